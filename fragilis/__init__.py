@@ -1,0 +1,21 @@
+"""Seismic fragility curves from a few hundred analyses, with bands that mean what they say.
+
+The names in `__all__` are the public interface. The modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fragilis.errors import FragilisError, InputError, LimitError
+
+if TYPE_CHECKING:
+    from fragilis.analyses.local import fit, read_table, run
+
+__all__ = ["FragilisError", "InputError", "LimitError", "fit", "read_table", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that the command line's help does not wait for the numerics to load.
+    if name in __all__:
+        return getattr(import_module("fragilis.analyses.local"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,47 @@
+"""How a computation runs: its threads, and whom it tells of its progress."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Split `range(count)` without regard to the threads, so that results cannot depend on them."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """`progress` is called with the fraction done, and stops the computation by raising."""
+
+    threads: int = field(default_factory=available_cores)
+    progress: Callable[[float], None] = lambda fraction: None
+
+    def stage(self, start: float, end: float) -> "Runtime":
+        """The runtime of the part of the work that lies between two fractions of the whole."""
+        return replace(self, progress=lambda done: self.progress(start + done * (end - start)))
+
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """Apply `function` on the threads, keeping the order and reporting after each item."""
+        values: list[Value] = []
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            serial = self.threads == 1 or len(items) == 1
+            for value in map(function, items) if serial else pool.map(function, items):
+                values.append(value)
+                self.progress(len(values) / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return values

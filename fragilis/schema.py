@@ -1,0 +1,100 @@
+"""The building blocks of specs and results."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+class Model(BaseModel):
+    """Refuses unknown fields, NaN and infinity."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, data: object) -> object:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(str(key)[:100].lower(), cls.model_fields, 1)
+                advice = (
+                    f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
+                )
+                raise ValueError(f"unknown field {str(key)[:100]!r}; {advice}")
+        return data
+
+
+def storable(text: str) -> str:
+    """Refuse what PostgreSQL cannot store and UTF-8 cannot encode."""
+    if "\0" in text or text.encode(errors="replace").decode() != text:
+        raise ValueError("text must not hold a NUL character or half a surrogate pair")
+    return text
+
+
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+Numeric = BeforeValidator(_no_boolean)
+Text = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(storable)]
+Number = Annotated[float, Numeric]
+Count = Annotated[int, Numeric]
+Positive = Annotated[float, Field(ge=1e-30, le=1e30), Numeric]
+
+
+class Notice(Model):
+    """Something doubtful about a dataset or a result."""
+
+    code: str
+    message: str
+
+
+class Estimate(Model):
+    """An uncertain number and its interval. A bound that the data do not give is null."""
+
+    value: float
+    lower: float | None
+    upper: float | None
+
+
+class Bounds(Model):
+    lower: float | None
+    upper: float | None
+
+
+class Quantity(Model):
+    name: str
+    unit: str | None = None
+
+    def show(self, value: float) -> str:
+        return f"{value:.4g} {self.unit}" if self.unit else f"{value:.4g}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """'a, b, c and 12 more', for messages."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def explain(errors: Iterable[Mapping[str, Any]]) -> str:
+    """pydantic's errors as one message. The input is never echoed: it may not be valid text."""
+    messages = []
+    for error in errors:
+        place = ".".join(str(part)[:100] for part in error["loc"] if not str(part).startswith("["))
+        cause = error["msg"].removeprefix("Value error, ")[:500]
+        messages.append(f"{place}: {cause}" if place else cause)
+    text = "; ".join(messages[:5]) + (f"; and {len(messages) - 5} more" if messages[5:] else "")
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,175 @@
+"""From raw cells to named, typed columns: the last step of every reader."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fragilis.arrays import Ints
+from fragilis.errors import InputError
+from fragilis.schema import Notice, counted, listing
+from fragilis.tables import numbers
+from fragilis.tables.escaping import unescape
+from fragilis.tables.options import Decimal
+from fragilis.tables.table import Column, Reading, Table, shortened
+from fragilis.tables.units import split_header, unit_of
+
+Cells = NDArray[Any]
+"""Floats, or objects that are floats or text. NaN is a blank."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\0"))
+_LONGEST_NAME = 400
+
+
+@dataclass(frozen=True)
+class Grid:
+    headers: list[str]
+    units: list[str]
+    cells: list[Cells]
+    """By column."""
+    reading: Reading
+    warnings: list[Notice]
+    lines: Ints | None = None
+
+
+def tidy(text: str) -> str:
+    if text.isascii():
+        return text.replace("\0", "").strip()
+    return text.encode(errors="replace").decode().translate(_INVISIBLE).strip()
+
+
+def build(grid: Grid, decimal: Decimal | None) -> Table:
+    """`decimal` is the user's word; without it each column's own cells have the last one."""
+    if not grid.cells or not grid.cells[0].size:
+        raise InputError("the table has no rows; it needs one row for each run, below its header")
+    texts = [_texts(cells) for cells in grid.cells]
+    marks = [decimal or numbers.evident_mark(set(text.values())) for text in texts]
+    mark = grid.reading.decimal or next(filter(None, marks), None)
+    if mark is None and any(np.any(c % 1 > 0) for c in _finite_floats(grid)):
+        mark = "." if grid.reading.format == "text" else None
+    warnings, skipped = list(grid.warnings), list(grid.reading.skipped)
+    columns: list[Column] = []
+    for k, (header, unit) in enumerate(zip(grid.headers, grid.units, strict=True)):
+        header = unescape(re.sub(r"\s+", " ", unicodedata.normalize("NFC", tidy(header))))
+        if len(header) > _LONGEST_NAME:
+            raise InputError(f"the name {shortened(header)!r} is too long; shorten it")
+        name, own_unit = split_header(header) if header else (f"column_{k + 1}", None)
+        empty = Column(name, unit_of(tidy(unit)) or own_unit, header or name, np.empty(0))
+        fallback: Decimal | None = "," if mark == "," else "." if mark else None
+        column = _typed(empty, grid.cells[k], texts[k], marks[k] or fallback, decimal, warnings)
+        if marks[k] and mark and marks[k] != mark and column.numeric:
+            message = f"column {name!r} was read with {marks[k]!r} as its decimal mark, "
+            warnings.append(Notice(code="mixed_decimals", message=message + "unlike the others"))
+        if not header and not column.words and np.isnan(column.values).all():
+            skipped.append(f"column {k + 1}: empty")
+        elif not header and not columns and any(grid.headers) and _counts_rows(column):
+            skipped.append(f"column {k + 1}: an unnamed row index")
+        else:
+            columns.append(column)
+    if not any(column.numeric and not np.isnan(column.values).all() for column in columns):
+        raise InputError(
+            "found no column of numbers; the table needs one row for each run and one column "
+            "for each quantity, with units in the header and not in the cells"
+        )
+    reading = grid.reading.model_copy(update={"skipped": skipped, "decimal": decimal or mark})
+    table = Table(_uniquely_named(columns, warnings), reading, warnings, grid.lines)
+    warnings += [_strays(table, c) for c in table.columns if c.numeric and c.words]
+    return table
+
+
+def _finite_floats(grid: Grid) -> list[Cells]:
+    heads = (cells[:1000] for cells in grid.cells if cells.dtype != object)
+    return [head[np.isfinite(head)] for head in heads]
+
+
+def _texts(cells: Cells) -> dict[int, str]:
+    if cells.dtype != object:
+        return {}
+    return {row: tidy(cell) for row, cell in enumerate(cells.tolist()) if isinstance(cell, str)}
+
+
+def _typed(
+    column: Column,
+    cells: Cells,
+    texts: dict[int, str],
+    mark: Decimal | None,
+    stated: Decimal | None,
+    warnings: list[Notice],
+) -> Column:
+    if not texts:
+        return replace(column, values=np.asarray(cells, dtype=float))
+    values = cells.copy()
+    values[list(texts)] = np.nan
+    values = values.astype(float)
+    texts = {row: text for row, text in texts.items() if not numbers.is_missing(text)}
+    percent = 0 if column.unit == "%" else -2
+    parsed = {text: numbers.parse(text, mark or ".", percent=percent) for text in texts.values()}
+    others = [text for text, value in parsed.items() if value is None and numbers.is_number(text)]
+    words = {row: text for row, text in texts.items() if parsed[text] is None}
+    filled = len(texts) + np.count_nonzero(~np.isnan(values))
+    if 2 * (len(words) - (0 if stated else len(others))) > filled:
+        labels = {row: numbers.as_text(v) for row, v in enumerate(values.tolist()) if v == v}
+        words = {row: unescape(text) for row, text in sorted((labels | texts).items())}
+        return replace(column, values=np.full(values.size, np.nan), words=words, numeric=False)
+
+    if not stated and (mark is None or others):
+        ambiguous = (t for t in parsed if numbers.is_ambiguous(t) and (others or "," in t))
+        if example := next(ambiguous, None):
+            raise InputError(
+                f"{example!r} in column {column.name!r} can be read with a decimal point or a "
+                "decimal comma; say which with decimal=point or decimal=comma"
+            )
+        if others:
+            other: Decimal = "." if mark == "," else ","
+            parsed |= {text: numbers.parse(text, other, percent=percent) for text in others}
+            message = f"column {column.name!r} mixes decimal points and commas, as in {others[0]!r}"
+            warnings.append(Notice(code="mixed_decimals", message=message))
+    read = {row: value for row, text in texts.items() if (value := parsed[text]) is not None}
+    values[list(read)] = list(read.values())
+    if percent and (signs := sum(texts[row].endswith("%") for row in read)):
+        message = (
+            f"column {column.name!r} has a % sign in {signs:,} of its {filled:,} cells; "
+            "those were divided by 100, so give thresholds as fractions"
+        )
+        warnings.append(Notice(code="percent", message=message))
+    words = {row: unescape(text) for row, text in words.items() if row not in read}
+    return replace(column, values=values, words=words)
+
+
+def _counts_rows(column: Column) -> bool:
+    steps = column.values - np.arange(column.values.size)
+    return bool(np.all(steps == 0) or np.all(steps == 1))
+
+
+def _uniquely_named(columns: list[Column], warnings: list[Notice]) -> list[Column]:
+    names, headers = Counter(c.name for c in columns), Counter(c.header for c in columns)
+    # `PGA (g)` and `PGA (m/s2)` are told apart by their headers.
+    columns = [
+        replace(c, name=c.header) if names[c.name] > headers[c.header] else c for c in columns
+    ]
+    taken, seen, renamed = {column.name for column in columns}, set(), []
+    for k, column in enumerate(columns):
+        if column.name in seen:
+            name = next(name for n in count(2) if (name := f"{column.name}_{n}") not in taken)
+            taken.add(name)
+            columns[k] = replace(column, name=name, header=name)
+            renamed.append(f"{column.name!r} to {name!r}")
+        seen.add(column.name)
+    if renamed:
+        message = f"some names are repeated; the later columns were renamed: {listing(renamed)}"
+        warnings.append(Notice(code="repeated_names", message=message))
+    return columns
+
+
+def _strays(table: Table, column: Column) -> Notice:
+    cells = listing((repr(shortened(word)) for word in column.words.values()), 3)
+    return Notice(
+        code="stray_text",
+        message=f"column {column.name!r} is numeric but for {counted(len(column.words), 'cell')}: "
+        f"{cells} in {table.where(list(column.words))}; correct that before using the column",
+    )

@@ -1,0 +1,202 @@
+"""CSV and its relatives. The top of the file is studied line by line; pandas reads the rest."""
+
+import io
+import re
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from fragilis.arrays import Bools
+from fragilis.errors import InputError
+from fragilis.schema import Notice
+from fragilis.tables import aligned
+from fragilis.tables.body import Body, sift
+from fragilis.tables.columns import Cells, Grid
+from fragilis.tables.dialect import BLANK, SEPARATORS, find_separator, split_head, usual_width
+from fragilis.tables.layout import HEAD_ROWS, Layout, Row, extent, find_layout
+from fragilis.tables.numbers import evident_mark, is_ambiguous
+from fragilis.tables.options import Decimal, ReadOptions, TableLimits
+from fragilis.tables.table import Reading, shortened
+
+_HINT = re.compile(rb'"?sep=(.)"?[;, ]*(?=\n)', re.IGNORECASE)
+_QUOTED_CELL = re.compile(rb'(?<![^,;\t| \n])"(?:[^"]|"")*+"(?![^,;\t| \n])')
+_BREAK = "\v"  # stands for a line break inside a cell, so that one line is one row
+_COMMON_MISSING = ["", "NaN", "nan", "NA", "N/A", "#N/A", "-"]
+_LONGEST_LINE = 2**20
+_MOST_ALIGNED_BYTES = 2**25
+
+
+def read_delimited(data: bytes, options: ReadOptions, limits: TableLimits) -> Grid:
+    """`data` is UTF-8 with plain line ends."""
+    separator = SEPARATORS[options.separator] if options.separator else None
+    if hint := _HINT.match(data):
+        separator, data = separator or hint[1].decode(), data[hint.end() :]
+        if separator not in SEPARATORS.values():
+            raise InputError(f"sep={separator} is not supported; save the file with , or ;")
+    if b'"' in data:
+        data = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", _BREAK.encode()), data)
+    lines = _head(data)
+    separator = separator or find_separator(lines)
+    limits.check_shape(
+        0, max((line.count(separator) for line in lines), default=0) * (separator != BLANK)
+    )
+    head = split_head(lines, separator)
+    limits.check_shape(0, usual_width(head))
+    layout = find_layout(head, options.header_row)
+    sample = [
+        cell
+        for row in head[layout.start :][:200]
+        for k in layout.numeric
+        for cell in row[k : k + 1]
+    ]
+    mark = options.mark or evident_mark(sample)
+    warnings: list[Notice] = []
+    if mark is None and separator == ";":
+        mark, warnings = _mark_of_semicolons(sample)
+
+    offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
+    width = max(len(row) for row in head[layout.start :] or [[""]])
+    body = _body(data, offset, separator, mark or ".", max(width, layout.numeric[-1] + 1), limits)
+    name = next(name for name, character in SEPARATORS.items() if character == separator)
+    grid, kept = sift(head, layout, body, Reading(format="text", separator=name, decimal=mark))
+    grid = replace(grid, warnings=grid.warnings + warnings)
+    if not kept.any():
+        return grid
+    extents = np.zeros(kept.size, dtype=int)
+    for k, blank in enumerate(body.blank):
+        extents[~blank] = k + 1
+    misfit = _misfit(head, layout, extents, kept, separator)
+    if misfit is None:
+        return grid
+    if separator == BLANK and layout.header is not None and len(data) < _MOST_ALIGNED_BYTES:
+        rows = (np.flatnonzero(kept) + layout.start).tolist()
+        if tabbed := aligned.with_tabs(data.decode().split("\n"), layout.header, rows):
+            stated = options.model_copy(
+                update={"separator": "tab", "header_row": layout.header + 1}
+            )
+            grid = read_delimited("\n".join(tabbed).encode(), stated, limits)
+            return replace(grid, reading=grid.reading.model_copy(update={"separator": "blank"}))
+    return _with_row_names(grid, extents[kept], misfit, layout, separator)
+
+
+def _head(data: bytes) -> list[str]:
+    file = io.BytesIO(data)
+    lines: list[str] = []
+    for line in islice(iter(lambda: file.readline(_LONGEST_LINE), b""), HEAD_ROWS):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"line {len(lines) + 1} is over 1 MiB long; put one run in each line")
+        lines.append(line.decode().removesuffix("\n"))
+        if file.tell() > _LONGEST_LINE and len(lines) >= 20:
+            break
+    return lines
+
+
+def _mark_of_semicolons(sample: list[str]) -> tuple[Decimal | None, list[Notice]]:
+    """Semicolons are what spreadsheets write where the comma is the decimal mark."""
+    ambiguous = [cell for cell in sample if is_ambiguous(cell)]
+    if not ambiguous:
+        return None, []
+    mark: Decimal = "," if any("," in cell for cell in ambiguous) else "."
+    message = (
+        f"{ambiguous[0]!r} could hold a decimal mark or a thousands separator; {mark!r} was "
+        "taken as the decimal mark. Settle it with decimal=point or decimal=comma"
+    )
+    return mark, [Notice(code="decimal_guessed", message=message)]
+
+
+def _body(
+    data: bytes, offset: int, separator: str, mark: Decimal, width: int, limits: TableLimits
+) -> Body:
+    def parse(missing: list[str]) -> list[Cells]:
+        file = io.BytesIO(data)
+        file.seek(offset)
+        pieces: list[list[Cells]] = [[] for _ in range(width)]
+        rows = 0
+        with pd.read_csv(
+            file,
+            sep=r"\s+" if separator == BLANK else separator,
+            decimal="." if separator == "," else mark,
+            header=None,
+            names=range(width),
+            index_col=False,
+            skip_blank_lines=False,
+            skipinitialspace=separator != "\t",
+            keep_default_na=False,
+            na_values=missing,
+            low_memory=False,
+            chunksize=max(200_000 // width, 1),
+        ) as chunks:
+            for chunk in chunks:
+                rows += len(chunk)
+                limits.check_shape(rows, width)
+                for piece, (_, series) in zip(pieces, chunk.items(), strict=True):
+                    piece.append(_cells(series))
+        if rows != data.count(b"\n", offset) + (not data.endswith(b"\n")):
+            raise _open_quote(data)
+        return [np.concatenate(pieces.pop(0)) for _ in range(width)]
+
+    if not data[offset : offset + 1]:
+        return Body([np.empty(0)] * width, [np.empty(0, dtype=bool)] * width)
+    try:
+        cells = parse(_COMMON_MISSING)
+    except pd.errors.ParserError as error:
+        if not (longer := re.search(r"saw (\d+)", str(error))):
+            raise _open_quote(data) from error
+        limits.check_shape(0, int(longer[1]))
+        return _body(data, offset, separator, mark, int(longer[1]), limits)
+    missing = [pd.isna(column) for column in cells]
+    if any(column.any() for column in missing):
+        return Body(cells, [pd.isna(column) for column in parse([""])])
+    return Body(cells, missing)
+
+
+def _cells(series: "pd.Series[float]") -> Cells:
+    if series.dtype.kind in "fiu":
+        return series.to_numpy(dtype=float)
+    cells = [cell if cell != cell else str(cell).replace(_BREAK, "\n") for cell in series.tolist()]
+    return np.array(cells, dtype=object)
+
+
+def _open_quote(data: bytes) -> InputError:
+    odd = (k for k, line in enumerate(io.BytesIO(data), 1) if line.count(b'"') % 2)
+    return InputError(f"line {next(odd, 1)} opens a quote that it does not close; remove the quote")
+
+
+def _misfit(
+    head: list[Row], layout: Layout, extents: Cells, kept: Bools, separator: str
+) -> tuple[int, int, int] | None:
+    """The first line whose cells cannot be matched to the columns, with both counts."""
+    names = layout.names(head)
+    if separator == BLANK:  # a missing cell would shift the later ones
+        expected = extent(names) or int(np.bincount(extents[kept]).argmax())
+        wrong = kept & (extents != expected)
+    else:
+        expected = len(names) or int(np.median([len(row) for row in head[layout.start :]]))
+        wrong = kept & (extents > expected)
+    if not wrong.any():
+        return None
+    return int(wrong.argmax()) + layout.start + 1, int(extents[wrong.argmax()]), expected
+
+
+def _with_row_names(
+    grid: Grid, extents: Cells, misfit: tuple[int, int, int], layout: Layout, separator: str
+) -> Grid:
+    """R writes no name over its row names. Any other misfit is an error."""
+    line, found, expected = misfit
+    first = grid.cells[0]
+    counts = first.dtype != object and first[0] in (0, 1) and np.all(np.diff(first) == 1)
+    if layout.header is not None and np.all(extents == expected + 1) and counts and first.size > 1:
+        message = "the header is one name short, so the first column was taken for row numbers"
+        warnings = [*grid.warnings, Notice(code="row_names", message=message)]
+        return replace(
+            grid, headers=["", *grid.headers[:-1]], units=["", *grid.units[:-1]], warnings=warnings
+        )
+    names = shortened(" ".join(filter(None, grid.headers)))
+    remedy = {
+        BLANK: "write NaN in empty cells and no spaces in names, or save the file as CSV",
+        ",": "if the numbers have decimal or thousands commas, quote them or separate with ;",
+    }.get(separator, "correct that line")
+    against = f"the header ({names!r}) has" if names else "the other lines have"
+    raise InputError(f"line {line} has {found} cells but {against} {expected}; {remedy}")

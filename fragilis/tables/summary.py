@@ -1,0 +1,47 @@
+"""A table's columns at a glance."""
+
+from typing import Literal
+
+import numpy as np
+
+from fragilis.schema import Model
+from fragilis.tables.measures import is_intensity_measure
+from fragilis.tables.table import Column
+
+
+class ColumnSummary(Model):
+    name: str
+    unit: str | None
+    header: str
+    """As it was typed."""
+    type: Literal["number", "text"]
+    intensity_measure: bool
+    """Whether the name is recognised as one, so that it can be chosen as a feature."""
+    missing: int
+    infinite: int
+    text: int
+    """Cells that hold text."""
+    min: float | None
+    median: float | None
+    max: float | None
+
+
+def summarise(column: Column) -> ColumnSummary:
+    finite = column.values[np.isfinite(column.values)]
+    low = middle = high = None
+    if finite.size:
+        low, high = float(finite.min()), float(finite.max())
+        middle = float(np.median(finite / 2)) * 2  # halved, so that no sum overflows
+    return ColumnSummary(
+        name=column.name,
+        unit=column.unit,
+        header=column.header,
+        type="number" if column.numeric else "text",
+        intensity_measure=column.numeric and is_intensity_measure(column.name),
+        missing=int(np.isnan(column.values).sum()) - len(column.words),
+        infinite=int(np.isinf(column.values).sum()),
+        text=len(column.words),
+        min=low,
+        median=middle,
+        max=high,
+    )

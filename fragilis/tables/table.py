@@ -1,0 +1,148 @@
+"""A table, and the ways in which an analysis takes columns from it."""
+
+import difflib
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from fragilis.arrays import Bools, Floats, Ints
+from fragilis.errors import InputError
+from fragilis.schema import Model, Notice, Quantity, counted, listing
+from fragilis.tables.numbers import as_text
+from fragilis.tables.units import conversion
+
+Cell = float | str | None
+
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
+    **dict.fromkeys(("0", "-1", "false", "f", "no", "n", "falsch", "faux"), False),
+}
+
+
+class Reading(Model):
+    """How a file was read."""
+
+    format: Literal["text", "workbook", "json", "frame"]
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    sheets: list[str] | None = None
+    header_row: int | None = None
+    units_row: int | None = None
+    skipped: list[str] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str | None
+    header: str
+    """As it was typed."""
+    values: Floats
+    """NaN where a cell is missing or holds text."""
+    words: dict[int, str] = field(default_factory=dict)
+    """The cells that hold text, by row: all of a text column's, the strays of a numeric one."""
+    numeric: bool = True
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity(name=self.name, unit=self.unit)
+
+    def cells(self, rows: slice = slice(None)) -> list[Cell]:
+        numbered = zip(range(self.values.size)[rows], self.values[rows].tolist(), strict=True)
+        return [self.words.get(row) if value != value else value for row, value in numbered]
+
+    def labels(self) -> list[str]:
+        """Every cell as text; empty where it is missing."""
+        return [as_text(cell) if isinstance(cell, float) else cell or "" for cell in self.cells()]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    reading: Reading
+    warnings: list[Notice]
+    lines: Ints | None = None
+    """The line of the file that each row came from."""
+    name: str | None = None
+    """What the file calls itself."""
+    sha256: str | None = None
+    """Of the file."""
+
+    def __len__(self) -> int:
+        return self.columns[0].values.size
+
+    def matches(self, name: str) -> list[Column]:
+        """The columns with this name or header: exactly, or else but for case and spacing."""
+        for key in (str, _folded):
+            for label in ("name", "header"):
+                if found := [c for c in self.columns if key(getattr(c, label)) == key(name)]:
+                    return found
+        return []
+
+    def column(self, name: str) -> Column:
+        found = self.matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"{name!r} could be {listing(repr(c.name) for c in found)}; say which")
+        names = {_folded(column.name): column.name for column in self.columns}
+        close = [key for key in names if _folded(name) in key][:3]
+        close = close or difflib.get_close_matches(_folded(name), names)
+        advice = f"did you mean {' or '.join(repr(names[key]) for key in close)}? " if close else ""
+        shown = listing((repr(column.name) for column in self.columns), 20)
+        raise InputError(f"no column {name!r}; {advice}the columns are {shown}")
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric column, NaN where it is blank. A word in it is an error."""
+        column = self.column(name)
+        if not column.words:
+            return column.values
+        row, word = next(iter(column.words.items()))
+        cause = f"{self.where([row])} holds {shortened(word)!r}"
+        if word[0] + word[-1] in ("[]", "()", "{}"):
+            raise InputError(
+                f"column {column.name!r} holds lists, not single numbers: {cause}; "
+                "make a column with one number for each run, such as the list's largest"
+            )
+        raise InputError(
+            f"column {column.name!r} has text in {counted(len(column.words), 'cell')}: {cause}; "
+            "write a number there, 'inf' for a collapse, or leave it blank to leave the row out"
+        )
+
+    def numbers_as(self, quantity: Quantity) -> Floats:
+        """The column of that name, converted to that unit."""
+        factor = conversion(self.column(quantity.name).quantity, quantity)
+        return self.numbers(quantity.name) * factor
+
+    def flags(self, name: str) -> Bools:
+        """Which cells say yes. A blank says no."""
+        labels = [label.lower() for label in self.column(name).labels()]
+        for row, label in enumerate(labels):
+            if label and label not in _FLAGS:
+                raise InputError(
+                    f"column {name!r} is not a flag: {self.where([row])} holds "
+                    f"{shortened(label)!r}; use 1 and 0, 1 and -1, true and false, or yes and no"
+                )
+        return np.array([_FLAGS.get(label, False) for label in labels])
+
+    def where(self, rows: Ints | list[int]) -> str:
+        """Rows as a user finds them: 'rows 3, 7 (lines 4, 8 of the file)'."""
+        rows, s = np.asarray(rows), "s" if len(rows) > 1 else ""
+        place = f"row{s} {listing(rows + 1)}"
+        if self.lines is None:
+            return place
+        return f"{place} (line{s} {listing(self.lines[rows])} of the file)"
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())
