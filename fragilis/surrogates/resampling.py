@@ -1,0 +1,44 @@
+"""Bootstrap resamples, held as row weights, and what is read from the members they give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fragilis.arrays import Floats, Ints
+
+
+def bootstrap(groups: Ints, members: int, rng: np.random.Generator) -> Floats:
+    """(members, rows): how often each row is drawn. The rows of a group are drawn together."""
+    labels, group = np.unique(groups, return_inverse=True)
+    counts = np.empty((members, groups.size))
+    for member in range(members):
+        draws = rng.integers(labels.size, size=labels.size)
+        counts[member] = np.bincount(draws, minlength=labels.size)[group]
+    return counts
+
+
+def parts(groups: Ints, shares: Sequence[float], rng: np.random.Generator) -> Ints:
+    """Each row's part, when whole groups are dealt out at random in these shares."""
+    labels, group = np.unique(groups, return_inverse=True)
+    position = (rng.permutation(labels.size) + 0.5) / labels.size
+    return np.searchsorted(np.cumsum(shares) / np.sum(shares), position)[group]
+
+
+def never_empty(weights: Floats) -> Floats:
+    """Give all rows to a member whose resample holds none of them."""
+    return np.where(weights.any(axis=1, keepdims=True), weights, 1.0)
+
+
+def out_of_bag(predictions: Floats, weights: Floats) -> Floats:
+    """Each row's mean prediction over the members that never saw it."""
+    unseen = never_empty((weights == 0).T.astype(float)).T
+    return np.asarray((predictions * unseen).sum(axis=0) / unseen.sum(axis=0))
+
+
+def interval(members: Floats, confidence: float) -> Floats:
+    """The lower and upper percentile over the first axis.
+
+    Weibull's plotting positions: a new member falls between them with just that probability.
+    """
+    tail = (1 - confidence) / 2
+    return np.asarray(np.quantile(members, [tail, 1 - tail], axis=0, method="weibull"))

@@ -1,0 +1,41 @@
+"""Compiled look-ups in functions that are tabulated on an even grid, one for each member."""
+
+import numpy as np
+
+from fragilis.arrays import Floats
+from fragilis.compiled import kernel
+
+
+@kernel
+def _locate(grid: Floats, value: float) -> tuple[int, float]:
+    """The node below a value and the fraction of the way to the next, held within the grid."""
+    position = (value - grid[0]) / (grid[1] - grid[0])
+    position = position if position > 0.0 else 0.0  # also catches NaN
+    node = int(min(position, grid.size - 2.0))
+    return node, min(position - node, 1.0)
+
+
+@kernel
+def look_up(grid: Floats, tables: Floats, values: Floats) -> Floats:
+    """(members, points): tables[member] at values[member], by linear interpolation."""
+    out = np.empty(values.shape)
+    for member in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            node, part = _locate(grid, values[member, i])
+            out[member, i] = (1 - part) * tables[member, node] + part * tables[member, node + 1]
+    return out
+
+
+@kernel
+def histogram(grid: Floats, values: Floats, weights: Floats) -> Floats:
+    """(members, nodes): each weight shared between the two nodes around its value.
+
+    Its product with a table is the weighted sum of that table's `look_up`.
+    """
+    out = np.zeros((values.shape[0], grid.size))
+    for member in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            node, part = _locate(grid, values[member, i])
+            out[member, node] += (1 - part) * weights[member, i]
+            out[member, node + 1] += part * weights[member, i]
+    return out
