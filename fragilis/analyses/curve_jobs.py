@@ -1,0 +1,216 @@
+"""What the kinds that give curves have in common: fields, warnings, and the shape of the result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr
+
+from fragilis.analyses.base import Confidence, Context, DatasetField, Result, Spec
+from fragilis.curves.curve import Curve, uncrossed
+from fragilis.curves.family import CurveValues, Evaluation, Family, Levels
+from fragilis.curves.grids import interpolate
+from fragilis.curves.observed import Bin, Counts, GoodnessOfFit
+from fragilis.schema import Notice, Number, Quantity, Text
+from fragilis.tables.table import Cell
+from fragilis.tables.writer import Columns, header_of
+
+_FEW_OUTCOMES = 5
+_POOR_FIT = 0.01
+
+
+class CurveSpec(Spec):
+    dataset: Annotated[Text, DatasetField]
+    levels: Levels | None = None
+    """Of the IM, at which the curves are reported. By default, 50 over the range of the data."""
+    confidence: Confidence = 0.9
+    """Of the band and of every interval."""
+    modelling_uncertainty: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """A dispersion of the median to add to βU, for what resampling cannot see: the model itself."""
+
+
+class FittedCurve(CurveValues):
+    failures: int
+    """How many of the runs, or for `ida` the records, failed."""
+    observed: list[Bin]
+    goodness_of_fit: GoodnessOfFit | None
+
+
+class CurveResult(Evaluation, Result):
+    rows: int
+    """The runs, or for `ida` the records, that the curves rest on."""
+    curves: Sequence[FittedCurve]
+
+    def tables(self) -> dict[str, Columns]:
+        def each(field: str) -> list[Cell]:
+            return [value for curve in self.curves for value in getattr(curve, field)]
+
+        count, unit = len(self.levels), self.im.unit
+        threshold = header_of("threshold", self.demand.unit if self.demand else None)
+        curves: Columns = {
+            "curve": [curve.name for curve in self.curves for _ in range(count)],
+            threshold: [curve.threshold for curve in self.curves for _ in range(count)],
+            "im": [self.im.name] * count * len(self.curves),
+            header_of("level", unit): self.levels * len(self.curves),
+            **{field: each(field) for field in ("probability", "lower", "upper")},
+            "extrapolated": [float(outside) for outside in self.extrapolated] * len(self.curves),
+        }
+        figures: dict[str, list[Cell]] = {
+            "curve": [curve.name for curve in self.curves],
+            threshold: [curve.threshold for curve in self.curves],
+        }
+        for field, own in (("median", unit), ("beta", None)):
+            for part, suffix in (("value", ""), ("lower", "_lower"), ("upper", "_upper")):
+                estimates = [getattr(curve, field) for curve in self.curves]
+                figures[header_of(field + suffix, own)] = [
+                    e and getattr(e, part) for e in estimates
+                ]
+        for field in ("beta_u", "beta_c", "hclpf", "hclpf_composite"):
+            header = header_of(field, unit if field.startswith("hclpf") else None)
+            figures[header] = [getattr(curve, field) for curve in self.curves]
+        return {"curves": curves, "figures": figures, **super().tables()}
+
+
+@dataclass(frozen=True)
+class State:
+    """One damage state's fit, with the evidence to judge it by."""
+
+    name: str
+    threshold: float | None
+    curve: Curve
+    runs: int
+    failures: int
+    observed: list[Bin]
+    goodness: GoodnessOfFit | None
+    to_failure: bool = False
+    """Whether each record was scaled until it failed, so that survivals are not needed."""
+
+    @classmethod
+    def counted(
+        cls, name: str, threshold: float | None, curve: Curve, counts: Counts, confidence: float
+    ) -> "State":
+        runs, failures = round(counts.trials.sum()), round(counts.failures.sum())
+        return cls(
+            name, threshold, curve, runs, failures, counts.bins(confidence), counts.deviance(curve)
+        )
+
+
+def report(
+    spec: CurveSpec,
+    context: Context,
+    states: list[State],
+    *,
+    im: Quantity,
+    demand: Quantity | None,
+    supported_range: tuple[float, float],
+    warnings: list[Notice],
+) -> tuple[CurveResult, Family]:
+    seed = context.rng.integers(2**32)  # one for all: a model's error moves its curves together
+    widened = [
+        state.curve.widened(
+            spec.modelling_uncertainty, spec.confidence, np.random.default_rng(seed)
+        )
+        for state in states
+    ]
+    curves = uncrossed(widened)
+    span = np.log(np.geomspace(supported_range[0], supported_range[1], 100))
+    warnings = list(warnings)
+    for state, before, after in zip(states, widened, curves, strict=True):
+        doubts = _doubts(state, im, supported_range)
+        if before.probit is not None and after.probit is not None:
+            moved = [
+                ndtr(interpolate(c.grid, p, span))
+                for c, p in ((before, before.probit), (after, after.probit))
+            ]
+            if (most := np.abs(moved[0] - moved[1]).max()) > 0.005:
+                doubts["curves_crossed"] = (
+                    f"its fit crossed another state's, and was moved by up to {most:.2g} so as not "
+                    "to; its median and β are those of the fit"
+                )
+        warnings += [
+            Notice(code=c, message=f"curve {state.name!r}: {m}") for c, m in doubts.items()
+        ]
+    names, thresholds = [state.name for state in states], [state.threshold for state in states]
+    family = Family(
+        im, demand, supported_range, spec.confidence, names, thresholds, curves, warnings
+    )
+    evaluation = family.evaluate(spec.levels or family.default_levels())
+    fitted = [
+        FittedCurve(
+            **dict(values),
+            failures=state.failures,
+            observed=state.observed,
+            goodness_of_fit=state.goodness,
+        )
+        for values, state in zip(evaluation.curves, states, strict=True)
+    ]
+    fields: dict[str, Any] = dict(evaluation) | {"curves": fitted}
+    result = CurveResult(
+        kind=spec.kind, rows=states[0].runs, provenance=context.provenance, **fields
+    )
+    return result, family
+
+
+def _doubts(state: State, im: Quantity, supported_range: tuple[float, float]) -> dict[str, str]:
+    curve, capacity, doubts = state.curve, state.curve.capacity, {}
+    stood = math.inf if state.to_failure else state.runs - state.failures
+    if not state.failures:
+        doubts["no_failures"] = (
+            f"none of the {state.runs:,} runs reaches the threshold; check its unit, or add runs "
+            "at stronger shaking"
+        )
+    elif not stood:
+        doubts["all_failed"] = (
+            f"all {state.runs:,} runs pass the threshold; check its unit, or add runs at "
+            "weaker shaking"
+        )
+    elif min(state.failures, stood) < _FEW_OUTCOMES:
+        doubts["few_failures" if state.failures < stood else "few_survivals"] = (
+            f"{state.failures:,} of {state.runs:,} runs fail, so the curve rests on few of them"
+        )
+    if capacity is None or curve.probit is None:
+        return doubts | {"no_finite_fit": _undetermined(state, im)}
+    low, high = supported_range
+    if not low <= capacity.median.value <= high:
+        doubts["median_extrapolated"] = (
+            f"its median lies outside the runs, {low:.4g} to {im.show(high)}"
+        )
+    elif capacity.hclpf < low:
+        doubts["hclpf_extrapolated"] = f"its HCLPF lies below the weakest run, {im.show(low)}"
+    if None in (capacity.median.lower, capacity.median.upper, capacity.beta.upper):
+        doubts["unbounded"] = "the data leave an end of its median's or β's interval open"
+    span = np.linspace(np.log(low), np.log(high), 100)
+    lognormal = ndtr(capacity.probit(span))
+    own, lower, upper = ndtr(
+        interpolate(curve.grid, np.array([curve.probit, curve.lower, curve.upper]), span)
+    )
+    gap = np.abs(lognormal - own)
+    if np.any((gap > 0.1) | ((gap > 0.05) & ((lognormal < lower) | (lognormal > upper)))):
+        doubts["not_lognormal"] = (
+            f"it is up to {gap.max():.2f} from the nearest lognormal, which median, β and HCLPF "
+            "describe; use the curve itself"
+        )
+    if state.goodness and state.goodness.p_value is not None and state.goodness.p_value < _POOR_FIT:
+        doubts["poor_fit"] = (
+            f"it fits what was observed poorly (p = {state.goodness.p_value:.1g}); "
+            "compare it with `observed`"
+        )
+    return doubts
+
+
+def _undetermined(state: State, im: Quantity) -> str:
+    cause = "no finite fit exists, so the median, β and HCLPF are null"
+    if 0 < state.failures < state.runs:
+        cause += (
+            ": failures are too few, are fully separated from survivals, or do not rise with the IM"
+        )
+    bounds = state.curve.median_bounds
+    limits = [
+        f"{side} {im.show(bound)}"
+        for side, bound in (("above", bounds and bounds.lower), ("below", bounds and bounds.upper))
+        if bound
+    ]
+    return cause + (f"; the data put the median {' and '.join(limits)}" if limits else "")

@@ -1,0 +1,176 @@
+"""From the tables of a `fragility` job to the runs that its method is fitted to."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from fragilis.analyses import columns, features
+from fragilis.analyses.base import Datasets
+from fragilis.analyses.fragility_spec import FragilitySpec
+from fragilis.curves.cloud import check_cloud
+from fragilis.curves.copula import Copula
+from fragilis.curves.runs import Library, Runs
+from fragilis.errors import InputError, LimitError
+from fragilis.schema import Notice, counted, listing
+from fragilis.tables.table import Table
+
+NETWORK_METHODS = ("ensemble", "envelope", "delta")
+_FEWEST_FOR_NETWORKS, _FEWEST = 20, 10
+_FEW_ROWS, _FEW_RECORDS = 50, 20
+_MOST_WORK = 20_000_000  # rows × members: several arrays of this size are held at once
+_RECORD_NAME = re.compile(
+    r"(eq|gm)?[ _]?(record|rsn|gm|motion)[ _]?(id|name|no|file)?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Data:
+    runs: Runs
+    supported_range: tuple[float, float]
+    library: Library | None
+    law: Copula | None
+    warnings: list[Notice]
+
+
+def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
+    table = datasets.table(spec.dataset)
+    columns.distinct(
+        table, im=spec.im, demand=spec.demand, record=spec.record, collapse=spec.collapse
+    )
+    im, output = table.column(spec.im), table.column(spec.demand)
+    flagged = table.flags(spec.collapse) if spec.collapse else np.zeros(len(table), dtype=bool)
+    limit = spec.collapse_above or math.inf
+    flagged = flagged | (table.numbers(spec.demand) > limit)
+    demand = np.where(flagged, np.inf, columns.demands(table, spec.demand, among=~flagged))
+    blanks = {im.name: np.isnan(columns.intensities(table, spec.im)), output.name: np.isnan(demand)}
+    records = np.arange(len(table))
+    if spec.record:
+        records, blanks[spec.record] = columns.record_labels(table, spec.record)
+
+    inputs, dropped = [im], list[Notice]()
+    library = datasets.table(spec.library) if spec.library else None
+    if spec.method in NETWORK_METHODS:
+        inputs, dropped = features.choose(
+            table,
+            im,
+            demand,
+            ~np.logical_or.reduce(list(blanks.values())),
+            given=spec.features or (spec.variables and [v.name for v in spec.variables]) or None,
+            excluded={table.column(n).name for n in (spec.demand, spec.record, spec.collapse) if n},
+            library=library,
+        )
+    rows, warnings = columns.complete(table, blanks | {c.name: np.isnan(c.values) for c in inputs})
+    runs = Runs(
+        [column.quantity for column in inputs],
+        output.quantity,
+        np.log([column.values[rows] for column in inputs]),
+        demand[rows],
+        records[rows],
+        np.flatnonzero(rows),
+        limit,
+    )
+    _check_enough(spec, runs, len(table))
+    warnings += dropped + _doubts(spec, table, runs)
+    unanalysed = None
+    if library is not None:
+        unanalysed, more = features.library_of(library, runs.inputs, runs.features, spec.record)
+        warnings += more
+    span = (float(im.values[rows].min()), float(im.values[rows].max()))
+    return Data(runs, span, unanalysed, _law(spec, table, runs), warnings)
+
+
+def _check_enough(spec: FragilitySpec, runs: Runs, rows: int) -> None:
+    fewest = _FEWEST_FOR_NETWORKS if spec.method in NETWORK_METHODS else _FEWEST
+    if len(runs) < fewest:
+        blank = f" of {rows} are complete" if len(runs) < rows else ""
+        raise InputError(
+            f"too few rows: {len(runs)}{blank}, and the method {spec.method!r} needs at least "
+            f"{fewest}; add more runs"
+        )
+    if np.ptp(runs.log_im) < 1e-6:
+        raise InputError(
+            f"every run has the same {spec.im!r}; a curve needs a range of intensities"
+        )
+    if (records := np.unique(runs.records).size) < 5:
+        raise InputError(
+            f"column {spec.record!r} names {counted(records, 'record')}, too few to resample; "
+            "run at least 5, and better 20"
+        )
+    if len(runs) * (spec.members or 1) > _MOST_WORK:
+        raise LimitError(
+            f"{len(runs):,} rows times {spec.members:,} members is over the limit of "
+            f"{_MOST_WORK:,}; use fewer of either"
+        )
+    if spec.method == "cloud":
+        check_cloud(runs, spec.lower_limit, spec.censored_above)
+    if spec.method not in NETWORK_METHODS:
+        return
+    measured = runs[runs.measured]
+    if (records := np.unique(measured.records).size) < _FEWEST or np.ptp(measured.log_im) < 1e-6:
+        raise InputError(
+            f"a surrogate needs finite demands above 0 from {_FEWEST} records, at more than one "
+            f"intensity, and has them from {records}; use the method 'likelihood'"
+        )
+    if np.ptp(np.log(measured.demand)) < 1e-9:
+        raise InputError(
+            f"every finite demand in {spec.demand!r} is {measured.demand[0]:g}, so a surrogate has "
+            "nothing to learn; if the column says whether a run failed, use the method 'likelihood'"
+        )
+    if spec.fit_on == "library" and not runs.measured.all():
+        raise InputError(
+            "the method 'envelope' cannot tell which of a library's records would collapse or "
+            "give no demand; leave the library out, or use the method 'ensemble'"
+        )
+
+
+def _doubts(spec: FragilitySpec, table: Table, runs: Runs) -> list[Notice]:
+    messages = {}
+    if len(runs) < _FEW_ROWS:
+        messages["few_rows"] = (
+            f"{len(runs)} rows are few; the band may hold the truth less often than it claims"
+        )
+    elif (records := np.unique(runs.records).size) < _FEW_RECORDS:
+        messages["few_records"] = (
+            f"{records} records are few; the band may hold the truth less often than it claims"
+        )
+    if zeros := int(np.count_nonzero(runs.demand == 0)):
+        messages["zero_demands"] = (
+            f"{counted(zeros, 'run')} with a demand of 0 counted as not failing: "
+            f"{table.where(runs.rows[runs.demand == 0])}; if they did not finish, blank them"
+        )
+    if collapses := int(runs.collapsed.sum()):
+        messages["collapses"] = (
+            f"{counted(collapses, 'collapse')} counted as passing every threshold"
+        )
+    for column in table.columns if spec.record is None else ():
+        if _RECORD_NAME.fullmatch(column.name) and 5 <= len(set(column.labels())) < len(table) / 2:
+            messages["repeated_records"] = (
+                f"records repeat in the column {column.name!r}; name it as `record`, or their runs "
+                "count as independent and the band may be too narrow"
+            )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+def _law(spec: FragilitySpec, table: Table, runs: Runs) -> Copula | None:
+    if not spec.variables:
+        return None
+    given = {table.column(variable.name).name: variable for variable in spec.variables}
+    names = [quantity.name for quantity in runs.inputs]
+    if set(given) != set(names) or len(given) < len(spec.variables):
+        raise InputError(f"variables must give each feature once: {listing(map(repr, names), 30)}")
+    correlation = np.eye(len(names))
+    for *pair, value in spec.correlations or ():
+        own = [table.column(str(name)).name for name in pair]
+        if not set(own) <= set(names) or own[0] == own[1]:
+            raise InputError(f"a correlation must name two of the variables, not {own}")
+        i, j = map(names.index, own)
+        correlation[i, j] = correlation[j, i] = value
+    if np.linalg.eigvalsh(correlation)[0] < 1e-9:
+        raise InputError(
+            "the correlations contradict each other (their matrix is not positive definite); "
+            "check them, and give one for every pair, since the others count as 0"
+        )
+    medians, betas = np.array([(given[name].median, given[name].beta) for name in names]).T
+    return Copula.lognormal(medians, betas, correlation)

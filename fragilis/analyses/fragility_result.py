@@ -1,0 +1,62 @@
+"""What a `fragility` job reports beyond the curves themselves."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from fragilis.analyses.curve_jobs import CurveResult, FittedCurve
+from fragilis.analyses.fragility_spec import Method
+from fragilis.curves.cloud import CloudDetails
+from fragilis.curves.delta import DeltaDetails
+from fragilis.curves.ensemble import EnsembleDetails
+from fragilis.curves.envelope import EnvelopeDetails
+from fragilis.schema import Estimate, Model
+from fragilis.surrogates.surrogate import Metrics
+
+
+class ClassicalFit(Model):
+    median: Estimate
+    beta: Estimate
+
+
+class Comparison(Model):
+    """Null where that method has no finite fit."""
+
+    cloud: ClassicalFit | None
+    likelihood: ClassicalFit | None
+
+
+class Band(Model):
+    lower: list[float]
+    upper: list[float]
+
+
+class ModifiedRegression(Model):
+    median: float
+    beta: float
+    probability: list[float]
+
+
+class FragilityCurve(FittedCurve):
+    comparison: Comparison | None = None
+    """`ensemble`: the classical fits of the same runs."""
+    model_envelope: Band | None = None
+    """`envelope`: the bounds for the model alone; the band is for model and data."""
+    modified_regression: ModifiedRegression | None = None
+    """`delta`: the lognormal curve; `probability` is the modified Monte Carlo one."""
+
+
+class SurrogateSummary(Model):
+    features: list[str]
+    metrics: Metrics
+    """Out of bag for `ensemble`, and on the test rows for the others."""
+
+
+class FragilityResult(CurveResult):
+    kind: Literal["fragility"]
+    method: Method
+    curves: Sequence[FragilityCurve]
+    surrogate: SurrogateSummary | None = None
+    ensemble: EnsembleDetails | None = None
+    envelope: EnvelopeDetails | None = None
+    delta: DeltaDetails | None = None
+    cloud: CloudDetails | None = None

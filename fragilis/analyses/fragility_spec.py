@@ -1,0 +1,109 @@
+"""The fields of a `fragility` job."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fragilis.analyses.base import DatasetField
+from fragilis.analyses.curve_jobs import CurveSpec
+from fragilis.analyses.thresholds import Thresholds
+from fragilis.curves.envelope import FitOn
+from fragilis.schema import Count, Model, Number, Positive, Text
+
+Method = Literal["ensemble", "envelope", "delta", "cloud", "likelihood"]
+
+# The options of each method, with the defaults that do not depend on the data.
+_OPTIONS: dict[Method, dict[str, Any]] = {
+    "ensemble": {
+        "features": None,
+        "hidden": None,
+        "members": 100,
+        "library": None,
+        "next_runs": None,
+    },
+    "envelope": {"features": None, "hidden": None, "members": 100, "library": None, "fit_on": None},
+    "delta": {
+        "features": None,
+        "hidden": None,
+        "samples": 4096,
+        "variables": None,
+        "correlations": None,
+    },
+    "cloud": {"members": 500, "lower_limit": None, "censored_above": None},
+    "likelihood": {},
+}
+
+
+class LognormalVariable(Model):
+    name: Text
+    distribution: Literal["lognormal"] = "lognormal"
+    median: Positive
+    beta: Annotated[Number, Field(ge=1e-3, le=5)]
+
+
+class FragilitySpec(CurveSpec):
+    """Fragility curves from a table with one row for each run."""
+
+    kind: Literal["fragility"]
+    im: Text
+    """The column of the intensity measure."""
+    demand: Text
+    """The column of the peak demand. `inf` is a collapse."""
+    thresholds: Thresholds
+    """In the demand's unit: a list, or values by name."""
+    method: Method = "ensemble"
+    record: Text | None = None
+    """A column that names each run's record, where records were run at several intensities."""
+    collapse: Text | None = None
+    """A column that flags the runs that collapsed."""
+    collapse_above: Positive | None = None
+    """Demands above this are collapses."""
+    features: Annotated[list[Text], Field(min_length=1, max_length=30)] | None = None
+    """The surrogate's inputs. By default, chosen among the columns recognised as IMs."""
+    members: Annotated[Count, Field(ge=20, le=10_000)] | None = None
+    """Bootstrap resamples: 100, or 500 for `cloud`."""
+    hidden: Annotated[Count, Field(ge=1, le=30)] | None = None
+    """Hidden units. By default, chosen from the data."""
+    library: Annotated[Text | None, DatasetField] = None
+    """`ensemble`, `envelope`: a dataset with the IMs of many records that were never analysed."""
+    next_runs: Annotated[Count, Field(ge=0, le=500)] | None = None
+    """`ensemble` with a library: how many of its records to rank for analysis. 20 by default."""
+    fit_on: FitOn | None = None
+    """`envelope`: the rows that the curves are fitted on. The library if given, else `test`."""
+    samples: Annotated[Count, Field(ge=100, le=100_000)] | None = None
+    """`delta`: Monte Carlo samples at each level."""
+    variables: Annotated[list[LognormalVariable], Field(min_length=1, max_length=30)] | None = None
+    """`delta`: the law of the features, in place of the one in the table."""
+    correlations: list[tuple[Text, Text, Annotated[Number, Field(gt=-1, lt=1)]]] | None = None
+    """`delta`: of the logarithms of `variables`; 0 where not given."""
+    lower_limit: Positive | None = None
+    """`cloud`: smaller demands are left out."""
+    censored_above: Positive | None = None
+    """`cloud`: larger demands count only as lying above this."""
+
+    @model_validator(mode="after")
+    def _options_of_the_method(self) -> Self:
+        own = _OPTIONS[self.method]
+        for option in {name: None for options in _OPTIONS.values() for name in options}:
+            if getattr(self, option) is None:
+                setattr(self, option, own.get(option))
+            elif option not in own:
+                takers = " or ".join(repr(name) for name in _OPTIONS if option in _OPTIONS[name])
+                raise ValueError(
+                    f"the method {self.method!r} would ignore {option}; leave it out, "
+                    f"or use {takers}"
+                )
+        if self.library is None and (self.next_runs or self.fit_on == "library"):
+            raise ValueError("next_runs and fit_on='library' need a library; give one")
+        if self.method == "envelope":
+            if self.library and self.fit_on not in (None, "library"):
+                raise ValueError(f"fit_on={self.fit_on!r} would ignore the library; leave one out")
+            self.fit_on = self.fit_on or ("library" if self.library else "test")
+        elif self.library and self.next_runs is None:
+            self.next_runs = 20
+        if self.correlations and not self.variables:
+            raise ValueError("correlations need variables; give each feature's median and beta")
+        if (self.lower_limit or 0) >= (self.censored_above or np.inf):
+            raise ValueError("lower_limit must be below censored_above")
+        return self

@@ -1,0 +1,62 @@
+"""Every kind of job, and the one way to run one."""
+
+import secrets
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+from threadpoolctl import ThreadpoolController
+
+from fragilis.analyses import fragility, ida, stripes
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Provenance, Result, Spec
+from fragilis.errors import InputError
+from fragilis.runtime import Runtime
+from fragilis.schema import explain
+
+_ALL: list[Analysis[Any, Result]] = [
+    fragility.ANALYSIS,
+    stripes.ANALYSIS,
+    ida.ANALYSIS,
+]
+ANALYSES = {analysis.kind: analysis for analysis in _ALL}
+VERSION = version("fragilis")
+
+
+def analysis_of(kind: object) -> Analysis[Any, Result]:
+    if not isinstance(kind, str) or kind not in ANALYSES:
+        raise InputError(f"a spec needs a 'kind' among {', '.join(ANALYSES)}")
+    return ANALYSES[kind]
+
+
+def parse(fields: Mapping[str, Any]) -> Spec:
+    try:
+        spec: Spec = analysis_of(fields.get("kind")).spec.model_validate(dict(fields))
+    except ValidationError as error:
+        raise InputError(explain(error.errors())) from error
+    return spec
+
+
+def seeded(spec: Spec) -> Spec:
+    return spec if spec.seed is not None else spec.model_copy(update={"seed": secrets.randbits(31)})
+
+
+def check(spec: Spec, datasets: Datasets) -> None:
+    ANALYSES[spec.kind].check(spec, datasets)
+
+
+def execute(spec: Spec, datasets: Datasets, runtime: Runtime) -> Outcome[Result]:
+    seed = seeded(spec).seed or 0
+    inputs = {field: datasets.checksum(reference) for field, reference in spec.datasets().items()}
+    provenance = Provenance(version=VERSION, seed=seed, inputs=inputs)
+    context = Context(datasets, np.random.default_rng(seed), runtime, provenance)
+    # BLAS would split its sums by the number of cores, and the last bits would follow.
+    with _pools().limit(limits=1):
+        return ANALYSES[spec.kind].run(spec, context)
+
+
+@cache
+def _pools() -> Any:
+    return ThreadpoolController()

@@ -1,0 +1,62 @@
+"""Logistic and probit regression by Newton's method, for many sets of outcomes at once."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, log_expit, log_ndtr
+
+from fragilis.arrays import Bools, Floats
+
+Link = Literal["logit", "probit"]
+
+
+@dataclass(frozen=True)
+class BinaryFit:
+    coefficients: Floats
+    """(fits, terms)"""
+    information: Floats
+    """(fits, terms, terms): Fisher's, the inverse of the coefficients' covariance."""
+    scores: Floats
+    """(fits, rows): the derivative of each row's log-likelihood by its linear predictor."""
+    converged: Bools
+
+
+def mills(z: Floats) -> Floats:
+    """φ(z)/Φ(z), without underflow."""
+    return np.asarray(np.exp(-0.5 * z * z - log_ndtr(z)) / np.sqrt(2 * np.pi))
+
+
+def regress(
+    design: Floats, events: Floats, others: Floats, link: Link, ridge: Floats | None = None
+) -> BinaryFit:
+    """`design` is (terms, rows). `events` and `others`, (fits, rows), count each row's outcomes."""
+    penalty = np.zeros(len(design)) if ridge is None else ridge
+    log_cdf = log_expit if link == "logit" else log_ndtr
+
+    def objective(coefficients: Floats) -> Floats:
+        eta = coefficients @ design
+        total = (events * log_cdf(eta) + others * log_cdf(-eta)).sum(axis=1)
+        return np.asarray(total - 0.5 * coefficients**2 @ penalty)
+
+    coefficients = np.zeros((len(events), len(design)))
+    reached = objective(coefficients)
+    for _ in range(100):
+        eta = coefficients @ design
+        up, down = (expit(-eta), expit(eta)) if link == "logit" else (mills(eta), mills(-eta))
+        scores = events * up - others * down
+        information = (design * ((events + others) * up * down)[:, None, :]) @ design.T
+        information += np.diag(penalty + 1e-12)
+        gradient = scores @ design.T - penalty * coefficients
+        step = np.linalg.solve(information, gradient[..., None])[..., 0]
+        converged = np.abs(step).max(axis=1) < 1e-7 * (1 + np.abs(coefficients).max(axis=1))
+        if converged.all():
+            break
+        for _ in range(30):
+            trial = objective(coefficients + step)
+            worse = trial < reached - 1e-12 * np.abs(reached)
+            if not worse.any():
+                break
+            step[worse] /= 2
+        coefficients, reached = coefficients + step, trial
+    return BinaryFit(coefficients, information, scores, converged)

@@ -1,0 +1,113 @@
+"""Incremental dynamic analysis: each record's capacity, and the lognormal that they follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.special import chdtri, ndtr
+
+from fragilis.arrays import Bools, Floats, Ints
+from fragilis.curves import grids
+from fragilis.curves.censored import regress_censored
+from fragilis.curves.curve import Curve
+from fragilis.curves.lognormal import Lines, normal_pairs
+from fragilis.curves.observed import Bin, GoodnessOfFit, clopper_pearson, stepped_band
+
+FEWEST_REACHED = 3
+
+
+@dataclass(frozen=True)
+class Capacities:
+    log_im: Floats
+    censored: Bools
+    """The records that never reached the threshold: their capacity lies above their value."""
+
+    @classmethod
+    def first_crossings(
+        cls, records: Ints, im: Floats, demand: Floats, threshold: float
+    ) -> "Capacities":
+        """Linear between steps, and from the origin to the first.
+
+        A collapse has no demand to interpolate, so it counts midway from the step before it.
+        """
+        order = np.lexsort((demand, im, records))
+        capacities = []
+        for steps in np.split(order, np.flatnonzero(np.diff(records[order])) + 1):
+            levels, demands = np.r_[0, im[steps]], np.r_[0, demand[steps]]
+            k = int(np.argmax(demands >= threshold))
+            if k == 0:
+                capacities.append((levels[-1], True))
+                continue
+            rise = demands[k] - demands[k - 1]
+            part = (threshold - demands[k - 1]) / rise if np.isfinite(rise) else 0.5
+            capacities.append((levels[k - 1] + part * (levels[k] - levels[k - 1]), False))
+        values, censored = np.array(capacities).T
+        return cls(np.log(values), censored.astype(bool))
+
+    @property
+    def reached(self) -> Floats:
+        return self.log_im[~self.censored]
+
+    def fit(self, confidence: float) -> Curve:
+        """By maximum likelihood. The intervals are Student's and χ²: exact without censoring."""
+        count, pivot = self.reached.size, self.log_im.mean()
+        if count < FEWEST_REACHED or np.ptp(self.reached) < 1e-9:
+            return self._bounds(confidence)
+        ones = np.ones((1, self.log_im.size))
+        fit = regress_censored(ones, self.log_im - pivot, self.censored, ones)
+        if not fit.converged[0]:
+            return self._bounds(confidence)
+        # The probit is τ·x − γ, in Olsen's τ = 1/β and γ = μ/β. Draw τ, then γ given τ.
+        tau, gamma = 1 / fit.sigma[0], fit.coefficients[0, 0] / fit.sigma[0]
+        information = fit.information[0]
+        size = max(tau**2 / (2 * np.linalg.inv(information)[1, 1]), 2.0)  # n, without censoring
+        first, second = normal_pairs()
+        taus = tau * np.sqrt(chdtri(size - 1, ndtr(first)) / size)
+        gammas = gamma - (taus - tau) * information[0, 1] / information[0, 0]
+        gammas += second / np.sqrt(information[0, 0])
+        lines = Lines.of(pivot, -np.r_[gamma, gammas], np.r_[tau, taus])
+        return Curve.lognormal(grids.around(self.log_im), lines, confidence)
+
+    def _bounds(self, confidence: float) -> Curve:
+        """At each level, the records whose state is not known are counted both ways."""
+        levels = np.unique(self.log_im)
+        failed = np.searchsorted(np.sort(self.reached), levels, side="right").astype(float)
+        unknown = np.searchsorted(np.sort(self.log_im[self.censored]), levels)
+        trials = np.full(levels.size, float(self.log_im.size))
+        lower = clopper_pearson(failed, trials, confidence)[0]
+        upper = clopper_pearson(failed + unknown, trials, confidence)[1]
+        return stepped_band(levels, lower, upper)
+
+    def _kaplan_meier(self, levels: Floats) -> Floats:
+        data = stats.CensoredData(self.reached, right=self.log_im[self.censored])
+        return np.asarray(stats.ecdf(data).cdf.evaluate(levels))
+
+    def bins(self, confidence: float) -> list[Bin]:
+        """The share of records that have failed by each of some levels (Kaplan-Meier)."""
+        levels = np.unique(np.quantile(self.log_im, np.linspace(0.05, 1, 12), method="lower"))
+        fractions = self._kaplan_meier(levels)
+        failed = np.searchsorted(np.sort(self.reached), levels, side="right")
+        known = self.log_im.size - np.searchsorted(np.sort(self.log_im[self.censored]), levels)
+        lower, upper = clopper_pearson(fractions * known, known.astype(float), confidence)
+        return [
+            Bin(
+                level=level,
+                range=(level, level),
+                runs=known[k],
+                failures=failed[k],
+                fraction=fractions[k],
+                lower=lower[k],
+                upper=upper[k],
+            )
+            for k, level in enumerate(np.exp(levels))
+        ]
+
+    def goodness(self, curve: Curve) -> GoodnessOfFit | None:
+        if curve.probit is None:
+            return None
+        if not self.censored.any() and self.reached.size <= 5000:
+            statistic, p_value = stats.shapiro(self.log_im)
+            return GoodnessOfFit(test="shapiro_wilk", statistic=statistic, p_value=p_value)
+        fitted = ndtr(grids.interpolate(curve.grid, curve.probit, self.reached))
+        distance = np.abs(self._kaplan_meier(self.reached) - fitted).max()
+        return GoodnessOfFit(test="kaplan_meier_distance", statistic=distance, p_value=None)

@@ -1,0 +1,122 @@
+"""Cloud analysis: a line through ln demand against ln IM, with normal scatter of one variance."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from fragilis.arrays import Floats
+from fragilis.curves import grids
+from fragilis.curves.censored import regress_censored
+from fragilis.curves.curve import Curve
+from fragilis.curves.extremes import Extremes
+from fragilis.curves.fit import Fit
+from fragilis.curves.lognormal import Lines
+from fragilis.curves.observed import Counts
+from fragilis.curves.runs import Runs
+from fragilis.errors import InputError
+from fragilis.runtime import Runtime, chunks
+from fragilis.schema import Model, Notice, counted
+from fragilis.surrogates.resampling import bootstrap, never_empty
+
+_FEWEST_MEASURED = 5
+
+
+class CloudDetails(Model):
+    """ln demand = intercept + slope · ln IM + N(0, sigma²)."""
+
+    intercept: float
+    slope: float
+    sigma: float
+    r2: float
+    """Over the demands that are not censored."""
+    below_limit: int
+    censored: int
+    collapse_intercept: float | None
+    """logit P(collapse) = collapse_intercept + collapse_slope · ln IM."""
+    collapse_slope: float | None
+
+
+def check_cloud(runs: Runs, lower_limit: float | None, censored_above: float | None) -> None:
+    within = (runs.demand >= (lower_limit or 0)) & (runs.demand <= (censored_above or math.inf))
+    log_im = runs.log_im[runs.measured & within]
+    if log_im.size < _FEWEST_MEASURED or np.ptp(log_im) < 1e-6:
+        raise InputError(
+            f"a cloud fit needs {_FEWEST_MEASURED} finite demands above 0, within lower_limit and "
+            f"censored_above and not all at one IM, and has {log_im.size}; widen the limits, or "
+            "use the method 'likelihood'"
+        )
+
+
+def fit_cloud(
+    runs: Runs,
+    thresholds: Floats,
+    *,
+    members: int,
+    confidence: float,
+    rng: np.random.Generator,
+    runtime: Runtime,
+    lower_limit: float | None = None,
+    censored_above: float | None = None,
+) -> Fit[CloudDetails]:
+    """The band comes from `members` bootstrap resamples."""
+    everything, runs = runs, runs[runs.demand >= (lower_limit or 0)]
+    measured, ceiling = runs.measured, censored_above or math.inf
+    censored = runs.demand[measured] > ceiling
+    pivot, sd = runs.log_im.mean(), runs.log_im.std()
+    x = (runs.log_im[None] - pivot) / sd
+    y = np.log(np.minimum(runs.demand[measured], ceiling))
+    design = np.vstack([np.ones(y.size), x[0, measured]])
+    weights = np.vstack([np.ones(len(runs)), bootstrap(runs.records, members, rng)])
+
+    def regress(fits: slice) -> Floats:
+        own = never_empty(weights[fits, measured])
+        fit = regress_censored(design, y - y.mean(), censored, own)
+        # Least squares divides by n − 2 (Cornell et al. 2002); the censored fit has no such form.
+        count = np.maximum(own.sum(axis=1), 3)
+        sigma = fit.sigma * (1 if censored.any() else np.sqrt(count / (count - 2)))
+        return np.column_stack([fit.coefficients, sigma, fit.converged])
+
+    fits = np.vstack(runtime.map(regress, chunks(len(weights), 200_000 // y.size)))
+    converged = fits[:, 3] == 1
+    if not converged[0] or converged.mean() < 0.5:
+        raise InputError("the censored regression did not converge; raise censored_above")
+    height, slope, sigma = fits[converged, :3].T
+    height = height + y.mean()
+    extremes = Extremes.of(x, runs, weights[converged])
+    grid = grids.around(everything.log_im)
+
+    def curve(threshold: float) -> Curve:
+        lines = Lines.of(pivot, (height - math.log(threshold)) / sigma, slope / (sd * sigma))
+        if not extremes:
+            return Curve.lognormal(grid, lines, confidence)
+        collapse, standing = extremes.shares((grid[None] - pivot) / sd)
+        exceeds = ndtr(lines.at(grid)) * (threshold < runs.collapse_above)
+        probits = grids.probit(collapse + standing * exceeds, least=1e-300)
+        probits = grids.rising(probits, int(np.searchsorted(grid, pivot)))
+        core = (grid >= runs.log_im.min() - 0.3) & (grid <= runs.log_im.max() + 0.3)
+        return Curve.of(grid, probits, Lines.nearest(grid[core], probits[:, core]), confidence)
+
+    curves = [curve(threshold) for threshold in thresholds]
+    for k, failed in enumerate(everything.exceeds(thresholds)):
+        if curves[k].capacity is None:
+            curves[k] = Counts.of(everything.log_im, failed).bounds(confidence)
+    residuals = (y - height[0] - slope[0] * design[1])[~censored]
+    logistic = None if extremes.collapse is None else extremes.collapse[0]
+    details = CloudDetails(
+        intercept=height[0] - slope[0] * pivot / sd,
+        slope=slope[0] / sd,
+        sigma=sigma[0],
+        r2=1 - np.mean(residuals**2) / (y[~censored].var() or 1.0),
+        below_limit=len(everything) - len(runs),
+        censored=censored.sum(),
+        collapse_intercept=None if logistic is None else logistic[0] - logistic[1] * pivot / sd,
+        collapse_slope=None if logistic is None else logistic[1] / sd,
+    )
+    warnings = []
+    if not converged.all():
+        message = (
+            f"{counted(int((~converged).sum()), 'resample')} did not converge and were left out"
+        )
+        warnings.append(Notice(code="not_converged", message=message))
+    return Fit(curves, details, warnings)

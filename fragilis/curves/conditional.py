@@ -1,0 +1,49 @@
+"""The other IMs at a given level of the curve's IM, from the records near that level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fragilis.arrays import Floats
+from fragilis.surrogates.scatter import gaussian
+
+MOST_RECORDS = 4096
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Records, with each member's weights and its map that slides them to the level."""
+
+    x: Floats
+    weights: Floats
+    matrices: Floats
+    offsets: Floats
+
+
+def neighbours(x: Floats, counts: Floats, level: float, width: float) -> Neighbours:
+    """Weight the records by nearness in x[0], and slide them along the local regression line.
+
+    `counts` is (members, records), and is repeated if it has fewer columns than x.
+    """
+    distance = np.abs(x[0] - level)
+    # Widen the kernel where the records thin out, so that it always holds some.
+    tenth = np.partition(distance, min(10, distance.size - 1))[min(10, distance.size - 1)]
+    near = gaussian(distance, max(width, tenth))
+    rows = np.flatnonzero(near > 1e-3)
+    if rows.size > MOST_RECORDS:  # a systematic sample, in proportion to nearness
+        marks = (np.arange(MOST_RECORDS) + 0.5) * near.sum() / MOST_RECORDS
+        rows, repeats = np.unique(np.searchsorted(near.cumsum(), marks), return_counts=True)
+        near[rows] = repeats
+    x = x[:, rows]
+    weights = (counts[:, rows % counts.shape[1]] + 1e-9) * near[rows]
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    moments = weights @ np.vstack([x, x * x[0]]).T
+    mean = moments[:, : len(x)]
+    covariance = moments[:, len(x) :] - mean * mean[:, :1]
+    # Within a single stripe there is no local line: lean on the one that scaling a record gives.
+    prior = 1e-4
+    slopes = (covariance + prior) / (covariance[:, :1] + prior)
+    matrices = np.tile(np.eye(len(x)), (len(weights), 1, 1))
+    matrices[:, :, 0] -= slopes
+    return Neighbours(x, weights, matrices, slopes * level)

@@ -1,0 +1,153 @@
+"""One fragility curve with its band, however it was fitted."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
+
+from fragilis.arrays import Floats
+from fragilis.curves.grids import interpolate
+from fragilis.curves.lognormal import Capacity, Lines, from_logs
+from fragilis.schema import Bounds
+from fragilis.surrogates.resampling import interval
+
+MOST_MEMBERS = 256
+"""How many are kept, to carry the curve's uncertainty on to risk."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Probits on a grid of ln IM, as `grids` describes. All of them are non-decreasing."""
+
+    grid: Floats
+    probit: Floats | None
+    """None where no finite fit exists."""
+    lower: Floats
+    upper: Floats
+    members: Floats
+    """(members, nodes): equally likely versions of the curve."""
+    capacity: Capacity | None
+    median_bounds: Bounds | None = None
+    """What the data still say of the median when there is no `capacity`."""
+    tail_below: float | None = None
+    """The level below which the curve is a lognormal continuation."""
+
+    @classmethod
+    def of(cls, grid: Floats, probits: Floats, lines: Lines, confidence: float) -> "Curve":
+        """`probits` and `lines` hold the estimate first, then the members."""
+        lower, upper = interval(probits[1:], confidence)
+        return cls(
+            grid,
+            probits[0],
+            np.minimum(lower, probits[0]),
+            np.maximum(upper, probits[0]),
+            probits[1 : MOST_MEMBERS + 1],
+            Capacity.of(lines, confidence),
+        )
+
+    @classmethod
+    def lognormal(cls, grid: Floats, lines: Lines, confidence: float) -> "Curve":
+        return cls.of(grid, lines.at(grid), lines, confidence)
+
+    def on(self, grid: Floats) -> "Curve":
+        if np.array_equal(grid, self.grid):
+            return self
+        return replace(
+            self,
+            grid=grid,
+            probit=None if self.probit is None else interpolate(self.grid, self.probit, grid),
+            lower=interpolate(self.grid, self.lower, grid),
+            upper=interpolate(self.grid, self.upper, grid),
+            members=interpolate(self.grid, self.members, grid),
+        )
+
+    def within(self, bounds: "Curve") -> "Curve":
+        """Without figures, and with a band that also holds all that `bounds` allows."""
+        grid = np.union1d(self.grid, bounds.grid)
+        own, bounds = self.on(grid), bounds.on(grid)
+        lower, upper = np.minimum(own.lower, bounds.lower), np.maximum(own.upper, bounds.upper)
+        return replace(bounds, probit=own.probit, members=own.members, lower=lower, upper=upper)
+
+    def widened(self, beta_m: float, confidence: float, rng: np.random.Generator) -> "Curve":
+        """With a lognormal modelling uncertainty of dispersion `beta_m` on the capacity."""
+        if not beta_m or self.probit is None:
+            return self
+        grid, centre, reach = self.grid, self.probit, beta_m * float(ndtri((1 + confidence) / 2))
+
+        def edge(band: Floats, sign: int) -> Floats:
+            moved = interpolate(grid, centre, grid + sign * reach)
+            return np.asarray(centre + sign * np.hypot(band - centre, moved - centre))
+
+        count = len(self.members)
+        shifts = beta_m * rng.permutation(ndtri((np.arange(count) + 0.5) / count))
+        members = [
+            interpolate(grid, m, grid + s) for m, s in zip(self.members, shifts, strict=True)
+        ]
+        mean = _averaged(grid, centre, beta_m)
+        return replace(
+            self,
+            probit=mean,
+            lower=np.minimum(np.minimum.accumulate(edge(self.lower, -1)[::-1])[::-1], mean),
+            upper=np.maximum(np.maximum.accumulate(edge(self.upper, 1)), mean),
+            members=np.array(members),
+            capacity=self.capacity and _widened(self.capacity, beta_m, reach),
+        )
+
+
+def _averaged(grid: Floats, probits: Floats, beta_m: float) -> Floats:
+    steps = np.linspace(-9, 9, 361)
+    log_weights = -0.5 * steps**2 - logsumexp(-0.5 * steps**2)
+    shifted = interpolate(grid, probits, grid[:, None] + beta_m * steps)
+    below, above = (logsumexp(log_ndtr(s * shifted) + log_weights, axis=1) for s in (1, -1))
+    nearer = ndtri_exp(np.minimum(below, above))  # from the tail in which it is accurate
+    return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
+
+
+def _widened(capacity: Capacity, beta_m: float, reach: float) -> Capacity:
+    median = capacity.median
+    below, above = (
+        math.hypot(math.log(bound / median.value), reach) if bound else math.inf
+        for bound in (median.lower, median.upper)
+    )
+    centre = math.log(median.value)
+    widened = from_logs(centre, centre - below, centre + above)
+    return Capacity(widened, capacity.beta, math.hypot(capacity.beta_u, beta_m))
+
+
+def in_order(probits: Floats) -> Floats:
+    """(thresholds, ...) made to fall with the threshold.
+
+    Of two crossed curves, the one further into its tail wins. That keeps each where its own data
+    inform it: the lighter state at weak shaking, the heavier one at strong shaking.
+    """
+    least = np.minimum.accumulate(probits, axis=0)
+    most = np.maximum.accumulate(probits[::-1], axis=0)[::-1]
+    return np.asarray(np.minimum(least, 0) + np.maximum(most, 0))
+
+
+def uncrossed(curves: list[Curve]) -> list[Curve]:
+    """Curves in rising order of threshold, on one grid, none above an earlier one."""
+    grid = np.unique(np.concatenate([curve.grid for curve in curves]))
+    curves = [curve.on(grid) for curve in curves]
+
+    def order(field: str, among: list[int]) -> None:
+        count = min((len(getattr(curves[k], field)) for k in among), default=0)
+        stack = np.array([getattr(curves[k], field)[:count] for k in among])
+        for k, values in zip(among, in_order(stack) if among else (), strict=True):
+            curves[k] = replace(curves[k], **{field: values})
+
+    fitted = [k for k, curve in enumerate(curves) if curve.probit is not None]
+    order("probit", fitted)
+    order("members", fitted)
+    for edge in ("lower", "upper"):
+        order(edge, [k for k in fitted if curves[k].median_bounds is None])
+    for k, curve in enumerate(curves):
+        lower, upper = curve.lower, curve.upper
+        if curve.median_bounds is not None:  # bare bounds: its neighbours can only tighten them
+            lower = np.max([other.lower for other in curves[k:]], axis=0)
+            upper = np.maximum(np.min([other.upper for other in curves[: k + 1]], axis=0), lower)
+        if curve.probit is not None:
+            lower, upper = np.minimum(lower, curve.probit), np.maximum(upper, curve.probit)
+        curves[k] = replace(curve, lower=lower, upper=upper)
+    return curves

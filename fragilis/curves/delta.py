@@ -1,0 +1,151 @@
+"""A network with delta-method intervals, run on sampled IMs (Wang et al. 2018, section 3.5)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from fragilis.arrays import Floats
+from fragilis.curves import grids
+from fragilis.curves.copula import Copula, Normality
+from fragilis.curves.curve import Curve
+from fragilis.curves.extremes import Extremes
+from fragilis.curves.fit import Fit
+from fragilis.curves.lognormal import Lines
+from fragilis.curves.runs import Runs
+from fragilis.curves.tails import completed
+from fragilis.runtime import Runtime
+from fragilis.schema import Model, Notice, listing
+from fragilis.surrogates.delta import fit_delta_network
+from fragilis.surrogates.resampling import bootstrap, parts
+from fragilis.surrogates.scaling import Standardiser, Warp
+from fragilis.surrogates.surrogate import Metrics, Surrogate
+
+_SPLIT = (0.8, 0.2)
+_PERCENTILES = 39
+_NODES = 33
+
+
+class DeltaDetails(Model):
+    """Errors and dispersions are in logarithms of the demand."""
+
+    hidden: int
+    cross_validation: dict[int, float]
+    """The RMS error of each hidden size, over four folds."""
+    aleatory: float
+    """σ_ANN: the scatter that the features leave."""
+    statistical: float
+    """σ_ANN,stat, averaged over the test rows."""
+    residual_normality: Normality
+    lognormality: dict[str, Normality]
+    """By feature."""
+    copula: bool
+    """Whether some feature kept its own distribution, in a Gaussian copula."""
+
+
+@dataclass(frozen=True)
+class DeltaFit:
+    summary: DeltaDetails
+    regression: list[Lines | None]
+    """The modified regression (eq. 15); None where the demand does not rise with the IM."""
+
+
+def fit_delta(
+    runs: Runs,
+    thresholds: Floats,
+    *,
+    samples: int,
+    confidence: float,
+    rng: np.random.Generator,
+    runtime: Runtime,
+    hidden: int | None = None,
+    law: Copula | None = None,
+) -> Fit[DeltaFit]:
+    """`law` is that of the features; without it, it is fitted to the runs."""
+    seen = runs[runs.measured]
+    standardise, log_demand = Standardiser.of(runs.features), np.log(seen.demand)
+    warp, scale = Warp.standard(log_demand), float(log_demand.std()) or 1.0
+    x, y, test = standardise(seen.features), warp(log_demand), parts(seen.records, _SPLIT, rng) == 1
+    model, errors = fit_delta_network(
+        x[:, ~test], y[~test], seen.records[~test], hidden, rng, runtime.stage(0, 0.5)
+    )
+    predicted = model.networks.predict(x)[0]
+    checks = {q.name: Normality.of(row) for q, row in zip(runs.inputs, runs.features, strict=True)}
+    skewed = [] if law else [repr(name) for name, check in checks.items() if not check.passed]
+    law = law or Copula.of(runs.features, [check.passed for check in checks.values()])
+    points = qmc.Sobol(len(x), rng=rng).random_base2(int(np.ceil(np.log2(samples))))
+    normals = ndtri(points[:samples].T.clip(1e-12, 1 - 1e-12))
+
+    # Versions: the estimate, the band's two edges, and even percentiles of the statistical term.
+    tail = (1 - confidence) / 2
+    scores = ndtri(np.append([0.5, tail, 1 - tail], np.linspace(0, 1, _PERCENTILES + 2)[1:-1]))
+    resamples = np.vstack([np.ones(len(runs)), bootstrap(runs.records, 200, rng)])
+    extremes = Extremes.of(standardise(runs.features)[:1], runs, resamples)
+    limits = np.where(thresholds < runs.collapse_above, warp(np.log(thresholds)), np.inf)
+
+    def at_level(level: float) -> Floats:
+        """Eqs. 16 and 17, with the aleatory residual integrated and not sampled."""
+        z = standardise(law.sample(normals, level))
+        shifted = model.networks.predict(z) + scores[:, None] * model.statistical(z)
+        exceeds = np.array([ndtr((shifted - limit) / model.sigma).mean(axis=1) for limit in limits])
+        if not extremes:
+            return exceeds
+        collapse, standing = (share[:, 0] for share in extremes.shares(z[:1, :1]))
+        mixed = collapse + standing * exceeds[..., None]
+        quantiles = [np.quantile(mixed[:, k, 1:], ndtr(s), axis=1) for k, s in enumerate(scores)]
+        return np.array([mixed[:, 0, 0], *quantiles[1:]]).T
+
+    stages = iter([runtime.stage(0.5, 0.95)])
+    grid, probabilities = grids.refined(
+        np.linspace(runs.log_im.min(), runs.log_im.max(), _NODES),
+        lambda levels: np.stack(
+            next(stages, runtime.stage(0.95, 0.95)).map(at_level, levels.tolist()), axis=-1
+        ),
+    )
+    curves = [_curve(grid, grids.probit(own), confidence) for own in probabilities]
+
+    logs = law.sample(normals)
+    sampled = model.networks.predict(standardise(logs))[0]
+    slope, intercept = np.polyfit(logs[0], sampled, 1)
+    total = np.hypot(np.std(sampled - slope * logs[0], ddof=2), model.sigma)
+    regression = [
+        Lines.of(0.0, np.array([(intercept - limit) / total]), np.array([slope / total]))
+        if slope / total > 0.1 and np.isfinite(limit)
+        else None
+        for limit in limits
+    ]
+    details = DeltaDetails(
+        hidden=model.networks.sizes[1],
+        cross_validation={size: error * scale for size, error in errors.items()},
+        aleatory=model.sigma * scale,
+        statistical=model.statistical(x[:, test]).mean() * scale,
+        residual_normality=Normality.of((y - predicted)[~test]),
+        lognormality=checks,
+        copula=bool(skewed),
+    )
+    surrogate = Surrogate(runs.inputs, runs.output, standardise, warp, model, confidence)
+    metrics = Metrics.of(warp.inverse(predicted[test]), log_demand[test])
+    return Fit(
+        curves, DeltaFit(details, regression), _warnings(details, skewed), surrogate, metrics
+    )
+
+
+def _curve(grid: Floats, probits: Floats, confidence: float) -> Curve:
+    curve = completed(grid, np.delete(probits, [1, 2], axis=0), confidence)
+    band = completed(grid, probits[:3], confidence)  # two members: the edges
+    return replace(curve, lower=band.lower, upper=band.upper)
+
+
+def _warnings(details: DeltaDetails, skewed: list[str]) -> list[Notice]:
+    warnings = []
+    if skewed:
+        message = f"not lognormal: {listing(skewed)}; sampled through a Gaussian copula"
+        warnings.append(Notice(code="not_lognormal", message=message))
+    if not details.residual_normality.passed:
+        message = (
+            f"the residuals are not normal (p = {details.residual_normality.p_value:.2g}), as "
+            "the delta method assumes; the method 'ensemble' does not assume it"
+        )
+        warnings.append(Notice(code="residuals_not_normal", message=message))
+    return warnings

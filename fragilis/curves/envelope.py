@@ -1,0 +1,217 @@
+"""Bootstrapped networks and the envelope of their lognormal fits (Ferrario et al. 2017)."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from fragilis.arrays import Bools, Floats
+from fragilis.curves import grids
+from fragilis.curves.binary import regress
+from fragilis.curves.curve import MOST_MEMBERS, Curve
+from fragilis.curves.fit import Fit
+from fragilis.curves.lognormal import Capacity, Lines, from_logs
+from fragilis.curves.observed import Counts
+from fragilis.curves.runs import Library, Runs
+from fragilis.runtime import Runtime
+from fragilis.schema import Model, Notice
+from fragilis.surrogates.delta import EARLY_STOPPING, HIDDEN_SIZES, stopped_early
+from fragilis.surrogates.networks import train
+from fragilis.surrogates.resampling import bootstrap, interval, parts
+from fragilis.surrogates.scaling import Standardiser, Warp
+from fragilis.surrogates.scatter import Noise
+from fragilis.surrogates.surrogate import Ensemble, Metrics, Surrogate
+
+FitOn = Literal["test", "all", "library"]
+_SPLIT = (0.70, 0.15, 0.15)
+_MOST_RECORDS = 5000
+
+
+class IntervalQuality(Model):
+    coverage_probability: float
+    """The share of the test rows' demands inside their intervals (eq. 9)."""
+    normalised_width: float
+    """The intervals' mean width over the range of the demands (eq. 10)."""
+
+
+class Spread(Model):
+    row: int
+    """In the table, from 1."""
+    sd: float
+
+
+class EnvelopeDetails(Model):
+    """Errors and spreads are on the test rows, in logarithms of the demand."""
+
+    hidden: int
+    training_rows: int
+    validation_rows: int
+    test_rows: int
+    dropped_members: int
+    """Badly trained: outliers in validation error."""
+    rmse_ensemble: float
+    rmse_single: float
+    precision: float
+    """The mean standard error of the ensemble's mean (eq. 13)."""
+    confidence_intervals: IntervalQuality
+    """As published: intervals for the regression function, which noisy demands often miss."""
+    prediction_intervals: IntervalQuality
+    spread: list[Spread]
+    """The test rows, those on which the members disagree most first."""
+    fitted_on: list[FitOn]
+    """For each curve."""
+    separated_members: list[int]
+    """For each curve: left out, as no finite fit exists for them."""
+
+
+@dataclass(frozen=True)
+class EnvelopeFit:
+    summary: EnvelopeDetails
+    model_only: list[Curve | None]
+    """The envelope of the members' fits without their intervals."""
+
+
+def fit_envelope(
+    runs: Runs,
+    thresholds: Floats,
+    *,
+    members: int,
+    confidence: float,
+    rng: np.random.Generator,
+    runtime: Runtime,
+    hidden: int | None = None,
+    library: Library | None = None,
+    fit_on: FitOn = "test",
+) -> Fit[EnvelopeFit]:
+    measured, standardise = runs.measured, Standardiser.of(runs.features)
+    x, log_demand = standardise(runs.features), np.log(np.where(measured, runs.demand, 1.0))
+    warp = Warp.standard(log_demand[measured])
+    y = warp(log_demand)
+    # Records with a measured demand are dealt out first, so that every part gets some.
+    usable = np.isin(runs.records, runs.records[measured])
+    part = np.empty(len(runs), dtype=int)
+    for among in (usable, ~usable):
+        part[among] = parts(runs.records[among], _SPLIT, rng)
+    training, validation, test = (measured & (part == k) for k in range(3))
+
+    singles = [
+        stopped_early(x, y, training, validation, size, rng, runtime.stage(0, 0))
+        for size in (HIDDEN_SIZES if hidden is None else [hidden])
+    ]
+    single = min(singles, key=lambda stopped: stopped.error).network
+    weights = np.zeros((members, len(runs)))
+    weights[:, training] = bootstrap(runs.records[training], members, rng)
+    settings = replace(EARLY_STOPPING, hidden=(int(single.sizes[1]),))
+    stage, held = runtime.stage(0.1, 0.9), np.flatnonzero(validation)
+    networks = train(x, y, weights, settings, rng=rng, runtime=stage, validation=held)
+    errors = np.sqrt(np.mean((networks.predict(x[:, held]) - y[held]) ** 2, axis=1))
+    first, third = np.quantile(errors, [0.25, 0.75])
+    networks = networks[errors <= third + 1.5 * (third - first)]  # inside the box plot's whiskers
+
+    sd = float(
+        np.sqrt(np.mean((networks.mean(x[:, held], runtime.stage(0.9, 0.9)) - y[held]) ** 2))
+    )
+    model = Ensemble(networks, Noise(np.zeros(1), np.full(1, sd), ndtri(np.arange(1, 400) / 400)))
+    predicted = warp.inverse(networks.predict(x))
+    # The networks know nothing of collapses and zeros: those runs count as they were observed.
+    predicted[:, ~measured] = np.where(runs.collapsed[~measured], np.inf, -np.inf)
+    sets: dict[FitOn, tuple[Floats, Floats]] = {
+        "all": (runs.log_im, predicted),
+        "test": (runs.log_im[part == 2], predicted[:, part == 2]),
+    }
+    if library is not None:
+        features = library.features[:, rng.permutation(len(library))[:_MOST_RECORDS]]
+        sets["library"] = (features[0], warp.inverse(networks.predict(standardise(features))))
+
+    grid = grids.around(runs.log_im)
+    curves, model_only, fitted_on, separated, warnings = [], [], [], [], []
+    for threshold, failed in zip(thresholds, runs.exceeds(thresholds), strict=True):
+        limit = np.log(threshold) if threshold < runs.collapse_above else np.finfo(float).max
+        for name in dict.fromkeys((fit_on, "all")):
+            log_im, demands = sets[name]
+            exceeds = np.vstack([demands.mean(axis=0), demands]) > limit
+            both, left_out = _envelopes(grid, log_im, exceeds, confidence, rng)
+            runtime.progress(0.9)
+            if both:
+                break
+        if both and name != fit_on:
+            message = (
+                f"at the threshold {threshold:g}, the {fit_on} rows have no finite fit for the "
+                "ensemble or for most members, so all rows were used"
+            )
+            warnings.append(Notice(code="fitted_on_all_rows", message=message))
+        curves.append(both[0] if both else Counts.of(runs.log_im, failed).bounds(confidence))
+        model_only.append(both[1] if both else None)
+        fitted_on.append(name)
+        separated.append(left_out)
+
+    observed, bands = log_demand[test], warp.inverse(model.bands(x[:, test], confidence))
+    spread, span = predicted[:, test].std(axis=0, ddof=1), np.ptp(log_demand[measured]) or 1.0
+    quality = [
+        IntervalQuality(
+            coverage_probability=np.mean((lower <= observed) & (observed <= upper)),
+            normalised_width=np.mean(upper - lower) / span,
+        )
+        for lower, upper in (bands[1:3], bands[3:5])
+    ]
+    metrics = Metrics.of(bands[0], observed)
+    details = EnvelopeDetails(
+        hidden=single.sizes[1],
+        training_rows=training.sum(),
+        validation_rows=validation.sum(),
+        test_rows=test.sum(),
+        dropped_members=members - len(networks),
+        rmse_ensemble=metrics.rmse,
+        rmse_single=Metrics.of(warp.inverse(single.predict(x[:, test])[0]), observed).rmse,
+        precision=spread.mean() / np.sqrt(len(networks)),
+        confidence_intervals=quality[0],
+        prediction_intervals=quality[1],
+        spread=[
+            Spread(row=runs.rows[test][k] + 1, sd=spread[k]) for k in np.argsort(-spread)[:200]
+        ],
+        fitted_on=fitted_on,
+        separated_members=separated,
+    )
+    surrogate = Surrogate(runs.inputs, runs.output, standardise, warp, model, confidence)
+    return Fit(curves, EnvelopeFit(details, model_only), warnings, surrogate, metrics)
+
+
+def _envelopes(
+    grid: Floats, log_im: Floats, exceeds: Bools, confidence: float, rng: np.random.Generator
+) -> tuple[tuple[Curve, Curve] | None, int]:
+    """The bounds for model and data, and for the model alone (section 6); and the members left out.
+
+    `exceeds` is (versions, rows), the ensemble's mean first.
+    """
+    usable = np.array([not Counts.of(log_im, failed).separated for failed in exceeds])
+    if usable[0]:
+        pivot = log_im.mean()
+        events = exceeds[usable].astype(float)
+        fit = regress(
+            np.vstack([np.ones(log_im.size), log_im - pivot]), events, 1 - events, "probit"
+        )
+        good = fit.converged & (fit.coefficients[:, 1] > 0.1)
+        usable[usable] = good
+    left_out = int(np.count_nonzero(~usable[1:]))
+    if not usable[0] or 2 * left_out > usable.size - 1:
+        return None, left_out
+
+    (height, slope), covariance = fit.coefficients[good].T, np.linalg.inv(fit.information[good])
+    centres = np.array([pivot - height / slope, -np.log(slope)])  # ln α and ln β
+    gradients = np.array([[-1 / slope, height / slope**2], [0 * slope, -1 / slope]])
+    errors = np.sqrt(np.einsum("piv,vij,pjv->pv", gradients, covariance, gradients)).clip(max=10)
+    ends = centres + ndtri((1 + confidence) / 2) * errors * np.array([-1, 1])[:, None, None]
+
+    def lines(log_median: Floats, log_beta: Floats) -> Lines:
+        return Lines(log_median, np.zeros(log_median.size), np.exp(-log_beta))
+
+    fits = lines(*centres).at(grid)
+    corners = np.vstack([lines(a, b).at(grid) for a in ends[:, 0] for b in ends[:, 1]])
+    draws = lines(*(centres + errors * rng.standard_normal(errors.shape))[:, 1:])
+    median, beta = (from_logs(centres[k, 0], ends[0, k].min(), ends[1, k].max()) for k in (0, 1))
+    beta_u = float(np.ptp(interval(draws.log_median, 0.6827))) / 2
+    members = draws.at(grid)[:MOST_MEMBERS]
+    capacity = Capacity(median, beta, beta_u)
+    both = Curve(grid, fits[0], corners.min(axis=0), corners.max(axis=0), members, capacity)
+    return (both, replace(both, lower=fits.min(axis=0), upper=fits.max(axis=0))), left_out

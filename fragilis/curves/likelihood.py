@@ -1,0 +1,47 @@
+"""The lognormal curve of greatest binomial likelihood (Shinozuka et al. 2000; Baker 2015)."""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from fragilis.arrays import Floats, Ints
+from fragilis.curves import grids
+from fragilis.curves.binary import regress
+from fragilis.curves.curve import Curve
+from fragilis.curves.lognormal import Lines, normal_pairs
+from fragilis.curves.observed import Counts
+
+
+def fit_likelihood(
+    log_im: Floats, failures: Floats, trials: Floats, confidence: float, records: Ints | None = None
+) -> Curve:
+    """Where no finite, rising fit exists, only the bounds that the counts support."""
+    lines = likelihood_lines(log_im, failures, trials, confidence, records)
+    if lines and (curve := Curve.lognormal(grids.around(log_im), lines, confidence)).capacity:
+        return curve
+    return Counts.of(log_im, failures, trials).bounds(confidence)
+
+
+def likelihood_lines(
+    log_im: Floats, failures: Floats, trials: Floats, confidence: float, records: Ints | None
+) -> Lines | None:
+    """The fit, and draws from the normal law of its intercept and slope."""
+    if Counts.of(log_im, failures, trials).separated:
+        return None
+    pivot, sd = log_im.mean(), log_im.std()
+    design = np.vstack([np.ones(log_im.size), (log_im - pivot) / sd])
+    fit = regress(design, failures[None], (trials - failures)[None], "probit")
+    if not fit.converged[0] or fit.coefficients[0, 1] <= 0:
+        return None
+
+    covariance = np.linalg.inv(fit.information[0])
+    if records is not None and 2 < (groups := np.unique(records).size) < records.size:
+        # Runs of one record are not independent: the sandwich estimate over records, with
+        # Student's allowance for how few they are.
+        totals = np.array([np.bincount(records, term * fit.scores[0]) for term in design])
+        covariance = covariance @ totals @ totals.T @ covariance * groups / (groups - 1)
+        quantile = (1 + confidence) / 2
+        covariance *= (stdtrit(groups - 1, quantile) / ndtri(quantile)) ** 2
+    variances, axes = np.linalg.eigh(covariance)
+    offsets = axes * np.sqrt(np.maximum(variances, 0)) @ normal_pairs()
+    height, slope = fit.coefficients.T + np.hstack([np.zeros((2, 1)), offsets])
+    return Lines.of(pivot, height, slope / sd)

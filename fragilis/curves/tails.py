@@ -1,0 +1,45 @@
+"""Carrying curves on beyond the levels at which the data inform them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from fragilis.arrays import Floats
+from fragilis.curves import grids
+from fragilis.curves.curve import Curve
+from fragilis.curves.lognormal import Lines
+
+_JUNCTION = float(ndtri(0.1))
+_LEAST_RISE = 1.5  # of the probit, over the whole range of the data
+
+
+def completed(
+    core: Floats, probits: Floats, confidence: float, weakest_failure: float | None = None
+) -> Curve:
+    """A curve for all levels, from the estimate and the members on the range of the data.
+
+    Residuals and kernels level off at some small probability, which would rule the annual
+    frequency, since weak shaking is so much more common. So, given the ln IM of the weakest
+    failure, each curve is held under a lognormal where no run failed and the estimate is below 10%.
+    """
+    probits = grids.rising(probits, int(np.abs(probits[0]).argmin()))
+    least = _LEAST_RISE / np.ptp(core)
+    tail_below, downward = None, None
+    if weakest_failure is not None:
+        top = min(0.0, probits[0, -1])
+        start = min(
+            grids.crossing(core, probits[0], min(_JUNCTION, top - 0.7)), core[-2], weakest_failure
+        )
+        end = max(grids.crossing(core, probits[0], top), start + np.diff(core).min())
+        low, high = grids.interpolate(core, probits, np.array([start, end])).T
+        downward = np.maximum((high - low) / (end - start), least)
+        tails = Lines.of(start, low, downward).at(core)
+        probits = np.where(core < start, np.minimum(tails, probits), probits)
+        tail_below = math.exp(start)
+    lines = Lines.nearest(core, probits)
+    upward = np.maximum(lines.slope, least)
+    everywhere = grids.continued(probits, upward if downward is None else downward, upward)
+    curve = Curve.of(grids.everywhere(core), everywhere, lines, confidence)
+    return replace(curve, tail_below=tail_below)
