@@ -1,0 +1,1 @@
+"""The service: routes, store, settings and the command line."""

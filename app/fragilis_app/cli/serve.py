@@ -1,0 +1,78 @@
+"""fragilis serve, and fragilis worker"""
+
+import contextlib
+import os
+import socket
+import sys
+import threading
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fragilis.errors import FragilisError
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise FragilisError(
+            f"cannot listen on {host}:{port}: {error.strerror}; choose another --port or --host"
+        ) from error
+    # Connections inherit it. Without it a reply's second packet waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def serve(
+    host: Annotated[
+        str, Option(envvar="FRAGILIS_HOST", help="The address to listen on.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, Option(envvar="FRAGILIS_PORT", min=0, max=65535, help="0 for any free one.")
+    ] = 8000,
+    data_dir: Annotated[
+        Path | None, Option(help="Where the embedded store is kept.", show_default="~/.fragilis")
+    ] = None,
+    demo: Annotated[
+        bool, Option("--demo", help="Run the example analysis and print its result.")
+    ] = False,
+) -> None:
+    """Serve the API. Unless FRAGILIS_BROKER_URL is set, it starts its own workers."""
+    import uvicorn
+
+    from fragilis_app.api import create_app
+    from fragilis_app.logs import configure_logging
+    from fragilis_app.settings import load_settings
+
+    configure_logging()
+    settings = load_settings()
+    if data_dir is not None:
+        settings.data_dir = data_dir
+    listener, app = _listen(host, port), create_app(settings)
+    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    address = (
+        f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{listener.getsockname()[1]}"
+    )
+    if demo:
+        from fragilis_app.cli.demo import run_demo
+
+        threading.Thread(target=run_demo, args=(address,), daemon=True).start()
+    print(f"Fragilis is serving at {address} (try it at {address}/docs)", flush=True)
+    config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=5)
+    with contextlib.suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])
+
+
+def worker() -> None:
+    """Run jobs for a team server, as a Celery worker."""
+    from fragilis_app.settings import load_settings
+
+    if not load_settings().broker_url:
+        raise FragilisError(
+            "a worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL; without them, "
+            "`fragilis serve` runs its own workers"
+        )
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "fragilis_workers.celery_worker"])

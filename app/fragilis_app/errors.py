@@ -1,0 +1,11 @@
+"""What the store raises, beside the library's errors."""
+
+from fragilis.errors import FragilisError
+
+
+class NotFoundError(FragilisError):
+    pass
+
+
+class ConflictError(FragilisError):
+    """The request is sound, but the thing that it names is not in a state to take it."""

@@ -1,0 +1,27 @@
+"""Tables as files."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from fastapi import Response
+
+from fragilis.tables.writer import Columns, to_csv, to_xlsx
+
+Spreadsheet = Literal["csv", "xlsx"]
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+FILES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {kind: {} for kind in _MEDIA_TYPES.values()}}
+}
+
+
+def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -> Response:
+    """CSV holds the first table only. `stem` is an id: no user's text goes into a header."""
+    content = to_csv(next(iter(tables.values()))) if format == "csv" else to_xlsx(tables)
+    headers = {
+        "Content-Disposition": f'attachment; filename="{stem}.{format}"',
+        "X-Content-Type-Options": "nosniff",
+    }
+    return Response(content, media_type=_MEDIA_TYPES[format], headers=headers)

@@ -1,0 +1,90 @@
+"""/v1/jobs/{id}/...: what a job that has succeeded gives."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Union
+
+from fastapi import APIRouter, Body, Query, Response
+from pydantic import Field
+
+from fragilis import examples, stored
+from fragilis.analyses.base import Result
+from fragilis.analyses.registry import ANALYSES
+from fragilis.curves.family import Evaluation, Family, Levels
+from fragilis.errors import InputError
+from fragilis.schema import Model, Number, Text
+from fragilis.surrogates.surrogate import Prediction, Surrogate
+from fragilis.tables.reader import read
+from fragilis_app.routes.downloads import FILES, Spreadsheet, spreadsheet
+from fragilis_app.service import Served
+from fragilis_app.store import jobs
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
+
+if TYPE_CHECKING:
+    AnyResult = Result
+else:
+    AnyResult = Union[*(analysis.result for analysis in ANALYSES.values())]
+
+_RECORDS = {
+    c.name: c.cells(slice(3)) for c in examples.table("example-library").columns if c.numeric
+}
+
+
+class LevelsRequest(Model):
+    levels: Levels
+
+
+class PredictRequest(Model):
+    columns: dict[Text, list[Number | Text | None]]
+    """The surrogate's inputs. Other columns are ignored."""
+    units: dict[Text, Text] = Field(default_factory=dict)
+    """Where they are not those of the training data."""
+
+
+class ExportOptions(Model):
+    table: Text | None = None
+    """One table of the result, such as `figures`. CSV holds the main one by default, xlsx all."""
+
+
+@router.get("/result", response_model=AnyResult)
+def get_result(id: str, service: Served) -> Response:
+    """409 until the job has succeeded."""
+    return Response(jobs.artifact(service.db, id, "result"), media_type="application/json")
+
+
+@router.post("/evaluate")
+def evaluate_curves(
+    id: str,
+    body: Annotated[
+        LevelsRequest, Body(openapi_examples={"Levels": {"value": {"levels": [0.1, 0.3, 0.6]}}})
+    ],
+    service: Served,
+) -> Evaluation:
+    """The job's curves at other levels of the IM."""
+    return stored.load(Family, jobs.artifact(service.db, id, "curves")).evaluate(body.levels)
+
+
+@router.post("/predict")
+def predict_demands(
+    id: str,
+    body: Annotated[
+        PredictRequest, Body(openapi_examples={"Records": {"value": {"columns": _RECORDS}}})
+    ],
+    service: Served,
+) -> Prediction:
+    """The demand that the job's surrogate gives for other records."""
+    surrogate = stored.load(Surrogate, jobs.artifact(service.db, id, "surrogate"))
+    return surrogate.predict(read(body.model_dump_json().encode()))
+
+
+@router.get("/export/{format}", response_class=Response, responses=FILES)
+def export_result(
+    id: str, format: Spreadsheet, service: Served, options: Annotated[ExportOptions, Query()]
+) -> Response:
+    fields = json.loads(jobs.artifact(service.db, id, "result"))
+    tables = ANALYSES[fields["kind"]].result.model_validate(fields).tables()
+    if options.table is not None:
+        if options.table not in tables:
+            raise InputError(f"no table {options.table!r}; this result has {', '.join(tables)}")
+        tables = {options.table: tables[options.table]}
+    return spreadsheet(tables, format, id)

@@ -1,0 +1,132 @@
+"""Datasets. They never change once they are stored."""
+
+import json
+from datetime import UTC, datetime
+from typing import Literal
+
+from sqlalchemy import delete, select
+from sqlalchemy.exc import IntegrityError
+
+from fragilis import examples, stored
+from fragilis.schema import Model, Notice, listing
+from fragilis.tables.summary import ColumnSummary, summarise
+from fragilis.tables.table import Reading, Table, shortened
+from fragilis_app.errors import ConflictError, NotFoundError
+from fragilis_app.store.database import Database, is_id
+from fragilis_app.store.models import DatasetRow, FileRow, JobInputRow, new_id, now
+from fragilis_app.store.pages import Page, Paging, page
+
+
+class _Description(Model):
+    rows: int
+    columns: list[ColumnSummary]
+    reading: Reading
+    warnings: list[Notice]
+
+
+class Dataset(_Description):
+    id: str
+    name: str | None
+    type: Literal["table"]
+    created_at: datetime
+    sha256: str
+    size: int
+    """Of the upload, in bytes."""
+
+
+def _row(
+    dataset_id: str, name: str | None, table: Table, size: int, created_at: datetime
+) -> DatasetRow:
+    columns = [summarise(column) for column in table.columns]
+    description = _Description(
+        rows=len(table), columns=columns, reading=table.reading, warnings=table.warnings
+    )
+    return DatasetRow(
+        id=dataset_id,
+        created_at=created_at,
+        name=name,
+        type="table",
+        sha256=table.sha256,
+        size=size,
+        description=description.model_dump_json(),
+        format=stored.FORMAT,
+    )
+
+
+def _dataset(row: DatasetRow) -> Dataset:
+    own = {
+        name: getattr(row, name)
+        for name in Dataset.model_fields.keys() - _Description.model_fields.keys()
+    }
+    return Dataset(**own, **json.loads(row.description))
+
+
+def _missing(dataset_id: str) -> NotFoundError:
+    return NotFoundError(f"no dataset {shortened(dataset_id)!r}; GET /v1/datasets lists them")
+
+
+def create(
+    db: Database, table: Table, content: bytes, name: str | None, file_name: str | None
+) -> Dataset:
+    row = _row(new_id(), name or table.name or file_name, table, len(content), now())
+    row.parsed = stored.dump(table)
+    with db.writing() as session:
+        session.add(row)
+        session.flush()
+        session.add(FileRow(dataset_id=row.id, position=0, name=file_name, content=content))
+    return _dataset(row)
+
+
+def get(db: Database, dataset_id: str) -> Dataset:
+    if dataset_id in examples.NAMES:
+        size, epoch = len(examples.content(dataset_id)), datetime.fromtimestamp(0, UTC)
+        return _dataset(_row(dataset_id, dataset_id, examples.table(dataset_id), size, epoch))
+    with db.reading() as session:
+        if is_id(dataset_id) and (row := session.get(DatasetRow, dataset_id)):
+            return _dataset(row)
+    raise _missing(dataset_id)
+
+
+def table(db: Database, dataset_id: str) -> Table:
+    if dataset_id in examples.NAMES:
+        return examples.table(dataset_id)
+    with db.reading() as session:
+        query = select(DatasetRow.parsed).where(DatasetRow.id == dataset_id)
+        parsed = session.scalar(query) if is_id(dataset_id) else None
+    if parsed is None:
+        raise _missing(dataset_id)
+    return stored.load(Table, parsed)
+
+
+def newest(db: Database, paging: Paging) -> Page[Dataset]:
+    with db.reading() as session:
+        return page(session, DatasetRow, paging, _dataset)
+
+
+def remove(db: Database, dataset_id: str) -> None:
+    if dataset_id in examples.NAMES:
+        raise ConflictError("the example datasets are part of Fragilis, and cannot be deleted")
+    get(db, dataset_id)
+    try:
+        with db.writing() as session:
+            session.execute(delete(DatasetRow).where(DatasetRow.id == dataset_id))
+    except IntegrityError as error:
+        with db.reading() as session:
+            users = select(JobInputRow.job_id).where(JobInputRow.dataset_id == dataset_id)
+            jobs = listing(session.scalars(users.limit(3)))
+        raise ConflictError(f"jobs used this dataset, such as {jobs}; delete them first") from error
+
+
+class Stored:
+    """The datasets as an analysis sees them. Each is loaded once."""
+
+    def __init__(self, db: Database) -> None:
+        self._db, self._tables = db, dict[str, Table]()
+
+    def table(self, reference: str) -> Table:
+        if reference not in self._tables:
+            self._tables[reference] = table(self._db, reference)
+        return self._tables[reference]
+
+    def checksum(self, reference: str) -> str:
+        return self.table(reference).sha256 or ""

@@ -1,0 +1,1 @@
+"""One job runner, and the two kinds of process that call it."""
