@@ -47,7 +47,7 @@ Numeric = BeforeValidator(_no_boolean)
 Text = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(storable)]
 Number = Annotated[float, Numeric]
 Count = Annotated[int, Numeric]
-Positive = Annotated[float, Field(ge=1e-30, le=1e30), Numeric]
+Positive = Annotated[float, Field(gt=0, le=1e30), Numeric]
 
 
 class Notice(Model):

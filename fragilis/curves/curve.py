@@ -142,12 +142,16 @@ def uncrossed(curves: list[Curve]) -> list[Curve]:
     order("members", fitted)
     for edge in ("lower", "upper"):
         order(edge, [k for k in fitted if curves[k].median_bounds is None])
+    lower, upper = (
+        np.array([getattr(curve, edge) for curve in curves]) for edge in ("lower", "upper")
+    )
     for k, curve in enumerate(curves):
-        lower, upper = curve.lower, curve.upper
-        if curve.median_bounds is not None:  # bare bounds: its neighbours can only tighten them
-            lower = np.max([other.lower for other in curves[k:]], axis=0)
-            upper = np.maximum(np.min([other.upper for other in curves[: k + 1]], axis=0), lower)
-        if curve.probit is not None:
-            lower, upper = np.minimum(lower, curve.probit), np.maximum(upper, curve.probit)
-        curves[k] = replace(curve, lower=lower, upper=upper)
-    return curves
+        if curve.median_bounds is not None:  # bare bounds: its neighbours' bands tighten them
+            lower[k], upper[k] = lower[k:].max(axis=0), upper[: k + 1].min(axis=0)
+        inside = (
+            (lower[k], upper[k]) if curve.probit is None else (lower[k], upper[k], curve.probit)
+        )
+        lower[k], upper[k] = np.min(inside, axis=0), np.max(inside, axis=0)
+    # Whatever still crosses is widened.
+    lower, upper = np.minimum.accumulate(lower), np.maximum.accumulate(upper[::-1])[::-1]
+    return [replace(curve, lower=lower[k], upper=upper[k]) for k, curve in enumerate(curves)]

@@ -141,7 +141,7 @@ def _warnings(details: DeltaDetails, skewed: list[str]) -> list[Notice]:
     warnings = []
     if skewed:
         message = f"not lognormal: {listing(skewed)}; sampled through a Gaussian copula"
-        warnings.append(Notice(code="not_lognormal", message=message))
+        warnings.append(Notice(code="not_lognormal_features", message=message))
     if not details.residual_normality.passed:
         message = (
             f"the residuals are not normal (p = {details.residual_normality.p_value:.2g}), as "

@@ -3,14 +3,15 @@
 Arrays over "versions" hold the estimate first, and then each member.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from fragilis.arrays import Floats
-from fragilis.curves import correction, grids
+from fragilis.curves import grids
 from fragilis.curves.conditional import MOST_RECORDS, Neighbours, neighbours
+from fragilis.curves.correction import WIDTH, Correction
 from fragilis.curves.extremes import Extremes
 from fragilis.curves.fit import Fit
 from fragilis.curves.next_runs import most_useful
@@ -29,9 +30,9 @@ from fragilis.surrogates.tabulated import histogram, look_up
 # keeps falling as fast as noise does.
 _USUAL_RUNS = 150
 _HIDDEN, _DECAY = 2.0, 0.001
-_RUNS_WIDTH = 1.1
+_RUNS_WIDTH, _LIBRARY_WIDTH = 0.9, 1.3
 _NODES = 25
-_MOST_CANDIDATES = 10_000
+_MOST_CANDIDATES = 5_000
 
 
 class NextRun(Model):
@@ -60,9 +61,9 @@ class _Response:
     """(thresholds, versions, PREDICTIONS)"""
     extremes: Extremes
 
-    def at_runs(self, x: Floats, predicted: Floats) -> Floats:
-        """(thresholds, versions, runs)"""
-        collapse, standing = self.extremes.shares(x)
+    def at(self, x: Floats, predicted: Floats) -> Floats:
+        """(thresholds, versions, records), for as many versions as `predicted` has."""
+        collapse, standing = (share[: len(predicted)] for share in self.extremes.shares(x))
         exceeds = np.array([look_up(PREDICTIONS, table, predicted) for table in self.tables])
         return collapse + standing * exceeds
 
@@ -115,7 +116,7 @@ def fit_ensemble(
         records = standardise(library.features)
         counts = np.ones((members + 1, min(len(library), MOST_RECORDS)))
         counts[1:] = rng.poisson(1.0, counts[1:].shape)
-        width = _RUNS_WIDTH * records[0].std() * (len(library) / _USUAL_RUNS) ** -0.15
+        width = _LIBRARY_WIDTH * records[0].std() * (len(library) / _USUAL_RUNS) ** -0.15
     stages = iter([runtime.stage(0.5, 0.9)])
 
     def monte_carlo(levels: Floats) -> Floats:
@@ -130,37 +131,44 @@ def fit_ensemble(
     dense = np.quantile(x[0], np.linspace(0, 1, _NODES))
     grid, plain = grids.refined((even + dense) / 2, monte_carlo)
     log_im = standardise.mean[0] + standardise.sd[0] * grid
-    curves, shares = [], []
-    expectations = response.at_runs(x, predicted)
-    for own_curves, failed, expected in zip(
-        plain, runs.exceeds(thresholds), expectations, strict=True
-    ):
-        probits, share = correction.corrected(
-            grid, own_curves, x[0], failed, expected, weights, correction.WIDTH * narrowing
+    failures = runs.exceeds(thresholds)
+    corrections = [
+        Correction.of(grid, own_curves, x[0], failed, expected, weights, WIDTH * narrowing)
+        for own_curves, failed, expected in zip(
+            plain, failures, response.at(x, predicted), strict=True
         )
-        weakest = runs.log_im[failed].min(initial=np.inf)
-        curves.append(completed(log_im, probits, confidence, weakest))
-        shares.append(share)
+    ]
+    curves = [
+        completed(log_im, correction.probits, confidence, runs.log_im[failed].min(initial=np.inf))
+        for correction, failed in zip(corrections, failures, strict=True)
+    ]
 
     surrogate = Surrogate(
         runs.inputs, runs.output, standardise, warp, Ensemble(networks, scatter.noise), confidence
     )
-    ranked = []
-    if library is not None and next_runs:
-        spread = np.hstack([ndtr(grids.interpolate(c.grid, c.members, log_im)) for c in curves])
-        ranked = _next_runs(library, records, networks[: len(spread)], scatter, spread, next_runs)
-    fit = Fit(curves, EnsembleDetails(hidden=hidden, correction=shares, next_runs=ranked))
+    details = EnsembleDetails(
+        hidden=hidden,
+        correction=[correction.share for correction in corrections],
+        next_runs=_next_runs(library, records, response, corrections, next_runs)
+        if library and next_runs
+        else [],
+    )
     metrics = Metrics.of(warp.inverse(unseen[measured]), log_demand)
-    return replace(fit, warnings=_unsettled(networks), surrogate=surrogate, metrics=metrics)
+    return Fit(curves, details, _unsettled(networks), surrogate, metrics)
 
 
 def _next_runs(
-    library: Library, x: Floats, networks: Networks, scatter: Scatter, curves: Floats, count: int
+    library: Library, x: Floats, response: _Response, corrections: list[Correction], count: int
 ) -> list[NextRun]:
     candidates = np.unique(np.linspace(0, len(library) - 1, _MOST_CANDIDATES).astype(int))
-    predicted = networks.predict(x[:, candidates])
-    noise = np.interp(predicted.mean(axis=0), PREDICTIONS, scatter.sd[0]) ** 2
-    chosen, shares = most_useful(curves, predicted, noise, count)
+    x = x[:, candidates]
+    expected = response.at(x, response.networks.mean(x, Runtime(1))[None])[:, 0]
+    chosen, shares = most_useful(
+        np.hstack([ndtr(own.probits[1:]).var(axis=0) for own in corrections]),
+        np.hstack([own.information for own in corrections]),
+        np.hstack([own.added_by(x[0], p) for own, p in zip(corrections, expected, strict=True)]),
+        count,
+    )
     return [
         NextRun(
             row=library.rows[k] + 1,

@@ -6,29 +6,27 @@ from fragilis.arrays import Floats, Ints
 
 
 def most_useful(
-    curves: Floats, predicted: Floats, noise: Floats, count: int
+    variance: Floats, information: Floats, added: Floats, count: int
 ) -> tuple[Ints, Floats]:
-    """Records in the order in which they would narrow the band, and the share that each takes
-    off the variance of the curves.
+    """Records in the order in which they would narrow the band, and the share of the curves'
+    variance that each would remove.
 
-    `curves` (members, points) and `predicted` (members, records) vary together over the members,
-    so learning a record's demand, up to its `noise` variance, pins the curves down in part
-    (Cohn et al. 1996). After each choice the members are updated as by an ensemble Kalman
-    filter, so that the next choice is not a record of the same sort.
+    At each point of the curves the `variance` is inversely proportional to the `information`
+    of the runs near it. `added`, (records, points), is what a run of each record would add: most
+    where its outcome is least certain. Each choice is counted in before the next is made, so
+    that the records spread over the levels.
     """
-    scale = np.sqrt(len(curves) - 1)
-    curves, predicted = ((a - a.mean(axis=0)) / scale for a in (curves, predicted))
-    total = float(np.sum(curves**2)) or 1.0
+    total = variance.sum() or 1.0
+    matters = variance >= 1e-3 * variance.max()
+    variance, information, added = variance[matters], information[matters], added[:, matters]
     chosen: list[int] = []
     shares = []
-    for _ in range(min(count, predicted.shape[1])):
-        variance = np.sum(predicted**2, axis=0) + noise
-        gain = np.sum(predicted * (curves @ curves.T @ predicted), axis=0) / variance
+    for _ in range(min(count, len(added))):
+        gain = (added / (information + added)) @ variance
         gain[chosen] = -1.0
         best = int(gain.argmax())
         chosen.append(best)
-        shares.append(max(gain[best], 0.0) / total)
-        own = predicted[:, best].copy()
-        step = own / (variance[best] + np.sqrt(variance[best] * noise[best]))
-        curves, predicted = (a - np.outer(step, own @ a) for a in (curves, predicted))
+        shares.append(gain[best] / total)
+        variance = variance * information / (information + added[best])
+        information = information + added[best]
     return np.array(chosen), np.array(shares)

@@ -9,7 +9,7 @@ import pandas as pd
 from fragilis.arrays import Bools
 from fragilis.schema import Notice, listing
 from fragilis.tables.columns import Cells, Grid, tidy
-from fragilis.tables.layout import Layout, Row, is_comment, is_rule
+from fragilis.tables.layout import Layout, Row, is_comment, is_rule, uncommented
 from fragilis.tables.numbers import as_text, is_number, is_word
 from fragilis.tables.table import Reading, shortened
 
@@ -61,12 +61,13 @@ def sift(head: list[Row], layout: Layout, body: Body, reading: Reading) -> tuple
         if not keep[index]:
             continue
         if layout.comments and is_comment(row):
-            drop(index, row, doubtful=sum(map(is_number, row)) >= max(len(layout.numeric) - 1, 2))
+            bare = [uncommented(row[0]), *row[1:]]
+            drop(index, row, doubtful=all(is_number(bare[k]) for k in layout.numeric[1:] or [0]))
         elif not any(row) or is_rule(row) or _filled(row) in headings:
             drop(index, row, doubtful=False)
         elif len(_filled(row)) == 1 and len(layout.numeric) > 1 and is_word(row[0]):
             drop(index, row, doubtful=True)  # a section's title
-    for index in np.flatnonzero(keep)[::-1].tolist():
+    for index in map(int, np.flatnonzero(keep)[::-1]):
         row = body.row(index)
         if _is_data(row, layout) and not _SUMMARY.fullmatch(next(filter(None, row), "")):
             break

@@ -48,7 +48,7 @@ def build(grid: Grid, decimal: Decimal | None) -> Table:
     if not grid.cells or not grid.cells[0].size:
         raise InputError("the table has no rows; it needs one row for each run, below its header")
     texts = [_texts(cells) for cells in grid.cells]
-    marks = [decimal or numbers.evident_mark(set(text.values())) for text in texts]
+    marks = [decimal or numbers.evident_mark(dict.fromkeys(text.values())) for text in texts]
     mark = grid.reading.decimal or next(filter(None, marks), None)
     if mark is None and any(np.any(c % 1 > 0) for c in _finite_floats(grid)):
         mark = "." if grid.reading.format == "text" else None

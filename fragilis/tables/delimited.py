@@ -1,4 +1,4 @@
-"""CSV and its relatives. The top of the file is studied line by line; pandas reads the rest."""
+"""CSV and its relatives. The top of the file is studied line by line; `bulk` reads the rest."""
 
 import io
 import re
@@ -6,24 +6,29 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from fragilis.arrays import Bools
 from fragilis.errors import InputError
 from fragilis.schema import Notice
 from fragilis.tables import aligned
-from fragilis.tables.body import Body, sift
+from fragilis.tables.body import sift
+from fragilis.tables.bulk import Bulk, line_ends
 from fragilis.tables.columns import Cells, Grid
-from fragilis.tables.dialect import BLANK, SEPARATORS, find_separator, split_head, usual_width
+from fragilis.tables.dialect import (
+    BLANK,
+    BREAK,
+    QUOTED_CELL,
+    SEPARATORS,
+    find_separator,
+    split_head,
+    usual_width,
+)
 from fragilis.tables.layout import HEAD_ROWS, Layout, Row, extent, find_layout
 from fragilis.tables.numbers import evident_mark, is_ambiguous
 from fragilis.tables.options import Decimal, ReadOptions, TableLimits
 from fragilis.tables.table import Reading, shortened
 
 _HINT = re.compile(rb'"?sep=(.)"?[;, ]*(?=\n)', re.IGNORECASE)
-_QUOTED_CELL = re.compile(rb'(?<![^,;\t| \n])"(?:[^"]|"")*+"(?![^,;\t| \n])')
-_BREAK = "\v"  # stands for a line break inside a cell, so that one line is one row
-_COMMON_MISSING = ["", "NaN", "nan", "NA", "N/A", "#N/A", "-"]
 _LONGEST_LINE = 2**20
 _MOST_ALIGNED_BYTES = 2**25
 
@@ -32,53 +37,61 @@ def read_delimited(data: bytes, options: ReadOptions, limits: TableLimits) -> Gr
     """`data` is UTF-8 with plain line ends."""
     separator = SEPARATORS[options.separator] if options.separator else None
     if hint := _HINT.match(data):
-        separator, data = separator or hint[1].decode(), data[hint.end() :]
+        separator, data = separator or hint[1].decode(errors="replace"), data[hint.end() :]
         if separator not in SEPARATORS.values():
             raise InputError(f"sep={separator} is not supported; save the file with , or ;")
-    if b'"' in data:
-        data = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", _BREAK.encode()), data)
+    unquoted = QUOTED_CELL.sub(b"x", data) if b'"' in data else data
+    line_count = line_ends(unquoted)
+    limits.check_shape(line_count - HEAD_ROWS, 1)
+    if unquoted is not data and line_count < line_ends(data):
+        data = QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", BREAK.encode()), data)
+
     lines = _head(data)
     separator = separator or find_separator(lines)
-    limits.check_shape(
-        0, max((line.count(separator) for line in lines), default=0) * (separator != BLANK)
-    )
     head = split_head(lines, separator)
     limits.check_shape(0, usual_width(head))
     layout = find_layout(head, options.header_row)
-    sample = [
-        cell
-        for row in head[layout.start :][:200]
-        for k in layout.numeric
-        for cell in row[k : k + 1]
-    ]
-    mark = options.mark or evident_mark(sample)
-    warnings: list[Notice] = []
+    _check_quotes(unquoted, layout.start, separator)
+    rows = max(line_count + (not data.endswith(b"\n")) - layout.start, 0)
+
+    top = head[layout.start : layout.start + 200]
+    sample = [cell for row in top for k in layout.numeric for cell in row[k : k + 1]]
+    mark, warnings = options.mark or evident_mark(sample), list[Notice]()
     if mark is None and separator == ";":
         mark, warnings = _mark_of_semicolons(sample)
-
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
-    width = max(len(row) for row in head[layout.start :] or [[""]])
-    body = _body(data, offset, separator, mark or ".", max(width, layout.numeric[-1] + 1), limits)
+    body = Bulk(separator, mark or ".", rows, limits).read(data, offset, layout.numeric[-1] + 1)
     name = next(name for name, character in SEPARATORS.items() if character == separator)
     grid, kept = sift(head, layout, body, Reading(format="text", separator=name, decimal=mark))
     grid = replace(grid, warnings=grid.warnings + warnings)
-    if not kept.any():
-        return grid
-    extents = np.zeros(kept.size, dtype=int)
-    for k, blank in enumerate(body.blank):
-        extents[~blank] = k + 1
-    misfit = _misfit(head, layout, extents, kept, separator)
-    if misfit is None:
+
+    extents, trailing = np.full(kept.size, len(body.blank)), np.ones(kept.size, dtype=bool)
+    for blank in reversed(body.blank):
+        trailing &= blank
+        if not trailing.any():
+            break
+        extents -= trailing
+    if not kept.any() or not (misfit := _misfit(head, layout, extents, kept, separator)):
         return grid
     if separator == BLANK and layout.header is not None and len(data) < _MOST_ALIGNED_BYTES:
-        rows = (np.flatnonzero(kept) + layout.start).tolist()
-        if tabbed := aligned.with_tabs(data.decode().split("\n"), layout.header, rows):
+        numbers = (np.flatnonzero(kept) + layout.start).tolist()
+        if tabbed := aligned.with_tabs(data.decode().split("\n"), layout.header, numbers):
             stated = options.model_copy(
                 update={"separator": "tab", "header_row": layout.header + 1}
             )
             grid = read_delimited("\n".join(tabbed).encode(), stated, limits)
             return replace(grid, reading=grid.reading.model_copy(update={"separator": "blank"}))
     return _with_row_names(grid, extents[kept], misfit, layout, separator)
+
+
+def _check_quotes(unquoted: bytes, start: int, separator: str) -> None:
+    """A quote left open would swallow the lines after it."""
+    if b'"' not in unquoted:
+        return
+    opening = re.compile(rb'(?:^|[%s]) *"' % (b" \t" if separator == BLANK else separator.encode()))
+    for number, line in enumerate(islice(io.BytesIO(unquoted), start, None), start + 1):
+        if line.count(b'"') % 2 and opening.search(line):
+            raise InputError(f"line {number} opens a quote that it does not close; remove it")
 
 
 def _head(data: bytes) -> list[str]:
@@ -104,64 +117,6 @@ def _mark_of_semicolons(sample: list[str]) -> tuple[Decimal | None, list[Notice]
         "taken as the decimal mark. Settle it with decimal=point or decimal=comma"
     )
     return mark, [Notice(code="decimal_guessed", message=message)]
-
-
-def _body(
-    data: bytes, offset: int, separator: str, mark: Decimal, width: int, limits: TableLimits
-) -> Body:
-    def parse(missing: list[str]) -> list[Cells]:
-        file = io.BytesIO(data)
-        file.seek(offset)
-        pieces: list[list[Cells]] = [[] for _ in range(width)]
-        rows = 0
-        with pd.read_csv(
-            file,
-            sep=r"\s+" if separator == BLANK else separator,
-            decimal="." if separator == "," else mark,
-            header=None,
-            names=range(width),
-            index_col=False,
-            skip_blank_lines=False,
-            skipinitialspace=separator != "\t",
-            keep_default_na=False,
-            na_values=missing,
-            low_memory=False,
-            chunksize=max(200_000 // width, 1),
-        ) as chunks:
-            for chunk in chunks:
-                rows += len(chunk)
-                limits.check_shape(rows, width)
-                for piece, (_, series) in zip(pieces, chunk.items(), strict=True):
-                    piece.append(_cells(series))
-        if rows != data.count(b"\n", offset) + (not data.endswith(b"\n")):
-            raise _open_quote(data)
-        return [np.concatenate(pieces.pop(0)) for _ in range(width)]
-
-    if not data[offset : offset + 1]:
-        return Body([np.empty(0)] * width, [np.empty(0, dtype=bool)] * width)
-    try:
-        cells = parse(_COMMON_MISSING)
-    except pd.errors.ParserError as error:
-        if not (longer := re.search(r"saw (\d+)", str(error))):
-            raise _open_quote(data) from error
-        limits.check_shape(0, int(longer[1]))
-        return _body(data, offset, separator, mark, int(longer[1]), limits)
-    missing = [pd.isna(column) for column in cells]
-    if any(column.any() for column in missing):
-        return Body(cells, [pd.isna(column) for column in parse([""])])
-    return Body(cells, missing)
-
-
-def _cells(series: "pd.Series[float]") -> Cells:
-    if series.dtype.kind in "fiu":
-        return series.to_numpy(dtype=float)
-    cells = [cell if cell != cell else str(cell).replace(_BREAK, "\n") for cell in series.tolist()]
-    return np.array(cells, dtype=object)
-
-
-def _open_quote(data: bytes) -> InputError:
-    odd = (k for k, line in enumerate(io.BytesIO(data), 1) if line.count(b'"') % 2)
-    return InputError(f"line {next(odd, 1)} opens a quote that it does not close; remove the quote")
 
 
 def _misfit(

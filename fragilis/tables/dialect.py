@@ -13,6 +13,10 @@ BLANK = " "
 SEPARATORS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "blank": BLANK}
 """In order of precedence: a comma is likelier than a tab to stand inside a cell."""
 
+QUOTED_CELL = re.compile(rb'(?<![^,;\t| \n])"(?:[^"]|"")*+"(?![^,;\t| \n])')
+BREAK = "\v"
+"""Stands for a line break inside a cell, so that one line is one row."""
+
 _TOKEN = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
 _QUOTED = re.compile(r'"([^"]*)"')
 
@@ -82,6 +86,8 @@ def _merit(lines: list[str], sample: list[str], separator: str) -> tuple[bool, b
     if not rows or 3 * len(rows) < len(sample):
         return None
     whole = 2 * sum(any(map(is_fused, row)) for row in rows) < len(rows)
+    if separator == "\t" and _only_aligns(lines):
+        whole = False
     width = usual_width(rows)
     headed = any(
         width <= len(row) <= max(map(len, rows)) + 1 and extent(row) > width // 2
@@ -90,6 +96,12 @@ def _merit(lines: list[str], sample: list[str], separator: str) -> tuple[bool, b
         if not any(mark in cell for cell in row for mark in ";\t|" + "," * (len(row) == 1))
     )
     return whole, headed
+
+
+def _only_aligns(lines: list[str]) -> bool:
+    """Whether runs of tabs vary in length while every line has the same number of cells."""
+    rows = [row for row in (split(line, "\t") for line in lines) if sum(map(bool, row)) > 1]
+    return len({sum(map(bool, row)) for row in rows}) == 1 and len(set(map(extent, rows))) > 1
 
 
 def is_fused(cell: str) -> bool:

@@ -45,7 +45,7 @@ class Layout:
     numeric: list[int]
     """The columns that mostly hold numbers."""
     comments: bool
-    """False where every row starts with a # of its own, as in #1, #2."""
+    """False in a sheet, and where every row starts with a # of its own, as in #1, #2."""
 
     def names(self, rows: list[Row]) -> Row:
         return _bare(rows[self.header], self.comments) if self.header is not None else []
@@ -54,11 +54,11 @@ class Layout:
         return _bare(rows[self.units], self.comments) if self.units is not None else []
 
 
-def find_layout(rows: list[Row], header_row: int | None) -> Layout:
+def find_layout(rows: list[Row], header_row: int | None, *, comments: bool = True) -> Layout:
     with_numbers = [row for row in rows if any(map(is_number, row))]
-    plain = [row for row in with_numbers if not is_comment(row)]
-    comments = bool(plain) or not with_numbers
-    sample = (plain or with_numbers)[-100:]
+    plain = [row for row in with_numbers if not (comments and is_comment(row))]
+    comments = comments and (bool(plain) or not with_numbers)
+    sample = (plain or with_numbers)[-50:]
     numeric = _numeric_columns(sample)
     if not numeric:
         raise InputError(
@@ -90,7 +90,9 @@ def find_layout(rows: list[Row], header_row: int | None) -> Layout:
     below = (k for k in range(header + 1, len(rows)) if any(rows[k]) and not is_rule(rows[k]))
     after = next(below, None)
     units = after if after is not None and _is_units(bare[after]) else None
-    return Layout(header, units, (header if units is None else units) + 1, numeric, comments)
+    start = (header if units is None else units) + 1
+    start += start < len(rows) and is_rule(rows[start])
+    return Layout(header, units, start, numeric, comments)
 
 
 def _bare(row: Row, comments: bool) -> Row:

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import islice
 
 from fragilis.tables.options import Decimal
 
@@ -11,6 +13,7 @@ MISSING = frozenset(
     | {"null", "none", "#n/a", "#na", "#nv", "#n/d", "#n/b", "#div/0!", "#value!", "#num!", "#ref!"}
     | {"nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
+_EVIDENCE = 500
 _INFINITE = frozenset({"inf", "infinity", "∞", "1.#inf"})
 _TIDY = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "’": "'"} | dict.fromkeys("\xa0\u202f\u2009", " ")
@@ -47,6 +50,7 @@ def parse(cell: str, mark: Decimal, *, percent: int = -2) -> float | None:
     return float(f"{found['sign']}{whole or 0}.{found['fraction'] or 0}e{exponent}")
 
 
+@lru_cache(maxsize=4096)  # the top of a file is gone over several times
 def is_number(cell: str) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
@@ -64,7 +68,7 @@ def is_ambiguous(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> Decimal | None:
     """The decimal mark of most of the cells that can be read with only one."""
     lead = 0
-    for cell in cells:
+    for cell in islice((cell for cell in cells if "." in cell or "," in cell), _EVIDENCE):
         lead += (parse(cell, ".") is not None) - (parse(cell, ",") is not None)
     return None if lead == 0 else "." if lead > 0 else ","
 

@@ -6,6 +6,7 @@ import io
 import os
 import re
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -42,7 +43,9 @@ def read(
         return build(read_frame(source, limits), options.mark)
     data = source if isinstance(source, bytes) else _contents(Path(source), limits)
     limits.check_bytes(len(data))
-    return replace(_read_bytes(data, options, limits), sha256=hashlib.sha256(data).hexdigest())
+    with ThreadPoolExecutor(1) as aside:
+        checksum = aside.submit(hashlib.sha256, data)
+        return replace(_read_bytes(data, options, limits), sha256=checksum.result().hexdigest())
 
 
 def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits) -> Table:

@@ -46,7 +46,7 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Gri
         [as_text(cell) if isinstance(cell, float) else tidy(str(cell)) for cell in row]
         for row in rows[:HEAD_ROWS]
     ]
-    layout = find_layout(head, options.header_row)
+    layout = find_layout(head, options.header_row, comments=False)
     cells = [cells_of([row[k] for row in rows[layout.start :]]) for k in range(len(rows[0]))]
     reading = Reading(format="workbook", sheet=book["sheet"], sheets=book["sheets"])
     grid, _ = sift(head, layout, Body(cells, [pd.isna(column) for column in cells]), reading)

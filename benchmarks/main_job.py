@@ -1,0 +1,57 @@
+"""The main job on a warm server, from POST to result, beside scikit-learn's training alone."""
+
+import shutil
+import tempfile
+from datetime import datetime
+
+from benchmarks.common import race, reference, show
+from benchmarks.networks import FEATURES, ROWS, standardised, train_peer
+from tests.services import Postgres, Server, postgres_program
+
+
+def measure(server):
+    runs = reference("population.csv.gz")[:240]
+    spec = {
+        "kind": "fragility",
+        "dataset": server.upload(runs.to_csv(index=False))["id"],
+        "im": "PGA",
+        "demand": "stiff",
+        "features": FEATURES,
+        "thresholds": [1, 2, 3, 5],
+    }
+
+    def job():
+        ended = server.submit(spec, wait=60)
+        server.get(f"/v1/jobs/{ended['id']}/result").raise_for_status().json()
+        return ended
+
+    x, y, _ = standardised()
+    job()
+    seconds, last = race(5, ours=job, peer=lambda: train_peer(x[:ROWS], y[:ROWS]))
+    start, end = (
+        datetime.fromisoformat(last["ours"][f"{at}_at"]) for at in ("started", "finished")
+    )
+    return {
+        "POST to result (s)": seconds["ours"],
+        "of it, in the worker (s)": (end - start).total_seconds(),
+        "scikit-learn's training (s)": seconds["peer"],
+        "ours / theirs": seconds["ours"] / seconds["peer"],
+    }
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        with Server(folder, threads=1) as server:
+            rows = [{"server": "embedded", **measure(server)}]
+        if postgres_program("initdb") and shutil.which("redis-server"):
+            postgres = Postgres()
+            try:
+                with Server(folder, postgres, threads=1) as server:
+                    rows.append({"server": "team", **measure(server)})
+            finally:
+                postgres.remove()
+    show("240 rows, 100 members, 4 thresholds, 50 levels, one thread", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Training and prediction on one thread, beside scikit-learn's bagged networks."""
+
+import warnings
+
+import numpy as np
+from sklearn.ensemble import BaggingRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import race, reference, show
+from fragilis.runtime import Runtime
+from fragilis.surrogates.networks import Training, train
+from fragilis.surrogates.resampling import bootstrap
+
+MEMBERS, ROWS, POINTS = 100, 150, 230_000
+FEATURES = ["PGA", "PGV", "SA(0.3)", "SA(0.6)", "SA(1.2)"]
+
+
+def standardised():
+    """x of (rows, features), y, and the sd that y was divided by."""
+    logs = np.log(reference("population.csv.gz")[[*FEATURES, "stiff"]].to_numpy())
+    scaled = (logs - logs.mean(axis=0)) / logs.std(axis=0)
+    return scaled[:, :-1], scaled[:, -1], logs[:, -1].std()
+
+
+def train_peer(x, y):
+    network = MLPRegressor(hidden_layer_sizes=(5,), activation="tanh", solver="lbfgs")
+    with (
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        threadpool_limits(1),
+    ):
+        return BaggingRegressor(network, n_estimators=MEMBERS, random_state=0).fit(x, y)
+
+
+def train_ours(x, y):
+    rng = np.random.default_rng(0)
+    weights = bootstrap(np.arange(y.size), MEMBERS, rng)
+    return train(x.T, y, weights, Training(hidden=(5,)), rng=rng, runtime=Runtime(1))
+
+
+def main():
+    x, y, sd = standardised()
+    known, points = (x[:ROWS], y[:ROWS]), np.resize(x[ROWS:], (POINTS, len(FEATURES)))
+    with threadpool_limits(1):
+        train_ours(*known).mean(points[:9].T, Runtime(1))  # loads the kernels
+        training, models = race(5, ours=lambda: train_ours(*known), peer=lambda: train_peer(*known))
+        predicting, means = race(
+            5,
+            ours=lambda: models["ours"].mean(points.T, Runtime(1)),
+            peer=lambda: models["peer"].predict(points),
+        )
+    errors = {
+        name: sd * np.sqrt(np.mean((own[: y.size - ROWS] - y[ROWS:]) ** 2))
+        for name, own in means.items()
+    }
+    figures = {
+        f"train {MEMBERS} networks of 5-5-1 on {ROWS} rows (s)": training,
+        f"predict {POINTS:,} points (s)": predicting,
+        "RMS error on unseen rows": errors,
+    }
+    rows = [
+        {
+            "": name,
+            "Fragilis": own["ours"],
+            "scikit-learn": own["peer"],
+            "theirs / ours": own["peer"] / own["ours"],
+        }
+        for name, own in figures.items()
+    ]
+    show("Networks, one thread", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""Specs and tables that are wrong or doubtful."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fragilis
+from tests.populations import codes, fit, linear, message
+
+
+def with_cell(column, value):
+    runs = linear(60).astype(object)
+    runs.loc[6, column] = value
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "cause"),
+    [
+        (linear(60), {"demand": "drfit"}, "no column 'drfit'; did you mean 'drift'"),
+        (linear(60), {"demand": "pga"}, "im and demand are both"),
+        (linear(60), {"features": ["PGV", "drift"]}, "'drift' is the demand"),
+        (with_cell("drift", "failed"), {}, "row 7 holds 'failed'"),
+        (with_cell("drift", "[0.1, 0.2]"), {}, "lists, not single numbers"),
+        (with_cell("drift", -0.01), {}, "negative in row 7; give the absolute"),
+        (with_cell("drift", 1e200), {}, "write 'inf'"),
+        (with_cell("PGA", 0), {}, "'PGA' must be positive.*row 7"),
+        (with_cell("PGA", np.inf), {}, "'PGA' must be positive and finite"),
+        (with_cell("PGV", -1), {"features": ["PGV"]}, "'PGV' must be positive"),
+        (linear(19), {}, "too few rows: 19.*at least 20"),
+        (linear(60).assign(PGA=0.3), {}, "the same 'PGA'"),
+        (linear(60).assign(drift=np.inf), {}, "use the method 'likelihood'"),
+        (linear(60), {"collapse": "CAV"}, "not a flag"),
+        (linear(60), {"library": linear(50)[["PGV"]]}, "in the library, no column 'PGA'"),
+        (linear(60), {"method": "cloud", "features": ["PGV"]}, "'cloud' would ignore features"),
+        (linear(60), {"lower_limit": 0.1}, "would ignore lower_limit.*'cloud'"),
+        (linear(60), {"method": "cloud", "lower_limit": 5}, "widen the limits"),
+        (linear(60), {"next_runs": 5}, "need a library"),
+        (linear(60), {"member": 50}, "unknown field 'member'; did you mean 'members'"),
+        (linear(60), {"thresholds": [0.01, 0.01]}, "two thresholds are equal"),
+        (linear(60), {"thresholds": {"a": -1}}, "thresholds.a: .*greater than 0"),
+        (linear(60), {"thresholds": [True]}, "not true or false"),
+        (linear(60), {"levels": [np.nan]}, "levels.0: .*finite"),
+        (linear(5000), {"members": 10_000}, "over the limit"),
+    ],
+)
+def test_refusals_name_their_cause(runs, options, cause):
+    with pytest.raises(fragilis.InputError, match=cause):
+        fit(runs, **options)
+
+
+def test_a_blank_leaves_its_row_out_and_names_it():
+    result = fit(with_cell("drift", None)).result
+    assert "row 7" in message(result, "rows_dropped")
+    assert result.rows == 59
+    assert result.curves == fit(linear(60).drop(6)).result.curves
+
+
+def test_twenty_rows_are_taken_with_a_warning():
+    result = fit(linear(20)).result
+    assert "few_rows" in codes(result)
+    assert result.curves[0].median.lower < 0.5 < result.curves[0].median.upper
+
+
+@pytest.mark.parametrize("features", [None, ["PGV", "PGD", "SA(1.0)"]])
+def test_empty_and_copied_features_are_left_out(features):
+    runs = linear(150)
+    runs = runs.assign(**{"PGD": 0.0, "SA(1.0)": 9.81 * runs.PGA})
+    result = fit(runs, demand="drift", features=features).result
+    assert result.surrogate.features == ["PGA", "PGV"]
+    assert "'PGD'" in message(result, "feature_dropped")
+    assert "'SA(1.0)'" in message(result, "feature_dropped")
+
+
+def test_automatic_features_never_take_an_id_or_another_response():
+    runs = linear(150).sort_values("drift")
+    runs = runs.assign(
+        record=np.arange(150) + 1, roof_drift=runs.drift * 0.8, Sa_roof=runs.drift * 30
+    )
+    assert fit(runs, demand="drift").result.surrogate.features == ["PGA", "PGV"]
+
+
+def test_curves_come_in_rising_order_of_threshold():
+    named = fit(linear(100), {"severe": 0.02, "slight": 0.005}).result.curves
+    assert [(curve.name, curve.threshold) for curve in named] == [
+        ("slight", 0.005),
+        ("severe", 0.02),
+    ]
+    assert [curve.name for curve in fit(linear(100), [0.02, 0.005]).result.curves] == [
+        "0.005",
+        "0.02",
+    ]
+
+
+def test_a_drawn_seed_is_recorded_and_zero_is_a_seed():
+    drawn = fit(linear(60), seed=None).result
+    assert fit(linear(60), seed=drawn.provenance.seed).result == drawn
+    assert fit(linear(60), seed=0).result == fit(linear(60), seed=0).result != drawn
+
+
+@pytest.mark.parametrize("method", ["ensemble", "envelope", "delta", "cloud", "likelihood"])
+def test_progress_rises_and_can_stop_the_fit(method):
+    seen = []
+    fit(linear(100), method=method, progress=seen.append)
+    assert seen == sorted(seen)
+    assert 0.85 <= seen[-1] <= 1
+    with pytest.raises(ZeroDivisionError):
+        fit(linear(100), method=method, progress=lambda done: 1 / 0, threads=2)
+
+
+def test_the_library_loads_no_web_database_or_queue():
+    code = "import sys, fragilis; fragilis.fit; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"fastapi", "sqlalchemy", "celery", "redis"} & set(loaded.stdout.split())
+    assert "numba" in loaded.stdout.split()

@@ -1,0 +1,127 @@
+import json
+import signal
+import socket
+import subprocess
+
+import pytest
+
+import fragilis
+from tests.app.test_jobs import RUNS
+from tests.services import FRAGILIS, Process, environment, eventually
+
+COLUMNS = ["--im", "PGA", "--demand", "ductility"]
+
+
+def command(*arguments, **settings):
+    return subprocess.run(
+        [FRAGILIS, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=environment(**settings),
+        timeout=300,
+    )
+
+
+@pytest.fixture
+def runs(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_bytes(RUNS)
+    return path
+
+
+def test_fit_gives_the_librarys_result(runs):
+    done = command(
+        "fit",
+        runs,
+        *COLUMNS,
+        "--threshold",
+        "a=2",
+        "--threshold",
+        4,
+        "--seed",
+        3,
+        "--set",
+        "hidden=3",
+        "--json",
+    )
+    expected = fragilis.fit(
+        runs, im="PGA", demand="ductility", thresholds={"a": 2, "4": 4}, seed=3, hidden=3
+    )
+    assert json.loads(done.stdout) == expected.result.model_dump(mode="json")
+
+
+def test_fit_prints_figures_names_and_warnings_as_they_are(runs):
+    done = command(
+        "fit", runs, *COLUMNS, "--threshold", "[red]x=2", "--threshold", 900, "--seed", 1
+    )
+    median = (
+        fragilis.fit(runs, im="PGA", demand="ductility", thresholds=[2], seed=1)
+        .result.curves[0]
+        .median
+    )
+    for text in (
+        "HCLPF (g)",
+        "[red]x",
+        f"{median.value:.3g} [{median.lower:.3g},",
+        "none of the 240 runs",
+    ):
+        assert text in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "cause"),
+    [
+        (["fit", "nowhere.csv", *COLUMNS, "--threshold", 2], {}, "cannot open 'nowhere.csv'"),
+        (["fit", "RUNS", *COLUMNS, "--threshold", "two"], {}, "thresholds.0"),
+        (["worker"], {}, "needs FRAGILIS_BROKER_URL"),
+        (["serve"], {"workers": "many"}, "FRAGILIS_WORKERS"),
+        (
+            ["serve", "--port", 0],
+            {"database_url": "postgresql://a:secret@127.0.0.1:CLOSED/b"},
+            "cannot open the database",
+        ),
+    ],
+)
+def test_errors_are_one_message_and_no_traceback(runs, arguments, settings, cause):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        settings = {
+            k: v.replace("CLOSED", str(closed.getsockname()[1])) for k, v in settings.items()
+        }
+        done = command(
+            *(runs if argument == "RUNS" else argument for argument in arguments), **settings
+        )
+    assert done.returncode == 1
+    assert done.stderr.startswith("fragilis: ")
+    assert cause in done.stderr
+    assert "secret" not in done.stderr
+
+
+def test_the_demo_prints_its_curve_and_keeps_serving_on_loopback(tmp_path):
+    server = Process(
+        [FRAGILIS, "serve", "--demo", "--port", "0"], env=environment(data_dir=tmp_path)
+    )
+    try:
+        eventually(lambda: "Still serving at http://127.0.0.1:" in server.output, 180)
+        assert all(word in server.output for word in ("median", "βR", "HCLPF", "90% band"))
+    finally:
+        server.stop(signal.SIGINT)
+    assert server.popen.returncode == 0
+    assert "Traceback" not in server.output
+
+
+def test_kernels_are_compiled_once_and_it_says_so(runs, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    first, second = (
+        command("fit", runs, *COLUMNS, "--threshold", 2, "--seed", 1, "--json") for _ in range(2)
+    )
+    assert "Compiling" in first.stderr
+    assert second.stderr == ""
+    assert first.stdout == second.stdout
+
+
+def test_help_loads_neither_numba_nor_the_server(monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    imported = command("--help").stderr
+    assert "typer" in imported
+    assert not [name for name in ("numba", "fastapi", "sqlalchemy") if name in imported]

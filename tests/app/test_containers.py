@@ -1,0 +1,86 @@
+"""The Dockerfile and the compose file. No image is built: their commands run natively."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import yaml
+
+from tests.app.test_jobs import SPEC
+from tests.services import Process, Redis, environment, eventually, free_port
+
+ROOT = Path(__file__).parents[2]
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+DOCKERFILE = (ROOT / "Dockerfile").read_text()
+
+
+def test_only_the_api_is_published_and_only_on_loopback():
+    assert {name: own["ports"] for name, own in SERVICES.items() if "ports" in own} == {
+        "api": ["127.0.0.1:8000:8000"]
+    }
+
+
+def test_the_database_is_kept_and_waited_for():
+    assert SERVICES["postgres"]["volumes"] == ["database:/var/lib/postgresql/data"]
+    for name in ("api", "worker"):
+        assert all("healthcheck" in SERVICES[needed] for needed in SERVICES[name]["depends_on"])
+
+
+def test_the_image_runs_the_apis_command_and_not_as_root():
+    instructions = dict(
+        line.split(" ", 1) for line in DOCKERFILE.splitlines() if line[:1].isupper()
+    )
+    assert instructions["USER"] == "fragilis"
+    assert json.loads(instructions["CMD"]) == SERVICES["api"]["command"]
+
+
+def test_the_build_context_installs_and_the_services_run_a_job(postgres, tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    source.mkdir()
+    for line in (ROOT / ".dockerignore").read_text().split():
+        if line.startswith("!"):
+            (shutil.copytree if (ROOT / line[1:]).is_dir() else shutil.copy)(
+                ROOT / line[1:], source / line[1:]
+            )
+    install = [
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        installed,
+        source,
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
+
+    redis, port = Redis(), free_port()
+    assert {"FRAGILIS_DATABASE_URL", "FRAGILIS_BROKER_URL"} <= set(
+        SERVICES["worker"]["environment"]
+    )
+    env = environment(database_url=postgres.new_database(), broker_url=redis.url, port=port)
+    env |= {
+        "PYTHONPATH": str(installed),
+        "PATH": f"{installed / 'bin'}:{Path(sys.executable).parent}",
+    }
+
+    def native(command):
+        return [part.replace("0.0.0.0", "127.0.0.1").replace("8000", str(port)) for part in command]
+
+    processes = [
+        Process(native(SERVICES[name]["command"]), env=env, cwd=tmp_path)
+        for name in ("api", "worker")
+    ]
+    try:
+        check = native(SERVICES["api"]["healthcheck"]["test"][1:])
+        eventually(lambda: subprocess.run(check, env=env, capture_output=True).returncode == 0)
+        job = httpx.post(
+            f"http://127.0.0.1:{port}/v1/jobs?wait=180", json=SPEC, timeout=200, trust_env=False
+        )
+        assert job.json()["status"] == "succeeded"
+        assert list(installed.glob("fragilis/surrogates/__pycache__/*.nbi")), "it ran the checkout"
+    finally:
+        for process in (*processes, redis):
+            process.kill()

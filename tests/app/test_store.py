@@ -1,0 +1,84 @@
+"""Migrations, claims and leases, on SQLite and on PostgreSQL."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from subprocess import Popen
+from sys import executable
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import text
+
+from fragilis import FragilisError
+from fragilis.analyses.registry import parse
+from fragilis_app.store import jobs, leases
+from fragilis_app.store.database import Database
+from fragilis_app.store.models import Base
+from tests.app.test_jobs import SPEC
+
+
+@pytest.fixture
+def url(cluster, tmp_path):
+    return cluster.new_database() if cluster else f"sqlite:///{tmp_path}/new/100%.db"
+
+
+@pytest.fixture
+def db(url):
+    database = Database(url)
+    database.migrate()
+    yield database
+    database.engine.dispose()
+
+
+@pytest.fixture
+def job(db):
+    return jobs.submit(db, parse(SPEC), None)[0].id
+
+
+def test_migrations_give_the_models(db):
+    with db.engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), Base.metadata) == []
+
+
+def test_several_processes_can_migrate_at_once(url):
+    code = f"from fragilis_app.store.database import Database; Database({url!r}).migrate()"
+    processes = [Popen([executable, "-c", code]) for _ in range(4)]
+    assert [process.wait(60) for process in processes] == [0] * 4
+
+
+def test_a_later_versions_database_is_left_alone(db):
+    with db.writing() as session:
+        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(FragilisError, match="later version"):
+        db.migrate()
+
+
+def test_one_of_many_workers_gets_the_job(db, job):
+    with ThreadPoolExecutor(8) as pool:
+        assert (
+            len(list(filter(None, pool.map(lambda _: leases.claim(db, job, 30), range(16))))) == 1
+        )
+
+
+def test_only_the_current_lease_writes_the_result(db, job):
+    lost = leases.claim(db, job, 0.01)
+    time.sleep(0.05)
+    assert leases.sweep(db) == [job]
+    held = leases.claim(db, job, 30)
+    assert leases.sweep(db) == []
+    assert not lost.renew(0.5)
+    assert not lost.succeed({"result": b"stale"})
+    assert held.succeed({"result": b"fresh"})
+    assert not held.fail("too late")
+    assert jobs.artifact(db, job, "result") == b"fresh"
+
+
+def test_a_job_fails_after_three_lost_attempts(db, job):
+    assert leases.claim(db, job, 30).release()  # which is not one
+    for _ in range(3):
+        assert leases.claim(db, job, 0.01)
+        time.sleep(0.05)
+        leases.sweep(db)
+    assert jobs.get(db, job).status == "failed"
+    assert "lost 3 times" in jobs.get(db, job).error

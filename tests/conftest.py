@@ -1,0 +1,57 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.services import Postgres, Server, postgres_program
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.register_profile("thorough", deadline=None, database=None, max_examples=5000)
+settings.load_profile("quick")
+
+
+def need(program, found):
+    if not found:
+        stop = pytest.fail if os.environ.get("FRAGILIS_REQUIRE_SERVICES") else pytest.skip
+        stop(f"{program} is not installed")
+    return found
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("FRAGILIS_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("FRAGILIS_REFERENCE_DATA does not name a folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    need("PostgreSQL", postgres_program("initdb"))
+    need("Redis", shutil.which("redis-server"))
+    cluster = Postgres()
+    yield cluster
+    cluster.remove()
+
+
+@pytest.fixture(scope="session", params=["embedded", "team"])
+def cluster(request):
+    """PostgreSQL for a team server, and None for an embedded one."""
+    return request.getfixturevalue("postgres") if request.param == "team" else None
+
+
+@pytest.fixture(scope="session")
+def server(cluster, tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("data"), cluster) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = need("Chromium", shutil.which("chromium") or shutil.which("chromium-browser"))
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

@@ -1,0 +1,211 @@
+"""Real PostgreSQL, Redis, servers and workers, each on a free loopback port of its own."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import psycopg
+import redis
+
+FRAGILIS = str(Path(sys.executable).with_name("fragilis"))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=60):
+    """The condition's first true value. A refused connection counts as false."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(
+            httpx.TransportError, psycopg.OperationalError, redis.ConnectionError
+        ):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    raise AssertionError(f"still false after {seconds} s")
+
+
+def environment(**settings):
+    """The test's own settings, and none of the developer's."""
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith("FRAGILIS_")
+    }
+    return inherited | {f"FRAGILIS_{name}".upper(): str(value) for name, value in settings.items()}
+
+
+class Process:
+    """In a session of its own, so that it can be ended with its children and nothing else."""
+
+    def __init__(self, command, **options):
+        self.command, self.options = command, options
+        self.log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
+        self.start()
+
+    def start(self):
+        self.popen = subprocess.Popen(
+            self.command, stdout=self.log, stderr=self.log, start_new_session=True, **self.options
+        )
+
+    @property
+    def output(self):
+        return Path(self.log.name).read_text()
+
+    def children(self):
+        tasks = Path(f"/proc/{self.popen.pid}/task").glob("*/children")
+        return [int(pid) for task in tasks for pid in task.read_text().split()]
+
+    def stop(self, how=signal.SIGTERM):
+        self.popen.send_signal(how)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.popen.wait(20)
+        self.kill()
+
+    def kill(self):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+
+
+def postgres_program(name):
+    installed = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+    return shutil.which(name) or (str(installed[-1]) if installed else None)
+
+
+class Postgres(Process):
+    def __init__(self):
+        self.folder, self.port = tempfile.mkdtemp(prefix="fragilis-postgres-"), free_port()
+        options = {"cwd": self.folder}
+        if os.geteuid() == 0:  # it refuses to run as root
+            options["user"] = "nobody"
+            shutil.chown(self.folder, "nobody")
+        initdb = [
+            postgres_program("initdb"),
+            "-D",
+            ".",
+            "-U",
+            "test",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "-N",
+        ]
+        subprocess.run([*initdb, "--locale=C"], check=True, capture_output=True, **options)
+        settings = [
+            "-h",
+            "127.0.0.1",
+            "-p",
+            str(self.port),
+            "-k",
+            "",
+            "-F",
+            "-c",
+            "timezone=Asia/Tokyo",
+        ]
+        super().__init__([postgres_program("postgres"), "-D", ".", *settings], **options)
+
+    def start(self):
+        super().start()
+        eventually(lambda: self.execute("SELECT 1"))
+
+    def stop(self):
+        super().stop(signal.SIGINT)
+
+    def remove(self):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    def url(self, database):
+        return f"postgresql://test@127.0.0.1:{self.port}/{database}"
+
+    def execute(self, statement):
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            return connection.execute(statement)
+
+    def new_database(self):
+        name = f"test_{secrets.token_hex(6)}"
+        self.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+
+class Redis(Process):
+    def __init__(self):
+        port = free_port()
+        self.url = f"redis://127.0.0.1:{port}/0"
+        self.client = redis.Redis.from_url(self.url)
+        super().__init__(["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""])
+
+    def start(self):
+        super().start()
+        eventually(self.client.ping)
+
+
+class Server(httpx.Client):
+    """`fragilis serve`, with Redis and `fragilis worker` if given a PostgreSQL; and its client."""
+
+    def __init__(self, folder, postgres=None, **settings):
+        port = free_port()
+        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False)
+        self.redis = postgres and Redis()
+        if postgres:
+            settings |= {"database_url": postgres.new_database(), "broker_url": self.redis.url}
+        self.environment = environment(data_dir=folder, **{"workers": 1} | settings)
+        self.api = Process([FRAGILIS, "serve", "--port", str(port)], env=self.environment)
+        self.workers = [self.new_worker()] if postgres else []
+
+    def new_worker(self):
+        return Process([FRAGILIS, "worker"], env=self.environment)
+
+    def __enter__(self):
+        super().__enter__()
+        try:
+            self.wait_until_ready()
+        except AssertionError:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error):
+        super().__exit__()
+        for process in filter(None, [self.api, *self.workers, self.redis]):
+            process.kill()
+            if error and error[0]:
+                print(process.output)
+
+    def wait_until_ready(self):
+        eventually(lambda: self.get("/readyz").is_success, 180)
+
+    def restart(self):
+        for process in (self.api, *self.workers):
+            process.stop()
+            process.start()
+        self.wait_until_ready()
+
+    def upload(self, content, **params):
+        return self.post("/v1/datasets", content=content, params=params).raise_for_status().json()
+
+    def submit(self, spec, wait=0):
+        reply = self.post("/v1/jobs", json=spec, params={"wait": wait})
+        assert reply.status_code == 202, reply.text
+        return reply.json()
+
+    def job(self, job, wait=0):
+        return self.get(f"/v1/jobs/{job['id']}", params={"wait": wait}).raise_for_status().json()
+
+    def result(self, job):
+        ended = self.job(job, wait=100)
+        assert ended["status"] == "succeeded", ended
+        return self.get(f"/v1/jobs/{job['id']}/result").raise_for_status().json()
