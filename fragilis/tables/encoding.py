@@ -43,8 +43,13 @@ def to_utf8(data: bytes, stated: str | None) -> tuple[bytes, str, list[Notice]]:
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
     data = data.rstrip(b"\x1a\0")  # DOS ended files so
-    if b"\0" in data or _CONTROL.search(data, 0, 4096):
-        raise InputError("the file is not text or a workbook; save the table as CSV or xlsx")
+    control = _CONTROL.search(data, 0, 4096)
+    if (at := control.start() if control else data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise InputError(
+            f"the file is not text or a workbook: line {line} holds the control character "
+            f"{data[at]:#04x}; remove it, or save the table as CSV or xlsx"
+        )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, encoding or "utf-8", warnings

@@ -30,7 +30,8 @@ _OTHER_FORMATS = {
     b"\x93NUMPY": "a NumPy .npy file; save the table with numpy.savetxt",
     b"%PDF": "a PDF; send the table as CSV or xlsx",
 }
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[\]{])')
+# Up to the start of a document, past any comments and Markdown fence above it.
+_JSON = re.compile(rb'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[\]{])')
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -63,9 +64,9 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits) -> Table
         raise InputError("the file is empty; it needs a header and one row for each run")
     if _MARKUP.match(data):
         raise InputError("the file is XML or HTML; open it in a spreadsheet and save it as CSV")
-    if _JSON.match(data):
+    if preamble := _JSON.match(data):
         _refuse_unused(options, "JSON", "sheet", "separator", "header_row")
-        grid, name = read_json(data.decode(), limits)
+        grid, name = read_json(data[preamble.end() :].decode().rstrip().removesuffix("```"), limits)
     else:
         _refuse_unused(options, "a text file", "sheet")
         grid, name = read_delimited(data, options, limits), None

@@ -5,6 +5,7 @@ import unicodedata
 
 from fragilis.errors import InputError
 from fragilis.schema import Quantity
+from fragilis.tables.numbers import FULL_WIDTH
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _PLAIN = (
@@ -27,6 +28,7 @@ _IN_SI = {
     **{"g*s": ("m/s", GRAVITY), "km": ("m", 1000.0), "s": ("s", 1.0), "ms": ("s", 0.001)},
 }
 
+_ASCII = str.maketrans(FULL_WIDTH)
 _BRACKETED = re.compile(r"(?P<name>.*?\S)\s*(?:\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\])")
 _SUFFIX = re.compile(
     r"(?P<name>.+?)_(?P<unit>(?:m|cm|mm|in|ft)(?:_|_per_|/|p)s(?:ec)?2?"
@@ -71,7 +73,7 @@ def unit_of(cell: str) -> str | None:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """`PGA (g)` is PGA in g, and `PGA_g` keeps its name. `SA(0.3)` and `Sa(T)` have no unit."""
-    if found := _BRACKETED.fullmatch(header):
+    if found := _BRACKETED.fullmatch(header.translate(_ASCII)):
         inside = (found["square"] if found["round"] is None else found["round"]).strip()
         is_period = inside in ("T", "t") and found["name"].lower().startswith(("s", "ps", "avg"))
         is_label = found["round"] is None and not inside[:1].isdigit()

@@ -108,6 +108,8 @@ QUIET = {
     "json columns": json.dumps({"columns": {"PGA": PGA, "drift": DRIFT}}),
     "json bare columns": json.dumps({"PGA": PGA, "drift": list(map(str, DRIFT))}),
     "json wrapped rows": json.dumps({"rows": FRAME.to_dict("records")}),
+    "json under a comment": "// runs\n```json\n" + FRAME.to_json(indent=1) + "\n```\n",
+    "full width": CLEAN.replace("PGA", "PGA（g）").replace("0.25", "０．２５"),
     "json lists": json.dumps(SHEET),
     "json lines": FRAME.to_json(orient="records", lines=True),
     **{
