@@ -24,6 +24,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.networks
 	$(BIN)/python -m benchmarks.main_job
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.reliability
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -1,8 +1,9 @@
 """What an analysis is: a pure function from a typed spec to a typed result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Protocol, TypeVar, get_args
+from functools import reduce
+from typing import Annotated, Any, Generic, Literal, Protocol, TypeVar, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,10 @@ from fragilis.tables.reader import read
 from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns
 
-_DATASET = {"format": "dataset"}
-DatasetField = Field(json_schema_extra=dict(_DATASET))
-"""Marks a field of a spec as the id of a dataset."""
+Resource = Literal["dataset", "job"]
+DatasetField = Field(json_schema_extra={"format": "dataset"})
+"""Marks a field of a spec, at any depth, as the id of a dataset."""
+JobField = Field(json_schema_extra={"format": "job"})
 
 Confidence = Annotated[Number, Field(ge=0.5, le=0.999)]
 MAX_SEED = 2**53  # what JSON carries exactly
@@ -31,20 +33,56 @@ class Spec(Model):
     seed: Annotated[Count, Field(ge=0, le=MAX_SEED)] | None = None
     """The same spec, data and seed give the same numbers. Without one, one is drawn."""
 
-    @classmethod
-    def dataset_fields(cls) -> list[str]:
-        return [name for name, own in cls.model_fields.items() if own.json_schema_extra == _DATASET]
+    def references(self, resource: Resource) -> dict[str, str]:
+        """The ids that it refers to, by the path of the field."""
+        found = {}
+        for path in reference_paths(type(self), resource):
+            if value := reduce(lambda own, name: getattr(own, name, None), path, cast(Any, self)):
+                found[".".join(path)] = value
+        return found
 
-    def datasets(self) -> dict[str, str]:
-        """The ids that it refers to, by field."""
-        return {name: value for name in self.dataset_fields() if (value := getattr(self, name))}
+
+def reference_paths(model: type[Model], resource: Resource) -> Iterator[tuple[str, ...]]:
+    for name, own in model.model_fields.items():
+        if own.json_schema_extra == {"format": resource}:
+            yield (name,)
+        for inner in get_args(own.annotation) or [own.annotation]:
+            if isinstance(inner, type) and issubclass(inner, Model):
+                yield from ((name, *path) for path in reference_paths(inner, resource))
+
+
+def refuse_ignored(spec: Spec, options: Mapping[Any, Mapping[str, Any]], *methods: str) -> None:
+    """Refuse an option that none of the methods takes, and fill in the defaults of the others.
+
+    `options` has each method's, with their defaults.
+    """
+    own = {name: default for method in methods for name, default in options[method].items()}
+    for option in {name: None for each in options.values() for name in each}:
+        if getattr(spec, option) is None:
+            setattr(spec, option, own.get(option))
+        elif option not in own:
+            takers = " or ".join(repr(method) for method in options if option in options[method])
+            raise ValueError(
+                f"the method {methods[0]!r} would ignore {option}; leave it out, or use {takers}"
+            )
+
+
+def records(items: Sequence[Model]) -> Columns:
+    """A row for each item, and a column for each field at any depth."""
+    frame = pd.json_normalize([item.model_dump() for item in items], sep="_")
+    return {
+        name.removesuffix("_value"): [
+            None if pd.isna(c) else c if isinstance(c, str) else float(c) for c in frame[name]
+        ]
+        for name in map(str, frame)
+    }
 
 
 class Provenance(Model):
     version: str
     seed: int
     inputs: dict[str, str]
-    """The SHA-256 of each dataset, by the field of the spec that names it."""
+    """The SHA-256 of each dataset and surrogate, by the field of the spec that names it."""
 
 
 class Result(Model):
@@ -62,9 +100,11 @@ class Result(Model):
 
 
 class Datasets(Protocol):
+    """What a spec refers to."""
+
     def table(self, reference: str) -> Table: ...
 
-    def checksum(self, reference: str) -> str: ...
+    def surrogate(self, reference: str) -> Surrogate: ...
 
 
 @dataclass(frozen=True)
@@ -73,6 +113,8 @@ class Context:
     rng: np.random.Generator
     runtime: Runtime
     provenance: Provenance
+    new_dataset: str
+    """The id that a table among the outcome will be stored under."""
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -86,6 +128,7 @@ class Outcome(Generic[ResultT]):
     result: ResultT
     _family: Family | None = None
     _surrogate: Surrogate | None = None
+    _table: Table | None = None
 
     def evaluate(self, levels: list[float]) -> Evaluation:
         """The curves at other levels of the IM."""
@@ -105,10 +148,12 @@ class Outcome(Generic[ResultT]):
 
     def to_frame(self) -> pd.DataFrame:
         """The main table, as the CSV export has it."""
+        if self._table is not None:
+            return pd.DataFrame({column.name: column.cells() for column in self._table.columns})
         return pd.DataFrame(next(iter(self.result.tables().values())))
 
-    def artifacts(self) -> dict[str, object]:
-        models = {"curves": self._family, "surrogate": self._surrogate}
+    def artifacts(self) -> dict[str, Any]:
+        models = {"curves": self._family, "surrogate": self._surrogate, "dataset": self._table}
         return {name: model for name, model in models.items() if model is not None}
 
 
@@ -120,7 +165,7 @@ class Analysis(Generic[SpecT, ResultT]):
     """Raises what `run` would for this spec and data. It is quick, and is called on submission."""
     run: Callable[[SpecT, Context], Outcome[ResultT]]
     examples: Mapping[str, Mapping[str, Any]]
-    """Specs that run on the example datasets, by title. Together they reach every kernel."""
+    """Specs that run on the example datasets, by title. Workers warm up on them."""
 
     @property
     def kind(self) -> str:

@@ -22,6 +22,18 @@ def intensities(table: Table, name: str, *, among: Bools | bool = True) -> Float
     return values
 
 
+def finite(table: Table, name: str) -> Floats:
+    """Blanks stay NaN."""
+    values = table.numbers(name)
+    if (bad := np.flatnonzero(np.abs(values) > _EXTREME)).size:
+        raise InputError(
+            f"column {name!r} is {values[bad[0]]:g} in {table.where(bad)}, and must be finite "
+            "here; "
+            "correct those cells or blank them"
+        )
+    return values
+
+
 def demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
     values = table.numbers(name)
     if (bad := np.flatnonzero((values < 0) & among)).size:

@@ -19,6 +19,7 @@ from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, header_of
 
 _FEW_OUTCOMES = 5
+_WEAK = 0.25  # β over the range of ln IM: the curve does not get from 2% to 98% in it
 _POOR_FIT = 0.01
 
 
@@ -180,6 +181,13 @@ def _doubts(state: State, im: Quantity, supported_range: tuple[float, float]) ->
         )
     elif capacity.hclpf < low:
         doubts["hclpf_extrapolated"] = f"its HCLPF lies below the weakest run, {im.show(low)}"
+    if not state.to_failure and capacity.beta.value > _WEAK * np.log(high / low):
+        doubts["weak_im"] = (
+            f"its β, {capacity.beta.value:.2g}, is large for the range of the runs: {im.name!r} "
+            "says "
+            "little of failure, and the band, the HCLPF and the lower tail are unsure; try "
+            "another IM"
+        )
     if None in (capacity.median.lower, capacity.median.upper, capacity.beta.upper):
         doubts["unbounded"] = "the data leave an end of its median's or β's interval open"
     span = np.linspace(np.log(low), np.log(high), 100)
@@ -188,7 +196,9 @@ def _doubts(state: State, im: Quantity, supported_range: tuple[float, float]) ->
         interpolate(curve.grid, np.array([curve.probit, curve.lower, curve.upper]), span)
     )
     gap = np.abs(lognormal - own)
-    if np.any((gap > 0.1) | ((gap > 0.05) & ((lognormal < lower) | (lognormal > upper)))):
+    if not state.to_failure and np.any(
+        (gap > 0.1) | ((gap > 0.05) & ((lognormal < lower) | (lognormal > upper)))
+    ):
         doubts["not_lognormal"] = (
             f"it is up to {gap.max():.2f} from the nearest lognormal, which median, β and HCLPF "
             "describe; use the curve itself"

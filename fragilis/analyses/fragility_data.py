@@ -13,6 +13,7 @@ from fragilis.curves.cloud import check_cloud
 from fragilis.curves.copula import Copula
 from fragilis.curves.runs import Library, Runs
 from fragilis.errors import InputError, LimitError
+from fragilis.reliability.variables import correlation_matrix
 from fragilis.schema import Notice, counted, listing
 from fragilis.tables.table import Table
 
@@ -160,17 +161,14 @@ def _law(spec: FragilitySpec, table: Table, runs: Runs) -> Copula | None:
     names = [quantity.name for quantity in runs.inputs]
     if set(given) != set(names) or len(given) < len(spec.variables):
         raise InputError(f"variables must give each feature once: {listing(map(repr, names), 30)}")
-    correlation = np.eye(len(names))
-    for *pair, value in spec.correlations or ():
-        own = [table.column(str(name)).name for name in pair]
-        if not set(own) <= set(names) or own[0] == own[1]:
-            raise InputError(f"a correlation must name two of the variables, not {own}")
-        i, j = map(names.index, own)
-        correlation[i, j] = correlation[j, i] = value
-    if np.linalg.eigvalsh(correlation)[0] < 1e-9:
-        raise InputError(
-            "the correlations contradict each other (their matrix is not positive definite); "
-            "check them, and give one for every pair, since the others count as 0"
-        )
-    medians, betas = np.array([(given[name].median, given[name].beta) for name in names]).T
-    return Copula.lognormal(medians, betas, correlation)
+    if any(v.distribution != "lognormal" or v.min or v.max for v in spec.variables):
+        raise InputError("the method 'delta' takes lognormal variables, without min or max")
+    pairs = [
+        (table.column(a).name, table.column(b).name, value)
+        for a, b, value in spec.correlations or ()
+    ]
+    # A lognormal's median, and its value one dispersion above.
+    logs = np.log([given[name].marginal()(np.array([0.0, 1.0])) for name in names])
+    return Copula.lognormal(
+        np.exp(logs[:, 0]), logs[:, 1] - logs[:, 0], correlation_matrix(names, pairs)
+    )

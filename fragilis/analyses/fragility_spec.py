@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fragilis.analyses.base import DatasetField
+from fragilis.analyses.base import DatasetField, refuse_ignored
 from fragilis.analyses.curve_jobs import CurveSpec
 from fragilis.analyses.thresholds import Thresholds
 from fragilis.curves.envelope import FitOn
-from fragilis.schema import Count, Model, Number, Positive, Text
+from fragilis.reliability.variables import Correlations, Variables
+from fragilis.schema import Count, Positive, Text
 
 Method = Literal["ensemble", "envelope", "delta", "cloud", "likelihood"]
 
@@ -33,13 +34,6 @@ _OPTIONS: dict[Method, dict[str, Any]] = {
     "cloud": {"members": 500, "lower_limit": None, "censored_above": None},
     "likelihood": {},
 }
-
-
-class LognormalVariable(Model):
-    name: Text
-    distribution: Literal["lognormal"] = "lognormal"
-    median: Positive
-    beta: Annotated[Number, Field(ge=1e-3, le=5)]
 
 
 class FragilitySpec(CurveSpec):
@@ -73,10 +67,9 @@ class FragilitySpec(CurveSpec):
     """`envelope`: the rows that the curves are fitted on. The library if given, else `test`."""
     samples: Annotated[Count, Field(ge=100, le=100_000)] | None = None
     """`delta`: Monte Carlo samples at each level."""
-    variables: Annotated[list[LognormalVariable], Field(min_length=1, max_length=30)] | None = None
-    """`delta`: the law of the features, in place of the one in the table."""
-    correlations: list[tuple[Text, Text, Annotated[Number, Field(gt=-1, lt=1)]]] | None = None
-    """`delta`: of the logarithms of `variables`; 0 where not given."""
+    variables: Variables | None = None
+    """`delta`: the features' lognormal laws, in place of those in the table."""
+    correlations: Correlations | None = None
     lower_limit: Positive | None = None
     """`cloud`: smaller demands are left out."""
     censored_above: Positive | None = None
@@ -84,16 +77,7 @@ class FragilitySpec(CurveSpec):
 
     @model_validator(mode="after")
     def _options_of_the_method(self) -> Self:
-        own = _OPTIONS[self.method]
-        for option in {name: None for options in _OPTIONS.values() for name in options}:
-            if getattr(self, option) is None:
-                setattr(self, option, own.get(option))
-            elif option not in own:
-                takers = " or ".join(repr(name) for name in _OPTIONS if option in _OPTIONS[name])
-                raise ValueError(
-                    f"the method {self.method!r} would ignore {option}; leave it out, "
-                    f"or use {takers}"
-                )
+        refuse_ignored(self, _OPTIONS, self.method)
         if self.library is None and (self.next_runs or self.fit_on == "library"):
             raise ValueError("next_runs and fit_on='library' need a library; give one")
         if self.method == "envelope":

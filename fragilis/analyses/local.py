@@ -1,35 +1,63 @@
 """Running an analysis in this process, on files and DataFrames in place of dataset ids."""
 
-import hashlib
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast
+from dataclasses import dataclass, field
+from typing import Any, cast, get_args
 
 import pandas as pd
 from pydantic import ValidationError
 
-from fragilis import examples, stored
+from fragilis import examples
 from fragilis.analyses import registry
-from fragilis.analyses.base import Outcome, Result
+from fragilis.analyses.base import Outcome, Resource, Result, reference_paths
 from fragilis.analyses.fragility_result import FragilityResult
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import explain
+from fragilis.surrogates.surrogate import Surrogate
 from fragilis.tables.options import ReadOptions
 from fragilis.tables.reader import Source, read
 from fragilis.tables.table import Table
 
 
+@dataclass(frozen=True)
 class _InMemory:
-    def __init__(self, tables: Mapping[str, Table]) -> None:
-        self._tables = tables
+    tables: dict[str, Table] = field(default_factory=dict)
+    surrogates: dict[str, Surrogate] = field(default_factory=dict)
 
     def table(self, reference: str) -> Table:
-        return self._tables[reference]
+        return self.tables[reference]
 
-    def checksum(self, reference: str) -> str:
-        table = self._tables[reference]
-        return table.sha256 or hashlib.sha256(stored.dump(table)).hexdigest()
+    def surrogate(self, reference: str) -> Surrogate:
+        return self.surrogates[reference]
+
+    def take(
+        self, spec: Mapping[str, Any], path: tuple[str, ...], resource: Resource
+    ) -> Mapping[str, Any]:
+        """The spec, with a reference in place of the object that it has at that path."""
+        name, given = path[0], spec.get(path[0])
+        if given is None or (path[1:] and not isinstance(given, Mapping)):
+            return spec
+        if path[1:]:
+            return {**spec, name: self.take(given, path[1:], resource)}
+        if isinstance(given, Outcome):
+            given = given.artifacts().get("dataset" if resource == "dataset" else "surrogate")
+        reference = f"{name}{len(self.tables) + len(self.surrogates)}"
+        if resource == "job" and isinstance(given, Surrogate):
+            self.surrogates[reference] = given
+        elif resource == "dataset" and isinstance(
+            given, Table | bytes | str | os.PathLike | pd.DataFrame
+        ):
+            self.tables[reference] = given if isinstance(given, Table) else read(given)
+        else:
+            wanted = (
+                "a path, a DataFrame or a sample"
+                if resource == "dataset"
+                else "a job that trained one"
+            )
+            raise InputError(f"{name} must be {wanted}")
+        return {**spec, name: reference}
 
 
 def read_table(source: Source, **options: Any) -> Table:
@@ -49,18 +77,14 @@ def run(
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Outcome[Result]:
-    """Run any kind of job. A field that names a dataset takes a path, a DataFrame or a table."""
-    tables = {}
-    for field in registry.analysis_of(spec.get("kind")).spec.dataset_fields():
-        if isinstance(source := spec.get(field), Table):
-            tables[field] = source
-        elif isinstance(source, bytes | str | os.PathLike | pd.DataFrame):
-            tables[field] = read(source)
-        elif source is not None:
-            raise InputError(f"{field} must be a path or a DataFrame, not {type(source).__name__}")
-    parsed = registry.parse({**spec, **{field: field for field in tables}})
+    """Run any kind of job. In place of a dataset's id give a path, a DataFrame or a table, and
+    in place of a job's, what `run` returned for it."""
+    model, objects = registry.analysis_of(spec.get("kind")).spec, _InMemory()
+    for resource in get_args(Resource):
+        for path in reference_paths(model, resource):
+            spec = objects.take(spec, path, resource)
     runtime = Runtime(max(threads or available_cores(), 1), progress or (lambda fraction: None))
-    return registry.execute(parsed, _InMemory(tables), runtime)
+    return registry.execute(registry.parse(spec), objects, runtime)
 
 
 def fit(
@@ -80,7 +104,7 @@ def fit(
 
 
 def warm_up() -> None:
-    """Compile every kernel, or load it from the cache, by running the examples."""
+    """Compile the kernels, or load them from the cache, by running the examples."""
     datasets = _InMemory({name: examples.table(name) for name in examples.NAMES})
     for analysis in registry.ANALYSES.values():
         for example in analysis.examples.values():

@@ -1,5 +1,6 @@
 """Every kind of job, and the one way to run one."""
 
+import hashlib
 import secrets
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +11,19 @@ import numpy as np
 from pydantic import ValidationError
 from threadpoolctl import ThreadpoolController
 
-from fragilis.analyses import fragility, ida, stripes
+from fragilis import stored
+from fragilis.analyses import (
+    collapse,
+    fragility,
+    ida,
+    learning_curve,
+    reliability,
+    sample,
+    selection,
+    sensitivity,
+    stripes,
+    surrogate,
+)
 from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Provenance, Result, Spec
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
@@ -20,6 +33,13 @@ _ALL: list[Analysis[Any, Result]] = [
     fragility.ANALYSIS,
     stripes.ANALYSIS,
     ida.ANALYSIS,
+    collapse.ANALYSIS,
+    selection.ANALYSIS,
+    surrogate.ANALYSIS,
+    learning_curve.ANALYSIS,
+    sample.ANALYSIS,
+    reliability.ANALYSIS,
+    sensitivity.ANALYSIS,
 ]
 ANALYSES = {analysis.kind: analysis for analysis in _ALL}
 VERSION = version("fragilis")
@@ -47,14 +67,30 @@ def check(spec: Spec, datasets: Datasets) -> None:
     ANALYSES[spec.kind].check(spec, datasets)
 
 
-def execute(spec: Spec, datasets: Datasets, runtime: Runtime) -> Outcome[Result]:
+def execute(
+    spec: Spec, datasets: Datasets, runtime: Runtime, new_dataset: str = ""
+) -> Outcome[Result]:
     seed = seeded(spec).seed or 0
-    inputs = {field: datasets.checksum(reference) for field, reference in spec.datasets().items()}
+    inputs = {
+        **{
+            field: _checksum(datasets.table(own))
+            for field, own in spec.references("dataset").items()
+        },
+        **{
+            field: _checksum(datasets.surrogate(own))
+            for field, own in spec.references("job").items()
+        },
+    }
     provenance = Provenance(version=VERSION, seed=seed, inputs=inputs)
-    context = Context(datasets, np.random.default_rng(seed), runtime, provenance)
+    context = Context(datasets, np.random.default_rng(seed), runtime, provenance, new_dataset)
     # BLAS would split its sums by the number of cores, and the last bits would follow.
     with _pools().limit(limits=1):
         return ANALYSES[spec.kind].run(spec, context)
+
+
+def _checksum(used: object) -> str:
+    """Of the file that it came from, or else of its stored form."""
+    return getattr(used, "sha256", None) or hashlib.sha256(stored.dump(used)).hexdigest()
 
 
 @cache

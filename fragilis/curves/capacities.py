@@ -11,7 +11,8 @@ from fragilis.curves import grids
 from fragilis.curves.censored import regress_censored
 from fragilis.curves.curve import Curve
 from fragilis.curves.lognormal import Lines, normal_pairs
-from fragilis.curves.observed import Bin, GoodnessOfFit, clopper_pearson, stepped_band
+from fragilis.curves.observed import Bin, GoodnessOfFit, stepped_band
+from fragilis.reliability.binomial import clopper_pearson
 
 FEWEST_REACHED = 3
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from fragilis.arrays import Floats
 from fragilis.curves import grids
@@ -15,11 +14,13 @@ from fragilis.curves.fit import Fit
 from fragilis.curves.lognormal import Lines
 from fragilis.curves.runs import Runs
 from fragilis.curves.tails import completed
+from fragilis.reliability.designs import draw
 from fragilis.runtime import Runtime
 from fragilis.schema import Model, Notice, listing
 from fragilis.surrogates.delta import fit_delta_network
 from fragilis.surrogates.resampling import bootstrap, parts
 from fragilis.surrogates.scaling import Standardiser, Warp
+from fragilis.surrogates.scatter import Noise
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 
 _SPLIT = (0.8, 0.2)
@@ -68,14 +69,18 @@ def fit_delta(
     warp, scale = Warp.standard(log_demand), float(log_demand.std()) or 1.0
     x, y, test = standardise(seen.features), warp(log_demand), parts(seen.records, _SPLIT, rng) == 1
     model, errors = fit_delta_network(
-        x[:, ~test], y[~test], seen.records[~test], hidden, rng, runtime.stage(0, 0.5)
+        x[:, ~test],
+        y[~test],
+        seen.records[~test],
+        (hidden,) if hidden else None,
+        rng,
+        runtime.stage(0, 0.5),
     )
     predicted = model.networks.predict(x)[0]
     checks = {q.name: Normality.of(row) for q, row in zip(runs.inputs, runs.features, strict=True)}
     skewed = [] if law else [repr(name) for name, check in checks.items() if not check.passed]
     law = law or Copula.of(runs.features, [check.passed for check in checks.values()])
-    points = qmc.Sobol(len(x), rng=rng).random_base2(int(np.ceil(np.log2(samples))))
-    normals = ndtri(points[:samples].T.clip(1e-12, 1 - 1e-12))
+    normals = draw("sobol", len(x), samples, rng)
 
     # Versions: the estimate, the band's two edges, and even percentiles of the statistical term.
     tail = (1 - confidence) / 2
@@ -117,14 +122,16 @@ def fit_delta(
     ]
     details = DeltaDetails(
         hidden=model.networks.sizes[1],
-        cross_validation={size: error * scale for size, error in errors.items()},
+        cross_validation={size[0]: error * scale for size, error in errors.items()},
         aleatory=model.sigma * scale,
         statistical=model.statistical(x[:, test]).mean() * scale,
         residual_normality=Normality.of((y - predicted)[~test]),
         lognormality=checks,
         copula=bool(skewed),
     )
-    surrogate = Surrogate(runs.inputs, runs.output, standardise, warp, model, confidence)
+    surrogate = Surrogate(
+        runs.inputs, runs.output, standardise, warp, model, Noise.normal(model.sigma), confidence
+    )
     metrics = Metrics.of(warp.inverse(predicted[test]), log_demand[test])
     return Fit(
         curves, DeltaFit(details, regression), _warnings(details, skewed), surrogate, metrics

@@ -19,11 +19,12 @@ from fragilis.curves.runs import Library, Runs
 from fragilis.curves.tails import completed
 from fragilis.runtime import Runtime
 from fragilis.schema import Model, Notice
+from fragilis.surrogates.models import Ensemble
 from fragilis.surrogates.networks import Networks, Training, train
 from fragilis.surrogates.resampling import bootstrap, never_empty, out_of_bag
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.scatter import PREDICTIONS, Scatter
-from fragilis.surrogates.surrogate import Ensemble, Metrics, Surrogate
+from fragilis.surrogates.surrogate import Metrics, Surrogate
 from fragilis.surrogates.tabulated import histogram, look_up
 
 # Settings for this many runs. With more, the networks grow and the kernels narrow, so that bias
@@ -144,7 +145,7 @@ def fit_ensemble(
     ]
 
     surrogate = Surrogate(
-        runs.inputs, runs.output, standardise, warp, Ensemble(networks, scatter.noise), confidence
+        runs.inputs, runs.output, standardise, warp, Ensemble(networks), scatter.noise, confidence
     )
     details = EnsembleDetails(
         hidden=hidden,

@@ -17,22 +17,16 @@ from fragilis.curves.runs import Library, Runs
 from fragilis.runtime import Runtime
 from fragilis.schema import Model, Notice
 from fragilis.surrogates.delta import EARLY_STOPPING, HIDDEN_SIZES, stopped_early
+from fragilis.surrogates.models import Ensemble
 from fragilis.surrogates.networks import train
 from fragilis.surrogates.resampling import bootstrap, interval, parts
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.scatter import Noise
-from fragilis.surrogates.surrogate import Ensemble, Metrics, Surrogate
+from fragilis.surrogates.surrogate import IntervalQuality, Metrics, Surrogate
 
 FitOn = Literal["test", "all", "library"]
 _SPLIT = (0.70, 0.15, 0.15)
 _MOST_RECORDS = 5000
-
-
-class IntervalQuality(Model):
-    coverage_probability: float
-    """The share of the test rows' demands inside their intervals (eq. 9)."""
-    normalised_width: float
-    """The intervals' mean width over the range of the demands (eq. 10)."""
 
 
 class Spread(Model):
@@ -97,7 +91,7 @@ def fit_envelope(
 
     singles = [
         stopped_early(x, y, training, validation, size, rng, runtime.stage(0, 0))
-        for size in (HIDDEN_SIZES if hidden is None else [hidden])
+        for size in (HIDDEN_SIZES if hidden is None else [(hidden,)])
     ]
     single = min(singles, key=lambda stopped: stopped.error).network
     weights = np.zeros((members, len(runs)))
@@ -112,7 +106,15 @@ def fit_envelope(
     sd = float(
         np.sqrt(np.mean((networks.mean(x[:, held], runtime.stage(0.9, 0.9)) - y[held]) ** 2))
     )
-    model = Ensemble(networks, Noise(np.zeros(1), np.full(1, sd), ndtri(np.arange(1, 400) / 400)))
+    surrogate = Surrogate(
+        runs.inputs,
+        runs.output,
+        standardise,
+        warp,
+        Ensemble(networks),
+        Noise.normal(sd),
+        confidence,
+    )
     predicted = warp.inverse(networks.predict(x))
     # The networks know nothing of collapses and zeros: those runs count as they were observed.
     predicted[:, ~measured] = np.where(runs.collapsed[~measured], np.inf, -np.inf)
@@ -146,15 +148,9 @@ def fit_envelope(
         fitted_on.append(name)
         separated.append(left_out)
 
-    observed, bands = log_demand[test], warp.inverse(model.bands(x[:, test], confidence))
+    observed, bands = log_demand[test], warp.inverse(surrogate.bands(x[:, test]))
     spread, span = predicted[:, test].std(axis=0, ddof=1), np.ptp(log_demand[measured]) or 1.0
-    quality = [
-        IntervalQuality(
-            coverage_probability=np.mean((lower <= observed) & (observed <= upper)),
-            normalised_width=np.mean(upper - lower) / span,
-        )
-        for lower, upper in (bands[1:3], bands[3:5])
-    ]
+    quality = [IntervalQuality.of(ends, observed, span) for ends in (bands[1:3], bands[3:5])]
     metrics = Metrics.of(bands[0], observed)
     details = EnvelopeDetails(
         hidden=single.sizes[1],
@@ -173,7 +169,6 @@ def fit_envelope(
         fitted_on=fitted_on,
         separated_members=separated,
     )
-    surrogate = Surrogate(runs.inputs, runs.output, standardise, warp, model, confidence)
     return Fit(curves, EnvelopeFit(details, model_only), warnings, surrogate, metrics)
 
 

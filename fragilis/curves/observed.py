@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, chdtrc, ndtr, xlogy
+from scipy.special import chdtrc, ndtr, xlogy
 
 from fragilis.arrays import Bools, Floats, Ints
 from fragilis.curves.curve import Curve
 from fragilis.curves.grids import CERTAIN, everywhere, interpolate, probit
+from fragilis.reliability.binomial import clopper_pearson
 from fragilis.schema import Bounds, Model
 
 _MOST_STRIPES = 30
@@ -126,14 +127,6 @@ def stepped_band(levels: Floats, lower: Floats, upper: Floats) -> Curve:
             lower=np.exp(surely_below[-1]) if surely_below.size else None,
             upper=np.exp(surely_above[0]) if surely_above.size else None,
         ),
-    )
-
-
-def clopper_pearson(failures: Floats, trials: Floats, confidence: float) -> tuple[Floats, Floats]:
-    tail, stood = (1 - confidence) / 2, trials - failures
-    return (
-        np.where(failures > 0, betaincinv(np.maximum(failures, 1), stood + 1, tail), 0.0),
-        np.where(stood > 0, betaincinv(failures + 1, np.maximum(stood, 1), 1 - tail), 1.0),
     )
 
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 from fragilis.tables.reader import read
 from fragilis.tables.table import Table
 
-NAMES = ("example", "example-library", "example-stripes", "example-ida")
+NAMES = ("example", "example-library", "example-stripes", "example-ida", "example-collapse")
 
 
 def content(name: str) -> bytes:

@@ -6,11 +6,11 @@ import numpy as np
 
 from fragilis.arrays import Bools, Floats, Ints
 from fragilis.runtime import Runtime
+from fragilis.surrogates.models import DeltaNetwork
 from fragilis.surrogates.networks import Networks, Training, penalties, train
 from fragilis.surrogates.resampling import parts
-from fragilis.surrogates.surrogate import DeltaNetwork
 
-HIDDEN_SIZES = range(1, 9)
+HIDDEN_SIZES = [(size,) for size in range(1, 9)]
 EARLY_STOPPING = Training(decay=1e-5, linear=False, iterations=200, tolerance=1e-5)
 """A plain network, as the papers train it. The slight decay keeps JJᵀ invertible."""
 _FOLDS = 4
@@ -29,7 +29,7 @@ def stopped_early(
     y: Floats,
     training: Bools,
     validation: Bools,
-    hidden: int,
+    hidden: tuple[int, ...],
     rng: np.random.Generator,
     runtime: Runtime,
 ) -> Stopped:
@@ -38,7 +38,7 @@ def stopped_early(
         x,
         y,
         np.tile(training.astype(float), (_STARTS, 1)),
-        replace(EARLY_STOPPING, hidden=(hidden,)),
+        replace(EARLY_STOPPING, hidden=hidden),
         rng=rng,
         runtime=runtime,
         validation=np.flatnonzero(validation),
@@ -52,10 +52,10 @@ def fit_delta_network(
     x: Floats,
     y: Floats,
     groups: Ints,
-    hidden: int | None,
+    hidden: tuple[int, ...] | None,
     rng: np.random.Generator,
     runtime: Runtime,
-) -> tuple[DeltaNetwork, dict[int, float]]:
+) -> tuple[DeltaNetwork, dict[tuple[int, ...], float]]:
     """The network, and the cross-validated RMS error of each hidden size that was tried."""
     fold = parts(groups, [1] * _FOLDS, rng)
     sizes = HIDDEN_SIZES if hidden is None else [hidden]

@@ -160,8 +160,8 @@ def predict(sizes: Ints, weights: Floats, linear: Floats, x: Floats, out: Floats
 
 
 @kernel
-def total(sizes: Ints, weights: Floats, x: Floats) -> Floats:
-    """The sum of the networks' outputs at each row."""
+def total(sizes: Ints, weights: Floats, shares: Floats, x: Floats) -> Floats:
+    """The weighted sum of the networks' outputs at each row."""
     out = np.zeros(x.shape[1])
     units = _blocks(sizes.sum(), weights)
     last = units.shape[0] - 1
@@ -170,8 +170,28 @@ def total(sizes: Ints, weights: Floats, x: Floats) -> Floats:
         target = out[start:]
         for member in range(weights.shape[0]):
             _forward(sizes, weights[member], units, padded)
+            share = shares[member]
             for i in range(count):
-                target[i] += units[last, i]
+                target[i] += share * units[last, i]
+    return out
+
+
+@kernel
+def gradient(sizes: Ints, weights: Floats, x: Floats, y: Floats, work: Floats) -> Floats:
+    """Of the mean squared error of at most BLOCK rows. `work` is (2 · units + weights, BLOCK)."""
+    last = sizes.sum() - 1
+    units, slopes, block = work[: last + 1], work[last + 1 : 2 * last + 2], work[2 * last + 2 :]
+    count = _load(x, 0, units)[0]
+    _forward(sizes, weights, units, count)
+    for i in range(count):
+        slopes[last, i] = 2.0 * (units[last, i] - y[i]) / count
+    _backward(sizes, weights, units, slopes, block, count)
+    out = np.zeros(weights.size)
+    for p in range(weights.size):
+        own = 0.0
+        for i in range(count):
+            own += block[p, i]
+        out[p] = own
     return out
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fragilis.arrays import Bools, Floats, Ints
 from fragilis.runtime import Runtime, chunks
-from fragilis.surrogates import kernels
+from fragilis.surrogates import adam, kernels
 
 
 @dataclass(frozen=True)
@@ -51,15 +51,15 @@ class Networks:
         )
         return out
 
-    def mean(self, x: Floats, runtime: Runtime) -> Floats:
+    def mean(self, x: Floats, runtime: Runtime, shares: Floats | None = None) -> Floats:
         """The members' mean at each row, without holding every member's predictions."""
-        weights = _single(self.weights)
+        own = np.full(len(self), 1 / len(self)) if shares is None else _plain(shares)
+        weights, linear = _single(self.weights), own @ self.linear
         totals = runtime.map(
-            lambda rows: kernels.total(self.sizes, weights, self._checked(x[:, rows])),
+            lambda rows: kernels.total(self.sizes, weights, own, self._checked(x[:, rows])),
             chunks(x.shape[1], max(1_000_000 // len(self), kernels.BLOCK)),
         )
-        linear = self.linear.mean(axis=0)
-        return np.asarray(np.concatenate(totals) / len(self) + linear[0] + linear[1:] @ x)
+        return np.asarray(np.concatenate(totals) + linear[0] + linear[1:] @ x)
 
     def composed(self, matrices: Floats, offsets: Floats) -> "Networks":
         """The networks that give at x what these give at matrices[member] @ x + offsets[member]."""
@@ -87,6 +87,15 @@ def penalties(sizes: Ints, decay: float) -> Floats:
     return np.concatenate(layers)
 
 
+def weight_count(sizes: tuple[int, ...]) -> int:
+    return sum(int((fan + 1) * units) for fan, units in pairwise(sizes))
+
+
+def is_large(sizes: tuple[int, ...], rows: int) -> bool:
+    """Whether Levenberg-Marquardt, whose steps grow as the weights squared, costs too much."""
+    return weight_count(sizes) > 400 or rows * weight_count(sizes) ** 2 > 2e9
+
+
 def train(
     x: Floats,
     y: Floats,
@@ -101,7 +110,7 @@ def train(
 
     `validation` lists the rows that decide when to stop early; give them no weight.
     """
-    x, y, row_weights = _plain(x), _plain(y), _plain(row_weights)
+    x, y = _plain(x), _plain(y)
     members = len(row_weights)
     sizes = np.array([len(x), *training.hidden, 1], dtype=np.int64)
     penalty = penalties(sizes, training.decay)
@@ -109,11 +118,15 @@ def train(
     linear = np.zeros((members, len(x) + 1))
     held = np.array([] if validation is None else validation, dtype=np.int64)
 
+    for chunk in chunks(members * training.linear, 200_000 // y.size):
+        linear[chunk] = _linear_fits(x, y, row_weights[chunk])
+    if validation is None and is_large(tuple(sizes), y.size):
+        adam.train(sizes, weights, linear, penalty, x, y, row_weights, rng, runtime)
+        return Networks(sizes, weights, linear, np.ones(members, dtype=bool))
+
     def train_chunk(chunk: slice) -> Ints:
-        if training.linear:
-            linear[chunk] = _linear_fits(x, y, row_weights[chunk])
         return kernels.train(
-            sizes, weights[chunk], linear[chunk], penalty, x, y, row_weights[chunk],
+            sizes, weights[chunk], linear[chunk], penalty, x, y, _plain(row_weights[chunk]),
             held, training.iterations, training.tolerance, training.patience,
         )  # fmt: skip
 

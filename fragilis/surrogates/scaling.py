@@ -28,20 +28,20 @@ class Standardiser:
         return (x - self.mean[:, None]) / self.sd[:, None]
 
     def outside(self, x: Floats) -> Bools:
-        return (x < self.low[:, None] - 1e-9) | (x > self.high[:, None] + 1e-9)
+        slack = 1e-9 * self.sd
+        return (x < (self.low - slack)[:, None]) | (x > (self.high + slack)[:, None])
 
 
 @dataclass(frozen=True)
 class Warp:
-    """A rising, piecewise linear map of logarithms, straight beyond the data."""
+    """A rising, piecewise linear map, straight beyond the data."""
 
     knots: Floats
     values: Floats
 
     @classmethod
     def standard(cls, y: Floats) -> "Warp":
-        knots = np.array([-_FAR, 0.0, _FAR]) + y.mean()
-        return cls(knots, (knots - y.mean()) / (y.std() or 1.0))
+        return cls(np.array([y.mean(), y.mean() + (y.std() or 1.0)]), np.array([0.0, 1.0]))
 
     @classmethod
     def box_cox(cls, x: Floats, y: Floats) -> "Warp":
@@ -83,7 +83,13 @@ class Warp:
         )
 
     def __call__(self, y: Floats) -> Floats:
-        return np.asarray(np.interp(y, self.knots, self.values))
+        return _mapped(y, self.knots, self.values)
 
     def inverse(self, z: Floats) -> Floats:
-        return np.asarray(np.interp(z, self.values, self.knots))
+        return _mapped(z, self.values, self.knots)
+
+
+def _mapped(points: Floats, source: Floats, target: Floats) -> Floats:
+    if source.size == 2:
+        return np.asarray(target[0] + (points - source[0]) * (np.ptp(target) / np.ptp(source)))
+    return np.asarray(np.interp(points, source, target))

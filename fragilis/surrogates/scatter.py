@@ -7,12 +7,13 @@ is that of the residuals themselves, since they are skewed. All is in standardis
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from fragilis.arrays import Floats
 from fragilis.surrogates.tabulated import histogram, look_up
 
 PREDICTIONS = np.linspace(-8, 8, 401)
+_SCORES = ndtri(np.arange(1, 400) / 400)
 _COARSE = np.linspace(-8, 8, 161)
 
 # Kernel widths, in standard deviations, at a `narrowing` of 1.
@@ -36,9 +37,14 @@ class Noise:
     quantiles: Floats
     """Of the residuals over their sd, at equal steps of probability."""
 
-    def offset(self, predicted: Floats, probability: float) -> Floats:
-        steps = (np.arange(self.quantiles.size) + 1) / (self.quantiles.size + 1)
-        residual = np.interp(probability, steps, self.quantiles)
+    @classmethod
+    def normal(cls, sd: float) -> "Noise":
+        return cls(np.zeros(1), np.full(1, sd), _SCORES)
+
+    def offset(self, predicted: Floats, score: Floats | float) -> Floats:
+        """The residual at a normal score. Beyond the known quantiles, its tail is normal."""
+        within = np.clip(score, _SCORES[0], _SCORES[-1])
+        residual = np.interp(within, _SCORES, self.quantiles) + score - within
         return np.asarray(residual * np.interp(predicted, self.predictions, self.sd))
 
 
@@ -85,7 +91,7 @@ class Scatter:
 
     @property
     def noise(self) -> Noise:
-        quantiles = np.quantile(self.standardised[0], np.arange(1, 400) / 400, method="weibull")
+        quantiles = np.quantile(self.standardised[0], ndtr(_SCORES), method="weibull")
         return Noise(PREDICTIONS, self.sd[0], quantiles)
 
 

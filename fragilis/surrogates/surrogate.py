@@ -1,42 +1,67 @@
 """A trained surrogate as it is stored, and its predictions in the user's units."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis.arrays import Bools, Floats
 from fragilis.errors import InputError, LimitError
+from fragilis.runtime import chunks
 from fragilis.schema import Model, Notice, Quantity, listing
-from fragilis.surrogates.networks import Networks
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.gmdh import Gmdh
+from fragilis.surrogates.kriging import Kriging
+from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble
+from fragilis.surrogates.polynomial import Polynomial
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.scatter import Noise
 from fragilis.tables.table import Table
 
 _MOST_ROWS = 100_000
-_MOST_LOG = 700.0  # its exponential is still a double
+_MOST_WORK = 5_000_000_000  # multiplications: a few seconds
+_MOST_LOG = 300.0  # its exponential can still be squared
 
 
 class Metrics(Model):
-    """On rows that were not trained on, in logarithms of the output."""
+    """On rows that were not trained on; in logarithms, unless the transform is none."""
 
     rows: int
     rmse: float
+    mae: float
     r2: float | None
 
     @classmethod
     def of(cls, predicted: Floats, observed: Floats) -> "Metrics":
         error, variance = np.mean((predicted - observed) ** 2), observed.var()
-        r2 = 1 - error / variance if variance > 1e-20 else None
-        return cls(rows=observed.size, rmse=np.sqrt(error), r2=r2)
+        r2 = 1 - error / variance if variance > 1e-20 * np.mean(observed**2) else None
+        return cls(
+            rows=observed.size,
+            rmse=np.sqrt(error),
+            mae=float(np.mean(np.abs(predicted - observed))),
+            r2=r2,
+        )
+
+
+class IntervalQuality(Model):
+    coverage_probability: float
+    """The share of unseen rows inside their intervals (Ferrario et al. 2017, eq. 9)."""
+    normalised_width: float
+    """The intervals' mean width over the range of the output (eq. 10)."""
+
+    @classmethod
+    def of(cls, ends: Floats, observed: Floats, span: float) -> "IntervalQuality":
+        inside = (ends[0] <= observed) & (observed <= ends[1])
+        return cls(
+            coverage_probability=inside.mean(), normalised_width=np.mean(ends[1] - ends[0]) / span
+        )
 
 
 class Prediction(Model):
     output: Quantity
     mean: list[float]
-    """The surrogate's mean, taken in logarithms and so an estimate of the median response."""
+    """The surrogate's mean. Taken in logarithms, it estimates the median response."""
     lower: list[float]
     """The confidence interval of `mean`."""
     upper: list[float]
@@ -47,73 +72,63 @@ class Prediction(Model):
     warnings: list[Notice]
 
 
-@dataclass(frozen=True)
-class Ensemble:
-    networks: Networks
-    noise: Noise
-    kind: Literal["ensemble"] = "ensemble"
-
-    def bands(self, x: Floats, confidence: float) -> Floats:
-        """(5, rows): the mean, its confidence interval, and the prediction interval."""
-        members = self.networks.predict(x)
-        mean, tail = members.mean(axis=0), (1 - confidence) / 2
-        lower, upper = interval(members, confidence)
-        lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
-        # Residuals of unseen rows hold the usual error of the mean, but not that far from the data.
-        below = np.hypot(self.noise.offset(mean, tail), lower - mean)
-        above = np.hypot(self.noise.offset(mean, 1 - tail), upper - mean)
-        return np.array([mean, lower, upper, mean - below, mean + above])
-
-
-@dataclass(frozen=True)
-class DeltaNetwork:
-    """One network, with the intervals of its linearisation (Wang et al. 2018, eq. 14)."""
-
-    networks: Networks
-    sigma: float
-    """The aleatory term."""
-    root: Floats
-    """Its product with the gradient of the output has the statistical term as its length."""
-    kind: Literal["delta"] = "delta"
-
-    def statistical(self, x: Floats) -> Floats:
-        return np.asarray(np.linalg.norm(self.root @ self.networks.jacobian(x), axis=0))
-
-    def bands(self, x: Floats, confidence: float) -> Floats:
-        own = self.statistical(x)
-        total = np.hypot(own, self.sigma)
-        offsets = ndtri((1 + confidence) / 2) * np.array([0 * own, -own, own, -total, total])
-        return np.asarray(self.networks.predict(x) + offsets)
+AnyModel = Ensemble | BayesianAverage | DeltaNetwork | Gmdh | Kriging | Polynomial
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """It works in the logarithms of its inputs and output."""
-
     inputs: list[Quantity]
     output: Quantity
     standardise: Standardiser
     warp: Warp
-    model: Ensemble | DeltaNetwork
+    model: Annotated[AnyModel, Field(discriminator="kind")]
+    noise: Noise
     confidence: float
+    log: bool = True
+    """Whether it works in the logarithms of its inputs and output."""
+    noisy: bool = True
+    """Whether its residuals are scatter in the data, and not just its own small error."""
+
+    @property
+    def chunk(self) -> int:
+        """How many rows to take at a time, for arrays of a few megabytes."""
+        return int(np.clip(2e7 // self.model.cost, 256, 8192))
+
+    def encode(self, values: Floats) -> Floats:
+        return self.standardise(np.log(values) if self.log else values).clip(-1e6, 1e6)
+
+    def decode(self, standardised: Floats) -> Floats:
+        values = self.warp.inverse(standardised)
+        return np.exp(np.minimum(values, _MOST_LOG)) if self.log else values
+
+    def outside(self, values: Floats) -> Bools:
+        """(inputs, rows): where a value lies beyond those that it was trained on."""
+        return self.standardise.outside(np.log(values) if self.log else values)
+
+    def bands(self, x: Floats) -> Floats:
+        """(5, rows), standardised: the mean, then the confidence and prediction intervals."""
+        pieces = [
+            self.model.spread(x[:, rows], self.confidence)
+            for rows in chunks(x.shape[1], self.chunk)
+        ]
+        mean, lower, upper = np.hstack(pieces)
+        score = float(ndtri((1 + self.confidence) / 2))
+        below = np.hypot(self.noise.offset(mean, -score), lower - mean)
+        above = np.hypot(self.noise.offset(mean, score), upper - mean)
+        return np.array([mean, lower, upper, mean - below, mean + above])
 
     def predict(self, table: Table) -> Prediction:
-        if len(table) > _MOST_ROWS:
-            raise LimitError(f"predict takes {_MOST_ROWS:,} rows at a time; send them in parts")
+        most = min(_MOST_ROWS, _MOST_WORK // self.model.cost)
+        if len(table) > most:
+            raise LimitError(f"this surrogate predicts {most:,} rows at a time; send them in parts")
         values = np.array([table.numbers_as(quantity) for quantity in self.inputs])
         for quantity, row in zip(self.inputs, values, strict=True):
-            if (bad := np.flatnonzero(~(np.isfinite(row) & (row > 0)))).size:
+            if (bad := np.flatnonzero(~(np.abs(row) < 1e100) | (self.log & (row <= 0)))).size:
                 raise InputError(
-                    f"{quantity.name!r} is blank, infinite or not above 0 in row "
-                    f"{listing(bad + 1)}; the surrogate needs a positive value of every input"
+                    f"{quantity.name!r} is not a {'positive ' * self.log}finite number in row "
+                    f"{listing(bad + 1)}; the surrogate needs one for every input"
                 )
-        logs = np.log(values)
-        x = self.standardise(logs).clip(-1e6, 1e6)
-        pieces = [
-            self.model.bands(x[:, start : start + 2000], self.confidence)
-            for start in range(0, x.shape[1], 2000)
-        ]
-        bands = np.exp(np.minimum(self.warp.inverse(np.hstack(pieces)), _MOST_LOG)).tolist()
+        bands = self.decode(self.bands(self.encode(values))).tolist()
         return Prediction(
             output=self.output,
             mean=bands[0],
@@ -122,14 +137,15 @@ class Surrogate:
             prediction_lower=bands[3],
             prediction_upper=bands[4],
             confidence=self.confidence,
-            warnings=self._extrapolation(logs),
+            warnings=self._extrapolation(values),
         )
 
-    def _extrapolation(self, logs: Floats) -> list[Notice]:
+    def _extrapolation(self, values: Floats) -> list[Notice]:
+        ranges = np.array([self.standardise.low, self.standardise.high])
         warnings = []
-        for k, outside in enumerate(self.standardise.outside(logs)):
+        for k, outside in enumerate(self.outside(values)):
             if outside.any():
-                low, high = np.exp([self.standardise.low[k], self.standardise.high[k]])
+                low, high = np.exp(ranges[:, k]) if self.log else ranges[:, k]
                 message = (
                     f"{self.inputs[k].name!r} lies outside the training range, {low:.4g} to "
                     f"{self.inputs[k].show(high)}, in row {listing(np.flatnonzero(outside) + 1)}"

@@ -79,7 +79,7 @@ class Table:
 
     def matches(self, name: str) -> list[Column]:
         """The columns with this name or header: exactly, or else but for case and spacing."""
-        for key in (str, _folded):
+        for key in (str, folded):
             for label in ("name", "header"):
                 if found := [c for c in self.columns if key(getattr(c, label)) == key(name)]:
                     return found
@@ -91,9 +91,9 @@ class Table:
             return found[0]
         if found:
             raise InputError(f"{name!r} could be {listing(repr(c.name) for c in found)}; say which")
-        names = {_folded(column.name): column.name for column in self.columns}
-        close = [key for key in names if _folded(name) in key][:3]
-        close = close or difflib.get_close_matches(_folded(name), names)
+        names = {folded(column.name): column.name for column in self.columns}
+        close = [key for key in names if folded(name) in key][:3]
+        close = close or difflib.get_close_matches(folded(name), names)
         advice = f"did you mean {' or '.join(repr(names[key]) for key in close)}? " if close else ""
         shown = listing((repr(column.name) for column in self.columns), 20)
         raise InputError(f"no column {name!r}; {advice}the columns are {shown}")
@@ -144,5 +144,5 @@ def shortened(text: str) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())

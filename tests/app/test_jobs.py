@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 import fragilis
+from examples.oparaji import HAT, HAT_PROBABILITY
 from fragilis import examples
-from fragilis.analyses.registry import ANALYSES
+from fragilis.analyses.registry import ANALYSES, parse
 from tests.app.test_datasets import problem
 from tests.services import eventually
 
@@ -31,8 +32,9 @@ EXAMPLES = {
 
 def in_process(spec):
     """The result with no server, which every kind of server must give to the last bit."""
-    fields = ANALYSES[spec["kind"]].spec.dataset_fields()
-    tables = {field: examples.content(spec[field]) for field in fields if field in spec}
+    tables = {
+        field: examples.content(own) for field, own in parse(spec).references("dataset").items()
+    }
     return fragilis.run(spec | tables, threads=1).result.model_dump(mode="json")
 
 
@@ -64,7 +66,9 @@ def test_the_job_records_its_defaults_seed_and_times(server, job):
 @pytest.mark.parametrize("title", EXAMPLES)
 def test_results_are_those_of_the_library(server, title):
     spec = EXAMPLES[title] | {"seed": 2}
-    assert server.result(server.submit(spec)) == in_process(spec)
+    assert server.result(server.submit(spec)) | {"dataset": ""} == in_process(spec) | {
+        "dataset": ""
+    }
 
 
 def test_evaluate(server, job):
@@ -224,3 +228,47 @@ def test_docs_run_an_example_without_the_internet(server, browser):
     assert sent.value.status == 202
     assert all(url.startswith((str(server.base_url), "data:")) for url in requests)
     page.close()
+
+
+def test_jobs_chain_from_a_design_to_a_probability(server):
+    variables = HAT["variables"]
+    design = server.submit(
+        {"kind": "sample", "variables": variables, "model": HAT["model"], "size": 500, "seed": 1}
+    )
+    dataset = server.result(design)["dataset"]
+    assert server.get(f"/v1/datasets/{dataset}").json()["rows"] == 500
+    assert server.get(f"/v1/jobs/{design['id']}/export/csv").text.startswith("x1,x2,output")
+    spec = {
+        "kind": "surrogate",
+        "dataset": dataset,
+        "inputs": ["x1", "x2"],
+        "output": "output",
+        "hidden": [7],
+    }
+    surrogate = server.submit(spec | {"seed": 1}, wait=60)
+    predicted = server.post(
+        f"/v1/jobs/{surrogate['id']}/predict", json={"columns": {"x1": [2], "x2": [1]}}
+    )
+    assert predicted.json()["mean"] == pytest.approx([27], abs=2)
+    spec = {
+        "kind": "reliability",
+        **HAT,
+        "model": {"surrogate": surrogate["id"]},
+        "samples": 100_000,
+        "seed": 1,
+    }
+    result = server.result(server.submit(spec))
+    assert result["probability"]["lower"] < HAT_PROBABILITY < result["probability"]["upper"]
+    assert list(result["provenance"]["inputs"]) == ["model.surrogate"]
+    assert "no surrogate" in problem(
+        server.post("/v1/jobs", json=spec | {"model": {"surrogate": design["id"]}}), 409
+    )
+    server.delete(f"/v1/jobs/{design['id']}").raise_for_status()
+    assert server.get(f"/v1/datasets/{dataset}/data").is_success
+
+
+def test_a_fault_found_while_running_fails_the_job_with_its_cause(server):
+    spec = {"kind": "reliability", **HAT, "model": {"expression": "sqrt(x1 + 3.5)"}, "seed": 1}
+    job = server.submit(spec, wait=60)
+    assert job["status"] == "failed"
+    assert "is NaN at x1 = -" in job["error"]

@@ -105,8 +105,8 @@ def test_deltas_band_narrows_as_the_root_of_the_rows():
 
 def test_delta_samples_the_law_that_the_user_gives():
     variables = [
-        {"name": "PGA", "median": 0.4, "beta": 0.5},
-        {"name": "pgv", "median": 0.5, "beta": 0.5},
+        {"name": "PGA", "distribution": "lognormal", "median": 0.4, "beta": 0.5},
+        {"name": "pgv", "distribution": "lognormal", "median": 0.5, "beta": 0.5},
     ]
     result = fit(
         linear(2000),
@@ -126,7 +126,10 @@ def test_delta_samples_the_law_that_the_user_gives():
 
 
 def test_delta_refuses_correlations_that_contradict_each_other():
-    variables = [{"name": name, "median": 0.4, "beta": 0.5} for name in ("PGA", "PGV", "CAV")]
+    variables = [
+        {"name": name, "distribution": "lognormal", "median": 0.4, "beta": 0.5}
+        for name in ("PGA", "PGV", "CAV")
+    ]
     correlations = [["PGA", "PGV", 0.9], ["PGA", "CAV", 0.9], ["PGV", "CAV", -0.9]]
     with pytest.raises(fragilis.InputError, match="not positive definite"):
         fit(linear(100), method="delta", variables=variables, correlations=correlations)

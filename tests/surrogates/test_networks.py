@@ -46,7 +46,9 @@ def trained(x, y, weights, threads=1, validation=None, **settings):
 
 def test_tanh_is_good_to_twelve_digits():
     x = np.r_[np.linspace(-20, 20, 40001), 1e300, -1e300]
-    values = kernels.total(np.array([1, 1, 1]), np.array([[0.0, 1.0, 0.0, 1.0]]), x[None])
+    values = kernels.total(
+        np.array([1, 1, 1]), np.array([[0.0, 1.0, 0.0, 1.0]]), np.ones(1), x[None]
+    )
     assert np.abs(values - np.tanh(x)).max() < 1e-12
 
 
@@ -165,7 +167,7 @@ def test_delta_terms_on_wangs_sine_with_a_gap(seed):
     rng = np.random.default_rng(seed)
     x = np.r_[rng.uniform(0, 2.2, 40), rng.uniform(3.8, 6.3, 40)]
     y = np.sin(x) + rng.normal(0, 0.1, 80)
-    model, _ = fit_delta_network((x[None] - 3) / 2, y, np.arange(80), 5, rng, Runtime(1))
+    model, _ = fit_delta_network((x[None] - 3) / 2, y, np.arange(80), (5,), rng, Runtime(1))
     grid = np.linspace(0.3, 6, 100)
     assert model.sigma == pytest.approx(0.1, abs=0.025)
     assert 2.2 < grid[model.statistical((grid[None] - 3) / 2).argmax()] < 3.8

@@ -11,7 +11,7 @@ from fragilis.analyses import registry
 from fragilis.errors import FragilisError
 from fragilis.runtime import Runtime
 from fragilis_app.settings import Settings
-from fragilis_app.store import datasets, leases
+from fragilis_app.store import jobs, leases
 from fragilis_app.store.database import Database
 
 _BEAT_SECONDS = 0.25
@@ -62,8 +62,10 @@ def run_job(db: Database, settings: Settings, job_id: str, stopping: threading.E
                 registry.parse(json.loads(lease.spec)),
                 Runtime(settings.threads, heartbeat.report),
             )
-            outcome = registry.execute(spec, datasets.Stored(db), runtime)
-            artifacts = {name: stored.dump(model) for name, model in outcome.artifacts().items()}
+            outcome = registry.execute(spec, jobs.Stored(db), runtime, job_id)
+            models = outcome.artifacts()
+            table = models.pop("dataset", None)
+            artifacts = {name: stored.dump(model) for name, model in models.items()}
             artifacts["result"] = outcome.result.model_dump_json().encode()
     except _Stopped:
         lease.release()
@@ -79,4 +81,4 @@ def run_job(db: Database, settings: Settings, job_id: str, stopping: threading.E
             f"a fault in Fragilis ({type(error).__name__}); the worker's log has the details"
         )
     else:
-        lease.succeed(artifacts)
+        lease.succeed(artifacts, table)

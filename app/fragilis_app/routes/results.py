@@ -14,9 +14,10 @@ from fragilis.errors import InputError
 from fragilis.schema import Model, Number, Text
 from fragilis.surrogates.surrogate import Prediction, Surrogate
 from fragilis.tables.reader import read
+from fragilis.tables.writer import columns_of
 from fragilis_app.routes.downloads import FILES, Spreadsheet, spreadsheet
 from fragilis_app.service import Served
-from fragilis_app.store import jobs
+from fragilis_app.store import datasets, jobs
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
@@ -83,6 +84,8 @@ def export_result(
 ) -> Response:
     fields = json.loads(jobs.artifact(service.db, id, "result"))
     tables = ANALYSES[fields["kind"]].result.model_validate(fields).tables()
+    if "dataset" in fields:
+        tables = {"data": columns_of(datasets.table(service.db, fields["dataset"])), **tables}
     if options.table is not None:
         if options.table not in tables:
             raise InputError(f"no table {options.table!r}; this result has {', '.join(tables)}")

@@ -1,11 +1,13 @@
 """Datasets. They never change once they are stored."""
 
+import hashlib
 import json
 from datetime import UTC, datetime
 from typing import Literal
 
 from sqlalchemy import delete, select
 from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
 from fragilis.schema import Model, Notice, listing
@@ -117,16 +119,9 @@ def remove(db: Database, dataset_id: str) -> None:
         raise ConflictError(f"jobs used this dataset, such as {jobs}; delete them first") from error
 
 
-class Stored:
-    """The datasets as an analysis sees them. Each is loaded once."""
-
-    def __init__(self, db: Database) -> None:
-        self._db, self._tables = db, dict[str, Table]()
-
-    def table(self, reference: str) -> Table:
-        if reference not in self._tables:
-            self._tables[reference] = table(self._db, reference)
-        return self._tables[reference]
-
-    def checksum(self, reference: str) -> str:
-        return self.table(reference).sha256 or ""
+def add_derived(session: Session, dataset_id: str, name: str, table: Table) -> None:
+    """A job's table, in the transaction that ends the job. Its stored form gives its checksum."""
+    parsed = stored.dump(table)
+    row = _row(dataset_id, name, table, len(parsed), now())
+    row.parsed, row.sha256 = parsed, hashlib.sha256(parsed).hexdigest()
+    session.add(row)

@@ -3,16 +3,19 @@
 import hashlib
 import json
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from sqlalchemy import delete, select, update
 from sqlalchemy.exc import IntegrityError
 
+from fragilis import stored
 from fragilis.analyses import registry
 from fragilis.analyses.base import Spec
 from fragilis.errors import InputError
 from fragilis.schema import Model, Text
-from fragilis.tables.table import shortened
+from fragilis.surrogates.surrogate import Surrogate
+from fragilis.tables.table import Table, shortened
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import datasets
 from fragilis_app.store.database import Database, is_id
@@ -41,6 +44,22 @@ class JobFilter(Paging):
     kind: Text | None = None
 
 
+class Stored:
+    """What a spec refers to, as an analysis sees it. Each is loaded once."""
+
+    def __init__(self, db: Database) -> None:
+        self._tables = cache(lambda reference: datasets.table(db, reference))
+        self._surrogates = cache(
+            lambda reference: stored.load(Surrogate, artifact(db, reference, "surrogate"))
+        )
+
+    def table(self, reference: str) -> Table:
+        return self._tables(reference)
+
+    def surrogate(self, reference: str) -> Surrogate:
+        return self._surrogates(reference)
+
+
 def _job(row: JobRow) -> Job:
     return Job(
         **{name: getattr(row, name) for name in Job.model_fields} | {"spec": json.loads(row.spec)}
@@ -53,7 +72,7 @@ def submit(db: Database, spec: Spec, idempotency_key: str | None) -> tuple[Job, 
     request_sha256 = hashlib.sha256(request.encode()).hexdigest()
     if earlier := _earlier(db, idempotency_key, request_sha256):
         return earlier, False
-    registry.check(spec, datasets.Stored(db))
+    registry.check(spec, Stored(db))
     row = JobRow(
         id=new_id(),
         kind=spec.kind,
@@ -68,7 +87,7 @@ def submit(db: Database, spec: Spec, idempotency_key: str | None) -> tuple[Job, 
         with db.writing() as session:
             session.add(row)
             session.flush()
-            inputs = filter(is_id, set(spec.datasets().values()))
+            inputs = filter(is_id, set(spec.references("dataset").values()))
             session.add_all(JobInputRow(job_id=row.id, dataset_id=used) for used in inputs)
     except IntegrityError as error:  # another request came between the check and the insert
         if earlier := _earlier(db, idempotency_key, request_sha256):

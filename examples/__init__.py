@@ -1,0 +1,1 @@
+"""The papers' studies. Run each as `python -m examples.NAME`."""

@@ -1,0 +1,273 @@
+"""The `collapse` kind: a collapse curve that includes the uncertainty of the model's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from fragilis.analyses import columns
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, records, refuse_ignored
+from fragilis.analyses.curve_jobs import CurveResult, CurveSpec, State, report
+from fragilis.analyses.models import extrapolation
+from fragilis.arrays import Floats, Ints
+from fragilis.curves.modelling import Scenarios, Surface, collapse_curve, taylor
+from fragilis.errors import InputError, LimitError
+from fragilis.reliability.designs import draw
+from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.runtime import Runtime
+from fragilis.schema import Model, Notice, Text, listing
+from fragilis.surrogates import fitting
+from fragilis.surrogates.fitting import Method, Settings
+from fragilis.surrogates.gmdh import GmdhSettings
+from fragilis.surrogates.scaling import Standardiser, Warp
+from fragilis.surrogates.surrogate import Metrics
+from fragilis.tables.writer import Columns
+
+CollapseMethod = Literal["gmdh", "response_surface", "network", "fosm", "asosm", "neglect"]
+_SURFACES: dict[CollapseMethod, Method] = {
+    "gmdh": "gmdh",
+    "response_surface": "linear",
+    "network": "bootstrap",
+}
+_ORDERS: dict[CollapseMethod, int] = {"neglect": 0, "fosm": 1, "asosm": 2}
+_SAMPLES = 2**14
+_FEWEST_RECORDS, _FEWEST_SCENARIOS, _MOST_SCENARIOS, _MOST_VARIABLES = 3, 15, 10_000, 20
+
+
+class CollapseSpec(CurveSpec):
+    """From a table with one row for each scenario and record, and a column for each variable."""
+
+    kind: Literal["collapse"]
+    capacity: Text
+    """The column of the IM at which each run collapsed."""
+    variables: Variables
+    correlations: Correlations | None = None
+    method: CollapseMethod = "gmdh"
+    gmdh: GmdhSettings | None = None
+
+    @model_validator(mode="after")
+    def _options_of_the_method(self) -> Self:
+        options = {
+            name: {"gmdh": GmdhSettings()} if name == "gmdh" else {}
+            for name in (*_SURFACES, *_ORDERS)
+        }
+        refuse_ignored(self, options, self.method)
+        return self
+
+
+class Scenario(Model):
+    values: dict[str, float]
+    records: int
+    median: float
+    beta: float
+
+
+class CollapseResult(CurveResult):
+    kind: Literal["collapse"]
+    method: CollapseMethod
+    scenarios: list[Scenario]
+    median_surface: Metrics | None
+    """Of ln median, on scenarios that were left out; null if they are too few."""
+    beta_surface: Metrics | None
+
+    def tables(self) -> dict[str, Columns]:
+        return {**super().tables(), "scenarios": records(self.scenarios)}
+
+
+@dataclass(frozen=True)
+class _Data:
+    joint: Joint
+    scenarios: Scenarios
+    capacity: Floats
+    warnings: list[Notice]
+
+    def coordinates(self, values: Mapping[str, Floats]) -> Floats:
+        """Logarithms of the lognormal variables, and the others as they are."""
+        laws = {variable.name: variable.distribution for variable in self.joint.variables}
+        return np.array(
+            [np.log(values[n]) if laws[n] == "lognormal" else values[n] for n in self.joint.random]
+        )
+
+    @property
+    def points(self) -> Floats:
+        return self.coordinates(dict(zip(self.joint.random, self.scenarios.values, strict=True)))
+
+
+def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
+    table, joint = datasets.table(spec.dataset), Joint.of(spec.variables, spec.correlations)
+    if len(joint.random) < len(spec.variables):
+        raise InputError("a constant adds no uncertainty; take it out of the variables")
+    columns.distinct(
+        table, capacity=spec.capacity, **{f"the variable {name!r}": name for name in joint.random}
+    )
+    values = {
+        v.name: (columns.intensities if v.distribution == "lognormal" else columns.finite)(
+            table, v.name
+        )
+        for v in spec.variables
+    }
+    capacity = columns.intensities(table, spec.capacity)
+    rows, warnings = columns.complete(
+        table, {n: np.isnan(own) for n, own in (values | {spec.capacity: capacity}).items()}
+    )
+    scenarios = Scenarios.of(np.array(list(values.values()))[:, rows], np.log(capacity[rows]))
+    if (
+        thin := np.flatnonzero((scenarios.records < _FEWEST_RECORDS) | (scenarios.beta < 1e-9))
+    ).size:
+        point = listing(
+            f"{name} = {value:g}"
+            for name, value in zip(values, scenarios.values[:, thin[0]], strict=True)
+        )
+        raise InputError(
+            f"{thin.size} scenarios, such as {point}, lack {_FEWEST_RECORDS} records with "
+            "capacities "
+            "that differ; give each scenario's rows exactly the same values, and more records"
+        )
+    count, dimensions = scenarios.records.size, len(joint.random)
+    if count > _MOST_SCENARIOS or dimensions > _MOST_VARIABLES:
+        raise LimitError(
+            f"the limits are {_MOST_SCENARIOS:,} scenarios and {_MOST_VARIABLES} variables; use "
+            "fewer"
+        )
+    fewest = {
+        "gmdh": _FEWEST_SCENARIOS,
+        "network": _FEWEST_SCENARIOS,
+        "asosm": 2 * dimensions + 1,
+    }.get(spec.method, dimensions + 1)
+    if count < fewest:
+        raise InputError(
+            f"the method {spec.method!r} needs {fewest} scenarios, and the table has {count}; add "
+            "more, or use a simpler method"
+        )
+    data = _Data(joint, scenarios, capacity[rows], warnings)
+    steps = min(np.unique(row).size for row in scenarios.values)
+    if (
+        steps < 2 + (spec.method == "asosm")
+        or np.linalg.matrix_rank(Standardiser.of(data.points)(data.points), 1e-6) < dimensions
+    ):
+        raise InputError(
+            "the scenarios must vary each variable on its own, over two values or for 'asosm' "
+            "three; add scenarios"
+        )
+    return data
+
+
+def _surface(
+    data: _Data,
+    settings: Settings,
+    y: Floats,
+    fold: Ints,
+    rng: np.random.Generator,
+    runtime: Runtime,
+) -> tuple[Surface, Metrics | None]:
+    standardise, warp = Standardiser.of(data.points), Warp.standard(y)
+    x, z = standardise(data.points), warp(y)
+    settings = fitting.tuned(settings, x, z, rng, runtime)
+    model, metrics = fitting.fit(settings, x, z, rng, runtime.stage(0, 0.2)).model, None
+    if y.size >= _FEWEST_SCENARIOS:
+        unseen = fitting.cross_validated(settings, x, z, fold, rng, runtime.stage(0.2, 1))
+        metrics = Metrics.of(warp.inverse(unseen[~np.isnan(unseen)]), y[~np.isnan(unseen)])
+    return lambda u: warp.inverse(model.mean(standardise(data.coordinates(data.joint(u))))), metrics
+
+
+def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
+    data, rng = _prepare(spec, context.datasets), context.rng
+    scenarios, dimensions = data.scenarios, len(data.joint.random)
+    curved = (
+        min(np.unique(row).size for row in scenarios.values) > 2
+        and scenarios.records.size > 2 * dimensions
+    )
+    method = _SURFACES.get(spec.method, "quadratic" if curved else "linear")
+    settings, fold = (
+        Settings(method, gmdh=spec.gmdh or GmdhSettings()),
+        fitting.folds(scenarios.records.size, rng),
+    )
+    median, median_metrics = _surface(
+        data, settings, scenarios.log_median, fold, rng, context.runtime.stage(0, 0.5)
+    )
+    beta, beta_metrics = _surface(
+        data, settings, scenarios.log_beta, fold, rng, context.runtime.stage(0.5, 1)
+    )
+    normals, warnings = draw("sobol", dimensions, _SAMPLES, rng), list(data.warnings)
+    if spec.method in _ORDERS:
+        log_medians, log_betas = (
+            taylor(median, normals, _ORDERS[spec.method]),
+            taylor(beta, normals, 0),
+        )
+    else:
+        log_medians, log_betas = median(normals), beta(normals)
+    outside = (
+        Standardiser.of(data.points).outside(data.coordinates(data.joint(normals))).mean(axis=1)
+    )
+    warnings += extrapolation(
+        float(outside.max()), f"draws of {data.joint.random[outside.argmax()]!r}"
+    )
+    if median_metrics and (median_metrics.r2 or 0) < 0.8:
+        message = (
+            f"the surface of the median has an R² of only {median_metrics.r2 or 0:.2g} on "
+            "scenarios left out, so βU is unsure"
+        )
+        warnings.append(Notice(code="poor_fit", message=message))
+    curve = collapse_curve(
+        np.log(data.capacity),
+        log_medians.clip(-70, 70),
+        np.exp(log_betas.clip(-7, 2)),
+        spec.confidence,
+    )
+    result, family = report(
+        spec,
+        context,
+        [
+            State(
+                "collapse",
+                None,
+                curve,
+                data.capacity.size,
+                data.capacity.size,
+                [],
+                None,
+                to_failure=True,
+            )
+        ],
+        im=context.datasets.table(spec.dataset).column(spec.capacity).quantity,
+        demand=None,
+        supported_range=(float(data.capacity.min()), float(data.capacity.max())),
+        warnings=warnings,
+    )
+    listed = [
+        Scenario(
+            values=dict(zip(data.joint.random, scenarios.values[:, k], strict=True)),
+            records=scenarios.records[k],
+            median=np.exp(scenarios.log_median[k]),
+            beta=scenarios.beta[k],
+        )
+        for k in range(scenarios.records.size)
+    ]
+    return Outcome(
+        CollapseResult(
+            **dict(result),
+            method=spec.method,
+            scenarios=listed,
+            median_surface=median_metrics,
+            beta_surface=beta_metrics,
+        ),
+        family,
+    )
+
+
+_EXAMPLE = {
+    "kind": "collapse",
+    "dataset": "example-collapse",
+    "capacity": "SA",
+    "method": "response_surface",
+    "variables": [
+        {"name": "rotation", "distribution": "lognormal", "median": 0.03, "beta": 0.4},
+        {"name": "strength", "distribution": "lognormal", "median": 1, "beta": 0.15},
+    ],
+    "correlations": [["rotation", "strength", 0.3]],
+}
+ANALYSIS = Analysis(
+    CollapseSpec, CollapseResult, _prepare, _run, {"Collapse, with modelling uncertainty": _EXAMPLE}
+)

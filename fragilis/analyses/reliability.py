@@ -1,0 +1,226 @@
+"""The `reliability` kind: the probability that a model's output passes a limit."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import ndtri
+
+from fragilis.analyses.base import (
+    Analysis,
+    Confidence,
+    Context,
+    Datasets,
+    Outcome,
+    Result,
+    Spec,
+    records,
+    refuse_ignored,
+)
+from fragilis.analyses.models import HAT, ModelSpec, extrapolation
+from fragilis.errors import InputError
+from fragilis.reliability.directed import importance, line
+from fragilis.reliability.limit_state import LimitState, Probability
+from fragilis.reliability.monte_carlo import monte_carlo
+from fragilis.reliability.responses import Response, Surrogated
+from fragilis.reliability.subset import FEWEST_POINTS, descend, subset
+from fragilis.reliability.variables import Bounded, Correlations, Joint, Variables
+from fragilis.runtime import Runtime
+from fragilis.schema import Bounds, Count, Estimate, Model, Notice
+from fragilis.tables.writer import Columns
+
+_AIMED = {"importance": importance, "subset": subset, "line": line}
+_FEWEST_AIMED = 1000
+_MOST_PILOT = 4000
+_COMMON = 0.1  # at this probability plain sampling is as good as any
+
+
+class Failure(Model):
+    """One of the two."""
+
+    below: Bounded | None = None
+    """It fails at or below this."""
+    above: Bounded | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.below is None) == (self.above is None):
+            raise ValueError('give either {"below": value} or {"above": value}')
+        return self
+
+
+class ReliabilitySpec(Spec):
+    """The probability of failure of an expression or a surrogate in random variables."""
+
+    kind: Literal["reliability"]
+    variables: Variables
+    correlations: Correlations | None = None
+    model: ModelSpec
+    failure: Failure
+    method: Literal["monte_carlo", "importance", "subset", "line"] = "monte_carlo"
+    design: Literal["lhs", "random"] | None = None
+    """`monte_carlo`: Latin hypercubes, the default, or plain sampling."""
+    samples: Annotated[Count, Field(ge=10, le=10**10)] = 1_000_000
+    """The budget of evaluations of the model, for each threshold."""
+    residual: bool | None = None
+    """Whether a surrogate's scatter counts. By default it does if the surrogate is `noisy`."""
+    thresholds: Annotated[list[Bounded], Field(min_length=1, max_length=100)] | None = None
+    """Further limits, in the same direction, to give the probability at."""
+    confidence: Confidence = 0.9
+
+    @model_validator(mode="after")
+    def _options_of_the_method(self) -> Self:
+        refuse_ignored(
+            self, {"monte_carlo": {"design": "lhs"}, **{name: {} for name in _AIMED}}, self.method
+        )
+        return self
+
+
+class AtThreshold(Model):
+    threshold: float
+    probability: Estimate
+
+
+class ReliabilityResult(Result):
+    kind: Literal["reliability"]
+    probability: Estimate
+    """Its interval holds both the sampling error and the surrogate's uncertainty."""
+    reliability_index: float | None
+    """−Φ⁻¹(probability); null at 0 and at 1."""
+    sampling: Bounds
+    """The interval for the sampling error alone."""
+    surrogate: Bounds | None
+    """The interval for the surrogate's uncertainty alone."""
+    residual: bool
+    evaluations: int
+    thresholds: list[AtThreshold]
+    """The limit of `failure`, and the further ones, in rising order."""
+
+    def tables(self) -> dict[str, Columns]:
+        return {"probabilities": records(self.thresholds), **super().tables()}
+
+
+def _prepare(spec: ReliabilitySpec, datasets: Datasets) -> Response:
+    if spec.method in _AIMED and spec.samples < _FEWEST_AIMED:
+        raise InputError(
+            f"the method {spec.method!r} needs {_FEWEST_AIMED:,} samples or more; raise them"
+        )
+    passes = 1 + len(spec.thresholds or ()) * (spec.method in _AIMED)
+    joint = Joint.of(spec.variables, spec.correlations)
+    return spec.model.response(joint, datasets, spec.samples * passes, spec.residual)
+
+
+def _aimed(
+    spec: ReliabilitySpec, state: LimitState, rng: np.random.Generator, runtime: Runtime
+) -> Probability:
+    """A pilot run of subset simulation finds the failures first, whichever way they lie."""
+    points = int(np.clip(spec.samples // 40, FEWEST_POINTS, _MOST_PILOT))
+    pilot = descend(state, points, spec.samples // 2, rng)
+    budget, found = spec.samples - pilot.evaluations, None
+    if 0 < pilot.probability < _COMMON:
+        found = _AIMED[spec.method](state, pilot, budget, spec.confidence, rng, runtime)
+    if found is None:
+        found = monte_carlo([state], budget, "lhs", spec.confidence, rng, runtime)[0]
+    elif not found.tally.members.any():  # the pilot saw failures, so 0 is known to be wrong
+        found = replace(found, sampling=(0.0, min(100 * pilot.probability, 1.0)))
+    return replace(found, evaluations=found.evaluations + pilot.evaluations)
+
+
+def _estimate(response: Response, found: Probability, confidence: float) -> tuple[Estimate, Bounds]:
+    """With both sources of error, and the surrogate's interval alone."""
+    mean, low, high = response.combine(found.tally.members.clip(0, 1), confidence).clip(0, 1)
+    mean = 1.0 if found.tally.members.min() >= 1 else mean
+    plain = float(found.tally.members.mean())
+    below, above = (
+        np.hypot(mean - low, plain - found.sampling[0]),
+        np.hypot(high - mean, found.sampling[1] - plain),
+    )
+    return Estimate(value=mean, lower=max(mean - below, 0.0), upper=min(mean + above, 1.0)), Bounds(
+        lower=low, upper=high
+    )
+
+
+def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
+    response = _prepare(spec, context.datasets)
+    sign, limit = (
+        (-1, spec.failure.above or 0.0) if spec.failure.below is None else (1, spec.failure.below)
+    )
+    states = [
+        LimitState(response, sign, own) for own in dict.fromkeys([limit, *(spec.thresholds or ())])
+    ]
+    if spec.method in _AIMED:
+        stages = [
+            context.runtime.stage(k / len(states), (k + 1) / len(states))
+            for k in range(len(states))
+        ]
+        found = [
+            _aimed(spec, state, context.rng, stage)
+            for state, stage in zip(states, stages, strict=True)
+        ]
+    else:
+        found = monte_carlo(
+            states,
+            spec.samples,
+            spec.design or "lhs",
+            spec.confidence,
+            context.rng,
+            context.runtime,
+        )
+    estimates = [_estimate(response, own, spec.confidence) for own in found]
+    probability, spread = estimates[0]
+    warnings = [warning for own in found for warning in own.warnings]
+    warnings = list({warning.code: warning for warning in warnings}.values())
+    if (plain := float(found[0].tally.members.mean())) > 0:
+        warnings += extrapolation(min(found[0].tally.outside / plain, 1.0), "failures")
+    result = ReliabilityResult(
+        kind=spec.kind,
+        probability=probability,
+        reliability_index=-ndtri(probability.value) if 0 < probability.value < 1 else None,
+        sampling=Bounds(lower=found[0].sampling[0], upper=found[0].sampling[1]),
+        surrogate=spread if isinstance(response, Surrogated) else None,
+        residual=isinstance(response, Surrogated) and response.residual,
+        evaluations=sum(own.evaluations for own in found)
+        if spec.method in _AIMED
+        else spec.samples,
+        thresholds=sorted(
+            (
+                AtThreshold(threshold=s.threshold, probability=e)
+                for s, (e, _) in zip(states, estimates, strict=True)
+            ),
+            key=lambda own: own.threshold,
+        ),
+        warnings=warnings + _doubts(probability, found[0]),
+        provenance=context.provenance,
+    )
+    return Outcome(result)
+
+
+def _doubts(probability: Estimate, found: Probability) -> list[Notice]:
+    if probability.value == 0:
+        message = (
+            f"no sample failed, so the probability is not known, only that it is below "
+            f"{probability.upper:.2g}; use more samples, or the method 'subset'"
+        )
+        return [Notice(code="no_failures", message=message)]
+    if probability.value == 1:
+        return [
+            Notice(
+                code="all_failed",
+                message="every sample failed; check the direction and unit of `failure`",
+            )
+        ]
+    if found.sampling[1] > 3 * found.sampling[0]:
+        return [
+            Notice(
+                code="few_failures",
+                message="the sampling error is large; use more samples, or another method",
+            )
+        ]
+    return []
+
+
+_EXAMPLE = {"kind": "reliability", **HAT, "failure": {"below": 0}, "samples": 100_000}
+ANALYSIS = Analysis(
+    ReliabilitySpec, ReliabilityResult, _prepare, _run, {"A probability of failure": _EXAMPLE}
+)

@@ -1,0 +1,110 @@
+"""The `sample` kind: a design of experiments, as a new dataset to run in one's own solver."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Result, Spec
+from fragilis.analyses.groups import Groups, masks
+from fragilis.analyses.models import HAT, ModelSpec, extrapolation
+from fragilis.errors import InputError, LimitError
+from fragilis.reliability import designs
+from fragilis.reliability.responses import Response, means
+from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.schema import Count, Text
+from fragilis.tables.reader import read
+
+_MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
+
+
+class SampleSpec(Spec):
+    """Draw values of random variables."""
+
+    kind: Literal["sample"]
+    variables: Variables
+    correlations: Correlations | None = None
+    design: Literal["lhs", "sobol", "random", "grid", "saltelli"] = "lhs"
+    size: Annotated[Count, Field(ge=2, le=_MOST_ROWS)]
+    """The rows. For `saltelli`, the base N: each gives a block of 2 + groups rows."""
+    groups: Groups | None = None
+    """For `saltelli`."""
+    model: ModelSpec | None = None
+    """Evaluated at each row, into the column `output`."""
+    output: Text | None = None
+    """Another name for that column."""
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if self.groups and self.design != "saltelli":
+            raise ValueError("only the design 'saltelli' takes groups; leave them out")
+        if self.output and not self.model:
+            raise ValueError("output names the column of a model's values; give a model")
+        if self.design == "grid" and self.correlations:
+            raise ValueError("a grid steps each variable on its own; leave the correlations out")
+        return self
+
+
+class SampleResult(Result):
+    kind: Literal["sample"]
+    dataset: str
+    """The id of the new dataset."""
+    rows: int
+    columns: list[str]
+
+
+def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[Joint, Response | None]:
+    joint, rows = Joint.of(spec.variables, spec.correlations), spec.size
+    if spec.design == "saltelli":
+        rows *= 2 + len(masks(joint, spec.groups, spec.correlations))
+    if spec.design == "grid":
+        designs.grid_steps(len(joint.random), spec.size)
+    if rows > min(_MOST_ROWS, _MOST_CELLS // len(spec.variables)):
+        raise LimitError(
+            f"the design has {rows:,} rows, and the limits are {_MOST_ROWS:,} rows and "
+            f"{_MOST_CELLS:,} cells; lower its size"
+        )
+    if spec.model and (spec.output or "output") in [variable.name for variable in spec.variables]:
+        raise InputError(
+            "a variable has the name of the model's column; give that another with `output`"
+        )
+    return joint, spec.model.response(joint, datasets, rows, False) if spec.model else None
+
+
+def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
+    joint, response = _prepare(spec, context.datasets)
+    dimensions = len(joint.random)
+    if spec.design == "grid":
+        normals = designs.grid(dimensions, spec.size)
+    elif spec.design == "saltelli":
+        groups = np.array(list(masks(joint, spec.groups, spec.correlations).values()))
+        normals = designs.saltelli(
+            designs.draw("sobol", 2 * dimensions, spec.size, context.rng), groups
+        )
+    else:
+        normals = designs.draw(spec.design, dimensions, spec.size, context.rng)
+    values, warnings = joint(normals), []
+    context.runtime.progress(0.5)
+    if response:
+        values[spec.output or "output"] = means(response, normals)
+        warnings = extrapolation(float(response.outside(normals).mean()), "rows")
+    table = read(pd.DataFrame(values))
+    result = SampleResult(
+        kind=spec.kind,
+        dataset=context.new_dataset,
+        rows=len(table),
+        columns=[column.name for column in table.columns],
+        warnings=warnings,
+        provenance=context.provenance,
+    )
+    return Outcome(result, _table=table)
+
+
+ANALYSIS = Analysis(
+    SampleSpec,
+    SampleResult,
+    _prepare,
+    _run,
+    {"A Latin hypercube": {"kind": "sample", **HAT, "size": 200}},
+)

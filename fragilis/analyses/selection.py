@@ -1,0 +1,230 @@
+"""The `selection` kind: which IMs explain a demand."""
+
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import stats
+
+from fragilis.analyses import columns
+from fragilis.analyses.base import (
+    Analysis,
+    Context,
+    DatasetField,
+    Datasets,
+    Outcome,
+    Result,
+    Spec,
+    records,
+    refuse_ignored,
+)
+from fragilis.arrays import Floats
+from fragilis.curves.copula import Normality
+from fragilis.errors import InputError, LimitError
+from fragilis.schema import Model, Notice, Number, Text, counted, listing
+from fragilis.surrogates.genetic import cross_validated_error, evolve
+from fragilis.surrogates.scaling import Warp
+from fragilis.surrogates.selection import forward
+from fragilis.tables.measures import is_intensity_measure
+from fragilis.tables.writer import Columns
+
+_FEWEST_ROWS, _MOST_CANDIDATES = 20, 50
+_NETWORK_ROWS, _MOST_FOLDS = 2000, 300
+
+
+class SelectionSpec(Spec):
+    """Rank IMs by what they explain of a demand, and select the few that matter."""
+
+    kind: Literal["selection"]
+    dataset: Annotated[Text, DatasetField]
+    demand: Text
+    candidates: Annotated[list[Text], Field(min_length=1, max_length=_MOST_CANDIDATES)] | None = (
+        None
+    )
+    """By default, the columns recognised as IMs."""
+    method: Literal["semipartial", "genetic"] = "semipartial"
+    cutoff: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """`semipartial`: selection stops at the first score below this. 0.05 by default."""
+    magnitude: Text | None = None
+    distance: Text | None = None
+    """Columns to test each IM's sufficiency against."""
+
+    @model_validator(mode="after")
+    def _options_of_the_method(self) -> Self:
+        refuse_ignored(self, {"semipartial": {"cutoff": 0.05}, "genetic": {}}, self.method)
+        return self
+
+
+class Ranked(Model):
+    """The measures come from the line of ln demand on ln IM, and are null without logarithms."""
+
+    name: str
+    score: float
+    """`semipartial`: the absolute correlation, given the IMs above it. `genetic`: by how much
+    the RMS error of ln demand is larger without it than with it."""
+    lognormal: bool
+    """If not, its normal scores were used."""
+    efficiency: float | None = None
+    """The scatter about the line."""
+    practicality: float | None = None
+    """The slope."""
+    proficiency: float | None = None
+    """Efficiency over practicality."""
+    sufficiency_magnitude: float | None = None
+    """The p-value of a trend in the residuals. Below 0.05 the IM is not sufficient."""
+    sufficiency_distance: float | None = None
+
+
+class FeatureSet(Model):
+    features: list[str]
+    rmse: float
+    """Of a small network, in ln demand, leaving out one row at a time (or one of 300 folds)."""
+
+
+class SelectionResult(Result):
+    kind: Literal["selection"]
+    rows: int
+    ranking: list[Ranked]
+    selected: list[str]
+    comparison: list[FeatureSet]
+    """The best IM alone, the selected ones, and all."""
+
+    def tables(self) -> dict[str, Columns]:
+        return {"ranking": records(self.ranking), **super().tables()}
+
+
+@dataclass(frozen=True)
+class _Data:
+    names: list[str]
+    values: Floats
+    log_demand: Floats
+    causes: dict[str, Floats]
+    warnings: list[Notice]
+
+
+def _prepare(spec: SelectionSpec, datasets: Datasets) -> _Data:
+    table = datasets.table(spec.dataset)
+    output, demand = table.column(spec.demand), columns.demands(table, spec.demand)
+    recognised = [
+        c.name
+        for c in table.columns
+        if c.numeric and is_intensity_measure(c.name) and c is not output
+    ]
+    names = list(dict.fromkeys(table.column(name).name for name in spec.candidates or recognised))
+    if output.name in names:
+        raise InputError(f"{output.name!r} is the demand; take it out of the candidates")
+    if len(names) > _MOST_CANDIDATES:
+        raise LimitError(f"the table has over {_MOST_CANDIDATES} IMs; name some as candidates")
+    values = {name: columns.finite(table, name) for name in names}
+    flat = [name for name, own in values.items() if np.unique(own[~np.isnan(own)]).size < 2]
+    values = {name: own for name, own in values.items() if name not in flat}
+    given = {"magnitude": spec.magnitude, "distance": spec.distance}
+    causes = {role: columns.finite(table, name) for role, name in given.items() if name}
+    blanks = (
+        values | {given[role] or "": own for role, own in causes.items()} | {output.name: demand}
+    )
+    rows, warnings = columns.complete(table, {name: np.isnan(own) for name, own in blanks.items()})
+    if flat:
+        message = f"left out as constant or empty: {listing(map(repr, flat))}"
+        warnings.append(Notice(code="feature_dropped", message=message))
+    if (extreme := np.flatnonzero(rows & ((demand == 0) | np.isinf(demand)))).size:
+        message = (
+            f"left out {counted(extreme.size, 'collapse or zero demand')}: {table.where(extreme)}"
+        )
+        warnings.append(Notice(code="rows_dropped", message=message))
+        rows[extreme] = False
+    if rows.sum() < _FEWEST_ROWS or np.ptp(np.log(demand[rows])) < 1e-9:
+        raise InputError(
+            f"selection needs {_FEWEST_ROWS} rows with demands that differ; add more runs"
+        )
+    values = {name: own[rows] for name, own in values.items() if np.ptp(own[rows])}
+    if not values:
+        raise InputError("no column is a recognised IM that varies; name some as candidates")
+    causes = {role: own[rows] for role, own in causes.items()}
+    return _Data(
+        list(values), np.array(list(values.values())), np.log(demand[rows]), causes, warnings
+    )
+
+
+def _measures(im: Floats, data: _Data) -> dict[str, float | None]:
+    if im.min() <= 0 or not np.ptp(np.log(im)):
+        return {}
+    slope, intercept = np.polyfit(np.log(im), data.log_demand, 1)
+    residuals = data.log_demand - intercept - slope * np.log(im)
+    sigma = float(residuals.std(ddof=2))
+    measures = {
+        "efficiency": sigma,
+        "practicality": slope,
+        "proficiency": sigma / slope if slope > 0 else None,
+    }
+    for role, cause in data.causes.items():
+        if np.ptp(cause) and sigma > 1e-9:  # distance acts through its logarithm, and may be 0
+            against = (
+                np.log(np.maximum(cause, 0.01 * cause.max()))
+                if role == "distance" and cause.max() > 0
+                else cause
+            )
+            measures[f"sufficiency_{role}"] = stats.linregress(against, residuals).pvalue
+    return measures
+
+
+def _run(spec: SelectionSpec, context: Context) -> Outcome[SelectionResult]:
+    data, rng = _prepare(spec, context.datasets), context.rng
+    lognormal = [bool(own.min() > 0) and Normality.of(np.log(own)).passed for own in data.values]
+    x = np.array(
+        [
+            Warp.standard(np.log(own))(np.log(own)) if passed else Warp.normal_scores(own)(own)
+            for own, passed in zip(data.values, lognormal, strict=True)
+        ]
+    )
+    scale, y = data.log_demand.std(), Warp.standard(data.log_demand)(data.log_demand)
+    some = rng.permutation(y.size)[:_NETWORK_ROWS]
+    if spec.method == "genetic":
+        mask, worth = evolve(x[:, some], y[some], rng, context.runtime.stage(0, 0.8))
+        scores = {int(k): scale * worth[k] for k in np.lexsort((-worth, ~mask))}
+        selected = [k for k in scores if mask[k]]
+    else:
+        scores = {k: abs(correlation) for k, correlation in forward(x, y)}
+        selected = list(takewhile(lambda k: scores[k] >= (spec.cutoff or 0), scores))
+        scores |= {k: 0.0 for k in range(len(x)) if k not in scores}  # they follow from the others
+
+    sets = list(
+        dict.fromkeys(tuple(own) for own in (list(scores)[:1], selected, list(scores)) if own)
+    )
+    seed, folds, comparison = int(rng.integers(2**32)), min(y.size, _MOST_FOLDS), []
+    for n, chosen in enumerate(sets):
+        stage = context.runtime.stage(0.8, 1).stage(n / len(sets), (n + 1) / len(sets))
+        error = cross_validated_error(x[list(chosen)][:, some], y[some], folds, seed, stage)
+        comparison.append(FeatureSet(features=[data.names[k] for k in chosen], rmse=scale * error))
+    warnings = list(data.warnings)
+    if not selected:
+        warnings.append(Notice(code="nothing_selected", message="no candidate explains the demand"))
+    result = SelectionResult(
+        kind=spec.kind,
+        rows=y.size,
+        ranking=[
+            Ranked(
+                name=data.names[k],
+                score=score,
+                lognormal=lognormal[k],
+                **_measures(data.values[k], data),
+            )
+            for k, score in scores.items()
+        ],
+        selected=[data.names[k] for k in selected],
+        comparison=comparison,
+        warnings=warnings,
+        provenance=context.provenance,
+    )
+    return Outcome(result)
+
+
+ANALYSIS = Analysis(
+    SelectionSpec,
+    SelectionResult,
+    _prepare,
+    _run,
+    {"Selecting IMs": {"kind": "selection", "dataset": "example", "demand": "ductility"}},
+)

@@ -1,0 +1,211 @@
+"""The `surrogate` kind: a fast stand-in for a solver, to predict with or to run Monte Carlo on."""
+
+import copy
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Result, records
+from fragilis.analyses.training import TrainingData, TrainingSpec, Transform, prepare
+from fragilis.arrays import Bools, Floats
+from fragilis.runtime import Runtime
+from fragilis.schema import Model, Notice, Quantity
+from fragilis.surrogates import fitting
+from fragilis.surrogates.fitting import Method, Settings
+from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble
+from fragilis.surrogates.networks import is_large, train
+from fragilis.surrogates.scatter import Noise, Scatter
+from fragilis.surrogates.surrogate import AnyModel, Metrics
+from fragilis.tables.writer import Columns
+
+_NOISY_BELOW, _POOR_BELOW = 0.99, 0.5  # R² on unseen rows
+_FEWEST_OUT_OF_BAG = 20  # members: with fewer, a row's prediction is not the ensemble's
+_LISTED = 10
+_MOST_POINTS = 500
+
+
+class SurrogateSpec(TrainingSpec):
+    """Train a surrogate of one column on others."""
+
+    kind: Literal["surrogate"]
+    compare: Annotated[list[Method], Field(min_length=1, max_length=7)] | None = None
+    """Other methods to judge on the same folds. Only `method` is kept."""
+
+    def methods(self) -> list[Method]:
+        return list(dict.fromkeys([self.method, *(self.compare or ())]))
+
+
+class MethodMetrics(Metrics):
+    method: Method
+
+
+class NetworkRating(Model):
+    posterior: float
+    r2: float | None
+    """Of its twin, trained from the same start on four fifths of the rows, on the last fifth."""
+
+
+class Averaging(Model):
+    effective_networks: float
+    """1/Σ posterior²: how many networks the average really rests on."""
+    best_posterior: float
+    first_networks: list[NetworkRating]
+
+
+class Unseen(Model):
+    """Some rows, with their predictions by models that did not see them."""
+
+    observed: list[float]
+    predicted: list[float]
+
+
+class SurrogateResult(Result):
+    kind: Literal["surrogate"]
+    method: Method
+    inputs: list[Quantity]
+    output: Quantity
+    transform: Transform
+    rows: int
+    hidden: list[int] | None
+    decay: float | None
+    metrics: Metrics
+    noisy: bool
+    """Whether R² is below 0.99, so that `reliability` adds the residual scatter by default."""
+    unseen: Unseen
+    comparison: list[MethodMetrics]
+    """With `compare`: each method on the same folds."""
+    averaging: Averaging | None
+
+    def tables(self) -> dict[str, Columns]:
+        metrics = self.comparison or [MethodMetrics(method=self.method, **dict(self.metrics))]
+        return {"metrics": records(metrics), "unseen": dict(self.unseen), **super().tables()}
+
+
+def _prepare(spec: SurrogateSpec, datasets: Datasets) -> TrainingData:
+    return prepare(spec, datasets, 1 + fitting.FOLDS * bool(spec.compare))
+
+
+def _run(spec: SurrogateSpec, context: Context) -> Outcome[SurrogateResult]:
+    data, methods = _prepare(spec, context.datasets), spec.methods()
+    x, y, runtime = data.x, data.y, context.runtime
+    fold = fitting.folds(y.size, context.rng)
+    # Each method has a generator of its own, so that comparing changes nothing in the one kept.
+    streams = dict(zip(methods, context.rng.spawn(len(methods)), strict=True))
+    settings = {
+        m: fitting.tuned(spec.settings(m), x, y, streams[m], runtime.stage(0, 0)) for m in methods
+    }
+    own, rng = settings[spec.method], streams[spec.method]
+    start = copy.deepcopy(rng)
+    trained = fitting.fit(own, x, y, rng, runtime.stage(0, 0.7))
+
+    unseen = trained.out_of_bag if own.members >= _FEWEST_OUT_OF_BAG else None
+    crossed = {}
+    for k, method in enumerate(methods if spec.compare or unseen is None else ()):
+        stage = runtime.stage(0.7, 1).stage(k / len(methods), (k + 1) / len(methods))
+        crossed[method] = fitting.cross_validated(
+            settings[method], x, y, fold, streams[method], stage
+        )
+    unseen = crossed[spec.method] if unseen is None else unseen
+    known, metrics = ~np.isnan(unseen), _metrics(data, unseen)
+    noise = Scatter.of(
+        unseen[None, known], y[known], np.ones((1, known.sum())), (known.sum() / 150) ** -0.2
+    ).noise
+    model, noisy = trained.model, (metrics.r2 or 0) < _NOISY_BELOW
+    if isinstance(model, DeltaNetwork):
+        noise = Noise.normal(model.sigma)
+    surrogate = data.surrogate(trained, noise, spec.confidence, noisy)
+    shown = np.flatnonzero(known)[:: 1 + known.sum() // _MOST_POINTS]
+    result = SurrogateResult(
+        kind=spec.kind,
+        method=spec.method,
+        inputs=data.inputs,
+        output=data.output,
+        transform="log" if data.log else "none",
+        rows=y.size,
+        hidden=model.networks.sizes[1:-1].tolist()
+        if isinstance(model, Ensemble | BayesianAverage | DeltaNetwork)
+        else None,
+        decay=own.decay,
+        metrics=metrics,
+        noisy=noisy,
+        unseen=Unseen(
+            observed=surrogate.decode(y[shown]).tolist(),
+            predicted=surrogate.decode(unseen[shown]).tolist(),
+        ),
+        comparison=[
+            MethodMetrics(method=m, **dict(_metrics(data, p)))
+            for m, p in crossed.items()
+            if spec.compare
+        ],
+        averaging=_averaging(model, own, data, fold != 0, start, runtime.stage(1, 1)),
+        warnings=data.warnings + _warnings(own, metrics),
+        provenance=context.provenance,
+    )
+    return Outcome(result, _surrogate=surrogate)
+
+
+def _metrics(data: TrainingData, predicted: Floats) -> Metrics:
+    known = ~np.isnan(predicted)
+    return Metrics.of(data.warp.inverse(predicted[known]), data.warp.inverse(data.y[known]))
+
+
+def _averaging(
+    model: AnyModel,
+    settings: Settings,
+    data: TrainingData,
+    seen: Bools,
+    start: np.random.Generator,
+    runtime: Runtime,
+) -> Averaging | None:
+    """Oparaji et al.'s Table 1: a validation R² ranks networks unlike the posterior."""
+    if not isinstance(model, BayesianAverage):
+        return None
+    ratings = [NetworkRating(posterior=own, r2=None) for own in model.posterior[:_LISTED]]
+    if not settings.resample and not is_large(tuple(model.networks.sizes), seen.size):
+        weights = np.tile(seen.astype(float), (len(ratings), 1))
+        twins = train(data.x, data.y, weights, settings.training, rng=start, runtime=runtime)
+        for rating, predicted in zip(ratings, twins.predict(data.x[:, ~seen]), strict=True):
+            rating.r2 = Metrics.of(predicted, data.y[~seen]).r2
+    return Averaging(
+        effective_networks=1 / np.sum(model.posterior**2),
+        best_posterior=model.posterior.max(),
+        first_networks=ratings,
+    )
+
+
+def _warnings(settings: Settings, metrics: Metrics) -> list[Notice]:
+    messages = {}
+    if (metrics.r2 or 0) < _POOR_BELOW:
+        messages["poor_fit"] = (
+            f"R² on unseen rows is only {metrics.r2 or 0:.2g}; add inputs or runs, or try another "
+            "method"
+        )
+    if settings.method in ("bootstrap", "bayesian") and settings.members < _FEWEST_OUT_OF_BAG:
+        messages["few_members"] = (
+            f"{settings.members} members are too few for intervals to be trusted"
+        )
+    if settings.method == "bayesian" and not settings.resample and (metrics.r2 or 0) < _NOISY_BELOW:
+        messages["starts_only"] = (
+            "on noisy data these intervals are too narrow, as they reflect only the starting "
+            "weights; set resample, or use the method 'bootstrap'"
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+_EXAMPLE = {
+    "kind": "surrogate",
+    "dataset": "example",
+    "inputs": ["PGA", "PGV", "SA(0.3)"],
+    "output": "ductility",
+}
+ANALYSIS = Analysis(
+    SurrogateSpec,
+    SurrogateResult,
+    _prepare,
+    _run,
+    {
+        "A surrogate, beside other methods": _EXAMPLE
+        | {"hidden": [3], "compare": ["quadratic", "linear"]}
+    },
+)

@@ -1,0 +1,161 @@
+"""What a reliability or sensitivity analysis evaluates: an expression, or a surrogate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fragilis.arrays import Bools, Floats
+from fragilis.errors import InputError
+from fragilis.reliability import expressions
+from fragilis.reliability.variables import Joint
+from fragilis.schema import listing
+from fragilis.surrogates.surrogate import Surrogate
+from fragilis.tables.table import folded
+from fragilis.tables.units import split_header
+
+_HUGE = 1e150  # stands for infinity, and can still be squared
+
+
+class Response(Protocol):
+    """A function of independent standard normals, (dimensions, points)."""
+
+    @property
+    def dimensions(self) -> int: ...
+
+    @property
+    def cost(self) -> int:
+        """Roughly, the multiplications that `members` takes for one point."""
+
+    @property
+    def chunk(self) -> int:
+        """How many points to take at a time."""
+
+    def mean(self, normals: Floats) -> Floats: ...
+
+    def members(self, normals: Floats) -> Floats:
+        """(members, points): the versions that a surrogate's data allow; one for an expression."""
+
+    def combine(self, values: Floats, confidence: float) -> Floats:
+        """The mean, and the interval, of something computed for each member."""
+
+    def outside(self, normals: Floats) -> Bools:
+        """The points at which it extrapolates."""
+
+
+def _point(values: Mapping[str, Floats], index: int) -> str:
+    return listing(f"{name} = {own[index]:.6g}" for name, own in values.items())
+
+
+@dataclass(frozen=True)
+class Formula:
+    joint: Joint
+    tree: expressions.Node
+    cost: int
+
+    @classmethod
+    def of(cls, joint: Joint, text: str) -> "Formula":
+        tree = expressions.parse(text, [variable.name for variable in joint.variables])
+        return cls(joint, tree, 5 * len(text) + 400 * len(joint.random))
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.joint.random)
+
+    @property
+    def chunk(self) -> int:
+        return min(2**16, 2**20 // self.dimensions)
+
+    def mean(self, normals: Floats) -> Floats:
+        values = self.joint(normals)
+        with np.errstate(all="ignore"):
+            output = np.broadcast_to(expressions.evaluate(self.tree, values), normals.shape[1:])
+        if (undefined := np.isnan(output)).any():
+            raise InputError(
+                f"the expression is NaN at {_point(values, int(undefined.argmax()))}; keep roots, "
+                "logarithms and powers within their domain, or truncate the variable with min or "
+                "max"
+            )
+        return np.asarray(output.clip(-_HUGE, _HUGE))
+
+    def members(self, normals: Floats) -> Floats:
+        return self.mean(normals)[None]
+
+    def combine(self, values: Floats, confidence: float) -> Floats:
+        return values[[0, 0, 0]]
+
+    def outside(self, normals: Floats) -> Bools:
+        return np.zeros(normals.shape[1], dtype=bool)
+
+
+@dataclass(frozen=True)
+class Surrogated:
+    joint: Joint
+    surrogate: Surrogate
+    names: list[str]
+    """The variable for each of the surrogate's inputs."""
+    residual: bool
+    """Whether the surrogate's scatter is added, as one more variable."""
+
+    @classmethod
+    def of(cls, joint: Joint, surrogate: Surrogate, residual: bool) -> "Surrogated":
+        given = {
+            key(split_header(v.name)[0]): v.name for key in (folded, str) for v in joint.variables
+        }
+        names = [given.get(own.name) or given.get(folded(own.name), "") for own in surrogate.inputs]
+        if "" in names or len(names) < len(joint.variables):
+            wanted = listing((repr(own.name) for own in surrogate.inputs), 30)
+            raise InputError(f"the variables must be the surrogate's inputs: {wanted}")
+        return cls(joint, surrogate, names, residual)
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.joint.random) + self.residual
+
+    @property
+    def cost(self) -> int:
+        return self.surrogate.model.cost + 400 * self.dimensions
+
+    @property
+    def chunk(self) -> int:
+        return self.surrogate.chunk
+
+    def _inputs(self, normals: Floats) -> Floats:
+        values = self.joint(normals[: len(self.joint.random)])
+        inputs = np.array([values[name] for name in self.names])
+        if self.surrogate.log and (bad := (inputs <= 0).any(axis=0)).any():
+            raise InputError(
+                f"the surrogate works in logarithms, but the variables reach "
+                f"{_point(values, int(bad.argmax()))}; give them a positive min, or train it "
+                "with the transform 'none'"
+            )
+        return inputs
+
+    def _outputs(self, standardised: Floats, normals: Floats) -> Floats:
+        if self.residual:
+            standardised = standardised + self.surrogate.noise.offset(
+                standardised.mean(axis=0), normals[-1]
+            )
+        return self.surrogate.decode(standardised)
+
+    def mean(self, normals: Floats) -> Floats:
+        x = self.surrogate.encode(self._inputs(normals))
+        return np.asarray(self._outputs(self.surrogate.model.mean(x)[None], normals)[0])
+
+    def members(self, normals: Floats) -> Floats:
+        return self._outputs(
+            self.surrogate.model.members(self.surrogate.encode(self._inputs(normals))), normals
+        )
+
+    def combine(self, values: Floats, confidence: float) -> Floats:
+        return self.surrogate.model.combine(values, confidence)
+
+    def outside(self, normals: Floats) -> Bools:
+        return np.asarray(self.surrogate.outside(self._inputs(normals)).any(axis=0))
+
+
+def means(response: Response, normals: Floats) -> Floats:
+    """`response.mean`, in bounded memory."""
+    starts = range(0, normals.shape[1], step := 8 * response.chunk)
+    return np.concatenate([np.empty(0), *(response.mean(normals[:, k : k + step]) for k in starts)])

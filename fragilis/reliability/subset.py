@@ -1,0 +1,91 @@
+"""Subset simulation (Au & Beck 2001), with conditional sampling (Papaioannou et al. 2015)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fragilis.arrays import Floats
+from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally, around
+from fragilis.runtime import Runtime
+
+_CHAIN = 10  # each level is a tenth of the one before
+_MOST_LEVELS = 20
+_ACCEPTANCE = 0.44
+FEWEST_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Descent:
+    """One run. Its points, with their weights, are a sample of the whole space."""
+
+    normals: Floats
+    weights: Floats
+    margins: Floats
+    levels: int
+    evaluations: int
+
+    @property
+    def failures(self) -> Floats:
+        return self.normals[:, self.margins <= 0]
+
+    @property
+    def probability(self) -> float:
+        return float(self.weights[self.margins <= 0].sum())
+
+
+def descend(state: LimitState, points: int, budget: int, rng: np.random.Generator) -> Descent:
+    chains = points // _CHAIN
+    points = chains * _CHAIN
+    normals = rng.standard_normal((state.response.dimensions, points))
+    margins, mass, step, used = state.margin(normals), 1.0, 0.6, points
+    left: list[tuple[Floats, Floats, Floats]] = []
+    while len(left) < _MOST_LEVELS and used + points - chains <= budget:
+        bound = np.partition(margins, chains - 1)[chains - 1]
+        if bound == margins.max():  # a plateau: go on with what lies under it
+            bound = margins[margins < bound].max(initial=-np.inf)
+        if bound <= 0:
+            break
+        inside = margins <= bound
+        left.append(
+            (normals[:, ~inside], np.full(points - inside.sum(), mass / points), margins[~inside])
+        )
+        mass *= inside.mean()
+        seeds = np.resize(rng.permutation(np.flatnonzero(inside)), chains)
+        states, values = [normals[:, seeds]], [margins[seeds]]
+        for _ in range(_CHAIN - 1):
+            trial = np.sqrt(1 - step**2) * states[-1] + step * rng.standard_normal(states[-1].shape)
+            accepted = (own := state.margin(trial)) <= bound
+            states.append(np.where(accepted, trial, states[-1]))
+            values.append(np.where(accepted, own, values[-1]))
+            step = min(step * np.exp(0.5 * (accepted.mean() - _ACCEPTANCE)), 1.0)
+        normals, margins, used = np.hstack(states), np.concatenate(values), used + points - chains
+    left.append((normals, np.full(points, mass / points), margins))
+    normals, weights, margins = (np.hstack(part) for part in zip(*left, strict=True))
+    return Descent(normals, weights, margins, len(left), used)
+
+
+def subset(
+    state: LimitState,
+    pilot: Descent,
+    budget: int,
+    confidence: float,
+    rng: np.random.Generator,
+    runtime: Runtime,
+) -> Probability:
+    """Independent runs, whose scatter gives the interval. The usual formula for one run leaves
+    out the correlation between its levels."""
+    levels = pilot.levels + 1
+    points = int(
+        np.clip(budget / (12 * levels), FEWEST_POINTS, 2**20 // state.response.dimensions // 10)
+    )
+    points = max(points, FEWEST_POINTS)
+    runs = max(budget // (points * levels), 2)
+
+    def run(own: np.random.Generator) -> tuple[Tally, int]:
+        descent = descend(state, min(points, budget // runs), budget // runs, own)
+        return state.tally(descent.normals, descent.weights), descent.evaluations
+
+    tallies, evaluations = zip(*runtime.map(run, rng.spawn(runs)), strict=True)
+    values = np.array([tally.members.mean() for tally in tallies])
+    sampling = around(values.mean(), values.std(ddof=1) / np.sqrt(runs), runs, confidence)
+    return Probability(sum(tallies, NOTHING).scaled(1 / runs), sampling, sum(evaluations))

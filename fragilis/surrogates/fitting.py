@@ -1,0 +1,145 @@
+"""Training any kind of surrogate on standardised data, and judging it on rows it has not seen."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from fragilis.arrays import Floats, Ints
+from fragilis.runtime import Runtime, chunks
+from fragilis.surrogates.delta import fit_delta_network
+from fragilis.surrogates.gmdh import Gmdh, GmdhSettings
+from fragilis.surrogates.kriging import Kriging
+from fragilis.surrogates.models import BayesianAverage, Ensemble
+from fragilis.surrogates.networks import Networks, Training, is_large, train
+from fragilis.surrogates.polynomial import Polynomial
+from fragilis.surrogates.resampling import bootstrap, out_of_bag, parts
+from fragilis.surrogates.surrogate import AnyModel
+
+Method = Literal["bootstrap", "bayesian", "delta", "gmdh", "kriging", "quadratic", "linear"]
+FOLDS = 5
+_FOLD_MEMBERS = 20
+_ONE_FOLD_ABOVE = 5000
+_TUNING_ROWS = 2000
+HIDDEN_SIZES = (2, 4, 7, 12)
+_DECAYS = (1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
+_ITERATIONS = 60
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    hidden: tuple[int, ...] | None = None
+    decay: float | None = None
+    members: int = 100
+    resample: bool = False
+    """For `bayesian`: train each network on a bootstrap resample."""
+    noise: bool = True
+    """For `kriging`."""
+    gmdh: GmdhSettings = field(default_factory=GmdhSettings)
+
+    @property
+    def training(self) -> Training:
+        return Training(
+            hidden=self.hidden or HIDDEN_SIZES[1:2],
+            decay=_DECAYS[1] if self.decay is None else self.decay,
+            linear=self.method == "bootstrap",
+            iterations=_ITERATIONS,
+        )
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: AnyModel
+    out_of_bag: Floats | None = None
+    """NaN for a row that every member saw."""
+
+
+def tuned(
+    settings: Settings, x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
+) -> Settings:
+    """With the hidden size and the decay that are not given chosen by cross-validation.
+
+    Noisy data need a strong decay, and a deterministic solver's next to none.
+    """
+    if settings.method not in ("bootstrap", "bayesian"):
+        return settings
+    rows = rng.permutation(y.size)[:_TUNING_ROWS]
+    if settings.hidden and is_large((len(x), *settings.hidden, 1), rows.size):
+        return replace(settings, decay=0.05 / y.size if settings.decay is None else settings.decay)
+    x, y = x[:, rows], y[rows]
+    seen = np.arange(rows.size) % FOLDS != np.arange(3 * FOLDS)[:, None] % FOLDS
+
+    def error(trial: Settings) -> float:
+        networks = train(
+            x, y, seen.astype(float), trial.training, rng=rng, runtime=runtime.stage(0, 0)
+        )
+        return float(np.mean((out_of_bag(networks.predict(x), seen.astype(float)) - y) ** 2))
+
+    best, least = settings, np.inf
+    for hidden in [settings.hidden] if settings.hidden else [(size,) for size in HIDDEN_SIZES]:
+        own_least = np.inf
+        for decay in _DECAYS if settings.decay is None else [settings.decay]:
+            own = error(trial := replace(settings, hidden=hidden, decay=decay))
+            if own < 0.97 * least:  # a freer network has to earn its place
+                best, least = trial, own
+            if own > 1.2 * own_least:
+                break
+            own_least = min(own, own_least)
+    return best
+
+
+def fit(
+    settings: Settings, x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
+) -> Trained:
+    runtime.progress(0.0)
+    if settings.method in ("linear", "quadratic"):
+        return Trained(Polynomial.of(x, y, 1 if settings.method == "linear" else 2))
+    if settings.method == "kriging":
+        return Trained(Kriging.of(x, y, settings.noise, rng))
+    if settings.method == "gmdh":
+        return Trained(Gmdh.of(x, y, settings.gmdh, rng))
+    if settings.method == "delta":
+        return Trained(fit_delta_network(x, y, np.arange(y.size), settings.hidden, rng, runtime)[0])
+
+    weights = np.broadcast_to(1.0, (settings.members, y.size))
+    if settings.method == "bootstrap" or settings.resample:
+        weights = bootstrap(np.arange(y.size), settings.members, rng)
+    networks = train(x, y, weights, settings.training, rng=rng, runtime=runtime)
+    if settings.method == "bayesian":
+        return Trained(BayesianAverage(networks, posterior(networks, x, y)))
+    unseen = out_of_bag(networks.predict(x), weights)
+    return Trained(Ensemble(networks), np.where(weights.all(axis=0), np.nan, unseen))
+
+
+def posterior(networks: Networks, x: Floats, y: Floats) -> Floats:
+    """Oparaji et al. (2017), eqs. 5, 8 and 10, with equal priors.
+
+    Their likelihood is the mean of the rows' densities. A product would put all the weight on
+    one network, and leave no interval.
+    """
+    likelihoods = []
+    for members in chunks(len(networks), 1_000_000 // y.size):
+        squares = (networks[members].predict(x) - y) ** 2
+        variance = np.maximum(squares.mean(axis=1, keepdims=True), 1e-20)
+        likelihoods.append(np.mean(np.exp(-squares / (2 * variance)) / np.sqrt(variance), axis=1))
+    return np.asarray(np.concatenate(likelihoods) / np.sum(np.concatenate(likelihoods)))
+
+
+def folds(rows: int, rng: np.random.Generator) -> Ints:
+    return parts(np.arange(rows), [1] * FOLDS, rng)
+
+
+def cross_validated(
+    settings: Settings, x: Floats, y: Floats, fold: Ints, rng: np.random.Generator, runtime: Runtime
+) -> Floats:
+    """Each row's prediction by a model that did not see it. Of many rows only one fold is
+    predicted, and the rest are NaN."""
+    settings = replace(settings, members=min(settings.members, _FOLD_MEMBERS))
+    predicted, count = np.full(y.size, np.nan), FOLDS if y.size <= _ONE_FOLD_ABOVE else 1
+    for k in range(count):
+        trained = fit(
+            settings, x[:, fold != k], y[fold != k], rng, runtime.stage(k / count, (k + 1) / count)
+        )
+        predicted[fold == k] = trained.model.mean(x[:, fold == k])
+    return predicted
