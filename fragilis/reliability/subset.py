@@ -40,12 +40,11 @@ def descend(state: LimitState, points: int, budget: int, rng: np.random.Generato
     margins, mass, step, used = state.margin(normals), 1.0, 0.6, points
     left: list[tuple[Floats, Floats, Floats]] = []
     while len(left) < _MOST_LEVELS and used + points - chains <= budget:
-        bound = np.partition(margins, chains - 1)[chains - 1]
-        if bound == margins.max():  # a plateau: go on with what lies under it
-            bound = margins[margins < bound].max(initial=-np.inf)
-        if bound <= 0:
+        # Strictly under the next value: a bound at the last seed would bias the product upwards.
+        bound = np.partition(margins, chains)[chains]
+        inside = margins < bound
+        if bound <= 0 or not inside.any():
             break
-        inside = margins <= bound
         left.append(
             (normals[:, ~inside], np.full(points - inside.sum(), mass / points), margins[~inside])
         )
@@ -54,7 +53,7 @@ def descend(state: LimitState, points: int, budget: int, rng: np.random.Generato
         states, values = [normals[:, seeds]], [margins[seeds]]
         for _ in range(_CHAIN - 1):
             trial = np.sqrt(1 - step**2) * states[-1] + step * rng.standard_normal(states[-1].shape)
-            accepted = (own := state.margin(trial)) <= bound
+            accepted = (own := state.margin(trial)) < bound
             states.append(np.where(accepted, trial, states[-1]))
             values.append(np.where(accepted, own, values[-1]))
             step = min(step * np.exp(0.5 * (accepted.mean() - _ACCEPTANCE)), 1.0)
