@@ -48,17 +48,28 @@ def small_networks():
             ]
 
     fragilis.run(spec | {"members": 2})
+    spec |= {"members": NETWORKS}
     seconds, models = race(
-        1, ours=lambda: fragilis.run(spec | {"members": NETWORKS}, threads=1), peer=peer
+        1,
+        default=lambda: fragilis.run(spec, threads=1),
+        brief=lambda: fragilis.run(spec | {"iterations": 25}, threads=1),
+        peer=peer,
     )
     theirs = y.mean() + y.std() * np.mean(
         [model.predict(new_x) for model in models["peer"]], axis=0
     )
-    errors = [
-        np.sqrt(np.mean((own - new.output) ** 2))
-        for own in (models["ours"].predict(new).mean, theirs)
+    return [
+        row(
+            f"{NETWORKS:,} networks of 2-7-1 on 2,000 rows, {label}",
+            "scikit-learn",
+            seconds | {"ours": seconds[name]},
+            [
+                np.sqrt(np.mean((own - new.output) ** 2))
+                for own in (models[name].predict(new).mean, theirs)
+            ],
+        )
+        for name, label in (("default", "60 iterations"), ("brief", "25 iterations"))
     ]
-    return row(f"{NETWORKS:,} networks of 2-7-1 on 2,000 rows", "scikit-learn", seconds, errors)
 
 
 def sobol_indices():
@@ -124,7 +135,7 @@ def measure_here(task):
 
 def main():
     with threadpool_limits(1):
-        show("One thread", [small_networks(), sobol_indices()])
+        show("One thread", [*small_networks(), sobol_indices()])
     commands = ([sys.executable, "-m", "benchmarks.reliability", task] for task in ALONE)
     show(
         "Each in a process of its own, on every core",

@@ -26,7 +26,12 @@ _MOST_WEIGHTS = 20_000
 _MOST_CELLS = 20_000_000  # held at once
 _MOST_WORK = 4e13  # multiplications: about an hour of one core
 
-_NETWORK = {"hidden": None, "members": 100, "decay": None}
+_NETWORK = {
+    "hidden": None,
+    "members": Settings.members,
+    "decay": None,
+    "iterations": Settings.iterations,
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "bootstrap": _NETWORK,
     "bayesian": _NETWORK | {"resample": False},
@@ -54,6 +59,8 @@ class TrainingSpec(Spec):
     """Networks: 100 by default."""
     decay: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The weight of Σw² against the mean squared error. By default, chosen by cross-validation."""
+    iterations: Annotated[Count, Field(ge=5, le=1000)] | None = None
+    """The most Levenberg-Marquardt steps: 60 by default. More help on a noiseless solver."""
     resample: bool | None = None
     """`bayesian`: train on bootstrap resamples, so that the interval reflects the data too."""
     noise: bool | None = None
@@ -153,7 +160,7 @@ def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingDa
 def _check_size(settings: Settings, inputs: int, rows: int, fits: int) -> None:
     sizes = (inputs, *(settings.hidden or fitting.HIDDEN_SIZES[-1:]), 1)
     weights, cells = weight_count(sizes), rows * inputs
-    work = 100.0 * rows * weights**2
+    work = float(settings.iterations) * rows * weights**2
     if settings.method in ("bootstrap", "bayesian"):
         if is_large(sizes, rows):
             work = 10.0 * adam.step_count(rows) * kernels.BLOCK * weights

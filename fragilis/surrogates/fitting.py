@@ -23,7 +23,6 @@ _ONE_FOLD_ABOVE = 5000
 _TUNING_ROWS = 2000
 HIDDEN_SIZES = (2, 4, 7, 12)
 _DECAYS = (1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
-_ITERATIONS = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Settings:
     hidden: tuple[int, ...] | None = None
     decay: float | None = None
     members: int = 100
+    iterations: int = 60
     resample: bool = False
     """For `bayesian`: train each network on a bootstrap resample."""
     noise: bool = True
@@ -44,7 +44,7 @@ class Settings:
             hidden=self.hidden or HIDDEN_SIZES[1:2],
             decay=_DECAYS[1] if self.decay is None else self.decay,
             linear=self.method == "bootstrap",
-            iterations=_ITERATIONS,
+            iterations=self.iterations,
         )
 
 
