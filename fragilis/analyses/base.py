@@ -1,9 +1,10 @@
 """What an analysis is: a pure function from a typed spec to a typed result."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Annotated, Any, Generic, Literal, Protocol, TypeVar, cast, get_args
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from fragilis.curves.family import Evaluation, Family, Levels
 from fragilis.errors import InputError
+from fragilis.motions.records import Records
 from fragilis.runtime import Runtime
 from fragilis.schema import Count, Model, Notice, Number, Text, explain
+from fragilis.sources import Content
 from fragilis.surrogates.surrogate import Prediction, Surrogate
 from fragilis.tables.reader import read
 from fragilis.tables.table import Table
@@ -99,12 +102,29 @@ class Result(Model):
         }
 
 
-class Datasets(Protocol):
+class Datasets(ABC):
     """What a spec refers to."""
 
-    def table(self, reference: str) -> Table: ...
+    @abstractmethod
+    def dataset(self, reference: str) -> Content: ...
 
+    @abstractmethod
     def surrogate(self, reference: str) -> Surrogate: ...
+
+    def table(self, reference: str) -> Table:
+        if not isinstance(found := self.dataset(reference), Table):
+            raise InputError(
+                "that dataset holds records; make a table of their IMs with the kind 'intensity'"
+            )
+        return found
+
+    def records(self, reference: str) -> Records:
+        if not isinstance(found := self.dataset(reference), Records):
+            raise InputError(
+                "that dataset is a table; if it is an accelerogram, read it with type=records "
+                "and its unit"
+            )
+        return found
 
 
 @dataclass(frozen=True)
@@ -155,6 +175,29 @@ class Outcome(Generic[ResultT]):
     def artifacts(self) -> dict[str, Any]:
         models = {"curves": self._family, "surrogate": self._surrogate, "dataset": self._table}
         return {name: model for name, model in models.items() if model is not None}
+
+
+class TableResult(Result):
+    """Of a job that makes a table."""
+
+    dataset: str
+    """The id of the new dataset."""
+    rows: int
+    columns: list[str]
+
+    @classmethod
+    def outcome(
+        cls, spec: Spec, context: Context, table: Table, warnings: list[Notice]
+    ) -> Outcome[Self]:
+        result = cls(
+            kind=spec.kind,
+            dataset=context.new_dataset,
+            rows=len(table),
+            columns=[column.name for column in table.columns],
+            warnings=warnings,
+            provenance=context.provenance,
+        )
+        return Outcome(result, _table=replace(table, warnings=warnings))
 
 
 @dataclass(frozen=True)

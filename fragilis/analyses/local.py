@@ -10,24 +10,27 @@ from pydantic import ValidationError
 
 from fragilis import examples
 from fragilis.analyses import registry
-from fragilis.analyses.base import Outcome, Resource, Result, reference_paths
+from fragilis.analyses.base import Datasets, Outcome, Resource, Result, reference_paths
 from fragilis.analyses.fragility_result import FragilityResult
 from fragilis.errors import InputError
+from fragilis.motions import reader as record_reader
+from fragilis.motions.records import Records
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import explain
+from fragilis.sources import Content, Paths, files_at, read_dataset
 from fragilis.surrogates.surrogate import Surrogate
-from fragilis.tables.options import ReadOptions
+from fragilis.tables.options import ReadOptions, TableLimits
 from fragilis.tables.reader import Source, read
 from fragilis.tables.table import Table
 
 
 @dataclass(frozen=True)
-class _InMemory:
-    tables: dict[str, Table] = field(default_factory=dict)
+class _InMemory(Datasets):
+    contents: dict[str, Content] = field(default_factory=dict)
     surrogates: dict[str, Surrogate] = field(default_factory=dict)
 
-    def table(self, reference: str) -> Table:
-        return self.tables[reference]
+    def dataset(self, reference: str) -> Content:
+        return self.contents[reference]
 
     def surrogate(self, reference: str) -> Surrogate:
         return self.surrogates[reference]
@@ -43,13 +46,15 @@ class _InMemory:
             return {**spec, name: self.take(given, path[1:], resource)}
         if isinstance(given, Outcome):
             given = given.artifacts().get("dataset" if resource == "dataset" else "surrogate")
-        reference = f"{name}{len(self.tables) + len(self.surrogates)}"
+        reference = f"{name}{len(self.contents) + len(self.surrogates)}"
         if resource == "job" and isinstance(given, Surrogate):
             self.surrogates[reference] = given
-        elif resource == "dataset" and isinstance(
-            given, Table | bytes | str | os.PathLike | pd.DataFrame
-        ):
-            self.tables[reference] = given if isinstance(given, Table) else read(given)
+        elif resource == "dataset" and isinstance(given, Content | pd.DataFrame):
+            self.contents[reference] = read(given) if isinstance(given, pd.DataFrame) else given
+        elif resource == "dataset" and isinstance(given, bytes | str | os.PathLike):
+            self.contents[reference] = read_dataset(
+                [("", given)] if isinstance(given, bytes) else files_at(given)
+            )
         else:
             wanted = (
                 "a path, a DataFrame or a sample"
@@ -69,6 +74,18 @@ def read_table(source: Source, **options: Any) -> Table:
         return read(source, ReadOptions(**options))
     except ValidationError as error:
         raise InputError(explain(error.errors())) from error
+
+
+def read_records(paths: Paths, **options: Any) -> Records:
+    """Read accelerograms from files, folders or zips, to pass to `run`.
+
+    `unit` and `dt` are for the files that do not state them.
+    """
+    try:
+        checked = record_reader.RecordOptions(**options)
+    except ValidationError as error:
+        raise InputError(explain(error.errors())) from error
+    return record_reader.read_records(files_at(paths), checked, TableLimits())
 
 
 def run(
@@ -105,7 +122,7 @@ def fit(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, by running the examples."""
-    datasets = _InMemory({name: examples.table(name) for name in examples.NAMES})
+    datasets = _InMemory({name: examples.dataset(name) for name in examples.NAMES})
     for analysis in registry.ANALYSES.values():
         for example in analysis.examples.values():
             registry.execute(registry.parse(example), datasets, Runtime(1))

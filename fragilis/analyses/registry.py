@@ -16,6 +16,7 @@ from fragilis.analyses import (
     collapse,
     fragility,
     ida,
+    intensity,
     learning_curve,
     reliability,
     sample,
@@ -40,6 +41,7 @@ _ALL: list[Analysis[Any, Result]] = [
     sample.ANALYSIS,
     reliability.ANALYSIS,
     sensitivity.ANALYSIS,
+    intensity.ANALYSIS,
 ]
 ANALYSES = {analysis.kind: analysis for analysis in _ALL}
 VERSION = version("fragilis")
@@ -73,7 +75,7 @@ def execute(
     seed = seeded(spec).seed or 0
     inputs = {
         **{
-            field: _checksum(datasets.table(own))
+            field: _checksum(datasets.dataset(own))
             for field, own in spec.references("dataset").items()
         },
         **{

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Result, Spec
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Spec, TableResult
 from fragilis.analyses.groups import Groups, masks
 from fragilis.analyses.models import HAT, ModelSpec, extrapolation
 from fragilis.errors import InputError, LimitError
@@ -46,12 +46,8 @@ class SampleSpec(Spec):
         return self
 
 
-class SampleResult(Result):
+class SampleResult(TableResult):
     kind: Literal["sample"]
-    dataset: str
-    """The id of the new dataset."""
-    rows: int
-    columns: list[str]
 
 
 def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[Joint, Response | None]:
@@ -89,16 +85,7 @@ def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
     if response:
         values[spec.output or "output"] = means(response, normals)
         warnings = extrapolation(float(response.outside(normals).mean()), "rows")
-    table = read(pd.DataFrame(values))
-    result = SampleResult(
-        kind=spec.kind,
-        dataset=context.new_dataset,
-        rows=len(table),
-        columns=[column.name for column in table.columns],
-        warnings=warnings,
-        provenance=context.provenance,
-    )
-    return Outcome(result, _table=table)
+    return SampleResult.outcome(spec, context, read(pd.DataFrame(values)), warnings)
 
 
 ANALYSIS = Analysis(

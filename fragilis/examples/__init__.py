@@ -3,16 +3,20 @@
 from functools import cache
 from importlib.resources import files
 
-from fragilis.tables.reader import read
-from fragilis.tables.table import Table
+from fragilis.sources import Content, read_dataset
 
-NAMES = ("example", "example-library", "example-stripes", "example-ida", "example-collapse")
+_FILES = {
+    file.name.partition(".")[0]: file
+    for file in files(__name__).iterdir()
+    if file.name.startswith("example")
+}
+NAMES = tuple(sorted(_FILES))
 
 
 def content(name: str) -> bytes:
-    return files(__name__).joinpath(f"{name}.csv").read_bytes()
+    return _FILES[name].read_bytes()
 
 
 @cache
-def table(name: str) -> Table:
-    return read(content(name))
+def dataset(name: str) -> Content:
+    return read_dataset([(_FILES[name].name, content(name))])

@@ -42,7 +42,7 @@ def read(
     if isinstance(source, pd.DataFrame):
         _refuse_unused(options, "a DataFrame", "sheet", "separator", "encoding", "header_row")
         return build(read_frame(source, limits), options.mark)
-    data = source if isinstance(source, bytes) else _contents(Path(source), limits)
+    data = source if isinstance(source, bytes) else contents(Path(source), limits)
     limits.check_bytes(len(data))
     with ThreadPoolExecutor(1) as aside:
         checksum = aside.submit(hashlib.sha256, data)
@@ -75,7 +75,7 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits) -> Table
     return replace(build(grid, options.mark), name=name)
 
 
-def _contents(path: Path, limits: TableLimits) -> bytes:
+def contents(path: Path, limits: TableLimits) -> bytes:
     try:
         limits.check_bytes(path.stat().st_size)
         return path.read_bytes()

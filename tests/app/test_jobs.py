@@ -14,6 +14,7 @@ from examples.oparaji import HAT, HAT_PROBABILITY
 from fragilis import examples
 from fragilis.analyses.registry import ANALYSES, parse
 from tests.app.test_datasets import problem
+from tests.motions.test_motions import WAVE, at2
 from tests.services import eventually
 
 RUNS = examples.content("example")
@@ -272,3 +273,23 @@ def test_a_fault_found_while_running_fails_the_job_with_its_cause(server):
     job = server.submit(spec, wait=60)
     assert job["status"] == "failed"
     assert "is NaN at x1 = -" in job["error"]
+
+
+def test_records_become_a_table_of_ims(server):
+    files = [("file", (name, at2(factor * WAVE))) for name, factor in (("a.AT2", 1), ("b.AT2", 2))]
+    uploaded = server.post("/v1/datasets", files=files).json()
+    assert (uploaded["type"], uploaded["rows"]) == ("records", 2)
+    path = f"/v1/datasets/{uploaded['id']}/data"
+    assert server.get(path, params={"record": "b", "limit": 2}).json()["columns"]["time"] == [
+        0,
+        0.005,
+    ]
+    again = server.upload(server.get(path, params={"format": "zip"}).content)
+    result = server.result(
+        server.submit({"kind": "intensity", "dataset": again["id"], "measures": ["PGA"]})
+    )
+    table = server.get(f"/v1/datasets/{result['dataset']}/data").json()["columns"]
+    assert table == {"record": ["a", "b"], "PGA": pytest.approx([0.3, 0.6])}
+    assert "kind 'intensity'" in problem(
+        server.post("/v1/jobs", json=SPEC | {"dataset": again["id"]}), 422
+    )

@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
+import pandas as pd
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field, ValidationError
 from starlette.concurrency import run_in_threadpool
@@ -10,13 +11,15 @@ from starlette.datastructures import UploadFile
 
 from fragilis import examples
 from fragilis.errors import InputError
+from fragilis.motions.reader import MOST_FILES, File
+from fragilis.motions.records import Records
 from fragilis.schema import Model, Text, explain
+from fragilis.sources import SourceOptions, read_dataset
 from fragilis.tables.columns import tidy
-from fragilis.tables.options import ReadOptions
 from fragilis.tables.reader import read
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import columns_of
-from fragilis_app.routes.downloads import FILES, spreadsheet
+from fragilis_app.routes.downloads import FILES, download, spreadsheet
 from fragilis_app.service import Served
 from fragilis_app.store import datasets
 from fragilis_app.store.datasets import Dataset
@@ -26,13 +29,15 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 DatasetId = Annotated[str, Path(openapi_examples={"Built in": {"value": "example"}})]
 
 
-class UploadOptions(ReadOptions):
+class UploadOptions(SourceOptions):
     name: Text | None = None
-    type: Literal["table"] | None = None
 
 
 class DataOptions(Model):
-    format: Literal["json", "csv", "xlsx"] = "json"
+    format: Literal["json", "csv", "xlsx", "zip"] = "json"
+    """`zip` gives every record of a dataset of records, as CSV files."""
+    record: Text | None = None
+    """One record's time and acceleration, in place of the list of records."""
     offset: Annotated[int, Field(ge=0)] = 0
     limit: Annotated[int, Field(ge=0)] | None = None
 
@@ -45,7 +50,7 @@ class Data(Model):
 def _upload_body() -> dict[str, Any]:
     """The route takes any content type, so its forms are described by hand."""
     first = slice(30)
-    columns = columns_of(examples.table("example"), first)
+    columns = columns_of(read(examples.content("example")), first)
     lines = examples.content("example").decode().splitlines(keepends=True)[: first.stop + 1]
     file = {"type": "string", "format": "binary"}
     content = {
@@ -61,23 +66,21 @@ def _upload_body() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def _received(
-    request: Request, options: UploadOptions
-) -> tuple[bytes, str | None, UploadOptions]:
+async def _received(request: Request, options: UploadOptions) -> tuple[list[File], UploadOptions]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await request.body(), None, options
-    async with request.form(max_files=10, max_fields=20) as form:
-        files = form.getlist("file")
-        if len(files) != 1 or not isinstance(files[0], UploadFile):
+        return [("", await request.body())], options
+    async with request.form(max_files=MOST_FILES, max_fields=20) as form:
+        files = [part for part in form.getlist("file") if isinstance(part, UploadFile)]
+        if not files:
             raise InputError(
-                "send one table as the part named 'file', as with curl -F file=@runs.csv"
+                "send each file as a part named 'file', as with curl -F file=@runs.csv"
             )
         fields = {name: value for name, value in form.items() if name != "file" and value}
         try:
             options = UploadOptions.model_validate(fields | options.model_dump(exclude_none=True))
         except ValidationError as error:
             raise InputError(explain(error.errors())) from error
-        return await files[0].read(), tidy(files[0].filename or "")[-500:] or None, options
+        return [(tidy(own.filename or "")[-400:], await own.read()) for own in files], options
 
 
 @router.post("", status_code=201, openapi_extra=_upload_body())
@@ -87,15 +90,15 @@ async def upload_dataset(
     service: Served,
     options: Annotated[UploadOptions, Query()],
 ) -> Dataset:
-    """Send a table as a multipart `file`, as the raw body, or as JSON.
+    """Send a table or records as a multipart `file`, as the raw body, or as JSON.
 
     The reply says how it was read.
     """
-    content, file_name, options = await _received(request, options)
+    files, options = await _received(request, options)
 
     def store() -> Dataset:
-        table = read(content, options, service.settings.table_limits)
-        return datasets.create(service.db, table, content, options.name, file_name)
+        content = read_dataset(files, options, service.settings.table_limits)
+        return datasets.create(service.db, content, files, options.name)
 
     dataset = await run_in_threadpool(store)
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
@@ -124,7 +127,19 @@ def get_data(
     id: DatasetId, service: Served, options: Annotated[DataOptions, Query()]
 ) -> Data | Response:
     """The table as it was read."""
-    table = datasets.table(service.db, id)
+    table = datasets.content(service.db, id)
+    if isinstance(table, Records):
+        if options.format == "zip" and options == DataOptions(format="zip"):
+            return download(table.zipped(), "zip", id)
+        table = (
+            read(pd.DataFrame(table.named(options.record).columns()))
+            if options.record
+            else table.summary()
+        )
+    elif options.record:
+        raise InputError("this dataset is a table, with no record to choose; leave that out")
+    if options.format == "zip":
+        raise InputError("format=zip gives a whole dataset of records; use json, csv or xlsx here")
     rows = slice(options.offset, None if options.limit is None else options.offset + options.limit)
     if options.format != "json":
         return spreadsheet({"data": columns_of(table, rows)}, options.format, id)

@@ -1,4 +1,4 @@
-"""Tables as files."""
+"""Datasets and results as files."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -10,6 +10,7 @@ from fragilis.tables.writer import Columns, to_csv, to_xlsx
 Spreadsheet = Literal["csv", "xlsx"]
 _MEDIA_TYPES = {
     "csv": "text/csv",
+    "zip": "application/zip",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 FILES: dict[int | str, dict[str, Any]] = {
@@ -18,8 +19,13 @@ FILES: dict[int | str, dict[str, Any]] = {
 
 
 def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -> Response:
-    """CSV holds the first table only. `stem` is an id: no user's text goes into a header."""
+    """CSV holds the first table only."""
     content = to_csv(next(iter(tables.values()))) if format == "csv" else to_xlsx(tables)
+    return download(content, format, stem)
+
+
+def download(content: bytes, format: str, stem: str) -> Response:
+    """`stem` is an id: no user's text goes into a header."""
     headers = {
         "Content-Disposition": f'attachment; filename="{stem}.{format}"',
         "X-Content-Type-Options": "nosniff",

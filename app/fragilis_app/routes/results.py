@@ -17,7 +17,7 @@ from fragilis.tables.reader import read
 from fragilis.tables.writer import columns_of
 from fragilis_app.routes.downloads import FILES, Spreadsheet, spreadsheet
 from fragilis_app.service import Served
-from fragilis_app.store import datasets, jobs
+from fragilis_app.store import jobs
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
@@ -27,7 +27,9 @@ else:
     AnyResult = Union[*(analysis.result for analysis in ANALYSES.values())]
 
 _RECORDS = {
-    c.name: c.cells(slice(3)) for c in examples.table("example-library").columns if c.numeric
+    c.name: c.cells(slice(3))
+    for c in read(examples.content("example-library")).columns
+    if c.numeric
 }
 
 
@@ -85,7 +87,7 @@ def export_result(
     fields = json.loads(jobs.artifact(service.db, id, "result"))
     tables = ANALYSES[fields["kind"]].result.model_validate(fields).tables()
     if "dataset" in fields:
-        tables = {"data": columns_of(datasets.table(service.db, fields["dataset"])), **tables}
+        tables = {"data": columns_of(jobs.Stored(service.db).table(fields["dataset"])), **tables}
     if options.table is not None:
         if options.table not in tables:
             raise InputError(f"no table {options.table!r}; this result has {', '.join(tables)}")

@@ -3,14 +3,15 @@
 import hashlib
 import json
 from datetime import UTC, datetime
-from typing import Literal
 
 from sqlalchemy import delete, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
+from fragilis.motions.reader import File
 from fragilis.schema import Model, Notice, listing
+from fragilis.sources import TYPES, Content, DatasetType, type_of
 from fragilis.tables.summary import ColumnSummary, summarise
 from fragilis.tables.table import Reading, Table, shortened
 from fragilis_app.errors import ConflictError, NotFoundError
@@ -22,14 +23,15 @@ from fragilis_app.store.pages import Page, Paging, page
 class _Description(Model):
     rows: int
     columns: list[ColumnSummary]
-    reading: Reading
+    reading: Reading | None
+    """Null for records, whose `rows` and `columns` are those of a list of them."""
     warnings: list[Notice]
 
 
 class Dataset(_Description):
     id: str
     name: str | None
-    type: Literal["table"]
+    type: DatasetType
     created_at: datetime
     sha256: str
     size: int
@@ -37,18 +39,22 @@ class Dataset(_Description):
 
 
 def _row(
-    dataset_id: str, name: str | None, table: Table, size: int, created_at: datetime
+    dataset_id: str, name: str | None, content: Content, size: int, created_at: datetime
 ) -> DatasetRow:
+    table = content if isinstance(content, Table) else content.summary()
     columns = [summarise(column) for column in table.columns]
     description = _Description(
-        rows=len(table), columns=columns, reading=table.reading, warnings=table.warnings
+        rows=len(table),
+        columns=columns,
+        reading=table.reading if table is content else None,
+        warnings=content.warnings,
     )
     return DatasetRow(
         id=dataset_id,
         created_at=created_at,
         name=name,
-        type="table",
-        sha256=table.sha256,
+        type=type_of(content),
+        sha256=content.sha256,
         size=size,
         description=description.model_dump_json(),
         format=stored.FORMAT,
@@ -67,37 +73,41 @@ def _missing(dataset_id: str) -> NotFoundError:
     return NotFoundError(f"no dataset {shortened(dataset_id)!r}; GET /v1/datasets lists them")
 
 
-def create(
-    db: Database, table: Table, content: bytes, name: str | None, file_name: str | None
-) -> Dataset:
-    row = _row(new_id(), name or table.name or file_name, table, len(content), now())
-    row.parsed = stored.dump(table)
+def create(db: Database, content: Content, files: list[File], name: str | None) -> Dataset:
+    name = (
+        name or getattr(content, "name", None) or (files[0][0] if len(files) == 1 else None) or None
+    )
+    row = _row(new_id(), name, content, sum(len(data) for _, data in files), now())
+    row.parsed = stored.dump(content)
     with db.writing() as session:
         session.add(row)
         session.flush()
-        session.add(FileRow(dataset_id=row.id, position=0, name=file_name, content=content))
+        for position, (own, data) in enumerate(files):
+            session.add(
+                FileRow(dataset_id=row.id, position=position, name=own or None, content=data)
+            )
     return _dataset(row)
 
 
 def get(db: Database, dataset_id: str) -> Dataset:
     if dataset_id in examples.NAMES:
         size, epoch = len(examples.content(dataset_id)), datetime.fromtimestamp(0, UTC)
-        return _dataset(_row(dataset_id, dataset_id, examples.table(dataset_id), size, epoch))
+        return _dataset(_row(dataset_id, dataset_id, examples.dataset(dataset_id), size, epoch))
     with db.reading() as session:
         if is_id(dataset_id) and (row := session.get(DatasetRow, dataset_id)):
             return _dataset(row)
     raise _missing(dataset_id)
 
 
-def table(db: Database, dataset_id: str) -> Table:
+def content(db: Database, dataset_id: str) -> Content:
     if dataset_id in examples.NAMES:
-        return examples.table(dataset_id)
+        return examples.dataset(dataset_id)
     with db.reading() as session:
-        query = select(DatasetRow.parsed).where(DatasetRow.id == dataset_id)
-        parsed = session.scalar(query) if is_id(dataset_id) else None
-    if parsed is None:
+        query = select(DatasetRow.type, DatasetRow.parsed).where(DatasetRow.id == dataset_id)
+        found = session.execute(query).first() if is_id(dataset_id) else None
+    if found is None:
         raise _missing(dataset_id)
-    return stored.load(Table, parsed)
+    return stored.load(TYPES[found.type], found.parsed)
 
 
 def newest(db: Database, paging: Paging) -> Page[Dataset]:

@@ -11,11 +11,12 @@ from sqlalchemy.exc import IntegrityError
 
 from fragilis import stored
 from fragilis.analyses import registry
-from fragilis.analyses.base import Spec
+from fragilis.analyses.base import Datasets, Spec
 from fragilis.errors import InputError
 from fragilis.schema import Model, Text
+from fragilis.sources import Content
 from fragilis.surrogates.surrogate import Surrogate
-from fragilis.tables.table import Table, shortened
+from fragilis.tables.table import shortened
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import datasets
 from fragilis_app.store.database import Database, is_id
@@ -44,17 +45,17 @@ class JobFilter(Paging):
     kind: Text | None = None
 
 
-class Stored:
+class Stored(Datasets):
     """What a spec refers to, as an analysis sees it. Each is loaded once."""
 
     def __init__(self, db: Database) -> None:
-        self._tables = cache(lambda reference: datasets.table(db, reference))
+        self._contents = cache(lambda reference: datasets.content(db, reference))
         self._surrogates = cache(
             lambda reference: stored.load(Surrogate, artifact(db, reference, "surrogate"))
         )
 
-    def table(self, reference: str) -> Table:
-        return self._tables(reference)
+    def dataset(self, reference: str) -> Content:
+        return self._contents(reference)
 
     def surrogate(self, reference: str) -> Surrogate:
         return self._surrogates(reference)

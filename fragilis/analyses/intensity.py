@@ -1,0 +1,225 @@
+"""The `intensity` kind: a table of IMs from accelerograms, ready to be a dataset or a library."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from fragilis.analyses import columns
+from fragilis.analyses.base import (
+    Analysis,
+    Context,
+    DatasetField,
+    Datasets,
+    Outcome,
+    Spec,
+    TableResult,
+)
+from fragilis.arrays import Floats
+from fragilis.errors import InputError, LimitError
+from fragilis.motions.measures import Measure, Motion, measure
+from fragilis.motions.records import Record, Records, match
+from fragilis.schema import Notice, Number, Text, counted, listing
+from fragilis.tables.reader import read
+from fragilis.tables.writer import columns_of, header_of
+
+_MEASURES = [
+    "PGA",
+    "PGV",
+    "PGD",
+    "Ia",
+    "CAV",
+    "D5-95",
+    "SI",
+    "Tm",
+    "SA(0.2)",
+    "SA(0.5)",
+    "SA(1.0)",
+    "SA(2.0)",
+]
+_MOST_CELLS = 20_000_000
+
+
+class IntensitySpec(Spec):
+    """Intensity measures of a dataset of records."""
+
+    kind: Literal["intensity"]
+    dataset: Annotated[Text, DatasetField]
+    measures: Annotated[list[Text], Field(min_length=1, max_length=500)] = _MEASURES
+    damping: Annotated[Number, Field(ge=0, le=0.9)] = 0.05
+    components: Literal["single", "geometric_mean", "maximum", "rotd50"] = "single"
+    """Each record on its own, or how the two horizontal ones of a station combine."""
+    pairs: Annotated[dict[Text, tuple[Text, Text]], Field(min_length=1)] | None = None
+    """The two records of each station, where their headers and names do not show them."""
+    demands: Annotated[Text | None, DatasetField] = None
+    """A table of runs, to which the IMs are added as columns."""
+    record: Text | None = None
+    """Its column of record names: `record` by default."""
+    scale: Text | None = None
+    """Its column of the factors by which the records were scaled."""
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if self.pairs and self.components == "single":
+            raise ValueError("pairs need a way to combine them; set components")
+        if (self.record or self.scale) and not self.demands:
+            raise ValueError("record and scale name columns of a table; give it as demands")
+        return self
+
+
+class IntensityResult(TableResult):
+    kind: Literal["intensity"]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    measures: dict[str, Measure]
+    groups: list[list[Record]]
+    table: pd.DataFrame
+    """The columns that come before the IMs."""
+    group_of: list[int | None]
+    """For each row."""
+    scales: Floats
+    warnings: list[Notice]
+
+
+def _groups(
+    spec: IntensitySpec, records: Records, warnings: list[Notice]
+) -> dict[str, list[Record]]:
+    if spec.components == "single":
+        return {record.name: [record] for record in records.records}
+    if spec.pairs:
+        groups = {name: [records.named(own) for own in pair] for name, pair in spec.pairs.items()}
+    else:
+        stations, groups = defaultdict(list), {}
+        for record in records.records:
+            if not record.vertical:
+                stations[record.station].append(record)
+        for own in stations.values():
+            names = [record.name for record in own]
+            alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+            name = "".join(letters[0] for letters in alike).rstrip("0123456789").rstrip("-_. ")
+            groups[name if name and name not in groups else " + ".join(names)] = own
+        if vertical := [repr(record.name) for record in records.records if record.vertical]:
+            warnings.append(
+                Notice(
+                    code="vertical_left_out", message=f"left out as vertical: {listing(vertical)}"
+                )
+            )
+    for own in groups.values() or [[]]:
+        if len(own) != 2 or not np.isclose(own[0].dt, own[1].dt):
+            found = listing(repr(record.name) for record in own) or "none"
+            raise InputError(
+                f"a station needs two horizontal records with one time step, but one has {names}; "
+                "name them in pairs"
+            )
+    return groups
+
+
+def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
+    records = datasets.records(spec.dataset)
+    measures, warnings = {name: measure(name) for name in spec.measures}, list(records.warnings)
+    groups = _groups(spec, records, warnings)
+    names = list(groups)
+    table, group_of = pd.DataFrame({"record": names}), list[int | None](range(len(names)))
+    scales = np.ones(len(names))
+    if spec.demands:
+        runs = datasets.table(spec.demands)
+        if taken := [repr(name) for name in measures if runs.matches(name)]:
+            raise InputError(
+                f"the demands already have a column {listing(taken)}; leave that measure out"
+            )
+        labels = runs.column(spec.record or "record").labels()
+        # A pair also answers to the name of either of its records.
+        known = {r.name: k for k, own in enumerate(groups.values()) for r in own} | {
+            n: k for k, n in enumerate(names)
+        }
+        places = list(known.values())
+        group_of = [None if k is None else places[k] for k in match(labels, list(known))]
+        if all(k is None for k in group_of):
+            raise InputError(
+                f"no run names a record: the runs have {listing(map(repr, labels), 3)}, and the "
+                f"records are {listing(map(repr, names), 3)}"
+            )
+        table = pd.DataFrame(columns_of(runs))
+        scales = columns.intensities(runs, spec.scale) if spec.scale else np.ones(len(runs))
+        warnings += runs.warnings + _unmatched(labels, group_of, names)
+    if len(table) * len(measures) > _MOST_CELLS:
+        raise LimitError(
+            f"the table would have over the limit of {_MOST_CELLS:,} cells; ask for fewer measures"
+        )
+    return _Plan(measures, list(groups.values()), table, group_of, scales, warnings)
+
+
+def _unmatched(labels: list[str], group_of: list[int | None], names: list[str]) -> list[Notice]:
+    lacking, used = (
+        [label for label, k in zip(labels, group_of, strict=True) if k is None],
+        set(group_of),
+    )
+    unused = [repr(name) for k, name in enumerate(names) if k not in used]
+    warnings = []
+    if lacking:
+        shown = listing(map(repr, dict.fromkeys(lacking)), 20)
+        message = f"no record for {counted(len(lacking), 'run')}, whose IMs are blank: {shown}"
+        warnings.append(Notice(code="unmatched_runs", message=message))
+    if unused:
+        warnings.append(
+            Notice(code="unmatched_records", message=f"no run names {listing(unused, 20)}")
+        )
+    return warnings
+
+
+def _values(spec: IntensitySpec, measures: list[Measure], records: list[Record]) -> Floats:
+    if spec.components == "rotd50":
+        length = max(record.acceleration.size for record in records)
+        pair = np.array(
+            [np.pad(r.acceleration, (0, length - r.acceleration.size)) for r in records]
+        )
+        motions = [Motion(pair, records[0].dt, spec.damping)]
+    else:
+        motions = [Motion(r.acceleration[None], r.dt, spec.damping) for r in records]
+    values = np.array([[own.of(motion) for own in measures] for motion in motions])
+    return np.asarray(
+        np.sqrt(values.prod(axis=0)) if spec.components == "geometric_mean" else values.max(axis=0)
+    )
+
+
+def _run(spec: IntensitySpec, context: Context) -> Outcome[IntensityResult]:
+    plan = _prepare(spec, context.datasets)
+    measures, needed = (
+        list(plan.measures.values()),
+        sorted({k for k in plan.group_of if k is not None}),
+    )
+    found = dict(
+        zip(
+            needed,
+            context.runtime.map(lambda k: _values(spec, measures, plan.groups[k]), needed),
+            strict=True,
+        )
+    )
+    values = np.array(
+        [np.full(len(measures), np.nan) if k is None else found[k] for k in plan.group_of]
+    )
+    values *= plan.scales[:, None] ** np.array([own.power for own in measures])
+    headers = [header_of(name, own.unit) for name, own in plan.measures.items()]
+    table = read(pd.concat([plan.table, pd.DataFrame(values, columns=headers)], axis=1))
+    return IntensityResult.outcome(spec, context, table, plan.warnings)
+
+
+ANALYSIS = Analysis(
+    IntensitySpec,
+    IntensityResult,
+    _prepare,
+    _run,
+    {
+        "Intensity measures": {
+            "kind": "intensity",
+            "dataset": "example-record",
+            "measures": ["PGA", "Ia", "SA(0.3)"],
+        }
+    },
+)

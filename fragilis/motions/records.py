@@ -1,0 +1,82 @@
+"""Accelerograms."""
+
+import io
+import re
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fragilis.arrays import Floats
+from fragilis.errors import InputError
+from fragilis.schema import Notice, listing
+from fragilis.tables.reader import read
+from fragilis.tables.table import Table, folded
+from fragilis.tables.units import GRAVITY
+from fragilis.tables.writer import to_csv
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    dt: float
+    acceleration: Floats
+    """In m/s²."""
+    format: str
+    station: str
+    """The same for the components of one recording."""
+    vertical: bool = False
+
+    def columns(self) -> dict[str, list[float]]:
+        time = (np.arange(self.acceleration.size) * self.dt).round(12)
+        return {
+            "time (s)": time.tolist(),
+            "acceleration (g)": (self.acceleration / GRAVITY).tolist(),
+        }
+
+
+@dataclass(frozen=True)
+class Records:
+    records: list[Record]
+    warnings: list[Notice]
+    sha256: str | None = None
+
+    def summary(self) -> Table:
+        rows = [
+            (r.name, r.format, r.dt, r.acceleration.size, np.abs(r.acceleration).max() / GRAVITY)
+            for r in self.records
+        ]
+        return read(pd.DataFrame(rows, columns=["record", "format", "dt (s)", "points", "PGA (g)"]))
+
+    def named(self, name: str) -> Record:
+        found = match([name], [record.name for record in self.records])[0]
+        if found is None:
+            names = listing(repr(record.name) for record in self.records)
+            raise InputError(f"no record {name!r}; the records are {names}")
+        return self.records[found]
+
+    def zipped(self) -> bytes:
+        """A CSV file of time and acceleration for each, under a name that is safe to unpack."""
+        file, taken = io.BytesIO(), set()
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for k, record in enumerate(self.records, 1):
+                stem = re.sub(r"[^\w.-]", "_", record.name)[:100].strip(".")
+                stem = f"{stem}_{k}" if not stem or stem.lower() in taken else stem
+                taken.add(stem.lower())
+                archive.writestr(f"{stem}.csv", to_csv(record.columns()))
+        return file.getvalue()
+
+
+def match(wanted: list[str], names: list[str]) -> list[int | None]:
+    """The place of each among the names: as it is, or but for case, folder and extension."""
+    exact, loose = {name: k for k, name in enumerate(names)}, dict[str, int | None]()
+    for k, name in enumerate(names):
+        loose[folded(name)] = None if folded(name) in loose else k
+
+    def place(name: str) -> int | None:
+        file = re.split(r"[\\/]", name)[-1]
+        tries = (loose.get(folded(own)) for own in (name, file, file.rpartition(".")[0]))
+        return exact.get(name, next((k for k in tries if k is not None), None))
+
+    return list(map(place, wanted))

@@ -1,0 +1,86 @@
+"""Response spectra by the exact recurrence for piecewise linear shaking (Nigam & Jennings 1969)."""
+
+import numpy as np
+from scipy import fft
+
+from fragilis.arrays import Floats
+from fragilis.compiled import kernel
+
+ANGLES = np.radians(np.arange(180))
+ROTATIONS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+_STEPS_PER_PERIOD = 20
+_MOST_REFINEMENT = 4  # a record holds nothing faster than two steps
+
+
+def _coefficients(periods: Floats, damping: float, dt: float) -> Floats:
+    """(8, periods): one step of (u, v) from (u, v, a now, a next), for ü + 2ζωu̇ + ω²u = −a."""
+    w = 2 * np.pi / periods
+    wd, decay = w * np.sqrt(1 - damping**2), np.exp(-damping * w * dt)
+    sin, cos = decay * np.sin(wd * dt) / wd, decay * np.cos(wd * dt)
+    uu, uv, vu, vv = cos + damping * w * sin, sin, -(w**2) * sin, cos - damping * w * sin
+    # The free response to the start, less the particular solution's start, plus its end.
+    held = np.array([uu - 1, vu]) / w**2
+    offset = 2 * damping / w**3
+    ramp = np.array([offset * (1 - uu) + (uv - dt) / w**2, (vv - 1) / w**2 - offset * vu]) / dt
+    return np.array([uu, uv, held[0] - ramp[0], ramp[0], vu, vv, held[1] - ramp[1], ramp[1]])
+
+
+@kernel
+def _peaks(c: Floats, a: Floats) -> Floats:
+    """The inner loop runs over the periods, which are independent, and so vectorises."""
+    u, v, peak = np.zeros(c.shape[1]), np.zeros(c.shape[1]), np.zeros(c.shape[1])
+    for i in range(a.size - 1):
+        now, then = a[i], a[i + 1]
+        for k in range(c.shape[1]):
+            moved = c[0, k] * u[k] + c[1, k] * v[k] + c[2, k] * now + c[3, k] * then
+            v[k] = c[4, k] * u[k] + c[5, k] * v[k] + c[6, k] * now + c[7, k] * then
+            u[k] = moved
+            peak[k] = abs(moved) if abs(moved) > peak[k] else peak[k]
+    return peak
+
+
+@kernel
+def _history(c: Floats, a: Floats) -> Floats:
+    u, v = np.zeros(a.size), 0.0
+    for i in range(a.size - 1):
+        u[i + 1] = c[0] * u[i] + c[1] * v + c[2] * a[i] + c[3] * a[i + 1]
+        v = c[4] * u[i] + c[5] * v + c[6] * a[i] + c[7] * a[i + 1]
+    return u
+
+
+def rotd50(pair: Floats) -> float:
+    """The median, over all directions, of the peak of two perpendicular histories (Boore 2010)."""
+    some = pair[:, np.abs(ROTATIONS[::20] @ pair).argmax(axis=1)]
+    least = np.abs(ROTATIONS @ some).max(axis=1).min()
+    outer = pair[:, np.hypot(*pair) >= least * (1 - 1e-9)]  # no other point is a peak anywhere
+    peaks = [
+        np.abs(ROTATIONS @ part).max(axis=1)
+        for part in np.array_split(outer, 1 + outer.shape[1] // 5000, axis=1)
+    ]
+    return float(np.median(np.max(peaks, axis=0)))
+
+
+def spectrum(components: Floats, dt: float, periods: Floats, damping: float) -> Floats:
+    """Pseudo-spectral accelerations of one component, or the RotD50 of two.
+
+    At short periods the record is resampled within its band, since straight lines between its
+    points would flatten the waves that matter there.
+    """
+    wanted = np.ceil(np.log2(_STEPS_PER_PERIOD * dt / periods) - 1e-9)
+    factors = (2.0**wanted).clip(1, _MOST_REFINEMENT).astype(int)
+    # The peak may come after the shaking ends.
+    length = fft.next_fast_len(components.shape[1] + int(periods.max() / (2 * dt)) + 16, real=True)
+    padded = np.pad(components, ((0, 0), (0, length - components.shape[1])))
+    transform, peaks = fft.rfft(padded) if factors.max() > 1 else padded, np.empty(periods.size)
+    for factor in np.unique(factors):
+        series = padded if factor == 1 else factor * fft.irfft(transform, factor * length)
+        own = factors == factor
+        c = _coefficients(periods[own], damping, dt / factor)
+        if len(series) == 1:  # padded to whole vectors, or the last periods would run one by one
+            whole = np.pad(c, ((0, 0), (0, -c.shape[1] % 8)))
+            peaks[own] = _peaks(whole, series[0])[: c.shape[1]]
+        else:
+            peaks[own] = [
+                rotd50(np.array([_history(one, a) for a in series])) for one in c.T.copy()
+            ]
+    return np.asarray(peaks * (2 * np.pi / periods) ** 2)
