@@ -13,10 +13,12 @@ from scipy.special import expit
 
 import fragilis
 from benchmarks.common import reference, show
+from examples.population import population as simulated
 
 TARGETS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 METHODS = ("ensemble", "envelope", "delta", "cloud", "likelihood")
 HAZARD_SLOPE = 2.5
+OURS = "simulated here"
 OSCILLATORS, ROCKING = "population.csv.gz", "clouds/rocking_blocks.csv"
 
 
@@ -54,13 +56,23 @@ UNSEEN = [
     Case(ROCKING, "Pi_th", 0.05, ("IM13", "IM2", "IM7", "IM1")),
     Case(ROCKING, "Pi_th", 0.02, ("IM3", "IM1", "IM2")),
 ]
-CASES = {"main": MAIN, "others": OTHERS, "unseen": UNSEEN}
+# These need no outside data.
+SIMULATED = [
+    Case(OURS, "ductility", 3, ("PGA", "PGV", "SA(0.3)", "SA(0.6)")),
+    Case(OURS, "ductility", 6, ("SA(0.3)", "PGV", "SA(0.6)", "CAV")),
+]
+CASES = {"simulated": SIMULATED, "main": MAIN, "others": OTHERS, "unseen": UNSEEN}
+
+
+@cache
+def rows_of(file):
+    return simulated(30_000) if file == OURS else reference(file)
 
 
 @cache
 def truth(case):
     """ln IM, and P there by a local quadratic logistic fit to every row (bandwidth 0.25 sd)."""
-    population = reference(case.file)
+    population = rows_of(case.file)
     x = np.log(population[case.features[0]].to_numpy())
     failed = population[case.demand].to_numpy() > case.threshold
     grid, curve = np.linspace(x.min(), x.max(), 200), []
@@ -88,7 +100,7 @@ def true_log_level(case, probability):
 
 
 def trial(case, method, rows, library, seed):
-    population = reference(case.file)
+    population = rows_of(case.file)
     drawn = np.random.default_rng([seed, rows]).choice(len(population), rows + 3000, replace=False)
     sample = population.iloc[drawn][[*case.features, case.demand]]
     options = {} if method in ("cloud", "likelihood") else {"features": case.features}
@@ -157,6 +169,8 @@ def main():
     variants = [(method, 0) for method in given.methods] + [("ensemble", given.library)] * bool(
         given.library
     )
+    for name in given.cases:  # once, before the processes fork
+        list(map(truth, CASES[name]))
     with ProcessPoolExecutor() as pool:
         for rows in given.rows:
             table = [

@@ -1,6 +1,8 @@
 """What the benchmarks share: outside data, timing side by side, and tables."""
 
 import os
+import re
+import subprocess
 import sys
 import time
 from functools import cache
@@ -32,6 +34,21 @@ def race(rounds, **runners):
             values[name] = runner()
             seconds[name].append(time.perf_counter() - start)
     return {name: float(pd.Series(own).median()) for name, own in seconds.items()}, values
+
+
+def alone(task, module, function):
+    """The time and the peak memory of a function of that benchmark, in a new process."""
+    code = f"from benchmarks.{module} import {function.__name__} as f\n"
+    code += "print(f(), open('/proc/self/status').read())"
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    peak = int(re.search(r"VmHWM:\s*(\d+)", printed)[1]) // 1000
+    return {
+        "task": task,
+        "seconds": time.perf_counter() - start,
+        "peak (MB)": peak,
+        "": printed.partition(" Name:")[0],
+    }
 
 
 def show(title, rows):

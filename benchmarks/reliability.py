@@ -1,11 +1,6 @@
 """Surrogates, Sobol indices and Monte Carlo: times beside their peers, and peak memory."""
 
-import json
-import subprocess
-import sys
-import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +12,7 @@ from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
 import fragilis
-from benchmarks.common import race, show
+from benchmarks.common import alone, race, show
 from examples.oparaji import HAT
 from tests.reliability.test_sobol import FIRST, ISHIGAMI, TOTAL, values
 
@@ -116,32 +111,14 @@ def many_samples():
     return f"P = {result.probability.value:.4e}"
 
 
-ALONE = {
-    "two networks of 12-100-1 on 200,000 rows": large_network,
-    "1e8 Monte Carlo samples": many_samples,
-}
-
-
-def measure_here(task):
-    start, outcome = time.perf_counter(), ALONE[task]()
-    with Path("/proc/self/status").open() as status:
-        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) // 1000
-    print(
-        json.dumps(
-            {"task": task, "seconds": time.perf_counter() - start, "peak (MB)": peak, "": outcome}
-        )
-    )
-
-
-def main():
+if __name__ == "__main__":
     with threadpool_limits(1):
         show("One thread", [*small_networks(), sobol_indices()])
-    commands = ([sys.executable, "-m", "benchmarks.reliability", task] for task in ALONE)
+    tasks = {
+        "two networks of 12-100-1 on 200,000 rows": large_network,
+        "1e8 Monte Carlo samples": many_samples,
+    }
     show(
         "Each in a process of its own, on every core",
-        [json.loads(subprocess.check_output(c)) for c in commands],
+        [alone(task, "reliability", f) for task, f in tasks.items()],
     )
-
-
-if __name__ == "__main__":
-    measure_here(sys.argv[1]) if sys.argv[1:] else main()

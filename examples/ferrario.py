@@ -37,7 +37,7 @@ def main():
     print(
         f"\nRMS error: ensemble {details.rmse_ensemble:.3f}, one network {details.rmse_single:.3f}"
     )
-    print(f"Precision indicator {details.precision:.4f}; fitted on the {details.fitted_on[0]} rows")
+    print(f"Precision indicator {details.precision:.4f}; rows fitted on: {details.fitted_on[0]}")
     for name, own in (("median", curve.median), ("β", curve.beta)):
         print(f"{name} {own.value:.2f} [{own.lower:.2f}, {own.upper:.2f}]")
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar, cast, get_args
 
@@ -72,7 +72,14 @@ def refuse_ignored(spec: Spec, options: Mapping[Any, Mapping[str, Any]], *method
 
 def records(items: Sequence[Model]) -> Columns:
     """A row for each item, and a column for each field at any depth."""
-    frame = pd.json_normalize([item.model_dump() for item in items], sep="_")
+    rows = [
+        {
+            k: dict(enumerate(v, 1)) if isinstance(v, list) else v
+            for k, v in item.model_dump().items()
+        }
+        for item in items
+    ]
+    frame = pd.json_normalize(rows, sep="_")
     return {
         name.removesuffix("_value"): [
             None if pd.isna(c) else c if isinstance(c, str) else float(c) for c in frame[name]
@@ -128,13 +135,25 @@ class Datasets(ABC):
 
 
 @dataclass(frozen=True)
+class InMemory(Datasets):
+    contents: dict[str, Content] = field(default_factory=dict)
+    surrogates: dict[str, Surrogate] = field(default_factory=dict)
+
+    def dataset(self, reference: str) -> Content:
+        return self.contents[reference]
+
+    def surrogate(self, reference: str) -> Surrogate:
+        return self.surrogates[reference]
+
+
+@dataclass(frozen=True)
 class Context:
     datasets: Datasets
     rng: np.random.Generator
     runtime: Runtime
     provenance: Provenance
     new_dataset: str
-    """The id that a table among the outcome will be stored under."""
+    """The id that a dataset among the outcome will be stored under."""
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -148,7 +167,7 @@ class Outcome(Generic[ResultT]):
     result: ResultT
     _family: Family | None = None
     _surrogate: Surrogate | None = None
-    _table: Table | None = None
+    _dataset: Content | None = None
 
     def evaluate(self, levels: list[float]) -> Evaluation:
         """The curves at other levels of the IM."""
@@ -160,20 +179,22 @@ class Outcome(Generic[ResultT]):
             raise InputError(f"levels {explain(error.errors())}") from error
         return self._family.evaluate(checked)
 
-    def predict(self, columns: pd.DataFrame | Mapping[str, Any]) -> Prediction:
+    def predict(
+        self, columns: pd.DataFrame | Mapping[str, Any], *, above: float | None = None
+    ) -> Prediction:
         """The surrogate's demand for other records."""
         if self._surrogate is None:
             raise InputError("this analysis trained no surrogate to predict with")
-        return self._surrogate.predict(read(pd.DataFrame(columns)))
+        return self._surrogate.predict(read(pd.DataFrame(columns)), above)
 
     def to_frame(self) -> pd.DataFrame:
         """The main table, as the CSV export has it."""
-        if self._table is not None:
-            return pd.DataFrame({column.name: column.cells() for column in self._table.columns})
+        if isinstance(self._dataset, Table):
+            return pd.DataFrame({column.name: column.cells() for column in self._dataset.columns})
         return pd.DataFrame(next(iter(self.result.tables().values())))
 
     def artifacts(self) -> dict[str, Any]:
-        models = {"curves": self._family, "surrogate": self._surrogate, "dataset": self._table}
+        models = {"curves": self._family, "surrogate": self._surrogate, "dataset": self._dataset}
         return {name: model for name, model in models.items() if model is not None}
 
 
@@ -197,7 +218,7 @@ class TableResult(Result):
             warnings=warnings,
             provenance=context.provenance,
         )
-        return Outcome(result, _table=replace(table, warnings=warnings))
+        return Outcome(result, _dataset=replace(table, warnings=warnings))
 
 
 @dataclass(frozen=True)

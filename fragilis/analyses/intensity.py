@@ -114,7 +114,7 @@ def _groups(
         if len(own) != 2 or not np.isclose(own[0].dt, own[1].dt):
             found = listing(repr(record.name) for record in own) or "none"
             raise InputError(
-                f"a station needs two horizontal records with one time step, but one has {names}; "
+                f"a station needs two horizontal records with one time step, but one has {found}; "
                 "name them in pairs"
             )
     return groups

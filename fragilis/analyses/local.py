@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, cast, get_args
 
 import pandas as pd
@@ -10,7 +9,7 @@ from pydantic import ValidationError
 
 from fragilis import examples
 from fragilis.analyses import registry
-from fragilis.analyses.base import Datasets, Outcome, Resource, Result, reference_paths
+from fragilis.analyses.base import InMemory, Outcome, Resource, Result, reference_paths
 from fragilis.analyses.fragility_result import FragilityResult
 from fragilis.errors import InputError
 from fragilis.motions import reader as record_reader
@@ -24,17 +23,7 @@ from fragilis.tables.reader import Source, read
 from fragilis.tables.table import Table
 
 
-@dataclass(frozen=True)
-class _InMemory(Datasets):
-    contents: dict[str, Content] = field(default_factory=dict)
-    surrogates: dict[str, Surrogate] = field(default_factory=dict)
-
-    def dataset(self, reference: str) -> Content:
-        return self.contents[reference]
-
-    def surrogate(self, reference: str) -> Surrogate:
-        return self.surrogates[reference]
-
+class _Given(InMemory):
     def take(
         self, spec: Mapping[str, Any], path: tuple[str, ...], resource: Resource
     ) -> Mapping[str, Any]:
@@ -96,7 +85,7 @@ def run(
 ) -> Outcome[Result]:
     """Run any kind of job. In place of a dataset's id give a path, a DataFrame or a table, and
     in place of a job's, what `run` returned for it."""
-    model, objects = registry.analysis_of(spec.get("kind")).spec, _InMemory()
+    model, objects = registry.analysis_of(spec.get("kind")).spec, _Given()
     for resource in get_args(Resource):
         for path in reference_paths(model, resource):
             spec = objects.take(spec, path, resource)
@@ -122,7 +111,7 @@ def fit(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, by running the examples."""
-    datasets = _InMemory({name: examples.dataset(name) for name in examples.NAMES})
+    datasets = InMemory({name: examples.dataset(name) for name in examples.NAMES})
     for analysis in registry.ANALYSES.values():
         for example in analysis.examples.values():
             registry.execute(registry.parse(example), datasets, Runtime(1))

@@ -6,12 +6,16 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from fragilis.analyses.base import Datasets, JobField
+from fragilis.arrays import Floats
 from fragilis.errors import InputError, LimitError
+from fragilis.motions.stochastic import Scenario
 from fragilis.reliability.designs import draw
 from fragilis.reliability.expressions import LONGEST
 from fragilis.reliability.responses import Formula, Response, Surrogated
 from fragilis.reliability.variables import Joint
 from fragilis.schema import Model, Notice, Text, storable
+from fragilis.structures.simulated import Simulated
+from fragilis.structures.structures import Structure
 
 _MOST_WORK = 4e13  # multiplications: about an hour of one core
 _EXTRAPOLATED_SHARE = 0.25
@@ -26,7 +30,7 @@ HAT = {
 
 
 class ModelSpec(Model):
-    """One of the two."""
+    """An expression, a surrogate, or a structure with one of its outputs."""
 
     expression: (
         Annotated[str, Field(min_length=1, max_length=LONGEST), AfterValidator(storable)] | None
@@ -34,11 +38,21 @@ class ModelSpec(Model):
     """Arithmetic in the variables' names."""
     surrogate: Annotated[Text | None, JobField] = None
     """The id of a job that trained one."""
+    structure: Structure | None = None
+    """Shaken by a simulated ground motion at each evaluation."""
+    output: Text | None = None
+    scenario: Scenario | None = None
 
     @model_validator(mode="after")
     def _one(self) -> Self:
-        if (self.expression is None) == (self.surrogate is None):
-            raise ValueError("a model is either an expression or a surrogate; give one")
+        if sum(own is not None for own in (self.expression, self.surrogate, self.structure)) != 1:
+            raise ValueError("a model is an expression, a surrogate or a structure; give one")
+        if (self.structure is None) != (self.output is None) or (
+            self.scenario and not self.structure
+        ):
+            raise ValueError(
+                "a structure needs an output, and only a structure takes that or a scenario"
+            )
         return self
 
     def response(
@@ -46,22 +60,45 @@ class ModelSpec(Model):
     ) -> Response:
         """Tried on a few points, so that most NaNs are found at once."""
         response: Response
-        if self.surrogate is not None:
+        if residual and self.surrogate is None:
+            raise InputError("only a surrogate has residual scatter; leave residual out")
+        if self.structure is not None:
+            check_structure(self.structure, joint)
+            response = Simulated(
+                joint, self.structure, self.scenario or Scenario(), self.output or ""
+            )
+        elif not joint.random:
+            raise InputError(
+                "no variable is random; give variables, at least one with a distribution"
+            )
+        elif self.surrogate is not None:
             surrogate = datasets.surrogate(self.surrogate)
             response = Surrogated.of(
                 joint, surrogate, surrogate.noisy if residual is None else residual
             )
-        elif residual:
-            raise InputError("an expression has no residual scatter; leave residual out")
         else:
             response = Formula.of(joint, self.expression or "")
-        if evaluations * response.cost > _MOST_WORK:
-            raise LimitError(
-                f"{evaluations:,} evaluations of this model are over the limit of "
-                f"{int(_MOST_WORK / response.cost):,}; use fewer samples, or fewer members"
-            )
-        response.mean(draw("sobol", response.dimensions, 256, np.random.default_rng(0)))
+        check_work(evaluations, response.cost)
+        if self.structure is None:
+            response.mean(_probes(response.dimensions))
         return response
+
+
+def _probes(dimensions: int) -> Floats:
+    return draw("sobol", dimensions, 256, np.random.default_rng(0))
+
+
+def check_structure(structure: Structure, joint: Joint) -> None:
+    probes = _probes(len(joint.random))
+    structure.parameters(joint(probes), probes.shape[1])
+
+
+def check_work(evaluations: int, cost: int) -> None:
+    if evaluations * cost > _MOST_WORK:
+        raise LimitError(
+            f"{evaluations:,} evaluations of this model are over the limit of "
+            f"{int(_MOST_WORK / cost):,}; use fewer samples, or fewer members"
+        )
 
 
 def extrapolation(share: float, points: str) -> list[Notice]:

@@ -14,14 +14,17 @@ from threadpoolctl import ThreadpoolController
 from fragilis import stored
 from fragilis.analyses import (
     collapse,
+    design,
     fragility,
     ida,
     intensity,
     learning_curve,
+    motions,
     reliability,
     sample,
     selection,
     sensitivity,
+    simulation,
     stripes,
     surrogate,
 )
@@ -42,6 +45,9 @@ _ALL: list[Analysis[Any, Result]] = [
     reliability.ANALYSIS,
     sensitivity.ANALYSIS,
     intensity.ANALYSIS,
+    motions.ANALYSIS,
+    simulation.ANALYSIS,
+    design.ANALYSIS,
 ]
 ANALYSES = {analysis.kind: analysis for analysis in _ALL}
 VERSION = version("fragilis")

@@ -54,15 +54,17 @@ class ReliabilitySpec(Spec):
     """The probability of failure of an expression or a surrogate in random variables."""
 
     kind: Literal["reliability"]
-    variables: Variables
+    variables: Variables | None = None
+    """Only a structure can do without, as its ground motion is random."""
     correlations: Correlations | None = None
     model: ModelSpec
     failure: Failure
     method: Literal["monte_carlo", "importance", "subset", "line"] = "monte_carlo"
     design: Literal["lhs", "random"] | None = None
     """`monte_carlo`: Latin hypercubes, the default, or plain sampling."""
-    samples: Annotated[Count, Field(ge=10, le=10**10)] = 1_000_000
-    """The budget of evaluations of the model, for each threshold."""
+    samples: Annotated[Count, Field(ge=10, le=10**10)] | None = None
+    """The budget of evaluations of the model, for each threshold: a million by default, and
+    10,000 for a structure."""
     residual: bool | None = None
     """Whether a surrogate's scatter counts. By default it does if the surrogate is `noisy`."""
     thresholds: Annotated[list[Bounded], Field(min_length=1, max_length=100)] | None = None
@@ -74,7 +76,16 @@ class ReliabilitySpec(Spec):
         refuse_ignored(
             self, {"monte_carlo": {"design": "lhs"}, **{name: {} for name in _AIMED}}, self.method
         )
+        if self.method == "line" and self.model.structure:
+            raise ValueError(
+                "line sampling needs a smooth model, which random motions are not; use 'subset'"
+            )
+        self.samples = self.budget
         return self
+
+    @property
+    def budget(self) -> int:
+        return self.samples or (10_000 if self.model.structure else 1_000_000)
 
 
 class AtThreshold(Model):
@@ -102,22 +113,22 @@ class ReliabilityResult(Result):
 
 
 def _prepare(spec: ReliabilitySpec, datasets: Datasets) -> Response:
-    if spec.method in _AIMED and spec.samples < _FEWEST_AIMED:
+    if spec.method in _AIMED and spec.budget < _FEWEST_AIMED:
         raise InputError(
             f"the method {spec.method!r} needs {_FEWEST_AIMED:,} samples or more; raise them"
         )
     passes = 1 + len(spec.thresholds or ()) * (spec.method in _AIMED)
-    joint = Joint.of(spec.variables, spec.correlations)
-    return spec.model.response(joint, datasets, spec.samples * passes, spec.residual)
+    joint = Joint.of(spec.variables or [], spec.correlations)
+    return spec.model.response(joint, datasets, spec.budget * passes, spec.residual)
 
 
 def _aimed(
     spec: ReliabilitySpec, state: LimitState, rng: np.random.Generator, runtime: Runtime
 ) -> Probability:
     """A pilot run of subset simulation finds the failures first, whichever way they lie."""
-    points = int(np.clip(spec.samples // 40, FEWEST_POINTS, _MOST_PILOT))
-    pilot = descend(state, points, spec.samples // 2, rng)
-    budget, found = spec.samples - pilot.evaluations, None
+    points = int(np.clip(spec.budget // 40, FEWEST_POINTS, _MOST_PILOT))
+    pilot = descend(state, points, spec.budget // 2, rng)
+    budget, found = spec.budget - pilot.evaluations, None
     if 0 < pilot.probability < _COMMON:
         found = _AIMED[spec.method](state, pilot, budget, spec.confidence, rng, runtime)
     if found is None:
@@ -161,7 +172,7 @@ def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
     else:
         found = monte_carlo(
             states,
-            spec.samples,
+            spec.budget,
             spec.design or "lhs",
             spec.confidence,
             context.rng,
@@ -180,9 +191,7 @@ def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
         sampling=Bounds(lower=found[0].sampling[0], upper=found[0].sampling[1]),
         surrogate=spread if isinstance(response, Surrogated) else None,
         residual=isinstance(response, Surrogated) and response.residual,
-        evaluations=sum(own.evaluations for own in found)
-        if spec.method in _AIMED
-        else spec.samples,
+        evaluations=sum(own.evaluations for own in found) if spec.method in _AIMED else spec.budget,
         thresholds=sorted(
             (
                 AtThreshold(threshold=s.threshold, probability=e)

@@ -39,6 +39,10 @@ class SampleSpec(Spec):
     def _nothing_ignored(self) -> Self:
         if self.groups and self.design != "saltelli":
             raise ValueError("only the design 'saltelli' takes groups; leave them out")
+        if self.model and self.model.structure:
+            raise ValueError("for a structure, use the kind 'simulation'")
+        if all(variable.distribution == "constant" for variable in self.variables):
+            raise ValueError("every variable is a constant; give at least one a distribution")
         if self.output and not self.model:
             raise ValueError("output names the column of a model's values; give a model")
         if self.design == "grid" and self.correlations:

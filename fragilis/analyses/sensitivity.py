@@ -28,6 +28,7 @@ from fragilis.reliability.responses import Response, Surrogated, means
 from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import chunks
 from fragilis.schema import Count, Estimate, Model, Notice, Text
+from fragilis.structures.simulated import Simulated
 from fragilis.tables.writer import Columns
 
 Estimator = Literal["saltelli", "jansen", "sobol"]
@@ -51,7 +52,8 @@ class SensitivitySpec(Spec):
     """Only within groups."""
     model: ModelSpec | None = None
     samples: Annotated[Count, Field(ge=8)] | None = None
-    """The base N, best a power of 2: 16,384 by default. It takes N · (2 + groups) evaluations."""
+    """The base N, best a power of 2: 16,384 by default, and 1,024 for a structure. It
+    takes N · (2 + groups) evaluations."""
     groups: Groups | None = None
     dataset: Annotated[Text | None, DatasetField] = None
     output: Text | None = None
@@ -65,7 +67,7 @@ class SensitivitySpec(Spec):
             return self
         if not (self.variables and self.model) or self.dataset or self.output:
             raise ValueError("give variables and a model; or only a dataset and its output")
-        self.samples = self.samples or _SAMPLES
+        self.samples = self.samples or (_SAMPLES // 16 if self.model.structure else _SAMPLES)
         return self
 
 
@@ -148,6 +150,10 @@ def _prepare(
     if spec.samples > (most := _MOST_NUMBERS // (2 * len(joint.random) + len(groups) + 2)):
         raise LimitError(f"with these variables the limit on samples is {most:,}; use fewer")
     response = spec.model.response(joint, datasets, spec.samples * (len(groups) + 2), False)
+    if isinstance(response, Simulated):
+        motion = np.arange(response.dimensions) >= len(joint.random)
+        groups = {name: np.pad(own, (0, motion.sum())) for name, own in groups.items()}
+        return response, groups | {"ground_motion": motion}
     if not np.ptp(
         response.mean(designs.draw("sobol", response.dimensions, 4096, np.random.default_rng(0)))
     ):

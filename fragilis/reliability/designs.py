@@ -14,7 +14,7 @@ _GRID_REACH = 2.0
 
 
 def draw(design: Design, dimensions: int, size: int, rng: np.random.Generator) -> Floats:
-    if design == "random":
+    if design == "random" or not dimensions:
         return rng.standard_normal((dimensions, size))
     if design == "sobol":  # the start of a balanced set, whose size is a power of 2
         points = qmc.Sobol(dimensions, rng=rng).random_base2((size - 1).bit_length())[:size]

@@ -56,8 +56,8 @@ def parse(text: str, variables: list[str]) -> Node:
     if stray := re.search(r"[^\w\s.,+\-*/()]", text):
         raise InputError(f"the expression has {stray[0]!r}; {_GRAMMAR}")
     # Names are numbered first, so that `lambda` is a variable and no word of Python means anything.
-    names = _NAME.findall(text)
-    numbered = _NAME.sub(lambda name: f"_{names.index(name[0])}", " ".join(text.split()))
+    words = _NAME.findall(text)
+    numbered = _NAME.sub(lambda name: f"_{words.index(name[0])}", " ".join(text.split()))
     try:
         tree = ast.parse(numbered, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
@@ -73,13 +73,13 @@ def parse(text: str, variables: list[str]) -> Node:
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
                 return float(value)
             case ast.Name(id=number):
-                return _variable(names[int(number[1:])], variables)
+                return _variable(words[int(number[1:])], variables)
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 function, operands = _OPERATORS[type(operator)], [left, right]
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
                 function, operands = _OPERATORS[type(sign)], [operand]
             case ast.Call(ast.Name(id=number), operands, []):
-                function = _function(names[int(number[1:])], len(operands))
+                function = _function(words[int(number[1:])], len(operands))
             case _:
                 raise InputError(f"the expression is not plain arithmetic; {_GRAMMAR}")
         return Operation(function, tuple(build(own, depth + 1) for own in operands))
@@ -106,6 +106,12 @@ def _function(name: str, operands: int) -> Callable[..., Any]:
         raise InputError(f"{name} takes {'one value' if name in _OF_ONE else 'two or more values'}")
     function: Callable[..., Any] = _OF_ONE.get(name) or _OF_SEVERAL[name]
     return function
+
+
+def names(node: Node) -> set[str]:
+    if isinstance(node, Operation):
+        return {name for operand in node.operands for name in names(operand)}
+    return {node} if isinstance(node, str) else set()
 
 
 def evaluate(node: Node, values: Mapping[str, Floats]) -> Any:

@@ -1,5 +1,6 @@
 """What a reliability or sensitivity analysis evaluates: an expression, or a surrogate."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -48,8 +49,24 @@ def _point(values: Mapping[str, Floats], index: int) -> str:
     return listing(f"{name} = {own[index]:.6g}" for name, own in values.items())
 
 
+class Exact(ABC):
+    """A response that is no approximation, and so its own only member."""
+
+    @abstractmethod
+    def mean(self, normals: Floats) -> Floats: ...
+
+    def members(self, normals: Floats) -> Floats:
+        return self.mean(normals)[None]
+
+    def combine(self, values: Floats, confidence: float) -> Floats:
+        return values[[0, 0, 0]]
+
+    def outside(self, normals: Floats) -> Bools:
+        return np.zeros(normals.shape[1], dtype=bool)
+
+
 @dataclass(frozen=True)
-class Formula:
+class Formula(Exact):
     joint: Joint
     tree: expressions.Node
     cost: int
@@ -78,15 +95,6 @@ class Formula:
                 "max"
             )
         return np.asarray(output.clip(-_HUGE, _HUGE))
-
-    def members(self, normals: Floats) -> Floats:
-        return self.mean(normals)[None]
-
-    def combine(self, values: Floats, confidence: float) -> Floats:
-        return values[[0, 0, 0]]
-
-    def outside(self, normals: Floats) -> Bools:
-        return np.zeros(normals.shape[1], dtype=bool)
 
 
 @dataclass(frozen=True)

@@ -143,8 +143,6 @@ class Joint:
             raise InputError(f"the variable {listing(repeated)} is given twice; give each once")
         varying = [variable for variable in variables if variable.distribution != "constant"]
         random = [variable.name for variable in varying]
-        if not random:
-            raise InputError("every variable is a constant; give at least one a distribution")
         matrix = correlation_matrix(random, correlations or [])
         factor = (
             None
@@ -187,7 +185,7 @@ def correlation_matrix(names: list[str], correlations: Correlations) -> Floats:
         seen.add(pair)
         i, j = names.index(first), names.index(second)
         matrix[i, j] = matrix[j, i] = value
-    if np.linalg.eigvalsh(matrix)[0] < 1e-9:
+    if names and np.linalg.eigvalsh(matrix)[0] < 1e-9:
         raise InputError(
             "the correlation matrix is not positive definite: some values are ±1 or contradict "
             "each other; check them, and give one for every pair, since the others count as 0"

@@ -47,6 +47,12 @@ class Noise:
         residual = np.interp(within, _SCORES, self.quantiles) + score - within
         return np.asarray(residual * np.interp(predicted, self.predictions, self.sd))
 
+    def exceedance(self, predicted: Floats, limit: float) -> Floats:
+        """The inverse of `offset`."""
+        residual = (limit - predicted) / np.interp(predicted, self.predictions, self.sd)
+        within = residual.clip(self.quantiles[0], self.quantiles[-1])
+        return np.asarray(ndtr(within - residual - np.interp(within, self.quantiles, _SCORES)))
+
 
 @dataclass(frozen=True)
 class Scatter:

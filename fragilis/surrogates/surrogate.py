@@ -68,6 +68,8 @@ class Prediction(Model):
     prediction_lower: list[float]
     """The interval for one new run, which includes the scatter."""
     prediction_upper: list[float]
+    probability: list[float] | None
+    """With `above`: that a new run's output lies above it, by the scatter about the mean."""
     confidence: float
     warnings: list[Notice]
 
@@ -117,7 +119,7 @@ class Surrogate:
         above = np.hypot(self.noise.offset(mean, score), upper - mean)
         return np.array([mean, lower, upper, mean - below, mean + above])
 
-    def predict(self, table: Table) -> Prediction:
+    def predict(self, table: Table, above: float | None = None) -> Prediction:
         most = min(_MOST_ROWS, _MOST_WORK // self.model.cost)
         if len(table) > most:
             raise LimitError(f"this surrogate predicts {most:,} rows at a time; send them in parts")
@@ -128,7 +130,11 @@ class Surrogate:
                     f"{quantity.name!r} is not a {'positive ' * self.log}finite number in row "
                     f"{listing(bad + 1)}; the surrogate needs one for every input"
                 )
-        bands = self.decode(self.bands(self.encode(values))).tolist()
+        standardised, probability = self.bands(self.encode(values)), None
+        if above is not None:
+            limit = self.warp(np.array(np.log(max(above, 1e-300)) if self.log else above))
+            probability = self.noise.exceedance(standardised[0], float(limit)).tolist()
+        bands = self.decode(standardised).tolist()
         return Prediction(
             output=self.output,
             mean=bands[0],
@@ -136,6 +142,7 @@ class Surrogate:
             upper=bands[2],
             prediction_lower=bands[3],
             prediction_upper=bands[4],
+            probability=probability,
             confidence=self.confidence,
             warnings=self._extrapolation(values),
         )

@@ -221,6 +221,8 @@ def test_predictions_and_their_intervals():
     assert inside.mean() == pytest.approx(0.9, abs=0.05)
     error = np.sqrt(np.mean(np.log(prediction.mean / new.ductility) ** 2))
     assert outcome.result.surrogate.metrics.rmse == pytest.approx(error, rel=0.2)
+    expected = np.mean(outcome.predict(new, above=2.5).probability)
+    assert expected == pytest.approx((new.ductility > 2.5).mean(), abs=0.02)
     assert "row 1" in message(
         outcome.predict({"PGA": [50], "PGV": [50], "CAV": [50]}), "extrapolation"
     )

@@ -64,7 +64,7 @@ def run_job(db: Database, settings: Settings, job_id: str, stopping: threading.E
             )
             outcome = registry.execute(spec, jobs.Stored(db), runtime, job_id)
             models = outcome.artifacts()
-            table = models.pop("dataset", None)
+            dataset = models.pop("dataset", None)
             artifacts = {name: stored.dump(model) for name, model in models.items()}
             artifacts["result"] = outcome.result.model_dump_json().encode()
     except _Stopped:
@@ -81,4 +81,4 @@ def run_job(db: Database, settings: Settings, job_id: str, stopping: threading.E
             f"a fault in Fragilis ({type(error).__name__}); the worker's log has the details"
         )
     else:
-        lease.succeed(artifacts, table)
+        lease.succeed(artifacts, dataset)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Body, Query, Response
 from pydantic import Field
 
 from fragilis import examples, stored
-from fragilis.analyses.base import Result
+from fragilis.analyses.base import Result, TableResult
 from fragilis.analyses.registry import ANALYSES
 from fragilis.curves.family import Evaluation, Family, Levels
 from fragilis.errors import InputError
@@ -42,6 +42,8 @@ class PredictRequest(Model):
     """The surrogate's inputs. Other columns are ignored."""
     units: dict[Text, Text] = Field(default_factory=dict)
     """Where they are not those of the training data."""
+    above: Number | None = None
+    """A limit, to get each row's probability of passing it."""
 
 
 class ExportOptions(Model):
@@ -77,7 +79,7 @@ def predict_demands(
 ) -> Prediction:
     """The demand that the job's surrogate gives for other records."""
     surrogate = stored.load(Surrogate, jobs.artifact(service.db, id, "surrogate"))
-    return surrogate.predict(read(body.model_dump_json().encode()))
+    return surrogate.predict(read(body.model_dump_json(exclude={"above"}).encode()), body.above)
 
 
 @router.get("/export/{format}", response_class=Response, responses=FILES)
@@ -85,9 +87,10 @@ def export_result(
     id: str, format: Spreadsheet, service: Served, options: Annotated[ExportOptions, Query()]
 ) -> Response:
     fields = json.loads(jobs.artifact(service.db, id, "result"))
-    tables = ANALYSES[fields["kind"]].result.model_validate(fields).tables()
-    if "dataset" in fields:
-        tables = {"data": columns_of(jobs.Stored(service.db).table(fields["dataset"])), **tables}
+    result = ANALYSES[fields["kind"]].result.model_validate(fields)
+    tables = result.tables()
+    if isinstance(result, TableResult):
+        tables = {"data": columns_of(jobs.Stored(service.db).table(result.dataset)), **tables}
     if options.table is not None:
         if options.table not in tables:
             raise InputError(f"no table {options.table!r}; this result has {', '.join(tables)}")

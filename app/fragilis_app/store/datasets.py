@@ -129,9 +129,9 @@ def remove(db: Database, dataset_id: str) -> None:
         raise ConflictError(f"jobs used this dataset, such as {jobs}; delete them first") from error
 
 
-def add_derived(session: Session, dataset_id: str, name: str, table: Table) -> None:
-    """A job's table, in the transaction that ends the job. Its stored form gives its checksum."""
-    parsed = stored.dump(table)
-    row = _row(dataset_id, name, table, len(parsed), now())
+def add_derived(session: Session, dataset_id: str, name: str, content: Content) -> None:
+    """A job's dataset, in the transaction that ends the job. Its stored form gives its checksum."""
+    parsed = stored.dump(content)
+    row = _row(dataset_id, name, content, len(parsed), now())
     row.parsed, row.sha256 = parsed, hashlib.sha256(parsed).hexdigest()
     session.add(row)

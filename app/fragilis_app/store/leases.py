@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from fragilis import stored
-from fragilis.tables.table import Table
+from fragilis.sources import Content
 from fragilis_app.store.database import Database
 from fragilis_app.store.datasets import add_derived
 from fragilis_app.store.models import ArtifactRow, JobRow, WorkerRow, now
@@ -35,8 +35,8 @@ class Lease:
                 session, progress=progress, lease_expires=self.db.clock + self.seconds
             )
 
-    def succeed(self, artifacts: Mapping[str, bytes], table: Table | None = None) -> bool:
-        """A table becomes a dataset with the id of the job."""
+    def succeed(self, artifacts: Mapping[str, bytes], dataset: Content | None = None) -> bool:
+        """A dataset is stored under the id of the job."""
         with self.db.writing() as session:
             held = self._move(
                 session, status="succeeded", progress=1.0, lease=None, finished_at=now()
@@ -47,8 +47,8 @@ class Lease:
                         job_id=self.job_id, name=name, format=stored.FORMAT, content=content
                     )
                 )
-            if held and table is not None:
-                add_derived(session, self.job_id, f"from job {self.job_id}", table)
+            if held and dataset is not None:
+                add_derived(session, self.job_id, f"from job {self.job_id}", dataset)
             return held
 
     def fail(self, error: str) -> bool:

@@ -1,0 +1,76 @@
+"""The `motions` kind: simulated accelerograms, as a dataset of records."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fragilis.analyses.base import Analysis, Context, Datasets, Outcome, Result, Spec
+from fragilis.arrays import Floats
+from fragilis.errors import LimitError
+from fragilis.motions.records import Record, Records
+from fragilis.motions.stochastic import NORMALS, UNITS, Scenario
+from fragilis.reliability.designs import draw
+from fragilis.runtime import chunks
+from fragilis.schema import Count
+from fragilis.tables.writer import Columns, header_of
+
+_MOST_POINTS = 30_000_000
+
+
+class MotionsSpec(Scenario, Spec):
+    """Ground motions by the stochastic point-source method."""
+
+    kind: Literal["motions"]
+    size: Annotated[Count, Field(ge=1, le=10_000)]
+
+
+class MotionsResult(Result):
+    kind: Literal["motions"]
+    dataset: str
+    """The id of the new dataset."""
+    records: list[str]
+    parameters: dict[str, list[float]]
+    """Each record's ten variables."""
+
+    def tables(self) -> dict[str, Columns]:
+        own = {header_of(name, UNITS.get(name)): values for name, values in self.parameters.items()}
+        return {"records": {"record": self.records, **own}, **super().tables()}
+
+
+def motion_names(count: int) -> list[str]:
+    return [f"GM{k + 1:0{max(len(str(count)), 4)}}" for k in range(count)]
+
+
+def _check(spec: MotionsSpec, datasets: Datasets) -> None:
+    durations = spec.parameters(draw("sobol", NORMALS, 256, np.random.default_rng(0)))["duration"]
+    if spec.size > (most := int(_MOST_POINTS * spec.dt / (3 * durations.mean() + 5))):
+        raise LimitError(f"the limit is {most:,} such records; for more, use the kind 'simulation'")
+
+
+def _run(spec: MotionsSpec, context: Context) -> Outcome[MotionsResult]:
+    _check(spec, context.datasets)
+    normals, names = draw("lhs", NORMALS, spec.size, context.rng), motion_names(spec.size)
+    parts = context.runtime.map(
+        lambda own: spec.accelerations(normals[:, own]), chunks(spec.size, 256)
+    )
+    motions: list[Floats] = [motion for part in parts for motion in part]
+    records = [
+        Record(name, spec.dt, own, "simulated", name)
+        for name, own in zip(names, motions, strict=True)
+    ]
+    result = MotionsResult(
+        kind=spec.kind,
+        dataset=context.new_dataset,
+        records=names,
+        parameters={name: own.tolist() for name, own in spec.parameters(normals).items()},
+        warnings=[],
+        provenance=context.provenance,
+    )
+    return Outcome(result, _dataset=Records(records, []))
+
+
+_EXAMPLE = {"kind": "motions", "size": 10, "magnitude": 6.5, "distance": 15}
+ANALYSIS = Analysis(
+    MotionsSpec, MotionsResult, _check, _run, {"Simulated ground motions": _EXAMPLE}
+)

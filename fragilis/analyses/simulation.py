@@ -1,0 +1,142 @@
+"""The `simulation` kind: nonlinear time histories, as a table of inputs, IMs and peak responses."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from fragilis.analyses.base import (
+    Analysis,
+    Context,
+    DatasetField,
+    Datasets,
+    Outcome,
+    Spec,
+    TableResult,
+)
+from fragilis.analyses.models import check_structure, check_work
+from fragilis.analyses.motions import motion_names
+from fragilis.arrays import Floats
+from fragilis.errors import LimitError
+from fragilis.motions.measures import Motion, measure
+from fragilis.motions.stochastic import NORMALS, UNITS, Scenario
+from fragilis.reliability.designs import draw
+from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.runtime import chunks
+from fragilis.schema import Count, Text
+from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST
+from fragilis.structures.structures import Structure
+from fragilis.tables.reader import read
+from fragilis.tables.writer import header_of
+
+_MEASURES = ["PGA", "PGV", "Ia", "CAV", "SA(0.5)", "SA(2.0)"]
+_MOST_CELLS = 20_000_000
+
+
+class SimulationSpec(Spec):
+    """Shake a structure with `size` simulated motions, or once with each of some `records`."""
+
+    kind: Literal["simulation"]
+    structure: Structure
+    variables: Variables | None = None
+    """Drawn anew for each motion, for the structure's parameters."""
+    correlations: Correlations | None = None
+    size: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
+    scenario: Scenario | None = None
+    records: Annotated[Text | None, DatasetField] = None
+    measures: Annotated[list[Text], Field(max_length=100)] = _MEASURES
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.size is None) == (self.records is None) or (self.records and self.scenario):
+            raise ValueError("give either size, and perhaps a scenario; or records")
+        self.scenario = None if self.records else self.scenario or Scenario()
+        return self
+
+
+class SimulationResult(TableResult):
+    kind: Literal["simulation"]
+
+
+def _prepare(spec: SimulationSpec, datasets: Datasets) -> Joint:
+    joint, size = (
+        Joint.of(spec.variables or [], spec.correlations),
+        spec.size or len(datasets.records(spec.records or "").records),
+    )
+    check_structure(spec.structure, joint)
+    check_work(
+        size,
+        HISTORY_COST * (spec.structure.refinement + len(list(map(measure, spec.measures))) // 4),
+    )
+    if (
+        size * (NORMALS + len(joint.variables) + len(spec.measures) + len(spec.structure.outputs))
+        > _MOST_CELLS
+    ):
+        raise LimitError(f"the table would have over {_MOST_CELLS:,} cells; lower its size")
+    return joint
+
+
+def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
+    joint, scenario = _prepare(spec, context.datasets), spec.scenario
+    given = context.datasets.records(spec.records) if spec.records else None
+    records, size = given.records if given else [], spec.size or len(given.records if given else ())
+    # The motions are drawn first, so that one seed gives those of the kind `motions`.
+    normals = draw("lhs", NORMALS, size, context.rng)
+    variables = joint(draw("lhs", len(joint.random), size, context.rng))
+    measures = {name: measure(name) for name in spec.measures}
+
+    def shake(part: slice) -> dict[str, Floats]:
+        if scenario:
+            motions = scenario.accelerations(normals[:, part])
+            dts = np.full(len(motions), scenario.dt)
+        else:
+            motions, dts = (
+                [r.acceleration for r in records[part]],
+                np.array([r.dt for r in records[part]]),
+            )
+        peaks = spec.structure.shake(
+            {name: own[part] for name, own in variables.items()}, motions, dts
+        )
+        each = [Motion(motion[None], dt, 0.05) for motion, dt in zip(motions, dts, strict=True)]
+        return {
+            **{
+                header_of(name, own.unit): np.array(list(map(own.of, each)))
+                for name, own in measures.items()
+            },
+            **{header_of(name, unit): peaks[name] for name, unit in spec.structure.outputs.items()},
+        }
+
+    parts = context.runtime.map(shake, chunks(size, HISTORIES_AT_ONCE))
+    drawn = scenario.parameters(normals) if scenario else {}
+    frames: list[Mapping[str, object]] = [
+        {"record": [record.name for record in records] or motion_names(size)},
+        variables,
+        {header_of(name, UNITS.get(name)): own for name, own in drawn.items()},
+        {header: np.concatenate([part[header] for part in parts]) for header in parts[0]},
+    ]
+    table = read(pd.concat([pd.DataFrame(dict(frame)) for frame in frames if frame], axis=1))
+    return SimulationResult.outcome(
+        spec, context, table, table.warnings + (given.warnings if given else [])
+    )
+
+
+ANALYSIS = Analysis(
+    SimulationSpec,
+    SimulationResult,
+    _prepare,
+    _run,
+    {
+        "An isolated building": {
+            "kind": "simulation",
+            "structure": {"type": "isolated_building"},
+            "size": 50,
+        },
+        "An oscillator under a record": {
+            "kind": "simulation",
+            "structure": {"type": "oscillator"},
+            "records": "example-record",
+        },
+    },
+)
