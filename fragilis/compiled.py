@@ -20,6 +20,9 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: Function) -> Function:
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # A callee that is not inlined exists twice, optimised differently. The process that compiles
+    # runs one copy and those that load the cache run the other, so their last digits would differ.
+    options["forceinline"] = True
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder: compile in every process

@@ -112,9 +112,8 @@ def test_the_demo_prints_its_curve_and_keeps_serving_on_loopback(tmp_path):
 
 def test_kernels_are_compiled_once_and_it_says_so(runs, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    first, second = (
-        command("fit", runs, *COLUMNS, "--threshold", 2, "--seed", 1, "--json") for _ in range(2)
-    )
+    options = ["--threshold", 2, "--seed", 3, "--set", "hidden=3", "--json"]
+    first, second = (command("fit", runs, *COLUMNS, *options) for _ in range(2))
     assert "Compiling" in first.stderr
     assert second.stderr == ""
     assert first.stdout == second.stdout
