@@ -6,6 +6,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -89,7 +90,9 @@ def test_evaluate(server, job):
 def test_predict(server, job):
     runs, path = pd.read_csv(io.BytesIO(RUNS)), f"/v1/jobs/{job['id']}/predict"
     reply = server.post(path, json={"columns": runs.to_dict("list")}).json()
-    assert (reply["mean"] / runs.ductility).between(0.7, 1.4).mean() > 0.9
+    x, y = np.log(runs["SA(0.3) (g)"]), np.log(runs.ductility)  # the best single IM
+    errors, of_a_line = np.log(reply["mean"]) - y, np.polyval(np.polyfit(x, y, 1), x) - y
+    assert np.sqrt(np.mean(errors**2)) < 0.8 * of_a_line.std()
     assert all(
         low <= mean <= high
         for low, mean, high in zip(reply["lower"], reply["mean"], reply["upper"], strict=True)
@@ -97,9 +100,7 @@ def test_predict(server, job):
     converted = runs.assign(PGA=runs["PGA (g)"] * 9.80665).drop(columns="PGA (g)").to_dict("list")
     again = server.post(path, json={"columns": converted, "units": {"PGA": "m/s2"}}).json()
     assert again["mean"] == pytest.approx(reply["mean"], rel=1e-4)
-    assert "no column 'SA(0.3)'" in problem(
-        server.post(path, json={"columns": {"PGA": [0.3]}}), 422
-    )
+    assert "no column 'PGV'" in problem(server.post(path, json={"columns": {"PGA": [0.3]}}), 422)
     assert "row 1" in problem(
         server.post(path, json={"columns": {name: [0] for name in runs}}), 422
     )

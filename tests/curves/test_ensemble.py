@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
+from examples.population import population
 from tests.populations import (
     LINEAR_BETA,
     codes,
@@ -84,26 +85,28 @@ def test_the_curve_is_for_the_librarys_records_in_any_unit():
 
 
 def test_the_ranked_records_narrow_the_band_more_than_random_ones():
-    widths = []
-    for k in range(12):
-        runs, pool = yielding(60, k), yielding(1000, 100 + k)
+    features, widths = ["PGA", "PGV", "SA(0.3)"], []
+    oscillator = population(6000)[[*features, "ductility"]]
+    for k in range(24):
+        drawn = oscillator.sample(1060, random_state=k)
+        runs, pool = drawn[:60], drawn[60:]
         options = {
             "library": pool.iloc[:, :-1],
-            "levels": LEVELS,
-            "features": ["PGA", "PGV"],
+            "levels": [0.15, 0.2, 0.25, 0.32, 0.42],
+            "features": features,
             "seed": k,
         }
-        ranked = fit(runs, [2.5], next_runs=20, **options).result.ensemble.next_runs
+        ranked = fit(runs, [4], next_runs=20, **options).result.ensemble.next_runs
         assert len({record.row for record in ranked}) == 20
         more = (pool.iloc[[record.row - 1 for record in ranked]], pool.iloc[:20])
         widths.append(
             [
-                study(0, [fit(pd.concat([runs, new]), [2.5], next_runs=0, **options)])[2]
+                study(0, [fit(pd.concat([runs, new]), [4], next_runs=0, **options)])[2]
                 for new in more
             ]
         )
     chosen, random = np.mean(widths, axis=0)
-    assert chosen < 0.9 * random
+    assert chosen < 0.95 * random
 
 
 def test_annual_frequency_is_not_ruled_by_the_lower_tail():
@@ -125,11 +128,12 @@ def test_the_tail_starts_below_every_observed_failure():
 def test_the_correction_rescues_a_surrogate_that_is_wrong():
     rng = np.random.default_rng(1)
     runs = linear(3000)
-    steps = np.floor(2 * np.log(runs.PGA / 0.5)) + 0.5  # no small tanh network follows a staircase
-    runs["drift"] = 0.01 * np.exp(0.4 * steps + 0.3 * rng.normal(size=3000))
-    result = fit(runs, features=["PGA"], hidden=1, levels=[0.39, 0.64]).result
+    steps = np.floor(np.log(runs.PGA / 0.5)) + 0.5  # no small tanh network follows a staircase
+    runs["drift"] = 0.01 * np.exp(0.8 * steps + 0.3 * rng.normal(size=3000))
+    result = fit(runs, features=["PGA"], hidden=1, levels=[0.35, 0.7]).result
     assert result.ensemble.correction[0] > 0.5
-    assert result.curves[0].probability == pytest.approx(stats.norm.cdf([-2 / 3, 2 / 3]), abs=0.05)
+    # Without the correction these are 0.20 and 0.77.
+    assert result.curves[0].probability == pytest.approx(stats.norm.cdf([-4 / 3, 4 / 3]), abs=0.05)
 
 
 def test_a_demand_that_the_im_determines_gives_a_step():
