@@ -10,7 +10,7 @@ from tests.services import Server
 @pytest.fixture(scope="module")
 def strict(cluster, tmp_path_factory):
     limits = {
-        "max_job_seconds": 3,
+        "max_job_seconds": 5,
         "max_job_memory_bytes": 150_000_000,
         "max_queued_jobs": 5,
         "max_job_work": 1000,
@@ -24,7 +24,8 @@ def test_a_runaway_job_is_stopped_and_the_worker_goes_on(strict):
         {"name": f"x{k}", "distribution": "uniform", "min": 0, "max": 1} for k in range(20)
     ]
     large = {"kind": "sample", "variables": variables, "size": 1_000_000}
-    for spec, setting in ((LONG, "MAX_JOB_SECONDS"), (large, "MAX_JOB_MEMORY_BYTES")):
+    strict.submit(large | {"size": 9}, wait=60)  # or its imports would use up the seconds
+    for spec, setting in ((large, "MAX_JOB_MEMORY_BYTES"), (LONG, "MAX_JOB_SECONDS")):
         ended = strict.submit(spec, wait=60)
         assert (ended["status"], ended["attempts"]) == ("failed", 1)
         assert setting in ended["error"]

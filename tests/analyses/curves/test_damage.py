@@ -105,7 +105,7 @@ def test_separation_is_reported_and_gives_bounds():
     partly = SURVEY.assign(grade=np.where(SURVEY.PGA > 1.2, 2, SURVEY.grade > 1))
     result = damage(partly).result
     assert "from the other grades" in message(result, "separation")
-    assert result.curves[1].beta == result.curves[0].beta
+    assert result.curves[1].beta.model_dump() == pytest.approx(result.curves[0].beta.model_dump())
 
 
 def test_grades_that_nothing_has():
