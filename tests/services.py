@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 import psycopg
 import redis
 from typer.testing import CliRunner
@@ -66,9 +67,14 @@ class Process:
     def output(self):
         return Path(self.log.name).read_text()
 
-    def children(self):
-        tasks = Path(f"/proc/{self.popen.pid}/task").glob("*/children")
-        return [int(pid) for task in tasks for pid in task.read_text().split()]
+    def children(self, role=""):
+        """The ids of its living descendants, or of those in a role."""
+        alive = []
+        for child in psutil.Process(self.popen.pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if child.name().endswith(role) and child.status() != psutil.STATUS_ZOMBIE:
+                    alive.append(child.pid)
+        return alive
 
     def stop(self, how=signal.SIGTERM):
         self.popen.send_signal(how)

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import httpx
+import psutil
 from sqlalchemy import create_engine, text
 
 from tests.app.test_jobs import SPEC, in_process
@@ -22,8 +23,8 @@ def _faults(server, postgres):
     they would let no process start on a slow machine. The first worker is never restarted."""
 
     def kill_children(process):
-        with contextlib.suppress(OSError):
-            for child in process.children()[:2]:
+        with contextlib.suppress(OSError, psutil.NoSuchProcess):
+            for child in process.children("worker")[:2]:
                 os.kill(child, signal.SIGKILL)
 
     def restart(process):

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-import subprocess
+import os
 import threading
 from typing import Protocol
 
@@ -38,41 +38,35 @@ class LocalWorkers:
     def __init__(self, settings: Settings) -> None:
         self._environment, self._pool = settings.environment(), new_id()
         self._count = settings.workers + bool(settings.workers)  # one is the spare
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: list[programs.Child] = []
 
     def notify(self, job_id: str) -> None:
         for process in self._processes:
             with contextlib.suppress(OSError, ValueError):
-                if process.stdin:
-                    process.stdin.write(b".")
+                os.write(process.stdin.fileno(), b".")
 
     def tend(self) -> None:
         for k in range(self._count):
             if k == len(self._processes):
                 self._processes.append(self._start(k))
-            elif (ended := self._processes[k]).poll() is not None:
-                _log.warning(
-                    "worker %d ended with %d; starting another", ended.pid, ended.returncode
-                )
+            elif (ended := self._processes[k]).ends_within(0):
+                _log.warning("worker %d ended; starting another", ended.process.pid)
                 self._processes[k] = self._start(k)
+                ended.end()
 
-    def _start(self, number: int) -> subprocess.Popen[bytes]:
-        command = programs.command("fragilis_workers.local", self._pool, str(number))
-        return subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, env=self._environment)
+    def _start(self, number: int) -> programs.Child:
+        program = "fragilis_workers.local", self._pool, str(number)
+        return programs.start(*program, environment=self._environment)
 
     def broker_is_up(self) -> None:
         return None
 
     def close(self) -> None:
         for process in self._processes:
-            if process.stdin:
-                process.stdin.close()
+            process.stdin.close()
         for process in self._processes:
-            try:
-                process.wait(5)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+            process.ends_within(5)
+            process.end()
 
 
 def keep_watch(

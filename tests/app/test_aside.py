@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import io
 import json
+import os
+import select
+import signal
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from fastapi.testclient import TestClient
 
@@ -22,14 +25,6 @@ from tests.app.test_jobs import RUNS, SPEC
 from tests.services import eventually
 
 FRAME = pd.read_csv(io.BytesIO(RUNS))
-
-
-def side_processes(server):
-    alive = []
-    for child in psutil.Process(server.api.popen.pid).children():
-        with contextlib.suppress(psutil.NoSuchProcess):  # a zombie too
-            alive += [child] if "fragilis_app.aside.process" in child.cmdline() else []
-    return alive
 
 
 @pytest.fixture(scope="module")
@@ -65,14 +60,18 @@ def test_a_job_on_a_large_table_is_checked_aside_and_waited_for(embedded, wide):
         embedded.post("/v1/jobs", json=spec | {"demand": "ductilty"}), 422
     )
 
-    for process in side_processes(embedded):
-        process.kill()
-    eventually(lambda: not side_processes(embedded))
+    for pid in embedded.api.children("side"):
+        os.kill(pid, signal.SIGKILL)
+    eventually(lambda: not embedded.api.children("side"))
     assert embedded.submit(SPEC | {"method": "cloud"}, wait=60)["status"] == "succeeded"
-    assert side_processes(embedded) == []
-    with ThreadPoolExecutor(1) as pool:
+    assert embedded.api.children("side") == []
+    embedded.submit(spec)
+    (pid,) = embedded.api.children("side")
+    os.kill(pid, signal.SIGSTOP)
+    with ThreadPoolExecutor(1) as pool, Path(f"/proc/{pid}/fd/0").open("rb") as requests:
         doomed = pool.submit(embedded.post, "/v1/jobs", json=spec)
-        eventually(lambda: side_processes(embedded))[0].kill()  # while it starts
+        select.select([requests], [], [], 60)  # until it has been asked
+        os.kill(pid, signal.SIGKILL)
     assert "try again" in problem(doomed.result(), 503)
     assert embedded.post("/v1/jobs", json=spec).headers["Location"].startswith("/v1/jobs/")
 

@@ -24,6 +24,7 @@ from fragilis_app.store.database import Database, revision_of, revisions
 from fragilis_app.store.models import new_id
 from fragilis_workers.slot import Slot, prepare
 
+ROLE = "worker"
 _POLL_SECONDS = 0.5
 _STOP_SECONDS = 20
 _log = logging.getLogger(__package__)

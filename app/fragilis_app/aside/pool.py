@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import errno
 import logging
-import subprocess
 import threading
 from collections import Counter
 from collections.abc import AsyncIterator, Hashable
@@ -29,8 +28,8 @@ class SideProcesses:
         self._threads = CapacityLimiter(settings.side_processes)
         self._share = max(settings.side_processes // 2, 1)
         self._waiting, self._shares = Counter[Hashable](), dict[Hashable, asyncio.Semaphore]()
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._started: set[subprocess.Popen[bytes]] = set()
+        self._idle: list[programs.Child] = []
+        self._started: set[programs.Child] = set()
 
     @contextlib.asynccontextmanager
     async def queueing(self, user: Hashable) -> AsyncIterator[asyncio.Semaphore]:
@@ -51,25 +50,23 @@ class SideProcesses:
         return await to_thread.run_sync(self._ask, question, body, reply, limiter=self._threads)
 
     def _ask(self, question: wire.Question, body: IO[bytes], reply: IO[bytes]) -> wire.Answer:
-        process, reusable = self._take(), False
-        assert process.stdin
-        assert process.stdout
-        deadline = threading.Timer(_LONGEST_SECONDS, process.kill)
+        child, reusable = self._take(), False
+        deadline = threading.Timer(_LONGEST_SECONDS, child.kill)
         deadline.daemon = True
         deadline.start()
         try:
             while data := body.read(wire.FRAME_BYTES):
-                wire.write(process.stdin, data)
-            wire.end(process.stdin, question)
-            for frame in wire.frames(process.stdout):
+                wire.write(child.stdin, data)
+            wire.end(child.stdin, question)
+            for frame in wire.frames(child.stdout):
                 reply.write(frame)
-            answer = wire.Answer.model_validate_json(wire.message(process.stdout))
+            answer = wire.Answer.model_validate_json(wire.message(child.stdout))
             reusable = not answer.retiring
             return answer
         except (EOFError, OSError) as error:
             if getattr(error, "errno", None) == errno.ENOSPC:
                 raise
-            _log.warning("side process %d ended during a request", process.pid)
+            _log.warning("side process %d ended during a request", child.process.pid)
             raise HTTPException(
                 503,
                 "the process that worked on this request ended, perhaps for lack of memory or "
@@ -78,33 +75,26 @@ class SideProcesses:
         finally:
             deadline.cancel()
             if reusable:
-                self._idle.append(process)
+                self._idle.append(child)
             else:
-                self._end(process)
+                self._end(child)
 
-    def _take(self) -> "subprocess.Popen[bytes]":
+    def _take(self) -> programs.Child:
         with contextlib.suppress(IndexError):  # none is idle
-            while (process := self._idle.pop()).poll() is not None:
-                self._end(process)
-            return process
-        command = programs.command(f"{__package__}.process")
-        process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment
-        )
-        self._started.add(process)
-        return process
+            while (child := self._idle.pop()).ends_within(0):
+                self._end(child)
+            return child
+        child = programs.start(f"{__package__}.process", environment=self._environment)
+        self._started.add(child)
+        return child
 
-    def _end(self, process: "subprocess.Popen[bytes]") -> None:
-        process.kill()
-        process.wait()
-        self._started.discard(process)
-        for pipe in filter(None, (process.stdin, process.stdout)):
-            with contextlib.suppress(OSError):
-                pipe.close()
+    def _end(self, child: programs.Child) -> None:
+        child.end()
+        self._started.discard(child)
 
     def close(self) -> None:
         """A write that is under way is one transaction, so killing it leaves nothing half done."""
-        for process in list(self._started):
-            process.kill()
+        for child in list(self._started):
+            child.kill()
         while self._idle:
             self._end(self._idle.pop())

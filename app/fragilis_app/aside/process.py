@@ -3,9 +3,7 @@
 import asyncio
 import contextlib
 import logging
-import os
 import signal
-import sys
 from collections import deque
 from typing import IO
 
@@ -13,7 +11,7 @@ import psutil
 from fastapi import FastAPI
 from starlette.types import Message
 
-from fragilis_app import problems, routes
+from fragilis_app import problems, programs, routes
 from fragilis_app.aside import wire
 from fragilis_app.logs import REQUEST_ID, configure_logging
 from fragilis_app.service import Service
@@ -21,6 +19,7 @@ from fragilis_app.settings import load_settings
 from fragilis_app.store.database import Database
 from fragilis_app.store.scope import Scope
 
+ROLE = "side"
 _MOST_IDLE_BYTES = 600 * 2**20
 _log = logging.getLogger(__package__)
 
@@ -81,8 +80,7 @@ async def _answer(
 def main() -> None:
     for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are for the server
         signal.signal(stop_signal, signal.SIG_IGN)
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints stays off the pipe
+    requests, pipe = programs.pipes()
     settings, relay = load_settings(), _Relay()
     configure_logging(settings.log_level)
     app = FastAPI(openapi_url=None)
@@ -92,8 +90,8 @@ def main() -> None:
     routes.include(app)
     with asyncio.Runner() as loop, contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            body = deque(wire.frames(sys.stdin.buffer))
-            question = wire.Question.model_validate_json(wire.message(sys.stdin.buffer))
+            body = deque(wire.frames(requests))
+            question = wire.Question.model_validate_json(wire.message(requests))
             answer = loop.run(_answer(app, question, body, pipe))
             answer.queued, relay.queued = relay.queued, []
             answer.retiring = psutil.Process().memory_info().rss > _MOST_IDLE_BYTES

@@ -11,7 +11,6 @@ from typing import Annotated
 from typer import BadParameter, Option
 
 from fragilis.errors import FragilisError
-from fragilis_app import programs
 from fragilis_app.cli.admin import DataDir
 
 
@@ -52,11 +51,13 @@ def serve(
     """Serve the page and the API, with its own workers unless FRAGILIS_BROKER_URL is set."""
     import uvicorn
 
+    from fragilis_app import programs
     from fragilis_app.api import create_app
     from fragilis_app.logs import configure_logging
     from fragilis_app.settings import is_loopback, load_settings
 
     settings = load_settings(data_dir)
+    programs.keep_template()
     configure_logging(settings.log_level)
     app = create_app(settings, public=not is_loopback(host))
     listener = _listen(host, port)
@@ -85,6 +86,7 @@ def serve(
 
 def worker() -> None:
     """Run jobs for a team server, as a Celery worker."""
+    from fragilis_app import programs
     from fragilis_app.settings import load_settings
 
     if not load_settings().broker_url:
