@@ -63,5 +63,10 @@ def lognormal(given: CurveReference) -> Fragility:
 def on_axis(curve: Fragility, im: Quantity, what: str) -> tuple[Fragility, list[Notice]]:
     """The curve in that IM's unit, with its own warnings and those of the conversion."""
     factor, warnings = level_factor(curve.im, im, what)
-    inherited = [Notice(code=w.code, message=f"{what}: {w.message}") for w in curve.warnings]
+    inherited = [
+        w
+        if what == "the curve" and w.message.startswith("curve ")
+        else Notice(code=w.code, message=f"{what}: {w.message}")
+        for w in curve.warnings
+    ]
     return curve.scaled(factor, im), warnings + inherited

@@ -41,6 +41,7 @@ _CONFIG = {
         "gridColor": "#e8e8e8",
         "labelLimit": 200,
     },
+    "axisX": {"labelSeparation": 8},
     "legend": {"orient": "bottom", "labelFontSize": 12, "labelLimit": 260, "title": None},
 }
 

@@ -78,6 +78,8 @@ class Step:
     formulas: list[str]
     expressions: list[Expression]
     sequence: str | None = None
+    label: str | None = None
+    """Of the functional event that it forks at."""
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,14 @@ class Wording:
     """Shown as yes or no."""
     exact: tuple[str, ...] = ()
     """The user's own numbers, which keep six digits."""
+    holders: tuple[str, ...] = ()
+    """Fields that hold values by the user's names, which are shown alone."""
 
     def title(self, header: str) -> str:
         name, bracket, unit = header.partition(" [")
         words = self.headers.get(name, name[:1].upper() + name[1:].replace("_", " "))
+        for holder in self.holders:
+            words = name.removeprefix(f"{holder}_") if name.startswith(f"{holder}_") else words
         return f"{words} ({unit.removesuffix(']')})" if bracket else words
 
 

@@ -13,6 +13,7 @@ from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import extrapolation
 from fragilis.analyses.surrogates.training import HiddenLayers, check_size
@@ -28,6 +29,7 @@ from fragilis.surrogates.fitting import Method, Settings
 from fragilis.surrogates.gmdh import GmdhSettings
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Metrics
+from fragilis.tables.listing import Wording
 from fragilis.tables.writer import Columns
 
 CollapseMethod = Literal["gmdh", "response_surface", "network", "fosm", "asosm", "neglect"]
@@ -112,6 +114,10 @@ class CollapseResult(CurveResult):
         "beta_surface": None,
         "coefficients": None,
     }
+
+    wording = Wording(
+        CURVE_WORDS | {"ln_median": "In ln median", "ln_beta": "In ln βR"}, holders=("values",)
+    )
 
     def tables(self) -> dict[str, Columns]:
         tables = {**super().tables(), "scenarios": records(self.scenarios, median=self.im.unit)}

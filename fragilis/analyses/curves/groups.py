@@ -168,3 +168,9 @@ def _joined(parts: list[tuple[GroupValues, Family]], warnings: list[Notice]) -> 
         warnings=warnings,
         groups=groups,
     )
+
+
+def said_of(label: str, curves: list[str], warnings: list[Notice]) -> list[int]:
+    """The places of the warnings that concern that group alone, or one of its curves."""
+    starts = (f"group {label!r}: ", *(f"curve {name!r}: " for name in curves))
+    return [k for k, warning in enumerate(warnings) if warning.message.startswith(starts)]

@@ -185,10 +185,11 @@ def _doubts(
             "be; runs at weaker shaking would raise it"
         )
     if not state.to_failure and _is_weak(capacity, low, high):
+        remedy = f", or try another IM than {im.name!r}" * (capacity.beta.value > _LARGE_BETA)
         doubts["weak_im"] = (
-            f"its β, {capacity.beta.value:.2g}, is large for the range of the runs: {im.name!r} "
-            "says little of failure, and the band, the HCLPF and the lower tail are unsure; try "
-            "another IM"
+            f"its β, {capacity.beta.value:.2g}, is large for the range of the runs, so they show "
+            "only a part of its rise, and the band, the HCLPF and the lower tail are unsure; add "
+            f"runs over a wider range{remedy}"
         )
     if capacity.beta.value < _LEAST_BETA:
         doubts["little_scatter"] = (

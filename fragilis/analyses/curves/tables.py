@@ -63,14 +63,14 @@ def with_probabilities(listings: list[Listing], result: Evaluation) -> list[List
     """After the figures: a column for each curve, at a few levels where one is on its way up."""
     if result.curves[0].group and len(result.curves) > _CURVES_SHOWN:
         return listings
-    rows = list(range(len(result.levels)))
+    rows, levels = list(range(len(result.levels))), list(map(as_given, result.levels))
     if len(rows) >= _DEFAULT_LEVELS:  # fewer were asked for one by one
         rows = [
             k
             for k in rows
             if any((c.upper[k] or 0) > 0.02 and (c.lower[k] or 0) < 0.98 for c in result.curves)
         ] or rows
-        steps = range(_LEVELS_SHOWN)
+        steps, levels = range(_LEVELS_SHOWN), [as_given(float(f"{x:.4g}")) for x in result.levels]
         rows = sorted({rows[round(step * (len(rows) - 1) / steps[-1])] for step in steps})
     probabilities = Listing(
         title="Probability of failure",
@@ -80,7 +80,7 @@ def with_probabilities(listings: list[Listing], result: Evaluation) -> list[List
         ],
         numeric=[True] * (len(result.curves) + 1),
         rows=[
-            [as_given(result.levels[k]) + "*" * result.extrapolated[k]]
+            [levels[k] + "*" * result.extrapolated[k]]
             + [
                 with_interval(*map(_chance, (c.probability[k], c.lower[k], c.upper[k])))
                 for c in result.curves

@@ -34,7 +34,7 @@ from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
 from fragilis.schema import Count, Estimate, Model, Notice, Text
 from fragilis.structures.simulated import Simulated
-from fragilis.tables.listing import Figure
+from fragilis.tables.listing import Figure, Wording
 from fragilis.tables.writer import Columns
 
 Estimator = Literal["saltelli", "jansen", "sobol"]
@@ -103,6 +103,16 @@ class SensitivityResult(Result):
     variance: float
     indices: list[Index]
     convergence: list[Stage]
+
+    wording = Wording(
+        {
+            "first": "First order",
+            "estimators_first_saltelli": "First, by Saltelli",
+            "estimators_first_jansen": "First, by Jansen",
+            "estimators_total_sobol": "Total, by Sobol",
+            "estimators_total_jansen": "Total, by Jansen",
+        }
+    )
 
     def figures(self) -> dict[str, Figure]:
         return {"Variance": self.variance, "Base samples": self.samples}

@@ -65,6 +65,14 @@ class Equipment:
     """Of each group."""
 
 
+def is_equipment(table: Table) -> bool:
+    """By its headers."""
+    try:
+        return bool(_columns(table).keys() & {"beta", "beta_u", "beta_c"})
+    except InputError:
+        return False
+
+
 def read_equipment(table: Table) -> Equipment:
     try:
         return _read(table)

@@ -67,6 +67,7 @@ class RiskResult(Result):
         return {
             "Annual frequency": self.annual_frequency,
             f"Probability in {self.years:g} years": self.probability,
+            "Curve": self.curve,
         }
 
     def tables(self) -> dict[str, Columns]:

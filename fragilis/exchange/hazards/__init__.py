@@ -7,7 +7,7 @@ them. Start with `choice`, which picks one and asks for the rest. `wording` read
 from fragilis.exchange.hazards.candidate import HazardOptions
 from fragilis.exchange.hazards.choice import settle
 from fragilis.exchange.hazards.services import from_nrml, from_usgs, holds_hazard
-from fragilis.exchange.hazards.tables import from_table, is_hazard, missed_header
+from fragilis.exchange.hazards.tables import from_table, is_hazard, may_be_hazard, missed_header
 
 __all__ = [
     "HazardOptions",
@@ -16,6 +16,7 @@ __all__ = [
     "from_usgs",
     "holds_hazard",
     "is_hazard",
+    "may_be_hazard",
     "missed_header",
     "settle",
 ]

@@ -116,6 +116,15 @@ def is_hazard(table: Table) -> bool:
     return bool(plainly) or (len(numeric) > 2 and bool(steep))
 
 
+def may_be_hazard(table: Table) -> bool:
+    """By its values alone: rising levels, beside numbers under 1 that fall steeply."""
+    if len(table.columns) != 2 or len(table) < 4:
+        return False
+    levels, rates = (column.values for column in table.columns)
+    in_order = np.all(levels[1:] > levels[:-1]) and np.all(rates[1:] <= rates[:-1])
+    return bool(in_order and levels[0] >= 0 and 0 <= rates[-1] < rates[0] / _STEEP <= 1 / _STEEP)
+
+
 def from_table(table: Table, top: str) -> list[Candidate]:
     """`top` is the start of a text file, whose comments the table keeps only in short."""
     above = table.reading.header_row or (1 if table.lines is None else int(table.lines[0]))

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import markup
-from fragilis.exchange.openpsa.formulas import Reader, body_of, unsupported
+from fragilis.exchange.openpsa.formulas import Reader, body_of, label_of, unsupported
 from fragilis.fault_trees.trees import Step
 from fragilis.schema import unknown
 
@@ -75,11 +75,13 @@ class EventTrees:
                 steps.append(replace(step, sequence=markup.attribute(element, "name")))
             elif last is not None and last.tag == "fork":
                 event = markup.attribute(last, "functional-event")
-                if event not in self._parts[tree, "define-functional-event"]:
+                declared = self._parts[tree, "define-functional-event"].get(event)
+                if declared is None:
                     self.undeclared[event] = None
+                label = None if declared is None else label_of(declared)
                 steps.append(step)
                 for path, state in reversed(_paths(last, event)):
-                    after = Step(len(steps) - 1, f"{event}: {state}", [], [])
+                    after = Step(len(steps) - 1, f"{event}: {state}", [], [], label=label)
                     pending.append((after, path, tree, trail))
             elif last is not None and last.tag in ("sequence", "branch"):
                 defined = self._parts[tree, f"define-{last.tag}"]

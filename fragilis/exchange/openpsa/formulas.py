@@ -23,6 +23,10 @@ def unsupported(element: Element) -> InputError:
     )
 
 
+def label_of(element: Element) -> str | None:
+    return " ".join(element.findtext("label", "").split())[:500] or None
+
+
 def body_of(element: Element) -> list[Element]:
     return [child for child in element if child.tag not in _NOTES]
 

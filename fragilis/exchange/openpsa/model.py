@@ -12,6 +12,7 @@ from fragilis.exchange.openpsa.formulas import (
     Reader,
     body_of,
     check_unit,
+    label_of,
     truth,
     unsupported,
     whole,
@@ -90,8 +91,8 @@ def read_openpsa(files: list[tuple[str, bytes]], models: list[int]) -> FaultTree
         name, element, scope = definition.name, definition.element, definition.scope
         if element.tag == "basic-event":  # a member of a group
             continue
-        if definition.kind != "parameter" and (label := element.findtext("label", "").split()):
-            labels[name] = " ".join(label)[:500]
+        if definition.kind != "parameter" and (label := label_of(element)):
+            labels[name] = label
         with _within(definition.kind, name):
             check_unit(element)
             if definition.kind == "gate":

@@ -174,7 +174,7 @@ def test_the_example_plant():
 @pytest.mark.parametrize(
     ("formula", "events", "fields", "cause"),
     [
-        ({"or": ["a", "b"]}, {"a": 0.1}, {}, "'b' has no probability"),
+        ({"or": ["a", "b"]}, {"a": 0.1}, {}, "no probability for 'b'"),
         ("pump", {"pumb": 0.1}, {}, "did you mean 'pump'"),
         ("a", {"a": 1.5}, {}, "events.a: Input should be less than or equal to 1"),
         ("a", {"a": {"median": 1}}, {}, "events.a: a curve is one of"),

@@ -203,8 +203,8 @@ def _doubts(spec: DesignSpec, winner: Candidate, best: Confirmed) -> dict[str, s
         name for name, value in winner.design.items() if np.isclose(value, spec.ranges[name]).any()
     ]:
         messages["at_the_edge"] = (
-            f"the best {' and '.join(edges)} is at the end of its range; a better one may lie "
-            "beyond"
+            f"the best design is at the end of the range of {' and of '.join(edges)}; a better "
+            "one may lie beyond"
         )
     return messages
 

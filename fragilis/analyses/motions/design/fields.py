@@ -76,7 +76,12 @@ class DesignResult(Result):
     surrogates: dict[str, Metrics]
     """By output."""
 
-    wording = Wording(flags=("feasible",))
+    wording = Wording(
+        {"probability": "Probability of failure"}
+        | {f"constraints_{k}": f"Probability past constraint {k}" for k in range(1, 10)},
+        flags=("feasible",),
+        holders=("design",),
+    )
 
     def figures(self) -> dict[str, Figure]:
         if self.best is None:

@@ -54,13 +54,13 @@ def describe(
     logic |= {name: Gate("or", [first]) for name, first in assignments.aliases.items()}
     used = {name: None for name in below(logic, outcomes.roots) if name not in logic}
     if idle := [repr(name) for name in settings if name not in used]:
-        message = f"{listing(idle)} is not under the top, and changes nothing"
+        message = f"what is not under the top changes nothing: {listing(idle)}"
         warnings.append(Notice(code="events_unused", message=message))
     given = tree.houses | outcomes.chances | settings
     constants = {n: state for n in used if isinstance(state := given.get(n), bool)}
     if lacking := [repr(n) for n in used if n not in given and tree.events[n] is None]:
         raise InputError(
-            f"{listing(lacking)} has no probability; give one, or a curve, in `events`"
+            f"there is no probability for {listing(lacking)}; give one, or a curve, in `events`"
         )
     events = Events()
     for name in (event for event in used if event not in constants):
@@ -90,11 +90,15 @@ def describe(
 def _slips(assignments: Assignments, events: Events) -> list[Notice]:
     """What a forgotten or misplaced row of an equipment list looks like."""
     tree, doubts = assignments.tree, []
-    never = [repr(n) for n, p in events.items() if p == 0 and n not in assignments.settings]
+    never = [
+        repr(tree.labels.get(n, n))
+        for n, p in events.items()
+        if p == 0 and n not in assignments.settings
+    ]
     if never and assignments.items:
         message = (
-            f"{listing(never)} has a probability of 0 in the model, and no row in the equipment "
-            "list, so it never occurs; add its row, or give it 0 in `events` if that is meant"
+            "an event with a probability of 0 in the model, and no row in the equipment list, "
+            f"never occurs: {listing(never)}; add the row, or give 0 in `events` if that is meant"
         )
         doubts.append(Notice(code="events_never_occur", message=message))
     curves = (n for n, event in events.items() if isinstance(event, Fragility))

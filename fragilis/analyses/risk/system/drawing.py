@@ -34,6 +34,7 @@ class Branch(Model):
     name: str
     formulas: list[str]
     sequence: str | None
+    label: str | None
 
 
 class Drawing(Model):
