@@ -1,7 +1,7 @@
 """/page/...: what the web page shows of jobs and datasets. It is no part of the API."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import ValidationError
@@ -10,14 +10,17 @@ from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.charts import cloud, overlay
 from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.curves.groups import said_of
 from fragilis.analyses.curves.study.rounds import with_more_runs
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard
+from fragilis.analyses.risk.equipment import is_equipment
 from fragilis.analyses.shaping import shaped
 from fragilis.charts.chart import Chart
-from fragilis.curves.family import Family
+from fragilis.curves.family import Family, label_of
 from fragilis.errors import FragilisError, InputError, LimitError
+from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
 from fragilis.reports.finished import Finished
 from fragilis.reports.report import columns_listed
@@ -38,7 +41,7 @@ from fragilis_app.store.datasets import Dataset
 from fragilis_app.store.submission import Stored
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
-_ROWS, _FIRST_ROWS, _MOST_VALUES = 30, 5, 40
+_ROWS, _FIRST_ROWS, _LISTED_ROWS, _MOST_VALUES = 30, 5, 200, 40
 _PREVIEW_ROWS, _PREVIEW_SECONDS = 100_000, 2.0
 
 
@@ -49,17 +52,27 @@ class LeadingFigures(Model):
     hclpf: float | None
 
 
+class GroupView(Model):
+    """Its places among the job's curves and warnings."""
+
+    curves: list[int]
+    warnings: list[int]
+
+
 class JobView(Summary):
     title: str
     charts: dict[str, dict[str, Any]]
     notes: list[str]
     im: Quantity | None
     curves: list[LeadingFigures]
+    groups: dict[str, GroupView]
 
 
 class DatasetView(Model):
     tables: list[Listing]
     charts: dict[str, dict[str, Any]]
+    looks_like: Literal["equipment", "hazard"] | None
+    """Of a table that holds no runs."""
 
 
 class Shaped(TableSpec):
@@ -77,6 +90,11 @@ class Preview(Model):
     problem: str | None = None
 
 
+class Overlay(Model):
+    chart: dict[str, Any]
+    names: list[str]
+
+
 class MoreRuns(Model):
     dataset: Text
 
@@ -88,8 +106,20 @@ def _specs(charts: dict[str, Chart]) -> dict[str, dict[str, Any]]:
 def view_of(job: Finished) -> JobView:
     charts, notes = job.charts()
     curves = getattr(job.result, "curves", None) or []
+    summary, places = job.summary(_ROWS), dict[str, list[int]]()
+    for k, curve in enumerate(curves):
+        if curve.group:
+            places.setdefault(label_of(curve.group), []).append(k)
+    groups = {
+        label: GroupView(
+            curves=members,
+            warnings=said_of(label, [curves[k].name for k in members], summary.warnings),
+        )
+        for label, members in places.items()
+    }
     return JobView(
-        **dict(job.summary(_ROWS)),
+        **dict(summary),
+        groups=groups,
         title=registry.ANALYSES[job.spec.kind].method(job.spec).title,
         charts=_specs(charts),
         notes=notes,
@@ -98,8 +128,8 @@ def view_of(job: Finished) -> JobView:
     )
 
 
-def _first_rows(table: Table, title: str) -> Listing:
-    return listed(title, columns_of(table, slice(_FIRST_ROWS)), _FIRST_ROWS)
+def _first_rows(table: Table, title: str, count: int = _FIRST_ROWS) -> Listing:
+    return listed(title, columns_of(table, slice(count)), count)
 
 
 @router.get("/jobs/{id}")
@@ -116,8 +146,18 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
         charts = {name: draw() for name, draw in of_records(lambda: content).items()}
     elif isinstance(content, Hazard):
         charts = {"hazard": hazard(content.im, content.levels, content.rates)}
-    tables = [_first_rows(as_table(content), "First rows"), columns_listed(content)]
-    return DatasetView(tables=tables, charts=_specs(charts))
+    if not isinstance(content, Table):
+        rows = _first_rows(as_table(content), "", _LISTED_ROWS)
+        return DatasetView(tables=[rows], charts=_specs(charts), looks_like=None)
+    return DatasetView(
+        tables=[_first_rows(content, ""), columns_listed(content)],
+        charts={},
+        looks_like="equipment"
+        if is_equipment(content)
+        else "hazard"
+        if may_be_hazard(content)
+        else None,
+    )
 
 
 @router.get("/datasets/{id}/values")
@@ -185,11 +225,11 @@ def more_runs(id: str, more: MoreRuns, service: Served, caller: Caller) -> Datas
 
 @router.get("/overlay")
 @heavy
-def overlay_view(caller: Caller, job: Annotated[list[str], Query()]) -> dict[str, Any]:
+def overlay_view(caller: Caller, job: Annotated[list[str], Query()]) -> Overlay:
     if len(job) > 12:
         raise InputError("more than 12 jobs cannot be told apart in one chart; choose fewer")
     chosen = [jobs.succeeded(caller, job_id) for job_id in dict.fromkeys(job)]
     names = [ended.name or ended.spec.get("method") or ended.kind for ended in chosen]
     names = [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
     families = [Stored(caller).curves(ended.id) for ended in chosen]
-    return overlay(list(zip(names, families, strict=True))).spec
+    return Overlay(chart=overlay(list(zip(names, families, strict=True))).spec, names=names)

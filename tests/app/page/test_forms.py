@@ -90,6 +90,30 @@ def test_a_survey_opens_its_suggested_form_and_gives_curves_by_class(page, embed
     check_view(page)
 
 
+def test_each_group_has_its_own_figures_and_doubts(page, embedded):
+    survey = examples.content("example-survey").decode().splitlines()
+    header = survey[0].split(",")
+    few = [
+        ",".join({"class": f"rare {k}", "grade": grade}.get(name, level) for name in header)
+        for k in range(3)
+        for level, grade in zip(("0.1", "0.2", "0.3", "0.4", "0.5"), "01011", strict=True)
+    ]
+    dataset = embedded.upload("\n".join(survey + few).encode())["id"]
+    job = embedded.submit(
+        {"kind": "damage", "dataset": dataset, "im": "PGA", "grade": "grade", "by": "class"}
+    )
+    said = [w["message"] for w in embedded.result(job)["warnings"] if w["severity"] != "note"]
+    page.goto(f"/#/jobs/{job['id']}")
+    doubts = page.locator(".warnings:not(.notes) li")
+    press(page, "class=rare 1")
+    expect(page.locator(".leading tbody tr")).to_have_count(1)
+    expect(doubts).to_have_count(sum("class=rare 1" in message for message in said))
+    expect(doubts.first).to_contain_text("class=rare 1")
+    press(page, "All groups")
+    expect(doubts).to_have_count(len(said))
+    assert 0 < doubts.filter(visible=True).count() < len(said)
+
+
 def test_a_small_tree_is_built_by_pointing(page, embedded):
     page.goto('/#/run/system?spec={"kind":"system"}')
     page.get_by_label("Fault or event tree as").select_option(label="Build it here")

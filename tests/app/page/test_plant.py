@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from examples.dashboard import FILES
-from tests.app.page.browsing import IMAGE, check_view, downloaded, field, press, upload
+from tests.app.page.browsing import IMAGE, check_view, choose, downloaded, field, press, upload
 from tests.app.test_plants import tidy  # noqa: F401
 
 
@@ -71,7 +71,7 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     for label, value in {
         "Name": IMAGE,
         "Median": "3",
-        "β": "0.3",
+        "βR": "0.3",
         "Intensity measure": "PGA",
     }.items():
         form.get_by_label(label, exact=True).fill(value)
@@ -100,6 +100,20 @@ def test_a_model_of_hundreds_of_gates_stays_readable(page, reference):
     expect(nodes.nth(5)).to_be_visible()
     shown = nodes.count()
     assert shown < 40
+    expect(page.get_by_role("button", name="LOOP-EQ4-FT: Success")).to_be_visible()
     page.locator(".tree").last.locator(".fold[aria-expanded=false]").last.click()
     expect(nodes.nth(shown)).to_be_visible()
     check_view(page)
+
+
+def test_a_plants_files_are_known_when_they_are_dropped_on_the_first_view(page):
+    choose(page, "site.csv", b"0.1,3e-3\n0.2,8e-4\n0.5,9e-5\n1,9e-6\n")
+    press(page, "Read it as a hazard curve")
+    page.locator(".question").get_by_label("Intensity measure").fill("PGA")
+    page.locator(".question").get_by_label("Values").select_option("rate")
+    press(page, "Read it again")
+    expect(page.locator(".chart svg")).to_contain_text("Hazard")
+    choose(page, "list.csv", (FILES / "equipment.csv").read_bytes())
+    page.get_by_role("link", name="A new plant").click()
+    expect(field(page, "equipment").locator("option:checked")).to_contain_text("list.csv")
+    page.refusals = ["422"]

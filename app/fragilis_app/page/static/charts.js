@@ -15,7 +15,8 @@ export function chart(spec) {
     width = now;
     await loaded;
     if (now !== width) return;
-    const sized = { ...spec, width: now - 2, padding: 4, autosize: { type: "fit-x", contains: "padding" } };
+    const subtitle = spec.title.subtitle.flatMap((line) => (now < 480 ? line.split(/(?<=\.) /) : line));
+    const sized = { ...spec, title: { ...spec.title, subtitle }, width: now - 2, padding: 4, autosize: { type: "fit-x", contains: "padding" } };
     // `ast` picks the interpreter, which needs no eval; inline style sheets are forbidden too.
     const options = { ast: true, renderer: "svg", actions: false, defaultStyle: false, tooltip: { disableDefaultStyle: true } };
     const inner = h("div", { "aria-hidden": "true" });

@@ -43,7 +43,7 @@ export async function components({ params }) {
     add,
     shaking(items, null, params, code),
     h("div.grid", {}, charts.map((spec) => card("", chart(spec)))),
-    table({ title: "Components", headers, numeric: [0, 1, 0, 1, 1, 1, 1, 1], rows }),
+    table({ title: "Components", headers, numeric: [0, 1, 0, 1, 1, 1, 1, 1], rows, long: true }),
     warnings(doubts),
     h("div.row", {}, "Download:", ["csv", "xlsx"].map((format) => button(format, box, () => download(`v1/components?format=${format}`)))),
     box, code,

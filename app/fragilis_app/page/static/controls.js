@@ -10,7 +10,7 @@ import { components, curveNames, datasets, jobs, treeNames } from "./pickers.js"
 import { formsOf } from "./schema.js";
 import { derive, where } from "./shaping.js";
 import { thresholds } from "./thresholds.js";
-import { ALTERNATIVES, choiceOf, COLUMN_FIELDS, DATASET_TYPES, KEYS, labelOf, PARAMETERS, plain, titled, TREE_NAMES, TUPLES } from "./words.js";
+import { ALTERNATIVES, choiceOf, COLUMN_FIELDS, DATASET_TYPES, HELP, KEYS, labelOf, PARAMETERS, plain, titled, TREE_NAMES, TUPLES } from "./words.js";
 
 export const noForm = { columns: [], peek: () => {}, watch: () => {} };
 const isPlain = (form) => form.type !== "object" && form.type !== "array";
@@ -125,11 +125,11 @@ export function properties(schema, names, value, form, owner = schema.title) {
     }
     const required = schema.required?.includes(name);
     const inner = control(property, value?.[name], form, { name, owner, required, sibling });
-    const help = plain(property.description);
-    const element = field(labelOf(name), inner, owner === form.kind && help);
+    const [help, label] = [HELP[name] ?? plain(property.description), name === "beta" && "beta_u" in schema.properties ? "βR" : labelOf(name)];
+    const element = field(label, inner, owner === form.kind && help);
     if (owner !== form.kind && help) element.title = help;
     element.dataset.name = name;
-    element.classList.toggle("wide", Boolean(inner.group));
+    element.classList.toggle("wide", Boolean(inner.group) || name === "expression");
     controls.set(name, { ...inner, element, required });
   }
   const read = () => Object.fromEntries([...controls].map(([name, inner]) => [name, inner.read()]).filter(([, member]) => member !== undefined));

@@ -2,13 +2,13 @@
 
 import { api, download, query } from "./api.js";
 import { chart } from "./charts.js";
-import { alertBox, button, card, figures, h, heading, link, mayWrite, named, table, tabs, warnings, when } from "./dom.js";
+import { alertBox, button, card, figures, fill, h, heading, link, mayWrite, named, table, tabs, warnings, when } from "./dom.js";
 import { formOf, jobForm } from "./form.js";
 import { labelling } from "./labels.js";
 import { answers, askedFor, question } from "./questions.js";
 import { curl, python, snippets } from "./snippets.js";
-import { readingOptions, sent, store } from "./uploader.js";
-import { kindOf, words } from "./words.js";
+import { readingOptions, sent, uploader } from "./uploader.js";
+import { kindOf, nameOf, words } from "./words.js";
 
 const FITS = ["fragility", "stripes", "ida", "damage"];
 // The other kinds that take each type, and the field that it goes in.
@@ -18,13 +18,15 @@ const USES = {
   hazard: { risk: "hazard", system: "hazard" },
   fault_tree: { system: "tree" },
   curves: { risk: "curve" },
+  equipment: { system: "equipment" },
 };
+const PLANTS = { hazard: "hazard", fault_tree: "tree", equipment: "equipment" };
 const OF_TABLES = ["layout", "levels", "sheet", "header_row", "decimal", "separator", "encoding", "type"];
 
 function facts(dataset) {
   const read = dataset.reading ?? {};
   return figures({
-    Rows: dataset.rows.toLocaleString(),
+    [{ records: "Records", hazard: "Levels", fault_tree: "Gates and events", curves: "Curves" }[dataset.type] ?? "Rows"]: dataset.rows.toLocaleString(),
     Columns: dataset.type === "table" ? dataset.columns.length : null,
     Layout: read.layout && words(read.layout),
     "Made of": read.parts && `${read.parts.length} parts`,
@@ -56,16 +58,16 @@ function fits({ id, suggestions }, code) {
 async function rereading(dataset) {
   if (!sent.has(dataset.id)) return { settled: [] };
   const [{ files, options }, schemas] = [sent.get(dataset.id), await readingOptions()];
-  async function again(chosen) {
-    const { id } = await store(files, chosen);
+  async function replace({ id }) {
     if (!(await api(`v1/datasets/${dataset.id}`)).jobs.length) await api(`v1/datasets/${dataset.id}`, { method: "DELETE" });
     location.replace(`#/datasets/${id}`);
   }
+  const { send: again, answer } = Object.assign(uploader(replace), { files });
   const names = dataset.type === "table" ? OF_TABLES : Object.keys(schemas).filter((name) => !["layout", "levels"].includes(name));
   const usable = Object.fromEntries(names.filter((name) => name !== "type").map((name) => [name, schemas[name]]));
   const settled = dataset.warnings.filter(({ message }) => Object.keys(askedFor(message, usable)).length);
   return {
-    settled,
+    settled, answer, asHazard: () => again({ ...options, type: "hazard" }),
     questions: settled.map(({ message }) => question(message, { ...usable, ...Object.fromEntries(Object.keys(options).map((name) => [name, schemas[name]])) }, options, "Read it again", again, "status")),
     all: h("details.card", {}, h("summary", {}, "Read the file in another way"), answers(schemas, names, options, "Read it so", again)),
   };
@@ -73,12 +75,20 @@ async function rereading(dataset) {
 
 export async function dataset({ id }) {
   const [dataset, view] = await Promise.all([api(`v1/datasets/${id}`), api(`page/datasets/${id}`)]);
-  const box = alertBox();
+  const [box, below] = [alertBox(), alertBox()];
   const builtIn = id.startsWith("example");
   const code = snippets(curl(`v1/datasets/${id}/data?format=csv`), `frame = client.dataset(${python(id)}).to_frame()`);
-  const uses = Object.entries(USES[dataset.type]).map(([kind, place]) =>
-    h("a.button", { href: formOf({ kind, [place]: place === "curve" ? { dataset: id, curve: dataset.curves[0] } : id }) }, kindOf(kind)));
-  const reread = await rereading(dataset);
+  const role = view.looks_like === "equipment" ? "equipment" : dataset.type;
+  const uses = [
+    PLANTS[role] && h("a.button", { href: `#/define${query({ [PLANTS[role]]: id })}` }, "A new plant"),
+    Object.entries(USES[role]).map(([kind, place]) =>
+      h("a.button", { href: formOf({ kind, [place]: place === "curve" ? { dataset: id, curve: dataset.curves[0] } : id }) }, kindOf(kind))),
+    role === "equipment" && button("Publish its rows as components", box, async () => (await api("v1/components", { body: { equipment: id } }), (location.hash = "#/components"))),
+  ];
+  const [reread, isRuns] = [await rereading(dataset), role === "table"];
+  const hazard = view.looks_like === "hazard" && h("div.question", {}, h("p", { role: "status" }, "This may be a hazard curve, and not a table of runs."),
+    reread.asHazard ? h("div.row", {}, button("Read it as a hazard curve", box, () => (fill(asking), reread.asHazard()))) : h("p", {}, "If so, upload it at a form's field for the hazard."));
+  const asking = h("div.stack", {}, hazard, reread.questions);
   const formats = dataset.type === "records" ? ["csv", "zip"] : ["csv", "xlsx"];
   const remove = async () => {
     if (!confirm("Delete this dataset?")) return;
@@ -87,19 +97,19 @@ export async function dataset({ id }) {
   };
   const skipped = dataset.reading?.skipped ?? [];
   return [
-    heading(dataset.name ?? "Dataset", `${words(dataset.type)} · `, builtIn ? "built in, simulated" : when(dataset.created_at),
+    heading(nameOf(dataset), `${words(dataset.type)} · `, builtIn ? "built in, simulated" : when(dataset.created_at),
       " · ", link(`#/jobs${query({ dataset: id })}`, "its jobs"), dataset.made_by && [" · ", link(`#/jobs/${id}`, "the job that made it")]),
-    reread.questions,
+    asking, reread.answer,
     warnings(dataset.warnings.filter((warning) => !reread.settled.includes(warning))),
-    card("As it was read", facts(dataset), skipped.length > 0 && h("p.soft", {}, `Skipped: ${skipped.join("; ")}.`), table({ ...view.tables[0], title: "", note: "" }), reread.all),
-    dataset.type === "table" && mayWrite() && fits(dataset, code),
+    card("As it was read", facts(dataset), skipped.length > 0 && h("p.soft", {}, `Skipped: ${skipped.join("; ")}.`), table({ ...view.tables[0], note: view.tables[0].rows.length < dataset.rows && `The first ${view.tables[0].rows.length} rows.` }), reread.all),
+    mayWrite() && (isRuns ? fits(dataset, code) : card(role === "equipment" ? "It looks like an equipment list. Use it in" : "Use it in", h("div.row", {}, uses), box)),
     dataset.type !== "table" && Object.keys(view.charts).length > 0 && h("div.grid", {}, Object.values(view.charts).map((spec) => card("", chart(spec)))),
-    table(view.tables[1]),
+    isRuns && table(view.tables[1]),
     card("",
-      mayWrite() && h("div.row", {}, "Use it in:", uses),
-      h("div.row", {}, "Download:", formats.map((format) => button(format, box, () => download(`v1/datasets/${id}/data?format=${format}`))),
-        mayWrite() && !builtIn && button("Delete", box, remove)),
-      box, h("p.soft", {}, `Id ${id} · SHA-256 ${dataset.sha256}`)),
+      mayWrite() && isRuns && h("div.row", {}, "Use it in:", uses),
+      h("div.row", {}, "Download:", formats.map((format) => button(format, below, () => download(`v1/datasets/${id}/data?format=${format}`))),
+        mayWrite() && !builtIn && button("Delete", below, remove)),
+      below, h("p.soft", {}, `Id ${id} · SHA-256 ${dataset.sha256}`)),
     !builtIn && labelling(`v1/datasets/${id}`, dataset),
     code,
   ];

@@ -1,5 +1,7 @@
 // The parts that views are made of. Text enters the page only as text nodes, never as HTML.
 
+const MOST_WARNINGS = 5;
+
 export const session = { role: "admin" };
 export const mayWrite = () => session.role !== "reader";
 
@@ -72,8 +74,9 @@ export function tabs(choices, chosen, show, label) {
   async function choose(value) {
     const thisTurn = ++turn;
     buttons.forEach((each, k) => (each.ariaPressed = choices[k][0] === value));
+    place.ariaBusy = true;
     const parts = await show(value);
-    if (thisTurn === turn) fill(place, parts);
+    if (thisTurn === turn) fill(place, parts).ariaBusy = false;
   }
   const buttons = choices.map(([value, text]) => h("button", { type: "button", onclick: () => choose(value) }, text));
   choose(chosen);
@@ -82,7 +85,7 @@ export function tabs(choices, chosen, show, label) {
 
 export const refresh = () => dispatchEvent(new HashChangeEvent("hashchange"));
 
-export const alertBox = (message) => h("p.alert", { role: "alert" }, message && sentence(message));
+export const alertBox = (message) => h("p.alert", { role: "alert" }, message && marked(message));
 
 // A handler that runs once at a time, and shows in the box why it failed.
 export function attempt(box, action) {
@@ -96,7 +99,7 @@ export function attempt(box, action) {
       await action(event);
     } catch (error) {
       if (error.status === 401) refresh();
-      fill(box, sentence(error.message)).scrollIntoView({ block: "nearest" });
+      fill(box, marked(error.message)).scrollIntoView({ block: "nearest" });
     } finally {
       busy = false;
     }
@@ -105,19 +108,30 @@ export function attempt(box, action) {
 
 export const button = (label, box, action) => h("button", { type: "button", onclick: attempt(box, action) }, label);
 
+// The server marks the names of fields and kinds with backticks.
+export const marked = (message) => sentence(message).split(/`([^`]+)`/).map((part, k) => (k % 2 ? h("code", {}, part) : part));
+
 export function warnings(notices) {
+  const list = (some) => h("ul", {}, some.map((notice) => h("li", {}, marked(notice.message))));
   const section = (tag, title, notes) => {
-    const items = notices.filter((notice) => (notice.severity === "note") === notes).map((notice) => h("li", {}, sentence(notice.message)));
-    return items.length > 0 && h(tag, {}, h("h2", {}, title), h("ul", {}, items));
+    const all = notices.filter((notice) => (notice.severity === "note") === notes);
+    // The first of each code shows, so that a long list hides no kind of doubt.
+    const leads = (notice) => all.length <= MOST_WARNINGS || all.find(({ code }) => code === notice.code) === notice;
+    const rest = all.filter((notice) => !leads(notice));
+    return all.length > 0 && h(tag, {}, h("h2", {}, title), list(all.filter(leads)),
+      rest.length > 0 && h("details", {}, h("summary", {}, `${rest.length} more like these`), list(rest)));
   };
   return notices.length > 0 && h("div", {}, section("section.warnings", "Doubts: the answer may be wrong", false), section("section.warnings.notes", "Notes", true));
 }
 
-export function table({ title, headers, numeric = [], rows, note }) {
+// Many rows scroll within it, unless it is the `long` list that a view is for.
+export function table({ title, headers, numeric = [], rows, note, long }) {
   const cell = (tag) => (content, k) => h(numeric[k] ? `${tag}.number` : tag, {}, content);
   const body = h("tbody", {}, rows.map((row) => h("tr", {}, row.map(cell("td")))));
   const whole = h("table", {}, h("thead", {}, h("tr", {}, headers.map(cell("th")))), body);
-  return card(title, h("div.scroll", { tabindex: 0 }, whole), note && h("small", {}, note));
+  const scrolls = rows.length > 16 && !long;
+  const below = [note, scrolls && `Scroll for all ${rows.length}.`].filter(Boolean).join(" ");
+  return card(title, h(scrolls ? "div.scroll.short" : "div.scroll", { tabindex: 0 }, whole), below && h("small", {}, below));
 }
 
 export function figures(byLabel) {

@@ -2,7 +2,7 @@
 
 import { api } from "./api.js";
 import { properties } from "./controls.js";
-import { alertBox, attempt, button, field, fill, h, mayWrite, sentence } from "./dom.js";
+import { alertBox, attempt, button, field, fill, h, marked, mayWrite } from "./dom.js";
 import { Mistake } from "./inputs.js";
 import { labelOf } from "./words.js";
 
@@ -56,7 +56,7 @@ export function editor({ schema, kind, start, first = [], fixed = {}, label = "R
   }
 
   function blame(place, message) {
-    const alert = h("p.alert.at", { role: "alert" }, sentence(message));
+    const alert = h("p.alert.at", { role: "alert" }, marked(message));
     for (let details = place.closest("details"); details; details = details.parentElement.closest("details")) details.open = true;
     place.append(alert);
     const input = place.querySelector("input, select");
@@ -89,7 +89,7 @@ export function editor({ schema, kind, start, first = [], fixed = {}, label = "R
     const unknown = Object.keys(shown).find((name) => !(name in schema.properties));
     if (unknown) throw new Error(`there is no field ${unknown}; take it out`);
     const names = Object.keys(schema.properties).filter((name) => !(name in fixed));
-    const usual = (name) => JSON.stringify(shown[name]) === JSON.stringify(schema.properties[name].default) || name === "seed";
+    const usual = (name) => [JSON.stringify(schema.properties[name].default), "[]", "{}"].includes(JSON.stringify(shown[name])) || name === "seed";
     const leading = [...new Set([...first, ...(schema.required ?? []), ...names.filter((name) => name in shown && !usual(name))])]
       .filter((name) => names.includes(name) && !SHAPING.includes(name) && name !== "name");
     const rest = names.filter((name) => !leading.includes(name) && !SHAPING.includes(name) && !LAST.includes(name));

@@ -3,11 +3,11 @@
 import { api, query, save } from "./api.js";
 import { chart } from "./charts.js";
 import { pathOf } from "./components.js";
-import { alertBox, attempt, button, card, empty, field, figures, fill, h, heading, link, mayWrite, refresh, select, table, warnings, when } from "./dom.js";
+import { alertBox, attempt, button, card, empty, field, figures, fill, h, heading, link, mayWrite, refresh, table, warnings, when } from "./dom.js";
 import { formOf } from "./form.js";
 import { labelling } from "./labels.js";
 import { datasets } from "./pickers.js";
-import { chartTabs, exporter, leadingFigures } from "./result.js";
+import { curveParts, exporter, leadingFigures, meanings } from "./result.js";
 import { round } from "./rounds.js";
 import { stated } from "./schema.js";
 import { curl, ofSpec, python, snippets } from "./snippets.js";
@@ -78,14 +78,21 @@ async function ended(job) {
   const pictures = curves ? [] : Object.entries(view.charts).map(([name, drawn]) => card("", chart(drawn), pictureFiles(name)));
   // A lone chart has a narrow table beside it.
   if (pictures.length === 1 && view.tables[0]?.headers.length <= 5) pictures.push(tables.shift());
-  const [doubts, notes] = [false, true].map((note) => warnings(view.warnings.filter(({ severity }) => (severity === "note") === note)));
   const { width, ...charts } = view.charts;
+  const next = curves && mayWrite() && nextSteps(job);
+  const apart = (note) => warnings(view.warnings.filter(({ severity }) => (severity === "note") === note));
+  const { doubts, notes, ...lead } = curves
+    ? curveParts({ ...view, charts }, { below: pictureFiles, onchoose: next.offer })
+    : { doubts: apart(false), notes: apart(true) };
+  // A plant's annual frequency comes before its curve.
+  const [headlines, riskFirst] = [figures(view.figures), "Annual frequency" in view.figures];
   return [
     title(job, view.title),
     doubts,
-    curves && h("div.lead", {}, card("", chartTabs(charts, pictureFiles)), h("div.stack", {}, card("", leadingFigures(view)), mayWrite() && nextSteps(job, view))),
-    job.kind === "study" && h("div.grid", {}, await round(job, exports), width && card("", chart(width), pictureFiles("width"))),
-    figures(view.figures),
+    riskFirst && headlines,
+    curves && h("div.lead", {}, card("", lead.charts), h("div.stack", {}, card("", lead.leading, meanings()), next)),
+    job.kind === "study" && h("div.grid", {}, await round(job, view, exports), width && card("", chart(width), pictureFiles("width"))),
+    !riskFirst && headlines,
     pictures.length > 0 && h("div.grid", {}, pictures),
     h("div.row", {}, report, exports.button("Excel", "xlsx"), exports.button("CSV", "csv"),
       curves && [exports.button("OpenQuake", "nrml"), exports.button("pelicun", "pelicun"), exports.button("IN-CORE", "incore")],
@@ -101,8 +108,15 @@ async function ended(job) {
   ];
 }
 
-function nextSteps(job, { curves }) {
-  const [curve, box] = [select(curves.map(({ name }) => name), curves.at(-1).name), alertBox()];
+// It is told, by `offer`, which curves are shown.
+function nextSteps(job) {
+  const [curve, box] = [h("select"), alertBox()];
+  const choosing = field("With the curve", curve);
+  function offer(curves) {
+    const chosen = curves.find(({ name }) => name === curve.value) ?? curves.at(-1);
+    fill(curve, curves.map(({ name }) => h("option", { value: name, selected: name === chosen.name }, name)));
+    choosing.hidden = curves.length < 2;
+  }
   const [name, hazard] = [h("input", { required: true, value: job.name }), datasets(undefined, ["hazard"])];
   const reference = () => ({ job: job.id, curve: curve.value });
   const onsubmit = attempt(box, async () => {
@@ -112,25 +126,26 @@ function nextSteps(job, { curves }) {
   const publishing = h("form.stack.tight", { onsubmit, hidden: true }, field("Component", name), field("Hazard, if any", hazard), h("div.row", {}, h("button.primary", {}, "Publish")));
   const { dataset: runs, im, demand, thresholds, derive, where, fails, collapse, collapse_above, unconverged, unconverged_as } = stated(job.spec);
   const study = { kind: "study", runs, im, demand, thresholds, derive, where, fails, collapse, collapse_above, unconverged, unconverged_as };
-  return card("Next steps", curves.length > 1 && field("With the curve", curve),
+  return Object.assign(card("Next steps", choosing,
     h("div.row", {},
       button("Annual risk", box, () => (location.hash = formOf({ kind: "risk", curve: reference() }))),
       button("Publish as a component", box, () => ((publishing.hidden = false), name.focus())),
       job.kind === "fragility" && h("a.button", { href: formOf({ ...study, pool: job.spec.library ?? undefined }) }, "Plan more runs")),
-    publishing, box);
+    publishing, box), { offer });
 }
 
 export async function compare({ params }) {
-  const ids = params.getAll("job");
+  const ids = [...new Set(params.getAll("job"))];
   if (!ids.length) return [heading("Compare"), empty("Tick some ", link("#/jobs", "jobs"), " that give curves, and choose Compare.")];
-  const spec = await api(`page/overlay${query({ job: ids })}`);
+  const { chart: spec, names } = await api(`page/overlay${query({ job: ids })}`);
   const results = await Promise.all(ids.map((id) => api(`v1/jobs/${encodeURIComponent(id)}/result`)));
   const [picture, box] = [chart({ ...spec, height: 420 }), alertBox()];
   const svg = () => save(new Blob([new XMLSerializer().serializeToString(picture.querySelector("svg"))], { type: "image/svg+xml" }), "compared.svg");
-  const doubts = results.flatMap((result, k) => result.warnings.map((warning) => ({ ...warning, message: `job ${k + 1}: ${warning.message}` })));
+  const doubts = results.flatMap((result, k) => result.warnings.map((warning) => ({ ...warning, message: `job '${names[k]}': ${warning.message}` })));
   return [
-    heading("Compare", ids.map((id, k) => [k > 0 && " · ", link(`#/jobs/${id}`, `job ${k + 1}`)])),
-    card("", picture, h("div.row", {}, button("svg", box, svg)), box),
+    heading("Compare"),
+    h("div.lead", {}, card("", picture, h("div.row.minor", {}, button("svg", box, svg)), box),
+      h("div.stack", {}, results.map(({ curves, im }, k) => card(link(`#/jobs/${ids[k]}`, names[k]), leadingFigures(curves, im))))),
     warnings(doubts),
     snippets(ids.map((id) => curl(`v1/jobs/${id}/export/csv`)).join("\n"), `frames = [client.job(id).to_frame() for id in ${python(ids)}]`),
   ];

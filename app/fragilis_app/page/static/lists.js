@@ -6,7 +6,7 @@ import { isActive } from "./job.js";
 import { tagged } from "./labels.js";
 import { GIVE_CURVES } from "./pickers.js";
 import { curl, snippets } from "./snippets.js";
-import { kindOf, titled, words } from "./words.js";
+import { kindOf, nameOf, titled, words } from "./words.js";
 
 const FILTERS = { q: ["Search", "search"], author: ["Author", "text"], tag: ["Tag", "text"], since: ["Since", "date"], until: ["Until", "date"] };
 
@@ -36,13 +36,13 @@ async function page(name, params, key, choices) {
 export async function datasets({ params }) {
   const listing = await page("datasets", params, "type", ["table", "records", "hazard", "fault_tree", "curves"]);
   const rows = listing.items.map((dataset) => [
-    link(`#/datasets/${dataset.id}`, dataset.name ?? "unnamed"), words(dataset.type), dataset.rows.toLocaleString(), dataset.warnings.length || "", tagged(dataset.tags), dataset.created_by, when(dataset.created_at),
+    link(`#/datasets/${dataset.id}`, nameOf(dataset)), words(dataset.type), dataset.rows.toLocaleString(), dataset.warnings.length || "", tagged(dataset.tags), dataset.created_by, h("time", {}, when(dataset.created_at)),
   ]);
   return [
     heading("Datasets"),
     listing.filter,
     rows.length
-      ? table({ headers: ["Name", "Type", "Rows", "Warnings", "Tags", "Author", "Stored"], numeric: [0, 0, 1, 1], rows })
+      ? table({ headers: ["Name", "Type", "Rows", "Warnings", "Tags", "Author", "Stored"], numeric: [0, 0, 1, 1], rows, long: true })
       : empty(listing.narrowed ? "None matches. " : "There are no datasets yet. ", link("#/", "Upload one"), ", or ", link("#/datasets/example", "try the example"), "."),
     listing.older, listing.code,
   ];
@@ -61,13 +61,13 @@ export async function jobs({ params }) {
     link(`#/jobs/${job.id}`, job.name ?? job.spec.demand ?? words(job.kind)),
     [kindOf(job.kind), job.spec.method && ` (${words(job.spec.method)})`],
     h(job.error ? "span.failed" : "span", {}, job.status, isActive(job) && ` (${Math.round(100 * job.progress)}%)`),
-    tagged(job.tags), job.created_by, when(job.created_at),
+    tagged(job.tags), job.created_by, h("time", {}, when(job.created_at)),
   ]);
   return [
     heading("Jobs"),
     listing.filter, h("div.row", {}, compare),
     rows.length
-      ? table({ headers: ["Compare", "Name", "Kind", "Status", "Tags", "Author", "Submitted"], rows })
+      ? table({ headers: ["Compare", "Name", "Kind", "Status", "Tags", "Author", "Submitted"], rows, long: true })
       : empty(listing.narrowed ? "None matches. " : "There are no jobs yet. ", link("#/", "Upload a table"), ", or choose ", link("#/run", "an analysis"), "."),
     listing.older, listing.code,
   ];

@@ -5,7 +5,7 @@ import { h, mayWrite, warnings, when, fill } from "./dom.js";
 import { leaves } from "./gates.js";
 import { changed, menu, suggesting } from "./inputs.js";
 import { uploader } from "./uploader.js";
-import { kindOf } from "./words.js";
+import { kindOf, nameOf } from "./words.js";
 
 export const GIVE_CURVES = ["fragility", "stripes", "ida", "damage", "study", "collapse", "system"];
 const GIVE = { curves: GIVE_CURVES, surrogate: ["surrogate", "fragility"] };
@@ -16,7 +16,7 @@ export function datasets(value, types) {
   const [chosen, doubts] = [menu(value), h("div")];
   async function refresh(id) {
     const stored = (await Promise.all(types.map((type) => items(`v1/datasets${query({ type, limit: 200 })}`)))).flat();
-    chosen.offer(stored.map((dataset) => [dataset.id, `${dataset.name ?? "unnamed"} · ${when(dataset.created_at)}`]), id);
+    chosen.offer(stored.map((dataset) => [dataset.id, `${nameOf(dataset)} · ${when(dataset.created_at)}`]), id);
   }
   async function stored(dataset) {
     await refresh(dataset.id);

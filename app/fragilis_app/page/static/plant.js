@@ -20,7 +20,7 @@ const specOf = async (name) => stated((await api(`${pathOf("plants", name)}/vers
 export async function define({ params }) {
   const [name, { schemas }] = [params.get("plant"), await described()];
   const { kind, ...properties } = schemas.get("system").properties;
-  const { kind: _, ...start } = name ? await specOf(name) : {};
+  const { kind: _, ...start } = name ? await specOf(name) : Object.fromEntries(params);
   const schema = { properties: { ...properties, name: { type: "string" } }, required: ["name", "tree"] };
   const run = async (spec) => (await api(pathOf("plants", spec.name), { method: "PUT", body: spec }), (location.hash = addressOf(spec.name)));
   return [
@@ -45,9 +45,9 @@ function drivers(plant) {
 
 function history(entries) {
   const change = ({ of, name, to_version: version, fields, effect }) =>
-    h("div", {}, of === "plant" ? `The plant's ${fields.map(words).join(", ") || "version"}` : `${name}, version ${version}`, effect != null && `: ${effect > 0 ? "+" : ""}${number(effect)} a year`);
+    h("div", {}, of === "plant" ? `The plant's ${fields.map(words).join(", ") || "version"}` : `${name}, version ${version}`, effect != null && (effect ? `: ${effect > 0 ? "+" : ""}${number(effect)} a year` : ": no change"));
   const rows = entries.map(({ created_at: time, annual_frequency: frequency, ratio, changes, status, error }) => [
-    when(time), frequency ? interval(frequency.value, frequency.lower, frequency.upper) : (error ?? status), ratio == null ? "" : `× ${number(ratio)}`, changes.map(change)]);
+    h("time", {}, when(time)), frequency ? interval(frequency.value, frequency.lower, frequency.upper) : (error ?? status), ratio == null ? "" : `× ${number(ratio)}`, changes.map(change)]);
   return table({ title: "History", headers: ["When", "Annual frequency", "Moved", "What had changed"], numeric: [0, 1, 1], rows });
 }
 

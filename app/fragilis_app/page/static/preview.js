@@ -2,21 +2,20 @@
 
 import { api } from "./api.js";
 import { chart } from "./charts.js";
-import { card, fill, h, mayWrite, sentence, table, warnings } from "./dom.js";
-import { chartTabs, leadingFigures } from "./result.js";
+import { card, fill, h, marked, mayWrite, table } from "./dom.js";
+import { curveParts } from "./result.js";
 
 export function preview() {
   const element = h("div.stack.preview");
   let wanted, shown, busy;
-  const waiting = (why) => h("p.soft", { role: "status" }, `No curve yet. ${sentence(why)}`);
+  const waiting = (why) => h("p.soft", { role: "status" }, "No curve yet. ", marked(why));
   const tabs = {};
 
   function parts({ table: rows, job, cloud, problem }) {
     const title = h("small", {}, "A preview, which is not stored. A run draws its own seed.");
-    return [
-      job ? card("", title, chartTabs(job.charts, null, tabs), leadingFigures(job, true)) : card("", waiting(problem), cloud && chart(cloud)),
-      job && warnings(job.warnings), rows && table(rows),
-    ];
+    if (!job) return [card("", waiting(problem), cloud && chart(cloud)), rows && table(rows)];
+    const { charts, leading, doubts, notes } = curveParts(job, { memory: tabs });
+    return [card("", title, charts, leading), doubts, notes, rows && table(rows)];
   }
 
   // One request at a time, and always the newest next.

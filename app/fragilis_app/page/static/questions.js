@@ -1,7 +1,7 @@
 // A refusal or a warning that asks for an option, with the field for it.
 
 import { noForm, properties } from "./controls.js";
-import { alertBox, attempt, h, sentence } from "./dom.js";
+import { alertBox, attempt, h, marked } from "./dom.js";
 
 // The options that the remedy names, each with the value that it proposes, if any.
 export function askedFor(message, schemas) {
@@ -20,7 +20,7 @@ export function answers(schemas, names, start, label, again) {
   const go = attempt(box, () => again(read()));
   const onkeydown = (event) => event.key === "Enter" && event.target.tagName === "INPUT" && go(event);
   return h("div.stack.tight", { onkeydown, onchange: (event) => event.stopPropagation() },
-    h("div.grid.small", {}, [...controls.values()].map(({ element }) => element)), box,
+    h("div.grid.medium", {}, [...controls.values()].map(({ element }) => element)), box,
     h("div.row", {}, h("button.primary", { type: "button", onclick: go }, label)));
 }
 
@@ -28,5 +28,5 @@ export function question(message, schemas, before, label, again, role = "alert")
   const asked = askedFor(message, schemas);
   const proposed = Object.fromEntries(Object.entries(asked).filter(([, value]) => value !== undefined));
   const fields = Object.keys(asked).length > 0 && answers(schemas, Object.keys(asked), { ...before, ...proposed }, label, again);
-  return h("div.question", {}, h("p", { role }, sentence(message)), fields);
+  return h("div.question", {}, h("p", { role }, marked(message)), fields);
 }

@@ -2,7 +2,7 @@
 
 import { download, query } from "./api.js";
 import { chart } from "./charts.js";
-import { alertBox, button, fill, h, number, table, tabs } from "./dom.js";
+import { alertBox, button, fill, h, number, table, tabs, warnings } from "./dom.js";
 import { question } from "./questions.js";
 import { parameters } from "./schema.js";
 import { choiceOf } from "./words.js";
@@ -13,23 +13,39 @@ const MEANINGS = [
   ["HCLPF", "up to this, failure is under 5% with 95% confidence"],
 ];
 const TITLES = { cloud: "The runs", width: "Width of the band", next: "Run next" };
-const MOST_CURVES = 12;
+const [MOST_CURVES, MOST_IN_A_CHART] = [12, 7];
 
-// `below` gives what stands under a chart, from its name. `memory` keeps the choice for the next time.
-export function chartTabs(charts, below, memory = {}) {
-  const names = Object.keys(charts);
-  const show = (name) => ((memory.chosen = name), [chart({ ...charts[name], height: Math.max(charts[name].height, 340) }), below?.(name)]);
-  const label = (name) => (name.includes("=") ? name : (TITLES[name] ?? choiceOf(name)));
-  return tabs(names.map((name) => [name, label(name)]), names.includes(memory.chosen) ? memory.chosen : names[0], show, "Chart");
-}
-
-export function leadingFigures({ curves, im }, brief = false) {
+export function leadingFigures(curves, im) {
   const unit = im?.unit ? ` ${im.unit}` : "";
   const shown = (value, suffix, range) => [h("strong", {}, value == null ? "open" : number(value) + suffix), range && h("small.under", {}, `${number(range.lower)} to ${number(range.upper)}`)];
   const rows = curves.slice(0, MOST_CURVES).map(({ name, median, beta, hclpf }) => [name, shown(median?.value, unit, median), shown(beta?.value, "", beta), shown(hclpf, unit)]);
   const note = curves.length > MOST_CURVES && `The first ${MOST_CURVES} of ${curves.length} curves.`;
-  const meanings = h("dl.meanings", {}, MEANINGS.map(([term, meaning]) => [h("dt", {}, term), h("dd", {}, meaning)]));
-  return h("div.stack.leading", {}, table({ headers: ["Curve", ...MEANINGS.map(([term]) => term)], numeric: [0, 1, 1, 1], rows, note }), !brief && meanings);
+  return h("div.leading", {}, table({ headers: ["Curve", ...MEANINGS.map(([term]) => term)], numeric: [0, 1, 1, 1], rows, note }));
+}
+
+export const meanings = () => h("dl.meanings", {}, MEANINGS.map(([term, meaning]) => [h("dt", {}, term), h("dd", {}, meaning)]));
+
+// A job's charts under tabs, with the figures, doubts and notes of the group whose tab is chosen.
+// `below` gives what stands under a chart, from its name. `memory` keeps the choice for the next time.
+export function curveParts(view, { below, memory = {}, onchoose } = {}) {
+  const [leading, doubts, notes] = [h("div"), h("div"), h("div")];
+  const [names, groups] = [Object.keys(view.charts), new Map(Object.entries(view.groups))];
+  function show(name) {
+    memory.chosen = name;
+    const group = groups.get(name);
+    const others = new Set(group && [...groups.values()].flatMap((other) => (other === group ? [] : other.warnings)));
+    const curves = group ? group.curves.map((k) => view.curves[k]) : view.curves;
+    const part = (note) => warnings(view.warnings.filter(({ severity }, k) => !others.has(k) && (severity === "note") === note));
+    const elsewhere = [...others].filter((k) => view.warnings[k].severity !== "note").length;
+    fill(leading, leadingFigures(curves.map((curve) => ({ ...curve, name: curve.name.slice(group ? name.length + 2 : 0) })), view.im));
+    fill(doubts, part(false), elsewhere > 0 && h("small", {}, `Doubts of other groups, under their tabs: ${elsewhere}.`));
+    fill(notes, part(true));
+    onchoose?.(curves);
+    return [chart({ ...view.charts[name], height: Math.max(view.charts[name].height, 340) }), below?.(name)];
+  }
+  const label = (name) => (groups.has(name) ? name : groups.size ? "All groups" : (TITLES[name] ?? choiceOf(name)));
+  const first = groups.size && view.curves.length > MOST_IN_A_CHART ? names[1] : names[0];
+  return { charts: tabs(names.map((name) => [name, label(name)]), names.includes(memory.chosen) ? memory.chosen : first, show, "Chart"), leading, doubts, notes };
 }
 
 // Buttons that download from `path`, and the place where an export asks for what it lacks.

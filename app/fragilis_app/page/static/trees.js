@@ -4,9 +4,11 @@ import { api, query } from "./api.js";
 import { alertBox, attempt, button, card, field, fill, h, named, number as shown } from "./dom.js";
 import { number } from "./inputs.js";
 
-const [AT_ONCE, UNFOLDED, UNFOLDED_BRANCHES] = [12, 14, 60];
+const [AT_ONCE, UNFOLDED, UNFOLDED_BRANCHES, UNFOLDED_FORKS] = [12, 14, 40, 7];
 const WORDS = { and: "AND", or: "OR", not: "NOT", xor: "XOR" };
 const OUTLINES = { and: "M43 2H16a13 11 0 0 0 0 22H43z", or: "M44 2Q14 1 1 13Q14 25 44 24Q38 13 44 2z" };
+
+const breakable = (name) => name.split(/(?<=[a-z\d])(?=[A-Z])|(?<=[_.])/).map((part) => [part, h("wbr")]);
 
 function symbol({ operator, least, most, arguments: inputs }) {
   const svg = (tag, attributes, ...children) => {
@@ -57,7 +59,7 @@ function faultTree(drawing, load, title) {
     const text = name ?? nodes[id].name ?? (negated && `not ${negated}`);
     if (["and", "or"].includes(gate?.operator) && unnamed(only(id), "and", "or")) return draw(only(id), text);
     const body = h(gate ? "div.node" : seismic ? "div.node.event.seismic" : "div.node.event", {},
-      h("div", {}, text && h("strong", {}, text), label && label !== text && h("small.under", {}, label), h("span.under", {}, shown(probability))), gate && symbol(gate));
+      h("div", {}, text && h("strong", {}, breakable(text)), label && label !== text && h("small.under", {}, label), h("span.under", {}, shown(probability))), gate && symbol(gate));
     if (!gate) return limb(body, 0);
     async function children() {
       while (unloaded(id) !== undefined) Object.assign(nodes, (await load(unloaded(id))).nodes);
@@ -77,11 +79,15 @@ function eventTree({ branches, sequences }, figures, show) {
   const after = branches.map(() => []);
   branches.forEach(({ parent }, k) => parent >= 0 && after[parent].push(k));
   let room = UNFOLDED_BRANCHES;
-  function draw(k) {
-    const { name, formulas, sequence } = branches[k];
-    const title = formulas.length ? h("button.plain", { type: "button", onclick: show(formulas[0], name) }, name) : name;
+  function draw(k, depth = 0) {
+    const { label, formulas, sequence } = branches[k];
+    // Models that a code has written name a heading FE173, and label it in words.
+    const [, event, state] = /^(.*?)(?:: ([^:]*))?$/s.exec(branches[k].name);
+    const lines = state ? [`${label ?? event}: `, state] : [event];
+    const text = lines.map((line) => h("span", {}, line));
+    const title = formulas.length ? h("button.plain", { type: "button", onclick: show(formulas[0], lines.join("")) }, text) : h("div", {}, text);
     const end = sequence && h("button.node.end", { type: "button", onclick: show(sequences[sequence], sequence) }, h("strong", {}, sequence), figures(sequence), branches.filter((branch) => branch.sequence === sequence).length > 1 && ", over all its paths");
-    return limb([h("div.branch", {}, title), end], after[k].length, () => after[k].map((next) => () => draw(next)), (room -= after[k].length) > 0);
+    return limb([h("div.branch", {}, title), end], after[k].length, () => after[k].map((next) => () => draw(next, depth + 1)), depth < UNFOLDED_FORKS && (room -= after[k].length) > 0);
   }
   return draw(0);
 }
@@ -109,10 +115,11 @@ export function trees(job, result) {
     fill(faults, h("h3", {}, `Fault tree of ${title ?? result.top}`), h("small", {}, key, " The likeliest input comes first."), canvas(faultTree(drawing, load, title)));
     if (drawing.branches.length && !events.hasChildNodes()) {
       const show = (gate, name) => attempt(box, async () => (await draw(gate, name), faults.scrollIntoView({ block: "nearest" })));
-      fill(events, h("h3", {}, "Event tree"), h("small", {}, "Choose a branch or a sequence to see its fault tree."), canvas(eventTree(drawing, figures, show)));
+      fill(events, h("h3", {}, "Event tree"), h("small", {}, "Choose a branch or a sequence to see its fault tree."), canvas(h("div.events", {}, eventTree(drawing, figures, show))));
     }
   }
-  attempt(box, () => draw())();
+  fill(faults, h("p.soft", { "aria-busy": "true" }, "Working out each gate's probability…"));
+  attempt(box, () => draw().catch((error) => (fill(faults), Promise.reject(error))))();
   const controls = h("form.row.fields", { onsubmit: attempt(box, () => draw(...current)) },
     result.im && [field(`Shaking, ${named(result.im)}`, level), h("button", {}, "Redraw")], result.sequences.length > 0 && button("Back to the top", box, () => draw()));
   return card("The logic", events, controls, box, faults);

@@ -13,7 +13,7 @@ export async function readingOptions() {
   return options;
 }
 
-export async function store(files, options) {
+async function store(files, options) {
   const body = new FormData();
   for (const file of files) body.append("file", file);
   const dataset = await api(`v1/datasets${query(options)}`, { body });
@@ -34,7 +34,7 @@ export function uploader(stored, fixed = {}) {
     } catch (error) {
       if (error.status === 401) refresh();
       const open = Object.entries(await readingOptions().catch(() => ({}))).filter(([name]) => !(name in fixed));
-      fill(answer, question(error.message, Object.fromEntries(open), options, "Read it again", upload.send));
+      fill(answer, question(error.message, Object.fromEntries(open), options, "Read it again", upload.send)).scrollIntoView({ block: "nearest" });
     }
   };
   const take = (files) => files.length > 0 && ((upload.files = [...files]), upload.send());

@@ -36,8 +36,11 @@ export const titled = (name) => name[0].toUpperCase() + words(name.slice(1));
 const from = (dictionary) => (name) => (Object.hasOwn(dictionary, name) ? dictionary[name] : titled(String(name)));
 export const [kindOf, labelOf, choiceOf] = [KINDS, LABELS, CHOICES].map(from);
 
-// A description in the API, for a form: without its examples of JSON.
-export const plain = (text) => text?.replaceAll("`", "").replace(/\s+/g, " ").replace(/(,? such as|:| or)? [[{].*/, ".").replace(/,\.$/, ".");
+export const nameOf = ({ id, name }) => (name === `from job ${id}` ? "made by a job" : (name ?? "unnamed"));
+
+// A description in the API, for a form: with its fields' labels, and without its examples of JSON.
+const labelled = (_, name) => (Object.hasOwn(LABELS, name) ? `“${LABELS[name]}”` : name);
+export const plain = (text) => text?.replace(/`([^`]*)`/g, labelled).replace(/\s+/g, " ").replace(/(,? such as|:| or)? [[{].*/, ".").replace(/,\.$/, ".");
 
 // The fields that name columns of the table.
 export const COLUMN_FIELDS = new Set(["im", "demand", "record", "collapse", "unconverged", "weight", "features", "by", "trials", "failures",
@@ -75,3 +78,5 @@ export const TUPLES = { correlations: ["Variable", "With", "Correlation"], range
 export const KEYS = { events: ["Basic event", "Probability, true or false"], end_states: ["End state", "Its sequences"], stronger: ["Component", "Factor"], tags: ["Tag", "Value"] };
 // The fields that take names from the tree, and which.
 export const TREE_NAMES = { events: "events", out_of_service: "events", end_states: "sequences", top: "tops", event_tree: "event_trees" };
+// In place of the API's description, where that speaks of ids or only repeats the label.
+export const HELP = { name: "", dataset: "", method: "", curve: "", decimal: "", layout: "", tree: "An Open-PSA model, or gates that you add here.", records: "In place of simulated motions." };
