@@ -37,8 +37,8 @@ def operations(server):
     ids = {"datasets": server.dataset, "jobs": server.done}
     ids["tokens"] = server.get("/v1/tokens").json()["items"][0]["id"]
     for path, methods in server.get("/openapi.json").json()["paths"].items():
-        own = next((value for kind, value in ids.items() if kind in path), None)
-        url = path.format(id=own, name="pump", format="nrml")
+        thing = next((value for kind, value in ids.items() if kind in path), None)
+        url = path.format(id=thing, name="pump", format="nrml")
         for method, operation in methods.items():
             content = (
                 operation.get("requestBody", {}).get("content", {}).get("application/json", {})
@@ -128,7 +128,8 @@ def test_writes_are_audited_and_logged_with_their_ids(team):
     ]
     lines = [json.loads(line) for line in team.api.output.splitlines() if line.startswith("{")]
     assert any(
-        (own.get("request_id"), own.get("job_id")) == ("abc-1", job.json()["id"]) for own in lines
+        (line.get("request_id"), line.get("job_id")) == ("abc-1", job.json()["id"])
+        for line in lines
     )
     metrics = team.get("/metrics").text
     assert 'fragilis_requests_total{method="POST",route="/v1/jobs",status="202"}' in metrics

@@ -14,8 +14,8 @@ def restore(file, **settings):
 def test_an_embedded_store_moves_into_postgresql_and_back(postgres, tmp_path):
     def state(server):
         listed = ("datasets", "jobs", "components", "audit", "tokens")
-        own = (f"jobs/{job['id']}/result", f"datasets/{dataset['id']}/data")
-        replies = [server.get(f"/v1/{path}", headers=token) for path in (*listed, *own)]
+        contents = (f"jobs/{job['id']}/result", f"datasets/{dataset['id']}/data")
+        replies = [server.get(f"/v1/{path}", headers=token) for path in (*listed, *contents)]
         replies.append(
             server.post(f"/v1/jobs/{job['id']}/evaluate", json={"levels": [0.3]}, headers=token)
         )

@@ -20,8 +20,8 @@ FRAME = pd.read_csv(io.BytesIO(RUNS))
 
 @pytest.fixture
 def client(embedded):
-    with Client(str(embedded.base_url)) as own:
-        yield own
+    with Client(str(embedded.base_url)) as opened:
+        yield opened
 
 
 def test_a_job_there_reads_as_the_same_job_here(client):

@@ -25,7 +25,7 @@ def test_a_job_keeps_the_version_that_it_used(server):
     job = server.submit(spec)
     stronger = publish(server, "valve", PUMP | {"median": 2}, hazard="example-hazard")
     old, new = server.result(job), server.result(server.submit(spec))
-    assert [own["provenance"]["components"] for own in (old, new)] == [
+    assert [result["provenance"]["components"] for result in (old, new)] == [
         {"valve": [1]},
         {"valve": [2]},
     ]
@@ -55,11 +55,11 @@ def test_the_listing_is_flat_and_evaluate_gives_each_probability(server):
 
     shaking = {"ims": {"pga": 0.5 * 980.665}, "units": {"pga": "cm/s2"}, "tags": tags}
     found = server.post("/v1/evaluate", json=shaking).json()
-    by_name = {own["name"]: own for own in found["items"]}
+    by_name = {item["name"]: item for item in found["items"]}
     assert by_name["pump"]["probability"] == pytest.approx(norm.cdf(math.log(0.5 / 0.9) / 0.5))
     for bound in ("probability", "lower", "upper"):
         assert by_name["tower"][bound] == pytest.approx(at[bound][0])
-    assert [own["code"] for own in found["warnings"]] == ["im_missing"]
+    assert [warning["code"] for warning in found["warnings"]] == ["im_missing"]
 
 
 def test_a_curve_without_an_im_is_no_component(server):

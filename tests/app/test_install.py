@@ -32,7 +32,7 @@ def test_compose_passes_every_setting_on_and_keeps_backups():
 
 
 def test_only_the_api_is_published_and_only_on_loopback():
-    assert {name: own["ports"] for name, own in SERVICES.items() if "ports" in own} == {
+    assert {name: service["ports"] for name, service in SERVICES.items() if "ports" in service} == {
         "api": ["127.0.0.1:8000:8000"]
     }
 
@@ -87,18 +87,18 @@ def test_the_wheel_runs_the_demo_serves_the_page_and_compiles_once(installed, tm
     for _ in range(2):
         server = Process([installed / "bin/fragilis", "serve", "--demo"], env=env, cwd=tmp_path)
         try:
-            eventually(lambda own=server: "Still serving" in own.output, 240)
+            eventually(lambda server=server: "Still serving" in server.output, 240)
             job = re.search(r"/#/(jobs/\w+)", server.output)[1]
             with httpx.Client(
                 base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60
-            ) as own:
+            ) as client:
                 for path in (
                     "/",
                     "/static/app.js",
                     "/manual/docs/methods.md",
                     f"/v1/{job}/export/report",
                 ):
-                    own.get(path).raise_for_status()
+                    client.get(path).raise_for_status()
         finally:
             server.stop(signal.SIGINT)
         assert server.popen.returncode == 0

@@ -35,7 +35,7 @@ EXAMPLES = {
 
 def in_process(spec):
     """The result with no server, which every kind of server must give to the last bit."""
-    spec = changed(ANALYSES[spec["kind"]].spec, spec, lambda _, __, own: examples.dataset(own))
+    spec = changed(ANALYSES[spec["kind"]].spec, spec, lambda _, __, name: examples.dataset(name))
     return fragilis.run(spec, threads=1).result.model_dump(mode="json")
 
 
@@ -77,9 +77,9 @@ def test_evaluate(server, job):
     reply = server.post(
         f"/v1/jobs/{job['id']}/evaluate", json={"levels": [result["levels"][30], 0, 99]}
     ).json()
-    for own, whole in zip(reply["curves"], result["curves"], strict=True):
-        assert own["probability"] == [whole["probability"][30], 0, pytest.approx(1)]
-        assert own["median"] == whole["median"]
+    for curve, whole in zip(reply["curves"], result["curves"], strict=True):
+        assert curve["probability"] == [whole["probability"][30], 0, pytest.approx(1)]
+        assert curve["median"] == whole["median"]
     assert reply["extrapolated"] == [False, False, True]
     assert "levels.0" in problem(
         server.post(f"/v1/jobs/{job['id']}/evaluate", json={"levels": [-1]}), 422

@@ -21,13 +21,13 @@ def pelicun(path, im, levels):
     damage.load_model_parameters([path], {"tower"})
     row, curves = damage.ds_model.damage_params.loc["tower"], []
     for state in sorted({key for key, _ in row.index if key.startswith("LS")}):
-        own = row[state]
-        theta = own["Theta_0"]
-        if own["Family"] == "lognormal":
-            theta = np.array([theta, own["Theta_1"]])
+        fields = row[state]
+        theta = fields["Theta_0"]
+        if fields["Family"] == "lognormal":
+            theta = np.array([theta, fields["Theta_1"]])
         else:
             theta = np.column_stack([np.array(p.split(","), float) for p in theta.split("|")])
-        curves.append(uq.rv_class_map(own["Family"])(state, theta=theta).cdf(levels))
+        curves.append(uq.rv_class_map(fields["Family"])(state, theta=theta).cdf(levels))
     return curves
 
 
@@ -36,7 +36,10 @@ def incore(path, im, levels):
 
     curves = FragilityCurveSet.from_json_file(path)
     states = [curves.calculate_limit_state({im: x}, inventory_type="building") for x in levels]
-    return [[float(own[f"LS_{k}"]) for own in states] for k in range(len(curves.fragility_curves))]
+    return [
+        [float(chances[f"LS_{k}"]) for chances in states]
+        for k in range(len(curves.fragility_curves))
+    ]
 
 
 if __name__ == "__main__":

@@ -176,3 +176,12 @@ def test_from_accelerograms_it_finds_the_oscillator_and_hands_out_scaled_files()
         peaks = [pd.read_csv(files.open(name)).iloc[:, 1].abs().max() for name in files.namelist()]
     assert peaks == pytest.approx([run.level for run in job.result.next], rel=1e-4)
     assert b"<svg" in job.export("svg", chart="width")
+
+
+@pytest.mark.parametrize("factor", [1e6, 0], ids=["blown up", "a code"])
+def test_runaway_demands_count_as_collapses(factor):
+    worst = RUNS.drift > RUNS.drift.quantile(0.85)
+    collapsed = step(RUNS.assign(drift=RUNS.drift.mask(worst, np.inf)))
+    runaway = step(RUNS.assign(drift=RUNS.drift.mask(worst, 999 + factor * RUNS.drift)))
+    assert runaway.curves == collapsed.curves
+    assert "runaway_demands" in codes(runaway) - codes(step(RUNS))

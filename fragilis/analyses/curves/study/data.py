@@ -9,8 +9,10 @@ import numpy as np
 from fragilis.analyses import columns
 from fragilis.analyses.curves.demands import growing, settled
 from fragilis.analyses.curves.flags import unused_flags
+from fragilis.analyses.curves.runaways import runaways
 from fragilis.analyses.curves.study.sources import Source, names_in, scales_in, source_of
 from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
 from fragilis.arrays import Bools, Floats, Ints
 from fragilis.errors import InputError, LimitError
@@ -144,6 +146,16 @@ def _tried(
                 places[run], factors[run] = nearest, scales[nearest]
     strangers = _strangers(table, source, names, of_source < 0)
     once = _each_once(table, names, factors, demand)
+    # A run's IM may not be computed yet, so the demands are judged among themselves.
+    beyond, _, notices = runaways(
+        table,
+        table.column(spec.demand),
+        np.ones(len(table)),
+        np.where(np.isin(np.arange(len(table)), once), demand, np.nan),
+        Limits.of(spec.thresholds, spec.fails, demand[~np.isnan(demand)]),
+        censor=False,
+    )
+    demand, warnings = np.where(beyond, np.inf, demand), warnings + notices
     tried = Tried(
         of_source[once],
         factors[once],
