@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 
 from fragilis import InputError, read_dataset
+from fragilis.analyses.risk.components import ListPublication, published_list
 from fragilis.analyses.risk.plants import PlantSpec
 from fragilis.runtime import Runtime
 from fragilis_app.errors import ConflictError, NotFoundError
@@ -146,6 +147,28 @@ def test_a_row_is_followed_once_it_is_published_and_a_named_version_is_not(db, s
     for name in ("valve", "tank"):
         with pytest.raises(ConflictError, match=f"'{name}' is used by the plant 'unit'"):
             components.retire(scope, name)
+
+
+def test_one_equipment_list_never_overrules_another(db, scope, hazard):
+    header = "name,median PGA (g),beta_r,beta_u,event\nfan,0.5,0.4,0,b\n"
+    lists = {median: store(scope, f"{header}valve,{median},0.4,0,a\n") for median in (0.9, 0.6)}
+
+    def publish_list(median):
+        wanted = ListPublication(equipment=lists[median])
+        components.publish_changed(scope, published_list(wanted, submission.Stored(scope)))
+
+    def check(name, median, *codes):
+        quantifying.catch_up(db), work(db)
+        plant = standing.get(scope, name)
+        assert plant.annual_frequency.value == pytest.approx(frequency(median), rel=2e-3)
+        assert [warning.code for warning in plant.warnings] == list(codes)
+
+    publish_list(0.9), refit(scope, "valve", 1.1)
+    for name, median in (("strong", 0.9), ("weak", 0.6)):
+        put(scope, name, hazard=hazard, equipment=lists[median], events={})
+    check("strong", 1.1, "rows_replaced"), check("weak", 0.6, "lists_differ")
+    publish_list(0.6)
+    check("strong", 0.9, "lists_differ"), check("weak", 0.6)
 
 
 def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -30,6 +30,12 @@ class Row(Model):
     event: str
     curve: CurveReference
 
+    def is_listed_as(self, published: Mapping[str, Any]) -> bool:
+        """Publishing a row may add its IM and its unit."""
+        row = self.curve.model_dump(exclude_none=True)
+        added = {"im", "unit"} - (row.keys() & {"unit"})
+        return all(row.get(k) == published.get(k) for k in (row.keys() | published.keys()) - added)
+
 
 class Definition(Model):
     spec: SystemSpec
@@ -47,9 +53,13 @@ class Definition(Model):
         return cls(spec=SystemSpec.model_validate(spec.model_dump()), rows=rows)
 
     @property
+    def named(self) -> set[str]:
+        """The components that it names without a version."""
+        return {c.component for c in self.spec.curves() if c.component and not c.version}
+
+    @property
     def followed(self) -> set[str]:
-        named = {c.component for c in self.spec.curves() if c.component and not c.version}
-        return named | self.rows.keys()
+        return self.named | self.rows.keys()
 
     @property
     def pinned(self) -> set[str]:

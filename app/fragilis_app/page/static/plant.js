@@ -13,7 +13,7 @@ import { curl, python, snippets } from "./snippets.js";
 import { trees } from "./trees.js";
 import { words } from "./words.js";
 
-const POLL_SECONDS = 10;
+const [POLL_SECONDS, MOST_CHANGES] = [10, 4];
 const addressOf = (plant, view = "plant") => `#/${view}${query({ plant })}`;
 const specOf = async (name) => stated((await api(`${pathOf("plants", name)}/versions`)).items.find((version) => version.current).spec);
 
@@ -46,8 +46,9 @@ function drivers(plant) {
 function history(entries) {
   const change = ({ of, name, to_version: version, fields, effect }) =>
     h("div", {}, of === "plant" ? `The plant's ${fields.map(words).join(", ") || "version"}` : `${name}, version ${version}`, effect != null && (effect ? `: ${effect > 0 ? "+" : ""}${number(effect)} a year` : ": no change"));
+  const listed = (changes) => [changes.slice(0, MOST_CHANGES).map(change), changes.length > MOST_CHANGES && `and ${changes.length - MOST_CHANGES} more`];
   const rows = entries.map(({ created_at: time, annual_frequency: frequency, ratio, changes, status, error }) => [
-    h("time", {}, when(time)), frequency ? interval(frequency.value, frequency.lower, frequency.upper) : (error ?? status), ratio == null ? "" : `× ${number(ratio)}`, changes.map(change)]);
+    h("time", {}, when(time)), frequency ? interval(frequency.value, frequency.lower, frequency.upper) : (error ?? status), ratio == null ? "" : `× ${number(ratio)}`, listed(changes)]);
   return table({ title: "History", headers: ["When", "Annual frequency", "Moved", "What had changed"], numeric: [0, 1, 1], rows });
 }
 
@@ -113,12 +114,12 @@ export async function plant({ params, current }) {
   const parts = stored.items.filter(({ name }) => Object.hasOwn(result.provenance.components, name));
   const publish = async () => (await api("v1/components", { body: { equipment: spec.equipment, hazard: typeof spec.hazard === "string" ? spec.hazard : undefined } }), refresh());
   // Whoever has just uploaded a list must see at once that components overrule it.
-  const [doubts, notes] = [false, true].map((note) => warnings(view.warnings.filter(({ severity, code }) => (severity === "note" && code !== "rows_replaced") === note)));
+  const [doubts, notes] = [false, true].map((note) => warnings(shown.warnings.filter(({ severity, code }) => (severity === "note" && code !== "rows_replaced") === note)));
   return [
     top, box, place, tiles(shown), doubts,
     h("div.grid", {}, shaking(parts, shown, params, code), mayWrite() && whatIf(shown, result)),
-    mayWrite() && spec.equipment && !parts.length && h("div.row", {}, button("Publish its equipment", box, publish),
-      h("small", {}, "Each row becomes a component, which can be refitted and shows after an earthquake.")),
+    mayWrite() && spec.equipment && (!parts.length || shown.warnings.some(({ code }) => ["lists_differ", "rows_replaced"].includes(code))) && h("div.row", {}, button("Publish its equipment", box, publish),
+      h("small", {}, "Each row becomes a component, in place of any of its name. It can then be refitted, and shows after an earthquake.")),
     h("div.grid", {}, drivers(shown), [view.charts.deaggregation, view.charts.curves, moved].filter(Boolean).map((drawn) => card("", chart(drawn)))),
     trees(shown.job, result), history(past.items), notes,
     h("div.row", {}, exports.button("Report", "report"), exports.button("Excel", "xlsx"), link(`#/jobs/${shown.job}`, "The whole result")), exports.answer,

@@ -21,7 +21,7 @@ export function shaking(components, plant, params, code) {
     for (const [im] of ims) im in levels ? params.set(im, levels[im]) : params.delete(im);
     history.replaceState(null, "", location.hash.split("?")[0] + query(Object.fromEntries(params)));
     code.show(curl("v1/evaluate", { ims: levels, units }), `failures = client.evaluate(${python(levels)}, units=${python(units)})`);
-    const row = (label, each) => [[label, each.extrapolated && " (extrapolated)"], bar(each.probability, chance(each.probability), each), `${chance(each.lower)} to ${chance(each.upper)}`];
+    const row = (label, each) => [[label, each.extrapolated && " (extrapolated)"], bar(each.probability, chance(each.probability), each), [...new Set([each.lower, each.upper].map(chance))].join(" to ")];
     const plants = reply.plants.filter(({ name }) => !plant || name === plant.name).map((each) => row(h("strong", {}, `${each.name}: ${each.top}`), each));
     const parts = reply.items.filter(({ name }) => components.some((component) => component.name === name)).map((each) => row(each.name, each));
     fill(answer, warnings(reply.warnings.filter(({ code }) => !plant || code !== "no_components")),

@@ -42,7 +42,24 @@ def versions_of(
     names = definition.followed
     latest = {name: version for name, version in session.execute(last) if name in names}
     in_use = select(ComponentRow.name).where(ComponentRow.project == project, ComponentRow.current)
-    return {name: latest[name] for name in session.scalars(in_use) if name in latest}, latest
+    current = latest.keys() & set(session.scalars(in_use))
+    current -= _of_other_lists(session, project, definition)
+    return {name: latest[name] for name in sorted(current)}, latest
+
+
+def _of_other_lists(session: Session, project: str, definition: Definition) -> set[str]:
+    """Components that a list last gave other figures than the plant's row has. That list may be an
+    older one or another plant's, so neither they nor their refits take the row's place."""
+    if not (rows := definition.rows.keys() - definition.named):
+        return set()
+    query = select(ComponentRow.name, ComponentRow.description)
+    query = query.where(ComponentRow.project == project, ComponentRow.name.in_(rows))
+    listed = {
+        name: source["curve"]
+        for name, description in session.execute(query.order_by(ComponentRow.version))
+        if "equipment" in (source := json.loads(description)["source"])
+    }
+    return {name for name, curve in listed.items() if not definition.rows[name].is_listed_as(curve)}
 
 
 def queue(

@@ -11,6 +11,7 @@ from fragilis.analyses.risk.system.spec import EventGroup, SystemSpec
 from fragilis.errors import InputError
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.schema import Notice, listing
+from fragilis.text import folded
 
 Setting = bool | float | CurveReference
 
@@ -40,6 +41,8 @@ class Assignments:
         if not events and not self.tree.has_event(name):
             named = [g for g in self.groups if name in (g.name, f"group {g.name}")]
             events = list(dict.fromkeys(event for group in named for event in group.events))
+            alike = [e for e, item in self.items.items() if folded(item.name) == folded(name)]
+            events = events or (alike if len(alike) == 1 else [])
         return events or [self.event_named(name)]
 
     def event_named(self, name: str) -> str:
@@ -128,7 +131,7 @@ def _note_replaced(assignments: Assignments, given: dict[str, Setting], datasets
     ]
     if replaced:
         message = (
-            f"{listing(replaced)} has the curve of a published component, which differs from its "
-            "row in the equipment list; if the row is the newer, publish the list again"
+            f"a published component takes the place of the equipment list's row for "
+            f"{listing(replaced)}; if the row is the newer, publish the list again"
         )
         assignments.warnings.append(Notice(code="rows_replaced", message=message))
