@@ -97,8 +97,24 @@ def checked(table: Table) -> Table:
     """With names that differ, and a warning for each column that has words among its numbers."""
     warnings = list(table.warnings)
     columns = _uniquely_named(table.columns, warnings)
+    columns = [_filled_down(column, warnings) for column in columns]
     warnings += [_strays(table, c) for c in columns if c.numeric and c.words]
     return replace(table, columns=columns, warnings=warnings)
+
+
+def _filled_down(column: Column, warnings: list[Notice]) -> Column:
+    """Merged cells leave a record's name on the first of its rows alone."""
+    if not RECORD.fullmatch(folded(column.name)) or (blank := column.blank)[0]:
+        return column
+    names = [name for name in column.labels() if name] if blank.mean() >= 0.5 else []
+    if not 1 < len(names) == len(set(names)):
+        return column
+    message = (
+        f"{column.name!r} names each record only in its first row, as merged cells do; the "
+        f"{counted(int(blank.sum()), 'blank')} took the name above them"
+    )
+    warnings.append(Notice(code="names_filled", message=message))
+    return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size))))
 
 
 def _numbered(names: list[str]) -> list[str]:
@@ -216,5 +232,6 @@ def _strays(table: Table, column: Column) -> Notice:
     return Notice(
         code="stray_text",
         message=f"column {column.name!r} is numeric but for {counted(len(column.words), 'cell')}: "
-        f"{cells} in {table.where(list(column.words))}; correct that before using the column",
+        f"{cells} in {table.where(list(column.words))}; write a number there, or for a "
+        "collapse inf or 'collapse'",
     )

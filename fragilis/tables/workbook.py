@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fragilis.errors import InputError
+from fragilis.measures.units import split_header, unit_of
 from fragilis.schema import Notice, listing
 from fragilis.tables.apart import output_of
 from fragilis.tables.blocks import table_width
@@ -29,8 +30,8 @@ _UNREADABLE = (
 
 def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Grid:
     book = _book(data, options.sheet, False, limits)
-    [(sheet, rows)] = book["rows"].items()
-    grid = _grid(rows, options, Reading(format="workbook", sheet=sheet, sheets=book["sheets"]))
+    [sheet] = book["rows"]
+    grid = _grid(book, options, Reading(format="workbook", sheet=sheet, sheets=book["sheets"]))
     if len(book["filled"]) < 2:
         return grid
     message = (
@@ -43,10 +44,10 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Gri
 def read_every_sheet(data: bytes, options: ReadOptions, limits: TableLimits) -> dict[str, Table]:
     """Those that are visible and hold numbers, or the one that the options name."""
     book, tables = _book(data, options.sheet, True, limits), {}
-    for sheet, rows in book["rows"].items():
+    for sheet in book["rows"]:
         reading = Reading(format="workbook", sheet=sheet, sheets=book["sheets"])
         try:
-            tables[sheet] = build(_grid(rows, options, reading), options.mark)
+            tables[sheet] = build(_grid(book, options, reading), options.mark)
         except InputError as error:
             raise type(error)(f"the sheet {sheet!r}: {error}") from error
     if unread := [repr(sheet) for sheet in book["filled"] if sheet not in tables]:
@@ -77,7 +78,8 @@ def _book(data: bytes, sheet: str | None, every: bool, limits: TableLimits) -> A
     return book
 
 
-def _grid(rows: list[list[Any]], options: ReadOptions, reading: Reading) -> Grid:
+def _grid(book: Any, options: ReadOptions, reading: Reading) -> Grid:
+    rows: list[list[Any]] = book["rows"][reading.sheet]
     head = [
         [as_text(cell) if isinstance(cell, float) else tidy(str(cell)) for cell in row]
         for row in rows[:HEAD_ROWS]
@@ -85,9 +87,31 @@ def _grid(rows: list[list[Any]], options: ReadOptions, reading: Reading) -> Grid
     width, beside = table_width(head)
     head = [row[:width] for row in head]
     layout = find_layout(head, options.header_row, comments=False)
+    beside += _as_shown(rows, book["percent"].get(reading.sheet, []), head[: layout.start])
     cells = [cells_of([row[k] for row in rows[layout.start :]]) for k in range(len(head[0]))]
     grid, _ = sift(head, layout, Body(cells, [pd.isna(column) for column in cells]), reading)
     return replace(grid, warnings=grid.warnings + beside)
+
+
+def _as_shown(
+    rows: list[list[Any]], in_percent: list[list[int]], above: list[list[str]]
+) -> list[Notice]:
+    """Under a header in %, a cell that shows 2.3% is 2.3, though the workbook holds 0.023."""
+    headers = {
+        k: text
+        for row in above
+        for k, text in enumerate(row)
+        if "%" in (unit_of(text), split_header(text)[1])
+    }
+    changed = dict[str, None]()
+    for row, k in in_percent:
+        if k in headers and len(above) <= row < len(rows) and type(rows[row][k]) in (int, float):
+            rows[row][k], changed[headers[k]] = float(f"{100 * rows[row][k]:.15g}"), None
+    message = (
+        f"the cells under {listing(map(repr, changed))} are formatted as percentages, and were "
+        "read as they are shown: 2.3% as 2.3"
+    )
+    return [Notice(code="percent_cells", message=message)] if changed else []
 
 
 def _unpacked_size(data: bytes) -> int:

@@ -1,8 +1,11 @@
 """Sheets of workbooks."""
 
+import io
+
 import openpyxl
 import pytest
 
+import fragilis
 from fragilis import InputError
 from tests.tables.files import SHEET, cells, saved, table, workbook
 
@@ -19,3 +22,15 @@ def test_a_cell_in_the_far_corner_of_a_sheet_is_refused():
     book.active["A1"] = book.active["XFD1048576"] = 1
     with pytest.raises(InputError, match="stray cell"):
         table(saved(book.save))
+
+
+def test_a_cell_that_shows_a_percentage_is_read_so_under_a_header_in_percent():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["PGA", "drift (%)", "share"], [0.1, 0.0234, 0.5], [0.2, 3.1, 0.25]):
+        book.active.append(row)
+    for cell in ("B2", "C2", "C3"):
+        book.active[cell].number_format = "0.0%"
+    book.save(file)
+    table = fragilis.read_table(file.getvalue())
+    assert [column.cells() for column in table.columns[1:]] == [[2.34, 3.1], [0.5, 0.25]]
+    assert [warning.code for warning in table.warnings] == ["percent_cells"]
