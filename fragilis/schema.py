@@ -151,6 +151,8 @@ def explain(errors: Iterable[Mapping[str, Any]]) -> str:
     for error in errors:
         place = ".".join(str(part)[:100] for part in error["loc"] if not str(part).startswith("["))
         cause = error["msg"].removeprefix("Value error, ")[:500]
+        if error.get("type") == "float_parsing":
+            cause = "this is no number; write one at a time, with a decimal point and no unit"
         messages.append(f"{place}: {cause}" if place else cause)
     text = "; ".join(messages[:5]) + (f"; and {len(messages) - 5} more" if messages[5:] else "")
     return text.encode(errors="replace").decode()

@@ -39,8 +39,22 @@ def finite(table: Table, name: str) -> Floats:
     return values
 
 
+def negative_code(values: Floats) -> float | None:
+    """The one whole number below 0, such as −1 or −999, among measured values above it."""
+    below, above = np.unique(values[values < 0]), values[values > 0]
+    is_code = below.size == 1 and below[0].is_integer() and np.unique(above).size > 2
+    return float(below[0]) if is_code else None
+
+
 def demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
     values = table.numbers(name)
+    if (code := negative_code(np.where(among, values, np.nan))) is not None:
+        raise InputError(
+            f"column {name!r} is {code:g} in {table.where(np.flatnonzero(values == code))}, which "
+            "looks like a code and not a signed peak; if those runs collapsed, write inf there, "
+            f'or give "derive": {{"collapsed": "min(`{name}`, 0) / {code:g}"}} and "collapse": '
+            '"collapsed"; if they are missing, blank them'
+        )
     if (bad := np.flatnonzero((values < 0) & among)).size:
         raise InputError(
             f"column {name!r} is negative in {table.where(bad)}; give the absolute value of each "
@@ -57,6 +71,11 @@ def demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
 def counts(table: Table, name: str) -> Floats:
     """Blanks stay NaN."""
     values = table.numbers(name)
+    if table.column(name).unit == "%":
+        raise InputError(
+            f"column {name!r} is in %, but must count runs; derive the counts, as with "
+            f'"derive": {{"failed": "round(`{name}` * `runs` / 100)"}}'
+        )
     if (bad := np.flatnonzero((values != values.clip(0, 1e12).round()) & ~np.isnan(values))).size:
         raise InputError(
             f"column {name!r} must count runs, but is {values[bad[0]]:g} in {table.where(bad)}; "

@@ -130,7 +130,7 @@ def _with_column(table: Table, header: str, text: str) -> Table:
         raise LimitError("the expression is too long for this many rows; shorten it")
     inputs = {name: _numbers(table, name) for name in expressions.names(tree)}
     with np.errstate(all="ignore"):
-        values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float)
+        values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float) + 0.0  # no −0
     name, unit = split_header(header)
     stated, definition = Definition.beside(unit)
     inherited = expressions.unit(tree, {name: table.column(name).unit for name in inputs})

@@ -27,7 +27,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _OF_ONE = {
     name: getattr(np, name)
-    for name in ["abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh"]
+    for name in ["abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "round"]
 }
 _OF_SEVERAL: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),

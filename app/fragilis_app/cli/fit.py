@@ -41,7 +41,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     typed, fields = context.params, settings(context.params.get("extra"))
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
-    from fragilis.analyses.curves.suggestions.specs import suggest
+    from fragilis.analyses.curves.suggestions.specs import refused, suggest
     from fragilis.local import read_table
 
     table = read_table(files, **_reading(context))
@@ -56,6 +56,8 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
     elif evident := [w.message for w in table.warnings if w.code == "layout_evident"]:
         raise InputError(evident[0].replace("give layout=", "give --layout "))
+    elif not suggestions and (nearest := refused(table, **named)):
+        raise InputError(nearest.reason)
     return files
 
 

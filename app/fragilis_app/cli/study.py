@@ -63,7 +63,7 @@ def study(
         "demand": demand,
     }
     loop |= {"runs": runs, "batch": batch, "parallel": parallel, "processes": False}
-    if twice := (loop.keys() | {"pool", "solver"}) & settings(extra).keys():
+    if twice := (loop.keys() | {"pool", "solver", "unit", "dt"}) & settings(extra).keys():
         raise InputError(f"--set cannot give {min(twice)}; use its own option")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the solvers end too
     source = {"file": pool, "unit": unit, "dt": dt}

@@ -133,12 +133,19 @@ async def fit_table(
     most = settings.max_upload_bytes
     async with request.form(max_files=MOST_FILES, max_fields=200, max_part_size=most) as form:
         files, fields = await _files_in(form), await _spec_in(form, settings.max_json_depth)
-    place = getattr(registry.analysis_of(fields["kind"]).spec, "table_field", None)
+    spec_type = registry.analysis_of(fields["kind"]).spec
+    place = getattr(spec_type, "table_field", None)
     if place is None or place in fields:
         raise InputError(
             f"leave out {place}, as the form's table takes its place"
             if place
             else "this kind of job reads no table; POST its spec to /v1/jobs"
+        )
+    for name in sorted(
+        fields.keys() & FitOptions.model_fields.keys() - spec_type.model_fields.keys()
+    ):
+        raise InputError(
+            f"{name} is no field of the spec; put it in the address, as /v1/fit?{name}="
         )
     registry.parse(fields | {place: "to come"})
 

@@ -13,6 +13,7 @@ from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.groups import said_of
 from fragilis.analyses.curves.study.rounds import with_more_runs
 from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.analyses.curves.suggestions.specs import refused
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard
 from fragilis.analyses.risk.equipment import is_equipment
@@ -73,6 +74,8 @@ class DatasetView(Model):
     charts: dict[str, dict[str, Any]]
     looks_like: Literal["equipment", "hazard"] | None
     """Of a table that holds no runs."""
+    draft: dict[str, Any] | None = None
+    """Where no job is suggested, the likeliest. Its preview says why it is refused."""
 
 
 class Shaped(TableSpec):
@@ -149,7 +152,9 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
     if not isinstance(content, Table):
         rows = _first_rows(as_table(content), "", _LISTED_ROWS)
         return DatasetView(tables=[rows], charts=_specs(charts), looks_like=None)
+    nearest = None if datasets.get(caller, id).suggestions else refused(content)
     return DatasetView(
+        draft=nearest.spec if nearest else None,
         tables=[_first_rows(content, ""), columns_listed(content)],
         charts={},
         looks_like="equipment"

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from fragilis.analyses.base import Charts, Job
 from fragilis.analyses.curves.fields import CurveResult
+from fragilis.analyses.curves.flags import marked, written_as_collapse
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, RED, Part, layer
@@ -187,15 +188,15 @@ def lower_tail(family: Family, observed: Sequence[list[Bin]]) -> Chart:
     ]
     layers = [_shade(x, *family.supported_range)] if family.from_runs else []
     layers += _banded(rows, series, x, y) + _observed(series, observed, x, y)
-    marked = [
+    hclpf_rows = [
         {"name": name, "level": curve.hclpf, "probability": 0.05}
         for name, curve in zip(series, curves, strict=True)
         if curve.hclpf
     ]
     diamond = marks.dots(shape="diamond", size=90, opacity=1)
     tip = marks.tooltip(name="Curve", level="HCLPF")
-    layers.append(layer(diamond, marked, x=x, y=y, color=marks.colour(series), tooltip=tip))
-    note = "Diamonds: HCLPF." if marked else ""
+    layers.append(layer(diamond, hclpf_rows, x=x, y=y, color=marks.colour(series), tooltip=tip))
+    note = "Diamonds: HCLPF." if hclpf_rows else ""
     return marks.chart("The lower tail", layers, _key(family, observed), note)
 
 
@@ -268,11 +269,12 @@ def cloud(
     thresholds: Mapping[str, float],
     *,
     record: Sequence[str] = (),
-    collapse: Sequence[str | None] = (),
+    collapse: Sequence[str | None] = (None, None),
 ) -> Chart:
-    """With `record`, each one's runs are joined by a line."""
+    """With `record`, each one's runs are joined by a line. `collapse` has the flags of the
+    collapses, and of the unconverged runs that count as such."""
     across, up = table.column(im), table.column(demand)
-    values = np.where(np.any([table.flags(c) for c in collapse if c], axis=0), np.inf, up.values)
+    values = np.where(marked(table, *collapse) | written_as_collapse(up), np.inf, up.values)
     usable = np.flatnonzero((across.values > 0) & np.isfinite(across.values) & (values > 0))
     chosen, note = marks.thinned(usable.size)
     parts = [table.column(name).labels() for name in record] or [[""] * len(table)]

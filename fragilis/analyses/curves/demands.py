@@ -9,7 +9,13 @@ from pydantic import model_validator
 
 from fragilis.analyses import columns
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.flags import meaning, unused_flags
+from fragilis.analyses.curves.flags import (
+    flagged,
+    marked,
+    meaning,
+    unused_flags,
+    written_as_collapse,
+)
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
 from fragilis.analyses.curves.worst import parts_as_records, worst_rows
 from fragilis.arrays import Bools, Floats
@@ -70,14 +76,15 @@ def read_runs(
     table, collapsed = settled(spec, table)
     values = table.column(demand).values
     collapsed = collapsed | (values > (spec.collapse_above or math.inf))
-    collapsed |= table.flags(spec.collapse) if spec.collapse else False
+    collapsed |= marked(table, spec.collapse, None)
     if from_origin:
         origin = (table.numbers(im) == 0) & ((values == 0) | (spec.fails == "below"))
         if origin.any() and not origin.all():
             table, collapsed = table.take(np.flatnonzero(~origin)), collapsed[~origin]
     demands = growing(table, demand, spec.fails, collapsed)
-    used = [spec.collapse, spec.unconverged]
-    doubts = unused_flags(table, used, demands, thresholds, spec.fails)
+    doubts = unused_flags(
+        table, marked(table, spec.collapse, spec.unconverged), demands, thresholds, spec.fails
+    )
     table = replace(table, warnings=table.warnings + doubts + parts_as_records(table, record))
     if not spec.worst_of:
         return table, demands
@@ -95,34 +102,35 @@ def settled(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
             f"{name!r} seems to flag the runs that did converge; turn it round with "
             f'"derive": {{"diverged": "1 - `{name}`"}}, and give that as unconverged'
         )
-    flagged = table.flags(name)
-    if flagged.all():
+    stopped = flagged(table, name, "unconverged")
+    if stopped.all():
         raise InputError(
             f"{name!r} flags all {len(table):,} runs as unconverged; it must be 0, false or blank "
             "for those that converged"
         )
-    if flagged.any():
+    if stopped.any():
         fate = {
             "collapse": "count as collapses",
             "missing": "were left out, which understates failure if they were collapsing",
             "measured": "count at the demands they reached, which their peaks may have passed",
         }[spec.unconverged_as or "collapse"]
         message = (
-            f"{counted(int(flagged.sum()), 'run')} of {len(table):,} did not converge, and {fate}: "
-            f"{table.where(np.flatnonzero(flagged))}; another `unconverged_as` shows how much "
+            f"{counted(int(stopped.sum()), 'run')} of {len(table):,} did not converge, and {fate}: "
+            f"{table.where(np.flatnonzero(stopped))}; another `unconverged_as` shows how much "
             "that matters"
         )
         warning = Notice(code="unconverged_runs", message=message)
         table = replace(table, warnings=[*table.warnings, warning])
     if spec.unconverged_as == "missing":
-        table, flagged = table.take(np.flatnonzero(~flagged)), flagged[~flagged]
-    return table, flagged & (spec.unconverged_as == "collapse")
+        table, stopped = table.take(np.flatnonzero(~stopped)), stopped[~stopped]
+    return table, stopped & (spec.unconverged_as == "collapse")
 
 
 def growing(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
     """The demands, so that they grow with damage, and are infinite for a collapse. The cell of a
     run that is flagged as one may hold anything."""
     column = table.column(name)
+    collapsed = collapsed | written_as_collapse(column)
     words = {row: word for row, word in column.words.items() if not collapsed[row]}
     column = replace(column, values=np.where(collapsed, np.nan, column.values), words=words)
     table = replace(table, columns=[column])

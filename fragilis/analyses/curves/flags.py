@@ -1,9 +1,11 @@
 """Columns that say which runs collapsed or did not converge, found by their names and content."""
 
+import contextlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from fragilis.analyses.curves.thresholds import Fails, Limits, Thresholds
 from fragilis.arrays import Bools, Floats
 from fragilis.errors import InputError
-from fragilis.schema import Notice, counted
+from fragilis.schema import Notice, counted, listing
 from fragilis.tables.table import Column, Table
 from fragilis.text import folded
 
@@ -42,6 +44,7 @@ _STATUS = re.compile(
     rf"{_SOLVER}?(status|state|outcome|result|flag|note|remark|comment|ok"
     "|(exit|return|error)code)s?"
 )
+_SOUND = ("ok", "okay", "fine", "done", "complete", "normal", "elastic", "-")
 _MOST_WORDS = 10
 _SAYS = {"collapse": "collapsed", "unconverged": "unconverged", "failure": "failed"}
 
@@ -53,7 +56,7 @@ class Flag:
     rows: Bools
     """Those that had the event."""
     fields: dict[str, Any]
-    """Of a spec, to count them. Empty for a column of words, which no field takes."""
+    """Of a spec, to count them. Empty for a column with words that are not understood."""
 
 
 def meaning(name: str) -> tuple[Event, bool] | None:
@@ -63,6 +66,48 @@ def meaning(name: str) -> tuple[Event, bool] | None:
         if match := pattern.fullmatch(letters):
             return event, escaped != bool(match["not"])
     return None
+
+
+def written_as_collapse(demand: Column) -> Bools:
+    """The cells that hold such a word in place of a number."""
+    rows, words = np.zeros(demand.values.size, dtype=bool), set(demand.words.values())
+    saying = {w for w in islice(words, _MOST_WORDS) if meaning(w) == ("collapse", False)}
+    rows[[row for row, word in demand.words.items() if word in saying]] = demand.numeric
+    return rows
+
+
+def flagged(table: Table, name: str, event: Event) -> Bools:
+    """The rows that a column marks with that event: by a flag, or by words such as `Collapsed`
+    among `OK`."""
+    try:
+        return table.flags(name)
+    except InputError:
+        labels = table.column(name).labels()
+        words = set(labels) - {""}
+        said = {
+            word: meaning(word) for word in islice(words, _MOST_WORDS) if folded(word) not in _SOUND
+        }
+        if len(words) > _MOST_WORDS or not said or None in said.values():
+            raise
+    if ("failure", False) in said.values():
+        raise InputError(
+            f"{name!r} says that some runs failed, but not whether the structure or the solver "
+            "did; write 'collapsed' or 'diverged' there"
+        )
+    marks = {word for word, says in said.items() if says == (event, False)}
+    if not marks:
+        raise InputError(
+            f"{name!r} holds {listing(map(repr, sorted(words)))}, none of which says that a run "
+            f"{'collapsed' if event == 'collapse' else 'did not converge'}; name another column"
+        )
+    return np.array([label in marks for label in labels])
+
+
+def marked(table: Table, collapse: str | None, unconverged: str | None) -> Bools:
+    """The rows that either of a job's flags marks."""
+    rows = np.zeros(len(table), dtype=bool)
+    rows |= flagged(table, collapse, "collapse") if collapse else False
+    return rows | (flagged(table, unconverged, "unconverged") if unconverged else False)
 
 
 def flags_in(table: Table) -> list[Flag]:
@@ -88,7 +133,11 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
         words = set(column.words.values())
         for word in sorted(words) if len(words) <= _MOST_WORDS else ():
             if (says := meaning(word)) and not says[1]:
-                yield Flag(name, says[0], np.array(column.labels()) == word, {})
+                fields: dict[str, Any] = {}
+                with contextlib.suppress(InputError):
+                    flagged(table, name, says[0])
+                    fields = {says[0]: name}
+                yield Flag(name, says[0], np.array(column.labels()) == word, fields)
         return
     if said:
         event, escaped = said
@@ -99,13 +148,11 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
 
 
 def unused_flags(
-    table: Table, used: Iterable[str | None], demand: Floats, thresholds: Thresholds, fails: Fails
+    table: Table, marked: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
 ) -> list[Notice]:
-    """A doubt for each flag that marks runs which neither count as failing nor are marked by the
-    flags that the job has `used`. `demand` is that of every row, growing with damage."""
-    counted_already = demand > Limits.of(thresholds, fails, demand).values.max()
-    for name in filter(None, used):  # such as a flag that was derived by turning another round
-        counted_already |= table.flags(name)
+    """A doubt for each flag that marks runs which neither count as failing nor are `marked` by the
+    flags that the job uses. `demand` is that of every row, growing with damage."""
+    counted_already = marked | (demand > Limits.of(thresholds, fails, demand).values.max())
     warnings = []
     for flag in flags_in(table):
         ignored = np.flatnonzero(flag.rows & ~counted_already)

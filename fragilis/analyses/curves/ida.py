@@ -225,7 +225,7 @@ def _charts(job: Job[IdaSpec, IdaResult]) -> Charts:
         flag = spec.unconverged if spec.unconverged_as == "collapse" else None
         record = columns.names_of(spec.record) + columns.names_of(spec.worst_of)
         return charts.of_runs(
-            job, spec.im, spec.demand, record=record, collapse=[flag, spec.collapse]
+            job, spec.im, spec.demand, record=record, collapse=[spec.collapse, flag]
         )
     return charts.of_fit(job)
 

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 
 import fragilis
 from benchmarks.evidence import steps, survey
+from fragilis.analyses.curves.suggestions.specs import refused
 from tests.analyses.test_any_spec import tables
-from tests.populations import linear
+from tests.populations import codes, linear
 
 RUNS = linear(60)[["PGA", "drift"]]
 SURVEY = survey(np.random.default_rng(0), 60, np.array([0.3, 0.8]), 0.4)
@@ -18,6 +19,7 @@ STEPS = steps(np.random.default_rng(0), 8)
 IM = np.array([0.1, 0.2, 0.4, 0.6, 0.9, 1.4])
 P = ndtr(np.log(IM / 0.5) / 0.5)
 K = (20 * P).round()
+TALLY = {"PGA": [*IM, *IM], "DS": [0] * 6 + [1] * 6, "No. of houses": [*(20 - K), *K]}
 
 CASES = [
     (
@@ -62,6 +64,27 @@ CASES = [
         | {"complete": [*P**9 / 9, *P**9 / 20]},
         {"probability": ["slight", "complete"], "by": "taxonomy"},
     ),
+    ({**RUNS, "drift Y": RUNS.drift[::-1].to_numpy() / 2}, {"demand": "peak"}),
+    ({"PGA": RUNS.PGA, "drift": RUNS.drift.mask(RUNS.drift > 0.02, "collapse")}, {"im": "PGA"}),
+    ({**RUNS, "Status": np.where(RUNS.drift > 0.02, "Collapsed", "OK")}, {"collapse": "Status"}),
+    (STEPS.assign(record=STEPS.record.mask(STEPS.record.duplicated())), {"kind": "ida"}),
+    (
+        {"Sa": IM, "Records": 120, "Collapses (%)": 5 * K},
+        {"derive": {"Collapses count": "round(`Collapses` * `Records` / 100)"}},
+    ),
+    (
+        {"Sa": IM, "No. of GMs": 20, "No. of collapses": K, "P(C) (%)": 5 * K},
+        {"trials": "No. of GMs", "failures": "No. of collapses"},
+    ),
+    (
+        {"Sa": IM, "collapsed": K, "not collapsed": 20 - K},
+        {"count": ["not collapsed", "collapsed"]},
+    ),
+    (
+        {"PGA": IM, "Complete": K // 2, "None": 20 - K, "Slight": K - K // 2, "Total": 20},
+        {"count": ["None", "Slight", "Complete"]},
+    ),
+    (TALLY, {"kind": "damage", "count": "No. of houses"}),
 ]
 
 
@@ -94,3 +117,40 @@ def test_whatever_is_suggested_for_any_table_is_accepted(table, names, with_text
     table = table.assign(more=np.resize(["a", "b", ""] if with_text else [7], len(table)))
     for spec in fragilis.suggest(table.set_axis(names[:4], axis=1)):
         fragilis.run(spec | ({"method": "likelihood"} if spec["kind"] == "fragility" else {}))
+
+
+def test_a_count_is_told_from_a_number_of_storeys():
+    spec = {"kind": "damage", "dataset": pd.DataFrame(TALLY), "im": "PGA", "grade": "DS"}
+    assert "count_unused" in codes(fragilis.run(spec).result)
+    spec = fragilis.suggest(SURVEY.assign(num_stories=[2, 3, 5] * 20))[0]
+    assert "count" not in spec
+    assert "count_unused" not in codes(fragilis.run(spec).result)
+
+
+def test_every_way_to_write_a_collapse_gives_one_curve_and_a_code_is_not_guessed_at():
+    fell = RUNS.drift > RUNS.drift.quantile(0.85)
+
+    def curves(written, **fields):
+        table = RUNS.assign(
+            drift=RUNS.drift.mask(fell, written), Status=np.where(fell, "Collapsed", "OK")
+        )
+        given = {"im": "PGA", "demand": "drift", "thresholds": [0.01], "seed": 1} | fields
+        return fragilis.fit(table, **given).result.curves
+
+    expected = curves(np.inf)
+    assert curves("Collapse") == curves(np.nan, collapse="Status") == expected
+    assert curves(-1, derive={"c": "min(`drift`, 0) / -1"}, collapse="c") == expected
+    coded = fragilis.read_table(RUNS.assign(drift=RUNS.drift.mask(fell, -1)))
+    assert fragilis.suggest(coded) == []
+    assert "looks like a code" in refused(coded).reason
+
+
+def test_a_designs_parameter_is_not_taken_for_the_im(reference):
+    assert fragilis.suggest(reference / "clouds/tfp_full_isolation_data.csv") == []
+
+
+def test_percentages_are_no_counts():
+    table = pd.DataFrame({"Sa": IM, "n": 120, "Collapses (%)": 5 * K})
+    spec = {"kind": "stripes", "im": "Sa", "trials": "n", "failures": "Collapses"}
+    with pytest.raises(fragilis.InputError, match="is in %"):
+        fragilis.run(spec | {"dataset": table})

@@ -43,7 +43,8 @@ function facts(dataset) {
 }
 
 // The suggested jobs, the likeliest first, and then the other ways to fit a table.
-function fits({ id, suggestions }, code) {
+function fits({ id, suggestions: suited }, draft, code) {
+  const suggestions = draft ? [{ spec: draft }] : suited;
   const others = FITS.filter((kind) => !suggestions.some(({ spec }) => spec.kind === kind)).map((kind) => ({ spec: { kind } }));
   const all = [...suggestions, ...others];
   const repeated = (k) => all.slice(0, k).filter(({ spec }) => spec.kind === all[k].spec.kind).length;
@@ -102,7 +103,7 @@ export async function dataset({ id }) {
     asking, reread.answer,
     warnings(dataset.warnings.filter((warning) => !reread.settled.includes(warning))),
     card("As it was read", facts(dataset), skipped.length > 0 && h("p.soft", {}, `Skipped: ${skipped.join("; ")}.`), table({ ...view.tables[0], note: view.tables[0].rows.length < dataset.rows && `The first ${view.tables[0].rows.length} rows.` }), reread.all),
-    mayWrite() && (isRuns ? fits(dataset, code) : card(role === "equipment" ? "It looks like an equipment list. Use it in" : "Use it in", h("div.row", {}, uses), box)),
+    mayWrite() && (isRuns ? fits(dataset, view.draft, code) : card(role === "equipment" ? "It looks like an equipment list. Use it in" : "Use it in", h("div.row", {}, uses), box)),
     dataset.type !== "table" && Object.keys(view.charts).length > 0 && h("div.grid", {}, Object.values(view.charts).map((spec) => card("", chart(spec)))),
     isRuns && table(view.tables[1]),
     card("",

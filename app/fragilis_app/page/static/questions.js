@@ -26,6 +26,8 @@ export function answers(schemas, names, start, label, again) {
 
 export function question(message, schemas, before, label, again, role = "alert") {
   const asked = askedFor(message, schemas);
+  // A reader or a tool refuses one thing at a time, and what lacks an IM mostly lacks its unit too.
+  if ("im" in asked && "unit" in schemas) asked.unit ??= undefined;
   const proposed = Object.fromEntries(Object.entries(asked).filter(([, value]) => value !== undefined));
   const fields = Object.keys(asked).length > 0 && answers(schemas, Object.keys(asked), { ...before, ...proposed }, label, again);
   return h("div.question", {}, h("p", { role }, marked(message)), fields);

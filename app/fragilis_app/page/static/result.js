@@ -58,9 +58,7 @@ export function exporter(path) {
     } catch (error) {
       if (error.status !== 422) throw error;
       const { table: _, chart: __, ...schemas } = await parameters("/v1/jobs/{id}/export/{format}", "get");
-      // A tool refuses one thing at a time, and what lacks an IM mostly lacks its unit too.
-      const also = /`im`/.test(error.message) ? { unit: undefined } : {};
-      fill(place, question(error.message, schemas, { ...also, ...options }, "Export", (answers) => get(format, answers))).scrollIntoView({ block: "nearest" });
+      fill(place, question(error.message, schemas, options, "Export", (answers) => get(format, answers))).scrollIntoView({ block: "nearest" });
     }
   }
   return { answer: [box, place], button: (label, format, options = {}) => button(label, box, () => get(format, options)) };

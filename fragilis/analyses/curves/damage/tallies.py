@@ -8,6 +8,7 @@ from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.errors import InputError
 from fragilis.schema import Notice
+from fragilis.tables.columns import counts_rows
 from fragilis.tables.table import Column, Table
 from fragilis.text import folded
 
@@ -17,10 +18,36 @@ _FAILURES = re.compile(
 )
 _ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|units)"
 _TOTAL = re.compile(rf"{_HOW_MANY}|({_HOW_MANY}|total)?{_ITEMS}")
+_COUNT = re.compile(rf"count|qty|quantity|freq(uency)?|n|{_HOW_MANY}{_ITEMS}")
+_NO_COUNT = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
+_TALLY = 1.5  # rows for each level
 
 
 def _says(pattern: re.Pattern[str], column: Column) -> bool:
     return bool(pattern.fullmatch(re.sub(r"\W", "", folded(column.name))))
+
+
+def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Column | None:
+    """The one that says how many items each row stands for, if the table is such a tally: its
+    levels repeat, but each has a grade only once."""
+    keys = [table.column(name) for name in (by, im, grade) if name]
+    whole = [
+        column
+        for column in table.columns
+        if column.numeric and column.unit is None and all(column is not key for key in keys)
+        if np.all(column.values.clip(0, 1e12).round() == column.values) and column.values.max() > 1
+        if not counts_rows(column.values)
+    ]
+    if named := [column for column in whole if _says(_COUNT, column)]:
+        return named[0]
+    if not whole:
+        return None
+    rows = list(zip(*(key.labels() for key in keys), strict=True))
+    levels = [row[:-1] for row in rows]
+    if len(set(rows)) < len(rows) or len(rows) < _TALLY * len(set(levels)):
+        return None
+    varied = [c for c in whole if len(set(zip(levels, c.values, strict=True))) > len(set(levels))]
+    return next((c for c in varied if not _NO_COUNT.search(folded(c.name))), None)
 
 
 def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
@@ -29,6 +56,13 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
     if not spec.grade:
         return _short_of([c for c in totals if all(c is not k for k in counts)], counts)
     grade = table.column(spec.grade)
+    if not counts and (count := count_column(table, spec.im, spec.grade)):
+        message = (
+            f"each row counts as one item, but {count.name!r} seems to say how many it stands "
+            f'for; if so, every figure is wrong, so give "count": "{count.name}"'
+        )
+        if spec.order or not _says(_FAILURES, grade):
+            return [Notice(code="count_unused", message=message)]
     if spec.order or not grade.numeric or not _says(_FAILURES, grade):
         return []
     for total in counts or totals:

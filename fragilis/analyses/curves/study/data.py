@@ -8,7 +8,7 @@ import numpy as np
 
 from fragilis.analyses import columns
 from fragilis.analyses.curves.demands import growing, settled
-from fragilis.analyses.curves.flags import unused_flags
+from fragilis.analyses.curves.flags import marked, unused_flags
 from fragilis.analyses.curves.runaways import runaways
 from fragilis.analyses.curves.study.sources import Source, names_in, scales_in, source_of
 from fragilis.analyses.curves.study.spec import StudySpec
@@ -102,14 +102,14 @@ def check_range(log_im: Floats, im: str) -> None:
 def _demands(spec: StudySpec, table: Table) -> tuple[Floats, list[Notice]]:
     columns.distinct(table, demand=spec.demand, record=spec.record, collapse=spec.collapse)
     kept, flagged = settled(spec.for_curves(), replace(table, rows=None))
-    flagged = flagged | kept.flags(spec.collapse) if spec.collapse else flagged
+    flagged = flagged | marked(kept, spec.collapse, None)
     flagged = flagged | (kept.column(spec.demand).values > (spec.collapse_above or math.inf))
     demand = np.full(len(table), np.nan)
     demand[slice(None) if kept.rows is None else kept.rows] = growing(
         kept, spec.demand, spec.fails, flagged
     )
     unused = unused_flags(
-        table, [spec.collapse, spec.unconverged], demand, spec.thresholds, spec.fails
+        table, marked(table, spec.collapse, spec.unconverged), demand, spec.thresholds, spec.fails
     )
     return demand, [warning for warning in kept.warnings if warning.code != "stray_text"] + unused
 

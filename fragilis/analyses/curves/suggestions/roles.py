@@ -13,6 +13,7 @@ from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.columns import RECORD, counts_rows
 from fragilis.tables.pairs import is_im_name
 from fragilis.tables.table import Column
+from fragilis.text import stem
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 # Each is sought as a whole word of a name: `max_drift` and `MaxDrift` both have `drift`.
@@ -23,7 +24,10 @@ _DEMAND = re.compile(
     r".*drifts?|.*idr|.*[ip]sdr|pid|disp(l|lacement)?|strain|ductility|edp|demand|rotation|pfa"
     r"|curvature|settlement|stress|shear|moment|response|accel(eration)?|dcr|fs|fos|safety"
 )
+_MARGIN = re.compile(r"fs|fos|safety|margin|capacity|reserve")
+_DIRECTION = re.compile(r"[xy]|ns|ew|dir|direction|long(itudinal)?|trans(verse)?")
 _GRADE = re.compile(r"ds|dg|dl|damaged?|grade|fail(ed|ure|s)?|collapsed?|outcome|surviv(ed|al)")
+_FAILURE, _DENIAL = re.compile(r"damaged?|fail(ed|ure)?|collapsed?"), re.compile(r"no[nt]?|un")
 _TRIALS = re.compile(r"n|num(ber)?|runs|trials|total|analyses|records|gms?|motions|tests|sims")
 _PROBABILITY = re.compile(r"p|pf|pc|poe|prob(ability)?|fragility|fraction|cdf")
 _CLASS = re.compile(r"class|typology|taxonomy|type|archetype")
@@ -41,7 +45,8 @@ class Candidate:
 
     @cached_property
     def words(self) -> list[str]:
-        return [word.lower() for word in _WORD.findall(self.name)]
+        name = re.sub(r"(?i)\bno\b\.?\s*of\b", "number of", self.name.replace("_", " "))
+        return [word.lower() for word in _WORD.findall(name)]
 
     def _says(self, pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.fullmatch, self.words))
@@ -53,7 +58,9 @@ class Candidate:
 
     @cached_property
     def labels(self) -> list[str]:
-        return sorted(set(self.column.words.values()))
+        """None for the stray words of a column of numbers."""
+        stray = self.column.numeric and self.numbers.size > MOST_GRADES
+        return [] if stray else sorted(set(self.column.words.values()))
 
     @property
     def distinct(self) -> int:
@@ -62,7 +69,7 @@ class Candidate:
     @property
     def is_count(self) -> bool:
         whole = np.all((self.numbers >= 0) & (self.numbers == self.numbers.round()))
-        return bool(self.numbers.size and whole and not self.labels)
+        return bool(self.numbers.size and whole and not self.labels and self.column.unit != "%")
 
     @cached_property
     def is_measured(self) -> bool:
@@ -87,6 +94,25 @@ class Candidate:
     @property
     def is_demand(self) -> bool:
         return self._says(_DEMAND) and not is_im_name(self.name)
+
+    @property
+    def is_drift(self) -> bool:
+        return bool(re.search("drift|idr|sdr|pid", self.name.lower()))
+
+    @property
+    def flags_failure(self) -> bool:
+        return self._says(_FAILURE) and not self._says(_DENIAL)
+
+    @property
+    def is_margin(self) -> bool:
+        """Whether it may fall with damage."""
+        return not self.is_demand or self._says(_MARGIN)
+
+    @property
+    def part_of(self) -> str:
+        """What the columns of one demand share, whatever their storey or direction."""
+        words = [word for word in self.words if not _DIRECTION.fullmatch(word)]
+        return "".join(words) if words and words != self.words else stem(self.name)
 
     @property
     def is_discrete(self) -> bool:

@@ -11,8 +11,9 @@ import numpy as np
 
 from fragilis.analyses import columns, registry
 from fragilis.analyses.curves.damage.survey import numbered_order
+from fragilis.analyses.curves.damage.tallies import count_column
 from fragilis.analyses.curves.diagnosis import Sample, structures
-from fragilis.analyses.curves.flags import Flag, flags_in
+from fragilis.analyses.curves.flags import Flag, flags_in, meaning
 from fragilis.analyses.curves.repeats import find_repeats, labels_of
 from fragilis.analyses.curves.suggestions.roles import Candidate
 from fragilis.analyses.curves.worst import parts_in
@@ -49,8 +50,25 @@ def suggest(table: Table, im: str | None = None, demand: str | None = None) -> l
 
     A long table is judged by a sample of its rows.
     """
+    return [
+        Suggestion(reason=reason, spec=spec)
+        for reason, tried in _tried(table, im, demand)
+        for spec in islice((spec for spec, refusal in tried if not refusal), 1)
+    ]
+
+
+def refused(table: Table, im: str | None = None, demand: str | None = None) -> Suggestion | None:
+    """Where none is suggested: the likeliest spec, with the cause of its refusal as the reason."""
+    causes = ((spec, refusal) for _, tried in _tried(table, im, demand) for spec, refusal in tried)
+    return next((Suggestion(reason=cause, spec=spec) for spec, cause in causes if cause), None)
+
+
+def _tried(
+    table: Table, im: str | None, demand: str | None
+) -> Iterator[tuple[str, Iterator[tuple[Fields, str | None]]]]:
+    """Each option's reason, and its specs with why they would be refused."""
     if any(warning.code == "layout_evident" for warning in table.warnings):
-        return []
+        return
     im, demand = (name and table.column(name).name for name in (im, demand))
     used = [c for k, c in enumerate(table.columns) if k < _MOST_COLUMNS or c.name in (im, demand)]
     table = replace(table, columns=used)
@@ -60,18 +78,15 @@ def suggest(table: Table, im: str | None = None, demand: str | None = None) -> l
         table = table.take(np.unique(starts[:, None] + np.arange(most // 10)))
     datasets = InMemory({("dataset", "table"): table})
 
-    def accepted(spec: Fields) -> bool:
+    def refusal(spec: Fields) -> str | None:
         try:
             registry.check(registry.parse(spec | {"dataset": "table"}), datasets)
-        except InputError:
-            return False
-        return True
+        except InputError as error:
+            return str(error)
+        return None
 
-    return [
-        Suggestion(reason=reason, spec=spec)
-        for reason, specs in _options(table, im, demand)
-        for spec in islice(filter(accepted, specs), 1)
-    ]
+    for reason, specs in _options(table, im, demand):
+        yield reason, ((spec, refusal(spec)) for spec in specs)
 
 
 def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iterator[_Option]:
@@ -84,9 +99,8 @@ def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iter
         yield from _runs(table, ims, [c for c in every if c.name == demand_name], every)
         return
     others = [c for c in every if not c.im_merit and all(c is not im for im in ims)]
-    tallies = [c for c in others if c.is_tally]
-    of_grades = ims and tallies[1:] and len({stem(c.name) for c in tallies}) == 1
-    if of_grades and (spec := _tallied(ims[0], tallies, others)):
+    tallies = _tallies(others)
+    if ims and tallies[1:] and (spec := _tallied(ims[0], tallies, others)):
         yield "counts of each grade of damage", [spec]
         return
     if ims and (stripes := list(_stripes(table, ims[0], others))):
@@ -102,7 +116,7 @@ def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iter
     if ims and demands:
         yield from _runs(table, ims, demands, every)
     if ims and grades:
-        yield _damage(ims, grades, others)
+        yield _damage(table, ims, grades, others)
     if not (demands or grades) and (capacities := [c for c in every if c.is_capacity]):
         yield (
             "the IM at which each record failed",
@@ -110,12 +124,35 @@ def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iter
         )
 
 
+def _tallies(others: list[Candidate]) -> list[Candidate]:
+    """Columns that count the items of one grade each, from the lowest."""
+    counts = [c for c in others if c.is_count and c.numbers[-1] > 0]
+    named = [c for c in counts if folded(c.name) in _SCALE]
+    if named[1:] and any(c.numbers[-1] > 1 for c in named):
+        return sorted(named, key=lambda c: _SCALE.index(folded(c.name)))
+    outcomes = {meaning(c.name): c for c in counts if c.numbers[-1] > 1}
+    if {("collapse", True), ("collapse", False)} <= outcomes.keys():
+        return [outcomes["collapse", True], outcomes["collapse", False]]
+    alike = [c for c in others if c.is_tally]
+    return alike if len({stem(c.name) for c in alike}) == 1 else []
+
+
 def _unnamed_im(every: list[Candidate]) -> list[Candidate]:
-    """The column that a named response follows most closely, or else the first."""
-    usable = [c for c in every if c.is_measured and c.numbers[0] >= 0]
+    """The column that a named response follows most closely, or else the first. Among many
+    columns, such as a design's parameters, it must follow closely."""
+    usable = [c for c in every if c.is_measured and c.numbers[0] >= 0 and c.distinct > 2]
     usable = [c for c in usable if not (c.is_grade or c.is_demand or c.is_probability)]
-    response = next((c for c in every if c.is_demand or c.is_grade), None)
-    return sorted(usable, key=lambda c: -abs(response.correlation(c)) if response else 0)[:1]
+    responses = sorted(
+        (c for c in every if c.is_demand or c.is_grade), key=lambda c: not c.is_drift
+    )
+    response = next(iter(responses), None)
+    if response is None:
+        return usable[:1]
+    closeness = {c.name: response.correlation(c) for c in usable}
+    if response.is_margin:
+        closeness = {name: abs(correlation) for name, correlation in closeness.items()}
+    usable = [c for c in usable if len(usable) <= _MOST_IMS or closeness[c.name] > 2 * _RELATED]
+    return sorted(usable, key=lambda c: -closeness[c.name])[:1]
 
 
 def _on(im: Candidate) -> Fields:
@@ -168,10 +205,23 @@ def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[_
         if c.is_probability or not reversals(groups, levels, c.column.values)
     ]
     if any(c.is_probability or c.numbers[-1] > whole[c.name] / 2 for c in shares):
+        if runs := [c for c in trials if c.is_trials and c.numbers[-1] > 1]:
+            derive = {
+                f"{c.name} count": f"round(`{c.name}` * `{runs[0].name}` / {whole[c.name]})"
+                for c in shares[:10]
+            }
+            failures = [*derive] if len(derive) > 1 else next(iter(derive))
+            spec = start | {"trials": runs[0].name, "failures": failures}
+            yield (
+                "shares of failures at each level",
+                [spec | {"derive": start.get("derive", {}) | derive}],
+            )
         yield "probabilities at each level", [start | {"probability": _one_or_all(shares[:10])}]
 
 
-def _damage(ims: list[Candidate], grades: list[Candidate], others: list[Candidate]) -> _Option:
+def _damage(
+    table: Table, ims: list[Candidate], grades: list[Candidate], others: list[Candidate]
+) -> _Option:
     im, grade = max(
         ((im, grade) for im in ims for grade in grades),
         key=lambda pair: abs(pair[1].correlation(pair[0])),
@@ -179,21 +229,21 @@ def _damage(ims: list[Candidate], grades: list[Candidate], others: list[Candidat
     spec = {"kind": "damage", **_on(im), "grade": grade.name}
     if classes := [c.name for c in others if c.is_class]:
         spec["by"] = classes[0]
-    if counts := [c.name for c in others if c.is_trials or folded(c.name) == "count"]:
-        spec["count"] = counts[0]
+    if count := count_column(table, im.name, grade.name, classes[0] if classes else None):
+        spec["count"] = count.name
     orders: list[list[Any]] = []
     if grade.labels and {*map(folded, grade.labels)} <= {*_SCALE}:
         orders.append(sorted(grade.labels, key=lambda label: _SCALE.index(folded(label))))
     elif grade.distinct == 2 and not numbered_order(grade.labels):  # it may flag survival
         both = grade.labels or grade.numbers.tolist()
-        orders += [both[::-1], both]
+        orders += [both] if grade.flags_failure and not grade.labels else [both[::-1], both]
     return "observed grades of damage", [spec, *(spec | {"order": order} for order in orders)]
 
 
 def _runs(
     table: Table, ims: list[Candidate], demands: list[Candidate], every: list[Candidate]
 ) -> Iterator[_Option]:
-    drifts = [c for c in demands if re.search("drift|idr|sdr|pid", folded(c.name))]
+    drifts = [c for c in demands if c.is_drift]
     demand = max(drifts or demands, key=lambda c: abs(c.correlation(ims[0])))
     related = [abs(demand.correlation(im)) for im in ims]  # owners put their own IM first
     im = next(im for im, r in zip(ims, related, strict=True) if r >= 0.75 * max(related))
@@ -201,8 +251,11 @@ def _runs(
     values = np.abs(demand.column.values)
     if not demand.numbers.size:
         return
-    peaks = [c for c in demands if stem(c.name) == stem(demand.name)]
-    if peaks[1:] or demand.numbers[0] < 0:
+    peaks = [c for c in demands if c.part_of == demand.part_of]
+    if any(columns.negative_code(c.column.values) is not None for c in peaks):
+        demand = next(c for c in peaks if columns.negative_code(c.column.values) is not None)
+        spec["demand"] = demand.name  # which is refused, and says why
+    elif peaks[1:] or demand.numbers[0] < 0:
         name = "peak" if peaks[1:] else demand.name
         pattern = re.sub(r"\d+", "*", demand.name)
         matching = [c for c in every if fnmatchcase(c.name.casefold(), pattern.casefold())]
@@ -226,7 +279,7 @@ def _runs(
         spec |= flag.fields | ({"derive": derive} if derive else {})
         flagged |= flag.rows
     finished = replace(demand.column, values=np.where(flagged, np.nan, demand.column.values))
-    if Candidate(finished).correlation(im) < -_RELATED:
+    if demand.is_margin and Candidate(finished).correlation(im) < -_RELATED:
         spec["fails"] = "below"
     rows = rows[np.isfinite(column.values[rows])]
     damage = np.where(flagged[rows], np.inf, 1 / values[rows] if "fails" in spec else values[rows])
