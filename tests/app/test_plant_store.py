@@ -18,7 +18,7 @@ from fragilis_app.store.pages import Paging
 from fragilis_app.store.plants import quantifying, standing, versions
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope
-from fragilis_workers.runner import _compute
+from fragilis_workers.runner import _compute, run_next
 from tests.app.test_removal import age, publish, upload, work
 from tests.risk.hazards import LEVELS, closed_form
 
@@ -46,6 +46,12 @@ def store(scope, text):
 
 def put(scope, name="unit", **fields):
     return versions.publish(scope, name, PlantSpec(**PLANT | fields), Settings())[1]
+
+
+def settle(db):
+    quantifying.catch_up(db)
+    while run_next(db, Settings(), leases.Pool("pool", 1), lambda: True):
+        quantifying.catch_up(db)
 
 
 @pytest.fixture
@@ -158,7 +164,7 @@ def test_one_equipment_list_never_overrules_another(db, scope, hazard):
         components.publish_changed(scope, published_list(wanted, submission.Stored(scope)))
 
     def check(name, median, *codes):
-        quantifying.catch_up(db), work(db)
+        settle(db)
         plant = standing.get(scope, name)
         assert plant.annual_frequency.value == pytest.approx(frequency(median), rel=2e-3)
         assert [warning.code for warning in plant.warnings] == list(codes)
@@ -167,8 +173,19 @@ def test_one_equipment_list_never_overrules_another(db, scope, hazard):
     for name, median in (("strong", 0.9), ("weak", 0.6)):
         put(scope, name, hazard=hazard, equipment=lists[median], events={})
     check("strong", 1.1, "rows_replaced"), check("weak", 0.6, "lists_differ")
+    publish_list(0.9)
+    check("strong", 1.1, "rows_replaced")
     publish_list(0.6)
     check("strong", 0.9, "lists_differ"), check("weak", 0.6)
+
+
+def test_one_refit_for_two_plants_different_rows_is_doubted(db, scope, hazard):
+    for median in (0.9, 0.6):
+        rows = f"name,median PGA (g),beta_r,beta_u,event\nfan,0.5,0.4,0,b\nCST,{median},0.4,0,a\n"
+        put(scope, f"unit {median}", hazard=hazard, equipment=store(scope, rows), events={})
+    settle(db), refit(scope, "CST", 1.1), settle(db)
+    for plant in standing.every(scope):
+        assert [warning.code for warning in plant.warnings] == ["rows_replaced", "name_shared"]
 
 
 def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):

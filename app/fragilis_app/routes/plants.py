@@ -152,7 +152,8 @@ def export_plant(
     """Of the result that stands. The header `Fragilis-Stale` says whether that is out of date."""
     plant = standing.with_result(caller, name)
     job = finished(caller, plant.job)
-    job = replace(job, origin=f"{_described(plant)} {job.origin}")
+    result = job.result.model_copy(update={"warnings": plant.warnings})
+    job = replace(job, result=result, origin=f"{_described(plant)} {job.origin}")
     reply = download(job.export(format, options), format, plant.job)
     reply.headers["Fragilis-Stale"] = str(plant.stale).lower()
     return reply

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import func, select, update
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, defer
 
 from fragilis import stored
 from fragilis.analyses.risk.components import Published
@@ -49,16 +49,23 @@ def publish(scope: Scope, name: str, about: Published, curve: Fragility) -> Comp
 def publish_changed(
     scope: Scope, listed: Mapping[str, tuple[Published, Fragility]]
 ) -> list[Component]:
-    """All or none. One that is as it was keeps its version."""
+    """All or none. One that is as it was keeps its version, and so does a refit of such a row."""
     curves = {name: stored.dump(curve) for name, (_, curve) in listed.items()}
-    current = select(ComponentRow).where(
-        ComponentRow.project == scope.project, ComponentRow.current
+    every = select(ComponentRow).where(
+        ComponentRow.project == scope.project, ComponentRow.name.in_(listed)
     )
+    every = every.options(defer(ComponentRow.curve)).order_by(ComponentRow.version)
     with scope.db.writing() as session:
         scope.db.lock(session, f"components {scope.project}")
-        components = {row.name: _component(row) for row in session.scalars(current)}
+        history = [_component(row) for row in session.scalars(every)]
+        components = {version.name: version for version in history if version.current}
+        rows = {v.name: v.source["curve"] for v in history if "equipment" in v.source}
         for name, (about, _) in listed.items():
-            if name not in components or _substance(components[name]) != _substance(about):
+            now = components.get(name)
+            refitted = now and "equipment" not in now.source
+            if refitted and rows.get(name) == about.source["curve"]:
+                continue
+            if now is None or refitted or _substance(now) != _substance(about):
                 components[name] = _add_version(session, scope, name, about, curves[name])
                 scope.audit(session, "publish component", name)
     return [components[name] for name in listed]

@@ -119,7 +119,7 @@ export async function plant({ params, current }) {
     top, box, place, tiles(shown), doubts,
     h("div.grid", {}, shaking(parts, shown, params, code), mayWrite() && whatIf(shown, result)),
     mayWrite() && spec.equipment && (!parts.length || shown.warnings.some(({ code }) => ["lists_differ", "rows_replaced"].includes(code))) && h("div.row", {}, button("Publish its equipment", box, publish),
-      h("small", {}, "Each row becomes a component, in place of any of its name. It can then be refitted, and shows after an earthquake.")),
+      h("small", {}, "Each new or changed row becomes a component. It can then be refitted, and shows after an earthquake.")),
     h("div.grid", {}, drivers(shown), [view.charts.deaggregation, view.charts.curves, moved].filter(Boolean).map((drawn) => card("", chart(drawn)))),
     trees(shown.job, result), history(past.items), notes,
     h("div.row", {}, exports.button("Report", "report"), exports.button("Excel", "xlsx"), link(`#/jobs/${shown.job}`, "The whole result")), exports.answer,

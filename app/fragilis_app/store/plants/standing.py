@@ -8,17 +8,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from fragilis.analyses.risk.plants import Change, Figures
-from fragilis.schema import Notice, listing
 from fragilis_app.errors import ConflictError
-from fragilis_app.store.models import (
-    ACTIVE,
-    ComponentRow,
-    PlantComponentRow,
-    PlantRow,
-    QuantificationRow,
-)
+from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
 from fragilis_app.store.pages import Page, Paging, page
 from fragilis_app.store.plants import queries
+from fragilis_app.store.plants.clashes import names_shared, rows_kept
 from fragilis_app.store.scope import Scope
 
 
@@ -125,27 +119,10 @@ def _plant(session: Session, row: PlantRow) -> Plant | None:
         "pending_job": None if latest.figures else latest.job_id,
         "error": None if behind or status in ACTIVE else error,
     }
-    shown["warnings"] += _rows_kept(session, row, latest)
+    replaced = any(warning["code"] == "rows_replaced" for warning in shown["warnings"])
+    shown["warnings"] += rows_kept(session, row, latest)
+    shown["warnings"] += names_shared(session, row, latest) if replaced else []
     return row.shown(Plant, **shown)
-
-
-def _rows_kept(session: Session, plant: PlantRow, latest: QuantificationRow) -> list[Notice]:
-    """For the published components that the last job was not given in place of their rows."""
-    published = select(PlantComponentRow.name).where(
-        PlantComponentRow.plant_id == plant.id,
-        PlantComponentRow.seen > 0,
-        ComponentRow.project == plant.project,
-        ComponentRow.name == PlantComponentRow.name,
-        ComponentRow.current,
-    )
-    if not (kept := set(session.scalars(published)) - json.loads(latest.components).keys()):
-        return []
-    message = (
-        f"another equipment list has published other figures for {listing(map(repr, sorted(kept)))}"
-        ", and the plant keeps to its own. If that list is the newer, give it to the plant; if it "
-        "is the older, publish the plant's; if it is another plant's, give the rows other names"
-    )
-    return [Notice(code="lists_differ", message=message)]
 
 
 def awaited(row: PlantRow, job_id: str) -> Plant:
