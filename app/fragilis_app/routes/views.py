@@ -51,6 +51,7 @@ class LeadingFigures(Model):
     median: Estimate | None
     beta: Estimate | None
     hclpf: float | None
+    group: dict[str, Any] | None
 
 
 class GroupView(Model):

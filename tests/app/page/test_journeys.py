@@ -90,3 +90,13 @@ def test_two_rounds_of_a_study(page, embedded):
     upload(page.locator(".drop"), ("other.csv", b"record,drift (%)\nGM0001,1\n"))
     expect(page.locator(".question")).to_contain_text("unit of 'drift'")
     page.refusals = ["422"]
+
+
+def test_more_runs_are_planned_for_the_group_that_is_shown(page, embedded):
+    runs = embedded.upload(RUNS.assign(model=["A", "B"] * 120).to_csv(index=False).encode())
+    spec = {"kind": "fragility", "im": "PGA", "demand": "ductility", "thresholds": [4]}
+    job = embedded.submit(spec | {"dataset": runs["id"], "by": "model"})
+    page.goto(f"/#/jobs/{job['id']}")
+    press(page, "model=A")
+    press(page, "Plan more runs")
+    expect(page.locator("pre").first).to_contain_text('"where":{"model":"A"}')

@@ -79,7 +79,7 @@ async function ended(job) {
   // A lone chart has a narrow table beside it.
   if (pictures.length === 1 && view.tables[0]?.headers.length <= 5) pictures.push(tables.shift());
   const { width, ...charts } = view.charts;
-  const next = curves && mayWrite() && nextSteps(job);
+  const next = curves && mayWrite() && nextSteps(job, view.curves);
   const apart = (note) => warnings(view.warnings.filter(({ severity }) => (severity === "note") === note));
   const { doubts, notes, ...lead } = curves
     ? curveParts({ ...view, charts }, { below: pictureFiles, onchoose: next.offer })
@@ -109,7 +109,7 @@ async function ended(job) {
 }
 
 // It is told, by `offer`, which curves are shown.
-function nextSteps(job) {
+function nextSteps(job, every) {
   const [curve, box] = [h("select"), alertBox()];
   const choosing = field("With the curve", curve);
   function offer(curves) {
@@ -125,12 +125,16 @@ function nextSteps(job) {
   });
   const publishing = h("form.stack.tight", { onsubmit, hidden: true }, field("Component", name), field("Hazard, if any", hazard), h("div.row", {}, h("button.primary", {}, "Publish")));
   const { dataset: runs, im, demand, thresholds, derive, where, fails, collapse, collapse_above, unconverged, unconverged_as } = stated(job.spec);
-  const study = { kind: "study", runs, im, demand, thresholds, derive, where, fails, collapse, collapse_above, unconverged, unconverged_as };
+  const study = () => {
+    const { group } = every.find(({ name }) => name === curve.value);
+    const [rows, pool] = [group ? { ...where, ...group } : where, job.spec.library ?? undefined];
+    return { kind: "study", runs, pool, im, demand, thresholds, derive, where: rows, fails, collapse, collapse_above, unconverged, unconverged_as };
+  };
   return Object.assign(card("Next steps", choosing,
     h("div.row", {},
       button("Annual risk", box, () => (location.hash = formOf({ kind: "risk", curve: reference() }))),
       button("Publish as a component", box, () => ((publishing.hidden = false), name.focus())),
-      job.kind === "fragility" && h("a.button", { href: formOf({ ...study, pool: job.spec.library ?? undefined }) }, "Plan more runs")),
+      job.kind === "fragility" && button("Plan more runs", box, () => (location.hash = formOf(study())))),
     publishing, box), { offer });
 }
 
