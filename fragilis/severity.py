@@ -12,7 +12,7 @@ _OF_READING = (
     *("files_skipped", "lines_skipped", "no_header", "repeated_names", "row_names"),
     *("sheet_chosen", "dt_not_used", "unit_not_used", "vertical_left_out", "records_scaled"),
     *("unmatched_records", "unit_converted", "events_without_probability", "events_unused"),
-    *("encoding_guessed", "names_filled", "percent_cells"),
+    *("encoding_guessed", "filled_down", "percent_cells"),
     "saturated_levels",  # `hazard_starts_high` says where they would have mattered
 )
 _OF_STUDIES = (

@@ -113,7 +113,7 @@ def _filled_down(column: Column, warnings: list[Notice]) -> Column:
         f"{column.name!r} names each record only in its first row, as merged cells do; the "
         f"{counted(int(blank.sum()), 'blank')} took the name above them"
     )
-    warnings.append(Notice(code="names_filled", message=message))
+    warnings.append(Notice(code="filled_down", message=message))
     return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size))))
 
 

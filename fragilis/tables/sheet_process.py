@@ -51,10 +51,11 @@ def _read(
     if best is None:
         return {"sheets": names, "found": bool(choices)}
     read = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in tables or [best]}
+    merged = {sheet.name: sheet.merged_cell_ranges or [] for sheet in tables or [best]}
     percent: dict[str, list[tuple[int, int]]] = {}
     with contextlib.suppress(zipfile.BadZipFile, KeyError, ValueError):  # not xlsx
         percent = _shown_in_percent(zipfile.ZipFile(io.BytesIO(data)), list(read))
-    return {"sheets": names, "filled": filled, "rows": read, "percent": percent}
+    return {"sheets": names, "filled": filled, "rows": read, "percent": percent, "merged": merged}
 
 
 def _shown_in_percent(book: zipfile.ZipFile, sheets: list[str]) -> dict[str, list[tuple[int, int]]]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fragilis.errors import InputError
 from fragilis.measures.units import split_header, unit_of
-from fragilis.schema import Notice, listing
+from fragilis.schema import Notice, counted, listing
 from fragilis.tables.apart import output_of
 from fragilis.tables.blocks import table_width
 from fragilis.tables.body import Body, sift
@@ -88,9 +88,24 @@ def _grid(book: Any, options: ReadOptions, reading: Reading) -> Grid:
     head = [row[:width] for row in head]
     layout = find_layout(head, options.header_row, comments=False)
     beside += _as_shown(rows, book["percent"].get(reading.sheet, []), head[: layout.start])
+    beside += _unmerged(rows, book["merged"][reading.sheet], layout.start, len(head[0]))
     cells = [cells_of([row[k] for row in rows[layout.start :]]) for k in range(len(head[0]))]
     grid, _ = sift(head, layout, Body(cells, [pd.isna(column) for column in cells]), reading)
     return replace(grid, warnings=grid.warnings + beside)
+
+
+def _unmerged(
+    rows: list[list[Any]], merged: list[list[list[int]]], start: int, width: int
+) -> list[Notice]:
+    """A cell that is merged down a column holds its value in the first of its rows alone."""
+    filled = 0
+    for (top, column), (bottom, last) in merged:
+        if start <= top < len(rows) and column == last < width and rows[top][column] != "":
+            for row in rows[top + 1 : bottom + 1]:
+                if any(cell != "" for cell in row[:width]):
+                    row[column], filled = rows[top][column], filled + 1
+    message = f"merged cells gave their values to {counted(filled, 'more cell')} below them"
+    return [Notice(code="filled_down", message=message)] if filled else []
 
 
 def _as_shown(

@@ -34,3 +34,14 @@ def test_a_cell_that_shows_a_percentage_is_read_so_under_a_header_in_percent():
     table = fragilis.read_table(file.getvalue())
     assert [column.cells() for column in table.columns[1:]] == [[2.34, 3.1], [0.5, 0.25]]
     assert [warning.code for warning in table.warnings] == ["percent_cells"]
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["Sa", "drift"], [0.2, 1], [None, 2], [0.4, 3], [None, 4], [None, 5]):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3"), book.active.merge_cells("A4:A5")
+    book.save(file)
+    table = fragilis.read_table(file.getvalue())
+    assert table.column("Sa").cells() == [0.2, 0.2, 0.4, 0.4, None]
+    assert [warning.code for warning in table.warnings] == ["filled_down"]

@@ -13,6 +13,10 @@ from fragilis_app.cli.run import AsJson, Extra, Outputs, run_and_show, settings
 _FILE = "Reading the file"
 _READING = ("sheet", "decimal", "separator", "encoding", "header_row", "layout", "levels")
 _UNLESS = " Unless the table suggests it."
+_NO_JOB = (
+    "No job is evident from the columns {}. For a row for each run, name them with the options "
+    "below. For other tables give --set kind=stripes, damage or ida, and its fields with --set."
+)
 
 
 def thresholds_of(given: list[str]) -> dict[str, Any] | list[Any]:
@@ -43,6 +47,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         return files
     from fragilis.analyses.curves.suggestions.specs import refused, suggest
     from fragilis.local import read_table
+    from fragilis.schema import listing
 
     table = read_table(files, **_reading(context))
     named = {role: str(typed.get(role) or fields.get(role) or "") for role in ("im", "demand")}
@@ -58,6 +63,8 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         raise InputError(evident[0].replace("give layout=", "give --layout "))
     elif not suggestions and (nearest := refused(table, **named)):
         raise InputError(nearest.reason)
+    else:
+        typer.echo(_NO_JOB.format(listing((repr(c.name) for c in table.columns), 20)), err=True)
     return files
 
 

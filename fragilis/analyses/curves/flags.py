@@ -130,6 +130,11 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
     try:
         marked = table.flags(name)
     except InputError:
+        # C may be for collapsed or for converged, and a code for anything, so they are not used.
+        both = sorted({*column.labels()} - {""}) if codes.size <= 2 else []
+        if both == ["C", "NC"] or (len(both) == codes.size == 2 and codes[0] == 0):
+            marks = "C" if both[0] == "C" else both[1]
+            yield Flag(name, "failure", np.array(column.labels()) == marks, {})
         words = set(column.words.values())
         for word in sorted(words) if len(words) <= _MOST_WORDS else ():
             if (says := meaning(word)) and not says[1]:

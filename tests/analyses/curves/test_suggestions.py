@@ -84,6 +84,34 @@ CASES = [
         {"PGA": IM, "Complete": K // 2, "None": 20 - K, "Slight": K - K // 2, "Total": 20},
         {"count": ["None", "Slight", "Complete"]},
     ),
+    (
+        {"PGA": IM, "Housing stock": 20, "DS1": K - K**2 // 20, "DS2": K**2 // 20},
+        {"count": ["undamaged", "DS1", "DS2"]},
+    ),
+    (
+        {"PGA": IM, "Buildings": 40, "D0": 1 - P, "D1": P - P**3, "D2": P**3},
+        {"count": ["undamaged", "D1 count", "D2 count"]},
+    ),
+    ({"PGA": IM, "DS1": P - P**3, "DS2": P**3}, {"probability": ["DS1 or worse", "DS2 or worse"]}),
+    (
+        {"PGA": IM, "n": 20 * 3 ** np.arange(6)[::-1], "≥DS1": K * 3 ** np.arange(6)[::-1]},
+        {"failures": "≥DS1"},
+    ),
+    (
+        {"Sa": IM, "Non-collapse cases": 20 - K, "Collapse cases": K},
+        {"count": ["Non-collapse cases", "Collapse cases"]},
+    ),
+    ({"Sa": IM, "Records": 200, "Collapse rate": 5 * K}, {"failures": "Collapse rate count"}),
+    ({"Sa": IM, "Tested": 20, "Passed": 20 - K}, {"derive": {"failed": "`Tested` - `Passed`"}}),
+    (
+        {"PGA": RUNS.PGA, "IDR 1st floor": RUNS.drift, "IDR_roof": -RUNS.drift},
+        {"derive": {"peak": "max(abs(`IDR 1st floor`), abs(`IDR_roof`))"}},
+    ),
+    ({"PGA": RUNS.PGA, "Residual drift": RUNS.PGA / 99, "θmax": RUNS.drift}, {"demand": "θmax"}),
+    (
+        STEPS.assign(PGA=1 + STEPS.record / 9, SF=STEPS.PGA / (1 + STEPS.record / 9)),
+        {"kind": "ida", "derive": {"PGA": "`PGA` * `SF`"}},
+    ),
     (TALLY, {"kind": "damage", "count": "No. of houses"}),
 ]
 
@@ -154,3 +182,13 @@ def test_percentages_are_no_counts():
     spec = {"kind": "stripes", "im": "Sa", "trials": "n", "failures": "Collapses"}
     with pytest.raises(fragilis.InputError, match="is in %"):
         fragilis.run(spec | {"dataset": table})
+
+
+def test_a_survey_without_its_undamaged_and_a_status_in_code_are_doubted():
+    table = pd.DataFrame({"PGA": IM, "DS1": 1 + K - K**2 // 20, "DS2": K**2 // 20})
+    spec = {"kind": "damage", "im": "PGA", "count": ["DS1", "DS2"]}
+    assert "no_undamaged" in codes(fragilis.run(spec | {"dataset": table}).result)
+    for sound, marked in (("NC", "C"), (0, 2)):
+        runs = RUNS.assign(Status=[sound, sound, marked] * 20)
+        result = fragilis.fit(runs, im="PGA", demand="drift", thresholds=[0.01]).result
+        assert "flag_unused" in codes(result)

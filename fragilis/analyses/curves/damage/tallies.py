@@ -6,6 +6,7 @@ import numpy as np
 
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
+from fragilis.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.schema import Notice
 from fragilis.tables.columns import counts_rows
@@ -16,15 +17,29 @@ _HOW_MANY = "(n|no|num|number|count)(of)?"
 _FAILURES = re.compile(
     rf"({_HOW_MANY})?(fail(ed|ures?|s)?|collapse[sd])(count)?|{_HOW_MANY}(collapse|damaged?)"
 )
-_ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|units)"
+_ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|bldgs|units)"
 _TOTAL = re.compile(rf"{_HOW_MANY}|({_HOW_MANY}|total)?{_ITEMS}")
-_COUNT = re.compile(rf"count|qty|quantity|freq(uency)?|n|{_HOW_MANY}{_ITEMS}")
+_COUNT = re.compile(r"count|qty|quantity|freq(uency)?")
+_DAMAGED = re.compile(r"(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate")
 _NO_COUNT = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
 _TALLY = 1.5  # rows for each level
 
 
 def _says(pattern: re.Pattern[str], column: Column) -> bool:
     return bool(pattern.fullmatch(re.sub(r"\W", "", folded(column.name))))
+
+
+def lacks_undamaged(lowest: str) -> bool:
+    """By the name of the lowest grade."""
+    return bool(_DAMAGED.fullmatch(folded(lowest)))
+
+
+def is_total(column: Column, tallied: Floats, im: Floats) -> bool:
+    """By its content: what it has over the tallied grades dwindles as the shaking grows."""
+    if not (np.all(column.values >= tallied) and np.all(column.values > 0)) or np.isnan(im).any():
+        return False
+    rest = (1 - tallied / column.values)[np.argsort(im)]
+    return bool(rest[-1] < min(rest[0] - 0.2, 0.7))
 
 
 def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Column | None:
@@ -44,6 +59,9 @@ def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Co
         return None
     rows = list(zip(*(key.labels() for key in keys), strict=True))
     levels = [row[:-1] for row in rows]
+    of_items = any(counts_rows(column.values) for column in table.columns)  # each has its id
+    if not of_items and (named := [column for column in whole if _says(_TOTAL, column)]):
+        return named[0]
     if len(set(rows)) < len(rows) or len(rows) < _TALLY * len(set(levels)):
         return None
     varied = [c for c in whole if len(set(zip(levels, c.values, strict=True))) > len(set(levels))]
@@ -54,7 +72,18 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
     counts = [table.column(name) for name in columns.names_of(spec.count)]
     totals = [c for c in table.columns if c.numeric and _says(_TOTAL, c)]
     if not spec.grade:
-        return _short_of([c for c in totals if all(c is not k for k in counts)], counts)
+        tallied, im = np.sum([c.values for c in counts], axis=0), table.numbers(spec.im)
+        unnamed = lacks_undamaged(counts[0].name)
+        totals += [c for c in table.columns if unnamed and is_total(c, tallied, im)]
+        totals = [c for c in totals if all(c is not k for k in counts)]
+        complete = any(np.array_equal(total.values, tallied) for total in totals)
+        message = (
+            f"the lowest grade, {counts[0].name!r}, counts as undamaged, and has no curve. If the "
+            "undamaged are missing from the table, every curve is wrong; put their column first "
+            "in `count`"
+        )
+        lacking = [Notice(code="no_undamaged", message=message)] * (unnamed and not complete)
+        return _short_of(totals, counts) or lacking
     grade = table.column(spec.grade)
     if not counts and (count := count_column(table, spec.im, spec.grade)):
         message = (

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,20 @@ from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.columns import RECORD, counts_rows
 from fragilis.tables.pairs import is_im_name
 from fragilis.tables.table import Column
-from fragilis.text import stem
+from fragilis.text import folded, stem
 
+Fields = dict[str, Any]
+Option = tuple[str, list[Fields]]
+"""A reason, and specs of which the first that would be accepted is suggested."""
+
+RELATED = 0.3  # the least rank correlation of an IM and a response that no name vouches for
+SCALE = (
+    *("none", "no", "nodamage", "nocollapse", "undamaged", "intact", "pass", "passed", "survived"),
+    *("ok", "green"),
+    *("negligible", "affected", "slight", "light", "minor", "yellow", "moderate", "major"),
+    *("substantial", "heavy", "severe", "extensive", "veryheavy", "red", "partialcollapse"),
+    *("complete", "fail", "failed", "collapse", "collapsed", "destroyed"),
+)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 # Each is sought as a whole word of a name: `max_drift` and `MaxDrift` both have `drift`.
 _IM = re.compile(r"pg[avd]|p?sa|sat|avgsa|im|iml|intensity|mmi|depth|wind|gust|surge|inundation")
@@ -25,10 +38,17 @@ _DEMAND = re.compile(
     r"|curvature|settlement|stress|shear|moment|response|accel(eration)?|dcr|fs|fos|safety"
 )
 _MARGIN = re.compile(r"fs|fos|safety|margin|capacity|reserve")
-_DIRECTION = re.compile(r"[xy]|ns|ew|dir|direction|long(itudinal)?|trans(verse)?")
+_PLACE = re.compile(
+    r"[xynsewfl]|ns|ew|dir(ection)?|long(itudinal)?|trans(v|verse)?|max|min|peak|pos|neg|st|nd|rd"
+    r"|th|gf|ground|first|second|third|top|roof|floor|stor(e?y)|level"
+)
+_RESIDUAL, _SHARE = re.compile(r"res(id(ual)?)?|ridr?"), re.compile(r"percent(age)?|pct|rate|share")
 _GRADE = re.compile(r"ds|dg|dl|damaged?|grade|fail(ed|ure|s)?|collapsed?|outcome|surviv(ed|al)")
 _FAILURE, _DENIAL = re.compile(r"damaged?|fail(ed|ure)?|collapsed?"), re.compile(r"no[nt]?|un")
-_TRIALS = re.compile(r"n|num(ber)?|runs|trials|total|analyses|records|gms?|motions|tests|sims")
+_TRIALS = re.compile(
+    r"n|num(ber)?|runs|trials|total|analyses|records|gms?|motions|test(s|ed)|sims|buildings|bldgs"
+    r"|surveyed|inspected"
+)
 _PROBABILITY = re.compile(r"p|pf|pc|poe|prob(ability)?|fragility|fraction|cdf")
 _CLASS = re.compile(r"class|typology|taxonomy|type|archetype")
 _CAPACITY = re.compile(r"capacity|collapse")
@@ -38,6 +58,15 @@ _EARTHQUAKE = re.compile(r"(earthquake|eq|event)(id|name)?")
 @dataclass(frozen=True)
 class Candidate:
     column: Column
+    expression: str | None = None
+    """By which it is derived, if it is not the table's own."""
+
+    def as_im(self) -> Fields:
+        if self.is_log:
+            power = "10 ** " if "log10" in folded(self.name) else "exp"
+            return {"im": "IM", "derive": {"IM": f"{power}(`{self.name}`)"}}
+        derive = {"derive": {self.column.header: self.expression}} if self.expression else {}
+        return {"im": self.name, **derive}
 
     @property
     def name(self) -> str:
@@ -45,7 +74,8 @@ class Candidate:
 
     @cached_property
     def words(self) -> list[str]:
-        name = re.sub(r"(?i)\bno\b\.?\s*of\b", "number of", self.name.replace("_", " "))
+        name = re.sub(r"(?i)^no\b(\.?\s*of\b|\.(?=\s*\w))", "number ", self.name.replace("_", " "))
+        name = re.sub(r"(?i)θ|theta", " drift ", name)
         return [word.lower() for word in _WORD.findall(name)]
 
     def _says(self, pattern: re.Pattern[str]) -> bool:
@@ -69,7 +99,7 @@ class Candidate:
     @property
     def is_count(self) -> bool:
         whole = np.all((self.numbers >= 0) & (self.numbers == self.numbers.round()))
-        return bool(self.numbers.size and whole and not self.labels and self.column.unit != "%")
+        return bool(self.numbers.size and whole and not self.labels and self.whole == 1)
 
     @cached_property
     def is_measured(self) -> bool:
@@ -97,7 +127,22 @@ class Candidate:
 
     @property
     def is_drift(self) -> bool:
-        return bool(re.search("drift|idr|sdr|pid", self.name.lower()))
+        return bool(re.search("drift|idr|sdr|pid", "".join(self.words)))
+
+    @property
+    def is_residual(self) -> bool:
+        return self._says(_RESIDUAL)
+
+    @property
+    def is_scale_factor(self) -> bool:
+        named = "".join(self.words) in ("sf", "scale", "scalefactor", "scalingfactor")
+        return named and self.numbers.size > 1 and self.numbers[0] > 0
+
+    @property
+    def whole(self) -> int:
+        """100 for a column of percentages, and else 1."""
+        share = self._says(_SHARE) and self.numbers.size > 0 and 1 < self.numbers[-1] <= 100
+        return 100 if self.column.unit == "%" or "%" in self.name or share else 1
 
     @property
     def flags_failure(self) -> bool:
@@ -109,10 +154,10 @@ class Candidate:
         return not self.is_demand or self._says(_MARGIN)
 
     @property
-    def part_of(self) -> str:
+    def part_of(self) -> tuple[str, str | None]:
         """What the columns of one demand share, whatever their storey or direction."""
-        words = [word for word in self.words if not _DIRECTION.fullmatch(word)]
-        return "".join(words) if words and words != self.words else stem(self.name)
+        words = [word for word in self.words if not _PLACE.fullmatch(word)]
+        return "".join(words) if self.is_demand else stem(self.name), self.column.unit
 
     @property
     def is_discrete(self) -> bool:
@@ -121,11 +166,13 @@ class Candidate:
 
     @property
     def is_grade(self) -> bool:
-        return self.is_discrete and self._says(_GRADE)
+        spelt = {*map(folded, self.labels)}
+        in_words = spelt <= {*SCALE} and not spelt <= {"no", "ok", "none"}
+        return self.is_discrete and (self._says(_GRADE) or in_words)
 
     @property
-    def is_tally(self) -> bool:
-        return self.is_count and self.numbers[-1] > 1 and self._says(_GRADE)
+    def names_a_grade(self) -> bool:
+        return self._says(_GRADE) or bool(re.fullmatch(r"d\d", folded(self.name)))
 
     @property
     def is_trials(self) -> bool:
@@ -141,7 +188,7 @@ class Candidate:
 
     @property
     def is_capacity(self) -> bool:
-        return self.is_measured and not self.is_discrete and self._says(_CAPACITY)
+        return self.is_measured and not self.is_count and self._says(_CAPACITY)
 
     @property
     def is_record(self) -> bool:

@@ -13,30 +13,20 @@ from fragilis.analyses import columns, registry
 from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import count_column
 from fragilis.analyses.curves.diagnosis import Sample, structures
-from fragilis.analyses.curves.flags import Flag, flags_in, meaning
+from fragilis.analyses.curves.flags import Flag, flags_in
 from fragilis.analyses.curves.repeats import find_repeats, labels_of
-from fragilis.analyses.curves.suggestions.roles import Candidate
+from fragilis.analyses.curves.suggestions.counts import counted
+from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
 from fragilis.analyses.curves.worst import parts_in
 from fragilis.analyses.datasets import InMemory
 from fragilis.curves.dependence import numbered, reversals, trend
 from fragilis.errors import InputError
 from fragilis.schema import Model
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded, stem
-
-Fields = dict[str, Any]
-_Option = tuple[str, list[Fields]]
-"""A reason, and specs of which the first that would be accepted is suggested."""
+from fragilis.text import folded
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 5_000, 200, 300_000
-_MOST_IMS, _MOST_STRIPES = 8, 200
-_RELATED = 0.3  # the least rank correlation of an IM and a response that no name vouches for
-_SCALE = (
-    *("none", "no", "nodamage", "undamaged", "intact", "pass", "passed", "survived", "ok", "green"),
-    *("negligible", "affected", "slight", "light", "minor", "yellow", "moderate", "major"),
-    *("substantial", "heavy", "severe", "extensive", "veryheavy", "red", "partialcollapse"),
-    *("complete", "fail", "failed", "collapse", "collapsed", "destroyed"),
-)
+_MOST_IMS = 8
 
 
 class Suggestion(Model):
@@ -89,7 +79,7 @@ def _tried(
         yield reason, ((spec, refusal(spec)) for spec in specs)
 
 
-def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iterator[_Option]:
+def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iterator[Option]:
     every = [Candidate(column) for column in table.columns]
     ims = sorted((c for c in every if c.im_merit), key=lambda c: -c.im_merit)[:_MOST_IMS]
     ims = [im for im in ims if im.im_merit == ims[0].im_merit]
@@ -99,21 +89,18 @@ def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iter
         yield from _runs(table, ims, [c for c in every if c.name == demand_name], every)
         return
     others = [c for c in every if not c.im_merit and all(c is not im for im in ims)]
-    tallies = _tallies(others)
-    if ims and tallies[1:] and (spec := _tallied(ims[0], tallies, others)):
-        yield "counts of each grade of damage", [spec]
-        return
-    if ims and (stripes := list(_stripes(table, ims[0], others))):
-        yield from stripes
+    if ims and (of_counts := list(counted(table, ims[0], others))):
+        yield from of_counts
         return
     grades = [c for c in others if c.is_grade]
     measured = [c for c in others if c.is_measured and not c.is_discrete]
     demands = [c for c in measured if c.is_demand]
     if ims and not (demands or grades):
-        related = [c for c in others if c.is_measured and c.correlation(ims[0]) > _RELATED]
+        related = [c for c in others if c.is_measured and c.correlation(ims[0]) > RELATED]
         demands = [c for c in related if not c.is_count]
         grades = [] if demands else [c for c in related if c.is_discrete]
     if ims and demands:
+        ims = _scaled(ims, demands[0], every)
         yield from _runs(table, ims, demands, every)
     if ims and grades:
         yield _damage(table, ims, grades, others)
@@ -124,17 +111,16 @@ def _options(table: Table, im_name: str | None, demand_name: str | None) -> Iter
         )
 
 
-def _tallies(others: list[Candidate]) -> list[Candidate]:
-    """Columns that count the items of one grade each, from the lowest."""
-    counts = [c for c in others if c.is_count and c.numbers[-1] > 0]
-    named = [c for c in counts if folded(c.name) in _SCALE]
-    if named[1:] and any(c.numbers[-1] > 1 for c in named):
-        return sorted(named, key=lambda c: _SCALE.index(folded(c.name)))
-    outcomes = {meaning(c.name): c for c in counts if c.numbers[-1] > 1}
-    if {("collapse", True), ("collapse", False)} <= outcomes.keys():
-        return [outcomes["collapse", True], outcomes["collapse", False]]
-    alike = [c for c in others if c.is_tally]
-    return alike if len({stem(c.name) for c in alike}) == 1 else []
+def _scaled(ims: list[Candidate], demand: Candidate, every: list[Candidate]) -> list[Candidate]:
+    """A table may give the IM of the unscaled record, beside the factor that it was run at."""
+    factors = [c for c in every if c.is_scale_factor]
+    if ims[1:] or ims[0].is_log or not factors or 2 * ims[0].distinct > demand.column.values.size:
+        return ims
+    column, factor = ims[0].column, factors[0]
+    with np.errstate(all="ignore"):
+        product = replace(column, values=column.values * factor.column.values)
+    scaled = Candidate(product, f"`{column.name}` * `{factor.name}`")
+    return [scaled] if demand.correlation(scaled) > demand.correlation(ims[0]) + RELATED else ims
 
 
 def _unnamed_im(every: list[Candidate]) -> list[Candidate]:
@@ -151,89 +137,25 @@ def _unnamed_im(every: list[Candidate]) -> list[Candidate]:
     closeness = {c.name: response.correlation(c) for c in usable}
     if response.is_margin:
         closeness = {name: abs(correlation) for name, correlation in closeness.items()}
-    usable = [c for c in usable if len(usable) <= _MOST_IMS or closeness[c.name] > 2 * _RELATED]
+    usable = [c for c in usable if len(usable) <= _MOST_IMS or closeness[c.name] > 2 * RELATED]
     return sorted(usable, key=lambda c: -closeness[c.name])[:1]
-
-
-def _on(im: Candidate) -> Fields:
-    if im.is_log:
-        power = "10 ** " if "log10" in folded(im.name) else "exp"
-        return {"im": "IM", "derive": {"IM": f"{power}(`{im.name}`)"}}
-    return {"im": im.name}
-
-
-def _one_or_all(candidates: list[Candidate]) -> str | list[str]:
-    return [c.name for c in candidates] if candidates[1:] else candidates[0].name
-
-
-def _tallied(im: Candidate, tallies: list[Candidate], others: list[Candidate]) -> Fields | None:
-    """None if the columns may count all that reached each grade, as those of stripes do."""
-    spec: Fields = {"kind": "damage", **_on(im), "count": [c.name for c in tallies]}
-    counts = np.nan_to_num([c.column.values for c in tallies])
-    nested = (np.diff(counts, axis=0) <= 0).all()
-    for total in (c for c in others if c.is_trials):
-        rest = total.column.values - counts.sum(axis=0)
-        if not nested and (rest > 0).any() and not (rest < 0).any():
-            undamaged = {"undamaged": " - ".join(f"`{c.name}`" for c in (total, *tallies))}
-            derive = spec.get("derive", {}) | undamaged
-            return spec | {"derive": derive, "count": [*undamaged, *spec["count"]]}
-    return spec if tallies[0].correlation(im) < 0 else None  # the undamaged grow fewer
-
-
-def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[_Option]:
-    start: Fields = {"kind": "stripes", **_on(im)}
-    groups, levels = np.zeros(len(table), dtype=int), np.nan_to_num(im.column.values)
-    if classes := [c for c in others if c.is_class]:
-        start["by"], groups = classes[0].name, labels_of(classes[0].column, np.arange(len(table)))
-    if numbered(groups, levels).max() + 1 < len(table) or im.numbers.size > _MOST_STRIPES:
-        return
-    counts = [c for c in others if (c.is_count and not c.is_record) or c.is_trials]
-    trials = [c for c in counts if c.is_trials] or [c for c in counts if c.numbers.size == 1]
-    for total in sorted(trials, key=lambda c: -c.numbers[-1])[:1]:
-        within = [c for c in counts if c is not total and np.all(c.numbers <= total.numbers[-1])]
-        rising = [c for c in within if c.is_measured and c.correlation(im) > _RELATED][:10]
-        if rising and total.numbers[-1] > 1:
-            spec = start | {"trials": total.name, "failures": _one_or_all(rising)}
-            yield "counts of failures at each level", [spec]
-            return
-    whole = {c.name: 100 if c.column.unit == "%" else 1 for c in others}
-    shares = [
-        c
-        for c in others
-        if c.is_measured and not c.is_count and c.numbers[0] >= 0 and not c.is_demand
-        if c.numbers[-1] <= whole[c.name] and c.correlation(im) > _RELATED
-        if c.is_probability or not reversals(groups, levels, c.column.values)
-    ]
-    if any(c.is_probability or c.numbers[-1] > whole[c.name] / 2 for c in shares):
-        if runs := [c for c in trials if c.is_trials and c.numbers[-1] > 1]:
-            derive = {
-                f"{c.name} count": f"round(`{c.name}` * `{runs[0].name}` / {whole[c.name]})"
-                for c in shares[:10]
-            }
-            failures = [*derive] if len(derive) > 1 else next(iter(derive))
-            spec = start | {"trials": runs[0].name, "failures": failures}
-            yield (
-                "shares of failures at each level",
-                [spec | {"derive": start.get("derive", {}) | derive}],
-            )
-        yield "probabilities at each level", [start | {"probability": _one_or_all(shares[:10])}]
 
 
 def _damage(
     table: Table, ims: list[Candidate], grades: list[Candidate], others: list[Candidate]
-) -> _Option:
+) -> Option:
     im, grade = max(
         ((im, grade) for im in ims for grade in grades),
         key=lambda pair: abs(pair[1].correlation(pair[0])),
     )
-    spec = {"kind": "damage", **_on(im), "grade": grade.name}
+    spec = {"kind": "damage", **im.as_im(), "grade": grade.name}
     if classes := [c.name for c in others if c.is_class]:
         spec["by"] = classes[0]
     if count := count_column(table, im.name, grade.name, classes[0] if classes else None):
         spec["count"] = count.name
     orders: list[list[Any]] = []
-    if grade.labels and {*map(folded, grade.labels)} <= {*_SCALE}:
-        orders.append(sorted(grade.labels, key=lambda label: _SCALE.index(folded(label))))
+    if grade.labels and {*map(folded, grade.labels)} <= {*SCALE}:
+        orders.append(sorted(grade.labels, key=lambda label: SCALE.index(folded(label))))
     elif grade.distinct == 2 and not numbered_order(grade.labels):  # it may flag survival
         both = grade.labels or grade.numbers.tolist()
         orders += [both] if grade.flags_failure and not grade.labels else [both[::-1], both]
@@ -242,12 +164,13 @@ def _damage(
 
 def _runs(
     table: Table, ims: list[Candidate], demands: list[Candidate], every: list[Candidate]
-) -> Iterator[_Option]:
+) -> Iterator[Option]:
     drifts = [c for c in demands if c.is_drift]
+    drifts = [c for c in drifts if not c.is_residual] or drifts
     demand = max(drifts or demands, key=lambda c: abs(c.correlation(ims[0])))
     related = [abs(demand.correlation(im)) for im in ims]  # owners put their own IM first
     im = next(im for im, r in zip(ims, related, strict=True) if r >= 0.75 * max(related))
-    spec: Fields = _on(im) | {"demand": demand.name}
+    spec: Fields = im.as_im() | {"demand": demand.name}
     values = np.abs(demand.column.values)
     if not demand.numbers.size:
         return
@@ -279,7 +202,7 @@ def _runs(
         spec |= flag.fields | ({"derive": derive} if derive else {})
         flagged |= flag.rows
     finished = replace(demand.column, values=np.where(flagged, np.nan, demand.column.values))
-    if demand.is_margin and Candidate(finished).correlation(im) < -_RELATED:
+    if demand.is_margin and Candidate(finished).correlation(im) < -RELATED:
         spec["fails"] = "below"
     rows = rows[np.isfinite(column.values[rows])]
     damage = np.where(flagged[rows], np.inf, 1 / values[rows] if "fails" in spec else values[rows])
