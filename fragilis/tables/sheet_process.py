@@ -53,7 +53,7 @@ def _read(
     read = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in tables or [best]}
     merged = {sheet.name: sheet.merged_cell_ranges or [] for sheet in tables or [best]}
     percent: dict[str, list[tuple[int, int]]] = {}
-    with contextlib.suppress(zipfile.BadZipFile, KeyError, ValueError):  # not xlsx
+    with contextlib.suppress(zipfile.BadZipFile, KeyError, ValueError, SyntaxError):  # no xlsx
         percent = _shown_in_percent(zipfile.ZipFile(io.BytesIO(data)), list(read))
     return {"sheets": names, "filled": filled, "rows": read, "percent": percent, "merged": merged}
 

@@ -121,7 +121,7 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
     if not said and not _STATUS.fullmatch(folded(name)):
         return
     codes = np.unique(column.values[~np.isnan(column.values)])
-    if 1 < codes.size <= _MOST_WORDS and codes[-1] == 0 and not (codes % 1).any():
+    if 1 < codes.size <= _MOST_WORDS and codes[-1] == 0 and (codes == codes.round()).all():
         # A solver's return code, such as OpenSees' -3, whatever the name says of success.
         field: Event = "collapse" if said and said[0] == "collapse" else "unconverged"
         derived = {"derive": {f"{name} below 0": f"min(abs(`{name}`), 1)"}}

@@ -85,7 +85,7 @@ CASES = [
         {"count": ["None", "Slight", "Complete"]},
     ),
     (
-        {"PGA": IM, "Housing stock": 20, "DS1": K - K**2 // 20, "DS2": K**2 // 20},
+        {"PGA": IM, "Housing stock": 20, "DS2": K**2 // 20, "DS1": K - K**2 // 20},
         {"count": ["undamaged", "DS1", "DS2"]},
     ),
     (

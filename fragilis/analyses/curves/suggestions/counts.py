@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import is_total, lacks_undamaged
 from fragilis.analyses.curves.flags import meaning
 from fragilis.analyses.curves.repeats import labels_of
@@ -40,6 +41,8 @@ def _of_each_grade(others: list[Candidate]) -> list[Candidate]:
     if {("collapse", True), ("collapse", False)} <= outcomes.keys():
         return [outcomes["collapse", True], outcomes["collapse", False]]
     alike = [c for c in usable if c.names_a_grade and not c.name.startswith(("≥", ">"))]
+    if order := numbered_order([c.name for c in alike]):
+        alike.sort(key=lambda c: order.index(c.name))
     return alike if len({stem(c.name) for c in alike}) == 1 and _any_of(alike, several) else []
 
 
@@ -53,7 +56,7 @@ def _totals(others: list[Candidate]) -> list[Candidate]:
 
 def _whole_of(grades: list[Candidate], others: list[Candidate]) -> int | None:
     """1 or 100, if they are shares of that, each of just its grade."""
-    shares = np.nan_to_num([c.column.values for c in grades])
+    shares = np.nan_to_num([c.column.values for c in grades]).clip(0, 1e30)
     sums, nested = shares.sum(axis=0), (np.diff(shares, axis=0) <= 0).all()
     if not (nested or any(c.is_count for c in grades)) and lacks_undamaged(grades[0].name):
         return grades[0].whole if sums.max() <= (1 + _ROUNDING) * grades[0].whole else None
@@ -99,7 +102,10 @@ def _tallied(im: Candidate, tallies: list[Candidate], others: list[Candidate]) -
     """None if the columns may count all that reached each grade, as those of stripes do."""
     if not all(c.is_count for c in tallies):
         return None
-    names, counts = [c.name for c in tallies], np.nan_to_num([c.column.values for c in tallies])
+    names, counts = (
+        [c.name for c in tallies],
+        np.nan_to_num([c.column.values for c in tallies]).clip(0, 1e30),
+    )
     nested, tallied = (np.diff(counts, axis=0) <= 0).all(), counts.sum(axis=0)
     unnamed = lacks_undamaged(names[0])
     for total in (c for c in others if c.is_count and c.name not in names and not nested):
