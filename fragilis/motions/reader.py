@@ -34,7 +34,7 @@ _PLAUSIBLE_DT = (1e-4, 0.05)  # recorders take 50 to 2,000 samples a second
 
 class RecordOptions(ReadOptions):
     unit: Text | None = None
-    """Of the accelerograms that state none: g, m/s2, cm/s2."""
+    """Where accelerograms or a hazard state none, such as g, m/s2 or cm/s2."""
     dt: Annotated[Number, Field(ge=1e-5, le=1)] | None = None
     """The time step, in seconds, of the accelerograms that state none."""
     order: Order | None = None

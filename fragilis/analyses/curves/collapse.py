@@ -116,7 +116,7 @@ class CollapseResult(CurveResult):
     }
 
     wording = Wording(
-        CURVE_WORDS | {"ln_median": "In ln median", "ln_beta": "In ln βR"}, holders=("values",)
+        CURVE_WORDS | {"ln_median": "For ln median", "ln_beta": "For ln βR"}, holders=("values",)
     )
 
     def tables(self) -> dict[str, Columns]:
