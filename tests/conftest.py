@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -12,18 +13,33 @@ settings.register_profile("quick", derandomize=True, deadline=None, database=Non
 settings.register_profile("thorough", deadline=None, database=None, max_examples=5000)
 settings.load_profile("quick")
 
-# For `make slow`: long studies, and long tests on the embedded server whose team twin stays.
+# For `make slow`: long studies, the soak, what compiles afresh, and long tests on one kind of
+# server whose twin stays.
 SLOW = re.compile(
     r"test_(recovery|limits)\.py.*\[embedded|every_route_is_guarded\[embedded"
     r"|without_the_internet\[team|moves_into_postgresql_and_back|study_runs_at_a_small_size"
     r"|solve_ivp\[5-3|observed_failures\[rocking_blocks-IM2|ranked_records_narrow"
     r"|large_network_reports|stripe_intervals_hold|indices_of_a_surrogate"
+    r"|test_faults\.py|without_its_template|compiles_once|compose_file_run_a_job|\[35, 35\]"
+    r"|a_library_lowers_the_error|examples\.karimi"
 )
 
 
 def pytest_itemcollected(item):
     if SLOW.search(item.nodeid):
         item.add_marker("slow")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests run in one process. So do all that share Chromium, and all that share the
+    session's servers, or each process would start its own."""
+    used = defaultdict(set)
+    for item in items:
+        used[item.path].update(item.fixturenames)
+    for item in items:
+        group = "served" if used[item.path] & {"server", "embedded"} else item.path.stem
+        item.add_marker(pytest.mark.xdist_group("page" if "/page/" in item.nodeid else group))
 
 
 def need(program, found):

@@ -66,6 +66,16 @@ def installed(tmp_path_factory):
     return target
 
 
+def test_the_wheel_has_the_page_the_manual_the_examples_and_the_migrations(installed):
+    for package in ("fragilis", "app/fragilis_app", "workers", "migrations"):
+        root = ROOT / package
+        inside = root.parent if "fragilis" in root.name else root
+        files = (p for p in root.rglob("*.*") if "__pycache__" not in p.parts)
+        assert [p for p in files if not (installed / p.relative_to(inside)).is_file()] == []
+    assert (installed / "fragilis_app/manual/pages/docs/methods.md").is_file()
+    assert (installed / "bin/fragilis").is_file()
+
+
 def test_fit_compiles_once_and_says_so(installed):
     runs = installed / "fragilis/examples/example.csv"
     command = [installed / "bin/fragilis", "fit", runs, "--im", "PGA", "--demand", "ductility"]

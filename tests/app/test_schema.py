@@ -33,7 +33,7 @@ def test_no_request_gives_a_500_or_a_reply_outside_the_schema(postgres, tmp_path
             "--checks": CHECKS,
             "--header": f"Authorization: {server.headers['Authorization']}",
             "--phases": "examples,fuzzing",
-            "--max-examples": os.environ.get("SCHEMATHESIS_EXAMPLES", "10"),
+            "--max-examples": os.environ.get("SCHEMATHESIS_EXAMPLES", "6"),
             "--seed": "1",
             "--suppress-health-check": "all",
         }

@@ -49,14 +49,15 @@ def serve(
     ] = False,
 ) -> None:
     """Serve the page and the API, with its own workers unless FRAGILIS_BROKER_URL is set."""
+    from fragilis_app.settings import is_loopback, load_settings
+
+    settings = load_settings(data_dir)  # before the slow imports, so that a slip shows at once
     import uvicorn
 
     from fragilis_app import programs
     from fragilis_app.api import create_app
     from fragilis_app.logs import configure_logging
-    from fragilis_app.settings import is_loopback, load_settings
 
-    settings = load_settings(data_dir)
     programs.keep_template()
     configure_logging(settings.log_level)
     app = create_app(settings, public=not is_loopback(host))
