@@ -48,7 +48,7 @@ def main(address="http://127.0.0.1:8000"):
         client.publish("tank", {"job": job}, hazard=hazard)
         show(client.plant("unit-1", wait=120))
 
-        (plant,) = client.evaluate({"PGA": 0.5}).plants
+        (plant,) = (p for p in client.evaluate({"PGA": 0.5}).plants if p.name == "unit-1")
         print(f"After 0.5 g: {plant.probability:.3f} [{plant.lower:.3f}, {plant.upper:.3f}]")
 
 

@@ -49,7 +49,8 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     expect(page.get_by_role("button", name="Publish its equipment")).to_have_count(0)
     page.get_by_label("PGA (g)", exact=True).fill("0.5")
     press(page, "What probably failed?")
-    (plant,) = embedded.get("/v1/evaluate?PGA=0.5").json()["plants"]
+    plants = embedded.get("/v1/evaluate?PGA=0.5").json()["plants"]
+    (plant,) = (each for each in plants if each["name"] == IMAGE)
     expect(page.locator("form tbody tr").first).to_contain_text(f"{plant['probability']:.3f}")
     page.get_by_label("Shaking, PGA").fill("0.5")
     press(page, "Redraw")
