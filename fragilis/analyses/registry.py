@@ -38,7 +38,7 @@ _KINDS = {
     "ida": "curves.ida",
     "damage": "curves.damage.analysis",
     "study": "curves.study.analysis",
-    "collapse": "curves.collapse",
+    "collapse": "curves.collapse.analysis",
     "selection": "surrogates.selection",
     "surrogate": "surrogates.surrogate",
     "learning_curve": "surrogates.learning_curve",

@@ -2,126 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from fragilis.analyses import citations, columns
-from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, records, refuse_ignored
+from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.fields import CurveResult, CurveSpec
+from fragilis.analyses.curves.collapse.fields import (
+    ORDERS,
+    SURFACES,
+    CollapseMethod,
+    CollapseResult,
+    CollapseSpec,
+    ScenarioFit,
+    SurfaceTerm,
+)
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
-from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import extrapolation
-from fragilis.analyses.surrogates.training import HiddenLayers, check_size
+from fragilis.analyses.surrogates.training import check_size
 from fragilis.arrays import Floats, Ints
 from fragilis.curves.modelling import Scenarios, Surface, central, collapse_curve, taylor
 from fragilis.errors import InputError, LimitError
 from fragilis.reliability.designs import draw
-from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.reliability.variables import Joint
 from fragilis.runtime import MULTIPLICATIONS, Runtime
-from fragilis.schema import Count, Model, Notice, Text, listing
+from fragilis.schema import Notice, listing
 from fragilis.surrogates import fitting
-from fragilis.surrogates.fitting import Method, Settings
-from fragilis.surrogates.gmdh import GmdhSettings
+from fragilis.surrogates.fitting import Settings
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Metrics
-from fragilis.tables.listing import Wording
-from fragilis.tables.writer import Columns
 
-CollapseMethod = Literal["gmdh", "response_surface", "network", "fosm", "asosm", "neglect"]
-_SURFACES: dict[CollapseMethod, Method] = {
-    "gmdh": "gmdh",
-    "response_surface": "linear",
-    "network": "bootstrap",
-}
-_ORDERS: dict[CollapseMethod, int] = {"neglect": 0, "fosm": 1, "asosm": 2}
 _SAMPLES = 2**14
 _SAME = 1e-3  # in a logarithm: values that differ by less do so by rounding
 _FEWEST_RECORDS, _FEWEST_SCENARIOS, _MOST_SCENARIOS, _MOST_VARIABLES = 3, 15, 10_000, 20
-
-
-class CollapseSpec(CurveSpec):
-    """A collapse curve with modelling uncertainty.
-
-    The table has one row for each scenario and record, and a column for each variable.
-    """
-
-    kind: Literal["collapse"]
-    capacity: Text
-    """The column of the IM at which each run collapsed."""
-    variables: Variables
-    correlations: Correlations | None = None
-    method: CollapseMethod = "gmdh"
-    gmdh: GmdhSettings | None = None
-    hidden: HiddenLayers | None = None
-    """`network`: units in each of one or two hidden layers. By default one layer, its size chosen
-    by cross-validation."""
-    members: Annotated[Count, Field(ge=2, le=1000)] | None = None
-    """`network`: how many bootstrapped networks are averaged. 100 by default."""
-
-    @model_validator(mode="after")
-    def _options_of_the_method(self) -> Self:
-        options: dict[str, dict[str, Any]] = {name: {} for name in (*_SURFACES, *_ORDERS)}
-        options["gmdh"] = {"gmdh": GmdhSettings()}
-        options["network"] = {"hidden": None, "members": Settings.members}
-        refuse_ignored(self, options, self.method)
-        return self
-
-    def settings(self, method: Method) -> Settings:
-        return Settings(
-            method,
-            hidden=tuple(self.hidden) if self.hidden else None,
-            members=self.members or Settings.members,
-            gmdh=self.gmdh or GmdhSettings(),
-        )
-
-
-class SurfaceTerm(Model):
-    """A term of the response surfaces, which are the sums of their terms times the coefficients."""
-
-    term: str
-    """`constant`, `ln NAME` for a lognormal variable, or the name of any other."""
-    ln_median: float
-    """Its coefficient in the surface of ln median."""
-    ln_beta: float
-    """Its coefficient in the surface of ln β."""
-
-
-class ScenarioFit(Model):
-    values: dict[str, float]
-    records: int
-    median: float
-    beta: float
-
-
-class CollapseResult(CurveResult):
-    kind: Literal["collapse"]
-    method: CollapseMethod
-    scenarios: list[ScenarioFit]
-    median_surface: Metrics | None
-    """Of ln median, on scenarios that were left out; null if they are too few."""
-    beta_surface: Metrics | None
-    coefficients: list[SurfaceTerm] | None = None
-    """`response_surface`: the two surfaces, in the units of the table."""
-
-    of_one_fit: ClassVar[dict[str, Any]] = {
-        "scenarios": [],
-        "median_surface": None,
-        "beta_surface": None,
-        "coefficients": None,
-    }
-
-    wording = Wording(
-        CURVE_WORDS | {"ln_median": "For ln median", "ln_beta": "For ln βR"}, holders=("values",)
-    )
-
-    def tables(self) -> dict[str, Columns]:
-        tables = {**super().tables(), "scenarios": records(self.scenarios, median=self.im.unit)}
-        return tables | ({"coefficients": records(self.coefficients)} if self.coefficients else {})
 
 
 @dataclass(frozen=True)
@@ -281,7 +196,7 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
         min(np.unique(row).size for row in scenarios.values) > 2
         and scenarios.records.size > 2 * dimensions
     )
-    method = _SURFACES.get(spec.method, "quadratic" if curved else "linear")
+    method = SURFACES.get(spec.method, "quadratic" if curved else "linear")
     settings, fold = spec.settings(method), fitting.folds(scenarios.records.size, rng)
     median, median_metrics = _surface(
         data, settings, scenarios.log_median, fold, rng, context.runtime.stage(0, 0.5)
@@ -290,8 +205,8 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
         data, settings, scenarios.log_beta, fold, rng, context.runtime.stage(0.5, 1)
     )
     normals, warnings = draw("sobol", dimensions, _SAMPLES, rng), list(data.warnings)
-    if spec.method in _ORDERS:
-        order, scores = _ORDERS[spec.method], data.joint.scores(scenarios.values)
+    if spec.method in ORDERS:
+        order, scores = ORDERS[spec.method], data.joint.scores(scenarios.values)
         centre, at_scenarios = central(scores), data.joint.independent(scores)
         log_medians, log_betas = taylor(median, normals, order), taylor(beta, normals, 0)
         missed = scenarios.missed_by(median(at_scenarios), beta(at_scenarios))

@@ -1,0 +1,1 @@
+"""The `collapse` kind. `fields` has its spec and its result; start at `analysis`."""
