@@ -87,7 +87,7 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
         said = {
             word: meaning(word) for word in islice(words, _MOST_WORDS) if folded(word) not in _SOUND
         }
-        if len(words) > _MOST_WORDS or not said or None in said.values():
+        if len(words) > _MOST_WORDS or None in said.values():
             raise
     if ("failure", False) in said.values():
         raise InputError(
@@ -95,7 +95,7 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
             "did; write 'collapsed' or 'diverged' there"
         )
     marks = {word for word, says in said.items() if says == (event, False)}
-    if not marks:
+    if not marks and any(says and not says[1] for says in said.values()):
         raise InputError(
             f"{name!r} holds {listing(map(repr, sorted(words)))}, none of which says that a run "
             f"{'collapsed' if event == 'collapse' else 'did not converge'}; name another column"

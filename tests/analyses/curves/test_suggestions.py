@@ -150,7 +150,7 @@ def test_whatever_is_suggested_for_any_table_is_accepted(table, names, with_text
 def test_a_count_is_told_from_a_number_of_storeys():
     spec = {"kind": "damage", "dataset": pd.DataFrame(TALLY), "im": "PGA", "grade": "DS"}
     assert "count_unused" in codes(fragilis.run(spec).result)
-    spec = fragilis.suggest(SURVEY.assign(num_stories=[2, 3, 5] * 20))[0]
+    spec = fragilis.suggest(SURVEY.assign(num_stories=[2, 3, 5] * 20, frequency=[8, 5, 3] * 20))[0]
     assert "count" not in spec
     assert "count_unused" not in codes(fragilis.run(spec).result)
 
@@ -192,3 +192,11 @@ def test_a_survey_without_its_undamaged_and_a_status_in_code_are_doubted():
         runs = RUNS.assign(Status=[sound, sound, marked] * 20)
         result = fragilis.fit(runs, im="PGA", demand="drift", thresholds=[0.01]).result
         assert "flag_unused" in codes(result)
+
+
+def test_a_group_in_which_no_run_collapsed_is_fitted():
+    status = ["Collapsed" if k % 2 and d > 0.01 else "OK" for k, d in enumerate(RUNS.drift)]
+    table = RUNS.assign(model=["A", "B"] * 30, Status=status)
+    fields = {"im": "PGA", "demand": "drift", "thresholds": [0.01], "collapse": "Status"}
+    groups = fragilis.fit(table, **fields, by="model", method="cloud").result.groups
+    assert [group.error for group in groups] == [None, None]

@@ -19,7 +19,7 @@ _FAILURES = re.compile(
 )
 _ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|bldgs|units)"
 _TOTAL = re.compile(rf"{_HOW_MANY}|({_HOW_MANY}|total)?{_ITEMS}")
-_COUNT = re.compile(r"count|qty|quantity|freq(uency)?")
+_COUNT = re.compile(r"count|qty|quantity")
 _DAMAGED = re.compile(r"(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate")
 _NO_COUNT = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
 _TALLY = 1.5  # rows for each level
