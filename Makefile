@@ -46,7 +46,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 # Too long for every change: 500 jobs under faults, a table of 100 MB, the Docker image, and the
-# first release's client and examples.
+# released clients and examples.
 soak limits image released: .venv/installed-dev
 	FRAGILIS_REQUIRE_SERVICES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -s tests/long/check_$@.py
 

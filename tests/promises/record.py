@@ -119,7 +119,7 @@ def breaks():
     for path in HERE.glob("openapi*.json"):
         broken |= set(surface.Comparison(json.loads(path.read_text()), document).breaks())
     for path in HERE.glob("names*.txt"):
-        broken |= set(path.read_text().splitlines()) - names
+        broken |= set(surface.lost_names(set(path.read_text().splitlines()), names))
     return sorted(broken)
 
 

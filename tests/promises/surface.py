@@ -1,6 +1,7 @@
 """What a program may rely on, and whether a change breaks that."""
 
 import inspect
+import re
 import tempfile
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from fragilis_app.settings import Settings
 
 _LEAST = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 _MOST = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
+# Release 1.1.0 has each of these pairs as one schema, under a name that is held in its turn.
+_MERGED_IN_1_1 = {"Failure-Input", "Failure-Output", "Scenario-Input", "Scenario-Output"}
 
 
 def openapi():
@@ -73,6 +76,32 @@ def _of_command(name, command):
     return found
 
 
+def lost_names(released, current):
+    """The released lines that no longer hold. An argument that was needed may become optional."""
+    needs = dict(_needed_arguments(line) for line in current if " needs (" in line)
+    for line in released - current:
+        if " needs (" in line:
+            name, needed_then = _needed_arguments(line)
+            if name in needs and needs[name] <= needed_then:
+                continue
+        elif _has_gained_a_default(line, current):
+            continue
+        yield line
+
+
+def _needed_arguments(line):
+    name, _, arguments = line.removesuffix(")").partition(" needs (")
+    return name, set(arguments.split(", ")) - {""}
+
+
+def _has_gained_a_default(line, current):
+    required = re.fullmatch(r"(.* takes \w+) (at \d+|by name)", line)
+    return required and any(
+        other.startswith(f"{required[1]}=") and other.endswith(f" {required[2]}")
+        for other in current
+    )
+
+
 class Comparison:
     """`breaks` lists how the new OpenAPI document fails a client of the old."""
 
@@ -80,12 +109,17 @@ class Comparison:
         self.old, self.new, self.seen = old, new, {}
 
     def breaks(self):
+        # A generated client names its classes after the schemas, and its methods after the ids.
+        lost = self.old["components"]["schemas"].keys() - self.new["components"]["schemas"].keys()
+        yield from (f"the schema {name} is gone" for name in sorted(lost - _MERGED_IN_1_1))
         for path, operations in self.old["paths"].items():
             for method, old in operations.items():
                 new, where = self.new["paths"].get(path, {}).get(method), f"{method} {path}"
                 yield from self.operation(old, new, where) if new else [f"{where} is gone"]
 
     def operation(self, old, new, where):
+        if old["operationId"] != new["operationId"]:
+            yield f"{where} is no longer called {old['operationId']}"
         if old.get("x-role") != new.get("x-role"):
             yield f"{where} needs another role"
         yield from self.schema(_parameters(old), _parameters(new), where, sent=True)

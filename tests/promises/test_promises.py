@@ -13,13 +13,20 @@ from fragilis_app.api import create_app
 from fragilis_app.settings import Settings
 from fragilis_app.store.backup import restore
 from tests.promises import record
-from tests.promises.surface import Comparison
+from tests.promises.surface import Comparison, lost_names
 
 SNAPSHOT = (record.HERE / "openapi.json").read_text()
 
 
 def test_nothing_that_was_released_is_broken():
     assert record.breaks() == []
+
+
+def rename_schema(document, old, new):
+    text = json.dumps(document).replace(f'schemas/{old}"', f'schemas/{new}"')
+    document.update(json.loads(text))
+    schemas = document["components"]["schemas"]
+    schemas[new] = schemas.pop(old)
 
 
 @pytest.mark.parametrize(
@@ -34,10 +41,13 @@ def test_nothing_that_was_released_is_broken():
         (lambda d, s: s["Batch"]["properties"]["jobs"].update(maxItems=9), "maxItems is tighter"),
         (lambda d, s: s["RiskResult"]["required"].remove("years"), "years may be missing"),
         (lambda d, s: s["Estimate"]["properties"]["value"].update(type="string"), "new type"),
+        (lambda d, s: d["paths"]["/v1/me"]["get"].update(operationId="me"), "called who_am_i"),
+        (lambda d, s: rename_schema(d, "Bin", "ObservedShare"), "the schema Bin is gone"),
+        (lambda d, s: s["FragilitySpec"]["required"].remove("im"), ""),
         (lambda d, s: s["RiskSpec"]["properties"].update(new={}), ""),
         (lambda d, s: s["Batch"]["properties"]["jobs"].update(maxItems=10**6), ""),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_break_is_told_from_an_addition(change, cause):
     new = json.loads(SNAPSHOT)
@@ -45,6 +55,22 @@ def test_a_break_is_told_from_an_addition(change, cause):
     found = "\n".join(Comparison(json.loads(SNAPSHOT), new).breaks())
     assert cause in found
     assert bool(found) == bool(cause)
+
+
+@pytest.mark.parametrize(
+    ("current", "holds"),
+    [
+        ({"fit needs (data, im)", "fit takes im by name"}, True),
+        ({"fit needs (data)", "fit takes im=None by name"}, True),
+        ({"fit needs (data, im, demand)", "fit takes im by name"}, False),
+        ({"fit needs (data)", "fit takes im=None at 1"}, False),
+        ({"fit needs (data)", "fit takes ims=None by name"}, False),
+        ({"fit takes im by name"}, False),
+    ],
+)
+def test_a_needed_argument_may_become_optional_and_no_more(current, holds):
+    released = {"fit needs (data, im)", "fit takes im by name"}
+    assert (list(lost_names(released, current)) == []) == holds
 
 
 def assert_holds(now, then, where):
