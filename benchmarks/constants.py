@@ -22,7 +22,7 @@ from benchmarks.common import show
 from fragilis.charts import marks
 from fragilis.curves import blend, grids
 from fragilis.curves.blend import Constants
-from fragilis.curves.family import probabilities
+from fragilis.curves.curve_set import probabilities
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.frequency import Branches, convolve
 

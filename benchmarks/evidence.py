@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 import fragilis
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 TARGETS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 SLOPE, SCATTER, CAPACITY = 1.2, 0.35, 0.5  # ln demand = SLOPE · ln IM + N(0, SCATTER²)

@@ -11,8 +11,8 @@ from fragilis.errors import FragilisError, InputError, LimitError
 if TYPE_CHECKING:
     from fragilis.charts.chart import Chart
     from fragilis.local import Run, fit, read_dataset, read_table, run, suggest
-    from fragilis.loop.journal import Trial
-    from fragilis.loop.rounds import study
+    from fragilis.solver_loop.journal import Trial
+    from fragilis.solver_loop.rounds import study
 
 __all__ = [
     "Chart",
@@ -28,7 +28,7 @@ __all__ = [
     "study",
     "suggest",
 ]
-_ELSEWHERE = {"Trial": "loop.journal", "study": "loop.rounds"}
+_ELSEWHERE = {"Trial": "solver_loop.journal", "study": "solver_loop.rounds"}
 
 
 def __getattr__(name: str) -> Any:

@@ -15,20 +15,20 @@ from fragilis.analyses.base import Outcome, ResultT
 from fragilis.analyses.datasets import InMemory
 from fragilis.analyses.references import Resource, changed, with_its_type
 from fragilis.charts.chart import Chart
-from fragilis.curves.family import Evaluation, Levels
+from fragilis.curves.curve_set import Evaluation, Levels
 from fragilis.errors import InputError
 from fragilis.exchange.hazards import is_hazard
-from fragilis.reports.finished import ExportOptions, Finished
+from fragilis.reports.completed_job import ExportOptions, Finished
 from fragilis.reports.formats import EXTENSIONS, Format
 from fragilis.reports.saving import Exportable
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import Model, explain, unknown
 from fragilis.sources import Content, Paths
 from fragilis.surrogates.surrogate import Prediction
-from fragilis.tables.assembly import laid_out
-from fragilis.tables.objects import as_frame
+from fragilis.tables.formats.json_and_frames import as_frame
+from fragilis.tables.layouts.assembly import laid_out
+from fragilis.tables.layouts.parts import Part
 from fragilis.tables.options import TableLimits, TableOptions
-from fragilis.tables.parts import Part
 from fragilis.tables.reader import Source, read
 from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns, columns_of, to_csv

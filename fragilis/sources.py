@@ -14,20 +14,20 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from fragilis._util.lazy import Imported
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import hazards, markup
 from fragilis.exchange.incore import read_incore
 from fragilis.exchange.nrml import read_nrml
 from fragilis.exchange.pelicun import is_pelicun, read_pelicun
-from fragilis.lazy import Imported
 from fragilis.motions.reader import RecordOptions, holds_records, read_records
 from fragilis.motions.records import Records
 from fragilis.motions.zips import File, is_zip_of_files, unpacked
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import explain, listing
-from fragilis.tables.assembly import assemble, name_of, with_evident_layout
-from fragilis.tables.encoding import to_utf8
+from fragilis.tables.formats.encoding import to_utf8
+from fragilis.tables.layouts.assembly import assemble, name_of, with_evident_layout
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
 from fragilis.tables.reader import contents, read, uncompressed
 from fragilis.tables.table import Table

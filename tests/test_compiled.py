@@ -4,7 +4,7 @@ import sys
 
 KERNEL = """
 import sys
-from fragilis.compiled import announcing, kernel
+from fragilis._util.compiled import announcing, kernel
 
 @kernel
 def doubled(x):

@@ -13,8 +13,8 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Send
 from starlette.types import Scope as Request
 
+from fragilis._util.text import shortened
 from fragilis.schema import listing
-from fragilis.text import shortened
 from fragilis_app import problems
 from fragilis_app.errors import UnknownCallerError
 from fragilis_app.service import Service

@@ -13,11 +13,11 @@ from fragilis.analyses.registry import VERSION
 from fragilis.errors import FragilisError
 from fragilis_app import problems, routes
 from fragilis_app.access import PROJECT_HEADER, Access
-from fragilis_app.aside.pool import SideProcesses
 from fragilis_app.body_limit import BodyLimit
 from fragilis_app.dispatch import Dispatcher, LocalWorkers, keep_watch
 from fragilis_app.front import Front
 from fragilis_app.observing import Observing
+from fragilis_app.offload.pool import SideProcesses
 from fragilis_app.oidc import Provider
 from fragilis_app.openapi.document import completed
 from fragilis_app.routes import page

@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import Depends, Request
 from prometheus_client import CollectorRegistry
 
-from fragilis_app.aside.pool import SideProcesses
 from fragilis_app.dispatch import Dispatcher
+from fragilis_app.offload.pool import SideProcesses
 from fragilis_app.oidc import Provider
-from fragilis_app.recent import Recent
+from fragilis_app.read_cache import Recent
 from fragilis_app.settings import Settings
 from fragilis_app.store.database import Database
 from fragilis_app.store.scope import Scope

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fragilis._util.json_coercion import Request
 from fragilis.analyses.datasets import Datasets, Overlaid
 from fragilis.analyses.references import CurveReference, Resource, changed
 from fragilis.analyses.shaping import Derive, Shaping, Where, derived_alike, shaped
 from fragilis.charts.chart import Chart
-from fragilis.curves.family import Family
-from fragilis.dialects import Request
+from fragilis.curves.curve_set import Family
 from fragilis.runtime import Runtime
 from fragilis.schema import Count, Model, Notice, Number, Text
 from fragilis.surrogates.surrogate import Surrogate
-from fragilis.tables.listing import Figure, Listing, Wording, listed
+from fragilis.tables.display import Figure, Listing, Wording, listed
 from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns, header_of
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.errors import InputError
 from fragilis.schema import Notice, Text, counted, either, listing
 from fragilis.tables.table import Table

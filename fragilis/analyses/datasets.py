@@ -13,7 +13,7 @@ from fragilis.schema import Notice
 from fragilis.sources import DatasetType, type_of
 
 if TYPE_CHECKING:
-    from fragilis.curves.family import Family
+    from fragilis.curves.curve_set import Family
     from fragilis.fault_trees.trees import FaultTree
     from fragilis.motions.records import Records
     from fragilis.risk.catalogue import Catalogue

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from threadpoolctl import ThreadpoolController
 
 from fragilis import stored
+from fragilis._util.lazy import Imported
 from fragilis.analyses.base import (
     Analysis,
     Context,
@@ -28,7 +29,6 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import Resource
 from fragilis.analyses.shaping import Shaping
 from fragilis.errors import InputError
-from fragilis.lazy import Imported
 from fragilis.runtime import Runtime
 from fragilis.schema import explain
 

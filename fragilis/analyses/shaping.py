@@ -10,15 +10,15 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import folded
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header
 from fragilis.reliability import expressions
 from fragilis.schema import Model, Notice, Number, Text, counted, listing, storable
-from fragilis.tables.numbers import as_text, parse
+from fragilis.tables.parsing.numbers import as_text, parse
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded
 
 _ROUNDING = 1e-9  # 0.30000000000000004 is the stripe 0.3
 _MOST_WORK = 1_000_000_000  # operations times rows: a few seconds

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fragilis._util.text import shortened
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
 from fragilis.tables.table import Column
-from fragilis.text import shortened
 
 
 def scatter(across: Column, up: Column) -> Chart:

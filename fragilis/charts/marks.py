@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fragilis.arrays import Ints
+from fragilis._util.arrays import Ints
+from fragilis._util.text import printable, shortened
 from fragilis.charts.chart import Chart
 from fragilis.schema import Quantity
-from fragilis.text import printable, shortened
 
 Part = dict[str, Any]
 

@@ -14,7 +14,7 @@ import pandas as pd
 from fragilis import sources
 from fragilis.analyses.references import CurveReference, Resource, changed, with_its_type
 from fragilis.analyses.registry import analysis_of
-from fragilis.analyses.risk.earthquake import Failures
+from fragilis.analyses.risk.published.earthquake import Failures
 from fragilis.client.connection import Connection, ServerError, parsed, segment, stated
 from fragilis.client.work import Dataset, Job
 from fragilis.errors import InputError

@@ -9,23 +9,23 @@ import httpx
 import numpy as np
 import pandas as pd
 
+from fragilis._util.arrays import Floats
+from fragilis._util.terminal import progress_bar
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import analysis_of
-from fragilis.arrays import Floats
 from fragilis.charts.chart import Chart
 from fragilis.client.connection import parsed, segment, stated
-from fragilis.curves.family import Evaluation
+from fragilis.curves.curve_set import Evaluation
 from fragilis.errors import FragilisError
 from fragilis.measures.definition import Definition
-from fragilis.reports.finished import tables_of
+from fragilis.reports.completed_job import tables_of
 from fragilis.reports.formats import Format
 from fragilis.reports.saving import Exportable
 from fragilis.schema import LENIENT, Notice
 from fragilis.surrogates.surrogate import Prediction
-from fragilis.tables.objects import as_frame
+from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.reader import read
 from fragilis.tables.writer import Columns, columns_of, frame_of, header_of
-from fragilis.terminal import progress_bar
 
 if TYPE_CHECKING:
     from fragilis.client.server import Client

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, log_expit, log_ndtr
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 
 Link = Literal["logit", "probit"]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.curve import MOST_MEMBERS, Curve
 from fragilis.curves.lognormal import Lines, normal_pairs

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy.special import chdtri, ndtr, ndtri, stdtrit
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.censored import regress_censored
 from fragilis.curves.curve import Curve

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis.curves.binary import mills
 
 

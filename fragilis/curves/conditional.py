@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.surrogates.scatter import gaussian
 
 MOST_RECORDS = 4096

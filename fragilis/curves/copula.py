@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # loads a subpackage at its first use
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.schema import Model
 from fragilis.surrogates.scaling import Warp
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves.grids import interpolate, level_reaching
 from fragilis.curves.lognormal import Capacity, Lines, from_logs
 from fragilis.schema import Bounds

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.copula import Copula, Normality
 from fragilis.curves.curve import Curve

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # loads a subpackage at its first use
 from scipy.special import fdtrc, ndtri
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 
 _MOST_TRACKS = 200
 _FEWEST_STEPS = 4  # of the median record, for a table to be an incremental analysis

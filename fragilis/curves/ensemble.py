@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import blend, grids, uncertain
 from fragilis.curves.blend import COUNT_WIDTH, Evidence
 from fragilis.curves.conditional import MOST_RECORDS, Neighbours, neighbours
@@ -23,7 +23,7 @@ from fragilis.curves.curve import Curve
 from fragilis.curves.extremes import fit_extremes
 from fragilis.curves.fit import Fit
 from fragilis.curves.next_runs import information_of, most_useful
-from fragilis.curves.rivals import rivals
+from fragilis.curves.reference_fits import rivals
 from fragilis.curves.runs import Library, Runs
 from fragilis.runtime import Runtime
 from fragilis.schema import Model, Notice

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis.curves.binary import regress
 from fragilis.curves.runs import Runs
 from fragilis.surrogates.extremes import Extremes

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtrit
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.curve import CONFIDENCES, Curve
 from fragilis.curves.lognormal import FLATTEST, Lines, from_logs, normal_pairs

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 CERTAIN = 40.0
 """A probit whose probability is 1, and whose opposite's is 0, in double precision."""

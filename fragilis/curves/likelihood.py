@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.binary import regress
 from fragilis.curves.curve import Curve

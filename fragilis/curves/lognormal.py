@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves.grids import interpolate
 from fragilis.schema import Estimate
 from fragilis.surrogates.resampling import interval

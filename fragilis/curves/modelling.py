@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import digamma
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.curve import Curve
 from fragilis.curves.lognormal import Capacity, Lines, from_logs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.surrogates.scatter import gaussian
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.curves.curve import Curve
 from fragilis.curves.grids import CERTAIN, everywhere, interpolate, probit
 from fragilis.reliability.binomial import clopper_pearson

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import MOST_MEMBERS, Curve
 from fragilis.curves.likelihood import likelihood_lines

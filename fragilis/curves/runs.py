@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.schema import Quantity
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import Curve
 from fragilis.curves.lognormal import Lines

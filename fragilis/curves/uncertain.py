@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves.likelihood import likelihood_lines
 from fragilis.curves.runs import Runs
 

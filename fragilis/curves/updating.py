@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import CONFIDENCES, MOST_MEMBERS, Curve
 from fragilis.curves.lognormal import Capacity, from_logs

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from fragilis.errors import InputError
 from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml

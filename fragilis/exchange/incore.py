@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.exchange.markup import number
 from fragilis.exchange.shapes import catalogue, in_units, unheld
@@ -15,7 +16,6 @@ from fragilis.measures.units import unit_of
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity, listing, storable
-from fragilis.text import shortened
 
 _NUMBER = r"\(?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\)?"
 _CDF, _LOG = r"scipy\.stats\.norm\.cdf", r"math\.log"

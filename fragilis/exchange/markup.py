@@ -8,11 +8,11 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import shortened
 from fragilis.errors import InputError, LimitError
-from fragilis.tables.encoding import to_utf8
+from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.options import MIB
-from fragilis.text import shortened
 
 _MOST_BYTES = 32 * MIB  # a parsed document takes many times its size
 

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.shapes import catalogue, distinct, in_units, points
@@ -16,7 +17,6 @@ from fragilis.measures.units import unit_of
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity
-from fragilis.text import shortened
 
 
 def read_nrml(root: Element) -> Catalogue:

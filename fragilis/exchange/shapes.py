@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion
 from fragilis.risk.catalogue import Catalogue, States

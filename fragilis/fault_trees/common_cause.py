@@ -6,9 +6,9 @@ The models are those of NUREG/CR-5485, appendix A, as the Open-PSA format has th
 import math
 from itertools import combinations
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.failure_models import Expression
-from fragilis.text import shortened
 
 _MOST_EVENTS = 4096
 

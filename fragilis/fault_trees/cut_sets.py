@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
-from fragilis.compiled import kernel
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.compiled import kernel
 from fragilis.fault_trees.diagram import Diagram
 
 _MOST_STEPS = 400_000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 States = Iterator[tuple[Floats | float, Floats]]
 _RADIUS = 7.5  # of the factors' values that count

@@ -14,7 +14,7 @@ import pandas as pd
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
-from fragilis.arrays import Ints
+from fragilis._util.arrays import Ints
 from fragilis.errors import LimitError
 from fragilis.fault_trees.ordering import orderings
 from fragilis.fault_trees.simplify import Simplified, simplified

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.fault_trees.cut_sets import leading
 from fragilis.fault_trees.quantify import Logic
 from fragilis.runtime import Runtime, chunks

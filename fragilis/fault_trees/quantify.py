@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
-from fragilis.compiled import kernel
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.compiled import kernel
 from fragilis.fault_trees.dependence import Cluster, Group
 from fragilis.fault_trees.diagram import Diagram
 from fragilis.runtime import Runtime, chunks

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.failure_models import Expression
 from fragilis.schema import Model, Notice, Number, Text, listing, storable, unknown
 from fragilis.tables.table import Table
-from fragilis.text import shortened
 
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Operator = Literal["and", "or", "not", "xor", "between"]

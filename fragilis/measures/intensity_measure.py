@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from fragilis._util.text import folded
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header, without_unit
 from fragilis.schema import Quantity
-from fragilis.text import folded
 
 # Each kind's spellings, in lower case and without punctuation.
 _PLAIN = {

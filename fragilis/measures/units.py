@@ -3,9 +3,9 @@
 import re
 import unicodedata
 
+from fragilis._util.text import FULL_WIDTH
 from fragilis.errors import InputError
 from fragilis.schema import Quantity
-from fragilis.text import FULL_WIDTH
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _PLAIN = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.measures.units import GRAVITY
 from fragilis.motions.records import Record
 from fragilis.motions.yielding import ELASTIC, peak_displacements

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 
 

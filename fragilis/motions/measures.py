@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.integrate import cumulative_trapezoid
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import GRAVITY

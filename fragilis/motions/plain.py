@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import shortened
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.directions import is_horizontal, is_vertical
@@ -21,11 +22,10 @@ from fragilis.motions.statements import (
     quantity_in,
     readings,
 )
-from fragilis.tables.numbers import is_number
 from fragilis.tables.options import ReadOptions, TableLimits
+from fragilis.tables.parsing.numbers import is_number
 from fragilis.tables.reader import read
 from fragilis.tables.table import Column, Table
-from fragilis.text import shortened
 
 Order = Literal["rows", "columns"]
 _Series = tuple[Column | None, Column]

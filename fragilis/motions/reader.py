@@ -23,10 +23,10 @@ from fragilis.motions.statements import in_si
 from fragilis.motions.step_lists import listed_steps
 from fragilis.motions.zips import File, is_zip_of_files, unpacked
 from fragilis.schema import Notice, Number, Text, listing
-from fragilis.tables.columns import tidy
-from fragilis.tables.encoding import to_utf8
+from fragilis.tables.formats.encoding import to_utf8
+from fragilis.tables.formats.workbook import OLE, ZIP
 from fragilis.tables.options import ReadOptions, TableLimits
-from fragilis.tables.workbook import OLE, ZIP
+from fragilis.tables.parsing.columns import tidy
 
 _PLAUSIBLE_PGA = (1e-5, 5.0)  # in g: the strongest ever recorded is a little over 4
 _PLAUSIBLE_DT = (1e-4, 0.05)  # recorders take 50 to 2,000 samples a second

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded
 from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
 from fragilis.schema import Notice, listing
 from fragilis.tables.table import Table
 from fragilis.tables.writer import to_csv
-from fragilis.text import folded
 
 
 @dataclass(frozen=True)

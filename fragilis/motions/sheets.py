@@ -7,8 +7,8 @@ from dataclasses import replace
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.plain import Order, read_plain
+from fragilis.tables.formats.workbook import rows_of_sheets
 from fragilis.tables.options import ReadOptions, TableLimits
-from fragilis.tables.workbook import rows_of_sheets
 
 
 def read_sheets(

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from fragilis.arrays import Floats
-from fragilis.compiled import kernel
+from fragilis._util.arrays import Floats
+from fragilis._util.compiled import kernel
 
 ANGLES = np.radians(np.arange(180))
 ROTATIONS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion, known_unit
 from fragilis.motions.channel import NotAcceleration
 from fragilis.motions.directions import is_horizontal, is_vertical
 from fragilis.schema import Quantity
-from fragilis.tables.numbers import parse
-from fragilis.text import shortened
+from fragilis.tables.parsing.numbers import parse
 
 NUMBER = r"(?:\d{1,3}(?:[,.' ]\d{3})+(?![\d.])|\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 """In any spelling that a cell may have. It is matched against `plain` text."""

@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from pathlib import PurePosixPath
 
+from fragilis._util.text import folded
 from fragilis.errors import InputError
 from fragilis.motions.records import match
 from fragilis.motions.zips import File
 from fragilis.tables.options import MIB, ReadOptions, TableLimits
 from fragilis.tables.reader import read
-from fragilis.text import folded
 
 _STEP = r"(?:dt|delta[ _]?t|time[ _]?step)"
 _IN_HEADER = re.compile(rf"(?i)(?<![a-z]){_STEP}(?![a-z])(?! *[=:]? *[\d.]).*\n".encode())

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from scipy import fft
 from scipy.special import ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.schema import Model, Number
 
 NORMALS = 11

@@ -7,8 +7,8 @@ along its elastic slope. A peak-oriented one (Clough 1966) aims at its largest d
 import numpy as np
 from numpy.typing import NDArray
 
-from fragilis.arrays import Bools, Floats
-from fragilis.compiled import kernel
+from fragilis._util.arrays import Bools, Floats
+from fragilis._util.compiled import kernel
 
 ELASTIC = 1e30
 """A strength that is never reached."""

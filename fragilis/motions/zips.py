@@ -6,10 +6,10 @@ import zlib
 from collections.abc import Iterator
 
 from fragilis.errors import InputError, LimitError
-from fragilis.tables.binary import format_of
-from fragilis.tables.columns import tidy
+from fragilis.tables.formats.array_files import format_of
+from fragilis.tables.formats.workbook import ZIP
 from fragilis.tables.options import TableLimits
-from fragilis.tables.workbook import ZIP
+from fragilis.tables.parsing.columns import tidy
 
 File = tuple[str, bytes]
 MOST_FILES = 10_000

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 
 def clopper_pearson(failures: Floats, trials: Floats, confidence: float) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # loads a subpackage at its first use
 from scipy.special import ndtri
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis.errors import InputError
 
 Design = Literal["lhs", "sobol", "random"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import logsumexp, ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally, around
 from fragilis.reliability.subset import Descent
 from fragilis.runtime import Runtime, chunks

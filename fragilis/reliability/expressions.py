@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.schema import listing
 

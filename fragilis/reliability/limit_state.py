@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.reliability.responses import Response, means
 from fragilis.runtime import chunks
 from fragilis.schema import Notice

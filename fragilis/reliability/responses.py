@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import folded
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion, split_header
 from fragilis.reliability import expressions
@@ -16,7 +17,6 @@ from fragilis.reliability.variables import Joint
 from fragilis.schema import Notice, Quantity, listing
 from fragilis.surrogates.extremes import Extremes
 from fragilis.surrogates.surrogate import Surrogate
-from fragilis.text import folded
 
 _HUGE = 1e150  # stands for infinity, and can still be squared
 

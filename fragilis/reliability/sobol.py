@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 Formula = Literal["first_saltelli", "first_jansen", "total_sobol", "total_jansen"]
 """(a) to (d) in Table 5 of Moeindarbari & Taghikhany (2018)."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally, around
 from fragilis.runtime import Runtime
 

@@ -10,7 +10,7 @@ import scipy  # loads a subpackage at its first use
 from pydantic import Field, model_validator
 from scipy.special import gammaln, ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.schema import Model, Number, Positive, Text, listing
 

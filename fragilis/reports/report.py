@@ -16,7 +16,7 @@ from fragilis.charts.chart import Chart
 from fragilis.reports.summary import Summary
 from fragilis.schema import listing
 from fragilis.sources import Content, as_table, type_of
-from fragilis.tables.listing import Listing, Wording, listed
+from fragilis.tables.display import Listing, Wording, listed
 from fragilis.tables.summary import summarise
 from fragilis.tables.table import Table
 

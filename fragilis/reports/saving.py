@@ -10,7 +10,7 @@ import pandas as pd
 
 from fragilis.analyses.base import Result
 from fragilis.errors import InputError
-from fragilis.reports.finished import table_of
+from fragilis.reports.completed_job import table_of
 from fragilis.reports.formats import Format, format_of
 from fragilis.tables.writer import Columns, frame_of
 

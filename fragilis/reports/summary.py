@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from fragilis.analyses.base import Result
 from fragilis.schema import Model, Notice
-from fragilis.tables.listing import Figure, Listing, listed, rounded
+from fragilis.tables.display import Figure, Listing, listed, rounded
 from fragilis.tables.writer import Columns
 
 

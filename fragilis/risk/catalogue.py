@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fragilis._util.text import folded
 from fragilis.errors import InputError
 from fragilis.risk.fragility import Discrete, Fragility, Lognormal, Origin, choose
 from fragilis.schema import Notice, Quantity, listing
 from fragilis.tables.table import Table
-from fragilis.text import folded
 
 _CROSSING = 1e-3
 

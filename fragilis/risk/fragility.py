@@ -11,15 +11,15 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded
 from fragilis.curves.curve import Curve
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from fragilis.curves.grids import crossing, interpolate
 from fragilis.curves.lognormal import Capacity
 from fragilis.errors import InputError
 from fragilis.schema import Estimate, Model, Notice, Number, Quantity, Text, listing
 from fragilis.surrogates.resampling import interval
-from fragilis.text import folded
 
 COMPOSITE_SCORE = NormalDist().inv_cdf(0.99)
 """2.326: HCLPF = median · exp(−2.326 βC)"""

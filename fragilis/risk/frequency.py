@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.risk.fragility import Fragility, estimate, scores
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Estimate, Model, Notice, Quantity

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import conversion

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.risk.frequency import Branches
 from fragilis.schema import Model, Notice

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import Curve
 from fragilis.curves.lognormal import Capacity, Lines
 from fragilis.fault_trees.dependence import Correlations, sharing
 from fragilis.fault_trees.diagram import Diagram
 from fragilis.fault_trees.quantify import Logic
+from fragilis.risk.correlation_groups import Tie
 from fragilis.risk.fragility import Fragility, scores
-from fragilis.risk.ties import Tie
 from fragilis.runtime import Runtime, chunks
 from fragilis.surrogates.resampling import interval
 

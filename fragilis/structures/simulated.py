@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.motions.stochastic import NORMALS, Scenario
 from fragilis.reliability.responses import Exact

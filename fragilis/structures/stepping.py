@@ -7,8 +7,8 @@ own point. Velocities are held half a step back, and brought forward for the for
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
-from fragilis.compiled import inlined, kernel
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.compiled import inlined, kernel
 
 
 @inlined

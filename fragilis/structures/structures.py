@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
 from fragilis.reliability import expressions

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.runtime import Runtime
 from fragilis.surrogates import kernels
 

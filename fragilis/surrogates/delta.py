@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.runtime import Runtime
 from fragilis.surrogates.models import DeltaNetwork
 from fragilis.surrogates.networks import Networks, Training, penalties, train

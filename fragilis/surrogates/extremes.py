@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.runtime import Runtime, chunks
 from fragilis.surrogates.delta import fit_delta_network
 from fragilis.surrogates.gmdh import Gmdh, GmdhSettings

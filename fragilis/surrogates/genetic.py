@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis.runtime import Runtime
 from fragilis.surrogates.networks import Training, train
 from fragilis.surrogates.resampling import out_of_bag

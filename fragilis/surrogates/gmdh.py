@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 from fragilis.schema import Count, Model, Number
 from fragilis.surrogates.models import NormalRegressor
 from fragilis.surrogates.polynomial import terms

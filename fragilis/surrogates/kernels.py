@@ -9,8 +9,8 @@ precision of the weights.
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
-from fragilis.compiled import inlined, kernel
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.compiled import inlined, kernel
 
 BLOCK = 256
 _LANES = 16  # blocks are padded to whole vectors

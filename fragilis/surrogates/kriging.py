@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy  # loads a subpackage at its first use
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.surrogates.models import NormalRegressor
 
 MOST_ROWS = 2000

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.runtime import Runtime
 from fragilis.surrogates.networks import Networks
 from fragilis.surrogates.resampling import interval

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.runtime import Runtime, chunks
 from fragilis.surrogates import adam, kernels
 

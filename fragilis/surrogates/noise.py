@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.runtime import Runtime
 from fragilis.surrogates.networks import Networks, Training, train
 from fragilis.surrogates.resampling import bootstrap, out_of_bag

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.surrogates.models import NormalRegressor
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fragilis.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints
 
 
 def bootstrap(groups: Ints, members: int, rng: np.random.Generator) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 
 _FAR = 1e4  # beyond the logarithm of any double
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.surrogates.tabulated import histogram, look_up
 
 PREDICTIONS = np.linspace(-8, 8, 401)

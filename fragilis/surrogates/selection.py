@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 
 _REDUNDANT = 1e-4  # of an input's own spread, left once the chosen ones are projected out
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.runtime import Runtime
 from fragilis.surrogates.delta import EARLY_STOPPING, HIDDEN_SIZES, stopped_early
 from fragilis.surrogates.networks import Networks, train

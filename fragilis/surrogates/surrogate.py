@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from fragilis.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.runtime import chunks

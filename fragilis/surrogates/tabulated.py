@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fragilis.arrays import Floats
-from fragilis.compiled import inlined, kernel
+from fragilis._util.arrays import Floats
+from fragilis._util.compiled import inlined, kernel
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 
-from fragilis.tables.numbers import as_text, is_number
+from fragilis.tables.parsing.numbers import as_text, is_number
 
 # What a spreadsheet would run as a formula, and what we would skip as a comment.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "#", "%", "!", "//")

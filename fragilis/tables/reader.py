@@ -13,14 +13,14 @@ from pathlib import Path
 import pandas as pd
 
 from fragilis.errors import InputError
-from fragilis.tables import binary
-from fragilis.tables.columns import build
-from fragilis.tables.delimited import read_delimited
-from fragilis.tables.encoding import to_utf8
-from fragilis.tables.objects import read_frame, read_json
+from fragilis.tables.formats import array_files
+from fragilis.tables.formats.delimited import read_delimited
+from fragilis.tables.formats.encoding import to_utf8
+from fragilis.tables.formats.json_and_frames import read_frame, read_json
+from fragilis.tables.formats.workbook import OLE, ZIP, read_every_sheet, read_workbook
 from fragilis.tables.options import MIB, ReadOptions, TableLimits
+from fragilis.tables.parsing.columns import build
 from fragilis.tables.table import Table
-from fragilis.tables.workbook import OLE, ZIP, read_every_sheet, read_workbook
 
 Source = bytes | str | os.PathLike[str] | pd.DataFrame
 
@@ -67,9 +67,9 @@ def read_sheets(data: bytes, options: ReadOptions, limits: TableLimits) -> dict[
 
 def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_name: str) -> Table:
     data = uncompressed(data, limits)
-    if format := binary.format_of(data):
+    if format := array_files.format_of(data):
         refuse_unused(options, "arrays", "sheet", "separator", "encoding", "header_row", "decimal")
-        return binary.read_arrays(data, format, array_name, limits).table(limits)
+        return array_files.read_arrays(data, format, array_name, limits).table(limits)
     if data.startswith((ZIP, OLE)):
         refuse_unused(options, "a workbook", "separator", "encoding")
         return build(read_workbook(data, options, limits), options.mark)

@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fragilis.arrays import Bools, Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis._util.text import folded, shortened
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
 from fragilis.measures.intensity_measure import full_name
 from fragilis.measures.units import conversion, split_header
 from fragilis.schema import Model, Notice, Quantity, counted, listing
-from fragilis.tables.numbers import as_text
 from fragilis.tables.options import Arrangement
-from fragilis.text import folded, shortened
+from fragilis.tables.parsing.numbers import as_text
 
 Cell = float | str | None
 

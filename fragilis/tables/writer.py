@@ -11,7 +11,7 @@ from fragilis.errors import LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header
 from fragilis.tables.escaping import escape
-from fragilis.tables.numbers import as_text
+from fragilis.tables.parsing.numbers import as_text
 from fragilis.tables.table import Cell, Table
 
 Columns = Mapping[str, Sequence[Cell]]

@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from fragilis import InputError, read_dataset
-from fragilis.analyses.risk.components import ListPublication, published_list
-from fragilis.analyses.risk.plants import PlantSpec
+from fragilis.analyses.risk.published.components import ListPublication, published_list
+from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.runtime import Runtime
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings

@@ -7,7 +7,7 @@ from sqlalchemy import update
 
 from fragilis import LimitError, examples
 from fragilis.analyses.registry import parse
-from fragilis.analyses.risk.components import Publication, published
+from fragilis.analyses.risk.published.components import Publication, published
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import components, datasets, jobs, leases, submission, usage

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fragilis import LimitError, read_table
-from fragilis.tables.numbers import is_word
+from fragilis.tables.parsing.numbers import is_word
 from fragilis.tables.writer import columns_of, to_csv, to_xlsx
 from tests.tables.strategies import NAMES, contents, tables
 

@@ -10,8 +10,8 @@ import time
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from fragilis._util.compiled import announcing
 from fragilis.analyses.registry import VERSION
-from fragilis.compiled import announcing
 from fragilis.local import warm_up
 from fragilis_app.settings import Settings
 from fragilis_app.store import leases, workers

@@ -32,7 +32,7 @@ def open_store(data_dir: Path | None, *, create: bool, migrate: bool = True) -> 
 
 
 def _let_servers_notice() -> None:
-    from fragilis_app.recent import FRESH_SECONDS
+    from fragilis_app.read_cache import FRESH_SECONDS
 
     time.sleep(FRESH_SECONDS)
 

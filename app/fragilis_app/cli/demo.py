@@ -4,7 +4,7 @@ from fragilis import examples
 from fragilis.analyses.registry import ANALYSES
 from fragilis.client import Client
 from fragilis.errors import FragilisError
-from fragilis.terminal import show
+from fragilis.reports.terminal import show
 
 
 def run_demo(address: str) -> None:

@@ -111,7 +111,7 @@ def check_outputs(outputs: list[Path]) -> None:
 
 
 def present(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
-    from fragilis.terminal import show
+    from fragilis.reports.terminal import show
 
     if as_json:
         typer.echo(json.dumps(job.result.model_dump(mode="json"), indent=2))
@@ -123,8 +123,8 @@ def present(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
 
 def _here(spec: dict[str, Any]) -> "Exportable":
     import fragilis
-    from fragilis.compiled import announcing
-    from fragilis.terminal import progress_bar
+    from fragilis._util.compiled import announcing
+    from fragilis._util.terminal import progress_bar
 
     with (
         progress_bar(str(spec.get("name") or spec.get("kind"))) as advance,

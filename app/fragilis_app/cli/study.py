@@ -48,7 +48,7 @@ def study(
     """
     check_outputs(outputs or [])
     import fragilis
-    from fragilis.loop.command import Command
+    from fragilis.solver_loop.command import Command
 
     given = {
         "width": width,

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Body, Query, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from fragilis.analyses.risk.components import (
+from fragilis.analyses.risk.published.components import (
     ListPublication,
     Publication,
     published,
@@ -19,7 +19,7 @@ from fragilis.exchange.export import CurveOptions, Tool
 from fragilis.risk.fragility import Fragility
 from fragilis.schema import Model, Text
 from fragilis.tables.table import Cell
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, for_tool, spreadsheet
 from fragilis_app.routes.names import Name, check_reachable
 from fragilis_app.service import Caller, Served, Service

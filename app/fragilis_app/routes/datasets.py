@@ -16,11 +16,11 @@ from fragilis.motions.records import Records
 from fragilis.motions.zips import MOST_FILES, File
 from fragilis.schema import Model, Text, explain
 from fragilis.sources import SourceOptions, read_dataset
-from fragilis.tables.columns import tidy
+from fragilis.tables.parsing.columns import tidy
 from fragilis.tables.reader import read
 from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import check_sheet, columns_of
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download, for_tool, spreadsheet
 from fragilis_app.routes.jobs import NewLabels
 from fragilis_app.routes.rows import as_csv, as_json

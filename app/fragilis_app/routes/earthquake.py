@@ -7,13 +7,13 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from fragilis.analyses.risk.earthquake import Exposed, Failures, Shaking, failures
+from fragilis._util.text import shortened
+from fragilis.analyses.risk.published.earthquake import Exposed, Failures, Shaking, failures
 from fragilis.errors import InputError
 from fragilis.risk.fragility import Fragility, of_family
 from fragilis.schema import Text, explain, unknown
-from fragilis.text import shortened
-from fragilis_app.aside.route import Route
 from fragilis_app.errors import NotFoundError
+from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.service import Service

@@ -15,8 +15,8 @@ from fragilis.motions.zips import MOST_FILES, File
 from fragilis.reports.formats import Format
 from fragilis.schema import Text
 from fragilis.sources import read_dataset
-from fragilis_app.aside.route import Route, heavy
 from fragilis_app.body_limit import check_depth
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
 from fragilis_app.routes.datasets import UploadOptions, files_in
 from fragilis_app.routes.downloads import FILES

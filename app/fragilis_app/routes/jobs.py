@@ -16,13 +16,13 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from fragilis import dialects
+from fragilis._util import json_coercion
 from fragilis.analyses.base import Spec
 from fragilis.analyses.registry import ANALYSES
 from fragilis.errors import FragilisError
 from fragilis.schema import Model, Text
-from fragilis_app.aside.route import Route, heavy
 from fragilis_app.dispatch import MOST_WAKINGS
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.service import Caller, Served, Service
 from fragilis_app.store import jobs, removal, submission
 from fragilis_app.store.jobs import Job, JobFilter, State
@@ -57,7 +57,7 @@ class Submitting(Waiting, Tagging):
     pass
 
 
-class Batch(dialects.Request):
+class Batch(json_coercion.Request):
     jobs: Annotated[
         list[Annotated[AnySpec, Field(discriminator="kind")]],
         Field(min_length=1, max_length=1000, fail_fast=True),

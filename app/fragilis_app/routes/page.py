@@ -11,8 +11,8 @@ from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 from starlette.staticfiles import StaticFiles
 
 from fragilis.charts.chart import vega_script
-from fragilis_app.aside.route import Route
 from fragilis_app.errors import NotFoundError
+from fragilis_app.offload.route import Route
 
 router = APIRouter(include_in_schema=False, route_class=Route)
 _FOLDER = Path(__file__).parents[1] / "page"

@@ -10,7 +10,7 @@ from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
 from fragilis.schema import Text
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import current
 from fragilis_app.service import Caller, Served
 from fragilis_app.store import jobs

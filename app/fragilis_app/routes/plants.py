@@ -11,15 +11,15 @@ from pydantic import Field
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
+from fragilis._util.text import shortened
 from fragilis.analyses.registry import ANALYSES
-from fragilis.analyses.risk.plants import PlantSpec
+from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.analyses.risk.system.spec import WhatIf
-from fragilis.reports.finished import ExportOptions
+from fragilis.reports.completed_job import ExportOptions
 from fragilis.reports.formats import Format
 from fragilis.schema import Model, listing
 from fragilis.tables.table import Cell
-from fragilis.text import shortened
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
 from fragilis_app.routes.downloads import FILES, download, spreadsheet
 from fragilis_app.routes.names import Name, check_reachable

@@ -7,16 +7,17 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import Field, StrictBool
 from starlette.concurrency import run_in_threadpool
 
-from fragilis import dialects, examples
+from fragilis import examples
+from fragilis._util import json_coercion
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import ANALYSES
-from fragilis.curves.family import Evaluation, Family, Levels
-from fragilis.reports.finished import ExportOptions, Finished
+from fragilis.curves.curve_set import Evaluation, Family, Levels
+from fragilis.reports.completed_job import ExportOptions, Finished
 from fragilis.reports.formats import Format
 from fragilis.schema import Number, Text
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.reader import read
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download
 from fragilis_app.service import Caller
 from fragilis_app.store import datasets, jobs
@@ -45,7 +46,7 @@ def _curves(project: Scope, job_id: str) -> Family:
     return Stored(project).curves(job_id)
 
 
-class LevelsRequest(dialects.Request):
+class LevelsRequest(json_coercion.Request):
     levels: Levels
 
 
@@ -53,7 +54,7 @@ class LevelsRequest(dialects.Request):
 _Cells = Annotated[list[Number | Text | StrictBool | None], Field(fail_fast=True)]
 
 
-class PredictRequest(dialects.Request):
+class PredictRequest(json_coercion.Request):
     columns: Annotated[dict[Text, _Cells], Field(fail_fast=True)]
     """The surrogate's inputs. Other columns are ignored."""
     units: dict[Text, Text] = Field(default_factory=dict, fail_fast=True)

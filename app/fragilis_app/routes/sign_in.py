@@ -6,8 +6,8 @@ from fastapi import APIRouter, Response
 from pydantic import Field
 
 from fragilis.schema import Model
-from fragilis_app.aside.route import Route
 from fragilis_app.errors import NotFoundError
+from fragilis_app.offload.route import Route
 from fragilis_app.oidc import Attempt, Grant, Provider
 from fragilis_app.service import Served, Service
 

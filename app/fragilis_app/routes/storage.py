@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body
 
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.service import Caller, Served
 from fragilis_app.store import removal, usage
 from fragilis_app.store.removal import Deletion, Pruning, Removed

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Body, HTTPException, Query, Request
 from pydantic import Field
 
 from fragilis.schema import Model
-from fragilis_app.aside.route import Route
+from fragilis_app.offload.route import Route
 from fragilis_app.service import Caller
 from fragilis_app.store import tokens, workers
 from fragilis_app.store.models import Role

@@ -19,22 +19,22 @@ from fragilis.analyses.risk.charts import hazard
 from fragilis.analyses.risk.equipment import is_equipment
 from fragilis.analyses.shaping import shaped
 from fragilis.charts.chart import Chart
-from fragilis.curves.family import Family, label_of
+from fragilis.curves.curve_set import Family, label_of
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
-from fragilis.reports.finished import Finished
+from fragilis.reports.completed_job import Finished
 from fragilis.reports.report import columns_listed
 from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Model, Quantity, Text, explain
 from fragilis.sources import as_table, read_table
-from fragilis.tables.listing import Listing, listed
+from fragilis.tables.display import Listing, listed
 from fragilis.tables.options import TableOptions
 from fragilis.tables.table import Table
 from fragilis.tables.writer import columns_of
-from fragilis_app.aside.route import Route, heavy
+from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.results import finished
 from fragilis_app.service import Caller, Served
 from fragilis_app.store import datasets, jobs

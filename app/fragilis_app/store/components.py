@@ -9,10 +9,10 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session, defer
 
 from fragilis import stored
-from fragilis.analyses.risk.components import Published
+from fragilis._util.text import shortened
+from fragilis.analyses.risk.published.components import Published
 from fragilis.risk.fragility import Fragility
 from fragilis.schema import listing
-from fragilis.text import shortened
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow
 from fragilis_app.store.scope import Scope

@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
+from fragilis._util.text import shortened
 from fragilis.analyses.curves.suggestions.specs import Suggestion, suggest
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.motions.zips import File
@@ -21,7 +22,6 @@ from fragilis.schema import Model, Notice, Quantity
 from fragilis.sources import TYPES, Content, DatasetType, as_table, type_of
 from fragilis.tables.summary import ColumnSummary, summarise
 from fragilis.tables.table import Reading, Table
-from fragilis.text import shortened
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import blocks, chunks, labels, usage
 from fragilis_app.store.chunks import Chunk

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, select, update
 from sqlalchemy.orm import Session
 
+from fragilis._util.text import shortened
 from fragilis.schema import Model, Text
-from fragilis.text import shortened
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import chunks, labels
 from fragilis_app.store.database import is_id

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from sqlalchemy import ColumnElement, func, or_
 from sqlalchemy.orm import InstrumentedAttribute
 
-from fragilis.dialects import Request
+from fragilis._util.json_coercion import Request
 from fragilis.schema import Model, Text
 from fragilis_app.store.models import Labelled
 from fragilis_app.store.pages import Paging

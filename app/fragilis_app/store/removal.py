@@ -10,11 +10,11 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from fragilis import examples
-from fragilis.dialects import Request
+from fragilis._util.json_coercion import Request
 from fragilis.runtime import chunks
 from fragilis.schema import Model, Number, listing
 from fragilis_app.errors import ConflictError
-from fragilis_app.store import datasets, foundations, jobs
+from fragilis_app.store import datasets, jobs, lineage
 from fragilis_app.store.database import is_id
 from fragilis_app.store.models import ACTIVE, DatasetRow, JobInputRow, JobRow, JobSourceRow, now
 from fragilis_app.store.scope import Scope
@@ -58,7 +58,7 @@ def remove(scope: Scope, wanted: Deletion) -> Removed:
             raise jobs.missing(job_id)
         for dataset_id in (named for named in wanted.datasets if named not in of_datasets):
             raise datasets.missing(dataset_id)
-        for (noun, used), plant in foundations.of_plants(session, scope.project).items():
+        for (noun, used), plant in lineage.of_plants(session, scope.project).items():
             if used in (of_jobs if noun == "job" else of_datasets):
                 raise ConflictError(
                     f"the plant {plant!r} rests on the {noun} {used}; PUT that without it, or "
@@ -81,9 +81,9 @@ def prune(scope: Scope, wanted: Pruning) -> Removed:
     """What is old goes, unless a component, a plant or anything that stays rests on it."""
     cutoff = now() - timedelta(wanted.older_than_days)
     with _transaction(scope, wanted.dry_run) as session:
-        staying = foundations.in_service(session, scope.project)
-        sizes: dict[foundations.Work, int] = {}
-        work: foundations.Work
+        staying = lineage.in_service(session, scope.project)
+        sizes: dict[lineage.Work, int] = {}
+        work: lineage.Work
         for table, moment in ((JobRow, JobRow.finished_at), (DatasetRow, DatasetRow.created_at)):
             query = select(table.id, table.stored_bytes, moment < cutoff)
             for row_id, size, old in session.execute(query.where(table.project == scope.project)):
@@ -91,7 +91,7 @@ def prune(scope: Scope, wanted: Pruning) -> Removed:
                 sizes[work] = size
                 if not old:
                     staying.add(work)
-        going = sizes.keys() - foundations.beneath(session, scope.project, staying)
+        going = sizes.keys() - lineage.beneath(session, scope.project, staying)
         of_jobs, of_datasets = (
             {work[1]: sizes[work] for work in going if work[0] == noun}
             for noun in ("job", "dataset")
@@ -131,8 +131,8 @@ def _sizes(
 
 def _refuse_foundations(session: Session, scope: Scope, job_ids: list[str]) -> None:
     """The caller has not named these jobs, and may not know of them."""
-    roots = foundations.in_service(session, scope.project)
-    needed = foundations.beneath(session, scope.project, roots)
+    roots = lineage.in_service(session, scope.project)
+    needed = lineage.beneath(session, scope.project, roots)
     if bearing := [job_id for job_id in job_ids if ("job", job_id) in needed]:
         raise ConflictError(
             f"a component or a plant rests on the job {listing(bearing, 3)}; if it is to go all "

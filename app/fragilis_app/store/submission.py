@@ -14,7 +14,7 @@ from fragilis import stored
 from fragilis.analyses import registry
 from fragilis.analyses.base import Spec
 from fragilis.analyses.datasets import Datasets, with_its_gaps
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.risk.fragility import Fragility
 from fragilis.sources import Content

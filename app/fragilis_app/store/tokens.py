@@ -8,8 +8,8 @@ from typing import Annotated
 from pydantic import Field
 from sqlalchemy import select, update
 
+from fragilis._util.text import shortened
 from fragilis.schema import Model, Number
-from fragilis.text import shortened
 from fragilis_app.errors import NotFoundError
 from fragilis_app.store.database import Database, is_id
 from fragilis_app.store.models import Name, Role, TokenRow, now

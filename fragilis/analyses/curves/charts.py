@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis.analyses.base import Charts, Job
+from fragilis.analyses.curves.checks.status_flags import marked, written_as_collapse
 from fragilis.analyses.curves.fields import CurveResult
-from fragilis.analyses.curves.flags import marked, written_as_collapse
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, RED, Part, layer
-from fragilis.curves.family import Evaluation, Family, label_of
+from fragilis.curves.curve_set import Evaluation, Family, label_of
 from fragilis.curves.observed import Bin
 from fragilis.errors import InputError
 from fragilis.measures.matching import same_im

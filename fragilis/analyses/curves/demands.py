@@ -7,18 +7,18 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses import columns
-from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.flags import (
+from fragilis.analyses.curves.checks.governing_demand import parts_as_records, worst_rows
+from fragilis.analyses.curves.checks.status_flags import (
     flagged,
     marked,
     meaning,
     unused_flags,
     written_as_collapse,
 )
+from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
-from fragilis.analyses.curves.worst import parts_as_records, worst_rows
-from fragilis.arrays import Bools, Floats
 from fragilis.errors import InputError
 from fragilis.schema import Notice, Positive, Text, counted
 from fragilis.tables.table import Table

@@ -10,7 +10,7 @@ from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult
 from fragilis.analyses.datasets import Datasets
-from fragilis.curves.family import Family, Group, GroupValues, label_of, levels_over
+from fragilis.curves.curve_set import Family, Group, GroupValues, label_of, levels_over
 from fragilis.errors import InputError, LimitError
 from fragilis.runtime import Runtime
 from fragilis.schema import Notice, counted, listing

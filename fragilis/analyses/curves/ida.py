@@ -11,11 +11,11 @@ from pydantic import model_validator
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves import charts
+from fragilis.analyses.curves.checks.diverged_demands import padded
+from fragilis.analyses.curves.checks.run_assumptions import Sample, one_track_each, stopped_short
 from fragilis.analyses.curves.demands import RunsSpec, read_runs
-from fragilis.analyses.curves.diagnosis import Sample, one_track_each, stopped_short
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.runaways import padded
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.curves.thresholds import Limits, Thresholds
 from fragilis.analyses.datasets import Datasets

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve
 from fragilis.curves.curve import Curve, uncrossed
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from fragilis.curves.grids import interpolate
 from fragilis.curves.lognormal import Capacity
 from fragilis.curves.observed import Bin, Counts, GoodnessOfFit

@@ -9,21 +9,21 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import ndtr
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.diagnosis import check_counts, falling_counts
+from fragilis.analyses.curves.checks.run_assumptions import check_counts, falling_counts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
-from fragilis.arrays import Floats
 from fragilis.curves.likelihood import fit_likelihood
 from fragilis.curves.observed import Bin, Counts
 from fragilis.curves.points import fit_points
 from fragilis.errors import InputError
 from fragilis.schema import Notice, Text
-from fragilis.tables.listing import Figure
+from fragilis.tables.display import Figure
 from fragilis.tables.table import Table
 
 _MOST_GAP = 0.05  # between a point and the lognormal

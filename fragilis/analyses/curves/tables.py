@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from fragilis.curves.family import CurveValues, Evaluation
-from fragilis.tables.listing import Listing, as_given, with_interval
+from fragilis.curves.curve_set import CurveValues, Evaluation
+from fragilis.tables.display import Listing, as_given, with_interval
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, header_of
 

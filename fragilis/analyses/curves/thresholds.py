@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.schema import Model, Number, Positive, Text, either
-from fragilis.tables.numbers import as_text
+from fragilis.tables.parsing.numbers import as_text
 
 Fails = Literal["above", "at_or_above", "below"]
 MOST_GRADES = 10

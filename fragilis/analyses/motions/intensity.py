@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, TableResult, TableSpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions import charts
 from fragilis.analyses.references import DatasetField
-from fragilis.arrays import Floats
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.intensity_measure import IntensityMeasure
@@ -25,7 +26,6 @@ from fragilis.schema import Notice, Number, Text, counted, listing
 from fragilis.tables.reader import read
 from fragilis.tables.table import Table
 from fragilis.tables.writer import columns_of, header_of
-from fragilis.text import folded
 
 _MEASURES = [
     "PGA",

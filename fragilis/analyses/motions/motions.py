@@ -5,18 +5,18 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, Spec
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions import charts
-from fragilis.arrays import Floats
 from fragilis.errors import LimitError
 from fragilis.motions.records import Record, Records
 from fragilis.motions.stochastic import NORMALS, UNITS, Scenario
 from fragilis.reliability.designs import draw
 from fragilis.runtime import chunks
 from fragilis.schema import Count
-from fragilis.tables.listing import Figure, Listing, listed
+from fragilis.tables.display import Figure, Listing, listed
 from fragilis.tables.writer import Columns, header_of
 
 _MOST_POINTS = 30_000_000

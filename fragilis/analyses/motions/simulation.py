@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome, Spec, TableResult
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions.motions import motion_names
 from fragilis.analyses.references import DatasetField
 from fragilis.analyses.reliability.models import check_structure, check_work
-from fragilis.arrays import Floats
 from fragilis.charts.chart import Chart
 from fragilis.charts.columns import scatter
 from fragilis.errors import LimitError
@@ -29,7 +29,7 @@ from fragilis.schema import Count, Text
 from fragilis.structures.bearing import BearingDesign
 from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST
 from fragilis.structures.structures import IsolatedBuilding, Structure
-from fragilis.tables.listing import Figure
+from fragilis.tables.display import Figure
 from fragilis.tables.reader import read
 from fragilis.tables.writer import header_of
 

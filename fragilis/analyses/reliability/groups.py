@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fragilis.arrays import Bools
+from fragilis._util.arrays import Bools
 from fragilis.errors import InputError
 from fragilis.reliability.variables import Correlations, Joint
 from fragilis.schema import Text, listing

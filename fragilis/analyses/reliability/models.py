@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import SurrogateField
-from fragilis.arrays import Floats
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.stochastic import Scenario
 from fragilis.reliability.designs import draw

@@ -35,7 +35,7 @@ from fragilis.reliability.subset import FEWEST_POINTS, descend, subset
 from fragilis.reliability.variables import Bounded, Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, Runtime
 from fragilis.schema import Bounds, Count, Estimate, Model, Notice, Quantity
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _AIMED = {"importance": importance, "subset": subset, "line": line}

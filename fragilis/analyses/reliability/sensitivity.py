@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtri
 
+from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import (
     Analysis,
@@ -23,7 +24,6 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
 from fragilis.analyses.reliability.groups import Groups, masks
 from fragilis.analyses.reliability.models import HAT, ModelSpec, extrapolation
-from fragilis.arrays import Bools, Floats
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import layer
@@ -34,7 +34,7 @@ from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
 from fragilis.schema import Count, Estimate, Model, Notice, Text
 from fragilis.structures.simulated import Simulated
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 Estimator = Literal["saltelli", "jansen", "sobol"]

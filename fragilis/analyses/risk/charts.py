@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from fragilis.analyses.base import Charts
-from fragilis.analyses.risk.components import Published
+from fragilis.analyses.risk.published.components import Published
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
+from fragilis._util.text import folded, shortened
 from fragilis.analyses import named_curves
 from fragilis.analyses.references import CurveReference
 from fragilis.errors import InputError, LimitError
@@ -15,7 +16,6 @@ from fragilis.measures.matching import stated
 from fragilis.risk.fragility import COMPOSITE_SCORE, Fragility
 from fragilis.schema import Notice, Quantity, explain, listing
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded, shortened
 
 MOST_ROWS = 5_000
 _BETA = r"(?:beta|β|ß|b)"

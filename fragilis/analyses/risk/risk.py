@@ -15,7 +15,7 @@ from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import Branches, HazardCurve, Share, convolve
 from fragilis.risk.intervals import HazardInterval, by_interval, middles, rates_between
 from fragilis.schema import Estimate, Model, Notice, Positive, Quantity, listing
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _RETURN_PERIODS = [475.0, 2475.0, 10_000.0, 100_000.0]

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats, Ints
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
 from fragilis.analyses.datasets import Datasets
@@ -18,7 +19,6 @@ from fragilis.analyses.surrogates.training import (
     Transform,
     prepare,
 )
-from fragilis.arrays import Floats, Ints
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, GREY, layer
@@ -32,7 +32,7 @@ from fragilis.surrogates.models import Ensemble
 from fragilis.surrogates.networks import Networks, is_large, train
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.surrogate import IntervalQuality
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _TRAINING_SHARE, _VALIDATION_SHARE, _TEST_SHARE = stopping.SPLIT

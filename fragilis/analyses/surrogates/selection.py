@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import (
     Analysis,
@@ -22,7 +23,6 @@ from fragilis.analyses.base import (
 )
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
-from fragilis.arrays import Floats
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
@@ -33,7 +33,7 @@ from fragilis.schema import Model, Notice, Number, Text, counted, listing
 from fragilis.surrogates.genetic import cross_validated_error, evolve
 from fragilis.surrogates.scaling import Warp
 from fragilis.surrogates.selection import forward
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _FEWEST_ROWS, _MOST_CANDIDATES = 20, 50

@@ -8,11 +8,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.surrogates.training import TrainingData, TrainingSpec, Transform, prepare
-from fragilis.arrays import Bools, Floats
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, layer
@@ -24,7 +24,7 @@ from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble
 from fragilis.surrogates.networks import is_large, train
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.surrogate import AnyModel, Metrics
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _NOISY_BELOW, _POOR_BELOW = 0.99, 0.5  # R² on unseen rows

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import columns
 from fragilis.analyses.base import Confidence, TableSpec, refuse_ignored
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
-from fragilis.arrays import Floats
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.schema import Count, Notice, Number, Quantity, Text

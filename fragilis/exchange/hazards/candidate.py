@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.exchange.hazards.wording import Values, Wording
 from fragilis.schema import Model, Notice, Number, Positive, Quantity, Text
 

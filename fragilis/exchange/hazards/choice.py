@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded, shortened
 from fragilis.errors import InputError
 from fragilis.exchange.hazards.candidate import Candidate, HazardOptions
 from fragilis.exchange.hazards.fractiles import with_fractiles
@@ -16,7 +17,6 @@ from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import in_customary_unit, same_im, stated
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Notice, Quantity, listing
-from fragilis.text import folded, shortened
 
 
 def settle(

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.hazards.candidate import Candidate

@@ -7,7 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.exchange.hazards.choice import annual_rates
@@ -17,9 +18,8 @@ from fragilis.measures.matching import in_customary_unit
 from fragilis.measures.units import known_unit, unit_of
 from fragilis.motions.statements import NUMBER, readings
 from fragilis.schema import Notice, Quantity
-from fragilis.tables.numbers import is_number
+from fragilis.tables.parsing.numbers import is_number
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded
 
 # Columns that say which curve a row belongs to.
 _KEYS = {

@@ -4,11 +4,11 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import markup
 from fragilis.fault_trees.failure_models import FUNCTIONS, OF_ANY_NUMBER, Expression
 from fragilis.fault_trees.trees import DEEPEST, Gate, Gates
-from fragilis.text import shortened
 
 _NOTES = ("label", "attributes")
 _EVENTS = ("gate", "basic-event", "house-event")

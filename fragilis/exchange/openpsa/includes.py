@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.exchange import markup
-from fragilis.text import shortened
 
 _CHILDREN = re.compile(r"xpointer\(/(?:\*|[\w-]+)/\*\)")
 _DEEPEST = 25

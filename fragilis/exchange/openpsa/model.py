@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.openpsa.event_trees import EventTrees
@@ -22,7 +23,6 @@ from fragilis.fault_trees import common_cause
 from fragilis.fault_trees.failure_models import Expression
 from fragilis.fault_trees.trees import FaultTree, Gate, Step, below
 from fragilis.schema import Notice, listing
-from fragilis.text import shortened
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.motions.channel import UNCORRECTED, Channel
 from fragilis.motions.formats import fields

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from fragilis.arrays import Floats
+from fragilis._util.arrays import Floats
+from fragilis._util.text import shortened
 from fragilis.errors import InputError
 from fragilis.motions.statements import NUMBER, plain, readings
-from fragilis.text import shortened
 
 _NOT_NUMBERS = re.compile(r"^.*[^-+.,\dEeDd\s].*$", re.MULTILINE)
 _PADDING = 8

@@ -9,7 +9,7 @@ import pytest
 
 import fragilis
 from fragilis import InputError, stored
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from tests.populations import codes, linear, message
 
 STRONG = linear(60, 1).assign(PGA=lambda runs: 3 * runs.PGA, site="rock", storeys=2)

@@ -13,7 +13,7 @@ from sqlalchemy import func, select, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.plants import Definition
+from fragilis.analyses.risk.published.plants import Definition
 from fragilis_app.store import submission
 from fragilis_app.store.database import Database
 from fragilis_app.store.models import (

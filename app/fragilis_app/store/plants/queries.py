@@ -6,8 +6,8 @@ from typing import Any
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.plants import Definition
-from fragilis.text import shortened
+from fragilis._util.text import shortened
+from fragilis.analyses.risk.published.plants import Definition
 from fragilis_app.errors import NotFoundError
 from fragilis_app.store.models import (
     ComponentRow,

@@ -5,7 +5,7 @@ import json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.plants import Figures
+from fragilis.analyses.risk.published.plants import Figures
 from fragilis.analyses.risk.system.result import SystemResult
 from fragilis_app.store import chunks
 from fragilis_app.store.models import JobChunkRow, QuantificationRow, now

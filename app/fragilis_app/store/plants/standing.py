@@ -7,7 +7,7 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.plants import Change, Figures
+from fragilis.analyses.risk.published.plants import Change, Figures
 from fragilis_app.errors import ConflictError
 from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
 from fragilis_app.store.pages import Page, Paging, page

@@ -8,7 +8,7 @@ from sqlalchemy import delete, select, update
 from sqlalchemy.exc import IntegrityError
 
 from fragilis.analyses import registry
-from fragilis.analyses.risk.plants import Definition
+from fragilis.analyses.risk.published.plants import Definition
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.schema import Model, listing
 from fragilis_app.errors import NotFoundError

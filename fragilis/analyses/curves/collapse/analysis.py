@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fragilis._util.arrays import Floats, Ints
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
@@ -22,7 +23,6 @@ from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import extrapolation
 from fragilis.analyses.surrogates.training import check_size
-from fragilis.arrays import Floats, Ints
 from fragilis.curves.modelling import Scenarios, Surface, central, collapse_curve, taylor
 from fragilis.errors import InputError, LimitError
 from fragilis.reliability.designs import draw

@@ -13,7 +13,7 @@ from fragilis.schema import Count, Model, Text
 from fragilis.surrogates.fitting import Method, Settings
 from fragilis.surrogates.gmdh import GmdhSettings
 from fragilis.surrogates.surrogate import Metrics
-from fragilis.tables.listing import Wording
+from fragilis.tables.display import Wording
 from fragilis.tables.writer import Columns
 
 CollapseMethod = Literal["gmdh", "response_surface", "network", "fosm", "asosm", "neglect"]

@@ -23,7 +23,7 @@ from fragilis.curves.observed import Counts
 from fragilis.curves.updating import Posterior
 from fragilis.errors import InputError
 from fragilis.schema import Model, Notice, listing
-from fragilis.tables.listing import Figure
+from fragilis.tables.display import Figure
 
 _FALLING = -2.5  # standard errors
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded, stem
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import MOST_GRADES, DamageSpec
 from fragilis.analyses.curves.damage.tallies import misread_tallies
-from fragilis.arrays import Floats
 from fragilis.curves.grades import Grades
 from fragilis.errors import InputError
 from fragilis.schema import Notice, counted, listing
-from fragilis.tables.numbers import as_text, is_missing
+from fragilis.tables.parsing.numbers import as_text, is_missing
 from fragilis.tables.table import Table
-from fragilis.text import folded, stem
 
 _SURVIVAL = re.compile(r"(has|is)?(surviv(ed|al|es)|pass(ed)?|ok|safe|intact|undamaged|stood)\W*")
 _JUMP = 10  # times the least step between grades

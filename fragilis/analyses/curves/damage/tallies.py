@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
-from fragilis.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.schema import Notice
-from fragilis.tables.columns import counts_rows
+from fragilis.tables.parsing.columns import counts_rows
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded
 
 _HOW_MANY = "(n|no|num|number|count)(of)?"
 _FAILURES = re.compile(

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.diverged_demands import padded, runaways
+from fragilis.analyses.curves.checks.run_assumptions import FEWEST_RECORDS, Sample, independent_runs
 from fragilis.analyses.curves.demands import read_runs
-from fragilis.analyses.curves.diagnosis import FEWEST_RECORDS, Sample, independent_runs
 from fragilis.analyses.curves.fragility import features
 from fragilis.analyses.curves.fragility.spec import FragilitySpec
-from fragilis.analyses.curves.runaways import padded, runaways
 from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
-from fragilis.arrays import Bools, Floats, Ints
 from fragilis.curves.cloud import check_cloud
 from fragilis.curves.copula import Copula
 from fragilis.curves.dependence import numbered

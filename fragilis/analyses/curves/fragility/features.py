@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses.columns import intensities
-from fragilis.arrays import Bools, Floats
 from fragilis.curves.runs import Library
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Context, MethodText
 from fragilis.analyses.curves.fragility.data import Data
@@ -17,13 +18,12 @@ from fragilis.analyses.curves.fragility.result import (
     ModifiedRegression,
 )
 from fragilis.analyses.curves.fragility.spec import FragilitySpec, Method
-from fragilis.arrays import Floats
 from fragilis.curves.cloud import fit_cloud
 from fragilis.curves.curve import Curve
+from fragilis.curves.curve_set import probabilities
 from fragilis.curves.delta import fit_delta
 from fragilis.curves.ensemble import fit_ensemble
 from fragilis.curves.envelope import fit_envelope
-from fragilis.curves.family import probabilities
 from fragilis.curves.fit import Fit
 from fragilis.curves.likelihood import fit_likelihood, likelihood_lines
 from fragilis.curves.lognormal import Capacity

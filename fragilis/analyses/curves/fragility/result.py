@@ -12,7 +12,7 @@ from fragilis.curves.ensemble import EnsembleDetails
 from fragilis.curves.envelope import EnvelopeDetails, MemberFit
 from fragilis.schema import Estimate, Model
 from fragilis.surrogates.surrogate import Metrics
-from fragilis.tables.listing import Figure
+from fragilis.tables.display import Figure
 from fragilis.tables.writer import Columns
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves.states import State, report
@@ -18,12 +19,11 @@ from fragilis.analyses.curves.study.sources import with_values
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
-from fragilis.arrays import Floats
 from fragilis.curves import grids
+from fragilis.curves.active_learning.batches import next_batch, worth
+from fragilis.curves.active_learning.outcomes import Known, Outcomes, outcomes_of
+from fragilis.curves.active_learning.smoothing import PoolCurve
 from fragilis.curves.observed import Counts
-from fragilis.curves.pools.batches import next_batch, worth
-from fragilis.curves.pools.outcomes import Known, Outcomes, outcomes_of
-from fragilis.curves.pools.smoothing import PoolCurve
 from fragilis.errors import InputError
 from fragilis.motions.records import Records
 from fragilis.schema import Notice, counted

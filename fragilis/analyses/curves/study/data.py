@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.diverged_demands import runaways
+from fragilis.analyses.curves.checks.status_flags import marked, unused_flags
 from fragilis.analyses.curves.demands import growing, settled
-from fragilis.analyses.curves.flags import marked, unused_flags
-from fragilis.analyses.curves.runaways import runaways
 from fragilis.analyses.curves.study.sources import Source, names_in, scales_in, source_of
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
-from fragilis.arrays import Bools, Floats, Ints
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.matching import level_factor
 from fragilis.motions.records import match

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.curves.study.data import FEWEST_RUNS, Study, check_range
 from fragilis.analyses.curves.study.sources import Source
-from fragilis.arrays import Floats
-from fragilis.curves.pools.outcomes import Known
-from fragilis.curves.pools.process import Points
+from fragilis.curves.active_learning.gaussian_process import Points
+from fragilis.curves.active_learning.outcomes import Known
 from fragilis.motions.bank import Bank, Oscillator
 
 _MOST_OSCILLATORS = 3

@@ -6,7 +6,7 @@ from fragilis.analyses.base import Result, records
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.schema import Model
-from fragilis.tables.listing import Figure, Listing, Wording, listed
+from fragilis.tables.display import Figure, Listing, Wording, listed
 from fragilis.tables.writer import Columns
 
 

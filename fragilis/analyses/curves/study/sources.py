@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fragilis._util.arrays import Floats, Ints
 from fragilis.analyses import columns
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
-from fragilis.arrays import Floats, Ints
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure, is_intensity_measure
 from fragilis.motions.bank import Bank, responses

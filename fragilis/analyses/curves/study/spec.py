@@ -6,13 +6,13 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.base import MAX_SEED, Confidence, TableSpec
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.demands import DemandSpec
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
 from fragilis.analyses.references import DatasetField
-from fragilis.arrays import Floats
-from fragilis.curves.family import Levels
+from fragilis.curves.curve_set import Levels
 from fragilis.schema import Count, Model, Number, Positive, Text
 
 Scale = Annotated[Number, Field(ge=0.001, le=1000)]

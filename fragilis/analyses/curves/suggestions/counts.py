@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fragilis._util.text import folded, stem
+from fragilis.analyses.curves.checks.repeated_records import labels_of
+from fragilis.analyses.curves.checks.status_flags import meaning
 from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import is_total, lacks_undamaged
-from fragilis.analyses.curves.flags import meaning
-from fragilis.analyses.curves.repeats import labels_of
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
 from fragilis.curves.dependence import numbered, reversals
 from fragilis.tables.table import Table
-from fragilis.text import folded, stem
 
 _MOST_STRIPES, _MOST_STATES = 200, 10
 _COUNTING = re.compile(r"(?i)\b(cases|count|runs|records|(number|no\.?) of)\b")

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
+from fragilis._util.text import folded, stem
 from fragilis.analyses.curves.damage.spec import MOST_GRADES
-from fragilis.arrays import Floats
 from fragilis.curves.dependence import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.columns import RECORD, counts_rows
-from fragilis.tables.pairs import is_im_name
+from fragilis.tables.layouts.pairs import is_im_name
+from fragilis.tables.parsing.columns import RECORD, counts_rows
 from fragilis.tables.table import Column
-from fragilis.text import folded, stem
 
 Fields = dict[str, Any]
 Option = tuple[str, list[Fields]]

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from fragilis._util.text import folded
 from fragilis.analyses import columns, registry
+from fragilis.analyses.curves.checks.governing_demand import parts_in
+from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
+from fragilis.analyses.curves.checks.run_assumptions import Sample, structures
+from fragilis.analyses.curves.checks.status_flags import Flag, flags_in
 from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import count_column
-from fragilis.analyses.curves.diagnosis import Sample, structures
-from fragilis.analyses.curves.flags import Flag, flags_in
-from fragilis.analyses.curves.repeats import find_repeats, labels_of
 from fragilis.analyses.curves.suggestions.counts import counted
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
-from fragilis.analyses.curves.worst import parts_in
 from fragilis.analyses.datasets import InMemory
 from fragilis.curves.dependence import numbered, reversals, trend
 from fragilis.errors import InputError
 from fragilis.schema import Model
 from fragilis.tables.table import Column, Table
-from fragilis.text import folded
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 5_000, 200, 300_000
 _MOST_IMS = 8

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets, InMemory
@@ -15,7 +16,6 @@ from fragilis.analyses.motions.design.chart import design_map
 from fragilis.analyses.motions.design.fields import Candidate, Confirmed, DesignResult, DesignSpec
 from fragilis.analyses.reliability.models import check_work
 from fragilis.analyses.surrogates import surrogate
-from fragilis.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.motions.stochastic import NORMALS
 from fragilis.reliability.binomial import clopper_pearson

@@ -11,7 +11,7 @@ from fragilis.reliability.variables import Bounded, Correlations, Variables
 from fragilis.schema import Count, Estimate, Model, Number, Positive, Text
 from fragilis.structures.structures import UNITS
 from fragilis.surrogates.surrogate import Metrics
-from fragilis.tables.listing import Figure, Wording
+from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets
@@ -14,7 +15,6 @@ from fragilis.analyses.risk.system.result import EndState, SequenceValues, Syste
 from fragilis.analyses.risk.system.solution import Builder, with_curves, without_curves
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.analyses.risk.tables import factors_of
-from fragilis.arrays import Floats
 from fragilis.fault_trees.dependence import Cluster
 from fragilis.fault_trees.importance import CutSet, cut_sets, importances
 from fragilis.risk.fragility import Fragility

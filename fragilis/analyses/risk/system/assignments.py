@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from fragilis._util.text import folded
 from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
@@ -11,7 +12,6 @@ from fragilis.analyses.risk.system.spec import EventGroup, SystemSpec
 from fragilis.errors import InputError
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.schema import Notice, listing
-from fragilis.text import folded
 
 Setting = bool | float | CurveReference
 

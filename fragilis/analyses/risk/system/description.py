@@ -9,16 +9,16 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.analyses.risk.system.assignments import Assignments
-from fragilis.analyses.risk.system.kinship import kin_among
 from fragilis.analyses.risk.system.outcomes import Outcomes, outcomes_of
+from fragilis.analyses.risk.system.shared_sources import kin_among
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.fault_trees.failure_models import Mission
 from fragilis.fault_trees.trees import Gate, Gates, below
+from fragilis.risk.correlation_groups import Sharing, Tie, of_twins, ties_of
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import Branches
 from fragilis.risk.intervals import rates_between
-from fragilis.risk.ties import Sharing, Tie, of_twins, ties_of
 from fragilis.schema import Notice, Quantity, listing
 
 Events = dict[str, Fragility | float]

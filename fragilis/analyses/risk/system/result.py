@@ -5,12 +5,12 @@ from typing import Literal
 from fragilis.analyses.base import Result, records
 from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
 from fragilis.analyses.risk.tables import CurveFactor, shared_tables
-from fragilis.curves.family import CurveValues, Evaluation
+from fragilis.curves.curve_set import CurveValues, Evaluation
 from fragilis.fault_trees.importance import CutSet, Importance
 from fragilis.risk.frequency import HazardCurve, Share
 from fragilis.risk.intervals import HazardInterval
 from fragilis.schema import Estimate, Model, Quantity
-from fragilis.tables.listing import Figure, Listing, Wording
+from fragilis.tables.display import Figure, Listing, Wording
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns
 

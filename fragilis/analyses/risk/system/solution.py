@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Context
 from fragilis.analyses.risk.system.description import Description
 from fragilis.analyses.risk.system.result import IntervalEvent
 from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import Curve
-from fragilis.curves.family import Family
+from fragilis.curves.curve_set import Family
 from fragilis.errors import LimitError
 from fragilis.fault_trees import diagram
 from fragilis.fault_trees.diagram import Diagram

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from fragilis._util.json_coercion import Request
 from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.curves.curve import MOST_MEMBERS
-from fragilis.curves.family import Levels
-from fragilis.dialects import Request
+from fragilis.curves.curve_set import Levels
 from fragilis.fault_trees.trees import InlineTree, Probability
 from fragilis.schema import Count, Model, Number, Positive, Text, either, listing
 

@@ -1,0 +1,1 @@
+"""What is checked of a table's runs before a curve is fitted to them."""

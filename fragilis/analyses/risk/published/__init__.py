@@ -1,0 +1,1 @@
+"""The models of what a server keeps under a name: components and plants."""
