@@ -13,16 +13,16 @@ from fragilis import examples, sources
 from fragilis.analyses import registry
 from fragilis.analyses.base import Outcome, ResultT
 from fragilis.analyses.datasets import InMemory
-from fragilis.analyses.references import Resource, changed, with_its_type
+from fragilis.analyses.references import Resource, map_references, with_its_type
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import Evaluation, Levels
 from fragilis.errors import InputError
 from fragilis.exchange.hazards import is_hazard
-from fragilis.reports.completed_job import ExportOptions, Finished
+from fragilis.reports.completed_job import CompletedJob, ExportOptions
 from fragilis.reports.formats import EXTENSIONS, Format
 from fragilis.reports.saving import Exportable
 from fragilis.runtime import Runtime, available_cores
-from fragilis.schema import Model, explain, unknown
+from fragilis.schema import Model
 from fragilis.sources import Content, Paths
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.formats.json_and_frames import as_frame
@@ -32,6 +32,7 @@ from fragilis.tables.options import TableLimits, TableOptions
 from fragilis.tables.reader import Source, read
 from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns, columns_of, to_csv
+from fragilis.validation import input_error, unknown_name
 
 if TYPE_CHECKING:
     from fragilis.analyses.curves.fragility.result import FragilityResult
@@ -47,7 +48,7 @@ _EXPECTED: dict[Resource, str] = {
 class Run(Exportable, Generic[ResultT]):
     """A job that ran in this process. In a notebook it shows as its main chart."""
 
-    def __init__(self, outcome: Outcome[ResultT], finished: Finished) -> None:
+    def __init__(self, outcome: Outcome[ResultT], finished: CompletedJob) -> None:
         self._outcome, self._finished = outcome, finished
 
     @property
@@ -61,7 +62,7 @@ class Run(Exportable, Generic[ResultT]):
         try:
             checked = TypeAdapter(Levels, config=Model.model_config).validate_python(levels)
         except ValidationError as error:
-            raise InputError(f"levels {explain(error.errors())}") from error
+            raise InputError(f"levels {input_error(error.errors())!s}") from error
         return family.evaluate(checked)
 
     def predict(
@@ -77,7 +78,7 @@ class Run(Exportable, Generic[ResultT]):
 
     def export(self, format: Format, **options: Any) -> bytes:
         if format not in EXTENSIONS:
-            raise InputError(unknown("format", format, EXTENSIONS))
+            raise unknown_name("format", format, EXTENSIONS)
         return self._finished.export(format, _checked(ExportOptions, options))
 
     def _tables(self) -> Mapping[str, Columns]:
@@ -121,7 +122,7 @@ def _checked(model: type[_Options], options: Mapping[str, Any]) -> _Options:
     try:
         return model.model_validate(options)
     except ValidationError as error:
-        raise InputError(explain(error.errors())) from error
+        raise input_error(error.errors()) from error
 
 
 def read_table(source: Source | Paths, **options: Any) -> Table:
@@ -160,11 +161,13 @@ def run(
     """Run any kind of job. In place of a dataset's id give a path, a DataFrame or a table, and
     in place of a job's, its spec or what `run` returned for it."""
     given = _Given(spec.get("kind"), threads)
-    parsed = registry.parse(changed(registry.analysis_of(spec.get("kind")).spec, spec, given.take))
+    parsed = registry.parse(
+        map_references(registry.analysis_of(spec.get("kind")).spec, spec, given.take)
+    )
     runtime = Runtime(max(threads or available_cores(), 1), progress or (lambda fraction: None))
     outcome = registry.execute(parsed, given, runtime)
     given.objects.update({(name, ""): artifact for name, artifact in outcome.artifacts().items()})
-    return Run(outcome, Finished("", parsed, outcome.result, given, given.names.get))
+    return Run(outcome, CompletedJob("", parsed, outcome.result, given, given.names.get))
 
 
 def fit(

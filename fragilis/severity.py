@@ -6,7 +6,7 @@ doubt unless its code stands here.
 
 from typing import Literal
 
-Severity = Literal["note", "doubt"]
+Severity = Literal["note", "doubt"]  # only until every code is in the catalogue
 
 _OF_READING = (
     *("files_skipped", "lines_skipped", "no_header", "repeated_names", "row_names"),

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from fragilis._util.lazy import Imported
+from fragilis._util.lazy import LazyImports
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import hazards, markup
 from fragilis.exchange.incore import read_incore
@@ -25,19 +26,19 @@ from fragilis.motions.records import Records
 from fragilis.motions.zips import File, is_zip_of_files, unpacked
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
-from fragilis.schema import explain, listing
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.layouts.assembly import assemble, name_of, with_evident_layout
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
 from fragilis.tables.reader import contents, read, uncompressed
 from fragilis.tables.table import Table
+from fragilis.validation import input_error
 
 if TYPE_CHECKING:
     from fragilis.fault_trees.trees import FaultTree
 
 Content = Union[Table, Records, Hazard, "FaultTree", Catalogue]
 DatasetType = Literal["table", "records", "hazard", "fault_tree", "curves"]
-TYPES: Imported[DatasetType, type[Content]] = Imported(
+TYPES: LazyImports[DatasetType, type[Content]] = LazyImports(
     {
         "table": "fragilis.tables.table:Table",
         "records": "fragilis.motions.records:Records",
@@ -91,7 +92,7 @@ def read_dataset(
         )
     if unused := [name for name in given if name not in _OPTIONS[dataset_type] | {"type"}]:
         raise InputError(
-            f"{listing(unused)} does not apply to the type {dataset_type}; leave it out"
+            f"{join_names(unused)} does not apply to the type {dataset_type}; leave it out"
         )
     return content if content.sha256 else replace(content, sha256=_checksum(files))
 
@@ -171,7 +172,7 @@ def _from_json(data: bytes, options: SourceOptions) -> Content | None:
         try:
             return InlineTree.model_validate(document).tree()
         except ValidationError as error:
-            raise InputError(explain(error.errors())) from error
+            raise input_error(error.errors()) from error
     if first is document and "response" in keys and ("status" in keys or options.type == "hazard"):
         return hazards.settle(hazards.from_usgs(document), options, options.unit, [])
     return None

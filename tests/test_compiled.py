@@ -4,7 +4,7 @@ import sys
 
 KERNEL = """
 import sys
-from fragilis._util.compiled import announcing, kernel
+from fragilis._util.compiled import announce_compilation, kernel
 
 @kernel
 def doubled(x):
@@ -12,7 +12,7 @@ def doubled(x):
 
 print("ready", flush=True)
 sys.stdin.read()
-with announcing(print):
+with announce_compilation(print):
     print(doubled(21))
 """
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import fragilis
 from fragilis import severity
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from tests.populations import fit, linear
 
 

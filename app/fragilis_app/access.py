@@ -13,8 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Send
 from starlette.types import Scope as Request
 
-from fragilis._util.text import shortened
-from fragilis.schema import listing
+from fragilis._util.text import join_names, shorten
 from fragilis_app import problems
 from fragilis_app.errors import UnknownCallerError
 from fragilis_app.service import Service
@@ -70,12 +69,11 @@ class Access:
         except UnknownCallerError as error:
             return await problems.refusal(error, path)(request, receive, send)
         except HTTPException as error:
-            refusal = problems.problem(error.status_code, error.detail, error.headers)
-            return await refusal(request, receive, send)
+            return await problems.http_refusal(error)(request, receive, send)
         except SQLAlchemyError as error:
             # Nobody can be checked now. /metrics then tells no more than /readyz tells anyone.
             if needed and (method, path) != ("GET", "/metrics"):
-                return await problems.unavailable(error)(request, receive, send)
+                return await problems.database_unavailable(error)(request, receive, send)
         if method == "GET" or needed in (None, "reader"):
             return await self._app(request, receive, send)
 
@@ -98,8 +96,8 @@ class Access:
         if (role := member.roles.get(project)) is None:
             raise HTTPException(
                 403,
-                f"you have no role in the project {shortened(project)!r}; leave out "
-                f"{PROJECT_HEADER}, or name one of {listing(map(repr, member.roles))}",
+                f"you have no role in the project {shorten(project)!r}; leave out "
+                f"{PROJECT_HEADER}, or name one of {join_names(map(repr, member.roles))}",
             )
         if ROLES.index(role) < ROLES.index(needed):
             raise HTTPException(

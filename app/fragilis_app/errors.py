@@ -1,19 +1,41 @@
-"""What the service raises, beside the library's errors."""
+"""The errors that the service raises, beside those of the library."""
+
+from collections.abc import Mapping
+
+from starlette.exceptions import HTTPException
 
 from fragilis.errors import FragilisError
 
 
 class NotFoundError(FragilisError):
-    pass
+    """The request names something that the caller's project does not have."""
+
+    code = "not_found"
 
 
 class ConflictError(FragilisError):
     """The request is sound, but the thing that it names is not in a state to take it."""
 
+    code = "conflict"
+
 
 class BusyError(FragilisError):
-    """The request is sound, and may be taken later."""
+    """The request is sound, and may be accepted later."""
+
+    code = "busy"
 
 
 class UnknownCallerError(FragilisError):
-    """The request has no token, or none that is valid. The message is the cause alone."""
+    """The request has no valid token. The message gives the cause, and the reply adds a remedy."""
+
+    code = "not_signed_in"
+
+
+class HttpError(HTTPException):
+    """A refusal with a status of its own. FastAPI lets it through even while it reads a body."""
+
+    def __init__(
+        self, status: int, message: str, *, code: str, headers: Mapping[str, str] | None = None
+    ) -> None:
+        super().__init__(status, message, headers)
+        self.code = code

@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fragilis.errors import FragilisError
 from fragilis_app.logs import REQUEST_ID
 from fragilis_app.problems import problem
 
@@ -53,7 +54,9 @@ class Observing:
             if started:
                 raise
             cause = f"a fault in Fragilis; the server's log has the details, under {request_id}"
-            await problem(500, cause)(scope, receive, observed)
+            await problem(500, FragilisError(cause, code="internal_fault"))(
+                scope, receive, observed
+            )
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern, never the path or the query: those hold users' text.

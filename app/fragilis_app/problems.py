@@ -1,4 +1,4 @@
-"""Every error as RFC 9457 problem details."""
+"""Answering every error with problem details (RFC 9457)."""
 
 import logging
 from collections.abc import Mapping
@@ -12,26 +12,62 @@ from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from fragilis.analyses.registry import ANALYSES
-from fragilis.errors import FragilisError, LimitError
-from fragilis.schema import Model, explain
-from fragilis_app.errors import BusyError, ConflictError, NotFoundError, UnknownCallerError
+from fragilis.analyses.registry import ANALYSES, unknown_kind
+from fragilis.errors import FragilisError, InputError, LimitError, error_in
+from fragilis.schema import Model
+from fragilis.validation import input_error
+from fragilis_app.errors import (
+    BusyError,
+    ConflictError,
+    HttpError,
+    NotFoundError,
+    UnknownCallerError,
+)
 
 MEDIA_TYPE = "application/problem+json"
 _STATUS = {NotFoundError: 404, ConflictError: 409, BusyError: 429}
 _HOW_TO_SIGN_IN = (
-    "send `Authorization: Bearer TOKEN`, with a token from `fragilis token create` or from this "
-    "server's sign-in provider"
+    "Send `Authorization: Bearer TOKEN`, with a token from `fragilis token create` or from this "
+    "server's sign-in provider."
 )
 _log = logging.getLogger(__name__)
 
 
 class Problem(Model):
+    """Why a request was refused."""
+
     type: str = "about:blank"
+    """This is always `about:blank`. The `code` tells one problem from another."""
     title: str
+    """The name of the HTTP status."""
     status: int
+    """The HTTP status."""
     detail: str
-    """The cause and the remedy."""
+    """What was seen, and what to do about it. Its wording may change."""
+    code: str
+    """The kind of error. `GET /v1/codes` lists the codes, which stay the same in each release."""
+    field: str | None = None
+    """The field of the spec, or the option of the request, that is wrong or missing."""
+    choices: list[str] | None = None
+    """Values for `field` that would be accepted, where they can be listed."""
+    other_fields: list[str] | None = None
+    """Further fields or options that may be needed to settle it."""
+    column: str | None = None
+    """The name of the table's column that it is about."""
+
+    @classmethod
+    def from_error(cls, status: int, error: FragilisError) -> "Problem":
+        """Describe an error, with any text that UTF-8 cannot encode replaced."""
+        return cls(
+            title=HTTPStatus(status).phrase,
+            status=status,
+            detail=_encodable(str(error)),
+            code=error.code,
+            field=error.field and _encodable(error.field),
+            choices=error.choices and [_encodable(choice) for choice in error.choices],
+            other_fields=error.other_fields,
+            column=error.column and _encodable(error.column),
+        )
 
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -42,63 +78,113 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    detail = detail.encode(errors="replace").decode()
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+def _encodable(text: str) -> str:
+    """Replace each half of a surrogate pair, which a reply cannot carry."""
+    return text.encode(errors="replace").decode()
+
+
+def problem(
+    status: int, error: FragilisError, headers: Mapping[str, str] | None = None
+) -> JSONResponse:
+    """Make the reply for an error, with this status."""
+    body = Problem.from_error(status, error)
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
 
-def _invalid(error: Mapping[str, Any]) -> Mapping[str, Any]:
-    where, *place = error["loc"]
-    message = error["msg"]
-    if error["type"] == "json_invalid":
-        message = f"the body is not valid JSON: {error['ctx']['error']} at character {place[0]}"
-        place = []
-    elif error["type"] in ("union_tag_invalid", "union_tag_not_found"):
-        message = f"a spec needs a 'kind' among {', '.join(ANALYSES)}"
-        if str(error.get("ctx", {}).get("tag")).startswith("["):
-            message = "kind is a list, and must be text; in R, give toJSON auto_unbox = TRUE"
-    elif where == "body" and not place and error["type"] != "value_error":
-        message = "the body must be a JSON object, sent with Content-Type: application/json"
-    tag = 2 if place[:1] == ["jobs"] else 0  # pydantic puts the spec's kind into the path
-    if where == "body" and len(place) > tag and place[tag] in ANALYSES:
-        del place[tag]
-    return {"loc": place, "msg": message}
-
-
-def unavailable(error: Exception) -> JSONResponse:
-    _log.warning("the database is not available: %s", getattr(error, "orig", error))
-    return problem(503, "the database is not available; try again shortly", {"Retry-After": "2"})
-
-
 def refusal(error: FragilisError, path: str) -> JSONResponse:
+    """Make the reply for one of our own errors, with the status that its type calls for."""
     if isinstance(error, UnknownCallerError):
-        return problem(401, f"{error}; {_HOW_TO_SIGN_IN}", {"WWW-Authenticate": "Bearer"})
-    too_large = isinstance(error, LimitError) and path.endswith("/datasets")
-    later = {"Retry-After": "10"} if isinstance(error, BusyError) else None
-    return problem(413 if too_large else _STATUS.get(type(error), 422), str(error), later)
+        with_remedy = FragilisError(f"{error} {_HOW_TO_SIGN_IN}", code=error.code)
+        return problem(401, with_remedy, {"WWW-Authenticate": "Bearer"})
+    if isinstance(error, LimitError) and path.endswith("/datasets"):
+        return problem(413, error)
+    headers = {"Retry-After": "10"} if isinstance(error, BusyError) else None
+    return problem(_STATUS.get(type(error), 422), error, headers)
+
+
+def http_refusal(error: HTTPException) -> JSONResponse:
+    """Make the reply for an `HttpError`, or for a request that the framework itself refused."""
+    if isinstance(error, HttpError):
+        cause = FragilisError(error.detail, code=error.code)
+    elif error.status_code in (404, 405):
+        cause = FragilisError(f"{error.detail}. See /docs for the routes.", code="unknown_route")
+    else:
+        cause = FragilisError(error.detail, code="malformed_request")
+    return problem(error.status_code, cause, error.headers)
+
+
+def database_unavailable(error: Exception) -> JSONResponse:
+    """Log that the database did not answer, and make the reply that asks to try again."""
+    _log.warning("the database is not available: %s", getattr(error, "orig", error))
+    cause = FragilisError(
+        "The database is not available. Try again shortly.", code="database_unavailable"
+    )
+    return problem(503, cause, {"Retry-After": "2"})
+
+
+def _body_error(error: Mapping[str, Any]) -> InputError | None:
+    """Explain an error that concerns a body as a whole, or a spec's `kind`. None for any other."""
+    part, *path = error["loc"]
+    if error["type"] == "json_invalid":
+        message = f"The body is not valid JSON: {error['ctx']['error']} at character {path[0]}."
+        return InputError(message, code="malformed_request")
+    if error["type"] in ("union_tag_invalid", "union_tag_not_found"):
+        if str(error.get("ctx", {}).get("tag")).startswith("["):
+            message = "`kind` is a list, and must be text. In R, give toJSON auto_unbox = TRUE."
+            return InputError(message, code="unknown_kind", field="kind")
+        return unknown_kind()
+    if part == "body" and not path and error["type"] != "value_error":
+        message = "The body must be a JSON object, sent with Content-Type: application/json."
+        return InputError(message, code="malformed_request")
+    return None
+
+
+def _invalid_request(errors: list[Mapping[str, Any]]) -> InputError:
+    """Combine FastAPI's errors into the one that the library would raise for the same fields."""
+    _, *first_path = errors[0]["loc"]
+    in_batch = first_path[:1] == ["jobs"] and len(first_path) > 1 and _is_of_spec(errors[0])
+    located = []
+    for error in errors:
+        part, *path = error["loc"]
+        if in_batch:
+            path = path[2:]
+        if part == "body" and path and path[0] in ANALYSES:  # pydantic names the spec's kind first
+            path = path[1:]
+        located.append({**error, "loc": path})
+    combined = _body_error(errors[0]) or input_error(located)
+    if in_batch:
+        return error_in(f"Job {first_path[1] + 1} of the batch (jobs.{first_path[1]})", combined)
+    return combined
+
+
+def _is_of_spec(error: Mapping[str, Any]) -> bool:
+    """Tell an error in one spec of a batch from an error in another list that is called `jobs`."""
+    kind = error["loc"][3] if len(error["loc"]) > 3 else None
+    return kind in ANALYSES or error["type"] in ("union_tag_invalid", "union_tag_not_found")
 
 
 def install(app: FastAPI) -> None:
+    """Register the handlers that turn each type of exception into problem details."""
+
     @app.exception_handler(FragilisError)
-    async def refused(request: Request, error: FragilisError) -> JSONResponse:
+    async def on_refusal(request: Request, error: FragilisError) -> JSONResponse:
         return refusal(error, request.scope["path"])
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:
-        return problem(422, explain(map(_invalid, error.errors())))
+    async def on_invalid_request(request: Request, error: RequestValidationError) -> JSONResponse:
+        return problem(422, _invalid_request(list(error.errors())))
 
     @app.exception_handler(HTTPException)
-    async def http(request: Request, error: HTTPException) -> JSONResponse:
-        advice = "; /docs lists the routes" if error.status_code in (404, 405) else ""
-        return problem(error.status_code, error.detail + advice, error.headers)
+    async def on_http_error(request: Request, error: HTTPException) -> JSONResponse:
+        return http_refusal(error)
 
     @app.exception_handler(ClientDisconnect)
-    async def gone(request: Request, error: ClientDisconnect) -> JSONResponse:
-        return problem(400, "the request broke off; send it again")
+    async def on_disconnect(request: Request, error: ClientDisconnect) -> JSONResponse:
+        message = "The request broke off before it was complete. Send it again."
+        return problem(400, FragilisError(message, code="malformed_request"))
 
     @app.exception_handler(exc.OperationalError)
     @app.exception_handler(exc.InterfaceError)
     @app.exception_handler(exc.TimeoutError)
-    async def away(request: Request, error: Exception) -> JSONResponse:
-        return unavailable(error)
+    async def on_database_error(request: Request, error: Exception) -> JSONResponse:
+        return database_unavailable(error)

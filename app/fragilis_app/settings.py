@@ -19,10 +19,9 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from fragilis.errors import InputError
 from fragilis.runtime import available_cores
-from fragilis.schema import explain
 from fragilis.tables.options import MIB, TableLimits
+from fragilis.validation import input_error
 from fragilis_app.store.models import Name, Role
 
 _TABLES = TableLimits()
@@ -159,4 +158,4 @@ def load_settings(data_dir: Path | None = None) -> Settings:
         named = [
             {**e, "loc": [f"FRAGILIS_{part}".upper() for part in e["loc"]]} for e in error.errors()
         ]
-        raise InputError(explain(named)) from error
+        raise input_error(named) from error

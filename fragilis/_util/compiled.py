@@ -62,7 +62,7 @@ def _in_one_process(dispatcher: Any) -> Callable[[Any], Any]:
 
 
 @contextlib.contextmanager
-def announcing(say: Callable[[str], object]) -> Iterator[None]:
+def announce_compilation(say: Callable[[str], object]) -> Iterator[None]:
     """Say why things are slow, once, if a kernel has to be compiled and is not in the cache."""
     pending = ["Compiling the numerical code. This takes a little while, and only the first time."]
 

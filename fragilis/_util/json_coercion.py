@@ -63,7 +63,7 @@ def _is_pair(value: object) -> bool:
     return named and isinstance(value["name"], str)  # type: ignore[index]
 
 
-def by_name(pairs: Any) -> Any:
+def pairs_to_mapping(pairs: Any) -> Any:
     """A list of names and values as an object. Anything else stays as it is."""
     if not (isinstance(pairs, list) and pairs and all(map(_is_pair, pairs))):
         return pairs
@@ -79,7 +79,7 @@ def _meant(forms: tuple[Any, ...], value: Any) -> Any:
     models = [form for form in forms if _is_model(form)]
     if members and _is_pair(value) and str not in members[0]:
         value = [value]
-    value = by_name(value) if members else value
+    value = pairs_to_mapping(value) if members else value
     if isinstance(value, dict) and members:
         return {name: _meant(members[0], member) for name, member in value.items()}
     if isinstance(value, dict) and models:

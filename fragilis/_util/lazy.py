@@ -8,7 +8,7 @@ _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
 
-class Imported(Mapping[_Key, _Value]):
+class LazyImports(Mapping[_Key, _Value]):
     def __init__(self, homes: dict[_Key, str]) -> None:
         self.homes = homes
         """Each as `module:name`."""

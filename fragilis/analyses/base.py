@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 
 from fragilis._util.json_coercion import Request
 from fragilis.analyses.datasets import Datasets, Overlaid
-from fragilis.analyses.references import CurveReference, Resource, changed
+from fragilis.analyses.references import CurveReference, Resource, map_references
 from fragilis.analyses.shaping import Derive, Shaping, Where, derived_alike, shaped
 from fragilis.charts.chart import Chart
-from fragilis.curves.curve_set import Family
+from fragilis.curves.curve_set import CurveSet, group_label
+from fragilis.notices import Notice, restore_subjects
 from fragilis.runtime import Runtime
-from fragilis.schema import Count, Model, Notice, Number, Text
+from fragilis.schema import Count, Model, Number, Text
 from fragilis.surrogates.surrogate import Surrogate
 from fragilis.tables.display import Figure, Listing, Wording, listed
 from fragilis.tables.table import Table
@@ -44,7 +45,7 @@ class Spec(Request):
                 ids[path] = reference
             return reference
 
-        changed(type(self), self.model_dump(), note)
+        map_references(type(self), self.model_dump(), note)
         return ids
 
     def curves(self) -> list[CurveReference]:
@@ -156,11 +157,18 @@ class Result(Model):
 
     def tables(self) -> dict[str, Columns]:
         """The result for a spreadsheet, the main table first."""
-        return {
-            "warnings": {
-                name: [getattr(w, name) for w in self.warnings] for name in Notice.model_fields
-            }
-        }
+        names = ("code", "message", "severity", "curve")
+        columns = {name: [getattr(w, name) for w in self.warnings] for name in names}
+        columns["group"] = [group_label(w.group) if w.group else None for w in self.warnings]
+        return {"warnings": dict(columns)}
+
+    def with_subjects_restored(self) -> Self:
+        """Return the same result, with `curve` and `group` on warnings of an earlier release."""
+        group_of = {curve.name: curve.group for curve in getattr(self, "curves", None) or ()}
+        fitted_groups = getattr(self, "groups", None) if group_of else None
+        groups = {group_label(each.group): each.group for each in fitted_groups or ()}
+        warnings = restore_subjects(self.warnings, group_of, groups)
+        return self.model_copy(update={"warnings": warnings})
 
 
 @dataclass(frozen=True)
@@ -182,7 +190,7 @@ class Outcome(Generic[ResultT]):
     """A result, with the models behind it."""
 
     result: ResultT
-    _family: Family | None = None
+    _family: CurveSet | None = None
     _surrogate: Surrogate | None = None
     _dataset: "Content | None" = None
 

@@ -6,13 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
-from fragilis.schema import Notice, Text, counted, either, listing
+from fragilis.notices import Notice
+from fragilis.schema import Text, validate_as_given_form
 from fragilis.tables.table import Table
 
 _EXTREME = 1e30
 _Several = Annotated[list[Text], Field(min_length=1, max_length=10)]
-Names = Annotated[Text | _Several, either(_Several, Text)]
+Names = Annotated[Text | _Several, validate_as_given_form(_Several, Text)]
 """A column, or several."""
 
 
@@ -115,9 +117,9 @@ def complete(
     warnings = [warning for warning in table.warnings if warning.code != "stray_text"]
     missing = np.logical_or.reduce(list(blanks.values()))
     if missing.any():
-        names = listing(repr(name) for name, blank in blanks.items() if blank.any())
+        names = join_names(repr(name) for name, blank in blanks.items() if blank.any())
         message = (
-            f"left out {counted(int(missing.sum()), 'row')} with a blank in {names}: "
+            f"left out {pluralize(int(missing.sum()), 'row')} with a blank in {names}: "
             f"{table.where(np.flatnonzero(missing))}; if they are {noun} that collapsed, leaving "
             "them out understates the probability of failure"
         )

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 from fragilis.analyses.references import Resource
 from fragilis.errors import FragilisError, InputError
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from fragilis.sources import DatasetType, type_of
 
 if TYPE_CHECKING:
-    from fragilis.curves.curve_set import Family
+    from fragilis.curves.curve_set import CurveSet
     from fragilis.fault_trees.trees import FaultTree
     from fragilis.motions.records import Records
     from fragilis.risk.catalogue import Catalogue
@@ -42,7 +42,7 @@ class Datasets(ABC):
     def surrogate(self, reference: str) -> Surrogate: ...
 
     @abstractmethod
-    def curves(self, reference: str) -> Family: ...
+    def curves(self, reference: str) -> CurveSet: ...
 
     @abstractmethod
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
@@ -84,8 +84,8 @@ class InMemory(Datasets):
     def surrogate(self, reference: str) -> Surrogate:
         return cast("Surrogate", self._held("surrogate", reference))
 
-    def curves(self, reference: str) -> Family:
-        return cast("Family", self._held("curves", reference))
+    def curves(self, reference: str) -> CurveSet:
+        return cast("CurveSet", self._held("curves", reference))
 
     def _held(self, resource: Resource, reference: str) -> object:
         if (resource, reference) not in self.objects:
@@ -111,14 +111,14 @@ class Overlaid(Datasets):
     def surrogate(self, reference: str) -> Surrogate:
         return self._others.surrogate(reference)
 
-    def curves(self, reference: str) -> Family:
+    def curves(self, reference: str) -> CurveSet:
         return self._others.curves(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
         return self._others.component(name, version)
 
 
-def with_its_gaps(surrogate: Surrogate, curves: Callable[[], Family]) -> Surrogate:
+def with_its_gaps(surrogate: Surrogate, curves: Callable[[], CurveSet]) -> Surrogate:
     """A stored surrogate, which says so if it lacks the collapses that its job's curves had."""
     if surrogate.extremes is not None or surrogate.definitions is not None:
         return surrogate

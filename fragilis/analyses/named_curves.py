@@ -6,6 +6,7 @@ from dataclasses import replace
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
 from fragilis.measures.matching import level_factor, stated
+from fragilis.notices import Notice
 from fragilis.risk.fragility import (
     COMPOSITE_SCORE,
     CONFIDENT_SCORE,
@@ -15,7 +16,7 @@ from fragilis.risk.fragility import (
     Origin,
     of_family,
 )
-from fragilis.schema import Notice, Quantity
+from fragilis.schema import Quantity
 
 
 def fragility(reference: CurveReference, datasets: Datasets) -> Fragility:
@@ -60,13 +61,7 @@ def lognormal(given: CurveReference) -> Fragility:
     return Fragility("lognormal", None, Lognormal(median, beta, beta_u), warnings=warnings)
 
 
-def on_axis(curve: Fragility, im: Quantity, what: str) -> tuple[Fragility, list[Notice]]:
-    """The curve in that IM's unit, with its own warnings and those of the conversion."""
-    factor, warnings = level_factor(curve.im, im, what)
-    inherited = [
-        w
-        if what == "the curve" and w.message.startswith("curve ")
-        else Notice(code=w.code, message=f"{what}: {w.message}")
-        for w in curve.warnings
-    ]
-    return curve.scaled(factor, im), warnings + inherited
+def on_axis(curve: Fragility, im: Quantity) -> tuple[Fragility, list[Notice]]:
+    """Convert a curve to the unit of `im`, and return it with its warnings and the conversion's."""
+    factor, warnings = level_factor(curve.im, im, "the curve")
+    return curve.scaled(factor, im), warnings + curve.warnings

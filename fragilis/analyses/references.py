@@ -20,7 +20,7 @@ CurvesField = Field(json_schema_extra={"format": "curves"})
 Change = Callable[[Resource, str, Any], Any]
 
 
-def changed(kind: Any, value: Any, change: Change, path: tuple[str, ...] = ()) -> Any:
+def map_references(kind: Any, value: Any, change: Change, path: tuple[str, ...] = ()) -> Any:
     """A spec's plain fields, with `change(resource, path, id)` in place of each id."""
     if isinstance(kind, type) and issubclass(kind, Model):
         if not isinstance(value, Mapping):
@@ -32,15 +32,15 @@ def changed(kind: Any, value: Any, change: Change, path: tuple[str, ...] = ()) -
             if given is not None and marks and _stands_for_id(given):
                 fields[name] = change(marks[0], ".".join(here), given)
             elif given is not None:
-                fields[name] = changed(field.annotation, given, change, here)
+                fields[name] = map_references(field.annotation, given, change, here)
         return fields
     origin, inner = get_origin(kind), get_args(kind)
     if origin is dict and isinstance(value, Mapping):
-        return {k: changed(inner[1], v, change, (*path, str(k))) for k, v in value.items()}
+        return {k: map_references(inner[1], v, change, (*path, str(k))) for k, v in value.items()}
     if origin is list and isinstance(value, list):
-        return [changed(inner[0], v, change, (*path, str(k))) for k, v in enumerate(value)]
+        return [map_references(inner[0], v, change, (*path, str(k))) for k, v in enumerate(value)]
     for each in () if origin in (dict, list, Literal) else inner:
-        value = changed(each, value, change, path)
+        value = map_references(each, value, change, path)
     return value
 
 

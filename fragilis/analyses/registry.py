@@ -1,19 +1,19 @@
 """Every kind of job, and the one way to run one. A kind is imported when it is first used."""
 
+import contextlib
 import hashlib
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 from threadpoolctl import ThreadpoolController
 
 from fragilis import stored
-from fragilis._util.lazy import Imported
+from fragilis._util.lazy import LazyImports
 from fragilis.analyses.base import (
     Analysis,
     Context,
@@ -30,7 +30,7 @@ from fragilis.analyses.references import Resource
 from fragilis.analyses.shaping import Shaping
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
-from fragilis.schema import explain
+from fragilis.validation import validate
 
 _KINDS = {
     "fragility": "curves.fragility.analysis",  # first, so that workers compile its kernels first
@@ -52,7 +52,7 @@ _KINDS = {
     "risk": "risk.risk",
     "system": "risk.system.analysis",
 }
-ANALYSES: Imported[str, Analysis[Any, Any]] = Imported(
+ANALYSES: LazyImports[str, Analysis[Any, Any]] = LazyImports(
     {kind: f"{__package__}.{module}:ANALYSIS" for kind, module in _KINDS.items()}
 )
 VERSION = version("fragilis")
@@ -60,15 +60,33 @@ VERSION = version("fragilis")
 
 def analysis_of(kind: object) -> Analysis[Any, Any]:
     if not isinstance(kind, str) or kind not in ANALYSES:
-        raise InputError(f"a spec needs a 'kind' among {', '.join(ANALYSES)}")
+        raise unknown_kind()
     return ANALYSES[kind]
 
 
-def parse(fields: Mapping[str, Any]) -> Spec:
+def unknown_kind() -> InputError:
+    """Make the error for a spec whose `kind` is missing or does not exist."""
+    message = f"A spec needs a `kind`, which is one of {', '.join(ANALYSES)}."
+    return InputError(message, code="unknown_kind", field="kind", choices=ANALYSES)
+
+
+@contextlib.contextmanager
+def _naming_the_field(spec: Spec) -> Iterator[None]:
+    """Give an error about a column the field of the spec that names that column."""
     try:
-        spec: Spec = analysis_of(fields.get("kind")).spec.model_validate(dict(fields))
-    except ValidationError as error:
-        raise InputError(explain(error.errors())) from error
+        yield
+    except InputError as error:
+        if error.column and not error.field:
+            for name, value in spec:
+                columns = value if isinstance(value, list | dict) else [value]
+                if name not in ("kind", "name") and error.column in columns:
+                    error.field = name
+                    break
+        raise
+
+
+def parse(fields: Mapping[str, Any]) -> Spec:
+    spec: Spec = validate(analysis_of(fields.get("kind")).spec, dict(fields))
     return spec
 
 
@@ -85,8 +103,9 @@ def check(spec: Spec, datasets: Datasets) -> float:
         if curve.component:
             curve.version = datasets.component(curve.component, curve.version)[0]
     analysis = ANALYSES[spec.kind]
-    spec, datasets = with_table_shaped(spec, datasets)
-    return analysis.work(spec, datasets, analysis.check(spec, datasets))
+    with _naming_the_field(spec):
+        spec, datasets = with_table_shaped(spec, datasets)
+        return analysis.work(spec, datasets, analysis.check(spec, datasets))
 
 
 def execute(
@@ -107,7 +126,8 @@ def execute(
     for name, used in sorted({(c.component, c.version or 0) for c in spec.curves() if c.component}):
         provenance.components.setdefault(name, []).append(used)
     given, whole = spec, datasets
-    spec, datasets = with_table_shaped(spec, datasets)
+    with _naming_the_field(spec):
+        spec, datasets = with_table_shaped(spec, datasets)
     by = names_of(getattr(spec, "by", None)) or None
     if isinstance(given, TableSpec) and (given.derive or given.where or by):
         provenance.shaping = Shaping(
@@ -120,7 +140,7 @@ def execute(
     context = Context(datasets, np.random.default_rng(seed), runtime, provenance, new_dataset)
     # BLAS would split its sums by the number of cores, and the last bits would follow.
     run = ANALYSES[spec.kind].run
-    with _pools().limit(limits=1):
+    with _pools().limit(limits=1), _naming_the_field(spec):
         return run(spec, context)
 
 

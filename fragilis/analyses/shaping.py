@@ -11,12 +11,13 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis._util.text import folded
-from fragilis.errors import InputError, LimitError
+from fragilis._util.text import join_names, normalize_name, pluralize
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header
+from fragilis.notices import Notice
 from fragilis.reliability import expressions
-from fragilis.schema import Model, Notice, Number, Text, counted, listing, storable
+from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.parsing.numbers import as_text, parse
 from fragilis.tables.table import Column, Table
 
@@ -58,7 +59,7 @@ _Values = Annotated[list[Value], Field(min_length=1, max_length=10_000)]
 Condition = Annotated[Value | _Values | Range, BeforeValidator(_one_form)]
 Where = Annotated[dict[Text, Condition], Field(min_length=1, max_length=50)]
 _Expression = Annotated[
-    str, Field(min_length=1, max_length=expressions.LONGEST), AfterValidator(storable)
+    str, Field(min_length=1, max_length=expressions.LONGEST), AfterValidator(check_storable)
 ]
 Derive = Annotated[dict[Text, _Expression], Field(min_length=1, max_length=50)]
 
@@ -98,7 +99,7 @@ def shaped(table: Table, derive: Derive | None, where: Where | None) -> Table:
         try:
             table = _with_column(table, header, text)
         except InputError as error:
-            raise type(error)(f"derive.{header}: {error}") from error
+            raise error_in(f"Derive.{header}", error) from error
     for name, wanted in late.items():
         table = _filtered(table, name, wanted)
     return table
@@ -121,7 +122,7 @@ def _with_column(table: Table, header: str, text: str) -> Table:
         pattern = name.casefold().replace("[", "[[]")
         names = [c.name for c in table.columns if fnmatchcase(c.name.casefold(), pattern)]
         if not names:
-            every = listing((repr(column.name) for column in table.columns), 20)
+            every = join_names((repr(column.name) for column in table.columns), 20)
             raise InputError(f"no column matches {name!r}; the columns are {every}")
         return names
 
@@ -147,12 +148,14 @@ def _with_column(table: Table, header: str, text: str) -> Table:
     for odd, what in ((np.isnan(values), "has no value"), (np.isinf(values), "is infinite")):
         if (rows := np.flatnonzero(odd & ordinary)).size:
             message = (
-                f"the derived column {name!r} {what} in {counted(rows.size, 'row')} of "
+                f"the derived column {name!r} {what} in {pluralize(rows.size, 'row')} of "
                 f"{len(table):,}: {table.where(rows)}; look there for a division by 0, or the "
                 "logarithm or root of a negative number"
             )
             warnings.append(Notice(code="derived_undefined", message=message))
-    others = [other for other in table.columns if folded(other.name) != folded(name)]
+    others = [
+        other for other in table.columns if normalize_name(other.name) != normalize_name(name)
+    ]
     return replace(table, columns=[*others, column], warnings=warnings)
 
 
@@ -179,11 +182,13 @@ def _filtered(table: Table, name: str, wanted: Condition) -> Table:
         )
     warnings = list(table.warnings)
     if absent := [value for value, rows in hits.items() if not rows.any()]:
-        message = f"where: {column.name!r} is never {listing(absent)}; it has {_contents(column)}"
+        message = (
+            f"where: {column.name!r} is never {join_names(absent)}; it has {_contents(column)}"
+        )
         warnings.append(Notice(code="value_absent", message=message))
     if (blank := np.flatnonzero(column.blank)).size:
         message = (
-            f"where: left out {counted(blank.size, 'row')} of {len(table):,} with a blank in "
+            f"where: left out {pluralize(blank.size, 'row')} of {len(table):,} with a blank in "
             f"{column.name!r}: {table.where(blank)}"
         )
         warnings.append(Notice(code="rows_dropped", message=message))
@@ -227,5 +232,5 @@ def _hits(table: Table, column: Column, wanted: Value | list[Value]) -> dict[str
 def _contents(column: Column) -> str:
     labels = sorted(set(column.labels()) - {""})
     if column.words or len(labels) <= 12:
-        return listing(map(repr, labels) if column.words else labels, 12) or "only blanks"
+        return join_names(map(repr, labels) if column.words else labels, 12) or "only blanks"
     return f"values from {np.nanmin(column.values):g} to {np.nanmax(column.values):g}"

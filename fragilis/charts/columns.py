@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
@@ -18,7 +18,7 @@ def scatter(across: Column, up: Column) -> Chart:
         for field, column in (("x", across), ("y", up))
     }
     points = layer(marks.dots(), rows, tooltip=marks.tooltip(x="Across", y="Up"), **axes)
-    return marks.chart(f"{shortened(up.name)} against {shortened(across.name)}", [points], note)
+    return marks.chart(f"{shorten(up.name)} against {shorten(across.name)}", [points], note)
 
 
 def histogram(column: Column) -> Chart:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Ints
-from fragilis._util.text import printable, shortened
+from fragilis._util.text import printable, shorten
 from fragilis.charts.chart import Chart
 from fragilis.schema import Quantity
 
@@ -47,8 +47,8 @@ _CONFIG = {
 
 
 def label(quantity: Quantity) -> str:
-    name = shortened(quantity.name)
-    return f"{name} ({shortened(quantity.unit)})" if quantity.unit else name
+    name = shorten(quantity.name)
+    return f"{name} ({shorten(quantity.unit)})" if quantity.unit else name
 
 
 def linear(field: str, title: str, domain: Sequence[float] | None = None, **axis: Any) -> Part:

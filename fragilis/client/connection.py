@@ -21,8 +21,8 @@ _PASSING = (502, 503, 504)
 class ServerError(FragilisError):
     """The server refused, in its own words; or could not be reached, and `status` is None."""
 
-    def __init__(self, message: str, status: int | None = None) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, status: int | None = None, **details: Any) -> None:
+        super().__init__(message, **details)
         self.status = status
 
 
@@ -105,7 +105,10 @@ def parsed(model: type[_Model], reply: httpx.Response) -> _Model:
 
 def _refusal(reply: httpx.Response) -> ServerError:
     try:
-        message = str(reply.json()["detail"])
+        problem = reply.json()
+        message = str(problem["detail"])
     except (ValueError, KeyError, TypeError):
         message = f"{reply.status_code} {reply.reason_phrase}; check that the address is Fragilis's"
-    return ServerError(message, reply.status_code)
+        return ServerError(message, reply.status_code)
+    details = ("code", "field", "choices", "other_fields", "column")
+    return ServerError(message, reply.status_code, **{name: problem.get(name) for name in details})

@@ -12,7 +12,7 @@ from typing import Any, Self
 import pandas as pd
 
 from fragilis import sources
-from fragilis.analyses.references import CurveReference, Resource, changed, with_its_type
+from fragilis.analyses.references import CurveReference, Resource, map_references, with_its_type
 from fragilis.analyses.registry import analysis_of
 from fragilis.analyses.risk.published.earthquake import Failures
 from fragilis.client.connection import Connection, ServerError, parsed, segment, stated
@@ -78,7 +78,7 @@ class Client:
     def submit(self, spec: Mapping[str, Any], *, tags: Mapping[str, str] | None = None) -> "Job":
         """In place of an id, a spec may have what `fragilis.run` takes, a `Dataset` or a `Job`."""
         kind = spec.get("kind")
-        spec = changed(analysis_of(kind).spec, spec, partial(self._id_of, kind=kind))
+        spec = map_references(analysis_of(kind).spec, spec, partial(self._id_of, kind=kind))
         key = {"Idempotency-Key": uuid.uuid4().hex}  # so that a repeat gives the same job
         reply = self._send(
             "POST", "/v1/jobs", body=spec, headers=key, params=_query({"tags": tags})
@@ -110,7 +110,7 @@ class Client:
         hazard: Any = None,
     ) -> int:
         """Publish a new version of a component, and return its number."""
-        curve = changed(CurveReference, curve, self._id_of)
+        curve = map_references(CurveReference, curve, self._id_of)
         body = {"curve": curve, "tags": tags or {}, "hazard": self._hazard(hazard)}
         reply = self._send("PUT", f"/v1/components/{segment(name)}", repeatable=False, body=body)
         return int(reply.json()["version"])
@@ -129,7 +129,7 @@ class Client:
 
     def publish_plant(self, name: str, spec: Mapping[str, Any]) -> "Job":
         """Publish a new version of a plant, from the fields of a `system` job. Returns its job."""
-        body = changed(analysis_of("system").spec, spec, self._id_of)
+        body = map_references(analysis_of("system").spec, spec, self._id_of)
         reply = self._send("PUT", f"/v1/plants/{segment(name)}", repeatable=False, body=body)
         return self.job(reply.json()["job"])
 
@@ -151,7 +151,7 @@ class Client:
 
     def what_if(self, plant: str, **case: Any) -> "Job":
         """The job that tries `stronger`, `out_of_service` or `curves`: see its `result.what_if`."""
-        spec = changed(analysis_of("system").spec, {"what_if": [case]}, self._id_of)
+        spec = map_references(analysis_of("system").spec, {"what_if": [case]}, self._id_of)
         path = f"/v1/plants/{segment(plant)}/what-if"
         return Job(self, self._send("POST", path, repeatable=False, body=spec["what_if"][0]).json())
 

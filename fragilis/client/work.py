@@ -18,10 +18,11 @@ from fragilis.client.connection import parsed, segment, stated
 from fragilis.curves.curve_set import Evaluation
 from fragilis.errors import FragilisError
 from fragilis.measures.definition import Definition
+from fragilis.notices import Notice
 from fragilis.reports.completed_job import tables_of
 from fragilis.reports.formats import Format
 from fragilis.reports.saving import Exportable
-from fragilis.schema import LENIENT, Notice
+from fragilis.schema import LENIENT
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.reader import read

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import pluralize
 from fragilis.curves import grids
 from fragilis.curves.censored import regress_censored
 from fragilis.curves.curve import Curve
@@ -16,8 +17,9 @@ from fragilis.curves.observed import Counts
 from fragilis.curves.runs import Runs
 from fragilis.curves.uncertain import failing
 from fragilis.errors import InputError
+from fragilis.notices import Notice
 from fragilis.runtime import Runtime, chunks
-from fragilis.schema import Model, Notice, counted
+from fragilis.schema import Model
 from fragilis.surrogates.resampling import bootstrap, never_empty
 
 _FEWEST_MEASURED = 5
@@ -122,7 +124,7 @@ def fit_cloud(
     warnings = []
     if not converged.all():
         message = (
-            f"{counted(int((~converged).sum()), 'resample')} did not converge and were left out"
+            f"{pluralize(int((~converged).sum()), 'resample')} did not converge and were left out"
         )
         warnings.append(Notice(code="not_converged", message=message))
     return Fit(curves, details, warnings)

@@ -9,8 +9,10 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import join_names, pluralize
 from fragilis.curves.curve import CONFIDENCES, Curve, in_order
-from fragilis.schema import Bounds, Estimate, Model, Notice, Numeric, Quantity, counted, listing
+from fragilis.notices import GroupValues, Notice, restore_subjects
+from fragilis.schema import Bounds, Estimate, Model, Numeric, Quantity
 from fragilis.tables.parsing.numbers import as_text
 
 Levels = Annotated[
@@ -18,10 +20,7 @@ Levels = Annotated[
 ]
 
 
-GroupValues = dict[str, float | str]
-
-
-def label_of(values: GroupValues) -> str:
+def group_label(values: GroupValues) -> str:
     return ", ".join(f"{k}={v if isinstance(v, str) else as_text(v)}" for k, v in values.items())
 
 
@@ -88,11 +87,11 @@ class Group:
 
     @property
     def label(self) -> str:
-        return label_of(self.values)
+        return group_label(self.values)
 
 
 @dataclass(frozen=True)
-class Family:
+class CurveSet:
     im: Quantity
     demand: Quantity | None
     supported_range: tuple[float, float]
@@ -131,17 +130,22 @@ class Family:
             "supported_range": group.supported_range,
         }
 
-    def by_group(self) -> dict[str, "Family"]:
+    def with_subjects_restored(self) -> "CurveSet":
+        """Return the same curves, with `curve` and `group` on warnings of an earlier release."""
+        group_of = {name: self.about(k).get("group") for k, name in enumerate(self.names)}
+        groups = {group.label: group.values for group in self.groups or ()}
+        return replace(self, warnings=restore_subjects(self.warnings, group_of, groups))
+
+    def by_group(self) -> dict[str, "CurveSet"]:
         """Each group's curves and warnings, as a family without groups."""
         places: dict[str, list[int]] = {}
         for k, group in enumerate(self.groups or ()):
             places.setdefault(group.label, []).append(k)
         return {label: self._part(ks) for label, ks in places.items()} or {"": self}
 
-    def _part(self, places: list[int]) -> "Family":
+    def _part(self, places: list[int]) -> "CurveSet":
         assert self.groups
         group, names = self.groups[places[0]], [self.names[k] for k in places]
-        ours = (f"group {group.label!r}: ", *(f"curve {name!r}: " for name in names))
         return replace(
             self,
             supported_range=group.supported_range,
@@ -151,8 +155,7 @@ class Family:
             warnings=[
                 warning
                 for warning in self.warnings
-                if warning.message.startswith(ours)
-                or not warning.message.startswith(("group ", "curve "))
+                if warning.group is None or warning.group == group.values
             ],
             nested=group.nested,
             item=f"{self.item} {group.label}",
@@ -168,7 +171,7 @@ class Family:
         if outside.any():
             message = (
                 f"the runs span {low:.4g} to {self.im.show(high)}; outside that, at "
-                f"{counted(int(outside.sum()), 'level')}, the curves are extrapolated"
+                f"{pluralize(int(outside.sum()), 'level')}, the curves are extrapolated"
             )
             warnings.append(Notice(code="extrapolation", message=message))
         inside = values[(values > 0) & ~outside]
@@ -179,7 +182,7 @@ class Family:
         }
         if narrower and levels != self.default_levels():
             message = (
-                f"some levels lie outside the runs of {listing(narrower)}, whose curves are "
+                f"some levels lie outside the runs of {join_names(narrower)}, whose curves are "
                 "extrapolated there; each curve has its `supported_range`"
             )
             warnings.append(Notice(code="extrapolation", message=message))

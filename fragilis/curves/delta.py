@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.curves import grids
 from fragilis.curves.copula import Copula, Normality
 from fragilis.curves.curve import Curve
@@ -14,9 +15,10 @@ from fragilis.curves.fit import Fit
 from fragilis.curves.lognormal import Lines
 from fragilis.curves.runs import Runs
 from fragilis.curves.tails import completed
+from fragilis.notices import Notice
 from fragilis.reliability.designs import draw
 from fragilis.runtime import Runtime
-from fragilis.schema import Model, Notice, listing
+from fragilis.schema import Model
 from fragilis.surrogates.delta import fit_delta_network
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.resampling import bootstrap, parts
@@ -244,7 +246,7 @@ def _curve(grid: Floats, probits: Floats, confidence: float) -> Curve:
 def _warnings(details: DeltaDetails, skewed: list[str]) -> list[Notice]:
     warnings = []
     if skewed:
-        message = f"not lognormal: {listing(skewed)}; sampled through a Gaussian copula"
+        message = f"not lognormal: {join_names(skewed)}; sampled through a Gaussian copula"
         warnings.append(Notice(code="not_lognormal_features", message=message))
     if not details.residual_normality.passed:
         message = (

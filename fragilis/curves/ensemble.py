@@ -25,8 +25,9 @@ from fragilis.curves.fit import Fit
 from fragilis.curves.next_runs import information_of, most_useful
 from fragilis.curves.reference_fits import rivals
 from fragilis.curves.runs import Library, Runs
+from fragilis.notices import Notice
 from fragilis.runtime import Runtime
-from fragilis.schema import Model, Notice
+from fragilis.schema import Model
 from fragilis.surrogates.extremes import Extremes
 from fragilis.surrogates.models import Ensemble
 from fragilis.surrogates.networks import Networks, Training, train

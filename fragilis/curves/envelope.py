@@ -16,8 +16,9 @@ from fragilis.curves.lognormal import Capacity, Lines, from_logs
 from fragilis.curves.observed import Counts
 from fragilis.curves.runs import Library, Runs
 from fragilis.curves.uncertain import failing, passing
+from fragilis.notices import Notice
 from fragilis.runtime import Runtime
-from fragilis.schema import Estimate, Model, Notice
+from fragilis.schema import Estimate, Model
 from fragilis.surrogates.models import Ensemble
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.resampling import interval, parts

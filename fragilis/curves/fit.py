@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from fragilis.curves.curve import Curve
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 
 Details = TypeVar("Details", covariant=True)

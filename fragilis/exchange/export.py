@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
-from fragilis.curves.curve_set import Family
+from fragilis._util.text import join_names
+from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
 from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml
@@ -13,7 +14,7 @@ from fragilis.exchange.shapes import Form, simplified
 from fragilis.measures.matching import stated
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Fragility, of_family
-from fragilis.schema import Model, Quantity, Text, listing
+from fragilis.schema import Model, Quantity, Text
 
 Tool = Literal["nrml", "pelicun", "incore"]
 _WRITERS: dict[Tool, Callable[[list[States]], bytes]] = {
@@ -37,19 +38,19 @@ class CurveOptions(Model):
 
 
 def export(
-    source: Family | Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str
+    source: CurveSet | Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str
 ) -> bytes:
     if isinstance(source, Catalogue) and not options.curve:
         sets = [states for states in source.sets if options.id in (None, states.id)]
         if not sets:
-            ids = listing(repr(states.id) for states in source.sets)
+            ids = join_names(repr(states.id) for states in source.sets)
             raise InputError(f"no set {options.id!r}; give `id` as one of {ids}")
         return _WRITERS[tool]([_reformed(states, options) for states in sets])
     name = options.id or name
-    if isinstance(source, Family) and not options.curve:
+    if isinstance(source, CurveSet) and not options.curve:
         groups = source.by_group().items()
         return _WRITERS[tool]([_of_group(part, label, name, options) for label, part in groups])
-    if isinstance(source, Family):
+    if isinstance(source, CurveSet):
         curve = of_family(source, options.curve)
     else:
         curve = source.named(options.curve) if isinstance(source, Catalogue) else source
@@ -57,9 +58,9 @@ def export(
     return _WRITERS[tool]([States(name, _im(curve.im, options), [curve.name], shapes)])
 
 
-def _of_group(family: Family, label: str, name: str, options: CurveOptions) -> States:
+def _of_group(family: CurveSet, label: str, name: str, options: CurveOptions) -> States:
     if len(family.names) > 1 and not family.is_nested:
-        names = listing(map(repr, family.names))
+        names = join_names(map(repr, family.names))
         raise InputError(f"these curves are no damage states; give `curve` as one of {names}")
     shapes = [simplified(of_family(family, curve), options.form) for curve in family.names]
     states = [curve.removeprefix(f"{label}: ") if label else curve for curve in family.names]

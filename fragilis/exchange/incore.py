@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fragilis._util.text import shortened
+from fragilis._util.text import join_names, shorten
 from fragilis.errors import InputError
 from fragilis.exchange.markup import number
 from fragilis.exchange.shapes import catalogue, in_units, unheld
@@ -15,7 +15,7 @@ from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import unit_of
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
-from fragilis.schema import Quantity, listing, storable
+from fragilis.schema import Quantity, check_storable
 
 _NUMBER = r"\(?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\)?"
 _CDF, _LOG = r"scipy\.stats\.norm\.cdf", r"math\.log"
@@ -48,7 +48,7 @@ def _id(entry: Any) -> str:
 
 def _text(value: object) -> str:
     try:
-        return storable(str(value).strip()[:200])
+        return check_storable(str(value).strip()[:200])
     except ValueError as error:
         raise InputError(f"{error}; rename it") from error
 
@@ -60,7 +60,7 @@ def _states(entry: Any) -> States:
     )
     if len(demands) != 1:
         raise InputError(
-            f"a fragility of several demands ({listing(map(_text, demands))}) is not supported; "
+            f"a fragility of several demands ({join_names(map(_text, demands))}) is not supported; "
             "send a set with one"
         )
     demand = _text(demands[0])
@@ -129,7 +129,7 @@ def _shape(rules: Any, x: str) -> Lognormal | Discrete:
         if np.array_equal(stop, shape.levels[1:]) and joined.all():
             return shape
     raise InputError(
-        f"the expression {shortened(_text(rules[0]['expression']))!r} is not supported, and is "
+        f"the expression {shorten(_text(rules[0]['expression']))!r} is not supported, and is "
         "never run; write it as scipy.stats.norm.cdf((math.log(IM) - math.log(MEDIAN))/(BETA))"
     )
 
@@ -151,7 +151,7 @@ def _rules(shape: Lognormal | Discrete, x: str) -> list[dict[str, Any]]:
 
 def write_incore(sets: list[States]) -> bytes:
     if len(sets) > 1:
-        ids = listing(repr(states.id) for states in sets)
+        ids = join_names(repr(states.id) for states in sets)
         raise InputError(f"an IN-CORE file holds one set; give `id` as one of {ids}")
     (states,) = sets
     if len(states.shapes) > 4:

@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError, LimitError
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.options import MIB
@@ -36,13 +36,13 @@ def parse(data: bytes) -> Element:
 
 def attribute(element: Element, name: str) -> str:
     if not (value := element.get(name, "").strip()) or len(value) > 500:
-        raise InputError(f"<{shortened(element.tag)}> needs {name}=, of at most 500 characters")
+        raise InputError(f"<{shorten(element.tag)}> needs {name}=, of at most 500 characters")
     return value
 
 
 def child(element: Element, tag: str) -> Element:
     if (inner := element.find(tag)) is None:
-        raise InputError(f"<{shortened(element.tag)}> has no <{tag}>; add it")
+        raise InputError(f"<{shorten(element.tag)}> has no <{tag}>; add it")
     return inner
 
 
@@ -52,7 +52,7 @@ def number(text: object, what: str) -> float:
             return value
     except ValueError:
         pass
-    raise InputError(f"{what} is {shortened(str(text))!r}; write a number there")
+    raise InputError(f"{what} is {shorten(str(text))!r}; write a number there")
 
 
 def numbers(text: str | None, what: str) -> Floats:

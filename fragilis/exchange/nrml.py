@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.shapes import catalogue, distinct, in_units, points
@@ -21,7 +21,7 @@ from fragilis.schema import Quantity
 
 def read_nrml(root: Element) -> Catalogue:
     if (model := root.find("fragilityModel")) is None:
-        held = shortened(root[0].tag) if len(root) else "nothing"
+        held = shorten(root[0].tag) if len(root) else "nothing"
         raise InputError(
             f"the NRML holds {held}, which is not read; send a fragilityModel or hazardCurves"
         )

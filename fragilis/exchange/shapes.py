@@ -9,11 +9,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion
+from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Fitted, Fragility, Lognormal
-from fragilis.schema import Notice, Quantity, counted, listing
+from fragilis.schema import Quantity
 
 Form = Literal["closest", "lognormal", "discrete"]
 _TAIL = 1e-8  # pelicun takes a smaller step for none
@@ -111,7 +113,8 @@ def catalogue(sets: list[States], left_out: dict[str, list[str]], noun: str) -> 
     warnings = [
         Notice(
             code="curves_dropped",
-            message=f"left out {counted(len(ids), noun)}, {listing(map(repr, ids), 4)}: {cause}",
+            message=f"left out {pluralize(len(ids), noun)}, "
+            f"{join_names(map(repr, ids), 4)}: {cause}",
         )
         for cause, ids in left_out.items()
     ]

@@ -6,7 +6,7 @@ The models are those of NUREG/CR-5485, appendix A, as the Open-PSA format has th
 import math
 from itertools import combinations
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.failure_models import Expression
 
@@ -25,9 +25,7 @@ def first_level(model: str, size: int) -> int:
     """The number of members that a model's first factor is for."""
     levels = {"beta-factor": size, "MGL": 2, "alpha-factor": 1, "phi-factor": 1}
     if model not in levels:
-        raise InputError(
-            f"the model {shortened(model)!r} is not supported; use {', '.join(levels)}"
-        )
+        raise InputError(f"the model {shorten(model)!r} is not supported; use {', '.join(levels)}")
     return levels[model]
 
 

@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from fragilis._util.text import shortened
-from fragilis.errors import InputError, LimitError
+from fragilis._util.text import join_names, shorten
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.fault_trees.failure_models import Expression
-from fragilis.schema import Model, Notice, Number, Text, listing, storable, unknown
+from fragilis.notices import Notice
+from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.table import Table
+from fragilis.validation import unknown_name
 
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Operator = Literal["and", "or", "not", "xor", "between"]
@@ -63,9 +65,7 @@ class Gates:
         for basic in ("and", "or", "not", "xor"):
             if operator == basic:
                 return Gate(basic, arguments)
-        raise InputError(
-            f"{shortened(operator)!r} is not supported; use and, or, atleast, not, xor"
-        )
+        raise InputError(f"{shorten(operator)!r} is not supported; use and, or, atleast, not, xor")
 
 
 @dataclass(frozen=True)
@@ -125,11 +125,11 @@ class FaultTree:
         """The basic or house event with this name, or else the only one with this label."""
         events = self._by_name_or_label.get(name, [])
         if len(events) > 1:
-            raise InputError(f"{name!r} is the label of {listing(events)}; use one's name")
+            raise InputError(f"{name!r} is the label of {join_names(events)}; use one's name")
         if not events and name in self.gates:
             raise InputError(f"{name!r} is a gate; name a basic or a house event")
         if not events:
-            raise InputError(unknown("event", name, self._by_name_or_label))
+            raise unknown_name("event", name, self._by_name_or_label)
         return events[0]
 
     def tops(self) -> list[str]:
@@ -175,7 +175,7 @@ def below(gates: Mapping[str, Gate], roots: Iterable[str]) -> Iterator[str]:
             loop = [
                 repr(gate) for gate in list(path)[list(path).index(name) :] if _INNER not in gate
             ]
-            raise InputError(f"the gates {listing(loop)} form a loop; break it")
+            raise InputError(f"the gates {join_names(loop)} form a loop; break it")
         elif name not in done:
             path[name] = None
             stack.append(iter(gates[name].arguments if name in gates else ()))
@@ -196,10 +196,12 @@ class InlineTree(Model):
             try:
                 gates.named[_name(name)] = _parsed(formula, gates, 0)
             except InputError as error:
-                raise type(error)(f"gate {name!r}: {error}") from error
+                raise error_in(f"Gate {name!r}", error) from error
         used = {a: None for g in gates.named.values() for a in g.arguments if a not in gates.named}
         if strays := [repr(name) for name in self.events if name not in used]:
-            raise InputError(f"no gate has the basic event {listing(strays)}; check the spelling")
+            raise InputError(
+                f"no gate has the basic event {join_names(strays)}; check the spelling"
+            )
         if self.top and self.top not in gates.named:
             raise InputError(f"the top, {self.top!r}, is no gate; check the spelling")
         houses = {name: value for name, value in self.events.items() if isinstance(value, bool)}
@@ -214,7 +216,7 @@ class InlineTree(Model):
 def _name(text: str) -> str:
     try:
         if 0 < len(text) <= 500 and _INNER not in text:
-            return storable(text)
+            return check_storable(text)
     except ValueError:
         pass
     raise InputError("a name must be 1 to 500 printable characters; rename it")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header, without_unit
 from fragilis.schema import Quantity
@@ -122,12 +122,12 @@ class IntensityMeasure:
     def key(self) -> str:
         """Equal for two spellings of one IM."""
         plain = replace(self, damping=None, component=None).canonical
-        return f"{plain} {self.definition.words}".strip() if plain else folded(self.name)
+        return f"{plain} {self.definition.words}".strip() if plain else normalize_name(self.name)
 
     @property
     def is_placeholder(self) -> bool:
         """Whether the name, such as `IM` or `level`, could stand for any IM."""
-        return bool(_PLACEHOLDER.fullmatch(folded(without_unit(self.name))))
+        return bool(_PLACEHOLDER.fullmatch(normalize_name(without_unit(self.name))))
 
     @property
     def customary_unit(self) -> str | None:
@@ -141,7 +141,9 @@ def is_intensity_measure(header: str) -> bool:
     """
     measure = IntensityMeasure.parse(header)
     if measure.kind in ("SV", "SD"):  # a bare `sd` is a standard deviation
-        return bool(re.search(r"\d|(?<=[vd])(?:at)?t", re.sub(r"\W", "", folded(measure.name))))
+        return bool(
+            re.search(r"\d|(?<=[vd])(?:at)?t", re.sub(r"\W", "", normalize_name(measure.name)))
+        )
     return measure.kind not in (None, "MMI")
 
 
@@ -158,7 +160,7 @@ def full_name(name: str, definition: Definition) -> str:
 @lru_cache(4096)
 def _parsed(header: str) -> IntensityMeasure:
     name, unit = split_header(header)
-    text = folded(without_unit(name))
+    text = normalize_name(without_unit(name))
     letters, measure = re.sub(r"\W", "", text), IntensityMeasure(name, unit)
     if match := _YIELDING.fullmatch(text):
         period, strength = (float(number.replace("p", ".")) for number in match.group(2, 3))

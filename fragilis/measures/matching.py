@@ -3,7 +3,8 @@
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import conversion, split_header, unit_of
-from fragilis.schema import Notice, Quantity
+from fragilis.notices import Notice
+from fragilis.schema import Quantity
 
 
 def in_customary_unit(name: str) -> Quantity:

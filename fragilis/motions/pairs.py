@@ -6,10 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.motions.directions import azimuth, is_horizontal, is_vertical, split_name
 from fragilis.motions.records import Record, Records
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 
 _SKEW = 15  # degrees by which two sensors may miss a right angle
 
@@ -24,7 +25,7 @@ def paired(
         groups = _by_station(horizontal(records, warnings))
     doubtful = []
     for name, group in groups.items() or [("", [])]:
-        members = listing(repr(record.name) for record in group) or "none"
+        members = join_names(repr(record.name) for record in group) or "none"
         if len(group) != 2 or not np.isclose(group[0].dt, group[1].dt):
             raise InputError(
                 "a station needs two horizontal records with one time step, but one has "
@@ -41,7 +42,7 @@ def paired(
         if _is_skew(group) or (unknown and not pairs):
             doubtful.append(f"{name!r} ({' and '.join(str(r.direction) for r in group)})")
     if doubtful:
-        message = f"check that these are two horizontals at right angles: {listing(doubtful)}"
+        message = f"check that these are two horizontals at right angles: {join_names(doubtful)}"
         warnings.append(Notice(code="doubtful_pair", message=message))
     return groups
 
@@ -49,7 +50,7 @@ def paired(
 def horizontal(records: Records, warnings: list[Notice]) -> list[Record]:
     """Adds to `warnings`."""
     if vertical := [repr(record.name) for record in records.records if _is_vertical(record)]:
-        message = f"left out as vertical: {listing(vertical)}"
+        message = f"left out as vertical: {join_names(vertical)}"
         warnings.append(Notice(code="vertical_left_out", message=message))
     return [record for record in records.records if not _is_vertical(record)]
 
@@ -58,7 +59,8 @@ def mixed_directions(records: Records) -> list[Notice]:
     """For a job that takes each record on its own."""
     vertical = [repr(record.name) for record in records.records if _is_vertical(record)]
     message = (
-        f"these are vertical, and were taken like the horizontal ones: {listing(vertical)}; leave "
+        f"these are vertical, and were taken like the horizontal ones: {join_names(vertical)}; "
+        "leave "
         "them out, or their rows, before you fit a curve"
     )
     mixed = 0 < len(vertical) < len(records.records)

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.directions import is_horizontal, is_vertical
@@ -99,7 +99,7 @@ def _notes(header: list[str], body: str) -> list[str]:
         begins = says.quantity() or says.direction() or says.steps() or says.counts()
         if begins and _FIGURES.search(body, note.end()):
             raise InputError(
-                f"more data follow {shortened(note[0])!r}; put each record in a file of its own"
+                f"more data follow {shorten(note[0])!r}; put each record in a file of its own"
             )
     return [note[0] for note in notes]
 

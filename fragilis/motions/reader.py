@@ -10,6 +10,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.units import GRAVITY
 from fragilis.motions import formats
@@ -22,7 +23,8 @@ from fragilis.motions.sheets import read_sheets
 from fragilis.motions.statements import in_si
 from fragilis.motions.step_lists import listed_steps
 from fragilis.motions.zips import File, is_zip_of_files, unpacked
-from fragilis.schema import Notice, Number, Text, listing
+from fragilis.notices import Notice
+from fragilis.schema import Number, Text
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.workbook import OLE, ZIP
 from fragilis.tables.options import ReadOptions, TableLimits
@@ -74,10 +76,10 @@ def read_records(files: list[File], options: RecordOptions, limits: TableLimits)
             for code, (cause, detail) in doubts.items():
                 doubted[code, cause].append(f"{record.name!r}{detail}")
     if repeated := [repr(n) for n, count in Counter(r.name for r in records).items() if count > 1]:
-        raise InputError(f"two records are named {listing(repeated)}; rename one")
+        raise InputError(f"two records are named {join_names(repeated)}; rename one")
     warnings = [Notice(code="files_skipped", message=f"skipped {skipped}")] if skipped else []
     warnings += [
-        Notice(code=code, message=f"{cause}: {listing(which)}")
+        Notice(code=code, message=f"{cause}: {join_names(which)}")
         for (code, cause), which in doubted.items()
     ]
     digests = [hashlib.sha256(data) for _, data in files]
@@ -111,7 +113,9 @@ def _channels(
     twins = [p for p, chs in accelerograms if p in raw and _recording(p, chs[0]) in corrected]
     if twins:
         skipped["uncorrected, beside the corrected file"] = list(map(repr, twins))
-    causes = listing((f"{listing(paths, 50)} ({cause})" for cause, paths in skipped.items()), 20)
+    causes = join_names(
+        (f"{join_names(paths, 50)} ({cause})" for cause, paths in skipped.items()), 20
+    )
     if not accelerograms:
         raise InputError(
             f"found no accelerogram{f' in {causes}' if causes else ''}; send {formats.NAMES} "
@@ -179,7 +183,7 @@ def _settled(stated: list[float], given: float | None, what: str, option: str) -
     if _agree(stated):
         return stated[0] if stated else given
     if given is None or not any(_agree([value, given]) for value in stated):
-        values = listing(dict.fromkeys(f"{value:g}" for value in stated))
+        values = join_names(dict.fromkeys(f"{value:g}" for value in stated))
         raise InputError(f"it states several {what}: {values}; give the right one as `{option}`")
     return given
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.table import Table
 from fragilis.tables.writer import to_csv
 
@@ -54,7 +54,7 @@ class Records:
     def named(self, name: str) -> Record:
         index = match([name], [record.name for record in self.records])[0]
         if index is None:
-            names = listing(repr(record.name) for record in self.records)
+            names = join_names(repr(record.name) for record in self.records)
             raise InputError(f"no record {name!r}; the records are {names}")
         return self.records[index]
 
@@ -74,11 +74,14 @@ def match(wanted: list[str], names: list[str]) -> list[int | None]:
     """The index of each wanted name, matched exactly or else ignoring case, folder and suffix."""
     exact, loose = {name: k for k, name in enumerate(names)}, dict[str, int | None]()
     for k, name in enumerate(names):
-        loose[folded(name)] = None if folded(name) in loose else k
+        loose[normalize_name(name)] = None if normalize_name(name) in loose else k
 
     def place(name: str) -> int | None:
         file = re.split(r"[\\/]", name)[-1]
-        tries = (loose.get(folded(spelling)) for spelling in (name, file, file.rpartition(".")[0]))
+        tries = (
+            loose.get(normalize_name(spelling))
+            for spelling in (name, file, file.rpartition(".")[0])
+        )
         return exact.get(name, next((k for k in tries if k is not None), None))
 
     return list(map(place, wanted))

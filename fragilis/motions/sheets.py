@@ -4,7 +4,7 @@ import csv
 import io
 from dataclasses import replace
 
-from fragilis.errors import InputError, LimitError
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.plain import Order, read_plain
 from fragilis.tables.formats.workbook import rows_of_sheets
@@ -29,7 +29,7 @@ def read_sheets(
         except NotAcceleration as error:
             refusals[sheet] = f"the sheet {sheet!r}: {error}"
         except InputError as error:
-            raise type(error)(f"the sheet {sheet!r}: {error}") from error
+            raise error_in(f"The sheet {sheet!r}", error) from error
     if not by_sheet:
         raise NotAcceleration(next(iter(refusals.values())))
     doubts = {"sheets_skipped": f"skipped {'; '.join(refusals.values())}"} if refusals else {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion, known_unit
 from fragilis.motions.channel import NotAcceleration
@@ -138,7 +138,7 @@ def _size(spelt: re.Match[str]) -> float | None:
 
 def _unclear_scale(words: str) -> InputError:
     return InputError(
-        f"its header says {shortened(words.strip())!r}, which leaves the size of its values open; "
+        f"its header says {shorten(words.strip())!r}, which leaves the size of its values open; "
         "write their unit there instead, such as g, 0.001 g or cm/s2"
     )
 
@@ -178,7 +178,7 @@ class Statements:
             if re.search(r"\bsi units\b|\bunits?\W+si\b", line) and rest == line:
                 sizes.append(1.0)
             elif keyed and rest == line and not re.search(r"\btime\b", line):
-                others.append(shortened(keyed[1]))
+                others.append(shorten(keyed[1]))
         if others and not sizes:
             raise NotAcceleration(
                 f"its header's {others[0]!r} is not a unit of acceleration; send accelerations, "

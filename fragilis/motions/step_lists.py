@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import PurePosixPath
 
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.errors import InputError
 from fragilis.motions.records import match
 from fragilis.motions.zips import File
@@ -35,7 +35,7 @@ def _steps(data: bytes, paths: list[str], limits: TableLimits) -> list[tuple[str
         table = read(data, ReadOptions(), limits)
     except InputError:
         return []
-    named = (c for c in table.columns if re.fullmatch(f"{_STEP}(?:s|sec)?", folded(c.name)))
+    named = (c for c in table.columns if re.fullmatch(f"{_STEP}(?:s|sec)?", normalize_name(c.name)))
     if (step := next(named, None)) is None or step.unit not in (None, "s", "ms"):
         return []
     stems = [PurePosixPath(path).stem for path in paths]
@@ -44,7 +44,7 @@ def _steps(data: bytes, paths: list[str], limits: TableLimits) -> list[tuple[str
         (paths[k], dt)
         for column in table.columns
         # Other numbers, such as a magnitude, could match the names of numbered files by chance.
-        if column.words or re.search(r"record|file|name|^gm|^id$", folded(column.name))
+        if column.words or re.search(r"record|file|name|^gm|^id$", normalize_name(column.name))
         for k, dt in zip(match(column.labels(), stems), seconds, strict=True)
         if k is not None and dt > 0 and stems.count(stems[k]) == 1
     ]

@@ -7,10 +7,10 @@ from scipy.linalg import null_space
 from scipy.special import logsumexp, ndtr
 
 from fragilis._util.arrays import Floats
+from fragilis.notices import Notice
 from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally, around
 from fragilis.reliability.subset import Descent
 from fragilis.runtime import Runtime, chunks
-from fragilis.schema import Notice
 
 _MOST_REGIONS = 16
 _DEFENSIVE = 0.25  # the share drawn widely about the origin, for what the pilot did not find

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
-from fragilis.schema import listing
 
 LONGEST, DEEPEST = 4000, 150
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -121,7 +121,7 @@ def _variable(name: str, variables: list[str]) -> Node:
         return np.pi
     close = difflib.get_close_matches(name, variables, 1)
     advice = (
-        f"did you mean {close[0]!r}?" if close else f"the variables are {listing(variables, 20)}"
+        f"did you mean {close[0]!r}?" if close else f"the variables are {join_names(variables, 20)}"
     )
     raise InputError(f"the expression has the unknown variable {name!r}; {advice}")
 

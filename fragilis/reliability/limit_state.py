@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fragilis._util.arrays import Floats
+from fragilis.notices import Notice
 from fragilis.reliability.responses import Response, means
 from fragilis.runtime import chunks
-from fragilis.schema import Notice
 
 
 @dataclass(frozen=True)

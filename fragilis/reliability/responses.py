@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion, split_header
+from fragilis.notices import Notice
 from fragilis.reliability import expressions
 from fragilis.reliability.variables import Joint
-from fragilis.schema import Notice, Quantity, listing
+from fragilis.schema import Quantity
 from fragilis.surrogates.extremes import Extremes
 from fragilis.surrogates.surrogate import Surrogate
 
@@ -51,7 +52,7 @@ class Response(Protocol):
 
 
 def _point(values: Mapping[str, Floats], index: int) -> str:
-    return listing(f"{name} = {column[index]:.6g}" for name, column in values.items())
+    return join_names(f"{name} = {column[index]:.6g}" for name, column in values.items())
 
 
 class Exact(ABC):
@@ -120,14 +121,16 @@ class Surrogated:
     @classmethod
     def of(cls, joint: Joint, surrogate: Surrogate, residual: bool) -> "Surrogated":
         given = {
-            key(split_header(v.name)[0]): v.name for key in (folded, str) for v in joint.variables
+            key(split_header(v.name)[0]): v.name
+            for key in (normalize_name, str)
+            for v in joint.variables
         }
         names = [
-            given.get(quantity.name) or given.get(folded(quantity.name), "")
+            given.get(quantity.name) or given.get(normalize_name(quantity.name), "")
             for quantity in surrogate.inputs
         ]
         if "" in names or len(names) < len(joint.variables):
-            wanted = listing((repr(quantity.name) for quantity in surrogate.inputs), 30)
+            wanted = join_names((repr(quantity.name) for quantity in surrogate.inputs), 30)
             raise InputError(f"the variables must be the surrogate's inputs: {wanted}")
         stated = [Quantity(name=name, unit=split_header(name)[1]) for name in names]
         factors = np.array(list(map(conversion, stated, surrogate.inputs)))

@@ -11,8 +11,9 @@ from pydantic import Field, model_validator
 from scipy.special import gammaln, ndtr
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
-from fragilis.schema import Model, Number, Positive, Text, listing
+from fragilis.schema import Model, Number, Positive, Text
 
 Distribution = Literal[
     "normal", "lognormal", "uniform", "gumbel", "weibull", "gutenberg_richter", "constant"
@@ -140,7 +141,7 @@ class Joint:
     def of(cls, variables: list[Variable], correlations: Correlations | None = None) -> "Joint":
         names = [variable.name for variable in variables]
         if repeated := [repr(name) for name in dict.fromkeys(names) if names.count(name) > 1]:
-            raise InputError(f"the variable {listing(repeated)} is given twice; give each once")
+            raise InputError(f"the variable {join_names(repeated)} is given twice; give each once")
         varying = [variable for variable in variables if variable.distribution != "constant"]
         random = [variable.name for variable in varying]
         matrix = correlation_matrix(random, correlations or [])
@@ -186,7 +187,7 @@ def correlation_matrix(names: list[str], correlations: Correlations) -> Floats:
         if first == second or not {first, second} <= set(names):
             raise InputError(
                 f"the correlation of {first!r} and {second!r} must name two of the random "
-                f"variables: {listing(map(repr, names), 20)}"
+                f"variables: {join_names(map(repr, names), 20)}"
             )
         if (pair := frozenset((first, second))) in seen:
             raise InputError(

@@ -12,9 +12,10 @@ from fragilis.exchange.export import CurveOptions, export
 from fragilis.reports.formats import Format
 from fragilis.reports.report import report
 from fragilis.reports.summary import Summary, headlines, summarise
-from fragilis.schema import Estimate, Text, unknown
+from fragilis.schema import Estimate, Text
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, columns_of, to_csv, to_xlsx
+from fragilis.validation import unknown_name
 
 _REPORT_ROWS = 50
 
@@ -27,7 +28,7 @@ class ExportOptions(CurveOptions):
 
 
 @dataclass(frozen=True)
-class Finished(Job[Spec, Result]):
+class CompletedJob(Job[Spec, Result]):
     name_of: Callable[[str], str | None]
     """The name of a dataset, by its id."""
     origin: str = ""
@@ -52,7 +53,7 @@ class Finished(Job[Spec, Result]):
     def chart(self, name: str | None) -> Chart:
         charts = self._charts()
         if name is not None and name not in charts:
-            raise InputError(unknown("chart", name, charts))
+            raise unknown_name("chart", name, charts)
         return charts[name or next(iter(charts))]()
 
     def charts(self) -> tuple[dict[str, Chart], list[str]]:

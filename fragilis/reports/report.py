@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
+from fragilis._util.text import join_names
 from fragilis.analyses.base import Job, Result, Spec, records
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.reports.summary import Summary
-from fragilis.schema import listing
 from fragilis.sources import Content, as_table, type_of
 from fragilis.tables.display import Listing, Wording, listed
 from fragilis.tables.summary import summarise
@@ -54,7 +54,10 @@ def _inputs(
             if isinstance(content, Table):
                 read = content.reading
                 facts |= {"Layout": read.layout, "Sheet": read.sheet}
-                facts |= {"Made of": listing(read.parts or ()), "Skipped": "; ".join(read.skipped)}
+                facts |= {
+                    "Made of": join_names(read.parts or ()),
+                    "Skipped": "; ".join(read.skipped),
+                }
         known = {label: fact for label, fact in facts.items() if fact} | {"SHA-256": sha256}
         inputs.append({"field": field, "facts": known, "columns": columns})
     return inputs

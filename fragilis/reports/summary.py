@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from fragilis.analyses.base import Result
-from fragilis.schema import Model, Notice
+from fragilis.notices import Notice
+from fragilis.schema import Model
 from fragilis.tables.display import Figure, Listing, listed, rounded
 from fragilis.tables.writer import Columns
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Discrete, Fragility, Lognormal, Origin, choose
-from fragilis.schema import Notice, Quantity, listing
+from fragilis.schema import Quantity
 from fragilis.tables.table import Table
 
 _CROSSING = 1e-3
@@ -47,10 +48,10 @@ class Catalogue:
             raise InputError(f"the file holds no curve that can be used{causes}")
         catalogue = cls(sets, warnings)
         if twice := [repr(name) for name, n in Counter(catalogue.names()).items() if n > 1]:
-            raise InputError(f"the file defines {listing(twice)} more than once; keep one")
+            raise InputError(f"the file defines {join_names(twice)} more than once; keep one")
         if crossed := [repr(states.id) for states in sets if states.crossing() > _CROSSING]:
             message = (
-                f"the curves of {listing(crossed)} cross: at some levels a heavier state is "
+                f"the curves of {join_names(crossed)} cross: at some levels a heavier state is "
                 "likelier than a lighter one. Each is kept as it is, so do not subtract one from "
                 "another"
             )
@@ -88,7 +89,7 @@ class Catalogue:
         """By its full name, or by its id or its state where that is enough."""
         aliases = [
             {
-                folded(alias)
+                normalize_name(alias)
                 for alias in (states.id, state, *(states.id + mark + state for mark in "/:.- "))
             }
             for states in self.sets

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.dependence import Correlations, correlations
 from fragilis.risk.fragility import Fragility
-from fragilis.schema import listing
 
 _MOST_EVENTS = 200
 _ROUNDING = 1e-9
@@ -63,7 +63,7 @@ def _tie(groups: list[Sharing], events: Mapping[str, Fragility | float]) -> Tie:
     names = list(dict.fromkeys(name for group in groups for name in group.events))
     if len(names) > _MOST_EVENTS:
         raise LimitError(
-            f"groups join over {_MOST_EVENTS} events, such as {listing(map(repr, names), 3)}; "
+            f"groups join over {_MOST_EVENTS} events, such as {join_names(map(repr, names), 3)}; "
             "use smaller groups, or fewer that overlap"
         )
     stated = np.eye(len(names))
@@ -88,7 +88,7 @@ def _tie(groups: list[Sharing], events: Mapping[str, Fragility | float]) -> Tie:
             weights = np.abs(vectors[:, 0])
             culprits = [repr(names[k]) for k in np.flatnonzero(weights > 0.2 * weights.max())]
             raise InputError(
-                f"the covariance{what} that the groups give {listing(culprits)} is not positive "
+                f"the covariance{what} that the groups give {join_names(culprits)} is not positive "
                 "definite, so no capacities can have it; let them share less, or put all that "
                 "share one cause in one group"
             )

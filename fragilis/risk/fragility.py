@@ -12,13 +12,14 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.curves.curve import Curve
-from fragilis.curves.curve_set import Family
+from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.grids import crossing, interpolate
 from fragilis.curves.lognormal import Capacity
 from fragilis.errors import InputError
-from fragilis.schema import Estimate, Model, Notice, Number, Quantity, Text, listing
+from fragilis.notices import Notice
+from fragilis.schema import Estimate, Model, Number, Quantity, Text
 from fragilis.surrogates.resampling import interval
 
 COMPOSITE_SCORE = NormalDist().inv_cdf(0.99)
@@ -251,8 +252,8 @@ class Fragility:
         return replace(self, im=im, shape=shape, supported_range=span)
 
 
-def of_family(family: Family, name: str | None) -> Fragility:
-    aliases = [{folded(curve_name)} for curve_name in family.names]
+def of_family(family: CurveSet, name: str | None) -> Fragility:
+    aliases = [{normalize_name(curve_name)} for curve_name in family.names]
     k = choose(name, family.names, aliases)
     if family.groups:
         return of_family(family.by_group()[family.groups[k].label], family.names[k])
@@ -261,14 +262,13 @@ def of_family(family: Family, name: str | None) -> Fragility:
         raise InputError(
             f"the curve {chosen!r} has no finite fit; add runs, or choose another curve"
         )
-    others = tuple(f"curve {other!r}: " for other in family.names if other != chosen)
-    warnings = [w for w in family.warnings if not w.message.startswith(others)]
+    warnings = [w for w in family.warnings if w.curve in (None, chosen)]
     span = family.supported_range if family.from_runs else None
     shape = Fitted(curve, family.confidence)
     return Fragility(chosen, family.im, shape, span, warnings, _origin(family, k))
 
 
-def _origin(family: Family, k: int) -> Origin:
+def _origin(family: CurveSet, k: int) -> Origin:
     def checksum(curve: Curve) -> str:
         return hashlib.sha256(curve.lower.tobytes()).hexdigest()
 
@@ -285,12 +285,14 @@ def choose(name: str | None, names: list[str], aliases: list[set[str]]) -> int:
     if name in names:
         return names.index(name or "")
     matches = [
-        k for k, spellings in enumerate(aliases) if name is None or folded(name) in spellings
+        k
+        for k, spellings in enumerate(aliases)
+        if name is None or normalize_name(name) in spellings
     ]
     if len(matches) == 1:
         return matches[0]
     cause = f"no curve {name!r}" if not matches else "there are several curves"
-    shown = listing(repr(names[k]) for k in matches or range(len(names)))
+    shown = join_names(repr(names[k]) for k in matches or range(len(names)))
     raise InputError(f"{cause}; give `curve` as one of {shown}")
 
 

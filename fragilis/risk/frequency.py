@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility, estimate, scores
 from fragilis.risk.hazard import Hazard
-from fragilis.schema import Estimate, Model, Notice, Quantity
+from fragilis.schema import Estimate, Model, Quantity
 
 _MUCH = 0.05
 _MOST_BINS = 30

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import conversion
-from fragilis.schema import Notice, Quantity, counted, listing
+from fragilis.notices import Notice
+from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Reading, Table
 
 _MOST_LEVELS = 10_000
@@ -67,8 +69,8 @@ class Hazard:
             + [
                 Notice(
                     code=code,
-                    message=f"left out {counted(int(mask.sum()), 'level')}, "
-                    f"{listing(map(im.show, levels[mask]), 4)}, which the file gives as {cause}",
+                    message=f"left out {pluralize(int(mask.sum()), 'level')}, "
+                    f"{join_names(map(im.show, levels[mask]), 4)}, which the file gives as {cause}",
                 )
                 for code, (mask, cause) in dropped.items()
                 if mask.any()
@@ -132,7 +134,7 @@ def _never_rising(im: Quantity, levels: Floats, rates: Floats) -> tuple[Floats, 
     if not (risen := rates / (1 + _ROUNDING) > lowest).any():
         return lowest, []
     message = (
-        f"the rate of exceedance rises slightly at {listing(map(im.show, levels[risen]), 4)}, "
+        f"the rate of exceedance rises slightly at {join_names(map(im.show, levels[risen]), 4)}, "
         "which no hazard does; the lower rates before it were raised to match"
     )
     return np.maximum.accumulate(rates[::-1])[::-1], [Notice(code="rise_levelled", message=message)]

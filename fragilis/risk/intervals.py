@@ -7,8 +7,9 @@ from pydantic import ConfigDict, Field, model_validator
 
 from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
+from fragilis.notices import Notice
 from fragilis.risk.frequency import Branches
-from fragilis.schema import Model, Notice
+from fragilis.schema import Model
 
 _MUCH = 0.1
 
@@ -29,7 +30,7 @@ class HazardInterval(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_fields(cls, data: object) -> object:
+    def _refuse_unknown_fields(cls, data: object) -> object:
         return data  # the base goes by the fields' names, and `from` cannot be one
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.solver_loop.journal import Trial
 from fragilis.tables.parsing.numbers import parse
@@ -109,5 +109,5 @@ def _answer(line: str) -> float | Mapping[str, float]:
         if isinstance(named := json.loads(line), dict):
             return named
     raise InputError(
-        f"its last line, {shortened(line)!r}, is neither a number nor a JSON object of numbers"
+        f"its last line, {shorten(line)!r}, is neither a number nor a JSON object of numbers"
     )

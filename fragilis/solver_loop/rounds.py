@@ -21,13 +21,13 @@ from rich.console import Console
 
 from fragilis import local, sources
 from fragilis._util.terminal import progress_bar
-from fragilis._util.text import printable
+from fragilis._util.text import pluralize, printable
 from fragilis.analyses.curves.study.result import NextCandidate, StudyResult
 from fragilis.errors import InputError
 from fragilis.local import Run
 from fragilis.measures.units import GRAVITY
 from fragilis.motions.records import Records
-from fragilis.schema import Notice, counted
+from fragilis.notices import Notice
 from fragilis.solver_loop.command import Command
 from fragilis.solver_loop.journal import Journal, Solver, Trial, attempt, fingerprint
 from fragilis.sources import Content
@@ -90,10 +90,11 @@ def study(
     ):
         journal.claim(ask(None).result.provenance.inputs["pool"])
         if earlier := len(journal.ended()):
-            console.print(printable(f"Going on from {counted(earlier, 'run')} in {folder}"))
+            console.print(printable(f"Going on from {pluralize(earlier, 'run')} in {folder}"))
         if others := journal.of_other_solvers(made_by):
             message = (
-                f"the solver has changed since {counted(others, 'run')} in the folder, which still "
+                f"the solver has changed since {pluralize(others, 'run')} in the folder, which "
+                "still "
                 "count; if it would now give other demands, start again in a new folder"
             )
             doubts.append(Notice(code="solver_changed", message=message))

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
 from fragilis.reliability import expressions
 from fragilis.runtime import chunks
-from fragilis.schema import Count, Model, Number, Text, listing
+from fragilis.schema import Count, Model, Number, Text
 from fragilis.structures import stepping
 from fragilis.structures.bearing import BearingTargets
 
@@ -70,7 +71,8 @@ class _Structure(Model):
                 )
         if unused := [repr(name) for name in variables if name not in used]:
             raise InputError(
-                f"no parameter uses the variable {listing(unused)}; name it after one, or use it "
+                f"no parameter uses the variable {join_names(unused)}; name it after one, or use "
+                "it "
                 f"in an expression for one: {', '.join(self.RANGES)}"
             )
         return parameters

@@ -8,10 +8,12 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
+from fragilis.notices import Notice
 from fragilis.runtime import chunks
-from fragilis.schema import Model, Notice, Quantity, listing
+from fragilis.schema import Model, Quantity
 from fragilis.surrogates.extremes import Extremes
 from fragilis.surrogates.gmdh import Gmdh
 from fragilis.surrogates.kriging import Kriging
@@ -143,7 +145,7 @@ class Surrogate:
             if (bad := np.flatnonzero(~(np.abs(row) < 1e100) | (self.log & (row <= 0)))).size:
                 raise InputError(
                     f"{quantity.name!r} is not a {'positive ' * self.log}finite number in row "
-                    f"{listing(bad + 1)}; the surrogate needs one for every input"
+                    f"{join_names(bad + 1)}; the surrogate needs one for every input"
                 )
         x = self.encode(values)
         standardised, probability = self.bands(x), None
@@ -177,7 +179,7 @@ class Surrogate:
                 low, high = np.exp(ranges[:, k]) if self.log else ranges[:, k]
                 message = (
                     f"{self.inputs[k].name!r} lies outside the training range, {low:.4g} to "
-                    f"{self.inputs[k].show(high)}, in row {listing(np.flatnonzero(outside) + 1)}"
+                    f"{self.inputs[k].show(high)}, in row {join_names(np.flatnonzero(outside) + 1)}"
                 )
                 warnings.append(Notice(code="extrapolation", message=message))
         return warnings
@@ -188,7 +190,7 @@ def _likely_collapses(collapse: Floats) -> list[Notice]:
         return []
     message = (
         f"a run collapses with a probability of up to {collapse.max():.2g}, in row "
-        f"{listing(rows + 1)}. The mean and the intervals are those of runs that stand; see "
+        f"{join_names(rows + 1)}. The mean and the intervals are those of runs that stand; see "
         "`collapse_probability`"
     )
     return [Notice(code="collapses", message=message)]

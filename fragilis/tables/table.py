@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis._util.text import folded, shortened
+from fragilis._util.text import join_names, normalize_name, pluralize, shorten
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
 from fragilis.measures.intensity_measure import full_name
 from fragilis.measures.units import conversion, split_header
-from fragilis.schema import Model, Notice, Quantity, counted, listing
+from fragilis.notices import Notice
+from fragilis.schema import Model, Quantity
 from fragilis.tables.options import Arrangement
 from fragilis.tables.parsing.numbers import as_text
 
@@ -134,11 +135,13 @@ class Table:
 
     def matches(self, name: str) -> list[Column]:
         """The columns with this name or header: exactly, or else but for case and spacing."""
-        for key in (str, folded):
+        for key in (str, normalize_name):
             for label in ("name", "header"):
                 if columns := [c for c in self.columns if key(getattr(c, label)) == key(name)]:
                     return columns
-        return [c for c in self.columns if c.alias and folded(c.alias) == folded(name)]
+        return [
+            c for c in self.columns if c.alias and normalize_name(c.alias) == normalize_name(name)
+        ]
 
     def column(self, name: str) -> Column:
         columns = self.matches(name)
@@ -146,14 +149,23 @@ class Table:
             return columns[0]
         if columns:
             raise InputError(
-                f"{name!r} could be {listing(repr(c.name) for c in columns)}; say which"
+                f"The name {name!r} fits the columns {join_names(repr(c.name) for c in columns)}. "
+                "Write it exactly as one of them.",
+                code="ambiguous_column",
+                choices=[column.name for column in columns],
+                column=name,
             )
-        names = {folded(column.name): column.name for column in self.columns}
-        close = [key for key in names if folded(name) in key][:3]
-        close = close or difflib.get_close_matches(folded(name), names)
-        advice = f"did you mean {' or '.join(repr(names[key]) for key in close)}? " if close else ""
-        shown = listing((repr(column.name) for column in self.columns), 20)
-        raise InputError(f"no column {name!r}; {advice}the columns are {shown}")
+        names = {normalize_name(column.name): column.name for column in self.columns}
+        close = [key for key in names if normalize_name(name) in key][:3]
+        close = close or difflib.get_close_matches(normalize_name(name), names)
+        advice = f"Did you mean {' or '.join(repr(names[key]) for key in close)}? " if close else ""
+        shown = join_names((repr(column.name) for column in self.columns), 20)
+        raise InputError(
+            f"There is no column {name!r}. {advice}The columns are {shown}.",
+            code="unknown_column",
+            choices=[column.name for column in self.columns],
+            column=name,
+        )
 
     def numbers(self, name: str) -> Floats:
         """A numeric column, NaN where it is blank. A word in it is an error."""
@@ -161,14 +173,14 @@ class Table:
         if not column.words:
             return column.values
         row, word = next(iter(column.words.items()))
-        cause = f"{self.where([row])} holds {shortened(word)!r}"
+        cause = f"{self.where([row])} holds {shorten(word)!r}"
         if word[0] + word[-1] in ("[]", "()", "{}"):
             raise InputError(
                 f"column {column.name!r} holds lists, not single numbers: {cause}; "
                 "make a column with one number for each run, such as the list's largest"
             )
         raise InputError(
-            f"column {column.name!r} has text in {counted(len(column.words), 'cell')}: {cause}; "
+            f"column {column.name!r} has text in {pluralize(len(column.words), 'cell')}: {cause}; "
             "write a number there, 'inf' for a collapse, or leave it blank to leave the row out"
         )
 
@@ -184,17 +196,17 @@ class Table:
             if label and label not in _FLAGS:
                 raise InputError(
                     f"column {name!r} is not a flag: {self.where([row])} holds "
-                    f"{shortened(label)!r}; use 1 and 0, 1 and -1, true and false, or yes and no"
+                    f"{shorten(label)!r}; use 1 and 0, 1 and -1, true and false, or yes and no"
                 )
         return np.array([_FLAGS.get(label, False) for label in labels])
 
     def where(self, rows: Ints | list[int]) -> str:
         """Rows as a user finds them: 'rows 3, 7 (lines 4, 8 of the file)'."""
         rows, s = np.asarray(rows), "s" if len(rows) > 1 else ""
-        place = f"row{s} {listing((rows if self.rows is None else self.rows[rows]) + 1)}"
+        place = f"row{s} {join_names((rows if self.rows is None else self.rows[rows]) + 1)}"
         if self.lines is None:
             return place
-        return f"{place} (line{s} {listing(self.lines[rows])} of the file)"
+        return f"{place} (line{s} {join_names(self.lines[rows])} of the file)"
 
 
 def check_definition(column: Column, wanted: Definition) -> None:

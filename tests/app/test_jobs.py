@@ -13,7 +13,7 @@ import pytest
 import fragilis
 from examples.oparaji import HAT, HAT_PROBABILITY
 from fragilis import examples
-from fragilis.analyses.references import changed
+from fragilis.analyses.references import map_references
 from fragilis.analyses.registry import ANALYSES
 from tests.app.test_datasets import problem
 from tests.motions.samples import WAVE, at2
@@ -35,7 +35,9 @@ EXAMPLES = {
 
 def in_process(spec):
     """The result with no server, which every kind of server must give to the last bit."""
-    spec = changed(ANALYSES[spec["kind"]].spec, spec, lambda _, __, name: examples.dataset(name))
+    spec = map_references(
+        ANALYSES[spec["kind"]].spec, spec, lambda _, __, name: examples.dataset(name)
+    )
     return fragilis.run(spec, threads=1).result.model_dump(mode="json")
 
 

@@ -10,7 +10,7 @@ import time
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from fragilis._util.compiled import announcing
+from fragilis._util.compiled import announce_compilation
 from fragilis.analyses.registry import VERSION
 from fragilis.local import warm_up
 from fragilis_app.settings import Settings
@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 def prepare() -> None:
     """So that the main job never waits for the compiler. Another kind waits once, for seconds."""
-    with announcing(_log.info):
+    with announce_compilation(_log.info):
         warm_up(main_job_only=True)
 
 

@@ -50,7 +50,7 @@ def create_token(
     """Print a new token, which is shown only this once. From then on, the server needs tokens."""
     from pydantic import TypeAdapter, ValidationError
 
-    from fragilis.schema import explain
+    from fragilis.validation import input_error
     from fragilis_app.store import tokens
     from fragilis_app.store.models import Name
     from fragilis_app.store.scope import Scope
@@ -59,7 +59,7 @@ def create_token(
         wanted = tokens.TokenRequest(name=name, role=role, days=days)
         TypeAdapter(dict[str, Name]).validate_python({"project": project})
     except ValidationError as error:
-        raise InputError(explain(error.errors())) from error
+        raise input_error(error.errors()) from error
     made = tokens.create(Scope(open_store(data_dir, create=True), project), wanted)
     _let_servers_notice()
     print(made.token)

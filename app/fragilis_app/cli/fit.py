@@ -45,9 +45,9 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     typed, fields = context.params, settings(context.params.get("extra"))
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
+    from fragilis._util.text import join_names
     from fragilis.analyses.curves.suggestions.specs import refused, suggest
     from fragilis.local import read_table
-    from fragilis.schema import listing
 
     table = read_table(files, **_reading(context))
     named = {role: str(typed.get(role) or fields.get(role) or "") for role in ("im", "demand")}
@@ -64,7 +64,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     elif not suggestions and (nearest := refused(table, **named)):
         raise InputError(nearest.reason)
     else:
-        typer.echo(_NO_JOB.format(listing((repr(c.name) for c in table.columns), 20)), err=True)
+        typer.echo(_NO_JOB.format(join_names((repr(c.name) for c in table.columns), 20)), err=True)
     return files
 
 

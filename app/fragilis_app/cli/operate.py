@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from fragilis.errors import FragilisError, InputError
+from fragilis.errors import FragilisError
 from fragilis_app.cli.admin import DataDir, open_store
 
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ def _current_store(data_dir: "Path | None") -> "Database":
 
 
 def _known(db: "Database", project: str) -> str:
-    from fragilis.schema import unknown
+    from fragilis.validation import unknown_name
     from fragilis_app.store.usage import projects
 
     if project not in (names := sorted({"default", *projects(db)})):
-        raise InputError(unknown("project", project, names))
+        raise unknown_name("project", project, names)
     return project
 
 
@@ -81,22 +81,23 @@ def prune(
     """Delete old jobs and datasets, but none that a component, a plant or newer work rests on."""
     from pydantic import ValidationError
 
-    from fragilis.schema import counted, explain
+    from fragilis._util.text import pluralize
+    from fragilis.validation import input_error
     from fragilis_app.store import removal
     from fragilis_app.store.scope import Scope
 
     try:
         wanted = removal.Pruning(older_than_days=older_than_days, dry_run=dry_run)
     except ValidationError as error:
-        raise InputError(explain(error.errors())) from error
+        raise input_error(error.errors()) from error
     db = _current_store(data_dir)
     removed = removal.prune(Scope(db, _known(db, project)), wanted)
     for noun, ids in (("job", removed.jobs), ("dataset", removed.datasets)):
         for removed_id in ids:
             print(noun, removed_id, sep="\t")
     print(
-        f"{'Would delete' if dry_run else 'Deleted'} {counted(len(removed.jobs), 'job')} and "
-        f"{counted(len(removed.datasets), 'dataset')}, of {removed.bytes:,} bytes."
+        f"{'Would delete' if dry_run else 'Deleted'} {pluralize(len(removed.jobs), 'job')} and "
+        f"{pluralize(len(removed.datasets), 'dataset')}, of {removed.bytes:,} bytes."
     )
 
 

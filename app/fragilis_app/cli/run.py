@@ -123,12 +123,12 @@ def present(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
 
 def _here(spec: dict[str, Any]) -> "Exportable":
     import fragilis
-    from fragilis._util.compiled import announcing
+    from fragilis._util.compiled import announce_compilation
     from fragilis._util.terminal import progress_bar
 
     with (
         progress_bar(str(spec.get("name") or spec.get("kind"))) as advance,
-        announcing(lambda message: print(message, file=sys.stderr, flush=True)),
+        announce_compilation(lambda message: print(message, file=sys.stderr, flush=True)),
     ):
         return fragilis.run(spec, progress=advance)
 

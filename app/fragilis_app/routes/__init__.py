@@ -7,6 +7,7 @@ router's `route_class` is `aside.route.Route`, which keeps heavy requests out of
 from fastapi import FastAPI
 
 from fragilis_app.routes import (
+    codes,
     components,
     datasets,
     earthquake,
@@ -28,7 +29,7 @@ from fragilis_app.routes import (
 def include(app: FastAPI) -> None:
     for module in (
         *(datasets, jobs, fit, results, components, plants, earthquake, gauges),
-        *(storage, team, health, page, views, plant_views, sign_in),
+        *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):
         app.include_router(module.router)
     app.include_router(plants.of_jobs)

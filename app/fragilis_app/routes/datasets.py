@@ -14,12 +14,13 @@ from fragilis.errors import InputError
 from fragilis.exchange.export import CurveOptions, Tool
 from fragilis.motions.records import Records
 from fragilis.motions.zips import MOST_FILES, File
-from fragilis.schema import Model, Text, explain
+from fragilis.schema import Model, Text
 from fragilis.sources import SourceOptions, read_dataset
 from fragilis.tables.parsing.columns import tidy
 from fragilis.tables.reader import read
 from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import check_sheet, columns_of
+from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download, for_tool, spreadsheet
 from fragilis_app.routes.jobs import NewLabels
@@ -93,7 +94,7 @@ async def _received(request: Request, options: UploadOptions) -> tuple[list[File
                 fields | options.model_dump(exclude_none=True) | tags
             )
         except ValidationError as error:
-            raise InputError(explain(error.errors())) from error
+            raise input_error(error.errors()) from error
         return files, options
 
 

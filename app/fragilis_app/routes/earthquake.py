@@ -7,11 +7,12 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.analyses.risk.published.earthquake import Exposed, Failures, Shaking, failures
 from fragilis.errors import InputError
 from fragilis.risk.fragility import Fragility, of_family
-from fragilis.schema import Text, explain, unknown
+from fragilis.schema import Text
+from fragilis.validation import input_error, unknown_name
 from fragilis_app.errors import NotFoundError
 from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
@@ -55,7 +56,8 @@ async def _evaluated(request: Request, shaking: Shaking, tags: list[str]) -> Fai
     if shaking.components is not None:
         by_name = {component.name: (component, curve) for component, curve in chosen}
         for name in (name for name in shaking.components if name not in by_name):
-            raise NotFoundError(unknown("matching component", name, by_name))
+            cause = unknown_name("matching component", name, by_name)
+            raise NotFoundError(str(cause), field="components", choices=cause.choices)
         chosen = [by_name[name] for name in dict.fromkeys(shaking.components)]
     exposed = [
         Exposed(
@@ -99,7 +101,7 @@ async def evaluate_by_address(
     ims = dict[str, str]()
     for name, level in request.query_params.multi_items():
         if name in ims:
-            raise InputError(f"{shortened(name)!r} is given twice; give each IM once")
+            raise InputError(f"{shorten(name)!r} is given twice; give each IM once")
         ims |= {} if name in _OPTIONS else {name: level}
     if not ims:
         raise InputError("give the shaking that was recorded, as in /v1/evaluate?PGA=0.3")
@@ -107,7 +109,7 @@ async def evaluate_by_address(
     try:
         shaking = Shaking.model_validate(wanted)
     except ValidationError as error:
-        raise InputError(explain(error.errors()).removeprefix("ims.")) from error
+        raise input_error(error.errors()) from error
     components.check_tags(tag or [])
     result = await _evaluated(request, shaking, tag or [])
     if format == "json":

@@ -7,7 +7,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from starlette.concurrency import run_in_threadpool
 
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
 from fragilis_app.service import Caller, Served

@@ -11,13 +11,13 @@ from pydantic import Field
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
-from fragilis._util.text import shortened
+from fragilis._util.text import join_names, shorten
 from fragilis.analyses.registry import ANALYSES
 from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.analyses.risk.system.spec import WhatIf
 from fragilis.reports.completed_job import ExportOptions
 from fragilis.reports.formats import Format
-from fragilis.schema import Model, listing
+from fragilis.schema import Model
 from fragilis.tables.table import Cell
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
@@ -139,7 +139,7 @@ def _described(plant: Plant) -> str:
     """For its report, which is read away from the server."""
     changes = [f"{change.name} to version {change.to_version}" for change in plant.changes]
     moved = f", which multiplied the risk by {plant.ratio:.3g}" if plant.ratio else ""
-    since = f" Changed since its result before: {listing(changes)}{moved}." if changes else ""
+    since = f" Changed since its result before: {join_names(changes)}{moved}." if changes else ""
     state = "OUT OF DATE: it has changed since this result" if plant.stale else "up to date"
     return f"The plant {plant.name}, version {plant.version}, {state}.{since}"
 
@@ -170,7 +170,7 @@ async def suppose_change(
 ) -> Job:
     """An ordinary job, whose result has the case in `what_if`. The plant is not changed."""
     spec = await run_in_threadpool(versions.as_it_is, caller, name)
-    spec.name, spec.what_if = f"{name}: what if {shortened(case.title)}", [case]
+    spec.name, spec.what_if = f"{name}: what if {shorten(case.title)}", [case]
     return await job_routes.accept(spec, request, response, options, None)
 
 

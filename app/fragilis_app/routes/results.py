@@ -10,9 +10,9 @@ from starlette.concurrency import run_in_threadpool
 from fragilis import examples
 from fragilis._util import json_coercion
 from fragilis.analyses.base import Result
-from fragilis.analyses.registry import ANALYSES
-from fragilis.curves.curve_set import Evaluation, Family, Levels
-from fragilis.reports.completed_job import ExportOptions, Finished
+from fragilis.analyses.registry import ANALYSES, VERSION
+from fragilis.curves.curve_set import CurveSet, Evaluation, Levels
+from fragilis.reports.completed_job import CompletedJob, ExportOptions
 from fragilis.reports.formats import Format
 from fragilis.schema import Number, Text
 from fragilis.surrogates.surrogate import Prediction
@@ -38,11 +38,12 @@ _RECORDS = {
 }
 
 
+_MADE_BY_THIS_VERSION = f'"provenance":{{"version":"{VERSION}"'.encode()
 _AT_ONCE = 1000  # more probabilities than this are computed off the event loop
 
 
 @lru_cache(64)
-def _curves(project: Scope, job_id: str) -> Family:
+def _curves(project: Scope, job_id: str) -> CurveSet:
     return Stored(project).curves(job_id)
 
 
@@ -63,12 +64,18 @@ class PredictRequest(json_coercion.Request):
     """A limit, to get each row's probability of passing it."""
 
 
-def finished(caller: Scope, job_id: str) -> Finished:
+def _parse_result(kind: str, content: bytes) -> Result:
+    """Load a stored result of any release into today's model."""
+    result: Result = ANALYSES[kind].result.model_validate_json(content)
+    return result.with_subjects_restored()
+
+
+def finished(caller: Scope, job_id: str) -> CompletedJob:
     job = jobs.succeeded(caller, job_id)
     analysis = ANALYSES[job.kind]
-    result = analysis.result.model_validate_json(jobs.artifact(caller, job.id, "result"))
+    result = _parse_result(job.kind, jobs.artifact(caller, job.id, "result"))
     by = f", submitted by {job.created_by}" if job.created_by else ""
-    return Finished(
+    return CompletedJob(
         job.id,
         analysis.spec.model_validate(job.spec | {"name": job.name}),
         result,
@@ -81,7 +88,10 @@ def finished(caller: Scope, job_id: str) -> Finished:
 @router.get("/result", response_model=AnyResult)
 def get_result(id: str, caller: Caller) -> Response:
     """409 until the job has succeeded."""
-    return Response(jobs.artifact(caller, id, "result"), media_type="application/json")
+    content = jobs.artifact(caller, id, "result")
+    if _MADE_BY_THIS_VERSION not in content:  # an earlier release's lacks the newer fields
+        content = _parse_result(jobs.get(caller, id).kind, content).model_dump_json().encode()
+    return Response(content, media_type="application/json")
 
 
 @router.post("/evaluate")
@@ -95,11 +105,11 @@ async def evaluate_curves(
     """The job's curves at other levels of the IM."""
     caller = request.state.scope
 
-    def read() -> Family:
+    def read() -> CurveSet:
         jobs.check_succeeded(caller, id)
         return _curves(Scope(caller.db, caller.project), id)
 
-    family: Family = await request.app.state.service.recent.get((caller.project, id), read)
+    family: CurveSet = await request.app.state.service.recent.get((caller.project, id), read)
     if len(body.levels) * len(family.curves) > _AT_ONCE:
         return await run_in_threadpool(family.evaluate, body.levels)
     return family.evaluate(body.levels)

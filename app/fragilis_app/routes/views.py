@@ -10,7 +10,6 @@ from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.charts import cloud, overlay
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.groups import said_of
 from fragilis.analyses.curves.study.rounds import with_more_runs
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.suggestions.specs import refused
@@ -19,21 +18,22 @@ from fragilis.analyses.risk.charts import hazard
 from fragilis.analyses.risk.equipment import is_equipment
 from fragilis.analyses.shaping import shaped
 from fragilis.charts.chart import Chart
-from fragilis.curves.curve_set import Family, label_of
+from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
-from fragilis.reports.completed_job import Finished
+from fragilis.reports.completed_job import CompletedJob
 from fragilis.reports.report import columns_listed
 from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
-from fragilis.schema import Estimate, Model, Quantity, Text, explain
+from fragilis.schema import Estimate, Model, Quantity, Text
 from fragilis.sources import as_table, read_table
 from fragilis.tables.display import Listing, listed
 from fragilis.tables.options import TableOptions
 from fragilis.tables.table import Table
 from fragilis.tables.writer import columns_of
+from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.results import finished
 from fragilis_app.service import Caller, Served
@@ -107,17 +107,19 @@ def _specs(charts: dict[str, Chart]) -> dict[str, dict[str, Any]]:
     return {name: chart.spec for name, chart in charts.items()}
 
 
-def view_of(job: Finished) -> JobView:
+def view_of(job: CompletedJob) -> JobView:
     charts, notes = job.charts()
     curves = getattr(job.result, "curves", None) or []
     summary, places = job.summary(_ROWS), dict[str, list[int]]()
     for k, curve in enumerate(curves):
         if curve.group:
-            places.setdefault(label_of(curve.group), []).append(k)
+            places.setdefault(group_label(curve.group), []).append(k)
     groups = {
         label: GroupView(
             curves=members,
-            warnings=said_of(label, [curves[k].name for k in members], summary.warnings),
+            warnings=[
+                k for k, w in enumerate(summary.warnings) if w.group == curves[members[0]].group
+            ],
         )
         for label, members in places.items()
     }
@@ -176,9 +178,9 @@ def values_view(id: str, column: Text, caller: Caller) -> list[str]:
 
 
 class _Previewed(Stored):
-    fitted: Family | None = None
+    fitted: CurveSet | None = None
 
-    def curves(self, reference: str) -> Family:
+    def curves(self, reference: str) -> CurveSet:
         return self.fitted if self.fitted and not reference else super().curves(reference)
 
 
@@ -189,7 +191,7 @@ def _fitted(fields: dict[str, Any], stored: _Previewed, rows: int) -> JobView:
         raise LimitError("this job is too large for a preview; run it")
     outcome = registry.execute(spec, stored, Runtime.limited(60))  # a first start compiles
     stored.fitted = outcome.artifacts()["curves"]
-    return view_of(Finished("", spec, outcome.result, stored, lambda _: None))
+    return view_of(CompletedJob("", spec, outcome.result, stored, lambda _: None))
 
 
 @router.post("/preview")
@@ -208,7 +210,7 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
             shown.cloud = cloud(table, im, demand, {}).spec
         shown.job, shown.cloud = _fitted(fields, stored, len(table)), None
     except ValidationError as error:
-        shown.problem = explain(error.errors())
+        shown.problem = str(input_error(error.errors()))
     except FragilisError as error:
         shown.problem = str(error)
     return shown

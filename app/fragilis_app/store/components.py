@@ -9,10 +9,9 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session, defer
 
 from fragilis import stored
-from fragilis._util.text import shortened
+from fragilis._util.text import join_names, shorten
 from fragilis.analyses.risk.published.components import Published
 from fragilis.risk.fragility import Fragility
-from fragilis.schema import listing
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow
 from fragilis_app.store.scope import Scope
@@ -37,7 +36,7 @@ def _named(scope: Scope, name: str) -> list[Any]:
 
 def _missing(name: str, version: int | None = None) -> NotFoundError:
     what = f"version {version} of " if version else ""
-    return NotFoundError(f"no {what}component {shortened(name)!r}; GET /v1/components lists them")
+    return NotFoundError(f"no {what}component {shorten(name)!r}; GET /v1/components lists them")
 
 
 def publish(scope: Scope, name: str, about: Published, curve: Fragility) -> Component:
@@ -136,6 +135,6 @@ def retire(scope: Scope, name: str) -> None:
         users = users.where(PlantRow.project == scope.project, PlantRow.current)
         if plants := sorted(session.scalars(users)):
             raise ConflictError(
-                f"the component {name!r} is used by the plant {listing(map(repr, plants))}; PUT "
+                f"the component {name!r} is used by the plant {join_names(map(repr, plants))}; PUT "
                 "that without it, or delete that, first"
             )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, cast
 
@@ -12,13 +12,14 @@ from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.analyses.curves.suggestions.specs import Suggestion, suggest
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.motions.zips import File
+from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
-from fragilis.schema import Model, Notice, Quantity
+from fragilis.schema import Model, Quantity
 from fragilis.sources import TYPES, Content, DatasetType, as_table, type_of
 from fragilis.tables.summary import ColumnSummary, summarise
 from fragilis.tables.table import Reading, Table
@@ -130,7 +131,7 @@ def _in_project(scope: Scope, dataset_id: str) -> list[ColumnElement[bool]]:
 
 
 def missing(dataset_id: str) -> NotFoundError:
-    return NotFoundError(f"no dataset {shortened(dataset_id)!r}; GET /v1/datasets lists them")
+    return NotFoundError(f"no dataset {shorten(dataset_id)!r}; GET /v1/datasets lists them")
 
 
 @dataclass(frozen=True)
@@ -218,16 +219,20 @@ def covering(scope: Scope, dataset_id: str, start: int, stop: int | None) -> tup
     if dataset_id in examples.NAMES:
         return 0, examples.dataset(dataset_id)
     with scope.db.reading() as session:
-        query = select(DatasetRow.type).where(*_in_project(scope, dataset_id))
-        if (dataset_type := cast(DatasetType | None, session.scalar(query))) is None:
+        query = select(DatasetRow.type, DatasetRow.sha256).where(*_in_project(scope, dataset_id))
+        row = session.execute(query).first()
+        if row is None:
             raise missing(dataset_id)
+        dataset_type = cast(DatasetType, row.type)
         values = chunks.read(session, DatasetChunkRow, dataset_id, "parsed", start, stop)
         parts = {first: stored.load(TYPES[dataset_type], value) for first, value in values}
     if not parts:  # it was deleted just now
         raise missing(dataset_id)
-    if dataset_type != "table":
-        return 0, parts[0]
-    return min(parts), blocks.join(cast(list[Table], list(parts.values())))
+    is_table = dataset_type == "table"
+    whole = blocks.join(cast(list[Table], list(parts.values()))) if is_table else parts[0]
+    # Curves from one table know each other by its checksum. That of a job's table is of its stored
+    # form, which a later release would write with more fields, so it is not computed again.
+    return min(parts), whole if whole.sha256 else replace(whole, sha256=row.sha256)
 
 
 def newest(scope: Scope, wanted: DatasetFilter) -> Page[Dataset]:

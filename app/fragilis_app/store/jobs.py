@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, select, update
 from sqlalchemy.orm import Session
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.schema import Model, Text
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import chunks, labels
@@ -67,7 +67,7 @@ def _in_project(scope: Scope, job_id: str) -> list[ColumnElement[bool]]:
 
 
 def missing(job_id: str) -> NotFoundError:
-    return NotFoundError(f"no job {shortened(job_id)!r}; GET /v1/jobs lists them")
+    return NotFoundError(f"no job {shorten(job_id)!r}; GET /v1/jobs lists them")
 
 
 def get(scope: Scope, job_id: str) -> Job:

@@ -10,8 +10,8 @@ from sqlalchemy import ColumnElement, select, update
 from sqlalchemy.orm import Session
 
 from fragilis import stored
+from fragilis._util.text import pluralize
 from fragilis.analyses.registry import VERSION
-from fragilis.schema import counted
 from fragilis_app.store import chunks, timings, turns, workers
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import Database
@@ -165,7 +165,7 @@ def sweep(db: Database, most_attempts: int) -> list[str]:
         if session.scalar(select(JobRow.id).where(*expired).limit(1)) is None:
             return []
     error = (
-        f"its worker was lost {counted(most_attempts, 'time')}, perhaps for lack of memory; "
+        f"its worker was lost {pluralize(most_attempts, 'time')}, perhaps for lack of memory; "
         "make the job smaller, or look at the workers' log and retry it"
     )
     with db.writing() as session:

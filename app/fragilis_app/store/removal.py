@@ -11,8 +11,9 @@ from sqlalchemy.orm import Session
 
 from fragilis import examples
 from fragilis._util.json_coercion import Request
+from fragilis._util.text import join_names
 from fragilis.runtime import chunks
-from fragilis.schema import Model, Number, listing
+from fragilis.schema import Model, Number
 from fragilis_app.errors import ConflictError
 from fragilis_app.store import datasets, jobs, lineage
 from fragilis_app.store.database import is_id
@@ -68,7 +69,7 @@ def remove(scope: Scope, wanted: Deletion) -> Removed:
         if users := sorted(set(session.scalars(inputs)) - of_jobs.keys()):
             if not wanted.with_jobs:
                 raise ConflictError(
-                    f"jobs used this dataset, such as {listing(users[:3])}; delete them first, "
+                    f"jobs used this dataset, such as {join_names(users[:3])}; delete them first, "
                     "or add with_jobs=true"
                 )
             _refuse_foundations(session, scope, users)
@@ -135,7 +136,7 @@ def _refuse_foundations(session: Session, scope: Scope, job_ids: list[str]) -> N
     needed = lineage.beneath(session, scope.project, roots)
     if bearing := [job_id for job_id in job_ids if ("job", job_id) in needed]:
         raise ConflictError(
-            f"a component or a plant rests on the job {listing(bearing, 3)}; if it is to go all "
+            f"a component or a plant rests on the job {join_names(bearing, 3)}; if it is to go all "
             "the same, delete it by its id first"
         )
 

@@ -14,8 +14,8 @@ from fragilis import stored
 from fragilis.analyses import registry
 from fragilis.analyses.base import Spec
 from fragilis.analyses.datasets import Datasets, with_its_gaps
-from fragilis.curves.curve_set import Family
-from fragilis.errors import FragilisError, InputError, LimitError
+from fragilis.curves.curve_set import CurveSet
+from fragilis.errors import FragilisError, InputError, LimitError, error_in
 from fragilis.risk.fragility import Fragility
 from fragilis.sources import Content
 from fragilis.surrogates.surrogate import Surrogate
@@ -38,7 +38,9 @@ class Stored(Datasets):
             lambda job_id: stored.load(Surrogate, jobs.artifact(scope, job_id, "surrogate"))
         )
         self._curves = cached(
-            lambda job_id: stored.load(Family, jobs.artifact(scope, job_id, "curves"))
+            lambda job_id: stored.load(
+                CurveSet, jobs.artifact(scope, job_id, "curves")
+            ).with_subjects_restored()
         )
         self._components = cached(lambda name, version: components.get(scope, name, version))
 
@@ -48,7 +50,7 @@ class Stored(Datasets):
     def surrogate(self, reference: str) -> Surrogate:
         return with_its_gaps(self._surrogates(reference), lambda: self.curves(reference))
 
-    def curves(self, reference: str) -> Family:
+    def curves(self, reference: str) -> CurveSet:
         return self._curves(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
@@ -76,7 +78,9 @@ def submit(
         try:
             work = checked(spec, available, settings)
         except FragilisError as error:
-            raise type(error)(f"jobs.{k}: {error}" if len(specs) > 1 else str(error)) from error
+            if len(specs) == 1:
+                raise
+            raise error_in(f"Job {k + 1} of the batch (jobs.{k})", error) from error
         rows.append(new_job(scope, spec, work, tags or {}))
         rows[-1].idempotency_key, rows[-1].request_sha256 = job_key, request_sha256
     try:

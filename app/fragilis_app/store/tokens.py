@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 from sqlalchemy import select, update
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.schema import Model, Number
 from fragilis_app.errors import NotFoundError
 from fragilis_app.store.database import Database, is_id
@@ -75,7 +75,7 @@ def revoke(scope: Scope, token_id: str) -> None:
     in_project = TokenRow.id == token_id, TokenRow.project == scope.project
     with scope.writing("revoke token", token_id) as session:
         if not is_id(token_id) or session.scalar(select(TokenRow.id).where(*in_project)) is None:
-            raise NotFoundError(f"no token {shortened(token_id)!r}; GET /v1/tokens lists them")
+            raise NotFoundError(f"no token {shorten(token_id)!r}; GET /v1/tokens lists them")
         session.execute(
             update(TokenRow)
             .where(*in_project, TokenRow.revoked_at.is_(None))

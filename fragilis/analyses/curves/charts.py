@@ -14,7 +14,7 @@ from fragilis.analyses.curves.fields import CurveResult
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, RED, Part, layer
-from fragilis.curves.curve_set import Evaluation, Family, label_of
+from fragilis.curves.curve_set import CurveSet, Evaluation, group_label
 from fragilis.curves.observed import Bin
 from fragilis.errors import InputError
 from fragilis.measures.matching import same_im
@@ -39,7 +39,7 @@ def of_fit(job: Job[Any, CurveResult]) -> Charts:
 def of_groups(job: Job[Any, CurveResult]) -> Charts:
     """The groups together, as far as one chart can show them; then the first ones, each alone."""
     observed = {curve.name: curve.observed for curve in job.result.curves}
-    labels = list(dict.fromkeys(label_of(curve.group or {}) for curve in job.result.curves))
+    labels = list(dict.fromkeys(group_label(curve.group or {}) for curve in job.result.curves))
 
     def alone(label: str) -> Chart:
         family = job.datasets.curves(job.id).by_group()[label]
@@ -67,7 +67,7 @@ def of_runs(job: Job[Any, CurveResult], im: str, demand: str, **columns: Any) ->
     }
 
 
-def _span(family: Family, levels: Sequence[float]) -> tuple[float, float]:
+def _span(family: CurveSet, levels: Sequence[float]) -> tuple[float, float]:
     low, high = family.supported_range
     given = [level for level in levels if level > 0]
     if family.from_runs or len(set(given)) < 2:
@@ -126,7 +126,7 @@ def _shade(x: Part, low: float, high: float) -> Part:
     return layer({"type": "rect", "color": GREY, "opacity": 0.12}, outside, x=x, x2="end")
 
 
-def _series(family: Family) -> list[str]:
+def _series(family: CurveSet) -> list[str]:
     unit = family.demand.unit if family.demand else None
     return [
         name if limit is None or _is(name, limit) else f"{name}: {limit:g} {unit or ''}".strip()
@@ -155,13 +155,13 @@ def _observed(series: list[str], observed: Sequence[list[Bin]], x: Part, y: Part
     ]
 
 
-def _key(family: Family, observed: Sequence[list[Bin]]) -> str:
+def _key(family: CurveSet, observed: Sequence[list[Bin]]) -> str:
     key = f"Bands: {100 * family.confidence:g}%." + " Circles: observed." * any(observed)
     return key + " Grey: extrapolated." * family.from_runs
 
 
 def fragility(
-    family: Family, levels: Sequence[float], observed: Sequence[list[Bin]], *notes: str
+    family: CurveSet, levels: Sequence[float], observed: Sequence[list[Bin]], *notes: str
 ) -> Chart:
     span = _span(family, levels)
     evaluation = family.evaluate(_levels(span, levels))
@@ -173,7 +173,7 @@ def fragility(
     return marks.chart(title, layers, _key(family, observed), *notes)
 
 
-def lower_tail(family: Family, observed: Sequence[list[Bin]]) -> Chart:
+def lower_tail(family: CurveSet, observed: Sequence[list[Bin]]) -> Chart:
     """On logarithmic axes, where the HCLPF and the annual frequency are decided."""
     curves = family.evaluate([family.supported_range[0]]).curves
     medians = [curve.median.value for curve in curves if curve.median]
@@ -201,7 +201,7 @@ def lower_tail(family: Family, observed: Sequence[list[Bin]]) -> Chart:
 
 
 def beside_lognormals(
-    family: Family, levels: Sequence[float], fits: Sequence[Mapping[str, tuple[float, float]]]
+    family: CurveSet, levels: Sequence[float], fits: Sequence[Mapping[str, tuple[float, float]]]
 ) -> Chart:
     """`fits` has, for each curve, the median and β of other methods by their names."""
     span = _span(family, levels)
@@ -233,7 +233,7 @@ def _is(name: str, threshold: float) -> bool:
         return False
 
 
-def overlay(families: Sequence[tuple[str, Family]]) -> Chart:
+def overlay(families: Sequence[tuple[str, CurveSet]]) -> Chart:
     """In the unit of the first."""
     im, factors, notes = families[0][1].im, [], []
     for name, family in families:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import parts_as_records, worst_rows
 from fragilis.analyses.curves.checks.status_flags import (
@@ -20,7 +21,8 @@ from fragilis.analyses.curves.checks.status_flags import (
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
 from fragilis.errors import InputError
-from fragilis.schema import Notice, Positive, Text, counted
+from fragilis.notices import Notice
+from fragilis.schema import Positive, Text
 from fragilis.tables.table import Table
 
 
@@ -115,7 +117,8 @@ def settled(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
             "measured": "count at the demands they reached, which their peaks may have passed",
         }[spec.unconverged_as or "collapse"]
         message = (
-            f"{counted(int(stopped.sum()), 'run')} of {len(table):,} did not converge, and {fate}: "
+            f"{pluralize(int(stopped.sum()), 'run')} of {len(table):,} did not converge, and "
+            f"{fate}: "
             f"{table.where(np.flatnonzero(stopped))}; another `unconverged_as` shows how much "
             "that matters"
         )

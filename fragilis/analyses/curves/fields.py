@@ -9,8 +9,9 @@ from fragilis.analyses.base import Confidence, Result, TableSpec
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
 from fragilis.analyses.references import DatasetField
-from fragilis.curves.curve_set import CurveValues, Evaluation, GroupValues, Levels
+from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
 from fragilis.curves.observed import Bin, GoodnessOfFit
+from fragilis.notices import GroupValues
 from fragilis.schema import Model, Number, Text
 from fragilis.tables.display import Figure, Listing, Wording
 from fragilis.tables.writer import Columns

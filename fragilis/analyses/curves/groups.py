@@ -5,15 +5,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult
 from fragilis.analyses.datasets import Datasets
-from fragilis.curves.curve_set import Family, Group, GroupValues, label_of, levels_over
+from fragilis.curves.curve_set import CurveSet, Group, group_label, levels_over
 from fragilis.errors import InputError, LimitError
+from fragilis.notices import GroupValues, Notice
 from fragilis.runtime import Runtime
-from fragilis.schema import Notice, counted, listing
 from fragilis.tables.table import Table
 
 SpecT = TypeVar("SpecT", bound=CurveSpec)
@@ -67,13 +68,13 @@ def _split(
             members.setdefault(cells, []).append(row)
     if not 0 < len(members) <= _MOST_GROUPS:
         raise (LimitError if members else InputError)(
-            f"by {listing(map(repr, by))} makes {counted(len(members), 'group')} of "
+            f"by {join_names(map(repr, by))} makes {pluralize(len(members), 'group')} of "
             f"{len(table):,} rows, and there may be 1 to {_MOST_GROUPS}; name a column of classes, "
             "or keep fewer with `where`"
         )
     for column in (column for column in by.values() if column.spellings):
         message = (
-            f"{column.name!r} has {listing(map(repr, sorted(set(column.spellings.values()))))}, "
+            f"{column.name!r} has {join_names(map(repr, sorted(set(column.spellings.values()))))}, "
             "which were taken as names, each with a group; write them alike if they are one number"
         )
         warnings.append(Notice(code="numbers_as_names", message=message))
@@ -91,7 +92,8 @@ def _alone(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datase
 def _all_refused(refusals: list[tuple[GroupValues, str]]) -> InputError:
     values, cause = refusals[0]
     return InputError(
-        f"none of the {counted(len(refusals), 'group')} can be fitted; for {label_of(values)}, "
+        f"none of the {pluralize(len(refusals), 'group')} can be fitted; for "
+        f"{group_label(values)}, "
         f"{cause}"
     )
 
@@ -125,7 +127,7 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
     if not outcomes:
         raise _all_refused(refusals)
     warnings += [
-        Notice(code="group_failed", message=f"group {label_of(values)!r}: no curves, since {cause}")
+        _about_group(Notice(code="group_failed", message=f"It has no curves. {cause}"), values)
         for values, cause in refusals
     ]
     family = _joined([(values, family) for values, _, family in outcomes], warnings)
@@ -143,21 +145,21 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
     return Outcome(first.model_copy(update=kind.result.of_one_fit | fields), family)
 
 
-def _joined(parts: list[tuple[GroupValues, Family]], warnings: list[Notice]) -> Family:
+def _joined(parts: list[tuple[GroupValues, CurveSet]], warnings: list[Notice]) -> CurveSet:
     """A warning that every group has is said once."""
-    said = [{(w.code, w.message) for w in family.warnings} for _, family in parts]
-    shared = {key for key in set.intersection(*said) if not key[1].startswith("curve ")}
+    said = [{(w.code, w.message) for w in family.warnings if not w.curve} for _, family in parts]
+    shared = set.intersection(*said)
     warnings = warnings + [w for w in parts[0][1].warnings if (w.code, w.message) in shared]
     names, groups = [], []
     for values, family in parts:
         group = Group(values, family.supported_range, family.is_nested)
         groups += [group] * len(family.names)
         names += [f"{group.label}: {name}" for name in family.names]
-        renamed = {f"curve {n!r}: ": f"curve {f'{group.label}: {n}'!r}: " for n in family.names}
-        for warning in (w for w in family.warnings if (w.code, w.message) not in shared):
-            old = next((start for start in renamed if warning.message.startswith(start)), "")
-            message = renamed.get(old, f"group {group.label!r}: ") + warning.message[len(old) :]
-            warnings.append(Notice(code=warning.code, message=message))
+        warnings += [
+            _about_group(warning, values)
+            for warning in family.warnings
+            if (warning.code, warning.message) not in shared
+        ]
     low, high = zip(*(group.supported_range for group in groups), strict=True)
     return replace(
         parts[0][1],
@@ -170,7 +172,12 @@ def _joined(parts: list[tuple[GroupValues, Family]], warnings: list[Notice]) -> 
     )
 
 
-def said_of(label: str, curves: list[str], warnings: list[Notice]) -> list[int]:
-    """The places of the warnings that concern that group alone, or one of its curves."""
-    starts = (f"group {label!r}: ", *(f"curve {name!r}: " for name in curves))
-    return [k for k, warning in enumerate(warnings) if warning.message.startswith(starts)]
+def _about_group(warning: Notice, group: GroupValues) -> Notice:
+    """Make a warning of one group's fit into a warning of the whole job."""
+    label = group_label(group)
+    changes = {
+        "message": f"Group {label!r}: {warning.message}",
+        "group": group,
+        "curve": warning.curve and f"{label}: {warning.curve}",
+    }
+    return warning.model_copy(update=changes)

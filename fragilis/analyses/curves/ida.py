@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves import charts
@@ -21,7 +22,8 @@ from fragilis.analyses.curves.thresholds import Limits, Thresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.capacities import FEWEST_REACHED, Capacities
 from fragilis.errors import InputError
-from fragilis.schema import Notice, Quantity, Text, counted, listing
+from fragilis.notices import Notice, curve_notice
+from fragilis.schema import Quantity, Text
 from fragilis.tables.table import Table
 
 _FEW_RECORDS = 10
@@ -113,7 +115,7 @@ def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thr
     _check_records(count := np.unique(records).size)
     if count == records.size:
         raise InputError(
-            f"each record in {listing(map(repr, record))} has a single run, so this is not an "
+            f"each record in {join_names(map(repr, record))} has a single run, so this is not an "
             "incremental analysis; use the kind 'fragility'"
         )
     # A record's capacity is where it reaches the threshold, so a tie fails either way.
@@ -135,10 +137,10 @@ def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thr
     for name, threshold in zip(limits.names, limits.values, strict=True):
         if early := int(np.count_nonzero((levels == lowest[records]) & (demands > threshold))):
             message = (
-                f"curve {name!r}: {counted(early, 'record')} passed the threshold in their first "
+                f"{pluralize(early, 'record')} passed the threshold in their first "
                 "run, and were interpolated from the origin; add weaker runs"
             )
-            warnings.append(Notice(code="failed_at_first_step", message=message))
+            warnings.append(curve_notice(name, code="failed_at_first_step", message=message))
     span = (float(levels.min()), float(levels.max()))
     return _Data(
         table.column(im).as_im,
@@ -197,10 +199,10 @@ def _run(spec: IdaSpec, context: Context) -> Outcome[IdaResult]:
         )
         if 0 < reached < records:
             message = (
-                f"curve {name!r}: {counted(records - reached, 'record')} never failed, and count "
+                f"{pluralize(records - reached, 'record')} never failed, and count "
                 "as having a capacity above their last run"
             )
-            warnings.append(Notice(code="censored", message=message))
+            warnings.append(curve_notice(name, code="censored", message=message))
     if states[0].runs < _FEW_RECORDS:
         message = (
             f"{states[0].runs} records are few, so the intervals are wide and rest on the "

@@ -12,12 +12,13 @@ from scipy.special import ndtr
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve
 from fragilis.curves.curve import Curve, uncrossed
-from fragilis.curves.curve_set import Family
+from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.grids import interpolate
 from fragilis.curves.lognormal import Capacity
 from fragilis.curves.observed import Bin, Counts, GoodnessOfFit
 from fragilis.curves.points import without_intervals
-from fragilis.schema import Notice, Quantity
+from fragilis.notices import Notice, curve_notice
+from fragilis.schema import Quantity
 from fragilis.tables.table import Table
 
 _FEW_OUTCOMES = 5
@@ -67,7 +68,7 @@ def report(
     supported_range: tuple[float, float],
     warnings: list[Notice],
     nested: bool = True,
-) -> tuple[CurveResult, Family]:
+) -> tuple[CurveResult, CurveSet]:
     seed = context.rng.integers(2**32)  # one for all: a model's error moves its curves together
     widened = [
         state.curve.widened(
@@ -102,12 +103,10 @@ def report(
                     f"its fit crossed another state's, and was moved by up to {most:.2g} so as not "
                     "to; its median and β are those of the fit"
                 )
-        warnings += [
-            Notice(code=c, message=f"curve {state.name!r}: {m}") for c, m in doubts.items()
-        ]
+        warnings += [curve_notice(state.name, code=c, message=m) for c, m in doubts.items()]
     names, thresholds = [state.name for state in states], [state.threshold for state in states]
     inputs = context.provenance.inputs
-    family = Family(
+    family = CurveSet(
         im,
         demand,
         supported_range,

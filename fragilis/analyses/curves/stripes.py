@@ -22,7 +22,8 @@ from fragilis.curves.likelihood import fit_likelihood
 from fragilis.curves.observed import Bin, Counts
 from fragilis.curves.points import fit_points
 from fragilis.errors import InputError
-from fragilis.schema import Notice, Text
+from fragilis.notices import Notice
+from fragilis.schema import Text
 from fragilis.tables.display import Figure
 from fragilis.tables.table import Table
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from fragilis._util.arrays import Floats
-from fragilis.schema import Model, Number, Positive, Text, either
+from fragilis.schema import Model, Number, Positive, Text, validate_as_given_form
 from fragilis.tables.parsing.numbers import as_text
 
 Fails = Literal["above", "at_or_above", "below"]
@@ -27,7 +27,9 @@ class UncertainCapacity(Model):
     """The uncertainty of its median, which widens the band and βU."""
 
 
-_Value = Annotated[Positive | UncertainCapacity, either(UncertainCapacity, Positive)]
+_Value = Annotated[
+    Positive | UncertainCapacity, validate_as_given_form(UncertainCapacity, Positive)
+]
 _Given = dict[str, float | UncertainCapacity] | list[float | UncertainCapacity]
 _FEW = Field(min_length=1, max_length=50)
 

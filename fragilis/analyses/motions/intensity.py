@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, TableResult, TableSpec
 from fragilis.analyses.datasets import Datasets
@@ -22,7 +22,8 @@ from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.motions.measures import Measure, Motion, measure
 from fragilis.motions.pairs import mixed_directions, paired
 from fragilis.motions.records import Record, match
-from fragilis.schema import Notice, Number, Text, counted, listing
+from fragilis.notices import Notice
+from fragilis.schema import Number, Text
 from fragilis.tables.reader import read
 from fragilis.tables.table import Table
 from fragilis.tables.writer import columns_of, header_of
@@ -105,7 +106,7 @@ def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
         runs = datasets.table(spec.demands)
         if taken := [repr(name) for name in measures if runs.matches(name)]:
             raise InputError(
-                f"the demands already have a column {listing(taken)}; leave that measure out"
+                f"the demands already have a column {join_names(taken)}; leave that measure out"
             )
         labels = runs.column(spec.record or "record").labels()
         # A pair also answers to the name of either of its records.
@@ -116,8 +117,8 @@ def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
         group_of = [None if k is None else places[k] for k in match(labels, list(known))]
         if all(k is None for k in group_of):
             raise InputError(
-                f"no run names a record: the runs have {listing(map(repr, labels), 3)}, and the "
-                f"records are {listing(map(repr, names), 3)}"
+                f"no run names a record: the runs have {join_names(map(repr, labels), 3)}, and the "
+                f"records are {join_names(map(repr, names), 3)}"
             )
         table = pd.DataFrame(columns_of(runs))
         scales, of_scales = _scales(runs, spec.scale, labels)
@@ -135,15 +136,18 @@ def _scales(runs: Table, scale: str | None, labels: list[str]) -> tuple[Floats, 
     likely = [
         column.name
         for column in runs.columns
-        if _SCALE.search(folded(column.name)) and column.numeric and np.any(column.values != 1)
+        if _SCALE.search(normalize_name(column.name))
+        and column.numeric
+        and np.any(column.values != 1)
     ]
-    plain = [name for name in likely if _SURELY_SCALE.fullmatch(folded(name))]
+    plain = [name for name in likely if _SURELY_SCALE.fullmatch(normalize_name(name))]
     if len(plain) == 1:
         message = f"each run's record was scaled by its factor in the column {plain[0]!r}"
         return columns.intensities(runs, plain[0]), [Notice(code="records_scaled", message=message)]
     if likely:
         raise InputError(
-            f"the column {listing(map(repr, likely))} of the demands may hold the factors by which "
+            f"the column {join_names(map(repr, likely))} of the demands may hold the factors by "
+            "which "
             "the records were scaled; name it as `scale`, or if it does not, rename it"
         )
     message = (
@@ -151,7 +155,7 @@ def _scales(runs: Table, scale: str | None, labels: list[str]) -> tuple[Floats, 
         "scaled, name the column of their factors as `scale`"
     )
     repeats = len(set(labels)) < len(labels) and not any(
-        _SCALE.search(folded(column.name)) for column in runs.columns
+        _SCALE.search(normalize_name(column.name)) for column in runs.columns
     )
     return np.ones(len(runs)), [Notice(code="records_unscaled", message=message)] * repeats
 
@@ -164,12 +168,12 @@ def _unmatched(labels: list[str], group_of: list[int | None], names: list[str]) 
     unused = [repr(name) for k, name in enumerate(names) if k not in used]
     warnings = []
     if lacking:
-        shown = listing(map(repr, dict.fromkeys(lacking)), 20)
-        message = f"no record for {counted(len(lacking), 'run')}, whose IMs are blank: {shown}"
+        shown = join_names(map(repr, dict.fromkeys(lacking)), 20)
+        message = f"no record for {pluralize(len(lacking), 'run')}, whose IMs are blank: {shown}"
         warnings.append(Notice(code="unmatched_runs", message=message))
     if unused:
         warnings.append(
-            Notice(code="unmatched_records", message=f"no run names {listing(unused, 20)}")
+            Notice(code="unmatched_records", message=f"no run names {join_names(unused, 20)}")
         )
     return warnings
 

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from fragilis._util.arrays import Bools
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.reliability.variables import Correlations, Joint
-from fragilis.schema import Text, listing
+from fragilis.schema import Text
 
 Groups = Annotated[dict[Text, Annotated[list[Text], Field(min_length=1)]], Field(max_length=100)]
 """Variables by the name of their group. One that is in none is a group of its own."""
@@ -24,7 +25,7 @@ def masks(
             if name not in joint.random or name in owner:
                 raise InputError(
                     f"{name!r} in the group {group!r} must be a random variable that is in no "
-                    f"other group: {listing(map(repr, joint.random), 20)}"
+                    f"other group: {join_names(map(repr, joint.random), 20)}"
                 )
             owner[name] = group
     if clash := [group for group in groups or () if group in joint.random and group not in owner]:

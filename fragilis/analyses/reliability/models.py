@@ -10,11 +10,12 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import SurrogateField
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.stochastic import Scenario
+from fragilis.notices import Notice
 from fragilis.reliability.designs import draw
 from fragilis.reliability.expressions import LONGEST
 from fragilis.reliability.responses import Formula, Response, Surrogated
 from fragilis.reliability.variables import Joint
-from fragilis.schema import Model, Notice, Quantity, Text, storable
+from fragilis.schema import Model, Quantity, Text, check_storable
 from fragilis.structures.simulated import Simulated
 from fragilis.structures.structures import Structure
 
@@ -34,7 +35,8 @@ class ModelSpec(Model):
     """An expression, a surrogate, or a structure with one of its outputs."""
 
     expression: (
-        Annotated[str, Field(min_length=1, max_length=LONGEST), AfterValidator(storable)] | None
+        Annotated[str, Field(min_length=1, max_length=LONGEST), AfterValidator(check_storable)]
+        | None
     ) = None
     """Arithmetic in the variables' names."""
     surrogate: Annotated[Text | None, SurrogateField] = None

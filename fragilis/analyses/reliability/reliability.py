@@ -27,6 +27,7 @@ from fragilis.analyses.reliability.models import HAT, ModelSpec, extrapolation
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.errors import InputError
+from fragilis.notices import Notice
 from fragilis.reliability.directed import importance, line
 from fragilis.reliability.limit_state import LimitState, Probability
 from fragilis.reliability.monte_carlo import monte_carlo
@@ -34,7 +35,7 @@ from fragilis.reliability.responses import Response, Surrogated
 from fragilis.reliability.subset import FEWEST_POINTS, descend, subset
 from fragilis.reliability.variables import Bounded, Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, Runtime
-from fragilis.schema import Bounds, Count, Estimate, Model, Notice, Quantity
+from fragilis.schema import Bounds, Count, Estimate, Model, Quantity
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 

@@ -28,11 +28,12 @@ from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import layer
 from fragilis.errors import InputError, LimitError
+from fragilis.notices import Notice
 from fragilis.reliability import designs, sobol
 from fragilis.reliability.responses import Response, Surrogated, means
 from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
-from fragilis.schema import Count, Estimate, Model, Notice, Text
+from fragilis.schema import Count, Estimate, Model, Text
 from fragilis.structures.simulated import Simulated
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns

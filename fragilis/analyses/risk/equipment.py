@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from fragilis._util.text import folded, shortened
+from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.analyses import named_curves
 from fragilis.analyses.references import CurveReference
-from fragilis.errors import InputError, LimitError
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.intensity_measure import IntensityMeasure, full_name
 from fragilis.measures.matching import stated
+from fragilis.notices import Notice
 from fragilis.risk.fragility import COMPOSITE_SCORE, Fragility
-from fragilis.schema import Notice, Quantity, explain, listing
+from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Table
+from fragilis.validation import input_error
 
 MOST_ROWS = 5_000
 _BETA = r"(?:beta|β|ß|b)"
@@ -77,7 +79,7 @@ def read_equipment(table: Table) -> Equipment:
     try:
         return _read(table)
     except InputError as error:
-        raise type(error)(f"the equipment list: {error}") from error
+        raise error_in("The equipment list", error) from error
 
 
 def _read(table: Table) -> Equipment:
@@ -120,9 +122,9 @@ def _read(table: Table) -> Equipment:
             if correlation and not group:
                 raise InputError("it has a correlation and no group; name its group")
         except InputError as error:
-            raise InputError(f"{shortened(name)!r} in {place}: {error}") from error
+            raise InputError(f"{shorten(name)!r} in {place}: {error}") from error
         if group:
-            group = spellings.setdefault(folded(group).rstrip("."), group)
+            group = spellings.setdefault(normalize_name(group).rstrip("."), group)
             correlations.setdefault(group, set()).update(
                 () if correlation is None else [correlation]
             )
@@ -133,11 +135,12 @@ def _read(table: Table) -> Equipment:
         )
     if twice := [repr(name) for name, n in Counter(item.name for item in items).items() if n > 1]:
         raise InputError(
-            f"{listing(twice)} is on several rows; give each item one, with `;` between its events"
+            f"{join_names(twice)} is on several rows; give each item one, with `;` between its "
+            "events"
         )
     for group, values in correlations.items():
         if len(values) > 1 or not all(0 <= value <= 0.99 or value == 1 for value in values):
-            shown = listing(f"{value:g}" for value in sorted(values))
+            shown = join_names(f"{value:g}" for value in sorted(values))
             raise InputError(
                 f"the group {group!r} has the correlation {shown}; give one from 0 to 0.99, or 1"
             )
@@ -146,7 +149,7 @@ def _read(table: Table) -> Equipment:
 
 
 def _columns(table: Table) -> dict[str, Column]:
-    keys = [(re.sub(r"\W", "", folded(column.name)), column) for column in table.columns]
+    keys = [(re.sub(r"\W", "", normalize_name(column.name)), column) for column in table.columns]
     names = [column for pattern in _NAMES for key, column in keys if re.fullmatch(pattern, key)]
     has_beta_u = any(re.fullmatch(_ROLES["beta_u"], key) for key, _ in keys)
     columns = {"name": names[0]} if names else {}
@@ -170,7 +173,7 @@ def _columns(table: Table) -> dict[str, Column]:
     if "name" not in columns or not columns.keys() & {"median", "hclpf"}:
         raise InputError(
             "it needs the columns `name`, and `median` or `HCLPF`, and has "
-            f"{listing(repr(column.header) for column in table.columns)}; rename them"
+            f"{join_names(repr(column.header) for column in table.columns)}; rename them"
         )
     return columns
 
@@ -178,7 +181,7 @@ def _columns(table: Table) -> dict[str, Column]:
 def _numbers(table: Table, column: Column) -> list[float]:
     for row, word in column.words.items():
         raise InputError(
-            f"{table.where([row])} holds {shortened(word)!r} under {column.header!r}; write a "
+            f"{table.where([row])} holds {shorten(word)!r} under {column.header!r}; write a "
             "number there, or leave it blank"
         )
     return list(column.values.tolist())
@@ -187,7 +190,7 @@ def _numbers(table: Table, column: Column) -> list[float]:
 def _im_of(column: Column) -> Quantity | None:
     """What a header such as `Median PGA (g)` says beside its first word."""
     rest = re.sub(r"(?i)capacity|\(\s*\)", " ", _CAPACITY.sub(" ", column.name)).strip(" _,-")
-    if column.unit and folded(rest).endswith(folded(column.unit)):
+    if column.unit and normalize_name(rest).endswith(normalize_name(column.unit)):
         rest = re.sub(rf"(?i)(?:^|_){re.escape(column.unit)}$", "", rest)
     rest = rest[1:-1] if rest[:1] + rest[-1:] == "()" else rest
     if rest and IntensityMeasure.parse(rest).kind is None:
@@ -222,7 +225,7 @@ def _curve(figures: dict[str, float], im: Quantity | None) -> CurveReference:
     try:
         return CurveReference.model_validate(used | named)
     except ValidationError as error:
-        raise InputError(explain(error.errors())) from error
+        raise input_error(error.errors()) from error
 
 
 def _group(cell: str) -> str | None:

@@ -11,8 +11,9 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
 from fragilis.errors import InputError
 from fragilis.measures.matching import level_factor
+from fragilis.notices import Notice
 from fragilis.risk.frequency import Branches
-from fragilis.schema import Model, Notice, Number, Positive, Text, either
+from fragilis.schema import Model, Number, Positive, Text, validate_as_given_form
 
 
 class Branch(Model):
@@ -21,7 +22,7 @@ class Branch(Model):
 
 
 _Branches = Annotated[list[Branch], Field(min_length=1, max_length=200)]
-Hazards = Annotated[Text | _Branches, either(_Branches, Text)]
+Hazards = Annotated[Text | _Branches, validate_as_given_form(_Branches, Text)]
 
 
 def _rising(edges: list[float]) -> list[float]:
@@ -52,7 +53,7 @@ def branches(given: str | list[Branch], datasets: Datasets) -> tuple[Branches, l
         factor, of_conversion = level_factor(hazard.im, hazards[0].im, what)
         hazards[k] = hazard.scaled(factor, hazards[0].im)
         warnings += of_conversion + [
-            Notice(code=w.code, message=f"{what}: {w.message}")
+            w.passed_on(what.capitalize())
             for w in hazard.warnings
             if len(listed) == 1 or w.code != "hazard_quantile"
         ]

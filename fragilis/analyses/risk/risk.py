@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from fragilis._util.text import join_names
 from fragilis.analyses import citations, named_curves
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
 from fragilis.analyses.datasets import Datasets
@@ -11,10 +12,11 @@ from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import charts
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.analyses.risk.tables import CurveFactor, factors_of, shared_tables
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import Branches, HazardCurve, Share, convolve
 from fragilis.risk.intervals import HazardInterval, by_interval, middles, rates_between
-from fragilis.schema import Estimate, Model, Notice, Positive, Quantity, listing
+from fragilis.schema import Estimate, Model, Positive, Quantity
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
@@ -85,7 +87,7 @@ class RiskResult(Result):
 def _prepare(spec: RiskSpec, datasets: Datasets) -> tuple[Fragility, Branches, list[Notice]]:
     branches, warnings = risk_inputs.branches(spec.hazard, datasets)
     curve = named_curves.fragility(spec.curve, datasets)
-    curve, of_curve = named_curves.on_axis(curve, branches.im, "the curve")
+    curve, of_curve = named_curves.on_axis(curve, branches.im)
     if spec.intervals:
         rates_between(spec.intervals, branches)
     return curve, branches, of_curve + warnings
@@ -105,7 +107,7 @@ def _run(spec: RiskSpec, context: Context) -> Outcome[RiskResult]:
                 AtReturnPeriod(return_period=period, level=level, probability=probability)
             )
     if beyond := [f"{entry.return_period:g}" for entry in periods if entry.level is None]:
-        message = f"the hazard curve does not reach {listing(beyond)} years; extend it"
+        message = f"the hazard curve does not reach {join_names(beyond)} years; extend it"
         warnings.append(Notice(code="return_period_beyond_hazard", message=message))
     intervals = None
     if edges := spec.intervals:

@@ -10,6 +10,7 @@ import scipy
 from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import (
     Analysis,
@@ -29,7 +30,8 @@ from fragilis.charts.marks import BLUE, layer
 from fragilis.curves.copula import Normality
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import is_intensity_measure
-from fragilis.schema import Model, Notice, Number, Text, counted, listing
+from fragilis.notices import Notice
+from fragilis.schema import Model, Number, Text
 from fragilis.surrogates.genetic import cross_validated_error, evolve
 from fragilis.surrogates.scaling import Warp
 from fragilis.surrogates.selection import forward
@@ -145,11 +147,11 @@ def _prepare(spec: SelectionSpec, datasets: Datasets) -> _Data:
         table, {name: np.isnan(column) for name, column in blanks.items()}
     )
     if flat:
-        message = f"left out as constant or empty: {listing(map(repr, flat))}"
+        message = f"left out as constant or empty: {join_names(map(repr, flat))}"
         warnings.append(Notice(code="feature_dropped", message=message))
     if (extreme := np.flatnonzero(rows & ((demand == 0) | np.isinf(demand)))).size:
         message = (
-            f"left out {counted(extreme.size, 'collapse or zero demand')}: {table.where(extreme)}"
+            f"left out {pluralize(extreme.size, 'collapse or zero demand')}: {table.where(extreme)}"
         )
         warnings.append(Notice(code="rows_dropped", message=message))
         rows[extreme] = False

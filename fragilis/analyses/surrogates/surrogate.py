@@ -16,8 +16,9 @@ from fragilis.analyses.surrogates.training import TrainingData, TrainingSpec, Tr
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, layer
+from fragilis.notices import Notice
 from fragilis.runtime import MULTIPLICATIONS, Runtime
-from fragilis.schema import Model, Notice, Number, Quantity
+from fragilis.schema import Model, Number, Quantity
 from fragilis.surrogates import fitting
 from fragilis.surrogates.fitting import Method, Settings
 from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble

@@ -13,7 +13,8 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
-from fragilis.schema import Count, Notice, Number, Quantity, Text
+from fragilis.notices import Notice
+from fragilis.schema import Count, Number, Quantity, Text
 from fragilis.surrogates import adam, fitting, kernels, kriging
 from fragilis.surrogates.fitting import Method, Settings, Trained
 from fragilis.surrogates.gmdh import GmdhSettings

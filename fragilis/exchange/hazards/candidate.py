@@ -7,7 +7,8 @@ from pydantic import Field
 
 from fragilis._util.arrays import Floats
 from fragilis.exchange.hazards.wording import Values, Wording
-from fragilis.schema import Model, Notice, Number, Positive, Quantity, Text
+from fragilis.notices import Notice
+from fragilis.schema import Model, Number, Positive, Quantity, Text
 
 
 class HazardOptions(Model):

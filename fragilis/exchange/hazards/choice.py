@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded, shortened
+from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.errors import InputError
 from fragilis.exchange.hazards.candidate import Candidate, HazardOptions
 from fragilis.exchange.hazards.fractiles import with_fractiles
 from fragilis.exchange.hazards.wording import MEAN, Wording
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import in_customary_unit, same_im, stated
+from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
-from fragilis.schema import Notice, Quantity, listing
+from fragilis.schema import Quantity
 
 
 def settle(
@@ -60,7 +61,7 @@ def settle(
         unsettled = list[str]()
         said = _agreed(other.wording.under(wording), options, unsettled)
         if unsettled or (said.meaning == "probability" and not said.years):
-            raise InputError(f"{shortened(other.wording.text)!r} is unclear; word it as the mean")
+            raise InputError(f"{shorten(other.wording.text)!r} is unclear; word it as the mean")
         return _hazard(other, hazard.im, said, [])
 
     return with_fractiles(hazard, curve, candidates, fractile)
@@ -92,7 +93,7 @@ def _chosen(
     wanted = [c for c in candidates if c.im and same_im(c.im.name, options.im or "")]
     im_is_open = len(names) > 1 and not wanted
     if im_is_open:
-        questions.append(f"the file has several IMs: give `im` as one of {listing(names, 30)}")
+        questions.append(f"the file has several IMs: give `im` as one of {join_names(names, 30)}")
     candidates = wanted or candidates
     if options.site:
         candidates = _at_site(candidates, options.site)
@@ -112,8 +113,10 @@ def _chosen(
 
 def _at_site(candidates: Sequence[Candidate], site: str) -> list[Candidate]:
     labels = list(dict.fromkeys(curve.label for curve in candidates))
-    chosen = [c for c in candidates if folded(site) == folded(c.label or "")] or [
-        c for c in candidates if folded(site) in (folded(c.site or ""), folded(c.variant or ""))
+    chosen = [c for c in candidates if normalize_name(site) == normalize_name(c.label or "")] or [
+        c
+        for c in candidates
+        if normalize_name(site) in (normalize_name(c.site or ""), normalize_name(c.variant or ""))
     ]
     if not chosen and re.fullmatch(r"[0-9]{1,9}", site) and 1 <= int(site) <= len(labels):
         chosen = [curve for curve in candidates if curve.label == labels[int(site) - 1]]
@@ -126,7 +129,7 @@ def _at_site(candidates: Sequence[Candidate], site: str) -> list[Candidate]:
 
 
 def _sites(labels: Sequence[str | None]) -> str:
-    return f"give `site` as a position from 1, or as one of {listing(map(repr, labels))}"
+    return f"give `site` as a position from 1, or as one of {join_names(map(repr, labels))}"
 
 
 def _im(curve: Candidate, name: str | None, unit: str | None) -> Quantity | None:
@@ -164,7 +167,7 @@ def _agreed(wording: Wording, options: HazardOptions, questions: list[str]) -> W
         aim = f"values for {wording.years or years or 1:g} yr"
         aim = "return periods in years" if meaning == "return_period" else aim
         questions.append(
-            f"{shortened(wording.text)!r} holds {wording.unclear}, which may change what the "
+            f"{shorten(wording.text)!r} holds {wording.unclear}, which may change what the "
             f"values mean.{span} Give `factor`, the number that turns them into plain {aim}: "
             "factor=1 if they are that already"
         )
@@ -187,7 +190,7 @@ def _doubts(wording: Wording) -> list[Notice]:
         )
     if re.search("occurr", wording.text.lower()) and "exceed" not in wording.text.lower():
         doubts["exceedance_assumed"] = (
-            f"{shortened(wording.text)!r} is taken as the rate of exceeding each level; if it is "
+            f"{shorten(wording.text)!r} is taken as the rate of exceeding each level; if it is "
             "the rate within each bin, sum it from the highest level down"
         )
     return [Notice(code=code, message=message) for code, message in doubts.items()]

@@ -10,8 +10,8 @@ import numpy as np
 from fragilis.errors import InputError
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.motions.statements import NUMBER, readings
+from fragilis.notices import Notice
 from fragilis.risk.hazard import Fractile, Hazard
-from fragilis.schema import Notice
 
 _CROSSING = 1.05  # as rounded figures may
 _SKEW = 3  # the most by which a mean is above the highest fractile, at the weakest shaking

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.exchange.hazards.choice import annual_rates
@@ -17,7 +17,8 @@ from fragilis.measures.intensity_measure import IntensityMeasure, full_name
 from fragilis.measures.matching import in_customary_unit
 from fragilis.measures.units import known_unit, unit_of
 from fragilis.motions.statements import NUMBER, readings
-from fragilis.schema import Notice, Quantity
+from fragilis.notices import Notice
+from fragilis.schema import Quantity
 from fragilis.tables.parsing.numbers import is_number
 from fragilis.tables.table import Column, Table
 
@@ -47,9 +48,11 @@ _STEEP = 100  # a hazard falls by orders of magnitude, as no response to shaking
 def _keys(table: Table) -> dict[str, Column]:
     keys = dict[str, Column]()
     for column in table.columns:
-        key = next((k for k, name in _KEYS.items() if re.fullmatch(name, folded(column.name))), "")
+        key = next(
+            (k for k, name in _KEYS.items() if re.fullmatch(name, normalize_name(column.name))), ""
+        )
         # Numbers under `IM` are levels, and under a bare `T` may be return periods.
-        periods = folded(column.name) == "period" or column.unit == "s"
+        periods = normalize_name(column.name) == "period" or column.unit == "s"
         if key and (key != "im" or column.words or (periods and column.unit in (None, "s"))):
             keys.setdefault(key, column)
     return keys
@@ -72,7 +75,7 @@ def missed_header(table: Table) -> int | None:
     """The line of a header that was taken for data, since most of its cells are levels."""
     if table.reading.header_row is not None or table.lines is None:
         return None
-    words = {folded(column.words.get(0, "")) for column in table.columns}
+    words = {normalize_name(column.words.get(0, "")) for column in table.columns}
     places = sum(any(re.fullmatch(_KEYS[key], word) for word in words) for key in ("lon", "lat"))
     has_mean = any(re.fullmatch(rf"{MEAN}(?:annual.*)?", word) for word in words)
     return int(table.lines[0]) if places == 2 or has_mean else None
@@ -98,7 +101,7 @@ def is_hazard(table: Table) -> bool:
     if not 2 <= len(numeric) <= 200 or any(column.words for column in numeric):
         return False
     plainly = [c for c in numeric if _PLAINLY_HAZARD.search(c.header.lower())]
-    means = [c for c in numeric if folded(c.name) == MEAN]
+    means = [c for c in numeric if normalize_name(c.name) == MEAN]
     if not plainly and not means:
         return False
     wordings = [_wording(column) for column in numeric]
@@ -200,7 +203,7 @@ def _values(table: Table, column: Column) -> Floats:
 
 def _unscaled(wording: Wording, table: Table, column: Column) -> Wording:
     """Cells with a % sign of their own were divided by 100 when the table was read."""
-    divided = any(w.code == "percent" and repr(column.name) in w.message for w in table.warnings)
+    divided = any(w.code == "percent" and w.column == column.name for w in table.warnings)
     return replace(wording, scale=1.0) if divided and wording.scale == 0.01 else wording
 
 
@@ -245,7 +248,7 @@ def _from_columns(table: Table, im: Quantity | None, title: Wording) -> list[Can
     if len(pairs) * len(groups) > _MOST_CURVES:
         raise LimitError(f"the table has over {_MOST_CURVES:,} curves; send those that you need")
     # The EPRI's tables have the mean and its fractiles, as annual frequencies.
-    epri = folded(numeric[0].header) == "amps(g)"
+    epri = normalize_name(numeric[0].header) == "amps(g)"
     for row_keys, rows in groups.items():
         by_im = defaultdict(list)
         for level, column in pairs:

@@ -8,7 +8,7 @@ from fragilis.errors import InputError, LimitError
 from fragilis.exchange import markup
 from fragilis.exchange.openpsa.formulas import Reader, body_of, label_of, unsupported
 from fragilis.fault_trees.trees import Step
-from fragilis.schema import unknown
+from fragilis.validation import unknown_name
 
 _MOST_STEPS = 5_000
 _PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
@@ -25,7 +25,9 @@ def _by_name(elements: list[Element]) -> dict[str, Element]:
 
 def _find(what: str, name: str, named: dict[str, Element]) -> Element:
     if name not in named:
-        raise InputError(f"{unknown(what, name, named)} (or send the file that defines it too)")
+        raise InputError(
+            f"{unknown_name(what, name, named)} (or send the file that defines it too)"
+        )
     return named[name]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import markup
 from fragilis.fault_trees.failure_models import FUNCTIONS, OF_ANY_NUMBER, Expression
@@ -18,7 +18,7 @@ _OF_EVENT_TREES = ("define-event-tree", "define-initiating-event")
 
 def unsupported(element: Element) -> InputError:
     return InputError(
-        f"<{shortened(element.tag)}> is not supported; take it out, or write it with what "
+        f"<{shorten(element.tag)}> is not supported; take it out, or write it with what "
         "docs/risk.md lists"
     )
 
@@ -180,4 +180,4 @@ def truth(element: Element) -> bool:
 
 def check_unit(element: Element) -> None:
     if (unit := element.get("unit", "")).startswith(("year", "fit")):
-        raise InputError(f"the unit {shortened(unit)!r} is not supported; use hours and hours-1")
+        raise InputError(f"the unit {shorten(unit)!r} is not supported; use hours and hours-1")

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from fragilis._util.text import shortened
-from fragilis.errors import InputError
+from fragilis._util.text import shorten
+from fragilis.errors import InputError, error_in
 from fragilis.exchange import markup
 
 _CHILDREN = re.compile(r"xpointer\(/(?:\*|[\w-]+)/\*\)")
@@ -34,7 +34,9 @@ class Documents:
             try:
                 root = markup.parse(data)
             except InputError as error:
-                raise type(error)(f"{name!r}: {error}" if name else str(error)) from error
+                if not name:
+                    raise
+                raise error_in(f"File {name!r}", error) from error
             for parent in [each for each in root.iter() if each.find("include") is not None]:
                 parent[:] = [
                     element
@@ -52,7 +54,7 @@ class Documents:
         pointer = "".join(child.get("xpointer", "").split())
         if (pointer and not _CHILDREN.fullmatch(pointer)) or child.get("parse", "xml") != "xml":
             raise InputError(
-                f"<include> of a part, {shortened(pointer or 'as text')!r}, is not supported; "
+                f"<include> of a part, {shorten(pointer or 'as text')!r}, is not supported; "
                 'include a whole file, with xpointer="xpointer(/opsa-mef/*)"'
             )
         place = self._find(child.get("href") or markup.attribute(child, "file"), trail[-1])
@@ -77,7 +79,7 @@ class Documents:
             if len(matches) == 1:
                 return matches[0]
         raise InputError(
-            f"<include> is not read from outside the upload, and {shortened(address)!r} is "
+            f"<include> is not read from outside the upload, and {shorten(address)!r} is "
             f"{'there several times' if matches else 'not in it'}; send that file with this one, "
             "once"
         )

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from fragilis._util.text import shortened
-from fragilis.errors import InputError
+from fragilis._util.text import join_names, shorten
+from fragilis.errors import InputError, error_in
 from fragilis.exchange import markup
 from fragilis.exchange.openpsa.event_trees import EventTrees
 from fragilis.exchange.openpsa.formulas import (
@@ -22,7 +22,7 @@ from fragilis.exchange.openpsa.includes import Documents
 from fragilis.fault_trees import common_cause
 from fragilis.fault_trees.failure_models import Expression
 from fragilis.fault_trees.trees import FaultTree, Gate, Step, below
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 
 
 @contextlib.contextmanager
@@ -30,12 +30,12 @@ def _within(what: str, name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{what} {name!r}: {error}") from error
+        raise error_in(f"{what} {name!r}", error) from error
 
 
 def _only(element: Element) -> Element:
     if len(body := body_of(element)) != 1:
-        raise InputError(f"<{shortened(element.tag)}> has {len(body)} formulas; give it one")
+        raise InputError(f"<{shorten(element.tag)}> has {len(body)} formulas; give it one")
     return body[0]
 
 
@@ -68,14 +68,16 @@ def _loose_ends(reader: Reader, trees: EventTrees, steps: dict[str, list[Step]])
     collected = [formula for tree in steps.values() for step in tree for formula in step.formulas]
     lost = reader.lost_gates
     if lost and (needed := [repr(n) for n in below(reader.gates.named, collected) if n in lost]):
-        raise InputError(f"no gate {listing(needed)} is defined; send the file that defines it too")
+        raise InputError(
+            f"no gate {join_names(needed)} is defined; send the file that defines it too"
+        )
     notes = {
         "the gate {} is named but not defined; no sequence depends on it": lost,
         "a fork names the functional event {}, which is not declared; what its paths collect "
         "counts all the same": trees.undeclared,
     }
     return [
-        Notice(code="loose_ends", message=message.format(listing(map(repr, names))))
+        Notice(code="loose_ends", message=message.format(join_names(map(repr, names))))
         for message, names in notes.items()
         if names
     ]
@@ -118,11 +120,11 @@ def read_openpsa(files: list[tuple[str, bytes]], models: list[int]) -> FaultTree
     warnings = _loose_ends(reader, trees, steps)
     used = {*models, *documents.included}
     if strays := [repr(name) for place, (name, _) in enumerate(files) if place not in used]:
-        message = f"skipped {listing(strays)}, which hold no Open-PSA model"
+        message = f"skipped {join_names(strays)}, which hold no Open-PSA model"
         warnings.append(Notice(code="files_skipped", message=message))
     if open_events := [repr(name) for name, expression in events.items() if expression is None]:
         message = (
-            f"no probability is given for {listing(open_events)}; send their file too, or give "
+            f"no probability is given for {join_names(open_events)}; send their file too, or give "
             "them in the job's `events`"
         )
         warnings.append(Notice(code="events_without_probability", message=message))

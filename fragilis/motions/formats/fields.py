@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.motions.statements import NUMBER, plain, readings
 
@@ -40,7 +40,7 @@ def series(text: str, count: float, width: int | None = None, *, last: bool = Fa
     values = numbers(data, width)
     if 0 < values.size - count < _PADDING and not values[int(count) :].any():
         values = values[: int(count)]  # the last line was filled with zeros
-    ending = repr(shortened(rest.partition("\n")[0].strip()))
+    ending = repr(shorten(rest.partition("\n")[0].strip()))
     if values.size != count:
         before = f" before {ending}" if rest and values.size < count else ""
         raise InputError(

@@ -14,8 +14,9 @@ from typing import IO, Literal
 import numpy as np
 from numpy.lib import format as npy
 
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.formats.json_and_frames import cells_of
 from fragilis.tables.formats.subprocess_reader import output_of
 from fragilis.tables.options import TableLimits
@@ -61,7 +62,7 @@ class Arrays:
         warnings = list(self.warnings)
         if misfits:
             message = (
-                f"skipped {listing(misfits)}, since the table has {length:,} rows; for matrices "
+                f"skipped {join_names(misfits)}, since the table has {length:,} rows; for matrices "
                 "of records by steps, give layout=records_in_rows or records_in_columns"
             )
             warnings.append(Notice(code="arrays_skipped", message=message))
@@ -85,7 +86,9 @@ class Arrays:
         flat = [shape for shape in shapes if len(shape) == 1] or [s for s in shapes if len(s) == 2]
         lengths = Counter(shape[0] for shape in flat).most_common(2)
         if not lengths or (len(lengths) > 1 and lengths[0][1] == lengths[1][1]):
-            every = listing(shaped(name, values.shape) for name, values in self.variables.items())
+            every = join_names(
+                shaped(name, values.shape) for name, values in self.variables.items()
+            )
             raise InputError(
                 f"the arrays have no length in common: {every}; save one value for each run in "
                 "each, or for matrices give layout=records_in_rows or records_in_columns"
@@ -140,7 +143,9 @@ def read_arrays(data: bytes, format: Format, name: str, limits: TableLimits) -> 
         else:
             values = np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values
             variables[label] = np.atleast_1d(np.squeeze(values))
-    cause = f"{listing(repr(tidy(label)) for label in unread)} cannot be read as numbers or names"
+    cause = (
+        f"{join_names(repr(tidy(label)) for label in unread)} cannot be read as numbers or names"
+    )
     if not variables:
         raise InputError(f"{cause if unread else 'the file holds no array'}; {_REMEDY}")
     warnings = [Notice(code="arrays_skipped", message=f"{cause}; {_REMEDY}")] if unread else []

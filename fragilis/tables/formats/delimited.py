@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from fragilis._util.arrays import Bools
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.errors import InputError
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from fragilis.tables.formats import aligned_text
 from fragilis.tables.formats.separators import (
     BLANK,
@@ -171,7 +171,7 @@ def _with_row_names(
         return replace(
             grid, headers=["", *grid.headers[:-1]], units=["", *grid.units[:-1]], warnings=warnings
         )
-    names = shortened(" ".join(filter(None, grid.headers)))
+    names = shorten(" ".join(filter(None, grid.headers)))
     remedy = {
         BLANK: "write NaN in empty cells and no spaces in names, or save the file as CSV",
         ",": "if the numbers have decimal or thousands commas, quote them or separate with ;",

@@ -6,7 +6,7 @@ import re
 from charset_normalizer import from_bytes
 
 from fragilis.errors import InputError
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 
 _RETURN_ALONE = re.compile(rb"(?<![,\n])\r(?!,)")
 _MARKS = (

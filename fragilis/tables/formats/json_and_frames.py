@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fragilis._util.json_coercion import by_name
+from fragilis._util.json_coercion import pairs_to_mapping
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.measures.units import split_header
-from fragilis.schema import listing
 from fragilis.tables.options import TableLimits
 from fragilis.tables.parsing.columns import Cells, Grid, tidy
 from fragilis.tables.parsing.numbers import is_word
@@ -73,11 +73,11 @@ def read_json(text: str, limits: TableLimits) -> tuple[Grid, str | None]:
         document = _document(text)
         name, units = None, dict[str, Any]()
         if isinstance(document, dict) and (key := _table_key(document)):
-            name, units = document.get("name"), by_name(document.get("units")) or {}
+            name, units = document.get("name"), pairs_to_mapping(document.get("units")) or {}
             if isinstance(document.get("columns"), list) and key != "columns":  # pandas' "split"
                 document = [document["columns"], *document[key]]
             else:
-                document = by_name(document[key]) if key == "columns" else document[key]
+                document = pairs_to_mapping(document[key]) if key == "columns" else document[key]
         columns = _by_column(document, limits)
         cells = [cells_of(values) for values in columns.values()]
     except RecursionError as error:
@@ -87,7 +87,7 @@ def read_json(text: str, limits: TableLimits) -> tuple[Grid, str | None]:
     if not isinstance(units, dict) or not all(isinstance(u, str | None) for u in units.values()):
         raise InputError('"units" must give text for each column, such as {"PGA": "g"}')
     if unknown := [repr(key) for key in units if key not in columns]:
-        raise InputError(f'"units" names {listing(unknown)}, which is not among the columns')
+        raise InputError(f'"units" names {join_names(unknown)}, which is not among the columns')
     stated = [units.get(header) or "" for header in columns]
     grid = Grid(list(columns), stated, cells, Reading(format="json"), [])
     return grid, tidy(name)[:500] if name else None
@@ -133,7 +133,7 @@ def _table_key(document: dict[str, Any]) -> str | None:
             known = {"name", "units", "columns", "index", "schema", key}
             if key == "columns" and (unknown := [repr(k) for k in document if k not in known]):
                 raise InputError(
-                    f'unknown field {listing(unknown)}; use "name", "columns", "units"'
+                    f'unknown field {join_names(unknown)}; use "name", "columns", "units"'
                 )
             return key
     return None
@@ -145,7 +145,7 @@ def _by_column(document: Any, limits: TableLimits) -> Mapping[str, list[Any]]:
     items = list(document.values()) if isinstance(document, dict) else document
     if isinstance(document, dict) and all(isinstance(item, list) for item in items):
         if len({len(item) for item in items}) > 1:
-            lengths = listing(f"{key!r} has {len(item)}" for key, item in document.items())
+            lengths = join_names(f"{key!r} has {len(item)}" for key, item in document.items())
             raise InputError(f"the columns differ in length: {lengths}; write null in the gaps")
         limits.check_shape(len(items[0]), len(items))
         return document

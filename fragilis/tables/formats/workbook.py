@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from fragilis.errors import InputError
+from fragilis._util.text import join_names, pluralize
+from fragilis.errors import InputError, error_in
 from fragilis.measures.units import split_header, unit_of
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.formats.json_and_frames import cells_of
 from fragilis.tables.formats.subprocess_reader import output_of
 from fragilis.tables.options import ReadOptions, TableLimits
@@ -35,7 +36,7 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Gri
     if len(book["filled"]) < 2:
         return grid
     message = (
-        f"read the sheet {sheet!r} of {listing(map(repr, book['sheets']), 20)}; choose another "
+        f"read the sheet {sheet!r} of {join_names(map(repr, book['sheets']), 20)}; choose another "
         "with sheet=, or if there is one for each record or stripe, give layout=stacked"
     )
     return replace(grid, warnings=[*grid.warnings, Notice(code="sheet_chosen", message=message)])
@@ -49,9 +50,9 @@ def read_every_sheet(data: bytes, options: ReadOptions, limits: TableLimits) -> 
         try:
             tables[sheet] = build(_grid(book, options, reading), options.mark)
         except InputError as error:
-            raise type(error)(f"the sheet {sheet!r}: {error}") from error
+            raise error_in(f"The sheet {sheet!r}", error) from error
     if unread := [repr(sheet) for sheet in book["filled"] if sheet not in tables]:
-        message = f"skipped the sheets {listing(unread)}, which hold no table of numbers"
+        message = f"skipped the sheets {join_names(unread)}, which hold no table of numbers"
         for table in tables.values():
             table.warnings.append(Notice(code="sheets_skipped", message=message))
     return tables
@@ -67,7 +68,7 @@ def _book(data: bytes, sheet: str | None, every: bool, limits: TableLimits) -> A
         limits.check_unpacked(_unpacked_size(data))
     arguments: list[object] = [sheet, every, limits.max_rows, limits.max_columns, limits.max_cells]
     book = json.loads(output_of("sheet_process.py", arguments, data, _UNREADABLE))
-    names = listing(map(repr, book["sheets"]), 20)
+    names = join_names(map(repr, book["sheets"]), 20)
     if "shape" in book:
         limits.check_shape(*book["shape"])
         limits.check_cells(book["cells"])
@@ -104,7 +105,7 @@ def _unmerged(
             for row in rows[top + 1 : bottom + 1]:
                 if any(cell != "" for cell in row[:width]):
                     row[column], filled = rows[top][column], filled + 1
-    message = f"merged cells gave their values to {counted(filled, 'more cell')} below them"
+    message = f"merged cells gave their values to {pluralize(filled, 'more cell')} below them"
     return [Notice(code="filled_down", message=message)] if filled else []
 
 
@@ -123,7 +124,7 @@ def _as_shown(
         if k in headers and len(above) <= row < len(rows) and type(rows[row][k]) in (int, float):
             rows[row][k], changed[headers[k]] = float(f"{100 * rows[row][k]:.15g}"), None
     message = (
-        f"the cells under {listing(map(repr, changed))} are formatted as percentages, and were "
+        f"the cells under {join_names(map(repr, changed))} are formatted as percentages, and were "
         "read as they are shown: 2.3% as 2.3"
     )
     return [Notice(code="percent_cells", message=message)] if changed else []

@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from fragilis._util.text import stem
-from fragilis.errors import InputError
+from fragilis._util.text import join_names, name_stem
+from fragilis.errors import InputError, error_in
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.formats import array_files
 from fragilis.tables.layouts.joining import side_by_side, stacked
 from fragilis.tables.layouts.matrices import heads, unrolled
@@ -39,11 +39,13 @@ def assemble(files: list[tuple[str, bytes]], options: TableOptions, limits: Tabl
         try:
             more = _parts(name, data, options, limits, alone=len(files) == 1)
         except InputError as error:
-            raise type(error)(f"{path!r}: {error}" if files[1:] else str(error)) from error
+            if len(files) == 1:
+                raise
+            raise error_in(f"File {path!r}", error) from error
         parts += more
         limits.check_cells(cells := cells + sum(len(p.table) * len(p.table.columns) for p in more))
     table = laid_out(parts, options, limits)
-    message = f"skipped {listing(map(repr, prose))}, which hold no table"
+    message = f"skipped {join_names(map(repr, prose))}, which hold no table"
     skipped = [Notice(code="files_skipped", message=message)] if prose else []
     return replace(table, warnings=table.warnings + skipped)
 
@@ -76,7 +78,7 @@ def _names(paths: list[str]) -> list[str]:
     short = [PurePosixPath(path).name for path in whole]
     names = next((each for each in (short, whole) if len(set(each)) == len(paths)), paths)
     if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"two files are named {listing(repeated)}; rename one")
+        raise InputError(f"two files are named {join_names(repeated)}; rename one")
     return [name or "demand" for name in names]
 
 
@@ -100,8 +102,8 @@ def _of_arrays(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:
     for name, values in arrays.variables.items():
         if values.ndim > 3 or (values.ndim > 1 and values.dtype.kind == "U"):
             raise InputError(
-                f"{array_files.shaped(name, values.shape)} is no matrix of numbers; save records by "
-                "steps, and at most one more dimension, such as storeys"
+                f"{array_files.shaped(name, values.shape)} is no matrix of numbers; save records "
+                "by steps, and at most one more dimension, such as storeys"
             )
         limits.check_shape(len(values), values.size // len(values))
         layers = {name: values}
@@ -140,7 +142,7 @@ def _evident(table: Table) -> tuple[str, str] | None:
         return in_rows
     if not headless and levels_in(names[1:]) and not IntensityMeasure.parse(names[1]).kind:
         return in_rows
-    if len(names) < 5 or len({stem(name) for name in names[1:]}) > 1 or is_im_name(names[1]):
+    if len(names) < 5 or len({name_stem(name) for name in names[1:]}) > 1 or is_im_name(names[1]):
         return None
     # Demands grow from step to step, so that their direction shows the steps'.
     with np.errstate(all="ignore"):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.errors import InputError
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import (
     Part,
     assembled,
@@ -32,7 +32,8 @@ def stacked(parts: list[Part]) -> Table:
             raise InputError(
                 f"layout=stacked needs the same columns in each part, but {first.name!r} has "
                 f"{len(names)} and {part.name!r} has {len(part.table.columns)}, and only one of "
-                f"them has {listing(repr(every[key].name) for key in sorted(odd))}; name them alike"
+                f"them has {join_names(repr(every[key].name) for key in sorted(odd))}; name them "
+                "alike"
             )
     if "source" in names:
         raise InputError("layout=stacked adds the column 'source', which exists; rename that one")
@@ -48,7 +49,7 @@ def stacked(parts: list[Part]) -> Table:
 
 
 def _names(table: Table) -> dict[str, Column]:
-    by_name = {folded(column.name): column for column in table.columns}
+    by_name = {normalize_name(column.name): column for column in table.columns}
     return by_name if len(by_name) == len(table.columns) else {c.name: c for c in table.columns}
 
 
@@ -61,19 +62,20 @@ def side_by_side(parts: list[Part]) -> Table:
         )
     joined, warnings = tables[0], list[Notice]()
     for k, (part, table) in enumerate(zip(parts[1:], tables[1:], strict=True), 1):
-        sides = listing((repr(earlier.name) for earlier in parts[:k]), 3), repr(part.name)
+        sides = join_names((repr(earlier.name) for earlier in parts[:k]), 3), repr(part.name)
         if keys := _keys(joined, table):
             joined, table, doubts = _matched(joined, table, keys, sides)
             warnings += doubts
         elif len(table) != len(joined):
             raise InputError(
-                f"{sides[0]} has {counted(len(joined), 'row')} and {sides[1]} has {len(table):,}, "
+                f"{sides[0]} has {pluralize(len(joined), 'row')} and {sides[1]} has "
+                f"{len(table):,}, "
                 "and they share no column of records; add one to each, or give a layout: stacked "
                 "for a file for each record or stripe, records_in_rows for matrices"
             )
         columns, taken = list(joined.columns), _names(joined)
         for column in table.columns:
-            twin = taken.get(folded(column.name))
+            twin = taken.get(normalize_name(column.name))
             if twin and twin.labels() != column.labels():
                 columns.append(named(column, f"{part.name} {column.header}"))
                 message = f"{column.name!r} differs between the files; that of {sides[1]} is named "
@@ -107,7 +109,7 @@ def _keys(left: Table, right: Table) -> list[tuple[Column, Column]]:
     """The pairs of columns by which the rows of two tables know each other."""
 
     def is_key(column: Column, pattern: re.Pattern[str] = _KEY) -> bool:
-        return bool(pattern.fullmatch(re.sub(r"\W", "", folded(column.name)) or "?"))
+        return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name)) or "?"))
 
     others = _names(right)
     shared = [(column, others[key]) for key, column in _names(left).items() if key in others]
@@ -143,7 +145,7 @@ def _matched(
     labels = [_labels([pair[side] for pair in keys]) for side in (0, 1)]
     if labels[0] == labels[1]:
         return left, right, []
-    on = listing(repr(column.name) for column, _ in keys)
+    on = join_names(repr(column.name) for column, _ in keys)
     distinct = [len(set(side)) for side in labels]
     if distinct[0] < len(left) and distinct[1] < len(right):
         raise InputError(
@@ -166,7 +168,8 @@ def _matched(
         if (lost := np.setdiff1d(np.arange(len(side_labels)), used)).size:
             message = (
                 f"left out {lost.size:,} of the {len(side_labels):,} rows of {side}, which have no "
-                f"match by {on}: {listing(repr(' '.join(side_labels[row])) for row in lost)}; if "
+                f"match by {on}: {join_names(repr(' '.join(side_labels[row])) for row in lost)}; "
+                "if "
                 "those runs collapsed, leaving them out understates the probability of failure"
             )
             warnings.append(Notice(code="join_dropped_rows", message=message))

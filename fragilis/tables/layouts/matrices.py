@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.formats.array_files import shaped
 from fragilis.tables.layouts.pairs import is_im_name
 from fragilis.tables.layouts.parts import (
@@ -95,7 +95,7 @@ def _matrix(part: Part, in_rows: bool, stated: bool, warnings: list[Notice]) -> 
         records = np.flatnonzero([label not in below for label in labels])
         columns = [column.take(records) for column in columns]
     if summaries:
-        doubt(f"skipped {listing(map(repr, summaries))}, taken for results")
+        doubt(f"skipped {join_names(map(repr, summaries))}, taken for results")
     if not in_rows and len(ims := [c for c in columns if is_im_name(c.name)]) == 1:
         columns = [*ims, *(c for c in columns if c is not ims[0])]  # the levels may stand last
     top = None if part.headless else [column.header for column in columns]
@@ -108,13 +108,13 @@ def _matrix(part: Part, in_rows: bool, stated: bool, warnings: list[Notice]) -> 
             top = [column.take(np.arange(1)).labels()[0] for column in columns]
             columns, body = [c.take(np.arange(1, len(body))) for c in columns], body[1:]
             doubt(
-                f"its first line ({listing(top[beside:], 4)}) was taken for the "
+                f"its first line ({join_names(top[beside:], 4)}) was taken for the "
                 f"{'levels' if in_rows else 'records'}; settle it with header_row=1, or 0 for data"
             )
 
     side, title = None, columns[0].name if top is None or not part.headless else top[0]
     if not part.is_array and len(columns) > 1:
-        key = re.sub(r"[^\w#]", "", folded(title))
+        key = re.sub(r"[^\w#]", "", normalize_name(title))
         unlike = top is not None and levels_in(top) is None and levels_in(top[1:]) is not None
         says_so = is_im_name(title) and not is_im_name(columns[1].name) and not in_rows
         says_so |= bool(_STEP.fullmatch(key) or (in_rows and (RECORD.fullmatch(key) or unlike)))
@@ -122,12 +122,13 @@ def _matrix(part: Part, in_rows: bool, stated: bool, warnings: list[Notice]) -> 
             side = columns[0]
         elif not in_rows and heads(body[:, 0], body[:, 1:].T):
             side = columns[0]
-            doubt(f"its first column ({listing(side.labels(), 4)}) was taken for the levels")
+            doubt(f"its first column ({join_names(side.labels(), 4)}) was taken for the levels")
     if side:
         columns, top = columns[1:], top and top[1:]
     if texts := [column.name for column in columns if not column.numeric]:
         raise InputError(
-            f"a matrix holds numbers, but {part.name!r} has text in {listing(map(repr, texts))}; "
+            f"a matrix holds numbers, but {part.name!r} has text in "
+            f"{join_names(map(repr, texts))}; "
             "if it has one row for each run, leave layout out"
         )
 
@@ -144,7 +145,7 @@ def _matrix(part: Part, in_rows: bool, stated: bool, warnings: list[Notice]) -> 
     levels = None
     if side and not side.numeric:
         levels = levels_in(side.labels())
-    elif side and not _STEP.fullmatch(folded(title)):
+    elif side and not _STEP.fullmatch(normalize_name(title)):
         levels = replace(side, name="level", header="level", alias=side.name)
     return _Matrix(part.name, cells, (width, rows), top, levels)
 
@@ -163,7 +164,8 @@ def unrolled(parts: list[Part], in_rows: bool, stated: bool, levels: Floats | No
     if len({matrix.shape for matrix in matrices}) > 1:
         raise InputError(
             "the matrices differ in shape, as records × steps: "
-            f"{listing(shaped(matrix.name, matrix.shape) for matrix in matrices)}; give each the "
+            f"{join_names(shaped(matrix.name, matrix.shape) for matrix in matrices)}; give each "
+            "the "
             "same records and steps, with blanks where nothing was run"
         )
     count, steps = matrices[0].shape
@@ -211,6 +213,6 @@ def _levels(matrices: list[_Matrix], given: Floats | None, steps: int) -> Column
             raise InputError(f"levels has {given.size} values for {steps} steps; give one for each")
         stated.append(Column("level", None, "level", given))
     if any(not np.allclose(other.values, stated[0].values, equal_nan=True) for other in stated):
-        shown = " and ".join(dict.fromkeys(f"({listing(c.labels(), 4)})" for c in stated))
+        shown = " and ".join(dict.fromkeys(f"({join_names(c.labels(), 4)})" for c in stated))
         raise InputError(f"the levels are given as {shown}; make them agree")
     return stated[0] if stated else None

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis._util.text import stem
+from fragilis._util.text import join_names, name_stem
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import Part, assembled, end_to_end, labelled, unit_notices
 from fragilis.tables.parsing.columns import counts_rows
 from fragilis.tables.table import Column, Table
@@ -43,7 +43,7 @@ def _pairs(table: Table) -> list[tuple[Column, Column]] | None:
 
 def looks_paired(table: Table) -> bool:
     pairs = _pairs(table) or []
-    names = {tuple(map(stem, _split(*pair)[1:])) for pair in pairs}
+    names = {tuple(map(name_stem, _split(*pair)[1:])) for pair in pairs}
     return len(pairs) > 2 and len(names) == 1 and len(set(names.pop()) - {""}) == 2
 
 
@@ -61,7 +61,7 @@ def unpaired(part: Part) -> Table:
             "numbers; if the records share one column of levels, give layout=records_in_columns"
         )
     splits = [_split(*pair) for pair in pairs]
-    stems = [(stem(one), stem(other)) for _, one, other in splits]
+    stems = [(name_stem(one), name_stem(other)) for _, one, other in splits]
     # A pair whose names are the first pair's the other way round is turned.
     turned = [names == stems[0][::-1] != stems[0] for names in stems]
     pairs = [(b, a) if turn else (a, b) for (a, b), turn in zip(pairs, turned, strict=True)]
@@ -94,7 +94,7 @@ def _im_side(sides: list[list[Column]], names: tuple[str, str]) -> tuple[int, li
     im = int(2 * distinct[1] < distinct[0])
     message = (
         f"the names do not say which of a pair is the IM, and the {('first', 'second')[im]} was "
-        f"taken: {listing((repr(column.name) for column in sides[im]), 3)}. If that is wrong, "
+        f"taken: {join_names((repr(column.name) for column in sides[im]), 3)}. If that is wrong, "
         "swap `im` and `demand` in the job"
     )
     return im, [Notice(code="pair_order_guessed", message=message)]

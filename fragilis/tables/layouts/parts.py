@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Ints
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion, split_header
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.parsing.numbers import parse
 from fragilis.tables.table import Column, Table
 
@@ -83,13 +84,14 @@ def unit_notices(columns: list[Column], names: list[str]) -> list[Notice]:
     warnings = []
     if converted := [name for name, column in named if _factor(column, first) != 1]:
         message = (
-            f"{first.name!r} was converted to {first.unit} in {listing(converted)}; give "
+            f"{first.name!r} was converted to {first.unit} in {join_names(converted)}; give "
             "thresholds and levels in that unit"
         )
         warnings.append(Notice(code="unit_converted", message=message))
     if bare := [name for name, column in named if not column.unit and not _is_ratio(column)]:
         message = (
-            f"{first.name!r} has no unit in {listing(bare)}, and was taken to be in {first.unit} "
+            f"{first.name!r} has no unit in {join_names(bare)}, and was taken to be in "
+            f"{first.unit} "
             "as elsewhere. If it is not, the curves are wrong; state the unit in every header"
         )
         warnings.append(Notice(code="unit_assumed", message=message))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fragilis._util.arrays import Bools
-from fragilis._util.text import shortened
-from fragilis.schema import Notice, listing
+from fragilis._util.text import join_names, shorten
+from fragilis.notices import Notice
 from fragilis.tables.parsing.columns import Cells, Grid, tidy
 from fragilis.tables.parsing.header import Layout, Row, is_comment, is_rule, uncommented
 from fragilis.tables.parsing.numbers import as_text, is_number, is_word
@@ -70,7 +70,7 @@ def sift(head: list[Row], layout: Layout, body: Body, reading: Reading) -> tuple
             break
         drop(index, row, doubtful=True)
 
-    listed = [f"line {line}: {shortened(text)}" for line, (text, _) in sorted(dropped.items())]
+    listed = [f"line {line}: {shorten(text)}" for line, (text, _) in sorted(dropped.items())]
     skipped = listed[:_MOST_LISTED]
     skipped += [f"{len(listed) - _MOST_LISTED:,} more lines"] * (len(listed) > _MOST_LISTED)
     skipped += [f"empty rows: {empty:,}"] * bool(empty)
@@ -143,12 +143,10 @@ def _warnings(layout: Layout, dropped: dict[int, tuple[str, bool]]) -> list[Noti
         )
         warnings.append(Notice(code="no_header", message=message))
     doubtful = [
-        f"line {line} ({shortened(text)!r})"
-        for line, (text, warn) in sorted(dropped.items())
-        if warn
+        f"line {line} ({shorten(text)!r})" for line, (text, warn) in sorted(dropped.items()) if warn
     ]
     if doubtful:
-        message = f"taken for notes or totals, and skipped: {listing(doubtful, 5)}"
+        message = f"taken for notes or totals, and skipped: {join_names(doubtful, 5)}"
         warnings.append(Notice(code="lines_skipped", message=message))
     return warnings
 

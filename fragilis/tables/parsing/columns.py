@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import folded, shortened
+from fragilis._util.text import join_names, normalize_name, pluralize, shorten
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header, unit_of
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.escaping import unescape
 from fragilis.tables.options import Decimal
 from fragilis.tables.parsing import numbers
@@ -66,7 +66,7 @@ def build(grid: Grid, decimal: Decimal | None) -> Table:
     for k, (header, unit) in enumerate(zip(grid.headers, grid.units, strict=True)):
         header = unescape(re.sub(r"\s+", " ", unicodedata.normalize("NFC", tidy(header))))
         if len(header) > _LONGEST_NAME:
-            raise InputError(f"the name {shortened(header)!r} is too long; shorten it")
+            raise InputError(f"the name {shorten(header)!r} is too long; shorten it")
         name, header_unit = split_header(header) if header else (f"column_{k + 1}", None)
         stated, definition = Definition.beside(unit_of(tidy(unit)) or header_unit)
         empty = Column(
@@ -104,14 +104,14 @@ def checked(table: Table) -> Table:
 
 def _filled_down(column: Column, warnings: list[Notice]) -> Column:
     """Merged cells leave a record's name on the first of its rows alone."""
-    if not RECORD.fullmatch(folded(column.name)) or (blank := column.blank)[0]:
+    if not RECORD.fullmatch(normalize_name(column.name)) or (blank := column.blank)[0]:
         return column
     names = [name for name in column.labels() if name] if blank.mean() >= 0.5 else []
     if not 1 < len(names) == len(set(names)):
         return column
     message = (
         f"{column.name!r} names each record only in its first row, as merged cells do; the "
-        f"{counted(int(blank.sum()), 'blank')} took the name above them"
+        f"{pluralize(int(blank.sum()), 'blank')} took the name above them"
     )
     warnings.append(Notice(code="filled_down", message=message))
     return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size))))
@@ -183,7 +183,7 @@ def _typed(
             f"column {column.name!r} has a % sign in {signs:,} of its {filled:,} cells; "
             "those were divided by 100, so give thresholds as fractions"
         )
-        warnings.append(Notice(code="percent", message=message))
+        warnings.append(Notice(code="percent", message=message, column=column.name))
     words = {row: unescape(text) for row, text in words.items() if row not in read}
     twins = clashing(parsed) if may_be_names(column.header, values) else set()
     spellings = {row: text for row, text in texts.items() if text in twins} if twins else {}
@@ -198,7 +198,7 @@ def _names_records(column: Column, texts: dict[int, str], others: set[str]) -> b
     counts = Counter(texts.values())
     usual = max(counts[text] for text in others)
     many = len(others) > (_MOST_CLASSES if usual > 1 else 1)
-    named = RECORD.fullmatch(folded(column.name)) or many
+    named = RECORD.fullmatch(normalize_name(column.name)) or many
     return bool(named) and all(counts[name] <= usual for name in _ALSO_NAMES)
 
 
@@ -222,16 +222,17 @@ def _uniquely_named(columns: list[Column], warnings: list[Notice]) -> list[Colum
             renamed.append(f"{column.name!r} to {name!r}")
         seen.add(column.name)
     if renamed:
-        message = f"some names are repeated; the later columns were renamed: {listing(renamed)}"
+        message = f"some names are repeated; the later columns were renamed: {join_names(renamed)}"
         warnings.append(Notice(code="repeated_names", message=message))
     return columns
 
 
 def _strays(table: Table, column: Column) -> Notice:
-    cells = listing((repr(shortened(word)) for word in column.words.values()), 3)
+    cells = join_names((repr(shorten(word)) for word in column.words.values()), 3)
     return Notice(
         code="stray_text",
-        message=f"column {column.name!r} is numeric but for {counted(len(column.words), 'cell')}: "
+        message=f"column {column.name!r} is numeric but for "
+        f"{pluralize(len(column.words), 'cell')}: "
         f"{cells} in {table.where(list(column.words))}; write a number there, or for a "
         "collapse inf or 'collapse'",
     )

@@ -3,8 +3,8 @@
 import re
 from itertools import pairwise
 
-from fragilis._util.text import shortened, stem
-from fragilis.schema import Notice
+from fragilis._util.text import name_stem, shorten
+from fragilis.notices import Notice
 from fragilis.tables.parsing.header import Row, extent
 from fragilis.tables.parsing.numbers import is_number, is_word, parse
 
@@ -25,12 +25,12 @@ def table_width(rows: list[Row]) -> tuple[int | None, list[Notice]]:
         runs = sum(sum(map(is_number, row)) > 1 for row in left)
         beside = [row for row in right if any(map(is_number, row))]
         words = [cell for row in right for cell in row if is_word(cell)]
-        namesakes = set(map(stem, words)) <= {stem(cell) for row in left for cell in row}
+        namesakes = set(map(name_stem, words)) <= {name_stem(cell) for row in left for cell in row}
         results = 2 * len(beside) <= runs and any(map(SUMMARY.fullmatch, words))
         curve = len(beside) != runs and not namesakes and _is_curve(beside)
         if runs > 2 and (results or curve):
             message = (
-                f"what stands to the right of column {gap} ({shortened(' '.join(words))!r}) was "
+                f"what stands to the right of column {gap} ({shorten(' '.join(words))!r}) was "
                 "taken for results, and skipped; if it is data, remove the empty column before it"
             )
             return gap, [Notice(code="columns_skipped", message=message)]

@@ -28,7 +28,9 @@ def check_shape(result):
     for curve in result.curves:
         for estimate in filter(None, (curve.median, curve.beta)):
             assert (estimate.lower or 0) <= estimate.value <= (estimate.upper or np.inf)
-        assert curve.median or f"curve {curve.name!r}" in message(result, "no_finite_fit")
+        assert curve.median or ("no_finite_fit", curve.name) in {
+            (w.code, w.curve) for w in result.warnings
+        }
 
 
 @st.composite

@@ -9,7 +9,7 @@ import pytest
 
 import fragilis
 from fragilis import InputError, stored
-from fragilis.curves.curve_set import Family
+from fragilis.curves.curve_set import CurveSet
 from tests.populations import codes, linear, message
 
 STRONG = linear(60, 1).assign(PGA=lambda runs: 3 * runs.PGA, site="rock", storeys=2)
@@ -69,7 +69,7 @@ def test_groups_in_the_result_the_tables_and_the_exports(grouped):
     charts, failures = grouped._finished.charts()
     assert (len(charts), failures) == (3, [])
     family = grouped._outcome.artifacts()["curves"]
-    assert stored.load(Family, stored.dump(family)).groups == family.groups
+    assert stored.load(CurveSet, stored.dump(family)).groups == family.groups
     assert type(result).model_validate(json.loads(result.model_dump_json())) == result
 
 

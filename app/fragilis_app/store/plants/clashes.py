@@ -5,7 +5,8 @@ import json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.schema import Notice, listing
+from fragilis._util.text import join_names
+from fragilis.notices import Notice
 from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow, QuantificationRow
 from fragilis_app.store.plants import queries
 
@@ -22,7 +23,8 @@ def rows_kept(session: Session, plant: PlantRow, latest: QuantificationRow) -> l
     if not (kept := set(session.scalars(published)) - json.loads(latest.components).keys()):
         return []
     message = (
-        f"another equipment list has published other figures for {listing(map(repr, sorted(kept)))}"
+        "another equipment list has published other figures for "
+        f"{join_names(map(repr, sorted(kept)))}"
         ", and the plant keeps to its own. If that list is the newer, give it to the plant; if it "
         "is the older, publish the plant's; if it is another plant's, give the rows other names"
     )
@@ -49,7 +51,7 @@ def names_shared(session: Session, plant: PlantRow, latest: QuantificationRow) -
         )
         if shared := [repr(n) for n in sorted(both) if rows[n]["curve"] != theirs[n]["curve"]]:
             message = (
-                f"the plant {other.name!r} has other figures for {listing(shared)}, but one "
+                f"the plant {other.name!r} has other figures for {join_names(shared)}, but one "
                 "published component now stands for both; if they are different items, give the "
                 "rows other names"
             )

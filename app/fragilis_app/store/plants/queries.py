@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
-from fragilis._util.text import shortened
+from fragilis._util.text import shorten
 from fragilis.analyses.risk.published.plants import Definition
 from fragilis_app.errors import NotFoundError
 from fragilis_app.store.models import (
@@ -25,7 +25,7 @@ def named(project: str, name: str) -> list[Any]:
 def current(session: Session, project: str, name: str) -> PlantRow:
     if row := session.scalar(select(PlantRow).where(*named(project, name), PlantRow.current)):
         return row
-    raise NotFoundError(f"no plant {shortened(name)!r}; GET /v1/plants lists them")
+    raise NotFoundError(f"no plant {shorten(name)!r}; GET /v1/plants lists them")
 
 
 def definition(row: PlantRow) -> Definition:

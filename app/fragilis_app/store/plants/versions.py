@@ -7,10 +7,11 @@ from typing import Any
 from sqlalchemy import delete, select, update
 from sqlalchemy.exc import IntegrityError
 
+from fragilis._util.text import join_names
 from fragilis.analyses import registry
 from fragilis.analyses.risk.published.plants import Definition
 from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis.schema import Model, listing
+from fragilis.schema import Model
 from fragilis_app.errors import NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import submission
@@ -45,7 +46,9 @@ def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tu
             submission.check_room(session, scope, 1, settings)
             versions, latest = quantifying.versions_of(session, scope.project, definition)
             if gone := definition.followed - definition.rows.keys() - versions.keys():
-                raise NotFoundError(f"{listing(map(repr, gone))} has just been deleted; publish it")
+                raise NotFoundError(
+                    f"{join_names(map(repr, gone))} has just been deleted; publish it"
+                )
             previous = session.scalar(select(PlantRow).where(*named, PlantRow.current))
             if previous and definition.spec.seed is None:  # or chance would move the interval
                 definition.spec.seed = json.loads(previous.spec)["seed"]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis._util.text import pluralize
 from fragilis.analyses.curves.thresholds import MOST_GRADES, Limits
 from fragilis.curves.dependence import numbered
-from fragilis.schema import Notice, counted
+from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
 _FAR = np.log(10)  # past the highest threshold, and at least that above the other runs' line
@@ -39,7 +40,8 @@ def runaways(
         if demand[tied[0]] > passed and censor:
             censored_above = float(np.unique(demand[rows])[-2])
             message = (
-                f"in {counted(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. They "
+                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. "
+                "They "
                 "count only as lying above the other runs; if they are errors, blank them"
             )
             warnings.append(Notice(code="runaway_demands", message=message))
@@ -48,14 +50,15 @@ def runaways(
             seen.append(cap)
         elif limits.betas.any() or not np.isclose(demand[tied[0]], passed):  # a tie has its doubt
             message = (
-                f"in {counted(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. They "
+                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. "
+                "They "
                 "may have passed a higher capacity, and the curves are then on the unsafe side; "
                 "flag them in a column named by `collapse`, or keep the thresholds below the cap"
             )
             warnings.append(Notice(code="demands_capped", message=message))
     if seen:
         message = (
-            f"in {counted(int(beyond.sum()), 'run')} {output.name!r} {', or '.join(seen)}: "
+            f"in {pluralize(int(beyond.sum()), 'run')} {output.name!r} {', or '.join(seen)}: "
             f"{table.where(np.flatnonzero(beyond))}. They pass every threshold, and count as "
             "collapses so that their values do not bend the fit; if they are errors, blank them"
         )
@@ -111,7 +114,7 @@ def padded(
         return demand, []
     decisive = (peak[records[zeros]] <= limits.values.max()).any()
     message = (
-        f"the demand is 0 in {counted(int(zeros.sum()), 'run')} above the last level at which "
+        f"the demand is 0 in {pluralize(int(zeros.sum()), 'run')} above the last level at which "
         f"their record has one: {table.where(rows[zeros])}. They count as collapses; if they were "
         "never run for another cause, that overstates failure, so blank them"
     )

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.repeated_records import labels_of
 from fragilis.curves.dependence import numbered
 from fragilis.errors import InputError
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 from fragilis.tables.table import Table
 
 _NUMBER = r"(id|no|nr|num|number|name|index|level|tag)?"
@@ -25,7 +25,7 @@ _STRUCTURE = re.compile(
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"\W", "", folded(name))
+    return re.sub(r"\W", "", normalize_name(name))
 
 
 def is_part(name: str) -> bool:
@@ -49,7 +49,8 @@ def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -
     if (twice := np.flatnonzero(cells == np.bincount(cells).argmax())).size > 1:
         raise InputError(
             f"worst_of: {table.where(twice)} are alike in {shown}, and in "
-            f"{listing(map(repr, parts))} too; name in `record` the columns that tell runs apart, "
+            f"{join_names(map(repr, parts))} too; name in `record` the columns that tell runs "
+            "apart, "
             "and in `worst_of` all that tell one run's rows apart"
         )
     order = np.lexsort((np.where(np.isnan(demand), np.finfo(float).max, demand), runs))
@@ -84,7 +85,7 @@ def pooled_parts(
             for c in others
             if splits[c.name] == rows.size and labels_of(c, rows).max() < sizes.max()
         ][:1]
-    each = f"each {listing(map(repr, parts))}" if parts else "each storey or direction"
+    each = f"each {join_names(map(repr, parts))}" if parts else "each storey or direction"
     message = (
         f"a record has several demands at one IM, as if there were a row for {each}. They were "
         f"pooled as {rows.size:,} runs, so {_remedy(parts)}"
@@ -98,7 +99,8 @@ def parts_as_records(table: Table, record: list[str]) -> list[Notice]:
     if not parts or len(parts) == len(names):
         return []
     message = (
-        f"`record` counts each {listing(map(repr, parts))} as a record of its own, so the band is "
+        f"`record` counts each {join_names(map(repr, parts))} as a record of its own, so the band "
+        "is "
         f"too narrow, and {_remedy(parts)}"
     )
     return [Notice(code="parts_pooled", message=message)]

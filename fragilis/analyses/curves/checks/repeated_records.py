@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.curves.dependence import intraclass, numbered, residuals, reversals
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.parsing.columns import RECORD
@@ -91,7 +91,7 @@ def _candidates(
 ) -> Iterator[tuple[str, Repeats]]:
     for column in table.columns:
         if column.name not in roles and (column.words or not np.isnan(column.values[rows]).any()):
-            name = re.sub(r"[\W#]", "", folded(column.name))
+            name = re.sub(r"[\W#]", "", normalize_name(column.name))
             yield name, Repeats(labels_of(column, rows), f"the column {column.name!r}", column.name)
     if len(shapes):
         rounded = shapes[:3].round(2 if len(shapes) > 2 else 3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import stem
+from fragilis._util.text import join_names, name_stem, pluralize
 from fragilis.analyses.curves.checks.governing_demand import is_part, pooled_parts
 from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
 from fragilis.analyses.curves.thresholds import MOST_GRADES
@@ -22,7 +22,7 @@ from fragilis.curves.dependence import (
 )
 from fragilis.curves.observed import Counts
 from fragilis.errors import InputError
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
 FEWEST_RECORDS = 5
@@ -110,7 +110,7 @@ def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notic
         return []
     ends = sample.rows[short[records] & (sample.log_im == last[records])]
     message = (
-        f"{counted(int(short.sum()), 'record')} of {steps.size:,} stop below the threshold "
+        f"{pluralize(int(short.sum()), 'record')} of {steps.size:,} stop below the threshold "
         f"{sample.shown(threshold)}, at lower levels than others were run to: "
         f"{sample.table.where(ends)}. They count as still standing. If their next run collapsed "
         "and was not written, the curve is on the unsafe side; add that run with a demand of inf"
@@ -248,7 +248,7 @@ def _refuse_misreadings(sample: Sample) -> None:
 
 
 def _namesakes(table: Table, column: Column) -> list[Column]:
-    return [other for other in table.columns if stem(other.name) == stem(column.name)]
+    return [other for other in table.columns if name_stem(other.name) == name_stem(column.name)]
 
 
 def _ties(sample: Sample, thresholds: Floats) -> list[Notice]:
@@ -259,8 +259,8 @@ def _ties(sample: Sample, thresholds: Floats) -> list[Notice]:
     if not tied.any():
         return []
     message = (
-        f"the demand equals the threshold {listing(map(sample.shown, thresholds[tied]))} in "
-        f"{counted(int(counts[tied].sum()), 'run')}, which count as not failing. If "
+        f"the demand equals the threshold {join_names(map(sample.shown, thresholds[tied]))} in "
+        f"{pluralize(int(counts[tied].sum()), 'run')}, which count as not failing. If "
         f"{sample.output.name!r} holds grades, or was capped there, each curve is that of the "
         "next grade up; "
     ) + (

@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.analyses.curves.thresholds import Fails, Limits, Thresholds
 from fragilis.errors import InputError
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
 Event = Literal["collapse", "unconverged", "failure"]
@@ -61,7 +61,7 @@ class Flag:
 
 def meaning(name: str) -> tuple[Event, bool] | None:
     """The event that a name or a word speaks of, and whether it says that there was none."""
-    letters = re.sub(r"[\W\d]", "", folded(name))
+    letters = re.sub(r"[\W\d]", "", normalize_name(name))
     for pattern, event, escaped in _NAMES:
         if match := pattern.fullmatch(letters):
             return event, escaped != bool(match["not"])
@@ -85,7 +85,9 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
         labels = table.column(name).labels()
         words = set(labels) - {""}
         said = {
-            word: meaning(word) for word in islice(words, _MOST_WORDS) if folded(word) not in _SOUND
+            word: meaning(word)
+            for word in islice(words, _MOST_WORDS)
+            if normalize_name(word) not in _SOUND
         }
         if len(words) > _MOST_WORDS or None in said.values():
             raise
@@ -97,7 +99,7 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
     marks = {word for word, says in said.items() if says == (event, False)}
     if not marks and any(says and not says[1] for says in said.values()):
         raise InputError(
-            f"{name!r} holds {listing(map(repr, sorted(words)))}, none of which says that a run "
+            f"{name!r} holds {join_names(map(repr, sorted(words)))}, none of which says that a run "
             f"{'collapsed' if event == 'collapse' else 'did not converge'}; name another column"
         )
     return np.array([label in marks for label in labels])
@@ -118,7 +120,7 @@ def flags_in(table: Table) -> list[Flag]:
 
 def _flags(table: Table, column: Column) -> Iterator[Flag]:
     name, said = column.name, meaning(column.name)
-    if not said and not _STATUS.fullmatch(folded(name)):
+    if not said and not _STATUS.fullmatch(normalize_name(name)):
         return
     codes = np.unique(column.values[~np.isnan(column.values)])
     if 1 < codes.size <= _MOST_WORDS and codes[-1] == 0 and (codes == codes.round()).all():
@@ -167,7 +169,7 @@ def unused_flags(
         remedy = f"give {fields}" if flag.fields else "write inf as their demand"
         message = (
             f"the job does not use {flag.name!r}, which marks as {_SAYS[flag.event]} "
-            f"{counted(ignored.size, 'run')} whose demand does not pass every threshold: "
+            f"{pluralize(ignored.size, 'run')} whose demand does not pass every threshold: "
             f"{table.where(ignored)}. If that is only the demand at which they stopped, the "
             f"curves are on the unsafe side; {remedy}"
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import join_names
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
@@ -25,10 +26,10 @@ from fragilis.analyses.reliability.models import extrapolation
 from fragilis.analyses.surrogates.training import check_size
 from fragilis.curves.modelling import Scenarios, Surface, central, collapse_curve, taylor
 from fragilis.errors import InputError, LimitError
+from fragilis.notices import Notice
 from fragilis.reliability.designs import draw
 from fragilis.reliability.variables import Joint
 from fragilis.runtime import MULTIPLICATIONS, Runtime
-from fragilis.schema import Notice, listing
 from fragilis.surrogates import fitting
 from fragilis.surrogates.fitting import Settings
 from fragilis.surrogates.scaling import Standardiser, Warp
@@ -79,7 +80,7 @@ def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
     if (
         thin := np.flatnonzero((scenarios.records < _FEWEST_RECORDS) | (scenarios.beta < 1e-9))
     ).size:
-        point = listing(
+        point = join_names(
             f"{name} = {value:g}"
             for name, value in zip(values, scenarios.values[:, thin[0]], strict=True)
         )

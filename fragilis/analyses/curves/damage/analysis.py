@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from fragilis._util.text import join_names
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
@@ -21,8 +22,9 @@ from fragilis.curves.curve import Curve
 from fragilis.curves.grades import fit_grades
 from fragilis.curves.observed import Counts
 from fragilis.curves.updating import Posterior
-from fragilis.errors import InputError
-from fragilis.schema import Model, Notice, listing
+from fragilis.errors import InputError, error_in
+from fragilis.notices import Notice
+from fragilis.schema import Model
 from fragilis.tables.display import Figure
 
 _FALLING = -2.5  # standard errors
@@ -68,9 +70,11 @@ def _prepare(spec: DamageSpec, datasets: Datasets) -> _Data:
             'reached its state, as with "derive": {"failed": "min(max(grade - 2, 0), 1)"} for '
             "grade 3 and above"
         )
-    curve, warnings = on_axis(
-        fragility(spec.prior, datasets), table.column(spec.im).as_im, "the prior"
-    )
+    try:
+        curve, warnings = on_axis(fragility(spec.prior, datasets), table.column(spec.im).as_im)
+    except InputError as error:
+        raise error_in("The prior", error, field="prior") from error
+    warnings = [warning.passed_on("The prior") for warning in warnings]
     median, beta, beta_u = (curve.figures()[name] for name in Prior.model_fields)
     if not (median and beta and beta_u and beta_u > 1e-6):
         raise InputError(
@@ -96,7 +100,8 @@ def _check_rising(spec: DamageSpec, survey: Survey) -> None:
     if spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1] / grades.count.sum()) < _FALLING:
         raise InputError(
             f"the grades fall as {spec.im!r} rises, in the order "
-            f"{listing(map(repr, survey.names))}; give them from the undamaged one up, in `order` "
+            f"{join_names(map(repr, survey.names))}; give them from the undamaged one up, in "
+            "`order` "
             "or `count`, or check the IM"
         )
 
@@ -111,7 +116,8 @@ def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]
         curves = fit_grades(replace(grades, grade=rank), spec.confidence)
     if parted:
         messages["separation"] = (
-            f"one level of {spec.im!r} parts all that reached the grade {listing(parted)} from all "
+            f"one level of {spec.im!r} parts all that reached the grade {join_names(parted)} from "
+            "all "
             "that did not, so "
             + (
                 "β comes from the other grades alone"
@@ -129,7 +135,7 @@ def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]
         )
     if unseen := [repr(names[k]) for k in range(seen[0], seen[-1]) if k not in seen]:
         messages["grade_unseen"] = (
-            f"nothing has the grade {listing(unseen)}, so its curve is that of the next grade"
+            f"nothing has the grade {join_names(unseen)}, so its curve is that of the next grade"
         )
     states = []
     for k, reaching in counts.items():

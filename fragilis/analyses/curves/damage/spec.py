@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.references import CurveReference
-from fragilis.schema import Number, Text, either
+from fragilis.schema import Number, Text, validate_as_given_form
 
 MOST_GRADES = 20
 _SEVERAL = Field(min_length=2, max_length=MOST_GRADES)
@@ -23,7 +23,7 @@ class DamageSpec(CurveSpec):
     """The column of the damage: numbers that rise with it, words in `order`, or a flag."""
     order: Annotated[list[Text | Number], _SEVERAL] | None = None
     """The grades, from the lowest to the highest."""
-    count: Annotated[Text | _Columns, either(_Columns, Text)] | None = None
+    count: Annotated[Text | _Columns, validate_as_given_form(_Columns, Text)] | None = None
     """The column of how many items each row stands for. Or, in place of `grade`, a column for
     each grade from the lowest, with how many items had just that grade."""
     prior: CurveReference | None = None

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded, stem
+from fragilis._util.text import join_names, name_stem, normalize_name, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import MOST_GRADES, DamageSpec
 from fragilis.analyses.curves.damage.tallies import misread_tallies
 from fragilis.curves.grades import Grades
 from fragilis.errors import InputError
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.tables.parsing.numbers import as_text, is_missing
 from fragilis.tables.table import Table
 
@@ -56,7 +56,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
         )
     if (idle := np.flatnonzero((seen & unshaken).any(axis=0))).size:
         message = (
-            f"left out {counted(idle.size, 'undamaged row')} where {spec.im!r} is 0, since every "
+            f"left out {pluralize(idle.size, 'undamaged row')} where {spec.im!r} is 0, since every "
             f"curve is 0 there: {table.where(idle)}"
         )
         warnings.append(Notice(code="zero_im", message=message))
@@ -74,7 +74,7 @@ def _ranked(
 ) -> tuple[Floats, list[str], list[float | None]]:
     """Each row's grade from 0, or NaN; and the grades' names and numbers."""
     column = table.column(name)
-    if order is None and _SURVIVAL.fullmatch(folded(column.name)):
+    if order is None and _SURVIVAL.fullmatch(normalize_name(column.name)):
         raise InputError(
             f"{column.name!r} seems to flag survival, but a higher grade is taken as worse; give "
             'its values from the undamaged one up, as in "order": [1, 0] or ["yes", "no"]'
@@ -86,7 +86,7 @@ def _ranked(
         distinct = np.unique(numbers[~np.isnan(numbers)])
         if not 2 <= distinct.size <= MOST_GRADES:
             raise InputError(
-                f"{column.name!r} has {counted(distinct.size, 'value')}, and there may be 2 to "
+                f"{column.name!r} has {pluralize(distinct.size, 'value')}, and there may be 2 to "
                 f"{MOST_GRADES} grades; list them all in `order`, or for a measured demand use "
                 "the kind 'fragility'"
             )
@@ -98,28 +98,31 @@ def _ranked(
     names = [g if isinstance(g, str) else as_text(g) for g in order or numbered_order(used) or ()]
     if not names:
         raise InputError(
-            f"{column.name!r} holds words: {listing(map(repr, used), MOST_GRADES)}; list them in "
+            f"{column.name!r} holds words: {join_names(map(repr, used), MOST_GRADES)}; list them "
+            "in "
             "`order`, from the lowest grade to the highest"
         )
-    places = {folded(grade): k for k, grade in enumerate(names)}
+    places = {normalize_name(grade): k for k, grade in enumerate(names)}
     if len(places) < len(names):
         raise InputError("order has a grade twice; give each once")
-    if strays := [label for label in used if folded(label) not in places]:
+    if strays := [label for label in used if normalize_name(label) not in places]:
         raise InputError(
-            f"{column.name!r} has {listing(map(repr, strays))}, as in "
+            f"{column.name!r} has {join_names(map(repr, strays))}, as in "
             f"{table.where([labels.index(strays[0])])}, but `order` has not; add each in its "
             "place, or leave those rows out with `where`"
         )
     lost = [
-        grade for grade in names if is_missing(grade) and folded(grade) not in map(folded, used)
+        grade
+        for grade in names
+        if is_missing(grade) and normalize_name(grade) not in map(normalize_name, used)
     ]
     if lost and column.blank.any():
         raise InputError(
             f"{lost[0]!r} is read as a blank, so its rows cannot be told from the "
-            f"{counted(int(column.blank.sum()), 'blank')} in {column.name!r}; give that grade "
+            f"{pluralize(int(column.blank.sum()), 'blank')} in {column.name!r}; give that grade "
             "another name, such as 'undamaged'"
         )
-    rank_of = {label: places[folded(label)] for label in used}
+    rank_of = {label: places[normalize_name(label)] for label in used}
     return np.array([rank_of.get(label, np.nan) for label in labels]), names, [None] * len(names)
 
 
@@ -135,7 +138,7 @@ def _flags(table: Table, name: str) -> Floats | None:
 def numbered_order(labels: list[str]) -> list[str] | None:
     """Of words that differ only by a number, such as D0 to D5."""
     numbers = [re.findall(r"\d{1,9}", label) for label in labels]
-    alike = len(set(map(stem, labels))) == 1 and all(len(found) == 1 for found in numbers)
+    alike = len(set(map(name_stem, labels))) == 1 and all(len(found) == 1 for found in numbers)
     if not alike or not 2 <= len(labels) <= MOST_GRADES:
         return None
     return [label for _, label in sorted(zip([int(n[0]) for n in numbers], labels, strict=True))]
@@ -151,7 +154,7 @@ def _odd_codes(values: list[float | None]) -> list[Notice]:
         return []
     odd = numbers[0] if numbers[0] < 0 else numbers[-1]
     message = (
-        f"the grades are {listing(f'{n:g}' for n in numbers)}; if {odd:g} stands for unknown, "
+        f"the grades are {join_names(f'{n:g}' for n in numbers)}; if {odd:g} stands for unknown, "
         "it spoils every curve, so leave those rows out with `where`"
     )
     return [Notice(code="odd_grades", message=message)]

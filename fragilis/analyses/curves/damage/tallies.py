@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.errors import InputError
-from fragilis.schema import Notice
+from fragilis.notices import Notice
 from fragilis.tables.parsing.columns import counts_rows
 from fragilis.tables.table import Column, Table
 
@@ -26,12 +26,12 @@ _TALLY = 1.5  # rows for each level
 
 
 def _says(pattern: re.Pattern[str], column: Column) -> bool:
-    return bool(pattern.fullmatch(re.sub(r"\W", "", folded(column.name))))
+    return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name))))
 
 
 def lacks_undamaged(lowest: str) -> bool:
     """By the name of the lowest grade."""
-    return bool(_DAMAGED.fullmatch(folded(lowest)))
+    return bool(_DAMAGED.fullmatch(normalize_name(lowest)))
 
 
 def is_total(column: Column, tallied: Floats, im: Floats) -> bool:
@@ -65,7 +65,7 @@ def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Co
     if len(set(rows)) < len(rows) or len(rows) < _TALLY * len(set(levels)):
         return None
     varied = [c for c in whole if len(set(zip(levels, c.values, strict=True))) > len(set(levels))]
-    return next((c for c in varied if not _NO_COUNT.search(folded(c.name))), None)
+    return next((c for c in varied if not _NO_COUNT.search(normalize_name(c.name))), None)
 
 
 def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:

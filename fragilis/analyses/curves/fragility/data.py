@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.diverged_demands import padded, runaways
 from fragilis.analyses.curves.checks.run_assumptions import FEWEST_RECORDS, Sample, independent_runs
@@ -19,8 +20,9 @@ from fragilis.curves.copula import Copula
 from fragilis.curves.dependence import numbered
 from fragilis.curves.runs import Library, Runs
 from fragilis.errors import InputError, LimitError
+from fragilis.notices import Notice
 from fragilis.reliability.variables import correlation_matrix
-from fragilis.schema import Notice, Quantity, counted, listing
+from fragilis.schema import Quantity
 from fragilis.tables.table import Table
 
 NETWORK_METHODS = ("ensemble", "envelope", "delta")
@@ -162,7 +164,7 @@ def _check_enough(spec: FragilitySpec, runs: Runs, rows: int) -> None:
         )
     if (records := np.unique(runs.records).size) < FEWEST_RECORDS:
         raise InputError(
-            f"column {spec.record!r} names {counted(records, 'record')}, too few to resample; "
+            f"column {spec.record!r} names {pluralize(records, 'record')}, too few to resample; "
             f"run at least {FEWEST_RECORDS}, and better 20"
         )
     if len(runs) * (spec.members or 1) > _MOST_WORK:
@@ -230,13 +232,13 @@ def _doubts(spec: FragilitySpec, table: Table, runs: Runs, limits: Limits) -> li
         )
     if zeros := int(np.count_nonzero(runs.demand == 0)):
         messages["zero_demands"] = (
-            f"{counted(zeros, 'run')} with a demand of 0 counted as not failing: "
+            f"{pluralize(zeros, 'run')} with a demand of 0 counted as not failing: "
             f"{table.where(runs.rows[runs.demand == 0])}; write inf if they collapsed, and "
             "blank them if they were never run"
         )
     if collapses := int(runs.collapsed.sum()):
         messages["collapses"] = (
-            f"{counted(collapses, 'collapse')} counted as passing every threshold"
+            f"{pluralize(collapses, 'collapse')} counted as passing every threshold"
         )
     return [Notice(code=code, message=message) for code, message in messages.items()]
 
@@ -247,7 +249,9 @@ def _law(spec: FragilitySpec, table: Table, runs: Runs) -> Copula | None:
     given = {table.column(variable.name).name: variable for variable in spec.variables}
     names = [quantity.name for quantity in runs.inputs]
     if set(given) != set(names) or len(given) < len(spec.variables):
-        raise InputError(f"variables must give each feature once: {listing(map(repr, names), 30)}")
+        raise InputError(
+            f"variables must give each feature once: {join_names(map(repr, names), 30)}"
+        )
     if any(v.distribution != "lognormal" or v.min or v.max for v in spec.variables):
         raise InputError("the method 'delta' takes lognormal variables, without min or max")
     pairs = [

@@ -3,11 +3,12 @@
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.columns import intensities
 from fragilis.curves.runs import Library
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure
-from fragilis.schema import Notice, counted, listing
+from fragilis.notices import Notice
 from fragilis.surrogates.selection import forward, worthwhile
 from fragilis.tables.table import Column, Table, check_definition
 
@@ -79,7 +80,7 @@ def library_of(
     logs = np.log(values[:, rows])
     if rows.size < FEWEST_RECORDS or not np.ptp(logs[0]):
         raise InputError(
-            f"the library has {counted(rows.size, 'complete row')}; it needs {FEWEST_RECORDS} or "
+            f"the library has {pluralize(rows.size, 'complete row')}; it needs {FEWEST_RECORDS} or "
             f"more, over a range of {inputs[0].name!r}, and pays off with several times the runs"
         )
     messages = {}
@@ -98,7 +99,7 @@ def library_of(
         ]
     if apart:
         messages["library_differs"] = (
-            f"many of the library's values of {listing(map(repr, apart))} lie outside the runs' "
+            f"many of the library's values of {join_names(map(repr, apart))} lie outside the runs' "
             "range, where the surrogate extrapolates; check that both have the same units"
         )
     named = table.matches(record[-1] if record else "record") or [

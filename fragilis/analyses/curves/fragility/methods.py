@@ -28,7 +28,8 @@ from fragilis.curves.fit import Fit
 from fragilis.curves.likelihood import fit_likelihood, likelihood_lines
 from fragilis.curves.lognormal import Capacity
 from fragilis.curves.observed import Counts
-from fragilis.schema import Estimate, Model, Notice, Quantity
+from fragilis.notices import Notice, curve_notice
+from fragilis.schema import Estimate, Model, Quantity
 
 _COMPARISON_MEMBERS = 200
 
@@ -245,10 +246,10 @@ def _disagreements(
                 f"{capacity.beta.value:.2g}"
             )
     message = (
-        f"curve {name!r}: {'; '.join(seen)}. The curve's shape is then less sure than usual. "
+        f"{'; '.join(seen)}. The curve's shape is then less sure than usual. "
         "Compare both with the observed failures in the chart, and add runs where they part"
     )
-    return [Notice(code="methods_disagree", message=message)] if seen else []
+    return [curve_notice(name, code="methods_disagree", message=message)] if seen else []
 
 
 METHOD_TEXTS = {

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import pluralize
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves.states import State, report
@@ -26,7 +27,7 @@ from fragilis.curves.active_learning.smoothing import PoolCurve
 from fragilis.curves.observed import Counts
 from fragilis.errors import InputError
 from fragilis.motions.records import Records
-from fragilis.schema import Notice, counted
+from fragilis.notices import Notice
 
 _EARLIER = (1 / 8, 1 / 4, 1 / 2, 3 / 4)  # of the runs, after which the width is given too
 _FEW_RECORDS = 20
@@ -127,7 +128,7 @@ def _batch(
     rng = np.random.default_rng([spec.seed or 0, int(tried.sum())])
     chosen = next_batch(pool.x[:, 0], pool.records, tried, worths, spec.batch, rng)
     if chosen.size < spec.batch:
-        message = f"the pool has {counted(chosen.size, 'candidate')} left to run"
+        message = f"the pool has {pluralize(chosen.size, 'candidate')} left to run"
         warnings.append(Notice(code="pool_used_up", message=message))
     return [
         NextCandidate(
@@ -160,7 +161,7 @@ def _of_the_pool(study: Study, features: Features) -> list[Notice]:
     if (count := np.unique(features.known.pool.records).size) >= _FEW_RECORDS:
         return []
     message = (
-        f"{counted(count, 'record')} are few to stand for all shaking, so the band may hold the "
+        f"{pluralize(count, 'record')} are few to stand for all shaking, so the band may hold the "
         "truth less often than it claims; add records, and not more scales of these"
     )
     return [Notice(code="few_records", message=message)]

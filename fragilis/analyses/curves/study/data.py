@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.diverged_demands import runaways
 from fragilis.analyses.curves.checks.status_flags import marked, unused_flags
@@ -15,11 +16,12 @@ from fragilis.analyses.curves.study.sources import Source, names_in, scales_in, 
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
-from fragilis.errors import InputError, LimitError
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.matching import level_factor
 from fragilis.motions.records import match
+from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
-from fragilis.schema import Notice, Quantity, counted, listing
+from fragilis.schema import Quantity
 from fragilis.tables.table import Table
 
 FEWEST_RUNS = 20
@@ -69,7 +71,7 @@ def prepare(spec: StudySpec, datasets: Datasets) -> Study:
         rows, scales = np.repeat(rows, factors.size), np.tile(factors, rows.size)
     if count < _FEWEST_CANDIDATES:
         raise InputError(
-            f"the pool has {counted(count, 'candidate')}, and a study needs {_FEWEST_CANDIDATES} "
+            f"the pool has {pluralize(count, 'candidate')}, and a study needs {_FEWEST_CANDIDATES} "
             "to choose from; add records or `scales`, or run them all and use the kind 'fragility'"
         )
     if not source.records:
@@ -87,7 +89,7 @@ def prepare(spec: StudySpec, datasets: Datasets) -> Study:
         try:
             tried, notices = _tried(spec, table, source, rows, scales)
         except InputError as error:
-            raise type(error)(f"in the runs, {error}") from error
+            raise error_in("The table of runs", error) from error
         demand, warnings = table.column(spec.demand).quantity, warnings + notices
     return Study(source, rows, scales, tried, demand, hazard, warnings)
 
@@ -180,11 +182,11 @@ def _strangers(table: Table, source: Source, names: list[str], lacking: Bools) -
                 values[:, k] = np.log(numbers) if source.logged[k] else numbers
         if np.isfinite(values[lacking]).all():
             return values
-    unknown = listing((repr(names[run]) for run in np.flatnonzero(lacking)), 5)
+    unknown = join_names((repr(names[run]) for run in np.flatnonzero(lacking)), 5)
     remedy = "add the records to it" if source.records else "give those runs all its IMs as columns"
     raise InputError(
         f"the pool has no record {unknown}; its names are such as "
-        f"{listing(map(repr, source.names[:2]))}. Correct the names, or {remedy}"
+        f"{join_names(map(repr, source.names[:2]))}. Correct the names, or {remedy}"
     )
 
 
@@ -207,24 +209,24 @@ def _notices(table: Table, tried: Tried, once: Ints) -> list[Notice]:
     messages = {}
     if (unfinished := once[np.isnan(tried.demand)]).size:
         messages["unfinished_runs"] = (
-            f"{counted(unfinished.size, 'run')} with no demand will not be asked for again, and "
+            f"{pluralize(unfinished.size, 'run')} with no demand will not be asked for again, and "
             f"count as the model predicts: {table.where(unfinished)}. If they were collapsing, "
             "that understates failure; then write inf"
         )
     if outside := int(np.count_nonzero(tried.places < 0)):
         messages["runs_outside_pool"] = (
-            f"{counted(outside, 'run')} outside the pool went into the model; the curves are "
+            f"{pluralize(outside, 'run')} outside the pool went into the model; the curves are "
             "still those of the pool"
         )
     if repeated := len(table) - once.size:
-        messages["repeated_runs"] = f"{counted(repeated, 'row')} that repeat a run counted once"
+        messages["repeated_runs"] = f"{pluralize(repeated, 'row')} that repeat a run counted once"
     if collapses := int(np.isposinf(tried.demand).sum()):
         messages["collapses"] = (
-            f"{counted(collapses, 'collapse')} counted as passing every threshold"
+            f"{pluralize(collapses, 'collapse')} counted as passing every threshold"
         )
     if (zeros := once[tried.demand == 0]).size:
         messages["zero_demands"] = (
-            f"{counted(zeros.size, 'run')} with a demand of 0 counted as not failing: "
+            f"{pluralize(zeros.size, 'run')} with a demand of 0 counted as not failing: "
             f"{table.where(zeros)}; if they did not finish, blank them"
         )
     return [Notice(code=code, message=message) for code, message in messages.items()]

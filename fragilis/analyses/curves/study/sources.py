@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import join_names
 from fragilis.analyses import columns
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
@@ -18,8 +19,9 @@ from fragilis.motions.bank import Bank, responses
 from fragilis.motions.measures import Motion, measure
 from fragilis.motions.pairs import horizontal
 from fragilis.motions.records import Record, Records
+from fragilis.notices import Notice
 from fragilis.runtime import Runtime
-from fragilis.schema import Notice, Quantity, listing
+from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Table
 
 _USUAL = ("PGA", "PGV", "Ia", "CAV", *(f"SA({t})" for t in (0.1, 0.2, 0.3, 0.5, 1.0, 1.5, 2.5)))
@@ -134,7 +136,7 @@ def _features(spec: StudySpec, table: Table, im: Column) -> tuple[list[Column], 
     # Of a long spectrum, every few periods say as much.
     spread = np.unique(np.linspace(0, len(usable) - 1, _MOST_FEATURES - 1).round().astype(int))
     unusable = [repr(c.name) for c in others if all(c is not each for each in usable)]
-    message = f"left out of the features, for blanks or values of 0: {listing(unusable)}"
+    message = f"left out of the features, for blanks or values of 0: {join_names(unusable)}"
     warnings = [Notice(code="feature_dropped", message=message)] if unusable else []
     return [im, *(usable[k] for k in spread if usable)], warnings
 
@@ -143,7 +145,7 @@ def _check_rows(names: list[str], scales: Floats, levels: Floats, im: str) -> No
     counts = Counter(zip(names, scales.tolist(), strict=True))
     if twice := [repr(name) for (name, _), count in counts.items() if count > 1]:
         raise InputError(
-            f"the record {listing(twice, 3)} stands in several rows; name the column of their "
+            f"the record {join_names(twice, 3)} stands in several rows; name the column of their "
             "factors as `scale`, or give all the columns that tell them apart as `record`"
         )
     if len(set(names)) < len(names) and len({*zip(names, levels, strict=True)}) == len(set(names)):

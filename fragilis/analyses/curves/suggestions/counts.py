@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis._util.text import folded, stem
+from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.checks.repeated_records import labels_of
 from fragilis.analyses.curves.checks.status_flags import meaning
 from fragilis.analyses.curves.damage.survey import numbered_order
@@ -35,15 +35,17 @@ def _of_each_grade(others: list[Candidate]) -> list[Candidate]:
     """Columns that count the items of one grade each, or give their share, from the lowest."""
     usable = [c for c in others if c.numbers.size and c.numbers[0] >= 0 and not c.labels]
     several = [c for c in usable if c.numbers.size > 2 or c.numbers[-1] > 1]
-    if (named := [c for c in usable if folded(c.name) in SCALE])[1:] and _any_of(named, several):
-        return sorted(named, key=lambda c: SCALE.index(folded(c.name)))
+    if (named := [c for c in usable if normalize_name(c.name) in SCALE])[1:] and _any_of(
+        named, several
+    ):
+        return sorted(named, key=lambda c: SCALE.index(normalize_name(c.name)))
     outcomes = {meaning(_COUNTING.sub("", c.name)): c for c in several}
     if {("collapse", True), ("collapse", False)} <= outcomes.keys():
         return [outcomes["collapse", True], outcomes["collapse", False]]
     alike = [c for c in usable if c.names_a_grade and not c.name.startswith(("≥", ">"))]
     if order := numbered_order([c.name for c in alike]):
         alike.sort(key=lambda c: order.index(c.name))
-    return alike if len({stem(c.name) for c in alike}) == 1 and _any_of(alike, several) else []
+    return alike if len({name_stem(c.name) for c in alike}) == 1 and _any_of(alike, several) else []
 
 
 def _any_of(some: list[Candidate], among: list[Candidate]) -> bool:
@@ -142,7 +144,7 @@ def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[O
         rising = [
             c.name for c in within if c.is_measured and _share(c, total).correlation(im) > RELATED
         ]
-        stood = [c.name for c in within if _STOOD.fullmatch(folded(c.name))]
+        stood = [c.name for c in within if _STOOD.fullmatch(normalize_name(c.name))]
         derive = {"failed": f"`{total.name}` - `{stood[0]}`"} if stood and not rising else {}
         if failures := rising[:_MOST_STATES] or [*derive]:
             spec = start | {"trials": total.name, "failures": _one_or_all(failures)}

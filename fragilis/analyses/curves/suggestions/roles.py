@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import folded, stem
+from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.damage.spec import MOST_GRADES
 from fragilis.curves.dependence import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
@@ -63,7 +63,7 @@ class Candidate:
 
     def as_im(self) -> Fields:
         if self.is_log:
-            power = "10 ** " if "log10" in folded(self.name) else "exp"
+            power = "10 ** " if "log10" in normalize_name(self.name) else "exp"
             return {"im": "IM", "derive": {"IM": f"{power}(`{self.name}`)"}}
         derive = {"derive": {self.column.header: self.expression}} if self.expression else {}
         return {"im": self.name, **derive}
@@ -157,7 +157,7 @@ class Candidate:
     def part_of(self) -> tuple[str, str | None]:
         """What the columns of one demand share, whatever their storey or direction."""
         words = [word for word in self.words if not _PLACE.fullmatch(word)]
-        return "".join(words) if self.is_demand else stem(self.name), self.column.unit
+        return "".join(words) if self.is_demand else name_stem(self.name), self.column.unit
 
     @property
     def is_discrete(self) -> bool:
@@ -166,13 +166,13 @@ class Candidate:
 
     @property
     def is_grade(self) -> bool:
-        spelt = {*map(folded, self.labels)}
+        spelt = {*map(normalize_name, self.labels)}
         in_words = spelt <= {*SCALE} and not spelt <= {"no", "ok", "none"}
         return self.is_discrete and (self._says(_GRADE) or in_words)
 
     @property
     def names_a_grade(self) -> bool:
-        return self._says(_GRADE) or bool(re.fullmatch(r"d\d", folded(self.name)))
+        return self._says(_GRADE) or bool(re.fullmatch(r"d\d", normalize_name(self.name)))
 
     @property
     def is_trials(self) -> bool:

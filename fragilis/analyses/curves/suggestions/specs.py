@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fragilis._util.text import folded
+from fragilis._util.text import normalize_name
 from fragilis.analyses import columns, registry
 from fragilis.analyses.curves.checks.governing_demand import parts_in
 from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
@@ -154,8 +154,8 @@ def _damage(
     if count := count_column(table, im.name, grade.name, classes[0] if classes else None):
         spec["count"] = count.name
     orders: list[list[Any]] = []
-    if grade.labels and {*map(folded, grade.labels)} <= {*SCALE}:
-        orders.append(sorted(grade.labels, key=lambda label: SCALE.index(folded(label))))
+    if grade.labels and {*map(normalize_name, grade.labels)} <= {*SCALE}:
+        orders.append(sorted(grade.labels, key=lambda label: SCALE.index(normalize_name(label))))
     elif grade.distinct == 2 and not numbered_order(grade.labels):  # it may flag survival
         both = grade.labels or grade.numbers.tolist()
         orders += [both] if grade.flags_failure and not grade.labels else [both[::-1], both]

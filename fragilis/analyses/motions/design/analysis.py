@@ -18,11 +18,12 @@ from fragilis.analyses.reliability.models import check_work
 from fragilis.analyses.surrogates import surrogate
 from fragilis.errors import InputError
 from fragilis.motions.stochastic import NORMALS
+from fragilis.notices import Notice
 from fragilis.reliability.binomial import clopper_pearson
 from fragilis.reliability.designs import draw
 from fragilis.reliability.variables import Joint, Variable
 from fragilis.runtime import MULTIPLICATIONS, Runtime, chunks
-from fragilis.schema import Estimate, Notice
+from fragilis.schema import Estimate
 from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST, Simulated
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 from fragilis.tables.reader import read

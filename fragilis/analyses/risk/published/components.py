@@ -12,11 +12,12 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.analyses.risk.equipment import read_equipment
-from fragilis.errors import InputError
+from fragilis.errors import InputError, error_in
 from fragilis.measures.matching import stated
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.frequency import convolve
-from fragilis.schema import Model, Notice, Quantity, Text
+from fragilis.schema import Model, Quantity, Text
 
 Tags = Annotated[dict[Text, Text], Field(max_length=50)]
 
@@ -69,7 +70,7 @@ def published(wanted: Publication, datasets: Datasets) -> tuple[Published, Fragi
         confidence = curve.shape.confidence
     if wanted.hazard:
         branches, warnings = risk_inputs.branches(wanted.hazard, datasets)
-        converted, of_curve = named_curves.on_axis(curve, branches.im, "the curve")
+        converted, of_curve = named_curves.on_axis(curve, branches.im)
         frequency = convolve(converted, branches, confidence)
         figures = {f"annual_frequency_{k}".removesuffix("_value"): v for k, v in frequency.annual}
         if curve.im is None or (curve.im.name == "IM" and wanted.curve.is_lognormal):
@@ -112,7 +113,7 @@ def published_list(
             )
             about, curve = published(row, datasets)
         except InputError as error:
-            raise type(error)(f"{item.name!r} in {item.place}: {error}") from error
+            raise error_in(f"{item.name!r} in {item.place}", error) from error
         about.source["equipment"] = wanted.equipment
         about.warnings += item.warnings
         components[item.name] = about, replace(curve, warnings=curve.warnings + item.warnings)

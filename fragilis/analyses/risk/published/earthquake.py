@@ -7,13 +7,15 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from fragilis._util.json_coercion import Request
+from fragilis._util.text import join_names
 from fragilis.analyses.risk.published.components import Tags
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import stated
 from fragilis.measures.units import conversion
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
-from fragilis.schema import Model, Notice, Number, Quantity, Text, listing
+from fragilis.schema import Model, Number, Quantity, Text
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns
 
@@ -144,25 +146,25 @@ def failures(
     for name, stated_in in assumed.items():
         if len(stated_in) > 1:
             raise InputError(
-                f"components take {name} in {listing(sorted(stated_in))}; give its unit in "
+                f"components take {name} in {join_names(sorted(stated_in))}; give its unit in "
                 "`units`, or in an address as `unit`"
             )
     doubts = [
-        ("im_missing", f"no {im} was given, so {listing(names)} is left out")
+        ("im_missing", f"no {im} was given, so {join_names(names)} is left out")
         for im, names in lacking.items()
     ]
     if unitless:
         doubts.append(
-            ("unit_assumed", f"{listing(unitless)} states no unit, and is read in the one given")
+            ("unit_assumed", f"{join_names(unitless)} states no unit, and is read in the one given")
         )
     if beyond := [
         repr(failure["name"]) for failure in items + of_plants if failure["extrapolated"]
     ]:
         doubts.append(
-            ("extrapolation", f"the shaking lies outside the runs behind {listing(beyond)}")
+            ("extrapolation", f"the shaking lies outside the runs behind {join_names(beyond)}")
         )
     if stale := [repr(plant["name"]) for plant in of_plants if plant["stale"]]:
-        doubts.append(("stale", f"the plant {listing(stale)} has changed since it was computed"))
+        doubts.append(("stale", f"the plant {join_names(stale)} has changed since it was computed"))
     if not items and not of_plants and not lacking:
         doubts.append(("no_components", "no component matches; GET /v1/components lists them"))
     result = Failures.model_validate(

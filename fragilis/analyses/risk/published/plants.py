@@ -12,7 +12,8 @@ from fragilis.analyses.risk.system.assignments import assigned
 from fragilis.analyses.risk.system.result import SystemResult
 from fragilis.analyses.risk.system.spec import MOST_WHAT_IFS, SystemSpec, WhatIf
 from fragilis.fault_trees.importance import Importance
-from fragilis.schema import Estimate, Model, Notice
+from fragilis.notices import Notice
+from fragilis.schema import Estimate, Model
 
 _DRIVERS = 10
 

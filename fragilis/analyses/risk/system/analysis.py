@@ -3,6 +3,7 @@
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets
@@ -17,9 +18,9 @@ from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.analyses.risk.tables import factors_of
 from fragilis.fault_trees.dependence import Cluster
 from fragilis.fault_trees.importance import CutSet, cut_sets, importances
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.plant import NODES, Plant
-from fragilis.schema import Notice, listing
 
 
 def _check(spec: SystemSpec, datasets: Datasets) -> Description:
@@ -48,7 +49,7 @@ def _overlaps(outcomes: Outcomes, means: Floats) -> list[Notice]:
         else "list what `succeeded` on each"
     )
     message = (
-        f"the sequences of {listing(names)} overlap, and sum to more than it, which counts each "
+        f"the sequences of {join_names(names)} overlap, and sum to more than it, which counts each "
         f"case once; {remedy}"
     )
     return [Notice(code="sequences_overlap", message=message)] if names else []
@@ -62,7 +63,7 @@ def _sampled(plant: Plant) -> list[Notice]:
         for name in plant.diagram.events[group.first : group.last + 1]
     ]
     message = (
-        f"the groups of {listing(names)} overlap in too many ways, or too tightly, to be "
+        f"the groups of {join_names(names)} overlap in too many ways, or too tightly, to be "
         "integrated exactly, and are sampled. Probabilities above 0.001 are good to about 1%, and "
         "smaller ones less so; for exact figures, use fewer groups that overlap"
     )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from fragilis._util.text import folded
+from fragilis._util.text import join_names, normalize_name
 from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
@@ -11,7 +11,7 @@ from fragilis.analyses.risk.equipment import Item, read_equipment
 from fragilis.analyses.risk.system.spec import EventGroup, SystemSpec
 from fragilis.errors import InputError
 from fragilis.fault_trees.trees import FaultTree
-from fragilis.schema import Notice, listing
+from fragilis.notices import Notice
 
 Setting = bool | float | CurveReference
 
@@ -41,7 +41,11 @@ class Assignments:
         if not events and not self.tree.has_event(name):
             named = [g for g in self.groups if name in (g.name, f"group {g.name}")]
             events = list(dict.fromkeys(event for group in named for event in group.events))
-            alike = [e for e, item in self.items.items() if folded(item.name) == folded(name)]
+            alike = [
+                e
+                for e, item in self.items.items()
+                if normalize_name(item.name) == normalize_name(name)
+            ]
             events = events or (alike if len(alike) == 1 else [])
         return events or [self.event_named(name)]
 
@@ -87,7 +91,7 @@ def _add_equipment(assignments: Assignments, dataset: str, datasets: Datasets) -
     equipment, tree = read_equipment(datasets.table(dataset)), assignments.tree
     strays = [(item, n) for item in equipment.items for n in item.events if not tree.has_event(n)]
     if strays:
-        rows = listing((f"{item.name!r} in {item.place}" for item, _ in strays), 20)
+        rows = join_names((f"{item.name!r} in {item.place}" for item, _ in strays), 20)
         try:
             tree.event_named(strays[0][1])
         except InputError as error:
@@ -114,7 +118,7 @@ def _add_equipment(assignments: Assignments, dataset: str, datasets: Datasets) -
     ]
     if lone := [repr(name) for name in equipment.correlations if len(grouped[name]) == 1]:
         message = (
-            f"the group {listing(lone)} of the equipment list has only one row, which so fails "
+            f"the group {join_names(lone)} of the equipment list has only one row, which so fails "
             "independently; check its spelling"
         )
         assignments.warnings.append(Notice(code="group_of_one", message=message))
@@ -132,6 +136,6 @@ def _note_replaced(assignments: Assignments, given: dict[str, Setting], datasets
     if replaced:
         message = (
             f"a published component takes the place of the equipment list's row for "
-            f"{listing(replaced)}; if the row is the newer, publish the list again"
+            f"{join_names(replaced)}; if the row is the newer, publish the list again"
         )
         assignments.warnings.append(Notice(code="rows_replaced", message=message))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from fragilis._util.text import join_names
 from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
@@ -12,14 +13,15 @@ from fragilis.analyses.risk.system.assignments import Assignments
 from fragilis.analyses.risk.system.outcomes import Outcomes, outcomes_of
 from fragilis.analyses.risk.system.shared_sources import kin_among
 from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis.errors import InputError
+from fragilis.errors import InputError, error_in
 from fragilis.fault_trees.failure_models import Mission
 from fragilis.fault_trees.trees import Gate, Gates, below
+from fragilis.notices import Notice
 from fragilis.risk.correlation_groups import Sharing, Tie, of_twins, ties_of
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import Branches
 from fragilis.risk.intervals import rates_between
-from fragilis.schema import Notice, Quantity, listing
+from fragilis.schema import Quantity
 
 Events = dict[str, Fragility | float]
 
@@ -54,13 +56,13 @@ def describe(
     logic |= {name: Gate("or", [first]) for name, first in assignments.aliases.items()}
     used = {name: None for name in below(logic, outcomes.roots) if name not in logic}
     if idle := [repr(name) for name in settings if name not in used]:
-        message = f"what is not under the top changes nothing: {listing(idle)}"
+        message = f"what is not under the top changes nothing: {join_names(idle)}"
         warnings.append(Notice(code="events_unused", message=message))
     given = tree.houses | outcomes.chances | settings
     constants = {n: state for n in used if isinstance(state := given.get(n), bool)}
     if lacking := [repr(n) for n in used if n not in given and tree.events[n] is None]:
         raise InputError(
-            f"there is no probability for {listing(lacking)}; give one, or a curve, in `events`"
+            f"there is no probability for {join_names(lacking)}; give one, or a curve, in `events`"
         )
     events = Events()
     for name in (event for event in used if event not in constants):
@@ -98,13 +100,15 @@ def _slips(assignments: Assignments, events: Events) -> list[Notice]:
     if never and assignments.items:
         message = (
             "an event with a probability of 0 in the model, and no row in the equipment list, "
-            f"never occurs: {listing(never)}; add the row, or give 0 in `events` if that is meant"
+            f"never occurs: {join_names(never)}; add the row, or give 0 in `events` if that is "
+            "meant"
         )
         doubts.append(Notice(code="events_never_occur", message=message))
     curves = (n for n, event in events.items() if isinstance(event, Fragility))
     if members := [repr(name) for name in curves if name in tree.members]:
         message = (
-            f"{listing(members)} is in a common-cause group, and its curve takes the place of its "
+            f"{join_names(members)} is in a common-cause group, and its curve takes the place of "
+            "its "
             "random and common-cause failures; to keep those, give the curve to an event beside it"
         )
         doubts.append(Notice(code="common_cause_replaced", message=message))
@@ -115,7 +119,7 @@ def _curve(name: str, reference: CurveReference, datasets: Datasets) -> Fragilit
     try:
         return named_curves.fragility(reference, datasets)
     except InputError as error:
-        raise type(error)(f"event {name!r}: {error}") from error
+        raise error_in(f"Event {name!r}", error) from error
 
 
 def _one_axis(
@@ -146,13 +150,16 @@ def _one_axis(
             rates_between(spec.intervals, branches)
     alike = defaultdict(list)  # a long list of equipment gets each warning once
     for name, curve in curves.items():
-        events[name], notices = named_curves.on_axis(curve, im, what := f"event {name!r}")
+        try:
+            events[name], notices = named_curves.on_axis(curve, im)
+        except InputError as error:
+            raise error_in(f"Event {name!r}", error) from error
         for notice in notices:
-            alike[notice.code, notice.message.removeprefix(what)].append(repr(name))
-    warnings += [
-        Notice(code=code, message=f"{'each of' if names[1:] else 'event'} {listing(names)}{rest}")
-        for (code, rest), names in alike.items()
-    ]
+            alike[notice.code, notice.message].append(repr(name))
+    for (code, message), names in alike.items():
+        subject = "Each of the events" if len(names) > 1 else "Event"
+        notice = Notice(code=code, message=message)
+        warnings.append(notice.passed_on(f"{subject} {join_names(names)}"))
     return im, branches
 
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fragilis._util.text import join_names
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.fault_trees.event_trees import sequences_of
 from fragilis.fault_trees.failure_models import Mission
 from fragilis.fault_trees.trees import FaultTree, Gate, Gates
-from fragilis.schema import listing, unknown
+from fragilis.validation import unknown_name
 
 
 class Path(NamedTuple):
@@ -45,7 +46,7 @@ def outcomes_of(spec: SystemSpec, tree: FaultTree, gates: Gates, mission: Missio
         failed, succeeded = sequence.failed, sequence.succeeded
         for name in {*failed, *succeeded} - known:
             raise InputError(
-                f"sequence {sequence.name!r}: {unknown('gate', name, tree.named_gates())}"
+                f"sequence {sequence.name!r}: {unknown_name('gate', name, tree.named_gates())}"
             )
         if not failed + succeeded or set(failed) & set(succeeded):
             raise InputError(
@@ -61,10 +62,10 @@ def outcomes_of(spec: SystemSpec, tree: FaultTree, gates: Gates, mission: Missio
 def _top(spec: SystemSpec, what: str, likely: list[str], possible: list[str]) -> str:
     if spec.top is None and len(likely) != 1:
         raise InputError(
-            f"there are several tops; give `top` as one of {listing(map(repr, likely))}"
+            f"there are several tops; give `top` as one of {join_names(map(repr, likely))}"
         )
     if (top := spec.top or likely[0]) not in possible:
-        raise InputError(unknown(what, top, possible))
+        raise unknown_name(what, top, possible)
     return top
 
 
@@ -80,7 +81,7 @@ def _event_tree(spec: SystemSpec, tree: FaultTree) -> str | None:
         if not tree.event_trees:
             raise InputError("the model has no event tree; leave `event_tree` out")
         if name not in tree.event_trees and name not in tree.initiators:
-            raise InputError(unknown("event tree", name, [*tree.event_trees, *tree.initiators]))
+            raise unknown_name("event tree", name, [*tree.event_trees, *tree.initiators])
         return name if name in tree.event_trees else tree.initiators[name]
     if spec.sequences or not tree.event_trees:
         return None
@@ -92,7 +93,7 @@ def _event_tree(spec: SystemSpec, tree: FaultTree) -> str | None:
     if len(tree.event_trees) > 1:
         raise InputError(
             "the model has several event trees; give `event_tree` as one of "
-            + listing(map(repr, tree.event_trees))
+            + join_names(map(repr, tree.event_trees))
         )
     return next(iter(tree.event_trees))
 
@@ -105,15 +106,13 @@ def _of_event_tree(
     if spec.top and spec.top not in states:
         if spec.end_states or spec.top not in sequences.gates:
             choices = spec.end_states or [*sequences.gates, *tree.named_gates()]
-            raise InputError(
-                unknown("end state" if spec.end_states else "sequence", spec.top, choices)
-            )
+            raise unknown_name("end state" if spec.end_states else "sequence", spec.top, choices)
         states = {spec.top: [spec.top]}
     state_of = dict[str, str]()
     for state, members in states.items():
         for member in members:
             if member not in sequences.gates:
-                raise InputError(f"end_states: {unknown('sequence', member, sequences.gates)}")
+                raise InputError(f"end_states: {unknown_name('sequence', member, sequences.gates)}")
             if member in state_of:
                 raise InputError(f"{member!r} is in end_states twice; a sequence has one end")
             state_of[member] = state

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
-from fragilis.schema import Notice, listing
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def kin_among(curves: dict[str, Fragility]) -> Kin:
     kin = Kin([], [], [])
     for by_state in items.values():
         events = [event for alike in by_state.values() for event in alike]
-        names = listing(map(repr, events))
+        names = join_names(map(repr, events))
         if 1 < len(by_state) < len(events):
             raise InputError(
                 f"{names} have several damage states of one source, some of them more than once, "
@@ -54,7 +55,7 @@ def kin_among(curves: dict[str, Fragility]) -> Kin:
             e for e, curve in curves.items() if curve.origin and curve.origin.source == source
         ]
         message = (
-            f"the curves of {listing(map(repr, events))} come from the same runs, yet they fail "
+            f"the curves of {join_names(map(repr, events))} come from the same runs, yet they fail "
             "independently. A record that is hard on one is often hard on the others, so that "
             "failing together is likelier; put them in one of `groups`, with their correlation"
         )

@@ -13,17 +13,18 @@ from fragilis.analyses.risk.system.result import IntervalEvent
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
 from fragilis.curves.curve import Curve
-from fragilis.curves.curve_set import Family
+from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import LimitError
 from fragilis.fault_trees import diagram
 from fragilis.fault_trees.diagram import Diagram
 from fragilis.fault_trees.importance import Basis
+from fragilis.notices import Notice, curve_notice
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.frequency import Branches, convolve, outside
 from fragilis.risk.intervals import by_interval, middles
 from fragilis.risk.plant import NODES, Plant, curve_of, levels_of, probits
 from fragilis.runtime import Runtime
-from fragilis.schema import Estimate, Notice, Quantity
+from fragilis.schema import Estimate, Quantity
 
 _MOST_VISITS = 5e11
 _MOST_VALUES = 3e7
@@ -38,7 +39,7 @@ class Solution:
     """The same, by level."""
     basis: Basis
     fields: dict[str, Any] = field(default_factory=dict)
-    family: Family | None = None
+    family: CurveSet | None = None
 
 
 class Builder:
@@ -94,7 +95,7 @@ def with_curves(
     low = max((span[0] for span in spans), default=core[0])
     high = max(min((span[1] for span in spans), default=core[1]), low)
     warnings = described.warnings + _curve_doubts(list(described.outcomes.ends), curves, means)
-    family = Family(
+    family = CurveSet(
         im,
         None,
         (low, high),
@@ -165,11 +166,11 @@ def _curve_doubts(names: list[str], curves: list[Curve], means: Floats) -> list[
     for name, curve, mean in zip(names, curves, means, strict=False):
         if curve.capacity is None or None in curve.read_off.values():
             message = (
-                f"curve {name!r}: it goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g}, "
+                f"it goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g}, "
                 f"and is at most {mean.max():.3g}; figures for probabilities that it does not "
                 "pass are null"
             )
-            doubts.append(Notice(code="no_capacity", message=message))
+            doubts.append(curve_notice(name, code="no_capacity", message=message))
     return doubts
 
 

@@ -5,16 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from fragilis._util.json_coercion import Request
+from fragilis._util.text import join_names
 from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.curves.curve import MOST_MEMBERS
 from fragilis.curves.curve_set import Levels
 from fragilis.fault_trees.trees import InlineTree, Probability
-from fragilis.schema import Count, Model, Number, Positive, Text, either, listing
+from fragilis.schema import Count, Model, Number, Positive, Text, validate_as_given_form
 
 MOST_WHAT_IFS = 200
 Event = Annotated[
-    StrictBool | Probability | CurveReference, either(CurveReference, StrictBool, Probability)
+    StrictBool | Probability | CurveReference,
+    validate_as_given_form(CurveReference, StrictBool, Probability),
 ]
 
 
@@ -80,14 +82,14 @@ class WhatIf(Request):
     def title(self) -> str:
         changes = [f"{name} × {factor:g}" for name, factor in self.stronger.items()]
         changes += [f"{name} out of service" for name in self.out_of_service]
-        return self.name or listing([*changes, *(f"{name} replaced" for name in self.curves)])
+        return self.name or join_names([*changes, *(f"{name} replaced" for name in self.curves)])
 
 
 class SystemSpec(risk_inputs.FrequencySpec):
     """The probability of a fault tree's top event; with curves, a plant's curve and its risk."""
 
     kind: Literal["system"]
-    tree: Annotated[Text | InlineTree, either(InlineTree, Text), DatasetField]
+    tree: Annotated[Text | InlineTree, validate_as_given_form(InlineTree, Text), DatasetField]
     events: dict[Text, Event] = Field(default_factory=dict)
     """A curve, a probability, or true or false, in place of what the tree has. An event goes by
     its name or its label."""

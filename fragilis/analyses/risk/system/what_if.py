@@ -13,7 +13,7 @@ from fragilis.analyses.risk.system.result import WhatIfValues
 from fragilis.analyses.risk.system.solution import Builder
 from fragilis.analyses.risk.system.spec import SystemSpec, WhatIf
 from fragilis.curves import grids
-from fragilis.errors import InputError
+from fragilis.errors import InputError, error_in
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.plant import curve_of
 from fragilis.runtime import Runtime
@@ -25,7 +25,7 @@ def supposed(
     try:
         return _supposed(case, spec, assignments, base, datasets)
     except InputError as error:
-        raise type(error)(f"what_if {case.title!r}: {error}") from error
+        raise error_in(f"What_if {case.title!r}", error) from error
 
 
 def _supposed(
