@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 import fragilis
 from benchmarks.common import alone, race, show
 from fragilis.measures.units import GRAVITY
-from fragilis.motions.spectra import spectrum
-from fragilis.motions.stochastic import NORMALS, Scenario
+from fragilis.motions.spectra import response_spectrum
+from fragilis.motions.stochastic import NORMALS_PER_MOTION, Scenario
 from fragilis.structures.structures import IsolatedBuilding
 
 SCENARIO = Scenario(magnitude=7, distance=10, scatter=False, dt=0.005)
@@ -24,7 +24,7 @@ def spectra(motion):
     periods = np.geomspace(0.01, 10, 100)
     seconds, spectra = race(
         15,
-        ours=lambda: spectrum(motion[None], SCENARIO.dt, periods, 0.05),
+        ours=lambda: response_spectrum(motion[None], SCENARIO.dt, periods, 0.05),
         peer=lambda: pyrotd.calc_spec_accels(SCENARIO.dt, motion, 1 / periods, 0.05).spec_accel,
     )
     return row(
@@ -128,7 +128,7 @@ def many_histories():
 
 
 if __name__ == "__main__":
-    drawn = SCENARIO.accelerations(np.random.default_rng(0).normal(size=(NORMALS, 512)))
+    drawn = SCENARIO.accelerations(np.random.default_rng(0).normal(size=(NORMALS_PER_MOTION, 512)))
     with threadpool_limits(1):
         show("One thread", [spectra(drawn[0]), histories(drawn)])
     show(

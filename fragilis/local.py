@@ -26,12 +26,12 @@ from fragilis.schema import Model
 from fragilis.sources import Content, Paths
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.formats.json_and_frames import as_frame
-from fragilis.tables.layouts.assembly import laid_out
+from fragilis.tables.layouts.assembly import apply_layout
 from fragilis.tables.layouts.parts import Part
 from fragilis.tables.options import TableLimits, TableOptions
-from fragilis.tables.reader import Source, read
+from fragilis.tables.reader import Source, read_table_file
 from fragilis.tables.table import Table
-from fragilis.tables.writer import Columns, columns_of, to_csv
+from fragilis.tables.writer import Columns, cells_by_header, to_csv
 from fragilis.validation import input_error, unknown_name
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Run(Exportable, Generic[ResultT]):
     ) -> Prediction:
         """The surrogate's demand for other records."""
         surrogate = self._finished.datasets.surrogate(self._finished.id)
-        return surrogate.predict(read(as_frame(columns)), above)
+        return surrogate.predict(read_table_file(as_frame(columns)), above)
 
     def chart(self, name: str | None = None) -> Chart:
         """The main chart, or the one named."""
@@ -110,7 +110,7 @@ class _Given(InMemory):
         if sources.is_content(given):
             return given
         options = dict(given) if isinstance(given, Mapping) else {"file": given}
-        source = sources.readable(options.pop("file"), path)
+        source = sources.check_readable(options.pop("file"), path)
         if isinstance(source, str | os.PathLike):
             self.names[path] = Path(source).name
             if source in examples.NAMES and not options and not Path(source).exists():
@@ -133,8 +133,10 @@ def read_table(source: Source | Paths, **options: Any) -> Table:
     """
     checked = _checked(TableOptions, options)
     if isinstance(source, pd.DataFrame):
-        return laid_out([Part("demand", read(source, checked))], checked, TableLimits())
-    files = [("", source)] if isinstance(source, bytes) else sources.files_at(source)
+        return apply_layout(
+            [Part("demand", read_table_file(source, checked))], checked, TableLimits()
+        )
+    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source)
     return sources.read_table(files, checked, TableLimits())
 
 
@@ -143,12 +145,16 @@ def read_dataset(source: Source | Paths, **options: Any) -> Content:
 
     The options are those of an upload, such as `type`, `unit`, `dt`, `im` and `site`.
     """
-    if isinstance(source, pd.DataFrame) and not options and not is_hazard(table := read(source)):
+    if (
+        isinstance(source, pd.DataFrame)
+        and not options
+        and not is_hazard(table := read_table_file(source))
+    ):
         return table
     if isinstance(source, pd.DataFrame):
-        source = to_csv(columns_of(read(source)))
+        source = to_csv(cells_by_header(read_table_file(source)))
     checked = _checked(sources.SourceOptions, options)
-    files = [("", source)] if isinstance(source, bytes) else sources.files_at(source)
+    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source)
     return sources.read_dataset(files, checked)
 
 

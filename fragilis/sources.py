@@ -29,7 +29,7 @@ from fragilis.risk.hazard import Hazard
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.layouts.assembly import assemble, name_of, with_evident_layout
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
-from fragilis.tables.reader import contents, read, uncompressed
+from fragilis.tables.reader import contents, read_table_file, uncompressed
 from fragilis.tables.table import Table
 from fragilis.validation import input_error
 
@@ -65,7 +65,7 @@ class SourceOptions(hazards.HazardOptions, RecordOptions, TableOptions):
     """Needed only where neither the file nor the other options show it."""
 
 
-def type_of(content: Content) -> DatasetType:
+def dataset_type_name(content: Content) -> DatasetType:
     return next(name for name, stored_class in TYPES.items() if isinstance(content, stored_class))
 
 
@@ -85,7 +85,7 @@ def read_dataset(
     limits.check_bytes(sum(len(data) for _, data in files))
     given = [name for name in SourceOptions.model_fields if getattr(options, name) is not None]
     content = _read(files, options, limits)
-    dataset_type = type_of(content)
+    dataset_type = dataset_type_name(content)
     if options.type not in (None, dataset_type):
         raise InputError(
             f"the file is of the type {dataset_type}, not {options.type}; check which it is"
@@ -194,11 +194,13 @@ def _tabular(files: list[File], options: SourceOptions, limits: TableLimits) -> 
     data = files[0][1]
     if not wanted and options.unit and not _is_hazard(data, options, limits):
         return read_records(files, options, limits)
-    table = read(data, options, limits, name_of(files[0][0]))
+    table = read_table_file(data, options, limits, name_of(files[0][0]))
     if wanted in (None, "hazard"):
         line = hazards.missed_header(table) if options.header_row is None else None
         headed = (
-            read(data, options.model_copy(update={"header_row": line}), limits) if line else table
+            read_table_file(data, options.model_copy(update={"header_row": line}), limits)
+            if line
+            else table
         )
         if wanted or hazards.is_hazard(headed):
             candidates = hazards.from_table(headed, _top(data))
@@ -228,7 +230,7 @@ def _records_or_tables(files: list[File], options: SourceOptions, limits: TableL
 def _shakes(data: bytes, options: SourceOptions, limits: TableLimits) -> bool | None:
     """Whether a file's columns, but for its times, swing about zero. None if it is no table."""
     try:
-        columns = [c.values for c in read(data, options, limits).columns if c.numeric]
+        columns = [c.values for c in read_table_file(data, options, limits).columns if c.numeric]
     except InputError:
         return None
     signed = [bool(np.any(values < 0) and np.any(values > 0)) for values in columns]
@@ -239,12 +241,12 @@ def _shakes(data: bytes, options: SourceOptions, limits: TableLimits) -> bool | 
 def _is_hazard(data: bytes, options: SourceOptions, limits: TableLimits) -> bool:
     """`unit` is an option of hazards and of records, whose text may be no table at all."""
     try:
-        return len(data) < _TOP and hazards.is_hazard(read(data, options, limits))
+        return len(data) < _TOP and hazards.is_hazard(read_table_file(data, options, limits))
     except InputError:
         return False
 
 
-def readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
+def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
     """What a spec has in place of a dataset's id."""
     if isinstance(given, str | os.PathLike | pd.DataFrame | bytes):
         return given
@@ -253,7 +255,7 @@ def readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
     raise InputError(f"{field} must be a path, a DataFrame, a dataset, or a job that made one")
 
 
-def files_at(paths: Paths) -> list[File]:
+def load_files(paths: Paths) -> list[File]:
     """A folder stands for the files in it."""
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     files = [

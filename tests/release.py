@@ -6,7 +6,7 @@ import json
 from sqlalchemy import MetaData, Table, insert
 
 from fragilis import stored
-from fragilis.tables.summary import summarise
+from fragilis.tables.summary import summarise_column
 from fragilis_app.store.database import Database
 from fragilis_app.store.models import new_id, now
 
@@ -15,7 +15,7 @@ def released_store(url, table, upload):
     """With that table as its one dataset, whose id it returns."""
     db, dataset_id = Database(url), new_id()
     db.migrate("0002")
-    columns = [summarise(column).model_dump() for column in table.columns]
+    columns = [summarise_column(column).model_dump() for column in table.columns]
     dataset = {
         "id": dataset_id,
         "project": "default",

@@ -7,7 +7,7 @@ import pytest
 import fragilis
 from fragilis import InputError
 from fragilis.analyses import registry
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 from tests.populations import codes, fit, linear
 
 EXAMPLES = [spec for kind in registry.ANALYSES.values() for spec in kind.examples.values()]
@@ -67,7 +67,7 @@ def test_nulls_in_a_json_demand_may_be_lost_collapses():
     columns = [
         {"name": name, "value": json.loads(runs[name].to_json(orient="values"))} for name in runs
     ]
-    table = read(json.dumps({"columns": columns}).encode())
+    table = read_table_file(json.dumps({"columns": columns}).encode())
     assert "nulls_may_be_collapses" in codes(fit(table, demand="drift").result)
     assert "nulls_may_be_collapses" not in codes(fit(runs).result)
 

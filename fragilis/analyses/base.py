@@ -18,9 +18,9 @@ from fragilis.notices import Notice, restore_subjects
 from fragilis.runtime import Runtime
 from fragilis.schema import Count, Model, Number, Text
 from fragilis.surrogates.surrogate import Surrogate
-from fragilis.tables.display import Figure, Listing, Wording, listed
+from fragilis.tables.display import Figure, Listing, Wording, format_table
 from fragilis.tables.table import Table
-from fragilis.tables.writer import Columns, header_of
+from fragilis.tables.writer import Columns, format_header
 
 if TYPE_CHECKING:
     from fragilis.motions.records import Records
@@ -113,7 +113,7 @@ def records(items: Sequence[Model], **units: str | None) -> Columns:
     ]
     frame = pd.json_normalize(rows, sep="_")
     return {
-        header_of(name.removesuffix("_value"), units.get(name)): [
+        format_header(name.removesuffix("_value"), units.get(name)): [
             None if pd.isna(c) else c if isinstance(c, str) else float(c) for c in frame[name]
         ]
         for name in map(str, frame)
@@ -150,7 +150,7 @@ class Result(Model):
     def listings(self, most_rows: int) -> list[Listing]:
         """The tables as people read them."""
         return [
-            listed(self.wording.title(name), columns, most_rows, self.wording)
+            format_table(self.wording.title(name), columns, most_rows, self.wording)
             for name, columns in self.tables().items()
             if name not in ("warnings", *self.unlisted) and any(columns.values())
         ]

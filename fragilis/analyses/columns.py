@@ -25,7 +25,8 @@ def intensities(table: Table, name: str, *, among: Bools | bool = True) -> Float
     if bad.size:
         raise InputError(
             f"column {name!r} must be positive and finite, since it is taken in logarithms, but "
-            f"is {values[bad[0]]:g} in {table.where(bad)}; correct those cells or blank them"
+            f"is {values[bad[0]]:g} in {table.describe_rows(bad)}; correct those cells or blank "
+            "them"
         )
     return values
 
@@ -35,7 +36,8 @@ def finite(table: Table, name: str) -> Floats:
     values = table.numbers(name)
     if (bad := np.flatnonzero(np.abs(values) > _EXTREME)).size:
         raise InputError(
-            f"column {name!r} is {values[bad[0]]:g} in {table.where(bad)}, and must be finite "
+            f"column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}, and must be "
+            "finite "
             "here; correct those cells or blank them"
         )
     return values
@@ -52,19 +54,21 @@ def demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
     values = table.numbers(name)
     if (code := negative_code(np.where(among, values, np.nan))) is not None:
         raise InputError(
-            f"column {name!r} is {code:g} in {table.where(np.flatnonzero(values == code))}, which "
+            f"column {name!r} is {code:g} in "
+            f"{table.describe_rows(np.flatnonzero(values == code))}, which "
             "looks like a code and not a signed peak; if those runs collapsed, write inf there, "
             f'or give "derive": {{"collapsed": "min(`{name}`, 0) / {code:g}"}} and "collapse": '
             '"collapsed"; if they are missing, blank them'
         )
     if (bad := np.flatnonzero((values < 0) & among)).size:
         raise InputError(
-            f"column {name!r} is negative in {table.where(bad)}; give the absolute value of each "
+            f"column {name!r} is negative in {table.describe_rows(bad)}; give the absolute value "
+            "of each "
             f'run\'s peak demand, as with "derive": {{"{name}": "abs(`{name}`)"}}'
         )
     if (bad := np.flatnonzero(np.isfinite(values) & (values > _EXTREME) & among)).size:
         raise InputError(
-            f"column {name!r} is {values[bad[0]]:g} in {table.where(bad)}; if those runs "
+            f"column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}; if those runs "
             "diverged, write 'inf' to count them as collapses"
         )
     return np.where(values < 1 / _EXTREME, 0.0, values)
@@ -80,7 +84,8 @@ def counts(table: Table, name: str) -> Floats:
         )
     if (bad := np.flatnonzero((values != values.clip(0, 1e12).round()) & ~np.isnan(values))).size:
         raise InputError(
-            f"column {name!r} must count runs, but is {values[bad[0]]:g} in {table.where(bad)}; "
+            f"column {name!r} must count runs, but is {values[bad[0]]:g} in "
+            f"{table.describe_rows(bad)}; "
             "give whole numbers, not fractions"
         )
     return values
@@ -120,7 +125,8 @@ def complete(
         names = join_names(repr(name) for name, blank in blanks.items() if blank.any())
         message = (
             f"left out {pluralize(int(missing.sum()), 'row')} with a blank in {names}: "
-            f"{table.where(np.flatnonzero(missing))}; if they are {noun} that collapsed, leaving "
+            f"{table.describe_rows(np.flatnonzero(missing))}; if they are {noun} that collapsed, "
+            "leaving "
             "them out understates the probability of failure"
         )
         warnings.append(Notice(code="rows_dropped", message=message))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 from fragilis.analyses.references import Resource
 from fragilis.errors import FragilisError, InputError
 from fragilis.notices import Notice
-from fragilis.sources import DatasetType, type_of
+from fragilis.sources import DatasetType, dataset_type_name
 
 if TYPE_CHECKING:
     from fragilis.curves.curve_set import CurveSet
@@ -65,9 +65,10 @@ class Datasets(ABC):
 
     def _of_type(self, reference: str, wanted: DatasetType) -> Content:
         content = self.dataset(reference)
-        if type_of(content) != wanted:
+        if dataset_type_name(content) != wanted:
             raise InputError(
-                f"that dataset is of the type {type_of(content)}, where {wanted} is needed; "
+                f"that dataset is of the type {dataset_type_name(content)}, where {wanted} is "
+                "needed; "
                 f"{_HOW_TO_GET[wanted]}"
             )
         return content

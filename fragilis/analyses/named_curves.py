@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
-from fragilis.measures.matching import level_factor, stated
+from fragilis.measures.matching import complete_im, level_factor
 from fragilis.notices import Notice
 from fragilis.risk.fragility import (
     COMPOSITE_SCORE,
@@ -29,7 +29,7 @@ def fragility(reference: CurveReference, datasets: Datasets) -> Fragility:
         curve = replace(curve, origin=curve.origin or Origin(reference.component, "", ""))
     else:
         curve = lognormal(reference)
-    return replace(curve, im=stated(curve.im, reference.im, reference.unit))
+    return replace(curve, im=complete_im(curve.im, reference.im, reference.unit))
 
 
 def lognormal(given: CurveReference) -> Fragility:

@@ -18,7 +18,7 @@ from fragilis.measures.units import split_header
 from fragilis.notices import Notice
 from fragilis.reliability import expressions
 from fragilis.schema import Model, Number, Text, check_storable
-from fragilis.tables.parsing.numbers import as_text, parse
+from fragilis.tables.parsing.numbers import format_number, parse_number
 from fragilis.tables.table import Column, Table
 
 _ROUNDING = 1e-9  # 0.30000000000000004 is the stripe 0.3
@@ -84,15 +84,19 @@ class Shaping(Model):
 def _worded(wanted: Condition) -> str:
     if isinstance(wanted, Range):
         ends = (("at least", wanted.min), ("at most", wanted.max))
-        return " and ".join(f"{words} {as_text(end)}" for words, end in ends if end is not None)
+        return " and ".join(
+            f"{words} {format_number(end)}" for words, end in ends if end is not None
+        )
     values = wanted if isinstance(wanted, list) else [wanted]
-    return " or ".join(as_text(v) if isinstance(v, float) else str(v) for v in values)
+    return " or ".join(format_number(v) if isinstance(v, float) else str(v) for v in values)
 
 
 def shaped(table: Table, derive: Derive | None, where: Where | None) -> Table:
     """Rows are filtered before columns are derived, so that a row left out cannot spoil one."""
-    derived_names = Table.of(list(derive or ()), [])
-    late = {name: wanted for name, wanted in (where or {}).items() if derived_names.matches(name)}
+    derived_names = Table.from_rows(list(derive or ()), [])
+    late = {
+        name: wanted for name, wanted in (where or {}).items() if derived_names.find_columns(name)
+    }
     for name, wanted in (where or {}).items():
         table = table if name in late else _filtered(table, name, wanted)
     for header, text in (derive or {}).items():
@@ -109,7 +113,7 @@ def derived_alike(library: Table, runs: Table, derive: Derive) -> Table:
     """A table of other records, with those of the runs' derived columns that it has inputs for."""
     for header, text in derive.items():
         name = split_header(header)[0]
-        if runs.matches(name) or not library.matches(name):
+        if runs.find_columns(name) or not library.find_columns(name):
             with contextlib.suppress(InputError):  # such as a demand, which no library has
                 library = _with_column(library, header, text)
     return library
@@ -117,7 +121,7 @@ def derived_alike(library: Table, runs: Table, derive: Derive) -> Table:
 
 def _with_column(table: Table, header: str, text: str) -> Table:
     def columns_named(name: str) -> list[str]:
-        if table.matches(name) or not re.search(r"[*?]", name):
+        if table.find_columns(name) or not re.search(r"[*?]", name):
             return [table.column(name).name]
         pattern = name.casefold().replace("[", "[[]")
         names = [c.name for c in table.columns if fnmatchcase(c.name.casefold(), pattern)]
@@ -126,20 +130,20 @@ def _with_column(table: Table, header: str, text: str) -> Table:
             raise InputError(f"no column matches {name!r}; the columns are {every}")
         return names
 
-    tree = expressions.parse_over(text, columns_named, lambda name: bool(table.matches(name)))
+    tree = expressions.parse_over(text, columns_named, lambda name: bool(table.find_columns(name)))
     if expressions.size(tree) * len(table) > _MOST_WORK:
         raise LimitError("the expression is too long for this many rows; shorten it")
     inputs = {name: _numbers(table, name) for name in expressions.names(tree)}
     with np.errstate(all="ignore"):
         values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float) + 0.0  # no −0
     name, unit = split_header(header)
-    stated, definition = Definition.beside(unit)
+    stated, definition = Definition.split_from_unit(unit)
     inherited = expressions.unit(tree, {name: table.column(name).unit for name in inputs})
     if stated and inherited and stated != inherited:
         raise InputError(f"the expression is in {inherited}, not {stated}; multiply to convert it")
     # An IM that is scaled or converted keeps its damping and component.
-    unusual = [table.column(n).definition for n in inputs if table.column(n).definition.unusual]
-    definition = unusual[0] if len(unusual) == 1 and not definition.words else definition
+    unusual = [table.column(n).definition for n in inputs if table.column(n).definition.is_unusual]
+    definition = unusual[0] if len(unusual) == 1 and not definition.qualifiers else definition
     column = Column(name, stated or inherited, header, values, definition=definition)
 
     warnings, ordinary = list(table.warnings), np.ones(len(table), dtype=bool)
@@ -149,7 +153,8 @@ def _with_column(table: Table, header: str, text: str) -> Table:
         if (rows := np.flatnonzero(odd & ordinary)).size:
             message = (
                 f"the derived column {name!r} {what} in {pluralize(rows.size, 'row')} of "
-                f"{len(table):,}: {table.where(rows)}; look there for a division by 0, or the "
+                f"{len(table):,}: {table.describe_rows(rows)}; look there for a division by 0, or "
+                "the "
                 "logarithm or root of a negative number"
             )
             warnings.append(Notice(code="derived_undefined", message=message))
@@ -189,7 +194,7 @@ def _filtered(table: Table, name: str, wanted: Condition) -> Table:
     if (blank := np.flatnonzero(column.blank)).size:
         message = (
             f"where: left out {pluralize(blank.size, 'row')} of {len(table):,} with a blank in "
-            f"{column.name!r}: {table.where(blank)}"
+            f"{column.name!r}: {table.describe_rows(blank)}"
         )
         warnings.append(Notice(code="rows_dropped", message=message))
     return replace(table.take(np.flatnonzero(keep)), warnings=warnings)
@@ -219,9 +224,9 @@ def _hits(table: Table, column: Column, wanted: Value | list[Value]) -> dict[str
         if isinstance(value, bool):
             hits[str(value).lower()] = (table.flags(column.name) == value) & ~column.blank
             continue
-        label = value if isinstance(value, str) else as_text(value)
+        label = value if isinstance(value, str) else format_number(value)
         rows = texts == label
-        number = None if value in spelt else parse(label, ".")
+        number = None if value in spelt else parse_number(label, ".")
         if number is not None:  # whole numbers are names, and must be equal
             rounding = 0.0 if number.is_integer() and abs(number) > 1e6 else _ROUNDING
             rows |= np.isclose(column.values, number, rtol=rounding, atol=0)

@@ -18,8 +18,8 @@ from fragilis.analyses.risk.published.earthquake import Failures
 from fragilis.client.connection import Connection, ServerError, parsed, segment, stated
 from fragilis.client.work import Dataset, Job
 from fragilis.errors import InputError
-from fragilis.tables.reader import read
-from fragilis.tables.writer import columns_of, to_csv
+from fragilis.tables.reader import read_table_file
+from fragilis.tables.writer import cells_by_header, to_csv
 
 _PAGE = 1000
 _POLL = 60  # seconds
@@ -53,11 +53,11 @@ class Client:
     def upload(self, source: sources.Paths | pd.DataFrame | bytes, **options: Any) -> "Dataset":
         """A file, several, a folder or a DataFrame. The options are those of the route."""
         if isinstance(source, pd.DataFrame):
-            source = to_csv(columns_of(read(source)))
+            source = to_csv(cells_by_header(read_table_file(source)))
         if isinstance(source, bytes):
             body: dict[str, Any] = {"content": source}
         else:
-            body = {"files": [("file", file) for file in sources.files_at(source)]}
+            body = {"files": [("file", file) for file in sources.load_files(source)]}
         reply = self._send("POST", "/v1/datasets", repeatable=False, params=_query(options), **body)
         return Dataset(self, reply.json())
 
@@ -208,7 +208,7 @@ class Client:
             raise InputError(f"{path} must be a job on this server, its id, or its spec")
         options = dict(given) if isinstance(given, Mapping) else {"file": given}
         options = with_its_type(kind, path, options)
-        return self.upload(sources.readable(options.pop("file"), path), **options).id
+        return self.upload(sources.check_readable(options.pop("file"), path), **options).id
 
 
 def _query(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -25,8 +25,8 @@ from fragilis.reports.saving import Exportable
 from fragilis.schema import LENIENT
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.formats.json_and_frames import as_frame
-from fragilis.tables.reader import read
-from fragilis.tables.writer import Columns, columns_of, frame_of, header_of
+from fragilis.tables.reader import read_table_file
+from fragilis.tables.writer import Columns, cells_by_header, format_header, to_dataframe
 
 if TYPE_CHECKING:
     from fragilis.client.server import Client
@@ -52,12 +52,12 @@ class Dataset:
 
     def to_frame(self) -> pd.DataFrame:
         """The columns' units are in `attrs["units"]`."""
-        return frame_of(self._columns())
+        return to_dataframe(self._columns())
 
     def _columns(self) -> Columns:
         cells = self._client._send("GET", f"/v1/datasets/{self.id}/data").json()["columns"]
         return {
-            header_of(
+            format_header(
                 column["name"],
                 column["unit"],
                 Definition(column.get("damping"), column.get("component")),
@@ -155,7 +155,7 @@ class Job(Exportable):
         self, columns: pd.DataFrame | Mapping[str, Any], *, above: float | None = None
     ) -> Prediction:
         """The surrogate's demand for other records."""
-        body = {"columns": columns_of(read(as_frame(columns))), "above": above}
+        body = {"columns": cells_by_header(read_table_file(as_frame(columns))), "above": above}
         return parsed(Prediction, self._send("POST", "/predict", body=body))
 
     def chart(self, name: str | None = None) -> Chart:

@@ -13,7 +13,7 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.curves.curve import CONFIDENCES, Curve, in_order
 from fragilis.notices import GroupValues, Notice, restore_subjects
 from fragilis.schema import Bounds, Estimate, Model, Numeric, Quantity
-from fragilis.tables.parsing.numbers import as_text
+from fragilis.tables.parsing.numbers import format_number
 
 Levels = Annotated[
     list[Annotated[float, Field(ge=0), Numeric]], Field(min_length=1, max_length=10_000)
@@ -21,7 +21,9 @@ Levels = Annotated[
 
 
 def group_label(values: GroupValues) -> str:
-    return ", ".join(f"{k}={v if isinstance(v, str) else as_text(v)}" for k, v in values.items())
+    return ", ".join(
+        f"{k}={v if isinstance(v, str) else format_number(v)}" for k, v in values.items()
+    )
 
 
 def levels_over(low: float, high: float) -> list[float]:

@@ -11,7 +11,7 @@ from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml
 from fragilis.exchange.pelicun import write_pelicun
 from fragilis.exchange.shapes import Form, simplified
-from fragilis.measures.matching import stated
+from fragilis.measures.matching import complete_im
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Fragility, of_family
 from fragilis.schema import Model, Quantity, Text
@@ -68,7 +68,7 @@ def _of_group(family: CurveSet, label: str, name: str, options: CurveOptions) ->
 
 
 def _im(im: Quantity | None, options: CurveOptions) -> Quantity:
-    return stated(im, options.im, options.unit) or Quantity(name="IM")
+    return complete_im(im, options.im, options.unit) or Quantity(name="IM")
 
 
 def _reformed(states: States, options: CurveOptions) -> States:

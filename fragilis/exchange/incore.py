@@ -12,7 +12,7 @@ from fragilis.errors import InputError
 from fragilis.exchange.markup import number
 from fragilis.exchange.shapes import catalogue, in_units, unheld
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.units import unit_of
+from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity, check_storable
@@ -69,7 +69,11 @@ def _states(entry: Any) -> States:
     curves = entry["fragilityCurves"]
     for parameter in parameters + [p for c in curves for p in c.get("curveParameters") or []]:
         unit = _text(parameter.get("unit") or "")
-        if parameter["name"] == variable and unit and unit_of(unit) != unit_of(_text(units[0])):
+        if (
+            parameter["name"] == variable
+            and unit
+            and parse_unit(unit) != parse_unit(_text(units[0]))
+        ):
             raise InputError(f"{demand!r} has two units, {unit} and {_text(units[0])}; keep one")
     for result in (entry.get("resultType"), *(c["returnType"].get("type") for c in curves)):
         if result and not re.search(r"limit|damage|prob|fail", str(result), re.IGNORECASE):
@@ -91,9 +95,9 @@ def _states(entry: Any) -> States:
     measure = (
         "Permanent Ground Deformation"
         if demand.lower() == "pgd"
-        else IntensityMeasure.parse(demand).canonical
+        else IntensityMeasure.parse(demand).canonical_name
     )
-    im = Quantity(name=measure or demand, unit=unit_of(_text(units[0])))
+    im = Quantity(name=measure or demand, unit=parse_unit(_text(units[0])))
     return States(_id(entry), im, names, shapes, None, extras)
 
 
@@ -156,11 +160,11 @@ def write_incore(sets: list[States]) -> bytes:
     (states,) = sets
     if len(states.shapes) > 4:
         raise InputError("IN-CORE holds at most four limit states; choose one with `curve`")
-    im = IntensityMeasure.of(states.im)
+    im = IntensityMeasure.from_quantity(states.im)
     measure, period = im.kind, im.period
     if "demandType" in states.extras:
         demand, unit = states.extras["demandType"], states.extras["demandUnit"]
-    elif measure in _UNITS and im.canonical:
+    elif measure in _UNITS and im.canonical_name:
         demand = measure if period is None else f"{period} sec {measure.capitalize()}"
         states, unit = (
             in_units(states, Quantity(name=demand, unit=_UNITS[measure][0])),

@@ -12,8 +12,8 @@ from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.shapes import catalogue, distinct, in_units, points
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.matching import in_customary_unit
-from fragilis.measures.units import unit_of
+from fragilis.measures.matching import im_with_customary_unit
+from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity
@@ -48,9 +48,9 @@ def _states(function: Element, name: str, names: list[str], extras: dict[str, st
     rows = function.findall("poes" if form == "discrete" else "params")
     if not rows or [row.get("ls") for row in rows] != names:
         raise InputError("it needs one curve for each of the limitStates, in their order")
-    im = in_customary_unit(markup.attribute(imls, "imt"))
+    im = im_with_customary_unit(markup.attribute(imls, "imt"))
     if unit := imls.get("imlUnit"):  # left over from NRML 0.4
-        im = Quantity(name=im.name, unit=unit_of(unit[:100]))
+        im = Quantity(name=im.name, unit=parse_unit(unit[:100]))
     no_damage = markup.number(imls.get("noDamageLimit", 0), "noDamageLimit")
     if form == "discrete":
         levels = markup.numbers(imls.text, "the imls")
@@ -96,8 +96,8 @@ def write_nrml(sets: list[States]) -> bytes:
     SubElement(model, "limitStates").text = " ".join(names)
     ids = ["".join(c if c.isprintable() and c not in "#\"'" else "_" for c in s.id) for s in sets]
     for name, states in zip(ids, sets, strict=True):
-        im = in_customary_unit(states.im.name)
-        if im.unit is None or IntensityMeasure.parse(im.name).canonical is None:
+        im = im_with_customary_unit(states.im.name)
+        if im.unit is None or IntensityMeasure.parse(im.name).canonical_name is None:
             raise InputError(
                 f"OpenQuake knows no IM {states.im.name!r}; if it is PGA, PGV, PGD, SA(T), "
                 "AvgSA(T), IA, CAV, RSD595 or RSD575, say which with `im`"

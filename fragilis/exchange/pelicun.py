@@ -9,7 +9,7 @@ from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.shapes import catalogue, distinct, in_units, unheld
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.units import unit_of
+from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity
@@ -27,7 +27,7 @@ _ABOUT = ("Demand-Type", "Demand-Unit", "Demand-Offset", "Demand-Directional")
 
 
 def is_pelicun(table: Table) -> bool:
-    return all(table.matches(name) for name in ("Demand-Type", "LS1-Theta_0"))
+    return all(table.find_columns(name) for name in ("Demand-Type", "LS1-Theta_0"))
 
 
 def read_pelicun(table: Table) -> Catalogue:
@@ -79,7 +79,8 @@ def _states(name: str, row: dict[str, str]) -> States:
     if not shapes or not demand:
         raise InputError("with no limit state or no Demand-Type")
     im = Quantity(
-        name=IntensityMeasure.parse(demand).canonical or demand, unit=unit_of(extras["Demand-Unit"])
+        name=IntensityMeasure.parse(demand).canonical_name or demand,
+        unit=parse_unit(extras["Demand-Unit"]),
     )
     return States(name, im, names, shapes, None, extras)
 
@@ -90,9 +91,9 @@ def _about(states: States) -> tuple[States, dict[str, Cell]]:
             key: float(text) if re.fullmatch(r"-?[0-9]+", text) else text or None
             for key, text in states.extras.items()
         }
-    im = IntensityMeasure.of(states.im)
+    im = IntensityMeasure.from_quantity(states.im)
     measure, period = im.kind, im.period
-    if measure not in _DEMANDS or im.canonical is None:
+    if measure not in _DEMANDS or im.canonical_name is None:
         raise InputError(
             f"pelicun knows no demand {states.im.name!r}; if it is PGA, PGV, SA(T), SV(T) or "
             "SD(T), say which with `im`"

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
-from fragilis.measures.units import conversion
+from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, States
 from fragilis.risk.fragility import Discrete, Fitted, Fragility, Lognormal
@@ -87,7 +87,7 @@ def in_units(states: States, im: Quantity) -> States:
         raise InputError(
             f"the unit of {states.im.name!r} is not known; give `unit`, such as unit=g"
         )
-    factor = conversion(states.im, im)
+    factor = conversion_factor(states.im, im)
     shapes = [Fragility("", None, shape).scaled(factor, im).shape for shape in states.shapes]
     return replace(states, im=im, shapes=[s for s in shapes if not isinstance(s, Fitted)])
 

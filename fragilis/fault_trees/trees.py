@@ -150,8 +150,8 @@ class FaultTree:
             rows += [(tree, "event tree"), *((name, "sequence") for name in ends)]
         if self.labels:
             labelled = [(name, role, self.labels.get(name)) for name, role in rows]
-            return Table.of(["name", "role", "label"], labelled)
-        return Table.of(["name", "role"], rows)
+            return Table.from_rows(["name", "role", "label"], labelled)
+        return Table.from_rows(["name", "role"], rows)
 
 
 def is_named(name: str) -> bool:

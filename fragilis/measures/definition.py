@@ -16,7 +16,7 @@ class Definition:
     component: str | None = None
 
     @classmethod
-    def beside(cls, unit: str | None) -> tuple[str | None, "Definition"]:
+    def split_from_unit(cls, unit: str | None) -> tuple[str | None, "Definition"]:
         """From a header's brackets, such as `g, 2% damping, maximum`: the unit, and the rest."""
         damping, component, rest = None, None, []
         for part in (unit or "").split(", "):
@@ -29,25 +29,27 @@ class Definition:
         return ", ".join(rest) or None, cls(damping, component)
 
     @property
-    def unusual_damping(self) -> bool:
+    def has_unusual_damping(self) -> bool:
         return self.damping is not None and not math.isclose(self.damping, USUAL_DAMPING)
 
     @property
-    def unusual_component(self) -> bool:
+    def has_unusual_component(self) -> bool:
         return self.component not in _AVERAGES
 
     @property
-    def unusual(self) -> bool:
+    def is_unusual(self) -> bool:
         """Hazard is for 5% damping and an average horizontal component, unless it says more."""
-        return self.unusual_damping or self.unusual_component
+        return self.has_unusual_damping or self.has_unusual_component
 
     @property
-    def words(self) -> str:
+    def qualifiers(self) -> str:
         """What is unusual, as `beside` reads it."""
-        damping = [f"{100 * (self.damping or 0):g}% damping"] if self.unusual_damping else []
-        return ", ".join(damping + [self.component or ""] * self.unusual_component)
+        damping = [f"{100 * (self.damping or 0):g}% damping"] if self.has_unusual_damping else []
+        return ", ".join(damping + [self.component or ""] * self.has_unusual_component)
 
     def describe(self) -> str:
-        component = f"the {self.component}" if self.unusual_component else "an average horizontal"
-        damping = f"{100 * (self.damping or 0):g}" if self.unusual_damping else "the usual 5"
+        component = (
+            f"the {self.component}" if self.has_unusual_component else "an average horizontal"
+        )
+        damping = f"{100 * (self.damping or 0):g}" if self.has_unusual_damping else "the usual 5"
         return f"{damping}% damping and {component} component"

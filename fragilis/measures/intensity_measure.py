@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from fragilis._util.text import normalize_name
 from fragilis.measures.definition import Definition
-from fragilis.measures.units import split_header, without_unit
+from fragilis.measures.units import split_header, strip_unit_suffix
 from fragilis.schema import Quantity
 
 # Each kind's spellings, in lower case and without punctuation.
@@ -88,7 +88,7 @@ class IntensityMeasure:
         return replace(measure, unit=unit) if unit else measure
 
     @classmethod
-    def of(cls, quantity: Quantity) -> "IntensityMeasure":
+    def from_quantity(cls, quantity: Quantity) -> "IntensityMeasure":
         return cls.parse(quantity.name, quantity.unit)
 
     @property
@@ -103,12 +103,12 @@ class IntensityMeasure:
     @property
     def is_standard(self) -> bool:
         """Whether hazard models and fragility formats have a name for it, given its period."""
-        qualified = self.unclear or self.definition.unusual
+        qualified = self.unclear or self.definition.is_unusual
         usual_span = self.span is None or (self.kind == "RSD" and self.span in ((5, 75), (5, 95)))
         return self.kind in _STANDARD and usual_span and not qualified
 
     @property
-    def canonical(self) -> str | None:
+    def canonical_name(self) -> str | None:
         """As OpenQuake spells it; None if the name does not say which IM it is."""
         if not self.is_standard:
             return None
@@ -121,13 +121,15 @@ class IntensityMeasure:
     @property
     def key(self) -> str:
         """Equal for two spellings of one IM."""
-        plain = replace(self, damping=None, component=None).canonical
-        return f"{plain} {self.definition.words}".strip() if plain else normalize_name(self.name)
+        plain = replace(self, damping=None, component=None).canonical_name
+        return (
+            f"{plain} {self.definition.qualifiers}".strip() if plain else normalize_name(self.name)
+        )
 
     @property
     def is_placeholder(self) -> bool:
         """Whether the name, such as `IM` or `level`, could stand for any IM."""
-        return bool(_PLACEHOLDER.fullmatch(normalize_name(without_unit(self.name))))
+        return bool(_PLACEHOLDER.fullmatch(normalize_name(strip_unit_suffix(self.name))))
 
     @property
     def customary_unit(self) -> str | None:
@@ -147,12 +149,12 @@ def is_intensity_measure(header: str) -> bool:
     return measure.kind not in (None, "MMI")
 
 
-def full_name(name: str, definition: Definition) -> str:
+def qualified_name(name: str, definition: Definition) -> str:
     """The name with what is unusual in the definition: `SA(0.3)` becomes `SA(0.3, 2%)_max`."""
-    if definition.unusual_damping and IntensityMeasure.parse(name).damping is None:
+    if definition.has_unusual_damping and IntensityMeasure.parse(name).damping is None:
         percent = f"{100 * (definition.damping or 0):g}%"
         name = f"{name[:-1]}, {percent})" if name.endswith(")") else f"{name} ({percent})"
-    if definition.unusual_component and not IntensityMeasure.parse(name).component:
+    if definition.has_unusual_component and not IntensityMeasure.parse(name).component:
         name += "_max" if definition.component == "maximum" else f"_{definition.component}"
     return name
 
@@ -160,7 +162,7 @@ def full_name(name: str, definition: Definition) -> str:
 @lru_cache(4096)
 def _parsed(header: str) -> IntensityMeasure:
     name, unit = split_header(header)
-    text = normalize_name(without_unit(name))
+    text = normalize_name(strip_unit_suffix(name))
     letters, measure = re.sub(r"\W", "", text), IntensityMeasure(name, unit)
     if match := _YIELDING.fullmatch(text):
         period, strength = (float(number.replace("p", ".")) for number in match.group(2, 3))

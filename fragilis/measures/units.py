@@ -46,7 +46,7 @@ def known_unit(text: str) -> str | None:
     return _SPELLINGS.get(key)
 
 
-def conversion(source: Quantity, target: Quantity) -> float:
+def conversion_factor(source: Quantity, target: Quantity) -> float:
     """The factor from one unit to the other; 1 where either is not stated."""
     if source.unit is None or target.unit is None or source.unit == target.unit:
         return 1.0
@@ -64,7 +64,7 @@ def is_unit(cell: str) -> bool:
     return cell[0] + cell[-1] in ("()", "[]") or cell in _NO_UNIT or known_unit(cell) is not None
 
 
-def unit_of(cell: str) -> str | None:
+def parse_unit(cell: str) -> str | None:
     """The unit that a cell states: as typed if we do not know it, None for a dash."""
     text = cell.strip()
     text = text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
@@ -78,13 +78,13 @@ def split_header(header: str) -> tuple[str, str | None]:
         is_period = inside in ("T", "t") and match["name"].lower().startswith(("s", "ps", "avg"))
         is_label = match["round"] is None and not inside[:1].isdigit()
         if not is_period and (is_label or known_unit(inside) or inside in _NO_UNIT):
-            return match["name"], unit_of(inside)
+            return match["name"], parse_unit(inside)
     if (match := _SUFFIX.fullmatch(header)) and not _ends_in_period(match):
         return header, known_unit(re.sub(r"_per_|(?<!g)_", "/", match["unit"]).replace("_", ""))
     return header, None
 
 
-def without_unit(name: str) -> str:
+def strip_unit_suffix(name: str) -> str:
     match = _SUFFIX.fullmatch(name)
     return match["name"] if match else name
 

@@ -12,7 +12,7 @@ from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import GRAVITY
-from fragilis.motions.spectra import ROTATIONS, rotd50, spectrum
+from fragilis.motions.spectra import ROTATIONS, response_spectrum, rotd50
 from fragilis.motions.yielding import peak_displacements
 
 SHORTEST, LONGEST = 0.005, 30.0
@@ -40,7 +40,7 @@ class Motion:
         return float(np.abs(values).max()) if len(values) == 1 else rotd50(values)
 
     def spectrum(self, periods: Floats, damping: float | None = None) -> Floats:
-        return spectrum(
+        return response_spectrum(
             self.acceleration, self.dt, periods, self.damping if damping is None else damping
         )
 
@@ -75,13 +75,15 @@ class Measure:
     unit: str
     power: int | None
     """Scaling a record by s scales the measure by s to this power. None if it yields."""
-    of: Callable[[Motion], float]
+    compute: Callable[[Motion], float]
 
-    def scaled(self, motion: Motion, scales: Floats) -> Floats:
+    def compute_scaled(self, motion: Motion, scales: Floats) -> Floats:
         if self.power is not None:
-            return np.asarray(self.of(motion) * scales**self.power)
+            return np.asarray(self.compute(motion) * scales**self.power)
         scaled = (replace(motion, acceleration=scale * motion.acceleration) for scale in scales)
-        return np.array([np.nan if np.isnan(m.acceleration).any() else self.of(m) for m in scaled])
+        return np.array(
+            [np.nan if np.isnan(m.acceleration).any() else self.compute(m) for m in scaled]
+        )
 
 
 def _energy(m: Motion) -> float:
@@ -108,7 +110,7 @@ _KNOWN = (
 )
 
 
-def measure(name: str) -> Measure:
+def find_measure(name: str) -> Measure:
     """How to compute the IM of that name."""
     im = IntensityMeasure.parse(name)
     if im.unit or im.component:  # both are the job's to set

@@ -15,14 +15,16 @@ from fragilis.notices import Notice
 _SKEW = 15  # degrees by which two sensors may miss a right angle
 
 
-def paired(
+def pair_records(
     records: Records, pairs: dict[str, tuple[str, str]] | None, warnings: list[Notice]
 ) -> dict[str, list[Record]]:
     """By the user's `pairs`, or else by the records' stations. Adds to `warnings`."""
     if pairs:
-        groups = {name: [records.named(member) for member in pair] for name, pair in pairs.items()}
+        groups = {
+            name: [records.find_record(member) for member in pair] for name, pair in pairs.items()
+        }
     else:
-        groups = _by_station(horizontal(records, warnings))
+        groups = _by_station(horizontal_records(records, warnings))
     doubtful = []
     for name, group in groups.items() or [("", [])]:
         members = join_names(repr(record.name) for record in group) or "none"
@@ -47,7 +49,7 @@ def paired(
     return groups
 
 
-def horizontal(records: Records, warnings: list[Notice]) -> list[Record]:
+def horizontal_records(records: Records, warnings: list[Notice]) -> list[Record]:
     """Adds to `warnings`."""
     if vertical := [repr(record.name) for record in records.records if _is_vertical(record)]:
         message = f"left out as vertical: {join_names(vertical)}"
@@ -55,7 +57,7 @@ def horizontal(records: Records, warnings: list[Notice]) -> list[Record]:
     return [record for record in records.records if not _is_vertical(record)]
 
 
-def mixed_directions(records: Records) -> list[Notice]:
+def vertical_record_warnings(records: Records) -> list[Notice]:
     """For a job that takes each record on its own."""
     vertical = [repr(record.name) for record in records.records if _is_vertical(record)]
     message = (

@@ -17,18 +17,18 @@ from fragilis.motions import formats
 from fragilis.motions.channel import UNCORRECTED, Channel, NotAcceleration
 from fragilis.motions.directions import is_vertical, split_name
 from fragilis.motions.formats import foreign
-from fragilis.motions.plain import Order, read_bare, read_plain
+from fragilis.motions.header_text import in_si
 from fragilis.motions.records import Record, Records
 from fragilis.motions.sheets import read_sheets
-from fragilis.motions.statements import in_si
 from fragilis.motions.step_lists import listed_steps
+from fragilis.motions.text_records import Order, read_bare, read_plain
 from fragilis.motions.zips import File, is_zip_of_files, unpacked
 from fragilis.notices import Notice
 from fragilis.schema import Number, Text
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.workbook import OLE, ZIP
 from fragilis.tables.options import ReadOptions, TableLimits
-from fragilis.tables.parsing.columns import tidy
+from fragilis.tables.parsing.columns import clean_text
 
 _PLAUSIBLE_PGA = (1e-5, 5.0)  # in g: the strongest ever recorded is a little over 4
 _PLAUSIBLE_DT = (1e-4, 0.05)  # recorders take 50 to 2,000 samples a second
@@ -217,9 +217,9 @@ def _record(
         dt,
         channel.values * unit,
         channel.format,
-        tidy(f"{channel.station or station} {channel.location}"),
+        clean_text(f"{channel.station or station} {channel.location}"),
         is_vertical(direction or ""),
-        direction and tidy(direction),
+        direction and clean_text(direction),
         channel.borehole,
     )
     doubts = {code: (cause, "") for code, cause in channel.doubts.items()}

@@ -49,16 +49,16 @@ class Records:
             (r.name, r.format, r.dt, r.acceleration.size, np.abs(r.acceleration).max() / GRAVITY)
             for r in self.records
         ]
-        return Table.of(["record", "format", "dt (s)", "points", "PGA (g)"], rows)
+        return Table.from_rows(["record", "format", "dt (s)", "points", "PGA (g)"], rows)
 
-    def named(self, name: str) -> Record:
-        index = match([name], [record.name for record in self.records])[0]
+    def find_record(self, name: str) -> Record:
+        index = match_record_names([name], [record.name for record in self.records])[0]
         if index is None:
             names = join_names(repr(record.name) for record in self.records)
             raise InputError(f"no record {name!r}; the records are {names}")
         return self.records[index]
 
-    def zipped(self) -> bytes:
+    def to_zip(self) -> bytes:
         """A CSV file of time and acceleration for each, under a name that is safe to unpack."""
         file, taken = io.BytesIO(), set()
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -70,7 +70,7 @@ class Records:
         return file.getvalue()
 
 
-def match(wanted: list[str], names: list[str]) -> list[int | None]:
+def match_record_names(wanted: list[str], names: list[str]) -> list[int | None]:
     """The index of each wanted name, matched exactly or else ignoring case, folder and suffix."""
     exact, loose = {name: k for k, name in enumerate(names)}, dict[str, int | None]()
     for k, name in enumerate(names):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.motions.channel import Channel, NotAcceleration
-from fragilis.motions.plain import Order, read_plain
+from fragilis.motions.text_records import Order, read_plain
 from fragilis.tables.formats.workbook import rows_of_sheets
 from fragilis.tables.options import ReadOptions, TableLimits
 

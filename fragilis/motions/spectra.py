@@ -67,7 +67,7 @@ def rotd50(pair: Floats) -> float:
     return float(np.median(np.max(peaks, axis=0)))
 
 
-def spectrum(components: Floats, dt: float, periods: Floats, damping: float) -> Floats:
+def response_spectrum(components: Floats, dt: float, periods: Floats, damping: float) -> Floats:
     """Pseudo-spectral accelerations of one component, or the RotD50 of two.
 
     At short periods the record is resampled within its band, since straight lines between its

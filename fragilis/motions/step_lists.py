@@ -6,10 +6,10 @@ from pathlib import PurePosixPath
 
 from fragilis._util.text import normalize_name
 from fragilis.errors import InputError
-from fragilis.motions.records import match
+from fragilis.motions.records import match_record_names
 from fragilis.motions.zips import File
 from fragilis.tables.options import MIB, ReadOptions, TableLimits
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 
 _STEP = r"(?:dt|delta[ _]?t|time[ _]?step)"
 _IN_HEADER = re.compile(rf"(?i)(?<![a-z]){_STEP}(?![a-z])(?! *[=:]? *[\d.]).*\n".encode())
@@ -32,7 +32,7 @@ def listed_steps(
 
 def _steps(data: bytes, paths: list[str], limits: TableLimits) -> list[tuple[str, float]]:
     try:
-        table = read(data, ReadOptions(), limits)
+        table = read_table_file(data, ReadOptions(), limits)
     except InputError:
         return []
     named = (c for c in table.columns if re.fullmatch(f"{_STEP}(?:s|sec)?", normalize_name(c.name)))
@@ -45,6 +45,6 @@ def _steps(data: bytes, paths: list[str], limits: TableLimits) -> list[tuple[str
         for column in table.columns
         # Other numbers, such as a magnitude, could match the names of numbered files by chance.
         if column.words or re.search(r"record|file|name|^gm|^id$", normalize_name(column.name))
-        for k, dt in zip(match(column.labels(), stems), seconds, strict=True)
+        for k, dt in zip(match_record_names(column.labels(), stems), seconds, strict=True)
         if k is not None and dt > 0 and stems.count(stems[k]) == 1
     ]

@@ -15,9 +15,16 @@ from scipy.special import ndtr
 from fragilis._util.arrays import Floats
 from fragilis.schema import Model, Number
 
-NORMALS = 11
+NORMALS_PER_MOTION = 11
 """Standard normals for each motion: the ten variables, and one that stands for the white noise."""
-UNITS = {"distance": "km", "kappa": "s", "fa": "Hz", "fb": "Hz", "fmax": "Hz", "duration": "s"}
+VARIABLE_UNITS = {
+    "distance": "km",
+    "kappa": "s",
+    "fa": "Hz",
+    "fb": "Hz",
+    "fmax": "Hz",
+    "duration": "s",
+}
 
 _SHEAR_VELOCITY = 3.5  # km/s
 # Eq. 11, with 1e-20 for the mixed units and 1e-2 from cm to m.

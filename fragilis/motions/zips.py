@@ -9,10 +9,10 @@ from fragilis.errors import InputError, LimitError
 from fragilis.tables.formats.array_files import format_of
 from fragilis.tables.formats.workbook import ZIP
 from fragilis.tables.options import TableLimits
-from fragilis.tables.parsing.columns import tidy
+from fragilis.tables.parsing.columns import clean_text
 
 File = tuple[str, bytes]
-MOST_FILES = 10_000
+MAX_FILES = 10_000
 _DEEPEST_ZIP = 3
 
 
@@ -33,7 +33,7 @@ def unpacked(files: list[File], limits: TableLimits) -> Iterator[File]:
     def contents(path: str, data: bytes, depth: int) -> Iterator[File]:
         nonlocal size, count
         if not (data.startswith(ZIP) and is_zip_of_files(data)):
-            yield tidy(path)[-400:], data
+            yield clean_text(path)[-400:], data
             return
         if depth == _DEEPEST_ZIP:
             raise LimitError(f"zips lie over {_DEEPEST_ZIP} deep in each other; unpack them")
@@ -41,8 +41,8 @@ def unpacked(files: list[File], limits: TableLimits) -> Iterator[File]:
             entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
             size, count = size + sum(entry.file_size for entry in entries), count + len(entries)
             limits.check_unpacked(size)
-            if count > MOST_FILES:
-                raise LimitError(f"the zip has over the limit of {MOST_FILES:,} files; split it")
+            if count > MAX_FILES:
+                raise LimitError(f"the zip has over the limit of {MAX_FILES:,} files; split it")
             for entry in entries:
                 inner = f"{path}/{entry.filename}" if depth else entry.filename
                 yield from contents(inner, _extracted(archive, entry), depth + 1)

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
-from fragilis.measures.units import conversion, split_header
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.reliability import expressions
 from fragilis.reliability.variables import Joint
@@ -133,7 +133,7 @@ class Surrogated:
             wanted = join_names((repr(quantity.name) for quantity in surrogate.inputs), 30)
             raise InputError(f"the variables must be the surrogate's inputs: {wanted}")
         stated = [Quantity(name=name, unit=split_header(name)[1]) for name in names]
-        factors = np.array(list(map(conversion, stated, surrogate.inputs)))
+        factors = np.array(list(map(conversion_factor, stated, surrogate.inputs)))
         return cls(joint, surrogate, names, factors, residual)
 
     @property

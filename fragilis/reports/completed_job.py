@@ -14,7 +14,7 @@ from fragilis.reports.report import report
 from fragilis.reports.summary import Summary, headlines, summarise
 from fragilis.schema import Estimate, Text
 from fragilis.tables.table import Cell
-from fragilis.tables.writer import Columns, columns_of, to_csv, to_xlsx
+from fragilis.tables.writer import Columns, cells_by_header, to_csv, to_xlsx
 from fragilis.validation import unknown_name
 
 _REPORT_ROWS = 50
@@ -36,7 +36,7 @@ class CompletedJob(Job[Spec, Result]):
 
     def tables(self) -> dict[str, Columns]:
         return tables_of(
-            self.result, self.spec.name, lambda: columns_of(self.datasets.table(self.id))
+            self.result, self.spec.name, lambda: cells_by_header(self.datasets.table(self.id))
         )
 
     def summary(self, most_rows: int) -> Summary:
@@ -82,7 +82,7 @@ class CompletedJob(Job[Spec, Result]):
                 _only(options, format)
                 if (records := ANALYSES[self.spec.kind].records) is None:
                     raise InputError("this kind of job hands out no records; use another format")
-                return records(self).zipped()
+                return records(self).to_zip()
             case "report":
                 _only(options, format)
                 charts, notes = self.charts()

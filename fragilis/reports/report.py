@@ -15,9 +15,9 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.reports.summary import Summary
-from fragilis.sources import Content, as_table, type_of
-from fragilis.tables.display import Listing, Wording, listed
-from fragilis.tables.summary import summarise
+from fragilis.sources import Content, as_table, dataset_type_name
+from fragilis.tables.display import Listing, Wording, format_table
+from fragilis.tables.summary import summarise_column
 from fragilis.tables.table import Table
 
 if TYPE_CHECKING:
@@ -35,10 +35,10 @@ def _template() -> "Template":
 
 
 def columns_listed(content: Content) -> Listing:
-    every = records([summarise(column) for column in as_table(content).columns])
+    every = records([summarise_column(column) for column in as_table(content).columns])
     names = ("name", "unit", "min", "median", "max", "missing", "infinite", "text")
     shown = {name: every[name] for name in names if name not in names[5:] or any(every[name])}
-    return listed("Columns", shown, _MOST_COLUMNS, Wording())
+    return format_table("Columns", shown, _MOST_COLUMNS, Wording())
 
 
 def _inputs(
@@ -49,7 +49,7 @@ def _inputs(
         facts, columns = {}, None
         if field in ids:
             content = datasets.dataset(ids[field])
-            facts = {"Name": name_of(ids[field]), "Type": type_of(content)}
+            facts = {"Name": name_of(ids[field]), "Type": dataset_type_name(content)}
             facts["Rows"], columns = f"{len(as_table(content)):,}", columns_listed(content)
             if isinstance(content, Table):
                 read = content.reading

@@ -12,7 +12,7 @@ from fragilis.analyses.base import Result
 from fragilis.errors import InputError
 from fragilis.reports.completed_job import table_of
 from fragilis.reports.formats import Format, format_of
-from fragilis.tables.writer import Columns, frame_of
+from fragilis.tables.writer import Columns, to_dataframe
 
 
 class Exportable(ABC):
@@ -29,7 +29,7 @@ class Exportable(ABC):
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:
         """The main table, or the one named. The columns' units are in `attrs["units"]`."""
-        return frame_of(table_of(self._tables(), table))
+        return to_dataframe(table_of(self._tables(), table))
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """In the format that its ending names: .html is the report, and .json the result."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fragilis.analyses.base import Result
 from fragilis.notices import Notice
 from fragilis.schema import Model
-from fragilis.tables.display import Figure, Listing, listed, rounded
+from fragilis.tables.display import Figure, Listing, format_figure, format_table
 from fragilis.tables.writer import Columns
 
 
@@ -29,9 +29,9 @@ def headlines(result: Result) -> dict[str, Figure]:
 
 def summarise(result: Result, tables: Mapping[str, Columns], most_rows: int) -> Summary:
     """`tables` has the dataset that the job made, if any, as `data`."""
-    made = [listed("Data", tables["data"], most_rows)] if "data" in tables else []
+    made = [format_table("Data", tables["data"], most_rows)] if "data" in tables else []
     return Summary(
-        figures={label: rounded(figure) for label, figure in headlines(result).items()},
+        figures={label: format_figure(figure) for label, figure in headlines(result).items()},
         tables=made + result.listings(most_rows),
         warnings=sorted(result.warnings, key=lambda warning: warning.severity == "note"),
         steps=shaping.steps() if (shaping := result.provenance.shaping) else [],

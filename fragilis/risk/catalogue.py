@@ -102,7 +102,7 @@ class Catalogue:
             (name, states.im.name, states.im.unit, type(shape).__name__.lower(), *_figures(shape))
             for name, (states, shape) in zip(self.names(), self._curves(), strict=True)
         ]
-        return Table.of(["curve", "im", "unit", "form", "median", "beta"], rows)
+        return Table.from_rows(["curve", "im", "unit", "form", "median", "beta"], rows)
 
 
 def _figures(shape: Lognormal | Discrete) -> tuple[float | None, float | None]:

@@ -8,7 +8,7 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.units import conversion
+from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Reading, Table
@@ -142,9 +142,9 @@ def _never_rising(im: Quantity, levels: Floats, rates: Floats) -> tuple[Floats, 
 
 def _implausible(im: Quantity, levels: Floats, rates: Floats) -> list[Notice]:
     """A wrong unit, scale or time span often gives a curve that no site has."""
-    kind, odd = IntensityMeasure.of(im).kind, np.full(levels.size, rates[-1] > 1)
+    kind, odd = IntensityMeasure.from_quantity(im).kind, np.full(levels.size, rates[-1] > 1)
     if kind in ("PGA", "SA", "AvgSA") and im.unit in ("g", "%g", "gal", "m/s2", "cm/s2"):
-        pga = levels * conversion(im, Quantity(name=im.name, unit="g"))
+        pga = levels * conversion_factor(im, Quantity(name=im.name, unit="g"))
         pga = pga if kind == "PGA" else pga / _AMPLIFICATION
         log_pga, log_rate = np.log(_HIGHEST).T
         odd |= np.log(rates) > np.interp(np.log(pga), log_pga, log_rate, left=np.inf)

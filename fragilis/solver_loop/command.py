@@ -16,7 +16,7 @@ import psutil
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.solver_loop.journal import Trial
-from fragilis.tables.parsing.numbers import parse
+from fragilis.tables.parsing.numbers import parse_number
 
 _PLACEHOLDER = re.compile(r"\{(file|dt|points|record|scale|folder|output)\}")
 
@@ -103,7 +103,7 @@ def _last_line(output: bytes) -> str:
 
 
 def _answer(line: str) -> float | Mapping[str, float]:
-    if (number := parse(line, ".")) is not None and "," not in line:
+    if (number := parse_number(line, ".")) is not None and "," not in line:
         return number
     with contextlib.suppress(ValueError):
         if isinstance(named := json.loads(line), dict):

@@ -79,7 +79,7 @@ def study(
         if table is None:
             fields |= {"derive": None, "where": None}
         else:  # as it is: a record named 007 is no number
-            cells = Table.of(list(table.columns), table.to_numpy().tolist())
+            cells = Table.from_rows(list(table.columns), table.to_numpy().tolist())
             fields["runs"] = replace(cells, warnings=doubts)
         with progress_bar("Choosing runs", progress) as advance:
             return local.run(fields, progress=advance)
@@ -125,7 +125,7 @@ def _content(pool: Any) -> Content:
     if sources.is_content(pool):
         return pool
     options = dict(pool) if isinstance(pool, Mapping) else {"file": pool}
-    return local.read_dataset(sources.readable(options.pop("file", None), "pool"), **options)
+    return local.read_dataset(sources.check_readable(options.pop("file", None), "pool"), **options)
 
 
 @contextlib.contextmanager
@@ -162,7 +162,7 @@ def _trial(pool: Content, journal: Journal, candidate: NextCandidate) -> Trial:
     folder = journal.new_folder(name, scale)
     if not isinstance(pool, Records):
         return Trial(name, scale, folder)
-    record = pool.named(name)
+    record = pool.find_record(name)
     return Trial(name, scale, folder, record.dt, record.acceleration * scale / GRAVITY)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
-from fragilis.motions.stochastic import NORMALS, Scenario
+from fragilis.motions.stochastic import NORMALS_PER_MOTION, Scenario
 from fragilis.reliability.responses import Exact
 from fragilis.reliability.variables import Joint
 from fragilis.structures.structures import Structure
@@ -34,7 +34,7 @@ class Simulated(Exact):
 
     @property
     def dimensions(self) -> int:
-        return len(self.joint.random) + NORMALS
+        return len(self.joint.random) + NORMALS_PER_MOTION
 
     @property
     def cost(self) -> int:
@@ -46,11 +46,11 @@ class Simulated(Exact):
 
     def responses(self, normals: Floats) -> dict[str, Floats]:
         # A Saltelli design repeats most of its motions.
-        distinct, which = np.unique(normals[-NORMALS:], axis=1, return_inverse=True)
+        distinct, which = np.unique(normals[-NORMALS_PER_MOTION:], axis=1, return_inverse=True)
         motions = self.scenario.accelerations(distinct)
         dts = np.full(which.size, self.scenario.dt)
         return self.structure.shake(
-            self.joint(normals[:-NORMALS]), [motions[k] for k in which], dts
+            self.joint(normals[:-NORMALS_PER_MOTION]), [motions[k] for k in which], dts
         )
 
     def mean(self, normals: Floats) -> Floats:

@@ -139,7 +139,7 @@ class Surrogate:
             raise LimitError(f"this surrogate predicts {most:,} rows at a time; send them in parts")
         values = np.array([table.numbers_as(quantity) for quantity in self.inputs])
         for quantity, definition in zip(self.inputs, self.definitions or (), strict=False):
-            if (column := table.column(quantity.name)).definition.unusual:
+            if (column := table.column(quantity.name)).definition.is_unusual:
                 check_definition(column, definition)
         for quantity, row in zip(self.inputs, values, strict=True):
             if (bad := np.flatnonzero(~(np.abs(row) < 1e100) | (self.log & (row <= 0)))).size:

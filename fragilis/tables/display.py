@@ -39,9 +39,9 @@ class Wording:
         return f"{words} ({unit.removesuffix(']')})" if bracket else words
 
 
-def rounded(figure: Figure) -> str:
+def format_figure(figure: Figure) -> str:
     if isinstance(figure, Estimate):
-        return with_interval(figure.value, figure.lower, figure.upper)
+        return format_interval(figure.value, figure.lower, figure.upper)
     if isinstance(figure, str):
         return figure
     if figure is None:
@@ -49,20 +49,26 @@ def rounded(figure: Figure) -> str:
     return f"{figure:,.0f}" if 1000 <= abs(figure) < 1e9 else f"{figure:.3g}"
 
 
-def with_interval(value: Cell, lower: Cell, upper: Cell) -> str:
+def format_interval(value: Cell, lower: Cell, upper: Cell) -> str:
     exact = value is None or lower == value == upper
-    return rounded(value) if exact else f"{rounded(value)} [{rounded(lower)}, {rounded(upper)}]"
+    return (
+        format_figure(value)
+        if exact
+        else f"{format_figure(value)} [{format_figure(lower)}, {format_figure(upper)}]"
+    )
 
 
-def as_given(cell: Cell) -> str:
-    return rounded(cell) if cell is None or isinstance(cell, str) else f"{cell:.6g}"
+def format_cell(cell: Cell) -> str:
+    return format_figure(cell) if cell is None or isinstance(cell, str) else f"{cell:.6g}"
 
 
-def listed(title: str, columns: Columns, most_rows: int, wording: Wording | None = None) -> Listing:
+def format_table(
+    title: str, columns: Columns, max_rows: int, wording: Wording | None = None
+) -> Listing:
     """Without a wording the table is a user's, and is shown as it is. With one, each column is
     joined with its `_lower` and `_upper`, and empty ones are left out."""
     count = max(map(len, columns.values()), default=0)
-    first_rows = {header: cells[:most_rows] for header, cells in columns.items()}
+    first_rows = {header: cells[:max_rows] for header, cells in columns.items()}
     texts, numeric, joined = dict[str, list[str]](), [], set[str]()
     for header, cells in first_rows.items():
         name, bracket, unit = header.partition(" [")
@@ -70,19 +76,19 @@ def listed(title: str, columns: Columns, most_rows: int, wording: Wording | None
         if header in joined or (wording and all(cell is None for cell in cells)):
             continue
         if wording is None or name in wording.exact:
-            texts[header] = list(map(as_given, cells))
+            texts[header] = list(map(format_cell, cells))
         elif all(bound in first_rows for bound in bounds):
             joined.update(bounds)
-            texts[header] = list(map(with_interval, cells, *(first_rows[b] for b in bounds)))
+            texts[header] = list(map(format_interval, cells, *(first_rows[b] for b in bounds)))
         elif header in wording.flags:
             texts[header] = ["yes" if cell else "no" for cell in cells]
         else:
-            texts[header] = list(map(rounded, cells))
+            texts[header] = list(map(format_figure, cells))
         numeric.append(any(isinstance(cell, float | int) for cell in cells))
     return Listing(
         title=title,
         headers=[wording.title(header) if wording else header for header in texts],
         numeric=numeric,
         rows=[list(row) for row in zip(*texts.values(), strict=True)],
-        note=f"The first {most_rows:,} of {count:,} rows." if count > most_rows else "",
+        note=f"The first {max_rows:,} of {count:,} rows." if count > max_rows else "",
     )

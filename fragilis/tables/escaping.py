@@ -2,7 +2,7 @@
 
 import math
 
-from fragilis.tables.parsing.numbers import as_text, is_number
+from fragilis.tables.parsing.numbers import format_number, is_number
 
 # What a spreadsheet would run as a formula, and what we would skip as a comment.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "#", "%", "!", "//")
@@ -16,7 +16,7 @@ def _needs_escape(text: str) -> bool:
 def _is_plain_number(text: str) -> bool:
     """Such as the name 0.01, which loses nothing by being read as a number; but not 007."""
     try:
-        return math.isfinite(float(text)) and as_text(float(text)) == text
+        return math.isfinite(float(text)) and format_number(float(text)) == text
     except ValueError:
         return False
 

@@ -28,7 +28,7 @@ class ReadOptions(Model):
     """The line that holds the column names, from 1; 0 if there is none."""
 
     @property
-    def mark(self) -> Decimal | None:
+    def decimal_mark(self) -> Decimal | None:
         if self.decimal is None:
             return None
         return "." if self.decimal in (".", "point") else ","

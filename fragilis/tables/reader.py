@@ -37,7 +37,7 @@ _JSON = re.compile(rb'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[\]{])')
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
-def read(
+def read_table_file(
     source: Source,
     options: ReadOptions | None = None,
     limits: TableLimits | None = None,
@@ -47,7 +47,7 @@ def read(
     options, limits = options or ReadOptions(), limits or TableLimits()
     if isinstance(source, pd.DataFrame):
         refuse_unused(options, "a DataFrame", "sheet", "separator", "encoding", "header_row")
-        return build(read_frame(source, limits), options.mark)
+        return build(read_frame(source, limits), options.decimal_mark)
     data = source if isinstance(source, bytes) else contents(Path(source), limits)
     limits.check_bytes(len(data))
     with ThreadPoolExecutor(1) as aside:
@@ -72,7 +72,7 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_na
         return array_files.read_arrays(data, format, array_name, limits).table(limits)
     if data.startswith((ZIP, OLE)):
         refuse_unused(options, "a workbook", "separator", "encoding")
-        return build(read_workbook(data, options, limits), options.mark)
+        return build(read_workbook(data, options, limits), options.decimal_mark)
     for signature, cause in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"the file is {cause}")
@@ -90,7 +90,7 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_na
         grid, name = read_delimited(data, options, limits), None
     reading = grid.reading.model_copy(update={"encoding": encoding})
     grid = replace(grid, reading=reading, warnings=warnings + grid.warnings)
-    return replace(build(grid, options.mark), name=name)
+    return replace(build(grid, options.decimal_mark), name=name)
 
 
 def contents(path: Path, limits: TableLimits) -> bytes:

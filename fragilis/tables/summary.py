@@ -29,7 +29,7 @@ class ColumnSummary(Model):
     max: float | None
 
 
-def summarise(column: Column) -> ColumnSummary:
+def summarise_column(column: Column) -> ColumnSummary:
     finite = column.values[np.isfinite(column.values)]
     low = middle = high = None
     if finite.size:

@@ -12,12 +12,12 @@ from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, normalize_name, pluralize, shorten
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
-from fragilis.measures.intensity_measure import full_name
-from fragilis.measures.units import conversion, split_header
+from fragilis.measures.intensity_measure import qualified_name
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.schema import Model, Quantity
 from fragilis.tables.options import Arrangement
-from fragilis.tables.parsing.numbers import as_text
+from fragilis.tables.parsing.numbers import format_number
 
 Cell = float | str | None
 
@@ -79,7 +79,7 @@ class Column:
     @property
     def as_im(self) -> Quantity:
         """As a curve's IM, whose name must say all that makes it differ from a hazard's."""
-        return Quantity(name=full_name(self.name, self.definition), unit=self.unit)
+        return Quantity(name=qualified_name(self.name, self.definition), unit=self.unit)
 
     @property
     def quantity(self) -> Quantity:
@@ -91,7 +91,9 @@ class Column:
 
     def labels(self) -> list[str]:
         """Every cell as text; empty where it is missing."""
-        return [as_text(cell) if isinstance(cell, float) else cell or "" for cell in self.cells()]
+        return [
+            format_number(cell) if isinstance(cell, float) else cell or "" for cell in self.cells()
+        ]
 
     def names(self) -> list[str]:
         """The labels, as they tell classes or records apart."""
@@ -113,7 +115,7 @@ class Table:
     """Of a selection: each row's place in the whole table, from 0."""
 
     @classmethod
-    def of(cls, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> "Table":
+    def from_rows(cls, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> "Table":
         """From cells of our own, which need no reading: text stays text, whatever it looks like."""
         columns = []
         for k, header in enumerate(headers):
@@ -133,7 +135,7 @@ class Table:
             rows=rows if self.rows is None else self.rows[rows],
         )
 
-    def matches(self, name: str) -> list[Column]:
+    def find_columns(self, name: str) -> list[Column]:
         """The columns with this name or header: exactly, or else but for case and spacing."""
         for key in (str, normalize_name):
             for label in ("name", "header"):
@@ -144,7 +146,7 @@ class Table:
         ]
 
     def column(self, name: str) -> Column:
-        columns = self.matches(name)
+        columns = self.find_columns(name)
         if len(columns) == 1:
             return columns[0]
         if columns:
@@ -173,7 +175,7 @@ class Table:
         if not column.words:
             return column.values
         row, word = next(iter(column.words.items()))
-        cause = f"{self.where([row])} holds {shorten(word)!r}"
+        cause = f"{self.describe_rows([row])} holds {shorten(word)!r}"
         if word[0] + word[-1] in ("[]", "()", "{}"):
             raise InputError(
                 f"column {column.name!r} holds lists, not single numbers: {cause}; "
@@ -186,7 +188,7 @@ class Table:
 
     def numbers_as(self, quantity: Quantity) -> Floats:
         """The column of that name, converted to that unit."""
-        factor = conversion(self.column(quantity.name).quantity, quantity)
+        factor = conversion_factor(self.column(quantity.name).quantity, quantity)
         return self.numbers(quantity.name) * factor
 
     def flags(self, name: str) -> Bools:
@@ -195,12 +197,12 @@ class Table:
         for row, label in enumerate(labels):
             if label and label not in _FLAGS:
                 raise InputError(
-                    f"column {name!r} is not a flag: {self.where([row])} holds "
+                    f"column {name!r} is not a flag: {self.describe_rows([row])} holds "
                     f"{shorten(label)!r}; use 1 and 0, 1 and -1, true and false, or yes and no"
                 )
         return np.array([_FLAGS.get(label, False) for label in labels])
 
-    def where(self, rows: Ints | list[int]) -> str:
+    def describe_rows(self, rows: Ints | list[int]) -> str:
         """Rows as a user finds them: 'rows 3, 7 (lines 4, 8 of the file)'."""
         rows, s = np.asarray(rows), "s" if len(rows) > 1 else ""
         place = f"row{s} {join_names((rows if self.rows is None else self.rows[rows]) + 1)}"
@@ -211,9 +213,9 @@ class Table:
 
 def check_definition(column: Column, wanted: Definition) -> None:
     """Refuse an IM that was computed otherwise than the one that it is to stand for."""
-    if column.definition.words != wanted.words:
+    if column.definition.qualifiers != wanted.qualifiers:
         raise InputError(
             f"{column.name!r} has {column.definition.describe()}, but the runs' has "
             f"{wanted.describe()}; compute both alike, or state it in the header, as in "
-            f"'{column.name} [{', '.join(filter(None, [column.unit, wanted.words]))}]'"
+            f"'{column.name} [{', '.join(filter(None, [column.unit, wanted.qualifiers]))}]'"
         )

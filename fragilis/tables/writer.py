@@ -11,7 +11,7 @@ from fragilis.errors import LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header
 from fragilis.tables.escaping import escape
-from fragilis.tables.parsing.numbers import as_text
+from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.table import Cell, Table
 
 Columns = Mapping[str, Sequence[Cell]]
@@ -20,25 +20,25 @@ Columns = Mapping[str, Sequence[Cell]]
 _SHEET_ROWS = 1_048_575
 
 
-def header_of(name: str, unit: str | None, definition: Definition | None = None) -> str:
-    unit = ", ".join(filter(None, [unit, definition.words if definition else ""])) or None
+def format_header(name: str, unit: str | None, definition: Definition | None = None) -> str:
+    unit = ", ".join(filter(None, [unit, definition.qualifiers if definition else ""])) or None
     return name if unit is None or split_header(name)[1] == unit else f"{name} [{unit}]"
 
 
-def columns_of(table: Table, rows: slice = slice(None)) -> Columns:
+def cells_by_header(table: Table, rows: slice = slice(None)) -> Columns:
     return {
-        header_of(column.name, column.unit, column.definition): column.cells(rows)
+        format_header(column.name, column.unit, column.definition): column.cells(rows)
         for column in table.columns
     }
 
 
-def frame_of(columns: Columns) -> pd.DataFrame:
+def to_dataframe(columns: Columns) -> pd.DataFrame:
     """What the headers say beside the names goes into `attrs`, where the reader finds it again."""
     split = list(map(split_header, columns))
     frame = pd.DataFrame(dict(columns)).set_axis([name for name, _ in split], axis="columns")
-    stated = {name: Definition.beside(brackets) for name, brackets in split}
+    stated = {name: Definition.split_from_unit(brackets) for name, brackets in split}
     frame.attrs["units"] = {name: unit for name, (unit, _) in stated.items() if unit}
-    if unusual := {name: rest.words for name, (_, rest) in stated.items() if rest.unusual}:
+    if unusual := {name: rest.qualifiers for name, (_, rest) in stated.items() if rest.is_unusual}:
         frame.attrs["definitions"] = unusual
     return frame
 
@@ -63,7 +63,7 @@ def to_csv(columns: Columns) -> bytes:
             if isinstance(cell, str)
             else ""
             if cell is None
-            else as_text(cell) or "NaN"
+            else format_number(cell) or "NaN"
             for cell in row
         ]
         # Quoting what holds another separator leaves no doubt of which one is ours.
@@ -73,7 +73,7 @@ def to_csv(columns: Columns) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def check_sheet(rows: int) -> None:
+def check_sheet_rows(rows: int) -> None:
     if rows > _SHEET_ROWS:
         raise LimitError(f"a sheet holds {_SHEET_ROWS:,} rows; ask for CSV instead")
 
@@ -82,7 +82,7 @@ def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
     import xlsxwriter
 
     for columns in sheets.values():
-        check_sheet(max(map(len, columns.values()), default=0))
+        check_sheet_rows(max(map(len, columns.values()), default=0))
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True})
@@ -98,7 +98,7 @@ def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
                     elif cell is not None and math.isfinite(cell):
                         sheet.write_number(index, k, _AllDigits(cell))
                     elif cell is not None:
-                        sheet.write_string(index, k, as_text(cell) or "NaN")
+                        sheet.write_string(index, k, format_number(cell) or "NaN")
     return file.getvalue()
 
 

@@ -193,7 +193,7 @@ def test_the_usual_definition_needs_no_word_and_a_library_must_share_the_runs(mo
 @given(st.sampled_from([None, 0.005, 0.02, 0.1]), st.sampled_from([None, "maximum"]))
 def test_a_definition_reads_back_from_its_words(damping, component):
     definition = Definition(damping, component)
-    unit, read = Definition.beside(", ".join(filter(None, ["g", definition.words])))
+    unit, read = Definition.split_from_unit(", ".join(filter(None, ["g", definition.qualifiers])))
     assert (unit, dataclasses.astuple(read)) == ("g", (damping, component))
 
 

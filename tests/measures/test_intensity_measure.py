@@ -38,4 +38,4 @@ def test_intensity_measures_in_their_usual_spellings():
     ],
 )
 def test_names_of_ims(name, meant):
-    assert IntensityMeasure.parse(name).canonical == meant
+    assert IntensityMeasure.parse(name).canonical_name == meant

@@ -3,7 +3,7 @@
 import pytest
 
 from fragilis import InputError
-from fragilis.measures.units import conversion, split_header
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.schema import Quantity
 
 
@@ -33,7 +33,7 @@ def test_units_in_headers(header, name, unit):
 
 def test_conversions():
     def factor(source, target):
-        return conversion(Quantity(name="x", unit=source), Quantity(name="x", unit=target))
+        return conversion_factor(Quantity(name="x", unit=source), Quantity(name="x", unit=target))
 
     assert [factor("g", "cm/s2"), factor("in/s", "m/s"), factor(None, "g")] == pytest.approx(
         [980.665, 0.0254, 1]

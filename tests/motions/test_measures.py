@@ -6,7 +6,7 @@ import pytest
 import fragilis
 from fragilis import examples
 from fragilis.measures.units import GRAVITY
-from fragilis.motions.spectra import spectrum
+from fragilis.motions.spectra import response_spectrum
 from tests.motions.samples import SHAKING, SHORT, WAVE, at2, intensity, measured, records
 
 
@@ -33,7 +33,7 @@ def test_measures_of_a_sine():
 
 def test_averages_of_the_spectrum():
     def at(periods):
-        return spectrum(SHAKING[None], 0.01, periods, 0.05)
+        return response_spectrum(SHAKING[None], 0.01, periods, 0.05)
 
     band, periods = np.linspace(3.5, 4.5, 200), np.linspace(0.1, 2.5, 1000)
     expected = [

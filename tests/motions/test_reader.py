@@ -86,7 +86,7 @@ def test_a_zips_stray_files_are_skipped_by_name_and_its_size_is_limited():
 
 def test_downloaded_records_read_back():
     first = records({"..": at2(SHORT), "b c.at2": at2(WAVE)})
-    again = records(first.zipped())
+    again = records(first.to_zip())
     assert [record.name for record in again.records] == ["_1", "b_c"]
     assert again.records[1].acceleration == pytest.approx(first.records[1].acceleration)
 

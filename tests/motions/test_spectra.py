@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 import fragilis
-from fragilis.motions.spectra import spectrum
+from fragilis.motions.spectra import response_spectrum
 from tests.motions.samples import SHAKING, intensity, lines, measured, records
 
 
@@ -18,7 +18,9 @@ def test_the_recurrence_matches_scipys_solution(damping):
         np.abs(signal.lsim(system, shaking, np.arange(shaking.size) * 0.01)[1]).max()
         for system in systems
     ]
-    assert spectrum(SHAKING[None], 0.01, periods, damping) == pytest.approx(peaks, rel=1e-4)
+    assert response_spectrum(SHAKING[None], 0.01, periods, damping) == pytest.approx(
+        peaks, rel=1e-4
+    )
 
 
 def test_a_coarsely_sampled_sine_still_resonates():

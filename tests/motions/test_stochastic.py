@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from fragilis.motions.stochastic import NORMALS, Scenario, fourier_amplitude
+from fragilis.motions.stochastic import NORMALS_PER_MOTION, Scenario, fourier_amplitude
 
 
 def test_the_target_spectrum_by_hand():
     # M 6 at 10 km: the moment is 1.122e25, the constant 5.155e-24, and the path 12.252 km.
     parameters = Scenario(magnitude=6, distance=10, scatter=False).parameters(
-        np.zeros((NORMALS, 1))
+        np.zeros((NORMALS_PER_MOTION, 1))
     )
     amplitude = fourier_amplitude(
         {name: values[0] for name, values in parameters.items()}, np.array([1.0])

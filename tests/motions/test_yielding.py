@@ -8,8 +8,8 @@ import fragilis
 from fragilis import examples
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.measures.units import GRAVITY
-from fragilis.motions.bank import PERIODS, Bank, Oscillator, responses
-from fragilis.motions.measures import Motion, measure
+from fragilis.motions.measures import Motion, find_measure
+from fragilis.motions.oscillator_bank import PERIODS, Bank, Oscillator, compute_ladders
 
 RECORD = examples.dataset("example-record").records[0]
 MOTION = Motion(RECORD.acceleration[None], RECORD.dt, 0.05)
@@ -42,21 +42,25 @@ def by_hand(period, strength, peak_oriented, substeps=4):
 @pytest.mark.parametrize("word", ["SDi", "SDp"])
 @pytest.mark.parametrize(("period", "ratio"), [(0.3, 2), (0.3, 6), (1.5, 4)])
 def test_peaks_match_a_plain_loop(word, period, ratio):
-    strength = round(measure(f"SA({period})").of(MOTION) / ratio, 4)
-    peak = measure(f"{word}({period}, {strength})").of(MOTION)
+    strength = round(find_measure(f"SA({period})").compute(MOTION) / ratio, 4)
+    peak = find_measure(f"{word}({period}, {strength})").compute(MOTION)
     assert peak == pytest.approx(by_hand(period, strength, word == "SDp"), rel=0.02)
 
 
 def test_an_oscillator_that_never_yields_gives_the_spectrum():
-    assert measure("SDp(0.8, 50)").of(MOTION) == pytest.approx(measure("SD(0.8)").of(MOTION), 0.01)
+    assert find_measure("SDp(0.8, 50)").compute(MOTION) == pytest.approx(
+        find_measure("SD(0.8)").compute(MOTION), 0.01
+    )
 
 
 @pytest.mark.parametrize("scale", [0.2, 1, 3])
 def test_the_bank_is_near_its_oscillators_at_any_scale(scale):
-    strength = round(measure(f"SA({PERIODS[8]})").of(MOTION) / 3, 3)
-    oscillator, bank = Oscillator(8, strength, True), Bank(responses(RECORD)[None])
+    strength = round(find_measure(f"SA({PERIODS[8]})").compute(MOTION) / 3, 3)
+    oscillator, bank = Oscillator(8, strength, True), Bank(compute_ladders(RECORD)[None])
     peak = np.exp(bank.log_peaks(oscillator, np.array([0]), np.array([scale])))
-    assert peak == pytest.approx(measure(oscillator.name).scaled(MOTION, np.array([scale])), 0.1)
+    assert peak == pytest.approx(
+        find_measure(oscillator.name).compute_scaled(MOTION, np.array([scale])), 0.1
+    )
 
 
 def test_intensity_runs_each_scale_and_fragility_knows_the_column():

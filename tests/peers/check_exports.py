@@ -11,7 +11,7 @@ import pytest
 import fragilis
 from fragilis import examples
 from fragilis.reports.formats import EXTENSIONS
-from fragilis.tables.writer import columns_of, frame_of
+from fragilis.tables.writer import cells_by_header, to_dataframe
 
 HERE = Path(__file__).parent
 # The column's header, and for each tool its name for that IM and how many of its units make one.
@@ -30,7 +30,7 @@ IMS = {
 @pytest.mark.parametrize("header", IMS)
 @pytest.mark.parametrize("method", ["cloud", "ensemble"])
 def test_their_reader_gives_our_probabilities(tool, header, method, tmp_path):
-    runs = frame_of(columns_of(examples.dataset("example")))
+    runs = to_dataframe(cells_by_header(examples.dataset("example")))
     runs = runs[["PGA", "ductility"]].rename(columns={"PGA": header})
     job = fragilis.fit(
         runs, im=header, demand="ductility", thresholds=[2, 4], method=method, seed=1

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fragilis.measures.units import GRAVITY
-from fragilis.motions.spectra import spectrum
+from fragilis.motions.spectra import response_spectrum
 from tests.analyses.motions.shaking import BUILDING, shaken, under
 from tests.motions.samples import SHAKING
 
@@ -53,7 +53,7 @@ def test_the_oscillator_agrees_with_solve_ivp_and_the_spectrum():
     elastic = under({"type": "oscillator", "yield_acceleration": 100}, SHAKING).displacement
     squared = (4 * np.pi) ** 2
     assert elastic * squared == pytest.approx(
-        spectrum(SHAKING[None], 0.01, np.array([0.5]), 0.05)[0], rel=0.01
+        response_spectrum(SHAKING[None], 0.01, np.array([0.5]), 0.05)[0], rel=0.01
     )
     time, reach = np.arange(SHAKING.size) * 0.01, 0.1 * GRAVITY / squared
 

@@ -72,7 +72,7 @@ def test_levels_come_from_a_vector_a_matrix_or_the_option():
         table = upload({"drift.txt": DRIFTS, "Sa.txt": levels}, layout="records_in_rows")
         assert runs(table, "Sa") == RUNS
     bins = {"drift.csv": [["bin_1", "bin_2", "bin_3"], *DRIFTS]}
-    assert not upload(bins, layout="records_in_rows").matches("level")
+    assert not upload(bins, layout="records_in_rows").find_columns("level")
     assert runs(upload(bins, layout="records_in_rows", levels="0.1, 0.25,0.5")) == RUNS
 
 

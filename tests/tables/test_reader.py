@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import fragilis
 from fragilis import InputError, LimitError, read_table, stored
 from fragilis.tables.options import TableLimits
-from fragilis.tables.reader import read
-from fragilis.tables.summary import summarise
+from fragilis.tables.reader import read_table_file
+from fragilis.tables.summary import summarise_column
 from fragilis.tables.table import Table
 from tests.populations import codes
 from tests.tables.files import BLANKS, CLEAN, DRIFT, PGA, QUIET, ROWS, SHEET, saved, table, workbook
@@ -66,7 +66,7 @@ def test_the_reading_is_reported():
         "skipped": ["line 1: Tower A", "line 7: end of file", "empty rows: 1"],
     }
     assert [column.unit for column in read.columns] == ["g", "%"]
-    assert read.where([1]) == "row 2 (line 6 of the file)"
+    assert read.describe_rows([1]) == "row 2 (line 6 of the file)"
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_an_option_that_would_be_ignored_is_refused():
 )
 def test_limits(content, limit):
     with pytest.raises(LimitError, match=f"limit of {next(iter(limit.values())):,}"):
-        read(content, limits=TableLimits(**limit))
+        read_table_file(content, limits=TableLimits(**limit))
 
 
 @settings(max_examples=settings().max_examples * 10)
@@ -133,7 +133,9 @@ def test_any_bytes_are_read_and_stored_or_refused(content):
     with contextlib.suppress(InputError):
         table = read_table(content)
         assert {column.values.size for column in table.columns} == {len(table)}
-        assert len({summarise(column).name for column in table.columns}) == len(table.columns)
+        assert len({summarise_column(column).name for column in table.columns}) == len(
+            table.columns
+        )
         assert contents(stored.load(Table, stored.dump(table))) == contents(table)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from fragilis import LimitError, read_table
 from fragilis.tables.parsing.numbers import is_word
-from fragilis.tables.writer import columns_of, to_csv, to_xlsx
+from fragilis.tables.writer import cells_by_header, to_csv, to_xlsx
 from tests.tables.strategies import NAMES, contents, tables
 
 TEXT = st.text("=+-@#%'\",;\t| ab1é(", min_size=1, max_size=6).map(str.strip).filter(is_word)
@@ -22,7 +22,7 @@ HEADERS = [*NAMES, "=1+1", "+x", "#n", "0.5", "PGD (cm)", "a,b", "a;b"]
 @given(tables(TEXT, HEADERS))
 def test_our_csv_reads_back_and_holds_no_formula(columns):
     table = read_table(pd.DataFrame(columns))
-    content = to_csv(columns_of(table))
+    content = to_csv(cells_by_header(table))
     assert contents(read_table(content)) == contents(table)
     for row in csv.reader(io.StringIO(content.decode("utf-8-sig"))):
         assert not [cell for cell in row if cell.startswith(tuple("=+-@")) and is_word(cell)]
@@ -32,7 +32,7 @@ def test_our_csv_reads_back_and_holds_no_formula(columns):
 @given(tables(TEXT, HEADERS))
 def test_our_xlsx_reads_back_and_holds_no_formula(columns):
     table = read_table(pd.DataFrame(columns))
-    content = to_xlsx({"data": columns_of(table)})
+    content = to_xlsx({"data": cells_by_header(table)})
     assert contents(read_table(content)) == contents(table)
     sheet = openpyxl.load_workbook(io.BytesIO(content)).active
     assert "f" not in {cell.data_type for row in sheet for cell in row}

@@ -13,13 +13,13 @@ from fragilis import examples
 from fragilis.errors import InputError
 from fragilis.exchange.export import CurveOptions, Tool
 from fragilis.motions.records import Records
-from fragilis.motions.zips import MOST_FILES, File
+from fragilis.motions.zips import MAX_FILES, File
 from fragilis.schema import Model, Text
 from fragilis.sources import SourceOptions, read_dataset
-from fragilis.tables.parsing.columns import tidy
-from fragilis.tables.reader import read
+from fragilis.tables.parsing.columns import clean_text
+from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Cell, Table
-from fragilis.tables.writer import check_sheet, columns_of
+from fragilis.tables.writer import cells_by_header, check_sheet_rows
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download, for_tool, spreadsheet
@@ -58,7 +58,7 @@ class Data(Model):
 def _upload_body() -> dict[str, Any]:
     """The route takes any content type, so its forms are described by hand."""
     first = slice(30)
-    columns = columns_of(read(examples.content("example")), first)
+    columns = cells_by_header(read_table_file(examples.content("example")), first)
     lines = examples.content("example").decode().splitlines(keepends=True)[: first.stop + 1]
     file = {"type": "string", "format": "binary"}
     content = {
@@ -76,13 +76,13 @@ def _upload_body() -> dict[str, Any]:
 
 async def files_in(form: FormData) -> list[File]:
     parts = [part for part in form.getlist("file") if isinstance(part, UploadFile)]
-    return [(tidy(part.filename or "")[-400:], await part.read()) for part in parts]
+    return [(clean_text(part.filename or "")[-400:], await part.read()) for part in parts]
 
 
 async def _received(request: Request, options: UploadOptions) -> tuple[list[File], UploadOptions]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return [("", await request.body())], options
-    async with request.form(max_files=MOST_FILES, max_fields=100) as form:
+    async with request.form(max_files=MAX_FILES, max_fields=100) as form:
         if not (files := await files_in(form)):
             raise InputError(
                 "send each file as a part named 'file', as with curl -F file=@runs.csv"
@@ -152,13 +152,13 @@ def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Quer
     """The table as it was read; of any other type, a table of what it holds."""
     stop = None if options.limit is None else options.offset + options.limit
     if options.format == "xlsx" and not options.record:
-        check_sheet(len(range(datasets.get(caller, id).rows)[options.offset : stop]))
+        check_sheet_rows(len(range(datasets.get(caller, id).rows)[options.offset : stop]))
     first, table = datasets.covering(caller, id, options.offset, stop)
     if isinstance(table, Records):
         if options.format == "zip" and options == DataOptions(format="zip"):
-            return download(table.zipped(), "zip", id)
+            return download(table.to_zip(), "zip", id)
         table = (
-            read(pd.DataFrame(table.named(options.record).columns()))
+            read_table_file(pd.DataFrame(table.find_record(options.record).columns()))
             if options.record
             else table.summary()
         )
@@ -173,7 +173,7 @@ def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Quer
         return StreamingResponse(as_json(table, rows), media_type="application/json")
     if options.format == "csv":
         return download(as_csv(table, rows), "csv", id)
-    return spreadsheet({"data": columns_of(table, slice(rows.start, rows.stop))}, "xlsx", id)
+    return spreadsheet({"data": cells_by_header(table, slice(rows.start, rows.stop))}, "xlsx", id)
 
 
 @router.get("/{id}/export/{format}", response_class=Response, responses=FILES)

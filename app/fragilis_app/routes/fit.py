@@ -11,7 +11,7 @@ from starlette.datastructures import FormData, UploadFile
 
 from fragilis.analyses import registry
 from fragilis.errors import FragilisError, InputError
-from fragilis.motions.zips import MOST_FILES, File
+from fragilis.motions.zips import MAX_FILES, File
 from fragilis.reports.formats import Format
 from fragilis.schema import Text
 from fragilis.sources import read_dataset
@@ -131,7 +131,7 @@ async def fit_table(
     if options.table and not options.format:
         raise InputError("table chooses within an export; give format=csv or format=xlsx too")
     most = settings.max_upload_bytes
-    async with request.form(max_files=MOST_FILES, max_fields=200, max_part_size=most) as form:
+    async with request.form(max_files=MAX_FILES, max_fields=200, max_part_size=most) as form:
         files, fields = await _files_in(form), await _spec_in(form, settings.max_json_depth)
     spec_type = registry.analysis_of(fields["kind"]).spec
     place = getattr(spec_type, "table_field", None)

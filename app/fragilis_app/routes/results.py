@@ -16,7 +16,7 @@ from fragilis.reports.completed_job import CompletedJob, ExportOptions
 from fragilis.reports.formats import Format
 from fragilis.schema import Number, Text
 from fragilis.surrogates.surrogate import Prediction
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download
 from fragilis_app.service import Caller
@@ -33,7 +33,7 @@ else:
 
 _RECORDS = {
     c.name: c.cells(slice(3))
-    for c in read(examples.content("example-library")).columns
+    for c in read_table_file(examples.content("example-library")).columns
     if c.numeric
 }
 
@@ -126,7 +126,9 @@ def predict_demands(
 ) -> Prediction:
     """The demand that the job's surrogate gives for other records."""
     surrogate = Stored(caller).surrogate(id)
-    return surrogate.predict(read(body.model_dump_json(exclude={"above"}).encode()), body.above)
+    return surrogate.predict(
+        read_table_file(body.model_dump_json(exclude={"above"}).encode()), body.above
+    )
 
 
 @router.get("/export/{format}", response_class=Response, responses=FILES)

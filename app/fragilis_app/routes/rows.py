@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from fragilis.runtime import chunks
 from fragilis.tables.table import Table
-from fragilis.tables.writer import columns_of, to_csv
+from fragilis.tables.writer import cells_by_header, to_csv
 
 _PIECE_CELLS = 100_000
 
@@ -31,9 +31,11 @@ def as_json(table: Table, rows: range) -> Iterator[bytes]:
 
 
 def as_csv(table: Table, rows: range) -> Iterator[bytes]:
-    header = to_csv(columns_of(table, slice(0))).removeprefix(codecs.BOM_UTF8)
+    header = to_csv(cells_by_header(table, slice(0))).removeprefix(codecs.BOM_UTF8)
     words = (word for column in table.columns for row, word in column.words.items() if row in rows)
     plain = header.isascii() and all(word.isascii() for word in words)
     yield header if plain else codecs.BOM_UTF8 + header
     for piece in _pieces(rows, _PIECE_CELLS // len(table.columns)):
-        yield to_csv(columns_of(table, piece)).removeprefix(codecs.BOM_UTF8).removeprefix(header)
+        yield (
+            to_csv(cells_by_header(table, piece)).removeprefix(codecs.BOM_UTF8).removeprefix(header)
+        )

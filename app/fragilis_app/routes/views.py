@@ -29,10 +29,10 @@ from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Model, Quantity, Text
 from fragilis.sources import as_table, read_table
-from fragilis.tables.display import Listing, listed
+from fragilis.tables.display import Listing, format_table
 from fragilis.tables.options import TableOptions
 from fragilis.tables.table import Table
-from fragilis.tables.writer import columns_of
+from fragilis.tables.writer import cells_by_header
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.results import finished
@@ -135,7 +135,7 @@ def view_of(job: CompletedJob) -> JobView:
 
 
 def _first_rows(table: Table, title: str, count: int = _FIRST_ROWS) -> Listing:
-    return listed(title, columns_of(table, slice(count)), count)
+    return format_table(title, cells_by_header(table, slice(count)), count)
 
 
 @router.get("/jobs/{id}")
@@ -173,7 +173,7 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
 def values_view(id: str, column: Text, caller: Caller) -> list[str]:
     """For a filter to choose from. None if there are many."""
     table = Stored(caller).table(id)
-    labels = {label for each in table.matches(column) for label in each.labels()} - {""}
+    labels = {label for each in table.find_columns(column) for label in each.labels()} - {""}
     return sorted(labels, key=lambda text: (len(text), text)) if len(labels) <= _MOST_VALUES else []
 
 
@@ -206,7 +206,7 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
         if draft.derive or draft.where:
             shown.table = _first_rows(table, f"{len(table):,} of {len(whole):,} rows are used")
         im, demand = str(fields.get("im")), str(fields.get("demand"))
-        if table.matches(im) and table.matches(demand):
+        if table.find_columns(im) and table.find_columns(demand):
             shown.cloud = cloud(table, im, demand, {}).spec
         shown.job, shown.cloud = _fitted(fields, stored, len(table)), None
     except ValidationError as error:

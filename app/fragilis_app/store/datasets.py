@@ -20,8 +20,8 @@ from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Model, Quantity
-from fragilis.sources import TYPES, Content, DatasetType, as_table, type_of
-from fragilis.tables.summary import ColumnSummary, summarise
+from fragilis.sources import TYPES, Content, DatasetType, as_table, dataset_type_name
+from fragilis.tables.summary import ColumnSummary, summarise_column
 from fragilis.tables.table import Reading, Table
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import blocks, chunks, labels, usage
@@ -80,7 +80,7 @@ def _fields(
     name: str | None, tags: Mapping[str, str], content: Content, size: int
 ) -> dict[str, Any]:
     table = as_table(content)
-    columns = [summarise(column) for column in table.columns]
+    columns = [summarise_column(column) for column in table.columns]
     description = _Description(rows=len(table), columns=columns, warnings=content.warnings)
     if isinstance(content, Table):
         description.reading, description.suggestions = content.reading, suggest(content)
@@ -93,7 +93,7 @@ def _fields(
         description.curves = content.names()
     return {
         **labels.fields(name, tags),
-        "type": type_of(content),
+        "type": dataset_type_name(content),
         "sha256": content.sha256,
         "size": size,
         "description": description.model_dump_json(),

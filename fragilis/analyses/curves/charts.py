@@ -17,8 +17,8 @@ from fragilis.charts.marks import GREY, RED, Part, layer
 from fragilis.curves.curve_set import CurveSet, Evaluation, group_label
 from fragilis.curves.observed import Bin
 from fragilis.errors import InputError
-from fragilis.measures.matching import same_im
-from fragilis.measures.units import conversion
+from fragilis.measures.matching import is_same_im
+from fragilis.measures.units import conversion_factor
 from fragilis.tables.table import Table
 
 _POINTS = 100
@@ -88,7 +88,7 @@ def _axis(evaluations: Sequence[Evaluation], span: tuple[float, float]) -> Part:
     """Linear, as is usual, unless a curve would then hug the axis."""
     title, first = marks.label(evaluations[0].im), evaluations[0]
     medians = [
-        curve.median.value * conversion(evaluation.im, first.im)
+        curve.median.value * conversion_factor(evaluation.im, first.im)
         for evaluation in evaluations
         for curve in evaluation.curves
         if curve.median
@@ -237,14 +237,14 @@ def overlay(families: Sequence[tuple[str, CurveSet]]) -> Chart:
     """In the unit of the first."""
     im, factors, notes = families[0][1].im, [], []
     for name, family in families:
-        if not same_im(family.im.name, im.name):
+        if not is_same_im(family.im.name, im.name):
             raise InputError(
                 f"{name!r} is on {family.im.name!r}, and {families[0][0]!r} on {im.name!r}; "
                 "compare jobs on one IM"
             )
         if (family.im.unit is None) != (im.unit is None):
             notes = ["Some jobs state no unit, and are drawn as they are."]
-        factors.append(conversion(family.im, im))
+        factors.append(conversion_factor(family.im, im))
     pairs = list(zip(families, factors, strict=True))
     ends = np.array([np.array(family.supported_range) * factor for (_, family), factor in pairs])
     runs = ends[[family.from_runs for _, family in families]]

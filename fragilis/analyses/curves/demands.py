@@ -119,7 +119,8 @@ def settled(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
         message = (
             f"{pluralize(int(stopped.sum()), 'run')} of {len(table):,} did not converge, and "
             f"{fate}: "
-            f"{table.where(np.flatnonzero(stopped))}; another `unconverged_as` shows how much "
+            f"{table.describe_rows(np.flatnonzero(stopped))}; another `unconverged_as` shows how "
+            "much "
             "that matters"
         )
         warning = Notice(code="unconverged_runs", message=message)
@@ -142,7 +143,8 @@ def growing(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
     values = table.numbers(column.name)
     if (endless := np.flatnonzero(values > 1e30)).size:
         raise InputError(
-            f"column {name!r} is {values[endless[0]]:g} in {table.where(endless)}, which with "
+            f"column {name!r} is {values[endless[0]]:g} in {table.describe_rows(endless)}, which "
+            "with "
             'fails "below" could be a collapse or a safe run; write 0 for a collapse, or cap it '
             f'with "derive": {{"{name}": "min(`{name}`, 1000)"}}'
         )

@@ -88,7 +88,8 @@ def _of_capacities(table: Table, capacity: str, censored: str | None) -> _Data:
     columns.distinct(table, capacity=capacity, censored=censored)
     if (endless := np.flatnonzero(table.numbers(capacity) == np.inf)).size:
         raise InputError(
-            f"column {capacity!r} is infinite in {table.where(endless)}; for a record that never "
+            f"column {capacity!r} is infinite in {table.describe_rows(endless)}; for a record "
+            "that never "
             "failed, give the highest IM that was run, and flag it in a column named by `censored`"
         )
     column, values = table.column(capacity), columns.intensities(table, capacity)

@@ -140,7 +140,9 @@ def _item(spec: CurveSpec, context: Context, demand: Quantity | None) -> str:
     """Other rows of a table, or another expression under one name, are another item."""
     shaping = context.provenance.shaping
     steps = shaping.model_dump(include={"derive", "where"}, exclude_none=True) if shaping else {}
-    if not (demand and Table.of(list(steps.get("derive", ())), []).matches(demand.name)):
+    if not (
+        demand and Table.from_rows(list(steps.get("derive", ())), []).find_columns(demand.name)
+    ):
         steps.pop("derive", None)
     if getattr(spec, "fails", None) == "below":
         steps["fails"] = "below"

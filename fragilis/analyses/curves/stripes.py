@@ -77,7 +77,8 @@ def _probabilities(table: Table, name: str) -> Floats:
     values = table.numbers(name) / (100 if table.column(name).unit == "%" else 1)
     if (bad := np.flatnonzero((values < 0) | (values > 1))).size:
         raise InputError(
-            f"column {name!r} is {table.numbers(name)[bad[0]]:g} in {table.where(bad)}, which is "
+            f"column {name!r} is {table.numbers(name)[bad[0]]:g} in {table.describe_rows(bad)}, "
+            "which is "
             f'no probability; for percentages add "derive": {{"{name}": "`{name}` / 100"}}'
         )
     return values
@@ -97,7 +98,8 @@ def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     rows, warnings = columns.complete(table, {n: np.isnan(values) for n, values in used.items()})
     if (bad := np.flatnonzero(np.any([f > trials for f in failures.values()], axis=0))).size:
         raise InputError(
-            f"there are more failures than trials in {table.where(bad)}; check that the two "
+            f"there are more failures than trials in {table.describe_rows(bad)}; check that the "
+            "two "
             "columns are not swapped"
         )
     rows &= (trials > 0) & ~origin

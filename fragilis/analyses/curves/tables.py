@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from fragilis.curves.curve_set import CurveValues, Evaluation
-from fragilis.tables.display import Listing, as_given, with_interval
+from fragilis.tables.display import Listing, format_cell, format_interval
 from fragilis.tables.table import Cell
-from fragilis.tables.writer import Columns, header_of
+from fragilis.tables.writer import Columns, format_header
 
 CURVE_WORDS = {
     "beta": "βR",
@@ -23,12 +23,12 @@ def curve_tables(result: Evaluation) -> dict[str, Columns]:
         return [value for curve in result.curves for value in getattr(curve, field)]
 
     count, unit = len(result.levels), result.im.unit
-    threshold = header_of("threshold", result.demand.unit if result.demand else None)
+    threshold = format_header("threshold", result.demand.unit if result.demand else None)
     curves: dict[str, Sequence[Cell]] = {
         "curve": [curve.name for curve in result.curves for _ in range(count)],
         threshold: [curve.threshold for curve in result.curves for _ in range(count)],
         "im": [result.im.name] * count * len(result.curves),
-        header_of("level", unit): result.levels * len(result.curves),
+        format_header("level", unit): result.levels * len(result.curves),
         **{field: each(field) for field in ("probability", "lower", "upper")},
         "extrapolated": [flag for curve in result.curves for flag in _outside(result, curve)],
     }
@@ -39,11 +39,11 @@ def curve_tables(result: Evaluation) -> dict[str, Columns]:
     for field, field_unit in (("median", unit), ("beta", None)):
         for part, suffix in (("value", ""), ("lower", "_lower"), ("upper", "_upper")):
             estimates = [getattr(curve, field) for curve in result.curves]
-            figures[header_of(field + suffix, field_unit)] = [
+            figures[format_header(field + suffix, field_unit)] = [
                 e and getattr(e, part) for e in estimates
             ]
     for field in ("beta_u", "beta_c", "hclpf", "hclpf_composite", "hclpf_lognormal"):
-        header = header_of(field, unit if field.startswith("hclpf") else None)
+        header = format_header(field, unit if field.startswith("hclpf") else None)
         figures[header] = [getattr(curve, field) for curve in result.curves]
     for name in result.curves[0].group or ():
         values = [(curve.group or {})[name] for curve in result.curves]
@@ -63,14 +63,17 @@ def with_probabilities(listings: list[Listing], result: Evaluation) -> list[List
     """After the figures: a column for each curve, at a few levels where one is on its way up."""
     if result.curves[0].group and len(result.curves) > _CURVES_SHOWN:
         return listings
-    rows, levels = list(range(len(result.levels))), list(map(as_given, result.levels))
+    rows, levels = list(range(len(result.levels))), list(map(format_cell, result.levels))
     if len(rows) >= _DEFAULT_LEVELS:  # fewer were asked for one by one
         rows = [
             k
             for k in rows
             if any((c.upper[k] or 0) > 0.02 and (c.lower[k] or 0) < 0.98 for c in result.curves)
         ] or rows
-        steps, levels = range(_LEVELS_SHOWN), [as_given(float(f"{x:.4g}")) for x in result.levels]
+        steps, levels = (
+            range(_LEVELS_SHOWN),
+            [format_cell(float(f"{x:.4g}")) for x in result.levels],
+        )
         rows = sorted({rows[round(step * (len(rows) - 1) / steps[-1])] for step in steps})
     probabilities = Listing(
         title="Probability of failure",
@@ -82,7 +85,7 @@ def with_probabilities(listings: list[Listing], result: Evaluation) -> list[List
         rows=[
             [levels[k] + "*" * result.extrapolated[k]]
             + [
-                with_interval(*map(_chance, (c.probability[k], c.lower[k], c.upper[k])))
+                format_interval(*map(_chance, (c.probability[k], c.lower[k], c.upper[k])))
                 for c in result.curves
             ]
             for k in rows

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from fragilis._util.arrays import Floats
 from fragilis.schema import Model, Number, Positive, Text, validate_as_given_form
-from fragilis.tables.parsing.numbers import as_text
+from fragilis.tables.parsing.numbers import format_number
 
 Fails = Literal["above", "at_or_above", "below"]
 MOST_GRADES = 10
@@ -71,7 +71,7 @@ class Limits:
     @classmethod
     def of(cls, thresholds: _Given, fails: Fails, demand: Floats) -> "Limits":
         listed = thresholds if isinstance(thresholds, list) else []
-        named = {as_text(_median(t)): t for t in listed} if listed else dict(thresholds)  # type: ignore[arg-type]
+        named = {format_number(_median(t)): t for t in listed} if listed else dict(thresholds)  # type: ignore[arg-type]
         names = sorted(named, key=lambda name: _median(named[name]), reverse=fails == "below")
         given = [_median(named[name]) for name in names]
         betas, beta_us = (

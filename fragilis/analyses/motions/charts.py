@@ -10,7 +10,7 @@ from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, GREY, layer
 from fragilis.measures.units import GRAVITY
 from fragilis.motions.records import Record, Records
-from fragilis.motions.spectra import spectrum
+from fragilis.motions.spectra import response_spectrum
 
 _PERIODS = np.geomspace(0.02, 10, 80)
 _MOST_SPECTRA, _NAMED_SPECTRA = 30, 6
@@ -24,7 +24,9 @@ def of_records(records: Callable[[], Records]) -> Charts:
 def spectra(dataset: Records, damping: float = 0.05) -> Chart:
     chosen, note = marks.thinned(len(dataset.records), _MOST_SPECTRA)
     records = [dataset.records[k] for k in chosen]
-    values = [spectrum(r.acceleration[None], r.dt, _PERIODS, damping) / GRAVITY for r in records]
+    values = [
+        response_spectrum(r.acceleration[None], r.dt, _PERIODS, damping) / GRAVITY for r in records
+    ]
     rows = [
         {"name": record.name, "period": period, "sa": sa}
         for record, ordinates in zip(records, values, strict=True)

@@ -19,14 +19,14 @@ from fragilis.analyses.references import DatasetField
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.motions.measures import Measure, Motion, measure
-from fragilis.motions.pairs import mixed_directions, paired
-from fragilis.motions.records import Record, match
+from fragilis.motions.measures import Measure, Motion, find_measure
+from fragilis.motions.pairs import pair_records, vertical_record_warnings
+from fragilis.motions.records import Record, match_record_names
 from fragilis.notices import Notice
 from fragilis.schema import Number, Text
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Table
-from fragilis.tables.writer import columns_of, header_of
+from fragilis.tables.writer import cells_by_header, format_header
 
 _MEASURES = [
     "PGA",
@@ -93,18 +93,21 @@ class _Plan:
 
 def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
     records = datasets.records(spec.dataset)
-    measures, warnings = {name: measure(name) for name in spec.measures}, list(records.warnings)
+    measures, warnings = (
+        {name: find_measure(name) for name in spec.measures},
+        list(records.warnings),
+    )
     if spec.components == "single":
         groups = {record.name: [record] for record in records.records}
-        warnings += [] if spec.demands else mixed_directions(records)
+        warnings += [] if spec.demands else vertical_record_warnings(records)
     else:
-        groups = paired(records, spec.pairs, warnings)
+        groups = pair_records(records, spec.pairs, warnings)
     names = list(groups)
     table, group_of = pd.DataFrame({"record": names}), list[int | None](range(len(names)))
     scales = np.ones(len(names))
     if spec.demands:
         runs = datasets.table(spec.demands)
-        if taken := [repr(name) for name in measures if runs.matches(name)]:
+        if taken := [repr(name) for name in measures if runs.find_columns(name)]:
             raise InputError(
                 f"the demands already have a column {join_names(taken)}; leave that measure out"
             )
@@ -114,13 +117,15 @@ def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
             n: k for k, n in enumerate(names)
         }
         places = list(known.values())
-        group_of = [None if k is None else places[k] for k in match(labels, list(known))]
+        group_of = [
+            None if k is None else places[k] for k in match_record_names(labels, list(known))
+        ]
         if all(k is None for k in group_of):
             raise InputError(
                 f"no run names a record: the runs have {join_names(map(repr, labels), 3)}, and the "
                 f"records are {join_names(map(repr, names), 3)}"
             )
-        table = pd.DataFrame(columns_of(runs))
+        table = pd.DataFrame(cells_by_header(runs))
         scales, of_scales = _scales(runs, spec.scale, labels)
         warnings += runs.warnings + _unmatched(labels, group_of, names) + of_scales
     if len(table) * len(measures) > _MOST_CELLS:
@@ -191,7 +196,7 @@ def _values(
     else:
         motions = [Motion(r.acceleration[None], r.dt, spec.damping) for r in records]
     values = np.array(
-        [[recipe.scaled(motion, scales) for recipe in measures] for motion in motions]
+        [[recipe.compute_scaled(motion, scales) for recipe in measures] for motion in motions]
     )
     return np.asarray(
         np.sqrt(values.prod(axis=0)) if spec.components == "geometric_mean" else values.max(axis=0)
@@ -211,8 +216,8 @@ def _run(spec: IntensitySpec, context: Context) -> Outcome[IntensityResult]:
         values[rows] = _values(spec, measures, plan.groups[group], plan.scales[rows]).T
 
     context.runtime.map(fill, list(rows_of))
-    headers = [header_of(name, recipe.unit) for name, recipe in plan.measures.items()]
-    table = read(pd.concat([plan.table, pd.DataFrame(values, columns=headers)], axis=1))
+    headers = [format_header(name, recipe.unit) for name, recipe in plan.measures.items()]
+    table = read_table_file(pd.concat([plan.table, pd.DataFrame(values, columns=headers)], axis=1))
     first = len(table.columns) - len(measures)
     defined = [
         replace(column, definition=_definition(spec, name))

@@ -12,12 +12,12 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions import charts
 from fragilis.errors import LimitError
 from fragilis.motions.records import Record, Records
-from fragilis.motions.stochastic import NORMALS, UNITS, Scenario
+from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
 from fragilis.reliability.designs import draw
 from fragilis.runtime import chunks
 from fragilis.schema import Count
-from fragilis.tables.display import Figure, Listing, listed
-from fragilis.tables.writer import Columns, header_of
+from fragilis.tables.display import Figure, Listing, format_table
+from fragilis.tables.writer import Columns, format_header
 
 _MOST_POINTS = 30_000_000
 
@@ -41,11 +41,12 @@ class MotionsResult(Result):
         return {"Records": len(self.records)}
 
     def listings(self, most_rows: int) -> list[Listing]:
-        return [listed("Records", self.tables()["records"], most_rows)]
+        return [format_table("Records", self.tables()["records"], most_rows)]
 
     def tables(self) -> dict[str, Columns]:
         columns = {
-            header_of(name, UNITS.get(name)): values for name, values in self.parameters.items()
+            format_header(name, VARIABLE_UNITS.get(name)): values
+            for name, values in self.parameters.items()
         }
         return {"records": {"record": self.records, **columns}, **super().tables()}
 
@@ -55,14 +56,19 @@ def motion_names(count: int) -> list[str]:
 
 
 def _check(spec: MotionsSpec, datasets: Datasets) -> None:
-    durations = spec.parameters(draw("sobol", NORMALS, 256, np.random.default_rng(0)))["duration"]
+    durations = spec.parameters(draw("sobol", NORMALS_PER_MOTION, 256, np.random.default_rng(0)))[
+        "duration"
+    ]
     if spec.size > (most := int(_MOST_POINTS * spec.dt / (3 * durations.mean() + 5))):
         raise LimitError(f"the limit is {most:,} such records; for more, use the kind 'simulation'")
 
 
 def _run(spec: MotionsSpec, context: Context) -> Outcome[MotionsResult]:
     _check(spec, context.datasets)
-    normals, names = draw("lhs", NORMALS, spec.size, context.rng), motion_names(spec.size)
+    normals, names = (
+        draw("lhs", NORMALS_PER_MOTION, spec.size, context.rng),
+        motion_names(spec.size),
+    )
     parts = context.runtime.map(
         lambda batch: spec.accelerations(normals[:, batch]), chunks(spec.size, 256)
     )

@@ -19,9 +19,9 @@ from fragilis.charts.chart import Chart
 from fragilis.charts.columns import scatter
 from fragilis.errors import LimitError
 from fragilis.measures.intensity_measure import is_intensity_measure
-from fragilis.motions.measures import Motion, measure
-from fragilis.motions.pairs import mixed_directions
-from fragilis.motions.stochastic import NORMALS, UNITS, Scenario
+from fragilis.motions.measures import Motion, find_measure
+from fragilis.motions.pairs import vertical_record_warnings
+from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
 from fragilis.reliability.designs import draw
 from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
@@ -30,8 +30,8 @@ from fragilis.structures.bearing import BearingDesign
 from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST
 from fragilis.structures.structures import IsolatedBuilding, Structure
 from fragilis.tables.display import Figure
-from fragilis.tables.reader import read
-from fragilis.tables.writer import header_of
+from fragilis.tables.reader import read_table_file
+from fragilis.tables.writer import format_header
 
 _MEASURES = ["PGA", "PGV", "Ia", "CAV", "SA(0.5)", "SA(2.0)"]
 _MOST_CELLS = 20_000_000
@@ -81,10 +81,17 @@ def _prepare(spec: SimulationSpec, datasets: Datasets) -> Joint:
     check_structure(spec.structure, joint)
     check_work(
         size,
-        HISTORY_COST * (spec.structure.refinement + len(list(map(measure, spec.measures))) // 4),
+        HISTORY_COST
+        * (spec.structure.refinement + len(list(map(find_measure, spec.measures))) // 4),
     )
     if (
-        size * (NORMALS + len(joint.variables) + len(spec.measures) + len(spec.structure.outputs))
+        size
+        * (
+            NORMALS_PER_MOTION
+            + len(joint.variables)
+            + len(spec.measures)
+            + len(spec.structure.outputs)
+        )
         > _MOST_CELLS
     ):
         raise LimitError(f"the table would have over {_MOST_CELLS:,} cells; lower its size")
@@ -96,9 +103,9 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
     given = context.datasets.records(spec.records) if spec.records else None
     records, size = given.records if given else [], spec.size or len(given.records if given else ())
     # The motions are drawn first, so that one seed gives those of the kind `motions`.
-    normals = draw("lhs", NORMALS, size, context.rng)
+    normals = draw("lhs", NORMALS_PER_MOTION, size, context.rng)
     variables = joint(draw("lhs", len(joint.random), size, context.rng))
-    measures = {name: measure(name) for name in spec.measures}
+    measures = {name: find_measure(name) for name in spec.measures}
 
     def shake(part: slice) -> dict[str, Floats]:
         if scenario:
@@ -115,10 +122,13 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
         each = [Motion(motion[None], dt, 0.05) for motion, dt in zip(motions, dts, strict=True)]
         return {
             **{
-                header_of(name, recipe.unit): np.array(list(map(recipe.of, each)))
+                format_header(name, recipe.unit): np.array(list(map(recipe.compute, each)))
                 for name, recipe in measures.items()
             },
-            **{header_of(name, unit): peaks[name] for name, unit in spec.structure.outputs.items()},
+            **{
+                format_header(name, unit): peaks[name]
+                for name, unit in spec.structure.outputs.items()
+            },
         }
 
     parts = context.runtime.map(shake, chunks(size, HISTORIES_AT_ONCE))
@@ -126,15 +136,17 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
     frames: list[Mapping[str, object]] = [
         {"record": [record.name for record in records] or motion_names(size)},
         variables,
-        {header_of(name, UNITS.get(name)): values for name, values in drawn.items()},
+        {format_header(name, VARIABLE_UNITS.get(name)): values for name, values in drawn.items()},
         {header: np.concatenate([part[header] for part in parts]) for header in parts[0]},
     ]
-    table = read(pd.concat([pd.DataFrame(dict(frame)) for frame in frames if frame], axis=1))
+    table = read_table_file(
+        pd.concat([pd.DataFrame(dict(frame)) for frame in frames if frame], axis=1)
+    )
     outcome = SimulationResult.outcome(
         spec,
         context,
         table,
-        table.warnings + (given.warnings + mixed_directions(given) if given else []),
+        table.warnings + (given.warnings + vertical_record_warnings(given) if given else []),
     )
     if isinstance(spec.structure, IsolatedBuilding) and spec.structure.bearing:
         outcome.result.bearing = spec.structure.bearing.design()

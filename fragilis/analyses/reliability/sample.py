@@ -18,7 +18,7 @@ from fragilis.reliability.responses import Response, means
 from fragilis.reliability.variables import Correlations, Joint, Variables
 from fragilis.runtime import MULTIPLICATIONS
 from fragilis.schema import Count, Text
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Table
 
 _MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
@@ -96,7 +96,7 @@ def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
         warnings = response.warnings + extrapolation(
             float(response.outside(normals).mean()), "rows"
         )
-    return SampleResult.outcome(spec, context, read(pd.DataFrame(values)), warnings)
+    return SampleResult.outcome(spec, context, read_table_file(pd.DataFrame(values)), warnings)
 
 
 def _work(spec: SampleSpec, datasets: Datasets, checked: tuple[Joint, Response | None]) -> float:

@@ -137,7 +137,8 @@ def _of_dataset(datasets: Datasets, dataset: str, output: str) -> _Evaluated:
     values = columns.finite(table, output)
     if (blank := np.flatnonzero(np.isnan(values))).size:
         raise InputError(
-            f"{output!r} is blank or NaN in {table.where(blank)}; every run of the design is "
+            f"{output!r} is blank or NaN in {table.describe_rows(blank)}; every run of the design "
+            "is "
             "needed, so repeat those"
         )
     inputs = {

@@ -11,8 +11,8 @@ from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.analyses import named_curves
 from fragilis.analyses.references import CurveReference
 from fragilis.errors import InputError, LimitError, error_in
-from fragilis.measures.intensity_measure import IntensityMeasure, full_name
-from fragilis.measures.matching import stated
+from fragilis.measures.intensity_measure import IntensityMeasure, qualified_name
+from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
 from fragilis.risk.fragility import COMPOSITE_SCORE, Fragility
 from fragilis.schema import Quantity
@@ -107,14 +107,14 @@ def _read(table: Table) -> Equipment:
         figures = {role: v[row] for role, v in numbers.items() if not math.isnan(v[row])}
         name, place, correlation = (
             cells["name"],
-            table.where([row]),
+            table.describe_rows([row]),
             figures.pop("correlation", None),
         )
         try:
             if not 0 < len(name) <= 200 or not name.isprintable():
                 raise InputError("it needs a name of 1 to 200 printable characters")
             capacity = "median" if "median" in figures else "hclpf"
-            im = stated(ims.get(capacity), cells.get("im") or None, cells.get("unit") or None)
+            im = complete_im(ims.get(capacity), cells.get("im") or None, cells.get("unit") or None)
             if {"median", "hclpf"} <= figures.keys() and ims["median"] != ims["hclpf"]:
                 _check_alike(ims["median"], ims["hclpf"])
             curve, group = _curve(figures, im), _group(cells.get("group", ""))
@@ -181,7 +181,8 @@ def _columns(table: Table) -> dict[str, Column]:
 def _numbers(table: Table, column: Column) -> list[float]:
     for row, word in column.words.items():
         raise InputError(
-            f"{table.where([row])} holds {shorten(word)!r} under {column.header!r}; write a "
+            f"{table.describe_rows([row])} holds {shorten(word)!r} under {column.header!r}; write "
+            "a "
             "number there, or leave it blank"
         )
     return list(column.values.tolist())
@@ -198,7 +199,7 @@ def _im_of(column: Column) -> Quantity | None:
             f"{rest!r} in the header {column.header!r} is no intensity measure; write it as "
             "'median PGA (g)', or name the IM in a column `im`"
         )
-    name = full_name(rest, column.definition) if rest else "IM"
+    name = qualified_name(rest, column.definition) if rest else "IM"
     return Quantity(name=name, unit=column.unit) if rest or column.unit else None
 
 

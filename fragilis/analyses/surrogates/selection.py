@@ -151,7 +151,8 @@ def _prepare(spec: SelectionSpec, datasets: Datasets) -> _Data:
         warnings.append(Notice(code="feature_dropped", message=message))
     if (extreme := np.flatnonzero(rows & ((demand == 0) | np.isinf(demand)))).size:
         message = (
-            f"left out {pluralize(extreme.size, 'collapse or zero demand')}: {table.where(extreme)}"
+            f"left out {pluralize(extreme.size, 'collapse or zero demand')}: "
+            f"{table.describe_rows(extreme)}"
         )
         warnings.append(Notice(code="rows_dropped", message=message))
         rows[extreme] = False

@@ -140,7 +140,8 @@ def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingDa
     for column, row in zip(named, values, strict=True):
         if log and (bad := np.flatnonzero(rows)[row <= 0]).size:
             raise InputError(
-                f"column {column.name!r} is not above 0 in {table.where(bad)}, so it has no "
+                f"column {column.name!r} is not above 0 in {table.describe_rows(bad)}, so it has "
+                "no "
                 "logarithm; use the transform 'none'"
             )
         if np.ptp(row) <= 1e-12 * np.abs(row).max() + 1e-100:

@@ -14,7 +14,7 @@ from fragilis.exchange.hazards.candidate import Candidate, HazardOptions
 from fragilis.exchange.hazards.fractiles import with_fractiles
 from fragilis.exchange.hazards.wording import MEAN, Wording
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.matching import in_customary_unit, same_im, stated
+from fragilis.measures.matching import complete_im, im_with_customary_unit, is_same_im
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Quantity
@@ -90,7 +90,7 @@ def _chosen(
 ) -> tuple[Candidate, bool]:
     """The first curve that fits the options, and whether its IM is still one of several."""
     names = list(dict.fromkeys(curve.im.name for curve in candidates if curve.im))
-    wanted = [c for c in candidates if c.im and same_im(c.im.name, options.im or "")]
+    wanted = [c for c in candidates if c.im and is_same_im(c.im.name, options.im or "")]
     im_is_open = len(names) > 1 and not wanted
     if im_is_open:
         questions.append(f"the file has several IMs: give `im` as one of {join_names(names, 30)}")
@@ -134,14 +134,14 @@ def _sites(labels: Sequence[str | None]) -> str:
 
 def _im(curve: Candidate, name: str | None, unit: str | None) -> Quantity | None:
     if curve.im and name:  # a name such as `Sa` or `SA(1.0, 2%)` settles part of the IM
-        in_file, given = IntensityMeasure.of(curve.im), IntensityMeasure.parse(name)
+        in_file, given = IntensityMeasure.from_quantity(curve.im), IntensityMeasure.parse(name)
         for part in ("kind", "period", "damping"):
             value = getattr(in_file, part)
             usual = {"kind": ("unnamed", "other"), "damping": (0.05,)}.get(part, ())
             if value not in (None, getattr(given, part), *usual):
                 raise InputError(f"the IM is {curve.im.name!r}, not {name!r}; leave `im` out")
-    im = stated(curve.im, name, unit)
-    return in_customary_unit(im.name) if im and curve.usual_unit and not im.unit else im
+    im = complete_im(curve.im, name, unit)
+    return im_with_customary_unit(im.name) if im and curve.usual_unit and not im.unit else im
 
 
 def _agreed(wording: Wording, options: HazardOptions, questions: list[str]) -> Wording:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fragilis.errors import InputError
 from fragilis.exchange.hazards.candidate import Candidate
-from fragilis.motions.statements import NUMBER, readings
+from fragilis.motions.header_text import NUMBER, possible_values
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Fractile, Hazard
 
@@ -24,7 +24,7 @@ def _share(statistic: str | None) -> float | None:
     number = re.search(rf"(?<![\d.])(?:{NUMBER})", (statistic or "").replace("-", " "))
     if not statistic or not number or re.search(r"sigma|σ|sd\b", statistic):
         return None
-    value = min(readings(number[0]))
+    value = min(possible_values(number[0]))
     share = value / 100 if value >= 1 or "%" in statistic else value
     return share if 0 < share < 1 else None
 

@@ -12,7 +12,7 @@ from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.exchange.hazards.wording import Wording, im_of_levels
-from fragilis.measures.matching import in_customary_unit
+from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import split_header
 from fragilis.schema import Quantity
 
@@ -55,7 +55,10 @@ def _nrml_im(about: dict[str, str]) -> Quantity:
     name = markup.attribute(Element("hazardCurves", about), "IMT")
     if name == "SA" and about.get("saPeriod"):
         name = f"SA({markup.number(about['saPeriod'], 'saPeriod')})"
-    im, damping = in_customary_unit(name), markup.number(about.get("saDamping") or 5, "saDamping")
+    im, damping = (
+        im_with_customary_unit(name),
+        markup.number(about.get("saDamping") or 5, "saDamping"),
+    )
     if damping not in (5, 0.05) and im.name.startswith("SA("):
         return Quantity(name=f"{im.name[:-1]}, {damping:g}%)", unit=im.unit)
     return im
@@ -89,7 +92,7 @@ def _usgs_curve(fields: dict[str, Any]) -> Candidate:
         return ascii(str(value)[:100])[1:-1]
 
     imt = fields["imt"]
-    im = in_customary_unit(text(imt["value"] if isinstance(imt, dict) else imt))
+    im = im_with_customary_unit(text(imt["value"] if isinstance(imt, dict) else imt))
     unit = im_of_levels(*split_header(text(fields.get("xlabel", "")))).unit
     if unit not in (None, "g"):  # the service labels every IM so, PGV too
         im = Quantity(name=im.name, unit=unit)

@@ -13,10 +13,10 @@ from fragilis.errors import InputError, LimitError
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.exchange.hazards.choice import annual_rates
 from fragilis.exchange.hazards.wording import MEAN, Wording, im_in_title, im_of_levels, of_title
-from fragilis.measures.intensity_measure import IntensityMeasure, full_name
-from fragilis.measures.matching import in_customary_unit
-from fragilis.measures.units import known_unit, unit_of
-from fragilis.motions.statements import NUMBER, readings
+from fragilis.measures.intensity_measure import IntensityMeasure, qualified_name
+from fragilis.measures.matching import im_with_customary_unit
+from fragilis.measures.units import known_unit, parse_unit
+from fragilis.motions.header_text import NUMBER, possible_values
 from fragilis.notices import Notice
 from fragilis.schema import Quantity
 from fragilis.tables.parsing.numbers import is_number
@@ -135,7 +135,7 @@ def from_table(table: Table, top: str) -> list[Candidate]:
     notes = lines[: above - 1] + [line for line in lines[above - 1 :] if line.startswith("#")]
     notes += [] if top else [line.partition(": ")[2] for line in table.reading.skipped]
     title, imt = of_title(notes), im_in_title(notes)
-    im = in_customary_unit(imt) if imt else None
+    im = im_with_customary_unit(imt) if imt else None
     if im and not re.search(r"(?i)\bimt *[=:]", "\n".join(notes)):  # only OpenQuake implies units
         im = Quantity(name=im.name)
     if level_columns := _level_columns(table):
@@ -157,17 +157,17 @@ def _described(curve: Candidate, row: dict[str, str]) -> Candidate:
     """With what the keys of its row say."""
     im, wording, variant = curve.im, curve.wording, [curve.variant, row.get("soil")]
     if name := row.get("im"):
-        name = name if not is_number(name) else f"SA({name})" if readings(name)[0] else "PGA"
+        name = name if not is_number(name) else f"SA({name})" if possible_values(name)[0] else "PGA"
         im = Quantity(
-            name=IntensityMeasure.parse(name).canonical or name, unit=im.unit if im else None
+            name=IntensityMeasure.parse(name).canonical_name or name, unit=im.unit if im else None
         )
-    if unit := unit_of(row.get("unit", "")):
+    if unit := parse_unit(row.get("unit", "")):
         im = Quantity(name=im.name if im else "IM", unit=(im and im.unit) or unit)
     if statistic := row.get("statistic"):
         wording = replace(wording, statistic=Wording.of(statistic).statistic)
         variant.append(None if wording.statistic == MEAN else statistic)
     if is_number(years := row.get("years", "")) and wording.meaning in (None, "probability"):
-        wording = replace(wording, years=wording.years or readings(years)[0])
+        wording = replace(wording, years=wording.years or possible_values(years)[0])
     place = (float(row["lon"]), float(row["lat"])) if row.get("lon") and row.get("lat") else None
     variants = " ".join(filter(None, variant)) or None
     site = row.get("site") or None
@@ -183,7 +183,7 @@ def _from_rows(
     ((words, unit),) = phrases
     if unit:
         im = Quantity(name=im.name if im else "IM", unit=unit)
-    levels = np.array([readings(part["level"].lower())[0] for _, part in columns])
+    levels = np.array([possible_values(part["level"].lower())[0] for _, part in columns])
     values = np.array([_values(table, column) for column, _ in columns]).T
     wording = _unscaled(Wording.of(words), table, columns[0][0]).under(title)
     shared = Candidate(levels, values[0], im, wording, usually_rates=not words, usual_unit=True)
@@ -197,7 +197,7 @@ def _from_rows(
 def _values(table: Table, column: Column) -> Floats:
     if column.words:
         row, word = next(iter(column.words.items()))
-        raise InputError(f"{table.where([row])} holds {word[:60]!r}; write a number there")
+        raise InputError(f"{table.describe_rows([row])} holds {word[:60]!r}; write a number there")
     return column.values
 
 
@@ -254,7 +254,7 @@ def _from_columns(table: Table, im: Quantity | None, title: Wording) -> list[Can
         for level, column in pairs:
             levels, values = _values(table, level)[rows], _values(table, column)[rows]
             blank = np.isnan(levels) | np.isnan(values)
-            message = f"left out {table.where(np.array(rows)[blank])}, for a blank cell"
+            message = f"left out {table.describe_rows(np.array(rows)[blank])}, for a blank cell"
             named = _im_of(level, im)
             by_im[named.name].append(
                 Candidate(
@@ -278,15 +278,16 @@ def _im_of(levels: Column, in_title: Quantity | None) -> Quantity:
     # A repeated name was given a number: the second `PGA (g)` became PGA_2.
     im = im_of_levels(re.sub(r"(?<=[A-Z)])_\d+$", "", levels.name), levels.unit)
     if im.name != "IM":
-        im = Quantity(name=full_name(im.name, levels.definition), unit=im.unit)
-    elif levels.definition.unusual:
+        im = Quantity(name=qualified_name(im.name, levels.definition), unit=im.unit)
+    elif levels.definition.is_unusual:
         im = Quantity(
-            name=full_name(in_title.name if in_title else "SA", levels.definition), unit=im.unit
+            name=qualified_name(in_title.name if in_title else "SA", levels.definition),
+            unit=im.unit,
         )
     if in_title is None:
         return im
-    named, titled = IntensityMeasure.of(im), IntensityMeasure.of(in_title)
-    lacks_period = named.is_standard and not named.canonical and named.kind == titled.kind
+    named, titled = IntensityMeasure.from_quantity(im), IntensityMeasure.from_quantity(in_title)
+    lacks_period = named.is_standard and not named.canonical_name and named.kind == titled.kind
     if im.name == "IM" or lacks_period or named.key == titled.key:
         return Quantity(name=in_title.name, unit=im.unit or in_title.unit)
     return im

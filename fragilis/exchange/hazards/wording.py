@@ -13,7 +13,7 @@ from typing import Literal
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import known_unit
-from fragilis.motions.statements import NUMBER, POWER_OF_TEN, plain, readings
+from fragilis.motions.header_text import NUMBER, POWER_OF_TEN, normalize_text, possible_values
 from fragilis.schema import Quantity
 
 Values = Literal["rate", "probability", "return_period"]
@@ -80,9 +80,9 @@ class Wording:
     @classmethod
     @lru_cache(4096)
     def of(cls, header: str) -> "Wording":
-        text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:400])).strip()
+        text = normalize_text(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:400])).strip()
         if re.fullmatch(NUMBER, text):  # a fractile, or a mere label
-            value = readings(text)[0]
+            value = possible_values(text)[0]
             is_fractile = 0 < value < 1 or value in (5, 15, 16, 50, 84, 85, 95)
             return cls(statistic=text if is_fractile else None, text=header)
         meaning = next((m for m, words in _MEANINGS.items() if re.search(words, text)), None)
@@ -142,16 +142,16 @@ def _years(span: re.Match[str]) -> float:
     years = next(size for start, size in _YEARS.items() if period.startswith(start))
     for word in re.findall(r"\w+", span["words"] or ""):
         years *= _WORDS[word]
-    return years * max(readings(span["number"] or "1"))
+    return years * max(possible_values(span["number"] or "1"))
 
 
 def of_title(lines: list[str]) -> Wording:
     """From the lines above a table. They hold dates and names too, so only plain phrases count."""
     title = Wording()
     for line in lines:
-        text = plain(line[:2000])
+        text = normalize_text(line[:2000])
         if span := re.search(rf"(?:investigation|exposure) ?time\W*({NUMBER})", text):
-            title = title.under(Wording("probability", readings(span[1])[0]))
+            title = title.under(Wording("probability", possible_values(span[1])[0]))
         if kind := re.search(r"(?:kind=\W*|^# )(quantile[-\d.]*|std|max)\b", text):
             title = replace(title, statistic=kind[1])
         if span or re.search(r"% (?:\w+ ){0,4}in \d", text):  # 10% in 50 years is a design level
@@ -174,7 +174,7 @@ def im_in_title(lines: list[str]) -> str | None:
     if keyed := re.search(r"""\bimt *[=:] *["']*([\w().]+)""", text, re.IGNORECASE):
         return keyed[1]
     names = re.findall(r"\b(?:PG[AVD]\b|S[Aa] ?\([^()]{1,20}\))", text)
-    known = {IntensityMeasure.parse(name).canonical for name in names}
+    known = {IntensityMeasure.parse(name).canonical_name for name in names}
     return known.pop() if len(known) == 1 and not re.search(r"(?i)spectral|hz\b", text) else None
 
 
@@ -184,7 +184,7 @@ def im_of_levels(name: str, unit: str | None) -> Quantity:
         stated = known_unit(word[1] or word[2] or word[3].replace("s2", "/s2"))
         if stated and stated not in ("s", "Hz") and not unit:
             name, unit = name.replace(word[0], ""), stated
-    text = plain(f"{name} {unit or ''}")
+    text = normalize_text(f"{name} {unit or ''}")
     scaled = rf"\b(?:log|ln|lg)(?![a-z])|[x*/] ?10|{POWER_OF_TEN}|[(\[] ?(?:{NUMBER}) ?(?:g|c?m/)"
     if re.search(rf"{scaled}|[(\[ ](?:mg|milli-?g)\b", text):
         raise InputError(

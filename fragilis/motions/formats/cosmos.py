@@ -6,7 +6,7 @@ from dataclasses import replace
 from fragilis.errors import InputError
 from fragilis.motions.channel import UNCORRECTED, Channel, NotAcceleration
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import in_si
+from fragilis.motions.header_text import in_si
 
 SIGNATURE = re.compile(
     r"^.*\(Format v\d+\.\d+ with +\d+ text lines\)", re.IGNORECASE | re.MULTILINE

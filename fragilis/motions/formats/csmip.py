@@ -8,7 +8,7 @@ from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.motions.channel import UNCORRECTED, Channel
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import Statements, in_si
+from fragilis.motions.header_text import Statements, in_si
 
 # Digitised film has pairs of time and acceleration, below 14 lines of header numbers.
 _SERIES = (

@@ -4,7 +4,7 @@ import re
 
 from fragilis.motions.channel import UNCORRECTED, Channel, NotAcceleration
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import in_si
+from fragilis.motions.header_text import in_si
 
 SIGNATURE = re.compile(r"\A(?:.*\n){0,5}?[ \t]*EVENT_NAME *:")
 _DEEPEST_VAULT = 10  # m: a sensor below this is not at the surface

@@ -7,7 +7,7 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
-from fragilis.motions.statements import NUMBER, plain, readings
+from fragilis.motions.header_text import NUMBER, normalize_text, possible_values
 
 _NOT_NUMBERS = re.compile(r"^.*[^-+.,\dEeDd\s].*$", re.MULTILINE)
 _PADDING = 8
@@ -59,15 +59,15 @@ def width_in(line: str) -> int | None:
 
 
 def number(text: str | None, what: str) -> float:
-    if not (stated := re.search(NUMBER, plain(text or ""))):
+    if not (stated := re.search(NUMBER, normalize_text(text or ""))):
         raise InputError(f"its header has no {what}; download it again")
-    return min(readings(stated[0]))  # 4,078 is a peak with a decimal comma
+    return min(possible_values(stated[0]))  # 4,078 is a peak with a decimal comma
 
 
 def count(text: str | None) -> float:
     """A count has no decimals, so 3,251 is over three thousand."""
-    stated = re.search(NUMBER, plain(text or ""))
-    return max(readings(stated[0])) if stated else number(text, "count of points")
+    stated = re.search(NUMBER, normalize_text(text or ""))
+    return max(possible_values(stated[0])) if stated else number(text, "count of points")
 
 
 def check_peak(values: Floats, stated: str | None) -> None:

@@ -5,7 +5,7 @@ import re
 from fragilis.errors import InputError
 from fragilis.motions.channel import Channel
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import in_si
+from fragilis.motions.header_text import in_si
 
 SIGNATURE = re.compile(r"\A(?:.*\n){0,5}?[ \t]*Origin Time(?:.*\n){1,40}?[ \t]*Scale Factor")
 # KiK-net numbers its channels: 1 to 3 lie in the borehole, and 4 to 6 at the surface.

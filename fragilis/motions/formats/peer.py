@@ -4,7 +4,7 @@ import re
 
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import ACCELERATION, Statements
+from fragilis.motions.header_text import ACCELERATION, Statements
 
 _COUNT_AND_STEP = (
     r"(?:[ \t]*NPTS *=.*\bDT *=.*|[ \t]*(?P<count>\d+)[ \t,]+(?P<step>\S+)[ \t]+NPTS, *DT.*)"

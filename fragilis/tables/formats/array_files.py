@@ -20,7 +20,7 @@ from fragilis.notices import Notice
 from fragilis.tables.formats.json_and_frames import cells_of
 from fragilis.tables.formats.subprocess_reader import output_of
 from fragilis.tables.options import TableLimits
-from fragilis.tables.parsing.columns import Cells, Grid, build, tidy
+from fragilis.tables.parsing.columns import Cells, Grid, build, clean_text
 from fragilis.tables.table import Reading, Table
 
 Format = Literal["numpy", "matlab", "hdf5", "parquet"]
@@ -144,7 +144,8 @@ def read_arrays(data: bytes, format: Format, name: str, limits: TableLimits) -> 
             values = np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values
             variables[label] = np.atleast_1d(np.squeeze(values))
     cause = (
-        f"{join_names(repr(tidy(label)) for label in unread)} cannot be read as numbers or names"
+        f"{join_names(repr(clean_text(label)) for label in unread)} cannot be read as numbers or "
+        "names"
     )
     if not variables:
         raise InputError(f"{cause if unread else 'the file holds no array'}; {_REMEDY}")

@@ -26,7 +26,7 @@ from fragilis.tables.options import Decimal, ReadOptions, TableLimits
 from fragilis.tables.parsing.body import Body, sift
 from fragilis.tables.parsing.columns import Cells, Grid
 from fragilis.tables.parsing.header import HEAD_ROWS, Layout, Row, extent, find_layout
-from fragilis.tables.parsing.numbers import evident_mark, is_ambiguous, parse
+from fragilis.tables.parsing.numbers import evident_mark, is_ambiguous, parse_number
 from fragilis.tables.parsing.numeric_names import clashing, may_be_names
 from fragilis.tables.parsing.side_notes import table_width
 from fragilis.tables.table import Reading
@@ -61,7 +61,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: TableLimits) -> Gr
 
     top = head[layout.start : layout.start + 200]
     sample = [cell for row in top for k in layout.numeric for cell in row[k : k + 1]]
-    mark, warnings = options.mark or evident_mark(sample), list[Notice]()
+    mark, warnings = options.decimal_mark or evident_mark(sample), list[Notice]()
     if mark is None and separator == ";":
         mark, warnings = _mark_of_semicolons(sample)
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
@@ -102,7 +102,7 @@ def _restore_names(body: Body, headers: Row, bulk: Bulk, data: memoryview) -> No
     written = bulk.written(bytes(data), len(body.cells), doubted) if doubted else []
     for k, texts in zip(doubted, written, strict=True):
         distinct = [text.strip() for text in set(texts.tolist()) if isinstance(text, str)]
-        if clashing({text: parse(text, bulk.mark) for text in distinct}):
+        if clashing({text: parse_number(text, bulk.mark) for text in distinct}):
             body.cells[k] = texts
 
 

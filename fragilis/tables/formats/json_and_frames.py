@@ -16,7 +16,7 @@ from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.measures.units import split_header
 from fragilis.tables.options import TableLimits
-from fragilis.tables.parsing.columns import Cells, Grid, tidy
+from fragilis.tables.parsing.columns import Cells, Grid, clean_text
 from fragilis.tables.parsing.numbers import is_word
 from fragilis.tables.table import Reading
 
@@ -90,7 +90,7 @@ def read_json(text: str, limits: TableLimits) -> tuple[Grid, str | None]:
         raise InputError(f'"units" names {join_names(unknown)}, which is not among the columns')
     stated = [units.get(header) or "" for header in columns]
     grid = Grid(list(columns), stated, cells, Reading(format="json"), [])
-    return grid, tidy(name)[:500] if name else None
+    return grid, clean_text(name)[:500] if name else None
 
 
 def _document(text: str) -> Any:

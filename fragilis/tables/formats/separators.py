@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from fragilis.measures.units import is_unit
-from fragilis.tables.parsing.columns import tidy
+from fragilis.tables.parsing.columns import clean_text
 from fragilis.tables.parsing.header import Row, extent, is_comment, uncommented
 from fragilis.tables.parsing.numbers import is_number, is_word
 
@@ -29,7 +29,7 @@ def split(line: str, separator: str) -> Row:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    return [tidy(cell) for cell in cells]
+    return [clean_text(cell) for cell in cells]
 
 
 def split_head(lines: list[str], separator: str) -> list[Row]:
@@ -55,7 +55,7 @@ def _names(text: str, width: int) -> Row:
             joined[-1] += f" {token}"
         else:
             joined.append(token)
-    spaced = [tidy(name) for name in re.split(r" {2,}|\s*\t\s*", text.strip())]
+    spaced = [clean_text(name) for name in re.split(r" {2,}|\s*\t\s*", text.strip())]
     commas = split(text, ",")
     return next((row for row in (joined, spaced, commas, tokens) if len(row) == width), joined)
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError, error_in
-from fragilis.measures.units import split_header, unit_of
+from fragilis.measures.units import parse_unit, split_header
 from fragilis.notices import Notice
 from fragilis.tables.formats.json_and_frames import cells_of
 from fragilis.tables.formats.subprocess_reader import output_of
 from fragilis.tables.options import ReadOptions, TableLimits
 from fragilis.tables.parsing.body import Body, sift
-from fragilis.tables.parsing.columns import Grid, build, tidy
+from fragilis.tables.parsing.columns import Grid, build, clean_text
 from fragilis.tables.parsing.header import HEAD_ROWS, find_layout
-from fragilis.tables.parsing.numbers import as_text
+from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.parsing.side_notes import table_width
 from fragilis.tables.table import Reading, Table
 
@@ -48,7 +48,7 @@ def read_every_sheet(data: bytes, options: ReadOptions, limits: TableLimits) -> 
     for sheet in book["rows"]:
         reading = Reading(format="workbook", sheet=sheet, sheets=book["sheets"])
         try:
-            tables[sheet] = build(_grid(book, options, reading), options.mark)
+            tables[sheet] = build(_grid(book, options, reading), options.decimal_mark)
         except InputError as error:
             raise error_in(f"The sheet {sheet!r}", error) from error
     if unread := [repr(sheet) for sheet in book["filled"] if sheet not in tables]:
@@ -82,7 +82,7 @@ def _book(data: bytes, sheet: str | None, every: bool, limits: TableLimits) -> A
 def _grid(book: Any, options: ReadOptions, reading: Reading) -> Grid:
     rows: list[list[Any]] = book["rows"][reading.sheet]
     head = [
-        [as_text(cell) if isinstance(cell, float) else tidy(str(cell)) for cell in row]
+        [format_number(cell) if isinstance(cell, float) else clean_text(str(cell)) for cell in row]
         for row in rows[:HEAD_ROWS]
     ]
     width, beside = table_width(head)
@@ -117,7 +117,7 @@ def _as_shown(
         k: text
         for row in above
         for k, text in enumerate(row)
-        if "%" in (unit_of(text), split_header(text)[1])
+        if "%" in (parse_unit(text), split_header(text)[1])
     }
     changed = dict[str, None]()
     for row, k in in_percent:

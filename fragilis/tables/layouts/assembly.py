@@ -18,7 +18,7 @@ from fragilis.tables.layouts.pairs import is_im_name, looks_paired, unpaired
 from fragilis.tables.layouts.parts import Part, levels_in
 from fragilis.tables.options import TableLimits, TableOptions
 from fragilis.tables.parsing.columns import checked
-from fragilis.tables.reader import read, read_sheets, refuse_unused, uncompressed
+from fragilis.tables.reader import read_sheets, read_table_file, refuse_unused, uncompressed
 from fragilis.tables.table import Table
 
 _ENDING = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})?(\.gz)?$")
@@ -44,13 +44,13 @@ def assemble(files: list[tuple[str, bytes]], options: TableOptions, limits: Tabl
             raise error_in(f"File {path!r}", error) from error
         parts += more
         limits.check_cells(cells := cells + sum(len(p.table) * len(p.table.columns) for p in more))
-    table = laid_out(parts, options, limits)
+    table = apply_layout(parts, options, limits)
     message = f"skipped {join_names(map(repr, prose))}, which hold no table"
     skipped = [Notice(code="files_skipped", message=message)] if prose else []
     return replace(table, warnings=table.warnings + skipped)
 
 
-def laid_out(parts: list[Part], options: TableOptions, limits: TableLimits) -> Table:
+def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) -> Table:
     if options.layout is None and len(parts) == 1:
         return with_evident_layout(parts[0].table)
     if options.layout in _MATRICES:
@@ -94,7 +94,7 @@ def _parts(
         if len(sheets) == 1:
             return [Part(name, next(iter(sheets.values())))]
         return [Part(sheet if alone else f"{name} {sheet}", t) for sheet, t in sheets.items()]
-    return [Part(name, read(data, options, limits, name))]
+    return [Part(name, read_table_file(data, options, limits, name))]
 
 
 def _of_arrays(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:

@@ -17,10 +17,12 @@ from fragilis.tables.layouts.parts import (
     named,
     unit_notices,
 )
-from fragilis.tables.parsing.columns import RECORD
+from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME
 from fragilis.tables.table import Column, Table
 
-_KEY = re.compile(rf"{RECORD.pattern}|(earthquake|eq|event|run|building|file)?(id|name|no)?")
+_KEY = re.compile(
+    rf"{RECORD_COLUMN_NAME.pattern}|(earthquake|eq|event|run|building|file)?(id|name|no)?"
+)
 
 
 def stacked(parts: list[Part]) -> Table:
@@ -113,7 +115,7 @@ def _keys(left: Table, right: Table) -> list[tuple[Column, Column]]:
 
     others = _names(right)
     shared = [(column, others[key]) for key, column in _names(left).items() if key in others]
-    keys = [pair for pair in shared if is_key(pair[0], RECORD)]
+    keys = [pair for pair in shared if is_key(pair[0], RECORD_COLUMN_NAME)]
     keys = keys or [pair for pair in shared if is_key(pair[0])]
     keys = keys or [(a, b) for a, b in shared if not a.numeric and len(set(a.labels())) > 1]
     if not keys:  # `record` in one and `GM` in the other, or names with no header

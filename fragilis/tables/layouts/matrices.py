@@ -20,7 +20,7 @@ from fragilis.tables.layouts.parts import (
     named,
     unit_notices,
 )
-from fragilis.tables.parsing.columns import RECORD, counts_rows
+from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME, is_row_counter
 from fragilis.tables.parsing.side_notes import SUMMARY
 from fragilis.tables.table import Column, Table
 
@@ -68,7 +68,7 @@ def _digits(values: Floats) -> float:
 
 
 def _counts(values: Floats) -> bool:
-    return values.size > 2 and counts_rows(values)
+    return values.size > 2 and is_row_counter(values)
 
 
 def _summaries(names: list[str], *, of_records: bool) -> list[str]:
@@ -117,7 +117,9 @@ def _matrix(part: Part, in_rows: bool, stated: bool, warnings: list[Notice]) -> 
         key = re.sub(r"[^\w#]", "", normalize_name(title))
         unlike = top is not None and levels_in(top) is None and levels_in(top[1:]) is not None
         says_so = is_im_name(title) and not is_im_name(columns[1].name) and not in_rows
-        says_so |= bool(_STEP.fullmatch(key) or (in_rows and (RECORD.fullmatch(key) or unlike)))
+        says_so |= bool(
+            _STEP.fullmatch(key) or (in_rows and (RECORD_COLUMN_NAME.fullmatch(key) or unlike))
+        )
         if says_so or not columns[0].numeric or _counts(body[:, 0]):
             side = columns[0]
         elif not in_rows and heads(body[:, 0], body[:, 1:].T):

@@ -10,7 +10,7 @@ from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import Part, assembled, end_to_end, labelled, unit_notices
-from fragilis.tables.parsing.columns import counts_rows
+from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.table import Column, Table
 
 _TOKEN = re.compile(r"[^\W\d_]+|\d+|.")
@@ -34,7 +34,7 @@ def _split(first: Column, second: Column) -> tuple[str, str, str]:
 
 def _pairs(table: Table) -> list[tuple[Column, Column]] | None:
     columns = table.columns
-    if len(columns) % 2 and counts_rows(columns[0].values):
+    if len(columns) % 2 and is_row_counter(columns[0].values):
         columns = columns[1:]
     if len(columns) % 2 or not columns:
         return None

@@ -8,9 +8,9 @@ import numpy as np
 from fragilis._util.arrays import Ints
 from fragilis._util.text import join_names
 from fragilis.errors import InputError
-from fragilis.measures.units import conversion, split_header
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
-from fragilis.tables.parsing.numbers import parse
+from fragilis.tables.parsing.numbers import parse_number
 from fragilis.tables.table import Column, Table
 
 _RATIOS = ("rad", "m/m", "mm/mm", "in/in")
@@ -47,7 +47,7 @@ def end_to_end(columns: list[Column]) -> Column:
     values, words, spellings, start = [], dict[int, str](), dict[int, str](), 0
     numeric = 2 * sum(column.numeric for column in columns) >= len(columns)
     for column in columns:
-        if column.definition.words != first.definition.words:
+        if column.definition.qualifiers != first.definition.qualifiers:
             raise InputError(f"{first.header!r} and {column.header!r} differ; compute them alike")
         texts = column.words if numeric else {k: t for k, t in enumerate(column.labels()) if t}
         words |= {start + row: text for row, text in texts.items()}
@@ -73,7 +73,7 @@ def _factor(column: Column, target: Column) -> float:
             f"{column.header!r} has no unit, so it cannot be converted to that of "
             f"{target.header!r}; give both in one unit"
         )
-    return conversion(column.quantity, target.quantity)
+    return conversion_factor(column.quantity, target.quantity)
 
 
 def unit_notices(columns: list[Column], names: list[str]) -> list[Notice]:
@@ -113,7 +113,9 @@ def levels_in(names: list[str]) -> Column | None:
         return None
     if any(re.match(r"0\d", text) for text in varying[0]):  # 02g may be 0.2 g or 2 g
         return None
-    values = np.array([parse(re.sub("[,p]", ".", text), ".") for text in varying[0]], dtype=float)
+    values = np.array(
+        [parse_number(re.sub("[,p]", ".", text), ".") for text in varying[0]], dtype=float
+    )
     return Column("level", unit, "level", values)
 
 

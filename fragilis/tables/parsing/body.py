@@ -8,9 +8,9 @@ import pandas as pd
 from fragilis._util.arrays import Bools
 from fragilis._util.text import join_names, shorten
 from fragilis.notices import Notice
-from fragilis.tables.parsing.columns import Cells, Grid, tidy
+from fragilis.tables.parsing.columns import Cells, Grid, clean_text
 from fragilis.tables.parsing.header import Layout, Row, is_comment, is_rule, uncommented
-from fragilis.tables.parsing.numbers import as_text, is_number, is_word
+from fragilis.tables.parsing.numbers import format_number, is_number, is_word
 from fragilis.tables.parsing.side_notes import SUMMARY
 from fragilis.tables.table import Reading
 
@@ -29,7 +29,7 @@ class Body:
         cells = []
         for column, blank in zip(self.cells, self.blank, strict=True):
             cell = column[index]
-            text = tidy(cell) if isinstance(cell, str) else as_text(cell) or "NaN"
+            text = clean_text(cell) if isinstance(cell, str) else format_number(cell) or "NaN"
             cells.append("" if blank[index] else text)
         return cells
 
@@ -117,7 +117,7 @@ def _with_text(body: Body, layout: Layout) -> list[int]:
         if body.cells[k].dtype == object:
             codes, distinct = pd.factorize(body.cells[k])
             odd = is_word if k in layout.numeric else lambda text: is_comment([text]) or not text
-            marked = [isinstance(cell, str) and odd(tidy(cell)) for cell in distinct]
+            marked = [isinstance(cell, str) and odd(clean_text(cell)) for cell in distinct]
             suspect |= np.array([*marked, False])[codes]
     suspect |= np.logical_and.reduce([body.blank[k] for k in layout.numeric])
     return [int(index) for index in np.flatnonzero(suspect)]

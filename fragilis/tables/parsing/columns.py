@@ -14,7 +14,7 @@ from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, normalize_name, pluralize, shorten
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
-from fragilis.measures.units import split_header, unit_of
+from fragilis.measures.units import parse_unit, split_header
 from fragilis.notices import Notice
 from fragilis.tables.escaping import unescape
 from fragilis.tables.options import Decimal
@@ -28,7 +28,9 @@ Cells = NDArray[Any]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\0"))
 _GRADE = re.compile("slight|light|minor|moderate|major|heavy|severe|extensive|collapse", re.I)
 _ALSO_NAMES = {"NA", "Na", "None", "NONE", "Null", "NULL"}
-RECORD = re.compile(r"(eq|gm)?(record|rec|rsn|gm|(ground)?motion)(id|name|no|num|number|file)?")
+RECORD_COLUMN_NAME = re.compile(
+    r"(eq|gm)?(record|rec|rsn|gm|(ground)?motion)(id|name|no|num|number|file)?"
+)
 _LONGEST_NAME, _MOST_CLASSES = 400, 20
 
 
@@ -45,7 +47,7 @@ class Grid:
     """Under a header of two rows, the names in the lower one."""
 
 
-def tidy(text: str) -> str:
+def clean_text(text: str) -> str:
     if text.isascii():
         return text.replace("\0", "").strip()
     return text.encode(errors="replace").decode().translate(_INVISIBLE).strip()
@@ -64,13 +66,13 @@ def build(grid: Grid, decimal: Decimal | None) -> Table:
     columns: list[Column] = []
     aliases = _numbered([split_header(alias)[0] for alias in grid.aliases or ()])
     for k, (header, unit) in enumerate(zip(grid.headers, grid.units, strict=True)):
-        header = unescape(re.sub(r"\s+", " ", unicodedata.normalize("NFC", tidy(header))))
+        header = unescape(re.sub(r"\s+", " ", unicodedata.normalize("NFC", clean_text(header))))
         if len(header) > _LONGEST_NAME:
             raise InputError(f"the name {shorten(header)!r} is too long; shorten it")
         name, header_unit = split_header(header) if header else (f"column_{k + 1}", None)
-        stated, definition = Definition.beside(unit_of(tidy(unit)) or header_unit)
+        stated, definition = Definition.split_from_unit(parse_unit(clean_text(unit)) or header_unit)
         empty = Column(
-            name, unit_of(stated or ""), header or name, np.empty(0), definition=definition
+            name, parse_unit(stated or ""), header or name, np.empty(0), definition=definition
         )
         empty = replace(empty, alias=aliases[k] or None) if aliases else empty
         fallback: Decimal | None = "," if mark == "," else "." if mark else None
@@ -80,7 +82,7 @@ def build(grid: Grid, decimal: Decimal | None) -> Table:
             warnings.append(Notice(code="mixed_decimals", message=message + "unlike the others"))
         if not header and not column.words and np.isnan(column.values).all():
             skipped.append(f"column {k + 1}: empty")
-        elif not header and not columns and any(grid.headers) and counts_rows(column.values):
+        elif not header and not columns and any(grid.headers) and is_row_counter(column.values):
             skipped.append(f"column {k + 1}: an unnamed row index")
         else:
             columns.append(column)
@@ -104,7 +106,7 @@ def checked(table: Table) -> Table:
 
 def _filled_down(column: Column, warnings: list[Notice]) -> Column:
     """Merged cells leave a record's name on the first of its rows alone."""
-    if not RECORD.fullmatch(normalize_name(column.name)) or (blank := column.blank)[0]:
+    if not RECORD_COLUMN_NAME.fullmatch(normalize_name(column.name)) or (blank := column.blank)[0]:
         return column
     names = [name for name in column.labels() if name] if blank.mean() >= 0.5 else []
     if not 1 < len(names) == len(set(names)):
@@ -132,7 +134,9 @@ def _finite_floats(grid: Grid) -> list[Cells]:
 def _texts(cells: Cells) -> dict[int, str]:
     if cells.dtype != object:
         return {}
-    return {row: tidy(cell) for row, cell in enumerate(cells.tolist()) if isinstance(cell, str)}
+    return {
+        row: clean_text(cell) for row, cell in enumerate(cells.tolist()) if isinstance(cell, str)
+    }
 
 
 def _typed(
@@ -155,12 +159,14 @@ def _typed(
         missing -= names
     texts = {row: text for row, text in texts.items() if text not in missing}
     percent = 0 if column.unit == "%" else -2
-    parsed = {text: numbers.parse(text, mark or ".", percent=percent) for text in texts.values()}
+    parsed = {
+        text: numbers.parse_number(text, mark or ".", percent=percent) for text in texts.values()
+    }
     others = [text for text, value in parsed.items() if value is None and numbers.is_number(text)]
     words = {row: text for row, text in texts.items() if parsed[text] is None}
     filled = len(texts) + np.count_nonzero(~np.isnan(values))
     if 2 * (len(words) - (0 if stated else len(others))) > filled:
-        labels = {row: numbers.as_text(v) for row, v in enumerate(values.tolist()) if v == v}
+        labels = {row: numbers.format_number(v) for row, v in enumerate(values.tolist()) if v == v}
         words = {row: unescape(text) for row, text in sorted((labels | texts).items())}
         return replace(column, values=np.full(values.size, np.nan), words=words, numeric=False)
 
@@ -173,7 +179,7 @@ def _typed(
             )
         if others:
             other: Decimal = "." if mark == "," else ","
-            parsed |= {text: numbers.parse(text, other, percent=percent) for text in others}
+            parsed |= {text: numbers.parse_number(text, other, percent=percent) for text in others}
             message = f"column {column.name!r} mixes decimal points and commas, as in {others[0]!r}"
             warnings.append(Notice(code="mixed_decimals", message=message))
     read = {row: value for row, text in texts.items() if (value := parsed[text]) is not None}
@@ -198,11 +204,11 @@ def _names_records(column: Column, texts: dict[int, str], others: set[str]) -> b
     counts = Counter(texts.values())
     usual = max(counts[text] for text in others)
     many = len(others) > (_MOST_CLASSES if usual > 1 else 1)
-    named = RECORD.fullmatch(normalize_name(column.name)) or many
+    named = RECORD_COLUMN_NAME.fullmatch(normalize_name(column.name)) or many
     return bool(named) and all(counts[name] <= usual for name in _ALSO_NAMES)
 
 
-def counts_rows(values: Floats) -> bool:
+def is_row_counter(values: Floats) -> bool:
     steps = values - np.arange(values.size)
     return bool(np.all(steps == 0) or np.all(steps == 1))
 
@@ -233,6 +239,6 @@ def _strays(table: Table, column: Column) -> Notice:
         code="stray_text",
         message=f"column {column.name!r} is numeric but for "
         f"{pluralize(len(column.words), 'cell')}: "
-        f"{cells} in {table.where(list(column.words))}; write a number there, or for a "
+        f"{cells} in {table.describe_rows(list(column.words))}; write a number there, or for a "
         "collapse inf or 'collapse'",
     )

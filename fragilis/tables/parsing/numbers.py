@@ -38,7 +38,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
-def parse(cell: str, mark: Decimal, *, percent: int = -2) -> float | None:
+def parse_number(cell: str, mark: Decimal, *, percent: int = -2) -> float | None:
     """The value of a trimmed cell, or None. `percent` is the power of ten that a % stands for."""
     match = _NUMBER[mark].fullmatch(cell if cell.isascii() else cell.translate(_TIDY))
     if match is None:
@@ -54,7 +54,7 @@ def parse(cell: str, mark: Decimal, *, percent: int = -2) -> float | None:
 
 @lru_cache(maxsize=4096)  # the top of a file is gone over several times
 def is_number(cell: str) -> bool:
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 def is_word(cell: str) -> bool:
@@ -63,7 +63,7 @@ def is_word(cell: str) -> bool:
 
 def is_ambiguous(cell: str) -> bool:
     """1,234 and 1.234 each have two readings."""
-    point, comma = parse(cell, "."), parse(cell, ",")
+    point, comma = parse_number(cell, "."), parse_number(cell, ",")
     return point is not None and comma is not None and point != comma
 
 
@@ -71,10 +71,10 @@ def evident_mark(cells: Iterable[str]) -> Decimal | None:
     """The decimal mark of most of the cells that can be read with only one."""
     lead = 0
     for cell in islice((cell for cell in cells if "." in cell or "," in cell), _EVIDENCE):
-        lead += (parse(cell, ".") is not None) - (parse(cell, ",") is not None)
+        lead += (parse_number(cell, ".") is not None) - (parse_number(cell, ",") is not None)
     return None if lead == 0 else "." if lead > 0 else ","
 
 
-def as_text(value: float) -> str:
+def format_number(value: float) -> str:
     """The shortest text that reads back as the same number; nothing for a missing one."""
     return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")

@@ -6,7 +6,7 @@ from itertools import pairwise
 from fragilis._util.text import name_stem, shorten
 from fragilis.notices import Notice
 from fragilis.tables.parsing.header import Row, extent
-from fragilis.tables.parsing.numbers import is_number, is_word, parse
+from fragilis.tables.parsing.numbers import is_number, is_word, parse_number
 
 SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum(me)?|(geo(metric)?[ -]?)?mean|average|avg|mittelwert|moyenne|median"
@@ -41,7 +41,7 @@ def _is_curve(rows: list[Row]) -> bool:
     """Levels, and probabilities that rise with them to a half or more."""
     columns = [
         [
-            parse(row[k], ",") or 0 if "," in row[k] else parse(row[k], ".") or 0
+            parse_number(row[k], ",") or 0 if "," in row[k] else parse_number(row[k], ".") or 0
             for row in rows
             if k < len(row) and is_number(row[k])
         ]

@@ -40,7 +40,8 @@ def runaways(
         if demand[tied[0]] > passed and censor:
             censored_above = float(np.unique(demand[rows])[-2])
             message = (
-                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. "
+                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: "
+                f"{table.describe_rows(tied)}. "
                 "They "
                 "count only as lying above the other runs; if they are errors, blank them"
             )
@@ -50,7 +51,8 @@ def runaways(
             seen.append(cap)
         elif limits.betas.any() or not np.isclose(demand[tied[0]], passed):  # a tie has its doubt
             message = (
-                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: {table.where(tied)}. "
+                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: "
+                f"{table.describe_rows(tied)}. "
                 "They "
                 "may have passed a higher capacity, and the curves are then on the unsafe side; "
                 "flag them in a column named by `collapse`, or keep the thresholds below the cap"
@@ -59,7 +61,8 @@ def runaways(
     if seen:
         message = (
             f"in {pluralize(int(beyond.sum()), 'run')} {output.name!r} {', or '.join(seen)}: "
-            f"{table.where(np.flatnonzero(beyond))}. They pass every threshold, and count as "
+            f"{table.describe_rows(np.flatnonzero(beyond))}. They pass every threshold, and count "
+            "as "
             "collapses so that their values do not bend the fit; if they are errors, blank them"
         )
         warnings.append(Notice(code="runaway_demands", message=message))
@@ -115,7 +118,8 @@ def padded(
     decisive = (peak[records[zeros]] <= limits.values.max()).any()
     message = (
         f"the demand is 0 in {pluralize(int(zeros.sum()), 'run')} above the last level at which "
-        f"their record has one: {table.where(rows[zeros])}. They count as collapses; if they were "
+        f"their record has one: {table.describe_rows(rows[zeros])}. They count as collapses; if "
+        "they were "
         "never run for another cause, that overstates failure, so blank them"
     )
     code = "zeros_as_collapses" if decisive else "zeros_after_failure"

@@ -48,7 +48,7 @@ def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -
     cells = numbered(runs, part)
     if (twice := np.flatnonzero(cells == np.bincount(cells).argmax())).size > 1:
         raise InputError(
-            f"worst_of: {table.where(twice)} are alike in {shown}, and in "
+            f"worst_of: {table.describe_rows(twice)} are alike in {shown}, and in "
             f"{join_names(map(repr, parts))} too; name in `record` the columns that tell runs "
             "apart, "
             "and in `worst_of` all that tell one run's rows apart"

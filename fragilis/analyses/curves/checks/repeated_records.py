@@ -10,7 +10,7 @@ from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import normalize_name
 from fragilis.curves.dependence import intraclass, numbered, residuals, reversals
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.parsing.columns import RECORD
+from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME
 from fragilis.tables.table import Column, Table
 
 _EARTHQUAKE = re.compile(r"(earthquake|eq|event)(id|name|no|num|number)?")
@@ -48,7 +48,9 @@ def find_repeats(
             continue
         cells = numbered(groups, levels).max() + 1
         same_level = cells == count
-        if count >= 5 and (RECORD.fullmatch(name) or (_EARTHQUAKE.fullmatch(name) and same_level)):
+        if count >= 5 and (
+            RECORD_COLUMN_NAME.fullmatch(name) or (_EARTHQUAKE.fullmatch(name) and same_level)
+        ):
             return repeats
         scatter = residuals(log_im, demand) if scatter is None else scatter
         correlation, p_value = intraclass(scatter, groups)

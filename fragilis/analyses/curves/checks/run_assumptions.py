@@ -112,7 +112,8 @@ def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notic
     message = (
         f"{pluralize(int(short.sum()), 'record')} of {steps.size:,} stop below the threshold "
         f"{sample.shown(threshold)}, at lower levels than others were run to: "
-        f"{sample.table.where(ends)}. They count as still standing. If their next run collapsed "
+        f"{sample.table.describe_rows(ends)}. They count as still standing. If their next run "
+        "collapsed "
         "and was not written, the curve is on the unsafe side; add that run with a demand of inf"
     )
     return [Notice(code="records_stop_short", message=message)]
@@ -226,7 +227,8 @@ def _refuse_misreadings(sample: Sample) -> None:
         if not sample.inverted and trend(sample.log_im[moved], sample.demand[moved]) > 0:
             raise InputError(
                 f"{output!r} rises with {im!r}, but is 0 at the stronger shaking, in "
-                f"{sample.table.where(sample.rows[~moved])}; if those runs collapsed, write inf "
+                f"{sample.table.describe_rows(sample.rows[~moved])}; if those runs collapsed, "
+                "write inf "
                 "there, or flag them in a column named by `collapse`"
             )
         raise InputError(

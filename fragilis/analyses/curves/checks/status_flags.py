@@ -170,7 +170,8 @@ def unused_flags(
         message = (
             f"the job does not use {flag.name!r}, which marks as {_SAYS[flag.event]} "
             f"{pluralize(ignored.size, 'run')} whose demand does not pass every threshold: "
-            f"{table.where(ignored)}. If that is only the demand at which they stopped, the "
+            f"{table.describe_rows(ignored)}. If that is only the demand at which they stopped, "
+            "the "
             f"curves are on the unsafe side; {remedy}"
         )
         warnings.append(Notice(code="flag_unused", message=message))

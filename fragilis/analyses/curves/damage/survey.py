@@ -14,7 +14,7 @@ from fragilis.analyses.curves.damage.tallies import misread_tallies
 from fragilis.curves.grades import Grades
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.tables.parsing.numbers import as_text, is_missing
+from fragilis.tables.parsing.numbers import format_number, is_missing
 from fragilis.tables.table import Table
 
 _SURVIVAL = re.compile(r"(has|is)?(surviv(ed|al|es)|pass(ed)?|ok|safe|intact|undamaged|stood)\W*")
@@ -50,14 +50,15 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
     seen = complete & (count > 0)
     if (damaged := np.flatnonzero((seen & unshaken & (grade > 0)).any(axis=0))).size:
         raise InputError(
-            f"{spec.im!r} is 0 for damage above the grade {names[0]!r} in {table.where(damaged)}, "
+            f"{spec.im!r} is 0 for damage above the grade {names[0]!r} in "
+            f"{table.describe_rows(damaged)}, "
             "which no curve allows; if 0 stands for unknown, leave those rows out with "
             f'"where": {{"{spec.im}": {{"min": 1e-9}}}}'
         )
     if (idle := np.flatnonzero((seen & unshaken).any(axis=0))).size:
         message = (
             f"left out {pluralize(idle.size, 'undamaged row')} where {spec.im!r} is 0, since every "
-            f"curve is 0 there: {table.where(idle)}"
+            f"curve is 0 there: {table.describe_rows(idle)}"
         )
         warnings.append(Notice(code="zero_im", message=message))
     seen &= ~unshaken
@@ -91,11 +92,13 @@ def _ranked(
                 "the kind 'fragility'"
             )
         ranks = np.where(np.isnan(numbers), np.nan, np.searchsorted(distinct, numbers))
-        return ranks, list(map(as_text, distinct.tolist())), distinct.tolist()
+        return ranks, list(map(format_number, distinct.tolist())), distinct.tolist()
 
     labels = column.labels()
     used = sorted(set(labels) - {""})
-    names = [g if isinstance(g, str) else as_text(g) for g in order or numbered_order(used) or ()]
+    names = [
+        g if isinstance(g, str) else format_number(g) for g in order or numbered_order(used) or ()
+    ]
     if not names:
         raise InputError(
             f"{column.name!r} holds words: {join_names(map(repr, used), MOST_GRADES)}; list them "
@@ -108,7 +111,8 @@ def _ranked(
     if strays := [label for label in used if normalize_name(label) not in places]:
         raise InputError(
             f"{column.name!r} has {join_names(map(repr, strays))}, as in "
-            f"{table.where([labels.index(strays[0])])}, but `order` has not; add each in its "
+            f"{table.describe_rows([labels.index(strays[0])])}, but `order` has not; add each in "
+            "its "
             "place, or leave those rows out with `where`"
         )
     lost = [

@@ -10,7 +10,7 @@ from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.tables.parsing.columns import counts_rows
+from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.table import Column, Table
 
 _HOW_MANY = "(n|no|num|number|count)(of)?"
@@ -51,7 +51,7 @@ def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Co
         for column in table.columns
         if column.numeric and column.unit is None and all(column is not key for key in keys)
         if np.all(column.values.clip(0, 1e12).round() == column.values) and column.values.max() > 1
-        if not counts_rows(column.values)
+        if not is_row_counter(column.values)
     ]
     if named := [column for column in whole if _says(_COUNT, column)]:
         return named[0]
@@ -59,7 +59,7 @@ def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Co
         return None
     rows = list(zip(*(key.labels() for key in keys), strict=True))
     levels = [row[:-1] for row in rows]
-    of_items = any(counts_rows(column.values) for column in table.columns)  # each has its id
+    of_items = any(is_row_counter(column.values) for column in table.columns)  # each has its id
     if not of_items and (named := [column for column in whole if _says(_TOTAL, column)]):
         return named[0]
     if len(set(rows)) < len(rows) or len(rows) < _TALLY * len(set(levels)):
@@ -104,7 +104,8 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
         )
         if (several := np.flatnonzero(grade.values > 1)).size:
             raise InputError(
-                f"{grade.name!r} is {grade.values[several[0]]:g} in {table.where(several[:1])}, "
+                f"{grade.name!r} is {grade.values[several[0]]:g} in "
+                f"{table.describe_rows(several[:1])}, "
                 f"and would be read as the grade of all that row's items; {remedy}. If it does "
                 "hold grades, list them in `order`"
             )
@@ -112,7 +113,8 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
         once = np.unique(table.numbers(spec.im)).size == len(table)
         if once and (rows := np.flatnonzero((grade.values == 1) & (total.values > 1))).size:
             message = (
-                f"{grade.name!r} is 1 in {table.where(rows)}, which was read as all of the items "
+                f"{grade.name!r} is 1 in {table.describe_rows(rows)}, which was read as all of "
+                "the items "
                 f"failing, and overstates failure if only one did; {remedy}. If all did, confirm "
                 'it with "order": [0, 1]'
             )

@@ -144,7 +144,8 @@ def _weights(table: Table, name: str) -> Floats:
     weights = columns.finite(table, name)
     if (bad := np.flatnonzero(weights < 0)).size:
         raise InputError(
-            f"the weight {name!r} is negative in {table.where(bad)}; give each run's probability, "
+            f"the weight {name!r} is negative in {table.describe_rows(bad)}; give each run's "
+            "probability, "
             "or 0 to leave it out"
         )
     return np.where(weights < 1e-30 * np.nanmax(weights, initial=0), 0, weights)
@@ -233,7 +234,7 @@ def _doubts(spec: FragilitySpec, table: Table, runs: Runs, limits: Limits) -> li
     if zeros := int(np.count_nonzero(runs.demand == 0)):
         messages["zero_demands"] = (
             f"{pluralize(zeros, 'run')} with a demand of 0 counted as not failing: "
-            f"{table.where(runs.rows[runs.demand == 0])}; write inf if they collapsed, and "
+            f"{table.describe_rows(runs.rows[runs.demand == 0])}; write inf if they collapsed, and "
             "blank them if they were never run"
         )
     if collapses := int(runs.collapsed.sum()):

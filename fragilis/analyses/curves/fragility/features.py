@@ -28,7 +28,7 @@ def choose(
     """The curve's IM, then the given features or else the recognised IMs that help."""
     if given is None:
         columns = [c for c in table.columns if c.numeric and is_intensity_measure(c.name)]
-        columns = [c for c in columns if library is None or len(library.matches(c.name)) == 1]
+        columns = [c for c in columns if library is None or len(library.find_columns(c.name)) == 1]
     else:
         columns = list({(c := table.column(name)).name: c for name in given}.values())
         if wrong := [column.name for column in columns if column.name in excluded]:
@@ -86,7 +86,9 @@ def library_of(
     messages = {}
     if rows.size < len(table):
         blank = np.setdiff1d(np.arange(len(table)), rows)
-        messages["rows_dropped"] = f"left out of the library, for blanks: {table.where(blank)}"
+        messages["rows_dropped"] = (
+            f"left out of the library, for blanks: {table.describe_rows(blank)}"
+        )
     if rows.size < features.shape[1]:
         messages["small_library"] = "the library has fewer records than the table has runs"
     inside = (logs >= features.min(axis=1)[:, None]) & (logs <= features.max(axis=1)[:, None])
@@ -102,7 +104,7 @@ def library_of(
             f"many of the library's values of {join_names(map(repr, apart))} lie outside the runs' "
             "range, where the surrogate extrapolates; check that both have the same units"
         )
-    named = table.matches(record[-1] if record else "record") or [
+    named = table.find_columns(record[-1] if record else "record") or [
         c for c in table.columns if not c.numeric
     ]
     labels = named[0].labels() if named else None

@@ -18,7 +18,7 @@ from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.matching import level_factor
-from fragilis.motions.records import match
+from fragilis.motions.records import match_record_names
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Quantity
@@ -132,14 +132,16 @@ def _tried(
         )
     factors = np.ones(len(table)) if given is None else given.copy()
     if (blank := np.flatnonzero(np.isnan(factors) | (np.array(names) == ""))).size:
-        raise InputError(f"the record or its scale is blank in {table.where(blank)}; fill that in")
+        raise InputError(
+            f"the record or its scale is blank in {table.describe_rows(blank)}; fill that in"
+        )
     demand, warnings = _demands(spec, table)
     candidates = defaultdict[str, list[int]](list)
     for place, row in enumerate(rows.tolist()):
         candidates[source.names[row]].append(place)
     known = list(candidates)
     of_source, places = np.full((2, len(table)), -1)
-    for run, record in enumerate(match(names, known)):
+    for run, record in enumerate(match_record_names(names, known)):
         if record is not None:
             names[run], among = known[record], np.array(candidates[known[record]])
             apart = np.abs(np.log(scales[among] / factors[run]))
@@ -175,7 +177,7 @@ def _strangers(table: Table, source: Source, names: list[str], lacking: Bools) -
     values = np.zeros((len(table), len(source.features)))
     if not lacking.any():
         return values
-    if not source.records and all(table.matches(feature.name) for feature in source.features):
+    if not source.records and all(table.find_columns(feature.name) for feature in source.features):
         with np.errstate(all="ignore"):
             for k, feature in enumerate(source.features):
                 numbers = table.numbers_as(feature)
@@ -200,7 +202,7 @@ def _each_once(table: Table, names: list[str], scales: Floats, demand: Floats) -
         elif not np.isnan(demand[run]) and not np.isclose(demand[run], demand[earlier], 1e-3, 0):
             raise InputError(
                 f"the record {key[0]!r} at a scale of {key[1]:g} has two demands, in "
-                f"{table.where(np.array([earlier, run]))}; keep one, or give their `scale`"
+                f"{table.describe_rows(np.array([earlier, run]))}; keep one, or give their `scale`"
             )
     return np.array(sorted(first.values()), dtype=int)
 
@@ -210,7 +212,8 @@ def _notices(table: Table, tried: Tried, once: Ints) -> list[Notice]:
     if (unfinished := once[np.isnan(tried.demand)]).size:
         messages["unfinished_runs"] = (
             f"{pluralize(unfinished.size, 'run')} with no demand will not be asked for again, and "
-            f"count as the model predicts: {table.where(unfinished)}. If they were collapsing, "
+            f"count as the model predicts: {table.describe_rows(unfinished)}. If they were "
+            "collapsing, "
             "that understates failure; then write inf"
         )
     if outside := int(np.count_nonzero(tried.places < 0)):
@@ -227,6 +230,6 @@ def _notices(table: Table, tried: Tried, once: Ints) -> list[Notice]:
     if (zeros := once[tried.demand == 0]).size:
         messages["zero_demands"] = (
             f"{pluralize(zeros.size, 'run')} with a demand of 0 counted as not failing: "
-            f"{table.where(zeros)}; if they did not finish, blank them"
+            f"{table.describe_rows(zeros)}; if they did not finish, blank them"
         )
     return [Notice(code=code, message=message) for code, message in messages.items()]

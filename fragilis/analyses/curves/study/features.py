@@ -9,7 +9,7 @@ from fragilis.analyses.curves.study.data import FEWEST_RUNS, Study, check_range
 from fragilis.analyses.curves.study.sources import Source
 from fragilis.curves.active_learning.gaussian_process import Points
 from fragilis.curves.active_learning.outcomes import Known
-from fragilis.motions.bank import Bank, Oscillator
+from fragilis.motions.oscillator_bank import Bank, Oscillator
 
 _MOST_OSCILLATORS = 3
 _LEAST_GAIN = 12.0  # in n · ln of the residual variance: about 2 ln(oscillators), as chance gives

@@ -6,7 +6,7 @@ from fragilis.analyses.base import Result, records
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.schema import Model
-from fragilis.tables.display import Figure, Listing, Wording, listed
+from fragilis.tables.display import Figure, Listing, Wording, format_table
 from fragilis.tables.writer import Columns
 
 
@@ -50,7 +50,7 @@ class StudyResult(CurveResult):
         }
 
     def listings(self, most_rows: int) -> list[Listing]:
-        batch = listed("Run next", self.tables()["next"], max(most_rows, 100), self.wording)
+        batch = format_table("Run next", self.tables()["next"], max(most_rows, 100), self.wording)
         others = super().listings(most_rows) if self.curves else []
         return [*(each for each in others if each.title != batch.title), *[batch] * bool(self.next)]
 

@@ -15,9 +15,9 @@ from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure, is_intensity_measure
-from fragilis.motions.bank import Bank, responses
-from fragilis.motions.measures import Motion, measure
-from fragilis.motions.pairs import horizontal
+from fragilis.motions.measures import Motion, find_measure
+from fragilis.motions.oscillator_bank import Bank, compute_ladders
+from fragilis.motions.pairs import horizontal_records
 from fragilis.motions.records import Record, Records
 from fragilis.notices import Notice
 from fragilis.runtime import Runtime
@@ -73,16 +73,16 @@ def names_in(table: Table, spec: StudySpec) -> list[str]:
 
 def scales_in(table: Table, spec: StudySpec) -> Floats | None:
     name = spec.scale or "scale"
-    return columns.intensities(table, name) if table.matches(name) else None
+    return columns.intensities(table, name) if table.find_columns(name) else None
 
 
 def source_of(spec: StudySpec, datasets: Datasets) -> Source:
     """Of accelerograms it lacks the values, which `with_values` computes."""
     if isinstance(content := datasets.dataset(spec.pool), Records):
         warnings = list(content.warnings)
-        records = horizontal(content, warnings)
+        records = horizontal_records(content, warnings)
         names = list(dict.fromkeys([spec.im, *(spec.features or _USUAL)]))
-        features = [Quantity(name=name, unit=measure(name).unit) for name in names]
+        features = [Quantity(name=name, unit=find_measure(name).unit) for name in names]
         if spec.scales:
             list(map(_power, names))
         labels, ones = [record.name for record in records], np.ones(len(records))
@@ -105,7 +105,9 @@ def _of_table(spec: StudySpec, table: Table) -> Source:
     missing = np.logical_or.reduce([*blanks.values(), *(np.isnan(c.values) for c in features)])
     rows, warnings = np.flatnonzero(~missing), table.warnings + dropped
     if missing.any():
-        message = f"left out of the pool, for blanks: {table.where(np.flatnonzero(missing))}"
+        message = (
+            f"left out of the pool, for blanks: {table.describe_rows(np.flatnonzero(missing))}"
+        )
         warnings.append(Notice(code="rows_dropped", message=message))
     names, scales = [names[row] for row in rows], scales[rows]
     _check_rows(names, scales, im.values[rows], im.name)
@@ -121,7 +123,7 @@ def _of_table(spec: StudySpec, table: Table) -> Source:
 def _features(spec: StudySpec, table: Table, im: Column) -> tuple[list[Column], list[Notice]]:
     if spec.features:
         named = {(column := table.column(name)).name: column for name in spec.features}
-        if any(column.name in named for column in table.matches(spec.demand)):
+        if any(column.name in named for column in table.find_columns(spec.demand)):
             raise InputError(f"{spec.demand!r} is the demand; take it out of features")
         for name in named:
             columns.finite(table, name)
@@ -130,7 +132,7 @@ def _features(spec: StudySpec, table: Table, im: Column) -> tuple[list[Column], 
         column
         for column in table.columns
         if column.numeric and is_intensity_measure(column.name) and column is not im
-        if all(column is not demand for demand in table.matches(spec.demand))
+        if all(column is not demand for demand in table.find_columns(spec.demand))
     ]
     usable = [c for c in others if np.all((c.values > 1e-30) & (c.values < 1e30))]
     # Of a long spectrum, every few periods say as much.
@@ -163,11 +165,13 @@ def with_values(source: Source, with_bank: bool, runtime: Runtime) -> Source:
     for record in source.records:
         digest.update(np.ascontiguousarray(record.acceleration).data)
         digest.update(repr((record.dt, record.acceleration.size)).encode())
-    key, recipes = (digest.hexdigest(), str(with_bank), *names), list(map(measure, names))
+    key, recipes = (digest.hexdigest(), str(with_bank), *names), list(map(find_measure, names))
 
     def measured(record: Record) -> tuple[list[float], Floats | None]:
         motion = Motion(record.acceleration[None], record.dt, 0.05)
-        return [recipe.of(motion) for recipe in recipes], responses(record) if with_bank else None
+        return [recipe.compute(motion) for recipe in recipes], compute_ladders(
+            record
+        ) if with_bank else None
 
     if not (computed := _computed(key)):
         values, peaks = zip(*runtime.map(measured, source.records), strict=True)

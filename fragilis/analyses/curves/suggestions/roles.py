@@ -13,7 +13,7 @@ from fragilis.analyses.curves.damage.spec import MOST_GRADES
 from fragilis.curves.dependence import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.layouts.pairs import is_im_name
-from fragilis.tables.parsing.columns import RECORD, counts_rows
+from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME, is_row_counter
 from fragilis.tables.table import Column
 
 Fields = dict[str, Any]
@@ -104,7 +104,7 @@ class Candidate:
     @cached_property
     def is_measured(self) -> bool:
         """Numbers that vary, and do not just name or count the rows."""
-        naming = self.is_record or self._says(_NO_VALUE) or counts_rows(self.column.values)
+        naming = self.is_record or self._says(_NO_VALUE) or is_row_counter(self.column.values)
         return self.numbers.size > 1 and not self.labels and not naming
 
     @property
@@ -193,7 +193,9 @@ class Candidate:
     @property
     def is_record(self) -> bool:
         name = "".join(self.words)
-        return bool(RECORD.fullmatch(name) or _EARTHQUAKE.fullmatch(name) or name == "source")
+        return bool(
+            RECORD_COLUMN_NAME.fullmatch(name) or _EARTHQUAKE.fullmatch(name) or name == "source"
+        )
 
     def correlation(self, im: "Candidate") -> float:
         """Of the ranks, with signs dropped from peaks."""

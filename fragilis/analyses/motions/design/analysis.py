@@ -17,7 +17,7 @@ from fragilis.analyses.motions.design.fields import Candidate, Confirmed, Design
 from fragilis.analyses.reliability.models import check_work
 from fragilis.analyses.surrogates import surrogate
 from fragilis.errors import InputError
-from fragilis.motions.stochastic import NORMALS
+from fragilis.motions.stochastic import NORMALS_PER_MOTION
 from fragilis.notices import Notice
 from fragilis.reliability.binomial import clopper_pearson
 from fragilis.reliability.designs import draw
@@ -26,7 +26,7 @@ from fragilis.runtime import MULTIPLICATIONS, Runtime, chunks
 from fragilis.schema import Estimate
 from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST, Simulated
 from fragilis.surrogates.surrogate import Metrics, Surrogate
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 
 _MAP_SAMPLES = 8192
 
@@ -62,7 +62,9 @@ def _prepare(spec: DesignSpec, datasets: Datasets) -> Simulated:
 
 
 def _inputs(simulator: Simulated, normals: Floats) -> dict[str, Floats]:
-    return simulator.joint(normals[:-NORMALS]) | simulator.scenario.parameters(normals[-NORMALS:])
+    return simulator.joint(normals[:-NORMALS_PER_MOTION]) | simulator.scenario.parameters(
+        normals[-NORMALS_PER_MOTION:]
+    )
 
 
 def _histories(simulator: Simulated, normals: Floats, runtime: Runtime) -> dict[str, Floats]:
@@ -94,7 +96,7 @@ def _trained(
         dict.fromkeys([simulator.output, *(constraint.output for constraint in spec.constraints)])
     )
     held, models, metrics = (
-        InMemory({("dataset", "runs"): read(pd.DataFrame(inputs | outputs))}),
+        InMemory({("dataset", "runs"): read_table_file(pd.DataFrame(inputs | outputs))}),
         {},
         {},
     )

@@ -13,7 +13,7 @@ from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.analyses.risk.equipment import read_equipment
 from fragilis.errors import InputError, error_in
-from fragilis.measures.matching import stated
+from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.frequency import convolve
@@ -101,7 +101,9 @@ def published_list(
     for item in equipment.items:
         tags = wanted.tags | ({"group": item.group[:500]} if item.group else {})
         try:
-            im = stated(stated(None, item.curve.im, item.curve.unit), wanted.im, wanted.unit)
+            im = complete_im(
+                complete_im(None, item.curve.im, item.curve.unit), wanted.im, wanted.unit
+            )
             if not (im and im.name != "IM") and not wanted.hazard:
                 raise InputError('the list does not name its IM; give "im", such as PGA')
             named = {"im": None if im.name == "IM" else im.name, "unit": im.unit} if im else {}

@@ -11,8 +11,8 @@ from fragilis._util.text import join_names
 from fragilis.analyses.risk.published.components import Tags
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.measures.matching import stated
-from fragilis.measures.units import conversion
+from fragilis.measures.matching import complete_im
+from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
 from fragilis.schema import Model, Number, Quantity, Text
@@ -102,7 +102,7 @@ class Exposed(NamedTuple):
 
 @lru_cache(1024)
 def _given(name: str, unit: str | None) -> tuple[str, Quantity]:
-    im = stated(None, name, unit) or Quantity(name=name)
+    im = complete_im(None, name, unit) or Quantity(name=name)
     return IntensityMeasure.parse(im.name).key, im
 
 
@@ -128,7 +128,7 @@ def failures(
         if im.unit is None and subject.unit:
             assumed.setdefault(im.name, set()).add(subject.unit)
         elif im.unit != subject.unit:
-            level *= conversion(im, Quantity(name=subject.im, unit=subject.unit))
+            level *= conversion_factor(im, Quantity(name=subject.im, unit=subject.unit))
             unitless.extend([] if subject.unit else [repr(name)])
         value, lower, upper = subject.curve.at(level, subject.confidence)
         span = subject.curve.supported_range

@@ -14,17 +14,17 @@ from fragilis.errors import InputError, LimitError
 from fragilis.motions.channel import Channel, NotAcceleration
 from fragilis.motions.directions import is_horizontal, is_vertical
 from fragilis.motions.formats import fields
-from fragilis.motions.statements import (
+from fragilis.motions.header_text import (
     ACCELERATION,
     Statements,
     in_si,
-    plain,
+    normalize_text,
+    possible_values,
     quantity_in,
-    readings,
 )
 from fragilis.tables.options import ReadOptions, TableLimits
 from fragilis.tables.parsing.numbers import is_number
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Column, Table
 
 Order = Literal["rows", "columns"]
@@ -64,7 +64,7 @@ def read_plain(
         doubts |= {w.code: w.message for w in table.warnings if w.code in _OF_THE_VALUES}
     if len(series) == 1:
         time, column = series[0]
-        if len(column.name.split()) > 2 or (time and not _TIME.match(plain(time.header))):
+        if len(column.name.split()) > 2 or (time and not _TIME.match(normalize_text(time.header))):
             column = replace(column, name="", header="")  # a sentence, which `says` holds whole
         channels = [_channel(path, column, time, says, alone=True)]
     else:
@@ -131,12 +131,16 @@ def _with_leading_sizes(header: list[str], body: str) -> tuple[list[str], str]:
     """Moves a count and a time step that stand as bare numbers above the data into the header."""
     first, second, third, rest = [*body.split("\n", 3), "", "", ""][:4]
     cells, label = _cells(first), next((line for line in header[::-1] if line.strip()), "")
-    keys = re.findall(_SIZE, plain(label))
-    if keys and len(keys) == len(cells) and not re.search(r"\w", re.sub(_SIZE, "", plain(label))):
+    keys = re.findall(_SIZE, normalize_text(label))
+    if (
+        keys
+        and len(keys) == len(cells)
+        and not re.search(r"\w", re.sub(_SIZE, "", normalize_text(label)))
+    ):
         sizes, taken = [f"{key}={cell}" for key, cell in zip(keys, cells, strict=True)], 1
     elif len(cells) == 2 and len(_cells(second)) != 2 and len(_cells(third)) != 2:
-        count, step = sorted(cells, key=lambda cell: -readings(cell)[0])
-        if not (count.isdigit() and 0 < readings(step)[0] < 1 <= readings(count)[0]):
+        count, step = sorted(cells, key=lambda cell: -possible_values(cell)[0])
+        if not (count.isdigit() and 0 < possible_values(step)[0] < 1 <= possible_values(count)[0]):
             return header, body
         sizes, taken = [f"npts={count}", f"dt={step}"], 1
     elif len(cells) in (1, 2) and cells[0].isdecimal() and len(cells[0]) < 9:
@@ -144,7 +148,7 @@ def _with_leading_sizes(header: list[str], body: str) -> tuple[list[str], str]:
         if int(cells[0]) < _FEWEST_POINTS or below not in (0, -1):
             return header, body
         steps = _cells(second) if below else cells[1:]
-        if not all(0 < readings(step)[0] < 1 for step in steps):
+        if not all(0 < possible_values(step)[0] < 1 for step in steps):
             return header, body
         sizes, taken = [f"npts={cells[0]}", *(f"dt={step}" for step in steps)], 1 - below
     else:
@@ -209,13 +213,15 @@ def _table(header: list[str], body: str, options: ReadOptions, limits: TableLimi
     names = [k for k in last if not any(map(is_number, _cells(header[k])))]
     top = [line if k in names else "" for k, line in enumerate(header)]
     # Two columns of whole numbers would have a minus sign in the second too.
-    if not (options.separator or options.mark) and re.fullmatch(_DECIMAL_COMMAS, body[:2000]):
+    if not (options.separator or options.decimal_mark) and re.fullmatch(
+        _DECIMAL_COMMAS, body[:2000]
+    ):
         options = options.model_copy(update={"separator": ";", "decimal": ","})
     attempts = [(top, options.header_row), ([""] * len(header), 0)]
     for lines, header_row in attempts[not names and not options.header_row :]:
         stated = options.model_copy(update={"header_row": header_row})
         try:
-            return read("\n".join([*lines, body]).encode(), stated, limits)
+            return read_table_file("\n".join([*lines, body]).encode(), stated, limits)
         except LimitError:
             raise
         except InputError as error:
@@ -230,10 +236,12 @@ def _columns(table: Table, order: Order | None) -> list[_Series]:
     if len(values) == 1:
         clocks = named = []
     else:
-        named = [c for c in table.columns if _TIME.match(plain(c.header).replace("_", " "))]
+        named = [
+            c for c in table.columns if _TIME.match(normalize_text(c.header).replace("_", " "))
+        ]
         # The T of a transverse component is no time.
         named = [c for c in named if not np.any(c.values < 0) or _rises(c.values)] or named
-        counters = [c for c in table.columns if _COUNTER.match(plain(c.header))]
+        counters = [c for c in table.columns if _COUNTER.match(normalize_text(c.header))]
         rising = [column for column in table.columns[:2] if _rises(column.values)]
         clocks = (named or rising[::-1]) + [c for c in counters if _rises(c.values)] + rising
     series = [column for column in table.columns if all(column is not c for c in clocks)]
@@ -263,7 +271,9 @@ def _to_its_end(table: Table, time: Column | None, column: Column, *, ragged: bo
     time, column = time and time.take(rows), column.take(rows)
     finite = np.isfinite([c.values for c in (time, column) if c]).all(axis=0)
     if not finite.all():
-        raise InputError(f"it has no finite number in {table.where(rows[~finite])}; correct that")
+        raise InputError(
+            f"it has no finite number in {table.describe_rows(rows[~finite])}; correct that"
+        )
     return time, column
 
 
@@ -273,7 +283,7 @@ def _title(column: Column) -> str:
 
 def _direction(column: Column) -> str | None:
     """From a name such as `UD (gal)`, `Acc_X` or `az`."""
-    name = re.sub(r"acc[a-z]*?(?=[xyz]?\b)|^a(?=[xyz]\b)|[(\[].*", " ", plain(column.name))
+    name = re.sub(r"acc[a-z]*?(?=[xyz]?\b)|^a(?=[xyz]\b)|[(\[].*", " ", normalize_text(column.name))
     words = [word for word in re.split(r"[ .]+", name) if word and word not in ("1", "2", "v", "u")]
     return next((word for word in words if is_vertical(word) or is_horizontal(word)), None)
 
@@ -354,7 +364,7 @@ def _quantity_in_name(path: str) -> str | None:
 
 def _steps(time: Column) -> list[float]:
     """The time step, or none if the column only counts the steps."""
-    values, title = time.values, plain(_title(time))
+    values, title = time.values, normalize_text(_title(time))
     step = (values[-1] - values[0]) / (values.size - 1)
     even = values[0] + step * np.arange(values.size)
     # Loose enough for times that were rounded in print.

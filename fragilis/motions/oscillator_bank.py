@@ -36,7 +36,7 @@ class Oscillator:
         return f"{word}({PERIODS[self.period]:g}, {self.strength:g})"
 
 
-def responses(record: Record) -> Floats:
+def compute_ladders(record: Record) -> Floats:
     """(2, periods, rungs + 1): ln peak displacement, bilinear and peak-oriented, from R = 1 up."""
 
     def peaks(periods: Floats, strengths: Floats, oriented: Floats) -> Floats:

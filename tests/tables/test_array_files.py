@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from fragilis import InputError, LimitError, read_table
 from fragilis.tables.options import TableLimits
-from fragilis.tables.reader import read
+from fragilis.tables.reader import read_table_file
 
 PGA, DRIFT = np.array([0.1, 0.2, 0.4]), np.arange(1.0, 7).reshape(3, 2)
 COLUMNS = {"PGA": [0.1, 0.2, 0.4], "drift_1": [1, 3, 5], "drift_2": [2, 4, 6]}
@@ -87,7 +87,7 @@ def test_an_array_past_the_limits_is_refused_by_its_declared_size():
     with pytest.raises(LimitError, match="200,000 × 200,000"):
         read_table(declared)
     with pytest.raises(LimitError, match="5 cells"):
-        read(saved(savemat, {"drift": DRIFT}), limits=TableLimits(max_cells=5))
+        read_table_file(saved(savemat, {"drift": DRIFT}), limits=TableLimits(max_cells=5))
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)

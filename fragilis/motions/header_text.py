@@ -11,11 +11,11 @@ import numpy as np
 
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
-from fragilis.measures.units import conversion, known_unit
+from fragilis.measures.units import conversion_factor, known_unit
 from fragilis.motions.channel import NotAcceleration
 from fragilis.motions.directions import is_horizontal, is_vertical
 from fragilis.schema import Quantity
-from fragilis.tables.parsing.numbers import parse
+from fragilis.tables.parsing.numbers import parse_number
 
 NUMBER = r"(?:\d{1,3}(?:[,.' ]\d{3})+(?![\d.])|\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 """In any spelling that a cell may have. It is matched against `plain` text."""
@@ -94,7 +94,7 @@ _ASIDE = re.compile(
 )
 
 
-def plain(text: str) -> str:
+def normalize_text(text: str) -> str:
     """In lower case, with one spelling for powers, signs and blanks."""
     text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text)
     text = unicodedata.normalize("NFKC", text).lower()
@@ -102,17 +102,17 @@ def plain(text: str) -> str:
     return re.sub(r"[ _]+", " ", text.translate(str.maketrans(signs)))
 
 
-def readings(number: str) -> list[float]:
+def possible_values(number: str) -> list[float]:
     """The values that a number may have: 1,000 has two. A decimal point's reading comes first."""
     if power := re.fullmatch(r"10 ?(?:\^|\*\*|(?=-)) ?\(?([-+]?\d+)\)?", number):
         return [float(f"1e{power[1]}")]
-    values = (parse(number, "."), parse(number, ","))
+    values = (parse_number(number, "."), parse_number(number, ","))
     return list(dict.fromkeys(value for value in values if value is not None)) or [np.nan]
 
 
 def in_si(unit: str) -> float:
     """The size of a unit of acceleration, in m/s²."""
-    spelt = _UNIT.fullmatch(plain(unit).strip())
+    spelt = _UNIT.fullmatch(normalize_text(unit).strip())
     size = _size(spelt) if spelt else None
     if size is None:
         raise NotAcceleration(f"{unit!r} is not a unit of acceleration, such as g, m/s2 or cm/s2")
@@ -120,7 +120,7 @@ def in_si(unit: str) -> float:
 
 
 def _size(spelt: re.Match[str]) -> float | None:
-    unit, scale = spelt["unit"], readings((spelt["scale"] or "1").lstrip("x* "))[0]
+    unit, scale = spelt["unit"], possible_values((spelt["scale"] or "1").lstrip("x* "))[0]
     if spelt["other"]:
         return None
     if (spelt["scale"] or "1")[0] in "x*" and scale > 1:
@@ -133,7 +133,11 @@ def _size(spelt: re.Match[str]) -> float | None:
     elif unit.startswith("m"):
         unit, scale = "g", scale / 1000
     source = Quantity(name="", unit=known_unit(unit.rstrip("'s")))
-    return scale / float(spelt["divisor"] or 1) * conversion(source, Quantity(name="", unit="m/s2"))
+    return (
+        scale
+        / float(spelt["divisor"] or 1)
+        * conversion_factor(source, Quantity(name="", unit="m/s2"))
+    )
 
 
 def _unclear_scale(words: str) -> InputError:
@@ -145,7 +149,7 @@ def _unclear_scale(words: str) -> InputError:
 
 def quantity_in(text: str) -> str | None:
     """What a text first says that the series is."""
-    named = _QUANTITY.search(_ASIDE.sub(" ", plain(text)))
+    named = _QUANTITY.search(_ASIDE.sub(" ", normalize_text(text)))
     return list(_QUANTITIES)[(named.lastindex or 1) - 1] if named else None
 
 
@@ -155,7 +159,7 @@ class Statements:
 
     @classmethod
     def of(cls, lines: list[str]) -> "Statements":
-        return cls([plain(line[:400]).strip() for line in lines[:400] if line.strip()])
+        return cls([normalize_text(line[:400]).strip() for line in lines[:400] if line.strip()])
 
     def quantity(self) -> str | None:
         """A line such as `Data type: velocity` goes before a title."""
@@ -191,7 +195,8 @@ class Statements:
         steps = []
         for line in self.lines:
             steps += [
-                _likely([1 / (r or np.nan) for r in readings(n)]) for n in _RATE.findall(line)
+                _likely([1 / (r or np.nan) for r in possible_values(n)])
+                for n in _RATE.findall(line)
             ]
             for stated in _STEP.finditer(line):
                 if _is_a_step(stated, line):
@@ -200,7 +205,7 @@ class Statements:
 
     def counts(self) -> list[int]:
         stated = (count for line in self.lines for count in _COUNT.finditer(line))
-        values = (max(readings(count[1] or count[2])) for count in stated)
+        values = (max(possible_values(count[1] or count[2])) for count in stated)
         return [int(value) for value in values if value.is_integer()]
 
     def direction(self) -> str | None:
@@ -216,7 +221,7 @@ class Statements:
         doubts = {}
         for line in self.lines:
             scale = _SCALE.search(line)
-            if scale and readings(scale[1])[0] != 1 and not re.search(r"full.?scale", line):
+            if scale and possible_values(scale[1])[0] != 1 and not re.search(r"full.?scale", line):
                 doubts["scale_not_applied"] = (
                     "the header names a scale factor, which was not applied (if the values do "
                     "not hold it yet, give it as the job's `scale`)"
@@ -237,7 +242,7 @@ class Statements:
             )
             unit = stated and _UNIT.match(stated[1] or stated[3])
             if stated and unit and (size := _size(unit)):
-                return size * readings(stated[2])[0]
+                return size * possible_values(stated[2])[0]
         return None
 
 
@@ -272,15 +277,19 @@ def _is_a_step(stated: re.Match[str], line: str) -> bool:
 def _may_be_a_step(stated: re.Match[str], line: str) -> bool:
     if stated[0].startswith("freq"):  # of the samples, or of a filter or a wave
         alone = not re.search(r"[a-z]", line[: stated.start()])
-        return alone and max(readings(stated["value"] or "0")) >= 20
+        return alone and max(possible_values(stated["value"] or "0")) >= 20
     return not stated["value"] and bool(re.search("[=:]", stated["is"]))
 
 
 def _seconds(stated: re.Match[str]) -> float:
     unit = stated["after"] or stated["before"] or ("hz" if stated["rate"] else "s")
-    factor = readings(stated["power"] or "1")[0] / (readings(stated["over"] or "1")[0] or np.nan)
+    factor = possible_values(stated["power"] or "1")[0] / (
+        possible_values(stated["over"] or "1")[0] or np.nan
+    )
     prefix = 1e-6 if re.match("micro|μ|u", unit) else {"m": 1e-3, "k": 1e3}.get(unit[0], 1.0)
-    values = [float(f"{value * factor * prefix:.15g}") for value in readings(stated["value"])]
+    values = [
+        float(f"{value * factor * prefix:.15g}") for value in possible_values(stated["value"])
+    ]
     return _likely([1 / (v or np.nan) for v in values] if unit[-2:] in ("hz", "ps") else values)
 
 
