@@ -64,6 +64,8 @@ class Access:
             return await self._app(request, receive, send)
         method, path = request["method"], request["path"]
         needed = role_for(method, path)
+        writes = method != "GET" and needed not in (None, "reader")
+        request["state"]["writes"] = writes
         try:
             await (self._admit(request, needed) if needed else self._admit_anyone(request))
         except UnknownCallerError as error:
@@ -74,7 +76,7 @@ class Access:
             # Nobody can be checked now. /metrics then tells no more than /readyz tells anyone.
             if needed and (method, path) != ("GET", "/metrics"):
                 return await problems.database_unavailable(error)(request, receive, send)
-        if method == "GET" or needed in (None, "reader"):
+        if not writes:
             return await self._app(request, receive, send)
 
         async def written(message: Message) -> None:

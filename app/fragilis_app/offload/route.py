@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from fragilis_app.body_limit import check_depth
+from fragilis_app.ignored_input import DeclaredInput
 from fragilis_app.logs import REQUEST_ID
 from fragilis_app.offload import wire
 from fragilis_app.service import Service
@@ -36,6 +37,8 @@ class Route(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler, always_aside = super().get_route_handler(), self.endpoint in _HEAVY
 
+        declared = DeclaredInput(self)
+
         async def here(request: Request, service: Service) -> Response:
             if self.body_field:
                 check_depth(await request.body(), service.settings.max_json_depth)
@@ -45,6 +48,8 @@ class Route(APIRoute):
             service: Service = request.app.state.service
             if service.aside is None:  # this is a side process
                 return await here(request, service)
+            if request.state.writes:
+                await declared.refuse_ignored(request)
             if not (always_aside or _has_large_body(request)):
                 with (
                     contextlib.suppress(allowance.ExceededError),
