@@ -34,7 +34,7 @@ _OF_A_PROXY = re.compile(
 )
 
 
-def role_for(method: str, path: str) -> Role | None:
+def required_role(method: str, path: str) -> Role | None:
     """The least that may make this request; None if it needs no token."""
     if _ADMIN.fullmatch(path):
         return "admin"
@@ -63,7 +63,7 @@ class Access:
         if request["type"] != "http":
             return await self._app(request, receive, send)
         method, path = request["method"], request["path"]
-        needed = role_for(method, path)
+        needed = required_role(method, path)
         writes = method != "GET" and needed not in (None, "reader")
         request["state"]["writes"] = writes
         try:
@@ -80,7 +80,7 @@ class Access:
             return await self._app(request, receive, send)
 
         async def written(message: Message) -> None:
-            self._service.recent.forget()
+            self._service.read_cache.forget()
             await send(message)
 
         return await self._app(request, receive, written)
@@ -147,8 +147,8 @@ class Access:
         )
 
     async def _needs_tokens(self) -> bool:
-        if not self._locked and await self._service.recent.get(
-            "tokens", lambda: tokens.exist(self._service.db)
+        if not self._locked and await self._service.read_cache.get(
+            "tokens", lambda: tokens.any_exists(self._service.db)
         ):
             self._locked = True
         return self._locked
@@ -157,11 +157,11 @@ class Access:
         sha256 = tokens.digest(secret)
 
         def read() -> tokens.Token:
-            if stored := tokens.by_digest(self._service.db, sha256):
+            if stored := tokens.find_by_digest(self._service.db, sha256):
                 return stored
             raise UnknownCallerError("the token is not known here")
 
-        token = await self._service.recent.get(sha256, read)
+        token = await self._service.read_cache.get(sha256, read)
         if token.revoked_at:
             raise UnknownCallerError("the token has been revoked")
         if token.expires_at and token.expires_at <= now():

@@ -15,16 +15,17 @@ from fragilis_app import problems, routes
 from fragilis_app.access import PROJECT_HEADER, Access
 from fragilis_app.body_limit import BodyLimit
 from fragilis_app.dispatch import Dispatcher, LocalWorkers, keep_watch
-from fragilis_app.front import Front
-from fragilis_app.observing import Observing
 from fragilis_app.offload.pool import SideProcesses
 from fragilis_app.oidc import Provider
-from fragilis_app.openapi.document import completed
+from fragilis_app.openapi.document import complete_document
+from fragilis_app.proxy_prefix import ProxyPrefix
+from fragilis_app.request_log import RequestLog
 from fragilis_app.routes import page
 from fragilis_app.service import Service
 from fragilis_app.settings import Settings
-from fragilis_app.store import tokens, workers
+from fragilis_app.store import tokens
 from fragilis_app.store.database import Database
+from fragilis_app.store.queue import workers
 
 _DESCRIPTION = """\
 Upload a table of intensities and demands, submit a job, and read its fragility curves.
@@ -42,7 +43,7 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
     db = Database(settings.database)
     db.migrate()
     shared = public or settings.public_url is not None
-    if shared and not settings.oidc_issuer and not tokens.exist(db):
+    if shared and not settings.oidc_issuer and not tokens.any_exists(db):
         raise FragilisError(
             "on an address that others can reach, the server needs tokens; run `fragilis token "
             "create NAME --role admin` first, or leave out --host and FRAGILIS_PUBLIC_URL"
@@ -97,12 +98,12 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
                 "Fragilis-Stale",
             ],
         )
-    app.add_middleware(Observing, registry=service.metrics)
-    app.add_middleware(Front, prefix=settings.prefix)
+    app.add_middleware(RequestLog, registry=service.metrics)
+    app.add_middleware(ProxyPrefix, prefix=settings.prefix)
     problems.install(app)
     routes.include(app)
     app.mount("/static", page.FILES)
-    app.openapi = cache(partial(completed, app.openapi))  # type: ignore[method-assign]
+    app.openapi = cache(partial(complete_document, app.openapi))  # type: ignore[method-assign]
     return app
 
 

@@ -6,12 +6,12 @@ import os
 import threading
 from typing import Protocol
 
-from fragilis_app import programs
+from fragilis_app import child_processes
 from fragilis_app.settings import Settings
-from fragilis_app.store import leases
 from fragilis_app.store.database import Database
 from fragilis_app.store.models import new_id
-from fragilis_app.store.plants import quantifying
+from fragilis_app.store.plants import requantification
+from fragilis_app.store.queue import leases
 
 MOST_WAKINGS = 64
 """A woken worker takes jobs until none is left, so a long queue needs no more messages."""
@@ -38,7 +38,7 @@ class LocalWorkers:
     def __init__(self, settings: Settings) -> None:
         self._environment, self._pool = settings.environment(), new_id()
         self._count = settings.workers + bool(settings.workers)  # one is the spare
-        self._processes: list[programs.Child] = []
+        self._processes: list[child_processes.Child] = []
 
     def notify(self, job_id: str) -> None:
         for process in self._processes:
@@ -54,9 +54,9 @@ class LocalWorkers:
                 self._processes[k] = self._start(k)
                 ended.end()
 
-    def _start(self, number: int) -> programs.Child:
+    def _start(self, number: int) -> child_processes.Child:
         program = "fragilis_workers.local", self._pool, str(number)
-        return programs.start(*program, environment=self._environment)
+        return child_processes.start(*program, environment=self._environment)
 
     def broker_is_up(self) -> None:
         return None
@@ -79,7 +79,7 @@ def keep_watch(
             for job_id in leases.sweep(db, most_attempts):
                 _log.warning("job %s lost its worker, and is queued again", job_id)
                 dispatcher.notify(job_id)
-            for job_id in quantifying.catch_up(db):
+            for job_id in requantification.catch_up(db):
                 _log.info("job %s is queued for a plant whose components have changed", job_id)
                 dispatcher.notify(job_id)
         except Exception as error:  # the database may be away; the sweep must outlast that

@@ -12,7 +12,7 @@ _MOST = 256
 Value = TypeVar("Value")
 
 
-class Recent:
+class ReadCache:
     """This server's own writes show at once; another process's within `FRESH_SECONDS`."""
 
     def __init__(self) -> None:

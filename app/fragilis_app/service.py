@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry
 from fragilis_app.dispatch import Dispatcher
 from fragilis_app.offload.pool import SideProcesses
 from fragilis_app.oidc import Provider
-from fragilis_app.read_cache import Recent
+from fragilis_app.read_cache import ReadCache
 from fragilis_app.settings import Settings
 from fragilis_app.store.database import Database
 from fragilis_app.store.scope import Scope
@@ -21,10 +21,10 @@ class Service:
     settings: Settings
     db: Database
     dispatcher: Dispatcher
-    aside: SideProcesses | None
+    side_processes: SideProcesses | None
     """None in a side process."""
     provider: Provider | None = None
-    recent: Recent = field(default_factory=Recent)
+    read_cache: ReadCache = field(default_factory=ReadCache)
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
     closing: threading.Event = field(default_factory=threading.Event)
     """Set when the server starts to shut down, so that waiting requests are answered."""
@@ -42,5 +42,5 @@ async def _scope(request: Request) -> Scope:
 
 # Routes open their sessions themselves. One held by a dependency would keep its connection while
 # it waits for a thread, and the pool would run dry under load.
-Served = Annotated[Service, Depends(_service)]
+CurrentService = Annotated[Service, Depends(_service)]
 Caller = Annotated[Scope, Depends(_scope)]

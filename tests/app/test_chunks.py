@@ -13,8 +13,8 @@ import pytest
 from sqlalchemy import func, select
 
 from fragilis import read_table, stored
-from fragilis_app.store import allowance, backup, chunks, datasets, removal, usage
-from fragilis_app.store.database import Database, revision_of
+from fragilis_app.store import backup, chunks, datasets, load_budget, removal, usage
+from fragilis_app.store.database import Database, schema_revision
 from fragilis_app.store.datasets import DatasetFilter
 from fragilis_app.store.models import Base, DatasetChunkRow
 from fragilis_app.store.scope import Scope
@@ -49,10 +49,10 @@ def table(upload):
 
 
 def assert_whole(db, dataset_id, table, upload):
-    assert stored.dump(datasets.content(Scope(db), dataset_id)) == stored.dump(table)
+    assert stored.dump(datasets.load(Scope(db), dataset_id)) == stored.dump(table)
     with db.reading() as session:
         assert list(chunks.read(session, DatasetChunkRow, dataset_id, "file")) == [(0, upload)]
-    first, part = datasets.covering(Scope(db), dataset_id, 2500, 2510)
+    first, part = datasets.load_row_blocks(Scope(db), dataset_id, 2500, 2510)
     assert 0 < first <= 2500
     assert len(part) < ROWS / 2
     assert part.column("record").cells(slice(2500 - first, 2501 - first)) == ["GM2500"]
@@ -64,11 +64,11 @@ def test_a_table_is_stored_in_small_chunks_and_read_in_part(db, table, upload, m
     assert_whole(db, dataset.id, table, upload)
     with db.reading() as session:
         assert session.scalar(select(func.max(func.length(DatasetChunkRow.content)))) < 500_000
-    assert usage.of_project(Scope(db), None).bytes < len(stored.dump(table)) / 2
-    with allowance.at_most(len(stored.dump(table)) // 2):
-        assert datasets.covering(Scope(db), dataset.id, 10**12, None)[0] > ROWS / 2
-        with pytest.raises(allowance.ExceededError):
-            datasets.content(Scope(db), dataset.id)
+    assert usage.project_usage(Scope(db), None).bytes < len(stored.dump(table)) / 2
+    with load_budget.at_most(len(stored.dump(table)) // 2):
+        assert datasets.load_row_blocks(Scope(db), dataset.id, 10**12, None)[0] > ROWS / 2
+        with pytest.raises(load_budget.ExceededError):
+            datasets.load(Scope(db), dataset.id)
 
 
 def test_a_released_store_outlasts_a_backup_and_a_killed_migration(url, table, upload, tmp_path):
@@ -77,7 +77,7 @@ def test_a_released_store_outlasts_a_backup_and_a_killed_migration(url, table, u
     killed = subprocess.run([sys.executable, "-c", KILLED_MIDWAY, url])
     assert killed.returncode == -signal.SIGKILL
     with db.engine.connect() as connection:
-        assert revision_of(connection) == "0002"
+        assert schema_revision(connection) == "0002"
 
     restored = Database(f"sqlite:///{tmp_path}/restored.db")
     for store in (db, restored):
@@ -85,9 +85,9 @@ def test_a_released_store_outlasts_a_backup_and_a_killed_migration(url, table, u
     backup.restore(restored, tmp_path / "before")
     for store in (db, restored):
         assert_whole(store, dataset_id, table, upload)
-        (found,) = datasets.newest(Scope(store), DatasetFilter(q="GROSSE läufe")).items
+        (found,) = datasets.search(Scope(store), DatasetFilter(q="GROSSE läufe")).items
         assert found.created_at == datasets.get(Scope(db), dataset_id).created_at
-        assert usage.of_project(Scope(store), None).datasets.bytes > 100_000
+        assert usage.project_usage(Scope(store), None).datasets.bytes > 100_000
         store.engine.dispose()
 
 

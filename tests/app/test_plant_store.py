@@ -11,11 +11,12 @@ from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.runtime import Runtime
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
-from fragilis_app.store import components, datasets, jobs, leases, submission
+from fragilis_app.store import components, datasets, jobs, submission
 from fragilis_app.store.database import Database
 from fragilis_app.store.jobs import JobFilter
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import quantifying, standing, versions
+from fragilis_app.store.plants import plant_state, requantification, versions
+from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope
 from fragilis_workers.runner import _compute, run_next
@@ -49,14 +50,14 @@ def put(scope, name="unit", **fields):
 
 
 def settle(db):
-    quantifying.catch_up(db)
+    requantification.catch_up(db)
     while run_next(db, Settings(), leases.Pool("pool", 1), lambda: True):
-        quantifying.catch_up(db)
+        requantification.catch_up(db)
 
 
 @pytest.fixture
 def scope(db, monkeypatch):
-    monkeypatch.setattr(quantifying, "QUIET", timedelta(0))
+    monkeypatch.setattr(requantification, "QUIET", timedelta(0))
     scope = Scope(db, "plant", "lead")
     refit(scope, "pump", 0.8), refit(scope, "tank", 0.7)
     return scope
@@ -73,26 +74,26 @@ def test_many_publications_make_one_job_which_says_what_moved_the_risk(
     db, scope, hazard, monkeypatch
 ):
     first = put(scope, hazard=hazard)
-    assert standing.get(scope, "unit").annual_frequency is None
+    assert plant_state.get(scope, "unit").annual_frequency is None
     refit(scope, "unrelated", 1), work(db)
-    assert (standing.get(scope, "unit").stale, quantifying.catch_up(db)) == (False, [])
+    assert (plant_state.get(scope, "unit").stale, requantification.catch_up(db)) == (False, [])
 
     refit(scope, "pump", 0.9), refit(scope, "tank", 1.2), refit(scope, "pump", 1.0)
-    waiting = standing.get(scope, "unit")
+    waiting = plant_state.get(scope, "unit")
     assert (waiting.stale, waiting.job) == (True, first)
     assert waiting.annual_frequency.value == pytest.approx(frequency(0.8), rel=2e-3)
     with monkeypatch.context() as patient:
-        patient.setattr(quantifying, "QUIET", timedelta(minutes=1))
-        assert quantifying.catch_up(db) == []
-        patient.setattr(quantifying, "LONGEST_WAIT", timedelta(0))
+        patient.setattr(requantification, "QUIET", timedelta(minutes=1))
+        assert requantification.catch_up(db) == []
+        patient.setattr(requantification, "LONGEST_WAIT", timedelta(0))
         with ThreadPoolExecutor(4) as servers:
-            ((second,),) = filter(None, servers.map(quantifying.catch_up, [db] * 4))
-    assert standing.get(scope, "unit").pending_job == second
+            ((second,),) = filter(None, servers.map(requantification.catch_up, [db] * 4))
+    assert plant_state.get(scope, "unit").pending_job == second
 
     refit(scope, "tank", 1.5)
-    assert quantifying.catch_up(db) == []  # not until that job has ended
+    assert requantification.catch_up(db) == []  # not until that job has ended
     work(db)
-    plant = standing.get(scope, "unit")
+    plant = plant_state.get(scope, "unit")
     assert (plant.job, plant.stale, plant.components) == (second, True, {"pump": 3, "tank": 2})
     assert [(c.name, c.from_version, c.to_version) for c in plant.changes] == [
         ("tank", 1, 2),
@@ -101,39 +102,39 @@ def test_many_publications_make_one_job_which_says_what_moved_the_risk(
     effects = [frequency(1.2) - frequency(1.0), 0]
     assert [change.effect for change in plant.changes] == pytest.approx(effects, rel=0.01, abs=1e-8)
 
-    (third,) = quantifying.catch_up(db)
+    (third,) = requantification.catch_up(db)
     work(db)
-    plant = standing.get(scope, "unit")
+    plant = plant_state.get(scope, "unit")
     assert (plant.job, plant.stale) == (third, False)
     assert plant.ratio == pytest.approx(frequency(1.5) / frequency(1.2), rel=2e-3)
     assert plant.changes[0].effect == pytest.approx(frequency(1.5) - frequency(1.2), rel=0.01)
-    history = standing.history(scope, "unit", Paging()).items
+    history = plant_state.history(scope, "unit", Paging()).items
     assert [entry.job for entry in history] == [third, second, first]
-    assert len(jobs.newest(scope, JobFilter(tag=["plant:unit"])).items) == 3
+    assert len(jobs.search(scope, JobFilter(tag=["plant:unit"])).items) == 3
 
 
 def test_a_failed_cancelled_or_late_job_never_replaces_the_result(db, scope, hazard):
     first = put(scope, hazard=hazard)
     work(db)
     refit(scope, "tank", 2, im="SA(1.0)")
-    quantifying.catch_up(db), work(db)
-    plant = standing.get(scope, "unit")
-    assert (plant.job, plant.stale, quantifying.catch_up(db)) == (first, True, [])
+    requantification.catch_up(db), work(db)
+    plant = plant_state.get(scope, "unit")
+    assert (plant.job, plant.stale, requantification.catch_up(db)) == (first, True, [])
     assert "cannot be read at levels of 'PGA'" in plant.error
 
     refit(scope, "tank", 2)
-    (cancelled,) = quantifying.catch_up(db)
+    (cancelled,) = requantification.catch_up(db)
     jobs.cancel(scope, cancelled)
-    assert "cancelled" in standing.get(scope, "unit").error
+    assert "cancelled" in plant_state.get(scope, "unit").error
     submission.retry(scope, cancelled, Settings())
     late = leases.claim(db, leases.Pool("slow", 1), 60)
     newest = put(scope, hazard=hazard, years=1)
     work(db)
     assert _compute(late, Settings(), Runtime(1))[1]()
-    plant = standing.get(scope, "unit")
+    plant = plant_state.get(scope, "unit")
     assert (plant.job, plant.version, plant.stale, plant.error) == (newest, 2, False, None)
     assert [(change.of, change.fields) for change in plant.changes] == [("plant", ["years"])]
-    assert [version.job for version in versions.listed(scope, "unit")] == [newest, cancelled]
+    assert [version.job for version in versions.list_versions(scope, "unit")] == [newest, cancelled]
 
 
 def test_a_row_is_followed_once_it_is_published_and_a_named_version_is_not(db, scope, hazard):
@@ -143,10 +144,10 @@ def test_a_row_is_followed_once_it_is_published_and_a_named_version_is_not(db, s
     put(scope, hazard=hazard, equipment=rows, events={"b": {"component": "tank", "version": 1}})
     work(db)
     refit(scope, "tank", 3), refit(scope, "fan", 3)
-    assert (standing.get(scope, "unit").stale, quantifying.catch_up(db)) == (False, [])
+    assert (plant_state.get(scope, "unit").stale, requantification.catch_up(db)) == (False, [])
     refit(scope, "valve", 1.1)
-    quantifying.catch_up(db), work(db)
-    plant = standing.get(scope, "unit")
+    requantification.catch_up(db), work(db)
+    plant = plant_state.get(scope, "unit")
     assert plant.annual_frequency.value == pytest.approx(frequency(1.1), rel=2e-3)
     assert [(change.name, change.from_version) for change in plant.changes] == [("valve", None)]
     assert [warning.code for warning in plant.warnings] == ["rows_replaced"]
@@ -161,11 +162,11 @@ def test_one_equipment_list_never_overrules_another(db, scope, hazard):
 
     def publish_list(median):
         wanted = ListPublication(equipment=lists[median])
-        components.publish_changed(scope, published_list(wanted, submission.Stored(scope)))
+        components.publish_changed(scope, published_list(wanted, submission.StoredInputs(scope)))
 
     def check(name, median, *codes):
         settle(db)
-        plant = standing.get(scope, name)
+        plant = plant_state.get(scope, name)
         assert plant.annual_frequency.value == pytest.approx(frequency(median), rel=2e-3)
         assert [warning.code for warning in plant.warnings] == list(codes)
 
@@ -184,7 +185,7 @@ def test_one_refit_for_two_plants_different_rows_is_doubted(db, scope, hazard):
         rows = f"name,median PGA (g),beta_r,beta_u,event\nfan,0.5,0.4,0,b\nCST,{median},0.4,0,a\n"
         put(scope, f"unit {median}", hazard=hazard, equipment=store(scope, rows), events={})
     settle(db), refit(scope, "CST", 1.1), settle(db)
-    for plant in standing.every(scope):
+    for plant in plant_state.list_plants(scope):
         assert [warning.code for warning in plant.warnings] == ["rows_replaced", "name_shared"]
 
 
@@ -193,7 +194,7 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
         put(scope, events={"c": 0.1})
     with pytest.raises(NotFoundError, match="no component 'pump'"):
         put(Scope(db, "other"))
-    assert standing.every(scope) == []
+    assert plant_state.list_plants(scope) == []
     first, second, unused = put(scope, hazard=hazard), put(scope, hazard=hazard), upload(scope)
     work(db), work(db), age(db, 100)
     pruned = prune(scope, Pruning(older_than_days=1))
@@ -202,7 +203,7 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
         with pytest.raises(ConflictError, match="the plant 'unit' rests on"):
             remove(scope, Deletion(**wanted))
     remove(scope, Deletion(jobs=[first]))
-    oldest = standing.history(scope, "unit", Paging()).items[-1]
+    oldest = plant_state.history(scope, "unit", Paging()).items[-1]
     assert oldest.annual_frequency.value == pytest.approx(frequency(0.8), rel=2e-3)
     versions.remove(scope, "unit")
     components.retire(scope, "pump")
@@ -216,5 +217,5 @@ def test_a_store_from_before_plants_takes_one(url):
     refit(scope, "pump", 0.8), refit(scope, "tank", 0.7)
     db.migrate()
     put(scope), work(db)
-    assert standing.get(scope, "unit").median == pytest.approx(0.8, rel=1e-3)
+    assert plant_state.get(scope, "unit").median == pytest.approx(0.8, rel=1e-3)
     db.engine.dispose()

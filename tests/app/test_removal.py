@@ -10,9 +10,10 @@ from fragilis.analyses.registry import parse
 from fragilis.analyses.risk.published.components import Publication, published
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
-from fragilis_app.store import components, datasets, jobs, leases, submission, usage
+from fragilis_app.store import components, datasets, jobs, submission, usage
 from fragilis_app.store.models import DatasetRow, JobRow, now
 from fragilis_app.store.pages import Paging
+from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope, audit_trail
 from fragilis_workers.runner import run_next
@@ -43,11 +44,13 @@ def work(db):
 def run(scope, spec):
     job_id = queue(scope, spec)
     work(scope.db)
-    return jobs.succeeded(scope, job_id).id
+    return jobs.get_succeeded(scope, job_id).id
 
 
 def publish(scope, name, **fields):
-    components.publish(scope, name, *published(Publication(**fields), submission.Stored(scope)))
+    components.publish(
+        scope, name, *published(Publication(**fields), submission.StoredInputs(scope))
+    )
 
 
 def age(db, days):
@@ -82,13 +85,13 @@ def test_pruning_spares_all_that_a_component_a_plant_or_newer_work_rests_on(db, 
     run(plant, risk(behind_newer))
     queue(plant, CLOUD)
 
-    before = usage.of_project(plant, None)
+    before = usage.project_usage(plant, None)
     assert prune(plant, Pruning(older_than_days=101)).bytes == 0
     planned = prune(plant, Pruning(older_than_days=99, dry_run=True))
     assert (planned.jobs, planned.datasets) == ([superseded, stale], [unused])
-    assert usage.of_project(plant, None) == before
+    assert usage.project_usage(plant, None) == before
     assert prune(plant, Pruning(older_than_days=99)).jobs == planned.jobs
-    assert usage.of_project(plant, None).bytes == before.bytes - planned.bytes < before.bytes
+    assert usage.project_usage(plant, None).bytes == before.bytes - planned.bytes < before.bytes
     assert datasets.get(Scope(db, "other"), foreign)
     trail = audit_trail(plant, Paging(limit=3)).items
     assert {(write.action, write.target) for write in trail} == {
@@ -104,7 +107,7 @@ def test_many_are_deleted_together_or_not_at_all(db, plant):
     dataset, foreign = upload(plant), upload(Scope(db, "other"))
     fitted = run(plant, CLOUD | {"dataset": dataset})
     waiting = queue(plant, risk(fitted))
-    before = usage.of_project(plant, None)
+    before = usage.project_usage(plant, None)
     for wanted, error, cause in (
         ({"datasets": [dataset, foreign], "with_jobs": True}, NotFoundError, foreign),
         ({"datasets": [dataset]}, ConflictError, "with_jobs"),
@@ -113,17 +116,17 @@ def test_many_are_deleted_together_or_not_at_all(db, plant):
     ):
         with pytest.raises(error, match=cause):
             remove(plant, Deletion(**wanted))
-        assert usage.of_project(plant, None) == before
+        assert usage.project_usage(plant, None) == before
     work(db)
     removed = remove(plant, Deletion(jobs=[waiting], datasets=[dataset], with_jobs=True))
     assert (removed.jobs, removed.datasets) == ([fitted, waiting], [dataset])
-    assert usage.of_project(plant, None).bytes == 0
+    assert usage.project_usage(plant, None).bytes == 0
 
 
 def test_a_full_project_takes_no_more_and_loses_nothing(db, plant):
     dataset = upload(plant)
     first, second = queue(plant, CLOUD), queue(plant, CLOUD)
-    usage.set_quota(plant, usage.of_project(plant, None).bytes + 100)
+    usage.set_quota(plant, usage.project_usage(plant, None).bytes + 100)
     with pytest.raises(LimitError, match=r"quota.*needs"):
         upload(plant)
     work(db), work(db)

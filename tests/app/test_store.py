@@ -13,9 +13,10 @@ from sqlalchemy import text
 from fragilis import FragilisError
 from fragilis.analyses.registry import parse
 from fragilis_app.settings import Settings
-from fragilis_app.store import jobs, leases
-from fragilis_app.store.chunks import packed
+from fragilis_app.store import jobs
+from fragilis_app.store.chunks import compress
 from fragilis_app.store.models import Base
+from fragilis_app.store.queue import leases
 from fragilis_app.store.scope import Scope
 from fragilis_app.store.submission import submit
 from tests.app.test_jobs import LONG, SPEC
@@ -60,10 +61,10 @@ def test_only_the_current_lease_writes_the_result(db, job):
     held = leases.claim(db, POOL, 30)
     assert leases.sweep(db, 3) == []
     assert not lost.renew(0.5)
-    assert not lost.succeed(packed("result", b"stale"))
-    assert held.succeed(packed("result", b"fresh"))
+    assert not lost.succeed(compress("result", b"stale"))
+    assert held.succeed(compress("result", b"fresh"))
     assert not held.fail("too late")
-    assert jobs.artifact(Scope(db), job, "result") == b"fresh"
+    assert jobs.load_artifact(Scope(db), job, "result") == b"fresh"
 
 
 def test_a_job_fails_after_three_lost_attempts(db, job):

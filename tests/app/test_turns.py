@@ -8,8 +8,8 @@ from sqlalchemy import insert, select, update
 from fragilis.analyses.registry import parse
 from fragilis_app.errors import BusyError
 from fragilis_app.settings import Settings
-from fragilis_app.store import leases, workers
 from fragilis_app.store.models import JobRow, ServerRow, new_id
+from fragilis_app.store.queue import leases, workers
 from fragilis_app.store.scope import Scope
 from fragilis_app.store.submission import submit
 from tests.app.test_jobs import SPEC
@@ -56,11 +56,11 @@ def test_a_worker_of_another_version_gets_no_job(db):
         session.execute(update(ServerRow).values(version="99.0"))
     assert workers.report_alive(db, POOL.id, 0) == "99.0"
     assert leases.claim(db, POOL, 30) is None
-    assert [worker.refused for worker in workers.listed(db)] == [True]
+    assert [worker.refused for worker in workers.list_alive(db)] == [True]
 
     workers.announce_server(db)
     assert leases.claim(db, POOL, 30).job_id == job_id
-    views = [workers.listed(db, project)[0] for project in ("plant", "other")]
+    views = [workers.list_alive(db, project)[0] for project in ("plant", "other")]
     assert [(view.refused, view.running, view.jobs) for view in views] == [
         (False, 1, [job_id]),
         (False, 1, []),

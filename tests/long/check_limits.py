@@ -41,7 +41,7 @@ def assert_serves(server, dataset_id, upload):
 def assert_holds(store, dataset_id, table, upload):
     """Every cell, and the uploaded bytes."""
     db = Database(store["database_url"])
-    columns = datasets.content(Scope(db), dataset_id).columns
+    columns = datasets.load(Scope(db), dataset_id).columns
     for column, expected in zip(columns, table.columns, strict=True):
         assert column.header == expected.header
         assert np.array_equal(column.values, expected.values)

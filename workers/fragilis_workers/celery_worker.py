@@ -20,7 +20,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from fragilis_app import broker
 from fragilis_app.logs import configure_logging
 from fragilis_app.settings import Settings, load_settings
-from fragilis_app.store.database import Database, revision_of, revisions
+from fragilis_app.store.database import Database, known_revisions, schema_revision
 from fragilis_app.store.models import new_id
 from fragilis_workers.slot import Slot, prepare
 
@@ -56,7 +56,7 @@ def _wait_for_the_store(db: Database) -> None:
     while True:
         try:
             with db.engine.connect() as connection:
-                if revision_of(connection) == revisions()[0]:
+                if schema_revision(connection) == known_revisions()[0]:
                     return db.engine.dispose()  # no child may share a connection
             cause = "no server of this worker's version has started on it; start or upgrade one"
         except SQLAlchemyError as error:

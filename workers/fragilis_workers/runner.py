@@ -14,9 +14,10 @@ from fragilis.errors import FragilisError
 from fragilis.runtime import Runtime
 from fragilis_app.logs import JOB_ID
 from fragilis_app.settings import Settings
-from fragilis_app.store import chunks, datasets, leases, usage
+from fragilis_app.store import chunks, datasets, usage
 from fragilis_app.store.database import Database
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.queue import leases
+from fragilis_app.store.submission import StoredInputs
 from fragilis_workers.watchdog import Stopped, Watchdog
 
 _WRITE_SECONDS = 60
@@ -47,15 +48,15 @@ def _compute(
     """How it ended, and what writes that."""
     try:
         with lease.db.reading() as session:  # a result that is computed is always kept
-            usage.check_room(session, lease.scope.project, settings.max_project_bytes)
+            usage.check_quota(session, lease.scope.project, settings.max_project_bytes)
         spec = registry.parse(json.loads(lease.spec))
-        outcome = registry.execute(spec, Stored(lease.scope), runtime, lease.job_id)
+        outcome = registry.execute(spec, StoredInputs(lease.scope), runtime, lease.job_id)
         models = outcome.artifacts()
         content = models.pop("dataset", None)
         dataset = None if content is None else datasets.derived(lease.scope, lease.job_id, content)
-        artifacts = chunks.packed("result", outcome.result.model_dump_json().encode())
+        artifacts = chunks.compress("result", outcome.result.model_dump_json().encode())
         for name, model in models.items():
-            artifacts += chunks.packed(name, stored.dump(model))
+            artifacts += chunks.compress(name, stored.dump(model))
     except Stopped:
         return "was stopped", lambda: False
     except SQLAlchemyError:

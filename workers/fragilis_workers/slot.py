@@ -14,8 +14,8 @@ from fragilis._util.compiled import announce_compilation
 from fragilis.analyses.registry import VERSION
 from fragilis.local import warm_up
 from fragilis_app.settings import Settings
-from fragilis_app.store import leases, workers
 from fragilis_app.store.database import Database
+from fragilis_app.store.queue import leases, workers
 from fragilis_workers.runner import run_next
 
 _log = logging.getLogger(__name__)

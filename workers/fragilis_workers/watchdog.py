@@ -12,7 +12,7 @@ import psutil
 from sqlalchemy.exc import SQLAlchemyError
 
 from fragilis_app.settings import Settings
-from fragilis_app.store import leases
+from fragilis_app.store.queue import leases
 
 _BEAT_SECONDS = 0.25
 _GRACE_SECONDS = 2.0

@@ -70,7 +70,7 @@ def list_tokens(data_dir: DataDir = None) -> None:
     """List the tokens of every project, without their secrets."""
     from fragilis_app.store import tokens
 
-    for issued in tokens.listed(open_store(data_dir, create=False), None):
+    for issued in tokens.list_tokens(open_store(data_dir, create=False), None):
         state = (
             "revoked"
             if issued.revoked_at
@@ -93,7 +93,7 @@ def revoke_token(
     db = open_store(data_dir, create=False)
     matches = [
         t
-        for t in tokens.listed(db, None)
+        for t in tokens.list_tokens(db, None)
         if t.id == which or (t.name == which and not t.revoked_at)
     ]
     if len(matches) != 1:

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis.errors import InputError
-from fragilis_app.cli.run import AsJson, Extra, Outputs, run_and_show, settings
+from fragilis_app.cli.run import AsJson, Extra, Outputs, parse_set_options, run_and_show
 
 _FILE = "Reading the file"
 _READING = ("sheet", "decimal", "separator", "encoding", "header_row", "layout", "levels")
@@ -19,7 +19,7 @@ _NO_JOB = (
 )
 
 
-def thresholds_of(given: list[str]) -> dict[str, Any] | list[Any]:
+def parse_thresholds(given: list[str]) -> dict[str, Any] | list[Any]:
     def value(text: str) -> Any:
         parts = text.split(":")
         if len(parts) > 3:
@@ -42,7 +42,7 @@ def _reading(context: typer.Context) -> dict[str, Any]:
 def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     """Called once the options that were typed are known. If some of the three are missing and the
     table suggests a job, they default to empty, and that job fills them in."""
-    typed, fields = context.params, settings(context.params.get("extra"))
+    typed, fields = context.params, parse_set_options(context.params.get("extra"))
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
     from fragilis._util.text import join_names
@@ -126,7 +126,7 @@ def fit(
     given = {
         "im": im,
         "demand": demand,
-        "thresholds": thresholds_of([text for text in threshold if text]),
+        "thresholds": parse_thresholds([text for text in threshold if text]),
         "method": method,
         "features": feature,
         "library": library,
@@ -138,7 +138,7 @@ def fit(
         "seed": seed,
     }
     chosen = {name: value for name, value in given.items() if value not in (None, "", [])}
-    chosen |= settings(extra)
+    chosen |= parse_set_options(extra)
     table, suggestion = context.meta.get("start", (None, None))
     dataset = {"file": file if file[1:] else file[0], "type": "table", **_reading(context)}
     spec = {"kind": "fragility", "dataset": dataset if table is None else table}

@@ -18,20 +18,20 @@ Project = Annotated[str, Option(help="What was stored without tokens is in `defa
 
 def _current_store(data_dir: "Path | None") -> "Database":
     """These commands never migrate it: a server of another version may be running on it."""
-    from fragilis_app.store.database import revision_of, revisions
+    from fragilis_app.store.database import known_revisions, schema_revision
 
     db = open_store(data_dir, create=False, migrate=False)
-    with db.reaching(), db.engine.connect() as connection:
-        if revision_of(connection) != revisions()[0]:
+    with db.explaining_failure(), db.engine.connect() as connection:
+        if schema_revision(connection) != known_revisions()[0]:
             raise FragilisError("no server of this version has started on the store; start one")
     return db
 
 
 def _known(db: "Database", project: str) -> str:
     from fragilis.validation import unknown_name
-    from fragilis_app.store.usage import projects
+    from fragilis_app.store.usage import project_names
 
-    if project not in (names := sorted({"default", *projects(db)})):
+    if project not in (names := sorted({"default", *project_names(db)})):
         raise unknown_name("project", project, names)
     return project
 
@@ -40,12 +40,12 @@ def usage(data_dir: DataDir = None) -> None:
     """List what each project stores, in bytes, and its quota."""
     from fragilis_app.settings import load_settings
     from fragilis_app.store.scope import Scope
-    from fragilis_app.store.usage import of_project, projects
+    from fragilis_app.store.usage import project_names, project_usage
 
     db, default = _current_store(data_dir), load_settings().max_project_bytes
     print("project", "bytes", "quota", "datasets", "jobs", "components", sep="\t")
-    for project in projects(db):
-        used = of_project(Scope(db, project), default)
+    for project in project_names(db):
+        used = project_usage(Scope(db, project), default)
         counts = (share.count for share in (used.datasets, used.jobs, used.components))
         print(project, used.bytes, "none" if used.quota is None else used.quota, *counts, sep="\t")
 
@@ -108,9 +108,9 @@ def workers(
     data_dir: DataDir = None,
 ) -> None:
     """List the workers that are alive, with their versions and the jobs that they run."""
-    from fragilis_app.store.workers import listed
+    from fragilis_app.store.queue.workers import list_alive
 
-    alive = listed(_current_store(data_dir))
+    alive = list_alive(_current_store(data_dir))
     print("id", "host", "version", "state", "slots", "jobs", sep="\t")
     for worker in alive:
         state, jobs = "refused" if worker.refused else "ready", " ".join(worker.jobs)

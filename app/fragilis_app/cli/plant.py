@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis.errors import FragilisError
-from fragilis_app.cli.run import Outputs, check_outputs, present, read_spec
+from fragilis_app.cli.run import Outputs, check_outputs, read_spec, show_and_save
 
 
 def plant(
@@ -44,7 +44,7 @@ def plant(
                 for path in outputs or []:
                     job.save(path)
             else:
-                present(job, False, outputs or [])
+                show_and_save(job, False, outputs or [])
     if figures["stale"]:
         cause = figures["error"] or "its job has not ended; ask again, or with a longer --wait"
         raise FragilisError(f"the plant's figures are not up to date: {cause}")

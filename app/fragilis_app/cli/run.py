@@ -56,7 +56,7 @@ def run(
     {"kind": "risk", "curve": {"median": 0.9, "beta": 0.4}, "hazard": "site.csv"}
     """
     fields, folder = read_spec(spec)
-    run_and_show(fields | settings(extra), server, as_json, outputs or [], folder)
+    run_and_show(fields | parse_set_options(extra), server, as_json, outputs or [], folder)
 
 
 def read_spec(spec: str) -> tuple[dict[str, Any], Path]:
@@ -75,7 +75,7 @@ def read_spec(spec: str) -> tuple[dict[str, Any], Path]:
     return fields, Path() if inline else Path(spec).parent
 
 
-def settings(given: list[str] | None) -> dict[str, Any]:
+def parse_set_options(given: list[str] | None) -> dict[str, Any]:
     fields = {}
     for name, _, value in (text.partition("=") for text in given or ()):
         try:
@@ -99,7 +99,7 @@ def run_and_show(
     with contextlib.ExitStack() as stack:
         with contextlib.chdir(folder):
             job = _there(spec, server, stack) if server else _here(spec)
-        present(job, as_json, outputs)
+        show_and_save(job, as_json, outputs)
 
 
 def check_outputs(outputs: list[Path]) -> None:
@@ -110,7 +110,7 @@ def check_outputs(outputs: list[Path]) -> None:
             raise InputError(f"cannot write {str(path)!r}; make its folder first")
 
 
-def present(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
+def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
     from fragilis.reports.terminal import show
 
     if as_json:

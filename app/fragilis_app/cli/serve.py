@@ -54,11 +54,11 @@ def serve(
     settings = load_settings(data_dir)  # before the slow imports, so that a slip shows at once
     import uvicorn
 
-    from fragilis_app import programs
+    from fragilis_app import child_processes
     from fragilis_app.api import create_app
     from fragilis_app.logs import configure_logging
 
-    programs.keep_template()
+    child_processes.keep_template()
     configure_logging(settings.log_level)
     app = create_app(settings, public=not is_loopback(host))
     listener = _listen(host, port)
@@ -87,7 +87,7 @@ def serve(
 
 def worker() -> None:
     """Run jobs for a team server, as a Celery worker."""
-    from fragilis_app import programs
+    from fragilis_app import child_processes
     from fragilis_app.settings import load_settings
 
     if not load_settings().broker_url:
@@ -95,4 +95,4 @@ def worker() -> None:
             "a worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL; without them, "
             "`fragilis serve` runs its own workers"
         )
-    os.execv(sys.executable, programs.command("fragilis_workers.celery_worker"))
+    os.execv(sys.executable, child_processes.command("fragilis_workers.celery_worker"))

@@ -7,8 +7,15 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fragilis.errors import InputError
-from fragilis_app.cli.fit import thresholds_of
-from fragilis_app.cli.run import AsJson, Extra, Outputs, check_outputs, present, settings
+from fragilis_app.cli.fit import parse_thresholds
+from fragilis_app.cli.run import (
+    AsJson,
+    Extra,
+    Outputs,
+    check_outputs,
+    parse_set_options,
+    show_and_save,
+)
 
 _RECORDS = "Reading the records"
 
@@ -58,14 +65,16 @@ def study(
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     loop: dict[str, Any] = {
         "im": im,
-        "thresholds": thresholds_of(threshold),
+        "thresholds": parse_thresholds(threshold),
         "folder": folder,
         "demand": demand,
     }
     loop |= {"runs": runs, "batch": batch, "parallel": parallel, "processes": False}
-    if twice := (loop.keys() | {"pool", "solver", "unit", "dt"}) & settings(extra).keys():
+    if twice := (loop.keys() | {"pool", "solver", "unit", "dt"}) & parse_set_options(extra).keys():
         raise InputError(f"--set cannot give {min(twice)}; use its own option")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the solvers end too
     source = {"file": pool, "unit": unit, "dt": dt}
-    job = fragilis.study(source, Command(command, timeout), **loop, **options | settings(extra))
-    present(job, as_json, outputs or [])
+    job = fragilis.study(
+        source, Command(command, timeout), **loop, **options | parse_set_options(extra)
+    )
+    show_and_save(job, as_json, outputs or [])

@@ -12,7 +12,7 @@ from typing import IO
 from anyio import CapacityLimiter, to_thread
 from starlette.exceptions import HTTPException
 
-from fragilis_app import programs
+from fragilis_app import child_processes
 from fragilis_app.errors import BusyError
 from fragilis_app.offload import wire
 from fragilis_app.settings import Settings
@@ -28,8 +28,8 @@ class SideProcesses:
         self._threads = CapacityLimiter(settings.side_processes)
         self._share = max(settings.side_processes // 2, 1)
         self._waiting, self._shares = Counter[Hashable](), dict[Hashable, asyncio.Semaphore]()
-        self._idle: list[programs.Child] = []
-        self._started: set[programs.Child] = set()
+        self._idle: list[child_processes.Child] = []
+        self._started: set[child_processes.Child] = set()
 
     @contextlib.asynccontextmanager
     async def queueing(self, user: Hashable) -> AsyncIterator[asyncio.Semaphore]:
@@ -79,16 +79,16 @@ class SideProcesses:
             else:
                 self._end(child)
 
-    def _take(self) -> programs.Child:
+    def _take(self) -> child_processes.Child:
         with contextlib.suppress(IndexError):  # none is idle
             while (child := self._idle.pop()).ends_within(0):
                 self._end(child)
             return child
-        child = programs.start(f"{__package__}.process", environment=self._environment)
+        child = child_processes.start(f"{__package__}.process", environment=self._environment)
         self._started.add(child)
         return child
 
-    def _end(self, child: programs.Child) -> None:
+    def _end(self, child: child_processes.Child) -> None:
         child.end()
         self._started.discard(child)
 

@@ -11,7 +11,7 @@ import psutil
 from fastapi import FastAPI
 from starlette.types import Message
 
-from fragilis_app import problems, programs, routes
+from fragilis_app import child_processes, problems, routes
 from fragilis_app.logs import REQUEST_ID, configure_logging
 from fragilis_app.offload import wire
 from fragilis_app.service import Service
@@ -44,7 +44,7 @@ async def _answer(
     app: FastAPI, question: wire.Question, body: deque[bytes], pipe: IO[bytes]
 ) -> wire.Answer:
     service: Service = app.state.service
-    service.recent.forget()  # the API's own writes must show at once
+    service.read_cache.forget()  # the API's own writes must show at once
     REQUEST_ID.set(question.request_id)
     caller = Scope(service.db, question.project, question.actor, question.token_id)
     request = {
@@ -80,7 +80,7 @@ async def _answer(
 def main() -> None:
     for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are for the server
         signal.signal(stop_signal, signal.SIG_IGN)
-    requests, pipe = programs.pipes()
+    requests, pipe = child_processes.pipes()
     settings, relay = load_settings(), _Relay()
     configure_logging(settings.log_level)
     app = FastAPI(openapi_url=None)

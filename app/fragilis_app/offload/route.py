@@ -19,7 +19,7 @@ from fragilis_app.ignored_input import DeclaredInput
 from fragilis_app.logs import REQUEST_ID
 from fragilis_app.offload import wire
 from fragilis_app.service import Service
-from fragilis_app.store import allowance
+from fragilis_app.store import load_budget
 
 LIGHT_BODY_BYTES = 64 * 2**10
 LIGHT_LOAD_BYTES = 4 * 2**20
@@ -46,14 +46,14 @@ class Route(APIRoute):
 
         async def wherever(request: Request) -> Response:
             service: Service = request.app.state.service
-            if service.aside is None:  # this is a side process
+            if service.side_processes is None:  # this is a side process
                 return await here(request, service)
             if request.state.writes:
                 await declared.refuse_ignored(request)
             if not (always_aside or _has_large_body(request)):
                 with (
-                    contextlib.suppress(allowance.ExceededError),
-                    allowance.at_most(LIGHT_LOAD_BYTES),
+                    contextlib.suppress(load_budget.ExceededError),
+                    load_budget.at_most(LIGHT_LOAD_BYTES),
                 ):
                     return await here(request, service)
             return await self.aside(request, service)
@@ -62,19 +62,21 @@ class Route(APIRoute):
 
     async def aside(self, request: Request, service: Service) -> Response:
         """Both bodies wait in files, so that a slow client holds neither memory nor a process."""
-        assert service.aside
+        assert service.side_processes
         question = _question(request)
         try:
             with contextlib.ExitStack() as on_failure, _spool() as body:
                 reply = on_failure.enter_context(_spool())
-                async with service.aside.queueing((question.project, question.actor)) as share:
+                async with service.side_processes.queueing(
+                    (question.project, question.actor)
+                ) as share:
                     async for data in request.stream():
                         body.write(data)
                     body.seek(0)
                     async with share:
                         if request.method == "GET" and await request.is_disconnected():
                             raise ClientDisconnect
-                        answer = await service.aside.ask(question, body, reply)
+                        answer = await service.side_processes.ask(question, body, reply)
                 if answer.status is None:
                     raise RuntimeError("a side process met the fault that it has just logged")
                 on_failure.pop_all()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
-from fragilis_app.access import role_for
+from fragilis_app.access import required_role
 
 
 def glossary() -> dict[str, str]:
@@ -14,7 +14,7 @@ def glossary() -> dict[str, str]:
     return tomllib.loads(files(__package__).joinpath("glossary.toml").read_text("utf-8"))
 
 
-def completed(plain: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def complete_document(plain: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     document, words = plain(), glossary()
 
     def describe(field: dict[str, Any], owner: str, name: str) -> None:
@@ -28,7 +28,7 @@ def completed(plain: Callable[[], dict[str, Any]]) -> dict[str, Any]:
             describe(field, owner, field_name)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            if role := role_for(method.upper(), path):
+            if role := required_role(method.upper(), path):
                 operation |= {"security": [{"token": []}], "x-role": role}
             for parameter in operation.get("parameters", ()):
                 describe(parameter, parameter["in"], parameter["name"])

@@ -12,12 +12,12 @@ from fragilis_app.routes import (
     datasets,
     earthquake,
     fit,
-    gauges,
     health,
     jobs,
     page,
     plant_views,
     plants,
+    project_metrics,
     results,
     sign_in,
     storage,
@@ -28,7 +28,7 @@ from fragilis_app.routes import (
 
 def include(app: FastAPI) -> None:
     for module in (
-        *(datasets, jobs, fit, results, components, plants, earthquake, gauges),
+        *(datasets, jobs, fit, results, components, plants, earthquake, project_metrics),
         *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):
         app.include_router(module.router)

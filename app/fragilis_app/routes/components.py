@@ -20,14 +20,14 @@ from fragilis.risk.fragility import Fragility
 from fragilis.schema import Model, Text
 from fragilis.tables.table import Cell
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.downloads import FILES, for_tool, spreadsheet
+from fragilis_app.routes.downloads import FILES, export_for_tool, spreadsheet
 from fragilis_app.routes.names import Name, check_reachable
-from fragilis_app.service import Caller, Served, Service
+from fragilis_app.service import Caller, CurrentService, Service
 from fragilis_app.store import components
 from fragilis_app.store.components import Component
 from fragilis_app.store.pages import Page
 from fragilis_app.store.scope import Scope
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1", tags=["components"], route_class=Route)
 _PUMP = {
@@ -63,7 +63,7 @@ def has_tags(component: Component, tags: list[str]) -> bool:
     return {f"{key}:{value}" for key, value in component.tags.items()} >= set(tags)
 
 
-async def current(
+async def current_components(
     service: Service, caller: Scope, tags: Mapping[str, str]
 ) -> list[tuple[Component, Fragility]]:
     def read() -> list[tuple[Component, Fragility]]:
@@ -71,7 +71,7 @@ async def current(
         versions = (_version(project, version_id) for version_id in components.current_ids(project))
         return sorted(versions, key=lambda version: version[0].name)
 
-    every = await service.recent.get(("components", caller.project), read)
+    every = await service.read_cache.get(("components", caller.project), read)
     if not tags:
         return every
     return [
@@ -87,7 +87,7 @@ def publish_component(
 ) -> Component:
     """A new version, with its own copy of the curve."""
     check_reachable(name, "versions")
-    return components.publish(caller, name, *published(wanted, Stored(caller)))
+    return components.publish(caller, name, *published(wanted, StoredInputs(caller)))
 
 
 @router.post("/components")
@@ -97,7 +97,7 @@ def publish_equipment(
     caller: Caller,
 ) -> Page[Component]:
     """Every row of an equipment list, or none. A row that is as it was keeps its version."""
-    listed = published_list(wanted, Stored(caller))
+    listed = published_list(wanted, StoredInputs(caller))
     for name in listed:
         check_reachable(name, "versions")
     return Page(items=components.publish_changed(caller, listed), next=None)
@@ -105,13 +105,13 @@ def publish_equipment(
 
 @router.get("/components", response_model=Page[Component], responses=FILES)
 async def list_components(
-    service: Served, caller: Caller, wanted: Annotated[Listing, Query()]
+    service: CurrentService, caller: Caller, wanted: Annotated[Listing, Query()]
 ) -> Page[Component] | Response:
     """The current version of each, by name, all on one page."""
     check_tags(wanted.tag)
     items = [
         component
-        for component, _ in await current(service, caller, {})
+        for component, _ in await current_components(service, caller, {})
         if has_tags(component, wanted.tag)
     ]
     if wanted.format == "json":
@@ -144,7 +144,7 @@ def list_versions(name: Name, caller: Caller) -> Page[Component]:
 def export_component(
     name: Name, format: Tool, caller: Caller, options: Annotated[VersionExport, Query()]
 ) -> Response:
-    return for_tool(
+    return export_for_tool(
         components.get(caller, name, options.version)[1], format, options, name, "component"
     )
 

@@ -22,16 +22,16 @@ from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import cells_by_header, check_sheet_rows
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.downloads import FILES, download, for_tool, spreadsheet
+from fragilis_app.routes.downloads import FILES, download, export_for_tool, spreadsheet
 from fragilis_app.routes.jobs import NewLabels
-from fragilis_app.routes.rows import as_csv, as_json
-from fragilis_app.service import Caller, Served
+from fragilis_app.routes.streamed_rows import as_csv, as_json
+from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, removal
 from fragilis_app.store.datasets import Dataset, DatasetFilter
 from fragilis_app.store.labels import Tagging
 from fragilis_app.store.pages import Page
 from fragilis_app.store.removal import Deletion
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], route_class=Route)
 DatasetId = Annotated[str, Path(openapi_examples={"Built in": {"value": "example"}})]
@@ -103,7 +103,7 @@ async def _received(request: Request, options: UploadOptions) -> tuple[list[File
 async def upload_dataset(
     request: Request,
     response: Response,
-    service: Served,
+    service: CurrentService,
     caller: Caller,
     options: Annotated[UploadOptions, Query()],
 ) -> Dataset:
@@ -126,7 +126,7 @@ async def upload_dataset(
 @router.get("")
 def list_datasets(caller: Caller, wanted: Annotated[DatasetFilter, Query()]) -> Page[Dataset]:
     """The newest first."""
-    return datasets.newest(caller, wanted)
+    return datasets.search(caller, wanted)
 
 
 @router.get("/{id}")
@@ -153,7 +153,7 @@ def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Quer
     stop = None if options.limit is None else options.offset + options.limit
     if options.format == "xlsx" and not options.record:
         check_sheet_rows(len(range(datasets.get(caller, id).rows)[options.offset : stop]))
-    first, table = datasets.covering(caller, id, options.offset, stop)
+    first, table = datasets.load_row_blocks(caller, id, options.offset, stop)
     if isinstance(table, Records):
         if options.format == "zip" and options == DataOptions(format="zip"):
             return download(table.to_zip(), "zip", id)
@@ -182,4 +182,4 @@ def export_curves(
     id: str, format: Tool, caller: Caller, options: Annotated[CurveOptions, Query()]
 ) -> Response:
     """A dataset of curves, for another tool."""
-    return for_tool(Stored(caller).catalogue(id), format, options, "curve", id)
+    return export_for_tool(StoredInputs(caller).catalogue(id), format, options, "curve", id)

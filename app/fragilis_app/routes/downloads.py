@@ -35,7 +35,7 @@ def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -
     return download(content, format, stem)
 
 
-def for_tool(
+def export_for_tool(
     source: Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str, stem: str
 ) -> Response:
     return download(export(source, tool, options, name), tool, stem)

@@ -18,9 +18,9 @@ from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.service import Service
-from fragilis_app.store.plants import standing
+from fragilis_app.store.plants import plant_state
 from fragilis_app.store.scope import Scope
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1/evaluate", tags=["components"], route_class=Route)
 _AT_ONCE = 200  # more components than this are evaluated off the event loop
@@ -29,7 +29,7 @@ _OPTIONS = ("format", "unit", "tag", "component")
 
 @lru_cache(256)
 def _curve(project: Scope, job_id: str) -> Fragility:
-    family = Stored(project).curves(job_id)
+    family = StoredInputs(project).curves(job_id)
     return of_family(family, family.names[0])
 
 
@@ -42,7 +42,7 @@ def _plants(project: Scope) -> list[Exposed]:
             _curve(project, plant.job),
             plant.model_dump(include={"name", "version", "top", "job", "stale"}),
         )
-        for plant in standing.every(project)
+        for plant in plant_state.list_plants(project)
         if plant.im and plant.confidence
     ]
 
@@ -50,7 +50,7 @@ def _plants(project: Scope) -> list[Exposed]:
 async def _evaluated(request: Request, shaking: Shaking, tags: list[str]) -> Failures:
     service: Service = request.app.state.service
     caller: Scope = request.state.scope
-    chosen = await components.current(service, caller, shaking.tags or {})
+    chosen = await components.current_components(service, caller, shaking.tags or {})
     if tags:
         chosen = [pair for pair in chosen if components.has_tags(pair[0], tags)]
     if shaking.components is not None:
@@ -70,7 +70,7 @@ async def _evaluated(request: Request, shaking: Shaking, tags: list[str]) -> Fai
         for c, curve in chosen
     ]
     project = Scope(caller.db, caller.project)
-    plants = await service.recent.get(("plants", caller.project), lambda: _plants(project))
+    plants = await service.read_cache.get(("plants", caller.project), lambda: _plants(project))
     if len(exposed) > _AT_ONCE:
         return await run_in_threadpool(failures, exposed, plants, shaking)
     return failures(exposed, plants, shaking)

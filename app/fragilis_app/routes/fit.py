@@ -21,7 +21,7 @@ from fragilis_app.routes import jobs as job_routes
 from fragilis_app.routes.datasets import UploadOptions, files_in
 from fragilis_app.routes.downloads import FILES
 from fragilis_app.routes.results import AnyResult
-from fragilis_app.service import Caller, Served, Service
+from fragilis_app.service import Caller, CurrentService, Service
 from fragilis_app.store import datasets, removal
 from fragilis_app.store.jobs import Job
 from fragilis_app.store.models import ACTIVE
@@ -121,7 +121,10 @@ async def _files_in(form: FormData) -> list[File]:
 @router.post("/fit", response_class=Response, responses=_REPLIES, openapi_extra=_BODY)  # type: ignore[arg-type]
 @heavy
 async def fit_table(
-    request: Request, service: Served, caller: Caller, options: Annotated[FitOptions, Query()]
+    request: Request,
+    service: CurrentService,
+    caller: Caller,
+    options: Annotated[FitOptions, Query()],
 ) -> Response:
     """Stores the table, runs the job on it, and answers with its result. The job is in `Location`.
 

@@ -13,9 +13,9 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from fragilis.analyses.registry import VERSION
 from fragilis.schema import Model
-from fragilis_app.service import Served
-from fragilis_app.store import timings, workers
+from fragilis_app.service import CurrentService
 from fragilis_app.store.database import Database
+from fragilis_app.store.queue import timings, workers
 
 router = APIRouter(tags=["health"])
 _HISTOGRAMS: dict[timings.Measure, str] = {
@@ -45,11 +45,11 @@ async def health() -> Health:
 
 
 @router.get("/readyz", responses={503: {"model": Readiness}})
-def readiness(service: Served, response: Response) -> Readiness:
+def readiness(service: CurrentService, response: Response) -> Readiness:
     """503 unless the database, the broker and a worker are all there."""
     broker = service.dispatcher.broker_is_up()
     try:
-        database, accepted = True, [w for w in workers.listed(service.db) if not w.refused]
+        database, accepted = True, [w for w in workers.list_alive(service.db) if not w.refused]
     except SQLAlchemyError:
         database, accepted = False, []
     # Each slot of an embedded server counts as a worker, as FRAGILIS_WORKERS counts them.
@@ -84,7 +84,7 @@ def _of_jobs(db: Database) -> Iterator[Metric]:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(service: Served, request: Request) -> Response:
+def metrics(service: CurrentService, request: Request) -> Response:
     """For Prometheus. The jobs are those of all projects together."""
     state, figures, text = readiness(service, Response()), list[Metric](), b""
     if hasattr(request.state, "scope"):  # without the database, the caller could not be checked

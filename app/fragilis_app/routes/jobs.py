@@ -23,7 +23,7 @@ from fragilis.errors import FragilisError
 from fragilis.schema import Model, Text
 from fragilis_app.dispatch import MOST_WAKINGS
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.service import Caller, Served, Service
+from fragilis_app.service import Caller, CurrentService, Service
 from fragilis_app.store import jobs, removal, submission
 from fragilis_app.store.jobs import Job, JobFilter, State
 from fragilis_app.store.labels import Labels, Tagging, TagList
@@ -155,7 +155,7 @@ async def accept(
 @heavy
 def submit_batch(
     batch: Annotated[Batch, Body(openapi_examples=_BATCH)],
-    service: Served,
+    service: CurrentService,
     caller: Caller,
     tag: Annotated[TagList, Query(default_factory=list)],
     idempotency_key: Key = None,
@@ -169,7 +169,7 @@ def submit_batch(
 @router.get("")
 def list_jobs(caller: Caller, wanted: Annotated[JobFilter, Query()]) -> Page[Job]:
     """The newest first."""
-    return jobs.newest(caller, wanted)
+    return jobs.search(caller, wanted)
 
 
 @router.get("/{id}")
@@ -201,7 +201,7 @@ async def follow_job(
 
 
 @router.post("/{id}/retry", status_code=202)
-def retry_job(id: str, service: Served, caller: Caller) -> Job:
+def retry_job(id: str, service: CurrentService, caller: Caller) -> Job:
     """Queue a job that failed or was cancelled again, under its id and with its seed."""
     job = submission.retry(caller, id, service.settings)
     _announce(service, [job])

@@ -11,12 +11,12 @@ from fragilis.errors import InputError
 from fragilis.runtime import Runtime
 from fragilis.schema import Text
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.components import current
-from fragilis_app.service import Caller, Served
+from fragilis_app.routes.components import current_components
+from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import jobs
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import standing
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.plants import plant_state
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
 _MOST_NAMES, _DRAWING_SECONDS = 10_000, 5
@@ -24,15 +24,17 @@ _MOST_NAMES, _DRAWING_SECONDS = 10_000, 5
 
 @router.get("/components")
 @heavy
-async def components_view(service: Served, caller: Caller) -> list[dict[str, Any]]:
-    components = {component.name: component for component, _ in await current(service, caller, {})}
+async def components_view(service: CurrentService, caller: Caller) -> list[dict[str, Any]]:
+    components = {
+        component.name: component for component, _ in await current_components(service, caller, {})
+    }
     return [chart.spec for chart in charts.plant(components)]
 
 
 @router.get("/history")
 @heavy
 def history_view(plant: Text, caller: Caller) -> dict[str, Any]:
-    entries = reversed(standing.history(caller, plant, Paging(limit=40)).items)
+    entries = reversed(plant_state.history(caller, plant, Paging(limit=40)).items)
     return charts.history([e.annual_frequency for e in entries if e.annual_frequency]).spec
 
 
@@ -40,7 +42,7 @@ def history_view(plant: Text, caller: Caller) -> dict[str, Any]:
 @heavy
 def names_view(id: str, caller: Caller) -> dict[str, list[str]]:
     """Of a tree, for a form to choose from."""
-    tree = Stored(caller).tree(id)
+    tree = StoredInputs(caller).tree(id)
     steps = (step for steps in tree.event_trees.values() for step in steps)
     sequences = list(dict.fromkeys(step.sequence for step in steps if step.sequence))
     names = {"events": sorted(tree.events), "sequences": sequences}
@@ -56,7 +58,7 @@ def tree_view(
     level: Annotated[float, Query(gt=0, le=1e30)] = 1,
     root: Text | None = None,
 ) -> Drawing:
-    if (job := jobs.succeeded(caller, id)).kind != "system":
+    if (job := jobs.get_succeeded(caller, id)).kind != "system":
         raise InputError("this job has no tree; choose one of the kind system")
     spec = SystemSpec.model_validate(job.spec)
-    return drawing(spec, Stored(caller), root, level, Runtime.limited(_DRAWING_SECONDS))
+    return drawing(spec, StoredInputs(caller), root, level, Runtime.limited(_DRAWING_SECONDS))

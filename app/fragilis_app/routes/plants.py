@@ -23,12 +23,12 @@ from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
 from fragilis_app.routes.downloads import FILES, download, spreadsheet
 from fragilis_app.routes.names import Name, check_reachable
-from fragilis_app.routes.results import finished
-from fragilis_app.service import Caller, Served, Service
+from fragilis_app.routes.results import load_completed_job
+from fragilis_app.service import Caller, CurrentService, Service
 from fragilis_app.store.jobs import Job
 from fragilis_app.store.pages import Page, Paging
-from fragilis_app.store.plants import standing, versions
-from fragilis_app.store.plants.standing import Plant, Quantification
+from fragilis_app.store.plants import plant_state, versions
+from fragilis_app.store.plants.plant_state import Plant, Quantification
 from fragilis_app.store.plants.versions import PlantVersion
 
 _PLANTS = {title: {"value": spec} for title, spec in ANALYSES["system"].examples.items()}
@@ -60,7 +60,7 @@ async def _waited(request: Request, name: str, seconds: float) -> Plant:
     service: Service = request.app.state.service
     start = time.monotonic()
     while True:
-        plant = await run_in_threadpool(standing.get, request.state.scope, name)
+        plant = await run_in_threadpool(plant_state.get, request.state.scope, name)
         spent = time.monotonic() - start
         if not plant.stale or plant.error or spent >= seconds or service.closing.is_set():
             return plant
@@ -89,7 +89,7 @@ async def publish_plant(
     name: Name,
     spec: Annotated[PlantSpec, Body(openapi_examples=_PLANTS)],
     request: Request,
-    service: Served,
+    service: CurrentService,
     caller: Caller,
     waiting: Annotated[Awaiting, Query()],
 ) -> Plant:
@@ -101,13 +101,13 @@ async def publish_plant(
     with contextlib.suppress(SQLAlchemyError):  # it is stored, even if it cannot be followed
         if waiting.wait:
             return await _waited(request, name, waiting.wait)
-    return standing.awaited(row, job_id)
+    return plant_state.pending_plant(row, job_id)
 
 
 @router.get("", response_model=Page[Plant], responses=FILES)
 def list_plants(caller: Caller, wanted: Annotated[PlantListing, Query()]) -> Page[Plant] | Response:
     """By name, all on one page."""
-    plants = standing.every(caller)
+    plants = plant_state.list_plants(caller)
     if wanted.format == "json":
         return Page(items=plants, next=None)
     rows = [plant.model_dump(mode="json") for plant in plants]
@@ -124,7 +124,7 @@ def list_plants(caller: Caller, wanted: Annotated[PlantListing, Query()]) -> Pag
 
 @router.get("/{name:name}/versions")
 def list_plant_versions(name: Name, caller: Caller) -> Page[PlantVersion]:
-    return Page(items=versions.listed(caller, name), next=None)
+    return Page(items=versions.list_versions(caller, name), next=None)
 
 
 @router.get("/{name:name}/history")
@@ -132,7 +132,7 @@ def get_plant_history(
     name: Name, caller: Caller, paging: Annotated[Paging, Query()]
 ) -> Page[Quantification]:
     """Each of its jobs, the newest first, with what had changed and how that moved the risk."""
-    return standing.history(caller, name, paging)
+    return plant_state.history(caller, name, paging)
 
 
 def _described(plant: Plant) -> str:
@@ -150,8 +150,8 @@ def export_plant(
     name: Name, format: Format, caller: Caller, options: Annotated[ExportOptions, Query()]
 ) -> Response:
     """Of the result that stands. The header `Fragilis-Stale` says whether that is out of date."""
-    plant = standing.with_result(caller, name)
-    job = finished(caller, plant.job)
+    plant = plant_state.get_quantified(caller, name)
+    job = load_completed_job(caller, plant.job)
     result = job.result.model_copy(update={"warnings": plant.warnings})
     job = replace(job, result=result, origin=f"{_described(plant)} {job.origin}")
     reply = download(job.export(format, options), format, plant.job)
@@ -169,7 +169,7 @@ async def suppose_change(
     options: Annotated[job_routes.Submitting, Query()],
 ) -> Job:
     """An ordinary job, whose result has the case in `what_if`. The plant is not changed."""
-    spec = await run_in_threadpool(versions.as_it_is, caller, name)
+    spec = await run_in_threadpool(versions.current_job_spec, caller, name)
     spec.name, spec.what_if = f"{name}: what if {shorten(case.title)}", [case]
     return await job_routes.accept(spec, request, response, options, None)
 

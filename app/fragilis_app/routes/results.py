@@ -22,7 +22,7 @@ from fragilis_app.routes.downloads import FILES, download
 from fragilis_app.service import Caller
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.scope import Scope
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], route_class=Route)
 
@@ -44,7 +44,7 @@ _AT_ONCE = 1000  # more probabilities than this are computed off the event loop
 
 @lru_cache(64)
 def _curves(project: Scope, job_id: str) -> CurveSet:
-    return Stored(project).curves(job_id)
+    return StoredInputs(project).curves(job_id)
 
 
 class LevelsRequest(json_coercion.Request):
@@ -70,16 +70,16 @@ def _parse_result(kind: str, content: bytes) -> Result:
     return result.with_subjects_restored()
 
 
-def finished(caller: Scope, job_id: str) -> CompletedJob:
-    job = jobs.succeeded(caller, job_id)
+def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
+    job = jobs.get_succeeded(caller, job_id)
     analysis = ANALYSES[job.kind]
-    result = _parse_result(job.kind, jobs.artifact(caller, job.id, "result"))
+    result = _parse_result(job.kind, jobs.load_artifact(caller, job.id, "result"))
     by = f", submitted by {job.created_by}" if job.created_by else ""
     return CompletedJob(
         job.id,
         analysis.spec.model_validate(job.spec | {"name": job.name}),
         result,
-        Stored(caller),
+        StoredInputs(caller),
         lambda dataset_id: datasets.get(caller, dataset_id).name,
         f"Job {job.id} of the project {job.project}{by}, ended {job.finished_at:%F %R} UTC.",
     )
@@ -88,7 +88,7 @@ def finished(caller: Scope, job_id: str) -> CompletedJob:
 @router.get("/result", response_model=AnyResult)
 def get_result(id: str, caller: Caller) -> Response:
     """409 until the job has succeeded."""
-    content = jobs.artifact(caller, id, "result")
+    content = jobs.load_artifact(caller, id, "result")
     if _MADE_BY_THIS_VERSION not in content:  # an earlier release's lacks the newer fields
         content = _parse_result(jobs.get(caller, id).kind, content).model_dump_json().encode()
     return Response(content, media_type="application/json")
@@ -125,7 +125,7 @@ def predict_demands(
     caller: Caller,
 ) -> Prediction:
     """The demand that the job's surrogate gives for other records."""
-    surrogate = Stored(caller).surrogate(id)
+    surrogate = StoredInputs(caller).surrogate(id)
     return surrogate.predict(
         read_table_file(body.model_dump_json(exclude={"above"}).encode()), body.above
     )
@@ -137,4 +137,4 @@ def export_result(
     id: str, format: Format, caller: Caller, options: Annotated[ExportOptions, Query()]
 ) -> Response:
     """Tables, charts, a report, or the curves for another tool."""
-    return download(finished(caller, id).export(format, options), format, id)
+    return download(load_completed_job(caller, id).export(format, options), format, id)

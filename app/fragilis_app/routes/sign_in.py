@@ -9,7 +9,7 @@ from fragilis.schema import Model
 from fragilis_app.errors import NotFoundError
 from fragilis_app.offload.route import Route
 from fragilis_app.oidc import Attempt, Grant, Provider
-from fragilis_app.service import Served, Service
+from fragilis_app.service import CurrentService, Service
 
 router = APIRouter(prefix="/page/sign-in", include_in_schema=False, route_class=Route)
 Secret = Annotated[str, Field(pattern=r"^[ -~]+$", max_length=16_000)]
@@ -32,21 +32,21 @@ def _provider(service: Service) -> Provider:
 
 
 @router.get("")
-async def has_provider(service: Served, response: Response) -> bool:
+async def has_provider(service: CurrentService, response: Response) -> bool:
     response.headers["Cache-Control"] = "no-store"
     return service.provider is not None
 
 
 @router.post("/start")
-async def start(service: Served) -> Attempt:
+async def start(service: CurrentService) -> Attempt:
     return await _provider(service).start()
 
 
 @router.post("/finish")
-async def finish(back: Return, service: Served) -> Grant:
+async def finish(back: Return, service: CurrentService) -> Grant:
     return await _provider(service).finish(back.code, back.verifier, back.nonce)
 
 
 @router.post("/renew")
-async def renew(renewal: Renewal, service: Served) -> Grant:
+async def renew(renewal: Renewal, service: CurrentService) -> Grant:
     return await _provider(service).renew(renewal.refresh_token)

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body
 
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.service import Caller, Served
+from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import removal, usage
 from fragilis_app.store.removal import Deletion, Pruning, Removed
 from fragilis_app.store.usage import Usage
@@ -16,9 +16,9 @@ _PRUNING = {"older_than_days": 90, "dry_run": True}
 
 
 @router.get("/usage")
-def get_usage(service: Served, caller: Caller) -> Usage:
+def get_usage(service: CurrentService, caller: Caller) -> Usage:
     """What the project stores, and its quota."""
-    return usage.of_project(caller, service.settings.max_project_bytes)
+    return usage.project_usage(caller, service.settings.max_project_bytes)
 
 
 @router.post("/delete")

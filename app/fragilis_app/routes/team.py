@@ -8,12 +8,13 @@ from pydantic import Field
 from fragilis.schema import Model
 from fragilis_app.offload.route import Route
 from fragilis_app.service import Caller
-from fragilis_app.store import tokens, workers
+from fragilis_app.store import tokens
 from fragilis_app.store.models import Role
 from fragilis_app.store.pages import Page, Paging
+from fragilis_app.store.queue import workers
+from fragilis_app.store.queue.workers import Worker
 from fragilis_app.store.scope import Write, audit_trail
 from fragilis_app.store.tokens import NewToken, Token, TokenRequest
-from fragilis_app.store.workers import Worker
 
 router = APIRouter(prefix="/v1", tags=["team"], route_class=Route)
 _EXAMPLE = {"name": "dashboard", "role": "reader", "days": 365}
@@ -52,7 +53,7 @@ def create_token(
 
 @router.get("/tokens")
 def list_tokens(caller: Caller) -> Page[Token]:
-    return Page(items=tokens.listed(caller.db, caller.project), next=None)
+    return Page(items=tokens.list_tokens(caller.db, caller.project), next=None)
 
 
 @router.delete("/tokens/{id}", status_code=204)
@@ -69,4 +70,4 @@ def list_writes(caller: Caller, paging: Annotated[Paging, Query()]) -> Page[Writ
 @router.get("/workers")
 def list_workers(caller: Caller) -> Page[Worker]:
     """Those that are alive, with the jobs of this project that they run."""
-    return Page(items=workers.listed(caller.db, caller.project), next=None)
+    return Page(items=workers.list_alive(caller.db, caller.project), next=None)

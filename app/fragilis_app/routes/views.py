@@ -35,11 +35,11 @@ from fragilis.tables.table import Table
 from fragilis.tables.writer import cells_by_header
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.results import finished
-from fragilis_app.service import Caller, Served
+from fragilis_app.routes.results import load_completed_job
+from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.datasets import Dataset
-from fragilis_app.store.submission import Stored
+from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
 _ROWS, _FIRST_ROWS, _LISTED_ROWS, _MOST_VALUES = 30, 5, 200, 40
@@ -141,13 +141,13 @@ def _first_rows(table: Table, title: str, count: int = _FIRST_ROWS) -> Listing:
 @router.get("/jobs/{id}")
 @heavy
 def job_view(id: str, caller: Caller) -> JobView:
-    return view_of(finished(caller, id))
+    return view_of(load_completed_job(caller, id))
 
 
 @router.get("/datasets/{id}")
 @heavy
 def dataset_view(id: str, caller: Caller) -> DatasetView:
-    content, charts = Stored(caller).dataset(id), {}
+    content, charts = StoredInputs(caller).dataset(id), {}
     if isinstance(content, Records):
         charts = {name: draw() for name, draw in of_records(lambda: content).items()}
     elif isinstance(content, Hazard):
@@ -172,12 +172,12 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
 @heavy
 def values_view(id: str, column: Text, caller: Caller) -> list[str]:
     """For a filter to choose from. None if there are many."""
-    table = Stored(caller).table(id)
+    table = StoredInputs(caller).table(id)
     labels = {label for each in table.find_columns(column) for label in each.labels()} - {""}
     return sorted(labels, key=lambda text: (len(text), text)) if len(labels) <= _MOST_VALUES else []
 
 
-class _Previewed(Stored):
+class _Previewed(StoredInputs):
     fitted: CurveSet | None = None
 
     def curves(self, reference: str) -> CurveSet:
@@ -218,9 +218,9 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
 
 @router.post("/jobs/{id}/runs")
 @heavy
-def more_runs(id: str, more: MoreRuns, service: Served, caller: Caller) -> Dataset:
+def more_runs(id: str, more: MoreRuns, service: CurrentService, caller: Caller) -> Dataset:
     """A study's runs so far and these, as one table."""
-    spec, stored = finished(caller, id).spec, Stored(caller)
+    spec, stored = load_completed_job(caller, id).spec, StoredInputs(caller)
     if not isinstance(spec, StudySpec):
         raise InputError("this job is no study, and takes no more runs")
     added = stored.table(more.dataset)
@@ -236,8 +236,8 @@ def more_runs(id: str, more: MoreRuns, service: Served, caller: Caller) -> Datas
 def overlay_view(caller: Caller, job: Annotated[list[str], Query()]) -> Overlay:
     if len(job) > 12:
         raise InputError("more than 12 jobs cannot be told apart in one chart; choose fewer")
-    chosen = [jobs.succeeded(caller, job_id) for job_id in dict.fromkeys(job)]
+    chosen = [jobs.get_succeeded(caller, job_id) for job_id in dict.fromkeys(job)]
     names = [ended.name or ended.spec.get("method") or ended.kind for ended in chosen]
     names = [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
-    families = [Stored(caller).curves(ended.id) for ended in chosen]
+    families = [StoredInputs(caller).curves(ended.id) for ended in chosen]
     return Overlay(chart=overlay(list(zip(names, families, strict=True))).spec, names=names)

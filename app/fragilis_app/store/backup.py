@@ -23,7 +23,7 @@ from sqlalchemy.engine.interfaces import ReflectedColumn
 from sqlalchemy.exc import DBAPIError
 
 from fragilis.errors import FragilisError, InputError
-from fragilis_app.store.database import Database, revision_of
+from fragilis_app.store.database import Database, schema_revision
 from fragilis_app.store.models import JobRow, UtcTime
 
 _OF_THE_MOMENT = ("alembic_version", "workers", "slots", "server")
@@ -34,7 +34,7 @@ _OF_THE_MOMENT = ("alembic_version", "workers", "slots", "server")
 def _snapshot(db: Database) -> Iterator[Connection]:
     """One moment's view, so that the server need not stop."""
     level = {} if db.embedded else {"isolation_level": "REPEATABLE READ"}
-    with db.reaching():
+    with db.explaining_failure():
         connection = db.engine.connect().execution_options(**level)
     with connection, connection.begin():
         yield connection
@@ -73,7 +73,7 @@ def back_up(db: Database, path: Path) -> Counter[str]:
             _snapshot(db) as source,
             tempfile.TemporaryDirectory(dir=path.parent, prefix=".backup-") as folder,
         ):
-            if (revision := revision_of(source)) is None:
+            if (revision := schema_revision(source)) is None:
                 raise InputError(
                     "the database holds no store; check FRAGILIS_DATABASE_URL or --data-dir"
                 )

@@ -11,7 +11,7 @@ import zstandard
 from sqlalchemy import func, insert, select
 from sqlalchemy.orm import Session
 
-from fragilis_app.store import allowance
+from fragilis_app.store import load_budget
 from fragilis_app.store.models import ChunkRow
 
 CHUNK_BYTES = 4 * 2**20
@@ -27,7 +27,7 @@ class Chunk:
     content: bytes
 
 
-def packed(name: str, value: bytes, part: int = 0) -> list[Chunk]:
+def compress(name: str, value: bytes, part: int = 0) -> list[Chunk]:
     """Call it before the transaction starts, which is then short."""
     compressor, view = zstandard.ZstdCompressor(level=1, write_checksum=True), memoryview(value)
     pieces = (view[start : start + CHUNK_BYTES] for start in range(0, len(view) or 1, CHUNK_BYTES))
@@ -62,7 +62,7 @@ def read(
     if stop is not None:
         wanted.append(table.part < max(stop, first + 1))
     size = session.scalar(select(func.sum(table.size)).where(*wanted)) or 0
-    allowance.spend(size)
+    load_budget.spend(size)
     query = select(table.part, table.content).where(*wanted).order_by(table.part, table.position)
     # One statement sees all of a value or none, even while it is being deleted.
     rows = session.execute(query.execution_options(binary=True))

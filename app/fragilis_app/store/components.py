@@ -27,7 +27,7 @@ class Component(Published):
 
 
 def _component(row: ComponentRow) -> Component:
-    return row.shown(Component, **json.loads(row.description))
+    return row.as_model(Component, **json.loads(row.description))
 
 
 def _named(scope: Scope, name: str) -> list[Any]:
@@ -81,7 +81,7 @@ def _add_version(
     last = session.scalar(select(func.max(ComponentRow.version)).where(*_named(scope, name)))
     session.execute(update(ComponentRow).where(*_named(scope, name)).values(current=False))
     row = ComponentRow(
-        **scope.stamp(),
+        **scope.new_row_fields(),
         name=name,
         version=(last or 0) + 1,
         current=True,

@@ -103,7 +103,7 @@ class Database:
             sqlite.shrink(self._file)
 
     @contextlib.contextmanager
-    def reaching(self) -> Iterator[None]:
+    def explaining_failure(self) -> Iterator[None]:
         """For a command, which can only stop if the database is not there."""
         try:
             yield
@@ -117,7 +117,7 @@ class Database:
     def migrate(self, revision: str = "head") -> None:
         """In one transaction, so that it is safe to kill, and when several start at once."""
         config = _migrations()
-        with self.reaching(), self._writer.connect() as connection:
+        with self.explaining_failure(), self._writer.connect() as connection:
             driver: Any = connection.connection.driver_connection
             if self.embedded:  # or rebuilding a table would delete its children
                 driver.execute("PRAGMA foreign_keys = OFF")
@@ -125,7 +125,7 @@ class Database:
                 with connection.begin():
                     if not self.embedded:
                         connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-                    if revision_of(connection) not in (None, revisions()[0]):
+                    if schema_revision(connection) not in (None, known_revisions()[0]):
                         _log.info("upgrading the store, which takes a while if it is large")
                     config.attributes["connection"] = connection
                     command.upgrade(config, revision)
@@ -159,15 +159,15 @@ def _migrations() -> Config:
 
 
 @cache
-def revisions() -> list[str]:
+def known_revisions() -> list[str]:
     """Of the schema: all that this version knows, the newest first."""
     return [step.revision for step in ScriptDirectory.from_config(_migrations()).walk_revisions()]
 
 
-def revision_of(connection: Connection) -> str | None:
+def schema_revision(connection: Connection) -> str | None:
     """None for an empty database. It refuses a later version's."""
     revision = MigrationContext.configure(connection).get_current_revision()
-    if revision is not None and revision not in revisions():
+    if revision is not None and revision not in known_revisions():
         raise FragilisError(
             f"the database was written by a later version of Fragilis (schema {revision}); upgrade"
         )

@@ -29,7 +29,7 @@ from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import is_id
 from fragilis_app.store.labels import Labels, Search
 from fragilis_app.store.models import DatasetChunkRow, DatasetRow, FileRow, JobInputRow, JobRow
-from fragilis_app.store.pages import Page, page
+from fragilis_app.store.pages import Page, read_page
 from fragilis_app.store.scope import Scope
 
 _MOST_LINKS = 20
@@ -92,7 +92,7 @@ def _fields(
     elif isinstance(content, Catalogue):
         description.curves = content.names()
     return {
-        **labels.fields(name, tags),
+        **labels.label_columns(name, tags),
         "type": dataset_type_name(content),
         "sha256": content.sha256,
         "size": size,
@@ -105,7 +105,7 @@ def _dataset(row: DatasetRow, jobs: Sequence[str] = (), made_by: str | None = No
     description, tags = json.loads(row.description), json.loads(row.tags)
     for suggestion in description.get("suggestions", ()):
         suggestion["spec"]["dataset"] = row.id
-    return row.shown(Dataset, **description, tags=tags, jobs=jobs, made_by=made_by)
+    return row.as_model(Dataset, **description, tags=tags, jobs=jobs, made_by=made_by)
 
 
 def _with_jobs(session: Session, rows: Sequence[DatasetRow]) -> list[Dataset]:
@@ -153,7 +153,7 @@ def _packed(content: Content) -> list[Chunk]:
     return [
         chunk
         for start, part in parts
-        for chunk in chunks.packed("parsed", stored.dump(part), start)
+        for chunk in chunks.compress("parsed", stored.dump(part), start)
     ]
 
 
@@ -170,12 +170,12 @@ def create(
     )
     packed = _packed(content)
     for position, (_, data) in enumerate(files):
-        packed += chunks.packed("file", data, position)
+        packed += chunks.compress("file", data, position)
     size = sum(len(data) for _, data in files)
-    draft = Draft(scope.stamp() | _fields(name, tags, content, size), packed)
+    draft = Draft(scope.new_row_fields() | _fields(name, tags, content, size), packed)
     with scope.writing("upload dataset", draft.fields["id"]) as session:
         scope.db.lock(session, f"quota {scope.project}")
-        usage.check_room(session, scope.project, default_quota, chunks.stored_bytes(packed))
+        usage.check_quota(session, scope.project, default_quota, chunks.stored_bytes(packed))
         row = draft.write(session)
         session.add_all(
             FileRow(dataset_id=row.id, position=position, name=file_name or None)
@@ -190,7 +190,7 @@ def derived(scope: Scope, job_id: str, content: Content) -> Draft:
     fields = _fields(f"from job {job_id}", {}, content, len(whole))
     fields |= {"id": job_id, "sha256": hashlib.sha256(whole).hexdigest()}
     del whole
-    return Draft(scope.stamp() | fields, _packed(content))
+    return Draft(scope.new_row_fields() | fields, _packed(content))
 
 
 def get(scope: Scope, dataset_id: str) -> Dataset:
@@ -210,11 +210,13 @@ def get(scope: Scope, dataset_id: str) -> Dataset:
     raise missing(dataset_id)
 
 
-def content(scope: Scope, dataset_id: str) -> Content:
-    return covering(scope, dataset_id, 0, None)[1]
+def load(scope: Scope, dataset_id: str) -> Content:
+    return load_row_blocks(scope, dataset_id, 0, None)[1]
 
 
-def covering(scope: Scope, dataset_id: str, start: int, stop: int | None) -> tuple[int, Content]:
+def load_row_blocks(
+    scope: Scope, dataset_id: str, start: int, stop: int | None
+) -> tuple[int, Content]:
     """Of a table, only the blocks that hold those rows, and the number of their first row."""
     if dataset_id in examples.NAMES:
         return 0, examples.dataset(dataset_id)
@@ -235,12 +237,12 @@ def covering(scope: Scope, dataset_id: str, start: int, stop: int | None) -> tup
     return min(parts), whole if whole.sha256 else replace(whole, sha256=row.sha256)
 
 
-def newest(scope: Scope, wanted: DatasetFilter) -> Page[Dataset]:
+def search(scope: Scope, wanted: DatasetFilter) -> Page[Dataset]:
     conditions = [DatasetRow.project == scope.project]
-    conditions += labels.conditions(DatasetRow, DatasetRow.type, wanted)
+    conditions += labels.search_conditions(DatasetRow, DatasetRow.type, wanted)
     conditions += [DatasetRow.type == wanted.type] if wanted.type else []
     with scope.db.reading() as session:
-        rows, cursor = page(session, DatasetRow, wanted, DatasetRow.description, *conditions)
+        rows, cursor = read_page(session, DatasetRow, wanted, DatasetRow.description, *conditions)
         return Page(items=_with_jobs(session, rows), next=cursor)
 
 

@@ -14,7 +14,7 @@ from fragilis_app.store import chunks, labels
 from fragilis_app.store.database import is_id
 from fragilis_app.store.labels import Labels, Search
 from fragilis_app.store.models import ACTIVE, JobChunkRow, JobRow, Status, now
-from fragilis_app.store.pages import Page, page
+from fragilis_app.store.pages import Page, read_page
 from fragilis_app.store.scope import Scope
 
 
@@ -57,7 +57,7 @@ class JobFilter(Search):
 
 
 def shown(row: JobRow) -> Job:
-    return row.shown(
+    return row.as_model(
         Job, spec=json.loads(row.spec), tags=json.loads(row.tags), datasets=json.loads(row.datasets)
     )
 
@@ -92,18 +92,18 @@ def locked(session: Session, scope: Scope, job_id: str) -> JobRow:
     raise missing(job_id)
 
 
-def newest(scope: Scope, wanted: JobFilter) -> Page[Job]:
+def search(scope: Scope, wanted: JobFilter) -> Page[Job]:
     fields = (
         (JobRow.project, scope.project),
         (JobRow.status, wanted.status),
         (JobRow.kind, wanted.kind),
     )
     conditions = [column == value for column, value in fields if value]
-    conditions += labels.conditions(JobRow, JobRow.kind, wanted)
+    conditions += labels.search_conditions(JobRow, JobRow.kind, wanted)
     if wanted.dataset:
-        conditions.append(labels.holds(JobRow.datasets, json.dumps(wanted.dataset)))
+        conditions.append(labels.contains(JobRow.datasets, json.dumps(wanted.dataset)))
     with scope.db.reading() as session:
-        rows, cursor = page(session, JobRow, wanted, JobRow.spec, *conditions)
+        rows, cursor = read_page(session, JobRow, wanted, JobRow.spec, *conditions)
         return Page(items=list(map(shown, rows)), next=cursor)
 
 
@@ -139,12 +139,12 @@ def check_succeeded(scope: Scope, job_id: str) -> None:
         )
 
 
-def succeeded(scope: Scope, job_id: str) -> Job:
+def get_succeeded(scope: Scope, job_id: str) -> Job:
     check_succeeded(scope, job_id)
     return get(scope, job_id)
 
 
-def artifact(scope: Scope, job_id: str, name: str) -> bytes:
+def load_artifact(scope: Scope, job_id: str, name: str) -> bytes:
     """Only a job that has succeeded has any."""
     check_succeeded(scope, job_id)
     with scope.db.reading() as session:

@@ -90,7 +90,7 @@ def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
-def fields(name: str | None, tags: Mapping[str, str]) -> dict[str, Any]:
+def label_columns(name: str | None, tags: Mapping[str, str]) -> dict[str, Any]:
     """Of a row. Each tag starts a line of the JSON, which no text inside one can do."""
     words = [name or "", *(f"{key}:{value}" for key, value in tags.items())]
     return {"name": name, "tags": json.dumps(tags, indent=0), "search": _folded("\n".join(words))}
@@ -100,24 +100,26 @@ def relabel(row: Labelled, labels: Labels) -> None:
     stated = {"name": row.name, "tags": json.loads(row.tags)} | labels.model_dump(
         exclude_unset=True
     )
-    for column, value in fields(**stated).items():
+    for column, value in label_columns(**stated).items():
         setattr(row, column, value)
 
 
-def holds(column: InstrumentedAttribute[str], text: str) -> ColumnElement[bool]:
+def contains(column: InstrumentedAttribute[str], text: str) -> ColumnElement[bool]:
     """Exactly: SQLite's LIKE ignores case."""
     return func.replace(column, text, "") != column
 
 
-def conditions(
+def search_conditions(
     table: type[Labelled], category: InstrumentedAttribute[str], wanted: Search
 ) -> list[ColumnElement[bool]]:
     met = [
-        or_(holds(table.search, word), holds(category, word), table.id == word)
+        or_(contains(table.search, word), contains(category, word), table.id == word)
         for word in dict.fromkeys(_folded(wanted.q or "").split())
     ]
     for key, _, value in (tag.partition(":") for tag in wanted.tag):
-        met.append(holds(table.tags, f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}"))
+        met.append(
+            contains(table.tags, f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}")
+        )
     if wanted.author:
         met.append(table.created_by == wanted.author)
     if wanted.since:

@@ -81,7 +81,7 @@ class Owned(Base):
     created_by: Mapped[str | None]
     created_at: Mapped[datetime]
 
-    def shown(self, model: type[Shown], /, **given: Any) -> Shown:
+    def as_model(self, model: type[Shown], /, **given: Any) -> Shown:
         """As the API has it: the fields that are not given are this row's."""
         names = model.model_fields.keys() - given.keys()
         return model(

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from fragilis.schema import Model
-from fragilis_app.store import allowance
+from fragilis_app.store import load_budget
 from fragilis_app.store.models import Owned
 
 Item = TypeVar("Item")
@@ -26,7 +26,7 @@ class Page(Model, Generic[Item]):
     next: str | None
 
 
-def page(
+def read_page(
     session: Session,
     table: type[Row],
     paging: Paging,
@@ -38,6 +38,6 @@ def page(
     query = query.where(table.id < paging.cursor) if paging.cursor else query
     sizes = session.execute(query.order_by(table.id.desc()).limit(paging.limit + 1)).all()
     ids = [row_id for row_id, _ in sizes[: paging.limit]]
-    allowance.spend(sum(size for _, size in sizes))
+    load_budget.spend(sum(size for _, size in sizes))
     rows = session.scalars(select(table).where(table.id.in_(ids)).order_by(table.id.desc())).all()
     return rows, ids[-1] if len(sizes) > paging.limit else None

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from fragilis.schema import Model
 from fragilis_app.store.database import Database
 from fragilis_app.store.models import AuditRow, new_id, now
-from fragilis_app.store.pages import Page, Paging, page
+from fragilis_app.store.pages import Page, Paging, read_page
 
 DEFAULT_PROJECT = "default"
 
@@ -33,7 +33,7 @@ class Scope:
     actor: str | None = None
     token_id: str | None = None
 
-    def stamp(self) -> dict[str, Any]:
+    def new_row_fields(self) -> dict[str, Any]:
         """What every new row of a project has."""
         return {
             "id": new_id(),
@@ -51,14 +51,14 @@ class Scope:
 
     def audit(self, session: Session, action: str, *targets: str) -> None:
         session.add_all(
-            AuditRow(**self.stamp(), token_id=self.token_id, action=action, target=target)
+            AuditRow(**self.new_row_fields(), token_id=self.token_id, action=action, target=target)
             for target in targets
         )
 
 
 def audit_trail(scope: Scope, paging: Paging) -> Page[Write]:
     with scope.db.reading() as session:
-        rows, cursor = page(
+        rows, cursor = read_page(
             session, AuditRow, paging, AuditRow.target, AuditRow.project == scope.project
         )
-        return Page(items=[row.shown(Write) for row in rows], next=cursor)
+        return Page(items=[row.as_model(Write) for row in rows], next=cursor)

@@ -28,18 +28,18 @@ from fragilis_app.store.models import JobInputRow, JobRow, JobSourceRow, now
 from fragilis_app.store.scope import Scope
 
 
-class Stored(Datasets):
+class StoredInputs(Datasets):
     """What a spec refers to, as an analysis sees it: only what is in the caller's project."""
 
     def __init__(self, scope: Scope) -> None:
         cached = lru_cache(256)
-        self._contents = cached(lambda dataset_id: datasets.content(scope, dataset_id))
+        self._contents = cached(lambda dataset_id: datasets.load(scope, dataset_id))
         self._surrogates = cached(
-            lambda job_id: stored.load(Surrogate, jobs.artifact(scope, job_id, "surrogate"))
+            lambda job_id: stored.load(Surrogate, jobs.load_artifact(scope, job_id, "surrogate"))
         )
         self._curves = cached(
             lambda job_id: stored.load(
-                CurveSet, jobs.artifact(scope, job_id, "curves")
+                CurveSet, jobs.load_artifact(scope, job_id, "curves")
             ).with_subjects_restored()
         )
         self._components = cached(lambda name, version: components.get(scope, name, version))
@@ -73,7 +73,7 @@ def submit(
     keys = [key and (f"{key}\n{k}" if k else key) for k in range(len(specs))]
     if earlier := _earlier(scope, keys, request_sha256):
         return earlier, False
-    available, rows = Stored(scope), []
+    available, rows = StoredInputs(scope), []
     for k, (spec, job_key) in enumerate(zip(specs, keys, strict=True)):
         try:
             work = checked(spec, available, settings)
@@ -94,7 +94,7 @@ def submit(
     return [jobs.shown(row) for row in rows], True
 
 
-def checked(spec: Spec, available: Stored, settings: Settings) -> float:
+def checked(spec: Spec, available: StoredInputs, settings: Settings) -> float:
     work = registry.check(spec, available)
     if work > settings.max_job_work:
         raise LimitError(
@@ -122,7 +122,7 @@ def retry(scope: Scope, job_id: str, settings: Settings) -> Job:
 
 def check_room(session: Session, scope: Scope, more: int, settings: Settings) -> None:
     """The queue's limit is each user's, or one could lock out the rest of the project."""
-    usage.check_room(session, scope.project, settings.max_project_bytes)
+    usage.check_quota(session, scope.project, settings.max_project_bytes)
     queued = select(func.count()).where(
         JobRow.status == "queued", JobRow.project == scope.project, JobRow.created_by == scope.actor
     )
@@ -142,9 +142,9 @@ def _store(scope: Scope, rows: list[JobRow], specs: Sequence[Spec], settings: Se
 
 def new_job(scope: Scope, spec: Spec, work: float, tags: Mapping[str, str]) -> JobRow:
     return JobRow(
-        **scope.stamp(),
+        **scope.new_row_fields(),
         kind=spec.kind,
-        **labels.fields(spec.name, tags),
+        **labels.label_columns(spec.name, tags),
         datasets=json.dumps(sorted(set(spec.references("dataset").values()))),
         queued_at=now(),
         spec=registry.seeded(spec).model_dump_json(exclude_none=True),

@@ -45,30 +45,32 @@ def digest(secret: str) -> str:
 
 def create(scope: Scope, wanted: TokenRequest) -> NewToken:
     secret = f"frg_{secrets.token_hex(32)}"
-    row = TokenRow(**scope.stamp(), name=wanted.name, role=wanted.role, sha256=digest(secret))
+    row = TokenRow(
+        **scope.new_row_fields(), name=wanted.name, role=wanted.role, sha256=digest(secret)
+    )
     row.expires_at = row.created_at + timedelta(wanted.days) if wanted.days else None
     with scope.writing("create token", row.id) as session:
         session.add(row)
-    return row.shown(NewToken, token=secret)
+    return row.as_model(NewToken, token=secret)
 
 
-def by_digest(db: Database, sha256: str) -> Token | None:
+def find_by_digest(db: Database, sha256: str) -> Token | None:
     with db.reading() as session:
         row = session.scalar(select(TokenRow).where(TokenRow.sha256 == sha256))
-        return row.shown(Token) if row else None
+        return row.as_model(Token) if row else None
 
 
-def exist(db: Database) -> bool:
+def any_exists(db: Database) -> bool:
     """Revoked ones count, so that revoking the last does not open the server."""
     with db.reading() as session:
         return session.scalar(select(TokenRow.id).limit(1)) is not None
 
 
-def listed(db: Database, project: str | None) -> list[Token]:
+def list_tokens(db: Database, project: str | None) -> list[Token]:
     query = select(TokenRow).order_by(TokenRow.id.desc())
     with db.reading() as session:
         rows = session.scalars(query.where(TokenRow.project == project) if project else query)
-        return [row.shown(Token) for row in rows]
+        return [row.as_model(Token) for row in rows]
 
 
 def revoke(scope: Scope, token_id: str) -> None:

@@ -48,7 +48,7 @@ def _quota(session: Session, project: str, default: int | None) -> int | None:
     return default if stated is None else stated
 
 
-def of_project(scope: Scope, default_quota: int | None) -> Usage:
+def project_usage(scope: Scope, default_quota: int | None) -> Usage:
     with scope.db.reading() as session:
         shares = _shares(session, scope.project)
         return Usage(
@@ -59,13 +59,13 @@ def of_project(scope: Scope, default_quota: int | None) -> Usage:
         )
 
 
-def projects(db: Database) -> list[str]:
+def project_names(db: Database) -> list[str]:
     columns = [TokenRow.project, QuotaRow.project, *(owner for owner, _ in _SIZES.values())]
     with db.reading() as session:
         return sorted(session.scalars(union(*map(select, columns))))
 
 
-def check_room(session: Session, project: str, default_quota: int | None, more: int = 1) -> None:
+def check_quota(session: Session, project: str, default_quota: int | None, more: int = 1) -> None:
     if (quota := _quota(session, project, default_quota)) is None:
         return
     used = sum(share.bytes for share in _shares(session, project).values())

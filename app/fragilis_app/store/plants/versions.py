@@ -16,7 +16,7 @@ from fragilis_app.errors import NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import submission
 from fragilis_app.store.models import PlantComponentRow, PlantRow, QuantificationRow
-from fragilis_app.store.plants import quantifying, queries
+from fragilis_app.store.plants import queries, requantification
 from fragilis_app.store.scope import Scope
 
 
@@ -35,16 +35,16 @@ class PlantVersion(Model):
 
 def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tuple[PlantRow, str]:
     """A new version, and the id of its job."""
-    available = submission.Stored(scope)
+    available = submission.StoredInputs(scope)
     definition, named = Definition.of(spec, available), queries.named(scope.project, name)
     with scope.db.reading() as session:
-        checked, _ = quantifying.versions_of(session, scope.project, definition)
+        checked, _ = requantification.versions_of(session, scope.project, definition)
     work = submission.checked(definition.job(checked), available, settings)
     try:
         with scope.writing("publish plant", name) as session:
             scope.db.lock(session, f"queue {scope.project}")
             submission.check_room(session, scope, 1, settings)
-            versions, latest = quantifying.versions_of(session, scope.project, definition)
+            versions, latest = requantification.versions_of(session, scope.project, definition)
             if gone := definition.followed - definition.rows.keys() - versions.keys():
                 raise NotFoundError(
                     f"{join_names(map(repr, gone))} has just been deleted; publish it"
@@ -56,7 +56,7 @@ def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tu
             session.execute(update(PlantRow).where(*named).values(current=False))
             stored = definition.model_dump(mode="json", exclude_none=True)
             plant = PlantRow(
-                **scope.stamp(),
+                **scope.new_row_fields(),
                 name=name,
                 version=previous.version + 1 if previous else 1,
                 current=True,
@@ -71,14 +71,14 @@ def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tu
                 PlantComponentRow(plant_id=plant.id, name=component, seen=version)
                 for component, version in seen.items()
             )
-            return plant, quantifying.queue(session, scope, plant, definition, versions)
+            return plant, requantification.queue(session, scope, plant, definition, versions)
     except IntegrityError as error:
         raise NotFoundError(
             "a dataset or job that the plant names has just been deleted"
         ) from error
 
 
-def listed(scope: Scope, name: str) -> list[PlantVersion]:
+def list_versions(scope: Scope, name: str) -> list[PlantVersion]:
     with scope.db.reading() as session:
         plant = queries.current(session, scope.project, name)
         query = queries.quantifications(plant).with_only_columns(
@@ -87,16 +87,16 @@ def listed(scope: Scope, name: str) -> list[PlantVersion]:
         jobs = {row.id: row.job_id for row in reversed(session.execute(query).all())}
         rows = select(PlantRow).where(PlantRow.id.in_(jobs)).order_by(PlantRow.version.desc())
         return [
-            row.shown(PlantVersion, spec=json.loads(row.spec), job=jobs[row.id])
+            row.as_model(PlantVersion, spec=json.loads(row.spec), job=jobs[row.id])
             for row in session.scalars(rows)
         ]
 
 
-def as_it_is(scope: Scope, name: str) -> SystemSpec:
+def current_job_spec(scope: Scope, name: str) -> SystemSpec:
     """Its current version as a job, with the current components."""
     with scope.db.reading() as session:
         definition = queries.definition(queries.current(session, scope.project, name))
-        return definition.job(quantifying.versions_of(session, scope.project, definition)[0])
+        return definition.job(requantification.versions_of(session, scope.project, definition)[0])
 
 
 def remove(scope: Scope, name: str) -> None:

@@ -57,7 +57,7 @@ class Child:
 
 
 def command(module: str, *arguments: str) -> list[str]:
-    return [sys.executable, "-P", "-m", "fragilis_app.programs", module, *arguments]
+    return [sys.executable, "-P", "-m", "fragilis_app.child_processes", module, *arguments]
 
 
 def start(module: str, *arguments: str, environment: dict[str, str]) -> Child:

@@ -60,7 +60,7 @@ def report_gone(db: Database, pool: str, number: int) -> None:
         session.execute(delete(SlotRow).where(gone).execution_options(synchronize_session=False))
 
 
-def listed(db: Database, project: str | None = None) -> list[Worker]:
+def list_alive(db: Database, project: str | None = None) -> list[Worker]:
     """The oldest first, with the jobs of that project, or of all."""
     alive = select(SlotRow).where(SlotRow.seen > db.clock - _SILENCE_SECONDS)
     running = select(JobRow.id, JobRow.project, JobRow.pool).where(JobRow.status == "running")

@@ -17,7 +17,7 @@ from fragilis_app.problems import problem
 _log = logging.getLogger(__name__)
 
 
-class Observing:
+class RequestLog:
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app
         labels = ["method", "route", "status"]

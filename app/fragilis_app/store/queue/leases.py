@@ -12,12 +12,13 @@ from sqlalchemy.orm import Session
 from fragilis import stored
 from fragilis._util.text import pluralize
 from fragilis.analyses.registry import VERSION
-from fragilis_app.store import chunks, timings, turns, workers
+from fragilis_app.store import chunks
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import Database
 from fragilis_app.store.datasets import Draft
 from fragilis_app.store.models import ArtifactRow, JobChunkRow, JobRow, now
 from fragilis_app.store.plants import results as plant_results
+from fragilis_app.store.queue import timings, turns, workers
 from fragilis_app.store.scope import Scope
 
 QUICK_WORK = 3.0

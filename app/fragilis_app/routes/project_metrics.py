@@ -10,10 +10,10 @@ from starlette.concurrency import run_in_threadpool
 from fragilis.notices import Notice
 from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
-from fragilis_app.service import Caller, Served
+from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store.components import Component
-from fragilis_app.store.plants import standing
-from fragilis_app.store.plants.standing import Plant
+from fragilis_app.store.plants import plant_state
+from fragilis_app.store.plants.plant_state import Plant
 from fragilis_app.store.scope import Scope
 
 router = APIRouter(prefix="/v1", tags=["plants"], route_class=Route)
@@ -73,7 +73,7 @@ def _exposition(caller: Scope, current: list[Component]) -> bytes:
     """A figure that is null has no sample."""
     registry, gauges = CollectorRegistry(), dict[str, Gauge]()
     subjects = [("component", each.name, _of_component(each)) for each in current]
-    subjects += [("plant", each.name, _of_plant(each)) for each in standing.every(caller)]
+    subjects += [("plant", each.name, _of_plant(each)) for each in plant_state.list_plants(caller)]
     for noun, subject, samples in subjects:
         for figure, value, more in (sample for sample in samples if sample[1] is not None):
             name, labels = (
@@ -87,8 +87,10 @@ def _exposition(caller: Scope, current: list[Component]) -> bytes:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-async def project_metrics(service: Served, caller: Caller) -> Response:
+async def project_metrics(service: CurrentService, caller: Caller) -> Response:
     """Gauges of each component's and each plant's figures."""
-    current = [component for component, _ in await components.current(service, caller, {})]
+    current = [
+        component for component, _ in await components.current_components(service, caller, {})
+    ]
     text = await run_in_threadpool(_exposition, caller, current)
     return Response(text, media_type="text/plain; version=0.0.4")

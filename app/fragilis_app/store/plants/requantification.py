@@ -82,7 +82,7 @@ def queue(
     submission.add(session, [job], [spec])
     session.add(
         QuantificationRow(
-            **scope.stamp(),
+            **scope.new_row_fields(),
             plant_id=plant.id,
             job_id=job.id,
             components=json.dumps(versions),

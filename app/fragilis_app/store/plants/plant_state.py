@@ -10,9 +10,9 @@ from sqlalchemy.orm import Session
 from fragilis.analyses.risk.published.plants import Change, Figures
 from fragilis_app.errors import ConflictError
 from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
-from fragilis_app.store.pages import Page, Paging, page
+from fragilis_app.store.pages import Page, Paging, read_page
 from fragilis_app.store.plants import queries
-from fragilis_app.store.plants.clashes import names_shared, rows_kept
+from fragilis_app.store.plants.name_conflicts import names_shared, rows_kept
 from fragilis_app.store.scope import Scope
 
 
@@ -122,12 +122,12 @@ def _plant(session: Session, row: PlantRow) -> Plant | None:
     replaced = any(warning["code"] == "rows_replaced" for warning in shown["warnings"])
     shown["warnings"] += rows_kept(session, row, latest)
     shown["warnings"] += names_shared(session, row, latest) if replaced else []
-    return row.shown(Plant, **shown)
+    return row.as_model(Plant, **shown)
 
 
-def awaited(row: PlantRow, job_id: str) -> Plant:
+def pending_plant(row: PlantRow, job_id: str) -> Plant:
     """A version that has just been stored."""
-    return row.shown(Plant, job=job_id, pending_job=job_id, stale=True)
+    return row.as_model(Plant, job=job_id, pending_job=job_id, stale=True)
 
 
 def get(scope: Scope, name: str) -> Plant:
@@ -136,14 +136,14 @@ def get(scope: Scope, name: str) -> Plant:
     return plant or get(scope, name)
 
 
-def every(scope: Scope) -> list[Plant]:
+def list_plants(scope: Scope) -> list[Plant]:
     query = select(PlantRow).where(PlantRow.project == scope.project, PlantRow.current)
     with scope.db.reading() as session:
         plants = [_plant(session, row) for row in session.scalars(query).all()]
     return sorted(filter(None, plants), key=lambda plant: plant.name)
 
 
-def with_result(scope: Scope, name: str) -> Plant:
+def get_quantified(scope: Scope, name: str) -> Plant:
     if (plant := get(scope, name)).quantified_at is None:
         remedy = plant.error or "ask for the plant with ?wait=60 first"
         raise ConflictError(f"the plant has no result yet: {remedy}")
@@ -155,7 +155,7 @@ def history(scope: Scope, name: str, paging: Paging) -> Page[Quantification]:
         queries.current(session, scope.project, name)
         versions = select(PlantRow.id).where(*queries.named(scope.project, name))
         of_plant = QuantificationRow.plant_id.in_(versions)
-        rows, cursor = page(
+        rows, cursor = read_page(
             session, QuantificationRow, paging, QuantificationRow.components, of_plant
         )
         return Page(items=[_quantification(session, row) for row in rows], next=cursor)
