@@ -21,20 +21,20 @@ from benchmarks.cases import DRAWS, TARGETS, cases, figures, judged, score
 from benchmarks.common import show
 from fragilis.charts import marks
 from fragilis.curves import blend, grids
-from fragilis.curves.blend import Constants
-from fragilis.curves.curve_set import probabilities
+from fragilis.curves.blend import BlendConstants
+from fragilis.curves.curve_set import probabilities_at
 from fragilis.risk.fragility import Fitted, Fragility
 from fragilis.risk.frequency import Branches, convolve
 
 SHARES = {60: 1 / 0.3, 150: 3 / 0.21, 600: 1 / 0.15}  # over the usual score; 150 rows count thrice
 LEAST_COVERAGE = {60: 0.9, 150: 0.9, 600: 0.875}
-START = Constants(0.4, 0.2, 0.6, 0.5, 0.5, 0.8, 0.3, 0.05)
+START = BlendConstants(0.4, 0.2, 0.6, 0.5, 0.5, 0.8, 0.3, 0.05)
 
 
 def evidence_of(number, rows, seed):
     """What the estimator knows before any constant enters. The draws are not the study's."""
     case = cases()[number]
-    with mock.patch.object(blend, "blended", wraps=blend.blended) as blended:
+    with mock.patch.object(blend, "blend_curve", wraps=blend.blend_curve) as blended:
         fitted(case, case.drawn(rows, seed, 1), seed=seed)
     return blended.call_args.args[0]
 
@@ -54,9 +54,9 @@ def at_levels(number, evidence):
 
 def loss(values, points):
     """With the members taken as normal at each level, which is quick."""
-    constants, total = Constants(*np.abs(values)), 0.0
+    constants, total = BlendConstants(*np.abs(values)), 0.0
     for rows, (estimates, spread, runs, truth, level, weight) in points.items():
-        z, disagreement = blend.combined(estimates, rows / 150, constants)
+        z, disagreement = blend.combine_estimates(estimates, rows / 150, constants)
         unseen = blend.unseen_error(z, disagreement, runs, 1.0, constants)
         reach = ndtri(0.95) * np.hypot(constants.bootstrap * spread, unseen)
         total += SHARES[rows] * np.average(
@@ -77,13 +77,16 @@ def chosen(tables, without):
     best = minimize(
         loss, astuple(START), (points,), "Nelder-Mead", options={"xatol": 0.005, "fatol": 1e-4}
     )
-    return Constants(*np.abs(best.x).round(2).tolist())
+    return BlendConstants(*np.abs(best.x).round(2).tolist())
 
 
 def tested(number, evidence, constants):
-    case, curve = cases()[number], blend.blended(evidence, 0.9, constants).with_confidence()
+    case, curve = (
+        cases()[number],
+        blend.blend_curve(evidence, 0.9, constants).with_confidence_curves(),
+    )
     band = (
-        probabilities(curve.grid, z, np.array(case.levels))
+        probabilities_at(curve.grid, z, np.array(case.levels))
         for z in (curve.probit, curve.lower, curve.upper)
     )
     hazard = Branches([hazard_of(number)], np.ones(1))

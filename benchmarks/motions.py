@@ -98,7 +98,7 @@ def histories(motions):
     with tempfile.TemporaryDirectory() as folder:
         seconds, peaks = race(
             5,
-            ours=lambda: np.array(list(building.shake({}, motions, dts).values())).T,
+            ours=lambda: np.array(list(building.peak_responses({}, motions, dts).values())).T,
             peer=lambda: np.array([opensees_history(motion, folder) for motion in motions[:4]]),
         )
     task = f"a history of {motions[0].size * SCENARIO.dt:.0f} s at {1000 * STEP} ms"

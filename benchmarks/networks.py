@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import race, reference, show
 from fragilis.runtime import Runtime
-from fragilis.surrogates.networks import Training, train
-from fragilis.surrogates.resampling import bootstrap
+from fragilis.surrogates.networks import TrainingSettings, train_networks
+from fragilis.surrogates.resampling import bootstrap_counts
 
 MEMBERS, ROWS, POINTS = 100, 150, 230_000
 OUR_STEPS, JAX_STEPS = (5, 10), (10, 20, 50)
@@ -37,11 +37,11 @@ def train_peer(x, y):
         return BaggingRegressor(network, n_estimators=MEMBERS, random_state=0).fit(x, y)
 
 
-def train_ours(x, y, members=MEMBERS, threads=1, steps=Training.iterations):
+def train_ours(x, y, members=MEMBERS, threads=1, steps=TrainingSettings.iterations):
     rng = np.random.default_rng(0)
-    weights = bootstrap(np.arange(y.size), members, rng)
-    training = Training(hidden=(5,), iterations=steps)
-    return train(x.T, y, weights, training, rng=rng, runtime=Runtime(threads))
+    weights = bootstrap_counts(np.arange(y.size), members, rng)
+    training = TrainingSettings(hidden=(5,), iterations=steps)
+    return train_networks(x.T, y, weights, training, rng=rng, runtime=Runtime(threads))
 
 
 def beside_jax(x, y, sd):

@@ -9,7 +9,7 @@ import fragilis
 from benchmarks.common import race, reference, show
 from benchmarks.networks import FEATURES, POINTS, ROWS, standardised, train_ours
 from fragilis.runtime import Runtime
-from fragilis.surrogates.networks import Training, train
+from fragilis.surrogates.networks import TrainingSettings, train_networks
 
 USUAL = {"rows": 240, "members": 100, "library": 3000, "levels": 50}
 
@@ -81,7 +81,10 @@ def share_of_peak(x, y):
     forward = 2 * weights + 5 * 20  # a tanh is 20 operations
     # At least a forward pass, a Jacobian and half a Gram matrix for each row, and a factorisation.
     step = ROWS * (forward + 2 * weights + weights**2) + weights**3 / 3
-    steps, everything = Training(hidden=(5,), iterations=8, tolerance=0), np.ones((1000, ROWS))
+    steps, everything = (
+        TrainingSettings(hidden=(5,), iterations=8, tolerance=0),
+        np.ones((1000, ROWS)),
+    )
     kernels = {
         "prediction": (
             np.float32,
@@ -91,7 +94,7 @@ def share_of_peak(x, y):
         "training": (
             np.float64,
             len(everything) * steps.iterations * step,
-            lambda: train(
+            lambda: train_networks(
                 x[:ROWS].T,
                 y[:ROWS],
                 everything,

@@ -59,7 +59,7 @@ _Values = Annotated[list[Value], Field(min_length=1, max_length=10_000)]
 Condition = Annotated[Value | _Values | Range, BeforeValidator(_one_form)]
 Where = Annotated[dict[Text, Condition], Field(min_length=1, max_length=50)]
 _Expression = Annotated[
-    str, Field(min_length=1, max_length=expressions.LONGEST), AfterValidator(check_storable)
+    str, Field(min_length=1, max_length=expressions.MAX_LENGTH), AfterValidator(check_storable)
 ]
 Derive = Annotated[dict[Text, _Expression], Field(min_length=1, max_length=50)]
 
@@ -130,15 +130,17 @@ def _with_column(table: Table, header: str, text: str) -> Table:
             raise InputError(f"no column matches {name!r}; the columns are {every}")
         return names
 
-    tree = expressions.parse_over(text, columns_named, lambda name: bool(table.find_columns(name)))
-    if expressions.size(tree) * len(table) > _MOST_WORK:
+    tree = expressions.parse_for_table(
+        text, columns_named, lambda name: bool(table.find_columns(name))
+    )
+    if expressions.node_count(tree) * len(table) > _MOST_WORK:
         raise LimitError("the expression is too long for this many rows; shorten it")
-    inputs = {name: _numbers(table, name) for name in expressions.names(tree)}
+    inputs = {name: _numbers(table, name) for name in expressions.variable_names(tree)}
     with np.errstate(all="ignore"):
         values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float) + 0.0  # no −0
     name, unit = split_header(header)
     stated, definition = Definition.split_from_unit(unit)
-    inherited = expressions.unit(tree, {name: table.column(name).unit for name in inputs})
+    inherited = expressions.result_unit(tree, {name: table.column(name).unit for name in inputs})
     if stated and inherited and stated != inherited:
         raise InputError(f"the expression is in {inherited}, not {stated}; multiply to convert it")
     # An IM that is scaled or converted keeps its damping and component.

@@ -11,15 +11,15 @@ from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.curve import MOST_MEMBERS, Curve
-from fragilis.curves.lognormal import Lines, normal_pairs
-from fragilis.curves.tails import with_tails
+from fragilis.curves.curve import MAX_MEMBERS, ProbitCurve
+from fragilis.curves.lognormal import ProbitLines, normal_pairs
+from fragilis.curves.tails import add_tails
 from fragilis.surrogates.resampling import percentiles
-from fragilis.surrogates.scatter import gaussian
+from fragilis.surrogates.scatter import gaussian_kernel
 
 
 @dataclass(frozen=True)
-class Constants:
+class BlendConstants:
     """`python -m benchmarks.constants` chooses them, and tests them on populations left out."""
 
     logistic: float = 0.27
@@ -34,7 +34,7 @@ class Constants:
     tails: float = 0.03
 
 
-CONSTANTS = Constants()
+CONSTANTS = BlendConstants()
 COUNT_WIDTH = 0.5
 """Of the kernel that counts the runs near a level, in standard deviations at a narrowing of 1."""
 _SIZES = 0.3, 6.0  # over 150 runs; the weights were not tried further out
@@ -64,37 +64,43 @@ class Evidence:
     """With an uncertain capacity: the variance of the runs' outcomes, over a Bernoulli one."""
 
 
-def weights(size: float, constants: Constants = CONSTANTS) -> Floats:
+def blend_weights(size: float, constants: BlendConstants = CONSTANTS) -> Floats:
     """The stiff cloud helps few runs, and the local fit many."""
     size = float(np.clip(size, *_SIZES))
     raw = np.array([1, constants.logistic, constants.cloud / size, constants.local * size])
     return np.asarray(raw / raw.sum())
 
 
-def runs_near(
+def effective_runs_near(
     x: Floats, records: Ints, nodes: Floats, width: float, shares: Floats | float = 1.0
 ) -> Floats:
     """The sum of the kernel's weights, over Kish's design effect for runs that share a record
     or have unequal `shares`."""
     counts = []
     for node in nodes:
-        kernel = gaussian(x - node, width) + 1e-12
+        kernel = gaussian_kernel(x - node, width) + 1e-12
         weighted = kernel * shares
         by_record = np.bincount(records, weighted) * (kernel.sum() / weighted.sum())
         counts.append(kernel.sum() * (kernel @ kernel) / np.sum(by_record**2))
     return np.array(counts)
 
 
-def combined(estimates: Floats, size: float, constants: Constants) -> tuple[Floats, Floats]:
+def combine_estimates(
+    estimates: Floats, size: float, constants: BlendConstants
+) -> tuple[Floats, Floats]:
     """Eq. 4: the estimates' weighted mean, and their standard deviation about it."""
-    shares, limit = weights(size, constants), np.maximum(np.abs(estimates).min(axis=0), _SURE)
+    shares, limit = blend_weights(size, constants), np.maximum(np.abs(estimates).min(axis=0), _SURE)
     estimates = estimates.clip(-limit, limit)
     mean = shares @ estimates
     return mean, np.sqrt(shares @ (estimates - mean) ** 2)
 
 
 def unseen_error(
-    z: Floats, disagreement: Floats, runs: Floats, unexplained: Floats | float, constants: Constants
+    z: Floats,
+    disagreement: Floats,
+    runs: Floats,
+    unexplained: Floats | float,
+    constants: BlendConstants,
 ) -> Floats:
     """Eq. 5 without its first term: the standard error of the probit that resampling misses."""
     rare = runs * ndtr(-np.abs(z))
@@ -103,22 +109,24 @@ def unseen_error(
     return np.asarray(np.sqrt(variance + unexplained * sampling))
 
 
-def blended(evidence: Evidence, confidence: float, constants: Constants = CONSTANTS) -> Curve:
+def blend_curve(
+    evidence: Evidence, confidence: float, constants: BlendConstants = CONSTANTS
+) -> ProbitCurve:
     core = evidence.log_im
-    mean, disagreement = combined(evidence.estimates, evidence.size, constants)
+    mean, disagreement = combine_estimates(evidence.estimates, evidence.size, constants)
     resampled = evidence.resampled.clip(-4, 4)
     departures = np.vstack([0 * mean, resampled - np.median(resampled, axis=0)])
-    versions, tail_below = with_tails(
+    versions, tail_below = add_tails(
         core, mean + evidence.to_library + departures, evidence.weakest_failure
     )
-    grid, z = grids.everywhere(core), versions[0]
+    grid, z = grids.extend_grid(core), versions[0]
 
     at_nodes = np.broadcast_arrays(disagreement, evidence.runs, evidence.unexplained)
     disagreement, runs, unexplained = grids.interpolate(core, np.array(at_nodes), grid)
     added = unseen_error(z, disagreement, runs, unexplained, constants)
     added *= np.sqrt(evidence.variance_share)
     # Eq. 6: two normals for each member, turned along the curve, move its height and its slope.
-    order = np.arange(max(len(resampled), MOST_MEMBERS))
+    order = np.arange(max(len(resampled), MAX_MEMBERS))
     pairs, angle = normal_pairs(), np.clip(_TURNING * z, -np.pi / 2, np.pi / 2)
     errors = pairs[:, order % pairs.shape[1]].T @ np.array([np.cos(angle), np.sin(angle)])
     departures = constants.bootstrap * (versions[1:] - z)
@@ -129,6 +137,6 @@ def blended(evidence: Evidence, confidence: float, constants: Constants = CONSTA
     np.put_along_axis(scores, raw.argsort(axis=0), normal[:, None], axis=0)
     members = z + np.hypot((high - low) / 2, added) * scores
 
-    probits = grids.rising(np.vstack([z, members]), int(np.abs(z).argmin()))
-    lines = Lines.nearest(core, grids.core_of(probits))
-    return Curve.of(grid, probits, lines, confidence, tail_below)
+    probits = grids.enforce_monotonic(np.vstack([z, members]), int(np.abs(z).argmin()))
+    lines = ProbitLines.fit_nearest(core, grids.core_values(probits))
+    return ProbitCurve.from_versions(grid, probits, lines, confidence, tail_below)

@@ -8,19 +8,19 @@ from scipy.special import ndtr
 from fragilis._util.arrays import Floats
 from fragilis._util.text import pluralize
 from fragilis.curves import grids
-from fragilis.curves.censored import regress_censored
-from fragilis.curves.curve import Curve
-from fragilis.curves.extremes import fit_extremes
+from fragilis.curves.censored_regression import regress_censored
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.failure_counts import FailureCounts
 from fragilis.curves.fit import Fit
-from fragilis.curves.lognormal import Lines
-from fragilis.curves.observed import Counts
+from fragilis.curves.logistic_parts import fit_logistic_parts
+from fragilis.curves.lognormal import ProbitLines
 from fragilis.curves.runs import Runs
-from fragilis.curves.uncertain import failing
+from fragilis.curves.uncertain_capacity import failure_probabilities
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.runtime import Runtime, chunks
 from fragilis.schema import Model
-from fragilis.surrogates.resampling import bootstrap, never_empty
+from fragilis.surrogates.resampling import bootstrap_counts, fill_empty_resamples
 
 _FEWEST_MEASURED = 5
 
@@ -74,10 +74,12 @@ def fit_cloud(
     x = (runs.log_im[None] - pivot) / sd
     y = np.log(np.minimum(runs.demand[measured], ceiling))
     design = np.vstack([np.ones(y.size), x[0, measured]])
-    weights = np.vstack([np.ones(len(runs)), bootstrap(runs.records, members, rng)]) * runs.shares
+    weights = (
+        np.vstack([np.ones(len(runs)), bootstrap_counts(runs.records, members, rng)]) * runs.shares
+    )
 
     def regress(fits: slice) -> Floats:
-        counts = never_empty(weights[fits, measured])
+        counts = fill_empty_resamples(weights[fits, measured])
         fit = regress_censored(design, y - y.mean(), censored, counts)
         # Least squares divides by n − 2 (Cornell et al. 2002); the censored fit has no such form.
         count = np.maximum(counts.sum(axis=1), 3)
@@ -90,25 +92,31 @@ def fit_cloud(
         raise InputError("the censored regression did not converge; raise censored_above")
     height, slope, sigma = fits[converged, :3].T
     height = height + y.mean()
-    extremes = fit_extremes(x, runs, weights[converged])
-    grid = grids.around(all_runs.log_im)
+    extremes = fit_logistic_parts(x, runs, weights[converged])
+    grid = grids.grid_around(all_runs.log_im)
 
-    def curve(threshold: float, beta: float) -> Curve:
+    def curve(threshold: float, beta: float) -> ProbitCurve:
         total = np.hypot(sigma, beta)
-        lines = Lines.of(pivot, (height - math.log(threshold)) / total, slope / (sd * total))
+        lines = ProbitLines.with_min_slope(
+            pivot, (height - math.log(threshold)) / total, slope / (sd * total)
+        )
         if not extremes:
-            return Curve.lognormal(grid, lines, confidence)
-        collapse, standing = extremes.shares((grid[None] - pivot) / sd)
+            return ProbitCurve.lognormal(grid, lines, confidence)
+        collapse, standing = extremes.probabilities((grid[None] - pivot) / sd)
         exceeds = ndtr(lines.at(grid)) * (threshold < runs.collapse_above or beta > 0)
         probits = grids.probit(collapse + standing * exceeds, least=1e-300)
-        probits = grids.rising(probits, int(np.searchsorted(grid, pivot)))
+        probits = grids.enforce_monotonic(probits, int(np.searchsorted(grid, pivot)))
         core = (grid >= runs.log_im.min() - 0.3) & (grid <= runs.log_im.max() + 0.3)
-        return Curve.of(grid, probits, Lines.nearest(grid[core], probits[:, core]), confidence)
+        return ProbitCurve.from_versions(
+            grid, probits, ProbitLines.fit_nearest(grid[core], probits[:, core]), confidence
+        )
 
     curves = list(map(curve, thresholds, 0 * thresholds if betas is None else betas))
-    for k, failed in enumerate(failing(all_runs, thresholds, betas)):
+    for k, failed in enumerate(failure_probabilities(all_runs, thresholds, betas)):
         if curves[k].capacity is None:
-            curves[k] = Counts.of(all_runs.log_im, failed).bounds(confidence)
+            curves[k] = FailureCounts.from_outcomes(all_runs.log_im, failed).bounding_band(
+                confidence
+            )
     residuals = (y - height[0] - slope[0] * design[1])[~censored]
     logistic = None if extremes.collapse is None else extremes.collapse[0]
     details = CloudDetails(

@@ -20,7 +20,7 @@ class Normality(Model):
     passed: bool
 
     @classmethod
-    def of(cls, values: Floats) -> "Normality":
+    def from_sample(cls, values: Floats) -> "Normality":
         values = values[:: 1 + values.size // 5000]  # the test's own limit
         if np.ptp(values) < 1e-9:
             return cls(r2=0.0, p_value=0.0, passed=False)
@@ -36,7 +36,7 @@ class Copula:
     correlation: Floats
 
     @classmethod
-    def of(cls, logs: Floats, lognormal: list[bool]) -> "Copula":
+    def fit(cls, logs: Floats, lognormal: list[bool]) -> "Copula":
         marginals = [
             Warp.standard(row) if passed else Warp.normal_scores(row)
             for row, passed in zip(logs, lognormal, strict=True)

@@ -8,18 +8,18 @@ from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
 from fragilis._util.arrays import Floats
 from fragilis.curves.grids import interpolate, level_reaching
-from fragilis.curves.lognormal import Capacity, Lines, from_logs
+from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs
 from fragilis.schema import Bounds
 from fragilis.surrogates.resampling import percentiles
 
 CONFIDENCES = (0.05, 0.5, 0.95)
 _NO_CAPACITY = 1e-6  # of the median: a lower HCLPF says only that the runs do not bound it
-MOST_MEMBERS = 256
+MAX_MEMBERS = 256
 """How many are kept, to carry the curve's uncertainty on to risk."""
 
 
 @dataclass(frozen=True)
-class Curve:
+class ProbitCurve:
     """Probits on a grid of ln IM, as `grids` describes. All of them are non-decreasing."""
 
     grid: Floats
@@ -41,14 +41,14 @@ class Curve:
     """(CONFIDENCES, nodes): the curves that the true one stays below with each confidence."""
 
     @classmethod
-    def of(
+    def from_versions(
         cls,
         grid: Floats,
         probits: Floats,
-        lines: Lines,
+        lines: ProbitLines,
         confidence: float,
         tail_below: float | None = None,
-    ) -> "Curve":
+    ) -> "ProbitCurve":
         """`probits` and `lines` hold the estimate first, then the members."""
         tail = (1 - confidence) / 2
         lower, upper, *confident = percentiles(probits[1:], [tail, 1 - tail, *CONFIDENCES])
@@ -57,17 +57,19 @@ class Curve:
             probits[0],
             np.minimum(lower, probits[0]),
             np.maximum(upper, probits[0]),
-            probits[1 : MOST_MEMBERS + 1],
-            Capacity.of(lines, confidence),
+            probits[1 : MAX_MEMBERS + 1],
+            Capacity.from_lines(lines, confidence),
             tail_below=tail_below,
             confident=np.array(confident),
         )
 
     @classmethod
-    def lognormal(cls, grid: Floats, lines: Lines, confidence: float) -> "Curve":
-        return replace(cls.of(grid, lines.at(grid), lines, confidence), is_lognormal=True)
+    def lognormal(cls, grid: Floats, lines: ProbitLines, confidence: float) -> "ProbitCurve":
+        return replace(
+            cls.from_versions(grid, lines.at(grid), lines, confidence), is_lognormal=True
+        )
 
-    def with_confidence(self) -> "Curve":
+    def with_confidence_curves(self) -> "ProbitCurve":
         """With its confidence curves, the percentiles of its members, and the HCLPF: the level at
         which the 95% confidence curve reaches 5%."""
         confident = self.confident
@@ -84,7 +86,7 @@ class Curve:
         assert self.capacity  # stored by release 1.0.0, which drew them from the lognormal
         return np.array([self.capacity.probit(log_im, confidence) for confidence in CONFIDENCES])
 
-    def scaled(self, factor: float) -> "Curve":
+    def scaled(self, factor: float) -> "ProbitCurve":
         """The same curve in another unit: every level is multiplied by `factor`."""
         capacity = self.capacity
         if capacity:
@@ -98,7 +100,7 @@ class Curve:
             read_off={name: level and level * factor for name, level in self.read_off.items()},
         )
 
-    def on(self, grid: Floats) -> "Curve":
+    def on_grid(self, grid: Floats) -> "ProbitCurve":
         if np.array_equal(grid, self.grid):
             return self
         return replace(
@@ -113,14 +115,16 @@ class Curve:
             else interpolate(self.grid, self.confident, grid),
         )
 
-    def within(self, bounds: "Curve") -> "Curve":
+    def with_bounds(self, bounds: "ProbitCurve") -> "ProbitCurve":
         """This curve without a median or β, its band widened to include that of `bounds`."""
         grid = np.union1d(self.grid, bounds.grid)
-        curve, bounds = self.on(grid), bounds.on(grid)
+        curve, bounds = self.on_grid(grid), bounds.on_grid(grid)
         lower, upper = np.minimum(curve.lower, bounds.lower), np.maximum(curve.upper, bounds.upper)
         return replace(bounds, probit=curve.probit, members=curve.members, lower=lower, upper=upper)
 
-    def widened(self, beta_m: float, confidence: float, rng: np.random.Generator) -> "Curve":
+    def with_modelling_uncertainty(
+        self, beta_m: float, confidence: float, rng: np.random.Generator
+    ) -> "ProbitCurve":
         """With a lognormal modelling uncertainty of dispersion `beta_m` on the capacity."""
         if not beta_m or self.probit is None:
             return self
@@ -135,7 +139,7 @@ class Curve:
                 else np.minimum.accumulate(wider[::-1])[::-1]
             )
 
-        low, middle, high = self.with_confidence().confidence_probits(grid)
+        low, middle, high = self.with_confidence_curves().confidence_probits(grid)
         outer = beta_m * float(ndtri(CONFIDENCES[-1]))
         count = len(self.members)
         shifts = beta_m * rng.permutation(ndtri((np.arange(count) + 0.5) / count))
@@ -170,48 +174,5 @@ def _widened(capacity: Capacity, beta_m: float, reach: float) -> Capacity:
         for bound in (median.lower, median.upper)
     )
     centre = math.log(median.value)
-    widened = from_logs(centre, centre - below, centre + above)
+    widened = estimate_from_logs(centre, centre - below, centre + above)
     return Capacity(widened, capacity.beta, math.hypot(capacity.beta_u, beta_m))
-
-
-def in_order(probits: Floats) -> Floats:
-    """Probits, (thresholds, ...), adjusted so that a higher threshold is never the likelier one.
-
-    Of two crossed curves, the one further into its tail wins. That keeps each where its own data
-    inform it: the lighter state at weak shaking, the heavier one at strong shaking.
-    """
-    least = np.minimum.accumulate(probits, axis=0)
-    most = np.maximum.accumulate(probits[::-1], axis=0)[::-1]
-    return np.asarray(np.minimum(least, 0) + np.maximum(most, 0))
-
-
-def uncrossed(curves: list[Curve]) -> list[Curve]:
-    """Curves in rising order of threshold, on one grid, none above an earlier one."""
-    grid = np.unique(np.concatenate([curve.grid for curve in curves]))
-    curves = [curve.on(grid) for curve in curves]
-
-    def order(part: str, among: list[int]) -> None:
-        count = min((len(getattr(curves[k], part)) for k in among), default=0)
-        stack = np.array([getattr(curves[k], part)[:count] for k in among])
-        for k, values in zip(among, in_order(stack) if among else (), strict=True):
-            curves[k] = replace(curves[k], **{part: values})
-
-    fitted = [k for k, curve in enumerate(curves) if curve.probit is not None]
-    order("probit", fitted)
-    order("members", fitted)
-    order("confident", [k for k in fitted if curves[k].confident is not None])
-    for edge in ("lower", "upper"):
-        order(edge, [k for k in fitted if curves[k].median_bounds is None])
-    lower, upper = (
-        np.array([getattr(curve, edge) for curve in curves]) for edge in ("lower", "upper")
-    )
-    for k, curve in enumerate(curves):
-        if curve.median_bounds is not None:  # bare bounds: its neighbours' bands tighten them
-            lower[k], upper[k] = lower[k:].max(axis=0), upper[: k + 1].min(axis=0)
-        inside = (
-            (lower[k], upper[k]) if curve.probit is None else (lower[k], upper[k], curve.probit)
-        )
-        lower[k], upper[k] = np.min(inside, axis=0), np.max(inside, axis=0)
-    # Whatever still crosses is widened.
-    lower, upper = np.minimum.accumulate(lower), np.maximum.accumulate(upper[::-1])[::-1]
-    return [replace(curve, lower=lower[k], upper=upper[k]) for k, curve in enumerate(curves)]

@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, pluralize
-from fragilis.curves.curve import CONFIDENCES, Curve, in_order
+from fragilis.curves.crossings import order_probits
+from fragilis.curves.curve import CONFIDENCES, ProbitCurve
 from fragilis.notices import GroupValues, Notice, restore_subjects
 from fragilis.schema import Bounds, Estimate, Model, Numeric, Quantity
 from fragilis.tables.parsing.numbers import format_number
@@ -26,7 +27,7 @@ def group_label(values: GroupValues) -> str:
     )
 
 
-def levels_over(low: float, high: float) -> list[float]:
+def log_spaced_levels(low: float, high: float) -> list[float]:
     return [min(max(float(f"{level:.5g}"), low), high) for level in np.geomspace(low, high, 50)]
 
 
@@ -100,7 +101,7 @@ class CurveSet:
     confidence: float
     names: list[str]
     thresholds: list[float | None]
-    curves: list[Curve]
+    curves: list[ProbitCurve]
     """From the lightest damage to the heaviest, within each group."""
     warnings: list[Notice]
     from_runs: bool = True
@@ -119,9 +120,9 @@ class CurveSet:
         return None not in self.thresholds if self.nested is None else self.nested
 
     def default_levels(self) -> list[float]:
-        return levels_over(*self.supported_range)
+        return log_spaced_levels(*self.supported_range)
 
-    def about(self, k: int) -> dict[str, Any]:
+    def identifying_fields(self, k: int) -> dict[str, Any]:
         """The fields that say which curve this is."""
         if not self.groups:
             return {"name": self.names[k]}
@@ -134,7 +135,9 @@ class CurveSet:
 
     def with_subjects_restored(self) -> "CurveSet":
         """Return the same curves, with `curve` and `group` on warnings of an earlier release."""
-        group_of = {name: self.about(k).get("group") for k, name in enumerate(self.names)}
+        group_of = {
+            name: self.identifying_fields(k).get("group") for k, name in enumerate(self.names)
+        }
         groups = {group.label: group.values for group in self.groups or ()}
         return replace(self, warnings=restore_subjects(self.warnings, group_of, groups))
 
@@ -164,7 +167,7 @@ class CurveSet:
             groups=None,
         )
 
-    def outside(self, levels: list[float]) -> tuple[Bools, list[Notice]]:
+    def find_extrapolated(self, levels: list[float]) -> tuple[Bools, list[Notice]]:
         """The levels at which the curves are extrapolated, and a warning of them."""
         values = np.array(levels, dtype=float)
         low, high = self.supported_range
@@ -191,7 +194,7 @@ class CurveSet:
         return outside, warnings
 
     def evaluate(self, levels: list[float]) -> Evaluation:
-        values, (outside, warnings) = np.array(levels, dtype=float), self.outside(levels)
+        values, (outside, warnings) = np.array(levels, dtype=float), self.find_extrapolated(levels)
         confidence_curves = self._confidence_curves(values)
         return Evaluation(
             im=self.im,
@@ -215,13 +218,13 @@ class CurveSet:
         figures: dict[str, Any] = {name: getattr(capacity, name) for name in names if capacity}
         figures |= {"hclpf_lognormal": figures.get("hclpf")} | curve.read_off
         return CurveValues(
-            **self.about(k),
+            **self.identifying_fields(k),
             threshold=self.thresholds[k],
             probability=[None if level else 0.0 for level in levels]
             if curve.probit is None
-            else list(probabilities(curve.grid, curve.probit, levels)),
-            lower=probabilities(curve.grid, curve.lower, levels),
-            upper=probabilities(curve.grid, curve.upper, levels),
+            else list(probabilities_at(curve.grid, curve.probit, levels)),
+            lower=probabilities_at(curve.grid, curve.lower, levels),
+            upper=probabilities_at(curve.grid, curve.upper, levels),
             median_bounds=curve.median_bounds,
             confidence_curves=confidence_curves,
             tail_below=curve.tail_below,
@@ -236,7 +239,7 @@ class CurveSet:
         labels = np.array([self.groups[k].label if self.groups else "" for k in known])
         nested = {g.label for g in self.groups if g.nested} if self.groups else {""}
         for label in nested if self.groups or self.is_nested else ():  # end states have no order
-            probits[labels == label] = in_order(probits[labels == label])
+            probits[labels == label] = order_probits(probits[labels == label])
         return {
             k: [
                 ConfidenceCurve(confidence=q, probability=(values * (levels > 0)).tolist())
@@ -246,7 +249,7 @@ class CurveSet:
         }
 
 
-def probabilities(grid: Floats, probits: Floats, levels: Floats) -> list[float]:
+def probabilities_at(grid: Floats, probits: Floats, levels: Floats) -> list[float]:
     """A curve at levels of the IM. No shaking, no failure."""
     values: list[float] = (ndtr(np.interp(_logs(levels), grid, probits)) * (levels > 0)).tolist()
     return values

@@ -9,19 +9,19 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names
 from fragilis.curves import grids
 from fragilis.curves.copula import Copula, Normality
-from fragilis.curves.curve import Curve
-from fragilis.curves.extremes import fit_extremes
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.fit import Fit
-from fragilis.curves.lognormal import Lines
+from fragilis.curves.logistic_parts import fit_logistic_parts
+from fragilis.curves.lognormal import ProbitLines
 from fragilis.curves.runs import Runs
-from fragilis.curves.tails import completed
+from fragilis.curves.tails import curve_with_tails
 from fragilis.notices import Notice
-from fragilis.reliability.designs import draw
+from fragilis.reliability.designs import draw_normals
 from fragilis.runtime import Runtime
 from fragilis.schema import Model
-from fragilis.surrogates.delta import fit_delta_network
+from fragilis.surrogates.delta_method import fit_delta_network
 from fragilis.surrogates.noise import Noise
-from fragilis.surrogates.resampling import bootstrap, parts
+from fragilis.surrogates.resampling import bootstrap_counts, split_groups
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 
@@ -97,9 +97,9 @@ class DeltaDetails(Model):
 @dataclass(frozen=True)
 class DeltaFit:
     summary: DeltaDetails
-    regression: list[Lines | None]
+    regression: list[ProbitLines | None]
     """The modified regression (eq. 15); None where the demand does not rise with the IM."""
-    without_error: list[Lines | None]
+    without_error: list[ProbitLines | None]
     """The same without σ_ANN (eq. 7)."""
 
 
@@ -117,10 +117,10 @@ def fit_delta(
 ) -> Fit[DeltaFit]:
     """`law` is that of the features; without it, it is fitted to the runs."""
     measured = runs[runs.measured]
-    standardise, log_demand = Standardiser.of(runs.features), np.log(measured.demand)
+    standardise, log_demand = Standardiser.fit(runs.features), np.log(measured.demand)
     warp, scale = Warp.standard(log_demand), float(log_demand.std()) or 1.0
     x, y = standardise(measured.features), warp(log_demand)
-    test = parts(measured.records, _SPLIT, rng) == 1
+    test = split_groups(measured.records, _SPLIT, rng) == 1
     model, errors = fit_delta_network(
         x[:, ~test],
         y[~test],
@@ -130,16 +130,19 @@ def fit_delta(
         runtime.stage(0, 0.5),
     )
     predicted = model.networks.predict(x)[0]
-    checks = {q.name: Normality.of(row) for q, row in zip(runs.inputs, runs.features, strict=True)}
+    checks = {
+        q.name: Normality.from_sample(row)
+        for q, row in zip(runs.inputs, runs.features, strict=True)
+    }
     skewed = [] if law else [repr(name) for name, check in checks.items() if not check.passed]
-    law = law or Copula.of(runs.features, [check.passed for check in checks.values()])
-    normals = draw("sobol", len(x), samples, rng)
+    law = law or Copula.fit(runs.features, [check.passed for check in checks.values()])
+    normals = draw_normals("sobol", len(x), samples, rng)
 
     # Versions: the estimate, the band's two edges, and even percentiles of the statistical term.
     tail = (1 - confidence) / 2
     scores = ndtri(np.append([0.5, tail, 1 - tail], np.linspace(0, 1, _PERCENTILES + 2)[1:-1]))
-    resamples = np.vstack([np.ones(len(runs)), bootstrap(runs.records, 200, rng)])
-    extremes = fit_extremes(standardise(runs.features)[:1], runs, resamples)
+    resamples = np.vstack([np.ones(len(runs)), bootstrap_counts(runs.records, 200, rng)])
+    extremes = fit_logistic_parts(standardise(runs.features)[:1], runs, resamples)
     betas = (0 * thresholds if betas is None else betas) / scale
     sigmas = np.hypot(model.sigma, betas)
     limits = np.where(
@@ -149,7 +152,7 @@ def fit_delta(
     def at_level(level: float) -> Floats:
         """Eqs. 16 and 17, with the aleatory residual integrated and not sampled."""
         z = standardise(law.sample(normals, level))
-        shifted = model.networks.predict(z) + scores[:, None] * model.statistical(z)
+        shifted = model.networks.predict(z) + scores[:, None] * model.standard_error(z)
         exceeds = np.array(
             [
                 ndtr((shifted - limit) / sigma).mean(axis=1)
@@ -158,13 +161,13 @@ def fit_delta(
         )
         if not extremes:
             return exceeds
-        collapse, standing = (share[:, 0] for share in extremes.shares(z[:1, :1]))
+        collapse, standing = (share[:, 0] for share in extremes.probabilities(z[:1, :1]))
         mixed = collapse + standing * exceeds[..., None]
         quantiles = [np.quantile(mixed[:, k, 1:], ndtr(s), axis=1) for k, s in enumerate(scores)]
         return np.array([mixed[:, 0, 0], *quantiles[1:]]).T
 
     stages = iter([runtime.stage(0.5, 0.95)])
-    grid, probabilities = grids.refined(
+    grid, probabilities = grids.refine_grid(
         np.linspace(runs.log_im.min(), runs.log_im.max(), _NODES),
         lambda levels: np.stack(
             next(stages, runtime.stage(0.95, 0.95)).map(at_level, levels.tolist()), axis=-1
@@ -177,9 +180,11 @@ def fit_delta(
     slope, intercept = np.polyfit(logs[0], sampled, 1)
     scatter = float(np.std(sampled - slope * logs[0], ddof=2))
 
-    def lognormals(dispersions: Floats) -> list[Lines | None]:
+    def lognormals(dispersions: Floats) -> list[ProbitLines | None]:
         return [
-            Lines.of(0.0, np.array([(intercept - limit) / total]), np.array([slope / total]))
+            ProbitLines.with_min_slope(
+                0.0, np.array([(intercept - limit) / total]), np.array([slope / total])
+            )
             if slope / total > 0.1 and np.isfinite(limit)
             else None
             for limit, total in zip(limits, np.hypot(scatter, dispersions).clip(1e-9), strict=True)
@@ -197,8 +202,8 @@ def fit_delta(
         hidden=model.networks.sizes[1],
         cross_validation={size[0]: error * scale for size, error in errors.items()},
         aleatory=model.sigma * scale,
-        statistical=model.statistical(x[:, test]).mean() * scale,
-        residual_normality=Normality.of((y - predicted)[~test]),
+        statistical=model.standard_error(x[:, test]).mean() * scale,
+        residual_normality=Normality.from_sample((y - predicted)[~test]),
         lognormality=checks,
         copula=bool(skewed),
         regression=line,
@@ -212,9 +217,9 @@ def fit_delta(
         model,
         Noise.normal(model.sigma),
         confidence,
-        extremes=fit_extremes(standardise(runs.features), runs, resamples[:1]),
+        extremes=fit_logistic_parts(standardise(runs.features), runs, resamples[:1]),
     )
-    metrics = Metrics.of(warp.inverse(predicted[test]), log_demand[test])
+    metrics = Metrics.from_predictions(warp.inverse(predicted[test]), log_demand[test])
     fit = DeltaFit(details, lognormals(sigmas), lognormals(betas))
     return Fit(curves, fit, _warnings(details, skewed), surrogate, metrics)
 
@@ -237,9 +242,9 @@ def _laws(law: Copula, measured: Runs) -> list[FeatureLaw]:
     return laws
 
 
-def _curve(grid: Floats, probits: Floats, confidence: float) -> Curve:
-    curve = completed(grid, np.delete(probits, [1, 2], axis=0), confidence)
-    band = completed(grid, probits[:3], confidence)  # two members: the edges
+def _curve(grid: Floats, probits: Floats, confidence: float) -> ProbitCurve:
+    curve = curve_with_tails(grid, np.delete(probits, [1, 2], axis=0), confidence)
+    band = curve_with_tails(grid, probits[:3], confidence)  # two members: the edges
     return replace(curve, lower=band.lower, upper=band.upper)
 
 

@@ -16,27 +16,27 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis.curves import blend, grids, uncertain
+from fragilis.curves import blend, grids, uncertain_capacity
 from fragilis.curves.blend import COUNT_WIDTH, Evidence
-from fragilis.curves.conditional import MOST_RECORDS, Neighbours, neighbours
-from fragilis.curves.curve import Curve
-from fragilis.curves.extremes import fit_extremes
+from fragilis.curves.conditional_ims import MAX_RECORDS, Neighbours, find_neighbours
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.fit import Fit
-from fragilis.curves.next_runs import information_of, most_useful
-from fragilis.curves.reference_fits import rivals
+from fragilis.curves.logistic_parts import fit_logistic_parts
+from fragilis.curves.next_runs import rank_by_usefulness, run_information
+from fragilis.curves.reference_fits import reference_probits
 from fragilis.curves.runs import Library, Runs
 from fragilis.notices import Notice
 from fragilis.runtime import Runtime
 from fragilis.schema import Model
-from fragilis.surrogates.extremes import Extremes
-from fragilis.surrogates.models import Ensemble
-from fragilis.surrogates.networks import Networks, Training, train
+from fragilis.surrogates.logistic_parts import LogisticParts
+from fragilis.surrogates.lookup_tables import histogram, look_up
+from fragilis.surrogates.networks import Networks, TrainingSettings, train_networks
 from fragilis.surrogates.noise import Noise
-from fragilis.surrogates.resampling import bootstrap, never_empty, out_of_bag
+from fragilis.surrogates.regressors import Ensemble
+from fragilis.surrogates.resampling import bootstrap_counts, fill_empty_resamples, out_of_bag_mean
 from fragilis.surrogates.scaling import Standardiser, Warp
-from fragilis.surrogates.scatter import PREDICTIONS, Scatter, gaussian
+from fragilis.surrogates.scatter import PREDICTION_GRID, Scatter, gaussian_kernel
 from fragilis.surrogates.surrogate import Metrics, Surrogate
-from fragilis.surrogates.tabulated import histogram, look_up
 
 # Settings for this many runs. With more, the networks grow and the kernels narrow, so that bias
 # keeps falling as fast as noise does.
@@ -74,26 +74,26 @@ class _Response:
     networks: Networks
     tables: Floats
     """(thresholds, versions, PREDICTIONS)"""
-    extremes: Extremes
+    extremes: LogisticParts
 
     def at(self, x: Floats, predicted: Floats) -> Floats:
         """(thresholds, versions, records), for as many versions as `predicted` has."""
-        collapse, standing = (share[: len(predicted)] for share in self.extremes.shares(x))
-        exceeds = np.array([look_up(PREDICTIONS, table, predicted) for table in self.tables])
+        collapse, standing = (share[: len(predicted)] for share in self.extremes.probabilities(x))
+        exceeds = np.array([look_up(PREDICTION_GRID, table, predicted) for table in self.tables])
         return collapse + standing * exceeds
 
     def averaged(self, records: Neighbours) -> Floats:
         """(thresholds, versions): the mean over the records, slid to their level."""
-        members = self.networks.composed(records.matrices[1:], records.offsets[1:]).predict(
+        members = self.networks.with_input_map(records.matrices[1:], records.offsets[1:]).predict(
             records.x
         )
         weights, collapses = records.weights, np.zeros(len(records.weights))
         if self.extremes:
-            collapse, standing = self.extremes.shares(
+            collapse, standing = self.extremes.probabilities(
                 records.x, (records.matrices, records.offsets)
             )
             weights, collapses = weights * standing, (weights * collapse).sum(axis=1)
-        mass = histogram(PREDICTIONS, np.vstack([members.mean(axis=0), members]), weights)
+        mass = histogram(PREDICTION_GRID, np.vstack([members.mean(axis=0), members]), weights)
         return np.asarray(collapses + np.einsum("tvp,vp->tv", self.tables, mass))
 
 
@@ -110,7 +110,7 @@ def fit_ensemble(
     next_runs: int = 0,
     betas: Floats | None = None,
 ) -> Fit[EnsembleDetails]:
-    measured, standardise = runs.measured, Standardiser.of(runs.features)
+    measured, standardise = runs.measured, Standardiser.fit(runs.features)
     x, log_demand = standardise(runs.features), np.log(runs.demand[measured])
     warp = Warp.box_cox(x[:, measured], log_demand)
     y = warp(log_demand)
@@ -118,18 +118,20 @@ def fit_ensemble(
     narrowing = size**-0.2  # a kernel's best width falls as n^(−1/5)
     hidden = hidden or int(np.clip(round(_HIDDEN * size ** (1 / 3)), 2, 12))
 
-    weights = np.vstack([np.ones(len(runs)), bootstrap(runs.records, members, rng)]) * runs.shares
-    measured_weights = never_empty(weights[:, measured])
-    training = Training(hidden=(hidden,), decay=_DECAY / np.sqrt(size))
-    networks = train(
+    weights = (
+        np.vstack([np.ones(len(runs)), bootstrap_counts(runs.records, members, rng)]) * runs.shares
+    )
+    measured_weights = fill_empty_resamples(weights[:, measured])
+    training = TrainingSettings(hidden=(hidden,), decay=_DECAY / np.sqrt(size))
+    networks = train_networks(
         x[:, measured], y, measured_weights[1:], training, rng=rng, runtime=runtime.stage(0, 0.5)
     )
 
     # Residuals come from predictions out of bag, moved by each member's departure from the mean.
     predicted = networks.predict(x)
-    unseen = out_of_bag(predicted, weights[1:])
+    unseen = out_of_bag_mean(predicted, weights[1:])
     predicted = np.vstack([unseen, unseen + predicted - predicted.mean(axis=0)])
-    scatter = Scatter.of(
+    scatter = Scatter.fit(
         np.ascontiguousarray(predicted[:, measured]), y, measured_weights, narrowing
     )
 
@@ -137,13 +139,13 @@ def fit_ensemble(
         tables = runtime.stage(0.5, 0.5).map(scatter.exceedance, warp(np.log(limits)).tolist())
         return np.asarray(np.array(tables) * (limits < runs.collapse_above)[:, None, None])
 
-    tables = uncertain.averaged(exceedance, thresholds, betas)
-    response = _Response(networks, tables, fit_extremes(x, runs, weights))
+    tables = uncertain_capacity.average_over_capacity(exceedance, thresholds, betas)
+    response = _Response(networks, tables, fit_logistic_parts(x, runs, weights))
 
     def monte_carlo(records: Floats, counts: Floats, width: float, levels: Floats) -> Floats:
         """(thresholds, versions, levels)"""
         averages = next(stages, runtime.stage(0.9, 0.9)).map(
-            lambda level: response.averaged(neighbours(records, counts, level, width)),
+            lambda level: response.averaged(find_neighbours(records, counts, level, width)),
             levels.tolist(),
         )
         return np.stack(averages, axis=-1)
@@ -153,12 +155,12 @@ def fit_ensemble(
     # Nodes lie both evenly and where the runs are dense.
     even = np.linspace(x[0].min(), x[0].max(), _NODES)
     dense = np.quantile(x[0], np.linspace(0, 1, _NODES))
-    nodes, averaged = grids.refined((even + dense) / 2, over_runs)
+    nodes, averaged = grids.refine_grid((even + dense) / 2, over_runs)
     probits, log_im = grids.probit(averaged), standardise.mean[0] + standardise.sd[0] * nodes
-    estimates = [probits[:, 0], *rivals(x[0], runs, thresholds, nodes, narrowing, betas)]
+    estimates = [probits[:, 0], *reference_probits(x[0], runs, thresholds, nodes, narrowing, betas)]
     count_width = COUNT_WIDTH * narrowing
-    nearby = blend.runs_near(x[0], runs.records, nodes, count_width, runs.shares)
-    outcomes = uncertain.failing(runs, thresholds, betas)
+    nearby = blend.effective_runs_near(x[0], runs.records, nodes, count_width, runs.shares)
+    outcomes = uncertain_capacity.failure_probabilities(runs, thresholds, betas)
     evidence = [
         Evidence(
             log_im, fits, versions[1:], nearby, size, runs.log_im[failed > 0.1].min(initial=np.inf)
@@ -169,7 +171,7 @@ def fit_ensemble(
     ]
     if library is not None:
         records, expected = standardise(library.features), response.at(x, predicted[:1])[:, 0]
-        counts = np.ones((members + 1, min(len(library), MOST_RECORDS)))
+        counts = np.ones((members + 1, min(len(library), MAX_RECORDS)))
         counts[1:] = rng.poisson(1.0, counts[1:].shape)
         width = _LIBRARY_WIDTH * records[0].std() * (len(library) / _USUAL_RUNS) ** -0.15
         candidates = np.unique(np.linspace(0, len(library) - 1, _MOST_CANDIDATES).astype(int))
@@ -187,14 +189,14 @@ def fit_ensemble(
         ]
     for k in np.flatnonzero(0 if betas is None else betas):
         on_curve = ndtr(np.interp(x[0], nodes, evidence[k].estimates[-1]))
-        share = uncertain.variance_share(outcomes[k], on_curve, runs.shares)
+        share = uncertain_capacity.variance_share(outcomes[k], on_curve, runs.shares)
         evidence[k] = replace(evidence[k], variance_share=share)
-    curves = runtime.stage(0.9, 1).map(lambda known: blend.blended(known, confidence), evidence)
+    curves = runtime.stage(0.9, 1).map(lambda known: blend.blend_curve(known, confidence), evidence)
     ranked = []
     if library is not None and next_runs:
         from scipy.spatial import KDTree  # here, since the main job starts sooner without it
 
-        gauge = _Gauge(nodes, [curve.on(log_im) for curve in curves], count_width)
+        gauge = _Gauge(nodes, [curve.on_grid(log_im) for curve in curves], count_width)
         apart = KDTree(runs.features.T).query(library.features[:, candidates].T, p=np.inf)[0]
         new = apart > _SAME_RECORD
         information = gauge.of(x[0], expected), gauge.of(pool[0], in_pool)[new]
@@ -206,13 +208,13 @@ def fit_ensemble(
         standardise,
         warp,
         Ensemble(networks),
-        Noise.of(scatter),
+        Noise.from_scatter(scatter),
         confidence,
         extremes=response.extremes,
     )
-    correction = [1 - blend.weights(size)[0]] * len(curves)
+    correction = [1 - blend.blend_weights(size)[0]] * len(curves)
     details = EnsembleDetails(hidden=hidden, correction=correction, next_runs=ranked)
-    metrics = Metrics.of(warp.inverse(unseen[measured]), log_demand)
+    metrics = Metrics.from_predictions(warp.inverse(unseen[measured]), log_demand)
     return Fit(curves, details, _unsettled(networks), surrogate, metrics)
 
 
@@ -225,7 +227,7 @@ class _Variances:
 
     @classmethod
     def of(cls, x: Floats, expected: Floats, nodes: Floats, width: float) -> "_Variances":
-        kernel = gaussian(x[:, None] - nodes, width)
+        kernel = gaussian_kernel(x[:, None] - nodes, width)
         shares = kernel / (kernel.sum(axis=0) + 1e-12)
         mean = expected @ shares
         return cls(mean * (1 - mean) + 1e-3, expected * (1 - expected) @ shares + 1e-3)
@@ -253,14 +255,16 @@ class _Gauge:
     """The curves at their nodes, to measure what runs tell of them."""
 
     nodes: Floats
-    curves: list[Curve]
+    curves: list[ProbitCurve]
     width: float
 
     def of(self, x: Floats, expected: Floats) -> Floats:
         """(records, the nodes of all curves)"""
         return np.hstack(
             [
-                information_of(x, chances, self.nodes, ndtr(curve.members).mean(axis=0), self.width)
+                run_information(
+                    x, chances, self.nodes, ndtr(curve.members).mean(axis=0), self.width
+                )
                 for curve, chances in zip(self.curves, expected, strict=True)
             ]
         )
@@ -269,13 +273,13 @@ class _Gauge:
 def _next_runs(
     library: Library,
     candidates: Ints,
-    curves: list[Curve],
+    curves: list[ProbitCurve],
     known: Floats,
     added: Floats,
     count: int,
 ) -> list[NextRun]:
     variance = np.hstack([ndtr(curve.members).var(axis=0) for curve in curves])
-    chosen, shares = most_useful(variance, 1 + known.sum(axis=0), added, count)
+    chosen, shares = rank_by_usefulness(variance, 1 + known.sum(axis=0), added, count)
     return [
         NextRun(
             row=library.rows[k] + 1,

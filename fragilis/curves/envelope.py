@@ -8,22 +8,22 @@ from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.curves import grids
-from fragilis.curves.binary import regress
-from fragilis.curves.curve import MOST_MEMBERS, Curve
-from fragilis.curves.extremes import fit_extremes
+from fragilis.curves.binary_regression import regress_binary
+from fragilis.curves.curve import MAX_MEMBERS, ProbitCurve
+from fragilis.curves.failure_counts import FailureCounts
 from fragilis.curves.fit import Fit
-from fragilis.curves.lognormal import Capacity, Lines, from_logs
-from fragilis.curves.observed import Counts
+from fragilis.curves.logistic_parts import fit_logistic_parts
+from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs
 from fragilis.curves.runs import Library, Runs
-from fragilis.curves.uncertain import failing, passing
+from fragilis.curves.uncertain_capacity import exceedance_probability, failure_probabilities
 from fragilis.notices import Notice
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Model
-from fragilis.surrogates.models import Ensemble
+from fragilis.surrogates.early_stopping import SPLIT_SHARES, precision_indicator, train_bootstrapped
 from fragilis.surrogates.noise import Noise
-from fragilis.surrogates.resampling import interval, parts
+from fragilis.surrogates.regressors import Ensemble
+from fragilis.surrogates.resampling import percentile_interval, split_groups
 from fragilis.surrogates.scaling import Standardiser, Warp
-from fragilis.surrogates.stopping import SPLIT, bootstrapped, precision
 from fragilis.surrogates.surrogate import IntervalQuality, Metrics, Surrogate
 
 FitOn = Literal["test", "all", "library"]
@@ -74,15 +74,15 @@ class EnvelopeDetails(Model):
 @dataclass(frozen=True)
 class EnvelopeFit:
     summary: EnvelopeDetails
-    model_only: list[Curve | None]
+    model_only: list[ProbitCurve | None]
     """The envelope of the members' fits without their intervals."""
     member_fits: list[list[MemberFit] | None]
 
 
 @dataclass(frozen=True)
 class _Envelopes:
-    model_and_data: Curve
-    model_only: Curve
+    model_and_data: ProbitCurve
+    model_only: ProbitCurve
     member_fits: list[MemberFit]
 
 
@@ -100,7 +100,7 @@ def fit_envelope(
     betas: Floats | None = None,
 ) -> Fit[EnvelopeFit]:
     betas = 0 * thresholds if betas is None else betas
-    measured, standardise = runs.measured, Standardiser.of(runs.features)
+    measured, standardise = runs.measured, Standardiser.fit(runs.features)
     x, log_demand = standardise(runs.features), np.log(np.where(measured, runs.demand, 1.0))
     warp = Warp.standard(log_demand[measured])
     y = warp(log_demand)
@@ -108,10 +108,10 @@ def fit_envelope(
     usable = np.isin(runs.records, runs.records[measured])
     part = np.empty(len(runs), dtype=int)
     for among in (usable, ~usable):
-        part[among] = parts(runs.records[among], SPLIT, rng)
+        part[among] = split_groups(runs.records[among], SPLIT_SHARES, rng)
     training, validation, test = (measured & (part == k) for k in range(3))
 
-    single, networks = bootstrapped(
+    single, networks = train_bootstrapped(
         x,
         y,
         training,
@@ -135,7 +135,7 @@ def fit_envelope(
         Ensemble(networks),
         Noise.normal(sd),
         confidence,
-        extremes=fit_extremes(x, runs, np.ones((1, len(runs)))),
+        extremes=fit_logistic_parts(x, runs, np.ones((1, len(runs)))),
     )
     predicted = warp.inverse(networks.predict(x))
     # The networks know nothing of collapses and zeros: those runs count as they were observed.
@@ -148,16 +148,18 @@ def fit_envelope(
         features = library.features[:, rng.permutation(len(library))[:_MOST_RECORDS]]
         sets["library"] = (features[0], warp.inverse(networks.predict(standardise(features))))
 
-    grid = grids.around(runs.log_im)
+    grid = grids.grid_around(runs.log_im)
     curves, model_only, member_fits, fitted_on, separated, warnings = [], [], [], [], [], []
-    outcomes = failing(runs, thresholds, betas)
+    outcomes = failure_probabilities(runs, thresholds, betas)
     for threshold, beta, failed in zip(thresholds, betas, outcomes, strict=True):
         limit = (
             np.log(threshold) if threshold < runs.collapse_above or beta else np.finfo(float).max
         )
         for name in dict.fromkeys((fit_on, "all")):
             log_im, demands = sets[name]
-            exceeds = passing(np.vstack([demands.mean(axis=0), demands]), limit, beta)
+            exceeds = exceedance_probability(
+                np.vstack([demands.mean(axis=0), demands]), limit, beta
+            )
             envelopes, left_out = _envelopes(grid, log_im, exceeds, confidence, rng)
             runtime.progress(0.9)
             if envelopes:
@@ -171,7 +173,7 @@ def fit_envelope(
         curves.append(
             envelopes.model_and_data
             if envelopes
-            else Counts.of(runs.log_im, failed).bounds(confidence)
+            else FailureCounts.from_outcomes(runs.log_im, failed).bounding_band(confidence)
         )
         model_only.append(envelopes.model_only if envelopes else None)
         member_fits.append(envelopes.member_fits if envelopes else None)
@@ -180,8 +182,10 @@ def fit_envelope(
 
     observed, bands = log_demand[test], warp.inverse(surrogate.bands(x[:, test]))
     spread, span = predicted[:, test].std(axis=0, ddof=1), np.ptp(log_demand[measured]) or 1.0
-    quality = [IntervalQuality.of(ends, observed, span) for ends in (bands[1:3], bands[3:5])]
-    metrics = Metrics.of(bands[0], observed)
+    quality = [
+        IntervalQuality.from_intervals(ends, observed, span) for ends in (bands[1:3], bands[3:5])
+    ]
+    metrics = Metrics.from_predictions(bands[0], observed)
     details = EnvelopeDetails(
         hidden=single.sizes[1],
         training_rows=training.sum(),
@@ -189,8 +193,10 @@ def fit_envelope(
         test_rows=test.sum(),
         dropped_members=members - len(networks),
         rmse_ensemble=metrics.rmse,
-        rmse_single=Metrics.of(warp.inverse(single.predict(x[:, test])[0]), observed).rmse,
-        precision=precision(predicted[:, test]),
+        rmse_single=Metrics.from_predictions(
+            warp.inverse(single.predict(x[:, test])[0]), observed
+        ).rmse,
+        precision=precision_indicator(predicted[:, test]),
         confidence_intervals=quality[0],
         prediction_intervals=quality[1],
         spread=[
@@ -205,7 +211,7 @@ def fit_envelope(
 
 
 def _scatter_left_out(
-    curves: list[Curve], thresholds: Floats, scatter: float, runs: Runs
+    curves: list[ProbitCurve], thresholds: Floats, scatter: float, runs: Runs
 ) -> list[Notice]:
     """A scatter σ in ln demand adds σ/b to β in quadrature, b being the cloud's slope."""
     slope, warnings = np.polyfit(runs.log_im, np.log(runs.demand), 1)[0], []
@@ -231,11 +237,13 @@ def _envelopes(
 
     `exceeds` is (versions, rows), the ensemble's mean first.
     """
-    usable = np.array([not Counts.of(log_im, failed).separated for failed in exceeds])
+    usable = np.array(
+        [not FailureCounts.from_outcomes(log_im, failed).separated for failed in exceeds]
+    )
     if usable[0]:
         pivot = log_im.mean()
         events = exceeds[usable]
-        fit = regress(
+        fit = regress_binary(
             np.vstack([np.ones(log_im.size), log_im - pivot]), events, 1 - events, "probit"
         )
         good = fit.converged & (fit.coefficients[:, 1] > 0.1)
@@ -250,21 +258,23 @@ def _envelopes(
     errors = np.sqrt(np.einsum("piv,vij,pjv->pv", gradients, covariance, gradients)).clip(max=10)
     ends = centres + ndtri((1 + confidence) / 2) * errors * np.array([-1, 1])[:, None, None]
 
-    def lines(log_median: Floats, log_beta: Floats) -> Lines:
-        return Lines(log_median, np.zeros(log_median.size), np.exp(-log_beta))
+    def lines(log_median: Floats, log_beta: Floats) -> ProbitLines:
+        return ProbitLines(log_median, np.zeros(log_median.size), np.exp(-log_beta))
 
     fits = lines(*centres).at(grid)
     corners = np.vstack([lines(a, b).at(grid) for a in ends[:, 0] for b in ends[:, 1]])
     draws = lines(*(centres + errors * rng.standard_normal(errors.shape))[:, 1:])
-    median, beta = (from_logs(centres[k, 0], ends[0, k].min(), ends[1, k].max()) for k in (0, 1))
-    beta_u = float(np.ptp(interval(draws.log_median, 0.6827))) / 2
-    members = draws.at(grid)[:MOST_MEMBERS]
+    median, beta = (
+        estimate_from_logs(centres[k, 0], ends[0, k].min(), ends[1, k].max()) for k in (0, 1)
+    )
+    beta_u = float(np.ptp(percentile_interval(draws.log_median, 0.6827))) / 2
+    members = draws.at(grid)[:MAX_MEMBERS]
     capacity = Capacity(median, beta, beta_u)
-    curve = Curve(grid, fits[0], corners.min(axis=0), corners.max(axis=0), members, capacity)
+    curve = ProbitCurve(grid, fits[0], corners.min(axis=0), corners.max(axis=0), members, capacity)
     member_fits = [
         MemberFit(
-            median=from_logs(centres[0, k], *ends[:, 0, k]),
-            beta=from_logs(centres[1, k], *ends[:, 1, k]),
+            median=estimate_from_logs(centres[0, k], *ends[:, 0, k]),
+            beta=estimate_from_logs(centres[1, k], *ends[:, 1, k]),
         )
         for k in range(1, min(slope.size, 1 + _MOST_LISTED))
     ]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from fragilis.curves.curve import Curve
+from fragilis.curves.curve import ProbitCurve
 from fragilis.notices import Notice
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 
@@ -12,7 +12,7 @@ Details = TypeVar("Details", covariant=True)
 
 @dataclass(frozen=True)
 class Fit(Generic[Details]):
-    curves: list[Curve]
+    curves: list[ProbitCurve]
     """One for each threshold."""
     details: Details
     warnings: list[Notice] = field(default_factory=list)

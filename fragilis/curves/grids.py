@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
 
-CERTAIN = 40.0
+CERTAIN_PROBIT = 40.0
 """A probit whose probability is 1, and whose opposite's is 0, in double precision."""
 
 _BEYOND = 0.25 * 2.0 ** np.arange(14)  # the last is past the logarithm of any double
@@ -28,40 +28,40 @@ def interpolate(grid: Floats, values: Floats, points: Floats) -> Floats:
     return np.asarray(values[..., node] + part * (values[..., node + 1] - values[..., node]))
 
 
-def everywhere(core: Floats) -> Floats:
+def extend_grid(core: Floats) -> Floats:
     """The grid, with ever wider steps out to all levels that a user can ask for."""
     return np.concatenate([core[0] - _BEYOND[::-1], core, core[-1] + _BEYOND])
 
 
-def core_of(values: Floats) -> Floats:
+def core_values(values: Floats) -> Floats:
     """Of values on a grid from `everywhere`, those at the nodes that it was made from."""
     return values[..., _BEYOND.size : -_BEYOND.size]
 
 
 def core_levels(grid: Floats) -> tuple[float, float]:
     """The ends of the core of a grid from `everywhere`."""
-    low, high = np.exp(core_of(grid)[[0, -1]])
+    low, high = np.exp(core_values(grid)[[0, -1]])
     return float(low), float(high)
 
 
-def around(log_im: Floats) -> Floats:
+def grid_around(log_im: Floats) -> Floats:
     """A grid for a curve that can be computed anywhere."""
-    return everywhere(np.linspace(log_im.min() - 0.25, log_im.max() + 0.25, 81))
+    return extend_grid(np.linspace(log_im.min() - 0.25, log_im.max() + 0.25, 81))
 
 
-def continued(probits: Floats, downward: Floats, upward: Floats) -> Floats:
+def extrapolate_tails(probits: Floats, downward: Floats, upward: Floats) -> Floats:
     """(curves, nodes) carried on as lognormals with these slopes, to the grid `everywhere`."""
     below = probits[:, :1] - downward[:, None] * _BEYOND[::-1]
     return np.hstack([below, probits, probits[:, -1:] + upward[:, None] * _BEYOND])
 
 
-def rising(probits: Floats, anchor: int) -> Floats:
+def enforce_monotonic(probits: Floats, anchor: int) -> Floats:
     """Make curves non-decreasing, outwards from a node at which they are well known."""
     below = np.minimum.accumulate(probits[..., anchor::-1], axis=-1)[..., :0:-1]
     return np.concatenate([below, np.maximum.accumulate(probits[..., anchor:], axis=-1)], axis=-1)
 
 
-def crossing(grid: Floats, probits: Floats, target: float) -> float:
+def find_crossing(grid: Floats, probits: Floats, target: float) -> float:
     """Where a non-decreasing curve first reaches the target, held within the grid."""
     node = int(np.clip(np.searchsorted(probits, target), 1, grid.size - 1))
     rise = probits[node] - probits[node - 1]
@@ -74,10 +74,10 @@ def level_reaching(grid: Floats, probits: Floats, probability: float) -> float |
     highest, target = np.maximum.accumulate(probits), float(ndtri(probability))
     if not highest[0] < target <= highest[-1]:
         return None
-    return float(np.exp(np.clip(crossing(grid, highest, target), -690, 690)))
+    return float(np.exp(np.clip(find_crossing(grid, highest, target), -690, 690)))
 
 
-def refined(grid: Floats, compute: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+def refine_grid(grid: Floats, compute: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
     """Compute probabilities, (thresholds, curves, nodes), adding nodes where the first is steep."""
     values = compute(grid)
     for _ in range(4):

@@ -5,10 +5,10 @@ from scipy.special import ndtri, stdtrit
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.binary import regress
-from fragilis.curves.curve import Curve
-from fragilis.curves.lognormal import Lines, normal_pairs
-from fragilis.curves.observed import Counts
+from fragilis.curves.binary_regression import regress_binary
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.failure_counts import FailureCounts
+from fragilis.curves.lognormal import ProbitLines, normal_pairs
 
 
 def fit_likelihood(
@@ -19,13 +19,18 @@ def fit_likelihood(
     records: Ints | None = None,
     *,
     quasi: bool = False,
-) -> Curve:
+) -> ProbitCurve:
     """Where no finite, rising fit exists, only the bounds that the counts support."""
     lines = likelihood_lines(log_im, failures, trials, confidence, records, quasi=quasi)
-    if lines and (curve := Curve.lognormal(grids.around(log_im), lines, confidence)).capacity:
+    if (
+        lines
+        and (curve := ProbitCurve.lognormal(grids.grid_around(log_im), lines, confidence)).capacity
+    ):
         return curve
     worth = trials.sum() / (trials @ trials) if quasi else 1.0  # Kish
-    return Counts.of(log_im, failures * worth, trials * worth).bounds(confidence)
+    return FailureCounts.from_outcomes(log_im, failures * worth, trials * worth).bounding_band(
+        confidence
+    )
 
 
 def likelihood_lines(
@@ -36,16 +41,16 @@ def likelihood_lines(
     records: Ints | None,
     *,
     quasi: bool = False,
-) -> Lines | None:
+) -> ProbitLines | None:
     """The fit, and draws from the normal law of its intercept and slope.
 
     `quasi` says that the outcomes are weighted or fractional, and so not binomial.
     """
-    if Counts.of(log_im, failures, trials).separated:
+    if FailureCounts.from_outcomes(log_im, failures, trials).separated:
         return None
     pivot, sd = log_im.mean(), log_im.std()
     design = np.vstack([np.ones(log_im.size), (log_im - pivot) / sd])
-    fit = regress(design, failures[None], (trials - failures)[None], "probit")
+    fit = regress_binary(design, failures[None], (trials - failures)[None], "probit")
     if not fit.converged[0] or fit.coefficients[0, 1] <= 0:
         return None
 
@@ -60,4 +65,4 @@ def likelihood_lines(
     variances, axes = np.linalg.eigh(covariance)
     offsets = axes * np.sqrt(np.maximum(variances, 0)) @ normal_pairs()
     height, slope = fit.coefficients.T + np.hstack([np.zeros((2, 1)), offsets])
-    return Lines.of(pivot, height, slope / sd)
+    return ProbitLines.with_min_slope(pivot, height, slope / sd)

@@ -10,15 +10,15 @@ from scipy.special import ndtr, ndtri
 from fragilis._util.arrays import Floats
 from fragilis.curves.grids import interpolate
 from fragilis.schema import Estimate
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.resampling import percentile_interval
 
-FLATTEST = 1e-3
+MIN_SLOPE = 1e-3
 """The least slope, 1/β. A member at it says that the data leave β unbounded."""
 _UNBOUNDED = 15.0  # a bound further than this from the value, in logarithms, is none
 
 
 @dataclass(frozen=True)
-class Lines:
+class ProbitLines:
     """Lognormal curves as probit = height + slope · (ln IM − pivot). The first is the estimate."""
 
     pivot: Floats
@@ -26,11 +26,11 @@ class Lines:
     slope: Floats
 
     @classmethod
-    def of(cls, pivot: Floats | float, height: Floats, slope: Floats) -> "Lines":
-        return cls(np.broadcast_to(pivot, slope.shape), height, np.maximum(slope, FLATTEST))
+    def with_min_slope(cls, pivot: Floats | float, height: Floats, slope: Floats) -> "ProbitLines":
+        return cls(np.broadcast_to(pivot, slope.shape), height, np.maximum(slope, MIN_SLOPE))
 
     @classmethod
-    def nearest(cls, grid: Floats, probits: Floats, points: int = 200) -> "Lines":
+    def fit_nearest(cls, grid: Floats, probits: Floats, points: int = 200) -> "ProbitLines":
         """The lognormals nearest to (curves, nodes), in least squares of the probability."""
         even = np.linspace(grid[0], grid[-1], points)
         z = interpolate(grid, probits, even)
@@ -40,7 +40,7 @@ class Lines:
         pivot, height = weights @ even, (weights * z).sum(axis=1)
         offset = even - pivot[:, None]
         slope = (weights * offset * (z - height[:, None])).sum(axis=1)
-        return cls.of(pivot, height, slope / (weights * offset**2).sum(axis=1))
+        return cls.with_min_slope(pivot, height, slope / (weights * offset**2).sum(axis=1))
 
     def at(self, grid: Floats) -> Floats:
         return self.height[:, None] + self.slope[:, None] * (grid - self.pivot[:, None])
@@ -58,17 +58,19 @@ class Capacity:
     beta_u: float
 
     @classmethod
-    def of(cls, lines: Lines, confidence: float) -> "Capacity | None":
+    def from_lines(cls, lines: ProbitLines, confidence: float) -> "Capacity | None":
         """None if the curve is so flat, or so far away, that its median means nothing."""
         log_median, log_beta = lines.log_median, -np.log(lines.slope)
         if abs(log_median[0] - lines.pivot[0]) > _UNBOUNDED or lines.slope[0] < 0.1:
             return None
         # Half the central 68% range: a standard deviation that one wild member cannot inflate.
-        beta_u = float(np.ptp(interval(log_median[1:], 2 * ndtr(1.0) - 1))) / 2
-        low, high = interval(log_beta[1:], confidence)
+        beta_u = float(np.ptp(percentile_interval(log_median[1:], 2 * ndtr(1.0) - 1))) / 2
+        low, high = percentile_interval(log_beta[1:], confidence)
         return cls(
-            from_logs(log_median[0], *interval(log_median[1:], confidence)),
-            from_logs(log_beta[0], low, math.inf if high > -np.log(FLATTEST) - 1 else high),
+            estimate_from_logs(log_median[0], *percentile_interval(log_median[1:], confidence)),
+            estimate_from_logs(
+                log_beta[0], low, math.inf if high > -np.log(MIN_SLOPE) - 1 else high
+            ),
             min(beta_u, _UNBOUNDED),
         )
 
@@ -92,7 +94,7 @@ class Capacity:
         return np.asarray((log_im + shift) / self.beta.value)
 
 
-def from_logs(value: float, lower: float, upper: float) -> Estimate:
+def estimate_from_logs(value: float, lower: float, upper: float) -> Estimate:
     return Estimate(
         value=math.exp(value),
         lower=math.exp(min(lower, value)) if lower > value - _UNBOUNDED else None,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis.surrogates.scatter import gaussian
+from fragilis.surrogates.scatter import gaussian_kernel
 
 
-def information_of(
+def run_information(
     x: Floats, expected: Floats, nodes: Floats, curve: Floats, width: float
 ) -> Floats:
     """(records, nodes): what a run of each record tells of the curve's log-odds near each node.
@@ -16,10 +16,10 @@ def information_of(
     """
     on_curve = np.interp(x, nodes, curve)
     variance = (on_curve * (1 - on_curve) + expected * (1 - expected)) / 2
-    return np.asarray(variance[:, None] * gaussian(x[:, None] - nodes, width))
+    return np.asarray(variance[:, None] * gaussian_kernel(x[:, None] - nodes, width))
 
 
-def most_useful(
+def rank_by_usefulness(
     variance: Floats, information: Floats, added: Floats, count: int
 ) -> tuple[Ints, Floats]:
     """Records in the order in which they would narrow the band, and the share of the curves'

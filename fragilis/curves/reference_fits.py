@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from fragilis._util.arrays import Floats
-from fragilis.curves.binary import regress
-from fragilis.curves.extremes import fit_extremes
+from fragilis.curves.binary_regression import regress_binary
 from fragilis.curves.grids import probit
+from fragilis.curves.logistic_parts import fit_logistic_parts
 from fragilis.curves.runs import Runs
-from fragilis.curves.uncertain import averaged, failing
+from fragilis.curves.uncertain_capacity import average_over_capacity, failure_probabilities
 from fragilis.runtime import chunks
-from fragilis.surrogates.scatter import gaussian
+from fragilis.surrogates.scatter import gaussian_kernel
 
 _RIDGE = np.array([1e-3, 1e-2])  # on the intercept and the slope, for separated runs
 # Kernel widths in standard deviations of ln IM, at a narrowing of 1.
@@ -20,7 +20,7 @@ _SMOOTHING = 0.9  # Silverman's factor
 _CELLS = 1_000_000
 
 
-def rivals(
+def reference_probits(
     x: Floats,
     runs: Runs,
     thresholds: Floats,
@@ -36,15 +36,17 @@ def rivals(
         both = [_cloud(*standing, limits, nodes), _local(*standing, limits, nodes, narrowing)]
         return np.asarray(np.stack(both, axis=1) * (limits < runs.collapse_above)[:, None, None])
 
-    exceeds = averaged(at, thresholds, betas).swapaxes(0, 1)
-    collapse, measured = fit_extremes(x[None], runs, runs.shares[None]).shares(nodes[None])
-    logistic = _logistic(x, failing(runs, thresholds, betas), runs.shares, nodes)
+    exceeds = average_over_capacity(at, thresholds, betas).swapaxes(0, 1)
+    collapse, measured = fit_logistic_parts(x[None], runs, runs.shares[None]).probabilities(
+        nodes[None]
+    )
+    logistic = _logistic(x, failure_probabilities(runs, thresholds, betas), runs.shares, nodes)
     return probit(np.array([logistic, *collapse + measured * exceeds]))
 
 
 def _logistic(x: Floats, failed: Floats, weights: Floats, nodes: Floats) -> Floats:
     """The logistic regression of whether each run failed."""
-    fit = regress(
+    fit = regress_binary(
         np.vstack([np.ones(x.size), x]), weights * failed, weights * (1 - failed), "logit", _RIDGE
     )
     return np.asarray(expit(fit.coefficients @ np.vstack([np.ones(nodes.size), nodes])))
@@ -77,7 +79,7 @@ def _local(
         rank = min(_NEAREST, x.size) - 1
         least = np.partition(np.abs(offsets), rank, axis=1)[:, [rank]] / 1.5
         wide, close = (
-            _shares(weights * gaussian(offsets / np.maximum(width * narrowing, least), 1.0))
+            _shares(weights * gaussian_kernel(offsets / np.maximum(width * narrowing, least), 1.0))
             for width in (_SLOPE_WIDTH, _LOCAL_WIDTH)
         )
         parts.append([_failing(x, margin, offsets, wide, close) for margin in margins])

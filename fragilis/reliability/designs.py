@@ -13,7 +13,7 @@ Design = Literal["lhs", "sobol", "random"]
 _GRID_REACH = 2.0
 
 
-def draw(design: Design, dimensions: int, size: int, rng: np.random.Generator) -> Floats:
+def draw_normals(design: Design, dimensions: int, size: int, rng: np.random.Generator) -> Floats:
     if design == "random" or not dimensions:
         return rng.standard_normal((dimensions, size))
     if design == "sobol":  # the start of a balanced set, whose size is a power of 2
@@ -35,13 +35,13 @@ def grid_steps(dimensions: int, size: int) -> int:
     return int(steps)
 
 
-def grid(dimensions: int, size: int) -> Floats:
+def grid_design(dimensions: int, size: int) -> Floats:
     """Even steps from two standard deviations below the median to two above."""
     axis = np.linspace(-_GRID_REACH, _GRID_REACH, steps := grid_steps(dimensions, size))
     return axis[np.array(np.unravel_index(np.arange(size), (steps,) * dimensions))]
 
 
-def saltelli(pairs: Floats, groups: Bools) -> Floats:
+def saltelli_design(pairs: Floats, groups: Bools) -> Floats:
     """For each base point: A, then A with each group taken from B, then B.
 
     `pairs` stacks A on B, and `groups` is (groups, variables).

@@ -15,7 +15,7 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names
 from fragilis.errors import InputError
 
-LONGEST, DEEPEST = 4000, 150
+MAX_LENGTH, DEEPEST = 4000, 150
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -55,7 +55,7 @@ def parse(text: str, variables: list[str]) -> Node:
     return _parsed(text, lambda name: [_variable(name, variables)], fewest=2)
 
 
-def parse_over(
+def parse_for_table(
     text: str, columns: Callable[[str], list[str]], exists: Callable[[str], bool]
 ) -> Node:
     """For a table's columns. `columns` gives those that a name or a pattern stands for."""
@@ -66,8 +66,8 @@ def parse_over(
 
 def _parsed(text: str, resolve: Callable[[str], list[Node]], fewest: int) -> Node:
     """`fewest` is how many values min and max need."""
-    if len(text) > LONGEST:
-        raise InputError(f"the expression is over {LONGEST:,} characters long; shorten it")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression is over {MAX_LENGTH:,} characters long; shorten it")
     unquoted = _QUOTED.sub(" ", text)
     if "^" in unquoted:
         raise InputError("the expression has a ^; write ** for a power")
@@ -135,21 +135,21 @@ def _function(name: str, operands: int, fewest: int) -> Callable[..., Any]:
     return function
 
 
-def names(node: Node) -> set[str]:
+def variable_names(node: Node) -> set[str]:
     if isinstance(node, Operation):
-        return {name for operand in node.operands for name in names(operand)}
+        return {name for operand in node.operands for name in variable_names(operand)}
     return {node} if isinstance(node, str) else set()
 
 
-def size(node: Node) -> int:
-    return 1 + sum(map(size, node.operands)) if isinstance(node, Operation) else 1
+def node_count(node: Node) -> int:
+    return 1 + sum(map(node_count, node.operands)) if isinstance(node, Operation) else 1
 
 
-def unit(node: Node, units: Mapping[str, str | None]) -> str | None:
+def result_unit(node: Node, units: Mapping[str, str | None]) -> str | None:
     """That of the value, where the operations keep their operands'."""
     if not isinstance(node, Operation):
         return units[node] if isinstance(node, str) else None
-    given = [unit(operand, units) for operand in node.operands]
+    given = [result_unit(operand, units) for operand in node.operands]
     if node.function not in _KEEP_UNITS:
         return None
     if len(stated := sorted(set(filter(None, given)))) > 1:
@@ -157,7 +157,9 @@ def unit(node: Node, units: Mapping[str, str | None]) -> str | None:
             f"the expression compares or adds {' and '.join(stated)}; multiply one to convert it, "
             "or divide each by its own limit"
         )
-    bare = any(names(operand) for operand, u in zip(node.operands, given, strict=True) if not u)
+    bare = any(
+        variable_names(operand) for operand, u in zip(node.operands, given, strict=True) if not u
+    )
     return stated[0] if stated and not bare else None
 
 

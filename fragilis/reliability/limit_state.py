@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from fragilis._util.arrays import Floats
 from fragilis.notices import Notice
-from fragilis.reliability.responses import Response, means
+from fragilis.reliability.responses import Response, mean_in_chunks
 from fragilis.runtime import chunks
 
 
@@ -31,18 +31,18 @@ class Tally:
         return Tally(self.members * factor, self.squares * factor**2, self.outside * factor)
 
 
-NOTHING = Tally(np.zeros(1), 0.0, 0.0)
+EMPTY_TALLY = Tally(np.zeros(1), 0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Probability:
+class FailureProbability:
     tally: Tally
     """Scaled to probabilities."""
     sampling: tuple[float, float]
     """The interval, for sampling error alone, of the members' mean."""
     evaluations: int
     warnings: list[Notice] = field(default_factory=list)
-    running: "list[Probability]" = field(default_factory=list)
+    running: "list[FailureProbability]" = field(default_factory=list)
     """Monte Carlo's estimates from more and more of its samples, the last from all."""
 
 
@@ -55,22 +55,22 @@ class LimitState:
 
     def margin(self, normals: Floats) -> Floats:
         """Of the mean response: at most 0 where it fails."""
-        return self.margin_of(means(self.response, normals))
+        return self.output_margin(mean_in_chunks(self.response, normals))
 
-    def margin_of(self, outputs: Floats) -> Floats:
+    def output_margin(self, outputs: Floats) -> Floats:
         # "Above" is strict, so there the margin runs out one double later.
         limit = self.threshold if self.sign > 0 else np.nextafter(self.threshold, np.inf)
         return np.asarray(self.sign * (outputs - limit))
 
     def tally(self, normals: Floats, weights: Floats) -> Tally:
-        total = NOTHING
-        for chunk in chunks(weights.size, self.response.chunk):
-            total += self.count(
+        total = EMPTY_TALLY
+        for chunk in chunks(weights.size, self.response.chunk_size):
+            total += self.tally_outputs(
                 self.response.members(normals[:, chunk]), normals[:, chunk], weights[chunk]
             )
         return total
 
-    def count(self, outputs: Floats, normals: Floats, weights: Floats) -> Tally:
+    def tally_outputs(self, outputs: Floats, normals: Floats, weights: Floats) -> Tally:
         failed = outputs <= self.threshold if self.sign > 0 else outputs > self.threshold
         some = failed.any(axis=0)
         failed, weights = failed[:, some], weights[some]
@@ -79,7 +79,9 @@ class LimitState:
         return Tally(failed @ weights, float(shares @ shares), float(outside))
 
 
-def around(mean: float, error: float, count: int, confidence: float) -> tuple[float, float]:
+def sampling_interval(
+    mean: float, error: float, count: int, confidence: float
+) -> tuple[float, float]:
     """Student's interval for a mean of `count` values, skewed as a small probability's is."""
     reach = float(stdtrit(max(count - 1, 1), (1 + confidence) / 2)) * error
     if not 0 < mean < 0.5:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fragilis.reliability import designs
 from fragilis.reliability.binomial import clopper_pearson
-from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally
+from fragilis.reliability.limit_state import EMPTY_TALLY, FailureProbability, LimitState, Tally
 from fragilis.runtime import Runtime, chunks
 
 _BATCHES = 200  # each sums its own chunks, so that memory does not grow with the samples
@@ -21,28 +21,30 @@ def monte_carlo(
     confidence: float,
     rng: np.random.Generator,
     runtime: Runtime,
-) -> list[Probability]:
+) -> list[FailureProbability]:
     """For several thresholds of one response, on the same points. The interval is the binomial
     one, which a Latin hypercube can only better."""
     response = states[0].response
-    batches = chunks(samples, max(-(-samples // _BATCHES), response.chunk))
+    batches = chunks(samples, max(-(-samples // _BATCHES), response.chunk_size))
 
     def batch(task: tuple[slice, np.random.Generator]) -> list[Tally]:
         points, batch_rng = task
-        tallies = [NOTHING] * len(states)
-        for chunk in chunks(points.stop - points.start, response.chunk):
-            normals = designs.draw(design, response.dimensions, chunk.stop - chunk.start, batch_rng)
+        tallies = [EMPTY_TALLY] * len(states)
+        for chunk in chunks(points.stop - points.start, response.chunk_size):
+            normals = designs.draw_normals(
+                design, response.dimensions, chunk.stop - chunk.start, batch_rng
+            )
             outputs, ones = response.members(normals), np.ones(normals.shape[1])
             tallies = [
-                t + state.count(outputs, normals, ones)
+                t + state.tally_outputs(outputs, normals, ones)
                 for t, state in zip(tallies, states, strict=True)
             ]
         return tallies
 
-    def estimate(total: Tally, count: int) -> Probability:
+    def estimate(total: Tally, count: int) -> FailureProbability:
         lower, upper = clopper_pearson(np.array(total.members.mean()), np.array(count), confidence)
         shares = Tally(total.members / count, 0.0, total.outside / count)
-        return Probability(shares, (float(lower), float(upper)), count)
+        return FailureProbability(shares, (float(lower), float(upper)), count)
 
     # Each chunk is a whole design, so the first batches are a fair sample by themselves.
     stages = np.unique(np.geomspace(1, len(batches), _STAGES).round().astype(int)) - 1

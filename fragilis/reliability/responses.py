@@ -14,9 +14,9 @@ from fragilis.errors import InputError
 from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.reliability import expressions
-from fragilis.reliability.variables import Joint
+from fragilis.reliability.variables import JointDistribution
 from fragilis.schema import Quantity
-from fragilis.surrogates.extremes import Extremes
+from fragilis.surrogates.logistic_parts import LogisticParts
 from fragilis.surrogates.surrogate import Surrogate
 
 _HUGE = 1e150  # stands for infinity, and can still be squared
@@ -33,7 +33,7 @@ class Response(Protocol):
         """Roughly, the multiplications that `members` takes for one point."""
 
     @property
-    def chunk(self) -> int:
+    def chunk_size(self) -> int:
         """How many points to take at a time."""
 
     @property
@@ -55,7 +55,7 @@ def _point(values: Mapping[str, Floats], index: int) -> str:
     return join_names(f"{name} = {column[index]:.6g}" for name, column in values.items())
 
 
-class Exact(ABC):
+class ExactResponse(ABC):
     """A response without surrogate error. It has one member: itself."""
 
     @property
@@ -76,22 +76,22 @@ class Exact(ABC):
 
 
 @dataclass(frozen=True)
-class Formula(Exact):
-    joint: Joint
+class ExpressionResponse(ExactResponse):
+    joint: JointDistribution
     tree: expressions.Node
     cost: int
 
     @classmethod
-    def of(cls, joint: Joint, text: str) -> "Formula":
+    def parse(cls, joint: JointDistribution, text: str) -> "ExpressionResponse":
         tree = expressions.parse(text, [variable.name for variable in joint.variables])
-        return cls(joint, tree, 5 * len(text) + 400 * len(joint.random))
+        return cls(joint, tree, 5 * len(text) + 400 * len(joint.random_names))
 
     @property
     def dimensions(self) -> int:
-        return len(self.joint.random)
+        return len(self.joint.random_names)
 
     @property
-    def chunk(self) -> int:
+    def chunk_size(self) -> int:
         return min(2**16, 2**20 // self.dimensions)
 
     def mean(self, normals: Floats) -> Floats:
@@ -108,8 +108,8 @@ class Formula(Exact):
 
 
 @dataclass(frozen=True)
-class Surrogated:
-    joint: Joint
+class SurrogateResponse:
+    joint: JointDistribution
     surrogate: Surrogate
     names: list[str]
     """The variable for each of the surrogate's inputs."""
@@ -119,7 +119,9 @@ class Surrogated:
     """Whether the surrogate's scatter is added, as one more variable."""
 
     @classmethod
-    def of(cls, joint: Joint, surrogate: Surrogate, residual: bool) -> "Surrogated":
+    def from_surrogate(
+        cls, joint: JointDistribution, surrogate: Surrogate, residual: bool
+    ) -> "SurrogateResponse":
         given = {
             key(split_header(v.name)[0]): v.name
             for key in (normalize_name, str)
@@ -138,18 +140,18 @@ class Surrogated:
 
     @property
     def dimensions(self) -> int:
-        return len(self.joint.random) + self.residual
+        return len(self.joint.random_names) + self.residual
 
     @property
     def cost(self) -> int:
         return self.surrogate.model.cost + 400 * self.dimensions
 
     @property
-    def chunk(self) -> int:
-        return self.surrogate.chunk
+    def chunk_size(self) -> int:
+        return self.surrogate.chunk_size
 
     def _inputs(self, normals: Floats) -> Floats:
-        values = self.joint(normals[: len(self.joint.random)])
+        values = self.joint(normals[: len(self.joint.random_names)])
         inputs = np.array([values[name] for name in self.names]) * self.factors[:, None]
         if self.surrogate.log and (bad := (inputs <= 0).any(axis=0)).any():
             raise InputError(
@@ -160,7 +162,7 @@ class Surrogated:
         return inputs
 
     def _outputs(
-        self, x: Floats, standardised: Floats, normals: Floats, extremes: Extremes | None
+        self, x: Floats, standardised: Floats, normals: Floats, extremes: LogisticParts | None
     ) -> Floats:
         surrogate, mean = self.surrogate, standardised.mean(axis=0)
         if not self.residual:
@@ -168,7 +170,7 @@ class Surrogated:
         if not extremes:
             return surrogate.decode(standardised + surrogate.noise.offset(x, mean, normals[-1]))
         # One normal draws all three outcomes: zeros at its low end, and collapses at its high end.
-        collapse, standing = extremes.shares(x)
+        collapse, standing = extremes.probabilities(x)
         below_collapse = (ndtr(-normals[-1]) - collapse) / np.maximum(standing, 1e-300)
         scores = -ndtri(below_collapse.clip(1e-300, 1 - 1e-16))
         outputs = surrogate.decode(standardised + surrogate.noise.offset(x, mean, scores))
@@ -179,13 +181,13 @@ class Surrogated:
         x, extremes = self.surrogate.encode(self._inputs(normals)), self.surrogate.extremes
         standardised = self.surrogate.model.mean(x)[None]
         return np.asarray(
-            self._outputs(x, standardised, normals, extremes and extremes.estimate())[0]
+            self._outputs(x, standardised, normals, extremes and extremes.for_estimate())[0]
         )
 
     def members(self, normals: Floats) -> Floats:
         x, extremes = self.surrogate.encode(self._inputs(normals)), self.surrogate.extremes
         members = self.surrogate.model.members(x)
-        return self._outputs(x, members, normals, extremes and extremes.members(len(members)))
+        return self._outputs(x, members, normals, extremes and extremes.for_members(len(members)))
 
     @property
     def warnings(self) -> list[Notice]:
@@ -204,7 +206,7 @@ class Surrogated:
         return np.asarray(self.surrogate.outside(self._inputs(normals)).any(axis=0))
 
 
-def means(response: Response, normals: Floats) -> Floats:
+def mean_in_chunks(response: Response, normals: Floats) -> Floats:
     """`response.mean`, in bounded memory."""
-    starts = range(0, normals.shape[1], step := 8 * response.chunk)
+    starts = range(0, normals.shape[1], step := 8 * response.chunk_size)
     return np.concatenate([np.empty(0), *(response.mean(normals[:, k : k + step]) for k in starts)])

@@ -10,7 +10,7 @@ Formula = Literal["first_saltelli", "first_jansen", "total_sobol", "total_jansen
 """(a) to (d) in Table 5 of Moeindarbari & Taghikhany (2018)."""
 
 
-def indices(outputs: Floats, formula: Formula) -> tuple[Floats, Floats]:
+def sobol_indices(outputs: Floats, formula: Formula) -> tuple[Floats, Floats]:
     """Each group's index and its standard error, from (base points, A | each group | B).
 
     The error is that of a ratio of two means of independent points. Sobol points do better.
@@ -32,7 +32,7 @@ def indices(outputs: Floats, formula: Formula) -> tuple[Floats, Floats]:
     return index, (part - index * variance).std(axis=0, ddof=1) / (whole * np.sqrt(len(outputs)))
 
 
-def recognise(columns: dict[str, Floats]) -> list[list[str]] | None:
+def recognise_saltelli_design(columns: dict[str, Floats]) -> list[list[str]] | None:
     """The groups of columns, if the rows are a Saltelli design in order; else None.
 
     Such a column keeps A's value through a block but for one row and the last, which have B's.

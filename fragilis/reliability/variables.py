@@ -129,16 +129,18 @@ Correlations = Annotated[
 
 
 @dataclass(frozen=True)
-class Joint:
+class JointDistribution:
     variables: list[Variable]
-    random: list[str]
+    random_names: list[str]
     """The names of those that are not constant: one for each standard normal."""
     factor: Floats | None
     """Cholesky's, of the correlations; None if there are none."""
     marginals: list[Callable[[Floats], Floats]]
 
     @classmethod
-    def of(cls, variables: list[Variable], correlations: Correlations | None = None) -> "Joint":
+    def from_variables(
+        cls, variables: list[Variable], correlations: Correlations | None = None
+    ) -> "JointDistribution":
         names = [variable.name for variable in variables]
         if repeated := [repr(name) for name in dict.fromkeys(names) if names.count(name) > 1]:
             raise InputError(f"the variable {join_names(repeated)} is given twice; give each once")
@@ -152,13 +154,13 @@ class Joint:
         )
         return cls(variables, random, factor, [variable.marginal() for variable in varying])
 
-    def scores(self, values: Floats) -> Floats:
+    def normal_scores(self, values: Floats) -> Floats:
         """The normal score of each of the random variables' values, (variables, samples)."""
         steps = np.linspace(-8, 8, 3201)
         pairs = zip(self.marginals, values, strict=True)
         return np.array([np.interp(row, marginal(steps), steps) for marginal, row in pairs])
 
-    def independent(self, scores: Floats) -> Floats:
+    def decorrelate(self, scores: Floats) -> Floats:
         """The independent normals that give these correlated scores."""
         return scores if self.factor is None else np.linalg.solve(self.factor, scores).astype(float)
 

@@ -13,14 +13,14 @@ from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, normalize_name
-from fragilis.curves.curve import Curve
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
-from fragilis.curves.grids import crossing, interpolate
+from fragilis.curves.grids import find_crossing, interpolate
 from fragilis.curves.lognormal import Capacity
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Estimate, Model, Number, Quantity, Text
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.resampling import percentile_interval
 
 COMPOSITE_SCORE = NormalDist().inv_cdf(0.99)
 """2.326: HCLPF = median · exp(−2.326 βC)"""
@@ -119,14 +119,14 @@ class Discrete:
     def reaching(self, probability: float) -> float | None:
         if probability > self.probabilities[-1]:
             return None
-        return crossing(self.levels, self.probabilities, probability)
+        return find_crossing(self.levels, self.probabilities, probability)
 
 
 @dataclass(frozen=True)
 class Fitted:
     """A job's curve."""
 
-    curve: Curve
+    curve: ProbitCurve
     confidence: float
     """Of its band."""
 
@@ -148,7 +148,7 @@ class Fitted:
     def probits(self, level: float, confidence: float) -> list[float]:
         grid, at, edges = self.curve.grid, math.log(level), [self.curve.lower, self.curve.upper]
         if confidence != self.confidence:
-            edges = list(interval(self.curve.members, confidence))
+            edges = list(percentile_interval(self.curve.members, confidence))
         node = min(max(int(grid.searchsorted(at)), 1), grid.size - 1)
         part = min(max((at - grid.item(node - 1)) / (grid.item(node) - grid.item(node - 1)), 0), 1)
         pairs = (
@@ -269,7 +269,7 @@ def of_family(family: CurveSet, name: str | None) -> Fragility:
 
 
 def _origin(family: CurveSet, k: int) -> Origin:
-    def checksum(curve: Curve) -> str:
+    def checksum(curve: ProbitCurve) -> str:
         return hashlib.sha256(curve.lower.tobytes()).hexdigest()
 
     source = family.source or checksum(family.curves[0])
@@ -298,5 +298,5 @@ def choose(name: str | None, names: list[str], aliases: list[set[str]]) -> int:
 
 def estimate(value: float, versions: Floats, confidence: float) -> Estimate:
     """The interval is widened to hold the mean, which a long tail can pull out of it."""
-    lower, upper = interval(versions, confidence)
+    lower, upper = percentile_interval(versions, confidence)
     return Estimate(value=value, lower=min(lower, value), upper=max(upper, value))

@@ -10,15 +10,15 @@ from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.curves import grids
-from fragilis.curves.curve import Curve
-from fragilis.curves.lognormal import Capacity, Lines
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.lognormal import Capacity, ProbitLines
 from fragilis.fault_trees.dependence import Correlations, sharing
 from fragilis.fault_trees.diagram import Diagram
 from fragilis.fault_trees.quantify import Logic
 from fragilis.risk.correlation_groups import Tie
 from fragilis.risk.fragility import Fragility, scores
 from fragilis.runtime import Runtime, chunks
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.resampling import percentile_interval
 
 NODES = 160
 _SCAN = np.arange(-70, 70, 0.02)  # ln IM, over all that a median may be
@@ -28,7 +28,7 @@ _STATES_OF_MEAN, _STATES_OF_IMPORTANCES, _STATES_OF_MEMBERS = 2**15, 2**12, 2**9
 
 
 def probits(probabilities: Floats) -> Floats:
-    return np.asarray(np.clip(ndtri(probabilities), -grids.CERTAIN, 8.5))
+    return np.asarray(np.clip(ndtri(probabilities), -grids.CERTAIN_PROBIT, 8.5))
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Plant:
                 fine = step / 2 ** math.ceil(math.log2(count * step / 6 / (stop - start + 1e-3)))
                 nodes.append(np.arange(math.floor(start / fine), stop / fine + 1) * fine)
         few = np.unique(jumps)[:: len(set(jumps)) // count + 1]
-        return grids.everywhere(np.unique(np.concatenate([*nodes, few, few + 1e-6]).round(9)))
+        return grids.extend_grid(np.unique(np.concatenate([*nodes, few, few + 1e-6]).round(9)))
 
     def solved(self, grid: Floats, runtime: Runtime) -> Floats:
         """(roots, nodes), with every event at its mean curve."""
@@ -130,10 +130,10 @@ def levels_of(grid: Floats) -> Floats:
     return np.exp(np.clip(grid, -690, 690))
 
 
-def curve_of(grid: Floats, mean: Floats, members: Floats, confidence: float) -> Curve:
+def curve_of(grid: Floats, mean: Floats, members: Floats, confidence: float) -> ProbitCurve:
     """The plant's median and HCLPFs are read off its curves, which are seldom lognormal."""
     centre, member_probits = probits(mean), probits(members)
-    lower, upper = interval(member_probits, confidence)
+    lower, upper = percentile_interval(member_probits, confidence)
     read_off = {"hclpf_composite": grids.level_reaching(grid, centre, 0.01)}
     capacity = None
     marks = [
@@ -144,8 +144,10 @@ def curve_of(grid: Floats, mean: Floats, members: Floats, confidence: float) -> 
         below, median, above = np.log(np.array(marks, dtype=float)).T
         beta = np.maximum(above - below, 1e-6) / 2
         beta[0] = np.median(beta[1:])  # the mean curve's is βC
-        capacity = Capacity.of(Lines.of(median, 0 * median, 1 / beta), confidence)
-    curve = Curve(
+        capacity = Capacity.from_lines(
+            ProbitLines.with_min_slope(median, 0 * median, 1 / beta), confidence
+        )
+    curve = ProbitCurve(
         grid, centre, np.minimum(lower, centre), np.maximum(upper, centre), member_probits, capacity
     )
-    return replace(curve, read_off=read_off).with_confidence()
+    return replace(curve, read_off=read_off).with_confidence_curves()

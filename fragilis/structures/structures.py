@@ -14,7 +14,7 @@ from fragilis.measures.units import GRAVITY
 from fragilis.reliability import expressions
 from fragilis.runtime import chunks
 from fragilis.schema import Count, Model, Number, Text
-from fragilis.structures import stepping
+from fragilis.structures import time_stepping
 from fragilis.structures.bearing import BearingTargets
 
 Parameter = Number | Text | None
@@ -25,7 +25,7 @@ _LANES = 64
 _MOST_SUBSTEPS = 200
 _REST = 2.0  # seconds after a record's end, in which a peak may still come
 
-UNITS = {
+PARAMETER_UNITS = {
     "floor_mass": "kg",
     "storey_stiffness": "N/m",
     "radius": "m",
@@ -60,7 +60,7 @@ class _Structure(Model):
             given = (name if name in variables else default) if given is None else given
             if isinstance(given, str):
                 tree = expressions.parse(given, list(variables))
-                used |= expressions.names(tree)
+                used |= expressions.variable_names(tree)
                 with np.errstate(all="ignore"):
                     given = expressions.evaluate(tree, variables)
             parameters[name] = values = np.broadcast_to(np.asarray(given, dtype=float), (count,))
@@ -77,7 +77,9 @@ class _Structure(Model):
             )
         return parameters
 
-    def shake(self, variables: Values, motions: list[Floats], dts: Floats) -> dict[str, Floats]:
+    def peak_responses(
+        self, variables: Values, motions: list[Floats], dts: Floats
+    ) -> dict[str, Floats]:
         """The peak responses. Each depends on its own motion and parameters alone."""
         p = self.parameters(variables, len(motions))
         substeps = np.ceil(dts / self._longest_step(p) - 1e-9).astype(int)
@@ -180,7 +182,7 @@ class IsolatedBuilding(_Structure):
         return np.asarray(1 / np.maximum(np.sqrt(squared) / 0.35, decay / 0.5))
 
     def _step(self, p: Values, ground: Floats, ends: Ints, dt: Floats, substeps: int) -> Floats:
-        peaks = stepping.isolated(ground, ends, dt, substeps, self.storeys, self._rows(p))
+        peaks = time_stepping.isolated(ground, ends, dt, substeps, self.storeys, self._rows(p))
         peaks[1:] /= GRAVITY
         return peaks
 
@@ -214,7 +216,7 @@ class Oscillator(_Structure):
         rows = np.array(
             [p["hardening"] * w**2, (1 - p["hardening"]) * w**2, 2 * p["damping"] * w, reach]
         )
-        displacement, acceleration = stepping.bilinear(ground, ends, dt, substeps, rows)
+        displacement, acceleration = time_stepping.bilinear(ground, ends, dt, substeps, rows)
         return np.array([displacement, acceleration / GRAVITY, displacement / reach])
 
 

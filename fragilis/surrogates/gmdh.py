@@ -9,9 +9,9 @@ from pydantic import Field
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.schema import Count, Model, Number
-from fragilis.surrogates.models import NormalRegressor
-from fragilis.surrogates.polynomial import terms
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.polynomial import polynomial_terms
+from fragilis.surrogates.regressors import NormalRegressor
+from fragilis.surrogates.resampling import percentile_interval
 
 _RESAMPLES = 20
 _RIDGE = 1e-4
@@ -40,7 +40,8 @@ class Layer:
 
     def __call__(self, below: Floats) -> Floats:
         outputs = [
-            c @ terms(below[pair], 2) for pair, c in zip(self.pairs, self.coefficients, strict=True)
+            c @ polynomial_terms(below[pair], 2)
+            for pair, c in zip(self.pairs, self.coefficients, strict=True)
         ]
         return np.asarray(np.clip(outputs, self.bounds[0], self.bounds[1]))
 
@@ -53,7 +54,7 @@ class Gmdh(NormalRegressor):
     kind: Literal["gmdh"] = "gmdh"
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, settings: GmdhSettings, rng: np.random.Generator) -> "Gmdh":
+    def fit(cls, x: Floats, y: Floats, settings: GmdhSettings, rng: np.random.Generator) -> "Gmdh":
         layers = _grow(x, y, np.ones(y.size), settings, rng)
         counts = rng.multinomial(y.size, np.full(y.size, 1 / y.size), _RESAMPLES).astype(float)
         return cls(layers, [_grow(x, y, resample, settings, rng) for resample in counts])
@@ -61,8 +62,10 @@ class Gmdh(NormalRegressor):
     def mean(self, x: Floats) -> Floats:
         return _output(self.layers, x)
 
-    def statistical(self, x: Floats) -> Floats:
-        lower, upper = interval(np.array([_output(layers, x) for layers in self.resampled]), 0.6827)
+    def standard_error(self, x: Floats) -> Floats:
+        lower, upper = percentile_interval(
+            np.array([_output(layers, x) for layers in self.resampled]), 0.6827
+        )
         return np.asarray((upper - lower) / 2)
 
     @property
@@ -90,7 +93,7 @@ def _grow(
     below, least = x, np.inf
     while len(layers) < settings.layers:
         pairs = np.array(list(combinations(range(len(below)), 2)) or [(0, 0)])
-        designs = (terms(below[pair][:, fitting], 2) * root for pair in pairs)
+        designs = (polynomial_terms(below[pair][:, fitting], 2) * root for pair in pairs)
         fits = np.array(
             [
                 np.linalg.solve(design @ design.T + ridge, design @ (y[fitting] * root))

@@ -8,9 +8,9 @@ import numpy as np
 import scipy  # loads a subpackage at its first use
 
 from fragilis._util.arrays import Floats
-from fragilis.surrogates.models import NormalRegressor
+from fragilis.surrogates.regressors import NormalRegressor
 
-MOST_ROWS = 2000
+MAX_ROWS = 2000
 _TUNING_ROWS = 400
 _JITTER = 1e-8
 
@@ -29,7 +29,7 @@ class Kriging(NormalRegressor):
     kind: Literal["kriging"] = "kriging"
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, noise: bool, rng: np.random.Generator) -> "Kriging":
+    def fit(cls, x: Floats, y: Floats, noise: bool, rng: np.random.Generator) -> "Kriging":
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -57,7 +57,7 @@ class Kriging(NormalRegressor):
     def mean(self, x: Floats) -> Floats:
         return self.weights @ _covariance(self.points, x.T, self.lengths, self.variance)
 
-    def statistical(self, x: Floats) -> Floats:
+    def standard_error(self, x: Floats) -> Floats:
         known = self.root @ _covariance(self.points, x.T, self.lengths, self.variance)
         return np.asarray(np.sqrt(np.maximum(self.variance - np.sum(known**2, axis=0), 0)))
 

@@ -12,7 +12,7 @@ from fragilis.surrogates import adam, kernels
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingSettings:
     hidden: tuple[int, ...] = (4,)
     decay: float = 0.002
     """The weight of Σw², biases aside, against the mean squared error."""
@@ -61,7 +61,7 @@ class Networks:
         )
         return np.asarray(np.concatenate(totals) + linear[0] + linear[1:] @ x)
 
-    def composed(self, matrices: Floats, offsets: Floats) -> "Networks":
+    def with_input_map(self, matrices: Floats, offsets: Floats) -> "Networks":
         """The same networks, with x first mapped to matrices[member] @ x + offsets[member]."""
         inputs, units = self.sizes[:2]
         weights, linear = self.weights.copy(), self.linear.copy()
@@ -81,7 +81,7 @@ class Networks:
         return _plain(x)
 
 
-def penalties(sizes: Ints, decay: float) -> Floats:
+def weight_penalties(sizes: Ints, decay: float) -> Floats:
     """The decay on each weight: none on biases."""
     layers = [np.tile([0.0] + [decay] * fan, units) for fan, units in pairwise(sizes)]
     return np.concatenate(layers)
@@ -91,16 +91,16 @@ def weight_count(sizes: tuple[int, ...]) -> int:
     return sum(int((fan + 1) * units) for fan, units in pairwise(sizes))
 
 
-def is_large(sizes: tuple[int, ...], rows: int) -> bool:
+def is_large_network(sizes: tuple[int, ...], rows: int) -> bool:
     """Whether Levenberg-Marquardt, whose steps grow as the weights squared, costs too much."""
     return weight_count(sizes) > 400 or rows * weight_count(sizes) ** 2 > 2e9
 
 
-def train(
+def train_networks(
     x: Floats,
     y: Floats,
     row_weights: Floats,
-    training: Training,
+    training: TrainingSettings,
     *,
     rng: np.random.Generator,
     runtime: Runtime,
@@ -113,14 +113,14 @@ def train(
     x, y = _plain(x), _plain(y)
     members = len(row_weights)
     sizes = np.array([len(x), *training.hidden, 1], dtype=np.int64)
-    penalty = penalties(sizes, training.decay)
+    penalty = weight_penalties(sizes, training.decay)
     weights = rng.normal(0.0, 0.5, (members, penalty.size))
     linear = np.zeros((members, len(x) + 1))
     held = np.array([] if validation is None else validation, dtype=np.int64)
 
     for chunk in chunks(members * training.linear, 200_000 // y.size):
         linear[chunk] = _linear_fits(x, y, row_weights[chunk])
-    if validation is None and is_large(tuple(sizes), y.size):
+    if validation is None and is_large_network(tuple(sizes), y.size):
         adam.train(sizes, weights, linear, penalty, x, y, row_weights, rng, runtime)
         return Networks(sizes, weights, linear, np.ones(members, dtype=bool))
 

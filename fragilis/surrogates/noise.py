@@ -7,9 +7,9 @@ from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.runtime import Runtime
-from fragilis.surrogates.networks import Networks, Training, train
-from fragilis.surrogates.resampling import bootstrap, out_of_bag
-from fragilis.surrogates.scatter import PREDICTIONS, Scatter
+from fragilis.surrogates.networks import Networks, TrainingSettings, train_networks
+from fragilis.surrogates.resampling import bootstrap_counts, out_of_bag_mean
+from fragilis.surrogates.scatter import PREDICTION_GRID, Scatter
 
 _SCORES = ndtri(np.arange(1, 400) / 400)
 _FEWEST_FOR_FACTOR, _MOST_FOR_FACTOR = 1000, 20_000
@@ -31,30 +31,34 @@ class Noise:
         return cls(np.zeros(1), np.full(1, sd), _SCORES)
 
     @classmethod
-    def of(cls, scatter: Scatter) -> "Noise":
-        return cls(PREDICTIONS, scatter.sd[0], _quantiles(scatter.standardised[0]))
+    def from_scatter(cls, scatter: Scatter) -> "Noise":
+        return cls(PREDICTION_GRID, scatter.sd[0], _quantiles(scatter.standardised[0]))
 
     @classmethod
-    def learned(
+    def fit(
         cls, x: Floats, predicted: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
     ) -> "Noise":
         """From predictions of unseen rows. With many, networks learn the residuals' size."""
-        scatter = Scatter.of(predicted[None], y, np.ones((1, y.size)), (y.size / 150) ** -0.2)
+        scatter = Scatter.fit(predicted[None], y, np.ones((1, y.size)), (y.size / 150) ** -0.2)
         rows = rng.permutation(y.size)[:_MOST_FOR_FACTOR]
         x, residuals = x[:, rows], scatter.standardised[0, rows]
         if y.size < _FEWEST_FOR_FACTOR or not residuals.any():
-            return cls.of(scatter)
+            return cls.from_scatter(scatter)
         size = np.abs(residuals) / np.abs(residuals).mean()
-        weights = bootstrap(np.arange(size.size), _FACTOR_MEMBERS, rng)
+        weights = bootstrap_counts(np.arange(size.size), _FACTOR_MEMBERS, rng)
         units = int(np.clip(np.sqrt(size.size) / 15, 2, 8))
         # Most of this loss is noise that no step removes, so small gains still count.
-        training = Training((units,), 1 / size.size, linear=True, iterations=25, tolerance=1e-4)
-        networks = train(x, size, weights, training, rng=rng, runtime=runtime)
-        unseen = out_of_bag(networks.predict(x), weights).clip(*_FACTORS)
+        training = TrainingSettings(
+            (units,), 1 / size.size, linear=True, iterations=25, tolerance=1e-4
+        )
+        networks = train_networks(x, size, weights, training, rng=rng, runtime=runtime)
+        unseen = out_of_bag_mean(networks.predict(x), weights).clip(*_FACTORS)
         gain = size - size / unseen - np.log(unseen)  # in Laplace's log-likelihood
         if gain.mean() < 2 * gain.std() / np.sqrt(gain.size):
-            return cls.of(scatter)
-        return replace(cls.of(scatter), quantiles=_quantiles(residuals / unseen), factor=networks)
+            return cls.from_scatter(scatter)
+        return replace(
+            cls.from_scatter(scatter), quantiles=_quantiles(residuals / unseen), factor=networks
+        )
 
     def _sd(self, x: Floats, predicted: Floats) -> Floats:
         sd = np.interp(predicted, self.predictions, self.sd)

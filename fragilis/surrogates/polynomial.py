@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.surrogates.models import NormalRegressor
+from fragilis.surrogates.regressors import NormalRegressor
 
 
-def terms(x: Floats, degree: int) -> Floats:
+def polynomial_terms(x: Floats, degree: int) -> Floats:
     first, second = np.triu_indices(len(x) if degree == 2 else 0)
     return np.vstack([np.ones(x.shape[1]), x, x[first] * x[second]])
 
@@ -23,9 +23,9 @@ class Polynomial(NormalRegressor):
     kind: Literal["polynomial"] = "polynomial"
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, degree: int) -> "Polynomial":
+    def fit(cls, x: Floats, y: Floats, degree: int) -> "Polynomial":
         """Least squares by SVD. Collinear terms get the solution of least norm."""
-        design = terms(x, degree)
+        design = polynomial_terms(x, degree)
         axes, lengths, rows = np.linalg.svd(design, full_matrices=False)
         resolved = lengths > 1e-9 * lengths[0]
         root = (axes[:, resolved] / lengths[resolved]).T
@@ -34,10 +34,10 @@ class Polynomial(NormalRegressor):
         return cls(degree, coefficients, np.sqrt(variance) * root)
 
     def mean(self, x: Floats) -> Floats:
-        return self.coefficients @ terms(x, self.degree)
+        return self.coefficients @ polynomial_terms(x, self.degree)
 
-    def statistical(self, x: Floats) -> Floats:
-        return np.asarray(np.linalg.norm(self.root @ terms(x, self.degree), axis=0))
+    def standard_error(self, x: Floats) -> Floats:
+        return np.asarray(np.linalg.norm(self.root @ polynomial_terms(x, self.degree), axis=0))
 
     @property
     def cost(self) -> int:

@@ -20,7 +20,7 @@ class Standardiser:
     high: Floats
 
     @classmethod
-    def of(cls, x: Floats) -> "Standardiser":
+    def fit(cls, x: Floats) -> "Standardiser":
         sd = x.std(axis=1)
         return cls(x.mean(axis=1), np.where(sd > 0, sd, 1.0), x.min(axis=1), x.max(axis=1))
 

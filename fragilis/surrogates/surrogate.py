@@ -14,12 +14,12 @@ from fragilis.measures.definition import Definition
 from fragilis.notices import Notice
 from fragilis.runtime import chunks
 from fragilis.schema import Model, Quantity
-from fragilis.surrogates.extremes import Extremes
 from fragilis.surrogates.gmdh import Gmdh
 from fragilis.surrogates.kriging import Kriging
-from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble
+from fragilis.surrogates.logistic_parts import LogisticParts
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.polynomial import Polynomial
+from fragilis.surrogates.regressors import BayesianAverage, DeltaNetwork, Ensemble
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.tables.table import Table, check_definition
 
@@ -38,7 +38,7 @@ class Metrics(Model):
     r2: float | None
 
     @classmethod
-    def of(cls, predicted: Floats, observed: Floats) -> "Metrics":
+    def from_predictions(cls, predicted: Floats, observed: Floats) -> "Metrics":
         error, variance = np.mean((predicted - observed) ** 2), observed.var()
         r2 = 1 - error / variance if variance > 1e-20 * np.mean(observed**2) else None
         return cls(
@@ -56,7 +56,7 @@ class IntervalQuality(Model):
     """The intervals' mean width over the range of the output (eq. 10)."""
 
     @classmethod
-    def of(cls, ends: Floats, observed: Floats, span: float) -> "IntervalQuality":
+    def from_intervals(cls, ends: Floats, observed: Floats, span: float) -> "IntervalQuality":
         inside = (ends[0] <= observed) & (observed <= ends[1])
         return cls(
             coverage_probability=inside.mean(), normalised_width=np.mean(ends[1] - ends[0]) / span
@@ -98,7 +98,7 @@ class Surrogate:
     """Whether it works in the logarithms of its inputs and output."""
     noisy: bool = True
     """Whether its residuals are scatter in the data, and not just its own small error."""
-    extremes: Extremes | None = None
+    extremes: LogisticParts | None = None
     """The collapses and zeros among a `fragility` job's runs. Release 1.0.0 did not store them."""
     definitions: list[Definition] | None = None
     """Of the inputs."""
@@ -106,7 +106,7 @@ class Surrogate:
     """Doubts about it, which whatever uses it repeats."""
 
     @property
-    def chunk(self) -> int:
+    def chunk_size(self) -> int:
         """How many rows to take at a time, for arrays of a few megabytes."""
         return int(np.clip(2e7 // self.model.cost, 256, 8192))
 
@@ -124,8 +124,8 @@ class Surrogate:
     def bands(self, x: Floats) -> Floats:
         """(5, rows), standardised: the mean, then the confidence and prediction intervals."""
         pieces = [
-            self.model.spread(x[:, rows], self.confidence)
-            for rows in chunks(x.shape[1], self.chunk)
+            self.model.mean_and_interval(x[:, rows], self.confidence)
+            for rows in chunks(x.shape[1], self.chunk_size)
         ]
         mean, lower, upper = np.hstack(pieces)
         score = float(ndtri((1 + self.confidence) / 2))
@@ -149,8 +149,8 @@ class Surrogate:
                 )
         x = self.encode(values)
         standardised, probability = self.bands(x), None
-        extremes = self.extremes or Extremes(None, None)
-        collapse, standing = (share[0] for share in extremes.estimate().shares(x))
+        extremes = self.extremes or LogisticParts(None, None)
+        collapse, standing = (share[0] for share in extremes.for_estimate().probabilities(x))
         if above is not None:
             limit = self.warp(np.array(np.log(max(above, 1e-300)) if self.log else above))
             exceeds = self.noise.exceedance(x, standardised[0], float(limit))

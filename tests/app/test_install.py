@@ -91,7 +91,7 @@ def test_fit_compiles_once_and_says_so(installed):
 
 def test_the_wheel_runs_the_demo_serves_the_page_and_compiles_once(installed, tmp_path):
     port, said = free_port(), []
-    for index in installed.glob("fragilis/surrogates/__pycache__/tabulated.*.nbi"):
+    for index in installed.glob("fragilis/surrogates/__pycache__/lookup_tables.*.nbi"):
         index.unlink()  # an earlier test may have compiled all that the main job needs
     env = environment(data_dir=tmp_path, port=port, workers=1) | {"PYTHONPATH": str(installed)}
     for _ in range(2):

@@ -17,6 +17,6 @@ def test_stored_kriging_predicts_as_scikit_learn_does():
     mean, sd = peer.fit(model.points, kriging.warp(table.y.to_numpy())).predict(
         new.T, return_std=True
     )
-    assert np.array([model.mean(new), model.statistical(new)]) == pytest.approx(
+    assert np.array([model.mean(new), model.standard_error(new)]) == pytest.approx(
         np.array([mean, sd]), abs=1e-4
     )

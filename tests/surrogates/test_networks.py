@@ -7,8 +7,13 @@ import pytest
 from sklearn.neural_network import MLPRegressor
 
 from fragilis.runtime import Runtime
-from fragilis.surrogates.networks import Networks, Training, penalties, train
-from fragilis.surrogates.resampling import bootstrap
+from fragilis.surrogates.networks import (
+    Networks,
+    TrainingSettings,
+    train_networks,
+    weight_penalties,
+)
+from fragilis.surrogates.resampling import bootstrap_counts
 
 SHAPES = [(1, 1, 1), (3, 4, 1), (5, 5, 1), (12, 7, 1), (4, 6, 3, 1)]
 
@@ -24,7 +29,7 @@ def plain_forward(sizes, weights, x):
 
 def random_networks(sizes, members=3):
     rng, sizes = np.random.default_rng(0), np.array(sizes)
-    weights = rng.normal(0, 0.7, (members, penalties(sizes, 0).size))
+    weights = rng.normal(0, 0.7, (members, weight_penalties(sizes, 0).size))
     linear = rng.normal(size=(members, sizes[0] + 1))
     return Networks(sizes, weights, linear, np.ones(members, bool)), rng.normal(
         size=(sizes[0], 601)
@@ -39,8 +44,8 @@ def surface(rows, seed):
 
 def trained(x, y, weights, threads=1, validation=None, **settings):
     rng, runtime = np.random.default_rng(1), Runtime(threads)
-    return train(
-        x, y, weights, Training(**settings), rng=rng, runtime=runtime, validation=validation
+    return train_networks(
+        x, y, weights, TrainingSettings(**settings), rng=rng, runtime=runtime, validation=validation
     )
 
 
@@ -69,7 +74,9 @@ def test_composing_equals_moving_the_inputs():
     rng = np.random.default_rng(2)
     matrices, offsets = rng.normal(size=(3, 3, 3)), rng.normal(size=(3, 3))
     moved = [networks.predict(matrices[k] @ x + offsets[k][:, None])[k] for k in range(3)]
-    np.testing.assert_allclose(networks.composed(matrices, offsets).predict(x), moved, atol=1e-4)
+    np.testing.assert_allclose(
+        networks.with_input_map(matrices, offsets).predict(x), moved, atol=1e-4
+    )
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -84,7 +91,7 @@ def test_reaches_scikit_learns_optimum_of_the_same_loss(rows, hidden):
         "iterations": 500,
     }
     ours = trained(x, y, np.ones((6, rows)), **settings)
-    losses = ((ours.predict(x) - y) ** 2).mean(axis=1) + ours.weights**2 @ penalties(
+    losses = ((ours.predict(x) - y) ** 2).mean(axis=1) + ours.weights**2 @ weight_penalties(
         ours.sizes, decay
     )
     options = {
@@ -116,7 +123,7 @@ def test_a_weight_is_a_repeated_row():
 
 def test_threads_change_no_bit():
     x, y = surface(150, 0)
-    weights = bootstrap(np.arange(150), 60, np.random.default_rng(0))
+    weights = bootstrap_counts(np.arange(150), 60, np.random.default_rng(0))
     assert np.array_equal(trained(x, y, weights).weights, trained(x, y, weights, threads=3).weights)
 
 

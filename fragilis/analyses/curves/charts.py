@@ -15,7 +15,7 @@ from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, RED, Part, layer
 from fragilis.curves.curve_set import CurveSet, Evaluation, group_label
-from fragilis.curves.observed import Bin
+from fragilis.curves.failure_counts import Bin
 from fragilis.errors import InputError
 from fragilis.measures.matching import is_same_im
 from fragilis.measures.units import conversion_factor

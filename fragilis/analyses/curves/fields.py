@@ -10,7 +10,7 @@ from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
 from fragilis.analyses.references import DatasetField
 from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
-from fragilis.curves.observed import Bin, GoodnessOfFit
+from fragilis.curves.failure_counts import Bin, GoodnessOfFit
 from fragilis.notices import GroupValues
 from fragilis.schema import Model, Number, Text
 from fragilis.tables.display import Figure, Listing, Wording

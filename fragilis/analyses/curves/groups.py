@@ -11,7 +11,7 @@ from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult
 from fragilis.analyses.datasets import Datasets
-from fragilis.curves.curve_set import CurveSet, Group, group_label, levels_over
+from fragilis.curves.curve_set import CurveSet, Group, group_label, log_spaced_levels
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import GroupValues, Notice
 from fragilis.runtime import Runtime
@@ -102,7 +102,7 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
     groups, warnings = _split(spec, context.datasets)
     ims = context.datasets.table(spec.dataset).numbers(spec.im_column)
     if spec.levels is None and (ims := ims[(ims >= 1e-30) & (ims <= 1e30)]).size:
-        spec = spec.model_copy(update={"levels": levels_over(ims.min(), ims.max())})
+        spec = spec.model_copy(update={"levels": log_spaced_levels(ims.min(), ims.max())})
     outcomes, refusals, summaries, curves = [], [], [], 0
     for k, (values, table) in enumerate(groups):
         alone, datasets = _alone(spec, table, context.datasets)
@@ -133,14 +133,16 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
     family = _joined([(values, family) for values, _, family in outcomes], warnings)
     first = outcomes[0][1]
     fitted = [curve for _, result, _ in outcomes for curve in result.curves]
-    outside, evaluated = family.outside(first.levels)
+    outside, evaluated = family.find_extrapolated(first.levels)
     fields = {
         "rows": sum(result.rows for _, result, _ in outcomes),
         "supported_range": family.supported_range,
         "extrapolated": outside.tolist(),
         "warnings": family.warnings + evaluated,
         "groups": summaries,
-        "curves": [curve.model_copy(update=family.about(k)) for k, curve in enumerate(fitted)],
+        "curves": [
+            curve.model_copy(update=family.identifying_fields(k)) for k, curve in enumerate(fitted)
+        ],
     }
     return Outcome(first.model_copy(update=kind.result.of_one_fit | fields), family)
 

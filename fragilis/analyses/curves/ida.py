@@ -20,7 +20,7 @@ from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.curves.thresholds import Limits, Thresholds
 from fragilis.analyses.datasets import Datasets
-from fragilis.curves.capacities import FEWEST_REACHED, Capacities
+from fragilis.curves.ida import MIN_REACHED, Capacities
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity, Text
@@ -148,14 +148,14 @@ def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thr
         table.column(demand).quantity,
         span,
         limits,
-        partial(Capacities.of, records, levels, demands),
+        partial(Capacities.from_runs, records, levels, demands),
         warnings,
     )
 
 
 def _check_records(count: int) -> None:
-    if count < FEWEST_REACHED:
-        raise InputError(f"too few records: {count}, and a fit needs {FEWEST_REACHED}; add more")
+    if count < MIN_REACHED:
+        raise InputError(f"too few records: {count}, and a fit needs {MIN_REACHED}; add more")
 
 
 def _prepare(spec: IdaSpec, datasets: Datasets) -> _Data:
@@ -181,8 +181,8 @@ def _run(spec: IdaSpec, context: Context) -> Outcome[IdaResult]:
             (limits.values[k], limits.betas[k], limits.beta_us[k]) if limits else (1, 0, 0)
         )
         capacities, threshold = data.capacities(value, beta), limits.given[k] if limits else None
-        curve, records = capacities.fit(spec.confidence), capacities.records
-        bins, goodness = capacities.bins(spec.confidence), capacities.goodness(curve)
+        curve, records = capacities.fit(spec.confidence), capacities.record_count
+        bins, goodness = capacities.bins(spec.confidence), capacities.goodness_of_fit(curve)
         reached = round(capacities.reached.size / capacities.copies)
         moved = _on_the_im(data, value, beta, beta_u) if beta_u else 0.0
         states.append(

@@ -11,12 +11,13 @@ from scipy.special import ndtr
 
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve
-from fragilis.curves.curve import Curve, uncrossed
+from fragilis.curves.crossings import remove_crossings
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
+from fragilis.curves.failure_counts import Bin, FailureCounts, GoodnessOfFit
 from fragilis.curves.grids import interpolate
 from fragilis.curves.lognormal import Capacity
-from fragilis.curves.observed import Bin, Counts, GoodnessOfFit
-from fragilis.curves.points import without_intervals
+from fragilis.curves.probability_points import without_intervals
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity
 from fragilis.tables.table import Table
@@ -34,7 +35,7 @@ class State:
 
     name: str
     threshold: float | None
-    curve: Curve
+    curve: ProbitCurve
     runs: int
     failures: int
     observed: list[Bin]
@@ -50,7 +51,12 @@ class State:
 
     @classmethod
     def counted(
-        cls, name: str, threshold: float | None, curve: Curve, counts: Counts, confidence: float
+        cls,
+        name: str,
+        threshold: float | None,
+        curve: ProbitCurve,
+        counts: FailureCounts,
+        confidence: float,
     ) -> "State":
         runs, failures = round(counts.trials.sum()), round(counts.failures.sum())
         return cls(
@@ -71,7 +77,7 @@ def report(
 ) -> tuple[CurveResult, CurveSet]:
     seed = context.rng.integers(2**32)  # one for all: a model's error moves its curves together
     widened = [
-        state.curve.widened(
+        state.curve.with_modelling_uncertainty(
             math.hypot(spec.modelling_uncertainty, state.beta_u),
             spec.confidence,
             np.random.default_rng(seed),
@@ -81,10 +87,12 @@ def report(
     curves = [
         without_intervals(curve)
         if state.no_interval
-        else curve.with_confidence()
+        else curve.with_confidence_curves()
         if curve.capacity
         else curve
-        for state, curve in zip(states, uncrossed(widened) if nested else widened, strict=True)
+        for state, curve in zip(
+            states, remove_crossings(widened) if nested else widened, strict=True
+        )
     ]
     span = np.log(np.geomspace(supported_range[0], supported_range[1], 100))
     warnings = list(warnings)

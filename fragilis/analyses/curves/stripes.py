@@ -18,9 +18,9 @@ from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
+from fragilis.curves.failure_counts import Bin, FailureCounts
 from fragilis.curves.likelihood import fit_likelihood
-from fragilis.curves.observed import Bin, Counts
-from fragilis.curves.points import fit_points
+from fragilis.curves.probability_points import fit_points
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Text
@@ -67,7 +67,7 @@ class StripesResult(CurveResult):
 @dataclass(frozen=True)
 class _Stripes:
     im: Floats
-    counts: dict[str, Counts]
+    counts: dict[str, FailureCounts]
     """By column. A probability counts as that share of one run."""
     nested: bool
     warnings: list[Notice]
@@ -105,7 +105,10 @@ def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     rows &= (trials > 0) & ~origin
     if not rows.any() or np.ptp(np.log(im[rows])) < 1e-6:
         raise InputError("a curve needs runs at two or more intensities; add stripes")
-    counts = {n: Counts.of(np.log(im[rows]), f[rows], trials[rows]) for n, f in failures.items()}
+    counts = {
+        n: FailureCounts.from_outcomes(np.log(im[rows]), f[rows], trials[rows])
+        for n, f in failures.items()
+    }
     for name, each in counts.items():
         if spec.trials:
             check_counts(each, spec.trials)
@@ -126,12 +129,12 @@ def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     return _Stripes(im[rows], by_weight if nested else counts, nested, warnings)
 
 
-def _of_counts(name: str, counts: Counts, confidence: float) -> State:
+def _of_counts(name: str, counts: FailureCounts, confidence: float) -> State:
     curve = fit_likelihood(counts.log_im, counts.failures, counts.trials, confidence)
     return State.counted(name, None, curve, counts, confidence)
 
 
-def _of_points(name: str, counts: Counts, modelling_uncertainty: float) -> State:
+def _of_points(name: str, counts: FailureCounts, modelling_uncertainty: float) -> State:
     given = counts.failures / counts.trials
     curve = fit_points(counts.log_im, given)
     assert curve  # `_prepare` has seen to it

@@ -13,7 +13,7 @@ from fragilis.analyses.motions import charts
 from fragilis.errors import LimitError
 from fragilis.motions.records import Record, Records
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
-from fragilis.reliability.designs import draw
+from fragilis.reliability.designs import draw_normals
 from fragilis.runtime import chunks
 from fragilis.schema import Count
 from fragilis.tables.display import Figure, Listing, format_table
@@ -56,9 +56,9 @@ def motion_names(count: int) -> list[str]:
 
 
 def _check(spec: MotionsSpec, datasets: Datasets) -> None:
-    durations = spec.parameters(draw("sobol", NORMALS_PER_MOTION, 256, np.random.default_rng(0)))[
-        "duration"
-    ]
+    durations = spec.parameters(
+        draw_normals("sobol", NORMALS_PER_MOTION, 256, np.random.default_rng(0))
+    )["duration"]
     if spec.size > (most := int(_MOST_POINTS * spec.dt / (3 * durations.mean() + 5))):
         raise LimitError(f"the limit is {most:,} such records; for more, use the kind 'simulation'")
 
@@ -66,7 +66,7 @@ def _check(spec: MotionsSpec, datasets: Datasets) -> None:
 def _run(spec: MotionsSpec, context: Context) -> Outcome[MotionsResult]:
     _check(spec, context.datasets)
     normals, names = (
-        draw("lhs", NORMALS_PER_MOTION, spec.size, context.rng),
+        draw_normals("lhs", NORMALS_PER_MOTION, spec.size, context.rng),
         motion_names(spec.size),
     )
     parts = context.runtime.map(

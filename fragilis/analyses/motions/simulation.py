@@ -22,12 +22,12 @@ from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.motions.measures import Motion, find_measure
 from fragilis.motions.pairs import vertical_record_warnings
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
-from fragilis.reliability.designs import draw
-from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.reliability.designs import draw_normals
+from fragilis.reliability.variables import Correlations, JointDistribution, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
 from fragilis.schema import Count, Text
 from fragilis.structures.bearing import BearingDesign
-from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST
+from fragilis.structures.simulated_response import HISTORIES_PER_CHUNK, HISTORY_COST
 from fragilis.structures.structures import IsolatedBuilding, Structure
 from fragilis.tables.display import Figure
 from fragilis.tables.reader import read_table_file
@@ -73,9 +73,9 @@ class SimulationResult(TableResult):
         }
 
 
-def _prepare(spec: SimulationSpec, datasets: Datasets) -> Joint:
+def _prepare(spec: SimulationSpec, datasets: Datasets) -> JointDistribution:
     joint, size = (
-        Joint.of(spec.variables or [], spec.correlations),
+        JointDistribution.from_variables(spec.variables or [], spec.correlations),
         spec.size or len(datasets.records(spec.records or "").records),
     )
     check_structure(spec.structure, joint)
@@ -103,8 +103,8 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
     given = context.datasets.records(spec.records) if spec.records else None
     records, size = given.records if given else [], spec.size or len(given.records if given else ())
     # The motions are drawn first, so that one seed gives those of the kind `motions`.
-    normals = draw("lhs", NORMALS_PER_MOTION, size, context.rng)
-    variables = joint(draw("lhs", len(joint.random), size, context.rng))
+    normals = draw_normals("lhs", NORMALS_PER_MOTION, size, context.rng)
+    variables = joint(draw_normals("lhs", len(joint.random_names), size, context.rng))
     measures = {name: find_measure(name) for name in spec.measures}
 
     def shake(part: slice) -> dict[str, Floats]:
@@ -116,7 +116,7 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
                 [r.acceleration for r in records[part]],
                 np.array([r.dt for r in records[part]]),
             )
-        peaks = spec.structure.shake(
+        peaks = spec.structure.peak_responses(
             {name: values[part] for name, values in variables.items()}, motions, dts
         )
         each = [Motion(motion[None], dt, 0.05) for motion, dt in zip(motions, dts, strict=True)]
@@ -131,7 +131,7 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
             },
         }
 
-    parts = context.runtime.map(shake, chunks(size, HISTORIES_AT_ONCE))
+    parts = context.runtime.map(shake, chunks(size, HISTORIES_PER_CHUNK))
     drawn = scenario.parameters(normals) if scenario else {}
     frames: list[Mapping[str, object]] = [
         {"record": [record.name for record in records] or motion_names(size)},

@@ -11,12 +11,12 @@ from fragilis.analyses.references import SurrogateField
 from fragilis.errors import InputError, LimitError
 from fragilis.motions.stochastic import Scenario
 from fragilis.notices import Notice
-from fragilis.reliability.designs import draw
-from fragilis.reliability.expressions import LONGEST
-from fragilis.reliability.responses import Formula, Response, Surrogated
-from fragilis.reliability.variables import Joint
+from fragilis.reliability.designs import draw_normals
+from fragilis.reliability.expressions import MAX_LENGTH
+from fragilis.reliability.responses import ExpressionResponse, Response, SurrogateResponse
+from fragilis.reliability.variables import JointDistribution
 from fragilis.schema import Model, Quantity, Text, check_storable
-from fragilis.structures.simulated import Simulated
+from fragilis.structures.simulated_response import SimulatedResponse
 from fragilis.structures.structures import Structure
 
 _MOST_WORK = 4e13  # multiplications: about an hour of one core
@@ -35,7 +35,7 @@ class ModelSpec(Model):
     """An expression, a surrogate, or a structure with one of its outputs."""
 
     expression: (
-        Annotated[str, Field(min_length=1, max_length=LONGEST), AfterValidator(check_storable)]
+        Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(check_storable)]
         | None
     ) = None
     """Arithmetic in the variables' names."""
@@ -66,7 +66,7 @@ class ModelSpec(Model):
         return Quantity(name="output")
 
     def response(
-        self, joint: Joint, datasets: Datasets, evaluations: int, residual: bool | None
+        self, joint: JointDistribution, datasets: Datasets, evaluations: int, residual: bool | None
     ) -> Response:
         """Tried on a few points, so that most NaNs are found at once."""
         response: Response
@@ -74,20 +74,20 @@ class ModelSpec(Model):
             raise InputError("only a surrogate has residual scatter; leave residual out")
         if self.structure is not None:
             check_structure(self.structure, joint)
-            response = Simulated(
+            response = SimulatedResponse(
                 joint, self.structure, self.scenario or Scenario(), self.output or ""
             )
-        elif not joint.random:
+        elif not joint.random_names:
             raise InputError(
                 "no variable is random; give variables, at least one with a distribution"
             )
         elif self.surrogate is not None:
             surrogate = datasets.surrogate(self.surrogate)
-            response = Surrogated.of(
+            response = SurrogateResponse.from_surrogate(
                 joint, surrogate, surrogate.noisy if residual is None else residual
             )
         else:
-            response = Formula.of(joint, self.expression or "")
+            response = ExpressionResponse.parse(joint, self.expression or "")
         check_work(evaluations, response.cost)
         if self.structure is None:
             response.mean(_probes(response.dimensions))
@@ -95,11 +95,11 @@ class ModelSpec(Model):
 
 
 def _probes(dimensions: int) -> Floats:
-    return draw("sobol", dimensions, 256, np.random.default_rng(0))
+    return draw_normals("sobol", dimensions, 256, np.random.default_rng(0))
 
 
-def check_structure(structure: Structure, joint: Joint) -> None:
-    probes = _probes(len(joint.random))
+def check_structure(structure: Structure, joint: JointDistribution) -> None:
+    probes = _probes(len(joint.random_names))
     structure.parameters(joint(probes), probes.shape[1])
 
 

@@ -28,18 +28,19 @@ from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.reliability.directed import importance, line
-from fragilis.reliability.limit_state import LimitState, Probability
+from fragilis.reliability.importance_sampling import importance_sampling
+from fragilis.reliability.limit_state import FailureProbability, LimitState
+from fragilis.reliability.line_sampling import line_sampling
 from fragilis.reliability.monte_carlo import monte_carlo
-from fragilis.reliability.responses import Response, Surrogated
-from fragilis.reliability.subset import FEWEST_POINTS, descend, subset
-from fragilis.reliability.variables import Bounded, Correlations, Joint, Variables
+from fragilis.reliability.responses import Response, SurrogateResponse
+from fragilis.reliability.subset_simulation import MIN_POINTS, run_subset_levels, subset_simulation
+from fragilis.reliability.variables import Bounded, Correlations, JointDistribution, Variables
 from fragilis.runtime import MULTIPLICATIONS, Runtime
 from fragilis.schema import Bounds, Count, Estimate, Model, Quantity
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
-_AIMED = {"importance": importance, "subset": subset, "line": line}
+_AIMED = {"importance": importance_sampling, "subset": subset_simulation, "line": line_sampling}
 _FEWEST_AIMED = 1000
 _MOST_PILOT = 4000
 _COMMON = 0.1  # at this probability plain sampling is as good as any
@@ -154,9 +155,13 @@ def _prepare(spec: ReliabilitySpec, datasets: Datasets) -> Response:
             f"the method {spec.method!r} needs {_FEWEST_AIMED:,} samples or more; raise them"
         )
     passes = 1 + len(spec.thresholds or ()) * (spec.method in _AIMED)
-    joint = Joint.of(spec.variables or [], spec.correlations)
+    joint = JointDistribution.from_variables(spec.variables or [], spec.correlations)
     response = spec.model.response(joint, datasets, spec.budget * passes, spec.residual)
-    jumps = isinstance(response, Surrogated) and response.residual and response.surrogate.extremes
+    jumps = (
+        isinstance(response, SurrogateResponse)
+        and response.residual
+        and response.surrogate.extremes
+    )
     if jumps and spec.method == "line":
         raise InputError(
             "line sampling needs a smooth model, but this surrogate jumps to a collapse or to no "
@@ -167,10 +172,10 @@ def _prepare(spec: ReliabilitySpec, datasets: Datasets) -> Response:
 
 def _aimed(
     spec: ReliabilitySpec, state: LimitState, rng: np.random.Generator, runtime: Runtime
-) -> Probability:
+) -> FailureProbability:
     """A pilot run of subset simulation finds the failures first, whichever way they lie."""
-    points = int(np.clip(spec.budget // 40, FEWEST_POINTS, _MOST_PILOT))
-    pilot = descend(state, points, spec.budget // 2, rng)
+    points = int(np.clip(spec.budget // 40, MIN_POINTS, _MOST_PILOT))
+    pilot = run_subset_levels(state, points, spec.budget // 2, rng)
     budget, sampled = spec.budget - pilot.evaluations, None
     if 0 < pilot.probability < _COMMON:
         sampled = _AIMED[spec.method](state, pilot, budget, spec.confidence, rng, runtime)
@@ -182,7 +187,7 @@ def _aimed(
 
 
 def _estimate(
-    response: Response, sampled: Probability, confidence: float
+    response: Response, sampled: FailureProbability, confidence: float
 ) -> tuple[Estimate, Bounds]:
     """With both sources of error, and the surrogate's interval alone."""
     mean, low, high = response.combine(sampled.tally.members.clip(0, 1), confidence).clip(0, 1)
@@ -232,8 +237,8 @@ def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
         probability=probability,
         reliability_index=-ndtri(probability.value) if 0 < probability.value < 1 else None,
         sampling=Bounds(lower=samplings[0].sampling[0], upper=samplings[0].sampling[1]),
-        surrogate=spread if isinstance(response, Surrogated) else None,
-        residual=isinstance(response, Surrogated) and response.residual,
+        surrogate=spread if isinstance(response, SurrogateResponse) else None,
+        residual=isinstance(response, SurrogateResponse) and response.residual,
         evaluations=sum(sampled.evaluations for sampled in samplings)
         if spec.method in _AIMED
         else spec.budget,
@@ -259,7 +264,7 @@ def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
     return Outcome(result)
 
 
-def _doubts(probability: Estimate, sampled: Probability) -> list[Notice]:
+def _doubts(probability: Estimate, sampled: FailureProbability) -> list[Notice]:
     if probability.value == 0:
         message = (
             f"no sample failed, so the probability is not known, only that it is below "

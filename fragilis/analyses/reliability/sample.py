@@ -14,8 +14,8 @@ from fragilis.charts.chart import Chart
 from fragilis.charts.columns import histogram, scatter
 from fragilis.errors import InputError, LimitError
 from fragilis.reliability import designs
-from fragilis.reliability.responses import Response, means
-from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.reliability.responses import Response, mean_in_chunks
+from fragilis.reliability.variables import Correlations, JointDistribution, Variables
 from fragilis.runtime import MULTIPLICATIONS
 from fragilis.schema import Count, Text
 from fragilis.tables.reader import read_table_file
@@ -59,12 +59,12 @@ class SampleResult(TableResult):
     kind: Literal["sample"]
 
 
-def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[Joint, Response | None]:
-    joint, rows = Joint.of(spec.variables, spec.correlations), spec.size
+def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[JointDistribution, Response | None]:
+    joint, rows = JointDistribution.from_variables(spec.variables, spec.correlations), spec.size
     if spec.design == "saltelli":
         rows *= 2 + len(masks(joint, spec.groups, spec.correlations))
     if spec.design == "grid":
-        designs.grid_steps(len(joint.random), spec.size)
+        designs.grid_steps(len(joint.random_names), spec.size)
     if rows > min(_MOST_ROWS, _MOST_CELLS // len(spec.variables)):
         raise LimitError(
             f"the design has {rows:,} rows, and the limits are {_MOST_ROWS:,} rows and "
@@ -79,27 +79,29 @@ def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[Joint, Response | No
 
 def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
     joint, response = _prepare(spec, context.datasets)
-    dimensions = len(joint.random)
+    dimensions = len(joint.random_names)
     if spec.design == "grid":
-        normals = designs.grid(dimensions, spec.size)
+        normals = designs.grid_design(dimensions, spec.size)
     elif spec.design == "saltelli":
         groups = np.array(list(masks(joint, spec.groups, spec.correlations).values()))
-        normals = designs.saltelli(
-            designs.draw("sobol", 2 * dimensions, spec.size, context.rng), groups
+        normals = designs.saltelli_design(
+            designs.draw_normals("sobol", 2 * dimensions, spec.size, context.rng), groups
         )
     else:
-        normals = designs.draw(spec.design, dimensions, spec.size, context.rng)
+        normals = designs.draw_normals(spec.design, dimensions, spec.size, context.rng)
     values, warnings = joint(normals), []
     context.runtime.progress(0.5)
     if response:
-        values[spec.output or "output"] = means(response, normals)
+        values[spec.output or "output"] = mean_in_chunks(response, normals)
         warnings = response.warnings + extrapolation(
             float(response.outside(normals).mean()), "rows"
         )
     return SampleResult.outcome(spec, context, read_table_file(pd.DataFrame(values)), warnings)
 
 
-def _work(spec: SampleSpec, datasets: Datasets, checked: tuple[Joint, Response | None]) -> float:
+def _work(
+    spec: SampleSpec, datasets: Datasets, checked: tuple[JointDistribution, Response | None]
+) -> float:
     return spec.size * (
         3e-7 * len(spec.variables) + (checked[1].cost if checked[1] else 0) / MULTIPLICATIONS
     )

@@ -30,11 +30,11 @@ from fragilis.charts.marks import layer
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
 from fragilis.reliability import designs, sobol
-from fragilis.reliability.responses import Response, Surrogated, means
-from fragilis.reliability.variables import Correlations, Joint, Variables
+from fragilis.reliability.responses import Response, SurrogateResponse, mean_in_chunks
+from fragilis.reliability.variables import Correlations, JointDistribution, Variables
 from fragilis.runtime import MULTIPLICATIONS, chunks
 from fragilis.schema import Count, Estimate, Model, Text
-from fragilis.structures.simulated import Simulated
+from fragilis.structures.simulated_response import SimulatedResponse
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
@@ -144,7 +144,7 @@ def _of_dataset(datasets: Datasets, dataset: str, output: str) -> _Evaluated:
     inputs = {
         c.name: c.values for c in table.columns if c.numeric and c is not table.column(output)
     }
-    if not (groups := sobol.recognise(inputs)):
+    if not (groups := sobol.recognise_saltelli_design(inputs)):
         raise InputError(
             "the table is not a Saltelli design; make one with the kind 'sample' and the design "
             "'saltelli', and keep its rows, their order and its columns"
@@ -170,17 +170,19 @@ def _prepare(
 ) -> _Evaluated | tuple[Response, dict[str, Bools]]:
     if not (spec.variables and spec.model and spec.samples):
         return _of_dataset(datasets, spec.dataset or "", spec.output or "")
-    joint = Joint.of(spec.variables, spec.correlations)
+    joint = JointDistribution.from_variables(spec.variables, spec.correlations)
     groups = masks(joint, spec.groups, spec.correlations)
-    if spec.samples > (most := _MOST_NUMBERS // (2 * len(joint.random) + len(groups) + 2)):
+    if spec.samples > (most := _MOST_NUMBERS // (2 * len(joint.random_names) + len(groups) + 2)):
         raise LimitError(f"with these variables the limit on samples is {most:,}; use fewer")
     response = spec.model.response(joint, datasets, spec.samples * (len(groups) + 2), False)
-    if isinstance(response, Simulated):
-        motion = np.arange(response.dimensions) >= len(joint.random)
+    if isinstance(response, SimulatedResponse):
+        motion = np.arange(response.dimensions) >= len(joint.random_names)
         groups = {name: np.pad(mask, (0, motion.sum())) for name, mask in groups.items()}
         return response, groups | {"ground_motion": motion}
     if not np.ptp(
-        response.mean(designs.draw("sobol", response.dimensions, 4096, np.random.default_rng(0)))
+        response.mean(
+            designs.draw_normals("sobol", response.dimensions, 4096, np.random.default_rng(0))
+        )
     ):
         _varying(np.zeros((1, 3)))
     return response, groups
@@ -190,19 +192,19 @@ def _of_model(
     response: Response, groups: dict[str, Bools], samples: int, context: Context
 ) -> _Evaluated:
     pairs, block = (
-        designs.draw("sobol", 2 * response.dimensions, samples, context.rng),
+        designs.draw_normals("sobol", 2 * response.dimensions, samples, context.rng),
         len(groups) + 2,
     )
 
     def design(points: slice) -> Floats:
-        return designs.saltelli(pairs[:, points], np.array(list(groups.values())))
+        return designs.saltelli_design(pairs[:, points], np.array(list(groups.values())))
 
-    pieces = chunks(samples, response.chunk // block)
+    pieces = chunks(samples, response.chunk_size // block)
     outputs = np.concatenate(
-        context.runtime.map(lambda piece: means(response, design(piece)), pieces)
+        context.runtime.map(lambda piece: mean_in_chunks(response, design(piece)), pieces)
     )
     evaluated = _Evaluated(list(groups), _varying(outputs.reshape(-1, block)), [])
-    if not isinstance(response, Surrogated):
+    if not isinstance(response, SurrogateResponse):
         return evaluated
     warnings = response.warnings + extrapolation(
         float(response.outside(pairs[: response.dimensions, :4096]).mean()), "samples"
@@ -216,7 +218,7 @@ def _of_model(
     count = len(response.members(design(slice(1))))
     first = chunks(
         int(np.clip(_MEMBER_NUMBERS // (count * block), 8, min(samples, 2048))),
-        response.chunk // block,
+        response.chunk_size // block,
     )
     members = np.hstack([response.members(design(piece)) for piece in first]).reshape(
         count, -1, block
@@ -232,14 +234,17 @@ def _run(spec: SensitivitySpec, context: Context) -> Outcome[SensitivityResult]:
         else _of_model(*prepared, spec.samples or 0, context)
     )
     by_formula = {
-        formula: sobol.indices(evaluated.outputs, formula) for formula in get_args(sobol.Formula)
+        formula: sobol.sobol_indices(evaluated.outputs, formula)
+        for formula in get_args(sobol.Formula)
     }
 
     def estimates(formula: sobol.Formula) -> list[Estimate]:
         index, error = by_formula[formula]
         reach = ndtri((1 + spec.confidence) / 2) * np.array([error, error])
         if evaluated.members is not None and not isinstance(prepared, _Evaluated):
-            versions = np.array([sobol.indices(member, formula)[0] for member in evaluated.members])
+            versions = np.array(
+                [sobol.sobol_indices(member, formula)[0] for member in evaluated.members]
+            )
             mean, *ends = prepared[0].combine(versions, spec.confidence)
             reach = np.hypot(reach, ends - mean)
         return [
@@ -280,7 +285,7 @@ def _run(spec: SensitivitySpec, context: Context) -> Outcome[SensitivityResult]:
             Stage(
                 samples=size,
                 **{
-                    order: sobol.indices(evaluated.outputs[:size], f)[0].tolist()
+                    order: sobol.sobol_indices(evaluated.outputs[:size], f)[0].tolist()
                     for order, f in zip(("first", "total"), formulas, strict=True)
                 },
             )

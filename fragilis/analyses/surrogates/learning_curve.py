@@ -25,17 +25,17 @@ from fragilis.charts.marks import BLUE, GREY, layer
 from fragilis.errors import InputError, LimitError
 from fragilis.runtime import MULTIPLICATIONS, Runtime
 from fragilis.schema import Count, Estimate, Model, Quantity
-from fragilis.surrogates import fitting, stopping
-from fragilis.surrogates.delta import HIDDEN_SIZES
-from fragilis.surrogates.fitting import Settings, Trained
-from fragilis.surrogates.models import Ensemble
-from fragilis.surrogates.networks import Networks, is_large, train
+from fragilis.surrogates import early_stopping, fitting
+from fragilis.surrogates.early_stopping import HIDDEN_SIZES
+from fragilis.surrogates.fitting import SurrogateSettings, TrainedModel
+from fragilis.surrogates.networks import Networks, is_large_network, train_networks
 from fragilis.surrogates.noise import Noise
+from fragilis.surrogates.regressors import Ensemble
 from fragilis.surrogates.surrogate import IntervalQuality
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
-_TRAINING_SHARE, _VALIDATION_SHARE, _TEST_SHARE = stopping.SPLIT
+_TRAINING_SHARE, _VALIDATION_SHARE, _TEST_SHARE = early_stopping.SPLIT_SHARES
 _ROWS = "Training rows"
 
 
@@ -62,7 +62,7 @@ class LearningCurveSpec(TrainingSpec):
                 "'bootstrap'"
             )
         if self.early_stopping:
-            if self.decay is not None or self.iterations != Settings.iterations:
+            if self.decay is not None or self.iterations != SurrogateSettings.iterations:
                 raise ValueError("early_stopping would ignore decay and iterations; leave them out")
             self.iterations = None
         return self
@@ -140,7 +140,7 @@ def _prepare(spec: LearningCurveSpec, datasets: Datasets) -> tuple[TrainingData,
             "rows for testing; lower them, or add runs"
         )
     layers = (len(data.x), *(spec.hidden or HIDDEN_SIZES[-1]), 1)
-    if spec.early_stopping and is_large(layers, sizes[-1]):
+    if spec.early_stopping and is_large_network(layers, sizes[-1]):
         raise LimitError(
             "this network is too large to stop early; use fewer hidden units, inputs or rows, or "
             "leave early_stopping out"
@@ -150,37 +150,44 @@ def _prepare(spec: LearningCurveSpec, datasets: Datasets) -> tuple[TrainingData,
 
 @dataclass(frozen=True)
 class _Fitted:
-    trained: Trained
+    trained: TrainedModel
     scatter: float
     """The RMS error on rows that were not trained on."""
     single: Networks | None = None
 
 
 def _penalised(
-    settings: Settings, x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
+    settings: SurrogateSettings, x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
 ) -> _Fitted:
-    trained, single = fitting.fit(settings, x, y, rng, runtime), None
+    trained, single = fitting.fit_model(settings, x, y, rng, runtime), None
     unseen, done = trained.out_of_bag, runtime.stage(1, 1)
     if unseen is None:
-        unseen = fitting.cross_validated(settings, x, y, fitting.folds(y.size, rng), rng, done)
+        unseen = fitting.cross_validate(
+            settings, x, y, fitting.assign_folds(y.size, rng), rng, done
+        )
     if settings.method == "bootstrap":
         weights, start = np.ones((1, y.size)), copy.deepcopy(rng)
-        single = train(x, y, weights, settings.training, rng=start, runtime=done)
+        single = train_networks(x, y, weights, settings.training, rng=start, runtime=done)
     return _Fitted(trained, float(np.sqrt(np.nanmean((unseen - y) ** 2))), single)
 
 
 def _stopped_early(
-    settings: Settings, x: Floats, y: Floats, size: int, rng: np.random.Generator, runtime: Runtime
+    settings: SurrogateSettings,
+    x: Floats,
+    y: Floats,
+    size: int,
+    rng: np.random.Generator,
+    runtime: Runtime,
 ) -> _Fitted:
     """The first `size` rows train, and the others validate."""
     rows = np.arange(y.size)
-    single, networks = stopping.bootstrapped(
+    single, networks = early_stopping.train_bootstrapped(
         x, y, rows < size, rows >= size, rows,
         members=settings.members, hidden=settings.hidden, rng=rng, runtime=runtime,
     )  # fmt: skip
     model = Ensemble(networks)
     scatter = np.sqrt(np.mean((model.mean(x[:, size:]) - y[size:]) ** 2))
-    return _Fitted(Trained(model), float(scatter), single)
+    return _Fitted(TrainedModel(model), float(scatter), single)
 
 
 def _tested(data: TrainingData, fitted: _Fitted, test: Ints, confidence: float) -> list[float]:
@@ -194,11 +201,11 @@ def _tested(data: TrainingData, fitted: _Fitted, test: Ints, confidence: float) 
 
     figures = [error(bands[0])]
     for ends in (bands[1:3], bands[3:5]):
-        quality = IntervalQuality.of(ends, observed, float(np.ptp(data.y)))
+        quality = IntervalQuality.from_intervals(ends, observed, float(np.ptp(data.y)))
         figures += [quality.coverage_probability, quality.normalised_width]
     if fitted.single is not None:
         members = data.warp.inverse(fitted.trained.model.members(x))
-        figures += [error(fitted.single.predict(x)[0]), stopping.precision(members)]
+        figures += [error(fitted.single.predict(x)[0]), early_stopping.precision_indicator(members)]
     return figures
 
 
@@ -230,7 +237,7 @@ def _run(spec: LearningCurveSpec, context: Context) -> Outcome[LearningCurveResu
         stage, first = context.runtime.stage(k / len(sizes), (k + 1) / len(sizes)), orders[0][:size]
         settings, trials = spec.settings(spec.method), []
         if not spec.early_stopping:
-            settings = fitting.tuned(settings, data.x[:, first], data.y[first], rng, stage)
+            settings = fitting.tune_settings(settings, data.x[:, first], data.y[first], rng, stage)
         for n, order in enumerate(orders):
             rows = order[: spec.rows_for(size)]
             x, y = data.x[:, rows], data.y[rows]

@@ -32,9 +32,9 @@ from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.notices import Notice
 from fragilis.schema import Model, Number, Text
-from fragilis.surrogates.genetic import cross_validated_error, evolve
+from fragilis.surrogates.forward_selection import rank_inputs
+from fragilis.surrogates.genetic_selection import cross_validated_error, select_inputs_genetically
 from fragilis.surrogates.scaling import Warp
-from fragilis.surrogates.selection import forward
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
@@ -193,7 +193,9 @@ def _measures(im: Floats, data: _Data) -> dict[str, float | None]:
 
 def _run(spec: SelectionSpec, context: Context) -> Outcome[SelectionResult]:
     data, rng = _prepare(spec, context.datasets), context.rng
-    lognormal = [bool(im.min() > 0) and Normality.of(np.log(im)).passed for im in data.values]
+    lognormal = [
+        bool(im.min() > 0) and Normality.from_sample(np.log(im)).passed for im in data.values
+    ]
     x = np.array(
         [
             Warp.standard(np.log(im))(np.log(im)) if passed else Warp.normal_scores(im)(im)
@@ -203,11 +205,13 @@ def _run(spec: SelectionSpec, context: Context) -> Outcome[SelectionResult]:
     scale, y = data.log_demand.std(), Warp.standard(data.log_demand)(data.log_demand)
     some = rng.permutation(y.size)[:_NETWORK_ROWS]
     if spec.method == "genetic":
-        mask, worth = evolve(x[:, some], y[some], rng, context.runtime.stage(0, 0.8))
+        mask, worth = select_inputs_genetically(
+            x[:, some], y[some], rng, context.runtime.stage(0, 0.8)
+        )
         scores = {int(k): scale * worth[k] for k in np.lexsort((-worth, ~mask))}
         selected = [k for k in scores if mask[k]]
     else:
-        scores = {k: abs(correlation) for k, correlation in forward(x, y)}
+        scores = {k: abs(correlation) for k, correlation in rank_inputs(x, y)}
         selected = list(takewhile(lambda k: scores[k] >= (spec.cutoff or 0), scores))
         scores |= {k: 0.0 for k in range(len(x)) if k not in scores}  # they follow from the others
 

@@ -20,10 +20,10 @@ from fragilis.notices import Notice
 from fragilis.runtime import MULTIPLICATIONS, Runtime
 from fragilis.schema import Model, Number, Quantity
 from fragilis.surrogates import fitting
-from fragilis.surrogates.fitting import Method, Settings
-from fragilis.surrogates.models import BayesianAverage, DeltaNetwork, Ensemble
-from fragilis.surrogates.networks import is_large, train
+from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings
+from fragilis.surrogates.networks import is_large_network, train_networks
 from fragilis.surrogates.noise import Noise
+from fragilis.surrogates.regressors import BayesianAverage, DeltaNetwork, Ensemble
 from fragilis.surrogates.surrogate import AnyModel, Metrics
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
@@ -38,7 +38,7 @@ class SurrogateSpec(TrainingSpec):
     """Train a surrogate of one column on others."""
 
     kind: Literal["surrogate"]
-    compare: Annotated[list[Method], Field(min_length=1, max_length=7)] | None = None
+    compare: Annotated[list[SurrogateMethod], Field(min_length=1, max_length=7)] | None = None
     """Other methods to judge on the same folds. Only `method` is kept."""
     priors: (
         Annotated[list[Annotated[Number, Field(ge=0)]], Field(min_length=2, max_length=10_000)]
@@ -64,16 +64,16 @@ class SurrogateSpec(TrainingSpec):
             raise ValueError("every prior is 0; give some networks a prior above 0")
         return self
 
-    def settings(self, method: Method) -> Settings:
+    def settings(self, method: SurrogateMethod) -> SurrogateSettings:
         priors = tuple(self.priors) if self.priors and method == "bayesian" else None
         return replace(super().settings(method), priors=priors)
 
-    def methods(self) -> list[Method]:
+    def methods(self) -> list[SurrogateMethod]:
         return list(dict.fromkeys([self.method, *(self.compare or ())]))
 
 
 class MethodMetrics(Metrics):
-    method: Method
+    method: SurrogateMethod
 
 
 class NetworkRating(Model):
@@ -100,7 +100,7 @@ class Unseen(Model):
 
 class SurrogateResult(Result):
     kind: Literal["surrogate"]
-    method: Method
+    method: SurrogateMethod
     inputs: list[Quantity]
     output: Quantity
     transform: Transform
@@ -138,21 +138,22 @@ def _prepare(spec: SurrogateSpec, datasets: Datasets) -> TrainingData:
 def _run(spec: SurrogateSpec, context: Context) -> Outcome[SurrogateResult]:
     data, methods = _prepare(spec, context.datasets), spec.methods()
     x, y, runtime = data.x, data.y, context.runtime
-    fold = fitting.folds(y.size, context.rng)
+    fold = fitting.assign_folds(y.size, context.rng)
     # Each method has a generator of its own, so that comparing changes nothing in the one kept.
     streams = dict(zip(methods, context.rng.spawn(len(methods)), strict=True))
     settings = {
-        m: fitting.tuned(spec.settings(m), x, y, streams[m], runtime.stage(0, 0)) for m in methods
+        m: fitting.tune_settings(spec.settings(m), x, y, streams[m], runtime.stage(0, 0))
+        for m in methods
     }
     chosen, rng = settings[spec.method], streams[spec.method]
     start = copy.deepcopy(rng)
-    trained = fitting.fit(chosen, x, y, rng, runtime.stage(0, 0.7))
+    trained = fitting.fit_model(chosen, x, y, rng, runtime.stage(0, 0.7))
 
     unseen = trained.out_of_bag if chosen.members >= _FEWEST_OUT_OF_BAG else None
     crossed = {}
     for k, method in enumerate(methods if spec.compare or unseen is None else ()):
         stage = runtime.stage(0.7, 1).stage(k / len(methods), (k + 1) / len(methods))
-        crossed[method] = fitting.cross_validated(
+        crossed[method] = fitting.cross_validate(
             settings[method], x, y, fold, streams[method], stage
         )
     unseen = crossed[spec.method] if unseen is None else unseen
@@ -161,9 +162,7 @@ def _run(spec: SurrogateSpec, context: Context) -> Outcome[SurrogateResult]:
     if isinstance(model, DeltaNetwork):
         noise = Noise.normal(model.sigma)
     else:
-        noise = Noise.learned(
-            x[:, known], unseen[known], y[known], context.rng, runtime.stage(1, 1)
-        )
+        noise = Noise.fit(x[:, known], unseen[known], y[known], context.rng, runtime.stage(1, 1))
     doubts = _warnings(chosen, metrics)
     surrogate = replace(data.surrogate(trained, noise, spec.confidence, noisy), warnings=doubts)
     shown = np.flatnonzero(known)[:: 1 + known.sum() // _MOST_POINTS]
@@ -198,12 +197,14 @@ def _run(spec: SurrogateSpec, context: Context) -> Outcome[SurrogateResult]:
 
 def _metrics(data: TrainingData, predicted: Floats) -> Metrics:
     known = ~np.isnan(predicted)
-    return Metrics.of(data.warp.inverse(predicted[known]), data.warp.inverse(data.y[known]))
+    return Metrics.from_predictions(
+        data.warp.inverse(predicted[known]), data.warp.inverse(data.y[known])
+    )
 
 
 def _averaging(
     model: AnyModel,
-    settings: Settings,
+    settings: SurrogateSettings,
     data: TrainingData,
     seen: Bools,
     start: np.random.Generator,
@@ -215,11 +216,13 @@ def _averaging(
     ratings = [
         NetworkRating(posterior=posterior, r2=None) for posterior in model.posterior[:_LISTED]
     ]
-    if not settings.resample and not is_large(tuple(model.networks.sizes), seen.size):
+    if not settings.resample and not is_large_network(tuple(model.networks.sizes), seen.size):
         weights = np.tile(seen.astype(float), (len(ratings), 1))
-        twins = train(data.x, data.y, weights, settings.training, rng=start, runtime=runtime)
+        twins = train_networks(
+            data.x, data.y, weights, settings.training, rng=start, runtime=runtime
+        )
         for rating, predicted in zip(ratings, twins.predict(data.x[:, ~seen]), strict=True):
-            rating.r2 = Metrics.of(predicted, data.y[~seen]).r2
+            rating.r2 = Metrics.from_predictions(predicted, data.y[~seen]).r2
     return Averaging(
         effective_networks=1 / np.sum(model.posterior**2),
         best_posterior=model.posterior.max(),
@@ -228,7 +231,7 @@ def _averaging(
     )
 
 
-def _warnings(settings: Settings, metrics: Metrics) -> list[Notice]:
+def _warnings(settings: SurrogateSettings, metrics: Metrics) -> list[Notice]:
     messages = {}
     if (metrics.r2 or 0) < _POOR_BELOW:
         messages["poor_fit"] = (

@@ -16,11 +16,11 @@ from fragilis.measures.definition import Definition
 from fragilis.notices import Notice
 from fragilis.schema import Count, Number, Quantity, Text
 from fragilis.surrogates import adam, fitting, kernels, kriging
-from fragilis.surrogates.fitting import Method, Settings, Trained
+from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings, TrainedModel
 from fragilis.surrogates.gmdh import GmdhSettings
-from fragilis.surrogates.networks import is_large, weight_count
+from fragilis.surrogates.networks import is_large_network, weight_count
 from fragilis.surrogates.noise import Noise
-from fragilis.surrogates.polynomial import terms
+from fragilis.surrogates.polynomial import polynomial_terms
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Surrogate
 
@@ -35,9 +35,9 @@ _MOST_WORK = 4e13  # multiplications: about an hour of one core
 
 _NETWORK = {
     "hidden": None,
-    "members": Settings.members,
+    "members": SurrogateSettings.members,
     "decay": None,
-    "iterations": Settings.iterations,
+    "iterations": SurrogateSettings.iterations,
 }
 _OPTIONS: dict[str, dict[str, Any]] = {
     "bootstrap": _NETWORK,
@@ -56,7 +56,7 @@ class TrainingSpec(TableSpec):
     output: Text
     transform: Transform | None = None
     """Of the inputs and the output. By default `log` if every value is positive, else `none`."""
-    method: Method = "bootstrap"
+    method: SurrogateMethod = "bootstrap"
     hidden: HiddenLayers | None = None
     """Units in each hidden layer. By default one layer, its size chosen by cross-validation."""
     members: Annotated[Count, Field(ge=1, le=10_000)] | None = None
@@ -72,7 +72,7 @@ class TrainingSpec(TableSpec):
     gmdh: GmdhSettings | None = None
     confidence: Confidence = 0.9
 
-    def methods(self) -> list[Method]:
+    def methods(self) -> list[SurrogateMethod]:
         return [self.method]
 
     @model_validator(mode="after")
@@ -80,13 +80,13 @@ class TrainingSpec(TableSpec):
         refuse_ignored(self, _OPTIONS, *self.methods())
         return self
 
-    def settings(self, method: Method) -> Settings:
+    def settings(self, method: SurrogateMethod) -> SurrogateSettings:
         given = {
             name: value for name in _OPTIONS[method] if (value := getattr(self, name)) is not None
         }
         if "hidden" in given:
             given["hidden"] = tuple(given["hidden"])
-        return Settings(method, **given)
+        return SurrogateSettings(method, **given)
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class TrainingData:
     definitions: list[Definition]
 
     def surrogate(
-        self, trained: Trained, noise: Noise, confidence: float, noisy: bool = True
+        self, trained: TrainedModel, noise: Noise, confidence: float, noisy: bool = True
     ) -> Surrogate:
         return Surrogate(
             self.inputs,
@@ -154,7 +154,7 @@ def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingDa
         for method in spec.methods()
     )
     values = np.log(values) if log else values
-    standardise, warp = Standardiser.of(values[:-1]), Warp.standard(values[-1])
+    standardise, warp = Standardiser.fit(values[:-1]), Warp.standard(values[-1])
     quantities = [column.quantity for column in named]
     return TrainingData(
         quantities[:-1],
@@ -170,13 +170,13 @@ def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingDa
     )
 
 
-def check_size(settings: Settings, inputs: int, rows: int, fits: int) -> float:
+def check_size(settings: SurrogateSettings, inputs: int, rows: int, fits: int) -> float:
     """The multiplications of that many fits, if they are within the limits."""
     sizes = (inputs, *(settings.hidden or fitting.HIDDEN_SIZES[-1:]), 1)
     weights, cells = weight_count(sizes), rows * inputs
     work = float(settings.iterations) * rows * weights**2
     if settings.method in ("bootstrap", "bayesian"):
-        if is_large(sizes, rows):
+        if is_large_network(sizes, rows):
             work = 10.0 * adam.step_count(rows) * kernels.BLOCK * weights
         work *= settings.members
         cells = max(
@@ -199,16 +199,16 @@ def check_size(settings: Settings, inputs: int, rows: int, fits: int) -> float:
                 "fewer hidden units"
             )
     elif settings.method == "kriging":
-        if rows > kriging.MOST_ROWS:
+        if rows > kriging.MAX_ROWS:
             raise LimitError(
-                f"kriging takes up to {kriging.MOST_ROWS:,} rows, not {rows:,}; use another method"
+                f"kriging takes up to {kriging.MAX_ROWS:,} rows, not {rows:,}; use another method"
             )
         work = 1e3 * inputs * min(rows, 400) ** 3
     elif settings.method == "gmdh":
         pairs = (inputs + settings.gmdh.neurons) ** 2 / 2
         work = 20 * settings.gmdh.layers * pairs * (500 * rows + 1e6)
     else:
-        count = len(terms(np.zeros((inputs, 1)), 1 + (settings.method == "quadratic")))
+        count = len(polynomial_terms(np.zeros((inputs, 1)), 1 + (settings.method == "quadratic")))
         work, cells = rows * count**2, rows * count
         if rows * (1 - 1 / fitting.FOLDS) <= count:
             raise InputError(

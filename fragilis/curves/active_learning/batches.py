@@ -4,8 +4,8 @@ import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.curves.active_learning.outcomes import Outcomes
-from fragilis.curves.active_learning.smoothing import WIDTH, Smoothed
-from fragilis.surrogates.scatter import gaussian
+from fragilis.curves.active_learning.smoothing import KERNEL_WIDTH, LocalRegression
+from fragilis.surrogates.scatter import gaussian_kernel
 
 _AT_RANDOM = 0.1  # of the runs, so that what the model has wrong is found out
 _FOR_THE_HAZARD = 0.75
@@ -14,10 +14,12 @@ _REPEATED = 0.25  # on a record that was run at another scale
 _LEVELS = 15
 
 
-def worth(x: Floats, outcomes: Outcomes, smoothed: Smoothed, rates: Floats | None) -> Floats:
+def candidate_worth(
+    x: Floats, outcomes: Outcomes, smoothed: LocalRegression, rates: Floats | None
+) -> Floats:
     """Eq. 6, summing to 1. `rates` are those of the shaking nearest to each node."""
     levels = np.linspace(np.quantile(x, 0.01), np.quantile(x, 0.99), _LEVELS)
-    kernel = gaussian(x - levels[:, None], WIDTH) + 1e-300
+    kernel = gaussian_kernel(x - levels[:, None], KERNEL_WIDTH) + 1e-300
     kernel /= kernel.sum(axis=1, keepdims=True)
     rising = np.abs(kernel @ outcomes.probability - 0.5) < 0.48
     shares = _shares(np.sqrt((rising + _OUTSIDE) @ kernel**2) * outcomes.scatter)

@@ -103,7 +103,7 @@ def _tuned(runs: Points, y: Floats, repeats: bool) -> _Kernel:
     return _Kernel.of(best.x, repeats)
 
 
-def scores_of(pool: Points, runs: Points, y: Floats) -> tuple[Floats, Floats]:
+def predict_scores(pool: Points, runs: Points, y: Floats) -> tuple[Floats, Floats]:
     """The predicted y over its standard deviation: for the pool, and for each run from the rest."""
     y = y / (np.sqrt(np.mean(y**2)) or 1.0)
     some = np.unique(np.linspace(0, y.size - 1, _TUNED_ON).round().astype(int))

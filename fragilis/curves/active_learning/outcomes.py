@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis.curves.active_learning.gaussian_process import Points, scores_of
-from fragilis.curves.binary import regress
-from fragilis.curves.uncertain import passing
+from fragilis.curves.active_learning.gaussian_process import Points, predict_scores
+from fragilis.curves.binary_regression import regress_binary
+from fragilis.curves.uncertain_capacity import exceedance_probability
 
 _SQUASH = 0.5  # standard deviations of ln demand, beyond which a margin counts ever less
 _BUMPS = np.arange(-3, 3.01, 0.6)  # their centres, in standard deviations of ln IM
@@ -21,7 +21,7 @@ _SHIFT, _STRETCH, _BUMP = 0.32, 0.4, 0.32  # the prior standard deviations of eq
 
 
 @dataclass(frozen=True)
-class Known:
+class StudyData:
     """The pool, and the runs that have a demand. The first feature is the curve's IM."""
 
     pool: Points
@@ -31,8 +31,8 @@ class Known:
     places: Ints
     """Of each run in the pool; −1 if it is not there."""
 
-    def first(self, count: int) -> "Known":
-        return Known(self.pool, self.runs[:count], self.log_demand[:count], self.places[:count])
+    def first(self, count: int) -> "StudyData":
+        return StudyData(self.pool, self.runs[:count], self.log_demand[:count], self.places[:count])
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,16 @@ def _terms(scores: Floats, points: Points) -> Floats:
     return np.vstack([np.ones(x.size), scores, bumps / np.linalg.norm(bumps, axis=0)])
 
 
-def outcomes_of(known: Known, threshold: float, beta: float = 0.0) -> Outcomes:
+def predict_outcomes(known: StudyData, threshold: float, beta: float = 0.0) -> Outcomes:
     """`beta` is the randomness of the capacity, whose median is the threshold."""
     margins = _margins(known.log_demand, np.log(threshold))
-    scores, left_out = scores_of(known.pool, known.runs, margins)
-    failed = passing(known.log_demand, np.log(threshold), beta)
+    scores, left_out = predict_scores(known.pool, known.runs, margins)
+    failed = exceedance_probability(known.log_demand, np.log(threshold), beta)
     # Eq. 3: the scores are held against what each run did when it was not yet known.
     prior = np.r_[_SHIFT, _STRETCH, np.full(_BUMPS.size, _BUMP)]
     unchanged = np.eye(prior.size)[1]
     design = _terms(left_out, known.runs)
-    fit = regress(design, failed[None], 1 - failed[None], "probit", prior**-2, unchanged)
+    fit = regress_binary(design, failed[None], 1 - failed[None], "probit", prior**-2, unchanged)
     terms = _terms(scores, known.pool)
     z = (fit.coefficients[0] @ terms).clip(-7, 7)
     probability, density = ndtr(z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)

@@ -10,12 +10,12 @@ from scipy.special import expit
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.active_learning.outcomes import Outcomes
-from fragilis.curves.binary import regress
-from fragilis.curves.curve import Curve
-from fragilis.curves.lognormal import Lines
-from fragilis.curves.tails import with_tails
+from fragilis.curves.binary_regression import regress_binary
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.lognormal import ProbitLines
+from fragilis.curves.tails import add_tails
 
-WIDTH = 0.35
+KERNEL_WIDTH = 0.35
 """Of the kernel, in standard deviations of ln IM."""
 _BINS_PER_WIDTH, _REACH = 8, 4
 _RIDGE = np.array([1e-4, 1e-2, 1e-2])
@@ -25,7 +25,7 @@ _RUNS_SPENT = 15  # on the model's own settings, which widens its error (eq. 5)
 
 
 @dataclass(frozen=True)
-class Smoothed:
+class LocalRegression:
     """The local quadratic logistic regression of eq. 4, at some nodes."""
 
     nodes: Floats
@@ -36,8 +36,8 @@ class Smoothed:
     """Of each candidate."""
 
     @classmethod
-    def of(cls, x: Floats, probability: Floats) -> "Smoothed":
-        step, reach = WIDTH / _BINS_PER_WIDTH, _BINS_PER_WIDTH * _REACH
+    def fit(cls, x: Floats, probability: Floats) -> "LocalRegression":
+        step, reach = KERNEL_WIDTH / _BINS_PER_WIDTH, _BINS_PER_WIDTH * _REACH
         bins = np.round((x - x.min()) / step).astype(int)
         # The outermost few candidates say too little of a curve.
         occupied = np.unique(bins.clip(*np.quantile(bins, [0.002, 0.998], method="nearest")))
@@ -50,7 +50,7 @@ class Smoothed:
             kernel * sliding_window_view(np.pad(np.bincount(bins, p), reach), kernel.size)[at]
             for p in (probability, 1 - probability)
         )
-        fit = regress(design, failing, standing, "logit", _RIDGE)
+        fit = regress_binary(design, failing, standing, "logit", _RIDGE)
         influence = np.zeros((at.size, bins.max() + 1 + 2 * reach))
         windows = at[:, None] + np.arange(kernel.size)
         local = np.linalg.inv(fit.information)[:, 0] @ design * kernel
@@ -71,16 +71,16 @@ class Smoothed:
 
 @dataclass(frozen=True)
 class PoolCurve:
-    smoothed: Smoothed
+    smoothed: LocalRegression
     of_runs: Floats
     """The covariance of the logits that more runs would remove."""
     of_pool: Floats
     """That which stays, since the pool is itself a sample of records."""
 
     @classmethod
-    def of(cls, x: Floats, records: Ints, outcomes: Outcomes) -> "PoolCurve":
+    def fit(cls, x: Floats, records: Ints, outcomes: Outcomes) -> "PoolCurve":
         """Eq. 5."""
-        smoothed = Smoothed.of(x, outcomes.probability)
+        smoothed = LocalRegression.fit(x, outcomes.probability)
         model = (1 + _RUNS_SPENT / outcomes.failed.size) * smoothed.moved_by(outcomes.errors)
         unknown = smoothed.covariance_of(outcomes.scatter, records)
         about = outcomes.probability - expit(np.interp(x, smoothed.nodes, smoothed.logits))
@@ -88,18 +88,20 @@ class PoolCurve:
 
     def curve(
         self, core: Floats, weakest_failure: float, confidence: float, rng: np.random.Generator
-    ) -> Curve:
+    ) -> ProbitCurve:
         """`core` is the nodes as ln IM."""
         variances, axes = np.linalg.eigh(self.of_runs + self.of_pool)
         root = axes * np.sqrt(variances.clip(0)) @ axes.T  # symmetric, so no sign is arbitrary
         draws = rng.normal(size=(_MEMBERS // 2, core.size)) @ root
         mirrored = np.stack([draws, -draws], axis=1).reshape(_MEMBERS, -1)
         probits = grids.probit(expit(self.smoothed.logits + np.vstack([0 * core, mirrored])))
-        everywhere, tail_below = with_tails(core, probits, weakest_failure)
-        lines = Lines.nearest(core, grids.core_of(everywhere), 100)
-        return Curve.of(grids.everywhere(core), everywhere, lines, confidence, tail_below)
+        everywhere, tail_below = add_tails(core, probits, weakest_failure)
+        lines = ProbitLines.fit_nearest(core, grids.core_values(everywhere), 100)
+        return ProbitCurve.from_versions(
+            grids.extend_grid(core), everywhere, lines, confidence, tail_below
+        )
 
-    def width(self, reach: float) -> tuple[float, float]:
+    def band_width(self, reach: float) -> tuple[float, float]:
         """The band's mean width where the curve is 5, 25, 50, 75 and 95%, for `reach` standard
         deviations each way; and the share of its variance that is the pool's own."""
         logits = np.maximum.accumulate(self.smoothed.logits)

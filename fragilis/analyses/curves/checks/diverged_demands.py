@@ -5,7 +5,7 @@ import numpy as np
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import pluralize
 from fragilis.analyses.curves.thresholds import MOST_GRADES, Limits
-from fragilis.curves.dependence import numbered
+from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
@@ -104,7 +104,7 @@ def padded(
     has stopped: a structure that moved does not stand still under the same record made stronger."""
     if demand.all():
         return demand, []
-    records = numbered(records)
+    records = group_codes(records)
     last, peak = np.zeros((2, records.max() + 1))
     np.maximum.at(last, records, im * (demand > 0))
     np.maximum.at(peak, records, demand)

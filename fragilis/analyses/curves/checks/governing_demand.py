@@ -8,7 +8,7 @@ from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, normalize_name
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.repeated_records import labels_of
-from fragilis.curves.dependence import numbered
+from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Table
@@ -45,7 +45,7 @@ def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -
             f"worst_of: no two rows are alike in {shown}, so each is a run of its own; give all "
             "the rows of a run one IM, or leave worst_of out"
         )
-    cells = numbered(runs, part)
+    cells = group_codes(runs, part)
     if (twice := np.flatnonzero(cells == np.bincount(cells).argmax())).size > 1:
         raise InputError(
             f"worst_of: {table.describe_rows(twice)} are alike in {shown}, and in "
@@ -60,7 +60,7 @@ def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -
 def parts_in(table: Table, rows: Ints, runs: Ints, roles: set[str]) -> list[str]:
     """The columns named for storeys or directions that tell apart the rows of most `runs`."""
     named = [c for c in table.columns if c.name not in roles and is_part(c.name)]
-    splits = {c.name: numbered(runs, labels_of(c, rows)) for c in named}
+    splits = {c.name: group_codes(runs, labels_of(c, rows)) for c in named}
     return [name for name, split in splits.items() if split.max() + 1 >= 1.5 * (runs.max() + 1)]
 
 
@@ -68,16 +68,16 @@ def pooled_parts(
     table: Table, rows: Ints, im: Floats, demand: Floats, records: Ints | None, roles: set[str]
 ) -> list[Notice]:
     """Several demands for one record at one IM. Those of several structures are a fair sample."""
-    runs = numbered(im) if records is None else numbered(records, im)
+    runs = group_codes(im) if records is None else group_codes(records, im)
     count = runs.max() + 1
-    if numbered(runs, demand).max() + 1 < 1.5 * count:
+    if group_codes(runs, demand).max() + 1 < 1.5 * count:
         return []
     if not (parts := parts_in(table, rows, runs, roles)):
         sizes = np.bincount(runs)
         if records is None or np.bincount(sizes).max() < 0.8 * count:  # every run has every part
             return []
         others = [c for c in table.columns if c.name not in roles]
-        splits = {c.name: numbered(runs, labels_of(c, rows)).max() + 1 for c in others}
+        splits = {c.name: group_codes(runs, labels_of(c, rows)).max() + 1 for c in others}
         if any(n > count and _STRUCTURE.fullmatch(_letters(name)) for name, n in splits.items()):
             return []
         parts = [

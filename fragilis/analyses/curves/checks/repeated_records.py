@@ -8,7 +8,12 @@ import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import normalize_name
-from fragilis.curves.dependence import intraclass, numbered, residuals, reversals
+from fragilis.curves.sample_diagnostics import (
+    group_codes,
+    intraclass_correlation,
+    isotonic_residuals,
+    reversal_share,
+)
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME
 from fragilis.tables.table import Column, Table
@@ -30,7 +35,7 @@ class Repeats:
 
 def labels_of(column: Column, rows: Ints) -> Ints:
     if not column.words:
-        return numbered(np.nan_to_num(column.values[rows], nan=-np.inf))
+        return group_codes(np.nan_to_num(column.values[rows], nan=-np.inf))
     return np.unique(np.array(column.labels(), dtype=object)[rows], return_inverse=True)[1]
 
 
@@ -39,28 +44,30 @@ def find_repeats(
 ) -> Repeats | None:
     """`demand` is that of the `rows`, and `roles` are the columns that cannot name a record."""
     log_im, shapes = np.log(im.values[rows]), _shapes(table, rows, im, roles)
-    levels, scatter = numbered(log_im), None
+    levels, scatter = group_codes(log_im), None
     striped = 3 * (levels.max() + 1) <= rows.size
     strongest: tuple[float, Repeats | None] = 0.0, None
     for name, repeats in _candidates(table, rows, im, shapes, roles):
         groups, count = repeats.records, repeats.records.max() + 1
         if not 2 <= count <= _MOST_GROUPS * rows.size:
             continue
-        cells = numbered(groups, levels).max() + 1
+        cells = group_codes(groups, levels).max() + 1
         same_level = cells == count
         if count >= 5 and (
             RECORD_COLUMN_NAME.fullmatch(name) or (_EARTHQUAKE.fullmatch(name) and same_level)
         ):
             return repeats
-        scatter = residuals(log_im, demand) if scatter is None else scatter
-        correlation, p_value = intraclass(scatter, groups)
+        scatter = isotonic_residuals(log_im, demand) if scatter is None else scatter
+        correlation, p_value = intraclass_correlation(scatter, groups)
         if p_value > _SIGNIFICANT or correlation <= strongest[0]:
             continue
         # Runs of one structure or site class are alike too, but they are a fair sample of records.
         if len(shapes):
             one_record = _alike(shapes, groups)
         else:
-            rising = cells >= 3 * count and reversals(groups, log_im, demand) < _TRACK_REVERSALS
+            rising = (
+                cells >= 3 * count and reversal_share(groups, log_im, demand) < _TRACK_REVERSALS
+            )
             strong = correlation > _STRONG_CORRELATION
             one_record = (striped and cells == rows.size) or (strong and (same_level or rising))
         if one_record:
@@ -97,7 +104,7 @@ def _candidates(
             yield name, Repeats(labels_of(column, rows), f"the column {column.name!r}", column.name)
     if len(shapes):
         rounded = shapes[:3].round(2 if len(shapes) > 2 else 3)
-        yield "", Repeats(numbered(*rounded), "the equal ratios among their IMs")
+        yield "", Repeats(group_codes(*rounded), "the equal ratios among their IMs")
     yield "", Repeats(labels_of(im, rows), f"their equal values of {im.name!r}")
     restarts = np.r_[0, np.cumsum(np.diff(im.values[rows]) <= 0)]
     if 4 * restarts[-1] < rows.size:

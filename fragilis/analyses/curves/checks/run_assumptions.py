@@ -12,15 +12,15 @@ from fragilis._util.text import join_names, name_stem, pluralize
 from fragilis.analyses.curves.checks.governing_demand import is_part, pooled_parts
 from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
 from fragilis.analyses.curves.thresholds import MOST_GRADES
-from fragilis.curves.dependence import (
-    intraclass,
+from fragilis.curves.failure_counts import FailureCounts
+from fragilis.curves.sample_diagnostics import (
+    group_codes,
+    intraclass_correlation,
     normal_scores,
-    numbered,
-    reversals,
+    reversal_share,
     survivor_bias,
-    trend,
+    trend_score,
 )
-from fragilis.curves.observed import Counts
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
@@ -80,7 +80,7 @@ def independent_runs(
     )
     if records is None:
         return None, warnings + _thinning(sample, thresholds)
-    warnings += _stripes_as_records(sample, numbered(records))
+    warnings += _stripes_as_records(sample, group_codes(records))
     tracks = structures(sample, records)[0]
     if (bias := survivor_bias(tracks, sample.log_im, sample.demand, thresholds)).max() > _MOST_BIAS:
         raise InputError(
@@ -99,7 +99,7 @@ def independent_runs(
 
 def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notice]:
     """Records that end below the threshold, in fewer steps and at a lower level than others."""
-    records = numbered(records)
+    records = group_codes(records)
     steps = np.bincount(records)
     last, peak = np.full((2, steps.size), -np.inf)
     np.maximum.at(last, records, sample.log_im)
@@ -122,12 +122,12 @@ def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notic
 def _stripes_as_records(sample: Sample, records: Ints) -> list[Notice]:
     """Many members under one earthquake also share a level, but then they share its scatter too."""
     log_im, count = sample.log_im, records.max() + 1
-    one_level_each = numbered(records, log_im).max() + 1 == count == np.unique(log_im).size
+    one_level_each = group_codes(records, log_im).max() + 1 == count == np.unique(log_im).size
     if not one_level_each or records.size < 3 * count:
         return []
     scores, powers = normal_scores(sample.demand), np.vander(log_im - log_im.mean(), 3)
     scatter = scores - powers @ np.linalg.lstsq(powers, scores, rcond=None)[0]
-    if intraclass(scatter, records)[0] > _OF_ONE_RECORD:
+    if intraclass_correlation(scatter, records)[0] > _OF_ONE_RECORD:
         return []
     message = (
         f"each of the {count:,} records has all its runs at one {sample.im.name!r}, and they "
@@ -142,8 +142,8 @@ def one_track_each(sample: Sample, records: Ints, record: list[str]) -> list[Not
     """For an incremental analysis: each record's runs must be those of one structure."""
     _refuse_misreadings(sample)
     _, apart = structures(sample, records)
-    cells = numbered(records, sample.log_im)
-    clashes = numbered(cells, sample.demand).max() > cells.max()
+    cells = group_codes(records, sample.log_im)
+    clashes = group_codes(cells, sample.demand).max() > cells.max()
     if apart or clashes:
         both = ", ".join(f'"{name}"' for name in [*(apart or ["model"]), *record])
         cause = "has several runs at one level" if clashes else "zigzags between several curves"
@@ -154,7 +154,7 @@ def one_track_each(sample: Sample, records: Ints, record: list[str]) -> list[Not
             f'directions give their column, as in "worst_of": [{parts}]; or keep one\'s rows with '
             "`where`, or fit each with `by`"
         )
-    if (share := reversals(records, sample.log_im, sample.demand)) < 1.4 * _ZIGZAG:
+    if (share := reversal_share(records, sample.log_im, sample.demand)) < 1.4 * _ZIGZAG:
         return []
     message = (
         f"the demand falls at {share:.0%} of the steps up in {sample.im.name!r}, which one "
@@ -163,7 +163,7 @@ def one_track_each(sample: Sample, records: Ints, record: list[str]) -> list[Not
     return [Notice(code="zigzag", message=message)]
 
 
-def check_counts(counts: Counts, trials: str) -> None:
+def check_counts(counts: FailureCounts, trials: str) -> None:
     """For stripes given as counts."""
     lost = -np.diff(counts.trials)
     if np.count_nonzero(lost) > 1 and np.array_equal(lost, counts.failures[:-1]):
@@ -174,7 +174,7 @@ def check_counts(counts: Counts, trials: str) -> None:
         )
 
 
-def falling_counts(counts: Counts, name: str) -> list[Notice]:
+def falling_counts(counts: FailureCounts, name: str) -> list[Notice]:
     """A share of failures that rises and then clearly falls is that of one state alone."""
     shares = counts.failures / counts.trials
     peak = int(shares.argmax())
@@ -194,23 +194,23 @@ def falling_counts(counts: Counts, name: str) -> list[Notice]:
 
 def structures(sample: Sample, records: Ints) -> tuple[Ints, list[str]]:
     """The records, split by the columns that show several structures under each; and those."""
-    log_im, tracks, names = sample.log_im, numbered(records), []
+    log_im, tracks, names = sample.log_im, group_codes(records), []
 
     def disorder(groups: Ints) -> float:
         """The share of the runs that share a level within a group, or else of zigzags."""
-        cells = numbered(groups, log_im)
-        clashing = (numbered(cells, sample.demand).max() - cells.max()) / cells.size
-        zigzag = reversals(groups, log_im, sample.demand)
+        cells = group_codes(groups, log_im)
+        clashing = (group_codes(cells, sample.demand).max() - cells.max()) / cells.size
+        zigzag = reversal_share(groups, log_im, sample.demand)
         return float(clashing + zigzag * (zigzag > _ZIGZAG))
 
     others = [column for column in sample.table.columns if column.name not in sample.roles]
     while left := disorder(tracks):
-        splits = {c.name: numbered(tracks, labels_of(c, sample.rows)) for c in others}
+        splits = {c.name: group_codes(tracks, labels_of(c, sample.rows)) for c in others}
         scores = {
             name: disorder(split)
             for name, split in splits.items()
             if tracks.max() < split.max() < split.size / 2
-            and numbered(split, log_im).max() > 2 * split.max()  # each still spans levels
+            and group_codes(split, log_im).max() > 2 * split.max()  # each still spans levels
         }
         best = min(scores, key=scores.__getitem__, default=None)
         if best is None or scores[best] > 0.9 * left:
@@ -222,9 +222,9 @@ def structures(sample: Sample, records: Ints) -> tuple[Ints, list[str]]:
 
 def _refuse_misreadings(sample: Sample) -> None:
     im, output = sample.im.name, sample.output.name
-    if trend(sample.log_im, sample.demand) < _FALLING:
+    if trend_score(sample.log_im, sample.demand) < _FALLING:
         moved = sample.demand > 0
-        if not sample.inverted and trend(sample.log_im[moved], sample.demand[moved]) > 0:
+        if not sample.inverted and trend_score(sample.log_im[moved], sample.demand[moved]) > 0:
             raise InputError(
                 f"{output!r} rises with {im!r}, but is 0 at the stronger shaking, in "
                 f"{sample.table.describe_rows(sample.rows[~moved])}; if those runs collapsed, "
@@ -240,7 +240,7 @@ def _refuse_misreadings(sample: Sample) -> None:
         )
     pairs = {len(_namesakes(sample.table, column)) for column in (sample.im, sample.output)}
     one_curve = (np.diff(sample.log_im) > 0).all() and (
-        reversals(0 * sample.rows, sample.log_im, sample.demand) < _ZIGZAG
+        reversal_share(0 * sample.rows, sample.log_im, sample.demand) < _ZIGZAG
     )
     if one_curve and len(pairs) == 1 and (count := pairs.pop()) > 2:
         raise InputError(
@@ -275,7 +275,7 @@ def _ties(sample: Sample, thresholds: Floats) -> list[Notice]:
 
 def _thinning(sample: Sample, thresholds: Floats) -> list[Notice]:
     """Without records to follow: stripes that lose, one after the other, runs that had failed."""
-    level = numbered(sample.log_im)
+    level = group_codes(sample.log_im)
     counts = np.bincount(level)
     lost = -np.diff(counts)
     if (lost < 0).any() or np.count_nonzero(lost) < 3 or counts[-1] > 0.6 * counts[0]:

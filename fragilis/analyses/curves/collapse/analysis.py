@@ -24,14 +24,20 @@ from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import extrapolation
 from fragilis.analyses.surrogates.training import check_size
-from fragilis.curves.modelling import Scenarios, Surface, central, collapse_curve, taylor
+from fragilis.curves.modelling_uncertainty import (
+    Scenarios,
+    Surface,
+    central_scenario,
+    collapse_curve,
+    taylor_expansion,
+)
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
-from fragilis.reliability.designs import draw
-from fragilis.reliability.variables import Joint
+from fragilis.reliability.designs import draw_normals
+from fragilis.reliability.variables import JointDistribution
 from fragilis.runtime import MULTIPLICATIONS, Runtime
 from fragilis.surrogates import fitting
-from fragilis.surrogates.fitting import Settings
+from fragilis.surrogates.fitting import SurrogateSettings
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Metrics
 
@@ -42,7 +48,7 @@ _FEWEST_RECORDS, _FEWEST_SCENARIOS, _MOST_SCENARIOS, _MOST_VARIABLES = 3, 15, 10
 
 @dataclass(frozen=True)
 class _Data:
-    joint: Joint
+    joint: JointDistribution
     scenarios: Scenarios
     capacity: Floats
     warnings: list[Notice]
@@ -51,20 +57,30 @@ class _Data:
         """Logarithms of the lognormal variables, and the others as they are."""
         laws = {variable.name: variable.distribution for variable in self.joint.variables}
         return np.array(
-            [np.log(values[n]) if laws[n] == "lognormal" else values[n] for n in self.joint.random]
+            [
+                np.log(values[n]) if laws[n] == "lognormal" else values[n]
+                for n in self.joint.random_names
+            ]
         )
 
     @property
     def points(self) -> Floats:
-        return self.coordinates(dict(zip(self.joint.random, self.scenarios.values, strict=True)))
+        return self.coordinates(
+            dict(zip(self.joint.random_names, self.scenarios.values, strict=True))
+        )
 
 
 def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
-    table, joint = datasets.table(spec.dataset), Joint.of(spec.variables, spec.correlations)
-    if len(joint.random) < len(spec.variables):
+    table, joint = (
+        datasets.table(spec.dataset),
+        JointDistribution.from_variables(spec.variables, spec.correlations),
+    )
+    if len(joint.random_names) < len(spec.variables):
         raise InputError("a constant adds no uncertainty; take it out of the variables")
     columns.distinct(
-        table, capacity=spec.capacity, **{f"the variable {name!r}": name for name in joint.random}
+        table,
+        capacity=spec.capacity,
+        **{f"the variable {name!r}": name for name in joint.random_names},
     )
     values = {
         v.name: (columns.intensities if v.distribution == "lognormal" else columns.finite)(
@@ -76,7 +92,9 @@ def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
     rows, warnings = columns.complete(
         table, {n: np.isnan(column) for n, column in (values | {spec.capacity: capacity}).items()}
     )
-    scenarios = Scenarios.of(np.array(list(values.values()))[:, rows], np.log(capacity[rows]))
+    scenarios = Scenarios.from_rows(
+        np.array(list(values.values()))[:, rows], np.log(capacity[rows])
+    )
     if (
         thin := np.flatnonzero((scenarios.records < _FEWEST_RECORDS) | (scenarios.beta < 1e-9))
     ).size:
@@ -89,7 +107,7 @@ def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
             "capacities that differ; give each scenario's rows exactly the same values, and more "
             "records"
         )
-    count, dimensions = scenarios.records.size, len(joint.random)
+    count, dimensions = scenarios.records.size, len(joint.random_names)
     if count > _MOST_SCENARIOS or dimensions > _MOST_VARIABLES:
         raise LimitError(
             f"the limits are {_MOST_SCENARIOS:,} scenarios and {_MOST_VARIABLES} variables; use "
@@ -109,7 +127,7 @@ def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
     steps = min(np.unique(row).size for row in scenarios.values)
     if (
         steps < 2 + (spec.method == "asosm")
-        or np.linalg.matrix_rank(Standardiser.of(data.points)(data.points), 1e-6) < dimensions
+        or np.linalg.matrix_rank(Standardiser.fit(data.points)(data.points), 1e-6) < dimensions
     ):
         raise InputError(
             "the scenarios must vary each variable on its own, over two values or for 'asosm' "
@@ -135,12 +153,15 @@ def _coefficients(
 ) -> list[SurfaceTerm]:
     """Eqs. 11 and 12, read off the linear surfaces that the models are drawn through."""
     points = data.coordinates(data.joint(normals))
-    standardise = Standardiser.of(points)
+    standardise = Standardiser.fit(points)
     design = np.vstack([np.ones(points.shape[1]), standardise(points)])
     fitted = np.linalg.lstsq(design.T, np.array([median(normals), beta(normals)]).T)[0]
     slopes = fitted[1:] / standardise.sd[:, None]
     logs = {v.name for v in data.joint.variables if v.distribution == "lognormal"}
-    names = ["constant", *(f"ln {name}" if name in logs else name for name in data.joint.random)]
+    names = [
+        "constant",
+        *(f"ln {name}" if name in logs else name for name in data.joint.random_names),
+    ]
     return [
         SurfaceTerm(term=name, ln_median=a, ln_beta=b)
         for name, (a, b) in zip(
@@ -151,7 +172,7 @@ def _coefficients(
 
 def _surface(
     data: _Data,
-    settings: Settings,
+    settings: SurrogateSettings,
     y: Floats,
     fold: Ints,
     rng: np.random.Generator,
@@ -159,13 +180,15 @@ def _surface(
 ) -> tuple[Surface, Metrics | None]:
     if np.ptp(y) < _SAME:
         return lambda u: np.full(u.shape[1], y.mean()), None
-    standardise, warp = Standardiser.of(data.points), Warp.standard(y)
+    standardise, warp = Standardiser.fit(data.points), Warp.standard(y)
     x, z = standardise(data.points), warp(y)
-    settings = fitting.tuned(settings, x, z, rng, runtime)
-    model, metrics = fitting.fit(settings, x, z, rng, runtime.stage(0, 0.2)).model, None
+    settings = fitting.tune_settings(settings, x, z, rng, runtime)
+    model, metrics = fitting.fit_model(settings, x, z, rng, runtime.stage(0, 0.2)).model, None
     if y.size >= _FEWEST_SCENARIOS:
-        unseen = fitting.cross_validated(settings, x, z, fold, rng, runtime.stage(0.2, 1))
-        metrics = Metrics.of(warp.inverse(unseen[~np.isnan(unseen)]), y[~np.isnan(unseen)])
+        unseen = fitting.cross_validate(settings, x, z, fold, rng, runtime.stage(0.2, 1))
+        metrics = Metrics.from_predictions(
+            warp.inverse(unseen[~np.isnan(unseen)]), y[~np.isnan(unseen)]
+        )
     return lambda u: warp.inverse(model.mean(standardise(data.coordinates(data.joint(u))))), metrics
 
 
@@ -192,27 +215,30 @@ def _expansion_doubts(
 
 def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
     data, rng = _prepare(spec, context.datasets), context.rng
-    scenarios, dimensions = data.scenarios, len(data.joint.random)
+    scenarios, dimensions = data.scenarios, len(data.joint.random_names)
     curved = (
         min(np.unique(row).size for row in scenarios.values) > 2
         and scenarios.records.size > 2 * dimensions
     )
     method = SURFACES.get(spec.method, "quadratic" if curved else "linear")
-    settings, fold = spec.settings(method), fitting.folds(scenarios.records.size, rng)
+    settings, fold = spec.settings(method), fitting.assign_folds(scenarios.records.size, rng)
     median, median_metrics = _surface(
         data, settings, scenarios.log_median, fold, rng, context.runtime.stage(0, 0.5)
     )
     beta, beta_metrics = _surface(
         data, settings, scenarios.log_beta, fold, rng, context.runtime.stage(0.5, 1)
     )
-    normals, warnings = draw("sobol", dimensions, _SAMPLES, rng), list(data.warnings)
+    normals, warnings = draw_normals("sobol", dimensions, _SAMPLES, rng), list(data.warnings)
     if spec.method in ORDERS:
-        order, scores = ORDERS[spec.method], data.joint.scores(scenarios.values)
-        centre, at_scenarios = central(scores), data.joint.independent(scores)
-        log_medians, log_betas = taylor(median, normals, order), taylor(beta, normals, 0)
-        missed = scenarios.missed_by(median(at_scenarios), beta(at_scenarios))
+        order, scores = ORDERS[spec.method], data.joint.normal_scores(scenarios.values)
+        centre, at_scenarios = central_scenario(scores), data.joint.decorrelate(scores)
+        log_medians, log_betas = (
+            taylor_expansion(median, normals, order),
+            taylor_expansion(beta, normals, 0),
+        )
+        missed = scenarios.are_missed_by(median(at_scenarios), beta(at_scenarios))
         if order < 2 and centre is not None and missed:
-            log_medians += scenarios.log_median[centre] - taylor(median, normals, 0)
+            log_medians += scenarios.log_median[centre] - taylor_expansion(median, normals, 0)
             log_betas[:] = np.log(scenarios.beta[centre])
         warnings += _expansion_doubts(
             spec.method, missed and centre is None, log_medians, median(normals)
@@ -220,10 +246,10 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
     else:
         log_medians, log_betas = median(normals), beta(normals)
     outside = (
-        Standardiser.of(data.points).outside(data.coordinates(data.joint(normals))).mean(axis=1)
+        Standardiser.fit(data.points).outside(data.coordinates(data.joint(normals))).mean(axis=1)
     )
     warnings += extrapolation(
-        float(outside.max()), f"draws of {data.joint.random[outside.argmax()]!r}"
+        float(outside.max()), f"draws of {data.joint.random_names[outside.argmax()]!r}"
     )
     if median_metrics and (median_metrics.r2 or 0) < 0.8:
         message = (
@@ -270,7 +296,7 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
     )
     listed = [
         ScenarioFit(
-            values=dict(zip(data.joint.random, scenarios.values[:, k], strict=True)),
+            values=dict(zip(data.joint.random_names, scenarios.values[:, k], strict=True)),
             records=scenarios.records[k],
             median=np.exp(scenarios.log_median[k]),
             beta=scenarios.beta[k],

@@ -10,14 +10,14 @@ from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.analyses.surrogates.training import HiddenLayers
 from fragilis.reliability.variables import Correlations, Variables
 from fragilis.schema import Count, Model, Text
-from fragilis.surrogates.fitting import Method, Settings
+from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings
 from fragilis.surrogates.gmdh import GmdhSettings
 from fragilis.surrogates.surrogate import Metrics
 from fragilis.tables.display import Wording
 from fragilis.tables.writer import Columns
 
 CollapseMethod = Literal["gmdh", "response_surface", "network", "fosm", "asosm", "neglect"]
-SURFACES: dict[CollapseMethod, Method] = {
+SURFACES: dict[CollapseMethod, SurrogateMethod] = {
     "gmdh": "gmdh",
     "response_surface": "linear",
     "network": "bootstrap",
@@ -48,15 +48,15 @@ class CollapseSpec(CurveSpec):
     def _options_of_the_method(self) -> Self:
         options: dict[str, dict[str, Any]] = {name: {} for name in (*SURFACES, *ORDERS)}
         options["gmdh"] = {"gmdh": GmdhSettings()}
-        options["network"] = {"hidden": None, "members": Settings.members}
+        options["network"] = {"hidden": None, "members": SurrogateSettings.members}
         refuse_ignored(self, options, self.method)
         return self
 
-    def settings(self, method: Method) -> Settings:
-        return Settings(
+    def settings(self, method: SurrogateMethod) -> SurrogateSettings:
+        return SurrogateSettings(
             method,
             hidden=tuple(self.hidden) if self.hidden else None,
-            members=self.members or Settings.members,
+            members=self.members or SurrogateSettings.members,
             gmdh=self.gmdh or GmdhSettings(),
         )
 

@@ -18,10 +18,10 @@ from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.named_curves import fragility, on_axis
-from fragilis.curves.curve import Curve
-from fragilis.curves.grades import fit_grades
-from fragilis.curves.observed import Counts
-from fragilis.curves.updating import Posterior
+from fragilis.curves.bayesian_updating import Posterior
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.damage_grades import fit_grades
+from fragilis.curves.failure_counts import FailureCounts
 from fragilis.errors import InputError, error_in
 from fragilis.notices import Notice
 from fragilis.schema import Model
@@ -109,7 +109,7 @@ def _check_rising(spec: DamageSpec, survey: Survey) -> None:
 def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]]:
     grades, names, messages = survey.grades, survey.names, {}
     seen, rank = np.unique(grades.grade, return_inverse=True)
-    counts = {k: grades.reaching(k) for k in range(1, len(names))}
+    counts = {k: grades.counts_reaching(k) for k in range(1, len(names))}
     parted = [repr(names[k]) for k in seen[1:] if counts[k].separated]
     curves = None
     if len(parted) < seen.size - 1:
@@ -142,13 +142,13 @@ def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]
         if curves and seen[0] < k <= seen[-1]:
             curve = curves[int(np.searchsorted(seen, k)) - 1]
         else:
-            curve = reaching.bounds(spec.confidence)
+            curve = reaching.bounding_band(spec.confidence)
         state = State.counted(names[k], survey.values[k], curve, reaching, spec.confidence)
         states.append(replace(state, noun="observation"))
     return states, [Notice(code=code, message=message) for code, message in messages.items()]
 
 
-def _overdispersion(counts: Counts, curve: Curve) -> float | None:
+def _overdispersion(counts: FailureCounts, curve: ProbitCurve) -> float | None:
     """The root of Pearson's χ² per level that expects both outcomes, if it is beyond chance."""
     assert curve.capacity
     expected = ndtr(curve.capacity.probit(counts.log_im))
@@ -162,8 +162,8 @@ def _overdispersion(counts: Counts, curve: Curve) -> float | None:
 
 
 def _updated(spec: DamageSpec, survey: Survey, prior: Prior) -> State:
-    counts, doubts = survey.grades.reaching(1), {}
-    posterior = Posterior.of(prior.median, prior.beta, prior.beta_u, counts)
+    counts, doubts = survey.grades.counts_reaching(1), {}
+    posterior = Posterior.from_counts(prior.median, prior.beta, prior.beta_u, counts)
     if posterior.contradicts(prior.median, prior.beta_u):
         doubts["prior_contradicted"] = (
             f"the evidence moves the median from {prior.median:.3g} to "

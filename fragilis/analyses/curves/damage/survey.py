@@ -11,7 +11,7 @@ from fragilis._util.text import join_names, name_stem, normalize_name, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import MOST_GRADES, DamageSpec
 from fragilis.analyses.curves.damage.tallies import misread_tallies
-from fragilis.curves.grades import Grades
+from fragilis.curves.damage_grades import GradeCounts
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.parsing.numbers import format_number, is_missing
@@ -23,7 +23,7 @@ _JUMP = 10  # times the least step between grades
 
 @dataclass(frozen=True)
 class Survey:
-    grades: Grades
+    grades: GradeCounts
     names: list[str]
     """Of each grade, the lowest too."""
     values: list[float | None]
@@ -65,7 +65,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
     if not seen.any():
         raise InputError(f"no row has a grade and {spec.im!r} above 0; add observations")
     levels = np.broadcast_to(im, seen.shape)[seen]
-    grades = Grades(np.log(levels), grade[seen].astype(int), count[seen])
+    grades = GradeCounts(np.log(levels), grade[seen].astype(int), count[seen])
     span = float(levels.min()), float(levels.max())
     return Survey(grades, names, values, span, warnings + _odd_codes(values))
 

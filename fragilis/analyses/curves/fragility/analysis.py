@@ -20,9 +20,9 @@ from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
 from fragilis.charts.chart import Chart
 from fragilis.curves.cloud import CloudDetails
+from fragilis.curves.failure_counts import FailureCounts, weighted_bins
 from fragilis.curves.fit import Fit
-from fragilis.curves.observed import Counts, weighted_bins
-from fragilis.curves.uncertain import failing, on_the_im
+from fragilis.curves.uncertain_capacity import beta_u_on_im, failure_probabilities
 from fragilis.runtime import MULTIPLICATIONS
 from fragilis.schema import Model
 
@@ -32,7 +32,7 @@ _OF_THE_SURROGATE = ("not_converged", "rows_dropped", "few_rows", "few_records")
 def run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
     data = prepare(spec, context.datasets)
     runs, limits, table = data.runs, data.limits, context.datasets.table(spec.dataset)
-    task = Task(spec, data, failing(runs, limits.values, limits.betas), context)
+    task = Task(spec, data, failure_probabilities(runs, limits.values, limits.betas), context)
     fitted = METHODS[spec.method](task)
     fit = fitted.fit
     states = [_state(task, k, fit) for k in range(len(fit.curves))]
@@ -66,7 +66,7 @@ def run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
 
 def _state(task: Task, k: int, fit: Fit[Model | None]) -> State:
     runs, limits, confidence = task.data.runs, task.data.limits, task.spec.confidence
-    counts = Counts.of(runs.log_im, task.failed[k])
+    counts = FailureCounts.from_outcomes(runs.log_im, task.failed[k])
     state = State.counted(limits.names[k], limits.given[k], fit.curves[k], counts, confidence)
     if runs.weights is not None:
         observed = weighted_bins(runs.log_im, task.failed[k], runs.weights, confidence)
@@ -77,7 +77,7 @@ def _state(task: Task, k: int, fit: Fit[Model | None]) -> State:
         return state
     if isinstance(fit.details, CloudDetails) and fit.curves[k].is_lognormal:
         return replace(state, beta_u=beta_u / max(abs(fit.details.slope), 0.1))
-    return replace(state, beta_u=on_the_im(runs, limits.values[k], limits.betas[k], beta_u))
+    return replace(state, beta_u=beta_u_on_im(runs, limits.values[k], limits.betas[k], beta_u))
 
 
 def _work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:

@@ -17,8 +17,8 @@ from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.cloud import check_cloud
 from fragilis.curves.copula import Copula
-from fragilis.curves.dependence import numbered
 from fragilis.curves.runs import Library, Runs
+from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
 from fragilis.reliability.variables import correlation_matrix
@@ -96,7 +96,7 @@ def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
         else output.quantity,
         np.log([column.values[rows] for column in inputs]),
         demand[rows],
-        numbered(records[rows]),
+        group_codes(records[rows]),
         np.flatnonzero(rows),
         spec.collapse_above or math.inf,
         weights[rows] / weights[rows].mean() if spec.weight and rows.any() else None,

@@ -9,7 +9,7 @@ from fragilis.curves.runs import Library
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.notices import Notice
-from fragilis.surrogates.selection import forward, worthwhile
+from fragilis.surrogates.forward_selection import rank_inputs, significant_inputs
 from fragilis.tables.table import Column, Table, check_definition
 
 FEWEST_RECORDS = 20
@@ -50,13 +50,15 @@ def choose(
     rows = usable & ~np.isnan(values).any(axis=0) & (demand > 0) & np.isfinite(demand)
     if rows.sum() > len(selected) + 2:
         x, y = np.log(values[:, rows]), np.log(demand[rows])
-        independent = {index for index, _ in forward(x, y, first=0)} | {0}
+        independent = {index for index, _ in rank_inputs(x, y, first=0)} | {0}
         for k in set(range(len(selected))) - independent:
             left_out[selected[k].name] = "it is a copy of other features, or follows from them"
-        chosen = worthwhile(x, y) if given is None else sorted(independent)
+        chosen = significant_inputs(x, y) if given is None else sorted(independent)
         selected = [selected[k] for k in chosen]
     elif given is None and rows.sum() > 2:
-        selected = [selected[k] for k in worthwhile(np.log(values[:, rows]), np.log(demand[rows]))]
+        selected = [
+            selected[k] for k in significant_inputs(np.log(values[:, rows]), np.log(demand[rows]))
+        ]
     warnings = [
         Notice(code="feature_dropped", message=f"{name!r} was left out of the features: {cause}")
         for name, cause in left_out.items()

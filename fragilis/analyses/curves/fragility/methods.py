@@ -19,15 +19,15 @@ from fragilis.analyses.curves.fragility.result import (
 )
 from fragilis.analyses.curves.fragility.spec import FragilitySpec, Method
 from fragilis.curves.cloud import fit_cloud
-from fragilis.curves.curve import Curve
-from fragilis.curves.curve_set import probabilities
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.curve_set import probabilities_at
 from fragilis.curves.delta import fit_delta
 from fragilis.curves.ensemble import fit_ensemble
 from fragilis.curves.envelope import fit_envelope
+from fragilis.curves.failure_counts import FailureCounts
 from fragilis.curves.fit import Fit
 from fragilis.curves.likelihood import fit_likelihood, likelihood_lines
 from fragilis.curves.lognormal import Capacity
-from fragilis.curves.observed import Counts
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Estimate, Model, Quantity
 
@@ -93,7 +93,7 @@ def _ensemble(task: Task) -> MethodFit:
         lines = likelihood_lines(**task.outcomes(k))
         others = {
             "cloud": clouds[k].capacity,
-            "likelihood": Capacity.of(lines, spec.confidence) if lines else None,
+            "likelihood": Capacity.from_lines(lines, spec.confidence) if lines else None,
         }
         comparisons.append(
             Comparison(
@@ -124,7 +124,8 @@ def _envelope(task: Task) -> MethodFit:
         if (envelope := fit.details.model_only[k]) is None:
             return {}
         lower, upper = (
-            probabilities(envelope.grid, edge, levels) for edge in (envelope.lower, envelope.upper)
+            probabilities_at(envelope.grid, edge, levels)
+            for edge in (envelope.lower, envelope.upper)
         )
         return {
             "model_envelope": Band(lower=lower, upper=upper),
@@ -157,7 +158,7 @@ def _delta(task: Task) -> MethodFit:
             name: ModifiedRegression(
                 median=math.exp(line.log_median[0]),
                 beta=1 / line.slope[0],
-                probability=probabilities(grid, line.at(grid)[0], levels),
+                probability=probabilities_at(grid, line.at(grid)[0], levels),
             )
             for name, line in lines.items()
             if line is not None and abs(line.log_median[0]) <= 100
@@ -200,14 +201,16 @@ METHODS: dict[Method, Callable[[Task], MethodFit]] = {
 }
 
 
-def _clouds(task: Task) -> list[Curve]:
+def _clouds(task: Task) -> list[ProbitCurve]:
     members = min(_COMPARISON_MEMBERS, task.spec.members or _COMPARISON_MEMBERS)
     return fit_cloud(
         task.data.runs, task.thresholds, members=members, **task.common(0.95, 1)
     ).curves
 
 
-def _within_the_data(task: Task, curves: list[Curve], clouds: list[Curve]) -> list[Curve]:
+def _within_the_data(
+    task: Task, curves: list[ProbitCurve], clouds: list[ProbitCurve]
+) -> list[ProbitCurve]:
     """A network has learnt nothing of a threshold that no run, or every run, passes.
 
     There the curve is the cloud fit's extrapolation, in a band that also holds all that the
@@ -216,11 +219,11 @@ def _within_the_data(task: Task, curves: list[Curve], clouds: list[Curve]) -> li
     bounded, runs = [], task.data.runs
     shares = runs.shares * len(runs) / np.sum(runs.shares**2)  # they sum to Kish's effective size
     for curve, cloud, failed in zip(curves, clouds, task.failed, strict=True):
-        counts = Counts.of(runs.log_im, failed * shares, shares)
+        counts = FailureCounts.from_outcomes(runs.log_im, failed * shares, shares)
         if not 0.5 < failed.sum() < len(runs) - 0.5:
-            curve = cloud.within(counts.bounds(task.spec.confidence))
+            curve = cloud.with_bounds(counts.bounding_band(task.spec.confidence))
         elif curve.capacity is None:
-            curve = curve.within(counts.bounds(task.spec.confidence))
+            curve = curve.with_bounds(counts.bounding_band(task.spec.confidence))
         bounded.append(curve)
     return bounded
 

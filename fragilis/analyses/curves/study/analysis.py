@@ -21,10 +21,10 @@ from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.thresholds import Limits
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves import grids
-from fragilis.curves.active_learning.batches import next_batch, worth
-from fragilis.curves.active_learning.outcomes import Known, Outcomes, outcomes_of
+from fragilis.curves.active_learning.batches import candidate_worth, next_batch
+from fragilis.curves.active_learning.outcomes import Outcomes, StudyData, predict_outcomes
 from fragilis.curves.active_learning.smoothing import PoolCurve
-from fragilis.curves.observed import Counts
+from fragilis.curves.failure_counts import FailureCounts
 from fragilis.errors import InputError
 from fragilis.motions.records import Records
 from fragilis.notices import Notice
@@ -35,9 +35,9 @@ _RUNS_TO_CHOOSE = 10  # too few for a curve, but better than none for choosing
 _Fitted = tuple[Outcomes, PoolCurve]
 
 
-def _fitted(known: Known, threshold: float, beta: float) -> _Fitted:
-    outcomes = outcomes_of(known, threshold, beta)
-    return outcomes, PoolCurve.of(known.pool.x[:, 0], known.pool.records, outcomes)
+def _fitted(known: StudyData, threshold: float, beta: float) -> _Fitted:
+    outcomes = predict_outcomes(known, threshold, beta)
+    return outcomes, PoolCurve.fit(known.pool.x[:, 0], known.pool.records, outcomes)
 
 
 def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
@@ -64,7 +64,7 @@ def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
         lambda n: [_fitted(known.first(n), *capacity) for capacity in capacities], counts
     )
     reach = float(ndtri((1 + spec.confidence) / 2))
-    widths = [[pool.width(reach) for _, pool in step] for step in fits]
+    widths = [[pool.band_width(reach) for _, pool in step] for step in fits]
     progress = [Progress(runs=n, width=max(w)[0]) for n, w in zip(counts, widths, strict=True)]
     states = [_state(spec, features, limits, k, fit, context) for k, fit in enumerate(fits[-1])]
     needed = _runs_needed(spec.width, widths[-1], count, study, warnings)
@@ -97,14 +97,19 @@ def _state(
     curve = pool.curve(core, weakest, spec.confidence, context.rng)
     if curve.capacity is None or failed.all() or not failed.any():
         # The runs were chosen to be the likeliest exceptions, so their counts bound the pool's.
-        curve = curve.within(Counts.of(features.run_log_im, failed).bounds(spec.confidence))
+        curve = curve.with_bounds(
+            FailureCounts.from_outcomes(features.run_log_im, failed).bounding_band(spec.confidence)
+        )
     beta_u = 0.0
     if limits.beta_us[k]:  # half the way that the curve moves, from one βU below to one above
         ends = limits.values[k] * np.exp(limits.beta_us[k] * np.array([-1, 1]))
         logits = [_fitted(features.known, end, limits.betas[k])[1].smoothed.logits for end in ends]
         low, high = (np.maximum.accumulate(each) for each in logits)
         common = float(np.clip(0, low[0], high[-1]))
-        beta_u = abs(grids.crossing(core, high, common) - grids.crossing(core, low, common)) / 2
+        beta_u = (
+            abs(grids.find_crossing(core, high, common) - grids.find_crossing(core, low, common))
+            / 2
+        )
     runs, failures = failed.size, int(failed.sum())
     return State(limits.names[k], limits.given[k], curve, runs, failures, [], None, beta_u=beta_u)
 
@@ -123,7 +128,9 @@ def _batch(
 ) -> list[NextCandidate]:
     pool, worths = features.known.pool, np.zeros(study.rows.size)
     for outcomes, curve in fit:
-        worths += worth(pool.x[:, 0], outcomes, curve.smoothed, _rates(study, features, curve))
+        worths += candidate_worth(
+            pool.x[:, 0], outcomes, curve.smoothed, _rates(study, features, curve)
+        )
     tried = np.isin(np.arange(worths.size), study.tried.places)
     rng = np.random.default_rng([spec.seed or 0, int(tried.sum())])
     chosen = next_batch(pool.x[:, 0], pool.records, tried, worths, spec.batch, rng)

@@ -8,7 +8,7 @@ from fragilis._util.arrays import Floats
 from fragilis.analyses.curves.study.data import FEWEST_RUNS, Study, check_range
 from fragilis.analyses.curves.study.sources import Source
 from fragilis.curves.active_learning.gaussian_process import Points
-from fragilis.curves.active_learning.outcomes import Known
+from fragilis.curves.active_learning.outcomes import StudyData
 from fragilis.motions.oscillator_bank import Bank, Oscillator
 
 _MOST_OSCILLATORS = 3
@@ -18,7 +18,7 @@ _LEAST_GAIN = 12.0  # in n · ln of the residual variance: about 2 ln(oscillator
 @dataclass(frozen=True)
 class Features:
     names: list[str]
-    known: Known
+    known: StudyData
     log_im: Floats
     """Of the candidates."""
     run_log_im: Floats
@@ -44,7 +44,7 @@ def features_of(study: Study, source: Source) -> Features:
     labels = [source.names[row] for row in study.rows] + [tried.names[run] for run in done]
     records = np.unique(labels, return_inverse=True)[1]
     mean, sd = pool.mean(axis=0), np.maximum(pool.std(axis=0), 1e-6)
-    known = Known(
+    known = StudyData(
         Points((pool - mean) / sd, records[: len(pool)]),
         Points(((runs - mean) / sd).clip(-20, 20), records[len(pool) :]),
         log_demand,

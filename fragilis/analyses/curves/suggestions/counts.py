@@ -12,7 +12,7 @@ from fragilis.analyses.curves.checks.status_flags import meaning
 from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import is_total, lacks_undamaged
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
-from fragilis.curves.dependence import numbered, reversals
+from fragilis.curves.sample_diagnostics import group_codes, reversal_share
 from fragilis.tables.table import Table
 
 _MOST_STRIPES, _MOST_STATES = 200, 10
@@ -133,7 +133,7 @@ def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[O
     groups, levels = np.zeros(len(table), dtype=int), np.nan_to_num(im.column.values)
     if classes := [c for c in others if c.is_class]:
         start["by"], groups = classes[0].name, labels_of(classes[0].column, np.arange(len(table)))
-    if numbered(groups, levels).max() + 1 < len(table) or im.numbers.size > _MOST_STRIPES:
+    if group_codes(groups, levels).max() + 1 < len(table) or im.numbers.size > _MOST_STRIPES:
         return
     counts = [c for c in others if (c.is_count and not c.is_record) or c.is_trials]
     trials = _totals(counts) or [c for c in counts if c.numbers.size == 1 and c.numbers[0] > 1]
@@ -155,7 +155,7 @@ def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[O
         for c in others
         if c.is_measured and not c.is_count and c.numbers[0] >= 0 and not c.is_demand
         if c.numbers[-1] <= c.whole and c.correlation(im) > RELATED
-        if c.is_probability or not reversals(groups, levels, c.column.values)
+        if c.is_probability or not reversal_share(groups, levels, c.column.values)
     ][:_MOST_STATES]
     if any(c.is_probability or c.numbers[-1] > c.whole / 2 for c in shares):
         for total in _totals(counts)[:1]:

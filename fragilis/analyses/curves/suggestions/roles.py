@@ -10,7 +10,7 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.damage.spec import MOST_GRADES
-from fragilis.curves.dependence import normal_scores
+from fragilis.curves.sample_diagnostics import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.layouts.pairs import is_im_name
 from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME, is_row_counter

@@ -20,7 +20,7 @@ from fragilis.analyses.curves.damage.tallies import count_column
 from fragilis.analyses.curves.suggestions.counts import counted
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
 from fragilis.analyses.datasets import InMemory
-from fragilis.curves.dependence import numbered, reversals, trend
+from fragilis.curves.sample_diagnostics import group_codes, reversal_share, trend_score
 from fragilis.errors import InputError
 from fragilis.schema import Model
 from fragilis.tables.table import Column, Table
@@ -214,11 +214,11 @@ def _runs(
     starts = [spec]
     if rows.size > 9:
         records = columns.record_labels(table, named)[0][rows] if named else 0 * rows
-        if parts := parts_in(table, rows, numbered(records, sample.log_im), {*named}):
+        if parts := parts_in(table, rows, group_codes(records, sample.log_im), {*named}):
             starts.insert(0, spec | {"worst_of": parts if parts[1:] else parts[0]})
         tracks, apart = structures(sample, records) if named else (records, [])
-        stepped = numbered(tracks, sample.log_im).max() + 1 >= 4 * (tracks.max() + 1)
-        if named and stepped and reversals(tracks, sample.log_im, damage) < 0.2:
+        stepped = group_codes(tracks, sample.log_im).max() + 1 >= 4 * (tracks.max() + 1)
+        if named and stepped and reversal_share(tracks, sample.log_im, damage) < 0.2:
             splits = [[name for name in apart if name not in parts], apart][-len(starts) :]
             yield (
                 "records scaled step by step",
@@ -238,7 +238,7 @@ def _flags(table: Table, im: Column) -> list[Flag]:
     """One for each field. One that marks the weaker shaking may mean the reverse of its name."""
     chosen: dict[str, Flag] = {}
     for flag in flags_in(table):
-        rising = trend(np.nan_to_num(im.values), flag.rows.astype(float)) > -2
+        rising = trend_score(np.nan_to_num(im.values), flag.rows.astype(float)) > -2
         if flag.fields and flag.event != "failure" and rising:
             chosen.setdefault(flag.event, flag)
     return list(chosen.values())
@@ -249,7 +249,7 @@ def _record(table: Table, every: list[Candidate], im: Candidate) -> list[str]:
     named = [c for c in every if c.is_record and 1 < c.distinct <= len(table) / 2]
     for candidate in sorted(named, key=lambda c: c.name == "source"):
         labels = labels_of(candidate.column, np.arange(len(table)))
-        levels = numbered(labels, np.nan_to_num(im.column.values)).max() + 1
+        levels = group_codes(labels, np.nan_to_num(im.column.values)).max() + 1
         if candidate.name != "source" or levels > candidate.distinct:
             return [candidate.name]
     return []

@@ -20,25 +20,29 @@ from fragilis.errors import InputError
 from fragilis.motions.stochastic import NORMALS_PER_MOTION
 from fragilis.notices import Notice
 from fragilis.reliability.binomial import clopper_pearson
-from fragilis.reliability.designs import draw
-from fragilis.reliability.variables import Joint, Variable
+from fragilis.reliability.designs import draw_normals
+from fragilis.reliability.variables import JointDistribution, Variable
 from fragilis.runtime import MULTIPLICATIONS, Runtime, chunks
 from fragilis.schema import Estimate
-from fragilis.structures.simulated import HISTORIES_AT_ONCE, HISTORY_COST, Simulated
+from fragilis.structures.simulated_response import (
+    HISTORIES_PER_CHUNK,
+    HISTORY_COST,
+    SimulatedResponse,
+)
 from fragilis.surrogates.surrogate import Metrics, Surrogate
 from fragilis.tables.reader import read_table_file
 
 _MAP_SAMPLES = 8192
 
 
-def _simulator(spec: DesignSpec, datasets: Datasets, design: list[Variable]) -> Simulated:
-    joint = Joint.of([*design, *(spec.variables or ())], spec.correlations)
+def _simulator(spec: DesignSpec, datasets: Datasets, design: list[Variable]) -> SimulatedResponse:
+    joint = JointDistribution.from_variables([*design, *(spec.variables or ())], spec.correlations)
     simulator = spec.model.response(joint, datasets, spec.size + spec.samples, None)
-    assert isinstance(simulator, Simulated)
+    assert isinstance(simulator, SimulatedResponse)
     return simulator
 
 
-def _prepare(spec: DesignSpec, datasets: Datasets) -> Simulated:
+def _prepare(spec: DesignSpec, datasets: Datasets) -> SimulatedResponse:
     """With the design variables first, each even in its logarithm."""
     # A lognormal this wide is flat between the bounds.
     design = [
@@ -61,16 +65,18 @@ def _prepare(spec: DesignSpec, datasets: Datasets) -> Simulated:
     return simulator
 
 
-def _inputs(simulator: Simulated, normals: Floats) -> dict[str, Floats]:
+def _inputs(simulator: SimulatedResponse, normals: Floats) -> dict[str, Floats]:
     return simulator.joint(normals[:-NORMALS_PER_MOTION]) | simulator.scenario.parameters(
         normals[-NORMALS_PER_MOTION:]
     )
 
 
-def _histories(simulator: Simulated, normals: Floats, runtime: Runtime) -> dict[str, Floats]:
+def _histories(
+    simulator: SimulatedResponse, normals: Floats, runtime: Runtime
+) -> dict[str, Floats]:
     parts = runtime.map(
         lambda batch: simulator.responses(normals[:, batch]),
-        chunks(normals.shape[1], HISTORIES_AT_ONCE),
+        chunks(normals.shape[1], HISTORIES_PER_CHUNK),
     )
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -85,9 +91,9 @@ def _passed(spec: DesignSpec, outputs: dict[str, Floats]) -> Floats:
 
 
 def _trained(
-    spec: DesignSpec, simulator: Simulated, context: Context
+    spec: DesignSpec, simulator: SimulatedResponse, context: Context
 ) -> tuple[dict[str, Surrogate], dict[str, Metrics]]:
-    normals = draw("lhs", simulator.dimensions, spec.size, context.rng)
+    normals = draw_normals("lhs", simulator.dimensions, spec.size, context.rng)
     inputs = {
         name: values for name, values in _inputs(simulator, normals).items() if np.ptp(values)
     }
@@ -121,7 +127,7 @@ def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
     models, metrics = _trained(spec, simulator, context)
     # The same samples at every design, so that the map is smooth. The surrogates do not see the
     # white noise, so its normal draws their residual.
-    normals = draw("sobol", simulator.dimensions, _MAP_SAMPLES, context.rng)
+    normals = draw_normals("sobol", simulator.dimensions, _MAP_SAMPLES, context.rng)
     inputs = _inputs(simulator, normals)
 
     def candidate(point: tuple[float, ...]) -> Candidate:
@@ -174,7 +180,7 @@ def _confirmed(spec: DesignSpec, winner: Candidate, context: Context) -> Confirm
         for name, value in winner.design.items()
     ]
     simulator = _simulator(spec, context.datasets, fixed)
-    normals = draw("lhs", simulator.dimensions, spec.samples, context.rng)
+    normals = draw_normals("lhs", simulator.dimensions, spec.samples, context.rng)
     shares = _passed(spec, _histories(simulator, normals, context.runtime.stage(0.8, 1)))
     ends = clopper_pearson(
         shares * spec.samples, np.full(shares.size, float(spec.samples)), spec.confidence

@@ -7,7 +7,7 @@ from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, GREY, RED, Part, layer
 from fragilis.schema import Quantity
-from fragilis.structures.structures import UNITS
+from fragilis.structures.structures import PARAMETER_UNITS
 
 
 def design_map(result: DesignResult) -> Chart:
@@ -47,7 +47,7 @@ def design_map(result: DesignResult) -> Chart:
 
 
 def _parameter(name: str) -> Quantity:
-    return Quantity(name=name, unit=UNITS.get(name))
+    return Quantity(name=name, unit=PARAMETER_UNITS.get(name))
 
 
 def _cells(rows: list[Part], axes: dict[str, Part]) -> Part:

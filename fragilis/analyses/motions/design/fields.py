@@ -9,7 +9,7 @@ from fragilis.analyses.reliability.models import ModelSpec
 from fragilis.analyses.reliability.reliability import Failure
 from fragilis.reliability.variables import Bounded, Correlations, Variables
 from fragilis.schema import Count, Estimate, Model, Number, Positive, Text
-from fragilis.structures.structures import UNITS
+from fragilis.structures.structures import PARAMETER_UNITS
 from fragilis.surrogates.surrogate import Metrics
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
@@ -87,7 +87,9 @@ class DesignResult(Result):
         if self.best is None:
             return {"Best design": "none meets the constraints"}
         design = {
-            f"Best {name} ({UNITS[name]})" if name in UNITS else f"Best {name}": value
+            f"Best {name} ({PARAMETER_UNITS[name]})"
+            if name in PARAMETER_UNITS
+            else f"Best {name}": value
             for name, value in self.best.design.items()
         }
         passed = {
@@ -98,6 +100,8 @@ class DesignResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         return {
-            "map": records(self.map, **{f"design_{k}": unit for k, unit in UNITS.items()}),
+            "map": records(
+                self.map, **{f"design_{k}": unit for k, unit in PARAMETER_UNITS.items()}
+            ),
             **super().tables(),
         }

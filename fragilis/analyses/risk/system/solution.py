@@ -12,7 +12,7 @@ from fragilis.analyses.risk.system.description import Description
 from fragilis.analyses.risk.system.result import IntervalEvent
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
-from fragilis.curves.curve import Curve
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import LimitError
 from fragilis.fault_trees import diagram
@@ -161,7 +161,7 @@ def _rising(grid: Floats, mean: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _curve_doubts(names: list[str], curves: list[Curve], means: Floats) -> list[Notice]:
+def _curve_doubts(names: list[str], curves: list[ProbitCurve], means: Floats) -> list[Notice]:
     doubts = []
     for name, curve, mean in zip(names, curves, means, strict=False):
         if curve.capacity is None or None in curve.read_off.values():

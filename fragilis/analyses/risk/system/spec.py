@@ -8,7 +8,7 @@ from fragilis._util.json_coercion import Request
 from fragilis._util.text import join_names
 from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import inputs as risk_inputs
-from fragilis.curves.curve import MOST_MEMBERS
+from fragilis.curves.curve import MAX_MEMBERS
 from fragilis.curves.curve_set import Levels
 from fragilis.fault_trees.trees import InlineTree, Probability
 from fragilis.schema import Count, Model, Number, Positive, Text, validate_as_given_form
@@ -112,7 +112,7 @@ class SystemSpec(risk_inputs.FrequencySpec):
     """In hours."""
     hazard: Annotated[risk_inputs.Hazards | None, DatasetField] = None
     levels: Levels | None = None
-    members: Annotated[Count, Field(ge=20, le=MOST_MEMBERS)] = 200
+    members: Annotated[Count, Field(ge=20, le=MAX_MEMBERS)] = 200
     """Equally likely plants, which give the band."""
     cut_sets: Annotated[Count, Field(ge=0, le=200)] = 20
     """How many of the leading ones to list."""

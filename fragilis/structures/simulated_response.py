@@ -7,20 +7,20 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, Scenario
-from fragilis.reliability.responses import Exact
-from fragilis.reliability.variables import Joint
+from fragilis.reliability.responses import ExactResponse
+from fragilis.reliability.variables import JointDistribution
 from fragilis.structures.structures import Structure
 
 HISTORY_COST = 5_000_000
 """Roughly, the multiplications that one motion and its time history are worth."""
-HISTORIES_AT_ONCE = 512
+HISTORIES_PER_CHUNK = 512
 
 
 @dataclass(frozen=True)
-class Simulated(Exact):
+class SimulatedResponse(ExactResponse):
     """The variables' normals come first, and then the ground motion's."""
 
-    joint: Joint
+    joint: JointDistribution
     structure: Structure
     scenario: Scenario
     output: str
@@ -34,22 +34,22 @@ class Simulated(Exact):
 
     @property
     def dimensions(self) -> int:
-        return len(self.joint.random) + NORMALS_PER_MOTION
+        return len(self.joint.random_names) + NORMALS_PER_MOTION
 
     @property
     def cost(self) -> int:
         return HISTORY_COST * self.structure.refinement
 
     @property
-    def chunk(self) -> int:
-        return HISTORIES_AT_ONCE
+    def chunk_size(self) -> int:
+        return HISTORIES_PER_CHUNK
 
     def responses(self, normals: Floats) -> dict[str, Floats]:
         # A Saltelli design repeats most of its motions.
         distinct, which = np.unique(normals[-NORMALS_PER_MOTION:], axis=1, return_inverse=True)
         motions = self.scenario.accelerations(distinct)
         dts = np.full(which.size, self.scenario.dt)
-        return self.structure.shake(
+        return self.structure.peak_responses(
             self.joint(normals[:-NORMALS_PER_MOTION]), [motions[k] for k in which], dts
         )
 

@@ -9,7 +9,7 @@ from fragilis._util.arrays import Floats
 _REDUNDANT = 1e-4  # of an input's own spread, left once the chosen ones are projected out
 
 
-def forward(x: Floats, y: Floats, first: int | None = None) -> Iterator[tuple[int, float]]:
+def rank_inputs(x: Floats, y: Floats, first: int | None = None) -> Iterator[tuple[int, float]]:
     """Each input of x, (inputs, rows), in turn, with its correlation to y given those before it.
 
     Inputs that the earlier ones determine are never given.
@@ -24,12 +24,12 @@ def forward(x: Floats, y: Floats, first: int | None = None) -> Iterator[tuple[in
         rest = rest - np.outer(rest @ direction, direction)
 
 
-def worthwhile(x: Floats, y: Floats) -> list[int]:
+def significant_inputs(x: Floats, y: Floats) -> list[int]:
     """The first input, and the others for as long as each explains more than chance would."""
     most = min(2 + y.size // 30, 6)
     chosen: list[int] = []
     unexplained = 1.0
-    for index, correlation in forward(x, y, first=0):
+    for index, correlation in rank_inputs(x, y, first=0):
         # The likelihood ratio of the linear models with and without it, against χ² at about 5%.
         ratio = 1 - correlation**2 / unexplained if unexplained > 1e-6 else 1.0
         if chosen and (len(chosen) == most or -y.size * np.log(max(ratio, 1e-300)) < 4):

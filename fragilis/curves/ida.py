@@ -8,13 +8,13 @@ from scipy.special import chdtri, ndtr, ndtri, stdtrit
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.censored import regress_censored
-from fragilis.curves.curve import Curve
-from fragilis.curves.lognormal import Lines, normal_pairs
-from fragilis.curves.observed import Bin, GoodnessOfFit, stepped_band
+from fragilis.curves.censored_regression import regress_censored
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.failure_counts import Bin, GoodnessOfFit, stepped_band
+from fragilis.curves.lognormal import ProbitLines, normal_pairs
 from fragilis.reliability.binomial import clopper_pearson
 
-FEWEST_REACHED = 3
+MIN_REACHED = 3
 _COPIES, _JACKKNIFE = 32, 50
 
 
@@ -49,7 +49,7 @@ class Capacities:
         return cls(np.log(values), censored.astype(bool))
 
     @classmethod
-    def of(
+    def from_runs(
         cls, records: Ints, im: Floats, demand: Floats, threshold: float, beta: float
     ) -> "Capacities":
         """For a threshold that is the median of a lognormal capacity."""
@@ -65,17 +65,17 @@ class Capacities:
         )
 
     @property
-    def records(self) -> int:
+    def record_count(self) -> int:
         return self.log_im.size // self.copies
 
     @property
     def reached(self) -> Floats:
         return self.log_im[~self.censored]
 
-    def fit(self, confidence: float) -> Curve:
+    def fit(self, confidence: float) -> ProbitCurve:
         """By maximum likelihood. The intervals are Student's and χ²: exact without censoring."""
         count, pivot = self.reached.size / self.copies, self.log_im.mean()
-        if count < FEWEST_REACHED or np.ptp(self.reached) < 1e-9:
+        if count < MIN_REACHED or np.ptp(self.reached) < 1e-9:
             return self._bounds(confidence)
         ones = np.ones((1, self.log_im.size))
         fit = regress_censored(ones, self.log_im - pivot, self.censored, ones)
@@ -91,13 +91,13 @@ class Capacities:
         taus = tau * np.sqrt(chdtri(size - 1, ndtr(first)) / size)
         gammas = gamma - (taus - tau) * information[0, 1] / information[0, 0]
         gammas += second / np.sqrt(information[0, 0])
-        lines = Lines.of(pivot, -np.r_[gamma, gammas], np.r_[tau, taus])
-        return Curve.lognormal(grids.around(self.log_im), lines, confidence)
+        lines = ProbitLines.with_min_slope(pivot, -np.r_[gamma, gammas], np.r_[tau, taus])
+        return ProbitCurve.lognormal(grids.grid_around(self.log_im), lines, confidence)
 
-    def _jackknifed(self, pivot: float, confidence: float) -> Curve:
+    def _jackknifed(self, pivot: float, confidence: float) -> ProbitCurve:
         """Only the records are a sample, so the errors come from leaving each out in turn."""
-        parts = min(self.records, _JACKKNIFE)
-        part = np.tile(np.arange(self.records) % parts, self.copies)
+        parts = min(self.record_count, _JACKKNIFE)
+        part = np.tile(np.arange(self.record_count) % parts, self.copies)
         weights = (part != np.arange(-1, parts)[:, None]).astype(float)
         fit = regress_censored(weights[:1], self.log_im - pivot, self.censored, weights)
         if not fit.converged.all():
@@ -107,15 +107,15 @@ class Capacities:
         student = stdtrit(parts - 1, (1 + confidence) / 2) / ndtri((1 + confidence) / 2)
         offsets = student * axes * np.sqrt(variances.clip(0)) @ normal_pairs()
         mean, log_beta = estimates[:, :1] + np.c_[np.zeros(2), offsets]
-        lines = Lines.of(pivot + mean, 0 * mean, np.exp(-log_beta.clip(-20, 20)))
-        return Curve.lognormal(grids.around(self.log_im), lines, confidence)
+        lines = ProbitLines.with_min_slope(pivot + mean, 0 * mean, np.exp(-log_beta.clip(-20, 20)))
+        return ProbitCurve.lognormal(grids.grid_around(self.log_im), lines, confidence)
 
-    def _bounds(self, confidence: float) -> Curve:
+    def _bounds(self, confidence: float) -> ProbitCurve:
         """At each level, the records whose state is not known are counted both ways."""
         levels = np.unique(self.log_im)
         failed = np.searchsorted(np.sort(self.reached), levels, side="right").astype(float)
         unknown = np.searchsorted(np.sort(self.log_im[self.censored]), levels)
-        trials = np.full(levels.size, float(self.records))
+        trials = np.full(levels.size, float(self.record_count))
         lower = clopper_pearson(failed / self.copies, trials, confidence)[0]
         upper = clopper_pearson((failed + unknown) / self.copies, trials, confidence)[1]
         return stepped_band(levels, lower, upper)
@@ -145,7 +145,7 @@ class Capacities:
             for k, level in enumerate(np.exp(levels))
         ]
 
-    def goodness(self, curve: Curve) -> GoodnessOfFit | None:
+    def goodness_of_fit(self, curve: ProbitCurve) -> GoodnessOfFit | None:
         if curve.probit is None or self.copies > 1:
             return None
         if not self.censored.any() and self.reached.size <= 5000:

@@ -13,7 +13,7 @@ from fragilis._util.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Extremes:
+class LogisticParts:
     """The coefficients, (versions, 1 + features), of the parts that the runs call for. The first
     version is the estimate."""
 
@@ -25,21 +25,21 @@ class Extremes:
     def __bool__(self) -> bool:
         return self.collapse is not None or self.zero is not None
 
-    def estimate(self) -> "Extremes":
+    def for_estimate(self) -> "LogisticParts":
         return self._versions(slice(1))
 
-    def members(self, count: int) -> "Extremes":
+    def for_members(self, count: int) -> "LogisticParts":
         """Those of as many members; the estimate alone if it has no others."""
         parts = [part for part in (self.collapse, self.zero) if part is not None]
         return self._versions(slice(1, None) if parts and len(parts[0]) == count + 1 else slice(1))
 
-    def _versions(self, rows: slice) -> "Extremes":
+    def _versions(self, rows: slice) -> "LogisticParts":
         collapse, zero = (
             None if part is None else part[rows] for part in (self.collapse, self.zero)
         )
         return replace(self, collapse=collapse, zero=zero)
 
-    def shares(
+    def probabilities(
         self, x: Floats, slide: tuple[Floats, Floats] | None = None
     ) -> tuple[Floats, Floats]:
         """(members, rows) each: the probabilities of a collapse and of a measured demand.

@@ -17,22 +17,26 @@ _SCORES = np.linspace(-4, 4, 33)
 _SHARES = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
 
 
-def passing(log_demand: Floats, log_threshold: float, beta: float) -> Floats:
+def exceedance_probability(log_demand: Floats, log_threshold: float, beta: float) -> Floats:
     """The probability that each demand passes the capacity."""
     margin = log_demand - log_threshold
     return np.asarray(ndtr(margin / beta) if beta else margin > 0, dtype=float)
 
 
-def failing(runs: Runs, thresholds: Floats, betas: Floats | None) -> Floats:
+def failure_probabilities(runs: Runs, thresholds: Floats, betas: Floats | None) -> Floats:
     """(thresholds, runs): each run's probability of failure."""
     failed = runs.exceeds(thresholds).astype(float)
     for k, beta in enumerate(() if betas is None else betas):
         if beta:
-            failed[k] = passing(np.log(runs.demand.clip(1e-300)), np.log(thresholds[k]), beta)
+            failed[k] = exceedance_probability(
+                np.log(runs.demand.clip(1e-300)), np.log(thresholds[k]), beta
+            )
     return failed
 
 
-def averaged(at: Callable[[Floats], Floats], thresholds: Floats, betas: Floats | None) -> Floats:
+def average_over_capacity(
+    at: Callable[[Floats], Floats], thresholds: Floats, betas: Floats | None
+) -> Floats:
     """Probabilities that `at` gives for plain thresholds, along its first axis, as the means over
     the capacities."""
     if betas is None or not betas.any():
@@ -55,14 +59,14 @@ def variance_share(failed: Floats, expected: Floats, weights: Floats) -> float:
     return min(float(weights @ (failed - expected) ** 2 / (plain + 1e-12)), 1.0)
 
 
-def on_the_im(runs: Runs, threshold: float, beta: float, beta_u: float) -> float:
+def beta_u_on_im(runs: Runs, threshold: float, beta: float, beta_u: float) -> float:
     """The capacity's βU as a dispersion of the curve's median: half the way that the median of a
     probit fit moves as the capacity goes from one βU below to one above. For a cloud of slope b
     that is βU/b; it is less where collapses decide."""
     ends = threshold * np.exp([-beta_u, beta_u])
     fits = [
         likelihood_lines(runs.log_im, failed * runs.shares, runs.shares, 0.9, None)
-        for failed in failing(runs, ends, np.full(2, max(beta, beta_u / 2)))
+        for failed in failure_probabilities(runs, ends, np.full(2, max(beta, beta_u / 2)))
         if 2 <= failed.sum() <= len(runs) - 2
     ]
     medians = [fit.log_median[0] for fit in fits if fit and fit.slope[0] > 0.1]

@@ -22,12 +22,12 @@ class BinaryFit:
     converged: Bools
 
 
-def mills(z: Floats) -> Floats:
+def inverse_mills_ratio(z: Floats) -> Floats:
     """φ(z)/Φ(z), without underflow."""
     return np.asarray(np.exp(-0.5 * z * z - log_ndtr(z)) / np.sqrt(2 * np.pi))
 
 
-def regress(
+def regress_binary(
     design: Floats,
     events: Floats,
     others: Floats,
@@ -51,7 +51,11 @@ def regress(
     reached = objective(coefficients)
     for _ in range(100):
         eta = coefficients @ design
-        up, down = (expit(-eta), expit(eta)) if link == "logit" else (mills(eta), mills(-eta))
+        up, down = (
+            (expit(-eta), expit(eta))
+            if link == "logit"
+            else (inverse_mills_ratio(eta), inverse_mills_ratio(-eta))
+        )
         scores = events * up - others * down
         information = (design * ((events + others) * up * down)[:, None, :]) @ design.T
         information += np.diag(penalty + 1e-12)

@@ -5,17 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.reliability.limit_state import NOTHING, LimitState, Probability, Tally, around
+from fragilis.reliability.limit_state import (
+    EMPTY_TALLY,
+    FailureProbability,
+    LimitState,
+    Tally,
+    sampling_interval,
+)
 from fragilis.runtime import Runtime
 
 _CHAIN = 10  # each level is a tenth of the one before
 _MOST_LEVELS = 20
 _ACCEPTANCE = 0.44
-FEWEST_POINTS = 100
+MIN_POINTS = 100
 
 
 @dataclass(frozen=True)
-class Descent:
+class SubsetRun:
     """One run. Its points, with their weights, are a sample of the whole space."""
 
     normals: Floats
@@ -33,7 +39,9 @@ class Descent:
         return float(self.weights[self.margins <= 0].sum())
 
 
-def descend(state: LimitState, points: int, budget: int, rng: np.random.Generator) -> Descent:
+def run_subset_levels(
+    state: LimitState, points: int, budget: int, rng: np.random.Generator
+) -> SubsetRun:
     chains = points // _CHAIN
     points = chains * _CHAIN
     normals = rng.standard_normal((state.response.dimensions, points))
@@ -60,31 +68,35 @@ def descend(state: LimitState, points: int, budget: int, rng: np.random.Generato
         normals, margins, used = np.hstack(states), np.concatenate(values), used + points - chains
     left.append((normals, np.full(points, mass / points), margins))
     normals, weights, margins = (np.hstack(part) for part in zip(*left, strict=True))
-    return Descent(normals, weights, margins, len(left), used)
+    return SubsetRun(normals, weights, margins, len(left), used)
 
 
-def subset(
+def subset_simulation(
     state: LimitState,
-    pilot: Descent,
+    pilot: SubsetRun,
     budget: int,
     confidence: float,
     rng: np.random.Generator,
     runtime: Runtime,
-) -> Probability:
+) -> FailureProbability:
     """Independent runs, whose scatter gives the interval. The usual formula for one run leaves
     out the correlation between its levels."""
     levels = pilot.levels + 1
     points = int(
-        np.clip(budget / (12 * levels), FEWEST_POINTS, 2**20 // state.response.dimensions // 10)
+        np.clip(budget / (12 * levels), MIN_POINTS, 2**20 // state.response.dimensions // 10)
     )
-    points = max(points, FEWEST_POINTS)
+    points = max(points, MIN_POINTS)
     runs = max(budget // (points * levels), 2)
 
     def run(run_rng: np.random.Generator) -> tuple[Tally, int]:
-        descent = descend(state, min(points, budget // runs), budget // runs, run_rng)
+        descent = run_subset_levels(state, min(points, budget // runs), budget // runs, run_rng)
         return state.tally(descent.normals, descent.weights), descent.evaluations
 
     tallies, evaluations = zip(*runtime.map(run, rng.spawn(runs)), strict=True)
     values = np.array([tally.members.mean() for tally in tallies])
-    sampling = around(values.mean(), values.std(ddof=1) / np.sqrt(runs), runs, confidence)
-    return Probability(sum(tallies, NOTHING).scaled(1 / runs), sampling, sum(evaluations))
+    sampling = sampling_interval(
+        values.mean(), values.std(ddof=1) / np.sqrt(runs), runs, confidence
+    )
+    return FailureProbability(
+        sum(tallies, EMPTY_TALLY).scaled(1 / runs), sampling, sum(evaluations)
+    )

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from fragilis.curves.active_learning import gaussian_process
-from fragilis.curves.active_learning.gaussian_process import Points, scores_of
+from fragilis.curves.active_learning.gaussian_process import Points, predict_scores
 
 RNG = np.random.default_rng(0)
 RUNS = Points(RNG.normal(size=(30, 3)), np.arange(30) // 2)
@@ -16,7 +16,7 @@ Y = np.tanh(RUNS.x[:, 0] + RUNS.x[:, 1]) + 0.2 * RNG.normal(size=30)
 
 def test_the_gradient_is_that_of_the_loss():
     with mock.patch.object(gaussian_process, "minimize", wraps=optimize.minimize) as minimize:
-        scores_of(RUNS, RUNS, Y)
+        predict_scores(RUNS, RUNS, Y)
     loss, at = minimize.call_args.args[0], RNG.normal(size=8)
     assert loss(at)[1] == pytest.approx(optimize.approx_fprime(at, lambda s: loss(s)[0]), abs=1e-3)
 
@@ -26,5 +26,5 @@ def test_a_runs_score_is_what_the_others_predict():
     with mock.patch.object(
         gaussian_process, "_tuned", return_value=gaussian_process._Kernel.of(np.zeros(8), True)
     ):
-        left_out = scores_of(RUNS, RUNS, y)[1]
-        assert scores_of(RUNS[:1], RUNS[1:], y[1:])[0] == pytest.approx(left_out[:1])
+        left_out = predict_scores(RUNS, RUNS, y)[1]
+        assert predict_scores(RUNS[:1], RUNS[1:], y[1:])[0] == pytest.approx(left_out[:1])

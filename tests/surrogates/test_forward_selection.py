@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fragilis.surrogates.selection import forward, worthwhile
+from fragilis.surrogates.forward_selection import rank_inputs, significant_inputs
 
 
 def planted(rows=300):
@@ -15,8 +15,8 @@ def planted(rows=300):
 def test_squared_semipartial_correlations_add_up_to_r2():
     x, y = planted()
     residual = np.linalg.lstsq(np.c_[np.ones(300), x.T], y)[1][0]
-    assert sum(r**2 for _, r in forward(x, y)) == pytest.approx(1 - residual / (300 * y.var()))
+    assert sum(r**2 for _, r in rank_inputs(x, y)) == pytest.approx(1 - residual / (300 * y.var()))
 
 
 def test_planted_inputs_are_found_among_correlated_decoys():
-    assert worthwhile(*planted()) == [0, 3]
+    assert significant_inputs(*planted()) == [0, 3]

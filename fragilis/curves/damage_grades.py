@@ -14,9 +14,9 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.curve import CONFIDENCES, Curve
-from fragilis.curves.lognormal import FLATTEST, Lines, from_logs, normal_pairs
-from fragilis.curves.observed import Counts
+from fragilis.curves.curve import CONFIDENCES, ProbitCurve
+from fragilis.curves.failure_counts import FailureCounts
+from fragilis.curves.lognormal import MIN_SLOPE, ProbitLines, estimate_from_logs, normal_pairs
 from fragilis.errors import InputError
 
 _ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)  # a bound errs by 0.2% of its reach
@@ -26,7 +26,7 @@ _STEPS = 200
 
 
 @dataclass(frozen=True)
-class Grades:
+class GradeCounts:
     """How many items had each grade at each level."""
 
     log_im: Floats
@@ -34,11 +34,13 @@ class Grades:
     """From 0."""
     count: Floats
 
-    def reaching(self, grade: int) -> Counts:
-        return Counts.of(self.log_im, self.count * (self.grade >= grade), self.count)
+    def counts_reaching(self, grade: int) -> FailureCounts:
+        return FailureCounts.from_outcomes(
+            self.log_im, self.count * (self.grade >= grade), self.count
+        )
 
 
-def fit_grades(grades: Grades, confidence: float) -> list[Curve] | None:
+def fit_grades(grades: GradeCounts, confidence: float) -> list[ProbitCurve] | None:
     """A curve for each grade but the lowest. Every grade must occur, and some must overlap in
     the IM, or no maximum exists. None if damage does not rise with the IM."""
     pivot = float(np.average(grades.log_im, weights=grades.count))
@@ -53,7 +55,7 @@ def fit_grades(grades: Grades, confidence: float) -> list[Curve] | None:
     reach, sure = (_reach(q, items, best.size) for q in ((1 + confidence) / 2, CONFIDENCES[-1]))
     band = pooled.outlines(centre, reach)
     nuclear = band if np.isclose(reach, sure) else pooled.outlines(centre, sure)
-    grid = grids.around(grades.log_im)
+    grid = grids.grid_around(grades.log_im)
     curves = [
         _curve(grid, pivot, best[[0, k + 1]], band[k], nuclear[k], confidence)
         for k in range(len(band))
@@ -71,29 +73,31 @@ def _reach(quantile: float, items: float, parameters: int) -> float:
 
 def _curve(
     grid: Floats, pivot: float, best: Floats, band: Floats, nuclear: Floats, confidence: float
-) -> Curve:
+) -> ProbitCurve:
     """`band` and `nuclear`, (2, angles), lead from `best` to two outlines in (slope, cut)."""
 
-    def lines(offsets: Floats) -> Lines:
+    def lines(offsets: Floats) -> ProbitLines:
         slope, cut = best[:, None] + offsets
-        return Lines.of(pivot, -cut, slope)
+        return ProbitLines.with_min_slope(pivot, -cut, slope)
 
     # Members are normal draws, stretched in each direction as the outline is.
     first, second = normal_pairs()
     towards = [np.interp(np.arctan2(second, first), _ANGLES, x, period=2 * np.pi) for x in nuclear]
     draws = np.array(towards) * np.hypot(first, second) / ndtri(CONFIDENCES[-1])
-    curve = Curve.lognormal(grid, lines(np.c_[np.zeros(2), draws]), confidence)
+    curve = ProbitCurve.lognormal(grid, lines(np.c_[np.zeros(2), draws]), confidence)
     if curve.capacity is None or curve.probit is None:
         return curve
     edge, sure = lines(band), lines(nuclear).at(grid)
     flattest, probits = edge.slope.min(), edge.at(grid)
     capacity = replace(
         curve.capacity,
-        median=from_logs(pivot + best[1] / best[0], edge.log_median.min(), edge.log_median.max()),
-        beta=from_logs(
+        median=estimate_from_logs(
+            pivot + best[1] / best[0], edge.log_median.min(), edge.log_median.max()
+        ),
+        beta=estimate_from_logs(
             -np.log(best[0]),
             -np.log(edge.slope.max()),
-            -np.log(flattest) if flattest > FLATTEST else np.inf,
+            -np.log(flattest) if flattest > MIN_SLOPE else np.inf,
         ),
     )
     return replace(
@@ -127,8 +131,8 @@ class _Likelihood:
         count = np.bincount(cell, self.count).astype(float)
         x = np.bincount(cell, self.count * self.x) / count
         pooled = _Likelihood(x, keys // (bins.max() + 1), count)
-        grades = Grades(x, pooled.grade, count)
-        parted = all(grades.reaching(k + 1).separated for k in range(self.grade[-1]))
+        grades = GradeCounts(x, pooled.grade, count)
+        parted = all(grades.counts_reaching(k + 1).separated for k in range(self.grade[-1]))
         return self if parted else pooled
 
     def start(self) -> Floats:

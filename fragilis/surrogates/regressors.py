@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from fragilis._util.arrays import Floats
 from fragilis.runtime import Runtime
 from fragilis.surrogates.networks import Networks
-from fragilis.surrogates.resampling import interval
+from fragilis.surrogates.resampling import percentile_interval
 
 _SCORES = ndtri(np.arange(1, 40) / 40)
 
@@ -24,12 +24,12 @@ class Regressor(ABC):
         """(members, rows): the versions of the model that the data allow."""
 
     @abstractmethod
-    def spread(self, x: Floats, confidence: float) -> Floats:
+    def mean_and_interval(self, x: Floats, confidence: float) -> Floats:
         """(3, rows): the mean and its confidence interval."""
 
     def combine(self, values: Floats, confidence: float) -> Floats:
         """The mean and the interval, over the first axis, of something computed from `members`."""
-        mean, (lower, upper) = values.mean(axis=0), interval(values, confidence)
+        mean, (lower, upper) = values.mean(axis=0), percentile_interval(values, confidence)
         return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
     @property
@@ -43,15 +43,15 @@ class NormalRegressor(Regressor):
     row, which can only overstate the uncertainty of a failure probability."""
 
     @abstractmethod
-    def statistical(self, x: Floats) -> Floats:
+    def standard_error(self, x: Floats) -> Floats:
         """The standard error of the mean."""
 
     def members(self, x: Floats) -> Floats:
-        return np.asarray(self.mean(x) + _SCORES[:, None] * self.statistical(x))
+        return np.asarray(self.mean(x) + _SCORES[:, None] * self.standard_error(x))
 
-    def spread(self, x: Floats, confidence: float) -> Floats:
+    def mean_and_interval(self, x: Floats, confidence: float) -> Floats:
         scores = ndtri((1 + confidence) / 2) * np.array([0, -1, 1])
-        return np.asarray(self.mean(x) + scores[:, None] * self.statistical(x))
+        return np.asarray(self.mean(x) + scores[:, None] * self.standard_error(x))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Ensemble(Regressor):
     def members(self, x: Floats) -> Floats:
         return self.networks.predict(x)
 
-    def spread(self, x: Floats, confidence: float) -> Floats:
+    def mean_and_interval(self, x: Floats, confidence: float) -> Floats:
         return self.combine(self.members(x), confidence)
 
     @property
@@ -89,7 +89,7 @@ class BayesianAverage(Regressor):
     def members(self, x: Floats) -> Floats:
         return self.networks.predict(x)
 
-    def spread(self, x: Floats, confidence: float) -> Floats:
+    def mean_and_interval(self, x: Floats, confidence: float) -> Floats:
         return self.combine(self.members(x), confidence)
 
     def combine(self, values: Floats, confidence: float) -> Floats:
@@ -117,7 +117,7 @@ class DeltaNetwork(NormalRegressor):
     def mean(self, x: Floats) -> Floats:
         return np.asarray(self.networks.predict(x)[0])
 
-    def statistical(self, x: Floats) -> Floats:
+    def standard_error(self, x: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self.root @ self.networks.jacobian(x), axis=0))
 
     @property

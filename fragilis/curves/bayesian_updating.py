@@ -11,9 +11,9 @@ from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
 from fragilis._util.arrays import Floats
 from fragilis.curves import grids
-from fragilis.curves.curve import CONFIDENCES, MOST_MEMBERS, Curve
-from fragilis.curves.lognormal import Capacity, from_logs
-from fragilis.curves.observed import Counts
+from fragilis.curves.curve import CONFIDENCES, MAX_MEMBERS, ProbitCurve
+from fragilis.curves.failure_counts import FailureCounts
+from fragilis.curves.lognormal import Capacity, estimate_from_logs
 from fragilis.schema import Estimate
 
 _NODES = 401
@@ -28,7 +28,9 @@ class Posterior:
     beta: float
 
     @classmethod
-    def of(cls, median: float, beta: float, beta_u: float, counts: Counts) -> "Posterior":
+    def from_counts(
+        cls, median: float, beta: float, beta_u: float, counts: FailureCounts
+    ) -> "Posterior":
         bins = np.unique(np.floor(counts.log_im / (_BIN * beta)), return_inverse=True)[1]
         trials, failures = (np.bincount(bins, n) for n in (counts.trials, counts.failures))
         log_im, centre = np.bincount(bins, counts.trials * counts.log_im) / trials, np.log(median)
@@ -62,9 +64,9 @@ class Posterior:
         weights = np.exp(self.log_weights)
         return np.asarray(np.interp(shares, weights.cumsum() - weights / 2, self.log_medians))
 
-    def curve(self, confidence: float) -> Curve:
+    def curve(self, confidence: float) -> ProbitCurve:
         """The mean curve. Its median and βU are the posterior's mean and sd of ln median."""
-        grid = grids.around(self.mean + 5 * np.hypot(self.beta, self.sd) * np.array([-1, 1]))
+        grid = grids.grid_around(self.mean + 5 * np.hypot(self.beta, self.sd) * np.array([-1, 1]))
 
         def weaker_than(shares: Floats) -> Floats:
             """The curves that these shares of the posterior stay below."""
@@ -75,14 +77,14 @@ class Posterior:
         mean = ndtri_exp(np.minimum(below, above)) * np.where(below < above, 1, -1)
         ends = np.array([1 - confidence, 1 + confidence]) / 2
         lower, upper = weaker_than(ends)
-        return Curve(
+        return ProbitCurve(
             grid,
             mean,
             np.minimum(lower, mean),
             np.maximum(upper, mean),
-            weaker_than(np.arange(1, MOST_MEMBERS + 1) / (MOST_MEMBERS + 1)),
+            weaker_than(np.arange(1, MAX_MEMBERS + 1) / (MAX_MEMBERS + 1)),
             Capacity(
-                from_logs(self.mean, *self.quantiles(ends)),
+                estimate_from_logs(self.mean, *self.quantiles(ends)),
                 Estimate(value=self.beta, lower=self.beta, upper=self.beta),
                 self.sd,
             ),

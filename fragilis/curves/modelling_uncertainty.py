@@ -9,9 +9,9 @@ from scipy.special import digamma
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.curve import Curve
-from fragilis.curves.lognormal import Capacity, Lines, from_logs
-from fragilis.surrogates.resampling import interval
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs
+from fragilis.surrogates.resampling import percentile_interval
 
 Surface = Callable[[Floats], Floats]
 """Of standard normals, (variables, points)."""
@@ -27,7 +27,7 @@ class Scenarios:
     beta: Floats
 
     @classmethod
-    def of(cls, values: Floats, log_capacity: Floats) -> "Scenarios":
+    def from_rows(cls, values: Floats, log_capacity: Floats) -> "Scenarios":
         """Rows with equal values are one scenario."""
         distinct, scenario, counts = np.unique(
             values, axis=1, return_inverse=True, return_counts=True
@@ -42,7 +42,7 @@ class Scenarios:
         half = (self.records - 1) / 2
         return np.asarray(np.log(self.beta) - (digamma(half) - np.log(half)) / 2)
 
-    def missed_by(self, log_medians: Floats, log_betas: Floats) -> bool:
+    def are_missed_by(self, log_medians: Floats, log_betas: Floats) -> bool:
         """Whether surfaces miss the medians by more than the records' chance explains, as a
         quadratic does where the weakest of several links decides.
 
@@ -55,13 +55,13 @@ class Scenarios:
         return bool(misfit > (1 + 3 / np.sqrt(self.records.size)) * chance)
 
 
-def central(scores: Floats) -> int | None:
+def central_scenario(scores: Floats) -> int | None:
     """The scenario that has every variable at its median. `scores` is (variables, scenarios)."""
     distances = np.abs(scores).max(axis=0)
     return int(distances.argmin()) if distances.min() < _AT_MEDIAN else None
 
 
-def taylor(surface: Surface, normals: Floats, order: int) -> Floats:
+def taylor_expansion(surface: Surface, normals: Floats, order: int) -> Floats:
     """The surface at the points, expanded about the variables' medians by steps of one standard
     deviation: constant, linear (FOSM), or linear with the mean of its second-order terms added."""
     steps = np.eye(len(normals))
@@ -72,14 +72,20 @@ def taylor(surface: Surface, normals: Floats, order: int) -> Floats:
     )
 
 
-def collapse_curve(log_im: Floats, log_medians: Floats, betas: Floats, confidence: float) -> Curve:
+def collapse_curve(
+    log_im: Floats, log_medians: Floats, betas: Floats, confidence: float
+) -> ProbitCurve:
     """One curve from the medians and dispersions of many sampled models: β = √(βR² + βU²)."""
     centre = float(log_medians.mean())
     beta_u = float(log_medians.std())
     beta_r = math.sqrt(np.mean(betas**2))
     pivots = np.append(centre, log_medians)
     slopes = 1 / np.append(math.hypot(beta_r, beta_u), betas)
-    curve = Curve.lognormal(grids.around(log_im), Lines.of(pivots, 0 * pivots, slopes), confidence)
-    median = from_logs(centre, *interval(log_medians, confidence))
-    beta = from_logs(math.log(beta_r), *np.log(interval(betas, confidence)))
+    curve = ProbitCurve.lognormal(
+        grids.grid_around(log_im),
+        ProbitLines.with_min_slope(pivots, 0 * pivots, slopes),
+        confidence,
+    )
+    median = estimate_from_logs(centre, *percentile_interval(log_medians, confidence))
+    beta = estimate_from_logs(math.log(beta_r), *np.log(percentile_interval(betas, confidence)))
     return replace(curve, capacity=Capacity(median, beta, beta_u))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis.curves.curve import Curve
-from fragilis.curves.grids import CERTAIN, everywhere, interpolate, probit
+from fragilis.curves.curve import ProbitCurve
+from fragilis.curves.grids import CERTAIN_PROBIT, extend_grid, interpolate, probit
 from fragilis.reliability.binomial import clopper_pearson
 from fragilis.schema import Bounds, Model
 
@@ -36,7 +36,7 @@ class GoodnessOfFit(Model):
 
 
 @dataclass(frozen=True)
-class Counts:
+class FailureCounts:
     """Trials and failures at each distinct level of ln IM, in rising order."""
 
     log_im: Floats
@@ -44,7 +44,9 @@ class Counts:
     failures: Floats
 
     @classmethod
-    def of(cls, log_im: Floats, failures: Floats | Bools, trials: Floats | None = None) -> "Counts":
+    def from_outcomes(
+        cls, log_im: Floats, failures: Floats | Bools, trials: Floats | None = None
+    ) -> "FailureCounts":
         levels, level = np.unique(log_im, return_inverse=True)
         totals = (np.bincount(level, weights).astype(float) for weights in (trials, failures))
         return cls(levels, *totals)
@@ -85,7 +87,7 @@ class Counts:
             for k in range(starts.size)
         ]
 
-    def deviance(self, curve: Curve) -> GoodnessOfFit | None:
+    def deviance(self, curve: ProbitCurve) -> GoodnessOfFit | None:
         """Hosmer and Lemeshow's test, in its likelihood-ratio form, over the bins."""
         if curve.probit is None:
             return None
@@ -98,7 +100,7 @@ class Counts:
         p_value = float(chdtrc(freedom, statistic)) if freedom > 0 else None
         return GoodnessOfFit(test="binned_deviance", statistic=statistic, p_value=p_value)
 
-    def bounds(self, confidence: float) -> Curve:
+    def bounding_band(self, confidence: float) -> ProbitCurve:
         """The band that holds for any curve that does not fall, with no curve inside it."""
         stood = self.trials - self.failures
         upper = _upper_bounds(self.failures, self.trials, confidence)
@@ -108,8 +110,11 @@ class Counts:
 
 def weighted_bins(log_im: Floats, failed: Floats, weights: Floats, confidence: float) -> list[Bin]:
     """The counts are of runs, and the fractions by weight, each with its bin's effective size."""
-    plain = Counts.of(log_im, failed)
-    weighted, squared = Counts.of(log_im, failed * weights, weights), Counts.of(log_im, weights**2)
+    plain = FailureCounts.from_outcomes(log_im, failed)
+    weighted, squared = (
+        FailureCounts.from_outcomes(log_im, failed * weights, weights),
+        FailureCounts.from_outcomes(log_im, weights**2),
+    )
     failures, total, squares = (
         np.add.reduceat(sums, plain._starts())
         for sums in (weighted.failures, weighted.trials, squared.failures)
@@ -122,21 +127,21 @@ def weighted_bins(log_im: Floats, failed: Floats, weights: Floats, confidence: f
     ]
 
 
-def stepped_band(levels: Floats, lower: Floats, upper: Floats) -> Curve:
+def stepped_band(levels: Floats, lower: Floats, upper: Floats) -> ProbitCurve:
     """A band with no curve in it, from bounds on the probability at some levels of ln IM."""
     keep = np.unique(np.linspace(0, upper.size - 1, _MOST_STEPS).round().astype(int))
     levels, lower, upper = levels[keep], lower[keep], upper[keep]
     # Steps: a level's lower bound holds from there up, and its upper bound from there down.
     gap = min(1e-9, np.diff(levels).min(initial=1.0) / 8)
-    grid = everywhere(np.unique(levels[:, None] + gap * np.array([-2, -1, 1, 2])))
+    grid = extend_grid(np.unique(levels[:, None] + gap * np.array([-2, -1, 1, 2])))
     below = np.searchsorted(levels - 1.5 * gap, grid)
     above = np.searchsorted(levels + 1.5 * gap, grid)
     surely_above, surely_below = levels[lower > 0.5], levels[upper < 0.5]
-    return Curve(
+    return ProbitCurve(
         grid,
         None,
-        np.r_[-CERTAIN, np.where(lower > 0, probit(lower), -CERTAIN)][below],
-        np.r_[np.where(upper < 1, probit(upper), CERTAIN), CERTAIN][above],
+        np.r_[-CERTAIN_PROBIT, np.where(lower > 0, probit(lower), -CERTAIN_PROBIT)][below],
+        np.r_[np.where(upper < 1, probit(upper), CERTAIN_PROBIT), CERTAIN_PROBIT][above],
         np.empty((0, grid.size)),
         None,
         Bounds(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis.curves.binary import mills
+from fragilis.curves.binary_regression import inverse_mills_ratio
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def regress_censored(design: Floats, y: Floats, censored: Bools, weights: Floats
     for _ in range(100):
         z = theta @ rows
         slope, curvature = -z, np.ones_like(z)
-        slope[:, censored] = ratio = mills(z[:, censored])
+        slope[:, censored] = ratio = inverse_mills_ratio(z[:, censored])
         curvature[:, censored] = ratio * (ratio + z[:, censored])
         gradient = (weights * slope) @ rows.T
         gradient[:, -1] += uncensored / theta[:, -1]

@@ -14,7 +14,7 @@ _FEWEST_STEPS = 4  # of the median record, for a table to be an incremental anal
 _STOPPING_RANK, _STOPPING_SCORE = 0.72, 2.5
 
 
-def numbered(*keys: Floats | Ints) -> Ints:
+def group_codes(*keys: Floats | Ints) -> Ints:
     """A number from 0 for each row, the same where all keys are."""
     numbers = np.unique(keys[0], return_inverse=True)[1]
     for key in keys[1:]:
@@ -28,7 +28,7 @@ def normal_scores(values: Floats) -> Floats:
     return np.asarray(ndtri((counts.cumsum() - counts / 2) / values.size)[value])
 
 
-def trend(log_im: Floats, demand: Floats) -> float:
+def trend_score(log_im: Floats, demand: Floats) -> float:
     """The rank correlation of demand and IM, in standard errors of unrelated runs."""
     x, y = normal_scores(log_im), normal_scores(demand)
     if not (np.ptp(x) and np.ptp(y)):
@@ -36,15 +36,15 @@ def trend(log_im: Floats, demand: Floats) -> float:
     return float(np.corrcoef(x, y)[0, 1] * np.sqrt(x.size - 1))
 
 
-def residuals(log_im: Floats, demand: Floats) -> Floats:
+def isotonic_residuals(log_im: Floats, demand: Floats) -> Floats:
     """Of the demands' normal scores, about the best curve that never falls."""
-    level, scores = numbered(log_im), normal_scores(demand)
+    level, scores = group_codes(log_im), normal_scores(demand)
     counts = np.bincount(level)
     rising = scipy.optimize.isotonic_regression(np.bincount(level, scores) / counts, weights=counts)
     return np.asarray(scores - rising.x[level])
 
 
-def intraclass(scatter: Floats, groups: Ints) -> tuple[float, float]:
+def intraclass_correlation(scatter: Floats, groups: Ints) -> tuple[float, float]:
     """The correlation between residuals of one group, and its p-value, by analysis of variance."""
     counts = np.bincount(groups)
     means, freedom = np.bincount(groups, scatter) / counts, scatter.size - counts.size
@@ -56,7 +56,7 @@ def intraclass(scatter: Floats, groups: Ints) -> tuple[float, float]:
     return float(correlation), float(fdtrc(counts.size - 1, freedom, between / (within + 1e-12)))
 
 
-def reversals(groups: Ints, log_im: Floats, demand: Floats) -> float:
+def reversal_share(groups: Ints, log_im: Floats, demand: Floats) -> float:
     """The share of the steps up in IM, within a group, at which the demand falls."""
     order = np.lexsort((demand, log_im, groups))
     groups, log_im, demand = groups[order], log_im[order], demand[order]

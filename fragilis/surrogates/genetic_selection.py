@@ -6,10 +6,10 @@ import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
 from fragilis.runtime import Runtime
-from fragilis.surrogates.networks import Training, train
-from fragilis.surrogates.resampling import out_of_bag
+from fragilis.surrogates.networks import TrainingSettings, train_networks
+from fragilis.surrogates.resampling import out_of_bag_mean
 
-_NETWORK = Training(hidden=(3,), decay=1e-3)
+_NETWORK = TrainingSettings(hidden=(3,), decay=1e-3)
 _POPULATION, _GENERATIONS = 24, 15
 _PENALTY = 0.02  # for each input, as a share of the error
 
@@ -17,11 +17,13 @@ _PENALTY = 0.02  # for each input, as a share of the error
 def cross_validated_error(x: Floats, y: Floats, folds: int, seed: int, runtime: Runtime) -> float:
     """The RMS error of a small network on the rows left out. The rows must be in random order."""
     seen = (np.arange(y.size) % folds != np.arange(folds)[:, None]).astype(float)
-    networks = train(x, y, seen, _NETWORK, rng=np.random.default_rng(seed), runtime=runtime)
-    return float(np.sqrt(np.mean((out_of_bag(networks.predict(x), seen) - y) ** 2)))
+    networks = train_networks(
+        x, y, seen, _NETWORK, rng=np.random.default_rng(seed), runtime=runtime
+    )
+    return float(np.sqrt(np.mean((out_of_bag_mean(networks.predict(x), seen) - y) ** 2)))
 
 
-def evolve(
+def select_inputs_genetically(
     x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
 ) -> tuple[Bools, Floats]:
     """The fittest bit mask over the inputs, and each input's worth: how much larger the error

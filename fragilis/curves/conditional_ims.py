@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.surrogates.scatter import gaussian
+from fragilis.surrogates.scatter import gaussian_kernel
 
-MOST_RECORDS = 4096
+MAX_RECORDS = 4096
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Neighbours:
     offsets: Floats
 
 
-def neighbours(x: Floats, counts: Floats, level: float, width: float) -> Neighbours:
+def find_neighbours(x: Floats, counts: Floats, level: float, width: float) -> Neighbours:
     """Weight the records by nearness in x[0], and slide them along the local regression line.
 
     `counts` is (members, records), and is repeated if it has fewer columns than x.
@@ -30,10 +30,10 @@ def neighbours(x: Floats, counts: Floats, level: float, width: float) -> Neighbo
     # Widen the kernel where the records thin out, so that it always holds some.
     rank = min(10, distance.size - 1)
     tenth = np.partition(distance, rank)[rank]
-    kernel = gaussian(distance, max(width, tenth))
+    kernel = gaussian_kernel(distance, max(width, tenth))
     rows = np.flatnonzero(kernel > 1e-3)
-    if rows.size > MOST_RECORDS:  # a systematic sample, in proportion to nearness
-        marks = (np.arange(MOST_RECORDS) + 0.5) * kernel.sum() / MOST_RECORDS
+    if rows.size > MAX_RECORDS:  # a systematic sample, in proportion to nearness
+        marks = (np.arange(MAX_RECORDS) + 0.5) * kernel.sum() / MAX_RECORDS
         rows, repeats = np.unique(np.searchsorted(kernel.cumsum(), marks), return_counts=True)
         kernel[rows] = repeats
     x = x[:, rows]

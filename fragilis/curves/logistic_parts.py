@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis.curves.binary import regress
+from fragilis.curves.binary_regression import regress_binary
 from fragilis.curves.runs import Runs
-from fragilis.surrogates.extremes import Extremes
+from fragilis.surrogates.logistic_parts import LogisticParts
 
 # Prior sd of the slopes, per sd of the IMs: wide enough to matter only when runs are separated.
 _IM_SLOPE, _OTHER_SLOPES = 10.0, 2.5
 
 
-def fit_extremes(x: Floats, runs: Runs, weights: Floats) -> Extremes:
+def fit_logistic_parts(x: Floats, runs: Runs, weights: Floats) -> LogisticParts:
     """`x` holds the standardised features of the runs, and `weights` is (versions, runs)."""
     standing = ~runs.collapsed
-    return Extremes(
+    return LogisticParts(
         _logistic(x, runs.collapsed, weights),
         _logistic(x[:, standing], runs.demand[standing] == 0, weights[:, standing]),
         runs.collapse_above if runs.collapse_above < math.inf else None,
@@ -36,4 +36,4 @@ def _logistic(x: Floats, events: Bools, weights: Floats) -> Floats | None:
     sides = [weights * side for side in (events, ~events)]
     for counts, side in zip(sides, (events, ~events), strict=True):
         counts[~counts.any(axis=1)] = 0.5 * side / side.sum()
-    return regress(design, sides[0], sides[1], "logit", ridge).coefficients @ rotation
+    return regress_binary(design, sides[0], sides[1], "logit", ridge).coefficients @ rotation

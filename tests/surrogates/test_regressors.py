@@ -22,5 +22,7 @@ def test_the_posterior_and_the_adjustment_factor_follow_their_equations():
     best = predicted[posterior.argmax()]
     mean = best + posterior @ (predicted - best)
     upper = mean + stats.norm.ppf(0.95) * np.sqrt(posterior @ (predicted - mean) ** 2)
-    assert averaged.model.spread(x, 0.9)[[0, 2]] == pytest.approx(np.array([mean, upper]))
+    assert averaged.model.mean_and_interval(x, 0.9)[[0, 2]] == pytest.approx(
+        np.array([mean, upper])
+    )
     assert averaged.model.mean(x) == pytest.approx(mean, abs=1e-5)
