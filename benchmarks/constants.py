@@ -42,7 +42,7 @@ def evidence_of(number, rows, seed):
 def at_levels(number, evidence):
     case, members = cases()[number], evidence.resampled.clip(-4, 4)
     spread = np.ptp(np.quantile(members, [0.16, 0.84], axis=0), axis=0) / 2
-    known = np.vstack([evidence.estimates, spread, evidence.runs])
+    known = np.vstack([evidence.estimates, spread, evidence.nearby_runs])
     columns = grids.interpolate(evidence.log_im, known, np.log(case.levels))
     return pd.DataFrame(columns.T, columns=[0, 1, 2, 3, "spread", "runs"]).assign(
         truth=case.truth,

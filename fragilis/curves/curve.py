@@ -4,41 +4,52 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
+from scipy.special import logsumexp, ndtri
 
 from fragilis._util.arrays import Floats
-from fragilis.curves.grids import interpolate, level_reaching
-from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs
+from fragilis.curves.grids import interpolate, level_reaching, mixture_probit
+from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs, even_normal_scores
 from fragilis.schema import Bounds
 from fragilis.surrogates.resampling import percentiles
 
 CONFIDENCES = (0.05, 0.5, 0.95)
-_NO_CAPACITY = 1e-6  # of the median: a lower HCLPF says only that the runs do not bound it
+"""The confidences of the confidence curves."""
 MAX_MEMBERS = 256
-"""How many are kept, to carry the curve's uncertainty on to risk."""
+"""How many members are kept, to carry the curve's uncertainty on to risk."""
+
+_HCLPF_PROBABILITY = 0.05
+_MIN_HCLPF_OVER_MEDIAN = 1e-6  # a lower HCLPF says only that the runs do not bound it
 
 
 @dataclass(frozen=True)
 class ProbitCurve:
-    """Probits on a grid of ln IM, as `grids` describes. All of them are non-decreasing."""
+    """A fragility curve and its uncertainty, as probits on a grid of ln IM.
+
+    `grids` describes that form. Every array of probits is non-decreasing along the grid.
+    """
 
     grid: Floats
+    """The nodes, as ln IM."""
     probit: Floats | None
-    """None where no finite fit exists."""
+    """The best estimate, or None if no finite fit exists."""
     lower: Floats
+    """The lower edge of the band."""
     upper: Floats
+    """The upper edge of the band."""
     members: Floats
-    """(members, nodes): equally likely versions of the curve."""
+    """The epistemic samples: equally likely versions of the curve, as (members, nodes)."""
     capacity: Capacity | None
+    """The median and dispersions of the nearest lognormal, if the data determine them."""
     median_bounds: Bounds | None = None
     """What the data still say of the median when there is no `capacity`."""
     tail_below: float | None = None
-    """The level below which the curve is a lognormal continuation."""
+    """The level below which the curve is continued as a lognormal."""
     is_lognormal: bool = False
+    """Whether the method fitted a lognormal, so that `capacity` is not just the nearest one."""
     read_off: dict[str, float | None] = field(default_factory=dict)
-    """Figures taken from the curve itself, in place of its nearest lognormal's."""
+    """Figures that are reported in place of the nearest lognormal's, by their names in a result."""
     confident: Floats | None = None
-    """(CONFIDENCES, nodes): the curves that the true one stays below with each confidence."""
+    """The curves that the true one stays below with each of the `CONFIDENCES`, as (3, nodes)."""
 
     @classmethod
     def from_versions(
@@ -49,130 +60,175 @@ class ProbitCurve:
         confidence: float,
         tail_below: float | None = None,
     ) -> "ProbitCurve":
-        """`probits` and `lines` hold the estimate first, then the members."""
+        """Make a curve from its estimate and its members, whose percentiles give the band.
+
+        Args:
+            probits: The estimate and then the members, as (versions, nodes).
+            lines: The nearest lognormal to each of those versions.
+        """
+        estimate = probits[0]
+        members = probits[1:]
         tail = (1 - confidence) / 2
-        lower, upper, *confident = percentiles(probits[1:], [tail, 1 - tail, *CONFIDENCES])
+        lower, upper, *confident = percentiles(members, [tail, 1 - tail, *CONFIDENCES])
         return cls(
-            grid,
-            probits[0],
-            np.minimum(lower, probits[0]),
-            np.maximum(upper, probits[0]),
-            probits[1 : MAX_MEMBERS + 1],
-            Capacity.from_lines(lines, confidence),
+            grid=grid,
+            probit=estimate,
+            lower=np.minimum(lower, estimate),
+            upper=np.maximum(upper, estimate),
+            members=members[:MAX_MEMBERS],
+            capacity=Capacity.from_lines(lines, confidence),
             tail_below=tail_below,
             confident=np.array(confident),
         )
 
     @classmethod
     def lognormal(cls, grid: Floats, lines: ProbitLines, confidence: float) -> "ProbitCurve":
-        return replace(
-            cls.from_versions(grid, lines.at(grid), lines, confidence), is_lognormal=True
-        )
+        """Make a curve whose estimate and members are all lognormal."""
+        curve = cls.from_versions(grid, lines.at(grid), lines, confidence)
+        return replace(curve, is_lognormal=True)
 
     def with_confidence_curves(self) -> "ProbitCurve":
-        """With its confidence curves, the percentiles of its members, and the HCLPF: the level at
-        which the 95% confidence curve reaches 5%."""
+        """Return the curve with its confidence curves, and with the HCLPF read from them.
+
+        Unless the method gave them, the confidence curves are percentiles of the members. The
+        HCLPF is the level at which the 95% confidence curve reaches 5%.
+        """
         confident = self.confident
         if confident is None:
             confident = percentiles(self.members, CONFIDENCES)
-        hclpf = level_reaching(self.grid, confident[-1], 0.05)
-        if hclpf and self.capacity and hclpf < _NO_CAPACITY * self.capacity.median.value:
+        hclpf = level_reaching(self.grid, confident[-1], _HCLPF_PROBABILITY)
+        if hclpf and self.capacity and hclpf < _MIN_HCLPF_OVER_MEDIAN * self.capacity.median.value:
             hclpf = None
         return replace(self, confident=confident, read_off=self.read_off | {"hclpf": hclpf})
 
     def confidence_probits(self, log_im: Floats) -> Floats:
+        """Evaluate the confidence curves at levels of ln IM, as probits of (3, levels)."""
         if self.confident is not None:
             return interpolate(self.grid, self.confident, log_im)
         assert self.capacity  # stored by release 1.0.0, which drew them from the lognormal
         return np.array([self.capacity.probit(log_im, confidence) for confidence in CONFIDENCES])
 
     def scaled(self, factor: float) -> "ProbitCurve":
-        """The same curve in another unit: every level is multiplied by `factor`."""
+        """Return the same curve in another unit, by multiplying every level by `factor`."""
+
+        def scale(level: float | None) -> float | None:
+            return None if level is None else level * factor
+
         capacity = self.capacity
         if capacity:
-            median = {name: level and level * factor for name, level in capacity.median}
+            median = {name: scale(level) for name, level in capacity.median}
             capacity = replace(capacity, median=capacity.median.model_copy(update=median))
         return replace(
             self,
             grid=self.grid + math.log(factor),
             capacity=capacity,
-            tail_below=self.tail_below and self.tail_below * factor,
-            read_off={name: level and level * factor for name, level in self.read_off.items()},
+            tail_below=scale(self.tail_below),
+            read_off={name: scale(level) for name, level in self.read_off.items()},
         )
 
     def on_grid(self, grid: Floats) -> "ProbitCurve":
+        """Return the same curve, interpolated to other nodes of ln IM."""
         if np.array_equal(grid, self.grid):
             return self
+
+        def regrid(probits: Floats) -> Floats:
+            return interpolate(self.grid, probits, grid)
+
         return replace(
             self,
             grid=grid,
-            probit=None if self.probit is None else interpolate(self.grid, self.probit, grid),
-            lower=interpolate(self.grid, self.lower, grid),
-            upper=interpolate(self.grid, self.upper, grid),
-            members=interpolate(self.grid, self.members, grid),
-            confident=None
-            if self.confident is None
-            else interpolate(self.grid, self.confident, grid),
+            probit=None if self.probit is None else regrid(self.probit),
+            lower=regrid(self.lower),
+            upper=regrid(self.upper),
+            members=regrid(self.members),
+            confident=None if self.confident is None else regrid(self.confident),
         )
 
     def with_bounds(self, bounds: "ProbitCurve") -> "ProbitCurve":
-        """This curve without a median or β, its band widened to include that of `bounds`."""
+        """Return the curve without its median and β, and with its band widened to hold `bounds`.
+
+        This is for a fit that the counts of failures do not support. `bounds` is their own band.
+        """
         grid = np.union1d(self.grid, bounds.grid)
-        curve, bounds = self.on_grid(grid), bounds.on_grid(grid)
-        lower, upper = np.minimum(curve.lower, bounds.lower), np.maximum(curve.upper, bounds.upper)
-        return replace(bounds, probit=curve.probit, members=curve.members, lower=lower, upper=upper)
+        curve = self.on_grid(grid)
+        bounds = bounds.on_grid(grid)
+        return replace(
+            bounds,
+            probit=curve.probit,
+            members=curve.members,
+            lower=np.minimum(curve.lower, bounds.lower),
+            upper=np.maximum(curve.upper, bounds.upper),
+        )
 
     def with_modelling_uncertainty(
         self, beta_m: float, confidence: float, rng: np.random.Generator
     ) -> "ProbitCurve":
-        """With a lognormal modelling uncertainty of dispersion `beta_m` on the capacity."""
+        """Return the curve with a lognormal uncertainty of dispersion `beta_m` on its capacity.
+
+        The estimate becomes the mean over that uncertainty. Each member is shifted along ln IM by
+        its own draw, and the band, the confidence curves and βU widen in quadrature.
+        """
         if not beta_m or self.probit is None:
             return self
-        grid, centre, reach = self.grid, self.probit, beta_m * float(ndtri((1 + confidence) / 2))
+        grid = self.grid
+        estimate = self.probit
+        mean = _average_over_shifts(grid, estimate, beta_m)
 
-        def edge(band: Floats, shift: float) -> Floats:
-            moved = interpolate(grid, centre, grid + shift)
-            wider = centre + np.sign(shift) * np.hypot(band - centre, moved - centre)
-            return np.asarray(
-                np.maximum.accumulate(wider)
-                if shift > 0
-                else np.minimum.accumulate(wider[::-1])[::-1]
-            )
+        band_shift = beta_m * float(ndtri((1 + confidence) / 2))
+        lower = _widen_edge(grid, estimate, self.lower, -band_shift)
+        upper = _widen_edge(grid, estimate, self.upper, band_shift)
 
         low, middle, high = self.with_confidence_curves().confidence_probits(grid)
-        outer = beta_m * float(ndtri(CONFIDENCES[-1]))
-        count = len(self.members)
-        shifts = beta_m * rng.permutation(ndtri((np.arange(count) + 0.5) / count))
+        confident_shift = beta_m * float(ndtri(CONFIDENCES[-1]))
+        low = _widen_edge(grid, estimate, low, -confident_shift)
+        high = _widen_edge(grid, estimate, high, confident_shift)
+
+        member_shifts = beta_m * rng.permutation(even_normal_scores(len(self.members)))
         members = [
-            interpolate(grid, m, grid + s) for m, s in zip(self.members, shifts, strict=True)
+            interpolate(grid, member, grid + shift)
+            for member, shift in zip(self.members, member_shifts, strict=True)
         ]
-        mean = _averaged(grid, centre, beta_m)
         return replace(
             self,
             probit=mean,
-            lower=np.minimum(edge(self.lower, -reach), mean),
-            upper=np.maximum(edge(self.upper, reach), mean),
+            lower=np.minimum(lower, mean),
+            upper=np.maximum(upper, mean),
             members=np.array(members),
-            confident=np.array([edge(low, -outer), middle, edge(high, outer)]),
-            capacity=self.capacity and _widened(self.capacity, beta_m, reach),
+            confident=np.array([low, middle, high]),
+            capacity=self.capacity and _widen_capacity(self.capacity, beta_m, band_shift),
         )
 
 
-def _averaged(grid: Floats, probits: Floats, beta_m: float) -> Floats:
-    steps = np.linspace(-9, 9, 361)
-    log_weights = -0.5 * steps**2 - logsumexp(-0.5 * steps**2)
-    shifted = interpolate(grid, probits, grid[:, None] + beta_m * steps)
-    below, above = (logsumexp(log_ndtr(s * shifted) + log_weights, axis=1) for s in (1, -1))
-    nearer = ndtri_exp(np.minimum(below, above))  # from the tail in which it is accurate
-    return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
+def _average_over_shifts(grid: Floats, probits: Floats, beta_m: float) -> Floats:
+    """Return the probits of a curve's mean over normal shifts of ln IM, whose sd is `beta_m`."""
+    scores = np.linspace(-9, 9, 361)
+    log_weights = -0.5 * scores**2 - logsumexp(-0.5 * scores**2)
+    shifted = interpolate(grid, probits, grid[:, None] + beta_m * scores)
+    return np.maximum.accumulate(mixture_probit(shifted, log_weights))
 
 
-def _widened(capacity: Capacity, beta_m: float, reach: float) -> Capacity:
+def _widen_edge(grid: Floats, estimate: Floats, edge: Floats, shift: float) -> Floats:
+    """Move one edge of a band outwards, by adding in quadrature what a shift of ln IM does.
+
+    `shift` is positive for an upper edge, and negative for a lower one. Where the result would
+    fall along the grid, it is moved further out.
+    """
+    shifted = interpolate(grid, estimate, grid + shift)
+    widened = estimate + np.sign(shift) * np.hypot(edge - estimate, shifted - estimate)
+    if shift > 0:
+        return np.asarray(np.maximum.accumulate(widened))
+    return np.asarray(np.minimum.accumulate(widened[::-1])[::-1])
+
+
+def _widen_capacity(capacity: Capacity, beta_m: float, shift: float) -> Capacity:
+    """Add `beta_m` to βU in quadrature, and `shift` to each side of ln median's interval."""
     median = capacity.median
-    below, above = (
-        math.hypot(math.log(bound / median.value), reach) if bound else math.inf
-        for bound in (median.lower, median.upper)
-    )
-    centre = math.log(median.value)
-    widened = estimate_from_logs(centre, centre - below, centre + above)
-    return Capacity(widened, capacity.beta, math.hypot(capacity.beta_u, beta_m))
+
+    def widened_distance(bound: float | None) -> float:
+        return math.hypot(math.log(bound / median.value), shift) if bound else math.inf
+
+    log_median = math.log(median.value)
+    log_lower = log_median - widened_distance(median.lower)
+    log_upper = log_median + widened_distance(median.upper)
+    widened_median = estimate_from_logs(log_median, log_lower, log_upper)
+    return Capacity(widened_median, capacity.beta, math.hypot(capacity.beta_u, beta_m))

@@ -19,27 +19,37 @@ from fragilis.tables.parsing.numbers import format_number
 Levels = Annotated[
     list[Annotated[float, Field(ge=0), Numeric]], Field(min_length=1, max_length=10_000)
 ]
+"""Levels of the IM at which a user asks for the curves."""
+
+_DEFAULT_LEVEL_COUNT = 50
 
 
 def group_label(values: GroupValues) -> str:
+    """Write the label of a group of rows, such as "class=RC, storeys=3"."""
     return ", ".join(
-        f"{k}={v if isinstance(v, str) else format_number(v)}" for k, v in values.items()
+        f"{column}={value if isinstance(value, str) else format_number(value)}"
+        for column, value in values.items()
     )
 
 
 def log_spaced_levels(low: float, high: float) -> list[float]:
-    return [min(max(float(f"{level:.5g}"), low), high) for level in np.geomspace(low, high, 50)]
+    """Return 50 levels in equal ratios, rounded to five digits but kept within the range."""
+    rounded = [float(f"{level:.5g}") for level in np.geomspace(low, high, _DEFAULT_LEVEL_COUNT)]
+    return [min(max(level, low), high) for level in rounded]
 
 
 class ConfidenceCurve(Model):
-    """At each level, the true probability is below this one with that confidence."""
+    """A curve that the true probability of failure stays below with a stated confidence."""
 
     confidence: float
     probability: list[float]
 
 
 class CurveValues(Model):
-    """What the data cannot determine is null, and a warning says why."""
+    """One fragility curve at the chosen levels, with its parameters.
+
+    What the data cannot determine is null, and a warning says why.
+    """
 
     name: str
     threshold: float | None
@@ -48,34 +58,38 @@ class CurveValues(Model):
     upper: list[float]
     median: Estimate | None = None
     beta: Estimate | None = None
-    """The randomness βR, on the IM axis."""
+    """The randomness βR: the logarithmic standard deviation of the capacity, in terms of the IM."""
     beta_u: float | None = None
-    """The uncertainty of the median: statistical, plus any `modelling_uncertainty`."""
+    """The uncertainty βU of the median. It is the statistical error, combined with any
+    `modelling_uncertainty`."""
     beta_c: float | None = None
     hclpf: float | None = None
-    """High confidence of a low probability of failure: the level at which the 95% confidence curve
-    reaches 5%."""
+    """The capacity with a high confidence of a low probability of failure (HCLPF): the level at
+    which the 95% confidence curve reaches 5%."""
     hclpf_lognormal: float | None = None
-    """median · exp(−1.645 (βR + βU)). It takes the curve as lognormal, and βR as known."""
+    """The HCLPF by the formula median · exp(−1.645 (βR + βU)). It takes the curve as lognormal, and
+    βR as known."""
     hclpf_composite: float | None = None
-    """median · exp(−2.326 βC)"""
+    """The HCLPF by the formula median · exp(−2.326 βC), where the composite curve reaches 1%."""
     median_bounds: Bounds | None = None
-    """Where the median is null: the range that the counts of failures still support."""
+    """If the median is null, this is the range for it that the counts of failures support."""
     confidence_curves: list[ConfidenceCurve]
     tail_below: float | None = None
     """Below this level the curve is continued as a lognormal."""
     group: GroupValues | None = None
-    """With `by`: its group's value in each of those columns."""
+    """If the job has `by`, these are the values of the curve's group in those columns."""
     supported_range: tuple[float, float] | None = None
-    """With `by`: that of its own group's runs."""
+    """If the job has `by`, this is the range of the IM that the group's own runs span."""
 
 
 class Evaluation(Model):
+    """A job's fragility curves at chosen levels of the intensity measure."""
+
     im: Quantity
     demand: Quantity | None
     levels: list[float]
     extrapolated: list[bool]
-    """For each level, whether it lies outside `supported_range`."""
+    """For each level, this says whether it lies outside `supported_range`."""
     supported_range: tuple[float, float]
     confidence: float
     curves: Sequence[CurveValues]
@@ -84,83 +98,97 @@ class Evaluation(Model):
 
 @dataclass(frozen=True)
 class Group:
+    """A group of a table's rows that was fitted on its own, because the job has `by`."""
+
     values: GroupValues
     supported_range: tuple[float, float]
+    """The range of the IM that its runs span."""
     nested: bool
+    """Whether its curves are damage states of one item."""
 
     @property
     def label(self) -> str:
+        """The text that names the group, such as "class=RC, storeys=3"."""
         return group_label(self.values)
 
 
 @dataclass(frozen=True)
 class CurveSet:
+    """The curves of one job. `names`, `thresholds`, `curves` and `groups` are parallel lists."""
+
     im: Quantity
     demand: Quantity | None
     supported_range: tuple[float, float]
+    """The range of the IM that the runs span."""
     confidence: float
     names: list[str]
     thresholds: list[float | None]
     curves: list[ProbitCurve]
-    """From the lightest damage to the heaviest, within each group."""
+    """The curves, from the lightest damage to the heaviest within each group."""
     warnings: list[Notice]
     from_runs: bool = True
-    """If not, no level is extrapolated."""
+    """Whether the curves were fitted to runs. If not, no level counts as extrapolated."""
     source: str | None = None
-    """The checksum of the table of runs, by which curves from the same runs know each other."""
+    """The checksum of the table of runs, which shows whether two jobs used the same runs."""
     nested: bool | None = None
-    """Whether they are damage states of one item. By default, if they have thresholds."""
+    """Whether the curves are damage states of one item. None means yes if all have thresholds."""
     item: str = ""
-    """What tells them from other curves of that table and demand, such as a filter."""
+    """What tells these curves from others of the same table and demand, such as a filter."""
     groups: list[Group] | None = None
-    """Each curve's, whose label then leads its name and its warnings."""
+    """Each curve's group, if the job has `by`. Its label then leads the curve's name."""
 
     @property
     def is_nested(self) -> bool:
-        return None not in self.thresholds if self.nested is None else self.nested
+        """Whether the curves are damage states of one item, so that each implies those before."""
+        if self.nested is None:
+            return None not in self.thresholds
+        return self.nested
 
     def default_levels(self) -> list[float]:
+        """Return the levels at which the curves are reported if the user names none."""
         return log_spaced_levels(*self.supported_range)
 
-    def identifying_fields(self, k: int) -> dict[str, Any]:
-        """The fields that say which curve this is."""
+    def identifying_fields(self, index: int) -> dict[str, Any]:
+        """Return the fields of a result that say which curve this is: its name, and any group."""
         if not self.groups:
-            return {"name": self.names[k]}
-        group = self.groups[k]
+            return {"name": self.names[index]}
+        group = self.groups[index]
         return {
-            "name": self.names[k],
+            "name": self.names[index],
             "group": group.values,
             "supported_range": group.supported_range,
         }
 
     def with_subjects_restored(self) -> "CurveSet":
         """Return the same curves, with `curve` and `group` on warnings of an earlier release."""
-        group_of = {
+        group_of_curve = {
             name: self.identifying_fields(k).get("group") for k, name in enumerate(self.names)
         }
         groups = {group.label: group.values for group in self.groups or ()}
-        return replace(self, warnings=restore_subjects(self.warnings, group_of, groups))
+        return replace(self, warnings=restore_subjects(self.warnings, group_of_curve, groups))
 
     def by_group(self) -> dict[str, "CurveSet"]:
-        """Each group's curves and warnings, as a family without groups."""
-        places: dict[str, list[int]] = {}
-        for k, group in enumerate(self.groups or ()):
-            places.setdefault(group.label, []).append(k)
-        return {label: self._part(ks) for label, ks in places.items()} or {"": self}
+        """Split the set into one for each group, by label. Without groups, the label is empty."""
+        if not self.groups:
+            return {"": self}
+        indices_by_label: dict[str, list[int]] = {}
+        for k, group in enumerate(self.groups):
+            indices_by_label.setdefault(group.label, []).append(k)
+        return {
+            label: self._select_group(self.groups[indices[0]], indices)
+            for label, indices in indices_by_label.items()
+        }
 
-    def _part(self, places: list[int]) -> "CurveSet":
-        assert self.groups
-        group, names = self.groups[places[0]], [self.names[k] for k in places]
+    def _select_group(self, group: Group, indices: list[int]) -> "CurveSet":
+        """Return one group's curves and their warnings, as a set without groups."""
         return replace(
             self,
             supported_range=group.supported_range,
-            names=names,
-            thresholds=[self.thresholds[k] for k in places],
-            curves=[self.curves[k] for k in places],
+            names=[self.names[k] for k in indices],
+            thresholds=[self.thresholds[k] for k in indices],
+            curves=[self.curves[k] for k in indices],
             warnings=[
-                warning
-                for warning in self.warnings
-                if warning.group is None or warning.group == group.values
+                warning for warning in self.warnings if warning.group in (None, group.values)
             ],
             nested=group.nested,
             item=f"{self.item} {group.label}",
@@ -168,92 +196,134 @@ class CurveSet:
         )
 
     def find_extrapolated(self, levels: list[float]) -> tuple[Bools, list[Notice]]:
-        """The levels at which the curves are extrapolated, and a warning of them."""
+        """Mark the levels outside the range of the runs, and warn of them.
+
+        A level of 0 is never extrapolated, since nothing fails without shaking.
+        """
         values = np.array(levels, dtype=float)
         low, high = self.supported_range
         outside = (values > 0) & ((values < low) | (values > high)) & self.from_runs
         warnings = []
         if outside.any():
             message = (
-                f"the runs span {low:.4g} to {self.im.show(high)}; outside that, at "
-                f"{pluralize(int(outside.sum()), 'level')}, the curves are extrapolated"
+                f"The runs span {low:.4g} to {self.im.show(high)}. Outside that range, at "
+                f"{pluralize(int(outside.sum()), 'level')}, the curves are extrapolated and less "
+                "certain. Add runs there if those levels matter."
             )
             warnings.append(Notice(code="extrapolation", message=message))
-        inside = values[(values > 0) & ~outside]
-        narrower = {
-            repr(group.label): None
-            for group in (self.groups if inside.size else None) or ()
-            if inside.min() < group.supported_range[0] or inside.max() > group.supported_range[1]
-        }
-        if narrower and levels != self.default_levels():
+
+        narrower_groups = self._groups_not_spanning(values[(values > 0) & ~outside])
+        if narrower_groups and levels != self.default_levels():
             message = (
-                f"some levels lie outside the runs of {join_names(narrower)}, whose curves are "
-                "extrapolated there; each curve has its `supported_range`"
+                f"Some levels lie outside the runs of {join_names(map(repr, narrower_groups))}, "
+                "whose curves are extrapolated there. Each curve's `supported_range` says which "
+                "levels its runs span."
             )
             warnings.append(Notice(code="extrapolation", message=message))
         return outside, warnings
 
+    def _groups_not_spanning(self, levels: Floats) -> list[str]:
+        """Return the labels of the groups whose own runs do not span all of these levels."""
+        if not self.groups or not levels.size:
+            return []
+        labels = [
+            group.label
+            for group in self.groups
+            if levels.min() < group.supported_range[0] or levels.max() > group.supported_range[1]
+        ]
+        return list(dict.fromkeys(labels))
+
     def evaluate(self, levels: list[float]) -> Evaluation:
-        values, (outside, warnings) = np.array(levels, dtype=float), self.find_extrapolated(levels)
+        """Report every curve at these levels of the IM."""
+        values = np.array(levels, dtype=float)
+        extrapolated, warnings = self.find_extrapolated(levels)
         confidence_curves = self._confidence_curves(values)
+        curves = [
+            self._curve_values(k, values, confidence_curves.get(k, []))
+            for k in range(len(self.curves))
+        ]
         return Evaluation(
             im=self.im,
             demand=self.demand,
             levels=levels,
-            extrapolated=outside.tolist(),
+            extrapolated=extrapolated.tolist(),
             supported_range=self.supported_range,
             confidence=self.confidence,
-            curves=[
-                self._values(k, values, confidence_curves.get(k, []))
-                for k in range(len(self.curves))
-            ],
+            curves=curves,
             warnings=self.warnings + warnings,
         )
 
-    def _values(
-        self, k: int, levels: Floats, confidence_curves: list[ConfidenceCurve]
+    def _curve_values(
+        self, index: int, levels: Floats, confidence_curves: list[ConfidenceCurve]
     ) -> CurveValues:
-        curve, capacity = self.curves[k], self.curves[k].capacity
-        names = ("median", "beta", "beta_u", "beta_c", "hclpf", "hclpf_composite")
-        figures: dict[str, Any] = {name: getattr(capacity, name) for name in names if capacity}
-        figures |= {"hclpf_lognormal": figures.get("hclpf")} | curve.read_off
+        """Report one curve at these levels."""
+        curve = self.curves[index]
+        probability: list[float | None]
+        if curve.probit is None:
+            probability = [None if level else 0.0 for level in levels]
+        else:
+            probability = list(probabilities_at(curve.grid, curve.probit, levels))
         return CurveValues(
-            **self.identifying_fields(k),
-            threshold=self.thresholds[k],
-            probability=[None if level else 0.0 for level in levels]
-            if curve.probit is None
-            else list(probabilities_at(curve.grid, curve.probit, levels)),
+            **self.identifying_fields(index),
+            threshold=self.thresholds[index],
+            probability=probability,
             lower=probabilities_at(curve.grid, curve.lower, levels),
             upper=probabilities_at(curve.grid, curve.upper, levels),
             median_bounds=curve.median_bounds,
             confidence_curves=confidence_curves,
             tail_below=curve.tail_below,
-            **figures,
+            **_curve_figures(curve),
         )
 
     def _confidence_curves(self, levels: Floats) -> dict[int, list[ConfidenceCurve]]:
-        known = {k: curve for k, curve in enumerate(self.curves) if curve.capacity}
-        if not known:
+        """Evaluate the confidence curves of each curve that has a median, by the curve's index."""
+        indices = [k for k, curve in enumerate(self.curves) if curve.capacity]
+        if not indices:
             return {}
-        probits = np.array([curve.confidence_probits(_logs(levels)) for curve in known.values()])
-        labels = np.array([self.groups[k].label if self.groups else "" for k in known])
-        nested = {g.label for g in self.groups if g.nested} if self.groups else {""}
-        for label in nested if self.groups or self.is_nested else ():  # end states have no order
-            probits[labels == label] = order_probits(probits[labels == label])
-        return {
-            k: [
-                ConfidenceCurve(confidence=q, probability=(values * (levels > 0)).tolist())
-                for q, values in zip(CONFIDENCES, by_confidence, strict=True)
+        log_levels = _log_levels(levels)
+        probits = np.array([self.curves[k].confidence_probits(log_levels) for k in indices])
+
+        # Nested damage states must not cross. Other curves, such as end states, have no order.
+        if self.groups:
+            labels = np.array([self.groups[k].label for k in indices])
+            for label in {group.label for group in self.groups if group.nested}:
+                probits[labels == label] = order_probits(probits[labels == label])
+        elif self.is_nested:
+            probits = order_probits(probits)
+
+        by_index = {}
+        for k, by_confidence in zip(indices, ndtr(probits) * (levels > 0), strict=True):
+            by_index[k] = [
+                ConfidenceCurve(confidence=confidence, probability=probabilities.tolist())
+                for confidence, probabilities in zip(CONFIDENCES, by_confidence, strict=True)
             ]
-            for k, by_confidence in zip(known, ndtr(probits), strict=True)
+        return by_index
+
+
+def _curve_figures(curve: ProbitCurve) -> dict[str, Any]:
+    """Return a curve's median, dispersions and HCLPFs, by their names in `CurveValues`."""
+    figures: dict[str, Any] = {"hclpf_lognormal": None}
+    capacity = curve.capacity
+    if capacity:
+        figures = {
+            "median": capacity.median,
+            "beta": capacity.beta,
+            "beta_u": capacity.beta_u,
+            "beta_c": capacity.beta_c,
+            "hclpf": capacity.hclpf,
+            "hclpf_lognormal": capacity.hclpf,
+            "hclpf_composite": capacity.hclpf_composite,
         }
+    return figures | curve.read_off
 
 
 def probabilities_at(grid: Floats, probits: Floats, levels: Floats) -> list[float]:
-    """A curve at levels of the IM. No shaking, no failure."""
-    values: list[float] = (ndtr(np.interp(_logs(levels), grid, probits)) * (levels > 0)).tolist()
+    """Evaluate a curve at levels of the IM. At a level of 0 the probability is 0."""
+    probabilities = ndtr(np.interp(_log_levels(levels), grid, probits))
+    values: list[float] = (probabilities * (levels > 0)).tolist()
     return values
 
 
-def _logs(levels: Floats) -> Floats:
+def _log_levels(levels: Floats) -> Floats:
+    """Return the logarithms of levels, with a placeholder of 0 for a level of 0."""
     return np.log(np.where(levels > 0, levels, 1.0))

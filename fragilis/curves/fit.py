@@ -12,9 +12,14 @@ Details = TypeVar("Details", covariant=True)
 
 @dataclass(frozen=True)
 class Fit(Generic[Details]):
+    """The curves that one method fitted to a set of runs."""
+
     curves: list[ProbitCurve]
-    """One for each threshold."""
+    """One curve for each threshold."""
     details: Details
+    """What only this method reports."""
     warnings: list[Notice] = field(default_factory=list)
     surrogate: Surrogate | None = None
+    """The model of the demand, if the method trains one."""
     metrics: Metrics | None = None
+    """That model's errors on runs that it did not see."""

@@ -1,4 +1,4 @@
-"""The analyses that a curve is fitted to."""
+"""The structural analyses that a curve is fitted to, and the records that were never analysed."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,21 +11,24 @@ from fragilis.schema import Quantity
 
 @dataclass(frozen=True)
 class Runs:
+    """Analyses, each with its IMs and its demand. Indexing it with a mask selects some of them."""
+
     inputs: list[Quantity]
-    """The features. The first is the curve's IM."""
+    """The names and units of the features. The first is the curve's IM."""
     output: Quantity
+    """The name and unit of the demand."""
     features: Floats
-    """(features, runs), in logarithms."""
+    """The logarithms of the features, as (features, runs)."""
     demand: Floats
-    """Infinite for a collapse, and 0 for a run with no response."""
+    """Each run's demand. It is infinite for a collapse, and 0 for a run with no response."""
     records: Ints
-    """Runs of one record share a label, and are resampled together."""
+    """A label for each run's record. Runs with one label are resampled together."""
     rows: Ints
     """Each run's row in its table, from 0."""
     collapse_above: float = math.inf
-    """Larger demands were made collapses, so no standing run passes a threshold this high."""
+    """The demand above which runs were made collapses. Only those pass a threshold this high."""
     weights: Floats | None = None
-    """How likely each run is, about a mean of 1; None if all are alike."""
+    """How likely each run is, about a mean of 1, or None if all are equally likely."""
 
     def __len__(self) -> int:
         return self.demand.size
@@ -42,23 +45,26 @@ class Runs:
 
     @property
     def shares(self) -> Floats:
+        """Each run's weight, which is 1 if the runs are not weighted."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
     @property
     def log_im(self) -> Floats:
+        """The logarithm of the curve's IM in each run."""
         return np.asarray(self.features[0])
 
     @property
     def collapsed(self) -> Bools:
+        """Whether each run collapsed."""
         return np.isinf(self.demand)
 
     @property
     def measured(self) -> Bools:
-        """The runs whose demand has a logarithm."""
+        """Whether each run has a finite demand above 0, and so a logarithm."""
         return (self.demand > 0) & ~self.collapsed
 
     def exceeds(self, thresholds: Floats) -> Bools:
-        """(thresholds, runs)"""
+        """Mark the runs whose demand is above each threshold, as (thresholds, runs)."""
         return self.demand > thresholds[:, None]
 
 
@@ -67,8 +73,9 @@ class Library:
     """The IMs of records that were never analysed."""
 
     features: Floats
-    """(features, records), in logarithms, in the order of the runs' features."""
+    """The logarithms of the runs' features, in the same order, as (features, records)."""
     rows: Ints
+    """Each record's row in its table, from 0."""
     names: list[str] | None = None
 
     def __len__(self) -> int:

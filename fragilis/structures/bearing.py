@@ -5,15 +5,19 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
 from fragilis.schema import Model, Number
 
 
 class BearingDesign(Model):
-    """The friction pendulum that meets the targets."""
+    """The friction pendulum that meets the design targets.
+
+    The equations are those of Moeindarbari & Taghikhany (2018).
+    """
 
     radius: float
-    """Of the sliding surface, in m (eq. 5)."""
+    """The radius of the sliding surface, in m (eq. 5)."""
     displacement: float
     """The design displacement, in m (eq. 6)."""
     friction: float
@@ -21,31 +25,41 @@ class BearingDesign(Model):
 
 
 class BearingTargets(Model):
-    """What a friction pendulum is designed for."""
+    """The targets that a friction pendulum bearing is designed for."""
 
     period: Annotated[Number, Field(ge=0.5, le=10)]
-    """Of the pendulum without its friction, in s."""
+    """The period of the pendulum without its friction, in s."""
     damping: Annotated[Number, Field(gt=0, le=0.5)]
     """The effective damping ratio at the design displacement, such as 0.2."""
     spectral_acceleration: Annotated[Number, Field(ge=0.001, le=5)]
-    """Of the design spectrum at 1 s and 5% damping, in g: S_D1."""
+    """The design spectral acceleration S_D1 at a period of 1 s and 5% damping, in g."""
     damping_coefficient: Annotated[Number, Field(ge=0.5, le=4)]
-    """B, by which your building code divides that spectrum at this damping: 1.5 at 0.2."""
+    """The coefficient B by which your building code divides that spectrum at this damping, such
+    as 1.5 for a damping ratio of 0.2."""
 
     @model_validator(mode="after")
-    def _can_be_built(self) -> Self:
+    def _check_buildable(self) -> Self:
+        """Refuse targets that no pendulum can meet."""
         design = self.design()
         if design.displacement >= design.radius or design.friction > 1:
-            raise ValueError(
-                f"these targets need a displacement of {design.displacement:.3g} m on a radius of "
+            raise InputError(
+                f"These targets need a displacement of {design.displacement:.3g} m on a radius of "
                 f"{design.radius:.3g} m, and a friction of {design.friction:.2g}, which no "
-                "pendulum gives; lengthen the period, and check that the acceleration is in g"
+                "pendulum gives. Lengthen `period`, and check that `spectral_acceleration` is "
+                "in g.",
+                code="infeasible_bearing",
             )
         return self
 
     def design(self) -> BearingDesign:
-        radius = GRAVITY * (self.period / (2 * math.pi)) ** 2  # eq. 5
-        spectral = self.spectral_acceleration / self.damping_coefficient
-        displacement = GRAVITY * spectral * self.period / (4 * math.pi**2)  # eq. 6
-        friction = displacement / radius * self.damping / (2 / math.pi - self.damping)  # eq. 7
+        """Solve the paper's eqs. 5 to 7 for the radius R, the displacement D and the friction μ.
+
+        For the period T and the damping ratio β, they are
+
+            T = 2π √(R/g)        D = g S_D1 T / (4π² B)        β = (2/π) · μ / (μ + D/R)
+        """
+        radius = GRAVITY * (self.period / (2 * math.pi)) ** 2
+        damped_acceleration = self.spectral_acceleration / self.damping_coefficient
+        displacement = GRAVITY * damped_acceleration * self.period / (4 * math.pi**2)
+        friction = displacement / radius * self.damping / (2 / math.pi - self.damping)
         return BearingDesign(radius=radius, displacement=displacement, friction=friction)

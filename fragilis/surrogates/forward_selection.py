@@ -1,4 +1,8 @@
-"""Forward selection of inputs by semi-partial correlation (Wang et al. 2018, section 3.2)."""
+"""Forward selection of inputs by semi-partial correlation (Wang et al. 2018, section 3.2).
+
+An input's semi-partial correlation is the correlation between y and the part of that input which
+the inputs already chosen do not explain.
+"""
 
 from collections.abc import Iterator
 
@@ -6,33 +10,52 @@ import numpy as np
 
 from fragilis._util.arrays import Floats
 
-_REDUNDANT = 1e-4  # of an input's own spread, left once the chosen ones are projected out
+_MIN_UNEXPLAINED_SHARE = 1e-4  # of an input's own spread; with less left, it is redundant
+_MAX_INPUTS = 6
+_ROWS_PER_INPUT = 30  # for each input beyond the second
+_MIN_LIKELIHOOD_RATIO = 4  # χ² with one degree of freedom, at about 5%
 
 
 def rank_inputs(x: Floats, y: Floats, first: int | None = None) -> Iterator[tuple[int, float]]:
-    """Each input of x, (inputs, rows), in turn, with its correlation to y given those before it.
+    """Yield each input's index and its semi-partial correlation, the most informative first.
 
-    Inputs that the earlier ones determine are never given.
+    Inputs that the earlier ones determine are never yielded.
+
+    Args:
+        x: The inputs, as (inputs, rows).
+        first: An input to take first, whatever its correlation.
     """
-    rest, y = x - x.mean(axis=1, keepdims=True), y - y.mean()
-    spread = np.linalg.norm(rest, axis=1)
-    while (live := (length := np.linalg.norm(rest, axis=1)) > _REDUNDANT * spread + 1e-12).any():
-        correlation = rest @ y / (np.where(live, length, 1.0) * (np.linalg.norm(y) or 1.0))
-        best = int(np.argmax(np.where(live, np.abs(correlation), -1.0))) if first is None else first
-        yield best, float(correlation[best])
-        direction, first = rest[best] / (length[best] or 1.0), None
-        rest = rest - np.outer(rest @ direction, direction)
+    remainders = x - x.mean(axis=1, keepdims=True)
+    y = y - y.mean()
+    y_length = np.linalg.norm(y) or 1.0
+    min_lengths = _MIN_UNEXPLAINED_SHARE * np.linalg.norm(remainders, axis=1) + 1e-12
+    while True:
+        lengths = np.linalg.norm(remainders, axis=1)
+        informative = lengths > min_lengths
+        if not informative.any():
+            return
+        correlations = remainders @ y / (np.where(informative, lengths, 1.0) * y_length)
+        if first is None:
+            best = int(np.argmax(np.where(informative, np.abs(correlations), -1.0)))
+        else:
+            best = first
+            first = None
+        yield best, float(correlations[best])
+        # Project the chosen input out of all the inputs, as in the Gram-Schmidt process.
+        direction = remainders[best] / (lengths[best] or 1.0)
+        remainders = remainders - np.outer(remainders @ direction, direction)
 
 
 def significant_inputs(x: Floats, y: Floats) -> list[int]:
-    """The first input, and the others for as long as each explains more than chance would."""
-    most = min(2 + y.size // 30, 6)
+    """Choose input 0, and then others for as long as each explains more than chance would."""
+    max_inputs = min(2 + y.size // _ROWS_PER_INPUT, _MAX_INPUTS)
     chosen: list[int] = []
-    unexplained = 1.0
+    unexplained = 1.0  # the share of y's variance
     for index, correlation in rank_inputs(x, y, first=0):
-        # The likelihood ratio of the linear models with and without it, against χ² at about 5%.
-        ratio = 1 - correlation**2 / unexplained if unexplained > 1e-6 else 1.0
-        if chosen and (len(chosen) == most or -y.size * np.log(max(ratio, 1e-300)) < 4):
+        # This is the likelihood-ratio statistic of the linear models with and without the input.
+        variance_ratio = 1 - correlation**2 / unexplained if unexplained > 1e-6 else 1.0
+        statistic = -y.size * np.log(max(variance_ratio, 1e-300))
+        if chosen and (len(chosen) == max_inputs or statistic < _MIN_LIKELIHOOD_RATIO):
             break
         chosen.append(index)
         unexplained -= correlation**2

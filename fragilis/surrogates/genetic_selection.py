@@ -1,4 +1,7 @@
-"""Choosing inputs by a genetic wrapper around a small network (Ferrario et al. 2017)."""
+"""Choosing inputs by a genetic algorithm that is wrapped around a small network.
+
+The method is that of Ferrario et al. (2017). An individual is a mask over the inputs.
+"""
 
 from functools import cache
 
@@ -9,51 +12,75 @@ from fragilis.runtime import Runtime
 from fragilis.surrogates.networks import TrainingSettings, train_networks
 from fragilis.surrogates.resampling import out_of_bag_mean
 
-_NETWORK = TrainingSettings(hidden=(3,), decay=1e-3)
-_POPULATION, _GENERATIONS = 24, 15
-_PENALTY = 0.02  # for each input, as a share of the error
+_SMALL_NETWORK = TrainingSettings(hidden=(3,), decay=1e-3)
+_FOLDS = 10
+_POPULATION = 24
+_GENERATIONS = 15
+_ELITE = 2  # the best individuals, which live on unchanged
+_PENALTY_PER_INPUT = 0.02  # as a share of the error
+_ERROR_FLOOR = 1e-3  # keeps rounding from choosing among masks that all fit exactly
 
 
 def cross_validated_error(x: Floats, y: Floats, folds: int, seed: int, runtime: Runtime) -> float:
-    """The RMS error of a small network on the rows left out. The rows must be in random order."""
-    seen = (np.arange(y.size) % folds != np.arange(folds)[:, None]).astype(float)
-    networks = train_networks(
-        x, y, seen, _NETWORK, rng=np.random.default_rng(seed), runtime=runtime
-    )
-    return float(np.sqrt(np.mean((out_of_bag_mean(networks.predict(x), seen) - y) ** 2)))
+    """Return the RMS error of a small network on rows left out. The rows must be shuffled."""
+    fold_of_row = np.arange(y.size) % folds
+    row_weights = (fold_of_row != np.arange(folds)[:, None]).astype(float)
+    rng = np.random.default_rng(seed)
+    networks = train_networks(x, y, row_weights, _SMALL_NETWORK, rng=rng, runtime=runtime)
+    predicted = out_of_bag_mean(networks.predict(x), row_weights)
+    return float(np.sqrt(np.mean((predicted - y) ** 2)))
 
 
 def select_inputs_genetically(
     x: Floats, y: Floats, rng: np.random.Generator, runtime: Runtime
 ) -> tuple[Bools, Floats]:
-    """The fittest bit mask over the inputs, and each input's worth: how much larger the error
-    is without it than with it, beside the rest of that mask."""
-    count, seed = len(x), int(rng.integers(2**32))
+    """Search for the inputs that give the least cross-validated error, with a penalty on each.
+
+    Returns:
+        The best mask over the inputs, and each input's importance. That is how much larger the
+        error is without the input than with it, while the rest of the mask stays as it is.
+    """
+    input_count = len(x)
+    seed = int(rng.integers(2**32))
 
     @cache
-    def error(chosen: tuple[bool, ...]) -> float:
-        if not any(chosen):
+    def cached_error(mask: tuple[bool, ...]) -> float:
+        if not any(mask):
             return float(y.std())
-        return cross_validated_error(x[list(chosen)], y, 10, seed, Runtime(1))
+        return cross_validated_error(x[list(mask)], y, _FOLDS, seed, Runtime(1))
+
+    def error(mask: Bools) -> float:
+        return cached_error(tuple(mask.tolist()))
 
     def cost(mask: Bools) -> float:
-        # The floor keeps rounding from choosing among masks that all fit exactly.
-        return (error(tuple(mask.tolist())) + 1e-3) * (1 + _PENALTY * int(mask.sum()))
+        return (error(mask) + _ERROR_FLOOR) * (1 + _PENALTY_PER_INPUT * int(mask.sum()))
 
-    population = rng.random((_POPULATION, count)) < 0.5
+    population = rng.random((_POPULATION, input_count)) < 0.5
     for generation in range(_GENERATIONS):
         stage = runtime.stage(generation / _GENERATIONS, (generation + 1) / _GENERATIONS)
-        population = population[np.argsort(stage.map(cost, list(population)), kind="stable")]
-        # Tournaments of two, uniform crossover and mutation; the best two live on.
-        mothers, fathers = population[
-            rng.integers(_POPULATION, size=(2, _POPULATION, 2)).min(axis=2)
-        ]
-        children = np.where(rng.random(population.shape) < 0.5, mothers, fathers)
-        population[2:] = (children ^ (rng.random(population.shape) < 1 / count))[2:]
-    best, flips = population[0], np.eye(count, dtype=bool)
-    while cost(better := min(best ^ flips, key=cost)) < cost(best):
-        best = better
-    worth = [
-        error(tuple((best & ~one).tolist())) - error(tuple((best | one).tolist())) for one in flips
-    ]
-    return best, np.array(worth)
+        costs = stage.map(cost, list(population))
+        population = population[np.argsort(costs, kind="stable")]
+        population[_ELITE:] = _breed(population, rng)[_ELITE:]
+
+    # Finish with a local search, which switches one input at a time.
+    best = population[0]
+    single_inputs = np.eye(input_count, dtype=bool)
+    while True:
+        neighbour = min(best ^ single_inputs, key=cost)
+        if not cost(neighbour) < cost(best):
+            break
+        best = neighbour
+    importances = [error(best & ~single) - error(best | single) for single in single_inputs]
+    return best, np.array(importances)
+
+
+def _breed(population: Bools, rng: np.random.Generator) -> Bools:
+    """Make a generation of children by tournaments of two, uniform crossover and mutation.
+
+    `population` is (individuals, inputs), with the fittest first, so the lower index wins.
+    """
+    winners = rng.integers(_POPULATION, size=(2, _POPULATION, 2)).min(axis=2)
+    mothers, fathers = population[winners]
+    children = np.where(rng.random(population.shape) < 0.5, mothers, fathers)
+    mutations = rng.random(population.shape) < 1 / population.shape[1]
+    return np.asarray(children ^ mutations)

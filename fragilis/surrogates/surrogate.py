@@ -23,14 +23,23 @@ from fragilis.surrogates.regressors import BayesianAverage, DeltaNetwork, Ensemb
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.tables.table import Table, check_definition
 
-_MOST_ROWS = 100_000
-_LIKELY_COLLAPSE = 0.05
-_MOST_WORK = 5_000_000_000  # multiplications: a few seconds
-_MOST_LOG = 300.0  # its exponential can still be squared
+_MAX_ROWS = 100_000
+_MAX_WORK = 5_000_000_000  # multiplications: a few seconds
+_MAX_INPUT = 1e100
+_MAX_STANDARDISED_INPUT = 1e6
+_MAX_LOG_OUTPUT = 300.0  # its exponential can still be squared
+_MIN_COLLAPSE_PROBABILITY_TO_NOTE = 0.05
+
+_WORK_PER_CHUNK = 2e7  # multiplications
+_MIN_CHUNK_SIZE = 256
+_MAX_CHUNK_SIZE = 8192
 
 
 class Metrics(Model):
-    """On rows that were not trained on; in logarithms, unless the transform is none."""
+    """A surrogate's errors on rows that it was not trained on.
+
+    They are in logarithms of the output, unless the `transform` is `none`.
+    """
 
     rows: int
     rmse: float
@@ -39,45 +48,55 @@ class Metrics(Model):
 
     @classmethod
     def from_predictions(cls, predicted: Floats, observed: Floats) -> "Metrics":
-        error, variance = np.mean((predicted - observed) ** 2), observed.var()
-        r2 = 1 - error / variance if variance > 1e-20 * np.mean(observed**2) else None
+        """Compare predictions with what was observed. R² is None if the observations are equal."""
+        errors = predicted - observed
+        mean_squared_error = np.mean(errors**2)
+        variance = observed.var()
+        output_varies = variance > 1e-20 * np.mean(observed**2)
         return cls(
             rows=observed.size,
-            rmse=np.sqrt(error),
-            mae=float(np.mean(np.abs(predicted - observed))),
-            r2=r2,
+            rmse=np.sqrt(mean_squared_error),
+            mae=float(np.mean(np.abs(errors))),
+            r2=1 - mean_squared_error / variance if output_varies else None,
         )
 
 
 class IntervalQuality(Model):
+    """How well a surrogate's intervals did on rows that it was not trained on."""
+
     coverage_probability: float
-    """The share of unseen rows inside their intervals (Ferrario et al. 2017, eq. 9)."""
+    """The share of those rows that lie inside their intervals (Ferrario et al. 2017, eq. 9)."""
     normalised_width: float
-    """The intervals' mean width over the range of the output (eq. 10)."""
+    """The intervals' mean width, divided by the range of the output (eq. 10)."""
 
     @classmethod
     def from_intervals(cls, ends: Floats, observed: Floats, span: float) -> "IntervalQuality":
-        inside = (ends[0] <= observed) & (observed <= ends[1])
+        """Score intervals whose `ends` are (2, rows), for an output whose range is `span`."""
+        lower, upper = ends
+        inside = (lower <= observed) & (observed <= upper)
         return cls(
-            coverage_probability=inside.mean(), normalised_width=np.mean(ends[1] - ends[0]) / span
+            coverage_probability=inside.mean(), normalised_width=np.mean(upper - lower) / span
         )
 
 
 class Prediction(Model):
+    """A surrogate's predictions. Each list has one value for each row of the inputs."""
+
     output: Quantity
     mean: list[float]
-    """The surrogate's mean. Taken in logarithms, it estimates the median response."""
+    """The predicted output. If the surrogate works in logarithms, this is the median response."""
     lower: list[float]
-    """The confidence interval of `mean`."""
+    """The lower end of the confidence interval of `mean`."""
     upper: list[float]
     prediction_lower: list[float]
-    """The interval for one new run, which includes the scatter."""
+    """The lower end of the interval for one new run, which includes the scatter between runs."""
     prediction_upper: list[float]
     probability: list[float] | None
-    """With `above`: that a new run's output lies above it, by the scatter about the mean.
-    A collapse passes every limit."""
+    """The probability that a new run's output is above the limit `above`, if that was given.
+    It comes from the scatter about the mean. A collapse counts as above every limit."""
     collapse_probability: list[float] | None = None
-    """If some of the runs collapsed. The mean and the intervals are those of runs that stand."""
+    """The probability that a new run collapses, if some of the training runs did. The mean and the
+    intervals are then for runs that do not collapse."""
     confidence: float
     warnings: list[Notice]
 
@@ -87,10 +106,18 @@ AnyModel = Ensemble | BayesianAverage | DeltaNetwork | Gmdh | Kriging | Polynomi
 
 @dataclass(frozen=True)
 class Surrogate:
+    """A trained model, with all that is needed to use it on values in the user's units.
+
+    In its methods, `values` are inputs in the user's units and `x` are standardised ones. Both are
+    (inputs, rows).
+    """
+
     inputs: list[Quantity]
     output: Quantity
     standardise: Standardiser
+    """The map from the inputs, or their logarithms, to the model's units."""
     warp: Warp
+    """The map from the output, or its logarithm, to the model's units."""
     model: Annotated[AnyModel, Field(discriminator="kind")]
     noise: Noise
     confidence: float
@@ -99,98 +126,144 @@ class Surrogate:
     noisy: bool = True
     """Whether its residuals are scatter in the data, and not just its own small error."""
     extremes: LogisticParts | None = None
-    """The collapses and zeros among a `fragility` job's runs. Release 1.0.0 did not store them."""
+    """The models of a `fragility` job's collapses and zeros. Release 1.0.0 did not store them."""
     definitions: list[Definition] | None = None
-    """Of the inputs."""
+    """How each input's intensity measure is defined, such as its damping and its component."""
     warnings: list[Notice] = field(default_factory=list)
-    """Doubts about it, which whatever uses it repeats."""
+    """Warnings about the surrogate, which every result that uses it repeats."""
 
     @property
     def chunk_size(self) -> int:
-        """How many rows to take at a time, for arrays of a few megabytes."""
-        return int(np.clip(2e7 // self.model.cost, 256, 8192))
+        """The number of rows to take at a time, for arrays of a few megabytes."""
+        return int(np.clip(_WORK_PER_CHUNK // self.model.cost, _MIN_CHUNK_SIZE, _MAX_CHUNK_SIZE))
 
     def encode(self, values: Floats) -> Floats:
-        return self.standardise(np.log(values) if self.log else values).clip(-1e6, 1e6)
+        """Convert inputs from the user's units to the model's."""
+        x = self.standardise(np.log(values) if self.log else values)
+        return x.clip(-_MAX_STANDARDISED_INPUT, _MAX_STANDARDISED_INPUT)
 
     def decode(self, standardised: Floats) -> Floats:
-        values = self.warp.inverse(standardised)
-        return np.exp(np.minimum(values, _MOST_LOG)) if self.log else values
+        """Convert outputs from the model's units to the user's."""
+        outputs = self.warp.inverse(standardised)
+        return np.exp(np.minimum(outputs, _MAX_LOG_OUTPUT)) if self.log else outputs
 
     def outside(self, values: Floats) -> Bools:
-        """(inputs, rows): where a value lies beyond those that it was trained on."""
+        """Mark each value that lies beyond the range that the surrogate was trained on."""
         return self.standardise.outside(np.log(values) if self.log else values)
 
     def bands(self, x: Floats) -> Floats:
-        """(5, rows), standardised: the mean, then the confidence and prediction intervals."""
+        """Predict each row with its intervals, in the model's units.
+
+        Returns:
+            An array of (5, rows): the mean, the two ends of its confidence interval, and the two
+            ends of the prediction interval. The last adds the scatter in quadrature.
+        """
         pieces = [
             self.model.mean_and_interval(x[:, rows], self.confidence)
             for rows in chunks(x.shape[1], self.chunk_size)
         ]
         mean, lower, upper = np.hstack(pieces)
         score = float(ndtri((1 + self.confidence) / 2))
-        below = np.hypot(self.noise.offset(x, mean, -score), lower - mean)
-        above = np.hypot(self.noise.offset(x, mean, score), upper - mean)
+        below = np.hypot(self.noise.residual_at(x, mean, -score), lower - mean)
+        above = np.hypot(self.noise.residual_at(x, mean, score), upper - mean)
         return np.array([mean, lower, upper, mean - below, mean + above])
 
     def predict(self, table: Table, above: float | None = None) -> Prediction:
-        most = min(_MOST_ROWS, _MOST_WORK // self.model.cost)
-        if len(table) > most:
-            raise LimitError(f"this surrogate predicts {most:,} rows at a time; send them in parts")
-        values = np.array([table.numbers_as(quantity) for quantity in self.inputs])
-        for quantity, definition in zip(self.inputs, self.definitions or (), strict=False):
-            if (column := table.column(quantity.name)).definition.is_unusual:
-                check_definition(column, definition)
-        for quantity, row in zip(self.inputs, values, strict=True):
-            if (bad := np.flatnonzero(~(np.abs(row) < 1e100) | (self.log & (row <= 0)))).size:
-                raise InputError(
-                    f"{quantity.name!r} is not a {'positive ' * self.log}finite number in row "
-                    f"{join_names(bad + 1)}; the surrogate needs one for every input"
-                )
+        """Predict the output for each row of a table that has a column for each input.
+
+        Args:
+            above: A limit on the output. If it is given, so is the probability of passing it.
+        """
+        values = self._read_inputs(table)
         x = self.encode(values)
-        standardised, probability = self.bands(x), None
-        extremes = self.extremes or LogisticParts(None, None)
-        collapse, standing = (share[0] for share in extremes.for_estimate().probabilities(x))
+        standardised = self.bands(x)
+        parts = self.extremes or LogisticParts(None, None)
+        outcomes = parts.for_estimate().probabilities(x)
+        collapse = outcomes.collapse[0]
+
+        probability = None
         if above is not None:
             limit = self.warp(np.array(np.log(max(above, 1e-300)) if self.log else above))
             exceeds = self.noise.exceedance(x, standardised[0], float(limit))
-            if above >= (extremes.collapse_above or np.inf):
+            if above >= (parts.collapse_above or np.inf):  # only a collapse passes such a limit
                 exceeds[:] = 0
-            probability = (collapse + standing * exceeds).tolist()
-        bands = self.decode(standardised).tolist()
+            probability = (collapse + outcomes.measured[0] * exceeds).tolist()
+
+        mean, lower, upper, prediction_lower, prediction_upper = self.decode(standardised).tolist()
         return Prediction(
             output=self.output,
-            mean=bands[0],
-            lower=bands[1],
-            upper=bands[2],
-            prediction_lower=bands[3],
-            prediction_upper=bands[4],
+            mean=mean,
+            lower=lower,
+            upper=upper,
+            prediction_lower=prediction_lower,
+            prediction_upper=prediction_upper,
             probability=probability,
-            collapse_probability=None if extremes.collapse is None else collapse.tolist(),
+            collapse_probability=None if parts.collapse is None else collapse.tolist(),
             confidence=self.confidence,
-            warnings=self.warnings + self._extrapolation(values) + _likely_collapses(collapse),
+            warnings=self.warnings
+            + self._warn_of_extrapolation(values)
+            + _note_collapses(collapse),
         )
 
-    def _extrapolation(self, values: Floats) -> list[Notice]:
+    def _read_inputs(self, table: Table) -> Floats:
+        """Take the inputs from a table, in the surrogate's units, and refuse unusable ones."""
+        max_rows = min(_MAX_ROWS, _MAX_WORK // self.model.cost)
+        if len(table) > max_rows:
+            raise LimitError(
+                f"This surrogate predicts at most {max_rows:,} rows at a time. Send the rows in "
+                "parts."
+            )
+        values = np.array([table.numbers_as(quantity) for quantity in self.inputs])
+        for quantity, definition in zip(self.inputs, self.definitions or (), strict=False):
+            column = table.column(quantity.name)
+            if column.definition.is_unusual:
+                check_definition(column, definition)
+        for quantity, input_values in zip(self.inputs, values, strict=True):
+            self._check_input(quantity.name, input_values)
+        return values
+
+    def _check_input(self, name: str, values: Floats) -> None:
+        """Refuse an input that is blank or infinite, or has no logarithm where one is needed."""
+        usable = np.abs(values) < _MAX_INPUT
+        if self.log:
+            usable &= values > 0
+        if usable.all():
+            return
+        needed = "a positive finite number" if self.log else "a finite number"
+        raise InputError(
+            f"The input {name!r} is not {needed} in row {join_names(np.flatnonzero(~usable) + 1)}. "
+            "The surrogate needs one for every input, so correct or remove those rows.",
+            code="invalid_surrogate_input",
+            column=name,
+        )
+
+    def _warn_of_extrapolation(self, values: Floats) -> list[Notice]:
+        """Make a warning for each input that lies outside the training range in some row."""
         ranges = np.array([self.standardise.low, self.standardise.high])
         warnings = []
         for k, outside in enumerate(self.outside(values)):
-            if outside.any():
-                low, high = np.exp(ranges[:, k]) if self.log else ranges[:, k]
-                message = (
-                    f"{self.inputs[k].name!r} lies outside the training range, {low:.4g} to "
-                    f"{self.inputs[k].show(high)}, in row {join_names(np.flatnonzero(outside) + 1)}"
-                )
-                warnings.append(Notice(code="extrapolation", message=message))
+            if not outside.any():
+                continue
+            quantity = self.inputs[k]
+            low, high = np.exp(ranges[:, k]) if self.log else ranges[:, k]
+            rows = join_names(np.flatnonzero(outside) + 1)
+            message = (
+                f"The input {quantity.name!r} lies outside the training range, {low:.4g} to "
+                f"{quantity.show(high)}, in row {rows}. The predictions there are extrapolated, "
+                "and may be far off. Add runs that cover those values, and train again."
+            )
+            warnings.append(Notice(code="extrapolation", message=message, column=quantity.name))
         return warnings
 
 
-def _likely_collapses(collapse: Floats) -> list[Notice]:
-    if not (rows := np.flatnonzero(collapse > _LIKELY_COLLAPSE)).size:
+def _note_collapses(collapse_probability: Floats) -> list[Notice]:
+    """Make a note of the rows at which a collapse is likely enough to matter."""
+    rows = np.flatnonzero(collapse_probability > _MIN_COLLAPSE_PROBABILITY_TO_NOTE)
+    if not rows.size:
         return []
     message = (
-        f"a run collapses with a probability of up to {collapse.max():.2g}, in row "
-        f"{join_names(rows + 1)}. The mean and the intervals are those of runs that stand; see "
-        "`collapse_probability`"
+        f"A run collapses with a probability of up to {collapse_probability.max():.2g}, in row "
+        f"{join_names(rows + 1)}. The mean and the intervals are for runs that do not collapse, "
+        "so read them together with `collapse_probability`."
     )
     return [Notice(code="collapses", message=message)]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis.reliability import expressions
+from tests.refusals import refused
 
 
 def value(text):
@@ -30,25 +31,25 @@ def test_arithmetic(text, expected):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("text", "code", "cause"),
     [
-        ("x + lamda", "unknown variable 'lamda'; did you mean 'lambda'"),
-        ("x^2", r"write \*\*"),
-        ("open(x)", "unknown function 'open'"),
-        ("__import__('os')", 'has "\'"'),
-        ("x.real", "not plain arithmetic"),
-        ("x // 2", "not plain arithmetic"),
-        ("1j", "not plain arithmetic"),
-        ("x if x else 1", "cannot be read"),
-        ("sin(x, x)", "one value"),
-        ("-" * 200 + "x", "operations deep"),
-        ("(" * 1000 + "x" + ")" * 1000, "cannot be read"),
-        ("x+" * 3000 + "x", "characters long"),
+        ("x + lamda", "unknown_name", "variable 'lamda'. Did you mean 'lambda'"),
+        ("x^2", "invalid_expression", r"write \*\*"),
+        ("open(x)", "unknown_name", "function 'open'"),
+        ("__import__('os')", "invalid_expression", 'has "\'"'),
+        ("x.real", "invalid_expression", "not plain arithmetic"),
+        ("x // 2", "invalid_expression", "not plain arithmetic"),
+        ("1j", "invalid_expression", "not plain arithmetic"),
+        ("x if x else 1", "invalid_expression", "cannot be read"),
+        ("sin(x, x)", "invalid_expression", "one value"),
+        ("-" * 200 + "x", "too_large", "operations deep"),
+        ("(" * 1000 + "x" + ")" * 1000, "invalid_expression", "cannot be read"),
+        ("x+" * 3000 + "x", "too_large", "characters long"),
     ],
     ids=lambda text: text[:20],
 )
-def test_only_arithmetic_is_taken(text, cause):
-    with pytest.raises(fragilis.InputError, match=cause):
+def test_only_arithmetic_is_taken(text, code, cause):
+    with refused(code, cause):
         value(text)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import fragilis
 from examples.moeindarbari import BUILDING, TARGETS
+from tests.refusals import refused
 
 
 def shaken(variables=None, **structure):
@@ -25,16 +26,21 @@ def test_the_papers_bearing_meets_its_targets_and_is_the_one_shaken():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "code", "cause"),
     [
-        ({"radius": 2}, "bearing sets the radius and the friction"),
-        ({"variables": [{"name": "friction", "distribution": "constant", "value": 0.1}]}, "vary"),
+        ({"radius": 2}, "conflicting_fields", "sets the radius and the friction"),
+        (
+            {"variables": [{"name": "friction", "distribution": "constant", "value": 0.1}]},
+            "conflicting_fields",
+            "friction, which then cannot vary",
+        ),
         (
             {"bearing": TARGETS | {"spectral_acceleration": 4}},
-            "check that the acceleration is in g",
+            "infeasible_bearing",
+            "`spectral_acceleration` is in g",
         ),
     ],
 )
-def test_a_bearing_that_cannot_be_is_refused(options, cause):
-    with pytest.raises(fragilis.InputError, match=cause):
+def test_a_bearing_that_cannot_be_is_refused(options, code, cause):
+    with refused(code, cause):
         shaken(**{"bearing": TARGETS} | options)

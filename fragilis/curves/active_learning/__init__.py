@@ -1,5 +1,6 @@
-"""The curve of a pool of records from a few chosen runs, and the choice of the next ones.
+"""The curve of a pool of records from a few chosen runs, and the choice of the next runs.
 
-Read `outcomes` (what each record would do), then `smoothing` (the curve) and `batches` (the
-choice). The equations are numbered as in `docs/study.md`.
+A *candidate* is one record of the pool at one scale factor. Read `outcomes` first, which predicts
+what each candidate would do with the help of `gaussian_process`. `smoothing` turns that into the
+curve, and `batches` chooses the next runs. The equations are numbered as in `docs/study.md`.
 """

@@ -1,4 +1,4 @@
-"""Which candidates to run next."""
+"""Choosing which candidates to run next. Throughout, x is each candidate's standardised ln IM."""
 
 import numpy as np
 
@@ -7,49 +7,87 @@ from fragilis.curves.active_learning.outcomes import Outcomes
 from fragilis.curves.active_learning.smoothing import KERNEL_WIDTH, LocalRegression
 from fragilis.surrogates.scatter import gaussian_kernel
 
-_AT_RANDOM = 0.1  # of the runs, so that what the model has wrong is found out
-_FOR_THE_HAZARD = 0.75
-_OUTSIDE = 0.05  # the weight of a level at which the curve is under 2% or over 98%
-_REPEATED = 0.25  # on a record that was run at another scale
+_RANDOM_SHARE = 0.1  # of the sampling probability, so that what the model has wrong is found out
+_HAZARD_SHARE = 0.75  # of the worth, allotted by contribution to the annual frequency
+_REPEATED_RECORD_FACTOR = 0.25  # on a record that was already run at another scale
+
 _LEVELS = 15
+_MAX_DISTANCE_FROM_HALF = 0.48  # so the curve's rise runs from 2% to 98%
+_TAIL_LEVEL_WEIGHT = 0.05  # that every level has, to which 1 is added within the rise
 
 
 def candidate_worth(
     x: Floats, outcomes: Outcomes, smoothed: LocalRegression, rates: Floats | None
 ) -> Floats:
-    """Eq. 6, summing to 1. `rates` are those of the shaking nearest to each node."""
+    """Return how much a run of each candidate is worth, as shares that sum to 1 (eq. 6).
+
+    The worth is ℓ · √(p (1 − p)), where p is the candidate's probability of failure, and ℓ its
+    weight in the curve. With a hazard, 75% of the worth takes as ℓ its weight in the annual
+    frequency of failure.
+
+    Args:
+        rates: The annual rate of the shaking nearest to each of the curve's nodes, if there is a
+            hazard.
+    """
+    for_curve = _normalise(_weight_in_curve(x, outcomes.probability) * outcomes.sd)
+    if rates is None:
+        return for_curve
+    for_frequency = _normalise(_weight_in_frequency(smoothed, rates) * outcomes.sd)
+    return (1 - _HAZARD_SHARE) * for_curve + _HAZARD_SHARE * for_frequency
+
+
+def _weight_in_curve(x: Floats, probability: Floats) -> Floats:
+    """Return each candidate's kernel weight, summed in quadrature over the curve's rise."""
     levels = np.linspace(np.quantile(x, 0.01), np.quantile(x, 0.99), _LEVELS)
     kernel = gaussian_kernel(x - levels[:, None], KERNEL_WIDTH) + 1e-300
     kernel /= kernel.sum(axis=1, keepdims=True)
-    rising = np.abs(kernel @ outcomes.probability - 0.5) < 0.48
-    shares = _shares(np.sqrt((rising + _OUTSIDE) @ kernel**2) * outcomes.scatter)
-    if rates is None:
-        return shares
-    slopes = np.exp(-np.abs(smoothed.logits)) / (1 + np.exp(-np.abs(smoothed.logits))) ** 2
-    on_frequency = np.abs(rates * slopes @ smoothed.influence)[smoothed.bins]
-    return (1 - _FOR_THE_HAZARD) * shares + _FOR_THE_HAZARD * _shares(
-        on_frequency * outcomes.scatter
-    )
+    within_rise = np.abs(kernel @ probability - 0.5) < _MAX_DISTANCE_FROM_HALF
+    return np.asarray(np.sqrt((within_rise + _TAIL_LEVEL_WEIGHT) @ kernel**2))
 
 
-def _shares(weights: Floats) -> Floats:
+def _weight_in_frequency(smoothed: LocalRegression, rates: Floats) -> Floats:
+    """Return how much the annual frequency moves with each candidate's probability of failure."""
+    odds = np.exp(-np.abs(smoothed.logits))  # of the rarer outcome, so that it cannot overflow
+    probability_per_logit = odds / (1 + odds) ** 2
+    by_bin = np.abs((rates * probability_per_logit) @ smoothed.influence)
+    return np.asarray(by_bin[smoothed.bins])
+
+
+def _normalise(weights: Floats) -> Floats:
+    """Scale weights to sum to 1, unless all are 0."""
     return np.asarray(weights / (weights.sum() or 1.0))
 
 
 def next_batch(
     x: Floats, records: Ints, tried: Bools, worths: Floats, count: int, rng: np.random.Generator
 ) -> Ints:
-    """A systematic sample along the IM, in proportion to worth. No record comes twice while there
-    are others."""
-    chances = (1 - _AT_RANDOM) * _shares(worths * ~tried) + _AT_RANDOM / x.size
-    chances *= np.where(np.isin(records, records[tried]), _REPEATED, 1.0) * ~tried
-    order, chosen = np.argsort(x, kind="stable"), np.array([], dtype=int)
-    while (wanted := count - chosen.size) and chances.any():
-        fresh = chances * ~np.isin(records, records[chosen])
-        cumulative = np.cumsum((fresh if fresh.any() else chances)[order])
-        marks = (np.arange(wanted) + rng.random()) / wanted * cumulative[-1]
-        drawn = order[np.searchsorted(cumulative, marks, side="right").clip(max=x.size - 1)]
+    """Draw up to `count` candidates in proportion to their worth, and return them in order of IM.
+
+    No record comes twice in a batch while there are others.
+
+    Args:
+        records: Each candidate's record.
+        tried: Marks the candidates that were already run, which are never drawn.
+    """
+    chances = (1 - _RANDOM_SHARE) * _normalise(worths * ~tried) + _RANDOM_SHARE / x.size
+    chances[np.isin(records, records[tried])] *= _REPEATED_RECORD_FACTOR
+    chances[tried] = 0
+
+    order = np.argsort(x, kind="stable")
+    chosen = np.array([], dtype=int)
+    while chosen.size < count and chances.any():
+        of_new_records = chances * ~np.isin(records, records[chosen])
+        weights = of_new_records if of_new_records.any() else chances
+        drawn = order[_systematic_sample(weights[order], count - chosen.size, rng)]
         drawn = rng.permutation(drawn[chances[drawn] > 0])
-        chosen = np.r_[chosen, drawn[np.unique(records[drawn], return_index=True)[1]]]
+        _, first_of_each_record = np.unique(records[drawn], return_index=True)
+        chosen = np.r_[chosen, drawn[first_of_each_record]]
         chances[chosen] = 0
     return chosen[np.argsort(x[chosen], kind="stable")]
+
+
+def _systematic_sample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Pick `count` indices at even steps of cumulative weight, from a random start."""
+    cumulative = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) / count * cumulative[-1]
+    return np.asarray(np.searchsorted(cumulative, marks, side="right").clip(max=weights.size - 1))

@@ -1,6 +1,15 @@
-"""A Gaussian process whose settings are chosen by their posterior density (eq. 2)."""
+"""A Gaussian process whose hyperparameters are chosen by their posterior density.
+
+Its covariance has a constant, a linear term, a smooth term, a term for runs of one record, and
+noise. With the features' relevances r, it is (eq. 2)
+
+    k(x, x′) = 4 + a₁ Σ rⱼ xⱼ x′ⱼ + a₂ exp(−a₃/2 · Σ rⱼ (xⱼ − x′ⱼ)²)
+               + a₄ [same record] + a₅ [same run]
+"""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -9,16 +18,21 @@ from scipy.optimize import minimize
 from fragilis._util.arrays import Floats, Ints
 from fragilis.runtime import chunks
 
-_LEVEL = 4.0  # the prior variance of the mean, for targets of unit size
-_TUNED_ON = 250  # runs; more would hardly move the settings
-_CELLS = 500_000
+_CONSTANT_VARIANCE = 4.0  # the prior variance of the mean, for targets of unit size
+_SCALAR_HYPERPARAMETERS = 5
+_MAX_SCORE = 5  # how far a hyperparameter may go, in standard deviations of its prior
+_MAX_TUNING_RUNS = 250  # more would hardly move the hyperparameters
+_CELLS_PER_CHUNK = 500_000  # candidates · runs
 
 
 @dataclass(frozen=True)
 class Points:
+    """Candidates or runs, as the process sees them. Indexing it selects some of them."""
+
     x: Floats
-    """(points, features), standardised."""
+    """The standardised features, as (points, features)."""
     records: Ints
+    """Each point's record."""
 
     def __len__(self) -> int:
         return self.records.size
@@ -27,91 +41,147 @@ class Points:
         return Points(self.x[rows], self.records[rows])
 
 
+class _CovarianceTerms(NamedTuple):
+    """The terms of eq. 2 between two sets of points, without the constant and the noise."""
+
+    linear: Floats
+    smooth: Floats
+    same_record: Floats
+    smooth_exponent: Floats
+
+    def total(self) -> Floats:
+        """Add up the covariance, with the constant and without the noise."""
+        return np.asarray(_CONSTANT_VARIANCE + self.linear + self.smooth + self.same_record)
+
+
 @dataclass(frozen=True)
 class _Kernel:
+    """The hyperparameters of eq. 2."""
+
     noise: float
+    """a₅, the variance of a single run."""
     linear: float
+    """a₁, the factor on the linear term."""
     smooth: float
+    """a₂, the variance of the smooth term."""
     sharpness: float
-    shared: float
-    """The variance that the runs of one record have in common."""
+    """a₃, how quickly the smooth term falls with distance."""
+    same_record: float
+    """a₄, the variance that the runs of one record have in common."""
     relevance: Floats
+    """r, with one value for each feature."""
 
     @staticmethod
     def prior(features: int) -> tuple[Floats, Floats]:
-        """The means and standard deviations of the settings' logarithms."""
-        medians = [0.2, 1 / features, 0.1, 1 / features, 0.03, *[1.0] * features]
-        return np.log(medians), np.array([1.5, 1.5, 1, 1, 1.5, *[1.0] * features])
+        """Return the prior means and standard deviations of the fields' logarithms, in order."""
+        medians = [0.2, 1 / features, 0.1, 1 / features, 0.03] + [1.0] * features
+        sds = [1.5, 1.5, 1.0, 1.0, 1.5] + [1.0] * features
+        return np.log(medians), np.array(sds)
 
     @classmethod
-    def of(cls, scores: Floats, repeats: bool) -> "_Kernel":
-        mean, sd = cls.prior(scores.size - 5)
-        values = np.exp(mean + sd * scores)
-        noise, linear, smooth, sharpness, shared = values[:5]
-        return cls(noise, linear, smooth, sharpness, shared * repeats, values[5:])
+    def from_scores(cls, scores: Floats, records_repeat: bool) -> "_Kernel":
+        """Make the kernel whose hyperparameters lie at these normal scores of their priors."""
+        means, sds = cls.prior(scores.size - _SCALAR_HYPERPARAMETERS)
+        values = np.exp(means + sds * scores)
+        noise, linear, smooth, sharpness, same_record = values[:_SCALAR_HYPERPARAMETERS]
+        if not records_repeat:  # nothing could then tell it from the noise
+            same_record = 0.0
+        return cls(noise, linear, smooth, sharpness, same_record, values[_SCALAR_HYPERPARAMETERS:])
 
-    def terms(self, a: Points, b: Points) -> tuple[Floats, Floats, Floats, Floats]:
-        """The linear, smooth and shared covariances, and the smooth one's exponent."""
-        dots = (a.x * self.relevance) @ b.x.T
-        squares = (a.x**2 @ self.relevance)[:, None] + b.x**2 @ self.relevance - 2 * dots
-        exponent = -0.5 * self.sharpness * squares
-        same = a.records[:, None] == b.records
-        return self.linear * dots, self.smooth * np.exp(exponent), self.shared * same, exponent
-
-    def between(self, a: Points, b: Points) -> Floats:
-        return np.asarray(sum(self.terms(a, b)[:3], _LEVEL))
-
-    def variance(self, a: Points) -> Floats:
-        constant = _LEVEL + self.smooth + self.shared + self.noise
-        return np.asarray(constant + self.linear * a.x**2 @ self.relevance)
-
-
-def _inverse(covariance: Floats, noise: float) -> tuple[Floats, float]:
-    """With the noise added; and half the logarithm of its determinant."""
-    identity = np.eye(len(covariance))
-    factor = cho_factor(covariance + noise * identity, check_finite=False)
-    return cho_solve(factor, identity, check_finite=False), np.log(np.diag(factor[0])).sum()
-
-
-def _tuned(runs: Points, y: Floats, repeats: bool) -> _Kernel:
-    x, sd = runs.x, _Kernel.prior(runs.x.shape[1])[1]
-
-    def loss(scores: Floats) -> tuple[float, Floats]:
-        """Rasmussen and Williams (2006), eqs. 5.8 and 5.9, with the prior."""
-        kernel = _Kernel.of(scores, repeats)
-        linear, smooth, shared, exponent = kernel.terms(runs, runs)
-        inverse, half_log = _inverse(_LEVEL + linear + smooth + shared, kernel.noise)
-        weights = inverse @ y
-        by_covariance = (inverse - np.outer(weights, weights)) / 2
-        by_smooth = by_covariance * smooth
-        apart = by_smooth.sum(axis=1) @ x**2 - (by_smooth @ x * x).sum(axis=0)
-        by_relevance = (
-            kernel.linear * (by_covariance @ x * x).sum(axis=0) - kernel.sharpness * apart
+    def terms(self, a: Points, b: Points) -> _CovarianceTerms:
+        """Compute the terms of the covariance, each as (points of a, points of b)."""
+        products = (a.x * self.relevance) @ b.x.T
+        a_squares = (a.x**2 @ self.relevance)[:, None]
+        b_squares = b.x**2 @ self.relevance
+        exponent = -0.5 * self.sharpness * (a_squares + b_squares - 2 * products)
+        return _CovarianceTerms(
+            linear=self.linear * products,
+            smooth=self.smooth * np.exp(exponent),
+            same_record=self.same_record * (a.records[:, None] == b.records),
+            smooth_exponent=exponent,
         )
-        gradient = np.r_[
-            kernel.noise * np.trace(by_covariance),
-            np.vdot(by_covariance, linear),
-            by_smooth.sum(),
-            np.vdot(by_smooth, exponent),
-            np.vdot(by_covariance, shared),
-            kernel.relevance * by_relevance,
-        ]
-        return float(y @ weights + scores @ scores) / 2 + half_log, gradient * sd + scores
 
-    bounds, options = [(-5, 5)] * sd.size, {"maxiter": 20, "ftol": 1e-4}
-    best = minimize(loss, np.zeros(sd.size), jac=True, bounds=bounds, options=options)  # type: ignore[call-overload]
-    return _Kernel.of(best.x, repeats)
+    def variance(self, points: Points) -> Floats:
+        """Return the prior variance of a run at each point, with the noise."""
+        constant = _CONSTANT_VARIANCE + self.smooth + self.same_record + self.noise
+        return np.asarray(constant + (self.linear * points.x**2) @ self.relevance)
 
 
 def predict_scores(pool: Points, runs: Points, y: Floats) -> tuple[Floats, Floats]:
-    """The predicted y over its standard deviation: for the pool, and for each run from the rest."""
+    """Fit the process to the runs' y, and return its predictions over their standard deviations.
+
+    Returns:
+        The score of each candidate in the pool, and that of each run as the other runs predict it
+        (Rasmussen and Williams 2006, eq. 5.12).
+    """
     y = y / (np.sqrt(np.mean(y**2)) or 1.0)
-    some = np.unique(np.linspace(0, y.size - 1, _TUNED_ON).round().astype(int))
-    kernel = _tuned(runs[some], y[some], np.unique(runs.records).size < y.size)
-    inverse = _inverse(kernel.between(runs, runs), kernel.noise)[0]
-    weights, precision, scores = inverse @ y, np.diag(inverse), np.empty(len(pool))
-    for part in chunks(len(pool), _CELLS // y.size):
-        covariance = kernel.between(pool[part], runs)
-        variance = kernel.variance(pool[part]) - (covariance @ inverse * covariance).sum(axis=1)
-        scores[part] = covariance @ weights / np.sqrt(np.maximum(variance, kernel.noise))
-    return scores, (y - weights / precision) * np.sqrt(precision)  # their eq. 5.12
+    tuning_runs = np.unique(np.linspace(0, y.size - 1, _MAX_TUNING_RUNS).round().astype(int))
+    records_repeat = np.unique(runs.records).size < y.size
+    kernel = _tune_kernel(runs[tuning_runs], y[tuning_runs], records_repeat)
+    inverse, _ = _invert_covariance(kernel.terms(runs, runs).total(), kernel.noise)
+    weights = inverse @ y
+
+    pool_scores = np.empty(len(pool))
+    for chunk in chunks(len(pool), _CELLS_PER_CHUNK // y.size):
+        covariance = kernel.terms(pool[chunk], runs).total()
+        explained = ((covariance @ inverse) * covariance).sum(axis=1)
+        variance = np.maximum(kernel.variance(pool[chunk]) - explained, kernel.noise)
+        pool_scores[chunk] = covariance @ weights / np.sqrt(variance)
+
+    precision = np.diag(inverse)
+    left_out_means = y - weights / precision
+    return pool_scores, left_out_means * np.sqrt(precision)
+
+
+def _invert_covariance(covariance: Floats, noise: float) -> tuple[Floats, float]:
+    """Add the noise to a covariance, and return its inverse and half its log-determinant."""
+    identity = np.eye(len(covariance))
+    factor = cho_factor(covariance + noise * identity, check_finite=False)
+    half_log_determinant = np.log(np.diag(factor[0])).sum()
+    return cho_solve(factor, identity, check_finite=False), half_log_determinant
+
+
+def _tune_kernel(runs: Points, y: Floats, records_repeat: bool) -> _Kernel:
+    """Find the most probable hyperparameters, starting from their prior medians."""
+    count = _SCALAR_HYPERPARAMETERS + runs.x.shape[1]
+    best = minimize(
+        partial(_negative_log_posterior, runs, y, records_repeat),
+        np.zeros(count),
+        jac=True,
+        bounds=[(-_MAX_SCORE, _MAX_SCORE)] * count,
+        options={"maxiter": 20, "ftol": 1e-4},
+    )
+    return _Kernel.from_scores(best.x, records_repeat)
+
+
+def _negative_log_posterior(
+    runs: Points, y: Floats, records_repeat: bool, scores: Floats
+) -> tuple[float, Floats]:
+    """Return the loss of the hyperparameters at these scores, and its gradient by the scores.
+
+    These are eqs. 5.8 and 5.9 of Rasmussen and Williams (2006), with the prior added. For the
+    covariance K and the scores s, the loss is ½ yᵀK⁻¹y + ½ ln|K| + ½ |s|². Its derivative by K is
+    ½ (K⁻¹ − ααᵀ), where α = K⁻¹y.
+    """
+    kernel = _Kernel.from_scores(scores, records_repeat)
+    terms = kernel.terms(runs, runs)
+    inverse, half_log_determinant = _invert_covariance(terms.total(), kernel.noise)
+    alpha = inverse @ y
+    loss = float(y @ alpha + scores @ scores) / 2 + half_log_determinant
+
+    x = runs.x
+    by_covariance = (inverse - np.outer(alpha, alpha)) / 2
+    by_exponent = by_covariance * terms.smooth
+    linear_part = ((by_covariance @ x) * x).sum(axis=0)
+    smooth_part = by_exponent.sum(axis=1) @ x**2 - ((by_exponent @ x) * x).sum(axis=0)
+    by_relevance = kernel.linear * linear_part - kernel.sharpness * smooth_part
+    by_logarithms = np.r_[  # in the order of the kernel's fields
+        kernel.noise * np.trace(by_covariance),
+        np.vdot(by_covariance, terms.linear),
+        by_exponent.sum(),
+        np.vdot(by_exponent, terms.smooth_exponent),
+        np.vdot(by_covariance, terms.same_record),
+        kernel.relevance * by_relevance,
+    ]
+    _, prior_sds = _Kernel.prior(x.shape[1])
+    return loss, by_logarithms * prior_sds + scores

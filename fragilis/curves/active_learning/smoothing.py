@@ -1,4 +1,7 @@
-"""From the candidates' probabilities to the pool's curve, and its members."""
+"""Smoothing the candidates' probabilities into the pool's curve, with its band and members.
+
+Throughout, x is each candidate's standardised ln IM.
+"""
 
 from dataclasses import dataclass
 
@@ -16,98 +19,161 @@ from fragilis.curves.lognormal import ProbitLines
 from fragilis.curves.tails import add_tails
 
 KERNEL_WIDTH = 0.35
-"""Of the kernel, in standard deviations of ln IM."""
-_BINS_PER_WIDTH, _REACH = 8, 4
-_RIDGE = np.array([1e-4, 1e-2, 1e-2])
-_MOST_NODES = 60
+"""The width of the smoothing kernel, in standard deviations of ln IM."""
+
+_BINS_PER_WIDTH = 8
+_BIN_WIDTH = KERNEL_WIDTH / _BINS_PER_WIDTH
+_HALF_WINDOW = 4 * _BINS_PER_WIDTH  # in bins: the kernel is cut off at four widths
+_RIDGE = np.array([1e-4, 1e-2, 1e-2])  # on θ₀, θ₁ and θ₂
+_MIN_NODES = 3
+_MAX_NODES = 60
+_NODE_QUANTILES = (0.002, 0.998)  # the outermost few candidates say too little of a curve
+
 _MEMBERS = 1000
-_RUNS_SPENT = 15  # on the model's own settings, which widens its error (eq. 5)
+_LOGNORMAL_POINTS = 100
+_RUNS_SPENT_ON_TUNING = 15  # this widens the model's error in eq. 5
+_WIDTH_LOGITS = np.log([1 / 19, 1 / 3, 1, 3, 19])  # those of 5, 25, 50, 75 and 95%
 
 
 @dataclass(frozen=True)
 class LocalRegression:
-    """The local quadratic logistic regression of eq. 4, at some nodes."""
+    """The local quadratic logistic regression of eq. 4, at some nodes.
+
+    At each node, logit q(u) = θ₀ + θ₁u + θ₂u² is fitted to the candidates' probabilities, weighted
+    by a Gaussian kernel in their distance u. Candidates are gathered into narrow bins for speed.
+    """
 
     nodes: Floats
+    """The nodes, as standardised ln IM."""
     logits: Floats
+    """The curve's logit θ₀ at each node."""
     influence: Floats
-    """(nodes, bins): how each logit moves with the probability of one candidate in a bin."""
+    """How each logit moves with the probability of one candidate in a bin, as (nodes, bins)."""
     bins: Ints
-    """Of each candidate."""
+    """Each candidate's bin."""
 
     @classmethod
     def fit(cls, x: Floats, probability: Floats) -> "LocalRegression":
-        step, reach = KERNEL_WIDTH / _BINS_PER_WIDTH, _BINS_PER_WIDTH * _REACH
-        bins = np.round((x - x.min()) / step).astype(int)
-        # The outermost few candidates say too little of a curve.
-        occupied = np.unique(bins.clip(*np.quantile(bins, [0.002, 0.998], method="nearest")))
-        occupied = occupied if occupied.size > 1 else np.unique(bins)
-        at = np.unique(occupied[np.linspace(0, occupied.size - 1, _MOST_NODES).round().astype(int)])
-        at = np.linspace(at[0], at[-1], 3).round().astype(int) if at.size < 3 else at
-        offsets = np.arange(-reach, reach + 1) / _BINS_PER_WIDTH
-        kernel, design = np.exp(-(offsets**2) / 2), offsets ** np.arange(3)[:, None]
-        failing, standing = (
-            kernel * sliding_window_view(np.pad(np.bincount(bins, p), reach), kernel.size)[at]
-            for p in (probability, 1 - probability)
+        """Smooth the candidates' probabilities of failure along x."""
+        bins = np.round((x - x.min()) / _BIN_WIDTH).astype(int)
+        node_bins = _choose_node_bins(bins)
+        u = np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1) / _BINS_PER_WIDTH  # in kernel widths
+        kernel = np.exp(-(u**2) / 2)
+        design = u ** np.arange(3)[:, None]
+
+        def weighted_windows(values: Floats) -> Floats:
+            by_bin = np.pad(np.bincount(bins, values), _HALF_WINDOW)
+            return np.asarray(kernel * sliding_window_view(by_bin, kernel.size)[node_bins])
+
+        failures = weighted_windows(probability)
+        survivals = weighted_windows(1 - probability)
+        fit = regress_binary(design, failures, survivals, "logit", _RIDGE)
+
+        # To first order, θ moves by the inverse information times the change in the score.
+        within_window = (np.linalg.inv(fit.information)[:, 0] @ design) * kernel
+        padded_influence = np.zeros((node_bins.size, bins.max() + 1 + 2 * _HALF_WINDOW))
+        windows = node_bins[:, None] + np.arange(kernel.size)
+        np.put_along_axis(padded_influence, windows, within_window, axis=1)
+        return cls(
+            nodes=x.min() + _BIN_WIDTH * node_bins,
+            logits=fit.coefficients[:, 0],
+            influence=padded_influence[:, _HALF_WINDOW:-_HALF_WINDOW],
+            bins=bins,
         )
-        fit = regress_binary(design, failing, standing, "logit", _RIDGE)
-        influence = np.zeros((at.size, bins.max() + 1 + 2 * reach))
-        windows = at[:, None] + np.arange(kernel.size)
-        local = np.linalg.inv(fit.information)[:, 0] @ design * kernel
-        np.put_along_axis(influence, windows, local, axis=1)
-        return cls(x.min() + step * at, fit.coefficients[:, 0], influence[:, reach:-reach], bins)
 
-    def moved_by(self, changes: Floats) -> Floats:
-        """(nodes, terms), for changes of the candidates' probabilities, (candidates, terms)."""
-        size = self.influence.shape[1]
-        return self.influence @ np.array([np.bincount(self.bins, c, size) for c in changes.T]).T
+    def logit_changes(self, changes: Floats) -> Floats:
+        """Carry changes of probability, (candidates, terms), to the logits, (nodes, terms)."""
+        bin_count = self.influence.shape[1]
+        by_bin = np.array([np.bincount(self.bins, term, bin_count) for term in changes.T])
+        return self.influence @ by_bin.T
 
-    def covariance_of(self, errors: Floats, records: Ints) -> Floats:
-        """Of the logits, for errors that go together within a record and not between records."""
-        shape = self.influence.shape[1], records.max() + 1
+    def logit_covariance(self, errors: Floats, records: Ints) -> Floats:
+        """Return the logits' covariance, for an error of this size in each candidate's probability.
+
+        The errors are taken as fully correlated within a record, and independent between records.
+        """
+        shape = (self.influence.shape[1], records.max() + 1)
         by_record = sparse.csr_array((errors, (self.bins, records)), shape)
-        return np.asarray(self.influence @ (by_record @ by_record.T).toarray() @ self.influence.T)
+        bin_covariance = (by_record @ by_record.T).toarray()
+        return np.asarray(self.influence @ bin_covariance @ self.influence.T)
+
+
+def _choose_node_bins(bins: Ints) -> Ints:
+    """Choose up to 60 bins for the curve's nodes, spread evenly over those that hold candidates."""
+    occupied = np.unique(bins.clip(*np.quantile(bins, _NODE_QUANTILES, method="nearest")))
+    if occupied.size <= 1:
+        occupied = np.unique(bins)
+    node_bins = np.unique(
+        occupied[np.linspace(0, occupied.size - 1, _MAX_NODES).round().astype(int)]
+    )
+    if node_bins.size < _MIN_NODES:
+        return np.linspace(node_bins[0], node_bins[-1], _MIN_NODES).round().astype(int)
+    return node_bins
 
 
 @dataclass(frozen=True)
 class PoolCurve:
+    """The pool's curve for one threshold, with the covariance of its logits in two parts."""
+
     smoothed: LocalRegression
-    of_runs: Floats
-    """The covariance of the logits that more runs would remove."""
-    of_pool: Floats
-    """That which stays, since the pool is itself a sample of records."""
+    run_covariance: Floats
+    """The part that more runs would remove."""
+    pool_covariance: Floats
+    """The part that would stay, since the pool is itself a sample of records."""
 
     @classmethod
     def fit(cls, x: Floats, records: Ints, outcomes: Outcomes) -> "PoolCurve":
-        """Eq. 5."""
+        """Smooth the outcomes, and carry their three errors through to the logits.
+
+        After n runs, the covariance is (1 + 15/n)² V_model + V_outcomes + V_pool (eq. 5).
+        """
         smoothed = LocalRegression.fit(x, outcomes.probability)
-        model = (1 + _RUNS_SPENT / outcomes.failed.size) * smoothed.moved_by(outcomes.errors)
-        unknown = smoothed.covariance_of(outcomes.scatter, records)
-        about = outcomes.probability - expit(np.interp(x, smoothed.nodes, smoothed.logits))
-        return cls(smoothed, model @ model.T + unknown, smoothed.covariance_of(about, records))
+        widening = 1 + _RUNS_SPENT_ON_TUNING / outcomes.failed.size
+        model_errors = widening * smoothed.logit_changes(outcomes.model_errors)
+        outcome_covariance = smoothed.logit_covariance(outcomes.sd, records)
+        residuals = outcomes.probability - expit(np.interp(x, smoothed.nodes, smoothed.logits))
+        return cls(
+            smoothed=smoothed,
+            run_covariance=model_errors @ model_errors.T + outcome_covariance,
+            pool_covariance=smoothed.logit_covariance(residuals, records),
+        )
 
     def curve(
         self, core: Floats, weakest_failure: float, confidence: float, rng: np.random.Generator
     ) -> ProbitCurve:
-        """`core` is the nodes as ln IM."""
-        variances, axes = np.linalg.eigh(self.of_runs + self.of_pool)
-        root = axes * np.sqrt(variances.clip(0)) @ axes.T  # symmetric, so no sign is arbitrary
+        """Draw the members in mirrored pairs, and make the curve with its tails.
+
+        Args:
+            core: The nodes, as ln IM.
+            weakest_failure: The lowest ln IM at which a run failed.
+        """
+        variances, axes = np.linalg.eigh(self.run_covariance + self.pool_covariance)
+        # The symmetric square root does not depend on the arbitrary signs of the axes.
+        root = (axes * np.sqrt(variances.clip(0))) @ axes.T
         draws = rng.normal(size=(_MEMBERS // 2, core.size)) @ root
         mirrored = np.stack([draws, -draws], axis=1).reshape(_MEMBERS, -1)
-        probits = grids.probit(expit(self.smoothed.logits + np.vstack([0 * core, mirrored])))
-        everywhere, tail_below = add_tails(core, probits, weakest_failure)
-        lines = ProbitLines.fit_nearest(core, grids.core_values(everywhere), 100)
-        return ProbitCurve.from_versions(
-            grids.extend_grid(core), everywhere, lines, confidence, tail_below
-        )
+        logits = self.smoothed.logits + np.vstack([0 * core, mirrored])
 
-    def band_width(self, reach: float) -> tuple[float, float]:
-        """The band's mean width where the curve is 5, 25, 50, 75 and 95%, for `reach` standard
-        deviations each way; and the share of its variance that is the pool's own."""
+        probits, tail_below = add_tails(core, grids.probit(expit(logits)), weakest_failure)
+        lines = ProbitLines.fit_nearest(core, grids.core_values(probits), _LOGNORMAL_POINTS)
+        grid = grids.extend_grid(core)
+        return ProbitCurve.from_versions(grid, probits, lines, confidence, tail_below)
+
+    def band_width(self, score: float) -> tuple[float, float]:
+        """Measure the band where the curve is 5, 25, 50, 75 and 95%.
+
+        Args:
+            score: How many standard deviations the band reaches each way.
+
+        Returns:
+            The band's mean width in probability, and the pool's own share of its variance.
+        """
         logits = np.maximum.accumulate(self.smoothed.logits)
-        at = np.unique(np.log([1 / 19, 1 / 3, 1, 3, 19]).clip(logits[0], logits[-1]))
-        of_runs, of_pool = (np.interp(at, logits, np.diag(c)) for c in (self.of_runs, self.of_pool))
-        errors = reach * np.sqrt(of_runs + of_pool)
-        widths = expit(at + errors) - expit(at - errors)
-        share = np.average(of_pool / (of_runs + of_pool + 1e-300), weights=widths + 1e-300)
-        return float(widths.mean()), float(share)
+        targets = np.unique(_WIDTH_LOGITS.clip(logits[0], logits[-1]))
+        run_variance = np.interp(targets, logits, np.diag(self.run_covariance))
+        pool_variance = np.interp(targets, logits, np.diag(self.pool_covariance))
+        variance = run_variance + pool_variance
+        half_widths = score * np.sqrt(variance)
+        widths = expit(targets + half_widths) - expit(targets - half_widths)
+        pool_share = np.average(pool_variance / (variance + 1e-300), weights=widths + 1e-300)
+        return float(widths.mean()), float(pool_share)

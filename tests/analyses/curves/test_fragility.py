@@ -34,7 +34,7 @@ def with_cell(column, value):
         (linear(60), {"library": linear(50)[["PGV"]]}, "in the library, no column 'PGA'"),
         (linear(60), {"method": "cloud", "features": ["PGV"]}, "'cloud' would ignore features"),
         (linear(60), {"lower_limit": 0.1}, "would ignore lower_limit.*'cloud'"),
-        (linear(60), {"method": "cloud", "lower_limit": 5}, "widen the limits"),
+        (linear(60), {"method": "cloud", "lower_limit": 5}, "Widen the limits"),
         (linear(60), {"next_runs": 5}, "need a library"),
         (linear(60), {"member": 50}, "unknown field 'member'; did you mean 'members'"),
         (linear(60), {"thresholds": [0.01, 0.01]}, "two thresholds are equal"),

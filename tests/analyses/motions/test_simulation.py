@@ -2,9 +2,9 @@
 
 import pytest
 
-import fragilis
 from tests.analyses.motions.shaking import BUILDING, ROOF, run, shaken, under
 from tests.curves.test_classical import holds
+from tests.refusals import refused
 
 
 def test_simulating_equals_shaking_with_the_simulated_records():
@@ -24,9 +24,9 @@ def test_parameters_follow_variables_and_expressions():
     assert bound.iloc[:, -4:].equals(
         shaken(BUILDING | {"radius": 2, "friction": 0.05}, size=9).iloc[:, -4:]
     )
-    with pytest.raises(fragilis.InputError, match="no parameter uses the variable 'mu'"):
+    with refused("variables_do_not_match", "variable 'mu'"):
         shaken(BUILDING, variables=variables, size=9)
-    with pytest.raises(fragilis.InputError, match="radius is -1"):
+    with refused("parameter_out_of_range", "`radius` is -1"):
         shaken(BUILDING | {"radius": -1}, size=9)
 
 

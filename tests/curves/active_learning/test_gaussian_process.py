@@ -24,7 +24,9 @@ def test_the_gradient_is_that_of_the_loss():
 def test_a_runs_score_is_what_the_others_predict():
     y = np.sign(Y)  # so that its size is the same without one of them
     with mock.patch.object(
-        gaussian_process, "_tuned", return_value=gaussian_process._Kernel.of(np.zeros(8), True)
+        gaussian_process,
+        "_tune_kernel",
+        return_value=gaussian_process._Kernel.from_scores(np.zeros(8), True),
     ):
         left_out = predict_scores(RUNS, RUNS, y)[1]
         assert predict_scores(RUNS[:1], RUNS[1:], y[1:])[0] == pytest.approx(left_out[:1])

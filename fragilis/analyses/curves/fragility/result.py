@@ -9,7 +9,8 @@ from fragilis.analyses.curves.fragility.spec import Method
 from fragilis.curves.cloud import CloudDetails
 from fragilis.curves.delta import DeltaDetails
 from fragilis.curves.ensemble import EnsembleDetails
-from fragilis.curves.envelope import EnvelopeDetails, MemberFit
+from fragilis.curves.envelope import EnvelopeDetails
+from fragilis.curves.lognormal_envelope import MemberFit
 from fragilis.schema import Estimate, Model
 from fragilis.surrogates.surrogate import Metrics
 from fragilis.tables.display import Figure

@@ -136,7 +136,7 @@ def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
         for name, trained in models.items():
             x = trained.encode(np.array([values[quantity.name] for quantity in trained.inputs]))
             mean = trained.model.mean(x)
-            outputs[name] = trained.decode(mean + trained.noise.offset(x, mean, normals[-1]))
+            outputs[name] = trained.decode(mean + trained.noise.residual_at(x, mean, normals[-1]))
         probability, *passed = _passed(spec, outputs)
         feasible = all(p <= c.probability for p, c in zip(passed, spec.constraints, strict=True))
         return Candidate(
