@@ -1,6 +1,10 @@
-"""Reading a dataset of any type, which its files and options reveal."""
+"""Reading a dataset of any type, which its files and the options reveal.
 
-import hashlib
+Start at `read_dataset`. Fault trees, NRML and JSON documents are known by their content. What is
+left holds numbers in columns, and may be a table, accelerograms, a hazard curve or pelicun's
+curves.
+"""
+
 import json
 import os
 import re
@@ -23,13 +27,13 @@ from fragilis.exchange.nrml import read_nrml
 from fragilis.exchange.pelicun import is_pelicun, read_pelicun
 from fragilis.motions.reader import RecordOptions, holds_records, read_records
 from fragilis.motions.records import Records
-from fragilis.motions.zips import File, is_zip_of_files, unpacked
+from fragilis.motions.zips import File, checksum_files, is_zip_of_files, unpack_zips
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
 from fragilis.tables.formats.encoding import to_utf8
-from fragilis.tables.layouts.assembly import assemble, name_of, with_evident_layout
+from fragilis.tables.layouts.assembly import assemble_table, part_name, warn_of_evident_layout
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
-from fragilis.tables.reader import contents, read_table_file, uncompressed
+from fragilis.tables.reader import GZIP_SIGNATURE, decompress, load_bytes, read_table_file
 from fragilis.tables.table import Table
 from fragilis.validation import input_error
 
@@ -37,6 +41,7 @@ if TYPE_CHECKING:
     from fragilis.fault_trees.trees import FaultTree
 
 Content = Union[Table, Records, Hazard, "FaultTree", Catalogue]
+"""What a dataset holds."""
 DatasetType = Literal["table", "records", "hazard", "fault_tree", "curves"]
 TYPES: LazyImports[DatasetType, type[Content]] = LazyImports(
     {
@@ -47,220 +52,309 @@ TYPES: LazyImports[DatasetType, type[Content]] = LazyImports(
         "curves": "fragilis.risk.catalogue:Catalogue",
     }
 )
+"""The class of each type of dataset."""
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-_TOP = 20_000
-_GZIP = b"\x1f\x8b"
-_OPTIONS: dict[DatasetType, set[str]] = {
+_MAX_TOP_BYTES = 20_000
+"""How much of a file's start is studied to recognise it."""
+_MAX_FILES_SAMPLED = 5
+_KNOWN_JSON_KEYS = re.compile(rb'"(?:fragilityCurves|gates|response)"')
+_OPTIONS_BY_TYPE: dict[DatasetType, set[str]] = {
     "table": set(TableOptions.model_fields),
     "records": set(RecordOptions.model_fields) - {"sheet"},
     "hazard": {*ReadOptions.model_fields, *hazards.HazardOptions.model_fields, "unit"},
     "fault_tree": set(),
     "curves": set(ReadOptions.model_fields),
 }
+# The reader of hazard curves judges words and % signs in the cells for itself.
+_WARNINGS_NOT_FOR_HAZARDS = ("stray_text", "percent")
 
 
 class SourceOptions(hazards.HazardOptions, RecordOptions, TableOptions):
+    """The options of an upload, for every type of dataset."""
+
     type: DatasetType | None = None
-    """Needed only where neither the file nor the other options show it."""
+    """The type of the dataset. It is needed only where neither the file nor the other options
+    show it."""
 
 
 def dataset_type_name(content: Content) -> DatasetType:
+    """Return the name of a dataset's type, such as "hazard"."""
     return next(name for name, stored_class in TYPES.items() if isinstance(content, stored_class))
 
 
 def is_content(given: object) -> TypeGuard[Content]:
+    """Tell whether an object is a dataset that has been read already."""
     return is_dataclass(given) and any(isinstance(given, TYPES[name]) for name in TYPES)
 
 
 def as_table(content: Content) -> Table:
-    """Of any other type, a table of what it holds."""
+    """Return a table as it is, and for any other type of dataset a table of what it holds."""
     return content if isinstance(content, Table) else content.summary()
 
 
 def read_dataset(
     files: list[File], options: SourceOptions | None = None, limits: TableLimits | None = None
 ) -> Content:
-    options, limits = options or SourceOptions(), limits or TableLimits()
+    """Read files as whichever type of dataset they hold, refusing options that it does not use."""
+    options = options or SourceOptions()
+    limits = limits or TableLimits()
     limits.check_bytes(sum(len(data) for _, data in files))
-    given = [name for name in SourceOptions.model_fields if getattr(options, name) is not None]
-    content = _read(files, options, limits)
-    dataset_type = dataset_type_name(content)
-    if options.type not in (None, dataset_type):
-        raise InputError(
-            f"the file is of the type {dataset_type}, not {options.type}; check which it is"
-        )
-    if unused := [name for name in given if name not in _OPTIONS[dataset_type] | {"type"}]:
-        raise InputError(
-            f"{join_names(unused)} does not apply to the type {dataset_type}; leave it out"
-        )
-    return content if content.sha256 else replace(content, sha256=_checksum(files))
+    content = _read_any_type(files, options, limits)
+    _check_options_fit(options, dataset_type_name(content))
+    return content if content.sha256 else replace(content, sha256=checksum_files(files))
 
 
 def read_table(files: list[File], options: TableOptions, limits: TableLimits) -> Table:
+    """Read files as one table, whatever else they might be taken for."""
     limits.check_bytes(sum(len(data) for _, data in files))
-    table = assemble(list(unpacked(files, limits)), options, limits)
-    return replace(table, sha256=_checksum(files))
+    table = assemble_table(unpack_zips(files, limits), options, limits)
+    return replace(table, sha256=checksum_files(files))
 
 
-def _checksum(files: list[File]) -> str:
-    digests = [hashlib.sha256(data) for _, data in files]
-    whole = digests[0] if len(files) == 1 else hashlib.sha256(b"".join(d.digest() for d in digests))
-    return whole.hexdigest()
+def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
+    """Return what a spec's field has in place of a dataset's id, if that can be read."""
+    if isinstance(given, str | os.PathLike | pd.DataFrame | bytes):
+        return given
+    if (
+        isinstance(given, list)
+        and given
+        and all(isinstance(path, str | os.PathLike) for path in given)
+    ):
+        return given
+    raise InputError(
+        f"The field `{field}` must be a path, a DataFrame, a dataset, or a job that made one.",
+        code="invalid_value",
+        field=field,
+    )
 
 
-def _top(data: bytes) -> str:
-    """The start of a text file; nothing of any other."""
+def load_files(paths: Paths) -> list[File]:
+    """Load the files at some paths. A folder stands for the files in it, in order of name."""
+    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    files = []
+    for path in given:
+        files += sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+    return [(file.name, load_bytes(file, TableLimits())) for file in files]
+
+
+def _check_options_fit(options: SourceOptions, dataset_type: DatasetType) -> None:
+    """Refuse a `type` that the dataset does not have, and options that its type ignores."""
+    if options.type not in (None, dataset_type):
+        raise InputError(
+            f"The file is of the type {dataset_type}, not {options.type}. Check that it is the "
+            "right file, or change `type`.",
+            code="file_of_another_type",
+            field="type",
+            choices=[dataset_type],
+        )
+    given = [name for name in SourceOptions.model_fields if getattr(options, name) is not None]
+    unused = [name for name in given if name not in {"type", *_OPTIONS_BY_TYPE[dataset_type]}]
+    if unused:
+        names = join_names(f"`{name}`" for name in unused)
+        raise InputError(
+            f"A dataset of the type {dataset_type} does not use {names}. Leave that out.",
+            code="unused_field",
+            field=unused[0],
+            other_fields=unused[1:] or None,
+        )
+
+
+def _top_text(data: bytes) -> str:
+    """Return the start of a text file, or an empty text for a binary one."""
     try:
-        return to_utf8(data[:_TOP], None)[0].decode()
+        return to_utf8(data[:_MAX_TOP_BYTES], None).data.decode()
     except InputError:
         return ""
 
 
-def _read(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
-    if options.type in (None, "fault_tree") and (tree := _tree(files, limits)):
-        return tree
+def _read_any_type(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
+    """Try the formats that name themselves, and then those that only hold numbers."""
+    if options.type in (None, "fault_tree"):
+        tree = _read_fault_tree(files, limits)
+        if tree is not None:
+            return tree
     data = files[0][1] if len(files) == 1 else b""
-    top = _top(data).lstrip()
+    top = _top_text(data).lstrip()
     if top.startswith("<") and re.search(r"<(?:\w+:)?nrml\b", top):
-        root = markup.parse(data)
-        if not hazards.holds_hazard(root):
-            return read_nrml(root)
-        return hazards.settle(hazards.from_nrml(root), options, options.unit, [])
-    marks = rb'"(?:fragilityCurves|gates|response)"'
-    marked = top.startswith(("{", "[")) and re.search(marks, data.replace(b"\0", b""))
-    if marked and (content := _from_json(data, options)):
-        return content
-    return _tabular(files, options, limits)
+        return _read_nrml(data, options)
+    # Without its zero bytes, a file in UTF-16 can be searched too.
+    if top.startswith(("{", "[")) and _KNOWN_JSON_KEYS.search(data.replace(b"\0", b"")):
+        content = _read_known_json(data, options)
+        if content is not None:
+            return content
+    return _read_tabular(files, options, limits)
 
 
 def _is_openpsa(data: bytes) -> bool:
-    if data.startswith(_GZIP):
+    """Tell from its start whether a file, which may be gzipped, is an Open-PSA model."""
+    if data.startswith(GZIP_SIGNATURE):
+        gzip_format = 16 + zlib.MAX_WBITS
         try:
-            data = zlib.decompressobj(wbits=31).decompress(data, _TOP)
+            data = zlib.decompressobj(wbits=gzip_format).decompress(data, _MAX_TOP_BYTES)
         except zlib.error:
             return False
-    return "<opsa-mef" in _top(data)
+    return "<opsa-mef" in _top_text(data)
 
 
-def _tree(files: list[File], limits: TableLimits) -> "FaultTree | None":
-    if len(files) != 1 or holds_records(files[0][1]):
-        files = list(unpacked(files, limits))
-    if not (models := [place for place, (_, data) in enumerate(files) if _is_openpsa(data)]):
+def _read_fault_tree(files: list[File], limits: TableLimits) -> "FaultTree | None":
+    """Read an Open-PSA model with the files that it includes, or return None if there is none."""
+    if len(files) != 1 or holds_records(files[0][1]):  # which a zip of any files does
+        files = unpack_zips(files, limits)
+    model_indices = [k for k, (_, data) in enumerate(files) if _is_openpsa(data)]
+    if not model_indices:
         return None
     from fragilis.exchange.openpsa import read_openpsa  # only a tree needs it
 
-    plain, size = [], 0
+    decompressed = []
+    total_bytes = 0
     for name, data in files:
-        plain.append((name, uncompressed(data, limits)))
-        limits.check_unpacked(size := size + len(plain[-1][1]))
-    return read_openpsa(plain, models)
+        plain = decompress(data, limits)
+        total_bytes += len(plain)
+        limits.check_unpacked(total_bytes)
+        decompressed.append((name, plain))
+    return read_openpsa(decompressed, model_indices)
 
 
-def _from_json(data: bytes, options: SourceOptions) -> Content | None:
+def _read_nrml(data: bytes, options: SourceOptions) -> Content:
+    """Read OpenQuake's NRML, which holds either hazard curves or fragility curves."""
+    root = markup.parse(data)
+    if not hazards.holds_hazard(root):
+        return read_nrml(root)
+    return hazards.settle(hazards.from_nrml(root), options, options.unit, [])
+
+
+def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
+    """Read IN-CORE's curves, a fault tree or the USGS's hazard. Any other JSON gives None."""
     try:
-        document: Any = json.loads(to_utf8(data, options.encoding)[0])
+        document: Any = json.loads(to_utf8(data, options.encoding).data)
     except (ValueError, RecursionError):
-        return None  # the table reader says what is wrong
-    first = document[0] if isinstance(document, list) and document else document
-    keys = first if isinstance(first, dict) else {}
-    if "fragilityCurves" in keys:
+        return None  # the table reader will say what is wrong
+    first_item = document[0] if isinstance(document, list) and document else document
+    if isinstance(first_item, dict) and "fragilityCurves" in first_item:
         return read_incore(document)
-    if first is document and isinstance(keys.get("gates"), dict):
+    if not isinstance(document, dict):
+        return None
+    if isinstance(document.get("gates"), dict):
         from fragilis.fault_trees.trees import InlineTree
 
         try:
             return InlineTree.model_validate(document).tree()
         except ValidationError as error:
             raise input_error(error.errors()) from error
-    if first is document and "response" in keys and ("status" in keys or options.type == "hazard"):
+    if "response" in document and ("status" in document or options.type == "hazard"):
         return hazards.settle(hazards.from_usgs(document), options, options.unit, [])
     return None
 
 
-def _tabular(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
-    asked = any(getattr(options, name) for name in hazards.HazardOptions.model_fields)
-    wanted = options.type or ("hazard" if asked else "table" if options.layout else None)
-    several = len(files) != 1 or is_zip_of_files(files[0][1])
-    if wanted == "table" and (several or options.layout):
+def _requested_type(options: SourceOptions) -> DatasetType | None:
+    """Return the type that the user named, or that an option of only one type implies."""
+    if options.type:
+        return options.type
+    if any(getattr(options, name) for name in hazards.HazardOptions.model_fields):
+        return "hazard"
+    return "table" if options.layout else None
+
+
+def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
+    """Read files of numbers as a table, as accelerograms, as a hazard curve or as curves."""
+    requested = _requested_type(options)
+    has_several = len(files) != 1 or is_zip_of_files(files[0][1])
+    if requested == "table" and (has_several or options.layout):
         return read_table(files, options, limits)
-    if several and not (wanted or options.unit or options.dt or options.order):
-        return _records_or_tables(files, options, limits)
-    of_records = len(files) != 1 or options.dt or options.order or holds_records(files[0][1])
-    if wanted == "records" or (not wanted and of_records):
+    if requested is None and has_several and not (options.unit or options.dt or options.order):
+        return _read_records_or_tables(files, options, limits)
+    if requested == "records" or (requested is None and _implies_records(files, options, limits)):
         return read_records(files, options, limits)
     if len(files) != 1:
-        raise InputError(f"a dataset of the type {wanted} is one file; send one at a time")
-    data = files[0][1]
-    if not wanted and options.unit and not _is_hazard(data, options, limits):
-        return read_records(files, options, limits)
-    table = read_table_file(data, options, limits, name_of(files[0][0]))
-    if wanted in (None, "hazard"):
-        line = hazards.missed_header(table) if options.header_row is None else None
-        headed = (
-            read_table_file(data, options.model_copy(update={"header_row": line}), limits)
-            if line
-            else table
+        raise InputError(
+            f"A dataset of the type {requested} is one file. Send one at a time.",
+            code="one_file_needed",
         )
-        if wanted or hazards.is_hazard(headed):
-            candidates = hazards.from_table(headed, _top(data))
-            warnings = [w for w in headed.warnings if w.code not in ("stray_text", "percent")]
-            return hazards.settle(candidates, options, options.unit, warnings)
-    if wanted != "table" and is_pelicun(table):
+
+    [(path, data)] = files
+    table = read_table_file(data, options, limits, part_name(path))
+    if requested in (None, "hazard"):
+        hazard_table = _reread_with_hazard_header(table, data, options, limits)
+        if requested == "hazard" or hazards.is_hazard(hazard_table):
+            return _table_to_hazard(hazard_table, data, options)
+    if requested != "table" and is_pelicun(table):
         return read_pelicun(table)
-    return with_evident_layout(table)
+    return warn_of_evident_layout(table)
 
 
-def _records_or_tables(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
+def _implies_records(files: list[File], options: SourceOptions, limits: TableLimits) -> bool:
+    """Tell whether the files' format, or the options that came with them, mean accelerograms."""
+    if len(files) != 1 or options.dt or options.order:
+        return True
+    [(_, data)] = files
+    # `unit` is an option of both records and hazards.
+    return holds_records(data) or bool(options.unit and not _is_hazard(data, options, limits))
+
+
+def _is_hazard(data: bytes, options: SourceOptions, limits: TableLimits) -> bool:
+    """Tell whether a file is a small table of a hazard. A record's text may be no table at all."""
+    if len(data) >= _MAX_TOP_BYTES:
+        return False
+    try:
+        return hazards.is_hazard(read_table_file(data, options, limits))
+    except InputError:
+        return False
+
+
+def _reread_with_hazard_header(
+    table: Table, data: bytes, options: SourceOptions, limits: TableLimits
+) -> Table:
+    """Read a file again if it has a hazard's header that was missed, or else return its table."""
+    header_row = hazards.missed_header(table) if options.header_row is None else None
+    if not header_row:
+        return table
+    return read_table_file(data, options.model_copy(update={"header_row": header_row}), limits)
+
+
+def _table_to_hazard(table: Table, data: bytes, options: SourceOptions) -> Hazard:
+    """Choose a hazard curve from a table and from the comments at the top of its file."""
+    candidates = hazards.from_table(table, _top_text(data))
+    warnings = [
+        warning for warning in table.warnings if warning.code not in _WARNINGS_NOT_FOR_HAZARDS
+    ]
+    return hazards.settle(candidates, options, options.unit, warnings)
+
+
+def _read_records_or_tables(
+    files: list[File], options: SourceOptions, limits: TableLimits
+) -> Content:
+    """Read several files as accelerograms or, failing that, as one table if they look like it."""
     try:
         return read_records(files, options, limits)
     except LimitError:
         raise
     except InputError:
-        every = list(unpacked(files, limits))
-        sample = [data for _, data in every[:: len(every) // 5 + 1]]
-        votes = [_shakes(data, options, limits) for data in sample]
-        if any(map(holds_records, sample)) or votes.count(True) > votes.count(False):
+        unpacked = unpack_zips(files, limits)
+        if not _look_like_tables(unpacked, options, limits):
             raise
-        if False not in votes:
-            raise
-    return assemble(every, options, limits)
+    return assemble_table(unpacked, options, limits)
 
 
-def _shakes(data: bytes, options: SourceOptions, limits: TableLimits) -> bool | None:
-    """Whether a file's columns, but for its times, swing about zero. None if it is no table."""
+def _look_like_tables(files: list[File], options: SourceOptions, limits: TableLimits) -> bool:
+    """Tell from a few of the files whether they are tables, and not accelerograms with a fault."""
+    sample = [data for _, data in files[:: len(files) // _MAX_FILES_SAMPLED + 1]]
+    if any(map(holds_records, sample)):
+        return False
+    verdicts = [_swings_about_zero(data, options, limits) for data in sample]
+    like_records = verdicts.count(True)
+    like_tables = verdicts.count(False)
+    return like_tables > 0 and like_tables >= like_records
+
+
+def _swings_about_zero(data: bytes, options: SourceOptions, limits: TableLimits) -> bool | None:
+    """Tell whether all of a file's columns but its times change sign. None means it is no table."""
     try:
-        columns = [c.values for c in read_table_file(data, options, limits).columns if c.numeric]
+        table = read_table_file(data, options, limits)
     except InputError:
         return None
-    signed = [bool(np.any(values < 0) and np.any(values > 0)) for values in columns]
-    timed = len(columns) > 1 and bool(np.all(columns[0][1:] > columns[0][:-1]))
-    return all(signed[timed:])
-
-
-def _is_hazard(data: bytes, options: SourceOptions, limits: TableLimits) -> bool:
-    """`unit` is an option of hazards and of records, whose text may be no table at all."""
-    try:
-        return len(data) < _TOP and hazards.is_hazard(read_table_file(data, options, limits))
-    except InputError:
-        return False
-
-
-def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
-    """What a spec has in place of a dataset's id."""
-    if isinstance(given, str | os.PathLike | pd.DataFrame | bytes):
-        return given
-    if isinstance(given, list) and given and all(isinstance(p, str | os.PathLike) for p in given):
-        return given
-    raise InputError(f"{field} must be a path, a DataFrame, a dataset, or a job that made one")
-
-
-def load_files(paths: Paths) -> list[File]:
-    """A folder stands for the files in it."""
-    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    files = [
-        file
-        for path in given
-        for file in (sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path])
-    ]
-    return [(path.name, contents(path, TableLimits())) for path in files]
+    columns = [column.values for column in table.columns if column.numeric]
+    starts_with_times = len(columns) > 1 and np.all(columns[0][1:] > columns[0][:-1])
+    if starts_with_times:
+        columns = columns[1:]
+    return all(np.any(values < 0) and np.any(values > 0) for values in columns)

@@ -1,4 +1,4 @@
-"""Whether two intensity measures are the same, and the factor between their units."""
+"""Deciding whether two intensity measures are the same, and converting between their units."""
 
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
@@ -8,68 +8,121 @@ from fragilis.schema import Quantity
 
 
 def im_with_customary_unit(name: str) -> Quantity:
-    """The IM of a file that writes no units, as OpenQuake's and the USGS's do."""
+    """Return the IM that a name means in files without units, such as OpenQuake's and USGS's."""
     measure = IntensityMeasure.parse(name)
     return Quantity(name=measure.canonical_name or name, unit=measure.customary_unit)
 
 
 def complete_im(im: Quantity | None, name: str | None, unit: str | None) -> Quantity | None:
-    """The IM with what the user says of it, which may fill a gap but not contradict."""
+    """Complete an IM with the name and the unit that the user gave, refusing a contradiction.
+
+    Args:
+        im: The IM as a curve or a file states it, if it does.
+        name: The user's `im`, which may hold a unit, as `PGA (g)` does.
+        unit: The user's `unit`.
+
+    Returns:
+        The completed IM, or None if nothing at all is known of it.
+    """
     if name is not None:
         name, unit_in_name = split_header(name)
         unit = unit or unit_in_name
-        known = im and IntensityMeasure.from_quantity(im).canonical_name
-        if im and known and known != IntensityMeasure.parse(name).canonical_name:
-            raise InputError(f"the IM is {im.name!r}, not {name!r}; leave `im` out")
-    unit = unit and parse_unit(unit)
-    if im and im.unit and unit and unit != im.unit:
-        raise InputError(f"the IM is in {im.unit}, not {unit}; leave `unit` out")
-    if im is None and name is None:
+        if im is not None:
+            _check_name_agrees(im, name)
+    if unit:
+        unit = parse_unit(unit)
+
+    if im is None:
+        if name is not None:
+            return Quantity(name=name, unit=unit)
         return Quantity(name="IM", unit=unit) if unit else None
-    return Quantity(name=name or (im.name if im else ""), unit=(im and im.unit) or unit)
+    if im.unit and unit and unit != im.unit:
+        raise InputError(
+            f"The IM is in {im.unit}, not {unit}. Leave `unit` out.",
+            code="im_contradicted",
+            field="unit",
+        )
+    return Quantity(name=name or im.name, unit=im.unit or unit)
 
 
 def is_same_im(first: str, second: str) -> bool:
+    """Tell whether two names, such as `Sa(1)` and `SA(1.0)`, are spellings of one IM."""
     return IntensityMeasure.parse(first).key == IntensityMeasure.parse(second).key
 
 
 def level_factor(im: Quantity | None, wanted: Quantity, what: str) -> tuple[float, list[Notice]]:
-    """What turns levels of `im` into levels of `wanted`. Different IMs are refused."""
+    """Find the factor that turns levels of `im` into levels of `wanted`, refusing different IMs.
+
+    Args:
+        im: The IM of a curve, a hazard or a pool of records. If it is None, the factor is 1.
+        wanted: The IM at whose levels that is to be read.
+        what: What `im` belongs to, for the middle of a sentence, such as "the curve".
+
+    Returns:
+        The factor, and a warning for each thing that was assumed or converted.
+    """
     if im is None:
         return 1.0, []
-    warnings, source, target = (
-        [],
-        IntensityMeasure.from_quantity(im),
-        IntensityMeasure.from_quantity(wanted),
-    )
-    if source.definition.qualifiers != target.definition.qualifiers and source.kind == target.kind:
-        raise InputError(
-            f"{what} is on {im.name!r}, with {source.definition.describe()}, and cannot be read at "
-            f"levels of {wanted.name!r}, with {target.definition.describe()}; compute both alike "
-            "or, if they are alike, give the curve's `im`"
-        )
-    if source.key != target.key:
-        open_period = (
-            source.is_standard
-            and target.is_standard
-            and source.kind == target.kind
-            and None in (source.canonical_name, target.canonical_name)
-        )
-        if not (open_period or source.is_placeholder or target.is_placeholder):
-            raise InputError(
-                f"{what} is on {im.name!r}, and cannot be read at levels of {wanted.name!r}; "
-                "use one IM for both or, if they are one, give the curve's `im`"
-            )
-        message = f"{what} is on {im.name!r}, which is taken to be {wanted.name!r}"
-        warnings.append(Notice(code="im_assumed", message=message))
+    warnings = _check_same_im(im, wanted, what)
     factor = conversion_factor(im, wanted)
     if factor != 1:
-        message = f"{what} is in {im.unit}, and was converted to {wanted.unit}"
+        message = f"The IM of {what} is in {im.unit}, and was converted to {wanted.unit}."
         warnings.append(Notice(code="unit_converted", message=message))
-    elif (im.unit is None) != (wanted.unit is None):
+    elif im.unit is None and wanted.unit is not None:
         message = (
-            f"{what} and the levels that it is read at are both taken to be in "
-            f"{im.unit or wanted.unit}, which only one of them states"
+            f"The levels are in {wanted.unit}. The IM of {what} has no unit, so it is assumed to "
+            f"be in {wanted.unit} too. If it is not, the result is wrong: state its unit."
+        )
+        warnings.append(Notice(code="unit_assumed", message=message))
+    elif im.unit is not None and wanted.unit is None:
+        message = (
+            f"The IM of {what} is in {im.unit}. The levels at which it is read have no unit, so "
+            f"they are assumed to be in {im.unit} too. If they are not, the result is wrong: "
+            "state their unit."
         )
         warnings.append(Notice(code="unit_assumed", message=message))
     return factor, warnings
+
+
+def _check_name_agrees(im: Quantity, name: str) -> None:
+    """Refuse a user's name for an IM whose own name already says that it is another."""
+    canonical_name = IntensityMeasure.from_quantity(im).canonical_name
+    if canonical_name and canonical_name != IntensityMeasure.parse(name).canonical_name:
+        raise InputError(
+            f"The IM is {im.name!r}, not {name!r}. Leave `im` out.",
+            code="im_contradicted",
+            field="im",
+        )
+
+
+def _check_same_im(im: Quantity, wanted: Quantity, what: str) -> list[Notice]:
+    """Refuse two IMs that differ, and warn if a vague name only allows them to be the same."""
+    source = IntensityMeasure.from_quantity(im)
+    target = IntensityMeasure.from_quantity(wanted)
+    if source.kind == target.kind and source.definition.qualifiers != target.definition.qualifiers:
+        raise InputError(
+            f"The IM of {what} is {im.name!r}, with {source.definition.describe()}, so it cannot "
+            f"be read at levels of {wanted.name!r}, with {target.definition.describe()}. Compute "
+            "both in the same way or, if they were, give the curve's `im`.",
+            code="im_definitions_differ",
+        )
+    if source.key == target.key:
+        return []
+
+    lacks_only_period = (
+        source.is_standard
+        and target.is_standard
+        and source.kind == target.kind
+        and None in (source.canonical_name, target.canonical_name)
+    )
+    if not (lacks_only_period or source.is_placeholder or target.is_placeholder):
+        raise InputError(
+            f"The IM of {what} is {im.name!r}, so it cannot be read at levels of {wanted.name!r}. "
+            "Use one IM for both or, if these are two names for one IM, give the curve's `im`.",
+            code="ims_differ",
+        )
+    message = (
+        f"The IM of {what} is named {im.name!r}, and is assumed to be {wanted.name!r}. If it is "
+        "another IM, the result is wrong."
+    )
+    return [Notice(code="im_assumed", message=message)]

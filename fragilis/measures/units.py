@@ -1,4 +1,4 @@
-"""Units: finding them in headers, and converting between them."""
+"""Finding units in the headers of columns, and converting between them."""
 
 import re
 import unicodedata
@@ -7,30 +7,47 @@ from fragilis._util.text import FULL_WIDTH
 from fragilis.errors import InputError
 from fragilis.schema import Quantity
 
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
-_PLAIN = (
+GRAVITY = 9.80665
+"""The standard acceleration of gravity, in m/s²."""
+
+_METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+_TIME_DERIVATIVES = ("", "/s", "/s2")
+_OTHER_UNITS = (
     *("g", "g*s", "gal", "s", "ms", "Hz", "km", "rad", "mrad", "deg", "%", "%g", "1/yr", "yr"),
     *("N", "kN", "MN", "kip", "lbf", "kNm", "Nm", "Pa", "kPa", "MPa", "GPa", "psi", "ksi"),
     *("kg", "t", "J", "kJ", "m/m", "mm/mm", "in/in"),
 )
-_SPELLINGS = {
-    **{unit.lower(): unit for unit in _PLAIN},
-    **{unit: unit for length in _METRES for unit in (length, f"{length}/s", f"{length}/s2")},
+_USUAL_SPELLINGS = {
+    **{unit.lower(): unit for unit in _OTHER_UNITS},
+    **{length + per: length + per for length in _METRES_PER_UNIT for per in _TIME_DERIVATIVES},
     **{"pct": "%", "percent": "%", "gs": "g*s", "inch": "in", "kips": "kip", "years": "yr"},
-    **{f"{length}ps{power}": f"{length}/s{power}" for length in _METRES for power in ("", "2")},
+    **{f"{length}ps": f"{length}/s" for length in _METRES_PER_UNIT},
+    **{f"{length}ps2": f"{length}/s2" for length in _METRES_PER_UNIT},
 }
-_NO_UNIT = ("-", "–", "—", "/", "none", "unitless", "ratio")
+"""The usual spelling of each known unit, by its spelling in lower case and without blanks."""
+_NO_UNIT_WORDS = ("-", "–", "—", "/", "none", "unitless", "ratio")
 
-GRAVITY = 9.80665
-_IN_SI = {
-    **{f"{n}{per}": (f"m{per}", m) for n, m in _METRES.items() for per in ("", "/s", "/s2")},
-    **{"g": ("m/s2", GRAVITY), "%g": ("m/s2", GRAVITY / 100), "gal": ("m/s2", 0.01)},
-    **{"g*s": ("m/s", GRAVITY), "km": ("m", 1000.0), "s": ("s", 1.0), "ms": ("s", 0.001)},
+_SI_EQUIVALENTS = {
+    **{
+        length + per: (f"m{per}", metres)
+        for length, metres in _METRES_PER_UNIT.items()
+        for per in _TIME_DERIVATIVES
+    },
+    "g": ("m/s2", GRAVITY),
+    "%g": ("m/s2", GRAVITY / 100),
+    "gal": ("m/s2", 0.01),
+    "g*s": ("m/s", GRAVITY),
+    "km": ("m", 1000.0),
+    "s": ("s", 1.0),
+    "ms": ("s", 0.001),
 }
+"""For each unit that can be converted, the SI unit of its dimension and its size in that unit."""
 
-_ASCII = str.maketrans(FULL_WIDTH)
-_BRACKETED = re.compile(r"(?P<name>.*?\S)\s*(?:\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\])")
-_SUFFIX = re.compile(
+_TO_ASCII = str.maketrans(FULL_WIDTH)
+_NAME_WITH_BRACKETS = re.compile(
+    r"(?P<name>.*?\S)\s*(?:\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\])"
+)
+_NAME_WITH_UNIT_SUFFIX = re.compile(
     r"(?P<name>.+?)_(?P<unit>(?:m|cm|mm|in|ft)(?:_|_per_|/|p)s(?:ec)?2?"
     r"|g_s|g|gal|m|cm|mm|km|s|sec|hz|rad|pct|percent|kn|mpa)",
     re.IGNORECASE,
@@ -38,57 +55,87 @@ _SUFFIX = re.compile(
 
 
 def known_unit(text: str) -> str | None:
-    """The usual spelling of a unit, such as m/s2 for m/sec², or None if it is not one we know."""
+    """Return a unit's usual spelling, such as m/s2 for m/sec², or None if it is not known."""
     key = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
     key = re.sub(r"seconds?|secs?", "s", key)
+    # Negative powers become divisions: "m s-1" is m/s, and "m s^-2" is m/s2.
     key = re.sub(r"[ .·*]?s\^?-([12])$", lambda power: "/s" + power[1].strip("1"), key)
     key = re.sub(r"[\s^·*]|(?<=g)[-.](?=s)", "", key).replace("/s/s", "/s2")
-    return _SPELLINGS.get(key)
+    return _USUAL_SPELLINGS.get(key)
 
 
 def conversion_factor(source: Quantity, target: Quantity) -> float:
-    """The factor from one unit to the other; 1 where either is not stated."""
+    """Return what a value in the source's unit is multiplied by to be in the target's.
+
+    The factor is 1 if either unit is not stated. Units of different dimensions are refused.
+    """
     if source.unit is None or target.unit is None or source.unit == target.unit:
         return 1.0
-    (kind, size), (wanted, other) = (_IN_SI.get(u, (u, 1.0)) for u in (source.unit, target.unit))
-    if kind != wanted:
+    source_dimension, source_size = _SI_EQUIVALENTS.get(source.unit, (source.unit, 1.0))
+    target_dimension, target_size = _SI_EQUIVALENTS.get(target.unit, (target.unit, 1.0))
+    if source_dimension != target_dimension:
         raise InputError(
-            f"{source.name!r} is in {source.unit}, which cannot be converted to {target.unit}; "
-            "give both in one unit"
+            f"The values of {source.name!r} are in {source.unit}, which cannot be converted to "
+            f"{target.unit}. Give both in one unit.",
+            code="incompatible_units",
         )
-    return size / other
+    return source_size / target_size
 
 
 def is_unit(cell: str) -> bool:
-    """Whether a cell could stand in a row of units."""
-    return cell[0] + cell[-1] in ("()", "[]") or cell in _NO_UNIT or known_unit(cell) is not None
+    """Tell whether a cell, which must not be empty, could stand in a table's row of units."""
+    return _is_bracketed(cell) or cell in _NO_UNIT_WORDS or known_unit(cell) is not None
 
 
 def parse_unit(cell: str) -> str | None:
-    """The unit that a cell states: as typed if we do not know it, None for a dash."""
+    """Return the unit that a cell states, or None if it is blank, a dash or a word for no unit.
+
+    A known unit gets its usual spelling, and any other is kept as it was typed.
+    """
     text = cell.strip()
-    text = text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
-    return None if not text or text.lower() in _NO_UNIT else known_unit(text) or text
+    if _is_bracketed(text):
+        text = text[1:-1].strip()
+    if not text or text.lower() in _NO_UNIT_WORDS:
+        return None
+    return known_unit(text) or text
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """`PGA (g)` is PGA in g, and `PGA_g` keeps its name. `SA(0.3)` and `Sa(T)` have no unit."""
-    if match := _BRACKETED.fullmatch(header.translate(_ASCII)):
-        inside = (match["square"] if match["round"] is None else match["round"]).strip()
-        is_period = inside in ("T", "t") and match["name"].lower().startswith(("s", "ps", "avg"))
-        is_label = match["round"] is None and not inside[:1].isdigit()
-        if not is_period and (is_label or known_unit(inside) or inside in _NO_UNIT):
-            return match["name"], parse_unit(inside)
-    if (match := _SUFFIX.fullmatch(header)) and not _ends_in_period(match):
-        return header, known_unit(re.sub(r"_per_|(?<!g)_", "/", match["unit"]).replace("_", ""))
+    """Split a column's header into its name and its unit.
+
+    `PGA (g)` is PGA in g. `PGA_g` is in g too, but keeps its whole name. `SA(0.3)` and `Sa(T)`
+    have no unit.
+    """
+    bracketed = _NAME_WITH_BRACKETS.fullmatch(header.translate(_TO_ASCII))
+    if bracketed:
+        name = bracketed["name"]
+        is_square = bracketed["round"] is None
+        inside = bracketed["square" if is_square else "round"].strip()
+        is_period = inside in ("T", "t") and name.lower().startswith(("s", "ps", "avg"))
+        # Square brackets may hold a unit that we do not know.
+        is_any_unit = is_square and not inside[:1].isdigit()
+        if not is_period and (is_any_unit or known_unit(inside) or inside in _NO_UNIT_WORDS):
+            return name, parse_unit(inside)
+
+    suffixed = _NAME_WITH_UNIT_SUFFIX.fullmatch(header)
+    if suffixed and not _ends_in_period(suffixed):
+        unit = re.sub(r"_per_|(?<!g)_", "/", suffixed["unit"]).replace("_", "")
+        return header, known_unit(unit)
     return header, None
 
 
 def strip_unit_suffix(name: str) -> str:
-    match = _SUFFIX.fullmatch(name)
+    """Remove a unit that is joined to a name by an underscore: `PGA_g` becomes `PGA`."""
+    match = _NAME_WITH_UNIT_SUFFIX.fullmatch(name)
     return match["name"] if match else name
 
 
-def _ends_in_period(suffix: re.Match[str]) -> bool:
-    """The s of `SA_0.3_s` belongs to the period."""
-    return suffix["unit"].lower() in ("s", "sec") and bool(re.search(r"_[\d.p]+$", suffix["name"]))
+def _is_bracketed(text: str) -> bool:
+    """Tell whether a text starts and ends with round or with square brackets."""
+    return text[:1] + text[-1:] in ("()", "[]")
+
+
+def _ends_in_period(suffixed: re.Match[str]) -> bool:
+    """Tell whether a name's suffix is the unit of a period in it, as the s of `SA_0.3_s` is."""
+    is_seconds = suffixed["unit"].lower() in ("s", "sec")
+    return is_seconds and bool(re.search(r"_[\d.p]+$", suffixed["name"]))

@@ -1,6 +1,7 @@
-"""Accelerograms: reading them, their intensity measures, and simulated ones.
+"""Accelerograms: reading them, computing their intensity measures, and simulating them.
 
-Start with `records`, the type, and `reader`, which turns files into it: the archives' by
-`formats`, other text by `plain`, and the words of their headers by `statements`. `pairs` finds a
-station's horizontals, `measures` and `spectra` compute IMs, and `stochastic` simulates shaking.
+Start with `records`, the type, and `reader`, which turns files into it. `formats` reads the files
+of the strong-motion archives, `text_records` reads other text, and `header` finds what a header
+says in words. `pairs` finds a station's two horizontal records. `measures`, `spectra` and
+`yielding` compute IMs, and `stochastic` simulates ground motions.
 """

@@ -2,54 +2,73 @@
 
 import re
 
-_SEED = r"[BCDEFHSX][HNLGTP]"  # a channel's band and instrument, as in HNE
+_SEED_CHANNEL = r"[BCDEFHSX][HNLGTP]"  # a SEED channel's band and instrument, as in HNE
 _PLAINLY_VERTICAL = (
-    rf"up(?:[-/ _]?down)?|u[-/]?d[12]?|dwn|down|vrt|vert(?:i[ck]al[ea]?)?|{_SEED}Z|上下|竖向"
+    r"up(?:[-/ _]?down)?|u[-/]?d[12]?|dwn|down|vrt|vert(?:i[ck]al[ea]?)?"
+    rf"|{_SEED_CHANNEL}Z|上下|竖向"
 )
 _VERTICAL = re.compile(rf"{_PLAINLY_VERTICAL}|dn|ver|vt|[uvz]{{1,2}}\d?|[+-]z|z[+-]", re.IGNORECASE)
-_UNORIENTED = re.compile(
-    rf"[lthr]\d?|[12]|ln|tr|f[np]|lon\w*|tra\w*|hor\w*|radial|{_SEED}[123]", re.IGNORECASE
+_VERTICAL_WITHIN_TEXT = re.compile(rf"(?<![a-z])(?:{_PLAINLY_VERTICAL})(?![a-z])", re.IGNORECASE)
+_HORIZONTAL_WITHOUT_AZIMUTH = re.compile(
+    rf"[lthr]\d?|[12]|ln|tr|f[np]|lon\w*|tra\w*|hor\w*|radial|{_SEED_CHANNEL}[123]", re.IGNORECASE
 )
-_AXES = {
-    0.0: re.compile(rf"n|s|y|n[-/]?s[12]?|s[-/]?n|nor\w*|sou\w*|{_SEED}N", re.IGNORECASE),
-    90.0: re.compile(rf"e|w|x|e[-/]?w[12]?|w[-/]?e|eas\w*|wes\w*|{_SEED}E", re.IGNORECASE),
+_NAMES_BY_AZIMUTH = {
+    0.0: re.compile(rf"n|s|y|n[-/]?s[12]?|s[-/]?n|nor\w*|sou\w*|{_SEED_CHANNEL}N", re.IGNORECASE),
+    90.0: re.compile(rf"e|w|x|e[-/]?w[12]?|w[-/]?e|eas\w*|wes\w*|{_SEED_CHANNEL}E", re.IGNORECASE),
 }
-_AT_THE_END = re.compile(
-    rf"[-_.]*(?P<joined>\d{{3}}|(?-i:{_SEED}[ENZ]|DWN|[NS]\d\d[EW]|(?<=\d)(?:UP|UD|NS|EW|[ENVZ])))$"
+# Some directions may be joined to the station's name, and the others need punctuation before them.
+_DIRECTION_AT_END = re.compile(
+    rf"[-_.]*(?P<joined>\d{{3}}|(?-i:{_SEED_CHANNEL}[ENZ]|DWN|[NS]\d\d[EW]"
+    r"|(?<=\d)(?:UP|UD|NS|EW|[ENVZ])))$"
     r"|[-_. ]+(?P<apart>[ENLTXYUVZ]|E-?W|N-?S|LN|TR|F[NP]|H?[12]|(?-i:[LTV]1)|east|north|dn|ver"
-    rf"|{_SEED}[EN12]|{_PLAINLY_VERTICAL})$",
+    rf"|{_SEED_CHANNEL}[EN12]|{_PLAINLY_VERTICAL})$",
     re.IGNORECASE,
 )
-_ANYWHERE = re.compile(rf"(?<![a-z])(?:{_PLAINLY_VERTICAL})(?![a-z])", re.IGNORECASE)
-_FILLER = re.compile(r"comp(?:onent)?\b\.?|dir(?:ection)?\b\.?|deg(?:rees?)?\b\.?|[()°]", re.I)
-
-
-def _bare(direction: str) -> str:
-    return _FILLER.sub("", direction).strip(" -_.:")
+_FILLER_WORDS = re.compile(
+    r"comp(?:onent)?\b\.?|dir(?:ection)?\b\.?|deg(?:rees?)?\b\.?|[()°]", re.IGNORECASE
+)
 
 
 def is_vertical(direction: str) -> bool:
-    return bool(_VERTICAL.fullmatch(_bare(direction)) or _ANYWHERE.search(direction))
+    """Tell whether a direction, such as `UP`, `HNZ` or `V comp`, is vertical."""
+    return bool(
+        _VERTICAL.fullmatch(_strip_filler(direction)) or _VERTICAL_WITHIN_TEXT.search(direction)
+    )
 
 
 def is_horizontal(direction: str) -> bool:
-    return azimuth(direction) is not None or bool(_UNORIENTED.fullmatch(_bare(direction)))
+    """Tell whether a direction is known to be horizontal. An unknown one is neither."""
+    if azimuth(direction) is not None:
+        return True
+    return bool(_HORIZONTAL_WITHOUT_AZIMUTH.fullmatch(_strip_filler(direction)))
 
 
 def azimuth(direction: str) -> float | None:
-    """Of a horizontal axis, in degrees from 0 to 180. None if the name does not give it."""
-    name = _bare(direction).upper()
-    if re.fullmatch(r"[0-9]{1,3}(?:\.[0-9]*)?", name) and name not in ("1", "2"):
+    """Return a horizontal axis's angle from north, from 0 to 180 degrees, if its name gives it."""
+    name = _strip_filler(direction).upper()
+    is_channel_number = name in ("1", "2")
+    if re.fullmatch(r"[0-9]{1,3}(?:\.[0-9]*)?", name) and not is_channel_number:
         return float(name) % 180
-    if bearing := re.fullmatch(r"([NS]) ?([0-9]{1,2}) ?([EW])", name):
-        return float(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW") else -1) % 180
-    return next((angle for angle, names in _AXES.items() if names.fullmatch(name)), None)
+    bearing = re.fullmatch(r"([NS]) ?([0-9]{1,2}) ?([EW])", name)  # such as N21E
+    if bearing:
+        sign = 1 if bearing[1] + bearing[3] in ("NE", "SW") else -1
+        return float(bearing[2]) * sign % 180
+    for angle, names in _NAMES_BY_AZIMUTH.items():
+        if names.fullmatch(name):
+            return angle
+    return None
 
 
-def split_name(name: str) -> tuple[str, str | None]:
-    """A record's name as its station and its direction: `ELC180` is ELC and 180."""
+def split_record_name(name: str) -> tuple[str, str | None]:
+    """Split a record's name into its station and its direction: `ELC180` is ELC and 180."""
     name = re.sub(r"[-_. ]acc(?:el(?:eration)?)?$", "", name, flags=re.IGNORECASE)
-    if ending := _AT_THE_END.search(name):
+    ending = _DIRECTION_AT_END.search(name)
+    if ending:
         return name[: ending.start()], ending["joined"] or ending["apart"]
-    vertical = _ANYWHERE.search(name)
+    vertical = _VERTICAL_WITHIN_TEXT.search(name)
     return name, vertical[0] if vertical else None
+
+
+def _strip_filler(direction: str) -> str:
+    """Remove the words and signs around a direction: `90 Deg comp.` becomes `90`."""
+    return _FILLER_WORDS.sub("", direction).strip(" -_.:")

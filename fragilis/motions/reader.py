@@ -1,244 +1,271 @@
-"""A set of accelerograms, from files and from zips of them."""
+"""Reading a set of accelerograms, from files and from zips of them."""
 
-import hashlib
-import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from fragilis._util.text import join_names
-from fragilis.errors import InputError, LimitError
-from fragilis.measures.units import GRAVITY
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.motions import formats
-from fragilis.motions.channel import UNCORRECTED, Channel, NotAcceleration
-from fragilis.motions.directions import is_vertical, split_name
-from fragilis.motions.formats import foreign
-from fragilis.motions.header_text import in_si
+from fragilis.motions.channel import Channel, NotAccelerogramError
+from fragilis.motions.channel_checks import (
+    MAX_DT,
+    MIN_DT,
+    USUAL_UNITS,
+    RecordWarning,
+    UnitAndStep,
+    make_record,
+)
+from fragilis.motions.formats import unsupported
+from fragilis.motions.header_units import acceleration_unit_size
 from fragilis.motions.records import Record, Records
-from fragilis.motions.sheets import read_sheets
-from fragilis.motions.step_lists import listed_steps
-from fragilis.motions.text_records import Order, read_bare, read_plain
-from fragilis.motions.zips import File, is_zip_of_files, unpacked
+from fragilis.motions.sheets import read_workbook_channels
+from fragilis.motions.step_lists import take_step_lists
+from fragilis.motions.text_records import read_bare_channel, read_text_channels
+from fragilis.motions.text_sections import Order
+from fragilis.motions.zips import File, checksum_files, is_zip_of_files, unpack_zips
 from fragilis.notices import Notice
 from fragilis.schema import Number, Text
 from fragilis.tables.formats.encoding import to_utf8
-from fragilis.tables.formats.workbook import OLE, ZIP
+from fragilis.tables.formats.workbook import WORKBOOK_SIGNATURES, ZIP_SIGNATURE
 from fragilis.tables.options import ReadOptions, TableLimits
-from fragilis.tables.parsing.columns import clean_text
 
-_PLAUSIBLE_PGA = (1e-5, 5.0)  # in g: the strongest ever recorded is a little over 4
-_PLAUSIBLE_DT = (1e-4, 0.05)  # recorders take 50 to 2,000 samples a second
+_MAX_CAUSES_LISTED = 20
+_MAX_FILES_LISTED = 50
 
 
 class RecordOptions(ReadOptions):
+    """How to read accelerograms. An option is needed only where a file does not state it."""
+
     unit: Text | None = None
-    """Where accelerograms or a hazard state none, such as g, m/s2 or cm/s2."""
-    dt: Annotated[Number, Field(ge=1e-5, le=1)] | None = None
+    """The unit of the accelerograms or the hazard levels that state none, such as g, m/s2 or
+    cm/s2."""
+    dt: Annotated[Number, Field(ge=MIN_DT, le=MAX_DT)] | None = None
     """The time step, in seconds, of the accelerograms that state none."""
     order: Order | None = None
-    """Of a record's text with several values on a line: whether one record runs along the `rows`,
-    or each of the `columns` is one."""
+    """How to read an accelerogram that has several values on a line: one record runs along the
+    `rows`, or each of the `columns` is a record."""
+
+
+class _RecordFile(NamedTuple):
+    """A file that holds at least one accelerogram."""
+
+    path: str
+    channels: list[Channel]
+
+
+class _SkippedFile(NamedTuple):
+    """A file that is left out, and why."""
+
+    path: str
+    cause: InputError
 
 
 def holds_records(data: bytes) -> bool:
-    """Whether a file is in a format of records, read or not, or is a zip that is no workbook."""
-    if data.startswith(ZIP):
+    """Tell whether a file is in a format of records, supported or not, or is a zip of files."""
+    if data.startswith(ZIP_SIGNATURE):
         return is_zip_of_files(data)
-    if foreign.refusal(data, declined=True):
+    if unsupported.describe_format(data, no_reader_fits=True):
         return True
     try:
-        return formats.knows(_text(data[: formats.TOP], None))
+        return formats.is_archive_format(_decode(data[: formats.MAX_SIGNATURE_LENGTH], None))
     except InputError:
         return False
 
 
 def read_records(files: list[File], options: RecordOptions, limits: TableLimits) -> Records:
+    """Read every accelerogram in an upload. Among several files, the others are skipped."""
     limits.check_bytes(sum(len(data) for _, data in files))
-    if options.unit:
-        in_si(options.unit)
-    every, steps = listed_steps(list(unpacked(files, limits)), limits)
-    accelerograms, skipped = _channels(every, options, limits)
-    records, doubted = list[Record](), defaultdict[tuple[str, str], list[str]](list)
-    names = _names([path for path, _ in accelerograms])
-    for name, (path, channels) in zip(names, accelerograms, strict=True):
+    given = UnitAndStep(_given_unit_size(options.unit), options.dt)
+    unpacked, listed_steps = take_step_lists(unpack_zips(files, limits), limits)
+    record_files, skipped = _read_files(unpacked, options, limits)
+
+    records: list[Record] = []
+    record_warnings: list[tuple[str, RecordWarning]] = []
+    names = _shortest_unique_names([file.path for file in record_files])
+    for name, (path, channels) in zip(names, record_files, strict=True):
         for channel in channels:
-            if not channel.steps and path in steps:
-                channel = replace(channel, steps=steps[path])
+            if not channel.time_steps and path in listed_steps:
+                channel = replace(channel, time_steps=listed_steps[path])
             try:
-                record, doubts = _record(name, channel, options)
+                record, channel_warnings = make_record(name, channel, given)
             except InputError as error:
-                raise InputError(f"{path!r}: {error}") from error
+                raise error_in(f"File {path!r}", error) from error
             records.append(record)
-            for code, (cause, detail) in doubts.items():
-                doubted[code, cause].append(f"{record.name!r}{detail}")
-    if repeated := [repr(n) for n, count in Counter(r.name for r in records).items() if count > 1]:
-        raise InputError(f"two records are named {join_names(repeated)}; rename one")
-    warnings = [Notice(code="files_skipped", message=f"skipped {skipped}")] if skipped else []
-    warnings += [
-        Notice(code=code, message=f"{cause}: {join_names(which)}")
-        for (code, cause), which in doubted.items()
-    ]
-    digests = [hashlib.sha256(data) for _, data in files]
-    whole = digests[0] if len(files) == 1 else hashlib.sha256(b"".join(d.digest() for d in digests))
-    return Records(records, warnings, whole.hexdigest())
+            record_warnings += [(record.name, warning) for warning in channel_warnings]
+    _refuse_repeated_names(records)
+
+    warnings = _merge_record_warnings(record_warnings)
+    if skipped:
+        merged = _merge_causes("Some files were skipped.", skipped)
+        warnings.insert(0, merged.to_warning("files_skipped"))
+    return Records(records, warnings, checksum_files(files))
 
 
-def _channels(
+def _given_unit_size(unit: str | None) -> float | None:
+    """Return the size in m/s² of the user's `unit`, if there is one."""
+    if not unit:
+        return None
+    try:
+        return acceleration_unit_size(unit)
+    except InputError as error:
+        raise InputError(str(error), code=error.code, field="unit", choices=USUAL_UNITS) from error
+
+
+def _read_files(
     files: list[File], options: RecordOptions, limits: TableLimits
-) -> tuple[list[tuple[str, list[Channel]]], str]:
-    """The files that hold accelerograms, and in words those that were skipped, with the causes."""
-    accelerograms, skipped, points = [], defaultdict[str, list[str]](list), 0
+) -> tuple[list[_RecordFile], list[_SkippedFile]]:
+    """Read the channels of each file, and set aside the files that are not to be used."""
+    record_files = []
+    skipped = []
+    point_count = 0
     for path, data in files:
         try:
-            with np.errstate(all="ignore"):  # what overflows is refused by `_record`
-                channels = _read(path, data, options, limits)
+            with np.errstate(all="ignore"):  # what overflows is refused by `make_record`
+                channels = _read_channels(path, data, options, limits)
         except InputError as error:
-            if not isinstance(error, NotAcceleration) or len(files) == 1:
-                kind = LimitError if isinstance(error, LimitError) else InputError
-                raise kind(f"{path!r}: {error}") from error
-            skipped[str(error)].append(repr(path))
+            if len(files) == 1 or not isinstance(error, NotAccelerogramError):
+                raise error_in(f"File {path!r}", error) from error
+            skipped.append(_SkippedFile(path, error))
             continue
-        accelerograms.append((path, channels))
-        if (points := points + sum(c.values.size for c in channels)) > limits.max_cells:
+        record_files.append(_RecordFile(path, channels))
+        point_count += sum(channel.values.size for channel in channels)
+        if point_count > limits.max_cells:
             raise LimitError(
-                f"the records have over the limit of {limits.max_cells:,} points; send fewer"
+                f"The records have more than the limit of {limits.max_cells:,} points. Send fewer."
             )
-    # The archives send a recording before and after its correction, side by side.
-    raw = {path for path, channels in accelerograms if channels[0].doubts.keys() & UNCORRECTED}
-    corrected = {_recording(path, chs[0]) for path, chs in accelerograms if path not in raw}
-    twins = [p for p, chs in accelerograms if p in raw and _recording(p, chs[0]) in corrected]
-    if twins:
-        skipped["uncorrected, beside the corrected file"] = list(map(repr, twins))
-    causes = join_names(
-        (f"{join_names(paths, 50)} ({cause})" for cause, paths in skipped.items()), 20
-    )
-    if not accelerograms:
-        raise InputError(
-            f"found no accelerogram{f' in {causes}' if causes else ''}; send {formats.NAMES} "
-            "files, or text with accelerations"
+    if not record_files:
+        opening = (
+            f"No accelerogram was found. Send {formats.FORMAT_NAMES} files, or text with "
+            "accelerations."
         )
-    return [(path, channels) for path, channels in accelerograms if path not in twins], causes
+        raise _merge_causes(opening, skipped)
+
+    superseded = _superseded_paths(record_files)
+    cause = NotAccelerogramError("The record is uncorrected, and its corrected file is there too.")
+    skipped += [_SkippedFile(path, cause) for path in superseded]
+    return [file for file in record_files if file.path not in superseded], skipped
 
 
-def _recording(path: str, channel: Channel) -> tuple[str | None, ...]:
-    station = channel.station or PurePosixPath(path).stem.lower()
-    return channel.format, station, channel.location, channel.direction if channel.station else ""
-
-
-def _text(data: bytes, encoding: str | None) -> str:
-    if data[:1].isdigit() and b"CORRECTED ACCELEROGRAM" in data[:30]:
-        data = data.replace(b"\0", b" ")  # some SMC headers are padded so
-    return to_utf8(data, encoding)[0].decode()
-
-
-def _read(path: str, data: bytes, options: RecordOptions, limits: TableLimits) -> list[Channel]:
-    told = options.encoding or options.decimal or options.separator or options.header_row
-    if not told and (bare := read_bare(path, data)):
+def _read_channels(
+    path: str, data: bytes, options: RecordOptions, limits: TableLimits
+) -> list[Channel]:
+    """Read one file with the reader that its content calls for."""
+    has_text_options = (
+        options.encoding or options.decimal or options.separator or options.header_row
+    )
+    bare = None if has_text_options else read_bare_channel(path, data)
+    if bare:
         return [bare]
     text_options = ReadOptions(
         decimal=options.decimal, separator=options.separator, header_row=options.header_row
     )
-    if data.startswith((ZIP, OLE)):
-        return read_sheets(path, data, options.order, text_options, limits)
-    if refusal := foreign.refusal(data):
-        raise NotAcceleration(refusal)
+    if data.startswith(WORKBOOK_SIGNATURES):
+        return read_workbook_channels(path, data, options.order, text_options, limits)
+
+    _refuse_unsupported_format(data, no_reader_fits=False)
     try:
-        text = _text(data, options.encoding)
+        text = _decode(data, options.encoding)
     except InputError as error:
-        raise NotAcceleration(
-            f"it is not text ({str(error).partition(';')[0]}); save the record as plain text"
-        ) from error
-    if channels := formats.read(text):
+        raise NotAccelerogramError(str(error), code=error.code, field=error.field) from error
+    channels = formats.read_archive_file(text)
+    if channels:
         return channels
-    if refusal := foreign.refusal(text[: formats.TOP].encode(), declined=True):
-        raise NotAcceleration(refusal)
-    return read_plain(path, text, options.order, text_options, limits)
+    _refuse_unsupported_format(text[: formats.MAX_SIGNATURE_LENGTH].encode(), no_reader_fits=True)
+    return read_text_channels(path, text, options.order, text_options, limits)
 
 
-def _names(paths: list[str]) -> list[str]:
-    """Each file's shortest name that is its alone: its stem, its whole name, or its path."""
-    files = [PurePosixPath(path.replace("\\", "/")) for path in paths]
-    spellings = [
-        (file.name if file.suffix[1:3] in ("EW", "NS", "UD") else file.stem, file.name, path)
-        for file, path in zip(files, paths, strict=True)
-    ]
-    counts = [Counter(column) for column in zip(*spellings, strict=True)]
+def _refuse_unsupported_format(data: bytes, *, no_reader_fits: bool) -> None:
+    """Refuse a file in a format that is known but not read, with the way to convert it."""
+    message = unsupported.describe_format(data, no_reader_fits=no_reader_fits)
+    if message:
+        raise NotAccelerogramError(message, code="unsupported_file_format")
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    """Return a file's text, or refuse a binary file."""
+    is_smc = data[:1].isdigit() and b"CORRECTED ACCELEROGRAM" in data[:30]
+    if is_smc:
+        data = data.replace(b"\0", b" ")  # some SMC headers are padded with zero bytes
+    return to_utf8(data, encoding).data.decode()
+
+
+def _superseded_paths(files: list[_RecordFile]) -> list[str]:
+    """Find the uncorrected files whose corrected ones are there too, as archives send them."""
+    uncorrected = {file.path for file in files if file.channels[0].is_uncorrected}
+    corrected = {_recording_key(file) for file in files if file.path not in uncorrected}
     return [
-        next((n for n, c in zip(names, counts, strict=True) if n and c[n] == 1), path or "record")
-        for names, path in zip(spellings, paths, strict=True)
+        file.path
+        for file in files
+        if file.path in uncorrected and _recording_key(file) in corrected
     ]
 
 
-def _agree(values: list[float]) -> bool:
-    """Loosely enough for a step of 1/300 s that was rounded in print."""
-    return all(abs(value - values[0]) <= 0.02 * values[0] for value in values[1:])
+def _recording_key(file: _RecordFile) -> tuple[str | None, ...]:
+    """Return what is equal for the uncorrected and the corrected file of one recording."""
+    channel = file.channels[0]
+    if channel.station:
+        return channel.format, channel.station, channel.location, channel.direction
+    return channel.format, PurePosixPath(file.path).stem.lower(), channel.location, ""
 
 
-def _settled(stated: list[float], given: float | None, what: str, option: str) -> float | None:
-    """What the file states goes before what the user gives, who settles its contradictions."""
-    if _agree(stated):
-        return stated[0] if stated else given
-    if given is None or not any(_agree([value, given]) for value in stated):
-        values = join_names(dict.fromkeys(f"{value:g}" for value in stated))
-        raise InputError(f"it states several {what}: {values}; give the right one as `{option}`")
-    return given
+def _shortest_unique_names(paths: list[str]) -> list[str]:
+    """Give each file the shortest name that is its alone: its stem, its whole name, or its path."""
+    files = [PurePosixPath(path.replace("\\", "/")) for path in paths]
+    # The extension of a K-NET file is its direction, so it stays.
+    stems = [file.name if file.suffix[1:3] in ("EW", "NS", "UD") else file.stem for file in files]
+    whole_names = [file.name for file in files]
+
+    names = [path or "record" for path in paths]
+    for shorter_names in (whole_names, stems):
+        counts = Counter(shorter_names)
+        for k, name in enumerate(shorter_names):
+            if name and counts[name] == 1:
+                names[k] = name
+    return names
 
 
-def _record(
-    name: str, channel: Channel, options: RecordOptions
-) -> tuple[Record, dict[str, tuple[str, str]]]:
-    """With its warnings: by code, the cause and this record's figure."""
-    given_unit = in_si(options.unit) if options.unit else None
-    unit = _settled(channel.units, given_unit, "units (in m/s2)", "unit")
-    dt = _settled(channel.steps, options.dt, "time steps (in s)", "dt")
-    if unit is None or dt is None:
-        wanted = ["its unit, as unit=g, m/s2 or cm/s2"] * (unit is None)
-        wanted += ["its time step, as dt=SECONDS"] * (dt is None)
+def _refuse_repeated_names(records: list[Record]) -> None:
+    """Refuse a set in which two records have one name."""
+    counts = Counter(record.name for record in records)
+    repeated = [repr(name) for name, count in counts.items() if count > 1]
+    if repeated:
         raise InputError(
-            f"this {channel.format} file does not state all that is needed; give "
-            f"{' and '.join(wanted)}"
+            f"Two records are named {join_names(repeated)}. Rename one of them.",
+            code="name_already_taken",
         )
-    if not 1e-5 <= dt <= 1:
-        raise InputError(f"its time step is {dt:g} s, outside 0.00001 to 1; correct that")
-    peak = float(np.abs(channel.values).max(initial=0)) * unit
-    if channel.values.size < 2 or not 1e-30 < peak < 1e30:
-        raise InputError("its accelerations are all 0, or not finite; leave it out")
 
-    station, by_name = split_name(name)
-    if channel.label:  # the file is the station
-        station, by_name, name = name, None, f"{name}_{channel.label}"
-    direction = channel.direction or by_name
-    record = Record(
-        name,
-        dt,
-        channel.values * unit,
-        channel.format,
-        clean_text(f"{channel.station or station} {channel.location}"),
-        is_vertical(direction or ""),
-        direction and clean_text(direction),
-        channel.borehole,
-    )
-    doubts = {code: (cause, "") for code, cause in channel.doubts.items()}
-    if not (_agree(channel.units) and _agree(channel.steps)):
-        doubts["header_contradicts"] = "these state several units or steps; yours was used", ""
-    if channel.borehole:
-        doubts["borehole_record"] = "recorded down a borehole, where the shaking is weaker", ""
-    pga = f" ({peak / GRAVITY:.3g} g)"
-    if not _PLAUSIBLE_PGA[0] <= peak / GRAVITY <= _PLAUSIBLE_PGA[1]:
-        doubts["implausible_pga"] = "the PGA is not that of an earthquake (check the unit)", pga
-    if channel.peak and abs(peak / channel.peak - 1) > 0.05:
-        doubts["peak_differs"] = "the PGA is not the one in the header (check the unit)", pga
-    if not _PLAUSIBLE_DT[0] <= dt <= _PLAUSIBLE_DT[1]:
-        doubts["implausible_dt"] = "the time step is not that of an accelerogram", f" ({dt:g} s)"
-    if channel.values.min() >= 0 or channel.values.max() <= 0:
-        cause = "the values never change sign, as those of a spectrum, of times or with an offset"
-        doubts["one_sided_record"] = cause, ""
-    if options.dt and not math.isclose(dt, options.dt, rel_tol=1e-5):
-        doubts["dt_not_used"] = "these state another time step, which was used", f" ({dt:g} s)"
-    if given_unit and not math.isclose(unit, given_unit, rel_tol=1e-5):
-        doubts["unit_not_used"] = "these state another unit, which was used", ""
-    return record, doubts
+
+def _merge_causes(opening: str, skipped: list[_SkippedFile]) -> NotAccelerogramError:
+    """Make one error that gives each cause once, with its files, and asks for all their options."""
+    paths_by_cause = defaultdict(list)
+    for path, cause in skipped:
+        paths_by_cause[str(cause)].append(repr(path))
+
+    sentences = [opening]
+    for message, paths in list(paths_by_cause.items())[:_MAX_CAUSES_LISTED]:
+        noun = "File" if len(paths) == 1 else "Files"
+        sentences.append(f"{noun} {join_names(paths, _MAX_FILES_LISTED)}: {message}")
+    if len(paths_by_cause) > _MAX_CAUSES_LISTED:
+        sentences.append(f"Other files had {len(paths_by_cause) - _MAX_CAUSES_LISTED} more causes.")
+    return NotAccelerogramError.caused_by(" ".join(sentences), [file.cause for file in skipped])
+
+
+def _merge_record_warnings(warnings: list[tuple[str, RecordWarning]]) -> list[Notice]:
+    """Give each warning once, followed by the records that it concerns, with their figures."""
+    notices: dict[tuple[str, str], Notice] = {}
+    subjects = defaultdict(list)
+    for name, (notice, figure) in warnings:
+        key = (notice.code, notice.message)
+        notices.setdefault(key, notice)
+        subjects[key].append(f"{name!r} ({figure})" if figure else repr(name))
+
+    merged = []
+    for key, notice in notices.items():
+        message = f"{notice.message} This applies to {join_names(subjects[key])}."
+        merged.append(notice.model_copy(update={"message": message}))
+    return merged

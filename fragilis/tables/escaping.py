@@ -1,29 +1,33 @@
-"""Keeping text as text in a CSV file: a leading apostrophe, as spreadsheets themselves use."""
+"""Keeping text as text in a CSV file, by a leading apostrophe, as spreadsheets themselves do."""
 
 import math
 
 from fragilis.tables.parsing.numbers import format_number, is_number
 
-# What a spreadsheet would run as a formula, and what we would skip as a comment.
-_ACTIVE = ("=", "+", "-", "@", "\t", "\r", "#", "%", "!", "//")
-
-
-def _needs_escape(text: str) -> bool:
-    bare = text.lstrip("'")
-    return bare.startswith(_ACTIVE) or is_number(bare)
-
-
-def _is_plain_number(text: str) -> bool:
-    """Such as the name 0.01, which loses nothing by being read as a number; but not 007."""
-    try:
-        return math.isfinite(float(text)) and format_number(float(text)) == text
-    except ValueError:
-        return False
+# A spreadsheet would run a cell that starts so as a formula, or we would skip it as a comment.
+_UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "%", "!", "//")
 
 
 def escape(text: str) -> str:
-    return f"'{text}" if _needs_escape(text) and not _is_plain_number(text) else text
+    """Put an apostrophe before a text that would be read as a formula, a comment or a number."""
+    return f"'{text}" if _needs_escape(text) and not _survives_as_number(text) else text
 
 
 def unescape(text: str) -> str:
+    """Remove the apostrophe that `escape` adds, and leave any other in place."""
     return text[1:] if text.startswith("'") and _needs_escape(text) else text
+
+
+def _needs_escape(text: str) -> bool:
+    """Tell whether a text, without its leading apostrophes, would not be read back as text."""
+    bare = text.lstrip("'")
+    return bare.startswith(_UNSAFE_STARTS) or is_number(bare)
+
+
+def _survives_as_number(text: str) -> bool:
+    """Tell whether a name loses nothing by being read as a number: 0.01 does not, but 007 does."""
+    try:
+        value = float(text)
+    except ValueError:
+        return False
+    return math.isfinite(value) and format_number(value) == text

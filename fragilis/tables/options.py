@@ -1,69 +1,107 @@
-"""What the caller can say about a file, and how large a file may be."""
+"""What the user can say about how to read a file, and how large a file may be."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from fragilis.errors import LimitError
+from fragilis.errors import InputError, LimitError
 from fragilis.schema import Model, Text
 
-Decimal = Literal[".", ","]
-Arrangement = Literal["stacked", "records_in_rows", "records_in_columns", "pairs"]
+DecimalMark = Literal[".", ","]
+Layout = Literal["stacked", "records_in_rows", "records_in_columns", "pairs"]
+MATRIX_LAYOUTS = ("records_in_rows", "records_in_columns")
+DECIMAL_CHOICES = ("point", "comma")
 MIB = 2**20
 
 
 class ReadOptions(Model):
-    """Only needed where a file is ambiguous."""
+    """How to read a file. An option is needed only where the file is ambiguous."""
 
     sheet: Text | None = None
-    """A workbook's sheet, by name or by position from 1."""
+    """The sheet of a workbook to read, by its name or by its position from 1."""
     decimal: Literal[".", ",", "point", "comma"] | None = None
-    """The decimal mark."""
+    """The decimal mark of the file's numbers."""
     separator: Literal[",", ";", "|", "tab", "blank"] | None = None
-    """What separates the columns of a text file."""
+    """The character that separates the columns of a text file."""
     encoding: Text | None = None
-    """A text file's encoding, such as cp1251."""
+    """The encoding of a text file, such as cp1251."""
     header_row: Annotated[int, Field(ge=0, le=1000)] | None = None
-    """The line that holds the column names, from 1; 0 if there is none."""
+    """The line that holds the column names, counted from 1. Give 0 if there is none."""
 
     @property
-    def decimal_mark(self) -> Decimal | None:
+    def decimal_mark(self) -> DecimalMark | None:
+        """The character that `decimal` stands for, if it was given."""
         if self.decimal is None:
             return None
         return "." if self.decimal in (".", "point") else ","
 
+    def refuse_unused(self, file_kind: str, names: Iterable[str]) -> None:
+        """Refuse any of the named options that was given, since it would be ignored.
+
+        Args:
+            file_kind: What is being read, for the message, such as "a workbook".
+            names: The options that do not apply to it.
+        """
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(
+                    f"The option `{name}` does not apply to {file_kind}. Leave it out.",
+                    code="unused_field",
+                    field=name,
+                )
+
 
 class TableOptions(ReadOptions):
-    layout: Arrangement | None = None
-    """Of files that have no row for each run: one for each record or stripe (`stacked`), matrices,
-    or an IM column and a demand column for each record (`pairs`)."""
+    """How to read files as a table of runs, even if they do not have one row for each run."""
+
+    layout: Layout | None = None
+    """How the files are arranged, if they do not have one row for each run. `stacked` is a file or
+    a sheet for each record or stripe. `records_in_rows` and `records_in_columns` are matrices.
+    `pairs` is an IM column and a demand column for each record."""
     levels: Annotated[str, Field(max_length=20_000)] | None = None
     """The IM at each step of matrices that do not state it, such as 0.2,0.4,0.8."""
 
     @field_validator("levels", mode="before")
     @classmethod
-    def _as_text(cls, levels: object) -> object:
+    def _join_levels(cls, levels: object) -> object:
+        """Accept a list of levels in place of their text."""
         return ",".join(map(str, levels)) if isinstance(levels, list | tuple) else levels
 
     @model_validator(mode="after")
-    def _levels_of_a_matrix(self) -> Self:
-        if self.levels is not None and not (self.layout or "").startswith("records_in"):
-            raise ValueError("levels needs layout=records_in_rows or records_in_columns")
+    def _check_levels(self) -> Self:
+        """Refuse levels that are not positive numbers, or that have no matrix to go with."""
+        if self.levels is not None and self.layout not in MATRIX_LAYOUTS:
+            raise InputError(
+                "The option `levels` is only for matrices. Set `layout` to records_in_rows or "
+                "records_in_columns, or leave `levels` out.",
+                code="conflicting_fields",
+                field="layout",
+                choices=MATRIX_LAYOUTS,
+                other_fields=["levels"],
+            )
         try:
-            usable = all(0 < level < 1e30 for level in self.level_values)
+            are_positive = all(0 < level < 1e30 for level in self.level_values)
         except ValueError:
-            usable = False
-        if not usable:
-            raise ValueError("levels must be positive numbers between commas, such as 0.2,0.4")
+            are_positive = False
+        if not are_positive:
+            raise InputError(
+                "The option `levels` must be positive numbers between commas, such as 0.2,0.4.",
+                code="invalid_value",
+                field="levels",
+            )
         return self
 
     @property
     def level_values(self) -> list[float]:
+        """The numbers in `levels`, or an empty list if it was not given."""
         return [float(text) for text in re.findall(r"[^,;\s]+", self.levels or "")]
 
 
 class TableLimits(Model):
+    """The largest upload that is read. Each check raises a `LimitError` above its limit."""
+
     max_bytes: int = 256 * MIB
     max_unpacked_bytes: int = 512 * MIB
     max_rows: int = 2_000_000
@@ -71,20 +109,26 @@ class TableLimits(Model):
     max_cells: int = 50_000_000
 
     def check_bytes(self, size: int) -> None:
-        _check(size, self.max_bytes, "bytes", "compress it with gzip, or remove unused columns")
+        """Refuse an upload that is too large as it was sent."""
+        remedy = "Compress it with gzip, or remove unused columns."
+        _check_limit(size, self.max_bytes, "bytes", remedy)
 
     def check_unpacked(self, size: int) -> None:
-        _check(size, self.max_unpacked_bytes, "bytes once unpacked", "remove unused columns")
+        """Refuse an upload that has too many bytes once it is decompressed."""
+        _check_limit(size, self.max_unpacked_bytes, "bytes once unpacked", "Remove unused columns.")
 
     def check_shape(self, rows: int, columns: int) -> None:
-        _check(rows, self.max_rows, "rows", "keep fewer rows")
-        _check(columns, self.max_columns, "columns", "put one run in each row")
+        """Refuse a table with too many rows, columns or cells."""
+        _check_limit(rows, self.max_rows, "rows", "Keep fewer rows.")
+        _check_limit(columns, self.max_columns, "columns", "Put one run in each row.")
         self.check_cells(rows * columns)
 
     def check_cells(self, cells: int) -> None:
-        _check(cells, self.max_cells, "cells", "remove unused columns")
+        """Refuse an upload with too many cells in all."""
+        _check_limit(cells, self.max_cells, "cells", "Remove unused columns.")
 
 
-def _check(size: int, limit: int, what: str, remedy: str) -> None:
+def _check_limit(size: int, limit: int, counted: str, remedy: str) -> None:
+    """Raise a `LimitError` that names what was counted, if there is more of it than the limit."""
     if size > limit:
-        raise LimitError(f"the file has more than the limit of {limit:,} {what}; {remedy}")
+        raise LimitError(f"The file has more than the limit of {limit:,} {counted}. {remedy}")

@@ -1,4 +1,4 @@
-"""The one reader of tables. It goes by a file's content, never by its name."""
+"""The one reader of a file that holds a table. It goes by the content, never by the name."""
 
 import gzip
 import hashlib
@@ -17,24 +17,24 @@ from fragilis.tables.formats import array_files
 from fragilis.tables.formats.delimited import read_delimited
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.json_and_frames import read_frame, read_json
-from fragilis.tables.formats.workbook import OLE, ZIP, read_every_sheet, read_workbook
+from fragilis.tables.formats.workbook import WORKBOOK_SIGNATURES, read_every_sheet, read_workbook
 from fragilis.tables.options import MIB, ReadOptions, TableLimits
-from fragilis.tables.parsing.columns import build
+from fragilis.tables.parsing.columns import build_table
 from fragilis.tables.table import Table
 
 Source = bytes | str | os.PathLike[str] | pd.DataFrame
+"""A file's content, its path, or a DataFrame."""
 
-_PICKLE = "a pickle, which could run code and is never opened; save the table as CSV or Parquet"
-_OTHER_FORMATS = {
-    b"\x80\x04\x95": _PICKLE,
-    b"\x80\x05\x95": _PICKLE,
-    b"\x80\x03c": _PICKLE,
-    b"\x80\x02c": _PICKLE,
-    b"%PDF": "a PDF; send the table as CSV or xlsx",
-}
-# Up to the start of a document, past any comments and Markdown fence above it.
-_JSON = re.compile(rb'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[\]{])')
-_MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+GZIP_SIGNATURE = b"\x1f\x8b"
+_PICKLE_SIGNATURES = (b"\x80\x04\x95", b"\x80\x05\x95", b"\x80\x03c", b"\x80\x02c")
+_PDF_SIGNATURE = b"%PDF"
+# This matches up to the start of a JSON document, past any comments and Markdown fence above it.
+_BEFORE_JSON = re.compile(rb'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[\]{])')
+_MARKUP_START = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+
+_UNUSED_BY_WORKBOOKS = ("separator", "encoding")
+_UNUSED_BY_FRAMES = ("sheet", "separator", "encoding", "header_row")
+UNUSED_BY_ARRAYS = (*_UNUSED_BY_FRAMES, "decimal")
 
 
 def read_table_file(
@@ -43,66 +43,51 @@ def read_table_file(
     limits: TableLimits | None = None,
     name: str = "column",
 ) -> Table:
-    """One file as it stands. `name` is for an array that has none."""
-    options, limits = options or ReadOptions(), limits or TableLimits()
+    """Read one file or DataFrame as it stands, with no layout applied.
+
+    Args:
+        source: The file's content, its path, or a DataFrame.
+        options: What the user said about the file. An option that would be ignored is refused.
+        limits: How large the file may be.
+        name: The name for an array that has none, as that of a .npy file.
+    """
+    options = options or ReadOptions()
+    limits = limits or TableLimits()
     if isinstance(source, pd.DataFrame):
-        refuse_unused(options, "a DataFrame", "sheet", "separator", "encoding", "header_row")
-        return build(read_frame(source, limits), options.decimal_mark)
-    data = source if isinstance(source, bytes) else contents(Path(source), limits)
+        options.refuse_unused("a DataFrame", _UNUSED_BY_FRAMES)
+        return build_table(read_frame(source, limits), options.decimal_mark)
+
+    data = source if isinstance(source, bytes) else load_bytes(Path(source), limits)
     limits.check_bytes(len(data))
-    with ThreadPoolExecutor(1) as aside:
-        checksum = aside.submit(hashlib.sha256, data)
-        return replace(
-            _read_bytes(data, options, limits, name), sha256=checksum.result().hexdigest()
-        )
+    with ThreadPoolExecutor(1) as background:
+        checksum = background.submit(hashlib.sha256, data)
+        table = _read_bytes(data, options, limits, name)
+        return replace(table, sha256=checksum.result().hexdigest())
 
 
 def read_sheets(data: bytes, options: ReadOptions, limits: TableLimits) -> dict[str, Table]:
-    """Every table of a workbook; nothing of any other file."""
-    if not data.startswith((ZIP, OLE)):
+    """Read every table of a workbook, by sheet name. Any other kind of file gives no tables."""
+    if not data.startswith(WORKBOOK_SIGNATURES):
         return {}
-    refuse_unused(options, "a workbook", "separator", "encoding")
+    options.refuse_unused("a workbook", _UNUSED_BY_WORKBOOKS)
     return read_every_sheet(data, options, limits)
 
 
-def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_name: str) -> Table:
-    data = uncompressed(data, limits)
-    if format := array_files.format_of(data):
-        refuse_unused(options, "arrays", "sheet", "separator", "encoding", "header_row", "decimal")
-        return array_files.read_arrays(data, format, array_name, limits).table(limits)
-    if data.startswith((ZIP, OLE)):
-        refuse_unused(options, "a workbook", "separator", "encoding")
-        return build(read_workbook(data, options, limits), options.decimal_mark)
-    for signature, cause in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise InputError(f"the file is {cause}")
-
-    data, encoding, warnings = to_utf8(data, options.encoding)
-    if not data or data.isspace():
-        raise InputError("the file is empty; it needs a header and one row for each run")
-    if _MARKUP.match(data):
-        raise InputError("the file is XML or HTML; open it in a spreadsheet and save it as CSV")
-    if preamble := _JSON.match(data):
-        refuse_unused(options, "JSON", "sheet", "separator", "header_row")
-        grid, name = read_json(data[preamble.end() :].decode().rstrip().removesuffix("```"), limits)
-    else:
-        refuse_unused(options, "a text file", "sheet")
-        grid, name = read_delimited(data, options, limits), None
-    reading = grid.reading.model_copy(update={"encoding": encoding})
-    grid = replace(grid, reading=reading, warnings=warnings + grid.warnings)
-    return replace(build(grid, options.decimal_mark), name=name)
-
-
-def contents(path: Path, limits: TableLimits) -> bytes:
+def load_bytes(path: Path, limits: TableLimits) -> bytes:
+    """Load a file from disk, refusing one that is too large before it is opened."""
     try:
         limits.check_bytes(path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot open {str(path)!r}: {error.strerror}; check the path") from error
+        raise InputError(
+            f"Fragilis cannot open {str(path)!r}: {error.strerror}. Check the path.",
+            code="cannot_open_file",
+        ) from error
 
 
-def uncompressed(data: bytes, limits: TableLimits) -> bytes:
-    if not data.startswith(b"\x1f\x8b"):
+def decompress(data: bytes, limits: TableLimits) -> bytes:
+    """Unpack a gzip file, stopping at the limit. Any other file is returned as it is."""
+    if not data.startswith(GZIP_SIGNATURE):
         return data
     unpacked = io.BytesIO()
     try:
@@ -111,11 +96,58 @@ def uncompressed(data: bytes, limits: TableLimits) -> bytes:
                 limits.check_unpacked(unpacked.tell() + len(piece))
                 unpacked.write(piece)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError("the gzip file is damaged or cut short; compress it again") from error
+        raise InputError(
+            "The gzip file is damaged or cut short. Compress it again.", code="damaged_file"
+        ) from error
     return unpacked.getvalue()
 
 
-def refuse_unused(options: ReadOptions, what: str, *names: str) -> None:
-    for name in names:
-        if getattr(options, name) is not None:
-            raise InputError(f"{name} does not apply to {what}; leave it out")
+def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_name: str) -> Table:
+    """Choose a reader by the file's first bytes, and read the table with it."""
+    data = decompress(data, limits)
+    array_format = array_files.detect_format(data)
+    if array_format:
+        options.refuse_unused("arrays", UNUSED_BY_ARRAYS)
+        return array_files.read_arrays(data, array_format, array_name, limits).to_table(limits)
+    if data.startswith(WORKBOOK_SIGNATURES):
+        options.refuse_unused("a workbook", _UNUSED_BY_WORKBOOKS)
+        return build_table(read_workbook(data, options, limits), options.decimal_mark)
+    if data.startswith(_PICKLE_SIGNATURES):
+        raise InputError(
+            "The file is a pickle, which could run code and is never opened. Save the table as "
+            "CSV or Parquet.",
+            code="unsupported_file_format",
+        )
+    if data.startswith(_PDF_SIGNATURE):
+        raise InputError(
+            "The file is a PDF. Send the table as CSV or xlsx.", code="unsupported_file_format"
+        )
+    return _read_text(data, options, limits)
+
+
+def _read_text(data: bytes, options: ReadOptions, limits: TableLimits) -> Table:
+    """Read a text file in any encoding, as JSON or as delimited text."""
+    text = to_utf8(data, options.encoding)
+    if not text.data or text.data.isspace():
+        raise InputError(
+            "The file is empty. It needs a header and one row for each run.", code="empty_table"
+        )
+    if _MARKUP_START.match(text.data):
+        raise InputError(
+            "The file is XML or HTML. Open it in a spreadsheet and save it as CSV.",
+            code="unsupported_file_format",
+        )
+
+    preamble = _BEFORE_JSON.match(text.data)
+    if preamble:
+        options.refuse_unused("JSON", ("sheet", "separator", "header_row"))
+        document = text.data[preamble.end() :].decode().rstrip().removesuffix("```")
+        raw, name = read_json(document, limits)
+    else:
+        options.refuse_unused("a text file", ("sheet",))
+        raw = read_delimited(text.data, options, limits)
+        name = None
+
+    reading = raw.reading.model_copy(update={"encoding": text.encoding})
+    raw = replace(raw, reading=reading, warnings=text.warnings + raw.warnings)
+    return replace(build_table(raw, options.decimal_mark), name=name)

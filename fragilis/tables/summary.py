@@ -10,31 +10,37 @@ from fragilis.tables.table import Column
 
 
 class ColumnSummary(Model):
+    """What one column of a table holds. The minimum, median and maximum are of finite values."""
+
     name: str
     unit: str | None
     damping: float | None = None
-    """Of an IM, where the job that computed it or the header states it."""
+    """The damping ratio of an IM, if the header or the job that computed the IM states it."""
     component: str | None = None
+    """The component of an IM, such as `maximum`, if the header or the job states it."""
     header: str
-    """As it was typed."""
+    """The column's header, as it was typed."""
     type: Literal["number", "text"]
     intensity_measure: bool
-    """Whether the name is recognised as one, so that it can be chosen as a feature."""
+    """Whether the name is recognised as that of an IM, so that it can be chosen as a feature."""
     missing: int
     infinite: int
     text: int
-    """Cells that hold text."""
+    """The number of cells that hold text."""
     min: float | None
     median: float | None
+    """The median of the column's finite values."""
     max: float | None
 
 
 def summarise_column(column: Column) -> ColumnSummary:
+    """Count a column's blank, infinite and text cells, and find the range of its numbers."""
     finite = column.values[np.isfinite(column.values)]
-    low = middle = high = None
+    minimum = median = maximum = None
     if finite.size:
-        low, high = float(finite.min()), float(finite.max())
-        middle = float(np.median(finite / 2)) * 2  # halved, so that no sum overflows
+        minimum = float(finite.min())
+        maximum = float(finite.max())
+        median = float(np.median(finite / 2)) * 2  # halved, so that no sum overflows
     return ColumnSummary(
         name=column.name,
         unit=column.unit,
@@ -46,7 +52,7 @@ def summarise_column(column: Column) -> ColumnSummary:
         missing=int(np.isnan(column.values).sum()) - len(column.words),
         infinite=int(np.isinf(column.values).sum()),
         text=len(column.words),
-        min=low,
-        median=middle,
-        max=high,
+        min=minimum,
+        median=median,
+        max=maximum,
     )

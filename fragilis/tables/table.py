@@ -16,12 +16,13 @@ from fragilis.measures.intensity_measure import qualified_name
 from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.schema import Model, Quantity
-from fragilis.tables.options import Arrangement
+from fragilis.tables.options import Layout
 from fragilis.tables.parsing.numbers import format_number
 
 Cell = float | str | None
+"""A number, a text, or None for a blank."""
 
-_FLAGS = {
+_FLAG_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
     **dict.fromkeys(("0", "-1", "false", "f", "no", "n", "falsch", "faux"), False),
 }
@@ -39,95 +40,112 @@ class Reading(Model):
     header_row: int | None = None
     units_row: int | None = None
     skipped: list[str] = Field(default_factory=list)
-    layout: Arrangement | None = None
+    layout: Layout | None = None
     parts: list[str] | None = None
-    """The files, sheets or arrays that it was made of, if several."""
+    """The files, sheets or arrays that the table was made of, if there were several."""
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table. Its numbers are in `values`, and its texts in `words`."""
+
     name: str
     unit: str | None
     header: str
-    """As it was typed."""
+    """The header as it was typed, which may hold the unit."""
     values: Floats
-    """NaN where a cell is missing or holds text."""
+    """The number in each row, or NaN where the cell is blank or holds text."""
     words: dict[int, str] = field(default_factory=dict)
-    """The cells that hold text, by row: all of a text column's, the strays of a numeric one."""
+    """The cells that hold text, by row: all of a text column's, and a numeric one's stray words."""
     numeric: bool = True
+    """Whether most of the cells that are filled hold numbers."""
     definition: Definition = field(default_factory=Definition)
-    """Of an IM, beyond what its name says."""
+    """The damping and the component of an IM, where its name does not give them."""
     alias: str | None = None
-    """Another name that it answers to, such as its own in a header of two rows."""
+    """Another name that finds the column, such as its name in the lower of two header rows."""
     spellings: dict[int, str] = field(default_factory=dict)
-    """By row, the numbers that are written in two ways, and as names would differ: 1.1 and 1.10."""
+    """By row, the text of numbers that are equal but differ as names, such as 1.1 and 1.10."""
 
     @property
     def blank(self) -> Bools:
+        """For each row, whether the cell holds neither a number nor text."""
         blank = np.isnan(self.values)
         blank[list(self.words)] = False
         return blank
 
-    def take(self, rows: Ints) -> "Column":
-        def taken(by_row: dict[int, str]) -> dict[int, str]:
-            texts = enumerate(map(by_row.get, rows.tolist())) if by_row else ()
-            return {row: text for row, text in texts if text is not None}
-
-        words, spellings = taken(self.words), taken(self.spellings)
-        return replace(self, values=self.values[rows], words=words, spellings=spellings)
+    @property
+    def quantity(self) -> Quantity:
+        """The column's name and unit."""
+        return Quantity(name=self.name, unit=self.unit)
 
     @property
     def as_im(self) -> Quantity:
-        """As a curve's IM, whose name must say all that makes it differ from a hazard's."""
+        """The column as a curve's IM, whose name states any unusual damping or component.
+
+        The name must say all that makes the IM differ from a hazard curve's.
+        """
         return Quantity(name=qualified_name(self.name, self.definition), unit=self.unit)
 
-    @property
-    def quantity(self) -> Quantity:
-        return Quantity(name=self.name, unit=self.unit)
+    def take(self, rows: Ints) -> "Column":
+        """Return a column of the given rows, which may repeat and be in any order."""
+        return replace(
+            self,
+            values=self.values[rows],
+            words=_take_texts(self.words, rows),
+            spellings=_take_texts(self.spellings, rows),
+        )
 
     def cells(self, rows: slice = slice(None)) -> list[Cell]:
+        """Return each cell as a number, as text, or as None if it is blank."""
         numbered = zip(range(self.values.size)[rows], self.values[rows].tolist(), strict=True)
+        # Only NaN differs from itself, and that test is quicker than a call.
         return [self.words.get(row) if value != value else value for row, value in numbered]
 
     def labels(self) -> list[str]:
-        """Every cell as text; empty where it is missing."""
+        """Return each cell as text, which is empty for a blank."""
         return [
             format_number(cell) if isinstance(cell, float) else cell or "" for cell in self.cells()
         ]
 
     def names(self) -> list[str]:
-        """The labels, as they tell classes or records apart."""
+        """Return each cell as the name of a class or a record, so that 1.1 and 1.10 differ."""
         return [self.spellings.get(row, label) for row, label in enumerate(self.labels())]
 
 
 @dataclass(frozen=True)
 class Table:
+    """Columns of equal length, with how they were read and the warnings that reading gave."""
+
     columns: list[Column]
     reading: Reading
     warnings: list[Notice]
     lines: Ints | None = None
-    """The line of the file that each row came from."""
+    """The line of the file that each row came from, counted from 1."""
     name: str | None = None
-    """What the file calls itself."""
+    """The name that the file gives the table, as a JSON document can."""
     sha256: str | None = None
-    """Of the file."""
+    """The checksum of the file."""
     rows: Ints | None = None
-    """Of a selection: each row's place in the whole table, from 0."""
+    """If this is a selection of rows, each row's place in the whole table, counted from 0."""
 
     @classmethod
     def from_rows(cls, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> "Table":
-        """From cells of our own, which need no reading: text stays text, whatever it looks like."""
+        """Make a table of cells that need no parsing: text stays text, whatever it looks like."""
         columns = []
         for k, header in enumerate(headers):
-            words = {n: cell for n, row in enumerate(rows) if isinstance(cell := row[k], str)}
-            values = np.array([None if n in words else row[k] for n, row in enumerate(rows)], float)
-            columns.append(Column(*split_header(header), header, values, words, not words))
+            cells = [row[k] for row in rows]
+            words = {row: cell for row, cell in enumerate(cells) if isinstance(cell, str)}
+            values = np.array([None if isinstance(cell, str) else cell for cell in cells], float)
+            name, unit = split_header(header)
+            columns.append(Column(name, unit, header, values, words, numeric=not words))
         return cls(columns, Reading(format="frame"), [])
 
     def __len__(self) -> int:
+        """Return the number of rows."""
         return self.columns[0].values.size
 
     def take(self, rows: Ints) -> "Table":
+        """Return a table of the given rows, which remember where they came from."""
         return replace(
             self,
             columns=[column.take(rows) for column in self.columns],
@@ -136,86 +154,129 @@ class Table:
         )
 
     def find_columns(self, name: str) -> list[Column]:
-        """The columns with this name or header: exactly, or else but for case and spacing."""
-        for key in (str, normalize_name):
-            for label in ("name", "header"):
-                if columns := [c for c in self.columns if key(getattr(c, label)) == key(name)]:
-                    return columns
+        """Return the columns that a name fits best, of which there may be none or several.
+
+        An exact name or header goes first, then one that differs only in case and spacing, and
+        then an alias.
+        """
+        for spelling in (str, normalize_name):
+            wanted = spelling(name)
+            by_name = [column for column in self.columns if spelling(column.name) == wanted]
+            if by_name:
+                return by_name
+            by_header = [column for column in self.columns if spelling(column.header) == wanted]
+            if by_header:
+                return by_header
+        wanted = normalize_name(name)
         return [
-            c for c in self.columns if c.alias and normalize_name(c.alias) == normalize_name(name)
+            column
+            for column in self.columns
+            if column.alias and normalize_name(column.alias) == wanted
         ]
 
     def column(self, name: str) -> Column:
+        """Return the one column that a name fits, or raise an error that lists the candidates."""
         columns = self.find_columns(name)
-        if len(columns) == 1:
-            return columns[0]
-        if columns:
+        if not columns:
+            raise self._unknown_column(name)
+        if len(columns) > 1:
+            names = [column.name for column in columns]
             raise InputError(
-                f"The name {name!r} fits the columns {join_names(repr(c.name) for c in columns)}. "
+                f"The name {name!r} fits the columns {join_names(map(repr, names))}. "
                 "Write it exactly as one of them.",
                 code="ambiguous_column",
-                choices=[column.name for column in columns],
+                choices=names,
                 column=name,
             )
-        names = {normalize_name(column.name): column.name for column in self.columns}
-        close = [key for key in names if normalize_name(name) in key][:3]
-        close = close or difflib.get_close_matches(normalize_name(name), names)
-        advice = f"Did you mean {' or '.join(repr(names[key]) for key in close)}? " if close else ""
-        shown = join_names((repr(column.name) for column in self.columns), 20)
-        raise InputError(
-            f"There is no column {name!r}. {advice}The columns are {shown}.",
-            code="unknown_column",
-            choices=[column.name for column in self.columns],
-            column=name,
-        )
+        return columns[0]
 
     def numbers(self, name: str) -> Floats:
-        """A numeric column, NaN where it is blank. A word in it is an error."""
+        """Return a column's numbers, with NaN for blanks. A column with any text is refused."""
         column = self.column(name)
         if not column.words:
             return column.values
         row, word = next(iter(column.words.items()))
-        cause = f"{self.describe_rows([row])} holds {shorten(word)!r}"
+        example = f"{self.describe_rows([row])} holds {shorten(word)!r}"
         if word[0] + word[-1] in ("[]", "()", "{}"):
             raise InputError(
-                f"column {column.name!r} holds lists, not single numbers: {cause}; "
-                "make a column with one number for each run, such as the list's largest"
+                f"Column {column.name!r} holds lists, not single numbers: {example}. Make a "
+                "column with one number for each run, such as the largest of the list.",
+                code="column_not_numeric",
+                column=column.name,
             )
         raise InputError(
-            f"column {column.name!r} has text in {pluralize(len(column.words), 'cell')}: {cause}; "
-            "write a number there, 'inf' for a collapse, or leave it blank to leave the row out"
+            f"Column {column.name!r} has text in {pluralize(len(column.words), 'cell')}: "
+            f"{example}. Write a number there, or 'inf' for a collapse. A blank cell leaves its "
+            "row out.",
+            code="column_not_numeric",
+            column=column.name,
         )
 
     def numbers_as(self, quantity: Quantity) -> Floats:
-        """The column of that name, converted to that unit."""
+        """Return the numbers of the column that has a quantity's name, converted to its unit."""
         factor = conversion_factor(self.column(quantity.name).quantity, quantity)
         return self.numbers(quantity.name) * factor
 
     def flags(self, name: str) -> Bools:
-        """Which cells say yes. A blank says no."""
-        labels = [label.lower() for label in self.column(name).labels()]
+        """Read a column of yes and no, in any of their usual spellings. A blank means no."""
+        column = self.column(name)
+        labels = [label.lower() for label in column.labels()]
         for row, label in enumerate(labels):
-            if label and label not in _FLAGS:
+            if label and label not in _FLAG_WORDS:
                 raise InputError(
-                    f"column {name!r} is not a flag: {self.describe_rows([row])} holds "
-                    f"{shorten(label)!r}; use 1 and 0, 1 and -1, true and false, or yes and no"
+                    f"Column {name!r} must say yes or no, but {self.describe_rows([row])} holds "
+                    f"{shorten(label)!r}. Use 1 and 0, 1 and -1, true and false, or yes and no.",
+                    code="column_not_yes_or_no",
+                    column=column.name,
                 )
-        return np.array([_FLAGS.get(label, False) for label in labels])
+        return np.array([_FLAG_WORDS.get(label, False) for label in labels])
 
     def describe_rows(self, rows: Ints | list[int]) -> str:
-        """Rows as a user finds them: 'rows 3, 7 (lines 4, 8 of the file)'."""
-        rows, s = np.asarray(rows), "s" if len(rows) > 1 else ""
-        place = f"row{s} {join_names((rows if self.rows is None else self.rows[rows]) + 1)}"
+        """Write rows so that the user can find them: "rows 3, 7 (lines 4, 8 of the file)"."""
+        rows = np.asarray(rows)
+        plural = "s" if len(rows) > 1 else ""
+        in_whole_table = rows if self.rows is None else self.rows[rows]
+        description = f"row{plural} {join_names(in_whole_table + 1)}"
         if self.lines is None:
-            return place
-        return f"{place} (line{s} {join_names(self.lines[rows])} of the file)"
+            return description
+        return f"{description} (line{plural} {join_names(self.lines[rows])} of the file)"
+
+    def _unknown_column(self, name: str) -> InputError:
+        """Make the error for a name that fits no column, with the nearest names that do."""
+        names = [column.name for column in self.columns]
+        name_by_key = {normalize_name(known): known for known in names}
+        wanted = normalize_name(name)
+        containing = [key for key in name_by_key if wanted in key]
+        nearest = containing[:3] or difflib.get_close_matches(wanted, name_by_key)
+        advice = ""
+        if nearest:
+            advice = f"Did you mean {' or '.join(repr(name_by_key[key]) for key in nearest)}? "
+        return InputError(
+            f"There is no column {name!r}. {advice}The columns are "
+            f"{join_names(map(repr, names), 20)}.",
+            code="unknown_column",
+            choices=names,
+            column=name,
+        )
 
 
 def check_definition(column: Column, wanted: Definition) -> None:
-    """Refuse an IM that was computed otherwise than the one that it is to stand for."""
-    if column.definition.qualifiers != wanted.qualifiers:
-        raise InputError(
-            f"{column.name!r} has {column.definition.describe()}, but the runs' has "
-            f"{wanted.describe()}; compute both alike, or state it in the header, as in "
-            f"'{column.name} [{', '.join(filter(None, [column.unit, wanted.qualifiers]))}]'"
-        )
+    """Refuse an IM column whose damping or component differs from that of the runs' IM."""
+    if column.definition.qualifiers == wanted.qualifiers:
+        return
+    brackets = ", ".join(filter(None, [column.unit, wanted.qualifiers]))
+    raise InputError(
+        f"Column {column.name!r} has {column.definition.describe()}, but the same IM of the runs "
+        f"has {wanted.describe()}. Compute both in the same way or, if they were, say so in the "
+        f"header, as in '{column.name} [{brackets}]'.",
+        code="im_definitions_differ",
+        column=column.name,
+    )
+
+
+def _take_texts(text_by_row: dict[int, str], rows: Ints) -> dict[int, str]:
+    """Return the texts of the given rows, keyed by each row's place among them."""
+    if not text_by_row:
+        return {}
+    texts = map(text_by_row.get, rows.tolist())
+    return {place: text for place, text in enumerate(texts) if text is not None}

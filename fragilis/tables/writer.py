@@ -1,9 +1,10 @@
-"""CSV and xlsx in which text stays text, and which read back as the same table."""
+"""Writing CSV and xlsx files in which text stays text, and which read back as the same table."""
 
 import csv
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -15,17 +16,26 @@ from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.table import Cell, Table
 
 Columns = Mapping[str, Sequence[Cell]]
-"""Cells by header."""
+"""The cells of a table, by the header of their column."""
 
-_SHEET_ROWS = 1_048_575
+_MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_MIN_COLUMN_WIDTH = 12
+_MAX_COLUMN_WIDTH = 60
+_OTHER_SEPARATORS = ";|\t"
 
 
 def format_header(name: str, unit: str | None, definition: Definition | None = None) -> str:
-    unit = ", ".join(filter(None, [unit, definition.qualifiers if definition else ""])) or None
-    return name if unit is None or split_header(name)[1] == unit else f"{name} [{unit}]"
+    """Write a header such as `SA(1.0) [g, 2% damping]`, without repeating a unit in the name."""
+    qualifiers = definition.qualifiers if definition else ""
+    brackets = ", ".join(filter(None, [unit, qualifiers]))
+    if not brackets:
+        return name
+    _, unit_in_name = split_header(name)
+    return name if brackets == unit_in_name else f"{name} [{brackets}]"
 
 
 def cells_by_header(table: Table, rows: slice = slice(None)) -> Columns:
+    """Return a table's cells in the form that the writers take."""
     return {
         format_header(column.name, column.unit, column.definition): column.cells(rows)
         for column in table.columns
@@ -33,52 +43,54 @@ def cells_by_header(table: Table, rows: slice = slice(None)) -> Columns:
 
 
 def to_dataframe(columns: Columns) -> pd.DataFrame:
-    """What the headers say beside the names goes into `attrs`, where the reader finds it again."""
-    split = list(map(split_header, columns))
-    frame = pd.DataFrame(dict(columns)).set_axis([name for name, _ in split], axis="columns")
-    stated = {name: Definition.split_from_unit(brackets) for name, brackets in split}
-    frame.attrs["units"] = {name: unit for name, (unit, _) in stated.items() if unit}
-    if unusual := {name: rest.qualifiers for name, (_, rest) in stated.items() if rest.is_unusual}:
-        frame.attrs["definitions"] = unusual
+    """Make a DataFrame whose columns have bare names.
+
+    The headers' units and IM definitions go into `attrs`, where the reader finds them again.
+    """
+    names = []
+    unit_by_name: dict[str, str | None] = {}
+    definition_by_name: dict[str, Definition] = {}
+    for header in columns:
+        name, brackets = split_header(header)
+        names.append(name)
+        unit_by_name[name], definition_by_name[name] = Definition.split_from_unit(brackets)
+
+    frame = pd.DataFrame(dict(columns)).set_axis(names, axis="columns")
+    frame.attrs["units"] = {name: unit for name, unit in unit_by_name.items() if unit}
+    qualifiers = {
+        name: definition.qualifiers
+        for name, definition in definition_by_name.items()
+        if definition.is_unusual
+    }
+    if qualifiers:
+        frame.attrs["definitions"] = qualifiers
     return frame
 
 
-def _rows(columns: Columns) -> Iterator[Sequence[Cell]]:
-    yield list(columns)
-    numeric = [not any(isinstance(cell, str) for cell in cells) for cells in columns.values()]
-    for row in zip(*columns.values(), strict=True):
-        if all(cell is None or isinstance(cell, str) for cell in row):
-            # With nothing in its numeric cells, the row would read back as a note or a gap.
-            yield [math.nan if number else cell for cell, number in zip(row, numeric, strict=True)]
-        else:
-            yield row
-
-
 def to_csv(columns: Columns) -> bytes:
-    """UTF-8, marked as such where Excel would otherwise garble it."""
+    """Write a CSV file in UTF-8, with a byte order mark where Excel would otherwise garble it."""
     file = io.StringIO()
-    for row in _rows(columns):
-        cells = [
-            escape(cell)
-            if isinstance(cell, str)
-            else ""
-            if cell is None
-            else format_number(cell) or "NaN"
-            for cell in row
-        ]
-        # Quoting what holds another separator leaves no doubt of which one is ours.
-        doubtful = any(isinstance(c, str) and any(s in c for s in ";|\t") for c in row)
-        csv.writer(file, quoting=csv.QUOTE_ALL if doubtful else csv.QUOTE_MINIMAL).writerow(cells)
+    plain_writer = csv.writer(file, quoting=csv.QUOTE_MINIMAL)
+    quoting_writer = csv.writer(file, quoting=csv.QUOTE_ALL)
+    for row in _rows_with_header(columns):
+        # Quoting a row that holds another separator leaves no doubt about which one is ours.
+        needs_quotes = any(isinstance(cell, str) and _holds_separator(cell) for cell in row)
+        writer = quoting_writer if needs_quotes else plain_writer
+        writer.writerow(map(_csv_text, row))
     text = file.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def check_sheet_rows(rows: int) -> None:
-    if rows > _SHEET_ROWS:
-        raise LimitError(f"a sheet holds {_SHEET_ROWS:,} rows; ask for CSV instead")
+    """Refuse a table with more rows than a sheet of a workbook can hold."""
+    if rows > _MAX_SHEET_ROWS:
+        raise LimitError(
+            f"A sheet holds {_MAX_SHEET_ROWS:,} rows, and the table has more. Ask for CSV instead."
+        )
 
 
 def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
+    """Write a workbook with one sheet for each named table."""
     import xlsxwriter
 
     for columns in sheets.values():
@@ -87,23 +99,59 @@ def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True})
         for name, columns in sheets.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
-            for k, header in enumerate(columns):
-                sheet.set_column(k, k, min(max(len(header) + 2, 12), 60))
-            for index, row in enumerate(_rows(columns)):
-                for k, cell in enumerate(row):
-                    if isinstance(cell, str):
-                        sheet.write_string(index, k, cell, None if index else bold)
-                    elif cell is not None and math.isfinite(cell):
-                        sheet.write_number(index, k, _AllDigits(cell))
-                    elif cell is not None:
-                        sheet.write_string(index, k, format_number(cell) or "NaN")
+            _fill_sheet(book.add_worksheet(name), columns, header_format=bold)
     return file.getvalue()
 
 
-class _AllDigits(float):
-    """XlsxWriter formats numbers to 16 digits, and a double needs 17."""
+def _fill_sheet(sheet: Any, columns: Columns, header_format: Any) -> None:
+    """Write a table into an XlsxWriter sheet, below a header that stays in view."""
+    sheet.freeze_panes(1, 0)
+    for k, header in enumerate(columns):
+        width = min(max(len(header) + 2, _MIN_COLUMN_WIDTH), _MAX_COLUMN_WIDTH)
+        sheet.set_column(k, k, width)
+    for row_index, row in enumerate(_rows_with_header(columns)):
+        text_format = header_format if row_index == 0 else None
+        for k, cell in enumerate(row):
+            if cell is None:
+                continue
+            if isinstance(cell, str):
+                sheet.write_string(row_index, k, cell, text_format)
+            elif math.isfinite(cell):
+                sheet.write_number(row_index, k, _FullPrecisionFloat(cell))
+            else:
+                sheet.write_string(row_index, k, format_number(cell) or "NaN")
+
+
+def _rows_with_header(columns: Columns) -> Iterator[Sequence[Cell]]:
+    """Yield the headers, and then each row of cells."""
+    yield list(columns)
+    is_numeric = [not any(isinstance(cell, str) for cell in cells) for cells in columns.values()]
+    for row in zip(*columns.values(), strict=True):
+        if all(cell is None or isinstance(cell, str) for cell in row):
+            # With nothing in its numeric cells, the row would read back as a note or a gap.
+            cells = zip(row, is_numeric, strict=True)
+            yield [math.nan if numeric else cell for cell, numeric in cells]
+        else:
+            yield row
+
+
+def _csv_text(cell: Cell) -> str:
+    """Write one cell of a CSV file, so that it reads back as the same cell."""
+    if isinstance(cell, str):
+        return escape(cell)
+    if cell is None:
+        return ""
+    return format_number(cell) or "NaN"
+
+
+def _holds_separator(text: str) -> bool:
+    """Tell whether a text holds a character, other than the comma, that may separate columns."""
+    return any(separator in text for separator in _OTHER_SEPARATORS)
+
+
+class _FullPrecisionFloat(float):
+    """A float that keeps the 17 digits that a double needs, where XlsxWriter would write 16."""
 
     def __format__(self, spec: str) -> str:
+        """Ignore the format that is asked for."""
         return float.__repr__(self)

@@ -30,6 +30,7 @@ from tests.motions.samples import (
     zipped,
 )
 from tests.populations import codes, message
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -42,19 +43,19 @@ def test_every_format_gives_the_same_record(form):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        (at2(SHORT, "NPTS= 12, DT= .005"), {}, "says 12 points, but it has 10"),
+        (at2(SHORT, "NPTS= 12, DT= .005"), {}, "says 12 points, but the file has 10"),
         (at2(SHORT, unit="CM/S"), {}, "not a unit of acceleration"),
         (ESM.replace("294.2\n", "29.4\n"), {}, "peak of 29.4"),
         (KNET.replace("/1000", "/100"), {}, "peak of 285"),
-        (lines(SHORT), {"dt": 0.01}, "give its unit"),
-        (lines(SHORT), {"unit": "g"}, "give its time step"),
+        (lines(SHORT), {"dt": 0.01}, "its unit.*`unit`"),
+        (lines(SHORT), {"unit": "g"}, "its time step.*`dt`"),
         (lines(TIME[:10] ** 2, SHORT), {"unit": "g"}, "not time at equal steps"),
         ("about 0,0.1\n" + "0.01,0.2\n" * 10, {"unit": "g"}, "line 1 mixes text and numbers"),
         (lines([0] * 10), {"unit": "g", "dt": 0.01}, "all 0"),
         (
             zipped({"a.at2": at2(SHORT), "b.txt": lines(TIME[:10], SHORT)}),
             {},
-            "'b.txt'.*give its unit",
+            "'b.txt'.*its unit.*`unit`",
         ),
     ],
     ids=lambda value: str(value)[:20],
@@ -62,6 +63,28 @@ def test_every_format_gives_the_same_record(form):
 def test_refusals_name_their_cause(text, options, cause):
     with pytest.raises(fragilis.InputError, match=cause):
         records(text, **options)
+
+
+def test_a_refusal_names_the_options_that_would_settle_it():
+    with refused("unit_needed", "'a.txt'", field="unit", other_fields=["dt"]):
+        records(lines(SHORT), type="records")
+    with refused("time_step_needed", "'a.txt'", field="dt", other_fields=None):
+        records(lines(SHORT), unit="g")
+    with refused("not_an_acceleration_unit", "'cm'", field="unit"):
+        records(lines(SHORT), unit="cm", dt=0.01)
+
+
+def test_the_options_of_skipped_files_are_asked_for_together():
+    unclear = {
+        "README": "Some records.",
+        "columns.txt": lines(SHORT, SHORT[::-1], SHORT),
+        "marks.txt": lines(["1,234\t1"] * 12),
+    }
+    with refused("not_an_accelerogram", field="order", other_fields=["decimal"]):
+        records(unclear, unit="g", dt=0.01)
+    [warning] = records(unclear | {"a.at2": at2(SHORT)}, unit="g").warnings
+    assert (warning.code, warning.field) == ("files_skipped", "order")
+    assert (warning.choices, warning.other_fields) == (["rows", "columns"], ["decimal"])
 
 
 def test_a_pga_of_300_g_is_flagged():

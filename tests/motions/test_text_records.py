@@ -7,6 +7,7 @@ import fragilis
 from fragilis.measures.units import GRAVITY
 from tests.motions.samples import SHORT, TIME, WAVE, fault, in_g, lines, records, zipped
 from tests.populations import codes, message
+from tests.refusals import refused
 
 
 def test_time_may_be_the_second_column():
@@ -108,7 +109,7 @@ def test_velocity_and_displacement_do_not_become_accelerograms():
 
 
 def test_a_counter_is_no_time():
-    with pytest.raises(fragilis.InputError, match="give its time step"):
+    with refused("time_step_needed", field="dt"):
         fault("text-step-index.txt", unit="g")
     dataset = fault("text-step-index.txt", unit="g", dt=0.02)
     assert (dataset.records[0].dt, dataset.warnings) == (0.02, [])
@@ -119,17 +120,17 @@ def test_a_counter_is_no_time():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("dt = 0.01\n" + TWO, "several time steps .*0.005, 0.01; give the right one as `dt`"),
+        ("dt = 0.01\n" + TWO, "several time steps .*0.005, 0.01. Give the right one as `dt`"),
         ("units: gal\nacc (m/s2)\n" + ONE, "several units"),
-        (f"# acceleration\n{ONE}# velocity\n{ONE}", "more data follow '# velocity'"),
-        ("acc\n" + ONE * 2 + "(0.1)\n", "1 of its lines of figures"),
+        (f"# acceleration\n{ONE}# velocity\n{ONE}", "More data follow '# velocity'"),
+        ("acc\n" + ONE * 2 + "(0.1)\n", "1 of the lines of figures"),
         ("Time(min) acc\n" + TWO, "not in s or ms"),
-        ("NPTS: 1,200\n" + TWO, "says 1,200 points, but it has 10"),
+        ("NPTS: 1,200\n" + TWO, "says 1,200 points, but the file has 10"),
         ("# Units: furlongs\n" + TWO, "'furlongs' is not a unit"),
-        ("# acceleration (g x 1000)\n" + TWO, "leaves the size of its values open"),
-        ("# multiply by 0.01\n" + TWO, "leaves the size of its values open"),
+        ("# acceleration (g x 1000)\n" + TWO, "leaves the size of the values open"),
+        ("# multiply by 0.01\n" + TWO, "leaves the size of the values open"),
         (lines(np.r_[0:0.5:0.01, 0.5:1.09:0.012], SHORT * 10), "not time at equal steps"),
-        (lines(SHORT, SHORT[::-1], SHORT), "order=columns.*order=rows"),
+        (lines(SHORT, SHORT[::-1], SHORT), "`order`: to columns.*to rows"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -156,6 +157,10 @@ def test_several_values_on_a_line():
     values = in_g(dataset.records[0])
     assert (values.size, values[1], np.abs(values).max()) == pytest.approx((80, 0.0822, 0.2711))
     assert codes(dataset) == {"read_by_rows"}
+    assert (dataset.warnings[0].field, dataset.warnings[0].choices) == (
+        "order",
+        ["rows", "columns"],
+    )
     assert not fault("opensees-five-per-line.acc", unit="g", dt=0.01, order="rows").warnings
 
     smooth = records(lines(*WAVE[:2000].reshape(-1, 8).T), unit="g", dt=0.005)
@@ -166,7 +171,7 @@ def test_several_values_on_a_line():
 
 def test_records_side_by_side_are_not_run_together():
     text = lines(*(np.roll(WAVE, 17 * k) for k in range(6)))
-    with pytest.raises(fragilis.InputError, match="order=columns"):
+    with refused("order_needed", "6 columns", field="order", choices=["rows", "columns"]):
         records(text, unit="g", dt=0.005)
     dataset = records(text, unit="g", dt=0.005, order="columns")
     assert (len(dataset.records), in_g(dataset.records[0])) == (6, pytest.approx(WAVE))

@@ -13,6 +13,7 @@ from fragilis import InputError, read_dataset, read_table
 from fragilis.sources import SourceOptions
 from fragilis.sources import read_dataset as read_files
 from tests.populations import codes
+from tests.refusals import refused
 from tests.tables.files import workbook
 
 FAULTS = Path(__file__).parents[1] / "faults/tables"
@@ -39,6 +40,10 @@ def runs(table, im="level", demand="drift"):
 
 def said(table, code):
     return next(warning.message for warning in table.warnings if warning.code == code)
+
+
+def asked(table, code):
+    return next((each.field, each.choices) for each in table.warnings if each.code == code)
 
 
 MATRICES = [
@@ -92,9 +97,9 @@ def test_a_first_record_is_not_taken_for_levels(seed, records, steps):
         ({"a": DRIFTS}, {"layout": "records_in_rows", "levels": "1,2"}, "2 values for 3 steps"),
         ({"a": DRIFTS}, {"layout": "pairs"}, "has 3 columns"),
         ({"a": [[1], [2], [3]], "b": [[1], [2]]}, {}, "has 3 rows and 'b' has 2"),
-        ({"a": [["x", "y"], [1, 2]], "b": [["x", "y"], [3, 4]]}, {}, "layout=stacked"),
+        ({"a": [["x", "y"], [1, 2]], "b": [["x", "y"], [3, 4]]}, {}, "`layout` to stacked"),
         ({"a": [["x", "y"], [1, 2]], "b": [["x", "z"], [3, 4]]}, {"layout": "stacked"}, "'y', 'z'"),
-        ({"a": [["GM", "x"], ["p", 2]], "b": [["GM", "y"], ["q", 4]]}, {}, "none of the 1 rows"),
+        ({"a": [["GM", "x"], ["p", 2]], "b": [["GM", "y"], ["q", 4]]}, {}, "None of the 1 rows"),
         (
             {
                 "a": [["GM", "x"], [1, 2], [1, 3], [2, 1]],
@@ -145,6 +150,15 @@ def test_a_file_or_a_sheet_for_each_stripe():
         assert set(table.column("source").labels()) == set(stripes)
 
 
+def test_the_warnings_and_errors_of_one_file_keep_their_options():
+    plain = b"PGA;d\n0,5;2\n0,7;3\n"
+    table = upload({"a": plain, "b": b"PGA;d\n1,234;2\n5,678;3\n"}, layout="stacked")
+    assert said(table, "decimal_guessed").startswith("In 'b': ")
+    assert asked(table, "decimal_guessed") == ("decimal", ["point", "comma"])
+    with refused("decimal_needed", "File 'b'", field="decimal", choices=["point", "comma"]):
+        upload({"a": plain, "b": b"PGA\td\n1,234\t2\n5,678\t3\n"}, layout="stacked")
+
+
 def test_stacked_files_are_converted_to_one_unit():
     files = {"a": [["PGA (g)", "d"], [1, 1]], "b": [["d", "PGA (m/s2)"], [2, 9.80665]]}
     assert runs(upload(files, layout="stacked"), "PGA", "d") == [(1, 1), (1, 2)]
@@ -156,7 +170,7 @@ def test_pairs_in_either_order_and_of_any_length(names, way):
     header = [name.format(k) for k in range(4) for name in names[::way]]
     rows = [[c for row in DRIFTS for c in (level, row[k])[::way]] for k, level in enumerate(LEVELS)]
     rows[-1][-2:] = ["", ""]
-    assert "layout=pairs" in said(upload({"ida": [header, *rows]}), "layout_evident")
+    assert asked(upload({"ida": [header, *rows]}), "layout_evident") == ("layout", ["pairs"])
     table = upload({"ida": [header, *rows]}, layout="pairs")
     assert runs(table, "im", "demand") == [run for run in RUNS if run != (0.5, 0.0058)]
     assert table.warnings == []
@@ -204,7 +218,7 @@ def test_stacked_units_are_converted_doubted_or_refused():
     assert codes(table) == {"unit_converted"}
     assert codes(stack("", " (%)")) == {"unit_assumed"}
     assert codes(stack("", " (-)")) == set()
-    with pytest.raises(InputError, match="give both in one unit"):
+    with refused("incompatible_units", r"'drift \(-\)'.*'drift \(mm\)'"):
         stack(" (-)", " (mm)")
 
 

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fragilis import InputError, read_table
+from fragilis import read_table
+from tests.refusals import refused
 from tests.tables.files import DRIFT, PGA, ROWS, cells, table
 from tests.tables.strategies import tables
 
@@ -20,7 +21,7 @@ def test_a_missing_cell_never_shifts_its_row():
         "PGV": [0.3, None, 0.5],
         "drift": [0.001, 0.002, 0.003],
     }
-    with pytest.raises(InputError, match=r"line 3 has 2 cells.*write NaN"):
+    with refused("uneven_rows", r"line 3 has 2 cells.*Write NaN"):
         table("PGA PGV drift\n0.11 0.3 0.001\n0.2 0.002\n0.3 0.55 0.003\n")
 
 

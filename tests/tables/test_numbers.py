@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from fragilis import InputError
 from tests.populations import codes
+from tests.refusals import refused
 from tests.tables.files import cells, table
 
 
@@ -47,7 +47,7 @@ def test_a_percent_sign_under_a_percent_header_is_its_unit():
 
 def test_an_ambiguous_number_asks_for_the_decimal_mark():
     text = "a\tb\n1,234\t2\n5,678\t3\n"
-    with pytest.raises(InputError, match=r"'1,234'.*decimal=point or decimal=comma"):
+    with refused("decimal_needed", "'1,234'", field="decimal", choices=["point", "comma"]):
         table(text)
     assert cells(text, decimal="comma")["a"] == [1.234, 5.678]
     assert cells(text, decimal=".")["a"] == [1234, 5678]

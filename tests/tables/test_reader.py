@@ -17,6 +17,7 @@ from fragilis.tables.reader import read_table_file
 from fragilis.tables.summary import summarise_column
 from fragilis.tables.table import Table
 from tests.populations import codes
+from tests.refusals import refused
 from tests.tables.files import BLANKS, CLEAN, DRIFT, PGA, QUIET, ROWS, SHEET, saved, table, workbook
 from tests.tables.strategies import SYNTAX, contents, damaged
 
@@ -83,7 +84,7 @@ def test_the_reading_is_reported():
         ("<html><table>", "XML or HTML"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (workbook(runs=SHEET)[:-200], "damaged"),
-        ('{"columns": {"PGA": [0.1, NaN]}}', "NaN is not valid JSON; write null"),
+        ('{"columns": {"PGA": [0.1, NaN]}}', "NaN is not valid JSON. Write null"),
         ('{"columns": {"a": [1, 2], "b": [1]}}', "'a' has 2, 'b' has 1"),
         ('{"columns": {"a": [1], "a": [2]}}', "'a' twice"),
         ('{"columns": {"a": [1]}, "unit": {}}', "unknown field 'unit'"),
@@ -99,7 +100,7 @@ def test_refusals_name_their_cause(content, cause):
 
 
 def test_an_option_that_would_be_ignored_is_refused():
-    with pytest.raises(InputError, match="sheet does not apply to a text file"):
+    with refused("unused_field", "a text file", field="sheet"):
         table(CLEAN, sheet="1")
 
 

@@ -1,9 +1,9 @@
 """Finding a table's columns."""
 
 import pandas as pd
-import pytest
 
-from fragilis import InputError, read_table
+from fragilis import read_table
+from tests.refusals import refused
 
 
 def test_columns_are_found_without_regard_to_case_or_spacing():
@@ -13,7 +13,7 @@ def test_columns_are_found_without_regard_to_case_or_spacing():
         for name in ("pga", "PGA (g)", "pga(G)", "max_drift", " MAXDRIFT", "Sa")
     ]
     assert firsts == [1, 1, 1, 2, 2, 4]
-    with pytest.raises(InputError, match="could be 'sa', 'Sa'"):
+    with refused("ambiguous_column", "'sa', 'Sa'", choices=["sa", "Sa"]):
         table.column("SA")
-    with pytest.raises(InputError, match="did you mean 'Max Drift'"):
+    with refused("unknown_column", "Did you mean 'Max Drift'"):
         table.column("drift")

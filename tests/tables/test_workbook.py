@@ -7,13 +7,16 @@ import pytest
 
 import fragilis
 from fragilis import InputError
+from tests.refusals import refused
 from tests.tables.files import SHEET, cells, saved, table, workbook
 
 
 def test_choosing_a_sheet():
     book = workbook(First=SHEET, Second=[["x", "y"], [1, 2], [3, 4]])
     assert cells(book, sheet="second") == cells(book, sheet="2") == {"x": [1, 3], "y": [2, 4]}
-    with pytest.raises(InputError, match="no sheet 'Third'; the sheets are 'First', 'Second'"):
+    with refused(
+        "unknown_name", "'Third'.*'First', 'Second'", field="sheet", choices=["First", "Second"]
+    ):
         table(book, sheet="Third")
 
 

@@ -1,38 +1,50 @@
-"""The ASCII format of ESM and ITACA (DYNA 1.2)."""
+"""The ASCII format of ESM and ITACA (DYNA 1.2): lines of `KEY: value`, and then the values."""
 
 import re
 
-from fragilis.motions.channel import UNCORRECTED, Channel, NotAcceleration
+from fragilis.motions.channel import Channel, NotAccelerogramError, uncorrected_warning
 from fragilis.motions.formats import fields
-from fragilis.motions.header_text import in_si
+from fragilis.motions.header_units import acceleration_unit_size
 
 SIGNATURE = re.compile(r"\A(?:.*\n){0,5}?[ \t]*EVENT_NAME *:")
-_DEEPEST_VAULT = 10  # m: a sensor below this is not at the surface
+_MAX_VAULT_DEPTH = 10  # m: a sensor below this is not at the surface
+_CM_PER_M = 100
 
 
-def read(text: str) -> list[Channel]:
-    lines = text[text.index("EVENT_NAME") :].split("\n")
-    end = next((k for k, line in enumerate(lines) if line.strip() and ":" not in line), len(lines))
-    pairs = (line.partition(":") for line in lines[:end])
-    header = {key.strip(): value.strip() for key, _, value in pairs}
+def read_channels(text: str) -> list[Channel]:
+    """Read the one channel of an ESM file."""
+    header, data = _split_header(text)
     if header.get("DATA_TYPE", "").upper() != "ACCELERATION":
-        raise NotAcceleration(
-            f"it holds {header.get('DATA_TYPE')}, not acceleration; send the ACC file"
+        raise NotAccelerogramError(
+            f"The file holds {header.get('DATA_TYPE')}, not acceleration. Send the ACC file."
         )
-    values = fields.series("\n".join(lines[end:]), fields.count(header.get("NDATA")), last=True)
-    unit = in_si(header.get("UNITS", ""))
-    fields.check_peak(100 * unit * values, header.get("PGA_CM/S^2"))
+    values = fields.read_series(data, fields.header_count(header.get("NDATA")), is_last=True)
+    unit = acceleration_unit_size(header.get("UNITS", ""))
+    fields.check_peak(_CM_PER_M * unit * values, header.get("PGA_CM/S^2"))
+    dt = fields.header_number(header.get("SAMPLING_INTERVAL_S"), "SAMPLING_INTERVAL_S")
     depth = header.get("SENSOR_DEPTH_M", "")
-    return [
-        Channel(
-            "ESM",
-            values,
-            [unit],
-            [fields.number(header.get("SAMPLING_INTERVAL_S"), "SAMPLING_INTERVAL_S")],
-            header.get("STREAM") or None,
-            " ".join(header.get(key, "") for key in ("EVENT_ID", "NETWORK", "STATION_CODE")),
-            header.get("LOCATION", ""),
-            borehole=depth[:1].isdigit() and fields.number(depth, "depth") > _DEEPEST_VAULT,
-            doubts=UNCORRECTED if header.get("PROCESSING", "").lower() == "none" else {},
-        )
-    ]
+    is_uncorrected = header.get("PROCESSING", "").lower() == "none"
+    channel = Channel(
+        format="ESM",
+        values=values,
+        units=[unit],
+        time_steps=[dt],
+        direction=header.get("STREAM") or None,
+        station=" ".join(header.get(key, "") for key in ("EVENT_ID", "NETWORK", "STATION_CODE")),
+        location=header.get("LOCATION", ""),
+        borehole=depth[:1].isdigit() and fields.header_number(depth, "depth") > _MAX_VAULT_DEPTH,
+        warnings=[uncorrected_warning()] if is_uncorrected else [],
+    )
+    return [channel]
+
+
+def _split_header(text: str) -> tuple[dict[str, str], str]:
+    """Return the header's values by key, and the data, which start at a line without a colon."""
+    lines = text[text.index("EVENT_NAME") :].split("\n")
+    header: dict[str, str] = {}
+    for k, line in enumerate(lines):
+        key, colon, value = line.partition(":")
+        if line.strip() and not colon:
+            return header, "\n".join(lines[k:])
+        header[key.strip()] = value.strip()
+    return header, ""

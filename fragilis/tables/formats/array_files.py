@@ -1,4 +1,4 @@
-"""Files of named arrays: NumPy's, MATLAB's, HDF5 and Parquet. Nothing is ever unpickled."""
+"""Reading files of named arrays: NumPy, MATLAB, HDF5 and Parquet. Nothing is ever unpickled."""
 
 import io
 import json
@@ -15,41 +15,50 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fragilis._util.text import join_names
-from fragilis.errors import InputError, LimitError
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import Notice
-from fragilis.tables.formats.json_and_frames import cells_of
-from fragilis.tables.formats.subprocess_reader import output_of
-from fragilis.tables.options import TableLimits
-from fragilis.tables.parsing.columns import Cells, Grid, build, clean_text
+from fragilis.tables.formats.json_and_frames import to_cells
+from fragilis.tables.formats.subprocess_reader import run_reader
+from fragilis.tables.formats.workbook import ZIP_SIGNATURE
+from fragilis.tables.options import MATRIX_LAYOUTS, TableLimits
+from fragilis.tables.parsing.column_types import Cells
+from fragilis.tables.parsing.columns import RawTable, build_table, clean_text
 from fragilis.tables.table import Reading, Table
 
-Format = Literal["numpy", "matlab", "hdf5", "parquet"]
-_SIGNATURES: dict[bytes, Format] = {
+ArrayFormat = Literal["numpy", "matlab", "hdf5", "parquet"]
+NamedArrays = list[tuple[str, Cells]]
+
+_FORMAT_BY_SIGNATURE: dict[bytes, ArrayFormat] = {
     b"\x93NUMPY": "numpy",
     b"MATLAB 7.3": "hdf5",
     b"MATLAB 5.0": "matlab",
     b"\x89HDF": "hdf5",
     b"PAR1\x15": "parquet",
 }
-_DAMAGE = (
+_ERRORS_OF_DAMAGED_FILES = (
     *(ValueError, TypeError, EOFError, OSError, RuntimeError, SyntaxError, OverflowError),
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
 )
-_REMEDY = "in MATLAB, save a table with writetable, or its columns as plain arrays"
+_NUMBER_AND_TEXT_KINDS = "fiubUS"  # of NumPy's data types
+_MATLAB_ADVICE = "In MATLAB, save a table with writetable, or save its columns as plain arrays."
 
 
 @dataclass(frozen=True)
 class Arrays:
+    """The arrays of one file that hold numbers or names."""
+
     variables: dict[str, Cells]
-    """Vectors have one dimension, whichever way they were stored."""
-    format: Format
+    """Each array by its name. A vector has one dimension, whichever way it was stored."""
+    format: ArrayFormat
     skipped: list[str]
+    """The entries for `Reading.skipped`."""
     warnings: list[Notice]
 
-    def table(self, limits: TableLimits) -> Table:
-        """A column for each vector, and several for each matrix of the same length."""
-        length = self._length()
-        columns, misfits = list[tuple[str, Cells]](), []
+    def to_table(self, limits: TableLimits) -> Table:
+        """Make a column of each vector, and several of each matrix of the same length."""
+        length = self._common_length()
+        columns: NamedArrays = []
+        misfits = []
         for name, values in self.variables.items():
             if values.shape == (length,):
                 columns.append((name, values))
@@ -58,131 +67,199 @@ class Arrays:
                 by_column = values.T if len(values) == length else values
                 columns += [(f"{name}_{k}", column) for k, column in enumerate(by_column, 1)]
             else:
-                misfits.append(shaped(name, values.shape))
+                misfits.append(describe_array(name, values.shape))
+
         warnings = list(self.warnings)
         if misfits:
             message = (
-                f"skipped {join_names(misfits)}, since the table has {length:,} rows; for matrices "
-                "of records by steps, give layout=records_in_rows or records_in_columns"
+                f"The table has {length:,} rows, so these arrays were skipped: "
+                f"{join_names(misfits)}. For matrices of records by steps, set `layout` to "
+                "records_in_rows or records_in_columns."
             )
-            warnings.append(Notice(code="arrays_skipped", message=message))
-        return self.of_columns(columns, warnings, limits)
+            warnings.append(
+                Notice(
+                    code="arrays_skipped",
+                    message=message,
+                    field="layout",
+                    choices=list(MATRIX_LAYOUTS),
+                )
+            )
+        return self.table_from_vectors(columns, warnings, limits)
 
-    def of_columns(
-        self, columns: list[tuple[str, Cells]], warnings: list[Notice], limits: TableLimits
+    def table_from_vectors(
+        self, vectors: NamedArrays, warnings: list[Notice], limits: TableLimits
     ) -> Table:
-        limits.check_shape(columns[0][1].size, len(columns))
+        """Make a table of vectors of one length, which were taken from this file's arrays."""
+        _, first_vector = vectors[0]
+        limits.check_shape(first_vector.size, len(vectors))
+        names = [name for name, _ in vectors]
         cells = [
-            cells_of(values.tolist()) if values.dtype.kind == "U" else values.astype(float)
-            for _, values in columns
+            to_cells(values.tolist()) if values.dtype.kind == "U" else values.astype(float)
+            for _, values in vectors
         ]
         reading = Reading(format=self.format, skipped=self.skipped)
-        names = [name for name, _ in columns]
-        return build(Grid(names, [""] * len(names), cells, reading, warnings), None)
+        return build_table(RawTable(names, [""] * len(names), cells, reading, warnings), None)
 
-    def _length(self) -> int:
-        """That which most vectors have, or without vectors most matrices."""
+    def _common_length(self) -> int:
+        """Return the length that most vectors have or, if there are none, that most matrices do."""
         shapes = [values.shape for values in self.variables.values()]
-        flat = [shape for shape in shapes if len(shape) == 1] or [s for s in shapes if len(s) == 2]
-        lengths = Counter(shape[0] for shape in flat).most_common(2)
-        if not lengths or (len(lengths) > 1 and lengths[0][1] == lengths[1][1]):
-            every = join_names(
-                shaped(name, values.shape) for name, values in self.variables.items()
-            )
+        vector_lengths = [shape[0] for shape in shapes if len(shape) == 1]
+        matrix_lengths = [shape[0] for shape in shapes if len(shape) == 2]
+        counts = Counter(vector_lengths or matrix_lengths)
+        commonest = [length for length, count in counts.items() if count == max(counts.values())]
+        if len(commonest) != 1:
+            arrays = join_names(map(describe_array, self.variables, shapes))
             raise InputError(
-                f"the arrays have no length in common: {every}; save one value for each run in "
-                "each, or for matrices give layout=records_in_rows or records_in_columns"
+                f"The arrays have no length in common: {arrays}. Save one value for each run in "
+                "each of them or, for matrices, set `layout` to records_in_rows or "
+                "records_in_columns.",
+                code="layout_needed",
+                field="layout",
+                choices=MATRIX_LAYOUTS,
             )
-        return int(lengths[0][0])
+        return int(commonest[0])
 
 
-def shaped(name: str, shape: tuple[int, ...]) -> str:
+def describe_array(name: str, shape: tuple[int, ...]) -> str:
+    """Write an array's name and shape for a message, as in "'drift' (44 × 10)"."""
     return f"{name!r} ({' × '.join(f'{size:,}' for size in shape)})"
 
 
-def format_of(data: bytes) -> Format | None:
-    if data.startswith(b"PK\x03\x04"):
+def detect_format(data: bytes) -> ArrayFormat | None:
+    """Recognise a file of arrays by its first bytes, or an npz by the names in its zip."""
+    if data.startswith(ZIP_SIGNATURE):
         try:
             names = zipfile.ZipFile(io.BytesIO(data)).namelist()
-        except _DAMAGE:
+        except _ERRORS_OF_DAMAGED_FILES:
             return None
         return "numpy" if names and all(name.endswith(".npy") for name in names) else None
-    return next((name for start, name in _SIGNATURES.items() if data.startswith(start)), None)
+    for signature, array_format in _FORMAT_BY_SIGNATURE.items():
+        if data.startswith(signature):
+            return array_format
+    return None
 
 
-def read_arrays(data: bytes, format: Format, name: str, limits: TableLimits) -> Arrays:
-    """`name` is for the one array of a .npy file."""
-    if format == "parquet" and not PathFinder.find_spec("pyarrow"):
-        raise InputError("reading Parquet needs an extra; run pip install 'fragilis[parquet]'")
-    if format == "numpy":
-        stored, unread = _numpy(data, name, limits), []
+def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: TableLimits) -> Arrays:
+    """Read the arrays of a file, setting aside single values and what cannot be a column.
+
+    Args:
+        data: The file.
+        array_format: What `detect_format` found it to be.
+        name: The name for the one array of a .npy file.
+        limits: How many cells the arrays may have.
+    """
+    if array_format == "numpy":
+        stored = _load_numpy(data, name, limits)
+        unread: list[str] = []
     else:
-        refusal = f"the file is damaged, or is not one of arrays; {_REMEDY}, or send CSV"
-        output = output_of("array_process.py", [format, limits.max_cells], data, refusal)
-        first, _, archive = output.partition(b"\n")
-        about = json.loads(first)
-        limits.check_cells(about.get("cells", 0))
-        arrays = [values for _, values in _numpy(archive, name, limits)] if about["names"] else []
-        stored, unread = list(zip(about["names"], arrays, strict=True)), about["unread"]
-    stored = [
-        (f"{label}.{field}" if field else label, values[field] if field else values)
-        for label, values in stored
-        for field in values.dtype.names or [""]
-    ]
-    # A struct's fields go by their own names, where those tell them apart.
-    last = Counter(label.rpartition(".")[2] for label, _ in stored)
-    variables, skipped = dict[str, Cells](), []
+        stored, unread = _load_in_subprocess(data, array_format, limits)
+    stored = _split_structured(stored)
+    is_parquet = array_format == "parquet"
+    if not is_parquet:
+        stored = _shorten_field_names(stored)
+
+    variables: dict[str, Cells] = {}
+    skipped = []
+    min_size = 1 if is_parquet else 2  # a Parquet file is a table, even with one row
     for label, values in stored:
-        field = label.rpartition(".")[2]
-        if format != "parquet" and last[field] == 1 and field.isidentifier():
-            label = field
-        if values.dtype.kind not in "fiubUS" or label in variables:
+        if values.dtype.kind not in _NUMBER_AND_TEXT_KINDS or label in variables:
             unread.append(label)
-        elif values.size < (1 if format == "parquet" else 2):
+        elif values.size < min_size:
             skipped.append(f"{label}: a single value")
         else:
-            values = np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values
-            variables[label] = np.atleast_1d(np.squeeze(values))
-    cause = (
-        f"{join_names(repr(clean_text(label)) for label in unread)} cannot be read as numbers or "
-        "names"
+            decoded = np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values
+            variables[label] = np.atleast_1d(np.squeeze(decoded))
+
+    unread_names = join_names(repr(clean_text(label)) for label in unread)
+    unread_message = (
+        f"These variables cannot be read as numbers or names: {unread_names}. {_MATLAB_ADVICE}"
     )
     if not variables:
-        raise InputError(f"{cause if unread else 'the file holds no array'}; {_REMEDY}")
-    warnings = [Notice(code="arrays_skipped", message=f"{cause}; {_REMEDY}")] if unread else []
-    return Arrays(variables, "matlab" if data.startswith(b"MATLAB") else format, skipped, warnings)
+        message = unread_message if unread else f"The file holds no array. {_MATLAB_ADVICE}"
+        raise InputError(message, code="no_numbers")
+    warnings = [Notice(code="arrays_skipped", message=unread_message)] if unread else []
+    shown_format = "matlab" if data.startswith(b"MATLAB") else array_format
+    return Arrays(variables, shown_format, skipped, warnings)
 
 
-def _numpy(data: bytes, name: str, limits: TableLimits) -> list[tuple[str, Cells]]:
-    cells = size = 0
+def _load_in_subprocess(
+    data: bytes, array_format: ArrayFormat, limits: TableLimits
+) -> tuple[NamedArrays, list[str]]:
+    """Have `array_process` read a file. Return its arrays, and the names that it could not read."""
+    if array_format == "parquet" and not PathFinder.find_spec("pyarrow"):
+        raise InputError(
+            "Reading Parquet needs an optional package. Run pip install 'fragilis[parquet]'.",
+            code="parquet_not_installed",
+        )
+    failure = (
+        f"The file is damaged, or does not hold arrays. {_MATLAB_ADVICE} You can also send CSV."
+    )
+    output = run_reader("array_process.py", [array_format, limits.max_cells], data, failure)
+    first_line, _, npz = output.partition(b"\n")
+    contents = json.loads(first_line)
+    limits.check_cells(contents.get("cells", 0))
+    arrays = [values for _, values in _load_numpy(npz, "", limits)] if contents["names"] else []
+    return list(zip(contents["names"], arrays, strict=True)), contents["unread"]
 
-    def load(file: IO[bytes], label: str) -> Cells:
-        nonlocal cells, size
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+
+def _split_structured(arrays: NamedArrays) -> NamedArrays:
+    """Replace each structured array by its fields, which are named `array.field`."""
+    plain = []
+    for label, values in arrays:
+        for field in values.dtype.names or [""]:
+            plain.append((f"{label}.{field}", values[field]) if field else (label, values))
+    return plain
+
+
+def _shorten_field_names(arrays: NamedArrays) -> NamedArrays:
+    """Let a struct's fields go by their own names, where those tell them apart."""
+    fields = [label.rpartition(".")[2] for label, _ in arrays]
+    counts = Counter(fields)
+    return [
+        (field if counts[field] == 1 and field.isidentifier() else label, values)
+        for field, (label, values) in zip(fields, arrays, strict=True)
+    ]
+
+
+def _load_numpy(data: bytes, name: str, limits: TableLimits) -> NamedArrays:
+    """Load the one array of a .npy file, under the given name, or all those of a .npz file."""
+    total_cells = 0
+    total_bytes = 0
+
+    def load_array(file: IO[bytes], label: str) -> Cells:
+        """Load one array, after checking what its header declares against the limits."""
+        nonlocal total_cells, total_bytes
+        is_version_1 = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise InputError(
-                f"{label!r} is an array of Python objects, which could run code and is never "
-                "opened; save it as numbers or text, with astype(float) or astype(str)"
+                f"The array {label!r} holds Python objects, which could run code, and is never "
+                "opened. Save it as numbers or text, with astype(float) or astype(str).",
+                code="unsupported_file_format",
             )
-        cells += math.prod(shape) * len(dtype.names or [""])
-        size += math.prod(shape) * dtype.itemsize
+        total_cells += math.prod(shape) * len(dtype.names or [""])
+        total_bytes += math.prod(shape) * dtype.itemsize
         try:
-            limits.check_cells(cells)
-            limits.check_unpacked(size)
+            limits.check_cells(total_cells)
+            limits.check_unpacked(total_bytes)
         except LimitError as error:
-            raise LimitError(f"with {shaped(label, shape)}, {error}") from error
+            raise error_in(f"With the array {describe_array(label, shape)}", error) from error
         file.seek(0)
         return npy.read_array(file, allow_pickle=False)
 
     try:
         if data.startswith(b"\x93"):
-            return [(name, load(io.BytesIO(data), name))]
+            return [(name, load_array(io.BytesIO(data), name))]
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_shape(0, len(archive.namelist()))
             labels = {entry: entry.removesuffix(".npy") for entry in archive.namelist()}
-            return [(label, load(archive.open(entry), label)) for entry, label in labels.items()]
+            return [
+                (label, load_array(archive.open(entry), label)) for entry, label in labels.items()
+            ]
     except InputError:
         raise
-    except _DAMAGE as error:
-        raise InputError("the NumPy file is damaged or cut short; save it again") from error
+    except _ERRORS_OF_DAMAGED_FILES as error:
+        raise InputError(
+            "The NumPy file is damaged or cut short. Save it again.", code="damaged_file"
+        ) from error

@@ -1,7 +1,8 @@
 """A program that turns the MATLAB, HDF5 or Parquet file on its standard input into an npz.
 
-It runs apart because those readers are native code, which a damaged file can crash, and because
-a small file can declare any size. It imports nothing of ours, so as to start quickly.
+It runs in a process of its own because those readers are native code, which a damaged file can
+crash, and because a small file can declare any size. It imports nothing of Fragilis, so as to start
+quickly. Its one argument is the JSON list of `_convert`'s arguments.
 """
 
 import contextlib
@@ -14,28 +15,37 @@ from typing import Any
 
 import numpy as np
 
-_MEMORY = 6 * 2**30
-_DEEPEST = 6
+_MAX_MEMORY_BYTES = 6 * 2**30
+_MAX_DEPTH = 6
+
 Variables = Iterator[tuple[str, Any]]
-"""Each name with its array, or with None if it holds what no table can."""
+"""Each variable's name with its array, or with None if it holds what no table can."""
 
 
 class _TooLargeError(Exception):
-    pass
+    """The file's arrays have more cells than the limit."""
 
 
-class _Budget:
-    def __init__(self, cells: int) -> None:
-        self.most, self.spent = cells, 0
+class _CellBudget:
+    """A count of the cells that a file declares, which is checked before they are read."""
+
+    def __init__(self, max_cells: int) -> None:
+        self.max_cells = max_cells
+        self.cells = 0
 
     def spend(self, shape: tuple[int, ...]) -> None:
-        self.spent += math.prod(shape)
-        if self.spent > self.most:
+        """Count the cells of one more array, and stop if they pass the limit."""
+        self.cells += math.prod(shape)
+        if self.cells > self.max_cells:
             raise _TooLargeError
 
 
-def _of_cells(cells: list[Any]) -> Any:
-    """Names, or a vector for each record: those become the rows of a matrix."""
+def _join_cell_array(cells: list[Any]) -> Any:
+    """Turn a MATLAB cell array into one array, or return None if it cannot be.
+
+    Cells of text become a vector of names. Vectors, one for each record, become the rows of a
+    matrix, in which the shorter ones end in NaN.
+    """
     if not cells or any(cell is None for cell in cells):
         return None
     if all(cell.dtype.kind == "U" and cell.size <= 1 for cell in cells):
@@ -48,68 +58,79 @@ def _of_cells(cells: list[Any]) -> Any:
     return matrix
 
 
-def _matlab(data: bytes, budget: _Budget) -> Variables:
+def _read_matlab(data: bytes, budget: _CellBudget) -> Variables:
+    """Yield the variables of a MATLAB file in the format from before version 7.3."""
     from scipy.io import loadmat, whosmat
-
-    def walk(name: str, value: Any, depth: int) -> Variables:
-        if type(value) is not np.ndarray or depth > _DEEPEST:
-            yield name, None
-        elif value.dtype.names and value.size == 1:
-            for field in value.dtype.names:
-                yield from walk(f"{name}.{field}", value[field].item(), depth + 1)
-        elif value.dtype.names:
-            for field in value.dtype.names:
-                yield from walk(f"{name}.{field}", value[field], depth + 1)
-        elif value.dtype == object:
-            cells = [cell if type(cell) is np.ndarray else None for cell in value.ravel()]
-            yield name, _of_cells(cells) if np.squeeze(value).ndim < 2 else None
-        else:
-            yield name, value
 
     file: Any = io.BytesIO(data)  # scipy's stubs know only paths
     for _, shape, _ in whosmat(file):
         budget.spend(shape)
     for name, value in loadmat(file).items():
         if not name.startswith("__"):
-            yield from walk(name, value, 0)
+            yield from _walk_matlab_value(name, value, depth=0)
 
 
-def _hdf5(data: bytes, budget: _Budget) -> Variables:
+def _walk_matlab_value(name: str, value: Any, depth: int) -> Variables:
+    """Yield a variable or, if it is a struct, each of its fields as `struct.field`."""
+    if type(value) is not np.ndarray or depth > _MAX_DEPTH:
+        yield name, None
+    elif value.dtype.names:
+        for field in value.dtype.names:
+            inner = value[field].item() if value.size == 1 else value[field]
+            yield from _walk_matlab_value(f"{name}.{field}", inner, depth + 1)
+    elif value.dtype == object:
+        cells = [cell if type(cell) is np.ndarray else None for cell in value.ravel()]
+        yield name, _join_cell_array(cells) if np.squeeze(value).ndim < 2 else None
+    else:
+        yield name, value
+
+
+def _read_hdf5(data: bytes, budget: _CellBudget) -> Variables:
+    """Yield the datasets of an HDF5 file, which is also the format of MATLAB 7.3."""
     import h5py
 
-    def read(node: Any, depth: int) -> Any:
+    def read_dataset(node: Any, depth: int) -> Any:
+        """Return a node's array, or None if it has none that is safe and can be a column."""
         # External and virtual storage would read other files of this machine.
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.shape:
             return None
-        if "MATLAB_object_decode" in node.attrs or depth > _DEEPEST:
+        if "MATLAB_object_decode" in node.attrs or depth > _MAX_DEPTH:
             return None
         if "MATLAB_empty" in node.attrs:
             return np.empty(0)
         budget.spend(node.shape)
         if h5py.check_string_dtype(node.dtype):
             return node.asstr(errors="replace")[()].astype(str)
-        values = node[()].T if data.startswith(b"MATLAB") else node[()]  # it writes by column
+        values = node[()]
+        if data.startswith(b"MATLAB"):
+            values = values.T  # MATLAB writes by column
         if h5py.check_ref_dtype(node.dtype):
-            cells = [read(file[reference], depth + 1) for reference in values.ravel()]
-            return _of_cells(cells) if np.squeeze(values).ndim < 2 else None
+            cells = [read_dataset(file[reference], depth + 1) for reference in values.ravel()]
+            return _join_cell_array(cells) if np.squeeze(values).ndim < 2 else None
         if node.attrs.get("MATLAB_class") in (b"char", "char"):
             return np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
         return values
 
-    def walk(group: Any, prefix: str, depth: int) -> Variables:
-        for name in (name for name in group if not name.startswith("#")):
-            if not isinstance(group.get(name, getlink=True), h5py.HardLink) or depth > _DEEPEST:
+    def walk_group(group: Any, prefix: str, depth: int) -> Variables:
+        """Yield the datasets in a group and in its subgroups, without following links."""
+        for name in group:
+            if name.startswith("#"):  # MATLAB's own bookkeeping
+                continue
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink) or depth > _MAX_DEPTH:
                 yield prefix + name, None
-            elif isinstance(node := group[name], h5py.Group) and "MATLAB_sparse" not in node.attrs:
-                yield from walk(node, f"{prefix}{name}.", depth + 1)
+                continue
+            node = group[name]
+            if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
+                yield from walk_group(node, f"{prefix}{name}.", depth + 1)
             else:
-                yield prefix + name, read(node, 0)
+                yield prefix + name, read_dataset(node, depth=0)
 
     with h5py.File(io.BytesIO(data)) as file:
-        yield from walk(file, "", 0)
+        yield from walk_group(file, "", depth=0)
 
 
-def _parquet(data: bytes, budget: _Budget) -> Variables:
+def _read_parquet(data: bytes, budget: _CellBudget) -> Variables:
+    """Yield the columns of a Parquet file, as floats or as text."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
@@ -128,25 +149,34 @@ def _parquet(data: bytes, budget: _Budget) -> Variables:
             yield name, np.array(["" if cell is None else str(cell) for cell in column.to_pylist()])
 
 
-def _convert(format: str, most_cells: int) -> None:
-    reader = {"matlab": _matlab, "hdf5": _hdf5, "parquet": _parquet}[format]
-    about: dict[str, Any] = {"names": [], "unread": []}
-    arrays, budget = [], _Budget(most_cells)
+def _convert(file_format: str, max_cells: int) -> None:
+    """Print one line of JSON, and then an npz of the file's arrays.
+
+    The JSON has the `names` of those arrays, in their order, and the names of the `unread`
+    variables. If the file is above the limit, it has only the count of `cells` so far.
+    """
+    read = {"matlab": _read_matlab, "hdf5": _read_hdf5, "parquet": _read_parquet}[file_format]
+    budget = _CellBudget(max_cells)
+    contents: dict[str, Any] = {"names": [], "unread": []}
+    arrays = []
     try:
-        for name, values in reader(sys.stdin.buffer.read(), budget):
-            usable = values is not None and not values.dtype.hasobject
-            about["names" if usable else "unread"].append(name)
-            arrays += [values] * usable
+        for name, values in read(sys.stdin.buffer.read(), budget):
+            if values is None or values.dtype.hasobject:
+                contents["unread"].append(name)
+            else:
+                contents["names"].append(name)
+                arrays.append(values)
     except _TooLargeError:
-        about, arrays = {"cells": budget.spent}, []
+        contents = {"cells": budget.cells}
+        arrays = []
     archive = io.BytesIO()
     np.savez(archive, *arrays, allow_pickle=False)
-    sys.stdout.buffer.write(json.dumps(about).encode() + b"\n" + archive.getvalue())
+    sys.stdout.buffer.write(json.dumps(contents).encode() + b"\n" + archive.getvalue())
 
 
 if __name__ == "__main__":
-    with contextlib.suppress(ImportError, ValueError, OSError):  # not on every system
+    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has the limit
         import resource
 
-        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY, _MEMORY))
+        resource.setrlimit(resource.RLIMIT_DATA, (_MAX_MEMORY_BYTES, _MAX_MEMORY_BYTES))
     _convert(*json.loads(sys.argv[1]))

@@ -1,79 +1,131 @@
-"""From the bytes of a text file to UTF-8 with plain line ends."""
+"""Turning the bytes of a text file, in any encoding, into UTF-8 with plain line ends."""
 
 import codecs
 import re
+from typing import NamedTuple
 
 from charset_normalizer import from_bytes
 
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 
-_RETURN_ALONE = re.compile(rb"(?<![,\n])\r(?!,)")
-_MARKS = (
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_RETURN_AWAY_FROM_COMMAS = re.compile(rb"(?<![,\n])\r(?!,)")
+_NON_ASCII_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*")
+# Western text has a foreign letter here and there. Other scripts have runs of them, or bytes that
+# cp1252 does not define.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+
+_MAX_BYTES_FOR_CONTROLS = 4096
+_MAX_BYTES_FOR_UTF16 = 2000
+_MAX_BYTES_FOR_CODE_PAGE = 2**20
+_MAX_WORDS_FOR_CODE_PAGE = 500
 
 
-def to_utf8(data: bytes, stated: str | None) -> tuple[bytes, str, list[Notice]]:
-    """The text, the encoding that it had, and a warning if that was a guess."""
+class Utf8Text(NamedTuple):
+    """The text of a file, and how it was decoded."""
+
+    data: bytes
+    """The text in UTF-8, with a line feed at the end of each line."""
+    encoding: str
+    """The encoding that the file had."""
+    warnings: list[Notice]
+    """A warning if that encoding was a guess."""
+
+
+def to_utf8(data: bytes, given_encoding: str | None) -> Utf8Text:
+    """Decode a text file by the user's encoding or else a detected one. Refuse a binary file."""
     warnings = []
-    encoding = stated or _marked(data)
-    if encoding is None and not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            encoding = _code_page(data)
-            message = (
-                f"the file is not UTF-8 and was read as {encoding}; numbers are not affected, "
-                "but if names look wrong, state the encoding or save the file as UTF-8"
-            )
-            warnings.append(Notice(code="encoding_guessed", message=message))
+    encoding = given_encoding or _detect_wide_encoding(data)
+    if encoding is None and not _is_utf8(data):
+        encoding = _guess_code_page(data)
+        message = (
+            f"The file is not UTF-8, and was read as {encoding}. Numbers are not affected. If "
+            "names look wrong, give the file's `encoding` or save it as UTF-8."
+        )
+        warnings.append(Notice(code="encoding_guessed", message=message, field="encoding"))
     if encoding is not None:
         try:
             data = data.decode(encoding).encode()
         except (LookupError, ValueError) as error:
             raise InputError(
-                f"the file cannot be read as {encoding!r} ({error}); save it as UTF-8, or state "
-                "its encoding, such as encoding=cp1252"
+                f"The file cannot be read as {encoding!r} ({error}). Save it as UTF-8, or give "
+                "its `encoding`, such as cp1252.",
+                code="wrong_encoding",
+                field="encoding",
             ) from error
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
-    data = data.rstrip(b"\x1a\0")  # DOS ended files so
-    control = _CONTROL.search(data, 0, 4096)
-    if (at := control.start() if control else data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, at) + 1
-        raise InputError(
-            f"the file is not text or a workbook: line {line} holds the control character "
-            f"{data[at]:#04x}; remove it, or save the table as CSV or xlsx"
-        )
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
-        # Cells that were pasted one by one bring returns of their own, beside the commas.
-        stray = b"\r" in data and data.count(b"\n") > 2 and not _RETURN_ALONE.search(data)
-        data = data.replace(b"\r", b"" if stray else b"\n")
-    return data, encoding or "utf-8", warnings
+    data = data.rstrip(b"\x1a\0")  # DOS ended its files with these
+    _refuse_binary(data)
+    return Utf8Text(_plain_line_ends(data), encoding or "utf-8", warnings)
 
 
-def _marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _is_utf8(data: bytes) -> bool:
+    """Tell whether bytes are valid UTF-8."""
+    if data.isascii():
+        return True
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _detect_wide_encoding(data: bytes) -> str | None:
+    """Recognise UTF-16 or UTF-32, or return None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte that goes with each digit.
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 4 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    top = data[:_MAX_BYTES_FOR_UTF16]
+    even_zeros = top[0::2].count(0)
+    odd_zeros = top[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more > len(top) / 4 and fewer < more / 4:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
-def _code_page(data: bytes) -> str:
-    words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*", data[: 2**20])[:500]
-    # Western text has a foreign letter here and there; other scripts have runs of them.
-    if not any(re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", word) for word in words):
+def _guess_code_page(data: bytes) -> str:
+    """Guess the code page of a file from those of its words that are not ASCII."""
+    words = _NON_ASCII_WORD.findall(data[:_MAX_BYTES_FOR_CODE_PAGE])[:_MAX_WORDS_FOR_CODE_PAGE]
+    if not any(map(_NOT_WESTERN.search, words)):
         return "cp1252"
     best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "latin-1"
+
+
+def _refuse_binary(data: bytes) -> None:
+    """Refuse a file that has a control character near its start, or a zero byte anywhere."""
+    control = _CONTROL_CHARACTER.search(data, 0, _MAX_BYTES_FOR_CONTROLS)
+    position = control.start() if control else data.find(b"\0")
+    if position < 0:
+        return
+    line = data.count(b"\n", 0, position) + 1
+    raise InputError(
+        f"The file is not text or a workbook: line {line} holds the control character "
+        f"{data[position]:#04x}. Remove that character, or save the data as plain text, CSV or "
+        "xlsx.",
+        code="unsupported_file_format",
+    )
+
+
+def _plain_line_ends(data: bytes) -> bytes:
+    """Turn the line ends of Windows and of old Macs into line feeds."""
+    if b"\r" not in data:
+        return data
+    data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
+    if b"\r" not in data:
+        return data
+    # Cells that were pasted one by one bring returns of their own, beside the commas.
+    returns_are_stray = data.count(b"\n") > 2 and not _RETURN_AWAY_FROM_COMMAS.search(data)
+    return data.replace(b"\r", b"" if returns_are_stray else b"\n")

@@ -1,30 +1,92 @@
-"""Which separator a text file uses, and how its lines split into cells."""
+"""Finding which separator a text file uses, and splitting its lines into cells."""
 
 import csv
 import re
 from collections import Counter
+from typing import NamedTuple
 
 from fragilis.measures.units import is_unit
 from fragilis.tables.parsing.columns import clean_text
-from fragilis.tables.parsing.header import Row, extent, is_comment, uncommented
+from fragilis.tables.parsing.header import Row, filled_width, is_comment, strip_comment_marker
 from fragilis.tables.parsing.numbers import is_number, is_word
 
 BLANK = " "
+"""As a separator, this stands for any run of spaces and tabs."""
 SEPARATORS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "blank": BLANK}
-"""In order of precedence: a comma is likelier than a tab to stand inside a cell."""
+"""Each separator by its name, in order of precedence: a comma is likelier than a tab to stand
+inside a cell."""
 
 QUOTED_CELL = re.compile(rb'(?<![^,;\t| \n])"(?:[^"]|"")*+"(?![^,;\t| \n])')
-BREAK = "\v"
-"""Stands for a line break inside a cell, so that one line is one row."""
+LINE_BREAK_IN_CELL = "\v"
+"""This stands for a line break inside a quoted cell, so that one line is one row."""
 
-_TOKEN = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
-_QUOTED = re.compile(r'"([^"]*)"')
+_BLANK_SEPARATED_CELL = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
+_QUOTED_TEXT = re.compile(r'"([^"]*)"')
+_MAX_TOP_LINES = 100
+_MAX_SAMPLE_LINES = 40
 
 
-def split(line: str, separator: str) -> Row:
+class _SeparatorScore(NamedTuple):
+    """How well a separator splits a file. Scores compare in the order of their fields."""
+
+    leaves_whole_numbers: bool
+    has_fitting_header: bool
+
+
+def split_head(lines: list[str], separator: str) -> list[Row]:
+    """Split the top lines of a file into cells. Blanks may also stand inside the columns' names."""
+    rows = [_split_line(line, separator) for line in lines]
+    if separator != BLANK:
+        return rows
+    width = usual_width(rows)
+    for k, (line, row) in enumerate(zip(lines, rows, strict=True)):
+        if is_comment(row):
+            names = _split_names(strip_comment_marker(line.strip()), width) or [""]
+            rows[k] = [f"#{names[0]}", *names[1:]]
+        elif any(map(is_word, row)) and len(row) != width:
+            rows[k] = _split_names(line, width) or [""]
+    return rows
+
+
+def usual_width(rows: list[Row]) -> int:
+    """Return the commonest number of cells in the rows that hold numbers.
+
+    Rows of one or two cells count for less, since settings above a table are that narrow.
+    """
+    number_rows = [row for row in rows if any(map(is_number, row)) and not is_comment(row)]
+    counts = Counter(map(filled_width, number_rows))
+    return max(counts, key=lambda width: (counts[width] * min(width, 3), width), default=0)
+
+
+def find_separator(lines: list[str]) -> str:
+    """Return the first separator that leaves whole numbers in its cells, under a fitting header."""
+    lines = [_QUOTED_TEXT.sub(_mask_quoted, line) for line in lines]
+    lines = [line for line in lines if line.strip()]
+    not_comments = [line for line in lines if not is_comment([line.strip()])] or lines
+    # Columns of text aside, the last lines are the surest to be data.
+    sample = [line for line in not_comments if re.search(r"\d", line)][-_MAX_SAMPLE_LINES:]
+    scores = {}
+    for separator in SEPARATORS.values():
+        score = _score_separator(lines[:_MAX_TOP_LINES], sample, separator)
+        if score is not None:
+            scores[separator] = score
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def is_unsplit(cell: str) -> bool:
+    """Tell whether a cell is several numbers, or ends in a separator: signs of a wrong split."""
+    pieces = re.split(r"[,;|\s]+", cell)
+    if len(pieces) < 2:
+        return False
+    if cell[-1] in ",;|":
+        return True
+    return not is_number(cell) and all(is_number(piece) for piece in pieces if piece)
+
+
+def _split_line(line: str, separator: str) -> Row:
+    """Split one line into cleaned cells, keeping what is in quotes together."""
     if separator == BLANK:
-        tokens = _TOKEN.findall(line)
-        cells = [t[1:-1].replace('""', '"') if t[0] == t[-1] == '"' else t for t in tokens]
+        cells = list(map(_unquote, _BLANK_SEPARATED_CELL.findall(line)))
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
@@ -32,97 +94,97 @@ def split(line: str, separator: str) -> Row:
     return [clean_text(cell) for cell in cells]
 
 
-def split_head(lines: list[str], separator: str) -> list[Row]:
-    """Split the top of a file, where blanks may also stand inside the names."""
-    rows = [split(line, separator) for line in lines]
-    if separator != BLANK:
-        return rows
-    width = usual_width(rows)
-    for k, (line, row) in enumerate(zip(lines, rows, strict=True)):
-        marker = "#" if is_comment(row) else ""
-        text = uncommented(line.strip()) if marker else line
-        if marker or (any(map(is_word, row)) and len(row) != width):
-            names = _names(text, width)
-            rows[k] = [marker + names[0], *names[1:]] if names else [marker]
-    return rows
+def _unquote(cell: str) -> str:
+    """Remove the quotes around a cell, and undouble those inside it."""
+    return cell[1:-1].replace('""', '"') if cell[0] == cell[-1] == '"' else cell
 
 
-def _names(text: str, width: int) -> Row:
-    tokens = split(text, BLANK)
-    joined: Row = []
-    for token in tokens:  # `PGA (g)` is one name
-        if joined and token[:1] in ("(", "[") and not is_unit(joined[-1] or "?"):
-            joined[-1] += f" {token}"
+def _split_names(line: str, width: int) -> Row:
+    """Split the header of blank-separated data in whichever way gives `width` names."""
+    tokens = _split_line(line, BLANK)
+    with_units: Row = []
+    for token in tokens:
+        follows_name = bool(with_units) and not is_unit(with_units[-1] or "?")
+        if token[:1] in ("(", "[") and follows_name:
+            with_units[-1] += f" {token}"  # `PGA (g)` is one name
         else:
-            joined.append(token)
-    spaced = [clean_text(name) for name in re.split(r" {2,}|\s*\t\s*", text.strip())]
-    commas = split(text, ",")
-    return next((row for row in (joined, spaced, commas, tokens) if len(row) == width), joined)
+            with_units.append(token)
+    by_wide_gaps = [clean_text(name) for name in re.split(r" {2,}|\s*\t\s*", line.strip())]
+    by_commas = _split_line(line, ",")
+    for names in (with_units, by_wide_gaps, by_commas, tokens):
+        if len(names) == width:
+            return names
+    return with_units
 
 
-def usual_width(rows: list[Row]) -> int:
-    widths = Counter(
-        extent(row) for row in rows if any(map(is_number, row)) and not is_comment(row)
-    )
-    return max(widths, key=lambda width: (widths[width] * min(width, 3), width), default=0)
+def _mask_quoted(quoted: re.Match[str]) -> str:
+    """Replace quoted text by a bare number or word, since nothing in quotes separates cells."""
+    return "0" if is_number(quoted[1].strip()) else "x"
 
 
-def find_separator(lines: list[str]) -> str:
-    """The first separator that leaves whole numbers in its cells and a header that fits them."""
-    # Nothing within quotes separates cells.
-    lines = [_QUOTED.sub(lambda m: "0" if is_number(m[1].strip()) else "x", line) for line in lines]
-    lines = [line for line in lines if line.strip()]
-    plain = [line for line in lines if not is_comment([line.strip()])] or lines
-    # Columns of text aside, the last lines are the surest to be data.
-    lines, sample = lines[:100], [line for line in plain if re.search(r"\d", line)][-40:]
-    merits = {s: merit for s in SEPARATORS.values() if (merit := _merit(lines, sample, s))}
-    return max(merits, key=merits.__getitem__, default=",")
-
-
-def _merit(lines: list[str], sample: list[str], separator: str) -> tuple[bool, bool] | None:
-    rows = [row for row in (split(line, separator) for line in sample) if any(map(is_number, row))]
+def _score_separator(
+    top_lines: list[str], sample: list[str], separator: str
+) -> _SeparatorScore | None:
+    """Score a separator, or return None if it splits too few of the sample's lines into numbers."""
+    rows = [_split_line(line, separator) for line in sample]
+    rows = [row for row in rows if any(map(is_number, row))]
     if separator != BLANK:
         rows = [row for row in rows if len(row) > 1]
     if not rows or 3 * len(rows) < len(sample):
         return None
-    if separator == "|" and 2 * sum(any(map(_is_row, row)) for row in rows) > len(rows):
-        return None  # the bars stand inside cells, as in pelicun's weights and demands
-    width = usual_width(rows)
-    headed = any(
-        width <= len(row) <= max(map(len, rows)) + 1 and extent(row) > width // 2
-        for row in split_head(lines, separator)
-        if not any(map(is_number, row)) and any(map(is_word, row))
-        if not any(mark in cell for cell in row for mark in ";\t|" + "," * (len(row) == 1))
-    )
-    # Under a header that fits, a cell such as pelicun's "0.97 | 0.03" is a list; and so is any one
-    # fused cell among many numbers.
-    fused = [sum(is_fused(c) and not (headed and " | " in c) for c in row) for row in rows]
-    broken = [5 * count > sum(map(is_number, row)) for count, row in zip(fused, rows, strict=True)]
-    aligns = separator == "\t" and _only_aligns(lines)
-    return 2 * sum(broken) < len(rows) and not aligns, headed
+    if separator == "|":
+        rows_with_commas = sum(any(map(_is_comma_separated, row)) for row in rows)
+        if 2 * rows_with_commas > len(rows):
+            return None  # the bars stand inside cells, as in pelicun's weights and demands
+
+    has_header = _has_fitting_header(split_head(top_lines, separator), rows)
+    badly_split = sum(_is_badly_split(row, has_header) for row in rows)
+    only_aligns = separator == "\t" and _tabs_only_align(top_lines)
+    return _SeparatorScore(2 * badly_split < len(rows) and not only_aligns, has_header)
 
 
-def _is_row(cell: str) -> bool:
-    """Whether a cell is rather a stretch of a row: words and numbers between commas."""
+def _has_fitting_header(top_rows: list[Row], data_rows: list[Row]) -> bool:
+    """Tell whether a top row is all words, has no other separator, and is as wide as the data."""
+    width = usual_width(data_rows)
+    max_width = max(map(len, data_rows)) + 1
+    for row in top_rows:
+        if any(map(is_number, row)) or not any(map(is_word, row)):
+            continue
+        other_separators = ";\t|," if len(row) == 1 else ";\t|"
+        if not set(other_separators).isdisjoint("".join(row)):
+            continue
+        if width <= len(row) <= max_width and filled_width(row) > width // 2:
+            return True
+    return False
+
+
+def _is_badly_split(row: Row, has_header: bool) -> bool:
+    """Tell whether a row has more than one unsplit cell for every five numbers.
+
+    One such cell among many numbers is a list. So is pelicun's "0.97 | 0.03", under a fitting
+    header.
+    """
+    unsplit = sum(is_unsplit(cell) and not (has_header and " | " in cell) for cell in row)
+    return 5 * unsplit > sum(map(is_number, row))
+
+
+def _is_comma_separated(cell: str) -> bool:
+    """Tell whether a cell is really a stretch of a row: words and numbers between commas."""
     pieces = [piece.strip() for piece in cell.split(",")]
     is_list = cell[:1] in ("[", "(", "{")
-    return (
-        len(pieces) > 3
-        and not is_list
-        and any(map(is_number, pieces))
-        and any(map(is_word, pieces))
-    )
+    if len(pieces) <= 3 or is_list:
+        return False
+    return any(map(is_number, pieces)) and any(map(is_word, pieces))
 
 
-def _only_aligns(lines: list[str]) -> bool:
-    """Whether runs of tabs vary in length while every line has the same number of cells."""
-    rows = [row for row in (split(line, "\t") for line in lines) if sum(map(bool, row)) > 1]
-    return len({sum(map(bool, row)) for row in rows}) == 1 and len(set(map(extent, rows))) > 1
-
-
-def is_fused(cell: str) -> bool:
-    """Whether a cell is several numbers, or a number and a separator: the split was wrong."""
-    pieces = re.split(r"[,;|\s]+", cell)
-    if len(pieces) > 1 and cell[-1] in ",;|":
-        return True
-    return len(pieces) > 1 and not is_number(cell) and all(is_number(p) for p in pieces if p)
+def _tabs_only_align(lines: list[str]) -> bool:
+    """Tell whether runs of tabs vary in length while every line has as many filled cells."""
+    filled_counts = set()
+    widths = set()
+    for line in lines:
+        row = _split_line(line, "\t")
+        filled_count = sum(map(bool, row))
+        if filled_count > 1:
+            filled_counts.add(filled_count)
+            widths.add(filled_width(row))
+    return len(filled_counts) == 1 and len(widths) > 1

@@ -7,16 +7,23 @@ from pathlib import Path
 
 from fragilis.errors import InputError
 
-_SECONDS = 300
+_MAX_SECONDS = 300
 
 
-def output_of(program: str, arguments: list[object], data: bytes, refusal: str) -> bytes:
-    """What a program of this folder prints for `data`. If it fails, `refusal` is the error."""
+def run_reader(program: str, arguments: list[object], data: bytes, failure_message: str) -> bytes:
+    """Run one of this folder's programs on a file, and return what it prints.
+
+    Args:
+        program: The program's file name.
+        arguments: Its arguments, which it receives as one JSON list.
+        data: The file, which it receives on its standard input.
+        failure_message: What to tell the user if it fails or takes too long.
+    """
     command = [sys.executable, "-P", str(Path(__file__).with_name(program)), json.dumps(arguments)]
     try:
-        done = subprocess.run(
-            command, input=data, capture_output=True, timeout=_SECONDS, check=True
+        finished = subprocess.run(
+            command, input=data, capture_output=True, timeout=_MAX_SECONDS, check=True
         )
     except subprocess.SubprocessError as error:
-        raise InputError(refusal) from error
-    return done.stdout
+        raise InputError(failure_message, code="damaged_file") from error
+    return finished.stdout

@@ -1,4 +1,4 @@
-"""One table from the files of an upload, by their layout. No kind of job knows of layouts."""
+"""Making one table of the files of an upload, by their layout. No kind of job knows of layouts."""
 
 import re
 from collections import Counter
@@ -7,147 +7,217 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, name_stem
 from fragilis.errors import InputError, error_in
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
 from fragilis.tables.formats import array_files
-from fragilis.tables.layouts.joining import side_by_side, stacked
-from fragilis.tables.layouts.matrices import heads, unrolled
-from fragilis.tables.layouts.pairs import is_im_name, looks_paired, unpaired
-from fragilis.tables.layouts.parts import Part, levels_in
-from fragilis.tables.options import TableLimits, TableOptions
-from fragilis.tables.parsing.columns import checked
-from fragilis.tables.reader import read_sheets, read_table_file, refuse_unused, uncompressed
+from fragilis.tables.layouts.joining import join_side_by_side, stack_parts
+from fragilis.tables.layouts.matrices import unroll_matrices
+from fragilis.tables.layouts.matrix_headings import looks_like_levels
+from fragilis.tables.layouts.pairs import is_im_name, looks_paired, unroll_pairs
+from fragilis.tables.layouts.parts import Part, levels_in_names
+from fragilis.tables.options import MATRIX_LAYOUTS, Layout, TableLimits, TableOptions
+from fragilis.tables.parsing.columns import finish_table
+from fragilis.tables.reader import UNUSED_BY_ARRAYS, decompress, read_sheets, read_table_file
 from fragilis.tables.table import Table
 
-_ENDING = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})?(\.gz)?$")
-_HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$)")
-_PROSE = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g|docx?|py|m|tcl)$", re.I)
-_MATRICES = ("records_in_rows", "records_in_columns")
+_EXTENSION = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})?(\.gz)?$")
+_HIDDEN_FILE = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$)")
+_DOCUMENT_FILE = re.compile(
+    r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g|docx?|py|m|tcl)$", re.IGNORECASE
+)
+_MAX_ROWS_FOR_LAYOUT = 200
+_MIN_RISES_PER_FALL = 4
+_LAYOUT_DESCRIPTIONS = {
+    "pairs": "an IM column and a demand column for each record",
+    "records_in_rows": "a matrix with a row for each record and a column for each level",
+    "records_in_columns": "a matrix with a column for each record",
+}
 
 
-def assemble(files: list[tuple[str, bytes]], options: TableOptions, limits: TableLimits) -> Table:
-    """`files` have been taken out of their zips."""
-    files = [(path, data) for path, data in files if len(files) == 1 or not _HIDDEN.search(path)]
-    prose = [path for path, _ in files if len(files) > 1 and _PROSE.search(path)]
-    files = [(path, data) for path, data in files if path not in prose]
+def assemble_table(
+    files: list[tuple[str, bytes]], options: TableOptions, limits: TableLimits
+) -> Table:
+    """Read the files of an upload as one table. Among several, those that are no data are skipped.
+
+    Args:
+        files: The path and the content of each file, already taken out of any zips.
+        options: How to read the files, and their layout.
+        limits: How large the table may be.
+    """
+    documents = []
+    if len(files) > 1:
+        files = [(path, data) for path, data in files if not _HIDDEN_FILE.search(path)]
+    if len(files) > 1:
+        documents = [path for path, _ in files if _DOCUMENT_FILE.search(path)]
+        files = [(path, data) for path, data in files if path not in documents]
     if not files:
-        raise InputError("there is no table among the files; send CSV, text, workbooks or arrays")
-    parts, cells = list[Part](), 0
-    for name, (path, data) in zip(_names([path for path, _ in files]), files, strict=True):
-        try:
-            more = _parts(name, data, options, limits, alone=len(files) == 1)
-        except InputError as error:
-            if len(files) == 1:
-                raise
-            raise error_in(f"File {path!r}", error) from error
-        parts += more
-        limits.check_cells(cells := cells + sum(len(p.table) * len(p.table.columns) for p in more))
-    table = apply_layout(parts, options, limits)
-    message = f"skipped {join_names(map(repr, prose))}, which hold no table"
-    skipped = [Notice(code="files_skipped", message=message)] if prose else []
-    return replace(table, warnings=table.warnings + skipped)
+        raise InputError(
+            "There is no table among the files. Send CSV, text, workbooks or arrays.",
+            code="empty_table",
+        )
+
+    table = apply_layout(_read_all_parts(files, options, limits), options, limits)
+    if not documents:
+        return table
+    message = f"These files hold no table, and were skipped: {join_names(map(repr, documents))}."
+    return replace(table, warnings=[*table.warnings, Notice(code="files_skipped", message=message)])
 
 
 def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) -> Table:
+    """Make one table of parts, by the options' layout. Without one, they go side by side."""
     if options.layout is None and len(parts) == 1:
-        return with_evident_layout(parts[0].table)
-    if options.layout in _MATRICES:
-        levels = None if options.levels is None else np.array(options.level_values)
-        in_rows, stated = options.layout == "records_in_rows", options.header_row is not None
-        table = unrolled(parts, in_rows, stated, levels)
+        return warn_of_evident_layout(parts[0].table)
+    if options.layout in MATRIX_LAYOUTS:
+        table = unroll_matrices(
+            parts,
+            None if options.levels is None else np.array(options.level_values),
+            records_in_rows=options.layout == "records_in_rows",
+            header_is_given=options.header_row is not None,
+        )
     elif options.layout == "pairs":
-        each = [replace(part, table=unpaired(part)) for part in parts]
-        table = stacked(each) if each[1:] else each[0].table
+        unrolled = [replace(part, table=unroll_pairs(part)) for part in parts]
+        table = stack_parts(unrolled) if len(unrolled) > 1 else unrolled[0].table
+    elif options.layout == "stacked":
+        table = stack_parts(parts)
     else:
-        table = stacked(parts) if options.layout else side_by_side(parts)
+        table = join_side_by_side(parts)
     limits.check_shape(len(table), len(table.columns))
-    return checked(
-        replace(table, reading=table.reading.model_copy(update={"layout": options.layout}))
+    reading = table.reading.model_copy(update={"layout": options.layout})
+    return finish_table(replace(table, reading=reading))
+
+
+def part_name(path: str) -> str:
+    """Return the name that a file's values go by: its own, without folder and extension."""
+    return _part_names([path])[0]
+
+
+def warn_of_evident_layout(table: Table) -> Table:
+    """Add a warning that proposes a layout, if the table plainly lacks a row for each run."""
+    layout = _detect_layout(table)
+    if layout is None:
+        return table
+    message = (
+        f"The table looks like {_LAYOUT_DESCRIPTIONS[layout]}. To read it that way, set `layout` "
+        f"to {layout}."
+    )
+    warning = Notice(code="layout_evident", message=message, field="layout", choices=[layout])
+    return replace(table, warnings=[*table.warnings, warning])
+
+
+def _part_names(paths: list[str]) -> list[str]:
+    """Name files without their folders and extensions, but keep those that tell them apart."""
+    with_folders = [_EXTENSION.sub("", path, count=1) for path in paths]
+    bare = [PurePosixPath(path).name for path in with_folders]
+    for names in (bare, with_folders, paths):
+        if len(set(names)) == len(paths):
+            return [name or "demand" for name in names]
+    repeated = [repr(path) for path, count in Counter(paths).items() if count > 1]
+    raise InputError(
+        f"Two files are named {join_names(repeated)}. Rename one of them.",
+        code="name_already_taken",
     )
 
 
-def name_of(path: str) -> str:
-    return _names([path])[0]
-
-
-def _names(paths: list[str]) -> list[str]:
-    """Files go by their own names, and by their folders' too where those are needed."""
-    whole = [_ENDING.sub("", path, count=1) for path in paths]
-    short = [PurePosixPath(path).name for path in whole]
-    names = next((each for each in (short, whole) if len(set(each)) == len(paths)), paths)
-    if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"two files are named {join_names(repeated)}; rename one")
-    return [name or "demand" for name in names]
-
-
-def _parts(
-    name: str, data: bytes, options: TableOptions, limits: TableLimits, *, alone: bool
+def _read_all_parts(
+    files: list[tuple[str, bytes]], options: TableOptions, limits: TableLimits
 ) -> list[Part]:
-    data = uncompressed(data, limits)
-    format = array_files.format_of(data)
-    if format and format != "parquet" and options.layout in _MATRICES:
-        refuse_unused(options, "arrays", "sheet", "separator", "encoding", "header_row", "decimal")
-        return _of_arrays(array_files.read_arrays(data, format, name, limits), limits)
-    if options.layout and not format and (sheets := read_sheets(data, options, limits)):
-        if len(sheets) == 1:
-            return [Part(name, next(iter(sheets.values())))]
-        return [Part(sheet if alone else f"{name} {sheet}", t) for sheet, t in sheets.items()]
-    return [Part(name, read_table_file(data, options, limits, name))]
+    """Read the parts of every file, holding them together to the limit on cells."""
+    is_only_file = len(files) == 1
+    names = _part_names([path for path, _ in files])
+    parts = []
+    cell_count = 0
+    for name, (path, data) in zip(names, files, strict=True):
+        try:
+            file_parts = _read_parts(name, data, options, limits, is_only_file=is_only_file)
+        except InputError as error:
+            if is_only_file:
+                raise
+            raise error_in(f"File {path!r}", error) from error
+        parts += file_parts
+        cell_count += sum(len(part.table) * len(part.table.columns) for part in file_parts)
+        limits.check_cells(cell_count)
+    return parts
 
 
-def _of_arrays(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:
+def _read_parts(
+    name: str, data: bytes, options: TableOptions, limits: TableLimits, *, is_only_file: bool
+) -> list[Part]:
+    """Read one file as one part or, under a layout, as a part for each of its arrays or sheets."""
+    data = decompress(data, limits)
+    array_format = array_files.detect_format(data)
+    if array_format and array_format != "parquet" and options.layout in MATRIX_LAYOUTS:
+        options.refuse_unused("arrays", UNUSED_BY_ARRAYS)
+        return _array_parts(array_files.read_arrays(data, array_format, name, limits), limits)
+
+    sheets = read_sheets(data, options, limits) if options.layout and not array_format else {}
+    if not sheets:
+        return [Part(name, read_table_file(data, options, limits, name))]
+    if len(sheets) == 1:
+        [table] = sheets.values()
+        return [Part(name, table)]
+    prefix = "" if is_only_file else f"{name} "
+    return [Part(prefix + sheet, table) for sheet, table in sheets.items()]
+
+
+def _array_parts(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:
+    """Make a part of each vector and matrix, and of each layer of a three-dimensional array."""
     parts = []
     for name, values in arrays.variables.items():
         if values.ndim > 3 or (values.ndim > 1 and values.dtype.kind == "U"):
             raise InputError(
-                f"{array_files.shaped(name, values.shape)} is no matrix of numbers; save records "
-                "by steps, and at most one more dimension, such as storeys"
+                f"The array {array_files.describe_array(name, values.shape)} is not a matrix of "
+                "numbers. Save records by steps, with at most one more dimension, such as storeys.",
+                code="layout_does_not_fit",
             )
         limits.check_shape(len(values), values.size // len(values))
         layers = {name: values}
         if values.ndim == 3:
             layers = {f"{name}_{k + 1}": values[..., k] for k in range(values.shape[2])}
         for label, layer in layers.items():
-            columns = [(f"c{k}", cells) for k, cells in enumerate(layer.reshape(len(layer), -1).T)]
-            # A table needs numbers, which a vector of names lacks.
-            table = arrays.of_columns(
-                [*columns, ("n", np.ones(len(layer)))], arrays.warnings, limits
-            )
+            by_column = layer.reshape(len(layer), -1).T
+            vectors = [(f"c{k}", cells) for k, cells in enumerate(by_column)]
+            # A table needs a column of numbers, which a vector of names lacks, so it is lent one.
+            vectors.append(("n", np.ones(len(layer))))
+            table = arrays.table_from_vectors(vectors, arrays.warnings, limits)
             parts.append(Part(label, replace(table, columns=table.columns[:-1]), is_array=True))
     return parts
 
 
-def with_evident_layout(table: Table) -> Table:
-    """With a warning that names the option, if the table plainly has no row for each run."""
-    if not (evident := _evident(table)):
-        return table
-    message = f"the table looks like {evident[1]}; to read it so, give layout={evident[0]}"
-    warning = Notice(code="layout_evident", message=message)
-    return replace(table, warnings=[*table.warnings, warning])
-
-
-def _evident(table: Table) -> tuple[str, str] | None:
-    if len(table.columns) < 3 or len(table) < 3 or not all(c.numeric for c in table.columns[1:]):
+def _detect_layout(table: Table) -> Layout | None:
+    """Return the layout that a table plainly has, or None if it may have one row for each run."""
+    if len(table.columns) < 3 or len(table) < 3:
+        return None
+    if not all(column.numeric for column in table.columns[1:]):
         return None
     if looks_paired(table):
-        return "pairs", "an IM column and a demand column for each record"
-    in_rows = "records_in_rows", "a matrix with a row for each record and a column for each level"
-    in_columns = "records_in_columns", "a matrix with a column for each record"
-    headless, first = Part("", table).headless, table.columns[0]
-    body = np.array([column.values[:200] for column in table.columns]).T
+        return "pairs"
+
+    values = np.array([column.values[:_MAX_ROWS_FOR_LAYOUT] for column in table.columns]).T
     names = [column.name for column in table.columns]
-    if headless and any(heads(body[0, k:], body[1:, k:]) for k in (0, 1)):
-        return in_rows
-    if not headless and levels_in(names[1:]) and not IntensityMeasure.parse(names[1]).kind:
-        return in_rows
-    if len(names) < 5 or len({name_stem(name) for name in names[1:]}) > 1 or is_im_name(names[1]):
+    if Part("", table).lacks_header:
+        # The first column may or may not name the records.
+        if any(looks_like_levels(values[0, start:], values[1:, start:]) for start in (0, 1)):
+            return "records_in_rows"
+    elif levels_in_names(names[1:]) and not IntensityMeasure.parse(names[1]).kind:
+        return "records_in_rows"
+
+    are_numbered = len({name_stem(name) for name in names[1:]}) == 1
+    if len(names) < 5 or not are_numbered or is_im_name(names[1]):
         return None
-    # Demands grow from step to step, so that their direction shows the steps'.
+    # Demands grow from step to step, so the direction in which they grow is that of the steps.
+    first = table.columns[0]
+    if _mostly_rises(values[:, 1:], axis=0) and np.all(first.values[1:] > first.values[:-1]):
+        return "records_in_columns"
+    if _mostly_rises(values[:, 1:], axis=1) and not is_im_name(first.name):
+        return "records_in_rows"
+    return None
+
+
+def _mostly_rises(values: Floats, axis: int) -> bool:
+    """Tell whether a matrix rises far more often than it falls along one axis."""
     with np.errstate(all="ignore"):
-        down, across = (np.diff(body[:, 1:], axis=axis) for axis in (0, 1))
-    if np.sum(down > 0) > 4 * np.sum(down < 0) and np.all(first.values[1:] > first.values[:-1]):
-        return in_columns
-    unlabelled = not is_im_name(first.name)
-    return in_rows if unlabelled and np.sum(across > 0) > 4 * np.sum(across < 0) else None
+        increments = np.diff(values, axis=axis)
+    return bool(np.sum(increments > 0) > _MIN_RISES_PER_FALL * np.sum(increments < 0))

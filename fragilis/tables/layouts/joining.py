@@ -1,184 +1,340 @@
-"""Several tables as one: side by side, or one under another."""
+"""Joining several tables into one: one under another, or side by side."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from fragilis._util.arrays import Ints
 from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import (
     Part,
-    assembled,
-    end_to_end,
-    labelled,
-    levels_in,
-    named,
-    unit_notices,
+    concatenate_columns,
+    label_column,
+    levels_in_names,
+    rename_column,
+    table_from_parts,
+    unit_warnings,
 )
-from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME
+from fragilis.tables.options import MATRIX_LAYOUTS
+from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
 from fragilis.tables.table import Column, Table
 
-_KEY = re.compile(
+_KEY_COLUMN_NAME = re.compile(
     rf"{RECORD_COLUMN_NAME.pattern}|(earthquake|eq|event|run|building|file)?(id|name|no)?"
 )
 
+_RowKey = tuple[str, ...]
+"""What one row holds in each of the key columns."""
 
-def stacked(parts: list[Part]) -> Table:
-    first = parts[0]
-    names = _names(first.table)
+
+class _ColumnPair(NamedTuple):
+    """A column of the left table, and the one that corresponds to it in the right table."""
+
+    left: Column
+    right: Column
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One of two tables whose rows are being matched."""
+
+    name: str
+    """The quoted names of the files that it came from, for messages."""
+    keys: list[_RowKey]
+
+    @property
+    def distinct_keys(self) -> int:
+        """The number of different keys."""
+        return len(set(self.keys))
+
+    @property
+    def repeats_keys(self) -> bool:
+        """Whether several rows have one key."""
+        return self.distinct_keys < len(self.keys)
+
+
+def stack_parts(parts: list[Part]) -> Table:
+    """Put tables with the same columns one under another.
+
+    A new column `source` names each row's part. If those names state IM levels, as `Sa_0.4` does,
+    a new column `level` holds them.
+    """
+    columns_by_part = [_columns_by_name(part.table) for part in parts]
     for part in parts[1:]:
-        if odd := _names(part.table).keys() ^ names.keys():
-            every = names | _names(part.table)
-            raise InputError(
-                f"layout=stacked needs the same columns in each part, but {first.name!r} has "
-                f"{len(names)} and {part.name!r} has {len(part.table.columns)}, and only one of "
-                f"them has {join_names(repr(every[key].name) for key in sorted(odd))}; name them "
-                "alike"
-            )
+        _check_same_columns(parts[0], part)
+    names = list(columns_by_part[0])
     if "source" in names:
-        raise InputError("layout=stacked adds the column 'source', which exists; rename that one")
-    sources = [part.name for part in parts]
-    origin = np.repeat(np.arange(len(parts)), [len(part.table) for part in parts])
-    columns = [labelled("source", sources, origin)]
-    if "level" not in names and (levels := levels_in(sources)):
-        columns.append(levels.take(origin))
-    by_name = [_names(part.table) for part in parts]
-    stacks = [[part[key] for part in by_name] for key in names]
-    columns += map(end_to_end, stacks)
-    return assembled(parts, columns, [w for stack in stacks for w in unit_notices(stack, sources)])
-
-
-def _names(table: Table) -> dict[str, Column]:
-    by_name = {normalize_name(column.name): column for column in table.columns}
-    return by_name if len(by_name) == len(table.columns) else {c.name: c for c in table.columns}
-
-
-def side_by_side(parts: list[Part]) -> Table:
-    tables = [_with_names(part) for part in parts]
-    if len({frozenset(_names(table)) for table in tables}) == 1:
         raise InputError(
-            f"the {len(parts)} files have the same columns; to put them one under another, give "
-            "layout=stacked"
+            "Stacking adds a column 'source', which the files have already. Rename theirs.",
+            code="name_already_taken",
+            column="source",
         )
-    joined, warnings = tables[0], list[Notice]()
-    for k, (part, table) in enumerate(zip(parts[1:], tables[1:], strict=True), 1):
-        sides = join_names((repr(earlier.name) for earlier in parts[:k]), 3), repr(part.name)
-        if keys := _keys(joined, table):
-            joined, table, doubts = _matched(joined, table, keys, sides)
-            warnings += doubts
-        elif len(table) != len(joined):
-            raise InputError(
-                f"{sides[0]} has {pluralize(len(joined), 'row')} and {sides[1]} has "
-                f"{len(table):,}, "
-                "and they share no column of records; add one to each, or give a layout: stacked "
-                "for a file for each record or stripe, records_in_rows for matrices"
-            )
-        columns, taken = list(joined.columns), _names(joined)
-        for column in table.columns:
-            twin = taken.get(normalize_name(column.name))
-            if twin and twin.labels() != column.labels():
-                columns.append(named(column, f"{part.name} {column.header}"))
-                message = f"{column.name!r} differs between the files; that of {sides[1]} is named "
-                warnings.append(
-                    Notice(code="names_clash", message=message + repr(columns[-1].name))
-                )
-            elif not twin:
-                columns.append(column)
-        joined = replace(joined, columns=columns)
-    if len(parts) > 2 and all(part.headless for part in parts):
-        widths = {len(part.table.columns) for part in parts}
-        if len(widths) == 1 and len({re.sub(r"[\d.]", "", part.name) for part in parts}) == 1:
-            message = (
-                "the files look like one for each record or stripe; if so, give layout=stacked"
-            )
-            warnings.append(Notice(code="layout_evident", message=message))
-    return assembled(parts, joined.columns, warnings)
+
+    sources = [part.name for part in parts]
+    part_of_row = np.repeat(np.arange(len(parts)), [len(part.table) for part in parts])
+    columns = [label_column("source", sources, part_of_row)]
+    levels = None if "level" in names else levels_in_names(sources)
+    if levels:
+        columns.append(levels.take(part_of_row))
+    warnings = []
+    for name in names:
+        stack = [by_name[name] for by_name in columns_by_part]
+        columns.append(concatenate_columns(stack))
+        warnings += unit_warnings(stack, sources)
+    return table_from_parts(parts, columns, warnings)
 
 
-def _with_names(part: Part) -> Table:
-    columns = part.table.columns
-    if not part.headless:
+def join_side_by_side(parts: list[Part]) -> Table:
+    """Join the columns of tables, matching rows by their records or else by their order."""
+    tables = [_name_columns_after_part(part) for part in parts]
+    if len({frozenset(_columns_by_name(table)) for table in tables}) == 1:
+        raise InputError(
+            f"The {len(parts)} files have the same columns. To put them one under another, set "
+            "`layout` to stacked.",
+            code="layout_needed",
+            field="layout",
+            choices=["stacked"],
+        )
+
+    joined = tables[0]
+    warnings: list[Notice] = []
+    for k in range(1, len(parts)):
+        earlier_names = join_names((repr(part.name) for part in parts[:k]), 3)
+        joined, table = _align_rows(joined, tables[k], earlier_names, repr(parts[k].name), warnings)
+        joined = _add_columns(joined, table, parts[k].name, warnings)
+    if _look_stacked(parts):
+        message = (
+            "The files look like one for each record or stripe, but were joined side by side. To "
+            "put them one under another, set `layout` to stacked."
+        )
+        warnings.append(
+            Notice(code="layout_evident", message=message, field="layout", choices=["stacked"])
+        )
+    return table_from_parts(parts, joined.columns, warnings)
+
+
+def _columns_by_name(table: Table) -> dict[str, Column]:
+    """Key a table's columns by their normalised names, or by exact ones if those would clash."""
+    by_name = {normalize_name(column.name): column for column in table.columns}
+    if len(by_name) == len(table.columns):
+        return by_name
+    return {column.name: column for column in table.columns}
+
+
+def _check_same_columns(first: Part, other: Part) -> None:
+    """Refuse to stack two parts of which one has a column that the other lacks."""
+    first_columns = _columns_by_name(first.table)
+    other_columns = _columns_by_name(other.table)
+    unshared = sorted(first_columns.keys() ^ other_columns.keys())
+    if not unshared:
+        return
+    all_columns = first_columns | other_columns
+    names = join_names(repr(all_columns[key].name) for key in unshared)
+    raise InputError(
+        f"Files or sheets can be stacked only if they have the same columns, but {first.name!r} "
+        f"has {len(first_columns)} and {other.name!r} has {len(other.table.columns)}, and only "
+        f"one of them has {names}. Give the columns the same names in each.",
+        code="parts_differ",
+    )
+
+
+def _name_columns_after_part(part: Part) -> Table:
+    """Return a part's table, with its columns named after the part if it has no header."""
+    if not part.lacks_header:
         return part.table
+    columns = part.table.columns
     if len(part.table) == 1:  # a vector on one line
-        columns = [end_to_end(columns)]
-    names = [f"{part.name}_{k + 1}" for k in range(len(columns))] if columns[1:] else [part.name]
-    return replace(part.table, columns=list(map(named, columns, names)), lines=None)
+        columns = [concatenate_columns(columns)]
+    names = (
+        [part.name] if len(columns) == 1 else [f"{part.name}_{k + 1}" for k in range(len(columns))]
+    )
+    return replace(part.table, columns=list(map(rename_column, columns, names)), lines=None)
 
 
-def _keys(left: Table, right: Table) -> list[tuple[Column, Column]]:
-    """The pairs of columns by which the rows of two tables know each other."""
+def _look_stacked(parts: list[Part]) -> bool:
+    """Tell whether parts are three or more files without headers, of one width, and numbered."""
+    if len(parts) < 3 or not all(part.lacks_header for part in parts):
+        return False
+    widths = {len(part.table.columns) for part in parts}
+    name_stems = {re.sub(r"[\d.]", "", part.name) for part in parts}
+    return len(widths) == 1 and len(name_stems) == 1
 
-    def is_key(column: Column, pattern: re.Pattern[str] = _KEY) -> bool:
-        return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name)) or "?"))
 
-    others = _names(right)
-    shared = [(column, others[key]) for key, column in _names(left).items() if key in others]
-    keys = [pair for pair in shared if is_key(pair[0], RECORD_COLUMN_NAME)]
-    keys = keys or [pair for pair in shared if is_key(pair[0])]
-    keys = keys or [(a, b) for a, b in shared if not a.numeric and len(set(a.labels())) > 1]
-    if not keys:  # `record` in one and `GM` in the other, or names with no header
-        ours, theirs = (
-            [c for c in table.columns if is_key(c) or not c.numeric] for table in (left, right)
-        )
-        for a in ours:
-            labels = set(a.labels())
-            keys += [(a, b) for b in theirs if 2 * len(labels & set(b.labels())) > len(labels) > 2]
-        keys = keys[:1]
+def _add_columns(joined: Table, table: Table, part_name: str, warnings: list[Notice]) -> Table:
+    """Add a table's columns to those joined so far, whose rows they match. Add to `warnings`.
 
-    def repeats(side: int) -> bool:
-        labels = _labels([pair[side] for pair in keys])
-        return len(set(labels)) < len(labels)
+    A column that is there already is left out if its cells are the same, and renamed if not.
+    """
+    columns = list(joined.columns)
+    existing = _columns_by_name(joined)
+    for column in table.columns:
+        namesake = existing.get(normalize_name(column.name))
+        if namesake is None:
+            columns.append(column)
+        elif namesake.labels() != column.labels():
+            renamed = rename_column(column, f"{part_name} {column.header}")
+            columns.append(renamed)
+            message = (
+                f"Column {column.name!r} differs between the files, so that of {part_name!r} is "
+                f"named {renamed.name!r}. Check which of them a job should use."
+            )
+            warnings.append(Notice(code="names_clash", message=message, column=renamed.name))
+    return replace(joined, columns=columns)
 
-    if keys and repeats(0) and repeats(1):  # scaled records: the scale or the step is shared too
-        keys += [pair for pair in shared if all(pair[0] is not key for key, _ in keys)]
+
+def _align_rows(
+    left: Table, right: Table, left_name: str, right_name: str, warnings: list[Notice]
+) -> tuple[Table, Table]:
+    """Return two tables with only their matching rows, in one order. Add to `warnings`."""
+    key_columns = _find_key_columns(left, right)
+    if not key_columns:
+        if len(left) != len(right):
+            raise InputError(
+                f"The files cannot be joined: {left_name} has {pluralize(len(left), 'row')} and "
+                f"{right_name} has {len(right):,}, and they share no column of records. Add one "
+                "to each, or set `layout`: to stacked for a file for each record or stripe, or "
+                "to records_in_rows or records_in_columns for matrices.",
+                code="layout_needed",
+                field="layout",
+                choices=["stacked", *MATRIX_LAYOUTS],
+            )
+        return left, right
+
+    left_side = _Side(left_name, _row_keys([pair.left for pair in key_columns]))
+    right_side = _Side(right_name, _row_keys([pair.right for pair in key_columns]))
+    if left_side.keys == right_side.keys:
+        return left, right
+    key_names = join_names(repr(pair.left.name) for pair in key_columns)
+    left_rows, right_rows = _match_rows(left_side, right_side, key_names)
+    matches = ((left_side, left_rows), (right_side, right_rows))
+    for side, rows in matches:
+        warnings += _dropped_row_warnings(side, rows, key_names)
+    for side, rows in matches:
+        warnings += _repeated_row_warnings(side, rows, key_names)
+    return left.take(left_rows), right.take(right_rows)
+
+
+def _find_key_columns(left: Table, right: Table) -> list[_ColumnPair]:
+    """Find the columns by which the rows of two tables can be matched, if there are any."""
+    right_columns = _columns_by_name(right)
+    shared = [
+        _ColumnPair(column, right_columns[name])
+        for name, column in _columns_by_name(left).items()
+        if name in right_columns
+    ]
+    keys = (
+        [pair for pair in shared if _is_named_like(pair.left, RECORD_COLUMN_NAME)]
+        or [pair for pair in shared if _is_named_like(pair.left, _KEY_COLUMN_NAME)]
+        or [pair for pair in shared if not pair.left.numeric and len(set(pair.left.labels())) > 1]
+        or _find_key_by_content(left, right)
+    )
+    if not keys:
+        return []
+    left_repeats = _has_repeated_keys([pair.left for pair in keys])
+    if left_repeats and _has_repeated_keys([pair.right for pair in keys]):
+        # The records were scaled, so the scale or the step must be part of the key.
+        keys += [pair for pair in shared if all(pair.left is not key.left for key in keys)]
     return keys
 
 
-def _labels(columns: list[Column]) -> list[tuple[str, ...]]:
-    return list(zip(*(column.labels() for column in columns), strict=True))
+def _find_key_by_content(left: Table, right: Table) -> list[_ColumnPair]:
+    """Find one pair of columns with mostly the same labels, such as `record` and `GM`, or none."""
+
+    def candidates(table: Table) -> list[Column]:
+        """Return the columns that hold text or are named like a key."""
+        return [
+            column
+            for column in table.columns
+            if _is_named_like(column, _KEY_COLUMN_NAME) or not column.numeric
+        ]
+
+    for left_column in candidates(left):
+        labels = set(left_column.labels())
+        for right_column in candidates(right):
+            shared_labels = labels & set(right_column.labels())
+            if 2 * len(shared_labels) > len(labels) > 2:
+                return [_ColumnPair(left_column, right_column)]
+    return []
 
 
-def _matched(
-    left: Table, right: Table, keys: list[tuple[Column, Column]], sides: tuple[str, str]
-) -> tuple[Table, Table, list[Notice]]:
-    """Both tables, with the rows that match in one order."""
-    labels = [_labels([pair[side] for pair in keys]) for side in (0, 1)]
-    if labels[0] == labels[1]:
-        return left, right, []
-    on = join_names(repr(column.name) for column, _ in keys)
-    distinct = [len(set(side)) for side in labels]
-    if distinct[0] < len(left) and distinct[1] < len(right):
+def _is_named_like(column: Column, pattern: re.Pattern[str]) -> bool:
+    """Tell whether a column's name, without case and punctuation, fits a pattern."""
+    letters = re.sub(r"\W", "", normalize_name(column.name))
+    return bool(letters and pattern.fullmatch(letters))
+
+
+def _row_keys(key_columns: list[Column]) -> list[_RowKey]:
+    """Return the key of each row."""
+    return list(zip(*(column.labels() for column in key_columns), strict=True))
+
+
+def _has_repeated_keys(key_columns: list[Column]) -> bool:
+    """Tell whether any two rows have the same key."""
+    keys = _row_keys(key_columns)
+    return len(set(keys)) < len(keys)
+
+
+def _match_rows(left: _Side, right: _Side, key_names: str) -> tuple[Ints, Ints]:
+    """Return the left and the right row of each match. One side must have each key only once."""
+    if left.repeats_keys and right.repeats_keys:
         raise InputError(
-            f"{sides[0]} has {len(left):,} rows for {distinct[0]:,} values of {on}, and {sides[1]} "
-            f"has {len(right):,} for {distinct[1]:,}, so rows cannot be matched; add a column to "
-            "both that tells a record's runs apart, such as its scale"
+            f"The rows cannot be matched: {left.name} has {len(left.keys):,} rows for "
+            f"{left.distinct_keys:,} values of {key_names}, and {right.name} has "
+            f"{len(right.keys):,} for {right.distinct_keys:,}. Add a column to both that tells a "
+            "record's runs apart, such as its scale factor.",
+            code="rows_not_matched",
         )
-    once = 1 if distinct[1] == len(right) else 0
-    row_of = {label: row for row, label in enumerate(labels[once]) if all(label)}
-    pairs = [(row, row_of[label]) for row, label in enumerate(labels[1 - once]) if label in row_of]
-    if not pairs:
+    if right.repeats_keys:
+        right_rows, left_rows = _look_up(right.keys, among=left.keys)
+    else:
+        left_rows, right_rows = _look_up(left.keys, among=right.keys)
+    if not left_rows.size:
         raise InputError(
-            f"none of the {len(left):,} rows of {sides[0]} and the {len(right):,} of {sides[1]} "
-            f"match by {on}, which is {labels[0][0][0]!r} in one and {labels[1][0][0]!r} in the "
-            "other; name the records alike"
+            f"None of the {len(left.keys):,} rows of {left.name} and the {len(right.keys):,} of "
+            f"{right.name} match by {key_names}, which is {left.keys[0][0]!r} in one and "
+            f"{right.keys[0][0]!r} in the other. Give the records the same names in both.",
+            code="rows_not_matched",
         )
-    rows = np.array(pairs).T[:: 1 if once else -1]
-    warnings = []
-    for side, side_labels, used in zip(sides, labels, rows, strict=True):
-        if (lost := np.setdiff1d(np.arange(len(side_labels)), used)).size:
-            message = (
-                f"left out {lost.size:,} of the {len(side_labels):,} rows of {side}, which have no "
-                f"match by {on}: {join_names(repr(' '.join(side_labels[row])) for row in lost)}; "
-                "if "
-                "those runs collapsed, leaving them out understates the probability of failure"
-            )
-            warnings.append(Notice(code="join_dropped_rows", message=message))
-    if (used_once := np.unique(rows[once]).size) < len(pairs):
-        message = (
-            f"{used_once:,} rows of {sides[once]} were repeated to match {len(pairs):,} by {on}; "
-            "if the records were scaled, `derive` each run's IM from its scale"
-        )
-        warnings.append(Notice(code="join_repeated_rows", message=message))
-    return left.take(rows[0]), right.take(rows[1]), warnings
+    return left_rows, right_rows
+
+
+def _look_up(keys: list[_RowKey], among: list[_RowKey]) -> tuple[Ints, Ints]:
+    """Return the positions of the keys that are among other, unique keys, and their places there.
+
+    A key with a blank in it matches nothing.
+    """
+    place_by_key = {key: place for place, key in enumerate(among) if all(key)}
+    found = [position for position, key in enumerate(keys) if key in place_by_key]
+    places = [place_by_key[keys[position]] for position in found]
+    return np.array(found, dtype=int), np.array(places, dtype=int)
+
+
+def _dropped_row_warnings(side: _Side, matched_rows: Ints, key_names: str) -> list[Notice]:
+    """Warn of the rows of one table that have no match in the other."""
+    dropped = np.setdiff1d(np.arange(len(side.keys)), matched_rows)
+    if not dropped.size:
+        return []
+    examples = join_names(repr(" ".join(side.keys[row])) for row in dropped)
+    message = (
+        f"The join left out {dropped.size:,} of the {len(side.keys):,} rows of {side.name}, which "
+        f"have no match by {key_names}: {examples}. If those runs collapsed, leaving them out "
+        "understates the probability of failure."
+    )
+    return [Notice(code="join_dropped_rows", message=message)]
+
+
+def _repeated_row_warnings(side: _Side, matched_rows: Ints, key_names: str) -> list[Notice]:
+    """Warn if rows of one table each match several rows of the other."""
+    distinct_rows = np.unique(matched_rows).size
+    if distinct_rows == matched_rows.size:
+        return []
+    message = (
+        f"In the join, {distinct_rows:,} rows of {side.name} were repeated to match "
+        f"{matched_rows.size:,} by {key_names}. If the records were scaled, use `derive` to "
+        "compute each run's IM from its scale factor."
+    )
+    return [Notice(code="join_repeated_rows", message=message)]

@@ -1,7 +1,8 @@
-"""An IM column and a demand column for each record, side by side."""
+"""The layout `pairs`: an IM column and a demand column for each record, side by side."""
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,92 +10,160 @@ from fragilis._util.text import join_names, name_stem
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
-from fragilis.tables.layouts.parts import Part, assembled, end_to_end, labelled, unit_notices
+from fragilis.tables.layouts.parts import (
+    Part,
+    concatenate_columns,
+    label_column,
+    table_from_parts,
+    unit_warnings,
+)
 from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.table import Column, Table
 
-_TOKEN = re.compile(r"[^\W\d_]+|\d+|.")
-_BETWEEN = " _-.:,"
+_NAME_TOKEN = re.compile(r"[^\W\d_]+|\d+|.")  # a word, a number or any other one character
+_NAME_PUNCTUATION = " _-.:,"
+
+_Pair = tuple[Column, Column]
 
 
-def _shared(a: list[str], b: list[str]) -> int:
-    """How many tokens two names start with alike."""
-    return next((k for k in range(min(len(a), len(b))) if a[k] != b[k]), min(len(a), len(b)))
+class _PairNames(NamedTuple):
+    """The names of a pair, taken apart: `GM1_Sa` and `GM1_drift` give GM1, Sa and drift."""
 
+    record: str
+    """What the two names share."""
+    first: str
+    second: str
 
-def _split(first: Column, second: Column) -> tuple[str, str, str]:
-    """What two names share, which is the record's; and the rest of each."""
-    a, b = (_TOKEN.findall(column.name) for column in (first, second))
-    start = _shared(a, b)
-    end = _shared(a[start:][::-1], b[start:][::-1])
-    texts = [a[:start] + a[len(a) - end :], a[start : len(a) - end], b[start : len(b) - end]]
-    record, one, other = ("".join(text).strip(_BETWEEN) for text in texts)
-    return record, one, other
-
-
-def _pairs(table: Table) -> list[tuple[Column, Column]] | None:
-    columns = table.columns
-    if len(columns) % 2 and is_row_counter(columns[0].values):
-        columns = columns[1:]
-    if len(columns) % 2 or not columns:
-        return None
-    return list(zip(columns[::2], columns[1::2], strict=True))
-
-
-def looks_paired(table: Table) -> bool:
-    pairs = _pairs(table) or []
-    names = {tuple(map(name_stem, _split(*pair)[1:])) for pair in pairs}
-    return len(pairs) > 2 and len(names) == 1 and len(set(names.pop()) - {""}) == 2
+    @property
+    def stems(self) -> tuple[str, str]:
+        """What the first and the second column hold, without case and numbers."""
+        return name_stem(self.first), name_stem(self.second)
 
 
 def is_im_name(name: str) -> bool:
+    """Tell whether a name is that of an IM, or a general word for one such as `level`."""
     measure = IntensityMeasure.parse(name)
     return measure.kind is not None or (measure.is_placeholder and name.lower() != "x")
 
 
-def unpaired(part: Part) -> Table:
+def looks_paired(table: Table) -> bool:
+    """Tell whether a table has three or more pairs of columns that are all named the same way."""
+    pairs = _column_pairs(table)
+    stems = {_split_names(pair).stems for pair in pairs}
+    if len(pairs) < 3 or len(stems) > 1:
+        return False
+    first, second = stems.pop()
+    return bool(first and second and first != second)
+
+
+def unroll_pairs(part: Part) -> Table:
+    """Turn pairs of columns into a table with one row for each run: `record`, `im` and `demand`."""
     table = part.table
-    if not (pairs := _pairs(table)) or not all(c.numeric for pair in pairs for c in pair):
+    pairs = _column_pairs(table)
+    if not pairs or not all(first.numeric and second.numeric for first, second in pairs):
+        numeric_count = sum(column.numeric for column in table.columns)
         raise InputError(
-            "layout=pairs needs two columns of numbers for each record, but the table has "
-            f"{len(table.columns)} columns, {sum(c.numeric for c in table.columns)} of them of "
-            "numbers; if the records share one column of levels, give layout=records_in_columns"
+            "The layout pairs needs two columns of numbers for each record, but the table has "
+            f"{len(table.columns)} columns, {numeric_count} of them of numbers. If the records "
+            "share one column of levels, set `layout` to records_in_columns.",
+            code="layout_does_not_fit",
+            field="layout",
+            choices=["records_in_columns"],
         )
-    splits = [_split(*pair) for pair in pairs]
-    stems = [(name_stem(one), name_stem(other)) for _, one, other in splits]
-    # A pair whose names are the first pair's the other way round is turned.
-    turned = [names == stems[0][::-1] != stems[0] for names in stems]
-    pairs = [(b, a) if turn else (a, b) for (a, b), turn in zip(pairs, turned, strict=True)]
-    sides = [[pair[side] for pair in pairs] for side in (0, 1)]
-    im, warnings = _im_side(sides, splits[0][1:])
-    if len(kinds := {frozenset(names) for names in stems}) > 1:
+    names = [_split_names(pair) for pair in pairs]
+    firsts, seconds = _put_in_one_order(pairs, names)
+    first_is_im, warnings = _first_is_im(firsts, seconds, names[0])
+    ims, demands = (firsts, seconds) if first_is_im else (seconds, firsts)
+    naming_count = len({frozenset(pair_names.stems) for pair_names in names})
+    if naming_count > 1:
         message = (
-            f"the pairs are not named alike ({len(kinds)} ways among {len(pairs)}); check that "
-            "each is an IM and a demand, in one order"
+            f"The {len(pairs)} pairs of columns are named in {naming_count} different ways. Check "
+            "that each is an IM and a demand, and that all are in one order."
         )
         warnings.append(Notice(code="pairs_differ", message=message))
-    records = [record for record, _, _ in splits]
+
+    records = [pair_names.record for pair_names in names]
     if not all(records) or len(set(records)) < len(records):
         records = [str(k + 1) for k in range(len(pairs))]
-    columns = [labelled("record", records, np.repeat(np.arange(len(pairs)), len(table)))]
-    for name, side in (("im", im), ("demand", 1 - im)):
-        columns.append(replace(end_to_end(sides[side]), name=name, header=name, alias=None))
-        warnings += unit_notices(sides[side], records)
-    rows = np.flatnonzero(~(columns[1].blank & columns[2].blank))
-    lines = None if table.lines is None else np.tile(table.lines, len(pairs))[rows]
-    return replace(assembled([part], [c.take(rows) for c in columns], warnings), lines=lines)
+    record = label_column("record", records, np.repeat(np.arange(len(pairs)), len(table)))
+    im = replace(concatenate_columns(ims), name="im", header="im", alias=None)
+    demand = replace(concatenate_columns(demands), name="demand", header="demand", alias=None)
+    warnings += unit_warnings(ims, records) + unit_warnings(demands, records)
+
+    runs = np.flatnonzero(~(im.blank & demand.blank))  # the shorter records end in blanks
+    columns = [column.take(runs) for column in (record, im, demand)]
+    lines = None if table.lines is None else np.tile(table.lines, len(pairs))[runs]
+    return replace(table_from_parts([part], columns, warnings), lines=lines)
 
 
-def _im_side(sides: list[list[Column]], names: tuple[str, str]) -> tuple[int, list[Notice]]:
-    """By the names or units; or else by the levels, which records share and demands do not."""
-    for says_im in ([is_im_name(name) for name in names], [side[0].unit == "g" for side in sides]):
-        if says_im[0] != says_im[1]:
-            return says_im.index(True), []
-    distinct = [np.unique([column.values for column in side]).size for side in sides]
-    im = int(2 * distinct[1] < distinct[0])
-    message = (
-        f"the names do not say which of a pair is the IM, and the {('first', 'second')[im]} was "
-        f"taken: {join_names((repr(column.name) for column in sides[im]), 3)}. If that is wrong, "
-        "swap `im` and `demand` in the job"
+def _column_pairs(table: Table) -> list[_Pair]:
+    """Pair up neighbouring columns, after any that counts the rows. An odd number gives none."""
+    columns = table.columns
+    if len(columns) % 2 and is_row_counter(columns[0].values):
+        columns = columns[1:]
+    if len(columns) % 2:
+        return []
+    return list(zip(columns[::2], columns[1::2], strict=True))
+
+
+def _split_names(pair: _Pair) -> _PairNames:
+    """Take the names of a pair apart, into the start and end that they share, and the rest."""
+    first, second = (_NAME_TOKEN.findall(column.name) for column in pair)
+    start = _common_prefix_length(first, second)
+    end = _common_prefix_length(first[start:][::-1], second[start:][::-1])
+
+    def join(tokens: list[str]) -> str:
+        """Join tokens, without punctuation at either end."""
+        return "".join(tokens).strip(_NAME_PUNCTUATION)
+
+    return _PairNames(
+        record=join(first[:start] + first[len(first) - end :]),
+        first=join(first[start : len(first) - end]),
+        second=join(second[start : len(second) - end]),
     )
-    return im, [Notice(code="pair_order_guessed", message=message)]
+
+
+def _common_prefix_length(first: list[str], second: list[str]) -> int:
+    """Count the tokens with which two names both start."""
+    shorter = min(len(first), len(second))
+    return next((k for k in range(shorter) if first[k] != second[k]), shorter)
+
+
+def _put_in_one_order(
+    pairs: list[_Pair], names: list[_PairNames]
+) -> tuple[list[Column], list[Column]]:
+    """Return the first and the second columns, swapping any pair that is named the other way."""
+    usual_stems = names[0].stems
+    firsts = []
+    seconds = []
+    for (first, second), pair_names in zip(pairs, names, strict=True):
+        stems = pair_names.stems
+        if stems != usual_stems and stems == usual_stems[::-1]:
+            first, second = second, first
+        firsts.append(first)
+        seconds.append(second)
+    return firsts, seconds
+
+
+def _first_is_im(
+    firsts: list[Column], seconds: list[Column], names: _PairNames
+) -> tuple[bool, list[Notice]]:
+    """Decide whether the first column of each pair is the IM, with a warning if that is a guess."""
+    if is_im_name(names.first) != is_im_name(names.second):
+        return is_im_name(names.first), []
+    first_is_in_g = firsts[0].unit == "g"
+    second_is_in_g = seconds[0].unit == "g"
+    if first_is_in_g != second_is_in_g:
+        return first_is_in_g, []
+
+    # Records share their levels, and do not share their demands.
+    first_distinct = np.unique([column.values for column in firsts]).size
+    second_distinct = np.unique([column.values for column in seconds]).size
+    first_is_im = 2 * second_distinct >= first_distinct
+    ims = join_names((repr(column.name) for column in (firsts if first_is_im else seconds)), 3)
+    message = (
+        "The names do not say which column of a pair is the IM, and the "
+        f"{'first' if first_is_im else 'second'} was taken: {ims}. If that is wrong, swap `im` "
+        "and `demand` in the job."
+    )
+    return first_is_im, [Notice(code="pair_order_guessed", message=message)]

@@ -1,6 +1,8 @@
 """Telling the rows of data from the notes, totals and repeated headers among and below them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,152 +10,271 @@ import pandas as pd
 from fragilis._util.arrays import Bools
 from fragilis._util.text import join_names, shorten
 from fragilis.notices import Notice
-from fragilis.tables.parsing.columns import Cells, Grid, clean_text
-from fragilis.tables.parsing.header import Layout, Row, is_comment, is_rule, uncommented
+from fragilis.tables.parsing.column_types import Cells
+from fragilis.tables.parsing.columns import RawTable, clean_text
+from fragilis.tables.parsing.header import Row, Structure, is_comment, is_rule, strip_comment_marker
 from fragilis.tables.parsing.numbers import format_number, is_number, is_word
-from fragilis.tables.parsing.side_notes import SUMMARY
+from fragilis.tables.parsing.side_notes import SUMMARY_WORD
 from fragilis.tables.table import Reading
 
-_MOST_LISTED, _MOST_RESULTS = 50, 30
+MAX_SKIPPED_LISTED = 50
+_MAX_RESULT_ROWS = 30
 
 
 @dataclass(frozen=True)
 class Body:
-    """All that lies below the header, by column."""
+    """All that lies below a file's header, by column."""
 
     cells: list[Cells]
     blank: list[Bools]
-    """The cells that are empty, as opposed to those that say NaN."""
+    """For each column, which cells are empty, as opposed to those that say NaN."""
 
     def row(self, index: int) -> Row:
-        cells = []
+        """Return the text of each cell in one row."""
+        texts = []
         for column, blank in zip(self.cells, self.blank, strict=True):
             cell = column[index]
-            text = clean_text(cell) if isinstance(cell, str) else format_number(cell) or "NaN"
-            cells.append("" if blank[index] else text)
-        return cells
+            if blank[index]:
+                texts.append("")
+            elif isinstance(cell, str):
+                texts.append(clean_text(cell))
+            else:
+                texts.append(format_number(cell) or "NaN")
+        return texts
 
 
-def sift(head: list[Row], layout: Layout, body: Body, reading: Reading) -> tuple[Grid, Bools]:
-    """The grid of the rows that are data, and which of the body's rows those are."""
-    names, units = layout.names(head), layout.unit_cells(head)
-    keep = ~np.logical_and.reduce(body.blank)
-    empty = np.count_nonzero(~keep[: np.flatnonzero(keep)[-1]]) if keep.any() else 0
-    dropped: dict[int, tuple[str, bool]] = {}  # line: its text, and whether to warn of it
+class _SkippedLine(NamedTuple):
+    """A line that is not data."""
 
-    def drop(index: int, row: Row, *, doubtful: bool) -> None:
-        keep[index] = False
-        dropped[layout.start + index + 1] = (" ".join(filter(None, row)), doubtful)
+    text: str
+    needs_warning: bool
+    """Whether it might have been meant as data, unlike a plain comment or a repeated header."""
 
-    for k, row in enumerate(head[: layout.start]):
-        if any(row) and k not in (layout.upper, layout.header, layout.units):
-            figures = sum(map(is_number, row)) >= max(len(layout.numeric), 2)
-            dropped[k + 1] = (" ".join(filter(None, row)), figures and not is_comment(row))
 
-    for index in _results_below(body, layout, keep):
-        drop(index, body.row(index), doubtful=True)
-    headings = [_filled(head[k]) for k in (layout.header, layout.units) if k is not None]
-    for index in _with_text(body, layout):
-        row = body.row(index)
-        if not keep[index]:
-            continue
-        if layout.comments and is_comment(row):
-            bare = [uncommented(row[0]), *row[1:]]
-            drop(index, row, doubtful=all(is_number(bare[k]) for k in layout.numeric[1:] or [0]))
-        elif not any(row) or is_rule(row) or _filled(row) in headings:
-            drop(index, row, doubtful=False)
-        elif len(_filled(row)) == 1 and len(layout.numeric) > 1 and is_word(row[0]):
-            drop(index, row, doubtful=True)  # a section's title
-    for index in map(int, np.flatnonzero(keep)[::-1]):
-        row = body.row(index)
-        if _is_data(row, layout) and not SUMMARY.fullmatch(next(filter(None, row), "")):
-            break
-        drop(index, row, doubtful=True)
+def select_data_rows(
+    head: list[Row], structure: Structure, body: Body, reading: Reading
+) -> tuple[RawTable, Bools]:
+    """Drop the rows of a body that are not data, and record which lines were skipped.
 
-    listed = [f"line {line}: {shorten(text)}" for line, (text, _) in sorted(dropped.items())]
-    skipped = listed[:_MOST_LISTED]
-    skipped += [f"{len(listed) - _MOST_LISTED:,} more lines"] * (len(listed) > _MOST_LISTED)
-    skipped += [f"empty rows: {empty:,}"] * bool(empty)
+    Args:
+        head: The top rows of the file, in which the structure was found.
+        structure: Where the header and the body lie.
+        body: Every row below the header.
+        reading: How the file was read so far.
+
+    Returns:
+        The table of the remaining rows, and for each of the body's rows whether it remains.
+    """
+    is_data = ~np.logical_and.reduce(body.blank)
+    empty_rows = 0
+    if is_data.any():
+        last_filled = np.flatnonzero(is_data)[-1]
+        empty_rows = int(np.count_nonzero(~is_data[:last_filled]))
+    skipped = _lines_above_body(head, structure)
+
+    def skip(index: int, *, needs_warning: bool) -> None:
+        """Drop one of the body's rows."""
+        is_data[index] = False
+        line = structure.body_start + index + 1
+        skipped[line] = _SkippedLine(_row_text(body.row(index)), needs_warning)
+
+    for index in _results_below_gap(body, structure, is_data):
+        skip(index, needs_warning=True)
+    for index, needs_warning in _notes_among_data(head, structure, body, is_data):
+        skip(index, needs_warning=needs_warning)
+    for index in _notes_at_end(body, structure, is_data):
+        skip(index, needs_warning=True)
+
     reading = reading.model_copy(
         update={
-            "header_row": None if layout.header is None else layout.header + 1,
-            "units_row": None if layout.units is None else layout.units + 1,
-            "skipped": skipped,
+            "header_row": None if structure.header_row is None else structure.header_row + 1,
+            "units_row": None if structure.units_row is None else structure.units_row + 1,
+            "skipped": _list_skipped(skipped, empty_rows),
         }
     )
-    width = max(len(body.cells), len(names))
-    cells = body.cells if keep.all() else [column[keep] for column in body.cells]
-    cells = cells + [np.full(keep.sum(), np.nan)] * (width - len(cells))
-    lines = np.flatnonzero(keep) + layout.start + 1
-    grid = Grid(
-        _padded(names, width),
-        _padded(units, width),
-        cells,
-        reading,
-        _warnings(layout, dropped),
-        lines,
-        None if layout.upper is None else _padded(head[layout.upper + 1], width),
+    warnings = _reading_warnings(structure, skipped)
+    return _raw_table(head, structure, body, is_data, reading, warnings), is_data
+
+
+def _raw_table(
+    head: list[Row],
+    structure: Structure,
+    body: Body,
+    is_data: Bools,
+    reading: Reading,
+    warnings: list[Notice],
+) -> RawTable:
+    """Put the rows of data under their headers, padding whichever of the two is narrower."""
+    headers = structure.headers(head)
+    width = max(len(body.cells), len(headers))
+    cells = body.cells if is_data.all() else [column[is_data] for column in body.cells]
+    blank_columns = [np.full(is_data.sum(), np.nan)] * (width - len(cells))
+    aliases = None
+    if structure.upper_header_row is not None:
+        aliases = _pad(head[structure.upper_header_row + 1], width)
+    return RawTable(
+        headers=_pad(headers, width),
+        units=_pad(structure.unit_cells(head), width),
+        cells=cells + blank_columns,
+        reading=reading,
+        warnings=warnings,
+        lines=np.flatnonzero(is_data) + structure.body_start + 1,
+        aliases=aliases,
     )
-    return grid, keep
 
 
-def _results_below(body: Body, layout: Layout, filled: Bools) -> list[int]:
-    """A few rows after an empty one, which start with a word such as `median` and hold no runs."""
-    rows = np.flatnonzero(filled)
-    for gap in np.flatnonzero(np.diff(rows) > 1)[-_MOST_RESULTS:]:
-        below = rows[gap + 1 :].tolist()
-        if len(below) > _MOST_RESULTS or _is_data(start := body.row(below[0]), layout):
+def _lines_above_body(head: list[Row], structure: Structure) -> dict[int, _SkippedLine]:
+    """Return the titles, settings and comments above the data, by their line from 1."""
+    heading_rows = (structure.upper_header_row, structure.header_row, structure.units_row)
+    skipped = {}
+    for k, row in enumerate(head[: structure.body_start]):
+        if any(row) and k not in heading_rows:
+            is_like_data = sum(map(is_number, row)) >= max(len(structure.numeric_columns), 2)
+            skipped[k + 1] = _SkippedLine(_row_text(row), is_like_data and not is_comment(row))
+    return skipped
+
+
+def _results_below_gap(body: Body, structure: Structure, is_filled: Bools) -> list[int]:
+    """Find a few last rows, below an empty one, that start with a word such as `median`."""
+
+    def is_full(index: int) -> bool:
+        """Tell whether a row has a number in every numeric column, as a run has."""
+        row = body.row(index)
+        return all(is_number(row[k]) for k in structure.numeric_columns)
+
+    filled_rows = np.flatnonzero(is_filled)
+    gaps = np.flatnonzero(np.diff(filled_rows) > 1)
+    for gap in gaps[-_MAX_RESULT_ROWS:]:
+        below: list[int] = filled_rows[gap + 1 :].tolist()
+        if len(below) > _MAX_RESULT_ROWS:
             continue
-        full = sum(all(is_number(body.row(row)[k]) for k in layout.numeric) for row in below)
-        if full < 2 and any(map(SUMMARY.fullmatch, start)):
-            return list(below)
+        first_row = body.row(below[0])
+        if _is_data_row(first_row, structure):
+            continue
+        if sum(map(is_full, below)) < 2 and any(map(SUMMARY_WORD.fullmatch, first_row)):
+            return below
     return []
 
 
-def _with_text(body: Body, layout: Layout) -> list[int]:
-    """The rows that need a closer look. A tidy file has none, whatever its size."""
-    suspect = np.zeros(body.cells[0].size, dtype=bool)
-    for k in {0, *layout.numeric[:1]}:
-        if body.cells[k].dtype == object:
-            codes, distinct = pd.factorize(body.cells[k])
-            odd = is_word if k in layout.numeric else lambda text: is_comment([text]) or not text
-            marked = [isinstance(cell, str) and odd(clean_text(cell)) for cell in distinct]
-            suspect |= np.array([*marked, False])[codes]
-    suspect |= np.logical_and.reduce([body.blank[k] for k in layout.numeric])
-    return [int(index) for index in np.flatnonzero(suspect)]
+def _notes_among_data(
+    head: list[Row], structure: Structure, body: Body, is_data: Bools
+) -> Iterator[tuple[int, bool]]:
+    """Yield each comment, rule, repeated header and section title, and whether to warn of it."""
+    heading_rows = (structure.header_row, structure.units_row)
+    headings = [_filled_cells(head[k]) for k in heading_rows if k is not None]
+    numeric_columns = structure.numeric_columns
+    for index in _suspect_rows(body, structure):
+        if not is_data[index]:
+            continue
+        row = body.row(index)
+        filled = _filled_cells(row)
+        if structure.has_comments and is_comment(row):
+            uncommented = [strip_comment_marker(row[0]), *row[1:]]
+            is_run_commented_out = all(
+                is_number(uncommented[k]) for k in numeric_columns[1:] or [0]
+            )
+            yield index, is_run_commented_out
+        elif not filled or is_rule(row) or filled in headings:
+            yield index, False
+        elif len(filled) == 1 and len(numeric_columns) > 1 and is_word(row[0]):
+            yield index, True  # a section's title
 
 
-def _is_data(row: Row, layout: Layout) -> bool:
-    cells = [row[k] for k in layout.numeric if row[k]]
-    words = sum(map(is_word, cells))
-    beyond = sum(map(is_word, row[layout.numeric[-1] + 1 :]))
-    if words == 1 and len(cells) > 2 and layout.numeric[0] > 0 and all(row[: layout.numeric[0]]):
-        return True  # a labelled row of numbers with one stray word, which a job will refuse
-    if not cells or (is_word(cells[0]) and 2 * (words + beyond) >= len(cells) + beyond):
+def _notes_at_end(body: Body, structure: Structure, is_data: Bools) -> Iterator[int]:
+    """Yield the notes and totals that follow the last row of data, from the bottom up."""
+    for index in map(int, np.flatnonzero(is_data)[::-1]):
+        row = body.row(index)
+        first_filled = next(filter(None, row), "")
+        if _is_data_row(row, structure) and not SUMMARY_WORD.fullmatch(first_filled):
+            return
+        yield index
+
+
+def _suspect_rows(body: Body, structure: Structure) -> list[int]:
+    """Return the rows that need a closer look. A tidy file has none, whatever its size."""
+    is_suspect = np.zeros(body.cells[0].size, dtype=bool)
+    for k in {0, *structure.numeric_columns[:1]}:
+        if body.cells[k].dtype != object:
+            continue
+        is_odd = is_word if k in structure.numeric_columns else _is_comment_or_empty
+        codes, distinct = pd.factorize(body.cells[k])
+        is_odd_by_code = [isinstance(cell, str) and is_odd(clean_text(cell)) for cell in distinct]
+        is_suspect |= np.array([*is_odd_by_code, False])[codes]  # NaN has the code -1
+    is_suspect |= np.logical_and.reduce([body.blank[k] for k in structure.numeric_columns])
+    return [int(index) for index in np.flatnonzero(is_suspect)]
+
+
+def _is_comment_or_empty(cell: str) -> bool:
+    """Tell whether a row's first cell starts a comment, or is empty."""
+    return is_comment([cell]) or not cell
+
+
+def _is_data_row(row: Row, structure: Structure) -> bool:
+    """Tell whether a row is a run, as opposed to a note that may happen to hold a number."""
+    numeric_columns = structure.numeric_columns
+    cells = [row[k] for k in numeric_columns if row[k]]
+    if not cells:
         return False
-    return not (words and beyond and is_word(row[0]))  # prose that happens to hold a number
+    stray_words = sum(map(is_word, cells))
+    words_to_right = sum(map(is_word, row[numeric_columns[-1] + 1 :]))
+    labels = row[: numeric_columns[0]]
+    if stray_words == 1 and len(cells) > 2 and labels and all(labels):
+        return True  # a labelled row of numbers with one stray word, which a job will refuse
+
+    is_half_words = 2 * (stray_words + words_to_right) >= len(cells) + words_to_right
+    if is_word(cells[0]) and is_half_words:
+        return False
+    is_prose = stray_words and words_to_right and is_word(row[0])
+    return not is_prose
 
 
-def _warnings(layout: Layout, dropped: dict[int, tuple[str, bool]]) -> list[Notice]:
+def _list_skipped(skipped: dict[int, _SkippedLine], empty_rows: int) -> list[str]:
+    """Write the entries of `Reading.skipped`.
+
+    The reader of hazard curves finds a workbook's titles in these, after "line N: ".
+    """
+    entries = [f"line {line}: {shorten(skipped[line].text)}" for line in sorted(skipped)]
+    listed = entries[:MAX_SKIPPED_LISTED]
+    if len(entries) > MAX_SKIPPED_LISTED:
+        listed.append(f"{len(entries) - MAX_SKIPPED_LISTED:,} more lines")
+    if empty_rows:
+        listed.append(f"empty rows: {empty_rows:,}")
+    return listed
+
+
+def _reading_warnings(structure: Structure, skipped: dict[int, _SkippedLine]) -> list[Notice]:
+    """Warn of a missing header, and of skipped lines that might have been meant as data."""
     warnings = []
-    if layout.header is None:
+    if structure.header_row is None:
         message = (
-            "found no header, so the columns are named column_1, column_2 and so on; "
-            "if there is one, give its line as header_row"
+            "No header was found, so the columns are named column_1, column_2 and so on. If "
+            "there is one, give its line as `header_row`."
         )
-        warnings.append(Notice(code="no_header", message=message))
-    doubtful = [
-        f"line {line} ({shorten(text)!r})" for line, (text, warn) in sorted(dropped.items()) if warn
+        warnings.append(Notice(code="no_header", message=message, field="header_row"))
+    lines = [
+        f"line {line} ({shorten(text)!r})"
+        for line, (text, needs_warning) in sorted(skipped.items())
+        if needs_warning
     ]
-    if doubtful:
-        message = f"taken for notes or totals, and skipped: {join_names(doubtful, 5)}"
+    if lines:
+        message = (
+            f"These lines were taken for notes or totals, and skipped: {join_names(lines, 5)}. "
+            "Check that none of them is a run."
+        )
         warnings.append(Notice(code="lines_skipped", message=message))
     return warnings
 
 
-def _filled(row: Row) -> Row:
+def _filled_cells(row: Row) -> Row:
+    """Return a row's cells without the empty ones."""
     return [cell for cell in row if cell]
 
 
-def _padded(row: Row, width: int) -> Row:
+def _row_text(row: Row) -> str:
+    """Join a row's filled cells with spaces."""
+    return " ".join(_filled_cells(row))
+
+
+def _pad(row: Row, width: int) -> Row:
+    """Cut a row to a width, or fill it up to that with empty cells."""
     return (row + [""] * width)[:width]

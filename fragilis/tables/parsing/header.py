@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import NamedTuple
 
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure
@@ -11,200 +12,354 @@ from fragilis.measures.units import is_unit, split_header
 from fragilis.tables.parsing.numbers import is_missing, is_number, is_word
 
 Row = list[str]
-HEAD_ROWS = 1100
-"""How many rows are looked at."""
+"""The trimmed text of each cell of a line."""
 
-_COMMENT = re.compile(r"(?:#+|%+|//+|!+)\s*")
+MAX_HEAD_ROWS = 1100
+"""How many rows at the top of a file, its head, are studied to find its structure."""
+
+_MAX_SAMPLE_ROWS = 50
+_MAX_SETTINGS_ROWS = 30
+_MIN_NUMERIC_FRACTION = 0.7
+"""A row of data has a number or a missing value in this fraction of the numeric columns."""
+
+_COMMENT_MARKER = re.compile(r"(?:#+|%+|//+|!+)\s*")
 _RULE = re.compile(r"[-=_+|:* ]*[-=_*]{3}[-=_+|:* ]*")
 
 
 def is_comment(row: Row) -> bool:
-    first = row[0] if row else ""
-    return bool(_COMMENT.match(first)) and not is_missing(first)
+    """Tell whether a row starts with a comment marker. Excel's #N/A is not one."""
+    first_cell = row[0] if row else ""
+    return bool(_COMMENT_MARKER.match(first_cell)) and not is_missing(first_cell)
 
 
-def uncommented(text: str) -> str:
-    marker = _COMMENT.match(text)
+def strip_comment_marker(text: str) -> str:
+    """Remove the #, %, // or ! with which a text starts, if it does."""
+    marker = _COMMENT_MARKER.match(text)
     return text[marker.end() :] if marker else text
 
 
 def is_rule(row: Row) -> bool:
-    """A line of dashes under a header."""
+    """Tell whether a row is a line of dashes, such as is drawn under a header."""
     return any(row) and all(_RULE.fullmatch(cell) for cell in row if cell)
 
 
-def extent(row: Row) -> int:
-    """A row's length without its trailing blanks."""
+def filled_width(row: Row) -> int:
+    """Return a row's length without its trailing blanks."""
     return max((k + 1 for k, cell in enumerate(row) if cell), default=0)
 
 
-@dataclass(frozen=True)
-class Layout:
-    header: int | None
-    units: int | None
-    start: int
-    numeric: list[int]
-    """The columns that mostly hold numbers."""
-    comments: bool
-    """False in a sheet, and where every row starts with a # of its own, as in #1, #2."""
-    upper: int | None = None
-    """A row above `header`, whose cells each span several of its names."""
+def filled_columns(rows: list[Row]) -> set[int]:
+    """Return the columns in which any of the rows has something."""
+    columns: set[int] = set()
+    for row in rows:
+        columns.update(k for k, cell in enumerate(row) if cell)
+    return columns
 
-    def names(self, rows: list[Row]) -> Row:
-        if self.upper is not None and self.header is not None:
-            return _merged(rows[self.upper], rows[self.header])
-        return _bare(rows[self.header], self.comments) if self.header is not None else []
+
+@dataclass(frozen=True)
+class Structure:
+    """Where a table's names, units and data lie among a file's rows, counted from 0."""
+
+    header_row: int | None
+    units_row: int | None
+    body_start: int
+    """The first row below the header, its units and any rule."""
+    numeric_columns: list[int]
+    """The columns that mostly hold numbers."""
+    has_comments: bool
+    """Whether a marker starts a comment. In a sheet it does not, nor in rows named #1, #2."""
+    upper_header_row: int | None = None
+    """A row above `header_row`, whose cells each span several of its names."""
+
+    def headers(self, rows: list[Row]) -> Row:
+        """Return the header of each column, or no headers if the file has none."""
+        if self.header_row is None:
+            return []
+        if self.upper_header_row is not None:
+            return _merge_header_rows(rows[self.upper_header_row], rows[self.header_row])
+        return _uncomment(rows[self.header_row], self.has_comments)
 
     def unit_cells(self, rows: list[Row]) -> Row:
-        return _bare(rows[self.units], self.comments) if self.units is not None else []
+        """Return the cells of the row of units, or no cells if the file has none."""
+        if self.units_row is None:
+            return []
+        return _uncomment(rows[self.units_row], self.has_comments)
 
 
-def find_layout(rows: list[Row], header_row: int | None, *, comments: bool = True) -> Layout:
-    with_numbers = [row for row in rows if any(map(is_number, row))]
-    plain = [row for row in with_numbers if not (comments and is_comment(row))]
-    comments = comments and (bool(plain) or not with_numbers)
-    sample = (plain or with_numbers)[-50:]
-    numeric = _numeric_columns(sample)
-    if not numeric:
+@dataclass(frozen=True)
+class _Head:
+    """The top rows of a file, and what its data show before the header is known."""
+
+    rows: list[Row]
+    uncommented_rows: list[Row]
+    """The same rows without comment markers, since a header may be written as a comment."""
+    has_comments: bool
+    sample: list[Row]
+    """The last rows that hold numbers, which are the surest to be data."""
+    numeric_columns: list[int]
+    first_data_row: int
+
+
+class _HeaderScore(NamedTuple):
+    """How well a row would do as the header. Scores compare in the order of their fields."""
+
+    named_columns: int
+    im_names: int
+
+
+def find_structure(
+    rows: list[Row], header_row: int | None, *, allow_comments: bool = True
+) -> Structure:
+    """Find the header, the row of units and the start of the data.
+
+    Args:
+        rows: The top rows of the file.
+        header_row: The user's option: the header's line from 1, 0 for no header, or None to search.
+        allow_comments: Whether a line may be a comment, as it cannot in a sheet.
+    """
+    head = _study_head(rows, allow_comments)
+    if header_row is not None and header_row > len(rows):
         raise InputError(
-            "found no rows of numbers; the table needs one row for each run and one column for "
-            "each quantity, with units in the header and not in the cells"
+            f"The option `header_row` is {header_row}, but the file has only {len(rows)} lines. "
+            "Give the line that holds the column names, or 0 if there is none.",
+            code="invalid_value",
+            field="header_row",
+        )
+    if header_row is None:
+        header = _find_header(head)
+    elif header_row == 0:
+        header = None
+    else:
+        header = header_row - 1
+    if header is None:
+        return Structure(
+            None, None, _start_without_header(head), head.numeric_columns, head.has_comments
+        )
+
+    upper = None
+    if header_row is None:
+        upper = next((k for k in (header - 1, header) if _starts_two_row_header(head, k)), None)
+    if upper is not None:
+        header = upper + 1
+    units = _find_units_row(head, header)
+    start = (header if units is None else units) + 1
+    if start < len(rows) and is_rule(rows[start]):
+        start += 1
+    return Structure(header, units, start, head.numeric_columns, head.has_comments, upper)
+
+
+def _study_head(rows: list[Row], allow_comments: bool) -> _Head:
+    """Find the numeric columns and the first row that looks like data."""
+    with_numbers = [row for row in rows if any(map(is_number, row))]
+    not_comments = [row for row in with_numbers if not (allow_comments and is_comment(row))]
+    # If every row of numbers starts with a marker, the markers are part of the rows' names.
+    has_comments = allow_comments and (bool(not_comments) or not with_numbers)
+    sample = (not_comments or with_numbers)[-_MAX_SAMPLE_ROWS:]
+    numeric_columns = _find_numeric_columns(sample)
+    if not numeric_columns:
+        raise InputError(
+            "The file has no rows of numbers. A table needs one row for each run and one column "
+            "for each quantity, with units in the header and not in the cells.",
+            code="no_numbers",
         )
 
     def is_data(row: Row) -> bool:
-        cells = [row[k] for k in numeric if k < len(row) and row[k]]
-        return (
-            not (comments and is_comment(row))
-            and any(map(is_number, cells))
-            and sum(not is_word(cell) for cell in cells) >= 0.7 * len(numeric)
-        )
+        """Tell whether a row has numbers, or missing values, in most of the numeric columns."""
+        if has_comments and is_comment(row):
+            return False
+        cells = _filled_cells(row, numeric_columns)
+        non_words = sum(not is_word(cell) for cell in cells)
+        enough = _MIN_NUMERIC_FRACTION * len(numeric_columns)
+        return any(map(is_number, cells)) and non_words >= enough
 
-    first = next((k for k, row in enumerate(rows) if is_data(row)), rows.index(sample[0]))
-    bare = [_bare(row, comments) for row in rows]
-    if header_row is None:
-        header = _header(rows, bare, sample, numeric, first)
-    elif header_row > len(rows):
-        raise InputError(f"header_row is {header_row}, but the file has {len(rows)} lines")
-    else:
-        header = header_row - 1 if header_row else None
-    if header is None:
-        # Rows with blanks in them are data too, when they lead straight to the full ones.
-        while first and _is_partial(rows[first - 1], numeric):
-            first -= 1
-        return Layout(None, None, first, numeric, comments)
-    upper = None
-    if header_row is None:
-        spanning = (k for k in (header - 1, header) if _spans(rows, k, first, sample, numeric))
-        upper = next(spanning, None)
-        header = header if upper is None else upper + 1
-    below = (k for k in range(header + 1, len(rows)) if any(rows[k]) and not is_rule(rows[k]))
-    after = next(below, None)
-    units = after if after is not None and _is_units(bare[after]) else None
-    start = (header if units is None else units) + 1
-    start += start < len(rows) and is_rule(rows[start])
-    return Layout(header, units, start, numeric, comments, upper)
+    first_data_row = next((k for k, row in enumerate(rows) if is_data(row)), rows.index(sample[0]))
+    uncommented_rows = [_uncomment(row, has_comments) for row in rows]
+    return _Head(rows, uncommented_rows, has_comments, sample, numeric_columns, first_data_row)
 
 
-def _merged(upper: Row, lower: Row) -> Row:
-    """`Drift (%)` over `X` and `Y` gives `Drift X [%]` and `Drift Y [%]`."""
-    names, over = [], ""
-    for above, below in zip_longest(upper, lower, fillvalue=""):
-        over = above or (over if below else "")
-        if over and below and over != below:
-            (group, group_unit), (name, unit) = split_header(over), split_header(below)
-            names.append(f"{group} {name}" + f" [{unit or group_unit}]" * bool(unit or group_unit))
-        else:
-            names.append(over or below)
-        over = over if below else ""
-    return names
-
-
-def _spans(rows: list[Row], k: int, first: int, sample: list[Row], numeric: list[int]) -> bool:
-    """Whether rows k and k + 1 together name every column, as neither does alone."""
-    if not 0 <= k < min(first, len(rows) - 2):
-        return False
-    upper, lower = rows[k : k + 2]
-    if any(
-        is_comment(row) or is_rule(row) or not any(row) or _is_units(row) for row in (upper, lower)
-    ):
-        return False
-    used = {j for row in sample for j, cell in enumerate(row) if cell} | {*numeric}
-    used |= {j for j, cell in enumerate(lower) if cell}
-
-    def names_all(row: Row) -> bool:
-        return len({row[j] for j in used if j < len(row)} - {""}) == len(used)
-
-    if names_all(upper) or names_all(lower) or not names_all(_merged(upper, lower)):
-        return False
-    # Numbers name storeys or levels only where they leave a column of numbers to the row above.
-    return not any(map(is_number, lower)) or not all(j < len(lower) and lower[j] for j in numeric)
-
-
-def _bare(row: Row, comments: bool) -> Row:
-    return [uncommented(row[0]), *row[1:]] if comments and is_comment(row) else row
-
-
-def _numeric_columns(sample: list[Row]) -> list[int]:
-    numbers = Counter(k for row in sample for k, cell in enumerate(row) if is_number(cell))
-    words = Counter(k for row in sample for k, cell in enumerate(row) if is_word(cell))
+def _find_numeric_columns(sample: list[Row]) -> list[int]:
+    """Return the columns with no more words than numbers, and over half the fullest's numbers."""
+    numbers: Counter[int] = Counter()
+    words: Counter[int] = Counter()
+    for row in sample:
+        numbers.update(k for k, cell in enumerate(row) if is_number(cell))
+        words.update(k for k, cell in enumerate(row) if is_word(cell))
     most = max(numbers.values(), default=0)
     return sorted(k for k, count in numbers.items() if count >= words[k] and 2 * count > most)
 
 
-def _is_partial(row: Row, numeric: list[int]) -> bool:
-    cells = [row[k] for k in numeric if k < len(row) and row[k]]
-    labelled = any(map(is_word, row[:1])) and 0 in numeric
-    return bool(cells) and not all(map(is_word, cells)) and not labelled and not is_rule(row)
+def _find_header(head: _Head) -> int | None:
+    """Return the row that names the columns best, or None if no row names them."""
+    usual_width = Counter(map(filled_width, head.sample)).most_common(1)[0][0]
+    used_columns = filled_columns([row[:usual_width] for row in head.sample])
+
+    scores: dict[int, _HeaderScore] = {}
+    for k in range(head.first_data_row):
+        score = _score_header(head.uncommented_rows[k], head.numeric_columns, used_columns)
+        if score is not None:
+            scores[k] = score
+    # A row of units is taken for the header only if there is nothing else.
+    candidates = [k for k in scores if not _is_units_row(head.uncommented_rows[k])]
+    candidates = candidates or list(scores)[:1]
+    best = max(candidates, key=lambda k: (scores[k], not is_comment(head.rows[k]), k), default=None)
+
+    best_score = None if best is None else scores[best]
+    below_settings = _find_header_below_settings(head, used_columns, best_score)
+    if below_settings is not None:
+        return below_settings
+    if best is not None:
+        return best
+    return _find_header_with_numbers(head)
 
 
-def _is_units(row: Row) -> bool:
+def _score_header(
+    row: Row, numeric_columns: list[int], used_columns: set[int]
+) -> _HeaderScore | None:
+    """Score a row as a header, or return None if it is a title, a rule or mostly numbers."""
+    non_numbers = sum(not is_number(cell) for cell in _filled_cells(row, numeric_columns))
+    if 2 * non_numbers < len(numeric_columns) or is_rule(row) or not any(map(is_word, row)):
+        return None
+    named_columns = sum(bool(row[k]) for k in used_columns if k < len(row))
+    if named_columns < 2 and len(used_columns) > 1:
+        # One name for several columns is a title, unless it leaves a first column of labels bare.
+        first = min(used_columns)
+        if first >= len(row) or row[first]:
+            return None
+    return _HeaderScore(named_columns, sum(map(is_intensity_measure, row)))
+
+
+def _find_header_below_settings(
+    head: _Head, used_columns: set[int], best_score: _HeaderScore | None
+) -> int | None:
+    """Look for a header below settings, such as "Storeys,5", that passed for the first data.
+
+    Args:
+        head: The top of the file.
+        used_columns: The columns that the data fill.
+        best_score: The score to beat, which is that of the best row above the first data.
+    """
+    first = head.first_data_row
+    halfway = (first + len(head.rows)) // 2
+    for k in range(first + 1, min(first + _MAX_SETTINGS_ROWS, halfway)):
+        row = head.uncommented_rows[k]
+        cells = [cell for cell in row if cell]
+        names_every_column = len(set(cells)) >= len(used_columns) and all(map(is_word, cells))
+        if is_comment(head.rows[k]) or not names_every_column:
+            continue
+        score = _score_header(row, head.numeric_columns, used_columns)
+        if score is None:
+            continue
+        if best_score is None:
+            is_better = score.im_names > 0 or len(head.numeric_columns) > 1
+        else:
+            is_better = score > best_score
+        if is_better:
+            return k
+    return None
+
+
+def _find_header_with_numbers(head: _Head) -> int | None:
+    """Find a header such as `IM,0.1,0.2`, or the `0,1,2` that pandas gives to unnamed columns."""
+    first = head.first_data_row
+    for k in range(max(first - 1, 0), first + 1):
+        cells = _filled_cells(head.rows[k], head.numeric_columns)
+        is_full = 1 < len(cells) == len(head.numeric_columns)
+        if is_full and is_word(cells[0]) and not is_comment(head.rows[k]):
+            return k
+
+    cells = [cell for cell in head.rows[first] if cell]
+    counts_from_zero = len(cells) > 1 and cells == [str(k) for k in range(len(cells))]
+    data_have_fractions = any(
+        is_number(cell) and not cell.isdigit() for cell in head.sample[-1][1:]
+    )
+    return first if counts_from_zero and data_have_fractions else None
+
+
+def _start_without_header(head: _Head) -> int:
+    """Return the first row of data, counting the partly blank rows that lead to the full ones."""
+    start = head.first_data_row
+    while start and _is_partial_data(head.rows[start - 1], head.numeric_columns):
+        start -= 1
+    return start
+
+
+def _is_partial_data(row: Row, numeric_columns: list[int]) -> bool:
+    """Tell whether a row could be data with some of its numbers left blank."""
+    cells = _filled_cells(row, numeric_columns)
+    starts_with_label = any(map(is_word, row[:1])) and 0 in numeric_columns
+    return (
+        bool(cells) and not all(map(is_word, cells)) and not starts_with_label and not is_rule(row)
+    )
+
+
+def _find_units_row(head: _Head, header: int) -> int | None:
+    """Return the first row below the header that is neither empty nor a rule, if it holds units."""
+    for k in range(header + 1, len(head.rows)):
+        if any(head.rows[k]) and not is_rule(head.rows[k]):
+            return k if _is_units_row(head.uncommented_rows[k]) else None
+    return None
+
+
+def _is_units_row(row: Row) -> bool:
+    """Tell whether a row has no numbers, and units in at least half of its filled cells."""
     cells = [cell for cell in row if cell]
     units = [cell for cell in cells if is_unit(cell)]
-    numbers = [cell for cell in cells if is_number(cell) and cell != "1"]  # 1 is "no unit"
-    stated = [cell for cell in units if not is_missing(cell)]
-    return bool(stated) and not numbers and 2 * len(units) >= len(cells)
+    has_numbers = any(is_number(cell) and cell != "1" for cell in cells)  # 1 means "no unit"
+    states_a_unit = any(not is_missing(cell) for cell in units)
+    return states_a_unit and not has_numbers and 2 * len(units) >= len(cells)
 
 
-def _header(
-    rows: list[Row], bare: list[Row], sample: list[Row], numeric: list[int], first: int
-) -> int | None:
-    width = Counter(map(extent, sample)).most_common(1)[0][0]
-    used = {k for row in sample for k, cell in enumerate(row[:width]) if cell}
+def _starts_two_row_header(head: _Head, k: int) -> bool:
+    """Tell whether rows k and k + 1 together name every column, as neither does alone."""
+    if not 0 <= k < min(head.first_data_row, len(head.rows) - 2):
+        return False
+    upper, lower = head.rows[k : k + 2]
+    for row in (upper, lower):
+        if is_comment(row) or is_rule(row) or not any(row) or _is_units_row(row):
+            return False
+    used_columns = filled_columns([*head.sample, lower]) | set(head.numeric_columns)
 
-    def merit(row: Row) -> tuple[int, int] | None:
-        """How many columns it names, and how many of them as IMs; None if it is no header."""
-        cells = [row[k] for k in numeric if k < len(row) and row[k]]
-        words = sum(not is_number(cell) for cell in cells)
-        named = sum(bool(row[k]) for k in used if k < len(row))
-        is_title = named < 2 and len(used) > 1 and bool(row[min(used) :][:1] != [""])
-        if 2 * words < len(numeric) or is_title or is_rule(row) or not any(map(is_word, row)):
-            return None
-        return named, sum(map(is_intensity_measure, row))
+    def names_every_column(row: Row) -> bool:
+        """Tell whether a row gives each used column a name of its own."""
+        names = {row[j] for j in used_columns if j < len(row)} - {""}
+        return len(names) == len(used_columns)
 
-    above = [(m, k) for k in range(first) if (m := merit(bare[k]))]
-    above = [(m, k) for m, k in above if not _is_units(bare[k])] or above[:1]
-    best = max(above, key=lambda at: (at[0], not is_comment(rows[at[1]]), at[1]), default=None)
-    # Settings above the header, such as "Storeys,5", can pass for the first rows of data.
-    for k in range(first + 1, min(first + 30, (first + len(rows)) // 2)):
-        cells = [cell for cell in bare[k] if cell]
-        if is_comment(rows[k]) or len(set(cells)) < len(used) or not all(map(is_word, cells)):
+    if names_every_column(upper) or names_every_column(lower):
+        return False
+    if not names_every_column(_merge_header_rows(upper, lower)):
+        return False
+    # Numbers name storeys or levels only where they leave a column of numbers to the row above.
+    leaves_a_column = len(_filled_cells(lower, head.numeric_columns)) < len(head.numeric_columns)
+    return leaves_a_column or not any(map(is_number, lower))
+
+
+def _merge_header_rows(upper: Row, lower: Row) -> Row:
+    """Join two header rows: `Drift (%)` over `X` and `Y` gives `Drift X [%]` and `Drift Y [%]`."""
+    headers = []
+    spanning = ""  # the upper cell that reaches over this column
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        if not below:
+            headers.append(above)
+            spanning = ""
             continue
-        if (m := merit(bare[k])) and (m > best[0] if best else m[1] or len(numeric) > 1):
-            return k
-    if best:
-        return best[1]
-    return _header_with_numbers(rows, sample, numeric, first)
+        spanning = above or spanning
+        if not spanning or spanning == below:
+            headers.append(below)
+            continue
+        group, group_unit = split_header(spanning)
+        name, unit = split_header(below)
+        unit = unit or group_unit
+        headers.append(f"{group} {name} [{unit}]" if unit else f"{group} {name}")
+    return headers
 
 
-def _header_with_numbers(
-    rows: list[Row], sample: list[Row], numeric: list[int], first: int
-) -> int | None:
-    """`IM,0.1,0.2`, and the `0,1,2` that pandas gives to columns without names."""
-    for k in range(max(first - 1, 0), first + 1):
-        cells = [rows[k][j] if j < len(rows[k]) else "" for j in numeric]
-        if len(cells) > 1 and all(cells) and is_word(cells[0]) and not is_comment(rows[k]):
-            return k
-    cells = [cell for cell in rows[first] if cell]
-    counting = len(cells) > 1 and cells == [str(k) for k in range(len(cells))]
-    fractions = any(is_number(cell) and not cell.isdigit() for cell in sample[-1][1:])
-    return first if counting and fractions else None
+def _uncomment(row: Row, has_comments: bool) -> Row:
+    """Return a row without its comment marker, if the file has comments and the row is one."""
+    if has_comments and is_comment(row):
+        return [strip_comment_marker(row[0]), *row[1:]]
+    return row
+
+
+def _filled_cells(row: Row, columns: list[int]) -> Row:
+    """Return the cells that a row has in the given columns, without the empty ones."""
+    return [row[k] for k in columns if k < len(row) and row[k]]

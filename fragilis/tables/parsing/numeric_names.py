@@ -9,22 +9,26 @@ from fragilis._util.arrays import Floats
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.measures.units import split_header
 
-_SAMPLE = 2000
+_MAX_SAMPLE_SIZE = 2000
 
 
 def may_be_names(header: str, values: Floats) -> bool:
-    """Fractions that repeat, under a header with no unit and no IM."""
+    """Tell whether numbers may be names: fractions that repeat, headed by no unit and no IM."""
     name, unit = split_header(header)
-    sample = values[:: values.size // _SAMPLE + 1]
+    sample = values[:: values.size // _MAX_SAMPLE_SIZE + 1]
     sample = sample[np.isfinite(sample)]
-    repeating = 2 * np.unique(sample).size <= sample.size and np.any(sample % 1)
-    return bool(header and repeating and not unit and not is_intensity_measure(name))
+    are_repeating_fractions = 2 * np.unique(sample).size <= sample.size and np.any(sample % 1)
+    return bool(header and are_repeating_fractions and not unit and not is_intensity_measure(name))
 
 
-def clashing(numbers: Mapping[str, float | None]) -> set[str]:
-    """The texts that differ from another only by zeros at the end of a fraction."""
-    alike = defaultdict[str, set[str]](set)
-    for text, number in numbers.items():
-        if number is not None and number % 1 and text[-1].isdigit() and "e" not in text.lower():
-            alike[text.rstrip("0")].add(text)
-    return {text for texts in alike.values() if len(texts) > 1 for text in texts}
+def clashing_spellings(value_by_text: Mapping[str, float | None]) -> set[str]:
+    """Return the texts that differ from another only by zeros at the end of a fraction."""
+    spellings: defaultdict[str, set[str]] = defaultdict(set)
+    for text, value in value_by_text.items():
+        if value is not None and value % 1 and text[-1].isdigit() and "e" not in text.lower():
+            spellings[text.rstrip("0")].add(text)
+    clashing: set[str] = set()
+    for texts in spellings.values():
+        if len(texts) > 1:
+            clashing |= texts
+    return clashing

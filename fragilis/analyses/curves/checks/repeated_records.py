@@ -15,7 +15,7 @@ from fragilis.curves.sample_diagnostics import (
     reversal_share,
 )
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME
+from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
 from fragilis.tables.table import Column, Table
 
 _EARTHQUAKE = re.compile(r"(earthquake|eq|event)(id|name|no|num|number)?")

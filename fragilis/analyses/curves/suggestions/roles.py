@@ -13,7 +13,8 @@ from fragilis.analyses.curves.damage.spec import MOST_GRADES
 from fragilis.curves.sample_diagnostics import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.layouts.pairs import is_im_name
-from fragilis.tables.parsing.columns import RECORD_COLUMN_NAME, is_row_counter
+from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
+from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.table import Column
 
 Fields = dict[str, Any]
