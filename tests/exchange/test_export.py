@@ -29,9 +29,9 @@ def test_each_tool_gets_its_own_unit_and_name():
         "g",
     )
     assert (float(row["LS1-Theta_0"]), row["LS1-Theta_1"]) == (pytest.approx(0.8 / 9.80665), "0.4")
-    assert read_dataset(lognormal("nrml", "PGV", "m/s")).find_record(
-        None
-    ).shape.median == pytest.approx(80)
+    assert read_dataset(lognormal("nrml", "PGV", "m/s")).named(None).shape.median == pytest.approx(
+        80
+    )
     document = json.loads(lognormal("incore", "SA(0.2)"))
     assert document["demandTypes"] == ["0.2 sec Sa"] == [document["curveParameters"][0]["fullName"]]
     assert document["fragilityCurves"][0]["rules"][0]["condition"] == ["im > 0"]
@@ -136,7 +136,7 @@ DISCRETES = st.lists(st.tuples(st.floats(0.01, 2), st.floats(0, 0.3)), min_size=
 
 
 def exported_and_read(curve, tool, form="closest"):
-    back = read_dataset(export(curve, tool, CurveOptions(form=form), "pump")).find_record(None)
+    back = read_dataset(export(curve, tool, CurveOptions(form=form), "pump")).named(None)
     return back.scaled(conversion_factor(back.im, curve.im), curve.im).shape
 
 
@@ -160,7 +160,7 @@ def test_a_change_of_units_changes_no_export(shape, unit, tool):
         Quantity(name="PGA", unit=unit),
     )
     first, second = (
-        read_dataset(export(curve, tool, CurveOptions(), "pump")).find_record(None).shape
+        read_dataset(export(curve, tool, CurveOptions(), "pump")).named(None).shape
         for curve in (in_g, in_g.scaled(conversion_factor(in_g.im, im), im))
     )
     assert (second.median, second.beta) == pytest.approx((first.median, first.beta))

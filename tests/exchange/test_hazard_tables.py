@@ -102,7 +102,7 @@ def test_one_hazard_in_every_form(text, options, encoding):
         (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}", {"investigation_time": 1}, "for 50 years"),
         (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}\n1,3,0,{ROW}", {}, "2 sites.*'1,2', '1,3'"),
         (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}", {"site": "0"}, "no site '0'"),
-        (columns("PGA,drift", RATES), {"type": "table", "im": "PGA"}, "im does not apply"),
+        (columns("PGA,drift", RATES), {"type": "table", "im": "PGA"}, "does not use `im`"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -40,5 +40,5 @@ def test_our_xlsx_reads_back_and_holds_no_formula(columns):
 
 def test_too_many_rows_for_a_sheet_are_refused_before_any_is_written():
     unwritable = [object()] * 1_048_576
-    with pytest.raises(LimitError, match="1,048,575 rows.*CSV"):
+    with pytest.raises(LimitError, match=r"1,048,575 rows.*CSV"):
         to_xlsx({"data": {"PGA": unwritable}})

@@ -59,8 +59,10 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     if (suggestion := next(suited, None)) or "kind" in fields:
         context.meta["start"] = table, suggestion
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
-    elif evident := [w.message for w in table.warnings if w.code == "layout_evident"]:
-        raise InputError(evident[0].replace("give layout=", "give --layout "))
+    elif evident := [w for w in table.warnings if w.code == "layout_evident"]:
+        [layout] = evident[0].choices or []
+        message = f"{evident[0].message} In this command, that is --layout {layout}."
+        raise InputError(message, code="layout_needed", field="layout", choices=[layout])
     elif not suggestions and (nearest := refused(table, **named)):
         raise InputError(nearest.reason)
     else:

@@ -30,7 +30,7 @@ def with_cell(column, value):
         (linear(19), {}, "too few rows: 19.*at least 20"),
         (linear(60).assign(PGA=0.3), {}, "the same 'PGA'"),
         (linear(60).assign(drift=np.inf), {}, "use the method 'likelihood'"),
-        (linear(60), {"collapse": "CAV"}, "not a flag"),
+        (linear(60), {"collapse": "CAV"}, "must say yes or no"),
         (linear(60), {"library": linear(50)[["PGV"]]}, "in the library, no column 'PGA'"),
         (linear(60), {"method": "cloud", "features": ["PGV"]}, "'cloud' would ignore features"),
         (linear(60), {"lower_limit": 0.1}, "would ignore lower_limit.*'cloud'"),

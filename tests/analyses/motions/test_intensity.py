@@ -24,7 +24,7 @@ def test_two_components_combine():
     assert "stUP" in message(
         intensity(records(files), names, components="maximum").result, "vertical_left_out"
     )
-    with pytest.raises(fragilis.InputError, match="name them in pairs"):
+    with pytest.raises(fragilis.InputError, match="together in `pairs`"):
         intensity(records(at2(WAVE)), names, components="rotd50")
 
 

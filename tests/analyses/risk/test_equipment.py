@@ -90,7 +90,7 @@ def test_an_equipment_list_is_the_same_as_its_events_and_groups():
     }
     split, assumed = sorted(listed.warnings, key=lambda warning: warning.code)
     assert split.message.startswith("each of 'P-B', 'BUS-1': βC is split")
-    assert "is taken to be 'PGA'" in assumed.message
+    assert "is assumed to be 'PGA'" in assumed.message
 
 
 def test_a_misspelt_group_does_not_pass_as_independence():
