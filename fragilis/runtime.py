@@ -1,4 +1,4 @@
-"""How a computation runs: its threads, and whom it tells of its progress."""
+"""How a computation runs: its threads, its progress, and its spreading over workers."""
 
 import contextlib
 import math
@@ -8,25 +8,29 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fragilis.errors import LimitError
 
-MULTIPLICATIONS = 1.1e10
-"""In a second of one core, for estimates of work."""
+MULTIPLICATIONS_PER_SECOND = 1.1e10
+"""What one core does, for estimates of a job's work."""
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
+Spreader = Callable[["Runtime", Callable[[Any], Any], Sequence[Any], Any], list[Any] | None]
+"""What a worker gives a job so that `Runtime.spread` can use other workers. It takes that method's
+arguments, and returns the values, or None to have them computed in this process."""
+
 
 def available_cores() -> int:
-    """Those that this process may run on, within its container's quota."""
+    """Count the cores that this process may run on, within its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *cpu_quotas(Path("/"))])
 
 
 def cpu_quotas(root: Path) -> Iterator[int]:
-    """In whole cores, of each Linux control group that this process is in, or below."""
+    """Yield the quota, in whole cores, of each Linux control group that holds this process."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
@@ -35,6 +39,7 @@ def cpu_quotas(root: Path) -> Iterator[int]:
         _, controllers, group = membership.split(":", 2)
         if controllers and "cpu" not in controllers.split(","):
             continue
+        # Version 1 of control groups names its controllers, and version 2 does not.
         files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
         relative = Path(group.lstrip("/"))
         for level in (relative, *relative.parents):
@@ -52,37 +57,97 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+@dataclass
+class _Spreading:
+    """One job's way to other workers, which all of its runtimes share."""
+
+    spreader: Spreader
+    is_paused: bool = False
+    """Whether a `map` is under way. Its items run in no fixed order, so none is spread further."""
+
+
 @dataclass(frozen=True)
 class Runtime:
-    """`progress` is called with the fraction done, and stops the computation by raising."""
+    """The threads that a computation may use, and whom it tells of its progress."""
 
     threads: int = field(default_factory=available_cores)
     progress: Callable[[float], None] = lambda fraction: None
+    """Called with the fraction that is done. It may raise, to stop the computation."""
+    span: tuple[float, float] = (0.0, 1.0)
+    """The fractions of the whole job's work between which this part of it lies."""
+    _spreading: _Spreading | None = None
 
     @classmethod
-    def limited(cls, seconds: float) -> "Runtime":
-        """One thread, for an answer that someone waits for."""
-        end = time.monotonic() + seconds
+    def with_time_limit(cls, seconds: float) -> "Runtime":
+        """Make a runtime of one thread that stops after a time, for an answer that is awaited."""
+        deadline = time.monotonic() + seconds
 
-        def go_on(_: float) -> None:
-            if time.monotonic() > end:
-                raise LimitError(f"this takes over {seconds:g} s; run it as a job")
+        def stop_if_late(_fraction: float) -> None:
+            if time.monotonic() > deadline:
+                raise LimitError(f"This takes more than {seconds:g} s. Run it as a job.")
 
-        return cls(1, go_on)
+        return cls(1, stop_if_late)
+
+    def with_spreader(self, spreader: Spreader) -> "Runtime":
+        """Return the same runtime, in which `spread` may use other workers."""
+        return replace(self, _spreading=_Spreading(spreader))
 
     def stage(self, start: float, end: float) -> "Runtime":
-        """The runtime of the part of the work that lies between two fractions of the whole."""
-        return replace(self, progress=lambda done: self.progress(start + done * (end - start)))
+        """Return the runtime of the work that lies between two fractions of this runtime's."""
+        low, high = self.span
+        return replace(
+            self,
+            progress=lambda done: self.progress(start + done * (end - start)),
+            span=(low + start * (high - low), low + end * (high - low)),
+        )
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-        """Apply `function` on the threads, keeping the order and reporting after each item."""
+        """Apply a function to each item on the threads, in order, and report after each item."""
         values: list[Value] = []
+        is_serial = self.threads == 1 or len(items) == 1
         pool = ThreadPoolExecutor(self.threads)
-        try:
-            serial = self.threads == 1 or len(items) == 1
-            for value in map(function, items) if serial else pool.map(function, items):
-                values.append(value)
-                self.progress(len(values) / len(items))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with self._spreading_paused():
+            try:
+                for value in map(function, items) if is_serial else pool.map(function, items):
+                    values.append(value)
+                    self.progress(len(values) / len(items))
+            finally:
+                pool.shutdown(cancel_futures=True)
         return values
+
+    def spread(
+        self, function: Callable[[Item], Value], items: Sequence[Item], value_type: Any
+    ) -> list[Value]:
+        """Do as `map`, but let a server give the items to several workers if the job is large.
+
+        Each of those workers runs the job from its start up to this call. So the function must
+        give its whole answer as its value, change nothing else, and draw only from a generator of
+        its item's own. The runtime's `span` should be the items' true share of the job's work.
+
+        Args:
+            function: What computes one item's value.
+            items: The items, which must not depend on the threads or on the time.
+            value_type: The type of a value, which pydantic can write as JSON and read back.
+        """
+        if len(items) == 1:  # then the item itself may spread its work
+            value = function(items[0])
+            self.progress(1)
+            return [value]
+        if self._spreading and not self._spreading.is_paused:
+            values = self._spreading.spreader(self, function, items, value_type)
+            if values is not None:
+                self.progress(1)
+                return values
+        return self.map(function, items)
+
+    @contextlib.contextmanager
+    def _spreading_paused(self) -> Iterator[None]:
+        """Let `spread` act as `map` for as long as the code inside runs."""
+        if self._spreading is None or self._spreading.is_paused:
+            yield
+            return
+        self._spreading.is_paused = True
+        try:
+            yield
+        finally:
+            self._spreading.is_paused = False

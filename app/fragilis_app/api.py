@@ -1,7 +1,6 @@
-"""The HTTP application."""
+"""Building the HTTP application from its routes, its middleware and its store."""
 
 import contextlib
-import threading
 from collections.abc import AsyncIterator
 from functools import cache, partial
 
@@ -14,9 +13,9 @@ from fragilis.errors import FragilisError
 from fragilis_app import problems, routes
 from fragilis_app.access import PROJECT_HEADER, Access
 from fragilis_app.body_limit import BodyLimit
-from fragilis_app.dispatch import Dispatcher, LocalWorkers, keep_watch
+from fragilis_app.dispatch import Dispatcher, EmbeddedWorker
 from fragilis_app.offload.pool import SideProcesses
-from fragilis_app.oidc import Provider
+from fragilis_app.oidc.provider import Provider
 from fragilis_app.openapi.document import complete_document
 from fragilis_app.proxy_prefix import ProxyPrefix
 from fragilis_app.request_log import RequestLog
@@ -26,6 +25,7 @@ from fragilis_app.settings import Settings
 from fragilis_app.store import tokens
 from fragilis_app.store.database import Database
 from fragilis_app.store.queue import workers
+from fragilis_app.upkeep import Upkeep
 
 _DESCRIPTION = """\
 Upload a table of intensities and demands, submit a job, and read its fragility curves.
@@ -33,38 +33,45 @@ Upload a table of intensities and demands, submit a job, and read its fragility 
 The examples under `POST /v1/jobs` run as they are, on built-in datasets. Paste the `id` that
 comes back into the other routes.
 """
+_REQUEST_HEADERS = [
+    *("Authorization", "Content-Type", PROJECT_HEADER),
+    *("Idempotency-Key", "If-Match", "If-None-Match"),
+]
+_REPLY_HEADERS = [
+    *("Location", "Retry-After", "Content-Disposition"),
+    *("ETag", "X-Request-ID", "Fragilis-Stale"),
+]
 
 
 def create_app(settings: Settings, *, public: bool) -> FastAPI:
-    """Migrates the database now; starts the workers and the sweep when the server starts.
+    """Build the application, and migrate the store. Its workers and upkeep start with the server.
 
-    `public` says that it listens beyond loopback.
+    Args:
+        settings: The server's settings.
+        public: Whether it listens on an address that other machines can reach.
     """
     db = Database(settings.database)
     db.migrate()
-    shared = public or settings.public_url is not None
-    if shared and not settings.oidc_issuer and not tokens.any_exists(db):
+    is_shared = public or settings.public_url is not None
+    if is_shared and not settings.oidc_issuer and not tokens.any_exists(db):
         raise FragilisError(
-            "on an address that others can reach, the server needs tokens; run `fragilis token "
-            "create NAME --role admin` first, or leave out --host and FRAGILIS_PUBLIC_URL"
+            "On an address that others can reach, the server needs tokens. Run `fragilis token "
+            "create NAME --role admin` first, or leave out --host and FRAGILIS_PUBLIC_URL.",
+            code="tokens_needed",
         )
-    dispatcher, aside = _dispatcher(settings), SideProcesses(settings)
+    dispatcher = _make_dispatcher(settings)
+    side_processes = SideProcesses(settings)
+    upkeep = Upkeep(db, settings, dispatcher, side_processes.tend)
 
     @contextlib.asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        stop = threading.Event()
-        watch = threading.Thread(
-            target=keep_watch, args=(db, dispatcher, settings.max_attempts, stop), daemon=True
-        )
         workers.announce_server(db)
-        dispatcher.tend()
-        watch.start()
+        upkeep.start()
         try:
             yield
         finally:
-            stop.set()
-            watch.join(10)
-            aside.close()
+            upkeep.stop()
+            side_processes.close()
             dispatcher.close()
             db.engine.dispose()
 
@@ -80,26 +87,8 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     provider = Provider(settings) if settings.oidc_issuer else None
-    app.state.service = service = Service(settings, db, dispatcher, aside, provider)
-    # The last that is added is the first to see a request.
-    app.add_middleware(BodyLimit, settings=settings)
-    app.add_middleware(Access, service=service, locked=shared)
-    if settings.origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.origins,
-            allow_methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
-            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", PROJECT_HEADER],
-            expose_headers=[
-                "Location",
-                "Retry-After",
-                "Content-Disposition",
-                "X-Request-ID",
-                "Fragilis-Stale",
-            ],
-        )
-    app.add_middleware(RequestLog, registry=service.metrics)
-    app.add_middleware(ProxyPrefix, prefix=settings.prefix)
+    app.state.service = Service(settings, db, dispatcher, side_processes, upkeep, provider)
+    _add_middleware(app, app.state.service, needs_tokens=is_shared)
     problems.install(app)
     routes.include(app)
     app.mount("/static", page.FILES)
@@ -107,9 +96,27 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
     return app
 
 
-def _dispatcher(settings: Settings) -> Dispatcher:
+def _add_middleware(app: FastAPI, service: Service, *, needs_tokens: bool) -> None:
+    """Add what every request passes through. The last that is added is the first to see it."""
+    settings = service.settings
+    app.add_middleware(BodyLimit, settings=settings)
+    app.add_middleware(Access, service=service, needs_tokens=needs_tokens)
+    if settings.origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.origins,
+            allow_methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
+            allow_headers=_REQUEST_HEADERS,
+            expose_headers=_REPLY_HEADERS,
+        )
+    app.add_middleware(RequestLog, registry=service.metrics)
+    app.add_middleware(ProxyPrefix, prefix=settings.prefix)
+
+
+def _make_dispatcher(settings: Settings) -> Dispatcher:
+    """Choose the way to the workers: the server's own, or a team's through the broker."""
     if not settings.broker_url:
-        return LocalWorkers(settings)
+        return EmbeddedWorker(settings)
     from fragilis_app.broker import Broker  # an embedded server starts faster without Celery
 
     return Broker(settings.broker_url)

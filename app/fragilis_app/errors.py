@@ -25,6 +25,18 @@ class BusyError(FragilisError):
     code = "busy"
 
 
+class PreconditionError(FragilisError):
+    """A write's `If-Match` or `If-None-Match` does not hold, so nothing was changed."""
+
+    code = "changed_meanwhile"
+
+
+class DiskFullError(FragilisError):
+    """The disk that holds the store has no room for a write."""
+
+    code = "disk_full"
+
+
 class UnknownCallerError(FragilisError):
     """The request has no valid token. The message gives the cause, and the reply adds a remedy."""
 

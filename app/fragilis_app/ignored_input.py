@@ -30,10 +30,13 @@ class DeclaredInput:
             for parameter in parameters
             if parameter.alias not in {*in_path, *in_headers}
         }
+        self._takes_if_match = "if-match" in in_headers
         self._takes_body = bool(route.body_field) or "requestBody" in (route.openapi_extra or {})
 
     async def refuse_ignored(self, request: Request) -> None:
-        """Raise an `InputError` if the request has a parameter or a body that would be ignored."""
+        """Raise an `InputError` if the request has a parameter, a condition or a body that
+        would be ignored.
+        """
         for name in request.query_params:
             if name not in self._may_repeat:
                 raise self._unknown(name)
@@ -45,6 +48,12 @@ class DeclaredInput:
                     code="conflicting_fields",
                     field=name,
                 )
+        if "if-match" in request.headers and not self._takes_if_match:
+            raise InputError(
+                "This route would ignore If-Match, since what it changes has no ETag. Leave the "
+                f"header out. {_NOTHING_CHANGED}",
+                code="unused_field",
+            )
         if not self._takes_body and (await request.body()).strip() not in _EMPTY_BODIES:
             raise InputError(
                 "This route takes no body, and would ignore the one that was sent. Give its "

@@ -10,8 +10,11 @@ REQUEST_ID: ContextVar[str | None] = ContextVar("request_id", default=None)
 JOB_ID: ContextVar[str | None] = ContextVar("job_id", default=None)
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
+    """The format of a log that a program reads."""
+
     def format(self, record: logging.LogRecord) -> str:
+        """Write a record as one line of JSON, with the ids of its request and its job."""
         fields = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
@@ -25,9 +28,10 @@ class _Json(logging.Formatter):
 
 
 def configure_logging(level: str) -> None:
+    """Send the log to standard error, with our own messages from this level up."""
     handler = logging.StreamHandler()
     plain = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
-    handler.setFormatter(plain if sys.stderr.isatty() else _Json())
+    handler.setFormatter(plain if sys.stderr.isatty() else _JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     for package in ("fragilis_app", "fragilis_workers"):
         logging.getLogger(package).setLevel(level.upper())

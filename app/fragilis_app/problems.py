@@ -19,17 +19,28 @@ from fragilis.validation import input_error
 from fragilis_app.errors import (
     BusyError,
     ConflictError,
+    DiskFullError,
     HttpError,
     NotFoundError,
+    PreconditionError,
     UnknownCallerError,
 )
+from fragilis_app.store.database import cause_of
+from fragilis_app.store.disk_space import disk_full_error, is_disk_full
 
 MEDIA_TYPE = "application/problem+json"
-_STATUS = {NotFoundError: 404, ConflictError: 409, BusyError: 429}
+_STATUS = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    PreconditionError: 412,
+    BusyError: 429,
+    DiskFullError: 507,
+}
 _HOW_TO_SIGN_IN = (
     "Send `Authorization: Bearer TOKEN`, with a token from `fragilis token create` or from this "
     "server's sign-in provider."
 )
+_UNTRANSLATABLE_CHARACTER = "22P05"  # PostgreSQL's SQLSTATE
 _log = logging.getLogger(__name__)
 
 
@@ -114,8 +125,10 @@ def http_refusal(error: HTTPException) -> JSONResponse:
 
 
 def database_unavailable(error: Exception) -> JSONResponse:
-    """Log that the database did not answer, and make the reply that asks to try again."""
-    _log.warning("the database is not available: %s", getattr(error, "orig", error))
+    """Log why the database failed, and make the reply that says whether to try again."""
+    _log.warning("the database is not available: %s", cause_of(error))
+    if is_disk_full(error):
+        return problem(507, disk_full_error())
     cause = FragilisError(
         "The database is not available. Try again shortly.", code="database_unavailable"
     )
@@ -183,6 +196,17 @@ def install(app: FastAPI) -> None:
         message = "The request broke off before it was complete. Send it again."
         return problem(400, FragilisError(message, code="malformed_request"))
 
+    @app.exception_handler(exc.DataError)
+    async def on_unstorable_value(request: Request, error: exc.DataError) -> JSONResponse:
+        if getattr(error.orig, "sqlstate", None) != _UNTRANSLATABLE_CHARACTER:
+            raise error
+        message = (
+            "The request holds a character that the database's encoding does not have. Leave it "
+            "out, or ask whoever runs the server to move the store to a database in UTF8."
+        )
+        return problem(422, InputError(message, code="invalid_value"))
+
+    @app.exception_handler(exc.InternalError)  # PostgreSQL has ended a transaction that stalled
     @app.exception_handler(exc.OperationalError)
     @app.exception_handler(exc.InterfaceError)
     @app.exception_handler(exc.TimeoutError)

@@ -3,29 +3,38 @@
 import asyncio
 import time
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from starlette.concurrency import run_in_threadpool
 
 FRESH_SECONDS = 0.25
-_MOST = 256
 Value = TypeVar("Value")
 
 
+class _Read(NamedTuple):
+    """One read of the database, which may still be under way."""
+
+    started: float
+    future: asyncio.Future[Any]
+
+
 class ReadCache:
-    """This server's own writes show at once; another process's within `FRESH_SECONDS`."""
+    """Recent reads. This server's own writes show at once, and another's within `FRESH_SECONDS`.
+
+    It is bounded by time and not by a count, so no number of keys makes it stop working.
+    """
 
     def __init__(self) -> None:
-        self._reads: dict[Hashable, tuple[float, asyncio.Future[Any]]] = {}
+        self._reads: dict[Hashable, _Read] = {}
+        """By key, the oldest first."""
 
     async def get(self, key: Hashable, read: Callable[[], Value]) -> Value:
-        """Requests that come together share one read."""
-        started, future = self._reads.get(key, (0.0, None))
-        if future is None or time.monotonic() - started > FRESH_SECONDS:
-            if len(self._reads) >= _MOST:
-                self._reads.clear()
-            future = asyncio.ensure_future(run_in_threadpool(read))
-            self._reads[key] = time.monotonic(), future
+        """Return what `read` gives, run on a thread. Requests that come together share one read."""
+        self._drop_stale()
+        if key not in self._reads:
+            started = asyncio.ensure_future(run_in_threadpool(read))
+            self._reads[key] = _Read(time.monotonic(), started)
+        future = self._reads[key].future
         try:
             value: Value = future.result() if future.done() else await asyncio.shield(future)
         except Exception:
@@ -34,4 +43,13 @@ class ReadCache:
         return value
 
     def forget(self) -> None:
+        """Drop every read, as after a write."""
         self._reads.clear()
+
+    def _drop_stale(self) -> None:
+        """Drop the reads that started more than `FRESH_SECONDS` ago."""
+        while self._reads:
+            key, oldest = next(iter(self._reads.items()))
+            if time.monotonic() - oldest.started <= FRESH_SECONDS:
+                return
+            del self._reads[key]

@@ -19,6 +19,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from fragilis.errors import InputError
 from fragilis.runtime import available_cores
 from fragilis.tables.options import MIB, TableLimits
 from fragilis.validation import input_error
@@ -28,6 +29,7 @@ _TABLES = TableLimits()
 
 
 def is_loopback(host: str) -> bool:
+    """Tell whether a host's name or address can be reached from this machine alone."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -35,6 +37,8 @@ def is_loopback(host: str) -> bool:
 
 
 class Settings(BaseSettings):
+    """The settings of a server or a worker."""
+
     model_config = SettingsConfigDict(env_prefix="FRAGILIS_", env_ignore_empty=True)
 
     data_dir: Path = Path.home() / ".fragilis"
@@ -73,71 +77,95 @@ class Settings(BaseSettings):
 
     @field_validator("cors_origins")
     @classmethod
-    def _named_origins(cls, text: str) -> str:
+    def _normalize_origins(cls, text: str) -> str:
+        """Write the origins as browsers send them, and refuse a wildcard or a path."""
         origins = [origin.rstrip("/").lower() for origin in text.replace(",", " ").split()]
         if not all(re.fullmatch(r"https?://[\w.:\[\]-]+", origin) for origin in origins):
-            raise ValueError(
-                "name each origin, such as https://grafana.example.org, apart by commas"
+            raise InputError(
+                "Name each origin, such as https://grafana.example.org, with commas between them.",
+                code="invalid_setting",
             )
         return ",".join(origins)
 
     @field_validator("public_url")
     @classmethod
-    def _an_address(cls, url: str | None) -> str | None:
+    def _check_public_url(cls, url: str | None) -> str | None:
+        """Refuse what is not a web address, and remove a final slash."""
         if url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~-]+)*/?", url, re.ASCII):
-            raise ValueError("write it as users do, such as https://example.org/fragilis")
+            raise InputError(
+                "Write it as users do, such as https://example.org/fragilis.",
+                code="invalid_setting",
+            )
         return url and url.rstrip("/")
 
     @field_validator("oidc_issuer")
     @classmethod
-    def _a_trusted_issuer(cls, url: str | None) -> str | None:
+    def _check_issuer(cls, url: str | None) -> str | None:
+        """Refuse a provider on another machine that is reached without TLS."""
         parts = urlsplit(url or "")
-        local = parts.scheme == "http" and is_loopback(parts.hostname or "")
-        if url and not (local or (parts.scheme == "https" and parts.hostname)):
-            raise ValueError("the provider's keys must come over TLS; give its https:// address")
+        is_local = parts.scheme == "http" and is_loopback(parts.hostname or "")
+        if url and not (is_local or (parts.scheme == "https" and parts.hostname)):
+            raise InputError(
+                "The provider's keys must come over TLS. Give its https:// address.",
+                code="invalid_setting",
+            )
         return url
 
     @field_validator("oidc_groups", mode="before")
     @classmethod
-    def _groups_as_json(cls, given: object) -> object:
+    def _parse_groups(cls, given: object) -> object:
+        """Parse the JSON that gives each group's roles."""
         try:
             return json.loads(given) if isinstance(given, str) else given
         except ValueError as error:
-            raise ValueError('write it as JSON: {"GROUP": {"PROJECT": "analyst"}}') from error
+            raise InputError(
+                'Write it as JSON: {"GROUP": {"PROJECT": "analyst"}}.', code="invalid_setting"
+            ) from error
 
     @model_validator(mode="after")
-    def _sign_in_is_whole(self) -> Self:
+    def _check_sign_in_is_complete(self) -> Self:
+        """Refuse some of the settings of OpenID Connect without the others."""
         needed = ("oidc_issuer", "oidc_client_id", "oidc_groups", "public_url")
         lacking = [f"FRAGILIS_{name.upper()}" for name in needed if not getattr(self, name)]
         if lacking and (self.oidc_issuer or self.oidc_client_id or self.oidc_groups):
-            raise ValueError(f"sign-in by OpenID Connect also needs {', '.join(lacking)}; set that")
+            raise InputError(
+                f"Sign-in by OpenID Connect also needs {', '.join(lacking)}.",
+                code="invalid_setting",
+            )
         return self
 
     @model_validator(mode="after")
-    def _broker_needs_a_database(self) -> Self:
+    def _check_broker_has_a_database(self) -> Self:
+        """Refuse a broker without the database that its workers would share."""
         if self.broker_url and not self.database_url:
-            raise ValueError("FRAGILIS_BROKER_URL needs FRAGILIS_DATABASE_URL; set both or neither")
+            raise InputError(
+                "FRAGILIS_BROKER_URL needs FRAGILIS_DATABASE_URL. Set both or neither.",
+                code="invalid_setting",
+            )
         return self
 
     @property
     def database(self) -> str:
+        """The URL of the store: the one that is set, or else that of the embedded store."""
         return self.database_url or f"sqlite:///{self.database_file}"
 
     @property
     def database_file(self) -> Path:
+        """The embedded store's file."""
         return self.data_dir.resolve() / "fragilis.db"
 
     @property
     def origins(self) -> list[str]:
+        """The other sites whose pages may call the API."""
         return self.cors_origins.split(",") if self.cors_origins else []
 
     @property
     def prefix(self) -> str:
-        """The path under which a proxy serves it."""
+        """The path under which a proxy serves the server."""
         return urlsplit(self.public_url or "").path
 
     def environment(self) -> dict[str, str]:
-        """For a process that is to have these settings."""
+        """Return the environment variables for a process that is to have these settings."""
         return os.environ | {
             f"FRAGILIS_{name.upper()}": value if isinstance(value, str) else json.dumps(value)
             for name, value in self.model_dump(mode="json", exclude_none=True).items()
@@ -145,6 +173,7 @@ class Settings(BaseSettings):
 
     @property
     def table_limits(self) -> TableLimits:
+        """The limits on an upload, as the readers take them."""
         limits = {
             name: getattr(self, name) for name in TableLimits.model_fields if name != "max_bytes"
         }
@@ -152,6 +181,7 @@ class Settings(BaseSettings):
 
 
 def load_settings(data_dir: Path | None = None) -> Settings:
+    """Read the settings from the environment. An error names the variable that is wrong."""
     try:
         return Settings(data_dir=data_dir) if data_dir else Settings()
     except ValidationError as error:

@@ -11,12 +11,14 @@ from pydantic_core import core_schema
 
 
 def _encode(array: NDArray[Any]) -> str:
+    """Write an array as an .npy file in base64."""
     file = io.BytesIO()
     np.save(file, array, allow_pickle=False)
     return base64.b64encode(file.getbuffer()).decode()
 
 
 def _decode(text: str) -> Any:
+    """Read an array back from what `_encode` wrote."""
     return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
 
 

@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag but `nnan` and `ninf`, which would compile away the checks for them.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_LONGEST_WAIT = 120  # seconds
+_MAX_WAIT_SECONDS = 120
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": _FAST_MATH,
@@ -29,17 +29,17 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """A loop that Python calls."""
+    """Compile a loop that Python calls, at its first use, and keep it in the cache on disk."""
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder: compile in every process
         return cast(Function, numba.njit(**_OPTIONS)(function))
-    compiled.compile = _in_one_process(compiled)
+    compiled.compile = _compile_under_lock(compiled)
     return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel. It is compiled without the wrappers by which Python would call it.
+    """Mark a part of a kernel, which is compiled into it without a way for Python to call it.
 
     If it were not inlined it would exist twice, optimised differently. The process that compiles
     would run one copy and those that load the cache the other, and their last digits would differ.
@@ -47,15 +47,16 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def _in_one_process(dispatcher: Any) -> Callable[[Any], Any]:
-    """While one process compiles a kernel, the others wait, and then load it from the cache."""
-    compile_or_load, function = dispatcher.compile, dispatcher.py_func
+def _compile_under_lock(dispatcher: Any) -> Callable[[Any], Any]:
+    """Wrap numba's compiling so that other processes wait for it, and then load the cache."""
+    compile_or_load = dispatcher.compile
+    function = dispatcher.py_func
     path = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__name__}.lock")
 
     def compile(signature: Any) -> Any:
         with contextlib.ExitStack() as held:
             with contextlib.suppress(OSError, NotImplementedError):  # then it compiles as well
-                held.enter_context(FileLock(path, timeout=_LONGEST_WAIT))
+                held.enter_context(FileLock(path, timeout=_MAX_WAIT_SECONDS))
             return compile_or_load(signature)
 
     return compile

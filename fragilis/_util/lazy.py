@@ -9,9 +9,11 @@ _Value = TypeVar("_Value")
 
 
 class LazyImports(Mapping[_Key, _Value]):
+    """A mapping whose values are imported when they are looked up."""
+
     def __init__(self, homes: dict[_Key, str]) -> None:
         self.homes = homes
-        """Each as `module:name`."""
+        """Where each value is, as `module:name`."""
 
     def __getitem__(self, key: _Key) -> _Value:
         return cast(_Value, resolve_name(self.homes[key]))

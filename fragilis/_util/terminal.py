@@ -11,7 +11,7 @@ from fragilis._util.text import printable
 
 @contextlib.contextmanager
 def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[float], None]]:
-    """On standard error, if somebody is looking at that."""
+    """Show a bar on standard error if somebody is looking, and give the function that moves it."""
     console = Console(stderr=True)
     words = TextColumn("{task.description}", markup=False)
     with Progress(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -9,17 +10,18 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fragilis._util.json_coercion import Request
-from fragilis.analyses.datasets import Datasets, Overlaid
+from fragilis.analyses.datasets import Datasets, WithExtraTables
 from fragilis.analyses.references import CurveReference, Resource, map_references
-from fragilis.analyses.shaping import Derive, Shaping, Where, derived_alike, shaped
+from fragilis.analyses.shaping import Derive, Shaping, Where, derive_and_filter, derive_for_library
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
+from fragilis.errors import InputError
 from fragilis.notices import Notice, restore_subjects
 from fragilis.runtime import Runtime
 from fragilis.schema import Count, Model, Number, Text
 from fragilis.surrogates.surrogate import Surrogate
 from fragilis.tables.display import Figure, Listing, Wording, format_table
-from fragilis.tables.table import Table
+from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import Columns, format_header
 
 if TYPE_CHECKING:
@@ -27,136 +29,181 @@ if TYPE_CHECKING:
     from fragilis.sources import Content
 
 Confidence = Annotated[Number, Field(ge=0.5, le=0.999)]
-MAX_SEED = 2**53  # what JSON carries exactly
+MAX_SEED = 2**53  # the largest whole number that JSON carries exactly
+MAX_PARTS = 1000
+"""The most parts that one stage of a job is split into."""
+_OWN_TABLE = "\0table"
+"""The id of a table that exists only within a job. No user's text can hold its first character."""
 
 
 class Spec(Request):
+    """The fields that every kind of job has."""
+
     kind: str
     name: Text | None = None
     seed: Annotated[Count, Field(ge=0, le=MAX_SEED)] | None = None
-    """The same spec, data and seed give the same numbers. Without one, one is drawn."""
+    """The seed of the random numbers. The same spec, data and seed give the same result. By
+    default one is drawn."""
 
     def references(self, resource: Resource) -> dict[str, str]:
-        """The ids that it refers to, by the path of the field."""
-        ids = {}
+        """Return the ids of one sort that the spec names, by the path of the field."""
+        return {path: id_ for sort, path, id_ in self._walk_references() if sort == resource}
 
-        def note(field_resource: Resource, path: str, reference: str) -> str:
-            if field_resource == resource:
-                ids[path] = reference
+    def all_references(self) -> list[tuple[Resource, str]]:
+        """List every id that the spec names, each with what is wanted of it."""
+        return [(resource, id_) for resource, _, id_ in self._walk_references()]
+
+    def _walk_references(self) -> list[tuple[Resource, str, str]]:
+        """List the sort, the field's path and the id of each reference, at any depth."""
+        found = []
+
+        def note(resource: Resource, path: str, reference: str) -> str:
+            found.append((resource, path, reference))
             return reference
 
         map_references(type(self), self.model_dump(), note)
-        return ids
+        return found
 
     def curves(self) -> list[CurveReference]:
+        """List the curves that the spec names, so that their components' versions can be fixed."""
         return []
 
 
 class TableSpec(Spec):
-    """Of a kind that reads a table, which it gets with these applied."""
+    """The fields of a kind that reads a table. The kind gets the table with these applied."""
 
     derive: Derive | None = None
-    """New columns from expressions, such as {"drift": "max(abs(`1-PID-*`))"}."""
+    """New columns, each computed from an expression, such as {"drift": "max(abs(`1-PID-*`))"}."""
     where: Where | None = None
     """The rows to keep, such as {"class": 1, "site": ["A", "B"], "PGA": {"min": 0.05}}."""
 
     table_field: ClassVar[str] = "dataset"
+    """The name of the field that holds the table's id."""
 
     @model_validator(mode="after")
-    def _has_a_table(self) -> Self:
+    def _check_has_a_table(self) -> Self:
+        """Refuse `derive` or `where` in a spec whose table is optional and was left out."""
         if (self.derive or self.where) and not getattr(self, self.table_field):
-            raise ValueError(f"derive and where need a table; give {self.table_field}")
+            raise InputError(
+                f"`derive` and `where` need a table. Give `{self.table_field}`.",
+                code="missing_field",
+                field=self.table_field,
+            )
         return self
 
-    def on(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
-        """The same spec with this table in place of its own."""
-        plain = {self.table_field: "\0table", "derive": None, "where": None}
-        return self.model_copy(update=plain), Overlaid(datasets, {"\0table": table})
+    def with_table(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
+        """Return the spec with this table in place of its own, and the datasets to run it on."""
+        changes = {self.table_field: _OWN_TABLE, "derive": None, "where": None}
+        return self.model_copy(update=changes), WithExtraTables(datasets, {_OWN_TABLE: table})
 
 
-def with_table_shaped(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]:
-    """What a kind is given, so that none knows of `derive` or `where`."""
+def apply_shaping(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]:
+    """Derive the columns and filter the rows of a spec's table, so that no kind has to."""
     if not isinstance(spec, TableSpec) or not (spec.derive or spec.where):
         return spec, datasets
     table = datasets.table(getattr(spec, spec.table_field))
-    plain, overlaid = spec.on(shaped(table, spec.derive, spec.where), datasets)
-    if spec.derive and (library := getattr(spec, "library", None)):
-        alike = derived_alike(datasets.table(library), table, spec.derive)
-        overlaid = Overlaid(overlaid, {library: alike})
-    return plain, overlaid
+    shaped_table = derive_and_filter(table, spec.derive, spec.where)
+    plain_spec, shaped_datasets = spec.with_table(shaped_table, datasets)
+    library_id = getattr(spec, "library", None)
+    if spec.derive and library_id:
+        library = derive_for_library(datasets.table(library_id), table, spec.derive)
+        shaped_datasets = WithExtraTables(shaped_datasets, {library_id: library})
+    return plain_spec, shaped_datasets
 
 
-def refuse_ignored(spec: Spec, options: Mapping[Any, Mapping[str, Any]], *methods: str) -> None:
-    """Refuse an option that none of the methods takes, and fill in the defaults of the others.
+def resolve_method_options(
+    spec: Spec, options: Mapping[Any, Mapping[str, Any]], *methods: str
+) -> None:
+    """Fill in the defaults of the methods' options, and refuse an option that none of them takes.
 
-    `options` has each method's, with their defaults.
+    Args:
+        spec: The spec, which is changed in place.
+        options: The options of every method that the kind has, with their defaults.
+        *methods: The methods that the spec uses, the main one first.
     """
-    defaults = {name: default for method in methods for name, default in options[method].items()}
-    for option in {name: None for each in options.values() for name in each}:
+    defaults: dict[str, Any] = {}
+    for method in methods:
+        defaults.update(options[method])
+    for option in dict.fromkeys(chain.from_iterable(options.values())):
         if getattr(spec, option) in (None, []):
             setattr(spec, option, defaults.get(option))
         elif option not in defaults:
             takers = " or ".join(repr(method) for method in options if option in options[method])
-            raise ValueError(
-                f"the method {methods[0]!r} would ignore {option}; leave it out, or use {takers}"
+            raise InputError(
+                f"The method {methods[0]!r} would ignore `{option}`. Leave it out, or use "
+                f"{takers}.",
+                code="unused_field",
+                field=option,
             )
 
 
-def records(items: Sequence[Model], **units: str | None) -> Columns:
-    """A row for each item, and a column for each field at any depth."""
-    rows = [
-        {
-            k: dict(enumerate(v, 1)) if isinstance(v, list) else v
-            for k, v in item.model_dump().items()
-        }
-        for item in items
-    ]
+def models_to_columns(items: Sequence[Model], **units: str | None) -> Columns:
+    """Lay models out as a table, with a row for each and a column for each field at any depth.
+
+    A list's items are numbered from 1. `units` gives the unit of a column, by its name.
+    """
+    rows = []
+    for item in items:
+        fields = item.model_dump()
+        for name, value in fields.items():
+            if isinstance(value, list):
+                fields[name] = dict(enumerate(value, 1))
+        rows.append(fields)
     frame = pd.json_normalize(rows, sep="_")
     return {
-        format_header(name.removesuffix("_value"), units.get(name)): [
-            None if pd.isna(c) else c if isinstance(c, str) else float(c) for c in frame[name]
-        ]
+        format_header(name.removesuffix("_value"), units.get(name)): list(map(_cell, frame[name]))
         for name in map(str, frame)
     }
 
 
+def _cell(value: Any) -> Cell:
+    """Turn a value of a DataFrame into a table's cell: a text, a number or a blank."""
+    if pd.isna(value):
+        return None
+    return value if isinstance(value, str) else float(value)
+
+
 class Provenance(Model):
+    """What a result was computed from."""
+
     version: str
     seed: int
     inputs: dict[str, str]
     """The SHA-256 of each dataset, surrogate and job's curves, by the field that names it."""
     components: dict[str, list[int]] = Field(default_factory=dict)
-    """The versions that it used."""
+    """The versions of each component that the job used."""
     shaping: Shaping | None = None
 
 
 class Result(Model):
+    """The fields that every kind's result has, and the ways in which it is shown."""
+
     kind: str
     warnings: list[Notice]
     provenance: Provenance
 
     wording: ClassVar[Wording] = Wording()
-    unlisted: ClassVar[tuple[str, ...]] = ()
-    """Tables that people read in another form, such as a chart."""
+    hidden_tables: ClassVar[tuple[str, ...]] = ()
+    """The tables that summaries leave out, since people read them in another form."""
 
     def figures(self) -> dict[str, Figure]:
-        """The leading figures, by label. One that is None is not shown."""
+        """Return the leading figures, by their labels. One that is None is not shown."""
         return {}
 
     def legend(self) -> str:
-        """What a report must say for the figures to be read rightly."""
+        """Return what a report must say for the figures to be read rightly."""
         return ""
 
     def listings(self, most_rows: int) -> list[Listing]:
-        """The tables as people read them."""
+        """Return the tables as people read them, each cut to at most this many rows."""
         return [
             format_table(self.wording.title(name), columns, most_rows, self.wording)
             for name, columns in self.tables().items()
-            if name not in ("warnings", *self.unlisted) and any(columns.values())
+            if name not in ("warnings", *self.hidden_tables) and any(columns.values())
         ]
 
     def tables(self) -> dict[str, Columns]:
-        """The result for a spreadsheet, the main table first."""
+        """Return the result as tables for a spreadsheet, by name, the main one first."""
         names = ("code", "message", "severity", "curve")
         columns = {name: [getattr(w, name) for w in self.warnings] for name in names}
         columns["group"] = [group_label(w.group) if w.group else None for w in self.warnings]
@@ -173,12 +220,14 @@ class Result(Model):
 
 @dataclass(frozen=True)
 class Context:
+    """What a kind's `run` is given beside its spec."""
+
     datasets: Datasets
     rng: np.random.Generator
     runtime: Runtime
     provenance: Provenance
     new_dataset: str
-    """The id that a dataset among the outcome will be stored under."""
+    """The id under which a dataset that the job makes will be stored."""
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -190,17 +239,18 @@ class Outcome(Generic[ResultT]):
     """A result, with the models behind it."""
 
     result: ResultT
-    _family: CurveSet | None = None
+    _curves: CurveSet | None = None
     _surrogate: Surrogate | None = None
     _dataset: "Content | None" = None
 
     def artifacts(self) -> dict[str, Any]:
-        models = {"curves": self._family, "surrogate": self._surrogate, "dataset": self._dataset}
+        """Return those of `curves`, `surrogate` and `dataset` that the job has made, by name."""
+        models = {"curves": self._curves, "surrogate": self._surrogate, "dataset": self._dataset}
         return {name: model for name, model in models.items() if model is not None}
 
 
 class TableResult(Result):
-    """Of a job that makes a table."""
+    """The result of a job that makes a table."""
 
     dataset: str
     """The id of the new dataset."""
@@ -208,12 +258,14 @@ class TableResult(Result):
     columns: list[str]
 
     def figures(self) -> dict[str, Figure]:
+        """Return the table's size."""
         return {"Rows": self.rows, "Columns": len(self.columns)}
 
     @classmethod
-    def outcome(
+    def make_outcome(
         cls, spec: Spec, context: Context, table: Table, warnings: list[Notice]
     ) -> Outcome[Self]:
+        """Build the outcome of a job that has made this table."""
         result = cls(
             kind=spec.kind,
             dataset=context.new_dataset,
@@ -229,7 +281,7 @@ class TableResult(Result):
 
 @dataclass(frozen=True)
 class Job(Generic[SpecT, ResultT]):
-    """One that has succeeded."""
+    """A job that has succeeded, as a kind's charts see it."""
 
     id: str
     spec: SpecT
@@ -239,7 +291,7 @@ class Job(Generic[SpecT, ResultT]):
 
 
 Charts = dict[str, Callable[[], Chart]]
-"""By name, the main one first. Each is drawn when it is asked for."""
+"""A job's charts by name, the main one first. Each is drawn when it is asked for."""
 
 
 @dataclass(frozen=True)
@@ -253,7 +305,7 @@ class MethodText:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Generic[SpecT, ResultT]):
-    """All that there is to a kind. Its result brings the leading figures and the tables."""
+    """Everything that makes a kind of job. Its result brings the leading figures and the tables."""
 
     spec: type[SpecT]
     result: type[ResultT]
@@ -264,7 +316,13 @@ class Analysis(Generic[SpecT, ResultT]):
     method: Callable[[SpecT], MethodText]
     examples: Mapping[str, Mapping[str, Any]]
     """Specs that run on the example datasets, by title. Workers warm up on them."""
+    title: str = ""
+    """What people call the kind. By default it is shown under its name."""
+    outputs: tuple[Resource, ...] = ()
+    """What its jobs can give to other jobs."""
     work: Callable[[SpecT, Datasets, Any], float] = lambda spec, datasets, checked: 0.0
-    """Roughly how many seconds of one core it takes, given also what `check` returned."""
+    """Estimates the job's seconds of one core, given also what `check` returned."""
+    most_parts: Callable[[SpecT, Datasets, Any], int] = lambda spec, datasets, checked: 1
+    """Tells into how many parts `Runtime.spread` can at most divide that work."""
     records: "Callable[[Job[SpecT, ResultT]], Records] | None" = None
-    """The accelerograms that a job hands out, as the format `zip`."""
+    """Gives the accelerograms that a job hands out, as the format `zip`."""

@@ -1,4 +1,4 @@
-"""Checks on the columns that the kinds take from a table."""
+"""Reading the columns that the kinds take from a table, and refusing values that cannot be."""
 
 from typing import Annotated
 
@@ -12,128 +12,170 @@ from fragilis.notices import Notice
 from fragilis.schema import Text, validate_as_given_form
 from fragilis.tables.table import Table
 
-_EXTREME = 1e30
+_MAX_MAGNITUDE = 1e30
+"""No measured value is larger than this, or if it is positive, smaller than its inverse."""
+_MAX_COUNT = 1e12
 _Several = Annotated[list[Text], Field(min_length=1, max_length=10)]
 Names = Annotated[Text | _Several, validate_as_given_form(_Several, Text)]
-"""A column, or several."""
+"""The name of one column, or a list of several."""
 
 
-def intensities(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
-    """A column that is to be taken in logarithms. Blanks stay NaN."""
+def read_intensities(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
+    """Read a column that is to be taken in logarithms. Blanks are NaN.
+
+    Only the rows that `among` marks must be positive and finite.
+    """
     values = table.numbers(name)
-    bad = np.flatnonzero(((values < 1 / _EXTREME) | (values > _EXTREME)) & among)
+    bad = np.flatnonzero(((values < 1 / _MAX_MAGNITUDE) | (values > _MAX_MAGNITUDE)) & among)
     if bad.size:
         raise InputError(
-            f"column {name!r} must be positive and finite, since it is taken in logarithms, but "
-            f"is {values[bad[0]]:g} in {table.describe_rows(bad)}; correct those cells or blank "
-            "them"
+            f"The column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}. It must be "
+            "positive and finite, since its logarithm is taken. Correct those cells, or leave them "
+            "blank.",
+            code="value_not_positive",
+            column=name,
         )
     return values
 
 
-def finite(table: Table, name: str) -> Floats:
-    """Blanks stay NaN."""
+def read_finite(table: Table, name: str) -> Floats:
+    """Read a column of numbers that must be finite. Blanks are NaN."""
     values = table.numbers(name)
-    if (bad := np.flatnonzero(np.abs(values) > _EXTREME)).size:
+    bad = np.flatnonzero(np.abs(values) > _MAX_MAGNITUDE)
+    if bad.size:
         raise InputError(
-            f"column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}, and must be "
-            "finite "
-            "here; correct those cells or blank them"
+            f"The column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}, and must be "
+            "finite here. Correct those cells, or leave them blank.",
+            code="value_not_finite",
+            column=name,
         )
     return values
 
 
-def negative_code(values: Floats) -> float | None:
-    """The one whole number below 0, such as −1 or −999, among measured values above it."""
-    below, above = np.unique(values[values < 0]), values[values > 0]
-    is_code = below.size == 1 and below[0].is_integer() and np.unique(above).size > 2
-    return float(below[0]) if is_code else None
+def find_negative_code(values: Floats) -> float | None:
+    """Find a code such as −1 or −999: the one negative number, and whole, among measured values."""
+    negatives = np.unique(values[values < 0])
+    is_measured = np.unique(values[values > 0]).size > 2
+    is_code = negatives.size == 1 and negatives[0].is_integer() and is_measured
+    return float(negatives[0]) if is_code else None
 
 
-def demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
+def read_demands(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
+    """Read a column of peak demands, in which infinity is a collapse and a blank is NaN.
+
+    The rows that `among` marks are refused if they are negative or absurdly large.
+    """
     values = table.numbers(name)
-    if (code := negative_code(np.where(among, values, np.nan))) is not None:
+    code = find_negative_code(np.where(among, values, np.nan))
+    if code is not None:
+        rows = table.describe_rows(np.flatnonzero(values == code))
         raise InputError(
-            f"column {name!r} is {code:g} in "
-            f"{table.describe_rows(np.flatnonzero(values == code))}, which "
-            "looks like a code and not a signed peak; if those runs collapsed, write inf there, "
-            f'or give "derive": {{"collapsed": "min(`{name}`, 0) / {code:g}"}} and "collapse": '
-            '"collapsed"; if they are missing, blank them'
+            f"The column {name!r} is {code:g} in {rows}, which looks like a code and not a signed "
+            "peak. If those runs collapsed, write inf there, or give "
+            f'"derive": {{"collapsed": "min(`{name}`, 0) / {code:g}"}} '
+            'and "collapse": "collapsed". '
+            "If their results are missing, leave the cells blank.",
+            code="coded_demand",
+            column=name,
         )
-    if (bad := np.flatnonzero((values < 0) & among)).size:
+    negative = np.flatnonzero((values < 0) & among)
+    if negative.size:
         raise InputError(
-            f"column {name!r} is negative in {table.describe_rows(bad)}; give the absolute value "
-            "of each "
-            f'run\'s peak demand, as with "derive": {{"{name}": "abs(`{name}`)"}}'
+            f"The column {name!r} is negative in {table.describe_rows(negative)}. Give the "
+            "absolute value of each run's peak demand, as with "
+            f'"derive": {{"{name}": "abs(`{name}`)"}}.',
+            code="negative_demand",
+            column=name,
         )
-    if (bad := np.flatnonzero(np.isfinite(values) & (values > _EXTREME) & among)).size:
+    absurd = np.flatnonzero(np.isfinite(values) & (values > _MAX_MAGNITUDE) & among)
+    if absurd.size:
         raise InputError(
-            f"column {name!r} is {values[bad[0]]:g} in {table.describe_rows(bad)}; if those runs "
-            "diverged, write 'inf' to count them as collapses"
+            f"The column {name!r} is {values[absurd[0]]:g} in {table.describe_rows(absurd)}. If "
+            "those runs diverged, write inf there to count them as collapses.",
+            code="value_not_finite",
+            column=name,
         )
-    return np.where(values < 1 / _EXTREME, 0.0, values)
+    return np.where(values < 1 / _MAX_MAGNITUDE, 0.0, values)
 
 
-def counts(table: Table, name: str) -> Floats:
-    """Blanks stay NaN."""
+def read_counts(table: Table, name: str) -> Floats:
+    """Read a column that counts runs, and so holds whole numbers from 0. Blanks are NaN."""
     values = table.numbers(name)
     if table.column(name).unit == "%":
         raise InputError(
-            f"column {name!r} is in %, but must count runs; derive the counts, as with "
-            f'"derive": {{"failed": "round(`{name}` * `runs` / 100)"}}'
+            f"The column {name!r} is in %, but must count runs. Derive the counts, as with "
+            f'"derive": {{"failed": "round(`{name}` * `runs` / 100)"}}.',
+            code="not_a_count",
+            column=name,
         )
-    if (bad := np.flatnonzero((values != values.clip(0, 1e12).round()) & ~np.isnan(values))).size:
+    bad = np.flatnonzero((values != values.clip(0, _MAX_COUNT).round()) & ~np.isnan(values))
+    if bad.size:
         raise InputError(
-            f"column {name!r} must count runs, but is {values[bad[0]]:g} in "
-            f"{table.describe_rows(bad)}; "
-            "give whole numbers, not fractions"
+            f"The column {name!r} must count runs, but is {values[bad[0]]:g} in "
+            f"{table.describe_rows(bad)}. Give whole numbers, not fractions.",
+            code="not_a_count",
+            column=name,
         )
     return values
 
 
-def names_of(given: str | list[str] | None) -> list[str]:
+def as_name_list(given: str | list[str] | None) -> list[str]:
+    """Turn a field that names one column, several or none into a list of names."""
     return [given] if isinstance(given, str) else given or []
 
 
-def record_labels(table: Table, names: list[str]) -> tuple[Ints, dict[str, Bools]]:
-    """A number for each row's record, which these columns name together; and their blanks."""
+def number_records(table: Table, names: list[str]) -> tuple[Ints, dict[str, Bools]]:
+    """Number the records that some columns name together, from 0.
+
+    Returns:
+        The number of each row's record, and for each of the columns, which of its rows are blank.
+    """
     labels = {name: np.array(table.column(name).names(), dtype=object) for name in names}
-    numbers = [np.unique(cells, return_inverse=True)[1] for cells in labels.values()]
-    records = np.unique(numbers, axis=1, return_inverse=True)[1]
+    codes = [np.unique(cells, return_inverse=True)[1] for cells in labels.values()]
+    records = np.unique(codes, axis=1, return_inverse=True)[1]
     return records, {name: cells == "" for name, cells in labels.items()}
 
 
-def distinct(table: Table, **roles: str | list[str] | None) -> set[str]:
-    """The columns that have a role. One column in two roles is refused."""
-    taken: dict[str, str] = {}
+def check_distinct_roles(table: Table, **roles: str | list[str] | None) -> set[str]:
+    """Refuse a column that a spec gives two roles, and return the names of all that have one."""
+    role_of: dict[str, str] = {}
     for role, given in roles.items():
-        for name in names_of(given):
-            if (other := taken.setdefault(table.column(name).name, role)) != role:
+        for name in as_name_list(given):
+            first_role = role_of.setdefault(table.column(name).name, role)
+            if first_role != role:
                 raise InputError(
-                    f"{other} and {role} are both the column {name!r}; name two columns"
+                    f"`{first_role}` and `{role}` are both the column {name!r}. Name two columns.",
+                    code="column_in_two_roles",
+                    column=name,
                 )
-    return set(taken)
+    return set(role_of)
 
 
-def complete(
+def find_complete_rows(
     table: Table, blanks: dict[str, Bools], noun: str = "runs"
 ) -> tuple[Bools, list[Notice]]:
-    """The rows with no blank in these columns, and the table's warnings with one for the rest."""
+    """Mark the rows that have no blank in the columns that a job needs, and warn of the others.
+
+    Args:
+        table: The table, whose own warnings are passed on too.
+        blanks: For each column that is needed, which of its rows are blank.
+        noun: What the warning calls the rows.
+    """
     warnings = [warning for warning in table.warnings if warning.code != "stray_text"]
-    missing = np.logical_or.reduce(list(blanks.values()))
-    if missing.any():
-        names = join_names(repr(name) for name, blank in blanks.items() if blank.any())
+    incomplete = np.logical_or.reduce(list(blanks.values()))
+    if not incomplete.any():
+        return ~incomplete, warnings
+    names = join_names(repr(name) for name, blank in blanks.items() if blank.any())
+    message = (
+        f"Left out {pluralize(int(incomplete.sum()), 'row')} with a blank in {names}: "
+        f"{table.describe_rows(np.flatnonzero(incomplete))}. If they are {noun} that collapsed, "
+        "leaving them out understates the probability of failure."
+    )
+    warnings.append(Notice(code="rows_dropped", message=message))
+    if table.reading.format == "json" and noun == "runs":
         message = (
-            f"left out {pluralize(int(missing.sum()), 'row')} with a blank in {names}: "
-            f"{table.describe_rows(np.flatnonzero(missing))}; if they are {noun} that collapsed, "
-            "leaving "
-            "them out understates the probability of failure"
+            f"The nulls in {names} may be collapses, since MATLAB, Octave and JavaScript write Inf "
+            'as null. If so, send the text "inf" for each, or send the table as CSV.'
         )
-        warnings.append(Notice(code="rows_dropped", message=message))
-        if table.reading.format == "json" and noun == "runs":
-            message = (
-                f"the nulls in {names} may be collapses: MATLAB, Octave and JavaScript write Inf "
-                'as null. If so, send the text "inf" for each, or the table as CSV'
-            )
-            warnings.append(Notice(code="nulls_may_be_collapses", message=message))
-    return ~missing, warnings
+        warnings.append(Notice(code="nulls_may_be_collapses", message=message))
+    return ~incomplete, warnings

@@ -24,113 +24,145 @@ if TYPE_CHECKING:
     from fragilis.tables.table import Table
 
 _HOW_TO_GET: dict[DatasetType, str] = {
-    "table": "upload it with type=table, or from records make one with the kind 'intensity'",
-    "records": "upload it with type=records and its unit",
-    "hazard": "upload it with type=hazard",
-    "fault_tree": "upload Open-PSA XML, or write the tree in the job",
-    "curves": "upload an NRML, pelicun or IN-CORE file",
+    "table": "Upload it with the `type` table, or make one from records with the kind `intensity`.",
+    "records": "Upload it with the `type` records, and with its `unit`.",
+    "hazard": "Upload it with the `type` hazard.",
+    "fault_tree": "Upload Open-PSA XML, or write the tree in the job.",
+    "curves": "Upload an NRML, pelicun or IN-CORE file.",
 }
 
 
 class Datasets(ABC):
-    """What a spec refers to."""
+    """The things that a spec can refer to, by their ids."""
 
     @abstractmethod
-    def dataset(self, reference: str) -> Content: ...
+    def dataset(self, reference: str) -> Content:
+        """Return the dataset with this id, of whichever type it is."""
 
     @abstractmethod
-    def surrogate(self, reference: str) -> Surrogate: ...
+    def surrogate(self, reference: str) -> Surrogate:
+        """Return the surrogate that the job with this id has trained."""
 
     @abstractmethod
-    def curves(self, reference: str) -> CurveSet: ...
+    def curves(self, reference: str) -> CurveSet:
+        """Return the curves of the job with this id."""
 
     @abstractmethod
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
-        """That version, or the current one."""
+        """Return the number and the curve of that version of a component, or of the current one."""
 
     def table(self, reference: str) -> Table:
-        return cast("Table", self._of_type(reference, "table"))
+        """Return the dataset with this id, which must be a table."""
+        return cast("Table", self._dataset_of_type(reference, "table"))
 
     def records(self, reference: str) -> Records:
-        return cast("Records", self._of_type(reference, "records"))
+        """Return the dataset with this id, which must hold accelerograms."""
+        return cast("Records", self._dataset_of_type(reference, "records"))
 
     def hazard(self, reference: str) -> Hazard:
-        return cast("Hazard", self._of_type(reference, "hazard"))
+        """Return the dataset with this id, which must be a hazard curve."""
+        return cast("Hazard", self._dataset_of_type(reference, "hazard"))
 
     def tree(self, reference: str) -> FaultTree:
-        return cast("FaultTree", self._of_type(reference, "fault_tree"))
+        """Return the dataset with this id, which must be a fault tree or an event tree."""
+        return cast("FaultTree", self._dataset_of_type(reference, "fault_tree"))
 
     def catalogue(self, reference: str) -> Catalogue:
-        return cast("Catalogue", self._of_type(reference, "curves"))
+        """Return the dataset with this id, which must hold another tool's fragility curves."""
+        return cast("Catalogue", self._dataset_of_type(reference, "curves"))
 
-    def _of_type(self, reference: str, wanted: DatasetType) -> Content:
+    def _dataset_of_type(self, reference: str, wanted: DatasetType) -> Content:
+        """Return a dataset, or refuse it with advice if it is of another type."""
         content = self.dataset(reference)
         if dataset_type_name(content) != wanted:
             raise InputError(
-                f"that dataset is of the type {dataset_type_name(content)}, where {wanted} is "
-                "needed; "
-                f"{_HOW_TO_GET[wanted]}"
+                f"That dataset is of the type {dataset_type_name(content)}, where {wanted} is "
+                f"needed. {_HOW_TO_GET[wanted]}",
+                code="wrong_dataset_type",
             )
         return content
 
 
-class InMemory(Datasets):
+class InMemoryDatasets(Datasets):
+    """Objects that this process holds, for a job that runs without a server."""
+
     def __init__(self, objects: Mapping[tuple[str, str], Any] | None = None) -> None:
         self.objects = dict(objects or {})
-        """By resource and id."""
+        """The objects, by their `Resource` and their id."""
 
     def dataset(self, reference: str) -> Content:
-        return cast("Content", self._held("dataset", reference))
+        """Return the dataset that is held under this id."""
+        return cast("Content", self._get("dataset", reference))
 
     def surrogate(self, reference: str) -> Surrogate:
-        return cast("Surrogate", self._held("surrogate", reference))
+        """Return the surrogate that is held under this id."""
+        return cast("Surrogate", self._get("surrogate", reference))
 
     def curves(self, reference: str) -> CurveSet:
-        return cast("CurveSet", self._held("curves", reference))
+        """Return the curves that are held under this id."""
+        return cast("CurveSet", self._get("curves", reference))
 
-    def _held(self, resource: Resource, reference: str) -> object:
+    def _get(self, resource: Resource, reference: str) -> object:
+        """Return one object. If it is missing, the job with that id gave no such thing."""
         if (resource, reference) not in self.objects:
-            raise InputError(f"this job's kind or method gives no {resource}; use one that does")
+            raise InputError(
+                f"This job's kind or method gives no {resource}. Choose a job that does.",
+                code="output_missing",
+            )
         return self.objects[resource, reference]
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
+        """Refuse any component, since only a server keeps them."""
         raise InputError(
-            "components are kept by a server; without one, give the job or its figures"
+            "Components are kept by a server. Without one, give the job or the curve's figures.",
+            code="server_needed",
         )
 
 
-class Overlaid(Datasets):
+class WithExtraTables(Datasets):
     """Other datasets, with some tables added or replaced."""
 
     def __init__(self, others: Datasets, tables: Mapping[str, Table]) -> None:
-        self._others, self._tables = others, tables
+        self._others = others
+        self._tables = tables
 
     def dataset(self, reference: str) -> Content:
-        held = reference in self._tables
-        return self._tables[reference] if held else self._others.dataset(reference)
+        """Return the extra table with this id, or else the other dataset."""
+        if reference in self._tables:
+            return self._tables[reference]
+        return self._others.dataset(reference)
 
     def surrogate(self, reference: str) -> Surrogate:
+        """Return the surrogate that the other datasets have under this id."""
         return self._others.surrogate(reference)
 
     def curves(self, reference: str) -> CurveSet:
+        """Return the curves that the other datasets have under this id."""
         return self._others.curves(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
+        """Return the version of a component that the other datasets have."""
         return self._others.component(name, version)
 
 
-def with_its_gaps(surrogate: Surrogate, curves: Callable[[], CurveSet]) -> Surrogate:
-    """A stored surrogate, which says so if it lacks the collapses that its job's curves had."""
+def warn_if_collapses_missing(surrogate: Surrogate, curves: Callable[[], CurveSet]) -> Surrogate:
+    """Add a warning to a surrogate that release 1.0.0 stored without the collapses of its runs.
+
+    Args:
+        surrogate: The surrogate, as it was loaded.
+        curves: Loads the curves of its job, whose warnings tell whether there were collapses.
+    """
     if surrogate.extremes is not None or surrogate.definitions is not None:
         return surrogate
     try:
         codes = {warning.code for warning in curves().warnings}
-    except FragilisError:  # a job of the kind `surrogate`, whose runs all stood
+    except FragilisError:  # a job of the kind `surrogate`, none of whose runs collapsed
         return surrogate
     if not codes & {"collapses", "zero_demands"}:
         return surrogate
     message = (
-        "this surrogate was stored without the collapses and zeros among its runs, so its "
-        "probabilities are those of runs that stand, and may be far too low; run its job again"
+        "This surrogate was stored without the collapses and the zero demands among its runs. Its "
+        "probabilities hold only for runs that do not collapse, and may be far too low. Run its "
+        "job again."
     )
     return replace(surrogate, warnings=[Notice(code="collapses_not_stored", message=message)])

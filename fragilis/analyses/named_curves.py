@@ -1,4 +1,4 @@
-"""The curve that a spec names."""
+"""Turning a spec's reference to a curve into that curve."""
 
 import math
 from dataclasses import replace
@@ -19,49 +19,60 @@ from fragilis.risk.fragility import (
 from fragilis.schema import Quantity
 
 
-def fragility(reference: CurveReference, datasets: Datasets) -> Fragility:
+def resolve_curve(reference: CurveReference, datasets: Datasets) -> Fragility:
+    """Load or build the curve that a reference stands for, with the IM and unit that it states."""
     if reference.job:
         curve = of_family(datasets.curves(reference.job), reference.curve)
     elif reference.dataset:
         curve = datasets.catalogue(reference.dataset).named(reference.curve)
     elif reference.component:
-        curve = datasets.component(reference.component, reference.version)[1]
+        _, curve = datasets.component(reference.component, reference.version)
         curve = replace(curve, origin=curve.origin or Origin(reference.component, "", ""))
     else:
-        curve = lognormal(reference)
+        curve = lognormal_from_figures(reference)
     return replace(curve, im=complete_im(curve.im, reference.im, reference.unit))
 
 
-def lognormal(given: CurveReference) -> Fragility:
-    """From its figures, in any of the forms that nuclear engineers hold them in."""
-    if factors := given.factors:
-        factors = [Factor(name="reference level", median=given.reference or 0), *factors]
-        shape = Lognormal(
-            math.prod(factor.median for factor in factors),
-            math.hypot(*(factor.beta for factor in factors)),
-            math.hypot(*(factor.beta_u for factor in factors)),
-        )
-        return Fragility("lognormal", None, shape, factors=factors)
-    beta, beta_u, warnings = given.beta or 0.0, given.beta_u or 0.0, []
-    margin = CONFIDENT_SCORE * (beta + beta_u)
-    if beta_c := given.beta_c:
-        margin = COMPOSITE_SCORE * beta_c
+def lognormal_from_figures(given: CurveReference) -> Fragility:
+    """Build a lognormal curve from its figures, in any form that nuclear engineers hold them in.
+
+    From an HCLPF, the median is HCLPF · exp(2.326 βC), or HCLPF · exp(1.645 (βR + βU)).
+    """
+    if given.factors:
+        return _from_separation_of_variables(given.reference or 0, given.factors)
+    beta = given.beta or 0.0
+    beta_u = given.beta_u or 0.0
+    log_margin = CONFIDENT_SCORE * (beta + beta_u)
+    warnings = []
+    if given.beta_c:
+        log_margin = COMPOSITE_SCORE * given.beta_c
         if given.beta is not None:
-            beta_u = math.sqrt(beta_c**2 - beta**2)
+            beta_u = math.sqrt(given.beta_c**2 - beta**2)
         elif given.beta_u is not None:
-            beta = math.sqrt(beta_c**2 - beta_u**2)
+            beta = math.sqrt(given.beta_c**2 - beta_u**2)
         else:  # the one split for which both definitions give the same HCLPF
-            beta = beta_u = beta_c / math.sqrt(2)
+            beta = beta_u = given.beta_c / math.sqrt(2)
             message = (
-                "βC is split evenly into βR and βU, which sets the intervals and not the mean "
-                "curve; give `beta` to split it otherwise"
+                "βC is split evenly into βR and βU. That sets the intervals, and does not change "
+                "the mean curve. Give `beta` to split it otherwise."
             )
             warnings.append(Notice(code="beta_c_split", message=message))
-    median = given.median or (given.hclpf or 0) * math.exp(margin)
+    median = given.median or (given.hclpf or 0) * math.exp(log_margin)
     return Fragility("lognormal", None, Lognormal(median, beta, beta_u), warnings=warnings)
 
 
-def on_axis(curve: Fragility, im: Quantity) -> tuple[Fragility, list[Notice]]:
+def _from_separation_of_variables(reference_level: float, factors: list[Factor]) -> Fragility:
+    """Multiply a reference level by lognormal factors: medians multiply, and variances add."""
+    factors = [Factor(name="reference level", median=reference_level), *factors]
+    shape = Lognormal(
+        math.prod(factor.median for factor in factors),
+        math.hypot(*(factor.beta for factor in factors)),
+        math.hypot(*(factor.beta_u for factor in factors)),
+    )
+    return Fragility("lognormal", None, shape, factors=factors)
+
+
+def convert_to_im(curve: Fragility, im: Quantity) -> tuple[Fragility, list[Notice]]:
     """Convert a curve to the unit of `im`, and return it with its warnings and the conversion's."""
     factor, warnings = level_factor(curve.im, im, "the curve")
     return curve.scaled(factor, im), warnings + curve.warnings

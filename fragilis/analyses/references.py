@@ -6,53 +6,91 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import Field, model_validator
 
+from fragilis.errors import InputError
 from fragilis.risk.fragility import Factor
 from fragilis.schema import Count, Model, Number, Positive, Text
 
 Resource = Literal["dataset", "surrogate", "curves"]
+"""What a spec may want of an id: a dataset, or a job's surrogate or curves."""
 DatasetField = Field(json_schema_extra={"format": "dataset"})
 """Marks a field of a spec, at any depth, as the id of a dataset."""
 SurrogateField = Field(json_schema_extra={"format": "surrogate"})
-"""The id of a job that trained one."""
+"""Marks a field as the id of a job that has trained a surrogate."""
 CurvesField = Field(json_schema_extra={"format": "curves"})
-"""The id of a job that gives curves."""
+"""Marks a field as the id of a job that gives curves."""
 
-Change = Callable[[Resource, str, Any], Any]
+Replacer = Callable[[Resource, str, Any], Any]
+"""Takes what is wanted, the field's path and the field's value, and returns its new value."""
+
+_FIELDS_OF_ORIGIN = {
+    "job": {"curve"},
+    "dataset": {"curve"},
+    "component": {"version"},
+    "median": {"beta", "beta_u", "beta_c"},
+    "hclpf": {"beta", "beta_u", "beta_c"},
+    "reference": {"factors"},
+}
+"""The ways to give a curve: the field that chooses each way, and the fields that go with it."""
 
 
-def map_references(kind: Any, value: Any, change: Change, path: tuple[str, ...] = ()) -> Any:
-    """A spec's plain fields, with `change(resource, path, id)` in place of each id."""
-    if isinstance(kind, type) and issubclass(kind, Model):
-        if not isinstance(value, Mapping):
-            return value
-        fields = dict(value)
-        for name, field in kind.model_fields.items():
-            given, here = fields.get(name), (*path, name)
-            marks = [r for r in get_args(Resource) if field.json_schema_extra == {"format": r}]
-            if given is not None and marks and _stands_for_id(given):
-                fields[name] = change(marks[0], ".".join(here), given)
-            elif given is not None:
-                fields[name] = map_references(field.annotation, given, change, here)
-        return fields
-    origin, inner = get_origin(kind), get_args(kind)
+def map_references(
+    annotation: Any, value: Any, replace: Replacer, path: tuple[str, ...] = ()
+) -> Any:
+    """Return a spec's plain fields with each id of a dataset or a job replaced, at any depth.
+
+    Args:
+        annotation: The type that `value` is meant to have, such as a spec's class.
+        value: The fields, as dicts and lists. They need not be valid yet.
+        replace: Gives the new value for each id, or for what stands in place of one.
+        path: The names that lead to `value`.
+    """
+    if isinstance(annotation, type) and issubclass(annotation, Model):
+        return _map_model(annotation, value, replace, path) if isinstance(value, Mapping) else value
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is dict and isinstance(value, Mapping):
-        return {k: map_references(inner[1], v, change, (*path, str(k))) for k, v in value.items()}
+        return {
+            key: map_references(arguments[1], member, replace, (*path, str(key)))
+            for key, member in value.items()
+        }
     if origin is list and isinstance(value, list):
-        return [map_references(inner[0], v, change, (*path, str(k))) for k, v in enumerate(value)]
-    for each in () if origin in (dict, list, Literal) else inner:
-        value = map_references(each, value, change, path)
+        return [
+            map_references(arguments[0], item, replace, (*path, str(position)))
+            for position, item in enumerate(value)
+        ]
+    if origin not in (dict, list, Literal):  # a union or an `Annotated`: try each of its members
+        for member_type in arguments:
+            value = map_references(member_type, value, replace, path)
     return value
 
 
-def with_its_type(kind: object, path: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options for reading a file, with the type that its field leaves no doubt of."""
+def _map_model(
+    model: type[Model], given: Mapping[str, Any], replace: Replacer, path: tuple[str, ...]
+) -> dict[str, Any]:
+    """Replace the ids in the fields of one model, and in whatever those hold."""
+    fields = dict(given)
+    for name, field in model.model_fields.items():
+        value = fields.get(name)
+        if value is None:
+            continue
+        extra = field.json_schema_extra
+        resource: Any = extra.get("format") if isinstance(extra, dict) else None
+        if resource in get_args(Resource) and _stands_for_id(value):
+            fields[name] = replace(resource, ".".join((*path, name)), value)
+        else:
+            fields[name] = map_references(field.annotation, value, replace, (*path, name))
+    return fields
+
+
+def with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Add `type` to the options for reading a file, where its field leaves no doubt of that."""
     field = path.partition(".")[0]
-    told = "records" if (kind, field) == ("intensity", "dataset") else field
-    return {"type": told} | options if told in ("hazard", "records") else options
+    implied = "records" if (kind, field) == ("intensity", "dataset") else field
+    return {"type": implied} | options if implied in ("hazard", "records") else options
 
 
 def _stands_for_id(given: object) -> bool:
-    """The library and the client also take a file with its options, or a job's own spec."""
+    """Tell whether a value is an id, or what Python takes in its place: files, or a job's spec."""
     if isinstance(given, Mapping):
         return "file" in given or "kind" in given
     if isinstance(given, list):  # of files, unless it is one of a hazard's branches
@@ -61,62 +99,70 @@ def _stands_for_id(given: object) -> bool:
 
 
 class CurveReference(Model):
-    """One of: `job`, `dataset`, `component`, `median` or `hclpf` with dispersions, or `reference`
-    with `factors`."""
+    """A fragility curve. Give one of `job`, `dataset` and `component`; or `median` or `hclpf` with
+    dispersions; or `reference` with `factors`."""
 
     job: Annotated[Text | None, CurvesField] = None
     dataset: Annotated[Text | None, DatasetField] = None
     curve: Text | None = None
-    """Its name, if the job or the dataset has several."""
+    """The name of the curve, if the job or the dataset has several."""
     component: Text | None = None
     version: Annotated[Count, Field(ge=1, le=10**9)] | None = None
-    """Of the component. By default the current one, which is then recorded here."""
+    """The component's version. By default it is the current one, which is then recorded here."""
     median: Annotated[Positive, Field(ge=1e-30)] | None = None
     beta: Annotated[Number, Field(ge=0.001, le=5)] | None = None
-    """The randomness βR."""
+    """The randomness βR: the logarithmic standard deviation of the capacity."""
     beta_u: Annotated[Number, Field(ge=0, le=2)] | None = None
     beta_c: Annotated[Number, Field(ge=0.002, le=2.8)] | None = None
-    """√(βR² + βU²). `beta` or `beta_u` splits it, and without either it is split evenly."""
+    """The composite dispersion √(βR² + βU²). `beta` or `beta_u` splits it, and without either it
+    is split evenly."""
     hclpf: Annotated[Positive, Field(ge=1e-30)] | None = None
-    """In place of `median`. With `beta_c` the mean curve is 1% there, and with `beta` and `beta_u`
-    the 95% confidence curve is 5%."""
+    """The HCLPF capacity, in place of `median`. With `beta_c` the mean curve is 1% there, and with
+    `beta` and `beta_u` the 95% confidence curve is 5% there."""
     reference: Annotated[Positive, Field(ge=1e-30)] | None = None
     """The level of the reference earthquake, which `factors` multiply to give the median."""
     factors: Annotated[list[Factor], Field(min_length=1, max_length=50)] | None = None
     im: Text | None = None
-    """What the curve is on, where it does not say. By default, the hazard's IM and unit."""
+    """The curve's intensity measure, where it does not state one. By default it is the hazard's."""
     unit: Text | None = None
 
     @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        takes = {
-            "job": {"curve"},
-            "dataset": {"curve"},
-            "component": {"version"},
-            "median": {"beta", "beta_u", "beta_c"},
-            "hclpf": {"beta", "beta_u", "beta_c"},
-            "reference": {"factors"},
-        }
+    def _check_one_origin(self) -> Self:
+        """Refuse a curve that is given in no way or in two, or with fields of another way."""
         given = {name for name, value in self if value is not None} - {"im", "unit"}
-        origins = [name for name in takes if name in given]
+        origins = [name for name in _FIELDS_OF_ORIGIN if name in given]
         if len(origins) != 1 or ("median" in given and not given & {"beta", "beta_c"}):
-            raise ValueError(
-                "a curve is one of: a job, a dataset, a component, a median and beta, an hclpf "
-                "and beta_c, or a reference and factors"
+            raise InputError(
+                "Give a curve in exactly one way: as a `job`, a `dataset` or a `component`; as a "
+                "`median` and `beta`; as an `hclpf` and `beta_c`; or as a `reference` and "
+                "`factors`.",
+                code="conflicting_fields" if len(origins) > 1 else "missing_field",
             )
-        if ignored := given - takes[origins[0]] - set(origins):
-            raise ValueError(f"{min(ignored)} does not go with {origins[0]}; leave it out")
-        if self.hclpf and not self.beta_c and not {"beta", "beta_u"} <= given:
-            raise ValueError("an hclpf needs beta_c, or both beta and beta_u")
-        if {"beta", "beta_u", "beta_c"} <= given:
-            raise ValueError("beta_c follows from beta and beta_u; give two of the three")
-        if self.beta_c and ((self.beta or 0) > self.beta_c or (self.beta_u or 0) >= self.beta_c):
-            raise ValueError("beta and beta_u are parts of beta_c; give one that is less than it")
-        if self.reference and not any(factor.beta for factor in self.factors or ()):
-            raise ValueError("a reference needs factors, and at least one of them a beta")
+        unused = given - _FIELDS_OF_ORIGIN[origins[0]] - set(origins)
+        if unused:
+            raise InputError(
+                f"`{min(unused)}` does not go with `{origins[0]}`. Leave it out.",
+                code="unused_field",
+            )
+        self._check_dispersions(given)
         return self
+
+    def _check_dispersions(self, given: set[str]) -> None:
+        """Refuse dispersions that are too few, too many or at odds with each other."""
+        if self.hclpf and not self.beta_c and not {"beta", "beta_u"} <= given:
+            message = "An `hclpf` needs `beta_c`, or both `beta` and `beta_u`."
+            raise InputError(message, code="missing_field")
+        if {"beta", "beta_u", "beta_c"} <= given:
+            message = "`beta_c` follows from `beta` and `beta_u`. Give only two of the three."
+            raise InputError(message, code="conflicting_fields")
+        if self.beta_c and ((self.beta or 0) > self.beta_c or (self.beta_u or 0) >= self.beta_c):
+            message = "`beta` and `beta_u` are parts of `beta_c`. Give one that is less than it."
+            raise InputError(message, code="conflicting_fields")
+        if self.reference and not any(factor.beta for factor in self.factors or ()):
+            message = "A `reference` needs `factors`, and at least one of them needs a `beta`."
+            raise InputError(message, code="missing_field")
 
     @property
     def is_lognormal(self) -> bool:
-        """Whether it is given by its figures."""
+        """Whether the curve is given by its figures, and not by naming a stored one."""
         return bool(self.median or self.hclpf or self.reference)

@@ -2,8 +2,10 @@
 
 import contextlib
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from numbers import Real
 from typing import Annotated, Self
 
@@ -22,41 +24,44 @@ from fragilis.tables.parsing.numbers import format_number, parse_number
 from fragilis.tables.table import Column, Table
 
 _ROUNDING = 1e-9  # 0.30000000000000004 is the stripe 0.3
-_MOST_WORK = 1_000_000_000  # operations times rows: a few seconds
+_MAX_OPERATIONS = 1_000_000_000  # operations times rows, which take a few seconds
+_MAX_VALUES_LISTED = 12
+_MIN_NUMERIC_NAME = 1e6
+"""A whole number above this is taken for a name, such as a building's id, and is not rounded."""
 
 
 class Range(Model):
-    """Both ends belong to it."""
+    """A range of values, to which both of its ends belong."""
 
     min: Number | None = None
     max: Number | None = None
 
     @model_validator(mode="after")
-    def _holds_something(self) -> Self:
+    def _check_not_empty(self) -> Self:
+        """Refuse a range that has no end, or whose ends are the wrong way round."""
         if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
+            raise InputError("Give `min`, `max` or both.", code="missing_field")
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min is above max; swap them")
+            raise InputError("`min` is above `max`. Swap them.", code="invalid_value")
         return self
 
 
-def _one_form(given: object) -> object:
-    """So that a fault is told once, and not for each form that a condition may have."""
+def _validate_condition(given: object) -> object:
+    """Check a condition in the one form that it has, so that a fault is not told for every form."""
     if isinstance(given, dict):
         return Range.model_validate(given)
     values = given if isinstance(given, list) else [given]
-    if not isinstance(given, Range) and not (values and all(map(_is_value, values))):
-        raise ValueError('give a value, a list of values, or a range such as {"min": 0.1}')
+    are_values = values and all(isinstance(value, str | Real) and value != "" for value in values)
+    if not (are_values or isinstance(given, Range)):
+        raise InputError(
+            'Give a value, a list of values, or a range such as {"min": 0.1}.', code="invalid_value"
+        )
     return given
-
-
-def _is_value(given: object) -> bool:
-    return isinstance(given, str | Real) and given != ""
 
 
 Value = StrictBool | float | Text
 _Values = Annotated[list[Value], Field(min_length=1, max_length=10_000)]
-Condition = Annotated[Value | _Values | Range, BeforeValidator(_one_form)]
+Condition = Annotated[Value | _Values | Range, BeforeValidator(_validate_condition)]
 Where = Annotated[dict[Text, Condition], Field(min_length=1, max_length=50)]
 _Expression = Annotated[
     str, Field(min_length=1, max_length=expressions.MAX_LENGTH), AfterValidator(check_storable)
@@ -74,100 +79,129 @@ class Shaping(Model):
     kept: int
 
     def steps(self) -> list[str]:
-        """In words."""
+        """Describe each step in words."""
         steps = [f"Derived {name} = {text}" for name, text in (self.derive or {}).items()]
-        if conditions := [f"{name} is {_worded(c)}" for name, c in (self.where or {}).items()]:
-            steps.append(f"Kept {self.kept:,} of {self.rows:,} rows: {' and '.join(conditions)}")
-        return steps + ([f"Fitted each group of {', '.join(self.by)}"] if self.by else [])
+        if self.where:
+            conditions = " and ".join(
+                f"{name} is {_describe_condition(wanted)}" for name, wanted in self.where.items()
+            )
+            steps.append(f"Kept {self.kept:,} of {self.rows:,} rows: {conditions}")
+        if self.by:
+            steps.append(f"Fitted each group of {', '.join(self.by)}")
+        return steps
 
 
-def _worded(wanted: Condition) -> str:
+def _describe_condition(wanted: Condition) -> str:
+    """Write a condition in words, such as "at least 0.1" or "A or B"."""
     if isinstance(wanted, Range):
-        ends = (("at least", wanted.min), ("at most", wanted.max))
+        ends = {"at least": wanted.min, "at most": wanted.max}
         return " and ".join(
-            f"{words} {format_number(end)}" for words, end in ends if end is not None
+            f"{words} {format_number(end)}" for words, end in ends.items() if end is not None
         )
     values = wanted if isinstance(wanted, list) else [wanted]
     return " or ".join(format_number(v) if isinstance(v, float) else str(v) for v in values)
 
 
-def shaped(table: Table, derive: Derive | None, where: Where | None) -> Table:
-    """Rows are filtered before columns are derived, so that a row left out cannot spoil one."""
-    derived_names = Table.from_rows(list(derive or ()), [])
-    late = {
-        name: wanted for name, wanted in (where or {}).items() if derived_names.find_columns(name)
-    }
+def derive_and_filter(table: Table, derive: Derive | None, where: Where | None) -> Table:
+    """Add a table's derived columns, and keep the rows that meet the conditions.
+
+    Rows are filtered first where they can be, so that one that is left out cannot spoil a column.
+    """
+    derived_headers = Table.from_rows(list(derive or ()), [])
+    on_derived = {}
     for name, wanted in (where or {}).items():
-        table = table if name in late else _filtered(table, name, wanted)
-    for header, text in (derive or {}).items():
+        if derived_headers.find_columns(name):
+            on_derived[name] = wanted
+        else:
+            table = _filter_rows(table, name, wanted)
+    for header, expression in (derive or {}).items():
         try:
-            table = _with_column(table, header, text)
+            table = _add_derived_column(table, header, expression)
         except InputError as error:
-            raise error_in(f"Derive.{header}", error) from error
-    for name, wanted in late.items():
-        table = _filtered(table, name, wanted)
+            raise error_in(f"The derived column {header!r}", error, field="derive") from error
+    for name, wanted in on_derived.items():
+        table = _filter_rows(table, name, wanted)
     return table
 
 
-def derived_alike(library: Table, runs: Table, derive: Derive) -> Table:
-    """A table of other records, with those of the runs' derived columns that it has inputs for."""
-    for header, text in derive.items():
+def derive_for_library(library: Table, runs: Table, derive: Derive) -> Table:
+    """Give a table of other records those of the runs' derived columns that it has inputs for."""
+    for header, expression in derive.items():
         name = split_header(header)[0]
         if runs.find_columns(name) or not library.find_columns(name):
             with contextlib.suppress(InputError):  # such as a demand, which no library has
-                library = _with_column(library, header, text)
+                library = _add_derived_column(library, header, expression)
     return library
 
 
-def _with_column(table: Table, header: str, text: str) -> Table:
-    def columns_named(name: str) -> list[str]:
-        if table.find_columns(name) or not re.search(r"[*?]", name):
-            return [table.column(name).name]
-        pattern = name.casefold().replace("[", "[[]")
-        names = [c.name for c in table.columns if fnmatchcase(c.name.casefold(), pattern)]
-        if not names:
-            every = join_names((repr(column.name) for column in table.columns), 20)
-            raise InputError(f"no column matches {name!r}; the columns are {every}")
-        return names
+def _expand_name(table: Table, name: str) -> list[str]:
+    """Return the column that a name in an expression means, or all that its `*` and `?` match."""
+    if table.find_columns(name) or not re.search(r"[*?]", name):
+        return [table.column(name).name]
+    pattern = name.casefold().replace("[", "[[]")
+    names = [c.name for c in table.columns if fnmatchcase(c.name.casefold(), pattern)]
+    if not names:
+        every = join_names((repr(column.name) for column in table.columns), 20)
+        raise InputError(
+            f"No column matches {name!r}. The columns are {every}.", code="unknown_column"
+        )
+    return names
 
+
+def _add_derived_column(table: Table, header: str, expression: str) -> Table:
+    """Compute a column from an expression, in place of any column of the same name."""
     tree = expressions.parse_for_table(
-        text, columns_named, lambda name: bool(table.find_columns(name))
+        expression, partial(_expand_name, table), lambda name: bool(table.find_columns(name))
     )
-    if expressions.node_count(tree) * len(table) > _MOST_WORK:
-        raise LimitError("the expression is too long for this many rows; shorten it")
-    inputs = {name: _numbers(table, name) for name in expressions.variable_names(tree)}
+    if expressions.node_count(tree) * len(table) > _MAX_OPERATIONS:
+        raise LimitError("The expression is too long for this many rows. Shorten it.")
+    inputs = {name: _as_numbers(table, name) for name in expressions.variable_names(tree)}
     with np.errstate(all="ignore"):
         values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float) + 0.0  # no −0
-    name, unit = split_header(header)
-    stated, definition = Definition.split_from_unit(unit)
-    inherited = expressions.result_unit(tree, {name: table.column(name).unit for name in inputs})
-    if stated and inherited and stated != inherited:
-        raise InputError(f"the expression is in {inherited}, not {stated}; multiply to convert it")
+    name, unit_text = split_header(header)
+    stated_unit, definition = Definition.split_from_unit(unit_text)
+    sources = [table.column(input_name) for input_name in inputs]
+    input_units = {input_name: c.unit for input_name, c in zip(inputs, sources, strict=True)}
+    inherited_unit = expressions.result_unit(tree, input_units)
+    if stated_unit and inherited_unit and stated_unit != inherited_unit:
+        raise InputError(
+            f"The expression is in {inherited_unit}, not {stated_unit}. Multiply it by the factor "
+            "that converts it.",
+            code="derived_unit_differs",
+        )
     # An IM that is scaled or converted keeps its damping and component.
-    unusual = [table.column(n).definition for n in inputs if table.column(n).definition.is_unusual]
-    definition = unusual[0] if len(unusual) == 1 and not definition.qualifiers else definition
-    column = Column(name, stated or inherited, header, values, definition=definition)
-
-    warnings, ordinary = list(table.warnings), np.ones(len(table), dtype=bool)
-    for given in inputs.values():
-        ordinary &= np.isfinite(given)
-    for odd, what in ((np.isnan(values), "has no value"), (np.isinf(values), "is infinite")):
-        if (rows := np.flatnonzero(odd & ordinary)).size:
-            message = (
-                f"the derived column {name!r} {what} in {pluralize(rows.size, 'row')} of "
-                f"{len(table):,}: {table.describe_rows(rows)}; look there for a division by 0, or "
-                "the "
-                "logarithm or root of a negative number"
-            )
-            warnings.append(Notice(code="derived_undefined", message=message))
-    others = [
-        other for other in table.columns if normalize_name(other.name) != normalize_name(name)
-    ]
+    unusual = [source.definition for source in sources if source.definition.is_unusual]
+    if len(unusual) == 1 and not definition.qualifiers:
+        definition = unusual[0]
+    column = Column(name, stated_unit or inherited_unit, header, values, definition=definition)
+    others = [c for c in table.columns if normalize_name(c.name) != normalize_name(name)]
+    warnings = table.warnings + _warn_of_undefined_values(table, column, inputs.values())
     return replace(table, columns=[*others, column], warnings=warnings)
 
 
-def _numbers(table: Table, name: str) -> Floats:
-    """Yes and no count as 1 and 0."""
+def _warn_of_undefined_values(
+    table: Table, column: Column, inputs: Iterable[Floats]
+) -> list[Notice]:
+    """Warn of the rows in which finite inputs have given a derived column no finite value."""
+    has_finite_inputs = np.ones(len(table), dtype=bool)
+    for values in inputs:
+        has_finite_inputs &= np.isfinite(values)
+    warnings = []
+    faults = {"has no value": np.isnan(column.values), "is infinite": np.isinf(column.values)}
+    for fault, is_faulty in faults.items():
+        rows = np.flatnonzero(is_faulty & has_finite_inputs)
+        if rows.size:
+            message = (
+                f"The derived column {column.name!r} {fault} in {pluralize(rows.size, 'row')} of "
+                f"{len(table):,}: {table.describe_rows(rows)}. Look there for a division by 0, or "
+                "for the logarithm or the root of a negative number."
+            )
+            warnings.append(Notice(code="derived_undefined", message=message, column=column.name))
+    return warnings
+
+
+def _as_numbers(table: Table, name: str) -> Floats:
+    """Read a column for an expression, in which yes and no count as 1 and 0."""
     column = table.column(name)
     if not column.numeric:
         with contextlib.suppress(InputError):
@@ -175,69 +209,82 @@ def _numbers(table: Table, name: str) -> Floats:
     return table.numbers(name)
 
 
-def _filtered(table: Table, name: str, wanted: Condition) -> Table:
+def _filter_rows(table: Table, name: str, wanted: Condition) -> Table:
+    """Keep the rows in which one column meets a condition, and warn of what may be a slip."""
+    rows_by_value: dict[str, Bools] = {}
     try:
         column = table.column(name)
-        hits = {} if isinstance(wanted, Range) else _hits(table, column, wanted)
-        keep = _within(table, name, wanted) if isinstance(wanted, Range) else _any(hits)
+        if isinstance(wanted, Range):
+            keep = _rows_in_range(table.numbers(name), wanted)
+        else:
+            rows_by_value = _rows_with_values(table, column, wanted)
+            keep = np.asarray(np.logical_or.reduce(list(rows_by_value.values())))
     except InputError as error:
-        raise InputError(f"where: {error}") from error
+        raise error_in("The filter `where`", error, field="where") from error
     if not keep.any():
         raise InputError(
-            f"where keeps none of the {len(table):,} rows that reach its condition on "
-            f"{column.name!r}, which has {_contents(column)}; change that condition"
+            f"The filter `where` keeps none of the {len(table):,} rows that reach its condition on "
+            f"{column.name!r}, which has {_describe_values(column)}. Change that condition.",
+            code="no_rows_kept",
+            field="where",
+            column=column.name,
         )
     warnings = list(table.warnings)
-    if absent := [value for value, rows in hits.items() if not rows.any()]:
+    absent = [value for value, rows in rows_by_value.items() if not rows.any()]
+    if absent:
         message = (
-            f"where: {column.name!r} is never {join_names(absent)}; it has {_contents(column)}"
+            f"The filter `where` asks for {join_names(absent)}, but {column.name!r} is never that. "
+            f"It has {_describe_values(column)}. Check the spelling."
         )
-        warnings.append(Notice(code="value_absent", message=message))
-    if (blank := np.flatnonzero(column.blank)).size:
+        warnings.append(Notice(code="value_absent", message=message, column=column.name))
+    blank = np.flatnonzero(column.blank)
+    if blank.size:
         message = (
-            f"where: left out {pluralize(blank.size, 'row')} of {len(table):,} with a blank in "
-            f"{column.name!r}: {table.describe_rows(blank)}"
+            f"The filter `where` left out {pluralize(blank.size, 'row')} of {len(table):,} with a "
+            f"blank in {column.name!r}: {table.describe_rows(blank)}. Fill those cells in if the "
+            "rows belong to the analysis."
         )
-        warnings.append(Notice(code="rows_dropped", message=message))
+        warnings.append(Notice(code="rows_dropped", message=message, column=column.name))
     return replace(table.take(np.flatnonzero(keep)), warnings=warnings)
 
 
-def _any(hits: dict[str, Bools]) -> Bools:
-    return np.asarray(np.logical_or.reduce(list(hits.values())))
-
-
-def _within(table: Table, name: str, wanted: Range) -> Bools:
-    values = table.numbers(name)
+def _rows_in_range(values: Floats, wanted: Range) -> Bools:
+    """Mark the values that lie in a range, or within rounding of one of its ends."""
     low = -np.inf if wanted.min is None else wanted.min - _ROUNDING * abs(wanted.min)
     high = np.inf if wanted.max is None else wanted.max + _ROUNDING * abs(wanted.max)
     return (values >= low) & (values <= high)
 
 
-def _hits(table: Table, column: Column, wanted: Value | list[Value]) -> dict[str, Bools]:
-    """The rows that have each value, by the value as a message shows it."""
+def _rows_with_values(
+    table: Table, column: Column, wanted: Value | list[Value]
+) -> dict[str, Bools]:
+    """Mark the rows that have each of the wanted values, by the value as a message shows it."""
     values = wanted if isinstance(wanted, list) else [wanted]
-    if len(values) * len(table) > _MOST_WORK / 10:
-        raise LimitError("there are too many values for this many rows; give a range")
+    if len(values) * len(table) > _MAX_OPERATIONS / 10:
+        raise LimitError("There are too many values for this many rows. Give a range.")
+    written = column.words | column.spellings
     texts = np.full(len(table), "", dtype=object)
-    written, spelt = column.words | column.spellings, set(column.spellings.values())
     texts[list(written)] = list(written.values())
-    hits = {}
+    numeric_names = set(column.spellings.values())
+    rows_by_value = {}
     for value in values:
         if isinstance(value, bool):
-            hits[str(value).lower()] = (table.flags(column.name) == value) & ~column.blank
+            rows_by_value[str(value).lower()] = (table.flags(column.name) == value) & ~column.blank
             continue
         label = value if isinstance(value, str) else format_number(value)
         rows = texts == label
-        number = None if value in spelt else parse_number(label, ".")
-        if number is not None:  # whole numbers are names, and must be equal
-            rounding = 0.0 if number.is_integer() and abs(number) > 1e6 else _ROUNDING
-            rows |= np.isclose(column.values, number, rtol=rounding, atol=0)
-        hits[repr(value) if isinstance(value, str) else label] = rows
-    return hits
+        number = None if value in numeric_names else parse_number(label, ".")
+        if number is not None:
+            is_name = number.is_integer() and abs(number) > _MIN_NUMERIC_NAME
+            rows |= np.isclose(column.values, number, rtol=0.0 if is_name else _ROUNDING, atol=0)
+        rows_by_value[repr(value) if isinstance(value, str) else label] = rows
+    return rows_by_value
 
 
-def _contents(column: Column) -> str:
+def _describe_values(column: Column) -> str:
+    """Say what a column holds: its few distinct values, or the range of its many numbers."""
     labels = sorted(set(column.labels()) - {""})
-    if column.words or len(labels) <= 12:
-        return join_names(map(repr, labels) if column.words else labels, 12) or "only blanks"
+    if column.words or len(labels) <= _MAX_VALUES_LISTED:
+        shown = map(repr, labels) if column.words else labels
+        return join_names(shown, _MAX_VALUES_LISTED) or "only blanks"
     return f"values from {np.nanmin(column.values):g} to {np.nanmax(column.values):g}"

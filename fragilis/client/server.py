@@ -1,10 +1,9 @@
-"""The client of one server."""
+"""The client of one server: its datasets and jobs. `published` adds components and plants."""
 
 import contextlib
+import re
 import sys
-import time
-import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -12,20 +11,36 @@ from typing import Any, Self
 import pandas as pd
 
 from fragilis import sources
-from fragilis.analyses.references import CurveReference, Resource, map_references, with_its_type
+from fragilis.analyses.references import Resource, map_references, with_implied_type
 from fragilis.analyses.registry import analysis_of
-from fragilis.analyses.risk.published.earthquake import Failures
-from fragilis.client.connection import Connection, ServerError, parsed, segment, stated
-from fragilis.client.work import Dataset, Job
+from fragilis.client.connection import Connection, ServerError, path_segment
+from fragilis.client.published import PublishedThings
+from fragilis.client.resources import Dataset, Job, as_query
 from fragilis.errors import InputError
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.writer import cells_by_header, to_csv
 
-_PAGE = 1000
-_POLL = 60  # seconds
+_PAGE_SIZE = 1000
 
 
-class Client:
+class Client(PublishedThings):
+    """A connection to a Fragilis server.
+
+    Args:
+        address: The server's address.
+        token: The bearer token. By default it is the environment's FRAGILIS_TOKEN.
+        patience: For how many seconds a request that is safe to repeat is tried again while the
+            server is away or busy.
+        project: The project to work in, for one who signs in with a provider and is in several.
+
+    Example:
+        >>> spec = dict(kind="fragility", dataset="example", im="PGA", demand="ductility")
+        >>> with Client(address) as client:
+        ...     job = client.run(spec | {"thresholds": [2, 4]})
+        >>> len(job.result.curves)
+        2
+    """
+
     def __init__(
         self,
         address: str = "http://127.0.0.1:8000",
@@ -34,9 +49,6 @@ class Client:
         patience: float = 30,
         project: str | None = None,
     ) -> None:
-        """The token is FRAGILIS_TOKEN by default. A request that is safe to repeat is tried for
-        `patience` seconds while the server is away or busy. `project` is for one who signs in
-        with a provider, and is in several."""
         self._connection = Connection(address, token, project, patience)
         self._send = self._connection.send
 
@@ -47,43 +59,165 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        """Its jobs and datasets stay usable: they connect again."""
+        """Close the connections. The client's jobs and datasets stay usable, and connect again.
+
+        Example:
+            >>> Client(address).close()
+        """
         self._connection.close()
 
-    def upload(self, source: sources.Paths | pd.DataFrame | bytes, **options: Any) -> "Dataset":
-        """A file, several, a folder or a DataFrame. The options are those of the route."""
+    def upload(
+        self,
+        source: sources.Paths | pd.DataFrame | bytes,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Dataset:
+        """Upload a table, records, a hazard curve, a fault tree or curves.
+
+        Args:
+            source: A file, several files, a folder, a DataFrame, or the bytes of a file.
+            idempotency_key: Any text of your own. The same upload under the same key gives the
+                same dataset again, also in a later run of your script.
+            **options: `name`, `tags`, and how to read it, such as `sheet`, `unit` or `layout`.
+
+        Returns:
+            The new dataset.
+
+        Example:
+            >>> client.upload(b"PGA,drift\\n0.2,0.004\\n0.5,0.013\\n", name="runs").rows
+            2
+        """
         if isinstance(source, pd.DataFrame):
             source = to_csv(cells_by_header(read_table_file(source)))
         if isinstance(source, bytes):
             body: dict[str, Any] = {"content": source}
         else:
             body = {"files": [("file", file) for file in sources.load_files(source)]}
-        reply = self._send("POST", "/v1/datasets", repeatable=False, params=_query(options), **body)
+        params = as_query(options)
+        reply = self._connection.create("/v1/datasets", idempotency_key, params=params, **body)
         return Dataset(self, reply.json())
 
-    def dataset(self, id: str) -> "Dataset":
-        return Dataset(self, self._send("GET", f"/v1/datasets/{segment(id)}").json())
+    def dataset(self, id: str) -> Dataset:
+        """Fetch a dataset.
 
-    def job(self, id: str) -> "Job":
-        return Job(self, self._send("GET", f"/v1/jobs/{segment(id)}").json())
+        Args:
+            id: Its id, or the name of a built-in example.
+
+        Returns:
+            The dataset.
+
+        Example:
+            >>> client.dataset("example-hazard").type
+            'hazard'
+        """
+        return Dataset(self, self._send("GET", f"/v1/datasets/{path_segment(id)}").json())
+
+    def job(self, id: str) -> Job:
+        """Fetch a job as it is now.
+
+        Args:
+            id: Its id.
+
+        Returns:
+            The job.
+
+        Example:
+            >>> client.job(client.run(spec).id).kind
+            'fragility'
+        """
+        return Job(self, self._send("GET", f"/v1/jobs/{path_segment(id)}").json())
 
     def datasets(self, **filters: Any) -> list[Dataset]:
-        """The newest first: all that the route's filters match, or the first `limit`."""
-        return [Dataset(self, fields) for fields in self._listed("/v1/datasets", filters)]
+        """Find the project's datasets.
+
+        Args:
+            **filters: `q` (words), `type`, `tags`, `author`, `since`, `until`, and `limit`.
+
+        Returns:
+            All that match, or the first `limit` of them, the newest first.
+
+        Example:
+            >>> client.datasets(type="hazard", tags={"site": "nowhere"})
+            []
+        """
+        return [Dataset(self, fields) for fields in self._list_all("/v1/datasets", filters)]
 
     def jobs(self, **filters: Any) -> list[Job]:
-        """The newest first: all that the route's filters match, or the first `limit`."""
-        return [Job(self, fields) for fields in self._listed("/v1/jobs", filters)]
+        """Find the project's jobs.
 
-    def submit(self, spec: Mapping[str, Any], *, tags: Mapping[str, str] | None = None) -> "Job":
-        """In place of an id, a spec may have what `fragilis.run` takes, a `Dataset` or a `Job`."""
-        kind = spec.get("kind")
-        spec = map_references(analysis_of(kind).spec, spec, partial(self._id_of, kind=kind))
-        key = {"Idempotency-Key": uuid.uuid4().hex}  # so that a repeat gives the same job
-        reply = self._send(
-            "POST", "/v1/jobs", body=spec, headers=key, params=_query({"tags": tags})
-        )
+        Args:
+            **filters: `q` (words), `kind`, `status`, `dataset`, `tags`, `author`, `since`, `until`,
+                and `limit`.
+
+        Returns:
+            All that match, or the first `limit` of them, the newest first.
+
+        Example:
+            >>> client.jobs(status="failed", tags={"site": "nowhere"})
+            []
+        """
+        return [Job(self, fields) for fields in self._list_all("/v1/jobs", filters)]
+
+    def submit(
+        self,
+        spec: Mapping[str, Any],
+        *,
+        tags: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Job:
+        """Submit a job, and return without waiting for it.
+
+        Args:
+            spec: The job's fields. In place of an id it may have a `Dataset`, a `Job`, or what
+                `fragilis.run` takes there. Files are uploaded, and jobs are waited for.
+            tags: Tags to find the job by.
+            idempotency_key: Any text of your own. The same spec under the same key gives the same
+                job again, also in a later run of your script.
+
+        Returns:
+            The job.
+
+        Example:
+            >>> first = client.submit(spec, idempotency_key="tower")
+            >>> client.submit(spec, idempotency_key="tower").id == first.id
+            True
+        """
+        body = self._with_ids(spec, idempotency_key)
+        params = as_query({"tags": tags})
+        reply = self._connection.create("/v1/jobs", idempotency_key, body=body, params=params)
         return Job(self, reply.json())
+
+    def submit_batch(
+        self,
+        specs: Sequence[Mapping[str, Any]],
+        *,
+        tags: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> list[Job]:
+        """Submit several jobs, all or none, of which later ones may wait for earlier ones.
+
+        Args:
+            specs: The specs, as `submit` takes them. In a spec, "@0" stands for the first job of
+                the batch or the dataset that it makes, "@1" for the second, and so on.
+            tags: Tags to find the jobs by.
+            idempotency_key: Any text of your own, under which the batch is submitted only once.
+
+        Returns:
+            The jobs, in the order of their specs.
+
+        Example:
+            >>> risk = {"kind": "risk", "curve": {"job": "@0"}, "hazard": "example-hazard"}
+            >>> client.submit_batch([spec, risk])[1].wait().status
+            'succeeded'
+        """
+        jobs = [
+            self._with_ids(spec, idempotency_key and f"{idempotency_key}/{position}")
+            for position, spec in enumerate(specs)
+        ]
+        request: dict[str, Any] = {"body": {"jobs": jobs}, "params": as_query({"tags": tags})}
+        reply = self._connection.create("/v1/jobs/batch", idempotency_key, **request)
+        return [Job(self, fields) for fields in reply.json()["items"]]
 
     def run(
         self,
@@ -91,9 +225,24 @@ class Client:
         *,
         progress: bool = True,
         tags: Mapping[str, str] | None = None,
-    ) -> "Job":
-        """Submit it and wait. An interruption cancels it."""
-        job = self.submit(spec, tags=tags)
+        idempotency_key: str | None = None,
+    ) -> Job:
+        """Submit a job and wait until it has succeeded. An interruption cancels it.
+
+        Args:
+            spec: The job's fields, as `submit` takes them.
+            progress: Whether to show a progress bar in a terminal or a notebook.
+            tags: Tags to find the job by.
+            idempotency_key: Any text of your own, under which the job is run only once.
+
+        Returns:
+            The job, with its `result`.
+
+        Example:
+            >>> client.run(spec).result.rows
+            240
+        """
+        job = self.submit(spec, tags=tags, idempotency_key=idempotency_key)
         try:
             return job.wait(progress=progress)
         except KeyboardInterrupt:
@@ -101,123 +250,107 @@ class Client:
                 job.cancel()
             raise
 
-    def publish(
-        self,
-        name: str,
-        curve: Mapping[str, Any],
-        *,
-        tags: Mapping[str, str] | None = None,
-        hazard: Any = None,
-    ) -> int:
-        """Publish a new version of a component, and return its number."""
-        curve = map_references(CurveReference, curve, self._id_of)
-        body = {"curve": curve, "tags": tags or {}, "hazard": self._hazard(hazard)}
-        reply = self._send("PUT", f"/v1/components/{segment(name)}", repeatable=False, body=body)
-        return int(reply.json()["version"])
-
-    def components(self) -> pd.DataFrame:
-        return pd.DataFrame(self._send("GET", "/v1/components").json()["items"])
-
-    def publish_equipment(
-        self, equipment: Any, *, hazard: Any = None, **options: Any
-    ) -> dict[str, int]:
-        """Publish every row of an equipment list, and return their versions by name."""
-        dataset = self._id_of("dataset", "equipment", equipment)
-        body = {"equipment": dataset, "hazard": self._hazard(hazard), **options}
-        items = self._send("POST", "/v1/components", body=body).json()["items"]
-        return {component["name"]: component["version"] for component in items}
-
-    def publish_plant(self, name: str, spec: Mapping[str, Any]) -> "Job":
-        """Publish a new version of a plant, from the fields of a `system` job. Returns its job."""
-        body = map_references(analysis_of("system").spec, spec, self._id_of)
-        reply = self._send("PUT", f"/v1/plants/{segment(name)}", repeatable=False, body=body)
-        return self.job(reply.json()["job"])
-
-    def plant(self, name: str, *, wait: float = 0) -> dict[str, Any]:
-        """Its figures, as `GET /v1/plants/{name}`. It waits up to `wait` seconds for fresh ones."""
-        deadline, path = time.monotonic() + wait, f"/v1/plants/{segment(name)}"
-        while True:
-            left = max(deadline - time.monotonic(), 0)
-            plant = dict(self._send("GET", path, params={"wait": min(left, _POLL)}).json())
-            if not plant["stale"] or plant["error"] or left <= _POLL:
-                return plant
-
-    def plants(self) -> list[dict[str, Any]]:
-        return list(self._send("GET", "/v1/plants").json()["items"])
-
-    def plant_history(self, name: str) -> list[dict[str, Any]]:
-        """Each of its jobs, the newest first, with what had changed."""
-        return self._listed(f"/v1/plants/{segment(name)}/history", {})
-
-    def what_if(self, plant: str, **case: Any) -> "Job":
-        """The job that tries `stronger`, `out_of_service` or `curves`: see its `result.what_if`."""
-        spec = map_references(analysis_of("system").spec, {"what_if": [case]}, self._id_of)
-        path = f"/v1/plants/{segment(plant)}/what-if"
-        return Job(self, self._send("POST", path, repeatable=False, body=spec["what_if"][0]).json())
-
-    def evaluate(self, ims: Mapping[str, float], **options: Any) -> Failures:
-        """Every component's and plant's probability of failure, as `POST /v1/evaluate`."""
-        return parsed(Failures, self._send("POST", "/v1/evaluate", body={"ims": ims, **options}))
-
     def usage(self) -> dict[str, Any]:
-        """What the project stores, and its quota, as `GET /v1/usage`."""
+        """Report what the project stores.
+
+        Returns:
+            Its `bytes` and its `quota`, and the `count` and `bytes` of each type of thing.
+
+        Example:
+            >>> client.usage()["quota"] is None
+            True
+        """
         return dict(self._send("GET", "/v1/usage").json())
 
     def delete(
         self, work: Iterable[Job | Dataset], *, with_jobs: bool = False, dry_run: bool = False
     ) -> dict[str, Any]:
-        """All of these jobs and datasets, or none, as `POST /v1/delete`."""
+        """Delete all of these jobs and datasets, or none.
+
+        Args:
+            work: The jobs and the datasets.
+            with_jobs: Whether to delete the jobs that used those datasets too.
+            dry_run: Whether only to check, and to say what would be affected.
+
+        Returns:
+            The ids of the `jobs` and `datasets` that go, their `bytes`, and all that is `affected`.
+
+        Example:
+            >>> len(client.delete([client.run(spec)], dry_run=True)["jobs"])
+            1
+        """
         ids: dict[str, list[str]] = {"jobs": [], "datasets": []}
-        for stored in work:
-            if not isinstance(stored, Job | Dataset):
-                raise InputError("give jobs and datasets, as `jobs` and `datasets` return them")
-            ids["jobs" if isinstance(stored, Job) else "datasets"].append(stored.id)
+        for thing in work:
+            if not isinstance(thing, Job | Dataset):
+                raise InputError(
+                    "Give jobs and datasets, as `jobs` and `datasets` return them.",
+                    code="invalid_value",
+                    field="work",
+                )
+            ids["jobs" if isinstance(thing, Job) else "datasets"].append(thing.id)
         body = {**ids, "with_jobs": with_jobs, "dry_run": dry_run}
         return dict(self._send("POST", "/v1/delete", repeatable=dry_run, body=body).json())
 
     def prune(self, older_than_days: float, *, dry_run: bool = False) -> dict[str, Any]:
-        """Delete the old work that nothing rests on, as `POST /v1/prune`."""
+        """Delete the old jobs and datasets that no component, plant or newer work rests on.
+
+        Args:
+            older_than_days: The age past which work is deleted. A job's counts from its end.
+            dry_run: Whether only to say what would be deleted.
+
+        Returns:
+            The ids of the `jobs` and `datasets` that go, their `bytes`, and all that is `affected`.
+
+        Example:
+            >>> client.prune(90, dry_run=True)["jobs"]
+            []
+        """
         body = {"older_than_days": older_than_days, "dry_run": dry_run}
         return dict(self._send("POST", "/v1/prune", repeatable=dry_run, body=body).json())
 
-    def _listed(self, path: str, filters: Mapping[str, Any]) -> list[dict[str, Any]]:
-        query, items = _query(filters), list[dict[str, Any]]()
-        most = int(query.pop("limit", sys.maxsize))
+    def _list_all(self, path: str, filters: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Follow a list from page to page, until it ends or `limit` items have come."""
+        query = as_query(filters)
+        limit = int(query.pop("limit", sys.maxsize))
+        items: list[dict[str, Any]] = []
         while True:
-            query["limit"] = min(most - len(items), _PAGE)
+            query["limit"] = min(limit - len(items), _PAGE_SIZE)
             page = self._send("GET", path, params=query).json()
             items += page["items"]
-            if page["next"] is None or len(items) >= most:
+            if page["next"] is None or len(items) >= limit:
                 return items
             query["cursor"] = page["next"]
 
-    def _hazard(self, given: Any) -> Any:
-        branches_or_none = given is None or isinstance(given, list)
-        return given if branches_or_none else self._id_of("dataset", "hazard", given)
+    def _with_ids(self, spec: Mapping[str, Any], key: str | None) -> dict[str, Any]:
+        """Return a spec in which each file, dataset and job has been replaced by its id."""
+        kind = spec.get("kind")
+        id_of = partial(self._id_of, kind=kind, key=key)
+        return dict(map_references(analysis_of(kind).spec, spec, id_of))
 
-    def _id_of(self, resource: Resource, path: str, given: Any, kind: object = None) -> str:
+    def _id_of(
+        self, resource: Resource, path: str, given: Any, kind: object = None, key: str | None = None
+    ) -> str:
+        """Return the id for what stands in a spec's field, after uploading or running it.
+
+        With the request's idempotency `key`, a repeat gets the same id.
+        """
+        own_key = key and f"{key}/{path}"
         if isinstance(given, Mapping) and "kind" in given:
-            return self.run(given).id
+            return self.run(given, idempotency_key=own_key).id
         if isinstance(given, Job):
             return given.wait().id
         if isinstance(given, Dataset):
             return given.id
-        if isinstance(given, str) and given.replace("-", "").isalnum() and not Path(given).exists():
-            return given
+        looks_like_id = isinstance(given, str) and re.fullmatch(r"@\d+|(-*[^\W_])+-*", given)
+        if looks_like_id and not Path(given).exists():
+            return str(given)
         if resource != "dataset":
-            raise InputError(f"{path} must be a job on this server, its id, or its spec")
+            raise InputError(
+                f"`{path}` must be a job on this server, its id, or its spec.",
+                code="invalid_value",
+                field=path.partition(".")[0],
+            )
         options = dict(given) if isinstance(given, Mapping) else {"file": given}
-        options = with_its_type(kind, path, options)
-        return self.upload(sources.check_readable(options.pop("file"), path), **options).id
-
-
-def _query(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A mapping of `tags` becomes the routes' `tag`, and a dataset its id."""
-    query = stated(**options)
-    if tags := query.pop("tags", None):
-        if not isinstance(tags, Mapping):
-            raise InputError('tags are keys with values, such as {"building": "auxiliary"}')
-        query["tag"] = [f"{key}:{value}" for key, value in tags.items()]
-    return {
-        name: value.id if isinstance(value, Dataset) else value for name, value in query.items()
-    }
+        options = with_implied_type(kind, path, options)
+        source = sources.check_readable(options.pop("file"), path)
+        return self.upload(source, idempotency_key=own_key, **options).id

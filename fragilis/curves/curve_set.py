@@ -205,10 +205,10 @@ class CurveSet:
         outside = (values > 0) & ((values < low) | (values > high)) & self.from_runs
         warnings = []
         if outside.any():
+            # The promise that a released store answers as it did covers this text, word for word.
             message = (
-                f"The runs span {low:.4g} to {self.im.show(high)}. Outside that range, at "
-                f"{pluralize(int(outside.sum()), 'level')}, the curves are extrapolated and less "
-                "certain. Add runs there if those levels matter."
+                f"the runs span {low:.4g} to {self.im.show(high)}; outside that, at "
+                f"{pluralize(int(outside.sum()), 'level')}, the curves are extrapolated"
             )
             warnings.append(Notice(code="extrapolation", message=message))
 

@@ -1,4 +1,4 @@
 """A finished job's summary, report and other exports. It knows kinds only through `Analysis`.
 
-Start with `finished`.
+Start with `completed_job`.
 """

@@ -4,133 +4,169 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, with_table_shaped
+from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, apply_shaping
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.export import CurveOptions, export
 from fragilis.reports.formats import Format
-from fragilis.reports.report import report
-from fragilis.reports.summary import Summary, headlines, summarise
+from fragilis.reports.report import render_report
+from fragilis.reports.summary import Summary, headline_figures, summarise
 from fragilis.schema import Estimate, Text
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, cells_by_header, to_csv, to_xlsx
 from fragilis.validation import unknown_name
 
-_REPORT_ROWS = 50
+_MAX_REPORT_ROWS = 50
 
 
 class ExportOptions(CurveOptions):
+    """The options of a job's export. Each format takes only some of them."""
+
     table: Text | None = None
-    """One table of the result, such as `figures`. CSV holds the main one by default, xlsx all."""
+    """The one table to export, such as `figures`. By default CSV has the main one, and xlsx all."""
     chart: Text | None = None
-    """One of the job's charts, such as `cloud`. By default, the main one."""
+    """The chart to export, such as `cloud`. By default it is the main one."""
 
 
 @dataclass(frozen=True)
 class CompletedJob(Job[Spec, Result]):
+    """A job that has succeeded, with the means to show and to export it."""
+
     name_of: Callable[[str], str | None]
-    """The name of a dataset, by its id."""
+    """Gives the name of a dataset, from its id."""
     origin: str = ""
-    """Where and when it ran, for the report."""
+    """Where and when the job ran, for its report."""
 
     def tables(self) -> dict[str, Columns]:
-        return tables_of(
+        """Return all of the job's tables, by name, the main one first."""
+        return job_tables(
             self.result, self.spec.name, lambda: cells_by_header(self.datasets.table(self.id))
         )
 
     def summary(self, most_rows: int) -> Summary:
+        """Summarise the result for people, with at most this many rows of each table."""
         try:
             tables = self.tables()
-        except FragilisError:  # its dataset has been deleted, which `charts` says
+        except FragilisError:  # the dataset that it made has been deleted, which `charts` says
             tables = self.result.tables()
         return summarise(self.result, tables, most_rows)
 
-    def _charts(self) -> Charts:
-        spec, datasets = with_table_shaped(self.spec, self.datasets)
+    def _chart_makers(self) -> Charts:
+        """Return the function that draws each of the job's charts, by the chart's name."""
+        spec, datasets = apply_shaping(self.spec, self.datasets)
         return ANALYSES[spec.kind].charts(Job(self.id, spec, self.result, datasets))
 
     def chart(self, name: str | None) -> Chart:
-        charts = self._charts()
-        if name is not None and name not in charts:
-            raise unknown_name("chart", name, charts)
-        return charts[name or next(iter(charts))]()
+        """Draw the chart of this name, or without one, the main chart."""
+        makers = self._chart_makers()
+        if name is not None and name not in makers:
+            raise unknown_name("chart", name, makers, field="chart")
+        return makers[name or next(iter(makers))]()
 
     def charts(self) -> tuple[dict[str, Chart], list[str]]:
-        """All that can be drawn, and why any other cannot."""
-        drawn, notes = {}, []
-        for name, draw in self._charts().items():
+        """Draw every chart that can be drawn. Return them, and a sentence for each that cannot."""
+        try:
+            makers = self._chart_makers()
+        except FragilisError as error:
+            return {}, [f"The charts cannot be drawn. {error}"]
+        drawn = {}
+        notes = []
+        for name, draw in makers.items():
             try:
                 drawn[name] = draw()
             except FragilisError as error:
-                notes.append(f"The chart {name!r} cannot be drawn: {error}")
+                notes.append(f"The chart {name!r} cannot be drawn. {error}")
         return drawn, notes
 
     def export(self, format: Format, options: ExportOptions) -> bytes:
+        """Write the job as a file of one format, and refuse options that it does not take."""
         match format:
             case "csv":
-                _only(options, format, "table")
-                return to_csv(table_of(self.tables(), options.table))
+                _refuse_unused(options, format, "table")
+                return to_csv(choose_table(self.tables(), options.table))
             case "xlsx":
-                _only(options, format, "table")
-                one = options.table
-                return to_xlsx({one: table_of(self.tables(), one)} if one else self.tables())
+                _refuse_unused(options, format, "table")
+                tables = self.tables()
+                if options.table:
+                    tables = {options.table: choose_table(tables, options.table)}
+                return to_xlsx(tables)
             case "vega" | "svg" | "png" | "pdf":
-                _only(options, format, "chart")
+                _refuse_unused(options, format, "chart")
                 return self.chart(options.chart).render(format)
             case "zip":
-                _only(options, format)
-                if (records := ANALYSES[self.spec.kind].records) is None:
-                    raise InputError("this kind of job hands out no records; use another format")
-                return records(self).to_zip()
+                _refuse_unused(options, format)
+                return self._records_as_zip()
             case "report":
-                _only(options, format)
+                _refuse_unused(options, format)
                 charts, notes = self.charts()
-                return report(
-                    self,
-                    self.summary(_REPORT_ROWS),
-                    charts,
-                    notes=notes,
-                    origin=self.origin,
-                    name_of=self.name_of,
+                summary = self.summary(_MAX_REPORT_ROWS)
+                return render_report(
+                    self, summary, charts, notes=notes, origin=self.origin, name_of=self.name_of
                 )
-        _only(options, format, *CurveOptions.model_fields)
+        _refuse_unused(options, format, *CurveOptions.model_fields)
         return export(self.datasets.curves(self.id), format, options, self.spec.name or "curve")
 
+    def _records_as_zip(self) -> bytes:
+        """Pack the accelerograms that the job hands out, if its kind hands out any."""
+        records = ANALYSES[self.spec.kind].records
+        if records is None:
+            raise InputError(
+                "This kind of job hands out no records. Use another format.", code="output_missing"
+            )
+        return records(self).to_zip()
 
-def tables_of(result: Result, name: str | None, data: Callable[[], Columns]) -> dict[str, Columns]:
-    """All of a job's, the main one first. `data` gives the dataset of a job that made a table."""
-    tables = result.tables() | {"summary": _summary_sheet(result, name)}
+
+def job_tables(result: Result, name: str | None, data: Callable[[], Columns]) -> dict[str, Columns]:
+    """Return all of a job's tables, by name, the main one first.
+
+    Args:
+        result: The job's result.
+        name: The job's name, for the table `summary`.
+        data: Loads the dataset, if the job is one that makes a table.
+    """
+    tables = result.tables() | {"summary": _summary_table(result, name)}
     return {"data": data(), **tables} if isinstance(result, TableResult) else tables
 
 
-def _summary_sheet(result: Result, name: str | None) -> Columns:
+def _summary_table(result: Result, name: str | None) -> Columns:
+    """Lay out a result's leading figures and its provenance, with a row for each."""
     provenance = result.provenance
-    figures = list(headlines(result).items())
+    figures = list(headline_figures(result).items())
     figures += [("Name", name), ("Kind", result.kind), ("Seed", provenance.seed)]
     figures += [("Version", f"Fragilis {provenance.version}")]
     figures += [(f"SHA-256 of {field}", digest) for field, digest in provenance.inputs.items()]
-    if shaping := provenance.shaping:
-        steps = shaping.model_dump(exclude_none=True, exclude={"rows", "kept"}).items()
-        figures += [(name, json.dumps(step, ensure_ascii=False)) for name, step in steps]
-    rows: list[tuple[Cell, ...]] = [
-        (label, figure.value, figure.lower, figure.upper)
-        if isinstance(figure, Estimate)
-        else (label, figure if isinstance(figure, str) else float(figure), None, None)
-        for label, figure in figures
-        if figure is not None
-    ]
+    if provenance.shaping:
+        steps = provenance.shaping.model_dump(exclude_none=True, exclude={"rows", "kept"})
+        figures += [(field, json.dumps(step, ensure_ascii=False)) for field, step in steps.items()]
+    rows: list[tuple[Cell, ...]] = []
+    for label, figure in figures:
+        if isinstance(figure, Estimate):
+            rows.append((label, figure.value, figure.lower, figure.upper))
+        elif figure is not None:
+            rows.append((label, figure if isinstance(figure, str) else float(figure), None, None))
     headers = ("figure", "value", "lower", "upper")
     return dict(zip(headers, zip(*rows, strict=True), strict=True))
 
 
-def table_of(tables: Mapping[str, Columns], name: str | None) -> Columns:
-    """By default, the main one."""
+def choose_table(tables: Mapping[str, Columns], name: str | None) -> Columns:
+    """Return the table of this name, or without one, the main table."""
     if name is not None and name not in tables:
-        raise InputError(f"no table {name!r}; this result has {', '.join(tables)}")
+        raise InputError(
+            f"There is no table {name!r}. This result has {', '.join(tables)}.",
+            code="unknown_name",
+            field="table",
+            choices=tables,
+        )
     return tables[name or next(iter(tables))]
 
 
-def _only(options: ExportOptions, format: Format, *taken: str) -> None:
-    for name in options.model_dump(exclude_defaults=True).keys() - set(taken):
-        raise InputError(f"{name} does not apply to the format {format}; leave it out")
+def _refuse_unused(options: ExportOptions, format: Format, *taken: str) -> None:
+    """Refuse any option that was given and is not among those that the format takes."""
+    unused = options.model_dump(exclude_defaults=True).keys() - set(taken)
+    if unused:
+        raise InputError(
+            f"`{min(unused)}` does not apply to the format {format}. Leave it out.",
+            code="unused_field",
+            field=min(unused),
+        )

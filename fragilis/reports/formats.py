@@ -25,7 +25,7 @@ EXTENSIONS: dict[Format, str] = {
 
 
 def format_of(path: str | os.PathLike[str]) -> Format | Literal["json"]:
-    """By the end of the name. Plain `.json` is the result itself."""
+    """Tell a file's format from the end of its name. Plain `.json` is the result itself."""
     name = f".{Path(path).name.lower()}"
     matches = [format for format, ending in EXTENSIONS.items() if name.endswith(f".{ending}")]
     if matches:
@@ -33,4 +33,8 @@ def format_of(path: str | os.PathLike[str]) -> Format | Literal["json"]:
     if name.endswith(".json"):
         return "json"
     endings = ", ".join(f".{ending}" for ending in ("json", *EXTENSIONS.values()))
-    raise InputError(f"cannot tell a format from {Path(path).name!r}; end it in one of {endings}")
+    raise InputError(
+        f"The name {Path(path).name!r} does not say which format to write. End it in one of "
+        f"{endings}.",
+        code="unknown_format",
+    )

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from fragilis._util.text import join_names
-from fragilis.analyses.base import Job, Result, Spec, records
-from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.base import Job, Result, Spec, models_to_columns
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
+from fragilis.errors import FragilisError
 from fragilis.reports.summary import Summary
 from fragilis.sources import Content, as_table, dataset_type_name
 from fragilis.tables.display import Listing, Wording, format_table
@@ -23,53 +23,70 @@ from fragilis.tables.table import Table
 if TYPE_CHECKING:
     from jinja2 import Template
 
-_MOST_COLUMNS = 60
+_MAX_COLUMNS = 60
+_ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
+_LISTED_IF_ANY = ("missing", "infinite", "text")
 
 
 @cache
 def _template() -> "Template":
+    """Load the report's template, which escapes all text."""
     from jinja2 import Environment, StrictUndefined  # most commands write no report
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
 
 
-def columns_listed(content: Content) -> Listing:
-    every = records([summarise_column(column) for column in as_table(content).columns])
-    names = ("name", "unit", "min", "median", "max", "missing", "infinite", "text")
-    shown = {name: every[name] for name in names if name not in names[5:] or any(every[name])}
-    return format_table("Columns", shown, _MOST_COLUMNS, Wording())
+def list_columns(content: Content) -> Listing:
+    """Describe a dataset's columns for people: their units, ranges and cells without a number."""
+    facts = models_to_columns([summarise_column(column) for column in as_table(content).columns])
+    names = [*_ALWAYS_LISTED, *(name for name in _LISTED_IF_ANY if any(facts[name]))]
+    return format_table("Columns", {name: facts[name] for name in names}, _MAX_COLUMNS, Wording())
 
 
-def _inputs(
-    spec: Spec, result: Result, datasets: Datasets, name_of: Callable[[str], str | None]
+def _dataset_facts(content: Content, name: str | None) -> dict[str, str | None]:
+    """Gather what a reviewer needs to recognise a dataset, by label."""
+    facts = {
+        "Name": name,
+        "Type": dataset_type_name(content),
+        "Rows": f"{len(as_table(content)):,}",
+    }
+    if isinstance(content, Table):
+        facts["Layout"] = content.reading.layout
+        facts["Sheet"] = content.reading.sheet
+        facts["Made of"] = join_names(content.reading.parts or ())
+        facts["Skipped"] = "; ".join(content.reading.skipped)
+    return facts
+
+
+def _describe_inputs(
+    job: Job[Spec, Result], name_of: Callable[[str], str | None]
 ) -> list[dict[str, Any]]:
-    inputs, ids = [], spec.references("dataset")
-    for field, sha256 in result.provenance.inputs.items():
-        facts, columns = {}, None
-        if field in ids:
-            content = datasets.dataset(ids[field])
-            facts = {"Name": name_of(ids[field]), "Type": dataset_type_name(content)}
-            facts["Rows"], columns = f"{len(as_table(content)):,}", columns_listed(content)
-            if isinstance(content, Table):
-                read = content.reading
-                facts |= {"Layout": read.layout, "Sheet": read.sheet}
-                facts |= {
-                    "Made of": join_names(read.parts or ()),
-                    "Skipped": "; ".join(read.skipped),
-                }
+    """Describe each of a job's inputs for the template, also one that has been deleted since."""
+    dataset_ids = job.spec.references("dataset")
+    inputs = []
+    for field, sha256 in job.result.provenance.inputs.items():
+        facts: dict[str, str | None] = {}
+        columns = None
+        if field in dataset_ids:
+            try:
+                content = job.datasets.dataset(dataset_ids[field])
+                facts = _dataset_facts(content, name_of(dataset_ids[field]))
+                columns = list_columns(content)
+            except FragilisError as error:
+                facts = {"Not available": str(error)}
         known = {label: fact for label, fact in facts.items() if fact} | {"SHA-256": sha256}
         inputs.append({"field": field, "facts": known, "columns": columns})
     return inputs
 
 
-def _inline(chart: Chart, number: int) -> Markup:
-    """Vega has escaped the text. Its ids start afresh in each picture, and here must not."""
+def _inline_svg(chart: Chart, number: int) -> Markup:
+    """Render a chart for the page, with ids that no other chart has. Vega escapes its text."""
     svg = chart.render("svg").decode()
     return Markup(re.sub(r'( id="|="url\(#)(?=[^<>]*>)', rf"\1chart{number}-", svg))
 
 
-def report(
+def render_report(
     job: Job[Spec, Result],
     summary: Summary,
     charts: Mapping[str, Chart],
@@ -78,7 +95,18 @@ def report(
     origin: str,
     name_of: Callable[[str], str | None],
 ) -> bytes:
-    spec, result = job.spec, job.result
+    """Write a job's report as one HTML file.
+
+    Args:
+        job: The job.
+        summary: Its figures, tables and warnings.
+        charts: Its charts, by name.
+        notes: A sentence for each chart that could not be drawn.
+        origin: Where and when the job ran.
+        name_of: Gives the name of a dataset, from its id.
+    """
+    spec = job.spec
+    result = job.result
     settings = spec.model_dump(mode="json", exclude_none=True, exclude={"name"})
     page = _template().render(
         name=spec.name,
@@ -87,9 +115,9 @@ def report(
         legend=result.legend(),
         provenance=result.provenance,
         summary=summary,
-        pictures=[_inline(chart, k) for k, chart in enumerate(charts.values())],
+        pictures=[_inline_svg(chart, k) for k, chart in enumerate(charts.values())],
         notes=notes,
-        inputs=_inputs(spec, result, job.datasets, name_of),
+        inputs=_describe_inputs(job, name_of),
         settings={
             field: setting if isinstance(setting, str) else json.dumps(setting, ensure_ascii=False)
             for field, setting in settings.items()

@@ -10,29 +10,37 @@ from fragilis.tables.writer import Columns
 
 
 class Summary(Model):
+    """A result's figures and tables, rounded and labelled for people."""
+
     figures: dict[str, str]
     tables: list[Listing]
     warnings: list[Notice]
-    """The doubts first."""
+    """The warnings first, and then the notes."""
     steps: list[str]
-    """What was done to the table."""
+    """What was done to the table before the analysis."""
 
 
-def headlines(result: Result) -> dict[str, Figure]:
+def headline_figures(result: Result) -> dict[str, Figure]:
+    """Return a result's leading figures by label, with the rows kept and the confidence level."""
     figures = result.figures()
-    if (shaping := result.provenance.shaping) and shaping.where:
+    shaping = result.provenance.shaping
+    if shaping and shaping.where:
         figures["Rows kept"] = f"{shaping.kept:,} of {shaping.rows:,}"
-    if confidence := getattr(result, "confidence", None):
+    confidence = getattr(result, "confidence", None)
+    if confidence:
         figures["Confidence of intervals"] = f"{100 * confidence:g}%"
     return {label: figure for label, figure in figures.items() if figure is not None}
 
 
 def summarise(result: Result, tables: Mapping[str, Columns], most_rows: int) -> Summary:
-    """`tables` has the dataset that the job made, if any, as `data`."""
-    made = [format_table("Data", tables["data"], most_rows)] if "data" in tables else []
+    """Summarise a result. If the job made a dataset, `tables` has that under the name `data`."""
+    data = [format_table("Data", tables["data"], most_rows)] if "data" in tables else []
+    shaping = result.provenance.shaping
     return Summary(
-        figures={label: format_figure(figure) for label, figure in headlines(result).items()},
-        tables=made + result.listings(most_rows),
+        figures={
+            label: format_figure(figure) for label, figure in headline_figures(result).items()
+        },
+        tables=data + result.listings(most_rows),
         warnings=sorted(result.warnings, key=lambda warning: warning.severity == "note"),
-        steps=shaping.steps() if (shaping := result.provenance.shaping) else [],
+        steps=shaping.steps() if shaping else [],
     )

@@ -121,7 +121,7 @@ def study(
 
 def _content(pool: Any) -> Content:
     if isinstance(pool, Run):
-        return pool._finished.datasets.dataset("")
+        return pool._completed.datasets.dataset("")
     if sources.is_content(pool):
         return pool
     options = dict(pool) if isinstance(pool, Mapping) else {"file": pool}

@@ -105,10 +105,10 @@ def test_a_result_or_a_clear_refusal(spec):
     result = outcome.result
     assert type(result).model_validate(json.loads(result.model_dump_json())) == result
     assert len(outcome.to_frame())
-    charts, failures = outcome._finished.charts()
+    charts, failures = outcome._completed.charts()
     assert not failures
     assert all(json.loads(chart.render("vega"))["layer"] for chart in charts.values())
-    assert outcome._finished.summary(5).figures
+    assert outcome._completed.summary(5).figures
     assert all(
         stored.load(type(model), stored.dump(model))
         for model in outcome._outcome.artifacts().values()

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis import InputError, stored
-from fragilis.analyses.datasets import with_its_gaps
+from fragilis.analyses.datasets import warn_if_collapses_missing
 from fragilis.measures.definition import Definition
 from fragilis.surrogates.surrogate import Surrogate
 from tests.populations import codes, fit, linear, message
@@ -62,7 +62,9 @@ def test_a_surrogate_that_was_stored_without_its_collapses_says_so():
             k: v for k, v in fields.items() if k not in ("extremes", "definitions", "warnings")
         }
         loaded = stored.load(Surrogate, json.dumps(released).encode())
-        assert codes(with_its_gaps(loaded, lambda made=made: made["curves"])) == expected
+        assert (
+            codes(warn_if_collapses_missing(loaded, lambda made=made: made["curves"])) == expected
+        )
 
 
 def test_a_variable_in_another_unit_is_converted():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis import InputError, examples
-from fragilis.analyses.shaping import Range, shaped
+from fragilis.analyses.shaping import Range, derive_and_filter
 from tests.populations import codes
 
 TABLE = fragilis.read_table(
@@ -29,7 +29,7 @@ FIT = {"im": "PGA", "thresholds": [2], "method": "cloud", "seed": 1, "members": 
     ],
 )
 def test_derived_columns(text, values, unit):
-    column = shaped(TABLE, {"new": text}, {"class": 1}).column("new")
+    column = derive_and_filter(TABLE, {"new": text}, {"class": 1}).column("new")
     assert (column.values, column.unit) == (pytest.approx(values), unit)
 
 
@@ -44,7 +44,9 @@ def test_derived_columns(text, values, unit):
     ],
 )
 def test_filters(where, sites):
-    assert shaped(TABLE, {"twice": "2 * PGA"}, where).column("site").labels() == list(sites)
+    assert derive_and_filter(TABLE, {"twice": "2 * PGA"}, where).column("site").labels() == list(
+        sites
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,11 +64,11 @@ def test_filters(where, sites):
 )
 def test_refusals(derive, where, cause):
     with pytest.raises(InputError, match=cause):
-        shaped(TABLE, derive, where)
+        derive_and_filter(TABLE, derive, where)
 
 
 def test_doubts():
-    table = shaped(TABLE, {"x": "1 / roof"}, {"site": ["A", "B", "b"]})
+    table = derive_and_filter(TABLE, {"x": "1 / roof"}, {"site": ["A", "B", "b"]})
     assert {"derived_undefined", "value_absent"} <= set(codes(table))
 
 
@@ -76,7 +78,7 @@ def test_doubts():
 )
 def test_any_text_gives_a_column_or_a_refusal(tokens):
     try:
-        values = shaped(TABLE, {"x": "".join(tokens)}, None).numbers("x")
+        values = derive_and_filter(TABLE, {"x": "".join(tokens)}, None).numbers("x")
     except InputError:
         return
     assert values.shape == (3,)

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pytest
+from fragilis_workers.runner import run_next
 from sqlalchemy import update
 
 from fragilis import LimitError, examples
@@ -16,7 +17,6 @@ from fragilis_app.store.pages import Paging
 from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope, audit_trail
-from fragilis_workers.runner import run_next
 from tests.app.test_jobs import SPEC
 
 CLOUD = SPEC | {"method": "cloud"}

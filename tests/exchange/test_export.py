@@ -59,7 +59,7 @@ def test_a_jobs_curves_come_back_as_they_went(tool, method):
         method=method,
         seed=1,
     )
-    back = read_dataset(export(job._outcome._family, tool, CurveOptions(), "tower")).fragilities()
+    back = read_dataset(export(job._outcome._curves, tool, CurveOptions(), "tower")).fragilities()
     levels = np.geomspace(0.01, 5, 300)
     for ours, theirs in zip(job.evaluate(list(levels)).curves, back, strict=True):
         assert isinstance(theirs.shape, Lognormal) == (method == "cloud")
@@ -73,7 +73,7 @@ def test_a_curve_with_no_fit_is_not_exported():
         {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n", "failures": "f"}
     )
     with pytest.raises(InputError, match="no finite fit"):
-        export(job._outcome._family, "nrml", CurveOptions(), "x")
+        export(job._outcome._curves, "nrml", CurveOptions(), "x")
 
 
 SAMPLES = [lognormal(tool, form=form)[:3000] for tool in TOOLS for form in ("closest", "discrete")]

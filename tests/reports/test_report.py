@@ -33,7 +33,7 @@ class Parsed(HTMLParser):
 def test_every_example_has_charts_and_a_report_that_stands_alone(title):
     job = fragilis.run(EXAMPLES[title] | {"seed": 1})
     html = job.export("report")
-    report, (charts, failures) = Parsed(html), job._finished.charts()
+    report, (charts, failures) = Parsed(html), job._completed.charts()
     assert not failures
     assert report.tags.count("svg") == len(charts) > 0
     assert "script" not in report.tags

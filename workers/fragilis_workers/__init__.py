@@ -1,5 +1,6 @@
 """The processes that run jobs.
 
-Start at `slot`, the loop of one process, and `runner`, which runs one job. The embedded server
-starts its slots as `local`; `celery_worker` keeps a team's, each of them a Celery worker.
+Start at `supervisor`, which is the same for both servers. It holds the leases and all connections
+to the database, and watches its `slot`s, whose processes only `compute`. `splitting` decides what
+is computed in parts. `embedded` and `celery_worker` are the two ways in which one is started.
 """

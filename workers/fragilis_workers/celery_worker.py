@@ -1,17 +1,15 @@
-"""A team server's worker: a parent that keeps its slots running, each a Celery worker of its own.
+"""A team server's worker: a supervisor to which Celery delivers the news of each task.
 
-Celery's prefork pool would make the parent wait on the broker, and fork children that share its
-socket. One broker fault could then stop jobs, the replacing of children and SIGTERM all at once.
-This parent never speaks to the broker.
+There is one message for each job and for each part of a large one. A worker takes a message only
+while it has a free slot, and then claims the task whose turn it is, which keeps the turns fair.
+Celery runs on a thread of its own, so that no fault of the broker stops a job or a shutdown.
 """
 
 import logging
-import multiprocessing
-import os
+import queue
 import signal
 import threading
 import time
-from multiprocessing.process import BaseProcess
 from typing import Any
 
 from celery import Celery
@@ -20,92 +18,84 @@ from sqlalchemy.exc import SQLAlchemyError
 from fragilis_app import broker
 from fragilis_app.logs import configure_logging
 from fragilis_app.settings import Settings, load_settings
-from fragilis_app.store.database import Database, known_revisions, schema_revision
-from fragilis_app.store.models import new_id
-from fragilis_workers.slot import Slot, prepare
+from fragilis_app.store.database import Database, cause_of, known_revisions, schema_revision
+from fragilis_workers.supervisor import POLL_SECONDS, Supervisor, prepare_process
 
-ROLE = "worker"
-_POLL_SECONDS = 0.5
-_STOP_SECONDS = 20
+ROLE = "queue"
+_RESTART_SECONDS = 2
 _log = logging.getLogger(__package__)
 
 
-def _consume(celery: Celery, slot: Slot) -> None:
-    @celery.task(name=broker.TASK)
-    def run_jobs(job_id: str) -> None:
-        slot.work()
-
-    quiet: dict[str, Any] = {f"without_{talk}": True for talk in ("gossip", "mingle", "heartbeat")}
-    while True:  # Celery gives up on some faults of the broker
-        celery.WorkController(pool="solo", concurrency=1, **quiet).start()
-        time.sleep(2)
-
-
-def _serve(settings: Settings, celery: Celery, pool_id: str, number: int, pipe: list[int]) -> None:
-    lifeline, parents_end = pipe
-    os.close(parents_end)
-    slot = Slot(settings, pool_id, number, lifeline)
-    if not slot.spare:
-        threading.Thread(target=_consume, args=(celery, slot), daemon=True).start()
-    slot.serve(_POLL_SECONDS)
-
-
-def _wait_for_the_store(db: Database) -> None:
-    """Only a server migrates it: a newer worker would take it from under the one that runs."""
-    said = None
-    while True:
-        try:
-            with db.engine.connect() as connection:
-                if schema_revision(connection) == known_revisions()[0]:
-                    return db.engine.dispose()  # no child may share a connection
-            cause = "no server of this worker's version has started on it; start or upgrade one"
-        except SQLAlchemyError as error:
-            cause = f"{getattr(error, 'orig', error)}; check it, and FRAGILIS_DATABASE_URL"
-        if cause != said:
-            _log.warning("waiting for the database: %s", said := cause)
-        time.sleep(_POLL_SECONDS)
-
-
-def _supervise(settings: Settings, celery: Celery) -> None:
-    pool_id, pipe, signals = new_id(), list(os.pipe()), list[int]()
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop_signal, lambda number, _frame: signals.append(number))
-
-    def start(number: int) -> BaseProcess:
-        forking = multiprocessing.get_context("fork")  # the child inherits the warm kernels
-        child = forking.Process(target=_serve, args=(settings, celery, pool_id, number, pipe))
-        child.start()
-        return child
-
-    children = [start(number) for number in range(max(settings.workers, 1) + 1)]
-    while not signals:
-        for number, child in enumerate(children):
-            if not child.is_alive():
-                _log.warning("slot %d ended with %s; starting another", number, child.exitcode)
-                children[number] = start(number)
-        time.sleep(0.1)
-    os.close(pipe[1])
-    deadline = time.monotonic() + _STOP_SECONDS
-    for child in children:
-        child.join(max(deadline - time.monotonic(), 0))
-        child.kill()
-
-
-def main() -> None:
-    settings = load_settings()
-    configure_logging(settings.log_level)
-    db = Database(settings.database)
-    celery = broker.celery_for(settings.broker_url or "", socket_timeout=10)
+def _make_consumer(url: str) -> Celery:
+    """Make the Celery application that receives the messages."""
+    celery = broker.celery_for(url, socket_timeout=10)
     celery.conf.update(
-        # The lease recovers lost jobs. Acknowledging late would also run long ones twice.
+        # The lease recovers lost tasks. Acknowledging late would also run long ones twice.
         task_acks_late=False,
-        # Or a busy slot would keep messages from an idle one.
+        # Or a busy worker would keep messages from an idle one.
         worker_prefetch_multiplier=1,
         worker_disable_prefetch=True,
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
     )
-    prepare()
-    _wait_for_the_store(db)
-    _supervise(settings, celery)
+    return celery
+
+
+def _consume(celery: Celery, supervisor: Supervisor) -> None:
+    """Hand each message to the supervisor, for as long as the process lives."""
+
+    @celery.task(name=broker.TASK)
+    def deliver(job_id: str) -> None:
+        supervisor.take_delivery()
+
+    quiet: dict[str, Any] = {f"without_{talk}": True for talk in ("gossip", "mingle", "heartbeat")}
+    while True:  # Celery gives up on some faults of the broker
+        celery.WorkController(pool="solo", concurrency=1, **quiet).start()
+        time.sleep(_RESTART_SECONDS)
+
+
+def _publish(url: str, outbox: queue.SimpleQueue[list[str]]) -> None:
+    """Send the messages for the tasks that this worker queues, without holding up a slot."""
+    sender = broker.Broker(url)
+    while True:
+        sender.notify(outbox.get())
+
+
+def _wait_for_the_store(settings: Settings) -> None:
+    """Wait until the database answers and has this version's schema.
+
+    Only a server migrates it, since a newer worker would take it from under the server that runs.
+    """
+    db = Database(settings.database, connections=1)
+    last_cause = None
+    while True:
+        try:
+            with db.engine.connect() as connection:
+                if schema_revision(connection) == known_revisions()[0]:
+                    break
+            cause = "no server of this worker's version has started on it; start or upgrade one"
+        except SQLAlchemyError as error:
+            cause = f"{cause_of(error)}; check it, and FRAGILIS_DATABASE_URL"
+        if cause != last_cause:
+            _log.warning("waiting for the database: %s", cause)
+        last_cause = cause
+        time.sleep(POLL_SECONDS)
+    db.engine.dispose()
+
+
+def main() -> None:
+    """Run a team's jobs until SIGINT or SIGTERM."""
+    settings = load_settings()
+    configure_logging(settings.log_level)
+    url = settings.broker_url or ""
+    celery = _make_consumer(url)
+    prepare_process()
+    _wait_for_the_store(settings)
+    outbox = queue.SimpleQueue[list[str]]()
+    supervisor = Supervisor(settings, outbox.put)
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: supervisor.stop())
+    threading.Thread(target=_consume, args=(celery, supervisor), daemon=True).start()
+    threading.Thread(target=_publish, args=(url, outbox), daemon=True).start()
+    supervisor.run()

@@ -42,6 +42,7 @@ app.add_typer(token, name="token")
 
 
 def main() -> None:
+    """Run the command line, and print an error that the user can put right without a traceback."""
     # Imports make many objects and no garbage. Searching them took a seventh of a `fragilis fit`.
     gc.set_threshold(100_000)
     # Where pyarrow is installed pandas loads it, for a fifth more time. Parquet is read apart.

@@ -1,5 +1,6 @@
-"""fragilis token, fragilis backup and fragilis restore"""
+"""The commands `fragilis token`, `fragilis backup` and `fragilis restore`."""
 
+import signal
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -19,19 +20,30 @@ token = typer.Typer(help="Create, list and revoke tokens.", no_args_is_help=True
 
 
 def open_store(data_dir: Path | None, *, create: bool, migrate: bool = True) -> "Database":
+    """Open the store that the settings name, for a command that may take any time.
+
+    Args:
+        data_dir: The embedded store's folder, in place of the setting.
+        create: Whether an embedded store that does not exist is made.
+        migrate: Whether the store is brought up to this version.
+    """
     from fragilis_app.settings import load_settings
     from fragilis_app.store.database import Database
 
     settings = load_settings(data_dir)
     if not (create or settings.database_url or settings.database_file.exists()):
-        raise InputError(f"there is no store in {str(settings.data_dir)!r}; check --data-dir")
-    db = Database(settings.database)
+        raise InputError(
+            f"There is no store in {str(settings.data_dir)!r}. Check --data-dir.",
+            code="store_unavailable",
+        )
+    db = Database(settings.database, connections=1, patient=True)
     if migrate:
         db.migrate()
     return db
 
 
 def _let_servers_notice() -> None:
+    """Wait until running servers no longer go by what they had read before a change."""
     from fragilis_app.read_cache import FRESH_SECONDS
 
     time.sleep(FRESH_SECONDS)
@@ -39,12 +51,17 @@ def _let_servers_notice() -> None:
 
 @token.command("create")
 def create_token(
-    name: Annotated[str, Argument(help="Whose it is.")],
+    name: Annotated[str, Argument(help="The name of its owner.")],
     role: Annotated[Literal["reader", "analyst", "admin"], Option()] = "analyst",
     project: Annotated[
-        str, Option(help="Made if need be. What was stored without tokens is in `default`.")
+        str,
+        Option(
+            help="Its project, which is made if it is new. Work from before tokens is in `default`."
+        ),
     ] = "default",
-    days: Annotated[float | None, Option(help="Until it expires.", show_default="never")] = None,
+    days: Annotated[
+        float | None, Option(help="The days until it expires.", show_default="never")
+    ] = None,
     data_dir: DataDir = None,
 ) -> None:
     """Print a new token, which is shown only this once. From then on, the server needs tokens."""
@@ -71,13 +88,8 @@ def list_tokens(data_dir: DataDir = None) -> None:
     from fragilis_app.store import tokens
 
     for issued in tokens.list_tokens(open_store(data_dir, create=False), None):
-        state = (
-            "revoked"
-            if issued.revoked_at
-            else f"until {issued.expires_at:%F}"
-            if issued.expires_at
-            else ""
-        )
+        expiry = f"until {issued.expires_at:%F}" if issued.expires_at else ""
+        state = "revoked" if issued.revoked_at else expiry
         print(issued.id, issued.project, issued.role, issued.name, state, sep="\t")
 
 
@@ -97,12 +109,16 @@ def revoke_token(
         if t.id == which or (t.name == which and not t.revoked_at)
     ]
     if len(matches) != 1:
-        raise InputError(f"{len(matches)} tokens go by that; give an id from `fragilis token list`")
+        raise InputError(
+            f"{len(matches)} tokens have that name or id. Give an id from `fragilis token list`.",
+            code="unknown_name",
+        )
     tokens.revoke(Scope(db, matches[0].project), matches[0].id)
     _let_servers_notice()
 
 
-def _counted(counts: dict[str, int]) -> str:
+def _describe_counts(counts: dict[str, int]) -> str:
+    """Say how many datasets, jobs, components and tokens were copied."""
     return ", ".join(
         f"{counts[name]:,} {name}" for name in ("datasets", "jobs", "components", "tokens")
     )
@@ -113,13 +129,15 @@ def backup(file: Annotated[Path, Argument(help="A new file.")], data_dir: DataDi
     from fragilis_app.store.backup import back_up
 
     db = open_store(data_dir, create=False, migrate=False)
-    print(f"Backed up {_counted(back_up(db, file))}.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a partial copy is removed
+    print(f"Backed up {_describe_counts(back_up(db, file))}.")
 
 
 def restore(
-    file: Annotated[Path, Argument(help="From `fragilis backup`.")], data_dir: DataDir = None
+    file: Annotated[Path, Argument(help="A file that `fragilis backup` wrote.")],
+    data_dir: DataDir = None,
 ) -> None:
     """Fill an empty store, embedded or PostgreSQL, from a backup of either."""
     from fragilis_app.store import backup
 
-    print(f"Restored {_counted(backup.restore(open_store(data_dir, create=True), file))}.")
+    print(f"Restored {_describe_counts(backup.restore(open_store(data_dir, create=True), file))}.")

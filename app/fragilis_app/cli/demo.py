@@ -8,6 +8,7 @@ from fragilis.reports.terminal import show
 
 
 def run_demo(address: str) -> None:
+    """Run the first example on the server at this address, and print its result."""
     spec = dict(next(iter(ANALYSES["fragility"].examples.values())))
     try:
         with Client(address) as client:

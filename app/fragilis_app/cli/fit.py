@@ -1,4 +1,4 @@
-"""fragilis fit"""
+"""The command `fragilis fit`."""
 
 import json
 from pathlib import Path
@@ -12,61 +12,93 @@ from fragilis_app.cli.run import AsJson, Extra, Outputs, parse_set_options, run_
 
 _FILE = "Reading the file"
 _READING = ("sheet", "decimal", "separator", "encoding", "header_row", "layout", "levels")
-_UNLESS = " Unless the table suggests it."
+_UNLESS = " It may be left out if the table suggests it."
 _NO_JOB = (
     "No job is evident from the columns {}. For a row for each run, name them with the options "
     "below. For other tables give --set kind=stripes, damage or ida, and its fields with --set."
 )
 
 
-def parse_thresholds(given: list[str]) -> dict[str, Any] | list[Any]:
-    def value(text: str) -> Any:
-        parts = text.split(":")
-        if len(parts) > 3:
-            raise InputError(f"the threshold {text!r} has too many parts; give MEDIAN:BETA:BETA_U")
-        return dict(zip(("median", "beta", "beta_u"), parts, strict=False)) if parts[1:] else text
+def _parse_threshold(text: str) -> Any:
+    """Read a threshold: a value, or an uncertain capacity as MEDIAN:BETA or MEDIAN:BETA:BETA_U."""
+    parts = text.split(":")
+    if len(parts) > 3:
+        raise InputError(
+            f"The threshold {text!r} has too many parts. Give MEDIAN:BETA:BETA_U at most.",
+            code="invalid_value",
+            field="thresholds",
+        )
+    return text if len(parts) == 1 else dict(zip(("median", "beta", "beta_u"), parts, strict=False))
 
+
+def parse_thresholds(given: list[str]) -> dict[str, Any] | list[Any]:
+    """Turn each VALUE or NAME=VALUE of `--threshold` into a spec's `thresholds`."""
     pairs = [text.rpartition("=") for text in given]
     if not any(name for name, _, _ in pairs):
-        return list(map(value, given))
-    named = {name or text: value(text) for name, _, text in pairs}
+        return list(map(_parse_threshold, given))
+    named = {name or text: _parse_threshold(text) for name, _, text in pairs}
     if len(named) < len(pairs):
-        raise InputError("two thresholds have one name; rename one")
+        raise InputError(
+            "Two thresholds have the same name. Rename one.",
+            code="invalid_value",
+            field="thresholds",
+        )
     return named
 
 
-def _reading(context: typer.Context) -> dict[str, Any]:
+def _reading_options(context: typer.Context) -> dict[str, Any]:
+    """Return the options that say how to read the file."""
     return {name: context.params.get(name) for name in _READING}
 
 
+def _wanted_kinds(typed: dict[str, Any], fields: dict[str, Any]) -> list[str] | None:
+    """Return the kinds of job that the typed options go with, or None if they go with any."""
+    if "kind" in fields:
+        return [fields["kind"]]
+    if any(typed.get(name) for name in ("method", "feature", "library", "members")):
+        return ["fragility"]
+    if typed.get("demand") or fields.get("demand") or typed.get("threshold"):
+        return ["fragility", "ida"]
+    return None
+
+
 def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
-    """Called once the options that were typed are known. If some of the three are missing and the
-    table suggests a job, they default to empty, and that job fills them in."""
-    typed, fields = context.params, parse_set_options(context.params.get("extra"))
+    """Let a suggested job stand in for `--im`, `--demand` or `--threshold` if one is missing.
+
+    typer calls this once the options that were typed are known. If the table suggests a job, the
+    three default to empty, and `fit` fills them in from it.
+    """
+    typed = context.params
+    fields = parse_set_options(typed.get("extra"))
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
     from fragilis._util.text import join_names
     from fragilis.analyses.curves.suggestions.specs import refused, suggest
     from fragilis.local import read_table
 
-    table = read_table(files, **_reading(context))
+    table = read_table(files, **_reading_options(context))
     named = {role: str(typed.get(role) or fields.get(role) or "") for role in ("im", "demand")}
-    of_runs = any(typed.get(name) for name in ("method", "feature", "library", "members"))
-    wanted = [fields["kind"]] if "kind" in fields else ["fragility"] if of_runs else None
-    wanted = wanted or (["fragility", "ida"] if named["demand"] or typed.get("threshold") else None)
+    kinds = _wanted_kinds(typed, fields)
     suggestions = [] if "derive" in fields else suggest(table, **named)  # it knows no new column
-    suited = (s for s in suggestions if not wanted or s.spec["kind"] in wanted)
-    if (suggestion := next(suited, None)) or "kind" in fields:
-        context.meta["start"] = table, suggestion
+    suited = [each for each in suggestions if kinds is None or each.spec["kind"] in kinds]
+    if suited or "kind" in fields:
+        context.meta["start"] = table, suited[0] if suited else None
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
-    elif evident := [w for w in table.warnings if w.code == "layout_evident"]:
-        [layout] = evident[0].choices or []
-        message = f"{evident[0].message} In this command, that is --layout {layout}."
-        raise InputError(message, code="layout_needed", field="layout", choices=[layout])
-    elif not suggestions and (nearest := refused(table, **named)):
-        raise InputError(nearest.reason)
-    else:
-        typer.echo(_NO_JOB.format(join_names((repr(c.name) for c in table.columns), 20)), err=True)
+        return files
+    for warning in table.warnings:
+        if warning.code == "layout_evident":
+            options = " or ".join(f"--layout {layout}" for layout in warning.choices or ())
+            raise InputError(
+                f"{warning.message} Here that is {options}.",
+                code="layout_needed",
+                field=warning.field,
+                choices=warning.choices,
+            )
+    nearest = None if suggestions else refused(table, **named)
+    if nearest:
+        raise InputError(nearest.reason, code="no_job_suits")
+    names = join_names((repr(column.name) for column in table.columns), 20)
+    typer.echo(_NO_JOB.format(names), err=True)
     return files
 
 
@@ -93,22 +125,35 @@ def fit(
     record: Annotated[
         list[str] | None, Option(help="The column that names each run's record. Repeat.")
     ] = None,
-    by: Annotated[list[str] | None, Option(help="Curves for each value of it. Repeat.")] = None,
-    level: Annotated[list[float] | None, Option(help="Report the curves here. Repeat.")] = None,
-    members: Annotated[int | None, Option(help="Bootstrap resamples.")] = None,
-    confidence: Annotated[float, Option(help="Of the band and the intervals.")] = 0.9,
+    by: Annotated[
+        list[str] | None, Option(help="A column to fit each value of apart. Repeat.")
+    ] = None,
+    level: Annotated[
+        list[float] | None, Option(help="An IM level to report the curves at. Repeat.")
+    ] = None,
+    members: Annotated[int | None, Option(help="The number of bootstrap resamples.")] = None,
+    confidence: Annotated[
+        float, Option(help="The confidence of the band and the intervals.")
+    ] = 0.9,
     seed: Annotated[int | None, Option(help="For the same numbers on every run.")] = None,
     extra: Extra = None,
     as_json: AsJson = False,
     outputs: Outputs = None,
-    sheet: Annotated[str | None, Option(help="By name or position.", rich_help_panel=_FILE)] = None,
-    decimal: Annotated[str | None, Option(help="point or comma.", rich_help_panel=_FILE)] = None,
-    separator: Annotated[
-        str | None, Option(help=", ; | tab or blank.", rich_help_panel=_FILE)
+    sheet: Annotated[
+        str | None, Option(help="The sheet, by name or position.", rich_help_panel=_FILE)
     ] = None,
-    encoding: Annotated[str | None, Option(help="Such as cp1251.", rich_help_panel=_FILE)] = None,
+    decimal: Annotated[
+        str | None, Option(help="The decimal mark: point or comma.", rich_help_panel=_FILE)
+    ] = None,
+    separator: Annotated[
+        str | None,
+        Option(help="What separates the columns: , ; | tab or blank.", rich_help_panel=_FILE),
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(help="The encoding, such as cp1251.", rich_help_panel=_FILE)
+    ] = None,
     header_row: Annotated[
-        int | None, Option(help="From 1; 0 for none.", rich_help_panel=_FILE)
+        int | None, Option(help="The line of the names, from 1; 0 for none.", rich_help_panel=_FILE)
     ] = None,
     layout: Annotated[
         str | None,
@@ -117,7 +162,8 @@ def fit(
         ),
     ] = None,
     levels: Annotated[
-        str | None, Option(help="Of a matrix's steps, as 0.2,0.4.", rich_help_panel=_FILE)
+        str | None,
+        Option(help="The IM levels of a matrix's steps, as 0.2,0.4.", rich_help_panel=_FILE),
     ] = None,
 ) -> None:
     """Fit fragility curves to a file, with no server.
@@ -132,7 +178,7 @@ def fit(
         "method": method,
         "features": feature,
         "library": library,
-        "record": record if record and record[1:] else record and record[0],
+        "record": record[0] if record and len(record) == 1 else record,
         "by": by,
         "levels": level,
         "members": members,
@@ -142,14 +188,27 @@ def fit(
     chosen = {name: value for name, value in given.items() if value not in (None, "", [])}
     chosen |= parse_set_options(extra)
     table, suggestion = context.meta.get("start", (None, None))
-    dataset = {"file": file if file[1:] else file[0], "type": "table", **_reading(context)}
-    spec = {"kind": "fragility", "dataset": dataset if table is None else table}
-    taken = [*(record or ()), chosen.get("collapse"), chosen.get("unconverged")]  # a role each
-    offered = suggestion.spec.items() if suggestion else ()
-    if assumed := {k: v for k, v in offered if k not in chosen and v not in taken}:
-        note = f"The table looks like {suggestion.reason}: {json.dumps(assumed)}"
-        if "thresholds" in assumed:
-            note += "\nThat threshold is only the median demand; give yours with --threshold."
-        typer.echo(note, err=True)
+    source = {"file": file if len(file) > 1 else file[0], "type": "table"}
+    dataset = source | _reading_options(context) if table is None else table
+    spec = {"kind": "fragility", "dataset": dataset}
+    if suggestion:
+        # A column that the user has given a role keeps it, whatever the suggestion says.
+        with_a_role = [*(record or ()), chosen.get("collapse"), chosen.get("unconverged")]
+        assumed = {
+            name: value
+            for name, value in suggestion.spec.items()
+            if name not in chosen and value not in with_a_role
+        }
+        if assumed:
+            _print_assumptions(suggestion.reason, assumed)
         spec |= assumed
     run_and_show(spec | chosen, None, as_json, outputs or [])
+
+
+def _print_assumptions(reason: str, assumed: dict[str, Any]) -> None:
+    """Tell the user which fields were taken from the suggested job, and why."""
+    typer.echo(f"The table looks like {reason}: {json.dumps(assumed)}", err=True)
+    if "thresholds" in assumed:
+        typer.echo(
+            "That threshold is only the median demand; give yours with --threshold.", err=True
+        )

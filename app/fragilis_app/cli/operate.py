@@ -1,4 +1,4 @@
-"""What an operator does to the store: fragilis usage, quota, prune, workers and retry"""
+"""The operator's commands: `fragilis usage`, `quota`, `prune`, `workers` and `retry`."""
 
 import socket
 from typing import TYPE_CHECKING, Annotated
@@ -13,25 +13,30 @@ if TYPE_CHECKING:
 
     from fragilis_app.store.database import Database
 
-Project = Annotated[str, Option(help="What was stored without tokens is in `default`.")]
+Project = Annotated[str, Option(help="The project. Work from before tokens is in `default`.")]
 
 
 def _current_store(data_dir: "Path | None") -> "Database":
-    """These commands never migrate it: a server of another version may be running on it."""
+    """Open the store without migrating it, since a server of another version may run on it."""
     from fragilis_app.store.database import known_revisions, schema_revision
 
     db = open_store(data_dir, create=False, migrate=False)
     with db.explaining_failure(), db.engine.connect() as connection:
         if schema_revision(connection) != known_revisions()[0]:
-            raise FragilisError("no server of this version has started on the store; start one")
+            raise FragilisError(
+                "No server of this version has started on the store. Start one first.",
+                code="store_of_other_version",
+            )
     return db
 
 
-def _known(db: "Database", project: str) -> str:
+def _check_project(db: "Database", project: str) -> str:
+    """Return a project's name, and refuse one that the store does not have."""
     from fragilis.validation import unknown_name
     from fragilis_app.store.usage import project_names
 
-    if project not in (names := sorted({"default", *project_names(db)})):
+    names = sorted({"default", *project_names(db)})
+    if project not in names:
         raise unknown_name("project", project, names)
     return project
 
@@ -42,7 +47,8 @@ def usage(data_dir: DataDir = None) -> None:
     from fragilis_app.store.scope import Scope
     from fragilis_app.store.usage import project_names, project_usage
 
-    db, default = _current_store(data_dir), load_settings().max_project_bytes
+    db = _current_store(data_dir)
+    default = load_settings().max_project_bytes
     print("project", "bytes", "quota", "datasets", "jobs", "components", sep="\t")
     for project in project_names(db):
         used = project_usage(Scope(db, project), default)
@@ -69,11 +75,13 @@ def quota(
     except ValidationError as error:
         raise BadParameter("write it as 20GB, 512MiB or default", param_hint="SIZE") from error
     db = _current_store(data_dir)
-    set_quota(Scope(db, _known(db, project)), limit)
+    set_quota(Scope(db, _check_project(db, project)), limit)
 
 
 def prune(
-    older_than_days: Annotated[float, Option(help="A job's age counts from its end.")],
+    older_than_days: Annotated[
+        float, Option(help="Delete work older than this. A job's age counts from its end.")
+    ],
     project: Project = "default",
     dry_run: Annotated[bool, Option("--dry-run", help="Only list what would go.")] = False,
     data_dir: DataDir = None,
@@ -81,7 +89,7 @@ def prune(
     """Delete old jobs and datasets, but none that a component, a plant or newer work rests on."""
     from pydantic import ValidationError
 
-    from fragilis._util.text import pluralize
+    from fragilis._util.text import pluralize, printable
     from fragilis.validation import input_error
     from fragilis_app.store import removal
     from fragilis_app.store.scope import Scope
@@ -91,10 +99,9 @@ def prune(
     except ValidationError as error:
         raise input_error(error.errors()) from error
     db = _current_store(data_dir)
-    removed = removal.prune(Scope(db, _known(db, project)), wanted)
-    for noun, ids in (("job", removed.jobs), ("dataset", removed.datasets)):
-        for removed_id in ids:
-            print(noun, removed_id, sep="\t")
+    removed = removal.prune(Scope(db, _check_project(db, project)), wanted)
+    for thing in removed.affected:
+        print(thing.type, thing.id, printable(thing.name or ""), sep="\t")
     print(
         f"{'Would delete' if dry_run else 'Deleted'} {pluralize(len(removed.jobs), 'job')} and "
         f"{pluralize(len(removed.datasets), 'dataset')}, of {removed.bytes:,} bytes."
@@ -113,15 +120,18 @@ def workers(
     alive = list_alive(_current_store(data_dir))
     print("id", "host", "version", "state", "slots", "jobs", sep="\t")
     for worker in alive:
-        state, jobs = "refused" if worker.refused else "ready", " ".join(worker.jobs)
+        state = "refused" if worker.refused else "ready"
+        jobs = " ".join(worker.jobs)
         print(worker.id, worker.host, worker.version, state, worker.slots, jobs, sep="\t")
     host = socket.gethostname()
     if check and not any(worker.host == host and not worker.refused for worker in alive):
-        raise FragilisError(f"no worker on {host} can take a job; look at its log")
+        raise FragilisError(
+            f"No worker on {host} can take a job. Look at its log.", code="no_worker"
+        )
 
 
 def retry(
-    job: Annotated[list[str], Argument(help="Their ids.")],
+    job: Annotated[list[str], Argument(help="The jobs' ids.")],
     project: Project = "default",
     data_dir: DataDir = None,
 ) -> None:
@@ -131,6 +141,6 @@ def retry(
     from fragilis_app.store.scope import Scope
 
     db = _current_store(data_dir)
-    scope = Scope(db, _known(db, project))
+    scope = Scope(db, _check_project(db, project))
     for job_id in job:
         print(submission.retry(scope, job_id, load_settings()).id, "queued", sep="\t")

@@ -1,4 +1,4 @@
-"""fragilis plant"""
+"""The command `fragilis plant`."""
 
 import contextlib
 import json
@@ -20,7 +20,7 @@ def plant(
         ),
     ] = None,
     server: Annotated[
-        str, Option(envvar="FRAGILIS_SERVER", help="With the token in FRAGILIS_TOKEN.")
+        str, Option(envvar="FRAGILIS_SERVER", help="Its address. The token is in FRAGILIS_TOKEN.")
     ] = "http://127.0.0.1:8000",
     wait: Annotated[float, Option(min=0, help="Seconds to wait for fresh figures.")] = 600,
     as_json: Annotated[bool, Option("--json", help="Print the plant's figures as JSON.")] = False,
@@ -46,5 +46,7 @@ def plant(
             else:
                 show_and_save(job, False, outputs or [])
     if figures["stale"]:
-        cause = figures["error"] or "its job has not ended; ask again, or with a longer --wait"
-        raise FragilisError(f"the plant's figures are not up to date: {cause}")
+        cause = figures["error"] or "Its job has not ended. Ask again, or with a longer --wait."
+        raise FragilisError(
+            f"The plant's figures are not up to date. {cause}", code="plant_out_of_date"
+        )

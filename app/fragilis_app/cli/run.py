@@ -1,4 +1,4 @@
-"""fragilis run"""
+"""The command `fragilis run`, and what the other commands that run a job share with it."""
 
 import contextlib
 import json
@@ -60,24 +60,38 @@ def run(
 
 
 def read_spec(spec: str) -> tuple[dict[str, Any], Path]:
-    inline = spec.lstrip().startswith("{")
+    """Read a spec from a file, from standard input or from the argument itself.
+
+    Returns:
+        Its fields, and the folder from which the paths in it are meant.
+    """
+    is_inline = spec.lstrip().startswith("{")
     try:
-        text = (
-            spec if inline else sys.stdin.buffer.read() if spec == "-" else Path(spec).read_bytes()
-        )
-        fields = json.loads(text)
+        if is_inline:
+            fields = json.loads(spec)
+        else:
+            fields = json.loads(sys.stdin.buffer.read() if spec == "-" else Path(spec).read_bytes())
     except OSError as error:
-        raise InputError(f"cannot open {spec!r}: {error.strerror}; check the path") from error
+        raise InputError(
+            f"The spec {spec!r} cannot be opened: {error.strerror}. Check the path.",
+            code="invalid_spec_file",
+        ) from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"the spec is not valid JSON: {error}; correct it") from error
+        raise InputError(
+            f"The spec is not valid JSON: {error}. Correct it.", code="invalid_spec_file"
+        ) from error
     if not isinstance(fields, dict):
-        raise InputError('a spec is one JSON object, such as {"kind": "risk", ...}')
-    return fields, Path() if inline else Path(spec).parent
+        raise InputError(
+            'A spec is one JSON object, such as {"kind": "risk", ...}.', code="invalid_spec_file"
+        )
+    return fields, Path() if is_inline else Path(spec).parent
 
 
 def parse_set_options(given: list[str] | None) -> dict[str, Any]:
+    """Turn each FIELD=VALUE of `--set` into a field. A value that is not JSON is taken as text."""
     fields = {}
-    for name, _, value in (text.partition("=") for text in given or ()):
+    for text in given or ():
+        name, _, value = text.partition("=")
         try:
             fields[name] = json.loads(value)
         except ValueError:
@@ -92,25 +106,30 @@ def run_and_show(
     outputs: list[Path],
     folder: Path = Path(),
 ) -> None:
+    """Run a job here or on a server, with its paths taken from `folder`, and present its result."""
     check_outputs(outputs)
     from fragilis.schema import build_models_on_first_use
 
     build_models_on_first_use()
     with contextlib.ExitStack() as stack:
         with contextlib.chdir(folder):
-            job = _there(spec, server, stack) if server else _here(spec)
+            job = _run_on_server(spec, server, stack) if server else _run_here(spec)
         show_and_save(job, as_json, outputs)
 
 
 def check_outputs(outputs: list[Path]) -> None:
-    """Now, and not after an hour's work."""
+    """Refuse a file that could not be written, now and not after an hour's work."""
     for path in outputs:
         format_of(path)
         if not path.absolute().parent.is_dir():
-            raise InputError(f"cannot write {str(path)!r}; make its folder first")
+            raise InputError(
+                f"The file {str(path)!r} cannot be written. Make its folder first.",
+                code="file_not_written",
+            )
 
 
 def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
+    """Print a job's summary or its whole result, and write each of the output files."""
     from fragilis.reports.terminal import show
 
     if as_json:
@@ -121,7 +140,8 @@ def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None
         job.save(path)
 
 
-def _here(spec: dict[str, Any]) -> "Exportable":
+def _run_here(spec: dict[str, Any]) -> "Exportable":
+    """Run a job in this process, with a progress bar."""
     import fragilis
     from fragilis._util.compiled import announce_compilation
     from fragilis._util.terminal import progress_bar
@@ -133,7 +153,8 @@ def _here(spec: dict[str, Any]) -> "Exportable":
         return fragilis.run(spec, progress=advance)
 
 
-def _there(spec: dict[str, Any], server: str, stack: contextlib.ExitStack) -> "Exportable":
+def _run_on_server(spec: dict[str, Any], server: str, stack: contextlib.ExitStack) -> "Exportable":
+    """Run a job on a server, through a client that stays open until `stack` closes."""
     from fragilis.client import Client
 
     job = stack.enter_context(Client(server, patience=5)).run(spec)

@@ -1,4 +1,4 @@
-"""fragilis serve, and fragilis worker"""
+"""The commands `fragilis serve` and `fragilis worker`."""
 
 import contextlib
 import os
@@ -15,19 +15,23 @@ from fragilis_app.cli.admin import DataDir
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    """Open the server's socket."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         raise FragilisError(
-            f"cannot listen on {host}:{port}: {error.strerror}; choose another --port or --host"
+            f"The server cannot listen on {host}:{port}: {error.strerror}. Choose another --port "
+            "or --host.",
+            code="invalid_setting",
         ) from error
     # Connections inherit it. Without it a reply's second packet waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
-def _port(given: str) -> int:
+def _parse_port(given: str) -> int:
+    """Read the number of a port."""
     if str(given).startswith("tcp://"):  # Kubernetes sets that for a service named fragilis
         return 8000
     if not str(given).strip().isdecimal() or int(given) > 65535:
@@ -41,7 +45,12 @@ def serve(
     ] = "127.0.0.1",
     port: Annotated[
         int,
-        Option(envvar="FRAGILIS_PORT", parser=_port, metavar="INTEGER", help="0 for any free one."),
+        Option(
+            envvar="FRAGILIS_PORT",
+            parser=_parse_port,
+            metavar="INTEGER",
+            help="0 for any free one.",
+        ),
     ] = 8000,
     data_dir: DataDir = None,
     demo: Annotated[
@@ -63,9 +72,8 @@ def serve(
     app = create_app(settings, public=not is_loopback(host))
     listener = _listen(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    address = (
-        f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{listener.getsockname()[1]}"
-    )
+    in_url = f"[{reachable}]" if ":" in reachable else reachable
+    address = f"http://{in_url}:{listener.getsockname()[1]}"
     if demo:
         from fragilis_app.cli.demo import run_demo
 
@@ -90,9 +98,16 @@ def worker() -> None:
     from fragilis_app import child_processes
     from fragilis_app.settings import load_settings
 
+    if sys.platform == "win32":
+        raise FragilisError(
+            "`fragilis worker` does not run on Windows, which Celery does not support. Run the "
+            "workers on Linux, in WSL or in Docker, or use `fragilis serve` with its own workers.",
+            code="unsupported_system",
+        )
     if not load_settings().broker_url:
         raise FragilisError(
-            "a worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL; without them, "
-            "`fragilis serve` runs its own workers"
+            "A worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL. Without them, "
+            "`fragilis serve` runs its own workers.",
+            code="invalid_setting",
         )
     os.execv(sys.executable, child_processes.command("fragilis_workers.celery_worker"))

@@ -1,4 +1,4 @@
-"""fragilis study"""
+"""The command `fragilis study`."""
 
 import signal
 from pathlib import Path
@@ -70,8 +70,12 @@ def study(
         "demand": demand,
     }
     loop |= {"runs": runs, "batch": batch, "parallel": parallel, "processes": False}
-    if twice := (loop.keys() | {"pool", "solver", "unit", "dt"}) & parse_set_options(extra).keys():
-        raise InputError(f"--set cannot give {min(twice)}; use its own option")
+    with_own_option = loop.keys() | {"pool", "solver", "unit", "dt"}
+    misplaced = with_own_option & parse_set_options(extra).keys()
+    if misplaced:
+        raise InputError(
+            f"--set cannot give `{min(misplaced)}`. Use its own option.", code="conflicting_fields"
+        )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the solvers end too
     source = {"file": pool, "unit": unit, "dt": dt}
     job = fragilis.study(

@@ -1,4 +1,4 @@
-"""Pages keep their paths, so that the same links work here and in the repository."""
+"""Turning the manual's Markdown into pages, whose paths and so whose links stay the same."""
 
 import re
 from functools import cache
@@ -34,12 +34,15 @@ _PAGE = """<!doctype html>
 
 @cache
 def files() -> dict[str, Path]:
-    """All that is served, by its path in the repository."""
-    every = [_ROOT / "README.md", *(path for f in _FOLDERS for path in (_ROOT / f).rglob("*.*"))]
-    return {path.relative_to(_ROOT).as_posix(): path for path in every if path.is_file()}
+    """List every file that is served, by its path in the repository."""
+    paths = [_ROOT / "README.md"]
+    for folder in _FOLDERS:
+        paths += (_ROOT / folder).rglob("*.*")
+    return {path.relative_to(_ROOT).as_posix(): path for path in paths if path.is_file()}
 
 
 def _typeset(latex: str, options: dict[str, Any]) -> str:
+    """Turn a LaTeX formula into MathML, with its number beside it if it has a tag."""
     formula, _, number = latex.strip().partition(r"\tag")
     typeset = convert(formula, display="block" if options["display_mode"] else "inline")
     return typeset + (f"<span>({escape(number.strip('{} '))})</span>" if number else "")
@@ -47,16 +50,22 @@ def _typeset(latex: str, options: dict[str, Any]) -> str:
 
 @cache
 def _markdown() -> MarkdownIt:
+    """Make the parser, with tables, anchors on headings and formulas, and without raw HTML."""
     parser = MarkdownIt("commonmark", {"html": False}).enable("table")
     return parser.use(anchors_plugin, max_level=4).use(dollarmath_plugin, renderer=_typeset)
 
 
 def _contents(up: str, current: str) -> str:
-    """The README's, where each part is a line in bold and then a table of links."""
+    """Make the list of contents from the README, where each part is a bold line and its links.
+
+    Args:
+        up: The relative path from the current page to the manual's root.
+        current: The current page's path, whose link is marked.
+    """
     listed = files()["README.md"].read_text("utf-8").partition("## The manual")[2]
     entries = []
     for part, title, path in re.findall(r"^\*\*(.+)\*\*$|\[(.+?)\]\((.+?\.md)\)", listed, re.M):
-        here = ' aria-current="page"' * (path == current)
+        here = ' aria-current="page"' if path == current else ""
         link = f'<a href="{up}{escape(path)}"{here}>{escape(title)}</a>'
         entries.append(f"<strong>{escape(part)}</strong>" if part else link)
     return "\n".join(entries)
@@ -64,7 +73,9 @@ def _contents(up: str, current: str) -> str:
 
 @cache
 def page(path: str) -> str:
-    source, up = files()[path].read_text("utf-8"), "../" * path.count("/")
+    """Render one page of the manual as HTML."""
+    source = files()[path].read_text("utf-8")
+    up = "../" * path.count("/")
     text = _markdown().render(source)
     # A part that scrolls must be reached by the keyboard.
     text = re.sub(r'<(pre|table|div(?= class="math))', r'<\1 tabindex="0"', text)

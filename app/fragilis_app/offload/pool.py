@@ -2,99 +2,141 @@
 
 import asyncio
 import contextlib
-import errno
 import logging
-import threading
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Hashable
+from dataclasses import dataclass, field
 from typing import IO
 
 from anyio import CapacityLimiter, to_thread
-from starlette.exceptions import HTTPException
 
 from fragilis_app import child_processes
-from fragilis_app.errors import BusyError
-from fragilis_app.offload import wire
+from fragilis_app.child_processes import Child
+from fragilis_app.errors import BusyError, HttpError
+from fragilis_app.offload.messages import FRAME_BYTES, Answer, Question
 from fragilis_app.settings import Settings
+from fragilis_app.store.disk_space import is_disk_full
 
-_MOST_WAITING = 100
-_LONGEST_SECONDS = 1800
+MAX_REQUESTS_OF_A_USER = 100
+MAX_SECONDS = 1800
+_MAX_FROZEN_SECONDS = 10
+_MAX_IDLE_BYTES = 600 * 2**20
+"""A process that still holds more after a request is ended, to give the memory back."""
+_MIN_MEMORY_LIMIT_BYTES = 4 * 2**30
+"""What reading a table at the default limits may take, however little a job is allowed."""
 _log = logging.getLogger(__name__)
 
 
+@dataclass
+class _Engagement:
+    """A request that a side process is working on."""
+
+    started: float = field(default_factory=time.monotonic)
+    excess: str | None = None
+    """The limit that the request has passed, if its process was killed for that."""
+
+
 class SideProcesses:
+    """A pool of processes, each of which answers one request at a time."""
+
     def __init__(self, settings: Settings) -> None:
         self._environment = settings.environment()
+        self._max_bytes = max(
+            settings.max_job_memory_bytes, 4 * settings.max_unpacked_bytes, _MIN_MEMORY_LIMIT_BYTES
+        )
         self._threads = CapacityLimiter(settings.side_processes)
-        self._share = max(settings.side_processes // 2, 1)
-        self._waiting, self._shares = Counter[Hashable](), dict[Hashable, asyncio.Semaphore]()
-        self._idle: list[child_processes.Child] = []
-        self._started: set[child_processes.Child] = set()
+        self._share_of_a_user = max(settings.side_processes // 2, 1)
+        self._under_way = Counter[Hashable]()
+        self._shares: dict[Hashable, asyncio.Semaphore] = {}
+        self._idle: list[Child] = []
+        self._busy: dict[Child, _Engagement] = {}
 
     @contextlib.asynccontextmanager
     async def queueing(self, user: Hashable) -> AsyncIterator[asyncio.Semaphore]:
-        """Gives the user's share of the processes: half, so that the others always have some."""
-        if self._waiting[user] >= _MOST_WAITING:
-            raise BusyError(
-                f"this user has {_MOST_WAITING} large requests under way; wait for some of them"
-            )
-        self._waiting[user] += 1
-        try:
-            yield self._shares.setdefault(user, asyncio.Semaphore(self._share))
-        finally:
-            self._waiting[user] -= 1
-            if not self._waiting[user]:
-                del self._waiting[user], self._shares[user]
+        """Admit a user's request to the queue, and give the semaphore for that user's share.
 
-    async def ask(self, question: wire.Question, body: IO[bytes], reply: IO[bytes]) -> wire.Answer:
+        The share is half of the processes, so that the other users always have some.
+        """
+        if self._under_way[user] >= MAX_REQUESTS_OF_A_USER:
+            raise BusyError(
+                f"You have {MAX_REQUESTS_OF_A_USER} large requests under way. Wait for some of "
+                "them to end."
+            )
+        self._under_way[user] += 1
+        try:
+            yield self._shares.setdefault(user, asyncio.Semaphore(self._share_of_a_user))
+        finally:
+            self._under_way[user] -= 1
+            if not self._under_way[user]:
+                del self._under_way[user]
+                del self._shares[user]
+
+    async def ask(self, question: Question, body: IO[bytes], reply: IO[bytes]) -> Answer:
+        """Have a side process answer a request, whose body and whose reply's body are files."""
         return await to_thread.run_sync(self._ask, question, body, reply, limiter=self._threads)
 
-    def _ask(self, question: wire.Question, body: IO[bytes], reply: IO[bytes]) -> wire.Answer:
-        child, reusable = self._take(), False
-        deadline = threading.Timer(_LONGEST_SECONDS, child.kill)
-        deadline.daemon = True
-        deadline.start()
+    def _ask(self, question: Question, body: IO[bytes], reply: IO[bytes]) -> Answer:
+        """Hold the whole exchange with one side process, on a thread."""
+        child = self._take_child()
+        engagement = self._busy[child] = _Engagement()
+        is_reusable = False
         try:
-            while data := body.read(wire.FRAME_BYTES):
-                wire.write(child.stdin, data)
-            wire.end(child.stdin, question)
-            for frame in wire.frames(child.stdout):
-                reply.write(frame)
-            answer = wire.Answer.model_validate_json(wire.message(child.stdout))
-            reusable = not answer.retiring
-            return answer
+            while frame := body.read(FRAME_BYTES):
+                child.send(frame)
+            child.send(question)
+            message = child.receive()
+            while not isinstance(message, Answer):
+                reply.write(message)
+                message = child.receive()
+            is_reusable = child.memory_bytes() <= _MAX_IDLE_BYTES
+            return message
         except (EOFError, OSError) as error:
-            if getattr(error, "errno", None) == errno.ENOSPC:
+            if is_disk_full(error):
                 raise
-            _log.warning("side process %d ended during a request", child.process.pid)
-            raise HTTPException(
-                503,
-                "the process that worked on this request ended, perhaps for lack of memory or "
-                "time; try again, or ask for less at once",
-            ) from error
+            _log.warning("side process %d ended during a request", child.pid)
+            raise _ended_early(engagement) from error
         finally:
-            deadline.cancel()
-            if reusable:
+            del self._busy[child]
+            if is_reusable:
                 self._idle.append(child)
             else:
-                self._end(child)
+                child.close()
 
-    def _take(self) -> child_processes.Child:
+    def _take_child(self) -> Child:
+        """Return an idle process that is still alive, or start one."""
         with contextlib.suppress(IndexError):  # none is idle
-            while (child := self._idle.pop()).ends_within(0):
-                self._end(child)
-            return child
-        child = child_processes.start(f"{__package__}.process", environment=self._environment)
-        self._started.add(child)
-        return child
+            while True:
+                child = self._idle.pop()
+                if not child.has_ended():
+                    return child
+                child.close()
+        return child_processes.start(f"{__package__}.process", environment=self._environment)
 
-    def _end(self, child: child_processes.Child) -> None:
-        child.end()
-        self._started.discard(child)
+    def tend(self) -> None:
+        """Kill each process whose request takes too much time or memory, or that is frozen."""
+        for child, engagement in list(self._busy.items()):
+            if time.monotonic() - engagement.started > MAX_SECONDS:
+                engagement.excess = f"{MAX_SECONDS:,} s"
+            elif child.memory_bytes() > self._max_bytes:
+                engagement.excess = f"{self._max_bytes:,} bytes of memory"
+            if engagement.excess or (child.frozen_seconds() or 0) > _MAX_FROZEN_SECONDS:
+                child.kill()
 
     def close(self) -> None:
-        """A write that is under way is one transaction, so killing it leaves nothing half done."""
-        for child in list(self._started):
+        """End all the processes. A write is one transaction, so this leaves nothing half done."""
+        for child in list(self._busy):
             child.kill()
         while self._idle:
-            self._end(self._idle.pop())
+            self._idle.pop().close()
+
+
+def _ended_early(engagement: _Engagement) -> HttpError:
+    """Make the error for a request whose process ended before it had answered."""
+    if engagement.excess:
+        message = (
+            f"The request was stopped at the limit of {engagement.excess}. Ask for less at a time."
+        )
+        return HttpError(422, message, code="too_large")
+    message = "The process that worked on this request crashed or was killed. Please try again."
+    return HttpError(503, message, code="request_interrupted")

@@ -5,44 +5,46 @@ import contextlib
 import logging
 import signal
 from collections import deque
-from typing import IO
+from collections.abc import Sequence
 
-import psutil
 from fastapi import FastAPI
 from starlette.types import Message
 
 from fragilis_app import child_processes, problems, routes
+from fragilis_app.child_processes import Channel
 from fragilis_app.logs import REQUEST_ID, configure_logging
-from fragilis_app.offload import wire
+from fragilis_app.offload.messages import FRAME_BYTES, Answer, Question
 from fragilis_app.service import Service
 from fragilis_app.settings import load_settings
 from fragilis_app.store.database import Database
 from fragilis_app.store.scope import Scope
 
 ROLE = "side"
-_MOST_IDLE_BYTES = 600 * 2**20
 _log = logging.getLogger(__package__)
 
 
 class _Relay:
-    """In place of a dispatcher: the API tells the workers, once it has the answer."""
+    """A dispatcher that only notes new jobs. The API tells the workers once it has the answer."""
 
     def __init__(self) -> None:
         self.queued: list[str] = []
 
-    def notify(self, job_id: str) -> None:
-        self.queued.append(job_id)
+    def notify(self, job_ids: Sequence[str]) -> None:
+        """Note that these jobs have been queued."""
+        self.queued += job_ids
 
-    def tend(self) -> None: ...
+    def tend(self) -> None:
+        """Do nothing, since a side process has no workers."""
 
-    def broker_is_up(self) -> None: ...
+    def broker_is_up(self) -> None:
+        """Give None, since a side process has no broker."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Do nothing, since nothing was started."""
 
 
-async def _answer(
-    app: FastAPI, question: wire.Question, body: deque[bytes], pipe: IO[bytes]
-) -> wire.Answer:
+async def _answer(app: FastAPI, question: Question, body: deque[bytes], api: Channel) -> Answer:
+    """Run the routes on one request, and send the reply's body to the API as it comes."""
     service: Service = app.state.service
     service.read_cache.forget()  # the API's own writes must show at once
     REQUEST_ID.set(question.request_id)
@@ -52,22 +54,24 @@ async def _answer(
         "asgi": {"version": "3.0", "spec_version": "2.4"},
         "method": question.method,
         "path": question.path,
-        "query_string": question.query.encode("latin-1"),
-        "headers": [(k.encode("latin-1"), v.encode("latin-1")) for k, v in question.headers],
+        "query_string": question.query,
+        "headers": question.headers,
         "state": {"scope": caller, "role": question.role},
     }
-    answer = wire.Answer()
+    answer = Answer()
 
     async def receive() -> Message:
-        data = body.popleft() if body else b""
-        return {"type": "http.request", "body": data, "more_body": bool(body)}
+        frame = body.popleft() if body else b""
+        return {"type": "http.request", "body": frame, "more_body": bool(body)}
 
     async def send(message: Message) -> None:
         if message["type"] == "http.response.start":
             answer.status = message["status"]
-            answer.headers = [(k.decode(), v.decode("latin-1")) for k, v in message["headers"]]
-        else:
-            wire.write(pipe, message.get("body", b""))
+            answer.headers = {k.decode(): v.decode("latin-1") for k, v in message["headers"]}
+            return
+        content = message.get("body", b"")
+        for start in range(0, len(content), FRAME_BYTES):
+            api.send(bytes(content[start : start + FRAME_BYTES]))
 
     try:
         await app(request, receive, send)
@@ -77,22 +81,33 @@ async def _answer(
     return answer
 
 
+def _receive_request(api: Channel) -> tuple[Question, deque[bytes]]:
+    """Wait for the next request and its body."""
+    body: deque[bytes] = deque()
+    message = api.receive()
+    while not isinstance(message, Question):
+        body.append(message)
+        message = api.receive()
+    return message, body
+
+
 def main() -> None:
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are for the server
+    """Answer the API's requests until the API ends."""
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are meant for the server
         signal.signal(stop_signal, signal.SIG_IGN)
-    requests, pipe = child_processes.pipes()
-    settings, relay = load_settings(), _Relay()
+    api = child_processes.channel_to_parent()
+    settings = load_settings()
     configure_logging(settings.log_level)
-    app = FastAPI(openapi_url=None)
-    app.state.service = service = Service(settings, Database(settings.database), relay, None)
+    relay = _Relay()
+    service = Service(settings, Database(settings.database, connections=1), relay)
     service.closing.set()  # the API does the waiting for jobs
+    app = FastAPI(openapi_url=None)
+    app.state.service = service
     problems.install(app)
     routes.include(app)
     with asyncio.Runner() as loop, contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            body = deque(wire.frames(requests))
-            question = wire.Question.model_validate_json(wire.message(requests))
-            answer = loop.run(_answer(app, question, body, pipe))
+            question, body = _receive_request(api)
+            answer = loop.run(_answer(app, question, body, api))
             answer.queued, relay.queued = relay.queued, []
-            answer.retiring = psutil.Process().memory_info().rss > _MOST_IDLE_BYTES
-            wire.end(pipe, answer)
+            api.send(answer)

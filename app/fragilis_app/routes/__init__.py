@@ -1,7 +1,8 @@
 """The HTTP routes, one module for each resource.
 
-Start at `jobs`, then `results`. Routes only translate: `store` and the library do the work. A
-router's `route_class` is `aside.route.Route`, which keeps heavy requests out of the API's process.
+Start at `jobs`, then `results`. Routes only translate: `store` and the library do the work. Each
+router's `route_class` is `offload.route.Route`, which keeps heavy requests off the API's process.
+A route function's name is its operation id, on which generated clients rest.
 """
 
 from fastapi import FastAPI
@@ -27,9 +28,10 @@ from fragilis_app.routes import (
 
 
 def include(app: FastAPI) -> None:
+    """Add every route to an application, in the order in which its documentation lists them."""
     for module in (
         *(datasets, jobs, fit, results, components, plants, earthquake, project_metrics),
         *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):
         app.include_router(module.router)
-    app.include_router(plants.of_jobs)
+    app.include_router(plants.job_router)

@@ -1,65 +1,78 @@
-"""/v1/datasets"""
+"""/v1/datasets: uploading, finding, downloading and deleting datasets."""
 
+import io
+import zipfile
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
 import pandas as pd
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Body, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field, ValidationError
+from pydantic import Field
 from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import FormData, UploadFile
 
 from fragilis import examples
 from fragilis.errors import InputError
 from fragilis.exchange.export import CurveOptions, Tool
 from fragilis.motions.records import Records
-from fragilis.motions.zips import MAX_FILES, File
+from fragilis.motions.zips import File
 from fragilis.schema import Model, Text
-from fragilis.sources import SourceOptions, read_dataset
-from fragilis.tables.parsing.columns import clean_text
+from fragilis.sources import Content, as_table
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import cells_by_header, check_sheet_rows
-from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.downloads import FILES, download, export_for_tool, spreadsheet
+from fragilis_app.routes import uploads
+from fragilis_app.routes.downloads import FILES, attachment, download, export_for_tool, spreadsheet
+from fragilis_app.routes.dry_runs import REMOVAL_REPLY, DryRunOption, deletion_reply
 from fragilis_app.routes.jobs import NewLabels
 from fragilis_app.routes.streamed_rows import as_csv, as_json
-from fragilis_app.service import Caller, CurrentService
+from fragilis_app.routes.uploads import UploadOptions
+from fragilis_app.service import Caller, Creator, CurrentService
 from fragilis_app.store import datasets, removal
 from fragilis_app.store.datasets import Dataset, DatasetFilter
-from fragilis_app.store.labels import Tagging
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.pages import Page
 from fragilis_app.store.removal import Deletion
-from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], route_class=Route)
 DatasetId = Annotated[str, Path(openapi_examples={"Built in": {"value": "example"}})]
-
-
-class UploadOptions(SourceOptions, Tagging):
-    name: Text | None = None
+_EXAMPLE_ROWS = 30
+_ANY_FILE: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"application/octet-stream": {}, "application/zip": {}}}
+}
 
 
 class DataOptions(Model):
+    """Which rows of a dataset to download, and in what form."""
+
     format: Literal["json", "csv", "xlsx", "zip"] = "json"
-    """`zip` gives every record of a dataset of records, as CSV files."""
+    """The file format. `zip` gives every record of a dataset of records, as CSV files."""
     record: Text | None = None
-    """One record's time and acceleration, in place of the list of records."""
+    """The name of one record, to get its times and accelerations in place of the list."""
     offset: Annotated[int, Field(ge=0)] = 0
     limit: Annotated[int, Field(ge=0)] | None = None
 
 
 class Data(Model):
+    """A table's values."""
+
     columns: dict[str, list[Cell]]
-    """null is a missing value, and "inf" an infinite one."""
+    """The cells of each column, by its name. A missing value is null, and an infinite one "inf"."""
+
+
+class DeletionOptions(DryRunOption):
+    """The options of a dataset's deletion."""
+
+    with_jobs: bool = False
+    """Whether to delete the jobs that used it too."""
 
 
 def _upload_body() -> dict[str, Any]:
-    """The route takes any content type, so its forms are described by hand."""
-    first = slice(30)
-    columns = cells_by_header(read_table_file(examples.content("example")), first)
-    lines = examples.content("example").decode().splitlines(keepends=True)[: first.stop + 1]
+    """Describe the forms of an upload's body by hand, since the route takes any content type."""
+    example = examples.content("example")
+    columns = cells_by_header(read_table_file(example), slice(_EXAMPLE_ROWS))
+    lines = example.decode().splitlines(keepends=True)[: _EXAMPLE_ROWS + 1]
     file = {"type": "string", "format": "binary"}
     content = {
         "application/json": {
@@ -74,101 +87,71 @@ def _upload_body() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def files_in(form: FormData) -> list[File]:
-    parts = [part for part in form.getlist("file") if isinstance(part, UploadFile)]
-    return [(clean_text(part.filename or "")[-400:], await part.read()) for part in parts]
-
-
-async def _received(request: Request, options: UploadOptions) -> tuple[list[File], UploadOptions]:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return [("", await request.body())], options
-    async with request.form(max_files=MAX_FILES, max_fields=100) as form:
-        if not (files := await files_in(form)):
-            raise InputError(
-                "send each file as a part named 'file', as with curl -F file=@runs.csv"
-            )
-        fields = {name: value for name, value in form.items() if name != "file" and value}
-        tags = {"tag": [*filter(None, form.getlist("tag")), *options.tag]}
-        try:
-            options = UploadOptions.model_validate(
-                fields | options.model_dump(exclude_none=True) | tags
-            )
-        except ValidationError as error:
-            raise input_error(error.errors()) from error
-        return files, options
-
-
 @router.post("", status_code=201, openapi_extra=_upload_body())
 @heavy
 async def upload_dataset(
     request: Request,
     response: Response,
     service: CurrentService,
-    caller: Caller,
+    caller: Creator,
     options: Annotated[UploadOptions, Query()],
 ) -> Dataset:
-    """Send a table, records, a hazard curve, a fault tree or curves.
+    """Upload a table, records, a hazard curve, a fault tree or curves.
 
-    As a multipart `file`, as the raw body, or as JSON. The reply says how it was read.
+    Send it as a multipart `file`, as the raw body, or as JSON. The answer says how it was read.
     """
-    files, options = await _received(request, options)
-
-    def store() -> Dataset:
-        content = read_dataset(files, options, service.settings.table_limits)
-        quota = service.settings.max_project_bytes
-        return datasets.create(caller, content, files, options.name, options.tags, quota)
-
-    dataset = await run_in_threadpool(store)
+    files, options = await uploads.receive(request, options)
+    dataset, _ = await run_in_threadpool(uploads.store, caller, files, options, service.settings)
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
     return dataset
 
 
 @router.get("")
 def list_datasets(caller: Caller, wanted: Annotated[DatasetFilter, Query()]) -> Page[Dataset]:
-    """The newest first."""
+    """List the project's datasets, the newest first."""
     return datasets.search(caller, wanted)
 
 
 @router.get("/{id}")
 def get_dataset(id: DatasetId, caller: Caller) -> Dataset:
+    """Read a dataset's description: its columns, its warnings and the jobs that suit it."""
     return datasets.get(caller, id)
 
 
 @router.patch("/{id}")
 def label_dataset(id: str, wanted: NewLabels, caller: Caller) -> Dataset:
-    """Change its name or its tags."""
+    """Change a dataset's name or its tags."""
     return datasets.relabel(caller, id, wanted)
 
 
-@router.delete("/{id}", status_code=204)
-def delete_dataset(id: str, caller: Caller, with_jobs: bool = False) -> None:
-    """409 while a job that used it exists, unless `with_jobs` deletes those too."""
-    removal.remove(caller, Deletion(datasets=[id], with_jobs=with_jobs))
+@router.delete("/{id}", status_code=204, responses=REMOVAL_REPLY)
+def delete_dataset(
+    id: str, caller: Caller, options: Annotated[DeletionOptions, Query()]
+) -> Response:
+    """Delete a dataset. The answer is 409 if a job has used it, unless `with_jobs` is set."""
+    wanted = Deletion(datasets=[id], with_jobs=options.with_jobs)
+    return deletion_reply(removal.remove(options.applied_to(caller), wanted))
 
 
 @router.get("/{id}/data", response_model=Data, responses=FILES)
 @heavy
 def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Query()]) -> Response:
-    """The table as it was read; of any other type, a table of what it holds."""
+    """Download a table as it was read. A dataset of any other type gives a table of its content."""
     stop = None if options.limit is None else options.offset + options.limit
     if options.format == "xlsx" and not options.record:
         check_sheet_rows(len(range(datasets.get(caller, id).rows)[options.offset : stop]))
-    first, table = datasets.load_row_blocks(caller, id, options.offset, stop)
-    if isinstance(table, Records):
-        if options.format == "zip" and options == DataOptions(format="zip"):
-            return download(table.to_zip(), "zip", id)
-        table = (
-            read_table_file(pd.DataFrame(table.find_record(options.record).columns()))
-            if options.record
-            else table.summary()
-        )
-    elif options.record:
-        raise InputError("this dataset has no record to choose; leave that out")
-    elif not isinstance(table, Table):
-        table = table.summary()
+    first_row, content = datasets.load_row_blocks(caller, id, options.offset, stop)
+    if isinstance(content, Records) and options == DataOptions(format="zip"):
+        return download(content.to_zip(), "zip", id)
     if options.format == "zip":
-        raise InputError("format=zip gives a whole dataset of records; use json, csv or xlsx here")
-    rows = range(len(table))[options.offset - first :][: options.limit]
+        raise InputError(
+            "The format zip gives a whole dataset of records. Use json, csv or xlsx here.",
+            code="invalid_value",
+            field="format",
+            choices=["json", "csv", "xlsx"],
+        )
+    table = _table_to_download(content, options.record)
+    rows = range(len(table))[options.offset - first_row :][: options.limit]
     if options.format == "json":
         return StreamingResponse(as_json(table, rows), media_type="application/json")
     if options.format == "csv":
@@ -176,10 +159,75 @@ def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Quer
     return spreadsheet({"data": cells_by_header(table, slice(rows.start, rows.stop))}, "xlsx", id)
 
 
+def _table_to_download(content: Content, record: str | None) -> Table:
+    """Return a dataset as a table, or with `record`, that record's times and accelerations."""
+    if record is None:
+        return as_table(content)
+    if not isinstance(content, Records):
+        raise InputError(
+            "This dataset holds no records to choose from. Leave `record` out.",
+            code="unused_field",
+            field="record",
+        )
+    return read_table_file(pd.DataFrame(content.find_record(record).columns()))
+
+
+@router.get("/{id}/original", response_class=Response, responses=_ANY_FILE)
+@heavy
+def get_original(id: DatasetId, caller: Caller) -> Response:
+    """Download the file of an upload, exactly as it was sent. Several files come in one zip."""
+    files = datasets.original_files(caller, id)
+    if len(files) > 1:
+        return download(_zip_of(files), "zip", datasets.get(caller, id).name or id)
+    name, content = files[0]
+    headers = attachment(PurePosixPath(name).name or id)
+    return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+def _zip_of(files: list[File]) -> bytes:
+    """Pack files under their own names, made safe to unpack and told apart where they repeat."""
+    archive = io.BytesIO()
+    used_names: set[str] = set()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packing:
+        for position, (name, content) in enumerate(files, 1):
+            steps = [step for step in name.replace("\\", "/").split("/") if step.strip(".")]
+            path = "/".join(steps) or f"file {position}"
+            if path in used_names:
+                path = f"{position}/{path}"
+            used_names.add(path)
+            packing.writestr(path, content)
+    return archive.getvalue()
+
+
+@router.post("/{id}/reread", status_code=201)
+@heavy
+def reread_dataset(
+    id: DatasetId,
+    response: Response,
+    service: CurrentService,
+    caller: Creator,
+    options: Annotated[UploadOptions, Query()],
+    more_options: Annotated[dict[str, Any] | None, Body()] = None,
+) -> Dataset:
+    """Read an upload's files again with other options, as a new dataset. The old one stays.
+
+    Give the options in the address or as JSON. The new dataset gets the old one's name and tags,
+    unless you give others.
+    """
+    options = uploads.merge_options(options, more_options or {})
+    files = datasets.original_files(caller, id)
+    old = datasets.get(caller, id)
+    options.name = options.name or old.name
+    options.tag = [f"{key}:{value}" for key, value in (old.tags | options.tags).items()]
+    dataset, _ = uploads.store(caller, files, options, service.settings)
+    response.headers["Location"] = f"{router.prefix}/{dataset.id}"
+    return dataset
+
+
 @router.get("/{id}/export/{format}", response_class=Response, responses=FILES)
 @heavy
 def export_curves(
     id: str, format: Tool, caller: Caller, options: Annotated[CurveOptions, Query()]
 ) -> Response:
-    """A dataset of curves, for another tool."""
+    """Export a dataset of curves for another tool."""
     return export_for_tool(StoredInputs(caller).catalogue(id), format, options, "curve", id)

@@ -1,7 +1,9 @@
-"""Datasets and results as files."""
+"""Answering with datasets and results as files."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
+from urllib.parse import quote
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
@@ -13,6 +15,7 @@ from fragilis.risk.fragility import Fragility
 from fragilis.tables.writer import Columns, to_csv, to_xlsx
 
 Spreadsheet = Literal["csv", "xlsx"]
+_MAX_FILE_NAME_LENGTH = 150
 _MEDIA_TYPES = {
     "csv": "text/csv",
     "xml": "application/xml",
@@ -30,7 +33,7 @@ FILES: dict[int | str, dict[str, Any]] = {
 
 
 def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -> Response:
-    """CSV holds the first table only."""
+    """Answer with tables as a file to save. CSV holds only the first of them."""
     content = to_csv(next(iter(tables.values()))) if format == "csv" else to_xlsx(tables)
     return download(content, format, stem)
 
@@ -38,13 +41,22 @@ def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -
 def export_for_tool(
     source: Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str, stem: str
 ) -> Response:
+    """Answer with curves in another tool's format, under `name` in a file that is called `stem`."""
     return download(export(source, tool, options, name), tool, stem)
 
 
+def attachment(file_name: str) -> dict[str, str]:
+    """Make the header that names a file to save. A user's text in it stays text (RFC 6266)."""
+    name = re.sub(r'[\\/:*?"<>|\x00-\x1f\x7f]', "_", file_name)[-_MAX_FILE_NAME_LENGTH:]
+    in_ascii = re.sub(r"[^A-Za-z0-9 ._()-]", "_", name)
+    in_full = "" if in_ascii == name else f"; filename*=UTF-8''{quote(name, safe='')}"
+    return {"Content-Disposition": f'attachment; filename="{in_ascii}"{in_full}'}
+
+
 def download(content: bytes | Iterator[bytes], format: Format, stem: str) -> Response:
-    """`stem` is an id: no user's text goes into a header."""
+    """Answer with a file to save, which is named `stem` with the format's ending."""
     extension = EXTENSIONS[format]
-    headers = {"Content-Disposition": f'attachment; filename="{stem}.{extension}"'}
+    headers = attachment(f"{stem}.{extension}")
     media_type = _MEDIA_TYPES[extension.split(".")[-1]]
     if isinstance(content, bytes):
         return Response(content, media_type=media_type, headers=headers)

@@ -1,6 +1,7 @@
 """/v1/fit: from a file to its curves in one request, for a tool that can only post a form."""
 
 import json
+from dataclasses import replace
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
@@ -14,20 +15,22 @@ from fragilis.errors import FragilisError, InputError
 from fragilis.motions.zips import MAX_FILES, File
 from fragilis.reports.formats import Format
 from fragilis.schema import Text
-from fragilis.sources import read_dataset
 from fragilis_app.body_limit import check_depth
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
-from fragilis_app.routes.datasets import UploadOptions, files_in
+from fragilis_app.routes import uploads
 from fragilis_app.routes.downloads import FILES
 from fragilis_app.routes.results import AnyResult
-from fragilis_app.service import Caller, CurrentService, Service
-from fragilis_app.store import datasets, removal
+from fragilis_app.routes.uploads import UploadOptions
+from fragilis_app.service import Creator, CurrentService, Service
+from fragilis_app.store import removal
 from fragilis_app.store.jobs import Job
 from fragilis_app.store.models import ACTIVE
 from fragilis_app.store.removal import Deletion
+from fragilis_app.store.scope import Scope
 
-_WAIT = 120
+_DEFAULT_WAIT_SECONDS = 120
+_MAX_FORM_FIELDS = 200
 _TEXT = {"type": "string"}
 _FORM = {
     "type": "object",
@@ -43,79 +46,150 @@ _REPLIES = {200: {"model": AnyResult, **FILES[200]}, 202: {"model": Job}}
 
 
 class FitOptions(UploadOptions):
-    wait: Annotated[float, Field(ge=0, le=3600)] = _WAIT
-    """Seconds to wait at most. After that the answer is a 202 with the job."""
+    """How to read the table, how long to wait, and in what form to answer."""
+
+    wait: Annotated[float, Field(ge=0, le=3600)] = _DEFAULT_WAIT_SECONDS
+    """The most seconds to wait. After that the answer is a 202 with the job."""
     format: Format | None = None
-    """An export, in place of the result."""
+    """The format of an export to answer with, in place of the result."""
     table: Text | None = None
-    """With `csv` or `xlsx`: one table of the result, such as `figures`."""
+    """The one table of the result to export as `csv` or `xlsx`, such as `figures`."""
 
 
 class _FitRoute(Route):
-    async def aside(self, request: Request, service: Service) -> Response:
-        """A side process stores and submits, and is free again while this one waits."""
-        reply, asked = await super().aside(request, service), request.query_params
-        if not (location := reply.headers.get("location")):
+    """The class of the route that stores, submits, waits and exports."""
+
+    async def offload(self, request: Request, service: Service) -> Response:
+        """Let a side process store and submit, wait for the job here, and then fetch its result."""
+        reply = await super().offload(request, service)
+        location = reply.headers.get("location")
+        if not location:
             return reply
-        job_id = location.rpartition("/")[2]
-        job = await job_routes.waited(request, job_id, float(asked.get("wait", _WAIT)))
+        asked = request.query_params
+        seconds = float(asked.get("wait", _DEFAULT_WAIT_SECONDS))
+        job = await job_routes.wait_for_job(request, location.rpartition("/")[2], seconds)
         if job.status in ACTIVE:
             return Response(job.model_dump_json(), 202, {"Location": location}, "application/json")
         if job.status != "succeeded":
-            raise InputError(job.error or "the job was cancelled; send it again")
+            message = job.error or "The job was cancelled. Send it again."
+            raise InputError(message, code=job.error_code or "job_without_result")
         path = f"{location}/export/{asked['format']}" if "format" in asked else f"{location}/result"
         query = urlencode({"table": asked["table"]} if "table" in asked else {})
-        reply = await super().aside(_get(request, path, query), service)
+        reply = await super().offload(_get_request(request, path, query), service)
         reply.headers["Location"] = location
         return reply
 
 
-def _get(request: Request, path: str, query: str) -> Request:
-    async def nothing() -> dict[str, Any]:
+def _get_request(request: Request, path: str, query: str) -> Request:
+    """Make a GET of another address, from the same caller."""
+
+    async def receive_no_body() -> dict[str, Any]:
         return {"type": "http.request"}
 
     changes = {"method": "GET", "path": path, "query_string": query.encode(), "headers": []}
-    return Request({**request.scope, **changes}, nothing)
+    return Request({**request.scope, **changes}, receive_no_body)
 
 
 router = APIRouter(prefix="/v1", tags=["jobs"], route_class=_FitRoute)
 
 
-def _json(name: str, text: str, deepest: int) -> Any:
-    check_depth(text.encode(errors="replace"), deepest)
+def _parse_field(name: str, text: str, max_depth: int) -> Any:
+    """Return the text of a form's field, or if it starts with a bracket, the JSON that it holds."""
+    if text.lstrip()[:1] not in ("[", "{"):
+        return text
+    check_depth(text.encode(errors="replace"), max_depth)
     try:
         return json.loads(text)
     except ValueError as error:
-        raise InputError(f"{name} is not valid JSON: {error}") from error
+        raise InputError(
+            f"`{name}` is not valid JSON: {error}.", code="malformed_request", field=name
+        ) from error
 
 
-async def _spec_in(form: FormData, deepest: int) -> dict[str, Any]:
-    """A field that is repeated is a list, and one in brackets is JSON."""
+async def _spec_in(form: FormData, max_depth: int) -> dict[str, Any]:
+    """Gather a spec from the form's fields. One that is repeated becomes a list."""
     fields: dict[str, Any] = {}
     for name in form.keys() - {"file", "data"}:
-        texts = [
-            (await part.read()).decode("utf-8-sig", "replace")
-            if isinstance(part, UploadFile)
-            else part
-            for part in form.getlist(name)
-        ]
-        values = [
-            _json(name, t, deepest) if t.lstrip()[:1] in ("[", "{") else t for t in texts if t
-        ]
+        values = []
+        for part in form.getlist(name):
+            if isinstance(part, UploadFile):
+                part = (await part.read()).decode("utf-8-sig", "replace")
+            if part:
+                values.append(_parse_field(name, part, max_depth))
         if values:
             fields[name] = values if len(values) > 1 else values[0]
-    if not isinstance(spec := fields.pop("spec", {}), dict):
-        raise InputError('spec must be one JSON object, such as {"im": "PGA", ...}')
+    spec = fields.pop("spec", {})
+    if not isinstance(spec, dict):
+        raise InputError(
+            '`spec` must be one JSON object, such as {"im": "PGA", ...}.',
+            code="invalid_value",
+            field="spec",
+        )
     return {"kind": "fragility", **spec, **fields}
 
 
-async def _files_in(form: FormData) -> list[File]:
-    texts = [part for part in form.getlist("data") if isinstance(part, str) and part]
-    if files := await files_in(form) + [("", text.encode(errors="replace")) for text in texts]:
-        return files
-    raise InputError(
-        "send a form with the table as the part 'file', or as text in the field 'data'"
-    )
+async def _table_files_in(form: FormData) -> list[File]:
+    """Read the table from the form's parts `file`, or from the text of its field `data`."""
+    files = await uploads.files_in(form)
+    for part in form.getlist("data"):
+        if isinstance(part, str) and part:
+            files.append(("", part.encode(errors="replace")))
+    if not files:
+        raise InputError(
+            "Send a form with the table as the part 'file', or as text in the field 'data'.",
+            code="missing_field",
+            field="file",
+        )
+    return files
+
+
+def _table_field(fields: dict[str, Any]) -> str:
+    """Return the spec's field that the form's table goes in, and refuse misplaced fields."""
+    spec_type = registry.analysis_of(fields["kind"]).spec
+    table_field: str | None = getattr(spec_type, "table_field", None)
+    if table_field is None:
+        raise InputError(
+            "This kind of job reads no table. POST its spec to /v1/jobs.",
+            code="invalid_value",
+            field="kind",
+        )
+    if table_field in fields:
+        raise InputError(
+            f"Leave out `{table_field}`, since the form's table takes its place.",
+            code="conflicting_fields",
+            field=table_field,
+        )
+    misplaced = fields.keys() & FitOptions.model_fields.keys() - spec_type.model_fields.keys()
+    if misplaced:
+        name = min(misplaced)
+        raise InputError(
+            f"`{name}` is not a field of the spec. Put it in the address, as /v1/fit?{name}=",
+            code="unknown_field",
+            field=name,
+        )
+    return table_field
+
+
+def _store_and_submit(
+    service: Service,
+    caller: Scope,
+    files: list[File],
+    options: FitOptions,
+    fields: dict[str, Any],
+    table_field: str,
+) -> Job:
+    """Store the table and submit its job. If the job is refused, the table is not kept."""
+    # The caller's key goes to the job. No header can hold a line break, so this is nobody's.
+    table_key = caller.idempotency_key and f"{caller.idempotency_key}\ntable"
+    uploader = replace(caller, idempotency_key=table_key)
+    dataset, is_new = uploads.store(uploader, files, options, service.settings)
+    try:
+        spec = registry.parse(fields | {table_field: dataset.id})
+        return job_routes.submit(service, caller, [spec], options)[0]
+    except FragilisError:
+        if is_new:
+            removal.remove(caller, Deletion(datasets=[dataset.id]))
+        raise
 
 
 @router.post("/fit", response_class=Response, responses=_REPLIES, openapi_extra=_BODY)  # type: ignore[arg-type]
@@ -123,45 +197,29 @@ async def _files_in(form: FormData) -> list[File]:
 async def fit_table(
     request: Request,
     service: CurrentService,
-    caller: Caller,
+    caller: Creator,
     options: Annotated[FitOptions, Query()],
 ) -> Response:
-    """Stores the table, runs the job on it, and answers with its result. The job is in `Location`.
+    """Store a table, run a job on it, and answer with the result. `Location` names the job.
 
-    The form has the table and the spec's fields. How to read the table goes in the address.
+    The form holds the table and the spec's fields. How to read the table goes in the address.
     """
     settings = service.settings
     if options.table and not options.format:
-        raise InputError("table chooses within an export; give format=csv or format=xlsx too")
-    most = settings.max_upload_bytes
-    async with request.form(max_files=MAX_FILES, max_fields=200, max_part_size=most) as form:
-        files, fields = await _files_in(form), await _spec_in(form, settings.max_json_depth)
-    spec_type = registry.analysis_of(fields["kind"]).spec
-    place = getattr(spec_type, "table_field", None)
-    if place is None or place in fields:
         raise InputError(
-            f"leave out {place}, as the form's table takes its place"
-            if place
-            else "this kind of job reads no table; POST its spec to /v1/jobs"
+            "`table` chooses within an export. Give format=csv or format=xlsx too.",
+            code="missing_field",
+            field="format",
+            choices=["csv", "xlsx"],
         )
-    for name in sorted(
-        fields.keys() & FitOptions.model_fields.keys() - spec_type.model_fields.keys()
-    ):
-        raise InputError(
-            f"{name} is no field of the spec; put it in the address, as /v1/fit?{name}="
-        )
-    registry.parse(fields | {place: "to come"})
-
-    def submit() -> Job:
-        content = read_dataset(files, options, settings.table_limits)
-        quota = settings.max_project_bytes
-        dataset = datasets.create(caller, content, files, options.name, options.tags, quota)
-        try:
-            spec = registry.parse(fields | {place: dataset.id})
-            return job_routes.submit(service, caller, [spec], None, options)[0]
-        except FragilisError:
-            removal.remove(caller, Deletion(datasets=[dataset.id]))
-            raise
-
-    job = await run_in_threadpool(submit)
+    async with request.form(
+        max_files=MAX_FILES, max_fields=_MAX_FORM_FIELDS, max_part_size=settings.max_upload_bytes
+    ) as form:
+        files = await _table_files_in(form)
+        fields = await _spec_in(form, settings.max_json_depth)
+    table_field = _table_field(fields)
+    registry.parse(fields | {table_field: "to come"})  # before a large table is read in vain
+    job = await run_in_threadpool(
+        _store_and_submit, service, caller, files, options, fields, table_field
+    )
     return Response(status_code=202, headers={"Location": f"{job_routes.router.prefix}/{job.id}"})

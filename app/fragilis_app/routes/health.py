@@ -1,4 +1,4 @@
-"""/healthz, /readyz and /metrics"""
+"""/healthz, /readyz and /metrics: whether the server works, and how much."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,95 +13,110 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from fragilis.analyses.registry import VERSION
 from fragilis.schema import Model
-from fragilis_app.service import CurrentService
-from fragilis_app.store.database import Database
+from fragilis_app.service import CurrentService, Service
 from fragilis_app.store.queue import timings, workers
+from fragilis_app.store.scope import Scope
 
 router = APIRouter(tags=["health"])
+PROMETHEUS_MEDIA_TYPE = "text/plain; version=0.0.4"
 _HISTOGRAMS: dict[timings.Measure, str] = {
-    "queue": "From being queued to starting",
-    "run": "From starting to succeeding or failing",
+    "queue": "The time from being queued to starting",
+    "run": "The time from starting to succeeding or failing",
 }
 
 
 class Health(Model):
+    """The sign that the server's process answers."""
+
     status: Literal["ok"]
     version: str
 
 
 class Readiness(Model):
+    """Whether the server can run jobs, and which of its parts are there."""
+
     ready: bool
     database: bool
     broker: bool | None
-    """Null when the server runs its own workers."""
+    """Whether Redis answers. Jobs run without it, a little later. Null on an embedded server."""
     workers: int
-    """Those that are warmed up, alive and of the server's version."""
+    """The number of workers that are warmed up, alive and of the server's version."""
 
 
 @router.get("/healthz")
 async def health() -> Health:
-    """The process answers."""
+    """Check that the server's process answers."""
     return Health(status="ok", version=VERSION)
+
+
+def _check_readiness(service: Service) -> Readiness:
+    """Ask the broker and the database, and count the workers."""
+    broker = service.dispatcher.broker_is_up()
+    try:
+        accepted = [worker for worker in workers.list_alive(service.db) if not worker.refused]
+    except SQLAlchemyError:
+        return Readiness(ready=False, database=False, broker=broker, workers=0)
+    # Each slot of an embedded server counts as a worker, as FRAGILIS_WORKERS counts them.
+    count = sum(worker.slots for worker in accepted) if broker is None else len(accepted)
+    is_recovering = service.upkeep is None or service.upkeep.is_recovering
+    return Readiness(ready=count > 0 and is_recovering, database=True, broker=broker, workers=count)
 
 
 @router.get("/readyz", responses={503: {"model": Readiness}})
 def readiness(service: CurrentService, response: Response) -> Readiness:
-    """503 unless the database, the broker and a worker are all there."""
-    broker = service.dispatcher.broker_is_up()
-    try:
-        database, accepted = True, [w for w in workers.list_alive(service.db) if not w.refused]
-    except SQLAlchemyError:
-        database, accepted = False, []
-    # Each slot of an embedded server counts as a worker, as FRAGILIS_WORKERS counts them.
-    count = sum(worker.slots for worker in accepted) if broker is None else len(accepted)
-    ready = count > 0 and broker is not False
-    response.status_code = 200 if ready else 503
-    return Readiness(ready=ready, database=database, broker=broker, workers=count)
+    """Check that jobs can be run. The answer is 503 without the database or without a worker."""
+    state = _check_readiness(service)
+    response.status_code = 200 if state.ready else 503
+    return state
 
 
 @dataclass(frozen=True)
-class _Figures:
+class _Collector:
+    """Metrics that have been gathered already, in the form that prometheus_client writes out."""
+
     metrics: list[Metric]
 
     def collect(self) -> list[Metric]:
+        """Return the metrics."""
         return self.metrics
 
 
-def _of_jobs(db: Database) -> Iterator[Metric]:
-    counts, waited = timings.backlog(db)
-    yield GaugeMetricFamily("fragilis_queue_wait_seconds", "Of the oldest queued job", waited)
-    jobs = GaugeMetricFamily("fragilis_jobs", "In the store", labels=["status"])
+def _job_metrics(caller: Scope) -> Iterator[Metric]:
+    """Yield the metrics of the jobs of the caller's project."""
+    counts, longest_wait = timings.backlog(caller)
+    meaning = "How long the oldest queued job has waited"
+    yield GaugeMetricFamily("fragilis_queue_wait_seconds", meaning, longest_wait)
+    by_status = GaugeMetricFamily("fragilis_jobs", "Jobs in the store", labels=["status"])
     for status, count in counts.items():
-        jobs.add_metric([status], count)
-    yield jobs
+        by_status.add_metric([status], count)
+    yield by_status
     bounds = [*map(str, timings.BOUNDS[:-1]), "+Inf"]
     for measure, meaning in _HISTOGRAMS.items():
-        family = HistogramMetricFamily(f"fragilis_job_{measure}_seconds", meaning, labels=["kind"])
-        for kind, histogram in timings.histograms(db, measure).items():
+        by_kind = HistogramMetricFamily(f"fragilis_job_{measure}_seconds", meaning, labels=["kind"])
+        for kind, histogram in timings.histograms(caller, measure).items():
             buckets = list(zip(bounds, accumulate(histogram.jobs.values()), strict=True))
-            family.add_metric([kind], buckets, histogram.seconds)
-        yield family
+            by_kind.add_metric([kind], buckets, histogram.seconds)
+        yield by_kind
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(service: CurrentService, request: Request) -> Response:
-    """For Prometheus. The jobs are those of all projects together."""
-    state, figures, text = readiness(service, Response()), list[Metric](), b""
+    """Give Prometheus the server's health and requests, and the jobs of the caller's project."""
+    state = _check_readiness(service)
+    gathered: list[Metric] = []
+    text = b""
     if hasattr(request.state, "scope"):  # without the database, the caller could not be checked
         text = generate_latest(service.metrics)
         try:
-            figures += _of_jobs(service.db)
+            gathered += _job_metrics(request.state.scope) if state.database else []
         except SQLAlchemyError:
             state.database = False
     gauges: dict[str, tuple[str, float | None]] = {
-        "database_up": ("Whether it answers", state.database),
-        "broker_up": ("Whether it answers", state.broker),
-        "workers": ("Warmed up and alive", state.workers),
+        "database_up": ("Whether the database answers", state.database),
+        "broker_up": ("Whether the broker answers", state.broker),
+        "workers": ("Workers that are warmed up and alive", state.workers),
     }
-    figures += [
-        GaugeMetricFamily(f"fragilis_{name}", meaning, value)
-        for name, (meaning, value) in gauges.items()
-        if value is not None
-    ]
-    text += generate_latest(_Figures(figures))
-    return Response(text, media_type="text/plain; version=0.0.4")
+    for name, (meaning, value) in gauges.items():
+        if value is not None:
+            gathered.append(GaugeMetricFamily(f"fragilis_{name}", meaning, value))
+    return Response(text + generate_latest(_Collector(gathered)), media_type=PROMETHEUS_MEDIA_TYPE)

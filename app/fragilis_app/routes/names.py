@@ -10,6 +10,8 @@ from fragilis.errors import InputError
 
 
 class _NameInPath(PathConvertor):
+    """The part of a path that is a name: anything that neither starts nor ends with a slash."""
+
     regex = r"[^/](?:[\s\S]*[^/])?"
 
 
@@ -21,10 +23,19 @@ Name = Annotated[
 
 
 def check_reachable(name: str, *routes: str) -> None:
-    """`routes` are the last parts of other paths under the name."""
-    if re.search(rf"/(?:{'|'.join(routes)})$|/export/[^/]+$|//|^/|/$|(^|/)\.\.?(/|$)", name):
+    """Refuse a name that would lead to another route when it stands in a URL.
+
+    Args:
+        name: The name of a component or a plant.
+        *routes: The last parts of the other paths under that name, such as "versions".
+    """
+    is_a_route = re.search(rf"/(?:{'|'.join(routes)})$|/export/[^/]+$", name)
+    would_be_rewritten = re.search(r"//|^/|/$|(^|/)\.\.?(/|$)", name)
+    if is_a_route or would_be_rewritten:
         raise InputError(
-            f"in a URL the name {name!r} would lead elsewhere; leave out a last part "
-            f"/{', /'.join(routes)} or /export/..., a slash that is doubled or at an end, and a "
-            "part that is only dots"
+            f"In a URL the name {name!r} would lead elsewhere. Choose one that does not end in "
+            f"/{', /'.join(routes)} or /export/..., has no slash that is doubled or at an end, and "
+            "has no part that is only dots.",
+            code="invalid_name",
+            field="name",
         )

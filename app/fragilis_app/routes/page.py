@@ -24,8 +24,11 @@ _FRESH = {"Cache-Control": "no-cache"}  # or an upgrade would mix old files with
 _BUNDLING = CapacityLimiter(1)  # the first takes seconds, and the others need no thread to wait
 
 
-class _Files(StaticFiles):
+class _PageFiles(StaticFiles):
+    """The page's scripts and styles."""
+
     def file_response(self, *args: Any, **options: Any) -> Response:
+        """Answer with a file that the browser must check for changes, and of the right type."""
         response = super().file_response(*args, **options)
         response.headers.update(_FRESH)
         if response.headers.get("content-type", "").startswith("text/plain"):
@@ -33,17 +36,19 @@ class _Files(StaticFiles):
         return response
 
 
-FILES = _Files(directory=_FOLDER / "static")
+FILES = _PageFiles(directory=_FOLDER / "static")
 
 
 @router.get("/")
 async def home() -> Response:
+    """Serve the web page."""
     headers = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer", **_FRESH}
     return FileResponse(_FOLDER / "index.html", headers=headers)
 
 
 @router.get("/docs")
 async def docs() -> Response:
+    """Serve the API's interactive documentation, with addresses that work under any path."""
     return get_swagger_ui_html(
         title="Fragilis API",
         openapi_url="openapi.json",
@@ -56,6 +61,7 @@ async def docs() -> Response:
 
 @router.get("/static/vega.js")
 async def vega(if_none_match: Annotated[str | None, Header()] = None) -> Response:
+    """Serve the library that draws charts, unless the browser has this version already."""
     headers = {"ETag": f'"{version("vl-convert-python")}"', **_FRESH}
     if if_none_match == headers["ETag"]:
         return Response(status_code=304, headers=headers)
@@ -65,15 +71,17 @@ async def vega(if_none_match: Annotated[str | None, Header()] = None) -> Respons
 
 @router.get("/manual")
 async def manual_start() -> Response:
+    """Lead to the manual's first page."""
     return RedirectResponse("manual/README.md")
 
 
 @router.get("/manual/{path:path}")
 def manual(path: str) -> Response:
+    """Serve a page of the manual, or a file that one links to."""
     from fragilis_app.manual import site  # most servers are never asked for it
 
     if path not in site.files():
-        raise NotFoundError("the manual has no such page; start at /manual")
+        raise NotFoundError("The manual has no such page. Start at /manual.")
     headers = {"Content-Security-Policy": _POLICY, **_FRESH}
     if path.endswith(".md"):
         return HTMLResponse(site.page(path), headers=headers)

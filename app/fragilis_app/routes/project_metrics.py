@@ -7,9 +7,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from starlette.concurrency import run_in_threadpool
 
-from fragilis.notices import Notice
 from fragilis_app.offload.route import Route
 from fragilis_app.routes import components
+from fragilis_app.routes.health import PROMETHEUS_MEDIA_TYPE
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store.components import Component
 from fragilis_app.store.plants import plant_state
@@ -19,15 +19,15 @@ from fragilis_app.store.scope import Scope
 router = APIRouter(prefix="/v1", tags=["plants"], route_class=Route)
 _MEANINGS = {
     "annual_frequency": "Mean failures in a year",
-    "annual_frequency_lower": "The lower end of its interval",
-    "annual_frequency_upper": "The upper end of its interval",
-    "probability": "Of the top event; with a hazard, of at least one in the job's years",
+    "annual_frequency_lower": "The lower end of the annual frequency's interval",
+    "annual_frequency_upper": "The upper end of the annual frequency's interval",
+    "probability": "The probability of the top event; with a hazard, of one or more in its years",
     "median": "Median capacity, in the label's unit",
     "hclpf": "High confidence of a low probability of failure, in the label's unit",
     "hclpf_composite": "Where the mean curve reaches 1%, in the label's unit",
     "beta": "Randomness of the capacity",
     "beta_u": "Uncertainty of the capacity",
-    "version": "The current one",
+    "version": "The current version",
     "doubts": "Warnings that the figures may be wrong",
     "stale": "1 while the figures are older than the plant or its components",
     "failed": "1 if the last job gave no result",
@@ -36,27 +36,28 @@ _MEANINGS = {
 }
 _CAPACITIES = ("median", "hclpf", "hclpf_composite")
 _Sample = tuple[str, float | None, dict[str, str]]
+"""A figure's name, its value, and the labels that it has beside its subject's."""
 
 
-def _shared(subject: Component | Plant) -> Iterator[_Sample]:
+def _common_samples(subject: Component | Plant) -> Iterator[_Sample]:
+    """Yield the figures that both a component and a plant have."""
     axis = {"im": subject.im or "", "unit": subject.unit or ""}
     yield from ((name, getattr(subject, name), axis) for name in _CAPACITIES)
     yield "version", subject.version, {}
-    yield "doubts", _doubts(subject.warnings), {}
+    yield "doubts", sum(warning.severity == "doubt" for warning in subject.warnings), {}
 
 
-def _doubts(warnings: list[Notice]) -> int:
-    return sum(warning.severity == "doubt" for warning in warnings)
-
-
-def _of_component(component: Component) -> Iterator[_Sample]:
-    yield from _shared(component)
-    for name in ("beta", "beta_u", *(name for name in _MEANINGS if name.startswith("annual"))):
+def _component_samples(component: Component) -> Iterator[_Sample]:
+    """Yield all the figures of a component."""
+    yield from _common_samples(component)
+    frequencies = ("annual_frequency", "annual_frequency_lower", "annual_frequency_upper")
+    for name in ("beta", "beta_u", *frequencies):
         yield name, getattr(component, name), {}
 
 
-def _of_plant(plant: Plant) -> Iterator[_Sample]:
-    yield from _shared(plant)
+def _plant_samples(plant: Plant) -> Iterator[_Sample]:
+    """Yield all the figures of a plant."""
+    yield from _common_samples(plant)
     for part, value in plant.annual_frequency or ():
         yield f"annual_frequency_{part}".removesuffix("_value"), value, {}
     yield "probability", plant.probability.value if plant.probability else None, {}
@@ -69,28 +70,29 @@ def _of_plant(plant: Plant) -> Iterator[_Sample]:
         yield "fussell_vesely", event.fussell_vesely, labels
 
 
-def _exposition(caller: Scope, current: list[Component]) -> bytes:
-    """A figure that is null has no sample."""
-    registry, gauges = CollectorRegistry(), dict[str, Gauge]()
-    subjects = [("component", each.name, _of_component(each)) for each in current]
-    subjects += [("plant", each.name, _of_plant(each)) for each in plant_state.list_plants(caller)]
+def _write_gauges(caller: Scope, current: list[Component]) -> bytes:
+    """Write every figure in Prometheus's text format. One that is null is left out."""
+    subjects = [("component", each.name, _component_samples(each)) for each in current]
+    subjects += [
+        ("plant", each.name, _plant_samples(each)) for each in plant_state.list_plants(caller)
+    ]
+    registry = CollectorRegistry()
+    gauges: dict[str, Gauge] = {}
     for noun, subject, samples in subjects:
-        for figure, value, more in (sample for sample in samples if sample[1] is not None):
-            name, labels = (
-                f"fragilis_{noun}_{figure}",
-                {"project": caller.project, noun: subject} | more,
-            )
+        for figure, value, more_labels in samples:
+            if value is None:
+                continue
+            name = f"fragilis_{noun}_{figure}"
+            labels = {"project": caller.project, noun: subject} | more_labels
             if name not in gauges:
                 gauges[name] = Gauge(name, _MEANINGS[figure], list(labels), registry=registry)
-            gauges[name].labels(**labels).set(value or 0)
+            gauges[name].labels(**labels).set(value)
     return generate_latest(registry)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def project_metrics(service: CurrentService, caller: Caller) -> Response:
-    """Gauges of each component's and each plant's figures."""
-    current = [
-        component for component, _ in await components.current_components(service, caller, {})
-    ]
-    text = await run_in_threadpool(_exposition, caller, current)
-    return Response(text, media_type="text/plain; version=0.0.4")
+    """Give Prometheus a gauge of each figure of each component and each plant."""
+    current = [component for component, _ in await components.current_components(service, caller)]
+    text = await run_in_threadpool(_write_gauges, caller, current)
+    return Response(text, media_type=PROMETHEUS_MEDIA_TYPE)

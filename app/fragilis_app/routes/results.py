@@ -1,9 +1,8 @@
 """/v1/jobs/{id}/...: what a job that has succeeded gives."""
 
-from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Union
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import APIRouter, Body, Query, Response
 from pydantic import Field, StrictBool
 from starlette.concurrency import run_in_threadpool
 
@@ -12,6 +11,7 @@ from fragilis._util import json_coercion
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import ANALYSES, VERSION
 from fragilis.curves.curve_set import CurveSet, Evaluation, Levels
+from fragilis.errors import LimitError
 from fragilis.reports.completed_job import CompletedJob, ExportOptions
 from fragilis.reports.formats import Format
 from fragilis.schema import Number, Text
@@ -19,10 +19,10 @@ from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.reader import read_table_file
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download
-from fragilis_app.service import Caller
-from fragilis_app.store import datasets, jobs
+from fragilis_app.service import Caller, CurrentService
+from fragilis_app.store import datasets, jobs, load_budget
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.scope import Scope
-from fragilis_app.store.submission import StoredInputs
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], route_class=Route)
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 else:
     AnyResult = Union[*(analysis.result for analysis in ANALYSES.values())]
 
-_RECORDS = {
+_EXAMPLE_RECORDS = {
     c.name: c.cells(slice(3))
     for c in read_table_file(examples.content("example-library")).columns
     if c.numeric
@@ -39,15 +39,17 @@ _RECORDS = {
 
 
 _MADE_BY_THIS_VERSION = f'"provenance":{{"version":"{VERSION}"'.encode()
-_AT_ONCE = 1000  # more probabilities than this are computed off the event loop
-
-
-@lru_cache(64)
-def _curves(project: Scope, job_id: str) -> CurveSet:
-    return StoredInputs(project).curves(job_id)
+MAX_PROBABILITIES = 2_000_000
+"""The most curves times levels in one evaluation, which is as many as a job's result may hold."""
+_MAX_PROBABILITIES_AT_ONCE = 1000
+"""More than these are computed off the event loop."""
+_BYTES_OF_A_PROBABILITY = 120
+"""What each takes in the answer, with its band and its confidence curves."""
 
 
 class LevelsRequest(json_coercion.Request):
+    """The levels of the IM at which to evaluate curves."""
+
     levels: Levels
 
 
@@ -56,12 +58,14 @@ _Cells = Annotated[list[Number | Text | StrictBool | None], Field(fail_fast=True
 
 
 class PredictRequest(json_coercion.Request):
+    """The records whose demand a surrogate is to predict."""
+
     columns: Annotated[dict[Text, _Cells], Field(fail_fast=True)]
-    """The surrogate's inputs. Other columns are ignored."""
+    """The values of the surrogate's inputs, by name. Other columns are ignored."""
     units: dict[Text, Text] = Field(default_factory=dict, fail_fast=True)
-    """Where they are not those of the training data."""
+    """The units of those columns that are not in the units of the training data."""
     above: Number | None = None
-    """A limit, to get each row's probability of passing it."""
+    """A limit on the demand, to get each row's probability of passing it."""
 
 
 def _parse_result(kind: str, content: bytes) -> Result:
@@ -71,23 +75,24 @@ def _parse_result(kind: str, content: bytes) -> Result:
 
 
 def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
+    """Load a job that has succeeded, with its spec, its result and a way to its inputs."""
     job = jobs.get_succeeded(caller, job_id)
     analysis = ANALYSES[job.kind]
     result = _parse_result(job.kind, jobs.load_artifact(caller, job.id, "result"))
-    by = f", submitted by {job.created_by}" if job.created_by else ""
+    author = f", submitted by {job.created_by}" if job.created_by else ""
     return CompletedJob(
         job.id,
         analysis.spec.model_validate(job.spec | {"name": job.name}),
         result,
         StoredInputs(caller),
         lambda dataset_id: datasets.get(caller, dataset_id).name,
-        f"Job {job.id} of the project {job.project}{by}, ended {job.finished_at:%F %R} UTC.",
+        f"Job {job.id} of the project {job.project}{author}, ended {job.finished_at:%F %R} UTC.",
     )
 
 
 @router.get("/result", response_model=AnyResult)
 def get_result(id: str, caller: Caller) -> Response:
-    """409 until the job has succeeded."""
+    """Read the job's result. The answer is 409 until the job has succeeded."""
     content = jobs.load_artifact(caller, id, "result")
     if _MADE_BY_THIS_VERSION not in content:  # an earlier release's lacks the newer fields
         content = _parse_result(jobs.get(caller, id).kind, content).model_dump_json().encode()
@@ -100,19 +105,28 @@ async def evaluate_curves(
     body: Annotated[
         LevelsRequest, Body(openapi_examples={"Levels": {"value": {"levels": [0.1, 0.3, 0.6]}}})
     ],
-    request: Request,
+    service: CurrentService,
+    caller: Caller,
 ) -> Evaluation:
-    """The job's curves at other levels of the IM."""
-    caller = request.state.scope
+    """Evaluate the job's curves at other levels of the IM."""
 
     def read() -> CurveSet:
-        jobs.check_succeeded(caller, id)
-        return _curves(Scope(caller.db, caller.project), id)
+        jobs.check_succeeded(caller, id)  # it may have been deleted since it was cached
+        return service.curve_cache.curves_of_job(caller, id)
 
-    family: CurveSet = await request.app.state.service.recent.get((caller.project, id), read)
-    if len(body.levels) * len(family.curves) > _AT_ONCE:
-        return await run_in_threadpool(family.evaluate, body.levels)
-    return family.evaluate(body.levels)
+    curves = await service.read_cache.get((caller.project, id), read)
+    count = len(body.levels) * len(curves.curves)
+    if count > MAX_PROBABILITIES:
+        raise LimitError(
+            f"The job has {len(curves.curves):,} curves, so {len(body.levels):,} levels would give "
+            f"{count:,} probabilities, and the limit is {MAX_PROBABILITIES:,}. Ask for at most "
+            f"{MAX_PROBABILITIES // len(curves.curves):,} levels at a time.",
+            field="levels",
+        )
+    load_budget.spend(count * _BYTES_OF_A_PROBABILITY)  # a large answer is a side process's work
+    if count > _MAX_PROBABILITIES_AT_ONCE:
+        return await run_in_threadpool(curves.evaluate, body.levels)
+    return curves.evaluate(body.levels)
 
 
 @router.post("/predict")
@@ -120,11 +134,11 @@ async def evaluate_curves(
 def predict_demands(
     id: str,
     body: Annotated[
-        PredictRequest, Body(openapi_examples={"Records": {"value": {"columns": _RECORDS}}})
+        PredictRequest, Body(openapi_examples={"Records": {"value": {"columns": _EXAMPLE_RECORDS}}})
     ],
     caller: Caller,
 ) -> Prediction:
-    """The demand that the job's surrogate gives for other records."""
+    """Predict the demand of other records with the job's surrogate."""
     surrogate = StoredInputs(caller).surrogate(id)
     return surrogate.predict(
         read_table_file(body.model_dump_json(exclude={"above"}).encode()), body.above
@@ -136,5 +150,5 @@ def predict_demands(
 def export_result(
     id: str, format: Format, caller: Caller, options: Annotated[ExportOptions, Query()]
 ) -> Response:
-    """Tables, charts, a report, or the curves for another tool."""
+    """Export the job's tables, charts or report, or its curves for another tool."""
     return download(load_completed_job(caller, id).export(format, options), format, id)

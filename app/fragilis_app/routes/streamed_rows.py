@@ -14,28 +14,34 @@ _PIECE_CELLS = 100_000
 
 
 def _pieces(rows: range, height: int) -> list[slice]:
+    """Cut a range of rows into slices of at most this many."""
     return [slice(rows[span].start, rows[span].stop) for span in chunks(len(rows), height)]
 
 
 def as_json(table: Table, rows: range) -> Iterator[bytes]:
+    """Yield the JSON of these rows, column by column, with an infinite value as the text "inf"."""
     yield b'{"columns":{'
-    for k, column in enumerate(table.columns):
-        yield b"," * bool(k) + to_json(column.name) + b":["
-        for n, piece in enumerate(_pieces(rows, _PIECE_CELLS)):
+    for position, column in enumerate(table.columns):
+        yield (b"," if position else b"") + to_json(column.name) + b":["
+        for number, piece in enumerate(_pieces(rows, _PIECE_CELLS)):
             cells = column.cells(piece)
             if math.inf in cells or -math.inf in cells:
                 cells = [str(cell) if cell in (math.inf, -math.inf) else cell for cell in cells]
-            yield b"," * bool(n) + to_json(cells)[1:-1]
+            without_brackets = to_json(cells)[1:-1]
+            yield (b"," if number else b"") + without_brackets
         yield b"]"
     yield b"}}"
 
 
 def as_csv(table: Table, rows: range) -> Iterator[bytes]:
+    """Yield the CSV of these rows. Excel needs a byte order mark unless all of it is ASCII."""
     header = to_csv(cells_by_header(table, slice(0))).removeprefix(codecs.BOM_UTF8)
-    words = (word for column in table.columns for row, word in column.words.items() if row in rows)
-    plain = header.isascii() and all(word.isascii() for word in words)
-    yield header if plain else codecs.BOM_UTF8 + header
+    is_ascii = header.isascii() and all(
+        word.isascii() or row not in rows
+        for column in table.columns
+        for row, word in column.words.items()
+    )
+    yield header if is_ascii else codecs.BOM_UTF8 + header
     for piece in _pieces(rows, _PIECE_CELLS // len(table.columns)):
-        yield (
-            to_csv(cells_by_header(table, piece)).removeprefix(codecs.BOM_UTF8).removeprefix(header)
-        )
+        with_header = to_csv(cells_by_header(table, piece)).removeprefix(codecs.BOM_UTF8)
+        yield with_header.removeprefix(header)

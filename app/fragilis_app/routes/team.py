@@ -1,14 +1,17 @@
-"""/v1/me, /v1/tokens, /v1/audit and /v1/workers"""
+"""/v1/me, /v1/tokens, /v1/audit and /v1/workers: the people and machines of a team."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, HTTPException, Query, Request
+from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import Field
 
 from fragilis.schema import Model
+from fragilis_app.errors import HttpError
 from fragilis_app.offload.route import Route
-from fragilis_app.service import Caller
+from fragilis_app.routes.dry_runs import DRY_RUN_REPLY, DryRunOption, single_deletion_reply
+from fragilis_app.service import Caller, Creator
 from fragilis_app.store import tokens
+from fragilis_app.store.lineage import NamedThing
 from fragilis_app.store.models import Role
 from fragilis_app.store.pages import Page, Paging
 from fragilis_app.store.queue import workers
@@ -21,16 +24,19 @@ _EXAMPLE = {"name": "dashboard", "role": "reader", "days": 365}
 
 
 class Identity(Model):
+    """Who the server takes the caller to be."""
+
     name: str | None
-    """Null on a server without tokens."""
+    """The name of the token or the person. Null on a server without tokens."""
     project: str
     role: Role
     projects: dict[str, Role] | None = Field(None, exclude_if=lambda roles: roles is None)
-    """For one who is in several: the role in each. The header `Fragilis-Project` chooses."""
+    """The role in each project, for a user of several. The header `Fragilis-Project` chooses."""
 
 
 @router.get("/me")
 async def who_am_i(caller: Caller, request: Request) -> Identity:
+    """Report the caller's name, project and role."""
     roles = getattr(request.state, "roles", {})
     return Identity(
         name=caller.actor,
@@ -43,31 +49,35 @@ async def who_am_i(caller: Caller, request: Request) -> Identity:
 @router.post("/tokens", status_code=201)
 def create_token(
     wanted: Annotated[TokenRequest, Body(openapi_examples={"A dashboard's": {"value": _EXAMPLE}})],
-    caller: Caller,
+    caller: Creator,
 ) -> NewToken:
-    """For the caller's own project."""
+    """Make a token for the caller's own project."""
     if caller.token_id is None:  # or any local program could lock the owner out
-        raise HTTPException(403, "make the first token on the server, with `fragilis token create`")
+        message = "Make the first token on the server itself, with `fragilis token create`."
+        raise HttpError(403, message, code="tokens_needed")
     return tokens.create(caller, wanted)
 
 
 @router.get("/tokens")
 def list_tokens(caller: Caller) -> Page[Token]:
+    """List the project's tokens, without their secrets."""
     return Page(items=tokens.list_tokens(caller.db, caller.project), next=None)
 
 
-@router.delete("/tokens/{id}", status_code=204)
-def revoke_token(id: str, caller: Caller) -> None:
-    tokens.revoke(caller, id)
+@router.delete("/tokens/{id}", status_code=204, responses=DRY_RUN_REPLY)
+def revoke_token(id: str, caller: Caller, option: Annotated[DryRunOption, Query()]) -> Response:
+    """Revoke a token, so that it stops working at once."""
+    token = tokens.revoke(option.applied_to(caller), id)
+    return single_deletion_reply(option, NamedThing(type="token", id=id, name=token.name))
 
 
 @router.get("/audit")
 def list_writes(caller: Caller, paging: Annotated[Paging, Query()]) -> Page[Write]:
-    """Who changed what in the project, the newest first."""
+    """List who changed what in the project, the newest first."""
     return audit_trail(caller, paging)
 
 
 @router.get("/workers")
 def list_workers(caller: Caller) -> Page[Worker]:
-    """Those that are alive, with the jobs of this project that they run."""
+    """List the workers that are alive, with the jobs of this project that they run."""
     return Page(items=workers.list_alive(caller.db, caller.project), next=None)

@@ -1,4 +1,4 @@
-"""/page/...: what the web page shows of jobs and datasets. It is no part of the API."""
+"""The routes under /page give the web page what it shows. They are no part of the public API."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -16,14 +16,14 @@ from fragilis.analyses.curves.suggestions.specs import refused
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard
 from fragilis.analyses.risk.equipment import is_equipment
-from fragilis.analyses.shaping import shaped
+from fragilis.analyses.shaping import derive_and_filter
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
 from fragilis.reports.completed_job import CompletedJob
-from fragilis.reports.report import columns_listed
+from fragilis.reports.report import list_columns
 from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
@@ -39,14 +39,31 @@ from fragilis_app.routes.results import load_completed_job
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.datasets import Dataset
-from fragilis_app.store.submission import StoredInputs
+from fragilis_app.store.inputs import StoredInputs
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
-_ROWS, _FIRST_ROWS, _LISTED_ROWS, _MOST_VALUES = 30, 5, 200, 40
-_PREVIEW_ROWS, _PREVIEW_SECONDS = 100_000, 2.0
+
+MAX_RESULT_ROWS = 30
+"""How many rows of each of a result's tables are shown. A download has them all."""
+MAX_TABLE_ROWS = 5
+"""How many of the first rows of an uploaded table are shown."""
+MAX_LISTED_ROWS = 200
+"""How many records, levels or events of a dataset that is no table are shown."""
+MAX_FILTER_VALUES = 40
+MAX_OVERLAID_JOBS = 12
+MAX_PREVIEW_ROWS = 100_000
+MAX_PREVIEW_SECONDS = 2.0
+"""The most work that a preview may be estimated to take."""
+PREVIEW_TIME_LIMIT = 60
+"""The seconds after which a preview is stopped. A server's first one has to compile code."""
+
+ChartSpec = dict[str, Any]
+"""A chart in Vega-Lite."""
 
 
 class LeadingFigures(Model):
+    """The figures by which the page lists one curve of a job."""
+
     name: str
     median: Estimate | None
     beta: Estimate | None
@@ -55,160 +72,215 @@ class LeadingFigures(Model):
 
 
 class GroupView(Model):
-    """Its places among the job's curves and warnings."""
+    """The positions of one group's curves and warnings among those of its job."""
 
     curves: list[int]
     warnings: list[int]
 
 
 class JobView(Summary):
+    """Everything that the page shows of a job's result."""
+
     title: str
-    charts: dict[str, dict[str, Any]]
+    charts: dict[str, ChartSpec]
     notes: list[str]
+    """A sentence for each chart that could not be drawn."""
     im: Quantity | None
     curves: list[LeadingFigures]
     groups: dict[str, GroupView]
+    """By the group's label."""
 
 
 class DatasetView(Model):
+    """Everything that the page shows of a dataset."""
+
     tables: list[Listing]
-    charts: dict[str, dict[str, Any]]
+    charts: dict[str, ChartSpec]
     looks_like: Literal["equipment", "hazard"] | None
-    """Of a table that holds no runs."""
+    """What a table seems to hold, if that is not runs."""
     draft: dict[str, Any] | None = None
-    """Where no job is suggested, the likeliest. Its preview says why it is refused."""
+    """Where no job is suggested, the likeliest spec. Its preview says why it is refused."""
 
 
-class Shaped(TableSpec):
-    """What a form says of its table, before the rest of it is a valid spec."""
+class TableDraft(TableSpec):
+    """What a form says of its table, before the rest of the form is a valid spec."""
 
     dataset: Text
 
 
 class Preview(Model):
+    """What the page shows beside a form while it is being filled in."""
+
     table: Listing | None = None
-    """As `derive` and `where` leave it."""
+    """The first rows, as `derive` and `where` leave them."""
     job: JobView | None = None
-    cloud: dict[str, Any] | None = None
-    """The runs alone, where there is no job."""
+    cloud: ChartSpec | None = None
+    """A chart of the runs alone, where there is no job."""
     problem: str | None = None
+    """Why there is no job."""
 
 
 class Overlay(Model):
-    chart: dict[str, Any]
+    """The curves of several jobs in one chart, and the name that each job has there."""
+
+    chart: ChartSpec
     names: list[str]
 
 
 class MoreRuns(Model):
+    """The uploaded table that holds a study's latest runs."""
+
     dataset: Text
 
 
-def _specs(charts: dict[str, Chart]) -> dict[str, dict[str, Any]]:
+def _chart_specs(charts: dict[str, Chart]) -> dict[str, ChartSpec]:
+    """Return each chart as Vega-Lite, by its name."""
     return {name: chart.spec for name, chart in charts.items()}
 
 
-def view_of(job: CompletedJob) -> JobView:
-    charts, notes = job.charts()
-    curves = getattr(job.result, "curves", None) or []
-    summary, places = job.summary(_ROWS), dict[str, list[int]]()
-    for k, curve in enumerate(curves):
-        if curve.group:
-            places.setdefault(group_label(curve.group), []).append(k)
-    groups = {
-        label: GroupView(
-            curves=members,
-            warnings=[
-                k for k, w in enumerate(summary.warnings) if w.group == curves[members[0]].group
-            ],
-        )
-        for label, members in places.items()
-    }
+def _first_rows(table: Table, title: str, count: int = MAX_TABLE_ROWS) -> Listing:
+    """Format the first rows of a table for people."""
+    return format_table(title, cells_by_header(table, slice(count)), count)
+
+
+def _group_views(curves: list[LeadingFigures], summary: Summary) -> dict[str, GroupView]:
+    """Sort the positions of a job's curves and warnings by the group that they belong to."""
+    groups: dict[str, GroupView] = {}
+    for position, curve in enumerate(curves):
+        if not curve.group:
+            continue
+        label = group_label(curve.group)
+        if label not in groups:
+            warnings = [
+                index
+                for index, warning in enumerate(summary.warnings)
+                if warning.group == curve.group
+            ]
+            groups[label] = GroupView(curves=[], warnings=warnings)
+        groups[label].curves.append(position)
+    return groups
+
+
+def make_job_view(job: CompletedJob) -> JobView:
+    """Gather a completed job's figures, tables, charts and warnings for the page."""
+    charts, chart_failures = job.charts()
+    summary = job.summary(MAX_RESULT_ROWS)
+    curves = [
+        LeadingFigures.model_validate(curve, from_attributes=True)
+        for curve in getattr(job.result, "curves", None) or []
+    ]
     return JobView(
         **dict(summary),
-        groups=groups,
+        groups=_group_views(curves, summary),
         title=registry.ANALYSES[job.spec.kind].method(job.spec).title,
-        charts=_specs(charts),
-        notes=notes,
+        charts=_chart_specs(charts),
+        notes=chart_failures,
         im=getattr(job.result, "im", None),
-        curves=[LeadingFigures.model_validate(curve, from_attributes=True) for curve in curves],
+        curves=curves,
     )
-
-
-def _first_rows(table: Table, title: str, count: int = _FIRST_ROWS) -> Listing:
-    return format_table(title, cells_by_header(table, slice(count)), count)
 
 
 @router.get("/jobs/{id}")
 @heavy
 def job_view(id: str, caller: Caller) -> JobView:
-    return view_of(load_completed_job(caller, id))
+    """Give what the page shows of a job that has succeeded."""
+    return make_job_view(load_completed_job(caller, id))
+
+
+def _dataset_charts(content: object) -> dict[str, Chart]:
+    """Draw a set of records or a hazard. Other datasets have no charts."""
+    if isinstance(content, Records):
+        return {name: draw() for name, draw in of_records(lambda: content).items()}
+    if isinstance(content, Hazard):
+        return {"hazard": hazard(content.im, content.levels, content.rates)}
+    return {}
+
+
+def _guess_content(table: Table) -> Literal["equipment", "hazard"] | None:
+    """Tell whether a table seems to be an equipment list or a hazard curve, and not runs."""
+    if is_equipment(table):
+        return "equipment"
+    return "hazard" if may_be_hazard(table) else None
 
 
 @router.get("/datasets/{id}")
 @heavy
 def dataset_view(id: str, caller: Caller) -> DatasetView:
-    content, charts = StoredInputs(caller).dataset(id), {}
-    if isinstance(content, Records):
-        charts = {name: draw() for name, draw in of_records(lambda: content).items()}
-    elif isinstance(content, Hazard):
-        charts = {"hazard": hazard(content.im, content.levels, content.rates)}
+    """Give what the page shows of a dataset."""
+    content = StoredInputs(caller).dataset(id)
     if not isinstance(content, Table):
-        rows = _first_rows(as_table(content), "", _LISTED_ROWS)
-        return DatasetView(tables=[rows], charts=_specs(charts), looks_like=None)
-    nearest = None if datasets.get(caller, id).suggestions else refused(content)
+        rows = _first_rows(as_table(content), "", MAX_LISTED_ROWS)
+        charts = _chart_specs(_dataset_charts(content))
+        return DatasetView(tables=[rows], charts=charts, looks_like=None)
+    has_suggestions = bool(datasets.get(caller, id).suggestions)
+    likeliest_job = None if has_suggestions else refused(content)
     return DatasetView(
-        draft=nearest.spec if nearest else None,
-        tables=[_first_rows(content, ""), columns_listed(content)],
+        draft=likeliest_job.spec if likeliest_job else None,
+        tables=[_first_rows(content, ""), list_columns(content)],
         charts={},
-        looks_like="equipment"
-        if is_equipment(content)
-        else "hazard"
-        if may_be_hazard(content)
-        else None,
+        looks_like=_guess_content(content),
     )
 
 
 @router.get("/datasets/{id}/values")
 @heavy
 def values_view(id: str, column: Text, caller: Caller) -> list[str]:
-    """For a filter to choose from. None if there are many."""
-    table = StoredInputs(caller).table(id)
-    labels = {label for each in table.find_columns(column) for label in each.labels()} - {""}
-    return sorted(labels, key=lambda text: (len(text), text)) if len(labels) <= _MOST_VALUES else []
+    """List a column's values for a filter to choose from, or none if they are too many."""
+    labels: set[str] = set()
+    for found in StoredInputs(caller).table(id).find_columns(column):
+        labels.update(found.labels())
+    labels.discard("")
+    if len(labels) > MAX_FILTER_VALUES:
+        return []
+    return sorted(labels, key=lambda label: (len(label), label))
 
 
-class _Previewed(StoredInputs):
-    fitted: CurveSet | None = None
+class _PreviewInputs(StoredInputs):
+    """The project's stored inputs, and the curves of a preview, which has no id."""
+
+    previewed_curves: CurveSet | None = None
 
     def curves(self, reference: str) -> CurveSet:
-        return self.fitted if self.fitted and not reference else super().curves(reference)
+        """Return the preview's own curves for the empty reference, and else a stored job's."""
+        if self.previewed_curves and not reference:
+            return self.previewed_curves
+        return super().curves(reference)
 
 
-def _fitted(fields: dict[str, Any], stored: _Previewed, rows: int) -> JobView:
+def _fit_preview(fields: dict[str, Any], inputs: _PreviewInputs, row_count: int) -> JobView:
+    """Run a form's spec at once, if it fits curves and is small."""
     spec = registry.parse(fields | {"seed": fields.get("seed", 0)})
-    small = isinstance(spec, CurveSpec) and rows <= _PREVIEW_ROWS
-    if not small or registry.check(spec, stored) > _PREVIEW_SECONDS:
-        raise LimitError("this job is too large for a preview; run it")
-    outcome = registry.execute(spec, stored, Runtime.limited(60))  # a first start compiles
-    stored.fitted = outcome.artifacts()["curves"]
-    return view_of(CompletedJob("", spec, outcome.result, stored, lambda _: None))
+    is_small = isinstance(spec, CurveSpec) and row_count <= MAX_PREVIEW_ROWS
+    if not is_small or registry.check(spec, inputs).total > MAX_PREVIEW_SECONDS:
+        raise LimitError("This job is too large for a preview. Run it to see its result.")
+    outcome = registry.execute(spec, inputs, Runtime.with_time_limit(PREVIEW_TIME_LIMIT))
+    inputs.previewed_curves = outcome.artifacts()["curves"]
+    return make_job_view(CompletedJob("", spec, outcome.result, inputs, lambda _: None))
 
 
 @router.post("/preview")
 @heavy
 def preview(fields: dict[str, Any], caller: Caller) -> Preview:
-    """Nothing is stored. What is wrong with the draft is part of the answer."""
-    stored, shown = _Previewed(caller), Preview()
+    """Show as much of a form's job as can be worked out. Nothing is stored.
+
+    What is wrong with the form is part of the answer, and not an error.
+    """
+    inputs = _PreviewInputs(caller)
+    shown = Preview()
+    table_fields = {name: fields[name] for name in TableDraft.model_fields if name in fields}
     try:
-        draft = Shaped.model_validate({k: v for k, v in fields.items() if k in Shaped.model_fields})
-        whole = stored.table(draft.dataset)
-        table = shaped(whole, draft.derive, draft.where)
+        draft = TableDraft.model_validate(table_fields)
+        whole_table = inputs.table(draft.dataset)
+        table = derive_and_filter(whole_table, draft.derive, draft.where)
         if draft.derive or draft.where:
-            shown.table = _first_rows(table, f"{len(table):,} of {len(whole):,} rows are used")
-        im, demand = str(fields.get("im")), str(fields.get("demand"))
+            title = f"{len(table):,} of {len(whole_table):,} rows are used"
+            shown.table = _first_rows(table, title)
+        im = str(fields.get("im"))
+        demand = str(fields.get("demand"))
         if table.find_columns(im) and table.find_columns(demand):
             shown.cloud = cloud(table, im, demand, {}).spec
-        shown.job, shown.cloud = _fitted(fields, stored, len(table)), None
+        shown.job = _fit_preview(fields, inputs, len(table))
+        shown.cloud = None  # the job's own charts show the runs
     except ValidationError as error:
         shown.problem = str(input_error(error.errors()))
     except FragilisError as error:
@@ -219,25 +291,35 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
 @router.post("/jobs/{id}/runs")
 @heavy
 def more_runs(id: str, more: MoreRuns, service: CurrentService, caller: Caller) -> Dataset:
-    """A study's runs so far and these, as one table."""
-    spec, stored = load_completed_job(caller, id).spec, StoredInputs(caller)
+    """Store a study's runs so far and its latest runs as one table."""
+    spec = load_completed_job(caller, id).spec
     if not isinstance(spec, StudySpec):
-        raise InputError("this job is no study, and takes no more runs")
-    added = stored.table(more.dataset)
-    files = [("runs.csv", with_more_runs(spec, stored, added))]
+        raise InputError(
+            "This job is not a study, so runs cannot be added to it.", code="output_missing"
+        )
+    inputs = StoredInputs(caller)
+    added = inputs.table(more.dataset)
+    files = [("runs.csv", with_more_runs(spec, inputs, added))]
     table = read_table(files, TableOptions(), service.settings.table_limits)
     table = replace(table, warnings=table.warnings + added.warnings)
-    name, quota = f"{len(table)} runs of a study", service.settings.max_project_bytes
-    return datasets.create(caller, table, files, name, {}, quota)
+    name = f"{len(table)} runs of a study"
+    return datasets.create(caller, table, files, name, {}, service.settings.max_project_bytes)
 
 
 @router.get("/overlay")
 @heavy
 def overlay_view(caller: Caller, job: Annotated[list[str], Query()]) -> Overlay:
-    if len(job) > 12:
-        raise InputError("more than 12 jobs cannot be told apart in one chart; choose fewer")
+    """Draw the curves of several jobs in one chart."""
+    if len(job) > MAX_OVERLAID_JOBS:
+        raise InputError(
+            f"More than {MAX_OVERLAID_JOBS} jobs cannot be told apart in one chart. Choose fewer.",
+            code="too_large",
+        )
     chosen = [jobs.get_succeeded(caller, job_id) for job_id in dict.fromkeys(job)]
-    names = [ended.name or ended.spec.get("method") or ended.kind for ended in chosen]
-    names = [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
-    families = [StoredInputs(caller).curves(ended.id) for ended in chosen]
-    return Overlay(chart=overlay(list(zip(names, families, strict=True))).spec, names=names)
+    labels = [each.name or each.spec.get("method") or each.kind for each in chosen]
+    names = [
+        f"{label} ({number})" if labels.count(label) > 1 else label
+        for number, label in enumerate(labels, 1)
+    ]
+    curve_sets = [StoredInputs(caller).curves(each.id) for each in chosen]
+    return Overlay(chart=overlay(list(zip(names, curve_sets, strict=True))).spec, names=names)

@@ -1,83 +1,193 @@
-"""Components: curves under names that outlive jobs. Each version has its own copy."""
+"""Components: curves under names that outlive jobs. Each version has its own copy of its curve."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import func, select, update
-from sqlalchemy.orm import Session, defer
+from pydantic import Field
+from sqlalchemy import ColumnElement, func, select, update
+from sqlalchemy.orm import Session, undefer
 
 from fragilis import stored
 from fragilis._util.text import join_names, shorten
 from fragilis.analyses.risk.published.components import Published
 from fragilis.risk.fragility import Fragility
 from fragilis_app.errors import ConflictError, NotFoundError
+from fragilis_app.store import idempotency, lineage, load_budget
+from fragilis_app.store.database import id_batches
+from fragilis_app.store.lineage import NamedThing, Node
 from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow
+from fragilis_app.store.pages import Page
 from fragilis_app.store.scope import Scope
 
 
 class Component(Published):
+    """One version of a component: a fragility curve under a name."""
+
     name: str
     version: int
     current: bool
     project: str
     created_by: str | None
     created_at: datetime
+    lost: list[NamedThing] = Field(default_factory=list)
+    """The job or the datasets that it was made from, which have been deleted since. It has its own
+    copy of the curve, so its figures stand, but they can no longer be traced to their runs."""
+    affected: list[NamedThing] | None = Field(
+        default=None, exclude_if=lambda things: things is None
+    )
+    """Only in a dry run: the component, and the plants that would be recalculated."""
 
 
-def _component(row: ComponentRow) -> Component:
-    return row.as_model(Component, **json.loads(row.description))
+class PublishedList(Page[Component]):
+    """The components of an equipment list."""
+
+    affected: list[NamedThing] | None = Field(
+        default=None, exclude_if=lambda things: things is None
+    )
+    """Only in a dry run: the components that would change, and the plants that follow them."""
 
 
-def _named(scope: Scope, name: str) -> list[Any]:
+def _to_model(row: ComponentRow, lost: Sequence[NamedThing] = ()) -> Component:
+    """Turn a row into a component."""
+    return row.as_model(Component, **json.loads(row.description), lost=lost)
+
+
+def _with_losses(session: Session, rows: Sequence[ComponentRow]) -> list[Component]:
+    """Turn rows into components, each with those of its sources that have been deleted."""
+    edges = lineage.edges_from(session, [row.id for row in rows])
+    return [_to_model(row, lineage.lost_among(edges[row.id])) for row in rows]
+
+
+def _named(scope: Scope, name: str) -> list[ColumnElement[bool]]:
+    """Make the conditions for every version of one component."""
     return [ComponentRow.project == scope.project, ComponentRow.name == name]
 
 
-def _missing(name: str, version: int | None = None) -> NotFoundError:
-    what = f"version {version} of " if version else ""
-    return NotFoundError(f"no {what}component {shorten(name)!r}; GET /v1/components lists them")
+def _not_found(name: str, version: int | None = None) -> NotFoundError:
+    """Make the error for a component, or a version of one, that the project does not have."""
+    which = f"version {version} of the component" if version else "component"
+    return NotFoundError(
+        f"There is no {which} {shorten(name)!r} in this project. Look it up in the list of "
+        "components."
+    )
 
 
-def publish(scope: Scope, name: str, about: Published, curve: Fragility) -> Component:
+def _find(session: Session, scope: Scope, name: str, version: int | None) -> ComponentRow | None:
+    """Read the row of that version of a component, or of its current one."""
+    which = ComponentRow.version == version if version else ComponentRow.current
+    return session.scalar(select(ComponentRow).where(*_named(scope, name), which))
+
+
+def _plants_following(session: Session, scope: Scope, names: Collection[str]) -> list[NamedThing]:
+    """List the plants that are recalculated when one of these components changes."""
+    query = select(PlantRow.name, PlantComponentRow.name).join(PlantComponentRow)
+    query = query.where(PlantRow.project == scope.project, PlantRow.current)
+    rows = session.execute(query.where(PlantComponentRow.seen.is_not(None)))
+    plants = sorted({plant for plant, component in rows if component in names})
+    return [NamedThing(type="plant", id=plant, name=plant) for plant in plants]
+
+
+def _affected_by(session: Session, scope: Scope, names: Collection[str]) -> list[NamedThing] | None:
+    """In a dry run, list these components and the plants that follow them. Otherwise give None."""
+    if not scope.dry_run:
+        return None
+    changed = [NamedThing(type="component", id=name, name=name) for name in names]
+    return changed + _plants_following(session, scope, names)
+
+
+def publish(
+    scope: Scope, name: str, about: Published, curve: Fragility, sources: Collection[Node]
+) -> Component:
+    """Store a new version of a component, which was made from these jobs and datasets."""
+    content = stored.dump(curve)
+    scope.db.check_disk(len(content))
     with scope.writing("publish component", name) as session:
-        scope.db.lock(session, f"components {scope.project}")
-        return _add_version(session, scope, name, about, stored.dump(curve))
+        scope.lock_project(session)
+        scope.precondition.check(f"component {name!r}", _find(session, scope, name, None))
+        lineage.check_inputs_exist(session, scope.project, sources)
+        component = _to_model(_add_version(session, scope, name, about, content, sources))
+        component.affected = _affected_by(session, scope, [name])
+        return component
 
 
 def publish_changed(
-    scope: Scope, listed: Mapping[str, tuple[Published, Fragility]]
-) -> list[Component]:
-    """All or none. One that is as it was keeps its version, and so does a refit of such a row."""
+    scope: Scope,
+    listed: Mapping[str, tuple[Published, Fragility]],
+    sources: Collection[Node],
+    fingerprint: str,
+) -> PublishedList:
+    """Publish the rows of an equipment list that have changed, all or none.
+
+    Args:
+        scope: The caller, with the idempotency key if there is one.
+        listed: Each row's figures and curve, by name.
+        sources: The list and the hazard that they were made from.
+        fingerprint: What identifies the request under its idempotency key.
+    """
     curves = {name: stored.dump(curve) for name, (_, curve) in listed.items()}
-    every = select(ComponentRow).where(
-        ComponentRow.project == scope.project, ComponentRow.name.in_(listed)
-    )
-    every = every.options(defer(ComponentRow.curve)).order_by(ComponentRow.version)
-    with scope.db.writing() as session:
-        scope.db.lock(session, f"components {scope.project}")
-        history = [_component(row) for row in session.scalars(every)]
-        components = {version.name: version for version in history if version.current}
-        rows = {v.name: v.source["curve"] for v in history if "equipment" in v.source}
+    scope.db.check_disk(sum(map(len, curves.values())))
+    with scope.transaction() as session:
+        scope.lock_project(session)
+        earlier = idempotency.recall(session, scope, fingerprint)
+        if earlier:
+            rows = [session.get_one(ComponentRow, row_id) for row_id in earlier.values()]
+            return PublishedList(items=_with_losses(session, rows), next=None)
+        lineage.check_inputs_exist(session, scope.project, sources)
+        histories = _histories(session, scope, listed)
+        rows = []
+        changed = []
         for name, (about, _) in listed.items():
-            now = components.get(name)
-            refitted = now and "equipment" not in now.source
-            if refitted and rows.get(name) == about.source["curve"]:
-                continue
-            if now is None or refitted or _substance(now) != _substance(about):
-                components[name] = _add_version(session, scope, name, about, curves[name])
-                scope.audit(session, "publish component", name)
-    return [components[name] for name in listed]
+            if _has_changed(histories[name], about):
+                rows.append(_add_version(session, scope, name, about, curves[name], sources))
+                changed.append(name)
+            else:
+                rows.append(histories[name][-1])
+        scope.audit(session, "publish component", *changed)
+        idempotency.remember(session, scope, fingerprint, dict(enumerate(row.id for row in rows)))
+        affected = _affected_by(session, scope, changed)
+        return PublishedList(items=_with_losses(session, rows), next=None, affected=affected)
+
+
+def _histories(
+    session: Session, scope: Scope, names: Collection[str]
+) -> dict[str, list[ComponentRow]]:
+    """Read every version of these components, the oldest first, by name."""
+    query = select(ComponentRow).where(
+        ComponentRow.project == scope.project, ComponentRow.name.in_(names)
+    )
+    histories: dict[str, list[ComponentRow]] = {name: [] for name in names}
+    for row in session.scalars(query.order_by(ComponentRow.version)):
+        histories[row.name].append(row)
+    return histories
+
+
+def _has_changed(history: list[ComponentRow], row: Published) -> bool:
+    """Tell whether a list's row needs a new version. A refit stands while its row is as it was."""
+    if not (history and history[-1].current):
+        return True
+    versions = [_to_model(version) for version in history]
+    from_lists = [version for version in versions if "equipment" in version.source]
+    is_refitted = "equipment" not in versions[-1].source
+    if is_refitted:
+        return not from_lists or from_lists[-1].source["curve"] != row.source["curve"]
+    return _substance(versions[-1]) != _substance(row)
 
 
 def _substance(about: Published) -> list[object]:
-    """A list that is uploaded again has another id, which alone changes nothing."""
+    """Return what makes a version differ. The id of a list that is uploaded again does not."""
     return [about.source["curve"], about.source.get("hazard"), about.tags, about.confidence]
 
 
 def _add_version(
-    session: Session, scope: Scope, name: str, about: Published, curve: bytes
-) -> Component:
+    session: Session,
+    scope: Scope,
+    name: str,
+    about: Published,
+    curve: bytes,
+    sources: Iterable[Node],
+) -> ComponentRow:
+    """Store the next version of a component, and make it the current one."""
     last = session.scalar(select(func.max(ComponentRow.version)).where(*_named(scope, name)))
     session.execute(update(ComponentRow).where(*_named(scope, name)).values(current=False))
     row = ComponentRow(
@@ -90,51 +200,78 @@ def _add_version(
         curve=curve,
     )
     session.add(row)
-    return _component(row)
+    lineage.record(session, scope.project, Node("component", row.id), sources)
+    return row
 
 
-def get(scope: Scope, name: str, version: int | None) -> tuple[Component, Fragility]:
-    which = ComponentRow.version == version if version else ComponentRow.current
+def get(scope: Scope, name: str, version: int | None) -> Component:
+    """Read the figures of that version of a component, or of its current one."""
     with scope.db.reading() as session:
-        if row := session.scalar(select(ComponentRow).where(*_named(scope, name), which)):
-            return _component(row), stored.load(Fragility, row.curve)
-    raise _missing(name, version)
+        row = _find(session, scope, name, version)
+        if row is None:
+            raise _not_found(name, version)
+        return _with_losses(session, [row])[0]
 
 
-def versions(scope: Scope, name: str) -> list[Component]:
+def read_curve(scope: Scope, name: str, version: int | None) -> tuple[int, bytes]:
+    """Read the number and the stored curve of that version of a component, or of its newest."""
+    with scope.db.reading() as session:
+        row = _find(session, scope, name, version)
+        if row is None:
+            raise _not_found(name, version)
+        return row.version, row.curve
+
+
+def list_versions(scope: Scope, name: str) -> list[Component]:
+    """List every version of a component, the newest first."""
+    size = select(func.sum(func.length(ComponentRow.description))).where(*_named(scope, name))
     query = select(ComponentRow).where(*_named(scope, name)).order_by(ComponentRow.version.desc())
     with scope.db.reading() as session:
-        if components := [_component(row) for row in session.scalars(query)]:
-            return components
-    raise _missing(name)
+        load_budget.spend(session.scalar(size) or 0)
+        versions = _with_losses(session, session.scalars(query).all())
+    if not versions:
+        raise _not_found(name)
+    return versions
 
 
-def current_ids(scope: Scope) -> tuple[str, ...]:
-    query = select(ComponentRow.id).where(
-        ComponentRow.project == scope.project, ComponentRow.current
-    )
+def load_current(
+    scope: Scope, known: Mapping[str, tuple[Component, Fragility]]
+) -> dict[str, tuple[Component, Fragility]]:
+    """Load the current version of every component with its curve, by the id of its row.
+
+    Args:
+        scope: The project.
+        known: What an earlier call returned. A version never changes, so these are not read again.
+    """
+    is_current = ComponentRow.project == scope.project, ComponentRow.current
     with scope.db.reading() as session:
-        return tuple(session.scalars(query.order_by(ComponentRow.id)))
-
-
-def by_id(scope: Scope, row_id: str) -> tuple[Component, Fragility]:
-    with scope.db.reading() as session:
-        row = session.get_one(ComponentRow, row_id)
-        return _component(row), stored.load(Fragility, row.curve)
+        ids = set(session.scalars(select(ComponentRow.id).where(*is_current)))
+        current = {row_id: known[row_id] for row_id in ids & known.keys()}
+        for batch in id_batches(ids - known.keys()):
+            query = select(ComponentRow).where(ComponentRow.id.in_(batch))
+            for row in session.scalars(query.options(undefer(ComponentRow.curve))):
+                current[row.id] = _to_model(row), stored.load(Fragility, row.curve)
+        for row_id, lost in lineage.lost_by_user(session, scope.project, "component").items():
+            if row_id in current:
+                current[row_id][0].lost = lost
+    return current
 
 
 def retire(scope: Scope, name: str) -> None:
-    """Its versions stay, for the jobs that used them."""
+    """Take a component off the list. Its versions stay, for the jobs that used them."""
     with scope.writing("retire component", name) as session:
-        scope.db.lock(session, f"queue {scope.project}")  # so that no plant comes to name it
-        scope.db.lock(session, f"components {scope.project}")
-        retiring = update(ComponentRow).where(*_named(scope, name), ComponentRow.current)
-        if session.scalar(retiring.values(current=False).returning(ComponentRow.id)) is None:
-            raise _missing(name)
+        scope.lock_project(session)
+        row = _find(session, scope, name, None)
+        scope.precondition.check(f"component {name!r}", row)
+        if row is None:
+            raise _not_found(name)
         users = select(PlantRow.name).join(PlantComponentRow).where(PlantComponentRow.name == name)
         users = users.where(PlantRow.project == scope.project, PlantRow.current)
-        if plants := sorted(session.scalars(users)):
+        plants = sorted(session.scalars(users))
+        if plants:
             raise ConflictError(
-                f"the component {name!r} is used by the plant {join_names(map(repr, plants))}; PUT "
-                "that without it, or delete that, first"
+                f"The component {name!r} is used by the plant {join_names(map(repr, plants))}. "
+                "First change the plant so that it is not, or delete the plant.",
+                code="in_use",
             )
+        row.current = False

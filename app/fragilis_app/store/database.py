@@ -4,7 +4,7 @@ import contextlib
 import logging
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,6 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Double,
-    Engine,
-    create_engine,
     event,
     func,
     literal_column,
@@ -28,58 +26,96 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert as postgresql_insert
 from sqlalchemy.dialects.sqlite import insert as sqlite_insert
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import DeclarativeBase, Session
 
 from fragilis.errors import FragilisError, InputError
-from fragilis_app.store import sqlite
+from fragilis_app.store import load_budget, postgres, sqlite
+from fragilis_app.store.disk_space import Reserve, is_disk_full
 
+MAX_IDS_IN_A_STATEMENT = 500
 _MIGRATION_LOCK = 0x66726167
-_BINARY = 1  # libpq's code for that format
 _log = logging.getLogger(__name__)
 
 
 def is_id(text: str) -> bool:
-    """Anything else names nothing, and might not even be text that a database accepts."""
+    """Tell whether a text could be an id. Any other might not be text that a database takes."""
     return bool(re.fullmatch(r"[0-9a-f]{32}", text))
 
 
+def id_batches(ids: Iterable[str]) -> Iterator[list[str]]:
+    """Split ids into lists that are short enough for one statement, and drop what is no id."""
+    ordered = sorted(filter(is_id, ids))
+    for start in range(0, len(ordered), MAX_IDS_IN_A_STATEMENT):
+        yield ordered[start : start + MAX_IDS_IN_A_STATEMENT]
+
+
+def cause_of(error: BaseException) -> object:
+    """Return the driver's own error for a log, without the statement that SQLAlchemy adds."""
+    return getattr(error, "orig", None) or error
+
+
 class Database:
-    def __init__(self, url: str) -> None:
-        try:
-            parsed = make_url(re.sub(r"^postgres://", "postgresql://", url))
-        except (ArgumentError, ValueError) as error:
-            raise InputError(
-                "FRAGILIS_DATABASE_URL is not a URL such as postgresql://host/name"
-            ) from error
-        if parsed.get_backend_name() not in ("sqlite", "postgresql"):
-            raise InputError("FRAGILIS_DATABASE_URL must name a PostgreSQL or SQLite database")
-        self.embedded = parsed.get_backend_name() == "sqlite"
-        self._file = Path(parsed.database or "")
-        self.engine = sqlite.open_engine(self._file) if self.embedded else _postgresql(parsed)
+    """One store, in a SQLite file (embedded) or in PostgreSQL.
+
+    Args:
+        url: Its address, as in FRAGILIS_DATABASE_URL.
+        connections: How many connections to PostgreSQL to keep open.
+        patient: Whether a statement or a transaction may take any time, as in a backup.
+    """
+
+    def __init__(self, url: str, *, connections: int = 5, patient: bool = False) -> None:
+        self._url = _parse_url(url)
+        self._patient = patient
+        self.embedded = self._url.get_backend_name() == "sqlite"
+        self._file = Path(self._url.database or "")
+        self._reserve = Reserve(self._file) if self.embedded else None
+        if self.embedded:
+            self.engine = sqlite.open_engine(self._file)
+            event.listen(self.engine, "handle_error", self._release_reserve_if_full)
+        else:
+            self.engine = postgres.open_engine(self._url, connections, patient=patient)
         self._writer = self.engine.execution_options(writing=True)
 
     @property
     def clock(self) -> ColumnElement[float]:
-        """Seconds since 1970. Leases go by it, so that the workers' own clocks need not agree."""
+        """The seconds since 1970, in SQL. Leases go by it, so workers' clocks need not agree."""
         if self.embedded:
             return literal_column("((julianday('now') - 2440587.5) * 86400.0)", Double)
         return literal_column("extract(epoch from clock_timestamp())::float8", Double)
 
     def reading(self) -> Session:
+        """Open a session that only reads."""
         return Session(self.engine)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Session]:
+        """Open a transaction, which is committed unless the code inside raises."""
+        load_budget.lift()
         with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            if not (self.embedded or self._patient):
+                session.execute(postgres.LIMIT_TRANSACTION)
+            yield session
+
+    @contextlib.contextmanager
+    def autocommitting(self) -> Iterator[Session]:
+        """Open a session whose statements need not succeed or fail together.
+
+        On PostgreSQL each is committed as it runs, so a process that freezes holds no lock.
+        """
+        if self.embedded:
+            with self.writing() as session:
+                yield session
+            return
+        load_budget.lift()
+        with Session(self.engine.execution_options(isolation_level="AUTOCOMMIT")) as session:
             yield session
 
     def lock(self, session: Session, name: str) -> None:
-        """Until the transaction ends. SQLite has one writer at a time as it is."""
+        """Hold a named lock until the transaction ends. SQLite has only one writer anyway."""
         if not self.embedded:
-            # A process that freezes with the lock loses it, and stalls the others no longer.
-            patience = func.set_config("idle_in_transaction_session_timeout", "30s", True)
-            session.execute(select(patience, func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
+            session.execute(select(func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
 
     def upsert(
         self,
@@ -89,70 +125,94 @@ class Database:
         new: Mapping[str, Any],
         changed: Mapping[str, Any] | None = None,
     ) -> None:
-        """Insert a row with `new`; if it is there, set `changed`, which is `new` by default."""
-        statement = (sqlite_insert if self.embedded else postgresql_insert)(table)
+        """Insert a row with the values `new`. If one has that key, set `changed`, or else `new`."""
+        insert = sqlite_insert if self.embedded else postgresql_insert
+        statement = insert(table).values(**key, **new)
         session.execute(
-            statement.values(**key, **new).on_conflict_do_update(
-                index_elements=list(key), set_=changed or new
-            )
+            statement.on_conflict_do_update(index_elements=list(key), set_=changed or new)
         )
 
+    def check_disk(self, size: int = 0) -> None:
+        """Refuse to store this many more bytes if the embedded store's disk is nearly full."""
+        if self._reserve:
+            self._reserve.check_room(size)
+
+    def keep_reserve(self) -> None:
+        """Hold back the room that the embedded store needs to delete things on a full disk."""
+        if self._reserve:
+            self._reserve.restore()
+
+    def _release_reserve_if_full(self, context: ExceptionContext) -> None:
+        """Free the reserve once a write has met a full disk, so that a second try succeeds."""
+        if self._reserve and is_disk_full(context.original_exception):
+            self._reserve.release()
+
     def shrink(self) -> None:
-        """After a deletion. PostgreSQL reuses the space by itself."""
+        """Give the space of deleted rows back to the disk. PostgreSQL reuses it by itself."""
         if self.embedded:
             sqlite.shrink(self._file)
 
     @contextlib.contextmanager
     def explaining_failure(self) -> Iterator[None]:
-        """For a command, which can only stop if the database is not there."""
+        """Turn a failure to reach the database into an error that a command can print."""
         try:
             yield
         except DBAPIError as error:
-            # A password may be in the query too.
+            address = self.engine.url.set(query={})  # a password may be in the query too
             raise FragilisError(
-                f"cannot open the database {self.engine.url.set(query={})}: {error.orig}; check "
-                "that it is running, and FRAGILIS_DATABASE_URL or FRAGILIS_DATA_DIR"
+                f"The database {address} cannot be opened: {error.orig}. Check that it is "
+                "running, and check FRAGILIS_DATABASE_URL or FRAGILIS_DATA_DIR.",
+                code="store_unavailable",
             ) from error
 
     def migrate(self, revision: str = "head") -> None:
-        """In one transaction, so that it is safe to kill, and when several start at once."""
-        config = _migrations()
-        with self.explaining_failure(), self._writer.connect() as connection:
-            driver: Any = connection.connection.driver_connection
-            if self.embedded:  # or rebuilding a table would delete its children
-                driver.execute("PRAGMA foreign_keys = OFF")
+        """Bring the schema up to a revision, in one transaction.
+
+        It is therefore safe to kill, and safe when several servers start at once.
+        """
+        engine = self._writer if self.embedded else postgres.open_engine(self._url, 1, patient=True)
+        with self.explaining_failure(), engine.connect() as connection:
             try:
-                with connection.begin():
-                    if not self.embedded:
-                        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-                    if schema_revision(connection) not in (None, known_revisions()[0]):
-                        _log.info("upgrading the store, which takes a while if it is large")
-                    config.attributes["connection"] = connection
-                    command.upgrade(config, revision)
+                self._upgrade(connection, revision)
             finally:
                 connection.invalidate()
         if self.embedded:
             sqlite.make_shrinkable(self._file)
 
-
-def _postgresql(url: URL) -> Engine:
-    engine = create_engine(
-        url.set(drivername="postgresql+psycopg"),
-        pool_pre_ping=True,
-        hide_parameters=True,
-        # A host that vanishes is noticed in seconds, not in a quarter of an hour.
-        connect_args={"connect_timeout": 3, "keepalives_idle": 10, "tcp_user_timeout": 15_000},
-    )
-
-    @event.listens_for(engine, "before_cursor_execute", named=True)
-    def choose_format(cursor: Any, context: Any, **_: object) -> None:
-        if context and context.execution_options.get("binary"):  # as text, bytes double in size
-            cursor.format = _BINARY
-
-    return engine
+    def _upgrade(self, connection: Connection, revision: str) -> None:
+        """Run Alembic's migrations on this connection."""
+        if self.embedded:  # or rebuilding a table would delete its children
+            driver: Any = connection.connection.driver_connection
+            driver.execute("PRAGMA foreign_keys = OFF")
+        with connection.begin():
+            if not self.embedded:
+                connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            if schema_revision(connection) not in (None, known_revisions()[0]):
+                _log.info("upgrading the store, which takes a while if it is large")
+            config = _alembic_config()
+            config.attributes["connection"] = connection
+            command.upgrade(config, revision)
 
 
-def _migrations() -> Config:
+def _parse_url(url: str) -> URL:
+    """Parse FRAGILIS_DATABASE_URL, and refuse any database but the two that are supported."""
+    try:
+        parsed = make_url(re.sub(r"^postgres://", "postgresql://", url))
+    except (ArgumentError, ValueError) as error:
+        raise InputError(
+            "FRAGILIS_DATABASE_URL is not a URL. Write it as postgresql://host/name.",
+            code="invalid_setting",
+        ) from error
+    if parsed.get_backend_name() not in ("sqlite", "postgresql"):
+        raise InputError(
+            "FRAGILIS_DATABASE_URL must name a PostgreSQL or SQLite database.",
+            code="invalid_setting",
+        )
+    return parsed
+
+
+def _alembic_config() -> Config:
+    """Point Alembic at the migrations, which are a package of their own."""
     config = Config()
     config.set_main_option("script_location", "fragilis_migrations:.")
     return config
@@ -160,15 +220,18 @@ def _migrations() -> Config:
 
 @cache
 def known_revisions() -> list[str]:
-    """Of the schema: all that this version knows, the newest first."""
-    return [step.revision for step in ScriptDirectory.from_config(_migrations()).walk_revisions()]
+    """List the revisions of the schema that this version knows, the newest first."""
+    scripts = ScriptDirectory.from_config(_alembic_config())
+    return [step.revision for step in scripts.walk_revisions()]
 
 
 def schema_revision(connection: Connection) -> str | None:
-    """None for an empty database. It refuses a later version's."""
+    """Return the database's revision, or None if it is empty. Refuse that of a later version."""
     revision = MigrationContext.configure(connection).get_current_revision()
     if revision is not None and revision not in known_revisions():
         raise FragilisError(
-            f"the database was written by a later version of Fragilis (schema {revision}); upgrade"
+            f"The database was written by a later version of Fragilis (schema {revision}). "
+            "Upgrade Fragilis to open it.",
+            code="store_of_other_version",
         )
     return revision

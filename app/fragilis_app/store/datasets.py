@@ -8,11 +8,10 @@ from datetime import UTC, datetime
 from typing import Any, cast
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
-from fragilis._util.text import shorten
 from fragilis.analyses.curves.suggestions.specs import Suggestion, suggest
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.motions.zips import File
@@ -24,28 +23,31 @@ from fragilis.sources import TYPES, Content, DatasetType, as_table, dataset_type
 from fragilis.tables.summary import ColumnSummary, summarise_column
 from fragilis.tables.table import Reading, Table
 from fragilis_app.errors import ConflictError, NotFoundError
-from fragilis_app.store import blocks, chunks, labels, usage
+from fragilis_app.store import blocks, chunks, idempotency, labels, lineage, usage
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import is_id
 from fragilis_app.store.labels import Labels, Search
-from fragilis_app.store.models import DatasetChunkRow, DatasetRow, FileRow, JobInputRow, JobRow
+from fragilis_app.store.lineage import Node
+from fragilis_app.store.models import DatasetChunkRow, DatasetRow, FileRow, JobRow
 from fragilis_app.store.pages import Page, read_page
 from fragilis_app.store.scope import Scope
 
-_MOST_LINKS = 20
+MAX_JOBS_LISTED = 20
 
 
 class _Description(Model):
+    """What is known of a dataset without loading it. It is stored as JSON in the dataset's row."""
+
     rows: int
     columns: list[ColumnSummary]
-    """With `rows`, of the table that `/data` gives."""
+    """The columns of the table that `/data` gives."""
     reading: Reading | None = None
-    """How a table was read."""
+    """How the file was read, if it is a table."""
     im: Quantity | None = None
-    """A hazard's."""
+    """The intensity measure, if it is a hazard curve."""
     site: str | None = None
     fractiles: list[float] | None = None
-    """Those that a hazard has beside its mean, as shares."""
+    """The fractiles that a hazard curve has beside its mean, from 0 to 1."""
     tops: list[str] | None = None
     """A fault tree's top gates, or a model's event trees."""
     curves: list[str] | None = None
@@ -56,6 +58,8 @@ class _Description(Model):
 
 
 class Dataset(_Description):
+    """An upload, or the table or the records that a job made."""
+
     id: str
     name: str | None
     tags: dict[str, str]
@@ -65,96 +69,135 @@ class Dataset(_Description):
     created_at: datetime
     sha256: str
     size: int
-    """Of the upload, in bytes."""
+    """The size of the upload, in bytes."""
     jobs: list[str]
-    """The newest 20 that used it. `GET /v1/jobs?dataset=` lists all, also for a built-in one."""
+    """The newest 20 jobs that used it. `GET /v1/jobs?dataset=` lists them all."""
     made_by: str | None
-    """The job that made it, while that exists."""
+    """The job that made it, while that job exists."""
 
 
 class DatasetFilter(Search):
+    """What the datasets in a list must match."""
+
     type: DatasetType | None = None
-
-
-def _fields(
-    name: str | None, tags: Mapping[str, str], content: Content, size: int
-) -> dict[str, Any]:
-    table = as_table(content)
-    columns = [summarise_column(column) for column in table.columns]
-    description = _Description(rows=len(table), columns=columns, warnings=content.warnings)
-    if isinstance(content, Table):
-        description.reading, description.suggestions = content.reading, suggest(content)
-    elif isinstance(content, Hazard):
-        description.im, description.site = content.im, content.site
-        description.fractiles = [fractile.share for fractile in content.fractiles]
-    elif isinstance(content, FaultTree):
-        description.tops = content.tops()
-    elif isinstance(content, Catalogue):
-        description.curves = content.names()
-    return {
-        **labels.label_columns(name, tags),
-        "type": dataset_type_name(content),
-        "sha256": content.sha256,
-        "size": size,
-        "description": description.model_dump_json(),
-        "format": stored.FORMAT,
-    }
-
-
-def _dataset(row: DatasetRow, jobs: Sequence[str] = (), made_by: str | None = None) -> Dataset:
-    description, tags = json.loads(row.description), json.loads(row.tags)
-    for suggestion in description.get("suggestions", ()):
-        suggestion["spec"]["dataset"] = row.id
-    return row.as_model(Dataset, **description, tags=tags, jobs=jobs, made_by=made_by)
-
-
-def _with_jobs(session: Session, rows: Sequence[DatasetRow]) -> list[Dataset]:
-    users: dict[str, list[str]] = {row.id: [] for row in rows}
-    rank = (
-        func.row_number()
-        .over(partition_by=JobInputRow.dataset_id, order_by=JobInputRow.job_id.desc())
-        .label("rank")
-    )
-    links = select(JobInputRow, rank).where(JobInputRow.dataset_id.in_(users)).subquery()
-    newest = select(links).where(links.c.rank <= _MOST_LINKS).order_by(links.c.rank)
-    for link in session.execute(newest):
-        users[link.dataset_id].append(link.job_id)
-    makers = set(session.scalars(select(JobRow.id).where(JobRow.id.in_(users))))
-    return [_dataset(row, users[row.id], row.id if row.id in makers else None) for row in rows]
-
-
-def _in_project(scope: Scope, dataset_id: str) -> list[ColumnElement[bool]]:
-    return [
-        DatasetRow.id == (dataset_id if is_id(dataset_id) else ""),
-        DatasetRow.project == scope.project,
-    ]
-
-
-def missing(dataset_id: str) -> NotFoundError:
-    return NotFoundError(f"no dataset {shorten(dataset_id)!r}; GET /v1/datasets lists them")
 
 
 @dataclass(frozen=True)
 class Draft:
     """A dataset that is described and compressed, so that writing it is all that is left."""
 
-    fields: dict[str, Any]
+    columns: dict[str, Any]
+    """The values for its row."""
     chunks: list[Chunk]
 
-    def write(self, session: Session) -> DatasetRow:
-        session.add(row := DatasetRow(**self.fields, stored_bytes=chunks.stored_bytes(self.chunks)))
+    def write(self, session: Session, scope: Scope) -> DatasetRow:
+        """Store it in the caller's project."""
+        columns = scope.new_row_fields() | self.columns
+        row = DatasetRow(**columns, stored_bytes=chunks.stored_bytes(self.chunks))
+        session.add(row)
         session.flush()
         chunks.write(session, DatasetChunkRow, row.id, self.chunks)
         return row
 
 
-def _packed(content: Content) -> list[Chunk]:
+@dataclass(frozen=True)
+class PackedDataset:
+    """A dataset, or some blocks of a table's rows, as the store holds it."""
+
+    type: DatasetType
+    sha256: str
+    chunks: list[Chunk]
+
+    def unpack(self) -> tuple[int, Content]:
+        """Parse it, and return the number of its first row with it."""
+        parts = {
+            first_row: stored.load(TYPES[self.type], value)
+            for first_row, value in chunks.decompress(self.chunks)
+        }
+        is_table = self.type == "table"
+        content = blocks.join(cast(list[Table], list(parts.values()))) if is_table else parts[0]
+        # Curves from one table know each other by its checksum. That of a job's table is of its
+        # stored form, which a later release writes with more fields, so it is not computed again.
+        return min(parts), content if content.sha256 else replace(content, sha256=self.sha256)
+
+
+def _describe(content: Content) -> _Description:
+    """Summarise a dataset's content."""
+    table = as_table(content)
+    columns = [summarise_column(column) for column in table.columns]
+    description = _Description(rows=len(table), columns=columns, warnings=content.warnings)
+    if isinstance(content, Table):
+        description.reading = content.reading
+        description.suggestions = suggest(content)
+    elif isinstance(content, Hazard):
+        description.im = content.im
+        description.site = content.site
+        description.fractiles = [fractile.share for fractile in content.fractiles]
+    elif isinstance(content, FaultTree):
+        description.tops = content.tops()
+    elif isinstance(content, Catalogue):
+        description.curves = content.names()
+    return description
+
+
+def _row_columns(
+    name: str | None, tags: Mapping[str, str], content: Content, size: int
+) -> dict[str, Any]:
+    """Return the values for a new dataset's row, but for its id, project, author and time."""
+    return {
+        **labels.label_columns(name, tags),
+        "type": dataset_type_name(content),
+        "sha256": content.sha256,
+        "size": size,
+        "description": _describe(content).model_dump_json(),
+        "format": stored.FORMAT,
+    }
+
+
+def _compress(content: Content) -> list[Chunk]:
+    """Turn a dataset into the chunks of its value `parsed`. A table is cut into blocks of rows."""
     parts = blocks.split(content) if isinstance(content, Table) else [(0, content)]
+    pieces = []
+    for first_row, part in parts:
+        pieces += chunks.compress("parsed", stored.dump(part), first_row)
+    return pieces
+
+
+def _to_model(row: DatasetRow, jobs: Sequence[str] = (), made_by: str | None = None) -> Dataset:
+    """Turn a row into a dataset, whose suggested specs name it."""
+    description = json.loads(row.description)
+    for suggestion in description.get("suggestions", ()):
+        suggestion["spec"]["dataset"] = row.id
+    tags = json.loads(row.tags)
+    return row.as_model(Dataset, **description, tags=tags, jobs=jobs, made_by=made_by)
+
+
+def _with_jobs(session: Session, scope: Scope, rows: Sequence[DatasetRow]) -> list[Dataset]:
+    """Turn rows into datasets, each with the jobs that used it and the job that made it."""
+    ids = [row.id for row in rows]
+    users = lineage.newest_jobs_using(session, scope.project, ids, MAX_JOBS_LISTED)
+    makers = set(session.scalars(select(JobRow.id).where(JobRow.id.in_(ids))))
+    return [_to_model(row, users[row.id], row.id if row.id in makers else None) for row in rows]
+
+
+def _in_project(scope: Scope, dataset_id: str) -> list[ColumnElement[bool]]:
+    """Make the conditions for one dataset of the caller's project."""
     return [
-        chunk
-        for start, part in parts
-        for chunk in chunks.compress("parsed", stored.dump(part), start)
+        DatasetRow.id == (dataset_id if is_id(dataset_id) else ""),
+        DatasetRow.project == scope.project,
     ]
+
+
+def _not_found(session: Session, scope: Scope, dataset_id: str) -> NotFoundError:
+    """Make the error for a dataset that the project does not have."""
+    return lineage.not_found(session, scope.project, Node("dataset", dataset_id))
+
+
+def recall(scope: Scope, fingerprint: str) -> Dataset | None:
+    """Return the dataset that this request made before, if it is repeated under its key."""
+    with scope.db.reading() as session:
+        earlier = idempotency.recall(session, scope, fingerprint)
+    return get(scope, earlier[0]) if earlier else None
 
 
 def create(
@@ -164,96 +207,135 @@ def create(
     name: str | None,
     tags: Mapping[str, str],
     default_quota: int | None,
+    fingerprint: str = "",
 ) -> Dataset:
-    name = (
-        name or getattr(content, "name", None) or (files[0][0] if len(files) == 1 else None) or None
-    )
-    packed = _packed(content)
+    """Store an upload: its files as they came, and its content as it was read.
+
+    Args:
+        scope: The caller, with the idempotency key if there is one.
+        content: What the files were read as.
+        files: Their names and bytes.
+        name: Its name. By default, the content's own or that of its one file.
+        tags: Its tags.
+        default_quota: The bytes that a project without a quota of its own may store.
+        fingerprint: What identifies the request under its idempotency key.
+    """
+    only_file = files[0][0] if len(files) == 1 else None
+    name = name or getattr(content, "name", None) or only_file or None
+    pieces = _compress(content)
     for position, (_, data) in enumerate(files):
-        packed += chunks.compress("file", data, position)
+        pieces += chunks.compress("file", data, position)
     size = sum(len(data) for _, data in files)
-    draft = Draft(scope.new_row_fields() | _fields(name, tags, content, size), packed)
-    with scope.writing("upload dataset", draft.fields["id"]) as session:
+    draft = Draft(_row_columns(name, tags, content, size), pieces)
+    scope.db.check_disk(chunks.stored_bytes(pieces))
+    with scope.transaction() as session:
         scope.db.lock(session, f"quota {scope.project}")
-        usage.check_quota(session, scope.project, default_quota, chunks.stored_bytes(packed))
-        row = draft.write(session)
+        earlier = idempotency.recall(session, scope, fingerprint)
+        if earlier:  # the same request was under way twice, and the other was first
+            return _to_model(session.get_one(DatasetRow, earlier[0]))
+        usage.check_quota(session, scope.project, default_quota, chunks.stored_bytes(pieces))
+        row = draft.write(session, scope)
         session.add_all(
             FileRow(dataset_id=row.id, position=position, name=file_name or None)
             for position, (file_name, _) in enumerate(files)
         )
-    return _dataset(row)
+        idempotency.remember(session, scope, fingerprint, {0: row.id})
+        scope.audit(session, "upload dataset", row.id)
+    return _to_model(row)
 
 
-def derived(scope: Scope, job_id: str, content: Content) -> Draft:
-    """A job's dataset, under the job's id. Its stored form gives its checksum."""
+def draft_of_job(job_id: str, content: Content) -> Draft:
+    """Prepare the dataset that a job made, under the job's id. Its checksum is of what is kept."""
     whole = stored.dump(content)
-    fields = _fields(f"from job {job_id}", {}, content, len(whole))
-    fields |= {"id": job_id, "sha256": hashlib.sha256(whole).hexdigest()}
-    del whole
-    return Draft(scope.new_row_fields() | fields, _packed(content))
+    columns = _row_columns(f"from job {job_id}", {}, content, len(whole))
+    columns |= {"id": job_id, "sha256": hashlib.sha256(whole).hexdigest()}
+    del whole  # it may be a gigabyte
+    return Draft(columns, _compress(content))
+
+
+def _example(scope: Scope, name: str) -> Dataset:
+    """Describe a built-in dataset, which every project has and which is not in the store."""
+    columns = _row_columns(name, {}, examples.dataset(name), len(examples.content(name)))
+    epoch = datetime.fromtimestamp(0, UTC)
+    return _to_model(DatasetRow(id=name, project=scope.project, created_at=epoch, **columns))
 
 
 def get(scope: Scope, dataset_id: str) -> Dataset:
+    """Read the description of one dataset."""
     if dataset_id in examples.NAMES:
-        stamp = {
-            "id": dataset_id,
-            "project": scope.project,
-            "created_at": datetime.fromtimestamp(0, UTC),
-        }
-        size = len(examples.content(dataset_id))
-        return _dataset(
-            DatasetRow(**stamp, **_fields(dataset_id, {}, examples.dataset(dataset_id), size))
-        )
+        return _example(scope, dataset_id)
     with scope.db.reading() as session:
-        if row := session.scalar(select(DatasetRow).where(*_in_project(scope, dataset_id))):
-            return _with_jobs(session, [row])[0]
-    raise missing(dataset_id)
+        row = session.scalar(select(DatasetRow).where(*_in_project(scope, dataset_id)))
+        if row is None:
+            raise _not_found(session, scope, dataset_id)
+        return _with_jobs(session, scope, [row])[0]
 
 
-def load(scope: Scope, dataset_id: str) -> Content:
-    return load_row_blocks(scope, dataset_id, 0, None)[1]
+def read_packed(
+    scope: Scope, dataset_id: str, start: int = 0, stop: int | None = None
+) -> PackedDataset:
+    """Read a dataset without parsing it. Of a table, read only the blocks that hold those rows."""
+    query = select(DatasetRow.type, DatasetRow.sha256).where(*_in_project(scope, dataset_id))
+    with scope.db.reading() as session:
+        row = session.execute(query).first()
+        pieces = row and chunks.read(session, DatasetChunkRow, dataset_id, "parsed", start, stop)
+        if not (row and pieces):  # without pieces, it was deleted just now
+            raise _not_found(session, scope, dataset_id)
+    return PackedDataset(cast(DatasetType, row.type), row.sha256, pieces)
 
 
 def load_row_blocks(
     scope: Scope, dataset_id: str, start: int, stop: int | None
 ) -> tuple[int, Content]:
-    """Of a table, only the blocks that hold those rows, and the number of their first row."""
+    """Load the blocks of a table that hold these rows, and return the number of their first row.
+
+    A dataset of any other type is loaded whole.
+    """
     if dataset_id in examples.NAMES:
         return 0, examples.dataset(dataset_id)
-    with scope.db.reading() as session:
-        query = select(DatasetRow.type, DatasetRow.sha256).where(*_in_project(scope, dataset_id))
-        row = session.execute(query).first()
-        if row is None:
-            raise missing(dataset_id)
-        dataset_type = cast(DatasetType, row.type)
-        values = chunks.read(session, DatasetChunkRow, dataset_id, "parsed", start, stop)
-        parts = {first: stored.load(TYPES[dataset_type], value) for first, value in values}
-    if not parts:  # it was deleted just now
-        raise missing(dataset_id)
-    is_table = dataset_type == "table"
-    whole = blocks.join(cast(list[Table], list(parts.values()))) if is_table else parts[0]
-    # Curves from one table know each other by its checksum. That of a job's table is of its stored
-    # form, which a later release would write with more fields, so it is not computed again.
-    return min(parts), whole if whole.sha256 else replace(whole, sha256=row.sha256)
+    return read_packed(scope, dataset_id, start, stop).unpack()
 
 
 def search(scope: Scope, wanted: DatasetFilter) -> Page[Dataset]:
+    """List the project's datasets that match, the newest first."""
     conditions = [DatasetRow.project == scope.project]
     conditions += labels.search_conditions(DatasetRow, DatasetRow.type, wanted)
-    conditions += [DatasetRow.type == wanted.type] if wanted.type else []
+    if wanted.type:
+        conditions.append(DatasetRow.type == wanted.type)
     with scope.db.reading() as session:
         rows, cursor = read_page(session, DatasetRow, wanted, DatasetRow.description, *conditions)
-        return Page(items=_with_jobs(session, rows), next=cursor)
+        return Page(items=_with_jobs(session, scope, rows), next=cursor)
 
 
 def relabel(scope: Scope, dataset_id: str, wanted: Labels) -> Dataset:
+    """Change a dataset's name or tags."""
     if dataset_id in examples.NAMES:
-        raise ConflictError("the example datasets are part of Fragilis; upload a copy to name it")
-    query = (
-        select(DatasetRow).where(*_in_project(scope, dataset_id)).with_for_update(key_share=True)
-    )
+        raise ConflictError(
+            "The example datasets are part of Fragilis, and cannot be changed. Upload a copy to "
+            "name or tag it.",
+            code="built_in",
+        )
+    query = select(DatasetRow).where(*_in_project(scope, dataset_id))
     with scope.writing("label dataset", dataset_id) as session:
-        if (row := session.scalar(query)) is None:
-            raise missing(dataset_id)
+        row = session.scalar(query.with_for_update(key_share=True))
+        if row is None:
+            raise _not_found(session, scope, dataset_id)
         labels.relabel(row, wanted)
-        return _with_jobs(session, [row])[0]
+        return _with_jobs(session, scope, [row])[0]
+
+
+def original_files(scope: Scope, dataset_id: str) -> list[File]:
+    """Read the names and the bytes of an upload's files, as they were sent."""
+    if dataset_id in examples.NAMES:
+        return [(dataset_id, examples.content(dataset_id))]
+    get(scope, dataset_id)
+    query = select(FileRow.position, FileRow.name).where(FileRow.dataset_id == dataset_id)
+    with scope.db.reading() as session:
+        names = dict(session.execute(query).all())
+        pieces = chunks.read(session, DatasetChunkRow, dataset_id, "file")
+    if not pieces:
+        raise ConflictError(
+            "This dataset was made by a job, and has no uploaded files. Download its data instead.",
+            code="no_original",
+        )
+    return [(names.get(position) or "", content) for position, content in chunks.decompress(pieces)]

@@ -12,118 +12,153 @@ from sqlalchemy import ColumnElement, func, or_
 from sqlalchemy.orm import InstrumentedAttribute
 
 from fragilis._util.json_coercion import Request
+from fragilis._util.text import shorten
+from fragilis.errors import InputError
 from fragilis.schema import Model, Text
 from fragilis_app.store.models import Labelled
 from fragilis_app.store.pages import Paging
 
-_MOST_TAGS = 50
+MAX_TAGS = 50
 
 
-def _keys_without_colons(tags: dict[str, str]) -> dict[str, str]:
+def _refuse_colons_in_keys(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags, or refuse a key that could not be written as KEY:VALUE."""
     if any(":" in key for key in tags):
-        raise ValueError("a colon parts a tag's key from its value; leave it out of the key")
+        raise InputError(
+            "A colon separates a tag's key from its value. Leave it out of the key.",
+            code="invalid_value",
+        )
     return tags
 
 
-def _key_and_value(tag: str) -> str:
+def _check_key_and_value(tag: str) -> str:
+    """Return a tag, or refuse it if it is not of the form KEY:VALUE."""
     if not all(tag.partition(":")):
-        raise ValueError("write each tag as KEY:VALUE, such as tag=building:auxiliary")
+        raise InputError(
+            "Write each tag as KEY:VALUE, such as building:auxiliary.", code="invalid_value"
+        )
     return tag
 
 
-def _through_the_day(given: object) -> object:
+def _refuse_repeated_keys(tags: list[str]) -> list[str]:
+    """Return the tags, or refuse two values for one key, of which only one could be kept."""
+    values: dict[str, str] = {}
+    for tag in tags:
+        key, _, value = tag.partition(":")
+        if values.setdefault(key, value) != value:
+            raise InputError(
+                f"The tag {shorten(key)!r} is given with two values, and can hold only one. Give "
+                "it once, or use two keys.",
+                code="conflicting_fields",
+            )
+    return tags
+
+
+def _extend_day_to_its_end(given: object) -> object:
+    """Turn a bare date into the last moment of that day."""
     is_day = isinstance(given, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", given)
     return f"{given}T23:59:59.999999" if is_day else given
 
 
-def _in_utc(moment: datetime) -> datetime:
+def _to_utc(moment: datetime) -> datetime:
+    """Convert a time to UTC. One without a zone is taken to be in UTC already."""
     try:
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except OverflowError as error:
-        raise ValueError("that lies outside the calendar; write it as 2030-01-31") from error
+        raise InputError(
+            "That time lies outside the calendar. Write it as 2030-01-31.", code="invalid_value"
+        ) from error
 
 
 Tags = Annotated[
-    dict[Text, Text], Field(max_length=_MOST_TAGS), AfterValidator(_keys_without_colons)
+    dict[Text, Text], Field(max_length=MAX_TAGS), AfterValidator(_refuse_colons_in_keys)
 ]
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
-
-
+Moment = Annotated[datetime, AfterValidator(_to_utc)]
 TagList = Annotated[
-    list[Annotated[Text, AfterValidator(_key_and_value)]], Field(max_length=_MOST_TAGS)
+    list[Annotated[Text, AfterValidator(_check_key_and_value)]],
+    Field(max_length=MAX_TAGS),
+    AfterValidator(_refuse_repeated_keys),
 ]
 
 
 class Tagging(Model):
+    """The tags to give to what a request creates."""
+
     tag: TagList = Field(default_factory=list)
-    """KEY:VALUE, to find it by. Repeat it for several."""
+    """A tag to find it by, written as KEY:VALUE. Repeat the parameter for several."""
 
     @property
     def tags(self) -> dict[str, str]:
+        """The tags' values, by key."""
         return dict(tag.split(":", 1) for tag in self.tag)
 
 
 class Labels(Request):
-    """What is left out stays as it is."""
+    """A new name or new tags. What is left out stays as it is."""
 
     name: Text | None = None
-    """Null takes it away."""
+    """The new name. Null takes the name away."""
     tags: Tags = Field(default_factory=dict)
-    """In place of all that it had."""
+    """The new tags, which replace all that it had."""
 
 
 class Search(Paging):
+    """What the jobs or datasets in a list must match."""
+
     q: Text | None = None
-    """Words that must all be in its name, tags, kind or type, in any case; or its id."""
+    """Words that must all be in its name, tags, kind or type, in any letter case; or its id."""
     author: Text | None = None
-    """As in `created_by`."""
-    tag: Annotated[list[Text], Field(max_length=_MOST_TAGS)] = Field(default_factory=list)
-    """KEY:VALUE, or KEY for any value. Repeat it to ask for all of several."""
+    """The name of whoever made it, as in `created_by`."""
+    tag: Annotated[list[Text], Field(max_length=MAX_TAGS)] = Field(default_factory=list)
+    """A tag as KEY:VALUE, or as KEY for any value. Repeat it to ask for all of several."""
     since: Moment | None = None
-    """Made then or later: a day, or a time, in UTC unless it says otherwise."""
-    until: Annotated[Moment | None, BeforeValidator(_through_the_day)] = None
-    """Made then or earlier. A day counts to its end."""
+    """The earliest day or time at which it was made, in UTC unless a zone is given."""
+    until: Annotated[Moment | None, BeforeValidator(_extend_day_to_its_end)] = None
+    """The latest day or time at which it was made. A day counts to its end."""
 
 
-def _folded(text: str) -> str:
-    """Here and not in SQL, where SQLite knows the case of ASCII alone."""
+def _fold_case(text: str) -> str:
+    """Remove letter case. This is not done in SQL, where SQLite knows the case of ASCII alone."""
     return unicodedata.normalize("NFKC", text).casefold()
 
 
 def label_columns(name: str | None, tags: Mapping[str, str]) -> dict[str, Any]:
-    """Of a row. Each tag starts a line of the JSON, which no text inside one can do."""
+    """Return the values of the columns `name`, `tags` and `search` for a job's or dataset's row."""
     words = [name or "", *(f"{key}:{value}" for key, value in tags.items())]
-    return {"name": name, "tags": json.dumps(tags, indent=0), "search": _folded("\n".join(words))}
+    # Each tag starts a line of the JSON, which no text inside one can do. A search relies on that.
+    tags_json = json.dumps(tags, indent=0)
+    return {"name": name, "tags": tags_json, "search": _fold_case("\n".join(words))}
 
 
 def relabel(row: Labelled, labels: Labels) -> None:
-    stated = {"name": row.name, "tags": json.loads(row.tags)} | labels.model_dump(
-        exclude_unset=True
-    )
-    for column, value in label_columns(**stated).items():
+    """Give a row the name or the tags that a request states, and keep the other."""
+    current = {"name": row.name, "tags": json.loads(row.tags)}
+    wanted = current | labels.model_dump(exclude_unset=True)
+    for column, value in label_columns(**wanted).items():
         setattr(row, column, value)
 
 
-def contains(column: InstrumentedAttribute[str], text: str) -> ColumnElement[bool]:
-    """Exactly: SQLite's LIKE ignores case."""
+def _contains(column: InstrumentedAttribute[str], text: str) -> ColumnElement[bool]:
+    """Make the condition that a column holds exactly this text. SQLite's LIKE ignores case."""
     return func.replace(column, text, "") != column
 
 
 def search_conditions(
     table: type[Labelled], category: InstrumentedAttribute[str], wanted: Search
 ) -> list[ColumnElement[bool]]:
-    met = [
-        or_(contains(table.search, word), contains(category, word), table.id == word)
-        for word in dict.fromkeys(_folded(wanted.q or "").split())
+    """Turn a search into SQL conditions. `category` is the column of the kind or the type."""
+    conditions = [
+        or_(_contains(table.search, word), _contains(category, word), table.id == word)
+        for word in dict.fromkeys(_fold_case(wanted.q or "").split())
     ]
-    for key, _, value in (tag.partition(":") for tag in wanted.tag):
-        met.append(
-            contains(table.tags, f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}")
-        )
+    for tag in wanted.tag:
+        key, _, value = tag.partition(":")
+        line = f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}"
+        conditions.append(_contains(table.tags, line))
     if wanted.author:
-        met.append(table.created_by == wanted.author)
+        conditions.append(table.created_by == wanted.author)
     if wanted.since:
-        met.append(table.created_at >= wanted.since)
+        conditions.append(table.created_at >= wanted.since)
     if wanted.until:
-        met.append(table.created_at <= wanted.until)
-    return met
+        conditions.append(table.created_at <= wanted.until)
+    return conditions

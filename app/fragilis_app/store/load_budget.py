@@ -1,26 +1,34 @@
-"""How much a request may load from the store in the API's own process."""
+"""A limit on how much one request may load from the store in the API's own process.
+
+A request that passes the limit is abandoned, and answered from its start by a side process. That
+is safe only if it has written nothing, so the first write lifts the limit for good.
+"""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
 
-class ExceededError(Exception):
-    """Raised before the load, and before the request has written anything."""
+class BudgetExceededError(Exception):
+    """The request was about to load more than its budget. It has written nothing."""
 
 
 @dataclass
-class _Allowance:
-    left: int
+class _Budget:
+    """What one request may still load. Its threads all change this one object."""
+
+    bytes_left: float
 
 
-_CURRENT: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
+_CURRENT: ContextVar[_Budget | None] = ContextVar("load_budget", default=None)
 
 
 @contextlib.contextmanager
 def at_most(size: int) -> Iterator[None]:
-    previous = _CURRENT.set(_Allowance(size))
+    """Let the code inside load this many bytes from the store."""
+    previous = _CURRENT.set(_Budget(size))
     try:
         yield
     finally:
@@ -28,7 +36,22 @@ def at_most(size: int) -> Iterator[None]:
 
 
 def spend(size: int) -> None:
-    if allowance := _CURRENT.get():
-        allowance.left -= size
-        if allowance.left < 0:
-            raise ExceededError
+    """Count bytes that are about to be loaded, and raise if they pass the request's budget."""
+    budget = _CURRENT.get()
+    if budget is None:
+        return
+    budget.bytes_left -= size
+    if budget.bytes_left < 0:
+        raise BudgetExceededError
+
+
+def lift() -> None:
+    """End the current request's budget, so that it can no longer be abandoned and repeated."""
+    budget = _CURRENT.get()
+    if budget is not None:
+        budget.bytes_left = math.inf
+
+
+def is_limited() -> bool:
+    """Tell whether the current code runs under a budget, so that sizes are worth looking up."""
+    return _CURRENT.get() is not None

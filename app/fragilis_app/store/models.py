@@ -1,4 +1,4 @@
-"""The tables. A change here needs a migration, and a test holds the two together."""
+"""The database's tables. A change here needs a migration, and a test holds the two together."""
 
 import secrets
 import time
@@ -23,35 +23,45 @@ from sqlalchemy import (
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ACTIVE: tuple[Status, ...] = ("queued", "running")
+"""The statuses of a job that has not ended."""
+TaskStatus = Literal["awaiting_jobs", "awaiting_parts", "queued", "running", "done"]
 Role = Literal["reader", "analyst", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
-"""Each may do all that those before it may."""
+"""The roles in order. Each may do all that those before it may."""
+ThingType = Literal["job", "dataset", "component", "plant"]
+"""The types of the things that a project stores, and that may rest on each other."""
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]{1,100}$")]
-"""Of a project or a token."""
-Shown = TypeVar("Shown", bound=BaseModel)
-ACTIVE: tuple[Status, ...] = ("queued", "running")
+"""The name of a project or a token."""
+_ApiModel = TypeVar("_ApiModel", bound=BaseModel)
 
 
 def new_id() -> str:
-    """Ids sort by the time of their making, which orders lists and the queue."""
+    """Make an id. Ids sort by the time of their making, which orders lists and the queue."""
     return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
 
 
 def now() -> datetime:
+    """Return the present time in UTC."""
     return datetime.now(UTC)
 
 
 class UtcTime(TypeDecorator[datetime]):
-    """SQLite forgets the zone, and PostgreSQL answers in the session's."""
+    """A time that always comes back in UTC. SQLite forgets the zone, and PostgreSQL changes it."""
 
     impl = DateTime(timezone=True)
     cache_ok = True
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+        """Put a time that was read from the database into UTC."""
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
 class Base(DeclarativeBase):
+    """The base of every table, which fixes the names of constraints and the types of columns."""
+
     metadata = MetaData(
         naming_convention={
             "pk": "pk_%(table_name)s",
@@ -67,12 +77,14 @@ class Base(DeclarativeBase):
         float: Double,
         datetime: UtcTime,
         Status: String(16),
+        TaskStatus: String(16),
         Role: String(16),
+        ThingType: String(16),
     }
 
 
 class Owned(Base):
-    """A project is no more than its name: it exists once a token or a row has it."""
+    """A row of one project. A project is only a name: it exists once a token or a row has it."""
 
     __abstract__ = True
 
@@ -81,27 +93,29 @@ class Owned(Base):
     created_by: Mapped[str | None]
     created_at: Mapped[datetime]
 
-    def as_model(self, model: type[Shown], /, **given: Any) -> Shown:
-        """As the API has it: the fields that are not given are this row's."""
+    def as_model(self, model: type[_ApiModel], /, **given: Any) -> _ApiModel:
+        """Build a model of the API from these fields, and from this row's columns for the rest."""
         names = model.model_fields.keys() - given.keys()
-        return model(
-            **{name: getattr(self, name) for name in names if hasattr(self, name)}, **given
-        )
+        columns = {name: getattr(self, name) for name in names if hasattr(self, name)}
+        return model(**columns, **given)
 
 
 class Labelled(Owned):
-    """A dataset or a job. `labels.fields` gives the first three."""
+    """A dataset or a job. `labels.label_columns` gives the values of its name, tags and search."""
 
     __abstract__ = True
 
     name: Mapped[str | None]
     tags: Mapped[str]
     search: Mapped[str]
+    """Its name and its tags without case, which a search looks through."""
     stored_bytes: Mapped[int] = mapped_column(BigInteger, default=0)
-    """Of its chunks."""
+    """The size of its compressed chunks."""
 
 
 class DatasetRow(Labelled):
+    """An upload, or the table or records that a job made. The latter has that job's id."""
+
     __tablename__ = "datasets"
     __table_args__ = (
         Index(None, "project", "id"),
@@ -117,7 +131,7 @@ class DatasetRow(Labelled):
 
 
 class FileRow(Base):
-    """An uploaded file."""
+    """The name of one file of an upload. Its content is among the dataset's chunks."""
 
     __tablename__ = "dataset_files"
 
@@ -129,6 +143,8 @@ class FileRow(Base):
 
 
 class JobRow(Labelled):
+    """A job. Until it ends, its `TaskRow`s say who works on it and how far it has come."""
+
     __tablename__ = "jobs"
     __table_args__ = (
         Index(None, "status", "id"),
@@ -137,50 +153,98 @@ class JobRow(Labelled):
         Index(None, "project", "kind", "id"),
         Index(None, "project", "created_by", "id"),
         Index(None, "status", "project", "created_by", "id"),
-        UniqueConstraint("project", "idempotency_key"),
     )
 
     kind: Mapped[str]
     spec: Mapped[str]
-    datasets: Mapped[str]
-    """The ids in its spec, as JSON: those in `job_inputs`, and the built-in ones."""
     status: Mapped[Status]
     progress: Mapped[float] = mapped_column(default=0.0)
+    """How far it had come when it ended."""
     error: Mapped[str | None]
+    error_code: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
-    lease: Mapped[str | None]
-    lease_expires: Mapped[float | None]
-    """In seconds, by the database's clock."""
-    idempotency_key: Mapped[str | None]
-    request_sha256: Mapped[str]
-    work: Mapped[float]
-    """Estimated, in seconds of one core."""
-    pool: Mapped[str | None]
-    """The worker that runs it."""
+    work: Mapped[float | None]
+    """Its estimated seconds of one core. Null until the jobs that it waits for have ended."""
+    parts_done: Mapped[int | None]
+    parts_total: Mapped[int | None]
+    """With `parts_done`, the count of its parts when it ended. Null if it was never split."""
     queued_at: Mapped[datetime | None]
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
 
 
-class JobInputRow(Base):
-    __tablename__ = "job_inputs"
+class TaskRow(Base):
+    """One piece of work for one slot of a worker. A job's tasks are deleted when it ends.
+
+    Task 0 is the job's main task, which runs it to its end or until it splits. The others are
+    parts, each of which computes the items `first` to `stop` of one stage of the job.
+    """
+
+    __tablename__ = "tasks"
+    __table_args__ = (Index(None, "status", "project", "author", "number", "job_id"),)
 
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
-    dataset_id: Mapped[str] = mapped_column(ForeignKey("datasets.id"), primary_key=True, index=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    project: Mapped[str]
+    author: Mapped[str]
+    """The job's `created_by`, or an empty text."""
+    status: Mapped[TaskStatus]
+    is_quick: Mapped[bool]
+    """Whether a worker's spare slot may take it."""
+    stage: Mapped[int | None]
+    first: Mapped[int | None]
+    stop: Mapped[int | None]
+    share: Mapped[float] = mapped_column(default=1.0)
+    """What its progress counts for. A job's progress is the sum of `share` times `progress`."""
+    progress: Mapped[float] = mapped_column(default=0.0)
+    seconds: Mapped[float] = mapped_column(default=0.0)
+    """How long it has computed, in the attempts whose work was kept."""
+    attempts: Mapped[int] = mapped_column(default=0)
+    worker: Mapped[str | None]
+    lease: Mapped[str | None]
+    """A random token, which only the worker that holds the task knows."""
+    lease_expires: Mapped[float | None]
+    """When the task may be taken from its worker, in seconds by the database's clock."""
 
 
-class JobSourceRow(Base):
-    """A job, and one whose surrogate or curves it uses."""
+class DependencyRow(Base):
+    """One edge of the record of what rests on what. It outlives the thing that is used."""
 
-    __tablename__ = "job_sources"
+    __tablename__ = "dependencies"
+    __table_args__ = (Index(None, "project", "used_id"),)
 
-    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
-    source_id: Mapped[str] = mapped_column(
-        ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True
-    )
+    user_id: Mapped[str] = mapped_column(String(32), primary_key=True)
+    """The id of a job, or of the row of one version of a component or a plant."""
+    used_type: Mapped[ThingType] = mapped_column(primary_key=True)
+    used_id: Mapped[str] = mapped_column(primary_key=True)
+    user_type: Mapped[ThingType]
+    project: Mapped[str]
+    is_output: Mapped[bool] = mapped_column(default=False)
+    """Whether the user made it: a job its dataset, or a plant the job that gave its figures."""
+    is_lost: Mapped[bool] = mapped_column(default=False)
+    """Whether the thing that is used has been deleted."""
+    lost_name: Mapped[str | None]
+    """The name that it had then."""
+
+
+class IdempotencyRow(Base):
+    """One thing that a request with an `Idempotency-Key` created. It is deleted with that thing."""
+
+    __tablename__ = "idempotency_keys"
+
+    project: Mapped[str] = mapped_column(primary_key=True)
+    caller: Mapped[str] = mapped_column(primary_key=True)
+    """The id of the token, or of the person who signed in. Empty on a server without tokens."""
+    key: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    fingerprint: Mapped[str]
+    """The checksum of the request. Empty for a key that release 1.1.0 or before stored."""
+    created_id: Mapped[str] = mapped_column(String(32), index=True)
 
 
 class ComponentRow(Owned):
+    """One version of a component, with its own copy of the curve."""
+
     __tablename__ = "components"
     __table_args__ = (UniqueConstraint("project", "name", "version"),)
 
@@ -193,7 +257,7 @@ class ComponentRow(Owned):
 
 
 class PlantRow(Owned):
-    """One version."""
+    """One version of a plant."""
 
     __tablename__ = "plants"
     __table_args__ = (UniqueConstraint("project", "name", "version"),)
@@ -208,6 +272,8 @@ class PlantRow(Owned):
 
 
 class PlantComponentRow(Base):
+    """A component that one version of a plant names, or may take in place of a row."""
+
     __tablename__ = "plant_components"
 
     plant_id: Mapped[str] = mapped_column(
@@ -219,7 +285,7 @@ class PlantComponentRow(Base):
 
 
 class QuantificationRow(Owned):
-    """A job of a plant. It outlives the job."""
+    """One job of a plant's history. It outlives the job."""
 
     __tablename__ = "quantifications"
     __table_args__ = (Index(None, "plant_id", "id"),)
@@ -230,10 +296,12 @@ class QuantificationRow(Owned):
     compared: Mapped[str]
     """The components whose earlier version the job tries too, and then each one's effect."""
     figures: Mapped[str | None]
-    """Null until the job succeeds."""
+    """The result's leading figures. Null until the job succeeds."""
 
 
 class TokenRow(Owned):
+    """A bearer token, of whose secret only the checksum is kept."""
+
     __tablename__ = "tokens"
 
     name: Mapped[str]
@@ -244,6 +312,8 @@ class TokenRow(Owned):
 
 
 class AuditRow(Owned):
+    """One entry of a project's trail of writes."""
+
     __tablename__ = "audit"
     __table_args__ = (Index(None, "project", "id"),)
 
@@ -253,7 +323,7 @@ class AuditRow(Owned):
 
 
 class ArtifactRow(Base):
-    """A job's result, and each model behind it."""
+    """The stored format of a job's result, or of a model behind it."""
 
     __tablename__ = "artifacts"
 
@@ -263,7 +333,7 @@ class ArtifactRow(Base):
 
 
 class ChunkRow(Base):
-    """A piece of a value, as `chunks` describes."""
+    """A compressed piece of a large value, as the module `chunks` describes."""
 
     __abstract__ = True
 
@@ -272,13 +342,16 @@ class ChunkRow(Base):
     part: Mapped[int] = mapped_column(primary_key=True)
     position: Mapped[int] = mapped_column(primary_key=True)
     size: Mapped[int]
-    """Before it was compressed."""
+    """Its bytes before it was compressed."""
     content: Mapped[bytes]
 
 
 class DatasetChunkRow(ChunkRow):
-    """`file` has a part for each uploaded file. `parsed` is the dataset as it was read then, so
-    that a later reader changes none; a table has a part for each block, by its first row."""
+    """A piece of a dataset.
+
+    The value `file` has a part for each uploaded file. The value `parsed` is the dataset as it was
+    read then, so that a later reader changes none; a table has a part for each block of rows.
+    """
 
     __tablename__ = "dataset_chunks"
 
@@ -288,29 +361,29 @@ class DatasetChunkRow(ChunkRow):
 
 
 class JobChunkRow(ChunkRow):
-    """A value for each artifact."""
+    """A piece of a job's result or model, or while the job runs, of what one of its parts gave."""
 
     __tablename__ = "job_chunks"
 
     owner: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
 
 
-class SlotRow(Base):
-    """A process of a worker."""
+class WorkerRow(Base):
+    """A worker, as it last reported itself."""
 
-    __tablename__ = "slots"
+    __tablename__ = "workers"
 
-    pool: Mapped[str] = mapped_column(String(32), primary_key=True)
-    number: Mapped[int] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(String(32), primary_key=True)
     host: Mapped[str]
     version: Mapped[str]
+    slots: Mapped[int]
     started_at: Mapped[datetime]
     seen: Mapped[float]
-    """In seconds, by the database's clock."""
+    """When it last reported, in seconds by the database's clock."""
 
 
 class ServerRow(Base):
-    """The one row says which version serves this store."""
+    """The one row that says which version of Fragilis serves this store."""
 
     __tablename__ = "server"
 
@@ -318,15 +391,19 @@ class ServerRow(Base):
 
 
 class TurnRow(Base):
+    """When one user of one project last had a turn at the workers."""
+
     __tablename__ = "turns"
 
     project: Mapped[str] = mapped_column(primary_key=True)
     author: Mapped[str] = mapped_column(primary_key=True)
     taken: Mapped[int] = mapped_column(BigInteger)
-    """The number of this user's last turn, among everyone's."""
+    """The number of that turn, among everyone's."""
 
 
 class QuotaRow(Base):
+    """The bytes that a project may store, where that is not the server's default."""
+
     __tablename__ = "quotas"
 
     project: Mapped[str] = mapped_column(primary_key=True)
@@ -334,12 +411,15 @@ class QuotaRow(Base):
 
 
 class TimingRow(Base):
-    """A bucket of a histogram."""
+    """A count in one bucket of a histogram of how long jobs wait or run."""
 
     __tablename__ = "timings"
 
+    project: Mapped[str] = mapped_column(primary_key=True)
     measure: Mapped[str] = mapped_column(primary_key=True)
     kind: Mapped[str] = mapped_column(primary_key=True)
     bound: Mapped[float] = mapped_column(primary_key=True)
+    entry: Mapped[str] = mapped_column(primary_key=True)
+    """Empty for the bucket's total. Otherwise the id of one count that is still to be added."""
     jobs: Mapped[int] = mapped_column(BigInteger)
     seconds: Mapped[float]

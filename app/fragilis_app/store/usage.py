@@ -9,7 +9,7 @@ from fragilis_app.store.database import Database
 from fragilis_app.store.models import ComponentRow, DatasetRow, JobRow, QuotaRow, TokenRow
 from fragilis_app.store.scope import Scope
 
-_SIZES = {
+_PROJECT_AND_SIZE = {
     "datasets": (DatasetRow.project, DatasetRow.stored_bytes),
     "jobs": (JobRow.project, JobRow.stored_bytes),
     "components": (ComponentRow.project, func.length(ComponentRow.curve)),
@@ -17,68 +17,79 @@ _SIZES = {
 
 
 class Holding(Model):
+    """How many things of one type a project stores, and the room that they take."""
+
     count: int
     bytes: int
 
 
 class Usage(Model):
+    """What a project stores, and what it may store."""
+
     project: str
     bytes: int
-    """As stored, which is compressed."""
+    """The room that it takes in the store, where it is compressed."""
     quota: int | None
-    """In bytes. Null if there is none."""
+    """The most bytes that it may store. Null if there is no limit."""
     datasets: Holding
     jobs: Holding
     components: Holding
-    """With every version."""
+    """Its components, of which every version counts."""
 
 
-def _shares(session: Session, project: str) -> dict[str, Holding]:
-    shares = {}
-    for name, (owner, size) in _SIZES.items():
-        count, total = session.execute(
-            select(func.count(), func.sum(size)).where(owner == project)
-        ).one()
-        shares[name] = Holding(count=count, bytes=int(total or 0))
-    return shares
+def _holdings(session: Session, project: str) -> dict[str, Holding]:
+    """Count a project's datasets, jobs and components, and add up their sizes."""
+    holdings = {}
+    for name, (owner, size) in _PROJECT_AND_SIZE.items():
+        query = select(func.count(), func.sum(size)).where(owner == project)
+        count, total = session.execute(query).one()
+        holdings[name] = Holding(count=count, bytes=int(total or 0))
+    return holdings
 
 
 def _quota(session: Session, project: str, default: int | None) -> int | None:
-    stated = session.scalar(select(QuotaRow.size).where(QuotaRow.project == project))
-    return default if stated is None else stated
+    """Return the project's own quota in bytes, or else the server's default."""
+    own_quota = session.scalar(select(QuotaRow.size).where(QuotaRow.project == project))
+    return default if own_quota is None else own_quota
 
 
 def project_usage(scope: Scope, default_quota: int | None) -> Usage:
+    """Report what the caller's project stores."""
     with scope.db.reading() as session:
-        shares = _shares(session, scope.project)
+        holdings = _holdings(session, scope.project)
         return Usage(
             project=scope.project,
-            bytes=sum(share.bytes for share in shares.values()),
+            bytes=sum(holding.bytes for holding in holdings.values()),
             quota=_quota(session, scope.project, default_quota),
-            **shares,
+            **holdings,
         )
 
 
 def project_names(db: Database) -> list[str]:
-    columns = [TokenRow.project, QuotaRow.project, *(owner for owner, _ in _SIZES.values())]
+    """List every project that has a token, a quota or anything stored."""
+    columns = [TokenRow.project, QuotaRow.project]
+    columns += [owner for owner, _ in _PROJECT_AND_SIZE.values()]
     with db.reading() as session:
         return sorted(session.scalars(union(*map(select, columns))))
 
 
 def check_quota(session: Session, project: str, default_quota: int | None, more: int = 1) -> None:
-    if (quota := _quota(session, project, default_quota)) is None:
+    """Refuse to store `more` bytes if the project would then be over its quota."""
+    quota = _quota(session, project, default_quota)
+    if quota is None:
         return
-    used = sum(share.bytes for share in _shares(session, project).values())
+    used = sum(holding.bytes for holding in _holdings(session, project).values())
     if used + more > quota:
         needed = f", and this needs {more:,} more" if more > 1 else ""
         raise LimitError(
-            f"the project stores {used:,} bytes of its quota of {quota:,}{needed}; delete or prune "
-            "some of its work, or have the quota raised with `fragilis quota`"
+            f"The project stores {used:,} bytes of its quota of {quota:,}{needed}. Delete or prune "
+            "some of its work, or have the quota raised with `fragilis quota`.",
+            code="quota_exceeded",
         )
 
 
 def set_quota(scope: Scope, size: int | None) -> None:
-    """None goes back to the server's default."""
+    """Set the project's quota in bytes. None goes back to the server's default."""
     with scope.writing("set quota", "default" if size is None else str(size)) as session:
         if size is None:
             session.execute(delete(QuotaRow).where(QuotaRow.project == scope.project))

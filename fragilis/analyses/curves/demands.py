@@ -90,7 +90,7 @@ def read_runs(
     table = replace(table, warnings=table.warnings + doubts + parts_as_records(table, record))
     if not spec.worst_of:
         return table, demands
-    rows = worst_rows(table, columns.names_of(spec.worst_of), [*record, im], demands)
+    rows = worst_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
     return table.take(rows), demands[rows]
 
 
@@ -139,7 +139,7 @@ def growing(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
     column = replace(column, values=np.where(collapsed, np.nan, column.values), words=words)
     table = replace(table, columns=[column])
     if fails != "below":
-        return np.where(collapsed, np.inf, columns.demands(table, column.name))
+        return np.where(collapsed, np.inf, columns.read_demands(table, column.name))
     values = table.numbers(column.name)
     if (endless := np.flatnonzero(values > 1e30)).size:
         raise InputError(

@@ -65,7 +65,7 @@ class CurveResult(Evaluation, Result):
     """With `by`."""
 
     wording = Wording(CURVE_WORDS, exact=("threshold",))
-    unlisted: ClassVar[tuple[str, ...]] = ("curves",)
+    hidden_tables: ClassVar[tuple[str, ...]] = ("curves",)
     rows_label: ClassVar[str] = "Runs"
     of_one_fit: ClassVar[dict[str, Any]] = {}
     """The fields that with `by` move to each group's `details`, and what is left in their place."""

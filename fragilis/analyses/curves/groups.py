@@ -57,10 +57,12 @@ def _split(
 ) -> tuple[list[tuple[GroupValues, Table]], list[Notice]]:
     table = datasets.table(spec.dataset)
     try:
-        by = {column.name: column for column in map(table.column, columns.names_of(spec.by))}
+        by = {column.name: column for column in map(table.column, columns.as_name_list(spec.by))}
     except InputError as error:
         raise InputError(f"by: {error}") from error
-    complete, warnings = columns.complete(table, {n: c.blank for n, c in by.items()}, "items")
+    complete, warnings = columns.find_complete_rows(
+        table, {n: c.blank for n, c in by.items()}, "items"
+    )
     members: dict[tuple[Any, ...], list[int]] = {}
     named = [[c.spellings.get(k, cell) for k, cell in enumerate(c.cells())] for c in by.values()]
     for row, cells in enumerate(zip(*named, strict=True)):
@@ -86,7 +88,7 @@ def _split(
 
 
 def _alone(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datasets]:
-    return spec.model_copy(update={"by": None}).on(table, datasets)
+    return spec.model_copy(update={"by": None}).with_table(table, datasets)
 
 
 def _all_refused(refusals: list[tuple[GroupValues, str]]) -> InputError:

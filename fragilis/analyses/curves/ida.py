@@ -85,15 +85,15 @@ class _Data:
 
 
 def _of_capacities(table: Table, capacity: str, censored: str | None) -> _Data:
-    columns.distinct(table, capacity=capacity, censored=censored)
+    columns.check_distinct_roles(table, capacity=capacity, censored=censored)
     if (endless := np.flatnonzero(table.numbers(capacity) == np.inf)).size:
         raise InputError(
             f"column {capacity!r} is infinite in {table.describe_rows(endless)}; for a record "
             "that never "
             "failed, give the highest IM that was run, and flag it in a column named by `censored`"
         )
-    column, values = table.column(capacity), columns.intensities(table, capacity)
-    rows, warnings = columns.complete(table, {column.name: np.isnan(values)})
+    column, values = table.column(capacity), columns.read_intensities(table, capacity)
+    rows, warnings = columns.find_complete_rows(table, {column.name: np.isnan(values)})
     _check_records(int(rows.sum()))
     stood = table.flags(censored) if censored else np.zeros(len(table), dtype=bool)
     capacities = Capacities(np.log(values[rows]), stood[rows])
@@ -102,14 +102,14 @@ def _of_capacities(table: Table, capacity: str, censored: str | None) -> _Data:
 
 
 def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thresholds) -> _Data:
-    record, fails = columns.names_of(spec.record), spec.fails
-    roles = columns.distinct(table, record=record, im=im, demand=demand, **spec.roles())
+    record, fails = columns.as_name_list(spec.record), spec.fails
+    roles = columns.check_distinct_roles(table, record=record, im=im, demand=demand, **spec.roles())
     table, demands = read_runs(
         spec, table, im=im, demand=demand, record=record, thresholds=thresholds, from_origin=True
     )
-    levels = columns.intensities(table, im)
-    records, unnamed = columns.record_labels(table, record)
-    rows, warnings = columns.complete(
+    levels = columns.read_intensities(table, im)
+    records, unnamed = columns.number_records(table, record)
+    rows, warnings = columns.find_complete_rows(
         table, {im: np.isnan(levels), demand: np.isnan(demands), **unnamed}
     )
     records, levels, demands = records[rows], levels[rows], demands[rows]
@@ -226,7 +226,7 @@ def _charts(job: Job[IdaSpec, IdaResult]) -> Charts:
     spec = job.spec
     if spec.im and spec.demand:
         flag = spec.unconverged if spec.unconverged_as == "collapse" else None
-        record = columns.names_of(spec.record) + columns.names_of(spec.worst_of)
+        record = columns.as_name_list(spec.record) + columns.as_name_list(spec.worst_of)
         return charts.of_runs(
             job, spec.im, spec.demand, record=record, collapse=[spec.collapse, flag]
         )
@@ -242,6 +242,8 @@ _METHOD = MethodText(
 _EXAMPLE = {"kind": "ida", "dataset": "example-ida", "record": "record", "im": "PGA"}
 ANALYSIS = for_each_group(
     Analysis(
+        title="Incremental analysis (IDA)",
+        outputs=("curves",),
         spec=IdaSpec,
         result=IdaResult,
         check=_prepare,

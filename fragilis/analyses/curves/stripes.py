@@ -87,15 +87,17 @@ def _probabilities(table: Table, name: str) -> Floats:
 def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     table, given = datasets.table(spec.dataset), spec.failures or spec.probability
     role = "failures" if spec.failures else "probability"
-    columns.distinct(table, im=spec.im, trials=spec.trials, **{role: given})
-    read = columns.counts if spec.failures else _probabilities
-    failures = {table.column(name).name: read(table, name) for name in columns.names_of(given)}
-    trials = columns.counts(table, spec.trials) if spec.trials else np.ones(len(table))
+    columns.check_distinct_roles(table, im=spec.im, trials=spec.trials, **{role: given})
+    read = columns.read_counts if spec.failures else _probabilities
+    failures = {table.column(name).name: read(table, name) for name in columns.as_name_list(given)}
+    trials = columns.read_counts(table, spec.trials) if spec.trials else np.ones(len(table))
     # Many tables start at the origin, through which every curve goes.
     origin = (table.numbers(spec.im) == 0) & np.all([f == 0 for f in failures.values()], axis=0)
-    im = columns.intensities(table, spec.im, among=~origin)
+    im = columns.read_intensities(table, spec.im, among=~origin)
     used = {spec.trials or spec.im: trials, spec.im: im, **failures}
-    rows, warnings = columns.complete(table, {n: np.isnan(values) for n, values in used.items()})
+    rows, warnings = columns.find_complete_rows(
+        table, {n: np.isnan(values) for n, values in used.items()}
+    )
     if (bad := np.flatnonzero(np.any([f > trials for f in failures.values()], axis=0))).size:
         raise InputError(
             f"there are more failures than trials in {table.describe_rows(bad)}; check that the "
@@ -191,6 +193,8 @@ _OF_POINTS = MethodText(
 _EXAMPLE = {"kind": "stripes", "dataset": "example-stripes", "im": "PGA"}
 ANALYSIS = for_each_group(
     Analysis(
+        title="Stripes (MSA)",
+        outputs=("curves",),
         spec=StripesSpec,
         result=StripesResult,
         check=_prepare,

@@ -137,7 +137,7 @@ def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
 
 def _scales(runs: Table, scale: str | None, labels: list[str]) -> tuple[Floats, list[Notice]]:
     if scale:
-        return columns.intensities(runs, scale), []
+        return columns.read_intensities(runs, scale), []
     likely = [
         column.name
         for column in runs.columns
@@ -148,7 +148,9 @@ def _scales(runs: Table, scale: str | None, labels: list[str]) -> tuple[Floats, 
     plain = [name for name in likely if _SURELY_SCALE.fullmatch(normalize_name(name))]
     if len(plain) == 1:
         message = f"each run's record was scaled by its factor in the column {plain[0]!r}"
-        return columns.intensities(runs, plain[0]), [Notice(code="records_scaled", message=message)]
+        return columns.read_intensities(runs, plain[0]), [
+            Notice(code="records_scaled", message=message)
+        ]
     if likely:
         raise InputError(
             f"the column {join_names(map(repr, likely))} of the demands may hold the factors by "
@@ -224,7 +226,7 @@ def _run(spec: IntensitySpec, context: Context) -> Outcome[IntensityResult]:
         for column, name in zip(table.columns[first:], plan.measures, strict=True)
     ]
     table = replace(table, columns=table.columns[:first] + defined)
-    return IntensityResult.outcome(spec, context, table, plan.warnings)
+    return IntensityResult.make_outcome(spec, context, table, plan.warnings)
 
 
 def _definition(spec: IntensitySpec, name: str) -> Definition:
@@ -247,6 +249,8 @@ _METHOD = MethodText(
     (citations.NIGAM,),
 )
 ANALYSIS = Analysis(
+    title="IMs of records",
+    outputs=("dataset",),
     spec=IntensitySpec,
     result=IntensityResult,
     check=_prepare,

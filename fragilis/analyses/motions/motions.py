@@ -99,6 +99,8 @@ _METHOD = MethodText(
 )
 _EXAMPLE = {"kind": "motions", "size": 10, "magnitude": 6.5, "distance": 15}
 ANALYSIS = Analysis(
+    title="Simulate motions",
+    outputs=("dataset",),
     spec=MotionsSpec,
     result=MotionsResult,
     check=_check,

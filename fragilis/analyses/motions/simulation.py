@@ -24,7 +24,7 @@ from fragilis.motions.pairs import vertical_record_warnings
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
 from fragilis.reliability.designs import draw_normals
 from fragilis.reliability.variables import Correlations, JointDistribution, Variables
-from fragilis.runtime import MULTIPLICATIONS, chunks
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, chunks
 from fragilis.schema import Count, Text
 from fragilis.structures.bearing import BearingDesign
 from fragilis.structures.simulated_response import HISTORIES_PER_CHUNK, HISTORY_COST
@@ -142,7 +142,7 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
     table = read_table_file(
         pd.concat([pd.DataFrame(dict(frame)) for frame in frames if frame], axis=1)
     )
-    outcome = SimulationResult.outcome(
+    outcome = SimulationResult.make_outcome(
         spec,
         context,
         table,
@@ -156,7 +156,7 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
 def _work(spec: SimulationSpec, datasets: Datasets, _: object) -> float:
     size = spec.size or len(datasets.records(spec.records or "").records)
     floors = max(len(spec.structure.outputs) / 8, 1)  # up to there, making the motion costs more
-    return size * HISTORY_COST * spec.structure.refinement * floors / MULTIPLICATIONS
+    return size * HISTORY_COST * spec.structure.refinement * floors / MULTIPLICATIONS_PER_SECOND
 
 
 def _rows(job: Job[SimulationSpec, SimulationResult]) -> Chart:
@@ -173,6 +173,8 @@ _METHOD = MethodText(
     (citations.MOEINDARBARI, citations.BOORE),
 )
 ANALYSIS = Analysis(
+    title="Shake a structure",
+    outputs=("dataset",),
     spec=SimulationSpec,
     result=SimulationResult,
     check=_prepare,

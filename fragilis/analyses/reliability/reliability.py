@@ -19,8 +19,8 @@ from fragilis.analyses.base import (
     Outcome,
     Result,
     Spec,
-    records,
-    refuse_ignored,
+    models_to_columns,
+    resolve_method_options,
 )
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import HAT, ModelSpec, extrapolation
@@ -35,7 +35,7 @@ from fragilis.reliability.monte_carlo import monte_carlo
 from fragilis.reliability.responses import Response, SurrogateResponse
 from fragilis.reliability.subset_simulation import MIN_POINTS, run_subset_levels, subset_simulation
 from fragilis.reliability.variables import Bounded, Correlations, JointDistribution, Variables
-from fragilis.runtime import MULTIPLICATIONS, Runtime
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
 from fragilis.schema import Bounds, Count, Estimate, Model, Quantity
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
@@ -83,7 +83,7 @@ class ReliabilitySpec(Spec):
 
     @model_validator(mode="after")
     def _options_of_the_method(self) -> Self:
-        refuse_ignored(
+        resolve_method_options(
             self, {"monte_carlo": {"design": "lhs"}, **{name: {} for name in _AIMED}}, self.method
         )
         if self.method == "line" and self.model.structure:
@@ -132,7 +132,7 @@ class ReliabilityResult(Result):
     """`monte_carlo`: the probability as the samples grow, at up to 20 counts."""
 
     wording = Wording(exact=("threshold",))
-    unlisted = ("convergence",)
+    hidden_tables = ("convergence",)
 
     def figures(self) -> dict[str, Figure]:
         return {
@@ -143,8 +143,8 @@ class ReliabilityResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         return {
-            "probabilities": records(self.thresholds, threshold=self.output.unit),
-            **({"convergence": records(self.convergence)} if self.convergence else {}),
+            "probabilities": models_to_columns(self.thresholds, threshold=self.output.unit),
+            **({"convergence": models_to_columns(self.convergence)} if self.convergence else {}),
             **super().tables(),
         }
 
@@ -289,7 +289,7 @@ def _doubts(probability: Estimate, sampled: FailureProbability) -> list[Notice]:
 
 
 def _work(spec: ReliabilitySpec, datasets: Datasets, response: Response) -> float:
-    return spec.budget * (1e-7 * response.dimensions + response.cost / MULTIPLICATIONS)
+    return spec.budget * (1e-7 * response.dimensions + response.cost / MULTIPLICATIONS_PER_SECOND)
 
 
 def _probabilities(result: ReliabilityResult, failure: Failure) -> Chart:
@@ -341,6 +341,7 @@ _METHOD = MethodText(
 )
 _EXAMPLE = {"kind": "reliability", **HAT, "failure": {"below": 0}, "samples": 100_000}
 ANALYSIS = Analysis(
+    title="Probability of failure",
     spec=ReliabilitySpec,
     result=ReliabilityResult,
     check=_prepare,

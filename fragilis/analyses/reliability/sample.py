@@ -16,7 +16,7 @@ from fragilis.errors import InputError, LimitError
 from fragilis.reliability import designs
 from fragilis.reliability.responses import Response, mean_in_chunks
 from fragilis.reliability.variables import Correlations, JointDistribution, Variables
-from fragilis.runtime import MULTIPLICATIONS
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND
 from fragilis.schema import Count, Text
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Table
@@ -96,14 +96,15 @@ def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
         warnings = response.warnings + extrapolation(
             float(response.outside(normals).mean()), "rows"
         )
-    return SampleResult.outcome(spec, context, read_table_file(pd.DataFrame(values)), warnings)
+    return SampleResult.make_outcome(spec, context, read_table_file(pd.DataFrame(values)), warnings)
 
 
 def _work(
     spec: SampleSpec, datasets: Datasets, checked: tuple[JointDistribution, Response | None]
 ) -> float:
     return spec.size * (
-        3e-7 * len(spec.variables) + (checked[1].cost if checked[1] else 0) / MULTIPLICATIONS
+        3e-7 * len(spec.variables)
+        + (checked[1].cost if checked[1] else 0) / MULTIPLICATIONS_PER_SECOND
     )
 
 
@@ -114,6 +115,8 @@ def _rows(table: Table) -> Chart:
 
 _METHOD = MethodText("A sample", "Values of the random variables, drawn by the chosen design.")
 ANALYSIS = Analysis(
+    title="Design of experiments",
+    outputs=("dataset",),
     spec=SampleSpec,
     result=SampleResult,
     check=_prepare,

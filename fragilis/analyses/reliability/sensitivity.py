@@ -18,7 +18,7 @@ from fragilis.analyses.base import (
     Outcome,
     Result,
     TableSpec,
-    records,
+    models_to_columns,
 )
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
@@ -32,7 +32,7 @@ from fragilis.notices import Notice
 from fragilis.reliability import designs, sobol
 from fragilis.reliability.responses import Response, SurrogateResponse, mean_in_chunks
 from fragilis.reliability.variables import Correlations, JointDistribution, Variables
-from fragilis.runtime import MULTIPLICATIONS, chunks
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, chunks
 from fragilis.schema import Count, Estimate, Model, Text
 from fragilis.structures.simulated_response import SimulatedResponse
 from fragilis.tables.display import Figure, Wording
@@ -119,7 +119,7 @@ class SensitivityResult(Result):
         return {"Variance": self.variance, "Base samples": self.samples}
 
     def tables(self) -> dict[str, Columns]:
-        return {"indices": records(self.indices), **super().tables()}
+        return {"indices": models_to_columns(self.indices), **super().tables()}
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class _Evaluated:
 
 def _of_dataset(datasets: Datasets, dataset: str, output: str) -> _Evaluated:
     table = datasets.table(dataset)
-    values = columns.finite(table, output)
+    values = columns.read_finite(table, output)
     if (blank := np.flatnonzero(np.isnan(values))).size:
         raise InputError(
             f"{output!r} is blank or NaN in {table.describe_rows(blank)}; every run of the design "
@@ -305,7 +305,11 @@ def _work(
     if isinstance(checked, _Evaluated):
         return 0.0
     response, groups = checked
-    return (spec.samples or 0) * (len(groups) + 2) * (3e-7 + response.cost / MULTIPLICATIONS)
+    return (
+        (spec.samples or 0)
+        * (len(groups) + 2)
+        * (3e-7 + response.cost / MULTIPLICATIONS_PER_SECOND)
+    )
 
 
 def _chart(result: SensitivityResult) -> Chart:
@@ -332,6 +336,7 @@ _METHOD = MethodText(
     (citations.SALTELLI,),
 )
 ANALYSIS = Analysis(
+    title="Sobol indices",
     spec=SensitivitySpec,
     result=SensitivityResult,
     check=_prepare,

@@ -118,7 +118,7 @@ def _read(table: Table) -> Equipment:
             if {"median", "hclpf"} <= figures.keys() and ims["median"] != ims["hclpf"]:
                 _check_alike(ims["median"], ims["hclpf"])
             curve, group = _curve(figures, im), _group(cells.get("group", ""))
-            implied = named_curves.lognormal(curve)
+            implied = named_curves.lognormal_from_figures(curve)
             if correlation and not group:
                 raise InputError("it has a correlation and no group; name its group")
         except InputError as error:

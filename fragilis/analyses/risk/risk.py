@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fragilis._util.text import join_names
 from fragilis.analyses import citations, named_curves
-from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
+from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, models_to_columns
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference, DatasetField
 from fragilis.analyses.risk import charts
@@ -63,7 +63,7 @@ class RiskResult(Result):
     """Of a curve that was given by separation of variables."""
 
     wording = Wording({"beta": "βR", "beta_u": "βU"})
-    unlisted = ("risk",)
+    hidden_tables = ("risk",)
 
     def figures(self) -> dict[str, Figure]:
         return {
@@ -76,9 +76,14 @@ class RiskResult(Result):
         unit = self.im.unit
         names = ["annual frequency", f"probability in {self.years:g} years"]
         return {
-            "risk": {"figure": names, **records([self.annual_frequency, self.probability])},
-            "return_periods": records(self.return_periods, return_period="years", level=unit),
-            "deaggregation": records(self.deaggregation, lower=unit, upper=unit),
+            "risk": {
+                "figure": names,
+                **models_to_columns([self.annual_frequency, self.probability]),
+            },
+            "return_periods": models_to_columns(
+                self.return_periods, return_period="years", level=unit
+            ),
+            "deaggregation": models_to_columns(self.deaggregation, lower=unit, upper=unit),
             **shared_tables(self.im, self.intervals, self.factors),
             **super().tables(),
         }
@@ -86,8 +91,8 @@ class RiskResult(Result):
 
 def _prepare(spec: RiskSpec, datasets: Datasets) -> tuple[Fragility, Branches, list[Notice]]:
     branches, warnings = risk_inputs.branches(spec.hazard, datasets)
-    curve = named_curves.fragility(spec.curve, datasets)
-    curve, of_curve = named_curves.on_axis(curve, branches.im)
+    curve = named_curves.resolve_curve(spec.curve, datasets)
+    curve, of_curve = named_curves.convert_to_im(curve, branches.im)
     if spec.intervals:
         rates_between(spec.intervals, branches)
     return curve, branches, of_curve + warnings
@@ -142,6 +147,7 @@ _METHOD = MethodText(
 )
 _EXAMPLE = {"kind": "risk", "curve": {"median": 0.87, "beta": 0.25, "beta_u": 0.35}}
 ANALYSIS = Analysis(
+    title="Annual risk",
     spec=RiskSpec,
     result=RiskResult,
     check=_prepare,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fragilis.analyses.base import records
+from fragilis.analyses.base import models_to_columns
 from fragilis.risk.fragility import Factor, Fragility
 from fragilis.risk.intervals import HazardInterval
 from fragilis.schema import Quantity
@@ -28,9 +28,11 @@ def shared_tables(
 ) -> dict[str, Columns]:
     tables = {}
     if im and intervals:
-        tables["intervals"] = records(intervals, **dict.fromkeys(("from", "to", "level"), im.unit))
+        tables["intervals"] = models_to_columns(
+            intervals, **dict.fromkeys(("from", "to", "level"), im.unit)
+        )
     if factors:
-        columns = dict(records(factors))
+        columns = dict(models_to_columns(factors))
         tables["factors"] = {
             "curve": columns.pop("curve"),
             "factor": columns.pop("name"),

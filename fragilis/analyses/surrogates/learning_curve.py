@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.analyses import citations
-from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
+from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, models_to_columns
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.surrogates.training import (
     FEWEST_ROWS,
@@ -23,7 +23,7 @@ from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, GREY, layer
 from fragilis.errors import InputError, LimitError
-from fragilis.runtime import MULTIPLICATIONS, Runtime
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
 from fragilis.schema import Count, Estimate, Model, Quantity
 from fragilis.surrogates import early_stopping, fitting
 from fragilis.surrogates.early_stopping import HIDDEN_SIZES
@@ -120,7 +120,7 @@ class LearningCurveResult(Result):
         return {
             "steps": {
                 name: column
-                for name, column in records(self.steps).items()
+                for name, column in models_to_columns(self.steps).items()
                 if any(cell is not None for cell in column)
             },
             **super().tables(),
@@ -270,7 +270,7 @@ def _run(spec: LearningCurveSpec, context: Context) -> Outcome[LearningCurveResu
 def _work(
     spec: LearningCurveSpec, datasets: Datasets, checked: tuple[TrainingData, list[int]]
 ) -> float:
-    return checked[0].work / MULTIPLICATIONS
+    return checked[0].work / MULTIPLICATIONS_PER_SECOND
 
 
 def _learning(result: LearningCurveResult) -> Chart:
@@ -319,6 +319,7 @@ _EXAMPLE = {
     "output": "ductility",
 }
 ANALYSIS = Analysis(
+    title="Learning curve",
     spec=LearningCurveSpec,
     result=LearningCurveResult,
     check=_prepare,

@@ -19,8 +19,8 @@ from fragilis.analyses.base import (
     Outcome,
     Result,
     TableSpec,
-    records,
-    refuse_ignored,
+    models_to_columns,
+    resolve_method_options,
 )
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
@@ -61,7 +61,7 @@ class SelectionSpec(TableSpec):
 
     @model_validator(mode="after")
     def _options_of_the_method(self) -> Self:
-        refuse_ignored(self, {"semipartial": {"cutoff": 0.05}, "genetic": {}}, self.method)
+        resolve_method_options(self, {"semipartial": {"cutoff": 0.05}, "genetic": {}}, self.method)
         return self
 
 
@@ -106,7 +106,7 @@ class SelectionResult(Result):
         return {"Selected": ", ".join(self.selected), "Runs": self.rows}
 
     def tables(self) -> dict[str, Columns]:
-        return {"ranking": records(self.ranking), **super().tables()}
+        return {"ranking": models_to_columns(self.ranking), **super().tables()}
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class _Data:
 
 def _prepare(spec: SelectionSpec, datasets: Datasets) -> _Data:
     table = datasets.table(spec.dataset)
-    output, demand = table.column(spec.demand), columns.demands(table, spec.demand)
+    output, demand = table.column(spec.demand), columns.read_demands(table, spec.demand)
     recognised = [
         c.name
         for c in table.columns
@@ -131,19 +131,19 @@ def _prepare(spec: SelectionSpec, datasets: Datasets) -> _Data:
         raise InputError(f"{output.name!r} is the demand; take it out of the candidates")
     if len(names) > _MOST_CANDIDATES:
         raise LimitError(f"the table has over {_MOST_CANDIDATES} IMs; name some as candidates")
-    values = {name: columns.finite(table, name) for name in names}
+    values = {name: columns.read_finite(table, name) for name in names}
     flat = [
         name for name, column in values.items() if np.unique(column[~np.isnan(column)]).size < 2
     ]
     values = {name: column for name, column in values.items() if name not in flat}
     given = {"magnitude": spec.magnitude, "distance": spec.distance}
-    causes = {role: columns.finite(table, name) for role, name in given.items() if name}
+    causes = {role: columns.read_finite(table, name) for role, name in given.items() if name}
     blanks = (
         values
         | {given[role] or "": cause for role, cause in causes.items()}
         | {output.name: demand}
     )
-    rows, warnings = columns.complete(
+    rows, warnings = columns.find_complete_rows(
         table, {name: np.isnan(column) for name, column in blanks.items()}
     )
     if flat:
@@ -273,6 +273,7 @@ _METHOD = MethodText(
     (citations.WANG, citations.FERRARIO),
 )
 ANALYSIS = Analysis(
+    title="Choice of IMs",
     spec=SelectionSpec,
     result=SelectionResult,
     check=_prepare,

@@ -10,14 +10,14 @@ from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses import citations
-from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, records
+from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, models_to_columns
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.surrogates.training import TrainingData, TrainingSpec, Transform, prepare
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, layer
 from fragilis.notices import Notice
-from fragilis.runtime import MULTIPLICATIONS, Runtime
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
 from fragilis.schema import Model, Number, Quantity
 from fragilis.surrogates import fitting
 from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings
@@ -116,7 +116,7 @@ class SurrogateResult(Result):
     averaging: Averaging | None
 
     wording = Wording({"rmse": "RMS error", "mae": "Mean absolute error", "r2": "R²"})
-    unlisted = ("unseen",)
+    hidden_tables = ("unseen",)
 
     def figures(self) -> dict[str, Figure]:
         output = f"ln {self.output.name}" if self.transform == "log" else self.output.name
@@ -128,7 +128,11 @@ class SurrogateResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         metrics = self.comparison or [MethodMetrics(method=self.method, **dict(self.metrics))]
-        return {"metrics": records(metrics), "unseen": dict(self.unseen), **super().tables()}
+        return {
+            "metrics": models_to_columns(metrics),
+            "unseen": dict(self.unseen),
+            **super().tables(),
+        }
 
 
 def _prepare(spec: SurrogateSpec, datasets: Datasets) -> TrainingData:
@@ -258,7 +262,7 @@ def _warnings(settings: SurrogateSettings, metrics: Metrics) -> list[Notice]:
 
 
 def _work(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> float:
-    return data.work / MULTIPLICATIONS
+    return data.work / MULTIPLICATIONS_PER_SECOND
 
 
 def _predictions(result: SurrogateResult) -> Chart:
@@ -288,6 +292,8 @@ _EXAMPLE = {
     "output": "ductility",
 }
 ANALYSIS = Analysis(
+    title="Train a surrogate",
+    outputs=("surrogate",),
     spec=SurrogateSpec,
     result=SurrogateResult,
     check=_prepare,

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats
 from fragilis.analyses import columns
-from fragilis.analyses.base import Confidence, TableSpec, refuse_ignored
+from fragilis.analyses.base import Confidence, TableSpec, resolve_method_options
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
 from fragilis.errors import InputError, LimitError
@@ -77,7 +77,7 @@ class TrainingSpec(TableSpec):
 
     @model_validator(mode="after")
     def _options_of_the_methods(self) -> Self:
-        refuse_ignored(self, _OPTIONS, *self.methods())
+        resolve_method_options(self, _OPTIONS, *self.methods())
         return self
 
     def settings(self, method: SurrogateMethod) -> SurrogateSettings:
@@ -127,8 +127,8 @@ def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingDa
     named = [table.column(name) for name in (*spec.inputs, spec.output)]
     if len({column.name for column in named}) < len(named):
         raise InputError("a column is named twice among the inputs and the output; name each once")
-    values = np.array([columns.finite(table, column.name) for column in named])
-    rows, warnings = columns.complete(
+    values = np.array([columns.read_finite(table, column.name) for column in named])
+    rows, warnings = columns.find_complete_rows(
         table, {c.name: np.isnan(row) for c, row in zip(named, values, strict=True)}
     )
     values = values[:, rows]

@@ -66,7 +66,7 @@ def test_groups_in_the_result_the_tables_and_the_exports(grouped):
     assert "site=rock" in message(grouped.evaluate([result.levels[0]]), "extrapolation")
     catalogue = fragilis.read_dataset(grouped.export("nrml", unit="g"))
     assert [states.names for states in catalogue.sets] == [["light", "heavy"]] * 2
-    charts, failures = grouped._finished.charts()
+    charts, failures = grouped._completed.charts()
     assert (len(charts), failures) == (3, [])
     family = grouped._outcome.artifacts()["curves"]
     assert stored.load(CurveSet, stored.dump(family)).groups == family.groups

@@ -1,5 +1,5 @@
 """Plants: `system` jobs under a name, which are run again when their components change.
 
-Start at `versions`, which stores them. `quantifying` queues their jobs, `results` keeps the
-figures of each that succeeds, and `standing` says what holds now and how it came about.
+Start at `versions`, which stores them. `requantification` queues their jobs, `results` keeps the
+figures of each job that succeeds, and `plant_state` says what holds now and how it came about.
 """

@@ -1,4 +1,4 @@
-"""Doubts about a plant whose equipment shares its names with another list or another plant."""
+"""Warnings for a plant whose equipment shares its names with another list or another plant."""
 
 import json
 
@@ -11,8 +11,10 @@ from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow,
 from fragilis_app.store.plants import queries
 
 
-def rows_kept(session: Session, plant: PlantRow, latest: QuantificationRow) -> list[Notice]:
-    """For the published components that the last job was not given in place of their rows."""
+def warn_of_other_lists(
+    session: Session, plant: PlantRow, latest: QuantificationRow
+) -> list[Notice]:
+    """Warn of published components that the plant's last job did not take in place of its rows."""
     published = select(PlantComponentRow.name).where(
         PlantComponentRow.plant_id == plant.id,
         PlantComponentRow.seen > 0,
@@ -20,40 +22,37 @@ def rows_kept(session: Session, plant: PlantRow, latest: QuantificationRow) -> l
         ComponentRow.name == PlantComponentRow.name,
         ComponentRow.current,
     )
-    if not (kept := set(session.scalars(published)) - json.loads(latest.components).keys()):
+    not_taken = set(session.scalars(published)) - json.loads(latest.components).keys()
+    if not not_taken:
         return []
     message = (
-        "another equipment list has published other figures for "
-        f"{join_names(map(repr, sorted(kept)))}"
-        ", and the plant keeps to its own. If that list is the newer, give it to the plant; if it "
-        "is the older, publish the plant's; if it is another plant's, give the rows other names"
+        "Another equipment list has published other figures for "
+        f"{join_names(map(repr, sorted(not_taken)))}, and the plant keeps to its own. If that list "
+        "is the newer, give it to the plant. If it is the older, publish the plant's list. If it "
+        "is another plant's, give the rows other names."
     )
     return [Notice(code="lists_differ", message=message)]
 
 
-def names_shared(session: Session, plant: PlantRow, latest: QuantificationRow) -> list[Notice]:
-    """For the components that took the place of rows with other figures in another plant too."""
-    rows, given = json.loads(plant.equipment), json.loads(latest.components).keys()
-    others = select(PlantRow).where(
-        PlantRow.project == plant.project, PlantRow.current, PlantRow.name != plant.name
-    )
-    doubts = []
-    for other in session.scalars(others).all():
-        theirs, last = (
-            json.loads(other.equipment),
-            session.scalar(queries.quantifications(other).limit(1)),
-        )
-        both = (
-            given
-            & rows.keys()
-            & theirs.keys()
-            & json.loads(last.components if last else "{}").keys()
-        )
-        if shared := [repr(n) for n in sorted(both) if rows[n]["curve"] != theirs[n]["curve"]]:
+def warn_of_shared_names(
+    session: Session, plant: PlantRow, latest: QuantificationRow
+) -> list[Notice]:
+    """Warn of components that also stand for a row with other figures in another plant."""
+    rows = json.loads(plant.equipment)
+    replaced = json.loads(latest.components).keys() & rows.keys()
+    warnings = []
+    for other in queries.current_plants(session, plant.project):
+        other_latest = queries.latest_quantification(session, other)
+        if other.name == plant.name or other_latest is None:
+            continue
+        other_rows = json.loads(other.equipment)
+        in_both = replaced & other_rows.keys() & json.loads(other_latest.components).keys()
+        differing = [n for n in sorted(in_both) if rows[n]["curve"] != other_rows[n]["curve"]]
+        if differing:
             message = (
-                f"the plant {other.name!r} has other figures for {join_names(shared)}, but one "
-                "published component now stands for both; if they are different items, give the "
-                "rows other names"
+                f"The plant {other.name!r} has other figures for "
+                f"{join_names(map(repr, differing))}, but one published component now stands for "
+                "both. If they are different items, give the rows other names."
             )
-            doubts.append(Notice(code="name_shared", message=message))
-    return doubts
+            warnings.append(Notice(code="name_shared", message=message))
+    return warnings

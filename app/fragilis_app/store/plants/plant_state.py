@@ -9,23 +9,28 @@ from sqlalchemy.orm import Session
 
 from fragilis.analyses.risk.published.plants import Change, Figures
 from fragilis_app.errors import ConflictError
+from fragilis_app.store.lineage import NamedThing
 from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
 from fragilis_app.store.pages import Page, Paging, read_page
-from fragilis_app.store.plants import queries
-from fragilis_app.store.plants.name_conflicts import names_shared, rows_kept
+from fragilis_app.store.plants import name_conflicts, queries
 from fragilis_app.store.scope import Scope
+
+_MIN_FREQUENCY = 1e-300
+"""Below this an annual frequency counts as zero, and has no ratio to another."""
 
 
 class _Quantified(Figures):
+    """A plant's figures from one job, and what had changed since the job before."""
+
     name: str
     version: int
     job: str
     components: dict[str, int] = Field(default_factory=dict)
-    """The versions that the job was given of those that the plant follows."""
+    """The version that the job used of each component that the plant follows."""
     changes: list[Change] = Field(default_factory=list)
-    """Since the result before, the largest effect first."""
+    """What had changed since the result before, the largest effect first."""
     ratio: float | None = None
-    """Of the annual frequency to that result's."""
+    """The annual frequency, divided by that of the result before."""
     error: str | None = None
 
 
@@ -37,19 +42,25 @@ class Quantification(_Quantified):
 
 
 class Plant(_Quantified):
-    """The figures are those of `job`: the last that succeeded, or else the one that is awaited.
-    `version` is the current one, and `error` says why its last job gave no result."""
+    """A plant and its risk.
+
+    The figures are those of `job`, which is the last that succeeded, or else the one that is
+    awaited. `version` is the current one, and `error` says why its last job gave no result.
+    """
 
     stale: bool
-    """The plant or one of its components has changed since the figures were computed."""
+    """Whether the plant or a component has changed since the figures were computed."""
     pending_job: str | None = None
     """A later job that has not succeeded, or not yet."""
     project: str
     created_by: str | None
     created_at: datetime
+    affected: list[NamedThing] | None = Field(None, exclude_if=lambda things: things is None)
+    """Only in a dry run: the plant, which would get this version. Its job was not queued."""
 
 
-def _quantification(session: Session, row: QuantificationRow) -> Quantification:
+def _history_entry(session: Session, row: QuantificationRow) -> Quantification:
+    """Describe one job of a plant, beside the last result before it."""
     plant = session.get_one(PlantRow, row.plant_id)
     status, error = queries.job_state(session, row)
     entry = Quantification(
@@ -62,26 +73,29 @@ def _quantification(session: Session, row: QuantificationRow) -> Quantification:
         error=error,
         created_at=row.created_at,
     )
-    if before := queries.last_result(session, plant, QuantificationRow.id < row.id):
-        entry.changes = _changes(row, plant, before, session.get_one(PlantRow, before.plant_id))
-        now, then = (
-            entry.annual_frequency,
-            Figures(**json.loads(before.figures or "")).annual_frequency,
-        )
-        if now and then:
-            entry.ratio = now.value / then.value if then.value > 1e-300 else None
-            if len(entry.changes) == 1:
-                entry.changes[0].effect = now.value - then.value
-        entry.changes.sort(key=lambda change: -abs(change.effect or 0))
+    before = queries.last_result(session, plant, QuantificationRow.id < row.id)
+    if before is None:
+        return entry
+    entry.changes = _changes(row, plant, before, session.get_one(PlantRow, before.plant_id))
+    frequency = entry.annual_frequency
+    frequency_before = Figures(**json.loads(before.figures or "")).annual_frequency
+    if frequency and frequency_before:
+        if frequency_before.value > _MIN_FREQUENCY:
+            entry.ratio = frequency.value / frequency_before.value
+        if len(entry.changes) == 1:
+            entry.changes[0].effect = frequency.value - frequency_before.value
+    entry.changes.sort(key=lambda change: -abs(change.effect or 0))
     return entry
 
 
 def _changes(
     row: QuantificationRow, plant: PlantRow, before: QuantificationRow, plant_before: PlantRow
 ) -> list[Change]:
-    changes, earlier, compared = [], json.loads(before.components), json.loads(row.compared)
+    """List what differs between two jobs of a plant: its own fields, and its components."""
+    changes = []
     if plant.id != plant_before.id:
-        new, old = json.loads(plant.spec), json.loads(plant_before.spec)
+        new = json.loads(plant.spec)
+        old = json.loads(plant_before.spec)
         changes.append(
             Change(
                 of="plant",
@@ -91,71 +105,87 @@ def _changes(
                 fields=[field for field in new | old if new.get(field) != old.get(field)],
             )
         )
+    versions_before = json.loads(before.components)
     rows_before = json.loads(plant_before.equipment)
+    compared = json.loads(row.compared)
     for name, version in json.loads(row.components).items():
-        was, case = earlier.get(name), compared.get(name, {})
+        old_version = versions_before.get(name)
         # One that the plant did not name before is part of the plant's own change.
-        if was != version and (was or name in rows_before):
-            effect = case.get("effect") if case.get("version") == was else None
+        if old_version != version and (old_version or name in rows_before):
+            case = compared.get(name, {})
             changes.append(
                 Change(
-                    of="component", name=name, from_version=was, to_version=version, effect=effect
+                    of="component",
+                    name=name,
+                    from_version=old_version,
+                    to_version=version,
+                    effect=case.get("effect") if case.get("version") == old_version else None,
                 )
             )
     return changes
 
 
-def _plant(session: Session, row: PlantRow) -> Plant | None:
+def _describe(session: Session, row: PlantRow) -> Plant | None:
+    """Describe a plant's current version. Give None if it was deleted just now."""
     # In this order, a job that is queued meanwhile cannot hide that the plant was behind.
-    behind = session.scalar(queries.unseen(ComponentRow.id).where(PlantRow.id == row.id).limit(1))
-    if (latest := session.scalar(queries.quantifications(row).limit(1))) is None:
-        return None  # it was deleted just now
-    result = latest if latest.figures else queries.last_result(session, row) or latest
+    unseen = queries.unseen_components(ComponentRow.id).where(PlantRow.id == row.id)
+    is_behind = session.scalar(unseen.limit(1)) is not None
+    latest = queries.latest_quantification(session, row)
+    if latest is None:
+        return None
+    in_force = latest if latest.figures else queries.last_result(session, row) or latest
     status, error = queries.job_state(session, latest)
-    shown = _quantification(session, result).model_dump(exclude={"status", "created_at"})
-    shown |= {
+    fields = _history_entry(session, in_force).model_dump(exclude={"status", "created_at"})
+    fields |= {
         "version": row.version,
-        "stale": bool(behind) or not latest.figures,
+        "stale": is_behind or not latest.figures,
         "pending_job": None if latest.figures else latest.job_id,
-        "error": None if behind or status in ACTIVE else error,
+        "error": None if is_behind or status in ACTIVE else error,
     }
-    replaced = any(warning["code"] == "rows_replaced" for warning in shown["warnings"])
-    shown["warnings"] += rows_kept(session, row, latest)
-    shown["warnings"] += names_shared(session, row, latest) if replaced else []
-    return row.as_model(Plant, **shown)
+    has_replaced_rows = any(warning["code"] == "rows_replaced" for warning in fields["warnings"])
+    fields["warnings"] += name_conflicts.warn_of_other_lists(session, row, latest)
+    if has_replaced_rows:
+        fields["warnings"] += name_conflicts.warn_of_shared_names(session, row, latest)
+    return row.as_model(Plant, **fields)
 
 
 def pending_plant(row: PlantRow, job_id: str) -> Plant:
-    """A version that has just been stored."""
+    """Describe a version that has just been stored, and has no figures yet."""
     return row.as_model(Plant, job=job_id, pending_job=job_id, stale=True)
 
 
 def get(scope: Scope, name: str) -> Plant:
+    """Read a plant with the figures that are in force."""
     with scope.db.reading() as session:
-        plant = _plant(session, queries.current(session, scope.project, name))
+        plant = _describe(session, queries.current(session, scope.project, name))
     return plant or get(scope, name)
 
 
 def list_plants(scope: Scope) -> list[Plant]:
-    query = select(PlantRow).where(PlantRow.project == scope.project, PlantRow.current)
+    """Read all of the project's plants, in the order of their names."""
     with scope.db.reading() as session:
-        plants = [_plant(session, row) for row in session.scalars(query).all()]
+        plants = [_describe(session, row) for row in queries.current_plants(session, scope.project)]
     return sorted(filter(None, plants), key=lambda plant: plant.name)
 
 
 def get_quantified(scope: Scope, name: str) -> Plant:
-    if (plant := get(scope, name)).quantified_at is None:
-        remedy = plant.error or "ask for the plant with ?wait=60 first"
-        raise ConflictError(f"the plant has no result yet: {remedy}")
+    """Read a plant, and refuse one that has no figures yet."""
+    plant = get(scope, name)
+    if plant.quantified_at is None:
+        raise ConflictError(
+            f"The plant has no result yet. {plant.error or 'Wait for its job to end.'}",
+            code="job_not_ended",
+        )
     return plant
 
 
 def history(scope: Scope, name: str, paging: Paging) -> Page[Quantification]:
+    """List a plant's jobs, the newest first, each with what had changed."""
+    versions = select(PlantRow.id).where(*queries.named(scope.project, name))
+    of_plant = QuantificationRow.plant_id.in_(versions)
     with scope.db.reading() as session:
         queries.current(session, scope.project, name)
-        versions = select(PlantRow.id).where(*queries.named(scope.project, name))
-        of_plant = QuantificationRow.plant_id.in_(versions)
         rows, cursor = read_page(
             session, QuantificationRow, paging, QuantificationRow.components, of_plant
         )
-        return Page(items=[_quantification(session, row) for row in rows], next=cursor)
+        return Page(items=[_history_entry(session, row) for row in rows], next=cursor)

@@ -1,9 +1,10 @@
-"""The rows of a plant."""
+"""The queries on a plant's rows that the other modules share."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import ColumnElement, Select, select
 from sqlalchemy.orm import Session
 
 from fragilis._util.text import shorten
@@ -18,38 +19,59 @@ from fragilis_app.store.models import (
 )
 
 
-def named(project: str, name: str) -> list[Any]:
+def named(project: str, name: str) -> list[ColumnElement[bool]]:
+    """Make the conditions for every version of one plant."""
     return [PlantRow.project == project, PlantRow.name == name]
 
 
+def find_current(session: Session, project: str, name: str) -> PlantRow | None:
+    """Read a plant's current version, or give None if no plant has that name."""
+    return session.scalar(select(PlantRow).where(*named(project, name), PlantRow.current))
+
+
 def current(session: Session, project: str, name: str) -> PlantRow:
-    if row := session.scalar(select(PlantRow).where(*named(project, name), PlantRow.current)):
-        return row
-    raise NotFoundError(f"no plant {shorten(name)!r}; GET /v1/plants lists them")
+    """Read a plant's current version, and refuse a name that no plant has."""
+    row = find_current(session, project, name)
+    if row is None:
+        raise NotFoundError(
+            f"There is no plant {shorten(name)!r} in this project. Look it up in the list of "
+            "plants."
+        )
+    return row
+
+
+def current_plants(session: Session, project: str) -> Sequence[PlantRow]:
+    """Read the current version of each of the project's plants."""
+    query = select(PlantRow).where(PlantRow.project == project, PlantRow.current)
+    return session.scalars(query).all()
 
 
 def definition(row: PlantRow) -> Definition:
+    """Parse a version's spec and the rows of its equipment list."""
     return Definition(spec=json.loads(row.spec), rows=json.loads(row.equipment))
 
 
-def unseen(*columns: Any) -> Select[*tuple[Any, ...]]:
-    """From the versions of components that no job of a current plant has been given yet."""
+def unseen_components(*columns: Any) -> Select[*tuple[Any, ...]]:
+    """Select these columns for each version of a component that its plant has no job for yet."""
+    is_newer_version = (
+        (ComponentRow.project == PlantRow.project)
+        & (ComponentRow.name == PlantComponentRow.name)
+        & (ComponentRow.version > PlantComponentRow.seen)
+    )
     return (
         select(*columns)
         .select_from(PlantRow)
         .join(PlantComponentRow, PlantComponentRow.plant_id == PlantRow.id)
-        .join(
-            ComponentRow,
-            (ComponentRow.project == PlantRow.project)
-            & (ComponentRow.name == PlantComponentRow.name)
-            & (ComponentRow.version > PlantComponentRow.seen),
-        )
+        .join(ComponentRow, is_newer_version)
         .where(PlantRow.current)
     )
 
 
 def quantifications(plant: PlantRow) -> Select[QuantificationRow]:
-    """Of all its versions, the newest first. A job that ends late so never replaces a later one."""
+    """Select the jobs of all of a plant's versions, the newest version first.
+
+    In that order, a job that ends late never replaces the figures of a later version.
+    """
     return (
         select(QuantificationRow)
         .join(PlantRow)
@@ -58,19 +80,25 @@ def quantifications(plant: PlantRow) -> Select[QuantificationRow]:
     )
 
 
+def latest_quantification(session: Session, plant: PlantRow) -> QuantificationRow | None:
+    """Read the plant's newest job, whether or not it has succeeded."""
+    return session.scalar(quantifications(plant).limit(1))
+
+
 def last_result(session: Session, plant: PlantRow, *conditions: Any) -> QuantificationRow | None:
+    """Read the plant's newest job that succeeded and that meets the conditions."""
     query = quantifications(plant).where(QuantificationRow.figures.is_not(None), *conditions)
     return session.scalar(query.limit(1))
 
 
 def job_state(session: Session, row: QuantificationRow) -> tuple[str, str | None]:
-    """Its job's status, and why it gave no result."""
+    """Return the status of a quantification's job, and the reason if it gave no result."""
     if row.figures:
         return "succeeded", None
-    job = session.execute(
-        select(JobRow.status, JobRow.error).where(JobRow.id == row.job_id)
-    ).first()
+    query = select(JobRow.status, JobRow.error).where(JobRow.id == row.job_id)
+    job = session.execute(query).first()
     if job is None:
-        return "failed", "its job gave no result, and was deleted; PUT the plant again"
-    retry = f"POST /v1/jobs/{row.job_id}/retry"
-    return job.status, f"its job was cancelled; {retry}" if job.status == "cancelled" else job.error
+        return "failed", "Its job gave no result, and has been deleted. Save the plant again."
+    if job.status == "cancelled":
+        return job.status, f"Its job was cancelled. To get new figures, retry the job {row.job_id}."
+    return job.status, job.error

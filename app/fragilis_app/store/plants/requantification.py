@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from datetime import timedelta
 
 from sqlalchemy import func, select, update
-from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from fragilis.analyses.risk.published.plants import Definition
+from fragilis.errors import FragilisError
 from fragilis_app.store import submission
 from fragilis_app.store.database import Database
 from fragilis_app.store.models import (
@@ -29,36 +29,45 @@ from fragilis_app.store.scope import Scope
 
 QUIET = timedelta(seconds=1)
 """A job waits until no component of its plant has been published for this long."""
-LONGEST_WAIT = timedelta(seconds=30)
+MAX_WAIT = timedelta(seconds=30)
+"""It waits no longer than this after the first change, however many follow."""
 _log = logging.getLogger(__name__)
 
 
 def versions_of(
     session: Session, project: str, definition: Definition
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """Of the components that it follows: the current versions, and the last, retired or not."""
+    """Look up the versions of the components that a plant follows.
+
+    Returns:
+        The versions that its job is to use, and the last versions, retired or not, both by name.
+    """
     last = select(ComponentRow.name, func.max(ComponentRow.version).label("version"))
     last = last.where(ComponentRow.project == project).group_by(ComponentRow.name)
     names = definition.followed
     latest = {name: version for name, version in session.execute(last) if name in names}
     in_use = select(ComponentRow.name).where(ComponentRow.project == project, ComponentRow.current)
     current = latest.keys() & set(session.scalars(in_use))
-    current -= _of_other_lists(session, project, definition)
+    current -= _published_by_other_lists(session, project, definition)
     return {name: latest[name] for name in sorted(current)}, latest
 
 
-def _of_other_lists(session: Session, project: str, definition: Definition) -> set[str]:
-    """Components that a list last gave other figures than the plant's row has. That list may be an
-    older one or another plant's, so neither they nor their refits take the row's place."""
-    if not (rows := definition.rows.keys() - definition.named):
+def _published_by_other_lists(session: Session, project: str, definition: Definition) -> set[str]:
+    """Find the components to which a list last gave other figures than the plant's row has.
+
+    That list may be an older one or another plant's, so neither they nor their refits take the
+    row's place.
+    """
+    rows = definition.rows.keys() - definition.named
+    if not rows:
         return set()
     query = select(ComponentRow.name, ComponentRow.description)
     query = query.where(ComponentRow.project == project, ComponentRow.name.in_(rows))
-    listed = {
-        name: source["curve"]
-        for name, description in session.execute(query.order_by(ComponentRow.version))
-        if "equipment" in (source := json.loads(description)["source"])
-    }
+    listed = {}
+    for name, description in session.execute(query.order_by(ComponentRow.version)):
+        source = json.loads(description)["source"]
+        if "equipment" in source:
+            listed[name] = source["curve"]
     return {name for name, curve in listed.items() if not definition.rows[name].is_listed_as(curve)}
 
 
@@ -69,60 +78,68 @@ def queue(
     definition: Definition,
     versions: Mapping[str, int],
 ) -> str:
-    """The caller holds the project's lock on the queue. Returns the job's id."""
-    spec, compared = definition.job(versions), {}
+    """Queue a plant's job with these versions of its components, and return the job's id.
+
+    The caller holds the project's lock.
+    """
+    spec = definition.job(versions)
+    compared = {}
     spec.name = spec.name or plant.name
     previous = queries.last_result(session, plant)
     if previous and previous.plant_id == plant.id and spec.hazard:
         before = json.loads(previous.components)
-        if cases := definition.undoing(before, versions):
+        cases = definition.undoing(before, versions)
+        if cases:
             spec.what_if = [*(spec.what_if or ()), *cases.values()]
             compared = {name: {"version": before.get(name)} for name in cases}
     job = submission.new_job(scope, spec, plant.work, {"plant": plant.name})
-    submission.add(session, [job], [spec])
+    submission.add(session, scope, [job])
     session.add(
         QuantificationRow(
             **scope.new_row_fields(),
             plant_id=plant.id,
-            job_id=job.id,
+            job_id=job.row.id,
             components=json.dumps(versions),
             compared=json.dumps(compared),
         )
     )
-    scope.audit(session, "submit job", job.id)
-    return job.id
+    return job.row.id
 
 
 def catch_up(db: Database) -> list[str]:
     """Queue a job for each plant that is behind its components, and return their ids."""
     published = ComponentRow.created_at
-    behind = queries.unseen(PlantRow.id, func.min(published), func.max(published))
+    behind = queries.unseen_components(PlantRow.id, func.min(published), func.max(published))
+    due = []
     with db.reading() as session:
-        due = [
-            plant
-            for plant_id, first, last in session.execute(behind.group_by(PlantRow.id)).all()
-            if now() - last >= QUIET or now() - first >= LONGEST_WAIT
-            if (plant := session.get(PlantRow, plant_id)) and not _is_busy(session, plant)
-        ]
+        for plant_id, first, last in session.execute(behind.group_by(PlantRow.id)).all():
+            has_waited = now() - last >= QUIET or now() - first >= MAX_WAIT
+            plant = session.get(PlantRow, plant_id) if has_waited else None
+            if plant and not _is_busy(session, plant):
+                due.append(plant)
     queued = []
     for plant in due:
         try:
-            queued += _catch_up(Scope(db, plant.project, plant.created_by), plant)
-        except IntegrityError as error:  # one plant must not hold up the others
-            _log.warning("plant %s cannot be queued: %s", plant.id, error.orig)
+            queued += _queue_if_behind(Scope(db, plant.project, plant.created_by), plant)
+        except FragilisError as error:  # one plant must not hold up the others
+            _log.warning("plant %s cannot be queued: %s", plant.id, error)
     return queued
 
 
 def _is_busy(session: Session, plant: PlantRow) -> bool:
-    latest = session.scalar(queries.quantifications(plant).limit(1))
+    """Tell whether the plant's newest job has yet to end."""
+    latest = queries.latest_quantification(session, plant)
     return latest is not None and queries.job_state(session, latest)[0] in ACTIVE
 
 
-def _catch_up(scope: Scope, plant: PlantRow) -> list[str]:
+def _queue_if_behind(scope: Scope, plant: PlantRow) -> list[str]:
+    """Queue the plant's job, and return its id, unless another server has just done so."""
     with scope.db.writing() as session:
-        scope.db.lock(session, f"queue {scope.project}")
-        still_behind = queries.unseen(PlantRow.id).where(PlantRow.id == plant.id).limit(1)
-        if not session.scalar(still_behind) or _is_busy(session, plant):  # another server was first
+        scope.lock_project(session)
+        still_behind = (
+            queries.unseen_components(PlantRow.id).where(PlantRow.id == plant.id).limit(1)
+        )
+        if not session.scalar(still_behind) or _is_busy(session, plant):
             return []
         definition = queries.definition(plant)
         versions, latest = versions_of(session, plant.project, definition)

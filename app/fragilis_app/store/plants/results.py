@@ -7,19 +7,25 @@ from sqlalchemy.orm import Session
 
 from fragilis.analyses.risk.published.plants import Figures
 from fragilis.analyses.risk.system.result import SystemResult
-from fragilis_app.store import chunks
+from fragilis_app.store import chunks, lineage
+from fragilis_app.store.lineage import Node
 from fragilis_app.store.models import JobChunkRow, QuantificationRow, now
 
 
 def record(session: Session, job_id: str) -> None:
-    """In the transaction in which the job succeeds."""
+    """Copy a job's figures to its plant, if it has one, in the transaction in which it succeeds."""
     query = select(QuantificationRow).where(QuantificationRow.job_id == job_id)
-    if (row := session.scalar(query.with_for_update())) is None:
+    row = session.scalar(query.with_for_update())
+    if row is None:
         return
-    ((_, stored),) = chunks.read(session, JobChunkRow, job_id, "result")
-    result = SystemResult.model_validate_json(stored)
+    content = chunks.decompress_whole(chunks.read(session, JobChunkRow, job_id, "result"))
+    result = SystemResult.model_validate_json(content)
     row.figures = Figures.of(result, now()).model_dump_json()
-    if compared := json.loads(row.compared):  # their cases come last
+    plant = Node("plant", row.plant_id)
+    lineage.record(session, row.project, plant, [Node("job", job_id)], is_output=True)
+    compared = json.loads(row.compared)
+    if compared:
+        # Each has a what-if case in which it alone had not changed. Those cases come last.
         cases = (result.what_if or [])[-len(compared) :]
         for entry, case in zip(compared.values(), cases, strict=True):
             entry["effect"] = -case.change

@@ -1,177 +1,269 @@
-"""Jobs as workers see them. Every move is one conditional UPDATE, so no two can both make it."""
+"""What a worker does with a task that it holds: keep it, finish it, split it or hand it back.
 
-import secrets
-from collections.abc import Callable, Sequence
+Every change is made only if the worker still holds the lease, so a task ends exactly once even
+when a worker that was given up for lost comes back.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, select, update
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, case, delete, func, insert, select, tuple_, update
+from sqlalchemy.orm import Session, aliased
 
 from fragilis import stored
-from fragilis._util.text import pluralize
-from fragilis.analyses.registry import VERSION
-from fragilis_app.store import chunks
+from fragilis.errors import FragilisError
+from fragilis_app.store import chunks, lineage
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import Database
 from fragilis_app.store.datasets import Draft
-from fragilis_app.store.models import ArtifactRow, JobChunkRow, JobRow, now
+from fragilis_app.store.lineage import Node
+from fragilis_app.store.models import ArtifactRow, JobChunkRow, JobRow, TaskRow, now
 from fragilis_app.store.plants import results as plant_results
-from fragilis_app.store.queue import timings, turns, workers
+from fragilis_app.store.queue import tasks, timings
+from fragilis_app.store.queue.tasks import MAIN, UNSYNCHRONIZED
 from fragilis_app.store.scope import Scope
-
-QUICK_WORK = 3.0
-"""The most estimated work of a job that a spare slot takes."""
-SPARE_SECONDS = 10.0
-"""After this a job leaves the spare slot, and queues again as a long one."""
-_BLOCKING = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
-class Pool:
-    """One worker's slots. While all hold long jobs, a spare one takes quick jobs."""
+class Part:
+    """The items `first` to `stop`, without `stop`, of one stage of a job."""
 
-    id: str
-    slots: int
-    only_spare: bool = False
+    stage: int
+    first: int
+    stop: int
 
 
 @dataclass(frozen=True)
 class Lease:
-    """The right to run a job and to write its end, until it expires or the job is cancelled."""
+    """The right to run a task and to write its end, until it expires or the job is cancelled."""
 
-    scope: Scope
     job_id: str
-    kind: str
+    number: int
     token: str
-    started_at: datetime
-    seconds: float
+    project: str
+    author: str | None
+    kind: str
     spec: str
-    spare: bool
+    work: float | None
+    """The job's estimated seconds of one core. None if it has not been checked yet."""
+    started_at: datetime
+    """When the job started."""
+    progress: float
+    part: Part | None
+    """What the task is to compute. None for the job's main task."""
+    finished_stages: frozenset[int]
+    """The stages whose parts have all been computed, so that their values are in the store."""
+    seconds_spent: float
+    """How long the job's earlier tasks have computed."""
 
     @property
-    def db(self) -> Database:
-        return self.scope.db
-
-    def renew(self, progress: float) -> bool:
-        with self.db.writing() as session:
-            return self._move(
-                session, progress=progress, lease_expires=self.db.clock + self.seconds
-            )
-
-    def succeed(self, artifacts: Sequence[Chunk], dataset: Draft | None = None) -> bool:
-        def keep(session: Session) -> None:
-            session.add_all(
-                ArtifactRow(job_id=self.job_id, name=name, format=stored.FORMAT)
-                for name in {chunk.name for chunk in artifacts}
-            )
-            chunks.write(session, JobChunkRow, self.job_id, artifacts)
-            if dataset:
-                dataset.write(session)
-            if self.kind == "system":
-                plant_results.record(session, self.job_id)
-
-        size = chunks.stored_bytes(artifacts)
-        return self._end(keep, status="succeeded", progress=1.0, stored_bytes=size)
-
-    def fail(self, error: str) -> bool:
-        return self._end(lambda session: None, status="failed", error=error)
-
-    def release(self, *, long: bool = False) -> bool:
-        """Hand the job back, with no attempt counted."""
-        with self.db.writing() as session:
-            work = SPARE_SECONDS if long else JobRow.work
-            return self._move(session, attempts=JobRow.attempts - 1, work=work, **_queued())
-
-    def _end(self, keep: Callable[[Session], None], **values: Any) -> bool:
-        with self.db.writing() as session:
-            if held := self._move(session, lease=None, finished_at=now(), **values):
-                keep(session)
-                # Last, since all workers share its row, which stays locked until the commit.
-                timings.record(self.db, session, "run", self.kind, self.started_at)
-            return held
-
-    def _move(self, session: Session, **values: Any) -> bool:
-        held = JobRow.id == self.job_id, JobRow.lease == self.token, JobRow.status == "running"
-        return bool(_update(session, *held, **values))
+    def key(self) -> tuple[str, int, str]:
+        """What tells this lease from every other."""
+        return self.job_id, self.number, self.token
 
 
-def _queued() -> dict[str, Any]:
-    return {
-        "status": "queued",
-        "lease": None,
-        "progress": 0.0,
-        "started_at": None,
-        "queued_at": now(),
-    }
+@dataclass(frozen=True)
+class Split:
+    """A main task's request to have one stage of its job computed in parts."""
+
+    parts: Sequence[Part]
+    start: float
+    end: float
+    """With `start`, the span of the job's progress that the stage stands for."""
+    work: float
+    """The whole job's estimated seconds of one core."""
 
 
-def _update(session: Session, *conditions: ColumnElement[bool], **values: Any) -> list[str]:
-    statement = update(JobRow).where(*conditions).values(**values).returning(JobRow.id)
-    return list(session.scalars(statement, execution_options={"synchronize_session": False}))
-
-
-def _room(
-    session: Session, db: Database, pool: Pool, seconds: float
-) -> list[ColumnElement[bool]] | None:
-    """What a job must be for the pool to take it now; None if it is full."""
-    # A job whose lease is no longer renewed has lost its process, and holds no slot.
-    alive = JobRow.lease_expires > db.clock + max(seconds - 2, 0)
-    held = select(JobRow.started_at).where(
-        JobRow.status == "running", JobRow.pool == pool.id, alive
+def _is_held(lease: Lease) -> tuple[ColumnElement[bool], ...]:
+    """Make the conditions for a lease's task, which hold only while the lease does."""
+    return (
+        TaskRow.job_id == lease.job_id,
+        TaskRow.number == lease.number,
+        TaskRow.lease == lease.token,
     )
-    starts = [start for start in session.scalars(held) if start]
-    if len(starts) < pool.slots:
-        return None if pool.only_spare else []
-    blocked = len(starts) == pool.slots and now() - max(starts) > _BLOCKING
-    return [JobRow.work <= QUICK_WORK] if blocked else None
 
 
-def claim(db: Database, pool: Pool, seconds: float) -> Lease | None:
-    """The job whose turn it is, of those that the pool has room for."""
-    queued = select(JobRow.id).where(JobRow.status == "queued").limit(1)
-    with db.reading() as session:  # most polls end here, without a write lock
-        room = _room(session, db, pool, seconds) if session.scalar(queued) else None
-        if room is None or not session.scalar(queued.where(*room)):
-            return None
-    with db.writing() as session:
-        db.lock(session, "claims")  # one at a time, or two would take the same turn
-        room = _room(session, db, pool, seconds)
-        if room is None or workers.server_version(session) != VERSION:
-            return None
-        if (row := turns.next_job(session, *room)) is None:
-            return None
-        token, start = secrets.token_hex(16), now()
-        _update(
-            session,
-            JobRow.id == row.id,
-            status="running",
-            lease=token,
-            lease_expires=db.clock + seconds,
-            attempts=JobRow.attempts + 1,
-            started_at=start,
-            pool=pool.id,
-        )
-        turns.take(db, session, row)
-        timings.record(db, session, "queue", row.kind, row.queued_at or row.created_at)
-        scope = Scope(db, row.project, row.created_by)
-        return Lease(scope, row.id, row.kind, token, start, seconds, row.spec, spare=bool(room))
+def _let_go(session: Session, lease: Lease, **values: Any) -> bool:
+    """Give up a lease and set these values on its task. Tell whether it was still held."""
+    statement = update(TaskRow).where(*_is_held(lease)).values(lease=None, worker=None, **values)
+    changed = session.scalar(statement.returning(TaskRow.number), execution_options=UNSYNCHRONIZED)
+    return changed is not None
 
 
-def sweep(db: Database, most_attempts: int) -> list[str]:
-    """Take back the jobs whose workers have gone silent. Returns those that are queued again."""
-    expired = JobRow.status == "running", JobRow.lease_expires < db.clock
+def _update_job(session: Session, job_id: str, **values: Any) -> None:
+    """Set these values on a job whose main task is locked."""
+    statement = update(JobRow).where(JobRow.id == job_id).values(**values)
+    session.execute(statement, execution_options=UNSYNCHRONIZED)
+
+
+def still_held(db: Database, leases: Collection[Lease]) -> list[Lease]:
+    """Return those leases that hold. The others' jobs were cancelled or given to another worker."""
+    query = select(TaskRow.job_id, TaskRow.number, TaskRow.lease).where(
+        TaskRow.status == "running", TaskRow.lease.in_({lease.token for lease in leases})
+    )
     with db.reading() as session:
-        if session.scalar(select(JobRow.id).where(*expired).limit(1)) is None:
-            return []
-    error = (
-        f"its worker was lost {pluralize(most_attempts, 'time')}, perhaps for lack of memory; "
-        "make the job smaller, or look at the workers' log and retry it"
+        held = {tuple(row) for row in session.execute(query)}
+    return [lease for lease in leases if lease.key in held]
+
+
+def renew(db: Database, progress: Mapping[Lease, float], seconds: float) -> None:
+    """Extend a worker's leases and note their progress, in one statement that never waits."""
+    task = aliased(TaskRow)
+    keys = [lease.key for lease in progress]
+    unlocked = (
+        select(task.job_id, task.number)
+        .where(task.status == "running", tuple_(task.job_id, task.number, task.lease).in_(keys))
+        .with_for_update(skip_locked=True)
     )
+    fractions = [
+        ((TaskRow.job_id == lease.job_id) & (TaskRow.number == lease.number), fraction)
+        for lease, fraction in progress.items()
+    ]
+    statement = (
+        update(TaskRow)
+        .where(tuple_(TaskRow.job_id, TaskRow.number).in_(unlocked))
+        .values(lease_expires=db.clock + seconds, progress=case(*fractions, else_=TaskRow.progress))
+    )
+    with db.autocommitting() as session:
+        session.execute(statement, execution_options=UNSYNCHRONIZED)
+
+
+def succeed(
+    db: Database, lease: Lease, artifacts: Sequence[Chunk], dataset: Draft | None = None
+) -> bool:
+    """Store a job's result and end it, all in one transaction. Tell whether the lease held."""
+    size = chunks.stored_bytes(artifacts)
+    db.check_disk(size + (chunks.stored_bytes(dataset.chunks) if dataset else 0))
     with db.writing() as session:
-        spent = JobRow.attempts >= most_attempts
-        _update(
-            session, *expired, spent, status="failed", error=error, lease=None, finished_at=now()
+        ending = delete(TaskRow).where(*_is_held(lease)).returning(TaskRow.number)
+        if session.scalar(ending, execution_options=UNSYNCHRONIZED) is None:
+            return False
+        if lease.finished_stages:
+            tasks.clear_away(session, lease.job_id)
+        _update_job(
+            session,
+            lease.job_id,
+            status="succeeded",
+            progress=1.0,
+            parts_done=JobRow.parts_total,
+            stored_bytes=size,
+            finished_at=now(),
         )
-        return _update(session, *expired, ~spent, **_queued())
+        formats = [
+            {"job_id": lease.job_id, "name": name, "format": stored.FORMAT}
+            for name in {chunk.name for chunk in artifacts}
+        ]
+        session.execute(insert(ArtifactRow), formats)
+        chunks.write(session, JobChunkRow, lease.job_id, artifacts)
+        if dataset:
+            dataset.write(session, Scope(db, lease.project, lease.author))
+            job, made = Node("job", lease.job_id), Node("dataset", lease.job_id)
+            lineage.record(session, lease.project, job, [made], is_output=True)
+        plant_results.record(session, lease.job_id)
+        timings.record(session, "run", [(lease.project, lease.kind, lease.started_at)])
+    return True
+
+
+def finish_part(db: Database, lease: Lease, values: Sequence[Chunk], seconds: float) -> bool:
+    """Store what a part has computed in so many seconds. Tell whether the lease held."""
+    db.check_disk(chunks.stored_bytes(values))
+    with db.writing() as session:
+        if not _let_go(session, lease, status="done", progress=1.0, seconds=seconds):
+            return False
+        chunks.write(session, JobChunkRow, lease.job_id, values)
+    return True
+
+
+def split(db: Database, lease: Lease, request: Split, seconds: float) -> bool:
+    """Queue the parts of a stage, and let the main task wait for them. Tell if the lease held."""
+    with db.writing() as session:
+        held = _let_go(
+            session,
+            lease,
+            status="awaiting_parts",
+            is_quick=False,
+            progress=max(request.start, lease.progress),
+            seconds=TaskRow.seconds + seconds,
+            attempts=TaskRow.attempts - 1,  # going on after the parts is no new attempt
+        )
+        if not held:
+            return False
+        last = select(func.max(TaskRow.number)).where(TaskRow.job_id == lease.job_id)
+        earlier_parts = session.scalar(last) or 0
+        share_of_item = (request.end - request.start) / request.parts[-1].stop
+        rows = [
+            {
+                "job_id": lease.job_id,
+                "number": number,
+                "project": lease.project,
+                "author": lease.author or "",
+                "status": "queued",
+                "is_quick": False,
+                "share": share_of_item * (part.stop - part.first),
+                **vars(part),
+            }
+            for number, part in enumerate(request.parts, earlier_parts + 1)
+        ]
+        session.execute(insert(TaskRow), rows)
+        _update_job(session, lease.job_id, work=request.work, parts_total=earlier_parts + len(rows))
+    return True
+
+
+def fail(db: Database, lease: Lease, error: FragilisError) -> bool:
+    """End the task's job as failed, with all of its parts. Tell whether the lease held."""
+    with db.writing() as session:
+        if not (tasks.lock_job(session, lease.job_id) and _let_go(session, lease)):
+            return False
+        tasks.end_without_result(session, lease.job_id, "failed", error)
+        timings.record(session, "run", [(lease.project, lease.kind, lease.started_at)])
+    return True
+
+
+def hand_back(db: Database, lease: Lease, *, is_long: bool = False) -> bool:
+    """Queue a task again with no attempt counted. With `is_long`, no spare slot takes it again."""
+    with db.writing() as session:
+        is_quick = False if is_long else TaskRow.is_quick
+        if not _let_go(session, lease, attempts=TaskRow.attempts - 1, is_quick=is_quick):
+            return False
+        requeue(session, session.get_one(TaskRow, (lease.job_id, lease.number)))
+    return True
+
+
+def try_again(db: Database, lease: Lease, error: FragilisError, max_attempts: int) -> bool:
+    """Queue a task whose process was lost again, or at its last attempt fail its job with `error`.
+
+    Returns:
+        Whether the lease held.
+    """
+    with db.writing() as session:
+        if not (tasks.lock_job(session, lease.job_id) and _let_go(session, lease)):
+            return False
+        task = session.get_one(TaskRow, (lease.job_id, lease.number))
+        if task.attempts < max_attempts:
+            requeue(session, task)
+        else:
+            tasks.end_without_result(session, lease.job_id, "failed", error)
+    return True
+
+
+def requeue(session: Session, task: TaskRow) -> None:
+    """Put a locked task back in the queue. A job that has no parts is then queued as if new."""
+    task.status = "queued"
+    task.lease = None
+    task.worker = None
+    if task.number != MAIN:
+        task.progress = 0.0
+        return
+    is_split = session.scalar(select(JobRow.parts_total).where(JobRow.id == task.job_id))
+    if not is_split:
+        task.progress = 0.0
+        _update_job(
+            session,
+            task.job_id,
+            status="queued",
+            attempts=task.attempts,
+            started_at=None,
+            queued_at=now(),
+        )

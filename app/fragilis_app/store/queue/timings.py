@@ -1,51 +1,93 @@
-"""How long jobs wait and run, as histograms. They are kept in the store because the workers are
-other processes, and apart from the jobs so that deleting one lowers no counter."""
+"""How long jobs wait and run, as histograms.
 
+They are kept in the store because the workers are other processes, and apart from the jobs so that
+deleting one lowers no counter. A worker only adds rows, so that workers never wait for each other.
+The server's sweep adds those rows up.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, get_args
 
-from sqlalchemy import func, select
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import Session
 
 from fragilis_app.store.database import Database
-from fragilis_app.store.models import JobRow, Status, TimingRow, now
+from fragilis_app.store.models import JobRow, Status, TaskRow, TimingRow, new_id, now
+from fragilis_app.store.scope import Scope
 
 Measure = Literal["queue", "run"]
 BOUNDS = (0.05, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, 7200.0, 1e300)
-"""In seconds. The last stands for infinity."""
+"""The upper ends of the buckets, in seconds. The last stands for infinity."""
+_BUCKET = ("project", "measure", "kind", "bound")
 
 
 @dataclass
 class Histogram:
+    """The times of the jobs of one kind."""
+
     jobs: dict[float, int] = field(default_factory=lambda: dict.fromkeys(BOUNDS, 0))
-    """By bound: those between it and the one before."""
+    """For each bound, the number of jobs whose time lies between it and the one before."""
     seconds: float = 0.0
+    """The sum of their times."""
 
 
-def record(db: Database, session: Session, measure: Measure, kind: str, since: datetime) -> None:
-    seconds = max((now() - since).total_seconds(), 0.0)
-    bucket = {"measure": measure, "kind": kind, "bound": min(b for b in BOUNDS if seconds <= b)}
-    added = {"jobs": TimingRow.jobs + 1, "seconds": TimingRow.seconds + seconds}
-    db.upsert(session, TimingRow, bucket, {"jobs": 1, "seconds": seconds}, added)
+def record(
+    session: Session, measure: Measure, jobs: Sequence[tuple[str, str, datetime | None]]
+) -> None:
+    """Count jobs whose wait or run ends now. Each is given as its project, kind and start."""
+    rows = []
+    for project, kind, start in jobs:
+        seconds = max((now() - start).total_seconds(), 0.0) if start else 0.0
+        bound = min(bound for bound in BOUNDS if seconds <= bound)
+        bucket = {"project": project, "measure": measure, "kind": kind, "bound": bound}
+        rows.append(bucket | {"entry": new_id(), "jobs": 1, "seconds": seconds})
+    if rows:
+        session.execute(insert(TimingRow), rows)
 
 
-def histograms(db: Database, measure: Measure) -> dict[str, Histogram]:
-    """By kind."""
-    by_kind: dict[str, Histogram] = {}
+def add_up(db: Database) -> None:
+    """Move the single counts into their buckets' totals, so that the table stays small."""
+    is_single = TimingRow.entry != ""
     with db.reading() as session:
-        for row in session.scalars(select(TimingRow).where(TimingRow.measure == measure)):
-            histogram = by_kind.setdefault(row.kind, Histogram())
-            histogram.jobs[row.bound] = row.jobs
-            histogram.seconds += row.seconds
+        if session.scalar(select(TimingRow.entry).where(is_single).limit(1)) is None:
+            return
+    with db.writing() as session:
+        db.lock(session, "timings")
+        taking = delete(TimingRow).where(is_single).returning(*TimingRow.__table__.columns)
+        times = defaultdict(list)
+        for row in session.execute(taking).mappings().all():
+            times[tuple(row[name] for name in _BUCKET)].append(row["seconds"])
+        for bucket, seconds in times.items():
+            key = dict(zip(_BUCKET, bucket, strict=True)) | {"entry": ""}
+            new = {"jobs": len(seconds), "seconds": sum(seconds)}
+            added = {name: getattr(TimingRow, name) + value for name, value in new.items()}
+            db.upsert(session, TimingRow, key, new, added)
+
+
+def histograms(scope: Scope, measure: Measure) -> dict[str, Histogram]:
+    """Return the histogram of each kind of job that the project has run."""
+    query = select(TimingRow).where(
+        TimingRow.project == scope.project, TimingRow.measure == measure
+    )
+    by_kind: dict[str, Histogram] = defaultdict(Histogram)
+    with scope.db.reading() as session:
+        for row in session.scalars(query):
+            by_kind[row.kind].jobs[row.bound] += row.jobs
+            by_kind[row.kind].seconds += row.seconds
     return by_kind
 
 
-def backlog(db: Database) -> tuple[dict[str, int], float]:
-    """How many jobs have each status, and the seconds that the oldest queued one has waited."""
-    with db.reading() as session:
-        counts = session.execute(select(JobRow.status, func.count()).group_by(JobRow.status))
-        by_status = {status: count for status, count in counts}  # noqa: C416
-        oldest = session.scalar(select(func.min(JobRow.queued_at)).where(JobRow.status == "queued"))
-    waited = (now() - oldest).total_seconds() if oldest else 0.0
-    return dict.fromkeys(get_args(Status), 0) | by_status, waited
+def backlog(scope: Scope) -> tuple[dict[str, int], float]:
+    """Count the project's jobs by status, and give the seconds of the longest wait for a worker."""
+    in_project = JobRow.project == scope.project
+    counting = select(JobRow.status, func.count()).where(in_project).group_by(JobRow.status)
+    oldest = select(func.min(JobRow.queued_at)).join(TaskRow)
+    oldest = oldest.where(in_project, JobRow.status == "queued", TaskRow.status == "queued")
+    counts = dict.fromkeys(get_args(Status), 0)
+    with scope.db.reading() as session:
+        counts.update(session.execute(counting).all())
+        queued_at = session.scalar(oldest)
+    return counts, (now() - queued_at).total_seconds() if queued_at else 0.0

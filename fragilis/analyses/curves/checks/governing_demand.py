@@ -35,11 +35,11 @@ def is_part(name: str) -> bool:
 def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -> Ints:
     """Of the rows that are alike in the columns `run`, the one with the highest demand. A blank
     could hide the highest, so it goes before all but a collapse."""
-    runs, blanks = columns.record_labels(table, run)
+    runs, blanks = columns.number_records(table, run)
     unnamed = np.logical_or.reduce(list(blanks.values()))
     runs = np.where(unnamed, runs.max() + 1 + np.arange(runs.size), runs)
     shown = " and ".join(map(repr, run))
-    part = columns.record_labels(table, parts)[0]
+    part = columns.number_records(table, parts)[0]
     if part.any() and np.unique(runs).size == runs.size:
         raise InputError(
             f"worst_of: no two rows are alike in {shown}, so each is a run of its own; give all "

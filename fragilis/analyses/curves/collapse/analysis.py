@@ -35,7 +35,7 @@ from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
 from fragilis.reliability.designs import draw_normals
 from fragilis.reliability.variables import JointDistribution
-from fragilis.runtime import MULTIPLICATIONS, Runtime
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
 from fragilis.surrogates import fitting
 from fragilis.surrogates.fitting import SurrogateSettings
 from fragilis.surrogates.scaling import Standardiser, Warp
@@ -77,19 +77,19 @@ def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
     )
     if len(joint.random_names) < len(spec.variables):
         raise InputError("a constant adds no uncertainty; take it out of the variables")
-    columns.distinct(
+    columns.check_distinct_roles(
         table,
         capacity=spec.capacity,
         **{f"the variable {name!r}": name for name in joint.random_names},
     )
     values = {
-        v.name: (columns.intensities if v.distribution == "lognormal" else columns.finite)(
-            table, v.name
-        )
+        v.name: (
+            columns.read_intensities if v.distribution == "lognormal" else columns.read_finite
+        )(table, v.name)
         for v in spec.variables
     }
-    capacity = columns.intensities(table, spec.capacity)
-    rows, warnings = columns.complete(
+    capacity = columns.read_intensities(table, spec.capacity)
+    rows, warnings = columns.find_complete_rows(
         table, {n: np.isnan(column) for n, column in (values | {spec.capacity: capacity}).items()}
     )
     scenarios = Scenarios.from_rows(
@@ -144,7 +144,8 @@ def _work(spec: CollapseSpec, datasets: Datasets, data: _Data) -> float:
     settings = spec.settings("bootstrap")
     variables, scenarios = data.points.shape
     return (
-        check_size(settings, variables, scenarios, fits=2 * (1 + fitting.FOLDS)) / MULTIPLICATIONS
+        check_size(settings, variables, scenarios, fits=2 * (1 + fitting.FOLDS))
+        / MULTIPLICATIONS_PER_SECOND
     )
 
 
@@ -337,6 +338,8 @@ _EXAMPLE = {
 }
 ANALYSIS = for_each_group(
     Analysis(
+        title="Modelling uncertainty",
+        outputs=("curves",),
         spec=CollapseSpec,
         result=CollapseResult,
         check=_prepare,

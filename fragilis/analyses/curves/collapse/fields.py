@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fragilis.analyses.base import records, refuse_ignored
+from fragilis.analyses.base import models_to_columns, resolve_method_options
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.analyses.surrogates.training import HiddenLayers
@@ -49,7 +49,7 @@ class CollapseSpec(CurveSpec):
         options: dict[str, dict[str, Any]] = {name: {} for name in (*SURFACES, *ORDERS)}
         options["gmdh"] = {"gmdh": GmdhSettings()}
         options["network"] = {"hidden": None, "members": SurrogateSettings.members}
-        refuse_ignored(self, options, self.method)
+        resolve_method_options(self, options, self.method)
         return self
 
     def settings(self, method: SurrogateMethod) -> SurrogateSettings:
@@ -101,5 +101,10 @@ class CollapseResult(CurveResult):
     )
 
     def tables(self) -> dict[str, Columns]:
-        tables = {**super().tables(), "scenarios": records(self.scenarios, median=self.im.unit)}
-        return tables | ({"coefficients": records(self.coefficients)} if self.coefficients else {})
+        tables = {
+            **super().tables(),
+            "scenarios": models_to_columns(self.scenarios, median=self.im.unit),
+        }
+        return tables | (
+            {"coefficients": models_to_columns(self.coefficients)} if self.coefficients else {}
+        )

@@ -17,7 +17,7 @@ from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import State, report
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.named_curves import fragility, on_axis
+from fragilis.analyses.named_curves import convert_to_im, resolve_curve
 from fragilis.curves.bayesian_updating import Posterior
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.damage_grades import fit_grades
@@ -71,7 +71,9 @@ def _prepare(spec: DamageSpec, datasets: Datasets) -> _Data:
             "grade 3 and above"
         )
     try:
-        curve, warnings = on_axis(fragility(spec.prior, datasets), table.column(spec.im).as_im)
+        curve, warnings = convert_to_im(
+            resolve_curve(spec.prior, datasets), table.column(spec.im).as_im
+        )
     except InputError as error:
         raise error_in("The prior", error, field="prior") from error
     warnings = [warning.passed_on("The prior") for warning in warnings]
@@ -218,6 +220,8 @@ _UPDATE = MethodText(
 _EXAMPLE = {"kind": "damage", "dataset": "example-survey", "im": "PGA", "grade": "grade"}
 ANALYSIS = for_each_group(
     Analysis(
+        title="Observed damage",
+        outputs=("curves",),
         spec=DamageSpec,
         result=DamageResult,
         check=_prepare,

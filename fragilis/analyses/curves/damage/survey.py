@@ -32,10 +32,10 @@ class Survey:
 
 
 def read_survey(spec: DamageSpec, table: Table) -> Survey:
-    columns.distinct(table, im=spec.im, grade=spec.grade, count=spec.count)
+    columns.check_distinct_roles(table, im=spec.im, grade=spec.grade, count=spec.count)
     unshaken = table.numbers(spec.im) == 0
-    im = columns.intensities(table, spec.im, among=~unshaken)
-    counts = {name: columns.counts(table, name) for name in columns.names_of(spec.count)}
+    im = columns.read_intensities(table, spec.im, among=~unshaken)
+    counts = {name: columns.read_counts(table, name) for name in columns.as_name_list(spec.count)}
     blanks = {name: np.isnan(values) for name, values in {spec.im: im, **counts}.items()}
     if spec.grade:
         ranks, names, values = _ranked(table, spec.grade, spec.order)
@@ -45,7 +45,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
         names, values = [table.column(name).name for name in counts], [None] * len(counts)
         count = np.array(list(counts.values()))
         grade = np.arange(len(names))[:, None] + np.zeros(len(table))
-    complete, warnings = columns.complete(table, blanks, "items")
+    complete, warnings = columns.find_complete_rows(table, blanks, "items")
     warnings += misread_tallies(spec, table)
     seen = complete & (count > 0)
     if (damaged := np.flatnonzero((seen & unshaken & (grade > 0)).any(axis=0))).size:
@@ -83,7 +83,7 @@ def _ranked(
     if order is None and (flags := _flags(table, name)) is not None:
         return flags, [f"not {column.name}", column.name], [None, None]
     if order is None and column.numeric:
-        numbers = columns.finite(table, name)
+        numbers = columns.read_finite(table, name)
         distinct = np.unique(numbers[~np.isnan(numbers)])
         if not 2 <= distinct.size <= MOST_GRADES:
             raise InputError(

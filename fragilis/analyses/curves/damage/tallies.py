@@ -69,7 +69,7 @@ def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Co
 
 
 def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
-    counts = [table.column(name) for name in columns.names_of(spec.count)]
+    counts = [table.column(name) for name in columns.as_name_list(spec.count)]
     totals = [c for c in table.columns if c.numeric and _says(_TOTAL, c)]
     if not spec.grade:
         tallied, im = np.sum([c.values for c in counts], axis=0), table.numbers(spec.im)

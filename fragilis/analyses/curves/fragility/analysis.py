@@ -23,7 +23,7 @@ from fragilis.curves.cloud import CloudDetails
 from fragilis.curves.failure_counts import FailureCounts, weighted_bins
 from fragilis.curves.fit import Fit
 from fragilis.curves.uncertain_capacity import beta_u_on_im, failure_probabilities
-from fragilis.runtime import MULTIPLICATIONS
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND
 from fragilis.schema import Model
 
 _OF_THE_SURROGATE = ("not_converged", "rows_dropped", "few_rows", "few_records")
@@ -86,7 +86,7 @@ def _work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:
         return 2e-7 * rows * (spec.members or 1)
     weights = ((len(spec.features) if spec.features else 3) + 2) * (spec.hidden or 4)
     library = len(datasets.table(spec.library)) if spec.library else 0
-    each = rows * (2e-6 + 30 * weights**2 / MULTIPLICATIONS) + 5e-7 * library
+    each = rows * (2e-6 + 30 * weights**2 / MULTIPLICATIONS_PER_SECOND) + 5e-7 * library
     return (spec.members or 100) * each
 
 
@@ -115,6 +115,8 @@ _EXAMPLE = {
 }
 ANALYSIS = for_each_group(
     Analysis(
+        title="Cloud of runs",
+        outputs=("curves", "surrogate"),
         spec=FragilitySpec,
         result=FragilityResult,
         check=prepare,

@@ -49,7 +49,7 @@ class Data:
 
 def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
     table = datasets.table(spec.dataset)
-    roles = columns.distinct(
+    roles = columns.check_distinct_roles(
         table,
         im=spec.im,
         demand=spec.demand,
@@ -57,17 +57,20 @@ def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
         weight=spec.weight,
         **spec.roles(),
     )
-    record = columns.names_of(spec.record)
+    record = columns.as_name_list(spec.record)
     table, demand = read_runs(
         spec, table, im=spec.im, demand=spec.demand, record=record, thresholds=spec.thresholds
     )
     im, output = table.column(spec.im), table.column(spec.demand)
-    blanks = {im.name: np.isnan(columns.intensities(table, spec.im)), output.name: np.isnan(demand)}
+    blanks = {
+        im.name: np.isnan(columns.read_intensities(table, spec.im)),
+        output.name: np.isnan(demand),
+    }
     weights = _weights(table, spec.weight) if spec.weight else np.ones(len(table))
     blanks |= {spec.weight: np.isnan(weights)} if spec.weight else {}
     records = np.arange(len(table))
     if record:
-        records, unnamed = columns.record_labels(table, record)
+        records, unnamed = columns.number_records(table, record)
         blanks |= unnamed
     usable = ~np.logical_or.reduce(list(blanks.values()))
     demand, censored_above, unmeasured = _with_collapses(
@@ -86,7 +89,9 @@ def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
             excluded=roles - {im.name},
             library=library,
         )
-    rows, warnings = columns.complete(table, blanks | {c.name: np.isnan(c.values) for c in inputs})
+    rows, warnings = columns.find_complete_rows(
+        table, blanks | {c.name: np.isnan(c.values) for c in inputs}
+    )
     rows &= weights > 0
     inverted = spec.fails == "below"
     runs = Runs(
@@ -141,7 +146,7 @@ def _with_collapses(
 
 
 def _weights(table: Table, name: str) -> Floats:
-    weights = columns.finite(table, name)
+    weights = columns.read_finite(table, name)
     if (bad := np.flatnonzero(weights < 0)).size:
         raise InputError(
             f"the weight {name!r} is negative in {table.describe_rows(bad)}; give each run's "

@@ -4,7 +4,7 @@ import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, pluralize
-from fragilis.analyses.columns import intensities
+from fragilis.analyses.columns import read_intensities
 from fragilis.curves.runs import Library
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure
@@ -43,7 +43,7 @@ def choose(
         elif given is None and not np.all((values > 1e-30) & (values < 1e30)):
             left_out[column.name] = "it has blanks, text, or values that are not above 0"
         else:
-            intensities(table, column.name, among=usable)
+            read_intensities(table, column.name, among=usable)
             selected.append(column)
 
     values = np.array([column.values for column in selected])
@@ -73,7 +73,7 @@ def library_of(
     inputs = [column.quantity for column in columns]
     try:
         for column in columns:
-            intensities(table, column.name)
+            read_intensities(table, column.name)
             check_definition(table.column(column.name), column.definition)
         values = np.array([table.numbers_as(quantity) for quantity in inputs])
     except InputError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
-from fragilis.analyses.base import records
+from fragilis.analyses.base import models_to_columns
 from fragilis.analyses.curves.fields import CurveResult, FittedCurve
 from fragilis.analyses.curves.fragility.spec import Method
 from fragilis.curves.cloud import CloudDetails
@@ -86,5 +86,5 @@ class FragilityResult(CurveResult):
     def tables(self) -> dict[str, Columns]:
         ranked = self.ensemble.next_runs if self.ensemble else []
         return super().tables() | (
-            {"next_runs": records(ranked, level=self.im.unit)} if ranked else {}
+            {"next_runs": models_to_columns(ranked, level=self.im.unit)} if ranked else {}
         )

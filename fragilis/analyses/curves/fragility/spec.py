@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fragilis.analyses.base import refuse_ignored
+from fragilis.analyses.base import resolve_method_options
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.demands import RunsSpec
 from fragilis.analyses.curves.thresholds import Thresholds
@@ -79,7 +79,7 @@ class FragilitySpec(RunsSpec):
 
     @model_validator(mode="after")
     def _options_of_the_method(self) -> Self:
-        refuse_ignored(self, _OPTIONS, self.method)
+        resolve_method_options(self, _OPTIONS, self.method)
         if self.library is None and (self.next_runs or self.fit_on == "library"):
             raise ValueError("next_runs and fit_on='library' need a library; give one")
         if self.method == "envelope":

@@ -211,6 +211,8 @@ _EXAMPLE = {
     "thresholds": {"severe": 4},
 }
 ANALYSIS = Analysis(
+    title="Choose runs",
+    outputs=("curves",),
     spec=StudySpec,
     result=StudyResult,
     check=prepare,

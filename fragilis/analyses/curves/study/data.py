@@ -102,7 +102,9 @@ def check_range(log_im: Floats, im: str) -> None:
 
 
 def _demands(spec: StudySpec, table: Table) -> tuple[Floats, list[Notice]]:
-    columns.distinct(table, demand=spec.demand, record=spec.record, collapse=spec.collapse)
+    columns.check_distinct_roles(
+        table, demand=spec.demand, record=spec.record, collapse=spec.collapse
+    )
     kept, flagged = settled(spec.for_curves(), replace(table, rows=None))
     flagged = flagged | marked(kept, spec.collapse, None)
     flagged = flagged | (kept.column(spec.demand).values > (spec.collapse_above or math.inf))

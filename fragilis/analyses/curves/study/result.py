@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fragilis.analyses.base import Result, records
+from fragilis.analyses.base import Result, models_to_columns
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.schema import Model
@@ -38,7 +38,7 @@ class StudyResult(CurveResult):
     """Roughly how many more the wanted `width` takes. Null if that cannot be told, or reached."""
 
     wording = Wording(CURVE_WORDS | {"next": "Run next"}, exact=("threshold", "scale"))
-    unlisted = ("curves", "progress")
+    hidden_tables = ("curves", "progress")
     rows_label = "Finished runs"
 
     def figures(self) -> dict[str, Figure]:
@@ -55,7 +55,11 @@ class StudyResult(CurveResult):
         return [*(each for each in others if each.title != batch.title), *[batch] * bool(self.next)]
 
     def tables(self) -> dict[str, Columns]:
-        batch = records(self.next, level=self.im.unit) if self.next else {"record": [], "scale": []}
+        batch = (
+            models_to_columns(self.next, level=self.im.unit)
+            if self.next
+            else {"record": [], "scale": []}
+        )
         if not self.curves:
             return {"next": batch} | Result.tables(self)
-        return super().tables() | {"next": batch, "progress": records(self.progress)}
+        return super().tables() | {"next": batch, "progress": models_to_columns(self.progress)}

@@ -1,6 +1,6 @@
 """The runs of two rounds of a study, as one table."""
 
-from fragilis.analyses.columns import names_of
+from fragilis.analyses.columns import as_name_list
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError
@@ -21,7 +21,7 @@ def _cells(table: Table, like: Column) -> list[Cell]:
 def with_more_runs(spec: StudySpec, datasets: Datasets, more: Table) -> bytes:
     """As CSV, with the columns of both."""
     tables = [datasets.table(spec.runs), more] if spec.runs else [more]
-    for name in (*names_of(spec.record), spec.demand, spec.scale or "scale"):
+    for name in (*as_name_list(spec.record), spec.demand, spec.scale or "scale"):
         if tables[0].find_columns(name) and not more.find_columns(name):
             raise InputError(f"the new runs have no column {name!r}, as the earlier have; add it")
     units = [t.column(spec.demand).unit for t in tables if t.find_columns(spec.demand)]

@@ -67,13 +67,13 @@ def _power(name: str) -> int:
 
 
 def names_in(table: Table, spec: StudySpec) -> list[str]:
-    parts = [table.column(name).labels() for name in columns.names_of(spec.record)]
+    parts = [table.column(name).labels() for name in columns.as_name_list(spec.record)]
     return [", ".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
 
 
 def scales_in(table: Table, spec: StudySpec) -> Floats | None:
     name = spec.scale or "scale"
-    return columns.intensities(table, name) if table.find_columns(name) else None
+    return columns.read_intensities(table, name) if table.find_columns(name) else None
 
 
 def source_of(spec: StudySpec, datasets: Datasets) -> Source:
@@ -99,7 +99,10 @@ def _of_table(spec: StudySpec, table: Table) -> Source:
     if given is not None and spec.scales:
         raise InputError("a column gives the scale factors; leave `scales` out, or that column")
     scales = np.ones(len(table)) if given is None else given
-    blanks = {im.name: np.isnan(columns.intensities(table, spec.im)), "scale": np.isnan(scales)}
+    blanks = {
+        im.name: np.isnan(columns.read_intensities(table, spec.im)),
+        "scale": np.isnan(scales),
+    }
     blanks["record"] = np.array(names) == ""
     features, dropped = _features(spec, table, im)
     missing = np.logical_or.reduce([*blanks.values(), *(np.isnan(c.values) for c in features)])
@@ -126,7 +129,7 @@ def _features(spec: StudySpec, table: Table, im: Column) -> tuple[list[Column], 
         if any(column.name in named for column in table.find_columns(spec.demand)):
             raise InputError(f"{spec.demand!r} is the demand; take it out of features")
         for name in named:
-            columns.finite(table, name)
+            columns.read_finite(table, name)
         return [im, *(column for name, column in named.items() if name != im.name)], []
     others = [
         column

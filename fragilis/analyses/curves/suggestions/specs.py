@@ -19,7 +19,7 @@ from fragilis.analyses.curves.damage.survey import numbered_order
 from fragilis.analyses.curves.damage.tallies import count_column
 from fragilis.analyses.curves.suggestions.counts import counted
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
-from fragilis.analyses.datasets import InMemory
+from fragilis.analyses.datasets import InMemoryDatasets
 from fragilis.curves.sample_diagnostics import group_codes, reversal_share, trend_score
 from fragilis.errors import InputError
 from fragilis.schema import Model
@@ -66,7 +66,7 @@ def _tried(
     if len(table) > most:  # in stretches, which keep a record's runs together
         starts = np.linspace(0, len(table) - most // 10, 10).astype(int)
         table = table.take(np.unique(starts[:, None] + np.arange(most // 10)))
-    datasets = InMemory({("dataset", "table"): table})
+    datasets = InMemoryDatasets({("dataset", "table"): table})
 
     def refusal(spec: Fields) -> str | None:
         try:
@@ -175,8 +175,8 @@ def _runs(
     if not demand.numbers.size:
         return
     peaks = [c for c in demands if c.part_of == demand.part_of]
-    if any(columns.negative_code(c.column.values) is not None for c in peaks):
-        demand = next(c for c in peaks if columns.negative_code(c.column.values) is not None)
+    if any(columns.find_negative_code(c.column.values) is not None for c in peaks):
+        demand = next(c for c in peaks if columns.find_negative_code(c.column.values) is not None)
         spec["demand"] = demand.name  # which is refused, and says why
     elif peaks[1:] or demand.numbers[0] < 0:
         name = "peak" if peaks[1:] else demand.name
@@ -213,7 +213,7 @@ def _runs(
         named = [repeats.column] if repeats and repeats.column else []
     starts = [spec]
     if rows.size > 9:
-        records = columns.record_labels(table, named)[0][rows] if named else 0 * rows
+        records = columns.number_records(table, named)[0][rows] if named else 0 * rows
         if parts := parts_in(table, rows, group_codes(records, sample.log_im), {*named}):
             starts.insert(0, spec | {"worst_of": parts if parts[1:] else parts[0]})
         tracks, apart = structures(sample, records) if named else (records, [])

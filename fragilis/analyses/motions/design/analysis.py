@@ -11,7 +11,7 @@ import pandas as pd
 from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
-from fragilis.analyses.datasets import Datasets, InMemory
+from fragilis.analyses.datasets import Datasets, InMemoryDatasets
 from fragilis.analyses.motions.design.chart import design_map
 from fragilis.analyses.motions.design.fields import Candidate, Confirmed, DesignResult, DesignSpec
 from fragilis.analyses.reliability.models import check_work
@@ -22,7 +22,7 @@ from fragilis.notices import Notice
 from fragilis.reliability.binomial import clopper_pearson
 from fragilis.reliability.designs import draw_normals
 from fragilis.reliability.variables import JointDistribution, Variable
-from fragilis.runtime import MULTIPLICATIONS, Runtime, chunks
+from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime, chunks
 from fragilis.schema import Estimate
 from fragilis.structures.simulated_response import (
     HISTORIES_PER_CHUNK,
@@ -102,7 +102,7 @@ def _trained(
         dict.fromkeys([simulator.output, *(constraint.output for constraint in spec.constraints)])
     )
     held, models, metrics = (
-        InMemory({("dataset", "runs"): read_table_file(pd.DataFrame(inputs | outputs))}),
+        InMemoryDatasets({("dataset", "runs"): read_table_file(pd.DataFrame(inputs | outputs))}),
         {},
         {},
     )
@@ -221,7 +221,7 @@ def _doubts(spec: DesignSpec, winner: Candidate, best: Confirmed) -> dict[str, s
 def _work(spec: DesignSpec, datasets: Datasets, _: object) -> float:
     histories = (spec.size + spec.samples) * HISTORY_COST
     mapping = spec.steps ** len(spec.ranges) * _MAP_SAMPLES * 5000 * (1 + len(spec.constraints))
-    return float(histories + mapping) / MULTIPLICATIONS
+    return float(histories + mapping) / MULTIPLICATIONS_PER_SECOND
 
 
 _METHOD = MethodText(
@@ -238,6 +238,7 @@ _EXAMPLE = {
     "constraints": [{"above": 0.1}],
 }
 ANALYSIS = Analysis(
+    title="Optimise a design",
     spec=DesignSpec,
     result=DesignResult,
     check=_prepare,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fragilis.analyses.base import Confidence, Result, Spec, records
+from fragilis.analyses.base import Confidence, Result, Spec, models_to_columns
 from fragilis.analyses.reliability.models import ModelSpec
 from fragilis.analyses.reliability.reliability import Failure
 from fragilis.reliability.variables import Bounded, Correlations, Variables
@@ -100,7 +100,7 @@ class DesignResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         return {
-            "map": records(
+            "map": models_to_columns(
                 self.map, **{f"design_{k}": unit for k, unit in PARAMETER_UNITS.items()}
             ),
             **super().tables(),

@@ -64,13 +64,13 @@ class Published(Model):
 
 
 def published(wanted: Publication, datasets: Datasets) -> tuple[Published, Fragility]:
-    curve = named_curves.fragility(wanted.curve, datasets)
+    curve = named_curves.resolve_curve(wanted.curve, datasets)
     confidence, figures, warnings = wanted.confidence, dict[str, Any](), curve.warnings
     if isinstance(curve.shape, Fitted):
         confidence = curve.shape.confidence
     if wanted.hazard:
         branches, warnings = risk_inputs.branches(wanted.hazard, datasets)
-        converted, of_curve = named_curves.on_axis(curve, branches.im)
+        converted, of_curve = named_curves.convert_to_im(curve, branches.im)
         frequency = convolve(converted, branches, confidence)
         figures = {f"annual_frequency_{k}".removesuffix("_value"): v for k, v in frequency.annual}
         if curve.im is None or (curve.im.name == "IM" and wanted.curve.is_lognormal):

@@ -180,6 +180,8 @@ _EXAMPLE = {
     "hazard": "example-hazard",
 }
 ANALYSIS = Analysis(
+    title="Fault and event trees",
+    outputs=("curves",),
     spec=SystemSpec,
     result=SystemResult,
     check=_check,

@@ -130,8 +130,8 @@ def _note_replaced(assignments: Assignments, given: dict[str, Setting], datasets
         repr(item.name)
         for event, item in assignments.items.items()
         if isinstance(setting := given.get(event), CurveReference) and setting.component
-        if named_curves.fragility(setting, datasets).shape
-        != named_curves.lognormal(item.curve).shape
+        if named_curves.resolve_curve(setting, datasets).shape
+        != named_curves.lognormal_from_figures(item.curve).shape
     ]
     if replaced:
         message = (

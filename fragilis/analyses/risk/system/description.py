@@ -117,7 +117,7 @@ def _slips(assignments: Assignments, events: Events) -> list[Notice]:
 
 def _curve(name: str, reference: CurveReference, datasets: Datasets) -> Fragility:
     try:
-        return named_curves.fragility(reference, datasets)
+        return named_curves.resolve_curve(reference, datasets)
     except InputError as error:
         raise error_in(f"Event {name!r}", error) from error
 
@@ -151,7 +151,7 @@ def _one_axis(
     alike = defaultdict(list)  # a long list of equipment gets each warning once
     for name, curve in curves.items():
         try:
-            events[name], notices = named_curves.on_axis(curve, im)
+            events[name], notices = named_curves.convert_to_im(curve, im)
         except InputError as error:
             raise error_in(f"Event {name!r}", error) from error
         for notice in notices:

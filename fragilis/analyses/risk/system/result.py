@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fragilis.analyses.base import Result, records
+from fragilis.analyses.base import Result, models_to_columns
 from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
 from fragilis.analyses.risk.tables import CurveFactor, shared_tables
 from fragilis.curves.curve_set import CurveValues, Evaluation
@@ -88,7 +88,7 @@ class SystemResult(Result):
     """Of the decision diagram."""
 
     wording = Wording(CURVE_WORDS | {"fussell_vesely": "Fussell-Vesely"})
-    unlisted = ("curves",)
+    hidden_tables = ("curves",)
 
     def figures(self) -> dict[str, Figure]:
         span = f" in {self.years:g} years" if self.years else ""
@@ -121,11 +121,13 @@ class SystemResult(Result):
             sets["labels"] = [" & ".join(cut_set.labels or ()) for cut_set in self.cut_sets]
         curves = curve_tables(self._evaluation()) if self.curves else {}
         lists = ("end_states", "what_if", "sequences", "importances")
-        tables = {name: records(getattr(self, name)) for name in lists if getattr(self, name)}
+        tables = {
+            name: models_to_columns(getattr(self, name)) for name in lists if getattr(self, name)
+        }
         tables["cut_sets"] = sets
         if self.im and self.deaggregation:
             unit = self.im.unit
-            tables["deaggregation"] = records(self.deaggregation, lower=unit, upper=unit)
+            tables["deaggregation"] = models_to_columns(self.deaggregation, lower=unit, upper=unit)
         tables |= shared_tables(self.im, self.intervals, self.factors)
         if self.intervals and self.interval_events:
             tables["interval_events"] = self._by_interval(self.intervals, self.interval_events)

@@ -1,0 +1,337 @@
+"""The client's methods for what a server keeps under a name: components and plants."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
+
+import pandas as pd
+
+from fragilis.analyses.references import CurveReference, Resource, map_references
+from fragilis.analyses.registry import analysis_of
+from fragilis.analyses.risk.published.earthquake import Failures
+from fragilis.client.connection import Affected, Connection, affected_by, parse_reply, path_segment
+from fragilis.client.resources import Job
+
+if TYPE_CHECKING:
+    from fragilis.client.server import Client
+
+_MAX_WAIT_IN_A_REQUEST = 60  # seconds
+
+
+class PublishedThings(ABC):
+    """The part of `Client` that deals with components and plants."""
+
+    _connection: Connection
+
+    @abstractmethod
+    def job(self, id: str) -> Job:
+        """Fetch a job."""
+
+    @abstractmethod
+    def _list_all(self, path: str, filters: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Follow a list from page to page."""
+
+    @abstractmethod
+    def _id_of(
+        self, resource: Resource, path: str, given: Any, kind: object = None, key: str | None = None
+    ) -> str:
+        """Return the id for what stands in a spec's field, after uploading or running it."""
+
+    @overload
+    def publish(
+        self, name: str, curve: Mapping[str, Any], *, dry_run: Literal[True], **options: Any
+    ) -> Affected: ...
+
+    @overload
+    def publish(self, name: str, curve: Mapping[str, Any], **options: Any) -> int: ...
+
+    def publish(  # type: ignore[misc]
+        self,
+        name: str,
+        curve: Mapping[str, Any],
+        *,
+        tags: Mapping[str, str] | None = None,
+        hazard: Any = None,
+        if_match: str | None = None,
+        overwrite: bool = True,
+        dry_run: bool = False,
+    ) -> int | Affected:
+        """Put a new version of a component in force.
+
+        Args:
+            name: The component's name.
+            curve: Its curve, as a `risk` job takes one.
+            tags: Tags to find it by.
+            hazard: A hazard curve, to list its annual frequency too.
+            if_match: The `etag` that `component` gave. If somebody has changed the component since,
+                the request is refused.
+            overwrite: Whether a component of that name may exist already.
+            dry_run: Whether only to check, and to say what would be affected. Any file that the
+                request names is still uploaded, since the server needs it for the check.
+
+        Returns:
+            The new version's number. In a dry run, the `type`, `id` and `name` of each thing that
+            would change.
+
+        Example:
+            >>> client.publish("pump", {"median": 0.9, "beta": 0.3, "im": "PGA", "unit": "g"})
+            1
+        """
+        curve = map_references(CurveReference, curve, self._id_of)
+        body = {"curve": curve, "tags": tags or {}, "hazard": self._hazard_id(hazard)}
+        path = f"/v1/components/{path_segment(name)}"
+        reply = self._connection.change(
+            "PUT", path, body=body, dry_run=dry_run, if_match=if_match, overwrite=overwrite
+        )
+        return affected_by(reply) if dry_run else int(reply.json()["version"])
+
+    def component(self, name: str) -> dict[str, Any]:
+        """Read the current version of a component.
+
+        Args:
+            name: The component's name.
+
+        Returns:
+            Its figures, with its `etag` for `if_match`.
+
+        Example:
+            >>> curve = {"median": 0.9, "beta": 0.3, "im": "PGA", "unit": "g"}
+            >>> _ = client.publish("valve", curve)
+            >>> etag = client.component("valve")["etag"]
+            >>> client.publish("valve", curve | {"median": 1.2}, if_match=etag)
+            2
+        """
+        reply = self._connection.send("GET", f"/v1/components/{path_segment(name)}")
+        return dict(reply.json(), etag=reply.headers.get("ETag"))
+
+    def components(self) -> pd.DataFrame:
+        """List the project's components.
+
+        Returns:
+            A row for the current version of each, in the order of their names.
+
+        Example:
+            >>> _ = client.publish("fan", {"median": 0.9, "beta": 0.3, "im": "PGA", "unit": "g"})
+            >>> "fan" in list(client.components()["name"])
+            True
+        """
+        return pd.DataFrame(self._connection.send("GET", "/v1/components").json()["items"])
+
+    def retire(
+        self, name: str, *, if_match: str | None = None, dry_run: bool = False
+    ) -> Affected | None:
+        """Take a component off the list. Its versions stay, for the jobs that used them.
+
+        Args:
+            name: The component's name.
+            if_match: The `etag` that `component` gave, to refuse if it has changed since.
+            dry_run: Whether only to check, and to say what would be affected.
+
+        Returns:
+            In a dry run, the `type`, `id` and `name` of each thing that would go.
+
+        Example:
+            >>> _ = client.publish("duct", {"median": 0.9, "beta": 0.3, "im": "PGA", "unit": "g"})
+            >>> client.retire("duct")
+        """
+        path = f"/v1/components/{path_segment(name)}"
+        reply = self._connection.change("DELETE", path, dry_run=dry_run, if_match=if_match)
+        return affected_by(reply) if dry_run else None
+
+    @overload
+    def publish_equipment(
+        self, equipment: Any, *, dry_run: Literal[True], **options: Any
+    ) -> Affected: ...
+
+    @overload
+    def publish_equipment(self, equipment: Any, **options: Any) -> dict[str, int]: ...
+
+    def publish_equipment(
+        self, equipment: Any, *, hazard: Any = None, dry_run: bool = False, **options: Any
+    ) -> dict[str, int] | Affected:
+        """Put every row of an equipment list in force as a component, or none.
+
+        Args:
+            equipment: The list: a file, a DataFrame, a dataset or its id.
+            hazard: A hazard curve, to list each component's annual frequency too.
+            dry_run: Whether only to check, and to say what would be affected.
+            **options: `tags`, `confidence`, and where the list does not say, `im` and `unit`.
+
+        Returns:
+            Each component's version, by name. In a dry run, the `type`, `id` and `name` of each
+            thing that would change.
+
+        Example:
+            >>> len(client.publish_equipment("example-equipment", hazard="example-hazard"))
+            2
+        """
+        dataset = self._id_of("dataset", "equipment", equipment)
+        body = {"equipment": dataset, "hazard": self._hazard_id(hazard), **options}
+        if dry_run:
+            return affected_by(
+                self._connection.change("POST", "/v1/components", body=body, dry_run=True)
+            )
+        items = self._connection.create("/v1/components", None, body=body).json()["items"]
+        return {component["name"]: component["version"] for component in items}
+
+    @overload
+    def publish_plant(
+        self, name: str, spec: Mapping[str, Any], *, dry_run: Literal[True], **options: Any
+    ) -> Affected: ...
+
+    @overload
+    def publish_plant(self, name: str, spec: Mapping[str, Any], **options: Any) -> Job: ...
+
+    def publish_plant(  # type: ignore[misc]
+        self,
+        name: str,
+        spec: Mapping[str, Any],
+        *,
+        if_match: str | None = None,
+        overwrite: bool = True,
+        dry_run: bool = False,
+    ) -> Job | Affected:
+        """Put a new version of a plant in force.
+
+        Args:
+            name: The plant's name.
+            spec: The fields of a `system` job.
+            if_match: The `etag` that `plant` gave. If somebody has changed the plant since, the
+                request is refused.
+            overwrite: Whether a plant of that name may exist already.
+            dry_run: Whether only to check, and to say what would be affected.
+
+        Returns:
+            The job that quantifies it. In a dry run, the `type`, `id` and `name` of each thing that
+            would change.
+
+        Example:
+            >>> client.publish_plant("unit 1", plant).wait().status
+            'succeeded'
+        """
+        body = map_references(analysis_of("system").spec, spec, self._id_of)
+        path = f"/v1/plants/{path_segment(name)}"
+        reply = self._connection.change(
+            "PUT", path, body=body, dry_run=dry_run, if_match=if_match, overwrite=overwrite
+        )
+        return affected_by(reply) if dry_run else self.job(reply.json()["job"])
+
+    def plant(self, name: str, *, wait: float = 0) -> dict[str, Any]:
+        """Read a plant's current risk.
+
+        Args:
+            name: The plant's name.
+            wait: The most seconds to wait for figures that are being recalculated.
+
+        Returns:
+            Its figures, whether they are `stale`, and its `etag` for `if_match`.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant)
+            >>> client.plant("unit 1", wait=60)["stale"]
+            False
+        """
+        deadline = time.monotonic() + wait
+        path = f"/v1/plants/{path_segment(name)}"
+        while True:
+            seconds_left = max(deadline - time.monotonic(), 0)
+            params = {"wait": min(seconds_left, _MAX_WAIT_IN_A_REQUEST)}
+            reply = self._connection.send("GET", path, params=params)
+            plant = dict(reply.json(), etag=reply.headers.get("ETag"))
+            if not plant["stale"] or plant["error"] or seconds_left <= _MAX_WAIT_IN_A_REQUEST:
+                return plant
+
+    def plants(self) -> list[dict[str, Any]]:
+        """List the project's plants.
+
+        Returns:
+            The figures of each, in the order of their names.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant)
+            >>> "unit 1" in [each["name"] for each in client.plants()]
+            True
+        """
+        return list(self._connection.send("GET", "/v1/plants").json()["items"])
+
+    def plant_history(self, name: str) -> list[dict[str, Any]]:
+        """List how a plant's risk came to be what it is.
+
+        Args:
+            name: The plant's name.
+
+        Returns:
+            Each of its jobs, the newest first, with its figures and what had changed.
+
+        Example:
+            >>> job = client.publish_plant("unit 1", plant)
+            >>> client.plant_history("unit 1")[0]["job"] == job.id
+            True
+        """
+        return self._list_all(f"/v1/plants/{path_segment(name)}/history", {})
+
+    def delete_plant(
+        self, name: str, *, if_match: str | None = None, dry_run: bool = False
+    ) -> Affected | None:
+        """Delete a plant with its versions and its history. Its jobs stay.
+
+        Args:
+            name: The plant's name.
+            if_match: The `etag` that `plant` gave, to refuse if it has changed since.
+            dry_run: Whether only to check, and to say what would be affected.
+
+        Returns:
+            In a dry run, the `type`, `id` and `name` of each thing that would go.
+
+        Example:
+            >>> _ = client.publish_plant("draft", plant)
+            >>> client.delete_plant("draft")
+        """
+        path = f"/v1/plants/{path_segment(name)}"
+        reply = self._connection.change("DELETE", path, dry_run=dry_run, if_match=if_match)
+        return affected_by(reply) if dry_run else None
+
+    def what_if(self, plant: str, **case: Any) -> Job:
+        """Try a change to a plant without making it.
+
+        Args:
+            plant: The plant's name.
+            **case: The change: `stronger`, `out_of_service` or `curves`.
+
+        Returns:
+            The job, whose `result.what_if` compares the case with the plant as it is.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant)
+            >>> job = client.what_if("unit 1", out_of_service=["pump A"]).wait()
+            >>> job.result.what_if[0].ratio > 1
+            True
+        """
+        spec = map_references(analysis_of("system").spec, {"what_if": [case]}, self._id_of)
+        path = f"/v1/plants/{path_segment(plant)}/what-if"
+        reply = self._connection.create(path, None, body=spec["what_if"][0])
+        return Job(cast("Client", self), reply.json())
+
+    def evaluate(self, ims: Mapping[str, float], **options: Any) -> Failures:
+        """Find out what probably failed in an earthquake.
+
+        Args:
+            ims: The shaking that was recorded, by intensity measure.
+            **options: `units`, and `tags` or `components` to choose some components.
+
+        Returns:
+            The probability that each of the `components`, and each of the `plants`, has failed.
+
+        Example:
+            >>> _ = client.publish("rack", {"median": 0.4, "beta": 0.3, "im": "PGA", "unit": "g"})
+            >>> client.evaluate({"PGA": 0.4}, components=["rack"]).components[0].probability
+            0.5
+        """
+        reply = self._connection.send("POST", "/v1/evaluate", body={"ims": ims, **options})
+        return parse_reply(Failures, reply)
+
+    def _hazard_id(self, given: Any) -> Any:
+        """Return the id of a hazard after uploading it. Its weighted branches stay as they are."""
+        is_branches_or_none = given is None or isinstance(given, list)
+        return given if is_branches_or_none else self._id_of("dataset", "hazard", given)
