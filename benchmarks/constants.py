@@ -24,7 +24,7 @@ from fragilis.curves import blend, grids
 from fragilis.curves.blend import BlendConstants
 from fragilis.curves.curve_set import probabilities_at
 from fragilis.risk.fragility import Fitted, Fragility
-from fragilis.risk.frequency import Branches, convolve
+from fragilis.risk.frequency import HazardBranches, convolve
 
 SHARES = {60: 1 / 0.3, 150: 3 / 0.21, 600: 1 / 0.15}  # over the usual score; 150 rows count thrice
 LEAST_COVERAGE = {60: 0.9, 150: 0.9, 600: 0.875}
@@ -89,7 +89,7 @@ def tested(number, evidence, constants):
         probabilities_at(curve.grid, z, np.array(case.levels))
         for z in (curve.probit, curve.lower, curve.upper)
     )
-    hazard = Branches([hazard_of(number)], np.ones(1))
+    hazard = HazardBranches([hazard_of(number)], np.ones(1))
     frequency = convolve(Fragility("", None, Fitted(curve, 0.9)), hazard, 0.9).annual
     return judged(case, *band, curve.read_off["hclpf"], frequency)
 

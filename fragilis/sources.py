@@ -218,10 +218,10 @@ def _read_fault_tree(files: list[File], limits: TableLimits) -> "FaultTree | Non
 
 def _read_nrml(data: bytes, options: SourceOptions) -> Content:
     """Read OpenQuake's NRML, which holds either hazard curves or fragility curves."""
-    root = markup.parse(data)
+    root = markup.parse_xml(data)
     if not hazards.holds_hazard(root):
         return read_nrml(root)
-    return hazards.settle(hazards.from_nrml(root), options, options.unit, [])
+    return hazards.choose_hazard(hazards.nrml_candidates(root), options, options.unit, [])
 
 
 def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
@@ -243,7 +243,7 @@ def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
         except ValidationError as error:
             raise input_error(error.errors()) from error
     if "response" in document and ("status" in document or options.type == "hazard"):
-        return hazards.settle(hazards.from_usgs(document), options, options.unit, [])
+        return hazards.choose_hazard(hazards.usgs_candidates(document), options, options.unit, [])
     return None
 
 
@@ -306,7 +306,7 @@ def _reread_with_hazard_header(
     table: Table, data: bytes, options: SourceOptions, limits: TableLimits
 ) -> Table:
     """Read a file again if it has a hazard's header that was missed, or else return its table."""
-    header_row = hazards.missed_header(table) if options.header_row is None else None
+    header_row = hazards.find_missed_header(table) if options.header_row is None else None
     if not header_row:
         return table
     return read_table_file(data, options.model_copy(update={"header_row": header_row}), limits)
@@ -314,11 +314,11 @@ def _reread_with_hazard_header(
 
 def _table_to_hazard(table: Table, data: bytes, options: SourceOptions) -> Hazard:
     """Choose a hazard curve from a table and from the comments at the top of its file."""
-    candidates = hazards.from_table(table, _top_text(data))
+    candidates = hazards.table_candidates(table, _top_text(data))
     warnings = [
         warning for warning in table.warnings if warning.code not in _WARNINGS_NOT_FOR_HAZARDS
     ]
-    return hazards.settle(candidates, options, options.unit, warnings)
+    return hazards.choose_hazard(candidates, options, options.unit, warnings)
 
 
 def _read_records_or_tables(

@@ -14,7 +14,7 @@ from fragilis.risk.fragility import (
     Fragility,
     Lognormal,
     Origin,
-    of_family,
+    fragility_from_curve_set,
 )
 from fragilis.schema import Quantity
 
@@ -22,9 +22,9 @@ from fragilis.schema import Quantity
 def resolve_curve(reference: CurveReference, datasets: Datasets) -> Fragility:
     """Load or build the curve that a reference stands for, with the IM and unit that it states."""
     if reference.job:
-        curve = of_family(datasets.curves(reference.job), reference.curve)
+        curve = fragility_from_curve_set(datasets.curves(reference.job), reference.curve)
     elif reference.dataset:
-        curve = datasets.catalogue(reference.dataset).named(reference.curve)
+        curve = datasets.catalogue(reference.dataset).fragility_named(reference.curve)
     elif reference.component:
         _, curve = datasets.component(reference.component, reference.version)
         curve = replace(curve, origin=curve.origin or Origin(reference.component, "", ""))

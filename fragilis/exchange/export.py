@@ -7,17 +7,17 @@ from typing import Literal
 from fragilis._util.text import join_names
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
+from fragilis.exchange.curve_forms import Form, simplified
 from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml
 from fragilis.exchange.pelicun import write_pelicun
-from fragilis.exchange.shapes import Form, simplified
 from fragilis.measures.matching import complete_im
-from fragilis.risk.catalogue import Catalogue, States
-from fragilis.risk.fragility import Fragility, of_family
+from fragilis.risk.catalogue import Catalogue, DamageStates
+from fragilis.risk.fragility import Fragility, fragility_from_curve_set
 from fragilis.schema import Model, Quantity, Text
 
 Tool = Literal["nrml", "pelicun", "incore"]
-_WRITERS: dict[Tool, Callable[[list[States]], bytes]] = {
+_WRITERS: dict[Tool, Callable[[list[DamageStates]], bytes]] = {
     "nrml": write_nrml,
     "pelicun": write_pelicun,
     "incore": write_incore,
@@ -37,7 +37,7 @@ class CurveOptions(Model):
     """`closest` is a lognormal if that is within 0.001 of the curve, and else discrete."""
 
 
-def export(
+def export_curves(
     source: CurveSet | Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str
 ) -> bytes:
     if isinstance(source, Catalogue) and not options.curve:
@@ -51,27 +51,31 @@ def export(
         groups = source.by_group().items()
         return _WRITERS[tool]([_of_group(part, label, name, options) for label, part in groups])
     if isinstance(source, CurveSet):
-        curve = of_family(source, options.curve)
+        curve = fragility_from_curve_set(source, options.curve)
     else:
-        curve = source.named(options.curve) if isinstance(source, Catalogue) else source
+        curve = source.fragility_named(options.curve) if isinstance(source, Catalogue) else source
     shapes = [simplified(curve, options.form)]
-    return _WRITERS[tool]([States(name, _im(curve.im, options), [curve.name], shapes)])
+    return _WRITERS[tool]([DamageStates(name, _im(curve.im, options), [curve.name], shapes)])
 
 
-def _of_group(family: CurveSet, label: str, name: str, options: CurveOptions) -> States:
+def _of_group(family: CurveSet, label: str, name: str, options: CurveOptions) -> DamageStates:
     if len(family.names) > 1 and not family.is_nested:
         names = join_names(map(repr, family.names))
         raise InputError(f"these curves are no damage states; give `curve` as one of {names}")
-    shapes = [simplified(of_family(family, curve), options.form) for curve in family.names]
+    shapes = [
+        simplified(fragility_from_curve_set(family, curve), options.form) for curve in family.names
+    ]
     states = [curve.removeprefix(f"{label}: ") if label else curve for curve in family.names]
-    return States(f"{name} {label}" if label else name, _im(family.im, options), states, shapes)
+    return DamageStates(
+        f"{name} {label}" if label else name, _im(family.im, options), states, shapes
+    )
 
 
 def _im(im: Quantity | None, options: CurveOptions) -> Quantity:
     return complete_im(im, options.im, options.unit) or Quantity(name="IM")
 
 
-def _reformed(states: States, options: CurveOptions) -> States:
+def _reformed(states: DamageStates, options: CurveOptions) -> DamageStates:
     curves = [
         Fragility(n, states.im, shape) for n, shape in zip(states.names, states.shapes, strict=True)
     ]

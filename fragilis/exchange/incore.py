@@ -9,11 +9,11 @@ import numpy as np
 
 from fragilis._util.text import join_names, shorten
 from fragilis.errors import InputError
+from fragilis.exchange.curve_forms import catalogue, in_units, unheld
 from fragilis.exchange.markup import number
-from fragilis.exchange.shapes import catalogue, in_units, unheld
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
-from fragilis.risk.catalogue import Catalogue, States
+from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity, check_storable
 
@@ -53,7 +53,7 @@ def _text(value: object) -> str:
         raise InputError(f"{error}; rename it") from error
 
 
-def _states(entry: Any) -> States:
+def _states(entry: Any) -> DamageStates:
     demands, units = (
         [entry[key]] if isinstance(entry[key], str) else entry[key]
         for key in ("demandTypes", "demandUnits")
@@ -98,7 +98,7 @@ def _states(entry: Any) -> States:
         else IntensityMeasure.parse(demand).canonical_name
     )
     im = Quantity(name=measure or demand, unit=parse_unit(_text(units[0])))
-    return States(_id(entry), im, names, shapes, None, extras)
+    return DamageStates(_id(entry), im, names, shapes, None, extras)
 
 
 def _shape(rules: Any, x: str) -> Lognormal | Discrete:
@@ -153,7 +153,7 @@ def _rules(shape: Lognormal | Discrete, x: str) -> list[dict[str, Any]]:
     ] + [{"condition": [f"{x} >= {levels[-1]!r}"], "expression": repr(values[-1])}]
 
 
-def write_incore(sets: list[States]) -> bytes:
+def write_incore(sets: list[DamageStates]) -> bytes:
     if len(sets) > 1:
         ids = join_names(repr(states.id) for states in sets)
         raise InputError(f"an IN-CORE file holds one set; give `id` as one of {ids}")

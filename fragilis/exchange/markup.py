@@ -17,7 +17,7 @@ from fragilis.tables.options import MIB
 _MOST_BYTES = 32 * MIB  # a parsed document takes many times its size
 
 
-def parse(data: bytes) -> Element:
+def parse_xml(data: bytes) -> Element:
     """With the namespaces taken off the tags."""
     if len(data) > _MOST_BYTES:
         raise LimitError(f"the limit for XML is {_MOST_BYTES:,} bytes; send the part that you need")

@@ -10,11 +10,11 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.exchange import markup
-from fragilis.exchange.shapes import catalogue, distinct, in_units, points
+from fragilis.exchange.curve_forms import catalogue, distinct, in_units, points
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import parse_unit
-from fragilis.risk.catalogue import Catalogue, States
+from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity
 
@@ -41,7 +41,7 @@ def read_nrml(root: Element) -> Catalogue:
     return catalogue(sets, left_out, "function")
 
 
-def _states(function: Element, name: str, names: list[str], extras: dict[str, str]) -> States:
+def _states(function: Element, name: str, names: list[str], extras: dict[str, str]) -> DamageStates:
     imls, form = markup.child(function, "imls"), markup.attribute(function, "format")
     if form != "discrete" and (form, function.get("shape", "logncdf")) != ("continuous", "logncdf"):
         raise InputError("its format is not supported; use discrete, or continuous and logncdf")
@@ -55,12 +55,12 @@ def _states(function: Element, name: str, names: list[str], extras: dict[str, st
     if form == "discrete":
         levels = markup.numbers(imls.text, "the imls")
         shapes = [_discrete(levels, markup.numbers(r.text, "the poes"), no_damage) for r in rows]
-        return States(name, im, names, list(shapes), None, extras)
+        return DamageStates(name, im, names, list(shapes), None, extras)
     low, high = (markup.number(imls.get(end), end) for end in ("minIML", "maxIML"))
     if not 0 <= low < high:
         raise InputError("its minIML must be 0 or more, and below its maxIML")
     lognormals = [_lognormal(row, (low, high), no_damage) for row in rows]
-    return States(name, im, names, list(lognormals), None, extras)
+    return DamageStates(name, im, names, list(lognormals), None, extras)
 
 
 def _lognormal(params: Element, held: tuple[float, float], no_damage: float) -> Lognormal:
@@ -84,7 +84,7 @@ def _discrete(levels: Floats, poes: Floats, no_damage: float) -> Discrete:
     return Discrete(np.r_[no_damage, levels[above]], np.r_[first, poes[above]])
 
 
-def write_nrml(sets: list[States]) -> bytes:
+def write_nrml(sets: list[DamageStates]) -> bytes:
     if any(states.names != sets[0].names for states in sets):
         raise InputError("NRML needs the same damage states throughout; choose one set with `id`")
     names = distinct([re.sub(r"[^A-Za-z0-9_:-]", "_", name)[:70] for name in sets[0].names])

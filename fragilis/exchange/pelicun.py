@@ -7,10 +7,10 @@ import numpy as np
 
 from fragilis.errors import InputError
 from fragilis.exchange import markup
-from fragilis.exchange.shapes import catalogue, distinct, in_units, unheld
+from fragilis.exchange.curve_forms import catalogue, distinct, in_units, unheld
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
-from fragilis.risk.catalogue import Catalogue, States
+from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.fragility import Discrete, Lognormal
 from fragilis.schema import Quantity
 from fragilis.tables.table import Cell, Table
@@ -32,7 +32,7 @@ def is_pelicun(table: Table) -> bool:
 
 def read_pelicun(table: Table) -> Catalogue:
     cells = {column.name.lower(): column.labels() for column in table.columns}
-    sets, left_out = dict[str, States](), dict[str, list[str]]()
+    sets, left_out = dict[str, DamageStates](), dict[str, list[str]]()
     for k, name in enumerate(cells.get("id") or table.columns[0].labels()):
         row = {header: column[k] for header, column in cells.items()}
         try:
@@ -47,7 +47,7 @@ def read_pelicun(table: Table) -> Catalogue:
     return replace(usable, warnings=usable.warnings + table.warnings)
 
 
-def _states(name: str, row: dict[str, str]) -> States:
+def _states(name: str, row: dict[str, str]) -> DamageStates:
     extras = {key: row.get(key.lower(), "") for key in _ABOUT}
     names, shapes = [], list[Lognormal | Discrete]()
     for k in sorted({int(state[1]) for key in row if (state := re.match(r"ls([0-9]+)-", key))}):
@@ -82,10 +82,10 @@ def _states(name: str, row: dict[str, str]) -> States:
         name=IntensityMeasure.parse(demand).canonical_name or demand,
         unit=parse_unit(extras["Demand-Unit"]),
     )
-    return States(name, im, names, shapes, None, extras)
+    return DamageStates(name, im, names, shapes, None, extras)
 
 
-def _about(states: States) -> tuple[States, dict[str, Cell]]:
+def _about(states: DamageStates) -> tuple[DamageStates, dict[str, Cell]]:
     if "Demand-Type" in states.extras:  # as it came: the period's spelling is part of the name
         return states, {
             key: float(text) if re.fullmatch(r"-?[0-9]+", text) else text or None
@@ -121,7 +121,7 @@ def _multilinear(shape: Discrete) -> str:
     )
 
 
-def write_pelicun(sets: list[States]) -> bytes:
+def write_pelicun(sets: list[DamageStates]) -> bytes:
     rows = []
     # pelicun splits names at hyphens.
     ids = distinct([re.sub(r"[^A-Za-z0-9._]", "_", states.id) for states in sets])

@@ -57,7 +57,7 @@ class Diagram:
         return int(start), int(stop)
 
 
-def build(
+def build_diagram(
     gates: Mapping[str, Gate],
     constants: Mapping[str, bool],
     roots: list[str],

@@ -8,7 +8,7 @@ from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, apply
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
-from fragilis.exchange.export import CurveOptions, export
+from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.reports.formats import Format
 from fragilis.reports.report import render_report
 from fragilis.reports.summary import Summary, headline_figures, summarise
@@ -105,7 +105,9 @@ class CompletedJob(Job[Spec, Result]):
                     self, summary, charts, notes=notes, origin=self.origin, name_of=self.name_of
                 )
         _refuse_unused(options, format, *CurveOptions.model_fields)
-        return export(self.datasets.curves(self.id), format, options, self.spec.name or "curve")
+        return export_curves(
+            self.datasets.curves(self.id), format, options, self.spec.name or "curve"
+        )
 
     def _records_as_zip(self) -> bytes:
         """Pack the accelerograms that the job hands out, if its kind hands out any."""

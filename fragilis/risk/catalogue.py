@@ -16,7 +16,7 @@ _CROSSING = 1e-3
 
 
 @dataclass(frozen=True)
-class States:
+class DamageStates:
     """One component's curves, the lightest damage first."""
 
     id: str
@@ -37,12 +37,12 @@ class States:
 
 @dataclass(frozen=True)
 class Catalogue:
-    sets: list[States]
+    sets: list[DamageStates]
     warnings: list[Notice]
     sha256: str | None = None
 
     @classmethod
-    def of(cls, sets: list[States], warnings: list[Notice]) -> "Catalogue":
+    def of(cls, sets: list[DamageStates], warnings: list[Notice]) -> "Catalogue":
         if not sets:
             causes = "".join(f": {warning.message}" for warning in warnings[:1])
             raise InputError(f"the file holds no curve that can be used{causes}")
@@ -82,10 +82,10 @@ class Catalogue:
             for name, (states, shape) in zip(self.names(), self._curves(), strict=True)
         ]
 
-    def _curves(self) -> list[tuple[States, Lognormal | Discrete]]:
+    def _curves(self) -> list[tuple[DamageStates, Lognormal | Discrete]]:
         return [(states, shape) for states in self.sets for shape in states.shapes]
 
-    def named(self, name: str | None) -> Fragility:
+    def fragility_named(self, name: str | None) -> Fragility:
         """By its full name, or by its id or its state where that is enough."""
         aliases = [
             {
@@ -111,7 +111,7 @@ def _figures(shape: Lognormal | Discrete) -> tuple[float | None, float | None]:
     )
 
 
-def _doubts(states: States, shape: Lognormal | Discrete) -> list[Notice]:
+def _doubts(states: DamageStates, shape: Lognormal | Discrete) -> list[Notice]:
     if not (isinstance(shape, Lognormal) and shape.held and shape.held[0] > shape.no_damage):
         return []
     if (floor := shape.mean(np.array(shape.held[:1]))[0]) < 1e-9:

@@ -201,7 +201,7 @@ class Fragility:
         figures = self.figures()
         return min(((figures["beta_u"] or 0) / (figures["beta_c"] or 1)) ** 2, 0.99)
 
-    def at(self, level: float, confidence: float) -> tuple[float, float, float]:
+    def probability_at(self, level: float, confidence: float) -> tuple[float, float, float]:
         """The mean, the lower and the upper probability. Dashboards poll it: it avoids arrays."""
         shape = self.shape
         if level <= 0:
@@ -252,11 +252,11 @@ class Fragility:
         return replace(self, im=im, shape=shape, supported_range=span)
 
 
-def of_family(family: CurveSet, name: str | None) -> Fragility:
+def fragility_from_curve_set(family: CurveSet, name: str | None) -> Fragility:
     aliases = [{normalize_name(curve_name)} for curve_name in family.names]
     k = choose(name, family.names, aliases)
     if family.groups:
-        return of_family(family.by_group()[family.groups[k].label], family.names[k])
+        return fragility_from_curve_set(family.by_group()[family.groups[k].label], family.names[k])
     chosen, curve = family.names[k], family.curves[k]
     if curve.probit is None or not len(curve.members):
         raise InputError(

@@ -32,7 +32,7 @@ class HazardCurve(Model):
 
 
 @dataclass(frozen=True)
-class Branches:
+class HazardBranches:
     """Hazard curves on one axis, with weights that sum to 1."""
 
     hazards: list[Hazard]
@@ -58,7 +58,7 @@ class Branches:
         if low >= high:
             return None
         levels = np.unique(np.concatenate([h.levels for h in self.hazards]).clip(low, high))
-        rates = self.weights @ np.array([h.rate(levels) for h in self.hazards])
+        rates = self.weights @ np.array([h.rate_at(levels) for h in self.hazards])
         return Hazard(self.im, levels, rates, None, [])
 
     def reported(self) -> HazardCurve | None:
@@ -89,7 +89,7 @@ class Frequency:
         return Estimate(value=value, lower=min(ends[0], value), upper=max(ends[1], value))
 
 
-def convolve(curve: Fragility, branches: Branches, confidence: float) -> Frequency:
+def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> Frequency:
     """λ = ∫ P(a) |dH(a)|, from the hazard's first level on."""
     edges = _edges(branches)
     breaks = np.r_[curve.shape.breaks, edges, curve.supported_range or ()]
@@ -148,7 +148,7 @@ def _over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> Floats:
     return np.asarray(np.exp(np.minimum(logs[k - 1] + part * (logs[k] - logs[k - 1]), 100)).ravel())
 
 
-def _beyond_fractiles(branches: Branches, confidence: float) -> list[Notice]:
+def _beyond_fractiles(branches: HazardBranches, confidence: float) -> list[Notice]:
     for hazard in (hazard for hazard in branches.hazards if hazard.fractiles):
         low, high = hazard.fractiles[0].share, hazard.fractiles[-1].share
         if max(low, 1 - high) > (1 - confidence) / 2 + 1e-9:
@@ -172,12 +172,12 @@ def outside(
     return [Notice(code="risk_extrapolated", message=message)] if share > 2 * _MUCH else []
 
 
-def _edges(branches: Branches) -> Floats:
+def _edges(branches: HazardBranches) -> Floats:
     levels = np.unique(np.concatenate([hazard.levels for hazard in branches.hazards]))
     return levels if levels.size <= _MOST_BINS else np.geomspace(levels[0], levels[-1], _MOST_BINS)
 
 
-def _ends(curve: Fragility, branches: Branches, value: float) -> list[Notice]:
+def _ends(curve: Fragility, branches: HazardBranches, value: float) -> list[Notice]:
     """How much the hazard's two ends matter."""
     if not value:
         message = "the curve is 0 at all of the hazard's levels; check the units of both"

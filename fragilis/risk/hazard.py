@@ -100,10 +100,10 @@ class Hazard:
         fractiles = [replace(each, levels=each.levels * factor) for each in self.fractiles]
         return replace(self, im=im, levels=self.levels * factor, fractiles=fractiles)
 
-    def rate(self, levels: Floats) -> Floats:
+    def rate_at(self, levels: Floats) -> Floats:
         return np.exp(np.interp(np.log(levels), np.log(self.levels), np.log(self.rates)))
 
-    def level(self, rate: float) -> float | None:
+    def level_at(self, rate: float) -> float | None:
         """The level that is exceeded at this rate; None beyond the ends of the curve."""
         if not self.rates[-1] * (1 - 1e-9) <= rate <= self.rates[0] * (1 + 1e-9):
             return None
@@ -118,7 +118,7 @@ class Hazard:
         count = min(int(np.ptp(logs) / _STEP) + 2, _MOST_STEPS)
         inside = breaks[(breaks > self.levels[0]) & (breaks < self.levels[-1])]
         edges = np.unique(np.r_[logs, np.linspace(logs[0], logs[-1], count), np.log(inside)])
-        rates = self.rate(np.exp(edges))
+        rates = self.rate_at(np.exp(edges))
         middles = np.exp((edges[1:] + edges[:-1]) / 2)
         return np.r_[middles, self.levels[-1]], np.r_[np.maximum(-np.diff(rates), 0), rates[-1]]
 

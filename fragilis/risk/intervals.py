@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.risk.frequency import Branches
+from fragilis.risk.frequency import HazardBranches
 from fragilis.schema import Model
 
 _MUCH = 0.1
@@ -38,7 +38,7 @@ def middles(edges: list[float]) -> Floats:
     return np.sqrt(np.multiply(edges[:-1], edges[1:]))
 
 
-def rates_between(edges: list[float], branches: Branches) -> Floats:
+def rates_between(edges: list[float], branches: HazardBranches) -> Floats:
     """H(a) − H(b)"""
     mean = branches.mean()
     if mean is None:
@@ -50,11 +50,11 @@ def rates_between(edges: list[float], branches: Branches) -> Floats:
             f"to {high:.6g} {mean.im.unit or ''}".rstrip()
             + "; keep the edges within it, or extend it"
         )
-    return np.maximum(-np.diff(mean.rate(np.array(edges))), 0)
+    return np.maximum(-np.diff(mean.rate_at(np.array(edges))), 0)
 
 
 def by_interval(
-    edges: list[float], branches: Branches, probabilities: Floats, integral: float
+    edges: list[float], branches: HazardBranches, probabilities: Floats, integral: float
 ) -> tuple[list[HazardInterval], list[Notice]]:
     """`probabilities` are at the `middles`, and `integral` is the annual frequency."""
     rows = zip(

@@ -4,9 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
+from fragilis_workers.runner import _compute, run_next
 
 from fragilis import InputError, read_dataset
-from fragilis.analyses.risk.published.components import ListPublication, published_list
+from fragilis.analyses.risk.published.components import ListPublication, build_listed_components
 from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.runtime import Runtime
 from fragilis_app.errors import ConflictError, NotFoundError
@@ -19,7 +20,6 @@ from fragilis_app.store.plants import plant_state, requantification, versions
 from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope
-from fragilis_workers.runner import _compute, run_next
 from tests.app.test_removal import age, publish, upload, work
 from tests.risk.hazards import LEVELS, closed_form
 
@@ -162,7 +162,9 @@ def test_one_equipment_list_never_overrules_another(db, scope, hazard):
 
     def publish_list(median):
         wanted = ListPublication(equipment=lists[median])
-        components.publish_changed(scope, published_list(wanted, submission.StoredInputs(scope)))
+        components.publish_changed(
+            scope, build_listed_components(wanted, submission.StoredInputs(scope))
+        )
 
     def check(name, median, *codes):
         settle(db)

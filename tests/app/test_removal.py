@@ -8,7 +8,7 @@ from sqlalchemy import update
 
 from fragilis import LimitError, examples
 from fragilis.analyses.registry import parse
-from fragilis.analyses.risk.published.components import Publication, published
+from fragilis.analyses.risk.published.components import Publication, build_component
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import components, datasets, jobs, submission, usage
@@ -49,7 +49,7 @@ def run(scope, spec):
 
 def publish(scope, name, **fields):
     components.publish(
-        scope, name, *published(Publication(**fields), submission.StoredInputs(scope))
+        scope, name, *build_component(Publication(**fields), submission.StoredInputs(scope))
     )
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fragilis.exchange.export import CurveOptions, export
+from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.risk.fragility import Fragility, Lognormal
 from fragilis.schema import Quantity
 
@@ -12,4 +12,4 @@ TOOLS = ["nrml", "pelicun", "incore"]
 
 def lognormal(tool, im="PGA", unit="g", name="pump", **options):
     curve = Fragility("severe", Quantity(name=im, unit=unit), Lognormal(0.8, 0.4))
-    return export(curve, tool, CurveOptions(**options), name)
+    return export_curves(curve, tool, CurveOptions(**options), name)

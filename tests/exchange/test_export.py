@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis import InputError, examples, read_dataset, stored
-from fragilis.exchange.export import CurveOptions, export
+from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.measures.units import conversion_factor
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.fragility import Discrete, Fragility, Lognormal
@@ -29,9 +29,9 @@ def test_each_tool_gets_its_own_unit_and_name():
         "g",
     )
     assert (float(row["LS1-Theta_0"]), row["LS1-Theta_1"]) == (pytest.approx(0.8 / 9.80665), "0.4")
-    assert read_dataset(lognormal("nrml", "PGV", "m/s")).named(None).shape.median == pytest.approx(
-        80
-    )
+    assert read_dataset(lognormal("nrml", "PGV", "m/s")).fragility_named(
+        None
+    ).shape.median == pytest.approx(80)
     document = json.loads(lognormal("incore", "SA(0.2)"))
     assert document["demandTypes"] == ["0.2 sec Sa"] == [document["curveParameters"][0]["fullName"]]
     assert document["fragilityCurves"][0]["rules"][0]["condition"] == ["im > 0"]
@@ -44,7 +44,7 @@ def test_an_unknown_im_or_unit_is_asked_for(tool):
     with pytest.raises(InputError, match="give `unit`"):
         lognormal(tool, unit=None)
     curve = Fragility("severe", Quantity(name="IM13"), Lognormal(0.8, 0.4))
-    assert export(curve, tool, CurveOptions(im="PGA", unit="g"), "pump") == lognormal(tool)
+    assert export_curves(curve, tool, CurveOptions(im="PGA", unit="g"), "pump") == lognormal(tool)
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -59,7 +59,9 @@ def test_a_jobs_curves_come_back_as_they_went(tool, method):
         method=method,
         seed=1,
     )
-    back = read_dataset(export(job._outcome._curves, tool, CurveOptions(), "tower")).fragilities()
+    back = read_dataset(
+        export_curves(job._outcome._curves, tool, CurveOptions(), "tower")
+    ).fragilities()
     levels = np.geomspace(0.01, 5, 300)
     for ours, theirs in zip(job.evaluate(list(levels)).curves, back, strict=True):
         assert isinstance(theirs.shape, Lognormal) == (method == "cloud")
@@ -73,7 +75,7 @@ def test_a_curve_with_no_fit_is_not_exported():
         {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n", "failures": "f"}
     )
     with pytest.raises(InputError, match="no finite fit"):
-        export(job._outcome._curves, "nrml", CurveOptions(), "x")
+        export_curves(job._outcome._curves, "nrml", CurveOptions(), "x")
 
 
 SAMPLES = [lognormal(tool, form=form)[:3000] for tool in TOOLS for form in ("closest", "discrete")]
@@ -92,7 +94,7 @@ def test_a_damaged_file_is_read_or_clearly_refused(content, place, length, patch
     except InputError:
         return
     for curve in stored.load(Catalogue, stored.dump(catalogue)).fragilities():
-        assert 0 <= curve.at(0.5, 0.9)[0] <= 1
+        assert 0 <= curve.probability_at(0.5, 0.9)[0] <= 1
 
 
 def test_import_and_export_preserve_every_real_curve(reference):
@@ -103,14 +105,14 @@ def test_import_and_export_preserve_every_real_curve(reference):
                 read_dataset(path)
             continue
         first = read_dataset(path)
-        again = read_dataset(export(first, path.parent.name, CurveOptions(), ""))
+        again = read_dataset(export_curves(first, path.parent.name, CurveOptions(), ""))
         assert [states.extras for states in again.sets] == [states.extras for states in first.sets]
         pairs = [
             (a, b, 1e-12) for a, b in zip(first.fragilities(), again.fragilities(), strict=True)
         ]
         for states in [states for states in first.sets if states.im.name == "PGA"][:3]:
             for tool in TOOLS:
-                other = read_dataset(export(first, tool, CurveOptions(id=states.id), ""))
+                other = read_dataset(export_curves(first, tool, CurveOptions(id=states.id), ""))
                 pairs += [
                     (a, b, 1.1e-3)
                     for a, b in zip(
@@ -136,7 +138,9 @@ DISCRETES = st.lists(st.tuples(st.floats(0.01, 2), st.floats(0, 0.3)), min_size=
 
 
 def exported_and_read(curve, tool, form="closest"):
-    back = read_dataset(export(curve, tool, CurveOptions(form=form), "pump")).named(None)
+    back = read_dataset(
+        export_curves(curve, tool, CurveOptions(form=form), "pump")
+    ).fragility_named(None)
     return back.scaled(conversion_factor(back.im, curve.im), curve.im).shape
 
 
@@ -160,7 +164,7 @@ def test_a_change_of_units_changes_no_export(shape, unit, tool):
         Quantity(name="PGA", unit=unit),
     )
     first, second = (
-        read_dataset(export(curve, tool, CurveOptions(), "pump")).named(None).shape
+        read_dataset(export_curves(curve, tool, CurveOptions(), "pump")).fragility_named(None).shape
         for curve in (in_g, in_g.scaled(conversion_factor(in_g.im, im), im))
     )
     assert (second.median, second.beta) == pytest.approx((first.median, first.beta))

@@ -152,7 +152,9 @@ def test_any_table_is_a_hazard_or_a_clear_refusal(content):
 )
 def test_real_hazard_files(reference, name, options, level, rate):
     path = reference / "hazard" / name
-    assert read_dataset(path, **options).rate(np.array([level]))[0] == pytest.approx(rate, rel=1e-5)
+    assert read_dataset(path, **options).rate_at(np.array([level]))[0] == pytest.approx(
+        rate, rel=1e-5
+    )
     for lacking in options:
         with pytest.raises(InputError, match=f"give `{lacking}`") as asked:
             read_dataset(path, type="hazard", **{k: v for k, v in options.items() if k != lacking})

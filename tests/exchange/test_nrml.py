@@ -18,7 +18,7 @@ def test_nrml_has_arithmetic_moments_and_no_floor():
     assert float(tags["params"]["mean"]) == pytest.approx(0.866629654139967)
     assert float(tags["params"]["stddev"]) == pytest.approx(0.36099142890137165)
     assert tags["imls"]["noDamageLimit"] == tags["imls"]["minIML"]
-    assert read_dataset(lognormal("nrml")).named(None).shape.mean(
+    assert read_dataset(lognormal("nrml")).fragility_named(None).shape.mean(
         np.array([0.001, 0.8])
     ) == pytest.approx([0, 0.5])
 
@@ -43,7 +43,7 @@ def test_a_function_that_dips_is_named_and_the_others_are_kept():
 
 def test_a_unit_that_the_levels_state_is_heeded():
     text = lognormal("nrml").replace(b'imt="PGA"', b'imt="PGA" imlUnit="m/s^2"')
-    assert read_dataset(text).named(None).im.unit == "m/s2"
+    assert read_dataset(text).fragility_named(None).im.unit == "m/s2"
 
 
 def test_another_kind_of_nrml_is_refused_by_its_name():

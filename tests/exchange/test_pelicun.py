@@ -44,7 +44,7 @@ def test_bars_in_the_last_column_do_not_split_the_rows(separator):
     content = (FAULTS / "formats/pelicun-weights.csv").read_bytes()
     catalogue = read_dataset(content.replace(b",", separator))
     assert [states.id for states in catalogue.sets] == ["X.A0", "X.A1", "X.A2", "Y.B0"]
-    assert catalogue.named("Y.B0").shape == Lognormal(0.02, 0.5)
+    assert catalogue.fragility_named("Y.B0").shape == Lognormal(0.02, 0.5)
 
 
 def test_a_truncated_curve_is_not_taken_for_a_whole_one():

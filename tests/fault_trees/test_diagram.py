@@ -35,4 +35,4 @@ def test_a_diagram_past_the_limit_is_refused():
         }
     ).tree()
     with pytest.raises(LimitError, match="limit of 20,000 nodes"):
-        diagram.build(tree.gates, {}, ["top"], [], Runtime(1), 20_000)
+        diagram.build_diagram(tree.gates, {}, ["top"], [], Runtime(1), 20_000)

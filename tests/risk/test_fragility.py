@@ -19,6 +19,6 @@ def test_one_level_gives_what_many_do(level, beta_u, held, no_damage):
         Lognormal(0.8, 0.4, beta_u, held, no_damage),
         Discrete(np.array([0.1, 1]), np.array([0.2, 0.9])),
     ):
-        assert Fragility("", None, shape).at(level, 0.9)[0] == pytest.approx(
+        assert Fragility("", None, shape).probability_at(level, 0.9)[0] == pytest.approx(
             shape.mean(np.array([level]))[0], rel=1e-9, abs=1e-300
         )

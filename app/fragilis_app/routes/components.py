@@ -11,8 +11,8 @@ from fragilis import stored
 from fragilis.analyses.risk.published.components import (
     ListPublication,
     Publication,
-    published,
-    published_list,
+    build_component,
+    build_listed_components,
 )
 from fragilis.errors import InputError
 from fragilis.exchange.export import CurveOptions, Tool
@@ -93,7 +93,7 @@ def publish_component(
     """Put a new version of a component in force. It keeps its own copy of the curve."""
     check_reachable(name, "versions")
     inputs = StoredInputs(caller)
-    about, curve = published(wanted, inputs)
+    about, curve = build_component(wanted, inputs)
     component = components.publish(option.applied_to(caller), name, about, curve, inputs.used)
     if not option.dry_run:
         response.headers["ETag"] = entity_tag(component)
@@ -109,7 +109,7 @@ def publish_equipment(
 ) -> PublishedList:
     """Publish every row of an equipment list, or none. An unchanged row keeps its version."""
     inputs = StoredInputs(caller)
-    listed = published_list(wanted, inputs)
+    listed = build_listed_components(wanted, inputs)
     for name in listed:
         check_reachable(name, "versions")
     request = idempotency.fingerprint("equipment", wanted.model_dump(exclude_defaults=True))

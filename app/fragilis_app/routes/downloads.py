@@ -8,7 +8,7 @@ from urllib.parse import quote
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from fragilis.exchange.export import CurveOptions, Tool, export
+from fragilis.exchange.export import CurveOptions, Tool, export_curves
 from fragilis.reports.formats import EXTENSIONS, Format
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.fragility import Fragility
@@ -42,7 +42,7 @@ def export_for_tool(
     source: Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str, stem: str
 ) -> Response:
     """Answer with curves in another tool's format, under `name` in a file that is called `stem`."""
-    return download(export(source, tool, options, name), tool, stem)
+    return download(export_curves(source, tool, options, name), tool, stem)
 
 
 def attachment(file_name: str) -> dict[str, str]:

@@ -7,9 +7,14 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from fragilis._util.text import shorten
-from fragilis.analyses.risk.published.earthquake import Exposed, Failures, Shaking, failures
+from fragilis.analyses.risk.published.earthquake import (
+    ExposedItem,
+    Failures,
+    Shaking,
+    evaluate_failures,
+)
 from fragilis.errors import InputError
-from fragilis.risk.fragility import Fragility, of_family
+from fragilis.risk.fragility import Fragility, fragility_from_curve_set
 from fragilis.schema import Text
 from fragilis.validation import unknown_name, validate
 from fragilis_app.errors import NotFoundError
@@ -28,21 +33,21 @@ _NOT_IMS = ("format", "unit", "tag", "component")
 """The query parameters that do not name an intensity measure."""
 
 
-def _exposed_plants(service: Service, caller: Scope) -> list[Exposed]:
+def _exposed_plants(service: Service, caller: Scope) -> list[ExposedItem]:
     """Return each plant that has a curve, with the curve of its top event."""
     exposed = []
     for plant in plant_state.list_plants(caller):
         if plant.im and plant.confidence:
             curves = service.curve_cache.curves_of_job(caller, plant.job)
             about = plant.model_dump(include={"name", "version", "top", "job", "stale"})
-            top_curve = of_family(curves, curves.names[0])
-            exposed.append(Exposed(plant.im, plant.unit, plant.confidence, top_curve, about))
+            top_curve = fragility_from_curve_set(curves, curves.names[0])
+            exposed.append(ExposedItem(plant.im, plant.unit, plant.confidence, top_curve, about))
     return exposed
 
 
 def _exposed_components(
     current: list[tuple[Component, Fragility]], shaking: Shaking, tags: list[str]
-) -> list[Exposed]:
+) -> list[ExposedItem]:
     """Choose the components that have the wanted tags and names."""
     wanted_tags = (shaking.tags or {}).items()
     chosen = {
@@ -58,7 +63,9 @@ def _exposed_components(
             raise NotFoundError(str(cause), field="components", choices=cause.choices)
         component, curve = chosen[name]
         about = {"name": name, "version": component.version, "tags": component.tags}
-        exposed.append(Exposed(component.im, component.unit, component.confidence, curve, about))
+        exposed.append(
+            ExposedItem(component.im, component.unit, component.confidence, curve, about)
+        )
     return exposed
 
 
@@ -71,8 +78,8 @@ async def _evaluate(request: Request, shaking: Shaking, tags: list[str]) -> Fail
     read_plants = partial(_exposed_plants, service, caller)
     plants = await service.read_cache.get(("plants", caller.project), read_plants)
     if len(exposed) > _MAX_COMPONENTS_AT_ONCE:
-        return await run_in_threadpool(failures, exposed, plants, shaking)
-    return failures(exposed, plants, shaking)
+        return await run_in_threadpool(evaluate_failures, exposed, plants, shaking)
+    return evaluate_failures(exposed, plants, shaking)
 
 
 @router.post("")

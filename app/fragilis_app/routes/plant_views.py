@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 
 from fragilis.analyses.risk import charts
-from fragilis.analyses.risk.system.drawing import Drawing, drawing
+from fragilis.analyses.risk.system.drawing import Drawing, draw_tree
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
@@ -31,7 +31,7 @@ async def components_view(service: CurrentService, caller: Caller) -> list[dict[
     components = {
         component.name: component for component, _ in await current_components(service, caller)
     }
-    return [chart.spec for chart in charts.plant(components)]
+    return [chart.spec for chart in charts.component_charts(components)]
 
 
 @router.get("/history")
@@ -39,7 +39,7 @@ async def components_view(service: CurrentService, caller: Caller) -> list[dict[
 def history_view(plant: Text, caller: Caller) -> dict[str, Any]:
     """Draw a plant's annual frequency over its latest results."""
     entries = reversed(plant_state.history(caller, plant, Paging(limit=_HISTORY_ENTRIES)).items)
-    return charts.history([e.annual_frequency for e in entries if e.annual_frequency]).spec
+    return charts.history_chart([e.annual_frequency for e in entries if e.annual_frequency]).spec
 
 
 @router.get("/datasets/{id}/names")
@@ -69,6 +69,6 @@ def tree_view(
             "This job has no tree. Choose a job of the kind `system`.", code="output_missing"
         )
     spec = SystemSpec.model_validate(job.spec)
-    return drawing(
+    return draw_tree(
         spec, StoredInputs(caller), root, level, Runtime.with_time_limit(_MAX_DRAWING_SECONDS)
     )

@@ -14,7 +14,7 @@ from fragilis.analyses.curves.study.rounds import with_more_runs
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.suggestions.specs import refused
 from fragilis.analyses.motions.charts import of_records
-from fragilis.analyses.risk.charts import hazard
+from fragilis.analyses.risk.charts import hazard_chart
 from fragilis.analyses.risk.equipment import is_equipment
 from fragilis.analyses.shaping import derive_and_filter
 from fragilis.charts.chart import Chart
@@ -192,7 +192,7 @@ def _dataset_charts(content: object) -> dict[str, Chart]:
     if isinstance(content, Records):
         return {name: draw() for name, draw in of_records(lambda: content).items()}
     if isinstance(content, Hazard):
-        return {"hazard": hazard(content.im, content.levels, content.rates)}
+        return {"hazard": hazard_chart(content.im, content.levels, content.rates)}
     return {}
 
 

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, undefer
 
 from fragilis import stored
 from fragilis._util.text import join_names, shorten
-from fragilis.analyses.risk.published.components import Published
+from fragilis.analyses.risk.published.components import PublishedComponent
 from fragilis.risk.fragility import Fragility
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import idempotency, lineage, load_budget
@@ -21,7 +21,7 @@ from fragilis_app.store.pages import Page
 from fragilis_app.store.scope import Scope
 
 
-class Component(Published):
+class Component(PublishedComponent):
     """One version of a component: a fragility curve under a name."""
 
     name: str
@@ -97,7 +97,7 @@ def _affected_by(session: Session, scope: Scope, names: Collection[str]) -> list
 
 
 def publish(
-    scope: Scope, name: str, about: Published, curve: Fragility, sources: Collection[Node]
+    scope: Scope, name: str, about: PublishedComponent, curve: Fragility, sources: Collection[Node]
 ) -> Component:
     """Store a new version of a component, which was made from these jobs and datasets."""
     content = stored.dump(curve)
@@ -113,7 +113,7 @@ def publish(
 
 def publish_changed(
     scope: Scope,
-    listed: Mapping[str, tuple[Published, Fragility]],
+    listed: Mapping[str, tuple[PublishedComponent, Fragility]],
     sources: Collection[Node],
     fingerprint: str,
 ) -> PublishedList:
@@ -162,7 +162,7 @@ def _histories(
     return histories
 
 
-def _has_changed(history: list[ComponentRow], row: Published) -> bool:
+def _has_changed(history: list[ComponentRow], row: PublishedComponent) -> bool:
     """Tell whether a list's row needs a new version. A refit stands while its row is as it was."""
     if not (history and history[-1].current):
         return True
@@ -174,7 +174,7 @@ def _has_changed(history: list[ComponentRow], row: Published) -> bool:
     return _substance(versions[-1]) != _substance(row)
 
 
-def _substance(about: Published) -> list[object]:
+def _substance(about: PublishedComponent) -> list[object]:
     """Return what makes a version differ. The id of a list that is uploaded again does not."""
     return [about.source["curve"], about.source.get("hazard"), about.tags, about.confidence]
 
@@ -183,7 +183,7 @@ def _add_version(
     session: Session,
     scope: Scope,
     name: str,
-    about: Published,
+    about: PublishedComponent,
     curve: bytes,
     sources: Iterable[Node],
 ) -> ComponentRow:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from fragilis.analyses.base import Charts
-from fragilis.analyses.risk.published.components import Published
+from fragilis.analyses.risk.published.components import PublishedComponent
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
@@ -21,11 +21,11 @@ def of_risk(
     if im and shares:
         charts["deaggregation"] = partial(deaggregation, im, shares)
     if im and mean:
-        charts["hazard"] = partial(hazard, im, mean.levels, mean.annual_rates)
+        charts["hazard"] = partial(hazard_chart, im, mean.levels, mean.annual_rates)
     return charts
 
 
-def hazard(im: Quantity, levels: Iterable[float], rates: Iterable[float]) -> Chart:
+def hazard_chart(im: Quantity, levels: Iterable[float], rates: Iterable[float]) -> Chart:
     rows = [{"level": level, "rate": rate} for level, rate in zip(levels, rates, strict=True)]
     x = marks.logarithmic("level", marks.label(im), [row["level"] for row in rows])
     y = marks.logarithmic("rate", "Rate of exceedance (per year)", [row["rate"] for row in rows])
@@ -55,7 +55,7 @@ def deaggregation(im: Quantity, shares: Sequence[Share]) -> Chart:
     return marks.chart("Risk by intensity", [bars], rows=len(rows))
 
 
-def plant(components: Mapping[str, Published]) -> list[Chart]:
+def component_charts(components: Mapping[str, PublishedComponent]) -> list[Chart]:
     """The weakest on each IM, and those that fail most often."""
     groups: dict[tuple[str, str | None], list[marks.Part]] = {}
     often = []
@@ -96,7 +96,7 @@ def _leading(title: str, axis: str, every: list[marks.Part], order: int, note: s
     return marks.chart(title, layers, note, more, rows=len(rows))
 
 
-def history(frequencies: Sequence[Estimate]) -> Chart:
+def history_chart(frequencies: Sequence[Estimate]) -> Chart:
     """A plant's results, the oldest first."""
     rows = [{"result": k, **each.model_dump()} for k, each in enumerate(frequencies, 1)]
     rows = [row for row in rows if row["value"] > 0]

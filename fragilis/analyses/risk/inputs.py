@@ -12,7 +12,7 @@ from fragilis.analyses.references import DatasetField
 from fragilis.errors import InputError
 from fragilis.measures.matching import level_factor
 from fragilis.notices import Notice
-from fragilis.risk.frequency import Branches
+from fragilis.risk.frequency import HazardBranches
 from fragilis.schema import Model, Number, Positive, Text, validate_as_given_form
 
 
@@ -42,7 +42,7 @@ class FrequencySpec(Spec):
     """The edges of hazard intervals, in the hazard's unit, to list the risk by."""
 
 
-def branches(given: str | list[Branch], datasets: Datasets) -> tuple[Branches, list[Notice]]:
+def branches(given: str | list[Branch], datasets: Datasets) -> tuple[HazardBranches, list[Notice]]:
     listed = [Branch(dataset=given, weight=1)] if isinstance(given, str) else given
     weights = np.array([branch.weight for branch in listed])
     if abs(weights.sum() - 1) > 0.002:
@@ -57,4 +57,4 @@ def branches(given: str | list[Branch], datasets: Datasets) -> tuple[Branches, l
             for w in hazard.warnings
             if len(listed) == 1 or w.code != "hazard_quantile"
         ]
-    return Branches(hazards, weights / weights.sum()), warnings
+    return HazardBranches(hazards, weights / weights.sum()), warnings

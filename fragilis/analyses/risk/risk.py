@@ -14,7 +14,7 @@ from fragilis.analyses.risk import inputs as risk_inputs
 from fragilis.analyses.risk.tables import CurveFactor, factors_of, shared_tables
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.frequency import Branches, HazardCurve, Share, convolve
+from fragilis.risk.frequency import HazardBranches, HazardCurve, Share, convolve
 from fragilis.risk.intervals import HazardInterval, by_interval, middles, rates_between
 from fragilis.schema import Estimate, Model, Positive, Quantity
 from fragilis.tables.display import Figure, Wording
@@ -89,7 +89,7 @@ class RiskResult(Result):
         }
 
 
-def _prepare(spec: RiskSpec, datasets: Datasets) -> tuple[Fragility, Branches, list[Notice]]:
+def _prepare(spec: RiskSpec, datasets: Datasets) -> tuple[Fragility, HazardBranches, list[Notice]]:
     branches, warnings = risk_inputs.branches(spec.hazard, datasets)
     curve = named_curves.resolve_curve(spec.curve, datasets)
     curve, of_curve = named_curves.convert_to_im(curve, branches.im)
@@ -103,9 +103,9 @@ def _run(spec: RiskSpec, context: Context) -> Outcome[RiskResult]:
     frequency, mean = convolve(curve, branches, spec.confidence), branches.mean()
     periods = []
     for period in _RETURN_PERIODS if spec.return_periods is None else spec.return_periods:
-        level, probability = mean.level(1 / period) if mean else None, None
+        level, probability = mean.level_at(1 / period) if mean else None, None
         if level:
-            value, lower, upper = curve.at(level, spec.confidence)
+            value, lower, upper = curve.probability_at(level, spec.confidence)
             probability = Estimate(value=value, lower=lower, upper=upper)
         if level or spec.return_periods:
             periods.append(

@@ -5,18 +5,23 @@ them. Start with `choice`, which picks one and asks for the rest. `wording` read
 """
 
 from fragilis.exchange.hazards.candidate import HazardOptions
-from fragilis.exchange.hazards.choice import settle
-from fragilis.exchange.hazards.services import from_nrml, from_usgs, holds_hazard
-from fragilis.exchange.hazards.tables import from_table, is_hazard, may_be_hazard, missed_header
+from fragilis.exchange.hazards.choice import choose_hazard
+from fragilis.exchange.hazards.services import holds_hazard, nrml_candidates, usgs_candidates
+from fragilis.exchange.hazards.tables import (
+    find_missed_header,
+    is_hazard,
+    may_be_hazard,
+    table_candidates,
+)
 
 __all__ = [
     "HazardOptions",
-    "from_nrml",
-    "from_table",
-    "from_usgs",
+    "choose_hazard",
+    "find_missed_header",
     "holds_hazard",
     "is_hazard",
     "may_be_hazard",
-    "missed_header",
-    "settle",
+    "nrml_candidates",
+    "table_candidates",
+    "usgs_candidates",
 ]

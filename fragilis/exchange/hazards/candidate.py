@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from fragilis._util.arrays import Floats
-from fragilis.exchange.hazards.wording import Values, Wording
+from fragilis.exchange.hazards.headers import Values, Wording
 from fragilis.notices import Notice
 from fragilis.schema import Model, Number, Positive, Quantity, Text
 

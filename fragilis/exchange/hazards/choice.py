@@ -12,7 +12,7 @@ from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.errors import InputError
 from fragilis.exchange.hazards.candidate import Candidate, HazardOptions
 from fragilis.exchange.hazards.fractiles import with_fractiles
-from fragilis.exchange.hazards.wording import MEAN, Wording
+from fragilis.exchange.hazards.headers import MEAN, Wording
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import complete_im, im_with_customary_unit, is_same_im
 from fragilis.notices import Notice
@@ -20,7 +20,7 @@ from fragilis.risk.hazard import Hazard
 from fragilis.schema import Quantity
 
 
-def settle(
+def choose_hazard(
     candidates: list[Candidate], options: HazardOptions, unit: str | None, warnings: list[Notice]
 ) -> Hazard:
     """All that is still open is asked for at once."""

@@ -67,14 +67,14 @@ def _check(mean: Hazard, curves: dict[float, Hazard], columns: int) -> None:
         raise InputError("give at least one below the median and one above it")
     for (share, lower), (next_share, upper) in pairwise(curves.items()):
         levels = np.intersect1d(lower.levels, upper.levels)
-        if (crossed := levels[lower.rate(levels) > _CROSSING * upper.rate(levels)]).size:
+        if (crossed := levels[lower.rate_at(levels) > _CROSSING * upper.rate_at(levels)]).size:
             raise InputError(
                 f"the {100 * share:g}% curve is above the {100 * next_share:g}% one at "
                 f"{mean.im.show(crossed[0])}; check the headers"
             )
     ends = curves[min(curves)], mean, curves[max(curves)]
     level = np.array([max(curve.levels[0] for curve in ends)])
-    lowest, middle, highest = (curve.rate(level)[0] for curve in ends)
+    lowest, middle, highest = (curve.rate_at(level)[0] for curve in ends)
     if not lowest / _CROSSING <= middle <= _SKEW * highest:
         raise InputError(
             f"the mean lies outside them at {mean.im.show(level[0])}; give all in one unit"

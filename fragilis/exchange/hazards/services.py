@@ -11,7 +11,7 @@ from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.exchange import markup
 from fragilis.exchange.hazards.candidate import Candidate
-from fragilis.exchange.hazards.wording import Wording, im_of_levels
+from fragilis.exchange.hazards.headers import Wording, im_of_levels
 from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import split_header
 from fragilis.schema import Quantity
@@ -21,7 +21,7 @@ def holds_hazard(root: Element) -> bool:
     return any(root.find(f".//{tag}") is not None for tag in ("hazardCurves", "hazardCurveField"))
 
 
-def from_nrml(root: Element) -> list[Candidate]:
+def nrml_candidates(root: Element) -> list[Candidate]:
     candidates = list[Candidate]()
     for curves in root.iter("hazardCurves"):
         candidates += _nrml_curves(curves, curves.attrib, "IMLs", "hazardCurve", "poEs")
@@ -64,7 +64,7 @@ def _nrml_im(about: dict[str, str]) -> Quantity:
     return im
 
 
-def from_usgs(document: Any) -> list[Candidate]:
+def usgs_candidates(document: Any) -> list[Candidate]:
     """The web service's reply, in the shapes that it has had."""
     try:
         response = document["response"]

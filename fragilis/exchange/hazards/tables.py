@@ -12,7 +12,7 @@ from fragilis._util.text import normalize_name
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange.hazards.candidate import Candidate
 from fragilis.exchange.hazards.choice import annual_rates
-from fragilis.exchange.hazards.wording import MEAN, Wording, im_in_title, im_of_levels, of_title
+from fragilis.exchange.hazards.headers import MEAN, Wording, im_in_title, im_of_levels, of_title
 from fragilis.measures.intensity_measure import IntensityMeasure, qualified_name
 from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import known_unit, parse_unit
@@ -71,7 +71,7 @@ def _level_columns(table: Table) -> list[tuple[Column, re.Match[str]]]:
     ]
 
 
-def missed_header(table: Table) -> int | None:
+def find_missed_header(table: Table) -> int | None:
     """The line of a header that was taken for data, since most of its cells are levels."""
     if table.reading.header_row is not None or table.lines is None:
         return None
@@ -128,7 +128,7 @@ def may_be_hazard(table: Table) -> bool:
     return bool(in_order and levels[0] >= 0 and 0 <= rates[-1] < rates[0] / _STEEP <= 1 / _STEEP)
 
 
-def from_table(table: Table, top: str) -> list[Candidate]:
+def table_candidates(table: Table, top: str) -> list[Candidate]:
     """`top` is the start of a text file, whose comments the table keeps only in short."""
     above = table.reading.header_row or (1 if table.lines is None else int(table.lines[0]))
     lines = top.split("\n")

@@ -32,7 +32,7 @@ class Documents:
             raise InputError(f"{name!r} includes itself, by way of the others; break the loop")
         if place not in self._roots:
             try:
-                root = markup.parse(data)
+                root = markup.parse_xml(data)
             except InputError as error:
                 if not name:
                     raise

@@ -7,7 +7,7 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.published.plants import Change, Figures
+from fragilis.analyses.risk.published.plants import Change, PlantFigures
 from fragilis_app.errors import ConflictError
 from fragilis_app.store.lineage import NamedThing
 from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
@@ -19,7 +19,7 @@ _MIN_FREQUENCY = 1e-300
 """Below this an annual frequency counts as zero, and has no ratio to another."""
 
 
-class _Quantified(Figures):
+class _Quantified(PlantFigures):
     """A plant's figures from one job, and what had changed since the job before."""
 
     name: str
@@ -78,7 +78,7 @@ def _history_entry(session: Session, row: QuantificationRow) -> Quantification:
         return entry
     entry.changes = _changes(row, plant, before, session.get_one(PlantRow, before.plant_id))
     frequency = entry.annual_frequency
-    frequency_before = Figures(**json.loads(before.figures or "")).annual_frequency
+    frequency_before = PlantFigures(**json.loads(before.figures or "")).annual_frequency
     if frequency and frequency_before:
         if frequency_before.value > _MIN_FREQUENCY:
             entry.ratio = frequency.value / frequency_before.value

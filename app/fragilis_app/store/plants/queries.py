@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Select, select
 from sqlalchemy.orm import Session
 
 from fragilis._util.text import shorten
-from fragilis.analyses.risk.published.plants import Definition
+from fragilis.analyses.risk.published.plants import PlantDefinition
 from fragilis_app.errors import NotFoundError
 from fragilis_app.store.models import (
     ComponentRow,
@@ -46,9 +46,9 @@ def current_plants(session: Session, project: str) -> Sequence[PlantRow]:
     return session.scalars(query).all()
 
 
-def definition(row: PlantRow) -> Definition:
+def definition(row: PlantRow) -> PlantDefinition:
     """Parse a version's spec and the rows of its equipment list."""
-    return Definition(spec=json.loads(row.spec), rows=json.loads(row.equipment))
+    return PlantDefinition(spec=json.loads(row.spec), rows=json.loads(row.equipment))
 
 
 def unseen_components(*columns: Any) -> Select[*tuple[Any, ...]]:

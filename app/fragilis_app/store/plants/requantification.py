@@ -12,7 +12,7 @@ from datetime import timedelta
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.published.plants import Definition
+from fragilis.analyses.risk.published.plants import PlantDefinition
 from fragilis.errors import FragilisError
 from fragilis_app.store import submission
 from fragilis_app.store.database import Database
@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 def versions_of(
-    session: Session, project: str, definition: Definition
+    session: Session, project: str, definition: PlantDefinition
 ) -> tuple[dict[str, int], dict[str, int]]:
     """Look up the versions of the components that a plant follows.
 
@@ -44,7 +44,7 @@ def versions_of(
     """
     last = select(ComponentRow.name, func.max(ComponentRow.version).label("version"))
     last = last.where(ComponentRow.project == project).group_by(ComponentRow.name)
-    names = definition.followed
+    names = definition.followed_components
     latest = {name: version for name, version in session.execute(last) if name in names}
     in_use = select(ComponentRow.name).where(ComponentRow.project == project, ComponentRow.current)
     current = latest.keys() & set(session.scalars(in_use))
@@ -52,13 +52,15 @@ def versions_of(
     return {name: latest[name] for name in sorted(current)}, latest
 
 
-def _published_by_other_lists(session: Session, project: str, definition: Definition) -> set[str]:
+def _published_by_other_lists(
+    session: Session, project: str, definition: PlantDefinition
+) -> set[str]:
     """Find the components to which a list last gave other figures than the plant's row has.
 
     That list may be an older one or another plant's, so neither they nor their refits take the
     row's place.
     """
-    rows = definition.rows.keys() - definition.named
+    rows = definition.rows.keys() - definition.named_components
     if not rows:
         return set()
     query = select(ComponentRow.name, ComponentRow.description)
@@ -75,20 +77,20 @@ def queue(
     session: Session,
     scope: Scope,
     plant: PlantRow,
-    definition: Definition,
+    definition: PlantDefinition,
     versions: Mapping[str, int],
 ) -> str:
     """Queue a plant's job with these versions of its components, and return the job's id.
 
     The caller holds the project's lock.
     """
-    spec = definition.job(versions)
+    spec = definition.job_spec(versions)
     compared = {}
     spec.name = spec.name or plant.name
     previous = queries.last_result(session, plant)
     if previous and previous.plant_id == plant.id and spec.hazard:
         before = json.loads(previous.components)
-        cases = definition.undoing(before, versions)
+        cases = definition.cases_undoing_changes(before, versions)
         if cases:
             spec.what_if = [*(spec.what_if or ()), *cases.values()]
             compared = {name: {"version": before.get(name)} for name in cases}

@@ -5,7 +5,7 @@ import json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.published.plants import Figures
+from fragilis.analyses.risk.published.plants import PlantFigures
 from fragilis.analyses.risk.system.result import SystemResult
 from fragilis_app.store import chunks, lineage
 from fragilis_app.store.lineage import Node
@@ -20,7 +20,7 @@ def record(session: Session, job_id: str) -> None:
         return
     content = chunks.decompress_whole(chunks.read(session, JobChunkRow, job_id, "result"))
     result = SystemResult.model_validate_json(content)
-    row.figures = Figures.of(result, now()).model_dump_json()
+    row.figures = PlantFigures.from_result(result, now()).model_dump_json()
     plant = Node("plant", row.plant_id)
     lineage.record(session, row.project, plant, [Node("job", job_id)], is_output=True)
     compared = json.loads(row.compared)

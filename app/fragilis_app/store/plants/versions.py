@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from fragilis._util.text import join_names
 from fragilis.analyses import registry
-from fragilis.analyses.risk.published.plants import Definition
+from fragilis.analyses.risk.published.plants import PlantDefinition
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.schema import Model
 from fragilis_app.errors import NotFoundError
@@ -40,10 +40,10 @@ class PlantVersion(Model):
 def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tuple[PlantRow, str]:
     """Store a new version of a plant and queue its job. Return the version and the job's id."""
     inputs = StoredInputs(scope)
-    definition = Definition.of(spec, inputs)
+    definition = PlantDefinition.from_spec(spec, inputs)
     with scope.db.reading() as session:
         checked_versions, _ = requantification.versions_of(session, scope.project, definition)
-    work = submission.check_spec(definition.job(checked_versions), inputs, settings)
+    work = submission.check_spec(definition.job_spec(checked_versions), inputs, settings)
     scope.db.check_disk()
     with scope.writing("publish plant", name) as session:
         scope.lock_project(session)
@@ -51,14 +51,18 @@ def publish(scope: Scope, name: str, spec: SystemSpec, settings: Settings) -> tu
         scope.precondition.check(f"plant {name!r}", previous)
         submission.check_room(session, scope, 1, settings)
         versions, latest = requantification.versions_of(session, scope.project, definition)
-        retired = definition.followed - definition.rows.keys() - versions.keys()
+        retired = definition.followed_components - definition.rows.keys() - versions.keys()
         if retired:
             raise NotFoundError(
                 f"The component {join_names(map(repr, retired))} has just been deleted. Publish it "
                 "again, or take it out of the plant."
             )
         plant = _add_version(session, scope, name, definition, previous, work)
-        seen = dict.fromkeys(definition.pinned) | dict.fromkeys(definition.followed, 0) | latest
+        seen = (
+            dict.fromkeys(definition.pinned_components)
+            | dict.fromkeys(definition.followed_components, 0)
+            | latest
+        )
         session.add_all(
             PlantComponentRow(plant_id=plant.id, name=component, seen=version)
             for component, version in seen.items()
@@ -70,7 +74,7 @@ def _add_version(
     session: Session,
     scope: Scope,
     name: str,
-    definition: Definition,
+    definition: PlantDefinition,
     previous: PlantRow | None,
     work: float,
 ) -> PlantRow:
@@ -121,7 +125,7 @@ def current_job_spec(scope: Scope, name: str) -> SystemSpec:
     with scope.db.reading() as session:
         definition = queries.definition(queries.current(session, scope.project, name))
         versions, _ = requantification.versions_of(session, scope.project, definition)
-        return definition.job(versions)
+        return definition.job_spec(versions)
 
 
 def remove(scope: Scope, name: str) -> None:

@@ -42,7 +42,7 @@ class ListPublication(_Publishing):
     unit: Text | None = None
 
 
-class Published(Model):
+class PublishedComponent(Model):
     """Flat, for a dashboard. A figure that the curve does not have is null."""
 
     im: str
@@ -63,7 +63,9 @@ class Published(Model):
     warnings: list[Notice]
 
 
-def published(wanted: Publication, datasets: Datasets) -> tuple[Published, Fragility]:
+def build_component(
+    wanted: Publication, datasets: Datasets
+) -> tuple[PublishedComponent, Fragility]:
     curve = named_curves.resolve_curve(wanted.curve, datasets)
     confidence, figures, warnings = wanted.confidence, dict[str, Any](), curve.warnings
     if isinstance(curve.shape, Fitted):
@@ -81,7 +83,7 @@ def published(wanted: Publication, datasets: Datasets) -> tuple[Published, Fragi
         raise InputError(
             'a component needs its IM; add "im" and "unit" to the curve, such as PGA and g'
         )
-    about = Published(
+    about = PublishedComponent(
         im=curve.im.name,
         unit=curve.im.unit,
         confidence=confidence,
@@ -93,9 +95,9 @@ def published(wanted: Publication, datasets: Datasets) -> tuple[Published, Fragi
     return about, curve
 
 
-def published_list(
+def build_listed_components(
     wanted: ListPublication, datasets: Datasets
-) -> dict[str, tuple[Published, Fragility]]:
+) -> dict[str, tuple[PublishedComponent, Fragility]]:
     """By the rows' names. Each is tagged with its group."""
     equipment, components = read_equipment(datasets.table(wanted.equipment)), {}
     for item in equipment.items:
@@ -113,7 +115,7 @@ def published_list(
                 hazard=wanted.hazard,
                 confidence=wanted.confidence,
             )
-            about, curve = published(row, datasets)
+            about, curve = build_component(row, datasets)
         except InputError as error:
             raise error_in(f"{item.name!r} in {item.place}", error) from error
         about.source["equipment"] = wanted.equipment

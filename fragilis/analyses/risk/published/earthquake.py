@@ -91,7 +91,7 @@ def _cell(value: Any) -> Cell:
     return value if value is None or isinstance(value, str) else float(value)
 
 
-class Exposed(NamedTuple):
+class ExposedItem(NamedTuple):
     im: str
     unit: str | None
     confidence: float
@@ -106,8 +106,8 @@ def _given(name: str, unit: str | None) -> tuple[str, Quantity]:
     return IntensityMeasure.parse(im.name).key, im
 
 
-def failures(
-    components: Iterable[Exposed], plants: Iterable[Exposed], shaking: Shaking
+def evaluate_failures(
+    components: Iterable[ExposedItem], plants: Iterable[ExposedItem], shaking: Shaking
 ) -> Failures:
     units, given = shaking.units or {}, dict[str, tuple[Quantity, float]]()
     if strays := units.keys() - shaking.ims.keys():
@@ -119,7 +119,7 @@ def failures(
         given[key] = im, value
     lacking, assumed, unitless = dict[str, list[str]](), dict[str, set[str]](), []
 
-    def chance(subject: Exposed) -> dict[str, Any] | None:
+    def chance(subject: ExposedItem) -> dict[str, Any] | None:
         name = subject.fields["name"]
         if (key := _given(subject.im, None)[0]) not in given:
             lacking.setdefault(subject.im, []).append(repr(name))
@@ -130,7 +130,7 @@ def failures(
         elif im.unit != subject.unit:
             level *= conversion_factor(im, Quantity(name=subject.im, unit=subject.unit))
             unitless.extend([] if subject.unit else [repr(name)])
-        value, lower, upper = subject.curve.at(level, subject.confidence)
+        value, lower, upper = subject.curve.probability_at(level, subject.confidence)
         span = subject.curve.supported_range
         return subject.fields | {
             "im": subject.im,

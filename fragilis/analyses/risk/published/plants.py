@@ -38,13 +38,13 @@ class Row(Model):
         return all(row.get(k) == published.get(k) for k in (row.keys() | published.keys()) - added)
 
 
-class Definition(Model):
+class PlantDefinition(Model):
     spec: SystemSpec
     rows: dict[str, Row]
     """By name, those that `events` does not overrule."""
 
     @classmethod
-    def of(cls, spec: SystemSpec, datasets: Datasets) -> Self:
+    def from_spec(cls, spec: SystemSpec, datasets: Datasets) -> Self:
         assignments = assigned(spec, datasets)
         rows = {
             item.name: Row(event=event, curve=item.curve)
@@ -54,20 +54,20 @@ class Definition(Model):
         return cls(spec=SystemSpec.model_validate(spec.model_dump()), rows=rows)
 
     @property
-    def named(self) -> set[str]:
+    def named_components(self) -> set[str]:
         """The components that it names without a version."""
         return {c.component for c in self.spec.curves() if c.component and not c.version}
 
     @property
-    def followed(self) -> set[str]:
-        return self.named | self.rows.keys()
+    def followed_components(self) -> set[str]:
+        return self.named_components | self.rows.keys()
 
     @property
-    def pinned(self) -> set[str]:
+    def pinned_components(self) -> set[str]:
         """The components that it names with a version."""
         return {c.component for c in self.spec.curves() if c.component and c.version}
 
-    def job(self, versions: Mapping[str, int]) -> SystemSpec:
+    def job_spec(self, versions: Mapping[str, int]) -> SystemSpec:
         """With these versions of the components that it follows."""
         spec = self.spec.model_copy(deep=True)
         for curve in spec.curves():
@@ -80,12 +80,14 @@ class Definition(Model):
         }
         return spec
 
-    def undoing(self, before: Mapping[str, int], now: Mapping[str, int]) -> dict[str, WhatIf]:
+    def cases_undoing_changes(
+        self, before: Mapping[str, int], now: Mapping[str, int]
+    ) -> dict[str, WhatIf]:
         """For each component that has changed, the case in which it alone had not."""
-        earlier = {curve.component: curve for curve in self.job(before).curves()}
+        earlier = {curve.component: curve for curve in self.job_spec(before).curves()}
         curves = {
             name: earlier[name] if name in before else self.rows[name].curve
-            for name in sorted(now.keys() - self.pinned)
+            for name in sorted(now.keys() - self.pinned_components)
             if before.get(name) != now[name]
         }
         # The effect of a single change is the whole difference.
@@ -94,7 +96,7 @@ class Definition(Model):
         return {n: WhatIf(name=f"{n} as it was", curves={n: curve}) for n, curve in curves.items()}
 
 
-class Figures(Model):
+class PlantFigures(Model):
     """A result's leading ones. Those that it does not have are null."""
 
     top: str | None = None
@@ -114,7 +116,7 @@ class Figures(Model):
     quantified_at: datetime | None = None
 
     @classmethod
-    def of(cls, result: SystemResult, moment: datetime) -> Self:
+    def from_result(cls, result: SystemResult, moment: datetime) -> Self:
         shared = ("top", "annual_frequency", "probability", "years", "confidence", "warnings")
         figures = cls(
             **{name: getattr(result, name) for name in shared},

@@ -10,8 +10,8 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.risk.system import what_if
 from fragilis.analyses.risk.system.assignments import assigned
 from fragilis.analyses.risk.system.charts import system_charts
-from fragilis.analyses.risk.system.description import Description, describe
 from fragilis.analyses.risk.system.outcomes import Outcomes
+from fragilis.analyses.risk.system.plant_model import Description, describe
 from fragilis.analyses.risk.system.result import EndState, SequenceValues, SystemResult
 from fragilis.analyses.risk.system.solution import Builder, with_curves, without_curves
 from fragilis.analyses.risk.system.spec import SystemSpec

@@ -6,7 +6,7 @@ import numpy as np
 
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.risk.system.assignments import assigned
-from fragilis.analyses.risk.system.description import Description, describe
+from fragilis.analyses.risk.system.plant_model import Description, describe
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees import diagram
@@ -67,7 +67,7 @@ def _probabilities(
     together = [tie.events for tie in ties]
     roots = [*gates, *(event for events in together for event in events)]
     try:
-        built = diagram.build(
+        built = diagram.build_diagram(
             described.gates, described.constants, roots, together, runtime, _MOST_NODES
         )
     except LimitError:
@@ -77,7 +77,7 @@ def _probabilities(
     return dict(zip(gates, values.tolist(), strict=False))
 
 
-def drawing(
+def draw_tree(
     spec: SystemSpec, datasets: Datasets, root: str | None, level: float, runtime: Runtime
 ) -> Drawing:
     """At that level of the IM. `runtime` ends a long computation by raising a `LimitError`."""

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Context
-from fragilis.analyses.risk.system.description import Description
+from fragilis.analyses.risk.system.plant_model import Description
 from fragilis.analyses.risk.system.result import IntervalEvent
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
@@ -20,7 +20,7 @@ from fragilis.fault_trees.diagram import Diagram
 from fragilis.fault_trees.importance import Basis
 from fragilis.notices import Notice, curve_notice
 from fragilis.risk.fragility import Fitted, Fragility
-from fragilis.risk.frequency import Branches, convolve, outside
+from fragilis.risk.frequency import HazardBranches, convolve, outside
 from fragilis.risk.intervals import by_interval, middles
 from fragilis.risk.plant import NODES, Plant, curve_of, levels_of, probits
 from fragilis.runtime import Runtime
@@ -56,7 +56,7 @@ class Builder:
             built = self._first[1]
         else:
             columns = NODES if self._first else self._columns
-            built = diagram.build(*logic, runtime.stage(0, 0), columns=columns)
+            built = diagram.build_diagram(*logic, runtime.stage(0, 0), columns=columns)
             self._first = self._first or (logic, built)
         # A module's probability comes from its own diagram.
         return Plant(built, [described.events.get(n, 0.0) for n in built.events], described.ties)
@@ -174,7 +174,7 @@ def _curve_doubts(names: list[str], curves: list[ProbitCurve], means: Floats) ->
     return doubts
 
 
-def _over_hazard(plant: Plant, branches: Branches, top: Fitted) -> tuple[Basis, list[Notice]]:
+def _over_hazard(plant: Plant, branches: HazardBranches, top: Fitted) -> tuple[Basis, list[Notice]]:
     """A coarser grid for the importances, which solve the plant twice for each event in a group."""
     grid, (low, high) = plant.grid(NODES // 2), np.log(branches.span)
     grid = np.unique(np.clip(grid, low, high))

@@ -8,7 +8,7 @@ import numpy as np
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.system.assignments import Assignments, Setting
-from fragilis.analyses.risk.system.description import Description, describe
+from fragilis.analyses.risk.system.plant_model import Description, describe
 from fragilis.analyses.risk.system.result import WhatIfValues
 from fragilis.analyses.risk.system.solution import Builder
 from fragilis.analyses.risk.system.spec import SystemSpec, WhatIf

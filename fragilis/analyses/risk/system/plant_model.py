@@ -19,7 +19,7 @@ from fragilis.fault_trees.trees import Gate, Gates, below
 from fragilis.notices import Notice
 from fragilis.risk.correlation_groups import Sharing, Tie, of_twins, ties_of
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.frequency import Branches
+from fragilis.risk.frequency import HazardBranches
 from fragilis.risk.intervals import rates_between
 from fragilis.schema import Quantity
 
@@ -37,7 +37,7 @@ class Description:
     outcomes: Outcomes
     im: Quantity | None
     """None if no event has a curve."""
-    branches: Branches | None
+    branches: HazardBranches | None
     labels: Mapping[str, str]
     warnings: list[Notice]
 
@@ -128,7 +128,7 @@ def _one_axis(
     datasets: Datasets,
     axis: Quantity | None,
     warnings: list[Notice],
-) -> tuple[Quantity | None, Branches | None]:
+) -> tuple[Quantity | None, HazardBranches | None]:
     """Puts every curve on the hazard's IM, or else on the first that one names."""
     curves = {name: event for name, event in events.items() if isinstance(event, Fragility)}
     if not curves:

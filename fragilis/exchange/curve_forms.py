@@ -13,7 +13,7 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
-from fragilis.risk.catalogue import Catalogue, States
+from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.fragility import Discrete, Fitted, Fragility, Lognormal
 from fragilis.schema import Quantity
 
@@ -82,7 +82,7 @@ def _sampled(probability: Callable[[Floats], Floats], dense: Floats) -> Discrete
     return Discrete(dense[knots], np.r_[0, exact[knots[1:]]])
 
 
-def in_units(states: States, im: Quantity) -> States:
+def in_units(states: DamageStates, im: Quantity) -> DamageStates:
     if states.im.unit is None and im.unit is not None:
         raise InputError(
             f"the unit of {states.im.name!r} is not known; give `unit`, such as unit=g"
@@ -108,7 +108,7 @@ def distinct(names: list[str]) -> list[str]:
     return names if len(set(names)) == len(names) else [f"{n}_{k}" for k, n in enumerate(names, 1)]
 
 
-def catalogue(sets: list[States], left_out: dict[str, list[str]], noun: str) -> Catalogue:
+def catalogue(sets: list[DamageStates], left_out: dict[str, list[str]], noun: str) -> Catalogue:
     """One bad set does not spoil a file. `left_out` holds the ids of the bad ones, by cause."""
     warnings = [
         Notice(
