@@ -35,12 +35,12 @@ def test_an_overlay_converts_units_and_refuses_other_ims():
     metric = RUNS.assign(**{"PGA (m/s2)": RUNS.iloc[:, 1] * 9.80665})[["PGA (m/s2)", "ductility"]]
     families = [job._outcome._curves for job in (fit(), fit(metric), fit(im="PGV"))]
     rows = pd.DataFrame(
-        drawn(curves.overlay([("g", families[0]), ("si", families[1])]).spec, "line")
+        drawn(curves.overlay_chart([("g", families[0]), ("si", families[1])]).spec, "line")
     )
     by_name = rows.pivot(index="level", columns="name", values="probability")
     assert by_name["si: a"].to_numpy() == pytest.approx(by_name["g: a"].to_numpy(), abs=1e-6)
     with pytest.raises(InputError, match="on one IM"):
-        curves.overlay([("a", families[0]), ("b", families[2])])
+        curves.overlay_chart([("a", families[0]), ("b", families[2])])
 
 
 def test_the_lower_tail_marks_each_hclpf_on_its_upper_band():

@@ -73,7 +73,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
     from fragilis._util.text import join_names
-    from fragilis.analyses.curves.suggestions.specs import refused, suggest
+    from fragilis.analyses.curves.suggestions.specs import likeliest_refusal, suggest
     from fragilis.local import read_table
 
     table = read_table(files, **_reading_options(context))
@@ -94,7 +94,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
                 field=warning.field,
                 choices=warning.choices,
             )
-    nearest = None if suggestions else refused(table, **named)
+    nearest = None if suggestions else likeliest_refusal(table, **named)
     if nearest:
         raise InputError(nearest.reason, code="no_job_suits")
     names = join_names((repr(column.name) for column in table.columns), 20)

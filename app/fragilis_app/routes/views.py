@@ -8,11 +8,11 @@ from pydantic import ValidationError
 
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
-from fragilis.analyses.curves.charts import cloud, overlay
+from fragilis.analyses.curves.charts import cloud_chart, overlay_chart
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.study.rounds import with_more_runs
+from fragilis.analyses.curves.study.rounds import merge_runs_as_csv
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.analyses.curves.suggestions.specs import refused
+from fragilis.analyses.curves.suggestions.specs import likeliest_refusal
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard_chart
 from fragilis.analyses.risk.equipment import is_equipment
@@ -213,7 +213,7 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
         charts = _chart_specs(_dataset_charts(content))
         return DatasetView(tables=[rows], charts=charts, looks_like=None)
     has_suggestions = bool(datasets.get(caller, id).suggestions)
-    likeliest_job = None if has_suggestions else refused(content)
+    likeliest_job = None if has_suggestions else likeliest_refusal(content)
     return DatasetView(
         draft=likeliest_job.spec if likeliest_job else None,
         tables=[_first_rows(content, ""), list_columns(content)],
@@ -278,7 +278,7 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
         im = str(fields.get("im"))
         demand = str(fields.get("demand"))
         if table.find_columns(im) and table.find_columns(demand):
-            shown.cloud = cloud(table, im, demand, {}).spec
+            shown.cloud = cloud_chart(table, im, demand, {}).spec
         shown.job = _fit_preview(fields, inputs, len(table))
         shown.cloud = None  # the job's own charts show the runs
     except ValidationError as error:
@@ -299,7 +299,7 @@ def more_runs(id: str, more: MoreRuns, service: CurrentService, caller: Caller) 
         )
     inputs = StoredInputs(caller)
     added = inputs.table(more.dataset)
-    files = [("runs.csv", with_more_runs(spec, inputs, added))]
+    files = [("runs.csv", merge_runs_as_csv(spec, inputs, added))]
     table = read_table(files, TableOptions(), service.settings.table_limits)
     table = replace(table, warnings=table.warnings + added.warnings)
     name = f"{len(table)} runs of a study"
@@ -322,4 +322,4 @@ def overlay_view(caller: Caller, job: Annotated[list[str], Query()]) -> Overlay:
         for number, label in enumerate(labels, 1)
     ]
     curve_sets = [StoredInputs(caller).curves(each.id) for each in chosen]
-    return Overlay(chart=overlay(list(zip(names, curve_sets, strict=True))).spec, names=names)
+    return Overlay(chart=overlay_chart(list(zip(names, curve_sets, strict=True))).spec, names=names)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis.analyses.base import Charts, Job
-from fragilis.analyses.curves.checks.status_flags import marked, written_as_collapse
+from fragilis.analyses.curves.checks.status_flags import find_collapse_words, read_status_flags
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
@@ -28,22 +28,22 @@ _LEAST = 1e-4  # of the probabilities in a lower tail
 _ENDS = ("probability", "lower", "upper")
 
 
-def of_fit(job: Job[Any, CurveResult]) -> Charts:
+def curve_charts(job: Job[Any, CurveResult]) -> Charts:
     observed = [curve.observed for curve in job.result.curves]
     return {
-        "curves": lambda: fragility(job.datasets.curves(job.id), job.result.levels, observed),
-        "tail": lambda: lower_tail(job.datasets.curves(job.id), observed),
+        "curves": lambda: fragility_chart(job.datasets.curves(job.id), job.result.levels, observed),
+        "tail": lambda: lower_tail_chart(job.datasets.curves(job.id), observed),
     }
 
 
-def of_groups(job: Job[Any, CurveResult]) -> Charts:
+def group_charts(job: Job[Any, CurveResult]) -> Charts:
     """The groups together, as far as one chart can show them; then the first ones, each alone."""
     observed = {curve.name: curve.observed for curve in job.result.curves}
     labels = list(dict.fromkeys(group_label(curve.group or {}) for curve in job.result.curves))
 
     def alone(label: str) -> Chart:
         family = job.datasets.curves(job.id).by_group()[label]
-        return fragility(family, job.result.levels, [observed[name] for name in family.names])
+        return fragility_chart(family, job.result.levels, [observed[name] for name in family.names])
 
     def together() -> Chart:
         family = job.datasets.curves(job.id)
@@ -53,17 +53,21 @@ def of_groups(job: Job[Any, CurveResult]) -> Charts:
         }
         note = f"The first {_MOST_CURVES} of {len(observed)} curves."
         notes = [note] if len(observed) > _MOST_CURVES else []
-        return fragility(replace(family, **first), job.result.levels, [], *notes)
+        return fragility_chart(replace(family, **first), job.result.levels, [], *notes)
 
     each = {label: partial(alone, label) for label in labels[:_MOST_GROUP_CHARTS]}
     return {"curves": together, **each}
 
 
-def of_runs(job: Job[Any, CurveResult], im: str, demand: str, **columns: Any) -> Charts:
+def curve_and_cloud_charts(
+    job: Job[Any, CurveResult], im: str, demand: str, **columns: Any
+) -> Charts:
     """The curves, and the runs as a cloud. `columns` are the options of `cloud`."""
     limits = {curve.name: curve.threshold for curve in job.result.curves if curve.threshold}
-    return of_fit(job) | {
-        "cloud": lambda: cloud(job.datasets.table(job.spec.dataset), im, demand, limits, **columns)
+    return curve_charts(job) | {
+        "cloud": lambda: cloud_chart(
+            job.datasets.table(job.spec.dataset), im, demand, limits, **columns
+        )
     }
 
 
@@ -160,7 +164,7 @@ def _key(family: CurveSet, observed: Sequence[list[Bin]]) -> str:
     return key + " Grey: extrapolated." * family.from_runs
 
 
-def fragility(
+def fragility_chart(
     family: CurveSet, levels: Sequence[float], observed: Sequence[list[Bin]], *notes: str
 ) -> Chart:
     span = _span(family, levels)
@@ -173,7 +177,7 @@ def fragility(
     return marks.chart(title, layers, _key(family, observed), *notes)
 
 
-def lower_tail(family: CurveSet, observed: Sequence[list[Bin]]) -> Chart:
+def lower_tail_chart(family: CurveSet, observed: Sequence[list[Bin]]) -> Chart:
     """On logarithmic axes, where the HCLPF and the annual frequency are decided."""
     curves = family.evaluate([family.supported_range[0]]).curves
     medians = [curve.median.value for curve in curves if curve.median]
@@ -200,7 +204,7 @@ def lower_tail(family: CurveSet, observed: Sequence[list[Bin]]) -> Chart:
     return marks.chart("The lower tail", layers, _key(family, observed), note)
 
 
-def beside_lognormals(
+def comparison_chart(
     family: CurveSet, levels: Sequence[float], fits: Sequence[Mapping[str, tuple[float, float]]]
 ) -> Chart:
     """`fits` has, for each curve, the median and β of other methods by their names."""
@@ -233,7 +237,7 @@ def _is(name: str, threshold: float) -> bool:
         return False
 
 
-def overlay(families: Sequence[tuple[str, CurveSet]]) -> Chart:
+def overlay_chart(families: Sequence[tuple[str, CurveSet]]) -> Chart:
     """In the unit of the first."""
     im, factors, notes = families[0][1].im, [], []
     for name, family in families:
@@ -262,7 +266,7 @@ def overlay(families: Sequence[tuple[str, CurveSet]]) -> Chart:
     return marks.chart("Fragility, compared", layers + _banded(rows, series, x), key, *notes)
 
 
-def cloud(
+def cloud_chart(
     table: Table,
     im: str,
     demand: str,
@@ -274,7 +278,9 @@ def cloud(
     """With `record`, each one's runs are joined by a line. `collapse` has the flags of the
     collapses, and of the unconverged runs that count as such."""
     across, up = table.column(im), table.column(demand)
-    values = np.where(marked(table, *collapse) | written_as_collapse(up), np.inf, up.values)
+    values = np.where(
+        read_status_flags(table, *collapse) | find_collapse_words(up), np.inf, up.values
+    )
     usable = np.flatnonzero((across.values > 0) & np.isfinite(across.values) & (values > 0))
     chosen, note = marks.thinned(usable.size)
     parts = [table.column(name).labels() for name in record] or [[""] * len(table)]

@@ -10,13 +10,13 @@ from pydantic import model_validator
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses import columns
-from fragilis.analyses.curves.checks.governing_demand import parts_as_records, worst_rows
+from fragilis.analyses.curves.checks.governing_demand import governing_rows, warn_of_parts_in_record
 from fragilis.analyses.curves.checks.status_flags import (
-    flagged,
-    marked,
-    meaning,
-    unused_flags,
-    written_as_collapse,
+    find_collapse_words,
+    parse_status_word,
+    read_flag,
+    read_status_flags,
+    warn_of_unused_flags,
 )
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
@@ -75,36 +75,42 @@ def read_runs(
 ) -> tuple[Table, Floats]:
     """A row for each run, and its demand as `growing` gives it. With `from_origin`, the rows at
     which curves start from 0 are left out."""
-    table, collapsed = settled(spec, table)
+    table, collapsed = apply_nonconvergence_policy(spec, table)
     values = table.column(demand).values
     collapsed = collapsed | (values > (spec.collapse_above or math.inf))
-    collapsed |= marked(table, spec.collapse, None)
+    collapsed |= read_status_flags(table, spec.collapse, None)
     if from_origin:
         origin = (table.numbers(im) == 0) & ((values == 0) | (spec.fails == "below"))
         if origin.any() and not origin.all():
             table, collapsed = table.take(np.flatnonzero(~origin)), collapsed[~origin]
-    demands = growing(table, demand, spec.fails, collapsed)
-    doubts = unused_flags(
-        table, marked(table, spec.collapse, spec.unconverged), demands, thresholds, spec.fails
+    demands = oriented_demands(table, demand, spec.fails, collapsed)
+    doubts = warn_of_unused_flags(
+        table,
+        read_status_flags(table, spec.collapse, spec.unconverged),
+        demands,
+        thresholds,
+        spec.fails,
     )
-    table = replace(table, warnings=table.warnings + doubts + parts_as_records(table, record))
+    table = replace(
+        table, warnings=table.warnings + doubts + warn_of_parts_in_record(table, record)
+    )
     if not spec.worst_of:
         return table, demands
-    rows = worst_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
+    rows = governing_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
     return table.take(rows), demands[rows]
 
 
-def settled(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
+def apply_nonconvergence_policy(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
     """Without the unconverged runs that count as missing; and which rows count as collapses."""
     if not spec.unconverged:
         return table, np.zeros(len(table), dtype=bool)
     name = table.column(spec.unconverged).name
-    if meaning(name) == ("unconverged", True):
+    if parse_status_word(name) == ("unconverged", True):
         raise InputError(
             f"{name!r} seems to flag the runs that did converge; turn it round with "
             f'"derive": {{"diverged": "1 - `{name}`"}}, and give that as unconverged'
         )
-    stopped = flagged(table, name, "unconverged")
+    stopped = read_flag(table, name, "unconverged")
     if stopped.all():
         raise InputError(
             f"{name!r} flags all {len(table):,} runs as unconverged; it must be 0, false or blank "
@@ -130,11 +136,11 @@ def settled(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
     return table, stopped & (spec.unconverged_as == "collapse")
 
 
-def growing(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
+def oriented_demands(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
     """The demands, so that they grow with damage, and are infinite for a collapse. The cell of a
     run that is flagged as one may hold anything."""
     column = table.column(name)
-    collapsed = collapsed | written_as_collapse(column)
+    collapsed = collapsed | find_collapse_words(column)
     words = {row: word for row, word in column.words.items() if not collapsed[row]}
     column = replace(column, values=np.where(collapsed, np.nan, column.values), words=words)
     table = replace(table, columns=[column])

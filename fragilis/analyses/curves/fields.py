@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fragilis.analyses.base import Confidence, Result, TableSpec
 from fragilis.analyses.columns import Names
-from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
+from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
 from fragilis.analyses.references import DatasetField
 from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
 from fragilis.curves.failure_counts import Bin, GoodnessOfFit
@@ -67,7 +67,7 @@ class CurveResult(Evaluation, Result):
     wording = Wording(CURVE_WORDS, exact=("threshold",))
     hidden_tables: ClassVar[tuple[str, ...]] = ("curves",)
     rows_label: ClassVar[str] = "Runs"
-    of_one_fit: ClassVar[dict[str, Any]] = {}
+    per_group_fields: ClassVar[dict[str, Any]] = {}
     """The fields that with `by` move to each group's `details`, and what is left in their place."""
 
     def figures(self) -> dict[str, Figure]:
@@ -83,7 +83,7 @@ class CurveResult(Evaluation, Result):
         return _LEGEND
 
     def listings(self, most_rows: int) -> list[Listing]:
-        return with_probabilities(super().listings(most_rows), self)
+        return add_probability_listing(super().listings(most_rows), self)
 
     def tables(self) -> dict[str, Columns]:
         return curve_tables(self) | super().tables()

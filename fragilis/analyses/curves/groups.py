@@ -47,7 +47,7 @@ def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
         return _run(kind, spec, context) if spec.by else kind.run(spec, context)
 
     def drawn(job: Job[SpecT, ResultT]) -> Charts:
-        return charts.of_groups(job) if job.spec.by else kind.charts(job)
+        return charts.group_charts(job) if job.spec.by else kind.charts(job)
 
     return replace(kind, check=check, work=work, run=run, charts=drawn)
 
@@ -124,7 +124,7 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
                 "keep fewer groups with `where`, or ask for fewer thresholds or levels"
             )
         outcomes.append((values, outcome.result, outcome.artifacts()["curves"]))
-        details = outcome.result.model_dump(mode="json", include=set(kind.result.of_one_fit))
+        details = outcome.result.model_dump(mode="json", include=set(kind.result.per_group_fields))
         summaries.append(GroupResult(group=values, rows=outcome.result.rows, details=details))
     if not outcomes:
         raise _all_refused(refusals)
@@ -146,7 +146,7 @@ def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outco
             curve.model_copy(update=family.identifying_fields(k)) for k, curve in enumerate(fitted)
         ],
     }
-    return Outcome(first.model_copy(update=kind.result.of_one_fit | fields), family)
+    return Outcome(first.model_copy(update=kind.result.per_group_fields | fields), family)
 
 
 def _joined(parts: list[tuple[GroupValues, CurveSet]], warnings: list[Notice]) -> CurveSet:

@@ -12,13 +12,17 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.checks.diverged_demands import padded
-from fragilis.analyses.curves.checks.run_assumptions import Sample, one_track_each, stopped_short
+from fragilis.analyses.curves.checks.diverged_demands import replace_padding_zeros
+from fragilis.analyses.curves.checks.run_assumptions import (
+    RunSample,
+    check_one_track_per_record,
+    warn_of_records_stopping_short,
+)
 from fragilis.analyses.curves.demands import RunsSpec, read_runs
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import State, report
-from fragilis.analyses.curves.thresholds import Limits, Thresholds
+from fragilis.analyses.curves.states import StateFit, build_curve_result
+from fragilis.analyses.curves.thresholds import DamageThresholds, Thresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.ida import MIN_REACHED, Capacities
 from fragilis.errors import InputError
@@ -78,7 +82,7 @@ class _Data:
     im: Quantity
     demand: Quantity | None
     supported_range: tuple[float, float]
-    limits: Limits | None
+    limits: DamageThresholds | None
     capacities: Callable[[float, float], Capacities]
     """At a threshold with its β."""
     warnings: list[Notice]
@@ -120,9 +124,13 @@ def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thr
             "incremental analysis; use the kind 'fragility'"
         )
     # A record's capacity is where it reaches the threshold, so a tie fails either way.
-    limits = Limits.of(thresholds, "below" if fails == "below" else "above", demands)
-    demands, filled = padded(table, np.flatnonzero(rows), records, levels, demands, limits)
-    sample = Sample(
+    limits = DamageThresholds.from_spec(
+        thresholds, "below" if fails == "below" else "above", demands
+    )
+    demands, filled = replace_padding_zeros(
+        table, np.flatnonzero(rows), records, levels, demands, limits
+    )
+    sample = RunSample(
         table,
         np.flatnonzero(rows),
         table.column(im),
@@ -131,8 +139,8 @@ def _of_steps(spec: IdaSpec, table: Table, im: str, demand: str, thresholds: Thr
         roles,
         fails == "below",
     )
-    warnings += filled + one_track_each(sample, records, record)
-    warnings += stopped_short(sample, records, limits.values.max())
+    warnings += filled + check_one_track_per_record(sample, records, record)
+    warnings += warn_of_records_stopping_short(sample, records, limits.values.max())
     lowest = np.full(records.max() + 1, np.inf)
     np.minimum.at(lowest, records, levels)
     for name, threshold in zip(limits.names, limits.values, strict=True):
@@ -186,7 +194,7 @@ def _run(spec: IdaSpec, context: Context) -> Outcome[IdaResult]:
         reached = round(capacities.reached.size / capacities.copies)
         moved = _on_the_im(data, value, beta, beta_u) if beta_u else 0.0
         states.append(
-            State(
+            StateFit(
                 name,
                 threshold,
                 curve,
@@ -194,7 +202,7 @@ def _run(spec: IdaSpec, context: Context) -> Outcome[IdaResult]:
                 reached,
                 bins,
                 goodness,
-                to_failure=True,
+                scaled_to_failure=True,
                 beta_u=moved,
             )
         )
@@ -210,7 +218,7 @@ def _run(spec: IdaSpec, context: Context) -> Outcome[IdaResult]:
             "capacities being lognormal; add records"
         )
         warnings.append(Notice(code="few_records", message=message))
-    result, family = report(
+    result, family = build_curve_result(
         spec,
         context,
         states,
@@ -227,10 +235,10 @@ def _charts(job: Job[IdaSpec, IdaResult]) -> Charts:
     if spec.im and spec.demand:
         flag = spec.unconverged if spec.unconverged_as == "collapse" else None
         record = columns.as_name_list(spec.record) + columns.as_name_list(spec.worst_of)
-        return charts.of_runs(
+        return charts.curve_and_cloud_charts(
             job, spec.im, spec.demand, record=record, collapse=[spec.collapse, flag]
         )
-    return charts.of_fit(job)
+    return charts.curve_charts(job)
 
 
 _METHOD = MethodText(

@@ -30,7 +30,7 @@ _LEAST_BETA = 0.06  # sets of real records give 0.1 and more, but for an elastic
 
 
 @dataclass(frozen=True)
-class State:
+class StateFit:
     """One damage state's fit, with the evidence to judge it by."""
 
     name: str
@@ -39,8 +39,8 @@ class State:
     runs: int
     failures: int
     observed: list[Bin]
-    goodness: GoodnessOfFit | None
-    to_failure: bool = False
+    goodness_of_fit: GoodnessOfFit | None
+    scaled_to_failure: bool = False
     """Whether each record was scaled until it failed, so that survivals are not needed."""
     beta_u: float = 0.0
     """Of an uncertain capacity, on the IM axis."""
@@ -50,24 +50,24 @@ class State:
     no_interval: bool = False
 
     @classmethod
-    def counted(
+    def from_counts(
         cls,
         name: str,
         threshold: float | None,
         curve: ProbitCurve,
         counts: FailureCounts,
         confidence: float,
-    ) -> "State":
+    ) -> "StateFit":
         runs, failures = round(counts.trials.sum()), round(counts.failures.sum())
         return cls(
             name, threshold, curve, runs, failures, counts.bins(confidence), counts.deviance(curve)
         )
 
 
-def report(
+def build_curve_result(
     spec: CurveSpec,
     context: Context,
-    states: list[State],
+    states: list[StateFit],
     *,
     im: Quantity,
     demand: Quantity | None,
@@ -133,7 +133,7 @@ def report(
             **dict(values),
             failures=state.failures,
             observed=state.observed,
-            goodness_of_fit=state.goodness,
+            goodness_of_fit=state.goodness_of_fit,
         )
         for values, state in zip(evaluation.curves, states, strict=True)
     ]
@@ -158,10 +158,10 @@ def _item(spec: CurveSpec, context: Context, demand: Quantity | None) -> str:
 
 
 def _doubts(
-    state: State, hclpf: float | None, im: Quantity, supported_range: tuple[float, float]
+    state: StateFit, hclpf: float | None, im: Quantity, supported_range: tuple[float, float]
 ) -> dict[str, str]:
     curve, capacity, doubts = state.curve, state.curve.capacity, {}
-    stood = math.inf if state.to_failure else state.runs - state.failures
+    stood = math.inf if state.scaled_to_failure else state.runs - state.failures
     if not state.failures:
         doubts["no_failures"] = (
             f"none of the {state.runs:,} runs reaches the threshold; check its unit, or add runs "
@@ -193,7 +193,7 @@ def _doubts(
             f"its HCLPF lies below the weakest run, {im.show(low)}, and may be lower than it need "
             "be; runs at weaker shaking would raise it"
         )
-    if not state.to_failure and _is_weak(capacity, low, high):
+    if not state.scaled_to_failure and _is_weak(capacity, low, high):
         remedy = f", or try another IM than {im.name!r}" * (capacity.beta.value > _LARGE_BETA)
         doubts["weak_im"] = (
             f"its β, {capacity.beta.value:.2g}, is large for the range of the runs, so they show "
@@ -217,14 +217,14 @@ def _doubts(
         interpolate(curve.grid, np.array([curve.probit, curve.lower, curve.upper]), span)
     )
     gap = np.abs(lognormal - fitted)
-    if not state.to_failure and np.any(
+    if not state.scaled_to_failure and np.any(
         (gap > 0.1) | ((gap > 0.05) & ((lognormal < lower) | (lognormal > upper)))
     ):
         doubts["not_lognormal"] = (
             f"it is up to {gap.max():.2f} from the nearest lognormal, which the median and β "
             "describe; carry on the curve itself, as `risk` does, and not those two figures"
         )
-    p_value = state.goodness.p_value if state.goodness else None
+    p_value = state.goodness_of_fit.p_value if state.goodness_of_fit else None
     # The default curve follows the failures, and its band widens where it does not.
     if p_value is not None and p_value < (_POOR_FIT if curve.tail_below is None else _POOR_FIT**2):
         doubts["poor_fit"] = (
@@ -242,7 +242,7 @@ def _is_weak(capacity: Capacity, low: float, high: float) -> bool:
     return bool(beta > _WEAK * np.ptp(ends) and rise < least)
 
 
-def _undetermined(state: State, im: Quantity) -> str:
+def _undetermined(state: StateFit, im: Quantity) -> str:
     cause = "no finite fit exists, so the median, β and HCLPF are null"
     if 0 < state.failures < state.runs:
         cause += (

@@ -13,10 +13,13 @@ from fragilis._util.arrays import Floats
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.checks.run_assumptions import check_counts, falling_counts
+from fragilis.analyses.curves.checks.run_assumptions import (
+    refuse_counts_of_survivors,
+    warn_of_falling_counts,
+)
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.failure_counts import Bin, FailureCounts
 from fragilis.curves.likelihood import fit_likelihood
@@ -113,8 +116,8 @@ def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     }
     for name, each in counts.items():
         if spec.trials:
-            check_counts(each, spec.trials)
-            warnings += falling_counts(each, name)
+            refuse_counts_of_survivors(each, spec.trials)
+            warnings += warn_of_falling_counts(each, name)
         elif not fit_points(each.log_im, each.failures / each.trials):
             raise InputError(
                 f"no lognormal goes through {name!r}; it needs probabilities that rise with the "
@@ -131,12 +134,12 @@ def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     return _Stripes(im[rows], by_weight if nested else counts, nested, warnings)
 
 
-def _of_counts(name: str, counts: FailureCounts, confidence: float) -> State:
+def _of_counts(name: str, counts: FailureCounts, confidence: float) -> StateFit:
     curve = fit_likelihood(counts.log_im, counts.failures, counts.trials, confidence)
-    return State.counted(name, None, curve, counts, confidence)
+    return StateFit.from_counts(name, None, curve, counts, confidence)
 
 
-def _of_points(name: str, counts: FailureCounts, modelling_uncertainty: float) -> State:
+def _of_points(name: str, counts: FailureCounts, modelling_uncertainty: float) -> StateFit:
     given = counts.failures / counts.trials
     curve = fit_points(counts.log_im, given)
     assert curve  # `_prepare` has seen to it
@@ -156,7 +159,7 @@ def _of_points(name: str, counts: FailureCounts, modelling_uncertainty: float) -
         for level, p in zip(np.exp(counts.log_im[shown]), given[shown], strict=True)
     ]
     bare = not modelling_uncertainty
-    return State(name, None, curve, given.size, 0, points, None, doubts=doubts, no_interval=bare)
+    return StateFit(name, None, curve, given.size, 0, points, None, doubts=doubts, no_interval=bare)
 
 
 def _run(spec: StripesSpec, context: Context) -> Outcome[StripesResult]:
@@ -167,7 +170,7 @@ def _run(spec: StripesSpec, context: Context) -> Outcome[StripesResult]:
         else _of_points(name, counts, spec.modelling_uncertainty)
         for name, counts in stripes.counts.items()
     ]
-    result, family = report(
+    result, family = build_curve_result(
         spec,
         context,
         states,
@@ -199,7 +202,7 @@ ANALYSIS = for_each_group(
         result=StripesResult,
         check=_prepare,
         run=_run,
-        charts=charts.of_fit,
+        charts=charts.curve_charts,
         method=lambda spec: _OF_COUNTS if spec.failures else _OF_POINTS,
         examples={"Multiple stripes": _EXAMPLE | {"trials": "runs", "failures": "collapses"}},
     )

@@ -59,7 +59,7 @@ def _outside(result: Evaluation, curve: CurveValues) -> list[float]:
     return [float(level > 0 and not low <= level <= high) for level in result.levels]
 
 
-def with_probabilities(listings: list[Listing], result: Evaluation) -> list[Listing]:
+def add_probability_listing(listings: list[Listing], result: Evaluation) -> list[Listing]:
     """After the figures: a column for each curve, at a few levels where one is on its way up."""
     if result.curves[0].group and len(result.curves) > _CURVES_SHOWN:
         return listings

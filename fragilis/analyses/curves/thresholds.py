@@ -12,7 +12,7 @@ from fragilis.schema import Model, Number, Positive, Text, validate_as_given_for
 from fragilis.tables.parsing.numbers import format_number
 
 Fails = Literal["above", "at_or_above", "below"]
-MOST_GRADES = 10
+MAX_GRADE_VALUES = 10
 """A demand with no more values than this is taken for a grade."""
 _JUST_BELOW = 1 - 1e-9
 
@@ -57,7 +57,7 @@ Thresholds = Annotated[
 
 
 @dataclass(frozen=True)
-class Limits:
+class DamageThresholds:
     """A spec's thresholds, from the lightest damage to the heaviest."""
 
     names: list[str]
@@ -69,7 +69,7 @@ class Limits:
     beta_us: Floats
 
     @classmethod
-    def of(cls, thresholds: _Given, fails: Fails, demand: Floats) -> "Limits":
+    def from_spec(cls, thresholds: _Given, fails: Fails, demand: Floats) -> "DamageThresholds":
         listed = thresholds if isinstance(thresholds, list) else []
         named = {format_number(_median(t)): t for t in listed} if listed else dict(thresholds)  # type: ignore[arg-type]
         names = sorted(named, key=lambda name: _median(named[name]), reverse=fails == "below")
@@ -88,7 +88,7 @@ def _lowered(thresholds: Floats, distinct: Floats) -> Floats:
     """So that ties fail. Between grades it goes halfway, since a fit of the demand's scatter takes
     half of the runs at a value for lying on each side of it."""
     lowered = thresholds * _JUST_BELOW
-    if distinct.size > MOST_GRADES:
+    if distinct.size > MAX_GRADE_VALUES:
         return lowered
     before = np.append(0, distinct)[np.searchsorted(distinct, lowered)]
     tied = np.isclose(distinct, thresholds[:, None], rtol=1e-9, atol=0).any(axis=1)

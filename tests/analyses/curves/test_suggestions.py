@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 import fragilis
 from benchmarks.evidence import steps, survey
-from fragilis.analyses.curves.suggestions.specs import refused
+from fragilis.analyses.curves.suggestions.specs import likeliest_refusal
 from tests.analyses.test_any_spec import tables
 from tests.populations import codes, linear
 
@@ -170,7 +170,7 @@ def test_every_way_to_write_a_collapse_gives_one_curve_and_a_code_is_not_guessed
     assert curves(-1, derive={"c": "min(`drift`, 0) / -1"}, collapse="c") == expected
     coded = fragilis.read_table(RUNS.assign(drift=RUNS.drift.mask(fell, -1)))
     assert fragilis.suggest(coded) == []
-    assert "looks like a code" in refused(coded).reason
+    assert "looks like a code" in likeliest_refusal(coded).reason
 
 
 def test_a_designs_parameter_is_not_taken_for_the_im(reference):

@@ -4,7 +4,7 @@ import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import pluralize
-from fragilis.analyses.curves.thresholds import MOST_GRADES, Limits
+from fragilis.analyses.curves.thresholds import MAX_GRADE_VALUES, DamageThresholds
 from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
@@ -14,8 +14,14 @@ _DEVIATIONS = 6.0
 _FEWEST_TIES, _FEWEST_FOR_A_LINE = 3, 10
 
 
-def runaways(
-    table: Table, output: Column, im: Floats, demand: Floats, limits: Limits, *, censor: bool
+def find_diverged_demands(
+    table: Table,
+    output: Column,
+    im: Floats,
+    demand: Floats,
+    limits: DamageThresholds,
+    *,
+    censor: bool,
 ) -> tuple[Bools, float | None, list[Notice]]:
     """The runs that pass every threshold with a demand that would only bend a fit of the others.
     `demand` grows with damage, and is NaN in the rows that are not used.
@@ -25,7 +31,7 @@ def runaways(
     censored_above = None
     beyond = np.zeros(demand.size, dtype=bool)
     rows = np.flatnonzero(np.isfinite(demand) & (demand > 0))
-    if np.unique(demand[rows]).size <= MOST_GRADES:
+    if np.unique(demand[rows]).size <= MAX_GRADE_VALUES:
         return beyond, None, []
     passed = float(np.max(limits.values * np.exp(3 * limits.betas)))
     blown = _blown_up(np.log(im[rows]), np.log(demand[rows]), np.log(passed))
@@ -92,13 +98,13 @@ def _blown_up(x: Floats, y: Floats, threshold: float) -> Bools:
 def _at_cap(demand: Floats) -> Bools:
     """Rounding and repeated rows tie the values below the largest too."""
     values, counts = np.unique(demand, return_counts=True)
-    usual = counts[-1 - MOST_GRADES : -1].max(initial=1)
-    capped = values.size > MOST_GRADES and counts[-1] >= _FEWEST_TIES * usual
+    usual = counts[-1 - MAX_GRADE_VALUES : -1].max(initial=1)
+    capped = values.size > MAX_GRADE_VALUES and counts[-1] >= _FEWEST_TIES * usual
     return np.asarray((demand == values[-1]) & capped)
 
 
-def padded(
-    table: Table, rows: Ints, records: Ints, im: Floats, demand: Floats, limits: Limits
+def replace_padding_zeros(
+    table: Table, rows: Ints, records: Ints, im: Floats, demand: Floats, limits: DamageThresholds
 ) -> tuple[Floats, list[Notice]]:
     """The demands of the `rows`, with collapses for the zeros that fill a record's levels once it
     has stopped: a structure that moved does not stand still under the same record made stronger."""
@@ -113,7 +119,7 @@ def padded(
     first = np.full(last.size, np.inf)
     np.minimum.at(first, records, np.where(demand > 0, im, np.inf))
     between = (demand == 0) & (im > first[records]) & ~zeros
-    if zeros.sum() <= 3 * between.sum() or np.unique(demand).size <= MOST_GRADES:
+    if zeros.sum() <= 3 * between.sum() or np.unique(demand).size <= MAX_GRADE_VALUES:
         return demand, []
     decisive = (peak[records[zeros]] <= limits.values.max()).any()
     message = (

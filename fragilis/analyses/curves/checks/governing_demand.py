@@ -7,7 +7,7 @@ import numpy as np
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, normalize_name
 from fragilis.analyses import columns
-from fragilis.analyses.curves.checks.repeated_records import labels_of
+from fragilis.analyses.curves.checks.repeated_records import label_codes
 from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.errors import InputError
 from fragilis.notices import Notice
@@ -28,11 +28,11 @@ def _letters(name: str) -> str:
     return re.sub(r"\W", "", normalize_name(name))
 
 
-def is_part(name: str) -> bool:
+def is_part_name(name: str) -> bool:
     return bool(_PART.fullmatch(_letters(name)))
 
 
-def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -> Ints:
+def governing_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -> Ints:
     """Of the rows that are alike in the columns `run`, the one with the highest demand. A blank
     could hide the highest, so it goes before all but a collapse."""
     runs, blanks = columns.number_records(table, run)
@@ -57,14 +57,14 @@ def worst_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -
     return np.sort(order[np.r_[np.diff(runs[order]) > 0, True]])
 
 
-def parts_in(table: Table, rows: Ints, runs: Ints, roles: set[str]) -> list[str]:
+def find_part_columns(table: Table, rows: Ints, runs: Ints, roles: set[str]) -> list[str]:
     """The columns named for storeys or directions that tell apart the rows of most `runs`."""
-    named = [c for c in table.columns if c.name not in roles and is_part(c.name)]
-    splits = {c.name: group_codes(runs, labels_of(c, rows)) for c in named}
+    named = [c for c in table.columns if c.name not in roles and is_part_name(c.name)]
+    splits = {c.name: group_codes(runs, label_codes(c, rows)) for c in named}
     return [name for name, split in splits.items() if split.max() + 1 >= 1.5 * (runs.max() + 1)]
 
 
-def pooled_parts(
+def warn_of_pooled_parts(
     table: Table, rows: Ints, im: Floats, demand: Floats, records: Ints | None, roles: set[str]
 ) -> list[Notice]:
     """Several demands for one record at one IM. Those of several structures are a fair sample."""
@@ -72,18 +72,18 @@ def pooled_parts(
     count = runs.max() + 1
     if group_codes(runs, demand).max() + 1 < 1.5 * count:
         return []
-    if not (parts := parts_in(table, rows, runs, roles)):
+    if not (parts := find_part_columns(table, rows, runs, roles)):
         sizes = np.bincount(runs)
         if records is None or np.bincount(sizes).max() < 0.8 * count:  # every run has every part
             return []
         others = [c for c in table.columns if c.name not in roles]
-        splits = {c.name: group_codes(runs, labels_of(c, rows)).max() + 1 for c in others}
+        splits = {c.name: group_codes(runs, label_codes(c, rows)).max() + 1 for c in others}
         if any(n > count and _STRUCTURE.fullmatch(_letters(name)) for name, n in splits.items()):
             return []
         parts = [
             c.name
             for c in others
-            if splits[c.name] == rows.size and labels_of(c, rows).max() < sizes.max()
+            if splits[c.name] == rows.size and label_codes(c, rows).max() < sizes.max()
         ][:1]
     each = f"each {join_names(map(repr, parts))}" if parts else "each storey or direction"
     message = (
@@ -93,9 +93,11 @@ def pooled_parts(
     return [Notice(code="parts_pooled", message=message)]
 
 
-def parts_as_records(table: Table, record: list[str]) -> list[Notice]:
+def warn_of_parts_in_record(table: Table, record: list[str]) -> list[Notice]:
     names = [table.column(name).name for name in record]
-    parts = [name for name in names if is_part(name) and len(set(table.column(name).labels())) > 1]
+    parts = [
+        name for name in names if is_part_name(name) and len(set(table.column(name).labels())) > 1
+    ]
     if not parts or len(parts) == len(names):
         return []
     message = (

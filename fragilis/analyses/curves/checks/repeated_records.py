@@ -26,27 +26,27 @@ _STRONG_CORRELATION, _TRACK_REVERSALS = 0.5, 0.2
 
 
 @dataclass(frozen=True)
-class Repeats:
+class RepeatedRecords:
     records: Ints
     evidence: str
     """What shows them, such as "the column 'file'"."""
     column: str | None = None
 
 
-def labels_of(column: Column, rows: Ints) -> Ints:
+def label_codes(column: Column, rows: Ints) -> Ints:
     if not column.words:
         return group_codes(np.nan_to_num(column.values[rows], nan=-np.inf))
     return np.unique(np.array(column.labels(), dtype=object)[rows], return_inverse=True)[1]
 
 
-def find_repeats(
+def find_repeated_records(
     table: Table, rows: Ints, im: Column, demand: Floats, roles: set[str]
-) -> Repeats | None:
+) -> RepeatedRecords | None:
     """`demand` is that of the `rows`, and `roles` are the columns that cannot name a record."""
     log_im, shapes = np.log(im.values[rows]), _shapes(table, rows, im, roles)
     levels, scatter = group_codes(log_im), None
     striped = 3 * (levels.max() + 1) <= rows.size
-    strongest: tuple[float, Repeats | None] = 0.0, None
+    strongest: tuple[float, RepeatedRecords | None] = 0.0, None
     for name, repeats in _candidates(table, rows, im, shapes, roles):
         groups, count = repeats.records, repeats.records.max() + 1
         if not 2 <= count <= _MOST_GROUPS * rows.size:
@@ -97,15 +97,25 @@ def _alike(shapes: Floats, groups: Ints) -> bool:
 
 def _candidates(
     table: Table, rows: Ints, im: Column, shapes: Floats, roles: set[str]
-) -> Iterator[tuple[str, Repeats]]:
+) -> Iterator[tuple[str, RepeatedRecords]]:
     for column in table.columns:
         if column.name not in roles and (column.words or not np.isnan(column.values[rows]).any()):
             name = re.sub(r"[\W#]", "", normalize_name(column.name))
-            yield name, Repeats(labels_of(column, rows), f"the column {column.name!r}", column.name)
+            yield (
+                name,
+                RepeatedRecords(
+                    label_codes(column, rows), f"the column {column.name!r}", column.name
+                ),
+            )
     if len(shapes):
         rounded = shapes[:3].round(2 if len(shapes) > 2 else 3)
-        yield "", Repeats(group_codes(*rounded), "the equal ratios among their IMs")
-    yield "", Repeats(labels_of(im, rows), f"their equal values of {im.name!r}")
+        yield "", RepeatedRecords(group_codes(*rounded), "the equal ratios among their IMs")
+    yield "", RepeatedRecords(label_codes(im, rows), f"their equal values of {im.name!r}")
     restarts = np.r_[0, np.cumsum(np.diff(im.values[rows]) <= 0)]
     if 4 * restarts[-1] < rows.size:
-        yield "", Repeats(restarts, f"the rows' order, in which {im.name!r} rises and starts anew")
+        yield (
+            "",
+            RepeatedRecords(
+                restarts, f"the rows' order, in which {im.name!r} rises and starts anew"
+            ),
+        )

@@ -9,9 +9,9 @@ import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, name_stem, pluralize
-from fragilis.analyses.curves.checks.governing_demand import is_part, pooled_parts
-from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
-from fragilis.analyses.curves.thresholds import MOST_GRADES
+from fragilis.analyses.curves.checks.governing_demand import is_part_name, warn_of_pooled_parts
+from fragilis.analyses.curves.checks.repeated_records import find_repeated_records, label_codes
+from fragilis.analyses.curves.thresholds import MAX_GRADE_VALUES
 from fragilis.curves.failure_counts import FailureCounts
 from fragilis.curves.sample_diagnostics import (
     group_codes,
@@ -25,7 +25,7 @@ from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
-FEWEST_RECORDS = 5
+MIN_RECORDS = 5
 _FALLING = -2.5  # standard errors
 _MOST_BIAS = 0.05  # in the probability
 _OF_ONE_RECORD = 0.15  # the least correlation among the residuals of its runs
@@ -33,7 +33,7 @@ _ZIGZAG = 0.25  # of the steps; one record's demand seldom falls at more than a 
 
 
 @dataclass(frozen=True)
-class Sample:
+class RunSample:
     """The complete rows of a table of runs."""
 
     table: Table
@@ -55,33 +55,35 @@ class Sample:
         return np.log(self.im.values[self.rows])
 
 
-def independent_runs(
-    sample: Sample, records: Ints | None, thresholds: Floats
+def check_independent_runs(
+    sample: RunSample, records: Ints | None, thresholds: Floats
 ) -> tuple[Ints | None, list[Notice]]:
     """For fits that take runs as a fair sample at each level. It gives each run's record, as
     named or else as the content shows it; None if no record repeats."""
     _refuse_misreadings(sample)
     warnings = _ties(sample, thresholds)
     if records is None and (
-        repeats := find_repeats(sample.table, sample.rows, sample.im, sample.demand, sample.roles)
+        repeats := find_repeated_records(
+            sample.table, sample.rows, sample.im, sample.demand, sample.roles
+        )
     ):
         count = int(repeats.records.max()) + 1
         seen = f"the {sample.rows.size:,} runs come from {count:,} records, by {repeats.evidence}"
-        if count < FEWEST_RECORDS:
+        if count < MIN_RECORDS:
             raise InputError(
                 f"{seen}; that is too few to tell how records differ, so run at least "
-                f"{FEWEST_RECORDS}, and better 20; or name the right column as `record`"
+                f"{MIN_RECORDS}, and better 20; or name the right column as `record`"
             )
         message = f"{seen}, and were resampled by record; if that is wrong, name `record`"
         warnings.append(Notice(code="repeated_records", message=message))
         records = repeats.records
-    warnings += pooled_parts(
+    warnings += warn_of_pooled_parts(
         sample.table, sample.rows, sample.log_im, sample.demand, records, sample.roles
     )
     if records is None:
         return None, warnings + _thinning(sample, thresholds)
     warnings += _stripes_as_records(sample, group_codes(records))
-    tracks = structures(sample, records)[0]
+    tracks = split_into_tracks(sample, records)[0]
     if (bias := survivor_bias(tracks, sample.log_im, sample.demand, thresholds)).max() > _MOST_BIAS:
         raise InputError(
             "records stop once they fail, so only the survivors reach the higher levels, and the "
@@ -89,7 +91,7 @@ def independent_runs(
             f"{bias.max():.2f} too low; use the kind 'ida', or give each failed record a "
             "collapse at every higher level"
         )
-    if short := stopped_short(sample, tracks, thresholds.max()):
+    if short := warn_of_records_stopping_short(sample, tracks, thresholds.max()):
         # Stripes with records of their own lose some too, but not those with high demands.
         middle = np.quantile(sample.demand, [0.25, 0.5, 0.75], method="lower").clip(1e-30, 1e30)
         if survivor_bias(tracks, sample.log_im, sample.demand, middle).max() > _MOST_BIAS:
@@ -97,7 +99,9 @@ def independent_runs(
     return records, warnings
 
 
-def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notice]:
+def warn_of_records_stopping_short(
+    sample: RunSample, records: Ints, threshold: float
+) -> list[Notice]:
     """Records that end below the threshold, in fewer steps and at a lower level than others."""
     records = group_codes(records)
     steps = np.bincount(records)
@@ -119,7 +123,7 @@ def stopped_short(sample: Sample, records: Ints, threshold: float) -> list[Notic
     return [Notice(code="records_stop_short", message=message)]
 
 
-def _stripes_as_records(sample: Sample, records: Ints) -> list[Notice]:
+def _stripes_as_records(sample: RunSample, records: Ints) -> list[Notice]:
     """Many members under one earthquake also share a level, but then they share its scatter too."""
     log_im, count = sample.log_im, records.max() + 1
     one_level_each = group_codes(records, log_im).max() + 1 == count == np.unique(log_im).size
@@ -138,16 +142,16 @@ def _stripes_as_records(sample: Sample, records: Ints) -> list[Notice]:
     return [Notice(code="stripes_as_records", message=message)]
 
 
-def one_track_each(sample: Sample, records: Ints, record: list[str]) -> list[Notice]:
+def check_one_track_per_record(sample: RunSample, records: Ints, record: list[str]) -> list[Notice]:
     """For an incremental analysis: each record's runs must be those of one structure."""
     _refuse_misreadings(sample)
-    _, apart = structures(sample, records)
+    _, apart = split_into_tracks(sample, records)
     cells = group_codes(records, sample.log_im)
     clashes = group_codes(cells, sample.demand).max() > cells.max()
     if apart or clashes:
         both = ", ".join(f'"{name}"' for name in [*(apart or ["model"]), *record])
         cause = "has several runs at one level" if clashes else "zigzags between several curves"
-        parts = ", ".join(f'"{name}"' for name in list(filter(is_part, apart)) or ["storey"])
+        parts = ", ".join(f'"{name}"' for name in list(filter(is_part_name, apart)) or ["storey"])
         raise InputError(
             f"a record {cause}. If it shook several structures, name all the columns that tell the "
             f'curves apart, as in "record": [{both}]; for the worst of several storeys or '
@@ -163,7 +167,7 @@ def one_track_each(sample: Sample, records: Ints, record: list[str]) -> list[Not
     return [Notice(code="zigzag", message=message)]
 
 
-def check_counts(counts: FailureCounts, trials: str) -> None:
+def refuse_counts_of_survivors(counts: FailureCounts, trials: str) -> None:
     """For stripes given as counts."""
     lost = -np.diff(counts.trials)
     if np.count_nonzero(lost) > 1 and np.array_equal(lost, counts.failures[:-1]):
@@ -174,7 +178,7 @@ def check_counts(counts: FailureCounts, trials: str) -> None:
         )
 
 
-def falling_counts(counts: FailureCounts, name: str) -> list[Notice]:
+def warn_of_falling_counts(counts: FailureCounts, name: str) -> list[Notice]:
     """A share of failures that rises and then clearly falls is that of one state alone."""
     shares = counts.failures / counts.trials
     peak = int(shares.argmax())
@@ -192,7 +196,7 @@ def falling_counts(counts: FailureCounts, name: str) -> list[Notice]:
     return [Notice(code="failures_fall", message=message)]
 
 
-def structures(sample: Sample, records: Ints) -> tuple[Ints, list[str]]:
+def split_into_tracks(sample: RunSample, records: Ints) -> tuple[Ints, list[str]]:
     """The records, split by the columns that show several structures under each; and those."""
     log_im, tracks, names = sample.log_im, group_codes(records), []
 
@@ -205,7 +209,7 @@ def structures(sample: Sample, records: Ints) -> tuple[Ints, list[str]]:
 
     others = [column for column in sample.table.columns if column.name not in sample.roles]
     while left := disorder(tracks):
-        splits = {c.name: group_codes(tracks, labels_of(c, sample.rows)) for c in others}
+        splits = {c.name: group_codes(tracks, label_codes(c, sample.rows)) for c in others}
         scores = {
             name: disorder(split)
             for name, split in splits.items()
@@ -220,7 +224,7 @@ def structures(sample: Sample, records: Ints) -> tuple[Ints, list[str]]:
     return tracks, names
 
 
-def _refuse_misreadings(sample: Sample) -> None:
+def _refuse_misreadings(sample: RunSample) -> None:
     im, output = sample.im.name, sample.output.name
     if trend_score(sample.log_im, sample.demand) < _FALLING:
         moved = sample.demand > 0
@@ -253,10 +257,10 @@ def _namesakes(table: Table, column: Column) -> list[Column]:
     return [other for other in table.columns if name_stem(other.name) == name_stem(column.name)]
 
 
-def _ties(sample: Sample, thresholds: Floats) -> list[Notice]:
+def _ties(sample: RunSample, thresholds: Floats) -> list[Notice]:
     """One run that lands on a threshold by rounding is no news."""
     counts = np.isclose(sample.demand, thresholds[:, None], rtol=1e-12, atol=0).sum(axis=1)
-    graded = np.unique(sample.demand).size <= MOST_GRADES
+    graded = np.unique(sample.demand).size <= MAX_GRADE_VALUES
     tied = counts >= (1 if graded else max(3, 0.02 * sample.demand.size))
     if not tied.any():
         return []
@@ -273,7 +277,7 @@ def _ties(sample: Sample, thresholds: Floats) -> list[Notice]:
     return [Notice(code="demands_at_threshold", message=message)]
 
 
-def _thinning(sample: Sample, thresholds: Floats) -> list[Notice]:
+def _thinning(sample: RunSample, thresholds: Floats) -> list[Notice]:
     """Without records to follow: stripes that lose, one after the other, runs that had failed."""
     level = group_codes(sample.log_im)
     counts = np.bincount(level)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, normalize_name, pluralize
-from fragilis.analyses.curves.thresholds import Fails, Limits, Thresholds
+from fragilis.analyses.curves.thresholds import DamageThresholds, Fails, Thresholds
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
@@ -59,7 +59,7 @@ class Flag:
     """Of a spec, to count them. Empty for a column with words that are not understood."""
 
 
-def meaning(name: str) -> tuple[Event, bool] | None:
+def parse_status_word(name: str) -> tuple[Event, bool] | None:
     """The event that a name or a word speaks of, and whether it says that there was none."""
     letters = re.sub(r"[\W\d]", "", normalize_name(name))
     for pattern, event, escaped in _NAMES:
@@ -68,15 +68,15 @@ def meaning(name: str) -> tuple[Event, bool] | None:
     return None
 
 
-def written_as_collapse(demand: Column) -> Bools:
+def find_collapse_words(demand: Column) -> Bools:
     """The cells that hold such a word in place of a number."""
     rows, words = np.zeros(demand.values.size, dtype=bool), set(demand.words.values())
-    saying = {w for w in islice(words, _MOST_WORDS) if meaning(w) == ("collapse", False)}
+    saying = {w for w in islice(words, _MOST_WORDS) if parse_status_word(w) == ("collapse", False)}
     rows[[row for row, word in demand.words.items() if word in saying]] = demand.numeric
     return rows
 
 
-def flagged(table: Table, name: str, event: Event) -> Bools:
+def read_flag(table: Table, name: str, event: Event) -> Bools:
     """The rows that a column marks with that event: by a flag, or by words such as `Collapsed`
     among `OK`."""
     try:
@@ -85,7 +85,7 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
         labels = table.column(name).labels()
         words = set(labels) - {""}
         said = {
-            word: meaning(word)
+            word: parse_status_word(word)
             for word in islice(words, _MOST_WORDS)
             if normalize_name(word) not in _SOUND
         }
@@ -105,21 +105,21 @@ def flagged(table: Table, name: str, event: Event) -> Bools:
     return np.array([label in marks for label in labels])
 
 
-def marked(table: Table, collapse: str | None, unconverged: str | None) -> Bools:
+def read_status_flags(table: Table, collapse: str | None, unconverged: str | None) -> Bools:
     """The rows that either of a job's flags marks."""
     rows = np.zeros(len(table), dtype=bool)
-    rows |= flagged(table, collapse, "collapse") if collapse else False
-    return rows | (flagged(table, unconverged, "unconverged") if unconverged else False)
+    rows |= read_flag(table, collapse, "collapse") if collapse else False
+    return rows | (read_flag(table, unconverged, "unconverged") if unconverged else False)
 
 
-def flags_in(table: Table) -> list[Flag]:
+def find_flags(table: Table) -> list[Flag]:
     """Those that mark some of the runs, but not all."""
     every = (flag for column in table.columns for flag in _flags(table, column))
     return [flag for flag in every if flag.rows.any() and not flag.rows.all()]
 
 
 def _flags(table: Table, column: Column) -> Iterator[Flag]:
-    name, said = column.name, meaning(column.name)
+    name, said = column.name, parse_status_word(column.name)
     if not said and not _STATUS.fullmatch(normalize_name(name)):
         return
     codes = np.unique(column.values[~np.isnan(column.values)])
@@ -139,10 +139,10 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
             yield Flag(name, "failure", np.array(column.labels()) == marks, {})
         words = set(column.words.values())
         for word in sorted(words) if len(words) <= _MOST_WORDS else ():
-            if (says := meaning(word)) and not says[1]:
+            if (says := parse_status_word(word)) and not says[1]:
                 fields: dict[str, Any] = {}
                 with contextlib.suppress(InputError):
-                    flagged(table, name, says[0])
+                    read_flag(table, name, says[0])
                     fields = {says[0]: name}
                 yield Flag(name, says[0], np.array(column.labels()) == word, fields)
         return
@@ -154,14 +154,16 @@ def _flags(table: Table, column: Column) -> Iterator[Flag]:
         yield Flag(name, event, rows, turned if escaped else {field: name})
 
 
-def unused_flags(
+def warn_of_unused_flags(
     table: Table, marked: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
 ) -> list[Notice]:
     """A doubt for each flag that marks runs which neither count as failing nor are `marked` by the
     flags that the job uses. `demand` is that of every row, growing with damage."""
-    counted_already = marked | (demand > Limits.of(thresholds, fails, demand).values.max())
+    counted_already = marked | (
+        demand > DamageThresholds.from_spec(thresholds, fails, demand).values.max()
+    )
     warnings = []
-    for flag in flags_in(table):
+    for flag in find_flags(table):
         ignored = np.flatnonzero(flag.rows & ~counted_already)
         if not ignored.size or (flag.event == "failure" and _restates_a_demand(table, flag)):
             continue

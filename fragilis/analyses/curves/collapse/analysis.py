@@ -20,7 +20,7 @@ from fragilis.analyses.curves.collapse.fields import (
     SurfaceTerm,
 )
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.reliability.models import extrapolation
 from fragilis.analyses.surrogates.training import check_size
@@ -275,11 +275,11 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
         np.exp(log_betas.clip(-7, 2)),
         spec.confidence,
     )
-    result, family = report(
+    result, family = build_curve_result(
         spec,
         context,
         [
-            State(
+            StateFit(
                 "collapse",
                 None,
                 curve,
@@ -287,7 +287,7 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
                 data.capacity.size,
                 [],
                 None,
-                to_failure=True,
+                scaled_to_failure=True,
             )
         ],
         im=context.datasets.table(spec.dataset).column(spec.capacity).as_im,
@@ -344,7 +344,7 @@ ANALYSIS = for_each_group(
         result=CollapseResult,
         check=_prepare,
         run=_run,
-        charts=charts.of_fit,
+        charts=charts.curve_charts,
         method=lambda spec: _METHOD,
         examples={"Collapse, with modelling uncertainty": _EXAMPLE},
         work=_work,

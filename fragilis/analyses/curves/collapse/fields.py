@@ -89,7 +89,7 @@ class CollapseResult(CurveResult):
     coefficients: list[SurfaceTerm] | None = None
     """`response_surface`: the two surfaces, in the units of the table."""
 
-    of_one_fit: ClassVar[dict[str, Any]] = {
+    per_group_fields: ClassVar[dict[str, Any]] = {
         "scenarios": [],
         "median_surface": None,
         "beta_surface": None,

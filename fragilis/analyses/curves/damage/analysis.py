@@ -15,7 +15,7 @@ from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.analyses.curves.damage.survey import Survey, read_survey
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.named_curves import convert_to_im, resolve_curve
 from fragilis.curves.bayesian_updating import Posterior
@@ -108,7 +108,7 @@ def _check_rising(spec: DamageSpec, survey: Survey) -> None:
         )
 
 
-def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]]:
+def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[StateFit], list[Notice]]:
     grades, names, messages = survey.grades, survey.names, {}
     seen, rank = np.unique(grades.grade, return_inverse=True)
     counts = {k: grades.counts_reaching(k) for k in range(1, len(names))}
@@ -145,7 +145,7 @@ def _fitted(spec: DamageSpec, survey: Survey) -> tuple[list[State], list[Notice]
             curve = curves[int(np.searchsorted(seen, k)) - 1]
         else:
             curve = reaching.bounding_band(spec.confidence)
-        state = State.counted(names[k], survey.values[k], curve, reaching, spec.confidence)
+        state = StateFit.from_counts(names[k], survey.values[k], curve, reaching, spec.confidence)
         states.append(replace(state, noun="observation"))
     return states, [Notice(code=code, message=message) for code, message in messages.items()]
 
@@ -163,7 +163,7 @@ def _overdispersion(counts: FailureCounts, curve: ProbitCurve) -> float | None:
     return math.sqrt(statistic / freedom) if beyond else None
 
 
-def _updated(spec: DamageSpec, survey: Survey, prior: Prior) -> State:
+def _updated(spec: DamageSpec, survey: Survey, prior: Prior) -> StateFit:
     counts, doubts = survey.grades.counts_reaching(1), {}
     posterior = Posterior.from_counts(prior.median, prior.beta, prior.beta_u, counts)
     if posterior.contradicts(prior.median, prior.beta_u):
@@ -173,8 +173,8 @@ def _updated(spec: DamageSpec, survey: Survey, prior: Prior) -> State:
             "are of the same items, state and unit, or widen βU"
         )
     curve = posterior.curve(spec.confidence)
-    state = State.counted(survey.names[1], survey.values[1], curve, counts, spec.confidence)
-    if state.goodness and (state.goodness.p_value or 1) < 0.01:
+    state = StateFit.from_counts(survey.names[1], survey.values[1], curve, counts, spec.confidence)
+    if state.goodness_of_fit and (state.goodness_of_fit.p_value or 1) < 0.01:
         doubts["poor_fit"] = (
             "it fits the outcomes poorly, so the prior's βR, which is kept, may be wrong; compare "
             "a fit without `prior`"
@@ -191,7 +191,7 @@ def _run(spec: DamageSpec, context: Context) -> Outcome[DamageResult]:
         span = min(span[0], prior.median / reach), max(span[1], prior.median * reach)
     else:
         states, warnings = _fitted(spec, survey)
-    result, family = report(
+    result, family = build_curve_result(
         spec,
         context,
         states,
@@ -226,7 +226,7 @@ ANALYSIS = for_each_group(
         result=DamageResult,
         check=_prepare,
         run=_run,
-        charts=charts.of_fit,
+        charts=charts.curve_charts,
         method=lambda spec: _UPDATE if spec.prior else _GRADES,
         examples={
             "Observed damage, by class": _EXAMPLE | {"by": "class"},

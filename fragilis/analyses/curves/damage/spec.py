@@ -8,8 +8,8 @@ from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.references import CurveReference
 from fragilis.schema import Number, Text, validate_as_given_form
 
-MOST_GRADES = 20
-_SEVERAL = Field(min_length=2, max_length=MOST_GRADES)
+MAX_GRADES = 20
+_SEVERAL = Field(min_length=2, max_length=MAX_GRADES)
 _Columns = Annotated[list[Text], _SEVERAL]
 
 

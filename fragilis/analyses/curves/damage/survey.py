@@ -9,7 +9,7 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, name_stem, normalize_name, pluralize
 from fragilis.analyses import columns
-from fragilis.analyses.curves.damage.spec import MOST_GRADES, DamageSpec
+from fragilis.analyses.curves.damage.spec import MAX_GRADES, DamageSpec
 from fragilis.analyses.curves.damage.tallies import misread_tallies
 from fragilis.curves.damage_grades import GradeCounts
 from fragilis.errors import InputError
@@ -85,10 +85,10 @@ def _ranked(
     if order is None and column.numeric:
         numbers = columns.read_finite(table, name)
         distinct = np.unique(numbers[~np.isnan(numbers)])
-        if not 2 <= distinct.size <= MOST_GRADES:
+        if not 2 <= distinct.size <= MAX_GRADES:
             raise InputError(
                 f"{column.name!r} has {pluralize(distinct.size, 'value')}, and there may be 2 to "
-                f"{MOST_GRADES} grades; list them all in `order`, or for a measured demand use "
+                f"{MAX_GRADES} grades; list them all in `order`, or for a measured demand use "
                 "the kind 'fragility'"
             )
         ranks = np.where(np.isnan(numbers), np.nan, np.searchsorted(distinct, numbers))
@@ -97,11 +97,11 @@ def _ranked(
     labels = column.labels()
     used = sorted(set(labels) - {""})
     names = [
-        g if isinstance(g, str) else format_number(g) for g in order or numbered_order(used) or ()
+        g if isinstance(g, str) else format_number(g) for g in order or order_by_number(used) or ()
     ]
     if not names:
         raise InputError(
-            f"{column.name!r} holds words: {join_names(map(repr, used), MOST_GRADES)}; list them "
+            f"{column.name!r} holds words: {join_names(map(repr, used), MAX_GRADES)}; list them "
             "in "
             "`order`, from the lowest grade to the highest"
         )
@@ -139,11 +139,11 @@ def _flags(table: Table, name: str) -> Floats | None:
     return None
 
 
-def numbered_order(labels: list[str]) -> list[str] | None:
+def order_by_number(labels: list[str]) -> list[str] | None:
     """Of words that differ only by a number, such as D0 to D5."""
     numbers = [re.findall(r"\d{1,9}", label) for label in labels]
     alike = len(set(map(name_stem, labels))) == 1 and all(len(found) == 1 for found in numbers)
-    if not alike or not 2 <= len(labels) <= MOST_GRADES:
+    if not alike or not 2 <= len(labels) <= MAX_GRADES:
         return None
     return [label for _, label in sorted(zip([int(n[0]) for n in numbers], labels, strict=True))]
 

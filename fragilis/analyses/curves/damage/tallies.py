@@ -29,12 +29,12 @@ def _says(pattern: re.Pattern[str], column: Column) -> bool:
     return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name))))
 
 
-def lacks_undamaged(lowest: str) -> bool:
+def names_damaged_grade(lowest: str) -> bool:
     """By the name of the lowest grade."""
     return bool(_DAMAGED.fullmatch(normalize_name(lowest)))
 
 
-def is_total(column: Column, tallied: Floats, im: Floats) -> bool:
+def looks_like_total(column: Column, tallied: Floats, im: Floats) -> bool:
     """By its content: what it has over the tallied grades dwindles as the shaking grows."""
     if not (np.all(column.values >= tallied) and np.all(column.values > 0)) or np.isnan(im).any():
         return False
@@ -42,7 +42,7 @@ def is_total(column: Column, tallied: Floats, im: Floats) -> bool:
     return bool(rest[-1] < min(rest[0] - 0.2, 0.7))
 
 
-def count_column(table: Table, im: str, grade: str, by: str | None = None) -> Column | None:
+def find_count_column(table: Table, im: str, grade: str, by: str | None = None) -> Column | None:
     """The one that says how many items each row stands for, if the table is such a tally: its
     levels repeat, but each has a grade only once."""
     keys = [table.column(name) for name in (by, im, grade) if name]
@@ -73,8 +73,8 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
     totals = [c for c in table.columns if c.numeric and _says(_TOTAL, c)]
     if not spec.grade:
         tallied, im = np.sum([c.values for c in counts], axis=0), table.numbers(spec.im)
-        unnamed = lacks_undamaged(counts[0].name)
-        totals += [c for c in table.columns if unnamed and is_total(c, tallied, im)]
+        unnamed = names_damaged_grade(counts[0].name)
+        totals += [c for c in table.columns if unnamed and looks_like_total(c, tallied, im)]
         totals = [c for c in totals if all(c is not k for k in counts)]
         complete = any(np.array_equal(total.values, tallied) for total in totals)
         message = (
@@ -85,7 +85,7 @@ def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
         lacking = [Notice(code="no_undamaged", message=message)] * (unnamed and not complete)
         return _short_of(totals, counts) or lacking
     grade = table.column(spec.grade)
-    if not counts and (count := count_column(table, spec.im, spec.grade)):
+    if not counts and (count := find_count_column(table, spec.im, spec.grade)):
         message = (
             f"each row counts as one item, but {count.name!r} seems to say how many it stands "
             f'for; if so, every figure is wrong, so give "count": "{count.name}"'

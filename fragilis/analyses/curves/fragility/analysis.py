@@ -16,7 +16,7 @@ from fragilis.analyses.curves.fragility.result import (
 )
 from fragilis.analyses.curves.fragility.spec import FragilitySpec
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.datasets import Datasets
 from fragilis.charts.chart import Chart
 from fragilis.curves.cloud import CloudDetails
@@ -36,7 +36,7 @@ def run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
     fitted = METHODS[spec.method](task)
     fit = fitted.fit
     states = [_state(task, k, fit) for k in range(len(fit.curves))]
-    common, family = report(
+    common, family = build_curve_result(
         spec,
         context,
         states,
@@ -64,15 +64,17 @@ def run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
     return Outcome(FragilityResult(method=spec.method, **fields), family, surrogate)
 
 
-def _state(task: Task, k: int, fit: Fit[Model | None]) -> State:
+def _state(task: Task, k: int, fit: Fit[Model | None]) -> StateFit:
     runs, limits, confidence = task.data.runs, task.data.limits, task.spec.confidence
     counts = FailureCounts.from_outcomes(runs.log_im, task.failed[k])
-    state = State.counted(limits.names[k], limits.given[k], fit.curves[k], counts, confidence)
+    state = StateFit.from_counts(
+        limits.names[k], limits.given[k], fit.curves[k], counts, confidence
+    )
     if runs.weights is not None:
         observed = weighted_bins(runs.log_im, task.failed[k], runs.weights, confidence)
         state = replace(state, observed=observed)
     if runs.weights is not None or limits.betas[k]:  # the test is for plain outcomes
-        state = replace(state, goodness=None)
+        state = replace(state, goodness_of_fit=None)
     if not (beta_u := limits.beta_us[k]):
         return state
     if isinstance(fit.details, CloudDetails) and fit.curves[k].is_lognormal:
@@ -93,14 +95,14 @@ def _work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:
 def _charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
     spec = job.spec
     flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
-    drawn = charts.of_runs(job, spec.im, spec.demand, collapse=flags)
+    drawn = charts.curve_and_cloud_charts(job, spec.im, spec.demand, collapse=flags)
     fits = [
         {name: (fit.median.value, fit.beta.value) for name, fit in curve.comparison or () if fit}
         for curve in job.result.curves
     ]
 
     def comparison() -> Chart:
-        return charts.beside_lognormals(job.datasets.curves(job.id), job.result.levels, fits)
+        return charts.comparison_chart(job.datasets.curves(job.id), job.result.levels, fits)
 
     return drawn | ({"comparison": comparison} if any(fits) else {})
 

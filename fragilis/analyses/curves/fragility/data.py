@@ -8,12 +8,19 @@ import numpy as np
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
-from fragilis.analyses.curves.checks.diverged_demands import padded, runaways
-from fragilis.analyses.curves.checks.run_assumptions import FEWEST_RECORDS, Sample, independent_runs
+from fragilis.analyses.curves.checks.diverged_demands import (
+    find_diverged_demands,
+    replace_padding_zeros,
+)
+from fragilis.analyses.curves.checks.run_assumptions import (
+    MIN_RECORDS,
+    RunSample,
+    check_independent_runs,
+)
 from fragilis.analyses.curves.demands import read_runs
 from fragilis.analyses.curves.fragility import features
 from fragilis.analyses.curves.fragility.spec import FragilitySpec
-from fragilis.analyses.curves.thresholds import Limits
+from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.cloud import check_cloud
 from fragilis.curves.copula import Copula
@@ -38,7 +45,7 @@ class Data:
     im: Quantity
     """The curves' IM, named with its damping and component where those are not the usual."""
     runs: Runs
-    limits: Limits
+    limits: DamageThresholds
     supported_range: tuple[float, float]
     library: Library | None
     law: Copula | None
@@ -107,9 +114,9 @@ def prepare(spec: FragilitySpec, datasets: Datasets) -> Data:
         weights[rows] / weights[rows].mean() if spec.weight and rows.any() else None,
     )
     _check_enough(spec, runs, len(table))
-    limits = Limits.of(spec.thresholds, spec.fails, runs.demand)
-    repeats, diagnosed = independent_runs(
-        Sample(table, runs.rows, im, output, runs.demand, roles, inverted),
+    limits = DamageThresholds.from_spec(spec.thresholds, spec.fails, runs.demand)
+    repeats, diagnosed = check_independent_runs(
+        RunSample(table, runs.rows, im, output, runs.demand, roles, inverted),
         runs.records if record else None,
         limits.values,
     )
@@ -134,14 +141,16 @@ def _with_collapses(
 ) -> tuple[Floats, float | None, list[Notice]]:
     """With the collapses that only the demands themselves show; and where to censor them."""
     rows, im, demand = np.flatnonzero(usable), table.numbers(spec.im), demand.copy()
-    limits = Limits.of(spec.thresholds, spec.fails, demand[rows])
-    demand[rows], warnings = padded(table, rows, records[rows], im[rows], demand[rows], limits)
+    limits = DamageThresholds.from_spec(spec.thresholds, spec.fails, demand[rows])
+    demand[rows], warnings = replace_padding_zeros(
+        table, rows, records[rows], im[rows], demand[rows], limits
+    )
     fitted = np.where(usable, demand, np.nan)
     if spec.censored_above:  # the values above it are not used as it is
         fitted[fitted > spec.censored_above] = np.nan
     censor = spec.method == "cloud" and not spec.censored_above
     output = table.column(spec.demand)
-    beyond, cap, notices = runaways(table, output, im, fitted, limits, censor=censor)
+    beyond, cap, notices = find_diverged_demands(table, output, im, fitted, limits, censor=censor)
     return np.where(beyond, np.inf, demand), spec.censored_above or cap, warnings + notices
 
 
@@ -168,10 +177,10 @@ def _check_enough(spec: FragilitySpec, runs: Runs, rows: int) -> None:
         raise InputError(
             f"every run has the same {spec.im!r}; a curve needs a range of intensities"
         )
-    if (records := np.unique(runs.records).size) < FEWEST_RECORDS:
+    if (records := np.unique(runs.records).size) < MIN_RECORDS:
         raise InputError(
             f"column {spec.record!r} names {pluralize(records, 'record')}, too few to resample; "
-            f"run at least {FEWEST_RECORDS}, and better 20"
+            f"run at least {MIN_RECORDS}, and better 20"
         )
     if len(runs) * (spec.members or 1) > _MOST_WORK:
         raise LimitError(
@@ -208,7 +217,9 @@ def _explained(runs: Runs) -> float:
     return float(np.corrcoef(runs.log_im, log_demand)[0, 1] ** 2) if np.ptp(log_demand) else 1.0
 
 
-def _doubts(spec: FragilitySpec, table: Table, runs: Runs, limits: Limits) -> list[Notice]:
+def _doubts(
+    spec: FragilitySpec, table: Table, runs: Runs, limits: DamageThresholds
+) -> list[Notice]:
     messages = {}
     if len(runs) < _FEW_ROWS:
         messages["few_rows"] = (

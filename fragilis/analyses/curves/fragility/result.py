@@ -69,7 +69,7 @@ class FragilityResult(CurveResult):
     delta: DeltaDetails | None = None
     cloud: CloudDetails | None = None
 
-    of_one_fit: ClassVar[dict[str, Any]] = dict.fromkeys(
+    per_group_fields: ClassVar[dict[str, Any]] = dict.fromkeys(
         ("surrogate", "ensemble", "envelope", "delta", "cloud")
     )
 

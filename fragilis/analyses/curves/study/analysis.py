@@ -11,14 +11,14 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome
-from fragilis.analyses.curves.states import State, report
+from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.curves.study.charts import of_study
 from fragilis.analyses.curves.study.data import FEWEST_RUNS, Study, prepare
 from fragilis.analyses.curves.study.features import Features, features_of
 from fragilis.analyses.curves.study.result import NextCandidate, Progress, StudyResult
 from fragilis.analyses.curves.study.sources import with_values
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.analyses.curves.thresholds import Limits
+from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves import grids
 from fragilis.curves.active_learning.batches import candidate_worth, next_batch
@@ -47,7 +47,7 @@ def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
     known, span = features.known, np.exp([features.log_im.min(), features.log_im.max()])
     count, warnings = len(known.runs), study.warnings + _of_the_pool(study, features)
     fields: dict[str, Any] = {"candidates": study.rows.size, "features": features.names}
-    limits = Limits.of(spec.thresholds, spec.fails, np.exp(known.log_demand))
+    limits = DamageThresholds.from_spec(spec.thresholds, spec.fails, np.exp(known.log_demand))
     capacities = list(zip(limits.values, limits.betas, strict=True))
     if count < FEWEST_RUNS:
         message = f"curves come after {FEWEST_RUNS} finished runs, and there are {count} so far"
@@ -71,7 +71,7 @@ def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
     if any(state.curve.capacity is None for state in states):
         needed = None
     batch = _batch(spec, study, features, fits[-1], warnings)
-    common, family = report(
+    common, family = build_curve_result(
         spec.for_curves(),
         context,
         states,
@@ -89,8 +89,13 @@ def _core(features: Features, pool: PoolCurve) -> Floats:
 
 
 def _state(
-    spec: StudySpec, features: Features, limits: Limits, k: int, fit: _Fitted, context: Context
-) -> State:
+    spec: StudySpec,
+    features: Features,
+    limits: DamageThresholds,
+    k: int,
+    fit: _Fitted,
+    context: Context,
+) -> StateFit:
     (outcomes, pool), core = fit, _core(features, fit[1])
     failed = outcomes.failed > 0.5
     weakest = features.run_log_im[failed].min(initial=np.inf)
@@ -111,7 +116,9 @@ def _state(
             / 2
         )
     runs, failures = failed.size, int(failed.sum())
-    return State(limits.names[k], limits.given[k], curve, runs, failures, [], None, beta_u=beta_u)
+    return StateFit(
+        limits.names[k], limits.given[k], curve, runs, failures, [], None, beta_u=beta_u
+    )
 
 
 def _rates(study: Study, features: Features, pool: PoolCurve) -> Floats | None:

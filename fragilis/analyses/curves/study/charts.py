@@ -13,7 +13,7 @@ def of_study(job: Job[StudySpec, StudyResult]) -> Charts:
     batch: Charts = {"next": lambda: _batch(job.result)}
     if not job.result.curves:
         return batch
-    return charts.of_fit(job) | {"width": lambda: _width(job.result, job.spec.width)} | batch
+    return charts.curve_charts(job) | {"width": lambda: _width(job.result, job.spec.width)} | batch
 
 
 def _batch(result: StudyResult) -> Chart:

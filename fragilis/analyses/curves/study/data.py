@@ -9,12 +9,12 @@ import numpy as np
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
-from fragilis.analyses.curves.checks.diverged_demands import runaways
-from fragilis.analyses.curves.checks.status_flags import marked, unused_flags
-from fragilis.analyses.curves.demands import growing, settled
+from fragilis.analyses.curves.checks.diverged_demands import find_diverged_demands
+from fragilis.analyses.curves.checks.status_flags import read_status_flags, warn_of_unused_flags
+from fragilis.analyses.curves.demands import apply_nonconvergence_policy, oriented_demands
 from fragilis.analyses.curves.study.sources import Source, names_in, scales_in, source_of
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.analyses.curves.thresholds import Limits
+from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.matching import level_factor
@@ -105,15 +105,19 @@ def _demands(spec: StudySpec, table: Table) -> tuple[Floats, list[Notice]]:
     columns.check_distinct_roles(
         table, demand=spec.demand, record=spec.record, collapse=spec.collapse
     )
-    kept, flagged = settled(spec.for_curves(), replace(table, rows=None))
-    flagged = flagged | marked(kept, spec.collapse, None)
+    kept, flagged = apply_nonconvergence_policy(spec.for_curves(), replace(table, rows=None))
+    flagged = flagged | read_status_flags(kept, spec.collapse, None)
     flagged = flagged | (kept.column(spec.demand).values > (spec.collapse_above or math.inf))
     demand = np.full(len(table), np.nan)
-    demand[slice(None) if kept.rows is None else kept.rows] = growing(
+    demand[slice(None) if kept.rows is None else kept.rows] = oriented_demands(
         kept, spec.demand, spec.fails, flagged
     )
-    unused = unused_flags(
-        table, marked(table, spec.collapse, spec.unconverged), demand, spec.thresholds, spec.fails
+    unused = warn_of_unused_flags(
+        table,
+        read_status_flags(table, spec.collapse, spec.unconverged),
+        demand,
+        spec.thresholds,
+        spec.fails,
     )
     return demand, [warning for warning in kept.warnings if warning.code != "stray_text"] + unused
 
@@ -153,12 +157,12 @@ def _tried(
     strangers = _strangers(table, source, names, of_source < 0)
     once = _each_once(table, names, factors, demand)
     # A run's IM may not be computed yet, so the demands are judged among themselves.
-    beyond, _, notices = runaways(
+    beyond, _, notices = find_diverged_demands(
         table,
         table.column(spec.demand),
         np.ones(len(table)),
         np.where(np.isin(np.arange(len(table)), once), demand, np.nan),
-        Limits.of(spec.thresholds, spec.fails, demand[~np.isnan(demand)]),
+        DamageThresholds.from_spec(spec.thresholds, spec.fails, demand[~np.isnan(demand)]),
         censor=False,
     )
     demand, warnings = np.where(beyond, np.inf, demand), warnings + notices

@@ -18,7 +18,7 @@ def _cells(table: Table, like: Column) -> list[Cell]:
     return [cell * factor if isinstance(cell, float) else cell for cell in column.cells()]
 
 
-def with_more_runs(spec: StudySpec, datasets: Datasets, more: Table) -> bytes:
+def merge_runs_as_csv(spec: StudySpec, datasets: Datasets, more: Table) -> bytes:
     """As CSV, with the columns of both."""
     tables = [datasets.table(spec.runs), more] if spec.runs else [more]
     for name in (*as_name_list(spec.record), spec.demand, spec.scale or "scale"):

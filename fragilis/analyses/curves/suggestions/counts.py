@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fragilis._util.text import name_stem, normalize_name
-from fragilis.analyses.curves.checks.repeated_records import labels_of
-from fragilis.analyses.curves.checks.status_flags import meaning
-from fragilis.analyses.curves.damage.survey import numbered_order
-from fragilis.analyses.curves.damage.tallies import is_total, lacks_undamaged
+from fragilis.analyses.curves.checks.repeated_records import label_codes
+from fragilis.analyses.curves.checks.status_flags import parse_status_word
+from fragilis.analyses.curves.damage.survey import order_by_number
+from fragilis.analyses.curves.damage.tallies import looks_like_total, names_damaged_grade
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
 from fragilis.curves.sample_diagnostics import group_codes, reversal_share
 from fragilis.tables.table import Table
@@ -39,11 +39,11 @@ def _of_each_grade(others: list[Candidate]) -> list[Candidate]:
         named, several
     ):
         return sorted(named, key=lambda c: SCALE.index(normalize_name(c.name)))
-    outcomes = {meaning(_COUNTING.sub("", c.name)): c for c in several}
+    outcomes = {parse_status_word(_COUNTING.sub("", c.name)): c for c in several}
     if {("collapse", True), ("collapse", False)} <= outcomes.keys():
         return [outcomes["collapse", True], outcomes["collapse", False]]
     alike = [c for c in usable if c.names_a_grade and not c.name.startswith(("≥", ">"))]
-    if order := numbered_order([c.name for c in alike]):
+    if order := order_by_number([c.name for c in alike]):
         alike.sort(key=lambda c: order.index(c.name))
     return alike if len({name_stem(c.name) for c in alike}) == 1 and _any_of(alike, several) else []
 
@@ -60,7 +60,7 @@ def _whole_of(grades: list[Candidate], others: list[Candidate]) -> int | None:
     """1 or 100, if they are shares of that, each of just its grade."""
     shares = np.nan_to_num([c.column.values for c in grades]).clip(0, 1e30)
     sums, nested = shares.sum(axis=0), (np.diff(shares, axis=0) <= 0).all()
-    if not (nested or any(c.is_count for c in grades)) and lacks_undamaged(grades[0].name):
+    if not (nested or any(c.is_count for c in grades)) and names_damaged_grade(grades[0].name):
         return grades[0].whole if sums.max() <= (1 + _ROUNDING) * grades[0].whole else None
     counts = all(c.is_count for c in grades)
     if counts and all(np.array_equal(total.column.values, sums) for total in _totals(others)):
@@ -72,7 +72,7 @@ def _of_shares(
     im: Candidate, grades: list[Candidate], others: list[Candidate], whole: int
 ) -> Fields:
     """As counts if there is a total, and else as the probabilities of reaching each grade."""
-    damaged = grades if lacks_undamaged(grades[0].name) else grades[1:]
+    damaged = grades if names_damaged_grade(grades[0].name) else grades[1:]
     for total in _totals(others):
         derive = _as_counts(damaged, total, whole)
         rest = " - ".join(f"`{name}`" for name in (total.name, *derive))
@@ -109,11 +109,11 @@ def _tallied(im: Candidate, tallies: list[Candidate], others: list[Candidate]) -
         np.nan_to_num([c.column.values for c in tallies]).clip(0, 1e30),
     )
     nested, tallied = (np.diff(counts, axis=0) <= 0).all(), counts.sum(axis=0)
-    unnamed = lacks_undamaged(names[0])
+    unnamed = names_damaged_grade(names[0])
     for total in (c for c in others if c.is_count and c.name not in names and not nested):
         rest = total.column.values - tallied
         named = total.is_trials and (rest > 0).any() and not (rest < 0).any()
-        if named or (unnamed and is_total(total.column, tallied, im.column.values)):
+        if named or (unnamed and looks_like_total(total.column, tallied, im.column.values)):
             undamaged = " - ".join(f"`{name}`" for name in (total.name, *names))
             return _damage(im, ["undamaged", *names], {"undamaged": undamaged})
     return _damage(im, names, {}) if tallies[0].correlation(im) < 0 else None  # they grow fewer
@@ -132,7 +132,7 @@ def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[O
     start: Fields = {"kind": "stripes", **im.as_im()}
     groups, levels = np.zeros(len(table), dtype=int), np.nan_to_num(im.column.values)
     if classes := [c for c in others if c.is_class]:
-        start["by"], groups = classes[0].name, labels_of(classes[0].column, np.arange(len(table)))
+        start["by"], groups = classes[0].name, label_codes(classes[0].column, np.arange(len(table)))
     if group_codes(groups, levels).max() + 1 < len(table) or im.numbers.size > _MOST_STRIPES:
         return
     counts = [c for c in others if (c.is_count and not c.is_record) or c.is_trials]

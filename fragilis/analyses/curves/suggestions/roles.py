@@ -9,7 +9,7 @@ import numpy as np
 
 from fragilis._util.arrays import Floats
 from fragilis._util.text import name_stem, normalize_name
-from fragilis.analyses.curves.damage.spec import MOST_GRADES
+from fragilis.analyses.curves.damage.spec import MAX_GRADES
 from fragilis.curves.sample_diagnostics import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.layouts.pairs import is_im_name
@@ -90,7 +90,7 @@ class Candidate:
     @cached_property
     def labels(self) -> list[str]:
         """None for the stray words of a column of numbers."""
-        stray = self.column.numeric and self.numbers.size > MOST_GRADES
+        stray = self.column.numeric and self.numbers.size > MAX_GRADES
         return [] if stray else sorted(set(self.column.words.values()))
 
     @property
@@ -163,7 +163,7 @@ class Candidate:
     @property
     def is_discrete(self) -> bool:
         whole = np.all(self.numbers == self.numbers.round())
-        return bool(whole and 2 <= self.distinct <= min(MOST_GRADES, self.column.values.size / 2))
+        return bool(whole and 2 <= self.distinct <= min(MAX_GRADES, self.column.values.size / 2))
 
     @property
     def is_grade(self) -> bool:

@@ -11,12 +11,12 @@ import numpy as np
 
 from fragilis._util.text import normalize_name
 from fragilis.analyses import columns, registry
-from fragilis.analyses.curves.checks.governing_demand import parts_in
-from fragilis.analyses.curves.checks.repeated_records import find_repeats, labels_of
-from fragilis.analyses.curves.checks.run_assumptions import Sample, structures
-from fragilis.analyses.curves.checks.status_flags import Flag, flags_in
-from fragilis.analyses.curves.damage.survey import numbered_order
-from fragilis.analyses.curves.damage.tallies import count_column
+from fragilis.analyses.curves.checks.governing_demand import find_part_columns
+from fragilis.analyses.curves.checks.repeated_records import find_repeated_records, label_codes
+from fragilis.analyses.curves.checks.run_assumptions import RunSample, split_into_tracks
+from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
+from fragilis.analyses.curves.damage.survey import order_by_number
+from fragilis.analyses.curves.damage.tallies import find_count_column
 from fragilis.analyses.curves.suggestions.counts import counted
 from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
 from fragilis.analyses.datasets import InMemoryDatasets
@@ -47,7 +47,9 @@ def suggest(table: Table, im: str | None = None, demand: str | None = None) -> l
     ]
 
 
-def refused(table: Table, im: str | None = None, demand: str | None = None) -> Suggestion | None:
+def likeliest_refusal(
+    table: Table, im: str | None = None, demand: str | None = None
+) -> Suggestion | None:
     """Where none is suggested: the likeliest spec, with the cause of its refusal as the reason."""
     causes = ((spec, refusal) for _, tried in _tried(table, im, demand) for spec, refusal in tried)
     return next((Suggestion(reason=cause, spec=spec) for spec, cause in causes if cause), None)
@@ -151,12 +153,12 @@ def _damage(
     spec = {"kind": "damage", **im.as_im(), "grade": grade.name}
     if classes := [c.name for c in others if c.is_class]:
         spec["by"] = classes[0]
-    if count := count_column(table, im.name, grade.name, classes[0] if classes else None):
+    if count := find_count_column(table, im.name, grade.name, classes[0] if classes else None):
         spec["count"] = count.name
     orders: list[list[Any]] = []
     if grade.labels and {*map(normalize_name, grade.labels)} <= {*SCALE}:
         orders.append(sorted(grade.labels, key=lambda label: SCALE.index(normalize_name(label))))
-    elif grade.distinct == 2 and not numbered_order(grade.labels):  # it may flag survival
+    elif grade.distinct == 2 and not order_by_number(grade.labels):  # it may flag survival
         both = grade.labels or grade.numbers.tolist()
         orders += [both] if grade.flags_failure and not grade.labels else [both[::-1], both]
     return "observed grades of damage", [spec, *(spec | {"order": order} for order in orders)]
@@ -207,16 +209,16 @@ def _runs(
     rows = rows[np.isfinite(column.values[rows])]
     damage = np.where(flagged[rows], np.inf, 1 / values[rows] if "fails" in spec else values[rows])
     named = _record(table, every, im)
-    sample = Sample(table, rows, column, demand.column, damage, {im.name, demand.name, *named})
+    sample = RunSample(table, rows, column, demand.column, damage, {im.name, demand.name, *named})
     if rows.size > 9 and not named:
-        repeats = find_repeats(table, rows, column, damage, sample.roles)
+        repeats = find_repeated_records(table, rows, column, damage, sample.roles)
         named = [repeats.column] if repeats and repeats.column else []
     starts = [spec]
     if rows.size > 9:
         records = columns.number_records(table, named)[0][rows] if named else 0 * rows
-        if parts := parts_in(table, rows, group_codes(records, sample.log_im), {*named}):
+        if parts := find_part_columns(table, rows, group_codes(records, sample.log_im), {*named}):
             starts.insert(0, spec | {"worst_of": parts if parts[1:] else parts[0]})
-        tracks, apart = structures(sample, records) if named else (records, [])
+        tracks, apart = split_into_tracks(sample, records) if named else (records, [])
         stepped = group_codes(tracks, sample.log_im).max() + 1 >= 4 * (tracks.max() + 1)
         if named and stepped and reversal_share(tracks, sample.log_im, damage) < 0.2:
             splits = [[name for name in apart if name not in parts], apart][-len(starts) :]
@@ -237,7 +239,7 @@ def _runs(
 def _flags(table: Table, im: Column) -> list[Flag]:
     """One for each field. One that marks the weaker shaking may mean the reverse of its name."""
     chosen: dict[str, Flag] = {}
-    for flag in flags_in(table):
+    for flag in find_flags(table):
         rising = trend_score(np.nan_to_num(im.values), flag.rows.astype(float)) > -2
         if flag.fields and flag.event != "failure" and rising:
             chosen.setdefault(flag.event, flag)
@@ -248,7 +250,7 @@ def _record(table: Table, every: list[Candidate], im: Candidate) -> list[str]:
     """A stacked table's `source` names records only if nothing else does, and it is no stripe."""
     named = [c for c in every if c.is_record and 1 < c.distinct <= len(table) / 2]
     for candidate in sorted(named, key=lambda c: c.name == "source"):
-        labels = labels_of(candidate.column, np.arange(len(table)))
+        labels = label_codes(candidate.column, np.arange(len(table)))
         levels = group_codes(labels, np.nan_to_num(im.column.values)).max() + 1
         if candidate.name != "source" or levels > candidate.distinct:
             return [candidate.name]

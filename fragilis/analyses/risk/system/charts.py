@@ -3,7 +3,7 @@
 from functools import partial
 
 from fragilis.analyses.base import Charts, Job
-from fragilis.analyses.curves.charts import fragility
+from fragilis.analyses.curves.charts import fragility_chart
 from fragilis.analyses.risk.charts import of_risk
 from fragilis.analyses.risk.system.result import SystemResult
 from fragilis.analyses.risk.system.spec import SystemSpec
@@ -18,7 +18,7 @@ def system_charts(job: Job[SystemSpec, SystemResult]) -> Charts:
     result = job.result
     charts: Charts = {}
     if levels := result.levels:
-        charts["curves"] = lambda: fragility(job.datasets.curves(job.id), levels, [])
+        charts["curves"] = lambda: fragility_chart(job.datasets.curves(job.id), levels, [])
     charts["importances"] = partial(_importances, result)
     return charts | of_risk(result.im, result.deaggregation, result.hazard)
 

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from fragilis.analyses.base import Result, models_to_columns
-from fragilis.analyses.curves.tables import CURVE_WORDS, curve_tables, with_probabilities
+from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
 from fragilis.analyses.risk.tables import CurveFactor, shared_tables
 from fragilis.curves.curve_set import CurveValues, Evaluation
 from fragilis.fault_trees.importance import CutSet, Importance
@@ -106,7 +106,7 @@ class SystemResult(Result):
         for listing in listings:
             if listing.title == self.wording.title("cut_sets") and self.cut_sets_note:
                 listing.note = f"{listing.note} {self.cut_sets_note}".lstrip()
-        return with_probabilities(listings, self._evaluation()) if self.curves else listings
+        return add_probability_listing(listings, self._evaluation()) if self.curves else listings
 
     def _evaluation(self) -> Evaluation:
         return Evaluation(**{name: getattr(self, name) for name in Evaluation.model_fields})
