@@ -1,7 +1,10 @@
-"""`by`: a kind's curves for each group of rows, in one job. No kind knows of it."""
+"""The field `by`: fitting a kind's curves to each group of a table's rows, in one job.
+
+`for_each_group` wraps a kind, so that no kind has to know of groups.
+"""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,168 +15,292 @@ from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.curve_set import CurveSet, Group, group_label, log_spaced_levels
-from fragilis.errors import InputError, LimitError
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import GroupValues, Notice
-from fragilis.runtime import Runtime
-from fragilis.tables.table import Table
+from fragilis.tables.table import Column, Table
 
 SpecT = TypeVar("SpecT", bound=CurveSpec)
 ResultT = TypeVar("ResultT", bound=CurveResult)
-_MOST_GROUPS, _MOST_CURVES = 500, 2000
-_MOST_VALUES = 2_000_000  # curves times levels
+
+_MAX_GROUPS = 500
+_MAX_CURVES = 2000
+_MAX_PROBABILITIES = 2_000_000  # curves times levels
+
+
+class _GroupRows(NamedTuple):
+    """A group, and the table of its rows."""
+
+    values: GroupValues
+    table: Table
+
+
+class _GroupFit(NamedTuple):
+    """A group, and what the kind made of its rows."""
+
+    values: GroupValues
+    result: CurveResult
+    curve_set: CurveSet
+
+
+class _GroupRefusal(NamedTuple):
+    """A group, and why the kind refused its rows."""
+
+    values: GroupValues
+    error: InputError
 
 
 def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
-    """Each group gets the numbers that a job on its rows alone would, with the same seed."""
+    """Make a kind of curves obey the field `by`.
+
+    Each group gets the numbers that a job on its rows alone would, with the same seed.
+    """
 
     def check(spec: SpecT, datasets: Datasets) -> object:
-        if not spec.by:
-            return kind.check(spec, datasets)
-        groups, refusals = _split(spec, datasets)[0], []
-        for values, table in groups:
-            try:  # one that can be fitted is enough to go on
-                alone = _alone(spec, table, datasets)
-                work = kind.work(*alone, kind.check(*alone))
-            except InputError as error:
-                refusals.append((values, str(error)))
-            else:
-                return work * max(len(groups), len(datasets.table(spec.dataset)) / len(table))
-        raise _all_refused(refusals)
+        return _check_groups(kind, spec, datasets) if spec.by else kind.check(spec, datasets)
 
     def work(spec: SpecT, datasets: Datasets, checked: Any) -> float:
         return float(checked) if spec.by else kind.work(spec, datasets, checked)
 
     def run(spec: SpecT, context: Context) -> Outcome[ResultT]:
-        return _run(kind, spec, context) if spec.by else kind.run(spec, context)
+        return _run_groups(kind, spec, context) if spec.by else kind.run(spec, context)
 
-    def drawn(job: Job[SpecT, ResultT]) -> Charts:
+    def list_charts(job: Job[SpecT, ResultT]) -> Charts:
         return charts.group_charts(job) if job.spec.by else kind.charts(job)
 
-    return replace(kind, check=check, work=work, run=run, charts=drawn)
+    return replace(kind, check=check, work=work, run=run, charts=list_charts)
 
 
-def _split(
+def _check_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, datasets: Datasets) -> float:
+    """Check that at least one group can be fitted, and estimate from it the whole job's work."""
+    groups, _ = _split_into_groups(spec, datasets)
+    refusals = []
+    for group in groups:
+        try:
+            group_spec, group_datasets = _job_of_one_group(spec, group.table, datasets)
+            checked = kind.check(group_spec, group_datasets)
+            group_work = kind.work(group_spec, group_datasets, checked)
+        except InputError as error:
+            refusals.append(_GroupRefusal(group.values, error))
+        else:
+            size_ratio = len(datasets.table(spec.dataset)) / len(group.table)
+            return group_work * max(len(groups), size_ratio)
+    raise _no_group_fitted(refusals)
+
+
+def _run_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outcome[ResultT]:
+    """Fit each group in turn and join the results. A group that is refused only gets a warning."""
+    groups, warnings = _split_into_groups(spec, context.datasets)
+    spec = _with_common_levels(spec, context.datasets.table(spec.dataset))
+    results: list[ResultT] = []
+    fits = []
+    refusals = []
+    summaries = []
+    curve_count = 0
+    for k, (values, table) in enumerate(groups):
+        group_spec, datasets = _job_of_one_group(spec, table, context.datasets)
+        rng = np.random.default_rng(context.provenance.seed)
+        runtime = context.runtime.stage(k / len(groups), (k + 1) / len(groups))
+        runtime.progress(0)
+        group_context = replace(context, datasets=datasets, rng=rng, runtime=runtime)
+        try:
+            outcome = kind.run(group_spec, group_context)
+        except InputError as error:
+            refusals.append(_GroupRefusal(values, error))
+            summaries.append(GroupResult(group=values, rows=len(table), error=str(error)))
+            continue
+        result = outcome.result
+        curve_count += len(result.curves)
+        _check_result_size(curve_count, len(result.levels))
+        results.append(result)
+        fits.append(_GroupFit(values, result, outcome.artifacts()["curves"]))
+        details = result.model_dump(mode="json", include=set(kind.result.per_group_fields))
+        summaries.append(GroupResult(group=values, rows=result.rows, details=details))
+    if not fits:
+        raise _no_group_fitted(refusals)
+
+    warnings += map(_warn_of_refused_group, refusals)
+    curve_set = _join_curve_sets(fits, warnings)
+    fields = kind.result.per_group_fields | _joined_fields(fits, curve_set) | {"groups": summaries}
+    return Outcome(results[0].model_copy(update=fields), curve_set)
+
+
+def _split_into_groups(
     spec: CurveSpec, datasets: Datasets
-) -> tuple[list[tuple[GroupValues, Table]], list[Notice]]:
+) -> tuple[list[_GroupRows], list[Notice]]:
+    """Split the table by the columns of `by`, in order of their values, with numbers before names.
+
+    The table's own warnings are returned with those of the split. The groups' tables have none.
+    """
     table = datasets.table(spec.dataset)
-    try:
-        by = {column.name: column for column in map(table.column, columns.as_name_list(spec.by))}
-    except InputError as error:
-        raise InputError(f"by: {error}") from error
-    complete, warnings = columns.find_complete_rows(
-        table, {n: c.blank for n, c in by.items()}, "items"
-    )
-    members: dict[tuple[Any, ...], list[int]] = {}
-    named = [[c.spellings.get(k, cell) for k, cell in enumerate(c.cells())] for c in by.values()]
-    for row, cells in enumerate(zip(*named, strict=True)):
+    by = _grouping_columns(spec, table)
+    blanks = {name: column.blank for name, column in by.items()}
+    complete, warnings = columns.find_complete_rows(table, blanks, "items")
+
+    rows_by_key: dict[tuple[Any, ...], list[int]] = {}
+    for row, key in enumerate(zip(*map(_cells_as_written, by.values()), strict=True)):
         if complete[row]:
-            members.setdefault(cells, []).append(row)
-    if not 0 < len(members) <= _MOST_GROUPS:
-        raise (LimitError if members else InputError)(
-            f"by {join_names(map(repr, by))} makes {pluralize(len(members), 'group')} of "
-            f"{len(table):,} rows, and there may be 1 to {_MOST_GROUPS}; name a column of classes, "
-            "or keep fewer with `where`"
-        )
-    for column in (column for column in by.values() if column.spellings):
-        message = (
-            f"{column.name!r} has {join_names(map(repr, sorted(set(column.spellings.values()))))}, "
-            "which were taken as names, each with a group; write them alike if they are one number"
-        )
-        warnings.append(Notice(code="numbers_as_names", message=message))
-    bare, groups = replace(table, warnings=[]), []
-    for cells in sorted(members, key=lambda cells: [(isinstance(c, str), c) for c in cells]):
-        shown = [c if isinstance(c, str) or np.isfinite(c) else str(c) for c in cells]
-        groups.append((dict(zip(by, shown, strict=True)), bare.take(np.array(members[cells]))))
+            rows_by_key.setdefault(key, []).append(row)
+    _check_group_count(len(rows_by_key), list(by), len(table))
+    warnings += [_note_numbers_as_names(column) for column in by.values() if column.spellings]
+
+    without_warnings = replace(table, warnings=[])
+    groups = []
+    for key in sorted(rows_by_key, key=lambda key: [(isinstance(cell, str), cell) for cell in key]):
+        # JSON has no infinite number, so such a value is given as text.
+        cells = [cell if isinstance(cell, str) or np.isfinite(cell) else str(cell) for cell in key]
+        values = dict(zip(by, cells, strict=True))
+        groups.append(_GroupRows(values, without_warnings.take(np.array(rows_by_key[key]))))
     return groups, warnings
 
 
-def _alone(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datasets]:
+def _grouping_columns(spec: CurveSpec, table: Table) -> dict[str, Column]:
+    """Find the columns that `by` names, and return them by the names that the table has."""
+    try:
+        found = [table.column(name) for name in columns.as_name_list(spec.by)]
+    except InputError as error:
+        error.field = "by"
+        raise error_in("`by`", error) from error
+    return {column.name: column for column in found}
+
+
+def _cells_as_written(column: Column) -> list[Any]:
+    """List a column's cells, keeping apart two spellings of one number, such as 1.1 and 1.10."""
+    return [column.spellings.get(row, cell) for row, cell in enumerate(column.cells())]
+
+
+def _check_group_count(count: int, names: list[str], row_count: int) -> None:
+    """Refuse columns that make no group, or too many."""
+    if 0 < count <= _MAX_GROUPS:
+        return
+    message = (
+        f"Grouping the {row_count:,} rows by {join_names(map(repr, names))} makes "
+        f"{pluralize(count, 'group')}, but there must be 1 to {_MAX_GROUPS}. Set `by` to a column "
+        "of classes, or keep fewer rows with `where`."
+    )
+    if count:
+        raise LimitError(message, field="by", other_fields=["where"])
+    raise InputError(message, code="no_groups", field="by")
+
+
+def _note_numbers_as_names(column: Column) -> Notice:
+    """Say that different spellings of one number have made different groups."""
+    spellings = join_names(map(repr, sorted(set(column.spellings.values()))))
+    message = (
+        f"The column {column.name!r} has {spellings}, which were taken as names, so each makes a "
+        "group of its own. If they are one number, write them in the same way."
+    )
+    return Notice(code="numbers_as_names", message=message, column=column.name)
+
+
+def _job_of_one_group(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datasets]:
+    """Return the spec and the datasets of a job without `by`, on one group's table."""
     return spec.model_copy(update={"by": None}).with_table(table, datasets)
 
 
-def _all_refused(refusals: list[tuple[GroupValues, str]]) -> InputError:
+def _with_common_levels(spec: SpecT, table: Table) -> SpecT:
+    """Give a spec without `levels` those of the whole table, so that all groups share them."""
+    ims = table.numbers(spec.im_column)
+    ims = ims[(ims >= 1e-30) & (ims <= 1e30)]
+    if spec.levels is not None or not ims.size:
+        return spec
+    return spec.model_copy(update={"levels": log_spaced_levels(ims.min(), ims.max())})
+
+
+def _check_result_size(curve_count: int, level_count: int) -> None:
+    """Stop a job whose groups have given more curves than a result may hold."""
+    if curve_count > _MAX_CURVES or curve_count * level_count > _MAX_PROBABILITIES:
+        raise LimitError(
+            f"The groups give more than {_MAX_CURVES:,} curves or {_MAX_PROBABILITIES:,} "
+            "probabilities. Keep fewer groups with `where`, or ask for fewer thresholds or levels."
+        )
+
+
+def _no_group_fitted(refusals: list[_GroupRefusal]) -> InputError:
+    """Make the error for a job whose groups were all refused, from the first group's cause."""
     values, cause = refusals[0]
     return InputError(
-        f"none of the {pluralize(len(refusals), 'group')} can be fitted; for "
-        f"{group_label(values)}, "
-        f"{cause}"
+        f"None of the {pluralize(len(refusals), 'group')} can be fitted. "
+        f"Group {group_label(values)!r}: {cause}",
+        code=cause.code,
+        field=cause.field,
+        choices=cause.choices,
+        other_fields=cause.other_fields,
+        column=cause.column,
     )
 
 
-def _run(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -> Outcome[ResultT]:
-    groups, warnings = _split(spec, context.datasets)
-    ims = context.datasets.table(spec.dataset).numbers(spec.im_column)
-    if spec.levels is None and (ims := ims[(ims >= 1e-30) & (ims <= 1e30)]).size:
-        spec = spec.model_copy(update={"levels": log_spaced_levels(ims.min(), ims.max())})
-    outcomes, refusals, summaries, curves = [], [], [], 0
-    for k, (values, table) in enumerate(groups):
-        alone, datasets = _alone(spec, table, context.datasets)
-        rng = np.random.default_rng(context.provenance.seed)
-        stage: Runtime = context.runtime.stage(k / len(groups), (k + 1) / len(groups))
-        stage.progress(0)
-        try:
-            outcome = kind.run(alone, replace(context, datasets=datasets, rng=rng, runtime=stage))
-        except InputError as error:
-            refusals.append((values, str(error)))
-            summaries.append(GroupResult(group=values, rows=len(table), error=str(error)))
-            continue
-        curves += len(outcome.result.curves)
-        if curves > _MOST_CURVES or curves * len(outcome.result.levels) > _MOST_VALUES:
-            raise LimitError(
-                f"the groups give over {_MOST_CURVES:,} curves or {_MOST_VALUES:,} probabilities; "
-                "keep fewer groups with `where`, or ask for fewer thresholds or levels"
-            )
-        outcomes.append((values, outcome.result, outcome.artifacts()["curves"]))
-        details = outcome.result.model_dump(mode="json", include=set(kind.result.per_group_fields))
-        summaries.append(GroupResult(group=values, rows=outcome.result.rows, details=details))
-    if not outcomes:
-        raise _all_refused(refusals)
-    warnings += [
-        _about_group(Notice(code="group_failed", message=f"It has no curves. {cause}"), values)
-        for values, cause in refusals
-    ]
-    family = _joined([(values, family) for values, _, family in outcomes], warnings)
-    first = outcomes[0][1]
-    fitted = [curve for _, result, _ in outcomes for curve in result.curves]
-    outside, evaluated = family.find_extrapolated(first.levels)
-    fields = {
-        "rows": sum(result.rows for _, result, _ in outcomes),
-        "supported_range": family.supported_range,
-        "extrapolated": outside.tolist(),
-        "warnings": family.warnings + evaluated,
-        "groups": summaries,
-        "curves": [
-            curve.model_copy(update=family.identifying_fields(k)) for k, curve in enumerate(fitted)
-        ],
-    }
-    return Outcome(first.model_copy(update=kind.result.per_group_fields | fields), family)
+def _warn_of_refused_group(refusal: _GroupRefusal) -> Notice:
+    """Turn the error of one group into a warning of the whole job."""
+    cause = refusal.error
+    warning = Notice(
+        code="group_failed",
+        message=f"It has no curves. {cause}",
+        field=cause.field,
+        choices=cause.choices,
+        other_fields=cause.other_fields,
+        column=cause.column,
+    )
+    return _about_group(warning, refusal.values)
 
 
-def _joined(parts: list[tuple[GroupValues, CurveSet]], warnings: list[Notice]) -> CurveSet:
-    """A warning that every group has is said once."""
-    said = [{(w.code, w.message) for w in family.warnings if not w.curve} for _, family in parts]
-    shared = set.intersection(*said)
-    warnings = warnings + [w for w in parts[0][1].warnings if (w.code, w.message) in shared]
-    names, groups = [], []
-    for values, family in parts:
-        group = Group(values, family.supported_range, family.is_nested)
-        groups += [group] * len(family.names)
-        names += [f"{group.label}: {name}" for name in family.names]
-        warnings += [
-            _about_group(warning, values)
-            for warning in family.warnings
-            if (warning.code, warning.message) not in shared
-        ]
-    low, high = zip(*(group.supported_range for group in groups), strict=True)
+def _join_curve_sets(fits: list[_GroupFit], job_warnings: list[Notice]) -> CurveSet:
+    """Join the groups' curves into one set, in which each name starts with its group's label."""
+    names = []
+    thresholds = []
+    curves = []
+    groups = []
+    for fit in fits:
+        curve_set = fit.curve_set
+        group = Group(fit.values, curve_set.supported_range, curve_set.is_nested)
+        names += [f"{group.label}: {name}" for name in curve_set.names]
+        thresholds += curve_set.thresholds
+        curves += curve_set.curves
+        groups += [group] * len(curve_set.names)
+    lows, highs = zip(*(group.supported_range for group in groups), strict=True)
     return replace(
-        parts[0][1],
-        supported_range=(min(low), max(high)),
+        fits[0].curve_set,
+        supported_range=(min(lows), max(highs)),
         names=names,
-        thresholds=[threshold for _, family in parts for threshold in family.thresholds],
-        curves=[curve for _, family in parts for curve in family.curves],
-        warnings=warnings,
+        thresholds=thresholds,
+        curves=curves,
+        warnings=job_warnings + _join_warnings(fits),
         groups=groups,
     )
+
+
+def _join_warnings(fits: list[_GroupFit]) -> list[Notice]:
+    """List the warnings that every group has, once each, and then each group's own."""
+
+    def identity(warning: Notice) -> tuple[str, str]:
+        return warning.code, warning.message
+
+    of_each_group = [
+        {identity(warning) for warning in fit.curve_set.warnings if not warning.curve}
+        for fit in fits
+    ]
+    shared = set.intersection(*of_each_group)
+    warnings = [warning for warning in fits[0].curve_set.warnings if identity(warning) in shared]
+    for fit in fits:
+        for warning in fit.curve_set.warnings:
+            if identity(warning) not in shared:
+                warnings.append(_about_group(warning, fit.values))
+    return warnings
+
+
+def _joined_fields(fits: list[_GroupFit], curve_set: CurveSet) -> dict[str, Any]:
+    """Return the fields of the result that cover all the groups."""
+    extrapolated, extrapolation_warnings = curve_set.find_extrapolated(fits[0].result.levels)
+    curves = [curve for fit in fits for curve in fit.result.curves]
+    return {
+        "rows": sum(fit.result.rows for fit in fits),
+        "supported_range": curve_set.supported_range,
+        "extrapolated": extrapolated.tolist(),
+        "warnings": curve_set.warnings + extrapolation_warnings,
+        "curves": [
+            curve.model_copy(update=curve_set.identifying_fields(k))
+            for k, curve in enumerate(curves)
+        ],
+    }
 
 
 def _about_group(warning: Notice, group: GroupValues) -> Notice:

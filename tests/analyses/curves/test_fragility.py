@@ -6,6 +6,7 @@ import pytest
 
 import fragilis
 from tests.populations import codes, fit, linear, message, yielding
+from tests.refusals import refused
 
 
 def with_cell(column, value):
@@ -15,37 +16,47 @@ def with_cell(column, value):
 
 
 @pytest.mark.parametrize(
-    ("runs", "options", "cause"),
+    ("runs", "options", "code", "fact"),
     [
-        (linear(60), {"demand": "drfit"}, "no column 'drfit'; did you mean 'drift'"),
-        (linear(60), {"demand": "pga"}, "im and demand are both"),
-        (linear(60), {"features": ["PGV", "drift"]}, "'drift' is the demand"),
-        (with_cell("drift", "failed"), {}, "row 7 holds 'failed'"),
-        (with_cell("drift", "[0.1, 0.2]"), {}, "lists, not single numbers"),
-        (with_cell("drift", -0.01), {}, "negative in row 7; give the absolute"),
-        (with_cell("drift", 1e200), {}, "write 'inf'"),
-        (with_cell("PGA", 0), {}, "'PGA' must be positive.*row 7"),
-        (with_cell("PGA", np.inf), {}, "'PGA' must be positive and finite"),
-        (with_cell("PGV", -1), {"features": ["PGV"]}, "'PGV' must be positive"),
-        (linear(19), {}, "too few rows: 19.*at least 20"),
-        (linear(60).assign(PGA=0.3), {}, "the same 'PGA'"),
-        (linear(60).assign(drift=np.inf), {}, "use the method 'likelihood'"),
-        (linear(60), {"collapse": "CAV"}, "must say yes or no"),
-        (linear(60), {"library": linear(50)[["PGV"]]}, "in the library, no column 'PGA'"),
-        (linear(60), {"method": "cloud", "features": ["PGV"]}, "'cloud' would ignore features"),
-        (linear(60), {"lower_limit": 0.1}, "would ignore lower_limit.*'cloud'"),
-        (linear(60), {"method": "cloud", "lower_limit": 5}, "Widen the limits"),
-        (linear(60), {"next_runs": 5}, "need a library"),
-        (linear(60), {"member": 50}, "unknown field 'member'; did you mean 'members'"),
-        (linear(60), {"thresholds": [0.01, 0.01]}, "two thresholds are equal"),
-        (linear(60), {"thresholds": {"a": -1}}, "thresholds.a: .*greater than 0"),
-        (linear(60), {"thresholds": [True]}, "not true or false"),
-        (linear(60), {"levels": [np.nan]}, "levels.0: .*finite"),
-        (linear(5000), {"members": 10_000}, "over the limit"),
+        (linear(60), {"demand": "drfit"}, "unknown_column", "'drfit'. Did you mean 'drift'"),
+        (linear(60), {"demand": "pga"}, "column_in_two_roles", "`im` and `demand` are both"),
+        (
+            linear(60),
+            {"features": ["PGV", "drift"]},
+            "column_in_two_roles",
+            "'drift' is the demand",
+        ),
+        (with_cell("drift", "failed"), {}, "column_not_numeric", "row 7 holds 'failed'"),
+        (with_cell("drift", "[0.1, 0.2]"), {}, "column_not_numeric", "lists, not single numbers"),
+        (with_cell("drift", -0.01), {}, "negative_demand", "row 7. Give the absolute"),
+        (with_cell("drift", 1e200), {}, "value_not_finite", "write inf"),
+        (with_cell("PGA", 0), {}, "value_not_positive", "'PGA' is 0 in row 7"),
+        (with_cell("PGA", np.inf), {}, "value_not_positive", "'PGA' is inf"),
+        (with_cell("PGV", -1), {"features": ["PGV"]}, "value_not_positive", "'PGV' is -1"),
+        (linear(19), {}, "too_few_runs", "19 runs.*at least 20"),
+        (linear(60).assign(PGA=0.3), {}, "single_im_level", "the same 'PGA'"),
+        (linear(60).assign(drift=np.inf), {}, "too_few_measured_demands", "method 'likelihood'"),
+        (linear(60), {"collapse": "CAV"}, "column_not_yes_or_no", "'CAV'"),
+        (linear(60), {"library": linear(50)[["PGV"]]}, "unknown_column", "library.*column 'PGA'"),
+        (
+            linear(60),
+            {"method": "cloud", "features": ["PGV"]},
+            "unused_field",
+            "'cloud'.*`features`",
+        ),
+        (linear(60), {"lower_limit": 0.1}, "unused_field", "`lower_limit`.*'cloud'"),
+        (linear(60), {"method": "cloud", "lower_limit": 5}, "too_few_cloud_demands", "Widen"),
+        (linear(60), {"next_runs": 5}, "missing_field", "needs a library"),
+        (linear(60), {"member": 50}, "unknown_field", "'member'. Did you mean 'members'"),
+        (linear(60), {"thresholds": [0.01, 0.01]}, "invalid_value", "thresholds are equal"),
+        (linear(60), {"thresholds": {"a": -1}}, "invalid_value", "`a`: .*greater than 0"),
+        (linear(60), {"thresholds": [True]}, "invalid_value", "not true or false"),
+        (linear(60), {"levels": [np.nan]}, "invalid_value", "`levels`, item 1: .*finite"),
+        (linear(5000), {"members": 10_000}, "too_large", "over the limit"),
     ],
 )
-def test_refusals_name_their_cause(runs, options, cause):
-    with pytest.raises(fragilis.InputError, match=cause):
+def test_refusals_name_their_cause(runs, options, code, fact):
+    with refused(code, fact):
         fit(runs, **options)
 
 
@@ -126,7 +137,7 @@ def test_the_classical_fits_stand_beside_it():
 
 
 def test_it_warns_when_the_cloud_fit_disagrees():
-    assert "a cloud fit of the same runs gives a median" in message(
+    assert "A cloud fit of the same runs gives a median" in message(
         fit(yielding(1500), [1.3]).result, "methods_disagree"
     )
     assert not codes(fit(linear(200, 1)).result)

@@ -11,6 +11,7 @@ import fragilis
 from fragilis import InputError, stored
 from fragilis.curves.curve_set import CurveSet
 from tests.populations import codes, linear, message
+from tests.refusals import refused
 
 STRONG = linear(60, 1).assign(PGA=lambda runs: 3 * runs.PGA, site="rock", storeys=2)
 RUNS = pd.concat([STRONG, linear(40, 2).assign(site="soil", storeys=10)])
@@ -103,20 +104,24 @@ def test_other_rows_of_one_table_are_not_states_of_one_item(grouped):
 def test_a_group_that_cannot_be_fitted_is_named_and_the_rest_go_on():
     runs = pd.concat([RUNS, linear(5).assign(site=["fill"] * 3 + [None] * 2)])
     result = fragilis.run(FIT | {"dataset": runs, "by": "site"}).result
-    assert "'site=fill': no curves, since too few rows: 3" in message(result, "group_failed")
+    assert "'site=fill': It has no curves. The table has 3 runs" in message(result, "group_failed")
     assert "2 rows with a blank in 'site'" in message(result, "rows_dropped")
     assert (len(result.curves), [bool(g.error) for g in result.groups]) == (4, [True, False, False])
 
 
 @pytest.mark.parametrize(
-    ("fields", "cause"),
+    ("fields", "code", "fact"),
     [
-        ({"by": "PGV"}, "none of the 100 groups"),
-        ({"by": "soil"}, "by: no column 'soil'"),
-        ({"by": "k", "dataset": linear(600).assign(k=np.arange(600.0))}, "makes 600 groups"),
+        ({"by": "PGV"}, "too_few_runs", "None of the 100 groups"),
+        ({"by": "soil"}, "unknown_column", "`by`: .*no column 'soil'"),
+        (
+            {"by": "k", "dataset": linear(600).assign(k=np.arange(600.0))},
+            "too_large",
+            "makes 600 groups",
+        ),
     ],
 )
-def test_refusals(fields, cause):
-    with pytest.raises(fragilis.FragilisError, match=cause) as refusal:
+def test_refusals(fields, code, fact):
+    with refused(code, fact) as refusal:
         fragilis.run(FIT | fields)
     assert isinstance(refusal.value, InputError)

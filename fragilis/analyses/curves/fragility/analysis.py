@@ -7,14 +7,15 @@ import numpy as np
 
 from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.fragility.data import NETWORK_METHODS, prepare
-from fragilis.analyses.curves.fragility.methods import METHOD_TEXTS, METHODS, Task
+from fragilis.analyses.curves.fragility.data import prepare_data
+from fragilis.analyses.curves.fragility.descriptions import METHOD_TEXTS
+from fragilis.analyses.curves.fragility.methods import METHODS, FitTask
 from fragilis.analyses.curves.fragility.result import (
     FragilityCurve,
     FragilityResult,
     SurrogateSummary,
 )
-from fragilis.analyses.curves.fragility.spec import FragilitySpec
+from fragilis.analyses.curves.fragility.spec import NETWORK_METHODS, FragilitySpec
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.states import StateFit, build_curve_result
 from fragilis.analyses.datasets import Datasets
@@ -26,85 +27,126 @@ from fragilis.curves.uncertain_capacity import beta_u_on_im, failure_probabiliti
 from fragilis.runtime import MULTIPLICATIONS_PER_SECOND
 from fragilis.schema import Model
 
-_OF_THE_SURROGATE = ("not_converged", "rows_dropped", "few_rows", "few_records")
+_SURROGATE_WARNING_CODES = ("not_converged", "rows_dropped", "few_rows", "few_records")
+"""The warnings that concern the surrogate too, and so are stored with it for later jobs."""
+_MIN_CLOUD_SLOPE = 0.1  # so that a flat cloud does not make a capacity's βU on the IM infinite
+
+# These are for estimating a job's time, before its features and its networks' size are chosen.
+_TYPICAL_FEATURES = 3
+_TYPICAL_HIDDEN_UNITS = 4
+_TYPICAL_NETWORKS = 100
+_TYPICAL_ITERATIONS = 30
+_SECONDS_PER_CLASSICAL_RUN = 2e-7
+_SECONDS_PER_NETWORK_RUN = 2e-6
+_SECONDS_PER_LIBRARY_RECORD = 5e-7
 
 
-def run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
-    data = prepare(spec, context.datasets)
-    runs, limits, table = data.runs, data.limits, context.datasets.table(spec.dataset)
-    task = Task(spec, data, failure_probabilities(runs, limits.values, limits.betas), context)
-    fitted = METHODS[spec.method](task)
-    fit = fitted.fit
-    states = [_state(task, k, fit) for k in range(len(fit.curves))]
-    common, family = build_curve_result(
+def _run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
+    """Fit the curves by the spec's method, and keep the surrogate if the method trains one."""
+    data = prepare_data(spec, context.datasets)
+    runs = data.runs
+    table = context.datasets.table(spec.dataset)
+    failed = failure_probabilities(runs, data.thresholds.values, data.thresholds.betas)
+    task = FitTask(spec, data, failed, context)
+    method_fit = METHODS[spec.method](task)
+    fit = method_fit.fit
+    common, curve_set = build_curve_result(
         spec,
         context,
-        states,
+        [_state_fit(task, fit, k) for k in range(len(fit.curves))],
         im=data.im,
         demand=table.column(spec.demand).quantity,
         supported_range=data.supported_range,
         warnings=data.warnings + fit.warnings,
     )
-    levels = np.array(common.levels)
+
     fields: dict[str, Any] = dict(common)
-    if fit.details:
-        fields[spec.method] = fit.details
+    levels = np.array(common.levels)
     fields["curves"] = [
-        FragilityCurve(**dict(curve), **fitted.extras(k, levels))
+        FragilityCurve(**dict(curve), **method_fit.curve_fields(k, levels))
         for k, curve in enumerate(common.curves)
     ]
+    if fit.details:
+        fields[spec.method] = fit.details
+    features = [quantity.name for quantity in runs.inputs]
     if fit.metrics:
-        features = [quantity.name for quantity in runs.inputs]
         fields["surrogate"] = SurrogateSummary(features=features, metrics=fit.metrics)
-    surrogate = fit.surrogate and replace(
-        fit.surrogate,
-        definitions=[table.column(quantity.name).definition for quantity in runs.inputs],
-        warnings=[warning for warning in common.warnings if warning.code in _OF_THE_SURROGATE],
-    )
-    return Outcome(FragilityResult(method=spec.method, **fields), family, surrogate)
+
+    surrogate = fit.surrogate
+    if surrogate:
+        surrogate = replace(
+            surrogate,
+            definitions=[table.column(name).definition for name in features],
+            warnings=[each for each in common.warnings if each.code in _SURROGATE_WARNING_CODES],
+        )
+    return Outcome(FragilityResult(method=spec.method, **fields), curve_set, surrogate)
 
 
-def _state(task: Task, k: int, fit: Fit[Model | None]) -> StateFit:
-    runs, limits, confidence = task.data.runs, task.data.limits, task.spec.confidence
-    counts = FailureCounts.from_outcomes(runs.log_im, task.failed[k])
+def _state_fit(task: FitTask, fit: Fit[Model | None], index: int) -> StateFit:
+    """Set one threshold's curve beside the failures that were observed."""
+    runs = task.data.runs
+    thresholds = task.data.thresholds
+    confidence = task.spec.confidence
+    counts = FailureCounts.from_outcomes(runs.log_im, task.failed[index])
     state = StateFit.from_counts(
-        limits.names[k], limits.given[k], fit.curves[k], counts, confidence
+        thresholds.names[index], thresholds.given[index], fit.curves[index], counts, confidence
     )
     if runs.weights is not None:
-        observed = weighted_bins(runs.log_im, task.failed[k], runs.weights, confidence)
+        observed = weighted_bins(runs.log_im, task.failed[index], runs.weights, confidence)
         state = replace(state, observed=observed)
-    if runs.weights is not None or limits.betas[k]:  # the test is for plain outcomes
-        state = replace(state, goodness_of_fit=None)
-    if not (beta_u := limits.beta_us[k]):
-        return state
-    if isinstance(fit.details, CloudDetails) and fit.curves[k].is_lognormal:
-        return replace(state, beta_u=beta_u / max(abs(fit.details.slope), 0.1))
-    return replace(state, beta_u=beta_u_on_im(runs, limits.values[k], limits.betas[k], beta_u))
+    if runs.weights is not None or thresholds.betas[index]:
+        state = replace(state, goodness_of_fit=None)  # the test is for plain outcomes of 0 or 1
+    if thresholds.beta_us[index]:
+        state = replace(state, beta_u=_capacity_beta_u_on_im(task, fit, index))
+    return state
 
 
-def _work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:
-    rows = len(datasets.table(spec.dataset))
+def _capacity_beta_u_on_im(task: FitTask, fit: Fit[Model | None], index: int) -> float:
+    """Convert the βU of an uncertain capacity from the demand's axis to the IM's.
+
+    On a cloud's line of slope b, that is βU / b.
+    """
+    thresholds = task.data.thresholds
+    beta_u = thresholds.beta_us[index]
+    if isinstance(fit.details, CloudDetails) and fit.curves[index].is_lognormal:
+        return float(beta_u / max(abs(fit.details.slope), _MIN_CLOUD_SLOPE))
+    return beta_u_on_im(task.data.runs, thresholds.values[index], thresholds.betas[index], beta_u)
+
+
+def _estimate_work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:
+    """Estimate the job's seconds on one core, from the sizes of its tables and its networks."""
+    run_count = len(datasets.table(spec.dataset))
     if spec.method not in NETWORK_METHODS:
-        return 2e-7 * rows * (spec.members or 1)
-    weights = ((len(spec.features) if spec.features else 3) + 2) * (spec.hidden or 4)
-    library = len(datasets.table(spec.library)) if spec.library else 0
-    each = rows * (2e-6 + 30 * weights**2 / MULTIPLICATIONS_PER_SECOND) + 5e-7 * library
-    return (spec.members or 100) * each
+        return _SECONDS_PER_CLASSICAL_RUN * run_count * (spec.members or 1)
+    feature_count = len(spec.features) if spec.features else _TYPICAL_FEATURES
+    weight_count = (feature_count + 2) * (spec.hidden or _TYPICAL_HIDDEN_UNITS)
+    library_size = len(datasets.table(spec.library)) if spec.library else 0
+    training_per_run = _TYPICAL_ITERATIONS * weight_count**2 / MULTIPLICATIONS_PER_SECOND
+    per_network = run_count * (_SECONDS_PER_NETWORK_RUN + training_per_run)
+    per_network += _SECONDS_PER_LIBRARY_RECORD * library_size
+    return (spec.members or _TYPICAL_NETWORKS) * per_network
 
 
-def _charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
+def _list_charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
+    """List the charts of the curves and the runs, and the comparison with any classical fits."""
     spec = job.spec
     flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
-    drawn = charts.curve_and_cloud_charts(job, spec.im, spec.demand, collapse=flags)
-    fits = [
-        {name: (fit.median.value, fit.beta.value) for name, fit in curve.comparison or () if fit}
-        for curve in job.result.curves
-    ]
+    available = charts.curve_and_cloud_charts(job, spec.im, spec.demand, collapse=flags)
+    classical_fits = [_classical_lognormals(curve) for curve in job.result.curves]
 
-    def comparison() -> Chart:
-        return charts.comparison_chart(job.datasets.curves(job.id), job.result.levels, fits)
+    def draw_comparison() -> Chart:
+        curve_set = job.datasets.curves(job.id)
+        return charts.comparison_chart(curve_set, job.result.levels, classical_fits)
 
-    return drawn | ({"comparison": comparison} if any(fits) else {})
+    if any(classical_fits):
+        available["comparison"] = draw_comparison
+    return available
+
+
+def _classical_lognormals(curve: FragilityCurve) -> dict[str, tuple[float, float]]:
+    """Return the median and βR of each finite classical fit of a curve, by its method."""
+    fits = curve.comparison or ()
+    return {method: (fit.median.value, fit.beta.value) for method, fit in fits if fit}
 
 
 _EXAMPLE = {
@@ -121,9 +163,9 @@ ANALYSIS = for_each_group(
         outputs=("curves", "surrogate"),
         spec=FragilitySpec,
         result=FragilityResult,
-        check=prepare,
-        run=run,
-        charts=_charts,
+        check=prepare_data,
+        run=_run,
+        charts=_list_charts,
         method=lambda spec: METHOD_TEXTS[spec.method],
         examples={
             "Fragility curves": _EXAMPLE,
@@ -132,6 +174,6 @@ ANALYSIS = for_each_group(
             "Wang's delta method": _EXAMPLE | {"method": "delta", "hidden": 3},
             "Cloud analysis": _EXAMPLE | {"method": "cloud"},
         },
-        work=_work,
+        work=_estimate_work,
     )
 )

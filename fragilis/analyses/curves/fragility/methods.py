@@ -1,4 +1,4 @@
-"""The five methods of a `fragility` job: how each is called, and what a report says of it."""
+"""Calling each of the five methods of a `fragility` job. `fragilis.curves` has their numerics."""
 
 import math
 from collections.abc import Callable
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.analyses import citations
-from fragilis.analyses.base import Context, MethodText
-from fragilis.analyses.curves.fragility.data import Data
+from fragilis.analyses.base import Context
+from fragilis.analyses.curves.fragility.data import FragilityData
 from fragilis.analyses.curves.fragility.result import (
     Band,
     ClassicalFit,
@@ -31,52 +30,68 @@ from fragilis.curves.lognormal import Capacity
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Estimate, Model, Quantity
 
-_COMPARISON_MEMBERS = 200
+_MAX_COMPARISON_RESAMPLES = 200
+_MAIN_FIT_SHARE = 0.95  # of the job's progress; the cloud fit to compare with takes the rest
+_MAX_LOG_MEDIAN = 100  # a line whose median lies further from 1 than this is all but flat
 
 
 @dataclass(frozen=True)
-class Task:
+class FitTask:
+    """Everything that a method needs in order to fit a job's curves."""
+
     spec: FragilitySpec
-    data: Data
+    data: FragilityData
     failed: Floats
-    """(thresholds, runs): 0 or 1, or for an uncertain capacity a probability."""
+    """Whether each run failed, as (thresholds, runs). It is 0 or 1, or for an uncertain capacity a
+    probability."""
     context: Context
 
     @property
     def thresholds(self) -> Floats:
-        return self.data.limits.values
+        """The values that the runs' demands must exceed, from the lightest damage."""
+        return self.data.thresholds.values
 
-    def outcomes(self, k: int) -> dict[str, Any]:
-        """What a likelihood fit of one curve takes."""
+    def likelihood_arguments(self, index: int) -> dict[str, Any]:
+        """Return the arguments of a maximum-likelihood fit of one threshold's curve."""
         runs = self.data.runs
+        has_fractional_outcomes = bool(self.data.thresholds.betas[index])
         return {
             "log_im": runs.log_im,
-            "failures": self.failed[k] * runs.shares,
+            "failures": self.failed[index] * runs.shares,
             "trials": runs.shares,
             "confidence": self.spec.confidence,
             "records": runs.records,
-            "quasi": runs.weights is not None or bool(self.data.limits.betas[k]),
+            "quasi": runs.weights is not None or has_fractional_outcomes,
         }
 
-    def common(self, start: float = 0.0, end: float = 0.95) -> dict[str, Any]:
-        runtime = self.context.runtime.stage(start, end)
+    def shared_arguments(self, start: float = 0.0, end: float = _MAIN_FIT_SHARE) -> dict[str, Any]:
+        """Return the arguments that every fit of the demand takes.
+
+        Args:
+            start: The job's progress, from 0 to 1, when the fit starts.
+            end: Its progress when the fit ends.
+        """
         return {
             "confidence": self.spec.confidence,
             "rng": self.context.rng,
-            "runtime": runtime,
-            "betas": self.data.limits.betas,
+            "runtime": self.context.runtime.stage(start, end),
+            "betas": self.data.thresholds.betas,
         }
 
 
 @dataclass(frozen=True)
 class MethodFit:
+    """The curves that a method fitted, and what it adds to each of them in the result."""
+
     fit: Fit[Model | None]
-    extras: Callable[[int, Floats], dict[str, Any]] = field(default=lambda curve, levels: {})
-    """The method's own fields of a curve, at the levels."""
+    curve_fields: Callable[[int, Floats], dict[str, Any]] = field(default=lambda index, levels: {})
+    """Gives the method's own fields of a `FragilityCurve`, from its index and the levels."""
 
 
-def _ensemble(task: Task) -> MethodFit:
-    spec, runs = task.spec, task.data.runs
+def _run_ensemble(task: FitTask) -> MethodFit:
+    """Fit the bootstrapped ensemble, and compare each curve with the two classical fits."""
+    spec = task.spec
+    runs = task.data.runs
     fit = fit_ensemble(
         runs,
         task.thresholds,
@@ -84,31 +99,28 @@ def _ensemble(task: Task) -> MethodFit:
         hidden=spec.hidden,
         library=task.data.library,
         next_runs=spec.next_runs or 0,
-        **task.common(),
+        **task.shared_arguments(),
     )
-    clouds = _clouds(task)
-    curves = _within_the_data(task, fit.curves, clouds)
-    comparisons, warnings = [], list(fit.warnings)
-    for k, name in enumerate(task.data.limits.names):
-        lines = likelihood_lines(**task.outcomes(k))
-        others = {
-            "cloud": clouds[k].capacity,
-            "likelihood": Capacity.from_lines(lines, spec.confidence) if lines else None,
-        }
+    cloud_curves = _fit_comparison_clouds(task)
+    curves = _bound_unsupported_curves(task, fit.curves, cloud_curves)
+
+    comparisons = []
+    warnings = list(fit.warnings)
+    for k, name in enumerate(task.data.thresholds.names):
+        cloud = cloud_curves[k].capacity
+        lines = likelihood_lines(**task.likelihood_arguments(k))
+        likelihood = Capacity.from_lines(lines, spec.confidence) if lines else None
         comparisons.append(
-            Comparison(
-                **{
-                    n: ClassicalFit(median=c.median, beta=c.beta) if c else None
-                    for n, c in others.items()
-                }
-            )
+            Comparison(cloud=_as_classical_fit(cloud), likelihood=_as_classical_fit(likelihood))
         )
-        warnings += _disagreements(name, curves[k].capacity, others, runs.inputs[0])
+        classical = {"cloud": cloud, "maximum-likelihood": likelihood}
+        warnings += _warn_of_disagreement(name, curves[k].capacity, classical, runs.inputs[0])
     fit = replace(fit, curves=curves, warnings=warnings)
-    return MethodFit(fit, lambda k, levels: {"comparison": comparisons[k]})
+    return MethodFit(fit, lambda index, levels: {"comparison": comparisons[index]})
 
 
-def _envelope(task: Task) -> MethodFit:
+def _run_envelope(task: FitTask) -> MethodFit:
+    """Fit the envelope of bootstrapped networks (Ferrario et al. 2017)."""
     spec = task.spec
     fit = fit_envelope(
         task.data.runs,
@@ -117,59 +129,58 @@ def _envelope(task: Task) -> MethodFit:
         hidden=spec.hidden,
         library=task.data.library,
         fit_on=spec.fit_on or "test",
-        **task.common(),
+        **task.shared_arguments(),
     )
 
-    def extras(k: int, levels: Floats) -> dict[str, Any]:
-        if (envelope := fit.details.model_only[k]) is None:
+    def curve_fields(index: int, levels: Floats) -> dict[str, Any]:
+        envelope = fit.details.model_only[index]
+        if envelope is None:
             return {}
-        lower, upper = (
-            probabilities_at(envelope.grid, edge, levels)
-            for edge in (envelope.lower, envelope.upper)
+        band = Band(
+            lower=probabilities_at(envelope.grid, envelope.lower, levels),
+            upper=probabilities_at(envelope.grid, envelope.upper, levels),
         )
-        return {
-            "model_envelope": Band(lower=lower, upper=upper),
-            "member_fits": fit.details.member_fits[k],
-        }
+        return {"model_envelope": band, "member_fits": fit.details.member_fits[index]}
 
-    return MethodFit(
-        Fit(fit.curves, fit.details.summary, fit.warnings, fit.surrogate, fit.metrics), extras
-    )
+    reported = Fit(fit.curves, fit.details.summary, fit.warnings, fit.surrogate, fit.metrics)
+    return MethodFit(reported, curve_fields)
 
 
-def _delta(task: Task) -> MethodFit:
-    spec, data = task.spec, task.data
+def _run_delta(task: FitTask) -> MethodFit:
+    """Fit one network, with a band by the delta method (Wang et al. 2018)."""
+    spec = task.spec
     fit = fit_delta(
-        data.runs,
+        task.data.runs,
         task.thresholds,
         samples=spec.samples or 0,
         hidden=spec.hidden,
-        law=data.law,
-        **task.common(),
+        law=task.data.feature_distribution,
+        **task.shared_arguments(),
     )
 
-    def extras(k: int, levels: Floats) -> dict[str, Any]:
-        grid = fit.curves[k].grid
+    def curve_fields(index: int, levels: Floats) -> dict[str, Any]:
+        grid = fit.curves[index].grid
         lines = {
-            "modified_regression": fit.details.regression[k],
-            "without_network_error": fit.details.without_error[k],
+            "modified_regression": fit.details.regression[index],
+            "without_network_error": fit.details.without_error[index],
         }
-        return {
-            name: ModifiedRegression(
-                median=math.exp(line.log_median[0]),
-                beta=1 / line.slope[0],
-                probability=probabilities_at(grid, line.at(grid)[0], levels),
-            )
-            for name, line in lines.items()
-            if line is not None and abs(line.log_median[0]) <= 100
-        }
+        fields = {}
+        for name, line in lines.items():
+            if line is not None and abs(line.log_median[0]) <= _MAX_LOG_MEDIAN:
+                fields[name] = ModifiedRegression(
+                    median=math.exp(line.log_median[0]),
+                    beta=1 / line.slope[0],
+                    probability=probabilities_at(grid, line.at(grid)[0], levels),
+                )
+        return fields
 
-    curves = _within_the_data(task, fit.curves, _clouds(task))
+    curves = _bound_unsupported_curves(task, fit.curves, _fit_comparison_clouds(task))
     details = fit.details.summary.inverted() if spec.fails == "below" else fit.details.summary
-    return MethodFit(Fit(curves, details, fit.warnings, fit.surrogate, fit.metrics), extras)
+    return MethodFit(Fit(curves, details, fit.warnings, fit.surrogate, fit.metrics), curve_fields)
 
 
-def _cloud(task: Task) -> MethodFit:
+def _run_cloud(task: FitTask) -> MethodFit:
+    """Fit a straight line of ln demand on ln IM (Cornell et al. 2002)."""
     spec = task.spec
     fit = fit_cloud(
         task.data.runs,
@@ -177,116 +188,102 @@ def _cloud(task: Task) -> MethodFit:
         members=spec.members or 0,
         lower_limit=spec.lower_limit,
         censored_above=task.data.censored_above,
-        **task.common(),
+        **task.shared_arguments(),
     )
-    if spec.fails == "below":  # the line of the demand itself, and not of its inverse
-        turned = {"intercept": -fit.details.intercept, "slope": -fit.details.slope}
-        fit = replace(fit, details=fit.details.model_copy(update=turned))
+    if spec.fails == "below":  # report the line of the demand itself, and not of its inverse
+        negated = {"intercept": -fit.details.intercept, "slope": -fit.details.slope}
+        fit = replace(fit, details=fit.details.model_copy(update=negated))
     return MethodFit(fit)
 
 
-def _likelihood(task: Task) -> MethodFit:
-    curves = task.context.runtime.map(
-        lambda k: fit_likelihood(**task.outcomes(k)), range(len(task.failed))
-    )
+def _run_likelihood(task: FitTask) -> MethodFit:
+    """Fit each curve by maximum likelihood to whether the runs failed (Shinozuka et al. 2000)."""
+
+    def fit_curve(index: int) -> ProbitCurve:
+        return fit_likelihood(**task.likelihood_arguments(index))
+
+    curves = task.context.runtime.map(fit_curve, range(len(task.failed)))
     return MethodFit(Fit(curves, None))
 
 
-METHODS: dict[Method, Callable[[Task], MethodFit]] = {
-    "ensemble": _ensemble,
-    "envelope": _envelope,
-    "delta": _delta,
-    "cloud": _cloud,
-    "likelihood": _likelihood,
+METHODS: dict[Method, Callable[[FitTask], MethodFit]] = {
+    "ensemble": _run_ensemble,
+    "envelope": _run_envelope,
+    "delta": _run_delta,
+    "cloud": _run_cloud,
+    "likelihood": _run_likelihood,
 }
 
 
-def _clouds(task: Task) -> list[ProbitCurve]:
-    members = min(_COMPARISON_MEMBERS, task.spec.members or _COMPARISON_MEMBERS)
-    return fit_cloud(
-        task.data.runs, task.thresholds, members=members, **task.common(0.95, 1)
-    ).curves
+def _fit_comparison_clouds(task: FitTask) -> list[ProbitCurve]:
+    """Fit a cloud curve for each threshold, with few resamples, to set beside a network's curve."""
+    resamples = min(_MAX_COMPARISON_RESAMPLES, task.spec.members or _MAX_COMPARISON_RESAMPLES)
+    arguments = task.shared_arguments(_MAIN_FIT_SHARE, 1)
+    return fit_cloud(task.data.runs, task.thresholds, members=resamples, **arguments).curves
 
 
-def _within_the_data(
-    task: Task, curves: list[ProbitCurve], clouds: list[ProbitCurve]
+def _bound_unsupported_curves(
+    task: FitTask, curves: list[ProbitCurve], cloud_curves: list[ProbitCurve]
 ) -> list[ProbitCurve]:
-    """A network has learnt nothing of a threshold that no run, or every run, passes.
+    """Widen the band of each curve that the runs do not determine to all that their counts allow.
 
-    There the curve is the cloud fit's extrapolation, in a band that also holds all that the
-    counts allow, and it has no figures.
+    A network has learnt nothing of a threshold that no run, or every run, exceeds. There the curve
+    is replaced by the cloud fit's extrapolation, and it has no median, βR or HCLPF.
     """
-    bounded, runs = [], task.data.runs
-    shares = runs.shares * len(runs) / np.sum(runs.shares**2)  # they sum to Kish's effective size
-    for curve, cloud, failed in zip(curves, clouds, task.failed, strict=True):
-        counts = FailureCounts.from_outcomes(runs.log_im, failed * shares, shares)
-        if not 0.5 < failed.sum() < len(runs) - 0.5:
-            curve = cloud.with_bounds(counts.bounding_band(task.spec.confidence))
+    runs = task.data.runs
+    weights = runs.shares * len(runs) / np.sum(runs.shares**2)  # they sum to Kish's effective size
+    bounded = []
+    for curve, cloud_curve, failed in zip(curves, cloud_curves, task.failed, strict=True):
+        counts = FailureCounts.from_outcomes(runs.log_im, failed * weights, weights)
+        has_both_outcomes = 0.5 < failed.sum() < len(runs) - 0.5
+        if not has_both_outcomes:
+            curve = cloud_curve.with_bounds(counts.bounding_band(task.spec.confidence))
         elif curve.capacity is None:
             curve = curve.with_bounds(counts.bounding_band(task.spec.confidence))
         bounded.append(curve)
     return bounded
 
 
-def _disagreements(
-    name: str, capacity: Capacity | None, others: dict[str, Capacity | None], im: Quantity
+def _as_classical_fit(capacity: Capacity | None) -> ClassicalFit | None:
+    """Report the median and βR of a classical fit, if it is finite."""
+    return ClassicalFit(median=capacity.median, beta=capacity.beta) if capacity else None
+
+
+def _warn_of_disagreement(
+    curve_name: str, capacity: Capacity | None, classical: dict[str, Capacity | None], im: Quantity
 ) -> list[Notice]:
-    def apart(ours: Estimate, low: float | None, high: float | None) -> bool:
-        return (high or math.inf) < (ours.lower or 0) or (low or 0) > (ours.upper or math.inf)
+    """Warn if a classical median is outside the curve's interval, or the βR intervals do not meet.
 
-    seen = []
-    for method, other in others.items():
-        if capacity is None or other is None:
+    Args:
+        classical: The classical fits, by what the message calls their methods.
+    """
+    if capacity is None:
+        return []
+    sentences = []
+    for method, other in classical.items():
+        if other is None:
             continue
-        if apart(capacity.median, other.median.value, other.median.value):
-            seen.append(
-                f"a {method} fit of the same runs gives a median of {im.show(other.median.value)} "
-                f"against {im.show(capacity.median.value)}"
+        if _is_outside(capacity.median, other.median.value, other.median.value):
+            sentences.append(
+                f"A {method} fit of the same runs gives a median of {im.show(other.median.value)}, "
+                f"against this curve's {im.show(capacity.median.value)}."
             )
-        if apart(capacity.beta, other.beta.lower, other.beta.upper):
-            seen.append(
-                f"a {method} fit of the same runs gives a β of {other.beta.value:.2g} against "
-                f"{capacity.beta.value:.2g}"
+        if _is_outside(capacity.beta, other.beta.lower, other.beta.upper):
+            sentences.append(
+                f"A {method} fit of the same runs gives a βR of {other.beta.value:.2g}, against "
+                f"this curve's {capacity.beta.value:.2g}."
             )
+    if not sentences:
+        return []
     message = (
-        f"{'; '.join(seen)}. The curve's shape is then less sure than usual. "
-        "Compare both with the observed failures in the chart, and add runs where they part"
+        f"{' '.join(sentences)} The curve's shape is therefore less certain than usual. Compare "
+        "the fits with the observed failures in the chart, and add runs where they differ."
     )
-    return [curve_notice(name, code="methods_disagree", message=message)] if seen else []
+    return [curve_notice(curve_name, code="methods_disagree", message=message)]
 
 
-METHOD_TEXTS = {
-    "ensemble": MethodText(
-        "Fragility curves by a bootstrapped ensemble",
-        "Each member is a linear model plus a small neural network, trained on its own bootstrap "
-        "resample of the runs. At each level, the probability of passing the threshold is averaged "
-        "over the other intensity measures and the scatter of unseen runs. That is blended "
-        "with a logistic, a cloud and a local fit. The band is the members' percentiles, which "
-        "hold the resampling error, the estimates' disagreement, and the scarcity of runs nearby.",
-        (citations.EFRON, citations.FERRARIO, citations.WANG, citations.KENNEDY),
-    ),
-    "envelope": MethodText(
-        "Fragility curves by an envelope of networks",
-        "Bootstrapped networks each classify the rows, and each gets a likelihood fit. The band "
-        "envelops their intervals. The scatter about the networks is left out, so β is too small.",
-        (citations.FERRARIO, citations.KENNEDY),
-    ),
-    "delta": MethodText(
-        "Fragility curves by one network and the delta method",
-        "One network's error is split into an aleatory part, which enters the curve, and a "
-        "statistical part, which gives the band. The other intensity measures are sampled at each "
-        "level from their joint law, whose own uncertainty is left out.",
-        (citations.WANG, citations.KENNEDY),
-    ),
-    "cloud": MethodText(
-        "Fragility curves by cloud analysis",
-        "A straight line of ln demand on ln IM, with one variance. The band is from bootstrap "
-        "resamples, and is too narrow unless that model is right.",
-        (citations.CORNELL, citations.EFRON, citations.KENNEDY),
-    ),
-    "likelihood": MethodText(
-        "Fragility curves by maximum likelihood",
-        "A probit regression, on ln IM, of whether each run failed.",
-        (citations.SHINOZUKA, citations.KENNEDY),
-    ),
-}
+def _is_outside(estimate: Estimate, low: float | None, high: float | None) -> bool:
+    """Say whether a range lies wholly outside an estimate's interval. An end of None is open."""
+    is_below = (high or math.inf) < (estimate.lower or 0)
+    is_above = (low or 0) > (estimate.upper or math.inf)
+    return is_below or is_above

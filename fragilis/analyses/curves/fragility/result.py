@@ -18,48 +18,65 @@ from fragilis.tables.writer import Columns
 
 
 class ClassicalFit(Model):
+    """The median and βR of a lognormal curve, fitted by cloud analysis or maximum likelihood."""
+
     median: Estimate
     beta: Estimate
 
 
 class Comparison(Model):
-    """Null where that method has no finite fit."""
+    """The classical fits of the same runs. A method that has no finite fit is null."""
 
     cloud: ClassicalFit | None
     likelihood: ClassicalFit | None
 
 
 class Band(Model):
+    """The lower and upper bounds of the probability of failure, at each level of the IM."""
+
     lower: list[float]
     upper: list[float]
 
 
 class ModifiedRegression(Model):
+    """A lognormal curve from a regression on a network's predictions (Wang et al. 2018)."""
+
     median: float
     beta: float
     probability: list[float]
 
 
 class FragilityCurve(FittedCurve):
+    """One damage state's curve, with what the job's method adds to it."""
+
     comparison: Comparison | None = None
-    """`ensemble`: the classical fits of the same runs."""
+    """For the method `ensemble`, these are the classical fits of the same runs."""
     model_envelope: Band | None = None
-    """`envelope`: the bounds for the model alone; the band is for model and data."""
+    """For the method `envelope`, these are the bounds for the uncertainty of the model alone. The
+    curve's own band covers that of the data too."""
     member_fits: list[MemberFit] | None = None
-    """`envelope`: the curves of the first 200 members that have a finite fit."""
+    """For the method `envelope`, these are the curves of the first 200 networks that have a finite
+    fit."""
     without_network_error: ModifiedRegression | None = None
-    """`delta`: `modified_regression` without σ_ANN. It is too steep, and only for comparison."""
+    """For the method `delta`, this is `modified_regression` without the network's error σ_ANN. It
+    is too steep, and is given only for comparison."""
     modified_regression: ModifiedRegression | None = None
-    """`delta`: the lognormal curve; `probability` is the modified Monte Carlo one."""
+    """For the method `delta`, this is the lognormal curve by modified regression. The main
+    `probability` is by modified Monte Carlo."""
 
 
 class SurrogateSummary(Model):
+    """The surrogate that was trained to predict the demand."""
+
     features: list[str]
     metrics: Metrics
-    """Out of bag for `ensemble`, and on the test rows for the others."""
+    """Its errors on runs that it did not see. They are out of bag for the method `ensemble`, and on
+    the test rows for the other methods."""
 
 
 class FragilityResult(CurveResult):
+    """Fragility curves that were fitted to a table of runs."""
+
     kind: Literal["fragility"]
     method: Method
     curves: Sequence[FragilityCurve]
@@ -74,17 +91,19 @@ class FragilityResult(CurveResult):
     )
 
     def figures(self) -> dict[str, Figure]:
+        """Add how well the surrogate predicts, or how far a cloud fit's band can be trusted."""
         figures = super().figures()
         if self.surrogate:
-            figures["Surrogate on"] = ", ".join(self.surrogate.features)
-            figures["Its R² on unseen runs"] = self.surrogate.metrics.r2
+            figures["Surrogate's features"] = ", ".join(self.surrogate.features)
+            figures["Surrogate's R² on unseen runs"] = self.surrogate.metrics.r2
         if self.method == "cloud":
-            held = f"{CloudDetails.model_fields['measured_coverage'].default:.0%}"
-            figures["Such a 90% band held the truth"] = f"{held} of the time, in validation"
+            coverage = CloudDetails.model_fields["measured_coverage"].default
+            figures["Coverage of this method's 90% band"] = f"{coverage:.0%} in validation"
         return figures
 
     def tables(self) -> dict[str, Columns]:
-        ranked = self.ensemble.next_runs if self.ensemble else []
-        return super().tables() | (
-            {"next_runs": models_to_columns(ranked, level=self.im.unit)} if ranked else {}
-        )
+        """Add the library's records that are most worth analysing next, if any were ranked."""
+        tables = super().tables()
+        if self.ensemble and self.ensemble.next_runs:
+            tables["next_runs"] = models_to_columns(self.ensemble.next_runs, level=self.im.unit)
+        return tables

@@ -1,8 +1,8 @@
 """The fields of a `fragility` job."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from fragilis.analyses.base import resolve_method_options
@@ -11,12 +11,14 @@ from fragilis.analyses.curves.demands import RunsSpec
 from fragilis.analyses.curves.thresholds import Thresholds
 from fragilis.analyses.references import DatasetField
 from fragilis.curves.envelope import FitOn
+from fragilis.errors import InputError
 from fragilis.reliability.variables import Correlations, Variables
 from fragilis.schema import Count, Positive, Text
 
 Method = Literal["ensemble", "envelope", "delta", "cloud", "likelihood"]
+NETWORK_METHODS = ("ensemble", "envelope", "delta")
+"""The methods that train neural networks as a surrogate of the demand."""
 
-# The options of each method, with the defaults that do not depend on the data.
 _OPTIONS: dict[Method, dict[str, Any]] = {
     "ensemble": {
         "features": None,
@@ -37,6 +39,8 @@ _OPTIONS: dict[Method, dict[str, Any]] = {
     "cloud": {"members": 500, "lower_limit": None, "censored_above": None, "weight": None},
     "likelihood": {"weight": None},
 }
+"""The options of each method, with the defaults that do not depend on the data."""
+_DEFAULT_NEXT_RUNS = 20
 
 
 class FragilitySpec(RunsSpec):
@@ -44,59 +48,102 @@ class FragilitySpec(RunsSpec):
 
     kind: Literal["fragility"]
     im: Text
-    """The column of the intensity measure."""
+    """The column of the intensity measure (IM)."""
     demand: Text
-    """The column of the peak demand. `inf` is a collapse."""
+    """The column of the peak demand, or engineering demand parameter (EDP). A value of `inf` is a
+    collapse."""
     thresholds: Thresholds
-    """In the demand's unit: a list, or values by name. A value may be an uncertain capacity,
-    {"median", "beta", "beta_u"}."""
+    """The demands at which the damage states begin, in the demand's unit. Give a list, or values by
+    name. A value may be an uncertain capacity, with a `median`, a `beta` and a `beta_u`."""
     method: Method = "ensemble"
     record: Names | None = None
-    """The column, or columns, naming each run's record. By default repeats are found by content."""
+    """The column, or columns, that name each run's ground-motion record. By default, runs that
+    share a record are found from the table's content."""
     weight: Text | None = None
-    """`ensemble`, `cloud`, `likelihood`: a column of how likely each run is, on any scale."""
+    """A column that says how likely each run is, on any scale. It is for the methods `ensemble`,
+    `cloud` and `likelihood`."""
     features: Annotated[list[Text], Field(min_length=1, max_length=30)] | None = None
-    """The surrogate's inputs. By default, chosen among the columns recognised as IMs."""
+    """The columns from which the surrogate predicts the demand. By default they are chosen among
+    the columns that are recognised as IMs."""
     members: Annotated[Count, Field(ge=20, le=10_000)] | None = None
-    """Bootstrap resamples: 100, or 500 for `cloud`."""
+    """The number of bootstrap resamples. The default is 100, or 500 for the method `cloud`."""
     hidden: Annotated[Count, Field(ge=1, le=30)] | None = None
-    """Hidden units. By default, chosen from the data."""
+    """The number of hidden units in each network. By default it is chosen from the data."""
     library: Annotated[Text | None, DatasetField] = None
-    """`ensemble`, `envelope`: a dataset with the IMs of many records that were never analysed."""
+    """A dataset with the IMs of many records that were never analysed. It is for the methods
+    `ensemble` and `envelope`."""
     next_runs: Annotated[Count, Field(ge=0, le=500)] | None = None
-    """`ensemble` with a library: how many of its records to rank for analysis. 20 by default."""
+    """How many of the library's records the method `ensemble` recommends analysing next. The
+    default is 20."""
     fit_on: FitOn | None = None
-    """`envelope`: the rows that the curves are fitted on. The library if given, else `test`."""
+    """The rows to which the method `envelope` fits its curves. The default is the library if there
+    is one, and otherwise `test`."""
     samples: Annotated[Count, Field(ge=100, le=100_000)] | None = None
-    """`delta`: Monte Carlo samples at each level."""
+    """The number of Monte Carlo samples that the method `delta` draws at each level of the IM."""
     variables: Variables | None = None
-    """`delta`: the features' lognormal laws, in place of those in the table."""
+    """Lognormal distributions of the features, which the method `delta` then uses in place of
+    those that it finds in the table."""
     correlations: Correlations | None = None
     lower_limit: Positive | None = None
-    """`cloud`: smaller demands are left out."""
+    """The method `cloud` leaves out the runs whose demand is smaller than this."""
     censored_above: Positive | None = None
-    """`cloud`: larger demands count only as lying above this."""
+    """The method `cloud` takes a larger demand than this only as lying somewhere above it."""
 
     @model_validator(mode="after")
-    def _options_of_the_method(self) -> Self:
+    def _resolve_options(self) -> Self:
+        """Fill in the defaults of the method's options, and refuse options that do not agree."""
         resolve_method_options(self, _OPTIONS, self.method)
+        self._resolve_library_options()
+        self._check_demand_limits_apply()
+        if self.correlations and not self.variables:
+            raise InputError(
+                "`correlations` needs `variables`. Give each feature's median and beta there.",
+                code="missing_field",
+                field="variables",
+            )
+        if (self.lower_limit or 0) >= (self.censored_above or math.inf):
+            raise InputError(
+                "`lower_limit` must be below `censored_above`. Change one of them.",
+                code="conflicting_fields",
+                field="lower_limit",
+                other_fields=["censored_above"],
+            )
+        return self
+
+    def _resolve_library_options(self) -> None:
+        """Check `fit_on` and `next_runs` against the library, and fill in their defaults."""
         if self.library is None and (self.next_runs or self.fit_on == "library"):
-            raise ValueError("next_runs and fit_on='library' need a library; give one")
+            option = "`next_runs`" if self.next_runs else "Setting `fit_on` to 'library'"
+            raise InputError(
+                f"{option} needs a library of records that were not analysed. Give `library`.",
+                code="missing_field",
+                field="library",
+            )
         if self.method == "envelope":
             if self.library and self.fit_on not in (None, "library"):
-                raise ValueError(f"fit_on={self.fit_on!r} would ignore the library; leave one out")
+                raise InputError(
+                    f"With `fit_on` set to {self.fit_on!r}, the library would be ignored. Leave "
+                    "out `fit_on` or `library`.",
+                    code="conflicting_fields",
+                    field="fit_on",
+                    choices=["library"],
+                    other_fields=["library"],
+                )
             self.fit_on = self.fit_on or ("library" if self.library else "test")
         elif self.library and self.next_runs is None:
-            self.next_runs = 20
-        if self.fails == "below" and (
-            self.collapse_above or self.lower_limit or self.censored_above
-        ):
-            raise ValueError(
-                "collapse_above, lower_limit and censored_above are for a demand that grows with "
-                "damage; leave them out, or `derive` the demand's inverse and leave fails out"
-            )
-        if self.correlations and not self.variables:
-            raise ValueError("correlations need variables; give each feature's median and beta")
-        if (self.lower_limit or 0) >= (self.censored_above or np.inf):
-            raise ValueError("lower_limit must be below censored_above")
-        return self
+            self.next_runs = _DEFAULT_NEXT_RUNS
+
+    def _check_demand_limits_apply(self) -> None:
+        """Refuse limits on the demand if it falls with damage, since its inverse is then fitted."""
+        if self.fails != "below":
+            return
+        for option in ("collapse_above", "lower_limit", "censored_above"):
+            if getattr(self, option):
+                raise InputError(
+                    f"`{option}` is for a demand that grows with damage, but `fails` is 'below'. "
+                    "Leave it out, or compute the demand's inverse with `derive` and leave out "
+                    "`fails`.",
+                    code="conflicting_fields",
+                    field=option,
+                    other_fields=["fails", "derive"],
+                )
