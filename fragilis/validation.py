@@ -12,6 +12,10 @@ from fragilis.errors import InputError
 
 MAX_ERRORS_SHOWN = 5
 _MAX_NAMES_COMPARED = 5000
+_MARKER = re.compile(
+    r"\[.*|(function-\w+|list|dict|tuple|literal|union)\[.*|constrained-\w+|bool|float|int|str"
+)
+"""A step of an error's place that is pydantic's own, such as the type of a union that it tried."""
 _ModelT = TypeVar("_ModelT", bound=BaseModel)
 
 _NOT_A_NUMBER = "This must be one number, written with a decimal point and without a unit."
@@ -57,7 +61,10 @@ def input_error(errors: Iterable[Mapping[str, Any]]) -> InputError:
 
     The input is never repeated in the message, since it may not be valid text.
     """
-    errors = list(errors)
+    by_place: dict[tuple[str | int, ...], Mapping[str, Any]] = {}
+    for error in errors:  # a value that may be of several types has an error for each
+        by_place.setdefault(tuple(_path_of(error)), error)
+    errors = list(by_place.values())
     sentences = [_describe(error) for error in errors[:MAX_ERRORS_SHOWN]]
     if len(errors) > MAX_ERRORS_SHOWN:
         sentences.append(f"There are {len(errors) - MAX_ERRORS_SHOWN:,} more errors.")
@@ -67,11 +74,13 @@ def input_error(errors: Iterable[Mapping[str, Any]]) -> InputError:
     path = _path_of(errors[0])
     top_field = str(path[0]) if path else None
     if top_field is None:
-        field, choices = cause.field, cause.choices
+        field = cause.field
+        choices = cause.choices
     else:
         # Choices for a field inside `top_field` are no choices for `top_field` itself.
         is_nested = len(path) > 1 or cause.field not in (None, top_field)
-        field, choices = top_field, None if is_nested else cause.choices
+        field = top_field
+        choices = None if is_nested else cause.choices
     return InputError(
         message, code=cause.code, field=field, choices=choices, other_fields=cause.other_fields
     )
@@ -118,7 +127,7 @@ def _cause_of(error: Mapping[str, Any]) -> InputError:
 
 def _path_of(error: Mapping[str, Any]) -> Sequence[str | int]:
     """Return the names and positions that lead to the faulty value, without pydantic's markers."""
-    parts = (part for part in error["loc"] if not str(part).startswith("["))
+    parts = (part for part in error["loc"] if not _MARKER.fullmatch(str(part)))
     return [part if isinstance(part, int) else part[:100] for part in parts]
 
 

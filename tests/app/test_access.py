@@ -145,7 +145,7 @@ def test_an_open_server_serves_this_machine_alone_until_a_token_exists(tmp_path)
             {"Origin": "http://evil.example.org"},
             {"X-Forwarded-For": "192.0.2.1"},
         ):
-            assert "without tokens" in problem(
+            assert "Without tokens" in problem(
                 server.post("/v1/datasets", content=RUNS, headers=headers), 403
             )
         assert "first token" in problem(

@@ -16,6 +16,7 @@ from fragilis import read_table, stored
 from fragilis_app.store import backup, chunks, datasets, load_budget, removal, usage
 from fragilis_app.store.database import Database, schema_revision
 from fragilis_app.store.datasets import DatasetFilter
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.models import Base, DatasetChunkRow
 from fragilis_app.store.scope import Scope
 from tests.promises import record
@@ -49,9 +50,8 @@ def table(upload):
 
 
 def assert_whole(db, dataset_id, table, upload):
-    assert stored.dump(datasets.load(Scope(db), dataset_id)) == stored.dump(table)
-    with db.reading() as session:
-        assert list(chunks.read(session, DatasetChunkRow, dataset_id, "file")) == [(0, upload)]
+    assert stored.dump(StoredInputs(Scope(db)).dataset(dataset_id)) == stored.dump(table)
+    assert [content for _, content in datasets.original_files(Scope(db), dataset_id)] == [upload]
     first, part = datasets.load_row_blocks(Scope(db), dataset_id, 2500, 2510)
     assert 0 < first <= 2500
     assert len(part) < ROWS / 2
@@ -68,7 +68,7 @@ def test_a_table_is_stored_in_small_chunks_and_read_in_part(db, table, upload, m
     with load_budget.at_most(len(stored.dump(table)) // 2):
         assert datasets.load_row_blocks(Scope(db), dataset.id, 10**12, None)[0] > ROWS / 2
         with pytest.raises(load_budget.ExceededError):
-            datasets.load(Scope(db), dataset.id)
+            StoredInputs(Scope(db)).dataset(dataset.id)
 
 
 def test_a_released_store_outlasts_a_backup_and_a_killed_migration(url, table, upload, tmp_path):
@@ -98,7 +98,7 @@ def test_the_releases_whole_store_is_migrated_in_postgresql_as_in_sqlite(postgre
     embedded, team = Database(f"sqlite:///{file}"), Database(postgres.new_database())
     team.migrate("0002")
     with embedded.engine.connect() as source, team.engine.begin() as target:
-        assert backup._copy(backup._tables(embedded), source, target)["jobs"] > 16
+        assert backup._copy_rows(backup._reflect_tables(embedded), source, target)["jobs"] > 16
 
     def migrated(db):
         db.migrate()

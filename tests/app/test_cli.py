@@ -71,12 +71,12 @@ def test_fit_prints_figures_names_and_warnings_as_they_are(runs):
     ("arguments", "settings", "cause"),
     [
         (["fit", "nowhere.csv", *COLUMNS, "--threshold", 2], {}, "cannot open 'nowhere.csv'"),
-        (["fit", "RUNS", *COLUMNS, "--threshold", "two"], {}, "thresholds.0"),
-        (["run", "nowhere.json"], {}, "cannot open 'nowhere.json'"),
+        (["fit", "RUNS", *COLUMNS, "--threshold", "two"], {}, "`thresholds`, item 1"),
+        (["run", "nowhere.json"], {}, "'nowhere.json' cannot be opened"),
         (["run", "RUNS"], {}, "not valid JSON"),
-        (["run", '{"kind": "risks"}'], {}, "needs a 'kind'"),
-        (["run", "{}", "--output", "curve.gif"], {}, "end it in one of"),
-        (["run", '{"kind": "motions"}'], {"server": "localhost"}, "is no address"),
+        (["run", '{"kind": "risks"}'], {}, "needs a `kind`"),
+        (["run", "{}", "--output", "curve.gif"], {}, "End it in one of"),
+        (["run", '{"kind": "motions"}'], {"server": "localhost"}, "is not a server's address"),
         (["worker"], {}, "needs FRAGILIS_BROKER_URL"),
         (["serve"], {"workers": "many"}, "FRAGILIS_WORKERS"),
         (
@@ -85,7 +85,7 @@ def test_fit_prints_figures_names_and_warnings_as_they_are(runs):
                 "database_url": "postgresql://a:secret@127.0.0.1:CLOSED/b?password=secret",
                 "port": "tcp://10.0.0.1:80",
             },
-            "cannot open the database",
+            "cannot be opened",
         ),
     ],
 )

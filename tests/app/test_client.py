@@ -69,7 +69,7 @@ def test_a_studys_next_records_come_scaled_as_files_and_whole_as_arrays(client):
 
 
 def test_errors_are_the_servers_words(client):
-    with pytest.raises(ServerError, match="did you mean 'ductility'"):
+    with pytest.raises(ServerError, match="Did you mean 'ductility'"):
         client.run(SPEC | {"demand": "ductilty"})
     with pytest.raises(fragilis.InputError, match=r"cannot open 'nowhere\.csv'"):
         client.run(SPEC | {"dataset": "nowhere.csv"})

@@ -14,10 +14,11 @@ from tests.tables.files import CLEAN, DRIFT, GERMAN, PGA, QUIET, SHEET, workbook
 from tests.tables.strategies import SYNTAX, damaged
 
 
-def problem(reply, status):
+def problem(reply, status, code=None):
     assert reply.status_code == status, reply.text
     assert reply.headers["content-type"] == "application/problem+json"
     assert reply.json()["status"] == status
+    assert reply.json()["code"] == (code or reply.json()["code"]), reply.text
     return reply.json()["detail"]
 
 
@@ -96,7 +97,7 @@ def test_lists_come_in_pages_newest_first(server):
         ({"content": b""}, "empty"),
         ({"content": '{"columns": {"PGA": [NaN]}}'}, "NaN"),
         ({"files": {"table": CLEAN}}, "named 'file'"),
-        ({"content": CLEAN, "params": {"seperator": ";"}}, "did you mean 'separator'"),
+        ({"content": CLEAN, "params": {"seperator": ";"}}, "Did you mean 'separator'"),
         ({"content": CLEAN, "params": {"encoding": "rot13"}}, "cannot be read as 'rot13'"),
         ({"content": CLEAN, "params": {"name": "a\0b"}}, "NUL"),
     ],
@@ -123,7 +124,7 @@ def test_unknown_ids(server, id):
         f"jobs/{id}/result",
         f"jobs/{id}/events",
     ):
-        assert "lists them" in problem(server.get(f"/v1/{path}"), 404)
+        assert "Look its id up" in problem(server.get(f"/v1/{path}"), 404)
     problem(server.delete(f"/v1/datasets/{id}"), 404)
 
 

@@ -59,11 +59,11 @@ def test_jobs_and_datasets_are_found_and_lead_to_each_other(server):
     assert "colon" in problem(server.patch(path, json={"tags": {"a:b": "c"}}), 422)
     assert "KEY:VALUE" in problem(server.post("/v1/jobs?tag=draft", json=CLOUD), 422)
     assert "since" in problem(server.get("/v1/jobs?since=0001-01-01T00:00%2B09:00"), 422)
-    assert "upload a copy" in problem(server.patch("/v1/datasets/example", json={}), 409)
+    assert "Upload a copy" in problem(server.patch("/v1/datasets/example", json={}), 409)
 
 
 def test_the_client_pages_through_lists_and_clears_work_away(embedded, monkeypatch):
-    monkeypatch.setattr(client_module, "_PAGE", 2)
+    monkeypatch.setattr(client_module, "_PAGE_SIZE", 2)
     client, tags = Client(str(embedded.base_url)), {"study": secrets.token_hex(4)}
     dataset = client.upload(RUNS, tags=tags)
     made = [client.run(CLOUD | {"dataset": dataset}, tags=tags).id for _ in range(5)][::-1]

@@ -38,7 +38,7 @@ def test_a_job_that_outlasts_the_wait_is_handed_over(embedded):
         ({"im": "PGX"}, "no column 'PGX'"),
         ({"thresholds": "[2,"}, "not valid JSON"),
         ({"kind": "risk"}, "reads no table"),
-        ({"dataset": "example"}, "leave out dataset"),
+        ({"dataset": "example"}, "Leave out `dataset`"),
         ({"spec": "[1]"}, "one JSON object"),
     ],
     ids=range(5),

@@ -83,7 +83,7 @@ def test_evaluate(server, job):
         assert curve["probability"] == [whole["probability"][30], 0, pytest.approx(1)]
         assert curve["median"] == whole["median"]
     assert reply["extrapolated"] == [False, False, True]
-    assert "levels.0" in problem(
+    assert "`levels`, item 1" in problem(
         server.post(f"/v1/jobs/{job['id']}/evaluate", json={"levels": [-1]}), 422
     )
 
@@ -129,20 +129,20 @@ def test_exports(server):
 @pytest.mark.parametrize(
     ("body", "status", "cause"),
     [
-        (json.dumps(SPEC | {"demand": "ductilty"}), 422, "did you mean 'ductility'"),
+        (json.dumps(SPEC | {"demand": "ductilty"}), 422, "Did you mean 'ductility'"),
         (json.dumps(SPEC | {"im": "record"}), 422, "holds 'GM0001'"),
         (json.dumps(SPEC | {"dataset": "0" * 32}), 404, "no dataset"),
-        (json.dumps(SPEC | {"thresholds": [float("nan")]}), 422, "thresholds.0"),
+        (json.dumps(SPEC | {"thresholds": [float("nan")]}), 422, "`thresholds`, item 1"),
         (json.dumps(SPEC | {"seed": 2**64}), 422, "seed"),
         (json.dumps(SPEC | {"name": "\ud800"}), 422, "name"),
-        (json.dumps(SPEC | {"\ud800": 1}), 422, "unknown field"),
+        (json.dumps(SPEC | {"\ud800": 1}), 422, "no field"),
         (json.dumps(SPEC | {"thresholds": {"\0": 1}}), 422, "NUL"),
-        (json.dumps(SPEC | {"method": "likelihood", "members": 50}), 422, "would ignore members"),
-        (json.dumps(SPEC | {"kind": "fragile"}), 422, "among fragility"),
-        (json.dumps({"kind": "fragility"}), 422, "dataset: Field required"),
+        (json.dumps(SPEC | {"method": "likelihood", "members": 50}), 422, "would ignore `members`"),
+        (json.dumps(SPEC | {"kind": "fragile"}), 422, "one of fragility"),
+        (json.dumps({"kind": "fragility"}), 422, "`dataset`: This field is needed"),
         ('{"kind": ', 422, "not valid JSON"),
         ("[]", 422, "JSON object"),
-        ('{"kind": "ida", "name": ' + "[" * 950 + "]" * 950 + "}", 422, "limit of 64 deep"),
+        ('{"kind": "ida", "name": ' + "[" * 950 + "]" * 950 + "}", 422, "limit of 64 levels"),
     ],
     ids=lambda value: str(value)[-30:],
 )
@@ -160,7 +160,7 @@ def test_an_idempotency_key_makes_one_job_of_many_requests(server):
     with ThreadPoolExecutor(8) as pool:
         (only,) = {reply.json()["id"] for reply in pool.map(send, [SPEC] * 8)}
     assert server.job({"id": only}, wait=60)["attempts"] == 1
-    assert "different spec" in problem(send(SPEC | {"seed": 1}), 422)
+    assert "different request" in problem(send(SPEC | {"seed": 1}), 422)
 
 
 def test_cancelling_a_running_and_a_queued_job(server):
@@ -172,7 +172,7 @@ def test_cancelling_a_running_and_a_queued_job(server):
         == running["id"]
     )
     assert "is running" in problem(server.get(f"/v1/jobs/{running['id']}/result"), 409)
-    assert "cancel it first" in problem(server.delete(f"/v1/jobs/{running['id']}"), 409)
+    assert "Cancel it first" in problem(server.delete(f"/v1/jobs/{running['id']}"), 409)
     for job in (queued, running, running):
         assert server.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
     after = server.submit(SPEC, wait=20)  # on the only worker
@@ -296,6 +296,6 @@ def test_records_become_a_table_of_ims(server):
     )
     table = server.get(f"/v1/datasets/{result['dataset']}/data").json()["columns"]
     assert table == {"record": ["a", "b"], "PGA": pytest.approx([0.3, 0.6])}
-    assert "kind 'intensity'" in problem(
+    assert "kind `intensity`" in problem(
         server.post("/v1/jobs", json=SPEC | {"dataset": again["id"]}), 422
     )

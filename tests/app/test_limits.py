@@ -51,8 +51,8 @@ def test_a_batch_is_taken_whole_or_not_at_all(strict):
         return strict.post("/v1/jobs/batch", json={"jobs": specs}, **options)
 
     specs, before = [SPEC | {"seed": seed} for seed in range(3)], strict.get("/v1/jobs").json()
-    assert "jobs.3: " in problem(send([*specs, SPEC | {"demand": "drift"}]), 422)
-    assert "jobs.3.members" in problem(send([*specs, SPEC | {"members": -1}]), 422)
+    assert "(jobs.3): " in problem(send([*specs, SPEC | {"demand": "drift"}]), 422)
+    assert "item 4, `members`" in problem(send([*specs, SPEC | {"members": -1}]), 422)
     full = send(specs * 2)
     assert "MAX_QUEUED_JOBS" in problem(full, 429)
     assert full.headers["Retry-After"]

@@ -82,7 +82,8 @@ def test_predict_passes_over_flags_and_names_one_bad_cell_of_many(embedded):
     flagged = embedded.post(path, json={"columns": columns | {"soft": [True] * len(FRAME)}})
     assert flagged.json() == embedded.post(path, json={"columns": columns}).json()
     cause = problem(embedded.post(path, json={"columns": {"PGA": [[]] * 100_000}}), 422)
-    assert "PGA.0" in cause
+    assert cause.startswith("`columns`, `PGA`, item 1: This must be one number")
+    assert cause.count("`PGA`") == 1
     assert "more" not in cause
     deep = json.dumps({"columns": columns})[:-1] + " " * 100_000 + ', "a": ' + "[" * 99 + "]" * 99
     headers = {"Content-Type": "application/json"}
@@ -108,7 +109,7 @@ def test_one_user_gets_half_of_the_processes_and_a_bounded_queue():
 
 
 def test_a_fault_is_answered_and_logged_under_the_requests_id(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(jobs, "newest", None)
+    monkeypatch.setattr(jobs, "search", None)
     app = create_app(Settings(data_dir=tmp_path, database_url=None, workers=0), public=False)
     reply = TestClient(app, "http://localhost").get("/v1/jobs")
     assert reply.headers["X-Request-ID"] in problem(reply, 500)

@@ -1,25 +1,25 @@
-"""When plants are quantified, and what stands meanwhile. Jobs run in the test's process."""
+"""When plants are quantified, and what stands meanwhile."""
 
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
-from fragilis_workers.runner import _compute, run_next
+from fragilis_workers.runner import run_next
 
 from fragilis import InputError, read_dataset
 from fragilis.analyses.risk.published.components import ListPublication, build_listed_components
 from fragilis.analyses.risk.published.plants import PlantSpec
-from fragilis.runtime import Runtime
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import components, datasets, jobs, submission
 from fragilis_app.store.database import Database
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.jobs import JobFilter
 from fragilis_app.store.pages import Paging
 from fragilis_app.store.plants import plant_state, requantification, versions
-from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope
+from tests.app.one_worker import claim, run_next, run_task
 from tests.app.test_removal import age, publish, upload, work
 from tests.risk.hazards import LEVELS, closed_form
 
@@ -51,7 +51,7 @@ def put(scope, name="unit", **fields):
 
 def settle(db):
     requantification.catch_up(db)
-    while run_next(db, Settings(), leases.Pool("pool", 1), lambda: True):
+    while run_next(db):
         requantification.catch_up(db)
 
 
@@ -85,7 +85,7 @@ def test_many_publications_make_one_job_which_says_what_moved_the_risk(
     with monkeypatch.context() as patient:
         patient.setattr(requantification, "QUIET", timedelta(minutes=1))
         assert requantification.catch_up(db) == []
-        patient.setattr(requantification, "LONGEST_WAIT", timedelta(0))
+        patient.setattr(requantification, "MAX_WAIT", timedelta(0))
         with ThreadPoolExecutor(4) as servers:
             ((second,),) = filter(None, servers.map(requantification.catch_up, [db] * 4))
     assert plant_state.get(scope, "unit").pending_job == second
@@ -127,10 +127,11 @@ def test_a_failed_cancelled_or_late_job_never_replaces_the_result(db, scope, haz
     jobs.cancel(scope, cancelled)
     assert "cancelled" in plant_state.get(scope, "unit").error
     submission.retry(scope, cancelled, Settings())
-    late = leases.claim(db, leases.Pool("slow", 1), 60)
+    late = claim(db)
     newest = put(scope, hazard=hazard, years=1)
     work(db)
-    assert _compute(late, Settings(), Runtime(1))[1]()
+    run_task(db, late)
+    assert jobs.get(scope, cancelled).status == "succeeded"
     plant = plant_state.get(scope, "unit")
     assert (plant.job, plant.version, plant.stale, plant.error) == (newest, 2, False, None)
     assert [(change.of, change.fields) for change in plant.changes] == [("plant", ["years"])]
@@ -162,9 +163,8 @@ def test_one_equipment_list_never_overrules_another(db, scope, hazard):
 
     def publish_list(median):
         wanted = ListPublication(equipment=lists[median])
-        components.publish_changed(
-            scope, build_listed_components(wanted, submission.StoredInputs(scope))
-        )
+        inputs = StoredInputs(scope)
+        components.publish_changed(scope, build_listed_components(wanted, inputs), inputs.used, "")
 
     def check(name, median, *codes):
         settle(db)
@@ -202,7 +202,7 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
     pruned = prune(scope, Pruning(older_than_days=1))
     assert (pruned.jobs, pruned.datasets) == ([], [unused])
     for wanted in ({"jobs": [second]}, {"datasets": [hazard], "with_jobs": True}):
-        with pytest.raises(ConflictError, match="the plant 'unit' rests on"):
+        with pytest.raises(ConflictError, match="The plant 'unit' rests on"):
             remove(scope, Deletion(**wanted))
     remove(scope, Deletion(jobs=[first]))
     oldest = plant_state.history(scope, "unit", Paging()).items[-1]

@@ -95,8 +95,8 @@ def test_a_plant_follows_its_components_at_one_address(server, tidy):
     ("path", "status", "cause"),
     [
         ("evaluate", 422, "PGA=0.3"),
-        ("evaluate?PGV=fast", 422, "PGV: this is no number"),
-        ("evaluate?PGA=-1", 422, "greater than or equal to 0"),
+        ("evaluate?PGV=fast", 422, "`PGV`: This must be one number"),
+        ("evaluate?PGA=-1", 422, "at least 0"),
         ("evaluate?PGA=1&PGA=2", 422, "given twice"),
         ("plants/none/history", 404, "no plant 'none'"),
     ],

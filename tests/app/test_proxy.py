@@ -127,7 +127,7 @@ def test_only_the_providers_fresh_tokens_for_this_server_are_taken(proxied, prov
         (id_token(provider, "u4", "another-program", groups=groups), "aud"),
         (id_token(provider, "u5", groups=groups, exp=1), "expired"),
         (id_token(provider, "u6", groups=groups, iss="https://example.org"), "iss"),
-        (jwt.encode(header | {"alg": "RS256"}, claims, RSAKey.generate_key(2048)), "signature"),
+        (jwt.encode(header | {"alg": "RS256"}, claims, RSAKey.generate_key(2048)), "has signed it"),
         (jwt.encode(header | {"alg": "HS256"}, claims, OctKey.generate_key()), "not valid"),
         ("eyJhbGciOiJub25lIn0.e30.", "not valid"),
         ("a.b", "not valid"),

@@ -83,7 +83,7 @@ def test_workers_do_not_outlive_a_killed_server(tmp_path):
         server.get("/static/vega.js").raise_for_status()
         server.upload(RUNS)
         children = server.api.children()
-        assert len(children) == 5  # the template, a worker, its spare, a side process, the charts'
+        assert len(children) == 7  # two templates, the supervisor, two slots, a side, the charts'
         server.api.popen.kill()
         eventually(lambda: not any(map(is_running, children)), 20)
 

@@ -1,9 +1,8 @@
-"""Deleting in bulk, pruning and quotas, in the store itself. Jobs run in the test's process."""
+"""Deleting in bulk, pruning and quotas, in the store itself."""
 
 from datetime import timedelta
 
 import pytest
-from fragilis_workers.runner import run_next
 from sqlalchemy import update
 
 from fragilis import LimitError, examples
@@ -12,11 +11,12 @@ from fragilis.analyses.risk.published.components import Publication, build_compo
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import components, datasets, jobs, submission, usage
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.models import DatasetRow, JobRow, now
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.queue import leases
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope, audit_trail
+from tests.app.one_worker import run_next
 from tests.app.test_jobs import SPEC
 
 CLOUD = SPEC | {"method": "cloud"}
@@ -34,11 +34,11 @@ def upload(scope, name="example"):
 
 
 def queue(scope, spec):
-    return submission.submit(scope, [parse(spec)], None, Settings())[0][0].id
+    return submission.submit(scope, [parse(spec)], Settings())[0][0].id
 
 
 def work(db):
-    assert run_next(db, Settings(), leases.Pool("pool", 1), lambda: True)
+    assert run_next(db)
 
 
 def run(scope, spec):
@@ -48,9 +48,9 @@ def run(scope, spec):
 
 
 def publish(scope, name, **fields):
-    components.publish(
-        scope, name, *build_component(Publication(**fields), submission.StoredInputs(scope))
-    )
+    inputs = StoredInputs(scope)
+    about, curve = build_component(Publication(**fields), inputs)
+    components.publish(scope, name, about, curve, inputs.used)
 
 
 def age(db, days):
@@ -99,7 +99,7 @@ def test_pruning_spares_all_that_a_component_a_plant_or_newer_work_rests_on(db, 
         ("prune job", stale),
         ("prune dataset", unused),
     }
-    with pytest.raises(ConflictError, match=f"rests on the job {behind_component}"):
+    with pytest.raises(ConflictError, match=f"{behind_component}.* behind the component 'pump'"):
         remove(plant, Deletion(datasets=[simulated], with_jobs=True))
 
 
@@ -138,7 +138,7 @@ def test_a_full_project_takes_no_more_and_loses_nothing(db, plant):
     assert datasets.get(plant, dataset)
 
     usage.set_quota(plant, None)
-    with pytest.raises(LimitError, match="quota of 5;"):
+    with pytest.raises(LimitError, match="quota of 5\\."):
         submission.retry(plant, second, Settings(max_project_bytes=5))
     submission.retry(plant, second, Settings())
     work(db)

@@ -16,17 +16,16 @@ from fragilis_app.settings import Settings
 from fragilis_app.store import jobs
 from fragilis_app.store.chunks import compress
 from fragilis_app.store.models import Base
-from fragilis_app.store.queue import leases
+from fragilis_app.store.queue import leases, recovery
 from fragilis_app.store.scope import Scope
 from fragilis_app.store.submission import submit
+from tests.app.one_worker import claim
 from tests.app.test_jobs import LONG, SPEC
-
-POOL = leases.Pool("pool", 100)
 
 
 @pytest.fixture
 def job(db):
-    return submit(Scope(db), [parse(SPEC)], None, Settings())[0][0].id
+    return submit(Scope(db), [parse(SPEC)], Settings())[0][0].id
 
 
 def test_migrations_give_the_models(db):
@@ -47,46 +46,53 @@ def test_a_later_versions_database_is_left_alone(db):
         db.migrate()
 
 
+def sweep(db):
+    time.sleep(0.05)
+    return recovery.take_back(db, recovery.expired_tasks(db), 3)
+
+
 def test_one_of_many_workers_gets_the_job(db, job):
     with ThreadPoolExecutor(8) as pool:
-        assert (
-            len(list(filter(None, pool.map(lambda _: leases.claim(db, POOL, 30), range(16))))) == 1
-        )
+        taken = [lease for lease in pool.map(lambda _: claim(db), range(16)) if lease]
+    assert [lease.job_id for lease in taken] == [job]
 
 
 def test_only_the_current_lease_writes_the_result(db, job):
-    lost = leases.claim(db, POOL, 0.01)
-    time.sleep(0.05)
-    assert leases.sweep(db, 3) == [job]
-    held = leases.claim(db, POOL, 30)
-    assert leases.sweep(db, 3) == []
-    assert not lost.renew(0.5)
-    assert not lost.succeed(compress("result", b"stale"))
-    assert held.succeed(compress("result", b"fresh"))
-    assert not held.fail("too late")
+    lost = claim(db, 0.01)
+    assert sweep(db) == [job]
+    held = claim(db)
+    assert sweep(db) == []
+    assert leases.still_held(db, [lost, held]) == [held]
+    assert not leases.succeed(db, lost, compress("result", b"stale"))
+    assert leases.succeed(db, held, compress("result", b"fresh"))
+    assert not leases.fail(db, held, FragilisError("Too late."))
     assert jobs.load_artifact(Scope(db), job, "result") == b"fresh"
 
 
+def test_a_lease_that_is_renewed_as_it_is_taken_back_holds(db, job):
+    lease = claim(db, 0.01)
+    time.sleep(0.05)
+    expired = recovery.expired_tasks(db)
+    leases.renew(db, {lease: 0.5}, 30)
+    assert (len(expired), recovery.take_back(db, expired, 3)) == (1, [])
+    assert jobs.get(Scope(db), job).progress == 0.5
+
+
 def test_a_job_fails_after_three_lost_attempts(db, job):
-    assert leases.claim(db, POOL, 30).release()  # which is not one
+    assert leases.hand_back(db, claim(db))  # which is not one
     for _ in range(3):
-        assert leases.claim(db, POOL, 0.01)
-        time.sleep(0.05)
-        leases.sweep(db, 3)
-    assert jobs.get(Scope(db), job).status == "failed"
-    assert "lost 3 times" in jobs.get(Scope(db), job).error
+        assert claim(db, 0.01)
+        sweep(db)
+    ended = jobs.get(Scope(db), job)
+    assert (ended.status, ended.error_code, ended.attempts) == ("failed", "worker_lost", 3)
+    assert "memory" not in ended.error
 
 
-def test_a_spare_slot_takes_quick_jobs_only_while_long_ones_block_the_others(db):
-    pool = leases.Pool("one", 1)
-    long, waiting, quick, _ = submit(
-        Scope(db), list(map(parse, [LONG, LONG, SPEC, SPEC])), None, Settings()
-    )[0]
-    assert leases.claim(db, pool, 30).job_id == long.id
-    assert leases.claim(db, pool, 30) is None
-    time.sleep(1.05)
-    spare = leases.claim(db, pool, 30)
-    assert (spare.job_id, spare.spare) == (quick.id, True)
-    assert leases.claim(db, pool, 30) is None
-    assert spare.release(long=True)  # it was not quick after all
-    assert leases.claim(db, pool, 30).job_id not in (waiting.id, quick.id)
+def test_a_spare_slot_takes_only_jobs_that_are_quick(db):
+    long, quick, other = submit(Scope(db), list(map(parse, [LONG, SPEC, SPEC])), Settings())[0]
+    spare = claim(db, quick_only=True)
+    assert spare.job_id == quick.id
+    assert leases.hand_back(db, spare, is_long=True)  # it was not quick after all
+    assert claim(db, quick_only=True).job_id == other.id
+    assert claim(db, quick_only=True) is None
+    assert [claim(db).job_id for _ in range(2)] == [long.id, quick.id]

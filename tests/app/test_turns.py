@@ -8,33 +8,34 @@ from sqlalchemy import insert, select, update
 from fragilis.analyses.registry import parse
 from fragilis_app.errors import BusyError
 from fragilis_app.settings import Settings
-from fragilis_app.store.models import JobRow, ServerRow, new_id
-from fragilis_app.store.queue import leases, workers
+from fragilis_app.store.models import JobRow, ServerRow, TaskRow, new_id
+from fragilis_app.store.queue import workers
 from fragilis_app.store.scope import Scope
 from fragilis_app.store.submission import submit
+from tests.app.one_worker import claim
 from tests.app.test_jobs import SPEC
-
-POOL = leases.Pool("pool", 100)
 
 
 def queue(db, project, user, count=1):
     """One is submitted, and the rest are its copies."""
-    (job,), _ = submit(Scope(db, project, user), [parse(SPEC)], None, Settings())
+    (job,), _ = submit(Scope(db, project, user), [parse(SPEC)], Settings())
+    ids = [new_id() for _ in range(count - 1)]
     with db.writing() as session:
-        row = session.execute(select(JobRow.__table__).where(JobRow.id == job.id)).mappings().one()
-        if count > 1:
-            session.execute(insert(JobRow), [{**row, "id": new_id()} for _ in range(count - 1)])
+        for model, key in ((JobRow, "id"), (TaskRow, "job_id")) if ids else ():
+            query = select(model.__table__).where(getattr(model, key) == job.id)
+            row = session.execute(query).mappings().one()
+            session.execute(insert(model), [{**row, key: each} for each in ids])
     return job.id
 
 
 def next_users(db, count):
-    scopes = [leases.claim(db, POOL, 30).scope for _ in range(count)]
-    return [(scope.project, scope.actor) for scope in scopes]
+    leases = [claim(db) for _ in range(count)]
+    return [(lease.project, lease.author) for lease in leases]
 
 
 def test_a_full_queue_holds_up_neither_another_project_nor_a_colleague(db):
     first = queue(db, "busy", "batch", 5000)
-    assert leases.claim(db, POOL, 30).job_id == first
+    assert claim(db).job_id == first
     with pytest.raises(BusyError, match="5,000"):
         queue(db, "busy", "batch", 1), queue(db, "busy", "batch", 1)
     for project, user in [("other", None), ("busy", "colleague")] * 2:
@@ -54,12 +55,12 @@ def test_a_worker_of_another_version_gets_no_job(db):
     workers.announce_server(db)
     with db.writing() as session:
         session.execute(update(ServerRow).values(version="99.0"))
-    assert workers.report_alive(db, POOL.id, 0) == "99.0"
-    assert leases.claim(db, POOL, 30) is None
+    assert workers.report_alive(db, "test", 1) == "99.0"
+    assert claim(db) is None
     assert [worker.refused for worker in workers.list_alive(db)] == [True]
 
     workers.announce_server(db)
-    assert leases.claim(db, POOL, 30).job_id == job_id
+    assert claim(db).job_id == job_id
     views = [workers.list_alive(db, project)[0] for project in ("plant", "other")]
     assert [(view.refused, view.running, view.jobs) for view in views] == [
         (False, 1, [job_id]),

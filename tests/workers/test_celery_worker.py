@@ -45,8 +45,8 @@ def test_jobs_run_while_redis_is_frozen_or_down(team):
         for child in team.workers[0].children():
             os.kill(child, signal.SIGKILL)
         assert runs_a_job(team)
-        state = {"ready": False, "database": True, "broker": False, "workers": 1}
-        assert team.get("/readyz").json() == state
+        state = {"ready": True, "database": True, "broker": False, "workers": 1}
+        assert team.get("/readyz").raise_for_status().json() == state
     finally:
         team.redis.kill()
         team.redis.start()
@@ -65,7 +65,7 @@ def test_sigterm_to_the_group_hands_the_job_back_and_a_start_waits_for_the_datab
     try:
         worker.start()
         eventually(lambda: "waiting for the database" in worker.output, 120)
-        assert "try again" in problem(team.get("/v1/jobs"), 503)
+        assert "Try again" in problem(team.get("/v1/jobs"), 503)
         assert team.get("/healthz").status_code == 200
         assert team.get("/readyz").json()["database"] is False
         metrics = team.get("/metrics").raise_for_status().text
