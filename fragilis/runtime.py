@@ -18,9 +18,12 @@ MULTIPLICATIONS_PER_SECOND = 1.1e10
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-Spreader = Callable[["Runtime", Callable[[Any], Any], Sequence[Any], Any], list[Any] | None]
-"""What a worker gives a job so that `Runtime.spread` can use other workers. It takes that method's
-arguments, and returns the values, or None to have them computed in this process."""
+ComputeItems = Callable[["Runtime", Sequence[Any]], list[Any]]
+"""Computes the values of some of a stage's items in this process, on a given runtime."""
+Spreader = Callable[["Runtime", ComputeItems, Sequence[Any], Any], list[Any] | None]
+"""What a worker gives a job so that it can use other workers. It takes a stage's runtime, the way
+to compute items, the items and the type of a value. It returns the values, or None to have them
+computed in this process."""
 
 
 def available_cores() -> int:
@@ -63,7 +66,7 @@ class _Spreading:
 
     spreader: Spreader
     is_paused: bool = False
-    """Whether a `map` is under way. Its items run in no fixed order, so none is spread further."""
+    """Whether the items of a stage are being computed. None of them is spread further."""
 
 
 @dataclass(frozen=True)
@@ -129,16 +132,37 @@ class Runtime:
             items: The items, which must not depend on the threads or on the time.
             value_type: The type of a value, which pydantic can write as JSON and read back.
         """
+        return self._spread(lambda runtime, some: runtime.map(function, some), items, value_type)
+
+    def spread_in_turn(
+        self, function: "Callable[[Item, Runtime], Value]", items: Sequence[Item], value_type: Any
+    ) -> list[Value]:
+        """Do as `spread`, for items that are whole computations, such as the groups of a table.
+
+        One process takes them one after another, and gives each a runtime with all the threads.
+        """
         if len(items) == 1:  # then the item itself may spread its work
-            value = function(items[0])
-            self.progress(1)
-            return [value]
-        if self._spreading and not self._spreading.is_paused:
-            values = self._spreading.spreader(self, function, items, value_type)
+            return [function(items[0], self)]
+
+        def compute(runtime: Runtime, some: Sequence[Item]) -> list[Value]:
+            values = []
+            with runtime._spreading_paused():
+                for k, item in enumerate(some):
+                    stage = runtime.stage(k / len(some), (k + 1) / len(some))
+                    stage.progress(0)
+                    values.append(function(item, stage))
+            return values
+
+        return self._spread(compute, items, value_type)
+
+    def _spread(self, compute: ComputeItems, items: Sequence[Any], value_type: Any) -> list[Any]:
+        """Offer the items to the spreader, if there is one, and otherwise compute them here."""
+        if self._spreading and not self._spreading.is_paused and len(items) > 1:
+            values = self._spreading.spreader(self, compute, items, value_type)
             if values is not None:
                 self.progress(1)
                 return values
-        return self.map(function, items)
+        return compute(self, items)
 
     @contextlib.contextmanager
     def _spreading_paused(self) -> Iterator[None]:

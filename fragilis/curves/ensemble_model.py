@@ -162,7 +162,7 @@ class FailureModel:
         def average_at(level: float) -> Floats:
             return self._average_over(find_neighbours(x, counts, level, width))
 
-        return np.stack(runtime.map(average_at, levels.tolist()), axis=-1)
+        return np.stack(runtime.spread(average_at, levels.tolist(), Floats), axis=-1)
 
     def _average_over(self, neighbours: Neighbours) -> Floats:
         """Return the mean probability of records slid to one level, as (thresholds, versions)."""

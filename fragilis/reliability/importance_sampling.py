@@ -150,7 +150,8 @@ def estimate_from_mixture(
         return tally_points(normals, weights)
 
     tasks = list(zip(batches, rng.spawn(len(batches)), strict=True))
-    tallies, evaluations = zip(*runtime.map(run_batch, tasks), strict=True)
+    by_batch = runtime.spread(run_batch, tasks, tuple[Tally, int])
+    tallies, evaluations = zip(*by_batch, strict=True)
     size = batches[-1].stop
     total = sum(tallies, EMPTY_TALLY).scaled(1 / size)
     mean = float(total.members.mean())

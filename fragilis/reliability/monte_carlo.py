@@ -11,7 +11,7 @@ from fragilis.reliability.designs import Design, draw_normals
 from fragilis.reliability.limit_state import EMPTY_TALLY, FailureProbability, LimitState, Tally
 from fragilis.runtime import Runtime, chunks
 
-_MAX_BATCHES = 200  # each sums its own chunks, so that memory does not grow with the samples
+MAX_BATCHES = 200  # each sums its own chunks, so that memory does not grow with the samples
 _MAX_RUNNING_ESTIMATES = 20
 
 
@@ -27,7 +27,7 @@ def monte_carlo(
 
     The intervals are binomial ones, which a Latin hypercube can only better.
     """
-    batch_size = max(-(-samples // _MAX_BATCHES), states[0].response.chunk_size)
+    batch_size = max(-(-samples // MAX_BATCHES), states[0].response.chunk_size)
     batches = chunks(samples, batch_size)
 
     def run_batch(task: tuple[slice, np.random.Generator]) -> list[Tally]:
@@ -35,7 +35,7 @@ def monte_carlo(
         return _tally_batch(states, points.stop - points.start, design, batch_rng)
 
     tasks = list(zip(batches, rng.spawn(len(batches)), strict=True))
-    tallies_by_batch = runtime.map(run_batch, tasks)
+    tallies_by_batch = runtime.spread(run_batch, tasks, list[Tally])
     tallies_by_state = zip(*tallies_by_batch, strict=True)
     return [_combine_batches(tallies, batches, confidence) for tallies in tallies_by_state]
 

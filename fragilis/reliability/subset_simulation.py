@@ -74,7 +74,8 @@ def subset_simulation(
         run = run_subset_levels(state, min(points, budget_per_run), budget_per_run, run_rng)
         return state.tally(run.normals, run.weights), run.evaluations
 
-    tallies, evaluations = zip(*runtime.map(run_once, rng.spawn(runs)), strict=True)
+    by_run = runtime.spread(run_once, rng.spawn(runs), tuple[Tally, int])
+    tallies, evaluations = zip(*by_run, strict=True)
     estimates = np.array([tally.members.mean() for tally in tallies])
     standard_error = estimates.std(ddof=1) / np.sqrt(runs)
     interval = sampling_interval(estimates.mean(), standard_error, runs, confidence)

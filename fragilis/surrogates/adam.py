@@ -51,11 +51,11 @@ def train(
     fraction_done = np.zeros(len(weights))
     weights *= _initial_scales(sizes)
 
-    def train_member(task: tuple[int, np.random.Generator]) -> None:
+    def train_member(task: tuple[int, np.random.Generator]) -> Floats:
         member, member_rng = task
         rows = np.repeat(np.arange(y.size), row_weights[member].round().astype(int))
         target = y - linear[member, 0] - linear[member, 1:] @ x
-        w = weights[member]
+        w: Floats = weights[member].copy()
         m = np.zeros(w.size)
         v = np.zeros(w.size)
         workspace = np.empty((2 * sizes.sum() + w.size, kernels.BLOCK))
@@ -70,10 +70,12 @@ def train(
             if step % _STEPS_PER_REPORT == 0:
                 fraction_done[member] = step / steps
                 runtime.progress(float(fraction_done.mean()))
+        return w
 
     # The members report their own progress, so `map` must not.
     silent_runtime = replace(runtime, progress=lambda _: None)
-    silent_runtime.map(train_member, list(enumerate(rng.spawn(len(weights)))))
+    tasks = list(enumerate(rng.spawn(len(weights))))
+    weights[:] = silent_runtime.spread(train_member, tasks, Floats)
 
 
 def _initial_scales(sizes: Ints) -> Floats:

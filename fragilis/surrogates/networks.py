@@ -172,17 +172,20 @@ def train_networks(
 
     validation_rows = np.array([] if validation is None else validation, dtype=np.int64)
 
-    def train_chunk(chunk: slice) -> Ints:
+    def train_chunk(chunk: slice) -> tuple[Floats, Ints]:
         chunk_row_weights = _to_kernel_array(row_weights[chunk])
-        return kernels.train(
-            sizes, weights[chunk], linear[chunk], penalty, x, y, chunk_row_weights,
+        trained = weights[chunk].copy()
+        has_converged = kernels.train(
+            sizes, trained, linear[chunk], penalty, x, y, chunk_row_weights,
             validation_rows, training.iterations, training.tolerance, training.patience,
         )  # fmt: skip
+        return trained, has_converged
 
     work_per_member = y.size * penalty.size**2
     members_per_chunk = min(int(_TRAINING_WORK_PER_CHUNK / work_per_member), _MAX_MEMBERS_PER_CHUNK)
-    converged = runtime.map(train_chunk, chunks(members, members_per_chunk))
-    return Networks(sizes, weights, linear, np.concatenate(converged).astype(bool))
+    by_chunk = runtime.spread(train_chunk, chunks(members, members_per_chunk), tuple[Floats, Ints])
+    trained, converged = map(np.concatenate, zip(*by_chunk, strict=True))
+    return Networks(sizes, trained, linear, converged.astype(bool))
 
 
 def _fit_linear_parts(x: Floats, y: Floats, row_weights: Floats) -> Floats:

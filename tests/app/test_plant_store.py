@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
-from fragilis_workers.runner import run_next
 
 from fragilis import InputError, read_dataset
 from fragilis.analyses.risk.published.components import ListPublication, build_listed_components

@@ -20,7 +20,7 @@ from typing import Any
 from pydantic import ConfigDict, TypeAdapter
 
 from fragilis.analyses.base import MAX_PARTS
-from fragilis.runtime import Runtime
+from fragilis.runtime import ComputeItems, Runtime
 from fragilis_app.store import chunks
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.queue.leases import Lease, Part, Split
@@ -75,7 +75,7 @@ class Splitter:
         """The share of the job so far that was read from the store and not computed."""
 
     def __call__(
-        self, runtime: Runtime, function: Callable[[Any], Any], items: Sequence[Any], kind: Any
+        self, runtime: Runtime, compute: ComputeItems, items: Sequence[Any], kind: Any
     ) -> list[Any] | None:
         """Return a stage's values from the store, end the task, or give None to compute it here."""
         self._stage += 1
@@ -86,7 +86,7 @@ class Splitter:
         part = self._lease.part
         if part and part.stage == self._stage:
             own_runtime = replace(runtime, progress=self._report)
-            values = own_runtime.map(function, items[part.first : part.stop])
+            values = compute(own_runtime, items[part.first : part.stop])
             content = _adapter(kind).dump_json(values)
             raise TaskDone(PartValues(chunks.compress(stage_name(part.stage), content, part.first)))
         # Earlier stages must be computed as they were when the later ones were split.

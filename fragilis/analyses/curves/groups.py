@@ -4,6 +4,7 @@
 """
 
 from dataclasses import replace
+from types import GenericAlias
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.curves.curve_set import CurveSet, Group, group_label, log_spaced_levels
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import GroupValues, Notice
+from fragilis.runtime import Runtime
 from fragilis.tables.table import Column, Table
 
 SpecT = TypeVar("SpecT", bound=CurveSpec)
@@ -46,7 +48,7 @@ class _GroupRefusal(NamedTuple):
     """A group, and why the kind refused its rows."""
 
     values: GroupValues
-    error: InputError
+    error: Notice
 
 
 def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
@@ -61,13 +63,20 @@ def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
     def work(spec: SpecT, datasets: Datasets, checked: Any) -> float:
         return float(checked) if spec.by else kind.work(spec, datasets, checked)
 
+    def most_parts(spec: SpecT, datasets: Datasets, checked: Any) -> int:
+        if not spec.by:
+            return kind.most_parts(spec, datasets, checked)
+        groups, _ = _split_into_groups(spec, datasets)
+        sizes = [len(group.table) for group in groups]
+        return sum(sizes) // max(sizes)
+
     def run(spec: SpecT, context: Context) -> Outcome[ResultT]:
         return _run_groups(kind, spec, context) if spec.by else kind.run(spec, context)
 
     def list_charts(job: Job[SpecT, ResultT]) -> Charts:
         return charts.group_charts(job) if job.spec.by else kind.charts(job)
 
-    return replace(kind, check=check, work=work, run=run, charts=list_charts)
+    return replace(kind, check=check, work=work, most_parts=most_parts, run=run, charts=list_charts)
 
 
 def _check_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, datasets: Datasets) -> float:
@@ -80,7 +89,7 @@ def _check_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, datasets: Dataset
             checked = kind.check(group_spec, group_datasets)
             group_work = kind.work(group_spec, group_datasets, checked)
         except InputError as error:
-            refusals.append(_GroupRefusal(group.values, error))
+            refusals.append(_GroupRefusal(group.values, _as_notice(error)))
         else:
             size_ratio = len(datasets.table(spec.dataset)) / len(group.table)
             return group_work * max(len(groups), size_ratio)
@@ -95,33 +104,61 @@ def _run_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -
     fits = []
     refusals = []
     summaries = []
-    curve_count = 0
-    for k, (values, table) in enumerate(groups):
-        group_spec, datasets = _job_of_one_group(spec, table, context.datasets)
-        rng = np.random.default_rng(context.provenance.seed)
-        runtime = context.runtime.stage(k / len(groups), (k + 1) / len(groups))
-        runtime.progress(0)
-        group_context = replace(context, datasets=datasets, rng=rng, runtime=runtime)
-        try:
-            outcome = kind.run(group_spec, group_context)
-        except InputError as error:
-            refusals.append(_GroupRefusal(values, error))
-            summaries.append(GroupResult(group=values, rows=len(table), error=str(error)))
+    for (values, table), answer in zip(
+        groups, _fit_groups(kind, spec, groups, context), strict=True
+    ):
+        if isinstance(answer, Notice):
+            refusals.append(_GroupRefusal(values, answer))
+            summaries.append(GroupResult(group=values, rows=len(table), error=answer.message))
             continue
-        result = outcome.result
-        curve_count += len(result.curves)
-        _check_result_size(curve_count, len(result.levels))
+        result, curve_set = answer
         results.append(result)
-        fits.append(_GroupFit(values, result, outcome.artifacts()["curves"]))
+        fits.append(_GroupFit(values, result, curve_set))
         details = result.model_dump(mode="json", include=set(kind.result.per_group_fields))
         summaries.append(GroupResult(group=values, rows=result.rows, details=details))
     if not fits:
         raise _no_group_fitted(refusals)
+    _check_result_size(sum(len(result.curves) for result in results), len(results[0].levels))
 
     warnings += map(_warn_of_refused_group, refusals)
     curve_set = _join_curve_sets(fits, warnings)
     fields = kind.result.per_group_fields | _joined_fields(fits, curve_set) | {"groups": summaries}
     return Outcome(results[0].model_copy(update=fields), curve_set)
+
+
+def _fit_groups(
+    kind: Analysis[SpecT, ResultT], spec: SpecT, groups: list[_GroupRows], context: Context
+) -> list[tuple[ResultT, CurveSet] | Notice]:
+    """Return each group's result and curves, or why it was refused."""
+    curves_so_far = 0  # in this process, which stops a job that is too large early
+
+    def fit(group: _GroupRows, runtime: Runtime) -> tuple[ResultT, CurveSet] | Notice:
+        nonlocal curves_so_far
+        group_spec, datasets = _job_of_one_group(spec, group.table, context.datasets)
+        rng = np.random.default_rng(context.provenance.seed)
+        group_context = replace(context, datasets=datasets, rng=rng, runtime=runtime)
+        try:
+            outcome = kind.run(group_spec, group_context)
+        except InputError as error:
+            return _as_notice(error)
+        curves_so_far += len(outcome.result.curves)
+        _check_result_size(curves_so_far, len(outcome.result.levels))
+        return outcome.result, outcome.artifacts()["curves"]
+
+    fit_type = GenericAlias(tuple, (kind.result, CurveSet))
+    return context.runtime.spread_in_turn(fit, groups, fit_type | Notice)
+
+
+def _as_notice(error: InputError) -> Notice:
+    """Hold an error's code, message and fields as data, which can pass between workers."""
+    return Notice(
+        code=error.code,
+        message=str(error),
+        field=error.field,
+        choices=error.choices,
+        other_fields=error.other_fields,
+        column=error.column,
+    )
 
 
 def _split_into_groups(
@@ -220,7 +257,7 @@ def _no_group_fitted(refusals: list[_GroupRefusal]) -> InputError:
     values, cause = refusals[0]
     return InputError(
         f"None of the {pluralize(len(refusals), 'group')} can be fitted. "
-        f"Group {group_label(values)!r}: {cause}",
+        f"Group {group_label(values)!r}: {cause.message}",
         code=cause.code,
         field=cause.field,
         choices=cause.choices,
@@ -234,7 +271,7 @@ def _warn_of_refused_group(refusal: _GroupRefusal) -> Notice:
     cause = refusal.error
     warning = Notice(
         code="group_failed",
-        message=f"It has no curves. {cause}",
+        message=f"It has no curves. {cause.message}",
         field=cause.field,
         choices=cause.choices,
         other_fields=cause.other_fields,

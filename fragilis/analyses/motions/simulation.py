@@ -76,7 +76,7 @@ class SimulationResult(TableResult):
 def _prepare(spec: SimulationSpec, datasets: Datasets) -> JointDistribution:
     joint, size = (
         JointDistribution.from_variables(spec.variables or [], spec.correlations),
-        spec.size or len(datasets.records(spec.records or "").records),
+        _count_histories(spec, datasets),
     )
     check_structure(spec.structure, joint)
     check_work(
@@ -131,7 +131,7 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
             },
         }
 
-    parts = context.runtime.map(shake, chunks(size, HISTORIES_PER_CHUNK))
+    parts = context.runtime.spread(shake, chunks(size, HISTORIES_PER_CHUNK), dict[str, Floats])
     drawn = scenario.parameters(normals) if scenario else {}
     frames: list[Mapping[str, object]] = [
         {"record": [record.name for record in records] or motion_names(size)},
@@ -153,8 +153,13 @@ def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
     return outcome
 
 
+def _count_histories(spec: SimulationSpec, datasets: Datasets) -> int:
+    """Count the time histories that the job computes."""
+    return spec.size or len(datasets.records(spec.records or "").records)
+
+
 def _work(spec: SimulationSpec, datasets: Datasets, _: object) -> float:
-    size = spec.size or len(datasets.records(spec.records or "").records)
+    size = _count_histories(spec, datasets)
     floors = max(len(spec.structure.outputs) / 8, 1)  # up to there, making the motion costs more
     return size * HISTORY_COST * spec.structure.refinement * floors / MULTIPLICATIONS_PER_SECOND
 
@@ -194,4 +199,5 @@ ANALYSIS = Analysis(
         },
     },
     work=_work,
+    most_parts=lambda spec, datasets, _: _count_histories(spec, datasets) // HISTORIES_PER_CHUNK,
 )

@@ -19,7 +19,7 @@ from fragilis.schema import Model, Quantity, Text, check_storable
 from fragilis.structures.simulated_response import SimulatedResponse
 from fragilis.structures.structures import Structure
 
-_MOST_WORK = 4e13  # multiplications: about an hour of one core
+_MOST_WORK = 4e15  # multiplications: 100 hours of one core. A server also limits each part.
 _EXTRAPOLATED_SHARE = 0.25
 
 HAT = {

@@ -31,7 +31,7 @@ from fragilis.notices import Notice
 from fragilis.reliability.importance_sampling import importance_sampling
 from fragilis.reliability.limit_state import FailureProbability, LimitState
 from fragilis.reliability.line_sampling import line_sampling
-from fragilis.reliability.monte_carlo import monte_carlo
+from fragilis.reliability.monte_carlo import MAX_BATCHES, monte_carlo
 from fragilis.reliability.responses import Response, SurrogateResponse
 from fragilis.reliability.subset_simulation import MIN_POINTS, run_subset_levels, subset_simulation
 from fragilis.reliability.variables import Bounded, Correlations, JointDistribution, Variables
@@ -44,6 +44,8 @@ _AIMED = {"importance": importance_sampling, "subset": subset_simulation, "line"
 _FEWEST_AIMED = 1000
 _MOST_PILOT = 4000
 _COMMON = 0.1  # at this probability plain sampling is as good as any
+
+_MAX_AIMED_PARTS = 10
 
 
 class Failure(Model):
@@ -292,6 +294,12 @@ def _work(spec: ReliabilitySpec, datasets: Datasets, response: Response) -> floa
     return spec.budget * (1e-7 * response.dimensions + response.cost / MULTIPLICATIONS_PER_SECOND)
 
 
+def _most_parts(spec: ReliabilitySpec, datasets: Datasets, response: Response) -> int:
+    """Count the batches of samples. The other methods' pilot runs and searches stay whole."""
+    batches = min(spec.budget // response.chunk_size, MAX_BATCHES)
+    return batches if spec.method == "monte_carlo" else min(batches, _MAX_AIMED_PARTS)
+
+
 def _probabilities(result: ReliabilityResult, failure: Failure) -> Chart:
     output, side = result.output, "above" if failure.below is None else "at or below"
     rows = [
@@ -350,4 +358,5 @@ ANALYSIS = Analysis(
     method=lambda spec: _METHOD,
     examples={"A probability of failure": _EXAMPLE},
     work=_work,
+    most_parts=_most_parts,
 )

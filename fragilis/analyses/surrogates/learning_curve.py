@@ -36,6 +36,7 @@ from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
 _TRAINING_SHARE, _VALIDATION_SHARE, _TEST_SHARE = early_stopping.SPLIT_SHARES
+_TUNING_SHARE = 0.05  # of the job's work
 _ROWS = "Training rows"
 
 
@@ -149,6 +150,15 @@ def _prepare(spec: LearningCurveSpec, datasets: Datasets) -> tuple[TrainingData,
 
 
 @dataclass(frozen=True)
+class _Trial:
+    """One surrogate to train, on the first rows of an order, with a generator of its own."""
+
+    order: Ints
+    size: int
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
 class _Fitted:
     trained: TrainedModel
     scatter: float
@@ -228,26 +238,51 @@ def _step(size: int, trials: Floats) -> Step:
     )
 
 
+def _run_trials(
+    spec: LearningCurveSpec, data: TrainingData, sizes: list[int], context: Context
+) -> Floats:
+    """Train and test a surrogate for each repeat and size, as (repeats, sizes, figures).
+
+    In one repeat every size is tested on the same rows, and trained on the start of one order.
+    """
+    orders = [context.rng.permutation(data.y.size) for _ in range(spec.repeats)]
+    first_test_row = spec.rows_for(sizes[-1])
+    tuning_rngs = dict(zip(sizes, context.rng.spawn(len(sizes)), strict=True))
+
+    def tune(size: int, runtime: Runtime) -> SurrogateSettings:
+        settings = spec.settings(spec.method)
+        if spec.early_stopping:
+            return settings
+        rows = orders[0][:size]
+        rng = tuning_rngs[size]
+        return fitting.tune_settings(settings, data.x[:, rows], data.y[rows], rng, runtime)
+
+    tuning = context.runtime.stage(0, _TUNING_SHARE)
+    settings_of = dict(
+        zip(sizes, tuning.spread_in_turn(tune, sizes, SurrogateSettings), strict=True)
+    )
+
+    def run_trial(trial: _Trial, runtime: Runtime) -> Floats:
+        rows = trial.order[: spec.rows_for(trial.size)]
+        x = data.x[:, rows]
+        y = data.y[rows]
+        settings = settings_of[trial.size]
+        if spec.early_stopping:
+            fitted = _stopped_early(settings, x, y, trial.size, trial.rng, runtime)
+        else:
+            fitted = _penalised(settings, x, y, trial.rng, runtime)
+        return np.array(_tested(data, fitted, trial.order[first_test_row:], spec.confidence))
+
+    trials = [_Trial(order, size, *context.rng.spawn(1)) for order in orders for size in sizes]
+    figures = context.runtime.stage(_TUNING_SHARE, 1).spread_in_turn(run_trial, trials, Floats)
+    return np.reshape(figures, (spec.repeats, len(sizes), -1))
+
+
 def _run(spec: LearningCurveSpec, context: Context) -> Outcome[LearningCurveResult]:
-    (data, sizes), rng = _prepare(spec, context.datasets), context.rng
-    # In a repeat every size is tested on the same rows, and trained on the start of one order.
-    orders = [rng.permutation(data.y.size) for _ in range(spec.repeats)]
-    steps, most_rows = [], spec.rows_for(sizes[-1])
-    for k, size in enumerate(sizes):
-        stage, first = context.runtime.stage(k / len(sizes), (k + 1) / len(sizes)), orders[0][:size]
-        settings, trials = spec.settings(spec.method), []
-        if not spec.early_stopping:
-            settings = fitting.tune_settings(settings, data.x[:, first], data.y[first], rng, stage)
-        for n, order in enumerate(orders):
-            rows = order[: spec.rows_for(size)]
-            x, y = data.x[:, rows], data.y[rows]
-            repeat = stage.stage(n / spec.repeats, (n + 1) / spec.repeats)
-            if spec.early_stopping:
-                fitted = _stopped_early(settings, x, y, size, rng, repeat)
-            else:
-                fitted = _penalised(settings, x, y, rng, repeat)
-            trials.append(_tested(data, fitted, order[most_rows:], spec.confidence))
-        steps.append(_step(size, np.array(trials)))
+    data, sizes = _prepare(spec, context.datasets)
+    figures = _run_trials(spec, data, sizes, context)
+    steps = [_step(size, figures[:, k]) for k, size in enumerate(sizes)]
+    most_rows = spec.rows_for(sizes[-1])
     gain = None
     if len(steps) > 1 and steps[-2].rmse.value > 0 and sizes[-1] > 1.1 * sizes[-2]:
         gain = 1 - (steps[-1].rmse.value / steps[-2].rmse.value) ** (
@@ -331,4 +366,5 @@ ANALYSIS = Analysis(
     method=lambda spec: _METHOD,
     examples={"A learning curve": _EXAMPLE | {"hidden": [3], "members": 30, "repeats": 3}},
     work=_work,
+    most_parts=lambda spec, datasets, _: spec.repeats,
 )

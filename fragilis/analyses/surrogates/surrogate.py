@@ -32,6 +32,7 @@ _NOISY_BELOW, _POOR_BELOW = 0.99, 0.5  # R² on unseen rows
 _FEWEST_OUT_OF_BAG = 20  # members: with fewer, a row's prediction is not the ensemble's
 _LISTED = 10
 _MOST_POINTS = 500
+_MAX_ENSEMBLE_PARTS = 10
 
 
 class SurrogateSpec(TrainingSpec):
@@ -265,6 +266,13 @@ def _work(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> float:
     return data.work / MULTIPLICATIONS_PER_SECOND
 
 
+def _most_parts(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> int:
+    """Count the parts of an ensemble's training. Other methods and comparisons stay whole."""
+    if spec.compare or spec.method not in ("bootstrap", "bayesian"):
+        return 1
+    return min(spec.settings(spec.method).members, _MAX_ENSEMBLE_PARTS)
+
+
 def _predictions(result: SurrogateResult) -> Chart:
     observed, predicted = result.unseen.observed, result.unseen.predicted
     both, name = observed + predicted, marks.label(result.output)
@@ -305,4 +313,5 @@ ANALYSIS = Analysis(
         | {"hidden": [3], "compare": ["quadratic", "linear"]}
     },
     work=_work,
+    most_parts=_most_parts,
 )

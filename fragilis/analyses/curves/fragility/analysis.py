@@ -36,6 +36,7 @@ _TYPICAL_FEATURES = 3
 _TYPICAL_HIDDEN_UNITS = 4
 _TYPICAL_NETWORKS = 100
 _TYPICAL_ITERATIONS = 30
+_MAX_ENSEMBLE_PARTS = 10  # about a tenth of the work lies outside the stages that are spread
 _SECONDS_PER_CLASSICAL_RUN = 2e-7
 _SECONDS_PER_NETWORK_RUN = 2e-6
 _SECONDS_PER_LIBRARY_RECORD = 5e-7
@@ -175,5 +176,8 @@ ANALYSIS = for_each_group(
             "Cloud analysis": _EXAMPLE | {"method": "cloud"},
         },
         work=_estimate_work,
+        most_parts=lambda spec, datasets, _: (
+            _MAX_ENSEMBLE_PARTS if spec.method == "ensemble" else 1
+        ),
     )
 )
