@@ -50,6 +50,12 @@ def environment(**settings):
     return inherited | {f"FRAGILIS_{name}".upper(): str(value) for name, value in settings.items()}
 
 
+def signal_each(pids, how):
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, how)
+
+
 class Process:
     """In a session of its own, so that it can be ended with its children and nothing else."""
 
@@ -75,6 +81,17 @@ class Process:
                 if child.name().endswith(role) and child.status() != psutil.STATUS_ZOMBIE:
                     alive.append(child.pid)
         return alive
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """With all its descendants, which PostgreSQL puts in sessions of their own."""
+        os.kill(self.popen.pid, signal.SIGSTOP)
+        stopped = self.children()
+        signal_each(stopped, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            signal_each([*stopped, self.popen.pid], signal.SIGCONT)
 
     def stop(self, how=signal.SIGTERM):
         self.popen.send_signal(how)
@@ -144,10 +161,28 @@ class Postgres(Process):
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             return connection.execute(statement)
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"test_{secrets.token_hex(6)}"
-        self.execute(f"CREATE DATABASE {name}")
+        self.execute(f"CREATE DATABASE {name} {options}")
         return self.url(name)
+
+
+class Pgbouncer(Process):
+    """In transaction mode, before a new database of a PostgreSQL."""
+
+    def __init__(self, postgres):
+        self.folder, port = tempfile.TemporaryDirectory(prefix="fragilis-pgbouncer-"), free_port()
+        name = postgres.new_database().rpartition("/")[2]
+        self.url = f"postgresql://test@127.0.0.1:{port}/{name}"
+        Path(self.folder.name).chmod(0o755)
+        Path(self.folder.name, "pgbouncer.ini").write_text(
+            f"[databases]\n{name} = host=127.0.0.1 port={postgres.port} user=test\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n"
+        )
+        user = {"user": "nobody"} if os.geteuid() == 0 else {}  # it refuses to run as root
+        super().__init__(["pgbouncer", "pgbouncer.ini"], cwd=self.folder.name, **user)
+        eventually(lambda: psycopg.connect(self.url).close() is None)
 
 
 class Redis(Process):
@@ -186,14 +221,16 @@ class Nginx(Process):
 class Server(httpx.Client):
     """`fragilis serve`, with Redis and `fragilis worker` if given a PostgreSQL; and its client."""
 
-    def __init__(self, folder, postgres=None, **settings):
+    def __init__(self, folder, postgres=None, launcher=(), **settings):
         port, count = free_port(), settings.pop("worker_count", 1)
         super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False)
         self.redis = postgres and Redis()
         if postgres:
-            settings |= {"database_url": postgres.new_database(), "broker_url": self.redis.url}
+            settings["broker_url"] = self.redis.url
+            settings["database_url"] = settings.get("database_url") or postgres.new_database()
         self.environment = environment(data_dir=folder, **{"workers": 1} | settings)
-        self.api = Process([FRAGILIS, "serve", "--port", str(port)], env=self.environment)
+        command = [*launcher, FRAGILIS, "serve", "--port", str(port)]
+        self.api = Process(command, env=self.environment)
         self.workers = [self.new_worker() for _ in range(count)] if postgres else []
 
     def bearer(self, role="analyst", project="plant"):

@@ -6,6 +6,7 @@ import os
 import random
 import signal
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,7 +16,10 @@ import psutil
 from sqlalchemy import create_engine, text
 
 from tests.app.test_jobs import SPEC, in_process
-from tests.services import Server, eventually
+from tests.services import Server, eventually, signal_each
+
+FREEZE_SECONDS = 1, 12
+"""From less than a lease, to more than PostgreSQL lets a transaction idle."""
 
 
 def _faults(server, postgres):
@@ -31,21 +35,38 @@ def _faults(server, postgres):
         process.kill()
         process.start()
 
+    def exclusively(fault, *arguments, lock=threading.Lock()):  # noqa: B008
+        with lock:  # PostgreSQL cannot be frozen while it is down
+            fault(*arguments)
+
     def crash():
         postgres.stop(signal.SIGQUIT)
         postgres.start()
 
+    def freeze(process):
+        with process.frozen():
+            time.sleep(chance.uniform(*FREEZE_SECONDS))
+
+    def freeze_for_good(process):
+        signal_each(process.children(chance.choice(["worker", "queue"]))[:1], signal.SIGSTOP)
+
+    chance = random.Random(1)
     api = {"the API": (partial(restart, server.api), 200)}
     if not postgres:
-        return api | {"children": (partial(kill_children, server.api), 100)}
+        return api | {
+            "children": (partial(kill_children, server.api), 100),
+            "a frozen child": (partial(freeze_for_good, server.api), 100),
+        }
     name = server.environment["FRAGILIS_DATABASE_URL"].rpartition("/")[2]
     drop = f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}'"
     return api | {
         "children": (partial(kill_children, server.workers[0]), 12),
         "a worker": (partial(restart, server.workers[1]), 100),
+        "a frozen worker": (partial(freeze, server.workers[0]), 60),
+        "frozen PostgreSQL": (partial(exclusively, freeze, postgres), 90),
         "Redis": (partial(restart, server.redis), 15),
         "Redis's contents": (partial(eventually, server.redis.client.flushall), 15),
-        "PostgreSQL": (crash, 50),
+        "PostgreSQL": (partial(exclusively, crash), 50),
         "connections": (partial(eventually, partial(postgres.execute, drop)), 25),
     }
 

@@ -6,7 +6,7 @@ A deletion that ignores `?dry_run=true` or `?version=1` destroys what its caller
 import difflib
 from typing import get_origin
 
-from fastapi import Request
+from fastapi import Request, params
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.routing import APIRoute
 
@@ -24,7 +24,9 @@ class DeclaredInput:
     def __init__(self, route: APIRoute) -> None:
         parameters = get_flat_params(route.dependant)
         in_path = route.param_convertors.keys()
-        in_headers = {header.alias for header in route.dependant.header_params}
+        in_headers = {
+            each.alias for each in parameters if isinstance(each.field_info, params.Header)
+        }
         self._may_repeat = {
             parameter.alias: get_origin(parameter.field_info.annotation) is list
             for parameter in parameters
@@ -34,9 +36,7 @@ class DeclaredInput:
         self._takes_body = bool(route.body_field) or "requestBody" in (route.openapi_extra or {})
 
     async def refuse_ignored(self, request: Request) -> None:
-        """Raise an `InputError` if the request has a parameter, a condition or a body that
-        would be ignored.
-        """
+        """Refuse a request that has a parameter, a condition or a body that would be ignored."""
         for name in request.query_params:
             if name not in self._may_repeat:
                 raise self._unknown(name)

@@ -28,6 +28,22 @@ SPEC = {
     "thresholds": [2, 4],
 }
 LONG = SPEC | {"members": 10_000, "hidden": 30}
+"""It runs for minutes, in parts."""
+LONG_AND_WHOLE = {
+    "kind": "sensitivity",
+    "variables": [
+        {"name": "T", "distribution": "uniform", "min": 0.5, "max": 1},
+        {"name": "z", "distribution": "uniform", "min": 0.02, "max": 0.05},
+    ],
+    "model": {
+        "structure": {"type": "oscillator", "period": "T", "damping": "z"},
+        "output": "ductility",
+    },
+    "samples": 2**18,
+    "seed": 1,
+}
+SLOW = LONG_AND_WHOLE | {"samples": 2**12}
+"""It runs for a few seconds, whole."""
 EXAMPLES = {
     title: spec for analysis in ANALYSES.values() for title, spec in analysis.examples.items()
 }

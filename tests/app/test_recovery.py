@@ -1,16 +1,13 @@
 """Servers that are restarted, and workers that are lost."""
 
-import contextlib
 import os
 import signal
 from pathlib import Path
 
 import pytest
 
-from tests.app.test_jobs import LONG, RUNS, SPEC, in_process
-from tests.services import Server, eventually
-
-SLOW = SPEC | {"members": 3000, "hidden": 10, "seed": 1}
+from tests.app.test_jobs import LONG_AND_WHOLE, RUNS, SLOW, SPEC, in_process
+from tests.services import Server, eventually, signal_each
 
 
 @pytest.fixture(scope="module")
@@ -52,13 +49,12 @@ def test_a_killed_workers_job_is_run_again(fragile):
 
 
 def kill_workers(server):
-    for child in (server.workers[0] if server.workers else server.api).children("worker"):
-        with contextlib.suppress(ProcessLookupError):
-            os.kill(child, signal.SIGKILL)
+    process = server.workers[0] if server.workers else server.api
+    signal_each(process.children("worker"), signal.SIGKILL)
 
 
 def test_a_job_that_loses_three_workers_fails_and_says_so(fragile):
-    job = fragile.submit(LONG)
+    job = fragile.submit(LONG_AND_WHOLE)
     for attempt in (1, 2, 3):
         eventually(
             lambda n=attempt: (now := fragile.job(job))["attempts"] == n and now["started_at"]
@@ -66,12 +62,14 @@ def test_a_job_that_loses_three_workers_fails_and_says_so(fragile):
         kill_workers(fragile)
     ended = fragile.job(job, wait=60)
     assert (ended["status"], ended["attempts"]) == ("failed", 3)
+    assert ended["error_code"] == "job_crashed"
     assert "lost 3 times" in ended["error"]
+    assert "SIGKILL" in ended["error"]
     assert fragile.submit(SPEC, wait=60)["status"] == "succeeded"
 
 
 def test_a_long_job_does_not_starve_a_quick_one(fragile):
-    long = fragile.submit(LONG)
+    long = fragile.submit(LONG_AND_WHOLE)
     eventually(lambda: fragile.job(long)["status"] == "running")
     assert fragile.submit(SPEC, wait=60)["status"] == "succeeded"
     assert fragile.job(long)["status"] == "running"

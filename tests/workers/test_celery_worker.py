@@ -7,7 +7,7 @@ import pytest
 
 from fragilis_app.broker import QUEUE
 from tests.app.test_datasets import problem
-from tests.app.test_jobs import LONG, SPEC
+from tests.app.test_jobs import LONG_AND_WHOLE, SPEC
 from tests.services import Server, eventually
 
 
@@ -27,7 +27,7 @@ def test_a_killed_child_and_a_restarted_redis_stop_nothing(team):
     (worker,) = team.workers
     for child in worker.children():
         os.kill(child, signal.SIGKILL)
-    long = team.submit(LONG)
+    long = team.submit(LONG_AND_WHOLE)
     eventually(lambda: team.job(long)["progress"] > 0)
     team.redis.kill()
     team.redis.start()
@@ -53,7 +53,7 @@ def test_jobs_run_while_redis_is_frozen_or_down(team):
 
 
 def test_sigterm_to_the_group_hands_the_job_back_and_a_start_waits_for_the_database(team, postgres):
-    (worker,), job = team.workers, team.submit(LONG)
+    (worker,), job = team.workers, team.submit(LONG_AND_WHOLE)
     eventually(lambda: team.job(job)["progress"] > 0)
     os.killpg(worker.popen.pid, signal.SIGTERM)
     assert worker.popen.wait(60) == 0

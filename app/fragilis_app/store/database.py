@@ -140,6 +140,7 @@ class Database:
     def keep_reserve(self) -> None:
         """Hold back the room that the embedded store needs to delete things on a full disk."""
         if self._reserve:
+            sqlite.checkpoint(self._file)
             self._reserve.restore()
 
     def _release_reserve_if_full(self, context: ExceptionContext) -> None:

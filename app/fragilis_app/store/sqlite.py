@@ -101,7 +101,19 @@ def shrink(path: Path) -> None:
     ):
         (free_pages,) = connection.execute("PRAGMA freelist_count").fetchone()
         for _ in range(0, free_pages, _SHRINK_STEP_PAGES):
-            with contextlib.suppress(sqlite3.OperationalError):  # it may need the room first
-                connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
-            connection.executescript(f"PRAGMA incremental_vacuum({_SHRINK_STEP_PAGES})")
+            step = f"PRAGMA incremental_vacuum({_SHRINK_STEP_PAGES})"
+            try:
+                connection.executescript(step)
+            except sqlite3.OperationalError:  # the log has no room, and must be emptied first
+                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                connection.executescript(step)
         connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def checkpoint(path: Path) -> None:
+    """Copy the log into the file while there is room for that, without waiting for anyone."""
+    with (
+        contextlib.closing(sqlite3.connect(path, 0)) as connection,
+        contextlib.suppress(sqlite3.OperationalError),
+    ):
+        connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
