@@ -1,4 +1,4 @@
-"""Ask, run, and ask again."""
+"""The loop of a study: ask which runs to make, make them, and ask again."""
 
 import contextlib
 import os
@@ -29,11 +29,12 @@ from fragilis.measures.units import GRAVITY
 from fragilis.motions.records import Records
 from fragilis.notices import Notice
 from fragilis.solver_loop.command import Command
-from fragilis.solver_loop.journal import Journal, Solver, Trial, attempt, fingerprint
+from fragilis.solver_loop.journal import Journal, Solver, Trial, run_trial, solver_fingerprint
 from fragilis.sources import Content
 from fragilis.tables.table import Table
 
-_SURELY_BROKEN = 5  # so many runs of a batch, none of which finished
+_MIN_FAILED_BATCH = 5  # if none of so many runs finishes, the solver is surely broken
+_BAR_LENGTH = 50  # characters, for a band of width 1
 
 
 def study(
@@ -51,103 +52,139 @@ def study(
     progress: bool = True,
     **options: Any,
 ) -> Run[StudyResult]:
-    """Run a study to its end: `runs` runs, or with `width` until the band is that narrow.
+    """Choose records, run your solver on them, and go on until the fragility curves are known.
 
-    `solver` gets a `Trial` and returns its demand, inf for a collapse, or several by name. Every
-    run is kept in `folder`, and the same call goes on from there. `parallel` runs are made at once,
-    on threads or, for a solver with global state, in `processes`. `options` are the other fields
-    of a `study` job.
+    Every run is kept in `folder`, so the same call resumes a study that was stopped.
+
+    Args:
+        pool: The records to choose from: accelerograms, or a table of their IMs. Give a file, a
+            folder, a DataFrame, a dataset, or a dict of `file` and the options for reading it.
+        solver: A function that gets a `Trial` and returns its demand, or several demands by name.
+            It returns inf for a collapse, and None if the run did not finish.
+        im: The curves' intensity measure, such as "PGA" or "SA(0.5)".
+        thresholds: The demands at which the damage states begin, as a list or by name.
+        folder: Where the runs are kept.
+        demand: What the solver's answer is called, or which of its answers to use.
+        runs: The number of runs after which to stop, earlier ones included. If `width` is given,
+            the study stops sooner once the band is that narrow.
+        batch: The number of runs that are chosen at a time.
+        parallel: The number of runs that are made at once.
+        processes: Whether to make them in processes, as a solver with global state needs, rather
+            than on threads.
+        progress: Whether to show the study's progress on the terminal.
+        **options: The other fields of a `study` job, such as `scales`, `hazard` and `width`.
+
+    Returns:
+        The last `study` job, which has the curves.
     """
-    if parallel < 1 or batch < 1 or runs < 0:
-        raise InputError("parallel and batch must be 1 or more, and runs 0 or more")
-    if taken := {"record", "scale", "kind"} & options.keys():
-        raise InputError(
-            f"{min(taken)} is set by the loop; name the pool's columns record and scale"
-        )
-    content = _content(pool)
+    _check_arguments(parallel=parallel, batch=batch, runs=runs, options=options)
+    content = _load_pool(pool)
     spec = {**options, "kind": "study", "pool": content, "im": im, "demand": demand}
     spec["thresholds"] = thresholds
     console = Console(
         stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=not progress
     )
+    fingerprint = solver_fingerprint(solver)
+    warnings: list[Notice] = []
 
-    made_by, doubts = fingerprint(solver), list[Notice]()
-
-    def ask(table: pd.DataFrame | None) -> Run[StudyResult]:
-        left = runs - (0 if table is None else len(table))
-        fields = spec | {"batch": max(min(max(batch, parallel), left), 0)}
-        if table is None:
-            fields |= {"derive": None, "where": None}
-        else:  # as it is: a record named 007 is no number
-            cells = Table.from_rows(list(table.columns), table.to_numpy().tolist())
-            fields["runs"] = replace(cells, warnings=doubts)
+    def ask_for_runs(ended: pd.DataFrame | None) -> Run[StudyResult]:
+        runs_left = runs - (0 if ended is None else len(ended))
+        fields = spec | {"batch": max(min(max(batch, parallel), runs_left), 0)}
+        if ended is None:
+            fields |= {"derive": None, "where": None}  # they need a table of runs
+        else:  # the cells are taken as they are, so that a record named 007 stays no number
+            table = Table.from_rows(list(ended.columns), ended.to_numpy().tolist())
+            fields["runs"] = replace(table, warnings=warnings)
         with progress_bar("Choosing runs", progress) as advance:
             return local.run(fields, progress=advance)
 
     with (
-        _held(Path(folder).absolute()) as journal,
-        _workers(solver, parallel, processes) as workers,
+        _locked_journal(Path(folder).absolute()) as journal,
+        _worker_pool(solver, parallel, processes) as workers,
     ):
-        journal.claim(ask(None).result.provenance.inputs["pool"])
-        if earlier := len(journal.ended()):
-            console.print(printable(f"Going on from {pluralize(earlier, 'run')} in {folder}"))
-        if others := journal.of_other_solvers(made_by):
-            message = (
-                f"the solver has changed since {pluralize(others, 'run')} in the folder, which "
-                "still "
-                "count; if it would now give other demands, start again in a new folder"
-            )
-            doubts.append(Notice(code="solver_changed", message=message))
-            console.print(f"Warning: {message}")
+        journal.claim_for_pool(ask_for_runs(None).result.provenance.inputs["pool"])
+        earlier_count = len(journal.ended_runs())
+        if earlier_count:
+            console.print(printable(f"Resuming from {pluralize(earlier_count, 'run')} in {folder}"))
+        warnings += _warn_of_changed_solver(journal, fingerprint)
+        for warning in warnings:
+            console.print(f"Warning: {warning.message}")
+
         while True:
-            job = ask(journal.table(demand))
+            job = ask_for_runs(journal.write_table(demand))
             result = job.result
             if result.rows:
-                console.print(_state(result))
-            if not result.next or ("width" in options and result.runs_needed == 0):
+                console.print(_progress_line(result))
+            is_narrow_enough = "width" in options and result.runs_needed == 0
+            if is_narrow_enough or not result.next:
                 return job
-            trials = [_trial(content, journal, candidate) for candidate in result.next]
-            started = {workers.submit(attempt, solver, made_by, t, demand): t for t in trials}
-            errors = _made(started, demand, journal, progress, console.print)
-            if len(errors) == len(trials) and (not result.rows or len(trials) >= _SURELY_BROKEN):
-                for trial in trials:
-                    journal.forget(trial)
-                journal.table(demand)
-                raise InputError(
-                    f"none of the last {len(trials)} runs finished; mend the solver, and start "
-                    f"again. In {str(trials[0].folder)!r}: {errors[trials[0].folder]}"
-                )
+            trials = [_make_trial(content, journal, candidate) for candidate in result.next]
+            started = {
+                workers.submit(run_trial, solver, fingerprint, trial, demand): trial
+                for trial in trials
+            }
+            errors = _wait_for_runs(started, demand, journal, progress, console.print)
+            if len(errors) == len(trials) and (not result.rows or len(trials) >= _MIN_FAILED_BATCH):
+                raise _give_up_on_batch(journal, trials, errors, demand)
 
 
-def _content(pool: Any) -> Content:
+def _check_arguments(*, parallel: int, batch: int, runs: int, options: dict[str, Any]) -> None:
+    """Refuse counts that are out of range, and fields of the job that the loop itself sets."""
+    for name, value, least in (("parallel", parallel, 1), ("batch", batch, 1), ("runs", runs, 0)):
+        if value < least:
+            raise InputError(f"`{name}` must be {least} or more.", code="invalid_value", field=name)
+    reserved = {"record", "scale", "kind"} & options.keys()
+    if reserved:
+        raise InputError(
+            f"The study sets `{min(reserved)}` itself, so leave it out. In a pool that is a table, "
+            "name the columns 'record' and 'scale'.",
+            code="unused_field",
+            field=min(reserved),
+        )
+
+
+def _load_pool(pool: Any) -> Content:
+    """Read the pool from any of the forms that `study` takes."""
     if isinstance(pool, Run):
         return pool._completed.datasets.dataset("")
     if sources.is_content(pool):
         return pool
     options = dict(pool) if isinstance(pool, Mapping) else {"file": pool}
-    return local.read_dataset(sources.check_readable(options.pop("file", None), "pool"), **options)
+    file = sources.check_readable(options.pop("file", None), "pool")
+    return local.read_dataset(file, **options)
 
 
 @contextlib.contextmanager
-def _held(folder: Path) -> Iterator[Journal]:
-    with contextlib.ExitStack() as held:
+def _locked_journal(folder: Path) -> Iterator[Journal]:
+    """Open the study's folder, making it if need be, and keep other studies out of it."""
+    with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(folder / "lock", timeout=0))
+            stack.enter_context(FileLock(folder / "lock", timeout=0))
         except Timeout as error:
-            raise InputError(f"another study is running in {str(folder)!r}; wait for it") from error
+            raise InputError(
+                f"Another study is running in {str(folder)!r}. Wait for it to end, or choose "
+                "another folder.",
+                code="folder_in_use",
+                field="folder",
+            ) from error
         except OSError as error:
-            raise InputError(f"cannot write in {str(folder)!r}: {error.strerror}") from error
+            raise InputError(
+                f"The folder {str(folder)!r} cannot be written to: {error.strerror}.",
+                code="file_not_written",
+                field="folder",
+            ) from error
         yield Journal(folder)
 
 
 @contextlib.contextmanager
-def _workers(solver: Solver, parallel: int, processes: bool) -> Iterator[Executor]:
-    workers = (
-        ProcessPoolExecutor(parallel, get_context("spawn"))
-        if processes
-        else ThreadPoolExecutor(parallel)
-    )
+def _worker_pool(solver: Solver, parallel: int, processes: bool) -> Iterator[Executor]:
+    """Provide the threads or processes that make the runs, and stop them when the study ends."""
+    workers: Executor
+    if processes:
+        workers = ProcessPoolExecutor(parallel, get_context("spawn"))
+    else:
+        workers = ThreadPoolExecutor(parallel)
     try:
         yield workers
     finally:
@@ -157,47 +194,84 @@ def _workers(solver: Solver, parallel: int, processes: bool) -> Iterator[Executo
         workers.shutdown()  # a function cannot be stopped, and what it finishes is kept
 
 
-def _trial(pool: Content, journal: Journal, candidate: NextCandidate) -> Trial:
-    name, scale = candidate.record, candidate.scale
-    folder = journal.new_folder(name, scale)
+def _warn_of_changed_solver(journal: Journal, fingerprint: str) -> list[Notice]:
+    """Warn if some of the folder's runs were made by another version of the solver."""
+    count = journal.count_runs_of_other_solvers(fingerprint)
+    if not count:
+        return []
+    message = (
+        f"The solver has changed since it made {pluralize(count, 'run')} in the folder, and such "
+        "runs still count. If it would now give other demands, start again in a new folder."
+    )
+    return [Notice(code="solver_changed", message=message)]
+
+
+def _make_trial(pool: Content, journal: Journal, candidate: NextCandidate) -> Trial:
+    """Prepare a run for the solver, with a new folder and any accelerogram that the pool has."""
+    folder = journal.make_run_folder(candidate.record, candidate.scale)
     if not isinstance(pool, Records):
-        return Trial(name, scale, folder)
-    record = pool.find_record(name)
-    return Trial(name, scale, folder, record.dt, record.acceleration * scale / GRAVITY)
+        return Trial(candidate.record, candidate.scale, folder)
+    record = pool.find_record(candidate.record)
+    acceleration = record.acceleration * candidate.scale / GRAVITY
+    return Trial(candidate.record, candidate.scale, folder, record.dt, acceleration)
 
 
-def _made(
+def _wait_for_runs(
     started: dict[Future[str | None], Trial],
     demand: str,
     journal: Journal,
     progress: bool,
-    say: Callable[[str], None],
+    report: Callable[[str], None],
 ) -> dict[Path, str]:
-    """Why each run that did not finish did not, by its folder."""
+    """Wait for a batch of runs, keeping runs.csv up to date.
+
+    Returns:
+        For each run that did not finish, by its folder, the reason.
+    """
     errors = {}
     with progress_bar(f"Making {len(started)} runs", progress) as advance:
         for count, future in enumerate(as_completed(started), 1):
-            if isinstance(crash := future.exception(), Exception):
+            crash = future.exception()
+            if isinstance(crash, Exception):
                 raise InputError(
-                    f"the solver could not be run ({crash}). With processes it must be a function "
-                    "at the top of a module, and the script needs `if __name__ == '__main__':`"
+                    f"The solver could not be run ({crash}). With `processes`, it must be a "
+                    "function at the top level of a module, and the script must start the study "
+                    "under `if __name__ == '__main__':`.",
+                    code="solver_failed",
                 ) from crash
-            if error := future.result():
-                errors[started[future].folder] = error
-                say(printable(f"{started[future].folder.name} did not finish: {error}"))
+            error = future.result()
+            if error:
+                run_folder = started[future].folder
+                errors[run_folder] = error
+                report(printable(f"{run_folder.name} did not finish: {error}"))
             else:
-                journal.table(demand)
+                journal.write_table(demand)
             advance(count / len(started))
     return errors
 
 
-def _state(result: StudyResult) -> str:
+def _give_up_on_batch(
+    journal: Journal, trials: list[Trial], errors: dict[Path, str], demand: str
+) -> InputError:
+    """Forget a batch in which no run finished, so that it is tried again, and make the error."""
+    for trial in trials:
+        journal.forget(trial)
+    journal.write_table(demand)
+    first_folder = trials[0].folder
+    return InputError(
+        f"None of the last {len(trials)} runs finished. Correct the solver, and start the study "
+        f"again. The first failed in {str(first_folder)!r}: {errors[first_folder]}",
+        code="solver_failed",
+    )
+
+
+def _progress_line(result: StudyResult) -> str:
+    """Write one line on the study so far: its runs, and any band's width and curves' medians."""
     if not result.curves:
         return f"{result.rows:>4} runs"
     medians = ", ".join(
-        result.im.show(curve.median.value) if curve.median else "open" for curve in result.curves
+        result.im.show(curve.median.value) if curve.median else "unknown" for curve in result.curves
     )
     width = result.progress[-1].width
-    return printable(
-        f"{result.rows:>4} runs  band {width:.3f} {'#' * round(50 * width):<20} median {medians}"
-    )
+    bar = "#" * round(_BAR_LENGTH * width)
+    return printable(f"{result.rows:>4} runs  band {width:.3f} {bar:<20} median {medians}")

@@ -10,4 +10,4 @@ def test_the_cloud_shows_collapses_and_counts_what_it_cannot_show():
     runs.loc[:2, "ductility"], runs.loc[3, "ductility"] = np.inf, np.nan
     spec = fit(runs, method="likelihood").chart("cloud").spec
     assert [len(layer["data"]["values"]) for layer in spec["layer"]] == [236, 3, 2, 2]
-    assert "1 without two positive numbers are not shown." in spec["title"]["subtitle"]
+    assert "Rows without a positive IM and demand, not shown: 1." in spec["title"]["subtitle"]

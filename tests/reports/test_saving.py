@@ -3,10 +3,9 @@
 import hashlib
 import json
 
-import pytest
-
-from fragilis import InputError, examples
+from fragilis import examples
 from fragilis.reports.formats import format_of
+from tests.refusals import refused
 from tests.reports.jobs import fit
 
 
@@ -23,6 +22,9 @@ def test_files_are_saved_by_their_endings(tmp_path):
     ]
     assert json.loads(job.export("vega")) == job.chart().spec
     assert hashlib.sha256(examples.content("example")).hexdigest().encode() in job.export("report")
-    for format, options in (("svg", {"chart": "clod"}), ("csv", {"chart": "cloud"}), ("gif", {})):
-        with pytest.raises(InputError, match=r"did you mean 'cloud'|does not apply|no format"):
-            job.export(format, **options)
+    with refused("unknown_name", "Did you mean 'cloud'"):
+        job.export("svg", chart="clod")
+    with refused("unused_field", "chart"):
+        job.export("csv", chart="cloud")
+    with refused("unknown_name", "'gif'"):
+        job.export("gif")

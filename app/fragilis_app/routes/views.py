@@ -8,7 +8,8 @@ from pydantic import ValidationError
 
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
-from fragilis.analyses.curves.charts import cloud_chart, overlay_chart
+from fragilis.analyses.curves.charts import overlay_chart
+from fragilis.analyses.curves.cloud_chart import cloud_chart
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.study.rounds import merge_runs_as_csv
 from fragilis.analyses.curves.study.spec import StudySpec

@@ -1,5 +1,8 @@
-"""The kinds of curves: `fragility`, `stripes`, `ida`, `damage`, `study` and `collapse`.
+"""The kinds that fit fragility curves.
 
-Start with `stripes`. They share their `fields`, `tables` and `charts`, and `states` turns their
-fits into a result.
+They are `fragility`, `stripes`, `ida`, `damage`, `study` and `collapse`. Start with `stripes`,
+which is the simplest. Each kind reads its table, has `checks` judge the runs, and fits a curve for
+each damage state (`states`). `results` then turns those fits into the job's result. The kinds share
+their `fields`, `thresholds`, `demands`, `groups`, `tables` and `charts`. `suggestions` proposes a
+job for a table.
 """

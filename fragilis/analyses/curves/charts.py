@@ -9,26 +9,32 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis.analyses.base import Charts, Job
-from fragilis.analyses.curves.checks.status_flags import find_collapse_words, read_status_flags
+from fragilis.analyses.curves.cloud_chart import cloud_chart
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
-from fragilis.charts.marks import GREY, RED, Part, layer
+from fragilis.charts.marks import GREY, Part, layer
 from fragilis.curves.curve_set import CurveSet, Evaluation, group_label
 from fragilis.curves.failure_counts import Bin
 from fragilis.errors import InputError
 from fragilis.measures.matching import is_same_im
 from fragilis.measures.units import conversion_factor
-from fragilis.tables.table import Table
 
-_POINTS = 100
-_MOST_CURVES, _MOST_GROUP_CHARTS = 7, 12
-_WHOLE = marks.linear("probability", marks.PROBABILITY, [0, 1])
-_LEAST = 1e-4  # of the probabilities in a lower tail
-_ENDS = ("probability", "lower", "upper")
+_POINTS_PER_CURVE = 100
+_MAX_CURVES_TOGETHER = 7
+_MAX_GROUP_CHARTS = 12
+_MARGIN = 1.1  # the factor by which the axis of the IM reaches beyond the runs
+_MAX_LINEAR_SPAN = 12  # the end of a linear axis, over the lowest median
+_MIN_TAIL_PROBABILITY = 1e-4
+_HCLPF_PROBABILITY = 0.05
+_PROBABILITY_AXIS = marks.linear("probability", marks.PROBABILITY, [0, 1])
+
+Observed = Sequence[list[Bin]]
+"""The observed failures of each curve. It is empty if none are to be drawn."""
 
 
 def curve_charts(job: Job[Any, CurveResult]) -> Charts:
+    """List the charts that every job with curves has: the curves, and their lower tail."""
     observed = [curve.observed for curve in job.result.curves]
     return {
         "curves": lambda: fragility_chart(job.datasets.curves(job.id), job.result.levels, observed),
@@ -36,283 +42,299 @@ def curve_charts(job: Job[Any, CurveResult]) -> Charts:
     }
 
 
+def curve_and_cloud_charts(
+    job: Job[Any, CurveResult], im: str, demand: str, **options: Any
+) -> Charts:
+    """List the charts of the curves, and that of the runs. `options` are for `cloud_chart`."""
+    thresholds = {curve.name: curve.threshold for curve in job.result.curves if curve.threshold}
+
+    def draw_cloud() -> Chart:
+        return cloud_chart(job.datasets.table(job.spec.dataset), im, demand, thresholds, **options)
+
+    return curve_charts(job) | {"cloud": draw_cloud}
+
+
 def group_charts(job: Job[Any, CurveResult]) -> Charts:
-    """The groups together, as far as one chart can show them; then the first ones, each alone."""
+    """List the charts of a job with `by`: its first curves together, and its first groups alone."""
     observed = {curve.name: curve.observed for curve in job.result.curves}
     labels = list(dict.fromkeys(group_label(curve.group or {}) for curve in job.result.curves))
 
-    def alone(label: str) -> Chart:
-        family = job.datasets.curves(job.id).by_group()[label]
-        return fragility_chart(family, job.result.levels, [observed[name] for name in family.names])
+    def draw_group(label: str) -> Chart:
+        curve_set = job.datasets.curves(job.id).by_group()[label]
+        group_observed = [observed[name] for name in curve_set.names]
+        return fragility_chart(curve_set, job.result.levels, group_observed)
 
-    def together() -> Chart:
-        family = job.datasets.curves(job.id)
+    def draw_together() -> Chart:
+        curve_set = job.datasets.curves(job.id)
         first = {
-            field: (getattr(family, field))[:_MOST_CURVES]
+            field: getattr(curve_set, field)[:_MAX_CURVES_TOGETHER]
             for field in ("names", "thresholds", "curves", "groups")
         }
-        note = f"The first {_MOST_CURVES} of {len(observed)} curves."
-        notes = [note] if len(observed) > _MOST_CURVES else []
-        return fragility_chart(replace(family, **first), job.result.levels, [], *notes)
+        notes = []
+        if len(observed) > _MAX_CURVES_TOGETHER:
+            notes.append(f"The first {_MAX_CURVES_TOGETHER} of {len(observed)} curves are shown.")
+        return fragility_chart(replace(curve_set, **first), job.result.levels, [], *notes)
 
-    each = {label: partial(alone, label) for label in labels[:_MOST_GROUP_CHARTS]}
-    return {"curves": together, **each}
-
-
-def curve_and_cloud_charts(
-    job: Job[Any, CurveResult], im: str, demand: str, **columns: Any
-) -> Charts:
-    """The curves, and the runs as a cloud. `columns` are the options of `cloud`."""
-    limits = {curve.name: curve.threshold for curve in job.result.curves if curve.threshold}
-    return curve_charts(job) | {
-        "cloud": lambda: cloud_chart(
-            job.datasets.table(job.spec.dataset), im, demand, limits, **columns
-        )
-    }
-
-
-def _span(family: CurveSet, levels: Sequence[float]) -> tuple[float, float]:
-    low, high = family.supported_range
-    given = [level for level in levels if level > 0]
-    if family.from_runs or len(set(given)) < 2:
-        given += [low / 1.1, high * 1.1]
-    return min(given), max(given)
-
-
-def _levels(span: tuple[float, float], more: Sequence[float] = ()) -> list[float]:
-    """Close enough for a smooth line on either kind of axis."""
-    both = np.r_[np.geomspace(*span, _POINTS // 2), np.linspace(*span, _POINTS)]
-    asked = more if len(more) <= _POINTS else ()
-    return sorted(
-        {*(float(f"{level:.4g}") for level in both), *(level for level in asked if level > 0)}
-    )
-
-
-def _axis(evaluations: Sequence[Evaluation], span: tuple[float, float]) -> Part:
-    """Linear, as is usual, unless a curve would then hug the axis."""
-    title, first = marks.label(evaluations[0].im), evaluations[0]
-    medians = [
-        curve.median.value * conversion_factor(evaluation.im, first.im)
-        for evaluation in evaluations
-        for curve in evaluation.curves
-        if curve.median
-    ]
-    if medians and span[1] > 12 * min(medians):
-        return marks.logarithmic("level", title, span, 1)
-    return marks.linear("level", title, [0, span[1]])
-
-
-def _banded(rows: list[Part], series: list[str], x: Part, y: Part = _WHOLE) -> list[Part]:
-    band = {"type": "area", "opacity": 0.18, "clip": True}
-    tip = marks.tooltip(
-        name="Curve", level="Level", probability="Probability", lower="Lower", upper="Upper"
-    )
-    colour = marks.colour(series)
-    return [
-        layer(band, rows, x=x, y=y | {"field": "lower"}, y2="upper", color=colour),
-        layer({"type": "line", "clip": True}, rows, x=x, y=y, tooltip=tip, **marks.lines(series)),
-    ]
-
-
-def _rows(evaluation: Evaluation, series: Sequence[str], levels: Sequence[float]) -> list[Part]:
-    return [
-        {"name": name, "level": level, "probability": value, "lower": lower, "upper": upper}
-        for name, curve in zip(series, evaluation.curves, strict=True)
-        for level, value, lower, upper in zip(
-            levels, curve.probability, curve.lower, curve.upper, strict=True
-        )
-    ]
-
-
-def _shade(x: Part, low: float, high: float) -> Part:
-    start, end = x["scale"]["domain"]
-    outside = [{"level": a, "end": b} for a, b in ((start, low), (high, end)) if a < b]
-    return layer({"type": "rect", "color": GREY, "opacity": 0.12}, outside, x=x, x2="end")
-
-
-def _series(family: CurveSet) -> list[str]:
-    unit = family.demand.unit if family.demand else None
-    return [
-        name if limit is None or _is(name, limit) else f"{name}: {limit:g} {unit or ''}".strip()
-        for name, limit in zip(family.names, family.thresholds, strict=True)
-    ]
-
-
-def _observed(series: list[str], observed: Sequence[list[Bin]], x: Part, y: Part) -> list[Part]:
-    """Each bin's share of failures, on its exact interval; those that the axes can hold."""
-    (weakest, strongest), least = x["scale"]["domain"], y["scale"]["domain"][0]
-    bins = [
-        {"name": name, **stripe.model_dump(exclude={"range"}), "from": max(stripe.lower, least)}
-        for name, stripes in zip(series, observed, strict=False)
-        for stripe in stripes
-        if weakest <= stripe.level <= strongest
-    ]
-    tip = marks.tooltip(
-        name="Curve", level="Level", failures="Failed", runs="Runs", lower="Lower", upper="Upper"
-    )
-    ring = {"type": "point", "size": 30, "fill": "white", "opacity": 1, "strokeWidth": 1.3}
-    shown, colour = [row for row in bins if row["fraction"] >= least], marks.colour(series)
-    whisker = {"type": "rule", "opacity": 0.4}
-    return [
-        layer(whisker, bins, x=x, y=y | {"field": "from"}, y2="upper", color=colour),
-        layer(ring, shown, x=x, y=y | {"field": "fraction"}, color=colour, tooltip=tip),
-    ]
-
-
-def _key(family: CurveSet, observed: Sequence[list[Bin]]) -> str:
-    key = f"Bands: {100 * family.confidence:g}%." + " Circles: observed." * any(observed)
-    return key + " Grey: extrapolated." * family.from_runs
+    by_group = {label: partial(draw_group, label) for label in labels[:_MAX_GROUP_CHARTS]}
+    return {"curves": draw_together, **by_group}
 
 
 def fragility_chart(
-    family: CurveSet, levels: Sequence[float], observed: Sequence[list[Bin]], *notes: str
+    curve_set: CurveSet, levels: Sequence[float], observed: Observed, *notes: str
 ) -> Chart:
-    span = _span(family, levels)
-    evaluation = family.evaluate(_levels(span, levels))
-    x, series = _axis([evaluation], span), _series(family)
-    layers = [_shade(x, *family.supported_range)] if family.from_runs else []
-    layers += _banded(_rows(evaluation, series, evaluation.levels), series, x)
-    layers += _observed(series, observed, x, _WHOLE)
-    title = f"Fragility: {marks.label(family.demand)}" if family.demand else "Fragility"
-    return marks.chart(title, layers, _key(family, observed), *notes)
+    """Draw curves with their bands and observed failures, over the runs and the given levels."""
+    span = _im_span(curve_set, levels)
+    evaluation = curve_set.evaluate(_drawing_levels(span, levels))
+    x = _im_axis([evaluation], span)
+    labels = _curve_labels(curve_set)
+    layers = _extrapolation_layers(curve_set, x)
+    layers += _curve_layers(_curve_rows(evaluation, labels, evaluation.levels), labels, x)
+    layers += _observed_layers(labels, observed, x, _PROBABILITY_AXIS)
+    title = f"Fragility: {marks.label(curve_set.demand)}" if curve_set.demand else "Fragility"
+    return marks.chart(title, layers, _key(curve_set, observed), *notes)
 
 
-def lower_tail_chart(family: CurveSet, observed: Sequence[list[Bin]]) -> Chart:
-    """On logarithmic axes, where the HCLPF and the annual frequency are decided."""
-    curves = family.evaluate([family.supported_range[0]]).curves
+def lower_tail_chart(curve_set: CurveSet, observed: Observed) -> Chart:
+    """Draw on logarithmic axes the lower tails, which decide the HCLPF and the annual frequency."""
+    curves = curve_set.evaluate([curve_set.supported_range[0]]).curves  # only for their figures
     medians = [curve.median.value for curve in curves if curve.median]
     hclpfs = [curve.hclpf for curve in curves if curve.hclpf]
-    span = (min(hclpfs) / 2, 1.5 * max(medians)) if hclpfs and medians else _span(family, [])
-    evaluation, series = family.evaluate(_levels(span)), _series(family)
-    x = marks.logarithmic("level", marks.label(family.im), span, 1)
-    y = marks.logarithmic("probability", marks.PROBABILITY, [_LEAST, 1], 1)
-    rows = [
-        row | {end: max(row[end], _LEAST / 10) for end in _ENDS if row[end] is not None}
-        for row in _rows(evaluation, series, evaluation.levels)
-    ]
-    layers = [_shade(x, *family.supported_range)] if family.from_runs else []
-    layers += _banded(rows, series, x, y) + _observed(series, observed, x, y)
+    span = (min(hclpfs) / 2, 1.5 * max(medians)) if hclpfs and medians else _im_span(curve_set, [])
+    evaluation = curve_set.evaluate(_drawing_levels(span))
+    labels = _curve_labels(curve_set)
+    x = marks.logarithmic("level", marks.label(curve_set.im), span, 1)
+    y = marks.logarithmic("probability", marks.PROBABILITY, [_MIN_TAIL_PROBABILITY, 1], 1)
+
+    rows = _curve_rows(evaluation, labels, evaluation.levels)
+    for row in rows:  # a logarithmic axis cannot hold 0, so small values go just under its end
+        for field in ("probability", "lower", "upper"):
+            if row[field] is not None:
+                row[field] = max(row[field], _MIN_TAIL_PROBABILITY / 10)
+    layers = _extrapolation_layers(curve_set, x)
+    layers += _curve_layers(rows, labels, x, y) + _observed_layers(labels, observed, x, y)
+
     hclpf_rows = [
-        {"name": name, "level": curve.hclpf, "probability": 0.05}
-        for name, curve in zip(series, curves, strict=True)
+        {"name": label, "level": curve.hclpf, "probability": _HCLPF_PROBABILITY}
+        for label, curve in zip(labels, curves, strict=True)
         if curve.hclpf
     ]
     diamond = marks.dots(shape="diamond", size=90, opacity=1)
-    tip = marks.tooltip(name="Curve", level="HCLPF")
-    layers.append(layer(diamond, hclpf_rows, x=x, y=y, color=marks.colour(series), tooltip=tip))
+    tooltip = marks.tooltip(name="Curve", level="HCLPF")
+    layers.append(layer(diamond, hclpf_rows, x=x, y=y, color=marks.colour(labels), tooltip=tooltip))
     note = "Diamonds: HCLPF." if hclpf_rows else ""
-    return marks.chart("The lower tail", layers, _key(family, observed), note)
+    return marks.chart("The lower tail", layers, _key(curve_set, observed), note)
 
 
 def comparison_chart(
-    family: CurveSet, levels: Sequence[float], fits: Sequence[Mapping[str, tuple[float, float]]]
+    curve_set: CurveSet, levels: Sequence[float], fits: Sequence[Mapping[str, tuple[float, float]]]
 ) -> Chart:
-    """`fits` has, for each curve, the median and β of other methods by their names."""
-    span = _span(family, levels)
-    evaluation, series = family.evaluate(_levels(span, levels)), _series(family)
-    x, banded = _axis([evaluation], span), _rows(evaluation, series, evaluation.levels)
-    rows = [row | {"fit": "ensemble"} for row in banded] + [
-        {
-            "name": name,
-            "fit": fit,
-            "level": level,
-            "probability": ndtr(np.log(level / median) / beta),
-        }
-        for name, others in zip(series, fits, strict=True)
-        for fit, (median, beta) in others.items()
-        for level in evaluation.levels
-    ]
+    """Draw the ensemble's curves beside the lognormal curves of other methods.
+
+    Args:
+        fits: For each curve, the median and βR of each other method, by the method's name.
+    """
+    span = _im_span(curve_set, levels)
+    evaluation = curve_set.evaluate(_drawing_levels(span, levels))
+    labels = _curve_labels(curve_set)
+    x = _im_axis([evaluation], span)
+    ensemble_rows = _curve_rows(evaluation, labels, evaluation.levels)
+    rows = [row | {"fit": "ensemble"} for row in ensemble_rows]
+    for label, lognormals in zip(labels, fits, strict=True):
+        for method, (median, beta) in lognormals.items():
+            for level in evaluation.levels:
+                probability = ndtr(np.log(level / median) / beta)
+                rows.append(
+                    {"name": label, "fit": method, "level": level, "probability": probability}
+                )
+
     methods = list(dict.fromkeys(row["fit"] for row in rows))
     dash = marks.lines(methods)["strokeDash"] | {"field": "fit"}
     line = {"type": "line", "clip": True}
-    lines = layer(line, rows, x=x, y=_WHOLE, color=marks.colour(series), strokeDash=dash)
-    note = f"Bands: the ensemble's {100 * family.confidence:g}%. The others are lognormal."
-    return marks.chart("Beside the classical fits", [_banded(banded, series, x)[0], lines], note)
+    lines = layer(line, rows, x=x, y=_PROBABILITY_AXIS, color=marks.colour(labels), strokeDash=dash)
+    bands, _ = _curve_layers(ensemble_rows, labels, x)
+    note = f"Bands: the ensemble's {_percent(curve_set)} confidence. The other fits are lognormal."
+    return marks.chart("Comparison with the classical fits", [bands, lines], note)
 
 
-def _is(name: str, threshold: float) -> bool:
+def overlay_chart(jobs: Sequence[tuple[str, CurveSet]]) -> Chart:
+    """Draw the curves of several named jobs on one IM together, in the unit of the first."""
+    curve_sets = [curve_set for _, curve_set in jobs]
+    factors = _factors_to_first_unit(jobs)
+    ranges = np.array([curve_set.supported_range for curve_set in curve_sets])
+    ranges = ranges * np.array(factors)[:, None]
+    run_ranges = ranges[[curve_set.from_runs for curve_set in curve_sets]]
+    shown_ranges = run_ranges if run_ranges.size else ranges
+    span = float(shown_ranges.min()) / _MARGIN, float(shown_ranges.max()) * _MARGIN
+
+    levels = _drawing_levels(span)
+    evaluations = []
+    labels = []
+    rows = []
+    for (name, curve_set), factor in zip(jobs, factors, strict=True):
+        evaluation = curve_set.evaluate([level / factor for level in levels])
+        job_labels = [f"{name}: {curve}" for curve in curve_set.names]
+        evaluations.append(evaluation)
+        labels += job_labels
+        rows += _curve_rows(evaluation, job_labels, levels)
+
+    x = _im_axis(evaluations, span)
+    layers = []
+    key = f"Bands: {' or '.join(sorted(set(map(_percent, curve_sets))))} confidence."
+    if run_ranges.size:
+        layers.append(_shade_outside(x, run_ranges[:, 0].max(), run_ranges[:, 1].min()))
+        key += " Grey: a curve is extrapolated."
+    notes = []
+    if len({curve_set.im.unit is None for curve_set in curve_sets}) > 1:
+        notes.append("Some jobs state no unit, and are drawn without conversion.")
+    layers += _curve_layers(rows, labels, x)
+    return marks.chart("Fragility curves compared", layers, key, *notes)
+
+
+def _factors_to_first_unit(jobs: Sequence[tuple[str, CurveSet]]) -> list[float]:
+    """Return the factors that convert each job's IM to the first's unit, and refuse another IM."""
+    first_name, first = jobs[0]
+    factors = []
+    for name, curve_set in jobs:
+        if not is_same_im(curve_set.im.name, first.im.name):
+            raise InputError(
+                f"The job {name!r} is on {curve_set.im.name!r}, but {first_name!r} is on "
+                f"{first.im.name!r}. Compare only jobs that are on one IM.",
+                code="ims_differ",
+            )
+        factors.append(conversion_factor(curve_set.im, first.im))
+    return factors
+
+
+def _im_span(curve_set: CurveSet, levels: Sequence[float]) -> tuple[float, float]:
+    """Return the range of the IM to draw: the given levels, and a little more than the runs."""
+    low, high = curve_set.supported_range
+    shown = [level for level in levels if level > 0]
+    if curve_set.from_runs or len(set(shown)) < 2:
+        shown += [low / _MARGIN, high * _MARGIN]
+    return min(shown), max(shown)
+
+
+def _drawing_levels(span: tuple[float, float], reported: Sequence[float] = ()) -> list[float]:
+    """Choose levels close enough for a smooth line, on a linear or a logarithmic axis.
+
+    The levels that the result reports are among them, unless they are many.
+    """
+    grid = np.r_[np.geomspace(*span, _POINTS_PER_CURVE // 2), np.linspace(*span, _POINTS_PER_CURVE)]
+    levels = {float(f"{level:.4g}") for level in grid}
+    if len(reported) <= _POINTS_PER_CURVE:
+        levels.update(level for level in reported if level > 0)
+    return sorted(levels)
+
+
+def _im_axis(evaluations: Sequence[Evaluation], span: tuple[float, float]) -> Part:
+    """Make the axis of the IM. It is linear, as is usual, unless a curve would hug its start."""
+    im = evaluations[0].im
+    medians = []
+    for evaluation in evaluations:
+        for curve in evaluation.curves:
+            if curve.median:
+                medians.append(curve.median.value * conversion_factor(evaluation.im, im))
+    if medians and span[1] > _MAX_LINEAR_SPAN * min(medians):
+        return marks.logarithmic("level", marks.label(im), span, 1)
+    return marks.linear("level", marks.label(im), [0, span[1]])
+
+
+def _curve_labels(curve_set: CurveSet) -> list[str]:
+    """Label each curve for the legend: its name, and its threshold unless that is its name."""
+    unit = curve_set.demand.unit if curve_set.demand else None
+    labels = []
+    for name, threshold in zip(curve_set.names, curve_set.thresholds, strict=True):
+        if threshold is None or _is_named_by_value(name, threshold):
+            labels.append(name)
+        else:
+            labels.append(f"{name}: {threshold:g} {unit or ''}".strip())
+    return labels
+
+
+def _is_named_by_value(name: str, threshold: float) -> bool:
+    """Say whether a curve's name, after any label of a group, is the number of its threshold."""
     try:
         return float(name.rpartition(": ")[2]) == threshold
     except ValueError:
         return False
 
 
-def overlay_chart(families: Sequence[tuple[str, CurveSet]]) -> Chart:
-    """In the unit of the first."""
-    im, factors, notes = families[0][1].im, [], []
-    for name, family in families:
-        if not is_same_im(family.im.name, im.name):
-            raise InputError(
-                f"{name!r} is on {family.im.name!r}, and {families[0][0]!r} on {im.name!r}; "
-                "compare jobs on one IM"
-            )
-        if (family.im.unit is None) != (im.unit is None):
-            notes = ["Some jobs state no unit, and are drawn as they are."]
-        factors.append(conversion_factor(family.im, im))
-    pairs = list(zip(families, factors, strict=True))
-    ends = np.array([np.array(family.supported_range) * factor for (_, family), factor in pairs])
-    runs = ends[[family.from_runs for _, family in families]]
-    shown = runs if runs.size else ends
-    span = float(shown.min()) / 1.1, float(shown.max()) * 1.1
-    levels, rows, series, evaluations = _levels(span), [], [], []
-    for (name, family), factor in pairs:
-        evaluations.append(family.evaluate([level / factor for level in levels]))
-        series += (labels := [f"{name}: {curve}" for curve in family.names])
-        rows += _rows(evaluations[-1], labels, levels)
-    x = _axis(evaluations, span)
-    layers = [_shade(x, runs[:, 0].max(), runs[:, 1].min())] if runs.size else []
-    confidences = " or ".join(sorted({f"{100 * family.confidence:g}%" for _, family in families}))
-    key = f"Bands: {confidences}." + (" Grey: a curve is extrapolated." if runs.size else "")
-    return marks.chart("Fragility, compared", layers + _banded(rows, series, x), key, *notes)
+def _curve_rows(
+    evaluation: Evaluation, labels: Sequence[str], levels: Sequence[float]
+) -> list[Part]:
+    """List the points of the curves. `levels` are the evaluation's own, in the chart's unit."""
+    rows = []
+    for label, curve in zip(labels, evaluation.curves, strict=True):
+        points = zip(levels, curve.probability, curve.lower, curve.upper, strict=True)
+        rows += [
+            {"name": label, "level": level, "probability": value, "lower": lower, "upper": upper}
+            for level, value, lower, upper in points
+        ]
+    return rows
 
 
-def cloud_chart(
-    table: Table,
-    im: str,
-    demand: str,
-    thresholds: Mapping[str, float],
-    *,
-    record: Sequence[str] = (),
-    collapse: Sequence[str | None] = (None, None),
-) -> Chart:
-    """With `record`, each one's runs are joined by a line. `collapse` has the flags of the
-    collapses, and of the unconverged runs that count as such."""
-    across, up = table.column(im), table.column(demand)
-    values = np.where(
-        read_status_flags(table, *collapse) | find_collapse_words(up), np.inf, up.values
+def _curve_layers(
+    rows: list[Part], labels: list[str], x: Part, y: Part = _PROBABILITY_AXIS
+) -> list[Part]:
+    """Make two layers: the curves' bands, and their lines."""
+    band = {"type": "area", "opacity": 0.18, "clip": True}
+    line = {"type": "line", "clip": True}
+    tooltip = marks.tooltip(
+        name="Curve", level="Level", probability="Probability", lower="Lower", upper="Upper"
     )
-    usable = np.flatnonzero((across.values > 0) & np.isfinite(across.values) & (values > 0))
-    chosen, note = marks.thinned(usable.size)
-    parts = [table.column(name).labels() for name in record] or [[""] * len(table)]
-    labels = list(map(", ".join, zip(*parts, strict=True)))
-    rows = [
-        {"row": int(k) + 1, "level": across.values[k], "demand": values[k], "name": labels[k]}
-        for k in usable[chosen]
+    return [
+        layer(band, rows, x=x, y=y | {"field": "lower"}, y2="upper", color=marks.colour(labels)),
+        layer(line, rows, x=x, y=y, tooltip=tooltip, **marks.lines(labels)),
     ]
-    x = marks.logarithmic("level", marks.label(across.quantity), [r["level"] for r in rows])
-    y = marks.logarithmic(
-        "demand",
-        marks.label(up.quantity),
-        [*thresholds.values(), *(r["demand"] for r in rows)],
-        1.4,
+
+
+def _extrapolation_layers(curve_set: CurveSet, x: Part) -> list[Part]:
+    """Shade the levels outside the runs, if the curves were fitted to runs."""
+    return [_shade_outside(x, *curve_set.supported_range)] if curve_set.from_runs else []
+
+
+def _shade_outside(x: Part, low: float, high: float) -> Part:
+    """Make a layer that is grey below `low` and above `high`."""
+    first, last = x["scale"]["domain"]
+    sides = ((first, low), (high, last))
+    rows = [{"level": start, "end": end} for start, end in sides if start < end]
+    return layer({"type": "rect", "color": GREY, "opacity": 0.12}, rows, x=x, x2="end")
+
+
+def _observed_layers(labels: list[str], observed: Observed, x: Part, y: Part) -> list[Part]:
+    """Draw each bin's share of failures on its exact interval, as far as the axes can hold it."""
+    weakest, strongest = x["scale"]["domain"]
+    floor = y["scale"]["domain"][0]
+    rows = []
+    for label, bins in zip(labels, observed, strict=False):
+        rows += [
+            {"name": label, **bin_.model_dump(exclude={"range"}), "from": max(bin_.lower, floor)}
+            for bin_ in bins
+            if weakest <= bin_.level <= strongest
+        ]
+    visible_rows = [row for row in rows if row["fraction"] >= floor]
+    colour = marks.colour(labels)
+    tooltip = marks.tooltip(
+        name="Curve", level="Level", failures="Failed", runs="Runs", lower="Lower", upper="Upper"
     )
-    finite = [row for row in rows if np.isfinite(row["demand"])]
-    top = y["scale"]["domain"][1]
-    collapsed = [row | {"demand": top} for row in rows if np.isinf(row["demand"])]
-    limits = [{"name": name, "demand": value} for name, value in thresholds.items()]
-    tip = marks.tooltip(row="Row", level="Level", demand="Demand")
-    tip[0]["format"] = "d"
-    trace = {"type": "line", "color": GREY, "strokeWidth": 0.6, "opacity": 0.5}
-    text = {"type": "text", "align": "left", "dy": -7, "x": 5, "fontSize": 12, "limit": 250}
-    colour = marks.colour(list(thresholds), legend=False)
-    layers = [
-        layer(marks.dots(color=GREY, opacity=0.45), finite, x=x, y=y, tooltip=tip),
-        layer(trace, finite if record else [], x=x, y=y, detail="name"),
-        layer(marks.dots(shape="triangle-up", color=RED, size=50), collapsed, x=x, y=y),
-        layer({"type": "rule", "strokeWidth": 1.5}, limits, y=y, color=colour),
-        layer(text, limits, y=y, text="name"),
+    whisker = {"type": "rule", "opacity": 0.4}
+    ring = {"type": "point", "size": 30, "fill": "white", "opacity": 1, "strokeWidth": 1.3}
+    return [
+        layer(whisker, rows, x=x, y=y | {"field": "from"}, y2="upper", color=colour),
+        layer(ring, visible_rows, x=x, y=y | {"field": "fraction"}, color=colour, tooltip=tooltip),
     ]
-    left = len(table) - usable.size
-    notes = [note, "Triangles: collapses." if collapsed else ""]
-    notes.append(f"{left:,} without two positive numbers are not shown." if left else "")
-    return marks.chart("The runs", layers, *notes)
+
+
+def _key(curve_set: CurveSet, observed: Observed) -> str:
+    """Write the line under a chart's title that says what its marks mean."""
+    parts = [f"Bands: {_percent(curve_set)} confidence."]
+    if any(observed):
+        parts.append("Circles: observed.")
+    if curve_set.from_runs:
+        parts.append("Grey: extrapolated.")
+    return " ".join(parts)
+
+
+def _percent(curve_set: CurveSet) -> str:
+    """Write the confidence of the curves' bands, such as "90%"."""
+    return f"{100 * curve_set.confidence:g}%"

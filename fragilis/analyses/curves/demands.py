@@ -1,4 +1,7 @@
-"""What a run's demand means: on which side it fails, and what it counts as if it is unfinished."""
+"""Reading each run's demand: on which side it fails, and what collapsed or unconverged runs are.
+
+Every fit works with an *oriented* demand, which grows with damage and is infinite for a collapse.
+"""
 
 import math
 from dataclasses import replace
@@ -12,6 +15,7 @@ from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import governing_rows, warn_of_parts_in_record
 from fragilis.analyses.curves.checks.status_flags import (
+    Status,
     find_collapse_words,
     parse_status_word,
     read_flag,
@@ -25,42 +29,79 @@ from fragilis.notices import Notice
 from fragilis.schema import Positive, Text
 from fragilis.tables.table import Table
 
+UnconvergedAs = Literal["collapse", "missing", "measured"]
+
+_TREATMENTS: dict[UnconvergedAs, str] = {
+    "collapse": "They count as collapses.",
+    "missing": "They were left out, which understates failure if they were collapsing.",
+    "measured": "They count at the demands that they reached, which may be below their true peaks.",
+}
+"""What a warning says was done with the runs that did not converge."""
+
 
 class DemandSpec(CurveSpec):
-    """Of a kind that compares each run's demand with thresholds."""
+    """The fields of a kind that compares each run's demand with thresholds."""
 
     fails: Fails = "above"
-    """When a run fails, by its demand against the threshold. `below` is for a demand that falls
-    with damage, such as a factor of safety."""
+    """Whether a run fails when its demand is `above` the threshold, `at_or_above` it, or `below`
+    it. The last is for a demand that falls with damage, such as a factor of safety."""
     unconverged: Text | None = None
     """A column that flags the runs that did not converge."""
-    unconverged_as: Literal["collapse", "missing", "measured"] | None = None
-    """What they count as: collapses (the default), runs never made, or the demands they reached."""
+    unconverged_as: UnconvergedAs | None = None
+    """What the runs that did not converge count as: a `collapse` (the default), `missing` as if
+    they had never been made, or `measured` at the demand that they reached."""
 
     @model_validator(mode="after")
-    def _counts_as(self) -> Self:
-        if self.unconverged_as and not self.unconverged:
-            raise ValueError("unconverged_as needs the column that flags them; give unconverged")
+    def _resolve_unconverged_as(self) -> Self:
+        """Count unconverged runs as collapses, unless the spec says otherwise."""
+        check_unconverged_is_named(self.unconverged, self.unconverged_as)
         if self.unconverged:
             self.unconverged_as = self.unconverged_as or "collapse"
         return self
 
 
 class RunsSpec(DemandSpec):
-    """Of a kind that fits a whole table of runs."""
+    """The fields of a kind that fits curves to a whole table of runs."""
 
     collapse: Text | None = None
     """A column that flags the runs that collapsed."""
     collapse_above: Positive | None = None
-    """Demands above this are collapses."""
+    """A run whose demand is above this counts as a collapse."""
     worst_of: columns.Names | None = None
-    """The column, or columns, naming the storey or direction of each row. The rows of one record
+    """The column, or columns, that name the storey or direction of each row. The rows of one record
     at one IM are then one run, with the worst of their demands."""
 
     def roles(self) -> dict[str, str | list[str] | None]:
-        agree = self.collapse == self.unconverged and self.unconverged_as == "collapse"
-        collapse = None if agree else self.collapse
+        """Return the columns that these fields name, by field, to check that they are distinct.
+
+        One column may be both `collapse` and `unconverged` if the two then mean the same.
+        """
+        flags_agree = self.collapse == self.unconverged and self.unconverged_as == "collapse"
+        collapse = None if flags_agree else self.collapse
         return {"collapse": collapse, "unconverged": self.unconverged, "worst_of": self.worst_of}
+
+
+def check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
+    """Refuse a spec that says what unconverged runs count as, but not which runs they are."""
+    if unconverged_as and not unconverged:
+        raise InputError(
+            "`unconverged_as` needs the column that flags the runs that did not converge. Give "
+            "`unconverged`.",
+            code="missing_field",
+            field="unconverged",
+        )
+
+
+def check_collapse_above_applies(collapse_above: float | None, fails: Fails) -> None:
+    """Refuse `collapse_above` for a demand that falls with damage."""
+    if collapse_above and fails == "below":
+        raise InputError(
+            "`collapse_above` is for a demand that grows with damage, but `fails` is 'below'. "
+            "Leave out one of them.",
+            code="conflicting_fields",
+            field="collapse_above",
+            other_fields=["fails"],
+        )
 
 
 def read_runs(
@@ -71,29 +112,32 @@ def read_runs(
     demand: str,
     record: list[str],
     thresholds: Thresholds,
-    from_origin: bool = False,
+    drop_origin: bool = False,
 ) -> tuple[Table, Floats]:
-    """A row for each run, and its demand as `growing` gives it. With `from_origin`, the rows at
-    which curves start from 0 are left out."""
+    """Reduce a table to one row for each run, and read those runs' oriented demands.
+
+    Args:
+        im: The name of the IM's column. `demand` and `record` name columns too.
+        drop_origin: Whether to leave out the rows at an IM of 0, from which IDA curves start.
+
+    Returns:
+        The table of the runs, with any new warnings, and the demand in each of its rows.
+    """
     table, collapsed = apply_nonconvergence_policy(spec, table)
     values = table.column(demand).values
     collapsed = collapsed | (values > (spec.collapse_above or math.inf))
     collapsed |= read_status_flags(table, spec.collapse, None)
-    if from_origin:
-        origin = (table.numbers(im) == 0) & ((values == 0) | (spec.fails == "below"))
-        if origin.any() and not origin.all():
-            table, collapsed = table.take(np.flatnonzero(~origin)), collapsed[~origin]
+    if drop_origin:
+        at_origin = (table.numbers(im) == 0) & ((values == 0) | (spec.fails == "below"))
+        if at_origin.any() and not at_origin.all():
+            table = table.take(np.flatnonzero(~at_origin))
+            collapsed = collapsed[~at_origin]
     demands = oriented_demands(table, demand, spec.fails, collapsed)
-    doubts = warn_of_unused_flags(
-        table,
-        read_status_flags(table, spec.collapse, spec.unconverged),
-        demands,
-        thresholds,
-        spec.fails,
-    )
-    table = replace(
-        table, warnings=table.warnings + doubts + warn_of_parts_in_record(table, record)
-    )
+
+    flagged = read_status_flags(table, spec.collapse, spec.unconverged)
+    warnings = warn_of_unused_flags(table, flagged, demands, thresholds, spec.fails)
+    warnings += warn_of_parts_in_record(table, record)
+    table = replace(table, warnings=table.warnings + warnings)
     if not spec.worst_of:
         return table, demands
     rows = governing_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
@@ -101,57 +145,76 @@ def read_runs(
 
 
 def apply_nonconvergence_policy(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
-    """Without the unconverged runs that count as missing; and which rows count as collapses."""
+    """Treat the runs that did not converge as `unconverged_as` says, and warn of them.
+
+    Returns:
+        The table, without the runs that count as missing, and which of its rows count as collapses.
+    """
     if not spec.unconverged:
         return table, np.zeros(len(table), dtype=bool)
-    name = table.column(spec.unconverged).name
-    if parse_status_word(name) == ("unconverged", True):
-        raise InputError(
-            f"{name!r} seems to flag the runs that did converge; turn it round with "
-            f'"derive": {{"diverged": "1 - `{name}`"}}, and give that as unconverged'
-        )
-    stopped = read_flag(table, name, "unconverged")
-    if stopped.all():
-        raise InputError(
-            f"{name!r} flags all {len(table):,} runs as unconverged; it must be 0, false or blank "
-            "for those that converged"
-        )
-    if stopped.any():
-        fate = {
-            "collapse": "count as collapses",
-            "missing": "were left out, which understates failure if they were collapsing",
-            "measured": "count at the demands they reached, which their peaks may have passed",
-        }[spec.unconverged_as or "collapse"]
+    unconverged = _read_unconverged(table, table.column(spec.unconverged).name)
+    if unconverged.any():
+        rows = np.flatnonzero(unconverged)
         message = (
-            f"{pluralize(int(stopped.sum()), 'run')} of {len(table):,} did not converge, and "
-            f"{fate}: "
-            f"{table.describe_rows(np.flatnonzero(stopped))}; another `unconverged_as` shows how "
-            "much "
-            "that matters"
+            f"{pluralize(rows.size, 'run')} of {len(table):,} did not converge: "
+            f"{table.describe_rows(rows)}. {_TREATMENTS[spec.unconverged_as or 'collapse']} Try "
+            "another value of `unconverged_as` to see how much that matters."
         )
-        warning = Notice(code="unconverged_runs", message=message)
+        warning = Notice(code="unconverged_runs", message=message, field="unconverged_as")
         table = replace(table, warnings=[*table.warnings, warning])
     if spec.unconverged_as == "missing":
-        table, stopped = table.take(np.flatnonzero(~stopped)), stopped[~stopped]
-    return table, stopped & (spec.unconverged_as == "collapse")
+        table = table.take(np.flatnonzero(~unconverged))
+        unconverged = unconverged[~unconverged]
+    return table, unconverged & (spec.unconverged_as == "collapse")
+
+
+def _read_unconverged(table: Table, name: str) -> Bools:
+    """Read the flag of the runs that did not converge, and refuse one that seems to be reversed."""
+    if parse_status_word(name) == Status("unconverged", happened=False):
+        raise InputError(
+            f"The column {name!r} seems to flag the runs that did converge. Reverse it with "
+            f'"derive": {{"diverged": "1 - `{name}`"}}, and set `unconverged` to \'diverged\'.',
+            code="flag_reversed",
+            field="unconverged",
+            other_fields=["derive"],
+            column=name,
+        )
+    unconverged = read_flag(table, name, "unconverged")
+    if unconverged.all():
+        raise InputError(
+            f"The column {name!r} flags all {len(table):,} runs as unconverged. It must be 0, "
+            "false or blank for the runs that converged.",
+            code="flag_reversed",
+            field="unconverged",
+            column=name,
+        )
+    return unconverged
 
 
 def oriented_demands(table: Table, name: str, fails: Fails, collapsed: Bools) -> Floats:
-    """The demands, so that they grow with damage, and are infinite for a collapse. The cell of a
-    run that is flagged as one may hold anything."""
+    """Read a column of demands so that they grow with damage, and are infinite for a collapse.
+
+    A demand that fails "below" is inverted, and is a collapse if it is 0 or less. Blanks are NaN.
+
+    Args:
+        collapsed: The rows that are known to be collapses. Their cells may hold anything.
+    """
     column = table.column(name)
     collapsed = collapsed | find_collapse_words(column)
-    words = {row: word for row, word in column.words.items() if not collapsed[row]}
-    column = replace(column, values=np.where(collapsed, np.nan, column.values), words=words)
+    other_words = {row: word for row, word in column.words.items() if not collapsed[row]}
+    column = replace(column, values=np.where(collapsed, np.nan, column.values), words=other_words)
     table = replace(table, columns=[column])
     if fails != "below":
         return np.where(collapsed, np.inf, columns.read_demands(table, column.name))
+
     values = table.numbers(column.name)
-    if (endless := np.flatnonzero(values > 1e30)).size:
+    infinite = np.flatnonzero(values > 1e30)
+    if infinite.size:
         raise InputError(
-            f"column {name!r} is {values[endless[0]]:g} in {table.describe_rows(endless)}, which "
-            "with "
-            'fails "below" could be a collapse or a safe run; write 0 for a collapse, or cap it '
-            f'with "derive": {{"{name}": "min(`{name}`, 1000)"}}'
+            f"The column {name!r} is {values[infinite[0]]:g} in {table.describe_rows(infinite)}. "
+            "With `fails` set to 'below', that could be a collapse or a safe run. Write 0 for a "
+            f'collapse, or cap the safe runs with "derive": {{"{name}": "min(`{name}`, 1000)"}}.',
+            code="value_not_finite",
+            column=name,
         )
     return np.where(collapsed | (values < 1e-30), np.inf, 1 / np.maximum(values, 1e-30))

@@ -17,73 +17,93 @@ from fragilis.tables.display import Figure, Listing, Wording
 from fragilis.tables.writer import Columns
 
 _LEGEND = (
-    "The median and βR are those of the nearest lognormal, and βU is the uncertainty of that "
-    "median. The HCLPF, or high confidence of a low probability of failure, is where the 95% "
-    "confidence curve reaches 5%. By βC it is median · exp(−2.326 βC), and by βR + βU it is "
-    "median · exp(−1.645 (βR + βU)). A band holds at each level on its own. It leaves out the "
-    "error of the structural model, unless the settings add that."
+    "The median and βR are those of the nearest lognormal curve, and βU is the uncertainty of that "
+    "median. The HCLPF, or capacity with a high confidence of a low probability of failure, is the "
+    "level at which the 95% confidence curve reaches 5%. The HCLPF by βC is "
+    "median · exp(−2.326 βC), and that by βR + βU is median · exp(−1.645 (βR + βU)). A band's "
+    "confidence applies at each level separately, and not to the whole curve at once. It leaves "
+    "out the error of the structural model, unless the settings add a modelling uncertainty."
 )
 
 
 class CurveSpec(TableSpec):
+    """The fields of every kind that fits fragility curves to a table."""
+
     dataset: Annotated[Text, DatasetField]
     levels: Levels | None = None
-    """Of the IM, at which the curves are reported. By default, 50 over the range of the data."""
+    """The levels of the IM at which the curves are reported. By default there are 50, over the
+    range of the data."""
     confidence: Confidence = 0.9
-    """Of the band and of every interval."""
+    """The confidence level of the band and of every interval."""
     modelling_uncertainty: Annotated[Number, Field(ge=0, le=2)] = 0.0
-    """A dispersion of the median to add to βU, for what resampling cannot see: the model itself."""
+    """A logarithmic standard deviation of the median, which is added to βU in quadrature. It stands
+    for the error of the structural model itself, which the data cannot show."""
     by: Names | None = None
-    """A column, or several: one set of curves for each group of rows that are alike in it."""
+    """A column, or several, that divides the rows into groups, such as building classes. Each group
+    gets its own set of curves."""
 
     @property
     def im_column(self) -> str:
+        """The name of the column that holds the IM, which some kinds call `capacity`."""
         return str(getattr(self, "im", None) or getattr(self, "capacity", None))
 
 
 class FittedCurve(CurveValues):
+    """A fragility curve, with the evidence that it was fitted to."""
+
     failures: int
-    """How many of the runs, or for `ida` the records, failed."""
+    """The number of runs that failed. For the kind `ida`, it is the number of records."""
     observed: list[Bin]
     goodness_of_fit: GoodnessOfFit | None
 
 
 class GroupResult(Model):
+    """How the fit of one group of rows went, in a job with `by`."""
+
     group: GroupValues
     rows: int
     error: str | None = None
-    """Why it has no curves."""
+    """If the group has no curves, this says why."""
     details: dict[str, Any] | None = None
-    """The result's fields that describe one fit, such as `cloud`."""
+    """The group's own values of those fields of the result that describe one fit, such as
+    `cloud`."""
 
 
 class CurveResult(Evaluation, Result):
+    """The result of any kind that fits fragility curves."""
+
     rows: int
-    """The runs, or for `ida` the records, that the curves rest on."""
+    """The number of runs that the curves rest on. For the kind `ida`, it is that of records."""
     curves: Sequence[FittedCurve]
     groups: list[GroupResult] | None = None
-    """With `by`."""
+    """If the job has `by`, this says how the fit of each group went."""
 
     wording = Wording(CURVE_WORDS, exact=("threshold",))
     hidden_tables: ClassVar[tuple[str, ...]] = ("curves",)
     rows_label: ClassVar[str] = "Runs"
+    """What a summary calls the things that `rows` counts."""
     per_group_fields: ClassVar[dict[str, Any]] = {}
-    """The fields that with `by` move to each group's `details`, and what is left in their place."""
+    """The fields that move to each group's `details` if the job has `by`, each with the value that
+    is left in its place."""
 
     def figures(self) -> dict[str, Figure]:
+        """Return the size of the data, and the range of the IM that they span."""
         low, high = self.supported_range
-        fitted = sum(not group.error for group in self.groups or ())
+        fitted_count = sum(not group.error for group in self.groups or ())
         return {
             self.rows_label: self.rows,
-            "Groups fitted": f"{fitted} of {len(self.groups)}" if self.groups else None,
+            "Groups fitted": f"{fitted_count} of {len(self.groups)}" if self.groups else None,
             f"Range of {self.im.name}": f"{low:.4g} to {self.im.show(high)}",
         }
 
     def legend(self) -> str:
+        """Explain the median, the dispersions, the HCLPFs and the band."""
         return _LEGEND
 
     def listings(self, most_rows: int) -> list[Listing]:
+        """Return the tables for people, with the curves' probabilities at a few levels."""
         return add_probability_listing(super().listings(most_rows), self)
 
     def tables(self) -> dict[str, Columns]:
+        """Return the curves at every level, their figures, and the warnings."""
         return curve_tables(self) | super().tables()

@@ -1,53 +1,55 @@
-"""From the fits of damage states to a result: their family of curves, and the doubts about it."""
+"""The fit of one damage state, and the warnings about a curve that its data support poorly."""
 
-import json
 import math
-import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from fragilis.analyses.base import Context
-from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve
-from fragilis.curves.crossings import remove_crossings
 from fragilis.curves.curve import ProbitCurve
-from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.failure_counts import Bin, FailureCounts, GoodnessOfFit
 from fragilis.curves.grids import interpolate
 from fragilis.curves.lognormal import Capacity
-from fragilis.curves.probability_points import without_intervals
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity
-from fragilis.tables.table import Table
 
-_FEW_OUTCOMES = 5
-_WEAK = 0.25  # β over the range of ln IM: the curve does not get from 2% to 98% in it
-_LARGE_BETA, _RISE_OF_A_LARGE_BETA, _LEAST_RISE = 0.6, 0.85, 0.5
-_POOR_FIT = 0.01
-_LEAST_BETA = 0.06  # sets of real records give 0.1 and more, but for an elastic response to its SA
+_MIN_OUTCOMES = 5  # of failures, and of survivals
+_MIN_BETA = 0.06  # sets of real records give 0.1 and more, but for an elastic response to its SA
+_POOR_FIT_P_VALUE = 0.01
+
+# With βR above this share of the range of ln IM, a curve does not get from 2% to 98% within it.
+_MAX_BETA_PER_LOG_RANGE = 0.25
+_LARGE_BETA = 0.6
+_MIN_RISE = 0.5  # of the probability, over the range of the runs
+_MIN_RISE_WITH_LARGE_BETA = 0.85
+
+# These are differences in probability between a curve and its nearest lognormal.
+_MAX_LOGNORMAL_GAP = 0.1
+_MAX_LOGNORMAL_GAP_OUTSIDE_BAND = 0.05
 
 
 @dataclass(frozen=True)
 class StateFit:
-    """One damage state's fit, with the evidence to judge it by."""
+    """One damage state's curve, with the evidence to judge it by."""
 
     name: str
     threshold: float | None
     curve: ProbitCurve
     runs: int
+    """The number of runs, records or observations that the curve rests on."""
     failures: int
     observed: list[Bin]
     goodness_of_fit: GoodnessOfFit | None
     scaled_to_failure: bool = False
-    """Whether each record was scaled until it failed, so that survivals are not needed."""
+    """Whether each record was scaled until it failed, so that the fit needs no survivals."""
     beta_u: float = 0.0
-    """Of an uncertain capacity, on the IM axis."""
+    """The βU that an uncertain capacity adds to the curve, in terms of the IM."""
     noun: str = "run"
-    doubts: dict[str, str] | None = None
-    """By code, in place of those that runs would raise."""
-    no_interval: bool = False
+    """What the warnings call one piece of the evidence."""
+    warnings: list[Notice] | None = None
+    """The kind's own warnings about the curve, in place of those of `warn_about_curve`."""
+    has_intervals: bool = True
+    """Whether the evidence says how uncertain the curve is. If not, no band or βU is reported."""
 
     @classmethod
     def from_counts(
@@ -58,200 +60,199 @@ class StateFit:
         counts: FailureCounts,
         confidence: float,
     ) -> "StateFit":
-        runs, failures = round(counts.trials.sum()), round(counts.failures.sum())
+        """Set a curve beside the counts of failures that it was fitted to."""
         return cls(
-            name, threshold, curve, runs, failures, counts.bins(confidence), counts.deviance(curve)
+            name,
+            threshold,
+            curve,
+            runs=round(counts.trials.sum()),
+            failures=round(counts.failures.sum()),
+            observed=counts.bins(confidence),
+            goodness_of_fit=counts.deviance(curve),
         )
 
 
-def build_curve_result(
-    spec: CurveSpec,
-    context: Context,
-    states: list[StateFit],
-    *,
-    im: Quantity,
-    demand: Quantity | None,
-    supported_range: tuple[float, float],
-    warnings: list[Notice],
-    nested: bool = True,
-) -> tuple[CurveResult, CurveSet]:
-    seed = context.rng.integers(2**32)  # one for all: a model's error moves its curves together
-    widened = [
-        state.curve.with_modelling_uncertainty(
-            math.hypot(spec.modelling_uncertainty, state.beta_u),
-            spec.confidence,
-            np.random.default_rng(seed),
-        )
-        for state in states
-    ]
-    curves = [
-        without_intervals(curve)
-        if state.no_interval
-        else curve.with_confidence_curves()
-        if curve.capacity
-        else curve
-        for state, curve in zip(
-            states, remove_crossings(widened) if nested else widened, strict=True
-        )
-    ]
-    span = np.log(np.geomspace(supported_range[0], supported_range[1], 100))
-    warnings = list(warnings)
-    for state, before, after in zip(states, widened, curves, strict=True):
-        doubts = dict(state.doubts or {})
-        if state.doubts is None:
-            of_runs = _doubts(state, after.read_off.get("hclpf"), im, supported_range).items()
-            doubts = {code: re.sub(r"(?<= )run(?=s?[ ,;])", state.noun, m) for code, m in of_runs}
-        if before.probit is not None and after.probit is not None:
-            moved = [
-                ndtr(interpolate(c.grid, p, span))
-                for c, p in ((before, before.probit), (after, after.probit))
-            ]
-            if (most := np.abs(moved[0] - moved[1]).max()) > 0.005:
-                doubts["curves_crossed"] = (
-                    f"its fit crossed another state's, and was moved by up to {most:.2g} so as not "
-                    "to; its median and β are those of the fit"
-                )
-        warnings += [curve_notice(state.name, code=c, message=m) for c, m in doubts.items()]
-    names, thresholds = [state.name for state in states], [state.threshold for state in states]
-    inputs = context.provenance.inputs
-    family = CurveSet(
-        im,
-        demand,
-        supported_range,
-        spec.confidence,
-        names,
-        thresholds,
-        curves,
-        warnings,
-        source=inputs.get("dataset") or inputs["runs"],
-        nested=nested,
-        item=_item(spec, context, demand),
-    )
-    evaluation = family.evaluate(spec.levels or family.default_levels())
-    fitted = [
-        FittedCurve(
-            **dict(values),
-            failures=state.failures,
-            observed=state.observed,
-            goodness_of_fit=state.goodness_of_fit,
-        )
-        for values, state in zip(evaluation.curves, states, strict=True)
-    ]
-    fields: dict[str, Any] = dict(evaluation) | {"curves": fitted}
-    result = CurveResult(
-        kind=spec.kind, rows=states[0].runs, provenance=context.provenance, **fields
-    )
-    return result, family
-
-
-def _item(spec: CurveSpec, context: Context, demand: Quantity | None) -> str:
-    """Other rows of a table, or another expression under one name, are another item."""
-    shaping = context.provenance.shaping
-    steps = shaping.model_dump(include={"derive", "where"}, exclude_none=True) if shaping else {}
-    if not (
-        demand and Table.from_rows(list(steps.get("derive", ())), []).find_columns(demand.name)
-    ):
-        steps.pop("derive", None)
-    if getattr(spec, "fails", None) == "below":
-        steps["fails"] = "below"
-    return json.dumps(steps, sort_keys=True) if steps else ""
-
-
-def _doubts(
+def warn_about_curve(
     state: StateFit, hclpf: float | None, im: Quantity, supported_range: tuple[float, float]
-) -> dict[str, str]:
-    curve, capacity, doubts = state.curve, state.curve.capacity, {}
-    stood = math.inf if state.scaled_to_failure else state.runs - state.failures
+) -> list[Notice]:
+    """List the reasons to distrust a fitted curve or its figures.
+
+    Args:
+        hclpf: The HCLPF that the result reports, which includes any modelling uncertainty.
+        supported_range: The range of the IM that the runs span.
+    """
+    warnings = _warn_of_few_outcomes(state)
+    capacity = state.curve.capacity
+    if capacity is None or state.curve.probit is None:
+        return [*warnings, _warn_of_no_finite_fit(state, im)]
+    return [
+        *warnings,
+        *_warn_of_extrapolated_figures(state, capacity, hclpf, im, supported_range),
+        *_warn_of_weak_im(state, capacity, im, supported_range),
+        *_warn_of_little_scatter(state, capacity),
+        *_warn_of_open_intervals(state, capacity, hclpf),
+        *_warn_if_not_lognormal(state, capacity, supported_range),
+        *_warn_of_poor_fit(state),
+    ]
+
+
+def _warn_of_few_outcomes(state: StateFit) -> list[Notice]:
+    """Warn if none or few of the runs fail, or none or few survive."""
+    runs = f"{state.noun}s"
+    survivals = math.inf if state.scaled_to_failure else state.runs - state.failures
     if not state.failures:
-        doubts["no_failures"] = (
-            f"none of the {state.runs:,} runs reaches the threshold; check its unit, or add runs "
-            "at stronger shaking"
+        message = (
+            f"None of the {state.runs:,} {runs} reaches the threshold. Check the threshold's unit, "
+            f"or add {runs} at stronger shaking."
         )
-    elif not stood:
-        doubts["all_failed"] = (
-            f"all {state.runs:,} runs pass the threshold; check its unit, or add runs at "
-            "weaker shaking"
+        return [curve_notice(state.name, code="no_failures", message=message)]
+    if not survivals:
+        message = (
+            f"All {state.runs:,} {runs} exceed the threshold. Check the threshold's unit, or add "
+            f"{runs} at weaker shaking."
         )
-    elif min(state.failures, stood) < _FEW_OUTCOMES:
-        code, side = (
-            ("few_failures", "stronger") if state.failures < stood else ("few_survivals", "weaker")
-        )
-        doubts[code] = (
-            f"{state.failures:,} of {state.runs:,} runs fail, so its median and β rest on a few "
-            f"of them and may be far off; add runs at {side} shaking"
-        )
-    if capacity is None or curve.probit is None:
-        return doubts | {"no_finite_fit": _undetermined(state, im)}
-    low, high = supported_range
-    if not low <= capacity.median.value <= high:
-        doubts["median_extrapolated"] = (
-            f"its median lies outside the runs, {low:.4g} to {im.show(high)}, so it rests on the "
-            "curve's assumed shape; add runs near it"
-        )
-    elif hclpf and hclpf < low:
-        doubts["hclpf_extrapolated"] = (
-            f"its HCLPF lies below the weakest run, {im.show(low)}, and may be lower than it need "
-            "be; runs at weaker shaking would raise it"
-        )
-    if not state.scaled_to_failure and _is_weak(capacity, low, high):
-        remedy = f", or try another IM than {im.name!r}" * (capacity.beta.value > _LARGE_BETA)
-        doubts["weak_im"] = (
-            f"its β, {capacity.beta.value:.2g}, is large for the range of the runs, so they show "
-            "only a part of its rise, and the band, the HCLPF and the lower tail are unsure; add "
-            f"runs over a wider range{remedy}"
-        )
-    if capacity.beta.value < _LEAST_BETA:
-        doubts["little_scatter"] = (
-            f"its β, {capacity.beta.value:.2g}, is smaller than different records give. If all "
-            "runs are of one record, or the demand was computed from the IM, the curve is too "
-            "steep and its HCLPF too high"
-        )
-    if None in (capacity.median.lower, capacity.median.upper, capacity.beta.upper, hclpf):
-        doubts["unbounded"] = (
-            "the runs leave its HCLPF, or an end of its median's or β's interval, open, so its "
-            "figures may be far off; add runs where some fail and some do not"
-        )
-    span = np.linspace(np.log(low), np.log(high), 100)
-    lognormal = ndtr(capacity.probit(span))
-    fitted, lower, upper = ndtr(
-        interpolate(curve.grid, np.array([curve.probit, curve.lower, curve.upper]), span)
+        return [curve_notice(state.name, code="all_failed", message=message)]
+    if min(state.failures, survivals) >= _MIN_OUTCOMES:
+        return []
+    lacks_failures = state.failures < survivals
+    message = (
+        f"{state.failures:,} of the {state.runs:,} {runs} fail, so the median and βR rest on very "
+        f"few {'failures' if lacks_failures else 'survivals'} and may be far off. Add {runs} at "
+        f"{'stronger' if lacks_failures else 'weaker'} shaking."
     )
-    gap = np.abs(lognormal - fitted)
-    if not state.scaled_to_failure and np.any(
-        (gap > 0.1) | ((gap > 0.05) & ((lognormal < lower) | (lognormal > upper)))
-    ):
-        doubts["not_lognormal"] = (
-            f"it is up to {gap.max():.2f} from the nearest lognormal, which the median and β "
-            "describe; carry on the curve itself, as `risk` does, and not those two figures"
-        )
-    p_value = state.goodness_of_fit.p_value if state.goodness_of_fit else None
-    # The default curve follows the failures, and its band widens where it does not.
-    if p_value is not None and p_value < (_POOR_FIT if curve.tail_below is None else _POOR_FIT**2):
-        doubts["poor_fit"] = (
-            f"it fits the observed failures poorly (p = {p_value:.1g}), so "
-            "the true curve may have another shape. Compare it with the observed failures"
-        )
-    return doubts
+    code = "few_failures" if lacks_failures else "few_survivals"
+    return [curve_notice(state.name, code=code, message=message)]
 
 
-def _is_weak(capacity: Capacity, low: float, high: float) -> bool:
-    """A usual β is large too beside the range of a few stripes, so the curve's rise counts."""
-    beta, ends = capacity.beta.value, np.log([low, high])
-    rise = np.ptp(ndtr(capacity.probit(ends)))
-    least = _RISE_OF_A_LARGE_BETA if beta > _LARGE_BETA else _LEAST_RISE
-    return bool(beta > _WEAK * np.ptp(ends) and rise < least)
-
-
-def _undetermined(state: StateFit, im: Quantity) -> str:
-    cause = "no finite fit exists, so the median, β and HCLPF are null"
+def _warn_of_no_finite_fit(state: StateFit, im: Quantity) -> Notice:
+    """Say why a curve has no figures, and between which levels the counts put its median."""
+    sentences = ["The data give no finite fit, so the median, βR and HCLPF are not reported."]
     if 0 < state.failures < state.runs:
-        cause += (
-            ": failures are too few, are fully separated from survivals, or do not rise with the IM"
+        sentences.append(
+            "The failures are too few, are fully separated from the survivals, or do not become "
+            "more frequent as the IM rises."
         )
     bounds = state.curve.median_bounds
-    limits = [
-        f"{side} {im.show(bound)}"
-        for side, bound in (("above", bounds and bounds.lower), ("below", bounds and bounds.upper))
-        if bound
-    ]
-    return cause + (f"; the data put the median {' and '.join(limits)}" if limits else "")
+    limits = []
+    if bounds and bounds.lower:
+        limits.append(f"above {im.show(bounds.lower)}")
+    if bounds and bounds.upper:
+        limits.append(f"below {im.show(bounds.upper)}")
+    if limits:
+        sentences.append(f"The data put the median {' and '.join(limits)}.")
+    return curve_notice(state.name, code="no_finite_fit", message=" ".join(sentences))
+
+
+def _warn_of_extrapolated_figures(
+    state: StateFit,
+    capacity: Capacity,
+    hclpf: float | None,
+    im: Quantity,
+    supported_range: tuple[float, float],
+) -> list[Notice]:
+    """Warn of a median outside the range of the runs, or else of an HCLPF below it."""
+    low, high = supported_range
+    if not low <= capacity.median.value <= high:
+        message = (
+            f"The median lies outside the range of the {state.noun}s, {low:.4g} to "
+            f"{im.show(high)}, so it rests on the curve's assumed shape. Add {state.noun}s near it."
+        )
+        return [curve_notice(state.name, code="median_extrapolated", message=message)]
+    if hclpf and hclpf < low:
+        message = (
+            f"The HCLPF lies below the weakest {state.noun}, at {im.show(low)}, so it may be lower "
+            f"than it need be. More {state.noun}s at weaker shaking would raise it."
+        )
+        return [curve_notice(state.name, code="hclpf_extrapolated", message=message)]
+    return []
+
+
+def _warn_of_weak_im(
+    state: StateFit, capacity: Capacity, im: Quantity, supported_range: tuple[float, float]
+) -> list[Notice]:
+    """Warn of a curve so flat that the runs show only a part of its rise.
+
+    An ordinary βR is also large beside the range of a few stripes, so the rise itself is tested.
+    """
+    if state.scaled_to_failure:
+        return []
+    beta = capacity.beta.value
+    log_ends = np.log(supported_range)
+    rise = np.ptp(ndtr(capacity.probit(log_ends)))
+    min_rise = _MIN_RISE_WITH_LARGE_BETA if beta > _LARGE_BETA else _MIN_RISE
+    if not (beta > _MAX_BETA_PER_LOG_RANGE * np.ptp(log_ends) and rise < min_rise):
+        return []
+    other_remedy = f", or try another IM than {im.name!r}" if beta > _LARGE_BETA else ""
+    message = (
+        f"Its βR of {beta:.2g} is large for the range of the {state.noun}s, so they show only a "
+        "part of the curve's rise. The band, the HCLPF and the lower tail are therefore uncertain. "
+        f"Add {state.noun}s over a wider range{other_remedy}."
+    )
+    return [curve_notice(state.name, code="weak_im", message=message)]
+
+
+def _warn_of_little_scatter(state: StateFit, capacity: Capacity) -> list[Notice]:
+    """Warn of a curve that is steeper than the variability between records allows."""
+    if capacity.beta.value < _MIN_BETA:
+        message = (
+            f"Its βR of {capacity.beta.value:.2g} is smaller than different ground motions give. "
+            f"If all the {state.noun}s are of one record, or the demand was computed from the IM, "
+            "the curve is too steep and its HCLPF is too high."
+        )
+        return [curve_notice(state.name, code="little_scatter", message=message)]
+    return []
+
+
+def _warn_of_open_intervals(
+    state: StateFit, capacity: Capacity, hclpf: float | None
+) -> list[Notice]:
+    """Warn if the data do not bound the median or βR, or give no HCLPF."""
+    if None not in (capacity.median.lower, capacity.median.upper, capacity.beta.upper, hclpf):
+        return []
+    message = (
+        f"The {state.noun}s do not determine the HCLPF, or one end of the interval of the median "
+        f"or of βR, so the curve's figures may be far off. Add {state.noun}s at levels where some "
+        "fail and some do not."
+    )
+    return [curve_notice(state.name, code="unbounded", message=message)]
+
+
+def _warn_if_not_lognormal(
+    state: StateFit, capacity: Capacity, supported_range: tuple[float, float]
+) -> list[Notice]:
+    """Warn if the median and βR describe the curve poorly within the range of the runs."""
+    if state.scaled_to_failure:
+        return []
+    curve = state.curve
+    low, high = supported_range
+    log_levels = np.linspace(np.log(low), np.log(high), 100)
+    lognormal = ndtr(capacity.probit(log_levels))
+    probits = np.array([curve.probit, curve.lower, curve.upper])
+    fitted, lower, upper = ndtr(interpolate(curve.grid, probits, log_levels))
+    gap = np.abs(lognormal - fitted)
+    is_outside_band = (lognormal < lower) | (lognormal > upper)
+    allowed_gap = np.where(is_outside_band, _MAX_LOGNORMAL_GAP_OUTSIDE_BAND, _MAX_LOGNORMAL_GAP)
+    if not np.any(gap > allowed_gap):
+        return []
+    message = (
+        f"It differs by up to {gap.max():.2f} in probability from the nearest lognormal curve, "
+        "which the median and βR describe. In further calculations use the curve itself, as a "
+        "'risk' job does, rather than those two figures."
+    )
+    return [curve_notice(state.name, code="not_lognormal", message=message)]
+
+
+def _warn_of_poor_fit(state: StateFit) -> list[Notice]:
+    """Warn if the test of goodness of fit rejects the curve."""
+    p_value = state.goodness_of_fit.p_value if state.goodness_of_fit else None
+    # Only the default method continues its curve with a tail. That curve follows the failures, and
+    # its band widens where it does not, so it takes stronger evidence to warn of it.
+    is_default_method = state.curve.tail_below is not None
+    min_p_value = _POOR_FIT_P_VALUE**2 if is_default_method else _POOR_FIT_P_VALUE
+    if p_value is not None and p_value < min_p_value:
+        message = (
+            f"It fits the observed failures poorly (p = {p_value:.1g}), so the true curve may have "
+            "another shape. Compare it with the observed failures in the chart."
+        )
+        return [curve_notice(state.name, code="poor_fit", message=message)]
+    return []

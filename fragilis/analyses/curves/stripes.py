@@ -1,5 +1,7 @@
-"""The `stripes` kind: curves from counts of failures at a few intensities (Baker 2015), or
-through probabilities."""
+"""The `stripes` kind: curves from a multiple-stripe analysis (MSA), or through probabilities.
+
+Counts of failures at a few intensities are fitted by maximum likelihood (Baker 2015).
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,25 +15,27 @@ from fragilis._util.arrays import Floats
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.checks.run_assumptions import (
+from fragilis.analyses.curves.checks.stripe_counts import (
     refuse_counts_of_survivors,
     warn_of_falling_counts,
 )
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import StateFit, build_curve_result
+from fragilis.analyses.curves.results import build_curve_result
+from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.failure_counts import Bin, FailureCounts
 from fragilis.curves.likelihood import fit_likelihood
 from fragilis.curves.probability_points import fit_points
 from fragilis.errors import InputError
-from fragilis.notices import Notice
+from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Text
 from fragilis.tables.display import Figure
 from fragilis.tables.table import Table
 
-_MOST_GAP = 0.05  # between a point and the lognormal
-_MOST_POINTS = 50  # that a result lists
+_MIN_LOG_IM_RANGE = 1e-6
+_MAX_GAP = 0.05  # in probability, between a given point and the lognormal
+_MAX_POINTS_LISTED = 50
 
 
 class StripesSpec(CurveSpec):
@@ -42,155 +46,248 @@ class StripesSpec(CurveSpec):
 
     kind: Literal["stripes"]
     im: Text
-    """The column of the intensity measure."""
+    """The column of the intensity measure (IM)."""
     trials: Text | None = None
-    """The column of the number of runs."""
+    """The column of the number of runs at each stripe."""
     failures: columns.Names | None = None
-    """The column of the number of runs that failed; or one for each damage state, with the runs
-    that reached or passed it."""
+    """The column of the number of runs that failed. For several damage states, give a column for
+    each, with the number of runs that reached or exceeded it."""
     probability: columns.Names | None = None
-    """The column, or columns, of probabilities to draw a lognormal through. It has no interval."""
+    """The column, or columns, of probabilities of failure through which to draw a lognormal curve.
+    Such a curve has no confidence intervals."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if not bool(self.trials) == bool(self.failures) != bool(self.probability):
-            raise ValueError("give trials and failures, or else probability")
+    def _check_counts_or_probabilities(self) -> Self:
+        """Refuse a spec that does not give exactly one of the two forms of table."""
+        advice = "Give both `trials` and `failures`, or else only `probability`."
+        counts = {"trials": self.trials, "failures": self.failures}
+        given = [name for name, value in counts.items() if value]
+        missing = [name for name, value in counts.items() if not value]
+        if self.probability and given:
+            raise InputError(
+                advice, code="conflicting_fields", field="probability", other_fields=given
+            )
+        if not self.probability and missing:
+            raise InputError(
+                advice, code="missing_field", field=missing[0], other_fields=["probability"]
+            )
         return self
 
 
 class StripesResult(CurveResult):
+    """Fragility curves that were fitted to stripes, or drawn through probabilities."""
+
     kind: Literal["stripes"]
 
     def figures(self) -> dict[str, Figure]:
-        of_points = any(bin_.runs == 0 for bin_ in self.curves[0].observed)
-        figures = super().figures().items()
-        return {"Points" if of_points and k == self.rows_label else k: v for k, v in figures}
+        """Return the leading figures. Given probabilities are counted as points, not as runs."""
+        figures = super().figures()
+        is_of_points = any(bin_.runs == 0 for bin_ in self.curves[0].observed)
+        if is_of_points:
+            count = figures.pop(self.rows_label)
+            figures = {"Points": count, **figures}
+        return figures
 
 
 @dataclass(frozen=True)
 class _Stripes:
-    im: Floats
+    """The checked table of a `stripes` job."""
+
+    levels: Floats
     counts: dict[str, FailureCounts]
-    """By column. A probability counts as that share of one run."""
+    """The failures of each curve, by its column. A probability counts as that share of one run."""
     nested: bool
+    """Whether the columns are damage states. If so, `counts` starts with the lightest."""
     warnings: list[Notice]
 
 
-def _probabilities(table: Table, name: str) -> Floats:
-    values = table.numbers(name) / (100 if table.column(name).unit == "%" else 1)
-    if (bad := np.flatnonzero((values < 0) | (values > 1))).size:
-        raise InputError(
-            f"column {name!r} is {table.numbers(name)[bad[0]]:g} in {table.describe_rows(bad)}, "
-            "which is "
-            f'no probability; for percentages add "derive": {{"{name}": "`{name}` / 100"}}'
-        )
-    return values
-
-
-def _prepare(spec: StripesSpec, datasets: Datasets) -> _Stripes:
-    table, given = datasets.table(spec.dataset), spec.failures or spec.probability
-    role = "failures" if spec.failures else "probability"
-    columns.check_distinct_roles(table, im=spec.im, trials=spec.trials, **{role: given})
-    read = columns.read_counts if spec.failures else _probabilities
-    failures = {table.column(name).name: read(table, name) for name in columns.as_name_list(given)}
-    trials = columns.read_counts(table, spec.trials) if spec.trials else np.ones(len(table))
-    # Many tables start at the origin, through which every curve goes.
-    origin = (table.numbers(spec.im) == 0) & np.all([f == 0 for f in failures.values()], axis=0)
-    im = columns.read_intensities(table, spec.im, among=~origin)
-    used = {spec.trials or spec.im: trials, spec.im: im, **failures}
-    rows, warnings = columns.find_complete_rows(
-        table, {n: np.isnan(values) for n, values in used.items()}
-    )
-    if (bad := np.flatnonzero(np.any([f > trials for f in failures.values()], axis=0))).size:
-        raise InputError(
-            f"there are more failures than trials in {table.describe_rows(bad)}; check that the "
-            "two "
-            "columns are not swapped"
-        )
-    rows &= (trials > 0) & ~origin
-    if not rows.any() or np.ptp(np.log(im[rows])) < 1e-6:
-        raise InputError("a curve needs runs at two or more intensities; add stripes")
-    counts = {
-        n: FailureCounts.from_outcomes(np.log(im[rows]), f[rows], trials[rows])
-        for n, f in failures.items()
-    }
-    for name, each in counts.items():
+def _prepare_stripes(spec: StripesSpec, datasets: Datasets) -> _Stripes:
+    """Read the stripes, and refuse those that cannot give a curve."""
+    table = datasets.table(spec.dataset)
+    levels, counts, warnings = _read_counts(spec, table)
+    for name, column_counts in counts.items():
         if spec.trials:
-            refuse_counts_of_survivors(each, spec.trials)
-            warnings += warn_of_falling_counts(each, name)
-        elif not fit_points(each.log_im, each.failures / each.trials):
+            refuse_counts_of_survivors(column_counts, spec.trials)
+            warnings += warn_of_falling_counts(column_counts, name)
+        elif not fit_points(column_counts.log_im, column_counts.failures / column_counts.trials):
             raise InputError(
-                f"no lognormal goes through {name!r}; it needs probabilities that rise with the "
-                "IM, two of them between 0 and 1"
+                f"No lognormal curve goes through {name!r}. It needs probabilities that rise with "
+                "the IM, at least two of them between 0 and 1.",
+                code="points_give_no_curve",
+                field="probability",
+                column=name,
             )
-    by_weight = dict(sorted(counts.items(), key=lambda named: -named[1].failures.sum()))
-    nested = all(np.all(a.failures >= b.failures) for a, b in pairwise(by_weight.values()))
-    if not nested:
-        message = (
-            "the columns cross, so they were taken as separate ways to fail, and not as damage "
-            "states; if each counts the runs in just its state, use the kind 'damage' with `count`"
+
+    lightest_first = dict(sorted(counts.items(), key=lambda item: -item[1].failures.sum()))
+    neighbours = pairwise(lightest_first.values())
+    if all(np.all(lighter.failures >= heavier.failures) for lighter, heavier in neighbours):
+        return _Stripes(levels, lightest_first, nested=True, warnings=warnings)
+    message = (
+        "The columns cross each other, so they were taken as separate ways to fail, and not as "
+        "damage states of increasing severity. If each counts the runs in exactly one state, use "
+        "the kind 'damage' with those columns as `count`."
+    )
+    warnings.append(Notice(code="states_not_nested", message=message))
+    return _Stripes(levels, counts, nested=False, warnings=warnings)
+
+
+def _read_counts(
+    spec: StripesSpec, table: Table
+) -> tuple[Floats, dict[str, FailureCounts], list[Notice]]:
+    """Read the usable stripes' levels, each curve's counts by its column, and any warnings."""
+    columns.check_distinct_roles(
+        table, im=spec.im, trials=spec.trials, failures=spec.failures, probability=spec.probability
+    )
+    read = columns.read_counts if spec.failures else _read_probabilities
+    names = columns.as_name_list(spec.failures or spec.probability)
+    failures = {table.column(name).name: read(table, name) for name in names}
+    trials = columns.read_counts(table, spec.trials) if spec.trials else np.ones(len(table))
+
+    # Many tables start at the origin, through which every curve goes.
+    has_no_failures = np.all([values == 0 for values in failures.values()], axis=0)
+    at_origin = (table.numbers(spec.im) == 0) & has_no_failures
+    levels = columns.read_intensities(table, spec.im, among=~at_origin)
+    needed = {spec.trials: trials} if spec.trials else {}
+    needed |= {spec.im: levels, **failures}
+    blanks = {name: np.isnan(values) for name, values in needed.items()}
+    used, warnings = columns.find_complete_rows(table, blanks)
+
+    impossible = np.flatnonzero(np.any([values > trials for values in failures.values()], axis=0))
+    if impossible.size:
+        raise InputError(
+            f"There are more failures than trials in {table.describe_rows(impossible)}. Check that "
+            "the columns of `trials` and `failures` are not swapped.",
+            code="more_failures_than_trials",
+            field="failures",
+            other_fields=["trials"],
         )
-        warnings.append(Notice(code="states_not_nested", message=message))
-    return _Stripes(im[rows], by_weight if nested else counts, nested, warnings)
+    used &= (trials > 0) & ~at_origin
+    log_levels = np.log(levels[used])
+    if not used.any() or np.ptp(log_levels) < _MIN_LOG_IM_RANGE:
+        raise InputError(
+            "A curve needs runs at two or more intensities. Add stripes.",
+            code="single_im_level",
+            field="im",
+            column=spec.im,
+        )
+    counts = {
+        name: FailureCounts.from_outcomes(log_levels, values[used], trials[used])
+        for name, values in failures.items()
+    }
+    return levels[used], counts, warnings
 
 
-def _of_counts(name: str, counts: FailureCounts, confidence: float) -> StateFit:
+def _read_probabilities(table: Table, name: str) -> Floats:
+    """Read a column of probabilities, or of percentages if its unit is %. Blanks are NaN."""
+    written = table.numbers(name)
+    probabilities = written / (100 if table.column(name).unit == "%" else 1)
+    bad = np.flatnonzero((probabilities < 0) | (probabilities > 1))
+    if bad.size:
+        raise InputError(
+            f"The column {name!r} is {written[bad[0]]:g} in {table.describe_rows(bad)}, which is "
+            f'not a probability. For percentages, add "derive": {{"{name}": "`{name}` / 100"}}.',
+            code="not_a_probability",
+            field="probability",
+            other_fields=["derive"],
+            column=name,
+        )
+    return probabilities
+
+
+def _fit_counts(name: str, counts: FailureCounts, confidence: float) -> StateFit:
+    """Fit a lognormal curve to counts of failures, by maximum likelihood."""
     curve = fit_likelihood(counts.log_im, counts.failures, counts.trials, confidence)
     return StateFit.from_counts(name, None, curve, counts, confidence)
 
 
-def _of_points(name: str, counts: FailureCounts, modelling_uncertainty: float) -> StateFit:
+def _fit_probabilities(name: str, counts: FailureCounts, modelling_uncertainty: float) -> StateFit:
+    """Draw a lognormal curve through probabilities. Only modelling uncertainty gives it a band."""
     given = counts.failures / counts.trials
     curve = fit_points(counts.log_im, given)
-    assert curve  # `_prepare` has seen to it
-    fitted, doubts = ndtr(curve.confidence_probits(counts.log_im)[1]), {}
-    if not modelling_uncertainty:
-        doubts["no_interval"] = (
-            "probabilities do not say how sure they are, so it has no band, βU or HCLPF, and nor "
-            "has a risk computed from it; give the counts behind them, or `modelling_uncertainty`"
-        )
-    if (gap := np.abs(fitted - given).max()) > _MOST_GAP:
-        doubts["poor_fit"] = f"it misses a point by {gap:.2f}; compare the two in the chart"
-    if not given.min() <= 0.5 <= given.max():
-        doubts["median_extrapolated"] = "its median lies outside the points; add one near it"
-    shown = np.unique(np.linspace(0, given.size - 1, _MOST_POINTS).round().astype(int))
+    assert curve  # `_prepare_stripes` has refused points that give none
+    fitted = ndtr(curve.confidence_probits(counts.log_im)[1])
+    has_intervals = bool(modelling_uncertainty)
+
+    listed = np.unique(np.linspace(0, given.size - 1, _MAX_POINTS_LISTED).round().astype(int))
     points = [
         Bin(level=level, range=(level, level), runs=0, failures=0, fraction=p, lower=p, upper=p)
-        for level, p in zip(np.exp(counts.log_im[shown]), given[shown], strict=True)
+        for level, p in zip(np.exp(counts.log_im[listed]), given[listed], strict=True)
     ]
-    bare = not modelling_uncertainty
-    return StateFit(name, None, curve, given.size, 0, points, None, doubts=doubts, no_interval=bare)
+    return StateFit(
+        name,
+        threshold=None,
+        curve=curve,
+        runs=given.size,
+        failures=0,
+        observed=points,
+        goodness_of_fit=None,
+        warnings=_warn_about_points(name, given, fitted, has_intervals),
+        has_intervals=has_intervals,
+    )
+
+
+def _warn_about_points(
+    name: str, given: Floats, fitted: Floats, has_intervals: bool
+) -> list[Notice]:
+    """List the warnings about a curve that was drawn through given probabilities."""
+    warnings = []
+    if not has_intervals:
+        message = (
+            "Probabilities do not say how certain they are, so the curve has no band, βU or HCLPF. "
+            "A risk that is computed from it has no interval either. Give the counts behind the "
+            "probabilities, or set `modelling_uncertainty`."
+        )
+        warnings.append(
+            curve_notice(name, code="no_interval", message=message, field="modelling_uncertainty")
+        )
+    gap = np.abs(fitted - given).max()
+    if gap > _MAX_GAP:
+        message = (
+            f"The lognormal curve misses one of the given probabilities by {gap:.2f}. Compare it "
+            "with the points in the chart."
+        )
+        warnings.append(curve_notice(name, code="poor_fit", message=message))
+    if not given.min() <= 0.5 <= given.max():
+        message = (
+            "The median lies outside the given points, so it rests on the curve's assumed shape. "
+            "Add a point near it."
+        )
+        warnings.append(curve_notice(name, code="median_extrapolated", message=message))
+    return warnings
 
 
 def _run(spec: StripesSpec, context: Context) -> Outcome[StripesResult]:
-    stripes = _prepare(spec, context.datasets)
-    states = [
-        _of_counts(name, counts, spec.confidence)
-        if spec.failures
-        else _of_points(name, counts, spec.modelling_uncertainty)
-        for name, counts in stripes.counts.items()
-    ]
-    result, family = build_curve_result(
+    """Fit a curve to each column of failures or of probabilities."""
+    stripes = _prepare_stripes(spec, context.datasets)
+    states = []
+    for name, counts in stripes.counts.items():
+        if spec.failures:
+            states.append(_fit_counts(name, counts, spec.confidence))
+        else:
+            states.append(_fit_probabilities(name, counts, spec.modelling_uncertainty))
+    result, curve_set = build_curve_result(
         spec,
         context,
         states,
         im=context.datasets.table(spec.dataset).column(spec.im).as_im,
         demand=None,
-        supported_range=(float(stripes.im.min()), float(stripes.im.max())),
+        supported_range=(float(stripes.levels.min()), float(stripes.levels.max())),
         warnings=stripes.warnings,
         nested=stripes.nested,
     )
-    return Outcome(StripesResult(**dict(result)), family)
+    return Outcome(StripesResult(**dict(result)), curve_set)
 
 
-_OF_COUNTS = MethodText(
+_COUNTS_METHOD = MethodText(
     "A fragility curve from stripes",
-    "A probit regression, on ln IM, of the counts of failures.",
+    "A lognormal curve is fitted by maximum likelihood to the number of failures at each stripe. "
+    "This is a probit regression on ln IM.",
     (citations.SHINOZUKA, citations.KENNEDY),
 )
-_OF_POINTS = MethodText(
+_PROBABILITIES_METHOD = MethodText(
     "A fragility curve through points",
-    "A probit regression, on ln IM, of the given probabilities, with equal weights.",
+    "A lognormal curve is fitted to the given probabilities by a probit regression on ln IM, in "
+    "which every point has the same weight.",
     (citations.KENNEDY,),
 )
 _EXAMPLE = {"kind": "stripes", "dataset": "example-stripes", "im": "PGA"}
@@ -200,10 +297,10 @@ ANALYSIS = for_each_group(
         outputs=("curves",),
         spec=StripesSpec,
         result=StripesResult,
-        check=_prepare,
+        check=_prepare_stripes,
         run=_run,
         charts=charts.curve_charts,
-        method=lambda spec: _OF_COUNTS if spec.failures else _OF_POINTS,
+        method=lambda spec: _COUNTS_METHOD if spec.failures else _PROBABILITIES_METHOD,
         examples={"Multiple stripes": _EXAMPLE | {"trials": "runs", "failures": "collapses"}},
     )
 )

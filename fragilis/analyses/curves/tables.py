@@ -1,4 +1,4 @@
-"""Curves as tables, for spreadsheets and for people."""
+"""Laying fragility curves out as tables, for spreadsheets and for people."""
 
 from collections.abc import Sequence
 
@@ -15,44 +15,73 @@ CURVE_WORDS = {
     "hclpf_composite": "HCLPF by βC",
     "hclpf_lognormal": "HCLPF by βR + βU",
 }
-_LEVELS_SHOWN, _DEFAULT_LEVELS, _CURVES_SHOWN = 8, 50, 8
+"""The headings under which people read a curve's figures, by the field's name."""
+
+_DEFAULT_LEVEL_COUNT = 50  # with fewer levels, the user has asked for each one
+_MAX_LEVELS_SHOWN = 8
+_MAX_GROUP_CURVES_SHOWN = 8
+_FLAT_PROBABILITY = 0.02  # a band within this of 0 or 1 is not worth a row
 
 
 def curve_tables(result: Evaluation) -> dict[str, Columns]:
-    def each(field: str) -> list[Cell]:
-        return [value for curve in result.curves for value in getattr(curve, field)]
-
-    count, unit = len(result.levels), result.im.unit
-    threshold = format_header("threshold", result.demand.unit if result.demand else None)
-    curves: dict[str, Sequence[Cell]] = {
-        "curve": [curve.name for curve in result.curves for _ in range(count)],
-        threshold: [curve.threshold for curve in result.curves for _ in range(count)],
-        "im": [result.im.name] * count * len(result.curves),
-        format_header("level", unit): result.levels * len(result.curves),
-        **{field: each(field) for field in ("probability", "lower", "upper")},
-        "extrapolated": [flag for curve in result.curves for flag in _outside(result, curve)],
-    }
-    figures: dict[str, list[Cell]] = {
-        "curve": [curve.name for curve in result.curves],
-        threshold: [curve.threshold for curve in result.curves],
-    }
-    for field, field_unit in (("median", unit), ("beta", None)):
-        for part, suffix in (("value", ""), ("lower", "_lower"), ("upper", "_upper")):
-            estimates = [getattr(curve, field) for curve in result.curves]
-            figures[format_header(field + suffix, field_unit)] = [
-                e and getattr(e, part) for e in estimates
-            ]
-    for field in ("beta_u", "beta_c", "hclpf", "hclpf_composite", "hclpf_lognormal"):
-        header = format_header(field, unit if field.startswith("hclpf") else None)
-        figures[header] = [getattr(curve, field) for curve in result.curves]
+    """Return the tables `curves`, by curve and level, and `figures`, with a row for each curve."""
+    curves = _probability_columns(result)
+    figures = _figure_columns(result)
     for name in result.curves[0].group or ():
-        values = [(curve.group or {})[name] for curve in result.curves]
-        header = f"group {name}"
-        figures[header], curves[header] = [*values], [v for v in values for _ in range(count)]
+        values: list[Cell] = [(curve.group or {})[name] for curve in result.curves]
+        figures[f"group {name}"] = values
+        curves[f"group {name}"] = _repeat_each(values, len(result.levels))
     return {"curves": curves, "figures": figures}
 
 
-def _outside(result: Evaluation, curve: CurveValues) -> list[float]:
+def _probability_columns(result: Evaluation) -> dict[str, Sequence[Cell]]:
+    """Lay out the probabilities and their band, with a row for each curve at each level."""
+    curves = result.curves
+    level_count = len(result.levels)
+    return {
+        "curve": _repeat_each([curve.name for curve in curves], level_count),
+        _threshold_header(result): _repeat_each([curve.threshold for curve in curves], level_count),
+        "im": [result.im.name] * level_count * len(curves),
+        format_header("level", result.im.unit): result.levels * len(curves),
+        "probability": [value for curve in curves for value in curve.probability],
+        "lower": [value for curve in curves for value in curve.lower],
+        "upper": [value for curve in curves for value in curve.upper],
+        "extrapolated": [flag for curve in curves for flag in _extrapolated_flags(result, curve)],
+    }
+
+
+def _figure_columns(result: Evaluation) -> dict[str, Sequence[Cell]]:
+    """Lay out the median, the dispersions and the HCLPFs, with a row for each curve."""
+    curves = result.curves
+    im_unit = result.im.unit
+    figures: dict[str, Sequence[Cell]] = {
+        "curve": [curve.name for curve in curves],
+        _threshold_header(result): [curve.threshold for curve in curves],
+    }
+    for field, unit in (("median", im_unit), ("beta", None)):
+        estimates = [getattr(curve, field) for curve in curves]
+        for part, suffix in (("value", ""), ("lower", "_lower"), ("upper", "_upper")):
+            cells = [getattr(estimate, part) if estimate else None for estimate in estimates]
+            figures[format_header(field + suffix, unit)] = cells
+    for field in ("beta_u", "beta_c"):
+        figures[field] = [getattr(curve, field) for curve in curves]
+    for field in ("hclpf", "hclpf_composite", "hclpf_lognormal"):
+        figures[format_header(field, im_unit)] = [getattr(curve, field) for curve in curves]
+    return figures
+
+
+def _threshold_header(result: Evaluation) -> str:
+    """Write the header of the thresholds' column, with the demand's unit."""
+    return format_header("threshold", result.demand.unit if result.demand else None)
+
+
+def _repeat_each(cells: Sequence[Cell], times: int) -> list[Cell]:
+    """Repeat each cell in place, so that [a, b] gives [a, a, b, b]."""
+    return [cell for cell in cells for _ in range(times)]
+
+
+def _extrapolated_flags(result: Evaluation, curve: CurveValues) -> list[float]:
+    """Give 1 for each level outside the runs of the curve's own group, and 0 for the others."""
     if curve.supported_range is None:
         return list(map(float, result.extrapolated))
     low, high = curve.supported_range
@@ -60,43 +89,56 @@ def _outside(result: Evaluation, curve: CurveValues) -> list[float]:
 
 
 def add_probability_listing(listings: list[Listing], result: Evaluation) -> list[Listing]:
-    """After the figures: a column for each curve, at a few levels where one is on its way up."""
-    if result.curves[0].group and len(result.curves) > _CURVES_SHOWN:
+    """Insert, after the first listing, one of each curve's probability at a few levels.
+
+    It has a column for each curve, so it is left out if groups give many.
+    """
+    if result.curves[0].group and len(result.curves) > _MAX_GROUP_CURVES_SHOWN:
         return listings
-    rows, levels = list(range(len(result.levels))), list(map(format_cell, result.levels))
-    if len(rows) >= _DEFAULT_LEVELS:  # fewer were asked for one by one
-        rows = [
-            k
-            for k in rows
-            if any((c.upper[k] or 0) > 0.02 and (c.lower[k] or 0) < 0.98 for c in result.curves)
-        ] or rows
-        steps, levels = (
-            range(_LEVELS_SHOWN),
-            [format_cell(float(f"{x:.4g}")) for x in result.levels],
-        )
-        rows = sorted({rows[round(step * (len(rows) - 1) / steps[-1])] for step in steps})
-    probabilities = Listing(
+    indices = list(range(len(result.levels)))
+    levels = result.levels
+    if len(levels) >= _DEFAULT_LEVEL_COUNT:
+        indices = _indices_worth_showing(result)
+        levels = [float(f"{level:.4g}") for level in levels]
+
+    rows = []
+    for k in indices:
+        mark = "*" if result.extrapolated[k] else ""
+        probabilities = [_format_probability_at(curve, k) for curve in result.curves]
+        rows.append([format_cell(levels[k]) + mark, *probabilities])
+    im_header = f"{result.im.name} ({result.im.unit})" if result.im.unit else result.im.name
+    listing = Listing(
         title="Probability of failure",
-        headers=[
-            f"{result.im.name} ({result.im.unit})" if result.im.unit else result.im.name,
-            *(curve.name for curve in result.curves),
-        ],
+        headers=[im_header, *(curve.name for curve in result.curves)],
         numeric=[True] * (len(result.curves) + 1),
-        rows=[
-            [levels[k] + "*" * result.extrapolated[k]]
-            + [
-                format_interval(*map(_chance, (c.probability[k], c.lower[k], c.upper[k])))
-                for c in result.curves
-            ]
-            for k in rows
-        ],
-        note="* Extrapolated." if any(result.extrapolated[k] for k in rows) else "",
+        rows=rows,
+        note="* Extrapolated." if any(result.extrapolated[k] for k in indices) else "",
     )
-    return [*listings[:1], probabilities, *listings[1:]]
+    return [*listings[:1], listing, *listings[1:]]
 
 
-def _chance(probability: float | None) -> Cell:
-    """Rounding must not make a small probability none, or a large one certain."""
+def _indices_worth_showing(result: Evaluation) -> list[int]:
+    """Choose a few levels, evenly among those at which some curve is on its way up."""
+
+    def is_rising(curve: CurveValues, index: int) -> bool:
+        has_left_zero = (curve.upper[index] or 0) > _FLAT_PROBABILITY
+        return has_left_zero and (curve.lower[index] or 0) < 1 - _FLAT_PROBABILITY
+
+    indices = list(range(len(result.levels)))
+    rising = [k for k in indices if any(is_rising(curve, k) for curve in result.curves)] or indices
+    last_step = _MAX_LEVELS_SHOWN - 1
+    places = [round(step * (len(rising) - 1) / last_step) for step in range(_MAX_LEVELS_SHOWN)]
+    return sorted({rising[place] for place in places})
+
+
+def _format_probability_at(curve: CurveValues, index: int) -> str:
+    """Write a curve's probability at one of the levels, with its interval."""
+    values = (curve.probability[index], curve.lower[index], curve.upper[index])
+    return format_interval(*map(_round_probability, values))
+
+
+def _round_probability(probability: float | None) -> Cell:
+    """Round to three decimals, without making a small probability 0 or a large one 1."""
     if probability is None or probability in (0, 1):
         return probability
     if probability < 0.001:

@@ -8,6 +8,7 @@ from scipy import stats
 import fragilis
 from examples import karimi
 from tests.populations import codes
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize("method", ["gmdh", "response_surface", "network", "fosm", "asosm"])
@@ -88,7 +89,7 @@ def test_the_networks_layers_are_the_users():
         for hidden in ([1], [4, 3])
     )
     assert deep < narrow / 3
-    with pytest.raises(fragilis.InputError, match="'gmdh' would ignore hidden"):
+    with refused("unused_field", "'gmdh' would ignore `hidden`"):
         karimi.job(table, "gmdh", hidden=[3])
     with pytest.raises(fragilis.LimitError, match="use fewer hidden units"):
         karimi.job(table, "network", hidden=[200, 200])

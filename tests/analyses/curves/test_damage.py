@@ -12,6 +12,7 @@ import fragilis
 from benchmarks.evidence import survey
 from fragilis import InputError
 from tests.populations import codes, holds, message
+from tests.refusals import refused
 
 MEDIANS = np.array([0.25, 0.5, 1.0])
 SURVEY = survey(np.random.default_rng(1), 70, MEDIANS, 0.5)
@@ -99,7 +100,7 @@ def test_a_flag_gives_the_binomial_fit():
 def test_separation_is_reported_and_gives_bounds():
     levels = np.repeat([0.1, 0.3, 0.5, 0.7], 10)
     result = damage({"PGA": levels, "grade": levels > 0.4}).result
-    assert "β has no estimate" in message(result, "separation")
+    assert "βR cannot be estimated" in message(result, "separation")
     bounds = result.curves[0].median_bounds
     assert (result.curves[0].median, bounds.lower, bounds.upper) == (None, 0.3, 0.5)
     partly = SURVEY.assign(grade=np.where(SURVEY.PGA > 1.2, 2, SURVEY.grade > 1))
@@ -126,24 +127,49 @@ def test_doubts_fire_only_where_they_should():
 
 
 @pytest.mark.parametrize(
-    ("table", "fields", "cause"),
+    ("table", "fields", "code", "fact"),
     [
-        (SURVEY.assign(grade=3 - SURVEY.grade), {}, "grades fall"),
-        (SURVEY.assign(grade=SURVEY.PGA * 2), {}, "70 values"),
-        ({"PGA": [1, 2], "grade": ["low", "high"]}, {}, "list them in `order`"),
-        ({"PGA": [1, 2], "grade": ["low", "?!"]}, {"order": ["low", "high"]}, "has '\\?!'.*row 2"),
-        ({"PGA": [1, 2], "grade": ["None", "x"]}, {"order": ["None", "x"]}, "read as a blank"),
-        ({"PGA": [0, 1, 2], "grade": [1, 0, 1]}, {}, "is 0 for damage"),
-        ({"PGA": [1, 1], "grade": [0, 1]}, {}, "`prior`"),
-        ({"PGA": [1], "survived": [1]}, {"grade": "survived", "prior": PRIOR}, "flag survival"),
-        (SURVEY.assign(n=0.5), {"count": "n"}, "whole numbers"),
-        (SURVEY, {"prior": PRIOR}, "4 grades"),
-        ({"PGA": [1], "grade": [0]}, {"prior": {"median": 1, "beta": 0.3}}, "βU above 0"),
-        ({"PGA": [1], "grade": [0]}, {"prior": PRIOR | {"im": "PGV"}}, "PGV"),
+        (SURVEY.assign(grade=3 - SURVEY.grade), {}, "grades_reversed", "grades fall"),
+        (SURVEY.assign(grade=SURVEY.PGA * 2), {}, "wrong_number_of_grades", "70 values"),
+        (
+            {"PGA": [1, 2], "grade": ["low", "high"]},
+            {},
+            "grade_order_needed",
+            "'high', 'low'. List them in `order`",
+        ),
+        (
+            {"PGA": [1, 2], "grade": ["low", "?!"]},
+            {"order": ["low", "high"]},
+            "grade_not_in_order",
+            "has '\\?!'.*row 2",
+        ),
+        (
+            {"PGA": [1, 2], "grade": ["None", "x"]},
+            {"order": ["None", "x"]},
+            "grade_read_as_blank",
+            "read as a blank",
+        ),
+        ({"PGA": [0, 1, 2], "grade": [1, 0, 1]}, {}, "damage_without_shaking", "is 0 for damage"),
+        ({"PGA": [1, 1], "grade": [0, 1]}, {}, "single_im_level", "`prior`"),
+        (
+            {"PGA": [1], "survived": [1]},
+            {"grade": "survived", "prior": PRIOR},
+            "grade_order_needed",
+            "flag survival",
+        ),
+        (SURVEY.assign(n=0.5), {"count": "n"}, "not_a_count", "whole numbers"),
+        (SURVEY, {"prior": PRIOR}, "wrong_number_of_grades", "4 grades"),
+        (
+            {"PGA": [1], "grade": [0]},
+            {"prior": {"median": 1, "beta": 0.3}},
+            "prior_not_uncertain",
+            "βU above 0",
+        ),
+        ({"PGA": [1], "grade": [0]}, {"prior": PRIOR | {"im": "PGV"}}, "ims_differ", "PGV"),
     ],
 )
-def test_refusals(table, fields, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(table, fields, code, fact):
+    with refused(code, fact):
         damage(table, **fields)
 
 

@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 import fragilis
 from benchmarks import evidence
-from fragilis import InputError
 from tests.populations import LEVELS, LINEAR_BETA, codes, fit, linear, message
+from tests.refusals import refused
 
 METHODS = {
     "ensemble": {"members": 20},
@@ -135,21 +135,21 @@ def test_what_an_unconverged_run_counts_as(kind):
 
 
 @pytest.mark.parametrize(
-    ("columns", "fields", "cause"),
+    ("columns", "fields", "code", "fact"),
     [
-        ({}, {"fails": "below", "method": "cloud"}, "rises with 'PGA'"),
-        ({"drift": lambda runs: 1 / runs.drift}, {}, '"fails": "below"'),
-        ({"drift": np.inf}, {"fails": "below"}, "a collapse or a safe run"),
-        ({}, {"fails": "below", "collapse_above": 1}, "grows with damage"),
-        ({"w": -1}, {"weight": "w"}, "is negative"),
-        ({"w": 0}, {"weight": "w"}, "0 runs that can be used"),
-        ({"w": 1}, {"weight": "w", "method": "delta"}, "would ignore `weight`"),
-        ({"converged": 1}, {"unconverged": "converged"}, "that did converge"),
-        ({}, {"unconverged_as": "missing"}, "give unconverged"),
-        ({}, {"thresholds": {"median": 0.01, "beta": 0.3}}, "in a list"),
-        ({}, {"thresholds": [{"median": 0.01, "beta": 3}]}, "beta"),
+        ({}, {"fails": "below", "method": "cloud"}, "demand_trend_reversed", "rises with 'PGA'"),
+        ({"drift": lambda runs: 1 / runs.drift}, {}, "demand_trend_reversed", "`fails` to 'below'"),
+        ({"drift": np.inf}, {"fails": "below"}, "value_not_finite", "a collapse or a safe run"),
+        ({}, {"fails": "below", "collapse_above": 1}, "conflicting_fields", "grows with damage"),
+        ({"w": -1}, {"weight": "w"}, "negative_weight", "is negative"),
+        ({"w": 0}, {"weight": "w"}, "too_few_runs", "0 runs that can be used"),
+        ({"w": 1}, {"weight": "w", "method": "delta"}, "unused_field", "would ignore `weight`"),
+        ({"converged": 1}, {"unconverged": "converged"}, "flag_reversed", "that did converge"),
+        ({}, {"unconverged_as": "missing"}, "missing_field", "Give `unconverged`"),
+        ({}, {"thresholds": {"median": 0.01, "beta": 0.3}}, "invalid_value", "in a list"),
+        ({}, {"thresholds": [{"median": 0.01, "beta": 3}]}, "invalid_value", "beta"),
     ],
 )
-def test_refusals(columns, fields, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(columns, fields, code, fact):
+    with refused(code, fact):
         fit(pd.DataFrame(linear(40)).assign(**columns), demand="drift", **fields)

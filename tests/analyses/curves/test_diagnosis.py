@@ -9,6 +9,7 @@ import pytest
 import fragilis
 from fragilis import InputError
 from tests.populations import codes, fit, linear, message
+from tests.refusals import refused
 
 TABLES = Path(__file__).parents[2] / "faults" / "tables"
 
@@ -132,7 +133,7 @@ def test_several_structures_under_one_record_are_not_merged():
 
 
 def test_pairs_of_columns_are_named_and_one_record_is_doubted():
-    with pytest.raises(InputError, match="6 pairs of columns"):
+    with refused("layout_needed", "6 pairs of columns", field="layout", choices=["pairs"]):
         fragilis.fit(TABLES / "ida_wide_pairs.csv", im="Sa", demand="drift", thresholds=[0.02])
     first = pd.read_csv(TABLES / "ida_wide_pairs.csv", header=1).iloc[:, :2]
     assert "little_scatter" in codes(fit(first, [0.02], im="Sa", method="cloud").result)
@@ -151,7 +152,7 @@ def test_grades_that_equal_a_threshold_are_a_warning():
 @pytest.mark.parametrize("method", ["ensemble", "envelope", "delta", "cloud", "likelihood"])
 def test_a_factor_of_safety_is_refused(method):
     runs = linear(60).assign(safety=lambda runs: 0.01 / runs.drift)
-    with pytest.raises(InputError, match="'safety' falls as 'PGA' rises"):
+    with refused("demand_trend_reversed", "'safety' falls as 'PGA' rises", choices=["below"]):
         fit(runs, [1], method=method)
 
 

@@ -1,4 +1,4 @@
-"""Flags, runaway demands, storeys and tallies give the right curve, a doubt, or a refusal."""
+"""Flags, runaway demands, storeys and tallies give the right curve, a warning, or a refusal."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,8 @@ import pytest
 from scipy.special import ndtr
 
 import fragilis
-from fragilis import InputError
 from tests.populations import codes, fit, linear, message
+from tests.refusals import refused
 
 RUNS = linear(200)[["PGA", "drift"]]
 FELL = RUNS.drift > 0.015
@@ -36,6 +36,11 @@ def ida(runs, threshold=0.02, **fields):
 def suggested(table, threshold=None, **fields):
     spec = fragilis.suggest(table)[0] | ({"thresholds": [threshold]} if threshold else {})
     return fragilis.run(spec | {"seed": 1} | fields).result
+
+
+def remedy(result, code):
+    [warning] = [warning for warning in result.warnings if warning.code == code]
+    return warning.field, warning.choices
 
 
 def median(result):
@@ -79,7 +84,7 @@ def test_ida_takes_collapses_by_a_flag_or_a_limit():
     runs = STEPS.assign(collapse=fell, drift=STEPS.drift.mask(fell, 0.019))
     assert median(ida(runs, collapse="collapse")) == pytest.approx(MEDIAN, rel=0.02)
     assert median(ida(STEPS, 0.05, collapse_above=0.02)) == median(suggested(runs, 0.02))
-    assert '"collapse": "collapse"' in message(ida(runs), "flag_unused")
+    assert remedy(ida(runs), "flag_unused") == ("collapse", ["collapse"])
 
 
 def test_a_study_doubts_an_unused_flag():
@@ -93,7 +98,7 @@ def test_a_study_doubts_an_unused_flag():
 def test_runaway_demands_count_as_collapses(written):
     result, right = (cloud(RUNS.assign(drift=RUNS.drift.mask(FELL, v))) for v in (written, np.inf))
     assert median(result) == median(right)
-    assert f"in {FELL.sum()} runs" in message(result, "runaway_demands")
+    assert f"In {FELL.sum()} runs" in message(result, "runaway_demands")
 
 
 def test_a_cap_above_the_thresholds_bends_no_curve():
@@ -101,7 +106,7 @@ def test_a_cap_above_the_thresholds_bends_no_curve():
     assert median(cloud(capped)) == pytest.approx(median(cloud(RUNS)), rel=0.01)
     result = fit(capped, members=20).result
     assert median(result) == median(fit(collapsed, members=20).result)
-    assert f"in {FELL.sum()} runs" in message(result, "runaway_demands")
+    assert f"In {FELL.sum()} runs" in message(result, "runaway_demands")
 
 
 def test_a_cap_below_a_threshold_is_a_doubt_and_a_censored_fit_is_left_alone():
@@ -125,11 +130,11 @@ def test_the_worst_storey_decides():
     named = RUNS.assign(record=[f"r{k}" for k in range(200)])
     runs = pd.concat([named.assign(storey=k, drift=RUNS.drift / k) for k in (2, 1, 3)])
     assert median(suggested(runs, 0.01, method="cloud")) == pytest.approx(median(cloud(RUNS)))
-    assert '"worst_of": ["storey"]' in message(cloud(runs), "parts_pooled")
+    assert remedy(cloud(runs), "parts_pooled") == ("worst_of", ["storey"])
     assert "parts_pooled" in codes(cloud(runs.drop(columns="storey")))
     assert "parts_pooled" not in codes(cloud(runs, by="storey"))
     assert "parts_pooled" not in codes(cloud(runs.rename(columns={"storey": "model"})))
-    with pytest.raises(InputError, match="tell runs apart"):
+    with refused("parts_not_matched", "tell runs apart"):
         cloud(pd.concat([runs, runs]), worst_of="storey")
     runs.iloc[0, 1] = np.nan
     assert cloud(runs, worst_of="storey").rows == 199
@@ -140,7 +145,7 @@ def test_the_worse_direction_decides_an_ida():
     result = suggested(runs, 0.02)
     assert (result.rows, median(result)) == (30, pytest.approx(MEDIAN / 2))
     assert "parts_pooled" in codes(ida(runs, record=["dir", "record"]))
-    with pytest.raises(InputError, match=r'"worst_of": \["dir"\]'):
+    with refused("several_curves_per_record", r'"worst_of": \["dir"\]'):
         ida(runs)
 
 
@@ -158,7 +163,7 @@ def test_zeros_after_collapse_are_collapses():
     assert median(result) == pytest.approx(1.45 * MEDIAN, rel=0.02)
     assert "zeros_as_collapses" in codes(result)
     assert median(ida(runs)) == pytest.approx(MEDIAN)
-    with pytest.raises(InputError, match="if those runs collapsed, write inf"):
+    with refused("zeros_at_strong_shaking", "If those runs collapsed, write inf"):
         cloud(runs.drop(columns="record"))
 
 
@@ -174,7 +179,7 @@ def test_a_count_of_failures_is_no_grade():
     spec = {"kind": "damage", "dataset": tests, "im": "PGA"}
     spec |= {"prior": {"median": 0.87, "beta": 0.25, "beta_u": 0.35}}
     graded = spec | {"grade": "failed", "count": "n"}
-    with pytest.raises(InputError, match="counts the failures among 'n'"):
+    with refused("count_given_as_grade", "counts the failures among 'n'"):
         fragilis.run(graded)
     counted = spec | {"derive": {"stood": "`n` - `failed`"}, "count": ["stood", "failed"]}
     assert median(fragilis.run(counted).result) == pytest.approx(0.873, abs=0.001)

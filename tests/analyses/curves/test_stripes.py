@@ -8,6 +8,7 @@ from scipy import stats
 import fragilis
 from tests.curves.classical import LEVELS, close, figures, stripes
 from tests.populations import codes, message
+from tests.refusals import refused
 
 
 def test_stripes_match_pyfragility():
@@ -120,14 +121,19 @@ def test_a_lognormal_through_points_has_no_interval():
 
 
 @pytest.mark.parametrize(
-    ("points", "fields", "cause"),
+    ("points", "fields", "code", "fact"),
     [
-        ([1, 9, 40, 70, 95], {}, "for percentages"),
-        ([0.9, 0.7, 0.4, 0.2, 0.1], {}, "that rise"),
-        ([0, 0, 0.5, 1, 1], {}, "two of them between"),
-        ([0, 0.2, 0.5, 0.8, 1], {"trials": "p"}, "or else probability"),
+        ([1, 9, 40, 70, 95], {}, "not_a_probability", "is 9 in .*For percentages"),
+        ([0.9, 0.7, 0.4, 0.2, 0.1], {}, "points_give_no_curve", "that rise"),
+        ([0, 0, 0.5, 1, 1], {}, "points_give_no_curve", "two of them between"),
+        (
+            [0, 0.2, 0.5, 0.8, 1],
+            {"trials": "p"},
+            "conflicting_fields",
+            "or else only `probability`",
+        ),
     ],
 )
-def test_points_that_give_no_curve(points, fields, cause):
-    with pytest.raises(fragilis.InputError, match=cause):
+def test_points_that_give_no_curve(points, fields, code, fact):
+    with refused(code, fact):
         of_table({"p": points}, probability="p", **fields)

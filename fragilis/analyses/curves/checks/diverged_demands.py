@@ -1,4 +1,9 @@
-"""Demands that measure nothing: those that blew up, stand for a collapse, or were cut off."""
+"""Demands that measure nothing: those that blew up, stand for a collapse, or were capped.
+
+docs/methods.md states the rules, under "The runs".
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,124 +14,201 @@ from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
-_FAR = np.log(10)  # past the highest threshold, and at least that above the other runs' line
-_DEVIATIONS = 6.0
-_FEWEST_TIES, _FEWEST_FOR_A_LINE = 3, 10
+# A demand has blown up if it is ten times the highest threshold, and lies above the line of the
+# other runs by a factor of ten and by six of their standard deviations.
+_MIN_LOG_EXCESS = np.log(10)
+_MIN_DEVIATIONS = 6.0
+_MIN_RUNS_FOR_LINE = 10
+_MAX_ITERATIONS = 20
+_DEVIATION_PER_MAD = 1.4826  # a normal's standard deviation, over its median absolute deviation
+
+_CAPACITY_DISPERSIONS = 3  # so far above an uncertain capacity's median, it is surely exceeded
+_MIN_TIE_RATIO = 3  # of the ties at a cap to those at the values just below it
+_MIN_PADDING_RATIO = 3  # of the zeros after a record's last demand to those between its demands
+
+
+class DivergedDemands(NamedTuple):
+    """What `find_diverged_demands` found."""
+
+    collapses: Bools
+    """Whether each row should count as a collapse because of its demand."""
+    censored_above: float | None
+    """The demand above which a fit that can censor should do so, if there is a cap."""
+    warnings: list[Notice]
 
 
 def find_diverged_demands(
     table: Table,
-    output: Column,
+    demand_column: Column,
     im: Floats,
     demand: Floats,
-    limits: DamageThresholds,
+    thresholds: DamageThresholds,
     *,
     censor: bool,
-) -> tuple[Bools, float | None, list[Notice]]:
-    """The runs that pass every threshold with a demand that would only bend a fit of the others.
-    `demand` grows with damage, and is NaN in the rows that are not used.
+) -> DivergedDemands:
+    """Find the runs that exceed every threshold with a demand that would only distort a fit.
 
-    For a fit that can `censor`, those at a cap are left, and it gives where to censor them.
+    Args:
+        im: The IM in each row of the table.
+        demand: The demand in each row, growing with damage. It is NaN in rows that are not used.
+        censor: Whether the fit can censor. Demands at a cap are then not made collapses.
     """
-    censored_above = None
-    beyond = np.zeros(demand.size, dtype=bool)
+    collapses = np.zeros(demand.size, dtype=bool)
     rows = np.flatnonzero(np.isfinite(demand) & (demand > 0))
     if np.unique(demand[rows]).size <= MAX_GRADE_VALUES:
-        return beyond, None, []
-    passed = float(np.max(limits.values * np.exp(3 * limits.betas)))
-    blown = _blown_up(np.log(im[rows]), np.log(demand[rows]), np.log(passed))
-    seen, warnings = [], []
-    if blown.any():
-        low, high = np.sort(output.values[rows[blown]])[[0, -1]]
-        span = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
-        seen.append(f"lies far beyond the other runs, at {span}")
-    beyond[rows[blown]], rows = True, rows[~blown]
-    if (tied := rows[_at_cap(demand[rows])]).size:
-        cap = f"stops at {output.values[tied[0]]:g}, as at a cap or a code for collapse"
-        if demand[tied[0]] > passed and censor:
+        return DivergedDemands(collapses, None, [])
+    highest = float(np.max(thresholds.values * np.exp(_CAPACITY_DISPERSIONS * thresholds.betas)))
+
+    symptoms = []
+    has_blown_up = _find_blown_up(np.log(im[rows]), np.log(demand[rows]), np.log(highest))
+    if has_blown_up.any():
+        low, high = np.sort(demand_column.values[rows[has_blown_up]])[[0, -1]]
+        values = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
+        symptoms.append(f"lies far beyond the other runs, at {values}")
+        collapses[rows[has_blown_up]] = True
+        rows = rows[~has_blown_up]
+
+    censored_above = None
+    warnings = []
+    capped_rows = rows[_find_capped(demand[rows])]
+    if capped_rows.size:
+        cap = demand[capped_rows[0]]
+        written_cap = demand_column.values[capped_rows[0]]
+        symptom = f"stops at {written_cap:g}, which looks like a cap or a code for collapse"
+        seen = _describe(table, demand_column, capped_rows, symptom)
+        if cap > highest and censor:
             censored_above = float(np.unique(demand[rows])[-2])
-            message = (
-                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: "
-                f"{table.describe_rows(tied)}. "
-                "They "
-                "count only as lying above the other runs; if they are errors, blank them"
-            )
-            warnings.append(Notice(code="runaway_demands", message=message))
-        elif demand[tied[0]] > passed:
-            beyond[tied] = True
-            seen.append(cap)
-        elif limits.betas.any() or not np.isclose(demand[tied[0]], passed):  # a tie has its doubt
-            message = (
-                f"in {pluralize(tied.size, 'run')} {output.name!r} {cap}: "
-                f"{table.describe_rows(tied)}. "
-                "They "
-                "may have passed a higher capacity, and the curves are then on the unsafe side; "
-                "flag them in a column named by `collapse`, or keep the thresholds below the cap"
-            )
-            warnings.append(Notice(code="demands_capped", message=message))
-    if seen:
-        message = (
-            f"in {pluralize(int(beyond.sum()), 'run')} {output.name!r} {', or '.join(seen)}: "
-            f"{table.describe_rows(np.flatnonzero(beyond))}. They pass every threshold, and count "
-            "as "
-            "collapses so that their values do not bend the fit; if they are errors, blank them"
-        )
-        warnings.append(Notice(code="runaway_demands", message=message))
-    return beyond, censored_above, warnings
+            warnings.append(_note_censoring(seen, demand_column))
+        elif cap > highest:
+            collapses[capped_rows] = True
+            symptoms.append(symptom)
+        elif thresholds.betas.any() or not np.isclose(cap, highest):  # a tie has its own warning
+            warnings.append(_warn_of_low_cap(seen, demand_column))
+
+    if symptoms:
+        seen = _describe(table, demand_column, np.flatnonzero(collapses), ", or ".join(symptoms))
+        warnings.append(_note_collapses(seen, demand_column))
+    return DivergedDemands(collapses, censored_above, warnings)
 
 
-def _blown_up(x: Floats, y: Floats, threshold: float) -> Bools:
-    """In logarithms. The sound runs grow from those near or below the threshold, so that a
-    majority that blew up cannot hide."""
-    sound = y <= max(threshold + _FAR, np.sort(y)[_FEWEST_FOR_A_LINE - 1])
-    for _ in range(20):
-        if sound.all():
+def _describe(table: Table, demand_column: Column, rows: Ints, symptom: str) -> str:
+    """Write the sentence that says what the demand does in those rows."""
+    return (
+        f"In {pluralize(rows.size, 'run')}, the demand {demand_column.name!r} {symptom}: "
+        f"{table.describe_rows(rows)}."
+    )
+
+
+def _note_censoring(seen: str, demand_column: Column) -> Notice:
+    """Say that the demands at a cap were censored."""
+    message = (
+        f"{seen} They were censored, so they count only as lying above the other runs. If they are "
+        "errors, leave those cells blank."
+    )
+    return Notice(code="runaway_demands", message=message, column=demand_column.name)
+
+
+def _note_collapses(seen: str, demand_column: Column) -> Notice:
+    """Say that diverged or capped demands were counted as collapses."""
+    message = (
+        f"{seen} They exceed every threshold, and count as collapses so that their values do not "
+        "distort the fit. If they are errors, leave those cells blank."
+    )
+    return Notice(code="runaway_demands", message=message, column=demand_column.name)
+
+
+def _warn_of_low_cap(seen: str, demand_column: Column) -> Notice:
+    """Warn of a cap below a threshold, which hides whether the runs exceeded it."""
+    message = (
+        f"{seen} They may have exceeded a higher threshold, and the curves are then "
+        "unconservative. Flag them in a column and name it as `collapse`, or keep the thresholds "
+        "below the cap."
+    )
+    return Notice(
+        code="demands_capped",
+        message=message,
+        column=demand_column.name,
+        field="collapse",
+        other_fields=["thresholds"],
+    )
+
+
+def _find_blown_up(log_im: Floats, log_demand: Floats, log_threshold: float) -> Bools:
+    """Mark the demands that lie far above the threshold, and far above the line of the sound runs.
+
+    The set of sound runs is grown from those near or below the threshold. So the runs that blew up
+    cannot hide by being the majority.
+    """
+    enough_for_line = np.sort(log_demand)[_MIN_RUNS_FOR_LINE - 1]
+    is_sound = log_demand <= max(log_threshold + _MIN_LOG_EXCESS, enough_for_line)
+    for _ in range(_MAX_ITERATIONS):
+        if is_sound.all():
             break
-        dx = x - x[sound].mean()
-        slope = dx[sound] @ y[sound] / max(dx[sound] @ dx[sound], 1e-12)
-        above = y - slope * dx
-        above -= np.median(above[sound])
-        deviation = 1.4826 * np.median(np.abs(above[sound]))
-        near = above <= max(_FAR, _DEVIATIONS * deviation)
-        grown = y <= y[sound | near].max()
-        if grown.sum() == sound.sum():
+        centred_im = log_im - log_im[is_sound].mean()
+        sound_im = centred_im[is_sound]
+        slope = sound_im @ log_demand[is_sound] / max(sound_im @ sound_im, 1e-12)
+        residuals = log_demand - slope * centred_im
+        residuals -= np.median(residuals[is_sound])
+        deviation = _DEVIATION_PER_MAD * np.median(np.abs(residuals[is_sound]))
+        is_near_line = residuals <= max(_MIN_LOG_EXCESS, _MIN_DEVIATIONS * deviation)
+        grown = log_demand <= log_demand[is_sound | is_near_line].max()
+        if grown.sum() == is_sound.sum():
             break
-        sound = grown
-    return np.asarray(~sound)
+        is_sound = grown
+    return np.asarray(~is_sound)
 
 
-def _at_cap(demand: Floats) -> Bools:
-    """Rounding and repeated rows tie the values below the largest too."""
+def _find_capped(demand: Floats) -> Bools:
+    """Mark the largest demands if they are tied far more often than those just below them.
+
+    Rounding and repeated rows make ties too, but they tie the lower values as much.
+    """
     values, counts = np.unique(demand, return_counts=True)
-    usual = counts[-1 - MAX_GRADE_VALUES : -1].max(initial=1)
-    capped = values.size > MAX_GRADE_VALUES and counts[-1] >= _FEWEST_TIES * usual
-    return np.asarray((demand == values[-1]) & capped)
+    usual_ties = counts[-1 - MAX_GRADE_VALUES : -1].max(initial=1)
+    has_cap = values.size > MAX_GRADE_VALUES and counts[-1] >= _MIN_TIE_RATIO * usual_ties
+    return np.asarray((demand == values[-1]) & has_cap)
 
 
 def replace_padding_zeros(
-    table: Table, rows: Ints, records: Ints, im: Floats, demand: Floats, limits: DamageThresholds
+    table: Table,
+    rows: Ints,
+    records: Ints,
+    im: Floats,
+    demand: Floats,
+    thresholds: DamageThresholds,
 ) -> tuple[Floats, list[Notice]]:
-    """The demands of the `rows`, with collapses for the zeros that fill a record's levels once it
-    has stopped: a structure that moved does not stand still under the same record made stronger."""
+    """Turn into collapses the zeros that fill a record's higher levels once its runs have stopped.
+
+    A structure that moved under a record does not stand still under the same record made stronger.
+
+    Args:
+        rows: The rows of the table that are runs. The other arrays have a value for each.
+
+    Returns:
+        The demands, with infinity for those zeros, and a notice if there were any.
+    """
     if demand.all():
         return demand, []
     records = group_codes(records)
-    last, peak = np.zeros((2, records.max() + 1))
-    np.maximum.at(last, records, im * (demand > 0))
-    np.maximum.at(peak, records, demand)
-    zeros = (demand == 0) & (last[records] > 0) & (im > last[records])
+    last_im, peak_demand = np.zeros((2, records.max() + 1))
+    np.maximum.at(last_im, records, im * (demand > 0))
+    np.maximum.at(peak_demand, records, demand)
+    is_padding = (demand == 0) & (last_im[records] > 0) & (im > last_im[records])
+
     # A residual drift or a slip may be 0 at any level, and then zeros lie between the others too.
-    first = np.full(last.size, np.inf)
-    np.minimum.at(first, records, np.where(demand > 0, im, np.inf))
-    between = (demand == 0) & (im > first[records]) & ~zeros
-    if zeros.sum() <= 3 * between.sum() or np.unique(demand).size <= MAX_GRADE_VALUES:
+    first_im = np.full(last_im.size, np.inf)
+    np.minimum.at(first_im, records, np.where(demand > 0, im, np.inf))
+    is_between = (demand == 0) & (im > first_im[records]) & ~is_padding
+    is_graded = np.unique(demand).size <= MAX_GRADE_VALUES
+    if is_graded or is_padding.sum() <= _MIN_PADDING_RATIO * is_between.sum():
         return demand, []
-    decisive = (peak[records[zeros]] <= limits.values.max()).any()
+
     message = (
-        f"the demand is 0 in {pluralize(int(zeros.sum()), 'run')} above the last level at which "
-        f"their record has one: {table.describe_rows(rows[zeros])}. They count as collapses; if "
-        "they were "
-        "never run for another cause, that overstates failure, so blank them"
+        f"The demand is 0 in {pluralize(int(is_padding.sum()), 'run')} above the last level at "
+        f"which their record has a demand: {table.describe_rows(rows[is_padding])}. They count as "
+        "collapses. If they were skipped for another reason, that overstates failure, so leave "
+        "those cells blank."
     )
-    code = "zeros_as_collapses" if decisive else "zeros_after_failure"
-    return np.where(zeros, np.inf, demand), [Notice(code=code, message=message)]
+    decides_an_outcome = (peak_demand[records[is_padding]] <= thresholds.values.max()).any()
+    code = "zeros_as_collapses" if decides_an_outcome else "zeros_after_failure"
+    return np.where(is_padding, np.inf, demand), [Notice(code=code, message=message)]

@@ -1,4 +1,7 @@
-"""Tables with a row for each storey or direction of a run, of which the worst decides."""
+"""Tables that have a row for each storey or direction of a run, of which the worst governs.
+
+A storey, a direction, a pier or the like is called a *part* here.
+"""
 
 import re
 
@@ -13,106 +16,177 @@ from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Table
 
-_NUMBER = r"(id|no|nr|num|number|name|index|level|tag)?"
-_PART = re.compile(
+_ID_SUFFIX = r"(id|no|nr|num|number|name|index|level|tag)?"
+_PART_COLUMN_NAME = re.compile(
     r"(stor(e?y|ie)s?|floor|dir(ection|ec)?|axis|dof|loc(ation)?|node|ele(m|ment)?|pier|bent|bay"
-    rf"|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_NUMBER}"
+    rf"|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_ID_SUFFIX}"
 )
-_STRUCTURE = re.compile(
+_STRUCTURE_COLUMN_NAME = re.compile(
     r".*(model|sample|reali[sz]ation|building|structure|bridge|specimen|archetype|class|typology"
-    rf"|variant|design|case|seed|sim(ulation)?|soil|site|station){_NUMBER}"
+    rf"|variant|design|case|seed|sim(ulation)?|soil|site|station){_ID_SUFFIX}"
 )
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"\W", "", normalize_name(name))
+_MIN_PARTS_PER_RUN = 1.5  # on average
+_MIN_SHARE_OF_EQUAL_RUNS = 0.8  # with one number of rows, since every run has every part
 
 
 def is_part_name(name: str) -> bool:
-    return bool(_PART.fullmatch(_letters(name)))
+    """Say whether a column's name is that of a storey, a direction or another part."""
+    return bool(_PART_COLUMN_NAME.fullmatch(_without_punctuation(name)))
 
 
-def governing_rows(table: Table, parts: list[str], run: list[str], demand: Floats) -> Ints:
-    """Of the rows that are alike in the columns `run`, the one with the highest demand. A blank
-    could hide the highest, so it goes before all but a collapse."""
-    runs, blanks = columns.number_records(table, run)
-    unnamed = np.logical_or.reduce(list(blanks.values()))
-    runs = np.where(unnamed, runs.max() + 1 + np.arange(runs.size), runs)
-    shown = " and ".join(map(repr, run))
-    part = columns.number_records(table, parts)[0]
-    if part.any() and np.unique(runs).size == runs.size:
+def _without_punctuation(name: str) -> str:
+    """Reduce a column's name to its letters and digits, in lower case."""
+    return re.sub(r"\W", "", normalize_name(name))
+
+
+def governing_rows(
+    table: Table, part_columns: list[str], run_columns: list[str], demand: Floats
+) -> Ints:
+    """Choose, from the rows of each run, the one with the highest demand.
+
+    A blank could hide the highest demand, so it is chosen before any but a collapse.
+
+    Args:
+        part_columns: The columns that tell the rows of one run apart: the spec's `worst_of`.
+        run_columns: The columns in which the rows of one run agree: its record and its IM.
+        demand: The demand in each row of the table, growing with damage.
+    """
+    runs, blanks = columns.number_records(table, run_columns)
+    is_unnamed = np.logical_or.reduce(list(blanks.values()))
+    runs = np.where(is_unnamed, runs.max() + 1 + np.arange(runs.size), runs)  # each is on its own
+    parts, _ = columns.number_records(table, part_columns)
+    run_names = " and ".join(map(repr, run_columns))
+    if parts.any() and np.unique(runs).size == runs.size:
         raise InputError(
-            f"worst_of: no two rows are alike in {shown}, so each is a run of its own; give all "
-            "the rows of a run one IM, or leave worst_of out"
+            f"No two rows have the same {run_names}, so each is a run of its own and `worst_of` "
+            "has nothing to choose from. Give all the rows of a run the same IM, or leave out "
+            "`worst_of`.",
+            code="parts_not_matched",
+            field="worst_of",
         )
-    cells = group_codes(runs, part)
-    if (twice := np.flatnonzero(cells == np.bincount(cells).argmax())).size > 1:
+    run_parts = group_codes(runs, parts)
+    most_repeated = np.flatnonzero(run_parts == np.bincount(run_parts).argmax())
+    if most_repeated.size > 1:
         raise InputError(
-            f"worst_of: {table.describe_rows(twice)} are alike in {shown}, and in "
-            f"{join_names(map(repr, parts))} too; name in `record` the columns that tell runs "
-            "apart, "
-            "and in `worst_of` all that tell one run's rows apart"
+            f"Several rows have the same {run_names}, and the same "
+            f"{join_names(map(repr, part_columns))} too: {table.describe_rows(most_repeated)}. "
+            "Name in `record` the columns that tell runs apart, and in `worst_of` all those that "
+            "tell the rows of one run apart.",
+            code="parts_not_matched",
+            field="worst_of",
+            other_fields=["record"],
         )
-    order = np.lexsort((np.where(np.isnan(demand), np.finfo(float).max, demand), runs))
-    return np.sort(order[np.r_[np.diff(runs[order]) > 0, True]])
+    severity = np.where(np.isnan(demand), np.finfo(float).max, demand)
+    order = np.lexsort((severity, runs))
+    is_last_of_run = np.r_[np.diff(runs[order]) > 0, True]
+    return np.sort(order[is_last_of_run])
 
 
-def find_part_columns(table: Table, rows: Ints, runs: Ints, roles: set[str]) -> list[str]:
-    """The columns named for storeys or directions that tell apart the rows of most `runs`."""
-    named = [c for c in table.columns if c.name not in roles and is_part_name(c.name)]
-    splits = {c.name: group_codes(runs, label_codes(c, rows)) for c in named}
-    return [name for name, split in splits.items() if split.max() + 1 >= 1.5 * (runs.max() + 1)]
+def find_part_columns(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) -> list[str]:
+    """Find the columns that are named for parts, and that tell apart the rows of most runs.
+
+    Args:
+        runs: A number for the run that each of `rows` belongs to.
+        named_columns: The columns that have another role.
+    """
+    names = []
+    for column in table.columns:
+        if column.name in named_columns or not is_part_name(column.name):
+            continue
+        part_count = group_codes(runs, label_codes(column, rows)).max() + 1
+        if part_count >= _MIN_PARTS_PER_RUN * (runs.max() + 1):
+            names.append(column.name)
+    return names
 
 
 def warn_of_pooled_parts(
-    table: Table, rows: Ints, im: Floats, demand: Floats, records: Ints | None, roles: set[str]
+    table: Table,
+    rows: Ints,
+    log_im: Floats,
+    demand: Floats,
+    records: Ints | None,
+    named_columns: set[str],
 ) -> list[Notice]:
-    """Several demands for one record at one IM. Those of several structures are a fair sample."""
-    runs = group_codes(im) if records is None else group_codes(records, im)
-    count = runs.max() + 1
-    if group_codes(runs, demand).max() + 1 < 1.5 * count:
+    """Warn if a record has several demands at one IM, unless they are of several structures.
+
+    Args:
+        rows: The rows of the table that are fitted. The other arrays have a value for each.
+        records: A number for each row's record, if the records are known.
+        named_columns: The columns to which the spec gives a role.
+    """
+    runs = group_codes(log_im) if records is None else group_codes(records, log_im)
+    if group_codes(runs, demand).max() + 1 < _MIN_PARTS_PER_RUN * (runs.max() + 1):
         return []
-    if not (parts := find_part_columns(table, rows, runs, roles)):
-        sizes = np.bincount(runs)
-        if records is None or np.bincount(sizes).max() < 0.8 * count:  # every run has every part
+    parts = find_part_columns(table, rows, runs, named_columns)
+    if not parts:
+        inferred = None if records is None else _infer_parts(table, rows, runs, named_columns)
+        if inferred is None:
             return []
-        others = [c for c in table.columns if c.name not in roles]
-        splits = {c.name: group_codes(runs, label_codes(c, rows)).max() + 1 for c in others}
-        if any(n > count and _STRUCTURE.fullmatch(_letters(name)) for name, n in splits.items()):
-            return []
-        parts = [
-            c.name
-            for c in others
-            if splits[c.name] == rows.size and label_codes(c, rows).max() < sizes.max()
-        ][:1]
-    each = f"each {join_names(map(repr, parts))}" if parts else "each storey or direction"
-    message = (
-        f"a record has several demands at one IM, as if there were a row for {each}. They were "
-        f"pooled as {rows.size:,} runs, so {_remedy(parts)}"
+        parts = inferred
+    part_names = join_names(map(repr, parts)) if parts else "storey or direction"
+    seen = (
+        f"A record has several demands at one IM, as if there were a row for each {part_names}. "
+        f"They were pooled as {rows.size:,} separate runs."
     )
-    return [Notice(code="parts_pooled", message=message)]
+    return [_pooled_parts_warning(seen, parts)]
+
+
+def _infer_parts(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) -> list[str] | None:
+    """Judge whether the rows of each run are its parts, although no column is named for them.
+
+    Returns:
+        None if they are not: if the runs differ in their numbers of rows, or a column shows several
+        structures, which are a fair sample. Otherwise a list of the column that seems to number the
+        parts, which is empty if none does.
+    """
+    run_count = runs.max() + 1
+    rows_per_run = np.bincount(runs)
+    if np.bincount(rows_per_run).max() < _MIN_SHARE_OF_EQUAL_RUNS * run_count:
+        return None
+    part_columns = []
+    for column in table.columns:
+        if column.name in named_columns:
+            continue
+        labels = label_codes(column, rows)
+        split_count = group_codes(runs, labels).max() + 1
+        names_structures = _STRUCTURE_COLUMN_NAME.fullmatch(_without_punctuation(column.name))
+        if names_structures and split_count > run_count:
+            return None
+        if split_count == rows.size and labels.max() < rows_per_run.max():
+            part_columns.append(column.name)
+    return part_columns[:1]
 
 
 def warn_of_parts_in_record(table: Table, record: list[str]) -> list[Notice]:
-    names = [table.column(name).name for name in record]
+    """Warn if `record` names a column of parts beside that of the records."""
+    record_columns = [table.column(name) for name in record]
     parts = [
-        name for name in names if is_part_name(name) and len(set(table.column(name).labels())) > 1
+        column.name
+        for column in record_columns
+        if is_part_name(column.name) and len(set(column.labels())) > 1
     ]
-    if not parts or len(parts) == len(names):
+    if not parts or len(parts) == len(record_columns):
         return []
-    message = (
+    seen = (
         f"`record` counts each {join_names(map(repr, parts))} as a record of its own, so the band "
-        "is "
-        f"too narrow, and {_remedy(parts)}"
+        "is too narrow."
     )
-    return [Notice(code="parts_pooled", message=message)]
+    return [_pooled_parts_warning(seen, parts)]
 
 
-def _remedy(parts: list[str]) -> str:
-    names = ", ".join(f'"{name}"' for name in parts)
-    field = f'"worst_of": [{names}]' if parts else "their column as `worst_of`"
-    return (
-        "the curve is that of one of them picked at random, and on the unsafe side for a structure "
-        f"that fails when any does; for the worst of them give {field}, or keep one with `where`, "
-        "or fit each with `by`. If each is a structure of its own, name its column 'model'"
+def _pooled_parts_warning(seen: str, parts: list[str]) -> Notice:
+    """Complete a warning about parts with what they do to the curve, and what to do instead."""
+    part_names = " and ".join(map(repr, parts)) or "their column"
+    message = (
+        f"{seen} The curve is that of one of them picked at random, which is unconservative for a "
+        f"structure that fails when any of them does. To use the worst, set `worst_of` to "
+        f"{part_names}. Otherwise keep one with `where`, or fit each with `by`. If each is really "
+        "a structure of its own, rename its column to 'model'."
+    )
+    return Notice(
+        code="parts_pooled",
+        message=message,
+        field="worst_of",
+        choices=parts if len(parts) == 1 else None,  # several are needed together, not as choices
+        other_fields=["where", "by"],
     )

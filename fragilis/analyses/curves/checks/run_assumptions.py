@@ -1,6 +1,9 @@
-"""Whether a table's runs are what a fit assumes, judged by their content.
+"""Judging from a table's content whether its runs are what a fit assumes.
 
 Where the right reading is certain it is applied, with a warning. Otherwise the table is refused.
+docs/methods.md lists the checks, under "Is the table a fair sample?".
+
+A *track* is the runs of one record on one structure, as one IDA curve is.
 """
 
 from dataclasses import dataclass
@@ -12,7 +15,6 @@ from fragilis._util.text import join_names, name_stem, pluralize
 from fragilis.analyses.curves.checks.governing_demand import is_part_name, warn_of_pooled_parts
 from fragilis.analyses.curves.checks.repeated_records import find_repeated_records, label_codes
 from fragilis.analyses.curves.thresholds import MAX_GRADE_VALUES
-from fragilis.curves.failure_counts import FailureCounts
 from fragilis.curves.sample_diagnostics import (
     group_codes,
     intraclass_correlation,
@@ -26,10 +28,27 @@ from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
 MIN_RECORDS = 5
-_FALLING = -2.5  # standard errors
-_MOST_BIAS = 0.05  # in the probability
-_OF_ONE_RECORD = 0.15  # the least correlation among the residuals of its runs
-_ZIGZAG = 0.25  # of the steps; one record's demand seldom falls at more than a tenth
+"""The fewest records from which the variability between records is estimated."""
+MIN_TREND_SCORE = -2.5
+"""Damage that falls with the IM by more standard errors than this is taken as misread."""
+
+_MAX_SURVIVOR_BIAS = 0.05  # in the probability of failure
+_MIN_RECORD_CORRELATION = 0.15  # among the residuals of one record's runs
+_MIN_RUNS_PER_STRIPE = 3
+_SAME_LOG_LEVEL = 0.01
+
+# These are shares of the steps up in IM. One track's demand seldom falls at more than a tenth.
+_MAX_REVERSAL_SHARE = 0.25
+_REVERSAL_SHARE_TO_WARN = 1.4 * _MAX_REVERSAL_SHARE
+_MAX_DISORDER_LEFT = 0.9  # a column must remove a tenth of the disorder to count as a structure's
+
+# Among continuous demands, fewer ties than both of these may come from rounding.
+_MIN_TIES = 3
+_MIN_TIED_SHARE = 0.02
+
+# Stripes thin out if this many lose runs, and the last has no more than this share of the first's.
+_MIN_THINNER_STRIPES = 3
+_MAX_SHARE_LEFT = 0.6
 
 
 @dataclass(frozen=True)
@@ -38,257 +57,351 @@ class RunSample:
 
     table: Table
     rows: Ints
+    """The rows of the table that are runs."""
     im: Column
-    output: Column
+    demand_column: Column
     demand: Floats
-    """Of each of the rows; infinite for a collapse."""
-    roles: set[str]
-    """The columns that the spec names."""
+    """The demand in each of `rows`. It grows with damage, and is infinite for a collapse."""
+    named_columns: set[str]
+    """The names of the columns to which the spec gives a role."""
     inverted: bool = False
-    """Whether `demand`, and the thresholds with it, are the inverses of those given."""
+    """Whether `demand`, and the thresholds with it, are the inverses of those that were given."""
 
-    def shown(self, threshold: float) -> str:
+    def format_threshold(self, threshold: float) -> str:
+        """Write a threshold as the user gave it."""
         return f"{1 / threshold if self.inverted else threshold:g}"
 
     @property
     def log_im(self) -> Floats:
+        """The logarithm of the IM in each of `rows`."""
         return np.log(self.im.values[self.rows])
 
 
 def check_independent_runs(
     sample: RunSample, records: Ints | None, thresholds: Floats
 ) -> tuple[Ints | None, list[Notice]]:
-    """For fits that take runs as a fair sample at each level. It gives each run's record, as
-    named or else as the content shows it; None if no record repeats."""
-    _refuse_misreadings(sample)
-    warnings = _ties(sample, thresholds)
-    if records is None and (
-        repeats := find_repeated_records(
-            sample.table, sample.rows, sample.im, sample.demand, sample.roles
-        )
-    ):
-        count = int(repeats.records.max()) + 1
-        seen = f"the {sample.rows.size:,} runs come from {count:,} records, by {repeats.evidence}"
-        if count < MIN_RECORDS:
-            raise InputError(
-                f"{seen}; that is too few to tell how records differ, so run at least "
-                f"{MIN_RECORDS}, and better 20; or name the right column as `record`"
-            )
-        message = f"{seen}, and were resampled by record; if that is wrong, name `record`"
-        warnings.append(Notice(code="repeated_records", message=message))
-        records = repeats.records
+    """Check that the runs at each level are a fair sample of records, as most fits assume.
+
+    Args:
+        records: A number for each run's record, if the spec names their column.
+
+    Returns:
+        Each run's record, as it was named or else as the content shows it, and the warnings. The
+        first is None if no record is named and none repeats.
+    """
+    _refuse_falling_demand(sample)
+    _refuse_one_pair_of_many(sample)
+    warnings = _warn_of_ties(sample, thresholds)
+    if records is None:
+        records, notes = _infer_records(sample)
+        warnings += notes
     warnings += warn_of_pooled_parts(
-        sample.table, sample.rows, sample.log_im, sample.demand, records, sample.roles
+        sample.table, sample.rows, sample.log_im, sample.demand, records, sample.named_columns
     )
     if records is None:
-        return None, warnings + _thinning(sample, thresholds)
-    warnings += _stripes_as_records(sample, group_codes(records))
-    tracks = split_into_tracks(sample, records)[0]
-    if (bias := survivor_bias(tracks, sample.log_im, sample.demand, thresholds)).max() > _MOST_BIAS:
-        raise InputError(
-            "records stop once they fail, so only the survivors reach the higher levels, and the "
-            f"probability of passing {sample.shown(thresholds[bias.argmax()])} would be up to "
-            f"{bias.max():.2f} too low; use the kind 'ida', or give each failed record a "
-            "collapse at every higher level"
-        )
-    if short := warn_of_records_stopping_short(sample, tracks, thresholds.max()):
-        # Stripes with records of their own lose some too, but not those with high demands.
-        middle = np.quantile(sample.demand, [0.25, 0.5, 0.75], method="lower").clip(1e-30, 1e30)
-        if survivor_bias(tracks, sample.log_im, sample.demand, middle).max() > _MOST_BIAS:
-            warnings += short
+        return None, warnings + _warn_of_thinning_stripes(sample, thresholds)
+
+    warnings += _warn_of_stripes_as_records(sample, group_codes(records))
+    tracks, _ = split_into_tracks(sample, records)
+    _refuse_survivor_bias(sample, tracks, thresholds)
+    stopping_warnings = warn_of_records_stopping_short(sample, tracks, thresholds.max())
+    if stopping_warnings and _stops_at_high_demands(sample, tracks):
+        warnings += stopping_warnings
     return records, warnings
+
+
+def check_one_track_per_record(sample: RunSample, records: Ints, record: list[str]) -> list[Notice]:
+    """Check that each record's runs are those of one structure, as an IDA curve's must be.
+
+    Args:
+        records: A number for each run's record.
+        record: The columns that the spec gives as `record`.
+    """
+    _refuse_falling_demand(sample)
+    _refuse_one_pair_of_many(sample)
+    _, structure_columns = split_into_tracks(sample, records)
+    steps = group_codes(records, sample.log_im)
+    has_clashes = group_codes(steps, sample.demand).max() > steps.max()
+    if structure_columns or has_clashes:
+        seen = "has several runs at one level" if has_clashes else "zigzags between several curves"
+        record_example = _quote_for_json([*(structure_columns or ["model"]), *record])
+        part_example = _quote_for_json(list(filter(is_part_name, structure_columns)) or ["storey"])
+        raise InputError(
+            f"A record {seen}. If it shook several structures, name all the columns that tell the "
+            f'curves apart, as in "record": [{record_example}]. For the worst of several storeys '
+            f'or directions, name their column, as in "worst_of": [{part_example}]. Otherwise keep '
+            "the rows of one of them with `where`, or fit each with `by`.",
+            code="several_curves_per_record",
+            field="record",
+            other_fields=["worst_of", "where", "by"],
+        )
+    falling_share = reversal_share(records, sample.log_im, sample.demand)
+    if falling_share < _REVERSAL_SHARE_TO_WARN:
+        return []
+    message = (
+        f"The demand falls at {falling_share:.0%} of the steps up in {sample.im.name!r}, which "
+        "seldom happens to one structure under one record. Several IDA curves may have been mixed. "
+        "Check that the columns of `record` tell every curve apart."
+    )
+    return [Notice(code="zigzag", message=message, field="record")]
 
 
 def warn_of_records_stopping_short(
     sample: RunSample, records: Ints, threshold: float
 ) -> list[Notice]:
-    """Records that end below the threshold, in fewer steps and at a lower level than others."""
+    """Warn of records that end below the threshold, in fewer steps and lower than others do."""
     records = group_codes(records)
-    steps = np.bincount(records)
-    last, peak = np.full((2, steps.size), -np.inf)
-    np.maximum.at(last, records, sample.log_im)
-    np.maximum.at(peak, records, sample.demand)
-    standing = peak < threshold
-    short = standing & (last < last.max() - 0.01) & (steps < steps.max())
-    if not short.any():
+    step_counts = np.bincount(records)
+    last_log_im, peak_demand = np.full((2, step_counts.size), -np.inf)
+    np.maximum.at(last_log_im, records, sample.log_im)
+    np.maximum.at(peak_demand, records, sample.demand)
+    ends_lower = last_log_im < last_log_im.max() - _SAME_LOG_LEVEL
+    stops_short = (peak_demand < threshold) & ends_lower & (step_counts < step_counts.max())
+    if not stops_short.any():
         return []
-    ends = sample.rows[short[records] & (sample.log_im == last[records])]
+    last_rows = sample.rows[stops_short[records] & (sample.log_im == last_log_im[records])]
     message = (
-        f"{pluralize(int(short.sum()), 'record')} of {steps.size:,} stop below the threshold "
-        f"{sample.shown(threshold)}, at lower levels than others were run to: "
-        f"{sample.table.describe_rows(ends)}. They count as still standing. If their next run "
-        "collapsed "
-        "and was not written, the curve is on the unsafe side; add that run with a demand of inf"
+        f"{pluralize(int(stops_short.sum()), 'record')} of {step_counts.size:,} stopped before "
+        f"reaching the threshold {sample.format_threshold(threshold)}, at lower levels than other "
+        f"records were run to: {sample.table.describe_rows(last_rows)}. They count as not having "
+        "failed. If their next run collapsed and was left out of the table, the curve is "
+        "unconservative. Add that run, with a demand of inf."
     )
     return [Notice(code="records_stop_short", message=message)]
 
 
-def _stripes_as_records(sample: RunSample, records: Ints) -> list[Notice]:
-    """Many members under one earthquake also share a level, but then they share its scatter too."""
-    log_im, count = sample.log_im, records.max() + 1
-    one_level_each = group_codes(records, log_im).max() + 1 == count == np.unique(log_im).size
-    if not one_level_each or records.size < 3 * count:
-        return []
-    scores, powers = normal_scores(sample.demand), np.vander(log_im - log_im.mean(), 3)
-    scatter = scores - powers @ np.linalg.lstsq(powers, scores, rcond=None)[0]
-    if intraclass_correlation(scatter, records)[0] > _OF_ONE_RECORD:
-        return []
-    message = (
-        f"each of the {count:,} records has all its runs at one {sample.im.name!r}, and they "
-        "differ as much as any, so these look like stripes. Resampling whole stripes can make the "
-        "band far too narrow and the HCLPF too high; give as `record` the column that names the "
-        "ground motions, or leave it out"
-    )
-    return [Notice(code="stripes_as_records", message=message)]
-
-
-def check_one_track_per_record(sample: RunSample, records: Ints, record: list[str]) -> list[Notice]:
-    """For an incremental analysis: each record's runs must be those of one structure."""
-    _refuse_misreadings(sample)
-    _, apart = split_into_tracks(sample, records)
-    cells = group_codes(records, sample.log_im)
-    clashes = group_codes(cells, sample.demand).max() > cells.max()
-    if apart or clashes:
-        both = ", ".join(f'"{name}"' for name in [*(apart or ["model"]), *record])
-        cause = "has several runs at one level" if clashes else "zigzags between several curves"
-        parts = ", ".join(f'"{name}"' for name in list(filter(is_part_name, apart)) or ["storey"])
-        raise InputError(
-            f"a record {cause}. If it shook several structures, name all the columns that tell the "
-            f'curves apart, as in "record": [{both}]; for the worst of several storeys or '
-            f'directions give their column, as in "worst_of": [{parts}]; or keep one\'s rows with '
-            "`where`, or fit each with `by`"
-        )
-    if (share := reversal_share(records, sample.log_im, sample.demand)) < 1.4 * _ZIGZAG:
-        return []
-    message = (
-        f"the demand falls at {share:.0%} of the steps up in {sample.im.name!r}, which one "
-        "structure under one record seldom does; check that `record` tells every curve apart"
-    )
-    return [Notice(code="zigzag", message=message)]
-
-
-def refuse_counts_of_survivors(counts: FailureCounts, trials: str) -> None:
-    """For stripes given as counts."""
-    lost = -np.diff(counts.trials)
-    if np.count_nonzero(lost) > 1 and np.array_equal(lost, counts.failures[:-1]):
-        raise InputError(
-            f"each stripe has as many {trials!r} as survived the one before, so records were "
-            "dropped once they failed, and the curve would be on the unsafe side; count them as "
-            "failures at every higher level, or use the kind 'ida'"
-        )
-
-
-def warn_of_falling_counts(counts: FailureCounts, name: str) -> list[Notice]:
-    """A share of failures that rises and then clearly falls is that of one state alone."""
-    shares = counts.failures / counts.trials
-    peak = int(shares.argmax())
-    later, runs = counts.failures[peak + 1 :].sum(), counts.trials[peak + 1 :].sum()
-    if not runs or not (both := (counts.failures[peak] + later) / (counts.trials[peak] + runs)) > 0:
-        return []
-    fall = shares[peak] - later / runs
-    if fall <= max(0.25, 3.5 * np.sqrt(both * (1 - both) * (1 / counts.trials[peak] + 1 / runs))):
-        return []
-    message = (
-        f"{name!r} falls from {shares[peak]:.0%} of the runs to {later / runs:.0%} at stronger "
-        "shaking, but must count all that reached or passed the state; if it counts those in just "
-        "one state, use the kind 'damage' with a list as `count`"
-    )
-    return [Notice(code="failures_fall", message=message)]
-
-
 def split_into_tracks(sample: RunSample, records: Ints) -> tuple[Ints, list[str]]:
-    """The records, split by the columns that show several structures under each; and those."""
-    log_im, tracks, names = sample.log_im, group_codes(records), []
+    """Split each record's runs by the columns that show several structures under it.
 
-    def disorder(groups: Ints) -> float:
-        """The share of the runs that share a level within a group, or else of zigzags."""
-        cells = group_codes(groups, log_im)
-        clashing = (group_codes(cells, sample.demand).max() - cells.max()) / cells.size
-        zigzag = reversal_share(groups, log_im, sample.demand)
-        return float(clashing + zigzag * (zigzag > _ZIGZAG))
+    Columns are added one at a time, as long as each makes the tracks clearly more like IDA curves.
 
-    others = [column for column in sample.table.columns if column.name not in sample.roles]
-    while left := disorder(tracks):
-        splits = {c.name: group_codes(tracks, label_codes(c, sample.rows)) for c in others}
-        scores = {
-            name: disorder(split)
-            for name, split in splits.items()
-            if tracks.max() < split.max() < split.size / 2
-            and group_codes(split, log_im).max() > 2 * split.max()  # each still spans levels
+    Returns:
+        A number for each run's track, and the names of the columns that were used.
+    """
+    log_im = sample.log_im
+    tracks = group_codes(records)
+    used_names = []
+    spare_columns = [each for each in sample.table.columns if each.name not in sample.named_columns]
+    while disorder := _disorder(tracks, log_im, sample.demand):
+        splits = {
+            column.name: group_codes(tracks, label_codes(column, sample.rows))
+            for column in spare_columns
         }
-        best = min(scores, key=scores.__getitem__, default=None)
-        if best is None or scores[best] > 0.9 * left:
+        disorder_after = {
+            name: _disorder(split, log_im, sample.demand)
+            for name, split in splits.items()
+            if _is_plausible_split(split, tracks, log_im)
+        }
+        best = min(disorder_after, key=disorder_after.__getitem__, default=None)
+        if best is None or disorder_after[best] > _MAX_DISORDER_LEFT * disorder:
             break
         tracks = splits[best]
-        names.append(best)
-    return tracks, names
+        used_names.append(best)
+    return tracks, used_names
 
 
-def _refuse_misreadings(sample: RunSample) -> None:
-    im, output = sample.im.name, sample.output.name
-    if trend_score(sample.log_im, sample.demand) < _FALLING:
-        moved = sample.demand > 0
-        if not sample.inverted and trend_score(sample.log_im[moved], sample.demand[moved]) > 0:
-            raise InputError(
-                f"{output!r} rises with {im!r}, but is 0 at the stronger shaking, in "
-                f"{sample.table.describe_rows(sample.rows[~moved])}; if those runs collapsed, "
-                "write inf "
-                "there, or flag them in a column named by `collapse`"
-            )
-        raise InputError(
-            f'{output!r} rises with {im!r}, so it cannot fail "below"; leave `fails` out'
-            if sample.inverted
-            else f"{output!r} falls as {im!r} rises, as a factor of safety or a remaining strength "
-            "does, but a run fails when its demand is above the threshold; give "
-            '"fails": "below"'
-        )
-    pairs = {len(_namesakes(sample.table, column)) for column in (sample.im, sample.output)}
-    one_curve = (np.diff(sample.log_im) > 0).all() and (
-        reversal_share(0 * sample.rows, sample.log_im, sample.demand) < _ZIGZAG
+def _disorder(tracks: Ints, log_im: Floats, demand: Floats) -> float:
+    """Measure how unlike IDA curves some tracks are, which is 0 if they are like them.
+
+    It is the share of the runs that have another demand at a level that their track already has,
+    plus the share of the steps at which the demand falls, if that is too large for chance.
+    """
+    steps = group_codes(tracks, log_im)
+    clashing_share = (group_codes(steps, demand).max() - steps.max()) / steps.size
+    falling_share = reversal_share(tracks, log_im, demand)
+    return float(clashing_share + (falling_share if falling_share > _MAX_REVERSAL_SHARE else 0))
+
+
+def _is_plausible_split(split: Ints, tracks: Ints, log_im: Floats) -> bool:
+    """Say whether a split makes more tracks, each of which still spans several levels."""
+    if not tracks.max() < split.max() < split.size / 2:
+        return False
+    return bool(group_codes(split, log_im).max() > 2 * split.max())
+
+
+def _infer_records(sample: RunSample) -> tuple[Ints | None, list[Notice]]:
+    """Find from the content which runs share a record, and refuse them if the records are few."""
+    repeats = find_repeated_records(
+        sample.table, sample.rows, sample.im, sample.demand, sample.named_columns
     )
-    if one_curve and len(pairs) == 1 and (count := pairs.pop()) > 2:
+    if repeats is None:
+        return None, []
+    count = int(repeats.records.max()) + 1
+    seen = (
+        f"Judging by {repeats.evidence}, the {sample.rows.size:,} runs come from {count:,} records."
+    )
+    if count < MIN_RECORDS:
         raise InputError(
-            f"the table has {count} pairs of columns side by side, one for each record, and "
-            f"{im!r} and {output!r} are those of one record alone; upload it with layout=pairs"
+            f"{seen} That is too few to tell how records differ. Run at least {MIN_RECORDS}, and "
+            "preferably 20. If that reading is wrong, set `record` to the column that names them.",
+            code="too_few_records",
+            field="record",
+        )
+    message = (
+        f"{seen} The runs of each record were therefore resampled together. If that is wrong, set "
+        "`record` to the column that names the records."
+    )
+    note = Notice(code="repeated_records", message=message, field="record", column=repeats.column)
+    return repeats.records, [note]
+
+
+def _refuse_survivor_bias(sample: RunSample, tracks: Ints, thresholds: Floats) -> None:
+    """Refuse runs whose records were not scaled on once they failed, if that lowers a curve."""
+    bias = survivor_bias(tracks, sample.log_im, sample.demand, thresholds)
+    if bias.max() > _MAX_SURVIVOR_BIAS:
+        threshold = sample.format_threshold(thresholds[bias.argmax()])
+        raise InputError(
+            "The records stop once they fail, so only the survivors reach the higher levels. The "
+            f"probability of failure at the threshold {threshold} would be up to {bias.max():.2f} "
+            "too low. Use the kind 'ida', or give each failed record a collapse at every higher "
+            "level.",
+            code="only_survivors_run",
+            field="kind",
+            choices=["ida"],
         )
 
 
-def _namesakes(table: Table, column: Column) -> list[Column]:
-    return [other for other in table.columns if name_stem(other.name) == name_stem(column.name)]
+def _stops_at_high_demands(sample: RunSample, tracks: Ints) -> bool:
+    """Say whether the tracks that stop early are those with high demands.
+
+    Stripes that each have their own records also lose records, but not those with high demands.
+    """
+    quartiles = np.quantile(sample.demand, [0.25, 0.5, 0.75], method="lower").clip(1e-30, 1e30)
+    bias = survivor_bias(tracks, sample.log_im, sample.demand, quartiles)
+    return bool(bias.max() > _MAX_SURVIVOR_BIAS)
 
 
-def _ties(sample: RunSample, thresholds: Floats) -> list[Notice]:
-    """One run that lands on a threshold by rounding is no news."""
-    counts = np.isclose(sample.demand, thresholds[:, None], rtol=1e-12, atol=0).sum(axis=1)
-    graded = np.unique(sample.demand).size <= MAX_GRADE_VALUES
-    tied = counts >= (1 if graded else max(3, 0.02 * sample.demand.size))
-    if not tied.any():
+def _warn_of_stripes_as_records(sample: RunSample, records: Ints) -> list[Notice]:
+    """Warn if the column given as `record` numbers the stripes, and not the ground motions.
+
+    Many structural members under one earthquake also share a level, but they share its scatter too.
+    So the runs' residuals about a quadratic in ln IM are tested for correlation within a record.
+    """
+    log_im = sample.log_im
+    count = records.max() + 1
+    has_one_level_each = group_codes(records, log_im).max() + 1 == count == np.unique(log_im).size
+    if not has_one_level_each or records.size < _MIN_RUNS_PER_STRIPE * count:
+        return []
+    scores = normal_scores(sample.demand)
+    powers = np.vander(log_im - log_im.mean(), 3)
+    residuals = scores - powers @ np.linalg.lstsq(powers, scores, rcond=None)[0]
+    correlation, _ = intraclass_correlation(residuals, records)
+    if correlation > _MIN_RECORD_CORRELATION:
         return []
     message = (
-        f"the demand equals the threshold {join_names(map(sample.shown, thresholds[tied]))} in "
-        f"{pluralize(int(counts[tied].sum()), 'run')}, which count as not failing. If "
-        f"{sample.output.name!r} holds grades, or was capped there, each curve is that of the "
-        "next grade up; "
-    ) + (
-        "raise the thresholds a little"
-        if sample.inverted
-        else 'give "fails": "at_or_above", or for grades use the kind \'damage\''
+        "The column given as `record` seems to number stripes, not ground motions. Each of its "
+        f"{count:,} values occurs at one {sample.im.name!r} only, and its runs differ as much as "
+        "any others. Resampling whole stripes can make the band far too narrow and the HCLPF too "
+        "high. Set `record` to the column that names the ground motions, or leave it out."
     )
-    return [Notice(code="demands_at_threshold", message=message)]
+    return [Notice(code="stripes_as_records", message=message, field="record")]
 
 
-def _thinning(sample: RunSample, thresholds: Floats) -> list[Notice]:
-    """Without records to follow: stripes that lose, one after the other, runs that had failed."""
-    level = group_codes(sample.log_im)
-    counts = np.bincount(level)
-    lost = -np.diff(counts)
-    if (lost < 0).any() or np.count_nonzero(lost) < 3 or counts[-1] > 0.6 * counts[0]:
+def _refuse_falling_demand(sample: RunSample) -> None:
+    """Refuse runs whose damage clearly falls as the IM rises, and name the likely cause."""
+    if not trend_score(sample.log_im, sample.demand) < MIN_TREND_SCORE:
+        return
+    im = sample.im.name
+    demand = sample.demand_column.name
+    if sample.inverted:
+        raise InputError(
+            f"The demand {demand!r} rises with {im!r}, so a run cannot fail by lying below the "
+            "threshold. Leave out `fails`.",
+            code="demand_trend_reversed",
+            field="fails",
+            choices=["above"],
+            column=demand,
+        )
+    is_positive = sample.demand > 0
+    if trend_score(sample.log_im[is_positive], sample.demand[is_positive]) > 0:
+        raise InputError(
+            f"The demand {demand!r} rises with {im!r}, but is 0 at the stronger shaking, in "
+            f"{sample.table.describe_rows(sample.rows[~is_positive])}. If those runs collapsed, "
+            "write inf there, or flag them in a column and name it as `collapse`.",
+            code="zeros_at_strong_shaking",
+            field="collapse",
+            column=demand,
+        )
+    raise InputError(
+        f"The demand {demand!r} falls as {im!r} rises, as a factor of safety or a remaining "
+        "strength does. But a run is taken to fail when its demand is above the threshold. Set "
+        "`fails` to 'below'.",
+        code="demand_trend_reversed",
+        field="fails",
+        choices=["below"],
+        column=demand,
+    )
+
+
+def _refuse_one_pair_of_many(sample: RunSample) -> None:
+    """Refuse the two columns of one IDA curve, out of a table that has a pair for each record."""
+    pair_count = _count_namesakes(sample.table, sample.im)
+    if pair_count <= 2 or pair_count != _count_namesakes(sample.table, sample.demand_column):
+        return
+    if not (np.diff(sample.log_im) > 0).all():
+        return
+    one_track = np.zeros_like(sample.rows)
+    if reversal_share(one_track, sample.log_im, sample.demand) < _MAX_REVERSAL_SHARE:
+        raise InputError(
+            f"The table has {pair_count} pairs of columns side by side, one for each record. "
+            f"{sample.im.name!r} and {sample.demand_column.name!r} are those of one record alone. "
+            "Read the file again with `layout` set to 'pairs'.",
+            code="layout_needed",
+            field="layout",
+            choices=["pairs"],
+        )
+
+
+def _count_namesakes(table: Table, column: Column) -> int:
+    """Count the columns whose names differ from this one's only by a number, itself included."""
+    stem = name_stem(column.name)
+    return sum(name_stem(other.name) == stem for other in table.columns)
+
+
+def _warn_of_ties(sample: RunSample, thresholds: Floats) -> list[Notice]:
+    """Warn of demands that equal a threshold, unless they are so few that rounding explains it."""
+    tie_counts = np.isclose(sample.demand, thresholds[:, None], rtol=1e-12, atol=0).sum(axis=1)
+    is_graded = np.unique(sample.demand).size <= MAX_GRADE_VALUES
+    min_ties = 1 if is_graded else max(_MIN_TIES, _MIN_TIED_SHARE * sample.demand.size)
+    is_tied = tie_counts >= min_ties
+    if not is_tied.any():
         return []
-    if np.any(lost > np.bincount(level, sample.demand > thresholds.min())[:-1] + 1):
+    tied_thresholds = join_names(map(sample.format_threshold, thresholds[is_tied]))
+    seen = (
+        f"The demand equals the threshold {tied_thresholds} in "
+        f"{pluralize(int(tie_counts[is_tied].sum()), 'run')}, and a tie counts as not failing. If "
+        f"{sample.demand_column.name!r} holds damage grades, or was capped at that value, each "
+        "curve is really that of the next grade."
+    )
+    if sample.inverted:
+        message = f"{seen} Raise the thresholds a little."
+        return [Notice(code="demands_at_threshold", message=message, field="thresholds")]
+    message = f"{seen} Set `fails` to 'at_or_above', or use the kind 'damage' for grades."
+    return [
+        Notice(code="demands_at_threshold", message=message, field="fails", choices=["at_or_above"])
+    ]
+
+
+def _warn_of_thinning_stripes(sample: RunSample, thresholds: Floats) -> list[Notice]:
+    """Warn of stripes that each lose about the runs that had failed, if no records are known."""
+    stripes = group_codes(sample.log_im)
+    run_counts = np.bincount(stripes)
+    runs_lost = -np.diff(run_counts)
+    if (runs_lost < 0).any() or np.count_nonzero(runs_lost) < _MIN_THINNER_STRIPES:
+        return []
+    if run_counts[-1] > _MAX_SHARE_LEFT * run_counts[0]:
+        return []
+    failure_counts = np.bincount(stripes, sample.demand > thresholds.min())
+    if np.any(runs_lost > failure_counts[:-1] + 1):
         return []
     message = (
-        f"the stripes thin out from {counts[0]} runs to {counts[-1]} as failures appear. If "
-        "records that failed were not scaled further, the curves are on the unsafe side; add a "
-        "column that names each record, and use the kind 'ida'"
+        f"The stripes thin out from {run_counts[0]} runs to {run_counts[-1]} as failures appear. "
+        "If the records that failed were not scaled further, the curves are unconservative. Add a "
+        "column that names each record, and use the kind 'ida'."
     )
     return [Notice(code="stripes_thin_out", message=message)]
+
+
+def _quote_for_json(names: list[str]) -> str:
+    """Write names as the items of a JSON list, for an example in a message."""
+    return ", ".join(f'"{name}"' for name in names)

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fragilis._util.arrays import Bools, Floats
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.analyses.curves.thresholds import DamageThresholds, Fails, Thresholds
 from fragilis.errors import InputError
@@ -18,173 +18,260 @@ from fragilis.notices import Notice
 from fragilis.tables.table import Column, Table
 
 Event = Literal["collapse", "unconverged", "failure"]
+"""What may befall a run. The first two are also the spec's fields for their flags. "failure" is a
+word that does not say whether the structure or the solver failed."""
+
+
+class Status(NamedTuple):
+    """What a word says of a run. "Converged" says that the event "unconverged" did not happen."""
+
+    event: Event
+    happened: bool
+
 
 _SOLVER = "(analysis|run|solver|solution|numerical)"
-_AROUND = (
-    rf"(is|has|did|flag)?({_SOLVER}|global|structural|building|sidesway|dynamic)?(?P<not>no[nt]?|un)?"
-    r"(?:{})(flag(ged)?|ind(icator|ex)?|status|state|occurred|case|bool|tag|yn|[xy])?"
-)
-# What a name says of the rows that it flags: the event, and whether they escaped it.
-_NAMES: list[tuple[re.Pattern[str], Event, bool]] = [
-    (re.compile(_AROUND.format(words)), event, escaped)  # type: ignore[misc]
-    for words, event, escaped in (
-        ("collaps(e|ed|es|o)|instability|kollaps|colapso", "collapse", False),
-        ("stable|surviv(ed|al)|stood", "collapse", True),
-        (
-            f"diverged?|divergence|aborted|crashed|({_SOLVER}|convergence)(fail(ed|ure)?|error)"
-            "|failedtoconverge",
-            "unconverged",
-            False,
-        ),
-        ("conv(erged?|ergence)?|success(ful)?|finished|completed", "unconverged", True),
-        ("fail(ed|ure)?", "failure", False),
-    )
-]
-_STATUS = re.compile(
+_WORDS_BY_STATUS = {
+    Status("collapse", happened=True): "collaps(e|ed|es|o)|instability|kollaps|colapso",
+    Status("collapse", happened=False): "stable|surviv(ed|al)|stood",
+    Status("unconverged", happened=True): (
+        f"diverged?|divergence|aborted|crashed|({_SOLVER}|convergence)(fail(ed|ure)?|error)"
+        "|failedtoconverge"
+    ),
+    Status("unconverged", happened=False): "conv(erged?|ergence)?|success(ful)?|finished|completed",
+    Status("failure", happened=True): "fail(ed|ure)?",
+}
+_PREFIX = rf"(is|has|did|flag)?({_SOLVER}|global|structural|building|sidesway|dynamic)?"
+_NEGATION = r"(?P<negation>no[nt]?|un)?"
+_SUFFIX = r"(flag(ged)?|ind(icator|ex)?|status|state|occurred|case|bool|tag|yn|[xy])?"
+_STATUS_PATTERNS = {
+    status: re.compile(f"{_PREFIX}{_NEGATION}(?:{words}){_SUFFIX}")
+    for status, words in _WORDS_BY_STATUS.items()
+}
+_STATUS_COLUMN_NAME = re.compile(
     rf"{_SOLVER}?(status|state|outcome|result|flag|note|remark|comment|ok"
     "|(exit|return|error)code)s?"
 )
-_SOUND = ("ok", "okay", "fine", "done", "complete", "normal", "elastic", "-")
-_MOST_WORDS = 10
-_SAYS = {"collapse": "collapsed", "unconverged": "unconverged", "failure": "failed"}
+"""The names of columns that may hold a run's status, without saying which."""
+_ORDINARY_RUN_WORDS = ("ok", "okay", "fine", "done", "complete", "normal", "elastic", "-")
+_MAX_DISTINCT_STATUSES = 10
+_PARTICIPLES = {"collapse": "collapsed", "unconverged": "unconverged", "failure": "failed"}
 
 
 @dataclass(frozen=True)
 class Flag:
-    name: str
+    """A column that marks the runs which had some event."""
+
+    column: str
     event: Event
     rows: Bools
-    """Those that had the event."""
-    fields: dict[str, Any]
-    """Of a spec, to count them. Empty for a column with words that are not understood."""
+    """Whether each run had the event."""
+    spec_fields: dict[str, Any]
+    """The fields that make a spec use the flag. There are none if its values are not understood."""
 
 
-def parse_status_word(name: str) -> tuple[Event, bool] | None:
-    """The event that a name or a word speaks of, and whether it says that there was none."""
-    letters = re.sub(r"[\W\d]", "", normalize_name(name))
-    for pattern, event, escaped in _NAMES:
-        if match := pattern.fullmatch(letters):
-            return event, escaped != bool(match["not"])
+def parse_status_word(text: str) -> Status | None:
+    """Tell what a column's name or a cell says of a run, such as "NonConverged", if anything."""
+    letters = re.sub(r"[\W\d]", "", normalize_name(text))
+    for status, pattern in _STATUS_PATTERNS.items():
+        match = pattern.fullmatch(letters)
+        if match:
+            return Status(status.event, not status.happened) if match["negation"] else status
     return None
 
 
 def find_collapse_words(demand: Column) -> Bools:
-    """The cells that hold such a word in place of a number."""
-    rows, words = np.zeros(demand.values.size, dtype=bool), set(demand.words.values())
-    saying = {w for w in islice(words, _MOST_WORDS) if parse_status_word(w) == ("collapse", False)}
-    rows[[row for row, word in demand.words.items() if word in saying]] = demand.numeric
+    """Mark the cells of a column of numbers that hold a word such as "collapse" instead."""
+    words = islice(set(demand.words.values()), _MAX_DISTINCT_STATUSES)
+    collapsed = Status("collapse", happened=True)
+    collapse_words = {word for word in words if parse_status_word(word) == collapsed}
+    rows = np.zeros(demand.values.size, dtype=bool)
+    rows[[row for row, word in demand.words.items() if word in collapse_words]] = demand.numeric
     return rows
 
 
 def read_flag(table: Table, name: str, event: Event) -> Bools:
-    """The rows that a column marks with that event: by a flag, or by words such as `Collapsed`
-    among `OK`."""
+    """Read which runs had an event, from yes and no or from words such as "Collapsed" and "OK"."""
     try:
         return table.flags(name)
     except InputError:
         labels = table.column(name).labels()
         words = set(labels) - {""}
-        said = {
-            word: parse_status_word(word)
-            for word in islice(words, _MOST_WORDS)
-            if normalize_name(word) not in _SOUND
-        }
-        if len(words) > _MOST_WORDS or None in said.values():
+        statuses = _parse_statuses(words)
+        if statuses is None:
             raise
-    if ("failure", False) in said.values():
+    if Status("failure", happened=True) in statuses.values():
         raise InputError(
-            f"{name!r} says that some runs failed, but not whether the structure or the solver "
-            "did; write 'collapsed' or 'diverged' there"
+            f"The column {name!r} says that some runs failed, but not whether the structure or the "
+            "solver did. Write 'collapsed' or 'diverged' in those cells.",
+            code="flag_not_understood",
+            column=name,
         )
-    marks = {word for word, says in said.items() if says == (event, False)}
-    if not marks and any(says and not says[1] for says in said.values()):
+    event_words = {word for word, status in statuses.items() if status == Status(event, True)}
+    if not event_words and any(status.happened for status in statuses.values()):
         raise InputError(
-            f"{name!r} holds {join_names(map(repr, sorted(words)))}, none of which says that a run "
-            f"{'collapsed' if event == 'collapse' else 'did not converge'}; name another column"
+            f"The column {name!r} holds {join_names(map(repr, sorted(words)))}, none of which says "
+            f"that a run {'collapsed' if event == 'collapse' else 'did not converge'}. Name "
+            "another column.",
+            code="flag_not_understood",
+            column=name,
         )
-    return np.array([label in marks for label in labels])
+    return np.array([label in event_words for label in labels])
+
+
+def _parse_statuses(words: set[str]) -> dict[str, Status] | None:
+    """Parse a column's words other than "OK" and the like. Return None if they are no statuses."""
+    if len(words) > _MAX_DISTINCT_STATUSES:
+        return None
+    statuses = {}
+    for word in words:
+        if normalize_name(word) in _ORDINARY_RUN_WORDS:
+            continue
+        status = parse_status_word(word)
+        if status is None:
+            return None
+        statuses[word] = status
+    return statuses
 
 
 def read_status_flags(table: Table, collapse: str | None, unconverged: str | None) -> Bools:
-    """The rows that either of a job's flags marks."""
+    """Mark the runs that either of two columns flags: as collapsed, or as unconverged."""
     rows = np.zeros(len(table), dtype=bool)
-    rows |= read_flag(table, collapse, "collapse") if collapse else False
-    return rows | (read_flag(table, unconverged, "unconverged") if unconverged else False)
+    if collapse:
+        rows |= read_flag(table, collapse, "collapse")
+    if unconverged:
+        rows |= read_flag(table, unconverged, "unconverged")
+    return rows
 
 
 def find_flags(table: Table) -> list[Flag]:
-    """Those that mark some of the runs, but not all."""
-    every = (flag for column in table.columns for flag in _flags(table, column))
-    return [flag for flag in every if flag.rows.any() and not flag.rows.all()]
+    """Find the columns that seem to flag an event in some of the runs, but not in all."""
+    flags = [flag for column in table.columns for flag in _flags_in_column(table, column)]
+    return [flag for flag in flags if flag.rows.any() and not flag.rows.all()]
 
 
-def _flags(table: Table, column: Column) -> Iterator[Flag]:
-    name, said = column.name, parse_status_word(column.name)
-    if not said and not _STATUS.fullmatch(normalize_name(name)):
+def _flags_in_column(table: Table, column: Column) -> Iterator[Flag]:
+    """Yield the flags that a column holds, if it is named for an event or for a status."""
+    status = parse_status_word(column.name)
+    if not status and not _STATUS_COLUMN_NAME.fullmatch(normalize_name(column.name)):
         return
-    codes = np.unique(column.values[~np.isnan(column.values)])
-    if 1 < codes.size <= _MOST_WORDS and codes[-1] == 0 and (codes == codes.round()).all():
-        # A solver's return code, such as OpenSees' -3, whatever the name says of success.
-        field: Event = "collapse" if said and said[0] == "collapse" else "unconverged"
-        derived = {"derive": {f"{name} below 0": f"min(abs(`{name}`), 1)"}}
-        yield Flag(name, field, column.values < 0, derived | {field: f"{name} below 0"})
+    numbers = np.unique(column.values[~np.isnan(column.values)])
+    are_few_and_whole = 1 < numbers.size <= _MAX_DISTINCT_STATUSES and np.all(
+        numbers == numbers.round()
+    )
+    if are_few_and_whole and numbers[-1] == 0:
+        yield _return_code_flag(column, status)
         return
     try:
-        marked = table.flags(name)
+        says_yes = table.flags(column.name)
     except InputError:
-        # C may be for collapsed or for converged, and a code for anything, so they are not used.
-        both = sorted({*column.labels()} - {""}) if codes.size <= 2 else []
-        if both == ["C", "NC"] or (len(both) == codes.size == 2 and codes[0] == 0):
-            marks = "C" if both[0] == "C" else both[1]
-            yield Flag(name, "failure", np.array(column.labels()) == marks, {})
-        words = set(column.words.values())
-        for word in sorted(words) if len(words) <= _MOST_WORDS else ():
-            if (says := parse_status_word(word)) and not says[1]:
-                fields: dict[str, Any] = {}
-                with contextlib.suppress(InputError):
-                    read_flag(table, name, says[0])
-                    fields = {says[0]: name}
-                yield Flag(name, says[0], np.array(column.labels()) == word, fields)
+        yield from _ambiguous_flags(column, numbers)
+        yield from _word_flags(table, column)
         return
-    if said:
-        event, escaped = said
-        field = "unconverged" if event == "unconverged" else "collapse"
-        turned = {"derive": {f"not {name}": f"1 - max(`{name}`, 0)"}, field: f"not {name}"}
-        rows = ~marked & ~column.blank if escaped else marked
-        yield Flag(name, event, rows, turned if escaped else {field: name})
+    if status:
+        yield _yes_or_no_flag(column, status, says_yes)
+
+
+def _return_code_flag(column: Column, status: Status | None) -> Flag:
+    """Flag a solver's negative return codes, such as OpenSees' −3, whatever their name says."""
+    event: Event = "collapse" if status and status.event == "collapse" else "unconverged"
+    derived = f"{column.name} below 0"
+    spec_fields = {"derive": {derived: f"min(abs(`{column.name}`), 1)"}, event: derived}
+    return Flag(column.name, event, column.values < 0, spec_fields)
+
+
+def _ambiguous_flags(column: Column, numbers: Floats) -> Iterator[Flag]:
+    """Yield a flag for a column of "C" and "NC", or of 0 and one other code.
+
+    "C" may stand for collapsed or for converged, and a code for anything, so no spec can use it.
+    """
+    labels = sorted(set(column.labels()) - {""}) if numbers.size <= 2 else []
+    if labels == ["C", "NC"]:
+        yield Flag(column.name, "failure", np.array(column.labels()) == "C", {})
+    elif len(labels) == numbers.size == 2 and numbers[0] == 0:
+        yield Flag(column.name, "failure", np.array(column.labels()) == labels[1], {})
+
+
+def _word_flags(table: Table, column: Column) -> Iterator[Flag]:
+    """Yield a flag for each word in a column that says that an event happened."""
+    words = set(column.words.values())
+    if len(words) > _MAX_DISTINCT_STATUSES:
+        return
+    for word in sorted(words):
+        status = parse_status_word(word)
+        if status and status.happened:
+            spec_fields: dict[str, Any] = {}
+            with contextlib.suppress(InputError):  # a spec can use it only if it reads as a flag
+                read_flag(table, column.name, status.event)
+                spec_fields = {status.event: column.name}
+            yield Flag(column.name, status.event, np.array(column.labels()) == word, spec_fields)
+
+
+def _yes_or_no_flag(column: Column, status: Status, says_yes: Bools) -> Flag:
+    """Make the flag of a column of yes and no, reversed if its name is such as "converged"."""
+    field = "unconverged" if status.event == "unconverged" else "collapse"
+    if status.happened:
+        return Flag(column.name, status.event, says_yes, {field: column.name})
+    derived = f"not {column.name}"
+    spec_fields = {"derive": {derived: f"1 - max(`{column.name}`, 0)"}, field: derived}
+    return Flag(column.name, status.event, ~says_yes & ~column.blank, spec_fields)
 
 
 def warn_of_unused_flags(
-    table: Table, marked: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
+    table: Table, flagged: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
 ) -> list[Notice]:
-    """A doubt for each flag that marks runs which neither count as failing nor are `marked` by the
-    flags that the job uses. `demand` is that of every row, growing with damage."""
-    counted_already = marked | (
-        demand > DamageThresholds.from_spec(thresholds, fails, demand).values.max()
-    )
+    """Warn of each flag that the job does not use, if using it would change a run's outcome.
+
+    Args:
+        flagged: The rows that are marked by the flags which the job does use.
+        demand: The demand in each row, growing with damage.
+    """
+    highest_threshold = DamageThresholds.from_spec(thresholds, fails, demand).values.max()
+    accounted_for = flagged | (demand > highest_threshold)
     warnings = []
     for flag in find_flags(table):
-        ignored = np.flatnonzero(flag.rows & ~counted_already)
-        if not ignored.size or (flag.event == "failure" and _restates_a_demand(table, flag)):
+        ignored_rows = np.flatnonzero(flag.rows & ~accounted_for)
+        if not ignored_rows.size or (flag.event == "failure" and _restates_a_column(table, flag)):
             continue
-        fields = json.dumps(flag.fields, ensure_ascii=False)[1:-1]
-        remedy = f"give {fields}" if flag.fields else "write inf as their demand"
-        message = (
-            f"the job does not use {flag.name!r}, which marks as {_SAYS[flag.event]} "
-            f"{pluralize(ignored.size, 'run')} whose demand does not pass every threshold: "
-            f"{table.describe_rows(ignored)}. If that is only the demand at which they stopped, "
-            "the "
-            f"curves are on the unsafe side; {remedy}"
-        )
-        warnings.append(Notice(code="flag_unused", message=message))
+        warnings.append(_warn_of_unused_flag(table, flag, ignored_rows))
     return warnings
 
 
-def _restates_a_demand(table: Table, flag: Flag) -> bool:
-    """`failed` is often no more than the owner's own threshold on some column."""
-    return any(
-        column.values[flag.rows].min() >= column.values[~flag.rows].max()
-        or column.values[flag.rows].max() <= column.values[~flag.rows].min()
-        for column in table.columns
-        if np.unique(column.values).size > 2
+def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice:
+    """Make the warning about one unused flag, with the fields that would use it."""
+    field = next((name for name in flag.spec_fields if name != "derive"), None)
+    choices = None
+    other_fields = None
+    if field is None:
+        remedy = "Write inf as their demand."
+    elif "derive" in flag.spec_fields:
+        remedy = f"Give {json.dumps(flag.spec_fields, ensure_ascii=False)[1:-1]}."
+        other_fields = ["derive"]
+    else:
+        remedy = f"Set `{field}` to {flag.column!r}."
+        choices = [flag.column]
+    message = (
+        f"The job does not use the column {flag.column!r}, which marks as "
+        f"{_PARTICIPLES[flag.event]} {pluralize(ignored_rows.size, 'run')} whose demand does not "
+        f"exceed every threshold: {table.describe_rows(ignored_rows)}. If that is only the demand "
+        f"at which they stopped, the curves are unconservative. {remedy}"
     )
+    return Notice(
+        code="flag_unused",
+        message=message,
+        column=flag.column,
+        field=field,
+        choices=choices,
+        other_fields=other_fields,
+    )
+
+
+def _restates_a_column(table: Table, flag: Flag) -> bool:
+    """Say whether a flag is no more than a threshold on some column, as "failed" often is."""
+    for column in table.columns:
+        if np.unique(column.values).size <= 2:
+            continue
+        flagged = column.values[flag.rows]
+        others = column.values[~flag.rows]
+        if flagged.min() >= others.max() or flagged.max() <= others.min():
+            return True
+    return False

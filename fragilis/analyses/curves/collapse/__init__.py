@@ -1,1 +1,5 @@
-"""The `collapse` kind. `fields` has its spec and its result; start at `analysis`."""
+"""The `collapse` kind: a collapse curve that includes the uncertainty of the model's parameters.
+
+Start with `analysis`. It reads the `spec`, groups the table's `data` into scenarios, fits
+`surfaces` to them, and fills in the `result`.
+"""

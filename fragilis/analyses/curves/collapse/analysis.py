@@ -1,301 +1,150 @@
-"""The `collapse` kind: a collapse curve that includes the uncertainty of the model's parameters."""
+"""The `collapse` kind: a collapse curve that includes the uncertainty of the model's parameters.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+Many structural models are sampled, and the surfaces give each one's median and βR. See
+docs/methods.md, under `collapse`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import join_names
-from fragilis.analyses import citations, columns
+from fragilis._util.arrays import Floats
+from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.collapse.fields import (
-    ORDERS,
-    SURFACES,
-    CollapseMethod,
-    CollapseResult,
-    CollapseSpec,
-    ScenarioFit,
-    SurfaceTerm,
-)
+from fragilis.analyses.curves.collapse.data import CollapseData, estimate_work, prepare_data
+from fragilis.analyses.curves.collapse.result import CollapseResult, ScenarioFit
+from fragilis.analyses.curves.collapse.spec import EXPANSION_ORDERS, CollapseMethod, CollapseSpec
+from fragilis.analyses.curves.collapse.surfaces import Surfaces, fit_surfaces, linear_coefficients
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import StateFit, build_curve_result
-from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.curves.results import build_curve_result
+from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.reliability.models import extrapolation
-from fragilis.analyses.surrogates.training import check_size
 from fragilis.curves.modelling_uncertainty import (
     Scenarios,
-    Surface,
     central_scenario,
     collapse_curve,
     taylor_expansion,
 )
-from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
 from fragilis.reliability.designs import draw_normals
-from fragilis.reliability.variables import JointDistribution
-from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
-from fragilis.surrogates import fitting
-from fragilis.surrogates.fitting import SurrogateSettings
-from fragilis.surrogates.scaling import Standardiser, Warp
+from fragilis.surrogates.scaling import Standardiser
 from fragilis.surrogates.surrogate import Metrics
 
-_SAMPLES = 2**14
-_SAME = 1e-3  # in a logarithm: values that differ by less do so by rounding
-_FEWEST_RECORDS, _FEWEST_SCENARIOS, _MOST_SCENARIOS, _MOST_VARIABLES = 3, 15, 10_000, 20
+_SAMPLED_MODELS = 2**14
+_MAX_EXPANSION_BIAS = 0.05  # in ln median, and in βU
+_MIN_SURFACE_R2 = 0.8
+
+# A surface may give anything far outside the scenarios, so its values are kept within these.
+_LOG_MEDIAN_BOUNDS = (-70, 70)
+_LOG_BETA_BOUNDS = (-7, 2)
 
 
-@dataclass(frozen=True)
-class _Data:
-    joint: JointDistribution
-    scenarios: Scenarios
-    capacity: Floats
+class _SampledModels(NamedTuple):
+    """The collapse capacity of each sampled structural model."""
+
+    log_medians: Floats
+    log_betas: Floats
     warnings: list[Notice]
-
-    def coordinates(self, values: Mapping[str, Floats]) -> Floats:
-        """Logarithms of the lognormal variables, and the others as they are."""
-        laws = {variable.name: variable.distribution for variable in self.joint.variables}
-        return np.array(
-            [
-                np.log(values[n]) if laws[n] == "lognormal" else values[n]
-                for n in self.joint.random_names
-            ]
-        )
-
-    @property
-    def points(self) -> Floats:
-        return self.coordinates(
-            dict(zip(self.joint.random_names, self.scenarios.values, strict=True))
-        )
-
-
-def _prepare(spec: CollapseSpec, datasets: Datasets) -> _Data:
-    table, joint = (
-        datasets.table(spec.dataset),
-        JointDistribution.from_variables(spec.variables, spec.correlations),
-    )
-    if len(joint.random_names) < len(spec.variables):
-        raise InputError("a constant adds no uncertainty; take it out of the variables")
-    columns.check_distinct_roles(
-        table,
-        capacity=spec.capacity,
-        **{f"the variable {name!r}": name for name in joint.random_names},
-    )
-    values = {
-        v.name: (
-            columns.read_intensities if v.distribution == "lognormal" else columns.read_finite
-        )(table, v.name)
-        for v in spec.variables
-    }
-    capacity = columns.read_intensities(table, spec.capacity)
-    rows, warnings = columns.find_complete_rows(
-        table, {n: np.isnan(column) for n, column in (values | {spec.capacity: capacity}).items()}
-    )
-    scenarios = Scenarios.from_rows(
-        np.array(list(values.values()))[:, rows], np.log(capacity[rows])
-    )
-    if (
-        thin := np.flatnonzero((scenarios.records < _FEWEST_RECORDS) | (scenarios.beta < 1e-9))
-    ).size:
-        point = join_names(
-            f"{name} = {value:g}"
-            for name, value in zip(values, scenarios.values[:, thin[0]], strict=True)
-        )
-        raise InputError(
-            f"{thin.size} scenarios, such as {point}, lack {_FEWEST_RECORDS} records with "
-            "capacities that differ; give each scenario's rows exactly the same values, and more "
-            "records"
-        )
-    count, dimensions = scenarios.records.size, len(joint.random_names)
-    if count > _MOST_SCENARIOS or dimensions > _MOST_VARIABLES:
-        raise LimitError(
-            f"the limits are {_MOST_SCENARIOS:,} scenarios and {_MOST_VARIABLES} variables; use "
-            "fewer"
-        )
-    fewest = {
-        "gmdh": _FEWEST_SCENARIOS,
-        "network": _FEWEST_SCENARIOS,
-        "asosm": 2 * dimensions + 1,
-    }.get(spec.method, dimensions + 1)
-    if count < fewest:
-        raise InputError(
-            f"the method {spec.method!r} needs {fewest} scenarios, and the table has {count}; add "
-            "more, or use a simpler method"
-        )
-    data = _Data(joint, scenarios, capacity[rows], warnings)
-    steps = min(np.unique(row).size for row in scenarios.values)
-    if (
-        steps < 2 + (spec.method == "asosm")
-        or np.linalg.matrix_rank(Standardiser.fit(data.points)(data.points), 1e-6) < dimensions
-    ):
-        raise InputError(
-            "the scenarios must vary each variable on its own, over two values or for 'asosm' "
-            "three; add scenarios"
-        )
-    _work(spec, datasets, data)
-    return data
-
-
-def _work(spec: CollapseSpec, datasets: Datasets, data: _Data) -> float:
-    """Refuses networks that are too large. Each surface is fitted once, and again for each fold."""
-    if spec.method != "network":
-        return 0.0
-    settings = spec.settings("bootstrap")
-    variables, scenarios = data.points.shape
-    return (
-        check_size(settings, variables, scenarios, fits=2 * (1 + fitting.FOLDS))
-        / MULTIPLICATIONS_PER_SECOND
-    )
-
-
-def _coefficients(
-    data: _Data, median: Surface, beta: Surface, normals: Floats
-) -> list[SurfaceTerm]:
-    """Eqs. 11 and 12, read off the linear surfaces that the models are drawn through."""
-    points = data.coordinates(data.joint(normals))
-    standardise = Standardiser.fit(points)
-    design = np.vstack([np.ones(points.shape[1]), standardise(points)])
-    fitted = np.linalg.lstsq(design.T, np.array([median(normals), beta(normals)]).T)[0]
-    slopes = fitted[1:] / standardise.sd[:, None]
-    logs = {v.name for v in data.joint.variables if v.distribution == "lognormal"}
-    names = [
-        "constant",
-        *(f"ln {name}" if name in logs else name for name in data.joint.random_names),
-    ]
-    return [
-        SurfaceTerm(term=name, ln_median=a, ln_beta=b)
-        for name, (a, b) in zip(
-            names, [fitted[0] - standardise.mean @ slopes, *slopes], strict=True
-        )
-    ]
-
-
-def _surface(
-    data: _Data,
-    settings: SurrogateSettings,
-    y: Floats,
-    fold: Ints,
-    rng: np.random.Generator,
-    runtime: Runtime,
-) -> tuple[Surface, Metrics | None]:
-    if np.ptp(y) < _SAME:
-        return lambda u: np.full(u.shape[1], y.mean()), None
-    standardise, warp = Standardiser.fit(data.points), Warp.standard(y)
-    x, z = standardise(data.points), warp(y)
-    settings = fitting.tune_settings(settings, x, z, rng, runtime)
-    model, metrics = fitting.fit_model(settings, x, z, rng, runtime.stage(0, 0.2)).model, None
-    if y.size >= _FEWEST_SCENARIOS:
-        unseen = fitting.cross_validate(settings, x, z, fold, rng, runtime.stage(0.2, 1))
-        metrics = Metrics.from_predictions(
-            warp.inverse(unseen[~np.isnan(unseen)]), y[~np.isnan(unseen)]
-        )
-    return lambda u: warp.inverse(model.mean(standardise(data.coordinates(data.joint(u))))), metrics
-
-
-def _expansion_doubts(
-    method: CollapseMethod, centre_unknown: bool, expanded: Floats, whole: Floats
-) -> list[Notice]:
-    """`expanded` and `whole` are the models' ln medians, by the method and by the surface."""
-    messages = {}
-    if centre_unknown and method != "asosm":
-        messages["no_central_scenario"] = (
-            "no scenario has every variable at its median, so that point is read off a surface "
-            "that misses the scenarios; add that scenario"
-        )
-    shift = float(expanded.mean() - whole.mean())
-    if abs(shift) > 0.05 or whole.std() - expanded.std() > 0.05:
-        messages["expansion_bias"] = (
-            f"the method {method!r} looks only at the variables' medians and their surroundings. "
-            f"Over their whole range the median is {np.exp(whole.mean()):.3g} and βU "
-            f"{whole.std():.2g}, against its {np.exp(expanded.mean()):.3g} and "
-            f"{expanded.std():.2g}; the method 'gmdh' covers that range"
-        )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
 
 
 def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
-    data, rng = _prepare(spec, context.datasets), context.rng
-    scenarios, dimensions = data.scenarios, len(data.joint.random_names)
-    curved = (
-        min(np.unique(row).size for row in scenarios.values) > 2
-        and scenarios.records.size > 2 * dimensions
-    )
-    method = SURFACES.get(spec.method, "quadratic" if curved else "linear")
-    settings, fold = spec.settings(method), fitting.assign_folds(scenarios.records.size, rng)
-    median, median_metrics = _surface(
-        data, settings, scenarios.log_median, fold, rng, context.runtime.stage(0, 0.5)
-    )
-    beta, beta_metrics = _surface(
-        data, settings, scenarios.log_beta, fold, rng, context.runtime.stage(0.5, 1)
-    )
-    normals, warnings = draw_normals("sobol", dimensions, _SAMPLES, rng), list(data.warnings)
-    if spec.method in ORDERS:
-        order, scores = ORDERS[spec.method], data.joint.normal_scores(scenarios.values)
-        centre, at_scenarios = central_scenario(scores), data.joint.decorrelate(scores)
-        log_medians, log_betas = (
-            taylor_expansion(median, normals, order),
-            taylor_expansion(beta, normals, 0),
-        )
-        missed = scenarios.are_missed_by(median(at_scenarios), beta(at_scenarios))
-        if order < 2 and centre is not None and missed:
-            log_medians += scenarios.log_median[centre] - taylor_expansion(median, normals, 0)
-            log_betas[:] = np.log(scenarios.beta[centre])
-        warnings += _expansion_doubts(
-            spec.method, missed and centre is None, log_medians, median(normals)
-        )
+    """Fit the surfaces, sample models through them, and combine those models' curves."""
+    data = prepare_data(spec, context.datasets)
+    surfaces = fit_surfaces(spec, data, context.rng, context.runtime)
+    normals = draw_normals("sobol", len(data.joint.random_names), _SAMPLED_MODELS, context.rng)
+    if spec.method in EXPANSION_ORDERS:
+        models = _sample_expansion(spec.method, data, surfaces, normals)
     else:
-        log_medians, log_betas = median(normals), beta(normals)
-    outside = (
-        Standardiser.fit(data.points).outside(data.coordinates(data.joint(normals))).mean(axis=1)
-    )
-    warnings += extrapolation(
-        float(outside.max()), f"draws of {data.joint.random_names[outside.argmax()]!r}"
-    )
-    if median_metrics and (median_metrics.r2 or 0) < 0.8:
-        message = (
-            f"the surface of the median has an R² of only {median_metrics.r2 or 0:.2g} on "
-            "scenarios left out, so βU is unsure"
-        )
-        warnings.append(Notice(code="poor_fit", message=message))
-    if (
-        error := float(np.mean(scenarios.beta / np.sqrt(scenarios.records)))
-    ) > log_medians.std() / 2:
-        message = (
-            f"βU, {log_medians.std():.2g}, and the band are the variables' alone. The records are "
-            f"few enough to leave the median uncertain by a further {error:.2g}; add that as "
-            "`modelling_uncertainty`"
-        )
-        warnings += [Notice(code="sampling_left_out", message=message)] * (
-            not spec.modelling_uncertainty
-        )
-    curve = collapse_curve(
-        np.log(data.capacity),
-        log_medians.clip(-70, 70),
-        np.exp(log_betas.clip(-7, 2)),
-        spec.confidence,
-    )
-    result, family = build_curve_result(
+        models = _SampledModels(surfaces.log_median(normals), surfaces.log_beta(normals), [])
+
+    warnings = data.warnings + models.warnings
+    warnings += _warn_of_extrapolation(data, normals)
+    warnings += _warn_of_poor_surface(surfaces.median_metrics)
+    if not spec.modelling_uncertainty:
+        warnings += _warn_of_sampling_error(data.scenarios, models.log_medians.std())
+
+    result, curve_set = build_curve_result(
         spec,
         context,
-        [
-            StateFit(
-                "collapse",
-                None,
-                curve,
-                data.capacity.size,
-                data.capacity.size,
-                [],
-                None,
-                scaled_to_failure=True,
-            )
-        ],
+        [_combine_models(data, models, spec.confidence)],
         im=context.datasets.table(spec.dataset).column(spec.capacity).as_im,
         demand=None,
-        supported_range=(float(data.capacity.min()), float(data.capacity.max())),
+        supported_range=(float(data.capacities.min()), float(data.capacities.max())),
         warnings=warnings,
     )
-    listed = [
+    is_linear = spec.method == "response_surface"
+    collapse_result = CollapseResult(
+        **dict(result),
+        method=spec.method,
+        scenarios=_list_scenarios(data),
+        median_surface=surfaces.median_metrics,
+        beta_surface=surfaces.beta_metrics,
+        coefficients=linear_coefficients(data, surfaces, normals) if is_linear else None,
+    )
+    return Outcome(collapse_result, curve_set)
+
+
+def _sample_expansion(
+    method: CollapseMethod, data: CollapseData, surfaces: Surfaces, normals: Floats
+) -> _SampledModels:
+    """Give each model the median of a Taylor expansion about the variables' medians.
+
+    Every model has the βR of that central point. If the surface misses the scenarios, the
+    expansions below second order start from the central scenario's own fit.
+    """
+    order = EXPANSION_ORDERS[method]
+    scenarios = data.scenarios
+    log_medians = taylor_expansion(surfaces.log_median, normals, order)
+    log_betas = taylor_expansion(surfaces.log_beta, normals, 0)
+
+    scores = data.joint.normal_scores(scenarios.values)
+    centre = central_scenario(scores)
+    at_scenarios = data.joint.decorrelate(scores)
+    misses_scenarios = scenarios.are_missed_by(
+        surfaces.log_median(at_scenarios), surfaces.log_beta(at_scenarios)
+    )
+    warnings = []
+    if misses_scenarios and order < 2:
+        if centre is None:
+            message = (
+                "No scenario has every variable at its median. The capacity at that point is "
+                "therefore read off a surface that fits the scenarios poorly, and may be wrong. "
+                "Add that scenario."
+            )
+            warnings.append(Notice(code="no_central_scenario", message=message))
+        else:
+            surface_at_centre = taylor_expansion(surfaces.log_median, normals, 0)
+            log_medians += scenarios.log_median[centre] - surface_at_centre
+            log_betas[:] = np.log(scenarios.beta[centre])
+    warnings += _warn_of_expansion_bias(method, log_medians, surfaces.log_median(normals))
+    return _SampledModels(log_medians, log_betas, warnings)
+
+
+def _combine_models(data: CollapseData, models: _SampledModels, confidence: float) -> StateFit:
+    """Combine the sampled models' lognormal curves into the one curve of collapse."""
+    curve = collapse_curve(
+        np.log(data.capacities),
+        models.log_medians.clip(*_LOG_MEDIAN_BOUNDS),
+        np.exp(models.log_betas.clip(*_LOG_BETA_BOUNDS)),
+        confidence,
+    )
+    return StateFit(
+        "collapse",
+        threshold=None,
+        curve=curve,
+        runs=data.capacities.size,
+        failures=data.capacities.size,
+        observed=[],
+        goodness_of_fit=None,
+        scaled_to_failure=True,
+    )
+
+
+def _list_scenarios(data: CollapseData) -> list[ScenarioFit]:
+    """Report each scenario's values of the variables, with its own median and βR."""
+    scenarios = data.scenarios
+    return [
         ScenarioFit(
             values=dict(zip(data.joint.random_names, scenarios.values[:, k], strict=True)),
             records=scenarios.records[k],
@@ -304,25 +153,71 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
         )
         for k in range(scenarios.records.size)
     ]
-    return Outcome(
-        CollapseResult(
-            **dict(result),
-            method=spec.method,
-            scenarios=listed,
-            median_surface=median_metrics,
-            beta_surface=beta_metrics,
-            coefficients=_coefficients(data, median, beta, normals)
-            if spec.method == "response_surface"
-            else None,
-        ),
-        family,
-    )
+
+
+def _warn_of_expansion_bias(
+    method: CollapseMethod, by_expansion: Floats, by_surface: Floats
+) -> list[Notice]:
+    """Warn if the models' ln medians by the expansion are shifted, or spread too little."""
+    shift = float(by_expansion.mean() - by_surface.mean())
+    missing_spread = by_surface.std() - by_expansion.std()
+    if abs(shift) > _MAX_EXPANSION_BIAS or missing_spread > _MAX_EXPANSION_BIAS:
+        message = (
+            f"The method {method!r} looks only at the variables' medians and their surroundings. "
+            f"It gives a median of {np.exp(by_expansion.mean()):.3g} and a βU of "
+            f"{by_expansion.std():.2g}. Over the variables' whole range they are "
+            f"{np.exp(by_surface.mean()):.3g} and {by_surface.std():.2g}. The method 'gmdh' covers "
+            "that range."
+        )
+        return [Notice(code="expansion_bias", message=message, field="method", choices=["gmdh"])]
+    return []
+
+
+def _warn_of_extrapolation(data: CollapseData, normals: Floats) -> list[Notice]:
+    """Warn of the variable whose samples most often lie outside the range of the scenarios."""
+    is_outside = Standardiser.fit(data.scenario_points).outside(data.points_at(normals))
+    shares = is_outside.mean(axis=1)
+    name = data.joint.random_names[shares.argmax()]
+    return extrapolation(float(shares.max()), f"draws of {name!r}")
+
+
+def _warn_of_poor_surface(metrics: Metrics | None) -> list[Notice]:
+    """Warn if the surface of the median predicts poorly the scenarios that were left out."""
+    if metrics and (metrics.r2 or 0) < _MIN_SURFACE_R2:
+        message = (
+            f"The surface of the median has an R² of only {metrics.r2 or 0:.2g} on scenarios that "
+            "were left out of its fit, so βU may be wrong. Add scenarios or records, or try "
+            "another `method`."
+        )
+        return [Notice(code="poor_fit", message=message)]
+    return []
+
+
+def _warn_of_sampling_error(scenarios: Scenarios, beta_u: float) -> list[Notice]:
+    """Warn if the standard error βR/√n of a scenario's ln median is more than half of βU."""
+    standard_error = float(np.mean(scenarios.beta / np.sqrt(scenarios.records)))
+    if standard_error > beta_u / 2:
+        message = (
+            f"βU = {beta_u:.2g} and the band cover only the model's parameters. The small number "
+            f"of records adds a dispersion of {standard_error:.2g} to the median. Set "
+            f"`modelling_uncertainty` to {standard_error:.2g} to include it."
+        )
+        warning = Notice(
+            code="sampling_left_out",
+            message=message,
+            field="modelling_uncertainty",
+            choices=[f"{standard_error:.2g}"],
+        )
+        return [warning]
+    return []
 
 
 _METHOD = MethodText(
     "A collapse curve with modelling uncertainty",
-    "Surfaces are fitted to the scenarios' medians and dispersions, and the model's variables "
-    "are drawn through them. The band leaves out the sampling error of the records.",
+    "Each scenario's collapse capacities give it a median and a dispersion. A surface is fitted to "
+    "each of the two, as a function of the model's variables. Many models are then sampled, and "
+    "the surfaces give each its own curve. The band covers the differences between those models. "
+    "It leaves out the error that comes from the limited number of records.",
     (citations.KARIMI, citations.KENNEDY),
 )
 _EXAMPLE = {
@@ -342,11 +237,11 @@ ANALYSIS = for_each_group(
         outputs=("curves",),
         spec=CollapseSpec,
         result=CollapseResult,
-        check=_prepare,
+        check=prepare_data,
         run=_run,
         charts=charts.curve_charts,
         method=lambda spec: _METHOD,
         examples={"Collapse, with modelling uncertainty": _EXAMPLE},
-        work=_work,
+        work=estimate_work,
     )
 )

@@ -6,37 +6,49 @@ from pydantic import Field, model_validator
 
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.references import CurveReference
+from fragilis.errors import InputError
 from fragilis.schema import Number, Text, validate_as_given_form
 
 MAX_GRADES = 20
-_SEVERAL = Field(min_length=2, max_length=MAX_GRADES)
-_Columns = Annotated[list[Text], _SEVERAL]
+_ONE_FOR_EACH_GRADE = Field(min_length=2, max_length=MAX_GRADES)
+_GradeColumns = Annotated[list[Text], _ONE_FOR_EACH_GRADE]
+_CountColumns = Annotated[Text | _GradeColumns, validate_as_given_form(_GradeColumns, Text)]
 
 
 class DamageSpec(CurveSpec):
-    """Fragility curves from observed damage, as of a survey or of shake-table tests."""
+    """Fragility curves from observed damage, such as that of a survey or of shake-table tests."""
 
     kind: Literal["damage"]
     im: Text
-    """The column of the intensity measure."""
+    """The column of the intensity measure (IM)."""
     grade: Text | None = None
-    """The column of the damage: numbers that rise with it, words in `order`, or a flag."""
-    order: Annotated[list[Text | Number], _SEVERAL] | None = None
-    """The grades, from the lowest to the highest."""
-    count: Annotated[Text | _Columns, validate_as_given_form(_Columns, Text)] | None = None
-    """The column of how many items each row stands for. Or, in place of `grade`, a column for
-    each grade from the lowest, with how many items had just that grade."""
+    """The column of the damage grade. It holds numbers that rise with the damage, words that
+    `order` lists, or a flag of failure."""
+    order: Annotated[list[Text | Number], _ONE_FOR_EACH_GRADE] | None = None
+    """The grades in the column `grade`, from the lowest damage to the highest."""
+    count: _CountColumns | None = None
+    """The column that says how many items each row stands for. Or, in place of `grade`, give a
+    column for each grade, from the undamaged one up, with the number of items in exactly that
+    grade."""
     prior: CurveReference | None = None
-    """A curve with a βU, whose median is updated by the failures and survivals."""
+    """A curve with a βU. If it is given, its median is updated by the observed failures and
+    survivals, and no new curve is fitted."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if isinstance(self.count, list) == bool(self.grade) or (self.order and not self.grade):
-            raise ValueError(
-                "give grade, and perhaps order and one column as count; or only count, as a list "
-                "with a column for each grade"
-            )
+    def _check_grades_or_counts(self) -> Self:
+        """Refuse a spec that does not give exactly one of the two forms of table."""
+        advice = (
+            "Give `grade`, with `order` and one column as `count` if you need them. Or give only "
+            "`count`, as a list with a column for each grade."
+        )
+        has_column_per_grade = isinstance(self.count, list)
+        if not has_column_per_grade and not self.grade:
+            raise InputError(advice, code="missing_field", field="grade", other_fields=["count"])
+        if has_column_per_grade and (self.grade or self.order):
+            field = "grade" if self.grade else "order"
+            raise InputError(advice, code="conflicting_fields", field=field, other_fields=["count"])
         return self
 
     def curves(self) -> list[CurveReference]:
+        """List the prior, if there is one."""
         return [self.prior] if self.prior else []

@@ -1,4 +1,8 @@
-"""Counts of items that a `damage` job would misread: taken for grades, or short of their total."""
+"""Catching counts of items that a `damage` job would misread.
+
+A *tally* is a table whose rows each count many items. Its counts may be taken for grades, be left
+unused, or fall short of their total.
+"""
 
 import re
 
@@ -13,125 +17,210 @@ from fragilis.notices import Notice
 from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.table import Column, Table
 
-_HOW_MANY = "(n|no|num|number|count)(of)?"
-_FAILURES = re.compile(
-    rf"({_HOW_MANY})?(fail(ed|ures?|s)?|collapse[sd])(count)?|{_HOW_MANY}(collapse|damaged?)"
-)
+_NUMBER_OF = "(n|no|num|number|count)(of)?"
 _ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|bldgs|units)"
-_TOTAL = re.compile(rf"{_HOW_MANY}|({_HOW_MANY}|total)?{_ITEMS}")
-_COUNT = re.compile(r"count|qty|quantity")
-_DAMAGED = re.compile(r"(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate")
-_NO_COUNT = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
-_TALLY = 1.5  # rows for each level
+_FAILURES_NAME = re.compile(
+    rf"({_NUMBER_OF})?(fail(ed|ures?|s)?|collapse[sd])(count)?|{_NUMBER_OF}(collapse|damaged?)"
+)
+_TOTAL_NAME = re.compile(rf"{_NUMBER_OF}|({_NUMBER_OF}|total)?{_ITEMS}")
+_COUNT_NAME = re.compile(r"count|qty|quantity")
+_FIRST_DAMAGED_GRADE = re.compile(
+    r"(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate"
+)
+_NOT_A_COUNT_WORD = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
+_MIN_ROWS_PER_LEVEL = 1.5  # in a tally with a row for each grade at each level
+_MAX_COUNT = 1e12
+
+# From the weakest shaking to the strongest, the undamaged share of a total falls by this much...
+_MIN_UNDAMAGED_FALL = 0.2
+# ...and ends below this.
+_MAX_LAST_UNDAMAGED_SHARE = 0.7
 
 
-def _says(pattern: re.Pattern[str], column: Column) -> bool:
-    return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name))))
-
-
-def names_damaged_grade(lowest: str) -> bool:
-    """By the name of the lowest grade."""
-    return bool(_DAMAGED.fullmatch(normalize_name(lowest)))
+def names_damaged_grade(name: str) -> bool:
+    """Say whether the name of the lowest grade, such as "DS1" or "slight", is not of no damage."""
+    return bool(_FIRST_DAMAGED_GRADE.fullmatch(normalize_name(name)))
 
 
 def looks_like_total(column: Column, tallied: Floats, im: Floats) -> bool:
-    """By its content: what it has over the tallied grades dwindles as the shaking grows."""
-    if not (np.all(column.values >= tallied) and np.all(column.values > 0)) or np.isnan(im).any():
+    """Say from its content whether a column is the total of the tallied items and the undamaged.
+
+    What it has over the tallied grades must then dwindle as the shaking grows.
+
+    Args:
+        tallied: The sum of the damaged grades' counts in each row.
+        im: The IM in each row.
+    """
+    covers_tally = np.all(column.values >= tallied) and np.all(column.values > 0)
+    if not covers_tally or np.isnan(im).any():
         return False
-    rest = (1 - tallied / column.values)[np.argsort(im)]
-    return bool(rest[-1] < min(rest[0] - 0.2, 0.7))
+    undamaged = (1 - tallied / column.values)[np.argsort(im)]
+    return bool(undamaged[-1] < min(undamaged[0] - _MIN_UNDAMAGED_FALL, _MAX_LAST_UNDAMAGED_SHARE))
 
 
 def find_count_column(table: Table, im: str, grade: str, by: str | None = None) -> Column | None:
-    """The one that says how many items each row stands for, if the table is such a tally: its
-    levels repeat, but each has a grade only once."""
+    """Find the column that says how many items each row stands for, if the table is a tally.
+
+    Its name may show it. Otherwise the table is a tally if its levels repeat, but each has any
+    grade only once. `im`, `grade` and `by` are the names of the columns with those roles.
+    """
     keys = [table.column(name) for name in (by, im, grade) if name]
-    whole = [
+    candidates = [
         column
         for column in table.columns
-        if column.numeric and column.unit is None and all(column is not key for key in keys)
-        if np.all(column.values.clip(0, 1e12).round() == column.values) and column.values.max() > 1
-        if not is_row_counter(column.values)
+        if all(column is not key for key in keys) and _could_count_items(column)
     ]
-    if named := [column for column in whole if _says(_COUNT, column)]:
-        return named[0]
-    if not whole:
+    if not candidates:
         return None
+    named = [column for column in candidates if _is_named(_COUNT_NAME, column)]
+    rows_have_ids = any(is_row_counter(column.values) for column in table.columns)
+    if not rows_have_ids:  # with an id, each row is one item
+        named += [column for column in candidates if _is_named(_TOTAL_NAME, column)]
+    if named:
+        return named[0]
+
     rows = list(zip(*(key.labels() for key in keys), strict=True))
-    levels = [row[:-1] for row in rows]
-    of_items = any(is_row_counter(column.values) for column in table.columns)  # each has its id
-    if not of_items and (named := [column for column in whole if _says(_TOTAL, column)]):
-        return named[0]
-    if len(set(rows)) < len(rows) or len(rows) < _TALLY * len(set(levels)):
+    levels = [row[:-1] for row in rows]  # all but the grade
+    level_count = len(set(levels))
+    if len(set(rows)) < len(rows) or len(rows) < _MIN_ROWS_PER_LEVEL * level_count:
         return None
-    varied = [c for c in whole if len(set(zip(levels, c.values, strict=True))) > len(set(levels))]
-    return next((c for c in varied if not _NO_COUNT.search(normalize_name(c.name))), None)
+    for column in candidates:
+        varies_within_level = len(set(zip(levels, column.values, strict=True))) > level_count
+        if varies_within_level and not _NOT_A_COUNT_WORD.search(normalize_name(column.name)):
+            return column
+    return None
 
 
-def misread_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
+def _could_count_items(column: Column) -> bool:
+    """Say whether a column holds whole numbers, some above 1, that do not just number the rows."""
+    if not column.numeric or column.unit is not None:
+        return False
+    values = column.values
+    is_whole = np.all(values.clip(0, _MAX_COUNT).round() == values)
+    return bool(is_whole and values.max() > 1 and not is_row_counter(values))
+
+
+def _is_named(pattern: re.Pattern[str], column: Column) -> bool:
+    """Say whether a column's whole name matches a pattern, whatever its case and punctuation."""
+    return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name))))
+
+
+def check_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
+    """Warn of counts that the spec may misread, and refuse those that it certainly does."""
     counts = [table.column(name) for name in columns.as_name_list(spec.count)]
-    totals = [c for c in table.columns if c.numeric and _says(_TOTAL, c)]
+    totals = [each for each in table.columns if each.numeric and _is_named(_TOTAL_NAME, each)]
     if not spec.grade:
-        tallied, im = np.sum([c.values for c in counts], axis=0), table.numbers(spec.im)
-        unnamed = names_damaged_grade(counts[0].name)
-        totals += [c for c in table.columns if unnamed and looks_like_total(c, tallied, im)]
-        totals = [c for c in totals if all(c is not k for k in counts)]
-        complete = any(np.array_equal(total.values, tallied) for total in totals)
-        message = (
-            f"the lowest grade, {counts[0].name!r}, counts as undamaged, and has no curve. If the "
-            "undamaged are missing from the table, every curve is wrong; put their column first "
-            "in `count`"
-        )
-        lacking = [Notice(code="no_undamaged", message=message)] * (unnamed and not complete)
-        return _short_of(totals, counts) or lacking
+        return _warn_of_missing_undamaged(table, spec.im, counts, totals)
+
     grade = table.column(spec.grade)
-    if not counts and (count := find_count_column(table, spec.im, spec.grade)):
-        message = (
-            f"each row counts as one item, but {count.name!r} seems to say how many it stands "
-            f'for; if so, every figure is wrong, so give "count": "{count.name}"'
-        )
-        if spec.order or not _says(_FAILURES, grade):
-            return [Notice(code="count_unused", message=message)]
-    if spec.order or not grade.numeric or not _says(_FAILURES, grade):
+    may_count_failures = not spec.order and _is_named(_FAILURES_NAME, grade)
+    if may_count_failures:
+        return _check_failure_counts(table, spec.im, grade, counts or totals)
+    unused = None if counts else find_count_column(table, spec.im, spec.grade)
+    if unused is None:
         return []
-    for total in counts or totals:
-        if (grade.values > total.values).any() or not (total.values > 1).any():
-            continue
-        remedy = (
-            f'if it counts the failures among {total.name!r}, give "derive": {{"stood": '
-            f'"`{total.name}` - `{grade.name}`"}} and "count": ["stood", "{grade.name}"] in place '
-            "of grade"
-        )
-        if (several := np.flatnonzero(grade.values > 1)).size:
-            raise InputError(
-                f"{grade.name!r} is {grade.values[several[0]]:g} in "
-                f"{table.describe_rows(several[:1])}, "
-                f"and would be read as the grade of all that row's items; {remedy}. If it does "
-                "hold grades, list them in `order`"
-            )
-        # Outcomes with their counts would give a level a row for each outcome.
-        once = np.unique(table.numbers(spec.im)).size == len(table)
-        if once and (rows := np.flatnonzero((grade.values == 1) & (total.values > 1))).size:
-            message = (
-                f"{grade.name!r} is 1 in {table.describe_rows(rows)}, which was read as all of "
-                "the items "
-                f"failing, and overstates failure if only one did; {remedy}. If all did, confirm "
-                'it with "order": [0, 1]'
-            )
-            return [Notice(code="flag_or_count", message=message)]
-    return []
+    message = (
+        f"Each row counts as one item, but the column {unused.name!r} seems to say how many items "
+        f"it stands for. If so, every figure is wrong. Set `count` to {unused.name!r}."
+    )
+    warning = Notice(
+        code="count_unused",
+        message=message,
+        column=unused.name,
+        field="count",
+        choices=[unused.name],
+    )
+    return [warning]
 
 
-def _short_of(totals: list[Column], counts: list[Column]) -> list[Notice]:
+def _warn_of_missing_undamaged(
+    table: Table, im: str, counts: list[Column], named_totals: list[Column]
+) -> list[Notice]:
+    """Warn if the columns of the grades seem to leave out the undamaged items.
+
+    Args:
+        counts: The column of each grade, from the lowest.
+        named_totals: The columns whose names are those of a total.
+    """
     tallied = np.sum([column.values for column in counts], axis=0)
+    levels = table.numbers(im)
+    starts_damaged = names_damaged_grade(counts[0].name)
+    totals = list(named_totals)
+    if starts_damaged:
+        totals += [column for column in table.columns if looks_like_total(column, tallied, levels)]
+    totals = [total for total in totals if all(total is not count for count in counts)]
+
     for total in totals:
         rest = total.values - tallied
         if (rest > 0).any() and not (rest < 0).any():
-            expression = " - ".join(f"`{column.name}`" for column in (total, *counts))
-            message = (
-                f"the columns of `count` leave out {np.nansum(rest):,.0f} of the items in "
-                f"{total.name!r}. If those are the undamaged, every curve overstates damage; give "
-                f'"derive": {{"undamaged": "{expression}"}}, and put that first in `count`'
+            return [_warn_of_items_left_out(total, counts, float(np.nansum(rest)))]
+    if not starts_damaged or any(np.array_equal(total.values, tallied) for total in totals):
+        return []
+    message = (
+        f"The lowest grade, {counts[0].name!r}, is taken as undamaged, and has no curve. If the "
+        "undamaged items are missing from the table, every curve is wrong. Put their column first "
+        "in `count`."
+    )
+    return [Notice(code="no_undamaged", message=message, column=counts[0].name, field="count")]
+
+
+def _warn_of_items_left_out(total: Column, counts: list[Column], missing: float) -> Notice:
+    """Warn that the grades add up to less than a total, and show how to derive the rest."""
+    expression = " - ".join(f"`{column.name}`" for column in (total, *counts))
+    message = (
+        f"The columns of `count` leave out {missing:,.0f} of the items in {total.name!r}. If those "
+        "are the undamaged items, every curve overstates damage. Give "
+        f'"derive": {{"undamaged": "{expression}"}}, and put that column first in `count`.'
+    )
+    return Notice(
+        code="items_left_out",
+        message=message,
+        column=total.name,
+        field="count",
+        other_fields=["derive"],
+    )
+
+
+def _check_failure_counts(
+    table: Table, im: str, grade: Column, totals: list[Column]
+) -> list[Notice]:
+    """Refuse, or warn of, a column of grades that seems to count the failures among a total."""
+    if not grade.numeric:
+        return []
+    for total in totals:
+        if (grade.values > total.values).any() or not (total.values > 1).any():
+            continue
+        remedy = (
+            f'If it counts the failures among {total.name!r}, give "derive": {{"survived": '
+            f'"`{total.name}` - `{grade.name}`"}} and "count": ["survived", "{grade.name}"] in '
+            "place of `grade`."
+        )
+        above_one = np.flatnonzero(grade.values > 1)
+        if above_one.size:
+            raise InputError(
+                f"The column {grade.name!r} is {grade.values[above_one[0]]:g} in "
+                f"{table.describe_rows(above_one[:1])}, which would be read as the grade of all "
+                f"that row's items. {remedy} If it does hold grades, list them in `order`.",
+                code="count_given_as_grade",
+                field="grade",
+                other_fields=["count", "derive", "order"],
+                column=grade.name,
             )
-            return [Notice(code="items_left_out", message=message)]
+        # A table of outcomes with their counts would give a level a row for each outcome.
+        has_one_row_per_level = np.unique(table.numbers(im)).size == len(table)
+        ambiguous = np.flatnonzero((grade.values == 1) & (total.values > 1))
+        if has_one_row_per_level and ambiguous.size:
+            message = (
+                f"The column {grade.name!r} is 1 in {table.describe_rows(ambiguous)}, which was "
+                "read as all of that row's items failing. That overstates failure if only one did. "
+                f'{remedy} If all did fail, confirm that with "order": [0, 1].'
+            )
+            warning = Notice(
+                code="flag_or_count",
+                message=message,
+                column=grade.name,
+                field="grade",
+                other_fields=["count", "derive", "order"],
+            )
+            return [warning]
     return []

@@ -17,7 +17,8 @@ from fragilis.analyses.curves.fragility.result import (
 )
 from fragilis.analyses.curves.fragility.spec import NETWORK_METHODS, FragilitySpec
 from fragilis.analyses.curves.groups import for_each_group
-from fragilis.analyses.curves.states import StateFit, build_curve_result
+from fragilis.analyses.curves.results import build_curve_result
+from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.datasets import Datasets
 from fragilis.charts.chart import Chart
 from fragilis.curves.cloud import CloudDetails

@@ -1,43 +1,52 @@
-"""Charts of a study."""
+"""The charts of a study."""
 
 from fragilis.analyses.base import Charts, Job
-from fragilis.analyses.curves import charts
+from fragilis.analyses.curves.charts import curve_charts
 from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, GREY, layer
 
-
-def of_study(job: Job[StudySpec, StudyResult]) -> Charts:
-    batch: Charts = {"next": lambda: _batch(job.result)}
-    if not job.result.curves:
-        return batch
-    return charts.curve_charts(job) | {"width": lambda: _width(job.result, job.spec.width)} | batch
+_MAX_CANDIDATES_SHOWN = 40
 
 
-def _batch(result: StudyResult) -> Chart:
-    rows = [{"name": f"{c.record} × {c.scale:g}", "level": c.level} for c in result.next[:40]]
+def study_charts(job: Job[StudySpec, StudyResult]) -> Charts:
+    """List the charts of any curves and of their band's width, and that of the next batch."""
+    charts: Charts = {}
+    if job.result.curves:
+        charts = curve_charts(job) | {"width": lambda: _width_chart(job.result, job.spec.width)}
+    return charts | {"next": lambda: _batch_chart(job.result)}
+
+
+def _batch_chart(result: StudyResult) -> Chart:
+    """Draw each run of the next batch at its level of the IM."""
+    rows = [
+        {"name": f"{candidate.record} × {candidate.scale:g}", "level": candidate.level}
+        for candidate in result.next[:_MAX_CANDIDATES_SHOWN]
+    ]
     x = marks.logarithmic("level", marks.label(result.im), result.supported_range)
-    tip = marks.tooltip(name="Record", level="Level")
-    dots = layer(marks.dots(opacity=1, size=60), rows, x=x, y=marks.names(rows), tooltip=tip)
-    note = "The axis spans the pool." + " The first 40 are shown." * (len(result.next) > 40)
+    tooltip = marks.tooltip(name="Record", level="Level")
+    dots = layer(marks.dots(opacity=1, size=60), rows, x=x, y=marks.names(rows), tooltip=tooltip)
+    note = "The axis spans the pool."
+    if len(result.next) > _MAX_CANDIDATES_SHOWN:
+        note += f" The first {_MAX_CANDIDATES_SHOWN} runs are shown."
     return marks.chart("Run next", [dots], note, rows=len(rows))
 
 
-def _width(result: StudyResult, wanted: float) -> Chart:
+def _width_chart(result: StudyResult, wanted_width: float) -> Chart:
+    """Draw the band's width against the number of runs, with a forecast up to the wanted width."""
     rows = [step.model_dump() for step in result.progress]
-    ahead = [rows[-1], {"runs": result.rows + (result.runs_needed or 0), "width": wanted}]
-    x = marks.linear("runs", "Finished runs", [0, 1.05 * ahead[-1]["runs"]])
-    top = 1.1 * max(wanted, *(step.width for step in result.progress))
+    final_runs = result.rows + (result.runs_needed or 0)
+    forecast = [rows[-1], {"runs": final_runs, "width": wanted_width}] if result.runs_needed else []
+    x = marks.linear("runs", "Finished runs", [0, 1.05 * final_runs])
+    top = 1.1 * max(wanted_width, *(step.width for step in result.progress))
     y = marks.linear("width", f"Mean width of the {100 * result.confidence:g}% band", [0, top])
-    dashed = {"type": "line", "color": BLUE, "strokeDash": [4, 4]}
+    tooltip = marks.tooltip(runs="Runs", width="Width")
     layers = [
         layer({"type": "line", "color": BLUE}, rows, x=x, y=y),
-        layer(dashed, ahead if result.runs_needed else [], x=x, y=y),
-        layer({"type": "rule", "color": GREY}, [{"width": wanted}], y=y),
-        layer(
-            marks.dots(opacity=1), rows, x=x, y=y, tooltip=marks.tooltip(runs="Runs", width="Width")
-        ),
+        layer({"type": "line", "color": BLUE, "strokeDash": [4, 4]}, forecast, x=x, y=y),
+        layer({"type": "rule", "color": GREY}, [{"width": wanted_width}], y=y),
+        layer(marks.dots(opacity=1), rows, x=x, y=y, tooltip=tooltip),
     ]
     return marks.chart("The band narrows", layers, "Grey: the wanted width. Dashed: a forecast.")

@@ -5,72 +5,102 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.analyses.curves.study.data import FEWEST_RUNS, Study, check_range
-from fragilis.analyses.curves.study.sources import Source
+from fragilis.analyses.curves.study.data import MIN_RUNS_FOR_CURVES, StudyInputs, check_im_range
+from fragilis.analyses.curves.study.pool import Pool
 from fragilis.curves.active_learning.gaussian_process import Points
 from fragilis.curves.active_learning.outcomes import StudyData
-from fragilis.motions.oscillator_bank import Bank, Oscillator
 
-_MOST_OSCILLATORS = 3
-_LEAST_GAIN = 12.0  # in n · ln of the residual variance: about 2 ln(oscillators), as chance gives
+_MAX_OSCILLATORS = 3
+_MIN_MEASURED_RUNS = MIN_RUNS_FOR_CURVES // 2  # with a finite demand, to choose oscillators by
+_MIN_GAIN = 12.0  # in n · ln of the residual variance: about 2 ln(oscillators), as chance gives
+_MAX_DEMAND_QUANTILE = 0.95
+_MAX_STANDARD_SCORE = 20  # of a run's feature, which may lie far outside the pool
 
 
 @dataclass(frozen=True)
-class Features:
+class StudyFeatures:
+    """What the demand is predicted from, for every candidate and every finished run."""
+
     names: list[str]
-    known: StudyData
-    log_im: Floats
-    """Of the candidates."""
+    data: StudyData
+    """The standardised features, with the runs' demands."""
+    candidate_log_im: Floats
     run_log_im: Floats
 
 
-def features_of(study: Study, source: Source) -> Features:
-    tried = study.tried
-    done = np.flatnonzero(~np.isnan(tried.demand))
-    rows, scales = tried.rows[done], tried.scales[done]
+def build_features(inputs: StudyInputs, pool: Pool) -> StudyFeatures:
+    """Gather and standardise the features, with any oscillators that the runs show to be useful.
+
+    Args:
+        pool: The inputs' pool, with its features computed.
+    """
+    candidates = inputs.candidates
+    tried = inputs.tried
+    finished = np.flatnonzero(~np.isnan(tried.demand))
+    run_rows = tried.pool_rows[finished]
+    run_scales = tried.scales[finished]
     with np.errstate(divide="ignore"):
-        log_demand = np.log(tried.demand[done])
-    pool, runs = source.scaled(study.rows, study.scales), tried.strangers[done]
-    runs[rows >= 0] = source.scaled(rows[rows >= 0], scales[rows >= 0])
-    check_range(pool[:, 0], source.im.name)
-    names = [feature.name for feature in source.features]
-    if (bank := source.bank) and done.size >= FEWEST_RUNS:
-        every = bank.oscillators(float(np.median(study.scales)))
-        peaks = np.array([bank.log_peaks(oscillator, rows, scales) for oscillator in every])
-        chosen = _explaining(peaks, log_demand)
-        names += [every[k].name for k in chosen]
-        runs = np.column_stack([runs, *peaks[chosen]])
-        pool = np.column_stack([pool, *(_of_pool(study, bank, every[k]) for k in chosen)])
-    labels = [source.names[row] for row in study.rows] + [tried.names[run] for run in done]
-    records = np.unique(labels, return_inverse=True)[1]
-    mean, sd = pool.mean(axis=0), np.maximum(pool.std(axis=0), 1e-6)
-    known = StudyData(
-        Points((pool - mean) / sd, records[: len(pool)]),
-        Points(((runs - mean) / sd).clip(-20, 20), records[len(pool) :]),
+        log_demand = np.log(tried.demand[finished])
+
+    of_candidates = pool.scaled_values(*candidates)
+    of_runs = tried.own_features[finished]
+    is_in_pool = run_rows >= 0
+    of_runs[is_in_pool] = pool.scaled_values(run_rows[is_in_pool], run_scales[is_in_pool])
+    check_im_range(of_candidates[:, 0], pool.im.name)
+    names = [feature.name for feature in pool.features]
+
+    bank = pool.bank
+    if bank and finished.size >= MIN_RUNS_FOR_CURVES:
+        oscillators = bank.oscillators(float(np.median(candidates.scales)))
+        run_peaks = np.array([bank.log_peaks(each, run_rows, run_scales) for each in oscillators])
+        chosen = _select_oscillators(run_peaks, log_demand)
+        candidate_peaks = [bank.log_peaks(oscillators[k], *candidates) for k in chosen]
+        names += [oscillators[k].name for k in chosen]
+        of_runs = np.column_stack([of_runs, *run_peaks[chosen]])
+        of_candidates = np.column_stack([of_candidates, *candidate_peaks])
+
+    record_names = [pool.names[row] for row in candidates.pool_rows]
+    record_names += [tried.names[run] for run in finished]
+    records = np.unique(record_names, return_inverse=True)[1]
+    mean = of_candidates.mean(axis=0)
+    deviation = np.maximum(of_candidates.std(axis=0), 1e-6)
+    run_scores = ((of_runs - mean) / deviation).clip(-_MAX_STANDARD_SCORE, _MAX_STANDARD_SCORE)
+    data = StudyData(
+        Points((of_candidates - mean) / deviation, records[: inputs.candidate_count]),
+        Points(run_scores, records[inputs.candidate_count :]),
         log_demand,
-        tried.places[done],
+        tried.candidate_indices[finished],
     )
-    return Features(names, known, pool[:, 0], runs[:, 0])
+    return StudyFeatures(names, data, of_candidates[:, 0], of_runs[:, 0])
 
 
-def _of_pool(study: Study, bank: Bank, oscillator: Oscillator) -> Floats:
-    return bank.log_peaks(oscillator, study.rows, study.scales)
+def _select_oscillators(log_peaks: Floats, log_demand: Floats) -> list[int]:
+    """Choose the oscillator that best explains the demand, then each that gains more than chance.
 
+    This is forward selection by least squares. After each choice, the demand and the other
+    oscillators are replaced by their residuals about the chosen one.
 
-def _explaining(peaks: Floats, log_demand: Floats) -> list[int]:
-    """Forward selection by least squares: the best one, then each that gains more than chance."""
-    measured, chosen = np.isfinite(log_demand), list[int]()
-    if measured.sum() < FEWEST_RUNS // 2:
-        return chosen
+    Args:
+        log_peaks: The logarithms of the oscillators' peak responses, as (oscillators, runs).
+    """
+    is_measured = np.isfinite(log_demand)
+    if is_measured.sum() < _MIN_MEASURED_RUNS:
+        return []
     # Runs near collapse reach any demand, and must not decide the choice.
-    y = log_demand[measured].clip(max=np.quantile(log_demand[measured], 0.95))
-    x, y = peaks[:, measured] - peaks[:, measured].mean(axis=1, keepdims=True), y - y.mean()
-    while len(chosen) < _MOST_OSCILLATORS and y @ y > 1e-12:
-        explained = (x @ y) ** 2 / (np.sum(x * x, axis=1) + 1e-9)
+    measured = log_demand[is_measured]
+    target = measured.clip(max=np.quantile(measured, _MAX_DEMAND_QUANTILE))
+    target = target - target.mean()
+    peaks = log_peaks[:, is_measured] - log_peaks[:, is_measured].mean(axis=1, keepdims=True)
+    min_share_explained = -np.expm1(-_MIN_GAIN / target.size)
+
+    chosen: list[int] = []
+    while len(chosen) < _MAX_OSCILLATORS and target @ target > 1e-12:
+        explained = (peaks @ target) ** 2 / (np.sum(peaks * peaks, axis=1) + 1e-9)
         best = int(explained.argmax())
-        if chosen and explained[best] / (y @ y) < -np.expm1(-_LEAST_GAIN / y.size):
+        if chosen and explained[best] / (target @ target) < min_share_explained:
             break
         chosen.append(best)
-        direction = x[best] / (np.linalg.norm(x[best]) + 1e-12)
-        x, y = x - np.outer(x @ direction, direction), y - y @ direction * direction
+        direction = peaks[best] / (np.linalg.norm(peaks[best]) + 1e-12)
+        peaks = peaks - np.outer(peaks @ direction, direction)
+        target = target - target @ direction * direction
     return chosen

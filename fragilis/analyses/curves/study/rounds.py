@@ -1,4 +1,4 @@
-"""The runs of two rounds of a study, as one table."""
+"""Adding the runs of a study's latest round to its earlier ones."""
 
 from fragilis.analyses.columns import as_name_list
 from fragilis.analyses.curves.study.spec import StudySpec
@@ -9,26 +9,37 @@ from fragilis.tables.table import Cell, Column, Table
 from fragilis.tables.writer import to_csv
 
 
-def _cells(table: Table, like: Column) -> list[Cell]:
-    """In the unit of `like`; blanks if the table lacks that column."""
-    if not table.find_columns(like.name):
-        return [None] * len(table)
-    column = table.column(like.name)
-    factor = conversion_factor(column.quantity, like.quantity)
-    return [cell * factor if isinstance(cell, float) else cell for cell in column.cells()]
-
-
-def merge_runs_as_csv(spec: StudySpec, datasets: Datasets, more: Table) -> bytes:
-    """As CSV, with the columns of both."""
-    tables = [datasets.table(spec.runs), more] if spec.runs else [more]
-    for name in (*as_name_list(spec.record), spec.demand, spec.scale or "scale"):
-        if tables[0].find_columns(name) and not more.find_columns(name):
-            raise InputError(f"the new runs have no column {name!r}, as the earlier have; add it")
-    units = [t.column(spec.demand).unit for t in tables if t.find_columns(spec.demand)]
+def merge_runs_as_csv(spec: StudySpec, datasets: Datasets, new_runs: Table) -> bytes:
+    """Write the spec's runs and the new ones as one CSV table, with the columns of both."""
+    tables = [datasets.table(spec.runs), new_runs] if spec.runs else [new_runs]
+    earliest = tables[0]
+    for name in (*as_name_list(spec.record), spec.demand, spec.scale_column):
+        if earliest.find_columns(name) and not new_runs.find_columns(name):
+            raise InputError(
+                f"The earlier runs have a column {name!r}, but the new runs do not. Add it.",
+                code="unknown_column",
+                column=name,
+            )
+    units = [table.column(spec.demand).unit for table in tables if table.find_columns(spec.demand)]
     if any(units) and not all(units):
         raise InputError(
-            f"only some of the runs state the unit of {spec.demand!r}; head the new ones "
-            f"{tables[0].column(spec.demand).header!r}, as the earlier are"
+            f"Only some of the runs state the unit of {spec.demand!r}. Give the new runs the same "
+            f"header as the earlier ones, {earliest.column(spec.demand).header!r}.",
+            code="incompatible_units",
+            column=spec.demand,
         )
-    columns = tables[0].columns + [c for c in more.columns if not tables[0].find_columns(c.name)]
-    return to_csv({c.header: [cell for t in tables for cell in _cells(t, c)] for c in columns})
+    added = [column for column in new_runs.columns if not earliest.find_columns(column.name)]
+    merged = {
+        column.header: [cell for table in tables for cell in _cells_like(table, column)]
+        for column in earliest.columns + added
+    }
+    return to_csv(merged)
+
+
+def _cells_like(table: Table, model: Column) -> list[Cell]:
+    """List a table's cells under the model's name and in its unit, or blanks if it has none."""
+    if not table.find_columns(model.name):
+        return [None] * len(table)
+    column = table.column(model.name)
+    factor = conversion_factor(column.quantity, model.quantity)
+    return [cell * factor if isinstance(cell, float) else cell for cell in column.cells()]

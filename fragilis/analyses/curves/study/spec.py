@@ -9,30 +9,39 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from fragilis._util.arrays import Floats
 from fragilis.analyses.base import MAX_SEED, Confidence, TableSpec
 from fragilis.analyses.columns import Names
-from fragilis.analyses.curves.demands import DemandSpec
+from fragilis.analyses.curves.demands import (
+    DemandSpec,
+    UnconvergedAs,
+    check_collapse_above_applies,
+    check_unconverged_is_named,
+)
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
 from fragilis.analyses.references import DatasetField
 from fragilis.curves.curve_set import Levels
+from fragilis.errors import InputError
 from fragilis.schema import Count, Model, Number, Positive, Text
 
 Scale = Annotated[Number, Field(ge=0.001, le=1000)]
-_Listed = Annotated[list[Scale], Field(min_length=1, max_length=100)]
-_SCALE_STEP = 1.25
+_ScaleList = Annotated[list[Scale], Field(min_length=1, max_length=100)]
+_MAX_SCALE_STEP = 1.25  # the ratio between two neighbouring factors of a range
 
 
 class ScaleRange(Model):
+    """A range of scale factors, which is cut into equal ratios of at most 1.25."""
+
     min: Scale
     max: Scale
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_order(self) -> Self:
+        """Refuse a range whose ends are the wrong way round."""
         if self.min > self.max:
-            raise ValueError("min is above max; swap them")
+            raise InputError("`min` is above `max`. Swap them.", code="invalid_value")
         return self
 
 
 Scales = Annotated[
-    Annotated[ScaleRange, Tag("[range]")] | Annotated[_Listed, Tag("[list]")],
+    Annotated[ScaleRange, Tag("[range]")] | Annotated[_ScaleList, Tag("[list]")],
     Discriminator(lambda given: "[range]" if isinstance(given, dict | ScaleRange) else "[list]"),
 ]
 
@@ -42,69 +51,87 @@ class StudySpec(TableSpec):
 
     kind: Literal["study"]
     seed: Annotated[Count, Field(ge=0, le=MAX_SEED)] | None = 0
-    """The same pool, runs and seed give the same batch."""
+    """The seed of the random numbers. The same pool, runs and seed give the same batch."""
     pool: Annotated[Text, DatasetField]
-    """The candidates: a table of `record`, perhaps `scale`, and their IMs; or accelerograms."""
+    """The records to choose from. They are accelerograms, or a table with each record's name, its
+    IMs, and perhaps a scale factor."""
     table_field: ClassVar[str] = "runs"
     runs: Annotated[Text | None, DatasetField] = None
-    """All runs so far: `record`, perhaps `scale`, and the demand. Leave it out at first."""
+    """A table of all the runs so far, with each one's record, its demand, and perhaps its scale
+    factor. Leave it out at first."""
     im: Text
-    """The curves' IM: a column of the pool, or a measure of its accelerograms."""
+    """The curves' intensity measure (IM). It is a column of the pool, or a measure to compute from
+    its accelerograms."""
     demand: Text
-    """The runs' column of the peak demand. `inf` is a collapse, and a blank did not finish."""
+    """The column of the peak demand in the table of runs. A value of `inf` is a collapse, and a
+    blank is a run that did not finish."""
     thresholds: Thresholds
-    """In the demand's unit: a list, or values by name."""
+    """The demands at which the damage states begin, in the demand's unit. Give a list, or values by
+    name."""
     batch: Annotated[Count, Field(ge=0, le=1000)] = 10
-    """How many runs to ask for."""
+    """How many runs to ask for next."""
     scales: Scales | None = None
-    """Each record is a candidate at each of these factors: a list, or {"min", "max"}."""
+    """The scale factors at which each record may be run. Give a list, or a `min` and a `max`."""
     hazard: Annotated[Text | None, DatasetField] = None
-    """With it, most runs go where the annual frequency is decided."""
+    """The site's hazard curve. With it, most runs go to the levels that contribute most to the
+    annual frequency of failure."""
     width: Annotated[Number, Field(ge=0.01, le=1)] = 0.15
-    """The wanted mean width of the band, in probability."""
+    """The mean width, in probability, to which the band should be narrowed."""
     record: Names = "record"
     """The column, or columns, that name the record in the pool and in the runs."""
     scale: Text | None = None
-    """Their column of scale factors: `scale` by default."""
+    """The column of the scale factors in the pool and in the runs. The default is `scale`."""
     features: Annotated[list[Text], Field(min_length=1, max_length=30)] | None = None
-    """What the demand is predicted from. By default the pool's IMs, and yielding oscillators."""
+    """What the demand is predicted from. The default is the pool's IMs, and for accelerograms also
+    the peak responses of yielding oscillators."""
     collapse: Text | None = None
     """A column that flags the runs that collapsed."""
     collapse_above: Positive | None = None
-    """Demands above this are collapses."""
+    """A run whose demand is above this counts as a collapse."""
     fails: Fails = "above"
-    """When a run fails, by its demand against the threshold."""
+    """Whether a run fails when its demand is `above` the threshold, `at_or_above` it, or `below`
+    it."""
     unconverged: Text | None = None
     """A column that flags the runs that did not converge."""
-    unconverged_as: Literal["collapse", "missing", "measured"] | None = None
-    """What they count as: collapses (the default), unknown, or the demands they reached."""
+    unconverged_as: UnconvergedAs | None = None
+    """What the runs that did not converge count as: a `collapse` (the default), `missing` with an
+    unknown outcome, or `measured` at the demand that they reached."""
     levels: Levels | None = None
-    """Of the IM, at which the curves are reported. By default, 50 over the range of the pool."""
+    """The levels of the IM at which the curves are reported. By default there are 50, over the
+    range of the pool."""
     confidence: Confidence = 0.9
-    """Of the band and of every interval."""
+    """The confidence level of the band and of every interval."""
     modelling_uncertainty: Annotated[Number, Field(ge=0, le=2)] = 0.0
-    """A dispersion of the median to add to βU, for the error of the structural model."""
+    """A logarithmic standard deviation of the median, which is added to βU in quadrature. It stands
+    for the error of the structural model itself."""
 
     @model_validator(mode="after")
-    def _as_for_any_runs(self) -> Self:
-        if self.unconverged_as and not self.unconverged:
-            raise ValueError("unconverged_as needs the column that flags them; give unconverged")
-        if self.collapse_above and self.fails == "below":
-            raise ValueError('collapse_above is for a demand that grows; leave out fails "below"')
+    def _check_demand_fields(self) -> Self:
+        """Refuse the same combinations of fields as the kinds that fit a table of runs do."""
+        check_unconverged_is_named(self.unconverged, self.unconverged_as)
+        check_collapse_above_applies(self.collapse_above, self.fails)
         return self
 
-    def for_curves(self) -> DemandSpec:
-        """The fields that it shares with the kinds that fit a table of runs."""
-        shared = self.model_dump(include=set(DemandSpec.model_fields))
-        return DemandSpec(**shared, dataset="runs").model_copy(
-            update={"dataset": self.runs or self.pool}
-        )
+    @property
+    def scale_column(self) -> str:
+        """The name under which a table may give its scale factors."""
+        return self.scale or "scale"
 
-    def factors(self) -> Floats | None:
-        """A range is cut into steps of at most a quarter."""
+    def as_demand_spec(self) -> DemandSpec:
+        """Return the fields that a study shares with the kinds that fit a table of runs."""
+        shared = self.model_dump(include=set(DemandSpec.model_fields))
+        # The id is set after validation, which would refuse that of a table made within the job.
+        spec = DemandSpec(**shared, dataset="runs")
+        return spec.model_copy(update={"dataset": self.runs or self.pool})
+
+    def scale_factors(self) -> Floats | None:
+        """List the factors that `scales` stands for, in rising order, or None without it."""
+        if self.scales is None:
+            return None
         if not isinstance(self.scales, ScaleRange):
-            return None if self.scales is None else np.unique(self.scales)
-        low, high = self.scales.min, self.scales.max
-        count = 1 + math.ceil(math.log(high / low, _SCALE_STEP) - 1e-9)
+            return np.unique(self.scales)
+        low = self.scales.min
+        high = self.scales.max
+        count = 1 + math.ceil(math.log(high / low, _MAX_SCALE_STEP) - 1e-9)
         rounded = [float(f"{scale:.3g}") for scale in np.geomspace(low, high, count)]
         return np.unique(np.clip(rounded, low, high))

@@ -6,161 +6,250 @@ from dataclasses import replace
 
 import numpy as np
 
+from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.checks.repeated_records import label_codes
-from fragilis.analyses.curves.checks.status_flags import parse_status_word
-from fragilis.analyses.curves.damage.survey import order_by_number
+from fragilis.analyses.curves.checks.status_flags import Status, parse_status_word
+from fragilis.analyses.curves.damage.grades import order_by_number
 from fragilis.analyses.curves.damage.tallies import looks_like_total, names_damaged_grade
-from fragilis.analyses.curves.suggestions.roles import RELATED, SCALE, Candidate, Fields, Option
+from fragilis.analyses.curves.suggestions.roles import (
+    GRADE_WORDS,
+    MIN_CORRELATION,
+    ColumnProfile,
+    Fields,
+    Reading,
+    one_or_list,
+    with_derived,
+)
 from fragilis.curves.sample_diagnostics import group_codes, reversal_share
 from fragilis.tables.table import Table
 
-_MOST_STRIPES, _MOST_STATES = 200, 10
-_COUNTING = re.compile(r"(?i)\b(cases|count|runs|records|(number|no\.?) of)\b")
-_STOOD = re.compile(r"pass(ed|es)?|surviv(ed|als?)|stood")
+_MAX_STRIPES = 200
+_MAX_STATES = 10
+_COUNTING_WORDS = re.compile(r"(?i)\b(cases|count|runs|records|(number|no\.?) of)\b")
+_SURVIVALS_NAME = re.compile(r"pass(ed|es)?|surviv(ed|als?)|stood")
 _ROUNDING = 0.03  # of shares that should add up to 1
 
 
-def counted(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[Option]:
-    grades = _of_each_grade(others)
-    if grades[1:] and (whole := _whole_of(grades, others)):
-        yield "shares of each grade of damage", [_of_shares(im, grades, others, whole)]
-    elif grades[1:] and (spec := _tallied(im, grades, others)):
-        yield "counts of each grade of damage", [spec]
-    else:
-        yield from _stripes(table, im, others)
-
-
-def _of_each_grade(others: list[Candidate]) -> list[Candidate]:
-    """Columns that count the items of one grade each, or give their share, from the lowest."""
-    usable = [c for c in others if c.numbers.size and c.numbers[0] >= 0 and not c.labels]
-    several = [c for c in usable if c.numbers.size > 2 or c.numbers[-1] > 1]
-    if (named := [c for c in usable if normalize_name(c.name) in SCALE])[1:] and _any_of(
-        named, several
-    ):
-        return sorted(named, key=lambda c: SCALE.index(normalize_name(c.name)))
-    outcomes = {parse_status_word(_COUNTING.sub("", c.name)): c for c in several}
-    if {("collapse", True), ("collapse", False)} <= outcomes.keys():
-        return [outcomes["collapse", True], outcomes["collapse", False]]
-    alike = [c for c in usable if c.names_a_grade and not c.name.startswith(("≥", ">"))]
-    if order := order_by_number([c.name for c in alike]):
-        alike.sort(key=lambda c: order.index(c.name))
-    return alike if len({name_stem(c.name) for c in alike}) == 1 and _any_of(alike, several) else []
-
-
-def _any_of(some: list[Candidate], among: list[Candidate]) -> bool:
-    return bool({c.name for c in some} & {c.name for c in among})
-
-
-def _totals(others: list[Candidate]) -> list[Candidate]:
-    return [c for c in others if c.is_trials and c.numbers[-1] > 1]
-
-
-def _whole_of(grades: list[Candidate], others: list[Candidate]) -> int | None:
-    """1 or 100, if they are shares of that, each of just its grade."""
-    shares = np.nan_to_num([c.column.values for c in grades]).clip(0, 1e30)
-    sums, nested = shares.sum(axis=0), (np.diff(shares, axis=0) <= 0).all()
-    if not (nested or any(c.is_count for c in grades)) and names_damaged_grade(grades[0].name):
-        return grades[0].whole if sums.max() <= (1 + _ROUNDING) * grades[0].whole else None
-    counts = all(c.is_count for c in grades)
-    if counts and all(np.array_equal(total.column.values, sums) for total in _totals(others)):
-        return None
-    return next((whole for whole in (1, 100) if np.allclose(sums, whole, rtol=_ROUNDING)), None)
-
-
-def _of_shares(
-    im: Candidate, grades: list[Candidate], others: list[Candidate], whole: int
-) -> Fields:
-    """As counts if there is a total, and else as the probabilities of reaching each grade."""
-    damaged = grades if names_damaged_grade(grades[0].name) else grades[1:]
-    for total in _totals(others):
-        derive = _as_counts(damaged, total, whole)
-        rest = " - ".join(f"`{name}`" for name in (total.name, *derive))
-        return _damage(im, ["undamaged", *derive], derive | {"undamaged": f"max({rest}, 0)"})
-    sums = (" + ".join(f"`{c.name}`" for c in damaged[k:]) for k in range(len(damaged)))
-    derive = {
-        f"{c.name} or worse": f"min(({s}) / {whole}, 1)" for c, s in zip(damaged, sums, strict=True)
-    }
-    return _with({"kind": "stripes", **im.as_im(), "probability": [*derive]}, derive)
-
-
-def _as_counts(shares: list[Candidate], total: Candidate, whole: int | None) -> dict[str, str]:
-    return {
-        f"{c.name} count": f"round(`{c.name}` * `{total.name}` / {whole or c.whole})"
-        for c in shares
-    }
-
-
-def _with(spec: Fields, derive: dict[str, str]) -> Fields:
-    derive = spec.get("derive", {}) | derive
-    return spec | ({"derive": derive} if derive else {})
-
-
-def _damage(im: Candidate, count: list[str], derive: dict[str, str]) -> Fields:
-    return _with({"kind": "damage", **im.as_im(), "count": count}, derive)
-
-
-def _tallied(im: Candidate, tallies: list[Candidate], others: list[Candidate]) -> Fields | None:
-    """None if the columns may count all that reached each grade, as those of stripes do."""
-    if not all(c.is_count for c in tallies):
-        return None
-    names, counts = (
-        [c.name for c in tallies],
-        np.nan_to_num([c.column.values for c in tallies]).clip(0, 1e30),
-    )
-    nested, tallied = (np.diff(counts, axis=0) <= 0).all(), counts.sum(axis=0)
-    unnamed = names_damaged_grade(names[0])
-    for total in (c for c in others if c.is_count and c.name not in names and not nested):
-        rest = total.column.values - tallied
-        named = total.is_trials and (rest > 0).any() and not (rest < 0).any()
-        if named or (unnamed and looks_like_total(total.column, tallied, im.column.values)):
-            undamaged = " - ".join(f"`{name}`" for name in (total.name, *names))
-            return _damage(im, ["undamaged", *names], {"undamaged": undamaged})
-    return _damage(im, names, {}) if tallies[0].correlation(im) < 0 else None  # they grow fewer
-
-
-def _one_or_all(names: list[str]) -> str | list[str]:
-    return names if names[1:] else names[0]
-
-
-def _share(count: Candidate, total: Candidate) -> Candidate:
-    values = count.column.values / np.maximum(total.column.values, 1)
-    return Candidate(replace(count.column, values=values))
-
-
-def _stripes(table: Table, im: Candidate, others: list[Candidate]) -> Iterator[Option]:
-    start: Fields = {"kind": "stripes", **im.as_im()}
-    groups, levels = np.zeros(len(table), dtype=int), np.nan_to_num(im.column.values)
-    if classes := [c for c in others if c.is_class]:
-        start["by"], groups = classes[0].name, label_codes(classes[0].column, np.arange(len(table)))
-    if group_codes(groups, levels).max() + 1 < len(table) or im.numbers.size > _MOST_STRIPES:
-        return
-    counts = [c for c in others if (c.is_count and not c.is_record) or c.is_trials]
-    trials = _totals(counts) or [c for c in counts if c.numbers.size == 1 and c.numbers[0] > 1]
-    for total in sorted(trials, key=lambda c: -c.numbers[-1])[:1]:
-        within = [
-            c for c in counts if c is not total and not any(c.column.values > total.column.values)
-        ]
-        rising = [
-            c.name for c in within if c.is_measured and _share(c, total).correlation(im) > RELATED
-        ]
-        stood = [c.name for c in within if _STOOD.fullmatch(normalize_name(c.name))]
-        derive = {"failed": f"`{total.name}` - `{stood[0]}`"} if stood and not rising else {}
-        if failures := rising[:_MOST_STATES] or [*derive]:
-            spec = start | {"trials": total.name, "failures": _one_or_all(failures)}
-            yield "counts of failures at each level", [_with(spec, derive)]
+def readings_of_counts(
+    table: Table, im: ColumnProfile, others: list[ColumnProfile]
+) -> Iterator[Reading]:
+    """Yield the ways to read a table as counts or shares. `others` are its columns but the IMs."""
+    grades = _find_grade_columns(others)
+    if len(grades) > 1:
+        full_share = _full_share_of_grades(grades, others)
+        if full_share:
+            spec = _spec_of_grade_shares(im, grades, others, full_share)
+            yield Reading("shares of each grade of damage", [spec])
             return
-    shares = [
-        c
-        for c in others
-        if c.is_measured and not c.is_count and c.numbers[0] >= 0 and not c.is_demand
-        if c.numbers[-1] <= c.whole and c.correlation(im) > RELATED
-        if c.is_probability or not reversal_share(groups, levels, c.column.values)
-    ][:_MOST_STATES]
-    if any(c.is_probability or c.numbers[-1] > c.whole / 2 for c in shares):
-        for total in _totals(counts)[:1]:
-            derive = _as_counts(shares, total, None)
-            spec = start | {"trials": total.name, "failures": _one_or_all([*derive])}
-            yield "shares of failures at each level", [_with(spec, derive)]
-        names = _one_or_all([c.name for c in shares])
-        yield "probabilities at each level", [start | {"probability": names}]
+        counts_spec = _spec_of_grade_counts(im, grades, others)
+        if counts_spec:
+            yield Reading("counts of each grade of damage", [counts_spec])
+            return
+    yield from _readings_of_stripes(table, im, others)
+
+
+def _find_grade_columns(others: list[ColumnProfile]) -> list[ColumnProfile]:
+    """Find the columns that each count the items of one grade, or give their share, in order."""
+    usable = [each for each in others if each.numbers.size and each.numbers[0] >= 0]
+    usable = [each for each in usable if not each.labels]
+    not_flags = [each for each in usable if each.numbers.size > 2 or each.numbers[-1] > 1]
+    not_flag_names = {each.name for each in not_flags}
+
+    worded = [each for each in usable if normalize_name(each.name) in GRADE_WORDS]
+    if len(worded) > 1 and any(each.name in not_flag_names for each in worded):
+        return sorted(worded, key=lambda each: GRADE_WORDS.index(normalize_name(each.name)))
+
+    by_status = {parse_status_word(_COUNTING_WORDS.sub("", each.name)): each for each in not_flags}
+    outcomes = [Status("collapse", happened=False), Status("collapse", happened=True)]
+    if all(status in by_status for status in outcomes):
+        return [by_status[status] for status in outcomes]
+
+    numbered = [
+        each
+        for each in usable
+        if each.is_named_for_a_grade and not each.name.startswith(("≥", ">"))
+    ]
+    order = order_by_number([each.name for each in numbered])
+    if order:
+        numbered.sort(key=lambda each: order.index(each.name))
+    share_a_stem = len({name_stem(each.name) for each in numbered}) == 1
+    return (
+        numbered if share_a_stem and any(each.name in not_flag_names for each in numbered) else []
+    )
+
+
+def _find_totals(profiles: list[ColumnProfile]) -> list[ColumnProfile]:
+    """Find the columns that count all the items in each row."""
+    return [each for each in profiles if each.is_trials and each.numbers[-1] > 1]
+
+
+def _grade_values(grades: list[ColumnProfile]) -> Floats:
+    """Return the grades' columns as (grades, rows), with 0 for a blank."""
+    return np.asarray(np.nan_to_num([each.column.values for each in grades]).clip(0, 1e30))
+
+
+def _are_cumulative(values: Floats) -> bool:
+    """Say whether no grade has more than the one before, as if each counted all that reached it."""
+    return bool((np.diff(values, axis=0) <= 0).all())
+
+
+def _full_share_of_grades(grades: list[ColumnProfile], others: list[ColumnProfile]) -> int | None:
+    """Return 1 or 100 if the columns are shares of that, each of exactly its grade, else None."""
+    shares = _grade_values(grades)
+    sums = shares.sum(axis=0)
+    lowest = grades[0]
+    could_be_counts = _are_cumulative(shares) or any(each.is_count for each in grades)
+    if not could_be_counts and names_damaged_grade(lowest.name):  # the undamaged are the rest
+        return lowest.full_share if sums.max() <= (1 + _ROUNDING) * lowest.full_share else None
+    add_up_to_totals = all(
+        np.array_equal(each.column.values, sums) for each in _find_totals(others)
+    )
+    if add_up_to_totals and all(each.is_count for each in grades):
+        return None
+    return next((full for full in (1, 100) if np.allclose(sums, full, rtol=_ROUNDING)), None)
+
+
+def _spec_of_grade_shares(
+    im: ColumnProfile, grades: list[ColumnProfile], others: list[ColumnProfile], full_share: int
+) -> Fields:
+    """Use shares as counts if there is a total, and else as probabilities of reaching a grade."""
+    damaged = grades if names_damaged_grade(grades[0].name) else grades[1:]
+    totals = _find_totals(others)
+    if totals:
+        derive = _shares_as_counts(damaged, totals[0], full_share)
+        rest = " - ".join(f"`{name}`" for name in (totals[0].name, *derive))
+        return _damage_spec(im, ["undamaged", *derive], derive | {"undamaged": f"max({rest}, 0)"})
+    derive = {}
+    for k, grade in enumerate(damaged):
+        reaching = " + ".join(f"`{each.name}`" for each in damaged[k:])
+        derive[f"{grade.name} or worse"] = f"min(({reaching}) / {full_share}, 1)"
+    return with_derived({"kind": "stripes", **im.im_fields(), "probability": list(derive)}, derive)
+
+
+def _shares_as_counts(
+    shares: list[ColumnProfile], total: ColumnProfile, full_share: int | None
+) -> dict[str, str]:
+    """Write the expressions that turn shares of a total into counts, by the new columns' names.
+
+    Args:
+        full_share: The value that stands for all. If None, each column's own is used.
+    """
+    return {
+        f"{each.name} count": (
+            f"round(`{each.name}` * `{total.name}` / {full_share or each.full_share})"
+        )
+        for each in shares
+    }
+
+
+def _damage_spec(im: ColumnProfile, count: list[str], derive: dict[str, str]) -> Fields:
+    """Make a `damage` spec with a column of counts for each grade."""
+    return with_derived({"kind": "damage", **im.im_fields(), "count": count}, derive)
+
+
+def _spec_of_grade_counts(
+    im: ColumnProfile, grades: list[ColumnProfile], others: list[ColumnProfile]
+) -> Fields | None:
+    """Use the columns as counts of each grade, unless they may count all that reached each."""
+    if not all(each.is_count for each in grades):
+        return None
+    names = [each.name for each in grades]
+    counts = _grade_values(grades)
+    tallied = counts.sum(axis=0)
+    starts_damaged = names_damaged_grade(names[0])
+    possible_totals = [each for each in others if each.is_count and each.name not in names]
+    for total in [] if _are_cumulative(counts) else possible_totals:
+        rest = total.column.values - tallied
+        is_named_total = total.is_trials and (rest > 0).any() and not (rest < 0).any()
+        if is_named_total or (
+            starts_damaged and looks_like_total(total.column, tallied, im.column.values)
+        ):
+            undamaged = " - ".join(f"`{name}`" for name in (total.name, *names))
+            return _damage_spec(im, ["undamaged", *names], {"undamaged": undamaged})
+    lowest_grows_fewer = grades[0].correlation(im) < 0
+    return _damage_spec(im, names, {}) if lowest_grows_fewer else None
+
+
+def _readings_of_stripes(
+    table: Table, im: ColumnProfile, others: list[ColumnProfile]
+) -> Iterator[Reading]:
+    """Yield the ways to read a table as stripes, if it has each level once in each class."""
+    base: Fields = {"kind": "stripes", **im.im_fields()}
+    groups = np.zeros(len(table), dtype=int)
+    classes = [each for each in others if each.is_class]
+    if classes:
+        base["by"] = classes[0].name
+        groups = label_codes(classes[0].column, np.arange(len(table)))
+    levels = np.nan_to_num(im.column.values)
+    if group_codes(groups, levels).max() + 1 < len(table) or im.numbers.size > _MAX_STRIPES:
+        return
+
+    counts = [each for each in others if (each.is_count and not each.is_record) or each.is_trials]
+    counts_spec = _spec_of_failure_counts(base, im, counts)
+    if counts_spec:
+        yield Reading("counts of failures at each level", [counts_spec])
+        return
+
+    shares = [each for each in others if _could_be_share(each, im, groups, levels)][:_MAX_STATES]
+    if not any(each.is_probability or each.numbers[-1] > each.full_share / 2 for each in shares):
+        return
+    totals = _find_totals(counts)
+    if totals:
+        derive = _shares_as_counts(shares, totals[0], None)
+        spec = base | {"trials": totals[0].name, "failures": one_or_list(list(derive))}
+        yield Reading("shares of failures at each level", [with_derived(spec, derive)])
+    names = one_or_list([each.name for each in shares])
+    yield Reading("probabilities at each level", [base | {"probability": names}])
+
+
+def _spec_of_failure_counts(
+    base: Fields, im: ColumnProfile, counts: list[ColumnProfile]
+) -> Fields | None:
+    """Add `trials` and `failures` to a spec, if some counts are a rising share of the largest."""
+    constants = [each for each in counts if each.numbers.size == 1 and each.numbers[0] > 1]
+    totals = _find_totals(counts) or constants
+    if not totals:
+        return None
+    total = max(totals, key=lambda each: each.numbers[-1])
+    parts = [
+        each
+        for each in counts
+        if each is not total and not any(each.column.values > total.column.values)
+    ]
+    rising = [
+        each.name
+        for each in parts
+        if each.is_measured and _share_of(each, total).correlation(im) > MIN_CORRELATION
+    ]
+    if rising:
+        return base | {"trials": total.name, "failures": one_or_list(rising[:_MAX_STATES])}
+    survivals = [
+        each.name for each in parts if _SURVIVALS_NAME.fullmatch(normalize_name(each.name))
+    ]
+    if not survivals:
+        return None
+    spec = base | {"trials": total.name, "failures": "failed"}
+    return with_derived(spec, {"failed": f"`{total.name}` - `{survivals[0]}`"})
+
+
+def _share_of(count: ColumnProfile, total: ColumnProfile) -> ColumnProfile:
+    """Divide a column of counts by their totals."""
+    values = count.column.values / np.maximum(total.column.values, 1)
+    return ColumnProfile(replace(count.column, values=values))
+
+
+def _could_be_share(
+    profile: ColumnProfile, im: ColumnProfile, groups: Ints, levels: Floats
+) -> bool:
+    """Say whether a column could be the share that fails at each level.
+
+    It must rise with the IM. Unless it is named as a probability, it must never fall in a group.
+    """
+    if not profile.is_measured or profile.is_count or profile.is_demand:
+        return False
+    if profile.numbers[0] < 0 or profile.numbers[-1] > profile.full_share:
+        return False
+    if not profile.correlation(im) > MIN_CORRELATION:
+        return False
+    return profile.is_probability or not reversal_share(groups, levels, profile.column.values)
