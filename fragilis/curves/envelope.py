@@ -112,6 +112,7 @@ def fit_envelope(
     library: Library | None = None,
     fit_on: FitOn = "test",
     betas: Floats | None = None,
+    given_thresholds: Floats | None = None,
 ) -> Fit[EnvelopeFit]:
     """Train the bootstrapped networks, and fit each threshold's curve with its envelope.
 
@@ -119,7 +120,10 @@ def fit_envelope(
         hidden: The number of hidden units. By default the validation rows choose it.
         fit_on: The records to fit on. If they give no finite fit, all rows are tried.
         betas: The dispersion of each threshold, as in `uncertain_capacity`.
+        given_thresholds: The thresholds as the user gave them, for the warnings to name. They
+            differ from `thresholds` if those were inverted, or lowered so that ties fail.
     """
+    given_thresholds = thresholds if given_thresholds is None else given_thresholds
     betas = 0 * thresholds if betas is None else betas
     trained = _TrainedNetworks.train(runs, members, hidden, confidence, rng, runtime)
     predictions = trained.predict_record_sets(library, rng)
@@ -153,8 +157,8 @@ def fit_envelope(
         model_only=[fit.envelopes.model_only if fit.envelopes else None for fit in fits],
         member_fits=[fit.envelopes.member_fits if fit.envelopes else None for fit in fits],
     )
-    warnings = _note_fits_on_all_rows(fits, thresholds, fit_on)
-    warnings += _warn_of_scatter(curves, thresholds, metrics.rmse, runs[runs.measured])
+    warnings = _note_fits_on_all_rows(fits, given_thresholds, fit_on)
+    warnings += _warn_of_scatter(curves, given_thresholds, metrics.rmse, runs[runs.measured])
     return Fit(curves, envelope_fit, warnings, trained.surrogate, metrics)
 
 

@@ -153,3 +153,13 @@ def test_what_an_unconverged_run_counts_as(kind):
 def test_refusals(columns, fields, code, fact):
     with refused(code, fact):
         fit(pd.DataFrame(linear(40)).assign(**columns), demand="drift", **fields)
+
+
+@pytest.mark.parametrize(
+    ("code", "size", "noise"), [("scatter_left_out", 400, 0.3), ("fitted_on_all_rows", 40, 0)]
+)
+def test_the_envelope_names_the_threshold_of_a_falling_demand_as_it_was_given(code, size, noise):
+    runs = linear(size, 3)
+    runs["drift"] = 0.005 / runs.drift * np.exp(noise * np.random.default_rng(1).normal(size=size))
+    result = fit(runs, [0.5], fails="below", method="envelope", features=["PGA", "PGV"]).result
+    assert "the threshold 0.5," in message(result, code)

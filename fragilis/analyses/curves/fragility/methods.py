@@ -129,6 +129,7 @@ def _run_envelope(task: FitTask) -> MethodFit:
         hidden=spec.hidden,
         library=task.data.library,
         fit_on=spec.fit_on or "test",
+        given_thresholds=np.array(task.data.thresholds.given),
         **task.shared_arguments(),
     )
 
