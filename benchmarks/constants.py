@@ -23,8 +23,9 @@ from fragilis.charts import marks
 from fragilis.curves import blend, grids
 from fragilis.curves.blend import BlendConstants
 from fragilis.curves.curve_set import probabilities_at
-from fragilis.risk.fragility import Fitted, Fragility
+from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches, convolve
+from fragilis.risk.shapes import Fitted
 
 SHARES = {60: 1 / 0.3, 150: 3 / 0.21, 600: 1 / 0.15}  # over the usual score; 150 rows count thrice
 LEAST_COVERAGE = {60: 0.9, 150: 0.9, 600: 0.875}

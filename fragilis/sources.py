@@ -236,10 +236,10 @@ def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
     if not isinstance(document, dict):
         return None
     if isinstance(document.get("gates"), dict):
-        from fragilis.fault_trees.trees import InlineTree
+        from fragilis.fault_trees.inline import InlineTree
 
         try:
-            return InlineTree.model_validate(document).tree()
+            return InlineTree.model_validate(document).to_fault_tree()
         except ValidationError as error:
             raise input_error(error.errors()) from error
     if "response" in document and ("status" in document or options.type == "hazard"):

@@ -12,10 +12,10 @@ from fragilis.risk.fragility import (
     CONFIDENT_SCORE,
     Factor,
     Fragility,
-    Lognormal,
     Origin,
     fragility_from_curve_set,
 )
+from fragilis.risk.shapes import Lognormal
 from fragilis.schema import Quantity
 
 

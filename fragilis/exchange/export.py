@@ -1,4 +1,4 @@
-"""Curves of any origin in another tool's format."""
+"""Exporting the curves of a job, a dataset or a component in another tool's format."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Literal
 from fragilis._util.text import join_names
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
-from fragilis.exchange.curve_forms import Form, simplified
+from fragilis.exchange.curve_forms import Form, to_export_form
 from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml
 from fragilis.exchange.pelicun import write_pelicun
@@ -25,59 +25,99 @@ _WRITERS: dict[Tool, Callable[[list[DamageStates]], bytes]] = {
 
 
 class CurveOptions(Model):
+    """The options of an export of curves to another tool."""
+
     id: Text | None = None
-    """The curves' name in the other tool. For a dataset, which of its sets to export."""
+    """The name that the curves get in the other tool. For a dataset, it chooses one of the sets."""
     curve: Text | None = None
-    """One curve alone."""
+    """The name of one curve to export alone."""
     im: Text | None = None
-    """Which IM it is, where its name does not say."""
+    """The intensity measure, such as PGA or SA(1.0), if the curves' name for it does not say."""
     unit: Text | None = None
-    """The IM's unit, where the data stated none."""
+    """The unit of the intensity measure, if the data stated none."""
     form: Form = "closest"
-    """`closest` is a lognormal if that is within 0.001 of the curve, and else discrete."""
+    """Whether to write a lognormal or a list of points. `closest` writes a lognormal if that is
+    within 0.001 of the curve, and points otherwise."""
 
 
 def export_curves(
     source: CurveSet | Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str
 ) -> bytes:
-    if isinstance(source, Catalogue) and not options.curve:
-        sets = [states for states in source.sets if options.id in (None, states.id)]
-        if not sets:
-            ids = join_names(repr(states.id) for states in source.sets)
-            raise InputError(f"no set {options.id!r}; give `id` as one of {ids}")
-        return _WRITERS[tool]([_reformed(states, options) for states in sets])
-    name = options.id or name
-    if isinstance(source, CurveSet) and not options.curve:
-        groups = source.by_group().items()
-        return _WRITERS[tool]([_of_group(part, label, name, options) for label, part in groups])
-    if isinstance(source, CurveSet):
+    """Write curves as a file for another tool.
+
+    Args:
+        source: A job's curves, a dataset of curves, or one curve.
+        tool: The format to write.
+        options: What the user chose.
+        name: What to call the curves, if neither the options nor a dataset does.
+    """
+    return _WRITERS[tool](_sets_to_export(source, options, options.id or name))
+
+
+def _sets_to_export(
+    source: CurveSet | Catalogue | Fragility, options: CurveOptions, name: str
+) -> list[DamageStates]:
+    """Choose the curves that the options ask for, and put them in the form that they ask for."""
+    if isinstance(source, Catalogue):
+        if not options.curve:
+            return [_convert_set(states, options) for states in _choose_sets(source, options.id)]
+        curve = source.fragility_named(options.curve)
+    elif isinstance(source, CurveSet):
+        if not options.curve:
+            groups = source.by_group().items()
+            return [_convert_group(curves, label, name, options) for label, curves in groups]
         curve = fragility_from_curve_set(source, options.curve)
     else:
-        curve = source.fragility_named(options.curve) if isinstance(source, Catalogue) else source
-    shapes = [simplified(curve, options.form)]
-    return _WRITERS[tool]([DamageStates(name, _im(curve.im, options), [curve.name], shapes)])
+        curve = source
+    shape = to_export_form(curve, options.form)
+    return [DamageStates(name, _export_im(curve.im, options), [curve.name], [shape])]
 
 
-def _of_group(family: CurveSet, label: str, name: str, options: CurveOptions) -> DamageStates:
-    if len(family.names) > 1 and not family.is_nested:
-        names = join_names(map(repr, family.names))
-        raise InputError(f"these curves are no damage states; give `curve` as one of {names}")
+def _choose_sets(catalogue: Catalogue, set_id: str | None) -> list[DamageStates]:
+    """Return a catalogue's sets with this id, or all of them if there is no id."""
+    sets = [states for states in catalogue.sets if set_id in (None, states.id)]
+    if not sets:
+        ids = [states.id for states in catalogue.sets]
+        raise InputError(
+            f"There is no set of curves {set_id!r}. Set `id` to one of "
+            f"{join_names(map(repr, ids))}.",
+            code="unknown_name",
+            field="id",
+            choices=dict.fromkeys(ids),
+        )
+    return sets
+
+
+def _convert_set(states: DamageStates, options: CurveOptions) -> DamageStates:
+    """Apply the options `form`, `im` and `unit` to an imported set of curves."""
     shapes = [
-        simplified(fragility_from_curve_set(family, curve), options.form) for curve in family.names
+        to_export_form(Fragility(name, states.im, shape), options.form)
+        for name, shape in zip(states.names, states.shapes, strict=True)
     ]
-    states = [curve.removeprefix(f"{label}: ") if label else curve for curve in family.names]
-    return DamageStates(
-        f"{name} {label}" if label else name, _im(family.im, options), states, shapes
-    )
+    return replace(states, im=_export_im(states.im, options), shapes=shapes)
 
 
-def _im(im: Quantity | None, options: CurveOptions) -> Quantity:
+def _convert_group(curves: CurveSet, label: str, name: str, options: CurveOptions) -> DamageStates:
+    """Turn the curves of one of a job's groups into a set. Without groups, `label` is empty."""
+    if len(curves.names) > 1 and not curves.is_nested:
+        raise InputError(
+            "These curves are not the damage states of one item, so they cannot be exported "
+            f"together. Set `curve` to one of {join_names(map(repr, curves.names))}.",
+            code="curve_needed",
+            field="curve",
+            choices=curves.names,
+        )
+    shapes = [
+        to_export_form(fragility_from_curve_set(curves, curve_name), options.form)
+        for curve_name in curves.names
+    ]
+    im = _export_im(curves.im, options)
+    if not label:
+        return DamageStates(name, im, list(curves.names), shapes)
+    state_names = [curve_name.removeprefix(f"{label}: ") for curve_name in curves.names]
+    return DamageStates(f"{name} {label}", im, state_names, shapes)
+
+
+def _export_im(im: Quantity | None, options: CurveOptions) -> Quantity:
+    """Complete a curve's IM with the options `im` and `unit`."""
     return complete_im(im, options.im, options.unit) or Quantity(name="IM")
-
-
-def _reformed(states: DamageStates, options: CurveOptions) -> DamageStates:
-    curves = [
-        Fragility(n, states.im, shape) for n, shape in zip(states.names, states.shapes, strict=True)
-    ]
-    shapes = [simplified(curve, options.form) for curve in curves]
-    return replace(states, im=_im(states.im, options), shapes=shapes)

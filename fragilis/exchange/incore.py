@@ -1,198 +1,288 @@
-"""IN-CORE's DFR3 fragility sets. Their expressions are matched against known shapes, never run."""
+"""Reading and writing the fragility sets of IN-CORE's DFR3 service.
+
+A curve is a list of rules, each a condition and a Python expression. Those are matched against the
+known ways of writing a lognormal or straight lines, and are never run.
+"""
 
 import json
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fragilis._util.text import join_names, shorten
-from fragilis.errors import InputError
-from fragilis.exchange.curve_forms import catalogue, in_units, unheld
-from fragilis.exchange.markup import number
+from fragilis.errors import InputError, error_in
+from fragilis.exchange.curve_forms import (
+    build_catalogue,
+    convert_unit,
+    unknown_im_error,
+    without_limits,
+)
+from fragilis.exchange.markup import parse_number
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, DamageStates
-from fragilis.risk.fragility import Discrete, Lognormal
+from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity, check_storable
 
 _NUMBER = r"\(?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\)?"
-_CDF, _LOG = r"scipy\.stats\.norm\.cdf", r"math\.log"
+_CDF = r"scipy\.stats\.norm\.cdf"
+_LOG = r"math\.log"
 _UNITS = {
-    **{"PGA": ("g", "g"), "SA": ("g", "g"), "PGV": ("cm/s", "cm/sec")},
-    **{"SD": ("m", "m"), "SV": ("cm/s", "cm/s")},
+    "PGA": ("g", "g"),
+    "SA": ("g", "g"),
+    "PGV": ("cm/s", "cm/sec"),
+    "SD": ("m", "m"),
+    "SV": ("cm/s", "cm/s"),
 }
-_KEPT = ("hazardType", "inventoryType")
+"""For each kind of IM that IN-CORE knows: its unit, and IN-CORE's spelling of that unit."""
+_KEPT_KEYS = ("hazardType", "inventoryType")
+"""What an export writes back as it was imported."""
+_MAX_LIMIT_STATES = 4
+_MAX_TEXT_LENGTH = 200
+
+
+class _Rule(NamedTuple):
+    """One rule of a curve, without blanks."""
+
+    condition: str
+    """Its conditions, joined by &."""
+    expression: str
 
 
 def read_incore(document: Any) -> Catalogue:
-    sets, left_out = [], dict[str, list[str]]()
+    """Read the JSON of one fragility set, or of a list of them."""
+    sets = []
+    left_out = []
     try:
         for entry in document if isinstance(document, list) else [document]:
             try:
-                sets.append(_states(entry))
+                sets.append(_read_set(entry))
             except InputError as error:
-                left_out.setdefault(str(error), []).append(_id(entry))
+                left_out.append((_set_id(entry), error))
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise InputError(
-            "the JSON is no IN-CORE fragility set with demandTypes, demandUnits and "
-            "fragilityCurves that have rules; send it as the DFR3 service gives it"
+            "The JSON is not an IN-CORE fragility set with demandTypes, demandUnits, and "
+            "fragilityCurves that have rules. Send it as the DFR3 service gives it.",
+            code="incomplete_file",
         ) from error
-    return catalogue(sets, left_out, "set")
+    return build_catalogue(sets, left_out, "set")
 
 
-def _id(entry: Any) -> str:
-    return _text(entry.get("id") or entry.get("description") or "set")
+def _set_id(entry: Any) -> str:
+    """Return what a fragility set is called."""
+    return _clean_text(entry.get("id") or entry.get("description") or "set")
 
 
-def _text(value: object) -> str:
-    try:
-        return check_storable(str(value).strip()[:200])
-    except ValueError as error:
-        raise InputError(f"{error}; rename it") from error
+def _clean_text(value: object) -> str:
+    """Turn any value of the JSON into a short text that can be stored."""
+    return check_storable(str(value).strip()[:_MAX_TEXT_LENGTH])
 
 
-def _states(entry: Any) -> DamageStates:
-    demands, units = (
-        [entry[key]] if isinstance(entry[key], str) else entry[key]
-        for key in ("demandTypes", "demandUnits")
-    )
+def _as_list(value: Any) -> Any:
+    """Put a lone text into a list, as most sets have it."""
+    return [value] if isinstance(value, str) else value
+
+
+def _read_set(entry: Any) -> DamageStates:
+    """Read one fragility set."""
+    demands = _as_list(entry["demandTypes"])
+    units = _as_list(entry["demandUnits"])
     if len(demands) != 1:
         raise InputError(
-            f"a fragility of several demands ({join_names(map(_text, demands))}) is not supported; "
-            "send a set with one"
+            f"A fragility of several demands ({join_names(map(_clean_text, demands))}) is not "
+            "supported. Send a set with one demand.",
+            code="unsupported_construct",
         )
-    demand = _text(demands[0])
+    demand = _clean_text(demands[0])
     parameters = entry.get("curveParameters") or entry.get("fragilityCurveParameters") or []
-    variable = next((str(p["name"]) for p in parameters if p.get("fullName") == demand), demand)
+    variables = (str(each["name"]) for each in parameters if each.get("fullName") == demand)
+    variable = next(variables, demand)  # what the expressions call the demand
     curves = entry["fragilityCurves"]
-    for parameter in parameters + [p for c in curves for p in c.get("curveParameters") or []]:
-        unit = _text(parameter.get("unit") or "")
-        if (
-            parameter["name"] == variable
-            and unit
-            and parse_unit(unit) != parse_unit(_text(units[0]))
-        ):
-            raise InputError(f"{demand!r} has two units, {unit} and {_text(units[0])}; keep one")
-    for result in (entry.get("resultType"), *(c["returnType"].get("type") for c in curves)):
-        if result and not re.search(r"limit|damage|prob|fail", str(result), re.IGNORECASE):
-            raise InputError(f"it gives a {_text(result)}, not a probability; send a fragility")
-    names = [_text(curve["returnType"].get("description") or "") for curve in curves]
+    curve_parameters = [each for curve in curves for each in curve.get("curveParameters") or []]
+    _check_one_unit(parameters + curve_parameters, variable, demand, units)
+    _check_gives_probabilities(entry)
+
+    names = [_clean_text(curve["returnType"].get("description") or "") for curve in curves]
     if "" in names or len(set(names)) < len(names):
         names = [f"LS_{k}" for k in range(len(curves))]
     shapes = []
     for name, curve in zip(names, curves, strict=True):
         try:
-            shapes.append(_shape(curve["rules"], re.escape(variable)))
+            shapes.append(_read_rules(curve["rules"], variable))
         except InputError as error:
-            raise InputError(f"curve {name!r}: {error}") from error
+            raise error_in(f"Curve {name!r}", error) from error
     if not shapes:
-        raise InputError("the set has no fragilityCurves; add them")
-    extras = {key: _text(entry[key]) for key in _KEPT if entry.get(key)}
-    extras |= {"demandType": demand, "demandUnit": _text(units[0])}
-    # IN-CORE's PGD is the permanent ground deformation.
-    measure = (
-        "Permanent Ground Deformation"
-        if demand.lower() == "pgd"
-        else IntensityMeasure.parse(demand).canonical_name
+        raise InputError("The set has no fragilityCurves. Add them.", code="incomplete_file")
+
+    extras = {key: _clean_text(entry[key]) for key in _KEPT_KEYS if entry.get(key)}
+    unit = _clean_text(units[0])
+    extras |= {"demandType": demand, "demandUnit": unit}
+    im = Quantity(name=_im_name(demand), unit=parse_unit(unit))
+    return DamageStates(_set_id(entry), im, names, shapes, extras=extras)
+
+
+def _check_one_unit(parameters: list[Any], variable: str, demand: str, set_units: Any) -> None:
+    """Refuse a set whose parameters give the demand another unit than its demandUnits do."""
+    for parameter in parameters:
+        unit = _clean_text(parameter.get("unit") or "")
+        if parameter["name"] != variable or not unit:
+            continue
+        set_unit = _clean_text(set_units[0])
+        if parse_unit(unit) != parse_unit(set_unit):
+            raise InputError(
+                f"The demand {demand!r} has two units, {unit} and {set_unit}. Keep one.",
+                code="invalid_curve",
+            )
+
+
+def _check_gives_probabilities(entry: Any) -> None:
+    """Refuse a set whose curves give something else, such as a repair rate."""
+    curve_results = [curve["returnType"].get("type") for curve in entry["fragilityCurves"]]
+    for result in (entry.get("resultType"), *curve_results):
+        if result and not re.search(r"limit|damage|prob|fail", str(result), re.IGNORECASE):
+            raise InputError(
+                f"The set gives a {_clean_text(result)}, and not a probability. Send a fragility.",
+                code="unsupported_construct",
+            )
+
+
+def _im_name(demand: str) -> str:
+    """Return the usual name of the IM that IN-CORE calls so."""
+    if demand.lower() == "pgd":  # which elsewhere is the peak ground displacement
+        return "Permanent Ground Deformation"
+    return IntensityMeasure.parse(demand).canonical_name or demand
+
+
+def _read_rules(given_rules: Any, variable: str) -> Lognormal | Discrete:
+    """Recognise the rules of one curve, in which the IM is called `variable`."""
+    rules = []
+    for rule in given_rules:
+        condition = "&".join(rule.get("condition") or [])
+        rules.append(_Rule(condition.replace(" ", ""), rule["expression"].replace(" ", "")))
+    im_pattern = re.escape(variable)
+    shape = _match_lognormal(rules, im_pattern) or _match_lines(rules, im_pattern)
+    if shape is None:
+        expression = shorten(_clean_text(given_rules[0]["expression"]))
+        raise InputError(
+            f"The expression {expression!r} is not supported, and is never run. Write it as "
+            "scipy.stats.norm.cdf((math.log(IM) - math.log(MEDIAN))/(BETA)).",
+            code="unsupported_construct",
+        )
+    return shape
+
+
+def _parameters(match: re.Match[str]) -> list[float]:
+    """Read the numbers that a pattern has found."""
+    return [parse_number(text, "a parameter") for text in match.groups()]
+
+
+def _match_lognormal(rules: list[_Rule], im: str) -> Lognormal | None:
+    """Recognise a single rule that is a lognormal. `im` is the pattern of the IM's variable."""
+    if len(rules) != 1 or not re.fullmatch(rf"(?:{im}>0(?:\.0*)?)?", rules[0].condition):
+        return None
+    numerators = (  # each with whether its number is the logarithm of the median
+        (rf"\({_LOG}\({im}\)-{_LOG}\({_NUMBER}\)\)", False),
+        (rf"\(?{_LOG}\({im}/{_NUMBER}\)\)?", False),
+        (rf"\({_LOG}\({im}\)-{_NUMBER}\)", True),
     )
-    im = Quantity(name=measure or demand, unit=parse_unit(_text(units[0])))
-    return DamageStates(_id(entry), im, names, shapes, None, extras)
+    for numerator, is_log_median in numerators:
+        match = re.fullmatch(rf"{_CDF}\({numerator}/{_NUMBER}\)", rules[0].expression)
+        if match:
+            centre, beta = _parameters(match)
+            return Lognormal(math.exp(min(centre, 700)) if is_log_median else centre, beta)
+    return None
 
 
-def _shape(rules: Any, x: str) -> Lognormal | Discrete:
-    texts = [
-        (
-            "&".join(rule.get("condition") or []).replace(" ", ""),
-            rule["expression"].replace(" ", ""),
-        )
-        for rule in rules
-    ]
-    if len(texts) == 1 and re.fullmatch(rf"(?:{x}>0(?:\.0*)?)?", texts[0][0]):
-        forms = (
-            (rf"\({_LOG}\({x}\)-{_LOG}\({_NUMBER}\)\)", False),
-            (rf"\(?{_LOG}\({x}/{_NUMBER}\)\)?", False),
-            (rf"\({_LOG}\({x}\)-{_NUMBER}\)", True),
-        )
-        for top, logged in forms:
-            if match := re.fullmatch(rf"{_CDF}\({top}/{_NUMBER}\)", texts[0][1]):
-                centre, beta = (number(text, "a parameter") for text in match.groups())
-                return Lognormal(math.exp(min(centre, 700)) if logged else centre, beta)
-    line = rf"{x}>={_NUMBER}&{x}<{_NUMBER}\|{_NUMBER}\+{_NUMBER}\*\({x}-\1\)"
-    lines = [re.fullmatch(line, "|".join(rule)) for rule in texts[:-1]]
-    end = re.fullmatch(rf"{x}>={_NUMBER}\|{_NUMBER}", "|".join(texts[-1]))
-    if end and lines and all(lines):
-        start, stop, value, slope = np.array(
-            [[number(text, "a parameter") for text in match.groups()] for match in lines if match]
-        ).T
-        shape = Discrete(np.r_[start, float(end[1])], np.r_[value, float(end[2])])
-        joined = np.abs(np.diff(shape.probabilities) / np.diff(shape.levels) - slope) <= 1e-6 * abs(
-            slope
-        )
-        if np.array_equal(stop, shape.levels[1:]) and joined.all():
-            return shape
-    raise InputError(
-        f"the expression {shorten(_text(rules[0]['expression']))!r} is not supported, and is "
-        "never run; write it as scipy.stats.norm.cdf((math.log(IM) - math.log(MEDIAN))/(BETA))"
-    )
-
-
-def _rules(shape: Lognormal | Discrete, x: str) -> list[dict[str, Any]]:
-    if isinstance(shape, Lognormal):
-        probit = f"(math.log({x}) - math.log({float(shape.median)!r}))/({float(shape.beta)!r})"
-        return [{"condition": [f"{x} > 0"], "expression": f"scipy.stats.norm.cdf({probit})"}]
-    levels, values = shape.levels.tolist(), shape.probabilities.tolist()
-    slopes = (np.diff(values) / np.diff(levels)).tolist()
-    return [
-        {
-            "condition": [f"{x} >= {a!r}", f"{x} < {b!r}"],
-            "expression": f"{p!r} + {s!r}*({x} - {a!r})",
-        }
-        for a, b, p, s in zip(levels, levels[1:], values, slopes, strict=False)
-    ] + [{"condition": [f"{x} >= {levels[-1]!r}"], "expression": repr(values[-1])}]
+def _match_lines(rules: list[_Rule], im: str) -> Discrete | None:
+    """Recognise rules that are joined straight lines and then a constant, as they are exported."""
+    line_pattern = rf"{im}>={_NUMBER}&{im}<{_NUMBER}\|{_NUMBER}\+{_NUMBER}\*\({im}-\1\)"
+    lines = [re.fullmatch(line_pattern, "|".join(rule)) for rule in rules[:-1]]
+    end = re.fullmatch(rf"{im}>={_NUMBER}\|{_NUMBER}", "|".join(rules[-1]))
+    if not (end and lines and all(lines)):
+        return None
+    starts, stops, values, slopes = np.array([_parameters(line) for line in lines if line]).T
+    shape = Discrete(np.r_[starts, float(end[1])], np.r_[values, float(end[2])])
+    slopes_between_points = np.diff(shape.probabilities) / np.diff(shape.levels)
+    are_joined = (np.abs(slopes_between_points - slopes) <= 1e-6 * abs(slopes)).all()
+    return shape if are_joined and np.array_equal(stops, shape.levels[1:]) else None
 
 
 def write_incore(sets: list[DamageStates]) -> bytes:
+    """Write one set of curves as the JSON of a fragility set."""
     if len(sets) > 1:
-        ids = join_names(repr(states.id) for states in sets)
-        raise InputError(f"an IN-CORE file holds one set; give `id` as one of {ids}")
-    (states,) = sets
-    if len(states.shapes) > 4:
-        raise InputError("IN-CORE holds at most four limit states; choose one with `curve`")
-    im = IntensityMeasure.from_quantity(states.im)
-    measure, period = im.kind, im.period
-    if "demandType" in states.extras:
-        demand, unit = states.extras["demandType"], states.extras["demandUnit"]
-    elif measure in _UNITS and im.canonical_name:
-        demand = measure if period is None else f"{period} sec {measure.capitalize()}"
-        states, unit = (
-            in_units(states, Quantity(name=demand, unit=_UNITS[measure][0])),
-            _UNITS[measure][1],
-        )
-    else:
+        ids = [states.id for states in sets]
         raise InputError(
-            f"IN-CORE knows no demand {states.im.name!r}; if it is PGA, PGV, SA(T), SV(T) or "
-            "SD(T), say which with `im`"
+            "An IN-CORE file holds one set of curves. Set `id` to one of "
+            f"{join_names(map(repr, ids))}.",
+            code="not_exportable",
+            field="id",
+            choices=dict.fromkeys(ids),
         )
-    # pyincore evaluates the expressions, so no name of a user's goes into one.
-    x = demand if demand in _UNITS else "im"
+    [states] = sets
+    if len(states.shapes) > _MAX_LIMIT_STATES:
+        raise InputError(
+            "IN-CORE holds at most four limit states. Choose one with `curve`.",
+            code="not_exportable",
+            field="curve",
+        )
+    if "demandType" in states.extras:
+        demand = states.extras["demandType"]
+        unit_spelling = states.extras["demandUnit"]
+    else:
+        demand, unit, unit_spelling = _demand_for(states.im)
+        states = convert_unit(states, Quantity(name=demand, unit=unit))
+
+    # pyincore evaluates the expressions, so no name that a user chose goes into one.
+    variable = demand if demand in _UNITS else "im"
+    curves = [
+        {
+            "description": name,
+            "returnType": {"type": "Limit State", "unit": "", "description": name},
+            "rules": _write_rules(without_limits(shape), variable),
+        }
+        for name, shape in zip(states.names, states.shapes, strict=True)
+    ]
     document = {
         "description": states.id,
         "demandTypes": [demand],
-        "demandUnits": [unit],
+        "demandUnits": [unit_spelling],
         "resultType": "Limit State",
         "hazardType": "earthquake",
-        "inventoryType": "building" if len(states.shapes) < 4 else "electric_facility",
-        **{key: states.extras[key] for key in _KEPT if key in states.extras},
-        "curveParameters": [{"name": x, "fullName": demand, "unit": unit}],
-        "fragilityCurves": [
-            {
-                "description": name,
-                "returnType": {"type": "Limit State", "unit": "", "description": name},
-                "rules": _rules(unheld(shape), x),
-            }
-            for name, shape in zip(states.names, states.shapes, strict=True)
-        ],
+        "inventoryType": "building" if len(curves) < _MAX_LIMIT_STATES else "electric_facility",
+        **{key: states.extras[key] for key in _KEPT_KEYS if key in states.extras},
+        "curveParameters": [{"name": variable, "fullName": demand, "unit": unit_spelling}],
+        "fragilityCurves": curves,
     }
     return json.dumps(document, indent=1).encode()
+
+
+def _demand_for(im: Quantity) -> tuple[str, str, str]:
+    """Return IN-CORE's name for an IM, the unit that it takes, and its spelling of that unit."""
+    measure = IntensityMeasure.from_quantity(im)
+    kind = measure.kind
+    if kind not in _UNITS or not measure.canonical_name:
+        raise unknown_im_error("IN-CORE", im, "PGA, PGV, SA(T), SV(T) or SD(T)")
+    demand = kind if measure.period is None else f"{measure.period} sec {kind.capitalize()}"
+    return demand, *_UNITS[kind]
+
+
+def _write_rules(shape: Lognormal | Discrete, variable: str) -> list[dict[str, Any]]:
+    """Write one rule for a lognormal, or one for each straight line and one for beyond them."""
+    if isinstance(shape, Lognormal):
+        median = float(shape.median)
+        probit = f"(math.log({variable}) - math.log({median!r}))/({float(shape.beta)!r})"
+        return [{"condition": [f"{variable} > 0"], "expression": f"scipy.stats.norm.cdf({probit})"}]
+    levels = shape.levels.tolist()
+    values = shape.probabilities.tolist()
+    slopes = (np.diff(values) / np.diff(levels)).tolist()
+    rules = [
+        {
+            "condition": [f"{variable} >= {levels[k]!r}", f"{variable} < {levels[k + 1]!r}"],
+            "expression": f"{values[k]!r} + {slope!r}*({variable} - {levels[k]!r})",
+        }
+        for k, slope in enumerate(slopes)
+    ]
+    rules.append({"condition": [f"{variable} >= {levels[-1]!r}"], "expression": repr(values[-1])})
+    return rules

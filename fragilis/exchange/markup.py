@@ -1,4 +1,4 @@
-"""XML from outside: no entities, no includes, and errors that say where."""
+"""Reading XML from outside, and the numbers in other tools' files, with errors that say where."""
 
 import math
 import re
@@ -14,51 +14,85 @@ from fragilis.errors import InputError, LimitError
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.options import MIB
 
-_MOST_BYTES = 32 * MIB  # a parsed document takes many times its size
+_MAX_BYTES = 32 * MIB  # a parsed document takes many times the size of its file
+_MAX_ATTRIBUTE_LENGTH = 500
 
 
 def parse_xml(data: bytes) -> Element:
-    """With the namespaces taken off the tags."""
-    if len(data) > _MOST_BYTES:
-        raise LimitError(f"the limit for XML is {_MOST_BYTES:,} bytes; send the part that you need")
+    """Parse a document, refusing entities, and take the namespaces off its tags."""
+    if len(data) > _MAX_BYTES:
+        raise LimitError(
+            f"An XML file may have at most {_MAX_BYTES:,} bytes. Send only the part that you need."
+        )
     # An editor changes the encoding and leaves the declaration, so go by the bytes.
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", to_utf8(data, None)[0].decode())
+    text = to_utf8(data, None).data.decode()
+    without_declaration = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
     try:
-        root: Element = fromstring(text)
+        root: Element = fromstring(without_declaration)
     except DefusedXmlException as error:
-        raise InputError("the XML declares entities, which are not read; write them out") from error
+        raise InputError(
+            "The XML declares entities, which are not read. Write their text out in full.",
+            code="malformed_xml",
+        ) from error
     except ParseError as error:
-        raise InputError(f"the XML is not well formed: {error}; correct it there") from error
+        raise InputError(
+            f"The XML is not well formed ({error}). Correct it at that place.", code="malformed_xml"
+        ) from error
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
 
 
-def attribute(element: Element, name: str) -> str:
-    if not (value := element.get(name, "").strip()) or len(value) > 500:
-        raise InputError(f"<{shorten(element.tag)}> needs {name}=, of at most 500 characters")
+def required_attribute(element: Element, name: str) -> str:
+    """Return an element's attribute, refusing one that is missing, blank or too long."""
+    value = element.get(name, "").strip()
+    if not 0 < len(value) <= _MAX_ATTRIBUTE_LENGTH:
+        raise InputError(
+            f"The element <{shorten(element.tag)}> needs the attribute `{name}`, of at most "
+            f"{_MAX_ATTRIBUTE_LENGTH} characters.",
+            code="incomplete_file",
+        )
     return value
 
 
-def child(element: Element, tag: str) -> Element:
-    if (inner := element.find(tag)) is None:
-        raise InputError(f"<{shorten(element.tag)}> has no <{tag}>; add it")
-    return inner
+def required_child(element: Element, tag: str) -> Element:
+    """Return an element's first child with this tag, refusing an element that has none."""
+    child = element.find(tag)
+    if child is None:
+        raise InputError(
+            f"The element <{shorten(element.tag)}> has no <{tag}>. Add it.", code="incomplete_file"
+        )
+    return child
 
 
-def number(text: object, what: str) -> float:
+def parse_number(text: object, role: str) -> float:
+    """Read one finite number.
+
+    Args:
+        text: What the file has.
+        role: What the number is, for the middle of a sentence, such as "the minIML".
+    """
     try:
-        if "_" not in str(text) and math.isfinite(value := float(str(text))):
-            return value
+        value = float(str(text))
     except ValueError:
-        pass
-    raise InputError(f"{what} is {shorten(str(text))!r}; write a number there")
+        value = math.nan
+    if "_" in str(text) or not math.isfinite(value):  # Python alone would read 1_000
+        found = "nothing" if text is None else repr(shorten(str(text)))
+        raise InputError(
+            f"The file has {found} as {role}. Write a number there.", code="not_a_number"
+        )
+    return value
 
 
-def numbers(text: str | None, what: str) -> Floats:
-    """A list separated by blanks, or by commas that cannot be decimal marks."""
+def parse_numbers(text: str | None, role: str) -> Floats:
+    """Read a list of numbers, separated by blanks or by commas that cannot be decimal marks.
+
+    Args:
+        text: What the file has.
+        role: What the numbers are, for the middle of a sentence, such as "the IMLs".
+    """
     text = text or ""
     words = text.split()
-    if len(words) == 1 or all(word.endswith(",") or word == "," for word in words[:-1]):
+    if all(word.endswith(",") for word in words[:-1]):
         words = text.replace(",", " ").split()
-    return np.array([number(word, f"one of {what}") for word in words])
+    return np.array([parse_number(word, f"one of {role}") for word in words])

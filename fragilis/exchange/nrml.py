@@ -1,4 +1,4 @@
-"""OpenQuake's NRML fragility models."""
+"""Reading and writing fragility models in NRML 0.5, the XML format of OpenQuake."""
 
 import math
 import re
@@ -9,132 +9,211 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
-from fragilis.exchange import markup
-from fragilis.exchange.curve_forms import catalogue, distinct, in_units, points
+from fragilis.exchange.curve_forms import (
+    build_catalogue,
+    convert_unit,
+    make_distinct,
+    to_points,
+    unknown_im_error,
+)
+from fragilis.exchange.markup import parse_number, parse_numbers, required_attribute, required_child
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, DamageStates
-from fragilis.risk.fragility import Discrete, Lognormal
+from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
+
+_DEFAULT_CATEGORIES = {"assetCategory": "buildings", "lossCategory": "structural"}
+_KNOWN_IMS = "PGA, PGV, PGD, SA(T), AvgSA(T), IA, CAV, RSD595 or RSD575"
+_MAX_STATE_NAME_LENGTH = 70
 
 
 def read_nrml(root: Element) -> Catalogue:
-    if (model := root.find("fragilityModel")) is None:
-        held = shorten(root[0].tag) if len(root) else "nothing"
+    """Read each fragility function of a document as a set of damage states."""
+    model = root.find("fragilityModel")
+    if model is None:
+        content = shorten(root[0].tag) if len(root) else "nothing"
         raise InputError(
-            f"the NRML holds {held}, which is not read; send a fragilityModel or hazardCurves"
+            f"The NRML file holds {content}. Only a fragilityModel or hazardCurves can be read.",
+            code="unsupported_file_format",
         )
     if model.find("ffs") is not None:
-        raise InputError("NRML 0.4 is not supported; convert it with `oq upgrade_nrml`")
-    names = (markup.child(model, "limitStates").text or "").replace(",", " ").split()
-    extras = {
-        key: model.get(key, "") for key in ("assetCategory", "lossCategory") if model.get(key)
-    }
-    sets, left_out = [], dict[str, list[str]]()
+        raise InputError(
+            "NRML 0.4 is not supported. Convert the file with `oq upgrade_nrml`.",
+            code="unsupported_file_format",
+        )
+    state_names = (required_child(model, "limitStates").text or "").replace(",", " ").split()
+    categories = {key: model.attrib[key] for key in _DEFAULT_CATEGORIES if model.get(key)}
+    sets = []
+    left_out = []
     for function in model.iter("fragilityFunction"):
-        name = markup.attribute(function, "id")
+        function_id = required_attribute(function, "id")
         try:
-            sets.append(_states(function, name, names, extras))
+            im, shapes = _read_function(function, state_names)
         except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
-    return catalogue(sets, left_out, "function")
+            left_out.append((function_id, error))
+        else:
+            sets.append(DamageStates(function_id, im, state_names, shapes, extras=categories))
+    return build_catalogue(sets, left_out, "function")
 
 
-def _states(function: Element, name: str, names: list[str], extras: dict[str, str]) -> DamageStates:
-    imls, form = markup.child(function, "imls"), markup.attribute(function, "format")
-    if form != "discrete" and (form, function.get("shape", "logncdf")) != ("continuous", "logncdf"):
-        raise InputError("its format is not supported; use discrete, or continuous and logncdf")
-    rows = function.findall("poes" if form == "discrete" else "params")
-    if not rows or [row.get("ls") for row in rows] != names:
-        raise InputError("it needs one curve for each of the limitStates, in their order")
-    im = im_with_customary_unit(markup.attribute(imls, "imt"))
-    if unit := imls.get("imlUnit"):  # left over from NRML 0.4
-        im = Quantity(name=im.name, unit=parse_unit(unit[:100]))
-    no_damage = markup.number(imls.get("noDamageLimit", 0), "noDamageLimit")
-    if form == "discrete":
-        levels = markup.numbers(imls.text, "the imls")
-        shapes = [_discrete(levels, markup.numbers(r.text, "the poes"), no_damage) for r in rows]
-        return DamageStates(name, im, names, list(shapes), None, extras)
-    low, high = (markup.number(imls.get(end), end) for end in ("minIML", "maxIML"))
-    if not 0 <= low < high:
-        raise InputError("its minIML must be 0 or more, and below its maxIML")
-    lognormals = [_lognormal(row, (low, high), no_damage) for row in rows]
-    return DamageStates(name, im, names, list(lognormals), None, extras)
+def _read_function(
+    function: Element, state_names: list[str]
+) -> tuple[Quantity, list[Lognormal | Discrete]]:
+    """Read the IM of a <fragilityFunction>, and its curve for each limit state."""
+    imls = required_child(function, "imls")
+    form = required_attribute(function, "format")
+    is_lognormal = form == "continuous" and function.get("shape", "logncdf") == "logncdf"
+    if form != "discrete" and not is_lognormal:
+        raise InputError(
+            "The function's format is not supported. Use discrete, or continuous with the shape "
+            "logncdf.",
+            code="unsupported_construct",
+        )
+    rows = function.findall("params" if is_lognormal else "poes")
+    if not rows or [row.get("ls") for row in rows] != state_names:
+        raise InputError(
+            "The function needs one curve for each of the limitStates, in their order.",
+            code="incomplete_file",
+        )
+    im = im_with_customary_unit(required_attribute(imls, "imt"))
+    stated_unit = imls.get("imlUnit")  # left over from NRML 0.4
+    if stated_unit:
+        im = Quantity(name=im.name, unit=parse_unit(stated_unit[:100]))
+    no_damage = parse_number(imls.get("noDamageLimit", 0), "the noDamageLimit")
+
+    if not is_lognormal:
+        levels = parse_numbers(imls.text, "the imls")
+        return im, [
+            _read_discrete(levels, parse_numbers(row.text, "the poes"), no_damage) for row in rows
+        ]
+    min_level = parse_number(imls.get("minIML"), "the minIML")
+    max_level = parse_number(imls.get("maxIML"), "the maxIML")
+    if not 0 <= min_level < max_level:
+        raise InputError(
+            "The function's minIML must be 0 or more, and below its maxIML.", code="invalid_curve"
+        )
+    return im, [_read_lognormal(row, (min_level, max_level), no_damage) for row in rows]
 
 
-def _lognormal(params: Element, held: tuple[float, float], no_damage: float) -> Lognormal:
-    """`mean` and `stddev` are the arithmetic moments."""
-    mean, deviation = (markup.number(params.get(moment), moment) for moment in ("mean", "stddev"))
+def _read_lognormal(params: Element, limits: tuple[float, float], no_damage: float) -> Lognormal:
+    """Read a lognormal from NRML's `mean` and `stddev`, which are its arithmetic moments.
+
+    β² = ln(1 + (stddev/mean)²), and the median is mean · exp(−β²/2).
+    """
+    mean = parse_number(params.get("mean"), "the mean")
+    deviation = parse_number(params.get("stddev"), "the stddev")
     if not (mean > 0 and 0 < deviation / mean < 1e80):
-        raise InputError("its mean and stddev must be positive")
+        raise InputError("The function's mean and stddev must be positive.", code="invalid_curve")
     variance = math.log1p((deviation / mean) ** 2)
-    return Lognormal(mean * math.exp(-variance / 2), math.sqrt(variance), 0.0, held, no_damage)
+    median = mean * math.exp(-variance / 2)
+    return Lognormal(median, math.sqrt(variance), held=limits, no_damage=no_damage)
 
 
-def _discrete(levels: Floats, poes: Floats, no_damage: float) -> Discrete:
-    """OpenQuake draws it down to 0 at noDamageLimit, and cuts off what lies below that."""
-    as_given = Discrete(levels, poes)
+def _read_discrete(levels: Floats, probabilities: Floats, no_damage: float) -> Discrete:
+    """Apply noDamageLimit as OpenQuake does: draw the curve down to 0 at it, or cut it there."""
+    as_given = Discrete(levels, probabilities)  # which checks the points
     if no_damage < levels[0]:
-        return Discrete(np.r_[max(no_damage, 0), levels], np.r_[0, poes]) if poes[0] else as_given
-    above = levels > no_damage
-    if not above.any():
-        raise InputError("its noDamageLimit is above all of its levels; lower it")
-    first = np.interp(no_damage, levels, poes)
-    return Discrete(np.r_[no_damage, levels[above]], np.r_[first, poes[above]])
+        if probabilities[0] == 0:
+            return as_given
+        return Discrete(np.r_[max(no_damage, 0), levels], np.r_[0, probabilities])
+    is_above = levels > no_damage
+    if not is_above.any():
+        raise InputError(
+            "The function's noDamageLimit is above all of its levels. Lower it.",
+            code="invalid_curve",
+        )
+    at_limit = np.interp(no_damage, levels, probabilities)
+    return Discrete(np.r_[no_damage, levels[is_above]], np.r_[at_limit, probabilities[is_above]])
 
 
 def write_nrml(sets: list[DamageStates]) -> bytes:
-    if any(states.names != sets[0].names for states in sets):
-        raise InputError("NRML needs the same damage states throughout; choose one set with `id`")
-    names = distinct([re.sub(r"[^A-Za-z0-9_:-]", "_", name)[:70] for name in sets[0].names])
+    """Write sets of curves, which must all have the same damage states, as one fragility model."""
+    first = sets[0]
+    if any(states.names != first.names for states in sets):
+        raise InputError(
+            "NRML needs the same damage states for every set of curves, and these differ. Choose "
+            "one set with `id`.",
+            code="not_exportable",
+            field="id",
+            choices=dict.fromkeys(states.id for states in sets),
+        )
+    state_names = make_distinct([_safe_state_name(name) for name in first.names])
+    categories = {key: first.extras.get(key, value) for key, value in _DEFAULT_CATEGORIES.items()}
     root = Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
-    about = {"assetCategory": "buildings", "lossCategory": "structural"}
-    about |= {key: sets[0].extras[key] for key in about if key in sets[0].extras}
-    model = SubElement(root, "fragilityModel", {"id": "fragilis", **about})
+    model = SubElement(root, "fragilityModel", {"id": "fragilis", **categories})
     SubElement(model, "description").text = "Exported by Fragilis"
-    SubElement(model, "limitStates").text = " ".join(names)
-    ids = ["".join(c if c.isprintable() and c not in "#\"'" else "_" for c in s.id) for s in sets]
-    for name, states in zip(ids, sets, strict=True):
+    SubElement(model, "limitStates").text = " ".join(state_names)
+
+    for states in sets:
         im = im_with_customary_unit(states.im.name)
         if im.unit is None or IntensityMeasure.parse(im.name).canonical_name is None:
-            raise InputError(
-                f"OpenQuake knows no IM {states.im.name!r}; if it is PGA, PGV, PGD, SA(T), "
-                "AvgSA(T), IA, CAV, RSD595 or RSD575, say which with `im`"
-            )
-        _function(model, name, im.name, names, in_units(states, im).shapes)
+            raise unknown_im_error("OpenQuake", states.im, _KNOWN_IMS)
+        shapes = convert_unit(states, im).shapes
+        function = SubElement(model, "fragilityFunction", id=_safe_id(states.id))
+        lognormals = [shape for shape in shapes if isinstance(shape, Lognormal)]
+        if len(lognormals) == len(shapes):
+            _write_continuous(function, im.name, state_names, lognormals)
+        else:
+            _write_discrete(function, im.name, state_names, shapes)
     indent(root)
     return bytes(tostring(root, "utf-8", xml_declaration=True)) + b"\n"
 
 
-def _function(
-    model: Element, name: str, imt: str, states: list[str], shapes: list[Lognormal | Discrete]
+def _safe_state_name(name: str) -> str:
+    """Change a damage state's name into one that OpenQuake accepts."""
+    return re.sub(r"[^A-Za-z0-9_:-]", "_", name)[:_MAX_STATE_NAME_LENGTH]
+
+
+def _safe_id(set_id: str) -> str:
+    """Replace the characters that OpenQuake refuses in a function's id."""
+    return "".join(
+        character if character.isprintable() and character not in "#\"'" else "_"
+        for character in set_id
+    )
+
+
+def _write_continuous(
+    function: Element, im_name: str, state_names: list[str], lognormals: list[Lognormal]
 ) -> None:
-    function = SubElement(model, "fragilityFunction", id=name)
-    lognormals = [shape for shape in shapes if isinstance(shape, Lognormal)]
-    if len(lognormals) == len(shapes):
-        # The engine holds the curve level beyond these, so they must lie out in its tails.
-        low = min(shape.median * math.exp(-6 * shape.beta) for shape in lognormals)
-        high = max(shape.median * math.exp(4 * shape.beta) for shape in lognormals)
-        first = lognormals[0]
-        limits = (*first.held, first.no_damage) if first.held else (low, high, low)
-        function.attrib |= {"format": "continuous", "shape": "logncdf"}
-        keys = ("minIML", "maxIML", "noDamageLimit")
-        SubElement(
-            function, "imls", {"imt": imt, **dict(zip(keys, map(_text, limits), strict=True))}
-        )
-        for state, lognormal in zip(states, lognormals, strict=True):
-            mean = lognormal.median * math.exp(lognormal.beta**2 / 2)
-            deviation = mean * math.sqrt(math.expm1(lognormal.beta**2))
-            SubElement(function, "params", ls=state, mean=_text(mean), stddev=_text(deviation))
-        return
-    levels = np.unique(np.concatenate([points(shape).levels for shape in shapes]))
+    """Fill a <fragilityFunction> with lognormals, each as its arithmetic moments."""
+    first = lognormals[0]
+    if first.held:
+        min_level, max_level = first.held
+        no_damage = first.no_damage
+    else:
+        # OpenQuake holds a curve constant beyond these levels, so they must lie far in its tails.
+        min_level = min(shape.median * math.exp(-6 * shape.beta) for shape in lognormals)
+        max_level = max(shape.median * math.exp(4 * shape.beta) for shape in lognormals)
+        no_damage = min_level
+    function.attrib |= {"format": "continuous", "shape": "logncdf"}
+    SubElement(
+        function,
+        "imls",
+        imt=im_name,
+        minIML=_format(min_level),
+        maxIML=_format(max_level),
+        noDamageLimit=_format(no_damage),
+    )
+    for state, shape in zip(state_names, lognormals, strict=True):
+        mean = shape.median * math.exp(shape.beta**2 / 2)
+        deviation = mean * math.sqrt(math.expm1(shape.beta**2))
+        SubElement(function, "params", ls=state, mean=_format(mean), stddev=_format(deviation))
+
+
+def _write_discrete(
+    function: Element, im_name: str, state_names: list[str], shapes: list[Lognormal | Discrete]
+) -> None:
+    """Fill a <fragilityFunction> with each curve's probabilities at the levels of all of them."""
+    levels = np.unique(np.concatenate([to_points(shape).levels for shape in shapes]))
     function.set("format", "discrete")
-    imls = SubElement(function, "imls", imt=imt, noDamageLimit=_text(levels[0]))
-    imls.text = " ".join(map(_text, levels))
-    for state, shape in zip(states, shapes, strict=True):
-        SubElement(function, "poes", ls=state).text = " ".join(map(_text, shape.mean(levels)))
+    imls = SubElement(function, "imls", imt=im_name, noDamageLimit=_format(levels[0]))
+    imls.text = " ".join(map(_format, levels))
+    for state, shape in zip(state_names, shapes, strict=True):
+        SubElement(function, "poes", ls=state).text = " ".join(map(_format, shape.mean(levels)))
 
 
-def _text(value: float) -> str:
+def _format(value: float) -> str:
+    """Write a number with all its digits."""
     return repr(float(value))

@@ -1,4 +1,4 @@
-"""pelicun's tables of fragilities."""
+"""Reading and writing pelicun's tables of fragilities, which have a row for each component."""
 
 import re
 from dataclasses import replace
@@ -6,12 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from fragilis.errors import InputError
-from fragilis.exchange import markup
-from fragilis.exchange.curve_forms import catalogue, distinct, in_units, unheld
+from fragilis.exchange.curve_forms import (
+    build_catalogue,
+    convert_unit,
+    make_distinct,
+    unknown_im_error,
+    without_limits,
+)
+from fragilis.exchange.markup import parse_number, parse_numbers
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
 from fragilis.risk.catalogue import Catalogue, DamageStates
-from fragilis.risk.fragility import Discrete, Lognormal
+from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
 from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import to_csv
@@ -23,127 +29,171 @@ _DEMANDS = {
     "SV": ("Peak Spectral Velocity", "m/s", "mps"),
     "SD": ("Peak Spectral Displacement", "m", "m"),
 }
-_ABOUT = ("Demand-Type", "Demand-Unit", "Demand-Offset", "Demand-Directional")
+"""For each kind of IM: pelicun's name for it, its unit, and pelicun's spelling of that unit."""
+_DEMAND_COLUMNS = ("Demand-Type", "Demand-Unit", "Demand-Offset", "Demand-Directional")
+_UNSUPPORTED_PARAMETERS = ("Theta_2", "TruncateLower", "TruncateUpper")
+
+# The least steps between points that still differ at the six digits that pelicun keeps.
+_MIN_RELATIVE_STEP = 3e-5
+_MIN_STEP = 3e-8
+
+_Row = dict[str, str]
+"""A row's cells, by their headers in lower case."""
 
 
 def is_pelicun(table: Table) -> bool:
+    """Tell from its headers whether a table is one of pelicun's."""
     return all(table.find_columns(name) for name in ("Demand-Type", "LS1-Theta_0"))
 
 
 def read_pelicun(table: Table) -> Catalogue:
-    cells = {column.name.lower(): column.labels() for column in table.columns}
-    sets, left_out = dict[str, DamageStates](), dict[str, list[str]]()
-    for k, name in enumerate(cells.get("id") or table.columns[0].labels()):
-        row = {header: column[k] for header, column in cells.items()}
+    """Read each row of a table as a set of damage states."""
+    columns = {column.name.lower(): column.labels() for column in table.columns}
+    sets: dict[str, DamageStates] = {}
+    left_out = []
+    for index, component_id in enumerate(columns.get("id") or table.columns[0].labels()):
+        row = {header: cells[index] for header, cells in columns.items()}
         try:
             if row.get("incomplete", "").lower() not in ("", "0", "false"):
-                raise InputError("marked as incomplete")
-            if name in sets or not name:
-                raise InputError("with no ID, or that of an earlier row")
-            sets[name] = _states(name, row)
+                raise InputError("The row is marked as incomplete.", code="incomplete_file")
+            if component_id in sets or not component_id:
+                raise InputError(
+                    "The row has no ID, or the ID of an earlier row.", code="defined_twice"
+                )
+            sets[component_id] = _read_row(component_id, row)
         except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
-    usable = catalogue(list(sets.values()), left_out, "component")
-    return replace(usable, warnings=usable.warnings + table.warnings)
+            left_out.append((component_id, error))
+    catalogue = build_catalogue(list(sets.values()), left_out, "component")
+    return replace(catalogue, warnings=catalogue.warnings + table.warnings)
 
 
-def _states(name: str, row: dict[str, str]) -> DamageStates:
-    extras = {key: row.get(key.lower(), "") for key in _ABOUT}
-    names, shapes = [], list[Lognormal | Discrete]()
-    for k in sorted({int(state[1]) for key in row if (state := re.match(r"ls([0-9]+)-", key))}):
-        family, first, second = (
-            row.get(f"ls{k}-{key}", "") for key in ("family", "theta_0", "theta_1")
-        )
-        if not (family or first or second):
+def _read_row(component_id: str, row: _Row) -> DamageStates:
+    """Read one component's limit states, and keep its other cells for an export."""
+    extras = {header: row.get(header.lower(), "") for header in _DEMAND_COLUMNS}
+    prefixes = (re.match(r"ls([0-9]+)-", header) for header in row)
+    names = []
+    shapes = []
+    for number in sorted({int(prefix[1]) for prefix in prefixes if prefix}):
+        shape = _read_limit_state(row, f"LS{number}")
+        if shape is None:
             continue
-        if not first:
-            raise InputError(f"LS{k} has no Theta_0")
-        for key in ("Theta_2", "TruncateLower", "TruncateUpper"):
-            if row.get(f"ls{k}-{key.lower()}"):
-                raise InputError(f"LS{k} has a {key}, which is not supported")
-        if family.lower() == "lognormal":
-            shapes.append(
-                Lognormal(markup.number(first, "Theta_0"), markup.number(second, "Theta_1"))
-            )
-        elif family.lower() == "multilinear_cdf":
-            levels, _, values = first.partition("|")
-            shapes.append(
-                Discrete(markup.numbers(levels, "its x"), markup.numbers(values, "its y"))
-            )
-        else:
-            raise InputError(f"the family {family or 'deterministic'!r} is not supported")
-        names.append(f"LS{k}")
-        if weights := row.get(f"ls{k}-damagestateweights"):
+        names.append(f"LS{number}")
+        shapes.append(shape)
+        weights = row.get(f"ls{number}-damagestateweights")
+        if weights:  # an export numbers the states without gaps
             extras[f"LS{len(names)}-DamageStateWeights"] = weights
+
     demand = extras["Demand-Type"]
     if not shapes or not demand:
-        raise InputError("with no limit state or no Demand-Type")
+        raise InputError("The row has no limit state, or no Demand-Type.", code="incomplete_file")
     im = Quantity(
         name=IntensityMeasure.parse(demand).canonical_name or demand,
         unit=parse_unit(extras["Demand-Unit"]),
     )
-    return DamageStates(name, im, names, shapes, None, extras)
+    return DamageStates(component_id, im, names, shapes, extras=extras)
 
 
-def _about(states: DamageStates) -> tuple[DamageStates, dict[str, Cell]]:
-    if "Demand-Type" in states.extras:  # as it came: the period's spelling is part of the name
-        return states, {
-            key: float(text) if re.fullmatch(r"-?[0-9]+", text) else text or None
-            for key, text in states.extras.items()
-        }
-    im = IntensityMeasure.from_quantity(states.im)
-    measure, period = im.kind, im.period
-    if measure not in _DEMANDS or im.canonical_name is None:
-        raise InputError(
-            f"pelicun knows no demand {states.im.name!r}; if it is PGA, PGV, SA(T), SV(T) or "
-            "SD(T), say which with `im`"
+def _read_limit_state(row: _Row, state: str) -> Lognormal | Discrete | None:
+    """Read the curve of a limit state such as "LS2", or return None if its cells are blank."""
+
+    def cell(parameter: str) -> str:
+        return row.get(f"{state}-{parameter}".lower(), "")
+
+    family = cell("Family")
+    if not (family or cell("Theta_0") or cell("Theta_1")):
+        return None
+    if not cell("Theta_0"):
+        raise InputError(f"{state} has no Theta_0.", code="incomplete_file")
+    for parameter in _UNSUPPORTED_PARAMETERS:
+        if cell(parameter):
+            raise InputError(
+                f"{state} has a {parameter}, which is not supported.", code="unsupported_construct"
+            )
+
+    if family.lower() == "lognormal":
+        median = parse_number(cell("Theta_0"), "Theta_0")
+        return Lognormal(median, parse_number(cell("Theta_1"), "Theta_1"))
+    if family.lower() == "multilinear_cdf":
+        levels, _, probabilities = cell("Theta_0").partition("|")
+        return Discrete(
+            parse_numbers(levels, "the levels"), parse_numbers(probabilities, "the probabilities")
         )
-    demand, unit, spelling = _DEMANDS[measure]
-    if period is not None:
-        demand += f"|{period:.2f}" if round(period, 2) == period else f"|{period}"
-    converted = in_units(states, Quantity(name=states.im.name, unit=unit))
-    return converted, dict(zip(_ABOUT, (demand, spelling, 0.0, 1.0), strict=True))
-
-
-def _multilinear(shape: Discrete) -> str:
-    """From exactly 0 to exactly 1, strictly rising, and still so at pelicun's six digits."""
-    x, y = [0.0 if shape.probabilities[0] == 0 else shape.levels[0] * (1 - 1e-4)], [0.0]
-    for level, value in zip(shape.levels, shape.probabilities, strict=True):
-        if value == 0 and len(x) == 1:
-            x[0] = level
-        elif y[-1] < 1:
-            x.append(max(level, x[-1] * (1 + 3e-5) + 3e-8))
-            y.append(1.0 if value > 1 - 1e-5 else max(value, y[-1] + 3e-8))
-    if y[-1] < 1:  # it never gets there: stay level, and rise far beyond any shaking
-        x, y = [*x, x[-1] * 1e6], [*y, 1.0]
-    return "|".join(
-        ",".join(np.format_float_positional(v, trim="-") for v in axis) for axis in (x, y)
+    raise InputError(
+        f"The family {family or 'deterministic'!r} is not supported. Use lognormal or "
+        "multilinear_CDF.",
+        code="unsupported_construct",
     )
 
 
 def write_pelicun(sets: list[DamageStates]) -> bytes:
-    rows = []
+    """Write sets of curves as a CSV file with a row for each."""
     # pelicun splits names at hyphens.
-    ids = distinct([re.sub(r"[^A-Za-z0-9._]", "_", states.id) for states in sets])
-    for name, given in zip(ids, sets, strict=True):
-        states, about = _about(given)
-        row: dict[str, Cell] = {"ID": f"C{name}" if name[0] in "0123456789." else name}
-        row |= {"Incomplete": 0.0, **about}
-        for k, shape in enumerate(map(unheld, states.shapes), 1):
-            cells: tuple[Cell, ...] = (
-                ("lognormal", shape.median, shape.beta)
-                if isinstance(shape, Lognormal)
-                else ("multilinear_CDF", _multilinear(shape), None)
-            )
-            row |= {
-                f"LS{k}-{key}": c
-                for key, c in zip(("Family", "Theta_0", "Theta_1"), cells, strict=True)
-            }
-        rows.append(row)
-    headers = sorted({key: None for row in rows for key in row}, key=_place)
+    ids = make_distinct([re.sub(r"[^A-Za-z0-9._]", "_", states.id) for states in sets])
+    rows = [_write_row(set_id, states) for set_id, states in zip(ids, sets, strict=True)]
+    headers = sorted(dict.fromkeys(header for row in rows for header in row), key=_column_order)
     return to_csv({header: [row.get(header) for row in rows] for header in headers})
 
 
-def _place(header: str) -> tuple[int, bool]:
+def _write_row(set_id: str, states: DamageStates) -> dict[str, Cell]:
+    """Make the cells of one component, by header."""
+    starts_like_number = set_id[0] in "0123456789."
+    row: dict[str, Cell] = {"ID": f"C{set_id}" if starts_like_number else set_id, "Incomplete": 0.0}
+    if "Demand-Type" in states.extras:  # as it was imported: a period's spelling is part of a name
+        for header, text in states.extras.items():
+            row[header] = float(text) if re.fullmatch(r"-?[0-9]+", text) else text or None
+    else:
+        demand, unit, unit_spelling = _demand_for(states.im)
+        states = convert_unit(states, Quantity(name=states.im.name, unit=unit))
+        row.update(zip(_DEMAND_COLUMNS, (demand, unit_spelling, 0.0, 1.0), strict=True))
+
+    for number, shape in enumerate(map(without_limits, states.shapes), 1):
+        if isinstance(shape, Lognormal):
+            row[f"LS{number}-Family"] = "lognormal"
+            row[f"LS{number}-Theta_0"] = shape.median
+            row[f"LS{number}-Theta_1"] = shape.beta
+        else:
+            row[f"LS{number}-Family"] = "multilinear_CDF"
+            row[f"LS{number}-Theta_0"] = _format_multilinear(shape)
+            row[f"LS{number}-Theta_1"] = None
+    return row
+
+
+def _demand_for(im: Quantity) -> tuple[str, str, str]:
+    """Return pelicun's name for an IM, the unit that it takes, and its spelling of that unit."""
+    measure = IntensityMeasure.from_quantity(im)
+    if measure.kind not in _DEMANDS or measure.canonical_name is None:
+        raise unknown_im_error("pelicun", im, "PGA, PGV, SA(T), SV(T) or SD(T)")
+    demand, unit, unit_spelling = _DEMANDS[measure.kind]
+    period = measure.period
+    if period is not None:
+        demand += f"|{period:.2f}" if round(period, 2) == period else f"|{period}"
+    return demand, unit, unit_spelling
+
+
+def _format_multilinear(shape: Discrete) -> str:
+    """Write points as pelicun needs them: strictly rising, from exactly 0 to exactly 1."""
+    levels = [0.0 if shape.probabilities[0] == 0 else shape.levels[0] * (1 - 1e-4)]
+    probabilities = [0.0]
+    for level, probability in zip(shape.levels, shape.probabilities, strict=True):
+        if probability == 0 and len(levels) == 1:
+            levels[0] = level  # only the last of the leading zeros is kept
+        elif probabilities[-1] < 1:
+            levels.append(max(level, levels[-1] * (1 + _MIN_RELATIVE_STEP) + _MIN_STEP))
+            is_certain = probability > 1 - 1e-5
+            rising = max(probability, probabilities[-1] + _MIN_STEP)
+            probabilities.append(1.0 if is_certain else rising)
+    if probabilities[-1] < 1:  # the curve never reaches 1, so it does far beyond any shaking
+        levels.append(levels[-1] * 1e6)
+        probabilities.append(1.0)
+    return f"{_format_list(levels)}|{_format_list(probabilities)}"
+
+
+def _format_list(values: list[float]) -> str:
+    """Write numbers between commas, without exponents."""
+    return ",".join(np.format_float_positional(value, trim="-") for value in values)
+
+
+def _column_order(header: str) -> tuple[int, bool]:
+    """Rank a column: the general ones first, and then each limit state's, with its weights last."""
     state = re.match(r"LS(\d+)", header)
     return int(state[1]) if state else 0, header.endswith("Weights")

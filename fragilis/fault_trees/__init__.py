@@ -1,5 +1,9 @@
-"""Fault trees, solved exactly through binary decision diagrams.
+"""Fault trees and event trees, solved exactly through binary decision diagrams.
 
-Read them in the order of a solution: `trees` (the gates), `diagram` (built in an order from
-`ordering`), `quantify` (its probabilities), then `cut_sets` and `importance`.
+Read the modules in the order of a solution. `trees` holds the gates, `simplify` tidies them,
+`diagram` builds the decision diagram in an order from `ordering`, and `quantify` computes its
+probabilities. `cut_sets` and `importance` then say what drives the risk.
+
+The others supply the input: `inline` (trees written as JSON), `event_trees`, `failure_models`,
+`common_cause`, and `dependence` (correlated events).
 """

@@ -1,66 +1,113 @@
-"""The likeliest minimal cut sets, without listing the others."""
+"""Finding the likeliest minimal cut sets without listing the others.
+
+A minimal cut set is a combination of failures that causes the top event, and from which none can
+be removed. Each path from the diagram's root to its true node gives a cut set: the events that
+occur on it. With −ln p as the cost of an event, the cheapest path is the likeliest set. Paths are
+taken cheapest first (A*, with the exact remaining cost), so one that holds no earlier set is
+minimal.
+"""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.compiled import kernel
-from fragilis.fault_trees.diagram import Diagram
+from fragilis.fault_trees.diagram import FALSE_NODE, FIRST_TEST_NODE, TRUE_NODE, Diagram
 
-_MOST_STEPS = 400_000
-_HIGHEST = 0.9  # below 1, so that a set always ranks ahead of those that contain it
+_MAX_STEPS = 400_000
+_MAX_PROBABILITY = 0.9  # under 1, so that a set always ranks ahead of those that contain it
+
+_Path = tuple[float, float, int, int, tuple[int, ...]]
+"""A path so far. It is a plain tuple for speed, and sorts by these items in turn:
+
+1. The least cost at which it can be completed.
+2. Minus its cost so far, so that of two equal paths the one that has come further goes first.
+3. The node that it has reached.
+4. The events that occur on it, as the bits of a number.
+5. The nodes at which it resumes after each module that it is in, the innermost last.
+"""
+
+
+class CutSetSearch(NamedTuple):
+    """The outcome of a search for minimal cut sets."""
+
+    cut_sets: list[tuple[int, ...]]
+    """The indices of each set's events, the likeliest set first."""
+    is_complete: bool
+    """Whether the search ended before its limit on steps."""
 
 
 @kernel
-def _best(event: Ints, high: Ints, low: Ints, module: Ints, cost: Floats) -> Floats:
-    best = np.empty(event.size)
-    best[0], best[1] = np.inf, 0.0
-    for node in range(2, event.size):
+def _least_costs(event: Ints, high: Ints, low: Ints, module: Ints, event_costs: Floats) -> Floats:
+    """Compute the cost of the cheapest path from each node to the true node."""
+    least = np.empty(event.size)
+    least[FALSE_NODE] = np.inf
+    least[TRUE_NODE] = 0.0
+    for node in range(FIRST_TEST_NODE, event.size):
         k = event[node]
-        occurring = best[module[k]] if module[k] >= 0 else cost[k]
-        best[node] = min(occurring + best[high[node]], best[low[node]])
-    return best
+        cost = least[module[k]] if module[k] >= 0 else event_costs[k]
+        least[node] = min(cost + least[high[node]], least[low[node]])
+    return least
 
 
-def leading(
-    diagram: Diagram, root: int, p: Floats, count: int
-) -> tuple[list[tuple[int, ...]], bool]:
-    """The `count` likeliest minimal cut sets of a root, and whether the search ran to its end.
-
-    Paths to true are taken best first (A*, with the exact remaining cost), by the product of the
-    probabilities of the events on them that occur. One that contains no earlier set is minimal.
-    """
+def find_likeliest_cut_sets(
+    diagram: Diagram, root: int, probabilities: Floats, count: int
+) -> CutSetSearch:
+    """Find a root's `count` likeliest minimal cut sets, by the product of their probabilities."""
     with np.errstate(divide="ignore"):
-        cost = -np.log(np.minimum(p, _HIGHEST))
-    best = _best(*diagram.nodes, cost)
-    minimal: list[int] = []  # sets as bits
-    # A way is its least whole cost, less what it has spent, its node and events, and the nodes at
-    # which it goes on after the modules that it is in.
-    heap, steps = [(best.item(root), 0.0, root, 0, tuple[int, ...]())], 0
-    while heap and len(minimal) < count and heap[0][0] < np.inf and steps < _MOST_STEPS:
-        _, spent, node, chosen, after = heapq.heappop(heap)
-        spent = -spent
-        while not any(earlier & chosen == earlier for earlier in minimal):
-            if node == 1 and not after:
-                minimal.append(chosen)
+        event_costs = -np.log(np.minimum(probabilities, _MAX_PROBABILITY))
+    least_costs = _least_costs(*diagram.arrays, event_costs)
+    found: list[int] = []  # each set as the bits of a number
+    heap: list[_Path] = [(least_costs.item(root), 0.0, root, 0, ())]
+    steps = 0
+    while heap and len(found) < count and heap[0][0] < np.inf and steps < _MAX_STEPS:
+        path = heapq.heappop(heap)
+        while True:
+            bound, minus_spent, node, occurred, resume_at = path
+            if any(earlier & occurred == earlier for earlier in found):
                 break
-            if node == 1:
-                node, after = after[-1], after[:-1]
-                continue
-            steps, ahead = steps + 1, sum(map(best.item, after))
-            k, up, down = (column.item(node) for column in diagram.nodes[:3])
-            passing = (spent + best.item(down) + ahead, -spent, down, chosen, after)
-            if (inner := diagram.module.item(k)) >= 0:
-                whole = spent + best.item(inner) + best.item(up) + ahead
-                taking = (whole, -spent, inner, chosen, (*after, up))
+            if node != TRUE_NODE:
+                steps += 1
+                path, costlier = _extend(path, diagram, event_costs, least_costs)
+                if costlier[0] < np.inf:
+                    heapq.heappush(heap, costlier)
+            elif resume_at:
+                path = (bound, minus_spent, resume_at[-1], occurred, resume_at[:-1])
             else:
-                more = spent + cost.item(k)
-                taking = (more + best.item(up) + ahead, -more, up, chosen | 1 << k, after)
-            way, other = (passing, taking) if passing[0] <= taking[0] else (taking, passing)
-            _, spent, node, chosen, after = way
-            spent = -spent
-            if other[0] < np.inf:
-                heapq.heappush(heap, other)
-    sets = [tuple(k for k in range(bits.bit_length()) if bits >> k & 1) for bits in minimal]
-    return sets, steps < _MOST_STEPS
+                found.append(occurred)
+                break
+    return CutSetSearch([_set_bits(bits) for bits in found], steps < _MAX_STEPS)
+
+
+def _extend(
+    path: _Path, diagram: Diagram, event_costs: Floats, least_costs: Floats
+) -> tuple[_Path, _Path]:
+    """Continue a path without and with its node's event, and return the cheaper way first."""
+    _, minus_spent, node, occurred, resume_at = path
+    spent = -minus_spent
+    after_modules = sum(map(least_costs.item, resume_at))
+    event = diagram.event.item(node)
+    high = diagram.high.item(node)
+    low = diagram.low.item(node)
+
+    bound = spent + least_costs.item(low) + after_modules
+    without_event = (bound, minus_spent, low, occurred, resume_at)
+    module_root = diagram.module.item(event)
+    if module_root >= 0:
+        bound = spent + least_costs.item(module_root) + least_costs.item(high) + after_modules
+        with_event = (bound, minus_spent, module_root, occurred, (*resume_at, high))
+    else:
+        spent += event_costs.item(event)
+        bound = spent + least_costs.item(high) + after_modules
+        with_event = (bound, -spent, high, occurred | 1 << event, resume_at)
+
+    if without_event[0] <= with_event[0]:
+        return without_event, with_event
+    return with_event, without_event
+
+
+def _set_bits(number: int) -> tuple[int, ...]:
+    """List the positions of a number's bits that are 1."""
+    return tuple(k for k in range(number.bit_length()) if number >> k & 1)

@@ -1,4 +1,13 @@
-"""Events whose normal scores are correlated, as mixtures of independent ones."""
+"""Correlated events, as mixtures of independent ones.
+
+An event of probability p occurs when its standard normal score falls below Φ⁻¹(p). The scores of
+correlated events share standard normal factors z, with loadings L. Given the factors, the events
+are independent, and event i has the probability
+
+    Φ((Φ⁻¹(pᵢ) − Σⱼ Lᵢⱼ zⱼ) / √(1 − Σⱼ Lᵢⱼ²)).
+
+A *state* is one value of the factors. A tree is solved in each state, and the results are averaged.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,140 +22,200 @@ from scipy.special import ndtr, ndtri
 from fragilis._util.arrays import Floats
 
 States = Iterator[tuple[Floats | float, Floats]]
-_RADIUS = 7.5  # of the factors' values that count
-_LEAST_VARIANCE = 1e-12
+"""For each state, its weight and the events' probabilities in it, as (events, columns)."""
+
+MAX_PARTIAL_CORRELATION = 0.99
+"""The highest correlation under 1 that is allowed. Closer to 1, it would take too many states."""
+_FACTOR_RADIUS = 7.5
+"""How far from zero the factors are integrated."""
+_MIN_VARIANCE = 1e-12
+_NEGLIGIBLE = 1e-12
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Events whose normal scores share one factor. They are neighbours in the diagram."""
+class OneFactorGroup:
+    """Events with one correlation between every pair. They are neighbours in the diagram."""
 
     first: int
+    """The index of its first event in the diagram."""
     last: int
+    """The index of its last event."""
     correlation: float
 
     @property
-    def factors(self) -> Floats:
-        """Values of the shared factor, close enough for the trapezoid rule to converge fast."""
+    def _factor_values(self) -> Floats:
+        """The values of the shared factor, close enough for the trapezoid rule to converge fast."""
+        # An event's probability rises over about this range of the factor, and that of many
+        # events together over a narrower one.
         width = math.sqrt((1 - self.correlation) / self.correlation)
         step = min(0.5, 0.9 * width / (self.last - self.first + 1) ** 0.35)
         return np.arange(-9, 7, step)
 
     @property
-    def count(self) -> int:
-        return self.last - self.first + 2 if self.correlation == 1 else self.factors.size
+    def state_count(self) -> int:
+        """The number of states that `states` yields."""
+        if self.correlation == 1:
+            return self.last - self.first + 2
+        return self._factor_values.size
 
-    def states(self, p: Floats, events: list[int] | None = None) -> States:
-        """For each value of the shared factor: its weight, and the events' probabilities given it.
+    def states(self, probabilities: Floats, events: list[int] | None = None) -> States:
+        """Yield the weight of each state, and the events' probabilities in it.
 
-        Given the factor, the events are independent. `p` is of these `events`, or else of all.
+        Args:
+            probabilities: The probabilities of some or all of the events, as (events, columns).
+            events: Not needed here, since the factor weighs the same for every event.
         """
-        if self.correlation == 1:  # the weakest fails first
-            edges = np.vstack([np.zeros_like(p[0]), np.sort(p, axis=0), np.ones_like(p[0])])
+        if self.correlation == 1:  # the weakest fails first, then the next, and so on
+            zeros = np.zeros_like(probabilities[0])
+            ones = np.ones_like(probabilities[0])
+            edges = np.vstack([zeros, np.sort(probabilities, axis=0), ones])
             for lower, upper in pairwise(edges):
-                yield upper - lower, (p >= upper).astype(float)
+                yield upper - lower, (probabilities >= upper).astype(float)
             return
-        limits, factors = ndtri(p), self.factors
-        weights = np.exp(-(factors**2) / 2)
-        shared, independent = math.sqrt(self.correlation), math.sqrt(1 - self.correlation)
-        for factor, weight in zip(factors, weights / weights.sum(), strict=True):
-            yield weight, ndtr((limits - shared * factor) / independent)
+        limits = ndtri(probabilities)
+        factor_values = self._factor_values
+        weights = np.exp(-(factor_values**2) / 2)
+        loading = math.sqrt(self.correlation)
+        independent_sd = math.sqrt(1 - self.correlation)
+        for factor, weight in zip(factor_values, weights / weights.sum(), strict=True):
+            yield weight, ndtr((limits - loading * factor) / independent_sd)
 
 
 @dataclass(frozen=True, eq=False)
-class Cluster:
-    """The same with several factors, or with one that weighs more for some events."""
+class MultiFactorGroup:
+    """Events that share several factors, or one that weighs more for some of them."""
 
     first: int
+    """The index of its first event in the diagram."""
     last: int
+    """The index of its last event."""
     loadings: Floats
-    """(events, factors)"""
-    budget: int
-    """The most states, a power of 2."""
+    """The weight of each factor in each event's score, as (events, factors)."""
+    max_states: int
+    """The most states to solve the tree in, which must be a power of 2."""
 
     @cached_property
-    def _independent(self) -> Floats:
-        left = 1 - (self.loadings**2).sum(axis=1)
-        return np.asarray(np.sqrt(np.maximum(left, _LEAST_VARIANCE)))
+    def _independent_sds(self) -> Floats:
+        """For each event, the standard deviation of the part of its score that is not shared."""
+        variances = 1 - (self.loadings**2).sum(axis=1)
+        return np.asarray(np.sqrt(np.maximum(variances, _MIN_VARIANCE)))
 
     @cached_property
     def _steps(self) -> Floats:
-        """As a `Group`'s, for each factor."""
-        steepness = np.abs(self.loadings) / self._independent[:, None]
-        sharing = ((steepness / steepness.max(axis=0)) ** 2).sum(axis=0)
-        return np.asarray(np.minimum(0.8, 0.9 / steepness.max(axis=0) / sharing**0.35))
+        """The trapezoid rule's step for each factor, by the same reasoning as for one factor."""
+        steepness = np.abs(self.loadings) / self._independent_sds[:, None]
+        effective_events = ((steepness / steepness.max(axis=0)) ** 2).sum(axis=0)
+        return np.asarray(np.minimum(0.8, 0.9 / steepness.max(axis=0) / effective_events**0.35))
 
     @property
     def lattice_size(self) -> float:
-        half = self._steps.size / 2
-        ball = half * math.log(math.pi * _RADIUS**2) - math.lgamma(half + 1)
-        return math.exp(min(ball - np.log(self._steps).sum(), 100))
+        """About how many states the trapezoid rule takes: a ball's volume over a cell's."""
+        half_dimension = self._steps.size / 2
+        log_ball = half_dimension * math.log(math.pi * _FACTOR_RADIUS**2)
+        log_ball -= math.lgamma(half_dimension + 1)
+        return math.exp(min(log_ball - np.log(self._steps).sum(), 100))
 
     @property
-    def sampled(self) -> bool:
-        return self.lattice_size > self.budget
+    def is_sampled(self) -> bool:
+        """Whether the trapezoid rule would take too many states, so that they are sampled."""
+        return self.lattice_size > self.max_states
 
     @property
-    def count(self) -> int:
-        return math.ceil(min(self.lattice_size, self.budget))
+    def state_count(self) -> int:
+        """About how many states `states` yields."""
+        return math.ceil(min(self.lattice_size, self.max_states))
+
+    def _lattice_points(self) -> tuple[Floats, Floats]:
+        """Return the trapezoid rule's points within a ball, and the logarithms of their weights."""
+        points = np.zeros((1, 0))
+        for step in self._steps:
+            axis = step * np.arange(-(_FACTOR_RADIUS // step), _FACTOR_RADIUS // step + 1)
+            points = np.c_[np.repeat(points, axis.size, axis=0), np.tile(axis, len(points))]
+            points = points[(points**2).sum(axis=1) <= _FACTOR_RADIUS**2]
+        return points, -(points**2).sum(axis=1) / 2
+
+    def _sampled_points(self) -> tuple[Floats, Floats]:
+        """Return Sobol points of the factors, and the logarithms of their importance weights.
+
+        The points are spread wider than the factors, so that rare joint failures are met.
+        """
+        from scipy.stats import qmc
+
+        factor_count = self._steps.size
+        spread = 1 + 0.6 / math.sqrt(factor_count)
+        uniform = qmc.Sobol(factor_count, seed=0).random(self.max_states)
+        points = spread * ndtri(uniform.clip(1e-12))
+        return points, -(points**2).sum(axis=1) / 2 * (1 - spread**-2)
 
     @cached_property
-    def _rule(self) -> tuple[Floats, Floats]:
-        """The trapezoid rule within a ball or, past the budget, Sobol points that are spread
-        wider than the factors, so that rare joint failures are met."""
-        size = self._steps.size
-        if self.sampled:
-            from scipy.stats import qmc
-
-            spread = 1 + 0.6 / math.sqrt(size)
-            points = spread * ndtri(qmc.Sobol(size, seed=0).random(self.budget).clip(1e-12))
-            exponents = -(points**2).sum(axis=1) / 2 * (1 - spread**-2)
-        else:
-            points = np.zeros((1, 0))
-            for step in self._steps:
-                axis = step * np.arange(-(_RADIUS // step), _RADIUS // step + 1)
-                points = np.c_[np.repeat(points, axis.size, axis=0), np.tile(axis, len(points))]
-                points = points[(points**2).sum(axis=1) <= _RADIUS**2]
-            exponents = -(points**2).sum(axis=1) / 2
-        weights = np.exp(exponents - exponents.max())
+    def _weights_and_shifts(self) -> tuple[Floats, Floats]:
+        """The weight of each state, and what it adds to the scores, as (states, events)."""
+        points, log_weights = self._sampled_points() if self.is_sampled else self._lattice_points()
+        weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum(), points @ self.loadings.T
 
-    def states(self, p: Floats, events: list[int] | None = None) -> States:
-        rows = np.arange(len(p)) if events is None else np.array(events) - self.first
-        (weights, shifts), independent = self._rule, self._independent[rows, None]
-        limits = ndtri(p) / independent
-        for weight, shift in zip(weights, shifts[:, rows, None] / independent, strict=True):
+    def states(self, probabilities: Floats, events: list[int] | None = None) -> States:
+        """Yield the weight of each state, and the events' probabilities in it.
+
+        Args:
+            probabilities: The probabilities of some or all of the events, as (events, columns).
+            events: Their indices in the diagram, if they are not all of the group's.
+        """
+        rows = np.arange(len(probabilities)) if events is None else np.array(events) - self.first
+        weights, shifts = self._weights_and_shifts
+        independent_sds = self._independent_sds[rows, None]
+        limits = ndtri(probabilities) / independent_sds
+        for weight, shift in zip(weights, shifts[:, rows, None] / independent_sds, strict=True):
             yield weight, ndtr(limits - shift)
 
 
-def correlations(loadings: Floats) -> Floats:
+FactorGroup = OneFactorGroup | MultiFactorGroup
+
+
+class Correlations(NamedTuple):
+    """The correlations of some events' scores, and the causes that the events share."""
+
+    matrix: Floats
+    loadings: Floats
+    """The weight of each cause, as (events, causes). They need not reproduce the matrix."""
+
+
+def correlation_matrix(loadings: Floats) -> Floats:
+    """Compute the correlations that loadings of the shape (events, factors) give: L Lᵀ."""
     matrix = loadings @ loadings.T
     np.fill_diagonal(matrix, 1)
     return matrix
 
 
-class Correlations(NamedTuple):
-    matrix: Floats
-    loadings: Floats
-    """(events, factors): the causes that the events share. They need not give the matrix."""
+def factor_group(first: int, correlations: Correlations, max_states: int) -> FactorGroup | None:
+    """Find the factors that give these correlations in the fewest states.
 
+    Args:
+        first: The index in the diagram of the first event, which the others follow.
+        correlations: The events' correlations.
+        max_states: The most states that several factors may take, as a power of 2.
 
-def sharing(first: int, given: Correlations, budget: int) -> list[Group | Cluster]:
-    """The cheapest form of these correlations; none if there are none."""
-    matrix, last = given.matrix, first + len(given.matrix) - 1
+    Returns:
+        The group, or None if the events are independent.
+    """
+    matrix = correlations.matrix
+    last = first + len(matrix) - 1
     pairs = matrix[np.triu_indices(len(matrix), 1)]
-    if pairs.max() < 1e-12:
-        return []
-    if pairs.min() > 1 - 1e-9:
-        return [Group(first, last, 1.0)]
-    if np.ptp(pairs) < 1e-12 and pairs[0] <= 0.99 + 1e-12:
-        return [Group(first, last, float(pairs[0]))]
-    # R = λ I + L Lᵀ, with λ its least eigenvalue, takes a factor less than there are events.
-    values, vectors = np.linalg.eigh(matrix)
-    excess = values - max(values[0], 0)
-    forms = [(vectors * np.sqrt(excess.clip(0)))[:, excess > 1e-12]]
-    loadings = given.loadings[:, given.loadings.any(axis=0)]
-    if (loadings**2).sum(axis=1).max() <= 1 + 1e-9 and np.allclose(correlations(loadings), matrix):
-        forms.append(loadings)
-    clusters = [Cluster(first, last, form, budget) for form in forms]
-    return [min(clusters, key=lambda cluster: cluster.lattice_size)]
+    if pairs.max() < _NEGLIGIBLE:
+        return None
+    if pairs.min() > 1 - _ROUNDING:
+        return OneFactorGroup(first, last, 1.0)
+    if np.ptp(pairs) < _NEGLIGIBLE and pairs[0] <= MAX_PARTIAL_CORRELATION + _NEGLIGIBLE:
+        return OneFactorGroup(first, last, float(pairs[0]))
+
+    # R = λ I + L Lᵀ, with λ the least eigenvalue, takes one factor less than there are events.
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    excess = eigenvalues - max(eigenvalues[0], 0)
+    candidates = [(eigenvectors * np.sqrt(excess.clip(0)))[:, excess > _NEGLIGIBLE]]
+    causes = correlations.loadings[:, correlations.loadings.any(axis=0)]
+    shared_variances = (causes**2).sum(axis=1)
+    if shared_variances.max() <= 1 + _ROUNDING and np.allclose(correlation_matrix(causes), matrix):
+        candidates.append(causes)
+    groups = [MultiFactorGroup(first, last, loadings, max_states) for loadings in candidates]
+    return min(groups, key=lambda group: group.lattice_size)

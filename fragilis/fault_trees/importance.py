@@ -1,114 +1,175 @@
-"""What drives a plant's risk: its events' importances, and its leading cut sets."""
+"""What drives a plant's risk: the importances of its events, and its leading minimal cut sets."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis.fault_trees.cut_sets import leading
-from fragilis.fault_trees.quantify import Logic
+from fragilis.fault_trees.cut_sets import find_likeliest_cut_sets
+from fragilis.fault_trees.quantify import DiagramSolver
 from fragilis.runtime import Runtime, chunks
 from fragilis.schema import Model
 
+_EVENTS_PER_CHUNK = 64
+_ROUNDING = 1e-13
+_CANDIDATES_PER_CUT_SET = 3
+
 
 class Importance(Model):
-    """R is the risk; R0 and R1 are the same if the event never and always occurs.
+    """How much one event, or one group of events, matters to the risk R.
 
-    A ratio whose divisor is 0 is null.
+    R is the annual frequency, or the probability if there is no hazard. R0 is the risk if the event
+    never occurs, and R1 the risk if it always does. A ratio whose divisor is 0 is null.
     """
 
     name: str
     fussell_vesely: float | None
-    """(R − R0)/R"""
+    """The Fussell-Vesely importance, (R − R0)/R: the share of the risk that the event brings."""
     birnbaum: float
-    """R1 − R0"""
+    """The Birnbaum importance, R1 − R0."""
     achievement_worth: float | None
-    """R1/R"""
+    """The risk achievement worth (RAW), R1/R."""
     reduction_worth: float | None
-    """R/R0"""
+    """The risk reduction worth (RRW), R/R0."""
     label: str | None = None
 
 
 class CutSet(Model):
+    """A minimal cut set: failures that cause the top event, and of which none can be removed."""
+
     events: list[str]
     risk: float
-    """The probability, or with a hazard the annual frequency, that all of them occur."""
+    """The probability that all of them occur or, with a hazard, the annual frequency of that."""
     fraction: float | None
-    """Of the whole risk. Cut sets overlap, so these can sum to more than 1."""
+    """Its share of the whole risk. Cut sets overlap, so the shares can sum to more than 1."""
     labels: list[str] | None = None
     """The events' labels, if the tree has any."""
 
 
 @dataclass(frozen=True)
-class Basis:
-    """The events' probabilities at some levels, and how values there add up to one risk."""
+class RiskBasis:
+    """The levels of shaking at which a tree is solved, and how the results add up to one risk."""
 
-    p: Floats
-    total: Callable[[Floats], Floats]
-    """(..., levels) to (...)"""
-    telling: list[int]
-    """The levels at which to look for cut sets."""
+    probabilities: Floats
+    """The events' probabilities, as (events, levels)."""
+    to_risk: Callable[[Floats], Floats]
+    """Turns probabilities of the shape (..., levels) into risks of the shape (...)."""
+    search_levels: list[int]
+    """The indices of the levels at which to look for cut sets."""
+
+    @classmethod
+    def at_one_level(cls, probabilities: Floats) -> "RiskBasis":
+        """Make the basis on which the risk is just the probability at a single level."""
+        return cls(probabilities, lambda values: values[..., 0], [0])
+
+    def top_risk(self, solver: DiagramSolver, runtime: Runtime) -> float:
+        """Compute the risk of a diagram's first root."""
+        return float(self.to_risk(solver.root_probabilities(self.probabilities, runtime)[0]))
 
 
-def _ratio(top: float, bottom: float) -> float | None:
-    return top / bottom if bottom > 0 and top < 1e300 * bottom else None
+class RankedCutSets(NamedTuple):
+    """The minimal cut sets that add most to the risk, the largest first."""
+
+    cut_sets: list[CutSet]
+    is_complete: bool
+    """Whether the search found all that were asked for, or all that there are."""
 
 
-def importances(
-    logic: Logic, basis: Basis, groups: Mapping[str, list[str]], runtime: Runtime
+def _ratio(numerator: float, denominator: float) -> float | None:
+    """Divide two risks, or return None if the result would not be finite."""
+    if denominator > 0 and numerator < 1e300 * denominator:
+        return numerator / denominator
+    return None
+
+
+def rank_importances(
+    solver: DiagramSolver, basis: RiskBasis, groups: Mapping[str, list[str]], runtime: Runtime
 ) -> list[Importance]:
-    """Of each event, and of each of these groups as a whole. The largest Fussell-Vesely first."""
-    p, names = basis.p, [*logic.diagram.events, *groups]
-    risks = np.zeros((2, len(names)))
-    forced = logic.forced(p, runtime.stage(0, 0.2))
-    for part in chunks(len(p), 64):
-        risks[:, part] = basis.total(forced[:, part])
-    members = [list(range(group.first, group.last + 1)) for group in logic.groups]
-    subjects = {k: [k] for events in members for k in events}
-    place_of = {name: k for k, name in enumerate(logic.diagram.events)}
-    for place, its_events in enumerate(groups.values(), len(p)):
-        subjects[place] = [place_of[name] for name in its_events]
-    for done, (place, events) in enumerate(subjects.items()):
-        both = np.repeat(p[:, None], 2, axis=1)
-        both[events] = [[0], [1]]
-        stage = runtime.stage(0.2, 1).stage(done / len(subjects), (done + 1) / len(subjects))
-        risks[:, place] = basis.total(
-            logic.probabilities(both.reshape(len(p), -1), stage)[0].reshape(2, -1)
-        )
-    whole = float(basis.total(logic.probabilities(p, runtime.stage(1, 1))[0]))
-    risks[np.abs(risks - whole) < 1e-13 * whole] = whole  # rounding is no importance
-    by_event = [
-        Importance(
-            name=name,
-            fussell_vesely=_ratio(whole - never, whole),
-            birnbaum=always - never,
-            achievement_worth=_ratio(always, whole),
-            reduction_worth=_ratio(whole, never),
-        )
-        for k, (name, never, always) in enumerate(zip(names, *risks.tolist(), strict=True))
-        if k >= len(p) or logic.diagram.module[k] < 0
-    ]
-    return sorted(
-        by_event, key=lambda importance: (-(importance.fussell_vesely or 0), importance.name)
-    )
+    """Compute the importance of each event, and of each of these named groups as a whole.
 
-
-def cut_sets(logic: Logic, basis: Basis, count: int, runtime: Runtime) -> tuple[list[CutSet], bool]:
-    """The leading ones, and whether the search for them ran to its end.
-
-    The empty set, of a root that holds with nothing failed, is among them.
+    The largest Fussell-Vesely importance comes first.
     """
-    diagram, p = logic.diagram, basis.p
-    wanted = count if p.shape[1] == 1 and not logic.groups else 3 * count
-    searches = [leading(diagram, int(diagram.roots[0]), p[:, k], wanted) for k in basis.telling]
-    whole = float(basis.total(logic.probabilities(p, runtime)[0]))
+    diagram = solver.diagram
+    risks = _conditional_risks(solver, basis, list(groups.values()), runtime)
+    risk = basis.top_risk(solver, runtime.stage(1, 1))
+    risks[np.abs(risks - risk) < _ROUNDING * risk] = risk  # or rounding would show as importance
+
+    importances = []
+    rows = zip([*diagram.events, *groups], *risks.tolist(), strict=True)
+    for k, (name, risk_if_never, risk_if_always) in enumerate(rows):
+        is_module = k < len(diagram.events) and diagram.module[k] >= 0
+        if is_module:
+            continue
+        importance = Importance(
+            name=name,
+            fussell_vesely=_ratio(risk - risk_if_never, risk),
+            birnbaum=risk_if_always - risk_if_never,
+            achievement_worth=_ratio(risk_if_always, risk),
+            reduction_worth=_ratio(risk, risk_if_never),
+        )
+        importances.append(importance)
+    return sorted(importances, key=lambda each: (-(each.fussell_vesely or 0), each.name))
+
+
+def _conditional_risks(
+    solver: DiagramSolver, basis: RiskBasis, groups: list[list[str]], runtime: Runtime
+) -> Floats:
+    """Compute R0 and R1 for each event and then for each group, as (2, events + groups)."""
+    probabilities = basis.probabilities
+    event_count = len(probabilities)
+    risks = np.zeros((2, event_count + len(groups)))
+    conditional = solver.conditional_probabilities(probabilities, runtime.stage(0, 0.2))
+    for part in chunks(event_count, _EVENTS_PER_CHUNK):
+        risks[:, part] = basis.to_risk(conditional[:, part])
+
+    # That pass does not hold for correlated events or for groups, so each is solved on its own.
+    events_by_column = {
+        k: [k] for group in solver.groups for k in range(group.first, group.last + 1)
+    }
+    index_of = {name: k for k, name in enumerate(solver.diagram.events)}
+    for column, names in enumerate(groups, event_count):
+        events_by_column[column] = [index_of[name] for name in names]
+    count = len(events_by_column)
+    for done, (column, events) in enumerate(events_by_column.items()):
+        never_and_always = np.repeat(probabilities[:, None], 2, axis=1)
+        never_and_always[events] = [[0], [1]]
+        stage = runtime.stage(0.2, 1).stage(done / count, (done + 1) / count)
+        top = solver.root_probabilities(never_and_always.reshape(event_count, -1), stage)[0]
+        risks[:, column] = basis.to_risk(top.reshape(2, -1))
+    return risks
+
+
+def rank_cut_sets(
+    solver: DiagramSolver, basis: RiskBasis, count: int, runtime: Runtime
+) -> RankedCutSets:
+    """Find the `count` minimal cut sets of the first root that add most to its risk.
+
+    If the root is true with nothing failed, its one cut set is empty.
+    """
+    diagram = solver.diagram
+    probabilities = basis.probabilities
+    # The search ranks sets by a product at one level. Where that is not their risk, it finds more.
+    ranks_exactly = probabilities.shape[1] == 1 and not solver.groups
+    wanted = count if ranks_exactly else _CANDIDATES_PER_CUT_SET * count
+    searches = [
+        find_likeliest_cut_sets(diagram, int(diagram.roots[0]), probabilities[:, level], wanted)
+        for level in basis.search_levels
+    ]
+
+    top_risk = basis.top_risk(solver, runtime)
     candidates = []
-    for events in dict.fromkeys(events for sets, _ in searches for events in sets):
-        risk = float(basis.total(logic.all_of(list(events), p)))
+    for events in dict.fromkeys(events for search in searches for events in search.cut_sets):
+        risk = float(basis.to_risk(solver.joint_probability(list(events), probabilities)))
         names = sorted(diagram.events[k] for k in events)
-        candidates.append(CutSet(events=names, risk=risk, fraction=_ratio(risk, whole)))
-    candidates.sort(
-        key=lambda cut_set: (-float(f"{cut_set.risk:.12g}"), len(cut_set.events), cut_set.events)
-    )
-    return candidates[:count], all(ended or len(sets) >= count for sets, ended in searches)
+        candidates.append(CutSet(events=names, risk=risk, fraction=_ratio(risk, top_risk)))
+    candidates.sort(key=_cut_set_rank)
+    is_complete = all(search.is_complete or len(search.cut_sets) >= count for search in searches)
+    return RankedCutSets(candidates[:count], is_complete)
+
+
+def _cut_set_rank(cut_set: CutSet) -> tuple[float, int, list[str]]:
+    """Rank by risk, and by size and names where the risks are equal but for rounding."""
+    rounded_risk = float(f"{cut_set.risk:.12g}")
+    return -rounded_risk, len(cut_set.events), cut_set.events

@@ -6,95 +6,134 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from fragilis.fault_trees.trees import Gate, below
+from fragilis.fault_trees.trees import Gate, walk_below
 
-_MOST_FOR_WEIGHTS = 3000  # names: that order takes a pass over the tree for each event
+_MAX_NAMES_FOR_WEIGHTS = 3000  # that order takes a pass over the whole tree for each event
+_INTERLEAVED_RULES = 4
+"""How many of the first rules for sorting arguments are also tried with interleaving."""
+_RANDOM_RULES = 3
+
+_SortKey = Callable[[str], tuple[float, ...]]
 
 
-def orderings(
+def candidate_orders(
     gates: Mapping[str, Gate],
     roots: list[str],
-    together: Sequence[Sequence[str]],
-    every: Sequence[str],
+    neighbours: Sequence[Sequence[str]],
+    all_events: Sequence[str],
 ) -> Iterator[tuple[str, ...]]:
-    """The events of each of `together` come out next to each other. Those of `every` that no gate
-    has come last."""
-    group = {name: members for members in together for name in members}
-    for order in _orders(gates, roots):
-        events = (name for name in (*order, *every) if name not in gates)
-        yield tuple(dict.fromkeys(member for name in events for member in group.get(name, [name])))
+    """Yield orders of a tree's events, the most promising first. Each is made only when asked for.
+
+    Args:
+        gates: The tree's gates, by name.
+        roots: The gates that will be solved.
+        neighbours: Groups of events, each of which must stay together.
+        all_events: The events that every order must have. Those that no gate uses come last.
+    """
+    group_of = {name: group for group in neighbours for name in group}
+    for names in _walks(gates, roots):
+        order: list[str] = []
+        for name in (*names, *all_events):
+            if name not in gates:
+                order += group_of.get(name, [name])
+        yield tuple(dict.fromkeys(order))
 
 
-def _orders(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[Iterator[str]]:
-    """Depth first, with each gate's arguments taken in different orders; and two other rules."""
-    names = list(below(gates, roots))
+def _walks(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[Iterator[str]]:
+    """Yield walks over a tree's names. Most are depth first, with the arguments sorted somehow."""
+    names = list(walk_below(gates, roots))
     gates = {name: gates[name] for name in names if name in gates}
-    uses = Counter(argument for gate in gates.values() for argument in gate.arguments)
-    leaves: dict[str, int] = {}  # as bits
-    paths: dict[str, float] = {}
+    for rank, key in enumerate(_argument_sort_keys(gates, names)):
+        if rank == 1 and len(names) <= _MAX_NAMES_FOR_WEIGHTS:
+            yield _walk_by_weight(gates, names, roots)
+        sorted_gates = {
+            name: replace(gate, arguments=sorted(gate.arguments, key=key))
+            for name, gate in gates.items()
+        }
+        yield walk_below(sorted_gates, roots)
+        if rank < _INTERLEAVED_RULES:
+            yield _walk_interleaved(sorted_gates, roots)
+
+
+def _argument_sort_keys(gates: Mapping[str, Gate], names: list[str]) -> list[_SortKey]:
+    """List the rules by which to sort each gate's arguments. `names` has arguments before gates."""
+    use_count = Counter(argument for gate in gates.values() for argument in gate.arguments)
+    events_below: dict[str, int] = {}  # each set as the bits of a number
+    path_count: dict[str, float] = {}
     for k, name in enumerate(names):
         arguments = gates[name].arguments if name in gates else []
-        leaves[name] = 0 if arguments else 1 << k
+        events_below[name] = 0 if arguments else 1 << k
         for argument in arguments:
-            leaves[name] |= leaves[argument]
-        paths[name] = min(sum(paths[argument] for argument in arguments), 1e300) or 1.0
-    size = {name: bits.bit_count() for name, bits in leaves.items()}
-    shuffle = random.Random(0)
-    keys: list[Callable[[str], tuple[float, ...]]] = [
-        lambda name: (-uses[name], -size[name]),
-        lambda name: (-size[name],),
-        lambda name: (0,),
-        lambda name: (paths[name],),
-        lambda name: (name not in gates, -uses[name]),
-        lambda name: (-uses[name], size[name]),
-        lambda name: (-paths[name],),
-        *[lambda name: (math.log(size[name] or 1) * -shuffle.random(),)] * 3,
+            events_below[name] |= events_below[argument]
+        path_count[name] = min(sum(path_count[argument] for argument in arguments), 1e300) or 1.0
+    event_count = {name: bits.bit_count() for name, bits in events_below.items()}
+    rng = random.Random(0)
+
+    def mostly_largest_first(name: str) -> tuple[float]:
+        return (math.log(event_count[name] or 1) * -rng.random(),)
+
+    return [
+        lambda name: (-use_count[name], -event_count[name]),
+        lambda name: (-event_count[name],),
+        lambda name: (0,),  # as they were written
+        lambda name: (path_count[name],),
+        lambda name: (name not in gates, -use_count[name]),
+        lambda name: (-use_count[name], event_count[name]),
+        lambda name: (-path_count[name],),
+        *[mostly_largest_first] * _RANDOM_RULES,
     ]
-    for k, key in enumerate(keys):
-        if k == 1 and len(names) <= _MOST_FOR_WEIGHTS:
-            yield _by_weight(gates, names, roots)
-        arranged = {n: replace(g, arguments=sorted(g.arguments, key=key)) for n, g in gates.items()}
-        yield below(arranged, roots)
-        if k < 4:
-            yield _interleaved(arranged, roots)
 
 
-def _interleaved(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[str]:
-    """Depth first, but a new name is inserted right after the last one visited, new or not."""
-    after: dict[str | None, str | None] = {None: None}
-    last: str | None = None
+def _walk_interleaved(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[str]:
+    """Walk depth first, but put each new name right after the last one visited, new or not."""
+    following: dict[str | None, str | None] = {None: None}  # a linked ring, which None starts
+    last_visited: str | None = None
     stack: list[tuple[str | None, Iterator[str]]] = [(None, iter(roots))]
     while stack:
-        name = next(stack[-1][1], None)
-        if name is not None and name not in after and name in gates:
+        _, arguments = stack[-1]
+        name = next(arguments, None)
+        if name is None:
+            name, _ = stack.pop()
+        elif name in gates and name not in following:
             stack.append((name, iter(gates[name].arguments)))
             continue
-        name = name if name is not None else stack.pop()[0]
-        if name not in after:
-            after[name], after[last] = after[last], name
-        last = name
-    while (last := after[last]) is not None:
-        yield last
+        if name not in following:
+            following[name] = following[last_visited]
+            following[last_visited] = name
+        last_visited = name
+
+    name = following[None]
+    while name is not None:
+        yield name
+        name = following[name]
 
 
-def _by_weight(gates: Mapping[str, Gate], names: list[str], roots: list[str]) -> Iterator[str]:
-    """Each gate shares its weight among the arguments that are left, and the heaviest event goes
-    next. That puts what many gates share first, and then stays near it."""
-    left = {name: list(gate.arguments) for name, gate in gates.items()}
-    users: dict[str, list[str]] = {name: [] for name in names}
-    for name, arguments in left.items():
+def _walk_by_weight(gates: Mapping[str, Gate], names: list[str], roots: list[str]) -> Iterator[str]:
+    """Yield the heaviest event each time, with each gate sharing its weight among what is left.
+
+    That puts first what many gates share, and then stays near it.
+    """
+    arguments_left = {name: list(gate.arguments) for name, gate in gates.items()}
+    parents: dict[str, list[str]] = {name: [] for name in names}
+    for name, arguments in arguments_left.items():
         for argument in arguments:
-            users[argument].append(name)
-    events = [name for name in names if name not in gates]
-    while events:
+            parents[argument].append(name)
+
+    events_left = [name for name in names if name not in gates]
+    while events_left:
         weights = dict.fromkeys(names, 0.0) | dict.fromkeys(roots, 1.0)
-        for name in reversed(left):
-            for argument in left[name]:
-                weights[argument] += weights[name] / len(left[name])
-        events.remove(heaviest := max(events, key=weights.__getitem__))
+        for name, arguments in reversed(arguments_left.items()):
+            for argument in arguments:
+                weights[argument] += weights[name] / len(arguments)
+        heaviest = max(events_left, key=weights.__getitem__)
+        events_left.remove(heaviest)
         yield heaviest
-        gone = [heaviest]
-        while gone:
-            for user in users[name := gone.pop()]:
-                left[user].remove(name)
-                gone += [] if left[user] else [user]
+
+        # Take it out of its gates, and so too each gate that is then empty.
+        to_remove = [heaviest]
+        while to_remove:
+            name = to_remove.pop()
+            for parent in parents[name]:
+                arguments_left[parent].remove(name)
+                if not arguments_left[parent]:
+                    to_remove.append(parent)

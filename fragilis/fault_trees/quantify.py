@@ -1,4 +1,13 @@
-"""Exact probabilities from a decision diagram, for many sets of event probabilities at once."""
+"""Exact probabilities from a decision diagram, for many sets of event probabilities at once.
+
+The events' probabilities come as (events, columns), where a column is one case, such as one level
+of shaking. A node's *value* is the probability of reaching the true node from it. With p the
+probability of its event, Shannon's expansion gives
+
+    value = p · value(high) + (1 − p) · value(low).
+
+It subtracts no numbers of like size, so small results keep all their digits.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -7,209 +16,288 @@ import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.compiled import kernel
-from fragilis.fault_trees.dependence import Cluster, Group
-from fragilis.fault_trees.diagram import Diagram
+from fragilis.fault_trees.dependence import FactorGroup
+from fragilis.fault_trees.diagram import FALSE_NODE, FIRST_TEST_NODE, TRUE_NODE, Diagram
 from fragilis.runtime import Runtime, chunks
 
-_CELLS = 2**20  # rows times columns in one pass, unless that leaves fewer than 4 columns
+_CELLS_PER_PASS = 2**20
+_MIN_COLUMNS_PER_PASS = 4
+_COLUMNS_PER_VECTOR_LOOP = 16
+_VISITS_PER_CONDITIONING = 10
+"""Finding an event's probability in one state of its group costs about this many node visits."""
 
 
 @kernel
-def _rows(high: Ints, low: Ints, pinned: Ints, block_end: Ints) -> Ints:
-    """A row for each node's values. It is used again once its last parent's block is done, so
-    that a pass stays in the processor's cache."""
-    count = high.size
-    last_use = np.zeros(count, np.int64)
-    for node in range(2, count):
-        last_use[high[node]] = last_use[low[node]] = node
-    for node in pinned:
-        last_use[node] = count
-    rows, free = np.arange(count), np.empty(count, np.int64)
-    used, spare, released = 2, 0, 2
-    for node in range(2, count):
-        if spare:
-            spare -= 1
-            rows[node] = free[spare]
+def _assign_rows(high: Ints, low: Ints, kept_nodes: Ints, block_end: Ints) -> Ints:
+    """Give each node a row for its values, and reuse rows so that a pass stays in the cache.
+
+    A row is free again once the block of the node's last parent is done. `block_end` is the last
+    node of each node's block, and `kept_nodes` never give up their rows.
+    """
+    node_count = high.size
+    last_parent = np.zeros(node_count, np.int64)
+    for node in range(FIRST_TEST_NODE, node_count):
+        last_parent[high[node]] = node
+        last_parent[low[node]] = node
+    for node in kept_nodes:
+        last_parent[node] = node_count
+
+    rows = np.arange(node_count)
+    free_rows = np.empty(node_count, np.int64)
+    free_count = 0
+    row_count = FIRST_TEST_NODE
+    next_parent = FIRST_TEST_NODE  # the first node whose children have not been released
+    for node in range(FIRST_TEST_NODE, node_count):
+        if free_count:
+            free_count -= 1
+            rows[node] = free_rows[free_count]
         else:
-            rows[node] = used
-            used += 1
-        while block_end[node] == node and released <= node:
-            for child in (high[released], low[released]):
-                if last_use[child] == released:
-                    free[spare] = rows[child]
-                    spare += 1
-            released += 1
+            rows[node] = row_count
+            row_count += 1
+        while block_end[node] == node and next_parent <= node:
+            for child in (high[next_parent], low[next_parent]):
+                if last_parent[child] == next_parent:
+                    free_rows[free_count] = rows[child]
+                    free_count += 1
+            next_parent += 1
     return rows
 
 
 @kernel
-def _sweep(
+def _sweep_up(
     event: Ints,
     high: Ints,
     low: Ints,
     module: Ints,
     rows: Ints,
+    values: Floats,
     start: int,
     stop: int,
-    given: Floats,
-    first: int,
-    values: Floats,
+    probabilities: Floats,
+    first_event: int,
 ) -> None:
-    """Shannon's expansion. It has no subtraction of like sizes, so small results stay exact."""
-    width, tested = values.shape[1], -1
-    p, q = np.empty(width), np.empty(width)
+    """Fill in the values of the nodes from `start` to `stop`, by Shannon's expansion.
+
+    `values` has the node's values in the row that `rows` gives. The first row of `probabilities`
+    is that of `first_event`.
+    """
+    column_count = values.shape[1]
+    p = np.empty(column_count)
+    q = np.empty(column_count)
+    current_event = -1
     for node in range(start, stop):
-        if event[node] != tested:
-            tested = event[node]
-            inner = module[tested]
-            for column in range(width):
-                p[column] = (
-                    values[rows[inner], column] if inner >= 0 else given[tested - first, column]
-                )
+        if event[node] != current_event:
+            current_event = event[node]
+            module_root = module[current_event]
+            for column in range(column_count):
+                if module_root >= 0:
+                    p[column] = values[rows[module_root], column]
+                else:
+                    p[column] = probabilities[current_event - first_event, column]
                 q[column] = 1.0 - p[column]
-        here, up, down = rows[node], rows[high[node]], rows[low[node]]
-        for column in range(width):
-            values[here, column] = p[column] * values[up, column] + q[column] * values[down, column]
+        row = rows[node]
+        high_row = rows[high[node]]
+        low_row = rows[low[node]]
+        for column in range(column_count):
+            values[row, column] = (
+                p[column] * values[high_row, column] + q[column] * values[low_row, column]
+            )
 
 
 @kernel
-def _descend(
+def _sweep_down(
     event: Ints,
     high: Ints,
     low: Ints,
     module: Ints,
     values: Floats,
-    last: int,
+    last_event: int,
     reach: Floats,
     entering: Floats,
-    forced: Floats,
+    conditional: Floats,
     start: int,
     stop: int,
-    given: Floats,
-    first: int,
+    probabilities: Floats,
+    first_event: int,
 ) -> None:
-    """Hand down the probability of reaching each node.
+    """Hand the probability of reaching each node down to its children, from `stop` to `start`.
 
-    `entering` is what the edges met so far add to the root, by the event that they lead to.
-    `forced` gets the root's probability with each event never and always occurring: the paths
-    that test it, and those that pass it by. `last` is the last event of this module.
+    On the way, this sums the root's probability if each event never or always occurs. That comes
+    from the paths that test the event, and from those that pass it by.
+
+    Args:
+        values: Each node's values, as (nodes, columns).
+        last_event: The last event of the module, or of the main diagram, that is being swept.
+        reach: The probability of reaching each node from the root, which is added to.
+        entering: What the edges met so far add to the root's probability, by the event that they
+            lead to. The last row is for edges to the constants. It is added to.
+        conditional: The sums, as (never or always, events, columns), which are added to.
+        probabilities: The events' probabilities, starting with those of `first_event`.
     """
-    tested = -1
+    current_event = -1
     for node in range(stop - 1, start - 1, -1):
-        k, up, down = event[node], high[node], low[node]
-        if k != tested:
-            tested = k
-            for later in range(k + 1, last + 2):
-                row = later if later <= last else len(entering) - 1
+        k = event[node]
+        high_node = high[node]
+        low_node = low[node]
+        if k != current_event:
+            current_event = k
+            for later in range(k + 1, last_event + 2):  # the edges that pass event k by
+                row = later if later <= last_event else len(entering) - 1
                 for column in range(values.shape[1]):
-                    forced[0, k, column] += entering[row, column]
-                    forced[1, k, column] += entering[row, column]
-        chances = values[module[k]] if module[k] >= 0 else given[k - first]
+                    conditional[0, k, column] += entering[row, column]
+                    conditional[1, k, column] += entering[row, column]
+        by_column = values[module[k]] if module[k] >= 0 else probabilities[k - first_event]
         for column in range(values.shape[1]):
-            here, p = reach[node, column], chances[column]
-            forced[0, k, column] += here * values[down, column]
-            forced[1, k, column] += here * values[up, column]
-            reach[up, column] += here * p
-            reach[down, column] += here * (1.0 - p)
-            entering[event[up], column] += here * p * values[up, column]
-            entering[event[down], column] += here * (1.0 - p) * values[down, column]
+            reached = reach[node, column]
+            p = by_column[column]
+            conditional[0, k, column] += reached * values[low_node, column]
+            conditional[1, k, column] += reached * values[high_node, column]
+            reach[high_node, column] += reached * p
+            reach[low_node, column] += reached * (1.0 - p)
+            entering[event[high_node], column] += reached * p * values[high_node, column]
+            entering[event[low_node], column] += reached * (1.0 - p) * values[low_node, column]
 
 
-def _chunks(p: Floats, height: int) -> list[slice]:
-    width = max(_CELLS // height, 4)
-    return chunks(p.shape[1], width - width % 16 or width)  # whole turns of the vectorised loop
+def _column_chunks(column_count: int, row_count: int) -> list[slice]:
+    """Split columns into passes that fit the processor's cache and fill its vectorised loop."""
+    width = max(_CELLS_PER_PASS // row_count, _MIN_COLUMNS_PER_PASS)
+    if width > _COLUMNS_PER_VECTOR_LOOP:
+        width -= width % _COLUMNS_PER_VECTOR_LOOP
+    return chunks(column_count, width)
 
 
 @dataclass(frozen=True)
-class Logic:
+class DiagramSolver:
+    """A diagram with the correlations of its events, ready to be solved for any probabilities.
+
+    Every method takes the events' probabilities as (events, columns). The rows of modules are not
+    read, since a module's probability comes from its own diagram.
+    """
+
     diagram: Diagram
-    groups: list[Group | Cluster]
+    groups: list[FactorGroup]
 
     @property
-    def cost(self) -> int:
-        """Node visits for one column."""
-        total = self.diagram.event.size
+    def visits_per_column(self) -> int:
+        """The work of solving one column, in visits to a node."""
+        visits = self.diagram.node_count
         for group in self.groups:
-            start, stop = self.diagram.nodes_of(group.first, group.last)
-            size = group.last - group.first + 1
-            total += (stop - start + 10 * size) * group.count
-        return total
+            start, stop = self.diagram.node_range(group.first, group.last)
+            event_count = group.last - group.first + 1
+            visits += (stop - start + _VISITS_PER_CONDITIONING * event_count) * group.state_count
+        return visits
 
     @cached_property
-    def _shared_rows(self) -> Ints:
-        diagram, block_end = self.diagram, np.arange(self.diagram.event.size)
-        for group in self.groups:  # its nodes are passed again for each state
-            start, stop = diagram.nodes_of(group.first, group.last)
+    def _reused_rows(self) -> Ints:
+        """The row of each node, for passes in which only the roots' values are wanted."""
+        diagram = self.diagram
+        block_end = np.arange(diagram.node_count)
+        for group in self.groups:  # its nodes are swept again in each state, and so form one block
+            start, stop = diagram.node_range(group.first, group.last)
             block_end[start:stop] = stop - 1
-        pinned = np.r_[0, 1, diagram.roots, diagram.module[diagram.module >= 0]]
-        return _rows(diagram.high, diagram.low, pinned, block_end)
+        module_roots = diagram.module[diagram.module >= 0]
+        kept_nodes = np.r_[FALSE_NODE, TRUE_NODE, diagram.roots, module_roots]
+        return _assign_rows(diagram.high, diagram.low, kept_nodes, block_end)
 
-    def probabilities(self, p: Floats, runtime: Runtime) -> Floats:
-        """(events, columns) to (roots, columns)."""
-        rows = self._shared_rows
-        height, of_roots = int(rows.max()) + 1, rows[self.diagram.roots]
+    def root_probabilities(self, probabilities: Floats, runtime: Runtime) -> Floats:
+        """Compute the probability of each root, as (roots, columns)."""
+        rows = self._reused_rows
+        row_count = int(rows.max()) + 1
+        root_rows = rows[self.diagram.roots]
         parts = runtime.map(
-            lambda part: self._values(p[:, part], rows, height)[of_roots], _chunks(p, height)
+            lambda part: self._node_values(probabilities[:, part], rows, row_count)[root_rows],
+            _column_chunks(probabilities.shape[1], row_count),
         )
         return np.hstack(parts).clip(0, 1)
 
-    def forced(self, p: Floats, runtime: Runtime) -> Floats:
-        """(2, events, columns): the first root's probability if an event never or always occurs.
+    def conditional_probabilities(self, probabilities: Floats, runtime: Runtime) -> Floats:
+        """Compute the first root's probability if each event in turn never or always occurs.
 
-        One pass gives all of them, but for the events in groups, whose rows mean nothing.
+        One pass gives all of them, but the rows of correlated events mean nothing.
+
+        Returns:
+            An array of the shape (2, events, columns), with "never" first.
         """
-        parts = _chunks(p, self.diagram.event.size)
-        return np.concatenate(runtime.map(lambda part: self._forced(p[:, part]), parts), axis=2)
+        parts = runtime.map(
+            lambda part: self._conditional_in_one_pass(probabilities[:, part]),
+            _column_chunks(probabilities.shape[1], self.diagram.node_count),
+        )
+        return np.concatenate(parts, axis=2)
 
-    def _forced(self, p: Floats) -> Floats:
-        diagram, p = self.diagram, np.ascontiguousarray(p)
-        values = self._values(p, np.arange(diagram.event.size), diagram.event.size)
-        reach, entering = np.zeros_like(values), np.zeros((len(p) + 1, p.shape[1]))
-        forced, tested = np.zeros((2, *p.shape)), np.isin(np.arange(len(p)), diagram.event)
-        for head, first, last in diagram.parts:
-            root = diagram.roots[0] if head < 0 else diagram.module[head]
-            bottom, done = diagram.nodes_of(first, last)
-            reach[root], entering[-1] = 1, 0
-            entering[diagram.event[root]] = values[root]
-            descend = partial(_descend, *diagram.nodes, values, last, reach, entering, forced)
-            for group in sorted(self.groups if head < 0 else [], key=lambda group: group.first):
-                start, stop = diagram.nodes_of(group.first, group.last)
-                descend(stop, done, p, 0)
-                arriving = reach[start:stop].copy()
-                for weight, given in group.states(p[group.first : group.last + 1]):
-                    reach[start:stop] = weight * arriving
-                    descend(start, stop, given, group.first)
-                done = start
-            descend(bottom, done, p, 0)
-            inside = forced[:, first : last + 1]
-            inside[:, ~tested[first : last + 1]] = values[root]
-            if head >= 0:  # from the module's probability to the top's
-                inside[:] = inside * forced[1, head] + (1 - inside) * forced[0, head]
-        return forced.clip(0, 1)
-
-    def all_of(self, events: list[int], p: Floats) -> Floats:
-        """The probability that all of these occur."""
-        product, left = np.ones(p.shape[1]), set(events)
+    def joint_probability(self, events: list[int], probabilities: Floats) -> Floats:
+        """Compute, for each column, the probability that all of these events occur."""
+        product = np.ones(probabilities.shape[1])
+        independent = set(events)
         for group in self.groups:
-            if len(inside := [k for k in events if group.first <= k <= group.last]) > 1:
-                states = group.states(p[inside], inside)
-                product *= sum(weight * given.prod(axis=0) for weight, given in states)
-                left -= set(inside)
-        return np.asarray(product * p[sorted(left)].prod(axis=0))
+            members = [k for k in events if group.first <= k <= group.last]
+            if len(members) > 1:
+                states = group.states(probabilities[members], members)
+                product *= sum(weight * in_state.prod(axis=0) for weight, in_state in states)
+                independent -= set(members)
+        return np.asarray(product * probabilities[sorted(independent)].prod(axis=0))
 
-    def _values(self, p: Floats, rows: Ints, height: int) -> Floats:
-        diagram, p = self.diagram, np.ascontiguousarray(p)
-        nodes, values = (*diagram.nodes, rows), np.empty((height, p.shape[1]))
-        values[0], values[1], done = 0, 1, 2
+    def _node_values(self, probabilities: Floats, rows: Ints, row_count: int) -> Floats:
+        """Compute the nodes' values from the bottom up, each in the row that `rows` gives it."""
+        diagram = self.diagram
+        probabilities = np.ascontiguousarray(probabilities)
+        column_count = probabilities.shape[1]
+        values = np.empty((row_count, column_count))
+        values[FALSE_NODE] = 0
+        values[TRUE_NODE] = 1
+        sweep = partial(_sweep_up, *diagram.arrays, rows, values)
+
+        next_node = FIRST_TEST_NODE
         for group in sorted(self.groups, key=lambda group: -group.first):
-            start, stop = diagram.nodes_of(group.first, group.last)
+            start, stop = diagram.node_range(group.first, group.last)
             if start == stop:
                 continue
-            _sweep(*nodes, done, start, p, 0, values)
-            mixed, inside = np.zeros((stop - start, p.shape[1])), rows[start:stop]
-            for weight, given in group.states(p[group.first : group.last + 1]):
-                _sweep(*nodes, start, stop, given, group.first, values)
-                mixed += weight * values[inside]
-            values[inside], done = mixed, stop
-        _sweep(*nodes, done, diagram.event.size, p, 0, values)
+            sweep(next_node, start, probabilities, 0)
+            # A group's nodes get the weighted mean of their values in its states.
+            group_rows = rows[start:stop]
+            mean_values = np.zeros((stop - start, column_count))
+            for weight, in_state in group.states(probabilities[group.first : group.last + 1]):
+                sweep(start, stop, in_state, group.first)
+                mean_values += weight * values[group_rows]
+            values[group_rows] = mean_values
+            next_node = stop
+        sweep(next_node, diagram.node_count, probabilities, 0)
         return values
+
+    def _conditional_in_one_pass(self, probabilities: Floats) -> Floats:
+        """Compute `conditional_probabilities` for as many columns as fit in one pass."""
+        diagram = self.diagram
+        probabilities = np.ascontiguousarray(probabilities)
+        event_count, column_count = probabilities.shape
+        values = self._node_values(probabilities, np.arange(diagram.node_count), diagram.node_count)
+        reach = np.zeros_like(values)
+        entering = np.zeros((event_count + 1, column_count))
+        conditional = np.zeros((2, event_count, column_count))
+        is_tested = np.isin(np.arange(event_count), diagram.event)
+
+        for head, first, last in diagram.parts:
+            is_module = head >= 0
+            root = diagram.module[head] if is_module else diagram.roots[0]
+            reach[root] = 1
+            entering[-1] = 0
+            entering[diagram.event[root]] = values[root]
+            sweep = partial(
+                _sweep_down, *diagram.arrays, values, last, reach, entering, conditional
+            )
+
+            bottom, swept_to = diagram.node_range(first, last)
+            groups = [] if is_module else self.groups  # no module holds a correlated event
+            for group in sorted(groups, key=lambda group: group.first):
+                start, stop = diagram.node_range(group.first, group.last)
+                sweep(stop, swept_to, probabilities, 0)
+                arriving = reach[start:stop].copy()
+                for weight, in_state in group.states(probabilities[group.first : group.last + 1]):
+                    reach[start:stop] = weight * arriving
+                    sweep(start, stop, in_state, group.first)
+                swept_to = start
+            sweep(bottom, swept_to, probabilities, 0)
+
+            of_part = conditional[:, first : last + 1]
+            of_part[:, ~is_tested[first : last + 1]] = values[root]
+            if is_module:  # so far these are the module's probabilities, and not the top's
+                of_part[:] = of_part * conditional[1, head] + (1 - of_part) * conditional[0, head]
+        return conditional.clip(0, 1)

@@ -1,71 +1,111 @@
-"""Fault trees: their gates, and the JSON in which they can be written."""
+"""Fault trees: their gates and events, and the event trees that come with them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-from pydantic import Field, StrictBool
-
-from fragilis._util.text import join_names, shorten
-from fragilis.errors import InputError, LimitError, error_in
+from fragilis._util.text import join_names, pluralize, shorten
+from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.failure_models import Expression
 from fragilis.notices import Notice
-from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.table import Table
 from fragilis.validation import unknown_name
 
-Probability = Annotated[Number, Field(ge=0, le=1)]
 Operator = Literal["and", "or", "not", "xor", "between"]
-MOST_NAMES = 50_000
-DEEPEST = 25
-_INNER = "\t"  # in the name of a formula within a gate; no user's name has it
+MAX_NAMES = 50_000
+"""The most gates, and the most events, that a tree may have."""
+MAX_DEPTH = 25
+"""How deeply formulas may be nested."""
+INNER_MARK = "\t"
+"""The first character in the name of a formula within a gate. No user's name has it."""
+
+_ARGUMENT_COUNTS = {"not": 1, "xor": 2, "iff": 2, "imply": 2}
+_COMPLEMENTS = {"nand": "and", "nor": "or", "iff": "xor"}
+_PLAIN_OPERATORS: dict[str, Operator] = {"and": "and", "or": "or", "not": "not", "xor": "xor"}
 
 
 @dataclass(frozen=True)
 class Gate:
+    """A logical operator over other gates and events.
+
+    An `and` of no arguments is always true, and an `or` of none is always false.
+    """
+
     operator: Operator
     arguments: list[str]
+    """The names of the gate's inputs."""
     least: int = 0
+    """For `between`, the fewest arguments that must be true."""
     most: int = 0
-    """For `between`: how many of the arguments hold."""
+    """For `between`, the most arguments that may be true."""
 
 
 @dataclass
-class Gates:
-    """Collects gates, and gives a name of its own to each formula inside another."""
+class GateCollector:
+    """The gates of a tree that is being built. It names each formula that lies within another."""
 
-    named: dict[str, Gate] = field(default_factory=dict)
+    gates: dict[str, Gate] = field(default_factory=dict)
 
-    def inner(self, gate: Gate) -> str:
-        if len(self.named) > MOST_NAMES:
-            raise LimitError(f"the tree has over {MOST_NAMES:,} gates; split it")
-        self.named[name := f"{_INNER}{len(self.named)}"] = gate
+    def add_inner(self, gate: Gate) -> str:
+        """Add a gate that the user did not name, and return the name that is made up for it."""
+        if len(self.gates) > MAX_NAMES:
+            raise LimitError(f"The tree has more than {MAX_NAMES:,} gates. Split it.")
+        name = f"{INNER_MARK}{len(self.gates)}"
+        self.gates[name] = gate
         return name
 
-    def gate(self, operator: str, arguments: list[str], least: int = 0, most: int = -1) -> Gate:
-        """Any of Open-PSA's connectives, in terms of ours."""
-        count = len(arguments)
-        needed = {"not": 1, "xor": 2, "iff": 2, "imply": 2}.get(operator, count or 1)
-        if count != needed:
-            raise InputError(f"{operator!r} has {count} arguments; give it {needed}")
+    def make_gate(
+        self, operator: str, arguments: list[str], least: int = 0, most: int | None = None
+    ) -> Gate:
+        """Express any of Open-PSA's operators as a `Gate`, adding the inner gates that it takes.
+
+        Args:
+            operator: Its name in Open-PSA, such as "nand".
+            arguments: The names of its inputs.
+            least: For "atleast" and "cardinality", the fewest arguments that must be true.
+            most: For "cardinality", the most arguments that may be true.
+        """
+        _check_argument_count(operator, len(arguments))
         if operator in ("atleast", "cardinality"):
-            most = count if most < 0 else most
-            if not 0 <= least <= min(most, count) or len(set(arguments)) < count:
-                raise InputError(
-                    f"{operator!r} asks for {least} of {len(set(arguments))} different arguments; "
-                    "correct the number, and name each argument once"
-                )
-            return Gate("between", arguments, least, min(most, count))
+            return _counting_gate(operator, arguments, least, most)
         if operator == "imply":
-            return Gate("or", [self.inner(Gate("not", arguments[:1])), arguments[1]])
-        if operator in ("nand", "nor", "iff"):
-            plain = self.gate({"nand": "and", "nor": "or", "iff": "xor"}[operator], arguments)
-            return Gate("not", [self.inner(plain)])
-        for basic in ("and", "or", "not", "xor"):
-            if operator == basic:
-                return Gate(basic, arguments)
-        raise InputError(f"{shorten(operator)!r} is not supported; use and, or, atleast, not, xor")
+            premise, conclusion = arguments
+            return Gate("or", [self.add_inner(Gate("not", [premise])), conclusion])
+        if operator in _COMPLEMENTS:
+            complement = self.make_gate(_COMPLEMENTS[operator], arguments)
+            return Gate("not", [self.add_inner(complement)])
+        if operator in _PLAIN_OPERATORS:
+            return Gate(_PLAIN_OPERATORS[operator], arguments)
+        raise InputError(
+            f"The operator {shorten(operator)!r} is not supported. Use `and`, `or`, `atleast`, "
+            "`not` or `xor`.",
+            code="unsupported_construct",
+        )
+
+
+def _check_argument_count(operator: str, count: int) -> None:
+    """Refuse an operator that has no arguments, or not as many as it takes."""
+    needed = _ARGUMENT_COUNTS.get(operator, max(count, 1))
+    if count != needed:
+        raise InputError(
+            f"The operator {operator!r} has {pluralize(count, 'argument')}. Give it {needed}.",
+            code="invalid_gate",
+        )
+
+
+def _counting_gate(operator: str, arguments: list[str], least: int, most: int | None) -> Gate:
+    """Make the gate that is true when between `least` and `most` of its arguments are."""
+    count = len(arguments)
+    most = count if most is None else min(most, count)
+    distinct_count = len(set(arguments))
+    if not 0 <= least <= most or distinct_count < count:
+        raise InputError(
+            f"The operator {operator!r} asks for {least} of {distinct_count} different arguments. "
+            "Correct the number, and name each argument once.",
+            code="invalid_gate",
+        )
+    return Gate("between", arguments, least, most)
 
 
 @dataclass(frozen=True)
@@ -73,171 +113,154 @@ class Step:
     """A stretch of an event tree, from its start or a fork to the next fork or a sequence."""
 
     parent: int
-    """The place of the step before it, which comes earlier; -1 at the start."""
+    """The index of the step before it, which comes earlier in the list. It is -1 at the start."""
     name: str
+    """The functional event and its state, such as "cooling: fails", or the tree's name."""
     formulas: list[str]
+    """The gates and events that must occur on this step."""
     expressions: list[Expression]
+    """The probabilities that this step multiplies its path by."""
     sequence: str | None = None
+    """The sequence that the path ends in, if this is its last step."""
     label: str | None = None
-    """Of the functional event that it forks at."""
+    """The label of the functional event at whose fork it starts."""
 
 
 @dataclass(frozen=True)
 class FaultTree:
+    """A dataset of a plant's logic: its gates and events, and any event trees."""
+
     gates: dict[str, Gate]
     events: dict[str, Expression | None]
-    """The basic events. None is one whose probability is left to the job."""
+    """The probability of each basic event, or None where that is left to the job."""
     houses: dict[str, bool]
+    """The state of each house event, which is a switch that is either true or false."""
     parameters: dict[str, Expression]
     top: str | None
+    """The top gate, if the user named one."""
     warnings: list[Notice]
     sha256: str | None = None
     event_trees: dict[str, list[Step]] = field(default_factory=dict)
     initiators: dict[str, str] = field(default_factory=dict)
     """The event tree that each initiating event starts."""
     labels: dict[str, str] = field(default_factory=dict)
+    """The descriptions that the model gives to its gates and events, by name."""
     members: list[str] = field(default_factory=list)
-    """Basic events of common-cause groups. Each is held as a gate over its causes."""
+    """The basic events of common-cause groups. Each is held as an OR gate over its causes."""
 
     def __post_init__(self) -> None:
         if not self.gates and not self.event_trees:
-            raise InputError("the tree has no gate; send the file that defines them too")
-        if len(self.events) > MOST_NAMES:
-            raise LimitError(f"the tree has over {MOST_NAMES:,} events; split it")
-        for _ in below(self.gates, self.gates):
-            pass
+            raise InputError(
+                "The tree has no gates. Send the file that defines them too.",
+                code="definition_missing",
+            )
+        if len(self.events) > MAX_NAMES:
+            raise LimitError(f"The tree has more than {MAX_NAMES:,} events. Split it.")
+        list(walk_below(self.gates, self.gates))  # the walk refuses gates that form a loop
 
     def named_gates(self) -> list[str]:
+        """List the gates that the user defined, without those that were made up in reading."""
         members = set(self.members)
         return [name for name in self.gates if is_named(name) and name not in members]
 
     @cached_property
-    def _by_name_or_label(self) -> dict[str, list[str]]:
-        events, labelled = [*self.events, *self.houses, *self.members], dict[str, list[str]]()
-        for event in (event for event in events if event in self.labels):
-            labelled.setdefault(self.labels[event], []).append(event)
-        return labelled | {event: [event] for event in events}
+    def _events_by_name_or_label(self) -> dict[str, list[str]]:
+        """The events that each name or label stands for. A name goes before an equal label."""
+        events = [*self.events, *self.houses, *self.members]
+        by_label: dict[str, list[str]] = {}
+        for event in events:
+            if event in self.labels:
+                by_label.setdefault(self.labels[event], []).append(event)
+        return by_label | {event: [event] for event in events}
 
     def has_event(self, name: str) -> bool:
-        return name in self._by_name_or_label
+        """Tell whether a basic or house event has this name or this label."""
+        return name in self._events_by_name_or_label
 
-    def event_named(self, name: str) -> str:
-        """The basic or house event with this name, or else the only one with this label."""
-        events = self._by_name_or_label.get(name, [])
+    def event_named(self, name: str, field: str | None = None) -> str:
+        """Find the basic or house event with this name, or else the only one with this label.
+
+        Args:
+            name: What the user called the event.
+            field: The spec's field that held the name, for errors.
+        """
+        events = self._events_by_name_or_label.get(name, [])
         if len(events) > 1:
-            raise InputError(f"{name!r} is the label of {join_names(events)}; use one's name")
-        if not events and name in self.gates:
-            raise InputError(f"{name!r} is a gate; name a basic or a house event")
-        if not events:
-            raise unknown_name("event", name, self._by_name_or_label)
-        return events[0]
+            raise InputError(
+                f"{name!r} is the label of several events: {join_names(events)}. Use the name of "
+                "one of them.",
+                code="ambiguous_event",
+                field=field,
+            )
+        if events:
+            return events[0]
+        if name in self.gates:
+            raise InputError(
+                f"{name!r} is a gate. Name a basic event or a house event.",
+                code="wrong_kind_of_event",
+                field=field,
+            )
+        raise unknown_name("event", name, self._events_by_name_or_label, field=field)
 
     def tops(self) -> list[str]:
-        """With event trees, those."""
+        """List what a job would solve: the event trees, or else the gates that no other uses."""
         if self.event_trees:
             return list(self.event_trees)
+        if self.top:
+            return [self.top]
         used = {name for gate in self.gates.values() for name in gate.arguments}
-        return [self.top] if self.top else [n for n in self.named_gates() if n not in used]
+        return [name for name in self.named_gates() if name not in used]
 
     def summary(self) -> Table:
+        """Return a table of every name in the model, with its role and any label."""
         tops = set(self.tops())
         rows = [(name, "top gate" if name in tops else "gate") for name in self.named_gates()]
         rows += [(name, "basic event") for name in (*self.events, *self.members)]
         rows += [(name, "house event") for name in self.houses]
         rows += [(name, "initiating event") for name in self.initiators]
-        for tree, steps in self.event_trees.items():
-            ends = dict.fromkeys(step.sequence for step in steps if step.sequence)
-            rows += [(tree, "event tree"), *((name, "sequence") for name in ends)]
+        for event_tree, steps in self.event_trees.items():
+            sequences = dict.fromkeys(step.sequence for step in steps if step.sequence)
+            rows.append((event_tree, "event tree"))
+            rows += [(name, "sequence") for name in sequences]
         if self.labels:
-            labelled = [(name, role, self.labels.get(name)) for name, role in rows]
-            return Table.from_rows(["name", "role", "label"], labelled)
+            labelled_rows = [(name, role, self.labels.get(name)) for name, role in rows]
+            return Table.from_rows(["name", "role", "label"], labelled_rows)
         return Table.from_rows(["name", "role"], rows)
 
 
 def is_named(name: str) -> bool:
-    """Whether a user gave the name, which a formula within a gate has not."""
-    return not name.startswith(_INNER)
+    """Tell whether a user gave a gate's name, which is not so for a formula within a gate."""
+    return not name.startswith(INNER_MARK)
 
 
-def below(gates: Mapping[str, Gate], roots: Iterable[str]) -> Iterator[str]:
-    """Every gate and event under these, depth first, each after its arguments."""
-    done: set[str] = set()
-    path: dict[str, None] = {}
+def walk_below(gates: Mapping[str, Gate], roots: Iterable[str]) -> Iterator[str]:
+    """Yield the roots and every gate and event under them once, each after its arguments.
+
+    The walk is depth first, and refuses gates that form a loop. It keeps its own stack, since a
+    tree may be deeper than Python's.
+    """
+    finished: set[str] = set()
+    path: dict[str, None] = {}  # an ordered set of the names that lead to the current one
     stack = [iter(roots)]
     while stack:
         name = next(stack[-1], None)
         if name is None:
             stack.pop()
             if path:
-                done.add(finished := path.popitem()[0])
-                yield finished
+                deepest, _ = path.popitem()
+                finished.add(deepest)
+                yield deepest
         elif name in path:
-            loop = [
-                repr(gate) for gate in list(path)[list(path).index(name) :] if _INNER not in gate
-            ]
-            raise InputError(f"the gates {join_names(loop)} form a loop; break it")
-        elif name not in done:
+            raise _loop_error(list(path), name)
+        elif name not in finished:
             path[name] = None
             stack.append(iter(gates[name].arguments if name in gates else ()))
 
 
-class InlineTree(Model):
-    gates: Annotated[dict[Text, Any], Field(min_length=1)]
-    """Each is a name, {"and": [...]}, {"or": [...]}, {"xor": [a, b]}, {"not": a} or
-    {"atleast": 2, "of": [...]}, to any depth. A name that is no gate is a basic event."""
-    events: dict[Text, StrictBool | Probability] = Field(default_factory=dict)
-    """Probabilities of basic events; true or false for a house event."""
-    top: Text | None = None
-    """By default, the gate that no other uses."""
-
-    def tree(self) -> FaultTree:
-        gates = Gates()
-        for name, formula in self.gates.items():
-            try:
-                gates.named[_name(name)] = _parsed(formula, gates, 0)
-            except InputError as error:
-                raise error_in(f"Gate {name!r}", error) from error
-        used = {a: None for g in gates.named.values() for a in g.arguments if a not in gates.named}
-        if strays := [repr(name) for name in self.events if name not in used]:
-            raise InputError(
-                f"no gate has the basic event {join_names(strays)}; check the spelling"
-            )
-        if self.top and self.top not in gates.named:
-            raise InputError(f"the top, {self.top!r}, is no gate; check the spelling")
-        houses = {name: value for name, value in self.events.items() if isinstance(value, bool)}
-        events = {
-            name: Expression("float", value=self.events[name]) if name in self.events else None
-            for name in used
-            if name not in houses
-        }
-        return FaultTree(gates.named, events, houses, {}, self.top, [])
-
-
-def _name(text: str) -> str:
-    try:
-        if 0 < len(text) <= 500 and _INNER not in text:
-            return check_storable(text)
-    except ValueError:
-        pass
-    raise InputError("a name must be 1 to 500 printable characters; rename it")
-
-
-def _parsed(formula: Any, gates: Gates, depth: int) -> Gate:
-    if isinstance(formula, str):
-        return Gate("or", [_name(formula)])
-    if depth > DEEPEST:
-        raise LimitError(f"its formula is over {DEEPEST} deep; name a part of it as a gate")
-    keys = set(formula) if isinstance(formula, dict) else set()
-    if keys == {"atleast", "of"} and type(formula["atleast"]) is int:
-        operator, given, least = "atleast", formula["of"], formula["atleast"]
-    elif len(keys) == 1 and not keys & {"atleast", "cardinality"}:
-        ((operator, given),), least = formula.items(), 0
-    else:
-        raise InputError('write it as {"or": ["a", "b"]} or {"atleast": 2, "of": ["a", "b", "c"]}')
-    arguments = [
-        _name(argument)
-        if isinstance(argument, str)
-        else gates.inner(_parsed(argument, gates, depth + 1))
-        for argument in (given if isinstance(given, list) else [given])
-    ]
-    return gates.gate(operator, arguments, least)
+def _loop_error(path: list[str], repeated: str) -> InputError:
+    """Make the error for a path of gates that has come back to one of them."""
+    loop = [repr(name) for name in path[path.index(repeated) :] if INNER_MARK not in name]
+    return InputError(
+        f"These gates form a loop: {join_names(loop)}. Change one so that none depends on itself.",
+        code="circular_definition",
+    )

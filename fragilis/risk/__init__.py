@@ -1,5 +1,7 @@
 """From fragility curves and a site's hazard to the annual frequency of failure.
 
-Start at `frequency`, which integrates a `fragility` over a `hazard`. `catalogue` holds the sets of
-curves that other tools publish, and `plant` combines components' curves through a fault tree.
+Start at `frequency`, which integrates a `fragility` over a `hazard`, and `intervals`, which does so
+in a few steps. `shapes` has the forms that a curve can take, and `catalogue` the sets of curves
+that other tools publish. `plant` combines components' curves through a fault tree, with the
+dependence that `correlation_groups` works out.
 """

@@ -1,4 +1,4 @@
-"""Sets of damage states, as other tools keep them."""
+"""A dataset of fragility curves from another tool: a set of damage states for each component."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,16 +8,20 @@ import numpy as np
 from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.risk.fragility import Discrete, Fragility, Lognormal, Origin, choose
+from fragilis.risk.fragility import Fragility, Origin, find_curve
+from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
-from fragilis.tables.table import Table
+from fragilis.tables.table import Cell, Table
 
-_CROSSING = 1e-3
+_MAX_CROSSING = 1e-3
+"""How much likelier than a lighter damage state a heavier one may be without a warning."""
+_NEGLIGIBLE_PROBABILITY = 1e-9
+_NAME_SEPARATORS = "/:.- "
 
 
 @dataclass(frozen=True)
 class DamageStates:
-    """One component's curves, the lightest damage first."""
+    """The curves of one component on one IM, from the lightest damage to the heaviest."""
 
     id: str
     im: Quantity
@@ -25,99 +29,125 @@ class DamageStates:
     shapes: list[Lognormal | Discrete]
     supported_range: tuple[float, float] | None = None
     extras: dict[str, str] = field(default_factory=dict)
-    """What its format holds beside the curves, to be written back."""
+    """What the file's format holds beside the curves, which an export writes back."""
 
-    def crossing(self) -> float:
-        """The most by which a heavier state is likelier than a lighter one."""
-        medians = [s.median if isinstance(s, Lognormal) else s.levels[-1] for s in self.shapes]
-        levels = np.geomspace(min(medians) / 100, max(medians) * 100, 200)
-        curves = np.array([shape.mean(levels) for shape in self.shapes])
-        return float((curves - np.minimum.accumulate(curves)).max())
+    def largest_crossing(self) -> float:
+        """Compute the most by which a heavier state is likelier than a lighter one."""
+        typical_levels = [
+            shape.median if isinstance(shape, Lognormal) else shape.levels[-1]
+            for shape in self.shapes
+        ]
+        levels = np.geomspace(min(typical_levels) / 100, max(typical_levels) * 100, 200)
+        probabilities = np.array([shape.mean(levels) for shape in self.shapes])
+        return float((probabilities - np.minimum.accumulate(probabilities)).max())
 
 
 @dataclass(frozen=True)
 class Catalogue:
+    """The sets of damage states that one file holds."""
+
     sets: list[DamageStates]
     warnings: list[Notice]
     sha256: str | None = None
 
     @classmethod
-    def of(cls, sets: list[DamageStates], warnings: list[Notice]) -> "Catalogue":
+    def from_sets(cls, sets: list[DamageStates], warnings: list[Notice]) -> "Catalogue":
+        """Make a catalogue, refusing one that is empty or repeats a name, and warn of crossings.
+
+        Args:
+            sets: The sets that could be read.
+            warnings: Why any others were left out. If all were, the error repeats the first.
+        """
         if not sets:
-            causes = "".join(f": {warning.message}" for warning in warnings[:1])
-            raise InputError(f"the file holds no curve that can be used{causes}")
-        catalogue = cls(sets, warnings)
-        if twice := [repr(name) for name, n in Counter(catalogue.names()).items() if n > 1]:
-            raise InputError(f"the file defines {join_names(twice)} more than once; keep one")
-        if crossed := [repr(states.id) for states in sets if states.crossing() > _CROSSING]:
-            message = (
-                f"the curves of {join_names(crossed)} cross: at some levels a heavier state is "
-                "likelier than a lighter one. Each is kept as it is, so do not subtract one from "
-                "another"
+            cause = f" {warnings[0].message}" if warnings else ""
+            raise InputError(
+                f"The file holds no curve that can be used.{cause}", code="no_usable_curves"
             )
-            warnings.append(Notice(code="curves_crossed", message=message))
+        catalogue = cls(sets, list(warnings))
+        repeated = [repr(name) for name, count in Counter(catalogue.names()).items() if count > 1]
+        if repeated:
+            raise InputError(
+                f"The file defines {join_names(repeated)} more than once. Keep one definition.",
+                code="defined_twice",
+            )
+        crossed = [repr(states.id) for states in sets if states.largest_crossing() > _MAX_CROSSING]
+        if crossed:
+            message = (
+                f"The curves of {join_names(crossed)} cross: at some levels a heavier damage state "
+                "is likelier than a lighter one. Each curve is kept as it is, so do not subtract "
+                "one from another."
+            )
+            catalogue.warnings.append(Notice(code="curves_crossed", message=message))
         return catalogue
 
     def names(self) -> list[str]:
-        """ID/STATE, with the IM in between where an id has several."""
-        ims = Counter(set_id for set_id, _ in {(states.id, states.im.name) for states in self.sets})
-        return [
-            "/".join(
-                [states.id, states.im.name, state] if ims[states.id] > 1 else [states.id, state]
-            )
-            for states in self.sets
-            for state in states.names
-        ]
+        """List the curves' full names, as ID/STATE, or as ID/IM/STATE if an id has several IMs."""
+        ids_and_ims = {(states.id, states.im.name) for states in self.sets}
+        im_counts = Counter(set_id for set_id, _ in ids_and_ims)
+        names = []
+        for states in self.sets:
+            prefix = f"{states.id}/{states.im.name}" if im_counts[states.id] > 1 else states.id
+            names += [f"{prefix}/{state}" for state in states.names]
+        return names
 
     def fragilities(self) -> list[Fragility]:
+        """List every curve of every set, in the order of `names`."""
         return [
             Fragility(
                 name,
                 states.im,
                 shape,
                 states.supported_range,
-                _doubts(states, shape),
-                Origin(f"{self.sha256} {states.id}", states.im.name, name),
+                warnings=_warn_of_floor(shape, states.im),
+                origin=Origin(f"{self.sha256} {states.id}", states.im.name, name),
             )
-            for name, (states, shape) in zip(self.names(), self._curves(), strict=True)
+            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=True)
         ]
-
-    def _curves(self) -> list[tuple[DamageStates, Lognormal | Discrete]]:
-        return [(states, shape) for states in self.sets for shape in states.shapes]
 
     def fragility_named(self, name: str | None) -> Fragility:
-        """By its full name, or by its id or its state where that is enough."""
-        aliases = [
-            {
-                normalize_name(alias)
-                for alias in (states.id, state, *(states.id + mark + state for mark in "/:.- "))
-            }
-            for states in self.sets
-            for state in states.names
-        ]
-        return self.fragilities()[choose(name, self.names(), aliases)]
+        """Find a curve by its full name, or by its id or its state where that is enough."""
+        aliases = [_aliases(states.id, state) for states in self.sets for state in states.names]
+        return self.fragilities()[find_curve(name, self.names(), aliases)]
 
     def summary(self) -> Table:
+        """Return a table with a row for each curve."""
         rows = [
-            (name, states.im.name, states.im.unit, type(shape).__name__.lower(), *_figures(shape))
-            for name, (states, shape) in zip(self.names(), self._curves(), strict=True)
+            (name, states.im.name, states.im.unit, *_form_median_and_beta(shape))
+            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=True)
         ]
         return Table.from_rows(["curve", "im", "unit", "form", "median", "beta"], rows)
 
-
-def _figures(shape: Lognormal | Discrete) -> tuple[float | None, float | None]:
-    return (
-        (shape.median, shape.beta) if isinstance(shape, Lognormal) else (shape.reaching(0.5), None)
-    )
+    def _sets_and_shapes(self) -> list[tuple[DamageStates, Lognormal | Discrete]]:
+        """List the shape of each curve with its set, in the order of `names`."""
+        return [(states, shape) for states in self.sets for shape in states.shapes]
 
 
-def _doubts(states: DamageStates, shape: Lognormal | Discrete) -> list[Notice]:
-    if not (isinstance(shape, Lognormal) and shape.held and shape.held[0] > shape.no_damage):
+def _aliases(set_id: str, state: str) -> set[str]:
+    """Return the normalised names by which a user may mean one state of one set."""
+    joined = [set_id + separator + state for separator in _NAME_SEPARATORS]
+    return {normalize_name(alias) for alias in (set_id, state, *joined)}
+
+
+def _form_median_and_beta(shape: Lognormal | Discrete) -> tuple[Cell, Cell, Cell]:
+    """Return the cells that describe a shape in a catalogue's summary."""
+    if isinstance(shape, Lognormal):
+        return "lognormal", shape.median, shape.beta
+    return "discrete", shape.level_reaching(0.5), None
+
+
+def _warn_of_floor(shape: Lognormal | Discrete, im: Quantity) -> list[Notice]:
+    """Warn of an NRML curve that stays above zero however weak the shaking is."""
+    if not isinstance(shape, Lognormal) or not shape.held:
         return []
-    if (floor := shape.mean(np.array(shape.held[:1]))[0]) < 1e-9:
+    min_level, _ = shape.held
+    if min_level <= shape.no_damage:
+        return []
+    floor = shape.mean(np.array([min_level]))[0]
+    if floor < _NEGLIGIBLE_PROBABILITY:
         return []
     message = (
-        f"as in OpenQuake, it stays at {floor:.2g} at all levels below its minIML, "
-        f"{states.im.show(shape.held[0])}; lower that, or set noDamageLimit to it"
+        f"As in OpenQuake, the curve stays at {floor:.2g} at all levels below its minIML, "
+        f"{im.show(min_level)}, so weak shaking adds to the risk. Lower minIML, or set "
+        "noDamageLimit to it."
     )
     return [Notice(code="held_above_zero", message=message)]

@@ -1,7 +1,8 @@
-"""Events whose capacities are correlated, from the groups that they are in.
+"""The correlations of events' capacities, from the groups that the events are in.
 
-Two log capacities have the covariance βR*² + βU*² of the dispersions that they share, summed over
-their groups (the method of Reed and McCann).
+A group either states a correlation, or states the dispersions βR* and βU* that its events share.
+By the method of Reed and McCann, two log capacities then have the covariance Σ (βR*² + βU*²) over
+the groups that hold both. See "Groups" in docs/plants.md.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,103 +13,153 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names
 from fragilis.errors import InputError, LimitError
-from fragilis.fault_trees.dependence import Correlations, correlations
+from fragilis.fault_trees.dependence import Correlations, correlation_matrix
 from fragilis.risk.fragility import Fragility
 
-_MOST_EVENTS = 200
+_MAX_LINKED_EVENTS = 200
 _ROUNDING = 1e-9
+_DISPERSIONS = ("covariance", "covariance in βR", "covariance in βU")
+"""What messages call the total, the random and the epistemic part."""
 
 
 @dataclass(frozen=True)
-class Sharing:
-    """A group: its events have one correlation, or else the βR* and βU* in `common`."""
+class CorrelationGroup:
+    """Events that have one correlation, or else share some of their dispersion."""
 
     events: list[str]
     correlation: float = 1.0
     common: tuple[float, float] | None = None
+    """The shared βR* and βU*. If they are given, `correlation` is not used."""
 
 
 @dataclass(frozen=True)
-class Tie:
+class CorrelatedEvents:
     """Events that depend on each other, and on no others."""
 
     events: list[str]
     total: Correlations
-    """Of their capacities, for the mean curve."""
+    """The correlations of their capacities, which the mean curve needs."""
     random: Correlations
-    """Of their capacities, given their medians."""
-    uncertain: Correlations
-    """Of their medians."""
+    """The correlations of their capacities once their medians are known."""
+    epistemic: Correlations
+    """The correlations of their medians."""
 
 
-def of_twins(events: list[str], uncertain_share: float) -> Tie:
-    """Like items with one curve: its error is the same for all, but each fails on its own."""
-    loadings = (np.full((len(events), 1), share**0.5) for share in (uncertain_share, 0.0, 1.0))
-    return Tie(events, *(Correlations(correlations(each), each) for each in loadings))
+def correlate_like_items(events: list[str], epistemic_share: float) -> CorrelatedEvents:
+    """Correlate items with one curve: its error is the same for all, but each fails on its own.
+
+    Args:
+        events: The items' events.
+        epistemic_share: The curve's βU²/βC².
+    """
+
+    def uniform(correlation: float) -> Correlations:
+        loadings = np.full((len(events), 1), correlation**0.5)
+        return Correlations(correlation_matrix(loadings), loadings)
+
+    return CorrelatedEvents(
+        events, total=uniform(epistemic_share), random=uniform(0.0), epistemic=uniform(1.0)
+    )
 
 
-def ties_of(groups: Sequence[Sharing], events: Mapping[str, Fragility | float]) -> list[Tie]:
-    """Groups that overlap become one tie."""
-    linked: list[tuple[set[str], list[Sharing]]] = []
+def correlate_groups(
+    groups: Sequence[CorrelationGroup], events: Mapping[str, Fragility | float]
+) -> list[CorrelatedEvents]:
+    """Join the groups that overlap, and compute the correlations within each such union."""
+    unions: list[tuple[set[str], list[CorrelationGroup]]] = []
     for group in groups:
-        names, joined = set(group.events), [group]
-        for entry in [entry for entry in linked if not names.isdisjoint(entry[0])]:
-            linked.remove(entry)
-            names, joined = names | entry[0], entry[1] + joined
-        linked.append((names, joined))
-    return [_tie(joined, events) for _, joined in linked]
+        names = set(group.events)
+        joined = [group]
+        overlapping = [union for union in unions if not names.isdisjoint(union[0])]
+        for other_names, other_groups in overlapping:
+            unions.remove((other_names, other_groups))
+            names |= other_names
+            joined = other_groups + joined
+        unions.append((names, joined))
+    return [_correlate_overlapping(joined, events) for _, joined in unions]
 
 
-def _tie(groups: list[Sharing], events: Mapping[str, Fragility | float]) -> Tie:
+def _correlate_overlapping(
+    groups: list[CorrelationGroup], events: Mapping[str, Fragility | float]
+) -> CorrelatedEvents:
+    """Compute the correlations that overlapping groups give their events.
+
+    Of the correlations that are stated for a pair, the largest counts. Shared dispersions add to
+    that. Each group is also kept as one shared cause, with its loadings.
+    """
     names = list(dict.fromkeys(name for group in groups for name in group.events))
-    if len(names) > _MOST_EVENTS:
+    if len(names) > _MAX_LINKED_EVENTS:
         raise LimitError(
-            f"groups join over {_MOST_EVENTS} events, such as {join_names(map(repr, names), 3)}; "
-            "use smaller groups, or fewer that overlap"
+            f"The correlation groups link more than {_MAX_LINKED_EVENTS} events, such as "
+            f"{join_names(map(repr, names), 3)}. Use smaller groups, or fewer that overlap.",
+            field="groups",
         )
     stated = np.eye(len(names))
-    loadings = np.zeros((3, len(names), len(groups)))
+    loadings = np.zeros((len(_DISPERSIONS), len(names), len(groups)))
     for k, group in enumerate(groups):
         rows = [names.index(name) for name in group.events]
         if group.common:
-            loadings[:, rows, k] = np.transpose(
-                [_shares(name, events[name], *group.common) for name in group.events]
-            )
-            continue
-        pairs = np.ix_(rows, rows)
-        stated[pairs] = np.maximum(stated[pairs], group.correlation)
-        # Within a larger group, its own factor adds only what that one lacks.
-        around = [g.correlation for g in groups if not g.common and {*g.events} > {*group.events}]
-        loadings[:, rows, k] = max(group.correlation - max(around, default=0), 0) ** 0.5
-    common, parts = [bool(group.common) for group in groups], []
-    for of_part, what in zip(loadings, ("", " in βR", " in βU"), strict=True):
-        matrix = stated + correlations(of_part[:, common]) - np.eye(len(names))
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_ROUNDING:
-            weights = np.abs(vectors[:, 0])
-            culprits = [repr(names[k]) for k in np.flatnonzero(weights > 0.2 * weights.max())]
-            raise InputError(
-                f"the covariance{what} that the groups give {join_names(culprits)} is not positive "
-                "definite, so no capacities can have it; let them share less, or put all that "
-                "share one cause in one group"
-            )
-        parts.append(Correlations(matrix, of_part))
-    return Tie(names, *parts)
+            ratios = [_shared_ratios(name, events[name], *group.common) for name in group.events]
+            loadings[:, rows, k] = np.transpose(ratios)
+        else:
+            pairs = np.ix_(rows, rows)
+            stated[pairs] = np.maximum(stated[pairs], group.correlation)
+            loadings[:, rows, k] = _added_correlation(group, groups) ** 0.5
+
+    shares_dispersion = [bool(group.common) for group in groups]
+    parts = []
+    for part_loadings, dispersion in zip(loadings, _DISPERSIONS, strict=True):
+        shared = correlation_matrix(part_loadings[:, shares_dispersion])
+        matrix = stated + shared - np.eye(len(names))
+        _check_possible(matrix, names, dispersion)
+        parts.append(Correlations(matrix, part_loadings))
+    return CorrelatedEvents(names, *parts)
 
 
-def _shares(name: str, event: Fragility | float, beta: float, beta_u: float) -> Floats:
-    """The shared dispersions over the event's own: in all, in βR and in βU."""
+def _added_correlation(group: CorrelationGroup, groups: list[CorrelationGroup]) -> float:
+    """Return what a group's correlation adds to that of any larger group that contains it."""
+    enclosing = [
+        other.correlation
+        for other in groups
+        if not other.common and set(other.events) > set(group.events)
+    ]
+    return max(group.correlation - max(enclosing, default=0), 0)
+
+
+def _check_possible(matrix: Floats, names: list[str], dispersion: str) -> None:
+    """Refuse correlations that contradict each other, and name the events most to blame."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    if eigenvalues[0] < -_ROUNDING:
+        weights = np.abs(eigenvectors[:, 0])
+        culprits = [repr(names[k]) for k in np.flatnonzero(weights > 0.2 * weights.max())]
+        raise InputError(
+            f"The {dispersion} that the groups give to {join_names(culprits)} is not positive "
+            "definite, so no capacities can have it. Let them share less, or put all events that "
+            "share one cause in one group.",
+            code="impossible_covariance",
+            field="groups",
+        )
+
+
+def _shared_ratios(name: str, event: Fragility | float, beta: float, beta_u: float) -> Floats:
+    """Divide the shared dispersions by an event's whole ones: βC*/βC, βR*/βR and βU*/βU."""
     figures = event.figures() if isinstance(event, Fragility) else {}
     if not figures.get("beta"):
         raise InputError(
-            f"{name!r} has no βR and βU to share; give it a lognormal curve, or give its group a "
-            "`correlation` in place of `common`"
+            f"The event {name!r} has no βR and βU to share. Give it a lognormal curve, or give its "
+            "group a `correlation` in place of `common`.",
+            code="event_without_curve",
+            field="groups",
         )
-    whole, shared = np.array([figures["beta"], figures["beta_u"] or 0]), np.array([beta, beta_u])
+    whole = np.array([figures["beta"], figures["beta_u"] or 0])
+    shared = np.array([beta, beta_u])
     if (shared > whole + _ROUNDING).any():
         raise InputError(
-            f"{name!r} has βR {whole[0]:.3g} and βU {whole[1]:.3g}, and cannot share {beta:g} and "
-            f"{beta_u:g}: the covariance of what is left is not positive definite; lower `common`"
+            f"The event {name!r} has βR {whole[0]:.3g} and βU {whole[1]:.3g}, and cannot share "
+            f"{beta:g} and {beta_u:g}: the covariance of what is left is not positive definite. "
+            "Lower `common`.",
+            code="impossible_covariance",
+            field="groups",
         )
     ratios = np.r_[np.hypot(*shared) / np.hypot(*whole), shared / np.maximum(whole, 1e-300)]
     return np.asarray(np.minimum(ratios, 1))

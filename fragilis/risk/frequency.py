@@ -1,4 +1,10 @@
-"""Annual frequency of failure: a fragility curve over a hazard, or its weighted branches."""
+"""The annual frequency of failure: a fragility curve P integrated over a hazard curve H.
+
+    λ = ∫ P(a) |dH(a)|
+
+Shaking below the hazard's first level is left out, and shaking beyond its last is counted at the
+last. See "`risk`" in docs/risk.md.
+"""
 
 from dataclasses import dataclass
 
@@ -7,13 +13,21 @@ from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.notices import Notice
-from fragilis.risk.fragility import Fragility, estimate, scores
-from fragilis.risk.hazard import Hazard
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.hazard import Hazard, HazardBins
+from fragilis.risk.shapes import normal_scores
 from fragilis.schema import Estimate, Model, Quantity
+from fragilis.surrogates.resampling import percentile_interval
 
-_MUCH = 0.05
-_MOST_BINS = 30
-_FRACTILES = 399
+_MAX_RANGE_EDGES = 30
+_FRACTILE_SAMPLES = 399
+_MAX_SLOPE_BELOW = 10
+"""The steepest slope, on logarithmic axes, at which a hazard is continued below its first level."""
+
+# Above these shares of the annual frequency, there is a warning.
+_MAX_SHARE_MISSED = 0.05
+_MAX_SHARE_EXTRAPOLATED = 0.1
+_MAX_SHARE_BEYOND_HAZARD = 0.2
 
 
 class Share(Model):
@@ -21,47 +35,57 @@ class Share(Model):
 
     lower: float
     upper: float | None
-    """Null for all shaking beyond the hazard curve."""
+    """The level at which the range ends. It is null for all shaking beyond the hazard curve."""
     annual_frequency: float
     fraction: float
 
 
 class HazardCurve(Model):
+    """The points of a hazard curve."""
+
     levels: list[float]
     annual_rates: list[float]
 
 
 @dataclass(frozen=True)
 class HazardBranches:
-    """Hazard curves on one axis, with weights that sum to 1."""
+    """The branches of a logic tree: hazard curves on one IM, with weights that sum to 1."""
 
     hazards: list[Hazard]
     weights: Floats
 
     @property
     def im(self) -> Quantity:
+        """The IM and the unit that all branches are on."""
         return self.hazards[0].im
 
     @property
     def span(self) -> tuple[float, float]:
-        return min(h.levels[0] for h in self.hazards), max(h.levels[-1] for h in self.hazards)
+        """The lowest and the highest level that any branch has."""
+        lowest = min(hazard.levels[0] for hazard in self.hazards)
+        highest = max(hazard.levels[-1] for hazard in self.hazards)
+        return lowest, highest
 
-    def bins(self, breaks: Floats) -> tuple[Floats, Floats]:
-        """As `Hazard.bins`, of the mean hazard."""
-        parts = [hazard.bins(breaks) for hazard in self.hazards]
-        rates = [weight * rate for weight, (_, rate) in zip(self.weights, parts, strict=True)]
-        return np.concatenate([levels for levels, _ in parts]), np.concatenate(rates)
+    def bins(self, breaks: Floats) -> HazardBins:
+        """Divide the mean hazard into bins: those of each branch in turn, times its weight."""
+        by_branch = [hazard.bins(breaks) for hazard in self.hazards]
+        levels = [bins.levels for bins in by_branch]
+        rates = [weight * bins.rates for weight, bins in zip(self.weights, by_branch, strict=True)]
+        return HazardBins(np.concatenate(levels), np.concatenate(rates))
 
     def mean(self) -> Hazard | None:
-        """Over the levels that all of them cover."""
-        low, high = max(h.levels[0] for h in self.hazards), min(h.levels[-1] for h in self.hazards)
+        """Compute the mean hazard over the levels that all branches cover, if there are any."""
+        low = max(hazard.levels[0] for hazard in self.hazards)
+        high = min(hazard.levels[-1] for hazard in self.hazards)
         if low >= high:
             return None
-        levels = np.unique(np.concatenate([h.levels for h in self.hazards]).clip(low, high))
-        rates = self.weights @ np.array([h.rate_at(levels) for h in self.hazards])
+        all_levels = np.concatenate([hazard.levels for hazard in self.hazards])
+        levels = np.unique(all_levels.clip(low, high))
+        rates = self.weights @ np.array([hazard.rate_at(levels) for hazard in self.hazards])
         return Hazard(self.im, levels, rates, None, [])
 
-    def reported(self) -> HazardCurve | None:
+    def mean_for_result(self) -> HazardCurve | None:
+        """Return the mean hazard in the form that a job's result holds."""
         mean = self.mean()
         if mean is None:
             return None
@@ -69,140 +93,235 @@ class HazardBranches:
 
 
 @dataclass(frozen=True)
-class Frequency:
+class FailureFrequency:
+    """The annual frequency of failure, with what it was computed from."""
+
     annual: Estimate
     branch_means: Floats
-    versions: Floats
-    """(branches, versions of the curve)"""
+    """The mean annual frequency on each branch of the hazard."""
+    samples: Floats
+    """The annual frequency of each epistemic sample of the curve, as (branches, samples)."""
     weights: Floats
-    confidence: float
+    """The weight of each branch."""
     deaggregation: list[Share]
+    """What each range of shaking contributes."""
     warnings: list[Notice]
 
-    def within(self, years: float) -> Estimate:
-        """The probability of at least one failure, earthquakes being a Poisson process."""
-        # The mean of 1 - exp(-λt) over the versions, each branch scaled to its exact mean λ.
-        sampled = self.versions.mean(axis=1, keepdims=True)
-        scaled = np.where(sampled > 0, self.versions / np.maximum(sampled, 1e-300), 1.0)
-        value = self.weights @ -np.expm1(-years * scaled * self.branch_means[:, None]).mean(axis=1)
-        ends = -np.expm1(-years * np.array([self.annual.lower, self.annual.upper], dtype=float))
-        return Estimate(value=value, lower=min(ends[0], value), upper=max(ends[1], value))
+    def probability_within(self, years: float) -> Estimate:
+        """Compute the probability of at least one failure in some years: 1 − exp(−λt).
+
+        Earthquakes are taken to be a Poisson process. The value is the mean over the epistemic
+        samples, after those of each branch are scaled to the branch's exact mean λ.
+        """
+        sample_means = self.samples.mean(axis=1, keepdims=True)
+        relative = np.where(sample_means > 0, self.samples / np.maximum(sample_means, 1e-300), 1.0)
+        by_branch = -np.expm1(-years * relative * self.branch_means[:, None]).mean(axis=1)
+        annual_bounds = np.array([self.annual.lower, self.annual.upper], dtype=float)
+        lower, upper = -np.expm1(-years * annual_bounds)
+        return _estimate_around(self.weights @ by_branch, lower, upper)
 
 
-def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> Frequency:
-    """λ = ∫ P(a) |dH(a)|, from the hazard's first level on."""
-    edges = _edges(branches)
-    breaks = np.r_[curve.shape.breaks, edges, curve.supported_range or ()]
-    normal = scores(curve.version_count)
-    versions, means, outcomes = [], [], []
+def _estimate_around(mean: float, lower: float, upper: float) -> Estimate:
+    """Widen an interval to hold the mean, which a long tail can pull out of it."""
+    return Estimate(value=mean, lower=min(lower, mean), upper=max(upper, mean))
+
+
+def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> FailureFrequency:
+    """Integrate a curve over a hazard, which must be on the same IM and in the same unit.
+
+    The interval comes from the curve's epistemic samples, the hazard's fractiles and its branches.
+    """
+    range_edges = _range_edges(branches)
+    breaks = np.r_[curve.shape.breaks, range_edges, curve.supported_range or ()]
+    scores = normal_scores(curve.sample_count)
+    branch_means = []
+    curve_samples = []
+    joint_samples = []  # with the uncertainty of the hazard too
     for hazard in branches.hazards:
         levels, rates = hazard.bins(breaks)
-        means.append(curve.shape.mean(levels) @ rates)
-        versions.append(curve.shape.versions(levels, normal) @ rates)
-        outcomes.append(
-            _over_fractiles(curve, hazard, breaks) if hazard.fractiles else versions[-1]
+        branch_means.append(curve.shape.mean(levels) @ rates)
+        samples = curve.shape.samples(levels, scores) @ rates
+        curve_samples.append(samples)
+        joint_samples.append(
+            _sample_over_fractiles(curve, hazard, breaks) if hazard.fractiles else samples
         )
-    value = float(branches.weights @ means)
-    if len(versions) == 1:
-        annual = estimate(value, outcomes[0], confidence)
-    else:
-        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
-        sizes = [len(each) for each in outcomes]
-        weights = np.repeat(branches.weights * (normal.size / np.array(sizes)), sizes)
-        pooled = np.concatenate(outcomes)
-        low, high = np.quantile(pooled, tails, weights=weights, method="inverted_cdf")
-        annual = Estimate(value=value, lower=min(low, value), upper=max(high, value))
+    mean = float(branches.weights @ branch_means)
+    lower, upper = _pooled_interval(joint_samples, branches.weights, scores.size, confidence)
+
     levels, rates = branches.bins(breaks)
-    parts = curve.shape.mean(levels) * rates
-    sums = np.bincount(np.searchsorted(edges, levels, "right").clip(1) - 1, parts, edges.size)
-    shares = [
-        Share(
-            lower=low,
-            upper=high,
-            annual_frequency=frequency,
-            fraction=frequency / value if value else 0,
+    contributions = curve.shape.mean(levels) * rates
+    warnings = _warn_of_hazard_ends(curve, branches, mean)
+    warnings += _warn_of_extended_fractiles(branches, confidence)
+    if curve.supported_range and mean:
+        warnings += warn_of_extrapolated_risk(
+            curve.supported_range, levels, contributions, branches.im, "the curve"
         )
-        for low, high, frequency in zip(edges, [*edges[1:], None], sums, strict=True)
-    ]
-    warnings = _ends(curve, branches, value) + _beyond_fractiles(branches, confidence)
-    if curve.supported_range and value:
-        warnings += outside(curve.supported_range, levels, parts, branches.im, "the curve")
-    return Frequency(
-        annual, np.array(means), np.array(versions), branches.weights, confidence, shares, warnings
+    return FailureFrequency(
+        annual=_estimate_around(mean, lower, upper),
+        branch_means=np.array(branch_means),
+        samples=np.array(curve_samples),
+        weights=branches.weights,
+        deaggregation=_sum_by_range(range_edges, levels, contributions, mean),
+        warnings=warnings,
     )
 
 
-def _over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> Floats:
-    """Equally likely frequencies: each version of the curve at each of many fractiles.
+def _range_edges(branches: HazardBranches) -> Floats:
+    """Choose the levels between which the frequency is broken down: the hazard's own, if few."""
+    levels = np.unique(np.concatenate([hazard.levels for hazard in branches.hazards]))
+    if levels.size <= _MAX_RANGE_EDGES:
+        return levels
+    return np.geomspace(levels[0], levels[-1], _MAX_RANGE_EDGES)
 
-    Between the given fractiles and beyond them, ln λ is straight in the normal score.
+
+def _sum_by_range(
+    edges: Floats, levels: Floats, contributions: Floats, total: float
+) -> list[Share]:
+    """Sum the bins' contributions between each two edges, and then beyond the last."""
+    range_of_bin = np.searchsorted(edges, levels, "right").clip(1) - 1
+    sums = np.bincount(range_of_bin, contributions, edges.size)
+    return [
+        Share(
+            lower=lower,
+            upper=upper,
+            annual_frequency=frequency,
+            fraction=frequency / total if total else 0,
+        )
+        for lower, upper, frequency in zip(edges, [*edges[1:], None], sums, strict=True)
+    ]
+
+
+def _pooled_interval(
+    samples_by_branch: list[Floats], weights: Floats, curve_sample_count: int, confidence: float
+) -> tuple[float, float]:
+    """Find the interval of the branches' samples together, with each branch at its weight."""
+    if len(samples_by_branch) == 1:
+        lower, upper = percentile_interval(samples_by_branch[0], confidence)
+        return float(lower), float(upper)
+    sizes = [len(samples) for samples in samples_by_branch]
+    sample_weights = np.repeat(weights * (curve_sample_count / np.array(sizes)), sizes)
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    pooled = np.concatenate(samples_by_branch)
+    lower, upper = np.quantile(pooled, tails, weights=sample_weights, method="inverted_cdf")
+    return float(lower), float(upper)
+
+
+def _sample_over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> Floats:
+    """Compute equally likely frequencies: each sample of the curve at each of many fractiles.
+
+    Between the given fractiles and beyond them, ln λ is straight in the fractile's normal score.
     """
-    normal, given = scores(curve.version_count), []
+    curve_scores = normal_scores(curve.sample_count)
+    frequencies = []
     for fractile in hazard.fractile_curves():
         levels, rates = fractile.bins(breaks)
-        given.append(curve.shape.versions(levels, normal) @ rates)
-    logs = np.log(np.maximum(given, np.maximum(1e-6 * np.max(given, axis=0), 1e-300)))
-    known, wanted = ndtri([fractile.share for fractile in hazard.fractiles]), scores(_FRACTILES)
-    k = np.searchsorted(known, wanted).clip(1, known.size - 1)
-    part = ((wanted - known[k - 1]) / (known[k] - known[k - 1]))[:, None]
-    return np.asarray(np.exp(np.minimum(logs[k - 1] + part * (logs[k] - logs[k - 1]), 100)).ravel())
+        frequencies.append(curve.shape.samples(levels, curve_scores) @ rates)
+    floor = np.maximum(1e-6 * np.max(frequencies, axis=0), 1e-300)
+    log_frequencies = np.log(np.maximum(frequencies, floor))
+
+    given_scores = ndtri([fractile.share for fractile in hazard.fractiles])
+    wanted_scores = normal_scores(_FRACTILE_SAMPLES)
+    above = np.searchsorted(given_scores, wanted_scores).clip(1, given_scores.size - 1)
+    below = above - 1
+    fraction = (wanted_scores - given_scores[below]) / (given_scores[above] - given_scores[below])
+    rise = log_frequencies[above] - log_frequencies[below]
+    log_samples = log_frequencies[below] + fraction[:, None] * rise
+    return np.asarray(np.exp(np.minimum(log_samples, 100)).ravel())
 
 
-def _beyond_fractiles(branches: HazardBranches, confidence: float) -> list[Notice]:
-    for hazard in (hazard for hazard in branches.hazards if hazard.fractiles):
-        low, high = hazard.fractiles[0].share, hazard.fractiles[-1].share
-        if max(low, 1 - high) > (1 - confidence) / 2 + 1e-9:
+def _warn_of_extended_fractiles(branches: HazardBranches, confidence: float) -> list[Notice]:
+    """Warn if the interval reaches beyond the outermost fractiles of any branch."""
+    for hazard in branches.hazards:
+        if not hazard.fractiles:
+            continue
+        lowest = hazard.fractiles[0].share
+        highest = hazard.fractiles[-1].share
+        if max(lowest, 1 - highest) > (1 - confidence) / 2 + 1e-9:
             message = (
-                f"the hazard's fractiles go from {100 * low:g}% to {100 * high:g}%, and are "
-                f"carried on as a lognormal for an interval of {100 * confidence:g}%; add outer "
-                "ones, or lower `confidence`"
+                f"The hazard's fractiles go only from {100 * lowest:g}% to {100 * highest:g}%. "
+                f"For an interval of {100 * confidence:g}% they are extrapolated as a lognormal, "
+                "so its ends are less sure. Add outer fractiles, or lower `confidence`."
             )
-            return [Notice(code="fractiles_extended", message=message)]
+            return [Notice(code="fractiles_extended", message=message, field="confidence")]
     return []
 
 
-def outside(
-    span: tuple[float, float], levels: Floats, parts: Floats, im: Quantity, what: str
+def warn_of_extrapolated_risk(
+    supported_range: tuple[float, float],
+    levels: Floats,
+    contributions: Floats,
+    im: Quantity,
+    subject: str,
 ) -> list[Notice]:
-    share = parts[(levels < span[0]) | (levels > span[1])].sum() / max(parts.sum(), 1e-300)
-    message = (
-        f"{share:.0%} of the annual frequency comes from outside {span[0]:.4g} to "
-        f"{im.show(span[1])}, where {what} is extrapolated; add runs there"
-    )
-    return [Notice(code="risk_extrapolated", message=message)] if share > 2 * _MUCH else []
+    """Warn if much of an annual frequency comes from levels outside the runs behind a curve.
 
-
-def _edges(branches: HazardBranches) -> Floats:
-    levels = np.unique(np.concatenate([hazard.levels for hazard in branches.hazards]))
-    return levels if levels.size <= _MOST_BINS else np.geomspace(levels[0], levels[-1], _MOST_BINS)
-
-
-def _ends(curve: Fragility, branches: HazardBranches, value: float) -> list[Notice]:
-    """How much the hazard's two ends matter."""
-    if not value:
-        message = "the curve is 0 at all of the hazard's levels; check the units of both"
-        return [Notice(code="no_risk", message=message)]
-    below = beyond = 0.0
-    for hazard, weight in zip(branches.hazards, branches.weights, strict=True):
-        # Carried on downwards at its first slope, for a factor of 2 in the level.
-        slope = -np.diff(np.log(hazard.rates[:2]))[0] / np.diff(np.log(hazard.levels[:2]))[0]
-        steps = np.linspace(0, np.log(2), 41)
-        more = np.diff(hazard.rates[0] * np.exp(min(slope, 10) * steps))
-        below += weight * (curve.shape.mean(hazard.levels[0] * np.exp(-steps[1:])) @ more)
-        beyond += weight * hazard.rates[-1] * (1 - curve.shape.mean(hazard.levels[-1:])[0])
-    (low, high), im, warnings = branches.span, branches.im, []
-    last = sum(w * h.rates[-1] for h, w in zip(branches.hazards, branches.weights, strict=True))
-    if below > _MUCH * value:
+    Args:
+        supported_range: The range of the IM that the runs span.
+        levels: The levels of the hazard's bins.
+        contributions: What each bin adds to the annual frequency.
+        im: The IM of the levels.
+        subject: The curve, for the middle of a sentence, such as "the curve of event 'tank'".
+    """
+    low, high = supported_range
+    is_outside = (levels < low) | (levels > high)
+    share = contributions[is_outside].sum() / max(contributions.sum(), 1e-300)
+    if share > _MAX_SHARE_EXTRAPOLATED:
         message = (
-            f"shaking weaker than the hazard's first level, {im.show(low)}, is not counted, and "
-            f"could add {below / value:.0%} or more; extend the hazard curve downwards"
+            f"Shaking outside {low:.4g} to {im.show(high)}, where {subject} is extrapolated, gives "
+            f"{share:.0%} of the annual frequency. Add runs at those levels."
+        )
+        return [Notice(code="risk_extrapolated", message=message)]
+    return []
+
+
+def _frequency_below(curve: Fragility, hazard: Hazard) -> float:
+    """Estimate what shaking down to half of the hazard's first level would add to the frequency.
+
+    The hazard is continued downwards at its first slope.
+    """
+    slope = -np.diff(np.log(hazard.rates[:2]))[0] / np.diff(np.log(hazard.levels[:2]))[0]
+    log_steps = np.linspace(0, np.log(2), 41)
+    bin_rates = np.diff(hazard.rates[0] * np.exp(min(slope, _MAX_SLOPE_BELOW) * log_steps))
+    return float(curve.shape.mean(hazard.levels[0] * np.exp(-log_steps[1:])) @ bin_rates)
+
+
+def _warn_of_hazard_ends(
+    curve: Fragility, branches: HazardBranches, frequency: float
+) -> list[Notice]:
+    """Warn if shaking below the hazard's first level, or beyond its last, matters much."""
+    if not frequency:
+        message = (
+            "The fragility curve is 0 at all of the hazard's levels, so the annual frequency is 0. "
+            "Check the units of both."
+        )
+        return [Notice(code="no_risk", message=message)]
+    missed_below = 0.0
+    missed_beyond = 0.0  # if all shaking beyond the last level caused failure
+    rate_beyond = 0.0
+    for hazard, weight in zip(branches.hazards, branches.weights, strict=True):
+        missed_below += weight * _frequency_below(curve, hazard)
+        missed_beyond += weight * hazard.rates[-1] * (1 - curve.shape.mean(hazard.levels[-1:])[0])
+        rate_beyond += weight * hazard.rates[-1]
+
+    first_level, last_level = map(branches.im.show, branches.span)
+    warnings = []
+    if missed_below > _MAX_SHARE_MISSED * frequency:
+        message = (
+            f"Shaking weaker than the hazard's first level, {first_level}, is not counted. It "
+            f"could add {missed_below / frequency:.0%} or more to the annual frequency. Extend the "
+            "hazard curve downwards."
         )
         warnings.append(Notice(code="hazard_starts_high", message=message))
-    if beyond > _MUCH * value or last > 4 * _MUCH * value:
+    if (
+        missed_beyond > _MAX_SHARE_MISSED * frequency
+        or rate_beyond > _MAX_SHARE_BEYOND_HAZARD * frequency
+    ):
+        counted_beyond = max(rate_beyond - missed_beyond, 0)
         message = (
-            f"shaking beyond the hazard's last level, {im.show(high)}, is counted as at that "
-            f"level. It gives {max(last - beyond, 0) / value:.0%} of the annual frequency, and "
-            f"could add up to {beyond / value:.0%}; extend the hazard curve upwards"
+            f"Shaking beyond the hazard's last level, {last_level}, is counted as if it were at "
+            f"that level. It gives {counted_beyond / frequency:.0%} of the annual frequency, and "
+            f"could add up to {missed_beyond / frequency:.0%} more. Extend the hazard curve "
+            "upwards."
         )
         warnings.append(Notice(code="hazard_ends_low", message=message))
     return warnings

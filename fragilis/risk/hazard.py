@@ -1,10 +1,11 @@
-"""A site's hazard curve, and the integral of a fragility curve over it."""
+"""A site's hazard curve: how often each level of an intensity measure is exceeded in a year."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fragilis._util.arrays import Floats
+from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import IntensityMeasure
@@ -13,79 +14,89 @@ from fragilis.notices import Notice
 from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Reading, Table
 
-_MOST_LEVELS = 10_000
-_STEP = 0.004  # in ln IM: the midpoint rule is then good to 0.01% for any β over 0.05
-_MOST_STEPS = 10_000
-_ROUNDING, _SLIGHT_RISE = 1e-4, 0.1
-# PGA in g, and an annual rate several times that of the most active sites on Earth.
-_HIGHEST = np.array([(0.01, 100), (0.05, 10), (0.3, 0.3), (1, 0.03), (3, 3e-3), (20, 1e-4)])
-_LOWEST = (0.01, 1e-6)  # the quietest sites are a hundred times above this
-_AMPLIFICATION = 3  # of SA over PGA
+_MAX_LEVELS = 10_000
+_MAX_LEVELS_NAMED = 4
+_BIN_WIDTH = 0.004
+"""The width of a bin in ln IM. The midpoint rule is then good to 0.01% for any β over 0.05."""
+_MAX_BINS = 10_000
+_RISE_BY_ROUNDING = 1e-4
+_MAX_RISE = 0.1
+"""The largest relative rise of the rate that is levelled. A larger one is refused."""
+
+_MAX_PLAUSIBLE = np.array([(0.01, 100), (0.05, 10), (0.3, 0.3), (1, 0.03), (3, 3e-3), (20, 1e-4)])
+"""Pairs of a PGA in g and an annual rate several times that of the most active sites on Earth."""
+_WEAK_PGA = 0.01
+_MIN_RATE_OF_WEAK_PGA = 1e-6  # the quietest sites are a hundred times above this
+_SA_OVER_PGA = 3
+
+
+class HazardBins(NamedTuple):
+    """A hazard as narrow bins, over which a curve P has the frequency λ = Σ P(level) · rate."""
+
+    levels: Floats
+    """The level in the middle of each bin."""
+    rates: Floats
+    """The annual rate of shaking within each bin."""
 
 
 @dataclass(frozen=True)
 class Fractile:
+    """A hazard curve that the true one lies below with some confidence."""
+
     share: float
-    """The confidence that the true hazard lies below it."""
+    """That confidence, such as 0.84."""
     levels: Floats
     rates: Floats
 
 
 @dataclass(frozen=True)
 class Hazard:
-    """Annual rates of exceedance, interpolated linearly on logarithmic axes."""
+    """A hazard curve, which is straight between its points on logarithmic axes."""
 
     im: Quantity
     levels: Floats
+    """The levels of the IM, which rise."""
     rates: Floats
-    """Of exceedance, in a year."""
+    """The annual rate at which each level is exceeded."""
     site: str | None
     warnings: list[Notice]
     sha256: str | None = None
     fractiles: list[Fractile] = field(default_factory=list)
-    """Of which this is the mean, the lowest first."""
+    """The fractiles around this mean curve, the lowest first."""
 
     @classmethod
-    def of(
+    def from_points(
         cls, im: Quantity, levels: Floats, rates: Floats, site: str | None, warnings: list[Notice]
     ) -> "Hazard":
-        """From levels in any order. An infinite rate is a probability of 1."""
-        if levels.size > _MOST_LEVELS:
-            raise LimitError(f"a hazard curve has at most {_MOST_LEVELS:,} levels; thin it out")
-        if not (np.isfinite(levels) & (levels >= 0)).all() or not (rates >= 0).all():
-            raise InputError("a hazard's levels and rates must be numbers, 0 or more; correct them")
-        order = np.argsort(levels, kind="stable")
-        levels, rates = levels[order], rates[order]
-        if (twice := levels[1:][levels[1:] == levels[:-1]]).size:
-            raise InputError(f"the level {twice[0]:g} comes twice; send one curve at a time")
-        rates, levelled = _never_rising(im, levels, rates)
-        dropped = {
-            "saturated_levels": ((rates > 1e30) | (levels == 0), "always exceeded"),
-            "empty_levels": ((rates < 1e-300) & (levels > 0), "never exceeded"),
-        }
-        warnings = (
-            warnings
-            + levelled
-            + [
-                Notice(
-                    code=code,
-                    message=f"left out {pluralize(int(mask.sum()), 'level')}, "
-                    f"{join_names(map(im.show, levels[mask]), 4)}, which the file gives as {cause}",
-                )
-                for code, (mask, cause) in dropped.items()
-                if mask.any()
-            ]
-        )
-        usable = ~np.any([mask for mask, _ in dropped.values()], axis=0)
-        if usable.sum() < 2 or not 1e-30 < levels[usable][0] < levels[usable][-1] < 1e30:
+        """Check a file's points, which may be in any order, and make a hazard of the usable ones.
+
+        An infinite rate stands for a probability of 1. New warnings are added to those given.
+        """
+        levels, rates = _sort_points(levels, rates)
+        rates, rise_warnings = _enforce_falling(im, levels, rates)
+        always_exceeded = (rates > 1e30) | (levels == 0)
+        never_exceeded = (rates < 1e-300) & (levels > 0)
+        warnings = [
+            *warnings,
+            *rise_warnings,
+            *_warn_of_dropped(im, levels[always_exceeded], "always", code="saturated_levels"),
+            *_warn_of_dropped(im, levels[never_exceeded], "never", code="empty_levels"),
+        ]
+
+        is_usable = ~(always_exceeded | never_exceeded)
+        levels = levels[is_usable]
+        rates = rates[is_usable]
+        if levels.size < 2 or not 1e-30 < levels[0] < levels[-1] < 1e30:
             raise InputError(
-                "a hazard curve needs two levels that are sometimes exceeded, and this has "
-                f"{usable.sum()}; choose another site, or compute it at other levels"
+                "A hazard curve needs two levels that are sometimes exceeded, and this one has "
+                f"{levels.size}. Choose another site, or compute the hazard at other levels.",
+                code="invalid_hazard",
+                field="site",
             )
-        levels, rates = levels[usable], rates[usable]
-        return cls(im, levels, rates, site, warnings + _implausible(im, levels, rates))
+        return cls(im, levels, rates, site, warnings + _warn_of_implausible(im, levels, rates))
 
     def summary(self) -> Table:
+        """Return the curve's points as a table."""
         columns = [
             Column("level", self.im.unit, "level", self.levels),
             Column("annual_rate", "1/yr", "annual_rate", self.rates),
@@ -93,67 +104,129 @@ class Hazard:
         return Table(columns, Reading(format="frame"), [])
 
     def fractile_curves(self) -> list["Hazard"]:
+        """Return each fractile as a hazard of its own."""
         return [Hazard(self.im, each.levels, each.rates, None, []) for each in self.fractiles]
 
     def scaled(self, factor: float, im: Quantity) -> "Hazard":
-        """In another unit: every level is multiplied by `factor`."""
+        """Return the hazard on `im`, with every level multiplied by a factor."""
         fractiles = [replace(each, levels=each.levels * factor) for each in self.fractiles]
         return replace(self, im=im, levels=self.levels * factor, fractiles=fractiles)
 
     def rate_at(self, levels: Floats) -> Floats:
+        """Interpolate the annual rate at which each level is exceeded."""
         return np.exp(np.interp(np.log(levels), np.log(self.levels), np.log(self.rates)))
 
     def level_at(self, rate: float) -> float | None:
-        """The level that is exceeded at this rate; None beyond the ends of the curve."""
+        """Find the level that is exceeded at an annual rate, or None beyond the curve's ends."""
         if not self.rates[-1] * (1 - 1e-9) <= rate <= self.rates[0] * (1 + 1e-9):
             return None
         return float(np.exp(np.interp(-np.log(rate), -np.log(self.rates), np.log(self.levels))))
 
-    def bins(self, breaks: Floats) -> tuple[Floats, Floats]:
-        """Levels, and the rate of shaking around each: λ = Σ P(level) · rate.
+    def bins(self, breaks: Floats) -> HazardBins:
+        """Divide the hazard into narrow bins. The last holds all shaking beyond the curve.
 
-        The last holds all shaking beyond the curve. `breaks` are where P may jump.
+        Args:
+            breaks: Levels that no bin may straddle, since the fragility curve may jump there.
         """
-        logs = np.log(self.levels)
-        count = min(int(np.ptp(logs) / _STEP) + 2, _MOST_STEPS)
-        inside = breaks[(breaks > self.levels[0]) & (breaks < self.levels[-1])]
-        edges = np.unique(np.r_[logs, np.linspace(logs[0], logs[-1], count), np.log(inside)])
-        rates = self.rate_at(np.exp(edges))
+        log_levels = np.log(self.levels)
+        edge_count = min(int(np.ptp(log_levels) / _BIN_WIDTH) + 2, _MAX_BINS)
+        even_edges = np.linspace(log_levels[0], log_levels[-1], edge_count)
+        inner_breaks = breaks[(breaks > self.levels[0]) & (breaks < self.levels[-1])]
+        edges = np.unique(np.r_[log_levels, even_edges, np.log(inner_breaks)])
+
+        rates_at_edges = self.rate_at(np.exp(edges))
+        rates_within = np.maximum(-np.diff(rates_at_edges), 0)
         middles = np.exp((edges[1:] + edges[:-1]) / 2)
-        return np.r_[middles, self.levels[-1]], np.r_[np.maximum(-np.diff(rates), 0), rates[-1]]
+        return HazardBins(np.r_[middles, self.levels[-1]], np.r_[rates_within, rates_at_edges[-1]])
 
 
-def _never_rising(im: Quantity, levels: Floats, rates: Floats) -> tuple[Floats, list[Notice]]:
-    """A slight rise, as digitising a plot leaves, is levelled on the safe side."""
-    lowest = np.minimum.accumulate(rates)
-    if (steep := np.flatnonzero(rates / (1 + _SLIGHT_RISE) > lowest)).size:
+def _sort_points(levels: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """Sort a hazard's points by level, refusing too many, negative ones and a repeated level."""
+    if levels.size > _MAX_LEVELS:
+        raise LimitError(f"A hazard curve may have at most {_MAX_LEVELS:,} levels. Thin it out.")
+    if not (np.isfinite(levels) & (levels >= 0)).all() or not (rates >= 0).all():
         raise InputError(
-            f"the rate of exceedance rises from the level {levels[rates[: steep[0]].argmin()]:g} "
-            f"to {levels[steep[0]]:g}; check the columns, and whether they hold return periods"
+            "A hazard's levels and rates must be numbers of 0 or more. Correct them.",
+            code="invalid_hazard",
         )
-    if not (risen := rates / (1 + _ROUNDING) > lowest).any():
-        return lowest, []
+    order = np.argsort(levels, kind="stable")
+    levels = levels[order]
+    repeated = levels[1:][levels[1:] == levels[:-1]]
+    if repeated.size:
+        raise InputError(
+            f"The level {repeated[0]:g} comes twice. Send one hazard curve at a time.",
+            code="invalid_hazard",
+        )
+    return levels, rates[order]
+
+
+def _enforce_falling(im: Quantity, levels: Floats, rates: Floats) -> tuple[Floats, list[Notice]]:
+    """Level a slight rise of the rate, as digitising a plot leaves, and refuse a larger one."""
+    lowest_so_far = np.minimum.accumulate(rates)
+    steep_rises = np.flatnonzero(rates / (1 + _MAX_RISE) > lowest_so_far)
+    if steep_rises.size:
+        end = steep_rises[0]
+        start = rates[:end].argmin()
+        raise InputError(
+            f"The rate of exceedance rises from the level {levels[start]:g} to {levels[end]:g}. "
+            "Check the columns, and whether the values are return periods.",
+            code="invalid_hazard",
+            field="values",
+        )
+    has_risen = rates / (1 + _RISE_BY_ROUNDING) > lowest_so_far
+    if not has_risen.any():
+        return lowest_so_far, []
+    where = join_names(map(im.show, levels[has_risen]), _MAX_LEVELS_NAMED)
     message = (
-        f"the rate of exceedance rises slightly at {join_names(map(im.show, levels[risen]), 4)}, "
-        "which no hazard does; the lower rates before it were raised to match"
+        f"The rate of exceedance rises slightly at {where}, which a hazard curve cannot do. The "
+        "lower rates before that were raised to match, which errs on the safe side."
     )
-    return np.maximum.accumulate(rates[::-1])[::-1], [Notice(code="rise_levelled", message=message)]
+    highest_from_here = np.maximum.accumulate(rates[::-1])[::-1]
+    return highest_from_here, [Notice(code="rise_levelled", message=message)]
 
 
-def _implausible(im: Quantity, levels: Floats, rates: Floats) -> list[Notice]:
-    """A wrong unit, scale or time span often gives a curve that no site has."""
-    kind, odd = IntensityMeasure.from_quantity(im).kind, np.full(levels.size, rates[-1] > 1)
-    if kind in ("PGA", "SA", "AvgSA") and im.unit in ("g", "%g", "gal", "m/s2", "cm/s2"):
-        pga = levels * conversion_factor(im, Quantity(name=im.name, unit="g"))
-        pga = pga if kind == "PGA" else pga / _AMPLIFICATION
-        log_pga, log_rate = np.log(_HIGHEST).T
-        odd |= np.log(rates) > np.interp(np.log(pga), log_pga, log_rate, left=np.inf)
-        odd |= (kind == "PGA") & (pga <= _LOWEST[0]) & (rates < _LOWEST[1])
-    if not odd.any():
+def _warn_of_dropped(im: Quantity, levels: Floats, how_often: str, *, code: str) -> list[Notice]:
+    """Name the levels, if any, that are left out for being "always" or "never" exceeded."""
+    if not levels.size:
         return []
-    first = int(odd.argmax())
     message = (
-        f"{im.show(levels[first])} is exceeded at an annual rate of {rates[first]:.3g}, which is "
-        "that of no known site; check the unit, the time span and what the values are"
+        f"The hazard curve leaves out {pluralize(levels.size, 'level')} that the file gives as "
+        f"{how_often} exceeded: {join_names(map(im.show, levels), _MAX_LEVELS_NAMED)}."
     )
-    return [Notice(code="implausible_hazard", message=message)]
+    return [Notice(code=code, message=message)]
+
+
+def _warn_of_implausible(im: Quantity, levels: Floats, rates: Floats) -> list[Notice]:
+    """Warn of a curve that no site has, as a wrong unit, scale or time span often gives."""
+    is_implausible = _find_implausible(im, levels, rates)
+    if not is_implausible.any():
+        return []
+    first = int(is_implausible.argmax())
+    message = (
+        f"The level {im.show(levels[first])} is exceeded at an annual rate of {rates[first]:.3g}, "
+        "which fits no known site. Check the unit, the time span, and whether the values are "
+        "rates, probabilities or return periods."
+    )
+    return [
+        Notice(
+            code="implausible_hazard",
+            message=message,
+            field="unit",
+            other_fields=["investigation_time", "values"],
+        )
+    ]
+
+
+def _find_implausible(im: Quantity, levels: Floats, rates: Floats) -> Bools:
+    """Tell for each point whether its rate is far above or below that of any known site."""
+    is_implausible = np.full(levels.size, rates[-1] > 1)
+    kind = IntensityMeasure.from_quantity(im).kind
+    if kind not in ("PGA", "SA", "AvgSA") or im.unit not in ("g", "%g", "gal", "m/s2", "cm/s2"):
+        return is_implausible
+    in_g = levels * conversion_factor(im, Quantity(name=im.name, unit="g"))
+    pga = in_g if kind == "PGA" else in_g / _SA_OVER_PGA
+    log_pgas, log_max_rates = np.log(_MAX_PLAUSIBLE).T
+    is_implausible |= np.log(rates) > np.interp(np.log(pga), log_pgas, log_max_rates, left=np.inf)
+    if kind == "PGA":
+        is_implausible |= (pga <= _WEAK_PGA) & (rates < _MIN_RATE_OF_WEAK_PGA)
+    return is_implausible

@@ -1,8 +1,12 @@
-"""A plant: its logic, with a curve or a probability for each event, solved level by level."""
+"""A plant's fragility curve, from solving its logic at many levels of shaking.
+
+The levels are the nodes of a grid in ln IM. The mean curve comes from the events' mean curves. The
+band comes from epistemic samples, in each of which every event has one sample of its own curve.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,142 +16,217 @@ from fragilis._util.arrays import Floats
 from fragilis.curves import grids
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.lognormal import Capacity, ProbitLines
-from fragilis.fault_trees.dependence import Correlations, sharing
+from fragilis.fault_trees.dependence import Correlations, factor_group
 from fragilis.fault_trees.diagram import Diagram
-from fragilis.fault_trees.quantify import Logic
-from fragilis.risk.correlation_groups import Tie
-from fragilis.risk.fragility import Fragility, scores
+from fragilis.fault_trees.quantify import DiagramSolver
+from fragilis.risk.correlation_groups import CorrelatedEvents
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.shapes import normal_scores
 from fragilis.runtime import Runtime, chunks
 from fragilis.surrogates.resampling import percentile_interval
 
-NODES = 160
-_SCAN = np.arange(-70, 70, 0.02)  # ln IM, over all that a median may be
-_CELLS = 4_000_000  # of event probabilities at a time
-# The most values of the shared factors at which overlapping groups are solved.
-_STATES_OF_MEAN, _STATES_OF_IMPORTANCES, _STATES_OF_MEMBERS = 2**15, 2**12, 2**9
+GRID_NODES = 160
+_SCANNED_LOG_LEVELS = np.arange(-70, 70, 0.02)  # over all that a median may be
+_MAX_LOG_REACH = 6
+"""How far in ln IM the close nodes reach beyond the middle of the outermost curve."""
+_STEEP_RATIO = 6
+"""A curve that rises within less than the grid's width over this gets nodes of its own."""
+_MAX_CELLS = 4_000_000
+"""The most probabilities of events that are held at a time."""
+_MAX_PROBIT = 8.5
+_ONE_SIGMA_BELOW = 0.15866
+_ONE_SIGMA_ABOVE = 0.84134
+
+# The most states of the shared factors in which overlapping groups are solved.
+_MAX_STATES_FOR_MEAN = 2**15
+_MAX_STATES_FOR_IMPORTANCES = 2**12
+_MAX_STATES_FOR_SAMPLES = 2**9
 
 
-def probits(probabilities: Floats) -> Floats:
-    return np.asarray(np.clip(ndtri(probabilities), -grids.CERTAIN_PROBIT, 8.5))
+def to_probits(probabilities: Floats) -> Floats:
+    """Turn probabilities into probits, with finite ones for 0 and 1."""
+    return np.asarray(np.clip(ndtri(probabilities), -grids.CERTAIN_PROBIT, _MAX_PROBIT))
+
+
+def to_levels(grid: Floats) -> Floats:
+    """Turn nodes in ln IM into levels, without overflow at the grid's far ends."""
+    return np.exp(np.clip(grid, -690, 690))
 
 
 @dataclass(frozen=True)
 class Plant:
+    """A plant's logic, with a fragility curve or a fixed probability for each event."""
+
     diagram: Diagram
     events: Sequence[Fragility | float]
-    """In the diagram's order."""
-    ties: Sequence[Tie] = ()
+    """The curve or the probability of each event, in the diagram's order."""
+    correlated: Sequence[CorrelatedEvents] = ()
 
     @cached_property
-    def logic(self) -> Logic:
-        """For the mean curves."""
-        return self._logic([tie.total for tie in self.ties], _STATES_OF_MEAN)
+    def mean_solver(self) -> DiagramSolver:
+        """The solver for the events' mean curves."""
+        return self._make_solver([each.total for each in self.correlated], _MAX_STATES_FOR_MEAN)
 
     @cached_property
-    def rough_logic(self) -> Logic:
-        """The same, for the many solutions that importances take."""
-        return self._logic([tie.total for tie in self.ties], _STATES_OF_IMPORTANCES)
+    def importance_solver(self) -> DiagramSolver:
+        """A rougher solver for the mean curves, for the many solutions that importances take."""
+        correlations = [each.total for each in self.correlated]
+        return self._make_solver(correlations, _MAX_STATES_FOR_IMPORTANCES)
 
     @cached_property
-    def member_logic(self) -> Logic:
-        """Within one member, where the medians are known."""
-        return self._logic([tie.random for tie in self.ties], _STATES_OF_MEMBERS)
+    def sample_solver(self) -> DiagramSolver:
+        """The solver for one epistemic sample, within which the medians are known."""
+        return self._make_solver([each.random for each in self.correlated], _MAX_STATES_FOR_SAMPLES)
 
-    def _logic(self, correlations: list[Correlations], budget: int) -> Logic:
-        firsts = [self.diagram.events.index(tie.events[0]) for tie in self.ties]
-        forms = (sharing(*pair, budget) for pair in zip(firsts, correlations, strict=True))
-        return Logic(self.diagram, [group for form in forms for group in form])
+    def _make_solver(self, correlations: list[Correlations], max_states: int) -> DiagramSolver:
+        """Make a solver, with the given correlations for each set of correlated events."""
+        groups = []
+        for correlated, its_correlations in zip(self.correlated, correlations, strict=True):
+            first = self.diagram.events.index(correlated.events[0])
+            group = factor_group(first, its_correlations, max_states)
+            if group is not None:
+                groups.append(group)
+        return DiagramSolver(self.diagram, groups)
 
     @property
     def curves(self) -> list[Fragility]:
+        """The curves of the events that have one."""
         return [event for event in self.events if isinstance(event, Fragility)]
 
-    def mean(self, levels: Floats) -> Floats:
-        """(events, levels)"""
-        rows = [
-            event.shape.mean(levels)
-            if isinstance(event, Fragility)
-            else np.full(levels.size, event)
-            for event in self.events
-        ]
-        return np.array(rows).reshape(-1, levels.size)
+    def event_probabilities(self, levels: Floats) -> Floats:
+        """Compute each event's mean probability at each level, as (events, levels)."""
+        probabilities = np.empty((len(self.events), levels.size))
+        for k, event in enumerate(self.events):
+            probabilities[k] = event.shape.mean(levels) if isinstance(event, Fragility) else event
+        return probabilities
 
-    def grid(self, count: int = NODES) -> Floats:
-        """Nodes in ln IM over which the events' curves rise, closer where one is steep."""
-        spans, jumps = [], list[float]()
-        for curve in self.curves:
-            rise = curve.shape.mean(np.exp(_SCAN))
-            ends = np.searchsorted(rise, [rise[0] + 1e-9, rise[-1] - 1e-6]).clip(1, _SCAN.size - 1)
-            spans.append((_SCAN[ends.min() - 1], _SCAN[ends.max()]))
-            jumps += [math.log(level) for level in curve.shape.breaks if level > 0]
+    def make_grid(self, node_count: int = GRID_NODES) -> Floats:
+        """Choose nodes in ln IM over which the events' curves rise, closer where one is steep."""
+        spans = [_rising_span(curve) for curve in self.curves]
         # A very flat curve is straight enough in its probits to need no close nodes far out.
         middles = np.mean(spans, axis=1)
-        low = max(min(span[0] for span in spans), middles.min() - 6)
-        high = min(max(span[1] for span in spans), middles.max() + 6)
-        nodes, step = [np.linspace(low, high + 1e-3, count)], (high + 1e-3 - low) / count
+        low = max(min(start for start, _ in spans), middles.min() - _MAX_LOG_REACH)
+        high = min(max(stop for _, stop in spans), middles.max() + _MAX_LOG_REACH) + 1e-3
+        nodes = [np.linspace(low, high, node_count)]
+
+        step = (high - low) / node_count
+        steep_width = node_count * step / _STEEP_RATIO
         for start, stop in spans:
-            if stop - start < count * step / 6:
-                fine = step / 2 ** math.ceil(math.log2(count * step / 6 / (stop - start + 1e-3)))
+            if stop - start < steep_width:
+                # With steps that are halved, the nodes of steep curves that overlap coincide.
+                halvings = math.ceil(math.log2(steep_width / (stop - start + 1e-3)))
+                fine = step / 2**halvings
                 nodes.append(np.arange(math.floor(start / fine), stop / fine + 1) * fine)
-        few = np.unique(jumps)[:: len(set(jumps)) // count + 1]
-        return grids.extend_grid(np.unique(np.concatenate([*nodes, few, few + 1e-6]).round(9)))
 
-    def solved(self, grid: Floats, runtime: Runtime) -> Floats:
-        """(roots, nodes), with every event at its mean curve."""
-        return self.logic.probabilities(self.mean(levels_of(grid)), runtime)
+        breaks = [level for curve in self.curves for level in curve.shape.breaks]
+        jumps = np.unique([math.log(level) for level in breaks if level > 0])
+        jumps = jumps[:: jumps.size // node_count + 1]
+        nodes += [jumps, jumps + 1e-6]
+        return grids.extend_grid(np.unique(np.concatenate(nodes).round(9)))
 
-    def members(
+    def solve_mean(self, grid: Floats, runtime: Runtime) -> Floats:
+        """Compute the roots' probabilities with every event at its mean, as (roots, nodes)."""
+        probabilities = self.event_probabilities(to_levels(grid))
+        return self.mean_solver.root_probabilities(probabilities, runtime)
+
+    def solve_samples(
         self, grid: Floats, count: int, rng: np.random.Generator, runtime: Runtime
     ) -> Floats:
-        """(roots, members, nodes): equally likely plants, by Latin hypercube over the curves."""
-        names = self.diagram.events
-        curves = {n: e for n, e in zip(names, self.events, strict=True) if isinstance(e, Fragility)}
-        # Drawn by name, whatever the diagram's order.
-        drawn = sorted({*curves, *(name for tie in self.ties for name in tie.events)})
-        shuffled = rng.permuted(np.tile(scores(count), (len(drawn), 1)), axis=1)
-        normal = dict(zip(drawn, shuffled, strict=True))
-        for tie in self.ties:
-            values, vectors = np.linalg.eigh(tie.uncertain.matrix)
-            root = (vectors * np.sqrt(values * (values > 1e-9))) @ vectors.T
-            mixed = (root @ np.array([normal[name] for name in tie.events])).round(9)
-            ranks = mixed.argsort(axis=1, kind="stable").argsort(axis=1)
-            normal |= zip(tie.events, scores(count)[ranks], strict=True)
-        levels, parts = levels_of(grid), []
-        fixed = np.array([0 if isinstance(event, Fragility) else event for event in self.events])
-        for part in chunks(count, _CELLS // (len(names) * grid.size)):
-            p = np.empty((len(names), part.stop - part.start, grid.size))
-            p[:] = fixed[:, None, None]
-            for k, name in enumerate(names):
-                if name in curves:
-                    p[k] = curves[name].shape.versions(levels, normal[name][part])
+        """Compute the roots' probabilities in epistemic samples, as (roots, samples, nodes)."""
+        scores = self._draw_scores(count, rng)
+        levels = to_levels(grid)
+        event_count = len(self.events)
+        parts = []
+        for part in chunks(count, _MAX_CELLS // (event_count * grid.size)):
+            probabilities = np.empty((event_count, part.stop - part.start, grid.size))
+            for k, (name, event) in enumerate(zip(self.diagram.events, self.events, strict=True)):
+                if isinstance(event, Fragility):
+                    probabilities[k] = event.shape.samples(levels, scores[name][part])
+                else:
+                    probabilities[k] = event
             stage = runtime.stage(part.start / count, part.stop / count)
-            solved = self.member_logic.probabilities(p.reshape(len(p), -1), stage)
+            columns = probabilities.reshape(event_count, -1)
+            solved = self.sample_solver.root_probabilities(columns, stage)
             parts.append(solved.reshape(len(solved), -1, grid.size))
         return np.concatenate(parts, axis=1)
 
+    def _draw_scores(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """Draw the normal scores that pick each event's samples, as a Latin hypercube.
 
-def levels_of(grid: Floats) -> Floats:
-    return np.exp(np.clip(grid, -690, 690))
+        Correlated events keep their scores, but in the order of the ranks of correlated ones.
+        """
+        events = zip(self.diagram.events, self.events, strict=True)
+        uncertain = {name for name, event in events if isinstance(event, Fragility)}
+        uncertain.update(name for correlated in self.correlated for name in correlated.events)
+        names = sorted(uncertain)  # so that the draws do not depend on the diagram's order
+        sorted_scores = normal_scores(count)
+        shuffled = rng.permuted(np.tile(sorted_scores, (len(names), 1)), axis=1)
+        scores = dict(zip(names, shuffled, strict=True))
+
+        for correlated in self.correlated:
+            eigenvalues, eigenvectors = np.linalg.eigh(correlated.epistemic.matrix)
+            roots = np.sqrt(eigenvalues * (eigenvalues > 1e-9))
+            matrix_root = (eigenvectors * roots) @ eigenvectors.T
+            independent = np.array([scores[name] for name in correlated.events])
+            mixed = (matrix_root @ independent).round(9)
+            ranks = mixed.argsort(axis=1, kind="stable").argsort(axis=1)
+            scores.update(zip(correlated.events, sorted_scores[ranks], strict=True))
+        return scores
 
 
-def curve_of(grid: Floats, mean: Floats, members: Floats, confidence: float) -> ProbitCurve:
-    """The plant's median and HCLPFs are read off its curves, which are seldom lognormal."""
-    centre, member_probits = probits(mean), probits(members)
-    lower, upper = percentile_interval(member_probits, confidence)
-    read_off = {"hclpf_composite": grids.level_reaching(grid, centre, 0.01)}
+def _rising_span(curve: Fragility) -> tuple[float, float]:
+    """Find the range of ln IM outside which a curve's mean hardly changes."""
+    mean = curve.shape.mean(np.exp(_SCANNED_LOG_LEVELS))
+    ends = np.searchsorted(mean, [mean[0] + 1e-9, mean[-1] - 1e-6])
+    ends = ends.clip(1, _SCANNED_LOG_LEVELS.size - 1)
+    return _SCANNED_LOG_LEVELS[ends.min() - 1], _SCANNED_LOG_LEVELS[ends.max()]
+
+
+def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) -> ProbitCurve:
+    """Make the fragility curve of one of a plant's roots, with its band and its figures.
+
+    A plant's curve is seldom lognormal, so its median and its HCLPFs are read off it.
+
+    Args:
+        grid: The nodes, in ln IM.
+        mean: The mean probability at each node.
+        samples: The probabilities of the epistemic samples, as (samples, nodes).
+        confidence: The confidence of the band.
+    """
+    mean_probits = to_probits(mean)
+    sample_probits = to_probits(samples)
+    lower, upper = percentile_interval(sample_probits, confidence)
     capacity = None
-    marks = [
-        [grids.level_reaching(grid, version, p) for p in (0.15866, 0.5, 0.84134)]
-        for version in (centre, *member_probits)
-    ]
-    if not any(None in levels for levels in marks) and mean[-1] > 0.84134:
-        below, median, above = np.log(np.array(marks, dtype=float)).T
-        beta = np.maximum(above - below, 1e-6) / 2
-        beta[0] = np.median(beta[1:])  # the mean curve's is βC
-        capacity = Capacity.from_lines(
-            ProbitLines.with_min_slope(median, 0 * median, 1 / beta), confidence
-        )
+    if mean[-1] > _ONE_SIGMA_ABOVE:
+        capacity = _read_capacity(grid, mean_probits, sample_probits, confidence)
     curve = ProbitCurve(
-        grid, centre, np.minimum(lower, centre), np.maximum(upper, centre), member_probits, capacity
+        grid=grid,
+        probit=mean_probits,
+        lower=np.minimum(lower, mean_probits),
+        upper=np.maximum(upper, mean_probits),
+        members=sample_probits,
+        capacity=capacity,
+        read_off={"hclpf_composite": grids.level_reaching(grid, mean_probits, 0.01)},
     )
-    return replace(curve, read_off=read_off).with_confidence_curves()
+    return curve.with_confidence_curves()
+
+
+def _read_capacity(
+    grid: Floats, mean_probits: Floats, sample_probits: Floats, confidence: float
+) -> Capacity | None:
+    """Read a median and dispersions off curves, with β = (ln a₈₄ − ln a₁₆)/2 for each of them.
+
+    The result is None if any of the curves does not pass through 16%, 50% and 84%.
+    """
+    marks = (_ONE_SIGMA_BELOW, 0.5, _ONE_SIGMA_ABOVE)
+    levels_at_marks = [
+        [grids.level_reaching(grid, probits, probability) for probability in marks]
+        for probits in (mean_probits, *sample_probits)
+    ]
+    if any(None in levels for levels in levels_at_marks):
+        return None
+    log_below, log_median, log_above = np.log(np.array(levels_at_marks, dtype=float)).T
+    beta = np.maximum(log_above - log_below, 1e-6) / 2
+    beta[0] = np.median(beta[1:])  # the mean curve's own is βC, and βR is wanted
+    lines = ProbitLines.with_min_slope(log_median, 0 * log_median, 1 / beta)
+    return Capacity.from_lines(lines, confidence)

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, normalize_name, pluralize, shorten
@@ -43,6 +44,9 @@ class Reading(Model):
     layout: Layout | None = None
     parts: list[str] | None = None
     """The files, sheets or arrays that the table was made of, if there were several."""
+    skipped_texts: SkipJsonSchema[list[str]] = Field(default_factory=list, exclude=True)
+    """The text of each skipped line, such as a title. It is neither stored nor shown, and only
+    serves the reader of hazard curves."""
 
 
 @dataclass(frozen=True)

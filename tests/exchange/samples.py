@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from fragilis.exchange.export import CurveOptions, export_curves
-from fragilis.risk.fragility import Fragility, Lognormal
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.shapes import Lognormal
 from fragilis.schema import Quantity
 
 FAULTS = Path(__file__).parents[1] / "faults"

@@ -16,9 +16,11 @@ from fragilis import InputError, examples, read_dataset, stored
 from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.measures.units import conversion_factor
 from fragilis.risk.catalogue import Catalogue
-from fragilis.risk.fragility import Discrete, Fragility, Lognormal
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
 from tests.exchange.samples import TOOLS, lognormal
+from tests.refusals import refused
 
 
 def test_each_tool_gets_its_own_unit_and_name():
@@ -39,9 +41,9 @@ def test_each_tool_gets_its_own_unit_and_name():
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_an_unknown_im_or_unit_is_asked_for(tool):
-    with pytest.raises(InputError, match="say which with `im`"):
+    with refused("im_needed", "'IM13'", field="im"):
         lognormal(tool, "IM13")
-    with pytest.raises(InputError, match="give `unit`"):
+    with refused("unit_needed", "'PGA'", field="unit"):
         lognormal(tool, unit=None)
     curve = Fragility("severe", Quantity(name="IM13"), Lognormal(0.8, 0.4))
     assert export_curves(curve, tool, CurveOptions(im="PGA", unit="g"), "pump") == lognormal(tool)

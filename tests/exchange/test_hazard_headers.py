@@ -1,16 +1,19 @@
 """What a hazard's headers, titles and other columns say is heeded, or asked about."""
 
+import io
 import json
 
 import numpy as np
 import pytest
+import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fragilis import InputError, read_dataset
+from fragilis import read_dataset
 from tests.exchange.samples import FAULTS
 from tests.exchange.test_hazard_tables import AT, RATES, USGS, columns, poes
 from tests.populations import codes, message
+from tests.refusals import refused
 from tests.risk.hazards import risk
 
 
@@ -93,7 +96,7 @@ def test_a_span_or_a_scale_in_a_header_is_applied(header, values):
 )
 def test_other_numbers_in_a_header_are_asked_about(header):
     text = table(f"PGA (g),{header}", AT, 1000 * RATES)
-    with pytest.raises(InputError, match="Give `factor`"):
+    with refused("hazard_values_unclear", "Give `factor`", field="factor", choices=["1"]):
         read_dataset(text, type="hazard")
     assert read_dataset(text, factor=0.001).rates == pytest.approx(RATES)
 
@@ -130,28 +133,85 @@ def test_titles_and_other_columns_are_heeded(text, options):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "cause"),
+    ("text", "options", "code", "cause"),
     [
-        (table("# values x 1e-4\nPGA,annual_rate", AT, RATES), {}, "Give `factor`"),
-        (table("PGA,rate in 50 years", AT, RATES), {"investigation_time": 1}, "for 50 years"),
-        (table("PGA,annual rate (%)", AT, RATES), {"factor": 1}, "leave `factor` out"),
-        (table("PGA,poe_16,poe_50", AT, RATES, RATES), {"site": "poe_50"}, "`investigation_time`"),
-        (table("PGA,annual_rate,return period", AT, RATES, 50 / RATES), {}, "2 sites or curves"),
-        (table("ln(PGA),annual_rate", AT, RATES), {"im": "PGA"}, "scaled or logarithms"),
-        (table("PGA (0.01 g),annual_rate", AT, RATES), {"im": "PGA"}, "scaled or logarithms"),
-        (table('"SA(1, 2%)",annual_rate', AT, RATES), {"im": "SA(1.0)"}, "leave `im` out"),
+        (
+            table("# values x 1e-4\nPGA,annual_rate", AT, RATES),
+            {},
+            "hazard_values_unclear",
+            "Give `factor`",
+        ),
+        (
+            table("PGA,rate in 50 years", AT, RATES),
+            {"investigation_time": 1},
+            "option_contradicts_file",
+            "for 50 years",
+        ),
+        (
+            table("PGA,annual rate (%)", AT, RATES),
+            {"factor": 1},
+            "option_contradicts_file",
+            "Leave `factor` out",
+        ),
+        (
+            table("PGA,poe_16,poe_50", AT, RATES, RATES),
+            {"site": "poe_50"},
+            "hazard_values_unclear",
+            "`investigation_time`",
+        ),
+        (
+            table("PGA,annual_rate,return period", AT, RATES, 50 / RATES),
+            {},
+            "site_needed",
+            "2 sites or curves",
+        ),
+        (
+            table("ln(PGA),annual_rate", AT, RATES),
+            {"im": "PGA"},
+            "invalid_hazard",
+            "scaled or logarithms",
+        ),
+        (
+            table("PGA (0.01 g),annual_rate", AT, RATES),
+            {"im": "PGA"},
+            "invalid_hazard",
+            "scaled or logarithms",
+        ),
+        (
+            table('"SA(1, 2%)",annual_rate', AT, RATES),
+            {"im": "SA(1.0)"},
+            "im_contradicted",
+            "Leave `im` out",
+        ),
         (
             table("Site with a high PGA\nSa (g),annual_rate", AT, RATES),
             {"im": "PGA"},
-            "leave `im` out",
+            "im_contradicted",
+            "Leave `im` out",
         ),
-        (table("# kind='std'\nPGA,annual_rate", AT, RATES), {}, "send its mean"),
+        (
+            table("# kind='std'\nPGA,annual_rate", AT, RATES),
+            {},
+            "invalid_hazard",
+            r"std.*Send the mean",
+        ),
     ],
     ids=lambda value: str(value)[:40],
 )
-def test_what_is_contradictory_or_not_understood_is_refused(text, options, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_is_contradictory_or_not_understood_is_refused(text, options, code, cause):
+    with refused(code, cause):
         read_dataset(text, **options)
+
+
+def test_a_title_in_a_workbook_is_heeded():
+    rows = [["Rate of exceedance in 50 years"], ["PGA (g)", "rate"]]
+    rows += zip(AT, 50 * RATES, strict=True)
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        for k, row in enumerate(rows):
+            sheet.write_row(k, 0, row)
+    assert read_dataset(file.getvalue(), type="hazard").rates == pytest.approx(RATES)
 
 
 def test_a_table_of_stripes_with_their_rates_stays_a_table():

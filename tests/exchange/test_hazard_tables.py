@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 
 from fragilis import InputError, read_dataset
+from tests.refusals import refused
 from tests.tables.strategies import damaged
 
 RATES = np.array([1e-2, 1e-3, 1e-5])
@@ -85,30 +86,78 @@ def test_one_hazard_in_every_form(text, options, encoding):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "cause"),
+    ("text", "options", "code", "cause"),
     [
-        (columns("PGA,poe", poes(50)), {}, "give `investigation_time`"),
-        (columns("", poes(50)), {"im": "PGA"}, "give `investigation_time`.*values=rate"),
-        (columns("level,annual_rate", RATES), {}, "give `im`"),
-        (columns("PGA,annual_rate", RATES), {"im": "PGV"}, "is 'PGA', not 'PGV'"),
+        (columns("PGA,poe", poes(50)), {}, "hazard_values_unclear", "Give `investigation_time`"),
+        (
+            columns("", poes(50)),
+            {"im": "PGA"},
+            "hazard_values_unclear",
+            r"Give `investigation_time`.*`values` to rate",
+        ),
+        (columns("level,annual_rate", RATES), {}, "im_needed", "Give `im`"),
+        (
+            columns("PGA,annual_rate", RATES),
+            {"im": "PGV"},
+            "im_contradicted",
+            "is 'PGA', not 'PGV'",
+        ),
         (
             columns("PGA,annual_rate", RATES),
             {"investigation_time": 50},
+            "option_contradicts_file",
             "leave `investigation_time` out",
         ),
-        (columns("PGA,rate", 1 / RATES), {"type": "hazard"}, "rises from the level 0.1"),
-        (columns("PGA,poe", 100 * poes(50)), {"investigation_time": 50}, "not percentages"),
-        (columns("PGA,annual_rate", 0 * RATES), {"type": "hazard"}, "needs two levels"),
-        (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}", {"investigation_time": 1}, "for 50 years"),
-        (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}\n1,3,0,{ROW}", {}, "2 sites.*'1,2', '1,3'"),
-        (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}", {"site": "0"}, "no site '0'"),
-        (columns("PGA,drift", RATES), {"type": "table", "im": "PGA"}, "does not use `im`"),
+        (
+            columns("PGA,rate", 1 / RATES),
+            {"type": "hazard"},
+            "invalid_hazard",
+            "rises from the level 0.1",
+        ),
+        (
+            columns("PGA,poe", 100 * poes(50)),
+            {"investigation_time": 50},
+            "invalid_hazard",
+            "not percentages",
+        ),
+        (
+            columns("PGA,annual_rate", 0 * RATES),
+            {"type": "hazard"},
+            "invalid_hazard",
+            "needs two levels",
+        ),
+        (
+            OPENQUAKE.format(50, "") + f"1,2,0,{ROW}",
+            {"investigation_time": 1},
+            "option_contradicts_file",
+            "for 50 years",
+        ),
+        (
+            OPENQUAKE.format(50, "") + f"1,2,0,{ROW}\n1,3,0,{ROW}",
+            {},
+            "site_needed",
+            "2 sites.*'1,2', '1,3'",
+        ),
+        (OPENQUAKE.format(50, "") + f"1,2,0,{ROW}", {"site": "0"}, "unknown_name", "no site '0'"),
+        (
+            columns("PGA,drift", RATES),
+            {"type": "table", "im": "PGA"},
+            "unused_field",
+            "does not use `im`",
+        ),
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_what_is_open_or_contradictory_is_asked(text, options, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_is_open_or_contradictory_is_asked(text, options, code, cause):
+    with refused(code, cause):
         read_dataset(text.encode(), **options)
+
+
+def test_all_that_is_open_is_named_in_one_error():
+    text = "name,lon,lat,poe-0.1,poe-0.3\nA,1,2,0.5,0.1\nB,1,3,0.4,0.1\n"
+    others = ["im", "unit", "investigation_time"]
+    with refused("site_needed", field="site", choices=["A", "B"], other_fields=others):
+        read_dataset(text.encode())
 
 
 @given(damaged())
@@ -156,6 +205,7 @@ def test_real_hazard_files(reference, name, options, level, rate):
         rate, rel=1e-5
     )
     for lacking in options:
-        with pytest.raises(InputError, match=f"give `{lacking}`") as asked:
+        with pytest.raises(InputError, match=f"Give `{lacking}`") as asked:
             read_dataset(path, type="hazard", **{k: v for k, v in options.items() if k != lacking})
-        assert str(asked.value).count("give `") == 1
+        assert str(asked.value).count("Give `") == 1
+        assert asked.value.field == lacking

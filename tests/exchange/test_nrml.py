@@ -38,7 +38,7 @@ def test_impossible_discrete_curves_are_refused(poes):
 def test_a_function_that_dips_is_named_and_the_others_are_kept():
     catalogue = read_dataset(FAULTS / "formats/nrml-one-dip.xml")
     assert catalogue.names() == ["good/c"]
-    assert "'dip': its probabilities" in message(catalogue, "curves_dropped")
+    assert "'dip': The curve's probabilities" in message(catalogue, "curves_dropped")
 
 
 def test_a_unit_that_the_levels_state_is_heeded():

@@ -12,6 +12,7 @@ import pytest
 import fragilis
 from fragilis import InputError, read_dataset
 from tests.populations import codes
+from tests.refusals import refused
 
 
 def mef(body, data=""):
@@ -51,31 +52,45 @@ def test_openpsa_from_a_zip_of_two_files():
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "code", "cause"),
     [
-        (mef(TOP, "<define-rule/>"), "<define-rule> is not supported"),
-        (mef(TOP + "<define-substitution/>"), "<define-substitution> is not supported"),
+        (mef(TOP, "<define-rule/>"), "unsupported_construct", "<define-rule> is not supported"),
+        (
+            mef(TOP + "<define-substitution/>"),
+            "unsupported_construct",
+            "<define-substitution> is not supported",
+        ),
         (
             mef(TOP, '<include xmlns="http://www.w3.org/2001/XInclude" href="x"/>'),
+            "definition_missing",
             "<include> is not",
         ),
-        (mef(TOP, RATE.format("<histogram/>")), "<histogram> is not supported"),
-        (mef(TOP, RATE.format('<parameter name="rate"/>')), "form a loop"),
-        (mef(TOP, RATE.format('<float value="-1"/>')), "probability of 'a'"),
-        (mef(TOP, RATE.format('<float value="1,5"/>')), "write a number"),
+        (
+            mef(TOP, RATE.format("<histogram/>")),
+            "unsupported_construct",
+            "<histogram> is not supported",
+        ),
+        (mef(TOP, RATE.format('<parameter name="rate"/>')), "circular_definition", "form a loop"),
+        (mef(TOP, RATE.format('<float value="-1"/>')), "invalid_probability", "probability of 'a'"),
+        (mef(TOP, RATE.format('<float value="1,5"/>')), "not_a_number", "'1,5'"),
         (
             mef(TOP, RATE.replace('"rate">{}', '"rate" unit="years-1"><float value="1"/>')),
+            "unsupported_construct",
             "'years-1' is not",
         ),
-        (mef(TOP + TOP), "defined twice"),
-        (mef('<define-gate name="top"><gate name="lost"/></define-gate>'), "no gate 'lost'"),
-        (b'<!DOCTYPE x [<!ENTITY a "b">]>' + mef(TOP), "declares entities"),
-        (mef(TOP)[:-5], "not well formed"),
+        (mef(TOP + TOP), "defined_twice", "defined twice"),
+        (
+            mef('<define-gate name="top"><gate name="lost"/></define-gate>'),
+            "definition_missing",
+            "gate 'lost'",
+        ),
+        (b'<!DOCTYPE x [<!ENTITY a "b">]>' + mef(TOP), "malformed_xml", "declares entities"),
+        (mef(TOP)[:-5], "malformed_xml", "not well formed"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_openpsa_is_refused(content, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_openpsa_is_refused(content, code, cause):
+    with refused(code, cause):
         fragilis.run({"kind": "system", "tree": content})
 
 
@@ -164,14 +179,19 @@ def test_common_causes_against_their_truth_table(model, factors, shares):
 
 
 @pytest.mark.parametrize(
-    ("model", "factors", "cause"),
+    ("model", "factors", "code", "cause"),
     [
-        ("binomial", [0.1], "'pumps': the model 'binomial' is not supported"),
-        ("MGL", [0.1, 0.1, 0.1], "'pumps': its factors are for the levels"),
-        ("beta-factor", [1.2], "1.2, which is not from 0 to 1"),
-        ("phi-factor", [0.5, 0.1, 0.1], "sum to 0.7"),
+        ("binomial", [0.1], "unsupported_construct", "'pumps': The model 'binomial'"),
+        (
+            "MGL",
+            [0.1, 0.1, 0.1],
+            "invalid_common_cause_group",
+            "'pumps': Its factors are for the levels",
+        ),
+        ("beta-factor", [1.2], "invalid_common_cause_group", "1.2, which is not from 0 to 1"),
+        ("phi-factor", [0.5, 0.1, 0.1], "invalid_common_cause_group", "sum to 0.7"),
     ],
 )
-def test_what_common_cause_is_refused(model, factors, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_common_cause_is_refused(model, factors, code, cause):
+    with refused(code, cause):
         fragilis.run({"kind": "system", "tree": common_cause(model, *factors)})

@@ -3,7 +3,7 @@
 import pytest
 
 from fragilis import InputError, read_dataset
-from fragilis.risk.fragility import Lognormal
+from fragilis.risk.shapes import Lognormal
 from tests.exchange.samples import FAULTS
 
 PELICUN = (

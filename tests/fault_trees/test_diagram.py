@@ -6,7 +6,7 @@ import pytest
 import fragilis
 from fragilis import LimitError
 from fragilis.fault_trees import diagram
-from fragilis.fault_trees.trees import InlineTree
+from fragilis.fault_trees.inline import InlineTree
 from fragilis.runtime import Runtime
 from tests.fault_trees.formulas import solve
 
@@ -33,6 +33,6 @@ def test_a_diagram_past_the_limit_is_refused():
                 ]
             }
         }
-    ).tree()
+    ).to_fault_tree()
     with pytest.raises(LimitError, match="limit of 20,000 nodes"):
         diagram.build_diagram(tree.gates, {}, ["top"], [], Runtime(1), 20_000)

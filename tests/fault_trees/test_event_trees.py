@@ -7,6 +7,7 @@ import pytest
 import fragilis
 from fragilis import InputError
 from tests.populations import codes
+from tests.refusals import refused
 
 FAULTS = """<define-fault-tree name="F">
 <define-gate name="power"><or><basic-event name="a"/><basic-event name="b"/></or></define-gate>
@@ -112,10 +113,20 @@ def test_loose_ends_that_change_no_number_are_noted():
 
 
 @pytest.mark.parametrize(
-    ("tree", "fields", "cause"),
+    ("tree", "fields", "code", "cause"),
     [
-        (event_tree("E", end("lost")), {}, "event tree 'E': no sequence 'lost'"),
-        (event_tree("E", fork("water", end("ok"), end("hot"))), {}, "no gate 'water' is defined"),
+        (
+            event_tree("E", end("lost")),
+            {},
+            "definition_missing",
+            "Event tree 'E': There is no sequence 'lost'",
+        ),
+        (
+            event_tree("E", fork("water", end("ok"), end("hot"))),
+            {},
+            "definition_missing",
+            "gate 'water'",
+        ),
         (
             event_tree(
                 "E",
@@ -123,22 +134,34 @@ def test_loose_ends_that_change_no_number_are_noted():
                 '<define-branch name="B"><branch name="B"/></define-branch>',
             ),
             {},
+            "circular_definition",
             "form a loop",
         ),
         (
             event_tree("E", '<set-house-event name="h"/>' + end("ok")),
             {},
+            "unsupported_construct",
             "<set-house-event> is not",
         ),
-        (event_tree("E", fork("power", end("ok"), end("hot"), (0.9, 0.2))), {}, "sum to 1.1"),
-        (PLAIN, {"end_states": {"damage": ["hoot"]}}, "did you mean 'hot'"),
-        (PLAIN, {"end_states": {"x": ["hot"], "y": ["hot"]}, "top": "x"}, "'hot' is in end_states"),
-        ("", {"event_tree": "E"}, "has no event tree"),
+        (
+            event_tree("E", fork("power", end("ok"), end("hot"), (0.9, 0.2))),
+            {},
+            "invalid_probability",
+            "sum to 1.1",
+        ),
+        (PLAIN, {"end_states": {"damage": ["hoot"]}}, "unknown_name", "Did you mean 'hot'"),
+        (
+            PLAIN,
+            {"end_states": {"x": ["hot"], "y": ["hot"]}, "top": "x"},
+            "conflicting_fields",
+            "'hot' is in `end_states` twice",
+        ),
+        ("", {"event_tree": "E"}, "unused_field", "has no event tree"),
     ],
     ids=range(8),
 )
-def test_refusals(tree, fields, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(tree, fields, code, cause):
+    with refused(code, cause):
         solve(tree, **fields)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fragilis import InputError
 from tests.fault_trees.formulas import solve
 from tests.populations import codes
+from tests.refusals import refused
 
 EVENTS = {
     "a": {"median": 0.7, "beta": 0.25, "beta_u": 0.3},
@@ -69,16 +69,36 @@ def test_a_pair_within_a_wider_group_has_the_larger_correlation():
 
 
 @pytest.mark.parametrize(
-    ("events", "groups", "cause"),
+    ("events", "groups", "code", "cause"),
     [
-        (EVENTS, [{"events": list("ab")}, {"events": list("bc")}], "'a', 'b', 'c' is not positive"),
-        (EVENTS, [group("ab", 0.2, 0.2)] * 3, "'a', 'b' is not positive definite"),
-        (EVENTS, [group("ac", 0.28, 0)], "'a' has βR 0.25 and βU 0.3, and cannot share"),
-        (EVENTS | {"c": 0.1}, [group("ac", 0.1, 0)], "'c' has no βR and βU"),
-        (EVENTS, [group("ab", 0.1, 0) | {"correlation": 0.5}], "either `correlation` or `common`"),
+        (
+            EVENTS,
+            [{"events": list("ab")}, {"events": list("bc")}],
+            "impossible_covariance",
+            "'a', 'b', 'c' is not positive",
+        ),
+        (
+            EVENTS,
+            [group("ab", 0.2, 0.2)] * 3,
+            "impossible_covariance",
+            "'a', 'b' is not positive definite",
+        ),
+        (
+            EVENTS,
+            [group("ac", 0.28, 0)],
+            "impossible_covariance",
+            "'a' has βR 0.25 and βU 0.3, and cannot share",
+        ),
+        (EVENTS | {"c": 0.1}, [group("ac", 0.1, 0)], "event_without_curve", "'c' has no βR and βU"),
+        (
+            EVENTS,
+            [group("ab", 0.1, 0) | {"correlation": 0.5}],
+            "conflicting_fields",
+            "either `correlation` or `common`",
+        ),
     ],
     ids=range(5),
 )
-def test_refusals(events, groups, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(events, groups, code, cause):
+    with refused(code, cause):
         solve(ALL, events, groups=groups)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fragilis.risk.fragility import Discrete, Fragility, Lognormal
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.shapes import Discrete, Lognormal
 
 
 @given(

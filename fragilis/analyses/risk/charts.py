@@ -1,5 +1,6 @@
-"""Charts of hazard, where the risk comes from, and a plant's components."""
+"""Charts of a hazard, of where the risk comes from, of components, and of a plant's history."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
@@ -11,104 +12,125 @@ from fragilis.charts.marks import BLUE, layer
 from fragilis.risk.frequency import HazardCurve, Share
 from fragilis.schema import Estimate, Quantity
 
-_MOST_COMPONENTS = 30
+_MAX_COMPONENTS = 30
+_MIN_FRACTION_SHOWN = 0.002
 
 
-def of_risk(
-    im: Quantity | None, shares: Sequence[Share] | None, mean: HazardCurve | None
+def risk_charts(
+    im: Quantity | None, shares: Sequence[Share] | None, hazard: HazardCurve | None
 ) -> Charts:
+    """Return those of the charts `deaggregation` and `hazard` that a result has the data for."""
     charts: Charts = {}
     if im and shares:
-        charts["deaggregation"] = partial(deaggregation, im, shares)
-    if im and mean:
-        charts["hazard"] = partial(hazard_chart, im, mean.levels, mean.annual_rates)
+        charts["deaggregation"] = partial(_contribution_chart, im, shares)
+    if im and hazard:
+        charts["hazard"] = partial(hazard_chart, im, hazard.levels, hazard.annual_rates)
     return charts
 
 
 def hazard_chart(im: Quantity, levels: Iterable[float], rates: Iterable[float]) -> Chart:
+    """Draw a hazard curve on logarithmic axes."""
     rows = [{"level": level, "rate": rate} for level, rate in zip(levels, rates, strict=True)]
-    x = marks.logarithmic("level", marks.label(im), [row["level"] for row in rows])
-    y = marks.logarithmic("rate", "Rate of exceedance (per year)", [row["rate"] for row in rows])
-    line, tip = {"type": "line", "color": BLUE}, marks.tooltip(level="Level", rate="Rate")
-    return marks.chart("Hazard", [layer(line, rows, x=x, y=y, tooltip=tip)])
+    line = layer(
+        {"type": "line", "color": BLUE},
+        rows,
+        x=marks.logarithmic("level", marks.label(im), [row["level"] for row in rows]),
+        y=marks.logarithmic("rate", "Rate of exceedance (per year)", [row["rate"] for row in rows]),
+        tooltip=marks.tooltip(level="Level", rate="Annual rate"),
+    )
+    return marks.chart("Hazard", [line])
 
 
-def deaggregation(im: Quantity, shares: Sequence[Share]) -> Chart:
-    telling = [k for k, share in enumerate(shares) if share.fraction >= 0.002] or [0]
+def _contribution_chart(im: Quantity, shares: Sequence[Share]) -> Chart:
+    """Draw each range of shaking's share of the risk, without the negligible ones at the ends."""
+    visible = [k for k, share in enumerate(shares) if share.fraction >= _MIN_FRACTION_SHOWN] or [0]
     rows = [
         {
-            "name": f"{share.lower:.3g} to {share.upper:.3g}"
-            if share.upper
-            else f"over {share.lower:.3g}",
+            "name": _range_name(share),
             "fraction": share.fraction,
             "frequency": share.annual_frequency,
         }
-        for share in shares[telling[0] : telling[-1] + 1]
+        for share in shares[visible[0] : visible[-1] + 1]
     ]
     bars = layer(
         {"type": "bar", "color": BLUE},
         rows,
         x=marks.linear("fraction", "Share of the annual frequency", format="~%"),
         y=marks.names(rows) | {"title": marks.label(im)},
-        tooltip=marks.tooltip(name="Shaking", fraction="Share", frequency="Per year"),
+        tooltip=marks.tooltip(name="Shaking", fraction="Share", frequency="Annual frequency"),
     )
-    return marks.chart("Risk by intensity", [bars], rows=len(rows))
+    return marks.chart("Contribution by intensity", [bars], rows=len(rows))
+
+
+def _range_name(share: Share) -> str:
+    """Write a range of shaking for an axis."""
+    return f"{share.lower:.3g} to {share.upper:.3g}" if share.upper else f"over {share.lower:.3g}"
 
 
 def component_charts(components: Mapping[str, PublishedComponent]) -> list[Chart]:
-    """The weakest on each IM, and those that fail most often."""
-    groups: dict[tuple[str, str | None], list[marks.Part]] = {}
-    often = []
+    """Draw the weakest components on each IM, and then those that fail most often."""
+    capacities: dict[tuple[str, str | None], list[marks.Part]] = defaultdict(list)
+    frequencies: list[marks.Part] = []
     for name, component in components.items():
         if component.hclpf and component.median:
-            row = {
-                "name": name,
-                "value": component.hclpf,
-                "lower": component.hclpf,
-                "upper": component.median,
-            }
-            groups.setdefault((component.im, component.unit), []).append(row)
+            row = _range_row(name, component.hclpf, component.hclpf, component.median)
+            capacities[component.im, component.unit].append(row)
         if component.annual_frequency:
-            ends = {
-                "lower": component.annual_frequency_lower or None,
-                "upper": component.annual_frequency_upper,
-            }
-            often.append({"name": name, "value": component.annual_frequency, **ends})
-    charts = [
-        _leading(
-            "Capacities", marks.label(Quantity(name=im, unit=unit)), rows, 1, "HCLPF to median."
-        )
-        for (im, unit), rows in groups.items()
-    ]
-    if often:
-        axis = "Frequency of failure (per year)"
-        charts.append(
-            _leading("Annual frequencies", axis, often, -1, "Means, and their intervals.")
-        )
+            lower = component.annual_frequency_lower or None  # a logarithmic axis has no 0
+            upper = component.annual_frequency_upper
+            frequencies.append(_range_row(name, component.annual_frequency, lower, upper))
+
+    charts = []
+    for (im, unit), rows in capacities.items():
+        rows.sort(key=lambda row: row["value"])
+        axis_title = marks.label(Quantity(name=im, unit=unit))
+        note = "Each line runs from the HCLPF to the median."
+        charts.append(_ranking_chart("Capacities", axis_title, rows, note))
+    if frequencies:
+        frequencies.sort(key=lambda row: -row["value"])
+        axis_title = "Frequency of failure (per year)"
+        note = "Each dot is a mean, and its line is the interval."
+        charts.append(_ranking_chart("Annual frequencies", axis_title, frequencies, note))
     return charts
 
 
-def _leading(title: str, axis: str, every: list[marks.Part], order: int, note: str) -> Chart:
-    rows = sorted(every, key=lambda row: order * row["value"])[:_MOST_COMPONENTS]
+def _range_row(name: str, value: float, lower: float | None, upper: float | None) -> marks.Part:
+    """Make the data of one dot on a line."""
+    return {"name": name, "value": value, "lower": lower, "upper": upper}
+
+
+def _ranking_chart(title: str, axis_title: str, ranked: list[marks.Part], note: str) -> Chart:
+    """Draw the first of some ranked rows, each as a dot on a line."""
+    rows = ranked[:_MAX_COMPONENTS]
     values = [row[key] or 0 for row in rows for key in ("lower", "value", "upper")]
-    more = f"The leading {len(rows)} of {len(every):,}." if len(rows) < len(every) else ""
-    layers = marks.ranges(rows, marks.logarithmic("value", axis, values))
-    return marks.chart(title, layers, note, more, rows=len(rows))
+    layers = marks.ranges(rows, marks.logarithmic("value", axis_title, values))
+    notes = [note]
+    if len(rows) < len(ranked):
+        notes.append(f"The leading {len(rows)} of {len(ranked):,} are shown.")
+    return marks.chart(title, layers, *notes, rows=len(rows))
 
 
 def history_chart(frequencies: Sequence[Estimate]) -> Chart:
-    """A plant's results, the oldest first."""
-    rows = [{"result": k, **each.model_dump()} for k, each in enumerate(frequencies, 1)]
-    rows = [row for row in rows if row["value"] > 0]
-    ends = [row[end] or 0 for row in rows for end in ("value", "lower", "upper")]
+    """Draw a plant's annual frequency in each of its results, which come the oldest first."""
+    rows = [
+        {"result": number, **frequency.model_dump()}
+        for number, frequency in enumerate(frequencies, 1)
+        if frequency.value > 0
+    ]
     x = marks.linear("result", "Result, the newest last", [0.5, len(frequencies) + 0.5])
     x["axis"] |= {"values": [row["result"] for row in rows], "labelOverlap": True, "grid": False}
-    y = marks.logarithmic("value", "Annual frequency", ends, 1.5)
-    tip = marks.tooltip(value="Mean", lower="From", upper="To")
-    bounded, rule = [row for row in rows if row["lower"]], {"type": "rule", "strokeWidth": 2}
-    layers = [
-        layer(marks.dots(opacity=1, size=60), rows, x=x, y=y, tooltip=tip),
-        layer({"type": "line", "color": BLUE}, rows, x=x, y=y),
-        layer(rule | {"color": BLUE}, bounded, x=x, y=y | {"field": "lower"}, y2="upper"),
-    ]
-    return marks.chart("How the risk has moved", layers, "The mean, on its interval.")
+    values = [row[key] or 0 for row in rows for key in ("value", "lower", "upper")]
+    y = marks.logarithmic("value", "Annual frequency", values, 1.5)
+
+    tooltip = marks.tooltip(value="Mean", lower="From", upper="To")
+    dots = layer(marks.dots(opacity=1, size=60), rows, x=x, y=y, tooltip=tooltip)
+    line = layer({"type": "line", "color": BLUE}, rows, x=x, y=y)
+    intervals = layer(
+        {"type": "rule", "strokeWidth": 2, "color": BLUE},
+        [row for row in rows if row["lower"]],
+        x=x,
+        y=y | {"field": "lower"},
+        y2="upper",
+    )
+    note = "Each dot is a mean, and its bar is the interval."
+    return marks.chart("How the risk has moved", [dots, line, intervals], note)

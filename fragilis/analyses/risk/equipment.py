@@ -1,246 +1,256 @@
-"""An equipment list: a table with a row for each component, its capacity and its basic event."""
+"""Reading an equipment list: a table with a row for each component, with its capacity and event.
+
+See "The equipment list" in docs/plants.md.
+"""
 
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 
-from pydantic import ValidationError
-
 from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.analyses import named_curves
 from fragilis.analyses.references import CurveReference
+from fragilis.analyses.risk.equipment_columns import find_columns, im_in_header
 from fragilis.errors import InputError, LimitError, error_in
-from fragilis.measures.intensity_measure import IntensityMeasure, qualified_name
 from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
 from fragilis.risk.fragility import COMPOSITE_SCORE, Fragility
 from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Table
-from fragilis.validation import input_error
+from fragilis.validation import validate
 
-MOST_ROWS = 5_000
-_BETA = r"(?:beta|β|ß|b)"
-# Headers in lower case and without punctuation. Of several for the name, the first here counts.
-_NAMES = (
-    r"(?:component|equipment|ssc|item)?name",
-    r"component|equipment|ssc|item",
-    r"(?:component|equipment|ssc|item)?(?:id|tag)",
-)
-_ROLES = {
-    "beta": rf"{_BETA}(?:r|rand(?:om(?:ness)?)?)|randomness|aleatory",
-    "beta_u": rf"{_BETA}(?:u|unc(?:ertainty)?)|uncertainty|epistemic",
-    "beta_c": rf"{_BETA}(?:c|comp(?:osite)?|total)|composite",
-    "group": r"(?:correlation|fragility|seismic)?group(?:name|id)?",
-    "correlation": r"(?:group)?corr(?:el(?:ation)?)?(?:coef\w*|factor)?|rho|ρ",
-    "event": r"(?:basic|pra|psa)?events?(?:name|id)?|be",
-    "im": r"imt?|intensitymeasure|(?:ground)?motion(?:parameter|measure)|gmp",
-    "unit": r"units?",
-}
-_CAPACITY = re.compile(r"(?i)(?<![^\W_])(?:(?P<median>median|a_?m)|hclpf)(?![^\W_])")
-_MAY_MATTER = re.compile(r"beta|β|median|hclpf|group|event|corr(?!os|id)|motion|sigma|dispersion")
-_NO_GROUP = ("", "-", "–", "none", "no", "independent")
-_AGREEING = 0.05
-_DISAGREES = Notice(
-    code="equipment_disagrees",
-    message=f"the figures of its row disagree by over {_AGREEING:.0%}; the median, βR and βU count "
-    "before the HCLPF and βC, so check them",
-)
+MAX_ROWS = 5_000
+_MAX_NAME_LENGTH = 200
+_MAX_PARTIAL_CORRELATION = 0.99
+_MAX_DISAGREEMENT = 0.05
+_NUMERIC_ROLES = ("median", "hclpf", "beta", "beta_u", "beta_c", "correlation")
+_WORDS_FOR_NO_GROUP = ("", "-", "–", "none", "no", "independent")
 
 
 @dataclass(frozen=True)
-class Item:
+class EquipmentItem:
+    """One component of an equipment list."""
+
     name: str
     curve: CurveReference
     events: list[str]
-    """The names or labels of the basic events that it stands for."""
+    """The names or the labels of the basic events that it stands for."""
     group: str | None
+    """Its correlation group, spelt as in the group's first row."""
     place: str
-    """Its row, for messages."""
+    """Where its row is, for messages."""
     warnings: list[Notice]
 
 
 @dataclass(frozen=True)
 class Equipment:
-    items: list[Item]
+    """An equipment list that has been read."""
+
+    items: list[EquipmentItem]
     correlations: dict[str, float]
-    """Of each group."""
+    """The correlation within each group, by the group's name."""
 
 
 def is_equipment(table: Table) -> bool:
-    """By its headers."""
+    """Tell from its headers whether a table is an equipment list."""
     try:
-        return bool(_columns(table).keys() & {"beta", "beta_u", "beta_c"})
+        return not find_columns(table).keys().isdisjoint({"beta", "beta_u", "beta_c"})
     except InputError:
         return False
 
 
 def read_equipment(table: Table) -> Equipment:
+    """Read a table as an equipment list, refusing it if any of its rows cannot be used."""
     try:
-        return _read(table)
+        return _read_list(table)
     except InputError as error:
-        raise error_in("The equipment list", error) from error
+        raise error_in("The equipment list", error, field="equipment") from error
 
 
-def _read(table: Table) -> Equipment:
-    if len(table) > MOST_ROWS:
-        raise LimitError(f"it has over {MOST_ROWS:,} rows; split it")
-    columns, items = _columns(table), []
-    of_table = [warning for warning in table.warnings if warning.code == "mixed_decimals"]
-    of_table += [
-        Notice(code="rows_skipped", message=f"{w.message}; if that is a component, it is missing")
-        for w in table.warnings
-        if w.code == "lines_skipped"
-    ]
-    ims: dict[str, Quantity | None] = {
-        role: _im_of(columns[role]) for role in ("median", "hclpf") if role in columns
+def im_fields(im: Quantity | None) -> dict[str, str | None]:
+    """Return the `im` and the `unit` of a curve's reference. The placeholder "IM" is no name."""
+    if im is None:
+        return {}
+    return {"im": None if im.name == "IM" else im.name, "unit": im.unit}
+
+
+def _read_list(table: Table) -> Equipment:
+    """Read every row, and then check that the rows agree with each other."""
+    if len(table) > MAX_ROWS:
+        raise LimitError(f"It has more than {MAX_ROWS:,} rows. Split it.")
+    columns = find_columns(table)
+    header_ims: dict[str, Quantity | None] = {
+        role: im_in_header(columns[role]) for role in ("median", "hclpf") if role in columns
     }
-    texts = {role: columns[role].labels() for role in columns}
-    numbers: dict[str, list[float]] = {
-        role: _numbers(table, columns[role])
-        for role in ("median", "hclpf", "beta", "beta_u", "beta_c", "correlation")
-        if role in columns
-    }
-    correlations, spellings = dict[str, set[float]](), dict[str, str]()
+    texts = {role: column.labels() for role, column in columns.items()}
+    numbers = {role: _numbers(table, columns[role]) for role in _NUMERIC_ROLES if role in columns}
+    table_warnings = _warnings_of_reading(table)
+
+    items = []
+    group_spellings: dict[str, str] = {}
+    stated_correlations: dict[str, set[float]] = {}
     for row in range(len(table)):
-        cells = {role: labels[row].strip() for role, labels in texts.items()}
-        figures = {role: v[row] for role, v in numbers.items() if not math.isnan(v[row])}
-        name, place, correlation = (
-            cells["name"],
-            table.describe_rows([row]),
-            figures.pop("correlation", None),
-        )
+        cells = {role: column[row].strip() for role, column in texts.items()}
+        figures = {role: each[row] for role, each in numbers.items() if not math.isnan(each[row])}
+        correlation = figures.pop("correlation", None)
+        name = cells["name"]
+        place = table.describe_rows([row])
         try:
-            if not 0 < len(name) <= 200 or not name.isprintable():
-                raise InputError("it needs a name of 1 to 200 printable characters")
-            capacity = "median" if "median" in figures else "hclpf"
-            im = complete_im(ims.get(capacity), cells.get("im") or None, cells.get("unit") or None)
-            if {"median", "hclpf"} <= figures.keys() and ims["median"] != ims["hclpf"]:
-                _check_alike(ims["median"], ims["hclpf"])
-            curve, group = _curve(figures, im), _group(cells.get("group", ""))
-            implied = named_curves.lognormal_from_figures(curve)
-            if correlation and not group:
-                raise InputError("it has a correlation and no group; name its group")
+            _check_name(name)
+            curve = _curve_from_figures(figures, _row_im(cells, figures, header_ims))
+            group = _read_group(cells.get("group", ""), correlation)
+            row_warnings = _warn_of_disagreement(
+                figures, named_curves.lognormal_from_figures(curve)
+            )
         except InputError as error:
-            raise InputError(f"{shorten(name)!r} in {place}: {error}") from error
+            raise error_in(f"{shorten(name)!r} in {place}", error) from error
+
         if group:
-            group = spellings.setdefault(normalize_name(group).rstrip("."), group)
-            correlations.setdefault(group, set()).update(
-                () if correlation is None else [correlation]
-            )
-        warnings = of_table + ([] if _agrees(figures, implied) else [_DISAGREES])
-        events = [event.strip() for event in re.split(r"[;\n]", cells.get("event", ""))]
+            group = group_spellings.setdefault(normalize_name(group).rstrip("."), group)
+            stated_correlations.setdefault(group, set())
+            if correlation is not None:
+                stated_correlations[group].add(correlation)
+        events = _split_events(cells.get("event", "")) or [name]
         items.append(
-            Item(name, curve, list(filter(None, events)) or [name], group, place, warnings)
+            EquipmentItem(name, curve, events, group, place, table_warnings + row_warnings)
         )
-    if twice := [repr(name) for name, n in Counter(item.name for item in items).items() if n > 1]:
-        raise InputError(
-            f"{join_names(twice)} is on several rows; give each item one, with `;` between its "
-            "events"
-        )
-    for group, values in correlations.items():
-        if len(values) > 1 or not all(0 <= value <= 0.99 or value == 1 for value in values):
-            shown = join_names(f"{value:g}" for value in sorted(values))
-            raise InputError(
-                f"the group {group!r} has the correlation {shown}; give one from 0 to 0.99, or 1"
-            )
-    by_group = {group: max(values, default=1.0) for group, values in correlations.items()}
-    return Equipment(items, by_group)
+
+    _check_names_differ(items)
+    correlations = {
+        group: _group_correlation(group, stated) for group, stated in stated_correlations.items()
+    }
+    return Equipment(items, correlations)
 
 
-def _columns(table: Table) -> dict[str, Column]:
-    keys = [(re.sub(r"\W", "", normalize_name(column.name)), column) for column in table.columns]
-    names = [column for pattern in _NAMES for key, column in keys if re.fullmatch(pattern, key)]
-    has_beta_u = any(re.fullmatch(_ROLES["beta_u"], key) for key, _ in keys)
-    columns = {"name": names[0]} if names else {}
-    for key, column in keys:
-        role = next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
-        if capacity := _CAPACITY.search(column.name):
-            role = "median" if capacity["median"] else "hclpf"
-        if has_beta_u and key in ("beta", "β"):  # alone, it may as well be βC
-            role = "beta"
-        if role in columns:
-            raise InputError(
-                f"{columns[role].header!r} and {column.header!r} both give the {role}; keep one"
-            )
-        if role:
-            columns[role] = column
-        elif _MAY_MATTER.search(key) and not re.search(r"descr|label|note|source|basis", key):
-            raise InputError(
-                f"the column {column.header!r} is not understood; call it median, HCLPF, beta_r, "
-                "beta_u, beta_c, group, correlation or event, or take it out"
-            )
-    if "name" not in columns or not columns.keys() & {"median", "hclpf"}:
-        raise InputError(
-            "it needs the columns `name`, and `median` or `HCLPF`, and has "
-            f"{join_names(repr(column.header) for column in table.columns)}; rename them"
-        )
-    return columns
+def _invalid(message: str) -> InputError:
+    """Make the error for something in the list that cannot be used."""
+    return InputError(message, code="invalid_equipment_list")
+
+
+def _warnings_of_reading(table: Table) -> list[Notice]:
+    """Return those of a table's warnings that matter to every component."""
+    warnings = [warning for warning in table.warnings if warning.code == "mixed_decimals"]
+    for warning in table.warnings:
+        if warning.code == "lines_skipped":
+            message = f"{warning.message} If one is a component, it is missing from the list."
+            warnings.append(Notice(code="rows_skipped", message=message))
+    return warnings
 
 
 def _numbers(table: Table, column: Column) -> list[float]:
-    for row, word in column.words.items():
+    """Return a column's numbers with NaN for blanks, refusing a cell with text."""
+    if column.words:
+        row, word = next(iter(column.words.items()))
         raise InputError(
-            f"{table.describe_rows([row])} holds {shorten(word)!r} under {column.header!r}; write "
-            "a "
-            "number there, or leave it blank"
+            f"The cell in {table.describe_rows([row])} holds {shorten(word)!r} under "
+            f"{column.header!r}. Write a number there, or leave it blank.",
+            code="column_not_numeric",
+            column=column.name,
         )
     return list(column.values.tolist())
 
 
-def _im_of(column: Column) -> Quantity | None:
-    """What a header such as `Median PGA (g)` says beside its first word."""
-    rest = re.sub(r"(?i)capacity|\(\s*\)", " ", _CAPACITY.sub(" ", column.name)).strip(" _,-")
-    if column.unit and normalize_name(rest).endswith(normalize_name(column.unit)):
-        rest = re.sub(rf"(?i)(?:^|_){re.escape(column.unit)}$", "", rest)
-    rest = rest[1:-1] if rest[:1] + rest[-1:] == "()" else rest
-    if rest and IntensityMeasure.parse(rest).kind is None:
-        raise InputError(
-            f"{rest!r} in the header {column.header!r} is no intensity measure; write it as "
-            "'median PGA (g)', or name the IM in a column `im`"
+def _check_name(name: str) -> None:
+    """Refuse a component's name that is blank, too long or not printable."""
+    if not 0 < len(name) <= _MAX_NAME_LENGTH or not name.isprintable():
+        raise _invalid(f"It needs a name of 1 to {_MAX_NAME_LENGTH} printable characters.")
+
+
+def _check_names_differ(items: list[EquipmentItem]) -> None:
+    """Refuse a list that has a component on several rows."""
+    counts = Counter(item.name for item in items)
+    repeated = [repr(name) for name, count in counts.items() if count > 1]
+    if repeated:
+        raise _invalid(
+            f"The name {join_names(repeated)} is on several rows. Give each component one row, "
+            "with `;` between its events."
         )
-    name = qualified_name(rest, column.definition) if rest else "IM"
-    return Quantity(name=name, unit=column.unit) if rest or column.unit else None
 
 
-def _check_alike(median: Quantity | None, hclpf: Quantity | None) -> None:
-    if median and hclpf and median.unit and hclpf.unit and median.unit != hclpf.unit:
-        raise InputError(f"its median is in {median.unit} and its HCLPF in {hclpf.unit}; use one")
+def _row_im(
+    cells: dict[str, str], figures: dict[str, float], header_ims: dict[str, Quantity | None]
+) -> Quantity | None:
+    """Combine the IM in the header of a row's capacity with the row's own `im` and `unit`."""
+    in_header = header_ims.get("median" if "median" in figures else "hclpf")
+    im = complete_im(in_header, cells.get("im") or None, cells.get("unit") or None)
+    if "median" in figures and "hclpf" in figures:
+        units = [each.unit for each in header_ims.values() if each and each.unit]
+        if len(set(units)) > 1:
+            median_unit, hclpf_unit = units
+            raise _invalid(
+                f"Its median is in {median_unit}, and its HCLPF in {hclpf_unit}. Use one unit."
+            )
+    return im
 
 
-def _curve(figures: dict[str, float], im: Quantity | None) -> CurveReference:
-    """From as many of the figures as it takes."""
+def _curve_from_figures(figures: dict[str, float], im: Quantity | None) -> CurveReference:
+    """Define a row's lognormal by as few of its figures as that takes.
+
+    The median goes before the HCLPF, and βR with βU before βC. If the dispersions are missing, a
+    median and an HCLPF give βC = ln(median/HCLPF)/2.326.
+    """
     used = dict(figures)
-    if not used.keys() & {"median", "hclpf"}:
-        raise InputError("it has neither a median nor an HCLPF; give one, or take the row out")
-    if {"beta", "beta_u"} <= used.keys():
+    if "median" not in used and "hclpf" not in used:
+        raise _invalid("It has neither a median nor an HCLPF. Give one, or take the row out.")
+    has_both_betas = "beta" in used and "beta_u" in used
+    if has_both_betas:
         used.pop("beta_c", None)
-    if "median" in used and (hclpf := used.pop("hclpf", None)) is not None:
+    if "median" in used and "hclpf" in used:
+        hclpf = used.pop("hclpf")
         if not 0 < hclpf < used["median"]:
-            raise InputError("its HCLPF must lie between 0 and its median; check the columns")
-        if "beta_c" not in used and not {"beta", "beta_u"} <= used.keys():
+            raise _invalid("Its HCLPF must lie between 0 and its median. Check the columns.")
+        if not has_both_betas and "beta_c" not in used:
             used["beta_c"] = math.log(used["median"] / hclpf) / COMPOSITE_SCORE
-    if "beta_c" not in used and not {"beta", "beta_u"} <= used.keys():
-        raise InputError("it needs βR and βU, or βC; write 0 for a βU that is none")
-    named = {"im": None if im.name == "IM" else im.name, "unit": im.unit} if im else {}
-    try:
-        return CurveReference.model_validate(used | named)
-    except ValidationError as error:
-        raise input_error(error.errors()) from error
+    if not has_both_betas and "beta_c" not in used:
+        raise _invalid("It needs βR and βU, or βC. If it has no uncertainty, write 0 as its βU.")
+    return validate(CurveReference, used | im_fields(im))
 
 
-def _group(cell: str) -> str | None:
-    if cell == "0":
-        raise InputError("its group is 0; leave that blank for no group, or give the group a name")
-    return None if cell.lower() in _NO_GROUP else cell
-
-
-def _agrees(figures: dict[str, float], curve: Fragility) -> bool:
-    """Whether the figures that were not needed follow from those that were."""
+def _warn_of_disagreement(figures: dict[str, float], curve: Fragility) -> list[Notice]:
+    """Warn if the figures of a row that were not needed do not follow from those that were."""
     implied = curve.figures()
-    forms = {"hclpf": ("hclpf", "hclpf_composite"), "beta_c": ("beta_c",)}
-    return all(
-        any(math.isclose(figures[role], implied[name] or 0, rel_tol=_AGREEING) for name in names)
-        for role, names in forms.items()
-        if role in figures
-    )
+    meanings = {"hclpf": ("hclpf", "hclpf_composite"), "beta_c": ("beta_c",)}
+    for role, names in meanings.items():
+        if role in figures and not any(
+            math.isclose(figures[role], implied[name] or 0, rel_tol=_MAX_DISAGREEMENT)
+            for name in names
+        ):
+            message = (
+                "The figures in its row of the equipment list disagree by more than "
+                f"{_MAX_DISAGREEMENT:.0%}. The median, βR and βU are used in preference to the "
+                "HCLPF and βC, so check them."
+            )
+            return [Notice(code="equipment_disagrees", message=message)]
+    return []
+
+
+def _split_events(cell: str) -> list[str]:
+    """List the basic events in a cell, which has semicolons or line breaks between them."""
+    return [event.strip() for event in re.split(r"[;\n]", cell) if event.strip()]
+
+
+def _read_group(cell: str, correlation: float | None) -> str | None:
+    """Return the name of a row's group, if it has one."""
+    if cell == "0":
+        raise _invalid(
+            "Its group is 0, which may or may not mean none. Leave the cell blank for no group, "
+            "or give the group a name."
+        )
+    if cell.lower() not in _WORDS_FOR_NO_GROUP:
+        return cell
+    if correlation:
+        raise _invalid("It has a correlation but no group. Name its group.")
+    return None
+
+
+def _group_correlation(group: str, stated: set[float]) -> float:
+    """Return the one correlation that a group's rows state, or 1 if they state none."""
+    correlation = max(stated, default=1.0)
+    if len(stated) > 1 or not (0 <= correlation <= _MAX_PARTIAL_CORRELATION or correlation == 1):
+        shown = join_names(f"{value:g}" for value in sorted(stated))
+        raise _invalid(
+            f"The group {group!r} has the correlation {shown}. Give it one value, either from 0 to "
+            f"{_MAX_PARTIAL_CORRELATION} or exactly 1."
+        )
+    return correlation

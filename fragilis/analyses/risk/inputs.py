@@ -1,4 +1,4 @@
-"""The curves and hazards that `risk` and `system` take."""
+"""The fields that the specs of `risk` and `system` share, and loading the hazard that they name."""
 
 from itertools import pairwise
 from typing import Annotated
@@ -15,46 +15,67 @@ from fragilis.notices import Notice
 from fragilis.risk.frequency import HazardBranches
 from fragilis.schema import Model, Number, Positive, Text, validate_as_given_form
 
+_WEIGHT_TOLERANCE = 0.002
+
 
 class Branch(Model):
+    """One hazard curve of a logic tree, with its weight."""
+
     dataset: Annotated[Text, DatasetField]
     weight: Annotated[Number, Field(gt=0, le=1)]
 
 
 _Branches = Annotated[list[Branch], Field(min_length=1, max_length=200)]
-Hazards = Annotated[Text | _Branches, validate_as_given_form(_Branches, Text)]
+HazardReference = Annotated[Text | _Branches, validate_as_given_form(_Branches, Text)]
+"""The id of a hazard's dataset, or the branches of a logic tree."""
 
 
-def _rising(edges: list[float]) -> list[float]:
+def _check_edges_rise(edges: list[float]) -> list[float]:
+    """Return the edges of hazard intervals, if each is above the one before it."""
     if any(low >= high for low, high in pairwise(edges)):
-        raise ValueError("the edges must rise; put them in order, each once")
+        raise InputError("The edges must rise. Put them in order, each once.", code="invalid_value")
     return edges
 
 
-_Edges = Annotated[list[Positive], Field(min_length=2, max_length=101), AfterValidator(_rising)]
+_Edges = Annotated[
+    list[Positive], Field(min_length=2, max_length=101), AfterValidator(_check_edges_rise)
+]
 
 
 class FrequencySpec(Spec):
+    """The fields of a kind that computes an annual frequency of failure."""
+
     years: Annotated[Positive, Field(le=1e9)] = 50
-    """The span for the probability of at least one failure."""
+    """The number of years for which to give the probability of at least one failure."""
     confidence: Confidence = 0.9
     intervals: _Edges | None = None
-    """The edges of hazard intervals, in the hazard's unit, to list the risk by."""
+    """The edges of hazard intervals, in the hazard's unit. The risk is then also listed for each
+    interval, as event-tree codes take it."""
 
 
-def branches(given: str | list[Branch], datasets: Datasets) -> tuple[HazardBranches, list[Notice]]:
-    listed = [Branch(dataset=given, weight=1)] if isinstance(given, str) else given
-    weights = np.array([branch.weight for branch in listed])
-    if abs(weights.sum() - 1) > 0.002:
-        raise InputError(f"the hazard's weights sum to {weights.sum():.4g}; make them sum to 1")
-    hazards, warnings = [datasets.hazard(branch.dataset) for branch in listed], list[Notice]()
-    for k, hazard in enumerate(hazards):
-        what = "the hazard" if len(listed) == 1 else f"hazard branch {k + 1}"
-        factor, of_conversion = level_factor(hazard.im, hazards[0].im, what)
-        hazards[k] = hazard.scaled(factor, hazards[0].im)
-        warnings += of_conversion + [
-            w.passed_on(what.capitalize())
-            for w in hazard.warnings
-            if len(listed) == 1 or w.code != "hazard_quantile"
-        ]
+def load_hazard(
+    reference: str | list[Branch], datasets: Datasets
+) -> tuple[HazardBranches, list[Notice]]:
+    """Load a hazard's branches in the unit of the first, and return them with their warnings."""
+    branches = [Branch(dataset=reference, weight=1)] if isinstance(reference, str) else reference
+    weights = np.array([branch.weight for branch in branches])
+    if abs(weights.sum() - 1) > _WEIGHT_TOLERANCE:
+        raise InputError(
+            f"The weights of the hazard's branches sum to {weights.sum():.4g}. Make them sum to 1.",
+            code="invalid_value",
+            field="hazard",
+        )
+    loaded = [datasets.hazard(branch.dataset) for branch in branches]
+    im = loaded[0].im
+    is_logic_tree = len(branches) > 1
+    hazards = []
+    warnings = []
+    for number, hazard in enumerate(loaded, 1):
+        subject = f"hazard branch {number}" if is_logic_tree else "the hazard"
+        factor, conversion_warnings = level_factor(hazard.im, im, subject)
+        hazards.append(hazard.scaled(factor, im))
+        warnings += conversion_warnings
+        for warning in hazard.warnings:
+            if not (is_logic_tree and warning.code == "hazard_quantile"):  # a branch may be one
+                warnings.append(warning.passed_on(subject.capitalize()))
     return HazardBranches(hazards, weights / weights.sum()), warnings

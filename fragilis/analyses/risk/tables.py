@@ -1,20 +1,26 @@
-"""The tables that `risk` and `system` share."""
+"""The tables that the results of `risk` and `system` share."""
 
 from collections.abc import Mapping
 
 from fragilis.analyses.base import models_to_columns
 from fragilis.risk.fragility import Factor, Fragility
+from fragilis.risk.frequency import Share
 from fragilis.risk.intervals import HazardInterval
 from fragilis.schema import Quantity
 from fragilis.tables.writer import Columns
 
+SHARED_HEADINGS = {"beta": "βR", "beta_u": "βU", "deaggregation": "Contribution by intensity"}
+"""What people read in place of the names of these tables and of their columns."""
+
 
 class CurveFactor(Factor):
+    """One factor of a curve that was given by separation of variables."""
+
     curve: str
 
 
-def factors_of(curves: Mapping[str, Fragility]) -> list[CurveFactor] | None:
-    """Of the curves that were given by separation of variables."""
+def list_factors(curves: Mapping[str, Fragility]) -> list[CurveFactor] | None:
+    """List the factors of the curves that were given by separation of variables, if any were."""
     rows = [
         CurveFactor(curve=name, **dict(factor))
         for name, curve in curves.items()
@@ -24,18 +30,20 @@ def factors_of(curves: Mapping[str, Fragility]) -> list[CurveFactor] | None:
 
 
 def shared_tables(
-    im: Quantity | None, intervals: list[HazardInterval] | None, factors: list[CurveFactor] | None
+    im: Quantity | None,
+    shares: list[Share] | None,
+    intervals: list[HazardInterval] | None,
+    factors: list[CurveFactor] | None,
 ) -> dict[str, Columns]:
+    """Make those of the tables `deaggregation`, `intervals` and `factors` that have rows."""
     tables = {}
+    if im and shares:
+        tables["deaggregation"] = models_to_columns(shares, lower=im.unit, upper=im.unit)
     if im and intervals:
-        tables["intervals"] = models_to_columns(
-            intervals, **dict.fromkeys(("from", "to", "level"), im.unit)
-        )
+        units = dict.fromkeys(("from", "to", "level"), im.unit)
+        tables["intervals"] = models_to_columns(intervals, **units)
     if factors:
         columns = dict(models_to_columns(factors))
-        tables["factors"] = {
-            "curve": columns.pop("curve"),
-            "factor": columns.pop("name"),
-            **columns,
-        }
+        leading_columns = {"curve": columns.pop("curve"), "factor": columns.pop("name")}
+        tables["factors"] = leading_columns | columns
     return tables

@@ -1,4 +1,4 @@
-"""The fractiles that a file gives beside a mean hazard curve."""
+"""Attaching to a mean hazard curve the fractiles that its file gives beside it."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,69 +13,106 @@ from fragilis.motions.header_text import NUMBER, possible_values
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Fractile, Hazard
 
-_CROSSING = 1.05  # as rounded figures may
-_SKEW = 3  # the most by which a mean is above the highest fractile, at the weakest shaking
+_MAX_CROSSING = 1.05
+"""The factor by which a lower fractile may exceed a higher one, as rounded figures can."""
+_MAX_MEAN_OVER_HIGHEST = 3
+"""The factor by which the mean may exceed the highest fractile at the weakest shaking."""
 
 
-def _share(statistic: str | None) -> float | None:
-    """0.84 of `84%`, `84th percentile`, `p84` or `0.84`. None of what is no fractile."""
+def add_fractiles(
+    hazard: Hazard,
+    mean: Candidate,
+    candidates: Sequence[Candidate],
+    to_hazard: Callable[[Candidate], Hazard],
+) -> Hazard:
+    """Add a file's fractiles to its mean hazard.
+
+    If they cannot be this mean's, they are left out with a warning, since the mean still holds.
+
+    Args:
+        hazard: The mean hazard.
+        mean: The curve that it was made from.
+        candidates: All of the file's curves.
+        to_hazard: Converts the curve of a fractile to annual rates.
+    """
+    fractiles = _fractiles_beside(mean, candidates)
+    if not fractiles:
+        return hazard
+    try:
+        curves = {share: to_hazard(curve) for share, curve in fractiles}
+        if len(curves) < len(fractiles):
+            raise _unusable("One of them comes twice. Send one mean with its fractiles.")
+        _check_order(curves)
+        _check_mean_is_within(hazard, curves)
+    except InputError as error:
+        message = f"The hazard's fractiles are left out, and add nothing to the intervals. {error}"
+        warning = Notice(code="fractiles_not_used", message=message)
+        return replace(hazard, warnings=[*hazard.warnings, warning])
+    usable = [Fractile(share, curve.levels, curve.rates) for share, curve in curves.items()]
+    return replace(hazard, fractiles=usable)
+
+
+def _fractiles_beside(
+    mean: Candidate, candidates: Sequence[Candidate]
+) -> list[tuple[float, Candidate]]:
+    """List the fractiles of the mean's site and IM, each after its share, the lowest first."""
+    fractiles = []
+    for curve in candidates:
+        if curve.location == mean.location and curve.im == mean.im:
+            share = _parse_share(curve.format.statistic)
+            if share:
+                fractiles.append((share, curve))
+
+    if len({share for share, _ in fractiles}) < len(fractiles):  # as for several soils
+        mean_words = set((mean.variant or "").split())
+        of_same_variant = [
+            (share, curve)
+            for share, curve in fractiles
+            if mean_words <= set((curve.variant or "").split())
+        ]
+        fractiles = of_same_variant or fractiles
+    return sorted(fractiles, key=lambda fractile: fractile[0])
+
+
+def _parse_share(statistic: str | None) -> float | None:
+    """Read 0.84 from `84%`, `84th percentile`, `p84` or `0.84`, and None from other statistics."""
     if statistic == "median":
         return 0.5
-    number = re.search(rf"(?<![\d.])(?:{NUMBER})", (statistic or "").replace("-", " "))
-    if not statistic or not number or re.search(r"sigma|σ|sd\b", statistic):
+    if not statistic or re.search(r"sigma|σ|sd\b", statistic):
+        return None
+    number = re.search(rf"(?<![\d.])(?:{NUMBER})", statistic.replace("-", " "))
+    if not number:
         return None
     value = min(possible_values(number[0]))
     share = value / 100 if value >= 1 or "%" in statistic else value
     return share if 0 < share < 1 else None
 
 
-def with_fractiles(
-    hazard: Hazard,
-    mean: Candidate,
-    others: Sequence[Candidate],
-    read: Callable[[Candidate], Hazard],
-) -> Hazard:
-    """Fractiles that cannot be the mean's are left out with a warning, since the mean stands."""
-    beside = [
-        (share, curve)
-        for curve in others
-        if (curve.location, curve.im) == (mean.location, mean.im)
-        if (share := _share(curve.wording.statistic))
-    ]
-    if len(dict(beside)) < len(beside):  # for several soils
-        words = set((mean.variant or "").split())
-        beside = [
-            pair for pair in beside if words <= set((pair[1].variant or "").split())
-        ] or beside
-    if not beside:
-        return hazard
-    try:
-        curves = {share: read(curve) for share, curve in sorted(beside, key=lambda pair: pair[0])}
-        _check(hazard, curves, len(beside))
-    except InputError as error:
-        message = f"its fractiles are left out, and add nothing to the intervals: {error}"
-        doubt = Notice(code="fractiles_not_used", message=message)
-        return replace(hazard, warnings=[*hazard.warnings, doubt])
-    fractiles = [Fractile(share, curve.levels, curve.rates) for share, curve in curves.items()]
-    return replace(hazard, fractiles=fractiles)
+def _unusable(reason: str) -> InputError:
+    """Make the error that says why fractiles cannot be used."""
+    return InputError(reason, code="invalid_hazard")
 
 
-def _check(mean: Hazard, curves: dict[float, Hazard], columns: int) -> None:
-    if len(curves) < columns:
-        raise InputError("one of them comes twice; send one mean with its fractiles")
+def _check_order(curves: dict[float, Hazard]) -> None:
+    """Refuse fractiles that lie all on one side of the median, or that cross each other."""
     if not min(curves) < 0.5 < max(curves):
-        raise InputError("give at least one below the median and one above it")
-    for (share, lower), (next_share, upper) in pairwise(curves.items()):
+        raise _unusable("Give at least one below the median and one above it.")
+    for (lower_share, lower), (upper_share, upper) in pairwise(curves.items()):
         levels = np.intersect1d(lower.levels, upper.levels)
-        if (crossed := levels[lower.rate_at(levels) > _CROSSING * upper.rate_at(levels)]).size:
-            raise InputError(
-                f"the {100 * share:g}% curve is above the {100 * next_share:g}% one at "
-                f"{mean.im.show(crossed[0])}; check the headers"
+        crossed = levels[lower.rate_at(levels) > _MAX_CROSSING * upper.rate_at(levels)]
+        if crossed.size:
+            raise _unusable(
+                f"The {100 * lower_share:g}% curve is above the {100 * upper_share:g}% curve at "
+                f"{lower.im.show(crossed[0])}. Check their headers."
             )
-    ends = curves[min(curves)], mean, curves[max(curves)]
-    level = np.array([max(curve.levels[0] for curve in ends)])
-    lowest, middle, highest = (curve.rate_at(level)[0] for curve in ends)
-    if not lowest / _CROSSING <= middle <= _SKEW * highest:
-        raise InputError(
-            f"the mean lies outside them at {mean.im.show(level[0])}; give all in one unit"
+
+
+def _check_mean_is_within(mean: Hazard, curves: dict[float, Hazard]) -> None:
+    """Refuse fractiles that are far from the mean at the weakest shaking that all of them have."""
+    compared = (curves[min(curves)], mean, curves[max(curves)])
+    level = max(curve.levels[0] for curve in compared)
+    lowest, mean_rate, highest = (curve.rate_at(np.array([level]))[0] for curve in compared)
+    if not lowest / _MAX_CROSSING <= mean_rate <= _MAX_MEAN_OVER_HIGHEST * highest:
+        raise _unusable(
+            f"The mean lies outside them at {mean.im.show(level)}. Give them all in one unit."
         )

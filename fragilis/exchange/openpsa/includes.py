@@ -1,85 +1,111 @@
-"""A model's documents, with what they include. Only the uploaded files can be included."""
+"""Parsing a model's documents, with each <include> replaced by what it includes.
+
+Only the files of the upload can be included. Nothing is fetched, or read from the disk.
+"""
 
 import posixpath
 import re
-from collections.abc import Mapping
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 from fragilis._util.text import shorten
 from fragilis.errors import InputError, error_in
-from fragilis.exchange import markup
+from fragilis.exchange.markup import parse_xml, required_attribute
 
-_CHILDREN = re.compile(r"xpointer\(/(?:\*|[\w-]+)/\*\)")
-_DEEPEST = 25
+_POINTER_TO_ALL_CHILDREN = re.compile(r"xpointer\(/(?:\*|[\w-]+)/\*\)")
+_MAX_DEPTH = 25
 
 
 class Documents:
-    def __init__(self, files: list[tuple[str, bytes]], models: list[int]) -> None:
-        """`models` are the places of the files that are whole Open-PSA documents."""
+    """The parsed files of an upload, which are known by their index in it.
+
+    Args:
+        files: The name and the content of each file.
+        model_indices: The files that are whole Open-PSA documents. Others may be included.
+    """
+
+    def __init__(self, files: list[tuple[str, bytes]], model_indices: list[int]) -> None:
         self._files = [(name.replace("\\", "/"), data) for name, data in files]
-        self._roots: dict[int, Element] = {}
+        self._parsed: dict[int, Element] = {}
         self.included: set[int] = set()
-        for place in models:
-            self._root(place, ())
-        self.roots: Mapping[int, Element] = {
-            place: self._roots[place] for place in models if place not in self.included
-        }
+        """The files that another includes."""
+        for index in model_indices:
+            self._parse(index, ())
+        self.roots = {k: self._parsed[k] for k in model_indices if k not in self.included}
+        """The root of each document that no other includes."""
 
-    def _root(self, place: int, trail: tuple[int, ...]) -> Element:
-        name, data = self._files[place]
-        if place in trail or len(trail) > _DEEPEST:
-            raise InputError(f"{name!r} includes itself, by way of the others; break the loop")
-        if place not in self._roots:
-            try:
-                root = markup.parse_xml(data)
-            except InputError as error:
-                if not name:
-                    raise
-                raise error_in(f"File {name!r}", error) from error
-            for parent in [each for each in root.iter() if each.find("include") is not None]:
-                parent[:] = [
-                    element
-                    for child in parent
-                    for element in self._in_place_of(child, parent, (*trail, place))
-                ]
-            self._roots[place] = root
-        return self._roots[place]
-
-    def _in_place_of(
-        self, child: Element, parent: Element, trail: tuple[int, ...]
-    ) -> list[Element]:
-        if child.tag != "include":
-            return [child]
-        pointer = "".join(child.get("xpointer", "").split())
-        if (pointer and not _CHILDREN.fullmatch(pointer)) or child.get("parse", "xml") != "xml":
+    def _parse(self, index: int, includers: tuple[int, ...]) -> Element:
+        """Parse a file once, and expand its includes. `includers` are the files that lead to it."""
+        name, data = self._files[index]
+        if index in includers or len(includers) > _MAX_DEPTH:
             raise InputError(
-                f"<include> of a part, {shorten(pointer or 'as text')!r}, is not supported; "
-                'include a whole file, with xpointer="xpointer(/opsa-mef/*)"'
+                f"The file {name!r} includes itself, by way of the others. Remove one of those "
+                "includes.",
+                code="circular_definition",
             )
-        place = self._find(child.get("href") or markup.attribute(child, "file"), trail[-1])
-        root = self._root(place, trail)
-        if place in self.included:
+        if index in self._parsed:
+            return self._parsed[index]
+        try:
+            root = parse_xml(data)
+        except InputError as error:
+            if not name:
+                raise
+            raise error_in(f"File {name!r}", error) from error
+
+        parents = [element for element in root.iter() if element.find("include") is not None]
+        for parent in parents:
+            children = []
+            for child in parent:
+                if child.tag == "include":
+                    children += self._expand(child, parent, (*includers, index))
+                else:
+                    children.append(child)
+            parent[:] = children
+        self._parsed[index] = root
+        return root
+
+    def _expand(
+        self, include: Element, parent: Element, includers: tuple[int, ...]
+    ) -> list[Element]:
+        """Return the elements that take the place of an <include> in the last of `includers`."""
+        pointer = "".join(include.get("xpointer", "").split())
+        is_whole_file = not pointer or _POINTER_TO_ALL_CHILDREN.fullmatch(pointer)
+        if not is_whole_file or include.get("parse", "xml") != "xml":
+            part = f"of the part {shorten(pointer)!r}" if pointer else "as text"
+            raise InputError(
+                f"An <include> {part} is not supported. Include a whole file, with "
+                'xpointer="xpointer(/opsa-mef/*)".',
+                code="unsupported_construct",
+            )
+        address = include.get("href") or required_attribute(include, "file")
+        index = self._find_file(address, includers[-1])
+        root = self._parse(index, includers)
+        if index in self.included:
             if parent.tag == "opsa-mef":  # its definitions are in the model already
                 return []
-            raise InputError(f"{self._files[place][0]!r} is included twice; include it once")
-        self.included.add(place)
+            name, _ = self._files[index]
+            raise InputError(
+                f"The file {name!r} is included twice. Include it once.", code="defined_twice"
+            )
+        self.included.add(index)
         return list(root) if pointer or root.tag == "opsa-mef" else [root]
 
-    def _find(self, address: str, source: int) -> int:
-        """By its path, or by its name alone, since an upload of several files has no folders."""
-        path = unquote(address).replace("\\", "/")
-        whole = posixpath.normpath(posixpath.join(posixpath.dirname(self._files[source][0]), path))
-        for form in (posixpath.normpath, posixpath.basename):
+    def _find_file(self, address: str, includer: int) -> int:
+        """Find a file by its path or else by its name, since an upload may have no folders."""
+        includer_name, _ = self._files[includer]
+        relative_path = unquote(address).replace("\\", "/")
+        path = posixpath.normpath(posixpath.join(posixpath.dirname(includer_name), relative_path))
+        for simplify in (posixpath.normpath, posixpath.basename):
             matches = [
-                place
-                for place, (name, _) in enumerate(self._files)
-                if form(whole) in (form(name), form(name).removesuffix(".gz"))
+                index
+                for index, (name, _) in enumerate(self._files)
+                if simplify(path) in (simplify(name), simplify(name).removesuffix(".gz"))
             ]
             if len(matches) == 1:
                 return matches[0]
+        problem = "is in it several times" if matches else "is not in it"
         raise InputError(
-            f"<include> is not read from outside the upload, and {shorten(address)!r} is "
-            f"{'there several times' if matches else 'not in it'}; send that file with this one, "
-            "once"
+            f"An <include> is not read from outside the upload, and {shorten(address)!r} "
+            f"{problem}. Send that file once, together with this one.",
+            code="definition_missing",
         )

@@ -1,137 +1,238 @@
-"""A whole model: its gates, events, common-cause groups and event trees."""
+"""Reading a whole Open-PSA model: its gates, events, common-cause groups and event trees."""
 
 import contextlib
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element
+from dataclasses import dataclass, field
 
-from fragilis._util.text import join_names, shorten
+from fragilis._util.text import join_names
 from fragilis.errors import InputError, error_in
-from fragilis.exchange import markup
-from fragilis.exchange.openpsa.event_trees import EventTrees
-from fragilis.exchange.openpsa.formulas import (
-    Definition,
-    Reader,
+from fragilis.exchange.markup import required_attribute, required_child
+from fragilis.exchange.openpsa.definitions import Definition, Definitions
+from fragilis.exchange.openpsa.elements import (
     body_of,
     check_unit,
-    label_of,
-    truth,
-    unsupported,
-    whole,
+    only_child,
+    read_boolean,
+    read_count,
+    read_label,
+    unsupported_error,
 )
+from fragilis.exchange.openpsa.event_trees import EventTreeReader
+from fragilis.exchange.openpsa.formulas import FormulaReader
 from fragilis.exchange.openpsa.includes import Documents
 from fragilis.fault_trees import common_cause
 from fragilis.fault_trees.failure_models import Expression
-from fragilis.fault_trees.trees import FaultTree, Gate, Step, below
+from fragilis.fault_trees.trees import FaultTree, Gate, Step, walk_below
 from fragilis.notices import Notice
+
+_KIND_TITLES = {
+    "gate": "Gate",
+    "basic-event": "Basic event",
+    "house-event": "House event",
+    "parameter": "Parameter",
+    "CCF-group": "Common-cause group",
+}
+
+
+@dataclass
+class _Values:
+    """What a model's definitions hold apart from its gates, by name."""
+
+    events: dict[str, Expression | None] = field(default_factory=dict)
+    houses: dict[str, bool] = field(default_factory=dict)
+    parameters: dict[str, Expression] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+def read_openpsa(files: list[tuple[str, bytes]], model_indices: list[int]) -> FaultTree:
+    """Read the files of an upload as one model.
+
+    Args:
+        files: The name and the content of each file.
+        model_indices: The files that are whole Open-PSA documents. Others may be included.
+    """
+    documents = Documents(files, model_indices)
+    file_names = [name for name, _ in files]
+    definitions = Definitions([(file_names[k], root) for k, root in documents.roots.items()])
+    formulas = FormulaReader(definitions)
+    values = _read_definitions(definitions, formulas)
+
+    tree_reader = EventTreeReader(definitions.event_trees, formulas)
+    event_trees = {}
+    for name in tree_reader.trees:
+        with _errors_in(f"Event tree {name!r}"):
+            event_trees[name] = tree_reader.read_steps(name)
+    initiators = _read_initiators(definitions, tree_reader)
+    _check_sequences_are_defined(event_trees, formulas)
+
+    events = values.events | formulas.undefined_events
+    used_files = {*model_indices, *documents.included}
+    warnings = [
+        *_note_loose_ends(formulas, tree_reader),
+        *_note_skipped_files([name for k, name in enumerate(file_names) if k not in used_files]),
+        *_note_missing_probabilities(events),
+    ]
+    return FaultTree(
+        gates=formulas.collector.gates,
+        events=events | formulas.undefined_gates,
+        houses=values.houses,
+        parameters=values.parameters,
+        top=None,
+        warnings=warnings,
+        event_trees=event_trees,
+        initiators=initiators,
+        labels=values.labels,
+        members=[name for members in definitions.group_members.values() for name in members],
+    )
 
 
 @contextlib.contextmanager
-def _within(what: str, name: str) -> Iterator[None]:
+def _errors_in(place: str) -> Iterator[None]:
+    """Start the message of any error in the block with the place in the model where it arose."""
     try:
         yield
     except InputError as error:
-        raise error_in(f"{what} {name!r}", error) from error
+        raise error_in(place, error) from error
 
 
-def _only(element: Element) -> Element:
-    if len(body := body_of(element)) != 1:
-        raise InputError(f"<{shorten(element.tag)}> has {len(body)} formulas; give it one")
-    return body[0]
-
-
-def _common_causes(group: Definition, reader: Reader) -> dict[str, Expression]:
-    """Each member becomes a gate over the causes that fail it."""
-    element, members = group.element, reader.members[group.name]
-    model = markup.attribute(element, "model")
-    for part in body_of(element):
-        if part.tag not in ("members", "distribution", "factors", "factor"):
-            raise unsupported(part)
-    factors, level = {}, common_cause.first_level(model, len(members)) - 1
-    for factor in element.iter("factor"):
-        level = whole(factor, "level") if "level" in factor.attrib else level + 1
-        if level in factors:
-            raise InputError(f"it has two factors for the level {level}; keep one")
-        factors[level] = reader.expression(_only(factor), group.scope)
-    if model == "beta-factor" and len(factors) == 1:  # files give its level as 2 or as the size
-        factors = {len(members): factors[level]}
-    total = reader.expression(_only(markup.child(element, "distribution")), group.scope)
-    causes = common_cause.causes(model, members, total, factors)
-    names = {together: f"[{' '.join(together)}]" for together in causes}
-    for member in members:
-        failing = [name for together, name in names.items() if member in together]
-        reader.gates.named[member] = Gate("or", failing)
-    return {names[together]: expression for together, expression in causes.items()}
-
-
-def _loose_ends(reader: Reader, trees: EventTrees, steps: dict[str, list[Step]]) -> list[Notice]:
-    """Models cut out of larger ones have some. Any that can change a number is refused."""
-    collected = [formula for tree in steps.values() for step in tree for formula in step.formulas]
-    lost = reader.lost_gates
-    if lost and (needed := [repr(n) for n in below(reader.gates.named, collected) if n in lost]):
-        raise InputError(
-            f"no gate {join_names(needed)} is defined; send the file that defines it too"
-        )
-    notes = {
-        "the gate {} is named but not defined; no sequence depends on it": lost,
-        "a fork names the functional event {}, which is not declared; what its paths collect "
-        "counts all the same": trees.undeclared,
-    }
-    return [
-        Notice(code="loose_ends", message=message.format(join_names(map(repr, names))))
-        for message, names in notes.items()
-        if names
-    ]
-
-
-def read_openpsa(files: list[tuple[str, bytes]], models: list[int]) -> FaultTree:
-    """`models` are the places of the files that are whole documents. Others may be included."""
-    documents = Documents(files, models)
-    reader = Reader([(files[place][0], root) for place, root in documents.roots.items()])
-    events: dict[str, Expression | None] = {}
-    houses, parameters, labels = {}, {}, {}
-    for definition in (*reader.defined.values(), *reader.groups):
-        name, element, scope = definition.name, definition.element, definition.scope
-        if element.tag == "basic-event":  # a member of a group
+def _read_definitions(definitions: Definitions, formulas: FormulaReader) -> _Values:
+    """Read the content of every definition. The gates go to the collector of `formulas`."""
+    values = _Values()
+    for definition in definitions:
+        if definition.is_group_member:
             continue
-        if definition.kind != "parameter" and (label := label_of(element)):
-            labels[name] = label
-        with _within(definition.kind, name):
+        kind = definition.kind
+        name = definition.name
+        element = definition.element
+        scope = definition.scope
+        label = read_label(element)
+        if label and kind != "parameter":
+            values.labels[name] = label
+
+        with _errors_in(f"{_KIND_TITLES[kind]} {name!r}"):
             check_unit(element)
-            if definition.kind == "gate":
-                reader.gates.named[name] = reader.formula(_only(element), scope)
-            elif definition.kind == "house-event":
-                houses[name] = bool(body_of(element)) and truth(_only(element))
-            elif definition.kind == "parameter":
-                parameters[name] = reader.expression(_only(element), scope)
-            elif definition.kind == "CCF-group":
-                events |= _common_causes(definition, reader)
+            if kind == "gate":
+                formulas.collector.gates[name] = formulas.read_formula(only_child(element), scope)
+            elif kind == "house-event":
+                values.houses[name] = bool(body_of(element)) and read_boolean(only_child(element))
+            elif kind == "parameter":
+                values.parameters[name] = formulas.read_expression(only_child(element), scope)
+            elif kind == "CCF-group":
+                values.events |= _read_group(definition, definitions.group_members[name], formulas)
+            elif body_of(element):
+                values.events[name] = formulas.read_expression(only_child(element), scope)
             else:
-                given = body_of(element)
-                events[name] = reader.expression(_only(element), scope) if given else None
-    trees, steps, initiators = EventTrees(reader.event_trees, reader), {}, {}
-    for name in trees.trees:
-        with _within("event tree", name):
-            steps[name] = trees.steps(name)
-    for element in reader.initiators:
-        with _within("initiating event", name := markup.attribute(element, "name")):
-            if started := trees.started_by(element):
-                initiators[name] = started
-    events |= reader.undefined
-    warnings = _loose_ends(reader, trees, steps)
-    used = {*models, *documents.included}
-    if strays := [repr(name) for place, (name, _) in enumerate(files) if place not in used]:
-        message = f"skipped {join_names(strays)}, which hold no Open-PSA model"
-        warnings.append(Notice(code="files_skipped", message=message))
-    if open_events := [repr(name) for name, expression in events.items() if expression is None]:
-        message = (
-            f"no probability is given for {join_names(open_events)}; send their file too, or give "
-            "them in the job's `events`"
+                values.events[name] = None
+    return values
+
+
+def _read_group(
+    group: Definition, members: list[str], formulas: FormulaReader
+) -> dict[str, Expression]:
+    """Turn each member of a common-cause group into an OR gate over the causes that fail it.
+
+    Returns:
+        The causes as basic events. That named "[a b]" fails just the members a and b.
+    """
+    model = required_attribute(group.element, "model")
+    for part in body_of(group.element):
+        if part.tag not in ("members", "distribution", "factors", "factor"):
+            raise unsupported_error(part)
+    factors = _read_factors(group, model, len(members), formulas)
+    distribution = required_child(group.element, "distribution")
+    total = formulas.read_expression(only_child(distribution), group.scope)
+
+    causes = common_cause.expand_group(model, members, total, factors)
+    names = {failed: f"[{' '.join(failed)}]" for failed in causes}
+    for member in members:
+        its_causes = [name for failed, name in names.items() if member in failed]
+        formulas.collector.gates[member] = Gate("or", its_causes)
+    return {names[failed]: expression for failed, expression in causes.items()}
+
+
+def _read_factors(
+    group: Definition, model: str, size: int, formulas: FormulaReader
+) -> dict[int, Expression]:
+    """Read a group's factors by level. One that states no level follows the one before it."""
+    factors = {}
+    level = common_cause.first_level(model, size) - 1
+    for factor in group.element.iter("factor"):
+        level = read_count(factor, "level") if "level" in factor.attrib else level + 1
+        if level in factors:
+            raise InputError(
+                f"It has two factors for the level {level}. Keep one.",
+                code="invalid_common_cause_group",
+            )
+        factors[level] = formulas.read_expression(only_child(factor), group.scope)
+    if model == "beta-factor" and len(factors) == 1:  # files give its level as 2 or as the size
+        return {size: factors[level]}
+    return factors
+
+
+def _read_initiators(definitions: Definitions, tree_reader: EventTreeReader) -> dict[str, str]:
+    """Return the event tree that each initiating event starts, by the event's name."""
+    initiators = {}
+    for element in definitions.initiators:
+        name = required_attribute(element, "name")
+        with _errors_in(f"Initiating event {name!r}"):
+            event_tree = tree_reader.tree_started_by(element)
+        if event_tree:
+            initiators[name] = event_tree
+    return initiators
+
+
+def _check_sequences_are_defined(
+    event_trees: dict[str, list[Step]], formulas: FormulaReader
+) -> None:
+    """Refuse a model in which a sequence depends on a gate that is not defined."""
+    if not formulas.undefined_gates:
+        return
+    steps = [step for tree_steps in event_trees.values() for step in tree_steps]
+    collected = [formula for step in steps for formula in step.formulas]
+    needed = walk_below(formulas.collector.gates, collected)
+    missing = [repr(name) for name in needed if name in formulas.undefined_gates]
+    if missing:
+        raise InputError(
+            f"No gate {join_names(missing)} is defined. Send the file that defines it too.",
+            code="definition_missing",
         )
-        warnings.append(Notice(code="events_without_probability", message=message))
-    return FaultTree(
-        *(reader.gates.named, events | reader.lost_gates, houses, parameters, None, warnings),
-        event_trees=steps,
-        initiators=initiators,
-        labels=labels,
-        members=[member for members in reader.members.values() for member in members],
+
+
+def _note_loose_ends(formulas: FormulaReader, tree_reader: EventTreeReader) -> list[Notice]:
+    """Note the undefined names that change no number, as a model cut from a larger one has."""
+    notes = []
+    if formulas.undefined_gates:
+        message = (
+            "These gates are named but not defined: "
+            f"{join_names(map(repr, formulas.undefined_gates))}. No sequence depends on them."
+        )
+        notes.append(Notice(code="loose_ends", message=message))
+    if tree_reader.undeclared_events:
+        message = (
+            "Forks name these functional events, which are not declared: "
+            f"{join_names(map(repr, tree_reader.undeclared_events))}. What their paths collect "
+            "counts all the same."
+        )
+        notes.append(Notice(code="loose_ends", message=message))
+    return notes
+
+
+def _note_skipped_files(names: list[str]) -> list[Notice]:
+    """Note the files of the upload, if any, that are no part of the model."""
+    if not names:
+        return []
+    listed = join_names(map(repr, names))
+    message = f"These files hold no Open-PSA model, and were skipped: {listed}."
+    return [Notice(code="files_skipped", message=message)]
+
+
+def _note_missing_probabilities(events: dict[str, Expression | None]) -> list[Notice]:
+    """Note the basic events, if any, whose probability a job will have to give."""
+    names = [repr(name) for name, expression in events.items() if expression is None]
+    if not names:
+        return []
+    message = (
+        f"No probability is given for {join_names(names)}. Send the file that has them too, or "
+        "give them in the job's `events`."
     )
+    return [Notice(code="events_without_probability", message=message)]

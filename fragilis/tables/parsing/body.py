@@ -85,11 +85,13 @@ def select_data_rows(
     for index in _notes_at_end(body, structure, is_data):
         skip(index, needs_warning=True)
 
+    listed_lines = sorted(skipped)[:MAX_SKIPPED_LISTED]
     reading = reading.model_copy(
         update={
             "header_row": None if structure.header_row is None else structure.header_row + 1,
             "units_row": None if structure.units_row is None else structure.units_row + 1,
             "skipped": _list_skipped(skipped, empty_rows),
+            "skipped_texts": [shorten(skipped[line].text) for line in listed_lines],
         }
     )
     warnings = _reading_warnings(structure, skipped)
@@ -229,10 +231,7 @@ def _is_data_row(row: Row, structure: Structure) -> bool:
 
 
 def _list_skipped(skipped: dict[int, _SkippedLine], empty_rows: int) -> list[str]:
-    """Write the entries of `Reading.skipped`.
-
-    The reader of hazard curves finds a workbook's titles in these, after "line N: ".
-    """
+    """Write the entries of `Reading.skipped`."""
     entries = [f"line {line}: {shorten(skipped[line].text)}" for line in sorted(skipped)]
     listed = entries[:MAX_SKIPPED_LISTED]
     if len(entries) > MAX_SKIPPED_LISTED:

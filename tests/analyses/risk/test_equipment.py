@@ -1,6 +1,7 @@
 """Components by HCLPF, by factors and from an equipment list; and what-if cases."""
 
 import math
+import re
 
 import pytest
 from scipy.stats import norm
@@ -9,6 +10,7 @@ import fragilis
 from fragilis import InputError
 from tests.fault_trees.formulas import solve
 from tests.populations import codes
+from tests.refusals import refused
 from tests.risk.hazards import closed_form, power_law, risk
 
 HAZARD = power_law()
@@ -60,12 +62,12 @@ def test_separation_of_variables_keeps_its_factors_for_the_report():
 @pytest.mark.parametrize(
     ("curve", "cause"),
     [
-        ({"hclpf": 0.3, "beta": 0.3}, "needs beta_c, or both"),
-        ({"hclpf": 0.3, "beta_c": 0.3, "beta": 0.4}, "parts of beta_c"),
-        ({"hclpf": 0.3, "median": 1, "beta_c": 0.3}, "a curve is one of"),
+        ({"hclpf": 0.3, "beta": 0.3}, "needs `beta_c`, or both"),
+        ({"hclpf": 0.3, "beta_c": 0.3, "beta": 0.4}, "parts of `beta_c`"),
+        ({"hclpf": 0.3, "median": 1, "beta_c": 0.3}, "in exactly one way"),
         (
             {"reference": 0.3, "factors": [{"name": "x", "median": 2}]},
-            "at least one of them a beta",
+            "at least one of them needs a `beta`",
         ),
     ],
 )
@@ -89,7 +91,7 @@ def test_an_equipment_list_is_the_same_as_its_events_and_groups():
         ("group pumps", None),
     }
     split, assumed = sorted(listed.warnings, key=lambda warning: warning.code)
-    assert split.message.startswith("each of 'P-B', 'BUS-1': βC is split")
+    assert split.message.startswith("Each of the events 'P-B', 'BUS-1': βC is split")
     assert "is assumed to be 'PGA'" in assumed.message
 
 
@@ -110,23 +112,38 @@ def test_a_lists_headers_give_its_im_and_unit():
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "cause"),
+    ("old", "new", "code", "cause"),
     [
-        (",P-A", ",P-X", r"no basic event: 'pump A' in row 2 \(line 3 of the file\)"),
-        (",P-A", ",P-B", "'pump A' and 'pump B' of the equipment list both stand for 'P-B'"),
-        ("pump B", "pump A", "'pump A' is on several rows"),
-        ("pumps,,", "pumps,0.5,", "'pumps' has the correlation 0.5, 0.6"),
-        ("1.4,,0.25,0.3", "1.4,,0.25,", "'tank' in row 1 .*needs βR and βU"),
-        ("1.4,", "screened,", "row 1 .* holds 'screened'"),
-        ("1.4,", ",", "'tank' in row 1 .*neither a median nor an HCLPF"),
-        ("1.6,0.6", "0.6,1.6", "HCLPF must lie between 0 and its median"),
-        ("βU", "beta model", "'beta model' is not understood"),
-        ("Am (g)", "median factor", "'factor' in the header"),
-        ("Component", "Thing", "needs the columns `name`"),
+        (
+            ",P-A",
+            ",P-X",
+            "unknown_name",
+            r"no basic event: 'pump A' in row 2 \(line 3 of the file\)",
+        ),
+        (
+            ",P-A",
+            ",P-B",
+            "event_named_twice",
+            "'pump A' and 'pump B' of the equipment list both stand for 'P-B'",
+        ),
+        ("pump B", "pump A", "invalid_equipment_list", "'pump A' is on several rows"),
+        ("pumps,,", "pumps,0.5,", "invalid_equipment_list", "'pumps' has the correlation 0.5, 0.6"),
+        (
+            "1.4,,0.25,0.3",
+            "1.4,,0.25,",
+            "invalid_equipment_list",
+            "'tank' in row 1 .*needs βR and βU",
+        ),
+        ("1.4,", "screened,", "column_not_numeric", "row 1 .* holds 'screened'"),
+        ("1.4,", ",", "invalid_equipment_list", "'tank' in row 1 .*neither a median nor an HCLPF"),
+        ("1.6,0.6", "0.6,1.6", "invalid_equipment_list", "HCLPF must lie between 0 and its median"),
+        ("βU", "beta model", "invalid_equipment_list", "'beta model' is not understood"),
+        ("Am (g)", "median factor", "invalid_equipment_list", "'factor' in the header"),
+        ("Component", "Thing", "invalid_equipment_list", "needs the columns `name`"),
     ],
 )
-def test_what_list_is_refused(old, new, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_list_is_refused(old, new, code, cause):
+    with refused(code, cause):
         solve(FORMULA, {}, equipment=LIST.replace(old, new).encode())
 
 
@@ -148,12 +165,12 @@ def test_each_what_if_is_the_plant_with_that_change():
     assert first.hclpf_composite == pytest.approx(1.2 * math.exp(-2.3263 * beta), rel=1e-3)
     result = solve(formula, {"a": weak, "b": weak}, what_if=cases[:1], **fields)
     assert result.what_if[0].probability == pytest.approx(norm.cdf(-math.log(1.5) / beta), rel=0.01)
-    for case, cause in (
-        ({"stronger": {"c": 2}}, "what_if 'c × 2': no event 'c'"),
-        ({"stronger": {"b": 2}}, "'b' has no curve"),
-        ({"stronger": {"a": 2}, "out_of_service": ["a"]}, "changes 'a' twice"),
+    for case, code, cause in (
+        ({"stronger": {"c": 2}}, "unknown_name", "'c × 2': There is no event 'c'"),
+        ({"stronger": {"b": 2}}, "event_without_curve", "'b' has no curve"),
+        ({"stronger": {"a": 2}, "out_of_service": ["a"]}, "event_named_twice", "changes 'a' twice"),
     ):
-        with pytest.raises(InputError, match=cause):
+        with refused(code, cause, field="what_if"):
             solve(formula, {"a": weak, "b": 0.1}, what_if=[case])
 
 
@@ -168,7 +185,7 @@ def listed(text, tree=None, **fields):
 def test_a_last_row_with_a_word_among_its_numbers_is_refused_and_not_skipped(cell):
     rows = [f"{name},1.2,0.3,0.3,{name}" for name in ("P-A", "P-B", "BUS-1", "BUS-2")]
     text = "\n".join(["name,median,beta_r,beta_u,event", *rows, f"tank,{cell},0.25,0.3,TANK"])
-    with pytest.raises(InputError, match="write a number there"):
+    with refused("column_not_numeric", re.escape(cell), field="equipment"):
         listed(text)
 
 

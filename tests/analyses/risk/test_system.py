@@ -11,6 +11,7 @@ from examples import plant
 from fragilis import InputError, read_dataset
 from tests.fault_trees.formulas import occurs, solve
 from tests.populations import codes
+from tests.refusals import refused
 from tests.risk.hazards import closed_form, power_law
 
 FORMULA = {
@@ -172,27 +173,34 @@ def test_the_example_plant():
 
 
 @pytest.mark.parametrize(
-    ("formula", "events", "fields", "cause"),
+    ("formula", "events", "fields", "code", "cause"),
     [
-        ({"or": ["a", "b"]}, {"a": 0.1}, {}, "no probability for 'b'"),
-        ("pump", {"pumb": 0.1}, {}, "did you mean 'pump'"),
-        ("a", {"a": 1.5}, {}, "events.a: Input should be less than or equal to 1"),
-        ("a", {"a": {"median": 1}}, {}, "events.a: a curve is one of"),
-        ({"or": ["a", "top"]}, {"a": 0.1}, {}, "form a loop"),
-        ({"majority": ["a"]}, {}, {}, "'majority' is not supported"),
-        ({"atleast": 3, "of": ["a", "b"]}, {}, {}, "3 of 2"),
-        ("a", {"a": 0.1}, {"hazard": power_law()}, "hazard would be ignored"),
-        ("a", {"a": 0.1}, {"groups": [{"events": ["a", "a"]}]}, "twice"),
+        ({"or": ["a", "b"]}, {"a": 0.1}, {}, "probability_needed", "no probability for 'b'"),
+        ("pump", {"pumb": 0.1}, {}, "unknown_name", "Did you mean 'pump'"),
+        ("a", {"a": 1.5}, {}, "invalid_value", r"`events`, `a`: .*at most 1"),
+        (
+            "a",
+            {"a": {"median": 1}},
+            {},
+            "missing_field",
+            "`events`, `a`: Give a curve in exactly one way",
+        ),
+        ({"or": ["a", "top"]}, {"a": 0.1}, {}, "circular_definition", "form a loop"),
+        ({"majority": ["a"]}, {}, {}, "unsupported_construct", "'majority' is not supported"),
+        ({"atleast": 3, "of": ["a", "b"]}, {}, {}, "invalid_gate", "3 of 2"),
+        ("a", {"a": 0.1}, {"hazard": power_law()}, "unused_field", "`hazard` would be ignored"),
+        ("a", {"a": 0.1}, {"groups": [{"events": ["a", "a"]}]}, "event_named_twice", "twice"),
         (
             {"or": ["a", "b"]},
             {n: EVENTS[n] | {"im": im} for n, im in (("a", "PGA"), ("b", "PGV"))},
             {},
+            "ims_differ",
             "cannot be read",
         ),
     ],
 )
-def test_refusals(formula, events, fields, cause):
-    with pytest.raises(InputError, match=cause):
+def test_refusals(formula, events, fields, code, cause):
+    with refused(code, cause):
         solve(formula, events, **fields)
 
 

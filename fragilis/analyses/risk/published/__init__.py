@@ -1,1 +1,4 @@
-"""The models of what a server keeps under a name: components and plants."""
+"""What a server keeps under a name: `components` and `plants`.
+
+`earthquake` evaluates both for the shaking that has just been recorded.
+"""

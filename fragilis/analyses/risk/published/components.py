@@ -1,4 +1,4 @@
-"""Components: curves as they are published, and as a dashboard shows them."""
+"""Components: fragility curves that are published under a name, for plants and dashboards."""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -10,40 +10,48 @@ from fragilis.analyses import named_curves
 from fragilis.analyses.base import Confidence
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference, DatasetField
-from fragilis.analyses.risk import inputs as risk_inputs
-from fragilis.analyses.risk.equipment import read_equipment
+from fragilis.analyses.risk.equipment import EquipmentItem, im_fields, read_equipment
+from fragilis.analyses.risk.inputs import HazardReference, load_hazard
 from fragilis.errors import InputError, error_in
 from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
-from fragilis.risk.fragility import Fitted, Fragility
+from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import convolve
+from fragilis.risk.shapes import Fitted
 from fragilis.schema import Model, Quantity, Text
 
 Tags = Annotated[dict[Text, Text], Field(max_length=50)]
+_MAX_TAG_LENGTH = 500
 
 
-class _Publishing(Request):
+class _PublicationOptions(Request):
+    """The fields that are the same for one component and for a list of them."""
+
     tags: Tags = Field(default_factory=dict)
-    hazard: risk_inputs.Hazards | None = None
-    """To list its annual frequency too."""
+    hazard: HazardReference | None = None
+    """The site's hazard. With it, a component also gets its annual frequency of failure."""
     confidence: Confidence = 0.9
-    """Of its intervals, unless it is a job's curve, which has its own band."""
+    """The confidence of the intervals. A job's curve keeps the confidence of its own band."""
 
 
-class Publication(_Publishing):
+class Publication(_PublicationOptions):
+    """A curve to publish as a component."""
+
     curve: CurveReference
 
 
-class ListPublication(_Publishing):
+class ListPublication(_PublicationOptions):
+    """An equipment list, each of whose rows is to be published as a component."""
+
     equipment: Annotated[Text, DatasetField]
-    """A table with a row for each component."""
+    """The equipment list, which is a table with a row for each component."""
     im: Text | None = None
-    """With `unit`, where the list does not say. By default, the hazard's."""
+    """The intensity measure, if the list does not name it. By default it is the hazard's."""
     unit: Text | None = None
 
 
 class PublishedComponent(Model):
-    """Flat, for a dashboard. A figure that the curve does not have is null."""
+    """A component's figures, without nesting, for a dashboard. One that it lacks is null."""
 
     im: str
     unit: str | None
@@ -59,66 +67,86 @@ class PublishedComponent(Model):
     confidence: float
     tags: dict[str, str]
     source: dict[str, Any]
-    """The `curve` and the `hazard` that it was published from."""
+    """The `curve` and the `hazard` that the component was published from."""
     warnings: list[Notice]
 
 
 def build_component(
-    wanted: Publication, datasets: Datasets
+    publication: Publication, datasets: Datasets
 ) -> tuple[PublishedComponent, Fragility]:
-    curve = named_curves.resolve_curve(wanted.curve, datasets)
-    confidence, figures, warnings = wanted.confidence, dict[str, Any](), curve.warnings
+    """Load the curve to publish, and return its figures with it."""
+    curve = named_curves.resolve_curve(publication.curve, datasets)
+    confidence = publication.confidence
     if isinstance(curve.shape, Fitted):
         confidence = curve.shape.confidence
-    if wanted.hazard:
-        branches, warnings = risk_inputs.branches(wanted.hazard, datasets)
-        converted, of_curve = named_curves.convert_to_im(curve, branches.im)
+    figures: dict[str, Any] = curve.figures()
+    warnings = curve.warnings
+    im = curve.im
+    lacks_im = im is None or (im.name == "IM" and publication.curve.is_lognormal)
+
+    if publication.hazard:
+        branches, hazard_warnings = load_hazard(publication.hazard, datasets)
+        converted, curve_warnings = named_curves.convert_to_im(curve, branches.im)
         frequency = convolve(converted, branches, confidence)
-        figures = {f"annual_frequency_{k}".removesuffix("_value"): v for k, v in frequency.annual}
-        if curve.im is None or (curve.im.name == "IM" and wanted.curve.is_lognormal):
-            unit = curve.im.unit if curve.im else branches.im.unit
-            curve = replace(curve, im=Quantity(name=branches.im.name, unit=unit))
-        warnings = frequency.warnings + of_curve + warnings
-    if curve.im is None or (curve.im.name == "IM" and wanted.curve.is_lognormal):
+        figures["annual_frequency"] = frequency.annual.value
+        figures["annual_frequency_lower"] = frequency.annual.lower
+        figures["annual_frequency_upper"] = frequency.annual.upper
+        warnings = frequency.warnings + curve_warnings + hazard_warnings
+        if lacks_im:
+            im = Quantity(name=branches.im.name, unit=im.unit if im else branches.im.unit)
+    if im is None or (im.name == "IM" and publication.curve.is_lognormal):
         raise InputError(
-            'a component needs its IM; add "im" and "unit" to the curve, such as PGA and g'
+            "A component needs its intensity measure. Give the curve an `im` and a `unit`, such as "
+            "PGA and g.",
+            code="im_needed",
+            field="curve",
         )
-    about = PublishedComponent(
-        im=curve.im.name,
-        unit=curve.im.unit,
+
+    component = PublishedComponent(
+        im=im.name,
+        unit=im.unit,
         confidence=confidence,
-        tags=wanted.tags,
-        source=wanted.model_dump(include={"curve", "hazard"}, exclude_none=True),
+        tags=publication.tags,
+        source=publication.model_dump(include={"curve", "hazard"}, exclude_none=True),
         warnings=warnings,
-        **curve.figures() | figures,
+        **figures,
     )
-    return about, curve
+    return component, replace(curve, im=im)
 
 
 def build_listed_components(
-    wanted: ListPublication, datasets: Datasets
+    publication: ListPublication, datasets: Datasets
 ) -> dict[str, tuple[PublishedComponent, Fragility]]:
-    """By the rows' names. Each is tagged with its group."""
-    equipment, components = read_equipment(datasets.table(wanted.equipment)), {}
-    for item in equipment.items:
-        tags = wanted.tags | ({"group": item.group[:500]} if item.group else {})
+    """Build a component from each row of an equipment list, by the row's name."""
+    components = {}
+    for item in read_equipment(datasets.table(publication.equipment)).items:
         try:
-            im = complete_im(
-                complete_im(None, item.curve.im, item.curve.unit), wanted.im, wanted.unit
-            )
-            if not (im and im.name != "IM") and not wanted.hazard:
-                raise InputError('the list does not name its IM; give "im", such as PGA')
-            named = {"im": None if im.name == "IM" else im.name, "unit": im.unit} if im else {}
-            row = Publication.model_construct(
-                curve=item.curve.model_copy(update=named),
-                tags=tags,
-                hazard=wanted.hazard,
-                confidence=wanted.confidence,
-            )
-            about, curve = build_component(row, datasets)
+            component, curve = build_component(_publication_of_row(item, publication), datasets)
         except InputError as error:
             raise error_in(f"{item.name!r} in {item.place}", error) from error
-        about.source["equipment"] = wanted.equipment
-        about.warnings += item.warnings
-        components[item.name] = about, replace(curve, warnings=curve.warnings + item.warnings)
+        component.source["equipment"] = publication.equipment
+        component.warnings += item.warnings
+        components[item.name] = component, replace(curve, warnings=curve.warnings + item.warnings)
     return components
+
+
+def _publication_of_row(item: EquipmentItem, publication: ListPublication) -> Publication:
+    """Apply a list's options to one of its rows, and tag the row with its group."""
+    row_im = complete_im(None, item.curve.im, item.curve.unit)
+    im = complete_im(row_im, publication.im, publication.unit)
+    if (im is None or im.name == "IM") and not publication.hazard:
+        raise InputError(
+            "The list does not name its intensity measure. Give `im`, such as PGA.",
+            code="im_needed",
+            field="im",
+            other_fields=None if im and im.unit else ["unit"],
+        )
+    tags = dict(publication.tags)
+    if item.group:
+        tags["group"] = item.group[:_MAX_TAG_LENGTH]
+    return Publication.model_construct(
+        curve=item.curve.model_copy(update=im_fields(im)),
+        tags=tags,
+        hazard=publication.hazard,
+        confidence=publication.confidence,
+    )

@@ -1,5 +1,6 @@
-"""Components and plants in one earthquake."""
+"""The probability that each component and each plant has failed in one recorded earthquake."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
@@ -19,33 +20,33 @@ from fragilis.schema import Model, Number, Quantity, Text
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns
 
-_COLUMNS = (
-    "probability",
-    "lower",
-    "upper",
-    "im",
-    "unit",
-    "level",
-    "version",
-    "extrapolated",
-    "stale",
+_TABLE_COLUMNS = (
+    *("type", "name", "probability", "lower", "upper", "im", "unit", "level", "version"),
+    *("extrapolated", "stale"),
 )
+
+_Level = Annotated[Number, Field(ge=0, le=1e30)]
+_Row = dict[str, Any]
+"""The fields of a `ComponentFailure` or of a `PlantFailure`."""
 
 
 class Shaking(Request):
-    ims: Annotated[
-        dict[Text, Annotated[Number, Field(ge=0, le=1e30)]], Field(min_length=1, max_length=200)
-    ]
-    """What was recorded, such as {"PGA": 0.31}."""
+    """The shaking that was recorded, and the components to evaluate for it."""
+
+    ims: Annotated[dict[Text, _Level], Field(min_length=1, max_length=200)]
+    """The recorded level of each intensity measure, such as {"PGA": 0.31}."""
     units: dict[Text, Text] | None = None
-    """By default, each component's own, if all that take an IM agree."""
+    """The unit of each of those. By default it is the components' own, if all that use the
+    intensity measure have the same."""
     tags: Tags | None = None
-    """Only the components that have all of these."""
+    """Evaluate only the components that have all of these tags."""
     components: list[Text] | None = None
-    """Only these."""
+    """Evaluate only the components with these names."""
 
 
-class _Chance(Model):
+class _FailureProbability(Model):
+    """The fields that a component's and a plant's probability of failure share."""
+
     name: str
     version: int
     im: str
@@ -57,12 +58,18 @@ class _Chance(Model):
     extrapolated: bool
 
 
-class ComponentFailure(_Chance):
+class ComponentFailure(_FailureProbability):
+    """The probability that a component has failed."""
+
     tags: dict[str, str]
 
 
-class PlantFailure(_Chance):
-    """From the plant's own curve, which has its logic, its groups and its random failures."""
+class PlantFailure(_FailureProbability):
+    """The probability that a plant's top event has occurred.
+
+    It is read off the plant's own curve, which includes its logic, its correlation groups and its
+    non-seismic failures.
+    """
 
     top: str
     job: str
@@ -70,109 +77,174 @@ class PlantFailure(_Chance):
 
 
 class Failures(Model):
+    """What has probably failed in an earthquake."""
+
     items: list[ComponentFailure]
-    """The likeliest first."""
+    """The components, with the likeliest to have failed first."""
     plants: list[PlantFailure] = Field(default_factory=list)
-    """Each that has a curve, whichever components were asked for."""
+    """Every plant that has a curve, whichever components were asked for."""
     warnings: list[Notice]
 
     def tables(self) -> dict[str, Columns]:
-        """CSV has only the first, so the warnings stand in that too."""
+        """Return plants, components and warnings as one table, since a CSV file holds only one."""
         rows = [{"type": "plant", **dict(plant)} for plant in self.plants]
         rows += [{"type": "component", **dict(component)} for component in self.items]
         rows += [{"type": "warning", "name": warning.message} for warning in self.warnings]
-        columns = {
-            name: [_cell(row.get(name)) for row in rows] for name in ("type", "name", *_COLUMNS)
-        }
+        columns = {name: [_to_cell(row.get(name)) for row in rows] for name in _TABLE_COLUMNS}
         return {"failures": columns}
 
 
-def _cell(value: Any) -> Cell:
+def _to_cell(value: Any) -> Cell:
+    """Turn a field into a table's cell, in which true and false are 1 and 0."""
     return value if value is None or isinstance(value, str) else float(value)
 
 
 class ExposedItem(NamedTuple):
+    """A component or a plant that the earthquake has shaken."""
+
     im: str
     unit: str | None
     confidence: float
     curve: Fragility
     fields: dict[str, Any]
-    """Its name, and the rest of its row."""
-
-
-@lru_cache(1024)
-def _given(name: str, unit: str | None) -> tuple[str, Quantity]:
-    im = complete_im(None, name, unit) or Quantity(name=name)
-    return IntensityMeasure.parse(im.name).key, im
+    """Its `name`, and the other fields of its row that do not depend on the shaking."""
 
 
 def evaluate_failures(
     components: Iterable[ExposedItem], plants: Iterable[ExposedItem], shaking: Shaking
 ) -> Failures:
-    units, given = shaking.units or {}, dict[str, tuple[Quantity, float]]()
-    if strays := units.keys() - shaking.ims.keys():
-        raise InputError(f"`units` has {min(strays)!r}, which `ims` has not; spell them alike")
-    for name, value in shaking.ims.items():
-        key, im = _given(name, units.get(name))
-        if key in given:
-            raise InputError(f"{name!r} and {given[key][0].name!r} are one IM; give it once")
-        given[key] = im, value
-    lacking, assumed, unitless = dict[str, list[str]](), dict[str, set[str]](), []
+    """Read the curve of each component and each plant at the recorded level of its IM."""
+    recording = _Recording(shaking)
+    component_rows = recording.evaluate(components)
+    plant_rows = recording.evaluate(plants)
+    recording.check_assumed_units()
 
-    def chance(subject: ExposedItem) -> dict[str, Any] | None:
-        name = subject.fields["name"]
-        if (key := _given(subject.im, None)[0]) not in given:
-            lacking.setdefault(subject.im, []).append(repr(name))
-            return None
-        im, level = given[key]
-        if im.unit is None and subject.unit:
-            assumed.setdefault(im.name, set()).add(subject.unit)
-        elif im.unit != subject.unit:
-            level *= conversion_factor(im, Quantity(name=subject.im, unit=subject.unit))
-            unitless.extend([] if subject.unit else [repr(name)])
-        value, lower, upper = subject.curve.probability_at(level, subject.confidence)
-        span = subject.curve.supported_range
-        return subject.fields | {
-            "im": subject.im,
-            "unit": subject.unit,
-            "level": level,
-            "probability": value,
-            "lower": lower,
-            "upper": upper,
-            "extrapolated": bool(span and level and not span[0] <= level <= span[1]),
-        }
+    warnings = recording.warnings() + _warn_of_rows(component_rows, plant_rows)
+    if not (component_rows or plant_rows or recording.left_out):
+        message = "No component matches. Check the names and the tags of the published components."
+        warnings.append(Notice(code="no_components", message=message))
+    fields = {"items": component_rows, "plants": plant_rows, "warnings": warnings}
+    failures = Failures.model_validate(fields)
+    failures.items.sort(key=lambda failure: -failure.probability)
+    return failures
 
-    items, of_plants = (list(filter(None, map(chance, each))) for each in (components, plants))
-    for name, stated_in in assumed.items():
-        if len(stated_in) > 1:
+
+@lru_cache(1024)
+def _parse_im(name: str, unit: str | None) -> tuple[str, Quantity]:
+    """Return the key that all spellings of an IM share, and the IM with its unit."""
+    im = complete_im(None, name, unit) or Quantity(name=name)
+    return IntensityMeasure.parse(im.name).key, im
+
+
+class _Recording:
+    """The recorded levels, with a note of what was missing or assumed in reading curves at them."""
+
+    def __init__(self, shaking: Shaking) -> None:
+        self.left_out: dict[str, list[str]] = defaultdict(list)
+        """For each IM that was not recorded, the names of the items that need it."""
+        self._assumed_units: dict[str, set[str]] = defaultdict(set)
+        self._items_without_unit: list[str] = []
+        self._levels: dict[str, tuple[Quantity, float]] = {}
+
+        units = shaking.units or {}
+        unmatched = units.keys() - shaking.ims.keys()
+        if unmatched:
             raise InputError(
-                f"components take {name} in {join_names(sorted(stated_in))}; give its unit in "
-                "`units`, or in an address as `unit`"
+                f"`units` has {min(unmatched)!r}, which is not in `ims`. Spell it the same in "
+                "both.",
+                code="unknown_name",
+                field="units",
             )
-    doubts = [
-        ("im_missing", f"no {im} was given, so {join_names(names)} is left out")
-        for im, names in lacking.items()
-    ]
-    if unitless:
-        doubts.append(
-            ("unit_assumed", f"{join_names(unitless)} states no unit, and is read in the one given")
+        for name, level in shaking.ims.items():
+            key, im = _parse_im(name, units.get(name))
+            if key in self._levels:
+                earlier, _ = self._levels[key]
+                raise InputError(
+                    f"{name!r} and {earlier.name!r} are one intensity measure. Give it once.",
+                    code="conflicting_fields",
+                    field="ims",
+                )
+            self._levels[key] = im, level
+
+    def evaluate(self, items: Iterable[ExposedItem]) -> list[_Row]:
+        """Make a row for each item whose IM was recorded."""
+        rows = []
+        for item in items:
+            level = self._level_for(item)
+            if level is None:
+                continue
+            probability, lower, upper = item.curve.probability_at(level, item.confidence)
+            span = item.curve.supported_range
+            row = {
+                "im": item.im,
+                "unit": item.unit,
+                "level": level,
+                "probability": probability,
+                "lower": lower,
+                "upper": upper,
+                "extrapolated": bool(span and level and not span[0] <= level <= span[1]),
+            }
+            rows.append(item.fields | row)
+        return rows
+
+    def _level_for(self, item: ExposedItem) -> float | None:
+        """Return the recorded level of an item's IM in the item's unit, if it was recorded."""
+        key, _ = _parse_im(item.im, None)
+        if key not in self._levels:
+            self.left_out[item.im].append(item.fields["name"])
+            return None
+        im, level = self._levels[key]
+        if im.unit is None and item.unit:
+            self._assumed_units[im.name].add(item.unit)
+        elif im.unit != item.unit:
+            level *= conversion_factor(im, Quantity(name=item.im, unit=item.unit))
+            if not item.unit:
+                self._items_without_unit.append(item.fields["name"])
+        return level
+
+    def check_assumed_units(self) -> None:
+        """Refuse a level without a unit, if the items that were read at it differ in theirs."""
+        for im_name, units in self._assumed_units.items():
+            if len(units) > 1:
+                raise InputError(
+                    f"The components take {im_name} in {join_names(sorted(units))}. Give the unit "
+                    "of the recorded level in `units`, or after its name, as in 'PGA (g)'.",
+                    code="unit_needed",
+                    field="units",
+                )
+
+    def warnings(self) -> list[Notice]:
+        """Warn of the items that were left out, and of those whose unit was assumed."""
+        warnings = []
+        for im_name, names in self.left_out.items():
+            message = (
+                f"No {im_name} was given, so these are left out: {join_names(map(repr, names))}."
+            )
+            warnings.append(Notice(code="im_missing", message=message, field="ims"))
+        if self._items_without_unit:
+            message = (
+                "These state no unit, and are assumed to be in the unit that was given: "
+                f"{join_names(map(repr, self._items_without_unit))}."
+            )
+            warnings.append(Notice(code="unit_assumed", message=message))
+        return warnings
+
+
+def _warn_of_rows(component_rows: list[_Row], plant_rows: list[_Row]) -> list[Notice]:
+    """Warn of curves that were read outside their runs, and of plants that are out of date."""
+    warnings = []
+    extrapolated = [repr(row["name"]) for row in component_rows + plant_rows if row["extrapolated"]]
+    if extrapolated:
+        message = (
+            f"The shaking lies outside the runs behind the curve of {join_names(extrapolated)}, so "
+            "the probability is extrapolated."
         )
-    if beyond := [
-        repr(failure["name"]) for failure in items + of_plants if failure["extrapolated"]
-    ]:
-        doubts.append(
-            ("extrapolation", f"the shaking lies outside the runs behind {join_names(beyond)}")
+        warnings.append(Notice(code="extrapolation", message=message))
+    stale = [repr(row["name"]) for row in plant_rows if row["stale"]]
+    if stale:
+        message = (
+            f"The plant {join_names(stale)} has changed and is being recalculated. Its probability "
+            "is from before the change."
         )
-    if stale := [repr(plant["name"]) for plant in of_plants if plant["stale"]]:
-        doubts.append(("stale", f"the plant {join_names(stale)} has changed since it was computed"))
-    if not items and not of_plants and not lacking:
-        doubts.append(("no_components", "no component matches; GET /v1/components lists them"))
-    result = Failures.model_validate(
-        {
-            "items": items,
-            "plants": of_plants,
-            "warnings": [{"code": c, "message": m} for c, m in doubts],
-        }
-    )
-    result.items.sort(key=lambda failure: -failure.probability)
-    return result
+        warnings.append(Notice(code="stale", message=message))
+    return warnings

@@ -1,4 +1,4 @@
-"""The `system` kind: a fault tree's probability, or a plant's curve and its risk."""
+"""Checking and running a `system` job."""
 
 import numpy as np
 
@@ -7,157 +7,205 @@ from fragilis._util.text import join_names
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.risk.system import what_if
-from fragilis.analyses.risk.system.assignments import assigned
+from fragilis.analyses.risk.system.assignments import assign_events
 from fragilis.analyses.risk.system.charts import system_charts
 from fragilis.analyses.risk.system.outcomes import Outcomes
-from fragilis.analyses.risk.system.plant_model import Description, describe
+from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_model
 from fragilis.analyses.risk.system.result import EndState, SequenceValues, SystemResult
-from fragilis.analyses.risk.system.solution import Builder, with_curves, without_curves
+from fragilis.analyses.risk.system.solution import (
+    PlantBuilder,
+    solve_with_curves,
+    solve_without_curves,
+)
 from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis.analyses.risk.tables import factors_of
-from fragilis.fault_trees.dependence import Cluster
-from fragilis.fault_trees.importance import CutSet, cut_sets, importances
+from fragilis.analyses.risk.system.what_if import Baseline, apply_what_if, compare_cases
+from fragilis.analyses.risk.tables import list_factors
+from fragilis.fault_trees.dependence import MultiFactorGroup
+from fragilis.fault_trees.importance import CutSet, rank_cut_sets, rank_importances
 from fragilis.notices import Notice
-from fragilis.risk.fragility import Fragility
-from fragilis.risk.plant import NODES, Plant
+from fragilis.risk.plant import GRID_NODES, Plant
+from fragilis.schema import Estimate
+
+_ROUNDING = 1e-6
 
 
-def _check(spec: SystemSpec, datasets: Datasets) -> Description:
-    assignments = assigned(spec, datasets)
-    described = describe(spec, assignments, datasets)
+def _load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
+    """Build the model of the plant as it is."""
+    assignments = assign_events(spec, datasets)
+    return Baseline(spec, assignments, build_plant_model(spec, assignments, datasets), datasets)
+
+
+def _check(spec: SystemSpec, datasets: Datasets) -> PlantModel:
+    """Build the model of the plant and of each what-if case, to refuse any that is faulty."""
+    baseline = _load_baseline(spec, datasets)
     for case in spec.what_if or ():
-        # Fixed as the plant's own are, but they are no part of its provenance.
+        # A case's components get fixed versions too, but are no part of the plant's provenance.
         for curve in case.curves.values():
             if curve.component:
-                curve.version = datasets.component(curve.component, curve.version)[0]
-        what_if.supposed(case, spec, assignments, described, datasets)
-    return described
+                curve.version, _ = datasets.component(curve.component, curve.version)
+        apply_what_if(case, baseline)
+    return baseline.model
 
 
-def _overlaps(outcomes: Outcomes, means: Floats) -> list[Notice]:
-    states = np.array([path.end_state for path in outcomes.sequences], dtype=object)
-    of_sequences = means[len(outcomes.ends) :]
-    names = [
-        repr(end)
-        for end, whole in zip(outcomes.ends, means, strict=False)
-        if np.any(of_sequences[states == end].sum(axis=0) > whole * (1 + 1e-6) + 1e-15)
+def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
+    """Solve the plant, find what drives its risk, and compare the what-if cases with it."""
+    runtime = context.runtime
+    baseline = _load_baseline(spec, context.datasets)
+    model = baseline.model
+    builder = PlantBuilder(evaluations=spec.members * GRID_NODES if model.im else 1)
+    plant = builder.build(model, runtime)
+    if model.im:
+        solution = solve_with_curves(spec, model, plant, context)
+    else:
+        solution = solve_without_curves(model, plant, runtime)
+
+    solver = plant.importance_solver
+    importances = rank_importances(solver, solution.basis, model.groups, runtime.stage(0.6, 0.85))
+    for importance in importances:
+        importance.label = model.labels.get(importance.name)
+    # One cut set is sought even if none is asked for, since it shows a top that needs no failure.
+    ranked = rank_cut_sets(solver, solution.basis, max(spec.cut_sets, 1), runtime.stage(0.85, 0.9))
+    cut_sets = [cut_set for cut_set in ranked.cut_sets[: spec.cut_sets] if cut_set.events]
+    if model.labels:
+        for cut_set in cut_sets:
+            cut_set.labels = [model.labels.get(name, name) for name in cut_set.events]
+    cases = compare_cases(baseline, solution.importance_level, builder, runtime.stage(0.9, 1))
+
+    warnings = solution.warnings + _warn_of_overlapping_sequences(model.outcomes, solution.means)
+    warnings += _warn_of_sampled_groups(plant)
+    warnings += _warn_of_top_without_failure(model.outcomes, solution.means[0], ranked.cut_sets)
+    if spec.cut_sets and not ranked.is_complete:
+        message = (
+            "The search for minimal cut sets reached its limit, so the list may be incomplete. The "
+            "other figures are not affected."
+        )
+        warnings.append(Notice(code="cut_sets_incomplete", message=message))
+
+    end_states, sequences = _outcome_values(model.outcomes, solution.figures)
+    result = SystemResult(
+        kind=spec.kind,
+        top=model.outcomes.top,
+        confidence=spec.confidence,
+        probability=end_states[0].probability,
+        annual_frequency=end_states[0].annual_frequency,
+        end_states=end_states,
+        sequences=sequences,
+        cut_sets=cut_sets,
+        cut_sets_note=_explain_overlapping_cut_sets(cut_sets),
+        importances=importances,
+        importance_level=solution.importance_level,
+        factors=list_factors(model.curves),
+        what_if=cases or None,
+        nodes=plant.diagram.node_count,
+        warnings=warnings,
+        provenance=context.provenance,
+        **solution.result_fields,
+    )
+    return Outcome(result, solution.curve_set)
+
+
+def _outcome_values(
+    outcomes: Outcomes, figures: list[dict[str, Estimate]]
+) -> tuple[list[EndState], list[SequenceValues]]:
+    """Give the figures of the roots to the end states and to the sequences."""
+    count = len(outcomes.end_states)
+    end_states = [
+        EndState(name=name, **its_figures)
+        for name, its_figures in zip(outcomes.end_states, figures[:count], strict=True)
     ]
-    remedy = (
-        "see that the paths of each fork collect formulas that exclude each other"
-        if outcomes.event_tree
-        else "list what `succeeded` on each"
-    )
-    message = (
-        f"the sequences of {join_names(names)} overlap, and sum to more than it, which counts each "
-        f"case once; {remedy}"
-    )
-    return [Notice(code="sequences_overlap", message=message)] if names else []
-
-
-def _sampled(plant: Plant) -> list[Notice]:
-    names = [
-        repr(name)
-        for group in plant.logic.groups
-        if isinstance(group, Cluster) and group.sampled
-        for name in plant.diagram.events[group.first : group.last + 1]
+    sequences = [
+        SequenceValues(name=sequence.name, end_state=sequence.end_state, **its_figures)
+        for sequence, its_figures in zip(outcomes.sequences, figures[count:], strict=True)
     ]
+    return end_states, sequences
+
+
+def _warn_of_overlapping_sequences(outcomes: Outcomes, means: Floats) -> list[Notice]:
+    """Warn of end states whose sequences sum to more than they do. `means` is (roots, levels)."""
+    count = len(outcomes.end_states)
+    sequence_states = np.array([each.end_state for each in outcomes.sequences], dtype=object)
+    names = []
+    for end_state, mean in zip(outcomes.end_states, means[:count], strict=True):
+        sum_of_sequences = means[count:][sequence_states == end_state].sum(axis=0)
+        if np.any(sum_of_sequences > mean * (1 + _ROUNDING) + 1e-15):
+            names.append(repr(end_state))
+    if not names:
+        return []
+    if outcomes.event_tree:
+        remedy = "Make sure that the paths of each fork collect formulas that exclude each other."
+    else:
+        remedy = "For each sequence, list what `succeeded` on it."
     message = (
-        f"the groups of {join_names(names)} overlap in too many ways, or too tightly, to be "
-        "integrated exactly, and are sampled. Probabilities above 0.001 are good to about 1%, and "
-        "smaller ones less so; for exact figures, use fewer groups that overlap"
+        f"The sequences of {join_names(names)} overlap, so they sum to more than the end state, "
+        f"which counts each case once. {remedy}"
     )
-    return [Notice(code="groups_sampled", message=message)] if names else []
+    return [Notice(code="sequences_overlap", message=message)]
 
 
-def _cut_set_doubts(
-    outcomes: Outcomes, mean: Floats, sets: list[CutSet], ended: bool
+def _warn_of_sampled_groups(plant: Plant) -> list[Notice]:
+    """Warn of correlated events whose shared factors are sampled rather than integrated."""
+    names = []
+    for group in plant.mean_solver.groups:
+        if isinstance(group, MultiFactorGroup) and group.is_sampled:
+            names += plant.diagram.events[group.first : group.last + 1]
+    if not names:
+        return []
+    message = (
+        f"The correlation groups of {join_names(map(repr, names))} overlap in too many ways, or "
+        "too tightly, to be integrated exactly, so they are sampled. Probabilities above 0.001 are "
+        "good to about 1%, and smaller ones less so. For exact figures, use fewer groups that "
+        "overlap."
+    )
+    return [Notice(code="groups_sampled", message=message, field="groups")]
+
+
+def _warn_of_top_without_failure(
+    outcomes: Outcomes, top_means: Floats, cut_sets: list[CutSet]
 ) -> list[Notice]:
-    doubts, top = [], next(iter(outcomes.ends))
-    certain = top == outcomes.event_tree and mean.min() > 1 - 1e-6
-    if certain or any(not cut_set.events for cut_set in sets):
-        message = f"{top!r} occurs when no event does, so it has no cut sets; check its NOT gates"
-        if top == outcomes.event_tree:
-            message = (
-                f"the main figures are for any sequence of {top!r}, and those include success; "
-                "name the ones that are failures in `end_states`, or one of them as `top`"
-            )
-        doubts.append(Notice(code="occurs_unaided", message=message))
-    if not ended:
-        message = "the search for cut sets reached its limit; the other figures are not affected"
-        doubts.append(Notice(code="cut_sets_incomplete", message=message))
-    return doubts
+    """Warn of a top that occurs although nothing has failed."""
+    top = outcomes.top
+    has_empty_cut_set = any(not cut_set.events for cut_set in cut_sets)
+    if top == outcomes.event_tree and (has_empty_cut_set or top_means.min() > 1 - _ROUNDING):
+        message = (
+            f"The main figures are for all sequences of {top!r} together, and those include "
+            "success. Name the sequences that are failures in `end_states`, or one of them as "
+            "`top`."
+        )
+        return [
+            Notice(code="occurs_unaided", message=message, field="end_states", other_fields=["top"])
+        ]
+    if has_empty_cut_set:
+        message = (
+            f"The top event {top!r} occurs even when nothing fails, so it has no cut sets. Check "
+            "its NOT gates."
+        )
+        return [Notice(code="occurs_unaided", message=message)]
+    return []
 
 
-def _cut_sets_note(sets: list[CutSet]) -> str | None:
-    total = sum(cut_set.fraction or 0 for cut_set in sets)
-    note = (
+def _explain_overlapping_cut_sets(cut_sets: list[CutSet]) -> str | None:
+    """Say why the cut sets sum to more than 100% of the risk, if they round to more."""
+    total = sum(cut_set.fraction or 0 for cut_set in cut_sets)
+    if total < 1.005:
+        return None
+    return (
         f"These cut sets sum to {total:.0%} of the risk. Several can occur at once, as they do in "
         "strong shaking, and each then counts that case; nor does a cut set count what must "
         "succeed beside it. The top's own figure is exact, and counts each case once."
     )
-    return note if total >= 1.005 else None
 
 
-def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
-    assignments, runtime = assigned(spec, context.datasets), context.runtime
-    described = describe(spec, assignments, context.datasets)
-    outcomes, labels = described.outcomes, described.labels
-    builder = Builder(spec.members * NODES if described.im else 1)
-    plant, ends = builder.plant(described, runtime), list(outcomes.ends)
-    solution = (
-        with_curves(spec, described, plant, context)
-        if described.im
-        else without_curves(plant, context)
-    )
-    logic, fields = plant.rough_logic, solution.fields
-    ranked = importances(logic, solution.basis, described.groups, runtime.stage(0.6, 0.85))
-    # The first is sought even if none is asked for, since it shows a top that needs no failure.
-    sets, ended = cut_sets(logic, solution.basis, max(spec.cut_sets, 1), runtime.stage(0.85, 0.9))
-    warnings = fields.pop("warnings", described.warnings) + _overlaps(outcomes, solution.means)
-    warnings += _sampled(plant) + _cut_set_doubts(
-        outcomes, solution.means[0], sets, ended or not spec.cut_sets
-    )
-    sets = [cut_set for cut_set in sets[: spec.cut_sets] if cut_set.events]
-    for importance in ranked:
-        importance.label = labels.get(importance.name)
-    for cut_set in sets if labels else ():
-        cut_set.labels = [labels.get(name, name) for name in cut_set.events]
-    level = fields.get("importance_level")
-    cases = what_if.compared(
-        spec, assignments, described, level, context.datasets, builder, runtime.stage(0.9, 1)
-    )
-    result = SystemResult(
-        **{"confidence": spec.confidence, **fields, **solution.figures[0]},
-        kind=spec.kind,
-        top=ends[0],
-        end_states=[EndState(name=n, **f) for n, f in zip(ends, solution.figures, strict=False)],
-        sequences=[
-            SequenceValues(name=path.name, end_state=path.end_state, **figures)
-            for path, figures in zip(outcomes.sequences, solution.figures[len(ends) :], strict=True)
-        ],
-        cut_sets=sets,
-        cut_sets_note=_cut_sets_note(sets),
-        importances=ranked,
-        factors=factors_of({n: e for n, e in described.events.items() if isinstance(e, Fragility)}),
-        what_if=cases or None,
-        nodes=logic.diagram.event.size,
-        warnings=warnings,
-        provenance=context.provenance,
-    )
-    return Outcome(result, solution.family)
-
-
-def _work(spec: SystemSpec, datasets: Datasets, described: Description) -> float:
-    """The diagram's size is not known until it is built."""
-    return 1e-5 * len(described.events) ** 2 * (spec.members / 20 if described.im else 1)
+def _estimate_work(spec: SystemSpec, datasets: Datasets, model: PlantModel) -> float:
+    """Guess a job's seconds from its number of events, since the diagram is not built yet."""
+    return 1e-5 * len(model.events) ** 2 * (spec.members / 20 if model.im else 1)
 
 
 _METHOD = MethodText(
     "A plant's risk",
-    "The fault tree is solved exactly through a binary decision diagram. With R the risk, and "
-    "R₀ and R₁ the same if an event never and always occurs: Fussell-Vesely = (R − R₀)/R, "
-    "Birnbaum = R₁ − R₀, achievement worth = R₁/R, and reduction worth = R/R₀.",
+    "The fault tree is solved exactly through a binary decision diagram. Let R be the risk, R₀ the "
+    "risk if an event never occurs, and R₁ the risk if it always does. Then Fussell-Vesely = "
+    "(R − R₀)/R, Birnbaum = R₁ − R₀, the risk achievement worth (RAW) = R₁/R, and the risk "
+    "reduction worth (RRW) = R/R₀.",
     (citations.RAUZY, citations.KENNEDY),
 )
 _PUMP = {"median": 1.1, "beta": 0.3, "beta_u": 0.3}
@@ -189,5 +237,5 @@ ANALYSIS = Analysis(
     charts=system_charts,
     method=lambda spec: _METHOD,
     examples={"A plant's risk": _EXAMPLE},
-    work=_work,
+    work=_estimate_work,
 )

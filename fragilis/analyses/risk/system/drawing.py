@@ -1,35 +1,41 @@
-"""A plant's trees, a part at a time, with the probabilities that a drawing shows."""
+"""What the web page needs to draw a plant's trees: a part at a time, with its probabilities."""
 
 from collections import deque
 
 import numpy as np
 
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.risk.system.assignments import assigned
-from fragilis.analyses.risk.system.plant_model import Description, describe
+from fragilis.analyses.risk.system.assignments import assign_events
+from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_model
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, LimitError
-from fragilis.fault_trees import diagram
-from fragilis.fault_trees.trees import Gate, below, is_named
+from fragilis.fault_trees.diagram import build_diagram
+from fragilis.fault_trees.trees import Gate, is_named, walk_below
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.plant import Plant
 from fragilis.runtime import Runtime
 from fragilis.schema import Model
 
-_GATES, _MOST_NODES = 60, 400_000
+_MAX_GATES_SHOWN = 60
+_MAX_DIAGRAM_NODES = 400_000
 
 
-class Node(Model):
+class DrawnNode(Model):
+    """A gate or an event in a drawing."""
+
     name: str | None
-    """Null for a formula within a gate."""
+    """The name to show. It is null for a formula within a gate."""
     label: str | None
     gate: Gate | None
+    """The operator and the inputs, or null for an event."""
     seismic: bool
+    """Whether it is an event with a fragility curve."""
     probability: float | None
-    """Null for a gate that would take too long."""
+    """The probability at the chosen level. It is null for a gate that would take too long."""
 
 
-class Branch(Model):
+class DrawnStep(Model):
+    """A stretch of the event tree, with the fields of a `Step` that a drawing shows."""
+
     parent: int
     name: str
     formulas: list[str]
@@ -38,70 +44,55 @@ class Branch(Model):
 
 
 class Drawing(Model):
+    """The part of a fault tree below one gate, and the event tree if there is one."""
+
     root: str
-    nodes: dict[str, Node]
-    """The gates nearest to the root, and the events of those."""
+    nodes: dict[str, DrawnNode]
+    """The gates nearest to the root, and their inputs."""
     sequences: dict[str, str]
-    """The gate of each."""
-    branches: list[Branch]
-    """Of the event tree, if there is one."""
-
-
-def _nearest(gates: dict[str, Gate], root: str) -> list[str]:
-    """Breadth first; but a gate's inputs come all or none."""
-    shown, pending = {root: None}, deque([root])
-    while pending and sum(name in gates for name in shown) < _GATES:
-        for argument in gates[name].arguments if (name := pending.popleft()) in gates else ():
-            if argument not in shown:
-                shown[argument] = None
-                pending.append(argument)
-    return list(shown)
-
-
-def _probabilities(
-    described: Description, gates: list[str], level: float, runtime: Runtime
-) -> dict[str, float]:
-    """Exact, with the groups' dependence."""
-    under = set(below(described.gates, gates))
-    ties = [tie for tie in described.ties if under.intersection(tie.events)]
-    together = [tie.events for tie in ties]
-    roots = [*gates, *(event for events in together for event in events)]
-    try:
-        built = diagram.build_diagram(
-            described.gates, described.constants, roots, together, runtime, _MOST_NODES
-        )
-    except LimitError:
-        return {}
-    plant = Plant(built, [described.events.get(name, 0.0) for name in built.events], ties)
-    values = plant.logic.probabilities(plant.mean(np.array([level])), runtime)[:, 0]
-    return dict(zip(gates, values.tolist(), strict=False))
+    """The gate of each sequence, by the sequence's name."""
+    branches: list[DrawnStep]
+    """The steps of the event tree."""
 
 
 def draw_tree(
     spec: SystemSpec, datasets: Datasets, root: str | None, level: float, runtime: Runtime
 ) -> Drawing:
-    """At that level of the IM. `runtime` ends a long computation by raising a `LimitError`."""
-    assignments = assigned(spec, datasets)
-    described = describe(spec, assignments, datasets)
-    outcomes, gates = described.outcomes, described.gates
+    """Describe the part of a job's tree that lies nearest below a gate.
+
+    Args:
+        spec: The job.
+        datasets: Where its inputs are.
+        root: The gate, or None for the job's top.
+        level: The level of the IM at which to give the probabilities.
+        runtime: It may end a long computation by raising a `LimitError`.
+    """
+    assignments = assign_events(spec, datasets)
+    model = build_plant_model(spec, assignments, datasets)
+    outcomes = model.outcomes
     root = root or outcomes.roots[0]
-    if root not in set(below(gates, outcomes.roots)):
-        raise InputError("that gate is not under the job's top; choose another")
-    names = _nearest(gates, root)
-    chances = _probabilities(described, [n for n in names if n in gates], level, runtime)
-    for name in set(names) - gates.keys():
-        event = described.events.get(name, described.constants.get(name, 0.0))
-        at_level = event.shape.mean(np.array([level]))[0] if isinstance(event, Fragility) else event
-        chances[name] = float(at_level)
-    titles = {path.gate: path.name for path in outcomes.sequences}
-    titles |= {gate: end for end, gate in outcomes.ends.items()}
+    if root not in set(walk_below(model.gates, outcomes.roots)):
+        raise InputError(
+            "That gate is not under the job's top. Choose another.",
+            code="unknown_name",
+            field="root",
+        )
+    names = _nearest_names(model.gates, root)
+    shown_gates = [name for name in names if name in model.gates]
+    probabilities = _gate_probabilities(model, shown_gates, level, runtime)
+    for name in names:
+        if name not in model.gates:
+            probabilities[name] = _event_probability(model, name, level)
+
+    outcome_names = {sequence.gate: sequence.name for sequence in outcomes.sequences}
+    outcome_names |= {gate: end_state for end_state, gate in outcomes.end_states.items()}
     nodes = {
-        name: Node(
-            name=name if is_named(name) else titles.get(name),
-            label=described.labels.get(name),
-            gate=gates.get(name),
-            seismic=isinstance(described.events.get(name), Fragility),
-            probability=chances.get(name),
+        name: DrawnNode(
+            name=name if is_named(name) else outcome_names.get(name),
+            label=model.labels.get(name),
+            gate=model.gates.get(name),
+            seismic=isinstance(model.events.get(name), Fragility),
+            probability=probabilities.get(name),
         )
         for name in names
     }
@@ -109,6 +100,50 @@ def draw_tree(
     return Drawing(
         root=root,
         nodes=nodes,
-        sequences={path.name: path.gate for path in outcomes.sequences},
-        branches=[Branch.model_validate(step, from_attributes=True) for step in steps],
+        sequences={sequence.name: sequence.gate for sequence in outcomes.sequences},
+        branches=[DrawnStep.model_validate(step, from_attributes=True) for step in steps],
     )
+
+
+def _nearest_names(gates: dict[str, Gate], root: str) -> list[str]:
+    """List the gates and events nearest to a root, with either all of a gate's inputs or none."""
+    shown = {root: None}
+    pending = deque([root])
+    while pending and sum(name in gates for name in shown) < _MAX_GATES_SHOWN:
+        gate = gates.get(pending.popleft())
+        if gate is None:
+            continue
+        for argument in gate.arguments:
+            if argument not in shown:
+                shown[argument] = None
+                pending.append(argument)
+    return list(shown)
+
+
+def _event_probability(model: PlantModel, name: str, level: float) -> float:
+    """Return the mean probability of a basic or a house event at a level."""
+    event = model.events.get(name, model.constants.get(name, 0.0))
+    if isinstance(event, Fragility):
+        return float(event.shape.mean(np.array([level]))[0])
+    return float(event)
+
+
+def _gate_probabilities(
+    model: PlantModel, gates: list[str], level: float, runtime: Runtime
+) -> dict[str, float]:
+    """Compute gates' exact probabilities at a level, or none at all if that is too much work."""
+    below = set(walk_below(model.gates, gates))
+    correlated = [each for each in model.correlated if below.intersection(each.events)]
+    neighbours = [each.events for each in correlated]
+    # As roots, all events of those groups are in the diagram, even if no gate here has them.
+    roots = [*gates, *(event for events in neighbours for event in events)]
+    try:
+        diagram = build_diagram(
+            model.gates, model.constants, roots, neighbours, runtime, _MAX_DIAGRAM_NODES
+        )
+    except LimitError:
+        return {}
+    plant = model.on_diagram(diagram, correlated)
+    event_probabilities = plant.event_probabilities(np.array([level]))
+    probabilities = plant.mean_solver.root_probabilities(event_probabilities, runtime)[:, 0]
+    return dict(zip(gates, probabilities.tolist(), strict=False))

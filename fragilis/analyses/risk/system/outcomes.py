@@ -1,121 +1,205 @@
-"""What a `system` job solves for: a gate, or sequences and the end states that they lead to."""
+"""What a `system` job solves for: one gate, or sequences and the end states that they lead to."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fragilis._util.text import join_names
-from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis.errors import InputError
-from fragilis.fault_trees.event_trees import sequences_of
-from fragilis.fault_trees.failure_models import Mission
-from fragilis.fault_trees.trees import FaultTree, Gate, Gates
+from fragilis.analyses.risk.system.spec import Sequence, SystemSpec
+from fragilis.errors import InputError, error_in
+from fragilis.fault_trees.event_trees import add_sequence_gates
+from fragilis.fault_trees.failure_models import Evaluator
+from fragilis.fault_trees.trees import FaultTree, Gate, GateCollector
 from fragilis.validation import unknown_name
 
 
-class Path(NamedTuple):
+class SequenceOutcome(NamedTuple):
+    """One sequence, with the gate that is true when it occurs."""
+
     name: str
     end_state: str
+    """The end state that it leads to, or an empty text if that was not asked for."""
     gate: str
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    ends: dict[str, str]
-    """The gate of each end state, the top first."""
-    sequences: list[Path] = field(default_factory=list)
-    chances: dict[str, float] = field(default_factory=dict)
-    """Basic events that stand for an event tree's collected expressions."""
+    """The gates to solve. A job on a fault tree alone has one end state, which is its top gate."""
+
+    end_states: dict[str, str]
+    """The gate of each end state, by the end state's name. The top comes first."""
+    sequences: list[SequenceOutcome] = field(default_factory=list)
+    step_probabilities: dict[str, float] = field(default_factory=dict)
+    """The basic events that stand for the probabilities in an event tree, with their values."""
     event_tree: str | None = None
+    """The name of the model's event tree, if the job is about one."""
+
+    @property
+    def top(self) -> str:
+        """The name of the end state that the main figures are for."""
+        return next(iter(self.end_states))
 
     @property
     def roots(self) -> list[str]:
-        return [*self.ends.values(), *(path.gate for path in self.sequences)]
+        """The gates of the end states, and then those of the sequences."""
+        return [*self.end_states.values(), *(sequence.gate for sequence in self.sequences)]
 
 
-def outcomes_of(spec: SystemSpec, tree: FaultTree, gates: Gates, mission: Mission) -> Outcomes:
-    """It adds the gates that they need."""
-    if event_tree := _event_tree(spec, tree):
-        return _of_event_tree(spec, tree, event_tree, gates, mission)
+def define_outcomes(
+    spec: SystemSpec, tree: FaultTree, collector: GateCollector, evaluator: Evaluator
+) -> Outcomes:
+    """Work out what a job solves for, and add the gates that this takes to the collector."""
+    event_tree = _choose_event_tree(spec, tree)
+    if event_tree:
+        return _event_tree_outcomes(spec, tree, event_tree, collector, evaluator)
     if spec.end_states:
-        raise InputError("end_states are for the sequences of an Open-PSA event tree; leave it out")
-    if not spec.sequences:
-        top = _top(spec, "gate", tree.tops(), tree.named_gates())
-        return Outcomes({top: top})
-    known, paths, by_state = {*tree.gates, *tree.events, *tree.houses}, [], dict[str, list[str]]()
-    for sequence in spec.sequences:
-        failed, succeeded = sequence.failed, sequence.succeeded
-        for name in {*failed, *succeeded} - known:
-            raise InputError(
-                f"sequence {sequence.name!r}: {unknown_name('gate', name, tree.named_gates())}"
-            )
-        if not failed + succeeded or set(failed) & set(succeeded):
-            raise InputError(
-                f"sequence {sequence.name!r} needs gates that either failed or succeeded"
-            )
-        successes = [gates.inner(Gate("not", [name])) for name in succeeded]
-        gate = gates.inner(Gate("and", failed + successes))
-        paths.append(Path(sequence.name, sequence.end_state, gate))
-        by_state.setdefault(sequence.end_state, []).append(gate)
-    return Outcomes(_ends(spec, by_state, gates), paths)
+        raise InputError(
+            "`end_states` is only for the sequences of an Open-PSA event tree. Leave it out.",
+            code="unused_field",
+            field="end_states",
+        )
+    if spec.sequences:
+        return _listed_outcomes(spec, tree, collector)
+    top = _choose_top(spec, "gate", tree.tops(), tree.named_gates())
+    return Outcomes({top: top})
 
 
-def _top(spec: SystemSpec, what: str, likely: list[str], possible: list[str]) -> str:
+def _choose_top(spec: SystemSpec, noun: str, likely: list[str], possible: list[str]) -> str:
+    """Return the spec's `top`, which must be among `possible`, or else the only `likely` one."""
     if spec.top is None and len(likely) != 1:
         raise InputError(
-            f"there are several tops; give `top` as one of {join_names(map(repr, likely))}"
+            f"More than one {noun} could be the top event. Set `top` to one of "
+            f"{join_names(map(repr, likely))}.",
+            code="top_needed",
+            field="top",
+            choices=likely,
         )
-    if (top := spec.top or likely[0]) not in possible:
-        raise unknown_name(what, top, possible)
+    top = spec.top or likely[0]
+    if top not in possible:
+        raise unknown_name(noun, top, possible, field="top")
     return top
 
 
-def _ends(spec: SystemSpec, by_state: dict[str, list[str]], gates: Gates) -> dict[str, str]:
-    ends = {state: gates.inner(Gate("or", paths)) for state, paths in by_state.items()}
-    top = _top(spec, "end state", list(ends), list(ends))
-    return {top: ends[top]} | ends
+def _add_end_states(
+    spec: SystemSpec, gates_by_state: dict[str, list[str]], collector: GateCollector
+) -> dict[str, str]:
+    """Add an OR over the sequences of each end state, and return those gates, the top's first."""
+    gates = {
+        state: collector.add_inner(Gate("or", sequence_gates))
+        for state, sequence_gates in gates_by_state.items()
+    }
+    top = _choose_top(spec, "end state", list(gates), list(gates))
+    return {top: gates[top]} | gates
 
 
-def _event_tree(spec: SystemSpec, tree: FaultTree) -> str | None:
-    """None where the job is about the model's fault trees alone."""
-    if name := spec.event_tree:
-        if not tree.event_trees:
-            raise InputError("the model has no event tree; leave `event_tree` out")
-        if name not in tree.event_trees and name not in tree.initiators:
-            raise unknown_name("event tree", name, [*tree.event_trees, *tree.initiators])
-        return name if name in tree.event_trees else tree.initiators[name]
+def _listed_outcomes(spec: SystemSpec, tree: FaultTree, collector: GateCollector) -> Outcomes:
+    """Define the outcomes of the sequences that the spec itself lists."""
+    known_names = {*tree.gates, *tree.events, *tree.houses}
+    sequences = []
+    gates_by_state = defaultdict(list)
+    for sequence in spec.sequences:
+        _check_sequence(sequence, known_names, tree)
+        successes = [collector.add_inner(Gate("not", [name])) for name in sequence.succeeded]
+        gate = collector.add_inner(Gate("and", sequence.failed + successes))
+        sequences.append(SequenceOutcome(sequence.name, sequence.end_state, gate))
+        gates_by_state[sequence.end_state].append(gate)
+    return Outcomes(_add_end_states(spec, gates_by_state, collector), sequences)
+
+
+def _check_sequence(sequence: Sequence, known_names: set[str], tree: FaultTree) -> None:
+    """Refuse a listed sequence that names an unknown gate, none at all, or one on both sides."""
+    names = sequence.failed + sequence.succeeded
+    for name in names:
+        if name not in known_names:
+            error = unknown_name("gate", name, tree.named_gates())
+            raise error_in(f"Sequence {sequence.name!r}", error, field="sequences")
+    if not names or set(sequence.failed) & set(sequence.succeeded):
+        raise InputError(
+            f"The sequence {sequence.name!r} needs at least one gate in `failed` or `succeeded`, "
+            "and none in both.",
+            code="invalid_event_tree",
+            field="sequences",
+        )
+
+
+def _choose_event_tree(spec: SystemSpec, tree: FaultTree) -> str | None:
+    """Return the name of the event tree to solve, or None if the job is about fault trees alone."""
+    if spec.event_tree:
+        return _find_event_tree(spec.event_tree, tree)
     if spec.sequences or not tree.event_trees:
         return None
     if spec.top in tree.event_trees:
         return spec.top
-    ends = {step.sequence for steps in tree.event_trees.values() for step in steps}
-    if spec.top in tree.gates and spec.top not in ends and not spec.end_states:
+    sequence_names = {step.sequence for steps in tree.event_trees.values() for step in steps}
+    if spec.top in tree.gates and spec.top not in sequence_names and not spec.end_states:
         return None
     if len(tree.event_trees) > 1:
         raise InputError(
-            "the model has several event trees; give `event_tree` as one of "
-            + join_names(map(repr, tree.event_trees))
+            "The model has several event trees. Give `event_tree` as one of "
+            f"{join_names(map(repr, tree.event_trees))}.",
+            code="top_needed",
+            field="event_tree",
+            choices=tree.event_trees,
         )
     return next(iter(tree.event_trees))
 
 
-def _of_event_tree(
-    spec: SystemSpec, tree: FaultTree, name: str, gates: Gates, mission: Mission
+def _find_event_tree(name: str, tree: FaultTree) -> str:
+    """Find an event tree by its own name, or by that of its initiating event."""
+    if not tree.event_trees:
+        raise InputError(
+            "The model has no event tree. Leave `event_tree` out.",
+            code="unused_field",
+            field="event_tree",
+        )
+    if name in tree.event_trees:
+        return name
+    if name in tree.initiators:
+        return tree.initiators[name]
+    known = [*tree.event_trees, *tree.initiators]
+    raise unknown_name("event tree", name, known, field="event_tree")
+
+
+def _event_tree_outcomes(
+    spec: SystemSpec, tree: FaultTree, name: str, collector: GateCollector, evaluator: Evaluator
 ) -> Outcomes:
-    sequences = sequences_of(tree.event_trees[name], gates, mission)
-    states = spec.end_states or {name: list(sequences.gates)}
-    if spec.top and spec.top not in states:
-        if spec.end_states or spec.top not in sequences.gates:
-            choices = spec.end_states or [*sequences.gates, *tree.named_gates()]
-            raise unknown_name("end state" if spec.end_states else "sequence", spec.top, choices)
-        states = {spec.top: [spec.top]}
-    state_of = dict[str, str]()
-    for state, members in states.items():
-        for member in members:
-            if member not in sequences.gates:
-                raise InputError(f"end_states: {unknown_name('sequence', member, sequences.gates)}")
-            if member in state_of:
-                raise InputError(f"{member!r} is in end_states twice; a sequence has one end")
-            state_of[member] = state
-    by_state = {state: [sequences.gates[n] for n in members] for state, members in states.items()}
-    paths = [Path(n, state_of.get(n, ""), gate) for n, gate in sequences.gates.items()]
-    return Outcomes(_ends(spec, by_state, gates), paths, sequences.chances, name)
+    """Define the outcomes of one of the model's event trees."""
+    added = add_sequence_gates(tree.event_trees[name], collector, evaluator)
+    sequences_by_state = _sequences_by_state(spec, tree, name, list(added.gates))
+    state_of: dict[str, str] = {}
+    gates_by_state = {}
+    for state, sequence_names in sequences_by_state.items():
+        for sequence in sequence_names:
+            if sequence not in added.gates:
+                error = unknown_name("sequence", sequence, added.gates)
+                raise error_in("`end_states`", error, field="end_states")
+            if sequence in state_of:
+                raise InputError(
+                    f"The sequence {sequence!r} is in `end_states` twice. Give it one end state.",
+                    code="conflicting_fields",
+                    field="end_states",
+                )
+            state_of[sequence] = state
+        gates_by_state[state] = [added.gates[sequence] for sequence in sequence_names]
+
+    sequences = [
+        SequenceOutcome(sequence, state_of.get(sequence, ""), gate)
+        for sequence, gate in added.gates.items()
+    ]
+    end_states = _add_end_states(spec, gates_by_state, collector)
+    return Outcomes(end_states, sequences, added.step_probabilities, event_tree=name)
+
+
+def _sequences_by_state(
+    spec: SystemSpec, tree: FaultTree, event_tree: str, sequences: list[str]
+) -> dict[str, list[str]]:
+    """Return the sequences of each end state: the spec's, the one named as `top`, or else all."""
+    if spec.end_states:
+        if spec.top and spec.top not in spec.end_states:
+            raise unknown_name("end state", spec.top, spec.end_states, field="top")
+        return spec.end_states
+    if not spec.top or spec.top == event_tree:
+        return {event_tree: sequences}
+    if spec.top not in sequences:
+        raise unknown_name("sequence", spec.top, [*sequences, *tree.named_gates()], field="top")
+    return {spec.top: [spec.top]}

@@ -1,187 +1,309 @@
-"""The plant that a `system` job describes: its logic, its events and what ties them."""
+"""The plant that a `system` job describes: its logic, its events, and how those are correlated."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from fragilis._util.text import join_names
 from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
-from fragilis.analyses.risk import inputs as risk_inputs
+from fragilis.analyses.risk.inputs import load_hazard
 from fragilis.analyses.risk.system.assignments import Assignments
-from fragilis.analyses.risk.system.outcomes import Outcomes, outcomes_of
-from fragilis.analyses.risk.system.shared_sources import kin_among
+from fragilis.analyses.risk.system.outcomes import Outcomes, define_outcomes
+from fragilis.analyses.risk.system.shared_sources import find_shared_sources
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, error_in
-from fragilis.fault_trees.failure_models import Mission
-from fragilis.fault_trees.trees import Gate, Gates, below
+from fragilis.fault_trees.diagram import Diagram
+from fragilis.fault_trees.failure_models import Evaluator
+from fragilis.fault_trees.trees import Gate, GateCollector, walk_below
 from fragilis.notices import Notice
-from fragilis.risk.correlation_groups import Sharing, Tie, of_twins, ties_of
+from fragilis.risk.correlation_groups import (
+    CorrelatedEvents,
+    CorrelationGroup,
+    correlate_groups,
+    correlate_like_items,
+)
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches
-from fragilis.risk.intervals import rates_between
+from fragilis.risk.intervals import interval_rates
+from fragilis.risk.plant import Plant
 from fragilis.schema import Quantity
 
 Events = dict[str, Fragility | float]
+"""The fragility curve or the fixed probability of each basic event, by name."""
 
 
 @dataclass(frozen=True)
-class Description:
+class PlantModel:
+    """A plant that has been checked, and is ready to be solved."""
+
     gates: dict[str, Gate]
     constants: dict[str, bool]
+    """The events that are known to be true or false."""
     events: Events
+    """The other events that the outcomes depend on. All curves are on `im`."""
     groups: dict[str, list[str]]
-    """Those that get an importance of their own, by name."""
-    ties: list[Tie]
+    """The groups of events that get an importance as a whole, by their names in the result."""
+    correlated: list[CorrelatedEvents]
     outcomes: Outcomes
     im: Quantity | None
-    """None if no event has a curve."""
+    """The IM of the curves and of the hazard, or None if no event has a curve."""
     branches: HazardBranches | None
     labels: Mapping[str, str]
     warnings: list[Notice]
 
+    @property
+    def curves(self) -> dict[str, Fragility]:
+        """The curves of the events that have one."""
+        return _curves_among(self.events)
 
-def describe(
-    spec: SystemSpec, assignments: Assignments, datasets: Datasets, axis: Quantity | None = None
-) -> Description:
-    """`axis` is the IM to put the curves on, where that is settled already."""
-    tree, settings = assignments.tree, assignments.settings
-    warnings = [w for w in tree.warnings if w.code != "events_without_probability"]
-    warnings += assignments.warnings
-    gates, mission = Gates(dict(tree.gates)), Mission(tree.parameters, spec.mission_time)
-    outcomes = outcomes_of(spec, tree, gates, mission)
+    def on_diagram(self, diagram: Diagram, correlated: list[CorrelatedEvents]) -> Plant:
+        """Put the events into the order of a diagram, which has these correlated ones together."""
+        # A module gets 0, which is never read: its probability comes from its own diagram.
+        return Plant(diagram, [self.events.get(name, 0.0) for name in diagram.events], correlated)
+
+
+class _Axis(NamedTuple):
+    """The IM that a plant's curves are put on, and the hazard that it may come from."""
+
+    im: Quantity | None
+    branches: HazardBranches | None
+    warnings: list[Notice]
+
+
+class _Dependence(NamedTuple):
+    """The fields `groups` and `correlated` of a `PlantModel`, and the warnings about them."""
+
+    groups: dict[str, list[str]]
+    correlated: list[CorrelatedEvents]
+    warnings: list[Notice]
+
+
+def build_plant_model(
+    spec: SystemSpec, assignments: Assignments, datasets: Datasets, im: Quantity | None = None
+) -> PlantModel:
+    """Put a job's plant together, and refuse it if it cannot be solved.
+
+    Args:
+        spec: The job.
+        assignments: Its tree, with what it says of the events.
+        datasets: Where its curves and its hazard are.
+        im: The IM to put the curves on, if that is settled already.
+    """
+    tree = assignments.tree
+    collector = GateCollector(dict(tree.gates))
+    evaluator = Evaluator(tree.parameters, spec.mission_time)
+    outcomes = define_outcomes(spec, tree, collector, evaluator)
     # A member of a common-cause group is a gate, until the job gives it a value.
-    logic = {name: gate for name, gate in gates.named.items() if name not in settings}
-    logic |= {name: Gate("or", [first]) for name, first in assignments.aliases.items()}
-    used = {name: None for name in below(logic, outcomes.roots) if name not in logic}
-    if idle := [repr(name) for name in settings if name not in used]:
-        message = f"what is not under the top changes nothing: {join_names(idle)}"
-        warnings.append(Notice(code="events_unused", message=message))
-    given = tree.houses | outcomes.chances | settings
-    constants = {n: state for n in used if isinstance(state := given.get(n), bool)}
-    if lacking := [repr(n) for n in used if n not in given and tree.events[n] is None]:
-        raise InputError(
-            f"there is no probability for {join_names(lacking)}; give one, or a curve, in `events`"
+    gates = {
+        name: gate for name, gate in collector.gates.items() if name not in assignments.settings
+    }
+    gates |= {name: Gate("or", [first]) for name, first in assignments.aliases.items()}
+    used_events = [name for name in walk_below(gates, outcomes.roots) if name not in gates]
+    constants, events = _resolve_events(used_events, assignments, outcomes, evaluator, datasets)
+
+    # By now, an event without a probability has either been given one or been refused.
+    warnings = [each for each in tree.warnings if each.code != "events_without_probability"]
+    warnings += assignments.warnings
+    warnings += _note_unused_settings(assignments, used_events)
+    warnings += _warn_of_forgotten_rows(assignments, events)
+    warnings += _warn_of_replaced_common_causes(assignments, events)
+    if evaluator.has_met_deviates:
+        message = (
+            "The tree's random deviates are taken at their means, so they add nothing to the "
+            "intervals."
         )
-    events = Events()
-    for name in (event for event in used if event not in constants):
-        setting, expression = given.get(name), tree.events.get(name)
-        if isinstance(setting, CurveReference):
-            curve, item = _curve(name, setting, datasets), assignments.items.get(name)
-            of_row = item.warnings if item and item.curve is setting else []
-            events[name] = replace(curve, warnings=curve.warnings + of_row)
+        warnings.append(Notice(code="deviates_at_mean", message=message))
+
+    axis = _choose_axis(spec, _curves_among(events), datasets, im)
+    warnings += axis.warnings
+    if axis.im:
+        converted, curve_warnings = _convert_curves(_curves_among(events), axis.im)
+        events |= converted
+        warnings += curve_warnings
+    dependence = _find_dependence(assignments, events)
+    row_labels = {event: row.name for event, row in assignments.items.items() if row.name != event}
+    return PlantModel(
+        gates=gates,
+        constants=constants,
+        events=events,
+        groups=dependence.groups,
+        correlated=dependence.correlated,
+        outcomes=outcomes,
+        im=axis.im,
+        branches=axis.branches,
+        labels=tree.labels | row_labels,
+        warnings=warnings + dependence.warnings,
+    )
+
+
+def _curves_among(events: Events) -> dict[str, Fragility]:
+    """Return the curves of the events that have one."""
+    return {name: event for name, event in events.items() if isinstance(event, Fragility)}
+
+
+def _resolve_events(
+    names: list[str],
+    assignments: Assignments,
+    outcomes: Outcomes,
+    evaluator: Evaluator,
+    datasets: Datasets,
+) -> tuple[dict[str, bool], Events]:
+    """Find each event's value, and return those that are true or false apart from the others."""
+    tree = assignments.tree
+    settings = tree.houses | outcomes.step_probabilities | assignments.settings
+    lacking = [repr(name) for name in names if name not in settings and tree.events[name] is None]
+    if lacking:
+        raise InputError(
+            f"There is no probability for {join_names(lacking)}. Give a probability or a curve in "
+            "`events`.",
+            code="probability_needed",
+            field="events",
+        )
+    constants = {}
+    events: Events = {}
+    for name in names:
+        setting = settings.get(name)
+        expression = tree.events.get(name)
+        if isinstance(setting, bool):
+            constants[name] = setting
+        elif isinstance(setting, CurveReference):
+            events[name] = _load_curve(name, setting, assignments, datasets)
         elif setting is not None:
             events[name] = setting
         elif expression:
-            events[name] = mission.probability(name, expression)
-    warnings += _slips(assignments, events)
-    if mission.met_deviates:
-        message = (
-            "the tree's random deviates stand at their means, and add nothing to the intervals"
-        )
-        warnings.append(Notice(code="deviates_at_mean", message=message))
-    im, branches = _one_axis(spec, events, datasets, axis, warnings)
-    groups, ties = _dependence(assignments, events, warnings)
-    labels = tree.labels | {e: item.name for e, item in assignments.items.items() if item.name != e}
-    return Description(
-        logic, constants, events, groups, ties, outcomes, im, branches, labels, warnings
-    )
+            events[name] = evaluator.probability(name, expression)
+    return constants, events
 
 
-def _slips(assignments: Assignments, events: Events) -> list[Notice]:
-    """What a forgotten or misplaced row of an equipment list looks like."""
-    tree, doubts = assignments.tree, []
-    never = [
-        repr(tree.labels.get(n, n))
-        for n, p in events.items()
-        if p == 0 and n not in assignments.settings
-    ]
-    if never and assignments.items:
-        message = (
-            "an event with a probability of 0 in the model, and no row in the equipment list, "
-            f"never occurs: {join_names(never)}; add the row, or give 0 in `events` if that is "
-            "meant"
-        )
-        doubts.append(Notice(code="events_never_occur", message=message))
-    curves = (n for n, event in events.items() if isinstance(event, Fragility))
-    if members := [repr(name) for name in curves if name in tree.members]:
-        message = (
-            f"{join_names(members)} is in a common-cause group, and its curve takes the place of "
-            "its "
-            "random and common-cause failures; to keep those, give the curve to an event beside it"
-        )
-        doubts.append(Notice(code="common_cause_replaced", message=message))
-    return doubts
-
-
-def _curve(name: str, reference: CurveReference, datasets: Datasets) -> Fragility:
+def _load_curve(
+    event: str, reference: CurveReference, assignments: Assignments, datasets: Datasets
+) -> Fragility:
+    """Load an event's curve, with the warnings of its row if it comes from the equipment list."""
     try:
-        return named_curves.resolve_curve(reference, datasets)
+        curve = named_curves.resolve_curve(reference, datasets)
     except InputError as error:
-        raise error_in(f"Event {name!r}", error) from error
+        raise error_in(f"Event {event!r}", error, field="events") from error
+    item = assignments.items.get(event)
+    if item and item.curve is reference:
+        return replace(curve, warnings=curve.warnings + item.warnings)
+    return curve
 
 
-def _one_axis(
-    spec: SystemSpec,
-    events: Events,
-    datasets: Datasets,
-    axis: Quantity | None,
-    warnings: list[Notice],
-) -> tuple[Quantity | None, HazardBranches | None]:
-    """Puts every curve on the hazard's IM, or else on the first that one names."""
-    curves = {name: event for name, event in events.items() if isinstance(event, Fragility)}
-    if not curves:
-        if ignored := [name for name in ("hazard", "levels") if getattr(spec, name)]:
-            raise InputError(
-                f"no event has a curve, so {ignored[0]} would be ignored; leave it out"
-            )
-        return None, None
-    named = sorted(
-        (curve.im for curve in curves.values() if curve.im),
-        key=lambda im: (im.name == "IM", not im.unit),
+def _note_unused_settings(assignments: Assignments, used_events: list[str]) -> list[Notice]:
+    """Note the events, if any, that the job gives a value although no outcome depends on them."""
+    used = set(used_events)
+    unused = [repr(name) for name in assignments.settings if name not in used]
+    if not unused:
+        return []
+    message = (
+        f"These events are not under the top, so their values change nothing: {join_names(unused)}."
     )
-    im, branches = axis or (named[0] if named else Quantity(name="IM")), None
+    return [Notice(code="events_unused", message=message)]
+
+
+def _warn_of_forgotten_rows(assignments: Assignments, events: Events) -> list[Notice]:
+    """Warn of events whose 0 in the model looks like a placeholder for a row of the list."""
+    labels = assignments.tree.labels
+    never_occur = [
+        repr(labels.get(name, name))
+        for name, event in events.items()
+        if event == 0 and name not in assignments.settings
+    ]
+    if not (never_occur and assignments.items):
+        return []
+    message = (
+        "These events have a probability of 0 in the model and no row in the equipment list, so "
+        f"they never occur: {join_names(never_occur)}. Add their rows or, if 0 is meant, give it "
+        "in `events`."
+    )
+    return [Notice(code="events_never_occur", message=message, field="events")]
+
+
+def _warn_of_replaced_common_causes(assignments: Assignments, events: Events) -> list[Notice]:
+    """Warn of members of common-cause groups that have been given a fragility curve."""
+    members = [repr(name) for name in _curves_among(events) if name in assignments.tree.members]
+    if not members:
+        return []
+    message = (
+        f"The event {join_names(members)} is in a common-cause group. Its fragility curve takes "
+        "the place of its random and common-cause failures, which are no longer counted. To keep "
+        "them, give the curve to a separate event beside it."
+    )
+    return [Notice(code="common_cause_replaced", message=message)]
+
+
+def _choose_axis(
+    spec: SystemSpec, curves: dict[str, Fragility], datasets: Datasets, settled: Quantity | None
+) -> _Axis:
+    """Choose the hazard's IM, or else the settled one, or else the fullest that a curve states."""
+    if not curves:
+        for name in ("hazard", "levels"):
+            if getattr(spec, name):
+                raise InputError(
+                    f"No event has a fragility curve, so `{name}` would be ignored. Leave it out.",
+                    code="unused_field",
+                    field=name,
+                )
+        return _Axis(None, None, [])
     if spec.hazard:
-        branches, notices = risk_inputs.branches(spec.hazard, datasets)
-        im = branches.im
-        warnings += notices
+        branches, warnings = load_hazard(spec.hazard, datasets)
         if spec.intervals:
-            rates_between(spec.intervals, branches)
-    alike = defaultdict(list)  # a long list of equipment gets each warning once
+            interval_rates(spec.intervals, branches)  # which refuses edges beyond the hazard
+        return _Axis(branches.im, branches, warnings)
+    stated = [curve.im for curve in curves.values() if curve.im]
+    best = min(stated, key=lambda im: (im.name == "IM", not im.unit), default=Quantity(name="IM"))
+    return _Axis(settled or best, None, [])
+
+
+def _convert_curves(
+    curves: dict[str, Fragility], im: Quantity
+) -> tuple[dict[str, Fragility], list[Notice]]:
+    """Put curves on one IM. A warning that many of them have is returned once, with their names."""
+    converted = {}
+    events_by_warning = defaultdict(list)
     for name, curve in curves.items():
         try:
-            events[name], notices = named_curves.convert_to_im(curve, im)
+            converted[name], curve_warnings = named_curves.convert_to_im(curve, im)
         except InputError as error:
             raise error_in(f"Event {name!r}", error) from error
-        for notice in notices:
-            alike[notice.code, notice.message].append(repr(name))
-    for (code, message), names in alike.items():
+        for warning in curve_warnings:
+            events_by_warning[warning.code, warning.message].append(repr(name))
+
+    warnings = []
+    for (code, message), names in events_by_warning.items():
         subject = "Each of the events" if len(names) > 1 else "Event"
-        notice = Notice(code=code, message=message)
-        warnings.append(notice.passed_on(f"{subject} {join_names(names)}"))
-    return im, branches
+        warning = Notice(code=code, message=message)
+        warnings.append(warning.passed_on(f"{subject} {join_names(names)}"))
+    return converted, warnings
 
 
-def _dependence(
-    assignments: Assignments, events: Events, warnings: list[Notice]
-) -> tuple[dict[str, list[str]], list[Tie]]:
-    groups, sharing = dict[str, list[str]](), []
+def _find_dependence(assignments: Assignments, events: Events) -> _Dependence:
+    """Correlate the events of the job's groups, and any others whose curves have one source."""
+    named_groups: dict[str, list[str]] = {}
+    correlation_groups = []
     for group in assignments.groups:
         names = [name for name in group.events if name in events]
         common = (group.common.beta, group.common.beta_u) if group.common else None
         if len(names) > 1 and (group.correlation or any(common or ())):
-            sharing.append(Sharing(names, group.correlation or 0, common))
+            correlation_groups.append(CorrelationGroup(names, group.correlation or 0, common))
             title = f"group {group.name}"
-            groups[f"{title} ({len(groups) + 1})" if title in groups else title] = names
+            if title in named_groups:
+                title = f"{title} ({len(named_groups) + 1})"
+            named_groups[title] = names
+
     grouped = {name for group in assignments.groups for name in group.events}
-    curves = {n: e for n, e in events.items() if isinstance(e, Fragility) and n not in grouped}
-    kin = kin_among(curves)
-    warnings += kin.warnings
-    groups |= {f"group {' + '.join(states)}": states for states in kin.nested}
-    twins = [
-        of_twins(alike, share)
-        for alike in kin.twins
-        if (share := curves[alike[0]].uncertain_share) > 0
-    ]
-    return groups, ties_of([*sharing, *map(Sharing, kin.nested)], events) + twins
+    curves = {name: curve for name, curve in _curves_among(events).items() if name not in grouped}
+    shared = find_shared_sources(curves)
+    for states in shared.nested_states:
+        named_groups[f"group {' + '.join(states)}"] = states
+        correlation_groups.append(CorrelationGroup(states, correlation=1.0))
+
+    correlated = correlate_groups(correlation_groups, events)
+    for names in shared.like_items:
+        epistemic_share = curves[names[0]].epistemic_share
+        if epistemic_share > 0:
+            correlated.append(correlate_like_items(names, epistemic_share))
+    return _Dependence(named_groups, correlated, shared.warnings)

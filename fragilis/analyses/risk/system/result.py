@@ -1,64 +1,84 @@
-"""What a `system` job reports."""
+"""The result of a `system` job, and its tables."""
 
 from typing import Literal
 
 from fragilis.analyses.base import Result, models_to_columns
 from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
-from fragilis.analyses.risk.tables import CurveFactor, shared_tables
+from fragilis.analyses.risk.tables import SHARED_HEADINGS, CurveFactor, shared_tables
 from fragilis.curves.curve_set import CurveValues, Evaluation
 from fragilis.fault_trees.importance import CutSet, Importance
 from fragilis.risk.frequency import HazardCurve, Share
 from fragilis.risk.intervals import HazardInterval
 from fragilis.schema import Estimate, Model, Quantity
-from fragilis.tables.display import Figure, Listing, Wording
+from fragilis.tables.display import Figure, Listing, Wording, format_table
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns
 
+_HEADINGS = {
+    **CURVE_WORDS,
+    **SHARED_HEADINGS,
+    "cut_sets": "Minimal cut sets",
+    "fussell_vesely": "Fussell-Vesely",
+    "achievement_worth": "Achievement worth (RAW)",
+    "reduction_worth": "Reduction worth (RRW)",
+}
 _LEGEND = (
-    "A plant's curve is seldom lognormal, so its figures are read off it. The HCLPF is where the "
-    "95% confidence curve reaches 5%, and that by βC where the mean curve reaches 1%."
+    "A plant's curve is seldom lognormal, so its figures are read off it. The HCLPF is the level "
+    "at which the 95% confidence curve reaches 5%. The HCLPF by βC is the level at which the mean "
+    "curve reaches 1%."
 )
 
 
 class EndState(Model):
+    """The figures of one end state, such as core damage, or of a fault tree's top gate."""
+
     name: str
     probability: Estimate | None = None
     annual_frequency: Estimate | None = None
 
 
 class SequenceValues(EndState):
+    """The figures of one path through the event tree."""
+
     end_state: str
-    """Empty if it leads to none of those that were asked for."""
+    """The end state that it leads to. It is empty if that is none of those that were asked for."""
 
 
 class IntervalEvent(Model):
+    """The probability of one seismic event in each hazard interval."""
+
     name: str
     label: str | None
     probabilities: list[float]
-    """At each interval's level, by its mean curve."""
+    """The event's probability at the level of each interval, by its mean curve."""
 
 
 class WhatIfValues(Model):
-    """The top's mean figures in one case."""
+    """The mean figures of the top event in one what-if case."""
 
     name: str
     annual_frequency: float | None
     probability: float | None
-    """Without a hazard. With curves, it is at `importance_level`."""
+    """The probability of the top event, if there is no hazard. With curves, it is that at
+    `importance_level`."""
     change: float
-    """That figure, less the plant's as it is."""
+    """The case's annual frequency or probability, less that of the plant as it is."""
     ratio: float | None
     hclpf_composite: float | None
 
 
 class SystemResult(Result):
-    """The figures are the top's. Those that need curves, or a hazard, are null without them."""
+    """A solved fault tree or plant.
+
+    The main figures are those of the top. Fields that need curves, or a hazard, are null without.
+    """
 
     kind: Literal["system"]
     top: str
     confidence: float
     probability: Estimate | None = None
-    """Of the top event; with a hazard, of at least one in `years`."""
+    """With a hazard, the probability that the top event occurs at least once in `years`. Without
+    curves, it is the top event's plain probability."""
     annual_frequency: Estimate | None = None
     years: float | None = None
     im: Quantity | None = None
@@ -67,80 +87,102 @@ class SystemResult(Result):
     extrapolated: list[bool] | None = None
     supported_range: tuple[float, float] | None = None
     curves: list[CurveValues] | None = None
-    """One for each end state, the top first."""
+    """The fragility curve of each end state, with the top first."""
     end_states: list[EndState]
     sequences: list[SequenceValues]
     cut_sets: list[CutSet]
     cut_sets_note: str | None = None
-    """Why they sum to over 100%, if they do."""
+    """Why the cut sets sum to more than 100% of the risk, if they do."""
     importances: list[Importance]
     importance_level: float | None = None
-    """With curves but no hazard, the level at which the cut sets and importances hold."""
+    """With curves but no hazard, the level at which the cut sets and the importances hold."""
     deaggregation: list[Share] | None = None
     hazard: HazardCurve | None = None
     intervals: list[HazardInterval] | None = None
     interval_events: list[IntervalEvent] | None = None
-    """With `intervals`, each event that has a curve."""
+    """With `intervals`, the probabilities of each event that has a curve."""
     factors: list[CurveFactor] | None = None
-    """Of the curves that were given by separation of variables."""
+    """The factors of the curves that were given by separation of variables."""
     what_if: list[WhatIfValues] | None = None
     nodes: int
-    """Of the decision diagram."""
+    """The number of nodes in the binary decision diagram."""
 
-    wording = Wording(CURVE_WORDS | {"fussell_vesely": "Fussell-Vesely"})
+    wording = Wording(_HEADINGS)
     hidden_tables = ("curves",)
 
+    @property
+    def _probability_label(self) -> str:
+        """What to call the probability of the top, of an end state or of a sequence."""
+        return f"Probability in {self.years:g} years" if self.years else "Probability"
+
     def figures(self) -> dict[str, Figure]:
-        span = f" in {self.years:g} years" if self.years else ""
+        """Return the top's name, its annual frequency and its probability."""
         return {
-            "Top": self.top,
+            "Top event": self.top,
             "Annual frequency": self.annual_frequency,
-            f"Probability{span}": self.probability,
+            self._probability_label: self.probability,
         }
 
     def legend(self) -> str:
+        """Say how the HCLPFs were found, if there are curves."""
         return _LEGEND if self.curves else ""
 
     def listings(self, most_rows: int) -> list[Listing]:
-        listings = super().listings(most_rows)
-        for listing in listings:
-            if listing.title == self.wording.title("cut_sets") and self.cut_sets_note:
+        """Return the tables as people read them, with the note on the cut sets under those."""
+        listings = []
+        for name, columns in self.tables().items():
+            if name in ("warnings", *self.hidden_tables) or not any(columns.values()):
+                continue
+            wording = self.wording
+            if name in ("end_states", "sequences"):
+                wording = Wording(_HEADINGS | {"probability": self._probability_label})
+            listing = format_table(wording.title(name), columns, most_rows, wording)
+            if name == "cut_sets" and self.cut_sets_note:
                 listing.note = f"{listing.note} {self.cut_sets_note}".lstrip()
+            listings.append(listing)
         return add_probability_listing(listings, self._evaluation()) if self.curves else listings
 
+    def tables(self) -> dict[str, Columns]:
+        """Return the tables that this result has rows for, with any curves first."""
+        tables = dict(curve_tables(self._evaluation())) if self.curves else {}
+        for name in ("end_states", "what_if", "sequences", "importances"):
+            if getattr(self, name):
+                tables[name] = models_to_columns(getattr(self, name))
+        tables["cut_sets"] = _cut_set_table(self.cut_sets)
+        tables |= shared_tables(self.im, self.deaggregation, self.intervals, self.factors)
+        if self.intervals and self.interval_events:
+            tables["interval_events"] = _interval_event_table(
+                self.intervals, self.interval_events, self.im.unit if self.im else None
+            )
+        return tables | super().tables()
+
     def _evaluation(self) -> Evaluation:
+        """Return the curves in the form that the other kinds of curves show theirs in."""
         return Evaluation(**{name: getattr(self, name) for name in Evaluation.model_fields})
 
-    def tables(self) -> dict[str, Columns]:
-        sets: dict[str, list[Cell]] = {
-            "events": [" & ".join(cut_set.events) for cut_set in self.cut_sets],
-            "risk": [cut_set.risk for cut_set in self.cut_sets],
-            "fraction": [cut_set.fraction for cut_set in self.cut_sets],
-        }
-        if any(cut_set.labels for cut_set in self.cut_sets):
-            sets["labels"] = [" & ".join(cut_set.labels or ()) for cut_set in self.cut_sets]
-        curves = curve_tables(self._evaluation()) if self.curves else {}
-        lists = ("end_states", "what_if", "sequences", "importances")
-        tables = {
-            name: models_to_columns(getattr(self, name)) for name in lists if getattr(self, name)
-        }
-        tables["cut_sets"] = sets
-        if self.im and self.deaggregation:
-            unit = self.im.unit
-            tables["deaggregation"] = models_to_columns(self.deaggregation, lower=unit, upper=unit)
-        tables |= shared_tables(self.im, self.intervals, self.factors)
-        if self.intervals and self.interval_events:
-            tables["interval_events"] = self._by_interval(self.intervals, self.interval_events)
-        return {**curves, **tables, **super().tables()}
 
-    def _by_interval(self, intervals: list[HazardInterval], events: list[IntervalEvent]) -> Columns:
-        """What an event-tree code takes: a column for each interval, under its frequency."""
-        unit = f" {self.im.unit}" if self.im and self.im.unit else ""
-        columns: dict[str, list[Cell]] = {
-            "event": ["initiating event", *(event.name for event in events)],
-            "label": ["annual frequency of the interval", *(event.label for event in events)],
-        }
-        for k, interval in enumerate(intervals):
-            header = f"{k + 1}: {interval.from_:g} to {interval.to:g}{unit}"
-            columns[header] = [interval.rate, *(event.probabilities[k] for event in events)]
-        return columns
+def _cut_set_table(cut_sets: list[CutSet]) -> Columns:
+    """Lay cut sets out as a table, with & between the events of each."""
+    columns: dict[str, list[Cell]] = {
+        "events": [" & ".join(cut_set.events) for cut_set in cut_sets],
+        "risk": [cut_set.risk for cut_set in cut_sets],
+        "fraction": [cut_set.fraction for cut_set in cut_sets],
+    }
+    if any(cut_set.labels for cut_set in cut_sets):
+        columns["labels"] = [" & ".join(cut_set.labels or ()) for cut_set in cut_sets]
+    return columns
+
+
+def _interval_event_table(
+    intervals: list[HazardInterval], events: list[IntervalEvent], unit: str | None
+) -> Columns:
+    """Make the table for an event-tree code: each interval's rate and events' probabilities."""
+    unit_suffix = f" {unit}" if unit else ""
+    columns: dict[str, list[Cell]] = {
+        "event": ["initiating event", *(event.name for event in events)],
+        "label": ["annual frequency of the interval", *(event.label for event in events)],
+    }
+    for k, interval in enumerate(intervals):
+        header = f"{k + 1}: {interval.from_:g} to {interval.to:g}{unit_suffix}"
+        columns[header] = [interval.rate, *(event.probabilities[k] for event in events)]
+    return columns

@@ -1,7 +1,7 @@
-"""Events whose curves come from one source, and so are not independent."""
+"""Finding the events whose curves come from one source, and which are therefore not independent."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fragilis._util.text import join_names
 from fragilis.errors import InputError
@@ -10,54 +10,74 @@ from fragilis.risk.fragility import Fragility
 
 
 @dataclass(frozen=True)
-class Kin:
-    nested: list[list[str]]
-    """Damage states of one item: the heavier cannot occur without the lighter."""
-    twins: list[list[str]]
-    """Like items with one curve. Its error is the same for all, though each fails on its own."""
-    warnings: list[Notice]
+class SharedSources:
+    """The sets of events that depend on each other through the source of their curves."""
+
+    nested_states: list[list[str]] = field(default_factory=list)
+    """The damage states of one item, of which a heavier one cannot occur without the lighter."""
+    like_items: list[list[str]] = field(default_factory=list)
+    """Items with one curve. Its error is the same for all, though each fails on its own."""
+    warnings: list[Notice] = field(default_factory=list)
 
 
-def kin_among(curves: dict[str, Fragility]) -> Kin:
-    """`curves` are those of the events that the spec puts in no group."""
-    items: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
-    sources = defaultdict(set)
+def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
+    """Compare the origins of some events' curves, which should be those that are in no group."""
+    events_by_item: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
     for event, curve in curves.items():
-        if origin := curve.origin:
-            items[origin.source, origin.item].setdefault(origin.state, []).append(event)
-            sources[origin.source].add(origin.item)
-    kin = Kin([], [], [])
-    for by_state in items.values():
-        events = [event for alike in by_state.values() for event in alike]
+        if curve.origin:
+            events_by_state = events_by_item[curve.origin.source, curve.origin.item]
+            events_by_state.setdefault(curve.origin.state, []).append(event)
+
+    shared = SharedSources()
+    for events_by_state in events_by_item.values():
+        events = [event for of_state in events_by_state.values() for event in of_state]
         names = join_names(map(repr, events))
-        if 1 < len(by_state) < len(events):
+        if 1 < len(events_by_state) < len(events):
             raise InputError(
-                f"{names} have several damage states of one source, some of them more than once, "
-                "so it is not clear which belong to one item; put each item's states in one of "
-                "`groups`, or separate items in a group with a correlation of 0"
+                f"The events {names} have several damage states of one source, some of them more "
+                "than once, so it is not clear which belong to one item. Put each item's states "
+                "in one of `groups`, or put separate items in a group with a correlation of 0.",
+                code="unclear_dependence",
+                field="groups",
             )
-        if len(by_state) > 1:
-            kin.nested.append(events)
+        if len(events_by_state) > 1:
+            shared.nested_states.append(events)
             message = (
-                f"{names} are damage states of one item, so a heavier one occurs only with the "
-                "lighter; if they are separate items, put them in a group with their correlation"
+                f"The events {names} are taken as damage states of one item, so a heavier one "
+                "occurs only with the lighter ones. If they are separate items, put them in one of "
+                "`groups`, with their correlation."
             )
-            kin.warnings.append(Notice(code="nested_states", message=message))
+            shared.warnings.append(Notice(code="nested_states", message=message, field="groups"))
         elif len(events) > 1:
-            kin.twins.append(events)
+            shared.like_items.append(events)
             message = (
-                f"{names} have one curve. They share its uncertainty, but each fails on its own; "
-                "like components side by side belong in one of `groups`"
+                f"The events {names} have the same curve. They share its uncertainty βU, but each "
+                "fails on its own. If they are like components side by side, put them in one of "
+                "`groups`."
             )
-            kin.warnings.append(Notice(code="independent_twins", message=message))
-    for source in (source for source, its_items in sources.items() if len(its_items) > 1):
-        events = [
-            e for e, curve in curves.items() if curve.origin and curve.origin.source == source
-        ]
-        message = (
-            f"the curves of {join_names(map(repr, events))} come from the same runs, yet they fail "
-            "independently. A record that is hard on one is often hard on the others, so that "
-            "failing together is likelier; put them in one of `groups`, with their correlation"
-        )
-        kin.warnings.append(Notice(code="same_runs", message=message))
-    return kin
+            warning = Notice(code="independent_twins", message=message, field="groups")
+            shared.warnings.append(warning)
+    shared.warnings.extend(_warn_of_same_runs(curves))
+    return shared
+
+
+def _warn_of_same_runs(curves: dict[str, Fragility]) -> list[Notice]:
+    """Warn of each set of runs that gives the curves of several items."""
+    events_by_source = defaultdict(list)
+    items_by_source = defaultdict(set)
+    for event, curve in curves.items():
+        if curve.origin:
+            events_by_source[curve.origin.source].append(event)
+            items_by_source[curve.origin.source].add(curve.origin.item)
+
+    warnings = []
+    for source, events in events_by_source.items():
+        if len(items_by_source[source]) > 1:
+            message = (
+                f"The curves of {join_names(map(repr, events))} come from the same runs, yet they "
+                "are taken to fail independently. A record that is hard on one is often hard on "
+                "the others, so they fail together more often than is computed. Put them in one of "
+                "`groups`, with their correlation."
+            )
+            warnings.append(Notice(code="same_runs", message=message, field="groups"))
+    return warnings

@@ -1,6 +1,6 @@
-"""A described plant, solved: its probabilities or its curves, and their annual frequencies."""
+"""Solving a plant: its probabilities or its fragility curves, and their annual frequencies."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,204 +8,316 @@ from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Context
-from fragilis.analyses.risk.system.plant_model import Description
+from fragilis.analyses.risk.system.plant_model import PlantModel
 from fragilis.analyses.risk.system.result import IntervalEvent
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import LimitError
-from fragilis.fault_trees import diagram
-from fragilis.fault_trees.diagram import Diagram
-from fragilis.fault_trees.importance import Basis
+from fragilis.fault_trees.diagram import Diagram, build_diagram
+from fragilis.fault_trees.importance import RiskBasis
 from fragilis.notices import Notice, curve_notice
-from fragilis.risk.fragility import Fitted, Fragility
-from fragilis.risk.frequency import HazardBranches, convolve, outside
-from fragilis.risk.intervals import by_interval, middles
-from fragilis.risk.plant import NODES, Plant, curve_of, levels_of, probits
+from fragilis.risk.fragility import Fragility
+from fragilis.risk.frequency import HazardBranches, convolve, warn_of_extrapolated_risk
+from fragilis.risk.hazard import HazardBins
+from fragilis.risk.intervals import interval_levels, risk_by_interval
+from fragilis.risk.plant import GRID_NODES, Plant, plant_curve, to_levels, to_probits
+from fragilis.risk.shapes import Fitted
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Quantity
 
-_MOST_VISITS = 5e11
-_MOST_VALUES = 3e7
-_EXACT_LEVELS = 200
+_MAX_NODE_VISITS = 5e11
+_MAX_SAMPLED_VALUES = 3e7
+_MAX_EXACT_LEVELS = 200
+"""If the spec has more `levels`, the curves are interpolated at them rather than solved there."""
+_DEFAULT_LEVEL_COUNT = 50
+_BINS_PER_GRID_STEP = 8
+_SEARCH_QUANTILES = (0.02, 0.25, 0.6)
+"""Cut sets are sought at the levels below which these shares of the annual frequency lie."""
+_MAX_NON_SEISMIC_SHARE = 0.05
 
 
-@dataclass
+@dataclass(frozen=True)
 class Solution:
+    """A solved plant. Its *roots* are the end states, the top first, and then the sequences."""
+
     figures: list[dict[str, Estimate]]
-    """For each end state, and then each sequence."""
+    """For each root, those of `probability` and `annual_frequency` that the job gives."""
     means: Floats
-    """The same, by level."""
-    basis: Basis
-    fields: dict[str, Any] = field(default_factory=dict)
-    family: CurveSet | None = None
+    """The mean probability of each root, as (roots, levels)."""
+    basis: RiskBasis
+    """What the importances and the cut sets are to be computed on."""
+    warnings: list[Notice]
+    result_fields: dict[str, Any] = field(default_factory=dict)
+    """The fields of the result that only a job with curves, or with a hazard, has."""
+    importance_level: float | None = None
+    """With curves but no hazard, the one level of `basis`."""
+    curve_set: CurveSet | None = None
 
 
-class Builder:
-    """Keeps the first diagram for the what-if cases that have the same logic."""
+class PlantBuilder:
+    """Builds the diagrams of one job, and reuses the first for what-if cases of the same logic.
 
-    def __init__(self, columns: int) -> None:
-        self._columns = columns
-        self._first: tuple[object, Diagram] | None = None
+    Args:
+        evaluations: How often the first diagram will be evaluated.
+    """
 
-    def plant(self, described: Description, runtime: Runtime) -> Plant:
-        together = [tie.events for tie in described.ties]
-        logic = described.gates, described.constants, described.outcomes.roots, together
-        if self._first and self._first[0] == logic:
-            built = self._first[1]
-        else:
-            columns = NODES if self._first else self._columns
-            built = diagram.build_diagram(*logic, runtime.stage(0, 0), columns=columns)
-            self._first = self._first or (logic, built)
-        # A module's probability comes from its own diagram.
-        return Plant(built, [described.events.get(n, 0.0) for n in built.events], described.ties)
+    def __init__(self, evaluations: int) -> None:
+        self._evaluations = evaluations
+        self._first_logic: object = None
+        self._first_diagram: Diagram | None = None
+
+    def build(self, model: PlantModel, runtime: Runtime) -> Plant:
+        """Build a model's diagram, unless that is the first one's, and put its events on it."""
+        neighbours = [correlated.events for correlated in model.correlated]
+        logic = (model.gates, model.constants, model.outcomes.roots, neighbours)
+        if self._first_diagram is None:
+            diagram = build_diagram(*logic, runtime.stage(0, 0), evaluations=self._evaluations)
+            self._first_logic = logic
+            self._first_diagram = diagram
+        elif logic == self._first_logic:
+            diagram = self._first_diagram
+        else:  # a what-if case, which needs only the mean curve
+            diagram = build_diagram(*logic, runtime.stage(0, 0), evaluations=GRID_NODES)
+        return model.on_diagram(diagram, model.correlated)
 
 
-def without_curves(plant: Plant, context: Context) -> Solution:
-    p = plant.mean(np.ones(1))
-    means = plant.logic.probabilities(p, context.runtime.stage(0, 0.1))
-    figures = [{"probability": Estimate(value=v, lower=v, upper=v)} for v in means[:, 0]]
-    return Solution(figures, means, Basis(p, lambda values: values[..., 0], [0]))
-
-
-def with_curves(
-    spec: SystemSpec, described: Description, plant: Plant, context: Context
-) -> Solution:
-    grid, asked = plant.grid(), [level for level in spec.levels or () if level > 0]
-    if len(asked) <= _EXACT_LEVELS:
-        grid = np.union1d(grid, np.log(asked))
-    if spec.intervals:
-        grid = np.union1d(grid, np.log(middles(spec.intervals)))
-    count = spec.members if any(curve.version_count > 1 for curve in plant.curves) else 1
-    grouped = sum(len(tie.events) for tie in described.ties) + len(described.groups)
-    visits = plant.member_logic.cost * count + plant.rough_logic.cost * (2 * grouped + 3)
-    visits = (visits + plant.logic.cost * (1 + len(spec.what_if or ()))) * grid.size
-    if visits > _MOST_VISITS or len(plant.logic.diagram.roots) * count * grid.size > _MOST_VALUES:
-        raise LimitError(
-            f"a diagram of {plant.logic.diagram.event.size:,} nodes at {grid.size} levels is past "
-            "the limit on work; use fewer members or sequences, or full correlation in groups"
-        )
-    means = plant.solved(grid, context.runtime.stage(0, 0.02))
-    members = plant.members(grid, count, context.rng, context.runtime.stage(0.02, 0.6))
-    curves = [curve_of(grid, *pair, spec.confidence) for pair in zip(means, members, strict=True)]
-    ends, im = len(described.outcomes.ends), described.im or Quantity(name="IM")
-    rising, core = _rising(grid, means[0]), grids.core_levels(grid)
-    spans = [curve.supported_range for curve in plant.curves if curve.supported_range]
-    low = max((span[0] for span in spans), default=core[0])
-    high = max(min((span[1] for span in spans), default=core[1]), low)
-    warnings = described.warnings + _curve_doubts(list(described.outcomes.ends), curves, means)
-    family = CurveSet(
-        im,
-        None,
-        (low, high),
-        spec.confidence,
-        list(described.outcomes.ends),
-        [None] * ends,
-        curves[:ends],
-        warnings,
-        bool(spans),
-    )
-    fields = dict(
-        family.evaluate(spec.levels or [float(f"{v:.5g}") for v in np.geomspace(*rising, 50)])
-    )
-    if described.branches is None:
-        level = (
-            curves[0].capacity.median.value
-            if curves[0].capacity
-            else float(np.sqrt(np.prod(rising)))
-        )
-        basis = Basis(plant.mean(np.array([level])), lambda values: values[..., 0], [0])
-        return Solution(
-            [{}] * len(curves), means, basis, fields | {"importance_level": level}, family
-        )
-    if not spec.levels:  # nobody asked for those, and `risk_extrapolated` says where it matters
-        fields["warnings"] = list(warnings)
-    risks = [
-        convolve(Fragility("", im, Fitted(c, spec.confidence)), described.branches, spec.confidence)
-        for c in curves
+def solve_without_curves(model: PlantModel, plant: Plant, runtime: Runtime) -> Solution:
+    """Compute the probability of each root, where every event has a fixed probability."""
+    probabilities = plant.event_probabilities(np.ones(1))
+    means = plant.mean_solver.root_probabilities(probabilities, runtime.stage(0, 0.1))
+    figures = [
+        {"probability": Estimate(value=mean, lower=mean, upper=mean)} for mean in means[:, 0]
     ]
-    figures = [{"annual_frequency": r.annual, "probability": r.within(spec.years)} for r in risks]
-    basis, weakly = _over_hazard(plant, described.branches, Fitted(curves[0], spec.confidence))
-    fields["warnings"] += risks[0].warnings + weakly
-    if edges := spec.intervals:
-        levels, top = middles(edges), Fitted(curves[0], spec.confidence)
-        intervals, doubts = by_interval(
-            edges, described.branches, top.mean(levels), risks[0].annual.value
+    return Solution(figures, means, RiskBasis.at_one_level(probabilities), model.warnings)
+
+
+def solve_with_curves(
+    spec: SystemSpec, model: PlantModel, plant: Plant, context: Context
+) -> Solution:
+    """Compute the fragility curve of each root and, if there is a hazard, its annual frequency."""
+    grid = _make_grid(spec, plant)
+    is_uncertain = any(curve.sample_count > 1 for curve in plant.curves)
+    sample_count = spec.members if is_uncertain else 1
+    _check_work(spec, model, plant, grid.size, sample_count)
+    means = plant.solve_mean(grid, context.runtime.stage(0, 0.02))
+    samples = plant.solve_samples(grid, sample_count, context.rng, context.runtime.stage(0.02, 0.6))
+    curves = [
+        plant_curve(grid, mean, root_samples, spec.confidence)
+        for mean, root_samples in zip(means, samples, strict=True)
+    ]
+
+    curve_set = _end_state_curves(model, plant, curves, means, spec.confidence)
+    rising_range = _rising_range(grid, means[0])
+    default_levels = np.geomspace(*rising_range, _DEFAULT_LEVEL_COUNT)
+    rounded_levels = [float(f"{level:.5g}") for level in default_levels]
+    evaluation = curve_set.evaluate(spec.levels or rounded_levels)
+    capacity = curves[0].capacity
+    central_level = capacity.median.value if capacity else float(np.sqrt(np.prod(rising_range)))
+    solution = Solution(
+        figures=[{} for _ in curves],
+        means=means,
+        basis=RiskBasis.at_one_level(plant.event_probabilities(np.array([central_level]))),
+        warnings=evaluation.warnings,
+        result_fields={
+            name: value for name, value in evaluation if name not in ("warnings", "confidence")
+        },
+        importance_level=central_level,
+        curve_set=curve_set,
+    )
+    if model.branches is None:
+        return solution
+    if not spec.levels:
+        # Nobody asked for the default levels, and `risk_extrapolated` says where it matters.
+        solution = replace(solution, warnings=curve_set.warnings)
+    return _add_hazard(solution, spec, model, model.branches, plant, curves)
+
+
+def _make_grid(spec: SystemSpec, plant: Plant) -> Floats:
+    """Choose the nodes in ln IM, with one at each level that the result reports."""
+    grid = plant.make_grid()
+    asked_levels = [level for level in spec.levels or () if level > 0]
+    if len(asked_levels) <= _MAX_EXACT_LEVELS:
+        grid = np.union1d(grid, np.log(asked_levels))
+    if spec.intervals:
+        grid = np.union1d(grid, np.log(interval_levels(spec.intervals)))
+    return grid
+
+
+def _check_work(
+    spec: SystemSpec, model: PlantModel, plant: Plant, level_count: int, sample_count: int
+) -> None:
+    """Refuse a job that would take too long, or hold too many values."""
+    # The importance of each correlated event, and of each group, takes two solutions of its own.
+    solved_alone = sum(len(each.events) for each in model.correlated) + len(model.groups)
+    visits_per_level = (
+        plant.sample_solver.visits_per_column * sample_count
+        + plant.importance_solver.visits_per_column * (2 * solved_alone + 3)
+        + plant.mean_solver.visits_per_column * (1 + len(spec.what_if or ()))
+    )
+    value_count = len(plant.diagram.roots) * sample_count * level_count
+    if visits_per_level * level_count > _MAX_NODE_VISITS or value_count > _MAX_SAMPLED_VALUES:
+        raise LimitError(
+            f"Solving a decision diagram of {plant.diagram.node_count:,} nodes at {level_count} "
+            "levels of shaking is more work than the limit allows. Lower `members`, use fewer "
+            "sequences, or give the groups a correlation of 1.",
+            field="members",
         )
-        fields["warnings"] += doubts
-        fields["intervals"] = intervals
-        fields["interval_events"] = [
-            IntervalEvent(
-                name=name,
-                label=described.labels.get(name),
-                probabilities=event.shape.mean(levels).tolist(),
-            )
-            for name, event in sorted(described.events.items())
-            if isinstance(event, Fragility)
-        ]
-    fields |= {
-        "years": spec.years,
-        "deaggregation": risks[0].deaggregation,
-        "hazard": described.branches.reported(),
-    }
-    return Solution(figures, means, basis, fields, family)
 
 
-def _rising(grid: Floats, mean: Floats) -> tuple[float, float]:
-    """The levels between which the curve does nearly all of its moving."""
-    moved = np.r_[0, np.cumsum(np.abs(np.diff(mean)))]
-    if moved[-1] < 1e-12:
-        return grids.core_levels(grid)
-    low, high = levels_of(np.interp([1e-4, 1 - 1e-3], moved / moved[-1], grid))
-    return float(low), float(high)
+def _end_state_curves(
+    model: PlantModel, plant: Plant, curves: list[ProbitCurve], means: Floats, confidence: float
+) -> CurveSet:
+    """Gather the end states' curves, which are supported where all of the events' curves are."""
+    names = list(model.outcomes.end_states)
+    ranges = [curve.supported_range for curve in plant.curves if curve.supported_range]
+    grid_low, grid_high = grids.core_levels(curves[0].grid)
+    low = max((start for start, _ in ranges), default=grid_low)
+    high = min((stop for _, stop in ranges), default=grid_high)
 
-
-def _curve_doubts(names: list[str], curves: list[ProbitCurve], means: Floats) -> list[Notice]:
-    doubts = []
+    warnings = list(model.warnings)
     for name, curve, mean in zip(names, curves, means, strict=False):
         if curve.capacity is None or None in curve.read_off.values():
             message = (
-                f"it goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g}, "
-                f"and is at most {mean.max():.3g}; figures for probabilities that it does not "
-                "pass are null"
+                f"It goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g} in the strongest, "
+                f"and is at most {mean.max():.3g}. So it has no median or HCLPF at a probability "
+                "that it does not pass through."
             )
-            doubts.append(curve_notice(name, code="no_capacity", message=message))
-    return doubts
+            warnings.append(curve_notice(name, code="no_capacity", message=message))
+    return CurveSet(
+        im=model.im or Quantity(name="IM"),
+        demand=None,
+        supported_range=(low, max(high, low)),
+        confidence=confidence,
+        names=names,
+        thresholds=[None] * len(names),
+        curves=curves[: len(names)],
+        warnings=warnings,
+        from_runs=bool(ranges),
+    )
 
 
-def _over_hazard(plant: Plant, branches: HazardBranches, top: Fitted) -> tuple[Basis, list[Notice]]:
-    """A coarser grid for the importances, which solve the plant twice for each event in a group."""
-    grid, (low, high) = plant.grid(NODES // 2), np.log(branches.span)
-    grid = np.unique(np.clip(grid, low, high))
-    levels, rates = branches.bins(np.exp(grid))
-    # Gathered into a few bins between each two nodes.
-    edges = np.interp(np.arange(8 * grid.size - 7) / 8, np.arange(grid.size), grid)
-    place = np.searchsorted(edges, np.log(levels), "right")
-    weights = np.bincount(place, rates)
-    points = np.bincount(place, rates * np.log(levels))[weights > 0] / weights[weights > 0]
+def _rising_range(grid: Floats, mean: Floats) -> tuple[float, float]:
+    """Find the levels between which a curve makes nearly all of its change."""
+    change_so_far = np.r_[0, np.cumsum(np.abs(np.diff(mean)))]
+    if change_so_far[-1] < 1e-12:
+        return grids.core_levels(grid)
+    low, high = to_levels(np.interp([1e-4, 1 - 1e-3], change_so_far / change_so_far[-1], grid))
+    return float(low), float(high)
 
-    def total(values: Floats) -> Floats:
-        return np.asarray(
-            ndtr(grids.interpolate(grid, probits(values), points)) @ weights[weights > 0]
+
+def _add_hazard(
+    solution: Solution,
+    spec: SystemSpec,
+    model: PlantModel,
+    branches: HazardBranches,
+    plant: Plant,
+    curves: list[ProbitCurve],
+) -> Solution:
+    """Integrate each root's curve over the hazard, and base the importances on that integral."""
+    shapes = [Fitted(curve, spec.confidence) for curve in curves]
+    frequencies = [
+        convolve(Fragility("", model.im, shape), branches, spec.confidence) for shape in shapes
+    ]
+    figures = [
+        {"annual_frequency": each.annual, "probability": each.probability_within(spec.years)}
+        for each in frequencies
+    ]
+    top_shape = shapes[0]
+    top_frequency = frequencies[0]
+    fields = solution.result_fields | {
+        "years": spec.years,
+        "deaggregation": top_frequency.deaggregation,
+        "hazard": branches.mean_for_result(),
+    }
+
+    # The importances solve the plant twice for each correlated event, and so get a coarser grid.
+    coarse_grid = np.unique(np.clip(plant.make_grid(GRID_NODES // 2), *np.log(branches.span)))
+    bins = branches.bins(np.exp(coarse_grid))
+    contributions = top_shape.mean(bins.levels) * bins.rates
+    warnings = solution.warnings + top_frequency.warnings
+    warnings += _warn_of_non_seismic_risk(top_shape, bins, contributions)
+    warnings += _warn_of_extrapolated_events(plant, bins, contributions, branches.im)
+
+    if spec.intervals:
+        levels = interval_levels(spec.intervals)
+        fields["intervals"], interval_warnings = risk_by_interval(
+            spec.intervals, branches, top_shape.mean(levels), top_frequency.annual.value
         )
+        fields["interval_events"] = _events_by_interval(model, levels)
+        warnings += interval_warnings
+    return replace(
+        solution,
+        figures=figures,
+        basis=_hazard_basis(plant, coarse_grid, bins, contributions),
+        warnings=warnings,
+        result_fields=fields,
+        importance_level=None,
+    )
 
-    parts = top.mean(levels) * rates
-    order = np.argsort(levels)
-    shares = np.cumsum(parts[order]) / max(parts.sum(), 1e-300)
-    marks = np.interp([0.02, 0.25, 0.6], shares, np.log(levels[order]))
-    telling = sorted({int(np.abs(grid - mark).argmin()) for mark in marks})
-    warnings, floor = [], top.mean(np.array([1e-300]))[0] * rates.sum()
-    if floor > 0.05 * parts.sum():
+
+def _hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: Floats) -> RiskBasis:
+    """Make the basis on which a risk is the annual frequency of a curve that is known on a grid.
+
+    Args:
+        plant: The plant.
+        grid: The nodes in ln IM at which it will be solved.
+        bins: The mean hazard.
+        contributions: What each bin adds to the annual frequency of the top.
+    """
+    # The hazard's many bins are gathered into a few between each two nodes.
+    edge_count = _BINS_PER_GRID_STEP * (grid.size - 1) + 1
+    edges = np.interp(np.arange(edge_count) / _BINS_PER_GRID_STEP, np.arange(grid.size), grid)
+    log_levels = np.log(bins.levels)
+    wide_bin = np.searchsorted(edges, log_levels, "right")
+    all_rates = np.bincount(wide_bin, bins.rates)
+    is_used = all_rates > 0
+    rates = all_rates[is_used]
+    centres = np.bincount(wide_bin, bins.rates * log_levels)[is_used] / rates
+
+    def annual_frequency(probabilities: Floats) -> Floats:
+        return np.asarray(ndtr(grids.interpolate(grid, to_probits(probabilities), centres)) @ rates)
+
+    by_level = np.argsort(bins.levels)
+    share_below = np.cumsum(contributions[by_level]) / max(contributions.sum(), 1e-300)
+    search_at = np.interp(_SEARCH_QUANTILES, share_below, np.log(bins.levels[by_level]))
+    search_nodes = sorted({int(np.abs(grid - log_level).argmin()) for log_level in search_at})
+    return RiskBasis(plant.event_probabilities(np.exp(grid)), annual_frequency, search_nodes)
+
+
+def _warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Floats) -> list[Notice]:
+    """Warn if the top's probability with no shaking gives much of its annual frequency."""
+    non_seismic = top.mean(np.array([1e-300]))[0] * bins.rates.sum()
+    total = contributions.sum()
+    if non_seismic > _MAX_NON_SEISMIC_SHARE * total:
         message = (
-            f"random failures alone give {min(floor / parts.sum(), 1):.0%} of the annual "
-            "frequency, which so depends on the hazard's first level; put them under an AND with "
-            "the seismic event that calls on those systems"
+            f"Non-seismic failures alone give {min(non_seismic / total, 1):.0%} of the annual "
+            "frequency, so the result depends on where the hazard curve starts. Combine them in an "
+            "AND gate with the seismic initiating event that calls on those systems."
         )
-        warnings.append(Notice(code="random_failures_dominate", message=message))
-    for name, event in zip(plant.logic.diagram.events, plant.events, strict=True):
+        return [Notice(code="random_failures_dominate", message=message)]
+    return []
+
+
+def _warn_of_extrapolated_events(
+    plant: Plant, bins: HazardBins, contributions: Floats, im: Quantity
+) -> list[Notice]:
+    """Warn of each event whose runs do not cover the shaking that gives the top's risk."""
+    warnings = []
+    for name, event in zip(plant.diagram.events, plant.events, strict=True):
         if isinstance(event, Fragility) and event.supported_range:
-            warnings += outside(
-                event.supported_range, levels, parts, branches.im, f"event {name!r}"
+            warnings += warn_of_extrapolated_risk(
+                event.supported_range, bins.levels, contributions, im, f"the curve of {name!r}"
             )
-    return Basis(plant.mean(np.exp(grid)), total, telling), warnings
+    return warnings
+
+
+def _events_by_interval(model: PlantModel, levels: Floats) -> list[IntervalEvent]:
+    """List each event that has a curve, by name, with its mean probability at these levels."""
+    return [
+        IntervalEvent(
+            name=name, label=model.labels.get(name), probabilities=curve.shape.mean(levels).tolist()
+        )
+        for name, curve in sorted(model.curves.items())
+    ]
