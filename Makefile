@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt
 # Three processes for two cores, since the server's tests mostly wait.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup --no-loadscope-reorder
+NEWEST ?= python3.14
+OLDEST_TOOLS := hypothesis odfpy openpyxl pytest pytest-xdist xlwt
+OLDEST_TESTS := tests/test_docs.py $(addprefix tests/app/test_,jobs.py sign_in.py pipelines.py outages.py)
 
 ifneq ($(wildcard ../shared/data),)
 export FRAGILIS_REFERENCE_DATA ?= $(abspath ../shared/data)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: run up test slow quick kernels lint soak limits image released peers clients scram dashboard benchmarks manual calibration lock papers
+.PHONY: run up test slow quick kernels lint soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
 
 run: .venv/installed
 	$(BIN)/fragilis serve --demo
@@ -50,6 +53,19 @@ lint: .venv/installed-dev
 soak limits image released: .venv/installed-dev
 	FRAGILIS_REQUIRE_SERVICES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -s tests/long/check_$@.py
 
+# The main job, the server and the manual on the lowest version of each dependency that is allowed.
+oldest:
+	$(PYTHON) -m venv --clear .oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > .oldest/floors.txt
+	.oldest/bin/pip install --quiet --requirement .oldest/floors.txt --editable . $(OLDEST_TOOLS)
+	OPENBLAS_NUM_THREADS=1 .oldest/bin/pytest -m "not slow" $(OLDEST_TESTS)
+
+# The tests on the newest Python, with the newest dependencies: make newest NEWEST=python3.14
+newest:
+	$(NEWEST) -m venv --clear .newest
+	.newest/bin/pip install --quiet --editable '.[dev]'
+	$(subst $(BIN),.newest/bin,$(PYTEST)) -m "not slow"
+
 # Other tools' own readers on our exports. Each needs an environment of its own.
 peers: .venv/installed-dev $(addprefix .peers/,nrml pelicun incore)
 	$(BIN)/pytest tests/peers/check_exports.py
@@ -85,6 +101,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.plants
 	$(BIN)/python -m benchmarks.pools
 	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.workers
 	$(BIN)/python -m benchmarks.heavy
 
 # Runs the manual's examples, and writes their outputs and pictures into it.

@@ -38,6 +38,7 @@ x-fragilis: &fragilis
     FRAGILIS_MAX_PROJECT_BYTES:
     FRAGILIS_MAX_QUEUED_JOBS:
     FRAGILIS_REQUESTS_PER_MINUTE:
+    SSL_CERT_FILE:  # of an organisation's own authority, such as /certificates/authority.pem
   depends_on:
     postgres:
       condition: service_healthy
@@ -52,6 +53,7 @@ services:
       - "127.0.0.1:8000:8000"
     volumes:
       - backups:/backups
+      - ./certificates:/certificates:ro
     healthcheck:
       test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/healthz')"]
       interval: 10s

@@ -111,7 +111,7 @@ def postgres_program(name):
 
 
 class Postgres(Process):
-    def __init__(self):
+    def __init__(self, *, durable=False):
         self.folder, self.port = tempfile.mkdtemp(prefix="fragilis-postgres-"), free_port()
         options = {"cwd": self.folder}
         if os.geteuid() == 0:  # it refuses to run as root
@@ -137,7 +137,7 @@ class Postgres(Process):
             str(self.port),
             "-k",
             "",
-            "-F",
+            *([] if durable else ["-F"]),
             "-c",
             "timezone=Asia/Tokyo",
         ]

@@ -5,7 +5,8 @@ import math
 from fragilis.tables.parsing.numbers import format_number, is_number
 
 # A spreadsheet would run a cell that starts so as a formula, or we would skip it as a comment.
-_UNSAFE_STARTS = ("=", "+", "-", "@", "\t", "\r", "#", "%", "!", "//")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_UNSAFE_STARTS = (*_FORMULA_STARTS, "\t", "\r", "#", "%", "!", "//")
 
 
 def escape(text: str) -> str:
@@ -14,14 +15,15 @@ def escape(text: str) -> str:
 
 
 def unescape(text: str) -> str:
-    """Remove the apostrophe that `escape` adds, and leave any other in place."""
-    return text[1:] if text.startswith("'") and _needs_escape(text) else text
+    """Remove the apostrophe that `escape` adds, and any blanks behind it. Others stay."""
+    return text[1:].strip() if text.startswith("'") and _needs_escape(text) else text
 
 
 def _needs_escape(text: str) -> bool:
     """Tell whether a text, without its leading apostrophes, would not be read back as text."""
     bare = text.lstrip("'")
-    return bare.startswith(_UNSAFE_STARTS) or is_number(bare)
+    is_formula_once_trimmed = bare.lstrip().startswith(_FORMULA_STARTS)
+    return bare.startswith(_UNSAFE_STARTS) or is_formula_once_trimmed or is_number(bare)
 
 
 def _survives_as_number(text: str) -> bool:

@@ -1,9 +1,25 @@
 """fragilis backup and fragilis restore"""
 
 import subprocess
+import sys
 
 from tests.app.test_jobs import RUNS, SPEC
 from tests.services import FRAGILIS, Server, environment
+
+TERMINATED_MIDWAY = """
+import os, signal
+from fragilis_app import cli
+from fragilis_app.store import backup
+backup._copy_rows = lambda *_: os.kill(os.getpid(), signal.SIGTERM)
+cli.app()
+"""
+
+
+def test_a_backup_that_is_terminated_leaves_nothing(db, url, tmp_path):
+    (folder := tmp_path / "backups").mkdir()
+    command = [sys.executable, "-c", TERMINATED_MIDWAY, "backup", folder / "monday.db"]
+    assert subprocess.run(command, env=environment(database_url=url)).returncode == 130
+    assert list(folder.iterdir()) == []
 
 
 def restore(file, **settings):

@@ -5,7 +5,9 @@ import subprocess
 import pytest
 
 import fragilis
+from fragilis_app.cli.serve import worker
 from tests.app.test_jobs import RUNS, SPEC
+from tests.refusals import refused
 from tests.services import FRAGILIS, environment
 
 COLUMNS = ["--im", "PGA", "--demand", "ductility"]
@@ -125,3 +127,9 @@ def test_help_loads_neither_numba_nor_the_server(monkeypatch):
     imported = command("--help").stderr
     assert "typer" in imported
     assert not [name for name in ("numba", "fastapi", "sqlalchemy") if name in imported]
+
+
+def test_a_worker_refuses_windows_by_name(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    with refused("unsupported_system", "Windows"):
+        worker()

@@ -7,6 +7,12 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from fragilis import stored
+from fragilis.analyses.risk.published.components import Publication, build_component
+from fragilis_app.curve_cache import CurveCache
+from fragilis_app.store import components
+from fragilis_app.store.inputs import StoredInputs
+from fragilis_app.store.scope import Scope
 from tests.app.test_datasets import problem
 from tests.app.test_jobs import SPEC
 
@@ -90,3 +96,16 @@ def test_a_name_may_hold_slashes(server):
     ambiguous = server.put("/v1/components/pump%2Fversions", json={"curve": PUMP})
     assert "lead elsewhere" in problem(ambiguous, 422)
     server.delete("/v1/components/pump%20A%2FB").raise_for_status()
+
+
+def test_no_number_of_components_makes_a_dashboard_load_them_again(db, monkeypatch):
+    scope, cache = Scope(db), CurveCache()
+    curve = {"median": 1, "beta": 0.3, "im": "PGA"}
+    component = build_component(Publication(curve=curve), StoredInputs(scope))
+    components.publish_changed(scope, {f"c{k}": component for k in range(4200)}, (), "")
+    assert len(cache.current_components(scope)) == 4200
+    components.publish(scope, "c7", *component, ())
+    loads = []
+    monkeypatch.setattr(stored, "load", lambda *arguments: loads.append(arguments))
+    assert len(cache.current_components(scope)) == 4200
+    assert len(loads) == 1

@@ -169,6 +169,15 @@ def test_a_bad_spec_is_refused_at_once(server, body, status, cause):
     assert server.get("/v1/jobs", params={"limit": 1}).json()["items"] == before
 
 
+def test_an_answer_of_too_many_probabilities_is_refused_with_what_would_fit(embedded):
+    groups = {"derive": {"band": "round(3 * sin(1000 * PGA))"}, "by": "band"}
+    many = {"method": "cloud", "members": 20, "thresholds": np.linspace(1, 5, 40).tolist()}
+    job = embedded.submit(SPEC | groups | many, wait=60)
+    levels = np.linspace(0.01, 2, 10_000).tolist()
+    reply = embedded.post(f"/v1/jobs/{job['id']}/evaluate", json={"levels": levels})
+    assert "Ask for at most" in problem(reply, 422, "too_large")
+
+
 def test_an_idempotency_key_makes_one_job_of_many_requests(server):
     def send(spec):
         return server.post("/v1/jobs", json=spec, headers={"Idempotency-Key": "once"})

@@ -217,3 +217,16 @@ def test_the_client_writes_safely(project):
     risk = {"kind": "risk", "curve": {"job": "@0"}, "hazard": "example-hazard"}
     fit, risk = client.submit_batch([CLOUD | {"dataset": first}, risk])
     assert risk.wait(progress=False).status == fit.wait(progress=False).status == "succeeded"
+
+
+def test_metrics_count_only_the_jobs_of_the_tokens_project(project):
+    project.submit(CLOUD, wait=60)
+    own, other = (
+        project.get("/metrics", headers=headers).text
+        for headers in ({}, project.bearer("reader", "elsewhere"))
+    )
+    for line in (
+        'fragilis_jobs{status="succeeded"} 1.0',
+        'run_seconds_count{kind="fragility"} 1.0',
+    ):
+        assert (line in own, line in other) == (True, False)

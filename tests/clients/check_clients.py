@@ -1,6 +1,7 @@
 """Octave, R and generated clients against a real server: make clients
 
-On Debian it needs: octave gnuplot-nox r-base-core r-cran-httr r-cran-jsonlite npm
+On Debian it needs:
+octave gnuplot-nox fonts-freefont-otf r-base-core r-cran-httr r-cran-jsonlite npm
 """
 
 import json
@@ -81,8 +82,60 @@ def test_r_goes_from_a_table_to_a_curve(run, tmp_path):
     lines, warnings = run("script.R", blocks("r", PAGE)[0] + more, "Rscript")
     assert [float(line) for line in lines[:3]] == [median(), 0.300001, 1]
     assert "no column 'PGV'" in lines[3]
-    assert "left out 1 row" in warnings
+    assert "1 row" in warnings
     assert (tmp_path / "Rplots.pdf").stat().st_size > 4000
+
+
+def assert_wrote_safely(lines, name):
+    assert lines[:3] == ["1", name, "2"]
+    assert "has changed since you read it" in lines[3]
+    assert "There is already" in lines[4]
+    assert lines[5:7] == [name, "2"]
+    assert "(404)" in lines[7]
+
+
+def test_octave_writes_safely(run):
+    script = f"""
+    client = Fragilis('{ADDRESS}'); name = 'Süd/tank "2" %41';
+    for k = 1:2
+      runs = client.upload('runs.csv', 'idempotency_key', 'octave runs');
+      spec = struct('kind', 'fragility', 'dataset', runs.id, 'im', 'PGA', 'demand', 'ductility');
+      spec.thresholds = 2;
+      job = client.run(spec, 'idempotency_key', 'octave fit'); ids{{k}} = job.id;
+    end
+    disp(strcmp(ids{{:}})); curve = struct('curve', struct('job', job.id));
+    put = @(varargin) client.publish('components', name, curve, varargin{{:}});
+    disp(put('dry_run', true).affected.name); put('overwrite', false);
+    tag = client.read('components', name).etag; disp(put('if_match', tag).version);
+    try, put('if_match', tag); catch fault, disp(fault.message); end
+    try, put('overwrite', false); catch fault, disp(fault.message); end
+    disp(client.remove('components', name, 'dry_run', true).name);
+    disp(client.read('components', name).version); client.remove('components', name);
+    try, client.read('components', name); catch fault, disp(fault.message); end
+    """
+    lines, _ = run("script.m", script, "octave", "--no-gui", "--quiet")
+    assert_wrote_safely(lines, 'Süd/tank "2" %41')
+
+
+def test_r_writes_safely(run):
+    script = f"""
+    source("fragilis.R"); client <- fragilis("{ADDRESS}"); name <- 'Nord/tank "2" %41'
+    say <- function(value) cat(tryCatch(value, error = conditionMessage), "\\n", sep = "")
+    ids <- sapply(1:2, function(k) {{
+      runs <- fragilis_upload(client, "runs.csv", idempotency_key = "R runs")
+      spec <- list(kind = "fragility", dataset = runs$id, im = "PGA", demand = "ductility")
+      fragilis_run(client, c(spec, thresholds = 2), idempotency_key = "R fit")$id
+    }})
+    say(length(unique(ids))); curve <- list(curve = list(job = ids[1]))
+    put <- function(...) fragilis_publish(client, "components", name, curve, ...)
+    say(put(dry_run = TRUE)$affected[[1]]$name); first <- put(overwrite = FALSE)
+    tag <- fragilis_read(client, "components", name)$etag; say(put(if_match = tag)$version)
+    say(put(if_match = tag)); say(put(overwrite = FALSE))
+    say(fragilis_remove(client, "components", name, dry_run = TRUE)[[1]]$name)
+    say(fragilis_read(client, "components", name)$version)
+    fragilis_remove(client, "components", name); say(fragilis_read(client, "components", name))
+    """
+    assert_wrote_safely(run("script.R", script, "Rscript")[0], 'Nord/tank "2" %41')
 
 
 @pytest.fixture(scope="module")

@@ -42,3 +42,16 @@ def test_too_many_rows_for_a_sheet_are_refused_before_any_is_written():
     unwritable = [object()] * 1_048_576
     with pytest.raises(LimitError, match=r"1,048,575 rows.*CSV"):
         to_xlsx({"data": {"PGA": unwritable}})
+
+
+@pytest.mark.parametrize("text", [" =1+1", "\xa0 @SUM(A1)", "\n-2+3"])
+def test_a_formula_behind_blanks_is_text_too(text):
+    rows = list(csv.reader(io.StringIO(to_csv({"name": [text], "x": [1.0]}).decode("utf-8-sig"))))
+    assert rows[1][0] == f"'{text}"
+
+
+@pytest.mark.parametrize("write", [to_csv, lambda columns: to_xlsx({"data": columns})])
+def test_every_digit_and_a_numeric_header_beside_a_sparse_column_come_back(write):
+    values = [0.1 + 0.2, 1.2345678901234567e17, 9007199254740994.0]
+    table = read_table(write({"0.5": values, "PGD (cm)": [0.5, None, None]}))
+    assert contents(table) == [("0.5", None, values), ("PGD", "cm", [0.5, None, None])]

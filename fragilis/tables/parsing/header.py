@@ -267,12 +267,26 @@ def _find_header_with_numbers(head: _Head) -> int | None:
         if is_full and is_word(cells[0]) and not is_comment(head.rows[k]):
             return k
 
+    if _names_a_sparse_column(head):
+        return first
+
     cells = [cell for cell in head.rows[first] if cell]
     counts_from_zero = len(cells) > 1 and cells == [str(k) for k in range(len(cells))]
     data_have_fractions = any(
         is_number(cell) and not cell.isdigit() for cell in head.sample[-1][1:]
     )
     return first if counts_from_zero and data_have_fractions else None
+
+
+def _names_a_sparse_column(head: _Head) -> bool:
+    """Tell whether the first data have the only word of a column with a few numbers below it."""
+    first_row, *other_rows = head.rows[head.first_data_row :]
+    for k, cell in enumerate(first_row):
+        if is_word(cell) and k not in head.numeric_columns:
+            below = [row[k] for row in other_rows if k < len(row)]
+            if any(map(is_number, below)) and not any(map(is_word, below)):
+                return True
+    return False
 
 
 def _start_without_header(head: _Head) -> int:
