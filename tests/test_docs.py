@@ -63,7 +63,8 @@ def test_the_site_has_every_page_with_its_equations_typeset(embedded):
 
 
 def test_json_examples_are_valid_specs():
-    specs = [json.loads(each) for text in PAGES.values() for each in blocks("json", text)]
+    shown = [json.loads(each) for text in PAGES.values() for each in blocks("json", text)]
+    specs = [spec for each in shown for spec in each.get("jobs", [each])]
     assert [parse(each).kind for each in specs] == [each["kind"] for each in specs] != []
 
 

@@ -9,8 +9,6 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal, cast
 
-from fragilis.severity import severity_of as _listed_severity
-
 Severity = Literal["note", "doubt"]
 """A note says what was done with the input. A doubt says that the answer may be wrong."""
 
@@ -34,4 +32,4 @@ def entries(folder: Literal["warnings", "errors"]) -> dict[str, Entry]:
 def severity_of(code: str) -> Severity:
     """Look up the severity of a warning. A code that is not in the catalogue counts as a doubt."""
     entry = entries("warnings").get(code)
-    return cast(Severity, entry["severity"]) if entry else _listed_severity(code)
+    return cast(Severity, entry["severity"]) if entry else "doubt"
