@@ -77,9 +77,13 @@ def test_a_warning_stored_without_a_severity_gets_its_codes():
 
 
 def test_warnings_that_a_release_stored_get_their_curve():
-    replies = json.loads(lzma.decompress((record.HERE / "format-2.json.xz").read_bytes()))["replies"]
+    replies = json.loads(lzma.decompress((record.HERE / "format-2.json.xz").read_bytes()))[
+        "replies"
+    ]
     results = [reply for path, _, reply in replies if path.endswith("/result")]
-    restored = [ANALYSES[r["kind"]].result.model_validate(r).with_subjects_restored() for r in results]
+    restored = [
+        ANALYSES[r["kind"]].result.model_validate(r).with_subjects_restored() for r in results
+    ]
     about_curves = [w for result in restored for w in result.warnings if w.curve]
     assert len(about_curves) >= 3
     assert all(warning.message.startswith(f"curve {warning.curve!r}") for warning in about_curves)
@@ -99,10 +103,16 @@ def outcome(action):
 
 
 def run_job(spec):
-    spec = map_references(ANALYSES[spec["kind"]].spec, spec, lambda *name: examples.dataset(name[2]))
+    spec = map_references(
+        ANALYSES[spec["kind"]].spec, spec, lambda *name: examples.dataset(name[2])
+    )
     run = fragilis.run(spec | {"seed": 1}, threads=1)
     result = run.result.model_dump(mode="json", exclude={"provenance"})
-    return [result, run._completed.summary(5).model_dump()["warnings"], list(run._completed.charts()[0])]
+    return [
+        result,
+        run._completed.summary(5).model_dump()["warnings"],
+        list(run._completed.charts()[0]),
+    ]
 
 
 def read_file(content):

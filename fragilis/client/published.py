@@ -325,7 +325,7 @@ class PublishedThings(ABC):
 
         Example:
             >>> _ = client.publish("rack", {"median": 0.4, "beta": 0.3, "im": "PGA", "unit": "g"})
-            >>> client.evaluate({"PGA": 0.4}, components=["rack"]).components[0].probability
+            >>> client.evaluate({"PGA": 0.4}, components=["rack"]).items[0].probability
             0.5
         """
         reply = self._connection.send("POST", "/v1/evaluate", body={"ims": ims, **options})

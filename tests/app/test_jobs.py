@@ -189,7 +189,7 @@ def test_an_idempotency_key_makes_one_job_of_many_requests(server):
 
 
 def test_cancelling_a_running_and_a_queued_job(server):
-    running, queued = server.submit(LONG), server.submit(LONG)
+    running, queued = server.submit(LONG_AND_WHOLE), server.submit(LONG_AND_WHOLE)
     eventually(lambda: server.job(running)["progress"] > 0)
     assert server.job(queued, wait=0.2)["status"] == "queued"
     assert (
