@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint r
 # Three processes for two cores, since the server's tests mostly wait.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup --no-loadscope-reorder
 NEWEST ?= python3.14
-OLDEST_TOOLS := hypothesis odfpy openpyxl pytest pytest-xdist xlwt
+OLDEST_TOOLS := hypothesis odfpy openpyxl playwright pytest pytest-xdist xlwt
 OLDEST_TESTS := tests/test_docs.py $(addprefix tests/app/test_,jobs.py sign_in.py pipelines.py outages.py)
 
 ifneq ($(wildcard ../shared/data),)
@@ -12,7 +12,7 @@ export FRAGILIS_REFERENCE_DATA ?= $(abspath ../shared/data)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: run up test slow quick kernels lint soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
+.PHONY: run up test slow coverage quick kernels lint soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
 
 run: .venv/installed
 	$(BIN)/fragilis serve --demo
@@ -32,6 +32,12 @@ test: .venv/installed-dev
 
 slow: kernels
 	$(PYTEST) -m slow
+
+# Of the servers' and workers' processes too. The compiled kernels are not traced.
+coverage: kernels
+	COVERAGE_PROCESS_START=$(CURDIR)/pyproject.toml $(PYTEST) -m "not slow"
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
 
 # Between commits: lint, types and the tests that start no server.
 quick: lint

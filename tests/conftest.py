@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 from collections import defaultdict
 from pathlib import Path
@@ -12,22 +11,6 @@ from tests.services import Postgres, Server, postgres_program
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.register_profile("thorough", deadline=None, database=None, max_examples=5000)
 settings.load_profile("quick")
-
-# For `make slow`: long studies, the soak, what compiles afresh, and long tests on one kind of
-# server whose twin stays.
-SLOW = re.compile(
-    r"test_(recovery|limits)\.py.*\[embedded|every_route_is_guarded\[embedded"
-    r"|without_the_internet\[team|moves_into_postgresql_and_back|study_runs_at_a_small_size"
-    r"|solve_ivp\[5-3|observed_failures\[rocking_blocks-IM2|ranked_records_narrow"
-    r"|large_network_reports|stripe_intervals_hold|indices_of_a_surrogate"
-    r"|test_faults\.py|without_its_template|compiles_once|compose_file_run_a_job|\[35, 35\]"
-    r"|a_library_lowers_the_error|examples\.karimi"
-)
-
-
-def pytest_itemcollected(item):
-    if SLOW.search(item.nodeid):
-        item.add_marker("slow")
 
 
 @pytest.hookimpl(tryfirst=True)

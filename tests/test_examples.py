@@ -10,7 +10,7 @@ from examples import ferrario, karimi, wang
     [
         (ferrario, {"repeats": 2}, "β "),
         (wang, {}, "Modified regression"),
-        (karimi, {"layers": [3]}, "neglect"),
+        pytest.param(karimi, {"layers": [3]}, "neglect", marks=pytest.mark.slow),
     ],
 )
 def test_the_papers_studies_run(study, options, last, capsys):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis import stored
+from tests.refusals import accepts_at_least, count_refusal
 
 NUMBERS = st.sampled_from([1e-12, 0.3, 1, 2, 1e12])
 
@@ -18,12 +19,17 @@ def one_of(*values):
 
 
 @st.composite
-def tables(draw):
-    rng, rows = np.random.default_rng(draw(st.integers(0, 99))), draw(one_of(3, 10, 24, 60))
+def tables(draw, usual=("base", "other", "near")):
+    """Of the usual columns, at most one is replaced by an awkward one."""
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    rows = draw(one_of(60, 60, 60, 24, 24, 10, 3))
     base = rng.lognormal(size=rows)
     kinds = {
         "base": base,
         "near": base * rng.lognormal(0, 0.3, rows),
+        "other": base * rng.lognormal(0, 0.5, rows),
+        "trials": np.full(rows, 20),
+        "failures": rng.binomial(20, base / (1 + base)),
         "signed": rng.normal(size=rows),
         "levels": rng.integers(1, 4, rows),
         "counts": np.arange(rows) % 5,
@@ -32,7 +38,9 @@ def tables(draw):
         "gaps": np.where(rng.random(rows) < 0.2, np.nan, base),
         "collapses": np.where(base > 2, np.inf, base),
     }
-    return pd.DataFrame({name: kinds[draw(one_of(*kinds))] for name in ("PGA", "PGV", "y")})
+    columns = dict(zip(("PGA", "PGV", "y"), usual, strict=True))
+    columns[draw(one_of(None, *columns))] = draw(one_of(*kinds))
+    return pd.DataFrame({name: kinds[each] for name, each in columns.items() if name})
 
 
 @st.composite
@@ -63,11 +71,30 @@ FORMULAS = one_of(
 )
 MODEL = {"variables": variables(IMS), "model": FORMULAS.map(lambda text: {"expression": text})}
 SPECS = st.one_of(
-    kind("stripes", dataset=tables(), im="PGA", trials="PGV", failures="y"),
+    kind(
+        "stripes",
+        dataset=tables(("base", "trials", "failures")),
+        im="PGA",
+        trials="PGV",
+        failures="y",
+    ),
     kind("stripes", dataset=tables(), im="PGA", probability="y", derive={"y": "y / (1 + y)"}),
-    kind("damage", dataset=tables(), im="PGA", grade="y", by=one_of(None, "PGV")),
+    kind(
+        "damage",
+        dataset=tables(("base", "levels", "counts")),
+        im="PGA",
+        grade="y",
+        by=one_of(None, "PGV"),
+    ),
     kind("ida", dataset=tables(), capacity="y"),
-    kind("ida", dataset=tables(), record="PGV", im="PGA", demand="y", thresholds=[0.5, 3]),
+    kind(
+        "ida",
+        dataset=tables(("base", "counts", "near")),
+        record="PGV",
+        im="PGA",
+        demand="y",
+        thresholds=[0.5, 3],
+    ),
     kind("selection", dataset=tables(), demand="y", method=one_of("semipartial", "genetic")),
     kind("selection", dataset=tables(), demand="y", magnitude="PGV", distance="PGA"),
     kind("surrogate", **TRAINING, method=METHODS),
@@ -95,12 +122,14 @@ SPECS = st.one_of(
 )
 
 
+@accepts_at_least(0.5)
 @settings(max_examples=3 * settings().max_examples)
 @given(SPECS)
 def test_a_result_or_a_clear_refusal(spec):
     try:
         outcome = fragilis.run(spec, threads=1)
     except fragilis.InputError:
+        count_refusal()
         return
     result = outcome.result
     assert type(result).model_validate(json.loads(result.model_dump_json())) == result

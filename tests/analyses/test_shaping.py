@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import fragilis
 from fragilis import InputError, examples
 from fragilis.analyses.shaping import Range, derive_and_filter
 from tests.populations import codes
+from tests.refusals import accepts_at_least, count_refusal
+from tests.reliability.strategies import formulas
 
 TABLE = fragilis.read_table(
     b"class,site,PGA (g),1-PID-1 (%),1-PID-2 (%),roof (mm),done\n"
@@ -72,14 +73,14 @@ def test_doubts():
     assert {"derived_undefined", "value_absent"} <= set(codes(table))
 
 
+@accepts_at_least(0.5)
 @settings(max_examples=200, derandomize=True, deadline=None)
-@given(
-    st.lists(st.sampled_from([*"()*/-,`. 1", "max(", "PGA", "`1-*`", "**", "pi", "if"]), max_size=9)
-)
-def test_any_text_gives_a_column_or_a_refusal(tokens):
+@given(formulas(["PGA", "max(`1-*`)"], [*"()*/-,`. 1", "max(", "PGA", "`1-*`", "**", "pi", "if"]))
+def test_any_text_gives_a_column_or_a_refusal(text):
     try:
-        values = derive_and_filter(TABLE, {"x": "".join(tokens)}, None).numbers("x")
+        values = derive_and_filter(TABLE, {"x": text}, None).numbers("x")
     except InputError:
+        count_refusal()
         return
     assert values.shape == (3,)
 

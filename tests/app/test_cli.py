@@ -64,7 +64,7 @@ def test_fit_prints_figures_names_and_warnings_as_they_are(runs):
         "HCLPF (g)",
         "[red]x",
         f"{median.value:.3g} [{median.lower:.3g},",
-        "none of the 240 runs",
+        "None of the 240 runs",
     ):
         assert text in done.stdout
 

@@ -27,8 +27,8 @@ FIRST_TOKEN = re.search(
 def test_compose_passes_every_setting_on_and_keeps_backups():
     passed = {f"FRAGILIS_{name.upper()}" for name in Settings.model_fields.keys() - {"data_dir"}}
     for name in ("api", "worker"):
-        assert SERVICES[name]["environment"].keys() == passed | {"PGPASSWORD"}
-    assert SERVICES["api"]["volumes"] == ["backups:/backups"]
+        assert SERVICES[name]["environment"].keys() == passed | {"PGPASSWORD", "SSL_CERT_FILE"}
+    assert SERVICES["api"]["volumes"] == ["backups:/backups", "./certificates:/certificates:ro"]
 
 
 def test_only_the_api_is_published_and_only_on_loopback():
@@ -76,6 +76,7 @@ def test_the_wheel_has_the_page_the_manual_the_examples_and_the_migrations(insta
     assert (installed / "bin/fragilis").is_file()
 
 
+@pytest.mark.slow
 def test_fit_compiles_once_and_says_so(installed):
     runs = installed / "fragilis/examples/example.csv"
     command = [installed / "bin/fragilis", "fit", runs, "--im", "PGA", "--demand", "ductility"]
@@ -118,6 +119,7 @@ def test_the_wheel_runs_the_demo_serves_the_page_and_compiles_once(installed, tm
     assert said == [True, False]
 
 
+@pytest.mark.slow
 def test_the_services_of_the_compose_file_run_a_job(installed, postgres, tmp_path):
     redis, port = Redis(), free_port()
     assert {"FRAGILIS_DATABASE_URL", "FRAGILIS_BROKER_URL"} <= set(

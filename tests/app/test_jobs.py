@@ -250,7 +250,8 @@ def test_every_request_body_has_an_example_that_runs(server):
     eventually(lambda: not server.get("/v1/jobs", params={"status": "queued"}).json()["items"])
 
 
-def test_docs_run_an_example_without_the_internet(server, browser):
+def test_docs_run_an_example_without_the_internet(embedded, browser):
+    server = embedded
     page, requests = browser.new_page(), []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(str(server.base_url.join("/docs")))

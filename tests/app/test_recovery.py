@@ -86,6 +86,7 @@ def test_workers_do_not_outlive_a_killed_server(tmp_path):
         eventually(lambda: not any(map(is_running, children)), 20)
 
 
+@pytest.mark.slow
 def test_the_server_goes_on_without_its_template(tmp_path):
     with Server(tmp_path) as server:
         for child in server.api.children():

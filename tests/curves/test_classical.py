@@ -10,6 +10,7 @@ from tests.curves.classical import LEVELS, close, figures, stripes
 from tests.populations import fit, holds
 
 
+@pytest.mark.slow
 def test_stripe_intervals_hold_the_truth_nine_times_in_ten():
     truth = stats.norm.cdf(np.log(LEVELS / 0.63) / 0.4)
     draws = np.random.default_rng(0).binomial(20, truth, (400, 5))

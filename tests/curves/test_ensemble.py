@@ -31,6 +31,7 @@ def test_figures_of_a_lognormal_population_and_their_intervals():
         assert np.mean([e.lower <= truth <= e.upper for e in estimates]) >= 0.85
 
 
+@pytest.mark.slow
 def test_a_library_lowers_the_error():
     truth, library = yielding_truth(LEVELS, 2.5), yielding(2000, 999).iloc[:, :-1]
     alone, helped = (
@@ -55,6 +56,7 @@ def test_the_curve_is_for_the_librarys_records_in_any_unit():
     assert "'PGV'" in message(fit(runs, library=unmarked).result, "library_differs")
 
 
+@pytest.mark.slow
 def test_the_ranked_records_narrow_the_band_more_than_random_ones():
     features, widths = ["PGA", "PGV", "SA(0.3)"], []
     oscillator = population(6000)[[*features, "ductility"]]
@@ -121,7 +123,7 @@ def test_predictions_and_their_intervals():
         ("esrm20_CR_LDUAL-DUH_H1_cloud", "PGA", "edp", [0.001, 0.003, 0.01]),
         ("gentile_cloud_with_inf", "IM", "EDP", [0.25, 0.6, 1.25, 1.67]),
         ("tfp_full_isolation_data", "GMSTm", "driftMax1", [0.01]),
-        ("rocking_blocks", "IM2", "Pi_th", [0.1]),
+        pytest.param("rocking_blocks", "IM2", "Pi_th", [0.1], marks=pytest.mark.slow),
     ],
 )
 def test_the_default_curve_follows_the_observed_failures(reference, name, im, demand, thresholds):

@@ -20,7 +20,7 @@ from fragilis.risk.fragility import Fragility
 from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
 from tests.exchange.samples import TOOLS, lognormal
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, count_refusal, refused
 
 
 def test_each_tool_gets_its_own_unit_and_name():
@@ -83,6 +83,7 @@ def test_a_curve_with_no_fit_is_not_exported():
 SAMPLES = [lognormal(tool, form=form)[:3000] for tool in TOOLS for form in ("closest", "discrete")]
 
 
+@accepts_at_least(0.1)
 @given(
     st.sampled_from(SAMPLES),
     st.integers(0, 3000),
@@ -94,6 +95,7 @@ def test_a_damaged_file_is_read_or_clearly_refused(content, place, length, patch
     try:
         catalogue = read_dataset(content[:place] + patch + content[place + length :], type="curves")
     except InputError:
+        count_refusal()
         return
     for curve in stored.load(Catalogue, stored.dump(catalogue)).fragilities():
         assert 0 <= curve.probability_at(0.5, 0.9)[0] <= 1

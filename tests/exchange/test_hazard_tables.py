@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 from fragilis import InputError, read_dataset
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, count_refusal, refused
 from tests.tables.strategies import damaged
 
 RATES = np.array([1e-2, 1e-3, 1e-5])
@@ -160,11 +160,13 @@ def test_all_that_is_open_is_named_in_one_error():
         read_dataset(text.encode())
 
 
+@accepts_at_least(0.1)
 @given(damaged())
 def test_any_table_is_a_hazard_or_a_clear_refusal(content):
     try:
         hazard = read_dataset(content, im="PGA", values="return_period")
     except InputError:
+        count_refusal()
         return
     assert (np.diff(hazard.rates) <= 0).all()
 

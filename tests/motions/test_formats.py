@@ -1,6 +1,5 @@
 """The archives' formats, and those that are refused by name."""
 
-import contextlib
 import re
 
 import numpy as np
@@ -25,6 +24,7 @@ from tests.motions.samples import (
     zipped,
 )
 from tests.populations import codes
+from tests.refusals import accepts_at_least, may_be_refused
 
 
 def test_knet_counts_lose_their_mean_and_are_scaled_once():
@@ -153,10 +153,11 @@ def test_a_refusal_names_the_format_or_the_damage(content, cause):
         records(content)
 
 
+@accepts_at_least(0.25)
 @given(st.sampled_from([cosmos(), smc(), VOLUME_1, FILM]), st.data())
 def test_a_damaged_file_is_read_or_refused(text, data):
     at, patch = data.draw(st.integers(0, len(text))), data.draw(st.text("019.-eE \n:(", max_size=5))
-    with contextlib.suppress(fragilis.InputError):
+    with may_be_refused():
         dataset = records(text[:at] + patch + text[at + data.draw(st.integers(0, 30)) :])
         assert np.isfinite(dataset.records[0].acceleration).all()
 

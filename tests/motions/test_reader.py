@@ -1,6 +1,5 @@
 """Sets of records: files, zips, names, and what is doubtful in them."""
 
-import contextlib
 from collections import Counter
 
 import numpy as np
@@ -30,7 +29,7 @@ from tests.motions.samples import (
     zipped,
 )
 from tests.populations import codes, message
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, may_be_refused, refused
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -114,6 +113,7 @@ def test_downloaded_records_read_back():
     assert again.records[1].acceleration == pytest.approx(first.records[1].acceleration)
 
 
+@accepts_at_least(0.25)
 @settings(max_examples=5 * settings().max_examples)
 @given(
     st.sampled_from(
@@ -128,7 +128,7 @@ def test_a_damaged_record_is_read_or_refused(text, data):
         + data.draw(st.text("019.-eE \n:/\0é", max_size=5))
         + text[at + data.draw(st.integers(0, 9)) :]
     )
-    with contextlib.suppress(fragilis.InputError):
+    with may_be_refused():
         dataset = records(text.encode("latin-1"), unit="g", dt=0.005)
         assert np.isfinite(measured(dataset, ["PGA", "SA(0.1)", "Tm", "D5-95"])).all()
 

@@ -1,15 +1,12 @@
 """Arithmetic that a user types."""
 
-import contextlib
-
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 
-import fragilis
 from fragilis.reliability import expressions
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, may_be_refused, refused
+from tests.reliability.strategies import formulas
 
 
 def value(text):
@@ -58,11 +55,8 @@ def test_a_tower_of_powers_overflows_at_once():
         assert value("9**9**9**9") == np.inf
 
 
-@given(
-    st.lists(
-        st.sampled_from([*"x()+-*/.,_ 019ej", "**", "max", "sin", "or", "θ", "²"]), max_size=12
-    )
-)
-def test_any_text_is_arithmetic_or_refused(pieces):
-    with contextlib.suppress(fragilis.InputError), np.errstate(all="ignore"):
-        assert np.asarray(value("".join(pieces))).dtype == float
+@accepts_at_least(0.5)
+@given(formulas(["x"], [*"x()+-*/.,_ 019ej", "**", "max", "sin", "or", "θ", "²"]))
+def test_any_text_is_arithmetic_or_refused(text):
+    with may_be_refused(), np.errstate(all="ignore"):
+        assert np.asarray(value(text)).dtype == float

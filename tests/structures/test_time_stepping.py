@@ -38,7 +38,7 @@ def building_by_solve_ivp(shaking, storeys, radius, friction):
 
 @pytest.mark.parametrize(
     ("storeys", "radius", "friction", "scale"),
-    [(3, 1, 0.11, 1), (3, 1, 0.11, 0.2), (5, 3, 0.04, 2)],
+    [(3, 1, 0.11, 1), (3, 1, 0.11, 0.2), pytest.param(5, 3, 0.04, 2, marks=pytest.mark.slow)],
 )
 def test_the_building_agrees_with_solve_ivp(storeys, radius, friction, scale):
     ours = under(

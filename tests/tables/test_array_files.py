@@ -14,6 +14,7 @@ from scipy.io import savemat
 from fragilis import InputError, LimitError, read_table
 from fragilis.tables.options import TableLimits
 from fragilis.tables.reader import read_table_file
+from tests.refusals import accepts_at_least, count_refusal
 
 PGA, DRIFT = np.array([0.1, 0.2, 0.4]), np.arange(1.0, 7).reshape(3, 2)
 COLUMNS = {"PGA": [0.1, 0.2, 0.4], "drift_1": [1, 3, 5], "drift_2": [2, 4, 6]}
@@ -90,6 +91,7 @@ def test_an_array_past_the_limits_is_refused_by_its_declared_size():
         read_table_file(saved(savemat, {"drift": DRIFT}), limits=TableLimits(max_cells=5))
 
 
+@accepts_at_least(0.25)
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.sampled_from([np.save, np.savez, np.savez_compressed]), st.data())
 def test_a_damaged_numpy_file_is_read_or_refused(save, draws):
@@ -98,5 +100,6 @@ def test_a_damaged_numpy_file_is_read_or_refused(save, draws):
     try:
         rows = len(read_table(bytes(data)))
     except InputError:
+        count_refusal()
         return
     assert 1 <= rows <= 6

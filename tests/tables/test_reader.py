@@ -1,6 +1,5 @@
 """Each form in which a table is saved must give the numbers of a clean CSV, or name its doubt."""
 
-import contextlib
 import gzip
 import zipfile
 
@@ -17,7 +16,7 @@ from fragilis.tables.reader import read_table_file
 from fragilis.tables.summary import summarise_column
 from fragilis.tables.table import Table
 from tests.populations import codes
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, may_be_refused, refused
 from tests.tables.files import BLANKS, CLEAN, DRIFT, PGA, QUIET, ROWS, SHEET, saved, table, workbook
 from tests.tables.strategies import SYNTAX, contents, damaged
 
@@ -128,10 +127,11 @@ def test_limits(content, limit):
         read_table_file(content, limits=TableLimits(**limit))
 
 
+@accepts_at_least(0.25)
 @settings(max_examples=settings().max_examples * 10)
 @given(st.binary(max_size=200) | SYNTAX | damaged())
 def test_any_bytes_are_read_and_stored_or_refused(content):
-    with contextlib.suppress(InputError):
+    with may_be_refused():
         table = read_table(content)
         assert {column.values.size for column in table.columns} == {len(table)}
         assert len({summarise_column(column).name for column in table.columns}) == len(

@@ -12,7 +12,7 @@ import fragilis
 from benchmarks.evidence import survey
 from fragilis import InputError
 from tests.populations import codes, holds, message
-from tests.refusals import refused
+from tests.refusals import accepts_at_least, count_refusal, refused
 
 MEDIANS = np.array([0.25, 0.5, 1.0])
 SURVEY = survey(np.random.default_rng(1), 70, MEDIANS, 0.5)
@@ -202,6 +202,7 @@ def test_a_prior_is_converted_and_may_be_a_job_or_be_contradicted():
     assert "prior_contradicted" in codes(weak)
 
 
+@accepts_at_least(0.5)
 @settings(max_examples=60)
 @given(
     st.integers(0, 999),
@@ -214,6 +215,7 @@ def test_any_survey_gives_ordered_curves_or_a_reason(seed, rows, beta, count):
     try:
         curves = damage(table, count="n", order=[0, 1, 2, 3]).result.curves
     except InputError as error:
+        count_refusal()
         cause = str(error)
     else:
         cause = "grades fall"

@@ -12,6 +12,7 @@ from scipy import stats
 import fragilis
 from fragilis import stored
 from tests.populations import codes, fit, linear, message
+from tests.refusals import accepts_at_least, count_refusal
 
 METHODS = ["ensemble", "envelope", "delta", "cloud", "likelihood"]
 EVERYWHERE = [0, 1e-300, *np.geomspace(1e-4, 1e3, 200), 1e300]
@@ -36,14 +37,14 @@ def check_shape(result):
 @st.composite
 def awkward_runs(draw):
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    rows = draw(st.sampled_from([20, 21, 35, 90]))
-    x = rng.normal(size=rows) * draw(st.sampled_from([0.01, 0.7, 3]))
-    x = np.round(x, draw(st.sampled_from([0, 1, 9])))
-    y = draw(st.sampled_from([-1, 0, 1, 4])) * x + draw(
-        st.sampled_from([0, 0.3, 2])
+    rows = draw(st.sampled_from([90, 90, 60, 35, 21, 20]))
+    x = rng.normal(size=rows) * draw(st.sampled_from([0.7, 3, 0.01]))
+    x = np.round(x, draw(st.sampled_from([9, 1, 0])))
+    y = draw(st.sampled_from([1, 4, -1, 0])) * x + draw(
+        st.sampled_from([0.3, 2, 0])
     ) * rng.standard_t(3, rows)
     demand = np.exp(y.clip(-30, 30))
-    demand[rng.random(rows) < draw(st.sampled_from([0, 0, 0.05, 0.5]))] = np.inf
+    demand[rng.random(rows) < draw(st.sampled_from([0, 0, 0, 0.05, 0.5]))] = np.inf
     demand[rng.random(rows) < draw(st.sampled_from([0, 0, 0.2]))] = 0
     record = np.arange(rows) // draw(st.sampled_from([1, 2]))
     return pd.DataFrame(
@@ -57,6 +58,7 @@ def awkward_runs(draw):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@accepts_at_least(0.5)
 @settings(max_examples=settings().max_examples // 3)
 @given(
     runs=awkward_runs(),
@@ -80,6 +82,7 @@ def test_curves_never_fall_or_cross_whatever_the_runs(method, runs, thresholds, 
             **options,
         )
     except fragilis.InputError:
+        count_refusal()
         return
     check_shape(outcome.result)
 

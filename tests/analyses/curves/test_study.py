@@ -13,6 +13,7 @@ import fragilis
 from fragilis import InputError
 from tests.analyses.curves.test_every_method import EVERYWHERE, awkward_runs, check_shape
 from tests.populations import LEVELS, codes, fit, linear, linear_truth, message
+from tests.refusals import accepts_at_least, count_refusal
 
 
 def named(table):
@@ -151,6 +152,7 @@ def test_bad_input_names_its_cause(fields, words):
         step(**fields)
 
 
+@accepts_at_least(0.5)
 @settings(max_examples=settings().max_examples // 5)
 @given(table=awkward_runs(), thresholds=st.sampled_from([[1], [1e-20, 0.3, 1.01, 1e20]]))
 def test_curves_never_fall_or_cross_whatever_the_runs(table, thresholds):
@@ -159,6 +161,7 @@ def test_curves_never_fall_or_cross_whatever_the_runs(table, thresholds):
     try:
         result = step(table[:25], **fields)
     except InputError:
+        count_refusal()
         return
     check_shape(result)
 

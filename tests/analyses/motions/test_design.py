@@ -29,6 +29,7 @@ def test_design_trades_acceleration_against_displacement():
     assert (stuck.best, codes(stuck)) == (None, {"no_feasible_design"})
 
 
+@pytest.mark.slow
 def test_the_papers_study_runs_at_a_small_size(capsys):
     moeindarbari.sobol_indices(64)
     moeindarbari.surrogates(None, 1000, [300])

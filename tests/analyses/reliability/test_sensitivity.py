@@ -87,6 +87,7 @@ def test_few_samples_give_bounds_and_advice():
     assert "samples would" in message(result, "few_samples")
 
 
+@pytest.mark.slow
 def test_indices_of_a_surrogate():
     spec = {
         "kind": "surrogate",

@@ -50,7 +50,7 @@ def test_metrics_and_prediction_intervals_hold_on_new_rows(method):
     [
         {},
         {"hidden": [6, 4]},
-        {"hidden": [35, 35], "members": 2},
+        pytest.param({"hidden": [35, 35], "members": 2}, marks=pytest.mark.slow),
         {"method": "bayesian"},
         {"method": "kriging", "noise": False},
     ],
@@ -62,6 +62,7 @@ def test_a_deterministic_function_is_learnt_closely(options):
     assert (outcome.result.transform, outcome.result.noisy) == ("none", False)
 
 
+@pytest.mark.slow
 def test_a_large_network_reports_progress_and_repeats():
     seen, options = (
         [],
