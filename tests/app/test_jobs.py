@@ -251,15 +251,14 @@ def test_every_request_body_has_an_example_that_runs(server):
 
 
 def test_docs_run_an_example_without_the_internet(embedded, browser):
-    server = embedded
     page, requests = browser.new_page(), []
     page.on("request", lambda request: requests.append(request.url))
-    page.goto(str(server.base_url.join("/docs")))
+    page.goto(str(embedded.base_url.join("/docs")))
     page.click("#operations-jobs-submit_job button")
     with page.expect_response(lambda response: response.request.method == "POST") as sent:
         page.click("button.execute")
     assert sent.value.status == 202
-    assert all(url.startswith((str(server.base_url), "data:")) for url in requests)
+    assert all(url.startswith((str(embedded.base_url), "data:")) for url in requests)
     page.close()
 
 
