@@ -5,7 +5,7 @@ FROM ${BASE}
 ENV PATH=/opt/fragilis/bin:$PATH NUMBA_CACHE_DIR=/var/cache/fragilis
 COPY . /source
 RUN python3 -m venv /opt/fragilis \
-    && pip install --no-cache-dir --constraint /source/requirements.txt "/source[parquet]" \
+    && pip install --no-cache-dir --constraint /source/requirements.txt "/source[parquet,plot]" \
     && rm -r /source \
     && useradd --create-home --uid 1000 fragilis \
     && install --directory --owner fragilis /var/cache/fragilis /backups

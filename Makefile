@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint r
 # Three processes for two cores, since the server's tests mostly wait.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup --no-loadscope-reorder
 NEWEST ?= python3.14
-OLDEST_TOOLS := hypothesis odfpy openpyxl playwright pytest pytest-xdist xlwt
+OLDEST_TOOLS := hypothesis matplotlib==3.9 odfpy openpyxl playwright pytest pytest-xdist xlwt
 OLDEST_TESTS := tests/test_docs.py $(addprefix tests/app/test_,jobs.py sign_in.py pipelines.py outages.py)
 
 ifneq ($(wildcard ../shared/data),)

@@ -87,3 +87,22 @@ def error_in(place: str, error: Error, *, field: str | None = None) -> Error:
         located.choices = None
         located.other_fields = None
     return located
+
+
+class FragilisWarning(UserWarning):
+    """A result may be wrong. One is raised for each of its warnings that is more than a note.
+
+    Attributes:
+        code: The warning's code, which stays the same from release to release.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as raised:
+        ...     job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[900])
+        >>> "no_failures" in [each.message.code for each in raised]
+        True
+    """
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code

@@ -1,39 +1,52 @@
 """Running an analysis in this process, on files and DataFrames in place of dataset ids."""
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, Literal, cast
 
 import pandas as pd
 
 from fragilis import examples, sources
 from fragilis.analyses import registry
-from fragilis.analyses.base import Outcome, ResultT
+from fragilis.analyses.base import ResultT
 from fragilis.analyses.datasets import InMemoryDatasets
-from fragilis.analyses.references import Resource, map_references, with_implied_type
+from fragilis.analyses.references import (
+    Resource,
+    is_bundle_path,
+    is_spec,
+    map_references,
+    source_and_options,
+)
 from fragilis.charts.chart import Chart
-from fragilis.curves.curve_set import Evaluation, Levels
+from fragilis.curves.curve_set import CurveSet, Evaluation, Levels
 from fragilis.errors import InputError
 from fragilis.exchange.hazards import is_hazard
-from fragilis.reports.completed_job import CompletedJob, ExportOptions
+from fragilis.notices import raise_warnings
+from fragilis.reports.bundle import outputs_of, read_bundle
+from fragilis.reports.completed_job import CompletedJob, ExportOptions, no_job_behind
 from fragilis.reports.formats import EXTENSIONS, Format
 from fragilis.reports.saving import Exportable
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import Model
-from fragilis.sources import Content, Paths
+from fragilis.sources import Content, DatasetType, Paths
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.layouts.assembly import apply_layout
 from fragilis.tables.layouts.parts import Part
 from fragilis.tables.options import TableLimits, TableOptions
-from fragilis.tables.reader import Source, read_table_file
+from fragilis.tables.reader import Source, load_bytes, read_table_file
 from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns, cells_by_header, to_csv
 from fragilis.validation import unknown_name, validate
 
 if TYPE_CHECKING:
     from fragilis.analyses.curves.fragility.result import FragilityResult
+
+Columnar = Mapping[str, Any]
+"""A table as a dict of arrays, by the columns' names."""
 
 _WHAT_THE_JOB_MUST_DO: dict[Resource, str] = {
     "dataset": "makes a dataset",
@@ -59,14 +72,31 @@ class Run(Exportable, Generic[ResultT]):
         0.25
     """
 
-    def __init__(self, outcome: Outcome[ResultT], completed: CompletedJob) -> None:
-        self._outcome = outcome
+    def __init__(self, completed: CompletedJob) -> None:
         self._completed = completed
+        self.name = completed.spec.name
+
+    def __repr__(self) -> str:
+        return f"Run(kind={self._completed.spec.kind!r}, name={self.name!r})"
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The job's fields, with its seed and its inputs. `fragilis.run` takes them."""
+        job = self._completed
+
+        def input_for(resource: Resource, _path: str, reference: str) -> object:
+            with contextlib.suppress(InputError):
+                return Run(job.job_behind(reference))
+            return job.datasets.dataset(reference)
+
+        fields = job.spec.model_dump(mode="json", exclude_none=True)
+        fields["seed"] = job.result.provenance.seed
+        return dict(map_references(type(job.spec), fields, input_for))
 
     @property
     def result(self) -> ResultT:
         """The job's result, with the fields of its JSON as attributes."""
-        return self._outcome.result
+        return cast(ResultT, self._completed.result)
 
     def evaluate(self, levels: Sequence[float]) -> Evaluation:
         """Evaluate the job's curves at other levels of the intensity measure.
@@ -83,8 +113,7 @@ class Run(Exportable, Generic[ResultT]):
             >>> [round(p, 1) for p in job.evaluate([0.1, 0.25]).curves[0].probability]
             [0.0, 0.5]
         """
-        curves = self._completed.datasets.curves(self._completed.id)
-        return curves.evaluate(validate(_Levels, {"levels": levels}).levels)
+        return self._curve_set().evaluate(validate(_Levels, {"levels": levels}).levels)
 
     def predict(
         self, columns: pd.DataFrame | Mapping[str, Any], *, above: float | None = None
@@ -128,7 +157,8 @@ class Run(Exportable, Generic[ResultT]):
         """Export the job's tables, charts or report, or its curves for another tool.
 
         Args:
-            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore and zip.
+            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore, zip
+                and bundle.
             **options: `table` or `chart` to choose one, or the options of another tool's format.
 
         Returns:
@@ -147,6 +177,18 @@ class Run(Exportable, Generic[ResultT]):
         """Return all of the job's tables, by name, the main one first."""
         return self._completed.tables()
 
+    def _outputs(self) -> dict[Resource, Any]:
+        """Return those of a dataset, curves and a surrogate that the job has made."""
+        return outputs_of(self._completed)
+
+    def _curve_set(self) -> CurveSet:
+        """Return the job's curves."""
+        return self._completed.datasets.curves(self._completed.id)
+
+    def _run_next(self, spec: Mapping[str, Any]) -> Exportable:
+        """Run a small job that rests on this one, in this process."""
+        return run(spec)
+
 
 class _GivenObjects(InMemoryDatasets):
     """The files, tables and jobs that a spec has in place of ids. Each is kept under its path."""
@@ -155,44 +197,98 @@ class _GivenObjects(InMemoryDatasets):
         super().__init__()
         self._kind = kind
         self._threads = threads
+        self._jobs: dict[str, Callable[[], CompletedJob]] = {}
         self.file_names: dict[str, str] = {}
 
     def load(self, resource: Resource, path: str, given: Any) -> str:
         """Read or run what stands in the field at `path`, and return the id to put in its place."""
-        if isinstance(given, Mapping) and "kind" in given:
-            given = run(given, threads=self._threads)
+        if is_spec(given):
+            given = run_quietly(given, threads=self._threads)
+        elif is_bundle_path(given):
+            given = _open_bundle(given)
+        loaded: object
         if isinstance(given, Run):
-            loaded = given._outcome.artifacts().get(resource)
+            self._jobs[path] = lambda: given._completed
+            loaded = given._outputs().get(resource)
+        elif isinstance(given, Exportable):  # it is on a server, and only what is needed is fetched
+            fetch = cache(lambda: _open_bundle(given.export("bundle"))._completed)
+            self._jobs[path] = fetch
+            loaded = (
+                given._curve_set() if resource == "curves" else outputs_of(fetch()).get(resource)
+            )
         else:
             loaded = self._read(path, given) if resource == "dataset" else None
         if loaded is None:
             raise InputError(
                 f"`{path}` must be a job that {_WHAT_THE_JOB_MUST_DO[resource]}. Give what `run` "
-                "returned for it, or its spec.",
+                "returned for it, its spec, or its `.fragilis` file.",
                 code="output_missing",
                 field=path.partition(".")[0],
             )
         self.objects[resource, path] = loaded
         return path
 
+    def job_behind(self, path: str) -> CompletedJob:
+        """Return the job that stood in the field at `path`."""
+        return self._jobs[path]() if path in self._jobs else no_job_behind(path)
+
     def _read(self, path: str, given: Any) -> Content:
         """Read a field's dataset: a file with or without options, a DataFrame or an example."""
         if sources.is_content(given):
             return given
-        options = dict(given) if isinstance(given, Mapping) else {"file": given}
-        source = sources.check_readable(options.pop("file"), path)
+        source, options = source_and_options(self._kind, path, given)
         if isinstance(source, str | os.PathLike):
             self.file_names[path] = Path(source).name
-            if source in examples.NAMES and not options and not Path(source).exists():
+            has_options = isinstance(given, Mapping) and len(given) > 1
+            if source in examples.NAMES and not has_options and not Path(source).exists():
                 return examples.dataset(str(source))
-        return read_dataset(source, **with_implied_type(self._kind, path, options))
+        return read_dataset(source, **options)
 
 
-def read_table(source: Source | Paths, **options: Any) -> Table:
+def _open_bundle(source: str | os.PathLike[str] | bytes) -> Run[Any]:
+    """Read a bundle's file or its bytes, and return the job that it was made of."""
+    data = source if isinstance(source, bytes) else load_bytes(Path(source), TableLimits())
+    bundle = read_bundle(data, TableLimits())
+    jobs: dict[str, CompletedJob] = {}
+    for job in bundle.jobs:
+        jobs[job.id] = CompletedJob(
+            job.id,
+            job.spec,
+            job.result,
+            job.datasets,
+            bundle.dataset_names.get,
+            bundle.origins[job.id],
+            lambda reference: jobs.get(reference) or no_job_behind(reference),
+        )
+    return Run(jobs[bundle.jobs[-1].id])
+
+
+def load(path: str | os.PathLike[str] | bytes) -> Run[Any]:
+    """Open a bundle: a job that was saved as a `.fragilis` file, with all that it rests on.
+
+    Args:
+        path: The file, or its bytes.
+
+    Returns:
+        The job, with the result that it had. `fragilis.run(job.spec)` computes that again.
+
+    Example:
+        >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[4])
+        >>> job.save("tower.fragilis")
+        >>> fragilis.run(fragilis.load("tower.fragilis").spec).result == job.result
+        True
+    """
+    job = _open_bundle(path)
+    raise_warnings(job.result.warnings)
+    return job
+
+
+def read_table(source: Source | Paths | Columnar, **options: Any) -> Table:
     """Read a table of runs, to pass to `fit` or `run`.
 
     Args:
-        source: A file, several files, a folder, the bytes of a file, or a DataFrame.
+        source: A file, several files, a folder, the bytes of a file, a DataFrame, or a dict of
+            arrays.
         **options: What the file leaves open: `sheet`, `decimal`, `separator`, `encoding`,
             `header_row`, `layout` and `levels`.
 
@@ -205,6 +301,8 @@ def read_table(source: Source | Paths, **options: Any) -> Table:
         [('PGA', 'g'), ('drift', None)]
     """
     checked = validate(TableOptions, options)
+    if isinstance(source, Mapping):
+        source = as_frame(source)
     if isinstance(source, pd.DataFrame):
         part = Part("demand", read_table_file(source, checked))
         return apply_layout([part], checked, TableLimits())
@@ -212,12 +310,29 @@ def read_table(source: Source | Paths, **options: Any) -> Table:
     return sources.read_table(files, checked, TableLimits())
 
 
-def read_dataset(source: Source | Paths, **options: Any) -> Content:
+def read_dataset(
+    source: Source | Paths | Columnar,
+    *,
+    type: DatasetType | None = None,
+    sheet: str | None = None,
+    unit: str | None = None,
+    dt: float | None = None,
+    im: str | None = None,
+    site: str | None = None,
+    **options: Any,
+) -> Content:
     """Read a dataset of any type, to pass to `run`. The type is told from the content.
 
     Args:
-        source: A file, several files, a folder, a zip, the bytes of a file, or a DataFrame.
-        **options: The options of an upload, such as `type`, `unit`, `dt`, `im` and `site`.
+        source: A file, several files, a folder, a zip, the bytes of a file, a DataFrame, or a
+            dict of arrays.
+        type: The type of the dataset, where the file does not show it.
+        sheet: The sheet of a workbook to read.
+        unit: The unit of accelerograms, or of a hazard's levels, where the file states none.
+        dt: The time step of accelerograms in seconds, where the file states none.
+        im: The intensity measure of a hazard curve, where the file has several or names none.
+        site: The site of a hazard curve, where the file has several.
+        **options: The other options of an upload, such as `layout`, `decimal` and `header_row`.
 
     Returns:
         A table, accelerograms, a hazard curve, a fault tree, or another tool's fragility curves.
@@ -227,8 +342,9 @@ def read_dataset(source: Source | Paths, **options: Any) -> Content:
         >>> hazard.im.name
         'PGA'
     """
-    if isinstance(source, pd.DataFrame):
-        table = read_table_file(source)
+    options |= _given(type=type, sheet=sheet, unit=unit, dt=dt, im=im, site=site)
+    if isinstance(source, pd.DataFrame | Mapping):
+        table = read_table_file(as_frame(source))
         if not options and not is_hazard(table):
             return table
         source = to_csv(cells_by_header(table))
@@ -260,21 +376,44 @@ def run(
         >>> 0 < job.result.annual_frequency.value < 1e-3
         True
     """
+    job = run_quietly(spec, threads=threads, progress=progress)
+    raise_warnings(job.result.warnings)
+    return job
+
+
+def run_quietly(
+    spec: Mapping[str, Any],
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Run[Any]:
+    """Run a job as `run` does, for a caller that shows the result's warnings in its own way."""
     given = _GivenObjects(spec.get("kind"), threads)
     spec_type = registry.analysis_of(spec.get("kind")).spec
     parsed = registry.parse(map_references(spec_type, spec, given.load))
     runtime = Runtime(max(threads or available_cores(), 1), progress or (lambda fraction: None))
     outcome = registry.execute(parsed, given, runtime)
     given.objects.update({(name, ""): artifact for name, artifact in outcome.artifacts().items()})
-    return Run(outcome, CompletedJob("", parsed, outcome.result, given, given.file_names.get))
+    name_of = given.file_names.get
+    return Run(CompletedJob("", parsed, outcome.result, given, name_of, "", given.job_behind))
 
 
 def fit(
-    data: Source | Paths | Table,
+    data: Source | Paths | Columnar | Table,
     *,
     im: str,
     demand: str,
-    thresholds: Sequence[float] | Mapping[str, float],
+    thresholds: Sequence[float] | Mapping[str, Any],
+    method: Literal["ensemble", "envelope", "delta", "cloud", "likelihood"] | None = None,
+    record: str | Sequence[str] | None = None,
+    collapse: str | None = None,
+    features: Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    levels: Sequence[float] | None = None,
+    confidence: float | None = None,
+    seed: int | None = None,
+    name: str | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
     **options: Any,
@@ -286,9 +425,20 @@ def fit(
         im: The column of the intensity measure.
         demand: The column of the peak demand.
         thresholds: The demand at which each damage state is reached, as a list or by name.
+        method: How to fit the curves. By default it is "ensemble".
+        record: The column that names each run's record, if records were run several times.
+        collapse: A column that says which runs collapsed.
+        features: The columns from which the networks predict the demand. By default they are
+            chosen from the table's intensity measures.
+        by: A column whose values split the table into groups, each with curves of its own.
+        where: The rows to keep, such as {"class": "RC"}.
+        levels: The levels of the intensity measure at which to report the curves.
+        confidence: The confidence of the bands and the intervals. By default it is 0.9.
+        seed: The seed of the random numbers. By default one is drawn.
+        name: What to call the job in reports and legends.
         threads: How many threads to use. By default there is one for each core.
         progress: A function that is called with the fraction of the work that is done.
-        **options: The other fields of a `fragility` job, such as `method`, `record` and `seed`.
+        **options: The other fields of a `fragility` job, such as `derive` and `library`.
 
     Returns:
         The job, whose `result.curves` has one curve for each threshold.
@@ -298,11 +448,13 @@ def fit(
         >>> job.result.curves[0].name
         'severe'
     """
+    options |= _given(method=method, record=record, collapse=collapse, features=features, by=by)
+    options |= _given(where=where, levels=levels, confidence=confidence, seed=seed, name=name)
     spec = {"kind": "fragility", "dataset": data, "im": im, "demand": demand}
     return run({**options, **spec, "thresholds": thresholds}, threads=threads, progress=progress)
 
 
-def suggest(data: Source | Paths | Table, **options: Any) -> list[dict[str, Any]]:
+def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dict[str, Any]]:
     """Suggest the jobs that suit a table, from the names and the content of its columns.
 
     Args:
@@ -322,6 +474,11 @@ def suggest(data: Source | Paths | Table, **options: Any) -> list[dict[str, Any]
 
     table = data if isinstance(data, Table) else read_table(data, **options)
     return [suggestion.spec | {"dataset": table} for suggestion in specs.suggest(table)]
+
+
+def _given(**arguments: object) -> dict[str, Any]:
+    """Keep the arguments that the caller has not left at None."""
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def warm_up(*, main_job_only: bool = False) -> None:

@@ -4,16 +4,20 @@ A notice is data as well as a sentence. Programs branch on its code and its subj
 message.
 """
 
+import inspect
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Self
 
 from pydantic import Field
 
 from fragilis.codes import Severity, severity_of
+from fragilis.errors import FragilisWarning
 from fragilis.schema import Model
 
 GroupValues = dict[str, float | str]
 """What tells a group of rows from the others: its value in each of the columns of `by`."""
+_NOT_THE_USERS = ("fragilis", "functools")  # a cached property is called through the second
 
 
 class Notice(Model):
@@ -85,3 +89,15 @@ def restore_subjects(
         return notice
 
     return [restored(notice) for notice in notices]
+
+
+def raise_warnings(notices: Iterable[Notice]) -> None:
+    """Pass each notice that is more than a note to Python's `warnings`, at the user's own line."""
+    stack_level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame = frame.f_back
+        stack_level += 1
+    for notice in notices:
+        if notice.severity != "note":
+            warnings.warn(FragilisWarning(notice.message, notice.code), stacklevel=stack_level)

@@ -117,6 +117,12 @@ class Estimate(Model):
     lower: float | None
     upper: float | None
 
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
 
 class Bounds(Model):
     """The ends of a range. An end that the data leave open is null."""

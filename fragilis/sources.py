@@ -5,11 +5,13 @@ left holds numbers in columns, and may be a table, accelerograms, a hazard curve
 curves.
 """
 
+import io
 import json
 import os
 import re
+import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeGuard, Union
@@ -31,6 +33,7 @@ from fragilis.motions.zips import File, checksum_files, is_zip_of_files, unpack_
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
 from fragilis.tables.formats.encoding import to_utf8
+from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.layouts.assembly import assemble_table, part_name, warn_of_evident_layout
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
 from fragilis.tables.reader import GZIP_SIGNATURE, decompress, load_bytes, read_table_file
@@ -54,6 +57,9 @@ TYPES: LazyImports[DatasetType, type[Content]] = LazyImports(
 )
 """The class of each type of dataset."""
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+BUNDLE_INDEX = "bundle.json"
+"""The file by which a bundle is told from another zip."""
 
 _MAX_TOP_BYTES = 20_000
 """How much of a file's start is studied to recognise it."""
@@ -88,6 +94,17 @@ def is_content(given: object) -> TypeGuard[Content]:
     return is_dataclass(given) and any(isinstance(given, TYPES[name]) for name in TYPES)
 
 
+def is_dict_of_columns(given: object) -> TypeGuard[Mapping[str, Any]]:
+    """Tell whether an object is a table as a dict of arrays, and not files with their options."""
+    if not isinstance(given, Mapping) or not given:
+        return False
+    if "file" in given and given.keys() <= {"file", *SourceOptions.model_fields}:
+        return False
+    return all(
+        isinstance(cells, list | tuple | range | np.ndarray | pd.Series) for cells in given.values()
+    )
+
+
 def as_table(content: Content) -> Table:
     """Return a table as it is, and for any other type of dataset a table of what it holds."""
     return content if isinstance(content, Table) else content.summary()
@@ -100,6 +117,7 @@ def read_dataset(
     options = options or SourceOptions()
     limits = limits or TableLimits()
     limits.check_bytes(sum(len(data) for _, data in files))
+    _refuse_bundles(files)
     content = _read_any_type(files, options, limits)
     _check_options_fit(options, dataset_type_name(content))
     return content if content.sha256 else replace(content, sha256=checksum_files(files))
@@ -112,8 +130,21 @@ def read_table(files: list[File], options: TableOptions, limits: TableLimits) ->
     return replace(table, sha256=checksum_files(files))
 
 
+def _refuse_bundles(files: list[File]) -> None:
+    """Refuse a bundle, which would otherwise be taken for a zip of tables."""
+    for _, data in files:
+        if is_zip_of_files(data) and BUNDLE_INDEX in zipfile.ZipFile(io.BytesIO(data)).namelist():
+            raise InputError(
+                "The file is a bundle, which holds a whole job and not one dataset. Open it with "
+                "`fragilis.load`, or import it into a server as a bundle.",
+                code="file_is_a_bundle",
+            )
+
+
 def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
     """Return what a spec's field has in place of a dataset's id, if that can be read."""
+    if is_dict_of_columns(given):
+        return as_frame(given)
     if isinstance(given, str | os.PathLike | pd.DataFrame | bytes):
         return given
     if (

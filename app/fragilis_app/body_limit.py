@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from fragilis_app.errors import HttpError
 from fragilis_app.settings import Settings
 
-_UPLOAD_PATHS = ("/v1/datasets", "/v1/fit")
+_UPLOAD_PATHS = ("/v1/datasets", "/v1/fit", "/v1/bundles")
 _MULTIPART_OVERHEAD_BYTES = 4096
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeGuard, get_args, get_origin
 
 from pydantic import Field, model_validator
 
 from fragilis.errors import InputError
 from fragilis.risk.fragility import Factor
 from fragilis.schema import Count, Model, Number, Positive, Text
+from fragilis.sources import check_readable, is_dict_of_columns
 
 Resource = Literal["dataset", "surrogate", "curves"]
 """What a spec may want of an id: a dataset, or a job's surrogate or curves."""
@@ -44,6 +45,8 @@ def map_references(
         replace: Gives the new value for each id, or for what stands in place of one.
         path: The names that lead to `value`.
     """
+    if annotation is CurveReference and hasattr(value, "_as_reference"):  # a `fragilis.Curve`
+        value = value._as_reference()
     if isinstance(annotation, type) and issubclass(annotation, Model):
         return _map_model(annotation, value, replace, path) if isinstance(value, Mapping) else value
     origin = get_origin(annotation)
@@ -82,7 +85,25 @@ def _map_model(
     return fields
 
 
-def with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict[str, Any]:
+def is_spec(given: object) -> TypeGuard[Mapping[str, Any]]:
+    """Tell whether what stands in place of an id is another job's spec."""
+    return isinstance(given, Mapping) and "kind" in given and not is_dict_of_columns(given)
+
+
+def source_and_options(kind: object, path: str, given: Any) -> tuple[Any, dict[str, Any]]:
+    """Split what stands in place of a dataset's id into what to read, and how to read it."""
+    has_options = isinstance(given, Mapping) and not is_dict_of_columns(given)
+    options = dict(given) if has_options else {"file": given}
+    source = check_readable(options.pop("file"), path)
+    return source, _with_implied_type(kind, path, options)
+
+
+def is_bundle_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
+    """Tell whether what stands in place of an id is the path of a bundle."""
+    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".fragilis")
+
+
+def _with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict[str, Any]:
     """Add `type` to the options for reading a file, where its field leaves no doubt of that."""
     field = path.partition(".")[0]
     implied = "records" if (kind, field) == ("intensity", "dataset") else field
@@ -92,7 +113,7 @@ def with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict[
 def _stands_for_id(given: object) -> bool:
     """Tell whether a value is an id, or what Python takes in its place: files, or a job's spec."""
     if isinstance(given, Mapping):
-        return "file" in given or "kind" in given
+        return "file" in given or "kind" in given or is_dict_of_columns(given)
     if isinstance(given, list):  # of files, unless it is one of a hazard's branches
         return bool(given) and all(isinstance(path, str | os.PathLike) for path in given)
     return True

@@ -72,7 +72,7 @@ class Connection:
                 field="token",
             )
         self._patience = patience
-        self._address = url
+        self.address = url
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._headers |= {"Fragilis-Project": quote(project)} if project else {}
 
@@ -80,10 +80,10 @@ class Connection:
     def _http(self) -> httpx.Client:
         """The open connections, which are made at the first request."""
         return httpx.Client(
-            base_url=self._address,
+            base_url=self.address,
             headers=self._headers,
             timeout=httpx.Timeout(300, connect=10),
-            trust_env=self._address.host not in _LOOPBACK,  # a proxy cannot reach our loopback
+            trust_env=self.address.host not in _LOOPBACK,  # a proxy cannot reach our loopback
         )
 
     def close(self) -> None:
@@ -113,7 +113,7 @@ class Connection:
                 reply = self._http.request(method, path, **request)
             except httpx.TransportError as cause:
                 error = ServerError(
-                    f"There is no answer from {self._address}: {cause}. Check the address, and "
+                    f"There is no answer from {self.address}: {cause}. Check the address, and "
                     "that `fragilis serve` runs there.",
                     code="server_unreachable",
                 )

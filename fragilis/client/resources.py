@@ -1,5 +1,6 @@
 """A server's jobs and datasets."""
 
+import re
 import time
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ import httpx
 import numpy as np
 import pandas as pd
 
+from fragilis import local, stored
 from fragilis._util.arrays import Floats
 from fragilis._util.terminal import progress_bar
 from fragilis.analyses.base import Result
@@ -21,10 +23,10 @@ from fragilis.client.connection import (
     path_segment,
     without_none,
 )
-from fragilis.curves.curve_set import Evaluation
+from fragilis.curves.curve_set import CurveSet, Evaluation
 from fragilis.errors import FragilisError, InputError
 from fragilis.measures.definition import Definition
-from fragilis.notices import Notice
+from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.completed_job import job_tables
 from fragilis.reports.formats import Format
 from fragilis.reports.saving import Exportable
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from fragilis.client.server import Client
 
 
+_ID = re.compile("[0-9a-f]{32}")
 _ACTIVE = ("queued", "running")
 
 
@@ -338,9 +341,14 @@ class Job(Exportable):
 
     @cached_property
     def result(self) -> Any:
-        """The job's result, with the fields of its JSON as attributes."""
+        """The job's result, with the fields of its JSON as attributes.
+
+        Its warnings are raised as `FragilisWarning` when it is first read.
+        """
         model: type[Result] = analysis_of(self.kind).result
-        return parse_reply(model, self._send("GET", "/result"))
+        result = parse_reply(model, self._send("GET", "/result"))
+        raise_warnings(result.warnings)
+        return result
 
     def evaluate(self, levels: Sequence[float]) -> Evaluation:
         """Evaluate the job's curves at other levels of the intensity measure.
@@ -398,7 +406,8 @@ class Job(Exportable):
         """Export the job's tables, charts or report, or its curves for another tool.
 
         Args:
-            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore and zip.
+            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore, zip
+                and bundle.
             **options: `table` or `chart` to choose one, or the options of another tool's format.
 
         Returns:
@@ -414,6 +423,24 @@ class Job(Exportable):
     def _tables(self) -> Mapping[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
         return job_tables(self.result, self.name, lambda: self._client.dataset(self.id)._columns())
+
+    @cached_property
+    def _curves(self) -> CurveSet:
+        """The job's curves, which are fetched once. No script gets them without their warnings."""
+        _ = self.wait().result
+        return stored.load(CurveSet, self._send("GET", "/curves").content)
+
+    def _curve_set(self) -> CurveSet:
+        """Return the job's curves."""
+        return self._curves
+
+    def _run_next(self, spec: Mapping[str, Any]) -> Exportable:
+        """Run a small job that rests on this one, here unless it names a dataset's id."""
+        names_an_id = any(
+            isinstance(given, Dataset) or (isinstance(given, str) and _ID.fullmatch(given))
+            for given in spec.values()
+        )
+        return self._client.run(spec, progress=False) if names_an_id else local.run(spec)
 
     def _send(self, method: str, path: str, **request: Any) -> httpx.Response:
         """Send a request to an address under this job's."""

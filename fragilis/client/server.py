@@ -1,6 +1,7 @@
 """The client of one server: its datasets and jobs. `published` adds components and plants."""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,12 +12,20 @@ from typing import Any, Self
 import pandas as pd
 
 from fragilis import sources
-from fragilis.analyses.references import Resource, map_references, with_implied_type
+from fragilis.analyses.references import (
+    Resource,
+    is_bundle_path,
+    is_spec,
+    map_references,
+    source_and_options,
+)
 from fragilis.analyses.registry import analysis_of
 from fragilis.client.connection import Connection, ServerError, path_segment
 from fragilis.client.published import PublishedThings
 from fragilis.client.resources import Dataset, Job, as_query
 from fragilis.errors import InputError
+from fragilis.reports.saving import Exportable
+from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.writer import cells_by_header, to_csv
 
@@ -68,7 +77,7 @@ class Client(PublishedThings):
 
     def upload(
         self,
-        source: sources.Paths | pd.DataFrame | bytes,
+        source: sources.Paths | pd.DataFrame | Mapping[str, Any] | bytes,
         *,
         idempotency_key: str | None = None,
         **options: Any,
@@ -76,7 +85,8 @@ class Client(PublishedThings):
         """Upload a table, records, a hazard curve, a fault tree or curves.
 
         Args:
-            source: A file, several files, a folder, a DataFrame, or the bytes of a file.
+            source: A file, several files, a folder, a DataFrame, a dict of arrays, or the bytes
+                of a file.
             idempotency_key: Any text of your own. The same upload under the same key gives the
                 same dataset again, also in a later run of your script.
             **options: `name`, `tags`, and how to read it, such as `sheet`, `unit` or `layout`.
@@ -88,8 +98,8 @@ class Client(PublishedThings):
             >>> client.upload(b"PGA,drift\\n0.2,0.004\\n0.5,0.013\\n", name="runs").rows
             2
         """
-        if isinstance(source, pd.DataFrame):
-            source = to_csv(cells_by_header(read_table_file(source)))
+        if isinstance(source, pd.DataFrame | Mapping):
+            source = to_csv(cells_by_header(read_table_file(as_frame(source))))
         if isinstance(source, bytes):
             body: dict[str, Any] = {"content": source}
         else:
@@ -97,6 +107,35 @@ class Client(PublishedThings):
         params = as_query(options)
         reply = self._connection.create("/v1/datasets", idempotency_key, params=params, **body)
         return Dataset(self, reply.json())
+
+    def import_bundle(
+        self,
+        source: str | os.PathLike[str] | Exportable,
+        *,
+        tags: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Job:
+        """Store a finished job on this server, with its result and all that it rests on.
+
+        Args:
+            source: A `.fragilis` file, or a job that ran in this process or on another server.
+            tags: Tags to find its jobs and datasets by.
+            idempotency_key: Any text of your own, under which it is stored only once.
+
+        Returns:
+            The job on this server. `run(job.spec)` computes its result again.
+
+        Example:
+            >>> here = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[4])
+            >>> client.import_bundle(here).result == here.result
+            True
+        """
+        if isinstance(source, Exportable):
+            content = source.export("bundle")
+        else:
+            ((_, content),) = sources.load_files(source)
+        request: dict[str, Any] = {"content": content, "params": as_query({"tags": tags})}
+        return Job(self, self._connection.create("/v1/bundles", idempotency_key, **request).json())
 
     def dataset(self, id: str) -> Dataset:
         """Fetch a dataset.
@@ -244,7 +283,8 @@ class Client(PublishedThings):
         """
         job = self.submit(spec, tags=tags, idempotency_key=idempotency_key)
         try:
-            return job.wait(progress=progress)
+            _ = job.wait(progress=progress).result  # which raises its warnings
+            return job
         except KeyboardInterrupt:
             with contextlib.suppress(ServerError):
                 job.cancel()
@@ -335,10 +375,14 @@ class Client(PublishedThings):
         With the request's idempotency `key`, a repeat gets the same id.
         """
         own_key = key and f"{key}/{path}"
-        if isinstance(given, Mapping) and "kind" in given:
-            return self.run(given, idempotency_key=own_key).id
+        if is_spec(given):
+            return self.submit(given, idempotency_key=own_key).wait().id
         if isinstance(given, Job):
-            return given.wait().id
+            given.wait()
+            if given._client._connection.address == self._connection.address:
+                return given.id
+        if isinstance(given, Exportable) or is_bundle_path(given):
+            return self.import_bundle(given, idempotency_key=own_key).id
         if isinstance(given, Dataset):
             return given.id
         looks_like_id = isinstance(given, str) and re.fullmatch(r"@\d+|(-*[^\W_])+-*", given)
@@ -346,11 +390,9 @@ class Client(PublishedThings):
             return str(given)
         if resource != "dataset":
             raise InputError(
-                f"`{path}` must be a job on this server, its id, or its spec.",
+                f"`{path}` must be a job, its id, its spec or its `.fragilis` file.",
                 code="invalid_value",
                 field=path.partition(".")[0],
             )
-        options = dict(given) if isinstance(given, Mapping) else {"file": given}
-        options = with_implied_type(kind, path, options)
-        source = sources.check_readable(options.pop("file"), path)
+        source, options = source_and_options(kind, path, given)
         return self.upload(source, idempotency_key=own_key, **options).id

@@ -253,6 +253,10 @@ class CurveSet:
             warnings=self.warnings + warnings,
         )
 
+    def values_of(self, name: str) -> CurveValues:
+        """Report the figures of one curve, at no level."""
+        return self._curve_values(self.names.index(name), np.empty(0), [])
+
     def _curve_values(
         self, index: int, levels: Floats, confidence_curves: list[ConfidenceCurve]
     ) -> CurveValues:

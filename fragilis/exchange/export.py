@@ -59,7 +59,7 @@ def _sets_to_export(
 ) -> list[DamageStates]:
     """Choose the curves that the options ask for, and put them in the form that they ask for."""
     if isinstance(source, Catalogue):
-        if not options.curve:
+        if not (options.curve or source.components):
             return [_convert_set(states, options) for states in _choose_sets(source, options.id)]
         curve = source.fragility_named(options.curve)
     elif isinstance(source, CurveSet):

@@ -70,6 +70,13 @@ def unpack_zips(files: list[File], limits: TableLimits) -> list[File]:
     return unpacked
 
 
+def read_entries(data: bytes, limits: TableLimits) -> dict[str, bytes]:
+    """Read the files of one zip by their paths, within the limits. What is no zip has none."""
+    if not is_zip_of_files(data):
+        return {}
+    return dict(unpack_zips([("", data)], limits))
+
+
 def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     """Read one file of a zip, and never more than the size that it declares."""
     try:

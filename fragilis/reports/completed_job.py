@@ -9,6 +9,7 @@ from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.export import CurveOptions, export_curves
+from fragilis.reports.bundle import write_bundle
 from fragilis.reports.formats import Format
 from fragilis.reports.report import render_report
 from fragilis.reports.summary import Summary, headline_figures, summarise
@@ -29,6 +30,11 @@ class ExportOptions(CurveOptions):
     """The chart to export, such as `cloud`. By default it is the main one."""
 
 
+def no_job_behind(reference: str) -> "CompletedJob":
+    """Refuse to give a job, for an input that none has made."""
+    raise InputError("No job has made this input.", code="output_missing")
+
+
 @dataclass(frozen=True)
 class CompletedJob(Job[Spec, Result]):
     """A job that has succeeded, with the means to show and to export it."""
@@ -37,6 +43,8 @@ class CompletedJob(Job[Spec, Result]):
     """Gives the name of a dataset, from its id."""
     origin: str = ""
     """Where and when the job ran, for its report."""
+    job_behind: "Callable[[str], CompletedJob]" = no_job_behind
+    """Gives the job that an id in the spec stands for, or that made the dataset with that id."""
 
     def tables(self) -> dict[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
@@ -97,6 +105,9 @@ class CompletedJob(Job[Spec, Result]):
             case "zip":
                 _refuse_unused(options, format)
                 return self._records_as_zip()
+            case "bundle":
+                _refuse_unused(options, format)
+                return write_bundle(self)
             case "report":
                 _refuse_unused(options, format)
                 charts, notes = self.charts()

@@ -7,7 +7,18 @@ from typing import Literal
 from fragilis.errors import InputError
 
 Format = Literal[
-    "csv", "xlsx", "vega", "svg", "png", "pdf", "report", "nrml", "pelicun", "incore", "zip"
+    "csv",
+    "xlsx",
+    "vega",
+    "svg",
+    "png",
+    "pdf",
+    "report",
+    "nrml",
+    "pelicun",
+    "incore",
+    "zip",
+    "bundle",
 ]
 EXTENSIONS: dict[Format, str] = {
     "csv": "csv",
@@ -21,6 +32,7 @@ EXTENSIONS: dict[Format, str] = {
     "pelicun": "pelicun.csv",
     "incore": "incore.json",
     "zip": "zip",
+    "bundle": "fragilis",
 }
 
 

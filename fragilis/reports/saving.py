@@ -4,23 +4,31 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fragilis.analyses.base import Result
+from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
 from fragilis.reports.completed_job import choose_table
+from fragilis.reports.curve import Curve
 from fragilis.reports.formats import Format, format_of
+from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.writer import Columns, to_dataframe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Exportable(ABC):
     """The methods that a job run in this process and a job on a server have in common."""
 
+    name: str | None
+    """The job's name, if it has one."""
+
     @property
     @abstractmethod
-    def result(self) -> Result:
+    def result(self) -> Any:
         """The job's result, with the fields of its JSON as attributes."""
 
     @abstractmethod
@@ -30,6 +38,58 @@ class Exportable(ABC):
     @abstractmethod
     def _tables(self) -> Mapping[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
+
+    @abstractmethod
+    def _curve_set(self) -> CurveSet:
+        """Return the job's curves."""
+
+    @abstractmethod
+    def _run_next(self, spec: Mapping[str, Any]) -> "Exportable":
+        """Run a small job that rests on this one."""
+
+    def curve(self, name: str | None = None) -> Curve:
+        """Return one of the job's fragility curves, to evaluate, to draw or to use in a spec.
+
+        Args:
+            name: The curve's name, such as "severe". It may be left out if there is only one.
+
+        Returns:
+            The curve.
+
+        Example:
+            >>> states = {"moderate": 2, "severe": 4}
+            >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=states)
+            >>> job.curve("severe")
+            <Curve 'severe' on PGA, median 0.2... g, β 0...>
+        """
+        if isinstance(name, int | float):  # a curve without a name is called by its threshold
+            name = format_number(name)
+        return Curve(self, self._curve_set(), name)
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw all of the job's curves with matplotlib, with their bands and observed failures.
+
+        Args:
+            ax: The axes to draw on. By default they are matplotlib's current ones.
+            **style: The options of `Curve.plot`, for every curve.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[2, 4])
+            >>> job.plot(observed=False).get_ylabel()
+            'Probability of failure'
+        """
+        curve_set = self._curve_set()
+        pairs = zip(curve_set.names, curve_set.curves, strict=True)
+        # A curve with no finite fit cannot be drawn. If none can, the first one's error says why.
+        fitted = [name for name, curve in pairs if curve.probit is not None] or curve_set.names[:1]
+        first, *others = (self.curve(name) for name in fitted)
+        ax = first.plot(ax, **style)
+        for curve in others:
+            curve.plot(ax, **style)
+        return ax
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:
         """Return one of the job's tables as a DataFrame.
@@ -53,7 +113,8 @@ class Exportable(ABC):
         Args:
             path: The file. `.html` is the report, `.json` the result, `.xlsx` and `.csv` its
                 tables, `.svg`, `.png`, `.pdf` and `.vl.json` a chart, and `.xml`, `.pelicun.csv`
-                and `.incore.json` its curves for OpenQuake, pelicun and IN-CORE.
+                and `.incore.json` its curves for OpenQuake, pelicun and IN-CORE. `.fragilis` is
+                a bundle: the job with all that it rests on, which `fragilis.load` opens.
             **options: The options of `export`, such as `table` or `chart`.
 
         Example:
@@ -62,7 +123,7 @@ class Exportable(ABC):
         """
         format = format_of(path)
         if format == "json":
-            content = self.result.model_dump_json(indent=2).encode()
+            content: bytes = self.result.model_dump_json(indent=2).encode()
         else:
             content = self.export(format, **options)
         try:

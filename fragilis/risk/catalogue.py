@@ -49,6 +49,8 @@ class Catalogue:
     sets: list[DamageStates]
     warnings: list[Notice]
     sha256: str | None = None
+    components: dict[str, Fragility] = field(default_factory=dict)
+    """Whole curves by name, as a bundle keeps the components that a job used."""
 
     @classmethod
     def from_sets(cls, sets: list[DamageStates], warnings: list[Notice]) -> "Catalogue":
@@ -88,11 +90,11 @@ class Catalogue:
         for states in self.sets:
             prefix = f"{states.id}/{states.im.name}" if im_counts[states.id] > 1 else states.id
             names += [f"{prefix}/{state}" for state in states.names]
-        return names
+        return names + list(self.components)
 
     def fragilities(self) -> list[Fragility]:
         """List every curve of every set, in the order of `names`."""
-        return [
+        of_sets = [
             Fragility(
                 name,
                 states.im,
@@ -101,11 +103,14 @@ class Catalogue:
                 warnings=_warn_of_floor(shape, states.im),
                 origin=Origin(f"{self.sha256} {states.id}", states.im.name, name),
             )
-            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=True)
+            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=False)
         ]
+        return of_sets + list(self.components.values())
 
     def fragility_named(self, name: str | None) -> Fragility:
         """Find a curve by its full name, or by its id or its state where that is enough."""
+        if name in self.components:
+            return self.components[name]
         aliases = [_aliases(states.id, state) for states in self.sets for state in states.names]
         return self.fragilities()[find_curve(name, self.names(), aliases)]
 
@@ -113,8 +118,12 @@ class Catalogue:
         """Return a table with a row for each curve."""
         rows = [
             (name, states.im.name, states.im.unit, *_form_median_and_beta(shape))
-            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=True)
+            for name, (states, shape) in zip(self.names(), self._sets_and_shapes(), strict=False)
         ]
+        for name, curve in self.components.items():
+            im = curve.im or Quantity(name="")
+            figures = curve.figures()
+            rows.append((name, im.name, im.unit, "component", figures["median"], figures["beta"]))
         return Table.from_rows(["curve", "im", "unit", "form", "median", "beta"], rows)
 
     def _sets_and_shapes(self) -> list[tuple[DamageStates, Lognormal | Discrete]]:

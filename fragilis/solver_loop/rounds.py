@@ -96,7 +96,7 @@ def study(
             table = Table.from_rows(list(ended.columns), ended.to_numpy().tolist())
             fields["runs"] = replace(table, warnings=warnings)
         with progress_bar("Choosing runs", progress) as advance:
-            return local.run(fields, progress=advance)
+            return local.run_quietly(fields, progress=advance)
 
     with (
         _locked_journal(Path(folder).absolute()) as journal,

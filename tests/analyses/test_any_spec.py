@@ -139,6 +139,5 @@ def test_a_result_or_a_clear_refusal(spec):
     assert all(json.loads(chart.render("vega"))["layer"] for chart in charts.values())
     assert outcome._completed.summary(5).figures
     assert all(
-        stored.load(type(model), stored.dump(model))
-        for model in outcome._outcome.artifacts().values()
+        stored.load(type(model), stored.dump(model)) for model in outcome._outputs().values()
     )

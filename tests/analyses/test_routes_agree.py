@@ -56,7 +56,7 @@ def test_every_estimator_counts_collapses(method):
 
 def test_a_surrogate_that_was_stored_without_its_collapses_says_so():
     for limit, expected in ((0.012, {"collapses_not_stored"}), (None, set())):
-        made = fit(linear(100), collapse_above=limit)._outcome.artifacts()
+        made = fit(linear(100), collapse_above=limit)._outputs()
         fields = json.loads(stored.dump(made["surrogate"]))
         released = {
             k: v for k, v in fields.items() if k not in ("extremes", "definitions", "warnings")

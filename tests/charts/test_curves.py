@@ -33,7 +33,7 @@ def test_the_curves_chart_shows_the_results_own_numbers():
 
 def test_an_overlay_converts_units_and_refuses_other_ims():
     metric = RUNS.assign(**{"PGA (m/s2)": RUNS.iloc[:, 1] * 9.80665})[["PGA (m/s2)", "ductility"]]
-    families = [job._outcome._curves for job in (fit(), fit(metric), fit(im="PGV"))]
+    families = [job._curve_set() for job in (fit(), fit(metric), fit(im="PGV"))]
     rows = pd.DataFrame(
         drawn(curves.overlay_chart([("g", families[0]), ("si", families[1])]).spec, "line")
     )

@@ -62,7 +62,7 @@ def test_a_jobs_curves_come_back_as_they_went(tool, method):
         seed=1,
     )
     back = read_dataset(
-        export_curves(job._outcome._curves, tool, CurveOptions(), "tower")
+        export_curves(job._curve_set(), tool, CurveOptions(), "tower")
     ).fragilities()
     levels = np.geomspace(0.01, 5, 300)
     for ours, theirs in zip(job.evaluate(list(levels)).curves, back, strict=True):
@@ -77,7 +77,7 @@ def test_a_curve_with_no_fit_is_not_exported():
         {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n", "failures": "f"}
     )
     with pytest.raises(InputError, match="no finite fit"):
-        export_curves(job._outcome._curves, "nrml", CurveOptions(), "x")
+        export_curves(job._curve_set(), "nrml", CurveOptions(), "x")
 
 
 SAMPLES = [lognormal(tool, form=form)[:3000] for tool in TOOLS for form in ("closest", "discrete")]

@@ -9,7 +9,7 @@ from tests.surrogates.training import curved, surrogate
 
 def test_stored_kriging_predicts_as_scikit_learn_does():
     table = curved(60, noise=0.1)
-    kriging = surrogate(table, method="kriging")._outcome.artifacts()["surrogate"]
+    kriging = surrogate(table, method="kriging")._outputs()["surrogate"]
     model, new = kriging.model, np.random.default_rng(0).normal(size=(2, 20))
     peer = GaussianProcessRegressor(
         model.variance * kernels.RBF(model.lengths), alpha=model.nugget, optimizer=None

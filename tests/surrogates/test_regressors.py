@@ -9,9 +9,7 @@ from tests.surrogates.training import curved, surrogate
 
 def test_the_posterior_and_the_adjustment_factor_follow_their_equations():
     table = curved(80, noise=0.05)
-    averaged = surrogate(table, method="bayesian", members=30, hidden=[3])._outcome.artifacts()[
-        "surrogate"
-    ]
+    averaged = surrogate(table, method="bayesian", members=30, hidden=[3])._outputs()["surrogate"]
     predicted = averaged.model.members(x := averaged.encode(table[["a", "b"]].to_numpy().T))
     errors = predicted - averaged.warp(table.y.to_numpy())
     likelihood = stats.norm.pdf(

@@ -2,20 +2,20 @@
 
 import gc
 import sys
+import warnings
 
 import typer
 
-from fragilis.errors import FragilisError
+from fragilis.errors import FragilisError, FragilisWarning
 from fragilis_app.cli.admin import backup, restore, token
 from fragilis_app.cli.fit import fit
 from fragilis_app.cli.operate import prune, quota, retry, usage, workers
 from fragilis_app.cli.plant import plant
-from fragilis_app.cli.run import run
+from fragilis_app.cli.run import run, show
 from fragilis_app.cli.serve import serve, worker
 from fragilis_app.cli.study import study
 
 app = typer.Typer(
-    help="Seismic fragility curves from a few hundred analyses.",
     epilog="Exit codes: 0 done, 1 bad input or a failed job, 2 bad usage, 130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
@@ -25,6 +25,7 @@ app = typer.Typer(
 for command in (
     fit,
     run,
+    show,
     study,
     plant,
     serve,
@@ -39,6 +40,12 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(token, name="token")
+
+
+@app.callback()
+def _before_any_command() -> None:
+    """Seismic fragility curves from a few hundred analyses."""
+    warnings.simplefilter("ignore", FragilisWarning)  # each command prints them with its result
 
 
 def main() -> None:

@@ -25,15 +25,19 @@ Outputs = Annotated[
         "--output",
         "-o",
         help="A file to write, by its ending: .html (the report), .xlsx, .csv, .json, .svg, .png, "
-        ".pdf, .vl.json (Vega-Lite), .xml (NRML), .pelicun.csv, .incore.json, or .zip (a study's "
-        "next records). Repeat.",
+        ".pdf, .vl.json (Vega-Lite), .xml (NRML), .pelicun.csv, .incore.json, .zip (a study's "
+        "next records), or .fragilis (the job with all that it rests on). Repeat.",
     ),
 ]
 
 
 def run(
     spec: Annotated[
-        str, Argument(metavar="SPEC", help="A JSON file, the JSON itself, or - for standard input.")
+        str,
+        Argument(
+            metavar="SPEC",
+            help="A JSON file, the JSON itself, - for standard input, or a .fragilis file.",
+        ),
     ],
     server: Annotated[
         str | None,
@@ -47,16 +51,56 @@ def run(
     as_json: AsJson = False,
     outputs: Outputs = None,
 ) -> None:
-    """Run a job of any kind, with or without a server.
+    """Run a job of any kind, with or without a server, or run a bundle's job again.
 
     The spec is that of POST /v1/jobs. In place of a dataset's id give a path from the spec's
     folder, or {"file": PATH, "unit": "g"} with an upload's options. In place of a job's id give
-    its spec. For example:
+    its spec or its .fragilis file. For example:
 
     {"kind": "risk", "curve": {"median": 0.9, "beta": 0.4}, "hazard": "site.csv"}
     """
-    fields, folder = read_spec(spec)
+    check_outputs(outputs or [])
+    if spec.lower().endswith(".fragilis"):
+        fields, folder = _spec_of_bundle(Path(spec), server), Path()
+    else:
+        fields, folder = read_spec(spec)
     run_and_show(fields | parse_set_options(extra), server, as_json, outputs or [], folder)
+
+
+def show(
+    bundle: Annotated[Path, Argument(help="A .fragilis file.")],
+    server: Annotated[
+        str | None, Option(help="Also store it there, with the token in FRAGILIS_TOKEN.")
+    ] = None,
+    as_json: AsJson = False,
+    outputs: Outputs = None,
+) -> None:
+    """Show the result in a bundle, and export it, without running anything."""
+    import fragilis
+    from fragilis.client import Client
+
+    check_outputs(outputs or [])
+    job = fragilis.load(bundle)
+    if server:
+        with Client(server, patience=5) as client:
+            _say_address(server, client.import_bundle(bundle).id)
+    show_and_save(job, as_json, outputs or [])
+
+
+def _spec_of_bundle(path: Path, server: str | None) -> dict[str, Any]:
+    """Return the spec of a bundle's job. For a server, its inputs are first stored there."""
+    import fragilis
+    from fragilis.client import Client
+
+    if not server:
+        return fragilis.load(path).spec
+    with Client(server, patience=5) as client:
+        return client.import_bundle(path).spec
+
+
+def _say_address(server: str, job_id: str) -> None:
+    """Tell the user where a job's page is."""
+    typer.echo(f"The job is at {server.rstrip('/')}/#/jobs/{job_id}", err=True)
 
 
 def read_spec(spec: str) -> tuple[dict[str, Any], Path]:
@@ -130,12 +174,12 @@ def check_outputs(outputs: list[Path]) -> None:
 
 def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None:
     """Print a job's summary or its whole result, and write each of the output files."""
-    from fragilis.reports.terminal import show
+    from fragilis.reports import terminal
 
     if as_json:
         typer.echo(json.dumps(job.result.model_dump(mode="json"), indent=2))
     else:
-        show(job)
+        terminal.show(job)
     for path in outputs:
         job.save(path)
 
@@ -158,5 +202,5 @@ def _run_on_server(spec: dict[str, Any], server: str, stack: contextlib.ExitStac
     from fragilis.client import Client
 
     job = stack.enter_context(Client(server, patience=5)).run(spec)
-    typer.echo(f"The job is at {server.rstrip('/')}/#/jobs/{job.id}", err=True)
+    _say_address(server, job.id)
     return job

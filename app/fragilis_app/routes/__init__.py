@@ -8,6 +8,7 @@ A route function's name is its operation id, on which generated clients rest.
 from fastapi import FastAPI
 
 from fragilis_app.routes import (
+    bundles,
     codes,
     components,
     datasets,
@@ -30,7 +31,7 @@ from fragilis_app.routes import (
 def include(app: FastAPI) -> None:
     """Add every route to an application, in the order in which its documentation lists them."""
     for module in (
-        *(datasets, jobs, fit, results, components, plants, earthquake, project_metrics),
+        *(datasets, jobs, fit, bundles, results, components, plants, earthquake, project_metrics),
         *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):
         app.include_router(module.router)

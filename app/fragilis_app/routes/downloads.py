@@ -21,6 +21,7 @@ _MEDIA_TYPES = {
     "xml": "application/xml",
     "json": "application/json",
     "zip": "application/zip",
+    "fragilis": "application/zip",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "svg": "image/svg+xml",
     "png": "image/png",

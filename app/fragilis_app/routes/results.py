@@ -1,12 +1,13 @@
 """/v1/jobs/{id}/...: what a job that has succeeded gives."""
 
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Union
 
 from fastapi import APIRouter, Body, Query, Response
 from pydantic import Field, StrictBool
 from starlette.concurrency import run_in_threadpool
 
-from fragilis import examples
+from fragilis import examples, stored
 from fragilis._util import json_coercion
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import ANALYSES, VERSION
@@ -76,18 +77,32 @@ def _parse_result(kind: str, content: bytes) -> Result:
 
 def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
     """Load a job that has succeeded, with its spec, its result and a way to its inputs."""
-    job = jobs.get_succeeded(caller, job_id)
-    analysis = ANALYSES[job.kind]
-    result = _parse_result(job.kind, jobs.load_artifact(caller, job.id, "result"))
-    author = f", submitted by {job.created_by}" if job.created_by else ""
-    return CompletedJob(
-        job.id,
-        analysis.spec.model_validate(job.spec | {"name": job.name}),
-        result,
-        StoredInputs(caller),
-        lambda dataset_id: datasets.get(caller, dataset_id).name,
-        f"Job {job.id} of the project {job.project}{author}, ended {job.finished_at:%F %R} UTC.",
-    )
+    inputs = StoredInputs(caller)
+
+    @cache
+    def load(job_id: str) -> CompletedJob:
+        job = jobs.get_succeeded(caller, job_id)
+        return CompletedJob(
+            job.id,
+            ANALYSES[job.kind].spec.model_validate(job.spec | {"name": job.name}),
+            _parse_result(job.kind, jobs.load_artifact(caller, job.id, "result")),
+            inputs,
+            lambda dataset_id: datasets.get(caller, dataset_id).name,
+            _describe_origin(job),
+            load,
+        )
+
+    return load(job_id)
+
+
+def _describe_origin(job: jobs.Job) -> str:
+    """Say where and when a job ran, or that its result came in a bundle."""
+    by_whom = f" by {job.created_by}" if job.created_by else ""
+    place = f"Job {job.id} of the project {job.project}"
+    time = f"{job.finished_at:%F %R} UTC"
+    if not job.attempts:  # no worker has ever started it
+        return f"{place}, imported{by_whom} from a bundle at {time}."
+    return f"{place}{by_whom and ', submitted'}{by_whom}, ended {time}."
 
 
 @router.get("/result", response_model=AnyResult)
@@ -97,6 +112,13 @@ def get_result(id: str, caller: Caller) -> Response:
     if _MADE_BY_THIS_VERSION not in content:  # an earlier release's lacks the newer fields
         content = _parse_result(jobs.get(caller, id).kind, content).model_dump_json().encode()
     return Response(content, media_type="application/json")
+
+
+@router.get("/curves", response_class=Response, responses=FILES)
+@heavy
+def get_curves(id: str, caller: Caller) -> Response:
+    """Read the job's curves with their epistemic samples, in the form that a bundle holds."""
+    return Response(stored.dump(StoredInputs(caller).curves(id)), media_type="application/json")
 
 
 @router.post("/evaluate")

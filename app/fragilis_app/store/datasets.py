@@ -245,10 +245,17 @@ def create(
 
 
 def draft_of_job(job_id: str, content: Content) -> Draft:
-    """Prepare the dataset that a job made, under the job's id. Its checksum is of what is kept."""
+    """Prepare the dataset that a job made, under the job's id."""
+    return draft_under_id(job_id, content, f"from job {job_id}", {})
+
+
+def draft_under_id(
+    dataset_id: str, content: Content, name: str | None, tags: Mapping[str, str]
+) -> Draft:
+    """Prepare a dataset that comes without files. Unless it has a checksum, its JSON gives one."""
     whole = stored.dump(content)
-    columns = _row_columns(f"from job {job_id}", {}, content, len(whole))
-    columns |= {"id": job_id, "sha256": hashlib.sha256(whole).hexdigest()}
+    columns = _row_columns(name, tags, content, len(whole))
+    columns |= {"id": dataset_id, "sha256": content.sha256 or hashlib.sha256(whole).hexdigest()}
     del whole  # it may be a gigabyte
     return Draft(columns, _compress(content))
 
@@ -335,7 +342,8 @@ def original_files(scope: Scope, dataset_id: str) -> list[File]:
         pieces = chunks.read(session, DatasetChunkRow, dataset_id, "file")
     if not pieces:
         raise ConflictError(
-            "This dataset was made by a job, and has no uploaded files. Download its data instead.",
+            "This dataset came from a job or a bundle, and has no uploaded files. Download its "
+            "data instead.",
             code="no_original",
         )
     return [(names.get(position) or "", content) for position, content in chunks.decompress(pieces)]

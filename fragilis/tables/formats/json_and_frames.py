@@ -47,7 +47,15 @@ def to_cells(values: Iterable[Any]) -> Cells:
 
 def as_frame(columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
     """Make a DataFrame of columns, but keep one as it is: pandas would drop its units."""
-    return columns if isinstance(columns, pd.DataFrame) else pd.DataFrame(columns)
+    if isinstance(columns, pd.DataFrame):
+        return columns
+    try:
+        return pd.DataFrame(columns)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The columns do not form a table ({error}). Give each a list of the same length.",
+            code="uneven_rows",
+        ) from error
 
 
 def read_frame(frame: pd.DataFrame, limits: TableLimits) -> RawTable:

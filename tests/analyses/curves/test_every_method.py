@@ -145,8 +145,7 @@ def test_numbers_depend_on_neither_threads_nor_storage(method):
     one, three = (fit(linear(150), method=method, threads=threads) for threads in (1, 3))
     assert one.result == three.result
     models = {
-        name: stored.load(type(model), stored.dump(model))
-        for name, model in one._outcome.artifacts().items()
+        name: stored.load(type(model), stored.dump(model)) for name, model in one._outputs().items()
     }
     again = models["curves"].evaluate(one.result.levels).curves[0]
     assert again.model_dump().items() <= one.result.curves[0].model_dump().items()

@@ -69,7 +69,7 @@ def test_groups_in_the_result_the_tables_and_the_exports(grouped):
     assert [states.names for states in catalogue.sets] == [["light", "heavy"]] * 2
     charts, failures = grouped._completed.charts()
     assert (len(charts), failures) == (3, [])
-    family = grouped._outcome.artifacts()["curves"]
+    family = grouped._curve_set()
     assert stored.load(CurveSet, stored.dump(family)).groups == family.groups
     assert type(result).model_validate(json.loads(result.model_dump_json())) == result
 

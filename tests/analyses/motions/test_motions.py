@@ -10,9 +10,7 @@ from tests.analyses.motions.shaking import run
 @pytest.mark.parametrize(("magnitude", "distance"), [(5.5, 10), (7, 60)])
 def test_motions_have_the_target_spectrum(magnitude, distance):
     outcome = run("motions", size=1000, magnitude=magnitude, distance=distance, scatter=False)
-    motions = np.array(
-        [record.acceleration for record in outcome._outcome.artifacts()["dataset"].records]
-    )
+    motions = np.array([record.acceleration for record in outcome._outputs()["dataset"].records])
     frequencies = np.fft.rfftfreq(motions.shape[1], 0.01)
     amplitude = 0.01 * np.sqrt(np.mean(np.abs(np.fft.rfft(motions)) ** 2, axis=0))
     target = fourier_amplitude(

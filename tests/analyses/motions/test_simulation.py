@@ -11,7 +11,7 @@ def test_simulating_equals_shaking_with_the_simulated_records():
     motions = run("motions", size=70)
     direct, replayed = shaken(BUILDING, size=70), shaken(BUILDING, records=motions)
     assert replayed.iloc[:, -4:].to_numpy() == pytest.approx(direct.iloc[:, -4:].to_numpy())
-    alone = under(BUILDING, motions._outcome.artifacts()["dataset"].records[7].acceleration)
+    alone = under(BUILDING, motions._outputs()["dataset"].records[7].acceleration)
     assert alone.tolist()[1:] == pytest.approx(direct.iloc[7, -4:].tolist(), rel=1e-4)
 
 

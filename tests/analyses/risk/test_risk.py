@@ -102,7 +102,7 @@ def test_a_fitted_curve_in_another_unit_gives_the_same_frequency():
     assert first.lower < first.value < first.upper
     with pytest.raises(InputError, match="one of '2', '4'"):
         risk({"job": job})
-    curve, levels = fragility_from_curve_set(job._outcome._curves, "4"), [0.1, 0.25, 0.6]
+    curve, levels = fragility_from_curve_set(job._curve_set(), "4"), [0.1, 0.25, 0.6]
     shown = job.evaluate(levels).curves[1]
     assert np.transpose([curve.probability_at(a, 0.9) for a in levels]) == pytest.approx(
         np.array([shown.probability, shown.lower, shown.upper])

@@ -40,7 +40,7 @@ def test_metrics_and_prediction_intervals_hold_on_new_rows(method):
         prediction.prediction_lower, prediction.prediction_upper
     ).mean() == pytest.approx(0.9, abs=0.05)
     assert new.drift.between(prediction.lower, prediction.upper).mean() < 0.5
-    again = stored.load(Surrogate, stored.dump(outcome._outcome.artifacts()["surrogate"]))
+    again = stored.load(Surrogate, stored.dump(outcome._outputs()["surrogate"]))
     assert again.predict(fragilis.read_table(new)) == prediction
     assert "extrapolation" in codes(prediction)
 
