@@ -1,5 +1,5 @@
-"""What charts are made of, and their rendering. It knows no kind: each kind draws its own.
+"""The parts that charts are made of, and their rendering. Each kind of job draws its own charts.
 
-Start with `marks`, the parts and the theme of a Vega-Lite chart. `chart` renders one, through the
-process in `converter`.
+Start with `marks`, which holds the parts and the theme of a Vega-Lite chart. `chart` renders one,
+through the process in `converter`. `columns` draws the columns of any table.
 """

@@ -37,7 +37,7 @@ def cloud_chart(
     collapsed = read_status_flags(table, *collapse) | find_collapse_words(demand_column)
     demands = np.where(collapsed, np.inf, demand_column.values)
     drawable = np.flatnonzero((levels > 0) & np.isfinite(levels) & (demands > 0))
-    drawn, thinning_note = marks.thinned(drawable.size)
+    drawn, thinning_note = marks.thin_rows(drawable.size)
     names = _record_names(table, record)
     rows = [
         {"row": int(k) + 1, "level": levels[k], "demand": demands[k], "name": names[k]}

@@ -1,6 +1,8 @@
-"""The `intensity` kind: a table of IMs from accelerograms, ready to be a dataset or a library."""
+"""The `intensity` kind: a table of IMs from accelerograms, ready to be a dataset or a library.
 
-import re
+A ground motion is here one record, or the pair of a station's two horizontal records.
+"""
+
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, Self
@@ -10,261 +12,243 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import join_names, normalize_name, pluralize
-from fragilis.analyses import citations, columns
-from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, TableResult, TableSpec
+from fragilis._util.text import join_names
+from fragilis.analyses import citations
+from fragilis.analyses.base import (
+    Analysis,
+    Context,
+    Job,
+    MethodText,
+    Outcome,
+    TableResult,
+    TableSpec,
+)
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.motions import charts
+from fragilis.analyses.motions.charts import spectra_chart
+from fragilis.analyses.motions.run_matching import match_runs, read_scale_factors, warn_of_unmatched
 from fragilis.analyses.references import DatasetField
+from fragilis.charts.chart import Chart
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.motions.measures import Measure, Motion, find_measure
 from fragilis.motions.pairs import pair_records, vertical_record_warnings
-from fragilis.motions.records import Record, match_record_names
+from fragilis.motions.records import Record
 from fragilis.notices import Notice
 from fragilis.schema import Number, Text
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Table
 from fragilis.tables.writer import cells_by_header, format_header
 
-_MEASURES = [
-    "PGA",
-    "PGV",
-    "PGD",
-    "Ia",
-    "CAV",
-    "D5-95",
-    "SI",
-    "Tm",
-    "SA(0.2)",
-    "SA(0.5)",
-    "SA(1.0)",
-    "SA(2.0)",
+_DEFAULT_MEASURES = [
+    *("PGA", "PGV", "PGD", "Ia", "CAV", "D5-95", "SI", "Tm"),
+    *("SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)"),
 ]
-_MOST_CELLS = 20_000_000
-_SCALE = re.compile(r"scal[ei]|multiplier|^(gm|eq)?sf$|^(amp(litude)?)?factor$")
-_SURELY_SCALE = re.compile(r"(gm|record)?scal(e|ing)(factor)?")
+_MAX_CELLS = 20_000_000
+_SECONDS_PER_POINT = 3e-8  # of a record, for one IM
 
 
 class IntensitySpec(TableSpec):
-    """Intensity measures of a dataset of records."""
+    """Compute intensity measures (IMs) of a dataset of records."""
 
     kind: Literal["intensity"]
     dataset: Annotated[Text, DatasetField]
-    measures: Annotated[list[Text], Field(min_length=1, max_length=500)] = _MEASURES
+    measures: Annotated[list[Text], Field(min_length=1, max_length=500)] = _DEFAULT_MEASURES
     damping: Annotated[Number, Field(ge=0, le=0.9)] = 0.05
     components: Literal["single", "geometric_mean", "maximum", "rotd50"] = "single"
-    """Each record on its own, or how the two horizontal ones of a station combine."""
+    """How the two horizontal records of a station are combined. With `single`, each record is taken
+    on its own."""
     pairs: Annotated[dict[Text, tuple[Text, Text]], Field(min_length=1)] | None = None
-    """The two records of each station, where their headers and names do not show them."""
-    table_field: ClassVar[str] = "demands"
+    """The names of the two records of each station, by the station's name. They are needed only if
+    the records' headers and names do not show the pairs."""
     demands: Annotated[Text | None, DatasetField] = None
-    """A table of runs, to which the IMs are added as columns."""
+    """The id of a table of runs. The IMs of each run's record are added to it as columns."""
     record: Text | None = None
-    """Its column of record names: `record` by default."""
+    """The column of `demands` that names each run's record. The default is `record`."""
     scale: Text | None = None
-    """Its column of the factors by which the records were scaled: `scale` by default."""
+    """The column of `demands` that holds the factor by which each run's record was scaled. By
+    default a column with a name such as `scale` is used, if there is one."""
+
+    table_field: ClassVar[str] = "demands"
 
     @model_validator(mode="after")
-    def _nothing_ignored(self) -> Self:
+    def _check_nothing_ignored(self) -> Self:
+        """Refuse a field that has no effect without another."""
         if self.pairs and self.components == "single":
-            raise ValueError("pairs need a way to combine them; set components")
+            raise InputError(
+                "`pairs` need a way to combine their two records. Set `components`.",
+                code="missing_field",
+                field="components",
+                choices=["geometric_mean", "maximum", "rotd50"],
+            )
         if (self.record or self.scale) and not self.demands:
-            raise ValueError("record and scale name columns of a table; give it as demands")
+            raise InputError(
+                "`record` and `scale` name columns of a table of runs. Give that table as "
+                "`demands`.",
+                code="missing_field",
+                field="demands",
+            )
         return self
 
 
 class IntensityResult(TableResult):
+    """A new dataset, with the IMs of each record or of each run."""
+
     kind: Literal["intensity"]
 
 
 @dataclass(frozen=True)
 class _Plan:
+    """What to compute for each row of the new table."""
+
     measures: dict[str, Measure]
-    groups: list[list[Record]]
-    table: pd.DataFrame
+    motions: list[list[Record]]
+    """The one or two records of each ground motion."""
+    leading_columns: pd.DataFrame
     """The columns that come before the IMs."""
-    group_of: list[int | None]
-    """For each row."""
+    motion_of_row: list[int | None]
+    """The position in `motions` of each row's ground motion, or None if it was not found."""
     scales: Floats
+    """The factor on each row's ground motion."""
     warnings: list[Notice]
 
 
-def _prepare(spec: IntensitySpec, datasets: Datasets) -> _Plan:
+def _plan_table(spec: IntensitySpec, datasets: Datasets) -> _Plan:
+    """Lay out the new table, with a row for each ground motion or for each run."""
     records = datasets.records(spec.dataset)
-    measures, warnings = (
-        {name: find_measure(name) for name in spec.measures},
-        list(records.warnings),
-    )
+    measures = {name: find_measure(name) for name in spec.measures}
+    warnings = list(records.warnings)
     if spec.components == "single":
-        groups = {record.name: [record] for record in records.records}
-        warnings += [] if spec.demands else vertical_record_warnings(records)
+        motions = {record.name: [record] for record in records.records}
+        if not spec.demands:
+            warnings += vertical_record_warnings(records)
     else:
-        groups = pair_records(records, spec.pairs, warnings)
-    names = list(groups)
-    table, group_of = pd.DataFrame({"record": names}), list[int | None](range(len(names)))
-    scales = np.ones(len(names))
+        motions = pair_records(records, spec.pairs, warnings)
+
     if spec.demands:
         runs = datasets.table(spec.demands)
-        if taken := [repr(name) for name in measures if runs.find_columns(name)]:
-            raise InputError(
-                f"the demands already have a column {join_names(taken)}; leave that measure out"
-            )
+        _check_names_are_free(runs, list(measures))
         labels = runs.column(spec.record or "record").labels()
-        # A pair also answers to the name of either of its records.
-        known = {r.name: k for k, group in enumerate(groups.values()) for r in group} | {
-            n: k for k, n in enumerate(names)
-        }
-        places = list(known.values())
-        group_of = [
-            None if k is None else places[k] for k in match_record_names(labels, list(known))
-        ]
-        if all(k is None for k in group_of):
-            raise InputError(
-                f"no run names a record: the runs have {join_names(map(repr, labels), 3)}, and the "
-                f"records are {join_names(map(repr, names), 3)}"
-            )
-        table = pd.DataFrame(cells_by_header(runs))
-        scales, of_scales = _scales(runs, spec.scale, labels)
-        warnings += runs.warnings + _unmatched(labels, group_of, names) + of_scales
-    if len(table) * len(measures) > _MOST_CELLS:
+        motion_of_row = match_runs(labels, motions)
+        leading_columns = pd.DataFrame(cells_by_header(runs))
+        scales, scale_warnings = read_scale_factors(runs, spec.scale, labels)
+        warnings += runs.warnings
+        warnings += warn_of_unmatched(labels, motion_of_row, list(motions))
+        warnings += scale_warnings
+    else:
+        motion_of_row = list(range(len(motions)))
+        leading_columns = pd.DataFrame({"record": list(motions)})
+        scales = np.ones(len(motions))
+    if len(leading_columns) * len(measures) > _MAX_CELLS:
         raise LimitError(
-            f"the table would have over the limit of {_MOST_CELLS:,} cells; ask for fewer measures"
+            f"The table would be over the limit of {_MAX_CELLS:,} cells. Ask for fewer `measures`.",
+            field="measures",
         )
-    return _Plan(measures, list(groups.values()), table, group_of, scales, warnings)
+    return _Plan(measures, list(motions.values()), leading_columns, motion_of_row, scales, warnings)
 
 
-def _scales(runs: Table, scale: str | None, labels: list[str]) -> tuple[Floats, list[Notice]]:
-    if scale:
-        return columns.read_intensities(runs, scale), []
-    likely = [
-        column.name
-        for column in runs.columns
-        if _SCALE.search(normalize_name(column.name))
-        and column.numeric
-        and np.any(column.values != 1)
-    ]
-    plain = [name for name in likely if _SURELY_SCALE.fullmatch(normalize_name(name))]
-    if len(plain) == 1:
-        message = f"each run's record was scaled by its factor in the column {plain[0]!r}"
-        return columns.read_intensities(runs, plain[0]), [
-            Notice(code="records_scaled", message=message)
-        ]
-    if likely:
+def _check_names_are_free(runs: Table, measure_names: list[str]) -> None:
+    """Refuse to add an IM to a table of runs that already has a column of its name."""
+    taken = [repr(name) for name in measure_names if runs.find_columns(name)]
+    if taken:
         raise InputError(
-            f"the column {join_names(map(repr, likely))} of the demands may hold the factors by "
-            "which "
-            "the records were scaled; name it as `scale`, or if it does not, rename it"
+            f"The table of runs already has a column {join_names(taken)}. Leave that out of "
+            "`measures`, or rename the column.",
+            code="name_already_taken",
+            field="measures",
         )
-    message = (
-        "records repeat among the runs, and each gets the same IMs every time; if they were "
-        "scaled, name the column of their factors as `scale`"
-    )
-    repeats = len(set(labels)) < len(labels) and not any(
-        _SCALE.search(normalize_name(column.name)) for column in runs.columns
-    )
-    return np.ones(len(runs)), [Notice(code="records_unscaled", message=message)] * repeats
 
 
-def _unmatched(labels: list[str], group_of: list[int | None], names: list[str]) -> list[Notice]:
-    lacking, used = (
-        [label for label, k in zip(labels, group_of, strict=True) if k is None],
-        set(group_of),
-    )
-    unused = [repr(name) for k, name in enumerate(names) if k not in used]
-    warnings = []
-    if lacking:
-        shown = join_names(map(repr, dict.fromkeys(lacking)), 20)
-        message = f"no record for {pluralize(len(lacking), 'run')}, whose IMs are blank: {shown}"
-        warnings.append(Notice(code="unmatched_runs", message=message))
-    if unused:
-        warnings.append(
-            Notice(code="unmatched_records", message=f"no run names {join_names(unused, 20)}")
-        )
-    return warnings
-
-
-def _values(
+def _compute_ims(
     spec: IntensitySpec, measures: list[Measure], records: list[Record], scales: Floats
 ) -> Floats:
-    """(measures, scales)"""
-    if spec.components == "rotd50":
+    """Compute the IMs of one ground motion at each of some scale factors, as (measures, scales)."""
+    if spec.components == "rotd50":  # the two records are rotated together
         length = max(record.acceleration.size for record in records)
-        pair = np.array(
-            [np.pad(r.acceleration, (0, length - r.acceleration.size)) for r in records]
-        )
-        motions = [Motion(pair, records[0].dt, spec.damping)]
+        padded = [
+            np.pad(record.acceleration, (0, length - record.acceleration.size))
+            for record in records
+        ]
+        components = [Motion(np.array(padded), records[0].dt, spec.damping)]
     else:
-        motions = [Motion(r.acceleration[None], r.dt, spec.damping) for r in records]
-    values = np.array(
-        [[recipe.compute_scaled(motion, scales) for recipe in measures] for motion in motions]
-    )
-    return np.asarray(
-        np.sqrt(values.prod(axis=0)) if spec.components == "geometric_mean" else values.max(axis=0)
-    )
+        components = [
+            Motion(record.acceleration[None], record.dt, spec.damping) for record in records
+        ]
+    by_component = []
+    for component in components:
+        by_component.append([measure.compute_scaled(component, scales) for measure in measures])
+    if spec.components == "geometric_mean":
+        return np.asarray(np.sqrt(np.prod(by_component, axis=0)))
+    return np.asarray(np.max(by_component, axis=0))
 
 
 def _run(spec: IntensitySpec, context: Context) -> Outcome[IntensityResult]:
-    plan = _prepare(spec, context.datasets)
-    measures, rows_of = list(plan.measures.values()), defaultdict[int, list[int]](list)
-    for row, group in enumerate(plan.group_of):
-        if group is not None:
-            rows_of[group].append(row)
-    values = np.full((len(plan.table), len(measures)), np.nan)
+    """Compute the IMs, once for all the rows that share a ground motion, and make the table."""
+    plan = _plan_table(spec, context.datasets)
+    measures = list(plan.measures.values())
+    rows_of_motion = defaultdict[int, list[int]](list)
+    for row, motion in enumerate(plan.motion_of_row):
+        if motion is not None:
+            rows_of_motion[motion].append(row)
+    values = np.full((len(plan.leading_columns), len(measures)), np.nan)
 
-    def fill(group: int) -> None:
-        rows = rows_of[group]
-        values[rows] = _values(spec, measures, plan.groups[group], plan.scales[rows]).T
+    def fill_rows(motion: int) -> None:
+        rows = rows_of_motion[motion]
+        values[rows] = _compute_ims(spec, measures, plan.motions[motion], plan.scales[rows]).T
 
-    context.runtime.map(fill, list(rows_of))
-    headers = [format_header(name, recipe.unit) for name, recipe in plan.measures.items()]
-    table = read_table_file(pd.concat([plan.table, pd.DataFrame(values, columns=headers)], axis=1))
-    first = len(table.columns) - len(measures)
-    defined = [
-        replace(column, definition=_definition(spec, name))
-        for column, name in zip(table.columns[first:], plan.measures, strict=True)
-    ]
-    table = replace(table, columns=table.columns[:first] + defined)
+    context.runtime.map(fill_rows, list(rows_of_motion))
+    table = _build_table(spec, plan, values)
     return IntensityResult.make_outcome(spec, context, table, plan.warnings)
 
 
-def _definition(spec: IntensitySpec, name: str) -> Definition:
-    im, component = IntensityMeasure.parse(name), spec.components
+def _build_table(spec: IntensitySpec, plan: _Plan, values: Floats) -> Table:
+    """Add the IMs, (rows, measures), to the leading columns, each with its unit and definition."""
+    headers = [format_header(name, measure.unit) for name, measure in plan.measures.items()]
+    ims = pd.DataFrame(values, columns=headers)
+    table = read_table_file(pd.concat([plan.leading_columns, ims], axis=1))
+    first_im = len(table.columns) - len(plan.measures)
+    im_columns = [
+        replace(column, definition=_define_im(spec, name))
+        for column, name in zip(table.columns[first_im:], plan.measures, strict=True)
+    ]
+    return replace(table, columns=table.columns[:first_im] + im_columns)
+
+
+def _define_im(spec: IntensitySpec, name: str) -> Definition:
+    """Return the damping and the component with which an IM was computed, where they apply."""
+    im = IntensityMeasure.parse(name)
     damping = spec.damping if im.damping is None else im.damping
-    return Definition(
-        damping if im.is_damped else None, None if component == "single" else component
-    )
+    component = None if spec.components == "single" else spec.components
+    return Definition(damping if im.is_damped else None, component)
 
 
-def _work(spec: IntensitySpec, datasets: Datasets, _: object) -> float:
+def _estimate_work(spec: IntensitySpec, datasets: Datasets, _: object) -> float:
+    """Estimate the job's seconds of one core."""
     points = sum(record.acceleration.size for record in datasets.records(spec.dataset).records)
-    return 3e-8 * points * len(spec.measures)
+    return _SECONDS_PER_POINT * points * len(spec.measures)
+
+
+def _spectra_chart(job: Job[IntensitySpec, IntensityResult]) -> Chart:
+    """Draw the spectra of the job's records, at the job's damping."""
+    return spectra_chart(job.datasets.records(job.spec.dataset), job.spec.damping)
 
 
 _METHOD = MethodText(
     "Intensity measures",
-    "Spectra are by the exact recurrence for piecewise linear shaking, with the record "
-    "resampled at short periods.",
+    "Response spectra are computed by the recurrence that is exact for piecewise linear shaking. "
+    "The record is resampled for short periods.",
     (citations.NIGAM,),
 )
+_EXAMPLE = {"kind": "intensity", "dataset": "example-record", "measures": ["PGA", "Ia", "SA(0.3)"]}
 ANALYSIS = Analysis(
     title="IMs of records",
     outputs=("dataset",),
     spec=IntensitySpec,
     result=IntensityResult,
-    check=_prepare,
+    check=_plan_table,
     run=_run,
-    charts=lambda job: {
-        "spectra": lambda: charts.spectra(job.datasets.records(job.spec.dataset), job.spec.damping)
-    },
+    charts=lambda job: {"spectra": lambda: _spectra_chart(job)},
     method=lambda spec: _METHOD,
-    examples={
-        "Intensity measures": {
-            "kind": "intensity",
-            "dataset": "example-record",
-            "measures": ["PGA", "Ia", "SA(0.3)"],
-        }
-    },
-    work=_work,
+    examples={"Intensity measures": _EXAMPLE},
+    work=_estimate_work,
 )

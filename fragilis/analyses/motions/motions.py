@@ -1,15 +1,15 @@
 """The `motions` kind: simulated accelerograms, as a dataset of records."""
 
+from itertools import chain
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from fragilis._util.arrays import Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, Spec
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions import charts
+from fragilis.analyses.reliability.models import trial_points
 from fragilis.errors import LimitError
 from fragilis.motions.records import Record, Records
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
@@ -19,31 +19,39 @@ from fragilis.schema import Count
 from fragilis.tables.display import Figure, Listing, format_table
 from fragilis.tables.writer import Columns, format_header
 
-_MOST_POINTS = 30_000_000
+_MAX_POINTS = 30_000_000  # in all the records together
+_MOTIONS_PER_CHUNK = 256
+_MIN_NAME_DIGITS = 4
 
 
 class MotionsSpec(Scenario, Spec):
-    """Ground motions by the stochastic point-source method."""
+    """Simulate ground motions by the stochastic point-source method."""
 
     kind: Literal["motions"]
     size: Annotated[Count, Field(ge=1, le=10_000)]
 
 
 class MotionsResult(Result):
+    """A new dataset of simulated records, with the variables that each was simulated from."""
+
     kind: Literal["motions"]
     dataset: str
     """The id of the new dataset."""
     records: list[str]
+    """The names of the records."""
     parameters: dict[str, list[float]]
-    """Each record's ten variables."""
+    """The ten variables of the model, such as `magnitude`, each with a value for every record."""
 
     def figures(self) -> dict[str, Figure]:
+        """Return the number of records."""
         return {"Records": len(self.records)}
 
     def listings(self, most_rows: int) -> list[Listing]:
+        """Return the records' table for people, with the variables' names as they are."""
         return [format_table("Records", self.tables()["records"], most_rows)]
 
     def tables(self) -> dict[str, Columns]:
+        """Return a row of variables for each record."""
         columns = {
             format_header(name, VARIABLE_UNITS.get(name)): values
             for name, values in self.parameters.items()
@@ -52,30 +60,35 @@ class MotionsResult(Result):
 
 
 def motion_names(count: int) -> list[str]:
-    return [f"GM{k + 1:0{max(len(str(count)), 4)}}" for k in range(count)]
+    """Name simulated motions GM0001, GM0002 and so on, all with the same number of digits."""
+    digits = max(len(str(count)), _MIN_NAME_DIGITS)
+    return [f"GM{number:0{digits}}" for number in range(1, count + 1)]
 
 
-def _check(spec: MotionsSpec, datasets: Datasets) -> None:
-    durations = spec.parameters(
-        draw_normals("sobol", NORMALS_PER_MOTION, 256, np.random.default_rng(0))
-    )["duration"]
-    if spec.size > (most := int(_MOST_POINTS * spec.dt / (3 * durations.mean() + 5))):
-        raise LimitError(f"the limit is {most:,} such records; for more, use the kind 'simulation'")
+def _check_size(spec: MotionsSpec, datasets: Datasets) -> None:
+    """Refuse more records than can be stored, judging by the scenario's mean duration."""
+    durations = spec.parameters(trial_points(NORMALS_PER_MOTION))["duration"]
+    seconds_per_record = 3 * durations.mean() + 5  # a record outlasts its strong shaking
+    max_records = int(_MAX_POINTS * spec.dt / seconds_per_record)
+    if spec.size > max_records:
+        raise LimitError(
+            f"The limit is {max_records:,} records of this length and time step. Lower `size`, or "
+            "use the kind 'simulation', which does not store its motions.",
+            field="size",
+        )
 
 
 def _run(spec: MotionsSpec, context: Context) -> Outcome[MotionsResult]:
-    _check(spec, context.datasets)
-    normals, names = (
-        draw_normals("lhs", NORMALS_PER_MOTION, spec.size, context.rng),
-        motion_names(spec.size),
+    """Simulate the motions from a Latin hypercube of their variables."""
+    _check_size(spec, context.datasets)
+    normals = draw_normals("lhs", NORMALS_PER_MOTION, spec.size, context.rng)
+    batches = context.runtime.map(
+        lambda batch: spec.accelerations(normals[:, batch]), chunks(spec.size, _MOTIONS_PER_CHUNK)
     )
-    parts = context.runtime.map(
-        lambda batch: spec.accelerations(normals[:, batch]), chunks(spec.size, 256)
-    )
-    motions: list[Floats] = [motion for part in parts for motion in part]
+    names = motion_names(spec.size)
     records = [
-        Record(name, spec.dt, motion, "simulated", name)
-        for name, motion in zip(names, motions, strict=True)
+        Record(name, spec.dt, acceleration, "simulated", name)
+        for name, acceleration in zip(names, chain.from_iterable(batches), strict=True)
     ]
     result = MotionsResult(
         kind=spec.kind,
@@ -88,13 +101,15 @@ def _run(spec: MotionsSpec, context: Context) -> Outcome[MotionsResult]:
     return Outcome(result, _dataset=Records(records, []))
 
 
-def _work(spec: MotionsSpec, datasets: Datasets, _: object) -> float:
+def _estimate_work(spec: MotionsSpec, datasets: Datasets, _: object) -> float:
+    """Estimate the job's seconds of one core, which grow with the number of time steps."""
     return 3e-6 * spec.size / spec.dt
 
 
 _METHOD = MethodText(
     "Simulated ground motions",
-    "Windowed noise, shaped to the spectrum of a point source.",
+    "Each motion is white noise, which is windowed in time and then shaped to the Fourier spectrum "
+    "of a point source.",
     (citations.BOORE, citations.MOEINDARBARI),
 )
 _EXAMPLE = {"kind": "motions", "size": 10, "magnitude": 6.5, "distance": 15}
@@ -103,10 +118,10 @@ ANALYSIS = Analysis(
     outputs=("dataset",),
     spec=MotionsSpec,
     result=MotionsResult,
-    check=_check,
+    check=_check_size,
     run=_run,
     charts=lambda job: charts.of_records(lambda: job.datasets.records(job.id)),
     method=lambda spec: _METHOD,
     examples={"Simulated ground motions": _EXAMPLE},
-    work=_work,
+    work=_estimate_work,
 )

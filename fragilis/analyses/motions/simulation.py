@@ -17,9 +17,9 @@ from fragilis.analyses.references import DatasetField
 from fragilis.analyses.reliability.models import check_structure, check_work
 from fragilis.charts.chart import Chart
 from fragilis.charts.columns import scatter
-from fragilis.errors import LimitError
+from fragilis.errors import InputError, LimitError
 from fragilis.measures.intensity_measure import is_intensity_measure
-from fragilis.motions.measures import Motion, find_measure
+from fragilis.motions.measures import Measure, Motion, find_measure
 from fragilis.motions.pairs import vertical_record_warnings
 from fragilis.motions.stochastic import NORMALS_PER_MOTION, VARIABLE_UNITS, Scenario
 from fragilis.reliability.designs import draw_normals
@@ -31,10 +31,14 @@ from fragilis.structures.simulated_response import HISTORIES_PER_CHUNK, HISTORY_
 from fragilis.structures.structures import IsolatedBuilding, Structure
 from fragilis.tables.display import Figure
 from fragilis.tables.reader import read_table_file
+from fragilis.tables.table import Table
 from fragilis.tables.writer import format_header
 
-_MEASURES = ["PGA", "PGV", "Ia", "CAV", "SA(0.5)", "SA(2.0)"]
-_MOST_CELLS = 20_000_000
+_DEFAULT_MEASURES = ["PGA", "PGV", "Ia", "CAV", "SA(0.5)", "SA(2.0)"]
+_SPECTRAL_DAMPING = 0.05
+_MAX_CELLS = 20_000_000
+_MEASURES_PER_HISTORY = 4  # so many IMs take as long as one time history
+_OUTPUTS_PER_HISTORY = 8  # up to so many, making the motion takes longer than the structure
 
 
 class SimulationSpec(Spec):
@@ -43,114 +47,49 @@ class SimulationSpec(Spec):
     kind: Literal["simulation"]
     structure: Structure
     variables: Variables | None = None
-    """Drawn anew for each motion, for the structure's parameters."""
+    """Random variables for the structure's parameters. They are drawn anew for each motion."""
     correlations: Correlations | None = None
     size: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
     scenario: Scenario | None = None
     records: Annotated[Text | None, DatasetField] = None
-    measures: Annotated[list[Text], Field(max_length=100)] = _MEASURES
+    measures: Annotated[list[Text], Field(max_length=100)] = _DEFAULT_MEASURES
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.size is None) == (self.records is None) or (self.records and self.scenario):
-            raise ValueError("give either size, and perhaps a scenario; or records")
-        self.scenario = None if self.records else self.scenario or Scenario()
+    def _check_one_source(self) -> Self:
+        """Refuse both simulated and given motions, or neither, and fill in the default scenario."""
+        advice = "Give either `size`, with a `scenario` if you wish, or else only `records`."
+        if self.records and (self.size or self.scenario):
+            raise InputError(
+                advice,
+                code="conflicting_fields",
+                field="records",
+                other_fields=["size", "scenario"],
+            )
+        if not self.records:
+            if not self.size:
+                raise InputError(
+                    advice, code="missing_field", field="size", other_fields=["records"]
+                )
+            self.scenario = self.scenario or Scenario()
         return self
 
 
 class SimulationResult(TableResult):
+    """A new dataset, with the variables, the IMs and the peak responses of each time history."""
+
     kind: Literal["simulation"]
     bearing: BearingDesign | None = None
-    """The design for the structure's `bearing`, if it has one."""
+    """The bearing that was designed for the structure's `bearing`, if it has one."""
 
     def figures(self) -> dict[str, Figure]:
+        """Return the table's size, and the properties of a bearing that was designed."""
         if self.bearing is None:
             return super().figures()
         return super().figures() | {
             "Bearing's radius (m)": self.bearing.radius,
-            "Its design displacement (m)": self.bearing.displacement,
-            "Its friction": self.bearing.friction,
+            "Bearing's design displacement (m)": self.bearing.displacement,
+            "Bearing's friction coefficient": self.bearing.friction,
         }
-
-
-def _prepare(spec: SimulationSpec, datasets: Datasets) -> JointDistribution:
-    joint, size = (
-        JointDistribution.from_variables(spec.variables or [], spec.correlations),
-        _count_histories(spec, datasets),
-    )
-    check_structure(spec.structure, joint)
-    check_work(
-        size,
-        HISTORY_COST
-        * (spec.structure.refinement + len(list(map(find_measure, spec.measures))) // 4),
-    )
-    if (
-        size
-        * (
-            NORMALS_PER_MOTION
-            + len(joint.variables)
-            + len(spec.measures)
-            + len(spec.structure.outputs)
-        )
-        > _MOST_CELLS
-    ):
-        raise LimitError(f"the table would have over {_MOST_CELLS:,} cells; lower its size")
-    return joint
-
-
-def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
-    joint, scenario = _prepare(spec, context.datasets), spec.scenario
-    given = context.datasets.records(spec.records) if spec.records else None
-    records, size = given.records if given else [], spec.size or len(given.records if given else ())
-    # The motions are drawn first, so that one seed gives those of the kind `motions`.
-    normals = draw_normals("lhs", NORMALS_PER_MOTION, size, context.rng)
-    variables = joint(draw_normals("lhs", len(joint.random_names), size, context.rng))
-    measures = {name: find_measure(name) for name in spec.measures}
-
-    def shake(part: slice) -> dict[str, Floats]:
-        if scenario:
-            motions = scenario.accelerations(normals[:, part])
-            dts = np.full(len(motions), scenario.dt)
-        else:
-            motions, dts = (
-                [r.acceleration for r in records[part]],
-                np.array([r.dt for r in records[part]]),
-            )
-        peaks = spec.structure.peak_responses(
-            {name: values[part] for name, values in variables.items()}, motions, dts
-        )
-        each = [Motion(motion[None], dt, 0.05) for motion, dt in zip(motions, dts, strict=True)]
-        return {
-            **{
-                format_header(name, recipe.unit): np.array(list(map(recipe.compute, each)))
-                for name, recipe in measures.items()
-            },
-            **{
-                format_header(name, unit): peaks[name]
-                for name, unit in spec.structure.outputs.items()
-            },
-        }
-
-    parts = context.runtime.spread(shake, chunks(size, HISTORIES_PER_CHUNK), dict[str, Floats])
-    drawn = scenario.parameters(normals) if scenario else {}
-    frames: list[Mapping[str, object]] = [
-        {"record": [record.name for record in records] or motion_names(size)},
-        variables,
-        {format_header(name, VARIABLE_UNITS.get(name)): values for name, values in drawn.items()},
-        {header: np.concatenate([part[header] for part in parts]) for header in parts[0]},
-    ]
-    table = read_table_file(
-        pd.concat([pd.DataFrame(dict(frame)) for frame in frames if frame], axis=1)
-    )
-    outcome = SimulationResult.make_outcome(
-        spec,
-        context,
-        table,
-        table.warnings + (given.warnings + vertical_record_warnings(given) if given else []),
-    )
-    if isinstance(spec.structure, IsolatedBuilding) and spec.structure.bearing:
-        outcome.result.bearing = spec.structure.bearing.design()
-    return outcome
 
 
 def _count_histories(spec: SimulationSpec, datasets: Datasets) -> int:
@@ -158,23 +97,114 @@ def _count_histories(spec: SimulationSpec, datasets: Datasets) -> int:
     return spec.size or len(datasets.records(spec.records or "").records)
 
 
-def _work(spec: SimulationSpec, datasets: Datasets, _: object) -> float:
+def _prepare(spec: SimulationSpec, datasets: Datasets) -> JointDistribution:
+    """Check the structure, the IMs and the job's size, and return the variables' distribution."""
+    joint = JointDistribution.from_variables(spec.variables or [], spec.correlations)
     size = _count_histories(spec, datasets)
-    floors = max(len(spec.structure.outputs) / 8, 1)  # up to there, making the motion costs more
-    return size * HISTORY_COST * spec.structure.refinement * floors / MULTIPLICATIONS_PER_SECOND
+    check_structure(spec.structure, joint)
+    measures = [find_measure(name) for name in spec.measures]
+    histories_worth = spec.structure.refinement + len(measures) // _MEASURES_PER_HISTORY
+    check_work(size, HISTORY_COST * histories_worth)
+    input_count = NORMALS_PER_MOTION + len(joint.variables)
+    column_count = input_count + len(measures) + len(spec.structure.outputs)
+    if size * column_count > _MAX_CELLS:
+        raise LimitError(
+            f"The table would be over the limit of {_MAX_CELLS:,} cells. Lower `size`.",
+            field="size",
+        )
+    return joint
 
 
-def _rows(job: Job[SimulationSpec, SimulationResult]) -> Chart:
-    """The structure's last output against the first IM, or else the first input."""
+def _compute_histories(
+    structure: Structure,
+    variables: dict[str, Floats],
+    accelerations: list[Floats],
+    dts: Floats,
+    measures: dict[str, Measure],
+) -> dict[str, Floats]:
+    """Shake the structure with each motion, and return the IMs and the peaks by their headers."""
+    peaks = structure.peak_responses(variables, accelerations, dts)
+    motions = [
+        Motion(acceleration[None], dt, _SPECTRAL_DAMPING)
+        for acceleration, dt in zip(accelerations, dts, strict=True)
+    ]
+    columns = {}
+    for name, measure in measures.items():
+        values = [measure.compute(motion) for motion in motions]
+        columns[format_header(name, measure.unit)] = np.array(values)
+    for name, unit in structure.outputs.items():
+        columns[format_header(name, unit)] = peaks[name]
+    return columns
+
+
+def _join_columns(*column_sets: Mapping[str, object]) -> Table:
+    """Put sets of columns side by side as one table. A header may stand in several sets."""
+    frames = [pd.DataFrame(dict(columns)) for columns in column_sets if columns]
+    return read_table_file(pd.concat(frames, axis=1))
+
+
+def _run(spec: SimulationSpec, context: Context) -> Outcome[SimulationResult]:
+    """Compute the time histories in batches, and make the table with a row for each."""
+    joint = _prepare(spec, context.datasets)
+    size = _count_histories(spec, context.datasets)
+    given = context.datasets.records(spec.records) if spec.records else None
+    records = given.records if given else []
+    scenario = spec.scenario
+    # The motions are drawn first, so that one seed gives those of the kind `motions`.
+    motion_normals = draw_normals("lhs", NORMALS_PER_MOTION, size, context.rng)
+    variables = joint(draw_normals("lhs", len(joint.random_names), size, context.rng))
+    measures = {name: find_measure(name) for name in spec.measures}
+
+    def shake(batch: slice) -> dict[str, Floats]:
+        if scenario:
+            accelerations = scenario.accelerations(motion_normals[:, batch])
+            dts = np.full(len(accelerations), scenario.dt)
+        else:
+            accelerations = [record.acceleration for record in records[batch]]
+            dts = np.array([record.dt for record in records[batch]])
+        batch_variables = {name: values[batch] for name, values in variables.items()}
+        return _compute_histories(spec.structure, batch_variables, accelerations, dts, measures)
+
+    batches = context.runtime.spread(shake, chunks(size, HISTORIES_PER_CHUNK), dict[str, Floats])
+    computed = {
+        header: np.concatenate([batch[header] for batch in batches]) for header in batches[0]
+    }
+    motion_variables = {}
+    if scenario:
+        for name, values in scenario.parameters(motion_normals).items():
+            motion_variables[format_header(name, VARIABLE_UNITS.get(name))] = values
+    names = [record.name for record in records] or motion_names(size)
+    table = _join_columns({"record": names}, variables, motion_variables, computed)
+
+    warnings = list(table.warnings)
+    if given:
+        warnings += given.warnings + vertical_record_warnings(given)
+    outcome = SimulationResult.make_outcome(spec, context, table, warnings)
+    if isinstance(spec.structure, IsolatedBuilding) and spec.structure.bearing:
+        outcome.result.bearing = spec.structure.bearing.design()
+    return outcome
+
+
+def _estimate_work(spec: SimulationSpec, datasets: Datasets, _: object) -> float:
+    """Estimate the job's seconds of one core."""
+    size = _count_histories(spec, datasets)
+    height_factor = max(len(spec.structure.outputs) / _OUTPUTS_PER_HISTORY, 1)
+    multiplications = size * HISTORY_COST * spec.structure.refinement * height_factor
+    return multiplications / MULTIPLICATIONS_PER_SECOND
+
+
+def _rows_chart(job: Job[SimulationSpec, SimulationResult]) -> Chart:
+    """Plot the structure's last output against the first IM, or else against the first input."""
     table = job.datasets.table(job.id)
     output = table.column(list(job.spec.structure.outputs)[-1])
     others = [column for column in table.columns if column.numeric and column is not output]
-    return scatter(min(others, key=lambda column: not is_intensity_measure(column.name)), output)
+    ims = [column for column in others if is_intensity_measure(column.name)]
+    return scatter((ims or others)[0], output)
 
 
 _METHOD = MethodText(
     "Nonlinear time histories",
-    "The structure is stepped through each motion, and its peak responses are kept.",
+    "The structure's response to each motion is integrated step by step, and its peaks are kept.",
     (citations.MOEINDARBARI, citations.BOORE),
 )
 ANALYSIS = Analysis(
@@ -184,7 +214,7 @@ ANALYSIS = Analysis(
     result=SimulationResult,
     check=_prepare,
     run=_run,
-    charts=lambda job: {"rows": partial(_rows, job)},
+    charts=lambda job: {"rows": partial(_rows_chart, job)},
     method=lambda spec: _METHOD,
     examples={
         "An isolated building": {
@@ -198,6 +228,6 @@ ANALYSIS = Analysis(
             "records": "example-record",
         },
     },
-    work=_work,
+    work=_estimate_work,
     most_parts=lambda spec, datasets, _: _count_histories(spec, datasets) // HISTORIES_PER_CHUNK,
 )

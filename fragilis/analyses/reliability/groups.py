@@ -1,4 +1,4 @@
-"""Groups of variables that a Sobol analysis takes as one."""
+"""Groups of variables that get one Sobol index together."""
 
 from typing import Annotated
 
@@ -12,31 +12,52 @@ from fragilis.reliability.variables import Correlations, JointDistribution
 from fragilis.schema import Text
 
 Groups = Annotated[dict[Text, Annotated[list[Text], Field(min_length=1)]], Field(max_length=100)]
-"""Variables by the name of their group. One that is in none is a group of its own."""
+"""The variables of each group, by the group's name. A variable in no group is a group by itself."""
 
 
-def masks(
+def group_masks(
     joint: JointDistribution, groups: Groups | None, correlations: Correlations | None
 ) -> dict[str, Bools]:
-    """Each group's random variables, in the order of its first one."""
-    owner: dict[str, str] = {}
-    for group, names in (groups or {}).items():
-        for name in names:
-            if name not in joint.random_names or name in owner:
-                raise InputError(
-                    f"{name!r} in the group {group!r} must be a random variable that is in no "
-                    f"other group: {join_names(map(repr, joint.random_names), 20)}"
-                )
-            owner[name] = group
-    if clash := [
-        group for group in groups or () if group in joint.random_names and group not in owner
-    ]:
-        raise InputError(f"the group {clash[0]!r} has the name of a variable outside it; rename it")
-    for first, second, value in correlations or ():
-        if value and owner.get(first, first) != owner.get(second, second):
+    """Mark the random variables of each group, and refuse groups that are correlated.
+
+    Returns:
+        A mask over the random variables, by the name of each group or ungrouped variable. They are
+        in the order of their first variables.
+    """
+    group_of = _assign_groups(joint.random_names, groups or {})
+    for first, second, correlation in correlations or ():
+        if correlation and group_of.get(first, first) != group_of.get(second, second):
             raise InputError(
                 f"Sobol indices need independent inputs, but {first!r} and {second!r} are "
-                "correlated; put the two in one group, or leave the correlation out"
+                "correlated. Put the two in one of the `groups`, or leave their correlation out.",
+                code="correlated_inputs",
+                field="groups",
+                other_fields=["correlations"],
             )
-    labels = [owner.get(name, name) for name in joint.random_names]
+    labels = [group_of.get(name, name) for name in joint.random_names]
     return {label: np.array(labels) == label for label in labels}
+
+
+def _assign_groups(random_names: list[str], groups: Groups) -> dict[str, str]:
+    """Return the group of each variable that is in one, and refuse groups that are ambiguous."""
+    group_of: dict[str, str] = {}
+    for group, names in groups.items():
+        for name in names:
+            if name not in random_names or name in group_of:
+                raise InputError(
+                    f"The group {group!r} holds {name!r}, which must be a random variable that is "
+                    "in no other group. The random variables are "
+                    f"{join_names(map(repr, random_names), 20)}.",
+                    code="invalid_variable_group",
+                    field="groups",
+                )
+            group_of[name] = group
+    for group in groups:
+        if group in random_names and group not in group_of:
+            raise InputError(
+                f"The group {group!r} has the name of a variable that is not in it. Rename the "
+                "group.",
+                code="invalid_variable_group",
+                field="groups",
+            )
+    return group_of

@@ -1,15 +1,21 @@
 """The `sample` kind: a design of experiments, as a new dataset to run in one's own solver."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Spec, TableResult
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.reliability.groups import Groups, masks
-from fragilis.analyses.reliability.models import HAT, ModelSpec, extrapolation
+from fragilis.analyses.reliability.groups import Groups, group_masks
+from fragilis.analyses.reliability.models import (
+    HAT,
+    ModelSpec,
+    no_random_variable,
+    warn_of_extrapolation,
+)
 from fragilis.charts.chart import Chart
 from fragilis.charts.columns import histogram, scatter
 from fragilis.errors import InputError, LimitError
@@ -21,108 +27,159 @@ from fragilis.schema import Count, Text
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.table import Table
 
-_MOST_ROWS, _MOST_CELLS = 1_000_000, 20_000_000
+_MAX_ROWS = 1_000_000
+_MAX_CELLS = 20_000_000
+_SECONDS_PER_CELL = 3e-7
 
 
 class SampleSpec(Spec):
-    """Draw values of random variables."""
+    """Draw values of random variables, as a table with a row for each run to make."""
 
     kind: Literal["sample"]
     variables: Variables
     correlations: Correlations | None = None
     design: Literal["lhs", "sobol", "random", "grid", "saltelli"] = "lhs"
-    size: Annotated[Count, Field(ge=2, le=_MOST_ROWS)]
-    """The rows. For `saltelli`, the base N: each gives a block of 2 + groups rows."""
+    size: Annotated[Count, Field(ge=2, le=_MAX_ROWS)]
+    """The number of rows. For the design `saltelli` it is the number of base points N, and the
+    table has N · (2 + groups) rows."""
     groups: Groups | None = None
-    """For `saltelli`."""
+    """For the design `saltelli`, the variables that are to get one Sobol index together, by the
+    name of their group."""
     model: ModelSpec | None = None
-    """Evaluated at each row, into the column `output`."""
+    """An expression or a surrogate to evaluate at each row. Its values go into a further column."""
     output: Text | None = None
-    """Another name for that column."""
+    """The name of the column of the model's values. The default is `output`."""
 
     @model_validator(mode="after")
-    def _nothing_ignored(self) -> Self:
+    def _check_fields_agree(self) -> Self:
+        """Refuse a field that would be ignored, and a spec with nothing to draw."""
         if self.groups and self.design != "saltelli":
-            raise ValueError("only the design 'saltelli' takes groups; leave them out")
+            raise InputError(
+                "Only the design 'saltelli' takes `groups`. Leave them out.",
+                code="unused_field",
+                field="groups",
+                other_fields=["design"],
+            )
         if self.model and self.model.structure:
-            raise ValueError("for a structure, use the kind 'simulation'")
+            raise InputError(
+                "This kind cannot shake a structure. Use the kind 'simulation' for that.",
+                code="invalid_value",
+                field="model",
+            )
         if all(variable.distribution == "constant" for variable in self.variables):
-            raise ValueError("every variable is a constant; give at least one a distribution")
+            raise no_random_variable()
         if self.output and not self.model:
-            raise ValueError("output names the column of a model's values; give a model")
+            raise InputError(
+                "`output` names the column of a model's values. Give a `model`, or leave it out.",
+                code="unused_field",
+                field="output",
+                other_fields=["model"],
+            )
         if self.design == "grid" and self.correlations:
-            raise ValueError("a grid steps each variable on its own; leave the correlations out")
+            raise InputError(
+                "A grid steps through each variable on its own. Leave `correlations` out.",
+                code="unused_field",
+                field="correlations",
+                other_fields=["design"],
+            )
         return self
+
+    @property
+    def output_column(self) -> str:
+        """The name of the column of the model's values."""
+        return self.output or "output"
 
 
 class SampleResult(TableResult):
+    """A new dataset, with a column for each variable and a row for each point of the design."""
+
     kind: Literal["sample"]
 
 
-def _prepare(spec: SampleSpec, datasets: Datasets) -> tuple[JointDistribution, Response | None]:
-    joint, rows = JointDistribution.from_variables(spec.variables, spec.correlations), spec.size
+class _Problem(NamedTuple):
+    """The checked variables of a job, and its model if it has one."""
+
+    joint: JointDistribution
+    response: Response | None
+
+
+def _build_problem(spec: SampleSpec, datasets: Datasets) -> _Problem:
+    """Build the variables and the model, and refuse a table that cannot be made."""
+    joint = JointDistribution.from_variables(spec.variables, spec.correlations)
+    rows = spec.size
     if spec.design == "saltelli":
-        rows *= 2 + len(masks(joint, spec.groups, spec.correlations))
+        rows *= 2 + len(group_masks(joint, spec.groups, spec.correlations))
     if spec.design == "grid":
-        designs.grid_steps(len(joint.random_names), spec.size)
-    if rows > min(_MOST_ROWS, _MOST_CELLS // len(spec.variables)):
+        designs.grid_steps(len(joint.random_names), spec.size)  # refuses a size that is no grid's
+    if rows > min(_MAX_ROWS, _MAX_CELLS // len(spec.variables)):
         raise LimitError(
-            f"the design has {rows:,} rows, and the limits are {_MOST_ROWS:,} rows and "
-            f"{_MOST_CELLS:,} cells; lower its size"
+            f"The design has {rows:,} rows, and the limits are {_MAX_ROWS:,} rows and "
+            f"{_MAX_CELLS:,} cells. Lower `size`.",
+            field="size",
         )
-    if spec.model and (spec.output or "output") in [variable.name for variable in spec.variables]:
+    if not spec.model:
+        return _Problem(joint, None)
+    if any(variable.name == spec.output_column for variable in spec.variables):
         raise InputError(
-            "a variable has the name of the model's column; give that another with `output`"
+            f"A variable and the model's column are both named {spec.output_column!r}. Set "
+            "`output` to another name.",
+            code="name_already_taken",
+            field="output",
         )
-    return joint, spec.model.response(joint, datasets, rows, False) if spec.model else None
+    return _Problem(joint, spec.model.build_response(joint, datasets, rows, residual=False))
+
+
+def _draw_design(spec: SampleSpec, joint: JointDistribution, rng: np.random.Generator) -> Floats:
+    """Draw the design's points, as standard normals of (random variables, rows)."""
+    dimensions = len(joint.random_names)
+    if spec.design == "grid":
+        return designs.grid_design(dimensions, spec.size)
+    if spec.design == "saltelli":
+        masks = group_masks(joint, spec.groups, spec.correlations)
+        pairs = designs.draw_normals("sobol", 2 * dimensions, spec.size, rng)
+        return designs.saltelli_design(pairs, np.array(list(masks.values())))
+    return designs.draw_normals(spec.design, dimensions, spec.size, rng)
 
 
 def _run(spec: SampleSpec, context: Context) -> Outcome[SampleResult]:
-    joint, response = _prepare(spec, context.datasets)
-    dimensions = len(joint.random_names)
-    if spec.design == "grid":
-        normals = designs.grid_design(dimensions, spec.size)
-    elif spec.design == "saltelli":
-        groups = np.array(list(masks(joint, spec.groups, spec.correlations).values()))
-        normals = designs.saltelli_design(
-            designs.draw_normals("sobol", 2 * dimensions, spec.size, context.rng), groups
-        )
-    else:
-        normals = designs.draw_normals(spec.design, dimensions, spec.size, context.rng)
-    values, warnings = joint(normals), []
+    """Draw the variables, and evaluate any model at each row."""
+    joint, response = _build_problem(spec, context.datasets)
+    normals = _draw_design(spec, joint, context.rng)
+    values = joint(normals)
     context.runtime.progress(0.5)
+    warnings = []
     if response:
-        values[spec.output or "output"] = mean_in_chunks(response, normals)
-        warnings = response.warnings + extrapolation(
-            float(response.outside(normals).mean()), "rows"
-        )
-    return SampleResult.make_outcome(spec, context, read_table_file(pd.DataFrame(values)), warnings)
+        values[spec.output_column] = mean_in_chunks(response, normals)
+        extrapolated_share = float(response.outside(normals).mean())
+        warnings = response.warnings + warn_of_extrapolation(extrapolated_share, "rows")
+    table = read_table_file(pd.DataFrame(values))
+    return SampleResult.make_outcome(spec, context, table, warnings)
 
 
-def _work(
-    spec: SampleSpec, datasets: Datasets, checked: tuple[JointDistribution, Response | None]
-) -> float:
-    return spec.size * (
-        3e-7 * len(spec.variables)
-        + (checked[1].cost if checked[1] else 0) / MULTIPLICATIONS_PER_SECOND
-    )
+def _estimate_work(spec: SampleSpec, datasets: Datasets, problem: _Problem) -> float:
+    """Estimate the job's seconds of one core."""
+    drawing = _SECONDS_PER_CELL * len(spec.variables)
+    model_cost = problem.response.cost if problem.response else 0
+    return spec.size * (drawing + model_cost / MULTIPLICATIONS_PER_SECOND)
 
 
-def _rows(table: Table) -> Chart:
-    *others, last = table.columns
-    return scatter(others[0], last) if others else histogram(last)
+def _rows_chart(table: Table) -> Chart:
+    """Plot the last column against the first, or draw the histogram of a lone column."""
+    if len(table.columns) == 1:
+        return histogram(table.columns[0])
+    return scatter(table.columns[0], table.columns[-1])
 
 
-_METHOD = MethodText("A sample", "Values of the random variables, drawn by the chosen design.")
+_METHOD = MethodText("A sample", "The random variables' values are drawn by the chosen design.")
 ANALYSIS = Analysis(
     title="Design of experiments",
     outputs=("dataset",),
     spec=SampleSpec,
     result=SampleResult,
-    check=_prepare,
+    check=_build_problem,
     run=_run,
-    charts=lambda job: {"rows": lambda: _rows(job.datasets.table(job.id))},
+    charts=lambda job: {"rows": lambda: _rows_chart(job.datasets.table(job.id))},
     method=lambda spec: _METHOD,
     examples={"A Latin hypercube": {"kind": "sample", **HAT, "size": 200}},
-    work=_work,
+    work=_estimate_work,
 )

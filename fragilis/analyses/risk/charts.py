@@ -56,7 +56,7 @@ def _contribution_chart(im: Quantity, shares: Sequence[Share]) -> Chart:
         {"type": "bar", "color": BLUE},
         rows,
         x=marks.linear("fraction", "Share of the annual frequency", format="~%"),
-        y=marks.names(rows) | {"title": marks.label(im)},
+        y=marks.categories(rows) | {"title": marks.label(im)},
         tooltip=marks.tooltip(name="Shaking", fraction="Share", frequency="Annual frequency"),
     )
     return marks.chart("Contribution by intensity", [bars], rows=len(rows))

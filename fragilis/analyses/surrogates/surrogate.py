@@ -12,10 +12,16 @@ from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, models_to_columns
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.surrogates.training import TrainingData, TrainingSpec, Transform, prepare
+from fragilis.analyses.surrogates.training import (
+    TrainingData,
+    TrainingSpec,
+    Transform,
+    read_training_data,
+)
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import GREY, layer
+from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.runtime import MULTIPLICATIONS_PER_SECOND, Runtime
 from fragilis.schema import Model, Number, Quantity
@@ -24,82 +30,107 @@ from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings
 from fragilis.surrogates.networks import is_large_network, train_networks
 from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.regressors import BayesianAverage, DeltaNetwork, Ensemble
-from fragilis.surrogates.surrogate import AnyModel, Metrics
+from fragilis.surrogates.surrogate import AnyModel, Metrics, Surrogate
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
 
-_NOISY_BELOW, _POOR_BELOW = 0.99, 0.5  # R² on unseen rows
-_FEWEST_OUT_OF_BAG = 20  # members: with fewer, a row's prediction is not the ensemble's
-_LISTED = 10
-_MOST_POINTS = 500
+_MIN_R2_WITHOUT_NOISE = 0.99  # on unseen rows
+_MIN_GOOD_R2 = 0.5
+_MIN_MEMBERS = 20  # with fewer, a row's out-of-bag prediction is not the ensemble's
+_MIN_EFFECTIVE_MEMBERS = 10
+_MAX_NETWORKS_RATED = 10
+_MAX_ROWS_LISTED = 500
 _MAX_ENSEMBLE_PARTS = 10
+_TRAINING_SHARE = 0.7  # of the job's work; the rest is cross-validation
+
+_Priors = Annotated[list[Annotated[Number, Field(ge=0)]], Field(min_length=2, max_length=10_000)]
 
 
 class SurrogateSpec(TrainingSpec):
-    """Train a surrogate of one column on others."""
+    """Train a surrogate that predicts one column of a table from others."""
 
     kind: Literal["surrogate"]
     compare: Annotated[list[SurrogateMethod], Field(min_length=1, max_length=7)] | None = None
-    """Other methods to judge on the same folds. Only `method` is kept."""
-    priors: (
-        Annotated[list[Annotated[Number, Field(ge=0)]], Field(min_length=2, max_length=10_000)]
-        | None
-    ) = None
-    """`bayesian`: each network's prior probability, on any scale. Equal by default. The same
-    `seed` gives the same networks in the same order."""
+    """Other methods to cross-validate on the same folds. Only the surrogate of `method` is kept."""
+    priors: _Priors | None = None
+    """For the method `bayesian`, the prior probability of each network, on any scale. By default
+    they are equal. The same `seed` gives the same networks in the same order."""
 
     @model_validator(mode="after")
-    def _a_prior_for_each_network(self) -> Self:
+    def _check_priors(self) -> Self:
+        """Refuse priors that would be ignored, or that do not give each network a probability."""
         if self.priors is None:
             return self
         if "bayesian" not in self.methods():
-            raise ValueError(
-                f"the method {self.method!r} would ignore priors; leave them out, or use 'bayesian'"
+            raise InputError(
+                f"The method {self.method!r} would ignore `priors`. Leave them out, or use "
+                "'bayesian'.",
+                code="unused_field",
+                field="priors",
+                other_fields=["method"],
             )
         if len(self.priors) != self.members:
-            raise ValueError(
-                f"there are {len(self.priors)} priors for {self.members} networks; give one for "
-                "each, or set `members`"
+            raise InputError(
+                f"There are {len(self.priors)} priors for {self.members} networks. Give one for "
+                "each network, or set `members` to their number.",
+                code="conflicting_fields",
+                field="priors",
+                other_fields=["members"],
             )
         if not any(self.priors):
-            raise ValueError("every prior is 0; give some networks a prior above 0")
+            raise InputError(
+                "Every prior is 0. Give some networks a prior above 0.",
+                code="invalid_value",
+                field="priors",
+            )
         return self
 
     def settings(self, method: SurrogateMethod) -> SurrogateSettings:
+        """Return the settings for training by one of the job's methods, with any priors."""
         priors = tuple(self.priors) if self.priors and method == "bayesian" else None
         return replace(super().settings(method), priors=priors)
 
     def methods(self) -> list[SurrogateMethod]:
+        """List the main method, and then those that it is compared with."""
         return list(dict.fromkeys([self.method, *(self.compare or ())]))
 
 
 class MethodMetrics(Metrics):
+    """One method's errors on rows that it was not trained on."""
+
     method: SurrogateMethod
 
 
 class NetworkRating(Model):
+    """One network's weight in a Bayesian average, beside a validation of it."""
+
     posterior: float
     r2: float | None
-    """Of its twin, trained from the same start on four fifths of the rows, on the last fifth."""
+    """The R² on one fifth of the rows of a copy of the network, which is trained on the other rows
+    from the same starting weights. It is null with `resample`, and for a large network."""
 
 
 class Averaging(Model):
+    """How the method `bayesian` weighted its networks."""
+
     effective_networks: float
-    """1/Σ posterior²: how many networks the average really rests on."""
+    """How many networks the average really rests on, which is 1/Σ posterior²."""
     best_posterior: float
     first_networks: list[NetworkRating]
     posteriors: list[float] | None = None
-    """Of every network, in the order of `priors`."""
+    """The posterior probability of every network, in the order of `priors`."""
 
 
 class Unseen(Model):
-    """Some rows, with their predictions by models that did not see them."""
+    """Some rows, with their predictions by models that were not trained on them."""
 
     observed: list[float]
     predicted: list[float]
 
 
 class SurrogateResult(Result):
+    """A trained surrogate's settings, and its errors on rows that it was not trained on."""
+
     kind: Literal["surrogate"]
     method: SurrogateMethod
     inputs: list[Quantity]
@@ -110,16 +141,17 @@ class SurrogateResult(Result):
     decay: float | None
     metrics: Metrics
     noisy: bool
-    """Whether R² is below 0.99, so that `reliability` adds the residual scatter by default."""
+    """Whether R² is below 0.99. If so, a `reliability` job adds the residual scatter by default."""
     unseen: Unseen
     comparison: list[MethodMetrics]
-    """With `compare`: each method on the same folds."""
+    """The errors of each method on the same folds. It is empty without `compare`."""
     averaging: Averaging | None
 
     wording = Wording({"rmse": "RMS error", "mae": "Mean absolute error", "r2": "R²"})
     hidden_tables = ("unseen",)
 
     def figures(self) -> dict[str, Figure]:
+        """Return the surrogate's accuracy, and the number of runs behind it."""
         output = f"ln {self.output.name}" if self.transform == "log" else self.output.name
         return {
             "R² on unseen rows": self.metrics.r2,
@@ -128,6 +160,7 @@ class SurrogateResult(Result):
         }
 
     def tables(self) -> dict[str, Columns]:
+        """Return the errors of each method, and the predictions of unseen rows."""
         metrics = self.comparison or [MethodMetrics(method=self.method, **dict(self.metrics))]
         return {
             "metrics": models_to_columns(metrics),
@@ -136,98 +169,136 @@ class SurrogateResult(Result):
         }
 
 
-def _prepare(spec: SurrogateSpec, datasets: Datasets) -> TrainingData:
-    return prepare(spec, datasets, 1 + fitting.FOLDS * bool(spec.compare))
+def _read_data(spec: SurrogateSpec, datasets: Datasets) -> TrainingData:
+    """Read the training data. For a comparison, each method is trained once more for each fold."""
+    fits = 1 + fitting.FOLDS if spec.compare else 1
+    return read_training_data(spec, datasets, fits)
 
 
 def _run(spec: SurrogateSpec, context: Context) -> Outcome[SurrogateResult]:
-    data, methods = _prepare(spec, context.datasets), spec.methods()
-    x, y, runtime = data.x, data.y, context.runtime
-    fold = fitting.assign_folds(y.size, context.rng)
+    """Tune and train the surrogate, and judge it and any other methods on unseen rows."""
+    data = _read_data(spec, context.datasets)
+    methods = spec.methods()
+    runtime = context.runtime
+    fold = fitting.assign_folds(data.y.size, context.rng)
     # Each method has a generator of its own, so that comparing changes nothing in the one kept.
-    streams = dict(zip(methods, context.rng.spawn(len(methods)), strict=True))
-    settings = {
-        m: fitting.tune_settings(spec.settings(m), x, y, streams[m], runtime.stage(0, 0))
-        for m in methods
-    }
-    chosen, rng = settings[spec.method], streams[spec.method]
-    start = copy.deepcopy(rng)
-    trained = fitting.fit_model(chosen, x, y, rng, runtime.stage(0, 0.7))
-
-    unseen = trained.out_of_bag if chosen.members >= _FEWEST_OUT_OF_BAG else None
-    crossed = {}
-    for k, method in enumerate(methods if spec.compare or unseen is None else ()):
-        stage = runtime.stage(0.7, 1).stage(k / len(methods), (k + 1) / len(methods))
-        crossed[method] = fitting.cross_validate(
-            settings[method], x, y, fold, streams[method], stage
+    rng_of = dict(zip(methods, context.rng.spawn(len(methods)), strict=True))
+    settings_of = {
+        method: fitting.tune_settings(
+            spec.settings(method), data.x, data.y, rng_of[method], runtime.stage(0, 0)
         )
-    unseen = crossed[spec.method] if unseen is None else unseen
-    known, metrics = ~np.isnan(unseen), _metrics(data, unseen)
-    model, noisy = trained.model, (metrics.r2 or 0) < _NOISY_BELOW
-    if isinstance(model, DeltaNetwork):
-        noise = Noise.normal(model.sigma)
-    else:
-        noise = Noise.fit(x[:, known], unseen[known], y[known], context.rng, runtime.stage(1, 1))
-    doubts = _warnings(chosen, metrics)
-    surrogate = replace(data.surrogate(trained, noise, spec.confidence, noisy), warnings=doubts)
-    shown = np.flatnonzero(known)[:: 1 + known.sum() // _MOST_POINTS]
+        for method in methods
+    }
+    settings = settings_of[spec.method]
+    rng_before_training = copy.deepcopy(rng_of[spec.method])
+    training = runtime.stage(0, _TRAINING_SHARE)
+    trained = fitting.fit_model(settings, data.x, data.y, rng_of[spec.method], training)
+
+    out_of_bag = trained.out_of_bag if settings.members >= _MIN_MEMBERS else None
+    cross_validated = {}
+    if spec.compare or out_of_bag is None:
+        for k, method in enumerate(methods):
+            validation = runtime.stage(_TRAINING_SHARE, 1)
+            stage = validation.stage(k / len(methods), (k + 1) / len(methods))
+            cross_validated[method] = fitting.cross_validate(
+                settings_of[method], data.x, data.y, fold, rng_of[method], stage
+            )
+    unseen = cross_validated[spec.method] if out_of_bag is None else out_of_bag
+    comparison = []
+    if spec.compare:
+        for method, predicted in cross_validated.items():
+            comparison.append(MethodMetrics(method=method, **dict(_score(data, predicted))))
+
+    metrics = _score(data, unseen)
+    is_noisy = (metrics.r2 or 0) < _MIN_R2_WITHOUT_NOISE
+    noise = _fit_noise(trained.model, data, unseen, context)
+    warnings = _warn_of_poor_fit(metrics) + _warn_about_intervals(settings, is_noisy)
+    surrogate = data.build_surrogate(trained, noise, spec.confidence, is_noisy)
+    surrogate = replace(surrogate, warnings=warnings)
+    averaging = None
+    if isinstance(trained.model, BayesianAverage):
+        averaging = _describe_averaging(
+            trained.model, settings, data, fold != 0, rng_before_training, runtime.stage(1, 1)
+        )
     result = SurrogateResult(
         kind=spec.kind,
         method=spec.method,
         inputs=data.inputs,
         output=data.output,
-        transform="log" if data.log else "none",
-        rows=y.size,
-        hidden=model.networks.sizes[1:-1].tolist()
-        if isinstance(model, Ensemble | BayesianAverage | DeltaNetwork)
-        else None,
-        decay=chosen.decay,
+        transform=data.transform,
+        rows=data.y.size,
+        hidden=_hidden_sizes(trained.model),
+        decay=settings.decay,
         metrics=metrics,
-        noisy=noisy,
-        unseen=Unseen(
-            observed=surrogate.decode(y[shown]).tolist(),
-            predicted=surrogate.decode(unseen[shown]).tolist(),
-        ),
-        comparison=[
-            MethodMetrics(method=m, **dict(_metrics(data, p)))
-            for m, p in crossed.items()
-            if spec.compare
-        ],
-        averaging=_averaging(model, chosen, data, fold != 0, start, runtime.stage(1, 1)),
-        warnings=data.warnings + doubts,
+        noisy=is_noisy,
+        unseen=_list_unseen_rows(surrogate, data.y, unseen),
+        comparison=comparison,
+        averaging=averaging,
+        warnings=data.warnings + warnings,
         provenance=context.provenance,
     )
     return Outcome(result, _surrogate=surrogate)
 
 
-def _metrics(data: TrainingData, predicted: Floats) -> Metrics:
-    known = ~np.isnan(predicted)
+def _score(data: TrainingData, predicted: Floats) -> Metrics:
+    """Compute the errors of standardised predictions, leaving out the rows where they are NaN."""
+    is_predicted = ~np.isnan(predicted)
     return Metrics.from_predictions(
-        data.warp.inverse(predicted[known]), data.warp.inverse(data.y[known])
+        data.warp.inverse(predicted[is_predicted]), data.warp.inverse(data.y[is_predicted])
     )
 
 
-def _averaging(
-    model: AnyModel,
+def _fit_noise(model: AnyModel, data: TrainingData, unseen: Floats, context: Context) -> Noise:
+    """Fit the scatter of the runs about their unseen predictions. The delta method has its own."""
+    if isinstance(model, DeltaNetwork):
+        return Noise.normal(model.sigma)
+    rows = ~np.isnan(unseen)
+    runtime = context.runtime.stage(1, 1)
+    return Noise.fit(data.x[:, rows], unseen[rows], data.y[rows], context.rng, runtime)
+
+
+def _hidden_sizes(model: AnyModel) -> list[int] | None:
+    """Return the units of each hidden layer, or None if the model is not made of networks."""
+    if isinstance(model, Ensemble | BayesianAverage | DeltaNetwork):
+        return [int(size) for size in model.networks.sizes[1:-1]]
+    return None
+
+
+def _list_unseen_rows(surrogate: Surrogate, observed: Floats, predicted: Floats) -> Unseen:
+    """List an even sample of the rows that have a prediction, in the user's units."""
+    rows = np.flatnonzero(~np.isnan(predicted))
+    listed = rows[:: 1 + rows.size // _MAX_ROWS_LISTED]
+    return Unseen(
+        observed=surrogate.decode(observed[listed]).tolist(),
+        predicted=surrogate.decode(predicted[listed]).tolist(),
+    )
+
+
+def _describe_averaging(
+    model: BayesianAverage,
     settings: SurrogateSettings,
     data: TrainingData,
-    seen: Bools,
-    start: np.random.Generator,
+    is_training_row: Bools,
+    rng_before_training: np.random.Generator,
     runtime: Runtime,
-) -> Averaging | None:
-    """Oparaji et al.'s Table 1: a validation R² ranks networks unlike the posterior."""
-    if not isinstance(model, BayesianAverage):
-        return None
-    ratings = [
-        NetworkRating(posterior=posterior, r2=None) for posterior in model.posterior[:_LISTED]
-    ]
-    if not settings.resample and not is_large_network(tuple(model.networks.sizes), seen.size):
-        weights = np.tile(seen.astype(float), (len(ratings), 1))
-        twins = train_networks(
-            data.x, data.y, weights, settings.training, rng=start, runtime=runtime
+) -> Averaging:
+    """Give the networks' posteriors, and for the first few also an R² on validation rows.
+
+    This is Table 1 of Oparaji et al. (2017), which shows that the two rank networks differently.
+    The networks have seen every row, so each R² is that of a copy with the same starting weights,
+    which is trained on the rows that `is_training_row` marks.
+    """
+    first_posteriors = model.posterior[:_MAX_NETWORKS_RATED]
+    ratings = [NetworkRating(posterior=posterior, r2=None) for posterior in first_posteriors]
+    is_large = is_large_network(tuple(model.networks.sizes), data.y.size)
+    if not settings.resample and not is_large:
+        row_weights = np.tile(is_training_row.astype(float), (len(ratings), 1))
+        copies = train_networks(
+            data.x, data.y, row_weights, settings.training, rng=rng_before_training, runtime=runtime
         )
-        for rating, predicted in zip(ratings, twins.predict(data.x[:, ~seen]), strict=True):
-            rating.r2 = Metrics.from_predictions(predicted, data.y[~seen]).r2
+        predictions = copies.predict(data.x[:, ~is_training_row])
+        for rating, predicted in zip(ratings, predictions, strict=True):
+            rating.r2 = Metrics.from_predictions(predicted, data.y[~is_training_row]).r2
     return Averaging(
         effective_networks=1 / np.sum(model.posterior**2),
         best_posterior=model.posterior.max(),
@@ -236,33 +307,50 @@ def _averaging(
     )
 
 
-def _warnings(settings: SurrogateSettings, metrics: Metrics) -> list[Notice]:
-    messages = {}
-    if (metrics.r2 or 0) < _POOR_BELOW:
-        messages["poor_fit"] = (
-            f"R² on unseen rows is only {metrics.r2 or 0:.2g}; add inputs or runs, or try another "
-            "method"
+def _warn_of_poor_fit(metrics: Metrics) -> list[Notice]:
+    """Warn if the surrogate explains less than half of the output's variance on unseen rows."""
+    r2 = metrics.r2 or 0
+    if r2 >= _MIN_GOOD_R2:
+        return []
+    message = (
+        f"R² on rows that the surrogate was not trained on is only {r2:.2g}, so its predictions "
+        "are poor. Add inputs or runs, or try another `method`."
+    )
+    return [Notice(code="poor_fit", message=message, field="method", other_fields=["inputs"])]
+
+
+def _warn_about_intervals(settings: SurrogateSettings, is_noisy: bool) -> list[Notice]:
+    """Warn of settings with which the confidence intervals of an ensemble cannot be trusted."""
+    warnings = []
+    if settings.method in ("bootstrap", "bayesian") and settings.members < _MIN_MEMBERS:
+        message = (
+            f"With only {settings.members} networks, the confidence intervals cannot be trusted. "
+            f"Set `members` to {_MIN_MEMBERS} or more."
         )
-    if settings.method in ("bootstrap", "bayesian") and settings.members < _FEWEST_OUT_OF_BAG:
-        messages["few_members"] = (
-            f"{settings.members} members are too few for intervals to be trusted"
-        )
+        warnings.append(Notice(code="few_members", message=message, field="members"))
     elif settings.priors:
         priors = np.divide(settings.priors, max(settings.priors))
-        if (effective := priors.sum() ** 2 / np.sum(priors**2)) < _FEWEST_OUT_OF_BAG / 2:
-            messages["few_members"] = (
-                f"the priors rest on about {effective:.0f} of the networks, too few for intervals "
-                "to be trusted; spread them over more"
+        effective_count = priors.sum() ** 2 / np.sum(priors**2)
+        if effective_count < _MIN_EFFECTIVE_MEMBERS:
+            message = (
+                f"The priors put their weight on about {effective_count:.0f} of the networks, so "
+                "the confidence intervals cannot be trusted. Spread `priors` over more networks."
             )
-    if settings.method == "bayesian" and not settings.resample and (metrics.r2 or 0) < _NOISY_BELOW:
-        messages["starts_only"] = (
-            "on noisy data these intervals are too narrow, as they reflect only the starting "
-            "weights; set resample, or use the method 'bootstrap'"
+            warnings.append(Notice(code="few_members", message=message, field="priors"))
+    if settings.method == "bayesian" and not settings.resample and is_noisy:
+        message = (
+            "The runs scatter about the surrogate, but its confidence intervals reflect only the "
+            "networks' random starting weights, so they are too narrow. Turn `resample` on, or use "
+            "the method 'bootstrap'."
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+        warnings.append(
+            Notice(code="starts_only", message=message, field="resample", other_fields=["method"])
+        )
+    return warnings
 
 
-def _work(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> float:
+def _estimate_work(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> float:
+    """Estimate the job's seconds of one core."""
     return data.work / MULTIPLICATIONS_PER_SECOND
 
 
@@ -273,16 +361,18 @@ def _most_parts(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> 
     return min(spec.settings(spec.method).members, _MAX_ENSEMBLE_PARTS)
 
 
-def _predictions(result: SurrogateResult) -> Chart:
-    observed, predicted = result.unseen.observed, result.unseen.predicted
-    both, name = observed + predicted, marks.label(result.output)
-    x = marks.fitting("observed", f"Observed {name}", both)
-    y = marks.fitting("predicted", f"Predicted {name}", both)
-    rows = [{"observed": a, "predicted": b} for a, b in zip(observed, predicted, strict=True)]
-    equal = [{"observed": end, "predicted": end} for end in (min(both), max(both))]
+def _predictions_chart(result: SurrogateResult) -> Chart:
+    """Plot the predictions of unseen rows against their values, with the line of equality."""
+    pairs = zip(result.unseen.observed, result.unseen.predicted, strict=True)
+    rows = [{"observed": observed, "predicted": predicted} for observed, predicted in pairs]
+    values = result.unseen.observed + result.unseen.predicted
+    diagonal = [{"observed": end, "predicted": end} for end in (min(values), max(values))]
+    output = marks.label(result.output)
+    x = marks.linear_or_logarithmic("observed", f"Observed {output}", values)
+    y = marks.linear_or_logarithmic("predicted", f"Predicted {output}", values)
     tip = marks.tooltip(observed="Observed", predicted="Predicted")
     layers = [
-        layer({"type": "line", "color": GREY, "strokeWidth": 1}, equal, x=x, y=y),
+        layer({"type": "line", "color": GREY, "strokeWidth": 1}, diagonal, x=x, y=y),
         layer(marks.dots(), rows, x=x, y=y, tooltip=tip),
     ]
     return marks.chart("Predicted against observed", layers, "On rows left out of the training.")
@@ -290,7 +380,8 @@ def _predictions(result: SurrogateResult) -> Chart:
 
 _METHOD = MethodText(
     "A surrogate model",
-    "A regression of the output on the inputs, judged only on rows that it was not trained on.",
+    "The output is regressed on the inputs. The errors are measured only on rows that the "
+    "surrogate was not trained on.",
     (citations.FERRARIO, citations.WANG, citations.OPARAJI),
 )
 _EXAMPLE = {
@@ -298,20 +389,19 @@ _EXAMPLE = {
     "dataset": "example",
     "inputs": ["PGA", "PGV", "SA(0.3)"],
     "output": "ductility",
+    "hidden": [3],
+    "compare": ["quadratic", "linear"],
 }
 ANALYSIS = Analysis(
     title="Train a surrogate",
     outputs=("surrogate",),
     spec=SurrogateSpec,
     result=SurrogateResult,
-    check=_prepare,
+    check=_read_data,
     run=_run,
-    charts=lambda job: {"predictions": partial(_predictions, job.result)},
+    charts=lambda job: {"predictions": partial(_predictions_chart, job.result)},
     method=lambda spec: _METHOD,
-    examples={
-        "A surrogate, beside other methods": _EXAMPLE
-        | {"hidden": [3], "compare": ["quadratic", "linear"]}
-    },
-    work=_work,
+    examples={"A surrogate, beside other methods": _EXAMPLE},
+    work=_estimate_work,
     most_parts=_most_parts,
 )

@@ -1,4 +1,4 @@
-"""What `surrogate` and `learning_curve` share: their fields, their data and their limits."""
+"""What the kinds `surrogate` and `learning_curve` share: their fields and their training data."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
@@ -6,84 +6,93 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fragilis._util.arrays import Floats
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.base import Confidence, TableSpec, resolve_method_options
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField
-from fragilis.errors import InputError, LimitError
+from fragilis.analyses.surrogates.limits import estimate_training_work
+from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
 from fragilis.notices import Notice
 from fragilis.schema import Count, Number, Quantity, Text
-from fragilis.surrogates import adam, fitting, kernels, kriging
 from fragilis.surrogates.fitting import SurrogateMethod, SurrogateSettings, TrainedModel
 from fragilis.surrogates.gmdh import GmdhSettings
-from fragilis.surrogates.networks import is_large_network, weight_count
 from fragilis.surrogates.noise import Noise
-from fragilis.surrogates.polynomial import polynomial_terms
 from fragilis.surrogates.scaling import Standardiser, Warp
 from fragilis.surrogates.surrogate import Surrogate
+from fragilis.tables.table import Column, Table
 
 Transform = Literal["log", "none"]
 HiddenLayers = Annotated[
     list[Annotated[Count, Field(ge=1, le=200)]], Field(min_length=1, max_length=2)
 ]
-FEWEST_ROWS = 10
-_MOST_WEIGHTS = 20_000
-_MOST_CELLS = 20_000_000  # held at once
-_MOST_WORK = 4e13  # multiplications: about an hour of one core
+"""The number of units in each of a network's one or two hidden layers."""
+MIN_ROWS = 10
 
-_NETWORK = {
+_ENSEMBLE_OPTIONS = {
     "hidden": None,
     "members": SurrogateSettings.members,
     "decay": None,
     "iterations": SurrogateSettings.iterations,
 }
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "bootstrap": _NETWORK,
-    "bayesian": _NETWORK | {"resample": False},
+_METHOD_OPTIONS: dict[str, dict[str, Any]] = {
+    "bootstrap": _ENSEMBLE_OPTIONS,
+    "bayesian": _ENSEMBLE_OPTIONS | {"resample": False},
     "delta": {"hidden": None},
     "gmdh": {"gmdh": GmdhSettings()},
     "kriging": {"noise": True},
     "quadratic": {},
     "linear": {},
 }
+"""The options that each method takes, with their defaults."""
 
 
 class TrainingSpec(TableSpec):
+    """The fields that say which surrogate to train, and on which columns."""
+
     dataset: Annotated[Text, DatasetField]
     inputs: Annotated[list[Text], Field(min_length=1, max_length=50)]
     output: Text
     transform: Transform | None = None
-    """Of the inputs and the output. By default `log` if every value is positive, else `none`."""
+    """Whether to work in the logarithms of the inputs and the output. The default is `log` if every
+    value is positive, and otherwise `none`."""
     method: SurrogateMethod = "bootstrap"
     hidden: HiddenLayers | None = None
-    """Units in each hidden layer. By default one layer, its size chosen by cross-validation."""
+    """The number of units in each hidden layer of a network. By default there is one layer, whose
+    size is chosen by cross-validation."""
     members: Annotated[Count, Field(ge=1, le=10_000)] | None = None
-    """Networks: 100 by default."""
+    """The number of networks, for the methods `bootstrap` and `bayesian`. The default is 100."""
     decay: Annotated[Number, Field(ge=0, le=1)] | None = None
-    """The weight of Σw² against the mean squared error. By default, chosen by cross-validation."""
+    """The weight decay: training minimises the mean squared error plus this times the sum of the
+    squared weights. By default it is chosen by cross-validation."""
     iterations: Annotated[Count, Field(ge=5, le=1000)] | None = None
-    """The most Levenberg-Marquardt steps: 60 by default. More help on a noiseless solver."""
+    """The most Levenberg-Marquardt steps in a network's training. The default is 60. More help if
+    the solver's output has no scatter."""
     resample: bool | None = None
-    """`bayesian`: train on bootstrap resamples, so that the interval reflects the data too."""
+    """For the method `bayesian`, whether each network is trained on a bootstrap resample, so that
+    the interval also reflects how few the runs are."""
     noise: bool | None = None
-    """`kriging`: with a noise term, the default, or interpolating."""
+    """For the method `kriging`, whether it has a noise term, as it does by default. Without one it
+    passes through every run."""
     gmdh: GmdhSettings | None = None
     confidence: Confidence = 0.9
 
     def methods(self) -> list[SurrogateMethod]:
+        """List the methods that the job trains, the main one first."""
         return [self.method]
 
     @model_validator(mode="after")
-    def _options_of_the_methods(self) -> Self:
-        resolve_method_options(self, _OPTIONS, *self.methods())
+    def _resolve_options(self) -> Self:
+        """Fill in the defaults of the methods' options, and refuse one that would be ignored."""
+        resolve_method_options(self, _METHOD_OPTIONS, *self.methods())
         return self
 
     def settings(self, method: SurrogateMethod) -> SurrogateSettings:
-        given = {
-            name: value for name in _OPTIONS[method] if (value := getattr(self, name)) is not None
-        }
+        """Return the settings for training by one of the job's methods."""
+        options = {name: getattr(self, name) for name in _METHOD_OPTIONS[method]}
+        given = {name: value for name, value in options.items() if value is not None}
         if "hidden" in given:
             given["hidden"] = tuple(given["hidden"])
         return SurrogateSettings(method, **given)
@@ -91,22 +100,34 @@ class TrainingSpec(TableSpec):
 
 @dataclass(frozen=True)
 class TrainingData:
+    """The checked rows of a table, in the standardised units that models are trained in."""
+
     inputs: list[Quantity]
     output: Quantity
     standardise: Standardiser
+    """The map from the inputs, or their logarithms, to `x`."""
     warp: Warp
+    """The map from the output, or its logarithm, to `y`."""
     x: Floats
+    """The inputs, as (inputs, rows)."""
     y: Floats
-    """Both standardised."""
     log: bool
+    """Whether logarithms were taken of the inputs and the output."""
     warnings: list[Notice]
     work: float
-    """Multiplications, for all the fits."""
+    """The estimated multiplications of all the job's trainings."""
     definitions: list[Definition]
+    """The damping and the component of each input, where it is an IM that states them."""
 
-    def surrogate(
+    @property
+    def transform(self) -> Transform:
+        """The transform that was applied, as a result names it."""
+        return "log" if self.log else "none"
+
+    def build_surrogate(
         self, trained: TrainedModel, noise: Noise, confidence: float, noisy: bool = True
     ) -> Surrogate:
+        """Turn a model that was trained on these rows into one that works in the user's units."""
         return Surrogate(
             self.inputs,
             self.output,
@@ -121,104 +142,104 @@ class TrainingData:
         )
 
 
-def prepare(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingData:
-    """`fits` is how many times each method will be trained."""
+def read_training_data(spec: TrainingSpec, datasets: Datasets, fits: int = 1) -> TrainingData:
+    """Read and standardise the inputs and the output, and refuse what cannot be trained.
+
+    Args:
+        spec: The job's spec.
+        datasets: Where to find its table.
+        fits: How many times each of its methods will be trained.
+    """
     table = datasets.table(spec.dataset)
-    named = [table.column(name) for name in (*spec.inputs, spec.output)]
-    if len({column.name for column in named}) < len(named):
-        raise InputError("a column is named twice among the inputs and the output; name each once")
-    values = np.array([columns.read_finite(table, column.name) for column in named])
-    rows, warnings = columns.find_complete_rows(
-        table, {c.name: np.isnan(row) for c, row in zip(named, values, strict=True)}
-    )
-    values = values[:, rows]
-    if rows.sum() < FEWEST_ROWS:
+    used_columns = [table.column(name) for name in (*spec.inputs, spec.output)]
+    *input_columns, output_column = used_columns
+    _check_named_once(used_columns)
+
+    values = np.array([columns.read_finite(table, column.name) for column in used_columns])
+    blanks = {column.name: np.isnan(values[k]) for k, column in enumerate(used_columns)}
+    is_complete, warnings = columns.find_complete_rows(table, blanks)
+    rows = np.flatnonzero(is_complete)
+    values = values[:, is_complete]
+    if rows.size < MIN_ROWS:
         raise InputError(
-            f"too few rows: {rows.sum()}, and a surrogate needs {FEWEST_ROWS}; add more runs"
+            f"The table has only {pluralize(rows.size, 'usable row')}, and a surrogate needs at "
+            f"least {MIN_ROWS}. Add runs.",
+            code="too_few_runs",
         )
+
     log = spec.transform == "log" or (spec.transform is None and bool(np.all(values > 0)))
-    for column, row in zip(named, values, strict=True):
-        if log and (bad := np.flatnonzero(rows)[row <= 0]).size:
-            raise InputError(
-                f"column {column.name!r} is not above 0 in {table.describe_rows(bad)}, so it has "
-                "no "
-                "logarithm; use the transform 'none'"
-            )
-        if np.ptp(row) <= 1e-12 * np.abs(row).max() + 1e-100:
-            remedy = (
-                "there is nothing to learn" if column is named[-1] else "take it out of the inputs"
-            )
-            raise InputError(f"column {column.name!r} is constant; {remedy}")
+    for column, column_values in zip(used_columns, values, strict=True):
+        if log:
+            _check_positive(table, column.name, column_values, rows)
+        _check_varies(column.name, column_values, is_output=column is output_column)
     work = sum(
-        check_size(spec.settings(method), len(spec.inputs), int(rows.sum()), fits)
+        estimate_training_work(spec.settings(method), len(spec.inputs), rows.size, fits)
         for method in spec.methods()
     )
-    values = np.log(values) if log else values
-    standardise, warp = Standardiser.fit(values[:-1]), Warp.standard(values[-1])
-    quantities = [column.quantity for column in named]
+
+    if log:
+        values = np.log(values)
+    standardise = Standardiser.fit(values[:-1])
+    warp = Warp.standard(values[-1])
     return TrainingData(
-        quantities[:-1],
-        quantities[-1],
-        standardise,
-        warp,
-        standardise(values[:-1]),
-        warp(values[-1]),
-        log,
-        warnings,
-        work,
-        [column.definition for column in named[:-1]],
+        inputs=[column.quantity for column in input_columns],
+        output=output_column.quantity,
+        standardise=standardise,
+        warp=warp,
+        x=standardise(values[:-1]),
+        y=warp(values[-1]),
+        log=log,
+        warnings=warnings,
+        work=work,
+        definitions=[column.definition for column in input_columns],
     )
 
 
-def check_size(settings: SurrogateSettings, inputs: int, rows: int, fits: int) -> float:
-    """The multiplications of that many fits, if they are within the limits."""
-    sizes = (inputs, *(settings.hidden or fitting.HIDDEN_SIZES[-1:]), 1)
-    weights, cells = weight_count(sizes), rows * inputs
-    work = float(settings.iterations) * rows * weights**2
-    if settings.method in ("bootstrap", "bayesian"):
-        if is_large_network(sizes, rows):
-            work = 10.0 * adam.step_count(rows) * kernels.BLOCK * weights
-        work *= settings.members
-        cells = max(
-            settings.members
-            * max(weights, rows * (settings.method == "bootstrap" or settings.resample)),
-            cells,
-        )
-        if weights > _MOST_WEIGHTS:
-            raise LimitError(
-                f"the network has {weights:,} weights, over the limit of {_MOST_WEIGHTS:,}; use "
-                "fewer hidden units"
-            )
-        if settings.members < 2:
-            raise InputError("one member gives no interval; use at least 2, or the method 'delta'")
-    elif settings.method == "delta":
-        work, cells = 100 * work, rows * weights
-        if weights > 1000:
-            raise LimitError(
-                f"the network has {weights:,} weights, over the limit of 1,000 for 'delta'; use "
-                "fewer hidden units"
-            )
-    elif settings.method == "kriging":
-        if rows > kriging.MAX_ROWS:
-            raise LimitError(
-                f"kriging takes up to {kriging.MAX_ROWS:,} rows, not {rows:,}; use another method"
-            )
-        work = 1e3 * inputs * min(rows, 400) ** 3
-    elif settings.method == "gmdh":
-        pairs = (inputs + settings.gmdh.neurons) ** 2 / 2
-        work = 20 * settings.gmdh.layers * pairs * (500 * rows + 1e6)
-    else:
-        count = len(polynomial_terms(np.zeros((inputs, 1)), 1 + (settings.method == "quadratic")))
-        work, cells = rows * count**2, rows * count
-        if rows * (1 - 1 / fitting.FOLDS) <= count:
+def _check_named_once(used_columns: list[Column]) -> None:
+    """Refuse a column that stands twice among the inputs and the output."""
+    names = [column.name for column in used_columns]
+    for name in names:
+        if names.count(name) > 1:
             raise InputError(
-                f"a {settings.method} surface in {inputs} inputs has {count} terms, too many to "
-                f"fit and check on {rows} rows; add runs, or use fewer inputs"
+                f"The column {name!r} is named twice among `inputs` and `output`. Name each "
+                "column once.",
+                code="column_in_two_roles",
+                field="inputs",
+                other_fields=["output"],
+                column=name,
             )
-    if cells > _MOST_CELLS or work * fits > _MOST_WORK:
-        raise LimitError(
-            f"training by {settings.method!r} would need {cells:.2g} numbers in memory and "
-            f"{work * fits:.2g} multiplications, and the limits are {_MOST_CELLS:.2g} and "
-            f"{_MOST_WORK:.2g}; use fewer members, hidden units, rows or repeats"
+
+
+def _check_positive(table: Table, name: str, values: Floats, rows: Ints) -> None:
+    """Refuse a column that has no logarithm. `rows` gives each value's row in the table."""
+    not_positive = rows[values <= 0]
+    if not_positive.size:
+        raise InputError(
+            f"The column {name!r} is not above 0 in {table.describe_rows(not_positive)}, so it has "
+            "no logarithm. Set `transform` to 'none'.",
+            code="value_not_positive",
+            field="transform",
+            choices=["none"],
+            column=name,
         )
-    return work * fits
+
+
+def _check_varies(name: str, values: Floats, *, is_output: bool) -> None:
+    """Refuse a column whose values differ by no more than rounding."""
+    rounding = 1e-12 * np.abs(values).max() + 1e-100
+    if np.ptp(values) > rounding:
+        return
+    if is_output:
+        raise InputError(
+            f"The column {name!r} is constant, so a surrogate has nothing to learn. Name another "
+            "column as `output`.",
+            code="constant_output",
+            field="output",
+            column=name,
+        )
+    raise InputError(
+        f"The column {name!r} is constant, so it predicts nothing. Take it out of `inputs`.",
+        code="constant_input",
+        field="inputs",
+        column=name,
+    )

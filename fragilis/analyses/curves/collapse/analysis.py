@@ -19,7 +19,7 @@ from fragilis.analyses.curves.collapse.surfaces import Surfaces, fit_surfaces, l
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
-from fragilis.analyses.reliability.models import extrapolation
+from fragilis.analyses.reliability.models import warn_of_extrapolation
 from fragilis.curves.modelling_uncertainty import (
     Scenarios,
     central_scenario,
@@ -178,7 +178,7 @@ def _warn_of_extrapolation(data: CollapseData, normals: Floats) -> list[Notice]:
     is_outside = Standardiser.fit(data.scenario_points).outside(data.points_at(normals))
     shares = is_outside.mean(axis=1)
     name = data.joint.random_names[shares.argmax()]
-    return extrapolation(float(shares.max()), f"draws of {name!r}")
+    return warn_of_extrapolation(float(shares.max()), f"draws of {name!r}")
 
 
 def _warn_of_poor_surface(metrics: Metrics | None) -> list[Notice]:

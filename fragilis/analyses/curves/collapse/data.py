@@ -13,7 +13,7 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.collapse.spec import CollapseSpec
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.surrogates.training import check_size
+from fragilis.analyses.surrogates.limits import estimate_training_work
 from fragilis.curves.modelling_uncertainty import Scenarios
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
@@ -112,7 +112,7 @@ def estimate_work(spec: CollapseSpec, datasets: Datasets, data: CollapseData) ->
     variable_count, scenario_count = data.scenario_points.shape
     fits = 2 * (1 + fitting.FOLDS)  # each of the two surfaces is fitted once, and for each fold
     settings = spec.surrogate_settings("bootstrap")
-    multiplications = check_size(settings, variable_count, scenario_count, fits=fits)
+    multiplications = estimate_training_work(settings, variable_count, scenario_count, fits=fits)
     return multiplications / MULTIPLICATIONS_PER_SECOND
 
 

@@ -27,7 +27,9 @@ def _batch_chart(result: StudyResult) -> Chart:
     ]
     x = marks.logarithmic("level", marks.label(result.im), result.supported_range)
     tooltip = marks.tooltip(name="Record", level="Level")
-    dots = layer(marks.dots(opacity=1, size=60), rows, x=x, y=marks.names(rows), tooltip=tooltip)
+    dots = layer(
+        marks.dots(opacity=1, size=60), rows, x=x, y=marks.categories(rows), tooltip=tooltip
+    )
     note = "The axis spans the pool."
     if len(result.next) > _MAX_CANDIDATES_SHOWN:
         note += f" The first {_MAX_CANDIDATES_SHOWN} runs are shown."

@@ -36,7 +36,7 @@ def _importance_chart(result: SystemResult) -> Chart:
         {"type": "bar", "color": BLUE},
         rows,
         x=marks.linear("fussell_vesely", "Fussell-Vesely importance"),
-        y=marks.names(rows),
+        y=marks.categories(rows),
         tooltip=marks.tooltip(
             fussell_vesely="Fussell-Vesely", achievement_worth="Risk achievement worth (RAW)"
         ),
