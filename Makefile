@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt
 # Three processes for two cores, since the server's tests mostly wait.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup --no-loadscope-reorder
+# Biome formats and lints the web page. Each version gets a folder of its own.
+BIOME_VERSION := 2.6.11
+BIOME := .biome/$(BIOME_VERSION)/node_modules/.bin/biome
 NEWEST ?= python3.14
 OLDEST_TOOLS := hypothesis matplotlib==3.9 odfpy openpyxl playwright pytest pytest-xdist xlwt
 OLDEST_TESTS := tests/test_docs.py $(addprefix tests/app/test_,jobs.py sign_in.py pipelines.py outages.py)
@@ -12,7 +15,7 @@ export FRAGILIS_REFERENCE_DATA ?= $(abspath ../shared/data)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: run up test slow coverage quick kernels lint soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
+.PHONY: run up test slow coverage quick kernels lint format soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
 
 run: .venv/installed
 	$(BIN)/fragilis serve --demo
@@ -48,11 +51,16 @@ kernels: .venv/installed-dev
 	$(BIN)/python -m compileall -q fragilis app workers migrations
 	$(BIN)/python -c 'from fragilis.local import warm_up; warm_up()'
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) check --error-on-warnings
+
+format: .venv/installed-dev $(BIOME)
+	$(BIN)/ruff format .
+	$(BIOME) check --write
 
 # Too long for every change: 500 jobs under faults, a table of 100 MB, the Docker image, and the
 # released clients and examples.
@@ -131,6 +139,10 @@ lock:
 	$(PYTHON) -m venv --clear .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	$(BIN)/pip freeze --exclude-editable > requirements.txt
+
+$(BIOME):
+	npm install --silent --no-save --no-package-lock --no-audit --ignore-scripts \
+		--prefix .biome/$(BIOME_VERSION) @biomejs/biome@$(BIOME_VERSION)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

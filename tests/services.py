@@ -50,6 +50,13 @@ def environment(**settings):
     return inherited | {f"FRAGILIS_{name}".upper(): str(value) for name, value in settings.items()}
 
 
+def customise_servers(code, folder, monkeypatch):
+    """Have every process of a server that is started from now on run this code first."""
+    (folder / "sitecustomize.py").write_text(code)
+    paths = [folder, Path(__file__).parents[1], os.environ.get("PYTHONPATH")]
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, filter(None, paths))))
+
+
 def signal_each(pids, how):
     for pid in pids:
         with contextlib.suppress(ProcessLookupError):

@@ -102,15 +102,21 @@ def problem(
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
 
+def status_of(error: FragilisError) -> int:
+    """Return the HTTP status that the type of an error about a request's content calls for."""
+    return _STATUS.get(type(error), 422)
+
+
 def refusal(error: FragilisError, path: str) -> JSONResponse:
     """Make the reply for one of our own errors, with the status that its type calls for."""
     if isinstance(error, UnknownCallerError):
-        with_remedy = FragilisError(f"{error} {_HOW_TO_SIGN_IN}", code=error.code)
-        return problem(401, with_remedy, {"WWW-Authenticate": "Bearer"})
+        if not path.startswith("/page/"):  # the web page shows the cause above its own form
+            error = FragilisError(f"{error} {_HOW_TO_SIGN_IN}", code=error.code)
+        return problem(401, error, {"WWW-Authenticate": "Bearer"})
     if isinstance(error, LimitError) and path.endswith("/datasets"):
         return problem(413, error)
     headers = {"Retry-After": "10"} if isinstance(error, BusyError) else None
-    return problem(_STATUS.get(type(error), 422), error, headers)
+    return problem(status_of(error), error, headers)
 
 
 def http_refusal(error: HTTPException) -> JSONResponse:

@@ -1,4 +1,4 @@
-"""How a spec names what lies outside it: datasets, other jobs, and curves."""
+"""How a spec names what lies outside it: datasets and their columns, other jobs, and curves."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -13,12 +13,38 @@ from fragilis.sources import check_readable, is_dict_of_columns
 
 Resource = Literal["dataset", "surrogate", "curves"]
 """What a spec may want of an id: a dataset, or a job's surrogate or curves."""
-DatasetField = Field(json_schema_extra={"format": "dataset"})
-"""Marks a field of a spec, at any depth, as the id of a dataset."""
+
+
+def _dataset_marker(*types: str, **extensions: str) -> Any:
+    """Make the marker of a field that holds the id of a dataset of one of these types."""
+    return Field(
+        json_schema_extra={"format": "dataset", "x-dataset-types": list(types), **extensions}
+    )
+
+
+# Markers go into a field's `Annotated`, at any depth of a spec. They reach the OpenAPI document,
+# from which the web page learns what to offer for the field.
+DatasetField = _dataset_marker("table")
+"""Marks a field as the id of a table."""
+EquipmentField = _dataset_marker("table", **{"x-table-content": "equipment"})
+"""Marks a field as the id of a table that is an equipment list."""
+RecordsField = _dataset_marker("records")
+"""Marks a field as the id of a dataset of accelerograms."""
+TableOrRecordsField = _dataset_marker("table", "records")
+"""Marks a field as the id of a table or of a dataset of accelerograms."""
+HazardField = _dataset_marker("hazard")
+"""Marks a field as the id of a hazard curve."""
+TreeField = _dataset_marker("fault_tree")
+"""Marks a field as the id of a dataset of fault trees and event trees."""
+ImportedCurvesField = _dataset_marker("curves")
+"""Marks a field as the id of a dataset of another tool's fragility curves."""
 SurrogateField = Field(json_schema_extra={"format": "surrogate"})
 """Marks a field as the id of a job that has trained a surrogate."""
 CurvesField = Field(json_schema_extra={"format": "curves"})
 """Marks a field as the id of a job that gives curves."""
+ColumnField = Field(json_schema_extra={"x-column": True})
+"""Marks a field as the name of a column of the spec's table, or of several. A form then offers only
+that table's columns, so a field that is filled in before the table exists is not marked."""
 
 Replacer = Callable[[Resource, str, Any], Any]
 """Takes what is wanted, the field's path and the field's value, and returns its new value."""
@@ -124,7 +150,7 @@ class CurveReference(Model):
     dispersions; or `reference` with `factors`."""
 
     job: Annotated[Text | None, CurvesField] = None
-    dataset: Annotated[Text | None, DatasetField] = None
+    dataset: Annotated[Text | None, ImportedCurvesField] = None
     curve: Text | None = None
     """The name of the curve, if the job or the dataset has several."""
     component: Text | None = None

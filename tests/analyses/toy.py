@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from fragilis.analyses.base import Analysis, MethodText, Outcome, Result, Spec
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.charts.columns import histogram
 from fragilis.schema import Text
 
@@ -13,7 +13,7 @@ class ToySpec(Spec):
 
     kind: Literal["toy"]
     dataset: Annotated[Text, DatasetField]
-    column: Text
+    column: Annotated[Text, ColumnField]
 
 
 class ToyResult(Result):

@@ -1,13 +1,11 @@
 """One file and one line of the registry give a kind all that the others have."""
 
 import io
-import os
-from pathlib import Path
 
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.services import Server
+from tests.services import Server, customise_servers
 
 REGISTRY_LINE = """
 from fragilis.analyses.registry import ANALYSES
@@ -16,9 +14,7 @@ ANALYSES.homes["toy"] = "tests.analyses.toy:ANALYSIS"
 
 
 def test_a_new_kind_gets_its_route_form_chart_report_and_exports(tmp_path, monkeypatch, browser):
-    (tmp_path / "sitecustomize.py").write_text(REGISTRY_LINE)  # run by each process of the server
-    paths = [tmp_path, Path(__file__).parents[2], os.environ.get("PYTHONPATH")]
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, filter(None, paths))))
+    customise_servers(REGISTRY_LINE, tmp_path, monkeypatch)
     with Server(tmp_path / "data") as server:
         spec = {"kind": "toy", "dataset": server.upload(b"a,b\n1,2\n3,7\n")["id"], "column": "b"}
         assert server.post("/v1/jobs", json=spec | {"column": "c"}).status_code == 422
@@ -37,7 +33,11 @@ def test_a_new_kind_gets_its_route_form_chart_report_and_exports(tmp_path, monke
 
         with browser.new_context(base_url=str(server.base_url)) as context:
             page = context.new_page()
-            page.goto("/#/run/toy")
+            page.goto("/#/datasets/example-stripes")
+            page.get_by_role("link", name="Toy").click()
+            page.get_by_label("Column").select_option("runs")
+            page.get_by_role("link", name="Analyses").click()
+            page.get_by_role("link", name="Toy The mean of a column.").click()
             expect(page.get_by_label("Column")).to_have_value("runs", timeout=30_000)
             page.get_by_role("button", name="Run", exact=True).click()
             expect(page.locator(".chart svg")).to_contain_text("Histogram", timeout=30_000)

@@ -1,5 +1,6 @@
 """What real OpenID Connect providers send, from a provider whose every answer the test sets."""
 
+import contextlib
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -53,12 +54,18 @@ class Answering(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def provider():
+@contextlib.contextmanager
+def running_provider():
     with Provider() as running:
         threading.Thread(target=running.serve_forever, args=(0.01,)).start()
         yield running
         running.shutdown()
+
+
+@pytest.fixture
+def provider():
+    with running_provider() as running:
+        yield running
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query
-from pydantic import ValidationError
+from fastapi import APIRouter, Query, Request
+from pydantic import ValidationError, computed_field
 
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
@@ -23,6 +23,7 @@ from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
+from fragilis.notices import Notice
 from fragilis.reports.completed_job import CompletedJob
 from fragilis.reports.report import list_columns
 from fragilis.reports.summary import Summary
@@ -36,7 +37,9 @@ from fragilis.tables.table import Table
 from fragilis.tables.writer import cells_by_header
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
+from fragilis_app.problems import Problem, status_of
 from fragilis_app.routes.results import load_completed_job
+from fragilis_app.routes.team import Identity, who_am_i
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.datasets import Dataset
@@ -71,6 +74,12 @@ class LeadingFigures(Model):
     hclpf: float | None
     group: dict[str, Any] | None
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def name_in_group(self) -> str:
+        """The curve's name without the label of its group, with which a group's curves start."""
+        return self.name.removeprefix(f"{group_label(self.group)}: ") if self.group else self.name
+
 
 class GroupView(Model):
     """The positions of one group's curves and warnings among those of its job."""
@@ -89,7 +98,11 @@ class JobView(Summary):
     im: Quantity | None
     curves: list[LeadingFigures]
     groups: dict[str, GroupView]
-    """By the group's label."""
+    """By the group's label, which is also the name of the group's own chart."""
+    has_annual_frequency: bool
+    """Whether the figures include an annual frequency, and so come before the curves."""
+    runs_needed: int | None
+    """In a study, roughly how many more runs would narrow the band to the wanted width."""
 
 
 class DatasetView(Model):
@@ -117,7 +130,7 @@ class Preview(Model):
     job: JobView | None = None
     cloud: ChartSpec | None = None
     """A chart of the runs alone, where there is no job."""
-    problem: str | None = None
+    problem: Problem | None = None
     """Why there is no job."""
 
 
@@ -144,21 +157,22 @@ def _first_rows(table: Table, title: str, count: int = MAX_TABLE_ROWS) -> Listin
     return format_table(title, cells_by_header(table, slice(count)), count)
 
 
-def _group_views(curves: list[LeadingFigures], summary: Summary) -> dict[str, GroupView]:
-    """Sort the positions of a job's curves and warnings by the group that they belong to."""
+def _group_views(curves: list[LeadingFigures], warnings: list[Notice]) -> dict[str, GroupView]:
+    """Sort the positions of a job's curves and warnings by the group that they belong to.
+
+    A warning belongs to its `group`, or else to that of its `curve`. One that has neither, or whose
+    group has no curves, belongs to the whole job.
+    """
     groups: dict[str, GroupView] = {}
     for position, curve in enumerate(curves):
-        if not curve.group:
-            continue
-        label = group_label(curve.group)
-        if label not in groups:
-            warnings = [
-                index
-                for index, warning in enumerate(summary.warnings)
-                if warning.group == curve.group
-            ]
-            groups[label] = GroupView(curves=[], warnings=warnings)
-        groups[label].curves.append(position)
+        if curve.group:
+            view = groups.setdefault(group_label(curve.group), GroupView(curves=[], warnings=[]))
+            view.curves.append(position)
+    group_of_curve = {curve.name: curve.group for curve in curves}
+    for position, warning in enumerate(warnings):
+        group = warning.group or group_of_curve.get(warning.curve or "")
+        if group and group_label(group) in groups:
+            groups[group_label(group)].warnings.append(position)
     return groups
 
 
@@ -172,13 +186,21 @@ def make_job_view(job: CompletedJob) -> JobView:
     ]
     return JobView(
         **dict(summary),
-        groups=_group_views(curves, summary),
+        groups=_group_views(curves, summary.warnings),
         title=registry.ANALYSES[job.spec.kind].method(job.spec).title,
         charts=_chart_specs(charts),
         notes=chart_failures,
         im=getattr(job.result, "im", None),
         curves=curves,
+        has_annual_frequency=getattr(job.result, "annual_frequency", None) is not None,
+        runs_needed=getattr(job.result, "runs_needed", None),
     )
+
+
+@router.get("/me")
+async def user_view(caller: Caller, request: Request) -> Identity:
+    """Answer as /v1/me does. A refusal here gives only its cause, with no advice for programs."""
+    return await who_am_i(caller, request)
 
 
 @router.get("/jobs/{id}")
@@ -283,9 +305,9 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
         shown.job = _fit_preview(fields, inputs, len(table))
         shown.cloud = None  # the job's own charts show the runs
     except ValidationError as error:
-        shown.problem = str(input_error(error.errors()))
+        shown.problem = Problem.from_error(422, input_error(error.errors()))
     except FragilisError as error:
-        shown.problem = str(error)
+        shown.problem = Problem.from_error(status_of(error), error)
     return shown
 
 

@@ -5,7 +5,7 @@ Every fit works with an *oriented* demand, which grows with damage and is infini
 
 import math
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -24,6 +24,7 @@ from fragilis.analyses.curves.checks.status_flags import (
 )
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
+from fragilis.analyses.references import ColumnField
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Positive, Text
@@ -45,7 +46,7 @@ class DemandSpec(CurveSpec):
     fails: Fails = "above"
     """Whether a run fails when its demand is `above` the threshold, `at_or_above` it, or `below`
     it. The last is for a demand that falls with damage, such as a factor of safety."""
-    unconverged: Text | None = None
+    unconverged: Annotated[Text | None, ColumnField] = None
     """A column that flags the runs that did not converge."""
     unconverged_as: UnconvergedAs | None = None
     """What the runs that did not converge count as: a `collapse` (the default), `missing` as if
@@ -63,11 +64,11 @@ class DemandSpec(CurveSpec):
 class RunsSpec(DemandSpec):
     """The fields of a kind that fits curves to a whole table of runs."""
 
-    collapse: Text | None = None
+    collapse: Annotated[Text | None, ColumnField] = None
     """A column that flags the runs that collapsed."""
     collapse_above: Positive | None = None
     """A run whose demand is above this counts as a collapse."""
-    worst_of: columns.Names | None = None
+    worst_of: Annotated[columns.Names | None, ColumnField] = None
     """The column, or columns, that name the storey or direction of each row. The rows of one record
     at one IM are then one run, with the worst of their demands."""
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from fragilis.analyses.base import Confidence, Result, TableSpec
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
 from fragilis.curves.failure_counts import Bin, GoodnessOfFit
 from fragilis.notices import GroupValues
@@ -38,7 +38,7 @@ class CurveSpec(TableSpec):
     modelling_uncertainty: Annotated[Number, Field(ge=0, le=2)] = 0.0
     """A logarithmic standard deviation of the median, which is added to βU in quadrature. It stands
     for the error of the structural model itself, which the data cannot show."""
-    by: Names | None = None
+    by: Annotated[Names | None, ColumnField] = None
     """A column, or several, that divides the rows into groups, such as building classes. Each group
     gets its own set of curves."""
 

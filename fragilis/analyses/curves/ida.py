@@ -6,7 +6,7 @@ A record's *capacity* is the level of the IM at which it first fails.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -29,6 +29,7 @@ from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.curves.thresholds import DamageThresholds, Thresholds
 from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.references import ColumnField
 from fragilis.curves.ida import MIN_REACHED, Capacities
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
@@ -48,15 +49,15 @@ class IdaSpec(RunsSpec):
     """
 
     kind: Literal["ida"]
-    record: columns.Names | None = None
+    record: Annotated[columns.Names | None, ColumnField] = None
     """The column that names each ground-motion record. If the records shook several structures,
     give all the columns that tell the IDA curves apart."""
-    im: Text | None = None
-    demand: Text | None = None
+    im: Annotated[Text | None, ColumnField] = None
+    demand: Annotated[Text | None, ColumnField] = None
     thresholds: Thresholds | None = None
-    capacity: Text | None = None
+    capacity: Annotated[Text | None, ColumnField] = None
     """The column of the IM at which each record failed."""
-    censored: Text | None = None
+    censored: Annotated[Text | None, ColumnField] = None
     """A column that flags the records which had not yet failed at the IM given as their
     `capacity`."""
 

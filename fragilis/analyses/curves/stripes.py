@@ -5,7 +5,7 @@ Counts of failures at a few intensities are fitted by maximum likelihood (Baker 
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -24,6 +24,7 @@ from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.references import ColumnField
 from fragilis.curves.failure_counts import Bin, FailureCounts
 from fragilis.curves.likelihood import fit_likelihood
 from fragilis.curves.probability_points import fit_points
@@ -45,14 +46,14 @@ class StripesSpec(CurveSpec):
     """
 
     kind: Literal["stripes"]
-    im: Text
+    im: Annotated[Text, ColumnField]
     """The column of the intensity measure (IM)."""
-    trials: Text | None = None
+    trials: Annotated[Text | None, ColumnField] = None
     """The column of the number of runs at each stripe."""
-    failures: columns.Names | None = None
+    failures: Annotated[columns.Names | None, ColumnField] = None
     """The column of the number of runs that failed. For several damage states, give a column for
     each, with the number of runs that reached or exceeded it."""
-    probability: columns.Names | None = None
+    probability: Annotated[columns.Names | None, ColumnField] = None
     """The column, or columns, of probabilities of failure through which to draw a lognormal curve.
     Such a curve has no confidence intervals."""
 

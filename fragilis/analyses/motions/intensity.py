@@ -26,7 +26,7 @@ from fragilis.analyses.base import (
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions.charts import spectra_chart
 from fragilis.analyses.motions.run_matching import match_runs, read_scale_factors, warn_of_unmatched
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField, RecordsField
 from fragilis.charts.chart import Chart
 from fragilis.errors import InputError, LimitError
 from fragilis.measures.definition import Definition
@@ -52,7 +52,7 @@ class IntensitySpec(TableSpec):
     """Compute intensity measures (IMs) of a dataset of records."""
 
     kind: Literal["intensity"]
-    dataset: Annotated[Text, DatasetField]
+    dataset: Annotated[Text, RecordsField]
     measures: Annotated[list[Text], Field(min_length=1, max_length=500)] = _DEFAULT_MEASURES
     damping: Annotated[Number, Field(ge=0, le=0.9)] = 0.05
     components: Literal["single", "geometric_mean", "maximum", "rotd50"] = "single"
@@ -63,9 +63,9 @@ class IntensitySpec(TableSpec):
     the records' headers and names do not show the pairs."""
     demands: Annotated[Text | None, DatasetField] = None
     """The id of a table of runs. The IMs of each run's record are added to it as columns."""
-    record: Text | None = None
+    record: Annotated[Text | None, ColumnField] = None
     """The column of `demands` that names each run's record. The default is `record`."""
-    scale: Text | None = None
+    scale: Annotated[Text | None, ColumnField] = None
     """The column of `demands` that holds the factor by which each run's record was scaled. By
     default a column with a name such as `scale` is used, if there is one."""
 

@@ -13,7 +13,7 @@ from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome, Spec, TableResult
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.motions.motions import motion_names
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import RecordsField
 from fragilis.analyses.reliability.models import check_structure, check_work
 from fragilis.charts.chart import Chart
 from fragilis.charts.columns import scatter
@@ -51,7 +51,7 @@ class SimulationSpec(Spec):
     correlations: Correlations | None = None
     size: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
     scenario: Scenario | None = None
-    records: Annotated[Text | None, DatasetField] = None
+    records: Annotated[Text | None, RecordsField] = None
     measures: Annotated[list[Text], Field(max_length=100)] = _DEFAULT_MEASURES
 
     @model_validator(mode="after")

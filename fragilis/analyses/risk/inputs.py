@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from fragilis.analyses.base import Confidence, Spec
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import HazardField
 from fragilis.errors import InputError
 from fragilis.measures.matching import level_factor
 from fragilis.notices import Notice
@@ -21,7 +21,7 @@ _WEIGHT_TOLERANCE = 0.002
 class Branch(Model):
     """One hazard curve of a logic tree, with its weight."""
 
-    dataset: Annotated[Text, DatasetField]
+    dataset: Annotated[Text, HazardField]
     weight: Annotated[Number, Field(gt=0, le=1)]
 
 

@@ -8,7 +8,7 @@ from fragilis._util.text import join_names
 from fragilis.analyses import citations, named_curves
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome, Result, models_to_columns
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import CurveReference, DatasetField
+from fragilis.analyses.references import CurveReference, HazardField
 from fragilis.analyses.risk.charts import risk_charts
 from fragilis.analyses.risk.inputs import FrequencySpec, HazardReference, load_hazard
 from fragilis.analyses.risk.tables import SHARED_HEADINGS, CurveFactor, list_factors, shared_tables
@@ -33,7 +33,7 @@ class RiskSpec(FrequencySpec):
 
     kind: Literal["risk"]
     curve: CurveReference
-    hazard: Annotated[HazardReference, DatasetField]
+    hazard: Annotated[HazardReference, HazardField]
     """The site's hazard: one dataset, or the weighted branches of a logic tree."""
     return_periods: Annotated[list[Positive], Field(max_length=100)] | None = None
     """The return periods, in years, at which to give the shaking and the probability of failure.

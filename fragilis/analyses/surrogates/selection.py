@@ -23,7 +23,7 @@ from fragilis.analyses.base import (
     resolve_method_options,
 )
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.charts import marks
 from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
@@ -56,15 +56,15 @@ class SelectionSpec(TableSpec):
 
     kind: Literal["selection"]
     dataset: Annotated[Text, DatasetField]
-    demand: Text
-    candidates: _Candidates | None = None
+    demand: Annotated[Text, ColumnField]
+    candidates: Annotated[_Candidates | None, ColumnField] = None
     """The columns to rank. By default they are those whose names are recognised as IMs."""
     method: Literal["semipartial", "genetic"] = "semipartial"
     cutoff: Annotated[Number, Field(ge=0, le=1)] | None = None
     """For the method `semipartial`, the selection stops at the first IM whose score is below this.
     The default is 0.05."""
-    magnitude: Text | None = None
-    distance: Text | None = None
+    magnitude: Annotated[Text | None, ColumnField] = None
+    distance: Annotated[Text | None, ColumnField] = None
     """The column of the source-to-site distances, to test each IM's sufficiency against."""
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.base import Confidence, TableSpec, resolve_method_options
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.analyses.surrogates.limits import estimate_training_work
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
@@ -53,8 +53,8 @@ class TrainingSpec(TableSpec):
     """The fields that say which surrogate to train, and on which columns."""
 
     dataset: Annotated[Text, DatasetField]
-    inputs: Annotated[list[Text], Field(min_length=1, max_length=50)]
-    output: Text
+    inputs: Annotated[list[Text], Field(min_length=1, max_length=50), ColumnField]
+    output: Annotated[Text, ColumnField]
     transform: Transform | None = None
     """Whether to work in the logarithms of the inputs and the output. The default is `log` if every
     value is positive, and otherwise `none`."""

@@ -43,9 +43,9 @@ def test_columns_are_derived_and_rows_filtered_with_a_preview(page, embedded):
     page.get_by_label("New column").fill("worst")
     for column in ("ductility", "PGV"):
         page.get_by_label("Made from").select_option(column)
-    page.get_by_label("Demand", exact=True).select_option("worst")
+    page.get_by_label("Demand (EDP)", exact=True).select_option("worst")
     press(page, "Add a filter")
-    page.get_by_label("Whose column").select_option("PGA")
+    page.get_by_label("Rows in which").select_option("PGA")
     page.get_by_label("Condition").select_option("lies between")
     field(page, "where").get_by_label("From").fill("0.1")
     page.get_by_label("Uncertain capacity").check()
@@ -75,7 +75,7 @@ def test_errors_stand_at_their_field(page):
     page.get_by_label("Levels of the IM").fill("0,1 0,2")
     press(page, "Run")
     expect(field(page, "levels").get_by_role("alert")).to_contain_text("decimal point")
-    press(page, "Stripes")
+    press(page, "Stripes (MSA)")
     press(page, "Run")
     expect(field(page, "im").get_by_role("alert")).to_contain_text("is needed")
     page.refusals = ["422"]
@@ -90,7 +90,7 @@ def test_a_survey_opens_its_suggested_form_and_gives_curves_by_class(page, embed
     check_view(page)
 
 
-def test_each_group_has_its_own_figures_and_doubts(page, embedded):
+def test_each_group_has_its_own_figures_and_warnings(page, embedded):
     survey = examples.content("example-survey").decode().splitlines()
     header = survey[0].split(",")
     few = [
@@ -102,31 +102,44 @@ def test_each_group_has_its_own_figures_and_doubts(page, embedded):
     job = embedded.submit(
         {"kind": "damage", "dataset": dataset, "im": "PGA", "grade": "grade", "by": "class"}
     )
-    said = [w["message"] for w in embedded.result(job)["warnings"] if w["severity"] != "note"]
+    warnings = [w for w in embedded.result(job)["warnings"] if w["severity"] != "note"]
     page.goto(f"/#/jobs/{job['id']}")
-    doubts = page.locator(".warnings:not(.notes) li")
+    shown = page.locator(".warnings:not(.notes) li")
     press(page, "class=rare 1")
     expect(page.locator(".leading tbody tr")).to_have_count(1)
-    expect(doubts).to_have_count(sum("class=rare 1" in message for message in said))
-    expect(doubts.first).to_contain_text("class=rare 1")
+    expect(shown).to_have_count(sum(w["group"] == {"class": "rare 1"} for w in warnings))
+    expect(shown.first).to_contain_text("class=rare 1")
     press(page, "All groups")
-    expect(doubts).to_have_count(len(said))
-    assert 0 < doubts.filter(visible=True).count() < len(said)
+    expect(shown).to_have_count(len(warnings))
+    assert 0 < shown.filter(visible=True).count() < len(warnings)
 
 
 def test_a_small_tree_is_built_by_pointing(page, embedded):
     page.goto('/#/run/system?spec={"kind":"system"}')
-    page.get_by_label("Fault or event tree as").select_option(label="Build it here")
-    page.get_by_label("Fails with").select_option("and")
+    page.get_by_label("Fault or event tree, given as").select_option(label="Build it here")
+    page.get_by_label("Type of gate").select_option("and")
     for k, name in enumerate((IMAGE, "pump")):
         page.get_by_label("Event or gate").nth(k).fill(name)
     events = page.locator("form > .grid > [data-name=events]")
     for k, name in enumerate((IMAGE, "pump")):
         events.get_by_role("button", name="Add", exact=True).click()
         events.get_by_label("Basic event", exact=True).nth(k).fill(name)
-        events.get_by_label("Event as").nth(k).select_option(label="A probability")
+        events.get_by_label("Event, given as").nth(k).select_option(label="A probability")
         events.get_by_label("Event", exact=True).nth(k).fill("0.1")
     press(page, "Run")
     assert ran(page, embedded)["probability"]["value"] == pytest.approx(0.01)
     expect(page.locator(".tree .node")).to_have_text(["top0.01AND", f"{IMAGE}0.1", "pump0.1"])
     check_view(page)
+
+
+def test_the_page_offers_what_the_kinds_say_they_can_do(page):
+    page.goto("/#/datasets/example")
+    expect(page.locator(".tabs").first.get_by_role("button")).to_have_text(
+        [ANALYSES[kind].title for kind in ("fragility", "stripes", "ida", "damage")]
+    )
+    page.get_by_text("More fields").click()
+    field(page, "worst_of").locator("select").select_option("record")
+    page.get_by_role("link", name="Learning curve").click()
+    page.get_by_label("Output", exact=True).select_option("ductility")
+    expect(page.locator("pre").first).to_contain_text('"output":"ductility"')
+    assert spec_of(page)["dataset"] == "example"

@@ -72,7 +72,8 @@ def test_exports_ask_for_what_they_lack_and_risk_is_a_click_away(page, embedded)
 def test_two_rounds_of_a_study(page, embedded):
     choose(page, "pool.csv", RUNS.drop(columns="ductility").to_csv(index=False).encode())
     page.get_by_role("link", name="Choose runs").click()
-    for label, value in {"Intensity measure": "PGA", "Demand": "drift", "Threshold": "4"}.items():
+    typed = {"Intensity measure (IM)": "PGA", "Demand (EDP)": "drift", "Threshold": "4"}
+    for label, value in typed.items():
         page.get_by_label(label, exact=True).fill(value)
     page.get_by_text("More fields").click()
     page.get_by_label("Runs in a batch").fill("25")

@@ -45,8 +45,8 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     before = tile(page)
     assert before == pytest.approx(embedded.get(address).json()["annual_frequency"]["value"], 0.01)
 
-    press(page, "Publish its equipment")
-    expect(page.get_by_role("button", name="Publish its equipment")).to_have_count(0)
+    press(page, "Put its equipment list in force")
+    expect(page.get_by_role("button", name="Put its equipment list in force")).to_have_count(0)
     page.get_by_label("PGA (g)", exact=True).fill("0.5")
     press(page, "What probably failed?")
     plants = embedded.get("/v1/evaluate?PGA=0.5").json()["plants"]
@@ -62,7 +62,7 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
 
     page.get_by_label("Component or event").fill("diesel A")
     page.get_by_label("Change", exact=True).select_option("out")
-    press(page, "Work it out")
+    press(page, "Calculate")
     expect(page.get_by_role("row", name="diesel A out of service")).to_contain_text("× 1.")
     check_view(page)
 
@@ -73,11 +73,11 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
         "Name": IMAGE,
         "Median": "3",
         "βR": "0.3",
-        "Intensity measure": "PGA",
+        "Intensity measure (IM)": "PGA",
     }.items():
         form.get_by_label(label, exact=True).fill(value)
     check_view(page)
-    press(page, "Publish")
+    press(page, "Put in force")
     expect(page.get_by_role("row", name=IMAGE)).to_contain_text("PGA3")
     page.set_viewport_size({"width": 375, "height": 700})
     page.get_by_role("link", name="Plants").click()

@@ -44,9 +44,9 @@ def test_from_a_spreadsheet_to_a_curve_to_the_plant(page, embedded):
     assert downloaded(page, "png").startswith(b"\x89PNG")
     assert b"&lt;img src=x" in downloaded(page, "Report")
 
-    press(page, "Publish as a component")
+    press(page, "Use as a component")
     check_view(page)
-    press(page, "Publish")
+    press(page, "Put in force")
     page.get_by_label("PGA (g)", exact=True).fill("0.2")
     page.keyboard.press("Enter")
     (curve,) = embedded.post(f"/v1/jobs/{job}/evaluate", json={"levels": [0.2]}).json()["curves"]
@@ -69,7 +69,7 @@ def test_a_bad_file_says_why_and_is_read_again(page):
     press(page, "Read it again")
     expect(page.locator("table").first).to_contain_text("1.234")
     page.goto("/#/jobs/nothing")
-    expect(page.get_by_role("alert")).to_contain_text("No job 'nothing'")
+    expect(page.get_by_role("alert")).to_contain_text("'nothing'")
     page.refusals = ["422", "404"]
 
 
@@ -95,7 +95,7 @@ def test_jobs_are_overlaid_and_the_snippets_run(page, embedded):
     page.go_back()
     for name in ("one's", "other"):
         page.get_by_label(f"Compare {name}").check()
-    press(page, "Compare the ticked")
+    press(page, "Compare the ticked jobs")
     expect(page.locator(".chart svg")).to_contain_text(re.compile("one's: .*other: "))
     check_view(page)
     page.goto(f"/#/jobs/{job['id']}")

@@ -1,62 +1,99 @@
-// Addresses, and who is signed in.
+/** @file The page's start. It shows the view that the address names, or asks the user to sign in. */
 
-import { api, keep, project, token } from "./api.js";
-import { components } from "./components.js";
-import { dataset } from "./dataset.js";
-import { alertBox, fill, h, heading, link, select, session } from "./dom.js";
-import { form, kinds } from "./form.js";
-import { compare, job } from "./job.js";
-import { datasets, jobs } from "./lists.js";
-import { define, plant } from "./plant.js";
-import { comeBack, signIn } from "./signin.js";
-import { team } from "./team.js";
-import { upload } from "./upload.js";
+import { loadApiDocument } from "./server/openapi.js";
+import { alertBox } from "./ui/alerts.js";
+import { fill, heading, link, make } from "./ui/elements.js";
+import { identifyUser } from "./ui/user.js";
+import { analysesView, analysisView } from "./views/analyses.js";
+import { compareView } from "./views/compare.js";
+import { componentsView } from "./views/components.js";
+import { datasetView } from "./views/dataset.js";
+import { jobView } from "./views/job.js";
+import { datasetsView, jobsView } from "./views/lists.js";
+import { plantView } from "./views/plant.js";
+import { plantFormView } from "./views/plant-form.js";
+import { finishSignIn, signInView } from "./views/sign-in.js";
+import { teamView } from "./views/team.js";
+import { uploadView } from "./views/upload.js";
 
-// A view takes {id, params, current}, and gives its parts. `current()` is false once the user has left.
-const VIEWS = new Map(Object.entries({
-  "": upload, datasets, "datasets/": dataset, jobs, "jobs/": job, compare, run: kinds, "run/": form, plant, define, components, team,
-}));
+/**
+ * The views, by the first step of their address. A key that ends in a slash is followed by an id.
+ *
+ * A view is a function that returns its elements. It is given the `id`, the address's `params`,
+ * and `isCurrent`, a function that turns false once the user has left the view.
+ */
+const VIEWS = new Map([
+  ["", uploadView],
+  ["datasets", datasetsView],
+  ["datasets/", datasetView],
+  ["jobs", jobsView],
+  ["jobs/", jobView],
+  ["compare", compareView],
+  ["run", analysesView],
+  ["run/", analysisView],
+  ["plant", plantView],
+  ["define", plantFormView],
+  ["components", componentsView],
+  ["team", teamView],
+]);
+/** An id goes into the path of requests, so it may hold no dots or slashes. */
+const VALID_ID = /^[\w-]*$/;
+
 const main = document.querySelector("main");
-const who = document.querySelector("#who");
-let turn = 0;
+let visitCount = 0;
 
-async function identify() {
-  // Whoever has lost a role must still be able to sign in again.
-  const me = await api("v1/me").catch((error) => {
-    throw token.get() && error.status === 403 ? Object.assign(error, { status: 401 }) : error;
-  });
-  session.role = me.role;
-  const out = h("button", { onclick: () => (keep(null), show()) }, "Sign out");
-  const onchange = (event) => (project.set(event.target.value), show());
-  const where = me.projects ? select(Object.keys(me.projects), me.project, { onchange, "aria-label": "Project" }) : me.project;
-  fill(who, token.get() && [`${me.name} · ${me.role} in `, where, " ", out]);
-}
-
-const failure = (message) => [heading("This cannot be shown"), alertBox(message), h("p", {}, link("#/", "Back to the start"))];
-
-async function show(refusal) {
-  const thisTurn = ++turn;
+/** Split an address such as `#/jobs/ID?a=b` into its view's name, its id and its parameters. */
+function parseAddress() {
   const [path, search] = location.hash.replace(/^#\/?/, "").split("?");
   const [name, id] = path.split("/");
-  const view = VIEWS.get(id ? `${name}/` : name);
-  const current = () => thisTurn === turn;
-  let parts;
-  main.setAttribute("aria-busy", "true");
-  try {
-    await identify();
-    const known = view && /^[\w-]*$/.test(id ?? "");
-    parts = known ? await view({ id, params: new URLSearchParams(search), current }) : failure("there is no such view");
-  } catch (error) {
-    if (error.status === 401) fill(who);
-    parts = error.status === 401 ? await signIn(error, show, refusal) : failure(error.message);
-  }
-  if (!current()) return;
-  fill(main, parts).removeAttribute("aria-busy");
-  document.title = `${main.querySelector("h1").textContent} · Fragilis`;
-  for (const anchor of document.querySelectorAll("nav a")) anchor.ariaCurrent = anchor.hash === `#/${name}` ? "page" : null;
-  scrollTo(0, 0);
-  (main.querySelector("[type=password]") ?? main).focus({ preventScroll: true });
+  return { name, id, params: new URLSearchParams(search) };
 }
 
-addEventListener("hashchange", () => show());
-comeBack().then(show);
+/** Make what stands in place of a view that has failed. */
+function failureView(message) {
+  const wayBack = make("p", {}, link("#/", "Back to the start"));
+  return [heading("This cannot be shown"), alertBox(message), wayBack];
+}
+
+/** Make the elements for an address: its view, the sign-in form, or the reason for a failure. */
+async function buildView({ name, id, params }, isCurrent, signInFailure) {
+  try {
+    await Promise.all([identifyUser(), loadApiDocument()]);
+    const view = VIEWS.get(id ? `${name}/` : name);
+    if (!view || !VALID_ID.test(id ?? "")) {
+      return failureView("Nothing has this address. Choose a view from the menu.");
+    }
+    return await view({ id, params, isCurrent });
+  } catch (error) {
+    return error.status === 401 ? signInView(error, signInFailure) : failureView(error.message);
+  }
+}
+
+/**
+ * Show the view that the address names.
+ *
+ * @param {string} [signInFailure] Why the sign-in from which the user has just come back failed.
+ */
+async function showView(signInFailure) {
+  visitCount += 1;
+  const visit = visitCount;
+  const isCurrent = () => visit === visitCount;
+  const address = parseAddress();
+
+  main.setAttribute("aria-busy", "true");
+  const elements = await buildView(address, isCurrent, signInFailure);
+  if (!isCurrent()) return;
+  fill(main, elements);
+  main.removeAttribute("aria-busy");
+
+  document.title = `${main.querySelector("h1").textContent} · Fragilis`;
+  for (const anchor of document.querySelectorAll("nav a")) {
+    anchor.ariaCurrent = anchor.hash === `#/${address.name}` ? "page" : null;
+  }
+  scrollTo(0, 0);
+  const firstFocus = main.querySelector("[type=password]") ?? main;
+  firstFocus.focus({ preventScroll: true });
+}
+
+addEventListener("hashchange", () => showView());
+finishSignIn().then(showView);

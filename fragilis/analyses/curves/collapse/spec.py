@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fragilis.analyses.base import resolve_method_options
 from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.references import ColumnField
 from fragilis.analyses.surrogates.training import HiddenLayers
 from fragilis.reliability.variables import Correlations, Variables
 from fragilis.schema import Count, Text
@@ -30,7 +31,7 @@ class CollapseSpec(CurveSpec):
     """
 
     kind: Literal["collapse"]
-    capacity: Text
+    capacity: Annotated[Text, ColumnField]
     """The column of the IM at which each run collapsed."""
     variables: Variables
     correlations: Correlations | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.references import CurveReference
+from fragilis.analyses.references import ColumnField, CurveReference
 from fragilis.errors import InputError
 from fragilis.schema import Number, Text, validate_as_given_form
 
@@ -19,14 +19,14 @@ class DamageSpec(CurveSpec):
     """Fragility curves from observed damage, such as that of a survey or of shake-table tests."""
 
     kind: Literal["damage"]
-    im: Text
+    im: Annotated[Text, ColumnField]
     """The column of the intensity measure (IM)."""
-    grade: Text | None = None
+    grade: Annotated[Text | None, ColumnField] = None
     """The column of the damage grade. It holds numbers that rise with the damage, words that
     `order` lists, or a flag of failure."""
     order: Annotated[list[Text | Number], _ONE_FOR_EACH_GRADE] | None = None
     """The grades in the column `grade`, from the lowest damage to the highest."""
-    count: _CountColumns | None = None
+    count: Annotated[_CountColumns | None, ColumnField] = None
     """The column that says how many items each row stands for. Or, in place of `grade`, give a
     column for each grade, from the undamaged one up, with the number of items in exactly that
     grade."""

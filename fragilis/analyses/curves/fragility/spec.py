@@ -9,7 +9,7 @@ from fragilis.analyses.base import resolve_method_options
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.demands import RunsSpec
 from fragilis.analyses.curves.thresholds import Thresholds
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.curves.envelope import FitOn
 from fragilis.errors import InputError
 from fragilis.reliability.variables import Correlations, Variables
@@ -41,28 +41,29 @@ _OPTIONS: dict[Method, dict[str, Any]] = {
 }
 """The options of each method, with the defaults that do not depend on the data."""
 _DEFAULT_NEXT_RUNS = 20
+_Features = Annotated[list[Text], Field(min_length=1, max_length=30)]
 
 
 class FragilitySpec(RunsSpec):
     """Fragility curves from a table with one row for each run."""
 
     kind: Literal["fragility"]
-    im: Text
+    im: Annotated[Text, ColumnField]
     """The column of the intensity measure (IM)."""
-    demand: Text
+    demand: Annotated[Text, ColumnField]
     """The column of the peak demand, or engineering demand parameter (EDP). A value of `inf` is a
     collapse."""
     thresholds: Thresholds
     """The demands at which the damage states begin, in the demand's unit. Give a list, or values by
     name. A value may be an uncertain capacity, with a `median`, a `beta` and a `beta_u`."""
     method: Method = "ensemble"
-    record: Names | None = None
+    record: Annotated[Names | None, ColumnField] = None
     """The column, or columns, that name each run's ground-motion record. By default, runs that
     share a record are found from the table's content."""
-    weight: Text | None = None
+    weight: Annotated[Text | None, ColumnField] = None
     """A column that says how likely each run is, on any scale. It is for the methods `ensemble`,
     `cloud` and `likelihood`."""
-    features: Annotated[list[Text], Field(min_length=1, max_length=30)] | None = None
+    features: Annotated[_Features | None, ColumnField] = None
     """The columns from which the surrogate predicts the demand. By default they are chosen among
     the columns that are recognised as IMs."""
     members: Annotated[Count, Field(ge=20, le=10_000)] | None = None

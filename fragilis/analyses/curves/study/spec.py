@@ -16,7 +16,7 @@ from fragilis.analyses.curves.demands import (
     check_unconverged_is_named,
 )
 from fragilis.analyses.curves.thresholds import Fails, Thresholds
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import DatasetField, HazardField, TableOrRecordsField
 from fragilis.curves.curve_set import Levels
 from fragilis.errors import InputError
 from fragilis.schema import Count, Model, Number, Positive, Text
@@ -52,7 +52,7 @@ class StudySpec(TableSpec):
     kind: Literal["study"]
     seed: Annotated[Count, Field(ge=0, le=MAX_SEED)] | None = 0
     """The seed of the random numbers. The same pool, runs and seed give the same batch."""
-    pool: Annotated[Text, DatasetField]
+    pool: Annotated[Text, TableOrRecordsField]
     """The records to choose from. They are accelerograms, or a table with each record's name, its
     IMs, and perhaps a scale factor."""
     table_field: ClassVar[str] = "runs"
@@ -72,7 +72,7 @@ class StudySpec(TableSpec):
     """How many runs to ask for next."""
     scales: Scales | None = None
     """The scale factors at which each record may be run. Give a list, or a `min` and a `max`."""
-    hazard: Annotated[Text | None, DatasetField] = None
+    hazard: Annotated[Text | None, HazardField] = None
     """The site's hazard curve. With it, most runs go to the levels that contribute most to the
     annual frequency of failure."""
     width: Annotated[Number, Field(ge=0.01, le=1)] = 0.15

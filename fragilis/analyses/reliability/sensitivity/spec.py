@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fragilis.analyses.base import Confidence, TableSpec
-from fragilis.analyses.references import DatasetField
+from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.analyses.reliability.groups import Groups
 from fragilis.analyses.reliability.models import ModelSpec
 from fragilis.errors import InputError
@@ -38,7 +38,7 @@ class SensitivitySpec(TableSpec):
     N · (2 + groups) times. The default is 16,384, or 1,024 for a structure."""
     groups: Groups | None = None
     dataset: Annotated[Text | None, DatasetField] = None
-    output: Text | None = None
+    output: Annotated[Text | None, ColumnField] = None
     estimator: Estimator = "saltelli"
     confidence: Confidence = 0.9
 

@@ -9,7 +9,7 @@ from fragilis._util.json_coercion import Request
 from fragilis.analyses import named_curves
 from fragilis.analyses.base import Confidence
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import CurveReference, DatasetField
+from fragilis.analyses.references import CurveReference, EquipmentField, HazardField
 from fragilis.analyses.risk.equipment import EquipmentItem, im_fields, read_equipment
 from fragilis.analyses.risk.inputs import HazardReference, load_hazard
 from fragilis.errors import InputError, error_in
@@ -28,7 +28,7 @@ class _PublicationOptions(Request):
     """The fields that are the same for one component and for a list of them."""
 
     tags: Tags = Field(default_factory=dict)
-    hazard: HazardReference | None = None
+    hazard: Annotated[HazardReference | None, HazardField] = None
     """The site's hazard. With it, a component also gets its annual frequency of failure."""
     confidence: Confidence = 0.9
     """The confidence of the intervals. A job's curve keeps the confidence of its own band."""
@@ -43,7 +43,7 @@ class Publication(_PublicationOptions):
 class ListPublication(_PublicationOptions):
     """An equipment list, each of whose rows is to be published as a component."""
 
-    equipment: Annotated[Text, DatasetField]
+    equipment: Annotated[Text, EquipmentField]
     """The equipment list, which is a table with a row for each component."""
     im: Text | None = None
     """The intensity measure, if the list does not name it. By default it is the hazard's."""

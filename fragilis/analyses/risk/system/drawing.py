@@ -10,7 +10,7 @@ from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_mo
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.diagram import build_diagram
-from fragilis.fault_trees.trees import Gate, is_named, walk_below
+from fragilis.fault_trees.trees import Gate, Step, is_named, walk_below
 from fragilis.risk.fragility import Fragility
 from fragilis.runtime import Runtime
 from fragilis.schema import Model
@@ -37,7 +37,10 @@ class DrawnStep(Model):
     """A stretch of the event tree, with the fields of a `Step` that a drawing shows."""
 
     parent: int
-    name: str
+    event: str
+    """The functional event at whose fork it starts. At the tree's start it is the tree's name."""
+    state: str | None
+    """The state of that event on this stretch. It is null at the tree's start."""
     formulas: list[str]
     sequence: str | None
     label: str | None
@@ -101,7 +104,21 @@ def draw_tree(
         root=root,
         nodes=nodes,
         sequences={sequence.name: sequence.gate for sequence in outcomes.sequences},
-        branches=[DrawnStep.model_validate(step, from_attributes=True) for step in steps],
+        branches=[_draw_step(step) for step in steps],
+    )
+
+
+def _draw_step(step: Step) -> DrawnStep:
+    """Describe a step of the event tree, whose stored name joins its event and its state."""
+    event, _, state = step.name.rpartition(": ")
+    is_start = step.parent < 0
+    return DrawnStep(
+        parent=step.parent,
+        event=step.name if is_start else event,
+        state=None if is_start else state,
+        formulas=step.formulas,
+        sequence=step.sequence,
+        label=step.label,
     )
 
 

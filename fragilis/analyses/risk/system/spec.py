@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from fragilis._util.json_coercion import Request
 from fragilis._util.text import join_names
-from fragilis.analyses.references import CurveReference, DatasetField
+from fragilis.analyses.references import CurveReference, EquipmentField, HazardField, TreeField
 from fragilis.analyses.risk.inputs import FrequencySpec, HazardReference
 from fragilis.curves.curve import MAX_MEMBERS
 from fragilis.curves.curve_set import Levels
@@ -108,11 +108,11 @@ class SystemSpec(FrequencySpec):
     """The probability of a fault tree's top event or, with curves, a plant's curve and its risk."""
 
     kind: Literal["system"]
-    tree: Annotated[Text | InlineTree, validate_as_given_form(InlineTree, Text), DatasetField]
+    tree: Annotated[Text | InlineTree, validate_as_given_form(InlineTree, Text), TreeField]
     events: dict[Text, Event] = Field(default_factory=dict)
     """A fragility curve, a probability, or true or false for any event, in place of what the tree
     gives it. An event goes by its name or its label."""
-    equipment: Annotated[Text | None, DatasetField] = None
+    equipment: Annotated[Text | None, EquipmentField] = None
     """An equipment list: a table with a row for each component, which has its name, its median or
     HCLPF, its βR and βU or βC, its group, and its basic event. `events` overrules it."""
     groups: Annotated[list[EventGroup], Field(max_length=500)] = Field(default_factory=list)
@@ -128,7 +128,7 @@ class SystemSpec(FrequencySpec):
     """The gate, the end state or the sequence that the main figures are for."""
     mission_time: Positive = 8760
     """The time in hours over which the tree's failure rates act."""
-    hazard: Annotated[HazardReference | None, DatasetField] = None
+    hazard: Annotated[HazardReference | None, HazardField] = None
     levels: Levels | None = None
     members: Annotated[Count, Field(ge=20, le=MAX_MEMBERS)] = 200
     """The number of epistemic samples of the plant, from which the band comes."""

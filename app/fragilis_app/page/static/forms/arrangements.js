@@ -1,0 +1,71 @@
+/** @file How to arrange the fields whose schema does not say enough for a good form. */
+
+/**
+ * The objects whose fields exclude each other, by their schema's title. Each way to fill one in has
+ * its own fields, of which the first shows that it is the way that was used.
+ */
+export const EXCLUSIVE_FIELDS = {
+  CurveReference: [
+    { label: "Median and βR", fields: ["median", "beta", "beta_u", "im", "unit"] },
+    { label: "HCLPF", fields: ["hclpf", "beta_c", "beta", "im", "unit"] },
+    { label: "Separation of variables", fields: ["reference", "factors", "im", "unit"] },
+    { label: "A job's curve", fields: ["job", "curve"] },
+    { label: "A component", fields: ["component", "version"] },
+    { label: "An imported curve", fields: ["dataset", "curve"] },
+  ],
+  ModelSpec: [
+    { label: "An expression", fields: ["expression"] },
+    { label: "A surrogate", fields: ["surrogate"] },
+    { label: "A structure", fields: ["structure", "output", "scenario"] },
+  ],
+  Failure: [
+    { label: "At or below", fields: ["below"] },
+    { label: "Above", fields: ["above"] },
+  ],
+};
+
+/** The fields of a random variable, by its distribution. */
+export const DISTRIBUTION_FIELDS = {
+  normal: ["mean", "std", "min", "max"],
+  lognormal: ["median", "beta", "mean", "std", "min", "max"],
+  uniform: ["min", "max"],
+  gumbel: ["mean", "std", "min", "max"],
+  weibull: ["shape", "scale", "mean", "std", "min", "max"],
+  gutenberg_richter: ["b", "min", "max"],
+  constant: ["value"],
+};
+
+/** The labels of a tuple's items, by the field that holds such tuples. */
+export const TUPLE_LABELS = {
+  correlations: ["First variable", "Second variable", "Correlation"],
+  ranges: ["From", "To"],
+  pairs: ["First record", "Second record"],
+};
+
+/** The labels of a mapping's keys and of its values, by the mapping's field. */
+export const MAPPING_LABELS = {
+  events: ["Basic event", "Probability, true or false"],
+  end_states: ["End state", "Its sequences"],
+  stronger: ["Component", "Factor"],
+  tags: ["Tag", "Value"],
+};
+
+/** The fields that hold names from the form's tree, each with the sort of name that it takes. */
+export const TREE_NAME_FIELDS = {
+  events: "events",
+  out_of_service: "events",
+  end_states: "sequences",
+  top: "tops",
+  event_tree: "event_trees",
+};
+
+/** The labels of a union's variants, by their JSON type or else by their schema's title. */
+export const VARIANT_LABELS = {
+  string: "A dataset",
+  array: "A list",
+  number: "A probability",
+  boolean: "True or false",
+  InlineTree: "Build it here",
+  CurveReference: "A fragility curve",
+  ScaleRange: "A range",
+};

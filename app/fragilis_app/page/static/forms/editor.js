@@ -1,0 +1,183 @@
+/** @file The form for one request, such as a job's spec: as fields, and as JSON. */
+
+import { mayWrite } from "../server/session.js";
+import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
+import { fill, make, row } from "../ui/elements.js";
+import { field } from "../ui/fields.js";
+import { fieldLabel } from "../ui/words.js";
+import { readFields } from "./collections.js";
+import { FormContext } from "./context.js";
+import { fieldControls } from "./controls.js";
+import { clearWrongFields, findWrongField, markWrongField } from "./field-errors.js";
+import { InputMistake } from "./inputs.js";
+
+/** The fields that prepare the table, which have a section of their own. */
+const SHAPING_FIELDS = ["derive", "where", "by"];
+
+/** Make a section of a form that shows only its title until it is open. */
+function foldedSection(title, content, isOpen = false) {
+  return make("details", { open: isOpen }, make("summary", {}, title), content);
+}
+
+/** Tell whether a value says no more than leaving its field out would. */
+function isDefault(value, property) {
+  const json = JSON.stringify(value);
+  return json === JSON.stringify(property.default) || json === "[]" || json === "{}";
+}
+
+/** A form that is built from a schema. `makeEditor` describes its settings. */
+class Editor {
+  element = make("form.card", { novalidate: true });
+  #box = alertBox();
+  #settings;
+  #context;
+  #jsonInput;
+
+  /** Build the form, and follow what the user does in it. */
+  constructor(settings) {
+    this.#settings = { firstFields: [], fixedFields: {}, ...settings };
+    const submit = reportingTo(this.#box, () => this.#submit());
+    this.element.addEventListener("submit", submit);
+    this.element.addEventListener("change", () => {
+      clearWrongFields(this.element);
+      this.#update();
+    });
+    this.#build(settings.start);
+  }
+
+  /** Build all the controls anew, with these values. */
+  #build(values) {
+    const { schema, tableField, fixedFields } = this.#settings;
+    const isShown = (name) => !Object.hasOwn(fixedFields, name);
+    const shownValues = Object.fromEntries(
+      Object.entries(values).filter(([name]) => isShown(name)),
+    );
+    const unknownName = Object.keys(shownValues).find((name) => !(name in schema.properties));
+    if (unknownName) throw new Error(`There is no field "${unknownName}". Take it out.`);
+
+    const names = Object.keys(schema.properties).filter(isShown);
+    const context = new FormContext(tableField, fixedFields);
+    context.controls = fieldControls(schema, names, shownValues, context, { showsHelp: true });
+    this.#context = context;
+    const sections = this.#fieldSections(names, shownValues);
+    fill(this.element, sections, this.#jsonSection(), this.#box, this.#submitRow());
+    this.#update();
+  }
+
+  /** Lay the fields out: the main ones in the open, and the others in folded sections. */
+  #fieldSections(names, values) {
+    const { schema, firstFields } = this.#settings;
+    const ordinary = names.filter((name) => ![...SHAPING_FIELDS, "name", "seed"].includes(name));
+    const changed = ordinary.filter(
+      (name) => name in values && !isDefault(values[name], schema.properties[name]),
+    );
+    const prominent = new Set([...firstFields, ...(schema.required ?? []), ...changed]);
+    const main = [...prominent].filter((name) => ordinary.includes(name));
+    const others = ordinary.filter((name) => !prominent.has(name));
+
+    const hasShaping = SHAPING_FIELDS.some((name) => names.includes(name));
+    const usesShaping = SHAPING_FIELDS.some((name) => name in values);
+    return [
+      this.#grid(firstFields.includes("name") ? ["name", ...main] : [...main, "name"]),
+      hasShaping &&
+        foldedSection("Derive, filter and group", this.#grid(SHAPING_FIELDS), usesShaping),
+      foldedSection("More fields", this.#grid([...others, "seed"])),
+    ];
+  }
+
+  /** Set some fields side by side, leaving out those that the form does not have. */
+  #grid(names) {
+    const elements = names.map((name) => this.#context.controls.get(name)?.element);
+    return make("div.grid.medium", {}, elements);
+  }
+
+  /** Make the section in which the user can read the request as JSON, or paste another. */
+  #jsonSection() {
+    this.#jsonInput = make("textarea", { rows: 12, spellcheck: "false" });
+    // The fields would otherwise overwrite what the user has typed here.
+    this.#jsonInput.addEventListener("change", (event) => event.stopPropagation());
+    const useButton = actionButton("Use this JSON", this.#box, () => {
+      try {
+        this.#build(JSON.parse(this.#jsonInput.value));
+      } catch (error) {
+        throw new Error(`This JSON cannot be used: ${error.message}`);
+      }
+    });
+    return foldedSection("As JSON", [
+      field("The same fields as JSON", this.#jsonInput),
+      row(useButton),
+    ]);
+  }
+
+  /** Make the button that submits the form. */
+  #submitRow() {
+    return row(
+      make("button.primary", { disabled: !mayWrite() }, this.#settings.submitLabel),
+      !mayWrite() && make("small", {}, "Your role lets you read, but not run or change anything."),
+    );
+  }
+
+  /** Read the whole request from the controls. */
+  #read() {
+    return { ...readFields(this.#context.controls), ...this.#settings.fixedFields };
+  }
+
+  /** Return the mistake of the first required field that a request lacks, if it lacks one. */
+  #findMissingField(fields) {
+    for (const [name, control] of this.#context.controls) {
+      if (control.isRequired && !(name in fields)) {
+        return new InputMistake(`“${fieldLabel(name)}” is needed.`, control.element);
+      }
+    }
+    return undefined;
+  }
+
+  /** Bring the controls and the JSON up to date after a change, and tell the form's owner. */
+  async #update() {
+    await this.#context.update();
+    let fields;
+    let mistake;
+    try {
+      fields = this.#read();
+      mistake = this.#findMissingField(fields);
+    } catch (error) {
+      mistake = error;
+    }
+    if (fields && document.activeElement !== this.#jsonInput) {
+      this.#jsonInput.value = JSON.stringify(fields, null, 2);
+    }
+    this.#settings.onChange?.(fields, mistake);
+  }
+
+  /** Send the request. An error about one field is shown there, and any other is thrown. */
+  async #submit() {
+    clearWrongFields(this.element);
+    try {
+      const fields = this.#read();
+      const missing = this.#findMissingField(fields);
+      if (missing) throw missing;
+      await this.#settings.onSubmit(fields);
+    } catch (error) {
+      const wrongField = findWrongField(error, this.#context.controls);
+      if (!wrongField) throw error;
+      markWrongField(wrongField, error.message);
+    }
+  }
+}
+
+/**
+ * Make a form for the fields of a schema, and return its element.
+ *
+ * @param {object} settings.schema
+ * @param {object} settings.start The values to start with.
+ * @param {string[]} [settings.firstFields] The fields to show in the open, in this order. Those
+ *   that are required, or that `start` changes, follow them.
+ * @param {object} [settings.fixedFields] Values that are sent, but not shown.
+ * @param {string} [settings.tableField] The field whose table gives the columns to choose from.
+ * @param {string} settings.submitLabel
+ * @param {function} settings.onSubmit Takes the fields, and sends them to the server.
+ * @param {function} [settings.onChange] Takes the fields, if they can be read, and any mistake.
+ */
+export function makeEditor(settings) {
+  return new Editor(settings).element;
+}

@@ -1,0 +1,107 @@
+/** @file Uploading files, and answering what the server asks about how to read them. */
+
+import { queryParameters } from "../server/openapi.js";
+import { queryString, request } from "../server/requests.js";
+import { clear, fill, make } from "../ui/elements.js";
+import { reloadView } from "../ui/navigation.js";
+import { question } from "./questions.js";
+
+/** The `files` and the `options` of each dataset that this tab has uploaded, by the dataset's id. */
+export const uploadsByDataset = new Map();
+
+/** Return the schemas of the options that say how to read an upload, by name, except for some. */
+export function readingOptions(exceptNames = []) {
+  return queryParameters("/v1/datasets", "post", ["name", "tag", ...exceptNames]);
+}
+
+/** Upload files as one dataset, and keep them so that they can be read in another way. */
+async function storeFiles(files, options) {
+  const body = new FormData();
+  for (const file of files) body.append("file", file);
+  const dataset = await request(`v1/datasets${queryString(options)}`, { body });
+  uploadsByDataset.set(dataset.id, { files, options });
+  return dataset;
+}
+
+/** One place at which the user uploads files. */
+export class Uploader {
+  /** The files that the user chose last. */
+  files = [];
+  /** Where the progress, a refusal or a question is shown. */
+  feedback = make("div");
+  #onStored;
+  #fixedOptions;
+
+  /** Take what to do with each new dataset, and any options that the user cannot change. */
+  constructor(onStored, fixedOptions = {}) {
+    this.#onStored = onStored;
+    this.#fixedOptions = fixedOptions;
+  }
+
+  /** Upload the chosen files with these options. */
+  async send(options = {}) {
+    const subject = this.files.length > 1 ? `${this.files.length} files` : this.files[0].name;
+    fill(this.feedback, make("p.soft", { role: "status" }, `Reading ${subject}…`));
+    let dataset;
+    try {
+      dataset = await storeFiles(this.files, { ...options, ...this.#fixedOptions });
+      await this.#onStored(dataset);
+      clear(this.feedback);
+    } catch (error) {
+      if (error.status === 401) reloadView();
+      // Once the dataset is stored, a refusal's `field` is of a job, and not an option of ours.
+      this.#ask(error.message, dataset ? undefined : error.problem, options);
+    }
+  }
+
+  /** Show why an upload has failed, with any options that would settle that. */
+  #ask(message, problem, options) {
+    const asked = question(message, problem, {
+      schemas: readingOptions(Object.keys(this.#fixedOptions)),
+      values: options,
+      buttonLabel: "Read it again",
+      onSend: (answers) => this.send(answers),
+    });
+    fill(this.feedback, asked);
+    this.feedback.scrollIntoView({ block: "nearest" });
+  }
+
+  /** Make a small button that uploads files. */
+  button(text) {
+    return this.#fileTarget("label.button", text);
+  }
+
+  /** Make a large area on which to drop files. */
+  dropZone(text, hint) {
+    return this.#fileTarget("label.drop", text, make("small", {}, hint));
+  }
+
+  /** Upload the files that the user has just chosen or dropped, if there are any. */
+  #choose(files) {
+    if (files.length === 0) return;
+    this.files = [...files];
+    this.send();
+  }
+
+  /** Make an element that opens the file chooser when it is pressed, and takes dropped files. */
+  #fileTarget(tag, ...content) {
+    const input = make("input.unseen", { type: "file", multiple: true });
+    input.addEventListener("change", (event) => {
+      event.stopPropagation(); // no field of a form around it has changed yet
+      this.#choose(input.files);
+      input.value = ""; // so that the same file can be chosen again
+    });
+    const target = make(tag, {}, content, input);
+    target.addEventListener("dragover", (event) => {
+      event.preventDefault();
+      target.classList.add("over");
+    });
+    target.addEventListener("dragleave", () => target.classList.remove("over"));
+    target.addEventListener("drop", (event) => {
+      event.preventDefault();
+      target.classList.remove("over");
+      this.#choose(event.dataTransfer.files);
+    });
+    return target;
+  }
+}

@@ -1,0 +1,104 @@
+/** @file The card that says what has probably failed in an earthquake that has just occurred. */
+
+import { readFields } from "../forms/collections.js";
+import { numberInput } from "../forms/inputs.js";
+import { queryString, request } from "../server/requests.js";
+import { alertBox, reportingTo } from "../ui/alerts.js";
+import { clear, fill, make } from "../ui/elements.js";
+import { field } from "../ui/fields.js";
+import { formatProbability, formatQuantity } from "../ui/format.js";
+import { curlCommand, toPython } from "../ui/snippets.js";
+import { bar, table } from "../ui/tables.js";
+import { noticeList } from "../ui/warnings.js";
+
+/** Map the name of each IM of some plants or components to its unit in the first that has it. */
+function unitsByIm(subjects) {
+  const units = new Map();
+  for (const subject of subjects) {
+    if (subject?.im && !units.has(subject.im)) units.set(subject.im, subject.unit);
+  }
+  return units;
+}
+
+/** Write the recorded levels into the address, so that a reload or a link shows the same. */
+function keepLevelsInAddress(params, imNames, levels) {
+  for (const name of imNames) {
+    if (Object.hasOwn(levels, name)) {
+      params.set(name, levels[name]);
+    } else {
+      params.delete(name);
+    }
+  }
+  const [viewAddress] = location.hash.split("?");
+  history.replaceState(null, "", viewAddress + queryString(Object.fromEntries(params)));
+}
+
+/** Make the row of one plant or component, from its probability of failure. */
+function failureRow(label, failure) {
+  const lower = formatProbability(failure.lower);
+  const upper = formatProbability(failure.upper);
+  return [
+    [label, failure.extrapolated && " (extrapolated)"],
+    bar(failure.probability, formatProbability(failure.probability), failure),
+    lower === upper ? lower : `${lower} to ${upper}`,
+  ];
+}
+
+/** Show the part of the server's evaluation that concerns these components, and this plant or all. */
+function evaluationParts(evaluation, components, plant) {
+  const plants = evaluation.plants.filter(({ name }) => !plant || name === plant.name);
+  const componentNames = new Set(components.map(({ name }) => name));
+  const items = evaluation.items.filter(({ name }) => componentNames.has(name));
+  const rows = [
+    ...plants.map((each) => failureRow(make("strong", {}, `${each.name}: ${each.top}`), each)),
+    ...items.map((each) => failureRow(each.name, each)),
+  ];
+  // A plant has a probability of its own, even with no component in force.
+  const notices = evaluation.warnings.filter(({ code }) => !plant || code !== "no_components");
+  const headers = ["Plant or component", "Probability of failure", "Interval"];
+  return [noticeList(notices), table({ headers, numeric: [false, false, true], rows })];
+}
+
+/**
+ * Make the card, with a field for each IM. It is null if nothing has an IM.
+ *
+ * @param {object[]} settings.components The components to list.
+ * @param {object} [settings.plant] The only plant to list. By default all are listed.
+ * @param {URLSearchParams} settings.params The address's parameters, which may give levels.
+ * @param {object} settings.snippets The view's `Snippets`, which then show the same request.
+ */
+export function earthquakeCard({ components, plant, params, snippets }) {
+  const unitOf = unitsByIm([plant, ...components]);
+  if (unitOf.size === 0) return null;
+  const imNames = [...unitOf.keys()];
+  const inputs = new Map(imNames.map((name) => [name, numberInput(params.get(name) ?? undefined)]));
+  const box = alertBox();
+  const answer = make("div.stack", { "aria-live": "polite" });
+
+  const evaluate = reportingTo(box, async () => {
+    clear(answer);
+    const levels = readFields(inputs);
+    if (Object.keys(levels).length === 0) throw new Error("Give the shaking that was recorded.");
+    const knownUnits = [...unitOf].filter(([name, unit]) => unit && Object.hasOwn(levels, name));
+    const units = Object.fromEntries(knownUnits);
+    const body = { ims: levels, units };
+    const evaluation = await request("v1/evaluate", { body });
+    keepLevelsInAddress(params, imNames, levels);
+    const script = `failures = client.evaluate(${toPython(levels)}, units=${toPython(units)})`;
+    snippets.show(curlCommand("v1/evaluate", { body }), script);
+    fill(answer, evaluationParts(evaluation, components, plant));
+  });
+  if (imNames.some((name) => params.get(name))) evaluate();
+
+  const fields = [...unitOf].map(([name, unit]) =>
+    field(formatQuantity({ name, unit }), inputs.get(name)),
+  );
+  return make(
+    "form.card",
+    { onsubmit: evaluate },
+    make("h2", {}, "After an earthquake"),
+    make("div.row.fields", {}, fields, make("button.primary", {}, "What probably failed?")),
+    box,
+    answer,
+  );
+}

@@ -1,0 +1,45 @@
+/** @file Downloading a result in some format, and asking for what that format still needs. */
+
+import { question } from "../forms/questions.js";
+import { download } from "../server/downloads.js";
+import { queryParameters } from "../server/openapi.js";
+import { queryString } from "../server/requests.js";
+import { actionButton, alertBox } from "../ui/alerts.js";
+import { clear, fill, make } from "../ui/elements.js";
+
+/** The exports of one job or plant. */
+export class Exporter {
+  #box = alertBox();
+  #questionPlace = make("div");
+  /** Where a failure or a question is shown. */
+  feedback = [this.#box, this.#questionPlace];
+  #path;
+
+  /** Take the path of the job or the plant in the API. */
+  constructor(path) {
+    this.#path = path;
+  }
+
+  /** Make a button that downloads one format, perhaps of only one `table` or `chart`. */
+  button(label, format, options = {}) {
+    return actionButton(label, this.#box, () => this.#download(format, options));
+  }
+
+  /** Download a format, or ask for the options that it lacks. */
+  async #download(format, options) {
+    clear(this.#questionPlace);
+    try {
+      await download(`${this.#path}/export/${format}${queryString(options)}`);
+    } catch (error) {
+      if (error.status !== 422) throw error;
+      const asked = question(error.message, error.problem, {
+        schemas: queryParameters("/v1/jobs/{id}/export/{format}", "get", ["table", "chart"]),
+        values: options,
+        buttonLabel: "Export",
+        onSend: (answers) => this.#download(format, answers),
+      });
+      fill(this.#questionPlace, asked);
+      this.#questionPlace.scrollIntoView({ block: "nearest" });
+    }
+  }
+}

@@ -1,0 +1,28 @@
+/** @file The addresses of views, and going to them. */
+
+import { queryString } from "../server/requests.js";
+
+/** Go to the view with this address, such as "#/jobs". */
+export function goTo(address) {
+  location.hash = address;
+}
+
+/** Build the current view again, from what the server has now. */
+export function reloadView() {
+  dispatchEvent(new HashChangeEvent("hashchange"));
+}
+
+/** Return the address of a job's form, filled in with this spec. */
+export function formAddress(spec) {
+  return `#/run/${spec.kind}${queryString({ spec: JSON.stringify(spec) })}`;
+}
+
+/** Return the address of a plant's dashboard. */
+export function plantAddress(name) {
+  return `#/plant${queryString({ plant: name })}`;
+}
+
+/** Return the address of the form that defines a plant: a stored `plant`, or a new one's fields. */
+export function plantFormAddress(fields = {}) {
+  return `#/define${queryString(fields)}`;
+}

@@ -1,0 +1,157 @@
+/** @file The API's names in an engineer's words. A name that is missing here is shown as it is. */
+
+import { renderMarkup } from "./markup.js";
+
+/** The labels of the fields of specs, and of the options of uploads and exports. */
+const FIELD_LABELS = {
+  b: "b-value",
+  batch: "Runs in a batch",
+  beta: "β (log. standard deviation)",
+  beta_c: "βC",
+  beta_u: "βU",
+  by: "One set of curves for each",
+  collapse: "Column that flags collapses",
+  confidence: "Confidence of intervals",
+  count: "Number of items",
+  dataset: "Data",
+  days: "Expires after (days)",
+  decimal: "Decimal mark",
+  demand: "Demand (EDP)",
+  derive: "Derived columns",
+  dt: "Time step (s)",
+  equipment: "Equipment list",
+  events: "Basic events",
+  fails: "A run fails if its demand is",
+  failure: "Failure criterion",
+  failures: "Number of runs that failed",
+  features: "Predict the demand from",
+  floor_mass: "Floor mass (kg)",
+  friction_rate: "Friction rate (s/m)",
+  gmdh: "GMDH",
+  grade: "Damage grade",
+  hclpf: "HCLPF",
+  header_row: "Line with the column names",
+  hidden: "Hidden units",
+  id: "Name in the other tool",
+  im: "Intensity measure (IM)",
+  investigation_time: "Investigation time (years)",
+  levels: "Levels of the IM",
+  library: "Library of more records",
+  max: "To",
+  measures: "Intensity measures",
+  members: "Epistemic samples",
+  min: "From",
+  mission_time: "Mission time (h)",
+  modelling_uncertainty: "Modelling uncertainty βU",
+  period: "Period (s)",
+  pool: "Pool of records",
+  prior: "Curve to update",
+  radius: "Radius (m)",
+  return_periods: "Return periods (years)",
+  runs: "Runs so far",
+  scales: "Scale factors",
+  size: "How many",
+  std: "Standard deviation",
+  sticking_displacement: "Sticking displacement (m)",
+  storey_stiffness: "Storey stiffness (N/m)",
+  top: "Top gate or end state",
+  tree: "Fault or event tree",
+  trials: "Number of runs",
+  unconverged: "Column that flags non-convergence",
+  unconverged_as: "Runs that did not converge count as",
+  variables: "Random variables",
+  where: "Rows to keep",
+  width: "Wanted width of the band",
+  worst_of: "Take the worst demand over",
+  years: "Service life (years)",
+  yield_acceleration: "Yield acceleration (g)",
+};
+
+/** The labels of the values that a field may take. */
+const CHOICE_LABELS = {
+  above: "Above the threshold",
+  asosm: "ASOSM",
+  at_or_above: "At or above the threshold",
+  below: "Below the threshold",
+  cloud: "Cloud regression",
+  delta: "Wang's delta method",
+  ensemble: "Ensemble of networks",
+  envelope: "Ferrario's envelope",
+  false: "No",
+  fosm: "FOSM",
+  gmdh: "GMDH",
+  gutenberg_richter: "Gutenberg-Richter",
+  lhs: "Latin hypercube",
+  likelihood: "Maximum likelihood",
+  monte_carlo: "Monte Carlo",
+  pairs: "A pair of columns for each record",
+  rotd50: "RotD50",
+  stacked: "Files or sheets, one under another",
+  true: "Yes",
+};
+
+/** The labels of the tabs of a job's charts. */
+const CHART_LABELS = {
+  cloud: "The runs",
+  comparison: "Classical fits",
+  next: "Runs to make next",
+  tail: "Lower tail",
+  width: "Width of the band",
+};
+
+/**
+ * Help in place of the API's description of a field, where that speaks of ids or of JSON. It is
+ * empty where the description would only repeat the label.
+ */
+const FIELD_HELP = {
+  correlations: "Pairs of variables, each with its correlation.",
+  curve: "",
+  dataset: "",
+  decimal: "",
+  layout: "",
+  method: "",
+  name: "",
+  records: "Recorded accelerograms, to use in place of simulated motions.",
+  tree: "An Open-PSA model, or gates that you add here.",
+};
+
+/** Write one of the API's names with spaces, as "fault tree". */
+export function toWords(name) {
+  return name.replaceAll("_", " ");
+}
+
+/** Write one of the API's names with spaces and a capital, as "Fault tree". */
+export function toTitle(name) {
+  return name[0].toUpperCase() + toWords(name.slice(1));
+}
+
+/** Look a name up among some labels, or else make a label of the name itself. */
+function labelIn(labels, name) {
+  return Object.hasOwn(labels, name) ? labels[name] : toTitle(String(name));
+}
+
+/** Return the label of a field. */
+export function fieldLabel(name) {
+  return labelIn(FIELD_LABELS, name);
+}
+
+/** Return the label of one of a field's values. */
+export function choiceLabel(value) {
+  return labelIn(CHOICE_LABELS, value);
+}
+
+/** Return the label of a chart's tab. */
+export function chartLabel(name) {
+  return labelIn(CHART_LABELS, name);
+}
+
+/** Turn a description in the API into text for a form, which calls fields by their labels. */
+export function describeForForm(description = "") {
+  const asLabel = (name) => (Object.hasOwn(FIELD_LABELS, name) ? `“${FIELD_LABELS[name]}”` : name);
+  return renderMarkup(description, asLabel).join("").replace(/\s+/g, " ");
+}
+
+/** Return the help for a field, which is empty if it needs none. */
+export function fieldHelp(name, schema) {
+  return Object.hasOwn(FIELD_HELP, name) ? FIELD_HELP[name] : describeForForm(schema.description);
+}
