@@ -23,6 +23,7 @@ from fragilis.analyses.references import (
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, Evaluation, Levels
 from fragilis.errors import InputError
+from fragilis.exchange.exported_file import ExportedFile
 from fragilis.exchange.hazards import is_hazard
 from fragilis.notices import raise_warnings
 from fragilis.reports.bundle import outputs_of, read_bundle
@@ -162,13 +163,19 @@ class Run(Exportable, Generic[ResultT]):
             **options: `table` or `chart` to choose one, or the options of another tool's format.
 
         Returns:
-            The content of the file.
+            The content of the file. A doubt about the export is raised as a `FragilisWarning`.
 
         Example:
             >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[4])
             >>> b"fragilityFunction" in job.export("nrml")
             True
         """
+        exported = self._export(format, options)
+        raise_warnings(exported.warnings)
+        return exported.content
+
+    def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
+        """Return the job's export in one format, with its warnings."""
         if format not in EXTENSIONS:
             raise unknown_name("format", format, EXTENSIONS, field="format")
         return self._completed.export(format, validate(ExportOptions, options))

@@ -39,7 +39,7 @@ _REQUEST_HEADERS = [
 ]
 _REPLY_HEADERS = [
     *("Location", "Retry-After", "Content-Disposition"),
-    *("ETag", "X-Request-ID", "Fragilis-Stale"),
+    *("ETag", "X-Request-ID", "Fragilis-Stale", "Fragilis-Warnings"),
 ]
 
 

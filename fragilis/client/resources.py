@@ -25,6 +25,7 @@ from fragilis.client.connection import (
 )
 from fragilis.curves.curve_set import CurveSet, Evaluation
 from fragilis.errors import FragilisError, InputError
+from fragilis.exchange.exported_file import WARNINGS_HEADER, ExportedFile, read_warnings_header
 from fragilis.measures.definition import Definition
 from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.completed_job import job_tables
@@ -411,14 +412,22 @@ class Job(Exportable):
             **options: `table` or `chart` to choose one, or the options of another tool's format.
 
         Returns:
-            The content of the file.
+            The content of the file. A doubt about the export is raised as a `FragilisWarning`.
 
         Example:
             >>> b"fragilityFunction" in client.run(spec).export("nrml")
             True
         """
-        path = f"/export/{path_segment(format)}"
-        return self._send("GET", path, params=without_none(**options)).content
+        exported = self._export(format, options)
+        raise_warnings(exported.warnings)
+        return exported.content
+
+    def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
+        """Return the job's export in one format, with its warnings."""
+        reply = self._send("GET", f"/export/{path_segment(format)}", params=without_none(**options))
+        warnings = read_warnings_header(reply.headers.get(WARNINGS_HEADER))
+        is_zip = reply.headers.get("Content-Type") == "application/zip"
+        return ExportedFile(reply.content, warnings, is_zip and format not in ("zip", "bundle"))
 
     def _tables(self) -> Mapping[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""

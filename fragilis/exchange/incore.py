@@ -19,9 +19,11 @@ from fragilis.exchange.curve_forms import (
     unknown_im_error,
     without_limits,
 )
+from fragilis.exchange.exported_file import ExportedFile
 from fragilis.exchange.markup import parse_number
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
+from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity, check_storable
@@ -209,7 +211,7 @@ def _match_lines(rules: list[_Rule], im: str) -> Discrete | None:
     return shape if are_joined and np.array_equal(stops, shape.levels[1:]) else None
 
 
-def write_incore(sets: list[DamageStates]) -> bytes:
+def write_incore(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile:
     """Write one set of curves as the JSON of a fragility set."""
     if len(sets) > 1:
         ids = [states.id for states in sets]
@@ -255,7 +257,7 @@ def write_incore(sets: list[DamageStates]) -> bytes:
         "curveParameters": [{"name": variable, "fullName": demand, "unit": unit_spelling}],
         "fragilityCurves": curves,
     }
-    return json.dumps(document, indent=1).encode()
+    return ExportedFile(json.dumps(document, indent=1).encode(), warnings)
 
 
 def _demand_for(im: Quantity) -> tuple[str, str, str]:

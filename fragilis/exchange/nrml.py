@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import shorten
+from fragilis._util.text import printable, shorten
 from fragilis.errors import InputError
 from fragilis.exchange.curve_forms import (
     build_catalogue,
@@ -16,14 +16,17 @@ from fragilis.exchange.curve_forms import (
     to_points,
     unknown_im_error,
 )
+from fragilis.exchange.exported_file import ExportedFile
 from fragilis.exchange.markup import parse_number, parse_numbers, required_attribute, required_child
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.matching import im_with_customary_unit
 from fragilis.measures.units import parse_unit
+from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
 
+_DECLARATION = "<?xml version='1.0' encoding='utf-8'?>"
 _DEFAULT_CATEGORIES = {"assetCategory": "buildings", "lossCategory": "structural"}
 _KNOWN_IMS = "PGA, PGV, PGD, SA(T), AvgSA(T), IA, CAV, RSD595 or RSD575"
 _MAX_STATE_NAME_LENGTH = 70
@@ -128,7 +131,7 @@ def _read_discrete(levels: Floats, probabilities: Floats, no_damage: float) -> D
     return Discrete(np.r_[no_damage, levels[is_above]], np.r_[at_limit, probabilities[is_above]])
 
 
-def write_nrml(sets: list[DamageStates]) -> bytes:
+def write_nrml(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile:
     """Write sets of curves, which must all have the same damage states, as one fragility model."""
     first = sets[0]
     if any(states.names != first.names for states in sets):
@@ -158,7 +161,15 @@ def write_nrml(sets: list[DamageStates]) -> bytes:
         else:
             _write_discrete(function, im.name, state_names, shapes)
     indent(root)
-    return bytes(tostring(root, "utf-8", xml_declaration=True)) + b"\n"
+    comments = "".join(map(_as_comment, warnings))
+    text = f"{_DECLARATION}\n{comments}{tostring(root, 'unicode')}\n"
+    return ExportedFile(text.encode(), warnings)
+
+
+def _as_comment(warning: Notice) -> str:
+    """Write a warning as a line of XML comment, in which two hyphens may not meet."""
+    text = re.sub(r"-(?=-)", "- ", printable(f"Warning ({warning.code}): {warning.message}"))
+    return f"<!-- {text} -->\n"
 
 
 def _safe_state_name(name: str) -> str:

@@ -13,9 +13,11 @@ from fragilis.exchange.curve_forms import (
     unknown_im_error,
     without_limits,
 )
+from fragilis.exchange.exported_file import ExportedFile
 from fragilis.exchange.markup import parse_number, parse_numbers
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
+from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
@@ -125,13 +127,14 @@ def _read_limit_state(row: _Row, state: str) -> Lognormal | Discrete | None:
     )
 
 
-def write_pelicun(sets: list[DamageStates]) -> bytes:
+def write_pelicun(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile:
     """Write sets of curves as a CSV file with a row for each."""
     # pelicun splits names at hyphens.
     ids = make_distinct([re.sub(r"[^A-Za-z0-9._]", "_", states.id) for states in sets])
     rows = [_write_row(set_id, states) for set_id, states in zip(ids, sets, strict=True)]
     headers = sorted(dict.fromkeys(header for row in rows for header in row), key=_column_order)
-    return to_csv({header: [row.get(header) for row in rows] for header in headers})
+    content = to_csv({header: [row.get(header) for row in rows] for header in headers})
+    return ExportedFile(content, warnings)  # pelicun would read a comment as a row
 
 
 def _write_row(set_id: str, states: DamageStates) -> dict[str, Cell]:

@@ -9,6 +9,7 @@ from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.export import CurveOptions, export_curves
+from fragilis.exchange.exported_file import ExportedFile
 from fragilis.reports.bundle import write_bundle
 from fragilis.reports.formats import Format
 from fragilis.reports.report import render_report
@@ -87,8 +88,16 @@ class CompletedJob(Job[Spec, Result]):
                 notes.append(f"The chart {name!r} cannot be drawn. {error}")
         return drawn, notes
 
-    def export(self, format: Format, options: ExportOptions) -> bytes:
+    def export(self, format: Format, options: ExportOptions) -> ExportedFile:
         """Write the job as a file of one format, and refuse options that it does not take."""
+        if format == "nrml" or format == "pelicun" or format == "incore":
+            _refuse_unused(options, format, *CurveOptions.model_fields)
+            curves = self.datasets.curves(self.id)
+            return export_curves(curves, format, options, self.spec.name or "curve")
+        return ExportedFile(self._write(format, options))
+
+    def _write(self, format: Format, options: ExportOptions) -> bytes:
+        """Write the job in a format that is not another tool's."""
         match format:
             case "csv":
                 _refuse_unused(options, format, "table")
@@ -108,17 +117,13 @@ class CompletedJob(Job[Spec, Result]):
             case "bundle":
                 _refuse_unused(options, format)
                 return write_bundle(self)
-            case "report":
+            case _:  # the report
                 _refuse_unused(options, format)
                 charts, notes = self.charts()
                 summary = self.summary(_MAX_REPORT_ROWS)
                 return render_report(
                     self, summary, charts, notes=notes, origin=self.origin, name_of=self.name_of
                 )
-        _refuse_unused(options, format, *CurveOptions.model_fields)
-        return export_curves(
-            self.datasets.curves(self.id), format, options, self.spec.name or "curve"
-        )
 
     def _records_as_zip(self) -> bytes:
         """Pack the accelerograms that the job hands out, if its kind hands out any."""

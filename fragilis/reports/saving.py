@@ -10,6 +10,8 @@ import pandas as pd
 
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
+from fragilis.exchange.exported_file import ExportedFile
+from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.completed_job import choose_table
 from fragilis.reports.curve import Curve
 from fragilis.reports.formats import Format, format_of
@@ -34,6 +36,10 @@ class Exportable(ABC):
     @abstractmethod
     def export(self, format: Format, **options: Any) -> bytes:
         """Return the content of the job's export in one format."""
+
+    @abstractmethod
+    def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
+        """Return the job's export in one format, with its warnings."""
 
     @abstractmethod
     def _tables(self) -> Mapping[str, Columns]:
@@ -121,19 +127,24 @@ class Exportable(ABC):
             >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[2, 4])
             >>> job.save("figures.csv", table="figures")
         """
+        raise_warnings(self._save(path, options))
+
+    def _save(self, path: str | os.PathLike[str], options: Mapping[str, Any]) -> list[Notice]:
+        """Write the job to a file, and return the export's warnings."""
         format = format_of(path)
         if format == "json":
-            content: bytes = self.result.model_dump_json(indent=2).encode()
+            exported = ExportedFile(self.result.model_dump_json(indent=2).encode())
         else:
-            content = self.export(format, **options)
+            exported = self._export(format, options)
         try:
-            Path(path).write_bytes(content)
+            Path(path).write_bytes(exported.content)
         except OSError as error:
             raise InputError(
                 f"The file {os.fspath(path)!r} cannot be written: {error.strerror}. Choose another "
                 "place.",
                 code="file_not_written",
             ) from error
+        return exported.warnings
 
     def _repr_svg_(self) -> str:
         """Show the job as its main chart in a notebook."""

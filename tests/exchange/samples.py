@@ -11,6 +11,10 @@ FAULTS = Path(__file__).parents[1] / "faults"
 TOOLS = ["nrml", "pelicun", "incore"]
 
 
+def exported(source, tool, options, name):
+    return export_curves(source, tool, options, name).content
+
+
 def lognormal(tool, im="PGA", unit="g", name="pump", **options):
     curve = Fragility("severe", Quantity(name=im, unit=unit), Lognormal(0.8, 0.4))
-    return export_curves(curve, tool, CurveOptions(**options), name)
+    return exported(curve, tool, CurveOptions(**options), name)

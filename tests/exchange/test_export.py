@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 
 import fragilis
 from fragilis import InputError, examples, read_dataset, stored
-from fragilis.exchange.export import CurveOptions, export_curves
+from fragilis.exchange.export import CurveOptions
 from fragilis.measures.units import conversion_factor
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
-from tests.exchange.samples import TOOLS, lognormal
+from tests.exchange.samples import TOOLS, exported, lognormal
 from tests.refusals import accepts_at_least, count_refusal, refused
 
 
@@ -46,7 +46,7 @@ def test_an_unknown_im_or_unit_is_asked_for(tool):
     with refused("unit_needed", "'PGA'", field="unit"):
         lognormal(tool, unit=None)
     curve = Fragility("severe", Quantity(name="IM13"), Lognormal(0.8, 0.4))
-    assert export_curves(curve, tool, CurveOptions(im="PGA", unit="g"), "pump") == lognormal(tool)
+    assert exported(curve, tool, CurveOptions(im="PGA", unit="g"), "pump") == lognormal(tool)
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -61,9 +61,7 @@ def test_a_jobs_curves_come_back_as_they_went(tool, method):
         method=method,
         seed=1,
     )
-    back = read_dataset(
-        export_curves(job._curve_set(), tool, CurveOptions(), "tower")
-    ).fragilities()
+    back = read_dataset(exported(job._curve_set(), tool, CurveOptions(), "tower")).fragilities()
     levels = np.geomspace(0.01, 5, 300)
     for ours, theirs in zip(job.evaluate(list(levels)).curves, back, strict=True):
         assert isinstance(theirs.shape, Lognormal) == (method == "cloud")
@@ -77,7 +75,7 @@ def test_a_curve_with_no_fit_is_not_exported():
         {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n", "failures": "f"}
     )
     with pytest.raises(InputError, match="no finite fit"):
-        export_curves(job._curve_set(), "nrml", CurveOptions(), "x")
+        exported(job._curve_set(), "nrml", CurveOptions(), "x")
 
 
 SAMPLES = [lognormal(tool, form=form)[:3000] for tool in TOOLS for form in ("closest", "discrete")]
@@ -109,14 +107,14 @@ def test_import_and_export_preserve_every_real_curve(reference):
                 read_dataset(path)
             continue
         first = read_dataset(path)
-        again = read_dataset(export_curves(first, path.parent.name, CurveOptions(), ""))
+        again = read_dataset(exported(first, path.parent.name, CurveOptions(), ""))
         assert [states.extras for states in again.sets] == [states.extras for states in first.sets]
         pairs = [
             (a, b, 1e-12) for a, b in zip(first.fragilities(), again.fragilities(), strict=True)
         ]
         for states in [states for states in first.sets if states.im.name == "PGA"][:3]:
             for tool in TOOLS:
-                other = read_dataset(export_curves(first, tool, CurveOptions(id=states.id), ""))
+                other = read_dataset(exported(first, tool, CurveOptions(id=states.id), ""))
                 pairs += [
                     (a, b, 1.1e-3)
                     for a, b in zip(
@@ -142,9 +140,9 @@ DISCRETES = st.lists(st.tuples(st.floats(0.01, 2), st.floats(0, 0.3)), min_size=
 
 
 def exported_and_read(curve, tool, form="closest"):
-    back = read_dataset(
-        export_curves(curve, tool, CurveOptions(form=form), "pump")
-    ).fragility_named(None)
+    back = read_dataset(exported(curve, tool, CurveOptions(form=form), "pump")).fragility_named(
+        None
+    )
     return back.scaled(conversion_factor(back.im, curve.im), curve.im).shape
 
 
@@ -168,7 +166,7 @@ def test_a_change_of_units_changes_no_export(shape, unit, tool):
         Quantity(name="PGA", unit=unit),
     )
     first, second = (
-        read_dataset(export_curves(curve, tool, CurveOptions(), "pump")).fragility_named(None).shape
+        read_dataset(exported(curve, tool, CurveOptions(), "pump")).fragility_named(None).shape
         for curve in (in_g, in_g.scaled(conversion_factor(in_g.im, im), im))
     )
     assert (second.median, second.beta) == pytest.approx((first.median, first.beta))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from fragilis._util.text import printable
 from fragilis.errors import InputError
 from fragilis.reports.formats import format_of
 
@@ -181,7 +182,9 @@ def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None
     else:
         terminal.show(job)
     for path in outputs:
-        job.save(path)
+        for warning in job._save(path, {}):
+            label = "note" if warning.severity == "note" else "warning"
+            typer.echo(printable(f"{label}: {path}: {warning.message}"), err=True)
 
 
 def _run_here(spec: dict[str, Any]) -> "Exportable":

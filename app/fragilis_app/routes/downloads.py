@@ -9,6 +9,7 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from fragilis.exchange.export import CurveOptions, Tool, export_curves
+from fragilis.exchange.exported_file import WARNINGS_HEADER, ExportedFile, write_warnings_header
 from fragilis.reports.formats import EXTENSIONS, Format
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.fragility import Fragility
@@ -43,7 +44,18 @@ def export_for_tool(
     source: Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str, stem: str
 ) -> Response:
     """Answer with curves in another tool's format, under `name` in a file that is called `stem`."""
-    return download(export_curves(source, tool, options, name), tool, stem)
+    return download_export(export_curves(source, tool, options, name), tool, stem)
+
+
+def download_export(exported: ExportedFile, format: Format, stem: str) -> Response:
+    """Answer with an export as a file to save, and with its warnings in a header."""
+    if exported.is_zip:
+        reply = download(exported.content, "zip", f"{stem}.{format}")
+    else:
+        reply = download(exported.content, format, stem)
+    if exported.warnings:
+        reply.headers[WARNINGS_HEADER] = write_warnings_header(exported.warnings)
+    return reply
 
 
 def attachment(file_name: str) -> dict[str, str]:

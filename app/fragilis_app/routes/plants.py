@@ -21,7 +21,7 @@ from fragilis.schema import Model
 from fragilis.tables.table import Cell
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
-from fragilis_app.routes.downloads import FILES, download, spreadsheet
+from fragilis_app.routes.downloads import FILES, download_export, spreadsheet
 from fragilis_app.routes.dry_runs import DRY_RUN_REPLY, DryRunOption, single_deletion_reply
 from fragilis_app.routes.names import Name, check_reachable
 from fragilis_app.routes.results import load_completed_job
@@ -192,7 +192,7 @@ def export_plant(
     job = load_completed_job(caller, plant.job)
     result = job.result.model_copy(update={"warnings": plant.warnings})
     job = replace(job, result=result, origin=f"{_describe_for_report(plant)} {job.origin}")
-    reply = download(job.export(format, options), format, plant.job)
+    reply = download_export(job.export(format, options), format, plant.job)
     reply.headers["Fragilis-Stale"] = str(plant.stale).lower()
     return reply
 

@@ -19,7 +19,7 @@ from fragilis.schema import Number, Text
 from fragilis.surrogates.surrogate import Prediction
 from fragilis.tables.reader import read_table_file
 from fragilis_app.offload.route import Route, heavy
-from fragilis_app.routes.downloads import FILES, download
+from fragilis_app.routes.downloads import FILES, download_export
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs, load_budget
 from fragilis_app.store.inputs import StoredInputs
@@ -173,4 +173,4 @@ def export_result(
     id: str, format: Format, caller: Caller, options: Annotated[ExportOptions, Query()]
 ) -> Response:
     """Export the job's tables, charts or report, or its curves for another tool."""
-    return download(load_completed_job(caller, id).export(format, options), format, id)
+    return download_export(load_completed_job(caller, id).export(format, options), format, id)

@@ -6,12 +6,13 @@ import { queryParameters } from "../server/openapi.js";
 import { queryString } from "../server/requests.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
 import { clear, fill, make } from "../ui/elements.js";
+import { noticeList, withSource } from "../ui/warnings.js";
 
 /** The exports of one job or plant. */
 export class Exporter {
   #box = alertBox();
   #questionPlace = make("div");
-  /** Where a failure or a question is shown. */
+  /** Where a failure, a question or a warning is shown. */
   feedback = [this.#box, this.#questionPlace];
   #path;
 
@@ -29,7 +30,10 @@ export class Exporter {
   async #download(format, options) {
     clear(this.#questionPlace);
     try {
-      await download(`${this.#path}/export/${format}${queryString(options)}`);
+      const warnings = await download(`${this.#path}/export/${format}${queryString(options)}`);
+      if (warnings.length === 0) return;
+      fill(this.#questionPlace, noticeList(withSource("The export", warnings)));
+      this.#questionPlace.scrollIntoView({ block: "nearest" });
     } catch (error) {
       if (error.status !== 422) throw error;
       const asked = question(error.message, error.problem, {

@@ -14,9 +14,13 @@ export function saveFile(blob, name) {
   setTimeout(() => URL.revokeObjectURL(anchor.href), SAVING_MILLISECONDS);
 }
 
-/** Save the file that the server gives at a path. A plain link could not carry the token. */
+/**
+ * Save the file that the server gives at a path, and return the warnings that came with it.
+ * A plain link could not carry the token.
+ */
 export async function download(path) {
   const reply = await send(path);
   const [, name] = /filename="(.*)"/.exec(reply.headers.get("Content-Disposition"));
   saveFile(await reply.blob(), name);
+  return JSON.parse(reply.headers.get("Fragilis-Warnings") ?? "[]");
 }
