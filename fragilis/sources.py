@@ -205,6 +205,9 @@ def _read_any_type(files: list[File], options: SourceOptions, limits: TableLimit
         tree = _read_fault_tree(files, limits)
         if tree is not None:
             return tree
+    if options.type in (None, "curves") and len(files) == 1 and _is_incore_zip(files[0][1]):
+        sets = [_parse_json(data, options) for _, data in unpack_zips(files, limits)]
+        return read_incore(sets)
     data = files[0][1] if len(files) == 1 else b""
     top = _top_text(data).lstrip()
     if top.startswith("<") and re.search(r"<(?:\w+:)?nrml\b", top):
@@ -255,12 +258,23 @@ def _read_nrml(data: bytes, options: SourceOptions) -> Content:
     return hazards.choose_hazard(hazards.nrml_candidates(root), options, options.unit, [])
 
 
+def _is_incore_zip(data: bytes) -> bool:
+    """Tell whether a file is a zip of IN-CORE's fragility sets, as an export names them."""
+    names = zipfile.ZipFile(io.BytesIO(data)).namelist() if is_zip_of_files(data) else []
+    return bool(names) and all(name.endswith(".incore.json") for name in names)
+
+
+def _parse_json(data: bytes, options: SourceOptions) -> Any:
+    """Return a file's JSON, or None if it is not valid. The next reader then says what is wrong."""
+    try:
+        return json.loads(to_utf8(data, options.encoding).data)
+    except (ValueError, RecursionError):
+        return None
+
+
 def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
     """Read IN-CORE's curves, a fault tree or the USGS's hazard. Any other JSON gives None."""
-    try:
-        document: Any = json.loads(to_utf8(data, options.encoding).data)
-    except (ValueError, RecursionError):
-        return None  # the table reader will say what is wrong
+    document = _parse_json(data, options)
     first_item = document[0] if isinstance(document, list) and document else document
     if isinstance(first_item, dict) and "fragilityCurves" in first_item:
         return read_incore(document)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from fragilis._util.text import join_names
-from fragilis.curves.curve_set import CurveSet
+from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import InputError
 from fragilis.exchange.curve_forms import Form, to_export_form
 from fragilis.exchange.exported_file import ExportedFile
+from fragilis.exchange.groups import common_ladder, find_group, shapes_on_ladder, state_names
 from fragilis.exchange.incore import write_incore
 from fragilis.exchange.nrml import write_nrml
 from fragilis.exchange.pelicun import write_pelicun
@@ -32,6 +33,8 @@ class CurveOptions(Model):
 
     id: Text | None = None
     """The name that the curves get in the other tool. For a dataset, it chooses one of the sets."""
+    group: Text | None = None
+    """The one group of a job with `by` to export, such as class=RC. By default all are."""
     curve: Text | None = None
     """The name of one curve to export alone."""
     im: Text | None = None
@@ -55,7 +58,7 @@ def export_curves(
         name: What to call the curves, if neither the options nor a dataset does.
     """
     conversion = _Conversion(options)
-    sets = conversion.convert(source, options.id or name)
+    sets = conversion.convert(source, name)
     return _WRITERS[tool](sets, conversion.warnings)
 
 
@@ -70,19 +73,29 @@ class _Conversion:
     def convert(self, source: CurveSet | Catalogue | Fragility, name: str) -> list[DamageStates]:
         """Return the sets of curves to write."""
         options = self.options
+        has_groups = isinstance(source, CurveSet) and source.groups
+        if options.group and (options.curve or not has_groups):
+            raise InputError(
+                "`group` chooses among the groups of a job with `by`, and not beside `curve`. "
+                "Leave it out.",
+                code="unused_field",
+                field="group",
+            )
+        set_id = options.id or name
         if isinstance(source, Catalogue):
             if not (options.curve or source.components):
                 return [self._convert_set(states) for states in _choose_sets(source, options.id)]
             curve = source.fragility_named(options.curve)
         elif isinstance(source, CurveSet):
+            if not options.curve and has_groups:
+                return self._convert_groups(source, name)
             if not options.curve:
-                groups = source.by_group().items()
-                return [self._convert_group(curves, label, name) for label, curves in groups]
+                return [self._convert_job(source, set_id)]
             curve = fragility_from_curve_set(source, options.curve)
         else:
             curve = source
         shape = self._convert_curve(curve)
-        return [DamageStates(name, _export_im(curve.im, options), [curve.name], [shape])]
+        return [DamageStates(set_id, _export_im(curve.im, options), [curve.name], [shape])]
 
     def _convert_curve(self, curve: Fragility) -> Lognormal | Discrete:
         """Put one curve in the form that is asked for. Every exported curve passes through here."""
@@ -96,25 +109,88 @@ class _Conversion:
         ]
         return replace(states, im=_export_im(states.im, self.options), shapes=shapes)
 
-    def _convert_group(self, curves: CurveSet, label: str, name: str) -> DamageStates:
-        """Turn the curves of one of a job's groups into a set. Without groups, `label` is empty."""
-        if len(curves.names) > 1 and not curves.is_nested:
-            raise InputError(
-                "These curves are not the damage states of one item, so they cannot be exported "
-                f"together. Set `curve` to one of {join_names(map(repr, curves.names))}.",
-                code="curve_needed",
-                field="curve",
-                choices=curves.names,
-            )
+    def _convert_job(self, curves: CurveSet, name: str) -> DamageStates:
+        """Turn the curves of a job without groups into a set."""
+        _check_nested(curves)
         shapes = [
             self._convert_curve(fragility_from_curve_set(curves, curve_name))
             for curve_name in curves.names
         ]
-        im = _export_im(curves.im, self.options)
-        if not label:
-            return DamageStates(name, im, list(curves.names), shapes)
-        state_names = [curve_name.removeprefix(f"{label}: ") for curve_name in curves.names]
-        return DamageStates(f"{name} {label}", im, state_names, shapes)
+        return DamageStates(name, _export_im(curves.im, self.options), list(curves.names), shapes)
+
+    def _convert_groups(self, job: CurveSet, name: str) -> list[DamageStates]:
+        """Turn each group that is asked for into a set, with the damage states of all groups."""
+        groups = job.by_group()
+        set_ids = self._choose_groups(groups, name)
+        ladder = common_ladder(groups)
+        if ladder is None and len(set_ids) > 1:
+            raise InputError(
+                "The groups have different damage states, whose order is not known. Run the job "
+                "with all of them in `order`, or export one `group` at a time.",
+                code="not_exportable",
+                field="group",
+                choices=groups,
+            )
+        im = _export_im(job.im, self.options)
+        sets = []
+        unfitted = []
+        for label, set_id in set_ids.items():
+            curves = groups[label]
+            _check_nested(curves)
+            names = ladder or state_names(curves, label)
+            try:
+                shapes, warnings = shapes_on_ladder(curves, label, names, self._convert_curve)
+            except InputError as error:
+                if error.code != "curve_not_fitted":
+                    raise
+                unfitted.append(label)
+            else:
+                sets.append(DamageStates(set_id, im, names, shapes))
+                self.warnings += warnings
+        if not sets:
+            raise InputError(
+                f"The curves of {join_names(map(repr, unfitted))} have no finite fit. Add data, or "
+                "export one that has a fit with `curve`.",
+                code="curve_not_fitted",
+                field="curve",
+            )
+        if len(set_ids) == len(groups) and not self.options.group:
+            refused = [each.group for each in job.warnings if each.code == "group_failed"]
+            unfitted += [group_label(values) for values in refused if values]
+        if unfitted:
+            message = (
+                f"The file leaves out {join_names(map(repr, unfitted))}, whose curves have no "
+                "finite fit. Add data, or merge groups."
+            )
+            self.warnings.append(Notice(code="groups_not_exported", message=message))
+        return sets
+
+    def _choose_groups(self, groups: dict[str, CurveSet], name: str) -> dict[str, str]:
+        """Return the id of the set of each group that is asked for, by the group's label.
+
+        The option `id` chooses a group if it is that group's label or its set's id. Otherwise it
+        names the sets.
+        """
+        given_id = self.options.id
+        if self.options.group:
+            label = find_group(groups, self.options.group)
+            return {label: given_id or f"{name} {label}"}
+        for label in groups:
+            if given_id in (label, f"{name} {label}"):
+                return {label: str(given_id)}
+        return {label: f"{given_id or name} {label}" for label in groups}
+
+
+def _check_nested(curves: CurveSet) -> None:
+    """Refuse several curves that are not the damage states of one item."""
+    if len(curves.names) > 1 and not curves.is_nested:
+        raise InputError(
+            "These curves are not the damage states of one item, so they cannot be exported "
+            f"together. Set `curve` to one of {join_names(map(repr, curves.names))}.",
+            code="curve_needed",
+            field="curve",
+            choices=curves.names,
+        )
 
 
 def _choose_sets(catalogue: Catalogue, set_id: str | None) -> list[DamageStates]:

@@ -1,11 +1,14 @@
 """An exported file with its warnings, and the header in which those travel over HTTP."""
 
+import io
 import json
+import zipfile
 from dataclasses import dataclass, field
 
 from fragilis.notices import Notice
 
 WARNINGS_HEADER = "Fragilis-Warnings"
+_MAX_ZIP_COMMENT_BYTES = 65_535
 _MAX_HEADER_LENGTH = 3000  # nginx allows 4 KiB for all of a reply's headers
 
 
@@ -18,6 +21,17 @@ class ExportedFile:
     """The warnings about the export itself. They do not repeat the result's."""
     is_zip: bool = False
     """Whether it is a zip of several files in the format that was asked for."""
+
+
+def zip_files(files: dict[str, bytes], warnings: list[Notice]) -> ExportedFile:
+    """Pack files, by name, into a zip whose comment holds the warnings."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+        comment = "\n".join(f"Warning ({each.code}): {each.message}" for each in warnings)
+        archive.comment = comment.encode()[:_MAX_ZIP_COMMENT_BYTES]
+    return ExportedFile(content.getvalue(), warnings, is_zip=True)
 
 
 def write_warnings_header(warnings: list[Notice]) -> str:

@@ -16,10 +16,11 @@ from fragilis.errors import InputError, error_in
 from fragilis.exchange.curve_forms import (
     build_catalogue,
     convert_unit,
+    make_distinct,
     unknown_im_error,
     without_limits,
 )
-from fragilis.exchange.exported_file import ExportedFile
+from fragilis.exchange.exported_file import ExportedFile, zip_files
 from fragilis.exchange.markup import parse_number
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
@@ -31,17 +32,13 @@ from fragilis.schema import Quantity, check_storable
 _NUMBER = r"\(?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\)?"
 _CDF = r"scipy\.stats\.norm\.cdf"
 _LOG = r"math\.log"
-_UNITS = {
-    "PGA": ("g", "g"),
-    "SA": ("g", "g"),
-    "PGV": ("cm/s", "cm/sec"),
-    "SD": ("m", "m"),
-    "SV": ("cm/s", "cm/s"),
-}
-"""For each kind of IM that IN-CORE knows: its unit, and IN-CORE's spelling of that unit."""
+_UNITS = {"PGA": "g", "SA": "g", "PGV": "cm/s", "SD": "m", "SV": "cm/s"}
+"""The unit of each kind of IM that IN-CORE knows."""
 _KEPT_KEYS = ("hazardType", "inventoryType")
 """What an export writes back as it was imported."""
 _MAX_LIMIT_STATES = 4
+_MIN_BUILDING_STATES = 3
+_MAX_STEM_LENGTH = 100
 _MAX_TEXT_LENGTH = 200
 
 
@@ -212,17 +209,29 @@ def _match_lines(rules: list[_Rule], im: str) -> Discrete | None:
 
 
 def write_incore(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile:
-    """Write one set of curves as the JSON of a fragility set."""
-    if len(sets) > 1:
-        ids = [states.id for states in sets]
-        raise InputError(
-            "An IN-CORE file holds one set of curves. Set `id` to one of "
-            f"{join_names(map(repr, ids))}.",
-            code="not_exportable",
-            field="id",
-            choices=dict.fromkeys(ids),
+    """Write a set of curves as the JSON of a fragility set, or several as a zip of such files."""
+    files = [_write_set(states) for states in sets]
+    too_short = [
+        repr(states.id)
+        for states in sets
+        if len(states.shapes) < _MIN_BUILDING_STATES and "inventoryType" not in states.extras
+    ]
+    if too_short:
+        message = (
+            "pyincore's analysis of building damage takes three or four limit states, and there "
+            f"are fewer in {join_names(too_short)}. It can still evaluate each curve. For that "
+            "analysis, fit three or four thresholds."
         )
-    [states] = sets
+        warnings = [*warnings, Notice(code="too_few_limit_states", message=message)]
+    if len(files) == 1:
+        return ExportedFile(files[0], warnings)
+    stems = [re.sub(r"[^a-z0-9=_-]", "_", states.id.lower())[-_MAX_STEM_LENGTH:] for states in sets]
+    names = [f"{stem}.incore.json" for stem in make_distinct(stems)]
+    return zip_files(dict(zip(names, files, strict=True)), warnings)
+
+
+def _write_set(states: DamageStates) -> bytes:
+    """Write the JSON of one fragility set."""
     if len(states.shapes) > _MAX_LIMIT_STATES:
         raise InputError(
             "IN-CORE holds at most four limit states. Choose one with `curve`.",
@@ -231,9 +240,9 @@ def write_incore(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFi
         )
     if "demandType" in states.extras:
         demand = states.extras["demandType"]
-        unit_spelling = states.extras["demandUnit"]
+        unit = states.extras["demandUnit"]
     else:
-        demand, unit, unit_spelling = _demand_for(states.im)
+        demand, unit = _demand_for(states.im)
         states = convert_unit(states, Quantity(name=demand, unit=unit))
 
     # pyincore evaluates the expressions, so no name that a user chose goes into one.
@@ -249,25 +258,25 @@ def write_incore(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFi
     document = {
         "description": states.id,
         "demandTypes": [demand],
-        "demandUnits": [unit_spelling],
+        "demandUnits": [unit],
         "resultType": "Limit State",
         "hazardType": "earthquake",
         "inventoryType": "building" if len(curves) < _MAX_LIMIT_STATES else "electric_facility",
         **{key: states.extras[key] for key in _KEPT_KEYS if key in states.extras},
-        "curveParameters": [{"name": variable, "fullName": demand, "unit": unit_spelling}],
+        "curveParameters": [{"name": variable, "fullName": demand, "unit": unit}],
         "fragilityCurves": curves,
     }
-    return ExportedFile(json.dumps(document, indent=1).encode(), warnings)
+    return json.dumps(document, indent=1).encode()
 
 
-def _demand_for(im: Quantity) -> tuple[str, str, str]:
-    """Return IN-CORE's name for an IM, the unit that it takes, and its spelling of that unit."""
+def _demand_for(im: Quantity) -> tuple[str, str]:
+    """Return IN-CORE's name for an IM, and the unit that it takes."""
     measure = IntensityMeasure.from_quantity(im)
     kind = measure.kind
     if kind not in _UNITS or not measure.canonical_name:
         raise unknown_im_error("IN-CORE", im, "PGA, PGV, SA(T), SV(T) or SD(T)")
     demand = kind if measure.period is None else f"{measure.period} sec {kind.capitalize()}"
-    return demand, *_UNITS[kind]
+    return demand, _UNITS[kind]
 
 
 def _write_rules(shape: Lognormal | Discrete, variable: str) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import printable, shorten
+from fragilis._util.text import join_names, printable, shorten
 from fragilis.errors import InputError
 from fragilis.exchange.curve_forms import (
     build_catalogue,
@@ -29,6 +29,7 @@ from fragilis.schema import Quantity
 _DECLARATION = "<?xml version='1.0' encoding='utf-8'?>"
 _DEFAULT_CATEGORIES = {"assetCategory": "buildings", "lossCategory": "structural"}
 _KNOWN_IMS = "PGA, PGV, PGD, SA(T), AvgSA(T), IA, CAV, RSD595 or RSD575"
+_KINDS_FOR_RISK = ("PGA", "PGV", "SA", "AvgSA")
 _MAX_STATE_NAME_LENGTH = 70
 
 
@@ -149,10 +150,13 @@ def write_nrml(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile
     SubElement(model, "description").text = "Exported by Fragilis"
     SubElement(model, "limitStates").text = " ".join(state_names)
 
+    unusable_ims: dict[str, None] = {}
     for states in sets:
         im = im_with_customary_unit(states.im.name)
         if im.unit is None or IntensityMeasure.parse(im.name).canonical_name is None:
             raise unknown_im_error("OpenQuake", states.im, _KNOWN_IMS)
+        if IntensityMeasure.parse(im.name).kind not in _KINDS_FOR_RISK:
+            unusable_ims[im.name] = None
         shapes = convert_unit(states, im).shapes
         function = SubElement(model, "fragilityFunction", id=_safe_id(states.id))
         lognormals = [shape for shape in shapes if isinstance(shape, Lognormal)]
@@ -160,6 +164,13 @@ def write_nrml(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile
             _write_continuous(function, im.name, state_names, lognormals)
         else:
             _write_discrete(function, im.name, state_names, shapes)
+    if unusable_ims:
+        message = (
+            f"OpenQuake computes the hazard of {join_names(unusable_ims)}, but its risk "
+            "calculations may refuse a fragility on it. For those, fit the curves on PGA, PGV, "
+            "SA(T) or AvgSA(T)."
+        )
+        warnings = [*warnings, Notice(code="im_not_for_tool", message=message)]
     indent(root)
     comments = "".join(map(_as_comment, warnings))
     text = f"{_DECLARATION}\n{comments}{tostring(root, 'unicode')}\n"

@@ -14,6 +14,7 @@ from fragilis.exchange.curve_forms import (
     without_limits,
 )
 from fragilis.exchange.exported_file import ExportedFile
+from fragilis.exchange.groups import is_never_reached
 from fragilis.exchange.markup import parse_number, parse_numbers
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import parse_unit
@@ -150,6 +151,8 @@ def _write_row(set_id: str, states: DamageStates) -> dict[str, Cell]:
         row.update(zip(_DEMAND_COLUMNS, (demand, unit_spelling, 0.0, 1.0), strict=True))
 
     for number, shape in enumerate(map(without_limits, states.shapes), 1):
+        if number > 1 and all(map(is_never_reached, states.shapes[number - 1 :])):
+            break  # pelicun takes blank cells for limit states that a component does not have
         if isinstance(shape, Lognormal):
             row[f"LS{number}-Family"] = "lognormal"
             row[f"LS{number}-Theta_0"] = shape.median

@@ -21,6 +21,7 @@ _USUAL_SPELLINGS = {
     **{unit.lower(): unit for unit in _OTHER_UNITS},
     **{length + per: length + per for length in _METRES_PER_UNIT for per in _TIME_DERIVATIVES},
     **{"pct": "%", "percent": "%", "gs": "g*s", "inch": "in", "kips": "kip", "years": "yr"},
+    **{"inchps": "in/s", "inchps2": "in/s2", "inch/s": "in/s", "inch/s2": "in/s2"},
     **{f"{length}ps": f"{length}/s" for length in _METRES_PER_UNIT},
     **{f"{length}ps2": f"{length}/s2" for length in _METRES_PER_UNIT},
 }

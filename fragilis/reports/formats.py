@@ -34,11 +34,15 @@ EXTENSIONS: dict[Format, str] = {
     "zip": "zip",
     "bundle": "fragilis",
 }
+INCORE_ZIP_ENDING = ".incore.zip"
+"""The ending of several fragility sets for IN-CORE, whose files hold one each."""
 
 
 def format_of(path: str | os.PathLike[str]) -> Format | Literal["json"]:
     """Tell a file's format from the end of its name. Plain `.json` is the result itself."""
     name = f".{Path(path).name.lower()}"
+    if name.endswith(INCORE_ZIP_ENDING):
+        return "incore"
     matches = [format for format, ending in EXTENSIONS.items() if name.endswith(f".{ending}")]
     if matches:
         return max(matches, key=lambda format: len(EXTENSIONS[format]))

@@ -10,11 +10,11 @@ import pandas as pd
 
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
-from fragilis.exchange.exported_file import ExportedFile
+from fragilis.exchange.exported_file import ExportedFile, zip_files
 from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.completed_job import choose_table
 from fragilis.reports.curve import Curve
-from fragilis.reports.formats import Format, format_of
+from fragilis.reports.formats import INCORE_ZIP_ENDING, Format, format_of
 from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.writer import Columns, to_dataframe
 
@@ -119,7 +119,8 @@ class Exportable(ABC):
         Args:
             path: The file. `.html` is the report, `.json` the result, `.xlsx` and `.csv` its
                 tables, `.svg`, `.png`, `.pdf` and `.vl.json` a chart, and `.xml`, `.pelicun.csv`
-                and `.incore.json` its curves for OpenQuake, pelicun and IN-CORE. `.fragilis` is
+                and `.incore.json` its curves for OpenQuake, pelicun and IN-CORE.
+                `.incore.zip` has an IN-CORE file for each group. `.fragilis` is
                 a bundle: the job with all that it rests on, which `fragilis.load` opens.
             **options: The options of `export`, such as `table` or `chart`.
 
@@ -136,6 +137,8 @@ class Exportable(ABC):
             exported = ExportedFile(self.result.model_dump_json(indent=2).encode())
         else:
             exported = self._export(format, options)
+        if format == "incore":
+            exported = _packed_as_named(exported, Path(path).name)
         try:
             Path(path).write_bytes(exported.content)
         except OSError as error:
@@ -149,3 +152,18 @@ class Exportable(ABC):
     def _repr_svg_(self) -> str:
         """Show the job as its main chart in a notebook."""
         return self.export("svg").decode()
+
+
+def _packed_as_named(exported: ExportedFile, file_name: str) -> ExportedFile:
+    """Make an export for IN-CORE a zip if the file's name says so, or refuse a zip if not."""
+    wants_zip = file_name.lower().endswith(INCORE_ZIP_ENDING)
+    if exported.is_zip and not wants_zip:
+        raise InputError(
+            "An IN-CORE file holds one set of curves, and the job has one for each group. End the "
+            f"name in {INCORE_ZIP_ENDING} to save them all, or choose one with `group`.",
+            code="not_exportable",
+            field="group",
+        )
+    if wants_zip and not exported.is_zip:
+        return zip_files({f"{Path(file_name).stem}.json": exported.content}, exported.warnings)
+    return exported

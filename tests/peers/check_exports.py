@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import subprocess
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import fragilis
 from fragilis import examples
 from fragilis.reports.formats import EXTENSIONS
 from fragilis.tables.writer import cells_by_header, to_dataframe
+from tests.exchange.samples import uneven_survey
 
 HERE = Path(__file__).parent
 # The column's header, and for each tool its name for that IM and how many of its units make one.
@@ -37,11 +40,56 @@ def test_their_reader_gives_our_probabilities(tool, header, method, tmp_path):
     )
     path = tmp_path / f"curves.{EXTENSIONS[tool]}"
     job.save(path, id="tower")
-    levels, (im, factor) = np.geomspace(0.01, 5, 60), IMS[header][tool]
+    levels = np.geomspace(0.01, 5, 60)
+    theirs = read_with(tool, path, header, levels)["tower"]
+    ours = [curve.probability for curve in job.evaluate(list(levels)).curves]
+    assert theirs == pytest.approx(np.array(ours), abs=4e-4)
+
+
+GROUPED_FILES = {"nrml": "all.xml", "pelicun": "all.pelicun.csv", "incore": "all.incore.zip"}
+TABLES = HERE.parent / "faults/tables"
+GROUPED_JOBS = {
+    "buildings": {"kind": "fragility", "dataset": TABLES / "fifteen_buildings.csv"}
+    | {"demand": "drift", "thresholds": [0.005, 0.01, 0.02], "method": "cloud", "by": "building"},
+    "a grade skipped": {"dataset": TABLES / "survey_class_lacks_a_grade.csv"}
+    | {"grade": "damage_state"},
+    "light grades passed": {"dataset": TABLES / "survey_missing_grades.csv", "grade": "DS"},
+    "every kind of gap": {"dataset": uneven_survey(), "grade": "grade"},
+}
+
+
+@pytest.mark.parametrize("tool", GROUPED_FILES)
+@pytest.mark.parametrize("case", GROUPED_JOBS)
+def test_their_reader_gives_each_groups_probabilities(tool, case, tmp_path):
+    job = fragilis.run({"kind": "damage", "im": "PGA", "by": "class"} | GROUPED_JOBS[case])
+    path = tmp_path / GROUPED_FILES[tool]
+    job.save(path, id="town")
+    levels = np.geomspace(0.01, 5, 60)
+    sets = read_with(tool, path, "PGA (g)", levels)
+    theirs = {re.split("[=_]", name)[-1]: curves for name, curves in sets.items()}
+
+    by_group = defaultdict(list)
+    for curve in job.evaluate(list(levels)).curves:
+        [group] = curve.group.values()
+        by_group[group].append(curve)
+    fitted = {group for group, curves in by_group.items() if any(c.median for c in curves)}
+    assert theirs.keys() == fitted
+    failures = {curve.name: curve.failures for curve in job.result.curves}
+    for group in fitted:
+        for ours, probabilities in zip(by_group[group], theirs[group], strict=True):
+            if ours.median:
+                assert probabilities == pytest.approx(ours.probability, abs=4e-4)
+            else:  # all of the group's items reached it, or none did
+                observed = probabilities[levels >= ours.supported_range[0]]
+                assert observed == pytest.approx(float(failures[ours.name] > 0), abs=4e-4)
+
+
+def read_with(tool, path, header, levels):
+    """Return each set's probabilities as the tool computes them, by the set's id."""
+    im, factor = IMS[header][tool]
     python = HERE.parents[1] / ".peers" / tool / "bin/python"
     printed = subprocess.check_output(
         [python, "-I", HERE / "readers.py", tool, path, im, json.dumps(list(levels * factor))],
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "HOME": str(tmp_path)},
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "HOME": str(path.parent)},
     )
-    ours = [curve.probability for curve in job.evaluate(list(levels)).curves]
-    assert np.array(json.loads(printed.splitlines()[-1])) == pytest.approx(np.array(ours), abs=4e-4)
+    return {name: np.array(curves) for name, curves in json.loads(printed.splitlines()[-1]).items()}

@@ -1,7 +1,9 @@
-"""Runs in another tool's environment: TOOL FILE IM LEVELS prints its probabilities there."""
+"""Runs in another tool's environment: TOOL FILE IM LEVELS prints each set's probabilities."""
 
+import csv
 import json
 import sys
+import zipfile
 
 import numpy as np
 
@@ -11,18 +13,32 @@ def nrml(path, im, levels):
     from openquake.hazardlib.nrml import to_python
 
     model = to_python(path)
-    return [curve(levels.copy()) for curve in model[im, "tower"].build(model.limitStates)]
+    return {
+        name: [curve(levels.copy()) for curve in model[im, name].build(model.limitStates)]
+        for _, name in model
+    }
 
 
 def pelicun(path, im, levels):
-    from pelicun import assessment, uq
+    from pelicun import assessment
 
     damage = assessment.Assessment({"PrintLog": False}).damage
-    damage.load_model_parameters([path], {"tower"})
-    row, curves = damage.ds_model.damage_params.loc["tower"], []
+    with open(path) as file:
+        names = {row["ID"] for row in csv.DictReader(file)}
+    damage.load_model_parameters([path], names)
+    return {name: pelicun_row(damage.ds_model.damage_params.loc[name], levels) for name in names}
+
+
+def pelicun_row(row, levels):
+    from pelicun import uq
+
+    curves = []
     for state in sorted({key for key, _ in row.index if key.startswith("LS")}):
         fields = row[state]
         theta = fields["Theta_0"]
+        if not isinstance(fields["Family"], str):  # a limit state that the component lacks
+            curves.append(np.zeros_like(levels))
+            continue
         if fields["Family"] == "lognormal":
             theta = np.array([theta, fields["Theta_1"]])
         else:
@@ -34,8 +50,22 @@ def pelicun(path, im, levels):
 def incore(path, im, levels):
     from pyincore.models.fragilitycurveset import FragilityCurveSet
 
-    curves = FragilityCurveSet.from_json_file(path)
+    if zipfile.is_zipfile(path):
+        archive = zipfile.ZipFile(path)
+        sets = [FragilityCurveSet.from_json_str(archive.read(name)) for name in archive.namelist()]
+    else:
+        sets = [FragilityCurveSet.from_json_file(path)]
+    return {curves.description: incore_set(curves, im, levels) for curves in sets}
+
+
+def incore_set(curves, im, levels):
+    from pyincore.models.units import Units
+
+    [unit] = curves.demand_units
+    Units.convert_hazard(1.0, {"PGV": "cm/s"}.get(im, "g"), unit)  # which refuses other spellings
     states = [curves.calculate_limit_state({im: x}, inventory_type="building") for x in levels]
+    if len(curves.fragility_curves) >= 3:  # the step from there to a building's damage states
+        curves.calculate_damage_interval(states[0], curves.hazard_type, curves.inventory_type)
     return [
         [float(chances[f"LS_{k}"]) for chances in states]
         for k in range(len(curves.fragility_curves))
@@ -45,4 +75,5 @@ def incore(path, im, levels):
 if __name__ == "__main__":
     tool, path, im, levels = sys.argv[1:]
     read = {"nrml": nrml, "pelicun": pelicun, "incore": incore}[tool]
-    print(json.dumps(np.array(read(path, im, np.array(json.loads(levels)))).tolist()))
+    sets = read(path, im, np.array(json.loads(levels)))
+    print(json.dumps({name: np.array(curves).tolist() for name, curves in sets.items()}))

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis.errors import FragilisError
-from fragilis_app.cli.run import Outputs, check_outputs, read_spec, show_and_save
+from fragilis_app.cli.run import Outputs, check_outputs, read_spec, save_outputs, show_and_save
 
 
 def plant(
@@ -41,8 +41,7 @@ def plant(
         if figures["quantified_at"]:
             job = client.job(figures["job"])
             if as_json:
-                for path in outputs or []:
-                    job.save(path)
+                save_outputs(job, outputs or [])
             else:
                 show_and_save(job, False, outputs or [])
     if figures["stale"]:

@@ -181,6 +181,11 @@ def show_and_save(job: "Exportable", as_json: bool, outputs: list[Path]) -> None
         typer.echo(json.dumps(job.result.model_dump(mode="json"), indent=2))
     else:
         terminal.show(job)
+    save_outputs(job, outputs)
+
+
+def save_outputs(job: "Exportable", outputs: list[Path]) -> None:
+    """Write each of the output files, and print the warnings of its export."""
     for path in outputs:
         for warning in job._save(path, {}):
             label = "note" if warning.severity == "note" else "warning"

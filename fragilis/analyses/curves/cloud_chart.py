@@ -21,6 +21,7 @@ def cloud_chart(
     *,
     record: Sequence[str] = (),
     collapse: Sequence[str | None] = (None, None),
+    collapse_above: float | None = None,
 ) -> Chart:
     """Draw the runs on logarithmic axes, with the thresholds, and the collapses along the top.
 
@@ -30,17 +31,20 @@ def cloud_chart(
         record: The columns that name each run's record. If given, a line joins each record's runs.
         collapse: The column that flags collapses, and the one that flags the unconverged runs
             which count as collapses. Either may be None.
+        collapse_above: The demand above which a run counts as a collapse.
     """
     im_column = table.column(im)
     demand_column = table.column(demand)
     levels = im_column.values
     collapsed = read_status_flags(table, *collapse) | find_collapse_words(demand_column)
+    collapsed |= demand_column.values > (collapse_above or np.inf)
+    row_numbers = (np.arange(len(table)) if table.rows is None else table.rows) + 1
     demands = np.where(collapsed, np.inf, demand_column.values)
     drawable = np.flatnonzero((levels > 0) & np.isfinite(levels) & (demands > 0))
     drawn, thinning_note = marks.thin_rows(drawable.size)
     names = _record_names(table, record)
     rows = [
-        {"row": int(k) + 1, "level": levels[k], "demand": demands[k], "name": names[k]}
+        {"row": int(row_numbers[k]), "level": levels[k], "demand": demands[k], "name": names[k]}
         for k in drawable[drawn]
     ]
 
@@ -57,7 +61,13 @@ def cloud_chart(
     layers = [
         layer(marks.dots(color=GREY, opacity=0.45), finite_rows, x=x, y=y, tooltip=tooltip),
         layer(trace, finite_rows if record else [], x=x, y=y, detail="name"),
-        layer(marks.dots(shape="triangle-up", color=RED, size=50), collapse_rows, x=x, y=y),
+        layer(
+            marks.dots(shape="triangle-up", color=RED, size=50),
+            collapse_rows,
+            x=x,
+            y=y,
+            tooltip=tooltip[:2],
+        ),
         *_threshold_layers(thresholds, y),
     ]
     hidden_count = len(table) - drawable.size

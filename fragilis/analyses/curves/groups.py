@@ -3,6 +3,7 @@
 `for_each_group` wraps a kind, so that no kind has to know of groups.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from types import GenericAlias
 from typing import Any, NamedTuple, TypeVar
@@ -51,14 +52,25 @@ class _GroupRefusal(NamedTuple):
     error: Notice
 
 
-def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
+def for_each_group(
+    kind: Analysis[SpecT, ResultT],
+    share: Callable[[SpecT, Table], SpecT] = lambda spec, table: spec,
+) -> Analysis[SpecT, ResultT]:
     """Make a kind of curves obey the field `by`.
 
     Each group gets the numbers that a job on its rows alone would, with the same seed.
+
+    Args:
+        share: Adds to the spec what all groups must take from the whole table.
     """
 
+    def shared(spec: SpecT, datasets: Datasets) -> SpecT:
+        return share(spec, datasets.table(spec.dataset))
+
     def check(spec: SpecT, datasets: Datasets) -> object:
-        return _check_groups(kind, spec, datasets) if spec.by else kind.check(spec, datasets)
+        if not spec.by:
+            return kind.check(spec, datasets)
+        return _check_groups(kind, shared(spec, datasets), datasets)
 
     def work(spec: SpecT, datasets: Datasets, checked: Any) -> float:
         return float(checked) if spec.by else kind.work(spec, datasets, checked)
@@ -71,7 +83,9 @@ def for_each_group(kind: Analysis[SpecT, ResultT]) -> Analysis[SpecT, ResultT]:
         return sum(sizes) // max(sizes)
 
     def run(spec: SpecT, context: Context) -> Outcome[ResultT]:
-        return _run_groups(kind, spec, context) if spec.by else kind.run(spec, context)
+        if not spec.by:
+            return kind.run(spec, context)
+        return _run_groups(kind, shared(spec, context.datasets), context)
 
     def list_charts(job: Job[SpecT, ResultT]) -> Charts:
         return charts.group_charts(job) if job.spec.by else kind.charts(job)

@@ -345,7 +345,9 @@ def _list_charts(job: Job[IdaSpec, IdaResult]) -> Charts:
         return charts.curve_charts(job)
     flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
     record = columns.as_name_list(spec.record) + columns.as_name_list(spec.worst_of)
-    return charts.curve_and_cloud_charts(job, spec.im, spec.demand, record=record, collapse=flags)
+    return charts.curve_and_cloud_charts(
+        job, spec.im, spec.demand, record=record, collapse=flags, collapse_above=spec.collapse_above
+    )
 
 
 _METHOD = MethodText(

@@ -13,7 +13,7 @@ from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.checks.run_assumptions import MIN_TREND_SCORE
 from fragilis.analyses.curves.damage.result import DamageResult, Prior
 from fragilis.analyses.curves.damage.spec import DamageSpec
-from fragilis.analyses.curves.damage.survey import Survey, read_survey
+from fragilis.analyses.curves.damage.survey import Survey, read_survey, share_grades
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
@@ -307,5 +307,6 @@ ANALYSIS = for_each_group(
             "Observed damage, by class": _EXAMPLE | {"by": "class"},
             "A curve updated by evidence": _UPDATE_EXAMPLE,
         },
-    )
+    ),
+    share_grades,
 )

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.references import ColumnField, CurveReference
@@ -33,6 +33,9 @@ class DamageSpec(CurveSpec):
     prior: CurveReference | None = None
     """A curve with a βU. If it is given, its median is updated by the observed failures and
     survivals, and no new curve is fitted."""
+
+    _grade_values: list[float | None] | None = PrivateAttr(None)
+    """The numbers of the grades in `order`, where that was taken from the whole table."""
 
     @model_validator(mode="after")
     def _check_grades_or_counts(self) -> Self:

@@ -30,6 +30,21 @@ class Survey:
     warnings: list[Notice]
 
 
+def share_grades(spec: DamageSpec, table: Table) -> DamageSpec:
+    """Give every group the grades of the whole table, so that none skips one that it lacks."""
+    if not spec.grade or spec.order or spec.prior:
+        return spec
+    try:
+        _, names, values = rank_grades(table, spec.grade, None)
+    except InputError:  # each group may still have an order of its own, or else is refused
+        return spec
+    if not set(names) <= set(table.column(spec.grade).labels()):  # a flag, which all read alike
+        return spec
+    shared = spec.model_copy(update={"order": names})
+    shared._grade_values = values
+    return shared
+
+
 def read_survey(spec: DamageSpec, table: Table) -> Survey:
     """Read the observations, from a column of grades or from a column of counts for each grade."""
     columns.check_distinct_roles(table, im=spec.im, grade=spec.grade, count=spec.count)
@@ -45,6 +60,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
     counts = np.array(list(count_columns.values()) or [np.ones(len(table))])
     if spec.grade:
         row_ranks, names, values = rank_grades(table, spec.grade, spec.order)
+        values = spec._grade_values or values
         blanks[spec.grade] = np.isnan(row_ranks)
         ranks = row_ranks[None]
     else:

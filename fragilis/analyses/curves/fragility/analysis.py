@@ -133,7 +133,9 @@ def _list_charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
     """List the charts of the curves and the runs, and the comparison with any classical fits."""
     spec = job.spec
     flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
-    available = charts.curve_and_cloud_charts(job, spec.im, spec.demand, collapse=flags)
+    available = charts.curve_and_cloud_charts(
+        job, spec.im, spec.demand, collapse=flags, collapse_above=spec.collapse_above
+    )
     classical_fits = [_classical_lognormals(curve) for curve in job.result.curves]
 
     def draw_comparison() -> Chart:
