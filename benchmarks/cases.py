@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from benchmarks import brittle
 from benchmarks.common import reference, reference_path
 
 TARGETS = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -32,12 +33,15 @@ class Case:
     def drawn(self, rows, *seed):
         """Rows of its population, at random."""
         rng = np.random.default_rng([self.number, rows, *seed])
-        return reference(self.population).sample(rows, random_state=rng)[[*self.ims, self.demand]]
+        is_brittle = self.population == brittle.NAME
+        population = brittle.population() if is_brittle else reference(self.population)
+        return population.sample(rows, random_state=rng)[[*self.ims, self.demand]]
 
 
 @cache
 def cases():
     listed = json.loads(reference_path("populations/cases.json").read_text())
+    listed += brittle.listed_cases(TARGETS)
     return [Case(number, **fields) for number, fields in enumerate(listed)]
 
 

@@ -92,7 +92,7 @@ class Posterior:
         mean = grids.mixture_probit(probits, self.log_weights)
         band_shares = np.array([1 - confidence, 1 + confidence]) / 2
         lower, upper = confidence_curves(band_shares)
-        return ProbitCurve(
+        curve = ProbitCurve(
             grid=grid,
             probit=mean,
             lower=np.minimum(lower, mean),
@@ -105,6 +105,7 @@ class Posterior:
             ),
             confident=confidence_curves(np.array(CONFIDENCES)),
         )
+        return curve.with_median_read_off()
 
     def contradicts(self, median: float, beta_u: float) -> bool:
         """Say whether the median moved further than this prior expects once in a hundred times.

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.curve import MAX_MEMBERS, ProbitCurve
-from fragilis.curves.lognormal import ProbitLines, even_normal_scores, normal_pairs
+from fragilis.curves.lognormal import even_normal_scores, normal_pairs
 from fragilis.curves.tails import add_tails
 from fragilis.surrogates.resampling import percentiles
 from fragilis.surrogates.scatter import gaussian_kernel
@@ -163,8 +163,7 @@ def blend_curve(
     members = _make_members(z, constants.bootstrap * (versions[1:] - z), unseen)
 
     probits = grids.enforce_monotonic(np.vstack([z, members]), int(np.abs(z).argmin()))
-    lines = ProbitLines.fit_nearest(core, grids.core_values(probits))
-    return ProbitCurve.from_versions(grid, probits, lines, confidence, tail_below)
+    return ProbitCurve.of_any_shape(grid, probits, core, confidence, tail_below)
 
 
 def _make_members(z: Floats, departures: Floats, unseen: Floats) -> Floats:

@@ -33,7 +33,7 @@ from fragilis.surrogates.resampling import bootstrap_counts, fill_empty_resample
 _MIN_MEASURED = 5
 _MIN_CONVERGED_SHARE = 0.5
 _CELLS_PER_CHUNK = 200_000  # resamples · runs
-_CORE_MARGIN = 0.3  # in ln IM beyond the runs, within which the nearest lognormal is fitted
+_CORE_MARGIN = 0.3  # in ln IM beyond the runs, within which the curve must rise to have a median
 
 
 class CloudDetails(Model):
@@ -200,8 +200,7 @@ class _Cloud:
         probits = grids.enforce_monotonic(probits, int(np.searchsorted(grid, self.pivot)))
         log_im = self.runs.log_im
         core = (grid >= log_im.min() - _CORE_MARGIN) & (grid <= log_im.max() + _CORE_MARGIN)
-        nearest_lines = ProbitLines.fit_nearest(grid[core], probits[:, core])
-        return ProbitCurve.from_versions(grid, probits, nearest_lines, confidence)
+        return ProbitCurve.of_any_shape(grid, probits, grid[core], confidence)
 
     def details(self, below_limit: int) -> CloudDetails:
         """Report the estimate, with its coefficients converted from x to ln IM."""

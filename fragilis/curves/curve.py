@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from fragilis._util.arrays import Floats
-from fragilis.curves.grids import interpolate, level_reaching, mixture_probit
+from fragilis.curves.grids import find_crossings, interpolate, level_reaching, mixture_probit
 from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs, even_normal_scores
 from fragilis.schema import Bounds
 from fragilis.surrogates.resampling import percentiles
@@ -39,20 +39,20 @@ class ProbitCurve:
     members: Floats
     """The epistemic samples: equally likely versions of the curve, as (members, nodes)."""
     capacity: Capacity | None
-    """The median and dispersions of the nearest lognormal, if the data determine them."""
+    """The median and the dispersions, if the data determine them."""
     median_bounds: Bounds | None = None
     """What the data still say of the median when there is no `capacity`."""
     tail_below: float | None = None
     """The level below which the curve is continued as a lognormal."""
     is_lognormal: bool = False
-    """Whether the method fitted a lognormal, so that `capacity` is not just the nearest one."""
+    """Whether the method fitted a lognormal, so that `capacity` describes the whole curve."""
     read_off: dict[str, float | None] = field(default_factory=dict)
-    """Figures that are reported in place of the nearest lognormal's, by their names in a result."""
+    """Figures that are reported in place of those of `capacity`, by their names in a result."""
     confident: Floats | None = None
     """The curves that the true one stays below with each of the `CONFIDENCES`, as (3, nodes)."""
 
     @classmethod
-    def from_versions(
+    def _from_versions(
         cls,
         grid: Floats,
         probits: Floats,
@@ -64,7 +64,7 @@ class ProbitCurve:
 
         Args:
             probits: The estimate and then the members, as (versions, nodes).
-            lines: The nearest lognormal to each of those versions.
+            lines: The lognormal that is quoted for each of those versions.
         """
         estimate = probits[0]
         members = probits[1:]
@@ -84,8 +84,38 @@ class ProbitCurve:
     @classmethod
     def lognormal(cls, grid: Floats, lines: ProbitLines, confidence: float) -> "ProbitCurve":
         """Make a curve whose estimate and members are all lognormal."""
-        curve = cls.from_versions(grid, lines.at(grid), lines, confidence)
+        curve = cls._from_versions(grid, lines.at(grid), lines, confidence)
         return replace(curve, is_lognormal=True)
+
+    @classmethod
+    def of_any_shape(
+        cls,
+        grid: Floats,
+        probits: Floats,
+        core: Floats,
+        confidence: float,
+        tail_below: float | None = None,
+    ) -> "ProbitCurve":
+        """Make a curve that need not be lognormal, and read its median and βR off it.
+
+        Args:
+            probits: The estimate and then the members, as (versions, nodes).
+            core: The nodes that the data inform. A curve that is flat there gets no median, since
+                only its continuation beyond the data would give it one.
+        """
+        lines = ProbitLines.through_median(grid, probits)
+        curve = cls._from_versions(grid, probits, lines, confidence, tail_below)
+        trend = ProbitLines.fit_nearest(core, interpolate(grid, probits[:1], core))
+        passes_half = probits[0, 0] < 0 < probits[0, -1]
+        return curve if trend.has_median and passes_half else replace(curve, capacity=None)
+
+    def with_median_read_off(self) -> "ProbitCurve":
+        """Return the curve with its median where it reaches 50%, between where its band does."""
+        if self.capacity is None or self.probit is None:
+            return self
+        probits = np.array([self.probit, self.upper, self.lower])
+        median = estimate_from_logs(*find_crossings(self.grid, probits, np.zeros(1))[:, 0])
+        return replace(self, capacity=replace(self.capacity, median=median))
 
     def with_confidence_curves(self) -> "ProbitCurve":
         """Return the curve with its confidence curves, and with the HCLPF read from them.
@@ -188,15 +218,17 @@ class ProbitCurve:
             interpolate(grid, member, grid + shift)
             for member, shift in zip(self.members, member_shifts, strict=True)
         ]
-        return replace(
+        capacity = self.capacity
+        widened = replace(
             self,
             probit=mean,
             lower=np.minimum(lower, mean),
             upper=np.maximum(upper, mean),
             members=np.array(members),
             confident=np.array([low, middle, high]),
-            capacity=self.capacity and _widen_capacity(self.capacity, beta_m, band_shift),
+            capacity=capacity and replace(capacity, beta_u=math.hypot(capacity.beta_u, beta_m)),
         )
+        return widened.with_median_read_off()
 
 
 def _average_over_shifts(grid: Floats, probits: Floats, beta_m: float) -> Floats:
@@ -218,17 +250,3 @@ def _widen_edge(grid: Floats, estimate: Floats, edge: Floats, shift: float) -> F
     if shift > 0:
         return np.asarray(np.maximum.accumulate(widened))
     return np.asarray(np.minimum.accumulate(widened[::-1])[::-1])
-
-
-def _widen_capacity(capacity: Capacity, beta_m: float, shift: float) -> Capacity:
-    """Add `beta_m` to βU in quadrature, and `shift` to each side of ln median's interval."""
-    median = capacity.median
-
-    def widened_distance(bound: float | None) -> float:
-        return math.hypot(math.log(bound / median.value), shift) if bound else math.inf
-
-    log_median = math.log(median.value)
-    log_lower = log_median - widened_distance(median.lower)
-    log_upper = log_median + widened_distance(median.upper)
-    widened_median = estimate_from_logs(log_median, log_lower, log_upper)
-    return Capacity(widened_median, capacity.beta, math.hypot(capacity.beta_u, beta_m))

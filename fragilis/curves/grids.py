@@ -97,6 +97,16 @@ def find_crossing(grid: Floats, probits: Floats, target: float) -> float:
     return float(grid[node - 1] + np.clip(fraction, 0, 1) * (grid[node] - grid[node - 1]))
 
 
+def find_crossings(grid: Floats, probits: Floats, targets: Floats) -> Floats:
+    """Apply `find_crossing` to curves of (curves, nodes), and return (curves, targets)."""
+    nodes_below = (probits[:, :, None] < targets).sum(axis=1)
+    node = nodes_below.clip(1, grid.size - 1)
+    before = np.take_along_axis(probits, node - 1, axis=1)
+    after = np.take_along_axis(probits, node, axis=1)
+    fraction = (targets - before) / np.maximum(after - before, 1e-300)
+    return np.asarray(grid[node - 1] + fraction.clip(0, 1) * (grid[node] - grid[node - 1]))
+
+
 def level_reaching(grid: Floats, probits: Floats, probability: float) -> float | None:
     """Return the IM at which a curve first reaches a probability, or None if it never crosses."""
     highest_so_far = np.maximum.accumulate(probits)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
-from fragilis.curves.grids import interpolate
+from fragilis.curves.grids import find_crossings, interpolate
 from fragilis.schema import Estimate
 from fragilis.surrogates.resampling import percentile_interval
 
@@ -20,6 +20,8 @@ MIN_USEFUL_SLOPE = 0.1
 _MAX_LOG_DISTANCE = 15.0  # a bound that is further from its value, in logarithms, counts as none
 _MAX_SQUARED_PROBIT = 36.0
 _LATTICE_BITS = 12
+_PROBITS_FOR_BETA = np.linspace(0, ndtri(0.05), 13)  # from 50% down to 5%
+_MAX_LOG_DISTANCE_FOR_BETA = 5.0  # a curve that levels off above 5% never reaches the last probits
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,23 @@ class ProbitLines:
     def with_min_slope(cls, pivot: Floats | float, height: Floats, slope: Floats) -> "ProbitLines":
         """Make lines that all rise, by raising any slope that is under `MIN_SLOPE` to it."""
         return cls(np.broadcast_to(pivot, slope.shape), height, np.maximum(slope, MIN_SLOPE))
+
+    @classmethod
+    def through_median(cls, grid: Floats, probits: Floats) -> "ProbitLines":
+        """Find the lognormal that is quoted for each non-decreasing curve of (curves, nodes).
+
+        It passes through the curve's own median. Its β is fitted by least squares to the part
+        between 5% and 50%, from which most of the annual frequency comes. If the curve reaches the
+        probit z at a distance d from its median in ln IM, then β = Σ z·d / Σ z².
+        """
+        crossings = find_crossings(grid, probits, _PROBITS_FOR_BETA)
+        log_median = crossings[:, 0]
+        distances = crossings[:, 1:] - log_median[:, None]
+        is_used = distances > -_MAX_LOG_DISTANCE_FOR_BETA
+        is_used[:, 0] = True
+        z = is_used * _PROBITS_FOR_BETA[1:]
+        beta = (z * distances).sum(axis=1) / (z * z).sum(axis=1)
+        return cls.with_min_slope(log_median, 0 * log_median, 1 / np.maximum(beta, 1e-9))
 
     @classmethod
     def fit_nearest(cls, grid: Floats, probits: Floats, points: int = 200) -> "ProbitLines":
@@ -67,10 +86,16 @@ class ProbitLines:
         """The ln IM at which each curve is 50%."""
         return self.pivot - self.height / self.slope
 
+    @property
+    def has_median(self) -> bool:
+        """Whether the estimate is steep enough, and near enough, for its median to mean something."""
+        distance = abs(self.log_median[0] - self.pivot[0])
+        return bool(distance <= _MAX_LOG_DISTANCE and self.slope[0] >= MIN_USEFUL_SLOPE)
+
 
 @dataclass(frozen=True)
 class Capacity:
-    """The parameters of a lognormal fragility curve, in terms of the IM."""
+    """The median and dispersions by which a fragility curve is quoted, in terms of the IM."""
 
     median: Estimate
     beta: Estimate
@@ -85,12 +110,10 @@ class Capacity:
         Returns:
             None if the curve is so flat, or so far away, that its median means nothing.
         """
+        if not lines.has_median:
+            return None
         log_median = lines.log_median
         log_beta = -np.log(lines.slope)
-        too_far = abs(log_median[0] - lines.pivot[0]) > _MAX_LOG_DISTANCE
-        if too_far or lines.slope[0] < MIN_USEFUL_SLOPE:
-            return None
-
         median = estimate_from_logs(log_median[0], *percentile_interval(log_median[1:], confidence))
         low, high = percentile_interval(log_beta[1:], confidence)
         if high > -np.log(MIN_SLOPE) - 1:  # members near the flattest slope leave β unbounded

@@ -19,8 +19,7 @@ _UPPER_TAIL_POINTS = 50
 def curve_with_tails(core: Floats, probits: Floats, confidence: float) -> ProbitCurve:
     """Make a curve from its versions on `core`, and continue them as their nearest lognormals."""
     extended, _ = add_tails(core, probits, None)
-    lines = ProbitLines.fit_nearest(core, grids.core_values(extended))
-    return ProbitCurve.from_versions(grids.extend_grid(core), extended, lines, confidence)
+    return ProbitCurve.of_any_shape(grids.extend_grid(core), extended, core, confidence)
 
 
 def add_tails(

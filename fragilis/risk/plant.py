@@ -34,8 +34,6 @@ _STEEP_RATIO = 6
 _MAX_CELLS = 4_000_000
 """The most probabilities of events that are held at a time."""
 _MAX_PROBIT = 8.5
-_ONE_SIGMA_BELOW = 0.15866
-_ONE_SIGMA_ABOVE = 0.84134
 
 # The most states of the shared factors in which overlapping groups are solved.
 _MAX_STATES_FOR_MEAN = 2**15
@@ -196,16 +194,13 @@ def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) 
     mean_probits = to_probits(mean)
     sample_probits = to_probits(samples)
     lower, upper = percentile_interval(sample_probits, confidence)
-    capacity = None
-    if mean[-1] > _ONE_SIGMA_ABOVE:
-        capacity = _read_capacity(grid, mean_probits, sample_probits, confidence)
     curve = ProbitCurve(
         grid=grid,
         probit=mean_probits,
         lower=np.minimum(lower, mean_probits),
         upper=np.maximum(upper, mean_probits),
         members=sample_probits,
-        capacity=capacity,
+        capacity=_read_capacity(grid, mean_probits, sample_probits, confidence),
         read_off={"hclpf_composite": grids.level_reaching(grid, mean_probits, 0.01)},
     )
     return curve.with_confidence_curves()
@@ -214,19 +209,10 @@ def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) 
 def _read_capacity(
     grid: Floats, mean_probits: Floats, sample_probits: Floats, confidence: float
 ) -> Capacity | None:
-    """Read a median and dispersions off curves, with β = (ln a₈₄ − ln a₁₆)/2 for each of them.
-
-    The result is None if any of the curves does not pass through 16%, 50% and 84%.
-    """
-    marks = (_ONE_SIGMA_BELOW, 0.5, _ONE_SIGMA_ABOVE)
-    levels_at_marks = [
-        [grids.level_reaching(grid, probits, probability) for probability in marks]
-        for probits in (mean_probits, *sample_probits)
-    ]
-    if any(None in levels for levels in levels_at_marks):
+    """Read a median and dispersions off the curves, or return None if one does not pass 16 to 84%."""
+    probits = np.maximum.accumulate(np.vstack([mean_probits, sample_probits]), axis=1)
+    if probits[:, 0].max() >= -1 or probits[:, -1].min() < 1:
         return None
-    log_below, log_median, log_above = np.log(np.array(levels_at_marks, dtype=float)).T
-    beta = np.maximum(log_above - log_below, 1e-6) / 2
-    beta[0] = np.median(beta[1:])  # the mean curve's own is βC, and βR is wanted
-    lines = ProbitLines.with_min_slope(log_median, 0 * log_median, 1 / beta)
+    lines = ProbitLines.through_median(grid, probits)
+    lines.slope[0] = np.median(lines.slope[1:])  # the mean curve's own β is βC, and βR is wanted
     return Capacity.from_lines(lines, confidence)

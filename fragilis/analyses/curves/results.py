@@ -89,10 +89,12 @@ def _add_modelling_uncertainty(
 
 
 def _finish_curve(state: StateFit, curve: ProbitCurve) -> ProbitCurve:
-    """Give a curve its confidence curves and its HCLPF, or strip it of intervals if it has none."""
+    """Read a curve's median and HCLPF off it, or strip it of intervals if it has none."""
     if not state.has_intervals:
         return without_intervals(curve)
-    return curve.with_confidence_curves() if curve.capacity else curve
+    if curve.capacity is None:
+        return curve
+    return curve.with_median_read_off().with_confidence_curves()
 
 
 def _warn_if_moved(
@@ -108,7 +110,7 @@ def _warn_if_moved(
     if shift > _MAX_UNREPORTED_SHIFT:
         message = (
             f"Its fit crossed that of another damage state, and was moved by up to {shift:.2g} in "
-            "probability to prevent that. Its median and βR are those of the original fit."
+            "probability to prevent that. Its βR is that of the original fit."
         )
         return [curve_notice(name, code="curves_crossed", message=message)]
     return []

@@ -15,7 +15,6 @@ from fragilis.curves import grids
 from fragilis.curves.active_learning.outcomes import Outcomes
 from fragilis.curves.binary_regression import regress_binary
 from fragilis.curves.curve import ProbitCurve
-from fragilis.curves.lognormal import ProbitLines
 from fragilis.curves.tails import add_tails
 
 KERNEL_WIDTH = 0.35
@@ -30,7 +29,6 @@ _MAX_NODES = 60
 _NODE_QUANTILES = (0.002, 0.998)  # the outermost few candidates say too little of a curve
 
 _MEMBERS = 1000
-_LOGNORMAL_POINTS = 100
 _RUNS_SPENT_ON_TUNING = 15  # this widens the model's error in eq. 5
 _WIDTH_LOGITS = np.log([1 / 19, 1 / 3, 1, 3, 19])  # those of 5, 25, 50, 75 and 95%
 
@@ -155,9 +153,8 @@ class PoolCurve:
         logits = self.smoothed.logits + np.vstack([0 * core, mirrored])
 
         probits, tail_below = add_tails(core, grids.probit(expit(logits)), weakest_failure)
-        lines = ProbitLines.fit_nearest(core, grids.core_values(probits), _LOGNORMAL_POINTS)
         grid = grids.extend_grid(core)
-        return ProbitCurve.from_versions(grid, probits, lines, confidence, tail_below)
+        return ProbitCurve.of_any_shape(grid, probits, core, confidence, tail_below)
 
     def band_width(self, score: float) -> tuple[float, float]:
         """Measure the band where the curve is 5, 25, 50, 75 and 95%.
