@@ -1,7 +1,8 @@
 """Choose the default estimator's constants, and test them on populations that were left out.
 
-The constants minimise the score, with a penalty on any level's coverage that falls short. They are
-chosen once on all populations, which gives those of `fragilis.curves.blend`, and once without each.
+The constants minimise the score and the error, with a penalty on any level or case whose coverage
+falls short. They are chosen once on all populations, which gives those of `fragilis.curves.blend`,
+and once without each.
 The figures that are printed, and drawn in docs/coverage.svg, are of the populations left out.
 """
 
@@ -23,13 +24,17 @@ from fragilis.charts import marks
 from fragilis.curves import blend, grids
 from fragilis.curves.blend import BlendConstants
 from fragilis.curves.curve_set import probabilities_at
+from fragilis.curves.steps import StepFit
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches, convolve
 from fragilis.risk.shapes import Fitted
 
 SHARES = {60: 1 / 0.3, 150: 3 / 0.21, 600: 1 / 0.15}  # over the usual score; 150 rows count thrice
+ERROR_WEIGHT = 4  # makes the estimate's error count about as much as the band's score
 LEAST_COVERAGE = {60: 0.9, 150: 0.9, 600: 0.875}
-START = BlendConstants(0.4, 0.2, 0.6, 0.5, 0.5, 0.8, 0.3, 0.05)
+LEAST_CASE_COVERAGE = 0.85  # at 150 rows
+STEP_COLUMNS = ["gain", "probit", "variance"]
+START = BlendConstants(0.4, 0.2, 0.6, 0.5, 0.5, 0.8, 0.3, 0.05, 3.0)
 
 
 def evidence_of(number, rows, seed):
@@ -43,9 +48,10 @@ def evidence_of(number, rows, seed):
 def at_levels(number, evidence):
     case, members = cases()[number], evidence.resampled.clip(-4, 4)
     spread = np.ptp(np.quantile(members, [0.16, 0.84], axis=0), axis=0) / 2
-    known = np.vstack([evidence.estimates, spread, evidence.nearby_runs])
+    known = np.vstack([evidence.estimates, spread, evidence.nearby_runs, *astuple(evidence.step)])
     columns = grids.interpolate(evidence.log_im, known, np.log(case.levels))
-    return pd.DataFrame(columns.T, columns=[0, 1, 2, 3, "spread", "runs"]).assign(
+    return pd.DataFrame(columns.T, columns=[0, 1, 2, 3, "spread", "runs", *STEP_COLUMNS]).assign(
+        case=number,
         truth=case.truth,
         level=[TARGETS.index(target) for target in case.targets],
         population=case.population,
@@ -56,16 +62,23 @@ def at_levels(number, evidence):
 def loss(values, points):
     """With the members taken as normal at each level, which is quick."""
     constants, total = BlendConstants(*np.abs(values)), 0.0
-    for rows, (estimates, spread, runs, truth, level, weight) in points.items():
+    for rows, (estimates, step, spread, runs, truth, level, weight, case) in points.items():
         z, disagreement = blend.combine_estimates(estimates, rows / 150, constants)
+        z, step_variance = blend.follow_step(z, step, constants)
         unseen = blend.unseen_error(z, disagreement, runs, 1.0, constants)
-        reach = ndtri(0.95) * np.hypot(constants.bootstrap * spread, unseen)
+        reach = ndtri(0.95) * np.sqrt((constants.bootstrap * spread) ** 2 + unseen**2 + step_variance)
         total += SHARES[rows] * np.average(
             score(ndtr(z - reach), ndtr(z + reach), truth), weights=weight
         )
+        error = np.sqrt(np.average((ndtr(z) - truth) ** 2, weights=weight))
+        total += SHARES[rows] * ERROR_WEIGHT * error
         held = ndtr((1 - np.abs(ndtri(truth) - z) / reach) / 0.04)  # a smooth count
         coverage = np.bincount(level, held) / np.bincount(level)
         total += 200 * np.sum(np.maximum(LEAST_COVERAGE[rows] - coverage, 0) ** 2)
+        if rows == 150:
+            by_case = np.bincount(case, held) / np.bincount(case).clip(1)
+            shortfall = (LEAST_CASE_COVERAGE - by_case[np.unique(case)]).clip(0, 0.15)
+            total += 6 * np.sum(shortfall**2)
     return total
 
 
@@ -73,8 +86,10 @@ def chosen(tables, without):
     points = {}
     for rows, table in tables.items():
         used = table[table.population != without]
-        rest = (used[name].to_numpy() for name in ("spread", "runs", "truth", "level", "weight"))
-        points[rows] = (used[[0, 1, 2, 3]].to_numpy().T, *rest)
+        step = StepFit(*used[STEP_COLUMNS].to_numpy().T)
+        names = ("spread", "runs", "truth", "level", "weight", "case")
+        rest = (used[name].to_numpy() for name in names)
+        points[rows] = (used[[0, 1, 2, 3]].to_numpy().T, step, *rest)
     best = minimize(
         loss, astuple(START), (points,), "Nelder-Mead", options={"xatol": 0.005, "fatol": 1e-4}
     )

@@ -8,12 +8,13 @@ misses. The equations are numbered as in `docs/methods.md`.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.curve import MAX_MEMBERS, ProbitCurve
 from fragilis.curves.lognormal import even_normal_scores, normal_pairs
+from fragilis.curves.steps import StepFit
 from fragilis.curves.tails import add_tails
 from fragilis.surrogates.resampling import percentiles
 from fragilis.surrogates.scatter import gaussian_kernel
@@ -37,6 +38,9 @@ class BlendConstants:
     runs: float = 0.83
     rare_outcomes: float = 0.26
     tails: float = 0.03
+
+    step: float = 2.6
+    """The gain in ln likelihood at which a step is as likely as none."""
 
 
 CONSTANTS = BlendConstants()
@@ -64,6 +68,7 @@ class Evidence:
     """The probits of the ensemble's members, as (members, nodes)."""
     nearby_runs: Floats
     """The effective number m of independent runs near each node."""
+    step: StepFit
     relative_size: float
     """The number of runs with a measured demand, divided by 150."""
     weakest_failure: float
@@ -118,6 +123,20 @@ def combine_estimates(
     return mean, np.sqrt(weights @ (estimates - mean) ** 2)
 
 
+def follow_step(z: Floats, step: StepFit, constants: BlendConstants) -> tuple[Floats, Floats]:
+    """Move the probits z towards the fit of the outcomes alone, as far as a step is likely.
+
+    With the likelihood's gain G, the step's weight is S = 1/(1 + exp(2.6 − G)).
+
+    Returns:
+        The probits (1 − S)·z + S·z₅, and the variance S·v₅ that is added to their error.
+    """
+    weight = expit(step.gain - constants.step)
+    limit = np.maximum(np.abs(z), _MAX_COMPARED_PROBIT)
+    moved = z + weight * (step.probit.clip(-limit, limit) - z)
+    return moved, weight * step.variance
+
+
 def unseen_error(
     z: Floats,
     disagreement: Floats,
@@ -147,6 +166,7 @@ def blend_curve(
     """Make the default method's curve, with its tails and members (eqs. 4 to 6)."""
     core = evidence.log_im
     mean, disagreement = combine_estimates(evidence.estimates, evidence.relative_size, constants)
+    mean, step_variance = follow_step(mean, evidence.step, constants)
 
     # Each resample keeps its departure from the median resample, now about the blended curve.
     resampled = evidence.resampled.clip(-MAX_RESAMPLED_PROBIT, MAX_RESAMPLED_PROBIT)
@@ -159,7 +179,8 @@ def blend_curve(
     on_core = np.broadcast_arrays(disagreement, evidence.nearby_runs, evidence.unexplained_share)
     disagreement, nearby_runs, unexplained_share = grids.interpolate(core, np.array(on_core), grid)
     unseen = unseen_error(z, disagreement, nearby_runs, unexplained_share, constants)
-    unseen *= np.sqrt(evidence.variance_share)
+    step_variance = grids.interpolate(core, step_variance, grid)
+    unseen = np.sqrt((unseen**2 + step_variance) * evidence.variance_share)
     members = _make_members(z, constants.bootstrap * (versions[1:] - z), unseen)
 
     probits = grids.enforce_monotonic(np.vstack([z, members]), int(np.abs(z).argmin()))

@@ -3,9 +3,11 @@
 1. Train one network on each bootstrap resample of the runs, to predict the demand from all the IMs.
 2. Model the demand's scatter about the networks from out-of-bag residuals.
 3. At each level, average P(demand > threshold) over the records near it.
-4. Blend that with three simpler estimates, and give each member the error that resampling misses.
+4. Blend that with three simpler estimates.
+5. Where the demands show a sharp step, move the curve towards the outcomes alone.
+6. Give each member the error that resampling misses.
 
-Steps 1 to 3 are in `ensemble_model`, and step 4 is in `reference_fits` and `blend`.
+Steps 1 to 3 are in `ensemble_model`, and the others in `reference_fits`, `steps` and `blend`.
 `ensemble_library` adds what a library of further records allows.
 """
 
@@ -24,6 +26,7 @@ from fragilis.curves.fit import Fit
 from fragilis.curves.next_runs import NextRun
 from fragilis.curves.reference_fits import reference_probits
 from fragilis.curves.runs import Library, Runs
+from fragilis.curves.steps import fit_steps
 from fragilis.curves.uncertain_capacity import failure_probabilities, variance_share
 from fragilis.notices import Notice
 from fragilis.runtime import Runtime
@@ -152,14 +155,19 @@ def _gather_evidence(
     count_width = COUNT_WIDTH * demand.narrowing
     nearby_runs = blend.effective_runs_near(x, runs.records, nodes, count_width, runs.shares)
 
+    all_outcomes = failure_probabilities(runs, thresholds, betas)
+    smooth = np.median(estimates, axis=1)
+    steps = fit_steps(x, runs, thresholds, all_outcomes, nodes, smooth, demand.narrowing)
+
     by_threshold = []
-    for k, outcomes in enumerate(failure_probabilities(runs, thresholds, betas)):
+    for k, outcomes in enumerate(all_outcomes):
         failed = outcomes > _MIN_PROBABILITY_OF_FAILED_RUN
         evidence = Evidence(
             log_im=log_im,
             estimates=estimates[k],
             resampled=probits[k, 1:],
             nearby_runs=nearby_runs,
+            step=steps[k],
             relative_size=demand.relative_size,
             weakest_failure=runs.log_im[failed].min(initial=np.inf),
         )

@@ -20,8 +20,8 @@ MIN_USEFUL_SLOPE = 0.1
 _MAX_LOG_DISTANCE = 15.0  # a bound that is further from its value, in logarithms, counts as none
 _MAX_SQUARED_PROBIT = 36.0
 _LATTICE_BITS = 12
-_PROBITS_FOR_BETA = np.linspace(0, ndtri(0.05), 13)  # from 50% down to 5%
-_MAX_LOG_DISTANCE_FOR_BETA = 5.0  # a curve that levels off above 5% never reaches the last probits
+_PROBITS_FOR_BETA = np.linspace(0, ndtri(0.02), 13)  # from 50% down to 2%
+_MAX_LOG_DISTANCE_FOR_BETA = 5.0  # a curve that levels off above 2% never reaches the last probits
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class ProbitLines:
         """Find the lognormal that is quoted for each non-decreasing curve of (curves, nodes).
 
         It passes through the curve's own median. Its β is fitted by least squares to the part
-        between 5% and 50%, from which most of the annual frequency comes. If the curve reaches the
+        between 2% and 50%, from which most of the annual frequency comes. If the curve reaches the
         probit z at a distance d from its median in ln IM, then β = Σ z·d / Σ z².
         """
         crossings = find_crossings(grid, probits, _PROBITS_FOR_BETA)
