@@ -66,7 +66,9 @@ def loss(values, points):
         z, disagreement = blend.combine_estimates(estimates, rows / 150, constants)
         z, step_variance = blend.follow_step(z, step, constants)
         unseen = blend.unseen_error(z, disagreement, runs, 1.0, constants)
-        reach = ndtri(0.95) * np.sqrt((constants.bootstrap * spread) ** 2 + unseen**2 + step_variance)
+        reach = ndtri(0.95) * np.sqrt(
+            (constants.bootstrap * spread) ** 2 + unseen**2 + step_variance
+        )
         total += SHARES[rows] * np.average(
             score(ndtr(z - reach), ndtr(z + reach), truth), weights=weight
         )

@@ -28,18 +28,18 @@ class BlendConstants:
     """
 
     # These are the weights of the reference fits at 150 runs, beside 1 for the ensemble.
-    logistic: float = 0.27
-    cloud: float = 0.21
-    local: float = 0.79
+    logistic: float = 0.31
+    cloud: float = 0.23
+    local: float = 0.78
 
     # These are the factors on the five parts of the error, in the order of eq. 5.
-    bootstrap: float = 0.66
-    disagreement: float = 0.54
-    runs: float = 0.83
-    rare_outcomes: float = 0.26
-    tails: float = 0.03
+    bootstrap: float = 0.69
+    disagreement: float = 0.51
+    runs: float = 0.76
+    rare_outcomes: float = 0.17
+    tails: float = 0.04
 
-    step: float = 2.6
+    step: float = 2.63
     """The gain in ln likelihood at which a step is as likely as none."""
 
 
@@ -126,7 +126,7 @@ def combine_estimates(
 def follow_step(z: Floats, step: StepFit, constants: BlendConstants) -> tuple[Floats, Floats]:
     """Move the probits z towards the fit of the outcomes alone, as far as a step is likely.
 
-    With the likelihood's gain G, the step's weight is S = 1/(1 + exp(2.6 − G)).
+    With the likelihood's gain G, the step's weight is S = 1/(1 + exp(2.63 − G)).
 
     Returns:
         The probits (1 − S)·z + S·z₅, and the variance S·v₅ that is added to their error.
@@ -148,7 +148,7 @@ def unseen_error(
 
     With the default constants, the disagreement d and m nearby runs, it is
 
-        u² = (0.54 d)² + 0.83²/(1 + m) + 0.26²/(0.3 + m · Φ(−|z|)) + (0.03 z)²
+        u² = (0.51 d)² + 0.76²/(1 + m) + 0.17²/(0.3 + m · Φ(−|z|)) + (0.04 z)²
 
     The two terms in m are multiplied by `unexplained_share`.
     """

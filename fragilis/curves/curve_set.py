@@ -57,8 +57,10 @@ class CurveValues(Model):
     lower: list[float]
     upper: list[float]
     median: Estimate | None = None
+    """The level at which the curve reaches 50%, between the levels at which its band does."""
     beta: Estimate | None = None
-    """The randomness βR: the logarithmic standard deviation of the capacity, in terms of the IM."""
+    """The randomness βR: the logarithmic standard deviation of the capacity, in terms of the IM.
+    If the curve is not lognormal, it is fitted to the part between 2% and 50%."""
     beta_u: float | None = None
     """The uncertainty βU of the median. It is the statistical error, combined with any
     `modelling_uncertainty`."""

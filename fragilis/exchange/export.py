@@ -6,6 +6,7 @@ from typing import Literal
 
 from fragilis._util.text import join_names
 from fragilis.curves.curve_set import CurveSet, group_label
+from fragilis.curves.lognormal_stand_in import warn_if_not_lognormal
 from fragilis.errors import InputError
 from fragilis.exchange.curve_forms import Form, to_export_form
 from fragilis.exchange.exported_file import ExportedFile
@@ -17,7 +18,7 @@ from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
 from fragilis.risk.catalogue import Catalogue, DamageStates
 from fragilis.risk.fragility import Fragility, fragility_from_curve_set
-from fragilis.risk.shapes import Discrete, Lognormal
+from fragilis.risk.shapes import Discrete, Fitted, Lognormal
 from fragilis.schema import Model, Quantity, Text
 
 Tool = Literal["nrml", "pelicun", "incore"]
@@ -99,7 +100,10 @@ class _Conversion:
 
     def _convert_curve(self, curve: Fragility) -> Lognormal | Discrete:
         """Put one curve in the form that is asked for. Every exported curve passes through here."""
-        return to_export_form(curve, self.options.form)
+        exported = to_export_form(curve, self.options.form)
+        if isinstance(curve.shape, Fitted) and isinstance(exported, Lognormal):
+            self.warnings += warn_if_not_lognormal(curve.name, curve.shape.curve, exported.beta)
+        return exported
 
     def _convert_set(self, states: DamageStates) -> DamageStates:
         """Apply the options `form`, `im` and `unit` to an imported set of curves."""

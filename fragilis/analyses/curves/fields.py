@@ -17,8 +17,9 @@ from fragilis.tables.display import Figure, Listing, Wording
 from fragilis.tables.writer import Columns
 
 _LEGEND = (
-    "The median and βR are those of the nearest lognormal curve, and βU is the uncertainty of that "
-    "median. The HCLPF, or capacity with a high confidence of a low probability of failure, is the "
+    "The median is the level at which the curve reaches 50%, and βU is its uncertainty. βR is the "
+    "dispersion of the lognormal through the median that best fits the curve from 2% to 50%. "
+    "The HCLPF, or capacity with a high confidence of a low probability of failure, is the "
     "level at which the 95% confidence curve reaches 5%. The HCLPF by βC is "
     "median · exp(−2.326 βC), and that by βR + βU is median · exp(−1.645 (βR + βU)). A band's "
     "confidence applies at each level separately, and not to the whole curve at once. It leaves "

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.failure_counts import Bin, FailureCounts, GoodnessOfFit
-from fragilis.curves.grids import interpolate
 from fragilis.curves.lognormal import Capacity
+from fragilis.curves.lognormal_stand_in import warn_if_not_lognormal
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity
 
@@ -22,10 +22,6 @@ _MAX_BETA_PER_LOG_RANGE = 0.25
 _LARGE_BETA = 0.6
 _MIN_RISE = 0.5  # of the probability, over the range of the runs
 _MIN_RISE_WITH_LARGE_BETA = 0.85
-
-# These are differences in probability between a curve and its nearest lognormal.
-_MAX_LOGNORMAL_GAP = 0.1
-_MAX_LOGNORMAL_GAP_OUTSIDE_BAND = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,7 +87,7 @@ def warn_about_curve(
         *_warn_of_weak_im(state, capacity, im, supported_range),
         *_warn_of_little_scatter(state, capacity),
         *_warn_of_open_intervals(state, capacity, hclpf),
-        *_warn_if_not_lognormal(state, capacity, supported_range),
+        *warn_if_not_lognormal(state.name, state.curve, capacity.beta.value),
         *_warn_of_poor_fit(state),
     ]
 
@@ -215,31 +211,6 @@ def _warn_of_open_intervals(
         "fail and some do not."
     )
     return [curve_notice(state.name, code="unbounded", message=message)]
-
-
-def _warn_if_not_lognormal(
-    state: StateFit, capacity: Capacity, supported_range: tuple[float, float]
-) -> list[Notice]:
-    """Warn if the median and βR describe the curve poorly within the range of the runs."""
-    if state.scaled_to_failure:
-        return []
-    curve = state.curve
-    low, high = supported_range
-    log_levels = np.linspace(np.log(low), np.log(high), 100)
-    lognormal = ndtr(capacity.probit(log_levels))
-    probits = np.array([curve.probit, curve.lower, curve.upper])
-    fitted, lower, upper = ndtr(interpolate(curve.grid, probits, log_levels))
-    gap = np.abs(lognormal - fitted)
-    is_outside_band = (lognormal < lower) | (lognormal > upper)
-    allowed_gap = np.where(is_outside_band, _MAX_LOGNORMAL_GAP_OUTSIDE_BAND, _MAX_LOGNORMAL_GAP)
-    if not np.any(gap > allowed_gap):
-        return []
-    message = (
-        f"It differs by up to {gap.max():.2f} in probability from the nearest lognormal curve, "
-        "which the median and βR describe. In further calculations use the curve itself, as a "
-        "'risk' job does, rather than those two figures."
-    )
-    return [curve_notice(state.name, code="not_lognormal", message=message)]
 
 
 def _warn_of_poor_fit(state: StateFit) -> list[Notice]:

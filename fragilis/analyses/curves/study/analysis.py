@@ -19,6 +19,7 @@ from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.curves.study.charts import study_charts
 from fragilis.analyses.curves.study.data import MIN_RUNS_FOR_CURVES, StudyInputs, prepare_inputs
 from fragilis.analyses.curves.study.features import StudyFeatures, build_features
+from fragilis.analyses.curves.study.plateau import warn_of_plateau
 from fragilis.analyses.curves.study.pool import compute_features
 from fragilis.analyses.curves.study.result import NextCandidate, Progress, StudyResult
 from fragilis.analyses.curves.study.spec import StudySpec
@@ -134,6 +135,12 @@ def _round_with_curves(
     if any(state.curve.capacity is None for state in states):
         runs_needed = None
     batch, batch_warnings = _choose_batch(spec, inputs, features, fits)
+    plateau_warnings = []
+    for name, fit in zip(thresholds.names, fits, strict=True):
+        nodes = _log_im_nodes(features, fit.pool_curve)
+        plateau_warnings += warn_of_plateau(
+            name, fit.pool_curve, nodes, features.run_log_im, fit.outcomes.failed, inputs.pool.im
+        )
     common, curve_set = build_curve_result(
         spec.as_demand_spec(),
         context,
@@ -141,7 +148,7 @@ def _round_with_curves(
         im=inputs.pool.im,
         demand=inputs.demand,
         supported_range=_im_range(features),
-        warnings=inputs.warnings + width_warnings + batch_warnings,
+        warnings=inputs.warnings + width_warnings + batch_warnings + plateau_warnings,
     )
     common_fields: dict[str, Any] = dict(common)
     result = StudyResult(

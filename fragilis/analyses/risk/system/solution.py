@@ -14,6 +14,7 @@ from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
+from fragilis.curves.lognormal_stand_in import warn_if_not_lognormal
 from fragilis.errors import LimitError
 from fragilis.fault_trees.diagram import Diagram, build_diagram
 from fragilis.fault_trees.importance import RiskBasis
@@ -185,6 +186,8 @@ def _end_state_curves(
                 "that it does not pass through."
             )
             warnings.append(curve_notice(name, code="no_capacity", message=message))
+        else:
+            warnings += warn_if_not_lognormal(name, curve, curve.capacity.beta_c)
     return CurveSet(
         im=model.im or Quantity(name="IM"),
         demand=None,
