@@ -1,4 +1,4 @@
-"""Datasets, jobs, their artifacts, and workers."""
+"""Create the tables of datasets, jobs, the jobs' artifacts, and workers."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,6 +11,7 @@ TIME = sa.DateTime(timezone=True)
 
 
 def upgrade() -> None:
+    """Create the first tables in an empty database."""
     op.create_table(
         "datasets",
         sa.Column("id", ID),
@@ -81,5 +82,6 @@ def upgrade() -> None:
 
 
 def _reference(table: str, parent: str, on_delete: str | None) -> sa.ForeignKeyConstraint:
+    """Make the foreign key from a table's column `<parent>_id` to the parent's table."""
     name = f"fk_{table}_{parent}_id"
     return sa.ForeignKeyConstraint([f"{parent}_id"], [f"{parent}s.id"], name, ondelete=on_delete)

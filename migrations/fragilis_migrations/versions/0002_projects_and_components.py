@@ -1,4 +1,4 @@
-"""Projects, tokens, the audit trail and components. What exists goes to the project `default`."""
+"""Add projects, tokens, the audit trail and components."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,6 +11,7 @@ TIME = sa.DateTime(timezone=True)
 
 
 def upgrade() -> None:
+    """Create the new tables, and put the existing datasets and jobs in the project `default`."""
     for table in ("datasets", "jobs"):
         op.add_column(
             table, sa.Column("project", sa.Text, nullable=False, server_default="default")
@@ -76,6 +77,7 @@ def upgrade() -> None:
 
 
 def _owned() -> list[sa.schema.SchemaItem]:
+    """Make the columns that give a row its id, its project, its author and its time."""
     return [
         sa.Column("id", ID),
         sa.Column("project", sa.Text, nullable=False),

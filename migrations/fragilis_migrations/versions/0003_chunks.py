@@ -1,5 +1,8 @@
-"""Stored format 2: uploads, datasets and artifacts move into compressed chunks, and a table is
-cut into blocks of rows. It works on the stored JSON, so that no later class can change it."""
+"""Change to stored format 2, in which large values are kept in compressed chunks.
+
+Uploads, datasets and artifacts move into the chunks, and each table is cut into blocks of rows.
+The migration works on the stored JSON, so that no later change to a class can alter it.
+"""
 
 import base64
 import io
@@ -22,6 +25,7 @@ READ_BYTES = 128 * 2**20  # PostgreSQL cannot send a field of over 512 MiB as te
 
 
 def upgrade() -> None:
+    """Copy each large value into chunks, and then drop the column that held it."""
     of_datasets, of_jobs = _chunk_table("dataset"), _chunk_table("job")
     for row in _rows("SELECT id, type FROM datasets"):
         parsed = _field("datasets", "parsed", id=row.id)
@@ -43,6 +47,7 @@ def upgrade() -> None:
 
 
 def _chunk_table(owner: str) -> sa.Table:
+    """Create the table of chunks for one type of owner, which is "dataset" or "job"."""
     name = f"{owner}_chunks"
     return op.create_table(
         name,
@@ -60,10 +65,12 @@ def _chunk_table(owner: str) -> sa.Table:
 
 
 def _rows(query: str) -> list[Any]:
+    """Run a query, and return all its rows."""
     return list(op.get_bind().execute(sa.text(query)))
 
 
 def _field(table: str, column: str, **key: object) -> bytearray:
+    """Read one binary value of the row with this key, a piece at a time."""
     where = " AND ".join(f"{name} = :{name}" for name in key)
     query = sa.text(f"SELECT substr({column}, :start, {READ_BYTES}) FROM {table} WHERE {where}")
     value = bytearray()
@@ -75,6 +82,7 @@ def _field(table: str, column: str, **key: object) -> bytearray:
 
 
 def _write(table: sa.Table, owner: str, name: str, part: int, value: bytes | bytearray) -> None:
+    """Store a value as compressed chunks. An empty value still gets one chunk."""
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
     for position, start in enumerate(range(0, len(value) or 1, CHUNK_BYTES)):
         piece = value[start : start + CHUNK_BYTES]
@@ -83,6 +91,10 @@ def _write(table: sa.Table, owner: str, name: str, part: int, value: bytes | byt
 
 
 def _blocks(parsed: bytearray) -> Iterator[tuple[int, bytes]]:
+    """Cut a table's JSON into blocks, and yield each one's first row number and its JSON.
+
+    This empties `parsed`, to free its memory.
+    """
     table = json.loads(parsed)
     parsed.clear()
     columns, lines = table["columns"], table["lines"] and _array(table["lines"])
@@ -103,10 +115,12 @@ def _blocks(parsed: bytearray) -> Iterator[tuple[int, bytes]]:
 
 
 def _array(text: str) -> Any:
+    """Decode an array that is stored as `.npy` in base64."""
     return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
 
 
 def _text(array: Any) -> str:
+    """Encode an array as `.npy` in base64."""
     file = io.BytesIO()
     np.save(file, array, allow_pickle=False)
     return base64.b64encode(file.getbuffer()).decode()

@@ -1,5 +1,4 @@
-"""Tags and search, each row's stored bytes, quotas, turns in the queue, timings, and the workers'
-slots and versions."""
+"""Add tags, search, stored sizes, quotas, turns in the queue, timings, and the workers' slots."""
 
 import json
 import unicodedata
@@ -19,6 +18,7 @@ EXAMPLES = {"example"} | {
 
 
 def upgrade() -> None:
+    """Add the new columns and tables, and replace the table of workers with one of slots."""
     for owner in ("dataset", "job"):
         _describe(owner)
     op.add_column("jobs", _needed("datasets", sa.Text, "[]"))
@@ -51,15 +51,18 @@ def upgrade() -> None:
 
 
 def _needed(name: str, kind: Any, default: str) -> sa.Column[Any]:
+    """Make a column that cannot be null, with a default for the rows that exist."""
     return sa.Column(name, kind, nullable=False, server_default=default)
 
 
 def _create(table: str, key: dict[str, Any], **others: Any) -> None:
+    """Create a table from the types of its key's columns and of its others. None may be null."""
     columns = [sa.Column(name, kind, nullable=False) for name, kind in (key | others).items()]
     op.create_table(table, *columns, sa.PrimaryKeyConstraint(*key, name=f"pk_{table}"))
 
 
 def _describe(owner: str) -> None:
+    """Add and fill the tags, the search text and the stored size of each dataset or each job."""
     table = f"{owner}s"
     op.add_column(table, _needed("tags", sa.Text, "{}"))
     op.add_column(table, _needed("search", sa.Text, ""))
@@ -75,6 +78,7 @@ def _describe(owner: str) -> None:
 
 
 def _link_datasets() -> None:
+    """Record in each job the ids of the datasets that it uses, including the built-in ones."""
     used: dict[str, set[str]] = {}
     for row in op.get_bind().execute(sa.text("SELECT job_id, dataset_id FROM job_inputs")):
         used.setdefault(row.job_id, set()).add(row.dataset_id)
@@ -85,7 +89,7 @@ def _link_datasets() -> None:
 
 
 def _examples(value: Any) -> Iterator[str]:
-    """The built-in datasets that a spec names, which `job_inputs` does not hold."""
+    """Yield the built-in datasets that a spec names, which `job_inputs` does not hold."""
     if isinstance(value, dict):
         for key, member in value.items():
             if key not in ("name", "curve") or not isinstance(member, str):
@@ -98,6 +102,7 @@ def _examples(value: Any) -> Iterator[str]:
 
 
 def _set(table: str, column: str, by_id: dict[str, str]) -> None:
+    """Set one column in the rows with these ids, each to its own value."""
     if by_id:
         op.get_bind().execute(
             sa.text(f"UPDATE {table} SET {column} = :value WHERE id = :id"),

@@ -1,4 +1,4 @@
-"""Plants: their versions, the components that each names, and the jobs that quantified them."""
+"""Add plants: their versions, the components that each names, and the jobs that quantified them."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ down_revision = "0004"
 
 
 def upgrade() -> None:
+    """Create the tables of plants, of their components and of their quantifications."""
     op.create_table(
         "plants",
         *_owned("plants"),
@@ -42,6 +43,7 @@ def upgrade() -> None:
 
 
 def _owned(table: str) -> list[Any]:
+    """Make a table's primary key, and the columns of a row's project, author and time."""
     return [
         sa.Column("id", sa.String(32), nullable=False),
         sa.Column("project", sa.Text, nullable=False),
@@ -52,6 +54,7 @@ def _owned(table: str) -> list[Any]:
 
 
 def _of_plant(table: str) -> list[Any]:
+    """Make the column and the foreign key by which a row belongs to a version of a plant."""
     return [
         sa.Column("plant_id", sa.String(32), nullable=False),
         sa.ForeignKeyConstraint(
