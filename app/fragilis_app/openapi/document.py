@@ -39,7 +39,7 @@ def _describe(field: JsonObject, owner: str, name: str, descriptions: dict[str, 
 
 
 def _complete_schemas(document: JsonObject, descriptions: dict[str, str]) -> None:
-    """Give each schema a title of its own, as generators of clients need, and describe its fields."""
+    """Give each schema its own title, as generators of clients need, and describe its fields."""
     for name, schema in document["components"]["schemas"].items():
         schema["title"] = re.sub(r"[\W_]", "", name)
         owner = name.partition("-")[0]  # a model may have two schemas: NAME-Input and NAME-Output
