@@ -9,6 +9,7 @@ A user's text goes only into data values and titles, never into a field's name o
 
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -99,8 +100,8 @@ def logarithmic(field: str, title: str, values: Iterable[float], margin: float =
         margin: The factor by which the axis reaches beyond them at each end.
     """
     usable = [value for value in values if 0 < value < math.inf] or [1.0]
-    low = min(usable) / margin
-    high = max(usable) * margin
+    low = max(min(usable) / margin, sys.float_info.min)
+    high = min(float(max(usable)) * margin, sys.float_info.max)
     needs_exponents = low < 1e-4 or high > 1e6
     axis: Part = {"format": "~e" if needs_exponents else _NUMBER_FORMAT}
     ticks = _logarithmic_ticks(low, high)
@@ -112,7 +113,7 @@ def logarithmic(field: str, title: str, values: Iterable[float], margin: float =
 
 def _logarithmic_ticks(low: float, high: float) -> list[float]:
     """List round numbers between two ends. The wider the range, the fewer are in each decade."""
-    decades = math.log10(high / low)
+    decades = math.log10(high) - math.log10(low)  # their ratio could overflow
     mantissas: tuple[float, ...]
     if decades > 3.2:
         mantissas = (1,)

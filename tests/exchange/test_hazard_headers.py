@@ -203,8 +203,11 @@ def test_what_is_contradictory_or_not_understood_is_refused(text, options, code,
         read_dataset(text, **options)
 
 
-def test_a_title_in_a_workbook_is_heeded():
-    rows = [["Rate of exceedance in 50 years"], ["PGA (g)", "rate"]]
+@pytest.mark.parametrize(
+    "preamble", ["", "Seismic hazard at the north site, on rock, as revised in the spring. "]
+)
+def test_a_title_in_a_workbook_is_heeded(preamble):
+    rows = [[f"{preamble}Rate of exceedance in 50 years"], ["PGA (g)", "rate"]]
     rows += zip(AT, 50 * RATES, strict=True)
     file = io.BytesIO()
     with xlsxwriter.Workbook(file) as book:

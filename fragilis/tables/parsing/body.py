@@ -91,7 +91,7 @@ def select_data_rows(
             "header_row": None if structure.header_row is None else structure.header_row + 1,
             "units_row": None if structure.units_row is None else structure.units_row + 1,
             "skipped": _list_skipped(skipped, empty_rows),
-            "skipped_texts": [shorten(skipped[line].text) for line in listed_lines],
+            "skipped_texts": [skipped[line].text for line in listed_lines],
         }
     )
     warnings = _reading_warnings(structure, skipped)

@@ -9,6 +9,9 @@ from scipy import stats
 import fragilis
 from examples import plant
 from fragilis import InputError, read_dataset
+from fragilis.analyses import registry
+from fragilis.analyses.datasets import InMemoryDatasets
+from fragilis.analyses.risk.system import solution
 from tests.fault_trees.formulas import occurs, solve
 from tests.populations import codes
 from tests.refusals import refused
@@ -212,3 +215,12 @@ def test_baobab1_with_a_curve_for_every_event(reference):
     spec = {"kind": "system", "tree": tree, "events": events, "members": 100}
     result = fragilis.run(spec | {"levels": [level, *np.linspace(0.4, 2, 49)]}).result
     assert result.curves[0].probability[0] == pytest.approx(1.2823e-6, rel=1e-4)
+
+
+def test_too_many_samples_of_an_event_tree_are_refused_before_the_job_runs(monkeypatch):
+    monkeypatch.setattr(solution, "_MAX_SAMPLED_VALUES", 10_000)
+    events = {"a": {"median": 1, "beta": 0.3, "beta_u": 0.3}}
+    spec = {"kind": "system", "tree": {"gates": {"top": "a"}}, "events": events}
+    registry.check(registry.parse(spec | {"members": 20}), InMemoryDatasets())
+    with refused("too_large", "200", field="members"):
+        registry.check(registry.parse(spec | {"members": 200}), InMemoryDatasets())

@@ -14,6 +14,7 @@ from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_mo
 from fragilis.analyses.risk.system.result import EndState, SequenceValues, SystemResult
 from fragilis.analyses.risk.system.solution import (
     PlantBuilder,
+    check_sample_size,
     solve_with_curves,
     solve_without_curves,
 )
@@ -38,6 +39,7 @@ def _load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
 def _check(spec: SystemSpec, datasets: Datasets) -> PlantModel:
     """Build the model of the plant and of each what-if case, to refuse any that is faulty."""
     baseline = _load_baseline(spec, datasets)
+    check_sample_size(spec, baseline.model)
     for case in spec.what_if or ():
         # A case's components get fixed versions too, but are no part of the plant's provenance.
         for curve in case.curves.values():

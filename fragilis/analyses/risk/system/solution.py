@@ -1,5 +1,6 @@
 """Solving a plant: its probabilities or its fragility curves, and their annual frequencies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -99,8 +100,7 @@ def solve_with_curves(
 ) -> Solution:
     """Compute the fragility curve of each root and, if there is a hazard, its annual frequency."""
     grid = _make_grid(spec, plant)
-    is_uncertain = any(curve.sample_count > 1 for curve in plant.curves)
-    sample_count = spec.members if is_uncertain else 1
+    sample_count = _sample_count(spec, plant.curves)
     _check_work(spec, model, plant, grid.size, sample_count)
     means = plant.solve_mean(grid, context.runtime.stage(0, 0.02))
     samples = plant.solve_samples(grid, sample_count, context.rng, context.runtime.stage(0.02, 0.6))
@@ -144,6 +144,27 @@ def _make_grid(spec: SystemSpec, plant: Plant) -> Floats:
     if spec.intervals:
         grid = np.union1d(grid, np.log(interval_levels(spec.intervals)))
     return grid
+
+
+def _sample_count(spec: SystemSpec, curves: Iterable[Fragility]) -> int:
+    """Return the number of epistemic samples of a plant, which is 1 if no curve is uncertain."""
+    is_uncertain = any(curve.sample_count > 1 for curve in curves)
+    return spec.members if is_uncertain else 1
+
+
+def check_sample_size(spec: SystemSpec, model: PlantModel) -> None:
+    """Refuse a plant whose samples would be too many to hold even on the smallest grid.
+
+    This is the part of the limits that can be checked before the diagram is built.
+    """
+    root_count = len(model.outcomes.roots)
+    sample_count = _sample_count(spec, model.curves.values())
+    if model.im and root_count * sample_count * GRID_NODES > _MAX_SAMPLED_VALUES:
+        raise LimitError(
+            f"{root_count:,} sequences and end states, each with {sample_count} epistemic "
+            "samples, are more than the limit allows. Lower `members`, or use fewer sequences.",
+            field="members",
+        )
 
 
 def _check_work(
