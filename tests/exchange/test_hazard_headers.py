@@ -263,3 +263,9 @@ def test_units_spans_and_the_order_of_rows_change_no_risk(unit, years, meaning, 
     in_g = read_dataset(columns("PGA (g),annual_rate", RATES).encode())
     curve = {"median": 0.6, "beta": 0.4, "im": "PGA", "unit": "g"}
     assert risk(curve, hazard).annual_frequency.value == pytest.approx(frequency(in_g))
+
+
+def test_an_unnamed_im_is_not_offered_as_a_choice():
+    text = b"return_period,PGA (g),level (g)\n100000,1.0,9\n1000,0.3,3\n100,0.1,1\n"
+    with refused("im_needed", choices=["PGA"]):
+        read_dataset(text, type="hazard")

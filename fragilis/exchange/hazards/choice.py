@@ -173,6 +173,7 @@ def _filter_by_im(
     matching = [curve for curve in candidates if curve.im and is_same_im(curve.im.name, name or "")]
     names = list(dict.fromkeys(curve.im.name for curve in candidates if curve.im))
     if len(names) > 1 and not matching:
+        names = [each for each in names if each != "IM"]  # the placeholder for an unnamed one
         question = InputError(
             "The file has several intensity measures. Give `im` as one of "
             f"{join_names(names, _MAX_IMS_LISTED)}.",
