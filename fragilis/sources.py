@@ -27,7 +27,12 @@ from fragilis.exchange import hazards, markup
 from fragilis.exchange.incore import read_incore
 from fragilis.exchange.nrml import read_nrml
 from fragilis.exchange.pelicun import is_pelicun, read_pelicun
-from fragilis.motions.reader import RecordOptions, holds_records, read_records
+from fragilis.motions.reader import (
+    RecordOptions,
+    holds_records,
+    looks_like_accelerogram,
+    read_records,
+)
 from fragilis.motions.records import Records
 from fragilis.motions.zips import File, checksum_files, is_zip_of_files, unpack_zips
 from fragilis.risk.catalogue import Catalogue
@@ -63,6 +68,7 @@ BUNDLE_INDEX = "bundle.json"
 
 _MAX_TOP_BYTES = 20_000
 """How much of a file's start is studied to recognise it."""
+_MAX_BARE_RECORD_BYTES = 10_000_000
 _MAX_FILES_SAMPLED = 5
 _KNOWN_JSON_KEYS = re.compile(rb'"(?:fragilityCurves|gates|response)"')
 _OPTIONS_BY_TYPE: dict[DatasetType, set[str]] = {
@@ -298,6 +304,8 @@ def _requested_type(options: SourceOptions) -> DatasetType | None:
         return options.type
     if any(getattr(options, name) for name in hazards.HazardOptions.model_fields):
         return "hazard"
+    if options.sensors:
+        return "records"
     return "table" if options.layout else None
 
 
@@ -318,14 +326,42 @@ def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits
         )
 
     [(path, data)] = files
-    table = read_table_file(data, options, limits, part_name(path))
+    try:
+        table = read_table_file(data, options, limits, part_name(path))
+    except InputError:
+        if requested is None:
+            _ask_if_accelerogram(files[0], options, limits)
+        raise
     if requested in (None, "hazard"):
         hazard_table = _reread_with_hazard_header(table, data, options, limits)
         if requested == "hazard" or hazards.is_hazard(hazard_table):
             return _table_to_hazard(hazard_table, data, options)
     if requested != "table" and is_pelicun(table):
         return read_pelicun(table)
+    if requested is None and _may_hold_series(table):
+        _ask_if_accelerogram(files[0], options, limits)
     return warn_of_evident_layout(table)
+
+
+def _may_hold_series(table: Table) -> bool:
+    """Tell quickly whether a table could be an accelerogram: all numbers, and some negative."""
+    columns = table.columns
+    are_numbers = all(column.numeric for column in columns)
+    return are_numbers and any((column.values < 0).any() for column in columns)
+
+
+def _ask_if_accelerogram(file: File, options: SourceOptions, limits: TableLimits) -> None:
+    """Refuse a lone file that looks like an accelerogram, until the user says what it is."""
+    if len(file[1]) <= _MAX_BARE_RECORD_BYTES and looks_like_accelerogram(file, options, limits):
+        raise InputError(
+            "The file looks like an accelerogram, and not like a table of runs. If it is one, set "
+            "`type` to records, with any `unit` and `dt` that it does not state. If not, set "
+            "`type` to table.",
+            code="type_needed",
+            field="type",
+            choices=["records", "table"],
+            other_fields=["unit", "dt"],
+        )
 
 
 def _implies_records(files: list[File], options: SourceOptions, limits: TableLimits) -> bool:

@@ -6,6 +6,7 @@ from typing import Self
 
 from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
+from fragilis.motions.positions import Position
 from fragilis.notices import Notice
 
 _UNCORRECTED_CODE = "uncorrected_record"
@@ -63,6 +64,8 @@ class Channel:
     label: str = ""
     """What tells it from the file's other channels. It is added to the record's name."""
     borehole: bool = False
+    position: Position | None = None
+    """Whether the sensor was on the ground or on a structure, if the file tells."""
     peak: float | None = None
     """The PGA in a free-form header, in m/s². The archives' peaks are checked as they are read."""
     warnings: list[Notice] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """Turning a channel into a record: settling its unit and time step, and checking its values."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,10 @@ _MIN_PLAUSIBLE_DT = 1e-4
 _MAX_PLAUSIBLE_DT = 0.05
 _AGREEMENT_TOLERANCE = 0.02  # loose enough for a step of 1/300 s that was rounded in print
 _PEAK_TOLERANCE = 0.05
+# These two are shares of the peak.
+_MIN_OFFSET_REMOVED = 0.005
+_MIN_OFFSET_SUSPECTED = 0.03
+_MIN_POINTS_FOR_OFFSET = 200
 
 
 class UnitAndStep(NamedTuple):
@@ -69,6 +74,9 @@ def make_record(
             code="invalid_record_values",
         )
 
+    channel, offset_warnings = _without_offset(channel, unit)
+    peak = float(np.abs(channel.values).max()) * unit
+
     direction = channel.direction
     if channel.label:  # the file is the station, and holds several of its channels
         station = name
@@ -88,6 +96,7 @@ def make_record(
     )
     last_of_each_code = {notice.code: notice for notice in channel.warnings}
     warnings = list(map(RecordWarning, last_of_each_code.values()))
+    warnings += offset_warnings + _position_warnings(channel)
     warnings += _plausibility_warnings(channel, peak, dt)
     warnings += _unused_option_warnings(given, unit, dt)
     return record, warnings
@@ -146,18 +155,57 @@ def _missing_options(format_name: str, *, needs_unit: bool, needs_dt: bool) -> I
     )
 
 
+def _without_offset(channel: Channel, unit: float) -> tuple[Channel, list[RecordWarning]]:
+    """Remove the sensor's offset from an uncorrected channel, and warn of one in any other.
+
+    The ground ends at rest, so the mean of its acceleration is 0.
+    """
+    values = channel.values
+    if values.size < _MIN_POINTS_FOR_OFFSET:  # a fragment need not end at rest
+        return channel, []
+    mean = float(values.mean())
+    share = abs(mean) / np.abs(values).max()
+    figure = f"{mean * unit / GRAVITY:.2g} g"
+    if channel.is_uncorrected and share > _MIN_OFFSET_REMOVED and np.ptp(values):
+        message = "The mean was removed from the uncorrected record, as the sensor's offset."
+        note = RecordWarning(Notice(code="offset_removed", message=message), figure)
+        return replace(channel, values=values - mean), [note]
+    # The median tells an offset from a pulse. Values of one sign have a warning of their own.
+    is_shifted = abs(np.median(values) - mean) < abs(mean) / 2 and values.min() < 0 < values.max()
+    if share > _MIN_OFFSET_SUSPECTED and is_shifted:
+        message = (
+            "The accelerations are not centred on 0. If that is the sensor's offset, it distorts "
+            "the PGA, and above all PGV and PGD. Subtract the mean in the file."
+        )
+        return channel, [RecordWarning(Notice(code="offset_suspected", message=message), figure)]
+    return channel, []
+
+
+def _position_warnings(channel: Channel) -> list[RecordWarning]:
+    """Warn of a sensor that was not, or may not have been, on the surface of the ground."""
+    notices = []
+    if channel.borehole:
+        message = (
+            "The record was made down a borehole, where the shaking is weaker than at the "
+            "surface. Leave it out if you need motions at the surface."
+        )
+        notices.append(Notice(code="borehole_record", message=message))
+    if channel.position in ("structure", "doubtful"):
+        verb = "was" if channel.position == "structure" else "may have been"
+        message = (
+            f"By its header, the sensor {verb} up on a structure, whose response is no ground "
+            "motion. Leave the record out if you need ground motions."
+        )
+        notices.append(Notice(code="structure_record", message=message))
+    return list(map(RecordWarning, notices))
+
+
 def _plausibility_warnings(channel: Channel, peak: float, dt: float) -> list[RecordWarning]:
     """Warn of what is unlike an accelerogram from the surface. `peak` is the PGA in m/s²."""
     warnings = []
     if not (_agree(channel.units) and _agree(channel.time_steps)):
         message = "The file states several units or time steps, and the one that you gave was used."
         warnings.append(RecordWarning(Notice(code="header_contradicts", message=message)))
-    if channel.borehole:
-        message = (
-            "The record was made down a borehole, where the shaking is weaker than at the "
-            "surface. Leave it out if you need motions at the surface."
-        )
-        warnings.append(RecordWarning(Notice(code="borehole_record", message=message)))
 
     pga = peak / GRAVITY
     if not _MIN_PLAUSIBLE_PGA <= pga <= _MAX_PLAUSIBLE_PGA:

@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from fragilis._util.text import join_names
+from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names, printable, shorten
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.motions import formats
 from fragilis.motions.channel import Channel, NotAccelerogramError
@@ -36,6 +37,9 @@ from fragilis.tables.options import ReadOptions, TableLimits
 
 _MAX_CAUSES_LISTED = 20
 _MAX_FILES_LISTED = 50
+_MIN_SWINGING_POINTS = 200
+_MIN_CROSSINGS = 10
+_MIN_SERIAL_CORRELATION = 0.4
 
 
 class RecordOptions(ReadOptions):
@@ -49,6 +53,9 @@ class RecordOptions(ReadOptions):
     order: Order | None = None
     """How to read an accelerogram that has several values on a line: one record runs along the
     `rows`, or each of the `columns` is a record."""
+    sensors: Literal["ground", "all"] | None = None
+    """Which sensors' accelerograms to keep. By default, those that a header places up on a
+    structure, such as on a roof, are left out. `all` keeps them."""
 
 
 class _RecordFile(NamedTuple):
@@ -87,8 +94,12 @@ def read_records(files: list[File], options: RecordOptions, limits: TableLimits)
     records: list[Record] = []
     record_warnings: list[tuple[str, RecordWarning]] = []
     names = _shortest_unique_names([file.path for file in record_files])
+    on_structures = []
     for name, (path, channels) in zip(names, record_files, strict=True):
-        for channel in channels:
+        for channel in _doubt_unplaced(channels):
+            if channel.position == "structure" and options.sensors != "all":
+                on_structures.append(_describe_sensor(name, channel))
+                continue
             if not channel.time_steps and path in listed_steps:
                 channel = replace(channel, time_steps=listed_steps[path])
             try:
@@ -100,10 +111,62 @@ def read_records(files: list[File], options: RecordOptions, limits: TableLimits)
     _refuse_repeated_names(records)
 
     warnings = _merge_record_warnings(record_warnings)
+    if on_structures:
+        warnings.append(_note_structure_sensors(on_structures, has_others=bool(records)))
     if skipped:
         merged = _merge_causes("Some files were skipped.", skipped)
         warnings.insert(0, merged.to_warning("files_skipped"))
     return Records(records, warnings, checksum_files(files))
+
+
+def looks_like_accelerogram(file: File, options: RecordOptions, limits: TableLimits) -> bool:
+    """Tell whether a file reads as long series that swing smoothly about 0, as no runs do."""
+    for order in (None, "columns"):
+        try:
+            with np.errstate(all="ignore"):
+                channels = _read_channels(
+                    *file, options.model_copy(update={"order": order}), limits
+                )
+                return all(_swings_smoothly(channel.values) for channel in channels)
+        except InputError:
+            continue
+    return False
+
+
+def _swings_smoothly(values: Floats) -> bool:
+    """Tell whether values cross 0 many times, and each is much like the one before."""
+    crossings = np.count_nonzero(np.diff(np.sign(values[values != 0])))
+    if values.size < _MIN_SWINGING_POINTS or crossings < _MIN_CROSSINGS:
+        return False
+    is_centred = abs(values.mean()) < values.std() / 2
+    return bool(is_centred and np.corrcoef(values[1:], values[:-1])[0, 1] > _MIN_SERIAL_CORRELATION)
+
+
+def _doubt_unplaced(channels: list[Channel]) -> list[Channel]:
+    """In the file of an instrumented structure, doubt each sensor that is not said to be below."""
+    if all(channel.position != "structure" for channel in channels):
+        return channels
+    return [replace(channel, position=channel.position or "doubtful") for channel in channels]
+
+
+def _describe_sensor(file_name: str, channel: Channel) -> str:
+    """Name a channel as its record would be named, with its place."""
+    name = f"{file_name}_{channel.label}" if channel.label else file_name
+    return f"{name!r} ({shorten(printable(channel.location))})" if channel.location else repr(name)
+
+
+def _note_structure_sensors(sensors: list[str], *, has_others: bool) -> Notice:
+    """Name the sensors that are left out for being on a structure, or refuse if all are."""
+    advice = f"{join_names(sensors)}. To use them all the same, set `sensors` to all."
+    if not has_others:
+        raise InputError(
+            f"Every sensor was up on a structure, so there is no ground motion: {advice}",
+            code="no_ground_motion",
+            field="sensors",
+            choices=["all"],
+        )
+    message = f"These sensors were up on a structure, and were left out: {advice}"
+    return Notice(code="structure_left_out", message=message, field="sensors", choices=["all"])
 
 
 def _given_unit_size(unit: str | None) -> float | None:

@@ -12,6 +12,7 @@ from fragilis.motions.channel import Channel, NotAccelerogramError
 from fragilis.motions.header import ACCELERATION, Header, quantity_named_in
 from fragilis.motions.header_text import normalize_text
 from fragilis.motions.header_units import acceleration_unit_size
+from fragilis.motions.positions import position_suggested_by
 from fragilis.motions.text_columns import (
     TIME_COLUMN_NAME,
     Series,
@@ -178,6 +179,7 @@ def _make_channel(path: str, series: Series, header: Header, *, is_only_series: 
         units=units,
         time_steps=time_steps + header.time_steps(),
         direction=column_direction(column) or (header.direction() if is_only_series else None),
+        position=position_suggested_by("\n".join(header.lines + title.lines).replace("_", " ")),
         peak=header.peak() if is_only_series else None,
         warnings=header.warnings(),
     )

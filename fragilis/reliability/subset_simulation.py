@@ -21,7 +21,7 @@ from fragilis.runtime import Runtime
 MIN_POINTS = 100
 """The least number of points at each level."""
 
-_CHAIN_LENGTH = 10  # so each level has a tenth of the probability of the one before
+CHAIN_LENGTH = 10  # so each level has a tenth of the probability of the one before
 _MAX_LEVELS = 20
 _INITIAL_STEP = 0.6
 _TARGET_ACCEPTANCE = 0.44
@@ -92,8 +92,8 @@ def run_subset_levels(
         points: The number of points at each level. It is rounded down to whole chains.
         budget: The largest number of evaluations.
     """
-    chains = points // _CHAIN_LENGTH
-    points = chains * _CHAIN_LENGTH
+    chains = points // CHAIN_LENGTH
+    points = chains * CHAIN_LENGTH
     evaluations_per_level = points - chains  # the seeds are already known
     normals = rng.standard_normal((state.response.dimensions, points))
     margins = state.margin(normals)
@@ -114,7 +114,7 @@ def run_subset_levels(
         kept.append((normals[:, ~inside], weights, margins[~inside]))
         level_probability *= inside.mean()
         seeds = np.resize(rng.permutation(np.flatnonzero(inside)), chains)
-        normals, margins, step = _run_chains(
+        normals, margins, step = run_chains(
             state, normals[:, seeds], margins[seeds], bound, step, rng
         )
         evaluations += evaluations_per_level
@@ -124,7 +124,7 @@ def run_subset_levels(
     return SubsetRun(normals, weights, margins, len(kept), evaluations)
 
 
-def _run_chains(
+def run_chains(
     state: LimitState,
     seeds: Floats,
     seed_margins: Floats,
@@ -142,7 +142,7 @@ def _run_chains(
     """
     points = [seeds]
     margins = [seed_margins]
-    for _ in range(_CHAIN_LENGTH - 1):
+    for _ in range(CHAIN_LENGTH - 1):
         trial = np.sqrt(1 - step**2) * points[-1] + step * rng.standard_normal(seeds.shape)
         trial_margins = state.margin(trial)
         accepted = trial_margins < bound

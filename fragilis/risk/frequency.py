@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from fragilis._util.arrays import Floats
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.hazard import Hazard, HazardBins
+from fragilis.risk.hazard import Hazard, HazardBins, SmoothHazard
 from fragilis.risk.shapes import normal_scores
 from fragilis.schema import Estimate, Model, Quantity
 from fragilis.surrogates.resampling import percentile_interval
@@ -26,6 +26,7 @@ _MAX_SLOPE_BELOW = 10
 
 # Above these shares of the annual frequency, there is a warning.
 _MAX_SHARE_MISSED = 0.05
+_MAX_SHARE_BY_INTERPOLATION = 0.05
 _MAX_SHARE_EXTRAPOLATED = 0.1
 _MAX_SHARE_BEYOND_HAZARD = 0.2
 
@@ -66,6 +67,10 @@ class HazardBranches:
         highest = max(hazard.levels[-1] for hazard in self.hazards)
         return lowest, highest
 
+    def smoothed(self) -> "HazardBranches":
+        """Return the same branches, each with a smooth curve between its points."""
+        return HazardBranches([hazard.smoothed() for hazard in self.hazards], self.weights)
+
     def bins(self, breaks: Floats) -> HazardBins:
         """Divide the mean hazard into bins: those of each branch in turn, times its weight."""
         by_branch = [hazard.bins(breaks) for hazard in self.hazards]
@@ -82,7 +87,7 @@ class HazardBranches:
         all_levels = np.concatenate([hazard.levels for hazard in self.hazards])
         levels = np.unique(all_levels.clip(low, high))
         rates = self.weights @ np.array([hazard.rate_at(levels) for hazard in self.hazards])
-        return Hazard(self.im, levels, rates, None, [])
+        return type(self.hazards[0])(self.im, levels, rates, None, [])
 
     def mean_for_result(self) -> HazardCurve | None:
         """Return the mean hazard in the form that a job's result holds."""
@@ -151,6 +156,7 @@ def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> F
     levels, rates = branches.bins(breaks)
     contributions = curve.shape.mean(levels) * rates
     warnings = _warn_of_hazard_ends(curve, branches, mean)
+    warnings += _warn_of_coarse_hazard(curve, branches, breaks, mean)
     warnings += _warn_of_extended_fractiles(branches, confidence)
     if curve.supported_range and mean:
         warnings += warn_of_extrapolated_risk(
@@ -227,6 +233,26 @@ def _sample_over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> 
     rise = log_frequencies[above] - log_frequencies[below]
     log_samples = log_frequencies[below] + fraction[:, None] * rise
     return np.asarray(np.exp(np.minimum(log_samples, 100)).ravel())
+
+
+def _warn_of_coarse_hazard(
+    curve: Fragility, branches: HazardBranches, breaks: Floats, frequency: float
+) -> list[Notice]:
+    """Warn if a smooth curve through the hazard's points gives another frequency than lines do."""
+    if not frequency or isinstance(branches.hazards[0], SmoothHazard):
+        return []
+    levels, rates = branches.smoothed().bins(breaks)
+    smooth = float(curve.shape.mean(levels) @ rates)
+    if abs(smooth - frequency) <= _MAX_SHARE_BY_INTERPOLATION * frequency:
+        return []
+    message = (
+        "The hazard's levels are far apart, and straight lines between them give an annual "
+        f"frequency of {frequency:.2e}. A smooth curve through them gives {smooth:.2e}. Compute "
+        "the hazard at more levels, or set the `interpolation` of a job or a plant to smooth."
+    )
+    return [
+        Notice(code="coarse_hazard", message=message, field="interpolation", choices=["smooth"])
+    ]
 
 
 def _warn_of_extended_fractiles(branches: HazardBranches, confidence: float) -> list[Notice]:

@@ -105,12 +105,16 @@ class Hazard:
 
     def fractile_curves(self) -> list["Hazard"]:
         """Return each fractile as a hazard of its own."""
-        return [Hazard(self.im, each.levels, each.rates, None, []) for each in self.fractiles]
+        return [type(self)(self.im, each.levels, each.rates, None, []) for each in self.fractiles]
 
     def scaled(self, factor: float, im: Quantity) -> "Hazard":
         """Return the hazard on `im`, with every level multiplied by a factor."""
         fractiles = [replace(each, levels=each.levels * factor) for each in self.fractiles]
         return replace(self, im=im, levels=self.levels * factor, fractiles=fractiles)
+
+    def smoothed(self) -> "SmoothHazard":
+        """Return the hazard with the same points, and a smooth curve between them."""
+        return SmoothHazard(**vars(self))
 
     def rate_at(self, levels: Floats) -> Floats:
         """Interpolate the annual rate at which each level is exceeded."""
@@ -138,6 +142,30 @@ class Hazard:
         rates_within = np.maximum(-np.diff(rates_at_edges), 0)
         middles = np.exp((edges[1:] + edges[:-1]) / 2)
         return HazardBins(np.r_[middles, self.levels[-1]], np.r_[rates_within, rates_at_edges[-1]])
+
+
+class SmoothHazard(Hazard):
+    """A hazard curve that bends between its points, as real ones do, and never rises.
+
+    On logarithmic axes it is the monotone cubic of Fritsch and Butland (1984).
+    """
+
+    def rate_at(self, levels: Floats) -> Floats:
+        """Interpolate the annual rate at which each level is exceeded."""
+        from scipy.interpolate import PchipInterpolator  # which is slow to import
+
+        log_levels = np.log(self.levels)
+        # Two levels may be so close that their logarithms are equal.
+        knots, first = np.unique(log_levels, return_index=True)
+        if knots.size < 3:
+            return super().rate_at(levels)
+        cubic = PchipInterpolator(knots, np.log(self.rates[first]))
+        return np.asarray(np.exp(cubic(np.log(levels).clip(knots[0], knots[-1]))))
+
+    def level_at(self, rate: float) -> float | None:
+        """Find the level that is exceeded at an annual rate, or None beyond the curve's ends."""
+        levels = np.union1d(self.levels, np.geomspace(self.levels[0], self.levels[-1], _MAX_BINS))
+        return Hazard(self.im, levels, self.rate_at(levels), None, []).level_at(rate)
 
 
 def _sort_points(levels: Floats, rates: Floats) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ import pytest
 
 import fragilis
 from fragilis import InputError, read_dataset
+from tests.exchange.samples import FAULTS
 from tests.populations import codes
 from tests.refusals import refused
 
@@ -195,3 +196,33 @@ def test_common_causes_against_their_truth_table(model, factors, shares):
 def test_what_common_cause_is_refused(model, factors, code, cause):
     with refused(code, cause):
         fragilis.run({"kind": "system", "tree": common_cause(model, *factors)})
+
+
+def solved(name, *edit):
+    content = (FAULTS / "models" / name).read_bytes()
+    tree = read_dataset(content.replace(*edit) if edit else content)
+    result = fragilis.run({"kind": "system", "tree": tree, "top": "Top"}).result
+    return result.probability.value, codes(result)
+
+
+def test_a_public_event_goes_before_a_private_one_of_an_enclosing_scope():
+    probability, warnings = solved("scope_shadow.xml")
+    assert probability == pytest.approx(0.3)
+    assert "ambiguous_reference" in warnings
+    for edit in (
+        (b'<basic-event name="Pump"/>', b'<basic-event name="FT.Pump"/>'),
+        (b'name="Pump"><float', b'name="Other"><float'),
+    ):
+        probability, warnings = solved("scope_shadow.xml", *edit)
+        assert probability == pytest.approx(0.001)
+        assert "ambiguous_reference" not in warnings
+
+
+def test_a_typed_reference_finds_only_its_own_type():
+    probability, warnings = solved("typed_reference.xml")
+    assert probability == pytest.approx(1 - 0.99 * (1 - 0.5 * 0.2))
+    assert "ambiguous_reference" not in warnings
+    in_one_tree = (b'</define-fault-tree>\n<define-fault-tree name="Power">', b"")
+    assert solved("typed_reference.xml", *in_one_tree)[0] == pytest.approx(0.109)
+    with refused("definition_missing", "'Top'"):
+        solved("typed_reference.xml", b'<basic-event name="Grid"/>', b'<basic-event name="Top"/>')

@@ -63,7 +63,7 @@ def incore_set(curves, im, levels):
 
     [unit] = curves.demand_units
     Units.convert_hazard(1.0, {"PGV": "cm/s"}.get(im, "g"), unit)  # which refuses other spellings
-    states = [curves.calculate_limit_state({im: x}, inventory_type="building") for x in levels]
+    states = [curves.calculate_limit_state({im: x}, curves.inventory_type) for x in levels]
     if len(curves.fragility_curves) >= 3:  # the step from there to a building's damage states
         curves.calculate_damage_interval(states[0], curves.hazard_type, curves.inventory_type)
     return [

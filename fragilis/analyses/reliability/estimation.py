@@ -7,6 +7,11 @@ import numpy as np
 from fragilis.reliability.importance_sampling import importance_sampling
 from fragilis.reliability.limit_state import FailureProbability, LimitState
 from fragilis.reliability.line_sampling import line_sampling
+from fragilis.reliability.missed_regions import (
+    EVALUATIONS_PER_POINT,
+    estimate_from_wide_search,
+    overrule_if_missed,
+)
 from fragilis.reliability.monte_carlo import monte_carlo
 from fragilis.reliability.responses import Response
 from fragilis.reliability.subset_simulation import MIN_POINTS, run_subset_levels, subset_simulation
@@ -22,6 +27,7 @@ RARE_EVENT_METHODS = {
 
 _BUDGET_PER_PILOT_POINT = 40
 _MAX_PILOT_POINTS = 4000  # in each level
+_MIN_SEARCH_POINTS = 25
 _MAX_RARE_PROBABILITY = 0.1  # from here on, plain sampling is as good as any
 _MAX_PILOT_ERROR_FACTOR = 100
 
@@ -37,20 +43,29 @@ def estimate_rare_event(
     """Estimate a failure probability by one of `RARE_EVENT_METHODS`, in `budget` evaluations.
 
     A pilot run of subset simulation first finds the failures, whichever way they lie. If it finds
-    none, or finds them common, the rest of the budget goes to plain Monte Carlo.
+    none, or finds them common, the rest of the budget goes to plain Monte Carlo. Otherwise up to
+    a tenth of it goes to a second estimate, which shows whether a failure region was missed.
     """
     pilot_points = int(np.clip(budget // _BUDGET_PER_PILOT_POINT, MIN_POINTS, _MAX_PILOT_POINTS))
     pilot = run_subset_levels(state, pilot_points, budget // 2, rng)
     remaining = budget - pilot.evaluations
     sampled = None
+    second = None
     if 0 < pilot.probability < _MAX_RARE_PROBABILITY:
+        search_points = min(budget // _BUDGET_PER_PILOT_POINT, _MAX_PILOT_POINTS)
+        if search_points >= _MIN_SEARCH_POINTS:
+            second = estimate_from_wide_search(state, pilot, search_points, confidence, rng)
+            remaining -= second.evaluations if second else EVALUATIONS_PER_POINT * search_points
         sampled = RARE_EVENT_METHODS[method](state, pilot, remaining, confidence, rng, runtime)
     if sampled is None:
         sampled = monte_carlo([state], remaining, "lhs", confidence, rng, runtime)[0]
     elif not sampled.tally.members.any():  # the pilot saw failures, so 0 is known to be wrong
         upper = min(_MAX_PILOT_ERROR_FACTOR * pilot.probability, 1.0)
         sampled = replace(sampled, sampling=(0.0, upper))
-    return replace(sampled, evaluations=sampled.evaluations + pilot.evaluations)
+    evaluations = sampled.evaluations + budget - remaining
+    if second:
+        sampled = overrule_if_missed(sampled, second)
+    return replace(sampled, evaluations=evaluations)
 
 
 def _combine_members(

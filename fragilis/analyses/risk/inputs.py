@@ -1,7 +1,7 @@
 """The fields that the specs of `risk` and `system` share, and loading the hazard that they name."""
 
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -28,6 +28,7 @@ class Branch(Model):
 _Branches = Annotated[list[Branch], Field(min_length=1, max_length=200)]
 HazardReference = Annotated[Text | _Branches, validate_as_given_form(_Branches, Text)]
 """The id of a hazard's dataset, or the branches of a logic tree."""
+Interpolation = Literal["log_log", "smooth"]
 
 
 def _check_edges_rise(edges: list[float]) -> list[float]:
@@ -51,10 +52,13 @@ class FrequencySpec(Spec):
     intervals: _Edges | None = None
     """The edges of hazard intervals, in the hazard's unit. The risk is then also listed for each
     interval, as event-tree codes take it."""
+    interpolation: Interpolation = "log_log"
+    """How the hazard runs between its points: straight on logarithmic axes, or as a `smooth` curve,
+    which is nearer the truth where its levels are far apart."""
 
 
 def load_hazard(
-    reference: str | list[Branch], datasets: Datasets
+    reference: str | list[Branch], datasets: Datasets, interpolation: Interpolation = "log_log"
 ) -> tuple[HazardBranches, list[Notice]]:
     """Load a hazard's branches in the unit of the first, and return them with their warnings."""
     branches = [Branch(dataset=reference, weight=1)] if isinstance(reference, str) else reference
@@ -78,4 +82,5 @@ def load_hazard(
         for warning in hazard.warnings:
             if not (is_logic_tree and warning.code == "hazard_quantile"):  # a branch may be one
                 warnings.append(warning.passed_on(subject.capitalize()))
-    return HazardBranches(hazards, weights / weights.sum()), warnings
+    tree = HazardBranches(hazards, weights / weights.sum())
+    return (tree.smoothed() if interpolation == "smooth" else tree), warnings

@@ -5,7 +5,7 @@ its name joined by dots. A public definition is known everywhere by its bare nam
 by its path. Parameters have names of their own, apart from those of gates and events.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -61,7 +61,8 @@ class Definitions:
         self.event_trees = _find_all(documents, "define-event-tree")
         self.initiators = _find_all(documents, "define-initiating-event")
         self._by_name: dict[_Key, Definition] = {}
-        self._by_path: dict[_Key, Definition] = {}
+        self._by_path: dict[tuple[str, str], Definition] = {}
+        """The definitions by their kind and their path."""
         self._files: dict[_Key, str] = {}
         for file, root in documents:
             for definition in _walk_definitions(root, (), is_private=False):
@@ -75,13 +76,23 @@ class Definitions:
         yield from self._by_name.values()
         yield from self.groups
 
-    def find(self, name: str, scope: Scope, *, is_parameter: bool) -> Definition | None:
-        """Look a name up from within a scope: in that, in each one around it, and then anywhere."""
-        for depth in range(len(scope), -1, -1):
-            key = _Key(is_parameter, ".".join((*scope[:depth], name)))
-            if key in self._by_path:
-                return self._by_path[key]
-        return self._by_name.get(_Key(is_parameter, name))
+    def find(self, name: str, scope: Scope, kinds: Sequence[str]) -> list[Definition]:
+        """List the definitions of these kinds that a name may mean in a scope, the meant one first.
+
+        As in SCRAM, that is the scope's own, or else the public one or the one with that full path.
+        The scopes further out come last. SCRAM does not look there.
+        """
+
+        def within(depth: int) -> list[Definition | None]:
+            path = ".".join((*scope[:depth], name))
+            return [self._by_path.get((kind, path)) for kind in kinds]
+
+        public = self._by_name.get(_Key("parameter" in kinds, name))
+        candidates = [*within(len(scope)), public, *within(0)]
+        for depth in range(len(scope) - 1, 0, -1):
+            candidates += within(depth)
+        found = {each.name: each for each in candidates if each and each.kind in kinds}
+        return list(found.values())
 
     def _add_group(self, group: Definition) -> None:
         """Add a common-cause group, whose members come next."""
@@ -107,7 +118,7 @@ class Definitions:
         self._files[key] = file
         self._by_name[key] = definition
         path = read_name(definition.element, definition.scope)
-        self._by_path[_Key(is_parameter, path)] = definition
+        self._by_path[definition.kind, path] = definition
 
 
 def read_name(element: Element, scope: Scope = ()) -> str:

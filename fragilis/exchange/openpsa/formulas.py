@@ -1,6 +1,6 @@
 """Reading Open-PSA's logical formulas as gates, and its arithmetic as expressions."""
 
-from collections.abc import Container
+from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
 from fragilis._util.text import pluralize
@@ -29,6 +29,8 @@ class FormulaReader:
         """The basic events that are only named, in order. A job may give their probabilities."""
         self.undefined_gates: dict[str, None] = {}
         """The gates that are only named, in order. No sequence may depend on them."""
+        self.rival_names: dict[tuple[str, str], None] = {}
+        """What a reference was taken to mean, and the namesake in a scope around it."""
         self._definitions = definitions
 
     def read_formula(self, element: Element, scope: Scope, depth: int = 0) -> Gate:
@@ -81,20 +83,26 @@ class FormulaReader:
             )
         raise unsupported_error(element)
 
-    def _resolve(self, reference: Element, scope: Scope, kinds: Container[str]) -> str:
+    def _resolve(self, reference: Element, scope: Scope, kinds: Sequence[str]) -> str:
         """Return the full name of what a reference means, which must be of one of these kinds."""
         name = read_name(reference)
-        definition = self._definitions.find(name, scope, is_parameter="parameter" in kinds)
-        if definition is None and "basic-event" in kinds:
+        found = self._definitions.find(name, scope, kinds)
+        if found:
+            meant, *others = found
+            # A scope's own definition, or a nearer one, hides others in every reading.
+            if meant.name == name and meant.scope != scope:
+                self.rival_names |= {(name, other.name): None for other in others}
+            return meant.name
+
+        is_of_other_kind = bool(self._definitions.find(name, scope, EVENT_KINDS))
+        if "basic-event" in kinds and not is_of_other_kind:
             self.undefined_events[name] = None
             return name
-        if definition is None and "gate" in kinds and self._definitions.event_trees:
+        if "gate" in kinds and not is_of_other_kind and self._definitions.event_trees:
             path = read_name(reference, scope)
             self.undefined_gates[path] = None  # whether that matters shows once all is read
             return path
-        if definition is None or definition.kind not in kinds:
-            raise InputError(
-                f"No {reference.tag} {name!r} is defined. Send the file that defines it too.",
-                code="definition_missing",
-            )
-        return definition.name
+        raise InputError(
+            f"No {reference.tag} {name!r} is defined. Send the file that defines it too.",
+            code="definition_missing",
+        )

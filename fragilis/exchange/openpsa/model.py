@@ -68,6 +68,7 @@ def read_openpsa(files: list[tuple[str, bytes]], model_indices: list[int]) -> Fa
     events = values.events | formulas.undefined_events
     used_files = {*model_indices, *documents.included}
     warnings = [
+        *_warn_of_rival_names(formulas),
         *_note_loose_ends(formulas, tree_reader),
         *_note_skipped_files([name for k, name in enumerate(file_names) if k not in used_files]),
         *_note_missing_probabilities(events),
@@ -196,6 +197,19 @@ def _check_sequences_are_defined(
             f"No gate {join_names(missing)} is defined. Send the file that defines it too.",
             code="definition_missing",
         )
+
+
+def _warn_of_rival_names(formulas: FormulaReader) -> list[Notice]:
+    """Warn of references that mean a public definition, though a private one lies around them."""
+    if not formulas.rival_names:
+        return []
+    pairs = join_names(f"{meant!r} and not {other!r}" for meant, other in formulas.rival_names)
+    message = (
+        "A name within a component fits both a public definition and a private one around it. As "
+        f"in SCRAM, it was taken as the public one: {pairs}. If the private one is meant, write "
+        "its full path."
+    )
+    return [Notice(code="ambiguous_reference", message=message)]
 
 
 def _note_loose_ends(formulas: FormulaReader, tree_reader: EventTreeReader) -> list[Notice]:

@@ -9,6 +9,7 @@ from fragilis.motions.channel import Channel, uncorrected_warning
 from fragilis.motions.formats import fields
 from fragilis.motions.header import Header
 from fragilis.motions.header_units import acceleration_unit_size
+from fragilis.motions.positions import is_down_a_borehole, position_of
 
 # This matches what stands just above each channel's accelerations. That is a line with their count
 # or, for digitised film, the count of pairs of time and acceleration and 14 lines of numbers.
@@ -18,6 +19,7 @@ SIGNATURE = re.compile(
     r".*\n.*\n(?:[-\d. ]+\n){14}(?! *\d+ +(?:accelerogram )?points)",
     re.IGNORECASE | re.MULTILINE,
 )
+_AFTER_DIRECTION = re.compile(r"chan *\d+: *\S+(.*)", re.IGNORECASE)
 _FILM_TIME_STEP = 0.005
 _FILM_FIELD_WIDTH = 7
 _USUAL_FIELD_WIDTH = 10
@@ -71,6 +73,8 @@ def _read_channel(header: str, series_start: re.Match[str], data: str, number: i
 
     identity = re.search(r"chan *(?P<number>\d+): *(?P<direction>\S+)", header, re.IGNORECASE)
     location = re.search(r"location: *(.*)", header, re.IGNORECASE)
+    # Older files give the place without a key, after the direction.
+    place = location[1] if location else " ".join(_AFTER_DIRECTION.findall(header))
     return Channel(
         format="CSMIP",
         values=values,
@@ -78,6 +82,8 @@ def _read_channel(header: str, series_start: re.Match[str], data: str, number: i
         time_steps=time_steps,
         direction=identity["direction"] if identity else None,
         location=location[1].strip() if location else "",
+        position=position_of(place),
+        borehole=is_down_a_borehole(place),
         label=identity["number"] if identity else str(number),
         warnings=[uncorrected_warning()] if is_uncorrected else [],
     )

@@ -5,9 +5,9 @@ import re
 from fragilis.motions.channel import Channel, NotAccelerogramError, uncorrected_warning
 from fragilis.motions.formats import fields
 from fragilis.motions.header_units import acceleration_unit_size
+from fragilis.motions.positions import MAX_VAULT_DEPTH, position_of, position_suggested_by
 
 SIGNATURE = re.compile(r"\A(?:.*\n){0,5}?[ \t]*EVENT_NAME *:")
-_MAX_VAULT_DEPTH = 10  # m: a sensor below this is not at the surface
 _CM_PER_M = 100
 
 
@@ -23,6 +23,9 @@ def read_channels(text: str) -> list[Channel]:
     fields.check_peak(_CM_PER_M * unit * values, header.get("PGA_CM/S^2"))
     dt = fields.header_number(header.get("SAMPLING_INTERVAL_S"), "SAMPLING_INTERVAL_S")
     depth = header.get("SENSOR_DEPTH_M", "")
+    position = position_of(header.get("LOCATION", ""))
+    if re.match(r"-0*[1-9]", depth):  # above the ground, unless the sign is meant the other way
+        position = position or "doubtful"
     is_uncorrected = header.get("PROCESSING", "").lower() == "none"
     channel = Channel(
         format="ESM",
@@ -32,7 +35,8 @@ def read_channels(text: str) -> list[Channel]:
         direction=header.get("STREAM") or None,
         station=" ".join(header.get(key, "") for key in ("EVENT_ID", "NETWORK", "STATION_CODE")),
         location=header.get("LOCATION", ""),
-        borehole=depth[:1].isdigit() and fields.header_number(depth, "depth") > _MAX_VAULT_DEPTH,
+        position=position or position_suggested_by(header.get("STATION_NAME", "")),
+        borehole=depth[:1].isdigit() and fields.header_number(depth, "depth") > MAX_VAULT_DEPTH,
         warnings=[uncorrected_warning()] if is_uncorrected else [],
     )
     return [channel]

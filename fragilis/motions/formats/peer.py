@@ -5,6 +5,7 @@ import re
 from fragilis.motions.channel import Channel, NotAccelerogramError
 from fragilis.motions.formats import fields
 from fragilis.motions.header import ACCELERATION, Header
+from fragilis.motions.positions import is_down_a_borehole, position_suggested_by
 
 # The line is "NPTS= 2000, DT= .005 SEC" or, in the older style, "2000 0.005 NPTS, DT".
 _COUNT_AND_STEP = (
@@ -46,6 +47,8 @@ def read_channels(text: str) -> list[Channel]:
         time_steps=header.time_steps(),
         direction=direction.strip() if station else header.direction(),
         station=station or None,
+        position=position_suggested_by(station),
+        borehole=is_down_a_borehole(station),
         warnings=header.warnings(),
     )
     return [channel]

@@ -4,7 +4,9 @@ import re
 
 from fragilis._util.arrays import Floats
 from fragilis.motions.channel import Channel, NotAccelerogramError, uncorrected_warning
+from fragilis.motions.directions import azimuth, is_horizontal, is_vertical
 from fragilis.motions.formats import fields
+from fragilis.motions.positions import Position, is_down_a_borehole, position_suggested_by
 from fragilis.notices import Notice
 
 SIGNATURE = re.compile(
@@ -21,9 +23,31 @@ _ANGLE_FROM_VERTICAL_INTEGER = 12
 _AZIMUTH_INTEGER = 13
 _POINT_COUNT_INTEGER = 16
 _PROBLEM_FLAG_INTEGER = 17
+_STRUCTURE_INTEGER = 18
+_FLOOR_INTEGER = 24
+_BRIDGE_PLACE_INTEGER = 26
+_DAM_PLACE_INTEGER = 27
 _SAMPLING_RATE_REAL = 1
 _EXTREME_VALUE_REALS = [29, 31]
 
+_BUILDING = 1
+_BRIDGE = 2
+_DAM = 3
+_BRIDGE_PLACES: dict[float, tuple[str, Position]] = {
+    0: ("free field", "ground"),
+    1: ("base", "ground"),
+    2: ("abutment", "structure"),
+    3: ("deck over a pier", "structure"),
+    4: ("deck between piers", "structure"),
+}
+_DAM_PLACES: dict[float, tuple[str, Position]] = {
+    0: ("free field", "ground"),
+    1: ("base", "ground"),
+    2: ("crest", "structure"),
+    3: ("abutment", "ground"),  # which is the side of the valley
+}
+
+_UNDEFINED_INTEGER = -32768
 _UNDEFINED_REAL = 1e38  # a real of this size or more stands for "not given"
 _UNIT_SIZE = 0.01  # cm/s², in m/s²
 
@@ -58,13 +82,17 @@ def read_channels(text: str) -> list[Channel]:
         message = "The USGS has flagged a problem with the record. See the comments in its file."
         warnings.append(Notice(code="flagged_record", message=message))
     station, _, component = lines[_STATION_LINE].partition("component=")
+    location, position = _place(integers)
     channel = Channel(
         format="SMC",
         values=values,
         units=[_UNIT_SIZE],
         time_steps=[1 / sampling_rate],
-        direction=component.strip() or _direction_from_angles(integers),
+        direction=_direction(component.strip(), integers),
         station=f"{lines[_EARTHQUAKE_LINE].strip()} {station.strip()}",
+        location=location,
+        position=position or position_suggested_by(station),
+        borehole=is_down_a_borehole(station),
         warnings=warnings,
     )
     return [channel]
@@ -76,9 +104,29 @@ def _header_numbers(lines: list[str], field_width: int) -> Floats:
     return fields.parse_numbers(number_lines, field_width)
 
 
-def _direction_from_angles(integers: Floats) -> str | None:
-    """Return "up" or the azimuth, from the header's integers. A negative one is not given."""
+def _direction(component: str, integers: Floats) -> str | None:
+    """Return the direction by the component's name or by the angles. A negative one is not given.
+
+    A vertical sensor may be named by an azimuth of 0, so there the angle from the vertical decides.
+    """
+    if is_vertical(component) or azimuth(component):
+        return component
     if integers[_ANGLE_FROM_VERTICAL_INTEGER] in (0, 180):
         return "up"
-    azimuth = integers[_AZIMUTH_INTEGER]
-    return f"{azimuth:03.0f}" if azimuth >= 0 else None
+    angle = integers[_AZIMUTH_INTEGER]
+    if angle >= 0 and not is_horizontal(component):
+        return f"{angle:03.0f}"
+    return component or None
+
+
+def _place(integers: Floats) -> tuple[str, Position | None]:
+    """Return the sensor's place in words, and whether that is on the ground."""
+    structure = integers[_STRUCTURE_INTEGER]
+    floor = integers[_FLOOR_INTEGER]
+    if structure == _BUILDING and floor > _UNDEFINED_INTEGER:
+        return f"floor {floor:.0f}", "structure" if floor > 1 else "ground"
+    if structure == _BRIDGE:
+        return _BRIDGE_PLACES.get(integers[_BRIDGE_PLACE_INTEGER], ("", "doubtful"))
+    if structure == _DAM:
+        return _DAM_PLACES.get(integers[_DAM_PLACE_INTEGER], ("", "doubtful"))
+    return "", "doubtful" if structure > 0 else None

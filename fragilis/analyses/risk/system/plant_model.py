@@ -249,7 +249,7 @@ def _choose_axis(
                 )
         return _Axis(None, None, [])
     if spec.hazard:
-        branches, warnings = load_hazard(spec.hazard, datasets)
+        branches, warnings = load_hazard(spec.hazard, datasets, spec.interpolation)
         if spec.intervals:
             interval_rates(spec.intervals, branches)  # which refuses edges beyond the hazard
         return _Axis(branches.im, branches, warnings)

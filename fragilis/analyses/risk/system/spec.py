@@ -154,6 +154,13 @@ class SystemSpec(FrequencySpec):
                 field="hazard",
                 other_fields=["intervals"],
             )
+        if self.interpolation != "log_log" and not self.hazard:
+            raise InputError(
+                "`interpolation` is that of a hazard. Give `hazard`, or leave it out.",
+                code="missing_field",
+                field="hazard",
+                other_fields=["interpolation"],
+            )
         return self
 
     def curves(self) -> list[CurveReference]:

@@ -19,6 +19,8 @@ const FIELD_LABELS = {
   demand: "Demand (EDP)",
   derive: "Derived columns",
   dt: "Time step (s)",
+  sensors: "Sensors to keep",
+  interpolation: "Hazard between its points",
   equipment: "Equipment list",
   events: "Basic events",
   fails: "A run fails if its demand is",
