@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, cast
 
 import pandas as pd
 
+from fragilis._util.options import without_none
 from fragilis import examples, sources
 from fragilis.analyses import registry
 from fragilis.analyses.base import ResultT
@@ -349,7 +350,7 @@ def read_dataset(
         >>> hazard.im.name
         'PGA'
     """
-    options |= _given(type=type, sheet=sheet, unit=unit, dt=dt, im=im, site=site)
+    options |= without_none(type=type, sheet=sheet, unit=unit, dt=dt, im=im, site=site)
     if isinstance(source, pd.DataFrame | Mapping):
         table = read_table_file(as_frame(source))
         if not options and not is_hazard(table):
@@ -455,8 +456,10 @@ def fit(
         >>> job.result.curves[0].name
         'severe'
     """
-    options |= _given(method=method, record=record, collapse=collapse, features=features, by=by)
-    options |= _given(where=where, levels=levels, confidence=confidence, seed=seed, name=name)
+    options |= without_none(
+        method=method, record=record, collapse=collapse, features=features, by=by
+    )
+    options |= without_none(where=where, levels=levels, confidence=confidence, seed=seed, name=name)
     spec = {"kind": "fragility", "dataset": data, "im": im, "demand": demand}
     return run({**options, **spec, "thresholds": thresholds}, threads=threads, progress=progress)
 
@@ -481,11 +484,6 @@ def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dic
 
     table = data if isinstance(data, Table) else read_table(data, **options)
     return [suggestion.spec | {"dataset": table} for suggestion in specs.suggest(table)]
-
-
-def _given(**arguments: object) -> dict[str, Any]:
-    """Keep the arguments that the caller has not left at None."""
-    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def warm_up(*, main_job_only: bool = False) -> None:

@@ -12,6 +12,7 @@ import httpx
 from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
+from fragilis._util.options import without_none
 from fragilis.errors import FragilisError, InputError
 from fragilis.schema import LENIENT
 
@@ -167,11 +168,6 @@ class Connection:
                 "condition and make the change. Nothing was sent. Upgrade the server.",
                 code="server_too_old",
             )
-
-
-def without_none(**options: Any) -> dict[str, Any]:
-    """Return those of the options that were given a value."""
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def path_segment(text: str) -> str:

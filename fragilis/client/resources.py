@@ -10,19 +10,14 @@ import httpx
 import numpy as np
 import pandas as pd
 
+from fragilis._util.options import without_none
 from fragilis import local, stored
 from fragilis._util.arrays import Floats
 from fragilis._util.terminal import progress_bar
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import analysis_of
 from fragilis.charts.chart import Chart
-from fragilis.client.connection import (
-    Affected,
-    affected_by,
-    parse_reply,
-    path_segment,
-    without_none,
-)
+from fragilis.client.connection import Affected, affected_by, parse_reply, path_segment
 from fragilis.curves.curve_set import CurveSet, Evaluation
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.exported_file import WARNINGS_HEADER, ExportedFile, read_warnings_header

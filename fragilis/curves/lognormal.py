@@ -88,7 +88,7 @@ class ProbitLines:
 
     @property
     def has_median(self) -> bool:
-        """Whether the estimate is steep enough, and near enough, for its median to mean something."""
+        """Whether the estimate is steep and near enough for its median to mean something."""
         distance = abs(self.log_median[0] - self.pivot[0])
         return bool(distance <= _MAX_LOG_DISTANCE and self.slope[0] >= MIN_USEFUL_SLOPE)
 

@@ -40,7 +40,7 @@ class StepFit:
     """What the runs say of a step in one curve, at each node."""
 
     gain: Floats
-    """How much better a narrow kernel predicts nearby demands than the usual one, in ln likelihood."""
+    """The gain in ln likelihood of the nearby demands, from the usual kernel to a narrow one."""
     probit: Floats
     """The curve from the runs' outcomes alone, which a jump in the demand does not bias."""
     variance: Floats

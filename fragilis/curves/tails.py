@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import ndtr
 from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats
@@ -40,7 +41,7 @@ def add_tails(
         The probits on `grids.extend_grid(core)`, and the level of the IM below which they are
         capped, if they are.
     """
-    probits = grids.enforce_monotonic(probits, int(np.abs(probits[0]).argmin()))
+    probits = grids.enforce_monotonic(probits, _node_at_median(probits[0]))
     min_slope = _MIN_RISE / np.ptp(core)
     tail_below = None
     lower_slopes = None
@@ -57,6 +58,21 @@ def add_tails(
     if lower_slopes is None:
         lower_slopes = upper_slopes
     return grids.extrapolate_tails(probits, lower_slopes, upper_slopes), tail_below
+
+
+def _node_at_median(estimate: Floats) -> int:
+    """Return the node at which a curve rises through a half, or else comes nearest to it.
+
+    A curve that sinks again at strong shaking may come nearer to a half there. Working down from
+    that node would lower the whole of the curve before it. Of several rises, the one is taken that
+    leaves the least area on the wrong side of a half.
+    """
+    rises = np.flatnonzero((estimate[:-1] < 0) & (estimate[1:] >= 0))
+    if not rises.size:
+        return int(np.abs(estimate).argmin())
+    area_so_far = np.cumsum(ndtr(estimate) - 0.5)
+    before = int(rises[area_so_far[rises].argmin()])
+    return before + int(estimate[before + 1] < -estimate[before])
 
 
 def _lower_tail_span(core: Floats, estimate: Floats, weakest_failure: float) -> tuple[float, float]:

@@ -209,7 +209,7 @@ def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) 
 def _read_capacity(
     grid: Floats, mean_probits: Floats, sample_probits: Floats, confidence: float
 ) -> Capacity | None:
-    """Read a median and dispersions off the curves, or return None if one does not pass 16 to 84%."""
+    """Read a median and dispersions off the curves, or return None unless all span 16 to 84%."""
     probits = np.maximum.accumulate(np.vstack([mean_probits, sample_probits]), axis=1)
     if probits[:, 0].max() >= -1 or probits[:, -1].min() < 1:
         return None

@@ -19,6 +19,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from rich.console import Console
 
+from fragilis._util.options import without_none
 from fragilis import local, sources
 from fragilis._util.terminal import progress_bar
 from fragilis._util.text import pluralize, printable
@@ -27,7 +28,7 @@ from fragilis.errors import InputError
 from fragilis.local import Run
 from fragilis.measures.units import GRAVITY
 from fragilis.motions.records import Records
-from fragilis.notices import Notice
+from fragilis.notices import Notice, raise_warnings
 from fragilis.solver_loop.command import Command
 from fragilis.solver_loop.journal import Journal, Solver, Trial, run_trial, solver_fingerprint
 from fragilis.sources import Content
@@ -47,6 +48,12 @@ def study(
     demand: str = "demand",
     runs: int = 100,
     batch: int = 10,
+    scales: Sequence[float] | Mapping[str, float] | None = None,
+    hazard: Any = None,
+    width: float | None = None,
+    features: Sequence[str] | None = None,
+    collapse_above: float | None = None,
+    seed: int | None = 0,
     parallel: int = 1,
     processes: bool = False,
     progress: bool = True,
@@ -68,19 +75,38 @@ def study(
         runs: The number of runs after which to stop, earlier ones included. If `width` is given,
             the study stops sooner once the band is that narrow.
         batch: The number of runs that are chosen at a time.
+        scales: The factors by which each record may be scaled, as a list or as `min` and `max`.
+        hazard: The site's hazard curve, which draws the runs to the levels that decide the risk.
+        width: The mean width of the band, in probability, at which to stop.
+        features: What the demand is predicted from. By default they are chosen from the pool.
+        collapse_above: The demand above which a run counts as a collapse.
+        seed: The seed of the random numbers. The same pool, runs and seed give the same batch.
         parallel: The number of runs that are made at once.
         processes: Whether to make them in processes, as a solver with global state needs, rather
             than on threads.
         progress: Whether to show the study's progress on the terminal.
-        **options: The other fields of a `study` job, such as `scales`, `hazard` and `width`.
+        **options: The other fields of a `study` job, such as `levels` and `confidence`.
 
     Returns:
-        The last `study` job, which has the curves.
+        The last `study` job, which has the curves. Its warnings are raised as `FragilisWarning`.
+
+    Example:
+        >>> pga = {f"R{k}": k / 50 for k in range(1, 61)}
+        >>> pool = {"record": list(pga), "PGA": list(pga.values())}
+        >>> def solver(trial):  # yours would run a structural model
+        ...     return pga[trial.record] * (1 + int(trial.record[1:]) % 4 / 4)
+        >>> job = fragilis.study(
+        ...     pool, solver, im="PGA", thresholds=[0.6], runs=20, folder="study", progress=False
+        ... )
+        >>> job.result.rows
+        20
     """
     _check_arguments(parallel=parallel, batch=batch, runs=runs, options=options)
     content = _load_pool(pool)
+    options |= without_none(scales=scales, hazard=hazard, width=width, features=features)
+    options |= without_none(collapse_above=collapse_above)
     spec = {**options, "kind": "study", "pool": content, "im": im, "demand": demand}
-    spec["thresholds"] = thresholds
+    spec |= {"thresholds": thresholds, "seed": seed}
     console = Console(
         stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=not progress
     )
@@ -115,8 +141,9 @@ def study(
             result = job.result
             if result.rows:
                 console.print(_progress_line(result))
-            is_narrow_enough = "width" in options and result.runs_needed == 0
+            is_narrow_enough = width is not None and result.runs_needed == 0
             if is_narrow_enough or not result.next:
+                raise_warnings(result.warnings)
                 return job
             trials = [_make_trial(content, journal, candidate) for candidate in result.next]
             started = {
@@ -149,6 +176,8 @@ def _load_pool(pool: Any) -> Content:
         return pool._completed.datasets.dataset("")
     if sources.is_content(pool):
         return pool
+    if sources.is_dict_of_columns(pool):
+        return local.read_dataset(pool)
     options = dict(pool) if isinstance(pool, Mapping) else {"file": pool}
     file = sources.check_readable(options.pop("file", None), "pool")
     return local.read_dataset(file, **options)

@@ -4,6 +4,7 @@ import csv
 import json
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def pelicun(path, im, levels):
     from pelicun import assessment
 
     damage = assessment.Assessment({"PrintLog": False}).damage
-    with open(path) as file:
+    with Path(path).open() as file:
         names = {row["ID"] for row in csv.DictReader(file)}
     damage.load_model_parameters([path], names)
     return {name: pelicun_row(damage.ds_model.damage_params.loc[name], levels) for name in names}

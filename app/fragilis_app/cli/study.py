@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fragilis._util.options import without_none
 from fragilis.errors import InputError
 from fragilis_app.cli.fit import parse_thresholds
 from fragilis_app.cli.run import (
@@ -57,12 +58,8 @@ def study(
     import fragilis
     from fragilis.solver_loop.command import Command
 
-    given = {
-        "width": width,
-        "hazard": hazard,
-        "scales": scales and {"min": scales[0], "max": scales[1]},
-    }
-    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    scale_range = scales and {"min": scales[0], "max": scales[1]}
+    options = without_none(width=width, hazard=hazard, scales=scale_range)
     loop: dict[str, Any] = {
         "im": im,
         "thresholds": parse_thresholds(threshold),

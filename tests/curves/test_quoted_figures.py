@@ -1,0 +1,107 @@
+"""The median and β of a curve that is no lognormal, and the band at a sharp step."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import fragilis
+from fragilis import FragilisWarning
+from fragilis.curves.lognormal import ProbitLines
+from tests.populations import codes, fit, linear, message
+
+GRID = np.linspace(-6, 6, 2401)
+HAZARD = pd.DataFrame({"PGA": [0.15, 150], "annual_rate": [1e-2, 1e-2 * 1000**-2.5]})
+
+
+def quoted(probabilities):
+    probits = stats.norm.ppf(np.clip(probabilities, 1e-12, 1 - 1e-12))
+    lines = ProbitLines.through_median(GRID, probits[None])
+    return np.exp(lines.log_median[0]), 1 / lines.slope[0]
+
+
+def test_a_lognormal_is_quoted_by_its_own_figures():
+    assert quoted(stats.norm.cdf(GRID, np.log(0.7), 0.45)) == pytest.approx((0.7, 0.45), rel=1e-3)
+
+
+def test_what_a_curve_does_above_a_half_moves_neither_figure():
+    lognormal = stats.norm.cdf(GRID, np.log(0.7), 0.45)
+    assert quoted(np.minimum(lognormal, 0.6)) == pytest.approx((0.7, 0.45), rel=1e-3)
+
+
+def runs_with(capacity, seed):
+    pga = np.random.default_rng(seed).lognormal(-0.6, 0.6, capacity.size)
+    return pd.DataFrame({"PGA (g)": pga, "demand": pga / capacity})
+
+
+@pytest.fixture(scope="module")
+def with_weak_few():
+    """Two structures in five are a third as strong as the rest."""
+    rng = np.random.default_rng(0)
+    capacity = rng.lognormal(np.log(0.9), 0.1, 1500) / np.where(rng.random(1500) < 0.4, 3, 1)
+    return fit(runs_with(capacity, 1), [1])
+
+
+def test_the_warning_says_how_far_the_annual_frequency_moves(with_weak_few):
+    values = with_weak_few.result.curves[0]
+    lognormal = {"median": values.median.value, "beta": values.beta.value}
+    by_figures = fragilis.run({"kind": "risk", "curve": lognormal, "hazard": HAZARD}).result
+    ratio = by_figures.annual_frequency.value / with_weak_few.curve().annual_frequency(HAZARD).value
+    (warning,) = [each for each in with_weak_few.result.warnings if each.code == "not_lognormal"]
+    stated = warning.message.split(" gives ")[1].split(" times")[0].split(" to ")
+    assert abs(ratio - 1) > 0.25
+    assert float(stated[0]) * 0.9 < ratio < float(stated[-1]) * 1.1
+    assert warning.severity == "doubt"
+
+
+@pytest.mark.filterwarnings("error::fragilis.FragilisWarning")
+@pytest.mark.parametrize("tool", ["nrml", "pelicun"])
+def test_only_a_lognormal_export_repeats_it(with_weak_few, tool):
+    with_weak_few.export(tool)
+    with pytest.raises(FragilisWarning, match="times its annual frequency"):
+        with_weak_few.export(tool, form="lognormal")
+
+
+def test_lognormal_runs_are_seldom_doubted():
+    warnings = [warning for seed in range(20) for warning in fit(linear(150, seed)).result.warnings]
+    assert sum(each.code == "not_lognormal" and each.severity == "doubt" for each in warnings) <= 2
+
+
+def test_the_band_holds_beside_a_sharp_step():
+    """The demand is elastic up to a strength of 0.6 g with β 0.06, and then jumps."""
+    targets = np.array([0.05, 0.5, 0.95])
+    levels = 0.6 * np.exp(0.06 * stats.norm.ppf(targets))
+    held = []
+    for seed in range(25):
+        rng = np.random.default_rng([seed, 2])
+        runs = runs_with(rng.lognormal(np.log(0.6), 0.06, 150), seed)
+        jump = np.where(runs.demand > 1, 3 + rng.lognormal(0, 0.8, 150), 1)
+        curve = fit(runs.assign(demand=runs.demand * jump), [2], levels=levels).result.curves[0]
+        held.append((curve.lower <= targets) & (targets <= curve.upper))
+    assert np.mean(held, axis=0).min() >= 0.8
+
+
+def test_a_published_cloud_has_its_median_inside_its_runs(reference):
+    table = reference / "clouds/burton_baker_5story.csv"
+    result = fragilis.fit(table, im="SaT1_g", demand="maxPSDR", thresholds=[0.02], seed=1).result
+    assert result.curves[0].median.value == pytest.approx(0.615, rel=0.03)
+    assert "median_extrapolated" not in codes(result)
+
+
+def test_a_study_says_where_its_curve_is_held_level():
+    rng = np.random.default_rng(0)
+    pga = rng.lognormal(-0.6, 0.8, 800)
+    pool = pd.DataFrame({"record": [f"R{k}" for k in range(pga.size)], "PGA": pga})
+    rising = pga * rng.lognormal(0, 0.15, pga.size)
+    spec = {"kind": "study", "pool": pool, "im": "PGA", "demand": "drift", "thresholds": [0.4]}
+
+    def result(drift):
+        return fragilis.run(
+            spec | {"runs": pool.assign(drift=drift)[["record", "drift"]][:90]}
+        ).result
+
+    assert "curve_levels_off" not in codes(result(rising))
+    resurrected = result(np.where(pga > 1.2, 0.4 * rng.lognormal(0, 0.3, pga.size), rising))
+    assert "levels off at 0.99" in message(resurrected, "curve_levels_off")
+    assert resurrected.curves[0].probability[-1] > 0.98
+    assert resurrected.curves[0].median.value == pytest.approx(0.4, rel=0.15)
