@@ -1,7 +1,8 @@
 """How often each method's 90% band holds the true curve of a large population.
 
 Draw some rows, fit with the default settings, and compare with the truth where it is near 0.05,
-0.25, 0.5, 0.75 and 0.95. The same draws show which warnings mark the results that are worse.
+0.25, 0.5, 0.75 and 0.95. The same draws show which warnings mark the results that are worse,
+and how well the median and β tell the curve.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import pandas as pd
 import fragilis
 from benchmarks.cases import DRAWS, cases, figures, judged
 from benchmarks.common import show
+from benchmarks.quoting import judge_quote, lognormal_coverage, summarise_quotes
 
 METHODS = ("ensemble", "envelope", "delta", "cloud", "likelihood")
 
@@ -42,7 +44,8 @@ def trial(number, method, rows, library, seed):
     levels = judged(case, curve.probability, curve.lower, curve.upper, curve.hclpf, frequency)
     doubted = any(warning.severity == "doubt" for warning in warnings)
     marks = {f"{warning.severity}: {warning.code}": True for warning in warnings}
-    return levels.assign(seed=seed, doubted=doubted, **marks)
+    quote = judge_quote(case, job, hazard_of(number), frequency)
+    return levels.assign(seed=seed, doubted=doubted, **marks, **quote)
 
 
 def warnings_judged(draws):
@@ -78,6 +81,8 @@ def main():
                 table.append({"method": method, **figures(draws)})
                 if method == "ensemble":
                     show(f"The default method's warnings, {rows} rows", warnings_judged(draws))
+                    show("Its median and β", [summarise_quotes(draws)])
+                    show("Its intervals on lognormal runs", [lognormal_coverage(pool, rows)])
             show(f"{rows} rows", table)
 
 

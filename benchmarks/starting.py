@@ -1,4 +1,4 @@
-"""How long a user waits for a first curve, beside release 1.0.0 from this repository's history."""
+"""How long a user waits for a first curve, beside release 1.1.0 from this repository's history."""
 
 import os
 import subprocess
@@ -9,16 +9,29 @@ from functools import partial
 from io import BytesIO
 from pathlib import Path
 
-from benchmarks.common import race, show
+import pandas as pd
 
-ROOT, RELEASE = Path(__file__).parents[1], "806ee65"
+from benchmarks.common import race, reference_path, show
+from benchmarks.networks import FEATURES
+
+ROOT, RELEASE = Path(__file__).parents[1], "b0d1735"
 FIT = "fit fragilis/examples/example.csv --im PGA --demand ductility --threshold 2 --threshold 4"
+COMMAND = "from fragilis_app.cli import main; main()"
+# It prints the median seconds of the main job, in a process that has run it before.
+MAIN_JOB = """
+import statistics, sys, timeit
+import fragilis, pandas
+
+table = fragilis.read_table(pandas.read_csv(sys.argv[1])[:240])
+fields = dict(im="PGA", demand="stiff", features=sys.argv[2:], thresholds=[1, 2, 3, 5], threads=1)
+print(statistics.median(timeit.repeat(lambda: fragilis.fit(table, **fields), number=1, repeat=21)))
+"""
 
 
-def start(source, kernels, arguments):
+def start(source, kernels, arguments, code=COMMAND):
     paths = os.pathsep.join(str(source / part) for part in ("", "app", "workers", "migrations"))
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", "from fragilis_app.cli import main; main()", *arguments],
+        [sys.executable, "-P", "-c", code, *arguments],
         cwd=source,
         # With bytecode, as an installed package has.
         env=os.environ
@@ -31,6 +44,11 @@ def start(source, kernels, arguments):
 
 def fit(source, kernels):
     assert "HCLPF" in start(source, kernels, FIT.split()).communicate()[0]
+
+
+def main_job(source, kernels):
+    arguments = [reference_path("population.csv.gz"), *FEATURES]
+    return float(start(source, kernels, arguments, MAIN_JOB).communicate()[0])
 
 
 def first_start(source, scratch):
@@ -55,6 +73,10 @@ def main():
         fits = {name: partial(fit, source, scratch) for name, source in sources.items()}
         race(1, **fits)
         timings = {"fragilis fit, kernels cached": race(9, **fits)[0], "The first start": {}}
+        turns = [
+            {name: main_job(source, scratch) for name, source in sources.items()} for _ in range(5)
+        ]
+        timings["The main job, in Python"] = pd.DataFrame(turns).median().to_dict()
         for name, source in sources.items():
             seconds, servers = race(1, **{name: partial(first_start, source, scratch)})
             stop(servers[name])

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, cast
 
 import pandas as pd
 
-from fragilis._util.options import without_none
 from fragilis import examples, sources
+from fragilis._util.options import without_none
 from fragilis.analyses import registry
 from fragilis.analyses.base import ResultT
 from fragilis.analyses.datasets import InMemoryDatasets

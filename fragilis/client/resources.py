@@ -10,9 +10,9 @@ import httpx
 import numpy as np
 import pandas as pd
 
-from fragilis._util.options import without_none
 from fragilis import local, stored
 from fragilis._util.arrays import Floats
+from fragilis._util.options import without_none
 from fragilis._util.terminal import progress_bar
 from fragilis.analyses.base import Result
 from fragilis.analyses.registry import analysis_of

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.curves import grids

@@ -45,7 +45,7 @@ def common_ladder(groups: dict[str, CurveSet]) -> list[str] | None:
     longest = max(ladders, key=len)
     if all([name for name in longest if name in ladder] == ladder for ladder in ladders):
         return longest
-    thresholds = {}
+    thresholds: dict[str, float | None] = {}
     for ladder, curves in zip(ladders, groups.values(), strict=True):
         thresholds.update(zip(ladder, curves.thresholds, strict=True))
     if None in thresholds.values():

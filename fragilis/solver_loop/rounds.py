@@ -19,8 +19,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from rich.console import Console
 
-from fragilis._util.options import without_none
 from fragilis import local, sources
+from fragilis._util.options import without_none
 from fragilis._util.terminal import progress_bar
 from fragilis._util.text import pluralize, printable
 from fragilis.analyses.curves.study.result import NextCandidate, StudyResult

@@ -11,7 +11,6 @@ from fragilis.curves.lognormal import ProbitLines
 from tests.populations import codes, fit, linear, message
 
 GRID = np.linspace(-6, 6, 2401)
-HAZARD = pd.DataFrame({"PGA": [0.15, 150], "annual_rate": [1e-2, 1e-2 * 1000**-2.5]})
 
 
 def quoted(probabilities):
@@ -35,31 +34,32 @@ def runs_with(capacity, seed):
 
 
 @pytest.fixture(scope="module")
-def with_weak_few():
+def two_strengths():
     """Two structures in five are a third as strong as the rest."""
     rng = np.random.default_rng(0)
     capacity = rng.lognormal(np.log(0.9), 0.1, 1500) / np.where(rng.random(1500) < 0.4, 3, 1)
     return fit(runs_with(capacity, 1), [1])
 
 
-def test_the_warning_says_how_far_the_annual_frequency_moves(with_weak_few):
-    values = with_weak_few.result.curves[0]
-    lognormal = {"median": values.median.value, "beta": values.beta.value}
-    by_figures = fragilis.run({"kind": "risk", "curve": lognormal, "hazard": HAZARD}).result
-    ratio = by_figures.annual_frequency.value / with_weak_few.curve().annual_frequency(HAZARD).value
-    (warning,) = [each for each in with_weak_few.result.warnings if each.code == "not_lognormal"]
-    stated = warning.message.split(" gives ")[1].split(" times")[0].split(" to ")
-    assert abs(ratio - 1) > 0.25
-    assert float(stated[0]) * 0.9 < ratio < float(stated[-1]) * 1.1
+def test_the_warning_says_how_far_the_annual_frequency_moves(two_strengths):
+    curve = two_strengths.curve()
+    lognormal = {"median": curve.median.value, "beta": curve.beta.value}
+    ratios = []
+    for start in curve.ppf([0.001, 0.01, 0.05]):
+        hazard = pd.DataFrame({"PGA": [start, 1e3 * start], "annual_rate": [1e-2, 10**-9.5]})
+        quoted = fragilis.run({"kind": "risk", "curve": lognormal, "hazard": hazard}).result
+        ratios.append(quoted.annual_frequency.value / curve.annual_frequency(hazard).value)
+    (warning,) = [each for each in curve.warnings if each.code == "not_lognormal"]
+    assert f"gives {min(ratios):.2g} to {max(ratios):.2g} times" in warning.message
     assert warning.severity == "doubt"
 
 
 @pytest.mark.filterwarnings("error::fragilis.FragilisWarning")
 @pytest.mark.parametrize("tool", ["nrml", "pelicun"])
-def test_only_a_lognormal_export_repeats_it(with_weak_few, tool):
-    with_weak_few.export(tool)
+def test_only_a_lognormal_export_repeats_it(two_strengths, tool):
+    two_strengths.export(tool)
     with pytest.raises(FragilisWarning, match="times its annual frequency"):
-        with_weak_few.export(tool, form="lognormal")
+        two_strengths.export(tool, form="lognormal")
 
 
 def test_lognormal_runs_are_seldom_doubted():
