@@ -87,7 +87,10 @@ class Runtime:
 
         def stop_if_late(_fraction: float) -> None:
             if time.monotonic() > deadline:
-                raise LimitError(f"This takes more than {seconds:g} s. Run it as a job.")
+                raise LimitError(
+                    f"This takes more than {seconds:g} s, which is too long for an immediate "
+                    "answer. Run it as a job."
+                )
 
         return cls(1, stop_if_late)
 

@@ -68,7 +68,8 @@ def check_storable(text: str) -> str:
     """Return the text, or refuse it if PostgreSQL cannot store it or UTF-8 cannot encode it."""
     if "\0" in text or text.encode(errors="replace").decode() != text:
         raise InputError(
-            "The text holds a NUL character or half a surrogate pair. Remove that character.",
+            "The text holds an invisible character that cannot be stored (a NUL, or half of a "
+            "Unicode surrogate pair). Remove that character.",
             code="invalid_value",
         )
     return text

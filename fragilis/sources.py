@@ -141,8 +141,8 @@ def _refuse_bundles(files: list[File]) -> None:
     for _, data in files:
         if is_zip_of_files(data) and BUNDLE_INDEX in zipfile.ZipFile(io.BytesIO(data)).namelist():
             raise InputError(
-                "The file is a bundle, which holds a whole job and not one dataset. Open it with "
-                "`fragilis.load`, or import it into a server as a bundle.",
+                "The file is a bundle: a saved job with its inputs and results, and not one "
+                "dataset. Open it with `fragilis.load`, or import it into a server as a bundle.",
                 code="file_is_a_bundle",
             )
 
@@ -179,8 +179,8 @@ def _check_options_fit(options: SourceOptions, dataset_type: DatasetType) -> Non
     """Refuse a `type` that the dataset does not have, and options that its type ignores."""
     if options.type not in (None, dataset_type):
         raise InputError(
-            f"The file is of the type {dataset_type}, not {options.type}. Check that it is the "
-            "right file, or change `type`.",
+            f"The file is of the type {dataset_type}, not {options.type} as the option `type` "
+            "says. Check that it is the right file, or change `type`.",
             code="file_of_another_type",
             field="type",
             choices=[dataset_type],
@@ -190,7 +190,8 @@ def _check_options_fit(options: SourceOptions, dataset_type: DatasetType) -> Non
     if unused:
         names = join_names(f"`{name}`" for name in unused)
         raise InputError(
-            f"A dataset of the type {dataset_type} does not use {names}. Leave that out.",
+            f"A dataset of the type {dataset_type} does not use {names}. Leave that out of the "
+            "upload's options.",
             code="unused_field",
             field=unused[0],
             other_fields=unused[1:] or None,

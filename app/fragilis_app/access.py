@@ -124,7 +124,8 @@ class Access:
         if ROLES.index(role) < ROLES.index(needed):
             raise HttpError(
                 403,
-                f"This needs the role {needed}, and yours is {role}. Ask an admin for that role.",
+                f"This needs the role {needed} in the project, and yours is {role}. Ask an admin "
+                "for that role.",
                 code="role_too_low",
             )
         request["state"] |= {
@@ -145,7 +146,10 @@ class Access:
             return _Caller(None, None, {DEFAULT_PROJECT: "admin"})
         scheme, _, secret = (authorization or "").strip().partition(" ")
         if scheme.lower() != "bearer":
-            raise UnknownCallerError("This server needs a token.")
+            raise UnknownCallerError(
+                "This server needs a token, the secret key that identifies you. Ask its "
+                "administrator for one."
+            )
         if self._service.provider and "." in secret:  # which our own tokens never hold
             person = await self._service.provider.person(secret.strip())
             return _Caller(f"oidc:{person.subject}", person.name, person.roles)
@@ -170,7 +174,10 @@ class Access:
             cause = "the Origin must be this server, or be in FRAGILIS_CORS_ORIGINS"
         else:
             return None
-        message = f"Without tokens, {cause}. To serve others, run `fragilis token create`."
+        message = (
+            "Without tokens to identify its users, this server answers only its own machine: "
+            f"{cause}. To serve others, run `fragilis token create`."
+        )
         return HttpError(403, message, code="tokens_needed")
 
     async def _needs_tokens(self) -> bool:
@@ -187,14 +194,19 @@ class Access:
         def read() -> tokens.Token:
             token = tokens.find_by_digest(self._service.db, sha256)
             if token is None:
-                raise UnknownCallerError("The token is not known here.")
+                raise UnknownCallerError(
+                    "The access token is not known here. Check that it was copied whole, or ask an "
+                    "admin for a new one."
+                )
             return token
 
         token = await self._service.read_cache.get(sha256, read)
         if token.revoked_at:
-            raise UnknownCallerError("The token has been revoked.")
+            raise UnknownCallerError(
+                "The access token has been revoked. Ask an admin for a new one."
+            )
         if token.expires_at and token.expires_at <= now():
-            raise UnknownCallerError("The token has expired.")
+            raise UnknownCallerError("The access token has expired. Ask an admin for a new one.")
         return token
 
     def _count_request(self, caller_id: str) -> None:
@@ -207,8 +219,8 @@ class Access:
             wait = math.ceil((1 - left) * 60 / per_minute)
             raise HttpError(
                 429,
-                f"The token is over its limit of {per_minute:,} requests a minute. Wait {wait} s, "
-                "or raise FRAGILIS_REQUESTS_PER_MINUTE.",
+                f"The access token is over its limit of {per_minute:,} requests a minute. Wait "
+                f"{wait} s, or raise FRAGILIS_REQUESTS_PER_MINUTE.",
                 code="too_many_requests",
                 headers={"Retry-After": str(wait)},
             )

@@ -55,8 +55,9 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
     is_shared = public or settings.public_url is not None
     if is_shared and not settings.oidc_issuer and not tokens.any_exists(db):
         raise FragilisError(
-            "On an address that others can reach, the server needs tokens. Run `fragilis token "
-            "create NAME --role admin` first, or leave out --host and FRAGILIS_PUBLIC_URL.",
+            "On an address that others can reach, the server needs tokens, so that only those who "
+            "hold one can use it. Run `fragilis token create NAME --role admin` first, or leave "
+            "out --host and FRAGILIS_PUBLIC_URL.",
             code="tokens_needed",
         )
     dispatcher = _make_dispatcher(settings)

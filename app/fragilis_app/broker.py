@@ -64,8 +64,9 @@ def _kombu_address(url: str) -> str:
         database = int(parts.get("db", parts.get("virtual_host", 0)))
     except ValueError as error:
         raise InputError(
-            "FRAGILIS_BROKER_URL must be a URL such as redis://host:6379/0, rediss://host:6379/0 "
-            "or unix:///run/redis.sock.",
+            "FRAGILIS_BROKER_URL, the address of the Redis server that passes jobs to the "
+            "workers, must be a URL such as redis://host:6379/0, rediss://host:6379/0 or "
+            "unix:///run/redis.sock.",
             code="invalid_setting",
         ) from error
     user = quote(parts.get("username", ""), safe="")
@@ -85,7 +86,8 @@ def _tls_options(url: str) -> dict[str, Any] | None:
     if urlsplit(url).scheme != "rediss":
         if options:
             raise InputError(
-                f"The option {min(options)} in FRAGILIS_BROKER_URL needs TLS. Write rediss://.",
+                f"The option {min(options)} in FRAGILIS_BROKER_URL needs TLS, an encrypted "
+                "connection. Start the address with rediss:// in place of redis://.",
                 code="invalid_setting",
             )
         return None

@@ -50,14 +50,15 @@ class DeclaredInput:
                 )
         if "if-match" in request.headers and not self._takes_if_match:
             raise InputError(
-                "This route would ignore If-Match, since what it changes has no ETag. Leave the "
-                f"header out. {_NOTHING_CHANGED}",
+                "This request has the header If-Match, which asks for a change only if the "
+                "version is still the same. What it changes has no version (ETag), so the header "
+                f"would be ignored. Leave the header out. {_NOTHING_CHANGED}",
                 code="unused_field",
             )
         if not self._takes_body and (await request.body()).strip() not in _EMPTY_BODIES:
             raise InputError(
-                "This route takes no body, and would ignore the one that was sent. Give its "
-                f"options in the address. {_NOTHING_CHANGED}",
+                "This address of the API takes no body, and would ignore the one that was sent. "
+                f"Give its options in the address. {_NOTHING_CHANGED}",
                 code="unused_field",
             )
 
@@ -73,7 +74,8 @@ class DeclaredInput:
         else:
             advice = "It takes none."
         return InputError(
-            f"This route has no parameter {shorten(name)!r}. {advice} {_NOTHING_CHANGED}",
+            f"This address of the API has no parameter {shorten(name)!r}. {advice} "
+            f"{_NOTHING_CHANGED}",
             code="unknown_field",
             field=shorten(name),
         )

@@ -124,7 +124,9 @@ def http_refusal(error: HTTPException) -> JSONResponse:
     if isinstance(error, HttpError):
         cause = FragilisError(error.detail, code=error.code)
     elif error.status_code in (404, 405):
-        cause = FragilisError(f"{error.detail}. See /docs for the routes.", code="unknown_route")
+        cause = FragilisError(
+            f"{error.detail}. See /docs for the addresses that the API has.", code="unknown_route"
+        )
     else:
         cause = FragilisError(error.detail, code="malformed_request")
     return problem(error.status_code, cause, error.headers)

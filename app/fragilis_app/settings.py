@@ -82,7 +82,9 @@ class Settings(BaseSettings):
         origins = [origin.rstrip("/").lower() for origin in text.replace(",", " ").split()]
         if not all(re.fullmatch(r"https?://[\w.:\[\]-]+", origin) for origin in origins):
             raise InputError(
-                "Name each origin, such as https://grafana.example.org, with commas between them.",
+                "FRAGILIS_CORS_ORIGINS lists the other web sites whose pages may call this "
+                "server, and one entry is not a site's address. Name each origin without a path "
+                "or a wildcard, such as https://grafana.example.org, with commas between them.",
                 code="invalid_setting",
             )
         return ",".join(origins)
@@ -93,7 +95,8 @@ class Settings(BaseSettings):
         """Refuse what is not a web address, and remove a final slash."""
         if url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~-]+)*/?", url, re.ASCII):
             raise InputError(
-                "Write it as users do, such as https://example.org/fragilis.",
+                "FRAGILIS_PUBLIC_URL is not a web address. Write it as users type it to reach "
+                "this server, such as https://example.org/fragilis.",
                 code="invalid_setting",
             )
         return url and url.rstrip("/")
@@ -106,7 +109,8 @@ class Settings(BaseSettings):
         is_local = parts.scheme == "http" and is_loopback(parts.hostname or "")
         if url and not (is_local or (parts.scheme == "https" and parts.hostname)):
             raise InputError(
-                "The provider's keys must come over TLS. Give its https:// address.",
+                "FRAGILIS_OIDC_ISSUER, the address of the sign-in provider, must use an encrypted "
+                "connection (TLS). Give its https:// address.",
                 code="invalid_setting",
             )
         return url
@@ -119,7 +123,9 @@ class Settings(BaseSettings):
             return json.loads(given) if isinstance(given, str) else given
         except ValueError as error:
             raise InputError(
-                'Write it as JSON: {"GROUP": {"PROJECT": "analyst"}}.', code="invalid_setting"
+                "FRAGILIS_OIDC_GROUPS, which gives each group of users its role in each project, "
+                'cannot be read. Write it as JSON: {"GROUP": {"PROJECT": "analyst"}}.',
+                code="invalid_setting",
             ) from error
 
     @model_validator(mode="after")
@@ -129,7 +135,8 @@ class Settings(BaseSettings):
         lacking = [f"FRAGILIS_{name.upper()}" for name in needed if not getattr(self, name)]
         if lacking and (self.oidc_issuer or self.oidc_client_id or self.oidc_groups):
             raise InputError(
-                f"Sign-in by OpenID Connect also needs {', '.join(lacking)}.",
+                "Sign-in by OpenID Connect is only partly set up: it also needs "
+                f"{', '.join(lacking)}. Set what is missing.",
                 code="invalid_setting",
             )
         return self
@@ -139,7 +146,8 @@ class Settings(BaseSettings):
         """Refuse a broker without the database that its workers would share."""
         if self.broker_url and not self.database_url:
             raise InputError(
-                "FRAGILIS_BROKER_URL needs FRAGILIS_DATABASE_URL. Set both or neither.",
+                "FRAGILIS_BROKER_URL needs FRAGILIS_DATABASE_URL, since workers that take jobs "
+                "from a queue must share the server's database. Set both or neither.",
                 code="invalid_setting",
             )
         return self

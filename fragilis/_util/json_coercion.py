@@ -77,7 +77,9 @@ def pairs_to_mapping(pairs: Any) -> Any:
     mapping = {pair["name"]: pair["value"] for pair in pairs}
     if len(mapping) < len(pairs):
         raise InputError(
-            "A list of names and values has one name twice. Give each once.", code="invalid_value"
+            "A list of name and value pairs has one name twice, so one of its values would be "
+            "lost. Give each name once.",
+            code="invalid_value",
         )
     return mapping
 

@@ -85,7 +85,8 @@ class TableSpec(Spec):
         """Refuse `derive` or `where` in a spec whose table is optional and was left out."""
         if (self.derive or self.where) and not getattr(self, self.table_field):
             raise InputError(
-                f"`derive` and `where` need a table. Give `{self.table_field}`.",
+                "`derive` and `where` need a table, since they add columns to it and filter its "
+                f"rows. Give `{self.table_field}`.",
                 code="missing_field",
                 field=self.table_field,
             )
@@ -130,8 +131,8 @@ def resolve_method_options(
         elif option not in defaults:
             takers = " or ".join(repr(method) for method in options if option in options[method])
             raise InputError(
-                f"The method {methods[0]!r} would ignore `{option}`. Leave it out, or use "
-                f"{takers}.",
+                f"The method {methods[0]!r} would ignore the setting `{option}`. Leave it out, or "
+                f"use {takers}.",
                 code="unused_field",
                 field=option,
             )

@@ -144,7 +144,8 @@ def check_distinct_roles(table: Table, **roles: str | list[str] | None) -> set[s
             first_role = role_of.setdefault(table.column(name).name, role)
             if first_role != role:
                 raise InputError(
-                    f"`{first_role}` and `{role}` are both the column {name!r}. Name two columns.",
+                    f"`{first_role}` and `{role}` are both the column {name!r}. Name a different "
+                    "column for each.",
                     code="column_in_two_roles",
                     column=name,
                 )

@@ -106,7 +106,8 @@ class InMemoryDatasets(Datasets):
         """Return one object. If it is missing, the job with that id gave no such thing."""
         if (resource, reference) not in self.objects:
             raise InputError(
-                f"This job's kind or method gives no {resource}. Choose a job that does.",
+                f"The job that was named gives no {resource}, because its kind of analysis or its "
+                "method makes none. Choose a job that does.",
                 code="output_missing",
             )
         return self.objects[resource, reference]
@@ -114,7 +115,8 @@ class InMemoryDatasets(Datasets):
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
         """Refuse any component, since only a server keeps them."""
         raise InputError(
-            "Components are kept by a server. Without one, give the job or the curve's figures.",
+            "Published components are kept by a server, and this job runs without one. In place "
+            "of `component`, give the job that fitted the curve, or the curve's median and beta.",
             code="server_needed",
         )
 
@@ -161,8 +163,8 @@ def warn_if_collapses_missing(surrogate: Surrogate, curves: Callable[[], CurveSe
     if not codes & {"collapses", "zero_demands"}:
         return surrogate
     message = (
-        "This surrogate was stored without the collapses and the zero demands among its runs. Its "
-        "probabilities hold only for runs that do not collapse, and may be far too low. Run its "
-        "job again."
+        "This surrogate model was stored without the collapses and the zero demands among its "
+        "runs. Its probabilities hold only for runs that do not collapse, and may be far too low. "
+        "Run its job again."
     )
     return replace(surrogate, warnings=[Notice(code="collapses_not_stored", message=message)])

@@ -53,8 +53,8 @@ def lognormal_from_figures(given: CurveReference) -> Fragility:
         else:  # the one split for which both definitions give the same HCLPF
             beta = beta_u = given.beta_c / math.sqrt(2)
             message = (
-                "βC is split evenly into βR and βU. That sets the intervals, and does not change "
-                "the mean curve. Give `beta` to split it otherwise."
+                "βC is split evenly into βR and βU. That sets the confidence intervals, and does "
+                "not change the mean curve. Give βR as `beta` to split it otherwise."
             )
             warnings.append(Notice(code="beta_c_split", message=message))
     median = given.median or (given.hclpf or 0) * math.exp(log_margin)

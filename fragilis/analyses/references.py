@@ -188,7 +188,8 @@ class CurveReference(Model):
         unused = given - _FIELDS_OF_ORIGIN[origins[0]] - set(origins)
         if unused:
             raise InputError(
-                f"`{min(unused)}` does not go with `{origins[0]}`. Leave it out.",
+                f"`{min(unused)}` does not go with `{origins[0]}`: a curve that is given in that "
+                f"way would ignore it. Leave `{min(unused)}` out.",
                 code="unused_field",
             )
         self._check_dispersions(given)
@@ -197,16 +198,26 @@ class CurveReference(Model):
     def _check_dispersions(self, given: set[str]) -> None:
         """Refuse dispersions that are too few, too many or at odds with each other."""
         if self.hclpf and not self.beta_c and not {"beta", "beta_u"} <= given:
-            message = "An `hclpf` needs `beta_c`, or both `beta` and `beta_u`."
+            message = (
+                "An HCLPF alone does not define a curve. An `hclpf` needs `beta_c`, or both `beta` "
+                "(βR) and `beta_u`."
+            )
             raise InputError(message, code="missing_field")
         if {"beta", "beta_u", "beta_c"} <= given:
             message = "`beta_c` follows from `beta` and `beta_u`. Give only two of the three."
             raise InputError(message, code="conflicting_fields")
         if self.beta_c and ((self.beta or 0) > self.beta_c or (self.beta_u or 0) >= self.beta_c):
-            message = "`beta` and `beta_u` are parts of `beta_c`. Give one that is less than it."
+            message = (
+                "`beta` (βR) and `beta_u` are parts of `beta_c`, since βC² = βR² + βU². Give a "
+                "`beta` or `beta_u` that is less than `beta_c`."
+            )
             raise InputError(message, code="conflicting_fields")
         if self.reference and not any(factor.beta for factor in self.factors or ()):
-            message = "A `reference` needs `factors`, and at least one of them needs a `beta`."
+            message = (
+                "A `reference` needs `factors`, since the median capacity is the reference "
+                "earthquake's level times the factors of safety. Give the factors, at least one of "
+                "them with a `beta`."
+            )
             raise InputError(message, code="missing_field")
 
     @property

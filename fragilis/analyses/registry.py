@@ -76,7 +76,10 @@ def analysis_of(kind: object) -> Analysis[Any, Any]:
 
 def unknown_kind() -> InputError:
     """Make the error for a spec whose `kind` is missing or does not exist."""
-    message = f"A spec needs a `kind`, which is one of {', '.join(ANALYSES)}."
+    message = (
+        "The job does not say which analysis to run. Its spec needs a `kind`, which is one of "
+        f"{', '.join(ANALYSES)}."
+    )
     return InputError(message, code="unknown_kind", field="kind", choices=ANALYSES)
 
 

@@ -40,9 +40,15 @@ class Range(Model):
     def _check_not_empty(self) -> Self:
         """Refuse a range that has no end, or whose ends are the wrong way round."""
         if self.min is None and self.max is None:
-            raise InputError("Give `min`, `max` or both.", code="missing_field")
+            raise InputError(
+                "A range in the row filter `where` has no ends. Give `min`, `max` or both.",
+                code="missing_field",
+            )
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise InputError("`min` is above `max`. Swap them.", code="invalid_value")
+            raise InputError(
+                "In a range of the row filter `where`, `min` is above `max`. Swap them.",
+                code="invalid_value",
+            )
         return self
 
 
@@ -54,7 +60,9 @@ def _validate_condition(given: object) -> object:
     are_values = values and all(isinstance(value, str | Real) and value != "" for value in values)
     if not (are_values or isinstance(given, Range)):
         raise InputError(
-            'Give a value, a list of values, or a range such as {"min": 0.1}.', code="invalid_value"
+            "This condition of the row filter `where` is not understood. Give a value, a list of "
+            'values, or a range such as {"min": 0.1}.',
+            code="invalid_value",
         )
     return given
 
@@ -154,7 +162,9 @@ def _add_derived_column(table: Table, header: str, expression: str) -> Table:
         expression, partial(_expand_name, table), lambda name: bool(table.find_columns(name))
     )
     if expressions.node_count(tree) * len(table) > _MAX_OPERATIONS:
-        raise LimitError("The expression is too long for this many rows. Shorten it.")
+        raise LimitError(
+            "The expression in `derive` is too long to compute for this many rows. Shorten it."
+        )
     inputs = {name: _as_numbers(table, name) for name in expressions.variable_names(tree)}
     with np.errstate(all="ignore"):
         values = np.full(len(table), expressions.evaluate(tree, inputs), dtype=float) + 0.0  # no −0
@@ -165,8 +175,8 @@ def _add_derived_column(table: Table, header: str, expression: str) -> Table:
     inherited_unit = expressions.result_unit(tree, input_units)
     if stated_unit and inherited_unit and stated_unit != inherited_unit:
         raise InputError(
-            f"The expression is in {inherited_unit}, not {stated_unit}. Multiply it by the factor "
-            "that converts it.",
+            f"The expression is in {inherited_unit}, not {stated_unit} as the new column's name "
+            "says. Multiply it by the factor that converts it.",
             code="derived_unit_differs",
         )
     # An IM that is scaled or converted keeps its damping and component.
@@ -223,8 +233,9 @@ def _filter_rows(table: Table, name: str, wanted: Condition) -> Table:
         raise error_in("The filter `where`", error, field="where") from error
     if not keep.any():
         raise InputError(
-            f"The filter `where` keeps none of the {len(table):,} rows that reach its condition on "
-            f"{column.name!r}, which has {_describe_values(column)}. Change that condition.",
+            f"The filter `where` keeps none of the {len(table):,} rows that were tested against "
+            f"its condition on {column.name!r}. That column has {_describe_values(column)}. "
+            "Change that condition.",
             code="no_rows_kept",
             field="where",
             column=column.name,
@@ -261,7 +272,10 @@ def _rows_with_values(
     """Mark the rows that have each of the wanted values, by the value as a message shows it."""
     values = wanted if isinstance(wanted, list) else [wanted]
     if len(values) * len(table) > _MAX_OPERATIONS / 10:
-        raise LimitError("There are too many values for this many rows. Give a range.")
+        raise LimitError(
+            "The filter lists too many values to compare with this many rows. Give a range, with "
+            "`min` and `max`."
+        )
     written = column.words | column.spellings
     texts = np.full(len(table), "", dtype=object)
     texts[list(written)] = list(written.values())

@@ -68,7 +68,7 @@ class Connection:
             )
         if not (token.isascii() and token.isprintable()):
             raise InputError(
-                "The token holds characters that no token has. Copy it again.",
+                "The access token holds characters that no token has. Copy it again.",
                 code="invalid_value",
                 field="token",
             )
@@ -164,8 +164,9 @@ class Connection:
         version = str(self.send("GET", "/healthz").json()["version"])
         if version.startswith(("1.0.", "1.1.")):
             raise ServerError(
-                f"The server is of version {version}, which would ignore the dry run or the "
-                "condition and make the change. Nothing was sent. Upgrade the server.",
+                f"The server is of version {version}, which is too old for a dry run or a "
+                "conditional change, and would make the change regardless. Nothing was sent. "
+                "Upgrade the server.",
                 code="server_too_old",
             )
 
@@ -203,8 +204,8 @@ def _refusal(reply: httpx.Response) -> ServerError:
         message = str(problem["detail"])
     except (ValueError, KeyError, TypeError):
         message = (
-            f"The answer was {reply.status_code} {reply.reason_phrase}. Check that the address is "
-            "that of a Fragilis server."
+            f"The server's answer was {reply.status_code} {reply.reason_phrase}. Check that the "
+            "address is that of a Fragilis server."
         )
         return ServerError(message, reply.status_code, code="server_unreachable")
     details = {name: problem.get(name) for name in _PROBLEM_DETAILS}

@@ -458,7 +458,8 @@ def as_query(options: Mapping[str, Any]) -> dict[str, Any]:
     if tags:
         if not isinstance(tags, Mapping):
             raise InputError(
-                'Tags are keys with values, such as {"building": "auxiliary"}.',
+                "The tags are not in a form that can be used. Tags are keys with values, such as "
+                '{"building": "auxiliary"}.',
                 code="invalid_value",
                 field="tags",
             )

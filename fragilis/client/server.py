@@ -323,7 +323,8 @@ class Client(PublishedThings):
         for thing in work:
             if not isinstance(thing, Job | Dataset):
                 raise InputError(
-                    "Give jobs and datasets, as `jobs` and `datasets` return them.",
+                    "Only jobs and datasets can be deleted here. Give them as the client's `jobs` "
+                    "and `datasets` return them.",
                     code="invalid_value",
                     field="work",
                 )

@@ -24,7 +24,10 @@ def entries(folder: Literal["warnings", "errors"]) -> dict[str, Entry]:
         topic = file.name.removesuffix(".toml")
         for code, entry in tomllib.loads(file.read_text("utf-8")).items():
             if code in by_code:
-                raise LookupError(f"The code {code} is in the catalogue twice.")
+                raise LookupError(
+                    f"The code {code} is in the catalogue twice. Give each warning and error a "
+                    "code of its own."
+                )
             by_code[code] = entry | {"topic": topic}
     return by_code
 

@@ -44,7 +44,8 @@ def to_export_form(curve: Fragility, form: Form) -> Lognormal | Discrete:
         return to_points(mean_curve) if form == "discrete" else mean_curve
     if form == "lognormal":
         raise InputError(
-            f"The curve {curve.name!r} is a list of points, and not a lognormal. Leave `form` out.",
+            f"The curve {curve.name!r} is a list of points, and not a lognormal. Leave `form` "
+            "out, to export its points.",
             code="not_exportable",
             field="form",
         )
@@ -105,7 +106,8 @@ def _fewest_points(probability: _ProbabilityFunction, levels: Floats) -> Discret
     exact = probability(levels)
     if (np.diff(exact) < -1e-6).any():
         raise InputError(
-            "The curve falls at some levels, which no other tool accepts. Export it as CSV.",
+            "The fragility curve falls as the IM rises at some levels, which no other tool "
+            "accepts. Export it as CSV.",
             code="not_exportable",
         )
     exact = np.maximum.accumulate(exact)
@@ -131,7 +133,8 @@ def convert_unit(states: DamageStates, im: Quantity) -> DamageStates:
     """Convert a set of curves to the unit of `im`, which is the one that a tool expects."""
     if states.im.unit is None and im.unit is not None:
         raise InputError(
-            f"The unit of {states.im.name!r} is not known. Give `unit`, such as g.",
+            f"The unit of {states.im.name!r} is not known, and the exported file must state it. "
+            "Give `unit`, such as g.",
             code="unit_needed",
             field="unit",
         )

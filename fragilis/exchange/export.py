@@ -77,8 +77,8 @@ class _Conversion:
         has_groups = isinstance(source, CurveSet) and source.groups
         if options.group and (options.curve or not has_groups):
             raise InputError(
-                "`group` chooses among the groups of a job with `by`, and not beside `curve`. "
-                "Leave it out.",
+                "`group` picks the curves of one group of rows, so it needs a job that was fitted "
+                "with `by`, and cannot be given together with `curve`. Leave `group` out.",
                 code="unused_field",
                 field="group",
             )
@@ -129,8 +129,9 @@ class _Conversion:
         ladder = common_ladder(groups)
         if ladder is None and len(set_ids) > 1:
             raise InputError(
-                "The groups have different damage states, whose order is not known. Run the job "
-                "with all of them in `order`, or export one `group` at a time.",
+                "The groups of rows that were fitted separately have different damage states, "
+                "whose order is not known. Run the job with all the damage states in `order`, or "
+                "export one `group` at a time.",
                 code="not_exportable",
                 field="group",
                 choices=groups,
@@ -163,8 +164,8 @@ class _Conversion:
             unfitted += [group_label(values) for values in refused if values]
         if unfitted:
             message = (
-                f"The file leaves out {join_names(map(repr, unfitted))}, whose curves have no "
-                "finite fit. Add data, or merge groups."
+                f"The exported file leaves out {join_names(map(repr, unfitted))}, whose curves "
+                "have no finite fit. Add data, or merge groups."
             )
             self.warnings.append(Notice(code="groups_not_exported", message=message))
         return sets

@@ -62,7 +62,7 @@ def _summarise(alike: list[Notice], length: int) -> Notice:
     first, *others = alike
     message = first.message if len(first.message) <= length else f"{first.message[:length]}..."
     if others:
-        message += f" The export has {len(others):,} more of this kind."
+        message += f" The export has {len(others):,} more warnings of this kind."
     return Notice(code=first.code, message=message)
 
 

@@ -74,7 +74,9 @@ def shapes_on_ladder(
         if curve.probit is not None or name not in outcomes:
             fitted[state] = convert(fragility_from_curve_set(curves, name))
     if not fitted:
-        raise InputError("None of its curves has a finite fit.", code="curve_not_fitted")
+        raise InputError(
+            "None of this group's fragility curves has a finite fit.", code="curve_not_fitted"
+        )
 
     low, high = curves.supported_range
     shapes: list[Shape] = []
@@ -116,7 +118,8 @@ def _certain_from(level: float, below: Shape) -> Discrete:
 def _warn_of_filled_state(label: str, state: str, filling: str) -> Notice:
     """Say what stands in for a curve that a group lacks."""
     message = (
-        f"Group {label!r} has no curve for the damage state {state!r}. {filling} That keeps all "
-        "groups on the same states, but may understate the damage. Add data, or merge groups."
+        f"Group {label!r} has no curve for the damage state {state!r}. {filling} That gives every "
+        "group the same damage states in the exported file, but may understate the damage. Add "
+        "data, or merge groups."
     )
     return Notice(code="state_filled_in", message=message)

@@ -113,7 +113,9 @@ def _read_set(entry: Any) -> DamageStates:
         except InputError as error:
             raise error_in(f"Curve {name!r}", error) from error
     if not shapes:
-        raise InputError("The set has no fragilityCurves. Add them.", code="incomplete_file")
+        raise InputError(
+            "The IN-CORE fragility set has no fragilityCurves. Add them.", code="incomplete_file"
+        )
 
     extras = {key: _clean_text(entry[key]) for key in _KEPT_KEYS if entry.get(key)}
     unit = _clean_text(units[0])
@@ -142,7 +144,8 @@ def _check_gives_probabilities(entry: Any) -> None:
     for result in (entry.get("resultType"), *curve_results):
         if result and not re.search(r"limit|damage|prob|fail", str(result), re.IGNORECASE):
             raise InputError(
-                f"The set gives a {_clean_text(result)}, and not a probability. Send a fragility.",
+                f"The IN-CORE set of curves gives a {_clean_text(result)}, and not a probability "
+                "of damage. Send a set of fragility curves.",
                 code="unsupported_construct",
             )
 

@@ -31,7 +31,8 @@ def parse_xml(data: bytes) -> Element:
         root: Element = fromstring(without_declaration)
     except DefusedXmlException as error:
         raise InputError(
-            "The XML declares entities, which are not read. Write their text out in full.",
+            "The XML declares entities (<!ENTITY> abbreviations), which are not read. Write their "
+            "text out in full.",
             code="malformed_xml",
         ) from error
     except ParseError as error:

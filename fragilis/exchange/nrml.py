@@ -71,14 +71,15 @@ def _read_function(
     is_lognormal = form == "continuous" and function.get("shape", "logncdf") == "logncdf"
     if form != "discrete" and not is_lognormal:
         raise InputError(
-            "The function's format is not supported. Use discrete, or continuous with the shape "
-            "logncdf.",
+            "The fragility function's format is not supported. Use discrete, or continuous with "
+            "the shape logncdf.",
             code="unsupported_construct",
         )
     rows = function.findall("params" if is_lognormal else "poes")
     if not rows or [row.get("ls") for row in rows] != state_names:
         raise InputError(
-            "The function needs one curve for each of the limitStates, in their order.",
+            "The fragility function needs one curve for each of the file's limitStates, in their "
+            "order. Add or reorder its curves.",
             code="incomplete_file",
         )
     im = im_with_customary_unit(required_attribute(imls, "imt"))
@@ -96,7 +97,8 @@ def _read_function(
     max_level = parse_number(imls.get("maxIML"), "the maxIML")
     if not 0 <= min_level < max_level:
         raise InputError(
-            "The function's minIML must be 0 or more, and below its maxIML.", code="invalid_curve"
+            "The fragility function's minIML must be 0 or more, and below its maxIML.",
+            code="invalid_curve",
         )
     return im, [_read_lognormal(row, (min_level, max_level), no_damage) for row in rows]
 
@@ -109,7 +111,9 @@ def _read_lognormal(params: Element, limits: tuple[float, float], no_damage: flo
     mean = parse_number(params.get("mean"), "the mean")
     deviation = parse_number(params.get("stddev"), "the stddev")
     if not (mean > 0 and 0 < deviation / mean < 1e80):
-        raise InputError("The function's mean and stddev must be positive.", code="invalid_curve")
+        raise InputError(
+            "The fragility function's mean and stddev must be positive.", code="invalid_curve"
+        )
     variance = math.log1p((deviation / mean) ** 2)
     median = mean * math.exp(-variance / 2)
     return Lognormal(median, math.sqrt(variance), held=limits, no_damage=no_damage)
@@ -125,7 +129,8 @@ def _read_discrete(levels: Floats, probabilities: Floats, no_damage: float) -> D
     is_above = levels > no_damage
     if not is_above.any():
         raise InputError(
-            "The function's noDamageLimit is above all of its levels. Lower it.",
+            "The fragility function's noDamageLimit is above all of its levels, so it would never "
+            "give damage. Lower it.",
             code="invalid_curve",
         )
     at_limit = np.interp(no_damage, levels, probabilities)

@@ -58,10 +58,16 @@ def read_pelicun(table: Table) -> Catalogue:
         row = {header: cells[index] for header, cells in columns.items()}
         try:
             if row.get("incomplete", "").lower() not in ("", "0", "false"):
-                raise InputError("The row is marked as incomplete.", code="incomplete_file")
+                raise InputError(
+                    "The row is marked as incomplete in the pelicun file, so its curves cannot be "
+                    "used.",
+                    code="incomplete_file",
+                )
             if component_id in sets or not component_id:
                 raise InputError(
-                    "The row has no ID, or the ID of an earlier row.", code="defined_twice"
+                    "The row has no ID, or the ID of an earlier row. Give each row of the pelicun "
+                    "file an ID of its own.",
+                    code="defined_twice",
                 )
             sets[component_id] = _read_row(component_id, row)
         except InputError as error:
@@ -88,7 +94,10 @@ def _read_row(component_id: str, row: _Row) -> DamageStates:
 
     demand = extras["Demand-Type"]
     if not shapes or not demand:
-        raise InputError("The row has no limit state, or no Demand-Type.", code="incomplete_file")
+        raise InputError(
+            "The row has no limit state, or no Demand-Type, and a pelicun fragility needs both.",
+            code="incomplete_file",
+        )
     im = Quantity(
         name=IntensityMeasure.parse(demand).canonical_name or demand,
         unit=parse_unit(extras["Demand-Unit"]),
@@ -106,11 +115,15 @@ def _read_limit_state(row: _Row, state: str) -> Lognormal | Discrete | None:
     if not (family or cell("Theta_0") or cell("Theta_1")):
         return None
     if not cell("Theta_0"):
-        raise InputError(f"{state} has no Theta_0.", code="incomplete_file")
+        raise InputError(
+            f"The limit state {state} has no Theta_0, which is pelicun's column for the median.",
+            code="incomplete_file",
+        )
     for parameter in _UNSUPPORTED_PARAMETERS:
         if cell(parameter):
             raise InputError(
-                f"{state} has a {parameter}, which is not supported.", code="unsupported_construct"
+                f"The limit state {state} has a {parameter}, which is not supported.",
+                code="unsupported_construct",
             )
 
     if family.lower() == "lognormal":
@@ -122,8 +135,8 @@ def _read_limit_state(row: _Row, state: str) -> Lognormal | Discrete | None:
             parse_numbers(levels, "the levels"), parse_numbers(probabilities, "the probabilities")
         )
     raise InputError(
-        f"The family {family or 'deterministic'!r} is not supported. Use lognormal or "
-        "multilinear_CDF.",
+        f"The distribution family {family or 'deterministic'!r} is not supported. Use lognormal "
+        "or multilinear_CDF.",
         code="unsupported_construct",
     )
 

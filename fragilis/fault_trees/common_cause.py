@@ -23,7 +23,8 @@ def first_level(model: str, size: int) -> int:
     levels = {"beta-factor": size, "MGL": 2, "alpha-factor": 1, "phi-factor": 1}
     if model not in levels:
         raise InputError(
-            f"The model {shorten(model)!r} is not supported. Use one of {', '.join(levels)}.",
+            f"The common-cause model {shorten(model)!r} is not supported. Use one of "
+            f"{', '.join(levels)}.",
             code="unsupported_construct",
         )
     return levels[model]
@@ -43,14 +44,15 @@ def expand_group(
     size = len(members)
     if size < 2 or len(set(members)) < size:
         raise InputError(
-            "The group needs two or more members, each named once.",
+            "The common-cause group needs two or more members, each named once.",
             code="invalid_common_cause_group",
         )
     first = first_level(model, size)
     levels = range(first, first + len(factors))
     if not factors or sorted(factors) != list(levels) or levels[-1] > size:
         raise InputError(
-            f"Its factors are for the levels {sorted(factors)}. Give them from level {first} on, "
+            f"The common-cause group's factors are for the levels {sorted(factors)}, where a "
+            f"level is the number of members that fail together. Give them from level {first} on, "
             f"without a gap, up to level {size} at most.",
             code="invalid_common_cause_group",
         )
@@ -59,8 +61,8 @@ def expand_group(
     shares = _SHARES_BY_MODEL[model](size, checked_factors)
     if sum(math.comb(size, k) for k in shares) > _MAX_EVENTS:
         raise LimitError(
-            f"The group has more than {_MAX_EVENTS:,} sets of members that can fail together. Use "
-            "the beta-factor model."
+            f"The common-cause group has more than {_MAX_EVENTS:,} sets of members that can fail "
+            "together. Use the beta-factor model."
         )
     return {
         failed: Expression("mul", [Expression("fraction", [total]), *terms])

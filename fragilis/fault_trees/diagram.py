@@ -116,7 +116,8 @@ def build_diagram(
     events = [name for name in names if name not in gates and name not in constants]
     if len(events) > MAX_EVENTS:
         raise LimitError(
-            f"The tree has more than {MAX_EVENTS:,} basic events. Merge some, or split the tree."
+            f"The fault tree has more than {MAX_EVENTS:,} basic events. Merge some, or split the "
+            "tree."
         )
     correlated = {name for group in neighbours for name in group}
     tree = simplify_tree(gates, constants, roots, correlated)
@@ -133,8 +134,9 @@ def build_diagram(
         if node_limit == max_nodes:
             break
     raise LimitError(
-        f"The tree's decision diagram grows past the limit of {max_nodes:,} nodes. Solve "
-        "independent parts as separate jobs, or use smaller correlation groups."
+        "The fault tree is too complex to solve exactly: its binary decision diagram grows past "
+        f"the limit of {max_nodes:,} nodes. Solve independent parts as separate jobs, or use "
+        "smaller correlation groups."
     )
 
 

@@ -104,9 +104,9 @@ def _share_of_remaining(step: Step, probability: float, remaining: float) -> flo
     """Return a step's probability, given that none of the earlier steps of its fork is taken."""
     if probability > remaining + _SUM_TOLERANCE:
         raise InputError(
-            f"With {step.name!r}, the probabilities of a fork's paths sum to "
-            f"{1 - remaining + probability:.6g}. Give each path a probability, with a total of at "
-            "most 1.",
+            f"At a fork of the event tree, the probabilities of the paths up to {step.name!r} sum "
+            f"to {1 - remaining + probability:.6g}. Give each path a probability, with a total of "
+            "at most 1.",
             code="invalid_probability",
         )
     return probability / remaining if probability < remaining - _ROUNDING else 1.0

@@ -63,8 +63,8 @@ def _check_fraction(value: float) -> float:
     """Return a factor or the probability of a common-cause group, if it lies from 0 to 1."""
     if not 0 <= value <= 1:
         raise InputError(
-            f"Its common-cause group has the value {value:g}, which is not from 0 to 1. Correct "
-            "it.",
+            f"The event's common-cause group has a factor or a probability of {value:g}, which is "
+            "not from 0 to 1. Correct it.",
             code="invalid_common_cause_group",
         )
     return value
@@ -74,7 +74,8 @@ def _check_sum_is_one(total: float) -> float:
     """Return exactly 1, if the phi factors of a common-cause group sum to nearly that."""
     if abs(total - 1) > _SUM_TOLERANCE:
         raise InputError(
-            f"The phi factors of its common-cause group sum to {total:g}. Make them sum to 1.",
+            f"The phi factors of the event's common-cause group sum to {total:g}. Make them sum "
+            "to 1.",
             code="invalid_common_cause_group",
         )
     return 1.0

@@ -67,7 +67,8 @@ def _check_name(name: str) -> str:
     except InputError:
         pass
     raise InputError(
-        f"A name must have 1 to {_MAX_NAME_LENGTH} printable characters. Rename it.",
+        f"The name of a gate or an event must have 1 to {_MAX_NAME_LENGTH} printable characters. "
+        "Rename it.",
         code="invalid_name",
     )
 
@@ -78,8 +79,8 @@ def _parse_formula(formula: Any, collector: GateCollector, depth: int) -> Gate:
         return Gate("or", [_check_name(formula)])
     if depth > MAX_DEPTH:
         raise LimitError(
-            f"The formula is nested more than {MAX_DEPTH} deep. Make a part of it a gate of its "
-            "own."
+            f"A gate's formula is nested more than {MAX_DEPTH} deep. Make a part of it a gate of "
+            "its own."
         )
     keys = set(formula) if isinstance(formula, dict) else set()
     if keys == {"atleast", "of"} and type(formula["atleast"]) is int:
@@ -89,8 +90,8 @@ def _parse_formula(formula: Any, collector: GateCollector, depth: int) -> Gate:
         [(operator, operands)] = formula.items()
     else:
         raise InputError(
-            'The formula is not understood. Write it as {"or": ["a", "b"]} or '
-            '{"atleast": 2, "of": ["a", "b", "c"]}.',
+            "A gate's formula is not understood. Write it as "
+            '{"or": ["a", "b"]} or {"atleast": 2, "of": ["a", "b", "c"]}.',
             code="invalid_gate",
         )
 

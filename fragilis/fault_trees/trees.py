@@ -50,7 +50,7 @@ class GateCollector:
     def add_inner(self, gate: Gate) -> str:
         """Add a gate that the user did not name, and return the name that is made up for it."""
         if len(self.gates) > MAX_NAMES:
-            raise LimitError(f"The tree has more than {MAX_NAMES:,} gates. Split it.")
+            raise LimitError(f"The fault tree has more than {MAX_NAMES:,} gates. Split it.")
         name = f"{INNER_MARK}{len(self.gates)}"
         self.gates[name] = gate
         return name
@@ -78,8 +78,8 @@ class GateCollector:
         if operator in _PLAIN_OPERATORS:
             return Gate(_PLAIN_OPERATORS[operator], arguments)
         raise InputError(
-            f"The operator {shorten(operator)!r} is not supported. Use `and`, `or`, `atleast`, "
-            "`not` or `xor`.",
+            f"The gate's operator {shorten(operator)!r} is not supported. Use `and`, `or`, "
+            "`atleast`, `not` or `xor`.",
             code="unsupported_construct",
         )
 
@@ -89,7 +89,8 @@ def _check_argument_count(operator: str, count: int) -> None:
     needed = _ARGUMENT_COUNTS.get(operator, max(count, 1))
     if count != needed:
         raise InputError(
-            f"The operator {operator!r} has {pluralize(count, 'argument')}. Give it {needed}.",
+            f"The gate's operator {operator!r} has {pluralize(count, 'argument')}. Give it "
+            f"{needed}.",
             code="invalid_gate",
         )
 
@@ -101,7 +102,8 @@ def _counting_gate(operator: str, arguments: list[str], least: int, most: int | 
     distinct_count = len(set(arguments))
     if not 0 <= least <= most or distinct_count < count:
         raise InputError(
-            f"The operator {operator!r} asks for {least} of {distinct_count} different arguments. "
+            f"The gate's operator {operator!r} asks for {least} of {distinct_count} different "
+            "arguments to occur. Either that number is impossible, or an argument is repeated. "
             "Correct the number, and name each argument once.",
             code="invalid_gate",
         )
@@ -151,11 +153,11 @@ class FaultTree:
     def __post_init__(self) -> None:
         if not self.gates and not self.event_trees:
             raise InputError(
-                "The tree has no gates. Send the file that defines them too.",
+                "The fault tree has no gates. Send the file that defines them too.",
                 code="definition_missing",
             )
         if len(self.events) > MAX_NAMES:
-            raise LimitError(f"The tree has more than {MAX_NAMES:,} events. Split it.")
+            raise LimitError(f"The fault tree has more than {MAX_NAMES:,} events. Split it.")
         list(walk_below(self.gates, self.gates))  # the walk refuses gates that form a loop
 
     def named_gates(self) -> list[str]:
@@ -196,7 +198,8 @@ class FaultTree:
             return events[0]
         if name in self.gates:
             raise InputError(
-                f"{name!r} is a gate. Name a basic event or a house event.",
+                f"{name!r} is a gate, whose probability follows from its inputs and cannot be "
+                "set. Name a basic event or a house event.",
                 code="wrong_kind_of_event",
                 field=field,
             )

@@ -38,7 +38,7 @@ def complete_im(im: Quantity | None, name: str | None, unit: str | None) -> Quan
         return Quantity(name="IM", unit=unit) if unit else None
     if im.unit and unit and unit != im.unit:
         raise InputError(
-            f"The IM is in {im.unit}, not {unit}. Leave `unit` out.",
+            f"The IM is in {im.unit}, not {unit} as the setting `unit` says. Leave `unit` out.",
             code="im_contradicted",
             field="unit",
         )
@@ -70,8 +70,9 @@ def level_factor(im: Quantity | None, wanted: Quantity, what: str) -> tuple[floa
         warnings.append(Notice(code="unit_converted", message=message))
     elif im.unit is None and wanted.unit is not None:
         message = (
-            f"The levels are in {wanted.unit}. The IM of {what} has no unit, so it is assumed to "
-            f"be in {wanted.unit} too. If it is not, the result is wrong: state its unit."
+            f"The levels of shaking are in {wanted.unit}. The IM of {what} has no unit, so it is "
+            f"assumed to be in {wanted.unit} too. If it is not, the result is wrong: state its "
+            "unit."
         )
         warnings.append(Notice(code="unit_assumed", message=message))
     elif im.unit is not None and wanted.unit is None:
@@ -89,7 +90,7 @@ def _check_name_agrees(im: Quantity, name: str) -> None:
     canonical_name = IntensityMeasure.from_quantity(im).canonical_name
     if canonical_name and canonical_name != IntensityMeasure.parse(name).canonical_name:
         raise InputError(
-            f"The IM is {im.name!r}, not {name!r}. Leave `im` out.",
+            f"The IM is {im.name!r}, not {name!r} as the setting `im` says. Leave `im` out.",
             code="im_contradicted",
             field="im",
         )

@@ -107,8 +107,8 @@ def _parse(text: str, resolve: Callable[[str], list[Node]], min_reduction_operan
     roots = _TreeBuilder(names, resolve, min_reduction_operands).build(syntax_tree, 0)
     if len(roots) > 1:
         raise InputError(
-            f"A pattern in the expression stands for {len(roots)} columns, but the result must be "
-            "one. Put the pattern in min() or max().",
+            f"A name with a wildcard in the expression stands for {len(roots)} columns, but the "
+            "result must be one. Put that pattern in min() or max().",
             code="invalid_expression",
         )
     return roots[0]
@@ -208,8 +208,8 @@ def _apply(function: Callable[..., Any], operands: list[list[Node]]) -> list[Nod
     pattern_count = sum(len(nodes) > 1 for nodes in operands)
     if pattern_count > 1:
         raise InputError(
-            "Two patterns meet in one operation of the expression. Put each in its own min() or "
-            "max().",
+            "Two patterns (column names with a wildcard) meet in one operation of the expression, "
+            "and each stands for several columns. Put each in its own min() or max().",
             code="invalid_expression",
         )
     return [Operation(function, nodes) for nodes in product(*operands)]
@@ -263,8 +263,9 @@ def result_unit(node: Node, units: Mapping[str, str | None]) -> str | None:
     stated_units = sorted({unit for unit in operand_units if unit})
     if len(stated_units) > 1:
         raise InputError(
-            f"The expression compares or adds {' and '.join(stated_units)}. Multiply one of them "
-            "to convert it, or divide each by its own limit.",
+            "The expression compares or adds values in different units: "
+            f"{' and '.join(stated_units)}. Multiply one of them to convert it, or divide each by "
+            "its own limit.",
             code="mixed_units_in_expression",
         )
     # A plain number takes the others' unit, but a variable without one leaves the unit unknown.

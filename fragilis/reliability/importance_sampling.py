@@ -159,8 +159,8 @@ def estimate_from_mixture(
     warnings = []
     if mean**2 < _MIN_EFFECTIVE_SAMPLES * total.squares:  # Kish's effective sample size
         message = (
-            "A few heavily weighted points carry most of the failure probability, so the estimate "
-            "and its interval are unreliable. Use more `samples`."
+            "In importance sampling, a few heavily weighted points carry most of the failure "
+            "probability, so the estimate and its interval are unreliable. Use more `samples`."
         )
         warnings.append(Notice(code="few_effective_samples", message=message, field="samples"))
     variance = max(total.squares - mean**2 / size, 0.0)

@@ -68,10 +68,11 @@ def overrule_if_missed(
     if not (is_too_low or (is_far_off and is_vaguer and is_second_sound)):
         return sampled
     message = (
-        f"The method missed a failure region, or met it only by chance, and gave {first_mean:.2g}. "
-        "A wider search found that region, so its estimate is reported instead. There may be "
-        "further regions. If the model joins several margins, give them similar scales, or check "
-        "with the method monte_carlo."
+        "The sampling method missed a failure region (a range of the variables in which the model "
+        f"fails), or met it only by chance, and gave a failure probability of {first_mean:.2g}. A "
+        "wider search found that region, so the wider search's estimate is reported instead. There "
+        "may be further regions. If the model combines several safety margins, give them similar "
+        "scales, or check with the method monte_carlo."
     )
     warning = Notice(code="failure_region_missed", message=message, field="method")
     return replace(second, warnings=[warning])

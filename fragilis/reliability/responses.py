@@ -122,9 +122,9 @@ class ExpressionResponse(ExactResponse):
         undefined = np.isnan(output)
         if undefined.any():
             raise InputError(
-                f"The expression is NaN at {_describe_point(values, int(undefined.argmax()))}. "
-                "Keep roots, logarithms and powers within their domain, or truncate the variable "
-                "with `min` or `max`.",
+                "The expression is NaN at "
+                f"{_describe_point(values, int(undefined.argmax()))}. Keep roots, logarithms and "
+                "powers within their domain, or truncate the variable with `min` or `max`.",
                 code="undefined_expression",
                 field="model",
                 other_fields=["variables"],
@@ -215,8 +215,9 @@ class SurrogateResponse:
             if not_positive.any():
                 point = _describe_point(values, int(not_positive.argmax()))
                 raise InputError(
-                    f"The surrogate works in logarithms, but the variables reach {point}. Give "
-                    "them a positive `min`, or train the surrogate with `transform` set to 'none'.",
+                    "The surrogate model takes the logarithms of its inputs, so they must be "
+                    f"positive, but the variables reach {point}. Give them a positive `min`, or "
+                    "train the surrogate with `transform` set to 'none'.",
                     code="invalid_surrogate_input",
                     field="variables",
                 )

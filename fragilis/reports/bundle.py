@@ -165,7 +165,10 @@ class _Writer:
     def finish(self) -> None:
         """Write the index."""
         if len(self.jobs) > MAX_JOBS:
-            raise LimitError(f"The job rests on over {MAX_JOBS:,} others, too many for a bundle.")
+            raise LimitError(
+                f"The job rests on over {MAX_JOBS:,} other jobs, which are too many to save with "
+                "it in one `.fragilis` file."
+            )
         index = _Index(
             format=FORMAT, version=registry.VERSION, datasets=self.datasets, jobs=self.jobs
         )
@@ -197,8 +200,8 @@ def read_bundle(data: bytes, limits: TableLimits) -> Bundle:
     files = read_entries(data, limits)
     if BUNDLE_INDEX not in files:
         raise InputError(
-            "The file is not a whole bundle of Fragilis. Save a job as a `.fragilis` file, or copy "
-            "that file again.",
+            "The file is not a whole bundle (a saved Fragilis job with its inputs). Save a job as "
+            "a `.fragilis` file, or copy that file again.",
             code="damaged_file",
         )
     with _refusing_damage(files[BUNDLE_INDEX]):
@@ -253,12 +256,14 @@ def _refusing_damage(index: bytes) -> Iterator[None]:
     except Exception as error:  # a file that was edited can upset any step of the reading
         if _is_from_later_release(index):
             raise InputError(
-                "The bundle was saved by a later release of Fragilis. Upgrade Fragilis to open it.",
+                "The bundle (the `.fragilis` file) was saved by a later release of Fragilis. "
+                "Upgrade Fragilis to open it.",
                 code="bundle_too_new",
             ) from error
         cause = str(error).partition("\n")[0][:200].encode(errors="replace").decode()
         raise InputError(
-            f"The bundle is damaged or was edited ({cause}). Save it again from its job.",
+            f"The bundle (the `.fragilis` file) is damaged or was edited ({cause}). Save it again "
+            "from its job.",
             code="damaged_file",
         ) from error
 

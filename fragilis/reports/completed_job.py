@@ -33,7 +33,10 @@ class ExportOptions(CurveOptions):
 
 def no_job_behind(reference: str) -> "CompletedJob":
     """Refuse to give a job, for an input that none has made."""
-    raise InputError("No job has made this input.", code="output_missing")
+    raise InputError(
+        "This input was not made by a job, so there is no earlier job to read.",
+        code="output_missing",
+    )
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,8 @@ class CompletedJob(Job[Spec, Result]):
         records = ANALYSES[self.spec.kind].records
         if records is None:
             raise InputError(
-                "This kind of job hands out no records. Use another format.", code="output_missing"
+                "This kind of job has no accelerograms to export. Use another format, such as CSV.",
+                code="output_missing",
             )
         return records(self).to_zip()
 
@@ -184,7 +188,7 @@ def _refuse_unused(options: ExportOptions, format: Format, *taken: str) -> None:
     unused = options.model_dump(exclude_defaults=True).keys() - set(taken)
     if unused:
         raise InputError(
-            f"`{min(unused)}` does not apply to the format {format}. Leave it out.",
+            f"`{min(unused)}` does not apply to the export format {format}. Leave it out.",
             code="unused_field",
             field=min(unused),
         )

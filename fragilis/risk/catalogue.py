@@ -63,7 +63,8 @@ class Catalogue:
         if not sets:
             cause = f" {warnings[0].message}" if warnings else ""
             raise InputError(
-                f"The file holds no curve that can be used.{cause}", code="no_usable_curves"
+                f"The file holds no fragility curve that can be used.{cause}",
+                code="no_usable_curves",
             )
         catalogue = cls(sets, list(warnings))
         repeated = [repr(name) for name, count in Counter(catalogue.names()).items() if count > 1]

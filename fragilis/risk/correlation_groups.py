@@ -90,8 +90,9 @@ def _correlate_overlapping(
     names = list(dict.fromkeys(name for group in groups for name in group.events))
     if len(names) > _MAX_LINKED_EVENTS:
         raise LimitError(
-            f"The correlation groups link more than {_MAX_LINKED_EVENTS} events, such as "
-            f"{join_names(map(repr, names), 3)}. Use smaller groups, or fewer that overlap.",
+            f"Overlapping correlation groups link more than {_MAX_LINKED_EVENTS} events (the "
+            f"limit), such as {join_names(map(repr, names), 3)}. Use smaller groups, or fewer "
+            "that overlap.",
             field="groups",
         )
     stated = np.eye(len(names))
@@ -133,9 +134,10 @@ def _check_possible(matrix: Floats, names: list[str], dispersion: str) -> None:
         weights = np.abs(eigenvectors[:, 0])
         culprits = [repr(names[k]) for k in np.flatnonzero(weights > 0.2 * weights.max())]
         raise InputError(
-            f"The {dispersion} that the groups give to {join_names(culprits)} is not positive "
-            "definite, so no capacities can have it. Let them share less, or put all events that "
-            "share one cause in one group.",
+            f"The correlation groups contradict each other. The {dispersion} that they give to "
+            f"{join_names(culprits)} is not positive definite, so no real capacities can have it. "
+            "Lower their `correlation` or `common`, or put all events that share one cause in one "
+            "group.",
             code="impossible_covariance",
             field="groups",
         )
@@ -146,8 +148,9 @@ def _shared_ratios(name: str, event: Fragility | float, beta: float, beta_u: flo
     figures = event.figures() if isinstance(event, Fragility) else {}
     if not figures.get("beta"):
         raise InputError(
-            f"The event {name!r} has no βR and βU to share. Give it a lognormal curve, or give its "
-            "group a `correlation` in place of `common`.",
+            f"The event {name!r} has no βR and βU, so it cannot share a part of them with its "
+            "correlation group. Give it a lognormal curve, or give its group a `correlation` in "
+            "place of `common`.",
             code="event_without_curve",
             field="groups",
         )
@@ -155,9 +158,10 @@ def _shared_ratios(name: str, event: Fragility | float, beta: float, beta_u: flo
     shared = np.array([beta, beta_u])
     if (shared > whole + _ROUNDING).any():
         raise InputError(
-            f"The event {name!r} has βR {whole[0]:.3g} and βU {whole[1]:.3g}, and cannot share "
-            f"{beta:g} and {beta_u:g}: the covariance of what is left is not positive definite. "
-            "Lower `common`.",
+            f"The event {name!r} has βR {whole[0]:.3g} and βU {whole[1]:.3g}, but its correlation "
+            f"groups say that it shares a βR of {beta:g} and a βU of {beta_u:g} with other "
+            "events. A shared part cannot exceed the whole, or the covariance is not positive "
+            "definite. Lower the shared dispersions in `common`.",
             code="impossible_covariance",
             field="groups",
         )

@@ -247,8 +247,9 @@ def _warn_of_coarse_hazard(
         return []
     message = (
         "The hazard's levels are far apart, and straight lines between them give an annual "
-        f"frequency of {frequency:.2e}. A smooth curve through them gives {smooth:.2e}. Compute "
-        "the hazard at more levels, or set the `interpolation` of a job or a plant to smooth."
+        f"frequency of {frequency:.2e}. A smooth curve through them gives {smooth:.2e}, so the "
+        "result depends on the interpolation. Compute the hazard at more levels, or set the "
+        "`interpolation` of a job or a plant to smooth."
     )
     return [
         Notice(code="coarse_hazard", message=message, field="interpolation", choices=["smooth"])
@@ -264,9 +265,9 @@ def _warn_of_extended_fractiles(branches: HazardBranches, confidence: float) -> 
         highest = hazard.fractiles[-1].share
         if max(lowest, 1 - highest) > (1 - confidence) / 2 + 1e-9:
             message = (
-                f"The hazard's fractiles go only from {100 * lowest:g}% to {100 * highest:g}%. "
-                f"For an interval of {100 * confidence:g}% they are extrapolated as a lognormal, "
-                "so its ends are less sure. Add outer fractiles, or lower `confidence`."
+                f"The hazard's fractiles go only from {100 * lowest:g}% to {100 * highest:g}%. For "
+                f"a confidence interval of {100 * confidence:g}% they are extrapolated as a "
+                "lognormal, so its ends are less sure. Add outer fractiles, or lower `confidence`."
             )
             return [Notice(code="fractiles_extended", message=message, field="confidence")]
     return []

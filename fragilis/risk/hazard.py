@@ -88,8 +88,8 @@ class Hazard:
         rates = rates[is_usable]
         if levels.size < 2 or not 1e-30 < levels[0] < levels[-1] < 1e30:
             raise InputError(
-                "A hazard curve needs two levels that are sometimes exceeded, and this one has "
-                f"{levels.size}. Choose another site, or compute the hazard at other levels.",
+                "A hazard curve needs two levels with a rate of exceedance above 0, and this one "
+                f"has {levels.size}. Choose another site, or compute the hazard at other levels.",
                 code="invalid_hazard",
                 field="site",
             )
@@ -182,7 +182,7 @@ def _sort_points(levels: Floats, rates: Floats) -> tuple[Floats, Floats]:
     repeated = levels[1:][levels[1:] == levels[:-1]]
     if repeated.size:
         raise InputError(
-            f"The level {repeated[0]:g} comes twice. Send one hazard curve at a time.",
+            f"The hazard's IM level {repeated[0]:g} comes twice. Send one hazard curve at a time.",
             code="invalid_hazard",
         )
     return levels, rates[order]

@@ -51,7 +51,8 @@ def interval_rates(edges: list[float], branches: HazardBranches) -> Floats:
     mean = branches.mean()
     if mean is None:
         raise InputError(
-            "The hazard's branches have no range of levels in common. Leave `intervals` out.",
+            "The hazard's logic-tree branches have no range of IM levels in common, so they "
+            "cannot be divided into the same intervals. Leave `intervals` out.",
             code="intervals_beyond_hazard",
             field="intervals",
         )
@@ -59,8 +60,9 @@ def interval_rates(edges: list[float], branches: HazardBranches) -> Floats:
     if edges[0] < low * (1 - _ROUNDING) or edges[-1] > high * (1 + _ROUNDING):
         unit = f" {mean.im.unit}" if mean.im.unit else ""
         raise InputError(
-            f"The `intervals` go from {edges[0]:g} to {edges[-1]:g}, and the hazard only from "
-            f"{low:.6g} to {high:.6g}{unit}. Keep the edges within the hazard curve, or extend it.",
+            f"The hazard `intervals` go from {edges[0]:g} to {edges[-1]:g}, and the hazard only "
+            f"from {low:.6g} to {high:.6g}{unit}. Keep the edges within the hazard curve, or "
+            "extend it.",
             code="intervals_beyond_hazard",
             field="intervals",
         )
@@ -96,9 +98,9 @@ def risk_by_interval(
     warnings = []
     if abs(total - integral) > _MAX_RELATIVE_DIFFERENCE * integral:
         message = (
-            f"The intervals sum to {total:.3g} a year, but the exact integral is {integral:.3g}. "
-            "Each interval is taken at one level, and shaking outside the edges is left out. Give "
-            "`intervals` more edges, or a wider span."
+            f"The failure frequencies of the hazard intervals sum to {total:.3g} a year, but the "
+            f"exact integral is {integral:.3g}. Each interval is taken at one level, and shaking "
+            "outside the edges is left out. Give `intervals` more edges, or a wider span."
         )
         warnings.append(Notice(code="intervals_differ", message=message, field="intervals"))
     return intervals, warnings

@@ -99,7 +99,9 @@ class Command:
             _kill_with_children(process.pid)
             process.wait()
             raise InputError(
-                f"The solver was stopped after {self._timeout:g} s.", code="solver_failed"
+                f"The solver was stopped after {self._timeout:g} s, which is the time limit for "
+                "one run.",
+                code="solver_failed",
             ) from error
         finally:
             self._running_pids.discard(process.pid)
@@ -122,7 +124,8 @@ def _placeholder_value(name: str, trial: Trial) -> str:
         return str(getattr(trial, name))
     if trial.acceleration is None:
         raise InputError(
-            f"The pool is a table, so it has no {{{name}}}. Use {{record}} and {{scale}}.",
+            f"The study's pool is a table of IMs without accelerograms, so it has no {{{name}}} "
+            "to put in the solver's command. Use {record} and {scale}.",
             code="pool_without_accelerograms",
         )
     return str(trial.dt if name == "dt" else trial.acceleration.size)
@@ -140,7 +143,11 @@ def _kill_with_children(pid: int) -> None:
 def _read_output_file(path: Path) -> float | Mapping[str, float]:
     """Read the answer in a file: a JSON object on any number of lines, or else its last line."""
     if not path.exists():
-        raise InputError("The solver did not write the file {output}.", code="solver_failed")
+        raise InputError(
+            "The solver did not write the file {output}. Make it write the run's demand to the "
+            "path that replaces that word in its command.",
+            code="solver_failed",
+        )
     text = path.read_text("utf-8-sig", "replace").strip()
     return _parse_answer(text if text.startswith("{") else _last_line(text.encode()))
 
@@ -161,6 +168,6 @@ def _parse_answer(line: str) -> float | Mapping[str, float]:
             return parsed
     raise InputError(
         f"The solver's last line, {shorten(line)!r}, is neither a number nor a JSON object of "
-        "numbers.",
+        "numbers. Make the solver print the run's demand last.",
         code="solver_failed",
     )

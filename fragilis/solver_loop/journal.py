@@ -54,8 +54,8 @@ class Trial:
         """A text file of the accelerations, one on each line. It is written when first used."""
         if self.acceleration is None:
             raise InputError(
-                "The pool is a table, so it has no files of accelerations. Use the run's record "
-                "and scale.",
+                "The study's pool is a table of IMs, so it has no files of accelerations. Use the "
+                "run's record and scale.",
                 code="pool_without_accelerograms",
             )
         path = self.folder / "acceleration.txt"
@@ -134,8 +134,9 @@ class Journal:
             _write_atomically(path, checksum.encode())
         elif path.read_text() != checksum:
             raise InputError(
-                f"The folder {str(self.folder)!r} holds the runs of another pool. Choose a new "
-                "folder. If this pool only adds records to that one, delete pool.sha256 there.",
+                f"The folder {str(self.folder)!r} holds the runs of a study with another pool of "
+                "records. Choose a new folder. If this pool only adds records to that one, delete "
+                "pool.sha256 there.",
                 code="folder_of_other_study",
                 field="folder",
             )

@@ -163,8 +163,8 @@ def _check_arguments(*, parallel: int, batch: int, runs: int, options: dict[str,
     reserved = {"record", "scale", "kind"} & options.keys()
     if reserved:
         raise InputError(
-            f"The study sets `{min(reserved)}` itself, so leave it out. In a pool that is a table, "
-            "name the columns 'record' and 'scale'.",
+            f"The study sets `{min(reserved)}` itself, so leave it out. If the pool of records is "
+            "a table, name the columns 'record' and 'scale'.",
             code="unused_field",
             field=min(reserved),
         )

@@ -43,10 +43,10 @@ class BearingTargets(Model):
         design = self.design()
         if design.displacement >= design.radius or design.friction > 1:
             raise InputError(
-                f"These targets need a displacement of {design.displacement:.3g} m on a radius of "
-                f"{design.radius:.3g} m, and a friction of {design.friction:.2g}, which no "
-                "pendulum gives. Lengthen `period`, and check that `spectral_acceleration` is "
-                "in g.",
+                f"The bearing's design targets need a displacement of {design.displacement:.3g} m "
+                f"on a radius of {design.radius:.3g} m, and a friction of {design.friction:.2g}, "
+                "which no friction pendulum bearing gives. Lengthen `period`, and check that "
+                "`spectral_acceleration` is in g.",
                 code="infeasible_bearing",
             )
         return self

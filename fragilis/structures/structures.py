@@ -100,8 +100,9 @@ class _Structure(Model):
         if unused:
             parameter_names = ", ".join(f"`{name}`" for name in self.RANGES)
             raise InputError(
-                f"No parameter uses the variable {join_names(unused)}. Name it after a parameter "
-                f"of the structure, or use it in an expression for one: {parameter_names}.",
+                f"No parameter uses the variable {join_names(unused)}, so it would not affect the "
+                "structure. Name it after one of the structure's parameters, or use it in an "
+                f"expression for one. The parameters are {parameter_names}.",
                 code="variables_do_not_match",
                 field="variables",
             )
@@ -231,8 +232,9 @@ class IsolatedBuilding(_Structure):
         """Refuse design targets beside the radius or the friction that they would set."""
         if self.bearing and (self.radius is not None or self.friction is not None):
             raise InputError(
-                "`bearing` sets the radius and the friction. Leave it out, or leave out `radius` "
-                "and `friction`.",
+                "`bearing` sets the radius and the friction of the isolator from design targets, "
+                "so they cannot be given as well. Leave it out, or leave out `radius` and "
+                "`friction`.",
                 code="conflicting_fields",
                 field="bearing",
                 other_fields=["radius", "friction"],
@@ -246,9 +248,8 @@ class IsolatedBuilding(_Structure):
         conflicting = [name for name in ("radius", "friction") if name in variables]
         if conflicting:
             raise InputError(
-                f"`bearing` sets the {conflicting[0]}, which then cannot vary. Leave out "
-                "`bearing`, "
-                f"or the variable {conflicting[0]!r}.",
+                f"`bearing` sets the {conflicting[0]}, which then cannot vary as a random "
+                f"variable. Leave out `bearing`, or the variable {conflicting[0]!r}.",
                 code="conflicting_fields",
                 field="variables",
                 other_fields=["structure"],

@@ -115,7 +115,10 @@ class Networks:
     def _check_inputs(self, x: Floats) -> Floats:
         """Return x as the kernels take it, after checking its shape, since they check no bounds."""
         if len(x) != self.sizes[0]:  # a fault of the calling code, and never of the user's input
-            raise ValueError(f"The networks take {self.sizes[0]} inputs, but were given {len(x)}.")
+            raise ValueError(
+                f"The surrogate's neural networks take {self.sizes[0]} inputs, but were given "
+                f"{len(x)}."
+            )
         return _to_kernel_array(x)
 
 

@@ -47,7 +47,8 @@ class ReadOptions(Model):
         for name in names:
             if getattr(self, name) is not None:
                 raise InputError(
-                    f"The option `{name}` does not apply to {file_kind}. Leave it out.",
+                    f"The option `{name}` does not apply to {file_kind}. Leave it out of the "
+                    "upload.",
                     code="unused_field",
                     field=name,
                 )
@@ -74,8 +75,8 @@ class TableOptions(ReadOptions):
         """Refuse levels that are not positive numbers, or that have no matrix to go with."""
         if self.levels is not None and self.layout not in MATRIX_LAYOUTS:
             raise InputError(
-                "The option `levels` is only for matrices. Set `layout` to records_in_rows or "
-                "records_in_columns, or leave `levels` out.",
+                "The option `levels` is only for matrices of records by intensity steps. Set "
+                "`layout` to records_in_rows or records_in_columns, or leave `levels` out.",
                 code="conflicting_fields",
                 field="layout",
                 choices=MATRIX_LAYOUTS,

@@ -114,8 +114,8 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_na
         return build_table(read_workbook(data, options, limits), options.decimal_mark)
     if data.startswith(_PICKLE_SIGNATURES):
         raise InputError(
-            "The file is a pickle, which could run code and is never opened. Save the table as "
-            "CSV or Parquet.",
+            "The file is a Python pickle, which could run code and is never opened. Save the "
+            "table as CSV or Parquet.",
             code="unsupported_file_format",
         )
     if data.startswith(_PDF_SIGNATURE):

@@ -85,7 +85,8 @@ def check_sheet_rows(rows: int) -> None:
     """Refuse a table with more rows than a sheet of a workbook can hold."""
     if rows > _MAX_SHEET_ROWS:
         raise LimitError(
-            f"A sheet holds {_MAX_SHEET_ROWS:,} rows, and the table has more. Ask for CSV instead."
+            f"An Excel sheet holds {_MAX_SHEET_ROWS:,} rows, and the table has more. Ask for CSV "
+            "instead."
         )
 
 

@@ -148,7 +148,7 @@ def test_only_the_providers_fresh_tokens_for_this_server_are_taken(proxied, prov
         ({"oidc_issuer": "http://example.org"}, "TLS"),
         ({"oidc_groups": "engineers=plant"}, "as JSON"),
         ({"oidc_groups": '{"engineers": {"plant": "boss"}}'}, "'analyst'"),
-        ({"public_url": "/fragilis"}, "as users do"),
+        ({"public_url": "/fragilis"}, "as users type it"),
     ],
 )
 def test_half_made_settings_are_refused(settings, cause):

@@ -99,8 +99,9 @@ def test_tokens_as_providers_write_them(api, provider):
     overage = provider.token(groups=None, _claim_names={"groups": "src1"})
     problem(me(api, overage), 403, "groups_left_out")
     elsewhere = provider.token(iss="https://example.org")
-    assert f"https://example.org, and this server's is {provider.url}" in problem(
-        me(api, elsewhere), 401
+    assert (
+        f"https://example.org, and this server trusts only the sign-in provider {provider.url}"
+        in problem(me(api, elsewhere), 401)
     )
 
 

@@ -102,6 +102,6 @@ def test_a_study_says_where_its_curve_is_held_level():
 
     assert "curve_levels_off" not in codes(result(rising))
     resurrected = result(np.where(pga > 1.2, 0.4 * rng.lognormal(0, 0.3, pga.size), rising))
-    assert "levels off at 0.99" in message(resurrected, "curve_levels_off")
+    assert "levels off at a probability of 0.99" in message(resurrected, "curve_levels_off")
     assert resurrected.curves[0].probability[-1] > 0.98
     assert resurrected.curves[0].median.value == pytest.approx(0.4, rel=0.15)

@@ -25,4 +25,4 @@ def test_what_a_curve_says_of_its_unit_and_its_result_is_heeded():
     catalogue = read_dataset(json.dumps([good, other_unit, repairs]).encode())
     assert catalogue.names() == ["a/severe"]
     assert "'b': The demand 'PGA' has two units" in catalogue.warnings[0].message
-    assert "'c': The set gives a Repair Rate" in catalogue.warnings[1].message
+    assert "'c': The IN-CORE set of curves gives a Repair Rate" in catalogue.warnings[1].message

@@ -64,7 +64,7 @@ def test_openpsa_from_a_zip_of_two_files():
         (
             mef(TOP, '<include xmlns="http://www.w3.org/2001/XInclude" href="x"/>'),
             "definition_missing",
-            "<include> is not",
+            "<include> can name only",
         ),
         (
             mef(TOP, RATE.format("<histogram/>")),
@@ -137,7 +137,7 @@ def test_includes_and_gzip(content):
 
 def test_only_uploaded_files_are_included(tmp_path):
     (outside := tmp_path / "a.xml").write_bytes(DATA)
-    with pytest.raises(InputError, match="not read from outside the upload"):
+    with pytest.raises(InputError, match="only a file of the same upload"):
         read_dataset(mef(TOP, include(outside)))
     with pytest.raises(InputError, match="includes itself"):
         read_dataset(
@@ -187,7 +187,7 @@ def test_common_causes_against_their_truth_table(model, factors, shares):
             "MGL",
             [0.1, 0.1, 0.1],
             "invalid_common_cause_group",
-            "'pumps': Its factors are for the levels",
+            "'pumps': The common-cause group's factors are for the levels",
         ),
         ("beta-factor", [1.2], "invalid_common_cause_group", "1.2, which is not from 0 to 1"),
         ("phi-factor", [0.5, 0.1, 0.1], "invalid_common_cause_group", "sum to 0.7"),

@@ -72,7 +72,7 @@ def test_a_top_that_includes_success_is_a_warning():
     by_expressions = event_tree("E", fork("power", end("ok"), end("dark"), (0.9, 0.1)))
     for tree in (PLAIN, by_expressions):
         (warning,) = solve(tree).warnings
-        assert "include success" in warning.message
+        assert "end safely" in warning.message
 
 
 def test_branches_and_links_are_followed():

@@ -70,7 +70,7 @@ def test_matrices_of_arrays_with_a_vector_of_levels_and_one_of_names():
     [
         (saved(np.save, np.array([{"a": 1}])), "Python objects"),
         (saved(np.savez, x=PGA, y=np.array([None, 1])), "Python objects"),
-        (pickle.dumps(COLUMNS), "a pickle"),
+        (pickle.dumps(COLUMNS), "a Python pickle"),
         (saved(np.savez, x=PGA, y=np.ones(5)), r"'x' \(3\), 'y' \(5\)"),
         (saved(savemat, {"PGA": PGA})[:-20], "damaged"),
     ],

@@ -14,7 +14,7 @@ _OOM_COUNTERS = (Path("/sys/fs/cgroup/memory.events"), Path("/proc/vmstat"))
 def out_of_time(seconds: float) -> FragilisError:
     """Make the error for a job that has computed for longer than the server allows."""
     return FragilisError(
-        f"The job was stopped at the time limit of {seconds:,g} s. Make it smaller, or raise "
+        f"The job was stopped at the time limit of {seconds:,g} s. Make the job smaller, or raise "
         "FRAGILIS_MAX_JOB_SECONDS.",
         code="time_limit",
     )
@@ -23,8 +23,8 @@ def out_of_time(seconds: float) -> FragilisError:
 def over_memory_limit(size: int) -> FragilisError:
     """Make the error for a job that has taken more memory than the server allows."""
     return FragilisError(
-        f"The job was stopped at the limit of {size:,} bytes of memory. Make it smaller, or raise "
-        "FRAGILIS_MAX_JOB_MEMORY_BYTES.",
+        f"The job was stopped at the limit of {size:,} bytes of memory. Make the job smaller, or "
+        "raise FRAGILIS_MAX_JOB_MEMORY_BYTES.",
         code="memory_limit",
     )
 

@@ -33,7 +33,8 @@ def open_store(data_dir: Path | None, *, create: bool, migrate: bool = True) -> 
     settings = load_settings(data_dir)
     if not (create or settings.database_url or settings.database_file.exists()):
         raise InputError(
-            f"There is no store in {str(settings.data_dir)!r}. Check --data-dir.",
+            f"There is no store (Fragilis's database) in {str(settings.data_dir)!r}. Check "
+            "--data-dir.",
             code="store_unavailable",
         )
     db = Database(settings.database, connections=1, patient=True)
@@ -110,7 +111,8 @@ def revoke_token(
     ]
     if len(matches) != 1:
         raise InputError(
-            f"{len(matches)} tokens have that name or id. Give an id from `fragilis token list`.",
+            f"{len(matches)} tokens have that name or id, and exactly one must. Give an id from "
+            "`fragilis token list`.",
             code="unknown_name",
         )
     tokens.revoke(Scope(db, matches[0].project), matches[0].id)

@@ -24,7 +24,8 @@ def _parse_threshold(text: str) -> Any:
     parts = text.split(":")
     if len(parts) > 3:
         raise InputError(
-            f"The threshold {text!r} has too many parts. Give MEDIAN:BETA:BETA_U at most.",
+            f"The threshold {text!r} has too many parts. Give at most a median, a βR and a βU, as "
+            "MEDIAN:BETA:BETA_U.",
             code="invalid_value",
             field="thresholds",
         )

@@ -24,7 +24,8 @@ def _current_store(data_dir: "Path | None") -> "Database":
     with db.explaining_failure(), db.engine.connect() as connection:
         if schema_revision(connection) != known_revisions()[0]:
             raise FragilisError(
-                "No server of this version has started on the store. Start one first.",
+                "No server of this version of Fragilis has started on this database, so it is not "
+                "set up for this command. Run `fragilis serve` first.",
                 code="store_of_other_version",
             )
     return db
@@ -126,7 +127,9 @@ def workers(
     host = socket.gethostname()
     if check and not any(worker.host == host and not worker.refused for worker in alive):
         raise FragilisError(
-            f"No worker on {host} can take a job. Look at its log.", code="no_worker"
+            f"No worker on {host} can take a job: no process that computes jobs is ready there. "
+            "Look at the worker's log.",
+            code="no_worker",
         )
 
 

@@ -127,7 +127,9 @@ def read_spec(spec: str) -> tuple[dict[str, Any], Path]:
         ) from error
     if not isinstance(fields, dict):
         raise InputError(
-            'A spec is one JSON object, such as {"kind": "risk", ...}.', code="invalid_spec_file"
+            "The job's settings are not in a form that can be used. A spec is one JSON object, "
+            'such as {"kind": "risk", ...}.',
+            code="invalid_spec_file",
         )
     return fields, Path() if is_inline else Path(spec).parent
 

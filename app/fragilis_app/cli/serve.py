@@ -106,8 +106,9 @@ def worker() -> None:
         )
     if not load_settings().broker_url:
         raise FragilisError(
-            "A worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL. Without them, "
-            "`fragilis serve` runs its own workers.",
+            "A worker needs FRAGILIS_BROKER_URL and FRAGILIS_DATABASE_URL, the addresses of the "
+            "job queue and the database. Set both or, on one machine, leave them out: `fragilis "
+            "serve` runs its own workers.",
             code="invalid_setting",
         )
     os.execv(sys.executable, child_processes.command("fragilis_workers.celery_worker"))

@@ -71,7 +71,9 @@ def study(
     misplaced = with_own_option & parse_set_options(extra).keys()
     if misplaced:
         raise InputError(
-            f"--set cannot give `{min(misplaced)}`. Use its own option.", code="conflicting_fields"
+            f"--set cannot give `{min(misplaced)}`, which has a command-line option of its own. "
+            "Use that option.",
+            code="conflicting_fields",
         )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the solvers end too
     source = {"file": pool, "unit": unit, "dt": dt}

@@ -122,7 +122,8 @@ def _question(request: Request) -> Question:
     if not hasattr(request.state, "scope"):  # the route needs no token
         raise HttpError(
             413,
-            f"Send at most {MAX_LIGHT_BODY_BYTES:,} bytes here, with a Content-Length.",
+            "The request is too large, or does not state its size. Send at most "
+            f"{MAX_LIGHT_BODY_BYTES:,} bytes here, with a Content-Length.",
             code="too_large",
         )
     caller = request.state.scope

@@ -124,7 +124,7 @@ class Discovery:
             key_set = (await http.get(endpoints["jwks_uri"])).raise_for_status().json()
         keys = [key for key in map(_import_key, key_set["keys"]) if key]
         if not keys:
-            raise ValueError("it has no key of a type that is supported")
+            raise ValueError("the sign-in provider has no signing key of a type that is supported")
         return Published(endpoints, keys)
 
 

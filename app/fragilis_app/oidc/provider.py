@@ -109,11 +109,15 @@ class Provider:
         )
         if "id_token" not in tokens:
             raise UnknownCallerError(
-                "The sign-in provider sent no ID token. FRAGILIS_OIDC_SCOPES must include `openid`."
+                "The sign-in provider sent no ID token, which says who you are. The server's "
+                "setting FRAGILIS_OIDC_SCOPES must include `openid`."
             )
         claims = await self._id_token_claims(tokens["id_token"])
         if claims.get("nonce") != nonce:
-            raise UnknownCallerError("The provider's answer belongs to another sign-in.")
+            raise UnknownCallerError(
+                "The sign-in provider's answer belongs to another sign-in than the one that was "
+                "started here. Sign in again."
+            )
         roles_by_project(claims, self._settings)
         return Grant(token=tokens["id_token"], refresh_token=tokens.get("refresh_token"))
 
@@ -160,7 +164,10 @@ class Provider:
             cause = sanitize(answer.get("error", f"status {reply.status_code}"))
             if "error_description" in answer:
                 cause += f": {sanitize(answer['error_description'])}"
-            raise UnknownCallerError(f"The provider refused the sign-in ({cause}).")
+            raise UnknownCallerError(
+                f"Your organisation's sign-in provider refused the sign-in ({cause}). Try again, "
+                "or ask whoever runs the server."
+            )
         return answer
 
     async def _id_token_claims(self, token: str) -> dict[str, Any]:
@@ -168,7 +175,9 @@ class Provider:
         claims = await self._verified_claims(token, [self._client_id])
         if claims.get("azp", self._client_id) != self._client_id:
             raise UnknownCallerError(
-                f"The ID token was issued to another client, {sanitize(claims['azp'])!r}."
+                "The sign-in's ID token was issued to another client application, "
+                f"{sanitize(claims['azp'])!r}, and not to Fragilis. Sign in again from Fragilis's "
+                "own page."
             )
         return claims
 
@@ -184,14 +193,17 @@ class Provider:
                 claims = _decode(token, key_id, published.keys)
             if claims is None:
                 raise UnknownCallerError(
-                    "The token is not valid here: no key of the sign-in provider has signed it."
+                    "The token is not valid here: no key of the sign-in provider has signed it. "
+                    "Sign in again."
                 )
             _check_claims(claims, published.endpoints["issuer"], audiences)
         except ExpiredTokenError as error:
-            raise UnknownCallerError("The sign-in has expired.") from error
+            raise UnknownCallerError("The sign-in has expired. Sign in again.") from error
         except _MALFORMED as error:
             cause = sanitize(error if isinstance(error, JoseError) else "it is malformed")
-            raise UnknownCallerError(f"The token is not valid here ({cause}).") from error
+            raise UnknownCallerError(
+                f"The token is not valid here ({cause}). Sign in again."
+            ) from error
         return claims
 
 
@@ -211,7 +223,7 @@ def _check_claims(claims: dict[str, Any], issuer: str, audiences: list[str]) -> 
     if claims.get("iss") != issuer:
         raise UnknownCallerError(
             f"The token is not valid here: its issuer is {sanitize(claims.get('iss'))}, and this "
-            f"server's is {issuer}."
+            f"server trusts only the sign-in provider {issuer}. Sign in through that one."
         )
     jwt.JWTClaimsRegistry(
         leeway=_LEEWAY_SECONDS,

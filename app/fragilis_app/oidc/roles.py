@@ -61,8 +61,8 @@ def _no_role(claims: Mapping[str, Any], claim: str, groups: list[str]) -> HttpEr
         )
     else:
         message = (
-            f"Your sign-in names no groups in its claim {claim!r}, so you have no role in a "
-            "project. Ask to join a group, or ask whoever runs the server to check that the "
-            "provider sends that claim, and FRAGILIS_OIDC_GROUPS_CLAIM."
+            f"Your sign-in names no groups of users in its claim (field) {claim!r}, so you have no "
+            "role in a project. Ask to join a group, or ask whoever runs the server to check that "
+            "the provider sends that claim, and FRAGILIS_OIDC_GROUPS_CLAIM."
         )
     return HttpError(403, message, code="no_role")

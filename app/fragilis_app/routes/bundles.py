@@ -36,7 +36,11 @@ async def import_bundle(
     """
     files, options = await uploads.receive(request, uploads.UploadOptions(tag=tagging.tag))
     if len(files) != 1 or options.model_dump(exclude_none=True, exclude={"tag"}):
-        raise InputError("Send one bundle, with no option but `tag`.", code="unused_field")
+        raise InputError(
+            "Importing takes exactly one bundle (a `.fragilis` file), and no option but `tag`. "
+            "Send one file, and leave out the other options.",
+            code="unused_field",
+        )
     settings = service.settings
     fingerprint = idempotency.fingerprint("bundle", checksum_files(files), options.tags)
 

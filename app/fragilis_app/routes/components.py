@@ -65,7 +65,8 @@ def check_tags(tags: list[str]) -> None:
     """Refuse a tag in a query that is not of the form KEY:VALUE."""
     if any(":" not in tag for tag in tags):
         raise InputError(
-            "Write each tag as KEY:VALUE, such as building:auxiliary.",
+            "A tag is not in a form that can be read. Write each tag as KEY:VALUE, such as "
+            "building:auxiliary.",
             code="invalid_value",
             field="tag",
         )

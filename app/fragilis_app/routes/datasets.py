@@ -145,7 +145,8 @@ def get_data(id: DatasetId, caller: Caller, options: Annotated[DataOptions, Quer
         return download(content.to_zip(), "zip", id)
     if options.format == "zip":
         raise InputError(
-            "The format zip gives a whole dataset of records. Use json, csv or xlsx here.",
+            "The format zip is only for downloading a whole dataset of accelerograms. Use json, "
+            "csv or xlsx here.",
             code="invalid_value",
             field="format",
             choices=["json", "csv", "xlsx"],
@@ -165,7 +166,7 @@ def _table_to_download(content: Content, record: str | None) -> Table:
         return as_table(content)
     if not isinstance(content, Records):
         raise InputError(
-            "This dataset holds no records to choose from. Leave `record` out.",
+            "This dataset holds no accelerograms to choose from. Leave `record` out.",
             code="unused_field",
             field="record",
         )

@@ -125,7 +125,9 @@ async def evaluate_by_address(
             ims[name] = level
     if not ims:
         raise InputError(
-            "Give the shaking that was recorded, as in /v1/evaluate?PGA=0.3.", code="missing_field"
+            "The request names no level of shaking. Give the shaking that was recorded, as in "
+            "/v1/evaluate?PGA=0.3.",
+            code="missing_field",
         )
     units = unit and dict.fromkeys(ims, unit)
     shaking = validate(Shaking, {"ims": ims, "units": units, "components": component})

@@ -136,7 +136,8 @@ async def _table_files_in(form: FormData) -> list[File]:
             files.append(("", part.encode(errors="replace")))
     if not files:
         raise InputError(
-            "Send a form with the table as the part 'file', or as text in the field 'data'.",
+            "The request holds no table. Send a form with the table as the part 'file', or as "
+            "text in the field 'data'.",
             code="missing_field",
             field="file",
         )
@@ -149,7 +150,8 @@ def _table_field(fields: dict[str, Any]) -> str:
     table_field: str | None = getattr(spec_type, "table_field", None)
     if table_field is None:
         raise InputError(
-            "This kind of job reads no table. POST its spec to /v1/jobs.",
+            "This kind of job reads no table, so it cannot be run by uploading one. POST its spec "
+            "to /v1/jobs.",
             code="invalid_value",
             field="kind",
         )
@@ -207,7 +209,8 @@ async def fit_table(
     settings = service.settings
     if options.table and not options.format:
         raise InputError(
-            "`table` chooses within an export. Give format=csv or format=xlsx too.",
+            "`table` chooses which of the result's tables to export, but no export format was "
+            "given. Give format=csv or format=xlsx too.",
             code="missing_field",
             field="format",
             choices=["csv", "xlsx"],

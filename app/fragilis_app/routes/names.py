@@ -33,9 +33,10 @@ def check_reachable(name: str, *routes: str) -> None:
     would_be_rewritten = re.search(r"//|^/|/$|(^|/)\.\.?(/|$)", name)
     if is_a_route or would_be_rewritten:
         raise InputError(
-            f"In a URL the name {name!r} would lead elsewhere. Choose one that does not end in "
-            f"/{', /'.join(routes)} or /export/..., has no slash that is doubled or at an end, and "
-            "has no part that is only dots.",
+            f"The name {name!r} cannot be used, since it becomes part of a web address and would "
+            f"lead elsewhere. Choose one that does not end in /{', /'.join(routes)} or "
+            "/export/..., has no slash that is doubled or at an end, and has no part that is only "
+            "dots.",
             code="invalid_name",
             field="name",
         )

@@ -66,7 +66,8 @@ def tree_view(
     job = jobs.get_succeeded(caller, id)
     if job.kind != "system":
         raise InputError(
-            "This job has no tree. Choose a job of the kind `system`.", code="output_missing"
+            "This job has no fault tree to draw. Choose a job of the kind `system`.",
+            code="output_missing",
         )
     spec = SystemSpec.model_validate(job.spec)
     return draw_tree(

@@ -32,7 +32,10 @@ class Renewal(Model):
 def _provider(service: Service) -> Provider:
     """Return the server's sign-in provider, and refuse if it has none."""
     if service.provider is None:
-        raise NotFoundError("This server has no sign-in provider. Use a token.")
+        raise NotFoundError(
+            "This server has no sign-in provider. Use an access token, which its administrator can "
+            "give you."
+        )
     return service.provider
 
 

@@ -53,7 +53,10 @@ def create_token(
 ) -> NewToken:
     """Make a token for the caller's own project."""
     if caller.token_id is None:  # or any local program could lock the owner out
-        message = "Make the first token on the server itself, with `fragilis token create`."
+        message = (
+            "This server has no access tokens yet, and the first cannot be made over the network. "
+            "Make the first token on the server itself, with `fragilis token create`."
+        )
         raise HttpError(403, message, code="tokens_needed")
     return tokens.create(caller, wanted)
 

@@ -45,7 +45,8 @@ async def receive(request: Request, options: UploadOptions) -> tuple[list[File],
         files = await files_in(form)
         if not files:
             raise InputError(
-                "Send each file as a part named 'file', as with curl -F file=@runs.csv.",
+                "The upload holds no file where one is expected. Send each file as a part named "
+                "'file', as with curl -F file=@runs.csv.",
                 code="missing_field",
                 field="file",
             )

@@ -318,7 +318,9 @@ def more_runs(id: str, more: MoreRuns, service: CurrentService, caller: Caller) 
     spec = load_completed_job(caller, id).spec
     if not isinstance(spec, StudySpec):
         raise InputError(
-            "This job is not a study, so runs cannot be added to it.", code="output_missing"
+            "This job is not a study (an analysis that chooses its runs in rounds), so runs "
+            "cannot be added to it.",
+            code="output_missing",
         )
     inputs = StoredInputs(caller)
     added = inputs.table(more.dataset)

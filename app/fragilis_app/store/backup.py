@@ -71,7 +71,8 @@ def back_up(db: Database, path: Path) -> Counter[str]:
             revision = schema_revision(source)
             if revision is None:
                 raise InputError(
-                    "The database holds no store. Check FRAGILIS_DATABASE_URL or --data-dir.",
+                    "The database holds no store of Fragilis data, so there is nothing to back "
+                    "up. Check FRAGILIS_DATABASE_URL or --data-dir.",
                     code="store_unavailable",
                 )
             draft = Path(folder, "backup.db")
@@ -110,7 +111,8 @@ def restore(db: Database, path: Path) -> Counter[str]:
             with db.writing() as session, _snapshot(copy) as source:
                 if any(session.execute(select(table).limit(1)).first() for table in tables):
                     raise InputError(
-                        "The store is not empty. Restore into a new database, or a new --data-dir.",
+                        "The store is not empty, and a backup is never restored over existing "
+                        "data. Restore into a new database, or a new --data-dir.",
                         code="store_not_empty",
                     )
                 counts = _copy_rows(tables, source, session.connection())

@@ -271,7 +271,8 @@ def retire(scope: Scope, name: str) -> None:
         if plants:
             raise ConflictError(
                 f"The component {name!r} is used by the plant {join_names(map(repr, plants))}. "
-                "First change the plant so that it is not, or delete the plant.",
+                "First change the plant so that it no longer uses the component, or delete the "
+                "plant.",
                 code="in_use",
             )
         row.current = False

@@ -24,7 +24,8 @@ def fingerprint(*request: object) -> str:
 def key_reused() -> InputError:
     """Make the error for a key that comes back with another request."""
     return InputError(
-        "This Idempotency-Key was already used for a different request. Use a new key.",
+        "The header Idempotency-Key marks a request so that sending it twice does no harm, and "
+        "this key was already used for a different request. Use a new key.",
         code="idempotency_key_reused",
     )
 

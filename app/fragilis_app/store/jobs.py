@@ -225,7 +225,8 @@ def read_artifact(scope: Scope, job_id: str, name: str) -> list[Chunk]:
         pieces = chunks.read(session, JobChunkRow, job_id, name)
     if not pieces:
         raise ConflictError(
-            f"This job's kind or method gives no {name}. Choose a job that does.",
+            f"This job gives no {name}, because its kind of analysis or its method makes none. "
+            "Choose a job that does.",
             code="output_missing",
         )
     return pieces

@@ -25,7 +25,8 @@ def _refuse_colons_in_keys(tags: dict[str, str]) -> dict[str, str]:
     """Return the tags, or refuse a key that could not be written as KEY:VALUE."""
     if any(":" in key for key in tags):
         raise InputError(
-            "A colon separates a tag's key from its value. Leave it out of the key.",
+            "A tag's key cannot hold a colon, which separates the key from its value, as in "
+            "building:auxiliary. Leave it out of the key.",
             code="invalid_value",
         )
     return tags
@@ -35,7 +36,9 @@ def _check_key_and_value(tag: str) -> str:
     """Return a tag, or refuse it if it is not of the form KEY:VALUE."""
     if not all(tag.partition(":")):
         raise InputError(
-            "Write each tag as KEY:VALUE, such as building:auxiliary.", code="invalid_value"
+            "A tag is not in a form that can be read. Write each tag as KEY:VALUE, such as "
+            "building:auxiliary.",
+            code="invalid_value",
         )
     return tag
 
@@ -66,7 +69,8 @@ def _to_utc(moment: datetime) -> datetime:
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except OverflowError as error:
         raise InputError(
-            "That time lies outside the calendar. Write it as 2030-01-31.", code="invalid_value"
+            "That date lies outside the years 1 to 9999. Write a date such as 2030-01-31.",
+            code="invalid_value",
         ) from error
 
 

@@ -167,7 +167,7 @@ def _refuse_if_a_plant_needs(session: Session, scope: Scope, doomed: _Sizes) -> 
             raise ConflictError(
                 f"The plant {plant.name!r} rests on "
                 f"{_titles(session, scope, needed & doomed.keys())}. First change the plant so "
-                "that it does not, or delete the plant.",
+                "that it no longer uses that, or delete the plant.",
                 code="in_use",
             )
 
@@ -200,7 +200,8 @@ def _refuse_unless_users_may_go(
         resting = _titles(session, scope, published) or "a component or a plant"
         raise ConflictError(
             f"This would also delete {_titles(session, scope, bearing)}, which is the evidence "
-            f"behind {resting}. If that job is to go all the same, delete it by itself first.",
+            f"behind {resting}, so nothing was deleted. If you do want to delete that job, delete "
+            "it by itself first.",
             code="in_use",
         )
 

@@ -164,8 +164,8 @@ def _resolve_positions(spec: Spec, batch_ids: Sequence[str]) -> Spec:
         if int(match[1]) >= len(batch_ids):
             raise InputError(
                 f"`{path}` is {reference!r}, which stands for a job of the same batch, counted "
-                f"from 0. It must come before this one, which is number {len(batch_ids)}. Send "
-                "both in one batch, in that order.",
+                f"from 0. That job must come before this one, which is number {len(batch_ids)}. "
+                "Send both in one batch, in that order.",
                 code="invalid_batch_reference",
                 field=path.partition(".")[0],
             )
@@ -227,8 +227,8 @@ def check_spec(spec: Spec, inputs: Datasets, settings: Settings) -> float:
     if work.largest_part > settings.max_job_work:
         subject = "The job" if work.largest_part == work.total else "Each part of the job"
         raise LimitError(
-            f"{subject} would take about {work.largest_part:,.0f} s of one core, which is over "
-            f"the limit of {settings.max_job_work:,g} s. Make the job smaller, or raise "
+            f"{subject} would take about {work.largest_part:,.0f} s on one processor core, which "
+            f"is over the limit of {settings.max_job_work:,g} s. Make the job smaller, or raise "
             "FRAGILIS_MAX_JOB_WORK.",
             code="too_much_work",
         )

@@ -64,9 +64,9 @@ def create(scope: Scope, wanted: TokenRequest) -> NewToken:
         earlier = idempotency.recall(session, scope, request)
         if earlier:
             raise ConflictError(
-                f"This Idempotency-Key has already made the token {earlier[0]}, whose secret is "
-                "not stored and cannot be shown again. If you did not receive it, revoke that "
-                "token and make another with a new key.",
+                "An earlier request with the same header Idempotency-Key has already made the "
+                f"token {earlier[0]}, whose secret is not stored and cannot be shown again. If "
+                "you did not receive it, revoke that token and make another with a new key.",
                 code="token_already_made",
             )
         idempotency.remember(session, scope, request, {0: row.id})

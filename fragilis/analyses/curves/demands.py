@@ -86,8 +86,8 @@ def check_unconverged_is_named(unconverged: str | None, unconverged_as: str | No
     """Refuse a spec that says what unconverged runs count as, but not which runs they are."""
     if unconverged_as and not unconverged:
         raise InputError(
-            "`unconverged_as` needs the column that flags the runs that did not converge. Give "
-            "`unconverged`.",
+            "`unconverged_as` says how to treat the runs that did not converge, but no column "
+            "flags them. Set `unconverged` to that column.",
             code="missing_field",
             field="unconverged",
         )
@@ -97,8 +97,8 @@ def check_collapse_above_applies(collapse_above: float | None, fails: Fails) -> 
     """Refuse `collapse_above` for a demand that falls with damage."""
     if collapse_above and fails == "below":
         raise InputError(
-            "`collapse_above` is for a demand that grows with damage, but `fails` is 'below'. "
-            "Leave out one of them.",
+            "`collapse_above` is for a demand that grows with damage, but `fails` is 'below', "
+            "which says that a run fails when its demand is low. Leave out one of them.",
             code="conflicting_fields",
             field="collapse_above",
             other_fields=["fails"],

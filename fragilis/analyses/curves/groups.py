@@ -237,8 +237,9 @@ def _note_numbers_as_names(column: Column) -> Notice:
     """Say that different spellings of one number have made different groups."""
     spellings = join_names(map(repr, sorted(set(column.spellings.values()))))
     message = (
-        f"The column {column.name!r} has {spellings}, which were taken as names, so each makes a "
-        "group of its own. If they are one number, write them in the same way."
+        f"The column {column.name!r} has {spellings}, which were taken as different names, so each "
+        "gets fragility curves of its own. If they mean the same number, write them in the same "
+        "way."
     )
     return Notice(code="numbers_as_names", message=message, column=column.name)
 
@@ -261,8 +262,9 @@ def _check_result_size(curve_count: int, level_count: int) -> None:
     """Stop a job whose groups have given more curves than a result may hold."""
     if curve_count > _MAX_CURVES or curve_count * level_count > _MAX_PROBABILITIES:
         raise LimitError(
-            f"The groups give more than {_MAX_CURVES:,} curves or {_MAX_PROBABILITIES:,} "
-            "probabilities. Keep fewer groups with `where`, or ask for fewer thresholds or levels."
+            f"Fitting each group of rows separately would give more than {_MAX_CURVES:,} curves or "
+            f"{_MAX_PROBABILITIES:,} probabilities, which is the limit. Keep fewer groups with "
+            "`where`, or ask for fewer thresholds or levels."
         )
 
 
@@ -285,7 +287,7 @@ def _warn_of_refused_group(refusal: _GroupRefusal) -> Notice:
     cause = refusal.error
     warning = Notice(
         code="group_failed",
-        message=f"It has no curves. {cause.message}",
+        message=f"No fragility curve could be fitted to this group of rows. {cause.message}",
         field=cause.field,
         choices=cause.choices,
         other_fields=cause.other_fields,

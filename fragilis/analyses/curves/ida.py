@@ -71,9 +71,9 @@ class IdaSpec(RunsSpec):
         missing = [name for name in _STEP_FIELDS if getattr(self, name) is None]
         if missing or self.censored:
             raise InputError(
-                "For a table with one row for each step, give `record`, `im`, `demand` and "
-                "`thresholds`. For a table with one row for each record, give `capacity`, and "
-                "`censored` if some records did not fail.",
+                "The IDA lacks some of its settings. For a table with one row for each step, give "
+                "`record`, `im`, `demand` and `thresholds`. For a table with one row for each "
+                "record, give `capacity`, and `censored` if some records did not fail.",
                 code="missing_field" if missing else "unused_field",
                 field=missing[0] if missing else "censored",
                 other_fields=[*missing[1:], "capacity"],
@@ -89,7 +89,8 @@ class IdaSpec(RunsSpec):
         if ignored:
             names = " and ".join(f"`{name}`" for name in ignored)
             raise InputError(
-                f"With `capacity`, {names} would be ignored. Leave out one or the other.",
+                f"With `capacity`, which gives each record's IM at failure directly, {names} "
+                "would be ignored. Leave out one or the other.",
                 code="conflicting_fields",
                 field="capacity",
                 other_fields=ignored,

@@ -109,8 +109,9 @@ def _warn_if_moved(
     shift = np.abs(fitted - reported).max()
     if shift > _MAX_UNREPORTED_SHIFT:
         message = (
-            f"Its fit crossed that of another damage state, and was moved by up to {shift:.2g} in "
-            "probability to prevent that. Its βR is that of the original fit."
+            "The fitted curve crossed that of another damage state, and was moved by up to "
+            f"{shift:.2g} in probability to prevent that. The βR that is reported is still that of "
+            "the original fit."
         )
         return [curve_notice(name, code="curves_crossed", message=message)]
     return []

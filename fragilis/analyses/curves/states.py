@@ -180,9 +180,9 @@ def _warn_of_weak_im(
         return []
     other_remedy = f", or try another IM than {im.name!r}" if beta > _LARGE_BETA else ""
     message = (
-        f"Its βR of {beta:.2g} is large for the range of the {state.noun}s, so they show only a "
-        "part of the curve's rise. The band, the HCLPF and the lower tail are therefore uncertain. "
-        f"Add {state.noun}s over a wider range{other_remedy}."
+        f"The curve's βR of {beta:.2g} is large for the range of the {state.noun}s, so they show "
+        "only a part of the curve's rise. The confidence band, the HCLPF and the lower tail are "
+        f"therefore uncertain. Add {state.noun}s over a wider range{other_remedy}."
     )
     return [curve_notice(state.name, code="weak_im", message=message)]
 
@@ -191,9 +191,9 @@ def _warn_of_little_scatter(state: StateFit, capacity: Capacity) -> list[Notice]
     """Warn of a curve that is steeper than the variability between records allows."""
     if capacity.beta.value < _MIN_BETA:
         message = (
-            f"Its βR of {capacity.beta.value:.2g} is smaller than different ground motions give. "
-            f"If all the {state.noun}s are of one record, or the demand was computed from the IM, "
-            "the curve is too steep and its HCLPF is too high."
+            f"The curve's βR of {capacity.beta.value:.2g} is smaller than record-to-record "
+            f"variability normally gives. If all the {state.noun}s are of one record, or the "
+            "demand was computed from the IM, the curve is too steep and its HCLPF is too high."
         )
         return [curve_notice(state.name, code="little_scatter", message=message)]
     return []
@@ -222,8 +222,8 @@ def _warn_of_poor_fit(state: StateFit) -> list[Notice]:
     min_p_value = _POOR_FIT_P_VALUE**2 if is_default_method else _POOR_FIT_P_VALUE
     if p_value is not None and p_value < min_p_value:
         message = (
-            f"It fits the observed failures poorly (p = {p_value:.1g}), so the true curve may have "
-            "another shape. Compare it with the observed failures in the chart."
+            f"The curve fits the observed failures poorly (p = {p_value:.1g}), so the true curve "
+            "may have another shape. Compare it with the observed failures in the chart."
         )
         return [curve_notice(state.name, code="poor_fit", message=message)]
     return []

@@ -124,9 +124,9 @@ def _prepare_stripes(spec: StripesSpec, datasets: Datasets) -> _Stripes:
     if all(np.all(lighter.failures >= heavier.failures) for lighter, heavier in neighbours):
         return _Stripes(levels, lightest_first, nested=True, warnings=warnings)
     message = (
-        "The columns cross each other, so they were taken as separate ways to fail, and not as "
-        "damage states of increasing severity. If each counts the runs in exactly one state, use "
-        "the kind 'damage' with those columns as `count`."
+        "The curves of the columns of failures cross each other, so they were taken as separate "
+        "ways to fail, and not as damage states of increasing severity. If each counts the runs in "
+        "exactly one state, use the kind 'damage' with those columns as `count`."
     )
     warnings.append(Notice(code="states_not_nested", message=message))
     return _Stripes(levels, counts, nested=False, warnings=warnings)
@@ -166,7 +166,8 @@ def _read_counts(
     log_levels = np.log(levels[used])
     if not used.any() or np.ptp(log_levels) < _MIN_LOG_IM_RANGE:
         raise InputError(
-            "A curve needs runs at two or more intensities. Add stripes.",
+            "A fragility curve needs runs at two or more intensities, and the table has fewer. "
+            "Add stripes.",
             code="single_im_level",
             field="im",
             column=spec.im,
@@ -234,9 +235,9 @@ def _warn_about_points(
     warnings = []
     if not has_intervals:
         message = (
-            "Probabilities do not say how certain they are, so the curve has no band, βU or HCLPF. "
-            "A risk that is computed from it has no interval either. Give the counts behind the "
-            "probabilities, or set `modelling_uncertainty`."
+            "The table gives probabilities without the numbers of runs behind them, so the curve "
+            "has no confidence band, βU or HCLPF. A risk that is computed from it has no interval "
+            "either. Give the counts behind the probabilities, or set `modelling_uncertainty`."
         )
         warnings.append(
             curve_notice(name, code="no_interval", message=message, field="modelling_uncertainty")

@@ -46,14 +46,17 @@ def _check_thresholds(thresholds: _GivenThresholds) -> _GivenThresholds:
     capacity_fields = set(UncertainCapacity.model_fields)
     if isinstance(thresholds, dict) and {"median"} < thresholds.keys() <= capacity_fields:
         raise InputError(
-            "This looks like one uncertain capacity, but would be read as several named "
-            'thresholds. Put it in a list, as [{"median": 3, "beta": 0.5}].',
+            "The value of `thresholds` looks like one uncertain capacity, but would be read as "
+            'several named thresholds. Put it in a list, as [{"median": 3, "beta": 0.5}].',
             code="invalid_value",
         )
     listed = thresholds.values() if isinstance(thresholds, dict) else thresholds
     medians = [_median(threshold) for threshold in listed]
     if len(set(medians)) < len(medians):
-        raise InputError("Two thresholds are equal. Give each value once.", code="invalid_value")
+        raise InputError(
+            "Two thresholds are equal, and would give the same curve. Give each value once.",
+            code="invalid_value",
+        )
     return thresholds
 
 

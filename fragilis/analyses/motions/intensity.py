@@ -76,7 +76,8 @@ class IntensitySpec(TableSpec):
         """Refuse a field that has no effect without another."""
         if self.pairs and self.components == "single":
             raise InputError(
-                "`pairs` need a way to combine their two records. Set `components`.",
+                "`pairs` names pairs of horizontal records, but not how to combine the IMs of the "
+                "two. Set `components` to say how.",
                 code="missing_field",
                 field="components",
                 choices=["geometric_mean", "maximum", "rotd50"],
@@ -141,7 +142,8 @@ def _plan_table(spec: IntensitySpec, datasets: Datasets) -> _Plan:
         scales = np.ones(len(motions))
     if len(leading_columns) * len(measures) > _MAX_CELLS:
         raise LimitError(
-            f"The table would be over the limit of {_MAX_CELLS:,} cells. Ask for fewer `measures`.",
+            f"The table of intensity measures would be over the limit of {_MAX_CELLS:,} cells. "
+            "Ask for fewer `measures`.",
             field="measures",
         )
     return _Plan(measures, list(motions.values()), leading_columns, motion_of_row, scales, warnings)
@@ -152,8 +154,8 @@ def _check_names_are_free(runs: Table, measure_names: list[str]) -> None:
     taken = [repr(name) for name in measure_names if runs.find_columns(name)]
     if taken:
         raise InputError(
-            f"The table of runs already has a column {join_names(taken)}. Leave that out of "
-            "`measures`, or rename the column.",
+            f"The table of runs already has a column {join_names(taken)}, which the computed IM "
+            "would replace. Leave that IM out of `measures`, or rename the column.",
             code="name_already_taken",
             field="measures",
         )

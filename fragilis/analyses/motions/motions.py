@@ -72,8 +72,9 @@ def _check_size(spec: MotionsSpec, datasets: Datasets) -> None:
     max_records = int(_MAX_POINTS * spec.dt / seconds_per_record)
     if spec.size > max_records:
         raise LimitError(
-            f"The limit is {max_records:,} records of this length and time step. Lower `size`, or "
-            "use the kind 'simulation', which does not store its motions.",
+            f"Too many synthetic motions are asked for. The limit is {max_records:,} records of "
+            "this length and time step. Lower `size`, or use the kind 'simulation', which does "
+            "not store its motions.",
             field="size",
         )
 

@@ -39,9 +39,10 @@ def match_runs(labels: list[str], motions: dict[str, list[Record]]) -> list[int 
     matches = match_record_names(labels, list(position_of))
     if all(match is None for match in matches):
         raise InputError(
-            f"No run names one of the records. The runs have {join_names(map(repr, labels), 3)}, "
-            f"and the records are {join_names(map(repr, motions), 3)}. Set `record` to the column "
-            "that holds the records' names.",
+            "None of the runs can be matched to an accelerogram by name. The runs have "
+            f"{join_names(map(repr, labels), 3)}, and the records are "
+            f"{join_names(map(repr, motions), 3)}. Set `record` to the column that holds the "
+            "records' names.",
             code="no_run_matched",
             field="record",
         )

@@ -109,7 +109,8 @@ def _prepare(spec: SimulationSpec, datasets: Datasets) -> JointDistribution:
     column_count = input_count + len(measures) + len(spec.structure.outputs)
     if size * column_count > _MAX_CELLS:
         raise LimitError(
-            f"The table would be over the limit of {_MAX_CELLS:,} cells. Lower `size`.",
+            f"The table of simulated runs would be over the limit of {_MAX_CELLS:,} cells. Lower "
+            "`size`.",
             field="size",
         )
     return joint

@@ -45,9 +45,9 @@ def _assign_groups(random_names: list[str], groups: Groups) -> dict[str, str]:
         for name in names:
             if name not in random_names or name in group_of:
                 raise InputError(
-                    f"The group {group!r} holds {name!r}, which must be a random variable that is "
-                    "in no other group. The random variables are "
-                    f"{join_names(map(repr, random_names), 20)}.",
+                    f"The group of variables {group!r} holds {name!r}, which is either not a "
+                    "random variable or is in another group too. Correct `groups`. The random "
+                    f"variables are {join_names(map(repr, random_names), 20)}.",
                     code="invalid_variable_group",
                     field="groups",
                 )
@@ -55,8 +55,8 @@ def _assign_groups(random_names: list[str], groups: Groups) -> dict[str, str]:
     for group in groups:
         if group in random_names and group not in group_of:
             raise InputError(
-                f"The group {group!r} has the name of a variable that is not in it. Rename the "
-                "group.",
+                f"The group of variables {group!r} has the name of a variable that is not in it, "
+                "so their results could not be told apart. Rename the group.",
                 code="invalid_variable_group",
                 field="groups",
             )

@@ -55,19 +55,22 @@ class ModelSpec(Model):
         given = [form for form in forms if getattr(self, form) is not None]
         if len(given) != 1:
             raise InputError(
-                "A model is an `expression`, a `surrogate` or a `structure`. Give one of them.",
+                "The `model` says how the response is computed: by an `expression`, a `surrogate` "
+                "or a `structure`. Give exactly one of them.",
                 code="conflicting_fields" if given else "missing_field",
             )
         if self.structure and self.output is None:
             raise InputError(
-                "A structure needs an `output`, which names one of its peak responses.",
+                "A structure needs an `output`, which names the peak response to analyse. Add it "
+                "to the `model`.",
                 code="missing_field",
                 field="output",
                 choices=self.structure.outputs,
             )
         if not self.structure and (self.output or self.scenario):
             raise InputError(
-                "Only a structure takes an `output` or a `scenario`. Leave them out.",
+                "Only a structure takes an `output` or a `scenario`, and this `model` is an "
+                "expression or a surrogate. Leave them out.",
                 code="unused_field",
                 field="output" if self.output else "scenario",
             )
@@ -96,7 +99,8 @@ class ModelSpec(Model):
         """
         if residual and self.surrogate is None:
             raise InputError(
-                "Only a surrogate has residual scatter. Leave `residual` out.",
+                "`residual` adds the scatter of the runs about a surrogate model's prediction, "
+                "and this `model` is not a surrogate. Leave `residual` out.",
                 code="unused_field",
                 field="residual",
             )
@@ -131,7 +135,8 @@ class Failure(Model):
         """Refuse two limits, or none."""
         if (self.below is None) == (self.above is None):
             raise InputError(
-                'Give one limit, either as {"below": value} or as {"above": value}.',
+                "Failure is defined by one limit on the model's output. Give one limit, either as "
+                '{"below": value} or as {"above": value}.',
                 code="missing_field" if self.below is None else "conflicting_fields",
             )
         return self
@@ -182,7 +187,7 @@ def warn_of_extrapolation(share: float, points: str) -> list[Notice]:
     if share <= _MAX_EXTRAPOLATED_SHARE:
         return []
     message = (
-        f"{share:.0%} of the {points} lie outside the range that the surrogate was trained on, "
-        "where its predictions may be far off. Add runs there, and train it again."
+        f"{share:.0%} of the {points} lie outside the range that the surrogate model was trained "
+        "on, where its predictions may be far off. Add runs there, and train it again."
     )
     return [Notice(code="extrapolation", message=message)]

@@ -55,14 +55,16 @@ class SampleSpec(Spec):
         """Refuse a field that would be ignored, and a spec with nothing to draw."""
         if self.groups and self.design != "saltelli":
             raise InputError(
-                "Only the design 'saltelli' takes `groups`. Leave them out.",
+                "`groups` of variables are only for sensitivity analysis, with the sampling "
+                "design 'saltelli'. Leave them out, or use that design.",
                 code="unused_field",
                 field="groups",
                 other_fields=["design"],
             )
         if self.model and self.model.structure:
             raise InputError(
-                "This kind cannot shake a structure. Use the kind 'simulation' for that.",
+                "A job of the kind 'sample' draws values of variables, and cannot shake a "
+                "structure with ground motions. Use the kind 'simulation' for that.",
                 code="invalid_value",
                 field="model",
             )
@@ -70,14 +72,16 @@ class SampleSpec(Spec):
             raise no_random_variable()
         if self.output and not self.model:
             raise InputError(
-                "`output` names the column of a model's values. Give a `model`, or leave it out.",
+                "`output` names the column for the values that a model computes, but the job has "
+                "no model. Give a `model`, or leave `output` out.",
                 code="unused_field",
                 field="output",
                 other_fields=["model"],
             )
         if self.design == "grid" and self.correlations:
             raise InputError(
-                "A grid steps through each variable on its own. Leave `correlations` out.",
+                "The sampling design 'grid' steps through each variable on its own, so it cannot "
+                "correlate them. Leave `correlations` out.",
                 code="unused_field",
                 field="correlations",
                 other_fields=["design"],
@@ -113,7 +117,7 @@ def _build_problem(spec: SampleSpec, datasets: Datasets) -> _Problem:
         designs.grid_steps(len(joint.random_names), spec.size)  # refuses a size that is no grid's
     if rows > min(_MAX_ROWS, _MAX_CELLS // len(spec.variables)):
         raise LimitError(
-            f"The design has {rows:,} rows, and the limits are {_MAX_ROWS:,} rows and "
+            f"The table of samples has {rows:,} rows, and the limits are {_MAX_ROWS:,} rows and "
             f"{_MAX_CELLS:,} cells. Lower `size`.",
             field="size",
         )
@@ -121,8 +125,8 @@ def _build_problem(spec: SampleSpec, datasets: Datasets) -> _Problem:
         return _Problem(joint, None)
     if any(variable.name == spec.output_column for variable in spec.variables):
         raise InputError(
-            f"A variable and the model's column are both named {spec.output_column!r}. Set "
-            "`output` to another name.",
+            "A variable and the column of the model's output are both named "
+            f"{spec.output_column!r}. Set `output` to another name.",
             code="name_already_taken",
             field="output",
         )

@@ -78,7 +78,7 @@ def im_fields(im: Quantity | None) -> dict[str, str | None]:
 def _read_list(table: Table) -> Equipment:
     """Read every row, and then check that the rows agree with each other."""
     if len(table) > MAX_ROWS:
-        raise LimitError(f"It has more than {MAX_ROWS:,} rows. Split it.")
+        raise LimitError(f"The list has more than {MAX_ROWS:,} rows, which is the limit. Split it.")
     columns = find_columns(table)
     header_ims: dict[str, Quantity | None] = {
         role: im_in_header(columns[role]) for role in ("median", "hclpf") if role in columns
@@ -154,7 +154,9 @@ def _numbers(table: Table, column: Column) -> list[float]:
 def _check_name(name: str) -> None:
     """Refuse a component's name that is blank, too long or not printable."""
     if not 0 < len(name) <= _MAX_NAME_LENGTH or not name.isprintable():
-        raise _invalid(f"It needs a name of 1 to {_MAX_NAME_LENGTH} printable characters.")
+        raise _invalid(
+            f"The component needs a name of 1 to {_MAX_NAME_LENGTH} printable characters."
+        )
 
 
 def _check_names_differ(items: list[EquipmentItem]) -> None:
@@ -179,7 +181,8 @@ def _row_im(
         if len(set(units)) > 1:
             median_unit, hclpf_unit = units
             raise _invalid(
-                f"Its median is in {median_unit}, and its HCLPF in {hclpf_unit}. Use one unit."
+                f"The component's median is in {median_unit}, and its HCLPF in {hclpf_unit}. Use "
+                "one unit."
             )
     return im
 
@@ -192,18 +195,24 @@ def _curve_from_figures(figures: dict[str, float], im: Quantity | None) -> Curve
     """
     used = dict(figures)
     if "median" not in used and "hclpf" not in used:
-        raise _invalid("It has neither a median nor an HCLPF. Give one, or take the row out.")
+        raise _invalid(
+            "The component has neither a median nor an HCLPF. Give one, or take the row out."
+        )
     has_both_betas = "beta" in used and "beta_u" in used
     if has_both_betas:
         used.pop("beta_c", None)
     if "median" in used and "hclpf" in used:
         hclpf = used.pop("hclpf")
         if not 0 < hclpf < used["median"]:
-            raise _invalid("Its HCLPF must lie between 0 and its median. Check the columns.")
+            raise _invalid(
+                "The component's HCLPF must lie between 0 and its median. Check the columns."
+            )
         if not has_both_betas and "beta_c" not in used:
             used["beta_c"] = math.log(used["median"] / hclpf) / COMPOSITE_SCORE
     if not has_both_betas and "beta_c" not in used:
-        raise _invalid("It needs βR and βU, or βC. If it has no uncertainty, write 0 as its βU.")
+        raise _invalid(
+            "The component needs βR and βU, or βC. If it has no uncertainty, write 0 as its βU."
+        )
     return validate(CurveReference, used | im_fields(im))
 
 
@@ -217,7 +226,7 @@ def _warn_of_disagreement(figures: dict[str, float], curve: Fragility) -> list[N
             for name in names
         ):
             message = (
-                "The figures in its row of the equipment list disagree by more than "
+                "The figures in this component's row of the equipment list disagree by more than "
                 f"{_MAX_DISAGREEMENT:.0%}. The median, βR and βU are used in preference to the "
                 "HCLPF and βC, so check them."
             )
@@ -234,13 +243,16 @@ def _read_group(cell: str, correlation: float | None) -> str | None:
     """Return the name of a row's group, if it has one."""
     if cell == "0":
         raise _invalid(
-            "Its group is 0, which may or may not mean none. Leave the cell blank for no group, "
-            "or give the group a name."
+            "The component's correlation group is 0, which could be a group's name or could mean "
+            "no group. Leave the cell blank for no group, or give the group a name."
         )
     if cell.lower() not in _WORDS_FOR_NO_GROUP:
         return cell
     if correlation:
-        raise _invalid("It has a correlation but no group. Name its group.")
+        raise _invalid(
+            "The component has a correlation but no group of components to be correlated with. "
+            "Name its group, or leave the correlation blank."
+        )
     return None
 
 
@@ -250,7 +262,7 @@ def _group_correlation(group: str, stated: set[float]) -> float:
     if len(stated) > 1 or not (0 <= correlation <= _MAX_PARTIAL_CORRELATION or correlation == 1):
         shown = join_names(f"{value:g}" for value in sorted(stated))
         raise _invalid(
-            f"The group {group!r} has the correlation {shown}. Give it one value, either from 0 to "
-            f"{_MAX_PARTIAL_CORRELATION} or exactly 1."
+            f"The correlation group {group!r} has the correlation {shown}. Give it one value, "
+            f"either from 0 to {_MAX_PARTIAL_CORRELATION} or exactly 1."
         )
     return correlation

@@ -60,8 +60,8 @@ def find_columns(table: Table) -> dict[str, Column]:
     if "name" not in columns or columns.keys().isdisjoint({"median", "hclpf"}):
         headers = join_names(repr(column.header) for column in table.columns)
         raise InputError(
-            f"It needs the columns `name`, and `median` or `HCLPF`, but has {headers}. Rename "
-            "them.",
+            f"The list needs the columns `name`, and `median` or `HCLPF`, but has {headers}. "
+            "Rename them.",
             code="invalid_equipment_list",
         )
     return columns

@@ -34,7 +34,10 @@ Interpolation = Literal["log_log", "smooth"]
 def _check_edges_rise(edges: list[float]) -> list[float]:
     """Return the edges of hazard intervals, if each is above the one before it."""
     if any(low >= high for low, high in pairwise(edges)):
-        raise InputError("The edges must rise. Put them in order, each once.", code="invalid_value")
+        raise InputError(
+            "The edges of the hazard intervals must rise. Put them in order, each once.",
+            code="invalid_value",
+        )
     return edges
 
 
@@ -65,7 +68,8 @@ def load_hazard(
     weights = np.array([branch.weight for branch in branches])
     if abs(weights.sum() - 1) > _WEIGHT_TOLERANCE:
         raise InputError(
-            f"The weights of the hazard's branches sum to {weights.sum():.4g}. Make them sum to 1.",
+            f"The weights of the hazard's logic-tree branches sum to {weights.sum():.4g}. Make "
+            "them sum to 1.",
             code="invalid_value",
             field="hazard",
         )

@@ -141,8 +141,9 @@ def _warn_of_unreached_periods(rows: list[AtReturnPeriod]) -> list[Notice]:
     if not unreached:
         return []
     message = (
-        f"The hazard curve does not reach a return period of {join_names(unreached)} years, so "
-        "there is no level or probability for that. Extend the hazard curve."
+        f"The hazard curve does not reach a return period of {join_names(unreached)} years, so no "
+        "level of shaking or probability of failure is reported for that period. Extend the hazard "
+        "curve."
     )
     return [Notice(code="return_period_beyond_hazard", message=message, field="return_periods")]
 

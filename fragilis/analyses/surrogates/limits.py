@@ -52,8 +52,8 @@ def estimate_training_work(settings: SurrogateSettings, inputs: int, rows: int, 
         raise LimitError(
             f"Training by the method {settings.method!r} would need {cost.numbers_held:.2g} "
             f"numbers in memory and {work:.2g} multiplications, and the limits are "
-            f"{_MAX_NUMBERS_HELD:.2g} and {_MAX_WORK:.2g}. Use fewer `members`, `hidden` units, "
-            "rows or `repeats`."
+            f"{_MAX_NUMBERS_HELD:.2g} numbers and {_MAX_WORK:.2g} multiplications. Use fewer "
+            "`members`, `hidden` units, rows or `repeats`."
         )
     return work
 
@@ -75,14 +75,14 @@ def _ensemble_cost(settings: SurrogateSettings, inputs: int, rows: int) -> _Cost
     weights = weight_count(sizes)
     if weights > _MAX_WEIGHTS:
         raise LimitError(
-            f"The network has {weights:,} weights, over the limit of {_MAX_WEIGHTS:,}. Use fewer "
-            "`hidden` units.",
+            f"The neural network has {weights:,} weights, over the limit of {_MAX_WEIGHTS:,}. Use "
+            "fewer `hidden` units.",
             field="hidden",
         )
     if settings.members < 2:
         raise InputError(
-            "One network gives no confidence interval. Set `members` to 2 or more, or use the "
-            "method 'delta'.",
+            "One neural network gives no confidence interval. Set `members`, the number of "
+            "networks, to 2 or more, or use the method 'delta'.",
             code="invalid_value",
             field="members",
             other_fields=["method"],
@@ -102,8 +102,8 @@ def _delta_cost(settings: SurrogateSettings, inputs: int, rows: int) -> _Cost:
     weights = weight_count(_layer_sizes(settings, inputs))
     if weights > _MAX_DELTA_WEIGHTS:
         raise LimitError(
-            f"The network has {weights:,} weights, over the limit of {_MAX_DELTA_WEIGHTS:,} for "
-            "the method 'delta'. Use fewer `hidden` units.",
+            f"The neural network has {weights:,} weights, over the limit of "
+            f"{_MAX_DELTA_WEIGHTS:,} for the method 'delta'. Use fewer `hidden` units.",
             field="hidden",
         )
     work = _NETWORKS_PER_DELTA_FIT * _levenberg_marquardt_work(settings, rows, weights)
@@ -136,8 +136,8 @@ def _polynomial_cost(settings: SurrogateSettings, inputs: int, rows: int) -> _Co
     rows_per_fit = rows * (1 - 1 / fitting.FOLDS)
     if rows_per_fit <= terms:
         raise InputError(
-            f"A {settings.method} surface in {inputs} inputs has {terms} terms, which are too many "
-            f"to fit and check on {rows} rows. Add runs, or use fewer `inputs`.",
+            f"A {settings.method} response surface in {inputs} inputs has {terms} terms, which "
+            f"are too many to fit and check on {rows} rows. Add runs, or use fewer `inputs`.",
             code="too_few_runs",
             field="inputs",
         )

@@ -162,7 +162,8 @@ def _list_candidates(spec: SelectionSpec, table: Table) -> list[str]:
     names = list(dict.fromkeys(table.column(name).name for name in spec.candidates or recognised))
     if demand.name in names:
         raise InputError(
-            f"The column {demand.name!r} is the demand. Take it out of `candidates`.",
+            f"The column {demand.name!r} is the demand, so it cannot also be ranked as an IM that "
+            "predicts the demand. Take it out of `candidates`.",
             code="column_in_two_roles",
             field="candidates",
             column=demand.name,
@@ -197,13 +198,14 @@ def _read_data(spec: SelectionSpec, datasets: Datasets) -> _SelectionData:
     used, warnings = columns.find_complete_rows(table, blanks)
     if constant:
         names = join_names(map(repr, constant))
-        message = f"These candidates are constant or empty, and were left out: {names}."
+        message = f"These candidate IMs are constant or empty, and were left out: {names}."
         warnings.append(Notice(code="feature_dropped", message=message))
     without_logarithm = np.flatnonzero(used & ((demand == 0) | np.isinf(demand)))
     if without_logarithm.size:
         message = (
             f"Left out {pluralize(without_logarithm.size, 'run')} with a collapse or a demand of "
-            f"0: {table.describe_rows(without_logarithm)}. The ranking holds for the other runs."
+            f"0: {table.describe_rows(without_logarithm)}. The ranking of the IMs holds for the "
+            "other runs."
         )
         warnings.append(Notice(code="rows_dropped", message=message))
         used[without_logarithm] = False
@@ -331,7 +333,7 @@ def _run(spec: SelectionSpec, context: Context) -> Outcome[SelectionResult]:
     warnings = list(data.warnings)
     if not ranking.selected:
         message = (
-            "No candidate explains enough of the demand to be selected. Check `demand`, or try "
+            "No candidate IM explains enough of the demand to be selected. Check `demand`, or try "
             "other `candidates`."
         )
         warnings.append(Notice(code="nothing_selected", message=message, field="candidates"))

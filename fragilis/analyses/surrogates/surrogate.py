@@ -63,23 +63,25 @@ class SurrogateSpec(TrainingSpec):
             return self
         if "bayesian" not in self.methods():
             raise InputError(
-                f"The method {self.method!r} would ignore `priors`. Leave them out, or use "
-                "'bayesian'.",
+                f"The method {self.method!r} would ignore `priors`, the prior weights of the "
+                "neural networks. Leave them out, or use 'bayesian'.",
                 code="unused_field",
                 field="priors",
                 other_fields=["method"],
             )
         if len(self.priors) != self.members:
             raise InputError(
-                f"There are {len(self.priors)} priors for {self.members} networks. Give one for "
-                "each network, or set `members` to their number.",
+                f"There are {len(self.priors)} priors for {self.members} networks, and each prior "
+                "is the weight of one of the surrogate's neural networks. Give one for each "
+                "network, or set `members` to their number.",
                 code="conflicting_fields",
                 field="priors",
                 other_fields=["members"],
             )
         if not any(self.priors):
             raise InputError(
-                "Every prior is 0. Give some networks a prior above 0.",
+                "Every prior is 0, so none of the surrogate's neural networks would have any "
+                "weight. Set some of `priors` above 0.",
                 code="invalid_value",
                 field="priors",
             )
@@ -324,8 +326,8 @@ def _warn_about_intervals(settings: SurrogateSettings, is_noisy: bool) -> list[N
     warnings = []
     if settings.method in ("bootstrap", "bayesian") and settings.members < _MIN_MEMBERS:
         message = (
-            f"With only {settings.members} networks, the confidence intervals cannot be trusted. "
-            f"Set `members` to {_MIN_MEMBERS} or more."
+            f"With only {settings.members} neural networks in the surrogate, its confidence "
+            f"intervals cannot be trusted. Set `members` to {_MIN_MEMBERS} or more."
         )
         warnings.append(Notice(code="few_members", message=message, field="members"))
     elif settings.priors:
@@ -333,15 +335,16 @@ def _warn_about_intervals(settings: SurrogateSettings, is_noisy: bool) -> list[N
         effective_count = priors.sum() ** 2 / np.sum(priors**2)
         if effective_count < _MIN_EFFECTIVE_MEMBERS:
             message = (
-                f"The priors put their weight on about {effective_count:.0f} of the networks, so "
-                "the confidence intervals cannot be trusted. Spread `priors` over more networks."
+                f"The prior weights favour only about {effective_count:.0f} of the surrogate's "
+                "neural networks, so the confidence intervals cannot be trusted. Spread `priors` "
+                "over more networks."
             )
             warnings.append(Notice(code="few_members", message=message, field="priors"))
     if settings.method == "bayesian" and not settings.resample and is_noisy:
         message = (
-            "The runs scatter about the surrogate, but its confidence intervals reflect only the "
-            "networks' random starting weights, so they are too narrow. Turn `resample` on, or use "
-            "the method 'bootstrap'."
+            "The runs scatter about the surrogate model's predictions, but its confidence "
+            "intervals reflect only its neural networks' random starting weights, so they are too "
+            "narrow. Turn `resample` on, or use the method 'bootstrap'."
         )
         warnings.append(
             Notice(code="starts_only", message=message, field="resample", other_fields=["method"])

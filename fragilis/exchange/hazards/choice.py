@@ -58,8 +58,8 @@ def choose_hazard(
     if value_format.kind is None and curve.rates_by_custom and value_format.years in (None, 1):
         value_format = replace(value_format, kind="rate")
         message = (
-            "The values are taken as annual rates, which files of this type usually hold. If they "
-            "are probabilities, give `investigation_time`."
+            "The hazard curve's values are taken as annual rates, which files of this type usually "
+            "hold. If they are probabilities, give `investigation_time`."
         )
         warnings.append(Notice(code="rates_assumed", message=message, field="investigation_time"))
     questions += _value_questions(value_format)
@@ -103,8 +103,8 @@ def _value_questions(value_format: ValueFormat) -> list[InputError]:
     """Ask what the values are, or which time span they are for, if that is still open."""
     if value_format.kind is None and value_format.years:
         question = InputError(
-            "The file does not say what its values are. Give `values` as rate, probability or "
-            "return_period.",
+            "The hazard file does not say what its values are. Give `values` as rate, probability "
+            "or return_period.",
             code="hazard_values_unclear",
             field="values",
             choices=get_args(ValueKind),
@@ -112,8 +112,8 @@ def _value_questions(value_format: ValueFormat) -> list[InputError]:
         return [question]
     if value_format.kind in (None, "probability") and value_format.years is None:
         message = (
-            "The file states no time span. Give `investigation_time`, the number of years that its "
-            "probabilities are for."
+            "The hazard file states no time span. Give `investigation_time`, the number of years "
+            "that its probabilities are for."
         )
         if value_format.kind is None:
             message += " If they are not probabilities, set `values` to rate or return_period."
@@ -143,8 +143,8 @@ def _to_hazard(
     is_probability = value_format.kind == "probability" and not value_format.log_base
     if is_probability and highest * value_format.scale > 1:
         raise InputError(
-            f"The value {highest:g} is too large for a probability. Give fractions, not "
-            "percentages.",
+            f"The hazard curve's value {highest:g} is too large for a probability. Give "
+            "fractions, not percentages.",
             code="invalid_hazard",
         )
     return Hazard.from_points(im, curve.levels, rates, curve.label, warnings)
@@ -160,7 +160,9 @@ def _read_fractile(
     value_format = _apply_options(curve.format.completed_by(mean_format), options, questions)
     if questions or (value_format.kind == "probability" and not value_format.years):
         raise InputError(
-            f"The header {shorten(curve.format.text)!r} is unclear. Word it like the mean's.",
+            f"The header {shorten(curve.format.text)!r} does not make clear whether this fractile "
+            "of the hazard holds rates or probabilities, or for what time span. Word it like the "
+            "header of the mean hazard curve.",
             code="hazard_values_unclear",
         )
     return _to_hazard(curve, im, value_format, [])
@@ -198,7 +200,7 @@ def _choose_curve(
         questions.append(_site_error(problem, labels, code="site_needed"))
     elif len(candidates) > 1 and not questions:
         raise InputError(
-            "The file has several curves for one site and one IM. Send one at a time.",
+            "The file has several hazard curves for one site and one IM. Send one at a time.",
             code="invalid_hazard",
         )
     return candidates[0]
@@ -261,7 +263,7 @@ def _complete_im(curve: Candidate, name: str | None, unit: str | None) -> Quanti
     """Complete a curve's IM with the user's `im` and `unit`, or else with its customary unit."""
     if curve.im and name and _contradicts(curve.im, name):
         raise InputError(
-            f"The file's IM is {curve.im.name!r}, not {name!r}. Leave `im` out.",
+            f"The file's IM is {curve.im.name!r}, not {name!r} as `im` says. Leave `im` out.",
             code="im_contradicted",
             field="im",
         )
@@ -297,8 +299,8 @@ def _apply_options(
     )
     if kind and kind != "probability" and years not in (None, 1, stated.years) and not is_explained:
         raise InputError(
-            f"Each value is a {_KIND_WORDS[kind]}, which takes no time span. Leave "
-            "`investigation_time` out.",
+            f"Each value of the hazard curve is a {_KIND_WORDS[kind]}, which takes no time span. "
+            "Leave `investigation_time` out.",
             code="option_contradicts_file",
             field="investigation_time",
         )
@@ -309,8 +311,8 @@ def _apply_options(
         questions.append(_factor_question(completed, may_be_years=bool(bare_number)))
     if not stated.unclear and stated.scale != 1 and options.factor not in (None, stated.scale):
         raise InputError(
-            f"The file says that its values count in units of {stated.scale:g}. Leave `factor` "
-            "out.",
+            f"The hazard file says that its values count in units of {stated.scale:g}, and "
+            "`factor` gives another multiplier. Leave `factor` out.",
             code="option_contradicts_file",
             field="factor",
         )
@@ -321,7 +323,8 @@ def _check_options_agree(stated: ValueFormat, options: HazardOptions) -> None:
     """Refuse a kind of value or a time span that differs from the file's own."""
     if options.values and stated.kind and stated.kind != options.values:
         raise InputError(
-            f"The file says that each value is a {_KIND_WORDS[stated.kind]}. Leave `values` out.",
+            f"The file says that each value is a {_KIND_WORDS[stated.kind]}, and the option "
+            "`values` says otherwise. Leave `values` out.",
             code="option_contradicts_file",
             field="values",
         )
@@ -330,8 +333,8 @@ def _check_options_agree(stated: ValueFormat, options: HazardOptions) -> None:
     if not stated.years > 0 or options.investigation_time not in (None, stated.years):
         span = "1 year" if stated.years == 1 else f"{stated.years:g} years"
         raise InputError(
-            f"The file says that its values are for {span}. Correct the file, or "
-            "leave `investigation_time` out.",
+            f"The file says that its values are for {span}, and `investigation_time` gives "
+            "another time span. Correct the file, or leave `investigation_time` out.",
             code="option_contradicts_file",
             field="investigation_time",
         )
@@ -366,7 +369,8 @@ def _check_is_mean_exceedance(value_format: ValueFormat) -> list[Notice]:
     statistic = value_format.statistic
     if statistic in ("std", "stdev", "standard deviation", "sigma", "cov"):
         raise InputError(
-            f"The curve is the hazard's {statistic}, and not a hazard curve. Send the mean.",
+            f"The curve is the hazard's {statistic}, which measures its scatter, and not a hazard "
+            "curve. Send the mean hazard curve.",
             code="invalid_hazard",
         )
     warnings = []

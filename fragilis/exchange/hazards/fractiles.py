@@ -41,11 +41,17 @@ def add_fractiles(
     try:
         curves = {share: to_hazard(curve) for share, curve in fractiles}
         if len(curves) < len(fractiles):
-            raise _unusable("One of them comes twice. Send one mean with its fractiles.")
+            raise _unusable(
+                "One fractile of the hazard comes twice. Send one mean hazard curve with its "
+                "fractiles."
+            )
         _check_order(curves)
         _check_mean_is_within(hazard, curves)
     except InputError as error:
-        message = f"The hazard's fractiles are left out, and add nothing to the intervals. {error}"
+        message = (
+            "The hazard's fractiles are left out, and add nothing to the confidence intervals. "
+            f"{error}"
+        )
         warning = Notice(code="fractiles_not_used", message=message)
         return replace(hazard, warnings=[*hazard.warnings, warning])
     usable = [Fractile(share, curve.levels, curve.rates) for share, curve in curves.items()]
@@ -96,14 +102,17 @@ def _unusable(reason: str) -> InputError:
 def _check_order(curves: dict[float, Hazard]) -> None:
     """Refuse fractiles that lie all on one side of the median, or that cross each other."""
     if not min(curves) < 0.5 < max(curves):
-        raise _unusable("Give at least one below the median and one above it.")
+        raise _unusable(
+            "The hazard's fractiles all lie on one side of the median. Give at least one below the "
+            "median and one above it."
+        )
     for (lower_share, lower), (upper_share, upper) in pairwise(curves.items()):
         levels = np.intersect1d(lower.levels, upper.levels)
         crossed = levels[lower.rate_at(levels) > _MAX_CROSSING * upper.rate_at(levels)]
         if crossed.size:
             raise _unusable(
-                f"The {100 * lower_share:g}% curve is above the {100 * upper_share:g}% curve at "
-                f"{lower.im.show(crossed[0])}. Check their headers."
+                f"The hazard's {100 * lower_share:g}% curve is above the {100 * upper_share:g}% "
+                f"curve at {lower.im.show(crossed[0])}. Check their headers."
             )
 
 
@@ -114,5 +123,6 @@ def _check_mean_is_within(mean: Hazard, curves: dict[float, Hazard]) -> None:
     lowest, mean_rate, highest = (curve.rate_at(np.array([level]))[0] for curve in compared)
     if not lowest / _MAX_CROSSING <= mean_rate <= _MAX_MEAN_OVER_HIGHEST * highest:
         raise _unusable(
-            f"The mean lies outside them at {mean.im.show(level)}. Give them all in one unit."
+            f"The mean hazard curve lies outside its fractiles at {mean.im.show(level)}. Give the "
+            "mean and the fractiles in one unit."
         )

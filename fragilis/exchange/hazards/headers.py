@@ -267,8 +267,8 @@ def parse_level_header(name: str, unit: str | None) -> Quantity:
             unit = stated_unit
     if re.search(_SCALED_LEVELS, normalize_text(f"{name} {unit or ''}")):
         raise InputError(
-            f"The levels under {name!r} are scaled or logarithms. Write them as they are, in a "
-            "unit such as g or cm/s2.",
+            f"The hazard's IM levels under {name!r} are scaled or logarithms. Write them as plain "
+            "values, in a unit such as g or cm/s2.",
             code="invalid_hazard",
         )
     is_named = IntensityMeasure.parse(name).kind not in (None, "unnamed")

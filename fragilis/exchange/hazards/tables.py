@@ -155,8 +155,8 @@ def _curves_in_rows(
     words_and_units = {(each.words.lower(), each.unit) for each in columns}
     if len(words_and_units) > 1:
         raise InputError(
-            "The headers of the levels differ in their words or their units. Write them all in "
-            "one way.",
+            "The column headers that give the hazard's IM levels differ in their words or their "
+            "units. Write them all in one way.",
             code="invalid_hazard",
         )
     [(words, unit)] = words_and_units

@@ -135,7 +135,10 @@ def _find_all(documents: list[tuple[str, Element]], tag: str) -> list[Element]:
 def _walk_definitions(parent: Element, scope: Scope, *, is_private: bool) -> Iterator[Definition]:
     """Yield the definitions within an element. They are private if it is, unless they say not."""
     if len(scope) > MAX_DEPTH:
-        raise LimitError(f"The components are nested more than {MAX_DEPTH} deep. Flatten them.")
+        raise LimitError(
+            f"The Open-PSA model's <define-component> elements are nested more than {MAX_DEPTH} "
+            "deep. Flatten them."
+        )
     is_root = parent.tag == "opsa-mef"
     for element in parent:
         role = element.get("role")

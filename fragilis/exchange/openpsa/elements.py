@@ -21,7 +21,10 @@ def unsupported_error(element: Element) -> InputError:
 
 def defined_twice_error(name: str) -> InputError:
     """Make the error for a name with two definitions."""
-    return InputError(f"{name!r} is defined twice. Keep one definition.", code="defined_twice")
+    return InputError(
+        f"{name!r} is defined twice in the Open-PSA model. Keep one definition.",
+        code="defined_twice",
+    )
 
 
 def read_label(element: Element) -> str | None:
@@ -61,7 +64,9 @@ def read_boolean(element: Element) -> bool:
     value = element.get("value", "").strip().lower()
     if element.tag not in ("constant", "bool") or value not in ("true", "false", "1", "0"):
         raise InputError(
-            'It needs <constant value="true"/> or <constant value="false"/>.', code="invalid_gate"
+            "A true or false value is missing or cannot be read. It needs <constant "
+            'value="true"/> or <constant value="false"/>.',
+            code="invalid_gate",
         )
     return value in ("true", "1")
 
@@ -71,6 +76,7 @@ def check_unit(element: Element) -> None:
     unit = element.get("unit", "")
     if unit.startswith(("year", "fit")):
         raise InputError(
-            f"The unit {shorten(unit)!r} is not supported. Use hours and hours-1.",
+            f"The unit {shorten(unit)!r} is not supported in an Open-PSA model. Give times in "
+            "hours, and failure rates in hours-1.",
             code="unsupported_construct",
         )

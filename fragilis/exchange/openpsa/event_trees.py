@@ -74,12 +74,15 @@ class EventTreeReader:
             visit = pending.pop()
             if visit.element in visit.trail:
                 raise InputError(
-                    f"Its branches or links form a loop at {visit.step.name!r}. Make every path "
-                    "end in a sequence.",
+                    f"The event tree's branches or links form a loop at {visit.step.name!r}. Make "
+                    "every path end in a sequence.",
                     code="circular_definition",
                 )
             if len(steps) > _MAX_STEPS or len(visit.trail) > _MAX_STEPS:
-                raise LimitError(f"It has more than {_MAX_STEPS:,} paths. Split it.")
+                raise LimitError(
+                    f"The event tree has more than {_MAX_STEPS:,} paths, which is the limit. Split "
+                    "it."
+                )
             pending += reversed(self._read_element(visit, steps))
         return steps
 
@@ -109,7 +112,8 @@ class EventTreeReader:
         if ending is not None and ending.tag in ("sequence", "branch"):
             return [_Visit(step, self._find_target(ending, tree), tree, trail)]
         raise InputError(
-            f"The path {step.name!r} leads nowhere. End it in a fork or a sequence.",
+            f"The event tree's path {step.name!r} leads nowhere. End it in a <fork> or a "
+            "<sequence>.",
             code="invalid_event_tree",
         )
 
@@ -124,7 +128,8 @@ class EventTreeReader:
         states = [required_attribute(path, "state") for path in fork if path.tag == "path"]
         if not states or len(set(states)) < len(fork):
             raise InputError(
-                f"The fork at {event!r} must hold only paths, each with a different state.",
+                f"The event tree's fork at {event!r} must hold only <path> elements, each with a "
+                "different state, such as success or failure.",
                 code="invalid_event_tree",
             )
         return [

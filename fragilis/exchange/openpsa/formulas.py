@@ -37,8 +37,8 @@ class FormulaReader:
         """Read a formula as a gate, and add the formulas within it to the collector."""
         if depth > MAX_DEPTH:
             raise LimitError(
-                f"The formula is nested more than {MAX_DEPTH} deep. Make a part of it a gate of "
-                "its own."
+                f"A gate's formula is nested more than {MAX_DEPTH} deep. Make a part of it a gate "
+                "of its own."
             )
         if element.tag in _REFERENCE_TAGS:
             return Gate("or", [self.read_argument(element, scope, depth)])
@@ -59,8 +59,8 @@ class FormulaReader:
         """Read an arithmetic expression, which is evaluated only when a job runs."""
         if depth > MAX_DEPTH:
             raise LimitError(
-                f"The expression is nested more than {MAX_DEPTH} deep. Make a part of it a "
-                "parameter."
+                f"The expression for a probability is nested more than {MAX_DEPTH} deep. Make a "
+                "part of it a parameter."
             )
         check_unit(element)
         tag = element.tag

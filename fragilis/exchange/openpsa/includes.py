@@ -73,7 +73,7 @@ class Documents:
         if not is_whole_file or include.get("parse", "xml") != "xml":
             part = f"of the part {shorten(pointer)!r}" if pointer else "as text"
             raise InputError(
-                f"An <include> {part} is not supported. Include a whole file, with "
+                f"An Open-PSA <include> {part} is not supported. Include a whole file, with "
                 'xpointer="xpointer(/opsa-mef/*)".',
                 code="unsupported_construct",
             )
@@ -105,7 +105,7 @@ class Documents:
                 return matches[0]
         problem = "is in it several times" if matches else "is not in it"
         raise InputError(
-            f"An <include> is not read from outside the upload, and {shorten(address)!r} "
-            f"{problem}. Send that file once, together with this one.",
+            "An Open-PSA <include> can name only a file of the same upload, and "
+            f"{shorten(address)!r} {problem}. Send that file once, together with this one.",
             code="definition_missing",
         )

@@ -161,7 +161,8 @@ def _read_factors(
         level = read_count(factor, "level") if "level" in factor.attrib else level + 1
         if level in factors:
             raise InputError(
-                f"It has two factors for the level {level}. Keep one.",
+                f"The common-cause group has two factors for the level {level}, the number of "
+                "members that fail together. Keep one.",
                 code="invalid_common_cause_group",
             )
         factors[level] = formulas.read_expression(only_child(factor), group.scope)
@@ -205,9 +206,9 @@ def _warn_of_rival_names(formulas: FormulaReader) -> list[Notice]:
         return []
     pairs = join_names(f"{meant!r} and not {other!r}" for meant, other in formulas.rival_names)
     message = (
-        "A name within a component fits both a public definition and a private one around it. As "
-        f"in SCRAM, it was taken as the public one: {pairs}. If the private one is meant, write "
-        "its full path."
+        "In the Open-PSA model, a name is defined both for the whole model (public) and within the "
+        "part that uses it (private). As in the program SCRAM, it was taken as the public one: "
+        f"{pairs}. If the private one is meant, write its full path."
     )
     return [Notice(code="ambiguous_reference", message=message)]
 
@@ -223,9 +224,9 @@ def _note_loose_ends(formulas: FormulaReader, tree_reader: EventTreeReader) -> l
         notes.append(Notice(code="loose_ends", message=message))
     if tree_reader.undeclared_events:
         message = (
-            "Forks name these functional events, which are not declared: "
-            f"{join_names(map(repr, tree_reader.undeclared_events))}. What their paths collect "
-            "counts all the same."
+            "The event tree branches on these functional events, which are not declared: "
+            f"{join_names(map(repr, tree_reader.undeclared_events))}. Their branches are still "
+            "quantified as written, so only check the spelling."
         )
         notes.append(Notice(code="loose_ends", message=message))
     return notes

@@ -72,7 +72,7 @@ class Arrays:
         warnings = list(self.warnings)
         if misfits:
             message = (
-                f"The table has {length:,} rows, so these arrays were skipped: "
+                f"The table has {length:,} rows, so these arrays of other lengths were skipped: "
                 f"{join_names(misfits)}. For matrices of records by steps, set `layout` to "
                 "records_in_rows or records_in_columns."
             )
@@ -110,9 +110,9 @@ class Arrays:
         if len(commonest) != 1:
             arrays = join_names(map(describe_array, self.variables, shapes))
             raise InputError(
-                f"The arrays have no length in common: {arrays}. Save one value for each run in "
-                "each of them or, for matrices, set `layout` to records_in_rows or "
-                "records_in_columns.",
+                "The arrays have no length in common, so they cannot be the columns of one table: "
+                f"{arrays}. Save one value for each run in each of them or, for matrices, set "
+                "`layout` to records_in_rows or records_in_columns.",
                 code="layout_needed",
                 field="layout",
                 choices=MATRIX_LAYOUTS,

@@ -270,7 +270,10 @@ def _has_row_names(raw: RawTable, widths: Ints, uneven: _UnevenLine) -> bool:
 
 def _shift_headers_past_row_names(raw: RawTable) -> RawTable:
     """Move each header one column to the right, since R writes none over its row names."""
-    message = "The header is one name short, so the first column was taken for row numbers."
+    message = (
+        "The header is one name short of the number of columns, so the first column was taken for "
+        "row numbers."
+    )
     return replace(
         raw,
         headers=["", *raw.headers[:-1]],

@@ -175,7 +175,8 @@ def _fill_merged_cells(
     if not filled_count:
         return []
     message = (
-        f"Merged cells gave their values to {pluralize(filled_count, 'more cell')} below them."
+        "The sheet has merged cells. The value of each was copied down to the rows that it spans, "
+        f"which filled {pluralize(filled_count, 'more cell')}."
     )
     return [Notice(code="filled_down", message=message)]
 

@@ -169,7 +169,8 @@ def _array_parts(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:
         if values.ndim > 3 or (values.ndim > 1 and values.dtype.kind == "U"):
             raise InputError(
                 f"The array {array_files.describe_array(name, values.shape)} is not a matrix of "
-                "numbers. Save records by steps, with at most one more dimension, such as storeys.",
+                "numbers. Save it with one axis for the records and one for the intensity steps, "
+                "and with at most one more dimension, such as storeys.",
                 code="layout_does_not_fit",
             )
         limits.check_shape(len(values), values.size // len(values))

@@ -69,7 +69,8 @@ def stack_parts(parts: list[Part]) -> Table:
     names = list(columns_by_part[0])
     if "source" in names:
         raise InputError(
-            "Stacking adds a column 'source', which the files have already. Rename theirs.",
+            "Putting the files one under another adds a column 'source' for each row's file, but "
+            "the files already have a column of that name. Rename that column in the files.",
             code="name_already_taken",
             column="source",
         )
@@ -179,8 +180,9 @@ def _add_columns(joined: Table, table: Table, part_name: str, warnings: list[Not
             renamed = rename_column(column, f"{part_name} {column.header}")
             columns.append(renamed)
             message = (
-                f"Column {column.name!r} differs between the files, so that of {part_name!r} is "
-                f"named {renamed.name!r}. Check which of them a job should use."
+                f"Column {column.name!r} differs between the files, so both versions were kept, "
+                f"and the one from {part_name!r} is named {renamed.name!r}. Check which of them a "
+                "job should use."
             )
             warnings.append(Notice(code="names_clash", message=message, column=renamed.name))
     return replace(joined, columns=columns)
@@ -282,10 +284,10 @@ def _match_rows(left: _Side, right: _Side, key_names: str) -> tuple[Ints, Ints]:
     """Return the left and the right row of each match. One side must have each key only once."""
     if left.repeats_keys and right.repeats_keys:
         raise InputError(
-            f"The rows cannot be matched: {left.name} has {len(left.keys):,} rows for "
-            f"{left.distinct_keys:,} values of {key_names}, and {right.name} has "
-            f"{len(right.keys):,} for {right.distinct_keys:,}. Add a column to both that tells a "
-            "record's runs apart, such as its scale factor.",
+            f"The rows of the two files cannot be matched: {left.name} has {len(left.keys):,} "
+            f"rows for {left.distinct_keys:,} values of {key_names}, and {right.name} has "
+            f"{len(right.keys):,} rows for {right.distinct_keys:,} values. Add a column to both "
+            "that tells a record's runs apart, such as its scale factor.",
             code="rows_not_matched",
         )
     if right.repeats_keys:
@@ -320,9 +322,9 @@ def _dropped_row_warnings(side: _Side, matched_rows: Ints, key_names: str) -> li
         return []
     examples = join_names(repr(" ".join(side.keys[row])) for row in dropped)
     message = (
-        f"The join left out {dropped.size:,} of the {len(side.keys):,} rows of {side.name}, which "
-        f"have no match by {key_names}: {examples}. If those runs collapsed, leaving them out "
-        "understates the probability of failure."
+        f"Joining the files left out {dropped.size:,} of the {len(side.keys):,} rows of "
+        f"{side.name}, which have no match by {key_names}: {examples}. If those runs collapsed, "
+        "leaving them out understates the probability of failure."
     )
     return [Notice(code="join_dropped_rows", message=message)]
 
@@ -333,8 +335,8 @@ def _repeated_row_warnings(side: _Side, matched_rows: Ints, key_names: str) -> l
     if distinct_rows == matched_rows.size:
         return []
     message = (
-        f"In the join, {distinct_rows:,} rows of {side.name} were repeated to match "
-        f"{matched_rows.size:,} by {key_names}. If the records were scaled, use `derive` to "
+        f"In joining the files, {distinct_rows:,} rows of {side.name} were repeated to match "
+        f"{matched_rows.size:,} runs by {key_names}. If the records were scaled, use `derive` to "
         "compute each run's IM from its scale factor."
     )
     return [Notice(code="join_repeated_rows", message=message)]

@@ -56,8 +56,8 @@ def unroll_matrices(
         size = vector.values.size
         if record_count == step_count:
             message = (
-                f"There are as many records as steps, and {part.name!r} was taken to have a value "
-                "for each step. Check that it does not have one for each record."
+                f"There are as many records as intensity steps, and {part.name!r} was taken to "
+                "have a value for each step. Check that it does not have one for each record."
             )
             warnings.append(Notice(code="heading_guessed", message=message))
         if vector.name == "record" and size == record_count:
@@ -83,8 +83,8 @@ def _common_shape(matrices: list[Matrix]) -> tuple[int, int]:
     """Return the numbers of records and of steps, which must be the same in every matrix."""
     if not matrices:
         raise InputError(
-            "This layout needs a matrix, but the upload has only single rows or columns. Leave "
-            "`layout` out.",
+            "This `layout` needs a matrix of records by intensity steps, but the upload has only "
+            "single rows or columns. Leave `layout` out.",
             code="layout_does_not_fit",
             field="layout",
         )
@@ -119,7 +119,8 @@ def _record_column(matrices: list[Matrix], record_count: int) -> Column:
     names = name_lists[0] if name_lists else []
     if any(other != names and sorted(other) == sorted(names) for other in name_lists):
         raise InputError(
-            "The matrices have their records in different orders. Sort them in the same way.",
+            "The matrices have their records in different orders, so their values cannot be "
+            "paired. Sort them in the same way.",
             code="parts_differ",
         )
     if names and all(names) and len(set(names)) == record_count:
@@ -135,8 +136,8 @@ def _level_column(
     if given_levels is not None:
         if given_levels.size != step_count:
             raise InputError(
-                f"The option `levels` has {given_levels.size} values for {step_count} steps. Give "
-                "one for each step.",
+                f"The option `levels` has {given_levels.size} values for {step_count} steps of "
+                "intensity in the matrix. Give one IM level for each step.",
                 code="invalid_value",
                 field="levels",
             )
@@ -148,7 +149,8 @@ def _level_column(
     if not all(np.allclose(other.values, levels.values, equal_nan=True) for other in candidates):
         distinct = dict.fromkeys(f"({join_names(other.labels(), 4)})" for other in candidates)
         raise InputError(
-            f"The levels are given as {' and '.join(distinct)}. Make them agree.",
+            "The IM levels of the steps are given more than once, and differ: "
+            f"{' and '.join(distinct)}. Make them agree.",
             code="parts_differ",
             field=None if given_levels is None else "levels",
         )

@@ -148,8 +148,8 @@ def _drop_summaries(part: Part, records_in_rows: bool, warnings: list[Notice]) -
         dropped += summary_rows
     if dropped:
         message = (
-            f"In {part.name!r}, these were taken for results, and skipped: "
-            f"{join_names(map(repr, dropped))}. If they are data, rename them."
+            f"In {part.name!r}, these rows or columns were taken for summaries, such as a mean, "
+            f"and skipped: {join_names(map(repr, dropped))}. If they are data, rename them."
         )
         warnings.append(Notice(code="heading_guessed", message=message))
     return columns
@@ -239,7 +239,7 @@ def _has_side_heading(
     if not looks_like_levels(first.values, _to_array(columns[1:]).T):
         return False
     message = (
-        f"The first column of {name!r} ({join_names(first.labels(), 4)}) was taken for the "
+        f"The first column of {name!r} ({join_names(first.labels(), 4)}) was taken for the IM "
         "levels. Check that it is not a record."
     )
     warnings.append(Notice(code="heading_guessed", message=message))

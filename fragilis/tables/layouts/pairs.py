@@ -63,9 +63,10 @@ def unroll_pairs(part: Part) -> Table:
     if not pairs or not all(first.numeric and second.numeric for first, second in pairs):
         numeric_count = sum(column.numeric for column in table.columns)
         raise InputError(
-            "The layout pairs needs two columns of numbers for each record, but the table has "
-            f"{len(table.columns)} columns, {numeric_count} of them of numbers. If the records "
-            "share one column of levels, set `layout` to records_in_columns.",
+            "The `layout` 'pairs' needs two columns of numbers for each record, an IM and a "
+            f"demand, but the table has {len(table.columns)} columns, {numeric_count} of them of "
+            "numbers. If the records share one column of levels, set `layout` to "
+            "records_in_columns.",
             code="layout_does_not_fit",
             field="layout",
             choices=["records_in_columns"],

@@ -64,7 +64,8 @@ def concatenate_columns(columns: list[Column]) -> Column:
         if column.definition.qualifiers != target.definition.qualifiers:
             raise InputError(
                 f"The columns {target.header!r} and {column.header!r} differ in their damping or "
-                "their component. Compute them in the same way.",
+                "their component of motion, so they cannot be combined as one IM. Compute them in "
+                "the same way.",
                 code="im_definitions_differ",
             )
         if is_numeric:

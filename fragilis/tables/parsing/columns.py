@@ -121,7 +121,7 @@ def finish_table(table: Table) -> Table:
             blanks = pluralize(int(column.blank.sum()), "blank")
             message = (
                 f"Column {column.name!r} names each record only in its first row, as merged cells "
-                f"do. The {blanks} took the name above them."
+                f"do. The {blanks} below were given the name above them."
             )
             warnings.append(Notice(code="filled_down", message=message, column=column.name))
             columns[k] = _fill_down(column)

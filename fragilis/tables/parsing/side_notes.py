@@ -35,8 +35,9 @@ def find_table_width(rows: list[Row]) -> tuple[int | None, list[Notice]]:
         if _are_side_notes(left, right):
             words = shorten(" ".join(_words_in(right)))
             message = (
-                f"What stands to the right of column {gap} ({words!r}) was taken for results, and "
-                "skipped. If it is data, remove the empty column before it."
+                f"The cells to the right of column {gap} ({words!r}) were taken for notes or "
+                "summary results beside the table, and skipped. If they are data, remove the empty "
+                "column before them."
             )
             return gap, [Notice(code="columns_skipped", message=message)]
     return None, []

@@ -149,7 +149,12 @@ def test_doubts_fire_only_where_they_should():
             "grade_read_as_blank",
             "read as a blank",
         ),
-        ({"PGA": [0, 1, 2], "grade": [1, 0, 1]}, {}, "damage_without_shaking", "is 0 for damage"),
+        (
+            {"PGA": [0, 1, 2], "grade": [1, 0, 1]},
+            {},
+            "damage_without_shaking",
+            "is 0 in .* where the damage",
+        ),
         ({"PGA": [1, 1], "grade": [0, 1]}, {}, "single_im_level", "`prior`"),
         (
             {"PGA": [1], "survived": [1]},
@@ -158,7 +163,7 @@ def test_doubts_fire_only_where_they_should():
             "flag survival",
         ),
         (SURVEY.assign(n=0.5), {"count": "n"}, "not_a_count", "whole numbers"),
-        (SURVEY, {"prior": PRIOR}, "wrong_number_of_grades", "4 grades"),
+        (SURVEY, {"prior": PRIOR}, "wrong_number_of_grades", "4 damage grades"),
         (
             {"PGA": [1], "grade": [0]},
             {"prior": {"median": 1, "beta": 0.3}},

@@ -145,7 +145,7 @@ def test_what_an_unconverged_run_counts_as(kind):
         ({"w": 0}, {"weight": "w"}, "too_few_runs", "0 runs that can be used"),
         ({"w": 1}, {"weight": "w", "method": "delta"}, "unused_field", "would ignore `weight`"),
         ({"converged": 1}, {"unconverged": "converged"}, "flag_reversed", "that did converge"),
-        ({}, {"unconverged_as": "missing"}, "missing_field", "Give `unconverged`"),
+        ({}, {"unconverged_as": "missing"}, "missing_field", "Set `unconverged`"),
         ({}, {"thresholds": {"median": 0.01, "beta": 0.3}}, "invalid_value", "in a list"),
         ({}, {"thresholds": [{"median": 0.01, "beta": 3}]}, "invalid_value", "beta"),
     ],

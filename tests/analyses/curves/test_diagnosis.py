@@ -56,7 +56,7 @@ def test_records_that_stop_at_failure_are_sent_to_ida(method, shown_by):
         "shuffled rows": (runs.rename(columns={"record": "x"}).sample(frac=1, random_state=0), {}),
         "order alone": (runs.drop(columns="record"), {}),
     }[shown_by]
-    with pytest.raises(InputError, match=r"stop once they fail.*kind 'ida'"):
+    with pytest.raises(InputError, match=r"once they failed.*kind 'ida'"):
         fit(runs, [0.04], im="Sa", method=method, **fields)
 
 
@@ -65,7 +65,7 @@ def test_stopping_is_refused_only_where_it_matters():
     assert ida(runs, 0.04).curves[0].median.value == pytest.approx(0.67, abs=0.02)
     early = fit(runs, [0.01], im="Sa", method="likelihood").result.curves[0]
     assert early.median.value == pytest.approx(ida(runs, 0.01).curves[0].median.value, rel=0.06)
-    with pytest.raises(InputError, match="stop once they fail"):
+    with pytest.raises(InputError, match="once they failed"):
         fit(hunted(), [0.04], method="likelihood")
 
 

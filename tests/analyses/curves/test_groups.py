@@ -104,7 +104,10 @@ def test_other_rows_of_one_table_are_not_states_of_one_item(grouped):
 def test_a_group_that_cannot_be_fitted_is_named_and_the_rest_go_on():
     runs = pd.concat([RUNS, linear(5).assign(site=["fill"] * 3 + [None] * 2)])
     result = fragilis.run(FIT | {"dataset": runs, "by": "site"}).result
-    assert "'site=fill': It has no curves. The table has 3 runs" in message(result, "group_failed")
+    assert (
+        "'site=fill': No fragility curve could be fitted to this group of rows. The table has 3"
+        in message(result, "group_failed")
+    )
     assert "2 rows with a blank in 'site'" in message(result, "rows_dropped")
     assert (len(result.curves), [bool(g.error) for g in result.groups]) == (4, [True, False, False])
 

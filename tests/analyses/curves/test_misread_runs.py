@@ -134,7 +134,7 @@ def test_the_worst_storey_decides():
     assert "parts_pooled" in codes(cloud(runs.drop(columns="storey")))
     assert "parts_pooled" not in codes(cloud(runs, by="storey"))
     assert "parts_pooled" not in codes(cloud(runs.rename(columns={"storey": "model"})))
-    with refused("parts_not_matched", "tell runs apart"):
+    with refused("parts_not_matched", "identify a run"):
         cloud(pd.concat([runs, runs]), worst_of="storey")
     runs.iloc[0, 1] = np.nan
     assert cloud(runs, worst_of="storey").rows == 199

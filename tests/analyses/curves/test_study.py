@@ -85,7 +85,7 @@ def test_the_forecast_of_runs_is_near_what_it_takes():
     assert 60 + early.runs_needed == pytest.approx(140, rel=0.4)
     assert late.progress[0].width > late.progress[-1].width
     assert step(runs, width=0.5).runs_needed == 0
-    assert "own size" in message(step(runs, width=0.01), "width_out_of_reach")
+    assert "limited number of records" in message(step(runs, width=0.01), "width_out_of_reach")
 
 
 def test_unfinished_repeated_and_foreign_runs():
@@ -140,7 +140,7 @@ def test_a_pool_that_is_used_up_says_so():
         ({"runs": RUNS.assign(drift=-RUNS.drift)}, "negative"),
         ({"pool": TABLE[:20]}, "needs 30"),
         ({"pool": pd.concat([TABLE, TABLE[:1]])}, "several rows"),
-        ({"pool": pd.concat([TABLE.assign(scale=s) for s in (1, 2)])}, "at all its scales"),
+        ({"pool": pd.concat([TABLE.assign(scale=s) for s in (1, 2)])}, "at all its scale factors"),
         ({"pool": TABLE.assign(PGA=0.3)}, "needs a range"),
         ({"pool": TABLE, "features": ["drift"]}, "is the demand"),
         ({"hazard": {"file": pd.DataFrame({"PGV": [1, 9], "annual_rate": [1e-2, 1e-4]})}}, "PGV"),

@@ -67,7 +67,7 @@ def test_separation_of_variables_keeps_its_factors_for_the_report():
         ({"hclpf": 0.3, "median": 1, "beta_c": 0.3}, "in exactly one way"),
         (
             {"reference": 0.3, "factors": [{"name": "x", "median": 2}]},
-            "at least one of them needs a `beta`",
+            "at least one of them with a `beta`",
         ),
     ],
 )
@@ -167,8 +167,12 @@ def test_each_what_if_is_the_plant_with_that_change():
     assert result.what_if[0].probability == pytest.approx(norm.cdf(-math.log(1.5) / beta), rel=0.01)
     for case, code, cause in (
         ({"stronger": {"c": 2}}, "unknown_name", "'c × 2': There is no event 'c'"),
-        ({"stronger": {"b": 2}}, "event_without_curve", "'b' has no curve"),
-        ({"stronger": {"a": 2}, "out_of_service": ["a"]}, "event_named_twice", "changes 'a' twice"),
+        ({"stronger": {"b": 2}}, "event_without_curve", "'b' has no fragility curve"),
+        (
+            {"stronger": {"a": 2}, "out_of_service": ["a"]},
+            "event_named_twice",
+            "changes the event 'a' twice",
+        ),
     ):
         with refused(code, cause, field="what_if"):
             solve(formula, {"a": weak, "b": 0.1}, what_if=[case])

@@ -44,7 +44,7 @@ def test_the_precision_and_one_networks_error_follow_that_theory_too(options):
         ({"method": "linear"}, "'linear' would ignore early_stopping"),
         ({"decay": 0.1}, "would ignore decay"),
         ({"sizes": [90]}, "between 10 and 80"),
-        ({"hidden": [100]}, "too large to stop early"),
+        ({"hidden": [100]}, "too large to be trained with early stopping"),
     ],
 )
 def test_early_stopping_is_refused_where_it_cannot_work(options, cause):

@@ -27,9 +27,10 @@ def warn_of_other_lists(
         return []
     message = (
         "Another equipment list has published other figures for "
-        f"{join_names(map(repr, sorted(not_taken)))}, and the plant keeps to its own. If that list "
-        "is the newer, give it to the plant. If it is the older, publish the plant's list. If it "
-        "is another plant's, give the rows other names."
+        f"{join_names(map(repr, sorted(not_taken)))}, but this plant still uses the capacities in "
+        "its own list. If the other list is newer, give it to the plant. If it is older, publish "
+        "the plant's list. If it belongs to another plant, rename the components in one of the "
+        "lists."
     )
     return [Notice(code="lists_differ", message=message)]
 
@@ -51,8 +52,9 @@ def warn_of_shared_names(
         if differing:
             message = (
                 f"The plant {other.name!r} has other figures for "
-                f"{join_names(map(repr, differing))}, but one published component now stands for "
-                "both. If they are different items, give the rows other names."
+                f"{join_names(map(repr, differing))}, but both plants now use the one curve that "
+                "is published under that name. If they are different items, rename them in one of "
+                "the equipment lists."
             )
             warnings.append(Notice(code="name_shared", message=message))
     return warnings

@@ -58,9 +58,9 @@ def governing_rows(
     run_names = " and ".join(map(repr, run_columns))
     if parts.any() and np.unique(runs).size == runs.size:
         raise InputError(
-            f"No two rows have the same {run_names}, so each is a run of its own and `worst_of` "
-            "has nothing to choose from. Give all the rows of a run the same IM, or leave out "
-            "`worst_of`.",
+            f"No two rows have the same {run_names}, so each row is a run of its own. `worst_of` "
+            "takes the worst demand among the rows of one run, and so has nothing to choose from. "
+            "Give all the rows of a run the same IM, or leave out `worst_of`.",
             code="parts_not_matched",
             field="worst_of",
         )
@@ -69,9 +69,10 @@ def governing_rows(
     if most_repeated.size > 1:
         raise InputError(
             f"Several rows have the same {run_names}, and the same "
-            f"{join_names(map(repr, part_columns))} too: {table.describe_rows(most_repeated)}. "
-            "Name in `record` the columns that tell runs apart, and in `worst_of` all those that "
-            "tell the rows of one run apart.",
+            f"{join_names(map(repr, part_columns))} too: {table.describe_rows(most_repeated)}. So "
+            "it is not clear which rows make up one run. Set `record` to the columns that "
+            "identify a run, and `worst_of` to all those that differ within a run, such as the "
+            "storey and the direction.",
             code="parts_not_matched",
             field="worst_of",
             other_fields=["record"],

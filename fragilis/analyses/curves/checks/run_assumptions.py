@@ -232,14 +232,15 @@ def _infer_records(sample: RunSample) -> tuple[Ints | None, list[Notice]]:
     )
     if count < MIN_RECORDS:
         raise InputError(
-            f"{seen} That is too few to tell how records differ. Run at least {MIN_RECORDS}, and "
-            "preferably 20. If that reading is wrong, set `record` to the column that names them.",
+            f"{seen} That is too few to tell how the demand varies from record to record. Run at "
+            f"least {MIN_RECORDS}, and preferably 20. If that count is wrong, set `record` to the "
+            "column that names the records.",
             code="too_few_records",
             field="record",
         )
     message = (
-        f"{seen} The runs of each record were therefore resampled together. If that is wrong, set "
-        "`record` to the column that names the records."
+        f"{seen} The runs of each record were therefore resampled together for the confidence "
+        "band. If that is wrong, set `record` to the column that names the records."
     )
     note = Notice(code="repeated_records", message=message, field="record", column=repeats.column)
     return repeats.records, [note]
@@ -251,10 +252,10 @@ def _refuse_survivor_bias(sample: RunSample, tracks: Ints, thresholds: Floats) -
     if bias.max() > _MAX_SURVIVOR_BIAS:
         threshold = sample.format_threshold(thresholds[bias.argmax()])
         raise InputError(
-            "The records stop once they fail, so only the survivors reach the higher levels. The "
-            f"probability of failure at the threshold {threshold} would be up to {bias.max():.2f} "
-            "too low. Use the kind 'ida', or give each failed record a collapse at every higher "
-            "level.",
+            "The records were not run at higher levels once they failed, so only the survivors "
+            f"reach the higher levels. The probability of failure at the threshold {threshold} "
+            f"would be up to {bias.max():.2f} too low. Use the kind 'ida', or give each failed "
+            "record a collapse at every higher level.",
             code="only_survivors_run",
             field="kind",
             choices=["ida"],
@@ -306,7 +307,7 @@ def _refuse_falling_demand(sample: RunSample) -> None:
     if sample.inverted:
         raise InputError(
             f"The demand {demand!r} rises with {im!r}, so a run cannot fail by lying below the "
-            "threshold. Leave out `fails`.",
+            "threshold. Leave out the setting `fails`, so that a run fails above the threshold.",
             code="demand_trend_reversed",
             field="fails",
             choices=["above"],
@@ -374,7 +375,7 @@ def _warn_of_ties(sample: RunSample, thresholds: Floats) -> list[Notice]:
         "curve is really that of the next grade."
     )
     if sample.inverted:
-        message = f"{seen} Raise the thresholds a little."
+        message = f"{seen} Raise the thresholds a little, so that no demand equals one."
         return [Notice(code="demands_at_threshold", message=message, field="thresholds")]
     message = f"{seen} Set `fails` to 'at_or_above', or use the kind 'damage' for grades."
     return [

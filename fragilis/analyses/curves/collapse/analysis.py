@@ -108,9 +108,9 @@ def _sample_expansion(
     if misses_scenarios and order < 2:
         if centre is None:
             message = (
-                "No scenario has every variable at its median. The capacity at that point is "
-                "therefore read off a surface that fits the scenarios poorly, and may be wrong. "
-                "Add that scenario."
+                "No scenario has every variable at its median. The collapse capacity of the median "
+                "model is therefore read off a response surface that fits the scenarios poorly, "
+                "and may be wrong. Add a scenario with every variable at its median."
             )
             warnings.append(Notice(code="no_central_scenario", message=message))
         else:
@@ -165,9 +165,9 @@ def _warn_of_expansion_bias(
         message = (
             f"The method {method!r} looks only at the variables' medians and their surroundings. "
             f"It gives a median of {np.exp(by_expansion.mean()):.3g} and a βU of "
-            f"{by_expansion.std():.2g}. Over the variables' whole range they are "
-            f"{np.exp(by_surface.mean()):.3g} and {by_surface.std():.2g}. The method 'gmdh' covers "
-            "that range."
+            f"{by_expansion.std():.2g}. Over the variables' whole range the median is "
+            f"{np.exp(by_surface.mean()):.3g} and βU is {by_surface.std():.2g}. Use the method "
+            "'gmdh' to cover that range."
         )
         return [Notice(code="expansion_bias", message=message, field="method", choices=["gmdh"])]
     return []
@@ -185,9 +185,9 @@ def _warn_of_poor_surface(metrics: Metrics | None) -> list[Notice]:
     """Warn if the surface of the median predicts poorly the scenarios that were left out."""
     if metrics and (metrics.r2 or 0) < _MIN_SURFACE_R2:
         message = (
-            f"The surface of the median has an R² of only {metrics.r2 or 0:.2g} on scenarios that "
-            "were left out of its fit, so βU may be wrong. Add scenarios or records, or try "
-            "another `method`."
+            "The response surface for the median collapse capacity has an R² of only "
+            f"{metrics.r2 or 0:.2g} on scenarios that were left out of its fit, so βU may be "
+            "wrong. Add scenarios or records, or try another `method`."
         )
         return [Notice(code="poor_fit", message=message)]
     return []
@@ -198,8 +198,8 @@ def _warn_of_sampling_error(scenarios: Scenarios, beta_u: float) -> list[Notice]
     standard_error = float(np.mean(scenarios.beta / np.sqrt(scenarios.records)))
     if standard_error > beta_u / 2:
         message = (
-            f"βU = {beta_u:.2g} and the band cover only the model's parameters. The small number "
-            f"of records adds a dispersion of {standard_error:.2g} to the median. Set "
+            f"βU = {beta_u:.2g} and the confidence band cover only the model's parameters. The "
+            f"small number of records adds a dispersion of {standard_error:.2g} to the median. Set "
             f"`modelling_uncertainty` to {standard_error:.2g} to include it."
         )
         warning = Notice(

@@ -78,7 +78,8 @@ def prepare_data(spec: CollapseSpec, datasets: Datasets) -> CollapseData:
     joint = JointDistribution.from_variables(spec.variables, spec.correlations)
     if len(joint.random_names) < len(spec.variables):
         raise InputError(
-            "A constant adds no uncertainty. Take it out of `variables`.",
+            "One of the model's `variables` is a constant, which adds no modelling uncertainty. "
+            "Take it out of `variables`.",
             code="invalid_distribution",
             field="variables",
         )
@@ -123,9 +124,10 @@ def _check_scenarios_have_records(scenarios: Scenarios, variable_names: list[str
         example = zip(variable_names, scenarios.values[:, thin[0]], strict=True)
         point = join_names(f"{name} = {value:g}" for name, value in example)
         raise InputError(
-            f"Each scenario needs at least {_MIN_RECORDS} records, with capacities that differ. "
-            f"That is not so for {pluralize(thin.size, 'scenario')}, such as {point}. Give all the "
-            "rows of a scenario exactly the same values of the variables, and add records.",
+            "Each scenario (one set of values of the model's variables) needs at least "
+            f"{_MIN_RECORDS} records, with capacities that differ. That is not so for "
+            f"{pluralize(thin.size, 'scenario')}, such as {point}. Give all the rows of a "
+            "scenario exactly the same values of the variables, and add records.",
             code="too_few_records",
         )
 
@@ -136,8 +138,8 @@ def _check_scenario_count(spec: CollapseSpec, data: CollapseData) -> None:
     variable_count = len(data.joint.random_names)
     if count > _MAX_SCENARIOS or variable_count > _MAX_VARIABLES:
         raise LimitError(
-            f"The limits are {_MAX_SCENARIOS:,} scenarios and {_MAX_VARIABLES} variables. Use "
-            "fewer."
+            "The table is too large for an analysis of modelling uncertainty. The limits are "
+            f"{_MAX_SCENARIOS:,} scenarios and {_MAX_VARIABLES} variables. Use fewer."
         )
     if spec.method in ("gmdh", "network"):
         needed = MIN_SCENARIOS_TO_VALIDATE
@@ -163,7 +165,8 @@ def _check_variables_vary(spec: CollapseSpec, data: CollapseData) -> None:
         if rank >= len(points):
             return
     raise InputError(
-        "The scenarios must vary each variable independently of the others, over at least two "
-        "values, or three for the method 'asosm'. Add scenarios.",
+        "The effects of the model's variables cannot be told apart. The scenarios must vary each "
+        "variable independently of the others, over at least two values, or three for the method "
+        "'asosm'. Add scenarios.",
         code="too_few_scenarios",
     )

@@ -60,9 +60,10 @@ def _prepare_data(spec: DamageSpec, datasets: Datasets) -> _DamageData:
         return _DamageData(survey, None, survey.warnings)
     if len(survey.names) > 2:
         raise InputError(
-            f"A prior is one curve, but the table has {len(survey.names)} grades. Flag the items "
-            "that reached the prior's damage state, and give that flag as `grade`. For grade 3 and "
-            'above, that is "derive": {"failed": "min(max(grade - 2, 0), 1)"}.',
+            "A prior is one fragility curve, for one damage state, but the table has "
+            f"{len(survey.names)} damage grades. Flag the items that reached the prior's damage "
+            "state, and give that flag as `grade`. For grade 3 and above, that is "
+            '"derive": {"failed": "min(max(grade - 2, 0), 1)"}.',
             code="wrong_number_of_grades",
             field="grade",
             other_fields=["derive", "prior"],
@@ -86,15 +87,15 @@ def _read_prior(
     beta_u = figures["beta_u"]
     if not (median and beta and beta_u and beta_u > _MIN_PRIOR_BETA_U):
         raise InputError(
-            "The prior needs a median, a βR and a βU above 0, or the observations cannot move it. "
-            'Give it as {"median": 0.9, "beta": 0.25, "beta_u": 0.35}.',
+            "The prior fragility curve needs a median, a βR and a βU above 0, or the observations "
+            'cannot move it. Give it as {"median": 0.9, "beta": 0.25, "beta_u": 0.35}.',
             code="prior_not_uncertain",
             field="prior",
         )
     if curve.origin and table.sha256 == curve.origin.source:
         message = (
-            "The prior was fitted to this same table, so the rows that both use count twice and βU "
-            "is too small. Update it only with new observations."
+            "The prior fragility curve was fitted to this same table, so the rows that both use "
+            "count twice and βU is too small. Update it only with new observations."
         )
         warnings.append(Notice(code="evidence_reused", message=message, field="prior"))
     return Prior(median=median, beta=beta, beta_u=beta_u), warnings
@@ -120,9 +121,9 @@ def _check_damage_rises(spec: DamageSpec, survey: Survey) -> None:
     if covariance[0, 1] / standard_error < MIN_TREND_SCORE:
         field = "order" if spec.grade else "count"
         raise InputError(
-            f"The grades fall as {spec.im!r} rises, if their order is "
-            f"{join_names(map(repr, survey.names))}. List them in `{field}` from the undamaged one "
-            "up, or check the IM.",
+            f"The damage grades fall as {spec.im!r} rises, if their order is "
+            f"{join_names(map(repr, survey.names))}. List them in `{field}` from the undamaged "
+            "one up, or check the IM.",
             code="grades_reversed",
             field=field,
         )
@@ -176,8 +177,8 @@ def _fit_grades(spec: DamageSpec, survey: Survey) -> tuple[list[StateFit], list[
     skipped = [names[k] for k in range(occurring[0], occurring[-1]) if k not in occurring]
     if skipped:
         message = (
-            f"No item has the grade {join_names(map(repr, skipped))}, so its curve is the same as "
-            "that of the next grade."
+            f"No item has the damage grade {join_names(map(repr, skipped))}, so its curve is the "
+            "same as that of the next grade."
         )
         warnings.append(Notice(code="grade_unseen", message=message))
 
@@ -249,15 +250,16 @@ def _update_prior(prior: Prior, survey: Survey, confidence: float) -> StateFit:
         message = (
             f"The observations move the median from {prior.median:.3g} to "
             f"{np.exp(posterior.mean):.3g}, which is far more than the prior's βU allows. Check "
-            "that both are of the same items, damage state and unit, or give the prior a larger βU."
+            "that the prior curve and the observations are of the same items, damage state and "
+            "unit, or give the prior a larger βU."
         )
         warnings.append(
             curve_notice(name, code="prior_contradicted", message=message, field="prior")
         )
     if state.goodness_of_fit and (state.goodness_of_fit.p_value or 1) < _POOR_FIT_P_VALUE:
         message = (
-            "It fits the observations poorly, so the prior's βR, which is not updated, may be "
-            "wrong. Compare it with a fit without `prior`."
+            "The updated curve fits the observations poorly, so the prior's βR, which is not "
+            "updated, may be wrong. Compare it with a fit without `prior`."
         )
         warnings.append(curve_notice(name, code="poor_fit", message=message, field="prior"))
     return replace(state, warnings=warnings)

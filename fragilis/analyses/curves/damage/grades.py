@@ -77,8 +77,8 @@ def warn_of_odd_grades(values: list[float | None]) -> list[Notice]:
         return []
     odd = numbers[0] if numbers[0] < 0 else numbers[-1]
     message = (
-        f"The grades are {join_names(f'{number:g}' for number in numbers)}. If {odd:g} stands for "
-        "unknown, it spoils every curve. Leave those rows out with `where`."
+        f"The damage grades are {join_names(f'{number:g}' for number in numbers)}. If {odd:g} "
+        "stands for unknown, it spoils every curve. Leave those rows out with `where`."
     )
     return [Notice(code="odd_grades", message=message, field="where")]
 
@@ -128,7 +128,9 @@ def _rank_labels(table: Table, column: Column, order: list[str | float] | None) 
     rank_by_name = {normalize_name(name): rank for rank, name in enumerate(names)}
     if len(rank_by_name) < len(names):
         raise InputError(
-            "`order` has a grade twice. Give each grade once.", code="invalid_value", field="order"
+            "`order` has a grade twice. Give each damage grade once, from the undamaged one up.",
+            code="invalid_value",
+            field="order",
         )
     unlisted = [label for label in used if normalize_name(label) not in rank_by_name]
     if unlisted:
@@ -158,9 +160,9 @@ def _check_no_grade_is_blank(column: Column, names: list[str], used: list[str]) 
     lost = [name for name in names if is_missing(name) and normalize_name(name) not in present]
     if lost and column.blank.any():
         raise InputError(
-            f"The grade {lost[0]!r} is read as a blank, so its rows cannot be told from the "
-            f"{pluralize(int(column.blank.sum()), 'blank')} in {column.name!r}. Give that grade "
-            "another name in the table, such as 'undamaged'.",
+            f"The grade {lost[0]!r} is a word that is read as a blank cell, so its rows cannot be "
+            f"told from the {pluralize(int(column.blank.sum()), 'blank')} in {column.name!r}. "
+            "Give that grade another name in the table, such as 'undamaged'.",
             code="grade_read_as_blank",
             field="order",
             column=column.name,

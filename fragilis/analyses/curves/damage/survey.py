@@ -75,7 +75,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
     observed &= ~unshaken
     if not observed.any():
         raise InputError(
-            f"No row has both a grade and a value of {spec.im!r} above 0. Add observations.",
+            f"No row has both a damage grade and a value of {spec.im!r} above 0. Add observations.",
             code="too_few_runs",
         )
     levels = np.broadcast_to(im, observed.shape)[observed]
@@ -100,9 +100,10 @@ def _check_unshaken_items(
     damaged_rows = np.flatnonzero((unshaken & (ranks > 0)).any(axis=0))
     if damaged_rows.size:
         raise InputError(
-            f"The IM {im!r} is 0 for damage above the grade {lowest_grade!r} in "
-            f"{table.describe_rows(damaged_rows)}, which no curve allows. If 0 stands for unknown, "
-            f'leave those rows out with "where": {{"{im}": {{"min": 1e-9}}}}.',
+            f"The IM {im!r} is 0 in {table.describe_rows(damaged_rows)}, where the damage is "
+            f"above the grade {lowest_grade!r}. No fragility curve allows damage without shaking. "
+            "If 0 stands for unknown, leave those rows out with "
+            f'"where": {{"{im}": {{"min": 1e-9}}}}.',
             code="damage_without_shaking",
             field="where",
             column=im,

@@ -120,8 +120,9 @@ def check_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
     if unused is None:
         return []
     message = (
-        f"Each row counts as one item, but the column {unused.name!r} seems to say how many items "
-        f"it stands for. If so, every figure is wrong. Set `count` to {unused.name!r}."
+        f"Each row counts as one building or component, but the column {unused.name!r} seems to "
+        "say how many items the row stands for. If so, every figure is wrong. Set `count` to "
+        f"{unused.name!r}."
     )
     warning = Notice(
         code="count_unused",

@@ -259,8 +259,8 @@ def _stated_distribution(spec: FragilitySpec, table: Table, runs: Runs) -> Copul
     names = [quantity.name for quantity in runs.inputs]
     if set(by_name) != set(names) or len(by_name) < len(spec.variables):
         raise InputError(
-            "`variables` must give each feature once. The features are "
-            f"{join_names(map(repr, names), 30)}.",
+            "`variables` must give each feature once: it needs one distribution for each input of "
+            f"the surrogate. The features are {join_names(map(repr, names), 30)}.",
             code="variables_do_not_match",
             field="variables",
         )

@@ -73,7 +73,8 @@ def _named_features(table: Table, names: list[str], excluded: set[str]) -> list[
         if name in excluded:
             raise InputError(
                 f"The column {name!r} is the demand, the record or a flag, so it cannot be a "
-                "feature too. Take it out of `features`.",
+                "feature (an input from which the demand is predicted) too. Take it out of "
+                "`features`.",
                 code="column_in_two_roles",
                 field="features",
                 column=name,

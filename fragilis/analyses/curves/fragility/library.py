@@ -36,9 +36,10 @@ def read_library(
     logs = np.log(values[:, rows])
     if rows.size < _MIN_RECORDS or not np.ptp(logs[0]):
         raise InputError(
-            f"The library has {pluralize(rows.size, 'complete row')}. It needs at least "
-            f"{_MIN_RECORDS}, over a range of {features[0].name!r}, and is most useful with "
-            "several times as many records as there are runs.",
+            "The library of records that were not analysed has "
+            f"{pluralize(rows.size, 'complete row')}. It needs at least {_MIN_RECORDS}, over a "
+            f"range of {features[0].name!r}, and is most useful with several times as many "
+            "records as there are runs.",
             code="too_few_records",
             field="library",
         )
@@ -46,20 +47,25 @@ def read_library(
     warnings = []
     if rows.size < len(table):
         blank_rows = table.describe_rows(np.setdiff1d(np.arange(len(table)), rows))
-        message = f"Left out the library's records that have a blank feature: {blank_rows}."
+        message = (
+            "Left out the library's records (those given as `library`, whose demands are "
+            f"predicted) that have a blank IM or other feature: {blank_rows}."
+        )
         warnings.append(Notice(code="rows_dropped", message=message, field="library"))
     if rows.size < run_logs.shape[1]:
         message = (
-            "The library has fewer records than the table has runs, so it adds little. Use a "
-            "larger library, or leave it out."
+            "The table given as `library`, of ground motions whose demands are predicted and not "
+            "analysed, has fewer records than there are analysed runs. It therefore adds little to "
+            "the accuracy of the curve. Use a larger library, or leave it out."
         )
         warnings.append(Notice(code="small_library", message=message, field="library"))
     differing = _features_outside_runs(features, logs, run_logs)
     if differing:
         message = (
-            f"Many of the library's values of {join_names(map(repr, differing))} lie outside the "
-            "range of the runs, where the surrogate must extrapolate. Check that the library and "
-            "the runs have the same units."
+            "In the library of records that were not analysed, many values of "
+            f"{join_names(map(repr, differing))} lie outside the range of the analysed runs. The "
+            "demands predicted for them are extrapolated, and may be far off. Check that the "
+            "library and the runs have the same units."
         )
         warnings.append(Notice(code="library_differs", message=message, field="library"))
     return Library(logs, rows, _record_names(table, rows, record)), warnings

@@ -53,8 +53,8 @@ def check_enough_runs(spec: FragilitySpec, runs: Runs, table_rows: int) -> None:
     if record_count < MIN_RECORDS:
         raise InputError(
             f"The column {spec.record!r} names only {pluralize(record_count, 'record')}, which is "
-            f"too few to resample. Run at least {MIN_RECORDS} records, and preferably "
-            f"{_ADVISED_RECORDS}.",
+            f"too few to estimate the record-to-record variability. Run at least {MIN_RECORDS} "
+            f"records, and preferably {_ADVISED_RECORDS}.",
             code="too_few_records",
             field="record",
         )
@@ -76,17 +76,19 @@ def _check_surrogate_can_learn(spec: FragilitySpec, runs: Runs) -> None:
     record_count = np.unique(measured.records).size
     if record_count < _MIN_MEASURED_RECORDS or np.ptp(measured.log_im) < _MIN_LOG_IM_RANGE:
         raise InputError(
-            f"A surrogate needs finite demands above 0 from {_MIN_MEASURED_RECORDS} records, at "
-            f"more than one intensity. The table has them from {pluralize(record_count, 'record')}"
-            ". Use the method 'likelihood', which needs only to know whether each run failed.",
+            "A surrogate model of the demand needs finite demands above 0 from "
+            f"{_MIN_MEASURED_RECORDS} records, at more than one intensity. The table has them "
+            f"from {pluralize(record_count, 'record')}. Use the method 'likelihood', which needs "
+            "only to know whether each run failed.",
             code="too_few_measured_demands",
             field="method",
             choices=["likelihood"],
         )
     if np.ptp(np.log(measured.demand)) < _MIN_LOG_DEMAND_RANGE:
         raise InputError(
-            f"Every finite demand in {spec.demand!r} is {measured.demand[0]:g}, so a surrogate has "
-            "nothing to learn. If the column says whether a run failed, use the kind 'damage'.",
+            f"Every finite demand in {spec.demand!r} is {measured.demand[0]:g}, so a surrogate "
+            "model of the demand has nothing to learn. If the column says whether a run failed, "
+            "use the kind 'damage'.",
             code="constant_demand",
             field="demand",
             column=spec.demand,
@@ -94,8 +96,8 @@ def _check_surrogate_can_learn(spec: FragilitySpec, runs: Runs) -> None:
     if spec.fit_on == "library" and not runs.measured.all():
         raise InputError(
             "Some runs collapsed or have a demand of 0, and the method 'envelope' cannot tell "
-            "which of a library's records would do so. Leave out `library`, or use the method "
-            "'ensemble'.",
+            "which records would do so in the `library` of those that were not analysed. Leave "
+            "out `library`, or use the method 'ensemble'.",
             code="conflicting_fields",
             field="method",
             choices=["ensemble"],
@@ -121,16 +123,16 @@ def _warn_of_small_sample(runs: Runs) -> list[Notice]:
     """Warn of few runs, or else of many runs that come from few records."""
     if len(runs) < _ADVISED_RUNS:
         message = (
-            f"There are only {len(runs)} runs, so the curve is rough and its band is wide. Add "
-            "runs, most usefully near the median."
+            f"There are only {len(runs)} runs, so the curve is rough and its confidence band is "
+            "wide. Add runs, most usefully near the median."
         )
         return [Notice(code="few_rows", message=message)]
     record_count = np.unique(runs.records).size
     if record_count < _ADVISED_RECORDS:
         message = (
             f"The runs come from only {record_count} records, which is few to represent all ground "
-            "motions. The band may contain the true curve less often than it claims. Add records, "
-            "rather than more levels of these."
+            "motions. The confidence band may contain the true curve less often than it claims. "
+            "Add records, rather than more levels of these."
         )
         return [Notice(code="few_records", message=message)]
     return []
@@ -164,9 +166,9 @@ def _warn_of_uneven_weights(runs: Runs) -> list[Notice]:
     effective_runs = len(runs) ** 2 / np.sum(runs.shares**2)
     if effective_runs < min(_ADVISED_RUNS, len(runs) / 2):
         message = (
-            f"The weights are so uneven that the {len(runs):,} runs count as only "
-            f"{effective_runs:.0f}. The band may contain the true curve less often than it claims. "
-            "Add runs like those with the largest weights."
+            f"The runs' weights are so uneven that the {len(runs):,} runs count as only "
+            f"{effective_runs:.0f} of equal weight. The confidence band may contain the true curve "
+            "less often than it claims. Add runs like those with the largest weights."
         )
         return [Notice(code="uneven_weights", message=message)]
     return []

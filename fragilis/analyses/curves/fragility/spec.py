@@ -98,13 +98,15 @@ class FragilitySpec(RunsSpec):
         self._check_demand_limits_apply()
         if self.correlations and not self.variables:
             raise InputError(
-                "`correlations` needs `variables`. Give each feature's median and beta there.",
+                "`correlations` needs `variables`, the distributions of the IMs that it "
+                "correlates. Give each one's median and beta in `variables`.",
                 code="missing_field",
                 field="variables",
             )
         if (self.lower_limit or 0) >= (self.censored_above or math.inf):
             raise InputError(
-                "`lower_limit` must be below `censored_above`. Change one of them.",
+                "`lower_limit` must be below `censored_above`, since the cloud is fitted to the "
+                "demands between them. Change one of them.",
                 code="conflicting_fields",
                 field="lower_limit",
                 other_fields=["censored_above"],
@@ -123,8 +125,8 @@ class FragilitySpec(RunsSpec):
         if self.method == "envelope":
             if self.library and self.fit_on not in (None, "library"):
                 raise InputError(
-                    f"With `fit_on` set to {self.fit_on!r}, the library would be ignored. Leave "
-                    "out `fit_on` or `library`.",
+                    f"With `fit_on` set to {self.fit_on!r}, the library of records that were not "
+                    "analysed would be ignored. Leave out `fit_on` or `library`.",
                     code="conflicting_fields",
                     field="fit_on",
                     choices=["library"],

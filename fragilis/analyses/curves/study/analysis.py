@@ -79,8 +79,8 @@ def _round_without_curves(
     fits = _fit_thresholds(features.data, thresholds) if run_count >= _MIN_RUNS_TO_CHOOSE else []
     batch, batch_warnings = _choose_batch(spec, inputs, features, fits)
     message = (
-        f"Curves are fitted once {MIN_RUNS_FOR_CURVES} runs have finished, and {run_count} have so "
-        "far. Make the runs that are listed next."
+        f"Curves are fitted once {MIN_RUNS_FOR_CURVES} runs have finished, and only {run_count} "
+        "have finished so far. Analyse the records that the result lists as the next runs."
     )
     result = StudyResult(
         kind="study",
@@ -263,7 +263,10 @@ def _choose_batch(
     ]
     if chosen.size >= spec.batch:
         return batch, []
-    message = f"The pool has {pluralize(chosen.size, 'candidate')} left to run."
+    message = (
+        f"The study's pool of scaled records has only {pluralize(chosen.size, 'candidate')} left "
+        "to run, so this batch is smaller than was asked for."
+    )
     return batch, [Notice(code="pool_used_up", message=message)]
 
 
@@ -294,9 +297,9 @@ def _estimate_runs_needed(
         if more_runs <= candidate_count - run_count:
             return more_runs, []
     message = (
-        f"A band of width {wanted_width:g} would take more runs than the pool has left. Even if "
-        f"all were run, the pool's own size would leave a width of about {narrowest:.2g}. Add "
-        "records to the pool, or accept a larger `width`."
+        f"A confidence band of width {wanted_width:g} would take more runs than are left in the "
+        "study's pool of records. Even if all were run, the limited number of records would leave "
+        f"a width of about {narrowest:.2g}. Add records to the pool, or accept a larger `width`."
     )
     return None, [Notice(code="width_out_of_reach", message=message, field="width")]
 
@@ -307,9 +310,9 @@ def _warn_of_few_records(features: StudyFeatures) -> list[Notice]:
     if count >= _ADVISED_RECORDS:
         return []
     message = (
-        f"The pool has only {pluralize(count, 'record')}, which is few to represent all ground "
-        "motions. The band may contain the true curve less often than it claims. Add records, "
-        "rather than more scale factors of these."
+        f"The pool that the study chooses its runs from has only {pluralize(count, 'record')}, "
+        "which is few to represent all ground motions. The confidence band may contain the true "
+        "curve less often than it claims. Add records, rather than more scale factors of these."
     )
     return [Notice(code="few_records", message=message, field="pool")]
 
@@ -319,8 +322,8 @@ def _scaled_accelerograms(job: Job[StudySpec, StudyResult]) -> Records:
     pool = job.datasets.dataset(job.spec.pool)
     if not isinstance(pool, Records):
         raise InputError(
-            "This study's pool is a table, so it has no accelerograms to hand out. Export the next "
-            "runs as CSV.",
+            "This study's pool of records is a table of IMs, so it has no accelerograms to hand "
+            "out. Export the next runs as CSV.",
             code="output_missing",
         )
     by_name = {record.name: record for record in pool.records}

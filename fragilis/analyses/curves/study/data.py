@@ -73,8 +73,9 @@ def check_im_range(log_im: Floats, im: str) -> None:
     """Refuse candidates whose IMs, given as logarithms, are all nearly the same."""
     if np.ptp(log_im) < _MIN_LOG_IM_RANGE:
         raise InputError(
-            f"All of the pool has nearly the same {im!r}, but a curve needs a range of "
-            "intensities. Give `scales`, so that the records are run at several scale factors.",
+            f"All the records in the study's pool have nearly the same {im!r}, but a curve needs "
+            "a range of intensities. Give `scales`, so that the records are run at several scale "
+            "factors.",
             code="single_im_level",
             field="scales",
         )
@@ -86,15 +87,16 @@ def _list_candidates(pool: Pool, factors: Floats | None) -> Candidates:
     count = rows.size * (1 if factors is None else factors.size)
     if count > _MAX_CANDIDATES:
         raise LimitError(
-            f"The pool has {count:,} candidates, which is over the limit of {_MAX_CANDIDATES:,}. "
-            "Use fewer records or `scales`.",
+            f"The study's pool has {count:,} candidates (records times scale factors), which is "
+            f"over the limit of {_MAX_CANDIDATES:,}. Use fewer records or `scales`.",
             field="pool",
             other_fields=["scales"],
         )
     if count < _MIN_CANDIDATES:
         raise InputError(
-            f"The pool has {pluralize(count, 'candidate')}, but a study needs {_MIN_CANDIDATES} to "
-            "choose from. Add records or `scales`, or run them all and use the kind 'fragility'.",
+            f"The study's pool has {pluralize(count, 'candidate')} (records times scale factors), "
+            f"but a study needs {_MIN_CANDIDATES} to choose from. Add records or `scales`, or run "
+            "them all and use the kind 'fragility'.",
             code="too_few_candidates",
             field="pool",
             other_fields=["scales"],

@@ -35,10 +35,10 @@ def warn_of_plateau(
     is_stronger = run_log_im > nodes[peak]
     survivals = np.count_nonzero(failed[is_stronger] <= 0.5)
     message = (
-        f"It levels off at {probabilities[peak]:.2f} from {np.exp(nodes[peak]):.3g} to "
-        f"{im.show(np.exp(nodes[last]))}. That rests on "
+        f"The curve levels off at a probability of {probabilities[peak]:.2f}, at intensities from "
+        f"{np.exp(nodes[peak]):.3g} to {im.show(np.exp(nodes[last]))}. That rests on "
         f"{pluralize(int(is_stronger.sum()), 'finished run')} at such levels, with "
-        f"{pluralize(int(survivals), 'survival')}, so the true curve may well go on rising. "
-        "If such shaking matters, add runs there, and finish any that stopped."
+        f"{pluralize(int(survivals), 'survival')}, so the true curve may well go on rising. If "
+        "such shaking matters, add runs there, and finish any that stopped."
     )
     return [curve_notice(name, code="curve_levels_off", message=message)]

@@ -69,8 +69,9 @@ def _scale_exponent(feature: str) -> int:
     kind = IntensityMeasure.parse(feature).kind
     if kind not in _SCALE_EXPONENTS:
         raise InputError(
-            f"It is not known how {feature!r} changes when a record is scaled. Give the pool as a "
-            "table with a row for each record and scale factor, or leave that out of `features`.",
+            f"It is not known how {feature!r} changes when a record is scaled. Give the study's "
+            "pool of records as a table with a row for each record and scale factor, or leave "
+            "that out of `features`.",
             code="feature_not_scalable",
             field="features",
         )
@@ -131,9 +132,8 @@ def _pool_of_table(spec: StudySpec, table: Table) -> Pool:
         scales = np.ones(len(table))
     elif spec.scales:
         raise InputError(
-            f"The column {spec.scale_column!r} already gives the scale factors. Leave out "
-            "`scales`, "
-            "or remove that column.",
+            f"The column {spec.scale_column!r} already gives the records' scale factors, so "
+            "`scales` would give them a second time. Leave out `scales`, or remove that column.",
             code="conflicting_fields",
             field="scales",
         )
@@ -147,7 +147,8 @@ def _pool_of_table(spec: StudySpec, table: Table) -> Pool:
     if is_incomplete.any():
         blank_rows = table.describe_rows(np.flatnonzero(is_incomplete))
         message = (
-            f"Left out the pool's rows that have a blank name, scale or feature: {blank_rows}."
+            "Left out the rows of the study's pool of records that have a blank name, scale factor "
+            f"or IM: {blank_rows}."
         )
         warnings.append(Notice(code="rows_dropped", message=message, field="pool"))
     rows = np.flatnonzero(~is_incomplete)
@@ -194,8 +195,8 @@ def _choose_features(
     notes = []
     if unusable:
         message = (
-            "Left out of the features the columns that have blanks or values of 0: "
-            f"{join_names(map(repr, unusable))}."
+            "These columns have blanks or values of 0, so they are not used as features to predict "
+            f"the demand: {join_names(map(repr, unusable))}."
         )
         notes.append(Notice(code="feature_dropped", message=message))
     return [im, *usable], notes
@@ -206,8 +207,8 @@ def _named_features(names: list[str], demand: str, table: Table, im: Column) -> 
     by_name = {column.name: column for column in map(table.column, names)}
     if any(column.name in by_name for column in table.find_columns(demand)):
         raise InputError(
-            f"The column {demand!r} is the demand, so it cannot be a feature too. Take it out of "
-            "`features`.",
+            f"The column {demand!r} is the demand, so it cannot be a feature (an input from which "
+            "the demand is predicted) too. Take it out of `features`.",
             code="column_in_two_roles",
             field="features",
             column=demand,
@@ -232,8 +233,9 @@ def _check_rows_differ(names: list[str], scales: Floats, levels: Floats, im: str
     record_count = len(set(names))
     if record_count < len(names) and len(set(zip(names, levels, strict=True))) == record_count:
         raise InputError(
-            f"Each record has the same {im!r} at all its scales. Give the IMs of the scaled "
-            "records, or give each record once and the factors as `scales`.",
+            f"Each record has the same {im!r} at all its scale factors, as if the IMs were those "
+            "of the unscaled records. Give the IMs of the scaled records, or give each record "
+            "once and the factors as `scales`.",
             code="pool_not_scaled",
             field="scales",
             column=im,

@@ -23,8 +23,9 @@ def merge_runs_as_csv(spec: StudySpec, datasets: Datasets, new_runs: Table) -> b
     units = [table.column(spec.demand).unit for table in tables if table.find_columns(spec.demand)]
     if any(units) and not all(units):
         raise InputError(
-            f"Only some of the runs state the unit of {spec.demand!r}. Give the new runs the same "
-            f"header as the earlier ones, {earliest.column(spec.demand).header!r}.",
+            f"Only some of the runs state the unit of {spec.demand!r}, so their demands may not "
+            "be comparable. Give the new runs the same header as the earlier ones, "
+            f"{earliest.column(spec.demand).header!r}.",
             code="incompatible_units",
             column=spec.demand,
         )

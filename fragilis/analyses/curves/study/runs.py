@@ -72,8 +72,9 @@ def read_tried_runs(
     """Read the table of runs, with each run once, and match it with the candidates."""
     if len(table) > _MAX_RUNS:
         raise LimitError(
-            f"It has {len(table):,} rows, which is over the limit of {_MAX_RUNS:,}. For so many "
-            "runs use the kind 'fragility', with the pool as its `library`.",
+            f"There are {len(table):,} runs, which is over the limit of {_MAX_RUNS:,} for a "
+            "study. For so many runs use the kind 'fragility', with the study's pool of records "
+            "as its `library`.",
             field="runs",
         )
     names, scales = _read_names_and_scales(spec, table, candidates)
@@ -199,8 +200,8 @@ def _read_own_features(table: Table, pool: Pool, names: list[str], not_in_pool: 
     else:
         remedy = "give those runs all the pool's IMs as columns"
     raise InputError(
-        f"The pool has no record {unknown}. Its names are such as "
-        f"{join_names(map(repr, pool.names[:2]))}. Correct the names, or {remedy}.",
+        f"The study's pool has no record {unknown}, which the runs name. Its records have names "
+        f"such as {join_names(map(repr, pool.names[:2]))}. Correct the names, or {remedy}.",
         code="record_not_in_pool",
         field="runs",
     )
@@ -241,8 +242,9 @@ def _warn_about_runs(table: Table, tried: TriedRuns, rows: Ints) -> list[Notice]
     outside_count = int(np.count_nonzero(tried.candidate_indices < 0))
     if outside_count:
         message = (
-            f"Used {pluralize(outside_count, 'run')} from outside the pool to predict the outcomes "
-            "of its records. The curves are still those of the pool."
+            f"Used {pluralize(outside_count, 'run')} from outside the study's pool of records, but "
+            "only to help predict which of the pool's records cause failure. The curves still "
+            "describe the pool's records alone."
         )
         warnings.append(Notice(code="runs_outside_pool", message=message))
     repeat_count = len(table) - rows.size

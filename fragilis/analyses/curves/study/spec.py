@@ -36,7 +36,10 @@ class ScaleRange(Model):
     def _check_order(self) -> Self:
         """Refuse a range whose ends are the wrong way round."""
         if self.min > self.max:
-            raise InputError("`min` is above `max`. Swap them.", code="invalid_value")
+            raise InputError(
+                "In the range of scale factors, `min` is above `max`. Swap them.",
+                code="invalid_value",
+            )
         return self
 
 

@@ -57,8 +57,8 @@ def _prepare(spec: DesignSpec, datasets: Datasets) -> SimulatedResponse:
         searched = [name for name in (first, second) if name in spec.ranges]
         if searched:
             raise InputError(
-                f"The parameter {searched[0]!r} is searched, and so is not random. Take it out of "
-                "`correlations`.",
+                f"The parameter {searched[0]!r} is in `ranges`, so the design search chooses its "
+                "value. It is not random, and cannot be correlated. Take it out of `correlations`.",
                 code="invalid_correlations",
                 field="correlations",
             )
@@ -81,8 +81,8 @@ def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
     else:
         best = None
         message = (
-            "No design meets the constraints, so there is no best one. Widen the `ranges`, or "
-            "relax the `constraints`."
+            "No design within the ranges that were searched meets the constraints, so there is no "
+            "best one. Widen the `ranges`, or relax the `constraints`."
         )
         warnings = [
             Notice(
@@ -117,7 +117,7 @@ def _warn_of_broken_constraint(spec: DesignSpec, best: Confirmed) -> list[Notice
     message = (
         f"In direct simulation of the best design, {constraint.output!r} exceeds its limit with a "
         f"probability of {probability:.2g}, and only {constraint.probability:g} is allowed. "
-        "Tighten that constraint, or raise `size` for better surrogates."
+        "Tighten that constraint, or raise `size`, so that the search rests on more simulations."
     )
     return [
         Notice(
@@ -136,9 +136,9 @@ def _warn_of_disagreement(mapped: Candidate, best: Confirmed) -> list[Notice]:
     if lowest <= mapped.probability <= highest:
         return []
     message = (
-        f"At the best design, the surrogate gave a probability of failure of "
+        "At the best design, the surrogate model gave a probability of failure of "
         f"{mapped.probability:.2g}, and direct simulation gave {best.probability.value:.2g}. The "
-        "map may therefore rank the designs wrongly. Narrow the `ranges`, or raise `size`."
+        "search may therefore rank the designs wrongly. Narrow the `ranges`, or raise `size`."
     )
     return [
         Notice(code="surrogate_disagrees", message=message, field="size", other_fields=["ranges"])

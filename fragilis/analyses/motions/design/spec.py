@@ -51,7 +51,8 @@ class DesignSpec(Spec):
         for name, (least, greatest) in self.ranges.items():
             if least >= greatest:
                 raise InputError(
-                    f"The range of {name!r} does not rise. Give its least value first.",
+                    f"The range of {name!r} does not rise: its first value is not below its "
+                    "second. Give its least value first.",
                     code="invalid_value",
                     field="ranges",
                 )

@@ -135,9 +135,9 @@ def _warn_of_few_samples(samples: int, standard_error: float, confidence: float)
     needed = samples * (width / _ADVISED_INTERVAL_WIDTH) ** 2
     advised = 2 ** int(np.ceil(np.log2(needed)))
     message = (
-        f"With {samples:,} base points, the indices' intervals are up to {width:.2g} wide, so the "
-        f"indices are only rough. About {advised:,} samples would narrow them to "
-        f"{_ADVISED_INTERVAL_WIDTH}."
+        f"With {samples:,} samples, the confidence intervals of the Sobol sensitivity indices are "
+        f"up to {width:.2g} wide, so the indices are only rough. About {advised:,} samples would "
+        f"narrow them to {_ADVISED_INTERVAL_WIDTH}."
     )
     return [Notice(code="few_samples", message=message, field="samples")]
 

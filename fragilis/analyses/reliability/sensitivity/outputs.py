@@ -79,7 +79,7 @@ def read_outputs(table: Table, output: str) -> DesignOutputs:
     if blank_rows.size:
         raise InputError(
             f"The column {output!r} is blank or NaN in {table.describe_rows(blank_rows)}. Sobol "
-            "indices need every run of the design, so repeat those runs.",
+            "indices need every run of the sampling design, so repeat those runs.",
             code="design_incomplete",
             field="output",
             column=output,
@@ -92,8 +92,9 @@ def read_outputs(table: Table, output: str) -> DesignOutputs:
     groups = sobol.recognise_saltelli_design(inputs)
     if not groups:
         raise InputError(
-            "The table is not a Saltelli design. Make one with the kind 'sample' and the design "
-            "'saltelli', and keep all its columns and rows, in their order.",
+            "The table is not a Saltelli design, the special order of samples that Sobol "
+            "sensitivity indices need. Make one with the kind 'sample' and the design 'saltelli', "
+            "and keep all its columns and rows, in their order.",
             code="not_a_saltelli_design",
             field="dataset",
         )
@@ -113,7 +114,8 @@ def plan_model_design(spec: SensitivitySpec, datasets: Datasets) -> ModelDesign:
     max_samples = _MAX_NUMBERS_HELD // (2 * len(joint.random_names) + block_size)
     if spec.samples > max_samples:
         raise LimitError(
-            f"With these variables, the limit on `samples` is {max_samples:,}. Use fewer.",
+            "With this many variables, the samples would not fit in memory: the limit on "
+            f"`samples` is {max_samples:,}. Use fewer.",
             field="samples",
         )
     evaluations = spec.samples * block_size
@@ -164,8 +166,9 @@ def _warn_about_surrogate(response: SurrogateResponse, normals: Floats) -> list[
     warnings = response.warnings + warn_of_extrapolation(extrapolated_share, "samples")
     if response.surrogate.noisy:
         message = (
-            "The indices are shares of the variance of the surrogate's mean. The scatter of the "
-            "runs about that mean is left out, so read them as shares of the explained variance."
+            "The sensitivity indices are shares of the variance of the surrogate model's mean "
+            "prediction. The scatter of the runs about that mean is left out, so read them as "
+            "shares of the explained variance."
         )
         warnings.append(Notice(code="scatter_left_out", message=message))
     return warnings
@@ -176,8 +179,8 @@ def _check_variance(blocks: Floats) -> None:
     largest = np.abs(blocks).max()
     if largest >= _MAX_OUTPUT:
         raise InputError(
-            "The output overflows, so its variance cannot be computed. Truncate the `variables` "
-            "with `min` and `max`.",
+            "The model's output overflows, so its variance cannot be computed. Truncate the "
+            "`variables` with `min` and `max`.",
             code="output_overflows",
             field="variables",
         )

@@ -136,7 +136,7 @@ def _publication_of_row(item: EquipmentItem, publication: ListPublication) -> Pu
     im = complete_im(row_im, publication.im, publication.unit)
     if (im is None or im.name == "IM") and not publication.hazard:
         raise InputError(
-            "The list does not name its intensity measure. Give `im`, such as PGA.",
+            "The equipment list does not name its intensity measure. Give `im`, such as PGA.",
             code="im_needed",
             field="im",
             other_fields=None if im and im.unit else ["unit"],

@@ -121,7 +121,10 @@ def evaluate_failures(
 
     warnings = recording.warnings() + _warn_of_rows(component_rows, plant_rows)
     if not (component_rows or plant_rows or recording.left_out):
-        message = "No component matches. Check the names and the tags of the published components."
+        message = (
+            "No component matches the names or tags that were asked for, so there is nothing to "
+            "evaluate. Check the names and the tags of the published components."
+        )
         warnings.append(Notice(code="no_components", message=message))
     fields = {"items": component_rows, "plants": plant_rows, "warnings": warnings}
     failures = Failures.model_validate(fields)
@@ -207,8 +210,9 @@ class _Recording:
         for im_name, units in self._assumed_units.items():
             if len(units) > 1:
                 raise InputError(
-                    f"The components take {im_name} in {join_names(sorted(units))}. Give the unit "
-                    "of the recorded level in `units`, or after its name, as in 'PGA (g)'.",
+                    f"The components' curves have {im_name} in {join_names(sorted(units))}, so "
+                    "the unit of the shaking cannot be guessed. Give the unit of the recorded "
+                    "level in `units`, or after its name, as in 'PGA (g)'.",
                     code="unit_needed",
                     field="units",
                 )
@@ -218,12 +222,14 @@ class _Recording:
         warnings = []
         for im_name, names in self.left_out.items():
             message = (
-                f"No {im_name} was given, so these are left out: {join_names(map(repr, names))}."
+                f"No {im_name} was given, so these components or plants, whose curves need it, are "
+                f"left out: {join_names(map(repr, names))}."
             )
             warnings.append(Notice(code="im_missing", message=message, field="ims"))
         if self._items_without_unit:
             message = (
-                "These state no unit, and are assumed to be in the unit that was given: "
+                "These components or plants state no unit for their IM, and are assumed to be in "
+                "the unit of the recorded shaking: "
                 f"{join_names(map(repr, self._items_without_unit))}."
             )
             warnings.append(Notice(code="unit_assumed", message=message))
@@ -236,8 +242,8 @@ def _warn_of_rows(component_rows: list[_Row], plant_rows: list[_Row]) -> list[No
     extrapolated = [repr(row["name"]) for row in component_rows + plant_rows if row["extrapolated"]]
     if extrapolated:
         message = (
-            f"The shaking lies outside the runs behind the curve of {join_names(extrapolated)}, so "
-            "the probability is extrapolated."
+            "The shaking lies outside the range of intensities that was analysed for the curve of "
+            f"{join_names(extrapolated)}, so the probability is extrapolated."
         )
         warnings.append(Notice(code="extrapolation", message=message))
     stale = [repr(row["name"]) for row in plant_rows if row["stale"]]

@@ -134,12 +134,16 @@ def _warn_of_overlapping_sequences(outcomes: Outcomes, means: Floats) -> list[No
     if not names:
         return []
     if outcomes.event_tree:
-        remedy = "Make sure that the paths of each fork collect formulas that exclude each other."
+        remedy = (
+            "Make sure that the paths at each branch point of the event tree exclude each other, "
+            "as a system's failure and its success do."
+        )
     else:
         remedy = "For each sequence, list what `succeeded` on it."
     message = (
-        f"The sequences of {join_names(names)} overlap, so they sum to more than the end state, "
-        f"which counts each case once. {remedy}"
+        f"The accident sequences of the end state {join_names(names)} overlap: several can occur "
+        "at once. They therefore sum to more than the end state, whose own figure counts each such "
+        f"case once. {remedy}"
     )
     return [Notice(code="sequences_overlap", message=message)]
 
@@ -169,9 +173,9 @@ def _warn_of_top_without_failure(
     has_empty_cut_set = any(not cut_set.events for cut_set in cut_sets)
     if top == outcomes.event_tree and (has_empty_cut_set or top_means.min() > 1 - _ROUNDING):
         message = (
-            f"The main figures are for all sequences of {top!r} together, and those include "
-            "success. Name the sequences that are failures in `end_states`, or one of them as "
-            "`top`."
+            f"The main figures are for all sequences of {top!r} together, and those include the "
+            "sequences that end safely, so they overstate failure. Name the sequences that are "
+            "failures in `end_states`, or one of them as `top`."
         )
         return [
             Notice(code="occurs_unaided", message=message, field="end_states", other_fields=["top"])
@@ -192,8 +196,9 @@ def _explain_overlapping_cut_sets(cut_sets: list[CutSet]) -> str | None:
         return None
     return (
         f"These cut sets sum to {total:.0%} of the risk. Several can occur at once, as they do in "
-        "strong shaking, and each then counts that case; nor does a cut set count what must "
-        "succeed beside it. The top's own figure is exact, and counts each case once."
+        "strong shaking, and each then counts that case. A cut set also ignores the systems that "
+        "must succeed in its sequence. The top event's own figure is exact, and counts each case "
+        "once."
     )
 
 

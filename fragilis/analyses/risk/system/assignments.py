@@ -98,7 +98,8 @@ def _settings_by_event(spec: SystemSpec, tree: FaultTree) -> dict[str, Setting]:
         event = tree.event_named(name, field="events")
         if event in settings:
             raise InputError(
-                f"`events` has {event!r} twice, by its name and by its label. Keep one.",
+                f"`events` has the basic event {event!r} twice, by its name and by its label. "
+                "Keep one.",
                 code="event_named_twice",
                 field="events",
             )
@@ -115,13 +116,15 @@ def _resolve_group(
     for name, event in zip(group.events, events, strict=True):
         if events.count(event) > 1:
             raise InputError(
-                f"{name!r} is in one group twice. Name it once.", code="event_named_twice"
+                f"The event {name!r} is in one correlation group twice. Name it once.",
+                code="event_named_twice",
             )
         has_common_causes = event in tree.members and event not in assignments.settings
         if event in tree.houses or has_common_causes:
             raise InputError(
-                f"{name!r} is a house event, or is in a common-cause group of the model, so it "
-                "cannot be correlated. Take it out.",
+                f"{name!r} is a house event (one that is fixed as true or false), or is in a "
+                "common-cause group of the model, so it cannot be correlated. Take it out of the "
+                "correlation group.",
                 code="wrong_kind_of_event",
             )
     group_name = group.name or " + ".join(group.events)
@@ -162,8 +165,8 @@ def _add_equipment(assignments: Assignments, equipment: Equipment) -> None:
             groups_of_one.append(repr(name))
     if groups_of_one:
         message = (
-            f"The group {join_names(groups_of_one)} of the equipment list has only one row, so "
-            "that component fails independently. Check the spelling of the group's name."
+            f"The correlation group {join_names(groups_of_one)} of the equipment list has only one "
+            "row, so that component fails independently. Check the spelling of the group's name."
         )
         assignments.warnings.append(Notice(code="group_of_one", message=message))
 
@@ -205,7 +208,8 @@ def _note_replaced_rows(
     if not replaced:
         return []
     message = (
-        "A published component is used in place of the equipment list's row for "
-        f"{join_names(replaced)}. If the row is newer, publish the list again."
+        f"For {join_names(replaced)}, the fragility curve that is published on the server under "
+        "that name is used in place of the equipment list's row. If the row is newer, publish the "
+        "list again."
     )
     return [Notice(code="rows_replaced", message=message)]

@@ -76,7 +76,8 @@ def draw_tree(
     root = root or outcomes.roots[0]
     if root not in set(walk_below(model.gates, outcomes.roots)):
         raise InputError(
-            "That gate is not under the job's top. Choose another.",
+            "That gate is not part of the fault tree under this job's top event, so it cannot be "
+            "drawn. Choose another gate.",
             code="unknown_name",
             field="root",
         )

@@ -54,7 +54,8 @@ def define_outcomes(
         return _event_tree_outcomes(spec, tree, event_tree, collector, evaluator)
     if spec.end_states:
         raise InputError(
-            "`end_states` is only for the sequences of an Open-PSA event tree. Leave it out.",
+            "`end_states` is only for the sequences of an Open-PSA event tree, and this job uses "
+            "none. Leave it out.",
             code="unused_field",
             field="end_states",
         )
@@ -115,8 +116,8 @@ def _check_sequence(sequence: Sequence, known_names: set[str], tree: FaultTree) 
             raise error_in(f"Sequence {sequence.name!r}", error, field="sequences")
     if not names or set(sequence.failed) & set(sequence.succeeded):
         raise InputError(
-            f"The sequence {sequence.name!r} needs at least one gate in `failed` or `succeeded`, "
-            "and none in both.",
+            f"The sequence {sequence.name!r} must list the fault-tree gates that define it. It "
+            "needs at least one gate in `failed` or `succeeded`, and none in both.",
             code="invalid_event_tree",
             field="sequences",
         )
@@ -148,7 +149,7 @@ def _find_event_tree(name: str, tree: FaultTree) -> str:
     """Find an event tree by its own name, or by that of its initiating event."""
     if not tree.event_trees:
         raise InputError(
-            "The model has no event tree. Leave `event_tree` out.",
+            "`event_tree` is set, but the plant model has no event tree. Leave `event_tree` out.",
             code="unused_field",
             field="event_tree",
         )

@@ -112,8 +112,8 @@ def build_plant_model(
     warnings += _warn_of_replaced_common_causes(assignments, events)
     if evaluator.has_met_deviates:
         message = (
-            "The tree's random deviates are taken at their means, so they add nothing to the "
-            "intervals."
+            "The fault tree gives some probabilities as distributions (random deviates). Each is "
+            "taken at its mean, so its uncertainty is missing from the confidence intervals."
         )
         warnings.append(Notice(code="deviates_at_mean", message=message))
 
@@ -157,8 +157,8 @@ def _resolve_events(
     lacking = [repr(name) for name in names if name not in settings and tree.events[name] is None]
     if lacking:
         raise InputError(
-            f"There is no probability for {join_names(lacking)}. Give a probability or a curve in "
-            "`events`.",
+            f"There is no probability for {join_names(lacking)}, so the fault tree cannot be "
+            "solved. Give each such basic event a probability or a fragility curve in `events`.",
             code="probability_needed",
             field="events",
         )
@@ -199,7 +199,8 @@ def _note_unused_settings(assignments: Assignments, used_events: list[str]) -> l
     if not unused:
         return []
     message = (
-        f"These events are not under the top, so their values change nothing: {join_names(unused)}."
+        "The top event does not depend on these basic events, so the values given for them change "
+        f"nothing: {join_names(unused)}."
     )
     return [Notice(code="events_unused", message=message)]
 

@@ -34,9 +34,10 @@ def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
         names = join_names(map(repr, events))
         if 1 < len(events_by_state) < len(events):
             raise InputError(
-                f"The events {names} have several damage states of one source, some of them more "
-                "than once, so it is not clear which belong to one item. Put each item's states "
-                "in one of `groups`, or put separate items in a group with a correlation of 0.",
+                f"The events {names} use the curves of several damage states from one fit or "
+                "file, some of them more than once, so it is not clear which belong to one item. "
+                "Put each item's states in one of `groups`, or put separate items in a group with "
+                "a correlation of 0.",
                 code="unclear_dependence",
                 field="groups",
             )
@@ -52,8 +53,8 @@ def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
             shared.like_items.append(events)
             message = (
                 f"The events {names} have the same curve. They share its uncertainty βU, but each "
-                "fails on its own. If they are like components side by side, put them in one of "
-                "`groups`."
+                "fails on its own. If they are like components side by side, put them in a "
+                "correlation group in `groups`."
             )
             warning = Notice(code="independent_twins", message=message, field="groups")
             shared.warnings.append(warning)
@@ -76,8 +77,8 @@ def _warn_of_same_runs(curves: dict[str, Fragility]) -> list[Notice]:
             message = (
                 f"The curves of {join_names(map(repr, events))} come from the same runs, yet they "
                 "are taken to fail independently. A record that is hard on one is often hard on "
-                "the others, so they fail together more often than is computed. Put them in one of "
-                "`groups`, with their correlation."
+                "the others, so they fail together more often than is computed. Put them in a "
+                "correlation group in `groups`, with their correlation."
             )
             warnings.append(Notice(code="same_runs", message=message, field="groups"))
     return warnings

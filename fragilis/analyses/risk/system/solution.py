@@ -181,9 +181,9 @@ def _check_work(
     value_count = len(plant.diagram.roots) * sample_count * level_count
     if visits_per_level * level_count > _MAX_NODE_VISITS or value_count > _MAX_SAMPLED_VALUES:
         raise LimitError(
-            f"Solving a decision diagram of {plant.diagram.node_count:,} nodes at {level_count} "
-            "levels of shaking is more work than the limit allows. Lower `members`, use fewer "
-            "sequences, or give the groups a correlation of 1.",
+            f"Solving the fault tree's binary decision diagram of {plant.diagram.node_count:,} "
+            f"nodes at {level_count} levels of shaking is more work than the limit allows. Lower "
+            "`members`, use fewer sequences, or give the correlation groups a correlation of 1.",
             field="members",
         )
 
@@ -202,9 +202,10 @@ def _end_state_curves(
     for name, curve, mean in zip(names, curves, means, strict=False):
         if curve.capacity is None or None in curve.read_off.values():
             message = (
-                f"It goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g} in the strongest, "
-                f"and is at most {mean.max():.3g}. So it has no median or HCLPF at a probability "
-                "that it does not pass through."
+                f"The probability goes from {mean[0]:.3g} with no shaking to {mean[-1]:.3g} in the "
+                f"strongest shaking, and is at most {mean.max():.3g}. A median or an HCLPF is "
+                "reported only if the curve passes through the probability that defines it, so "
+                "some are missing."
             )
             warnings.append(curve_notice(name, code="no_capacity", message=message))
         else:

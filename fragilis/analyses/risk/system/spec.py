@@ -49,11 +49,14 @@ class EventGroup(Model):
             self.correlation = None
         if (self.common is None) == (self.correlation is None):
             raise InputError(
-                "Give a group either `correlation` or `common`.", code="conflicting_fields"
+                "A group of correlated events needs exactly one of `correlation` (a coefficient) "
+                "and `common` (the βR and βU that they share). Give one of the two.",
+                code="conflicting_fields",
             )
         if MAX_PARTIAL_CORRELATION < (self.correlation or 0) < 1:
             raise InputError(
-                f"A correlation above {MAX_PARTIAL_CORRELATION} is as good as 1. Give 1.",
+                f"A correlation above {MAX_PARTIAL_CORRELATION} cannot be computed accurately, "
+                "and is as good as 1. Set `correlation` to 1.",
                 code="invalid_value",
                 field="correlation",
             )
@@ -90,7 +93,8 @@ class WhatIf(Request):
         """Refuse a case without a change."""
         if not (self.stronger or self.out_of_service or self.curves):
             raise InputError(
-                "The case changes nothing. Give `stronger`, `out_of_service` or `curves`.",
+                "The what-if case changes nothing in the plant. Give `stronger`, `out_of_service` "
+                "or `curves`.",
                 code="missing_field",
             )
         return self
@@ -142,21 +146,23 @@ class SystemSpec(FrequencySpec):
         """Refuse a field that the others would leave without effect."""
         if self.sequences and (self.event_tree or self.end_states):
             raise InputError(
-                "`sequences` take the place of the model's event tree. Give either them, or "
-                "`event_tree` and `end_states`.",
+                "`sequences` take the place of the model's event tree. Give either `sequences`, "
+                "or else `event_tree` and `end_states`, but not both.",
                 code="conflicting_fields",
                 field="sequences",
             )
         if self.intervals and not self.hazard:
             raise InputError(
-                "`intervals` need a hazard. Give `hazard`, or leave them out.",
+                "`intervals` divide a hazard curve into ranges of shaking, but the job has no "
+                "hazard curve. Give `hazard`, or leave `intervals` out.",
                 code="missing_field",
                 field="hazard",
                 other_fields=["intervals"],
             )
         if self.interpolation != "log_log" and not self.hazard:
             raise InputError(
-                "`interpolation` is that of a hazard. Give `hazard`, or leave it out.",
+                "`interpolation` says how to read a hazard curve between its points, but the job "
+                "has no hazard curve. Give `hazard`, or leave `interpolation` out.",
                 code="missing_field",
                 field="hazard",
                 other_fields=["interpolation"],

@@ -65,13 +65,14 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
     for event, _ in factors:
         if not isinstance(assignments.settings.get(event), CurveReference):
             raise InputError(
-                f"The event {event!r} has no curve to make stronger. Give it one in `curves`.",
+                f"The event {event!r} has no fragility curve, so the what-if case cannot make it "
+                "stronger. Give it one in `curves`.",
                 code="event_without_curve",
             )
     if case.curves and im is None:
         raise InputError(
-            "No event of the plant has a fragility curve, so there is nothing to compare a curve "
-            "with. Run the case as a job of its own.",
+            "No event of the plant has a fragility curve, so a what-if case that adds one has "
+            "nothing to be compared with. Run the case as a job of its own.",
             code="event_without_curve",
         )
 
@@ -91,7 +92,8 @@ def _check_changed_once(events: list[str]) -> None:
     for event, count in Counter(events).items():
         if count > 1:
             raise InputError(
-                f"It changes {event!r} twice. Keep one change.", code="event_named_twice"
+                f"The case changes the event {event!r} twice. Keep one change.",
+                code="event_named_twice",
             )
 
 

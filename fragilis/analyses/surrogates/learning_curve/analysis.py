@@ -42,8 +42,8 @@ def _plan_trials(spec: LearningCurveSpec, datasets: Datasets) -> _Plan:
     layer_sizes = (len(data.x), *(spec.hidden or HIDDEN_SIZES[-1]), 1)
     if spec.early_stopping and is_large_network(layer_sizes, sizes[-1]):
         raise LimitError(
-            "This network is too large to stop early. Use fewer `hidden` units, inputs or rows, or "
-            "leave `early_stopping` out.",
+            "This neural network is too large to be trained with early stopping. Use fewer "
+            "`hidden` units, inputs or rows, or leave `early_stopping` out.",
             field="hidden",
             other_fields=["early_stopping"],
         )
@@ -59,8 +59,8 @@ def _choose_sizes(spec: LearningCurveSpec, rows: int) -> list[int]:
     if not sizes or spec.rows_needed(sizes[-1]) > usable_rows:
         largest = next(size for size in range(rows, 0, -1) if spec.rows_needed(size) <= usable_rows)
         raise InputError(
-            f"The training sizes must lie between {MIN_ROWS} and {largest}, so that some of the "
-            f"{rows} rows are left for testing. Lower `sizes`, or add runs.",
+            f"The learning curve's training sizes must lie between {MIN_ROWS} and {largest}, so "
+            f"that some of the {rows} rows are left for testing. Lower `sizes`, or add runs.",
             code="too_few_runs",
             field="sizes",
         )

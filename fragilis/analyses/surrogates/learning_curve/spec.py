@@ -43,7 +43,8 @@ class LearningCurveSpec(TrainingSpec):
             )
         if self.decay is not None or self.iterations != SurrogateSettings.iterations:
             raise InputError(
-                "Early stopping would ignore `decay` and `iterations`. Leave them out.",
+                "With `early_stopping`, the neural network's training would ignore `decay` and "
+                "`iterations`. Leave them out.",
                 code="unused_field",
                 field="iterations" if self.decay is None else "decay",
             )
