@@ -8,7 +8,13 @@ from scipy.special import logsumexp, ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis.curves.grids import find_crossings, interpolate, level_reaching, mixture_probit
-from fragilis.curves.lognormal import Capacity, ProbitLines, estimate_from_logs, even_normal_scores
+from fragilis.curves.lognormal import (
+    MAX_LOG_DISTANCE,
+    Capacity,
+    ProbitLines,
+    estimate_from_logs,
+    even_normal_scores,
+)
 from fragilis.schema import Bounds
 from fragilis.surrogates.resampling import percentiles
 
@@ -56,7 +62,7 @@ class ProbitCurve:
         cls,
         grid: Floats,
         probits: Floats,
-        lines: ProbitLines,
+        lines: ProbitLines | None,
         confidence: float,
         tail_below: float | None = None,
     ) -> "ProbitCurve":
@@ -64,7 +70,7 @@ class ProbitCurve:
 
         Args:
             probits: The estimate and then the members, as (versions, nodes).
-            lines: The lognormal that is quoted for each of those versions.
+            lines: The lognormal that is quoted for each of those versions, if there is one.
         """
         estimate = probits[0]
         members = probits[1:]
@@ -76,7 +82,7 @@ class ProbitCurve:
             lower=np.minimum(lower, estimate),
             upper=np.maximum(upper, estimate),
             members=members[:MAX_MEMBERS],
-            capacity=Capacity.from_lines(lines, confidence),
+            capacity=Capacity.from_lines(lines, confidence) if lines else None,
             tail_below=tail_below,
             confident=np.array(confident),
         )
@@ -104,10 +110,12 @@ class ProbitCurve:
                 only its continuation beyond the data would give it one.
         """
         lines = ProbitLines.through_median(grid, probits)
-        curve = cls._from_versions(grid, probits, lines, confidence, tail_below)
         trend = ProbitLines.fit_nearest(core, interpolate(grid, probits[:1], core))
-        passes_half = probits[0, 0] < 0 < probits[0, -1]
-        return curve if trend.has_median and passes_half else replace(curve, capacity=None)
+        reach = core[[0, -1]] + [-MAX_LOG_DISTANCE, MAX_LOG_DISTANCE]
+        lowest, highest = interpolate(grid, probits[0], reach)
+        passes_half = lowest < 0 < highest
+        quoted = lines if trend.has_median and passes_half else None
+        return cls._from_versions(grid, probits, quoted, confidence, tail_below)
 
     def with_median_read_off(self) -> "ProbitCurve":
         """Return the curve with its median where it reaches 50%, between where its band does."""

@@ -17,7 +17,7 @@ MIN_SLOPE = 1e-3
 MIN_USEFUL_SLOPE = 0.1
 """An estimate that is flatter than this, with a β of over 10, has no meaningful median."""
 
-_MAX_LOG_DISTANCE = 15.0  # a bound that is further from its value, in logarithms, counts as none
+MAX_LOG_DISTANCE = 15.0  # a bound that is further from its value, in logarithms, counts as none
 _MAX_SQUARED_PROBIT = 36.0
 _LATTICE_BITS = 12
 _PROBITS_FOR_BETA = np.linspace(0, ndtri(0.02), 13)  # from 50% down to 2%
@@ -90,7 +90,7 @@ class ProbitLines:
     def has_median(self) -> bool:
         """Whether the estimate is steep and near enough for its median to mean something."""
         distance = abs(self.log_median[0] - self.pivot[0])
-        return bool(distance <= _MAX_LOG_DISTANCE and self.slope[0] >= MIN_USEFUL_SLOPE)
+        return bool(distance <= MAX_LOG_DISTANCE and self.slope[0] >= MIN_USEFUL_SLOPE)
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Capacity:
         # Half the central 68% range is a standard deviation that one wild member cannot inflate.
         central_range = percentile_interval(log_median[1:], 2 * ndtr(1.0) - 1)
         beta_u = float(np.ptp(central_range)) / 2
-        return cls(median, beta, min(beta_u, _MAX_LOG_DISTANCE))
+        return cls(median, beta, min(beta_u, MAX_LOG_DISTANCE))
 
     @property
     def beta_c(self) -> float:
@@ -155,8 +155,8 @@ def estimate_from_logs(value: float, lower: float, upper: float) -> Estimate:
     """
     return Estimate(
         value=math.exp(value),
-        lower=math.exp(min(lower, value)) if lower > value - _MAX_LOG_DISTANCE else None,
-        upper=math.exp(max(upper, value)) if upper < value + _MAX_LOG_DISTANCE else None,
+        lower=math.exp(min(lower, value)) if lower > value - MAX_LOG_DISTANCE else None,
+        upper=math.exp(max(upper, value)) if upper < value + MAX_LOG_DISTANCE else None,
     )
 
 

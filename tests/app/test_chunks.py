@@ -25,10 +25,10 @@ from tests.release import released_store
 ROWS = 6000
 KILLED_MIDWAY = """
 import os, signal, sys
-from sqlalchemy import event
+from sqlalchemy import Engine, event
 from fragilis_app.store.database import Database
 db = Database(sys.argv[1])
-@event.listens_for(db.engine, "after_cursor_execute", named=True)
+@event.listens_for(Engine, "after_cursor_execute", named=True)
 def die(statement, **_):
     if statement.startswith("UPDATE dataset_files"):  # the parsed tables' column is gone by now
         os.kill(os.getpid(), signal.SIGKILL)
@@ -67,7 +67,7 @@ def test_a_table_is_stored_in_small_chunks_and_read_in_part(db, table, upload, m
     assert usage.project_usage(Scope(db), None).bytes < len(stored.dump(table)) / 2
     with load_budget.at_most(len(stored.dump(table)) // 2):
         assert datasets.load_row_blocks(Scope(db), dataset.id, 10**12, None)[0] > ROWS / 2
-        with pytest.raises(load_budget.ExceededError):
+        with pytest.raises(load_budget.BudgetExceededError):
             StoredInputs(Scope(db)).dataset(dataset.id)
 
 

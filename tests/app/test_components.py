@@ -70,7 +70,7 @@ def test_the_listing_is_flat_and_evaluate_gives_each_probability(server):
 
 def test_a_curve_without_an_im_is_no_component(server):
     reply = server.put("/v1/components/bare", json={"curve": {"median": 1, "beta": 0.3}})
-    assert "needs its IM" in problem(reply, 422)
+    assert "needs its intensity measure" in problem(reply, 422)
 
 
 @pytest.mark.parametrize("tool", ["nrml", "pelicun", "incore"])

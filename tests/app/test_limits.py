@@ -3,7 +3,7 @@
 import pytest
 
 from tests.app.test_datasets import problem
-from tests.app.test_jobs import LONG, SPEC, in_process
+from tests.app.test_jobs import LONG, LONG_AND_WHOLE, SPEC, in_process
 from tests.services import Server
 
 
@@ -33,10 +33,9 @@ def test_a_runaway_job_is_stopped_and_the_worker_goes_on(strict):
 
 
 def test_too_much_work_and_too_deep_json_are_refused(strict):
-    endless = {
-        "kind": "simulation",
-        "structure": {"type": "isolated_building", "storeys": 40, "refinement": 4},
-        "size": 150_000,
+    tall = {"type": "isolated_building", "storeys": 40, "refinement": 4}
+    endless = LONG_AND_WHOLE | {
+        "model": {"structure": tall | {"period": "T", "damping": "z"}, "output": "drift"}
     }
     assert "MAX_JOB_WORK" in problem(strict.post("/v1/jobs", json=endless), 422)
     deep = strict.post(
@@ -52,7 +51,7 @@ def test_a_batch_is_taken_whole_or_not_at_all(strict):
 
     specs, before = [SPEC | {"seed": seed} for seed in range(3)], strict.get("/v1/jobs").json()
     assert "(jobs.3): " in problem(send([*specs, SPEC | {"demand": "drift"}]), 422)
-    assert "item 4, `members`" in problem(send([*specs, SPEC | {"members": -1}]), 422)
+    assert "(jobs.3): `members`" in problem(send([*specs, SPEC | {"members": -1}]), 422)
     full = send(specs * 2)
     assert "MAX_QUEUED_JOBS" in problem(full, 429)
     assert full.headers["Retry-After"]

@@ -22,7 +22,7 @@ SPLIT = {
     | {"kind": "learning_curve", "hidden": [6], "members": 30, "repeats": 4},
     "groups": SPEC
     | {"derive": {"band": "round(3 * sin(1000 * PGA))"}, "by": "band"}
-    | {"members": 200, "seed": 1},
+    | {"members": 400, "seed": 1},
 }
 
 

@@ -55,12 +55,14 @@ def kill_workers(server):
 
 def test_a_job_that_loses_three_workers_fails_and_says_so(fragile):
     job = fragile.submit(LONG_AND_WHOLE)
-    for attempt in (1, 2, 3):
-        eventually(
-            lambda n=attempt: (now := fragile.job(job))["attempts"] == n and now["started_at"]
-        )
-        kill_workers(fragile)
-    ended = fragile.job(job, wait=60)
+
+    def has_failed():  # a kill may come before the job's process has started, so it is repeated
+        if fragile.job(job)["status"] == "running":
+            kill_workers(fragile)
+        return fragile.job(job, wait=1)["status"] == "failed"
+
+    eventually(has_failed)
+    ended = fragile.job(job)
     assert (ended["status"], ended["attempts"]) == ("failed", 3)
     assert ended["error_code"] == "job_crashed"
     assert "lost 3 times" in ended["error"]

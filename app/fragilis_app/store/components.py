@@ -189,7 +189,10 @@ def _add_version(
 ) -> ComponentRow:
     """Store the next version of a component, and make it the current one."""
     last = session.scalar(select(func.max(ComponentRow.version)).where(*_named(scope, name)))
-    session.execute(update(ComponentRow).where(*_named(scope, name)).values(current=False))
+    if last:
+        retire = update(ComponentRow).where(*_named(scope, name)).values(current=False)
+        # Otherwise each row of a long list would search all the rows in the session.
+        session.execute(retire, execution_options={"synchronize_session": False})
     row = ComponentRow(
         **scope.new_row_fields(),
         name=name,

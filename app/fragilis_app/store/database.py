@@ -4,10 +4,10 @@ import contextlib
 import logging
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from alembic import command
 from alembic.config import Config
@@ -18,7 +18,6 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Double,
-    event,
     func,
     literal_column,
     make_url,
@@ -26,8 +25,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert as postgresql_insert
 from sqlalchemy.dialects.sqlite import insert as sqlite_insert
-from sqlalchemy.engine import ExceptionContext
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 from sqlalchemy.orm import DeclarativeBase, Session
 
 from fragilis.errors import FragilisError, InputError
@@ -56,6 +54,9 @@ def cause_of(error: BaseException) -> object:
     return getattr(error, "orig", None) or error
 
 
+Written = TypeVar("Written")
+
+
 class Database:
     """One store, in a SQLite file (embedded) or in PostgreSQL.
 
@@ -73,7 +74,6 @@ class Database:
         self._reserve = Reserve(self._file) if self.embedded else None
         if self.embedded:
             self.engine = sqlite.open_engine(self._file)
-            event.listen(self.engine, "handle_error", self._release_reserve_if_full)
         else:
             self.engine = postgres.open_engine(self._url, connections, patient=patient)
         self._writer = self.engine.execution_options(writing=True)
@@ -143,10 +143,19 @@ class Database:
             sqlite.checkpoint(self._file)
             self._reserve.restore()
 
-    def _release_reserve_if_full(self, context: ExceptionContext) -> None:
-        """Free the reserve once a write has met a full disk, so that a second try succeeds."""
-        if self._reserve and is_disk_full(context.original_exception):
+    def with_reserve(self, write: Callable[[], Written]) -> Written:
+        """Make a write, and if the disk is full, free the reserve and make it again.
+
+        This is only for deleting and for opening the store. If any write could free the reserve,
+        whatever filled the disk would take that room too, and then nothing could be deleted.
+        """
+        try:
+            return write()
+        except OperationalError as error:
+            if not (self._reserve and is_disk_full(error)):
+                raise
             self._reserve.release()
+            return write()
 
     def shrink(self) -> None:
         """Give the space of deleted rows back to the disk. PostgreSQL reuses it by itself."""
@@ -172,7 +181,7 @@ class Database:
         It is therefore safe to kill, and safe when several servers start at once.
         """
         engine = self._writer if self.embedded else postgres.open_engine(self._url, 1, patient=True)
-        with self.explaining_failure(), engine.connect() as connection:
+        with self.explaining_failure(), self.with_reserve(engine.connect) as connection:
             try:
                 self._upgrade(connection, revision)
             finally:

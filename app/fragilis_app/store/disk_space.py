@@ -1,7 +1,7 @@
 """Recognising a full disk, and keeping enough of the embedded store's disk free to delete.
 
 SQLite must write to its log before it can delete anything. So the server keeps a file in reserve,
-which is given up when the disk is full, and refuses new work before the last space is gone.
+which a deletion uses when the disk is full, and refuses new work before the last space is gone.
 """
 
 import contextlib

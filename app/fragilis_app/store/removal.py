@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 from sqlalchemy import delete, select
-from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
 from fragilis import examples
@@ -15,7 +14,6 @@ from fragilis.schema import Model, Number
 from fragilis_app.errors import ConflictError
 from fragilis_app.store import idempotency, lineage
 from fragilis_app.store.database import id_batches
-from fragilis_app.store.disk_space import is_disk_full
 from fragilis_app.store.lineage import NamedThing, Node, join_titles
 from fragilis_app.store.models import ACTIVE, DatasetRow, JobRow, ThingType, now
 from fragilis_app.store.plants import queries as plant_queries
@@ -128,12 +126,7 @@ def _delete_chosen(
             _delete_rows(session, scope, verb, doomed, removed.affected)
             return removed
 
-    try:
-        removed = delete_in_one_transaction()
-    except OperationalError as error:
-        if not is_disk_full(error):
-            raise
-        removed = delete_in_one_transaction()  # the failure has released the disk's reserve
+    removed = scope.db.with_reserve(delete_in_one_transaction)
     scope.db.shrink()
     return removed
 

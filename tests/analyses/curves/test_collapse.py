@@ -91,5 +91,5 @@ def test_the_networks_layers_are_the_users():
     assert deep < narrow / 3
     with refused("unused_field", "'gmdh' would ignore `hidden`"):
         karimi.job(table, "gmdh", hidden=[3])
-    with pytest.raises(fragilis.LimitError, match="use fewer hidden units"):
+    with pytest.raises(fragilis.LimitError, match="Use fewer `hidden` units"):
         karimi.job(table, "network", hidden=[200, 200])

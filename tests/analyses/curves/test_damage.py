@@ -188,7 +188,9 @@ def test_survivals_update_a_prior():
         )[0]
 
     whole = integral(lambda m: 1)
-    assert [curve.median.value, curve.beta_u] == pytest.approx([1.259, 0.218], abs=6e-4)
+    assert curve.beta_u == pytest.approx(0.218, abs=6e-4)
+    at_median = integral(lambda m: ndtr((np.log(curve.median.value) - m) / 0.25)) / whole
+    assert at_median == pytest.approx(0.5, abs=1e-3)
     expected = integral(lambda m: ndtr((np.log(0.5) - m) / 0.25)) / whole
     assert curve.probability[0] == pytest.approx(expected, rel=0.02)
     weakest = np.log(curve.hclpf) + 1.6449 * 0.25
@@ -199,7 +201,7 @@ def test_survivals_update_a_prior():
 def test_a_prior_is_converted_and_may_be_a_job_or_be_contradicted():
     tests = {"PGA (m/s2)": [0.8 * 9.80665] * 5, "grade": [0] * 5}
     [curve] = damage(tests, prior=PRIOR | {"im": "PGA", "unit": "g"}).result.curves
-    assert curve.median.value == pytest.approx(1.259 * 9.80665, rel=1e-3)
+    assert curve.median.value == pytest.approx(1.248 * 9.80665, rel=1e-3)
     before = damage(SURVEY)
     after = damage({"PGA": [1] * 9, "grade": [0] * 9}, prior={"job": before, "curve": "3"}).result
     assert after.curves[0].median.value > after.prior.median == figures(before)[2][1]

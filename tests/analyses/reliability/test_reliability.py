@@ -35,8 +35,11 @@ def test_the_limit_itself_fails_only_from_below():
 
 
 def test_a_request_past_the_limit_is_refused():
-    with pytest.raises(fragilis.LimitError, match="use fewer samples"):
-        reliability(standard("x0", 100), samples=10**10)
+    variables = [{"name": "T", "distribution": "uniform", "min": 0.5, "max": 1}]
+    model = {"structure": {"type": "oscillator", "period": "T"}, "output": "ductility"}
+    problem = {"variables": variables, "model": model, "failure": {"above": 4}}
+    with pytest.raises(fragilis.LimitError, match="Use fewer samples"):
+        reliability(problem, samples=10**10)
 
 
 def test_bayesian_averaging_on_the_hat_function():

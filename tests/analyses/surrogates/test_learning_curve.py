@@ -41,8 +41,8 @@ def test_the_precision_and_one_networks_error_follow_that_theory_too(options):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "linear"}, "'linear' would ignore early_stopping"),
-        ({"decay": 0.1}, "would ignore decay"),
+        ({"method": "linear"}, "'linear' would ignore `early_stopping`"),
+        ({"decay": 0.1}, "would ignore `decay`"),
         ({"sizes": [90]}, "between 10 and 80"),
         ({"hidden": [100]}, "too large to be trained with early stopping"),
     ],

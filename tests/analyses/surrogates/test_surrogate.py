@@ -92,11 +92,11 @@ def test_methods_are_compared_on_the_same_folds():
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
-        (curved(50), {"transform": "log"}, "use the transform 'none'"),
+        (curved(50), {"transform": "log"}, "Set `transform` to 'none'"),
         (curved(50).assign(b=1), {}, "'b' is constant"),
         (curved(50).assign(y=np.inf), {}, "must be finite"),
-        (curved(9), {}, "too few rows"),
-        (curved(50), {"method": "linear", "hidden": [3]}, "would ignore hidden"),
+        (curved(9), {}, "only 9 usable rows"),
+        (curved(50), {"method": "linear", "hidden": [3]}, "would ignore `hidden`"),
         (curved(50), {"hidden": [200, 200]}, "over the limit"),
         (curved(3000), {"method": "kriging"}, "up to 2,000 rows"),
         (curved(3000), {"members": 10_000}, "the limits are"),
@@ -126,9 +126,9 @@ def test_priors_follow_bayes_theorem():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"priors": [1, 2]}, "'bootstrap' would ignore priors"),
+        ({"priors": [1, 2]}, "'bootstrap' would ignore `priors`"),
         (BAYESIAN | {"priors": [1, 2]}, "2 priors for 4 networks"),
-        (BAYESIAN | {"priors": [0] * 4}, "every prior is 0"),
+        (BAYESIAN | {"priors": [0] * 4}, "Every prior is 0"),
     ],
 )
 def test_priors_that_mean_nothing_are_refused(options, cause):

@@ -106,7 +106,8 @@ def test_each_group_has_its_own_figures_and_warnings(page, embedded):
     page.goto(f"/#/jobs/{job['id']}")
     shown = page.locator(".warnings:not(.notes) li")
     press(page, "class=rare 1")
-    expect(page.locator(".leading tbody tr")).to_have_count(1)
+    curves = [c for c in embedded.result(job)["curves"] if c["group"] == {"class": "rare 1"}]
+    expect(page.locator(".leading tbody tr")).to_have_count(len(curves))
     expect(shown).to_have_count(sum(w["group"] == {"class": "rare 1"} for w in warnings))
     expect(shown.first).to_contain_text("class=rare 1")
     press(page, "All groups")

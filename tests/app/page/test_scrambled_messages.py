@@ -86,7 +86,7 @@ def test_the_wrong_field_is_marked(page, scrambled, change, wrong_field):
     spec = {"kind": "fragility", "dataset": "example", "im": "PGA", "demand": "ductility"}
     spec |= {"thresholds": [4]} | change
     page.goto(f"/#/run/fragility?spec={quote(json.dumps(spec))}")
-    expect(page.locator(".preview")).to_contain_text("No curve yet. Scrambled")
+    expect(page.locator(".preview")).to_contain_text(re.compile("No curve yet. .*Scrambled"))
     press(page, "Run")
     expect(field(page, wrong_field).get_by_role("alert")).to_contain_text("Scrambled")
     expect(page.locator(".alert.at")).to_have_count(1)
