@@ -46,15 +46,18 @@ class Spec(Request):
     default one is drawn."""
 
     def references(self, resource: Resource) -> dict[str, str]:
-        """Return the ids of one sort that the spec names, by the path of the field."""
+        """Return the ids that the spec gives for one type of input, such as datasets.
+
+        The key of each id is the path of the field that holds it.
+        """
         return {path: id_ for sort, path, id_ in self._walk_references() if sort == resource}
 
     def all_references(self) -> list[tuple[Resource, str]]:
-        """List every id that the spec names, each with what is wanted of it."""
+        """List the id of every input that the spec names, each with its type, such as "dataset"."""
         return [(resource, id_) for resource, _, id_ in self._walk_references()]
 
     def _walk_references(self) -> list[tuple[Resource, str, str]]:
-        """List the sort, the field's path and the id of each reference, at any depth."""
+        """List the type, field path and id of each input that the spec names, at any depth."""
         found = []
 
         def note(resource: Resource, path: str, reference: str) -> str:
@@ -65,7 +68,11 @@ class Spec(Request):
         return found
 
     def curves(self) -> list[CurveReference]:
-        """List the curves that the spec names, so that their components' versions can be fixed."""
+        """List the spec's references to existing fragility curves.
+
+        Those that name a published component get its current version written in when the job is
+        submitted.
+        """
         return []
 
 
@@ -93,13 +100,16 @@ class TableSpec(Spec):
         return self
 
     def with_table(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
-        """Return the spec with this table in place of its own, and the datasets to run it on."""
+        """Return a copy of the spec that reads the given table, and the datasets to run it on."""
         changes = {self.table_field: _OWN_TABLE, "derive": None, "where": None}
         return self.model_copy(update=changes), WithExtraTables(datasets, {_OWN_TABLE: table})
 
 
 def apply_shaping(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]:
-    """Derive the columns and filter the rows of a spec's table, so that no kind has to."""
+    """Apply a spec's `derive` (new columns) and `where` (row filter) to its table.
+
+    This is done once, before any kind of analysis reads the table.
+    """
     if not isinstance(spec, TableSpec) or not (spec.derive or spec.where):
         return spec, datasets
     table = datasets.table(getattr(spec, spec.table_field))
@@ -131,7 +141,7 @@ def resolve_method_options(
         elif option not in defaults:
             takers = " or ".join(repr(method) for method in options if option in options[method])
             raise InputError(
-                f"The method {methods[0]!r} would ignore the setting `{option}`. Leave it out, or "
+                f"The method {methods[0]!r} would ignore `{option}`. Leave it out, or "
                 f"use {takers}.",
                 code="unused_field",
                 field=option,
@@ -192,11 +202,14 @@ class Result(Model):
         return {}
 
     def legend(self) -> str:
-        """Return what a report must say for the figures to be read rightly."""
+        """Return the note that explains the result's figures in a report.
+
+        By default there is none.
+        """
         return ""
 
     def listings(self, most_rows: int) -> list[Listing]:
-        """Return the tables as people read them, each cut to at most this many rows."""
+        """Return the result's tables as text for display, each cut to `most_rows` rows."""
         return [
             format_table(self.wording.title(name), columns, most_rows, self.wording)
             for name, columns in self.tables().items()
@@ -211,7 +224,10 @@ class Result(Model):
         return {"warnings": dict(columns)}
 
     def with_subjects_restored(self) -> Self:
-        """Return the same result, with `curve` and `group` on warnings of an earlier release."""
+        """Return the result with `curve` and `group` filled in on an old release's warnings.
+
+        Those releases named a warning's curve or group only in its message.
+        """
         group_of = {curve.name: curve.group for curve in getattr(self, "curves", None) or ()}
         fitted_groups = getattr(self, "groups", None) if group_of else None
         groups = {group_label(each.group): each.group for each in fitted_groups or ()}
@@ -245,7 +261,10 @@ class Outcome(Generic[ResultT]):
     _dataset: "Content | None" = None
 
     def artifacts(self) -> dict[str, Any]:
-        """Return those of `curves`, `surrogate` and `dataset` that the job has made, by name."""
+        """Return what the job has made besides its result, by name.
+
+        That is any of `curves`, `surrogate` and `dataset`.
+        """
         models = {"curves": self._curves, "surrogate": self._surrogate, "dataset": self._dataset}
         return {name: model for name, model in models.items() if model is not None}
 
@@ -259,14 +278,14 @@ class TableResult(Result):
     columns: list[str]
 
     def figures(self) -> dict[str, Figure]:
-        """Return the table's size."""
+        """Return the size of the table that the job has made, as labelled figures for a summary."""
         return {"Rows": self.rows, "Columns": len(self.columns)}
 
     @classmethod
     def make_outcome(
         cls, spec: Spec, context: Context, table: Table, warnings: list[Notice]
     ) -> Outcome[Self]:
-        """Build the outcome of a job that has made this table."""
+        """Package a table that a job has made, with the job's result, as the outcome to store."""
         result = cls(
             kind=spec.kind,
             dataset=context.new_dataset,

@@ -21,7 +21,9 @@ Names = Annotated[Text | _Several, validate_as_given_form(_Several, Text)]
 
 
 def read_intensities(table: Table, name: str, *, among: Bools | bool = True) -> Floats:
-    """Read a column that is to be taken in logarithms. Blanks are NaN.
+    """Read a column of IMs or other positive values, whose logarithms will be taken.
+
+    Blanks are NaN.
 
     Only the rows that `among` marks must be positive and finite.
     """
@@ -53,7 +55,10 @@ def read_finite(table: Table, name: str) -> Floats:
 
 
 def find_negative_code(values: Floats) -> float | None:
-    """Find a code such as −1 or −999: the one negative number, and whole, among measured values."""
+    """Return the placeholder, such as −1 or −999, that a column uses for a missing result, if any.
+
+    A value counts as one if it is whole, and is the only negative number among measured values.
+    """
     negatives = np.unique(values[values < 0])
     is_measured = np.unique(values[values > 0]).size > 2
     is_code = negatives.size == 1 and negatives[0].is_integer() and is_measured
@@ -125,7 +130,7 @@ def as_name_list(given: str | list[str] | None) -> list[str]:
 
 
 def number_records(table: Table, names: list[str]) -> tuple[Ints, dict[str, Bools]]:
-    """Number the records that some columns name together, from 0.
+    """Give each ground-motion record an integer from 0, by its cells in the columns `names`.
 
     Returns:
         The number of each row's record, and for each of the columns, which of its rows are blank.
@@ -137,7 +142,10 @@ def number_records(table: Table, names: list[str]) -> tuple[Ints, dict[str, Bool
 
 
 def check_distinct_roles(table: Table, **roles: str | list[str] | None) -> set[str]:
-    """Refuse a column that a spec gives two roles, and return the names of all that have one."""
+    """Refuse a column that is named for two roles, such as both the IM and the demand.
+
+    Return the names of all the columns that have a role.
+    """
     role_of: dict[str, str] = {}
     for role, given in roles.items():
         for name in as_name_list(given):

@@ -49,7 +49,10 @@ class Datasets(ABC):
 
     @abstractmethod
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
-        """Return the number and the curve of that version of a component, or of the current one."""
+        """Return the version number and the fragility curve of a published component.
+
+        Without `version`, the current version is used.
+        """
 
     def table(self, reference: str) -> Table:
         """Return the dataset with this id, which must be a table."""
@@ -103,7 +106,10 @@ class InMemoryDatasets(Datasets):
         return cast("CurveSet", self._get("curves", reference))
 
     def _get(self, resource: Resource, reference: str) -> object:
-        """Return one object. If it is missing, the job with that id gave no such thing."""
+        """Return the dataset, curves or surrogate with this id, or raise an error if it is missing.
+
+        If it is missing, the job with that id gave no such thing.
+        """
         if (resource, reference) not in self.objects:
             raise InputError(
                 f"The job that was named gives no {resource}, because its kind of analysis or its "
@@ -113,7 +119,7 @@ class InMemoryDatasets(Datasets):
         return self.objects[resource, reference]
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
-        """Refuse any component, since only a server keeps them."""
+        """Raise an error, since published components exist only on a server."""
         raise InputError(
             "Published components are kept by a server, and this job runs without one. In place "
             "of `component`, give the job that fitted the curve, or the curve's median and beta.",
@@ -129,21 +135,30 @@ class WithExtraTables(Datasets):
         self._tables = tables
 
     def dataset(self, reference: str) -> Content:
-        """Return the extra table with this id, or else the other dataset."""
+        """Return the added table with this id, or else look the id up in the wrapped datasets."""
         if reference in self._tables:
             return self._tables[reference]
         return self._others.dataset(reference)
 
     def surrogate(self, reference: str) -> Surrogate:
-        """Return the surrogate that the other datasets have under this id."""
+        """Look up the surrogate model of the job with this id.
+
+        The request is passed on unchanged to the datasets that this object wraps.
+        """
         return self._others.surrogate(reference)
 
     def curves(self, reference: str) -> CurveSet:
-        """Return the curves that the other datasets have under this id."""
+        """Look up the fragility curves of the job with this id.
+
+        The request is passed on unchanged to the datasets that this object wraps.
+        """
         return self._others.curves(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
-        """Return the version of a component that the other datasets have."""
+        """Look up the version number and the fragility curve of a published component.
+
+        The request is passed on unchanged to the datasets that this object wraps.
+        """
         return self._others.component(name, version)
 
 

@@ -34,7 +34,7 @@ def resolve_curve(reference: CurveReference, datasets: Datasets) -> Fragility:
 
 
 def lognormal_from_figures(given: CurveReference) -> Fragility:
-    """Build a lognormal curve from its figures, in any form that nuclear engineers hold them in.
+    """Build a lognormal curve from a median, an HCLPF or factors of safety, with dispersions.
 
     From an HCLPF, the median is HCLPF · exp(2.326 βC), or HCLPF · exp(1.645 (βR + βU)).
     """
@@ -73,6 +73,6 @@ def _from_separation_of_variables(reference_level: float, factors: list[Factor])
 
 
 def convert_to_im(curve: Fragility, im: Quantity) -> tuple[Fragility, list[Notice]]:
-    """Convert a curve to the unit of `im`, and return it with its warnings and the conversion's."""
+    """Convert a curve to the unit of `im`, and return it with all warnings, old and new."""
     factor, warnings = level_factor(curve.im, im, "the curve")
     return curve.scaled(factor, im), warnings + curve.warnings

@@ -16,7 +16,7 @@ Resource = Literal["dataset", "surrogate", "curves"]
 
 
 def _dataset_marker(*types: str, **extensions: str) -> Any:
-    """Make the marker of a field that holds the id of a dataset of one of these types."""
+    """Make a pydantic `Field` that marks a spec's field as the id of a dataset of these types."""
     return Field(
         json_schema_extra={"format": "dataset", "x-dataset-types": list(types), **extensions}
     )
@@ -112,12 +112,15 @@ def _map_model(
 
 
 def is_spec(given: object) -> TypeGuard[Mapping[str, Any]]:
-    """Tell whether what stands in place of an id is another job's spec."""
+    """Tell whether a field that takes a job's id has been given that job's whole spec instead."""
     return isinstance(given, Mapping) and "kind" in given and not is_dict_of_columns(given)
 
 
 def source_and_options(kind: object, path: str, given: Any) -> tuple[Any, dict[str, Any]]:
-    """Split what stands in place of a dataset's id into what to read, and how to read it."""
+    """Split a dataset field's value into the file or table to read, and the options for reading.
+
+    In Python, such a value may be given in place of a dataset's id.
+    """
     has_options = isinstance(given, Mapping) and not is_dict_of_columns(given)
     options = dict(given) if has_options else {"file": given}
     source = check_readable(options.pop("file"), path)
@@ -125,12 +128,12 @@ def source_and_options(kind: object, path: str, given: Any) -> tuple[Any, dict[s
 
 
 def is_bundle_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
-    """Tell whether what stands in place of an id is the path of a bundle."""
+    """Tell whether a field that takes a job's id holds the path of a `.fragilis` file instead."""
     return isinstance(given, str | os.PathLike) and str(given).lower().endswith(".fragilis")
 
 
 def _with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Add `type` to the options for reading a file, where its field leaves no doubt of that."""
+    """Add the dataset `type` to a file's reading options, if the spec's field implies one."""
     field = path.partition(".")[0]
     implied = "records" if (kind, field) == ("intensity", "dataset") else field
     return {"type": implied} | options if implied in ("hazard", "records") else options
@@ -175,7 +178,10 @@ class CurveReference(Model):
 
     @model_validator(mode="after")
     def _check_one_origin(self) -> Self:
-        """Refuse a curve that is given in no way or in two, or with fields of another way."""
+        """Require that a curve is given in exactly one way, such as a `job` or a `median`.
+
+        Fields that belong to another way are refused.
+        """
         given = {name for name, value in self if value is not None} - {"im", "unit"}
         origins = [name for name in _FIELDS_OF_ORIGIN if name in given]
         if len(origins) != 1 or ("median" in given and not given & {"beta", "beta_c"}):

@@ -85,7 +85,7 @@ def unknown_kind() -> InputError:
 
 @contextlib.contextmanager
 def _naming_the_field(spec: Spec) -> Iterator[None]:
-    """Give an error about a column the field of the spec that names that column."""
+    """Within this block, add to any error about a column the spec's field that names it."""
     try:
         yield
     except InputError as error:

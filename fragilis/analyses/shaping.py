@@ -53,7 +53,10 @@ class Range(Model):
 
 
 def _validate_condition(given: object) -> object:
-    """Check a condition in the one form that it has, so that a fault is not told for every form."""
+    """Validate one condition of the row filter `where`: a value, a list of values or a range.
+
+    Only the form that was given is checked, so that a fault gives one error.
+    """
     if isinstance(given, dict):
         return Range.model_validate(given)
     values = given if isinstance(given, list) else [given]
@@ -87,7 +90,7 @@ class Shaping(Model):
     kept: int
 
     def steps(self) -> list[str]:
-        """Describe each step in words."""
+        """Describe in words each column that was derived, and each filter of the rows."""
         steps = [f"Derived {name} = {text}" for name, text in (self.derive or {}).items()]
         if self.where:
             conditions = " and ".join(
@@ -133,7 +136,7 @@ def derive_and_filter(table: Table, derive: Derive | None, where: Where | None) 
 
 
 def derive_for_library(library: Table, runs: Table, derive: Derive) -> Table:
-    """Give a table of other records those of the runs' derived columns that it has inputs for."""
+    """Add the runs' derived columns to a table of unanalysed records, where it has their inputs."""
     for header, expression in derive.items():
         name = split_header(header)[0]
         if runs.find_columns(name) or not library.find_columns(name):
@@ -220,7 +223,10 @@ def _as_numbers(table: Table, name: str) -> Floats:
 
 
 def _filter_rows(table: Table, name: str, wanted: Condition) -> Table:
-    """Keep the rows in which one column meets a condition, and warn of what may be a slip."""
+    """Keep the rows in which one column meets a condition of `where`.
+
+    Warn of likely mistakes, such as a wanted value that no row has.
+    """
     rows_by_value: dict[str, Bools] = {}
     try:
         column = table.column(name)
@@ -269,7 +275,10 @@ def _rows_in_range(values: Floats, wanted: Range) -> Bools:
 def _rows_with_values(
     table: Table, column: Column, wanted: Value | list[Value]
 ) -> dict[str, Bools]:
-    """Mark the rows that have each of the wanted values, by the value as a message shows it."""
+    """For each wanted value, mark the rows in which a column has it.
+
+    The keys are the values as a message shows them.
+    """
     values = wanted if isinstance(wanted, list) else [wanted]
     if len(values) * len(table) > _MAX_OPERATIONS / 10:
         raise LimitError(

@@ -56,7 +56,7 @@ def test_filters(where, sites):
         ({"x": "2 * PGV"}, None, "column 'x': .*no column 'PGV'. Did you mean 'PGA'"),
         ({"x": "`1-PID-*`"}, None, "stands for 2 columns"),
         ({"x": "max(`2-*`)"}, None, r"No column matches '2-\*'"),
-        ({"x": "max(PGA, `1-PID-1`)"}, None, "compares or adds % and g"),
+        ({"x": "max(PGA, `1-PID-1`)"}, None, "different units: % and g"),
         ({"x": "roof"}, {"class": 2}, r"row 3 \(line 4 of the file\) holds 'failed'"),
         ({"x": "__import__(site)"}, None, "unknown function"),
         ({"x": "PGA.real"}, None, "not plain arithmetic"),

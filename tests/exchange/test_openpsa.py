@@ -182,7 +182,7 @@ def test_common_causes_against_their_truth_table(model, factors, shares):
 @pytest.mark.parametrize(
     ("model", "factors", "code", "cause"),
     [
-        ("binomial", [0.1], "unsupported_construct", "'pumps': The model 'binomial'"),
+        ("binomial", [0.1], "unsupported_construct", "'pumps': The common-cause model 'binomial'"),
         (
             "MGL",
             [0.1, 0.1, 0.1],

@@ -36,7 +36,7 @@ def test_pelicuns_weights_are_no_separator_and_a_state_lacking_its_median_is_not
     lacking = "c,Peak Ground Acceleration,g,lognormal,,0.4,0.97 | 0.03"
     catalogue = read_dataset("\n".join([header, *rows, lacking]).encode())
     assert catalogue.names() == ["a/LS1", "b/LS1"]
-    assert "'c': LS1 has no Theta_0" in catalogue.warnings[0].message
+    assert "'c': The limit state LS1 has no Theta_0" in catalogue.warnings[0].message
 
 
 @pytest.mark.parametrize("separator", [b",", b", "])

@@ -45,7 +45,10 @@ def curve_charts(job: Job[Any, CurveResult]) -> Charts:
 def curve_and_cloud_charts(
     job: Job[Any, CurveResult], im: str, demand: str, **options: Any
 ) -> Charts:
-    """List the charts of the curves, and that of the runs. `options` are for `cloud_chart`."""
+    """List a job's charts of its fragility curves, and its scatter plot of demand against IM.
+
+    `options` are for `cloud_chart`.
+    """
     thresholds = {curve.name: curve.threshold for curve in job.result.curves if curve.threshold}
 
     def draw_cloud() -> Chart:
@@ -55,7 +58,10 @@ def curve_and_cloud_charts(
 
 
 def group_charts(job: Job[Any, CurveResult]) -> Charts:
-    """List the charts of a job with `by`: its first curves together, and its first groups alone."""
+    """List the charts of a job that fits each group of rows separately, as `by` asks.
+
+    One chart has the first curves together, and the first few groups each get one of their own.
+    """
     observed = {curve.name: curve.observed for curve in job.result.curves}
     labels = list(dict.fromkeys(group_label(curve.group or {}) for curve in job.result.curves))
 
@@ -191,7 +197,10 @@ def overlay_chart(jobs: Sequence[tuple[str, CurveSet]]) -> Chart:
 
 
 def _factors_to_first_unit(jobs: Sequence[tuple[str, CurveSet]]) -> list[float]:
-    """Return the factors that convert each job's IM to the first's unit, and refuse another IM."""
+    """Return, for each job, the factor that converts its IM to the unit of the first job's IM.
+
+    Jobs on different IMs are refused.
+    """
     first_name, first = jobs[0]
     factors = []
     for name, curve_set in jobs:
@@ -227,7 +236,10 @@ def _drawing_levels(span: tuple[float, float], reported: Sequence[float] = ()) -
 
 
 def _im_axis(evaluations: Sequence[Evaluation], span: tuple[float, float]) -> Part:
-    """Make the axis of the IM. It is linear, as is usual, unless a curve would hug its start."""
+    """Make a fragility chart's IM axis.
+
+    It is linear, as is usual, unless a curve would hug its start.
+    """
     im = evaluations[0].im
     medians = []
     for evaluation in evaluations:
@@ -262,7 +274,10 @@ def _is_named_by_value(name: str, threshold: float) -> bool:
 def _curve_rows(
     evaluation: Evaluation, labels: Sequence[str], levels: Sequence[float]
 ) -> list[Part]:
-    """List the points of the curves. `levels` are the evaluation's own, in the chart's unit."""
+    """List the points at which to draw each fragility curve and its band, as rows of chart data.
+
+    `levels` are the evaluation's own, in the chart's unit.
+    """
     rows = []
     for label, curve in zip(labels, evaluation.curves, strict=True):
         points = zip(levels, curve.probability, curve.lower, curve.upper, strict=True)
@@ -276,7 +291,7 @@ def _curve_rows(
 def _curve_layers(
     rows: list[Part], labels: list[str], x: Part, y: Part = _PROBABILITY_AXIS
 ) -> list[Part]:
-    """Make two layers: the curves' bands, and their lines."""
+    """Make the two chart layers of fragility curves: their confidence bands, and their lines."""
     band = {"type": "area", "opacity": 0.18, "clip": True}
     line = {"type": "line", "clip": True}
     tooltip = marks.tooltip(
@@ -289,7 +304,10 @@ def _curve_layers(
 
 
 def _extrapolation_layers(curve_set: CurveSet, x: Part) -> list[Part]:
-    """Shade the levels outside the runs, if the curves were fitted to runs."""
+    """Make a chart layer that greys the IM levels outside the range of the analysed runs.
+
+    Curves that were not fitted to runs get none.
+    """
     return [_shade_outside(x, *curve_set.supported_range)] if curve_set.from_runs else []
 
 
@@ -302,7 +320,10 @@ def _shade_outside(x: Part, low: float, high: float) -> Part:
 
 
 def _observed_layers(labels: list[str], observed: Observed, x: Part, y: Part) -> list[Part]:
-    """Draw each bin's share of failures on its exact interval, as far as the axes can hold it."""
+    """Make chart layers of the observed share of failures in each IM bin, with its interval.
+
+    What lies beyond the axes is not drawn.
+    """
     weakest, strongest = x["scale"]["domain"]
     floor = y["scale"]["domain"][0]
     rows = []

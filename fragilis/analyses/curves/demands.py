@@ -73,7 +73,7 @@ class RunsSpec(DemandSpec):
     at one IM are then one run, with the worst of their demands."""
 
     def roles(self) -> dict[str, str | list[str] | None]:
-        """Return the columns that these fields name, by field, to check that they are distinct.
+        """Return the column that each of the spec's fields names, to check that none is used twice.
 
         One column may be both `collapse` and `unconverged` if the two then mean the same.
         """
@@ -115,7 +115,9 @@ def read_runs(
     thresholds: Thresholds,
     drop_origin: bool = False,
 ) -> tuple[Table, Floats]:
-    """Reduce a table to one row for each run, and read those runs' oriented demands.
+    """Reduce a table to one row for each run, and read the runs' demands.
+
+    The demands are converted so that a larger one always means more damage.
 
     Args:
         im: The name of the IM's column. `demand` and `record` name columns too.

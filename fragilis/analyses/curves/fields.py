@@ -45,7 +45,7 @@ class CurveSpec(TableSpec):
 
     @property
     def im_column(self) -> str:
-        """The name of the column that holds the IM, which some kinds call `capacity`."""
+        """The name of the IM's column: the spec's `im`, or for some IDAs its `capacity`."""
         return str(getattr(self, "im", None) or getattr(self, "capacity", None))
 
 
@@ -98,7 +98,7 @@ class CurveResult(Evaluation, Result):
         }
 
     def legend(self) -> str:
-        """Explain the median, the dispersions, the HCLPFs and the band."""
+        """Return the note for reports that explains the median, dispersions, HCLPFs and band."""
         return _LEGEND
 
     def listings(self, most_rows: int) -> list[Listing]:

@@ -56,7 +56,7 @@ def for_each_group(
     kind: Analysis[SpecT, ResultT],
     share: Callable[[SpecT, Table], SpecT] = lambda spec, table: spec,
 ) -> Analysis[SpecT, ResultT]:
-    """Make a kind of curves obey the field `by`.
+    """Wrap a kind of analysis so that it fits each group of rows separately if the spec has `by`.
 
     Each group gets the numbers that a job on its rows alone would, with the same seed.
 
@@ -94,7 +94,7 @@ def for_each_group(
 
 
 def _check_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, datasets: Datasets) -> float:
-    """Check that at least one group can be fitted, and estimate from it the whole job's work."""
+    """Check that at least one group of rows can be fitted, and estimate the work of all groups."""
     groups, _ = _split_into_groups(spec, datasets)
     refusals = []
     for group in groups:
@@ -164,7 +164,7 @@ def _fit_groups(
 
 
 def _as_notice(error: InputError) -> Notice:
-    """Hold an error's code, message and fields as data, which can pass between workers."""
+    """Copy an error's code, message and fields into a `Notice`, which workers can exchange."""
     return Notice(
         code=error.code,
         message=str(error),
@@ -245,12 +245,12 @@ def _note_numbers_as_names(column: Column) -> Notice:
 
 
 def _job_of_one_group(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datasets]:
-    """Return the spec and the datasets of a job without `by`, on one group's table."""
+    """Return a spec without `by`, and its datasets, that fit only one group's table of rows."""
     return spec.model_copy(update={"by": None}).with_table(table, datasets)
 
 
 def _with_common_levels(spec: SpecT, table: Table) -> SpecT:
-    """Give a spec without `levels` those of the whole table, so that all groups share them."""
+    """Fill in a spec's missing IM `levels` from the whole table, so that all groups share them."""
     ims = table.numbers(spec.im_column)
     ims = ims[(ims >= 1e-30) & (ims <= 1e30)]
     if spec.levels is not None or not ims.size:
@@ -341,7 +341,7 @@ def _join_warnings(fits: list[_GroupFit]) -> list[Notice]:
 
 
 def _joined_fields(fits: list[_GroupFit], curve_set: CurveSet) -> dict[str, Any]:
-    """Return the fields of the result that cover all the groups."""
+    """Return the fields of a result that describe all the separately fitted groups together."""
     extrapolated, extrapolation_warnings = curve_set.find_extrapolated(fits[0].result.levels)
     curves = [curve for fit in fits for curve in fit.result.curves]
     return {
@@ -357,7 +357,7 @@ def _joined_fields(fits: list[_GroupFit], curve_set: CurveSet) -> dict[str, Any]
 
 
 def _about_group(warning: Notice, group: GroupValues) -> Notice:
-    """Make a warning of one group's fit into a warning of the whole job."""
+    """Label a warning from one group's fit with that group, to list it among the whole job's."""
     label = group_label(group)
     changes = {
         "message": f"Group {label!r}: {warning.message}",

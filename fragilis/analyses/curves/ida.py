@@ -63,7 +63,7 @@ class IdaSpec(RunsSpec):
 
     @model_validator(mode="after")
     def _check_steps_or_capacities(self) -> Self:
-        """Refuse a spec that does not give exactly one of the two forms of table."""
+        """Require the fields for a table of IDA steps or for one of capacities, but not both."""
         check_collapse_above_applies(self.collapse_above, self.fails)
         if self.capacity:
             self._check_no_fields_of_steps()
@@ -81,7 +81,7 @@ class IdaSpec(RunsSpec):
         return self
 
     def _check_no_fields_of_steps(self) -> None:
-        """Refuse the fields that mean nothing for a table of capacities."""
+        """Refuse fields that are only for a table of IDA steps, when `capacity` is given."""
         ignored = [name for name in _STEP_FIELDS if getattr(self, name) is not None]
         if self.fails != "above":
             ignored.append("fails")

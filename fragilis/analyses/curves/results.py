@@ -89,7 +89,10 @@ def _add_modelling_uncertainty(
 
 
 def _finish_curve(state: StateFit, curve: ProbitCurve) -> ProbitCurve:
-    """Read a curve's median and HCLPF off it, or strip it of intervals if it has none."""
+    """Complete a fitted curve by reading its median and confidence curves off it.
+
+    A fit that has no confidence intervals is instead returned without a band.
+    """
     if not state.has_intervals:
         return without_intervals(curve)
     if curve.capacity is None:
@@ -118,7 +121,9 @@ def _warn_if_moved(
 
 
 def _item_key(spec: CurveSpec, context: Context, demand: Quantity | None) -> str:
-    """Write what tells this job's item from others of the same table and demand: `CurveSet.item`.
+    """Return a text that identifies the structure or component that a job's curves describe.
+
+    It is stored as `CurveSet.item`, and tells it from others with the same table and demand.
 
     Other rows of a table, another expression under the demand's name, or the other direction of
     failure make another item. Its curves are then not damage states of the same structure.
@@ -137,7 +142,7 @@ def _item_key(spec: CurveSpec, context: Context, demand: Quantity | None) -> str
 def _report_curves(
     spec: CurveSpec, context: Context, states: list[StateFit], curve_set: CurveSet
 ) -> CurveResult:
-    """Evaluate the curves at the spec's levels, and set the evidence beside each."""
+    """Evaluate the curves at the spec's IM levels, and add each one's observed failures and fit."""
     evaluation = curve_set.evaluate(spec.levels or curve_set.default_levels())
     fitted_curves = [
         FittedCurve(

@@ -56,7 +56,7 @@ class StateFit:
         counts: FailureCounts,
         confidence: float,
     ) -> "StateFit":
-        """Set a curve beside the counts of failures that it was fitted to."""
+        """Bundle one damage state's curve with the counts of failures that it was fitted to."""
         return cls(
             name,
             threshold,
@@ -166,7 +166,7 @@ def _warn_of_extrapolated_figures(
 def _warn_of_weak_im(
     state: StateFit, capacity: Capacity, im: Quantity, supported_range: tuple[float, float]
 ) -> list[Notice]:
-    """Warn of a curve so flat that the runs show only a part of its rise.
+    """Warn of a curve so flat that the range of the runs covers only a part of its rise.
 
     An ordinary βR is also large beside the range of a few stripes, so the rise itself is tested.
     """

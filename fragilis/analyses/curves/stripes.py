@@ -59,7 +59,7 @@ class StripesSpec(CurveSpec):
 
     @model_validator(mode="after")
     def _check_counts_or_probabilities(self) -> Self:
-        """Refuse a spec that does not give exactly one of the two forms of table."""
+        """Require either counts of trials and failures, or probabilities, but not both."""
         advice = "Give both `trials` and `failures`, or else only `probability`."
         counts = {"trials": self.trials, "failures": self.failures}
         given = [name for name, value in counts.items() if value]

@@ -81,7 +81,7 @@ def _repeat_each(cells: Sequence[Cell], times: int) -> list[Cell]:
 
 
 def _extrapolated_flags(result: Evaluation, curve: CurveValues) -> list[float]:
-    """Give 1 for each level outside the runs of the curve's own group, and 0 for the others."""
+    """Return 1 for each IM level at which a curve is extrapolated beyond its runs, and else 0."""
     if curve.supported_range is None:
         return list(map(float, result.extrapolated))
     low, high = curve.supported_range
@@ -89,7 +89,7 @@ def _extrapolated_flags(result: Evaluation, curve: CurveValues) -> list[float]:
 
 
 def add_probability_listing(listings: list[Listing], result: Evaluation) -> list[Listing]:
-    """Insert, after the first listing, one of each curve's probability at a few levels.
+    """Add a display table of each curve's probability at a few IM levels, after the first table.
 
     It has a column for each curve, so it is left out if groups give many.
     """
@@ -118,7 +118,7 @@ def add_probability_listing(listings: list[Listing], result: Evaluation) -> list
 
 
 def _indices_worth_showing(result: Evaluation) -> list[int]:
-    """Choose a few levels, evenly among those at which some curve is on its way up."""
+    """Choose the indices of a few IM levels to display, evenly among those where a curve rises."""
 
     def is_rising(curve: CurveValues, index: int) -> bool:
         has_left_zero = (curve.upper[index] or 0) > _FLAT_PROBABILITY

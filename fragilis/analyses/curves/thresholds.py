@@ -108,7 +108,7 @@ class DamageThresholds:
 
 
 def _lower_for_ties(thresholds: Floats, distinct_demands: Floats) -> Floats:
-    """Lower each threshold so that a demand which equals it exceeds it.
+    """Lower each threshold a little, so that a demand equal to the original counts as exceeding it.
 
     If the demands are grades, a threshold on a grade goes halfway down to the grade before. That is
     because a fit of the demand's scatter takes half of the runs at a value as lying on each side.

@@ -115,7 +115,10 @@ class _Plan:
 
 
 def _plan_table(spec: IntensitySpec, datasets: Datasets) -> _Plan:
-    """Lay out the new table, with a row for each ground motion or for each run."""
+    """Work out the rows and the IMs of the table that an `intensity` job will compute.
+
+    There is a row for each ground motion, or for each run if the spec gives a table of runs.
+    """
     records = datasets.records(spec.dataset)
     measures = {name: find_measure(name) for name in spec.measures}
     warnings = list(records.warnings)
@@ -204,7 +207,10 @@ def _run(spec: IntensitySpec, context: Context) -> Outcome[IntensityResult]:
 
 
 def _build_table(spec: IntensitySpec, plan: _Plan, values: Floats) -> Table:
-    """Add the IMs, (rows, measures), to the leading columns, each with its unit and definition."""
+    """Make the result's table: the columns that identify each row, and then the computed IMs.
+
+    `values` is (rows, measures). Each IM's column gets its unit and its definition.
+    """
     headers = [format_header(name, measure.unit) for name, measure in plan.measures.items()]
     ims = pd.DataFrame(values, columns=headers)
     table = read_table_file(pd.concat([plan.leading_columns, ims], axis=1))

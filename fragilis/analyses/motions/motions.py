@@ -47,11 +47,11 @@ class MotionsResult(Result):
         return {"Records": len(self.records)}
 
     def listings(self, most_rows: int) -> list[Listing]:
-        """Return the records' table for people, with the variables' names as they are."""
+        """Return the table of the simulated records for display, with the variables' own names."""
         return [format_table("Records", self.tables()["records"], most_rows)]
 
     def tables(self) -> dict[str, Columns]:
-        """Return a row of variables for each record."""
+        """Return a table with a row for each simulated record, and its variables' values."""
         columns = {
             format_header(name, VARIABLE_UNITS.get(name)): values
             for name, values in self.parameters.items()

@@ -56,7 +56,7 @@ class SimulationSpec(Spec):
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
-        """Refuse both simulated and given motions, or neither, and fill in the default scenario."""
+        """Require either simulated motions or given records, and fill in the default scenario."""
         advice = "Give either `size`, with a `scenario` if you wish, or else only `records`."
         if self.records and (self.size or self.scenario):
             raise InputError(
@@ -195,7 +195,7 @@ def _estimate_work(spec: SimulationSpec, datasets: Datasets, _: object) -> float
 
 
 def _rows_chart(job: Job[SimulationSpec, SimulationResult]) -> Chart:
-    """Plot the structure's last output against the first IM, or else against the first input."""
+    """Plot the simulated runs: the structure's last output against the first IM or first input."""
     table = job.datasets.table(job.id)
     output = table.column(list(job.spec.structure.outputs)[-1])
     others = [column for column in table.columns if column.numeric and column is not output]

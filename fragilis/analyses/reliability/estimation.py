@@ -71,7 +71,7 @@ def estimate_rare_event(
 def _combine_members(
     response: Response, sampled: FailureProbability, confidence: float
 ) -> tuple[float, float, float]:
-    """Reduce the members' probabilities to their mean, and the two ends of its interval."""
+    """Return the mean failure probability over a surrogate's members, and its two bounds."""
     probabilities = sampled.tally.members.clip(0, 1)
     mean, lower, upper = response.combine(probabilities, confidence).clip(0, 1)
     if probabilities.min() >= 1:  # a weighted mean of ones may miss 1 by rounding

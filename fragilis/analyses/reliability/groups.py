@@ -18,7 +18,9 @@ Groups = Annotated[dict[Text, Annotated[list[Text], Field(min_length=1)]], Field
 def group_masks(
     joint: JointDistribution, groups: Groups | None, correlations: Correlations | None
 ) -> dict[str, Bools]:
-    """Mark the random variables of each group, and refuse groups that are correlated.
+    """Return which random variables belong to each group of a sensitivity analysis.
+
+    Groups that are correlated with each other are refused.
 
     Returns:
         A mask over the random variables, by the name of each group or ungrouped variable. They are

@@ -50,7 +50,10 @@ class ModelSpec(Model):
 
     @model_validator(mode="after")
     def _check_one_form(self) -> Self:
-        """Refuse a model that is not exactly one of the three forms, with that form's fields."""
+        """Require exactly one of `expression`, `surrogate` and `structure`.
+
+        Fields that belong to another of the three are refused.
+        """
         forms = ("expression", "surrogate", "structure")
         given = [form for form in forms if getattr(self, form) is not None]
         if len(given) != 1:
@@ -132,7 +135,7 @@ class Failure(Model):
 
     @model_validator(mode="after")
     def _check_one_side(self) -> Self:
-        """Refuse two limits, or none."""
+        """Require exactly one of the limits `below` and `above`."""
         if (self.below is None) == (self.above is None):
             raise InputError(
                 "Failure is defined by one limit on the model's output. Give one limit, either as "
@@ -143,7 +146,7 @@ class Failure(Model):
 
     @property
     def limit(self) -> float:
-        """The limit, on whichever side it was given."""
+        """The value at which the model's output fails, whether given as `below` or as `above`."""
         return (self.above or 0.0) if self.below is None else self.below
 
 

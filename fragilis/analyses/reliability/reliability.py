@@ -91,7 +91,7 @@ class ReliabilitySpec(Spec):
 
     @property
     def budget(self) -> int:
-        """The evaluations for each threshold, which are `samples` or its default."""
+        """The number of model evaluations allowed for each limit: `samples`, or its default."""
         default = _DEFAULT_STRUCTURE_SAMPLES if self.model.structure else _DEFAULT_SAMPLES
         return self.samples or default
 
@@ -155,7 +155,7 @@ class ReliabilityResult(Result):
 
 
 def _build_response(spec: ReliabilitySpec, datasets: Datasets) -> Response:
-    """Build the model, and refuse a job that its method cannot do."""
+    """Build the model whose failure probability is wanted, and check that the method suits it."""
     evaluations = spec.budget
     if spec.method in RARE_EVENT_METHODS:
         if spec.budget < _MIN_RARE_EVENT_SAMPLES:
@@ -185,7 +185,10 @@ def _build_response(spec: ReliabilitySpec, datasets: Datasets) -> Response:
 
 
 def _list_limit_states(spec: ReliabilitySpec, response: Response) -> list[LimitState]:
-    """Return a limit state for each distinct limit. That of `failure` is the first."""
+    """Return a limit state for each distinct limit on the output, that of `failure` first.
+
+    That of `failure` is the first.
+    """
     sign = -1 if spec.failure.below is None else 1
     thresholds = dict.fromkeys([spec.failure.limit, *(spec.thresholds or ())])
     return [LimitState(response, sign, threshold) for threshold in thresholds]
@@ -254,7 +257,10 @@ def _run(spec: ReliabilitySpec, context: Context) -> Outcome[ReliabilityResult]:
 
 
 def _collect_sampling_warnings(samplings: list[FailureProbability]) -> list[Notice]:
-    """List the estimators' warnings, each once, and one if the main failures are extrapolated."""
+    """List the sampling methods' warnings, each once.
+
+    One is added if the failures at the main limit lie outside a surrogate's training range.
+    """
     by_code = {}
     for sampled in samplings:
         for warning in sampled.warnings:
@@ -303,7 +309,10 @@ def _estimate_work(spec: ReliabilitySpec, datasets: Datasets, response: Response
 
 
 def _most_parts(spec: ReliabilitySpec, datasets: Datasets, response: Response) -> int:
-    """Count the batches of samples. The other methods' pilot runs and searches stay whole."""
+    """Return the most parts into which the job can be split among workers.
+
+    Each is a batch of samples. Pilot runs and searches cannot be split.
+    """
     batches = min(spec.budget // response.chunk_size, MAX_BATCHES)
     return batches if spec.method == "monte_carlo" else min(batches, _MAX_RARE_EVENT_PARTS)
 

@@ -134,7 +134,10 @@ def _build_problem(spec: SampleSpec, datasets: Datasets) -> _Problem:
 
 
 def _draw_design(spec: SampleSpec, joint: JointDistribution, rng: np.random.Generator) -> Floats:
-    """Draw the design's points, as standard normals of (random variables, rows)."""
+    """Draw the points of the spec's sampling design, such as a Latin hypercube.
+
+    They are standard normals, of the shape (random variables, rows).
+    """
     dimensions = len(joint.random_names)
     if spec.design == "grid":
         return designs.grid_design(dimensions, spec.size)

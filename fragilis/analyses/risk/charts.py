@@ -19,7 +19,10 @@ _MIN_FRACTION_SHOWN = 0.002
 def risk_charts(
     im: Quantity | None, shares: Sequence[Share] | None, hazard: HazardCurve | None
 ) -> Charts:
-    """Return those of the charts `deaggregation` and `hazard` that a result has the data for."""
+    """Return the charts of the risk by intensity (`deaggregation`) and of the `hazard` curve.
+
+    One for which the result has no data is left out.
+    """
     charts: Charts = {}
     if im and shares:
         charts["deaggregation"] = partial(_contribution_chart, im, shares)
@@ -95,7 +98,7 @@ def component_charts(components: Mapping[str, PublishedComponent]) -> list[Chart
 
 
 def _range_row(name: str, value: float, lower: float | None, upper: float | None) -> marks.Part:
-    """Make the data of one dot on a line."""
+    """Make one row of chart data: a named value, with the two ends of its interval."""
     return {"name": name, "value": value, "lower": lower, "upper": upper}
 
 

@@ -69,14 +69,17 @@ def read_equipment(table: Table) -> Equipment:
 
 
 def im_fields(im: Quantity | None) -> dict[str, str | None]:
-    """Return the `im` and the `unit` of a curve's reference. The placeholder "IM" is no name."""
+    """Return an IM as the fields `im` and `unit` with which a spec describes a curve.
+
+    The placeholder "IM" is no name.
+    """
     if im is None:
         return {}
     return {"im": None if im.name == "IM" else im.name, "unit": im.unit}
 
 
 def _read_list(table: Table) -> Equipment:
-    """Read every row, and then check that the rows agree with each other."""
+    """Parse every row of an equipment list, and then check that the rows agree with each other."""
     if len(table) > MAX_ROWS:
         raise LimitError(f"The list has more than {MAX_ROWS:,} rows, which is the limit. Split it.")
     columns = find_columns(table)
@@ -124,12 +127,15 @@ def _read_list(table: Table) -> Equipment:
 
 
 def _invalid(message: str) -> InputError:
-    """Make the error for something in the list that cannot be used."""
+    """Make the error, with this message, for something in an equipment list that cannot be used."""
     return InputError(message, code="invalid_equipment_list")
 
 
 def _warnings_of_reading(table: Table) -> list[Notice]:
-    """Return those of a table's warnings that matter to every component."""
+    """Return the warnings from reading an equipment list's file that concern all its components.
+
+    They are those of mixed decimal marks and of skipped lines.
+    """
     warnings = [warning for warning in table.warnings if warning.code == "mixed_decimals"]
     for warning in table.warnings:
         if warning.code == "lines_skipped":
@@ -173,7 +179,10 @@ def _check_names_differ(items: list[EquipmentItem]) -> None:
 def _row_im(
     cells: dict[str, str], figures: dict[str, float], header_ims: dict[str, Quantity | None]
 ) -> Quantity | None:
-    """Combine the IM in the header of a row's capacity with the row's own `im` and `unit`."""
+    """Work out the IM of one row of an equipment list.
+
+    The IM in the header of its capacity is combined with the row's own `im` and `unit`.
+    """
     in_header = header_ims.get("median" if "median" in figures else "hclpf")
     im = complete_im(in_header, cells.get("im") or None, cells.get("unit") or None)
     if "median" in figures and "hclpf" in figures:
@@ -217,7 +226,7 @@ def _curve_from_figures(figures: dict[str, float], im: Quantity | None) -> Curve
 
 
 def _warn_of_disagreement(figures: dict[str, float], curve: Fragility) -> list[Notice]:
-    """Warn if the figures of a row that were not needed do not follow from those that were."""
+    """Warn if an equipment row's redundant figures, such as its HCLPF, disagree with its curve."""
     implied = curve.figures()
     meanings = {"hclpf": ("hclpf", "hclpf_composite"), "beta_c": ("beta_c",)}
     for role, names in meanings.items():
@@ -240,7 +249,7 @@ def _split_events(cell: str) -> list[str]:
 
 
 def _read_group(cell: str, correlation: float | None) -> str | None:
-    """Return the name of a row's group, if it has one."""
+    """Return the name of the correlation group of a row of an equipment list, if it has one."""
     if cell == "0":
         raise _invalid(
             "The component's correlation group is 0, which could be a group's name or could mean "

@@ -34,7 +34,7 @@ _CAPACITY_WORD = re.compile(r"(?i)(?<![^\W_])(?:(?P<median>median|a_?m)|hclpf)(?
 
 
 def find_columns(table: Table) -> dict[str, Column]:
-    """Find the column of each role that a list has: "name", "median", "hclpf", and the others."""
+    """Find the column of an equipment list for each role, such as "name", "median" or "hclpf"."""
     keys = [re.sub(r"\W", "", normalize_name(column.name)) for column in table.columns]
     has_beta_u = any(re.fullmatch(_ROLE_PATTERNS["beta_u"], key) for key in keys)
     name_column = _find_name_column(table.columns, keys)
@@ -77,7 +77,10 @@ def _find_name_column(columns: list[Column], keys: list[str]) -> Column | None:
 
 
 def _role_of(column: Column, key: str, *, has_beta_u: bool) -> str | None:
-    """Return a column's role, other than the name. `key` is its simplified header."""
+    """Tell what a column of an equipment list holds, such as "median", unless it is the name.
+
+    `key` is its simplified header.
+    """
     if key in ("beta", "β") and has_beta_u:  # with no βU beside it, it may as well be βC
         return "beta"
     capacity = _CAPACITY_WORD.search(column.name)

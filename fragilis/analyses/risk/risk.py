@@ -108,7 +108,7 @@ class _Inputs(NamedTuple):
 
 
 def _load_inputs(spec: RiskSpec, datasets: Datasets) -> _Inputs:
-    """Load the curve and the hazard, and refuse them if they do not fit each other or the spec."""
+    """Load a risk job's fragility curve and hazard, and refuse them if they do not fit together."""
     branches, hazard_warnings = load_hazard(spec.hazard, datasets, spec.interpolation)
     curve = named_curves.resolve_curve(spec.curve, datasets)
     curve, curve_warnings = named_curves.convert_to_im(curve, branches.im)

@@ -35,7 +35,10 @@ def shared_tables(
     intervals: list[HazardInterval] | None,
     factors: list[CurveFactor] | None,
 ) -> dict[str, Columns]:
-    """Make those of the tables `deaggregation`, `intervals` and `factors` that have rows."""
+    """Make the tables of risk by intensity, hazard intervals and safety factors that have rows.
+
+    Their names are `deaggregation`, `intervals` and `factors`.
+    """
     tables = {}
     if im and shares:
         tables["deaggregation"] = models_to_columns(shares, lower=im.unit, upper=im.unit)

@@ -152,7 +152,7 @@ class _Ranking(NamedTuple):
 
 
 def _list_candidates(spec: SelectionSpec, table: Table) -> list[str]:
-    """Return the names of the candidates' columns, each once."""
+    """Return the names of the columns that are to be ranked as IMs, each once."""
     demand = table.column(spec.demand)
     recognised = [
         column.name
@@ -179,7 +179,7 @@ def _list_candidates(spec: SelectionSpec, table: Table) -> list[str]:
 
 
 def _read_data(spec: SelectionSpec, datasets: Datasets) -> _SelectionData:
-    """Read the candidates that vary, in the rows whose demand has a logarithm."""
+    """Read the demand and the candidate IMs that vary, in the rows with a finite demand above 0."""
     table = datasets.table(spec.dataset)
     demand_name = table.column(spec.demand).name
     demand = columns.read_demands(table, spec.demand)
@@ -295,7 +295,10 @@ def _rank_genetically(x: Floats, y: Floats, demand_sd: float, context: Context) 
 def _compare_sets(
     data: _SelectionData, ranking: _Ranking, x: Floats, y: Floats, context: Context
 ) -> list[FeatureSet]:
-    """Cross-validate a small network on the best IM, on the selected ones, and on all."""
+    """Compare the errors of predicting from the best IM, from the selected IMs, and from all.
+
+    Each is the cross-validated error of a small neural network.
+    """
     ranked = tuple(ranking.scores)
     distinct_sets = dict.fromkeys([ranked[:1], tuple(ranking.selected), ranked])
     sets = [list(positions) for positions in distinct_sets if positions]

@@ -251,7 +251,10 @@ def _score(data: TrainingData, predicted: Floats) -> Metrics:
 
 
 def _fit_noise(model: AnyModel, data: TrainingData, unseen: Floats, context: Context) -> Noise:
-    """Fit the scatter of the runs about their unseen predictions. The delta method has its own."""
+    """Model how the runs scatter about the surrogate, from predictions of rows not trained on.
+
+    The delta method has its own.
+    """
     if isinstance(model, DeltaNetwork):
         return Noise.normal(model.sigma)
     rows = ~np.isnan(unseen)
@@ -267,7 +270,10 @@ def _hidden_sizes(model: AnyModel) -> list[int] | None:
 
 
 def _list_unseen_rows(surrogate: Surrogate, observed: Floats, predicted: Floats) -> Unseen:
-    """List an even sample of the rows that have a prediction, in the user's units."""
+    """List observed and predicted values for an even sample of the rows that were held out.
+
+    They are in the user's units.
+    """
     rows = np.flatnonzero(~np.isnan(predicted))
     listed = rows[:: 1 + rows.size // _MAX_ROWS_LISTED]
     return Unseen(
@@ -284,7 +290,9 @@ def _describe_averaging(
     rng_before_training: np.random.Generator,
     runtime: Runtime,
 ) -> Averaging:
-    """Give the networks' posteriors, and for the first few also an R² on validation rows.
+    """Report each network's posterior probability in a Bayesian average.
+
+    The first few also get an R² on validation rows.
 
     This is Table 1 of Oparaji et al. (2017), which shows that the two rank networks differently.
     The networks have seen every row, so each R² is that of a copy with the same starting weights,
@@ -358,7 +366,10 @@ def _estimate_work(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) 
 
 
 def _most_parts(spec: SurrogateSpec, datasets: Datasets, data: TrainingData) -> int:
-    """Count the parts of an ensemble's training. Other methods and comparisons stay whole."""
+    """Return the most parts into which the job can be split among workers.
+
+    Only an ensemble's training can be split, and only if no methods are compared.
+    """
     if spec.compare or spec.method not in ("bootstrap", "bayesian"):
         return 1
     return min(spec.settings(spec.method).members, _MAX_ENSEMBLE_PARTS)

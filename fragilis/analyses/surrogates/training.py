@@ -121,13 +121,13 @@ class TrainingData:
 
     @property
     def transform(self) -> Transform:
-        """The transform that was applied, as a result names it."""
+        """The name of the transform that was applied to the data before training."""
         return "log" if self.log else "none"
 
     def build_surrogate(
         self, trained: TrainedModel, noise: Noise, confidence: float, noisy: bool = True
     ) -> Surrogate:
-        """Turn a model that was trained on these rows into one that works in the user's units."""
+        """Wrap a model trained on these standardised rows as a `Surrogate` in the user's units."""
         return Surrogate(
             self.inputs,
             self.output,

@@ -92,7 +92,10 @@ def find_diverged_demands(
 
 
 def _describe(table: Table, demand_column: Column, rows: Ints, symptom: str) -> str:
-    """Write the sentence that says what the demand does in those rows."""
+    """Write the first sentence of a warning: in which runs the demand shows a symptom.
+
+    For example: "In 3 runs, the demand 'drift' stops at 0.1: rows 4, 9, 12."
+    """
     return (
         f"In {pluralize(rows.size, 'run')}, the demand {demand_column.name!r} {symptom}: "
         f"{table.describe_rows(rows)}."
@@ -100,7 +103,10 @@ def _describe(table: Table, demand_column: Column, rows: Ints, symptom: str) -> 
 
 
 def _note_censoring(seen: str, demand_column: Column) -> Notice:
-    """Say that the demands at a cap were censored."""
+    """Make the note that capped demands count only as lying above the other runs (are censored).
+
+    `seen` is the sentence that says which runs they are.
+    """
     message = (
         f"{seen} They were censored, so they count only as lying above the other runs. If they are "
         "errors, leave those cells blank."
@@ -109,7 +115,10 @@ def _note_censoring(seen: str, demand_column: Column) -> Notice:
 
 
 def _note_collapses(seen: str, demand_column: Column) -> Notice:
-    """Say that diverged or capped demands were counted as collapses."""
+    """Make the note that diverged or capped demands were counted as collapses.
+
+    `seen` is the sentence that says which runs they are.
+    """
     message = (
         f"{seen} They exceed every threshold, and count as collapses so that their values do not "
         "distort the fit. If they are errors, leave those cells blank."
@@ -118,7 +127,10 @@ def _note_collapses(seen: str, demand_column: Column) -> Notice:
 
 
 def _warn_of_low_cap(seen: str, demand_column: Column) -> Notice:
-    """Warn of a cap below a threshold, which hides whether the runs exceeded it."""
+    """Warn that the demands stop at a cap below a threshold, which hides whether runs exceeded it.
+
+    `seen` is the sentence that says which runs they are.
+    """
     message = (
         f"{seen} They may have exceeded a higher threshold, and the curves are then "
         "unconservative. Flag them in a column and name it as `collapse`, or keep the thresholds "
@@ -134,7 +146,9 @@ def _warn_of_low_cap(seen: str, demand_column: Column) -> Notice:
 
 
 def _find_blown_up(log_im: Floats, log_demand: Floats, log_threshold: float) -> Bools:
-    """Mark the demands that lie far above the threshold, and far above the line of the sound runs.
+    """Mark the runs whose analysis seems to have diverged numerically.
+
+    Their demands lie far above the threshold, and far above the regression line of the sound runs.
 
     The set of sound runs is grown from those near or below the threshold. So the runs that blew up
     cannot hide by being the majority.
@@ -159,7 +173,9 @@ def _find_blown_up(log_im: Floats, log_demand: Floats, log_threshold: float) -> 
 
 
 def _find_capped(demand: Floats) -> Bools:
-    """Mark the largest demands if they are tied far more often than those just below them.
+    """Mark the demands that seem to have been cut off at a cap.
+
+    Those are the largest demands, if they are tied far more often than the ones just below them.
 
     Rounding and repeated rows make ties too, but they tie the lower values as much.
     """

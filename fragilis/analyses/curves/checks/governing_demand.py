@@ -84,7 +84,9 @@ def governing_rows(
 
 
 def find_part_columns(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) -> list[str]:
-    """Find the columns that are named for parts, and that tell apart the rows of most runs.
+    """Find the columns, such as a storey or a direction, that tell apart the rows of a single run.
+
+    A column counts if it is named for such a part, and does so in most runs.
 
     Args:
         runs: A number for the run that each of `rows` belongs to.
@@ -108,7 +110,10 @@ def warn_of_pooled_parts(
     records: Ints | None,
     named_columns: set[str],
 ) -> list[Notice]:
-    """Warn if a record has several demands at one IM, unless they are of several structures.
+    """Warn if rows for several storeys or directions of one run are being fitted as separate runs.
+
+    That shows as several demands for one record at one IM. Rows that are of several structures get
+    no warning.
 
     Args:
         rows: The rows of the table that are fitted. The other arrays have a value for each.
@@ -133,7 +138,7 @@ def warn_of_pooled_parts(
 
 
 def _infer_parts(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) -> list[str] | None:
-    """Judge whether the rows of each run are its parts, although no column is named for them.
+    """Judge whether each run's rows are storeys or directions, though no column's name says so.
 
     Returns:
         None if they are not: if the runs differ in their numbers of rows, or a column shows several
@@ -159,7 +164,10 @@ def _infer_parts(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) 
 
 
 def warn_of_parts_in_record(table: Table, record: list[str]) -> list[Notice]:
-    """Warn if `record` names a column of parts beside that of the records."""
+    """Warn if the spec's `record` includes a column of storeys or directions.
+
+    Each of those would then count as a ground motion of its own.
+    """
     record_columns = [table.column(name) for name in record]
     parts = [
         column.name
@@ -176,7 +184,10 @@ def warn_of_parts_in_record(table: Table, record: list[str]) -> list[Notice]:
 
 
 def _pooled_parts_warning(seen: str, parts: list[str]) -> Notice:
-    """Complete a warning about parts with what they do to the curve, and what to do instead."""
+    """Make the warning that several storeys or directions were fitted as separate runs.
+
+    It starts with the sentence `seen`, and advises setting `worst_of` to the columns `parts`.
+    """
     part_names = " and ".join(map(repr, parts)) or "their column"
     message = (
         f"{seen} The curve is that of one of them picked at random, which is unconservative for a "

@@ -49,7 +49,10 @@ class RepeatedRecords:
 
 
 def label_codes(column: Column, rows: Ints) -> Ints:
-    """Number the distinct cells that a column has in those rows, from 0. A blank is one of them."""
+    """Give each distinct value of a column, in the given rows, an integer code from 0.
+
+    A blank is one of them.
+    """
     if not column.words:
         return group_codes(np.nan_to_num(column.values[rows], nan=-np.inf))
     return np.unique(np.array(column.labels(), dtype=object)[rows], return_inverse=True)[1]
@@ -58,7 +61,7 @@ def label_codes(column: Column, rows: Ints) -> Ints:
 def find_repeated_records(
     table: Table, rows: Ints, im: Column, demand: Floats, named_columns: set[str]
 ) -> RepeatedRecords | None:
-    """Find the grouping of the runs that most likely shows their records, if any does.
+    """Work out which runs share a ground-motion record, when the user has not named that column.
 
     A column that is named for records is believed. Otherwise the grouping is taken whose runs have
     the most alike demands, among those that also look like records in their IMs.
@@ -117,7 +120,7 @@ def _log_im_ratios(table: Table, rows: Ints, im: Column, named_columns: set[str]
 def _candidate_groupings(
     table: Table, rows: Ints, im: Column, log_ratios: Floats, named_columns: set[str]
 ) -> Iterator[RepeatedRecords]:
-    """Yield each way in which the table might show its records, the columns first."""
+    """Yield each grouping of the runs that might be their ground-motion records, columns first."""
     for column in table.columns:
         if column.name in named_columns:
             continue
@@ -136,7 +139,10 @@ def _candidate_groupings(
 
 
 def _is_named_for_records(candidate: RepeatedRecords, log_im: Floats) -> bool:
-    """Say whether a grouping's column is named for records, or for earthquakes at one IM each."""
+    """Say whether a grouping of runs comes from a column whose name suggests ground-motion records.
+
+    A column named for earthquakes counts too, if each earthquake has one IM.
+    """
     count = candidate.records.max() + 1
     if candidate.column is None or count < _MIN_RECORDS_TO_TRUST_NAME:
         return False
@@ -160,7 +166,7 @@ def _share_their_ratios(groups: Ints, log_ratios: Floats) -> bool:
 def _are_laid_out_as_records(
     groups: Ints, log_im: Floats, demand: Floats, correlation: float
 ) -> bool:
-    """Judge from one IM alone whether groups with alike demands are records.
+    """Judge whether groups of runs with similar demands are ground-motion records, from one IM.
 
     They are if each is run at most once in each stripe. With strongly alike demands, they also are
     if each has a single level, or if its demand rises through several levels.

@@ -73,7 +73,7 @@ class RunSample:
 
     @property
     def log_im(self) -> Floats:
-        """The logarithm of the IM in each of `rows`."""
+        """The logarithm of the IM of each run in the sample."""
         return np.log(self.im.values[self.rows])
 
 
@@ -149,7 +149,10 @@ def check_one_track_per_record(sample: RunSample, records: Ints, record: list[st
 def warn_of_records_stopping_short(
     sample: RunSample, records: Ints, threshold: float
 ) -> list[Notice]:
-    """Warn of records that end below the threshold, in fewer steps and lower than others do."""
+    """Warn of records whose runs end below the threshold, sooner and lower than other records' do.
+
+    Their next run may have collapsed, and been left out of the table.
+    """
     records = group_codes(records)
     step_counts = np.bincount(records)
     last_log_im, peak_demand = np.full((2, step_counts.size), -np.inf)
@@ -171,7 +174,9 @@ def warn_of_records_stopping_short(
 
 
 def split_into_tracks(sample: RunSample, records: Ints) -> tuple[Ints, list[str]]:
-    """Split each record's runs by the columns that show several structures under it.
+    """Split each record's runs into tracks, one for each structure that the record shook.
+
+    A track is a series of runs that should form one IDA curve.
 
     Columns are added one at a time, as long as each makes the tracks clearly more like IDA curves.
 
@@ -201,7 +206,9 @@ def split_into_tracks(sample: RunSample, records: Ints) -> tuple[Ints, list[str]
 
 
 def _disorder(tracks: Ints, log_im: Floats, demand: Floats) -> float:
-    """Measure how unlike IDA curves some tracks are, which is 0 if they are like them.
+    """Score how unlike IDA curves some series of runs (tracks) are.
+
+    A score of 0 is fully alike.
 
     It is the share of the runs that have another demand at a level that their track already has,
     plus the share of the steps at which the demand falls, if that is too large for chance.
@@ -213,7 +220,10 @@ def _disorder(tracks: Ints, log_im: Floats, demand: Floats) -> float:
 
 
 def _is_plausible_split(split: Ints, tracks: Ints, log_im: Floats) -> bool:
-    """Say whether a split makes more tracks, each of which still spans several levels."""
+    """Say whether a finer grouping of runs into IDA curves (tracks) is believable.
+
+    It must make more tracks, each of which still spans several IM levels.
+    """
     if not tracks.max() < split.max() < split.size / 2:
         return False
     return bool(group_codes(split, log_im).max() > 2 * split.max())
@@ -247,7 +257,10 @@ def _infer_records(sample: RunSample) -> tuple[Ints | None, list[Notice]]:
 
 
 def _refuse_survivor_bias(sample: RunSample, tracks: Ints, thresholds: Floats) -> None:
-    """Refuse runs whose records were not scaled on once they failed, if that lowers a curve."""
+    """Refuse a table in which records were not run at higher levels once they had failed.
+
+    It is refused only if having just the survivors there lowers a fragility curve.
+    """
     bias = survivor_bias(tracks, sample.log_im, sample.demand, thresholds)
     if bias.max() > _MAX_SURVIVOR_BIAS:
         threshold = sample.format_threshold(thresholds[bias.argmax()])
@@ -263,7 +276,7 @@ def _refuse_survivor_bias(sample: RunSample, tracks: Ints, thresholds: Floats) -
 
 
 def _stops_at_high_demands(sample: RunSample, tracks: Ints) -> bool:
-    """Say whether the tracks that stop early are those with high demands.
+    """Say whether the records (tracks) that were run to fewer levels are those with high demands.
 
     Stripes that each have their own records also lose records, but not those with high demands.
     """
@@ -335,7 +348,7 @@ def _refuse_falling_demand(sample: RunSample) -> None:
 
 
 def _refuse_one_pair_of_many(sample: RunSample) -> None:
-    """Refuse the two columns of one IDA curve, out of a table that has a pair for each record."""
+    """Refuse to fit one record's IM and demand alone, in a table with two columns per record."""
     pair_count = _count_namesakes(sample.table, sample.im)
     if pair_count <= 2 or pair_count != _count_namesakes(sample.table, sample.demand_column):
         return
@@ -384,7 +397,10 @@ def _warn_of_ties(sample: RunSample, thresholds: Floats) -> list[Notice]:
 
 
 def _warn_of_thinning_stripes(sample: RunSample, thresholds: Floats) -> list[Notice]:
-    """Warn of stripes that each lose about the runs that had failed, if no records are known."""
+    """Warn if each stripe has fewer runs than the one before, by about the number that had failed.
+
+    That suggests that failed records were dropped. It is checked only if no records are known.
+    """
     stripes = group_codes(sample.log_im)
     run_counts = np.bincount(stripes)
     runs_lost = -np.diff(run_counts)

@@ -70,7 +70,10 @@ class Flag:
 
 
 def parse_status_word(text: str) -> Status | None:
-    """Tell what a column's name or a cell says of a run, such as "NonConverged", if anything."""
+    """Tell whether a word, such as "NonConverged", says that a run collapsed or did not converge.
+
+    The word may be a column's name or a cell. One that says neither gives None.
+    """
     letters = re.sub(r"[\W\d]", "", normalize_name(text))
     for status, pattern in _STATUS_PATTERNS.items():
         match = pattern.fullmatch(letters)
@@ -90,7 +93,10 @@ def find_collapse_words(demand: Column) -> Bools:
 
 
 def read_flag(table: Table, name: str, event: Event) -> Bools:
-    """Read which runs had an event, from yes and no or from words such as "Collapsed" and "OK"."""
+    """Read a column that flags the runs which collapsed, or did not converge, as booleans.
+
+    `event` says which. The cells may be yes and no, or words such as "Collapsed" and "OK".
+    """
     try:
         return table.flags(name)
     except InputError:
@@ -119,7 +125,10 @@ def read_flag(table: Table, name: str, event: Event) -> Bools:
 
 
 def _parse_statuses(words: set[str]) -> dict[str, Status] | None:
-    """Parse a column's words other than "OK" and the like. Return None if they are no statuses."""
+    """Parse what each of a column's words says of collapse or convergence, skipping "OK" and such.
+
+    Return None if they are no statuses.
+    """
     if len(words) > _MAX_DISTINCT_STATUSES:
         return None
     statuses = {}
@@ -144,13 +153,16 @@ def read_status_flags(table: Table, collapse: str | None, unconverged: str | Non
 
 
 def find_flags(table: Table) -> list[Flag]:
-    """Find the columns that seem to flag an event in some of the runs, but not in all."""
+    """Find the columns that seem to mark some runs, but not all, as collapsed or unconverged."""
     flags = [flag for column in table.columns for flag in _flags_in_column(table, column)]
     return [flag for flag in flags if flag.rows.any() and not flag.rows.all()]
 
 
 def _flags_in_column(table: Table, column: Column) -> Iterator[Flag]:
-    """Yield the flags that a column holds, if it is named for an event or for a status."""
+    """Yield each way in which one column marks runs as collapsed or unconverged.
+
+    Only a column that is named for such an event, or for a status, has any.
+    """
     status = parse_status_word(column.name)
     if not status and not _STATUS_COLUMN_NAME.fullmatch(normalize_name(column.name)):
         return
@@ -180,7 +192,9 @@ def _return_code_flag(column: Column, status: Status | None) -> Flag:
 
 
 def _ambiguous_flags(column: Column, numbers: Floats) -> Iterator[Flag]:
-    """Yield a flag for a column of "C" and "NC", or of 0 and one other code.
+    """Yield the runs marked by a status column whose meaning is unclear.
+
+    That is a column of "C" and "NC", or of 0 and one other code.
 
     "C" may stand for collapsed or for converged, and a code for anything, so no spec can use it.
     """
@@ -192,7 +206,7 @@ def _ambiguous_flags(column: Column, numbers: Floats) -> Iterator[Flag]:
 
 
 def _word_flags(table: Table, column: Column) -> Iterator[Flag]:
-    """Yield a flag for each word in a column that says that an event happened."""
+    """Yield, for each word in a column that means collapsed or unconverged, the runs with it."""
     words = set(column.words.values())
     if len(words) > _MAX_DISTINCT_STATUSES:
         return
@@ -207,7 +221,10 @@ def _word_flags(table: Table, column: Column) -> Iterator[Flag]:
 
 
 def _yes_or_no_flag(column: Column, status: Status, says_yes: Bools) -> Flag:
-    """Make the flag of a column of yes and no, reversed if its name is such as "converged"."""
+    """Turn a yes-or-no column into a flag of the runs that collapsed or did not converge.
+
+    It is reversed if the column's name is such as "converged".
+    """
     field = "unconverged" if status.event == "unconverged" else "collapse"
     if status.happened:
         return Flag(column.name, status.event, says_yes, {field: column.name})
@@ -219,7 +236,9 @@ def _yes_or_no_flag(column: Column, status: Status, says_yes: Bools) -> Flag:
 def warn_of_unused_flags(
     table: Table, flagged: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
 ) -> list[Notice]:
-    """Warn of each flag that the job does not use, if using it would change a run's outcome.
+    """Warn of each column that marks collapsed or unconverged runs, but that the job does not use.
+
+    A column gets a warning only if using it would change some run's outcome.
 
     Args:
         flagged: The rows that are marked by the flags which the job does use.
@@ -237,7 +256,10 @@ def warn_of_unused_flags(
 
 
 def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice:
-    """Make the warning about one unused flag, with the fields that would use it."""
+    """Make the warning that the job ignores a column which marks collapsed or unconverged runs.
+
+    It names the fields of the spec that would use the column.
+    """
     field = next((name for name in flag.spec_fields if name != "derive"), None)
     choices = None
     other_fields = None
@@ -266,7 +288,10 @@ def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice
 
 
 def _restates_a_column(table: Table, flag: Flag) -> bool:
-    """Say whether a flag is no more than a threshold on some column, as "failed" often is."""
+    """Say whether a flag merely marks the rows where another column passes some threshold.
+
+    A column called "failed" often does.
+    """
     for column in table.columns:
         if np.unique(column.values).size <= 2:
             continue

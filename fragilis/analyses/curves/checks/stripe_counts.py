@@ -25,7 +25,10 @@ def refuse_counts_of_survivors(counts: FailureCounts, trials_column: str) -> Non
 
 
 def warn_of_falling_counts(counts: FailureCounts, failures_column: str) -> list[Notice]:
-    """Warn if the share of failures peaks and then clearly falls, as that in one state alone does.
+    """Warn if the share of failures peaks and then clearly falls as the IM rises.
+
+    The column then probably counts the runs in exactly one damage state, and not all that reached
+    it.
 
     The peak is compared with all the later stripes together, by the test of two proportions.
     """

@@ -49,7 +49,11 @@ class _SampledModels(NamedTuple):
 
 
 def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
-    """Fit the surfaces, sample models through them, and combine those models' curves."""
+    """Run a `collapse` job, which adds modelling uncertainty to a collapse fragility curve.
+
+    It fits response surfaces to the scenarios' medians and βR, samples structural models through
+    those surfaces, and combines the sampled models' curves.
+    """
     data = prepare_data(spec, context.datasets)
     surfaces = fit_surfaces(spec, data, context.rng, context.runtime)
     normals = draw_normals("sobol", len(data.joint.random_names), _SAMPLED_MODELS, context.rng)
@@ -88,7 +92,9 @@ def _run(spec: CollapseSpec, context: Context) -> Outcome[CollapseResult]:
 def _sample_expansion(
     method: CollapseMethod, data: CollapseData, surfaces: Surfaces, normals: Floats
 ) -> _SampledModels:
-    """Give each model the median of a Taylor expansion about the variables' medians.
+    """Estimate each sampled model's median collapse capacity by a Taylor expansion.
+
+    The expansion is about the variables' medians.
 
     Every model has the βR of that central point. If the surface misses the scenarios, the
     expansions below second order start from the central scenario's own fit.
@@ -158,7 +164,11 @@ def _list_scenarios(data: CollapseData) -> list[ScenarioFit]:
 def _warn_of_expansion_bias(
     method: CollapseMethod, by_expansion: Floats, by_surface: Floats
 ) -> list[Notice]:
-    """Warn if the models' ln medians by the expansion are shifted, or spread too little."""
+    """Warn if the Taylor expansion and the response surface disagree on the collapse capacities.
+
+    Both arguments hold the sampled models' ln medians. The expansion's may be shifted, or spread
+    too little.
+    """
     shift = float(by_expansion.mean() - by_surface.mean())
     missing_spread = by_surface.std() - by_expansion.std()
     if abs(shift) > _MAX_EXPANSION_BIAS or missing_spread > _MAX_EXPANSION_BIAS:
@@ -182,7 +192,7 @@ def _warn_of_extrapolation(data: CollapseData, normals: Floats) -> list[Notice]:
 
 
 def _warn_of_poor_surface(metrics: Metrics | None) -> list[Notice]:
-    """Warn if the surface of the median predicts poorly the scenarios that were left out."""
+    """Warn if the response surface of the median capacity does poorly in cross-validation."""
     if metrics and (metrics.r2 or 0) < _MIN_SURFACE_R2:
         message = (
             "The response surface for the median collapse capacity has an R² of only "

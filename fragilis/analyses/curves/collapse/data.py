@@ -44,12 +44,15 @@ class CollapseData:
 
     @property
     def lognormal_names(self) -> set[str]:
-        """The names of the variables that enter the surfaces by their logarithms."""
+        """The names of the model variables whose logarithms are the response surfaces' inputs."""
         variables = self.joint.variables
         return {variable.name for variable in variables if variable.distribution == "lognormal"}
 
     def coordinates(self, values: Mapping[str, Floats]) -> Floats:
-        """Turn values of the variables, by name, into the surfaces' inputs: (variables, points)."""
+        """Turn values of the model variables, by name, into the inputs of the response surfaces.
+
+        The result has the shape (variables, points).
+        """
         logged = self.lognormal_names
         names = self.joint.random_names
         return np.array(
@@ -58,17 +61,17 @@ class CollapseData:
 
     @property
     def scenario_points(self) -> Floats:
-        """The scenarios as inputs of the surfaces, as (variables, scenarios)."""
+        """The analysed scenarios as inputs of the response surfaces, as (variables, scenarios)."""
         by_name = zip(self.joint.random_names, self.scenarios.values, strict=True)
         return self.coordinates(dict(by_name))
 
     def points_at(self, normals: Floats) -> Floats:
-        """Turn independent standard normals, (variables, points), into the surfaces' inputs."""
+        """Turn independent standard normals, (variables, points), into response-surface inputs."""
         return self.coordinates(self.joint(normals))
 
     @property
     def fewest_distinct_values(self) -> int:
-        """The number of values that the scenarios give the variable which has the fewest."""
+        """The smallest number of different values that any one variable takes in the scenarios."""
         return min(np.unique(values).size for values in self.scenarios.values)
 
 

@@ -57,7 +57,7 @@ class CollapseResult(CurveResult):
     )
 
     def tables(self) -> dict[str, Columns]:
-        """Add the scenarios' own fits, and the coefficients of any response surfaces."""
+        """Return the result's tables, with the scenarios' fits and any surfaces' coefficients."""
         tables = super().tables()
         tables["scenarios"] = models_to_columns(self.scenarios, median=self.im.unit)
         if self.coefficients:

@@ -55,7 +55,7 @@ class CollapseSpec(CurveSpec):
         return self
 
     def surrogate_settings(self, method: SurrogateMethod) -> SurrogateSettings:
-        """Return the settings with which a surface of that method is trained."""
+        """Return the training settings for a response surface that is fitted by `method`."""
         return SurrogateSettings(
             method,
             hidden=tuple(self.hidden) if self.hidden else None,

@@ -31,7 +31,7 @@ class Surfaces(NamedTuple):
 def fit_surfaces(
     spec: CollapseSpec, data: CollapseData, rng: np.random.Generator, runtime: Runtime
 ) -> Surfaces:
-    """Fit a surface to the scenarios' ln medians, and another to their ln βR.
+    """Fit two response surfaces in the model variables: one for ln median, and one for ln βR.
 
     The methods that are Taylor expansions take theirs from a quadratic, if the scenarios allow one.
     """
@@ -58,7 +58,10 @@ def _fit_surface(
     rng: np.random.Generator,
     runtime: Runtime,
 ) -> tuple[Surface, Metrics | None]:
-    """Fit one surface to a value of each scenario, and cross-validate it if they are enough."""
+    """Fit one response surface to `targets`, which has a value for each scenario.
+
+    The surface is cross-validated if there are enough scenarios.
+    """
     if np.ptp(targets) < _MIN_LOG_RANGE:
         return lambda normals: np.full(normals.shape[1], targets.mean()), None
     standardise = Standardiser.fit(data.scenario_points)

@@ -130,7 +130,7 @@ def _check_damage_rises(spec: DamageSpec, survey: Survey) -> None:
 
 
 def _run(spec: DamageSpec, context: Context) -> Outcome[DamageResult]:
-    """Fit a curve for each grade above the lowest, or update the prior."""
+    """Run a `damage` job: fit a curve for each damage grade above the lowest, or update a prior."""
     data = _prepare_data(spec, context.datasets)
     table = context.datasets.table(spec.dataset)
     supported_range = data.survey.supported_range
@@ -266,7 +266,10 @@ def _update_prior(prior: Prior, survey: Survey, confidence: float) -> StateFit:
 
 
 def _widen_to_prior(observed_range: tuple[float, float], prior: Prior) -> tuple[float, float]:
-    """Widen the range of the observations to the prior's, which stands for untested levels."""
+    """Widen the IM range of the observations to include the range that the prior curve covers.
+
+    The prior stands in for the levels that were not observed.
+    """
     beta_c = np.hypot(prior.beta, min(prior.beta_u, _MAX_BETA_U_IN_REACH))
     reach = float(np.exp(_PRIOR_REACH * beta_c))
     low, high = observed_range

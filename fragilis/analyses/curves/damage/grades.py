@@ -33,7 +33,11 @@ class RankedGrades(NamedTuple):
 
 
 def rank_grades(table: Table, name: str, order: list[str | float] | None) -> RankedGrades:
-    """Rank the grades in a column: by `order` if it is given, and else as a flag or by number."""
+    """Put the damage grades in a column in order, and give each row the rank of its grade.
+
+    The order is `order` if that is given. Otherwise it is that of no and yes, or of the grades'
+    numbers.
+    """
     column = table.column(name)
     if order is not None:
         return _rank_labels(table, column, order)

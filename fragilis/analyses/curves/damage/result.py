@@ -24,7 +24,7 @@ class DamageResult(CurveResult):
     rows_label = "Observations"
 
     def figures(self) -> dict[str, Figure]:
-        """Add the median and βU of any prior, to compare with those of the updated curve."""
+        """Return the headline figures, with the median and βU of any prior curve for comparison."""
         figures = super().figures()
         if self.prior:
             figures |= {"Prior's median": self.prior.median, "Prior's βU": self.prior.beta_u}

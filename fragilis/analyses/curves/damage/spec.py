@@ -39,7 +39,7 @@ class DamageSpec(CurveSpec):
 
     @model_validator(mode="after")
     def _check_grades_or_counts(self) -> Self:
-        """Refuse a spec that does not give exactly one of the two forms of table."""
+        """Require either a column of grades, or a list of columns that each count one grade."""
         advice = (
             "Give `grade`, with `order` and one column as `count` if you need them. Or give only "
             "`count`, as a list with a column for each grade."
@@ -53,5 +53,5 @@ class DamageSpec(CurveSpec):
         return self
 
     def curves(self) -> list[CurveReference]:
-        """List the prior, if there is one."""
+        """List the existing curves that the spec names: the prior, if there is one."""
         return [self.prior] if self.prior else []

@@ -31,7 +31,11 @@ class Survey:
 
 
 def share_grades(spec: DamageSpec, table: Table) -> DamageSpec:
-    """Give every group the grades of the whole table, so that none skips one that it lacks."""
+    """Return the spec with `order` set to the damage grades of the whole table.
+
+    When groups of rows are fitted separately, each then has all the grades, even one that none of
+    its rows has.
+    """
     if not spec.grade or spec.order or spec.prior:
         return spec
     try:

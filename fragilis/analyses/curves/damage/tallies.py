@@ -38,12 +38,15 @@ _MAX_LAST_UNDAMAGED_SHARE = 0.7
 
 
 def names_damaged_grade(name: str) -> bool:
-    """Say whether the name of the lowest grade, such as "DS1" or "slight", is not of no damage."""
+    """Say whether a grade's name, such as "DS1" or "slight", means the first level of damage.
+
+    If the lowest grade has such a name, the undamaged items are missing from the table.
+    """
     return bool(_FIRST_DAMAGED_GRADE.fullmatch(normalize_name(name)))
 
 
 def looks_like_total(column: Column, tallied: Floats, im: Floats) -> bool:
-    """Say from its content whether a column is the total of the tallied items and the undamaged.
+    """Say from its values whether a column counts all items, the undamaged as well as the damaged.
 
     What it has over the tallied grades must then dwindle as the shaking grows.
 
@@ -106,7 +109,10 @@ def _is_named(pattern: re.Pattern[str], column: Column) -> bool:
 
 
 def check_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
-    """Warn of counts that the spec may misread, and refuse those that it certainly does."""
+    """Check how a damage survey's counts of items are read.
+
+    Warn of counts that the spec may misread, and refuse those that it certainly does.
+    """
     counts = [table.column(name) for name in columns.as_name_list(spec.count)]
     totals = [each for each in table.columns if each.numeric and _is_named(_TOTAL_NAME, each)]
     if not spec.grade:

@@ -85,7 +85,7 @@ def _run(spec: FragilitySpec, context: Context) -> Outcome[FragilityResult]:
 
 
 def _state_fit(task: FitTask, fit: Fit[Model | None], index: int) -> StateFit:
-    """Set one threshold's curve beside the failures that were observed."""
+    """Bundle the fitted curve of the threshold at `index` with the failures that were observed."""
     runs = task.data.runs
     thresholds = task.data.thresholds
     confidence = task.spec.confidence
@@ -148,7 +148,10 @@ def _list_charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
 
 
 def _classical_lognormals(curve: FragilityCurve) -> dict[str, tuple[float, float]]:
-    """Return the median and βR of each finite classical fit of a curve, by its method."""
+    """Return the median and βR of the cloud and likelihood fits that are compared with a curve.
+
+    They are keyed by method. A fit that is not finite is left out.
+    """
     fits = curve.comparison or ()
     return {method: (fit.median.value, fit.beta.value) for method, fit in fits if fit}
 

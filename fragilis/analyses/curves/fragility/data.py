@@ -70,7 +70,10 @@ class _RunColumns:
 
 
 def prepare_data(spec: FragilitySpec, datasets: Datasets) -> FragilityData:
-    """Read the runs and any library, and refuse those that the spec's method cannot fit."""
+    """Read and check the inputs of a `fragility` job: its runs, and any library of other records.
+
+    Inputs that the spec's method cannot fit are refused.
+    """
     uploaded = datasets.table(spec.dataset)
     named_columns = columns.check_distinct_roles(
         uploaded,
@@ -156,7 +159,9 @@ def _read_weights(table: Table, name: str) -> Floats:
 def _with_hidden_collapses(
     spec: FragilitySpec, read: _RunColumns
 ) -> tuple[_RunColumns, float | None, list[Notice]]:
-    """Count as collapses the runs that only their demands give away: padding zeros, and blow-ups.
+    """Count as collapses the runs that are not flagged, but whose demands show that they collapsed.
+
+    Those are zeros that pad a record's higher levels, and huge values from a diverged analysis.
 
     Returns:
         The columns with those demands made infinite, the demand above which a cloud fit should

@@ -21,7 +21,9 @@ def choose_features(
     excluded: set[str],
     library: Table | None,
 ) -> tuple[list[Column], list[Notice]]:
-    """Choose the features, the curve's IM first, and note the columns that had to be left out.
+    """Choose the features (the columns from which the demand is predicted), the curve's IM first.
+
+    A note is made of each column that had to be left out.
 
     Args:
         demand: The demand in each row of the table.
@@ -57,7 +59,10 @@ def choose_features(
 
 
 def _recognised_ims(table: Table, library: Table | None) -> list[Column]:
-    """List the numeric columns that are named as IMs, and that any library has as well."""
+    """List a table's numeric columns that are named as IMs.
+
+    If there is a library of unanalysed records, list only those that it has too.
+    """
     ims = [
         column for column in table.columns if column.numeric and is_intensity_measure(column.name)
     ]
@@ -67,7 +72,10 @@ def _recognised_ims(table: Table, library: Table | None) -> list[Column]:
 
 
 def _named_features(table: Table, names: list[str], excluded: set[str]) -> list[Column]:
-    """Find the columns that the user named, each once, and refuse one that has another role."""
+    """Find the columns that the user listed as `features`, the inputs that predict the demand.
+
+    Each is returned once. One that has another role, such as the demand, is refused.
+    """
     by_name = {column.name: column for column in map(table.column, names)}
     for name in by_name:
         if name in excluded:
@@ -111,6 +119,6 @@ def _keep_informative(
 
 
 def _note_left_out(column: Column, cause: str) -> Notice:
-    """Say that a column is not among the features, and why."""
+    """Make a note that a column is not used to predict the demand, giving `cause` as the reason."""
     message = f"The column {column.name!r} was left out of the surrogate's features, since {cause}."
     return Notice(code="feature_dropped", message=message, column=column.name)

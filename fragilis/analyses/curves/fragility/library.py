@@ -17,7 +17,9 @@ _MIN_SHARE_INSIDE = 0.75  # of the library's values of a feature, within the ran
 def read_library(
     table: Table, features: list[Column], run_logs: Floats, record: list[str]
 ) -> tuple[Library, list[Notice]]:
-    """Read a library's features in the units of the runs, and warn if it is unlike the runs.
+    """Read the IMs of a library (records that were not analysed) in the units of the runs.
+
+    Warn if the library is unlike the analysed runs.
 
     Args:
         table: The library's table.
@@ -72,7 +74,7 @@ def read_library(
 
 
 def _features_outside_runs(features: list[Column], logs: Floats, run_logs: Floats) -> list[str]:
-    """Name the features in which the library often lies outside the range of the runs.
+    """Name the IMs in which the unanalysed records often lie outside the analysed runs' range.
 
     Only the records whose IM is within the runs' range are compared. If those are few, the IM
     itself is named.
@@ -89,7 +91,11 @@ def _features_outside_runs(features: list[Column], logs: Floats, run_logs: Float
 
 
 def _record_names(table: Table, rows: Ints, record: list[str]) -> list[str] | None:
-    """Name the library's records by the runs' column for that, or else by its first one of text."""
+    """Return a name for each of the given rows of the library of unanalysed records.
+
+    The names come from the column that names the runs' records, or else from the first column of
+    text.
+    """
     naming = table.find_columns(record[-1] if record else "record")
     naming = naming or [column for column in table.columns if not column.numeric]
     if not naming:

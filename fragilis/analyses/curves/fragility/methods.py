@@ -65,7 +65,7 @@ class FitTask:
         }
 
     def shared_arguments(self, start: float = 0.0, end: float = _MAIN_FIT_SHARE) -> dict[str, Any]:
-        """Return the arguments that every fit of the demand takes.
+        """Return the keyword arguments, such as `confidence` and `rng`, that all demand fits take.
 
         Args:
             start: The job's progress, from 0 to 1, when the fit starts.
@@ -89,7 +89,10 @@ class MethodFit:
 
 
 def _run_ensemble(task: FitTask) -> MethodFit:
-    """Fit the bootstrapped ensemble, and compare each curve with the two classical fits."""
+    """Fit fragility curves with an ensemble of neural networks, trained on bootstrap resamples.
+
+    Each curve is compared with a cloud fit and a maximum-likelihood fit.
+    """
     spec = task.spec
     runs = task.data.runs
     fit = fit_ensemble(
@@ -120,7 +123,10 @@ def _run_ensemble(task: FitTask) -> MethodFit:
 
 
 def _run_envelope(task: FitTask) -> MethodFit:
-    """Fit the envelope of bootstrapped networks (Ferrario et al. 2017)."""
+    """Fit fragility curves by the method 'envelope' of Ferrario et al. (2017).
+
+    The band is the envelope of the curves of bootstrapped neural networks.
+    """
     spec = task.spec
     fit = fit_envelope(
         task.data.runs,
@@ -226,7 +232,7 @@ def _fit_comparison_clouds(task: FitTask) -> list[ProbitCurve]:
 def _bound_unsupported_curves(
     task: FitTask, curves: list[ProbitCurve], cloud_curves: list[ProbitCurve]
 ) -> list[ProbitCurve]:
-    """Widen the band of each curve that the runs do not determine to all that their counts allow.
+    """Give the widest band that the failure counts allow to each curve that the runs do not fix.
 
     A network has learnt nothing of a threshold that no run, or every run, exceeds. There the curve
     is replaced by the cloud fit's extrapolation, and it has no median, βR or HCLPF.
@@ -246,14 +252,16 @@ def _bound_unsupported_curves(
 
 
 def _as_classical_fit(capacity: Capacity | None) -> ClassicalFit | None:
-    """Report the median and βR of a classical fit, if it is finite."""
+    """Return the median and βR of a cloud or likelihood fit for the result, if they are finite."""
     return ClassicalFit(median=capacity.median, beta=capacity.beta) if capacity else None
 
 
 def _warn_of_disagreement(
     curve_name: str, capacity: Capacity | None, classical: dict[str, Capacity | None], im: Quantity
 ) -> list[Notice]:
-    """Warn if a classical median is outside the curve's interval, or the βR intervals do not meet.
+    """Warn if a cloud or likelihood fit of the same runs disagrees with a curve.
+
+    It does if its median is outside the curve's interval, or if their βR intervals do not overlap.
 
     Args:
         classical: The classical fits, by what the message calls their methods.

@@ -91,7 +91,7 @@ class FragilityResult(CurveResult):
     )
 
     def figures(self) -> dict[str, Figure]:
-        """Add how well the surrogate predicts, or how far a cloud fit's band can be trusted."""
+        """Return the headline figures, with the accuracy of the surrogate or of the cloud fit."""
         figures = super().figures()
         if self.surrogate:
             figures["Surrogate's features"] = ", ".join(self.surrogate.features)
@@ -102,7 +102,7 @@ class FragilityResult(CurveResult):
         return figures
 
     def tables(self) -> dict[str, Columns]:
-        """Add the library's records that are most worth analysing next, if any were ranked."""
+        """Return the result's tables, with any ranking of the records most worth analysing next."""
         tables = super().tables()
         if self.ensemble and self.ensemble.next_runs:
             tables["next_runs"] = models_to_columns(self.ensemble.next_runs, level=self.im.unit)

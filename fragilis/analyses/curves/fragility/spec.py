@@ -114,7 +114,7 @@ class FragilitySpec(RunsSpec):
         return self
 
     def _resolve_library_options(self) -> None:
-        """Check `fit_on` and `next_runs` against the library, and fill in their defaults."""
+        """Check `fit_on` and `next_runs`, which need a `library`, and fill in their defaults."""
         if self.library is None and (self.next_runs or self.fit_on == "library"):
             option = "`next_runs`" if self.next_runs else "Setting `fit_on` to 'library'"
             raise InputError(
@@ -137,7 +137,10 @@ class FragilitySpec(RunsSpec):
             self.next_runs = _DEFAULT_NEXT_RUNS
 
     def _check_demand_limits_apply(self) -> None:
-        """Refuse limits on the demand if it falls with damage, since its inverse is then fitted."""
+        """Refuse limits such as `censored_above` for a demand that falls as damage grows.
+
+        The inverse of such a demand is fitted, so the limits would not mean what they say.
+        """
         if self.fails != "below":
             return
         for option in ("collapse_above", "lower_limit", "censored_above"):

@@ -54,7 +54,10 @@ class _ThresholdFit(NamedTuple):
 
 
 def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
-    """Choose the next batch of runs, and fit the curves if enough runs have finished."""
+    """Run one round of a study, which chooses the records that are most worth analysing next.
+
+    Fragility curves are fitted too, if enough runs have finished.
+    """
     inputs = prepare_inputs(spec, context.datasets)
     runtime = context.runtime.stage(0, _FEATURES_SHARE)
     pool = compute_features(inputs.pool, runtime, with_oscillators=not spec.features)
@@ -74,7 +77,7 @@ def _round_without_curves(
     features: StudyFeatures,
     thresholds: DamageThresholds,
 ) -> Outcome[StudyResult]:
-    """Report only the next batch, since the finished runs are too few for curves."""
+    """Make a study's result with only the next runs, since too few have finished for curves."""
     run_count = len(features.data.runs)
     fits = _fit_thresholds(features.data, thresholds) if run_count >= _MIN_RUNS_TO_CHOOSE else []
     batch, batch_warnings = _choose_batch(spec, inputs, features, fits)
@@ -163,25 +166,28 @@ def _round_with_curves(
 
 
 def _im_range(features: StudyFeatures) -> tuple[float, float]:
-    """Return the range of the IM that the candidates span."""
+    """Return the lowest and highest IM among the scaled records that a study may choose from."""
     low, high = np.exp([features.candidate_log_im.min(), features.candidate_log_im.max()])
     return low, high
 
 
 def _fit_thresholds(data: StudyData, thresholds: DamageThresholds) -> list[_ThresholdFit]:
-    """Fit every threshold to the runs that `data` holds."""
+    """Fit a study's model of failure at each damage threshold, from the runs finished so far."""
     pairs = zip(thresholds.values, thresholds.betas, strict=True)
     return [_fit_threshold(data, value, beta) for value, beta in pairs]
 
 
 def _fit_threshold(data: StudyData, threshold: float, beta: float) -> _ThresholdFit:
-    """Predict each candidate's outcome (eqs. 1 to 3), and smooth those along the IM (eq. 4)."""
+    """Predict whether each scaled record of the pool exceeds a threshold, and smooth that over IM.
+
+    These are eqs. 1 to 3, and eq. 4.
+    """
     outcomes = predict_outcomes(data, threshold, beta)
     return _ThresholdFit(outcomes, PoolCurve.fit(data.pool.x[:, 0], data.pool.records, outcomes))
 
 
 def _log_im_nodes(features: StudyFeatures, pool_curve: PoolCurve) -> Floats:
-    """Return ln IM at the nodes of a smoothed curve, which holds them standardised."""
+    """Return the ln IM of each node of a smoothed curve, whose own nodes are standardised."""
     log_im = features.candidate_log_im
     return np.asarray(log_im.mean() + log_im.std() * pool_curve.smoothed.nodes)
 
@@ -240,7 +246,10 @@ def _capacity_beta_u_on_im(
 def _choose_batch(
     spec: StudySpec, inputs: StudyInputs, features: StudyFeatures, fits: list[_ThresholdFit]
 ) -> tuple[list[NextCandidate], list[Notice]]:
-    """Draw the next runs by their worth, summed over the thresholds (eq. 6)."""
+    """Draw the scaled records to analyse next, favouring those that would tell the most.
+
+    Each candidate's worth is summed over the thresholds (eq. 6).
+    """
     points = features.data.pool
     standard_im = points.x[:, 0]
     worths = np.zeros(inputs.candidate_count)
@@ -271,7 +280,10 @@ def _choose_batch(
 
 
 def _annual_rates_at(nodes: Floats, hazard: Hazard) -> Floats:
-    """Share the hazard's annual rates out to the nearest node in ln IM, from the first node up."""
+    """Return the annual rate of shaking that falls nearest to each node of a grid in ln IM.
+
+    Shaking below the first node is left out.
+    """
     levels, rates = hazard.bins(np.array([]))
     is_covered = np.log(levels) >= nodes[0]
     midpoints = (nodes[1:] + nodes[:-1]) / 2
@@ -305,7 +317,7 @@ def _estimate_runs_needed(
 
 
 def _warn_of_few_records(features: StudyFeatures) -> list[Notice]:
-    """Warn of a pool with few distinct records, however many scale factors it has."""
+    """Warn if a study chooses from few different records, however many scale factors each has."""
     count = np.unique(features.data.pool.records).size
     if count >= _ADVISED_RECORDS:
         return []

@@ -12,7 +12,7 @@ _MAX_CANDIDATES_SHOWN = 40
 
 
 def study_charts(job: Job[StudySpec, StudyResult]) -> Charts:
-    """List the charts of any curves and of their band's width, and that of the next batch."""
+    """List a study's charts: any curves, their band's width so far, and the next batch of runs."""
     charts: Charts = {}
     if job.result.curves:
         charts = curve_charts(job) | {"width": lambda: _width_chart(job.result, job.spec.width)}

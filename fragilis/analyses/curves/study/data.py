@@ -37,12 +37,12 @@ class StudyInputs:
 
     @property
     def candidate_count(self) -> int:
-        """The number of runs that the pool offers, the tried ones included."""
+        """The number of scaled records that the study may choose from, run already or not."""
         return self.candidates.pool_rows.size
 
 
 def prepare_inputs(spec: StudySpec, datasets: Datasets) -> StudyInputs:
-    """Read the pool, the runs and the hazard, and refuse those that cannot make a study."""
+    """Read and check a study's pool of records, its finished runs and its hazard."""
     pool = read_pool(spec, datasets)
     candidates = _list_candidates(pool, spec.scale_factors())
     if not pool.accelerograms:  # the IMs of those are not yet computed
@@ -70,7 +70,7 @@ def prepare_inputs(spec: StudySpec, datasets: Datasets) -> StudyInputs:
 
 
 def check_im_range(log_im: Floats, im: str) -> None:
-    """Refuse candidates whose IMs, given as logarithms, are all nearly the same."""
+    """Refuse a study's pool if its records' IMs, given as logarithms, are all nearly the same."""
     if np.ptp(log_im) < _MIN_LOG_IM_RANGE:
         raise InputError(
             f"All the records in the study's pool have nearly the same {im!r}, but a curve needs "
@@ -82,7 +82,10 @@ def check_im_range(log_im: Floats, im: str) -> None:
 
 
 def _list_candidates(pool: Pool, factors: Floats | None) -> Candidates:
-    """List each row of the pool at each factor, or without factors at its own scale."""
+    """List the runs that a study may choose from: each record of the pool at each scale factor.
+
+    Without `factors`, each row keeps its own scale. Too many or too few are refused.
+    """
     rows = np.arange(len(pool.names))
     count = rows.size * (1 if factors is None else factors.size)
     if count > _MAX_CANDIDATES:

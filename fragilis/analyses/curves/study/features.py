@@ -29,7 +29,9 @@ class StudyFeatures:
 
 
 def build_features(inputs: StudyInputs, pool: Pool) -> StudyFeatures:
-    """Gather and standardise the features, with any oscillators that the runs show to be useful.
+    """Build the standardised inputs from which a study predicts the demand of each scaled record.
+
+    They are the pool's IMs, and the peaks of any oscillators that the finished runs show to help.
 
     Args:
         pool: The inputs' pool, with its features computed.

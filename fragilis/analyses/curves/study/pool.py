@@ -56,7 +56,10 @@ class Pool:
     """The peak responses of yielding oscillators to the accelerograms, if they were computed."""
 
     def scaled_values(self, rows: Ints, scales: Floats) -> Floats:
-        """Return the features of some rows, each at its own scale factor, as (rows, features)."""
+        """Return the IMs of some of the pool's records, each at its own scale factor.
+
+        The result has the shape (rows, features).
+        """
         log_steps = np.log(scales / self.scales[rows])[:, None]
         if not log_steps.any():
             return self.values[rows]
@@ -65,7 +68,7 @@ class Pool:
 
 
 def _scale_exponent(feature: str) -> int:
-    """Return the power of a record's scale factor by which a feature grows, if that is known."""
+    """Return the power p such that scaling a record by s multiplies this IM by sᵖ, if known."""
     kind = IntensityMeasure.parse(feature).kind
     if kind not in _SCALE_EXPONENTS:
         raise InputError(
@@ -92,7 +95,10 @@ def read_scales(table: Table, spec: StudySpec) -> Floats | None:
 
 
 def read_pool(spec: StudySpec, datasets: Datasets) -> Pool:
-    """Read and check the pool. That is quick, since no feature of an accelerogram is computed."""
+    """Read and check a study's pool, which is the set of records that it chooses runs from.
+
+    That is quick, since no feature of an accelerogram is computed.
+    """
     content = datasets.dataset(spec.pool)
     if isinstance(content, Records):
         return _pool_of_accelerograms(spec, content)
@@ -124,7 +130,7 @@ def _pool_of_accelerograms(spec: StudySpec, content: Records) -> Pool:
 
 
 def _pool_of_table(spec: StudySpec, table: Table) -> Pool:
-    """Make a pool of a table's complete rows."""
+    """Make a study's pool of records from a table of their IMs, using only the complete rows."""
     im = table.column(spec.im)
     names = read_record_names(table, spec)
     scales = read_scales(table, spec)
@@ -174,7 +180,10 @@ def _pool_of_table(spec: StudySpec, table: Table) -> Pool:
 def _choose_features(
     spec: StudySpec, table: Table, im: Column
 ) -> tuple[list[Column], list[Notice]]:
-    """Choose the pool's features: the curves' IM, and the spec's features or else the other IMs."""
+    """Choose the columns from which a study predicts the demand.
+
+    They are the curves' IM, and the spec's `features` or else the table's other IMs.
+    """
     if spec.features:
         return [im, *_named_features(spec.features, spec.demand, table, im)], []
     not_features = [im, *table.find_columns(spec.demand)]
@@ -203,7 +212,10 @@ def _choose_features(
 
 
 def _named_features(names: list[str], demand: str, table: Table, im: Column) -> list[Column]:
-    """Find the features that the user named, other than the IM, and refuse the demand as one."""
+    """Find the columns, other than the IM, that the user listed as `features` to predict from.
+
+    The demand's own column is refused.
+    """
     by_name = {column.name: column for column in map(table.column, names)}
     if any(column.name in by_name for column in table.find_columns(demand)):
         raise InputError(

@@ -53,7 +53,7 @@ class StudyResult(CurveResult):
     rows_label = "Finished runs"
 
     def figures(self) -> dict[str, Figure]:
-        """Add the size of the pool, and how far the study has come."""
+        """Return the headline figures, with the number of records and the study's progress."""
         return super().figures() | {
             "Candidates": self.candidates,
             "Width of the band": self.progress[-1].width if self.progress else None,
@@ -70,7 +70,10 @@ class StudyResult(CurveResult):
         return listings
 
     def tables(self) -> dict[str, Columns]:
-        """Add the runs to make next, which are the main table until there are curves."""
+        """Return the result's tables, with one of the runs to make next.
+
+        That is the main table until there are curves.
+        """
         batch: Columns = {"record": [], "scale": []}
         if self.next:
             batch = models_to_columns(self.next, level=self.im.unit)

@@ -38,7 +38,10 @@ def merge_runs_as_csv(spec: StudySpec, datasets: Datasets, new_runs: Table) -> b
 
 
 def _cells_like(table: Table, model: Column) -> list[Cell]:
-    """List a table's cells under the model's name and in its unit, or blanks if it has none."""
+    """List the cells of a table's column that has the name of the column `model`, in its unit.
+
+    If the table has no such column, the cells are blanks.
+    """
     if not table.find_columns(model.name):
         return [None] * len(table)
     column = table.column(model.name)

@@ -52,7 +52,7 @@ class TriedRuns:
 
     @classmethod
     def none(cls, feature_count: int) -> "TriedRuns":
-        """Make the runs of a study that has not started."""
+        """Make an empty set of runs, for a study in which nothing has been run yet."""
         no_indices = np.array([], dtype=int)
         return cls([], np.ones(0), no_indices, no_indices, np.ones(0), np.ones((0, feature_count)))
 
@@ -69,7 +69,10 @@ class _Matches(NamedTuple):
 def read_tried_runs(
     spec: StudySpec, table: Table, pool: Pool, candidates: Candidates
 ) -> tuple[TriedRuns, list[Notice]]:
-    """Read the table of runs, with each run once, and match it with the candidates."""
+    """Read the runs that a study has made so far, and match each to a scaled record of its pool.
+
+    A run that is repeated is kept once.
+    """
     if len(table) > _MAX_RUNS:
         raise LimitError(
             f"There are {len(table):,} runs, which is over the limit of {_MAX_RUNS:,} for a "
@@ -182,7 +185,10 @@ def _match_with_candidates(
 
 
 def _read_own_features(table: Table, pool: Pool, names: list[str], not_in_pool: Bools) -> Floats:
-    """Read the pool's features from the table of runs. Refuse an unknown record without them."""
+    """Read the IMs of runs whose records are not in the study's pool, from the runs' own columns.
+
+    Such a run is refused if the table lacks those columns. Refuse an unknown record without them.
+    """
     values = np.zeros((len(table), len(pool.features)))
     if not not_in_pool.any():
         return values
@@ -228,7 +234,10 @@ def _rows_of_distinct_runs(table: Table, names: list[str], scales: Floats, deman
 
 
 def _warn_about_runs(table: Table, tried: TriedRuns, rows: Ints) -> list[Notice]:
-    """Say how the unusual runs were counted. `rows` holds each tried run's row of the table."""
+    """Make notes on how a study's blank, zero, collapsed, repeated or outside runs were counted.
+
+    `rows` holds each tried run's row of the table.
+    """
     warnings = []
     unfinished = rows[np.isnan(tried.demand)]
     if unfinished.size:

@@ -110,18 +110,18 @@ class StudySpec(TableSpec):
 
     @model_validator(mode="after")
     def _check_demand_fields(self) -> Self:
-        """Refuse the same combinations of fields as the kinds that fit a table of runs do."""
+        """Refuse conflicting settings for collapses and unconverged runs, as other fits do."""
         check_unconverged_is_named(self.unconverged, self.unconverged_as)
         check_collapse_above_applies(self.collapse_above, self.fails)
         return self
 
     @property
     def scale_column(self) -> str:
-        """The name under which a table may give its scale factors."""
+        """The name of the column that holds the records' scale factors, if a table has one."""
         return self.scale or "scale"
 
     def as_demand_spec(self) -> DemandSpec:
-        """Return the fields that a study shares with the kinds that fit a table of runs."""
+        """Return the study's settings for reading demands as the `DemandSpec` of other fits."""
         shared = self.model_dump(include=set(DemandSpec.model_fields))
         # The id is set after validation, which would refuse that of a table made within the job.
         spec = DemandSpec(**shared, dataset="runs")

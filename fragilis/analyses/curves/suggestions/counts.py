@@ -34,7 +34,10 @@ _ROUNDING = 0.03  # of shares that should add up to 1
 def readings_of_counts(
     table: Table, im: ColumnProfile, others: list[ColumnProfile]
 ) -> Iterator[Reading]:
-    """Yield the ways to read a table as counts or shares. `others` are its columns but the IMs."""
+    """Yield possible job specs for a table that holds counts or shares of failures or damage.
+
+    `others` are its columns but the IMs.
+    """
     grades = _find_grade_columns(others)
     if len(grades) > 1:
         full_share = _full_share_of_grades(grades, others)
@@ -80,7 +83,7 @@ def _find_grade_columns(others: list[ColumnProfile]) -> list[ColumnProfile]:
 
 
 def _find_totals(profiles: list[ColumnProfile]) -> list[ColumnProfile]:
-    """Find the columns that count all the items in each row."""
+    """Find the columns that give each row's total number of runs or items."""
     return [each for each in profiles if each.is_trials and each.numbers[-1] > 1]
 
 
@@ -90,12 +93,18 @@ def _grade_values(grades: list[ColumnProfile]) -> Floats:
 
 
 def _are_cumulative(values: Floats) -> bool:
-    """Say whether no grade has more than the one before, as if each counted all that reached it."""
+    """Say whether the counts never rise from one damage grade to the next.
+
+    Each may then count all the items that reached or exceeded its grade.
+    """
     return bool((np.diff(values, axis=0) <= 0).all())
 
 
 def _full_share_of_grades(grades: list[ColumnProfile], others: list[ColumnProfile]) -> int | None:
-    """Return 1 or 100 if the columns are shares of that, each of exactly its grade, else None."""
+    """Return what stands for 100% (1 or 100) if the columns are shares of items in each grade.
+
+    Return None if they are not such shares, each of exactly one damage grade.
+    """
     shares = _grade_values(grades)
     sums = shares.sum(axis=0)
     lowest = grades[0]
@@ -113,7 +122,11 @@ def _full_share_of_grades(grades: list[ColumnProfile], others: list[ColumnProfil
 def _spec_of_grade_shares(
     im: ColumnProfile, grades: list[ColumnProfile], others: list[ColumnProfile], full_share: int
 ) -> Fields:
-    """Use shares as counts if there is a total, and else as probabilities of reaching a grade."""
+    """Suggest a spec for a table that has the share of items in each damage grade.
+
+    With a column of totals the shares become counts. Otherwise they become probabilities of
+    reaching a grade.
+    """
     damaged = grades if names_damaged_grade(grades[0].name) else grades[1:]
     totals = _find_totals(others)
     if totals:
@@ -151,7 +164,10 @@ def _damage_spec(im: ColumnProfile, count: list[str], derive: dict[str, str]) ->
 def _spec_of_grade_counts(
     im: ColumnProfile, grades: list[ColumnProfile], others: list[ColumnProfile]
 ) -> Fields | None:
-    """Use the columns as counts of each grade, unless they may count all that reached each."""
+    """Suggest a `damage` spec for columns that each count the items in one damage grade.
+
+    None is suggested if they may instead count all the items that reached each grade.
+    """
     if not all(each.is_count for each in grades):
         return None
     names = [each.name for each in grades]
@@ -174,7 +190,7 @@ def _spec_of_grade_counts(
 def _readings_of_stripes(
     table: Table, im: ColumnProfile, others: list[ColumnProfile]
 ) -> Iterator[Reading]:
-    """Yield the ways to read a table as stripes, if it has each level once in each class."""
+    """Yield possible `stripes` specs for a table that has each IM level once in each class."""
     base: Fields = {"kind": "stripes", **im.im_fields()}
     groups = np.zeros(len(table), dtype=int)
     classes = [each for each in others if each.is_class]
@@ -206,7 +222,10 @@ def _readings_of_stripes(
 def _spec_of_failure_counts(
     base: Fields, im: ColumnProfile, counts: list[ColumnProfile]
 ) -> Fields | None:
-    """Add `trials` and `failures` to a spec, if some counts are a rising share of the largest."""
+    """Complete a `stripes` spec with the columns of `trials` and `failures`, or return None.
+
+    Failures are the counts whose share of the largest count rises with the IM.
+    """
     constants = [each for each in counts if each.numbers.size == 1 and each.numbers[0] > 1]
     totals = _find_totals(counts) or constants
     if not totals:
@@ -234,7 +253,7 @@ def _spec_of_failure_counts(
 
 
 def _share_of(count: ColumnProfile, total: ColumnProfile) -> ColumnProfile:
-    """Divide a column of counts by their totals."""
+    """Return a column of counts divided, row by row, by the column of totals."""
     values = count.column.values / np.maximum(total.column.values, 1)
     return ColumnProfile(replace(count.column, values=values))
 

@@ -72,13 +72,13 @@ class Reading(NamedTuple):
 
 
 def with_derived(spec: Fields, derive: dict[str, str]) -> Fields:
-    """Return a spec with these derived columns after any that it has."""
+    """Return a copy of a spec with these expressions added to its `derive`, after its own."""
     merged = spec.get("derive", {}) | derive
     return spec | ({"derive": merged} if merged else {})
 
 
 def one_or_list(names: list[str]) -> str | list[str]:
-    """Write a field that takes one column or several: a lone name stands without a list."""
+    """Return a list of column names as a spec writes it: the name alone if there is only one."""
     return names if len(names) > 1 else names[0]
 
 
@@ -133,13 +133,13 @@ class ColumnProfile:
 
     @property
     def is_count(self) -> bool:
-        """Whether it holds only whole numbers from 0, which are not percentages."""
+        """Whether the column holds only whole numbers from 0, which are not percentages."""
         are_whole = np.all((self.numbers >= 0) & (self.numbers == self.numbers.round()))
         return bool(self.numbers.size and are_whole and not self.labels and self.full_share == 1)
 
     @cached_property
     def is_measured(self) -> bool:
-        """Whether it holds numbers that vary, and that do not just name or count the rows."""
+        """Whether the column holds numbers that vary, and do not just name or count the rows."""
         names_rows = (
             self.is_record
             or self._has_word(_NOT_A_MEASUREMENT)
@@ -149,12 +149,15 @@ class ColumnProfile:
 
     @property
     def is_logarithm(self) -> bool:
-        """Whether it is named as the logarithm of a quantity."""
+        """Whether the column is named as the logarithm of a quantity."""
         return self._has_word(_LOGARITHM)
 
     @cached_property
     def im_score(self) -> int:
-        """How surely it is an IM: 2 with an IM's own name, 1 with such a word in it, and else 0."""
+        """How surely the column is an intensity measure, from 0 to 2.
+
+        It is 2 if its name is an IM's, 1 if the name has such a word in it, and else 0.
+        """
         if IntensityMeasure.parse(self.name).kind in ("Tm", "Tp", "RSD"):  # they are no amplitudes
             return 0
         if self.numbers.size <= 1 or self.labels or (self.numbers[0] < 0 and not self.is_logarithm):
@@ -165,28 +168,28 @@ class ColumnProfile:
 
     @property
     def is_demand(self) -> bool:
-        """Whether it is named as a structural response."""
+        """Whether the column's name is that of a structural response, such as a drift."""
         return self._has_word(_DEMAND) and not is_im_name(self.name)
 
     @property
     def is_drift(self) -> bool:
-        """Whether it is named as a drift."""
+        """Whether the column's name is that of a drift."""
         return bool(re.search("drift|idr|sdr|pid", "".join(self.words)))
 
     @property
     def is_residual(self) -> bool:
-        """Whether it is named as a residual response, rather than a peak."""
+        """Whether the column is named as a residual response, rather than a peak."""
         return self._has_word(_RESIDUAL)
 
     @property
     def is_scale_factor(self) -> bool:
-        """Whether it holds the factors by which the records were scaled."""
+        """Whether the column holds the factors by which the records were scaled."""
         is_named = "".join(self.words) in ("sf", "scale", "scalefactor", "scalingfactor")
         return is_named and self.numbers.size > 1 and self.numbers[0] > 0
 
     @property
     def full_share(self) -> int:
-        """The value that stands for all: 100 in a column of percentages, and else 1."""
+        """The value that means 100% in this column: 100 if it holds percentages, and else 1."""
         if self.column.unit == "%" or "%" in self.name:
             return 100
         could_be_percent = self.numbers.size > 0 and 1 < self.numbers[-1] <= 100
@@ -194,17 +197,20 @@ class ColumnProfile:
 
     @property
     def flags_failure(self) -> bool:
-        """Whether its name speaks of failure, and does not deny it."""
+        """Whether the column's name speaks of failure, and does not deny it."""
         return self._has_word(_FAILURE) and not self._has_word(_NEGATION)
 
     @property
     def may_fall_with_damage(self) -> bool:
-        """Whether it may be a margin such as a factor of safety, as any unknown response may."""
+        """Whether the column may fall as damage grows, like a factor of safety.
+
+        Any response whose name is not recognised may.
+        """
         return not self.is_demand or self._has_word(_MARGIN)
 
     @property
     def quantity_key(self) -> tuple[str, str | None]:
-        """What the columns of one demand have in common, whatever their storey or direction."""
+        """A key that is equal for the columns of one demand at different storeys or directions."""
         if not self.is_demand:
             return name_stem(self.name), self.column.unit
         words = [word for word in self.words if not _STOREY_OR_DIRECTION.fullmatch(word)]
@@ -212,46 +218,46 @@ class ColumnProfile:
 
     @property
     def is_discrete(self) -> bool:
-        """Whether it has a few whole numbers or texts, which repeat."""
+        """Whether the column has only a few different whole numbers or texts, which repeat."""
         are_whole = np.all(self.numbers == self.numbers.round())
         max_count = min(MAX_GRADES, self.column.values.size / 2)
         return bool(are_whole and 2 <= self.distinct_count <= max_count)
 
     @property
     def is_grade(self) -> bool:
-        """Whether it holds each item's grade of damage, by its name or by its words."""
+        """Whether the column holds each item's damage grade, judging by its name or its words."""
         labels = set(map(normalize_name, self.labels))
         has_grade_words = labels <= set(GRADE_WORDS) and not labels <= {"no", "ok", "none"}
         return self.is_discrete and (self._has_word(_GRADE) or has_grade_words)
 
     @property
     def is_named_for_a_grade(self) -> bool:
-        """Whether it is named as one grade of damage is, such as "DS2" or "D3"."""
+        """Whether the column is named after a single damage grade, such as "DS2" or "D3"."""
         return self._has_word(_GRADE) or bool(re.fullmatch(r"d\d", normalize_name(self.name)))
 
     @property
     def is_trials(self) -> bool:
-        """Whether it counts all the runs or items in each row."""
+        """Whether the column gives the total number of runs or items in each row."""
         return self.is_count and self._has_word(_TRIALS) and not self._has_word(_GRADE)
 
     @property
     def is_probability(self) -> bool:
-        """Whether it is named as a probability."""
+        """Whether the column is named as a probability."""
         return self._has_word(_PROBABILITY)
 
     @property
     def is_class(self) -> bool:
-        """Whether it holds each item's class, such as its building type."""
+        """Whether the column holds each item's class, such as its building type."""
         return self.is_discrete and self._has_word(_CLASS) and not self._has_word(_GRADE)
 
     @property
     def is_capacity(self) -> bool:
-        """Whether it holds the IM at which each record failed."""
+        """Whether the column holds the IM at which each record failed."""
         return self.is_measured and not self.is_count and self._has_word(_CAPACITY)
 
     @property
     def is_record(self) -> bool:
-        """Whether it is named for records, for earthquakes, or for a stacked table's files."""
+        """Whether the column is named for records, earthquakes, or each row's source file."""
         name = "".join(self.words)
         return bool(
             RECORD_COLUMN_NAME.fullmatch(name) or _EARTHQUAKE.fullmatch(name) or name == "source"

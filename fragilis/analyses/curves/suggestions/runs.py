@@ -52,7 +52,9 @@ def readings_of_runs(
     demands: list[ColumnProfile],
     profiles: list[ColumnProfile],
 ) -> Iterator[Reading]:
-    """Yield the ways to read a table as runs: as an IDA if it looks like one, and as a cloud.
+    """Yield possible job specs for a table with a row for each run.
+
+    It is read as an IDA if it looks like one, and as a cloud.
 
     Args:
         ims: The columns that may be the IM.
@@ -100,7 +102,7 @@ def readings_of_runs(
 
 
 def _readings_by_layout(spec: Fields, sample: RunSample, record: str | None) -> Iterator[Reading]:
-    """Complete a spec by how the runs are laid out in records, storeys and steps."""
+    """Yield completed versions of a suggested spec, to suit a table's records and storeys."""
     table = sample.table
     rows = sample.rows
     variants = [spec]
@@ -131,7 +133,7 @@ def _readings_by_layout(spec: Fields, sample: RunSample, record: str | None) -> 
 def _readings_as_ida(
     spec: Fields, sample: RunSample, records: Ints, record: str, parts: list[str]
 ) -> Iterator[Reading]:
-    """Yield the reading as an IDA, if each record's demand rises through several levels.
+    """Yield a suggested `ida` spec, if each record's demand rises through several IM levels.
 
     Args:
         records: A number for each run's record.
@@ -172,7 +174,10 @@ def _choose_im_and_demand(
 def _peak_demand(
     demand: ColumnProfile, demands: list[ColumnProfile], profiles: list[ColumnProfile]
 ) -> _Demand:
-    """Take the demand's absolute value, and the largest if storeys or directions have columns."""
+    """Work out how a suggested spec gets the peak demand from the table's columns.
+
+    It takes the absolute value, and the largest if storeys or directions have columns of their own.
+    """
     values = np.abs(demand.column.values)
     siblings = [each for each in demands if each.quantity_key == demand.quantity_key]
     for sibling in siblings:

@@ -59,7 +59,7 @@ def suggest(table: Table, im: str | None = None, demand: str | None = None) -> l
 def likeliest_refusal(
     table: Table, im: str | None = None, demand: str | None = None
 ) -> Suggestion | None:
-    """Find the likeliest spec that would be refused, with the error's message as its `reason`.
+    """Find the spec that best suits a table but would be refused, with the error as its `reason`.
 
     It tells the user what to put right if `suggest` finds nothing.
     """
@@ -84,7 +84,7 @@ def _refusal(spec: Fields, table: Table) -> str | None:
 def _readings_of_sample(
     table: Table, im: str | None, demand: str | None
 ) -> Iterator[tuple[Reading, Table]]:
-    """Yield each way to read a table, with the part of the table by which it was judged.
+    """Yield each spec that might suit a table, with the rows of the table by which it was judged.
 
     A table that evidently needs a `layout` has none, since it must first be read again.
     """
@@ -108,7 +108,7 @@ def _readings_of_sample(
 
 
 def _readings(table: Table, im_name: str | None, demand_name: str | None) -> Iterator[Reading]:
-    """Yield the ways to read a table: as counts, as runs, as grades, or as capacities."""
+    """Yield the specs that might suit a table, read as counts, runs, grades or capacities."""
     profiles = [ColumnProfile(column) for column in table.columns]
     ims = _possible_ims(profiles, im_name, demand_name)
     if ims and demand_name:
@@ -206,7 +206,7 @@ def _apply_scale_factor(
 def _reading_of_grades(
     table: Table, ims: list[ColumnProfile], grades: list[ColumnProfile], others: list[ColumnProfile]
 ) -> Reading:
-    """Read a table as observed damage, with the IM and the column of grades that agree best."""
+    """Suggest a `damage` spec, with the IM and the column of damage grades that agree best."""
     pairs = [(im, grade) for im in ims for grade in grades]
     im, grade = max(pairs, key=lambda pair: abs(pair[1].correlation(pair[0])))
     spec = {"kind": "damage", **im.im_fields(), "grade": grade.name}
@@ -221,7 +221,7 @@ def _reading_of_grades(
 
 
 def _possible_orders(grade: ColumnProfile) -> list[list[Any]]:
-    """List the orders to try for a column's grades, if they are refused without one."""
+    """List the values of `order` to try for damage grades that cannot be ranked without one."""
     if grade.labels and set(map(normalize_name, grade.labels)) <= set(GRADE_WORDS):
         return [sorted(grade.labels, key=lambda label: GRADE_WORDS.index(normalize_name(label)))]
     if grade.distinct_count != 2 or order_by_number(grade.labels):

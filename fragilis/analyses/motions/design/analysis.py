@@ -37,18 +37,21 @@ def _log_uniform(name: str, low: float, high: float) -> Variable:
 
 
 def _count_map_points(spec: DesignSpec) -> int:
-    """Count the points at which the surrogates are evaluated, over all the designs."""
+    """Count the points at which the surrogates are evaluated, over the whole grid of designs."""
     design_count: int = spec.steps ** len(spec.ranges)
     return design_count * search.MAP_SAMPLES
 
 
 def _cost_per_map_point(spec: DesignSpec) -> int:
-    """Estimate the multiplications of all the surrogates at one point."""
+    """Estimate the multiplications that it takes to evaluate all the surrogates at one sample."""
     return _PREDICTION_COST * (1 + len(spec.constraints))
 
 
 def _prepare(spec: DesignSpec, datasets: Datasets) -> SimulatedResponse:
-    """Check the job, and return the structure with each searched parameter random in its range."""
+    """Check a design search, and return the structure to simulate.
+
+    In that structure, each searched parameter is random over its range.
+    """
     parameters = [_log_uniform(name, low, high) for name, (low, high) in spec.ranges.items()]
     simulator = search.build_simulator(spec, datasets, parameters)
     for constraint in spec.constraints:
@@ -67,7 +70,10 @@ def _prepare(spec: DesignSpec, datasets: Datasets) -> SimulatedResponse:
 
 
 def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
-    """Map the designs, and confirm the safest of those that meet the constraints."""
+    """Run a design search: estimate the failure probability of each design on a grid.
+
+    The safest design that meets the constraints is then confirmed by direct simulation.
+    """
     simulator = _prepare(spec, context.datasets)
     surrogates, metrics = search.train_surrogates(spec, simulator, context)
     candidates = search.map_designs(spec, simulator, surrogates, context)
@@ -130,7 +136,7 @@ def _warn_of_broken_constraint(spec: DesignSpec, best: Confirmed) -> list[Notice
 
 
 def _warn_of_disagreement(mapped: Candidate, best: Confirmed) -> list[Notice]:
-    """Warn if the map's probability for the best design is well outside the simulated interval."""
+    """Warn if the surrogates and direct simulation disagree on the best design's probability."""
     lowest = (1 / _MAX_DISAGREEMENT) * (best.probability.lower or 0)
     highest = _MAX_DISAGREEMENT * (best.probability.upper or 1)
     if lowest <= mapped.probability <= highest:

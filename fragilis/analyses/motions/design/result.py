@@ -65,6 +65,6 @@ class DesignResult(Result):
         return figures
 
     def tables(self) -> dict[str, Columns]:
-        """Return a row for each design of the map."""
+        """Return a table with a row for each design on the searched grid."""
         units = {f"design_{name}": unit for name, unit in PARAMETER_UNITS.items()}
         return {"map": models_to_columns(self.map, **units), **super().tables()}

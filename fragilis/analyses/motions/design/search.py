@@ -35,7 +35,10 @@ _CONFIRMING = (0.8, 1)
 def build_simulator(
     spec: DesignSpec, datasets: Datasets, parameters: list[Variable]
 ) -> SimulatedResponse:
-    """Build the structure, with the searched `parameters` before the spec's own variables."""
+    """Build the structure to simulate, with the searched design `parameters` as extra variables.
+
+    They come before the spec's own variables.
+    """
     variables = [*parameters, *(spec.variables or ())]
     joint = JointDistribution.from_variables(variables, spec.correlations)
     simulator = spec.model.build_response(joint, datasets, spec.size + spec.samples, residual=None)
@@ -158,7 +161,7 @@ def _predict_with_scatter(
 
 
 def _exceedance_shares(spec: DesignSpec, outputs: dict[str, Floats]) -> Floats:
-    """Return the share of the samples that fail, and then the share past each constraint."""
+    """Return the share of the samples that fail, and then the share that break each constraint."""
     output = outputs[spec.model.output or ""]
     limit = spec.failure.limit
     failed = output > limit if spec.failure.below is None else output <= limit

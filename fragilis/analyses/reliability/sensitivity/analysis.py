@@ -60,14 +60,17 @@ class _Indices(NamedTuple):
 
 
 def _prepare(spec: SensitivitySpec, datasets: Datasets) -> DesignOutputs | ModelDesign:
-    """Read the outputs from the spec's table, or build its model without evaluating it yet."""
+    """Prepare a sensitivity job: read the outputs from its table, or else build its model.
+
+    The model is not evaluated yet.
+    """
     if spec.dataset and spec.output:
         return read_outputs(datasets.table(spec.dataset), spec.output)
     return plan_model_design(spec, datasets)
 
 
 def _run(spec: SensitivitySpec, context: Context) -> Outcome[SensitivityResult]:
-    """Compute the indices by every formula, with intervals for those of the spec's estimator."""
+    """Compute the Sobol indices by every formula, with intervals for the spec's own estimator."""
     prepared = _prepare(spec, context.datasets)
     outputs = evaluate_model(prepared, context) if isinstance(prepared, ModelDesign) else prepared
     samples = len(outputs.values)

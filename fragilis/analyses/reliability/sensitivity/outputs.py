@@ -60,7 +60,7 @@ class ModelDesign:
 
     @property
     def block_size(self) -> int:
-        """The number of runs for each base point."""
+        """The number of model runs that the Saltelli design makes for each of its base points."""
         return len(self.masks) + 2
 
     def chunks(self, base_points: int) -> list[slice]:
@@ -68,12 +68,18 @@ class ModelDesign:
         return chunks(base_points, self.response.chunk_size // self.block_size)
 
     def runs(self, pairs: Floats) -> Floats:
-        """Return the standard normals of the runs for some base points, with A stacked on B."""
+        """Expand base points into all the runs of the Saltelli design, as standard normals.
+
+        `pairs` holds the two independent samples, A stacked on B.
+        """
         return designs.saltelli_design(pairs, np.array(list(self.masks.values())))
 
 
 def read_outputs(table: Table, output: str) -> DesignOutputs:
-    """Read the outputs of a design that was run elsewhere, and find its groups from its columns."""
+    """Read the outputs of a Saltelli design that the user ran elsewhere, from its table.
+
+    The groups of variables are recognised from the table's columns.
+    """
     values = columns.read_finite(table, output)
     blank_rows = np.flatnonzero(np.isnan(values))
     if blank_rows.size:
@@ -148,7 +154,10 @@ def evaluate_model(design: ModelDesign, context: Context) -> DesignOutputs:
 
 
 def _evaluate_members(design: ModelDesign, pairs: Floats) -> Floats:
-    """Evaluate each member of a surrogate at as many of the first base points as is affordable."""
+    """Evaluate each member of a surrogate ensemble on the Saltelli design, for its uncertainty.
+
+    Only as many of the first base points are used as is affordable.
+    """
 
     def evaluate(base_points: slice) -> Floats:
         return design.response.members(design.runs(pairs[:, base_points]))

@@ -44,7 +44,7 @@ class SensitivitySpec(TableSpec):
 
     @model_validator(mode="after")
     def _check_model_or_table(self) -> Self:
-        """Refuse a spec that is not wholly of a model or of a table, and fill in `samples`."""
+        """Require the fields for a model or for a table, not a mix, and fill in `samples`."""
         advice = "Give `variables` and a `model`, or else only a `dataset` and its `output`."
         model_fields = [name for name in _MODEL_FIELDS if getattr(self, name)]
         table_fields = [name for name in _TABLE_FIELDS if getattr(self, name)]

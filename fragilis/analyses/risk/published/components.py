@@ -74,7 +74,7 @@ class PublishedComponent(Model):
 def build_component(
     publication: Publication, datasets: Datasets
 ) -> tuple[PublishedComponent, Fragility]:
-    """Load the curve to publish, and return its figures with it."""
+    """Load the curve that is to be published as a component, and return it with its figures."""
     curve = named_curves.resolve_curve(publication.curve, datasets)
     confidence = publication.confidence
     if isinstance(curve.shape, Fitted):
@@ -131,7 +131,11 @@ def build_listed_components(
 
 
 def _publication_of_row(item: EquipmentItem, publication: ListPublication) -> Publication:
-    """Apply a list's options to one of its rows, and tag the row with its group."""
+    """Make the request that publishes one row of an equipment list as a component.
+
+    It takes the options that were given for the whole list, and a tag for the row's correlation
+    group.
+    """
     row_im = complete_im(None, item.curve.im, item.curve.unit)
     im = complete_im(row_im, publication.im, publication.unit)
     if (im is None or im.name == "IM") and not publication.hazard:

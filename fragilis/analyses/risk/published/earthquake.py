@@ -170,7 +170,10 @@ class _Recording:
             self._levels[key] = im, level
 
     def evaluate(self, items: Iterable[ExposedItem]) -> list[_Row]:
-        """Make a row for each item whose IM was recorded."""
+        """Return a row with the failure probability of each item whose IM was recorded.
+
+        An item is a component or a plant.
+        """
         rows = []
         for item in items:
             level = self._level_for(item)
@@ -206,7 +209,7 @@ class _Recording:
         return level
 
     def check_assumed_units(self) -> None:
-        """Refuse a level without a unit, if the items that were read at it differ in theirs."""
+        """Refuse recorded shaking without a unit, if the curves that use it differ in theirs."""
         for im_name, units in self._assumed_units.items():
             if len(units) > 1:
                 raise InputError(
@@ -218,7 +221,7 @@ class _Recording:
                 )
 
     def warnings(self) -> list[Notice]:
-        """Warn of the items that were left out, and of those whose unit was assumed."""
+        """Warn of components and plants whose IM was not recorded, or whose unit was assumed."""
         warnings = []
         for im_name, names in self.left_out.items():
             message = (
@@ -237,7 +240,7 @@ class _Recording:
 
 
 def _warn_of_rows(component_rows: list[_Row], plant_rows: list[_Row]) -> list[Notice]:
-    """Warn of curves that were read outside their runs, and of plants that are out of date."""
+    """Warn of failure probabilities that are extrapolated, and of plants being recalculated."""
     warnings = []
     extrapolated = [repr(row["name"]) for row in component_rows + plant_rows if row["extrapolated"]]
     if extrapolated:

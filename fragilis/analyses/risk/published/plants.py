@@ -35,7 +35,7 @@ class EquipmentRow(Model):
     curve: CurveReference
 
     def is_listed_as(self, published: Mapping[str, Any]) -> bool:
-        """Tell whether a component's curve, as it was given, has this row's figures.
+        """Tell whether a published component's curve has the same figures as this equipment row.
 
         Publishing a row may name its IM and add a unit, so those are no difference.
         """
@@ -94,7 +94,9 @@ class PlantDefinition(Model):
     def cases_undoing_changes(
         self, before: Mapping[str, int], now: Mapping[str, int]
     ) -> dict[str, WhatIf]:
-        """Make a what-if case for each changed component, in which that one alone has not changed.
+        """Make what-if cases that show how much each changed component has moved a plant's risk.
+
+        In each case, that component alone keeps its old version.
 
         There are none for a single change, whose effect is the whole difference, or for more than
         the job has room for.

@@ -31,7 +31,7 @@ _ROUNDING = 1e-6
 
 
 def _load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
-    """Build the model of the plant as it is."""
+    """Build the model of the plant as the spec gives it, before any what-if changes."""
     assignments = assign_events(spec, datasets)
     return Baseline(spec, assignments, build_plant_model(spec, assignments, datasets), datasets)
 
@@ -109,7 +109,10 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
 def _outcome_values(
     outcomes: Outcomes, figures: list[dict[str, Estimate]]
 ) -> tuple[list[EndState], list[SequenceValues]]:
-    """Give the figures of the roots to the end states and to the sequences."""
+    """Pair each end state and each sequence with its computed figures, and return the two lists.
+
+    `figures` has those of the end states first, and then those of the sequences.
+    """
     count = len(outcomes.end_states)
     end_states = [
         EndState(name=name, **its_figures)
@@ -168,7 +171,7 @@ def _warn_of_sampled_groups(plant: Plant) -> list[Notice]:
 def _warn_of_top_without_failure(
     outcomes: Outcomes, top_means: Floats, cut_sets: list[CutSet]
 ) -> list[Notice]:
-    """Warn of a top that occurs although nothing has failed."""
+    """Warn if the top event occurs even when nothing has failed."""
     top = outcomes.top
     has_empty_cut_set = any(not cut_set.events for cut_set in cut_sets)
     if top == outcomes.event_tree and (has_empty_cut_set or top_means.min() > 1 - _ROUNDING):

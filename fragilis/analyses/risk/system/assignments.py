@@ -36,7 +36,7 @@ class Assignments:
     warnings: list[Notice] = field(default_factory=list)
 
     def events_meant_by(self, name: str) -> list[str]:
-        """Find the events that a name in a what-if case stands for.
+        """Find the basic events that a name in a what-if case stands for.
 
         It is tried as a component's or a row's name, as an event's name or label, as a group's
         name, and lastly as another spelling of one row's name.
@@ -47,24 +47,30 @@ class Assignments:
         return events or [self.event_named(name)]
 
     def event_named(self, name: str) -> str:
-        """Find an event by its name or its label. A row's further events give its first."""
+        """Find a basic event by its name or its label.
+
+        If an equipment row stands for several events, any of them gives the row's first.
+        """
         event = self.tree.event_named(name)
         return self.aliases.get(event, event)
 
     def _belongs_to(self, event: str, name: str) -> bool:
-        """Tell whether an event has the component, or the row of the list, with this name."""
+        """Tell whether a basic event takes its curve from the component or equipment row `name`."""
         setting = self.settings[event]
         if isinstance(setting, CurveReference) and setting.component == name:
             return True
         return event in self.items and self.items[event].name == name
 
     def _events_of_group(self, name: str) -> list[str]:
-        """List the events of the groups with this name, which may start with "group "."""
+        """List the events of the correlation groups with this name.
+
+        The name may start with the word "group".
+        """
         groups = [group for group in self.groups if name in (group.name, f"group {group.name}")]
         return list(dict.fromkeys(event for group in groups for event in group.events))
 
     def _event_of_similar_row(self, name: str) -> list[str]:
-        """List the event of the one row whose name differs from this only in case and spacing."""
+        """List the event of the one equipment row with this name, ignoring case and spaces."""
         wanted = normalize_name(name)
         events = [event for event, row in self.items.items() if normalize_name(row.name) == wanted]
         return events if len(events) == 1 else []
@@ -110,7 +116,7 @@ def _settings_by_event(spec: SystemSpec, tree: FaultTree) -> dict[str, Setting]:
 def _resolve_group(
     group: EventGroup, assignments: Assignments, event_of_row: dict[str, str]
 ) -> EventGroup:
-    """Return a group of the spec with a name, and with its events as the tree names them."""
+    """Return a spec's correlation group with a name, and with the tree's names for its events."""
     tree = assignments.tree
     events = [event_of_row.get(name) or assignments.event_named(name) for name in group.events]
     for name, event in zip(group.events, events, strict=True):
@@ -132,7 +138,7 @@ def _resolve_group(
 
 
 def _add_equipment(assignments: Assignments, equipment: Equipment) -> None:
-    """Give each row's curve to its first event, and form the list's groups."""
+    """Give each equipment row's curve to its first basic event, and form the correlation groups."""
     tree = assignments.tree
     _check_rows_match_events(equipment, tree)
     owners: dict[str, EquipmentItem] = {}
@@ -197,7 +203,7 @@ def _check_rows_match_events(equipment: Equipment, tree: FaultTree) -> None:
 def _note_replaced_rows(
     items: dict[str, EquipmentItem], overrides: dict[str, Setting], datasets: Datasets
 ) -> list[Notice]:
-    """Note the rows whose place a published component takes, unless it has the same curve."""
+    """Note the equipment rows that a published component with a different curve replaces."""
     replaced = []
     for event, item in items.items():
         setting = overrides.get(event)

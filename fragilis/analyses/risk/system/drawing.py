@@ -124,7 +124,10 @@ def _draw_step(step: Step) -> DrawnStep:
 
 
 def _nearest_names(gates: dict[str, Gate], root: str) -> list[str]:
-    """List the gates and events nearest to a root, with either all of a gate's inputs or none."""
+    """List the gates and events to draw below a gate, the nearest first.
+
+    A gate's inputs are listed either all or not at all.
+    """
     shown = {root: None}
     pending = deque([root])
     while pending and sum(name in gates for name in shown) < _MAX_GATES_SHOWN:

@@ -41,14 +41,17 @@ class Outcomes:
 
     @property
     def roots(self) -> list[str]:
-        """The gates of the end states, and then those of the sequences."""
+        """The names of the gates to solve: those of the end states, and then of the sequences."""
         return [*self.end_states.values(), *(sequence.gate for sequence in self.sequences)]
 
 
 def define_outcomes(
     spec: SystemSpec, tree: FaultTree, collector: GateCollector, evaluator: Evaluator
 ) -> Outcomes:
-    """Work out what a job solves for, and add the gates that this takes to the collector."""
+    """Work out the end states and sequences that a `system` job quantifies.
+
+    The gates that define them are added to `collector`.
+    """
     event_tree = _choose_event_tree(spec, tree)
     if event_tree:
         return _event_tree_outcomes(spec, tree, event_tree, collector, evaluator)
@@ -66,7 +69,10 @@ def define_outcomes(
 
 
 def _choose_top(spec: SystemSpec, noun: str, likely: list[str], possible: list[str]) -> str:
-    """Return the spec's `top`, which must be among `possible`, or else the only `likely` one."""
+    """Return the name of the top event: the spec's `top`, or else the only `likely` candidate.
+
+    It must be among `possible`. `noun` is what an error calls a candidate.
+    """
     if spec.top is None and len(likely) != 1:
         raise InputError(
             f"More than one {noun} could be the top event. Set `top` to one of "
@@ -84,7 +90,10 @@ def _choose_top(spec: SystemSpec, noun: str, likely: list[str], possible: list[s
 def _add_end_states(
     spec: SystemSpec, gates_by_state: dict[str, list[str]], collector: GateCollector
 ) -> dict[str, str]:
-    """Add an OR over the sequences of each end state, and return those gates, the top's first."""
+    """Add an OR gate over the sequences of each end state, and return those gates.
+
+    That of the top event comes first.
+    """
     gates = {
         state: collector.add_inner(Gate("or", sequence_gates))
         for state, sequence_gates in gates_by_state.items()
@@ -94,7 +103,7 @@ def _add_end_states(
 
 
 def _listed_outcomes(spec: SystemSpec, tree: FaultTree, collector: GateCollector) -> Outcomes:
-    """Define the outcomes of the sequences that the spec itself lists."""
+    """Build the end states and sequences from the spec's own list of `sequences`."""
     known_names = {*tree.gates, *tree.events, *tree.houses}
     sequences = []
     gates_by_state = defaultdict(list)
@@ -108,7 +117,7 @@ def _listed_outcomes(spec: SystemSpec, tree: FaultTree, collector: GateCollector
 
 
 def _check_sequence(sequence: Sequence, known_names: set[str], tree: FaultTree) -> None:
-    """Refuse a listed sequence that names an unknown gate, none at all, or one on both sides."""
+    """Refuse a sequence with no gate, an unknown gate, or one as both failed and succeeded."""
     names = sequence.failed + sequence.succeeded
     for name in names:
         if name not in known_names:
@@ -164,7 +173,7 @@ def _find_event_tree(name: str, tree: FaultTree) -> str:
 def _event_tree_outcomes(
     spec: SystemSpec, tree: FaultTree, name: str, collector: GateCollector, evaluator: Evaluator
 ) -> Outcomes:
-    """Define the outcomes of one of the model's event trees."""
+    """Build the end states and sequences of the model's event tree with this name."""
     added = add_sequence_gates(tree.event_trees[name], collector, evaluator)
     sequences_by_state = _sequences_by_state(spec, tree, name, list(added.gates))
     state_of: dict[str, str] = {}

@@ -60,7 +60,10 @@ class PlantModel:
         return _curves_among(self.events)
 
     def on_diagram(self, diagram: Diagram, correlated: list[CorrelatedEvents]) -> Plant:
-        """Put the events into the order of a diagram, which has these correlated ones together."""
+        """Make the solvable `Plant`, with this model's events in a decision diagram's order.
+
+        The diagram must keep the `correlated` events next to each other.
+        """
         # A module gets 0, which is never read: its probability comes from its own diagram.
         return Plant(diagram, [self.events.get(name, 0.0) for name in diagram.events], correlated)
 
@@ -84,7 +87,7 @@ class _Dependence(NamedTuple):
 def build_plant_model(
     spec: SystemSpec, assignments: Assignments, datasets: Datasets, im: Quantity | None = None
 ) -> PlantModel:
-    """Put a job's plant together, and refuse it if it cannot be solved.
+    """Assemble a job's fault tree, curves and hazard into a model, and refuse an unsolvable one.
 
     Args:
         spec: The job.
@@ -151,7 +154,7 @@ def _resolve_events(
     evaluator: Evaluator,
     datasets: Datasets,
 ) -> tuple[dict[str, bool], Events]:
-    """Find each event's value, and return those that are true or false apart from the others."""
+    """Find each basic event's probability or curve, apart from those fixed as true or false."""
     tree = assignments.tree
     settings = tree.houses | outcomes.step_probabilities | assignments.settings
     lacking = [repr(name) for name in names if name not in settings and tree.events[name] is None]
@@ -206,7 +209,7 @@ def _note_unused_settings(assignments: Assignments, used_events: list[str]) -> l
 
 
 def _warn_of_forgotten_rows(assignments: Assignments, events: Events) -> list[Notice]:
-    """Warn of events whose 0 in the model looks like a placeholder for a row of the list."""
+    """Warn of events with a probability of 0 and no equipment row, which may be an oversight."""
     labels = assignments.tree.labels
     never_occur = [
         repr(labels.get(name, name))
@@ -239,7 +242,10 @@ def _warn_of_replaced_common_causes(assignments: Assignments, events: Events) ->
 def _choose_axis(
     spec: SystemSpec, curves: dict[str, Fragility], datasets: Datasets, settled: Quantity | None
 ) -> _Axis:
-    """Choose the hazard's IM, or else the settled one, or else the fullest that a curve states."""
+    """Choose the IM and unit to which all of a plant's curves are converted.
+
+    It is the hazard's, or else `settled`, or else the most complete one that a curve states.
+    """
     if not curves:
         for name in ("hazard", "levels"):
             if getattr(spec, name):
@@ -282,7 +288,10 @@ def _convert_curves(
 
 
 def _find_dependence(assignments: Assignments, events: Events) -> _Dependence:
-    """Correlate the events of the job's groups, and any others whose curves have one source."""
+    """Work out which basic events are correlated.
+
+    Those are the events of the job's groups, and any others whose curves come from the same source.
+    """
     named_groups: dict[str, list[str]] = {}
     correlation_groups = []
     for group in assignments.groups:

@@ -112,7 +112,7 @@ class SystemResult(Result):
 
     @property
     def _probability_label(self) -> str:
-        """What to call the probability of the top, of an end state or of a sequence."""
+        """The label under which the result shows probabilities of top events and sequences."""
         return f"Probability in {self.years:g} years" if self.years else "Probability"
 
     def figures(self) -> dict[str, Figure]:
@@ -124,7 +124,7 @@ class SystemResult(Result):
         }
 
     def legend(self) -> str:
-        """Say how the HCLPFs were found, if there are curves."""
+        """Return the note for reports that says how the HCLPFs were found, if there are curves."""
         return _LEGEND if self.curves else ""
 
     def listings(self, most_rows: int) -> list[Listing]:
@@ -157,7 +157,7 @@ class SystemResult(Result):
         return tables | super().tables()
 
     def _evaluation(self) -> Evaluation:
-        """Return the curves in the form that the other kinds of curves show theirs in."""
+        """Return the end states' curves as an `Evaluation`, the form that fitted curves have."""
         return Evaluation(**{name: getattr(self, name) for name in Evaluation.model_fields})
 
 
@@ -176,7 +176,10 @@ def _cut_set_table(cut_sets: list[CutSet]) -> Columns:
 def _interval_event_table(
     intervals: list[HazardInterval], events: list[IntervalEvent], unit: str | None
 ) -> Columns:
-    """Make the table for an event-tree code: each interval's rate and events' probabilities."""
+    """Make a table of each hazard interval's annual rate and basic events' probabilities.
+
+    It is meant as input to other event-tree software.
+    """
     unit_suffix = f" {unit}" if unit else ""
     columns: dict[str, list[Cell]] = {
         "event": ["initiating event", *(event.name for event in events)],

@@ -21,7 +21,10 @@ class SharedSources:
 
 
 def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
-    """Compare the origins of some events' curves, which should be those that are in no group."""
+    """Find the basic events whose curves come from the same fit, file or runs.
+
+    Pass only the curves of events that are in no correlation group.
+    """
     events_by_item: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
     for event, curve in curves.items():
         if curve.origin:
@@ -63,7 +66,7 @@ def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
 
 
 def _warn_of_same_runs(curves: dict[str, Fragility]) -> list[Notice]:
-    """Warn of each set of runs that gives the curves of several items."""
+    """Warn of separate components whose curves were fitted to the same runs."""
     events_by_source = defaultdict(list)
     items_by_source = defaultdict(set)
     for event, curve in curves.items():

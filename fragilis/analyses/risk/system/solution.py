@@ -71,7 +71,10 @@ class PlantBuilder:
         self._first_diagram: Diagram | None = None
 
     def build(self, model: PlantModel, runtime: Runtime) -> Plant:
-        """Build a model's diagram, unless that is the first one's, and put its events on it."""
+        """Build a plant model's binary decision diagram, and return the plant ready to solve.
+
+        The first diagram that was built is reused for any model with the same logic.
+        """
         neighbours = [correlated.events for correlated in model.correlated]
         logic = (model.gates, model.constants, model.outcomes.roots, neighbours)
         if self._first_diagram is None:
@@ -86,7 +89,7 @@ class PlantBuilder:
 
 
 def solve_without_curves(model: PlantModel, plant: Plant, runtime: Runtime) -> Solution:
-    """Compute the probability of each root, where every event has a fixed probability."""
+    """Compute the probability of each end state and sequence, when no event depends on shaking."""
     probabilities = plant.event_probabilities(np.ones(1))
     means = plant.mean_solver.root_probabilities(probabilities, runtime.stage(0, 0.1))
     figures = [
@@ -98,7 +101,7 @@ def solve_without_curves(model: PlantModel, plant: Plant, runtime: Runtime) -> S
 def solve_with_curves(
     spec: SystemSpec, model: PlantModel, plant: Plant, context: Context
 ) -> Solution:
-    """Compute the fragility curve of each root and, if there is a hazard, its annual frequency."""
+    """Compute each end state's and sequence's fragility curve and, with a hazard, its frequency."""
     grid = _make_grid(spec, plant)
     sample_count = _sample_count(spec, plant.curves)
     _check_work(spec, model, plant, grid.size, sample_count)
@@ -136,7 +139,7 @@ def solve_with_curves(
 
 
 def _make_grid(spec: SystemSpec, plant: Plant) -> Floats:
-    """Choose the nodes in ln IM, with one at each level that the result reports."""
+    """Choose the grid in ln IM on which the plant is solved, with a node at each reported level."""
     grid = plant.make_grid()
     asked_levels = [level for level in spec.levels or () if level > 0]
     if len(asked_levels) <= _MAX_EXACT_LEVELS:
@@ -191,7 +194,10 @@ def _check_work(
 def _end_state_curves(
     model: PlantModel, plant: Plant, curves: list[ProbitCurve], means: Floats, confidence: float
 ) -> CurveSet:
-    """Gather the end states' curves, which are supported where all of the events' curves are."""
+    """Gather the end states' fragility curves into one set, with their warnings.
+
+    The set counts as extrapolated wherever any basic event's curve is.
+    """
     names = list(model.outcomes.end_states)
     ranges = [curve.supported_range for curve in plant.curves if curve.supported_range]
     grid_low, grid_high = grids.core_levels(curves[0].grid)
@@ -240,7 +246,10 @@ def _add_hazard(
     plant: Plant,
     curves: list[ProbitCurve],
 ) -> Solution:
-    """Integrate each root's curve over the hazard, and base the importances on that integral."""
+    """Add the annual frequency of each end state and sequence to a solution, from the hazard.
+
+    The importances are then based on that frequency too.
+    """
     shapes = [Fitted(curve, spec.confidence) for curve in curves]
     frequencies = [
         convolve(Fragility("", model.im, shape), branches, spec.confidence) for shape in shapes
@@ -283,7 +292,9 @@ def _add_hazard(
 
 
 def _hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: Floats) -> RiskBasis:
-    """Make the basis on which a risk is the annual frequency of a curve that is known on a grid.
+    """Make the `RiskBasis` with which importances are measured as annual frequencies.
+
+    It integrates a curve that is known on a grid over the mean hazard.
 
     Args:
         plant: The plant.
@@ -312,7 +323,7 @@ def _hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: F
 
 
 def _warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Floats) -> list[Notice]:
-    """Warn if the top's probability with no shaking gives much of its annual frequency."""
+    """Warn if failures that need no shaking give much of the top event's annual frequency."""
     non_seismic = top.mean(np.array([1e-300]))[0] * bins.rates.sum()
     total = contributions.sum()
     if non_seismic > _MAX_NON_SEISMIC_SHARE * total:
@@ -328,7 +339,7 @@ def _warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Floa
 def _warn_of_extrapolated_events(
     plant: Plant, bins: HazardBins, contributions: Floats, im: Quantity
 ) -> list[Notice]:
-    """Warn of each event whose runs do not cover the shaking that gives the top's risk."""
+    """Warn of each basic event whose curve is extrapolated at the shaking that drives the risk."""
     warnings = []
     for name, event in zip(plant.diagram.events, plant.events, strict=True):
         if isinstance(event, Fragility) and event.supported_range:

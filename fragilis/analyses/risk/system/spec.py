@@ -90,7 +90,7 @@ class WhatIf(Request):
 
     @model_validator(mode="after")
     def _check_changes_something(self) -> Self:
-        """Refuse a case without a change."""
+        """Refuse a what-if case that changes nothing."""
         if not (self.stronger or self.out_of_service or self.curves):
             raise InputError(
                 "The what-if case changes nothing in the plant. Give `stronger`, `out_of_service` "
@@ -170,5 +170,5 @@ class SystemSpec(FrequencySpec):
         return self
 
     def curves(self) -> list[CurveReference]:
-        """List the curves in `events`."""
+        """List the fragility curves that the spec gives to basic events in `events`."""
         return [event for event in self.events.values() if isinstance(event, CurveReference)]

@@ -49,7 +49,10 @@ def apply_what_if(case: WhatIf, baseline: Baseline) -> PlantModel:
 
 
 def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
-    """Do the work of `apply_what_if`, with errors that do not name the case."""
+    """Build the model of the plant with a what-if case's changes.
+
+    Unlike those of `apply_what_if`, its errors do not name the case.
+    """
     assignments = baseline.assignments
     im = baseline.model.im
     settings: list[tuple[str, Setting]] = []
@@ -132,7 +135,10 @@ def compare_cases(
 def _mean_figures(
     model: PlantModel, level: float | None, builder: PlantBuilder, runtime: Runtime
 ) -> _MeanFigures:
-    """Solve a model for its top's mean curve alone. Without a hazard, it is read at `level`."""
+    """Solve a plant model for only the mean risk and mean curve of its top event.
+
+    Without a hazard, it is read at `level`.
+    """
     plant = builder.build(model, runtime)
     bins = model.branches.bins(np.zeros(0)) if model.branches else None
     if not plant.curves:

@@ -35,7 +35,7 @@ class _Plan(NamedTuple):
 
 
 def _plan_trials(spec: LearningCurveSpec, datasets: Datasets) -> _Plan:
-    """Read the table and choose the sizes, and refuse a job that cannot be run."""
+    """Read a learning curve's table and choose its training sizes, or refuse the job."""
     size_count = len(spec.sizes) if spec.sizes else _DEFAULT_SIZE_COUNT
     data = read_training_data(spec, datasets, fits=spec.repeats * size_count)
     sizes = _choose_sizes(spec, data.y.size)

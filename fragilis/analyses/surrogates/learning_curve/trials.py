@@ -88,7 +88,7 @@ def run_trials(
 def _tune_for_each_size(
     spec: LearningCurveSpec, data: TrainingData, sizes: list[int], order: Ints, context: Context
 ) -> dict[int, SurrogateSettings]:
-    """Choose the settings once for each size, on the first rows of one order."""
+    """Tune the surrogate's settings once for each training size, on the first rows of `order`."""
     rng_of = dict(zip(sizes, context.rng.spawn(len(sizes)), strict=True))
 
     def tune(size: int, runtime: Runtime) -> SurrogateSettings:
@@ -130,7 +130,7 @@ def _fit_with_early_stopping(
     rng: np.random.Generator,
     runtime: Runtime,
 ) -> _TrialFit:
-    """Train the paper's networks on the first `size` rows, and let the others stop the training."""
+    """Train networks on the first `size` rows, and use the others to stop the training early."""
     rows = np.arange(y.size)
     single_network, networks = early_stopping.train_bootstrapped(
         x,
