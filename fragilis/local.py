@@ -186,7 +186,7 @@ class Run(Exportable, Generic[ResultT]):
         return self._completed.tables()
 
     def _outputs(self) -> dict[Resource, Any]:
-        """Return those of a dataset, curves and a surrogate that the job has made."""
+        """Return what the job has made besides its result: any dataset, curves and surrogate."""
         return outputs_of(self._completed)
 
     def _curve_set(self) -> CurveSet:
@@ -194,7 +194,7 @@ class Run(Exportable, Generic[ResultT]):
         return self._completed.datasets.curves(self._completed.id)
 
     def _run_next(self, spec: Mapping[str, Any]) -> Exportable:
-        """Run a small job that rests on this one, in this process."""
+        """Run, in this process, a small follow-up job that uses this job's result."""
         return run(spec)
 
 
@@ -209,7 +209,10 @@ class _GivenObjects(InMemoryDatasets):
         self.file_names: dict[str, str] = {}
 
     def load(self, resource: Resource, path: str, given: Any) -> str:
-        """Read or run what stands in the field at `path`, and return the id to put in its place."""
+        """Load an input that a spec gives as a file, a DataFrame, a job or another spec.
+
+        Return the id under which it is now held, to put in the field at `path`.
+        """
         if is_spec(given):
             given = run_quietly(given, threads=self._threads)
         elif is_bundle_path(given):
@@ -237,7 +240,7 @@ class _GivenObjects(InMemoryDatasets):
         return path
 
     def job_behind(self, path: str) -> CompletedJob:
-        """Return the job that stood in the field at `path`."""
+        """Return the completed job that was given as the input in the spec's field at `path`."""
         return self._jobs[path]() if path in self._jobs else no_job_behind(path)
 
     def _read(self, path: str, given: Any) -> Content:
@@ -254,7 +257,7 @@ class _GivenObjects(InMemoryDatasets):
 
 
 def _open_bundle(source: str | os.PathLike[str] | bytes) -> Run[Any]:
-    """Read a bundle's file or its bytes, and return the job that it was made of."""
+    """Open a `.fragilis` file, given as a path or as bytes, and return the job saved in it."""
     data = source if isinstance(source, bytes) else load_bytes(Path(source), TableLimits())
     bundle = read_bundle(data, TableLimits())
     jobs: dict[str, CompletedJob] = {}
@@ -487,7 +490,7 @@ def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dic
 
 
 def warm_up(*, main_job_only: bool = False) -> None:
-    """Compile the kernels, or load them from the cache, by running the kinds' examples."""
+    """Run small example jobs, so that the numerical code is compiled or loaded before real ones."""
     datasets = InMemoryDatasets(
         {("dataset", name): examples.dataset(name) for name in examples.NAMES}
     )

@@ -43,7 +43,7 @@ class Notice(Model):
     """Further fields or options that may be needed to settle it."""
 
     def passed_on(self, source: str) -> Self:
-        """Return this notice as one about an input of another job.
+        """Return a copy of this warning for a later job that uses the warned-of result as an input.
 
         Args:
             source: The input, as the start of the new message, such as "Event 'tank'". The curve,

@@ -55,7 +55,10 @@ def cpu_quotas(root: Path) -> Iterator[int]:
 
 
 def chunks(count: int, size: int) -> list[slice]:
-    """Split `range(count)` without regard to the threads, so that results cannot depend on them."""
+    """Split `range(count)` into consecutive pieces of at most `size` items.
+
+    The split ignores the number of threads, so that results cannot depend on it.
+    """
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
@@ -82,7 +85,10 @@ class Runtime:
 
     @classmethod
     def with_time_limit(cls, seconds: float) -> "Runtime":
-        """Make a runtime of one thread that stops after a time, for an answer that is awaited."""
+        """Make a single-threaded runtime that aborts the work after `seconds`.
+
+        It is for computations that a request waits for.
+        """
         deadline = time.monotonic() + seconds
 
         def stop_if_late(_fraction: float) -> None:
@@ -95,11 +101,14 @@ class Runtime:
         return cls(1, stop_if_late)
 
     def with_spreader(self, spreader: Spreader) -> "Runtime":
-        """Return the same runtime, in which `spread` may use other workers."""
+        """Return a copy of the runtime whose `spread` can hand items to other workers."""
         return replace(self, _spreading=_Spreading(spreader))
 
     def stage(self, start: float, end: float) -> "Runtime":
-        """Return the runtime of the work that lies between two fractions of this runtime's."""
+        """Return a runtime for one step of the work, whose progress fills `start` to `end` of this.
+
+        Both are fractions from 0 to 1.
+        """
         low, high = self.span
         return replace(
             self,
@@ -124,7 +133,9 @@ class Runtime:
     def spread(
         self, function: Callable[[Item], Value], items: Sequence[Item], value_type: Any
     ) -> list[Value]:
-        """Do as `map`, but let a server give the items to several workers if the job is large.
+        """Apply a function to each item, letting a server share the items among several workers.
+
+        That is done only for a large job. Otherwise this is the same as `map`.
 
         Each of those workers runs the job from its start up to this call. So the function must
         give its whole answer as its value, change nothing else, and draw only from a generator of
@@ -140,7 +151,9 @@ class Runtime:
     def spread_in_turn(
         self, function: "Callable[[Item, Runtime], Value]", items: Sequence[Item], value_type: Any
     ) -> list[Value]:
-        """Do as `spread`, for items that are whole computations, such as the groups of a table.
+        """Apply a function to large items, such as a table's groups, on several workers.
+
+        This is `spread` for items that are whole computations.
 
         One process takes them one after another, and gives each a runtime with all the threads.
         """
@@ -159,7 +172,7 @@ class Runtime:
         return self._spread(compute, items, value_type)
 
     def _spread(self, compute: ComputeItems, items: Sequence[Any], value_type: Any) -> list[Any]:
-        """Offer the items to the spreader, if there is one, and otherwise compute them here."""
+        """Compute the items' values on other workers if a server offers that, and else here."""
         if self._spreading and not self._spreading.is_paused and len(items) > 1:
             values = self._spreading.spreader(self, compute, items, value_type)
             if values is not None:
@@ -169,7 +182,7 @@ class Runtime:
 
     @contextlib.contextmanager
     def _spreading_paused(self) -> Iterator[None]:
-        """Let `spread` act as `map` for as long as the code inside runs."""
+        """Within this block, keep all work in this process, so that `spread` acts as `map`."""
         if self._spreading is None or self._spreading.is_paused:
             yield
             return

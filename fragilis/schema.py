@@ -60,7 +60,10 @@ class Model(BaseModel):
 
 
 def build_models_on_first_use() -> None:
-    """Speed up a command that runs one job, and so uses few of the models that it imports."""
+    """Put off building each pydantic model's validator until it is first used.
+
+    That speeds up a command that runs one job, and so uses few of the models that it imports.
+    """
     Model.model_config["defer_build"] = True
 
 
@@ -90,7 +93,9 @@ Positive = Annotated[float, Field(gt=0, le=1e30), Numeric]
 
 
 def validate_as_given_form(compound: Any, *plain: Any) -> BeforeValidator:
-    """Validate a union against only the form that was given, so that its errors stand alone.
+    """Make a validator for a field of several types that checks only the type that was given.
+
+    A faulty value then gets one error, and not one for each type.
 
     Args:
         compound: The union's member that is an object or a list.

@@ -137,7 +137,7 @@ def read_table(files: list[File], options: TableOptions, limits: TableLimits) ->
 
 
 def _refuse_bundles(files: list[File]) -> None:
-    """Refuse a bundle, which would otherwise be taken for a zip of tables."""
+    """Refuse a `.fragilis` file (a saved job), which would otherwise be read as a zip of tables."""
     for _, data in files:
         if is_zip_of_files(data) and BUNDLE_INDEX in zipfile.ZipFile(io.BytesIO(data)).namelist():
             raise InputError(
@@ -148,7 +148,10 @@ def _refuse_bundles(files: list[File]) -> None:
 
 
 def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
-    """Return what a spec's field has in place of a dataset's id, if that can be read."""
+    """Check that a value given in place of a dataset's id, such as a path, can be read.
+
+    Return it if so.
+    """
     if is_dict_of_columns(given):
         return as_frame(given)
     if isinstance(given, str | os.PathLike | pd.DataFrame | bytes):
@@ -207,7 +210,11 @@ def _top_text(data: bytes) -> str:
 
 
 def _read_any_type(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
-    """Try the formats that name themselves, and then those that only hold numbers."""
+    """Read files as whichever type of dataset they hold.
+
+    Formats that identify themselves, such as XML and JSON, are tried first, and then those that
+    only hold numbers.
+    """
     if options.type in (None, "fault_tree"):
         tree = _read_fault_tree(files, limits)
         if tree is not None:
@@ -300,7 +307,7 @@ def _read_known_json(data: bytes, options: SourceOptions) -> Content | None:
 
 
 def _requested_type(options: SourceOptions) -> DatasetType | None:
-    """Return the type that the user named, or that an option of only one type implies."""
+    """Return the dataset type that the user named, or that their options imply, if any."""
     if options.type:
         return options.type
     if any(getattr(options, name) for name in hazards.HazardOptions.model_fields):
@@ -387,7 +394,7 @@ def _is_hazard(data: bytes, options: SourceOptions, limits: TableLimits) -> bool
 def _reread_with_hazard_header(
     table: Table, data: bytes, options: SourceOptions, limits: TableLimits
 ) -> Table:
-    """Read a file again if it has a hazard's header that was missed, or else return its table."""
+    """Return a file's table, read again if a hazard's numeric header was mistaken for data."""
     header_row = hazards.find_missed_header(table) if options.header_row is None else None
     if not header_row:
         return table

@@ -110,7 +110,10 @@ def unknown_name(
 
 
 def _cause_of(error: Mapping[str, Any]) -> InputError:
-    """Return the `InputError` that one of our validators raised, or make one for pydantic's own."""
+    """Return the `InputError` behind one of pydantic's errors.
+
+    It is the one that our validator raised, or else a new one in plain words.
+    """
     context = error.get("ctx", {})
     if isinstance(context.get("error"), InputError):
         raised: InputError = context["error"]

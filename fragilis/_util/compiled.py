@@ -29,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile a loop that Python calls, at its first use, and keep it in the cache on disk."""
+    """Decorate a numerical function so that numba compiles it at first use, and caches it."""
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder: compile in every process
@@ -39,7 +39,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Mark a part of a kernel, which is compiled into it without a way for Python to call it.
+    """Decorate a function that numba compiles into the kernels that call it.
+
+    Python cannot call it.
 
     If it were not inlined it would exist twice, optimised differently. The process that compiles
     would run one copy and those that load the cache the other, and their last digits would differ.

@@ -21,13 +21,16 @@ class Request(Model):
     @model_validator(mode="before")
     @classmethod
     def _coerce(cls, data: object) -> object:
-        """Put the fields into the forms that they were meant to have, before they are validated."""
+        """Repair the JSON that MATLAB and R write, before a request's fields are validated.
+
+        For example, a lone value becomes a list of one where the field takes a list.
+        """
         return _coerce_fields(cls, data) if isinstance(data, dict) else data
 
 
 @cache
 def _forms(annotation: Any) -> tuple[Any, ...]:
-    """List the types that a value may have: the members of a union, without None."""
+    """List the types that a type annotation allows: the members of a union, without None."""
     if get_origin(annotation) is Annotated:
         return _forms(get_args(annotation)[0])
     if get_origin(annotation) in (Union, UnionType):
@@ -42,7 +45,11 @@ def _is_model(form: Any) -> bool:
 
 @cache
 def _may_be_empty(model: type[Model], name: str, is_list: bool) -> bool:
-    """Tell whether an empty list, or else an empty mapping, is a true value of a model's field."""
+    """Tell whether a model's field may really be an empty list or mapping.
+
+    If it may not, an empty one means that the field was left out. `is_list` says which of the two
+    was given.
+    """
     adapter = TypeAdapter(model.model_fields[name].rebuild_annotation())
     try:
         return not isinstance(adapter.validate_python([] if is_list else {}), Model)
@@ -71,7 +78,10 @@ def _is_pair(value: object) -> bool:
 
 
 def pairs_to_mapping(pairs: Any) -> Any:
-    """Turn a list of names and values into a mapping. Return anything else as it is."""
+    """Turn a list such as [{"name": "PGA", "value": 1}] into a dict, here {"PGA": 1}.
+
+    Return anything else as it is.
+    """
     if not (isinstance(pairs, list) and pairs and all(map(_is_pair, pairs))):
         return pairs
     mapping = {pair["name"]: pair["value"] for pair in pairs}
@@ -85,7 +95,10 @@ def pairs_to_mapping(pairs: Any) -> Any:
 
 
 def _coerce_value(forms: tuple[Any, ...], value: Any) -> Any:
-    """Put a value into whichever of these types it was meant to have, at any depth."""
+    """Convert a JSON value to whichever of the allowed types `forms` it was meant to have.
+
+    Nested values are converted too.
+    """
     member_forms = [_forms(get_args(form)[-1]) for form in forms if get_origin(form) is dict]
     if member_forms:
         if _is_pair(value) and str not in member_forms[0]:  # a list of one pair

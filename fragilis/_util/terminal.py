@@ -11,7 +11,10 @@ from fragilis._util.text import printable
 
 @contextlib.contextmanager
 def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[float], None]]:
-    """Show a bar on standard error if somebody is looking, and give the function that moves it."""
+    """Show a progress bar on standard error, if it is wanted and somebody can see it.
+
+    The function that is yielded moves the bar.
+    """
     console = Console(stderr=True)
     words = TextColumn("{task.description}", markup=False)
     with Progress(

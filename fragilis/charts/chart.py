@@ -95,7 +95,10 @@ def _convert(format: str, spec: dict[str, Any]) -> bytes:
 
 
 def _ask_converter(request: bytes) -> bytes:
-    """Send one request and return the reply's line. Without a reply, end the process."""
+    """Send one request to the process that draws charts, and return its one-line reply.
+
+    Without a reply, end the process.
+    """
     process = _converter()
     assert process.stdin
     assert process.stdout

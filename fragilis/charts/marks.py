@@ -144,13 +144,13 @@ def linear_or_logarithmic(field: str, title: str, values: Sequence[float]) -> Pa
 
 
 def categories(rows: Iterable[Part], field: str = "name") -> Part:
-    """Put a field of text on an axis, with a place for each value in the order of the rows."""
+    """Make a chart axis for a text field, with a place for each value in the order of the rows."""
     order = list(dict.fromkeys(row[field] for row in rows))
     return {"field": field, "type": "nominal", "scale": {"domain": order}, "title": None}
 
 
 def colour(series: Sequence[str], *, legend: bool = True, symbol: str = "stroke") -> Part:
-    """Give each series its own colour.
+    """Make the Vega-Lite encoding that gives each series its own colour.
 
     Args:
         series: The values of the field `name`, in the order of `COLOURS`.
@@ -203,7 +203,7 @@ def layer(mark: str | Part, rows: Iterable[Mapping[str, Any]], **encoding: Any) 
 
 
 def dots(**style: Any) -> Part:
-    """Return the mark for points, which are translucent and blue unless `style` says otherwise."""
+    """Return the Vega-Lite mark for points, translucent and blue unless `style` says otherwise."""
     return {"type": "point", "filled": True, "size": 28, "color": BLUE, "opacity": 0.55, **style}
 
 

@@ -79,7 +79,7 @@ class Connection:
 
     @cached_property
     def _http(self) -> httpx.Client:
-        """The open connections, which are made at the first request."""
+        """The HTTP client with its pool of connections, which is made at the first request."""
         return httpx.Client(
             base_url=self.address,
             headers=self._headers,
@@ -148,7 +148,11 @@ class Connection:
         overwrite: bool = True,
         **request: Any,
     ) -> httpx.Response:
-        """Send a write that may be a dry run, or may hold only for one version or a new name."""
+        """Send a request that changes something on the server.
+
+        It may be a dry run, apply only to the version `if_match`, or be refused if the name exists
+        (`overwrite`).
+        """
         headers = without_none(
             **{"If-Match": if_match, "If-None-Match": None if overwrite else "*"}
         )
@@ -160,7 +164,7 @@ class Connection:
         )
 
     def _check_server_heeds_conditions(self) -> None:
-        """Refuse to go on with a server that would ignore a dry run or a condition, and write."""
+        """Refuse an old server that would make a change despite a dry run or an `if_match`."""
         version = str(self.send("GET", "/healthz").json()["version"])
         if version.startswith(("1.0.", "1.1.")):
             raise ServerError(

@@ -26,17 +26,20 @@ class PublishedThings(ABC):
 
     @abstractmethod
     def job(self, id: str) -> Job:
-        """Fetch a job."""
+        """Fetch the job with this id from the server."""
 
     @abstractmethod
     def _list_all(self, path: str, filters: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """Follow a list from page to page."""
+        """Fetch every item of one of the server's lists, page by page."""
 
     @abstractmethod
     def _id_of(
         self, resource: Resource, path: str, given: Any, kind: object = None, key: str | None = None
     ) -> str:
-        """Return the id for what stands in a spec's field, after uploading or running it."""
+        """Return the server's id for a file, dataset or job that was given in a spec's field.
+
+        A file is first uploaded, and a job's spec is first run.
+        """
 
     @overload
     def publish(
@@ -57,7 +60,7 @@ class PublishedThings(ABC):
         overwrite: bool = True,
         dry_run: bool = False,
     ) -> int | Affected:
-        """Put a new version of a component in force.
+        """Publish a fragility curve as the new current version of a named component.
 
         Args:
             name: The component's name.
@@ -150,7 +153,9 @@ class PublishedThings(ABC):
     def publish_equipment(
         self, equipment: Any, *, hazard: Any = None, dry_run: bool = False, **options: Any
     ) -> dict[str, int] | Affected:
-        """Put every row of an equipment list in force as a component, or none.
+        """Publish every row of an equipment list as a component.
+
+        If one row fails, none is.
 
         Args:
             equipment: The list: a file, a DataFrame, a dataset or its id.
@@ -192,7 +197,7 @@ class PublishedThings(ABC):
         overwrite: bool = True,
         dry_run: bool = False,
     ) -> Job | Affected:
-        """Put a new version of a plant in force.
+        """Publish a new current version of a plant's model, and start the job that quantifies it.
 
         Args:
             name: The plant's name.

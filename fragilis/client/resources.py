@@ -197,7 +197,7 @@ class Dataset:
         return affected_by(reply) if dry_run else None
 
     def _send(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """Send a request to an address under this dataset's."""
+        """Send an HTTP request to this dataset's URL, with `path` appended."""
         return self._client._send(method, f"/v1/datasets/{self.id}{path}", **request)
 
 
@@ -430,7 +430,10 @@ class Job(Exportable):
 
     @cached_property
     def _curves(self) -> CurveSet:
-        """The job's curves, which are fetched once. No script gets them without their warnings."""
+        """The job's fragility curves, which are fetched from the server once.
+
+        Fetching them also raises the job's warnings.
+        """
         _ = self.wait().result
         return stored.load(CurveSet, self._send("GET", "/curves").content)
 
@@ -439,7 +442,10 @@ class Job(Exportable):
         return self._curves
 
     def _run_next(self, spec: Mapping[str, Any]) -> Exportable:
-        """Run a small job that rests on this one, here unless it names a dataset's id."""
+        """Run a small follow-up job that uses this job's result, such as a risk integral.
+
+        It runs in this process, unless it names a dataset that is on the server.
+        """
         names_an_id = any(
             isinstance(given, Dataset) or (isinstance(given, str) and _ID.fullmatch(given))
             for given in spec.values()
@@ -447,7 +453,7 @@ class Job(Exportable):
         return self._client.run(spec, progress=False) if names_an_id else local.run(spec)
 
     def _send(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """Send a request to an address under this job's."""
+        """Send an HTTP request to this job's URL, with `path` appended."""
         return self._client._send(method, f"/v1/jobs/{self.id}{path}", **request)
 
 

@@ -350,7 +350,7 @@ class Client(PublishedThings):
         return dict(self._send("POST", "/v1/prune", repeatable=dry_run, body=body).json())
 
     def _list_all(self, path: str, filters: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """Follow a list from page to page, until it ends or `limit` items have come."""
+        """Fetch a list from the server page by page, until it ends or has `limit` items."""
         query = as_query(filters)
         limit = int(query.pop("limit", sys.maxsize))
         items: list[dict[str, Any]] = []
@@ -371,7 +371,9 @@ class Client(PublishedThings):
     def _id_of(
         self, resource: Resource, path: str, given: Any, kind: object = None, key: str | None = None
     ) -> str:
-        """Return the id for what stands in a spec's field, after uploading or running it.
+        """Return the server's id for a file, dataset or job that was given in a spec's field.
+
+        A file is first uploaded, and a job's spec is first run.
 
         With the request's idempotency `key`, a repeat gets the same id.
         """

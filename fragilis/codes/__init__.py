@@ -18,7 +18,10 @@ Entry = dict[str, str]
 
 @cache
 def entries(folder: Literal["warnings", "errors"]) -> dict[str, Entry]:
-    """Read the catalogue's entries for the warnings or for the errors, by code."""
+    """Read the meaning and remedy of each warning code or error code, keyed by the code.
+
+    `folder` is "warnings" or "errors".
+    """
     by_code: dict[str, Entry] = {}
     for file in sorted(files(__name__).joinpath(folder).iterdir(), key=lambda file: file.name):
         topic = file.name.removesuffix(".toml")
@@ -33,6 +36,9 @@ def entries(folder: Literal["warnings", "errors"]) -> dict[str, Entry]:
 
 
 def severity_of(code: str) -> Severity:
-    """Look up the severity of a warning. A code that is not in the catalogue counts as a doubt."""
+    """Look up whether a warning's code is a mere "note", or a "doubt" that the answer is right.
+
+    A code that is not in the catalogue counts as a doubt.
+    """
     entry = entries("warnings").get(code)
     return cast(Severity, entry["severity"]) if entry else "doubt"

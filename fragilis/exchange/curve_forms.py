@@ -35,7 +35,10 @@ _MAX_CAUSES_LISTED = 50
 
 
 def to_export_form(curve: Fragility, form: Form) -> Lognormal | Discrete:
-    """Convert a curve for export: a job's curve as it reports it, or a lognormal's mean curve."""
+    """Convert a fragility curve to the lognormal or the points that another tool can read.
+
+    A job's curve is taken as the job reports it, and a lognormal with βU as its mean curve.
+    """
     shape = curve.shape
     if isinstance(shape, Fitted):
         return _convert_fitted(curve, shape.curve, form)
@@ -143,7 +146,10 @@ def convert_unit(states: DamageStates, im: Quantity) -> DamageStates:
 
 
 def without_limits(shape: Lognormal | Discrete) -> Lognormal | Discrete:
-    """Drop NRML's limits from a lognormal or, if they change the curve, turn it into points."""
+    """Return a lognormal without NRML's limits on the IM, such as minIML, for tools that lack them.
+
+    If the limits change the curve, it is turned into points instead.
+    """
     if not isinstance(shape, Lognormal) or not shape.held:
         return shape
     unlimited = Lognormal(shape.median, shape.beta)
@@ -173,7 +179,9 @@ def unknown_im_error(tool: str, im: Quantity, known: str) -> InputError:
 def build_catalogue(
     sets: list[DamageStates], left_out: list[tuple[str, InputError]], noun: str
 ) -> Catalogue:
-    """Make the catalogue of a file's usable sets, so that one bad set does not spoil the others.
+    """Collect the sets of fragility curves read from a file, and warn of those that were unusable.
+
+    One bad set thus does not spoil the others.
 
     Args:
         sets: The sets that were read.

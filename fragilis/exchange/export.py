@@ -72,7 +72,7 @@ class _Conversion:
     """What has been found so far. The writer adds its own, and all reach the user."""
 
     def convert(self, source: CurveSet | Catalogue | Fragility, name: str) -> list[DamageStates]:
-        """Return the sets of curves to write."""
+        """Convert a job's or a dataset's curves into the sets of damage states to export."""
         options = self.options
         has_groups = isinstance(source, CurveSet) and source.groups
         if options.group and (options.curve or not has_groups):
@@ -99,7 +99,10 @@ class _Conversion:
         return [DamageStates(set_id, _export_im(curve.im, options), [curve.name], [shape])]
 
     def _convert_curve(self, curve: Fragility) -> Lognormal | Discrete:
-        """Put one curve in the form that is asked for. Every exported curve passes through here."""
+        """Convert one curve to a lognormal or to points, as the export option `form` asks.
+
+        Every exported curve passes through here.
+        """
         exported = to_export_form(curve, self.options.form)
         if isinstance(curve.shape, Fitted) and isinstance(exported, Lognormal):
             self.warnings += warn_if_not_lognormal(curve.name, curve.shape.curve, exported.beta)
@@ -114,7 +117,7 @@ class _Conversion:
         return replace(states, im=_export_im(states.im, self.options), shapes=shapes)
 
     def _convert_job(self, curves: CurveSet, name: str) -> DamageStates:
-        """Turn the curves of a job without groups into a set."""
+        """Turn the curves of a job that has no groups into one set of damage states to export."""
         _check_nested(curves)
         shapes = [
             self._convert_curve(fragility_from_curve_set(curves, curve_name))
@@ -123,7 +126,10 @@ class _Conversion:
         return DamageStates(name, _export_im(curves.im, self.options), list(curves.names), shapes)
 
     def _convert_groups(self, job: CurveSet, name: str) -> list[DamageStates]:
-        """Turn each group that is asked for into a set, with the damage states of all groups."""
+        """Turn each requested group of a job into a set of curves to export.
+
+        Every set gets the damage states of all the groups.
+        """
         groups = job.by_group()
         set_ids = self._choose_groups(groups, name)
         ladder = common_ladder(groups)
@@ -199,7 +205,7 @@ def _check_nested(curves: CurveSet) -> None:
 
 
 def _choose_sets(catalogue: Catalogue, set_id: str | None) -> list[DamageStates]:
-    """Return a catalogue's sets with this id, or all of them if there is no id."""
+    """Return an imported file's sets of curves that have this id, or all if `set_id` is None."""
     sets = [states for states in catalogue.sets if set_id in (None, states.id)]
     if not sets:
         ids = [states.id for states in catalogue.sets]
@@ -214,5 +220,5 @@ def _choose_sets(catalogue: Catalogue, set_id: str | None) -> list[DamageStates]
 
 
 def _export_im(im: Quantity | None, options: CurveOptions) -> Quantity:
-    """Complete a curve's IM with the options `im` and `unit`."""
+    """Fill in the name and the unit of an exported curve's IM from the options `im` and `unit`."""
     return complete_im(im, options.im, options.unit) or Quantity(name="IM")

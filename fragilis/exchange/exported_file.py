@@ -35,7 +35,7 @@ def zip_files(files: dict[str, bytes], warnings: list[Notice]) -> ExportedFile:
 
 
 def write_warnings_header(warnings: list[Notice]) -> str:
-    """Write warnings as a JSON list in ASCII that fits a header.
+    """Write an export's warnings as a JSON list in ASCII, short enough for an HTTP header.
 
     If they are too long, only the first of each code is kept, with a count of the others.
     """
@@ -53,12 +53,15 @@ def write_warnings_header(warnings: list[Notice]) -> str:
 
 
 def read_warnings_header(header: str | None) -> list[Notice]:
-    """Read the warnings of a reply. A reply without the header has none."""
+    """Read an export's warnings from the HTTP header of a reply.
+
+    A reply without the header has none.
+    """
     return [Notice(**fields) for fields in json.loads(header or "[]")]
 
 
 def _summarise(alike: list[Notice], length: int) -> Notice:
-    """Let the first of some warnings stand for all, with its message cut to a length."""
+    """Merge similar warnings into one: the first, cut to `length`, with a count of the others."""
     first, *others = alike
     message = first.message if len(first.message) <= length else f"{first.message[:length]}..."
     if others:

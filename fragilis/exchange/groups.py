@@ -40,7 +40,7 @@ def find_group(groups: dict[str, CurveSet], wanted: str) -> str:
 
 
 def common_ladder(groups: dict[str, CurveSet]) -> list[str] | None:
-    """List all groups' damage states from the lightest, or return None if their order is open."""
+    """List the damage states of all groups from the lightest, or None if their order is unclear."""
     ladders = [state_names(curves, label) for label, curves in groups.items()]
     longest = max(ladders, key=len)
     if all([name for name in longest if name in ladder] == ladder for ladder in ladders):
@@ -56,7 +56,9 @@ def common_ladder(groups: dict[str, CurveSet]) -> list[str] | None:
 def shapes_on_ladder(
     curves: CurveSet, label: str, ladder: list[str], convert: Callable[[Fragility], Shape]
 ) -> tuple[list[Shape], list[Notice]]:
-    """Return one group's curve for each state of the ladder, and a warning for each filled gap.
+    """Return one group's curve for each damage state in `ladder`, the list that all groups share.
+
+    A state for which the group has no curve is filled in, with a warning.
 
     Raises:
         InputError: The group has no fitted curve, or one whose data show neither that all items
@@ -116,7 +118,7 @@ def _certain_from(level: float, below: Shape) -> Discrete:
 
 
 def _warn_of_filled_state(label: str, state: str, filling: str) -> Notice:
-    """Say what stands in for a curve that a group lacks."""
+    """Warn that a group has no curve for a damage state, and say what is exported in its place."""
     message = (
         f"Group {label!r} has no curve for the damage state {state!r}. {filling} That gives every "
         "group the same damage states in the exported file, but may understate the damage. Add "

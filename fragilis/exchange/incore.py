@@ -80,12 +80,12 @@ def _clean_text(value: object) -> str:
 
 
 def _as_list(value: Any) -> Any:
-    """Put a lone text into a list, as most sets have it."""
+    """Return a JSON value as a list, wrapping a lone text in one."""
     return [value] if isinstance(value, str) else value
 
 
 def _read_set(entry: Any) -> DamageStates:
-    """Read one fragility set."""
+    """Read one IN-CORE fragility set from its JSON, as the curves of its damage states."""
     demands = _as_list(entry["demandTypes"])
     units = _as_list(entry["demandUnits"])
     if len(demands) != 1:
@@ -151,14 +151,17 @@ def _check_gives_probabilities(entry: Any) -> None:
 
 
 def _im_name(demand: str) -> str:
-    """Return the usual name of the IM that IN-CORE calls so."""
+    """Translate IN-CORE's name for a demand type into the usual name of that IM."""
     if demand.lower() == "pgd":  # which elsewhere is the peak ground displacement
         return "Permanent Ground Deformation"
     return IntensityMeasure.parse(demand).canonical_name or demand
 
 
 def _read_rules(given_rules: Any, variable: str) -> Lognormal | Discrete:
-    """Recognise the rules of one curve, in which the IM is called `variable`."""
+    """Turn the formulas (rules) of one IN-CORE curve into a lognormal or into points.
+
+    They are matched as text, and never run. `variable` is the name of the IM in them.
+    """
     rules = []
     for rule in given_rules:
         condition = "&".join(rule.get("condition") or [])
@@ -176,7 +179,7 @@ def _read_rules(given_rules: Any, variable: str) -> Lognormal | Discrete:
 
 
 def _parameters(match: re.Match[str]) -> list[float]:
-    """Read the numbers that a pattern has found."""
+    """Return the numbers that a regular expression has captured from an IN-CORE formula."""
     return [parse_number(text, "a parameter") for text in match.groups()]
 
 
@@ -198,7 +201,7 @@ def _match_lognormal(rules: list[_Rule], im: str) -> Lognormal | None:
 
 
 def _match_lines(rules: list[_Rule], im: str) -> Discrete | None:
-    """Recognise rules that are joined straight lines and then a constant, as they are exported."""
+    """Recognise IN-CORE formulas that form a piecewise linear curve, as Fragilis exports one."""
     line_pattern = rf"{im}>={_NUMBER}&{im}<{_NUMBER}\|{_NUMBER}\+{_NUMBER}\*\({im}-\1\)"
     lines = [re.fullmatch(line_pattern, "|".join(rule)) for rule in rules[:-1]]
     end = re.fullmatch(rf"{im}>={_NUMBER}\|{_NUMBER}", "|".join(rules[-1]))
@@ -283,7 +286,10 @@ def _demand_for(im: Quantity) -> tuple[str, str]:
 
 
 def _write_rules(shape: Lognormal | Discrete, variable: str) -> list[dict[str, Any]]:
-    """Write one rule for a lognormal, or one for each straight line and one for beyond them."""
+    """Write a curve as IN-CORE's formulas (rules).
+
+    A lognormal takes one. Points take one for each straight line, and one for beyond the last.
+    """
     if isinstance(shape, Lognormal):
         median = float(shape.median)
         probit = f"(math.log({variable}) - math.log({median!r}))/({float(shape.beta)!r})"

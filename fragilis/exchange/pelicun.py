@@ -152,7 +152,7 @@ def write_pelicun(sets: list[DamageStates], warnings: list[Notice]) -> ExportedF
 
 
 def _write_row(set_id: str, states: DamageStates) -> dict[str, Cell]:
-    """Make the cells of one component, by header."""
+    """Make one component's row of a pelicun fragility table, as its cells by header."""
     starts_like_number = set_id[0] in "0123456789."
     row: dict[str, Cell] = {"ID": f"C{set_id}" if starts_like_number else set_id, "Incomplete": 0.0}
     if "Demand-Type" in states.extras:  # as it was imported: a period's spelling is part of a name
@@ -213,6 +213,9 @@ def _format_list(values: list[float]) -> str:
 
 
 def _column_order(header: str) -> tuple[int, bool]:
-    """Rank a column: the general ones first, and then each limit state's, with its weights last."""
+    """Return the sort key of a pelicun column.
+
+    The general columns come first, and then each limit state's, with its weights last.
+    """
     state = re.match(r"LS(\d+)", header)
     return int(state[1]) if state else 0, header.endswith("Weights")

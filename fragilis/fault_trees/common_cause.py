@@ -77,7 +77,10 @@ def _one_minus(fraction: Expression) -> Expression:
 
 
 def _one_set_in_all(size: int, k: int) -> Expression:
-    """Make the constant 1/C(m − 1, k − 1): one of the sets of k that hold a given member."""
+    """Make the constant 1/C(m − 1, k − 1), for a common-cause group of m = `size` members.
+
+    C(m − 1, k − 1) is the number of sets of k members that include a given member.
+    """
     return Expression.constant(1 / math.comb(size - 1, k - 1))
 
 

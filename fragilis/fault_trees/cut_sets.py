@@ -41,7 +41,10 @@ class CutSetSearch(NamedTuple):
 
 @kernel
 def _least_costs(event: Ints, high: Ints, low: Ints, module: Ints, event_costs: Floats) -> Floats:
-    """Compute the cost of the cheapest path from each node to the true node."""
+    """Compute, for each node of a decision diagram, the least cost of a path to the true node.
+
+    Each event that occurs on a path adds its cost, so the cheapest path is the likeliest cut set.
+    """
     least = np.empty(event.size)
     least[FALSE_NODE] = np.inf
     least[TRUE_NODE] = 0.0
@@ -84,7 +87,10 @@ def find_likeliest_cut_sets(
 def _extend(
     path: _Path, diagram: Diagram, event_costs: Floats, least_costs: Floats
 ) -> tuple[_Path, _Path]:
-    """Continue a path without and with its node's event, and return the cheaper way first."""
+    """Extend a partial cut set by the next event in the decision diagram, in both ways.
+
+    Return the path without that event and the path with it, the likelier first.
+    """
     _, minus_spent, node, occurred, resume_at = path
     spent = -minus_spent
     after_modules = sum(map(least_costs.item, resume_at))

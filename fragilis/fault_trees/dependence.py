@@ -45,7 +45,10 @@ class OneFactorGroup:
 
     @property
     def _factor_values(self) -> Floats:
-        """The values of the shared factor, close enough for the trapezoid rule to converge fast."""
+        """The grid of values of the normal factor that the correlated events share.
+
+        Its points are close enough for the trapezoid rule to converge fast.
+        """
         # An event's probability rises over about this range of the factor, and that of many
         # events together over a narrower one.
         width = math.sqrt((1 - self.correlation) / self.correlation)
@@ -54,13 +57,15 @@ class OneFactorGroup:
 
     @property
     def state_count(self) -> int:
-        """The number of states that `states` yields."""
+        """The number of values of the shared factor over which the group is integrated."""
         if self.correlation == 1:
             return self.last - self.first + 2
         return self._factor_values.size
 
     def states(self, probabilities: Floats, events: list[int] | None = None) -> States:
-        """Yield the weight of each state, and the events' probabilities in it.
+        """Yield, for each value of the shared factor, its weight and the events' probabilities.
+
+        Given that value, which is called a state, the events are independent.
 
         Args:
             probabilities: The probabilities of some or all of the events, as (events, columns).
@@ -97,20 +102,23 @@ class MultiFactorGroup:
 
     @cached_property
     def _independent_sds(self) -> Floats:
-        """For each event, the standard deviation of the part of its score that is not shared."""
+        """For each event, the standard deviation of the unshared part of its normal score."""
         variances = 1 - (self.loadings**2).sum(axis=1)
         return np.asarray(np.sqrt(np.maximum(variances, _MIN_VARIANCE)))
 
     @cached_property
     def _steps(self) -> Floats:
-        """The trapezoid rule's step for each factor, by the same reasoning as for one factor."""
+        """The spacing of the integration grid along each shared factor, for the trapezoid rule."""
         steepness = np.abs(self.loadings) / self._independent_sds[:, None]
         effective_events = ((steepness / steepness.max(axis=0)) ** 2).sum(axis=0)
         return np.asarray(np.minimum(0.8, 0.9 / steepness.max(axis=0) / effective_events**0.35))
 
     @property
     def lattice_size(self) -> float:
-        """About how many states the trapezoid rule takes: a ball's volume over a cell's."""
+        """About how many grid points it takes to integrate over the shared factors.
+
+        That is the volume of the ball that is covered, over the volume of one cell.
+        """
         half_dimension = self._steps.size / 2
         log_ball = half_dimension * math.log(math.pi * _FACTOR_RADIUS**2)
         log_ball -= math.lgamma(half_dimension + 1)
@@ -118,16 +126,16 @@ class MultiFactorGroup:
 
     @property
     def is_sampled(self) -> bool:
-        """Whether the trapezoid rule would take too many states, so that they are sampled."""
+        """Whether the shared factors are sampled, because a grid would need too many points."""
         return self.lattice_size > self.max_states
 
     @property
     def state_count(self) -> int:
-        """About how many states `states` yields."""
+        """About how many combinations of the shared factors' values are integrated over."""
         return math.ceil(min(self.lattice_size, self.max_states))
 
     def _lattice_points(self) -> tuple[Floats, Floats]:
-        """Return the trapezoid rule's points within a ball, and the logarithms of their weights."""
+        """Return the grid points of the shared factors within a ball, and their log weights."""
         points = np.zeros((1, 0))
         for step in self._steps:
             axis = step * np.arange(-(_FACTOR_RADIUS // step), _FACTOR_RADIUS // step + 1)
@@ -150,13 +158,18 @@ class MultiFactorGroup:
 
     @cached_property
     def _weights_and_shifts(self) -> tuple[Floats, Floats]:
-        """The weight of each state, and what it adds to the scores, as (states, events)."""
+        """The weight of each point of the shared factors, and its shift of each event's score.
+
+        The shifts have the shape (points, events).
+        """
         points, log_weights = self._sampled_points() if self.is_sampled else self._lattice_points()
         weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum(), points @ self.loadings.T
 
     def states(self, probabilities: Floats, events: list[int] | None = None) -> States:
-        """Yield the weight of each state, and the events' probabilities in it.
+        """Yield, for each point of the shared factors, its weight and the events' probabilities.
+
+        Given that point, which is called a state, the events are independent.
 
         Args:
             probabilities: The probabilities of some or all of the events, as (events, columns).
@@ -189,7 +202,7 @@ def correlation_matrix(loadings: Floats) -> Floats:
 
 
 def factor_group(first: int, correlations: Correlations, max_states: int) -> FactorGroup | None:
-    """Find the factors that give these correlations in the fewest states.
+    """Represent correlated events by shared normal factors, as cheap to integrate as possible.
 
     Args:
         first: The index in the diagram of the first event, which the others follow.

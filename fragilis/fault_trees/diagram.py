@@ -75,7 +75,10 @@ class Diagram:
 
     @property
     def arrays(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The arrays that the compiled kernels take: `event`, `high`, `low` and `module`."""
+        """The decision diagram as the four arrays that the compiled solver takes.
+
+        They are `event`, `high`, `low` and `module`.
+        """
         return self.event, self.high, self.low, self.module
 
     @property
@@ -98,7 +101,7 @@ def build_diagram(
     max_nodes: int = MAX_NODES,
     evaluations: int = 1,
 ) -> Diagram:
-    """Build the decision diagram of some gates.
+    """Build the binary decision diagram of some fault-tree gates, to solve them exactly.
 
     No one rule orders every tree well, so several orders race under a limit on nodes that is
     raised in rounds. Those that got furthest, and of those the smallest, go on to the next round.
@@ -141,7 +144,10 @@ def build_diagram(
 
 
 def _part_numbers(tree: SimplifiedTree) -> dict[str, int]:
-    """Number the modules from 1, and return the number of the module that each name is in."""
+    """Number a fault tree's modules (independent subtrees) from 1.
+
+    Return, for each gate and event, the number of the module that it is in.
+    """
     return {
         name: number
         for number, gate in enumerate(tree.modules.values(), 1)
@@ -156,7 +162,9 @@ def _race(
     evaluations: int,
     runtime: Runtime,
 ) -> tuple["_Attempt | None", list[_Order]]:
-    """Try orders under one limit on nodes, until a further try would cost more than it can save.
+    """Try to build the decision diagram with several orders of the events, under a node limit.
+
+    Stop when a further try would cost more than it can save.
 
     Returns:
         The smallest complete attempt, if any, and the orders that were tried, the best first.
@@ -197,12 +205,12 @@ class _GateDiagram(NamedTuple):
     """The most nodes that this gate, or one under it, took to make."""
 
     def resolve(self) -> BDDFunction:
-        """Return the gate's own function, making the complement if that is needed."""
+        """Return the gate's Boolean function, negating the stored one if that is its complement."""
         return ~self.function if self.is_negated else self.function
 
 
 def _combining_order(argument: _GateDiagram) -> tuple[int, int]:
-    """Rank a gate's arguments so that each step of combining them copies few nodes.
+    """Return the sort key for a gate's argument, so that combining them in order copies few nodes.
 
     The large ones come last, and the others from the bottom of the order of events up.
     """
@@ -229,7 +237,10 @@ class _Attempt:
     def run(
         self, gates: Mapping[str, Gate], names: list[str], roots: Collection[str], runtime: Runtime
     ) -> _Shortfall:
-        """Build the named gates in turn, and drop each diagram once no later gate needs it."""
+        """Build the decision diagram of each named gate in turn, in this order of the events.
+
+        Each is dropped once no later gate needs it.
+        """
         uses_left = Counter(roots)
         for name in names:
             uses_left.update(gates[name].arguments)
@@ -259,7 +270,7 @@ class _Attempt:
 
     @cached_property
     def size(self) -> int:
-        """The number of nodes of a complete attempt, in which only the roots are left."""
+        """The number of nodes in the root gates' decision diagrams, once they are all built."""
         return sum(diagram.function.node_count() for diagram in self._diagrams.values())
 
     def _check_node_limit(self) -> None:
@@ -278,7 +289,10 @@ class _Attempt:
                 raise DDMemoryError
 
     def _combine(self, gate: Gate, arguments: list[_GateDiagram]) -> tuple[BDDFunction, bool]:
-        """Combine a gate's arguments into a function, and tell if the gate is its complement."""
+        """Combine the diagrams of a gate's arguments by its operator, into one Boolean function.
+
+        Also tell whether the gate is the complement of that function.
+        """
         if gate.operator == "not":
             return arguments[0].function, not arguments[0].is_negated
         arguments = sorted(arguments, key=_combining_order)
@@ -314,7 +328,7 @@ class _Attempt:
         return at_least[gate.least] & ~at_least[-1] if has_upper_bound else at_least[-1]
 
     def to_diagram(self, tree: SimplifiedTree, part_of: Mapping[str, int]) -> Diagram:
-        """Copy a complete attempt out of OxiDD into arrays, and sort its nodes by their event."""
+        """Copy the finished decision diagram out of OxiDD into arrays, sorted by event."""
         functions = [self._diagrams[top].function for top in tree.tops]
         # With both constants as roots, they are always the file's first two nodes.
         dump = _dump_nodes(self._manager, [self._false, self._true, *functions])
@@ -354,7 +368,10 @@ class _NodeDump(NamedTuple):
 
 
 def _dump_nodes(manager: BDDManager, functions: list[BDDFunction]) -> _NodeDump:
-    """List nodes by way of a DDDMP file, which is many times faster than a walk in Python."""
+    """List the nodes of some decision diagrams, by exporting them to a DDDMP file and reading it.
+
+    That is many times faster than walking them in Python.
+    """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "diagram")
         manager.export_dddmp(path, functions, ascii=True)

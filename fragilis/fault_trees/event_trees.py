@@ -85,7 +85,7 @@ class _StepGates:
             self.gate_of_step[index] = self._collector.add_inner(Gate("and", conditions))
 
     def _probability(self, step: Step) -> float:
-        """Multiply the probabilities that a step collects."""
+        """Return the product of the branch probabilities that one step of an event tree states."""
         probability = 1.0
         for expression in step.expressions:
             probability *= self._evaluator.probability(step.name, expression)

@@ -152,7 +152,7 @@ class Evaluator:
         return value
 
     def _evaluate(self, expression: Expression) -> float:
-        """Compute the value of an expression, and remember those of its parameters."""
+        """Compute the value of an Open-PSA expression, and cache those of its parameters."""
         operator = expression.operator
         if operator == "float":
             return expression.value

@@ -61,11 +61,11 @@ class RiskBasis:
 
     @classmethod
     def at_one_level(cls, probabilities: Floats) -> "RiskBasis":
-        """Make the basis on which the risk is just the probability at a single level."""
+        """Make a `RiskBasis` whose measure of risk is the probability at one level of shaking."""
         return cls(probabilities, lambda values: values[..., 0], [0])
 
     def top_risk(self, solver: DiagramSolver, runtime: Runtime) -> float:
-        """Compute the risk of a diagram's first root."""
+        """Compute the risk of the top event, which is the first root of the solver's diagram."""
         return float(self.to_risk(solver.root_probabilities(self.probabilities, runtime)[0]))
 
 
@@ -116,7 +116,10 @@ def rank_importances(
 def _conditional_risks(
     solver: DiagramSolver, basis: RiskBasis, groups: list[list[str]], runtime: Runtime
 ) -> Floats:
-    """Compute R0 and R1 for each event and then for each group, as (2, events + groups)."""
+    """Compute the risk if each event, and each group, never occurs (R0) or always does (R1).
+
+    The result has the shape (2, events + groups).
+    """
     probabilities = basis.probabilities
     event_count = len(probabilities)
     risks = np.zeros((2, event_count + len(groups)))
@@ -144,7 +147,7 @@ def _conditional_risks(
 def rank_cut_sets(
     solver: DiagramSolver, basis: RiskBasis, count: int, runtime: Runtime
 ) -> RankedCutSets:
-    """Find the `count` minimal cut sets of the first root that add most to its risk.
+    """Find the `count` minimal cut sets that add most to the top event's risk.
 
     If the root is true with nothing failed, its one cut set is empty.
     """
@@ -170,6 +173,6 @@ def rank_cut_sets(
 
 
 def _cut_set_rank(cut_set: CutSet) -> tuple[float, int, list[str]]:
-    """Rank by risk, and by size and names where the risks are equal but for rounding."""
+    """Return a cut set's sort key: its risk, and then its size and names to break near ties."""
     rounded_risk = float(f"{cut_set.risk:.12g}")
     return -rounded_risk, len(cut_set.events), cut_set.events

@@ -22,7 +22,9 @@ def candidate_orders(
     neighbours: Sequence[Sequence[str]],
     all_events: Sequence[str],
 ) -> Iterator[tuple[str, ...]]:
-    """Yield orders of a tree's events, the most promising first. Each is made only when asked for.
+    """Yield orders of a fault tree's events to try for its decision diagram, the likeliest first.
+
+    Each is made only when asked for.
 
     Args:
         gates: The tree's gates, by name.
@@ -40,7 +42,10 @@ def candidate_orders(
 
 
 def _walks(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[Iterator[str]]:
-    """Yield walks over a tree's names. Most are depth first, with the arguments sorted somehow."""
+    """Yield different traversals of a fault tree, each of which suggests an order of its events.
+
+    Most are depth first, with the arguments sorted somehow.
+    """
     names = list(walk_below(gates, roots))
     gates = {name: gates[name] for name in names if name in gates}
     for rank, key in enumerate(_argument_sort_keys(gates, names)):
@@ -85,7 +90,10 @@ def _argument_sort_keys(gates: Mapping[str, Gate], names: list[str]) -> list[_So
 
 
 def _walk_interleaved(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[str]:
-    """Walk depth first, but put each new name right after the last one visited, new or not."""
+    """Order a fault tree's names depth first, putting each new one right after the last visited.
+
+    That last name may be new, or may have been met before.
+    """
     following: dict[str | None, str | None] = {None: None}  # a linked ring, which None starts
     last_visited: str | None = None
     stack: list[tuple[str | None, Iterator[str]]] = [(None, iter(roots))]
@@ -109,7 +117,9 @@ def _walk_interleaved(gates: Mapping[str, Gate], roots: list[str]) -> Iterator[s
 
 
 def _walk_by_weight(gates: Mapping[str, Gate], names: list[str], roots: list[str]) -> Iterator[str]:
-    """Yield the heaviest event each time, with each gate sharing its weight among what is left.
+    """Yield a fault tree's events one at a time, always the one with the most weight.
+
+    Each gate shares its weight among those of its inputs that are left.
 
     That puts first what many gates share, and then stays near it.
     """

@@ -29,7 +29,9 @@ _VISITS_PER_CONDITIONING = 10
 
 @kernel
 def _assign_rows(high: Ints, low: Ints, kept_nodes: Ints, block_end: Ints) -> Ints:
-    """Give each node a row for its values, and reuse rows so that a pass stays in the cache.
+    """Give each node of a decision diagram a row of working memory, reusing rows that are free.
+
+    That keeps a pass over the diagram in the processor's cache.
 
     A row is free again once the block of the node's last parent is done. `block_end` is the last
     node of each node's block, and `kept_nodes` never give up their rows.
@@ -76,7 +78,9 @@ def _sweep_up(
     probabilities: Floats,
     first_event: int,
 ) -> None:
-    """Fill in the values of the nodes from `start` to `stop`, by Shannon's expansion.
+    """Compute the probability of the decision diagram's nodes `start` to `stop`, bottom up.
+
+    Each comes from its two children, by Shannon's expansion.
 
     `values` has the node's values in the row that `rows` gives. The first row of `probabilities`
     is that of `first_event`.
@@ -179,7 +183,7 @@ class DiagramSolver:
 
     @property
     def visits_per_column(self) -> int:
-        """The work of solving one column, in visits to a node."""
+        """The number of node visits that it takes to solve for one set of event probabilities."""
         visits = self.diagram.node_count
         for group in self.groups:
             start, stop = self.diagram.node_range(group.first, group.last)
@@ -189,7 +193,7 @@ class DiagramSolver:
 
     @cached_property
     def _reused_rows(self) -> Ints:
-        """The row of each node, for passes in which only the roots' values are wanted."""
+        """The row of working memory for each node, when only the roots' values need to be kept."""
         diagram = self.diagram
         block_end = np.arange(diagram.node_count)
         for group in self.groups:  # its nodes are swept again in each state, and so form one block
@@ -200,7 +204,11 @@ class DiagramSolver:
         return _assign_rows(diagram.high, diagram.low, kept_nodes, block_end)
 
     def root_probabilities(self, probabilities: Floats, runtime: Runtime) -> Floats:
-        """Compute the probability of each root, as (roots, columns)."""
+        """Compute the probability of each solved gate (root), as (roots, columns).
+
+        Each column of `probabilities` is one set of the events' probabilities, such as at one IM
+        level.
+        """
         rows = self._reused_rows
         row_count = int(rows.max()) + 1
         root_rows = rows[self.diagram.roots]
@@ -211,7 +219,7 @@ class DiagramSolver:
         return np.hstack(parts).clip(0, 1)
 
     def conditional_probabilities(self, probabilities: Floats, runtime: Runtime) -> Floats:
-        """Compute the first root's probability if each event in turn never or always occurs.
+        """Compute the top event's probability if each event in turn never or always occurs.
 
         One pass gives all of them, but the rows of correlated events mean nothing.
 
@@ -237,7 +245,10 @@ class DiagramSolver:
         return np.asarray(product * probabilities[sorted(independent)].prod(axis=0))
 
     def _node_values(self, probabilities: Floats, rows: Ints, row_count: int) -> Floats:
-        """Compute the nodes' values from the bottom up, each in the row that `rows` gives it."""
+        """Compute the probability of each node of the decision diagram, from the bottom up.
+
+        Each is stored in the row of working memory that `rows` gives it.
+        """
         diagram = self.diagram
         probabilities = np.ascontiguousarray(probabilities)
         column_count = probabilities.shape[1]
@@ -264,7 +275,10 @@ class DiagramSolver:
         return values
 
     def _conditional_in_one_pass(self, probabilities: Floats) -> Floats:
-        """Compute `conditional_probabilities` for as many columns as fit in one pass."""
+        """Compute the top event's probability given that each event never or always occurs.
+
+        It takes only as many columns (sets of event probabilities) as fit in one pass.
+        """
         diagram = self.diagram
         probabilities = np.ascontiguousarray(probabilities)
         event_count, column_count = probabilities.shape

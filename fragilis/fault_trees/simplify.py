@@ -35,7 +35,7 @@ class SimplifiedTree:
 
     @property
     def tops(self) -> list[str]:
-        """The gates that need a diagram: the roots, and then those of the modules."""
+        """The gates that each need a decision diagram: the roots, then the independent subtrees."""
         return [*self.roots, *self.modules.values()]
 
 
@@ -58,7 +58,11 @@ class _Graph:
         self._number_of: dict[_Node, int] = {}
 
     def add_and(self, literals: Iterable[int]) -> int:
-        """Return the literal of an AND, adding a gate only if nothing simpler is the same."""
+        """Add an AND gate of some literals, and return its literal.
+
+        A literal is the number of a gate or an event, negative for its complement. No gate is added
+        if something simpler is the same.
+        """
         distinct = dict.fromkeys(literal for literal in literals if literal != _TRUE)
         if _FALSE in distinct or any(-literal in distinct for literal in distinct):
             return _FALSE
@@ -67,11 +71,17 @@ class _Graph:
         return self._add_node(_Node("and", tuple(distinct)))
 
     def add_or(self, literals: Iterable[int]) -> int:
-        """Return the literal of an OR."""
+        """Add an OR gate of some literals, and return its literal.
+
+        A literal is the number of a gate or an event, negative for its complement.
+        """
         return -self.add_and(-literal for literal in literals)
 
     def add_between(self, literals: list[int], least: int, most: int) -> int:
-        """Return the literal that is true when `least` to `most` of these literals are."""
+        """Add a gate that is true when `least` to `most` of its inputs are; return its literal.
+
+        A literal is the number of a gate or an event, negative for its complement.
+        """
         unknown = [literal for literal in literals if literal not in (_TRUE, _FALSE)]
         true_count = literals.count(_TRUE)
         least = max(least - true_count, 0)
@@ -89,7 +99,10 @@ class _Graph:
         return self._add_node(_Node("between", tuple(unknown), least, most))
 
     def add_gate(self, gate: Gate | _Node, literals: list[int]) -> int:
-        """Return the literal of a gate's operator, applied to these literals."""
+        """Add a gate with the operator of `gate` and these inputs, and return its literal.
+
+        A literal is the number of a gate or an event, negative for its complement.
+        """
         if gate.operator == "and":
             return self.add_and(literals)
         if gate.operator == "or":
@@ -101,7 +114,7 @@ class _Graph:
         return self.add_between(literals, gate.least, gate.most)
 
     def _add_node(self, node: _Node) -> int:
-        """Return the number of a gate, which is that of an equal one if there is one already."""
+        """Add a gate to the graph and return its number, or return that of an identical gate."""
         key = _Node(node.operator, tuple(sorted(node.arguments)), node.least, node.most)
         if key not in self._number_of:
             number = self.first_gate + len(self.nodes)
@@ -110,7 +123,7 @@ class _Graph:
         return self._number_of[key]
 
     def and_arguments(self, literal: int) -> tuple[int, ...]:
-        """Return the arguments of a literal that is an AND, and none for any other literal."""
+        """Return the inputs of the AND gate with this number, or () if it is not an AND gate."""
         node = self.nodes.get(literal)
         return node.arguments if node and node.operator == "and" else ()
 
@@ -135,7 +148,7 @@ def simplify_tree(
     roots: list[str],
     correlated: Collection[str],
 ) -> SimplifiedTree:
-    """Simplify the gates under some roots, and find their modules.
+    """Simplify the logic below some gates, and find its modules (independent subtrees).
 
     Args:
         gates: The tree's gates, by name.
@@ -169,7 +182,10 @@ def simplify_tree(
 
 
 def _translate(new_literals: Mapping[int, int], literal: int) -> int:
-    """Return what a literal has become in a rebuilt graph. Events keep their numbers."""
+    """Return the new signed number (literal) of a gate or an event, after the graph is rebuilt.
+
+    Events keep their numbers.
+    """
     new_literal = new_literals.get(abs(literal), abs(literal))
     return new_literal if literal > 0 else -new_literal
 
@@ -207,7 +223,10 @@ def _drop_absorbed(arguments: list[int], graph: _Graph) -> list[int]:
 
 
 def _gather_companions(graph: _Graph, correlated: set[int]) -> _Graph:
-    """Rebuild a graph so that events and modules that lie in just the same ANDs are one module."""
+    """Rebuild a fault tree so that inputs that always appear together form one independent gate.
+
+    Those are events and modules that are inputs of exactly the same AND gates.
+    """
     parents = graph.find_parents()
     companions = _find_companions(graph, parents, correlated)
     rebuilt = _Graph(graph.first_gate)
@@ -230,7 +249,10 @@ def _gather_companions(graph: _Graph, correlated: set[int]) -> _Graph:
 def _find_companions(
     graph: _Graph, parents: Mapping[int, list[int]], correlated: set[int]
 ) -> dict[int, list[int]]:
-    """Find the sets of independent literals that always appear together, by each of them."""
+    """Find the sets of independent events and subtrees that always appear in the same AND gates.
+
+    Each member is a key that gives its whole set.
+    """
     modules = _find_modules(graph, correlated)
     by_parents = defaultdict(list)
     for number, its_parents in parents.items():

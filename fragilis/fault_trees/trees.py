@@ -206,7 +206,7 @@ class FaultTree:
         raise unknown_name("event", name, self._events_by_name_or_label, field=field)
 
     def tops(self) -> list[str]:
-        """List what a job would solve: the event trees, or else the gates that no other uses."""
+        """List what could be quantified: the event trees, or else the gates that no other uses."""
         if self.event_trees:
             return list(self.event_trees)
         if self.top:
@@ -232,7 +232,7 @@ class FaultTree:
 
 
 def is_named(name: str) -> bool:
-    """Tell whether a user gave a gate's name, which is not so for a formula within a gate."""
+    """Tell whether a gate's name is the user's own, and not one made up for a nested formula."""
     return not name.startswith(INNER_MARK)
 
 

@@ -25,7 +25,7 @@ class Definition:
 
     @classmethod
     def split_from_unit(cls, unit: str | None) -> tuple[str | None, "Definition"]:
-        """Split the text in a header's brackets into the unit and the definition.
+        """Split the text in a header's brackets into the unit, and the IM's damping and component.
 
         Args:
             unit: The text, such as `g, 2% damping, maximum`.
@@ -59,7 +59,7 @@ class Definition:
 
     @property
     def qualifiers(self) -> str:
-        """What is unusual, such as `2% damping, maximum`, in the form that headers have.
+        """The IM's damping and component as header text, such as `2% damping, maximum`, if unusual.
 
         Two definitions are equivalent if their qualifiers are equal. The usual one has none.
         """

@@ -107,12 +107,12 @@ class IntensityMeasure:
 
     @classmethod
     def from_quantity(cls, quantity: Quantity) -> "IntensityMeasure":
-        """Read an IM from a quantity's name and unit."""
+        """Parse the name and unit held in a `Quantity`, such as "SA(1.0)" in g, as an IM."""
         return cls.parse(quantity.name, quantity.unit)
 
     @property
     def definition(self) -> Definition:
-        """The damping and the component that the name states."""
+        """The damping ratio and the component of motion that the IM's name states."""
         return Definition(self.damping, self.component)
 
     @property
@@ -171,7 +171,10 @@ def is_intensity_measure(header: str) -> bool:
 
 
 def qualified_name(name: str, definition: Definition) -> str:
-    """Add what is unusual in a definition to an IM's name: `SA(0.3)` becomes `SA(0.3, 2%)_max`."""
+    """Add any unusual damping or component to an IM's name.
+
+    For example, `SA(0.3)` becomes `SA(0.3, 2%)_max`.
+    """
     if definition.has_unusual_damping and IntensityMeasure.parse(name).damping is None:
         percent = definition.damping_percent
         name = f"{name[:-1]}, {percent})" if name.endswith(")") else f"{name} ({percent})"
@@ -258,7 +261,7 @@ def _parse_arguments(measure: IntensityMeasure, arguments: str) -> IntensityMeas
 
 
 def _argument_value(measure: IntensityMeasure, text: str, unit: str | None) -> float:
-    """Return a number from an IM's name in seconds, or in Hz for ASA, which spans frequencies."""
+    """Convert a period or frequency in an IM's name to seconds, or to Hz for the IM ASA."""
     value = _to_float(text)
     reciprocal_unit = "s" if measure.kind == "ASA" else "hz"
     return 1 / value if unit == reciprocal_unit and value else value
@@ -270,5 +273,5 @@ def _to_float(text: str) -> float:
 
 
 def _matched_component(match: re.Match[str]) -> str | None:
-    """Return the component that a pattern ending in `_COMPONENT` found, if any."""
+    """Return the component of motion, such as the maximum, that a match of an IM's name holds."""
     return _COMPONENT_BY_SPELLING.get(match["component"])

@@ -8,7 +8,10 @@ from fragilis.schema import Quantity
 
 
 def im_with_customary_unit(name: str) -> Quantity:
-    """Return the IM that a name means in files without units, such as OpenQuake's and USGS's."""
+    """Return the named IM with the unit that OpenQuake and the USGS use for it.
+
+    Their files state no unit.
+    """
     measure = IntensityMeasure.parse(name)
     return Quantity(name=measure.canonical_name or name, unit=measure.customary_unit)
 

@@ -51,7 +51,7 @@ def grid_design(dimensions: int, size: int) -> Floats:
 
 
 def saltelli_design(pairs: Floats, groups: Bools) -> Floats:
-    """Arrange two independent samples A and B as the points that Sobol indices need.
+    """Arrange two independent samples A and B as the points that Sobol sensitivity indices need.
 
     Each base point gives one block of points: A, then A with each group of variables taken from B,
     and then B.

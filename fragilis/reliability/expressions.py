@@ -146,7 +146,10 @@ class _TreeBuilder:
     """How many values min and max need."""
 
     def build(self, node: ast.expr, depth: int) -> list[Node]:
-        """Convert a part of the syntax tree to one node, or to one for each column of a pattern."""
+        """Convert a part of Python's syntax tree into the nodes of an arithmetic expression.
+
+        A name with a wildcard gives one node for each column that it matches.
+        """
         if depth > MAX_DEPTH:
             raise InputError(
                 f"The expression is over {MAX_DEPTH} operations deep. Simplify it.",
@@ -199,7 +202,9 @@ class _TreeBuilder:
 
 
 def _apply(function: Callable[..., Any], operands: list[list[Node]]) -> list[Node]:
-    """Apply a function to operands, of which a pattern's has one node for each of its columns.
+    """Apply a function to its operands in an expression, and return the resulting nodes.
+
+    An operand with a wildcard has one node for each column that it matches.
 
     min and max take all of those nodes at once. Any other function is applied to each in turn.
     """
@@ -216,7 +221,7 @@ def _apply(function: Callable[..., Any], operands: list[list[Node]]) -> list[Nod
 
 
 def _resolve_variable(name: str, variables: list[str]) -> Node:
-    """Return the node for a variable or for `pi`, or refuse the name."""
+    """Return the expression node for a variable's name or for `pi`, and refuse any other name."""
     if name in variables:
         return name
     if name == "pi":

@@ -75,7 +75,7 @@ def failure_regions(failures: Floats) -> tuple[Floats, Floats]:
 
 
 def _lies_towards(centre: Floats, points: Floats) -> Bools:
-    """Mark the points that lie far enough out in the direction of a region's centre."""
+    """Mark the sample points that lie far enough out towards the centre of one failure region."""
     return np.asarray(centre @ points >= _MIN_PROJECTION * (centre @ centre))
 
 
@@ -92,7 +92,10 @@ class NormalMixture:
 
     @classmethod
     def around(cls, centres: Floats, shares: Floats) -> "NormalMixture":
-        """Make the mixture for the regions that `failure_regions` gives."""
+        """Make the importance-sampling density: a normal at each failure region's centre.
+
+        A wider normal at the origin is added, in case a region was missed.
+        """
         dimensions = centres.shape[1]
         defensive_width = 1 + 1.2 / np.sqrt(max(dimensions, 1))
         # Square roots even out the pilot's rough shares, since an undersampled region would

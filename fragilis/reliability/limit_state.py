@@ -30,7 +30,7 @@ class Tally:
         )
 
     def scaled(self, factor: float) -> "Tally":
-        """Return the tally as if every point's weight were multiplied by `factor`."""
+        """Return these sums of weighted failures, with every weight multiplied by `factor`."""
         return Tally(self.members * factor, self.squares * factor**2, self.outside * factor)
 
 
@@ -72,7 +72,10 @@ class LimitState:
         return np.asarray(self.sign * (outputs - limit))
 
     def tally(self, normals: Floats, weights: Floats) -> Tally:
-        """Evaluate every member at weighted points, and sum their failures."""
+        """Evaluate the model at weighted sample points, and sum the weights of those that fail.
+
+        For a surrogate, that is done for each of its members.
+        """
         total = EMPTY_TALLY
         for chunk in chunks(weights.size, self.response.chunk_size):
             outputs = self.response.members(normals[:, chunk])
@@ -80,7 +83,10 @@ class LimitState:
         return total
 
     def tally_outputs(self, outputs: Floats, normals: Floats, weights: Floats) -> Tally:
-        """Sum the failures among outputs, (members, points), that are already computed."""
+        """Sum the weights of the failed points, from model outputs that are already computed.
+
+        `outputs` has the shape (members, points).
+        """
         failed = outputs <= self.threshold if self.sign > 0 else outputs > self.threshold
         any_failed = failed.any(axis=0)
         failed = failed[:, any_failed]

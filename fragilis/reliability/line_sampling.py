@@ -53,7 +53,9 @@ def line_sampling(
 
 
 def _place_stations(distance: float) -> Floats:
-    """Return the positions at which every line is evaluated, for a design point this far out.
+    """Return the distances along each sampling line at which the model is evaluated.
+
+    `distance` is that of the design point, the likeliest point of failure, from the origin.
 
     Most lie around the design point. Three more look for failure at the origin and beyond it.
     """
@@ -82,7 +84,9 @@ class _Crossings:
 def _find_crossings(
     state: LimitState, starts: Floats, direction: Floats, stations: Floats, margins: Floats
 ) -> _Crossings:
-    """Locate each change of sign in `margins`, which is (stations, lines).
+    """Find where each sampling line crosses the limit state, from the signs of its safety margins.
+
+    `margins` has the shape (stations, lines).
 
     Bisection, which no curvature can stall, narrows it down, and a secant finishes.
     """
@@ -105,7 +109,9 @@ def _find_crossings(
 
 
 def _member_positions(state: LimitState, crossings: _Crossings, points: Floats) -> Floats:
-    """Return where each member of a surrogate crosses, as (members, crossings).
+    """Return where each member of a surrogate puts the limit state on the sampling lines.
+
+    The result has the shape (members, crossings).
 
     A member's crossing lies from the mean's by its own margin at the mean's crossing, `points`,
     divided by the slope.

@@ -32,7 +32,9 @@ _MIN_RATIO = 1.2
 def estimate_from_wide_search(
     state: LimitState, pilot: SubsetRun, points: int, confidence: float, rng: np.random.Generator
 ) -> FailureProbability | None:
-    """Estimate by importance sampling about the pilot's regions and any that a wide search finds.
+    """Make a second estimate of the failure probability, to check for missed failure regions.
+
+    It uses importance sampling about the pilot run's regions, and any that a wide search finds.
 
     Returns:
         The estimate, or None if the model has no value so far out.
@@ -53,7 +55,7 @@ def estimate_from_wide_search(
 def overrule_if_missed(
     sampled: FailureProbability, second: FailureProbability
 ) -> FailureProbability:
-    """Return the first estimate, unless the second shows that it missed a failure region.
+    """Return the first failure probability, or the second if it shows that a region was missed.
 
     A method that misses a region is mostly far too low. If a sample falls there by chance, it may
     be too high instead, with a wide interval.
@@ -105,7 +107,10 @@ def _search_widely(
 
 
 def _zero_needless(state: LimitState, failures: Floats, rng: np.random.Generator) -> Floats:
-    """Set to 0 the variables that points fail without, which would blur a region's direction."""
+    """Set to 0 those coordinates of failed sample points that they would fail without.
+
+    Such coordinates would blur the direction of a failure region.
+    """
     for _ in range(_ZEROING_STEPS):
         trial = np.where(rng.random(failures.shape) < _SHARE_ZEROED, 0.0, failures)
         failures = np.where(state.margin(trial) <= 0, trial, failures)
@@ -113,7 +118,10 @@ def _zero_needless(state: LimitState, failures: Floats, rng: np.random.Generator
 
 
 def _interval(estimate: FailureProbability, confidence: float) -> tuple[float, float]:
-    """Return the sampling interval of a rare event's weighted points, by Σ w² as its variance."""
+    """Return the confidence interval of a failure probability from importance sampling.
+
+    The sum of the squared weights is taken as its variance.
+    """
     tally = estimate.tally
     mean = float(tally.members.mean())
     return sampling_interval(mean, np.sqrt(tally.squares), estimate.evaluations, confidence)

@@ -38,7 +38,7 @@ class Response(Protocol):
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one point."""
+        """The rough number of multiplications to evaluate all the model's versions at a point."""
 
     @property
     def chunk_size(self) -> int:
@@ -58,7 +58,7 @@ class Response(Protocol):
         """
 
     def combine(self, values: Floats, confidence: float) -> Floats:
-        """Reduce a quantity that was computed for each member to its mean, lower and upper end."""
+        """Return the mean and both bounds of a quantity over the model's versions (members)."""
 
     def outside(self, normals: Floats) -> Bools:
         """Mark the points at which a surrogate extrapolates."""
@@ -81,7 +81,7 @@ class ExactResponse(ABC):
         return self.mean(normals)[None]
 
     def combine(self, values: Floats, confidence: float) -> Floats:
-        """Return the one member's value as the mean and as both ends of the interval."""
+        """Return the value itself as mean, lower and upper bound, since the model has no error."""
         return values[[0, 0, 0]]
 
     def outside(self, normals: Floats) -> Bools:
@@ -149,7 +149,10 @@ class SurrogateResponse:
     def from_surrogate(
         cls, joint: JointDistribution, surrogate: Surrogate, residual: bool
     ) -> "SurrogateResponse":
-        """Match the variables to the surrogate's inputs by name, and convert their units."""
+        """Make a surrogate model a function of the random variables, for a reliability analysis.
+
+        The variables are matched to its inputs by name, and their units are converted.
+        """
         names = _match_variables(joint, surrogate.inputs)
         stated = [Quantity(name=name, unit=split_header(name)[1]) for name in names]
         factors = np.array(list(map(conversion_factor, stated, surrogate.inputs)))
@@ -157,12 +160,12 @@ class SurrogateResponse:
 
     @property
     def dimensions(self) -> int:
-        """The number of standard normals in a point: the random variables', and the scatter's."""
+        """The number of standard normals in a sample: one per variable, and any for scatter."""
         return len(self.joint.random_names) + int(self.residual)
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one point."""
+        """The rough number of multiplications to evaluate all the members at one point."""
         return self.surrogate.model.cost + _COST_PER_VARIABLE * self.dimensions
 
     @property
@@ -172,7 +175,7 @@ class SurrogateResponse:
 
     @property
     def warnings(self) -> list[Notice]:
-        """The surrogate's own warnings, and one more if its collapses are left out."""
+        """The surrogate's own warnings, and one more if it ignores its runs' collapses."""
         if self.residual or not self.surrogate.extremes:
             return self.surrogate.warnings
         message = (

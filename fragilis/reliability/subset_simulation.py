@@ -86,7 +86,9 @@ def subset_simulation(
 def run_subset_levels(
     state: LimitState, points: int, budget: int, rng: np.random.Generator
 ) -> SubsetRun:
-    """Make one run: go down level by level until a tenth of the points fail, or the budget ends.
+    """Make one run of subset simulation, which approaches failure through intermediate levels.
+
+    It stops when a tenth of the points fail, or when the budget ends.
 
     Args:
         points: The number of points at each level. It is rounded down to whole chains.

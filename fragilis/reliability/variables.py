@@ -199,7 +199,7 @@ class JointDistribution:
     def from_variables(
         cls, variables: list[Variable], correlations: Correlations | None = None
     ) -> "JointDistribution":
-        """Check a spec's variables and correlations, and join them."""
+        """Check a spec's variables and correlations, and build their joint distribution."""
         names = [variable.name for variable in variables]
         repeated = [repr(name) for name in dict.fromkeys(names) if names.count(name) > 1]
         if repeated:

@@ -91,7 +91,7 @@ class _Writer:
         self.jobs: list[_JobEntry] = []
 
     def add_job(self, job: "CompletedJob") -> str:
-        """Add a job, and return its id in the bundle."""
+        """Add a job and its inputs to the bundle being written, and return its id there."""
         if id(job) in self._ids:
             return self._ids[id(job)][0]
         spec = self._add_inputs(job)
@@ -107,7 +107,7 @@ class _Writer:
         return job_id
 
     def _add_inputs(self, job: "CompletedJob") -> dict[str, Any]:
-        """Add what a job's spec names, and return the spec with their ids in the bundle."""
+        """Add a job's inputs to the bundle, and return its spec with their ids there."""
         spec = job.spec.model_copy(deep=True, update={"seed": job.result.provenance.seed})
         components = self._add_components(job, spec.curves())
 
@@ -122,7 +122,9 @@ class _Writer:
         return dict(map_references(type(spec), fields, add))
 
     def _add_components(self, job: "CompletedJob", references: list[CurveReference]) -> str | None:
-        """Add a job's components as one dataset, and make its references name that instead.
+        """Add the curves of the published components that a job used to the bundle, as one dataset.
+
+        The job's references are changed to name that dataset.
 
         Elsewhere their names would stand for other curves, or for none.
         """
@@ -141,7 +143,7 @@ class _Writer:
         return dataset_id
 
     def _add_dataset(self, user: "CompletedJob", reference: str) -> str:
-        """Add a dataset, with the job that made it if that is still there whole."""
+        """Add a dataset to the bundle, with the job that made it if all of that still exists."""
         content = user.datasets.dataset(reference)
         with contextlib.suppress(FragilisError):
             return self.add_job(user.job_behind(reference))
@@ -152,7 +154,7 @@ class _Writer:
         return self._ids[id(content)][0]
 
     def _write_dataset(self, dataset_id: str, content: Content, name: str | None) -> None:
-        """Write one dataset, and list it."""
+        """Write one dataset into the bundle's zip, and list it in the index."""
         self.datasets.append(
             _DatasetEntry(id=dataset_id, name=name, type=dataset_type_name(content))
         )
@@ -163,7 +165,7 @@ class _Writer:
         self._archive.writestr(zipfile.ZipInfo(path), content, zipfile.ZIP_DEFLATED, 1)
 
     def finish(self) -> None:
-        """Write the index."""
+        """Complete the bundle by writing its index, which lists its jobs and datasets."""
         if len(self.jobs) > MAX_JOBS:
             raise LimitError(
                 f"The job rests on over {MAX_JOBS:,} other jobs, which are too many to save with "
@@ -176,7 +178,10 @@ class _Writer:
 
 
 def outputs_of(job: Job[Spec, Result]) -> dict[Resource, Any]:
-    """Load those of a dataset, curves and a surrogate that a job has made and still has."""
+    """Load what a job has made besides its result: any dataset, curves and surrogate.
+
+    Those that have been deleted are left out.
+    """
     outputs: dict[Resource, Any] = {}
     for name in ("dataset", "curves", "surrogate"):
         with contextlib.suppress(FragilisError):
@@ -227,7 +232,10 @@ def read_bundle(data: bytes, limits: TableLimits) -> Bundle:
 def _read_job(
     entry: _JobEntry, files: dict[str, bytes], contents: InMemoryDatasets, not_yet_read: set[str]
 ) -> Job[Spec, Result]:
-    """Read one job, put its curves and its surrogate among the contents, and try them out."""
+    """Read one job from a bundle, and check that it is usable.
+
+    Its curves and its surrogate are added to `contents`, for the later jobs that use them.
+    """
     spec = registry.parse(entry.spec)
     for resource, reference in spec.all_references():
         if reference in not_yet_read or (resource, reference) not in contents.objects:
@@ -248,7 +256,7 @@ def _read_job(
 
 @contextlib.contextmanager
 def _refusing_damage(index: bytes) -> Iterator[None]:
-    """Turn any fault that a bundle's content causes into an error that says what to do."""
+    """Within this block, report any failure to read a bundle as a damaged or too new file."""
     try:
         yield
     except LimitError:

@@ -32,7 +32,7 @@ class ExportOptions(CurveOptions):
 
 
 def no_job_behind(reference: str) -> "CompletedJob":
-    """Refuse to give a job, for an input that none has made."""
+    """Raise the error that an input was not made by a job, when that job is asked for."""
     raise InputError(
         "This input was not made by a job, so there is no earlier job to read.",
         code="output_missing",
@@ -100,7 +100,7 @@ class CompletedJob(Job[Spec, Result]):
         return ExportedFile(self._write(format, options))
 
     def _write(self, format: Format, options: ExportOptions) -> bytes:
-        """Write the job in a format that is not another tool's."""
+        """Export the job as tables, a chart, a report or another of Fragilis's own formats."""
         match format:
             case "csv":
                 _refuse_unused(options, format, "table")
@@ -129,7 +129,7 @@ class CompletedJob(Job[Spec, Result]):
                 )
 
     def _records_as_zip(self) -> bytes:
-        """Pack the accelerograms that the job hands out, if its kind hands out any."""
+        """Zip the accelerograms that the job offers for download, such as a study's next runs."""
         records = ANALYSES[self.spec.kind].records
         if records is None:
             raise InputError(

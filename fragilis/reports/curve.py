@@ -188,11 +188,14 @@ class Curve:
         return plot_curve(self, ax, band=band, observed=observed, style=style)
 
     def _as_reference(self) -> dict[str, Any]:
-        """Return the fields by which a spec names this curve."""
+        """Return the fields with which another job's spec can name this curve as an input."""
         return {"job": self._job, "curve": self.name}
 
     def _probabilities(self, probits: Floats, im: ArrayLike) -> Any:
-        """Evaluate probits of (..., nodes) at levels of any shape. At a level of 0 none fails."""
+        """Interpolate curves, given as probits on a grid, to get probabilities at the levels `im`.
+
+        `probits` has the shape (..., nodes). At a level of 0 none fails.
+        """
         levels = np.asarray(im, dtype=float)
         log_levels = np.log(np.where(levels > 0, levels, 1.0))
         probabilities = ndtr(interpolate(self._probits.grid, probits, log_levels)) * (levels > 0)

@@ -51,7 +51,7 @@ class Exportable(ABC):
 
     @abstractmethod
     def _run_next(self, spec: Mapping[str, Any]) -> "Exportable":
-        """Run a small job that rests on this one."""
+        """Run a small follow-up job that uses this job's result, such as a risk integral."""
 
     def curve(self, name: str | None = None) -> Curve:
         """Return one of the job's fragility curves, to evaluate, to draw or to use in a spec.
@@ -155,7 +155,10 @@ class Exportable(ABC):
 
 
 def _packed_as_named(exported: ExportedFile, file_name: str) -> ExportedFile:
-    """Make an export for IN-CORE a zip if the file's name says so, or refuse a zip if not."""
+    """Make an IN-CORE export match its file name: zip it if the name ends as a zip's does.
+
+    An export that is already a zip is refused under any other name.
+    """
     wants_zip = file_name.lower().endswith(INCORE_ZIP_ENDING)
     if exported.is_zip and not wants_zip:
         raise InputError(

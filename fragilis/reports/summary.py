@@ -33,7 +33,10 @@ def headline_figures(result: Result) -> dict[str, Figure]:
 
 
 def summarise(result: Result, tables: Mapping[str, Columns], most_rows: int) -> Summary:
-    """Summarise a result. If the job made a dataset, `tables` has that under the name `data`."""
+    """Gather a result's headline figures, tables and warnings for display.
+
+    If the job made a dataset, `tables` has that under the name `data`.
+    """
     data = [format_table("Data", tables["data"], most_rows)] if "data" in tables else []
     shaping = result.provenance.shaping
     return Summary(

@@ -21,7 +21,10 @@ def _plain(text: str, style: str = "") -> Text:
 
 
 def _split_by_width(listing: Listing, width: int) -> list[list[int]]:
-    """Group a table's columns so that each group fits the width. Each starts with the first."""
+    """Split a table's columns into groups that each fit the terminal's width.
+
+    The table's first column is repeated at the start of each group.
+    """
     columns = zip(listing.headers, *listing.rows, strict=True)
     sizes = [max(map(cell_len, column)) + 2 for column in columns]
     groups = [[0]]

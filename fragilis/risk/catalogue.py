@@ -32,7 +32,7 @@ class DamageStates:
     """What the file's format holds beside the curves, which an export writes back."""
 
     def largest_crossing(self) -> float:
-        """Compute the most by which a heavier state is likelier than a lighter one."""
+        """Return the most by which a heavier state's probability exceeds a lighter one's."""
         typical_levels = [
             shape.median if isinstance(shape, Lognormal) else shape.levels[-1]
             for shape in self.shapes
@@ -54,7 +54,9 @@ class Catalogue:
 
     @classmethod
     def from_sets(cls, sets: list[DamageStates], warnings: list[Notice]) -> "Catalogue":
-        """Make a catalogue, refusing one that is empty or repeats a name, and warn of crossings.
+        """Collect imported sets of fragility curves, and warn of curves that cross.
+
+        An empty collection, or one that repeats a name, is refused.
 
         Args:
             sets: The sets that could be read.
@@ -128,18 +130,18 @@ class Catalogue:
         return Table.from_rows(["curve", "im", "unit", "form", "median", "beta"], rows)
 
     def _sets_and_shapes(self) -> list[tuple[DamageStates, Lognormal | Discrete]]:
-        """List the shape of each curve with its set, in the order of `names`."""
+        """List each curve with its set of damage states, in the order of `names`."""
         return [(states, shape) for states in self.sets for shape in states.shapes]
 
 
 def _aliases(set_id: str, state: str) -> set[str]:
-    """Return the normalised names by which a user may mean one state of one set."""
+    """Return the normalised names by which a user may refer to one curve of an imported file."""
     joined = [set_id + separator + state for separator in _NAME_SEPARATORS]
     return {normalize_name(alias) for alias in (set_id, state, *joined)}
 
 
 def _form_median_and_beta(shape: Lognormal | Discrete) -> tuple[Cell, Cell, Cell]:
-    """Return the cells that describe a shape in a catalogue's summary."""
+    """Return a curve's form ("lognormal" or "discrete"), its median and any β, as table cells."""
     if isinstance(shape, Lognormal):
         return "lognormal", shape.median, shape.beta
     return "discrete", shape.level_reaching(0.5), None

@@ -46,7 +46,9 @@ class CorrelatedEvents:
 
 
 def correlate_like_items(events: list[str], epistemic_share: float) -> CorrelatedEvents:
-    """Correlate items with one curve: its error is the same for all, but each fails on its own.
+    """Correlate components that have the same fragility curve.
+
+    They share its epistemic uncertainty βU, but their randomness is independent.
 
     Args:
         events: The items' events.
@@ -65,7 +67,7 @@ def correlate_like_items(events: list[str], epistemic_share: float) -> Correlate
 def correlate_groups(
     groups: Sequence[CorrelationGroup], events: Mapping[str, Fragility | float]
 ) -> list[CorrelatedEvents]:
-    """Join the groups that overlap, and compute the correlations within each such union."""
+    """Merge correlation groups that share events, and compute each merged set's correlations."""
     unions: list[tuple[set[str], list[CorrelationGroup]]] = []
     for group in groups:
         names = set(group.events)
@@ -118,7 +120,7 @@ def _correlate_overlapping(
 
 
 def _added_correlation(group: CorrelationGroup, groups: list[CorrelationGroup]) -> float:
-    """Return what a group's correlation adds to that of any larger group that contains it."""
+    """Return how far a group's correlation exceeds that of any larger group that contains it."""
     enclosing = [
         other.correlation
         for other in groups
@@ -144,7 +146,10 @@ def _check_possible(matrix: Floats, names: list[str], dispersion: str) -> None:
 
 
 def _shared_ratios(name: str, event: Fragility | float, beta: float, beta_u: float) -> Floats:
-    """Divide the shared dispersions by an event's whole ones: βC*/βC, βR*/βR and βU*/βU."""
+    """Return the ratios of the dispersions that an event shares with its group to its total ones.
+
+    They are βC*/βC, βR*/βR and βU*/βU, where * marks the shared part.
+    """
     figures = event.figures() if isinstance(event, Fragility) else {}
     if not figures.get("beta"):
         raise InputError(

@@ -120,7 +120,7 @@ class Fragility:
         return figures
 
     def scaled(self, factor: float, im: Quantity) -> "Fragility":
-        """Return the curve on `im`, with every level multiplied by a factor."""
+        """Return the curve with its IM levels multiplied by `factor`, and labelled as `im`."""
         if factor == 1:
             return replace(self, im=im)
         span = self.supported_range
@@ -160,7 +160,10 @@ def _checksum(curve: ProbitCurve) -> str:
 
 
 def _origin(curve_set: CurveSet, index: int) -> Origin:
-    """Work out the source, the item and the damage state of one of a job's curves."""
+    """Identify the runs, the component and the damage state that one of a job's curves is of.
+
+    Plants use this to notice curves that are not independent.
+    """
     source = curve_set.source or _checksum(curve_set.curves[0])
     if curve_set.demand and curve_set.thresholds[index]:
         item = curve_set.demand.name + curve_set.item

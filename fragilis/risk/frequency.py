@@ -57,7 +57,7 @@ class HazardBranches:
 
     @property
     def im(self) -> Quantity:
-        """The IM and the unit that all branches are on."""
+        """The IM and the unit that all branches of the hazard's logic tree share."""
         return self.hazards[0].im
 
     @property
@@ -72,7 +72,11 @@ class HazardBranches:
         return HazardBranches([hazard.smoothed() for hazard in self.hazards], self.weights)
 
     def bins(self, breaks: Floats) -> HazardBins:
-        """Divide the mean hazard into bins: those of each branch in turn, times its weight."""
+        """Divide the mean hazard into narrow IM bins, each with its annual rate.
+
+        They are the bins of each logic-tree branch in turn, with the rates times the branch's
+        weight.
+        """
         by_branch = [hazard.bins(breaks) for hazard in self.hazards]
         levels = [bins.levels for bins in by_branch]
         rates = [weight * bins.rates for weight, bins in zip(self.weights, by_branch, strict=True)]
@@ -127,7 +131,10 @@ class FailureFrequency:
 
 
 def _estimate_around(mean: float, lower: float, upper: float) -> Estimate:
-    """Widen an interval to hold the mean, which a long tail can pull out of it."""
+    """Make an `Estimate` of a mean, widening its interval if need be so that it holds the mean.
+
+    A long tail can pull the mean outside the interval.
+    """
     return Estimate(value=mean, lower=min(lower, mean), upper=max(upper, mean))
 
 
@@ -173,7 +180,10 @@ def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> F
 
 
 def _range_edges(branches: HazardBranches) -> Floats:
-    """Choose the levels between which the frequency is broken down: the hazard's own, if few."""
+    """Choose the edges of the IM ranges by which the annual frequency is broken down.
+
+    They are the hazard's own levels, if those are few.
+    """
     levels = np.unique(np.concatenate([hazard.levels for hazard in branches.hazards]))
     if levels.size <= _MAX_RANGE_EDGES:
         return levels
@@ -183,7 +193,7 @@ def _range_edges(branches: HazardBranches) -> Floats:
 def _sum_by_range(
     edges: Floats, levels: Floats, contributions: Floats, total: float
 ) -> list[Share]:
-    """Sum the bins' contributions between each two edges, and then beyond the last."""
+    """Sum the hazard bins' shares of the annual frequency in each IM range, and beyond the last."""
     range_of_bin = np.searchsorted(edges, levels, "right").clip(1) - 1
     sums = np.bincount(range_of_bin, contributions, edges.size)
     return [
@@ -200,7 +210,10 @@ def _sum_by_range(
 def _pooled_interval(
     samples_by_branch: list[Floats], weights: Floats, curve_sample_count: int, confidence: float
 ) -> tuple[float, float]:
-    """Find the interval of the branches' samples together, with each branch at its weight."""
+    """Find the confidence interval of the annual frequency over all logic-tree branches.
+
+    Their samples are pooled, with each branch at its weight.
+    """
     if len(samples_by_branch) == 1:
         lower, upper = percentile_interval(samples_by_branch[0], confidence)
         return float(lower), float(upper)
@@ -213,7 +226,9 @@ def _pooled_interval(
 
 
 def _sample_over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> Floats:
-    """Compute equally likely frequencies: each sample of the curve at each of many fractiles.
+    """Compute equally likely annual frequencies, for the uncertainty of both curve and hazard.
+
+    Each epistemic sample of the curve is integrated over each of many hazard fractiles.
 
     Between the given fractiles and beyond them, ln λ is straight in the fractile's normal score.
     """

@@ -108,7 +108,7 @@ class Hazard:
         return [type(self)(self.im, each.levels, each.rates, None, []) for each in self.fractiles]
 
     def scaled(self, factor: float, im: Quantity) -> "Hazard":
-        """Return the hazard on `im`, with every level multiplied by a factor."""
+        """Return the hazard with its IM levels multiplied by `factor`, and labelled as `im`."""
         fractiles = [replace(each, levels=each.levels * factor) for each in self.fractiles]
         return replace(self, im=im, levels=self.levels * factor, fractiles=fractiles)
 
@@ -189,7 +189,10 @@ def _sort_points(levels: Floats, rates: Floats) -> tuple[Floats, Floats]:
 
 
 def _enforce_falling(im: Quantity, levels: Floats, rates: Floats) -> tuple[Floats, list[Notice]]:
-    """Level a slight rise of the rate, as digitising a plot leaves, and refuse a larger one."""
+    """Remove any slight rise in a hazard curve's rate of exceedance, and refuse a larger one.
+
+    Digitising a plot often leaves such slight rises.
+    """
     lowest_so_far = np.minimum.accumulate(rates)
     steep_rises = np.flatnonzero(rates / (1 + _MAX_RISE) > lowest_so_far)
     if steep_rises.size:
@@ -214,7 +217,7 @@ def _enforce_falling(im: Quantity, levels: Floats, rates: Floats) -> tuple[Float
 
 
 def _warn_of_dropped(im: Quantity, levels: Floats, how_often: str, *, code: str) -> list[Notice]:
-    """Name the levels, if any, that are left out for being "always" or "never" exceeded."""
+    """Warn of any hazard levels that are left out for being "always" or "never" exceeded."""
     if not levels.size:
         return []
     message = (

@@ -37,7 +37,10 @@ class HazardInterval(Model):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_fields(cls, data: object) -> object:
-        """Switch off the base's check, which goes by the fields' names and so refuses `from`."""
+        """Accept the input as it is, in place of the base class's check for unknown fields.
+
+        That check goes by Python's names for the fields, and so would refuse the key `from`.
+        """
         return data
 
 

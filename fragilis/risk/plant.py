@@ -47,7 +47,7 @@ def to_probits(probabilities: Floats) -> Floats:
 
 
 def to_levels(grid: Floats) -> Floats:
-    """Turn nodes in ln IM into levels, without overflow at the grid's far ends."""
+    """Turn a grid of ln IM into IM levels, without overflow at its far ends."""
     return np.exp(np.clip(grid, -690, 690))
 
 
@@ -62,22 +62,22 @@ class Plant:
 
     @cached_property
     def mean_solver(self) -> DiagramSolver:
-        """The solver for the events' mean curves."""
+        """The fault-tree solver to use when every basic event is at its mean fragility curve."""
         return self._make_solver([each.total for each in self.correlated], _MAX_STATES_FOR_MEAN)
 
     @cached_property
     def importance_solver(self) -> DiagramSolver:
-        """A rougher solver for the mean curves, for the many solutions that importances take."""
+        """A faster, rougher fault-tree solver, for the many solutions that importances take."""
         correlations = [each.total for each in self.correlated]
         return self._make_solver(correlations, _MAX_STATES_FOR_IMPORTANCES)
 
     @cached_property
     def sample_solver(self) -> DiagramSolver:
-        """The solver for one epistemic sample, within which the medians are known."""
+        """The fault-tree solver to use in one epistemic sample, where the medians are known."""
         return self._make_solver([each.random for each in self.correlated], _MAX_STATES_FOR_SAMPLES)
 
     def _make_solver(self, correlations: list[Correlations], max_states: int) -> DiagramSolver:
-        """Make a solver, with the given correlations for each set of correlated events."""
+        """Make a fault-tree solver, with these correlations for each set of correlated events."""
         groups = []
         for correlated, its_correlations in zip(self.correlated, correlations, strict=True):
             first = self.diagram.events.index(correlated.events[0])
@@ -123,14 +123,20 @@ class Plant:
         return grids.extend_grid(np.unique(np.concatenate(nodes).round(9)))
 
     def solve_mean(self, grid: Floats, runtime: Runtime) -> Floats:
-        """Compute the roots' probabilities with every event at its mean, as (roots, nodes)."""
+        """Compute each end state's and sequence's mean probability at each node of an IM grid.
+
+        The result has the shape (roots, nodes), where a root is an end state or a sequence.
+        """
         probabilities = self.event_probabilities(to_levels(grid))
         return self.mean_solver.root_probabilities(probabilities, runtime)
 
     def solve_samples(
         self, grid: Floats, count: int, rng: np.random.Generator, runtime: Runtime
     ) -> Floats:
-        """Compute the roots' probabilities in epistemic samples, as (roots, samples, nodes)."""
+        """Compute each end state's and sequence's probability on an IM grid, in epistemic samples.
+
+        The result has the shape (roots, samples, nodes).
+        """
         scores = self._draw_scores(count, rng)
         levels = to_levels(grid)
         event_count = len(self.events)
@@ -149,7 +155,9 @@ class Plant:
         return np.concatenate(parts, axis=1)
 
     def _draw_scores(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Draw the normal scores that pick each event's samples, as a Latin hypercube.
+        """Draw a standard normal for each event in each epistemic sample, as a Latin hypercube.
+
+        It picks the version of the event's curve in that sample.
 
         Correlated events keep their scores, but in the order of the ranks of correlated ones.
         """
@@ -181,7 +189,7 @@ def _rising_span(curve: Fragility) -> tuple[float, float]:
 
 
 def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) -> ProbitCurve:
-    """Make the fragility curve of one of a plant's roots, with its band and its figures.
+    """Make the fragility curve of a plant's end state or sequence, with its band and figures.
 
     A plant's curve is seldom lognormal, so its median and its HCLPFs are read off it.
 
@@ -209,7 +217,10 @@ def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) 
 def _read_capacity(
     grid: Floats, mean_probits: Floats, sample_probits: Floats, confidence: float
 ) -> Capacity | None:
-    """Read a median and dispersions off the curves, or return None unless all span 16 to 84%."""
+    """Read a median and dispersions off a plant's mean curve and its epistemic samples.
+
+    Return None unless all of them span the probabilities from 16% to 84%.
+    """
     probits = np.maximum.accumulate(np.vstack([mean_probits, sample_probits]), axis=1)
     if probits[:, 0].max() >= -1 or probits[:, -1].min() < 1:
         return None

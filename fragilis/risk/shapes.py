@@ -80,7 +80,10 @@ class Lognormal:
         return self._probabilities(levels, np.zeros(1), self.beta_c).ravel()
 
     def samples(self, levels: Floats, scores: Floats) -> Floats:
-        """Compute the epistemic sample of each normal score, as (scores, levels)."""
+        """Compute the curve with its median shifted by βU times each standard normal score.
+
+        These are its epistemic samples, as (scores, levels).
+        """
         return self._probabilities(levels, self.beta_u * scores, self.beta)
 
     def probits_at(self, level: float, confidence: float) -> list[float]:
@@ -96,7 +99,7 @@ class Lognormal:
         return [log_ratio / self.beta_c, lower, upper]
 
     def scaled(self, factor: float) -> "Lognormal":
-        """Return the curve with every level multiplied by a factor."""
+        """Return the curve with its IM levels multiplied by `factor`, as for a change of unit."""
         held = (self.held[0] * factor, self.held[1] * factor) if self.held else None
         median = self.median * factor
         return replace(self, median=median, held=held, no_damage=self.no_damage * factor)
@@ -157,7 +160,7 @@ class Discrete:
         return find_crossing(self.levels, self.probabilities, probability)
 
     def scaled(self, factor: float) -> "Discrete":
-        """Return the curve with every level multiplied by a factor."""
+        """Return the curve with its IM levels multiplied by `factor`, as for a change of unit."""
         return replace(self, levels=self.levels * factor)
 
 
@@ -215,7 +218,7 @@ class Fitted:
         ]
 
     def scaled(self, factor: float) -> "Fitted":
-        """Return the curve with every level multiplied by a factor."""
+        """Return the curve with its IM levels multiplied by `factor`, as for a change of unit."""
         return replace(self, curve=self.curve.scaled(factor))
 
     def _probabilities(self, probits: Floats, levels: Floats) -> Floats:

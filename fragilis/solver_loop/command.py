@@ -74,7 +74,7 @@ class Command:
                 _kill_with_children(pid)
 
     def _arguments(self, trial: Trial) -> list[str]:
-        """Return the program's words for one run, with the placeholders filled in."""
+        """Return the solver's command line for one run, with {file} and the like filled in."""
         words = self._words
         if not any(map(_PLACEHOLDER.search, words)):
             words = words + (["{file}", "{dt}"] if trial.dt else ["{record}", "{scale}"])

@@ -125,7 +125,9 @@ class Journal:
     folder: Path
 
     def claim_for_pool(self, checksum: str) -> None:
-        """Mark the folder as this pool's, and refuse it if it holds the runs of another.
+        """Mark the study's folder as belonging to the pool of records with this checksum.
+
+        Refuse a folder that holds the runs of another pool.
 
         The records' names are not enough to tell, since other records may have the same names.
         """

@@ -171,7 +171,7 @@ def _check_arguments(*, parallel: int, batch: int, runs: int, options: dict[str,
 
 
 def _load_pool(pool: Any) -> Content:
-    """Read the pool from any of the forms that `study` takes."""
+    """Read the records that a study chooses from, in any form that `study` takes as `pool`."""
     if isinstance(pool, Run):
         return pool._completed.datasets.dataset("")
     if sources.is_content(pool):
@@ -236,7 +236,7 @@ def _warn_of_changed_solver(journal: Journal, fingerprint: str) -> list[Notice]:
 
 
 def _make_trial(pool: Content, journal: Journal, candidate: NextCandidate) -> Trial:
-    """Prepare a run for the solver, with a new folder and any accelerogram that the pool has."""
+    """Prepare one run for the user's solver, with a new folder and any scaled accelerogram."""
     folder = journal.make_run_folder(candidate.record, candidate.scale)
     if not isinstance(pool, Records):
         return Trial(candidate.record, candidate.scale, folder)
@@ -282,7 +282,10 @@ def _wait_for_runs(
 def _give_up_on_batch(
     journal: Journal, trials: list[Trial], errors: dict[Path, str], demand: str
 ) -> InputError:
-    """Forget a batch in which no run finished, so that it is tried again, and make the error."""
+    """Handle a batch in which no run finished, and return the error that stops the study.
+
+    The batch's runs are forgotten, so that they are tried again when the study resumes.
+    """
     for trial in trials:
         journal.forget(trial)
     journal.write_table(demand)

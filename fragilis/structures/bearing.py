@@ -39,7 +39,7 @@ class BearingTargets(Model):
 
     @model_validator(mode="after")
     def _check_buildable(self) -> Self:
-        """Refuse targets that no pendulum can meet."""
+        """Refuse design targets that no friction pendulum bearing can meet."""
         design = self.design()
         if design.displacement >= design.radius or design.friction > 1:
             raise InputError(
@@ -52,7 +52,9 @@ class BearingTargets(Model):
         return self
 
     def design(self) -> BearingDesign:
-        """Solve the paper's eqs. 5 to 7 for the radius R, the displacement D and the friction μ.
+        """Compute the bearing's radius R, displacement D and friction μ from the design targets.
+
+        These are the paper's eqs. 5 to 7.
 
         For the period T and the damping ratio β, they are
 

@@ -41,17 +41,17 @@ class SimulatedResponse(ExactResponse):
 
     @property
     def dimensions(self) -> int:
-        """The number of standard normals in a point."""
+        """The number of standard normals that define one sampled structure and ground motion."""
         return len(self.joint.random_names) + NORMALS_PER_MOTION
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that one point takes."""
+        """The rough number of multiplications that one time-history analysis takes."""
         return HISTORY_COST * self.structure.refinement
 
     @property
     def chunk_size(self) -> int:
-        """The number of points to evaluate at a time."""
+        """The number of time-history analyses to run at a time."""
         return HISTORIES_PER_CHUNK
 
     def responses(self, normals: Floats) -> dict[str, Floats]:

@@ -75,7 +75,10 @@ class _Structure(Model):
     def _integrate(
         self, parameters: Values, ground: Floats, ends: Ints, dt: Floats, substeps: int
     ) -> Floats:
-        """Return the peaks, as (outputs, motions). `time_stepping` describes the arguments."""
+        """Integrate the equations of motion, and return the peak responses as (outputs, motions).
+
+        `time_stepping` describes the arguments.
+        """
 
     def parameters(self, variables: Values, count: int) -> dict[str, Floats]:
         """Compute every parameter for each of `count` time histories, and check their ranges.
@@ -229,7 +232,7 @@ class IsolatedBuilding(_Structure):
 
     @model_validator(mode="after")
     def _check_bearing_given_once(self) -> Self:
-        """Refuse design targets beside the radius or the friction that they would set."""
+        """Refuse `bearing` (design targets) together with the radius or friction that it sets."""
         if self.bearing and (self.radius is not None or self.friction is not None):
             raise InputError(
                 "`bearing` sets the radius and the friction of the isolator from design targets, "

@@ -36,7 +36,7 @@ def train(
     rng: np.random.Generator,
     runtime: Runtime,
 ) -> None:
-    """Train each member's network in place, on the residual of its linear part.
+    """Train each network of an ensemble in place by Adam, on what its linear part leaves over.
 
     With g the gradient of a mini-batch's loss at step t, the update is
 

@@ -79,7 +79,10 @@ def _train_on_folds(
 
 
 def _inverse_gram_factor(network: Networks, training_x: Floats) -> Floats:
-    """Return L⁻¹, where L Lᵀ = J Jᵀ, so that the second term of eq. 14 is |σ · L⁻¹ h|².
+    """Return the matrix L⁻¹ that gives a network's standard errors by the delta method.
+
+    L Lᵀ = J Jᵀ for the Jacobian J at the training rows, so that the second term of eq. 14 is the
+    squared length of σ · L⁻¹ h.
 
     J Jᵀ is often singular, so the training's weight decay is added to it first.
     """

@@ -87,14 +87,14 @@ class Gmdh(NormalRegressor):
         return _predict(self.layers, x)
 
     def standard_error(self, x: Floats) -> Floats:
-        """Return half the central 68% range of the resampled models' predictions."""
+        """Estimate each prediction's standard error, as half the bootstrap models' 68% range."""
         predictions = np.array([_predict(layers, x) for layers in self.resampled])
         lower, upper = percentile_interval(predictions, ONE_SIGMA_CONFIDENCE)
         return np.asarray((upper - lower) / 2)
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row with its uncertainty."""
         neurons = sum(len(layer.pairs) for layers in self.resampled for layer in layers)
         return _COST_PER_NEURON * neurons
 
@@ -140,7 +140,10 @@ def _grow_layers(
 
 
 def _fit_neurons(below: Floats, pairs: Ints, y: Floats, counts: Floats, rows: Ints) -> Floats:
-    """Fit a quadratic in each pair to these rows by weighted ridge regression, as (pairs, 6)."""
+    """Fit a quadratic in each pair of the previous layer's outputs, by weighted ridge regression.
+
+    Only the given `rows` are used. The coefficients have the shape (pairs, 6).
+    """
     root_weights = np.sqrt(counts[rows])
     target = y[rows] * root_weights
     ridge = _RIDGE * rows.size * np.eye(_TERMS)
@@ -152,7 +155,10 @@ def _fit_neurons(below: Floats, pairs: Ints, y: Floats, counts: Floats, rows: In
 
 
 def _select_neurons(errors: Floats, settings: GmdhSettings) -> Ints:
-    """Return the neurons that survive the selection pressure, the best first."""
+    """Choose which neurons of a GMDH layer to keep, by their errors, the best first.
+
+    The settings' selection pressure decides how many.
+    """
     cutoff = settings.pressure * errors.min() + (1 - settings.pressure) * errors.max()
     count = np.clip(np.count_nonzero(errors <= cutoff), _MIN_NEURONS, settings.neurons)
     return np.argsort(errors)[:count]

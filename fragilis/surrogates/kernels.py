@@ -85,7 +85,7 @@ def _compute_unit(
     count: int,
     tanh: bool,
 ) -> None:
-    """Fill in one unit's values for the first `count` rows of a block.
+    """Compute the output of one unit (neuron) of a network, for the first `count` rows of a block.
 
     Args:
         bias_at: The index in `weights` of the unit's bias, which its weights follow.
@@ -227,7 +227,10 @@ def predict(sizes: Ints, weights: Floats, linear: Floats, x: Floats, out: Floats
 
 @kernel
 def weighted_sum(sizes: Ints, weights: Floats, shares: Floats, x: Floats) -> Floats:
-    """Sum the members' networks at each row, each times its share, without their linear parts."""
+    """Return the weighted sum of an ensemble's network outputs at each row of x.
+
+    `shares` holds the weights. The networks' linear parts are not included.
+    """
     out = np.zeros(x.shape[1])
     units = _aligned_zeros(sizes.sum(), weights)
     output = units.shape[0] - 1
@@ -528,7 +531,7 @@ def train(
     tolerance: float,
     patience: int,
 ) -> Ints:
-    """Train each member's network in place, on the residual of its linear part.
+    """Train each network of an ensemble in place, on what its linear part leaves unexplained.
 
     Args:
         weights: The starting weights, as (members, weights).

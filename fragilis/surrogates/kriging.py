@@ -68,7 +68,7 @@ class Kriging(NormalRegressor):
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row with its uncertainty."""
         return self.root.size + _COST_PER_POINT * len(self.points)
 
 

@@ -43,18 +43,24 @@ class LogisticParts:
         return self.collapse is not None or self.zero is not None
 
     def for_estimate(self) -> "LogisticParts":
-        """Return the parts with only their first version, the estimate."""
+        """Return the logistic models of collapse and zero demand with only their best estimate.
+
+        Their versions for the ensemble's members are dropped.
+        """
         return self._select_versions(slice(1))
 
     def for_members(self, count: int) -> "LogisticParts":
-        """Return the members' versions if there are `count` of them, and else the estimate."""
+        """Return the logistic models of collapse and zero demand, with a version for each member.
+
+        If they do not have `count` such versions, only the best estimate is returned.
+        """
         part = self.zero if self.collapse is None else self.collapse
         if part is not None and len(part) == count + 1:
             return self._select_versions(slice(1, None))
         return self.for_estimate()
 
     def _select_versions(self, versions: slice) -> "LogisticParts":
-        """Return the parts with only some of their versions."""
+        """Return the logistic models of collapse and zero demand, with only the given versions."""
         return replace(
             self,
             collapse=None if self.collapse is None else self.collapse[versions],
@@ -79,7 +85,10 @@ class LogisticParts:
 def _logistic(
     coefficients: Floats | None, x: Floats, input_map: tuple[Floats, Floats] | None
 ) -> Floats:
-    """Evaluate one part as (versions, rows). A part that is None has a probability of 0."""
+    """Evaluate one logistic regression's probability at each row of x, as (versions, rows).
+
+    If `coefficients` is None, the probability is 0.
+    """
     if coefficients is None:
         return np.zeros((1, x.shape[1]))
     intercept = coefficients[:, :1]

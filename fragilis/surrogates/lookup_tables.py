@@ -17,7 +17,7 @@ def _locate(grid: Floats, value: float) -> tuple[int, float]:
 
 @kernel
 def look_up(grid: Floats, tables: Floats, values: Floats) -> Floats:
-    """Interpolate each member's table linearly at that member's values.
+    """Interpolate linearly in a separate lookup table for each member of an ensemble.
 
     `tables` is (members, nodes). `values` and the result are (members, points). Beyond the grid,
     a table keeps the value at its end.

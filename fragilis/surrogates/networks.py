@@ -216,6 +216,6 @@ def _to_single_precision(weights: Floats) -> Any:
 
 
 def compile_prediction() -> None:
-    """Compile the prediction kernel alone, while another process may be compiling the training."""
+    """Compile only the networks' prediction code, as another process may compile the training."""
     smallest = Networks(np.ones(3, np.int64), np.zeros((1, 4)), np.zeros((1, 2)), np.ones(1, bool))
     smallest.predict(np.zeros((1, 1)))

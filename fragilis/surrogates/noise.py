@@ -40,12 +40,12 @@ class Noise:
 
     @classmethod
     def normal(cls, sd: float) -> "Noise":
-        """Make normal noise with one standard deviation everywhere."""
+        """Make a model of the scatter about a surrogate that is normal, with a constant `sd`."""
         return cls(np.zeros(1), np.full(1, sd), _SCORES)
 
     @classmethod
     def from_scatter(cls, scatter: Scatter) -> "Noise":
-        """Keep the estimate of a fitted scatter, without its members."""
+        """Make a model of the scatter about a surrogate from a fitted `Scatter`'s best estimate."""
         return cls(PREDICTION_GRID, scatter.sd[0], _residual_quantiles(scatter.standardised[0]))
 
     @classmethod
@@ -102,7 +102,10 @@ class Noise:
 def _learn_factor(
     x: Floats, magnitudes: Floats, rng: np.random.Generator, runtime: Runtime
 ) -> tuple[Networks, Floats]:
-    """Train networks on the residuals' relative size, and predict it for each row out of bag."""
+    """Learn how the size of a surrogate's residuals varies with its inputs, by small networks.
+
+    Each row's relative size is predicted by the networks that were not trained on it.
+    """
     rows = magnitudes.size
     row_weights = bootstrap_counts(np.arange(rows), _FACTOR_MEMBERS, rng)
     units = int(np.clip(np.sqrt(rows) / 15, 2, 8))

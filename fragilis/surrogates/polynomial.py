@@ -53,5 +53,5 @@ class Polynomial(NormalRegressor):
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row with its uncertainty."""
         return self.root.size

@@ -27,7 +27,7 @@ class Regressor(ABC):
 
     @abstractmethod
     def members(self, x: Floats) -> Floats:
-        """Predict by each version of the model that the data allow, as (members, rows)."""
+        """Predict by each plausible version of the model (member), as (members, rows)."""
 
     @abstractmethod
     def mean_and_interval(self, x: Floats, confidence: float) -> Floats:
@@ -49,7 +49,7 @@ class Regressor(ABC):
     @property
     @abstractmethod
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row by every version of the model."""
 
 
 class NormalRegressor(Regressor):
@@ -94,7 +94,7 @@ class Ensemble(Regressor):
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row by all the networks."""
         return self.networks.weights.size
 
 
@@ -134,7 +134,7 @@ class BayesianAverage(Regressor):
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row by all the networks."""
         return self.networks.weights.size
 
 
@@ -155,10 +155,13 @@ class DeltaNetwork(NormalRegressor):
         return np.asarray(self.networks.predict(x)[0])
 
     def standard_error(self, x: Floats) -> Floats:
-        """Return the statistical term of eq. 14, σ · √(hᵀ (J Jᵀ)⁻¹ h), at each row."""
+        """Return each prediction's standard error by the delta method, σ · √(hᵀ (J Jᵀ)⁻¹ h).
+
+        That is the statistical term of eq. 14.
+        """
         return np.asarray(np.linalg.norm(self.root @ self.networks.jacobian(x), axis=0))
 
     @property
     def cost(self) -> int:
-        """The rough number of multiplications that `members` takes for one row."""
+        """The rough number of multiplications to predict one row with its uncertainty."""
         return self.root.size

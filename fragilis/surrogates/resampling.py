@@ -35,7 +35,10 @@ def split_groups(groups: Ints, shares: Sequence[float], rng: np.random.Generator
 
 
 def fill_empty_resamples(weights: Floats) -> Floats:
-    """Give all rows to a member whose resample holds none of them. `weights` is (members, rows)."""
+    """Give every row a weight in any member's bootstrap resample that would otherwise be empty.
+
+    `weights` is (members, rows).
+    """
     return np.where(weights.any(axis=1, keepdims=True), weights, 1.0)
 
 

@@ -38,7 +38,9 @@ def gaussian_kernel(distance: Floats, width: float) -> Floats:
 
 
 def narrowing_for(relative_size: float) -> float:
-    """Return the factor on kernel widths for a sample of `relative_size` · `REFERENCE_ROWS` rows.
+    """Return the factor by which smoothing kernels are narrowed for a larger sample.
+
+    The sample has `relative_size` times `REFERENCE_ROWS` rows.
 
     A kernel's best width falls as n^(−1/5).
     """
@@ -63,7 +65,10 @@ class Scatter:
 
     @classmethod
     def fit(cls, predicted: Floats, y: Floats, weights: Floats, narrowing: float) -> "Scatter":
-        """Estimate σ by smoothing the squared residuals over the prediction."""
+        """Estimate the runs' standard deviation about a surrogate, as a function of its prediction.
+
+        The squared residuals are smoothed with a kernel.
+        """
         residuals = y - predicted
         squares = weights * residuals**2
         overall_variance = squares.sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
@@ -80,7 +85,9 @@ class Scatter:
         return cls(predicted, weights, sd, standardised, narrowing)
 
     def exceedance(self, threshold: float) -> Floats:
-        """Tabulate p, the probability that the output passes a standardised threshold.
+        """Tabulate the probability that a run passes a threshold, against its predicted value.
+
+        The threshold is in standardised units.
 
         Returns:
             Its value at each node of `PREDICTION_GRID`, as (versions, nodes).

@@ -71,7 +71,10 @@ class IntervalQuality(Model):
 
     @classmethod
     def from_intervals(cls, ends: Floats, observed: Floats, span: float) -> "IntervalQuality":
-        """Score intervals whose `ends` are (2, rows), for an output whose range is `span`."""
+        """Score how well prediction intervals cover the observed values, and how wide they are.
+
+        `ends` is (2, rows), and `span` is the range of the output.
+        """
         lower, upper = ends
         inside = (lower <= observed) & (observed <= upper)
         return cls(
@@ -134,16 +137,16 @@ class Surrogate:
 
     @property
     def chunk_size(self) -> int:
-        """The number of rows to take at a time, for arrays of a few megabytes."""
+        """The number of rows to predict at a time, which keeps the arrays to a few megabytes."""
         return int(np.clip(_WORK_PER_CHUNK // self.model.cost, _MIN_CHUNK_SIZE, _MAX_CHUNK_SIZE))
 
     def encode(self, values: Floats) -> Floats:
-        """Convert inputs from the user's units to the model's."""
+        """Convert input values from the user's units to the model's standardised ones."""
         x = self.standardise(np.log(values) if self.log else values)
         return x.clip(-_MAX_STANDARDISED_INPUT, _MAX_STANDARDISED_INPUT)
 
     def decode(self, standardised: Floats) -> Floats:
-        """Convert outputs from the model's units to the user's."""
+        """Convert the model's standardised outputs back to the user's units."""
         outputs = self.warp.inverse(standardised)
         return np.exp(np.minimum(outputs, _MAX_LOG_OUTPUT)) if self.log else outputs
 

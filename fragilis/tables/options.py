@@ -38,7 +38,7 @@ class ReadOptions(Model):
         return "." if self.decimal in (".", "point") else ","
 
     def refuse_unused(self, file_kind: str, names: Iterable[str]) -> None:
-        """Refuse any of the named options that was given, since it would be ignored.
+        """Refuse any of the named reading options that the user gave, since it would be ignored.
 
         Args:
             file_kind: What is being read, for the message, such as "a workbook".
@@ -67,7 +67,7 @@ class TableOptions(ReadOptions):
     @field_validator("levels", mode="before")
     @classmethod
     def _join_levels(cls, levels: object) -> object:
-        """Accept a list of levels in place of their text."""
+        """Accept the option `levels` as a list of numbers, by joining them with commas."""
         return ",".join(map(str, levels)) if isinstance(levels, list | tuple) else levels
 
     @model_validator(mode="after")

@@ -84,7 +84,7 @@ class Column:
 
     @property
     def as_im(self) -> Quantity:
-        """The column as a curve's IM, whose name states any unusual damping or component.
+        """Return the column's name and unit as a curve's IM, with any unusual damping or component.
 
         The name must say all that makes the IM differ from a hazard curve's.
         """
@@ -149,7 +149,7 @@ class Table:
         return self.columns[0].values.size
 
     def take(self, rows: Ints) -> "Table":
-        """Return a table of the given rows, which remember where they came from."""
+        """Return a table of only the given rows, which keep their original numbers for messages."""
         return replace(
             self,
             columns=[column.take(rows) for column in self.columns],
@@ -279,7 +279,7 @@ def check_definition(column: Column, wanted: Definition) -> None:
 
 
 def _take_texts(text_by_row: dict[int, str], rows: Ints) -> dict[int, str]:
-    """Return the texts of the given rows, keyed by each row's place among them."""
+    """Return the text cells of the selected rows, keyed by each row's position in the selection."""
     if not text_by_row:
         return {}
     texts = map(text_by_row.get, rows.tolist())

@@ -35,7 +35,7 @@ def format_header(name: str, unit: str | None, definition: Definition | None = N
 
 
 def cells_by_header(table: Table, rows: slice = slice(None)) -> Columns:
-    """Return a table's cells in the form that the writers take."""
+    """Return a table's cells as a dict of columns, keyed by headers that include the units."""
     return {
         format_header(column.name, column.unit, column.definition): column.cells(rows)
         for column in table.columns

@@ -59,5 +59,5 @@ class Candidate:
 
     @property
     def label(self) -> str | None:
-        """What the user gives as `site` to choose this curve."""
+        """The text that a user gives as the option `site` to choose this hazard curve of a file."""
         return " ".join(filter(None, (self.location, self.variant))) or None

@@ -33,7 +33,9 @@ _KIND_WORDS = {"rate": "rate", "probability": "probability", "return_period": "r
 def choose_hazard(
     candidates: list[Candidate], options: HazardOptions, unit: str | None, warnings: list[Notice]
 ) -> Hazard:
-    """Make a hazard of the curve that the options choose, or ask for everything that is still open.
+    """Pick one of a file's hazard curves by the user's options, and convert it to annual rates.
+
+    If anything is still unclear, one error asks for all of the missing options.
 
     Args:
         candidates: The file's curves.
@@ -74,7 +76,7 @@ def choose_hazard(
 
 
 def _ask_all(questions: list[InputError]) -> InputError:
-    """Combine questions into one error, which leads with the first and names all their options."""
+    """Merge errors that each ask for a missing option into one error that names all the options."""
     first = questions[0]
     fields = []
     for question in questions:
@@ -90,7 +92,7 @@ def _ask_all(questions: list[InputError]) -> InputError:
 
 
 def _im_question(*, has_unit: bool) -> InputError:
-    """Ask for the IM of a file that names none, and for its unit too if that is missing."""
+    """Make the error that asks for a hazard file's IM, and for its unit too if that is missing."""
     return InputError(
         "The file does not name its intensity measure. Give `im`, such as PGA or SA(1.0).",
         code="im_needed",
@@ -100,7 +102,7 @@ def _im_question(*, has_unit: bool) -> InputError:
 
 
 def _value_questions(value_format: ValueFormat) -> list[InputError]:
-    """Ask what the values are, or which time span they are for, if that is still open."""
+    """Make the errors that ask what a hazard's values are, or their time span, if unknown."""
     if value_format.kind is None and value_format.years:
         question = InputError(
             "The hazard file does not say what its values are. Give `values` as rate, probability "
@@ -130,7 +132,7 @@ def _value_questions(value_format: ValueFormat) -> list[InputError]:
 def _to_hazard(
     curve: Candidate, im: Quantity, value_format: ValueFormat, warnings: list[Notice]
 ) -> Hazard:
-    """Convert a curve's values to annual rates, now that their format is settled."""
+    """Make a `Hazard` from a file's curve, converting its values to annual rates of exceedance."""
     if curve.levels.size != curve.values.size:
         raise InputError(
             f"The hazard curve has {curve.levels.size} levels and {curve.values.size} values. Give "
@@ -153,7 +155,10 @@ def _to_hazard(
 def _read_fractile(
     curve: Candidate, *, im: Quantity, mean_format: ValueFormat, options: HazardOptions
 ) -> Hazard:
-    """Convert a fractile's curve. Under a bare header such as `84%`, it has the mean's format."""
+    """Convert one fractile curve of a hazard file to annual rates.
+
+    Under a bare header such as `84%`, it has the mean's format.
+    """
     if replace(curve.format, statistic=None, text="") == ValueFormat():
         return _to_hazard(curve, im, mean_format, [])
     questions: list[InputError] = []
@@ -171,7 +176,10 @@ def _read_fractile(
 def _filter_by_im(
     candidates: list[Candidate], name: str | None, questions: list[InputError]
 ) -> list[Candidate]:
-    """Keep the curves of the IM that the user named, or keep all and ask if there are several."""
+    """Keep the hazard curves of the IM that the user named.
+
+    If none was named and the file has several, keep all and add an error to `questions`.
+    """
     matching = [curve for curve in candidates if curve.im and is_same_im(curve.im.name, name or "")]
     names = list(dict.fromkeys(curve.im.name for curve in candidates if curve.im))
     if len(names) > 1 and not matching:
@@ -190,7 +198,10 @@ def _filter_by_im(
 def _choose_curve(
     candidates: list[Candidate], site: str | None, questions: list[InputError]
 ) -> Candidate:
-    """Return the first curve of the site that the user named, and ask if several sites are left."""
+    """Return the first hazard curve of the site that the user named.
+
+    If several sites are left, add an error that asks for one to `questions`.
+    """
     if site:
         candidates = _filter_by_site(candidates, site)
     candidates = _prefer_means(candidates)
@@ -218,7 +229,7 @@ def _prefer_means(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _labels(candidates: Sequence[Candidate]) -> list[str | None]:
-    """List the different labels of some curves, in the file's order."""
+    """List the distinct site labels of some hazard curves, in the file's order."""
     return list(dict.fromkeys(curve.label for curve in candidates))
 
 
@@ -274,7 +285,10 @@ def _complete_im(curve: Candidate, name: str | None, unit: str | None) -> Quanti
 
 
 def _contradicts(im: Quantity, name: str) -> bool:
-    """Tell whether a name goes against the part of an IM that `Sa` or `SA(1.0, 2%)` settles."""
+    """Tell whether the user's name for an IM conflicts with what the file says of it.
+
+    They conflict if the file states another kind of IM, period or damping.
+    """
     in_file = IntensityMeasure.from_quantity(im)
     given = IntensityMeasure.parse(name)
     return (
@@ -287,7 +301,10 @@ def _contradicts(im: Quantity, name: str) -> bool:
 def _apply_options(
     stated: ValueFormat, options: HazardOptions, questions: list[InputError]
 ) -> ValueFormat:
-    """Combine what a file says of its values with the options, which may only fill its gaps."""
+    """Combine what a hazard file says of its values with the user's options.
+
+    The options may only fill gaps. An error for what is still unclear is added to `questions`.
+    """
     years = options.investigation_time
     _check_options_agree(stated, options)
     kind = stated.kind or options.values or ("probability" if years else None)
@@ -320,7 +337,7 @@ def _apply_options(
 
 
 def _check_options_agree(stated: ValueFormat, options: HazardOptions) -> None:
-    """Refuse a kind of value or a time span that differs from the file's own."""
+    """Refuse options whose kind of value or time span contradicts what the hazard file says."""
     if options.values and stated.kind and stated.kind != options.values:
         raise InputError(
             f"The file says that each value is a {_KIND_WORDS[stated.kind]}, and the option "
@@ -341,7 +358,7 @@ def _check_options_agree(stated: ValueFormat, options: HazardOptions) -> None:
 
 
 def _factor_question(value_format: ValueFormat, *, may_be_years: bool) -> InputError:
-    """Ask what to multiply the values by, when their header has words that are not understood."""
+    """Make the error that asks for `factor`, when a hazard's header has unknown words."""
     sentences = [
         f"The heading {shorten(value_format.text)!r} holds {value_format.unclear}, which may "
         "change what the values mean."
@@ -365,7 +382,10 @@ def _factor_question(value_format: ValueFormat, *, may_be_years: bool) -> InputE
 
 
 def _check_is_mean_exceedance(value_format: ValueFormat) -> list[Notice]:
-    """Refuse a standard deviation, and warn of a fractile and of rates of occurrence."""
+    """Check that a curve is the mean rate of exceedance.
+
+    A standard deviation is refused. A fractile, or rates of occurrence in bins, get a warning.
+    """
     statistic = value_format.statistic
     if statistic in ("std", "stdev", "standard deviation", "sigma", "cov"):
         raise InputError(

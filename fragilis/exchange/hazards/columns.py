@@ -42,7 +42,10 @@ class ColumnAtLevel(NamedTuple):
 
 
 def find_keys(table: Table) -> dict[str, Column]:
-    """Find the first column of each key that a table has."""
+    """Find a hazard table's key columns: those that say which site, IM or statistic a row is for.
+
+    The first column of each kind is returned, by the key's name.
+    """
     keys: dict[str, Column] = {}
     for column in table.columns:
         key = _key_of(column)
@@ -52,7 +55,7 @@ def find_keys(table: Table) -> dict[str, Column]:
 
 
 def _key_of(column: Column) -> str | None:
-    """Return the key that a column holds, if it holds one."""
+    """Return what a hazard table's column identifies, such as the site or the IM, or else None."""
     name = normalize_name(column.name)
     key = next((key for key, names in KEY_PATTERNS.items() if re.fullmatch(names, name)), None)
     if key == "im" and not column.words:
@@ -63,13 +66,13 @@ def _key_of(column: Column) -> str | None:
 
 
 def data_columns(table: Table, keys: Collection[Column]) -> list[Column]:
-    """List the numeric columns that are not keys, and so hold levels or values."""
+    """List a hazard table's numeric columns of levels or rates, without keys such as the site."""
     key_ids = {id(key) for key in keys}
     return [column for column in table.columns if column.numeric and id(column) not in key_ids]
 
 
 def find_columns_at_levels(table: Table) -> list[ColumnAtLevel]:
-    """List the columns of a table that has a site in each row and the levels in its header."""
+    """List the columns of a hazard table that has a row for each site and IM levels as headers."""
     if not {"lon", "lat"} <= find_keys(table).keys():
         return []
     found = []
@@ -84,7 +87,7 @@ def find_columns_at_levels(table: Table) -> list[ColumnAtLevel]:
 
 
 def column_format(column: Column) -> ValueFormat:
-    """Read what a column's header says of its values, with the unit from a row of units."""
+    """Read from a column's header and unit what it holds, such as rates or return periods."""
     if column.unit and column.name == column.header and column.unit not in column.header:
         return parse_value_header(f"{column.header} ({column.unit})")
     return parse_value_header(column.header)

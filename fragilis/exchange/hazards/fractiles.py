@@ -61,7 +61,10 @@ def add_fractiles(
 def _fractiles_beside(
     mean: Candidate, candidates: Sequence[Candidate]
 ) -> list[tuple[float, Candidate]]:
-    """List the fractiles of the mean's site and IM, each after its share, the lowest first."""
+    """List the file's fractile curves for the same site and IM as the mean, the lowest first.
+
+    Each is a pair of its fraction, such as 0.84, and its curve.
+    """
     fractiles = []
     for curve in candidates:
         if curve.location == mean.location and curve.im == mean.im:

@@ -134,7 +134,10 @@ class ValueFormat:
         return self.statistic in (None, MEAN)
 
     def completed_by(self, title: "ValueFormat") -> "ValueFormat":
-        """Fill in what this leaves open from a title, unless that is about other values."""
+        """Return this description of a hazard's values, with its gaps filled from the file's title.
+
+        A title that speaks of another kind of value gives only the statistic.
+        """
         statistic = self.statistic or title.statistic
         if title.kind and self.kind not in (None, title.kind):
             return replace(self, statistic=statistic)
@@ -251,7 +254,7 @@ def _log_base(logarithms: list[str]) -> float | None:
 
 
 def _main_statistic(statistics: list[str]) -> str | None:
-    """Choose among a header's statistics. "Mean annual rate, 84%" is a fractile."""
+    """Choose which of the statistics named in a header describes its hazard curve."""
     for words in statistics:
         if words not in ("mean", "average"):
             return words

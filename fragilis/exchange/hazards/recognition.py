@@ -42,7 +42,7 @@ def find_missed_header(table: Table) -> int | None:
 
 
 def is_hazard(table: Table) -> bool:
-    """Tell whether a table's headers leave no doubt that it is a hazard.
+    """Tell whether a table's headers leave no doubt that it holds a hazard curve.
 
     Return periods beside levels are not enough, since a table of stripes may have those too.
     """
@@ -70,7 +70,7 @@ def is_hazard(table: Table) -> bool:
 
 
 def _is_named_as_values(column: Column) -> bool:
-    """Tell whether a column's header names a kind of value or a statistic."""
+    """Tell whether a header names rates, probabilities, return periods or a statistic."""
     value_format = column_format(column)
     return bool(value_format.kind or value_format.statistic)
 
@@ -87,7 +87,10 @@ def _spans_orders_of_magnitude(values: Floats) -> bool:
 
 
 def may_be_hazard(table: Table) -> bool:
-    """Tell whether a table has just rising levels, beside numbers up to 1 that fall steeply."""
+    """Tell whether a table's numbers look like a hazard curve, whatever its headers.
+
+    It must have just rising levels, beside numbers up to 1 that fall steeply.
+    """
     if len(table.columns) != 2 or len(table) < 4:
         return False
     levels, rates = (column.values for column in table.columns)

@@ -108,7 +108,7 @@ def usgs_candidates(document: Any) -> list[Candidate]:
 
 
 def _read_usgs_curve(fields: dict[str, Any]) -> Candidate:
-    """Read one curve, from its fields and those of everything around it."""
+    """Read one hazard curve of a USGS reply, from its JSON fields and those of its parents."""
     imt = fields["imt"]
     im = im_with_customary_unit(_safe_text(imt["value"] if isinstance(imt, dict) else imt))
     unit = parse_level_header(*split_header(_safe_text(fields.get("xlabel", "")))).unit
@@ -130,7 +130,10 @@ def _read_usgs_curve(fields: dict[str, Any]) -> Candidate:
 
 
 def _first_list(fields: dict[str, Any], *keys: str) -> Floats:
-    """Read the numbers under the first of these keys that is there, or raise a `KeyError`."""
+    """Read the list of numbers under the first of the given JSON keys that exists.
+
+    Raise a `KeyError` if none does.
+    """
     key = next((key for key in keys if key in fields), keys[0])
     return np.array([parse_number(value, "a value of the curve") for value in fields[key]])
 

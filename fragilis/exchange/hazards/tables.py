@@ -48,7 +48,7 @@ _RowKeys = dict[str, str]
 
 
 def table_candidates(table: Table, top_text: str) -> list[Candidate]:
-    """List every curve in a table.
+    """List every hazard curve in a table, for the user's options to choose from.
 
     Args:
         table: The table.
@@ -75,7 +75,10 @@ def _title_lines(table: Table, top_text: str) -> list[str]:
 
 
 def _row_keys(table: Table, keys: dict[str, Column]) -> list[_RowKeys]:
-    """Return the keys of each row, without a soil that is the same in all."""
+    """Return what identifies each row's hazard curve, such as its site and its IM.
+
+    A soil class that is the same in all rows is left out.
+    """
     for key in ("lon", "lat"):
         if key in keys:
             table.numbers(keys[key].name)  # which refuses text
@@ -86,7 +89,7 @@ def _row_keys(table: Table, keys: dict[str, Column]) -> list[_RowKeys]:
 
 
 def _apply_keys(curve: Candidate, keys: _RowKeys) -> Candidate:
-    """Add to a curve what the keys of its rows say: its site, IM, statistic and time span."""
+    """Return a hazard curve with the site, IM, statistic and time span that its rows state."""
     value_format = curve.format
     variants = [curve.variant, keys.get("soil")]
     statistic = keys.get("statistic")
@@ -110,7 +113,10 @@ def _apply_keys(curve: Candidate, keys: _RowKeys) -> Candidate:
 
 
 def _im_from_keys(im: Quantity | None, keys: _RowKeys) -> Quantity | None:
-    """Name a curve's IM after its key `im`, and give it the key `unit` if it has no unit."""
+    """Return a hazard curve's IM, completed by its rows' cells in the columns of IM and unit.
+
+    A bare number there is taken as the period of SA, or as PGA if it is 0.
+    """
     name = keys.get("im")
     if name:
         if is_number(name):  # a period, of which 0 means the PGA
@@ -151,7 +157,7 @@ def _without_applied_percent(
 def _curves_in_rows(
     table: Table, columns: list[ColumnAtLevel], im: Quantity | None, title: ValueFormat
 ) -> list[Candidate]:
-    """List the curves of a table that has one in each row, with any fractiles last."""
+    """List the hazard curves of a table that has one in each row, with any fractiles last."""
     words_and_units = {(each.words.lower(), each.unit) for each in columns}
     if len(words_and_units) > 1:
         raise InputError(
@@ -177,7 +183,11 @@ def _curves_in_rows(
 
 
 def _curves_in_columns(table: Table, im: Quantity | None, title: ValueFormat) -> list[Candidate]:
-    """List a curve for each column of values, in each group of rows that has the same keys."""
+    """List the hazard curves of a table that has IM levels down a column.
+
+    There is one for each column of values, in each group of rows with the same site, IM and other
+    keys.
+    """
     keys = find_keys(table) if len(table.columns) > 2 else {}
     columns = data_columns(table, keys.values())
     # A key that differs in every row labels the rows, and not curves.
@@ -234,7 +244,7 @@ def _read_points(
 
 
 def _split_levels_from_values(columns: list[Column]) -> tuple[list[Column], list[Column]]:
-    """Divide the numeric columns into those of levels and those of values."""
+    """Divide a hazard table's numeric columns into IM levels and values, such as annual rates."""
     without_kind = [column for column in columns if not column_format(column).kind]
     levels = [column for column in without_kind if is_named_as_levels(column)]
     without_statistic = [column for column in without_kind if not column_format(column).statistic]
@@ -295,7 +305,10 @@ def _im_of_levels(column: Column, title_im: Quantity | None) -> Quantity:
 
 
 def _as_only_curve(curve: Candidate) -> Candidate:
-    """Interpret a curve with no others beside it, whose `poe_50` is for 50 years."""
+    """Adjust a file's only hazard curve, so that a header such as `poe_50` means "in 50 years".
+
+    Beside other curves, the 50 could be a percentile.
+    """
     value_format = curve.format
     span = re.fullmatch(r"poe[ _]?(1|50|100)", value_format.text.lower())
     if span and value_format.years in (None, float(span[1])):
@@ -304,7 +317,10 @@ def _as_only_curve(curve: Candidate) -> Candidate:
 
 
 def _drop_restatements(curves: list[Candidate]) -> list[Candidate]:
-    """Keep only one of the rates, return periods and probabilities that state the same curve."""
+    """Keep one copy of a hazard curve that is given in several forms.
+
+    A table may give the same curve as rates, return periods and probabilities.
+    """
     formats = {(curve.format.kind, curve.format.years) for curve in curves}
     if len(formats) < len(curves) or any(kind is None for kind, _ in formats):
         return curves

@@ -25,7 +25,7 @@ _DESIGN_LEVEL = r"% (?:\w+ ){0,4}in \d"
 
 
 def format_in_title(lines: list[str]) -> ValueFormat:
-    """Gather what the title lines say of the values."""
+    """Read what a hazard file's title lines say of its values, such as their kind and time span."""
     title = ValueFormat()
     for line in lines:
         text = normalize_text(line[:_MAX_LINE_LENGTH])
@@ -42,7 +42,10 @@ def format_in_title(lines: list[str]) -> ValueFormat:
 
 
 def _add_prose(title: ValueFormat, line: str, text: str) -> ValueFormat:
-    """Add what one line says in ordinary words. `text` is that line after `normalize_text`."""
+    """Add what one title line says of a hazard's values to what `title` already holds.
+
+    `text` is that line after `normalize_text`.
+    """
     stated = parse_value_header(line)
     is_about_values = stated.kind and re.search(r"exceed|annual|\bpoe|\bper\b|\bin \d", text)
     kinds_named = sum(bool(re.search(words, text)) for words in KIND_PATTERNS.values())

@@ -77,7 +77,7 @@ class Definitions:
         yield from self.groups
 
     def find(self, name: str, scope: Scope, kinds: Sequence[str]) -> list[Definition]:
-        """List the definitions of these kinds that a name may mean in a scope, the meant one first.
+        """List the Open-PSA definitions that a name may mean in a scope, the best match first.
 
         As in SCRAM, that is the scope's own, or else the public one or the one with that full path.
         The scopes further out come last. SCRAM does not look there.
@@ -95,7 +95,7 @@ class Definitions:
         return list(found.values())
 
     def _add_group(self, group: Definition) -> None:
-        """Add a common-cause group, whose members come next."""
+        """Register a common-cause group, with no members yet, and refuse a name that is taken."""
         if group.name in self.group_members:
             raise defined_twice_error(group.name)
         self.groups.append(group)
@@ -122,7 +122,7 @@ class Definitions:
 
 
 def read_name(element: Element, scope: Scope = ()) -> str:
-    """Read an element's name on one line, and put a scope's path before it."""
+    """Read an XML element's name, and put the path of its enclosing components before it."""
     name = " ".join(required_attribute(element, "name").split())
     return ".".join((*scope, name))
 
@@ -133,7 +133,11 @@ def _find_all(documents: list[tuple[str, Element]], tag: str) -> list[Element]:
 
 
 def _walk_definitions(parent: Element, scope: Scope, *, is_private: bool) -> Iterator[Definition]:
-    """Yield the definitions within an element. They are private if it is, unless they say not."""
+    """Yield the gates, events and other definitions within an Open-PSA element.
+
+    Each inherits `is_private`, unless it states its own role. They are private if it is, unless
+    they say not.
+    """
     if len(scope) > MAX_DEPTH:
         raise LimitError(
             f"The Open-PSA model's <define-component> elements are nested more than {MAX_DEPTH} "

@@ -60,7 +60,7 @@ def read_count(element: Element, attribute: str) -> int:
 
 
 def read_boolean(element: Element) -> bool:
-    """Read a <constant> or a <bool>."""
+    """Read an Open-PSA <constant> or <bool> element as True or False."""
     value = element.get("value", "").strip().lower()
     if element.tag not in ("constant", "bool") or value not in ("true", "false", "1", "0"):
         raise InputError(
@@ -72,7 +72,7 @@ def read_boolean(element: Element) -> bool:
 
 
 def check_unit(element: Element) -> None:
-    """Refuse an element in years or in FIT, since all times are taken to be in hours."""
+    """Refuse an element whose unit is years or failures in time (FIT), since times are in hours."""
     unit = element.get("unit", "")
     if unit.startswith(("year", "fit")):
         raise InputError(

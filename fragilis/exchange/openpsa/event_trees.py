@@ -87,7 +87,10 @@ class EventTreeReader:
         return steps
 
     def _read_element(self, visit: _Visit, steps: list[Step]) -> list[_Visit]:
-        """Read one element, add its step to `steps` if it ends that, and return where it leads."""
+        """Read one element on a path of an event tree, and return the elements to visit next.
+
+        If the element ends the current step, that step is added to `steps`.
+        """
         step, element, tree, trail = visit
         trail = (*trail, element)
         instructions = list(_flatten_blocks(element))
@@ -145,7 +148,7 @@ class EventTreeReader:
         return _find(reference.tag, required_attribute(reference, "name"), defined)
 
     def _collect(self, instruction: Element, step: Step) -> None:
-        """Add to a step the formula or the probability that an instruction collects."""
+        """Add the formula or probability of a <collect-...> instruction to an event tree's step."""
         if instruction.tag not in ("collect-formula", "collect-expression"):
             raise unsupported_error(instruction)
         if len(instruction) != 1:

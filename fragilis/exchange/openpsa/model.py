@@ -201,7 +201,7 @@ def _check_sequences_are_defined(
 
 
 def _warn_of_rival_names(formulas: FormulaReader) -> list[Notice]:
-    """Warn of references that mean a public definition, though a private one lies around them."""
+    """Warn of names that were taken as a public definition, though a private one also fits."""
     if not formulas.rival_names:
         return []
     pairs = join_names(f"{meant!r} and not {other!r}" for meant, other in formulas.rival_names)
@@ -214,7 +214,10 @@ def _warn_of_rival_names(formulas: FormulaReader) -> list[Notice]:
 
 
 def _note_loose_ends(formulas: FormulaReader, tree_reader: EventTreeReader) -> list[Notice]:
-    """Note the undefined names that change no number, as a model cut from a larger one has."""
+    """Note the names that an Open-PSA model uses without defining, where that changes no result.
+
+    A model that was cut from a larger one has such names.
+    """
     notes = []
     if formulas.undefined_gates:
         message = (

@@ -89,7 +89,7 @@ class Arrays:
     def table_from_vectors(
         self, vectors: NamedArrays, warnings: list[Notice], limits: TableLimits
     ) -> Table:
-        """Make a table of vectors of one length, which were taken from this file's arrays."""
+        """Make a table whose columns are some of this file's vectors, all of one length."""
         _, first_vector = vectors[0]
         limits.check_shape(first_vector.size, len(vectors))
         names = [name for name, _ in vectors]

@@ -150,7 +150,9 @@ def _read_parquet(data: bytes, budget: _CellBudget) -> Variables:
 
 
 def _convert(file_format: str, max_cells: int) -> None:
-    """Print one line of JSON, and then an npz of the file's arrays.
+    """Read a MATLAB, HDF5 or Parquet file from standard input, and print its arrays.
+
+    The output is one line of JSON, and then an npz of the arrays.
 
     The JSON has the `names` of those arrays, in their order, and the names of the `unread`
     variables. If the file is above the limit, it has only the count of `cells` so far.

@@ -107,7 +107,10 @@ def read_delimited(data: bytes, options: ReadOptions, limits: TableLimits) -> Ra
 
 
 def _take_separator_line(data: bytes, options: ReadOptions) -> tuple[bytes, str | None]:
-    """Empty a first line such as `sep=;`, and return the separator that the user or it gives."""
+    """Blank out a first line such as Excel's `sep=;`, and find the separator to use.
+
+    That is the user's, or else the one that the line names.
+    """
     separator = SEPARATORS[options.separator] if options.separator else None
     declared = _SEPARATOR_LINE.match(data)
     if not declared:
@@ -196,7 +199,7 @@ def _choose_decimal_mark(
 
 
 def _restore_numeric_names(body: Body, headers: Row, parser: BodyParser, data: memoryview) -> None:
-    """Put back the text of each column in which two names, such as 1.1 and 1.10, became one."""
+    """Restore the text of columns in which names such as 1.1 and 1.10 became one number."""
     suspects = [
         k
         for k, (header, cells) in enumerate(zip(headers, body.cells, strict=False))

@@ -107,7 +107,10 @@ def _to_cell(value: Any) -> float | str:
 
 
 def _unit_in_attrs(frame: pd.DataFrame, header: str) -> str:
-    """Return a column's unit and IM definition from a frame's `attrs`, as a row of units would."""
+    """Return a column's unit, with any damping or component, from a DataFrame's `attrs`.
+
+    It is written as a cell in a row of units would have it.
+    """
     _, unit_in_header = split_header(header)
     if unit_in_header is not None:
         return ""  # the user wrote that one later

@@ -34,7 +34,10 @@ class _SeparatorScore(NamedTuple):
 
 
 def split_head(lines: list[str], separator: str) -> list[Row]:
-    """Split the top lines of a file into cells. Blanks may also stand inside the columns' names."""
+    """Split the first lines of a text file into cells, at the separator.
+
+    Where blanks separate the cells, a column's name may itself hold blanks.
+    """
     rows = [_split_line(line, separator) for line in lines]
     if separator != BLANK:
         return rows
@@ -59,7 +62,10 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def find_separator(lines: list[str]) -> str:
-    """Return the first separator that leaves whole numbers in its cells, under a fitting header."""
+    """Detect the separator of a text table, such as a comma or a tab, from its first lines.
+
+    It is the first that leaves unbroken numbers in the cells, under a header that fits.
+    """
     lines = [_QUOTED_TEXT.sub(_mask_quoted, line) for line in lines]
     lines = [line for line in lines if line.strip()]
     not_comments = [line for line in lines if not is_comment([line.strip()])] or lines
@@ -125,7 +131,10 @@ def _mask_quoted(quoted: re.Match[str]) -> str:
 def _score_separator(
     top_lines: list[str], sample: list[str], separator: str
 ) -> _SeparatorScore | None:
-    """Score a separator, or return None if it splits too few of the sample's lines into numbers."""
+    """Score how well a separator splits a file's lines into numbers.
+
+    Return None if it splits too few of them.
+    """
     rows = [_split_line(line, separator) for line in sample]
     rows = [row for row in rows if any(map(is_number, row))]
     if separator != BLANK:
@@ -159,7 +168,9 @@ def _has_fitting_header(top_rows: list[Row], data_rows: list[Row]) -> bool:
 
 
 def _is_badly_split(row: Row, has_header: bool) -> bool:
-    """Tell whether a row has more than one unsplit cell for every five numbers.
+    """Tell whether a row seems to have been split at the wrong separator.
+
+    It does if it has more than one cell of several numbers for every five plain numbers.
 
     One such cell among many numbers is a list. So is pelicun's "0.97 | 0.03", under a fitting
     header.
@@ -178,7 +189,10 @@ def _is_comma_separated(cell: str) -> bool:
 
 
 def _tabs_only_align(lines: list[str]) -> bool:
-    """Tell whether runs of tabs vary in length while every line has as many filled cells."""
+    """Tell whether a file uses runs of tabs just to line up columns, and not for empty cells.
+
+    It does if the runs vary in length while every line has as many filled cells.
+    """
     filled_counts = set()
     widths = set()
     for line in lines:

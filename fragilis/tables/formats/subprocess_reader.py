@@ -11,7 +11,7 @@ _MAX_SECONDS = 300
 
 
 def run_reader(program: str, arguments: list[object], data: bytes, failure_message: str) -> bytes:
-    """Run one of this folder's programs on a file, and return what it prints.
+    """Run a file-reading script of this folder in a subprocess, and return what it prints.
 
     Args:
         program: The program's file name.

@@ -67,7 +67,10 @@ def assemble_table(
 
 
 def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) -> Table:
-    """Make one table of parts, by the options' layout. Without one, they go side by side."""
+    """Combine the tables (parts) read from several files, sheets or arrays into one table.
+
+    The option `layout` says how. Without it, they are joined side by side.
+    """
     if options.layout is None and len(parts) == 1:
         return warn_of_evident_layout(parts[0].table)
     if options.layout in MATRIX_LAYOUTS:
@@ -90,7 +93,7 @@ def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) 
 
 
 def part_name(path: str) -> str:
-    """Return the name that a file's values go by: its own, without folder and extension."""
+    """Return a file's name without its folder and extension, to label the values from that file."""
     return _part_names([path])[0]
 
 
@@ -124,7 +127,7 @@ def _part_names(paths: list[str]) -> list[str]:
 def _read_all_parts(
     files: list[tuple[str, bytes]], options: TableOptions, limits: TableLimits
 ) -> list[Part]:
-    """Read the parts of every file, holding them together to the limit on cells."""
+    """Read every file of an upload into tables (parts), within one limit on their total cells."""
     is_only_file = len(files) == 1
     names = _part_names([path for path, _ in files])
     parts = []
@@ -145,7 +148,10 @@ def _read_all_parts(
 def _read_parts(
     name: str, data: bytes, options: TableOptions, limits: TableLimits, *, is_only_file: bool
 ) -> list[Part]:
-    """Read one file as one part or, under a layout, as a part for each of its arrays or sheets."""
+    """Read one uploaded file into a list of named tables (parts).
+
+    There is one, or with a `layout` one for each of the file's arrays or sheets.
+    """
     data = decompress(data, limits)
     array_format = array_files.detect_format(data)
     if array_format and array_format != "parquet" and options.layout in MATRIX_LAYOUTS:
@@ -163,7 +169,7 @@ def _read_parts(
 
 
 def _array_parts(arrays: array_files.Arrays, limits: TableLimits) -> list[Part]:
-    """Make a part of each vector and matrix, and of each layer of a three-dimensional array."""
+    """Make a named table (part) of each vector, each matrix, and each layer of a 3-D array."""
     parts = []
     for name, values in arrays.variables.items():
         if values.ndim > 3 or (values.ndim > 1 and values.dtype.kind == "U"):

@@ -48,12 +48,12 @@ class _Side:
 
     @property
     def distinct_keys(self) -> int:
-        """The number of different keys."""
+        """The number of different values that this table has in the columns it is joined by."""
         return len(set(self.keys))
 
     @property
     def repeats_keys(self) -> bool:
-        """Whether several rows have one key."""
+        """Whether several of this table's rows are equal in the columns it is joined by."""
         return self.distinct_keys < len(self.keys)
 
 
@@ -127,7 +127,7 @@ def _columns_by_name(table: Table) -> dict[str, Column]:
 
 
 def _check_same_columns(first: Part, other: Part) -> None:
-    """Refuse to stack two parts of which one has a column that the other lacks."""
+    """Refuse to stack two files or sheets if one has a column that the other lacks."""
     first_columns = _columns_by_name(first.table)
     other_columns = _columns_by_name(other.table)
     unshared = sorted(first_columns.keys() ^ other_columns.keys())
@@ -144,7 +144,7 @@ def _check_same_columns(first: Part, other: Part) -> None:
 
 
 def _name_columns_after_part(part: Part) -> Table:
-    """Return a part's table, with its columns named after the part if it has no header."""
+    """Return the table of a file or sheet, naming its columns after it if it has no header."""
     if not part.lacks_header:
         return part.table
     columns = part.table.columns
@@ -157,7 +157,10 @@ def _name_columns_after_part(part: Part) -> Table:
 
 
 def _look_stacked(parts: list[Part]) -> bool:
-    """Tell whether parts are three or more files without headers, of one width, and numbered."""
+    """Tell whether files look as if they should go one under another, not side by side.
+
+    They do if there are three or more, without headers, of one width, and with numbered names.
+    """
     if len(parts) < 3 or not all(part.lacks_header for part in parts):
         return False
     widths = {len(part.table.columns) for part in parts}
@@ -270,18 +273,21 @@ def _is_named_like(column: Column, pattern: re.Pattern[str]) -> bool:
 
 
 def _row_keys(key_columns: list[Column]) -> list[_RowKey]:
-    """Return the key of each row."""
+    """Return each row's values in the columns by which two tables are joined."""
     return list(zip(*(column.labels() for column in key_columns), strict=True))
 
 
 def _has_repeated_keys(key_columns: list[Column]) -> bool:
-    """Tell whether any two rows have the same key."""
+    """Tell whether any two rows have the same values in the columns by which tables are joined."""
     keys = _row_keys(key_columns)
     return len(set(keys)) < len(keys)
 
 
 def _match_rows(left: _Side, right: _Side, key_names: str) -> tuple[Ints, Ints]:
-    """Return the left and the right row of each match. One side must have each key only once."""
+    """Pair the rows of two tables that have equal keys, and return their positions in each.
+
+    One side must have each key only once.
+    """
     if left.repeats_keys and right.repeats_keys:
         raise InputError(
             f"The rows of the two files cannot be matched: {left.name} has {len(left.keys):,} "
@@ -305,7 +311,9 @@ def _match_rows(left: _Side, right: _Side, key_names: str) -> tuple[Ints, Ints]:
 
 
 def _look_up(keys: list[_RowKey], among: list[_RowKey]) -> tuple[Ints, Ints]:
-    """Return the positions of the keys that are among other, unique keys, and their places there.
+    """Find which of the rows' `keys` occur in `among`, whose own keys are unique.
+
+    Return their positions in `keys`, and their positions in `among`.
 
     A key with a blank in it matches nothing.
     """

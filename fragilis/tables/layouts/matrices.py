@@ -21,7 +21,7 @@ from fragilis.tables.table import Column, Table
 def unroll_matrices(
     parts: list[Part], given_levels: Floats | None, *, records_in_rows: bool, header_is_given: bool
 ) -> Table:
-    """Make a table with a row for each record and step.
+    """Turn matrices of records by intensity steps into a table with a row for each run.
 
     Its columns are `record`, `step`, `level` if the levels are known, and one for each part.
 
@@ -75,7 +75,7 @@ def unroll_matrices(
 
 
 def _is_vector(part: Part) -> bool:
-    """Tell whether a part is a single row or a single column."""
+    """Tell whether the table of a file, sheet or array is a single row or a single column."""
     return len(part.table) == 1 or len(part.table.columns) == 1
 
 
@@ -114,7 +114,7 @@ def _read_vector(part: Part, record_count: int, step_count: int) -> Column:
 
 
 def _record_column(matrices: list[Matrix], record_count: int) -> Column:
-    """Return the records' names, if a matrix gives each a name of its own, or else numbers."""
+    """Make the column that names the records: by a matrix's unique labels, or else by number."""
     name_lists = [matrix.records for matrix in matrices if matrix.records]
     names = name_lists[0] if name_lists else []
     if any(other != names and sorted(other) == sorted(names) for other in name_lists):

@@ -51,7 +51,7 @@ class Matrix:
 def read_matrix(
     part: Part, *, records_in_rows: bool, header_is_given: bool, warnings: list[Notice]
 ) -> Matrix:
-    """Split a part into its values and its headings.
+    """Split a matrix of records by intensity steps into its values, record names and IM levels.
 
     Args:
         part: A table of at least two rows and two columns.
@@ -92,7 +92,7 @@ def read_matrix(
 
 
 def looks_like_levels(first: Floats, others: Floats) -> bool:
-    """Tell whether a line of numbers holds the levels of the other lines, and is not one more.
+    """Tell whether a matrix's first row or column holds IM levels, and not one more record's data.
 
     Levels are in order, and are either rounder than the other lines or on another scale.
 
@@ -135,7 +135,7 @@ def _to_array(columns: list[Column]) -> Floats:
 
 
 def _drop_summaries(part: Part, records_in_rows: bool, warnings: list[Notice]) -> list[Column]:
-    """Return a part's columns without the rows and columns of means, medians and fractiles."""
+    """Return a matrix's columns without any rows and columns of means, medians and fractiles."""
     columns = part.table.columns
     names = [column.name for column in columns[1:]]
     dropped = _summary_names(names, are_records=not records_in_rows)
@@ -156,7 +156,7 @@ def _drop_summaries(part: Part, records_in_rows: bool, warnings: list[Notice]) -
 
 
 def _summary_names(names: list[str], *, are_records: bool) -> list[str]:
-    """Return those of the records' or the steps' names that name a statistic, unless all do."""
+    """Return the row or column labels that name a statistic, such as "mean", unless all do."""
     # Only among the records is `16%` a fractile: a stripe may be named by its chance in 50 years.
     fractiles = list(filter(_FRACTILE_NAME.fullmatch, names)) if are_records else []
     if 2 * len(fractiles) >= len(names):
@@ -261,7 +261,10 @@ def _refuse_text(name: str, columns: list[Column]) -> None:
 def _matrix_from_rows(
     name: str, columns: list[Column], top: list[str] | None, side: Column | None
 ) -> Matrix:
-    """Make the matrix of a part that has a row for each record, and a column for each step."""
+    """Make a `Matrix` from columns that have a row for each record, one column for each step.
+
+    `top` holds any labels of the steps, and `side` any names of the records.
+    """
     record_count = columns[0].values.size
     step_count = len(columns)
     by_record = np.arange(record_count * step_count).reshape(step_count, record_count).T.ravel()
@@ -274,7 +277,7 @@ def _matrix_from_rows(
 
 
 def _levels_in_side(side: Column | None, corner: str) -> Column | None:
-    """Return the levels in the column that heads the steps, unless it only numbers them."""
+    """Return the IM levels in a matrix's first column, or None if it only numbers the steps."""
     if side is None:
         return None
     if not side.numeric:

@@ -36,7 +36,7 @@ class _PairNames(NamedTuple):
 
     @property
     def stems(self) -> tuple[str, str]:
-        """What the first and the second column hold, without case and numbers."""
+        """The names of a pair's two columns without case and numbers, such as ("sa", "drift")."""
         return name_stem(self.first), name_stem(self.second)
 
 
@@ -47,7 +47,10 @@ def is_im_name(name: str) -> bool:
 
 
 def looks_paired(table: Table) -> bool:
-    """Tell whether a table has three or more pairs of columns that are all named the same way."""
+    """Tell whether a table has a pair of columns (IM and demand) for each of three or more records.
+
+    The pairs must all be named in the same way.
+    """
     pairs = _column_pairs(table)
     stems = {_split_names(pair).stems for pair in pairs}
     if len(pairs) < 3 or len(stems) > 1:
@@ -108,7 +111,7 @@ def _column_pairs(table: Table) -> list[_Pair]:
 
 
 def _split_names(pair: _Pair) -> _PairNames:
-    """Take the names of a pair apart, into the start and end that they share, and the rest."""
+    """Split the names of a record's two columns into what they share and what tells them apart."""
     first, second = (_NAME_TOKEN.findall(column.name) for column in pair)
     start = _common_prefix_length(first, second)
     end = _common_prefix_length(first[start:][::-1], second[start:][::-1])
@@ -133,7 +136,7 @@ def _common_prefix_length(first: list[str], second: list[str]) -> int:
 def _put_in_one_order(
     pairs: list[_Pair], names: list[_PairNames]
 ) -> tuple[list[Column], list[Column]]:
-    """Return the first and the second columns, swapping any pair that is named the other way."""
+    """List the first and the second column of every pair, swapping pairs named in reverse."""
     usual_stems = names[0].stems
     firsts = []
     seconds = []

@@ -33,7 +33,7 @@ class Part:
 
     @property
     def lacks_header(self) -> bool:
-        """Whether the columns' names were made up, since the part gave none."""
+        """Whether the file or sheet had no header, so that its columns' names were made up."""
         return self.is_array or any(warning.code == "no_header" for warning in self.table.warnings)
 
 
@@ -145,7 +145,9 @@ def levels_in_names(names: list[str]) -> Column | None:
 
 
 def table_from_parts(parts: list[Part], columns: list[Column], warnings: list[Notice]) -> Table:
-    """Make the table of a layout, with how its parts were read and the warnings that they gave.
+    """Make the final table from columns that were rearranged out of several files or sheets.
+
+    It keeps how those parts were read, and their warnings.
 
     Args:
         parts: What the table was made of.
@@ -164,7 +166,9 @@ def table_from_parts(parts: list[Part], columns: list[Column], warnings: list[No
 
 
 def _merge_warnings(parts: list[Part]) -> list[Notice]:
-    """List each of the parts' warnings once, naming the first part that gave it unless all did.
+    """Merge the warnings from reading several files or sheets, so that each is listed once.
+
+    A warning names the first part that gave it, unless all did.
 
     A warning keeps the options that would settle it, since those apply to the whole upload. It
     loses its `column`, which the layout may have renamed or merged with others.

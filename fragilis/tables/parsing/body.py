@@ -54,7 +54,7 @@ class _SkippedLine(NamedTuple):
 def select_data_rows(
     head: list[Row], structure: Structure, body: Body, reading: Reading
 ) -> tuple[RawTable, Bools]:
-    """Drop the rows of a body that are not data, and record which lines were skipped.
+    """Drop the comments, totals and other non-data rows below a header, and record their lines.
 
     Args:
         head: The top rows of the file, in which the structure was found.
@@ -106,7 +106,10 @@ def _raw_table(
     reading: Reading,
     warnings: list[Notice],
 ) -> RawTable:
-    """Put the rows of data under their headers, padding whichever of the two is narrower."""
+    """Assemble the headers and the data rows into a table of unparsed cells.
+
+    Whichever of the two is narrower is padded.
+    """
     headers = structure.headers(head)
     width = max(len(body.cells), len(headers))
     cells = body.cells if is_data.all() else [column[is_data] for column in body.cells]
@@ -137,7 +140,7 @@ def _lines_above_body(head: list[Row], structure: Structure) -> dict[int, _Skipp
 
 
 def _results_below_gap(body: Body, structure: Structure, is_filled: Bools) -> list[int]:
-    """Find a few last rows, below an empty one, that start with a word such as `median`."""
+    """Find summary rows, such as `median`, that follow an empty row at the end of a table."""
 
     def is_full(index: int) -> bool:
         """Tell whether a row has a number in every numeric column, as a run has."""
@@ -193,7 +196,10 @@ def _notes_at_end(body: Body, structure: Structure, is_data: Bools) -> Iterator[
 
 
 def _suspect_rows(body: Body, structure: Structure) -> list[int]:
-    """Return the rows that need a closer look. A tidy file has none, whatever its size."""
+    """Return the rows that may be comments, totals or repeated headers, and not data.
+
+    A tidy file has none, whatever its size.
+    """
     is_suspect = np.zeros(body.cells[0].size, dtype=bool)
     for k in {0, *structure.numeric_columns[:1]}:
         if body.cells[k].dtype != object:
@@ -231,7 +237,7 @@ def _is_data_row(row: Row, structure: Structure) -> bool:
 
 
 def _list_skipped(skipped: dict[int, _SkippedLine], empty_rows: int) -> list[str]:
-    """Write the entries of `Reading.skipped`."""
+    """Describe the lines that were skipped in reading a file, such as "line 3: units in g"."""
     entries = [f"line {line}: {shorten(skipped[line].text)}" for line in sorted(skipped)]
     listed = entries[:MAX_SKIPPED_LISTED]
     if len(entries) > MAX_SKIPPED_LISTED:

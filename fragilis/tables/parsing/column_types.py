@@ -119,7 +119,7 @@ def _as_text_column(column: Column, values: Floats, texts: dict[int, str]) -> Co
 def _as_numeric_column(
     column: Column, values: Floats, texts: dict[int, str], value_by_text: dict[str, float | None]
 ) -> Column:
-    """Fill a column with numbers, keeping the texts that have no value as its stray words.
+    """Fill a column with numbers, and keep aside the cells of text that are not numbers.
 
     Args:
         column: The name and the unit.

@@ -106,7 +106,10 @@ def build_table(raw: RawTable, given_mark: DecimalMark | None) -> Table:
 
 
 def finish_table(table: Table) -> Table:
-    """Make a table's names unique, fill in merged record names, and warn of words among numbers."""
+    """Tidy a table that has just been read.
+
+    Make its columns' names unique, fill in merged record names, and warn of words among numbers.
+    """
     warnings = list(table.warnings)
     columns, renamings = _rename_repeats(table.columns)
     if renamings:
@@ -143,7 +146,7 @@ def _text_cells(cells: Cells) -> dict[int, str]:
 def _table_decimal_mark(
     raw: RawTable, column_marks: list[DecimalMark | None]
 ) -> DecimalMark | None:
-    """Return the mark that the reader used, or else the first that a column shows."""
+    """Return a table's decimal mark: the one used to read it, or else the first a column shows."""
     if raw.reading.decimal:
         return "," if raw.reading.decimal == "," else "."
     for mark in column_marks:

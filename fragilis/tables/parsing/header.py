@@ -149,7 +149,7 @@ def find_structure(
 
 
 def _study_head(rows: list[Row], allow_comments: bool) -> _Head:
-    """Find the numeric columns and the first row that looks like data."""
+    """Examine a file's first rows, to find its numeric columns and its first row of data."""
     with_numbers = [row for row in rows if any(map(is_number, row))]
     not_comments = [row for row in with_numbers if not (allow_comments and is_comment(row))]
     # If every row of numbers starts with a marker, the markers are part of the rows' names.
@@ -178,7 +178,11 @@ def _study_head(rows: list[Row], allow_comments: bool) -> _Head:
 
 
 def _find_numeric_columns(sample: list[Row]) -> list[int]:
-    """Return the columns with no more words than numbers, and over half the fullest's numbers."""
+    """Return the positions of the columns that are mostly numbers, in a sample of rows.
+
+    Such a column has no more words than numbers, and over half as many numbers as the fullest
+    column.
+    """
     numbers: Counter[int] = Counter()
     words: Counter[int] = Counter()
     for row in sample:
@@ -189,7 +193,7 @@ def _find_numeric_columns(sample: list[Row]) -> list[int]:
 
 
 def _find_header(head: _Head) -> int | None:
-    """Return the row that names the columns best, or None if no row names them."""
+    """Return the index of the row that looks most like the header, or None if none does."""
     usual_width = Counter(map(filled_width, head.sample)).most_common(1)[0][0]
     used_columns = filled_columns([row[:usual_width] for row in head.sample])
 
@@ -231,7 +235,7 @@ def _score_header(
 def _find_header_below_settings(
     head: _Head, used_columns: set[int], best_score: _HeaderScore | None
 ) -> int | None:
-    """Look for a header below settings, such as "Storeys,5", that passed for the first data.
+    """Look for the true header further down, when lines such as "Storeys,5" looked like data.
 
     Args:
         head: The top of the file.
@@ -279,7 +283,10 @@ def _find_header_with_numbers(head: _Head) -> int | None:
 
 
 def _names_a_sparse_column(head: _Head) -> bool:
-    """Tell whether the first data have the only word of a column with a few numbers below it."""
+    """Tell whether the row taken for the first data is really a header.
+
+    The sign is a word in that row which has only numbers and blanks below it.
+    """
     first_row, *other_rows = head.rows[head.first_data_row :]
     for k, cell in enumerate(first_row):
         if is_word(cell) and k not in head.numeric_columns:
@@ -290,7 +297,10 @@ def _names_a_sparse_column(head: _Head) -> bool:
 
 
 def _start_without_header(head: _Head) -> int:
-    """Return the first row of data, counting the partly blank rows that lead to the full ones."""
+    """Return the index of the first data row in a file that has no header.
+
+    Partly blank rows just above the first full one count as data.
+    """
     start = head.first_data_row
     while start and _is_partial_data(head.rows[start - 1], head.numeric_columns):
         start -= 1

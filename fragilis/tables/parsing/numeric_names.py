@@ -13,7 +13,10 @@ _MAX_SAMPLE_SIZE = 2000
 
 
 def may_be_names(header: str, values: Floats) -> bool:
-    """Tell whether numbers may be names: fractions that repeat, headed by no unit and no IM."""
+    """Tell whether a numeric column may really hold names, such as the classes 1.1 and 1.10.
+
+    It may if it has fractions that repeat, and its header names no unit and no IM.
+    """
     name, unit = split_header(header)
     sample = values[:: values.size // _MAX_SAMPLE_SIZE + 1]
     sample = sample[np.isfinite(sample)]

@@ -44,7 +44,7 @@ def find_table_width(rows: list[Row]) -> tuple[int | None, list[Notice]]:
 
 
 def _are_side_notes(left: list[Row], right: list[Row]) -> bool:
-    """Tell whether the cells right of an empty column are results of the runs on its left."""
+    """Tell whether the cells right of an empty column are notes or summaries, and not more data."""
     run_count = sum(sum(map(is_number, row)) > 1 for row in left)
     if run_count < _MIN_RUNS:
         return False
