@@ -101,13 +101,19 @@ class Access:
         return await self._app(request, receive, send_after_write)
 
     async def _admit_anyone(self, request: Request) -> None:
-        """Let a request for a public path pass, unless it comes from outside an open server."""
+        """Let through a request that needs no token.
+
+        A server that has no tokens at all still refuses one from another machine.
+        """
         refusal = self._refusal_if_foreign(request)
         if refusal and not await self._needs_tokens():
             raise refusal
 
     async def _admit(self, request: Request, needed: Role) -> None:
-        """Refuse a caller without the role, and give any other request its `Scope`."""
+        """Refuse a caller who lacks the needed role, and else attach their project to the request.
+
+        It is attached as a `Scope`.
+        """
         caller = await self._identify(request)
         if caller.id:
             self._count_request(caller.id)
@@ -157,7 +163,7 @@ class Access:
         return _Caller(token.id, token.name, {token.project: token.role})
 
     def _refusal_if_foreign(self, request: Request) -> HttpError | None:
-        """Make the error for a request that does not come straight from this machine.
+        """Return an error if a request does not come straight from this machine, and else None.
 
         Without a login, only this keeps out a proxy, or a web page that the user has open.
         """

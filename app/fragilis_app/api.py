@@ -44,7 +44,9 @@ _REPLY_HEADERS = [
 
 
 def create_app(settings: Settings, *, public: bool) -> FastAPI:
-    """Build the application, and migrate the store. Its workers and upkeep start with the server.
+    """Build the FastAPI application, and bring the database's schema up to date.
+
+    Its workers and its background upkeep start with the server.
 
     Args:
         settings: The server's settings.
@@ -115,7 +117,10 @@ def _add_middleware(app: FastAPI, service: Service, *, needs_tokens: bool) -> No
 
 
 def _make_dispatcher(settings: Settings) -> Dispatcher:
-    """Choose the way to the workers: the server's own, or a team's through the broker."""
+    """Make the object that tells workers of new jobs.
+
+    It uses the Redis broker if one is set, and else the server's own worker.
+    """
     if not settings.broker_url:
         return EmbeddedWorker(settings)
     from fragilis_app.broker import Broker  # an embedded server starts faster without Celery

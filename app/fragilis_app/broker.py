@@ -58,7 +58,7 @@ def celery_for(url: str, **transport_options: Any) -> Celery:
 
 
 def _kombu_address(url: str) -> str:
-    """Rewrite a URL of redis-py as kombu wants it, without its TLS options."""
+    """Rewrite a Redis URL in the form that Celery's kombu takes, without its TLS options."""
     try:
         parts: dict[str, Any] = parse_url(url)  # type: ignore[no-untyped-call]
         database = int(parts.get("db", parts.get("virtual_host", 0)))
@@ -116,7 +116,10 @@ class Broker:
         self._paused_until = 0.0
 
     def notify(self, job_ids: Sequence[str]) -> None:
-        """Send a message for one new task of each of these jobs, unless the broker is away."""
+        """Tell the workers through Redis that each of these jobs has a task to run.
+
+        Nothing is sent while Redis is unreachable.
+        """
         for job_id in job_ids[:MAX_MESSAGES]:
             if time.monotonic() < self._paused_until:
                 return
@@ -127,7 +130,10 @@ class Broker:
                 _log.warning("the broker is away, so job %s waits for a poll: %s", job_id, error)
 
     def tend(self) -> None:
-        """Do nothing. A lost message needs no mending, since workers also poll the database."""
+        """Do nothing, since a broker needs no periodic upkeep.
+
+        A lost message does no harm, because workers also poll the database.
+        """
 
     def broker_is_up(self) -> bool:
         """Tell whether Redis answers within a second."""

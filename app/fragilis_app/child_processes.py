@@ -53,7 +53,10 @@ class Channel:
 
 
 def channel_to_parent() -> Channel:
-    """Open a child's end of the pipes. What a library prints then goes to standard error."""
+    """In a child process, open the channel for messages to and from its parent.
+
+    What a library prints then goes to standard error.
+    """
     outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return Channel(os.fdopen(0, "rb", closefd=False), outgoing)
@@ -73,7 +76,7 @@ class Child(Channel):
         return self._process.pid
 
     def _status(self) -> str:
-        """Return the process's state, in psutil's words."""
+        """Return the child process's status as psutil reports it, such as "stopped"."""
         try:
             return self._process.status()
         except psutil.NoSuchProcess:
@@ -84,7 +87,7 @@ class Child(Channel):
         return self._status() in (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
 
     def frozen_seconds(self) -> float | None:
-        """Return how long it has been seen to be stopped by a signal, or None if it is not."""
+        """Return for how long the process has been suspended by a signal, or None if it is not."""
         if self._status() != psutil.STATUS_STOPPED:
             self._frozen_since = None
             return None
@@ -133,7 +136,10 @@ class _Template:
         self._asking = threading.Lock()
 
     def ask(self, request: dict[str, Any], pipes: tuple[int, ...] = ()) -> Any:
-        """Send the template a request, with any pipes that go with it, and return its answer."""
+        """Send a request to the template process, which forks new children, and return its answer.
+
+        Any pipes for the new child go with the request.
+        """
         with self._asking:
             if self.socket is None:
                 return None
@@ -155,7 +161,11 @@ def command(module: str, *arguments: str) -> list[str]:
 
 
 def start(module: str, *arguments: str, environment: dict[str, str]) -> Child:
-    """Start a process that runs a module's `main`: from the template, or else anew."""
+    """Start a child process that runs a module's `main`.
+
+    It is forked from the preloaded template process if there is one, and else starts a new
+    interpreter.
+    """
     for use_template in (True, False):
         its_stdin, to_child = os.pipe()
         from_child, its_stdout = os.pipe()
@@ -180,7 +190,10 @@ def start(module: str, *arguments: str, environment: dict[str, str]) -> Child:
 
 
 def keep_template() -> None:
-    """Fork this process's template. Call it after the imports, and before any thread starts."""
+    """Fork a template: an idle copy of this process from which children can be forked quickly.
+
+    Call it after the imports, and before any thread starts.
+    """
     if sys.platform != "linux":
         return
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -197,7 +210,7 @@ def keep_template() -> None:
 
 
 def _serve_as_template(parent: socket.socket) -> None:
-    """Fork children, and collect those that have ended, until the parent ends."""
+    """Run the template process: fork children on request and reap them, until the parent ends."""
     _name_this_process("idle")
     for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are meant for the parent
         signal.signal(stop_signal, signal.SIG_IGN)
@@ -219,7 +232,7 @@ def _serve_as_template(parent: socket.socket) -> None:
 
 
 def _collect(pid: int) -> int | None:
-    """Return the exit code of a child that has been killed, which the system may then forget."""
+    """Reap a child process that has been killed, and return its exit code."""
     deadline = time.monotonic() + _END_SECONDS
     with contextlib.suppress(ChildProcessError):
         while time.monotonic() < deadline:  # its other threads may take a moment to end

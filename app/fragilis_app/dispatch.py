@@ -20,16 +20,22 @@ class Dispatcher(Protocol):
     """The server's way to its workers."""
 
     def notify(self, job_ids: Sequence[str]) -> None:
-        """Announce one new task of each of these jobs. It never raises: they are safely stored."""
+        """Tell the workers that each of these jobs has a new task to run.
+
+        It never raises, since the tasks are safe in the database and workers also poll that.
+        """
 
     def tend(self) -> None:
-        """Replace a worker that has ended. It is called at the start, and then every second."""
+        """Do the periodic upkeep of the workers, such as replacing one that has ended.
+
+        It is called at the start, and then every second.
+        """
 
     def broker_is_up(self) -> bool | None:
         """Tell whether the broker answers. Give None if there is no broker."""
 
     def close(self) -> None:
-        """Stop what was started."""
+        """Stop any worker and close any connection that this dispatcher started."""
 
 
 class EmbeddedWorker:
@@ -69,7 +75,7 @@ class EmbeddedWorker:
         """Give None, since the embedded server has no broker."""
 
     def close(self) -> None:
-        """Let the worker hand back its jobs, and end it."""
+        """Stop the worker process, after letting it put its running jobs back in the queue."""
         if self._child:
             self._child.outgoing.close()
             self._child.wait(_STOP_SECONDS)

@@ -68,7 +68,10 @@ class Problem(Model):
 
     @classmethod
     def from_error(cls, status: int, error: FragilisError) -> "Problem":
-        """Describe an error, with any text that UTF-8 cannot encode replaced."""
+        """Make the JSON body of an HTTP error reply (problem details) from one of our errors.
+
+        Any text that UTF-8 cannot encode is replaced.
+        """
         return cls(
             title=HTTPStatus(status).phrase,
             status=status,
@@ -97,7 +100,7 @@ def _encodable(text: str) -> str:
 def problem(
     status: int, error: FragilisError, headers: Mapping[str, str] | None = None
 ) -> JSONResponse:
-    """Make the reply for an error, with this status."""
+    """Make the HTTP reply for an error, with this status and a JSON body of problem details."""
     body = Problem.from_error(status, error)
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
@@ -179,7 +182,10 @@ def _invalid_request(errors: list[Mapping[str, Any]]) -> InputError:
 
 
 def _is_of_spec(error: Mapping[str, Any]) -> bool:
-    """Tell an error in one spec of a batch from an error in another list that is called `jobs`."""
+    """Tell whether a validation error is about one of the specs in a submitted batch of jobs.
+
+    Another request's list may also be called `jobs`.
+    """
     kind = error["loc"][3] if len(error["loc"]) > 3 else None
     return kind in ANALYSES or error["type"] in ("union_tag_invalid", "union_tag_not_found")
 

@@ -29,7 +29,10 @@ class ReadCache:
         """By key, the oldest first."""
 
     async def get(self, key: Hashable, read: Callable[[], Value]) -> Value:
-        """Return what `read` gives, run on a thread. Requests that come together share one read."""
+        """Return the cached value for `key`, or get it by calling `read` on a thread.
+
+        Requests that come together share one read.
+        """
         self._drop_stale()
         if key not in self._reads:
             started = asyncio.ensure_future(run_in_threadpool(read))
@@ -43,11 +46,11 @@ class ReadCache:
         return value
 
     def forget(self) -> None:
-        """Drop every read, as after a write."""
+        """Empty the cache, as is needed after a write to the database."""
         self._reads.clear()
 
     def _drop_stale(self) -> None:
-        """Drop the reads that started more than `FRESH_SECONDS` ago."""
+        """Remove the cached values whose reading started more than `FRESH_SECONDS` ago."""
         while self._reads:
             key, oldest = next(iter(self._reads.items()))
             if time.monotonic() - oldest.started <= FRESH_SECONDS:

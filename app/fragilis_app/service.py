@@ -40,13 +40,13 @@ class Service:
 
 
 async def _service(request: Request) -> Service:
-    """Return the server's parts."""
+    """Return the server's shared `Service`, with its settings and database, for a route to use."""
     service: Service = request.app.state.service
     return service
 
 
 async def _caller(request: Request) -> Scope:
-    """Return the caller's view of the store, as `Access` has admitted it."""
+    """Return the request's `Scope`: who is calling, in which project, and the database to use."""
     scope: Scope = request.state.scope
     return scope
 
@@ -54,7 +54,10 @@ async def _caller(request: Request) -> Scope:
 async def _caller_with_key(
     request: Request, idempotency_key: Annotated[Text | None, Header()] = None
 ) -> Scope:
-    """Return the caller's view of the store, for a request that creates something."""
+    """Return the caller's `Scope` with the request's Idempotency-Key header, for a creation.
+
+    Repeating a request under the same key then creates nothing new.
+    """
     return replace(await _caller(request), idempotency_key=idempotency_key)
 
 
@@ -63,7 +66,10 @@ async def _caller_with_precondition(
     if_match: Annotated[Text | None, Header()] = None,
     if_none_match: Annotated[Text | None, Header()] = None,
 ) -> Scope:
-    """Return the caller's view of the store, for a request that changes a named thing."""
+    """Return the caller's `Scope` with the request's If-Match and If-None-Match headers.
+
+    A change to a component or a plant is then made only if its version is as the caller expects.
+    """
     return replace(await _caller(request), precondition=Precondition(if_match, if_none_match))
 
 

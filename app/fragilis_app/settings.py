@@ -130,7 +130,7 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _check_sign_in_is_complete(self) -> Self:
-        """Refuse some of the settings of OpenID Connect without the others."""
+        """Refuse settings that configure OpenID Connect sign-in only in part."""
         needed = ("oidc_issuer", "oidc_client_id", "oidc_groups", "public_url")
         lacking = [f"FRAGILIS_{name.upper()}" for name in needed if not getattr(self, name)]
         if lacking and (self.oidc_issuer or self.oidc_client_id or self.oidc_groups):
@@ -154,12 +154,12 @@ class Settings(BaseSettings):
 
     @property
     def database(self) -> str:
-        """The URL of the store: the one that is set, or else that of the embedded store."""
+        """The database's URL: FRAGILIS_DATABASE_URL, or else that of the local SQLite file."""
         return self.database_url or f"sqlite:///{self.database_file}"
 
     @property
     def database_file(self) -> Path:
-        """The embedded store's file."""
+        """The path of the SQLite file that is used when no database URL is set."""
         return self.data_dir.resolve() / "fragilis.db"
 
     @property
@@ -181,7 +181,7 @@ class Settings(BaseSettings):
 
     @property
     def table_limits(self) -> TableLimits:
-        """The limits on an upload, as the readers take them."""
+        """The limits on an upload's bytes, rows and cells, gathered for the table readers."""
         limits = {
             name: getattr(self, name) for name in TableLimits.model_fields if name != "max_bytes"
         }

@@ -43,7 +43,7 @@ class Upkeep:
         ]
 
     def start(self) -> None:
-        """Start the workers of an embedded server, and then both threads."""
+        """Start the server's own workers, if it has any, and the two background upkeep threads."""
         self._db.keep_reserve()
         self._dispatcher.tend()
         self._recovered_at = time.monotonic()
@@ -51,18 +51,21 @@ class Upkeep:
             thread.start()
 
     def stop(self) -> None:
-        """Let both threads finish their step."""
+        """Stop the two background upkeep threads, letting each finish its current step."""
         self._stop.set()
         for thread in self._threads:
             thread.join(5)
 
     @property
     def is_recovering(self) -> bool:
-        """Whether the sweep still gets to look for the tasks of lost workers."""
+        """Whether the background check for lost workers' tasks has run recently, as it should."""
         return time.monotonic() - self._recovered_at < _MAX_SECONDS_WITHOUT_RECOVERY
 
     def _repeat(self, steps: list[Callable[[], None]]) -> None:
-        """Take these steps every second. One that fails holds up neither the others nor itself."""
+        """Call each of these functions every second, until the server stops.
+
+        One that fails does not hold up the others, and is called again.
+        """
         last_failures: dict[int, str] = {}
         while not self._stop.wait(_PERIOD_SECONDS):
             for number, step in enumerate(steps):
@@ -77,7 +80,7 @@ class Upkeep:
                     last_failures.pop(number, None)
 
     def _recover_lost_tasks(self) -> None:
-        """Take back the tasks whose leases were seen to have run out a second ago, too.
+        """Queue again the tasks of lost workers: those whose leases have been expired for a second.
 
         After the database was away every lease has run out, and the workers get that second.
         """
@@ -91,7 +94,7 @@ class Upkeep:
         self._dispatcher.notify(queued)
 
     def _release_waiting_jobs(self) -> None:
-        """Queue the jobs whose wait ended just as the worker that would have done so was lost."""
+        """Queue the waiting jobs whose inputs are ready, in case a worker died before it did so."""
         self._dispatcher.notify(tasks.release_waiting(self._db))
 
     def _update_plants(self) -> None:

@@ -27,7 +27,7 @@ _log = logging.getLogger(__package__)
 
 
 def _make_consumer(url: str) -> Celery:
-    """Make the Celery application that receives the messages."""
+    """Make the Celery application that receives the broker's notices of new tasks."""
     celery = broker.celery_for(url, socket_timeout=10)
     celery.conf.update(
         # The lease recovers lost tasks. Acknowledging late would also run long ones twice.
@@ -43,7 +43,7 @@ def _make_consumer(url: str) -> Celery:
 
 
 def _consume(celery: Celery, supervisor: Supervisor) -> None:
-    """Hand each message to the supervisor, for as long as the process lives."""
+    """Wake the supervisor at each of the broker's notices of a task, for as long as we run."""
 
     @celery.task(name=broker.TASK)
     def deliver(job_id: str) -> None:
@@ -56,7 +56,10 @@ def _consume(celery: Celery, supervisor: Supervisor) -> None:
 
 
 def _publish(url: str, outbox: queue.SimpleQueue[list[str]]) -> None:
-    """Send the messages for the tasks that this worker queues, without holding up a slot."""
+    """Send the broker a notice of each task that this worker queues, taking them from `outbox`.
+
+    The computing slots thus never wait for the broker.
+    """
     sender = broker.Broker(url)
     while True:
         sender.notify(outbox.get())

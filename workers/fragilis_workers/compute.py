@@ -44,7 +44,7 @@ class _Supervisor:
         self._next_report = 0.0
 
     def next_task(self) -> Lease:
-        """Wait for a task."""
+        """Wait until the supervising process sends the next task to compute, and return it."""
         lease: Lease = self._channel.receive()
         self._next_report = 0.0
         return lease
@@ -64,7 +64,7 @@ class _Supervisor:
             self.send(Progress(fraction))
 
     def _read(self, request: Read) -> Any:
-        """Have the supervisor read something from the store."""
+        """Have the supervising process read something from the database, and return that."""
         with self._talking:
             self._channel.send(request)
             answer = self._channel.receive()
@@ -73,26 +73,29 @@ class _Supervisor:
         return answer
 
     def read_dataset(self, dataset_id: str) -> PackedDataset:
-        """Read a whole dataset."""
+        """Have the supervising process read a dataset's stored content."""
         dataset: PackedDataset = self._read(Read("dataset", (dataset_id,)))
         return dataset
 
     def read_artifact(self, job_id: str, name: str) -> list[Chunk]:
-        """Read a job's `curves` or `surrogate`."""
+        """Have the supervising process read a job's stored curves or surrogate, as `name` says."""
         return list(self._read(Read("artifact", (job_id, name))))
 
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
-        """Read the number and the curve of that version of a component, or of the current one."""
+        """Have the supervising process read a published component's version number and curve."""
         number, curve = self._read(Read("component", (name, version)))
         return number, curve
 
     def read_stage(self, stage: int) -> list[Chunk]:
-        """Read what the parts of one stage of the current job have computed."""
+        """Read the values that the parts of a split job have computed in one of its stages."""
         return list(self._read(Read("stage", (stage,))))
 
 
 def _run(lease: Lease, inputs: StoredInputs, supervisor: _Supervisor, settings: Settings) -> Result:
-    """Run a task's job from its start. A task that ends before the job does raises `TaskDone`."""
+    """Run the job that a task belongs to, from its start.
+
+    If the task is only one part of the job, `TaskDone` is raised once that part is computed.
+    """
     spec = registry.parse(json.loads(lease.spec))
     work = lease.work
     if work is None:  # it has waited for its inputs, and could not be checked until now
@@ -119,7 +122,10 @@ def _run(lease: Lease, inputs: StoredInputs, supervisor: _Supervisor, settings: 
 def _outcome(
     lease: Lease, inputs: StoredInputs, supervisor: _Supervisor, settings: Settings
 ) -> Outcome:
-    """Run a task, and turn each way in which it can end into a message."""
+    """Run a task, and return its result, its error or its request to split as a message.
+
+    The message is for the supervising process.
+    """
     try:
         return _run(lease, inputs, supervisor, settings)
     except TaskDone as done:

@@ -21,7 +21,7 @@ def _listen_to_server(supervisor: Supervisor) -> None:
 
 
 def _compile_prediction_aside() -> int | None:
-    """Compile the kernels that predict on another core, and return that process's id.
+    """Start a process that compiles the networks' prediction code, and return its id.
 
     At a first start this process is meanwhile compiling those that train.
     """

@@ -50,7 +50,7 @@ class Host(Protocol):
         """Have the supervisor look for tasks now."""
 
     def announce(self, job_ids: list[str]) -> None:
-        """Tell all workers of one new task of each of these jobs."""
+        """Tell all workers that each of these jobs has a new task in the queue."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Slot:
 
     @property
     def is_free(self) -> bool:
-        """Whether it can be given a task."""
+        """Whether this slot, which computes one task at a time, can be given a task now."""
         return self.is_ready and self.assignment is None
 
     def assign(self, lease: Lease) -> None:
@@ -141,7 +141,7 @@ class Slot:
         self.interrupt(assignment, verdict)
 
     def stop(self) -> None:
-        """Hand back the task, if there is one, and end the process."""
+        """Put the slot's running task, if any, back in the queue, and end the slot's process."""
         assignment = self.assignment
         if assignment:
             hand_back = partial(leases.hand_back, self._host.db, assignment.lease)
@@ -197,7 +197,7 @@ class Slot:
         return child.close() if child else None
 
     def _run(self, assignment: Assignment) -> Ending:
-        """Have the process compute a task, and work out how that has ended."""
+        """Have the slot's child process compute a task, and return how the task ended."""
         lease = assignment.lease
         refusal = self._check_quota(lease)
         if refusal:
@@ -227,7 +227,10 @@ class Slot:
         return self._loss(lease, failures.crashed(exit_code, self._host.settings.max_attempts))
 
     def _check_quota(self, lease: Lease) -> Ending | None:
-        """Refuse to start a job in a full project. A job that has started keeps its result."""
+        """Refuse to start a job in a project that is over its storage quota.
+
+        A job that has started keeps its result.
+        """
         if lease.number != tasks.MAIN or lease.finished_stages:
             return None
 
@@ -242,7 +245,7 @@ class Slot:
         return None
 
     def _converse(self, assignment: Assignment, child: Child) -> Outcome:
-        """Send the process its task, and answer its messages until it sends the outcome."""
+        """Send a task to the child process, and serve its requests until it sends the outcome."""
         child.send(assignment.lease)
         while True:
             message: Progress | Read | Outcome = child.receive()
@@ -258,7 +261,7 @@ class Slot:
                 return message
 
     def _read(self, lease: Lease, request: Read) -> Any:
-        """Read what the process asks for, from its job's own project."""
+        """Read the input that the child process asks for, from its job's own project."""
         if request.what == "stage":
             name = tasks.stage_name(*request.arguments)
             with self._host.db.reading() as session:
@@ -272,7 +275,7 @@ class Slot:
         return readers[request.what](*request.arguments)
 
     def _ending_of(self, assignment: Assignment, outcome: Outcome) -> Ending:
-        """Choose the write that records what the process has sent."""
+        """Turn the outcome that the child process sent into the database write that records it."""
         db, lease = self._host.db, assignment.lease
         if isinstance(outcome, Result):
             succeed = partial(leases.succeed, db, lease, outcome.artifacts, outcome.dataset)
@@ -286,18 +289,24 @@ class Slot:
         return self._failure(lease, outcome)
 
     def _split(self, lease: Lease, request: Split, seconds: float) -> bool:
-        """Queue a stage's parts, and tell the workers of them. Tell whether the lease held."""
+        """Split a stage of a job into queued parts, and tell the other workers of them.
+
+        Return whether this worker still had its lease on the task.
+        """
         was_held = leases.split(self._host.db, lease, request, seconds)
         if was_held:
             self._host.announce([lease.job_id] * len(request.parts))
         return was_held
 
     def _failure(self, lease: Lease, error: FragilisError) -> Ending:
-        """Make the ending of a task whose job fails with this error."""
+        """Prepare the database write that marks a task's job as failed with this error."""
         return Ending("failed", partial(leases.fail, self._host.db, lease, error))
 
     def _loss(self, lease: Lease, error: FragilisError) -> Ending:
-        """Make the ending of a task that is tried again, and fails with this error at last."""
+        """Prepare the database write for a task whose process died.
+
+        It queues the task again, or at the last attempt fails its job with this error.
+        """
         max_attempts = self._host.settings.max_attempts
         write = partial(leases.try_again, self._host.db, lease, error, max_attempts)
         return Ending(f"lost its process ({error.code})", write)

@@ -99,7 +99,10 @@ class Splitter:
         raise TaskDone(Split(parts, start, end, self._work))
 
     def _count_parts(self, start: float, end: float, item_count: int) -> int:
-        """Choose the number of parts for the stage between two fractions of the job's work."""
+        """Choose into how many parts to split one stage of a job, for several workers to compute.
+
+        The stage spans the fractions `start` to `end` of the job's work.
+        """
         stage_work = self._work * (end - start)
         repeated_work = self._work * (start - self._share_from_parts)
         part_work = min(max(stage_work / _WANTED_PARTS, MIN_PART_WORK), MAX_PART_WORK)
@@ -111,7 +114,7 @@ class Splitter:
         return max(min(max(count, needed_by_limit), item_count, MAX_PARTS), 1)
 
     def _stored_values(self, kind: Any, item_count: int) -> list[Any]:
-        """Read the values of the current stage, in the order of its items."""
+        """Read the values that the job's parts computed for this stage, in the items' order."""
         values = []
         for _, content in chunks.decompress(self._read_stage(self._stage)):
             values += _adapter(kind).validate_json(content)

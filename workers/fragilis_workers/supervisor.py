@@ -37,7 +37,9 @@ _log = logging.getLogger(__name__)
 
 
 def prepare_process() -> None:
-    """Compile the main job's kernels, and keep the template from which slots' processes fork.
+    """Compile the numerical code of the main kind of job, and fork a template process.
+
+    The processes that compute tasks are later forked from that template.
 
     Call it before any thread starts. Another kind's kernels are loaded when it first runs.
     """
@@ -73,17 +75,17 @@ class Supervisor:
         self._spare = Slot(self, is_spare=True)
 
     def wake(self) -> None:
-        """Look for tasks now."""
+        """Make the supervisor look for queued tasks now, without waiting for its next poll."""
         self._woken.set()
 
     def announce(self, job_ids: list[str]) -> None:
-        """Tell this worker and the others of one new task of each of these jobs."""
+        """Tell this worker and the others that each of these jobs has a new task in the queue."""
         if job_ids:
             self.wake()
             self._announce(job_ids)
 
     def take_delivery(self) -> None:
-        """Look for tasks now, and return once a slot is free for the broker's next message."""
+        """Handle a broker's notice of a task: look for tasks now, and wait until a slot is free."""
         with self._round_ended:
             self._has_room = False
             self.wake()
@@ -94,7 +96,7 @@ class Supervisor:
         self.stopping.set()
 
     def run(self) -> None:
-        """Work until `stop` is called."""
+        """Claim and compute queued tasks until `stop` is called."""
         claiming = self._start_thread(self._claim_tasks)
         self._start_thread(self._keep_leases)
         while not self.stopping.is_set():
@@ -134,7 +136,10 @@ class Supervisor:
         return thread
 
     def _complain(self, topic: str, trouble: str) -> None:
-        """Log a trouble when it starts, and not at every poll. An empty one has ended."""
+        """Log a problem once, when it starts, and not at every poll.
+
+        An empty `trouble` means that the problem with this `topic` is over.
+        """
         if trouble and trouble != self._trouble.get(topic):
             _log.warning("%s", trouble)
         self._trouble[topic] = trouble
@@ -159,12 +164,17 @@ class Supervisor:
             self._round_ended.notify_all()
 
     def _is_blocked(self) -> bool:
-        """Tell whether every slot but the spare has been on its task for a while."""
+        """Tell whether all the ordinary slots are busy with long tasks.
+
+        The one spare slot is then needed for quick jobs.
+        """
         assignments = [slot.assignment for slot in self._slots]
         return all(each and each.seconds > _BLOCKED_AFTER_SECONDS for each in assignments)
 
     def _keep_leases(self) -> None:
-        """Renew the leases, stop the tasks that are no longer ours, and report being alive.
+        """Renew this worker's claims (leases) on its tasks, and report that it is alive.
+
+        Tasks whose lease was lost, as by cancellation, are stopped.
 
         Each takes one statement, however many slots there are.
         """

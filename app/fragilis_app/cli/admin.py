@@ -44,7 +44,7 @@ def open_store(data_dir: Path | None, *, create: bool, migrate: bool = True) -> 
 
 
 def _let_servers_notice() -> None:
-    """Wait until running servers no longer go by what they had read before a change."""
+    """Sleep until running servers' caches have expired, so that they see a change to the tokens."""
     from fragilis_app.read_cache import FRESH_SECONDS
 
     time.sleep(FRESH_SECONDS)

@@ -48,12 +48,12 @@ def parse_thresholds(given: list[str]) -> dict[str, Any] | list[Any]:
 
 
 def _reading_options(context: typer.Context) -> dict[str, Any]:
-    """Return the options that say how to read the file."""
+    """Return those of the command line's options that say how to read the table's file."""
     return {name: context.params.get(name) for name in _READING}
 
 
 def _wanted_kinds(typed: dict[str, Any], fields: dict[str, Any]) -> list[str] | None:
-    """Return the kinds of job that the typed options go with, or None if they go with any."""
+    """Return the kinds of job that suit the options which the user typed, or None if all do."""
     if "kind" in fields:
         return [fields["kind"]]
     if any(typed.get(name) for name in ("method", "feature", "library", "members")):
@@ -64,7 +64,7 @@ def _wanted_kinds(typed: dict[str, Any], fields: dict[str, Any]) -> list[str] | 
 
 
 def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
-    """Let a suggested job stand in for `--im`, `--demand` or `--threshold` if one is missing.
+    """Work out a job that suits the table, if `--im`, `--demand` or `--threshold` is missing.
 
     typer calls this once the options that were typed are known. If the table suggests a job, the
     three default to empty, and `fit` fills them in from it.

@@ -89,7 +89,10 @@ def show(
 
 
 def _spec_of_bundle(path: Path, server: str | None) -> dict[str, Any]:
-    """Return the spec of a bundle's job. For a server, its inputs are first stored there."""
+    """Return the spec of the job saved in a `.fragilis` file.
+
+    If it is to run on a server, the job's inputs are first stored there.
+    """
     import fragilis
     from fragilis.client import Client
 
@@ -100,7 +103,7 @@ def _spec_of_bundle(path: Path, server: str | None) -> dict[str, Any]:
 
 
 def _say_address(server: str, job_id: str) -> None:
-    """Tell the user where a job's page is."""
+    """Print the web address at which a job can be seen on the server."""
     typer.echo(f"The job is at {server.rstrip('/')}/#/jobs/{job_id}", err=True)
 
 
@@ -165,7 +168,7 @@ def run_and_show(
 
 
 def check_outputs(outputs: list[Path]) -> None:
-    """Refuse a file that could not be written, now and not after an hour's work."""
+    """Refuse output files that could not be written, before the job runs and not after."""
     for path in outputs:
         format_of(path)
         if not path.absolute().parent.is_dir():

@@ -54,7 +54,9 @@ class SideProcesses:
 
     @contextlib.asynccontextmanager
     async def queueing(self, user: Hashable) -> AsyncIterator[asyncio.Semaphore]:
-        """Admit a user's request to the queue, and give the semaphore for that user's share.
+        """Admit a user's heavy request to the queue for side processes, or refuse one too many.
+
+        Yield the semaphore that limits how many processes that user has at once.
 
         The share is half of the processes, so that the other users always have some.
         """
@@ -73,11 +75,18 @@ class SideProcesses:
                 del self._shares[user]
 
     async def ask(self, question: Question, body: IO[bytes], reply: IO[bytes]) -> Answer:
-        """Have a side process answer a request, whose body and whose reply's body are files."""
+        """Have a separate (side) process answer a heavy HTTP request.
+
+        The request's body is read from the file `body`, and the reply's is written to the file
+        `reply`.
+        """
         return await to_thread.run_sync(self._ask, question, body, reply, limiter=self._threads)
 
     def _ask(self, question: Question, body: IO[bytes], reply: IO[bytes]) -> Answer:
-        """Hold the whole exchange with one side process, on a thread."""
+        """Send a request to one side process and collect its reply.
+
+        It blocks, so use a thread.
+        """
         child = self._take_child()
         engagement = self._busy[child] = _Engagement()
         is_reusable = False
@@ -104,7 +113,7 @@ class SideProcesses:
                 child.close()
 
     def _take_child(self) -> Child:
-        """Return an idle process that is still alive, or start one."""
+        """Return an idle side process that is still alive, or start a new one."""
         with contextlib.suppress(IndexError):  # none is idle
             while True:
                 child = self._idle.pop()

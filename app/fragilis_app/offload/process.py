@@ -30,7 +30,7 @@ class _Relay:
         self.queued: list[str] = []
 
     def notify(self, job_ids: Sequence[str]) -> None:
-        """Note that these jobs have been queued."""
+        """Remember that these jobs were queued, so that the API's process can tell the workers."""
         self.queued += job_ids
 
     def tend(self) -> None:
@@ -44,7 +44,7 @@ class _Relay:
 
 
 async def _answer(app: FastAPI, question: Question, body: deque[bytes], api: Channel) -> Answer:
-    """Run the routes on one request, and send the reply's body to the API as it comes."""
+    """In a side process, run one HTTP request through the app, and stream the reply back."""
     service: Service = app.state.service
     service.read_cache.forget()  # the API's own writes must show at once
     REQUEST_ID.set(question.request_id)
@@ -82,7 +82,7 @@ async def _answer(app: FastAPI, question: Question, body: deque[bytes], api: Cha
 
 
 def _receive_request(api: Channel) -> tuple[Question, deque[bytes]]:
-    """Wait for the next request and its body."""
+    """In a side process, wait for the API's process to send the next request and its body."""
     body: deque[bytes] = deque()
     message = api.receive()
     while not isinstance(message, Question):
@@ -92,7 +92,7 @@ def _receive_request(api: Channel) -> tuple[Question, deque[bytes]]:
 
 
 def main() -> None:
-    """Answer the API's requests until the API ends."""
+    """Run a side process, which answers the heavy requests that the API sends until it ends."""
     for stop_signal in (signal.SIGINT, signal.SIGTERM):  # they are meant for the server
         signal.signal(stop_signal, signal.SIG_IGN)
     api = child_processes.channel_to_parent()

@@ -32,7 +32,10 @@ _HEAVY: set[Callable[..., Any]] = set()
 
 
 def heavy(endpoint: Endpoint) -> Endpoint:
-    """Mark a route that parses a file, draws, or writes out what grows with the data."""
+    """Decorate a route as heavy, so that a side process answers it and the API stays responsive.
+
+    Use it for a route that parses a file, draws, or writes out what grows with the data.
+    """
     _HEAVY.add(endpoint)
     return endpoint
 
@@ -41,7 +44,7 @@ class Route(APIRoute):
     """The class of every route. It refuses ignored input, and offloads what is heavy."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        """Wrap FastAPI's handler in one that chooses the process to answer in."""
+        """Wrap FastAPI's handler, so that heavy requests are answered in a side process."""
         handler = super().get_route_handler()
         is_heavy = self.endpoint in _HEAVY
         declared = DeclaredInput(self)
@@ -68,7 +71,7 @@ class Route(APIRoute):
         return answer
 
     async def offload(self, request: Request, service: Service) -> Response:
-        """Have a side process answer the request, and tell the workers of the jobs it queued."""
+        """Have a side process answer the request, and tell the workers of any jobs it queued."""
         assert service.side_processes
         try:
             answer, reply = await _ask(service.side_processes, request)
@@ -118,7 +121,10 @@ def _has_large_body(request: Request) -> bool:
 
 
 def _question(request: Request) -> Question:
-    """Describe an admitted request for a side process, without the caller's token."""
+    """Copy a request's method, path, headers and caller into a message for a side process.
+
+    The caller's token is left out.
+    """
     if not hasattr(request.state, "scope"):  # the route needs no token
         raise HttpError(
             413,

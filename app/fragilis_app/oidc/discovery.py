@@ -39,7 +39,7 @@ class _WrongIssuerError(ValueError):
 
 
 def sanitize(claim: object) -> str:
-    """Make something that the provider has sent safe to store, to log and to show."""
+    """Make a value from the sign-in provider safe to store, to log and to show."""
     return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "?", str(claim))[:255]
 
 
@@ -78,14 +78,14 @@ class Discovery:
         self._asking = asyncio.Lock()
 
     def http_client(self, login: tuple[str, str] | None = None) -> httpx.AsyncClient:
-        """Make a client for requests to the provider."""
+        """Make an HTTP client for requests to the OpenID Connect sign-in provider."""
         is_local = is_loopback(httpx.URL(self._issuer).host)  # which a proxy cannot reach
         return httpx.AsyncClient(
             auth=login, timeout=5, trust_env=not is_local, verify=_trusted_authorities()
         )
 
     async def current(self) -> Published:
-        """Return what the provider publishes, and fetch it again if that is old."""
+        """Return the sign-in provider's endpoints and signing keys, fetched again if old."""
         max_age = _MAX_AGE_SECONDS if self._published else _RETRY_SECONDS
         not_before = time.monotonic() - max_age
         if self._published and self._asked_at > not_before:
@@ -93,7 +93,9 @@ class Discovery:
         return await self.fetched_after(not_before)
 
     async def fetched_after(self, moment: float) -> Published:
-        """Return what the provider has published at this moment or later, by `time.monotonic`.
+        """Return the sign-in provider's endpoints and keys, as fetched at `moment` or later.
+
+        `moment` is a time from `time.monotonic`.
 
         Requests that meet a new key together wait for one fetch, and all get its answer.
         """
@@ -129,7 +131,10 @@ class Discovery:
 
 
 def _import_key(fields: Any) -> Key | None:
-    """Read one key. One of an unknown type or curve gives None, and leaves the others usable."""
+    """Parse one of the sign-in provider's public signing keys from its JSON.
+
+    One of an unknown type or curve gives None, and leaves the others usable.
+    """
     try:
         return JWKRegistry.import_key(fields)
     except (JoseError, ValueError, LookupError, TypeError) as error:

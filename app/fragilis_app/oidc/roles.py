@@ -43,7 +43,10 @@ def _groups(claims: Mapping[str, Any], claim: str) -> list[str]:
 
 
 def _no_role(claims: Mapping[str, Any], claim: str, groups: list[str]) -> HttpError:
-    """Make the error for a person who has no role, which says whose fault that is."""
+    """Make the error for a signed-in person who has no role in any project.
+
+    It says whether their groups have no role, or the provider sent none.
+    """
     left_out = claims.get("_claim_names")
     if claims.get("hasgroups") or (isinstance(left_out, dict) and claim in left_out):
         message = (

@@ -17,12 +17,15 @@ JsonObject = dict[str, Any]
 
 
 def glossary() -> dict[str, str]:
-    """Read the shared descriptions, by `field`, or by `Type.field` where it differs in a type."""
+    """Read the descriptions that the API's documentation gives to commonly used field names.
+
+    The keys are `field`, or `Type.field` where the meaning differs in one type.
+    """
     return tomllib.loads(files(__package__).joinpath("glossary.toml").read_text("utf-8"))
 
 
 def complete_document(make_plain_document: Callable[[], JsonObject]) -> JsonObject:
-    """Return the document that FastAPI makes, with our additions."""
+    """Return FastAPI's OpenAPI document, with titles, descriptions and required roles added."""
     document = make_plain_document()
     descriptions = glossary()
     _complete_schemas(document, descriptions)
@@ -60,7 +63,7 @@ def _complete_operations(document: JsonObject, descriptions: dict[str, str]) -> 
 
 
 def _describe_kinds(document: JsonObject) -> None:
-    """Add to the schema of each kind's spec what the web page needs to know of that kind."""
+    """Add to the OpenAPI schema of each kind of job what the web page needs to build its form."""
     body = document["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"]
     for kind, reference in body["schema"]["discriminator"]["mapping"].items():
         analysis = ANALYSES[kind]

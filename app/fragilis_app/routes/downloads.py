@@ -35,7 +35,7 @@ FILES: dict[int | str, dict[str, Any]] = {
 
 
 def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -> Response:
-    """Answer with tables as a file to save. CSV holds only the first of them."""
+    """Make an HTTP reply that downloads tables as xlsx or CSV. CSV holds only the first of them."""
     content = to_csv(next(iter(tables.values()))) if format == "csv" else to_xlsx(tables)
     return download(content, format, stem)
 
@@ -43,7 +43,10 @@ def spreadsheet(tables: Mapping[str, Columns], format: Spreadsheet, stem: str) -
 def export_for_tool(
     source: Catalogue | Fragility, tool: Tool, options: CurveOptions, name: str, stem: str
 ) -> Response:
-    """Answer with curves in another tool's format, under `name` in a file that is called `stem`."""
+    """Make an HTTP reply that downloads curves in another tool's format.
+
+    The curves are called `name`, and the file is called `stem`.
+    """
     return download_export(export_curves(source, tool, options, name), tool, stem)
 
 

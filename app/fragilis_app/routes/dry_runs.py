@@ -25,17 +25,20 @@ class DryRunOption(Model):
     """Whether only to check the request and say what it would affect, and to change nothing."""
 
     def applied_to(self, caller: Scope) -> Scope:
-        """Return the caller's view of the store, in which a dry run's writes are rolled back."""
+        """Return the caller's `Scope`, set to roll back its writes if a dry run was asked for."""
         return replace(caller, dry_run=self.dry_run)
 
 
 def deletion_reply(outcome: DryRun) -> Response:
-    """Answer a deletion: with nothing if it took place, and after a dry run with what it found."""
+    """Make the HTTP reply to a deletion: empty, or after a dry run what would be deleted."""
     if outcome.dry_run:
         return Response(outcome.model_dump_json(), media_type="application/json")
     return Response(status_code=204)
 
 
 def single_deletion_reply(option: DryRunOption, thing: NamedThing) -> Response:
-    """Answer the deletion of one thing that nothing else rests on."""
+    """Make the HTTP reply to deleting one thing that nothing else depends on.
+
+    It is empty, or after a dry run it names that thing.
+    """
     return deletion_reply(DryRun(dry_run=option.dry_run, affected=[thing]))

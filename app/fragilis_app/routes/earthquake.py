@@ -34,7 +34,10 @@ _NOT_IMS = ("format", "unit", "tag", "component")
 
 
 def _exposed_plants(service: Service, caller: Scope) -> list[ExposedItem]:
-    """Return each plant that has a curve, with the curve of its top event."""
+    """List the plants to evaluate after an earthquake, each with its top event's fragility curve.
+
+    A plant that has no curve is left out.
+    """
     exposed = []
     for plant in plant_state.list_plants(caller):
         if plant.im and plant.confidence:
@@ -48,7 +51,7 @@ def _exposed_plants(service: Service, caller: Scope) -> list[ExposedItem]:
 def _exposed_components(
     current: list[tuple[Component, Fragility]], shaking: Shaking, tags: list[str]
 ) -> list[ExposedItem]:
-    """Choose the components that have the wanted tags and names."""
+    """Choose the components to evaluate after an earthquake, by the wanted tags and names."""
     wanted_tags = (shaking.tags or {}).items()
     chosen = {
         component.name: (component, curve)

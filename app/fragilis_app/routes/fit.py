@@ -60,7 +60,10 @@ class _FitRoute(Route):
     """The class of the route that stores, submits, waits and exports."""
 
     async def offload(self, request: Request, service: Service) -> Response:
-        """Let a side process store and submit, wait for the job here, and then fetch its result."""
+        """Have a side process store the table and submit its job, and reply with the result.
+
+        The wait for the job happens in this process.
+        """
         reply = await super().offload(request, service)
         location = reply.headers.get("location")
         if not location:
@@ -81,7 +84,7 @@ class _FitRoute(Route):
 
 
 def _get_request(request: Request, path: str, query: str) -> Request:
-    """Make a GET of another address, from the same caller."""
+    """Make an internal GET request for another path, on behalf of the same caller."""
 
     async def receive_no_body() -> dict[str, Any]:
         return {"type": "http.request"}

@@ -77,7 +77,7 @@ class _Collector:
     metrics: list[Metric]
 
     def collect(self) -> list[Metric]:
-        """Return the metrics."""
+        """Return the server's metrics for Prometheus to scrape."""
         return self.metrics
 
 

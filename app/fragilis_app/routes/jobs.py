@@ -113,7 +113,7 @@ class JobRoute(Route):
     """The class of a route that submits a job, and may then wait for it."""
 
     async def offload(self, request: Request, service: Service) -> Response:
-        """Let a side process accept the job, and wait for it here, so that the process is free."""
+        """Have a side process accept the job, then free it and wait for the job here."""
         reply = await super().offload(request, service)
         if "location" in reply.headers and "wait" in request.query_params:
             location = reply.headers["location"]
@@ -164,7 +164,10 @@ async def accept(
     options: Submitting,
     fingerprint: str | None = None,
 ) -> Job:
-    """Submit one job and wait for it as the options say, for a route of the class `JobRoute`."""
+    """Submit one job for an HTTP request, and wait for it for as long as the options say.
+
+    It is for routes of the class `JobRoute`.
+    """
     service = request.app.state.service
     (job,) = await run_in_threadpool(submit, service, caller, [spec], options, fingerprint)
     response.headers["Location"] = f"{router.prefix}/{job.id}"

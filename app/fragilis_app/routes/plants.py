@@ -84,7 +84,7 @@ class _PlantRoute(Route):
     """The class of a route that may wait for a plant."""
 
     async def offload(self, request: Request, service: Service) -> Response:
-        """Let a side process store the plant, and wait for it here, so that the process is free."""
+        """Have a side process store the plant, then free it and wait for the job here."""
         reply = await super().offload(request, service)
         was_stored = request.method == "PUT" and "etag" in reply.headers
         seconds = float(request.query_params.get("wait", 0)) if was_stored else 0

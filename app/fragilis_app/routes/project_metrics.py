@@ -40,7 +40,7 @@ _Sample = tuple[str, float | None, dict[str, str]]
 
 
 def _common_samples(subject: Component | Plant) -> Iterator[_Sample]:
-    """Yield the figures that both a component and a plant have."""
+    """Yield, as Prometheus samples, the figures that both a component and a plant have."""
     axis = {"im": subject.im or "", "unit": subject.unit or ""}
     yield from ((name, getattr(subject, name), axis) for name in _CAPACITIES)
     yield "version", subject.version, {}
@@ -48,7 +48,7 @@ def _common_samples(subject: Component | Plant) -> Iterator[_Sample]:
 
 
 def _component_samples(component: Component) -> Iterator[_Sample]:
-    """Yield all the figures of a component."""
+    """Yield each figure of a component, such as its median, as a Prometheus sample."""
     yield from _common_samples(component)
     frequencies = ("annual_frequency", "annual_frequency_lower", "annual_frequency_upper")
     for name in ("beta", "beta_u", *frequencies):
@@ -56,7 +56,7 @@ def _component_samples(component: Component) -> Iterator[_Sample]:
 
 
 def _plant_samples(plant: Plant) -> Iterator[_Sample]:
-    """Yield all the figures of a plant."""
+    """Yield each figure of a plant, such as its annual frequency, as a Prometheus sample."""
     yield from _common_samples(plant)
     for part, value in plant.annual_frequency or ():
         yield f"annual_frequency_{part}".removesuffix("_value"), value, {}

@@ -158,7 +158,9 @@ def _first_rows(table: Table, title: str, count: int = MAX_TABLE_ROWS) -> Listin
 
 
 def _group_views(curves: list[LeadingFigures], warnings: list[Notice]) -> dict[str, GroupView]:
-    """Sort the positions of a job's curves and warnings by the group that they belong to.
+    """Sort a job's curves and warnings into the groups of rows that were fitted separately.
+
+    They are given by their positions in the job's lists.
 
     A warning belongs to its `group`, or else to that of its `curve`. One that has neither, or whose
     group has no curves, belongs to the whole job.
@@ -264,14 +266,14 @@ class _PreviewInputs(StoredInputs):
     previewed_curves: CurveSet | None = None
 
     def curves(self, reference: str) -> CurveSet:
-        """Return the preview's own curves for the empty reference, and else a stored job's."""
+        """Return a stored job's curves by its id, or the preview's own if the id is empty."""
         if self.previewed_curves and not reference:
             return self.previewed_curves
         return super().curves(reference)
 
 
 def _fit_preview(fields: dict[str, Any], inputs: _PreviewInputs, row_count: int) -> JobView:
-    """Run a form's spec at once, if it fits curves and is small."""
+    """Fit the curves of a web form's spec at once, for a preview, if the job is small enough."""
     spec = registry.parse(fields | {"seed": fields.get("seed", 0)})
     is_small = isinstance(spec, CurveSpec) and row_count <= MAX_PREVIEW_ROWS
     if not is_small or registry.check(spec, inputs).total > MAX_PREVIEW_SECONDS:

@@ -12,7 +12,7 @@ BLOCK_CELLS = 250_000
 
 
 def split(table: Table) -> Iterator[tuple[int, Table]]:
-    """Cut a table into blocks, and yield each with the number of its first row."""
+    """Cut a table into blocks of rows for storage, and yield each with its first row's number."""
     height = max(BLOCK_CELLS // len(table.columns), 1)
     spans = chunks(len(table), height) or [slice(0, 0)]
     words = [_split_texts(column.words, height, len(spans)) for column in table.columns]

@@ -37,7 +37,7 @@ def store_bundle(
     default_quota: int | None,
     fingerprint: str,
 ) -> Job:
-    """Store everything in a bundle, and return the job that it was made of.
+    """Store the jobs and datasets of a `.fragilis` file, and return its main job.
 
     The results are those in the bundle, and are not computed again. The tag `imported` says so.
     """

@@ -31,7 +31,10 @@ class Chunk:
 
 
 def compress(name: str, value: bytes, part: int = 0) -> list[Chunk]:
-    """Cut a value into compressed chunks. Call it before the transaction, which is then short."""
+    """Compress a value and cut it into chunks to store as database rows.
+
+    Call it before the transaction, which is then short.
+    """
     compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
     view = memoryview(value)
     chunks = []
@@ -97,7 +100,10 @@ def _parts_holding(
     start: int,
     stop: int | None,
 ) -> list[ColumnElement[bool]]:
-    """Make the conditions for the last part that is not after `start`, and those before `stop`."""
+    """Make the SQL conditions that select the stored blocks holding the rows `start` to `stop`.
+
+    Those are the last block that does not begin after `start`, and the later ones before `stop`.
+    """
     not_after_start = table.part <= min(start, _MAX_PART)
     first = session.scalar(select(func.max(table.part)).where(*of_value, not_after_start)) or 0
     if stop is None:

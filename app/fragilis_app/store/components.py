@@ -49,18 +49,18 @@ class PublishedList(Page[Component]):
 
 
 def _to_model(row: ComponentRow, lost: Sequence[NamedThing] = ()) -> Component:
-    """Turn a row into a component."""
+    """Convert a component's database row to its API model. `lost` lists its deleted sources."""
     return row.as_model(Component, **json.loads(row.description), lost=lost)
 
 
 def _with_losses(session: Session, rows: Sequence[ComponentRow]) -> list[Component]:
-    """Turn rows into components, each with those of its sources that have been deleted."""
+    """Convert components' database rows to API models, each listing its deleted sources."""
     edges = lineage.edges_from(session, [row.id for row in rows])
     return [_to_model(row, lineage.lost_among(edges[row.id])) for row in rows]
 
 
 def _named(scope: Scope, name: str) -> list[ColumnElement[bool]]:
-    """Make the conditions for every version of one component."""
+    """Make the SQL conditions that select every version of one component in the project."""
     return [ComponentRow.project == scope.project, ComponentRow.name == name]
 
 
@@ -74,7 +74,7 @@ def _not_found(name: str, version: int | None = None) -> NotFoundError:
 
 
 def _find(session: Session, scope: Scope, name: str, version: int | None) -> ComponentRow | None:
-    """Read the row of that version of a component, or of its current one."""
+    """Read the database row of one version of a component, by default the current one."""
     which = ComponentRow.version == version if version else ComponentRow.current
     return session.scalar(select(ComponentRow).where(*_named(scope, name), which))
 
@@ -89,7 +89,10 @@ def _plants_following(session: Session, scope: Scope, names: Collection[str]) ->
 
 
 def _affected_by(session: Session, scope: Scope, names: Collection[str]) -> list[NamedThing] | None:
-    """In a dry run, list these components and the plants that follow them. Otherwise give None."""
+    """In a dry run, list what would change: these components and the plants that use them.
+
+    Otherwise give None.
+    """
     if not scope.dry_run:
         return None
     changed = [NamedThing(type="component", id=name, name=name) for name in names]
@@ -163,7 +166,11 @@ def _histories(
 
 
 def _has_changed(history: list[ComponentRow], row: PublishedComponent) -> bool:
-    """Tell whether a list's row needs a new version. A refit stands while its row is as it was."""
+    """Tell whether a row of an equipment list needs a new version of its component.
+
+    A curve that was since published from a job stays current, for as long as the row itself is
+    unchanged.
+    """
     if not (history and history[-1].current):
         return True
     versions = [_to_model(version) for version in history]
@@ -175,7 +182,10 @@ def _has_changed(history: list[ComponentRow], row: PublishedComponent) -> bool:
 
 
 def _substance(about: PublishedComponent) -> list[object]:
-    """Return what makes a version differ. The id of a list that is uploaded again does not."""
+    """Return the fields by which two versions of a component are compared for a real change.
+
+    They are its curve, hazard, tags and confidence, and not the id of its equipment list.
+    """
     return [about.source["curve"], about.source.get("hazard"), about.tags, about.confidence]
 
 
@@ -208,7 +218,7 @@ def _add_version(
 
 
 def get(scope: Scope, name: str, version: int | None) -> Component:
-    """Read the figures of that version of a component, or of its current one."""
+    """Read the figures of one version of a published component, by default the current one."""
     with scope.db.reading() as session:
         row = _find(session, scope, name, version)
         if row is None:
@@ -217,7 +227,7 @@ def get(scope: Scope, name: str, version: int | None) -> Component:
 
 
 def read_curve(scope: Scope, name: str, version: int | None) -> tuple[int, bytes]:
-    """Read the number and the stored curve of that version of a component, or of its newest."""
+    """Read a component's version number and stored curve, by default of its newest version."""
     with scope.db.reading() as session:
         row = _find(session, scope, name, version)
         if row is None:

@@ -38,12 +38,15 @@ _log = logging.getLogger(__name__)
 
 
 def is_id(text: str) -> bool:
-    """Tell whether a text could be an id. Any other might not be text that a database takes."""
+    """Tell whether a text has the form of a job's or dataset's id.
+
+    Any other text is kept out of queries, since a database might not accept its characters.
+    """
     return bool(re.fullmatch(r"[0-9a-f]{32}", text))
 
 
 def id_batches(ids: Iterable[str]) -> Iterator[list[str]]:
-    """Split ids into lists that are short enough for one statement, and drop what is no id."""
+    """Split ids into lists short enough for one SQL statement, and drop malformed ones."""
     ordered = sorted(filter(is_id, ids))
     for start in range(0, len(ordered), MAX_IDS_IN_A_STATEMENT):
         yield ordered[start : start + MAX_IDS_IN_A_STATEMENT]
@@ -80,7 +83,10 @@ class Database:
 
     @property
     def clock(self) -> ColumnElement[float]:
-        """The seconds since 1970, in SQL. Leases go by it, so workers' clocks need not agree."""
+        """An SQL expression for the database's own time, in seconds since 1970.
+
+        Workers' leases on tasks expire by it, so their own clocks need not agree.
+        """
         if self.embedded:
             return literal_column("((julianday('now') - 2440587.5) * 86400.0)", Double)
         return literal_column("extract(epoch from clock_timestamp())::float8", Double)
@@ -125,7 +131,11 @@ class Database:
         new: Mapping[str, Any],
         changed: Mapping[str, Any] | None = None,
     ) -> None:
-        """Insert a row with the values `new`. If one has that key, set `changed`, or else `new`."""
+        """Insert a row with the values `new`, or update the row that already has this key.
+
+        The update sets `changed` if that is given, and else `new`. If one has that key, set
+        `changed`, or else `new`.
+        """
         insert = sqlite_insert if self.embedded else postgresql_insert
         statement = insert(table).values(**key, **new)
         session.execute(
@@ -138,7 +148,7 @@ class Database:
             self._reserve.check_room(size)
 
     def keep_reserve(self) -> None:
-        """Hold back the room that the embedded store needs to delete things on a full disk."""
+        """Hold disk space in reserve, so that SQLite can still delete things on a full disk."""
         if self._reserve:
             sqlite.checkpoint(self._file)
             self._reserve.restore()

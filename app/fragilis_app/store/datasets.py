@@ -91,7 +91,7 @@ class Draft:
     chunks: list[Chunk]
 
     def write(self, session: Session, scope: Scope) -> DatasetRow:
-        """Store it in the caller's project."""
+        """Insert this new dataset and its content into the caller's project; return its row."""
         columns = scope.new_row_fields() | self.columns
         row = DatasetRow(**columns, stored_bytes=chunks.stored_bytes(self.chunks))
         session.add(row)
@@ -109,7 +109,10 @@ class PackedDataset:
     chunks: list[Chunk]
 
     def unpack(self) -> tuple[int, Content]:
-        """Parse it, and return the number of its first row with it."""
+        """Decompress and parse the stored dataset, and return its first row's number and content.
+
+        That number is above 0 if only later blocks of a table were read.
+        """
         parts = {
             first_row: stored.load(TYPES[self.type], value)
             for first_row, value in chunks.decompress(self.chunks)
@@ -122,7 +125,7 @@ class PackedDataset:
 
 
 def _describe(content: Content) -> _Description:
-    """Summarise a dataset's content."""
+    """Make the description of a dataset that is stored with it and that the API shows."""
     table = as_table(content)
     columns = [summarise_column(column) for column in table.columns]
     description = _Description(rows=len(table), columns=columns, warnings=content.warnings)
@@ -143,7 +146,7 @@ def _describe(content: Content) -> _Description:
 def _row_columns(
     name: str | None, tags: Mapping[str, str], content: Content, size: int
 ) -> dict[str, Any]:
-    """Return the values for a new dataset's row, but for its id, project, author and time."""
+    """Return the values for a new dataset's database row, but for id, project, author and time."""
     return {
         **labels.label_columns(name, tags),
         "type": dataset_type_name(content),
@@ -155,7 +158,10 @@ def _row_columns(
 
 
 def _compress(content: Content) -> list[Chunk]:
-    """Turn a dataset into the chunks of its value `parsed`. A table is cut into blocks of rows."""
+    """Serialise and compress a dataset into the chunks that are stored under the name `parsed`.
+
+    A table is cut into blocks of rows.
+    """
     parts = blocks.split(content) if isinstance(content, Table) else [(0, content)]
     pieces = []
     for first_row, part in parts:
@@ -164,7 +170,7 @@ def _compress(content: Content) -> list[Chunk]:
 
 
 def _to_model(row: DatasetRow, jobs: Sequence[str] = (), made_by: str | None = None) -> Dataset:
-    """Turn a row into a dataset, whose suggested specs name it."""
+    """Convert a dataset's database row to its API model, with its id in its suggested specs."""
     description = json.loads(row.description)
     for suggestion in description.get("suggestions", ()):
         suggestion["spec"]["dataset"] = row.id
@@ -173,7 +179,7 @@ def _to_model(row: DatasetRow, jobs: Sequence[str] = (), made_by: str | None = N
 
 
 def _with_jobs(session: Session, scope: Scope, rows: Sequence[DatasetRow]) -> list[Dataset]:
-    """Turn rows into datasets, each with the jobs that used it and the job that made it."""
+    """Convert datasets' database rows to API models, with the jobs that used or made each."""
     ids = [row.id for row in rows]
     users = lineage.newest_jobs_using(session, scope.project, ids, MAX_JOBS_LISTED)
     makers = set(session.scalars(select(JobRow.id).where(JobRow.id.in_(ids))))
@@ -181,7 +187,7 @@ def _with_jobs(session: Session, scope: Scope, rows: Sequence[DatasetRow]) -> li
 
 
 def _in_project(scope: Scope, dataset_id: str) -> list[ColumnElement[bool]]:
-    """Make the conditions for one dataset of the caller's project."""
+    """Make the SQL conditions that select one dataset of the caller's project."""
     return [
         DatasetRow.id == (dataset_id if is_id(dataset_id) else ""),
         DatasetRow.project == scope.project,
@@ -194,7 +200,7 @@ def _not_found(session: Session, scope: Scope, dataset_id: str) -> NotFoundError
 
 
 def recall(scope: Scope, fingerprint: str) -> Dataset | None:
-    """Return the dataset that this request made before, if it is repeated under its key."""
+    """Return the dataset that an earlier request with the same idempotency key made, if any."""
     with scope.db.reading() as session:
         earlier = idempotency.recall(session, scope, fingerprint)
     return get(scope, earlier[0]) if earlier else None
@@ -245,14 +251,17 @@ def create(
 
 
 def draft_of_job(job_id: str, content: Content) -> Draft:
-    """Prepare the dataset that a job made, under the job's id."""
+    """Prepare for storage the dataset that a job made, which takes the job's id as its own."""
     return draft_under_id(job_id, content, f"from job {job_id}", {})
 
 
 def draft_under_id(
     dataset_id: str, content: Content, name: str | None, tags: Mapping[str, str]
 ) -> Draft:
-    """Prepare a dataset that comes without files. Unless it has a checksum, its JSON gives one."""
+    """Prepare for storage, under a given id, a dataset that has no uploaded files.
+
+    Unless it has a checksum, its JSON gives one.
+    """
     whole = stored.dump(content)
     columns = _row_columns(name, tags, content, len(whole))
     columns |= {"id": dataset_id, "sha256": content.sha256 or hashlib.sha256(whole).hexdigest()}

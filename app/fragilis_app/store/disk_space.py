@@ -48,7 +48,7 @@ class Reserve:
         self._file = database_file.with_name(f"{database_file.name}-reserve")
 
     def restore(self) -> None:
-        """Make the reserve file, if it is missing and the disk has room for it twice over."""
+        """Create the file that reserves disk space, if it is missing and would fit twice."""
         with contextlib.suppress(OSError):
             size = self._wanted_bytes()
             if self._held_bytes() < size and shutil.disk_usage(self._folder).free > 2 * size:
@@ -56,7 +56,7 @@ class Reserve:
                 self._file.write_bytes(os.urandom(size))  # zeros take no room on a compressed disk
 
     def release(self) -> None:
-        """Give the reserve's space to the store."""
+        """Free the disk space that was held in reserve, so that the database can use it."""
         with contextlib.suppress(OSError):
             self._file.unlink()
 
@@ -70,11 +70,11 @@ class Reserve:
             raise disk_full_error()
 
     def _wanted_bytes(self) -> int:
-        """Return the reserve's full size, which is less on a very small disk."""
+        """Return how much disk space to hold in reserve, which is less on a very small disk."""
         return min(MAX_RESERVE_BYTES, shutil.disk_usage(self._folder).total // 16)
 
     def _held_bytes(self) -> int:
-        """Return the reserve file's present size."""
+        """Return how much disk space the reserve file holds now."""
         try:
             return self._file.stat().st_size
         except FileNotFoundError:

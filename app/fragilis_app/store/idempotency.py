@@ -22,7 +22,7 @@ def fingerprint(*request: object) -> str:
 
 
 def key_reused() -> InputError:
-    """Make the error for a key that comes back with another request."""
+    """Make the error for an idempotency key that is used again for a different request."""
     return InputError(
         "The header Idempotency-Key marks a request so that sending it twice does no harm, and "
         "this key was already used for a different request. Use a new key.",
@@ -31,7 +31,10 @@ def key_reused() -> InputError:
 
 
 def stored_entries(session: Session, scope: Scope) -> list[IdempotencyRow]:
-    """Return the rows of the caller's key. A request without a key, or a dry run, has none."""
+    """Return the database rows that record what the caller's idempotency key has created.
+
+    A request without a key, or a dry run, has none.
+    """
     if scope.idempotency_key is None or scope.dry_run:
         return []
     query = select(IdempotencyRow).where(
@@ -43,7 +46,9 @@ def stored_entries(session: Session, scope: Scope) -> list[IdempotencyRow]:
 
 
 def recall(session: Session, scope: Scope, request: str) -> dict[int, str]:
-    """Return the ids that the caller's key has created and that still exist, by position.
+    """Return the ids of what an earlier request with the same idempotency key created, by position.
+
+    Those that have been deleted since are left out.
 
     Call it again under the project's lock before creating anything, since the same request may be
     under way twice.
@@ -60,7 +65,10 @@ def recall(session: Session, scope: Scope, request: str) -> dict[int, str]:
 
 
 def remember(session: Session, scope: Scope, request: str, created: Mapping[int, str]) -> None:
-    """Record what a request has created, by position, in the transaction that creates it."""
+    """Record, under the caller's idempotency key, the ids that a request has created, by position.
+
+    Call it in the transaction that creates them.
+    """
     if scope.idempotency_key is None or scope.dry_run:
         return
     session.add_all(
@@ -77,6 +85,6 @@ def remember(session: Session, scope: Scope, request: str, created: Mapping[int,
 
 
 def forget(session: Session, deleted_ids: Iterable[str]) -> None:
-    """Drop the entries for things that are being deleted, so that their keys make them anew."""
+    """Delete the idempotency records of things being deleted, so that a repeat makes them anew."""
     for batch in id_batches(deleted_ids):
         session.execute(delete(IdempotencyRow).where(IdempotencyRow.created_id.in_(batch)))

@@ -24,13 +24,13 @@ class Reader(Protocol):
     """A source of a project's stored things, as the store holds them."""
 
     def read_dataset(self, dataset_id: str) -> PackedDataset:
-        """Read a whole dataset."""
+        """Read the stored content of the dataset with this id."""
 
     def read_artifact(self, job_id: str, name: str) -> list[Chunk]:
-        """Read a job's `curves` or `surrogate`."""
+        """Read the stored curves or surrogate model of a job. `name` says which."""
 
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
-        """Read the number and the curve of that version of a component, or of the current one."""
+        """Read a published component's version number and curve, by default the current ones."""
 
 
 class StoreReader:
@@ -40,15 +40,15 @@ class StoreReader:
         self._scope = scope
 
     def read_dataset(self, dataset_id: str) -> PackedDataset:
-        """Read a whole dataset."""
+        """Read the stored content of the dataset with this id from the database."""
         return datasets.read_packed(self._scope, dataset_id)
 
     def read_artifact(self, job_id: str, name: str) -> list[Chunk]:
-        """Read a job's `curves` or `surrogate`."""
+        """Read a job's stored curves or surrogate model from the database. `name` says which."""
         return jobs.read_artifact(self._scope, job_id, name)
 
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
-        """Read the number and the curve of that version of a component, or of the current one."""
+        """Read a published component's version number and curve, by default the current ones."""
         return components.read_curve(self._scope, name, version)
 
 
@@ -77,7 +77,7 @@ class StoredInputs(Datasets):
         return self._curves(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
-        """Return the number and the curve of that version of a component, or of the current one."""
+        """Return a published component's version number and curve, by default the current ones."""
         return self._component(name, version)
 
     def _load_dataset(self, dataset_id: str) -> Content:
@@ -88,7 +88,7 @@ class StoredInputs(Datasets):
         return self._reader.read_dataset(dataset_id).unpack()[1]
 
     def _load_artifact(self, job_id: str, name: str) -> bytes:
-        """Read the JSON of one of a job's models."""
+        """Read the stored JSON of a job's curves or surrogate model. `name` says which."""
         self.used.add(Node("job", job_id))
         return chunks.decompress_whole(self._reader.read_artifact(job_id, name))
 

@@ -82,7 +82,7 @@ class JobFilter(Search):
 
 
 def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
-    """Turn rows into jobs, with their inputs and the progress of those that have not ended."""
+    """Convert jobs' database rows to API models, with their inputs and any current progress."""
     edges = lineage.edges_from(session, [row.id for row in rows])
     progress = tasks.progress_of(session, [row.id for row in rows if row.status == "running"])
     inputs_of_queued = {e.used_id for row in rows if row.status == "queued" for e in edges[row.id]}
@@ -116,7 +116,7 @@ def _active_among(session: Session, ids: set[str]) -> set[str]:
 
 
 def _in_project(scope: Scope, job_id: str) -> list[ColumnElement[bool]]:
-    """Make the conditions for one job of the caller's project."""
+    """Make the SQL conditions that select one job of the caller's project."""
     return [JobRow.id == (job_id if is_id(job_id) else ""), JobRow.project == scope.project]
 
 
@@ -126,7 +126,7 @@ def _not_found(session: Session, scope: Scope, job_id: str) -> NotFoundError:
 
 
 def get(scope: Scope, job_id: str) -> Job:
-    """Read one job."""
+    """Read the job with this id from the caller's project, or raise an error if there is none."""
     with scope.db.reading() as session:
         row = session.scalar(select(JobRow).where(*_in_project(scope, job_id)))
         if row is None:
@@ -135,7 +135,10 @@ def get(scope: Scope, job_id: str) -> Job:
 
 
 def state(scope: Scope, job_id: str, *, with_progress: bool = False) -> State:
-    """Read a job's state. A running job's progress costs a second query, and is else given as 0."""
+    """Read a job's status, and with `with_progress` how far it has come.
+
+    The progress costs a second query, and is otherwise given as 0.
+    """
     query = select(*(getattr(JobRow, name) for name in State._fields))
     with scope.db.reading() as session:
         row = session.execute(query.where(*_in_project(scope, job_id))).first()

@@ -70,14 +70,17 @@ def join_titles(things: Iterable[NamedThing]) -> str:
 
 
 def nodes_of(references: Iterable[tuple[Resource, str]]) -> set[Node]:
-    """Turn the references in a spec into the jobs and datasets that they name."""
+    """Turn the ids that a spec names into nodes of the dependency graph: jobs and datasets."""
     return {Node(_TYPE_OF_RESOURCE[resource], reference) for resource, reference in references}
 
 
 def record(
     session: Session, project: str, user: Node, used: Iterable[Node], *, is_output: bool = False
 ) -> None:
-    """Note that `user` rests on these things, or with `is_output`, that it has made them."""
+    """Record in the database that the job, component or plant `user` depends on the things `used`.
+
+    With `is_output`, record that it has made them instead.
+    """
     session.add_all(
         DependencyRow(
             project=project,
@@ -92,7 +95,9 @@ def record(
 
 
 def check_inputs_exist(session: Session, project: str, inputs: Collection[Node]) -> None:
-    """Refuse inputs that have been deleted since they were checked. Call it under the lock.
+    """Refuse inputs that have been deleted since they were checked.
+
+    Call it while holding the project's lock.
 
     A dataset that a job has yet to make counts as existing, and so do the built-in examples.
     """
@@ -138,12 +143,12 @@ def not_found(session: Session, project: str, node: Node) -> NotFoundError:
 
 
 def _lost_thing(edge: DependencyRow) -> NamedThing:
-    """Describe the deleted thing that an edge points to."""
+    """Return the type, id and name of the deleted job or dataset that a dependency points to."""
     return NamedThing(type=edge.used_type, id=edge.used_id, name=edge.lost_name)
 
 
 def edges_from(session: Session, user_ids: Iterable[str]) -> dict[str, list[DependencyRow]]:
-    """Return the edges that start at each of these jobs or versions, by its id."""
+    """Return the dependencies of each of these jobs, components or plants, by its row's id."""
     edges = defaultdict(list)
     for batch in id_batches(user_ids):
         query = select(DependencyRow).where(DependencyRow.user_id.in_(batch))
@@ -153,14 +158,17 @@ def edges_from(session: Session, user_ids: Iterable[str]) -> dict[str, list[Depe
 
 
 def lost_among(edges: Iterable[DependencyRow]) -> list[NamedThing]:
-    """List the things that these edges point to and that have been deleted."""
+    """List the deleted jobs and datasets among those that these dependencies point to."""
     return [_lost_thing(edge) for edge in edges if edge.is_lost]
 
 
 def lost_by_user(
     session: Session, project: str, user_type: ThingType
 ) -> dict[str, list[NamedThing]]:
-    """Return what each of the project's things of one type has lost, by the id of its row."""
+    """Return the deleted inputs of each of a project's jobs, components or plants, by row id.
+
+    `user_type` says which of the three.
+    """
     query = select(DependencyRow).where(
         DependencyRow.project == project,
         DependencyRow.user_type == user_type,
@@ -173,7 +181,7 @@ def lost_by_user(
 
 
 def edges_to(session: Session, project: str, used: Collection[Node]) -> list[DependencyRow]:
-    """Return the edges that point to any of these things."""
+    """Return the dependency rows that record a use of any of these jobs or datasets."""
     query = select(DependencyRow).where(DependencyRow.project == project)
     edges: list[DependencyRow] = []
     for batch in id_batches({node.id for node in used}):
@@ -225,7 +233,10 @@ def _names(
 
 
 def describe(session: Session, project: str, nodes: Collection[Node]) -> list[NamedThing]:
-    """Look up the names of things. Several versions of one component or plant give one entry."""
+    """Look up the names of some jobs, datasets, components or plants.
+
+    Several versions of one component or plant give one entry.
+    """
     things = {}
     for thing_type in _TABLES:
         ids = [node.id for node in nodes if node.type == thing_type]
@@ -236,7 +247,7 @@ def describe(session: Session, project: str, nodes: Collection[Node]) -> list[Na
 
 
 def in_service(session: Session, project: str) -> set[Node]:
-    """Return the jobs and datasets behind the figures that people still go by.
+    """Return the jobs and datasets that published figures depend on, which pruning must keep.
 
     Those are what any version of a component or a plant names, the jobs of each plant's history
     that succeeded, and the newest successful `system` job of each name.
@@ -273,7 +284,7 @@ def with_all_inputs(session: Session, project: str, roots: Iterable[Node]) -> se
 
 
 def forget_users(session: Session, user_ids: Iterable[str]) -> None:
-    """Delete the edges that start at jobs or versions which are being deleted."""
+    """Delete the dependency rows of jobs, components or plants that are being deleted."""
     for batch in id_batches(user_ids):
         session.execute(delete(DependencyRow).where(DependencyRow.user_id.in_(batch)))
 
@@ -281,7 +292,7 @@ def forget_users(session: Session, user_ids: Iterable[str]) -> None:
 def mark_lost(
     session: Session, edges: Iterable[DependencyRow], names: Mapping[tuple[Any, str], str | None]
 ) -> None:
-    """Note on these edges that what they point to is being deleted, and what it was called."""
+    """Mark these dependency rows as pointing to something deleted, and keep its name in them."""
     changes = [
         {
             "user_id": edge.user_id,

@@ -27,7 +27,10 @@ _CURRENT: ContextVar[_Budget | None] = ContextVar("load_budget", default=None)
 
 @contextlib.contextmanager
 def at_most(size: int) -> Iterator[None]:
-    """Let the code inside load this many bytes from the store."""
+    """Within this block, limit how many bytes the request may load from the database.
+
+    A request that needs more is abandoned, and repeated in a side process.
+    """
     previous = _CURRENT.set(_Budget(size))
     try:
         yield
@@ -46,12 +49,15 @@ def spend(size: int) -> None:
 
 
 def lift() -> None:
-    """End the current request's budget, so that it can no longer be abandoned and repeated."""
+    """Remove the current request's limit on the bytes that it loads.
+
+    It can then no longer be abandoned and repeated in a side process.
+    """
     budget = _CURRENT.get()
     if budget is not None:
         budget.bytes_left = math.inf
 
 
 def is_limited() -> bool:
-    """Tell whether the current code runs under a budget, so that sizes are worth looking up."""
+    """Tell whether the current request has a limit on the bytes that it loads from the database."""
     return _CURRENT.get() is not None

@@ -94,7 +94,7 @@ class Owned(Base):
     created_at: Mapped[datetime]
 
     def as_model(self, model: type[_ApiModel], /, **given: Any) -> _ApiModel:
-        """Build a model of the API from these fields, and from this row's columns for the rest."""
+        """Build an API model from the given fields, and from this database row for the others."""
         names = model.model_fields.keys() - given.keys()
         columns = {name: getattr(self, name) for name in names if hasattr(self, name)}
         return model(**columns, **given)

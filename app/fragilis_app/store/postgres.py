@@ -52,11 +52,14 @@ class _Liveness:
 
     @property
     def is_known_frozen(self) -> bool:
-        """Whether the server failed to answer a moment ago, so that no one need wait again."""
+        """Whether PostgreSQL failed to answer a moment ago, so that no one need wait again."""
         return not self._answered and time.monotonic() - self._asked_at < SLOW_SECONDS
 
     def answers(self) -> bool:
-        """Try a new connection, unless another thread has just done so."""
+        """Tell whether PostgreSQL answers a new connection.
+
+        Another thread's recent try is reused.
+        """
         with self._asking:
             if time.monotonic() - self._asked_at >= SLOW_SECONDS:
                 self._answered = self._accepts_connection()
@@ -87,7 +90,10 @@ class _WatchedConnection(psycopg.Connection[Any]):
             raise
 
     def _watch(self, exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
-        """Pass on the socket's events. psycopg also reports, with 0, each pause without one."""
+        """Relay the events of an exchange with PostgreSQL, and give up if the server is frozen.
+
+        To time the silence, it uses the 0 that psycopg reports for each pause without an event.
+        """
         last_event = time.monotonic()
         try:
             wanted = next(exchange)

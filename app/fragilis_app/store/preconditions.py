@@ -12,19 +12,23 @@ class Versioned(Protocol):
 
     @property
     def version(self) -> int:
-        """Its number, from 1."""
+        """The number of this version of a component or a plant, counted from 1."""
 
     @property
     def created_at(self) -> datetime:
-        """When it was stored."""
+        """The time at which this version of a component or a plant was stored."""
 
     @property
     def created_by(self) -> str | None:
-        """Who stored it."""
+        """The user who stored this version of a component or a plant."""
 
 
 def entity_tag(thing: Versioned) -> str:
-    """Return a version's `ETag`. The time tells it from one whose name was deleted and reused."""
+    """Return the HTTP `ETag` of a version of a component or a plant.
+
+    It includes the time of creation, so that it differs even if the name was deleted and used
+    again.
+    """
     return f'"{thing.version}-{thing.created_at:%Y%m%d%H%M%S%f}"'
 
 
@@ -36,7 +40,9 @@ class Precondition:
     if_none_match: str | None = None
 
     def check(self, title: str, current: Versioned | None) -> None:
-        """Refuse the write unless the thing is as its caller expects. Call it under a lock.
+        """Refuse a change unless the current version meets the If-Match and If-None-Match headers.
+
+        Call it under a lock.
 
         Args:
             title: What the message calls the thing, such as "plant 'unit 1'".
@@ -64,7 +70,10 @@ class Precondition:
 
 
 def _matches(header: str, current: Versioned | None) -> bool:
-    """Tell whether a header's list of tags, or its `*`, covers the current version."""
+    """Tell whether an If-Match or If-None-Match header covers the current version.
+
+    The header is a list of ETags, or `*`.
+    """
     if current is None:
         return False
     # A proxy that compresses a reply marks its tag as weak, though the version is the same.

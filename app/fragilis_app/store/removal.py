@@ -113,7 +113,10 @@ def prune(scope: Scope, wanted: Pruning) -> Removed:
 def _delete_chosen(
     scope: Scope, verb: str, choose: Callable[[Session], _Sizes], *, dry_run: bool
 ) -> Removed:
-    """Delete what `choose` picks, under the project's lock. A dry run only reads."""
+    """Delete the jobs and datasets that the function `choose` picks, under the project's lock.
+
+    A dry run only reads.
+    """
     if dry_run:
         with scope.db.reading() as session:
             return _summarize(session, scope, choose(session), dry_run=True)
@@ -143,7 +146,7 @@ def _sizes(session: Session, scope: Scope, nodes: Collection[Node]) -> _Sizes:
 
 
 def _titles(session: Session, scope: Scope, nodes: Collection[Node]) -> str:
-    """Name these things for a message."""
+    """Write the names of these jobs, datasets, components or plants as a phrase for a message."""
     return join_titles(lineage.describe(session, scope.project, nodes))
 
 
@@ -166,7 +169,7 @@ def _refuse_if_a_plant_needs(session: Session, scope: Scope, doomed: _Sizes) -> 
 
 
 def _jobs_using_datasets(session: Session, scope: Scope, doomed: _Sizes) -> set[Node]:
-    """Return the jobs that used a dataset which is to go, and that are not to go themselves."""
+    """Return the jobs that used a dataset that is being deleted, and are not being deleted too."""
     datasets = {node for node in doomed if node.type == "dataset"}
     edges = lineage.edges_to(session, scope.project, datasets)
     users = {Node("job", e.user_id) for e in edges if e.user_type == "job" and not e.is_output}
@@ -176,7 +179,10 @@ def _jobs_using_datasets(session: Session, scope: Scope, doomed: _Sizes) -> set[
 def _refuse_unless_users_may_go(
     session: Session, scope: Scope, users: set[Node], with_jobs: bool
 ) -> None:
-    """Refuse to take a dataset's jobs along unasked, or any that a published figure rests on."""
+    """Refuse to delete a dataset if the jobs that used it (`users`) may not be deleted with it.
+
+    They may only if `with_jobs` is set, and no published component or plant depends on them.
+    """
     if not with_jobs:
         raise ConflictError(
             f"This dataset was used by {_titles(session, scope, users)}. Delete those jobs first, "
@@ -222,7 +228,7 @@ def _refuse_if_an_active_job_needs(session: Session, scope: Scope, doomed: _Size
 
 
 def _summarize(session: Session, scope: Scope, doomed: _Sizes, *, dry_run: bool) -> Removed:
-    """Say what is to go, and what loses an input by that."""
+    """Report which jobs and datasets a deletion removes, and what else loses an input by it."""
     edges = lineage.edges_to(session, scope.project, doomed)
     losing = {Node(edge.user_type, edge.user_id) for edge in edges} - doomed.keys()
     return Removed(
@@ -238,7 +244,10 @@ def _summarize(session: Session, scope: Scope, doomed: _Sizes, *, dry_run: bool)
 def _delete_rows(
     session: Session, scope: Scope, verb: str, doomed: _Sizes, affected: list[NamedThing]
 ) -> None:
-    """Delete the rows, and leave their names with whatever rested on them."""
+    """Delete the database rows of these jobs and datasets.
+
+    Whatever depended on them keeps their names, to say what it has lost.
+    """
     lineage.forget_users(session, (node.id for node in doomed if node.type == "job"))
     names = {(thing.type, thing.id): thing.name for thing in affected}
     lineage.mark_lost(session, lineage.edges_to(session, scope.project, doomed), names)

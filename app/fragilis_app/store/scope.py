@@ -44,7 +44,7 @@ class Scope:
     precondition: Precondition = field(default_factory=Precondition)
 
     def project_only(self) -> "Scope":
-        """Return the same project without a caller, for what all of its users share."""
+        """Return a `Scope` for the same project with no user, for data that all users share."""
         return Scope(self.db, self.project)
 
     def new_row_fields(self) -> dict[str, Any]:
@@ -68,7 +68,10 @@ class Scope:
 
     @contextlib.contextmanager
     def writing(self, action: str, *targets: str) -> Iterator[Session]:
-        """Open a transaction that also enters the action in the audit trail, for each target."""
+        """Open a write transaction that also records the action in the audit trail.
+
+        There is one entry for each of the action's targets.
+        """
         with self.transaction() as session:
             yield session
             self.audit(session, action, *targets)

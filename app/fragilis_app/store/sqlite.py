@@ -78,7 +78,10 @@ def _switch_to_wal(connection: sqlite3.Connection) -> None:
 
 
 def make_shrinkable(path: Path) -> None:
-    """Let `shrink` give deleted pages back. A file that could not do so is rewritten once."""
+    """Set up the SQLite file so that `shrink` can return free space to the disk.
+
+    A file that could not do so is rewritten once.
+    """
     with contextlib.closing(sqlite3.connect(path, _BUSY_SECONDS)) as connection:
         try:
             (mode,) = connection.execute("PRAGMA auto_vacuum").fetchone()
@@ -111,7 +114,10 @@ def shrink(path: Path) -> None:
 
 
 def checkpoint(path: Path) -> None:
-    """Copy the log into the file while there is room for that, without waiting for anyone."""
+    """Copy SQLite's write-ahead log into the database file, without waiting for other users.
+
+    Doing so early means that it is done while the disk still has room.
+    """
     with (
         contextlib.closing(sqlite3.connect(path, 0)) as connection,
         contextlib.suppress(sqlite3.OperationalError),

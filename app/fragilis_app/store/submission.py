@@ -96,7 +96,10 @@ def submit(
 def _recall(
     session: Session, scope: Scope, specs: Sequence[Spec], fingerprint: str
 ) -> dict[int, str]:
-    """Return the ids of the jobs that this request has made before, by position."""
+    """Return the ids of the jobs made by an earlier request with the same idempotency key.
+
+    They are keyed by their positions in the batch.
+    """
     entries = idempotency.stored_entries(session, scope)
     for entry in entries:
         if entry.fingerprint == fingerprint:
@@ -121,7 +124,10 @@ def _prepare_batch(
     settings: Settings,
     tags: Mapping[str, str],
 ) -> dict[int, NewJob]:
-    """Check each spec that has no job from an earlier try, and return new rows by position."""
+    """Check the specs of a batch and make their jobs' rows, keyed by position in the batch.
+
+    Specs whose jobs an `earlier` try of the same request made are skipped.
+    """
     inputs = StoredInputs(scope)
     named_ids = {reference for spec in specs for _, reference in spec.all_references()}
     named_jobs = _jobs_without_result(scope, named_ids | set(earlier.values()))
@@ -184,7 +190,10 @@ def _prepare(
     settings: Settings,
     tags: Mapping[str, str],
 ) -> NewJob:
-    """Check one spec, against its data unless it must wait for some, and make its job."""
+    """Check one spec and make its job, ready to store.
+
+    The check against its data is put off if it must wait for another job to make those.
+    """
     references = spec.all_references()
     if not any(reference in jobs_without_result for _, reference in references):
         return new_job(scope, spec, check_spec(spec, inputs, settings), tags)
@@ -212,7 +221,7 @@ def _refuse_if_ended(job: JobRow) -> None:
 
 
 def _check_gives(job: JobRow, resource: Resource) -> None:
-    """Refuse to wait for a job whose kind never gives what is wanted of it."""
+    """Refuse an input job whose kind never makes the needed curves, surrogate or dataset."""
     if resource not in registry.ANALYSES[job.kind].outputs:
         raise InputError(
             f"This needs {_OUTPUT_NAMES[resource]} from a job of the kind `{job.kind}`, which "

@@ -51,18 +51,25 @@ def upgrade() -> None:
 
 
 def _needed(name: str, kind: Any, default: str) -> sa.Column[Any]:
-    """Make a column that cannot be null, with a default for the rows that exist."""
+    """Define a NOT NULL column to add to a table, with a default for the rows that exist."""
     return sa.Column(name, kind, nullable=False, server_default=default)
 
 
 def _create(table: str, key: dict[str, Any], **others: Any) -> None:
-    """Create a table from the types of its key's columns and of its others. None may be null."""
+    """Create a table whose columns are all NOT NULL.
+
+    `key` gives the types of the primary key's columns by name, and the keyword arguments those of
+    the others. None may be null.
+    """
     columns = [sa.Column(name, kind, nullable=False) for name, kind in (key | others).items()]
     op.create_table(table, *columns, sa.PrimaryKeyConstraint(*key, name=f"pk_{table}"))
 
 
 def _describe(owner: str) -> None:
-    """Add and fill the tags, the search text and the stored size of each dataset or each job."""
+    """Add the columns `tags`, `search` and `stored_bytes` to the table of datasets or of jobs.
+
+    `owner` is "dataset" or "job". The columns are filled in for the existing rows.
+    """
     table = f"{owner}s"
     op.add_column(table, _needed("tags", sa.Text, "{}"))
     op.add_column(table, _needed("search", sa.Text, ""))

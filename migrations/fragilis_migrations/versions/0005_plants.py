@@ -54,7 +54,7 @@ def _owned(table: str) -> list[Any]:
 
 
 def _of_plant(table: str) -> list[Any]:
-    """Make the column and the foreign key by which a row belongs to a version of a plant."""
+    """Define the column and foreign key that link a table's rows to a version of a plant."""
     return [
         sa.Column("plant_id", sa.String(32), nullable=False),
         sa.ForeignKeyConstraint(

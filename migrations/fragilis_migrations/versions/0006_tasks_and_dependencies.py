@@ -140,7 +140,10 @@ def _ids_in(value: Any, field: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _edges() -> Iterator[tuple[str, str, str, str, str, bool]]:
-    """Yield each edge's project, the type and id of both its ends, and whether it is an output."""
+    """Yield each dependency that the old tables record, such as a job's use of a dataset.
+
+    Each has its project, the type and id of both its ends, and whether it is an output.
+    """
     execute = op.get_bind().execute
     projects = {}
     for job in _rows("jobs", "project, spec, datasets"):
@@ -167,7 +170,7 @@ def _edges() -> Iterator[tuple[str, str, str, str, str, bool]]:
 
 
 def _create_dependencies() -> None:
-    """Gather the four records of what rests on what into one table."""
+    """Create the table of dependencies, and fill it from the four places that recorded them."""
     table = _create(
         "dependencies",
         {"user_id": ID, "used_type": WORD, "used_id": sa.Text},
@@ -193,7 +196,10 @@ def _create_dependencies() -> None:
 
 
 def _create_idempotency_keys() -> None:
-    """Move the keys out of the jobs. The audit trail says which token sent each."""
+    """Move the idempotency keys from the jobs' rows into a table of their own.
+
+    The audit trail says which token sent each.
+    """
     table = _create(
         "idempotency_keys",
         {"project": sa.Text, "caller": sa.Text, "key": sa.Text, "position": sa.Integer},
@@ -219,7 +225,10 @@ def _create_idempotency_keys() -> None:
 
 
 def _give_timings_a_project() -> None:
-    """Key the histograms by project. Counts that several projects shared are shown to none."""
+    """Add the project to the key of the job-timing histograms.
+
+    Counts that several projects shared are shown to none.
+    """
     execute = op.get_bind().execute
     counts = execute(sa.text("SELECT * FROM timings")).mappings().all()
     projects = execute(sa.text("SELECT DISTINCT project FROM jobs")).scalars().all()

@@ -14,7 +14,10 @@ from fragilis_app.store.plants import queries
 def warn_of_other_lists(
     session: Session, plant: PlantRow, latest: QuantificationRow
 ) -> list[Notice]:
-    """Warn of published components that the plant's last job did not take in place of its rows."""
+    """Warn that a plant kept its own equipment rows, though other figures were published for them.
+
+    Those figures came from another equipment list.
+    """
     published = select(PlantComponentRow.name).where(
         PlantComponentRow.plant_id == plant.id,
         PlantComponentRow.seen > 0,
@@ -38,7 +41,7 @@ def warn_of_other_lists(
 def warn_of_shared_names(
     session: Session, plant: PlantRow, latest: QuantificationRow
 ) -> list[Notice]:
-    """Warn of components that also stand for a row with other figures in another plant."""
+    """Warn of published components that another plant's equipment list gives different figures."""
     rows = json.loads(plant.equipment)
     replaced = json.loads(latest.components).keys() & rows.keys()
     warnings = []

@@ -60,7 +60,7 @@ class Plant(_Quantified):
 
 
 def _history_entry(session: Session, row: QuantificationRow) -> Quantification:
-    """Describe one job of a plant, beside the last result before it."""
+    """Make the entry of a plant's history for one job, compared with the result before it."""
     plant = session.get_one(PlantRow, row.plant_id)
     status, error = queries.job_state(session, row)
     entry = Quantification(
@@ -126,7 +126,10 @@ def _changes(
 
 
 def _describe(session: Session, row: PlantRow) -> Plant | None:
-    """Describe a plant's current version. Give None if it was deleted just now."""
+    """Make the API model of a plant's current version, with its latest figures.
+
+    Give None if it was deleted just now.
+    """
     # In this order, a job that is queued meanwhile cannot hide that the plant was behind.
     unseen = queries.unseen_components(ComponentRow.id).where(PlantRow.id == row.id)
     is_behind = session.scalar(unseen.limit(1)) is not None
@@ -150,12 +153,12 @@ def _describe(session: Session, row: PlantRow) -> Plant | None:
 
 
 def pending_plant(row: PlantRow, job_id: str) -> Plant:
-    """Describe a version that has just been stored, and has no figures yet."""
+    """Make the API model of a plant's version that was just stored, and has no figures yet."""
     return row.as_model(Plant, job=job_id, pending_job=job_id, stale=True)
 
 
 def get(scope: Scope, name: str) -> Plant:
-    """Read a plant with the figures that are in force."""
+    """Read the named plant, with the figures of its latest successful job."""
     with scope.db.reading() as session:
         plant = _describe(session, queries.current(session, scope.project, name))
     return plant or get(scope, name)

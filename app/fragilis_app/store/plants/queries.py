@@ -20,7 +20,7 @@ from fragilis_app.store.models import (
 
 
 def named(project: str, name: str) -> list[ColumnElement[bool]]:
-    """Make the conditions for every version of one plant."""
+    """Make the SQL conditions that select every version of one plant."""
     return [PlantRow.project == project, PlantRow.name == name]
 
 
@@ -47,12 +47,15 @@ def current_plants(session: Session, project: str) -> Sequence[PlantRow]:
 
 
 def definition(row: PlantRow) -> PlantDefinition:
-    """Parse a version's spec and the rows of its equipment list."""
+    """Parse the spec and the equipment rows that are stored in a plant version's database row."""
     return PlantDefinition(spec=json.loads(row.spec), rows=json.loads(row.equipment))
 
 
 def unseen_components(*columns: Any) -> Select[*tuple[Any, ...]]:
-    """Select these columns for each version of a component that its plant has no job for yet."""
+    """Make a query over the component versions that are newer than their plant's last job used.
+
+    It selects the given `columns`, and finds the plants that need recalculating.
+    """
     is_newer_version = (
         (ComponentRow.project == PlantRow.project)
         & (ComponentRow.name == PlantComponentRow.name)
@@ -68,7 +71,7 @@ def unseen_components(*columns: Any) -> Select[*tuple[Any, ...]]:
 
 
 def quantifications(plant: PlantRow) -> Select[QuantificationRow]:
-    """Select the jobs of all of a plant's versions, the newest version first.
+    """Make the query for the jobs that quantified any version of a plant, the newest version first.
 
     In that order, a job that ends late never replaces the figures of a later version.
     """
@@ -92,7 +95,7 @@ def last_result(session: Session, plant: PlantRow, *conditions: Any) -> Quantifi
 
 
 def job_state(session: Session, row: QuantificationRow) -> tuple[str, str | None]:
-    """Return the status of a quantification's job, and the reason if it gave no result."""
+    """Return the status of a job that quantifies a plant, and the reason if it gave no result."""
     if row.figures:
         return "succeeded", None
     query = select(JobRow.status, JobRow.error).where(JobRow.id == row.job_id)

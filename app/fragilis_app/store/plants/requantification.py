@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 def versions_of(
     session: Session, project: str, definition: PlantDefinition
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """Look up the versions of the components that a plant follows.
+    """Look up the current versions of the published components that a plant uses.
 
     Returns:
         The versions that its job is to use, and the last versions, retired or not, both by name.
@@ -55,7 +55,7 @@ def versions_of(
 def _published_by_other_lists(
     session: Session, project: str, definition: PlantDefinition
 ) -> set[str]:
-    """Find the components to which a list last gave other figures than the plant's row has.
+    """Find the plant's equipment rows for which another list has published different figures.
 
     That list may be an older one or another plant's, so neither they nor their refits take the
     row's place.
@@ -109,7 +109,7 @@ def queue(
 
 
 def catch_up(db: Database) -> list[str]:
-    """Queue a job for each plant that is behind its components, and return their ids."""
+    """Queue a job for each plant whose components have changed, and return the jobs' ids."""
     published = ComponentRow.created_at
     behind = queries.unseen_components(PlantRow.id, func.min(published), func.max(published))
     due = []
@@ -135,7 +135,10 @@ def _is_busy(session: Session, plant: PlantRow) -> bool:
 
 
 def _queue_if_behind(scope: Scope, plant: PlantRow) -> list[str]:
-    """Queue the plant's job, and return its id, unless another server has just done so."""
+    """Queue a job that recalculates a plant whose components have changed, and return its id.
+
+    Nothing is queued if another server has just done so.
+    """
     with scope.db.writing() as session:
         scope.lock_project(session)
         still_behind = (

@@ -60,7 +60,7 @@ class Lease:
 
     @property
     def key(self) -> tuple[str, int, str]:
-        """What tells this lease from every other."""
+        """A value that uniquely identifies this lease, a worker's temporary claim on one task."""
         return self.job_id, self.number, self.token
 
 
@@ -77,7 +77,7 @@ class Split:
 
 
 def _is_held(lease: Lease) -> tuple[ColumnElement[bool], ...]:
-    """Make the conditions for a lease's task, which hold only while the lease does."""
+    """Make SQL conditions that select a task only while this worker still has its lease on it."""
     return (
         TaskRow.job_id == lease.job_id,
         TaskRow.number == lease.number,
@@ -86,20 +86,26 @@ def _is_held(lease: Lease) -> tuple[ColumnElement[bool], ...]:
 
 
 def _let_go(session: Session, lease: Lease, **values: Any) -> bool:
-    """Give up a lease and set these values on its task. Tell whether it was still held."""
+    """End a worker's lease on a task, and update the task's row with the given values.
+
+    Tell whether it was still held.
+    """
     statement = update(TaskRow).where(*_is_held(lease)).values(lease=None, worker=None, **values)
     changed = session.scalar(statement.returning(TaskRow.number), execution_options=UNSYNCHRONIZED)
     return changed is not None
 
 
 def _update_job(session: Session, job_id: str, **values: Any) -> None:
-    """Set these values on a job whose main task is locked."""
+    """Update a job's database row with the given values. The caller must hold the job's lock."""
     statement = update(JobRow).where(JobRow.id == job_id).values(**values)
     session.execute(statement, execution_options=UNSYNCHRONIZED)
 
 
 def still_held(db: Database, leases: Collection[Lease]) -> list[Lease]:
-    """Return those leases that hold. The others' jobs were cancelled or given to another worker."""
+    """Return those of a worker's leases (claims on tasks) that are still valid.
+
+    The others' jobs were cancelled or given to another worker.
+    """
     query = select(TaskRow.job_id, TaskRow.number, TaskRow.lease).where(
         TaskRow.status == "running", TaskRow.lease.in_({lease.token for lease in leases})
     )
@@ -109,7 +115,10 @@ def still_held(db: Database, leases: Collection[Lease]) -> list[Lease]:
 
 
 def renew(db: Database, progress: Mapping[Lease, float], seconds: float) -> None:
-    """Extend a worker's leases and note their progress, in one statement that never waits."""
+    """Extend a worker's leases (claims on tasks) by `seconds`, and record the tasks' progress.
+
+    It takes one statement, which never waits for a lock.
+    """
     task = aliased(TaskRow)
     keys = [lease.key for lease in progress]
     unlocked = (
@@ -133,7 +142,10 @@ def renew(db: Database, progress: Mapping[Lease, float], seconds: float) -> None
 def succeed(
     db: Database, lease: Lease, artifacts: Sequence[Chunk], dataset: Draft | None = None
 ) -> bool:
-    """Store a job's result and end it, all in one transaction. Tell whether the lease held."""
+    """Store a job's result and mark it as succeeded, in one transaction.
+
+    Return whether the worker still had its lease on the task. If not, nothing is stored.
+    """
     size = chunks.stored_bytes(artifacts)
     db.check_disk(size + (chunks.stored_bytes(dataset.chunks) if dataset else 0))
     with db.writing() as session:
@@ -167,7 +179,10 @@ def succeed(
 
 
 def finish_part(db: Database, lease: Lease, values: Sequence[Chunk], seconds: float) -> bool:
-    """Store what a part has computed in so many seconds. Tell whether the lease held."""
+    """Store the values that one part of a split job has computed, and the `seconds` it took.
+
+    Return whether the worker still had its lease on the task.
+    """
     db.check_disk(chunks.stored_bytes(values))
     with db.writing() as session:
         if not _let_go(session, lease, status="done", progress=1.0, seconds=seconds):
@@ -177,7 +192,10 @@ def finish_part(db: Database, lease: Lease, values: Sequence[Chunk], seconds: fl
 
 
 def split(db: Database, lease: Lease, request: Split, seconds: float) -> bool:
-    """Queue the parts of a stage, and let the main task wait for them. Tell if the lease held."""
+    """Split one stage of a job into parts for several workers, and make its main task wait.
+
+    Return whether the worker still had its lease on the task.
+    """
     with db.writing() as session:
         held = _let_go(
             session,
@@ -212,7 +230,10 @@ def split(db: Database, lease: Lease, request: Split, seconds: float) -> bool:
 
 
 def fail(db: Database, lease: Lease, error: FragilisError) -> bool:
-    """End the task's job as failed, with all of its parts. Tell whether the lease held."""
+    """Mark a task's job as failed with this error, and end all of its parts.
+
+    Return whether the worker still had its lease on the task.
+    """
     with db.writing() as session:
         if not (tasks.lock_job(session, lease.job_id) and _let_go(session, lease)):
             return False
@@ -222,7 +243,10 @@ def fail(db: Database, lease: Lease, error: FragilisError) -> bool:
 
 
 def hand_back(db: Database, lease: Lease, *, is_long: bool = False) -> bool:
-    """Queue a task again with no attempt counted. With `is_long`, no spare slot takes it again."""
+    """Put a worker's task back in the queue, without counting that as a failed attempt.
+
+    With `is_long`, the spare slot that is kept for quick jobs will not take it again.
+    """
     with db.writing() as session:
         is_quick = False if is_long else TaskRow.is_quick
         if not _let_go(session, lease, attempts=TaskRow.attempts - 1, is_quick=is_quick):
@@ -232,7 +256,9 @@ def hand_back(db: Database, lease: Lease, *, is_long: bool = False) -> bool:
 
 
 def try_again(db: Database, lease: Lease, error: FragilisError, max_attempts: int) -> bool:
-    """Queue a task whose process was lost again, or at its last attempt fail its job with `error`.
+    """Put a task back in the queue after its process died, or fail its job at the last attempt.
+
+    The job then fails with `error`.
 
     Returns:
         Whether the lease held.

@@ -16,7 +16,7 @@ TaskKey = tuple[str, int, float | None]
 
 
 def expired_tasks(db: Database) -> set[TaskKey]:
-    """List the tasks whose leases have run out."""
+    """List the running tasks whose workers have stopped renewing their leases on them."""
     query = select(TaskRow.job_id, TaskRow.number, TaskRow.lease_expires).where(
         TaskRow.status == "running", TaskRow.lease_expires < db.clock
     )
@@ -25,7 +25,7 @@ def expired_tasks(db: Database) -> set[TaskKey]:
 
 
 def take_back(db: Database, expired: Collection[TaskKey], max_attempts: int) -> list[str]:
-    """Queue these tasks again, or fail the job of one that has had all its attempts.
+    """Put the tasks of lost workers back in the queue, or fail a job that has had all its attempts.
 
     A task that is locked, as by a worker that froze while it wrote, is left for the next time.
 

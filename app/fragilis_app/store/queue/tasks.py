@@ -37,17 +37,20 @@ class Progress(NamedTuple):
 
 
 def stage_name(stage: int) -> str:
-    """Return the name under which a job keeps what the parts of one stage have computed."""
+    """Return the name under which a split job stores the values of one stage's parts."""
     return f"{_STAGE_PREFIX}{stage}"
 
 
 def is_main_task_of(job_id: str) -> ColumnElement[bool]:
-    """Make the condition for a job's main task."""
+    """Make the SQL condition that selects a job's main task, as opposed to its parts."""
     return (TaskRow.job_id == job_id) & (TaskRow.number == MAIN)
 
 
 def main_task(job: JobRow, *, awaits_jobs: bool = False) -> TaskRow:
-    """Make the row of a job's main task. With `awaits_jobs`, no worker gets it yet."""
+    """Make the database row for a job's main task, the queue entry that runs the job.
+
+    With `awaits_jobs`, no worker gets it yet.
+    """
     return TaskRow(
         job_id=job.id,
         number=MAIN,
@@ -73,7 +76,10 @@ def progress_of(session: Session, job_ids: Collection[str]) -> dict[str, Progres
 
 
 def lock_job(session: Session, job_id: str) -> bool:
-    """Lock a job by its main task, and tell whether it has one, that is, has not ended."""
+    """Lock a job's main task for this transaction, and return whether it exists.
+
+    A job that has ended has none.
+    """
     query = select(TaskRow.job_id).where(is_main_task_of(job_id)).with_for_update()
     return session.scalar(query) is not None
 
@@ -99,7 +105,7 @@ def end_without_result(
 
 
 def clear_away(session: Session, job_id: str) -> None:
-    """Delete a locked job's tasks, and what its parts had computed."""
+    """Delete a job's tasks and the values that its parts had computed. The job must be locked."""
     session.execute(
         delete(TaskRow).where(TaskRow.job_id == job_id), execution_options=UNSYNCHRONIZED
     )
@@ -108,7 +114,7 @@ def clear_away(session: Session, job_id: str) -> None:
 
 
 def release_waiting(db: Database) -> list[str]:
-    """Queue every main task whose wait is over, and return the ids of their jobs.
+    """Queue the jobs whose input jobs or parts have finished, and return their ids.
 
     A job whose input has failed or was cancelled fails in its turn. All of this follows from the
     stored state alone, so anyone may call it at any time, and the server's sweep makes up for a
@@ -128,7 +134,10 @@ def release_waiting(db: Database) -> list[str]:
 
 
 def _has_input_that_is(statuses: tuple[Status, ...]) -> ColumnElement[bool]:
-    """Make the condition that a task's job rests on a job, or its dataset, of such a status."""
+    """Make the SQL condition that a task's job needs an input job with one of these statuses.
+
+    The input may be that job itself, or the dataset that it makes.
+    """
     return exists().where(
         DependencyRow.user_id == TaskRow.job_id,
         JobRow.id == DependencyRow.used_id,
@@ -148,7 +157,10 @@ _DUE = select(TaskRow).where(
 
 
 def _release(session: Session, task: TaskRow) -> bool:
-    """Queue a main task whose wait is over, or fail its job. Tell whether it was queued."""
+    """Queue a waiting job's main task, or fail the job if one of its inputs gave no result.
+
+    Tell whether it was queued.
+    """
     if task.status == "awaiting_parts":
         # The finished stage now counts in the main task's own progress.
         task.progress = progress_of(session, [task.job_id])[task.job_id].fraction

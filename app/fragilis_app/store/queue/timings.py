@@ -37,7 +37,10 @@ class Histogram:
 def record(
     session: Session, measure: Measure, jobs: Sequence[tuple[str, str, datetime | None]]
 ) -> None:
-    """Count jobs whose wait or run ends now. Each is given as its project, kind and start."""
+    """Record how long some jobs waited or ran, up to now, for the server's timing histograms.
+
+    Each is given as its project, kind and start.
+    """
     rows = []
     for project, kind, start in jobs:
         seconds = max((now() - start).total_seconds(), 0.0) if start else 0.0
@@ -49,7 +52,7 @@ def record(
 
 
 def add_up(db: Database) -> None:
-    """Move the single counts into their buckets' totals, so that the table stays small."""
+    """Merge the timings of single jobs into histogram buckets, so that the table stays small."""
     is_single = TimingRow.entry != ""
     with db.reading() as session:
         if session.scalar(select(TimingRow.entry).where(is_single).limit(1)) is None:
@@ -68,7 +71,7 @@ def add_up(db: Database) -> None:
 
 
 def histograms(scope: Scope, measure: Measure) -> dict[str, Histogram]:
-    """Return the histogram of each kind of job that the project has run."""
+    """Return a histogram of waiting or running times for each kind of job in the project."""
     query = select(TimingRow).where(
         TimingRow.project == scope.project, TimingRow.measure == measure
     )

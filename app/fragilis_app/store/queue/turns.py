@@ -38,7 +38,7 @@ class _Turns:
         self.latest = (rows[0].latest or 0) if rows else 0
 
     def deal(self, count: int) -> list[_User]:
-        """Give out this many turns, each to the user who has waited longest for one."""
+        """Choose whose tasks run next: `count` turns, each for the user who waited longest."""
         dealt = []
         turn = max([self.latest, *self.of_user.values()])
         for _ in range(count):
@@ -49,12 +49,18 @@ class _Turns:
         return dealt
 
     def _precedence(self, user: _User) -> tuple[int, int, str]:
-        """Order users by their project's last turn, then their own, then their oldest job."""
+        """Return the key that orders users fairly in the queue.
+
+        It is their project's last turn, then their own last turn, and then their oldest job.
+        """
         return self._of_project[user.project], self.of_user[user], self._first_job[user]
 
 
 def _waiting_users(*, quick_only: bool) -> Any:
-    """Make the query for `_Turns`. It gives no row to a worker of another version."""
+    """Make the query for the users who have queued tasks, with when each last had a turn.
+
+    It gives no rows to a worker whose version differs from the server's.
+    """
     queued = select(TaskRow.project, TaskRow.author, func.min(TaskRow.job_id).label("first_job"))
     queued = queued.where(TaskRow.status == "queued", *([TaskRow.is_quick] if quick_only else []))
     users = queued.group_by(TaskRow.project, TaskRow.author).subquery()
@@ -74,7 +80,7 @@ _WAITING_USERS = {quick_only: _waiting_users(quick_only=quick_only) for quick_on
 def claim(
     db: Database, worker: str, count: int, seconds: float, *, quick_only: bool = False
 ) -> list[Lease]:
-    """Take up to `count` of the tasks whose turn it is.
+    """Claim up to `count` queued tasks for a worker, taking the users in turn.
 
     Workers claim side by side: each passes over the tasks that another is taking at that moment.
 
@@ -116,7 +122,7 @@ def claim(
 def _take_tasks(
     session: Session, user: _User, count: int, values: dict[str, Any], quick_only: bool
 ) -> Sequence[TaskRow]:
-    """Give the first of a user's queued tasks these values, and return them."""
+    """Claim the first `count` of a user's queued tasks by setting `values`, and return them."""
     queued = aliased(TaskRow)
     first = (
         select(queued.job_id, queued.number)
@@ -164,7 +170,7 @@ def _start_jobs(session: Session, job_ids: list[str], moment: datetime) -> dict[
 
 
 def _lease(session: Session, task: TaskRow, job: JobRow) -> Lease:
-    """Gather all that a worker needs to know to run a task."""
+    """Make the `Lease` for a task that was just claimed: all that a worker needs to run it."""
     split_stages: set[int] = set()
     seconds_spent = 0.0
     if job.parts_total:
@@ -194,7 +200,7 @@ def _lease(session: Session, task: TaskRow, job: JobRow) -> Lease:
 
 
 def _send_to_the_back(db: Database, users: list[_User]) -> None:
-    """Record that these users have just had a turn, in this order."""
+    """Move these users to the back of the queue, by recording that each has just had a turn."""
     if not users:
         return
     everyone = aliased(TurnRow)
