@@ -212,6 +212,7 @@ class Job(Exportable):
         name: Its name, if it has one.
         tags: Its tags, by key.
         spec: Its fields, with the defaults and the seed filled in.
+        lost: The `type`, `id` and `name` of each input that had been deleted when it was fetched.
 
     Example:
         >>> client.run(spec).status
@@ -226,6 +227,7 @@ class Job(Exportable):
         self.name: str | None = fields.get("name")
         self.tags: dict[str, str] = fields.get("tags", {})
         self.spec: dict[str, Any] = fields["spec"]
+        self.lost: list[dict[str, Any]] = fields.get("lost", [])
 
     def __repr__(self) -> str:
         return f"Job({self.id!r}, kind={self.kind!r}, status={self.status!r})"

@@ -1,15 +1,17 @@
 """A job that has succeeded, in every form that it can be read in."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from fragilis._util.text import join_names
 from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, apply_shaping
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.exchange.exported_file import ExportedFile
+from fragilis.notices import Notice
 from fragilis.reports.bundle import write_bundle
 from fragilis.reports.formats import Format
 from fragilis.reports.report import render_report
@@ -49,6 +51,8 @@ class CompletedJob(Job[Spec, Result]):
     """Where and when the job ran, for its report."""
     job_behind: "Callable[[str], CompletedJob]" = no_job_behind
     """Gives the job that an id in the spec stands for, or that made the dataset with that id."""
+    lost: Sequence[str] = ()
+    """What a message calls each of its inputs that has been deleted since it ran."""
 
     def tables(self) -> dict[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
@@ -62,7 +66,15 @@ class CompletedJob(Job[Spec, Result]):
             tables = self.tables()
         except FragilisError:  # the dataset that it made has been deleted, which `charts` says
             tables = self.result.tables()
-        return summarise(self.result, tables, most_rows)
+        summary = summarise(self.result, tables, most_rows)
+        if not self.lost:
+            return summary
+        message = (
+            f"This result rests on {join_names(self.lost)}, which someone has deleted since. The "
+            "figures stand, but they can no longer be traced to their source or computed again."
+        )
+        notice = Notice(code="input_lost", message=message)
+        return summary.model_copy(update={"warnings": [notice, *summary.warnings]})
 
     def _chart_makers(self) -> Charts:
         """Return the function that draws each of the job's charts, by the chart's name."""

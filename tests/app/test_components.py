@@ -66,6 +66,9 @@ def test_the_listing_is_flat_and_evaluate_gives_each_probability(server):
     for bound in ("probability", "lower", "upper"):
         assert by_name["tower"][bound] == pytest.approx(at[bound][0])
     assert [warning["code"] for warning in found["warnings"]] == ["im_missing"]
+    odd = server.get("/v1/evaluate?PGA=0.5&CAV=3&component=pump&version=1").json()["warnings"]
+    assert ["'version'" in each["message"] for each in odd if each["code"] == "im_unused"] == [True]
+    assert "'unit'" in problem(server.get("/v1/evaluate?PGA=0.5&units=m/s2"), 422)
 
 
 def test_a_curve_without_an_im_is_no_component(server):

@@ -34,9 +34,8 @@ def test_a_runaway_job_is_stopped_and_the_worker_goes_on(strict):
 
 def test_too_much_work_and_too_deep_json_are_refused(strict):
     tall = {"type": "isolated_building", "storeys": 40, "refinement": 4}
-    endless = LONG_AND_WHOLE | {
-        "model": {"structure": tall | {"period": "T", "damping": "z"}, "output": "drift"}
-    }
+    tall |= {"radius": "T", "damping": "z"}
+    endless = LONG_AND_WHOLE | {"model": {"structure": tall, "output": "isolator_displacement"}}
     assert "MAX_JOB_WORK" in problem(strict.post("/v1/jobs", json=endless), 422)
     deep = strict.post(
         "/v1/jobs", content="[" * 5000 + "]" * 5000, headers={"Content-Type": "application/json"}

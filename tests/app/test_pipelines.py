@@ -30,10 +30,27 @@ def test_one_batch_gives_what_three_jobs_in_turn_give(server):
     assert server.job(jobs[2])["waiting_for"] == []
 
 
+def test_a_repeated_batch_never_pairs_an_old_result_with_a_new_source(server):
+    def send():
+        jobs = [HISTORIES, fit("@0"), risk("@1")]
+        return server.post("/v1/jobs/batch", json={"jobs": jobs}, headers={"Idempotency-Key": "p"})
+
+    first = send().json()["items"]
+    server.result(first[2])
+    server.delete(f"/v1/jobs/{first[1]['id']}").raise_for_status()
+    problem(send(), 409, "input_deleted")
+    server.delete(f"/v1/jobs/{first[2]['id']}").raise_for_status()
+    again = send().json()["items"]
+    assert [old["id"] == new["id"] for old, new in zip(first, again, strict=True)] == [1, 0, 0]
+    server.result(again[2])
+
+
 def test_a_failure_is_passed_down_the_pipeline_by_name(server):
     misspelt = fit("@0", demand="drift", name="Tower")
-    jobs = batch(server, HISTORIES, misspelt, risk("@1")).raise_for_status().json()["items"]
-    last = server.job(jobs[2], wait=60)
+    update = {"kind": "damage", "dataset": "example-survey", "im": "PGA", "grade": "grade"}
+    specs = [HISTORIES, misspelt, update | {"prior": {"job": "@1"}}, risk("@2")]
+    jobs = batch(server, *specs).raise_for_status().json()["items"]
+    last = server.job(jobs[3], wait=60)
     assert (last["status"], last["error_code"]) == ("failed", "input_failed")
     assert "'Tower'" in last["error"]
     assert "no column 'drift'" in last["error"]

@@ -129,8 +129,9 @@ def test_what_remains_says_what_it_has_lost(project):
     assert names(project.job(risk)["lost"]) == [("job", "fit")]
     assert names(project.get("/v1/components/tower").json()["lost"]) == [("job", "fit")]
     assert project.result(risk) == result
-    for format in ("csv", "report", "xlsx"):
+    for format in ("csv", "xlsx"):
         project.get(f"/v1/jobs/{risk['id']}/export/{format}").raise_for_status()
+    assert "(input_lost)" in project.get(f"/v1/jobs/{risk['id']}/export/report").text
     assert "'fit'" in problem(project.post("/v1/jobs", json=spec), 404)
 
 

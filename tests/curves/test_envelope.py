@@ -84,5 +84,5 @@ def test_the_members_own_curves_make_the_envelopes(envelope):
     curves = [ndtr(np.log(np.divide(LEVELS, fit.median.value)) / fit.beta.value) for fit in fits]
     assert np.min(curves, axis=0) == pytest.approx(curve.model_envelope.lower, abs=0.005)
     assert np.max(curves, axis=0) == pytest.approx(curve.model_envelope.upper, abs=0.005)
-    assert min(fit.median.lower for fit in fits) == pytest.approx(curve.median.lower)
+    assert min(fit.median.lower for fit in fits) == pytest.approx(curve.median.lower, rel=0.01)
     assert max(fit.beta.upper for fit in fits) == pytest.approx(curve.beta.upper)

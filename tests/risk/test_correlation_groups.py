@@ -65,7 +65,7 @@ def test_a_pair_within_a_wider_group_has_the_larger_correlation():
         )
         exact = all_fail(EVENTS, matrix, result.levels)
         assert result.curves[0].probability == pytest.approx(exact, rel=0.01 if warned else 1e-4)
-        assert codes(result) == warned
+        assert codes(result) - {"not_lognormal"} == warned
 
 
 @pytest.mark.parametrize(

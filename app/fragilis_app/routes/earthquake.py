@@ -1,5 +1,6 @@
 """/v1/evaluate: what probably failed in the shaking that has just been recorded."""
 
+import difflib
 from functools import partial
 from typing import Annotated, Literal
 
@@ -125,6 +126,8 @@ async def evaluate_by_address(
                 code="conflicting_fields",
             )
         if name not in _NOT_IMS:
+            if difflib.get_close_matches(name[:100], _NOT_IMS, cutoff=0.8):
+                raise unknown_name("parameter", name, _NOT_IMS, field=shorten(name))
             ims[name] = level
     if not ims:
         raise InputError(

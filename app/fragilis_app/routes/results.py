@@ -90,6 +90,7 @@ def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
             lambda dataset_id: datasets.get(caller, dataset_id).name,
             _describe_origin(job),
             load,
+            [thing.title for thing in job.lost],
         )
 
     return load(job_id)

@@ -55,7 +55,8 @@ def submit(
     """Accept a batch of jobs, or refuse it whole.
 
     A request that is repeated under its idempotency key gets the jobs that it made before. Any of
-    them that has been deleted since is made again, so that each keeps its position.
+    them that has been deleted since is made again, so that each keeps its position, unless one that
+    remains rests on it.
 
     Args:
         scope: The caller, with the idempotency key if there is one.
@@ -135,6 +136,7 @@ def _prepare_batch(
     new_jobs = {}
     for position, spec in enumerate(specs):
         if position in earlier:
+            _refuse_if_source_is_gone(spec, position, earlier)
             batch_ids.append(earlier[position])
             continue
         try:
@@ -148,6 +150,22 @@ def _prepare_batch(
         named_jobs[job.row.id] = job.row
         batch_ids.append(job.row.id)
     return new_jobs
+
+
+def _refuse_if_source_is_gone(spec: Spec, position: int, earlier: Collection[int]) -> None:
+    """Refuse to repeat a batch in which this job remains, but a job that it rests on was deleted.
+
+    The answer would otherwise pair this job's old result with a new source that did not give it.
+    """
+    for _, reference in spec.all_references():
+        match = _POSITION.fullmatch(reference)
+        if match and int(match[1]) not in earlier:
+            raise ConflictError(
+                f"This batch was already sent with this Idempotency-Key. Its job '@{position}' "
+                f"remains, but rests on its job {reference!r}, which has been deleted since. Use a "
+                "new key to run the whole batch again.",
+                code="input_deleted",
+            )
 
 
 def _jobs_without_result(scope: Scope, ids: Collection[str]) -> dict[str, JobRow]:
@@ -170,7 +188,7 @@ def _resolve_positions(spec: Spec, batch_ids: Sequence[str]) -> Spec:
         if int(match[1]) >= len(batch_ids):
             raise InputError(
                 f"`{path}` is {reference!r}, which stands for a job of the same batch, counted "
-                f"from 0. That job must come before this one, which is number {len(batch_ids)}. "
+                f"from 0. That job must come before this one, which is '@{len(batch_ids)}'. "
                 "Send both in one batch, in that order.",
                 code="invalid_batch_reference",
                 field=path.partition(".")[0],

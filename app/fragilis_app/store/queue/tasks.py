@@ -167,11 +167,9 @@ def _release(session: Session, task: TaskRow) -> bool:
         parts = update(TaskRow).where(TaskRow.job_id == task.job_id, TaskRow.number != MAIN)
         session.execute(parts.values(share=0.0), execution_options=UNSYNCHRONIZED)
     else:
-        inputs = select(JobRow).join(DependencyRow, DependencyRow.used_id == JobRow.id)
-        inputs = inputs.where(DependencyRow.user_id == task.job_id, JobRow.status.in_(_NO_RESULT))
-        failed_input = session.scalar(inputs.order_by(JobRow.id).limit(1))
+        failed_input = _input_without_result(session, task.job_id)
         if failed_input:
-            end_without_result(session, task.job_id, "failed", _input_failed(failed_input))
+            end_without_result(session, task.job_id, "failed", _input_failed(session, failed_input))
             return False
         job = update(JobRow).where(JobRow.id == task.job_id)
         session.execute(job.values(queued_at=now()), execution_options=UNSYNCHRONIZED)
@@ -179,17 +177,21 @@ def _release(session: Session, task: TaskRow) -> bool:
     return True
 
 
-def _input_failed(job: JobRow) -> FragilisError:
-    """Make the error for a job that waited for this one, which gave no result."""
+def _input_without_result(session: Session, job_id: str) -> JobRow | None:
+    """Return a job that this one rests on and that failed or was cancelled, if there is one."""
+    inputs = select(JobRow).join(DependencyRow, DependencyRow.used_id == JobRow.id)
+    inputs = inputs.where(DependencyRow.user_id == job_id, JobRow.status.in_(_NO_RESULT))
+    return session.scalar(inputs.order_by(JobRow.id).limit(1))
+
+
+def _input_failed(session: Session, job: JobRow) -> FragilisError:
+    """Make the error for a job that waited for this one. It names where the pipeline broke."""
+    while job.error_code == "input_failed" and (earlier := _input_without_result(session, job.id)):
+        job = earlier
     title = NamedThing(type="job", id=job.id, name=job.name).title
-    if job.status == "cancelled":
-        outcome = "was cancelled."
-    elif job.error_code == "input_failed":  # a long pipeline would repeat every step's message
-        outcome = "failed, since a job before it gave no result."
-    else:
-        outcome = f"failed: {job.error}"
+    outcome = "was cancelled." if job.status == "cancelled" else f"failed: {job.error}"
     return FragilisError(
-        f"This job waited for {title}, which {outcome} Retry that job and then this one, or "
-        "submit both again.",
+        f"This job rests on {title}, which {outcome} If that job's spec is wrong, correct it and "
+        "submit the jobs again. Otherwise retry that job, and then each job after it in turn.",
         code="input_failed",
     )

@@ -147,6 +147,7 @@ class _Recording:
         """For each IM that was not recorded, the names of the items that need it."""
         self._assumed_units: dict[str, set[str]] = defaultdict(set)
         self._items_without_unit: list[str] = []
+        self._used_keys: set[str] = set()
         self._levels: dict[str, tuple[Quantity, float]] = {}
 
         units = shaking.units or {}
@@ -199,6 +200,7 @@ class _Recording:
         if key not in self._levels:
             self.left_out[item.im].append(item.fields["name"])
             return None
+        self._used_keys.add(key)
         im, level = self._levels[key]
         if im.unit is None and item.unit:
             self._assumed_units[im.name].add(item.unit)
@@ -221,7 +223,7 @@ class _Recording:
                 )
 
     def warnings(self) -> list[Notice]:
-        """Warn of components and plants whose IM was not recorded, or whose unit was assumed."""
+        """Warn of items that were left out, of names that are no IM, and of assumed units."""
         warnings = []
         for im_name, names in self.left_out.items():
             message = (
@@ -229,6 +231,14 @@ class _Recording:
                 f"left out: {join_names(map(repr, names))}."
             )
             warnings.append(Notice(code="im_missing", message=message, field="ims"))
+        unused = [im.name for key, (im, _) in self._levels.items() if key not in self._used_keys]
+        unknown = [repr(name) for name in unused if IntensityMeasure.parse(name).kind is None]
+        if unknown:
+            message = (
+                f"These were read as the names of intensity measures: {join_names(unknown)}. No "
+                "curve here uses them, so they had no effect. Correct them or leave them out."
+            )
+            warnings.append(Notice(code="im_unused", message=message, field="ims"))
         if self._items_without_unit:
             message = (
                 "These components or plants state no unit for their IM, and are assumed to be in "
