@@ -124,16 +124,18 @@ def combine_estimates(
 
 
 def follow_step(z: Floats, step: StepFit, constants: BlendConstants) -> tuple[Floats, Floats]:
-    """Move the probits z towards the fit of the outcomes alone, as far as a step is likely.
+    """Widen the band as far as a step is likely, and move the probits z where one is probable.
 
-    With the likelihood's gain G, the step's weight is S = 1/(1 + exp(2.63 − G)).
+    With the likelihood's gain G, a step has the weight S = 1/(1 + exp(`step` − G)). The curve moves
+    towards the fit of the outcomes alone, z₅, by the share M = max(2S − 1, 0).
 
     Returns:
-        The probits (1 − S)·z + S·z₅, and the variance S·v₅ that is added to their error.
+        The probits (1 − M)·z + M·z₅, and the variance S·v₅ that is added to their error.
     """
     weight = expit(step.gain - constants.step)
+    moved_share = np.maximum(2 * weight - 1, 0)
     limit = np.maximum(np.abs(z), _MAX_COMPARED_PROBIT)
-    moved = z + weight * (step.probit.clip(-limit, limit) - z)
+    moved = z + moved_share * (step.probit.clip(-limit, limit) - z)
     return moved, weight * step.variance
 
 
