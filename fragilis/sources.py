@@ -163,7 +163,9 @@ def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
     ):
         return given
     raise InputError(
-        f"The field `{field}` must be a path, a DataFrame, a dataset, or a job that made one.",
+        f"The field `{field}` must be a path, a DataFrame, or a dataset or a job from the place "
+        "where this job is to run. To move a job between Python and a server, save it as a "
+        "`.fragilis` bundle.",
         code="invalid_value",
         field=field,
     )

@@ -31,12 +31,22 @@ def remove_crossings(curves: list[ProbitCurve]) -> list[ProbitCurve]:
     fitted = [k for k, curve in enumerate(curves) if curve.probit is not None]
     with_confidence_curves = [k for k in fitted if curves[k].confident is not None]
     with_fitted_band = [k for k in fitted if curves[k].median_bounds is None]
+    as_fitted = list(curves)
     _order_field(curves, "probit", fitted)
+    curves = [_with_shift(*pair) for pair in zip(as_fitted, curves, strict=True)]
     _order_field(curves, "members", fitted)
     _order_field(curves, "confident", with_confidence_curves)
     _order_field(curves, "lower", with_fitted_band)
     _order_field(curves, "upper", with_fitted_band)
     return _order_bands(curves)
+
+
+def _with_shift(fitted: ProbitCurve, ordered: ProbitCurve) -> ProbitCurve:
+    """Note how far a lognormal was moved, since its mean curve must be moved as far."""
+    if not fitted.is_lognormal or fitted.probit is None or ordered.probit is None:
+        return ordered
+    shift = ordered.probit - fitted.probit
+    return replace(ordered, crossing_shift=shift) if shift.any() else ordered
 
 
 def _order_field(curves: list[ProbitCurve], field: str, indices: list[int]) -> None:

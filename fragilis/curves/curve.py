@@ -56,6 +56,8 @@ class ProbitCurve:
     """Figures that are reported in place of those of `capacity`, by their names in a result."""
     confident: Floats | None = None
     """The curves that the true one stays below with each of the `CONFIDENCES`, as (3, nodes)."""
+    crossing_shift: Floats | None = None
+    """What was added to a lognormal's `probit` to keep it from crossing another curve."""
 
     @classmethod
     def _from_versions(
@@ -180,6 +182,7 @@ class ProbitCurve:
             upper=regrid(self.upper),
             members=regrid(self.members),
             confident=None if self.confident is None else regrid(self.confident),
+            crossing_shift=None if self.crossing_shift is None else regrid(self.crossing_shift),
         )
 
     def with_bounds(self, bounds: "ProbitCurve") -> "ProbitCurve":

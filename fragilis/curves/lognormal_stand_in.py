@@ -12,6 +12,7 @@ from fragilis.notices import Notice, curve_notice
 _HAZARD_SLOPE = 2.5  # on logarithmic axes; most sites lie between 2 and 3
 _HAZARD_STARTS = (0.001, 0.01, 0.05)  # the curve's probability at the hazard's first level
 _LOG_REACH = 4.0  # above the median, beyond which the hazard adds nothing
+_LOG_REACH_OF_FLOOR = 2.5  # below the median, where a hazard starts for a curve with a floor
 _POINTS = 200
 
 # These are relative changes of the annual frequency.
@@ -30,12 +31,11 @@ def warn_if_not_lognormal(name: str, curve: ProbitCurve, beta: float) -> list[No
         name: The curve's name.
         beta: The dispersion of the lognormal, whose median is the curve's.
     """
-    if curve.is_lognormal or curve.capacity is None or curve.probit is None:
+    is_exact = curve.is_lognormal and curve.crossing_shift is None
+    if is_exact or curve.capacity is None or curve.probit is None:
         return []
     log_median = math.log(curve.capacity.median.value)
     ratios = _frequency_ratios(curve, log_median, beta)
-    if not ratios:
-        return []
     change = max(abs(ratio - 1) for ratio in ratios)
     gap = _gap_outside_band(curve, log_median, beta)
     if change <= _MAX_CHANGE_UNSAID and gap <= _MAX_GAP_OUTSIDE_BAND:
@@ -43,7 +43,7 @@ def warn_if_not_lognormal(name: str, curve: ProbitCurve, beta: float) -> list[No
 
     factors = " to ".join(dict.fromkeys(f"{ratio:.2g}" for ratio in (min(ratios), max(ratios))))
     sentences = [
-        "It is not lognormal. Under a typical hazard curve, the lognormal with its median and a β "
+        "The curve is not lognormal. Under a typical hazard, the lognormal with its median and a β "
         f"of {beta:.2g} gives {factors} times its annual frequency of failure."
     ]
     if gap > _MAX_GAP_OUTSIDE_BAND:
@@ -65,9 +65,9 @@ def _frequency_ratios(curve: ProbitCurve, log_median: float, beta: float) -> lis
     ratios = []
     for start in _HAZARD_STARTS:
         first_level = level_reaching(curve.grid, curve.probit, start)
-        if first_level is None:
-            continue
-        log_im = np.linspace(math.log(first_level), log_median + _LOG_REACH, _POINTS)
+        # A plant's random failures give its curve a floor, which may lie above `start`.
+        log_first = math.log(first_level) if first_level else log_median - _LOG_REACH_OF_FLOOR
+        log_im = np.linspace(log_first, log_median + _LOG_REACH, _POINTS)
         rates = np.exp(-_HAZARD_SLOPE * (log_im - log_im[0]))
         own = np.trapezoid(rates * ndtr(interpolate(curve.grid, curve.probit, log_im)))
         lognormal = np.trapezoid(rates * ndtr((log_im - log_median) / beta))

@@ -105,7 +105,9 @@ class _Conversion:
         """
         exported = to_export_form(curve, self.options.form)
         if isinstance(curve.shape, Fitted) and isinstance(exported, Lognormal):
-            self.warnings += warn_if_not_lognormal(curve.name, curve.shape.curve, exported.beta)
+            # What is a note in the result is a doubt here, since the file holds nothing else.
+            notices = warn_if_not_lognormal(curve.name, curve.shape.curve, exported.beta)
+            self.warnings += [notice.model_copy(update={"severity": "doubt"}) for notice in notices]
         return exported
 
     def _convert_set(self, states: DamageStates) -> DamageStates:

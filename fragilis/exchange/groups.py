@@ -120,8 +120,8 @@ def _certain_from(level: float, below: Shape) -> Discrete:
 def _warn_of_filled_state(label: str, state: str, filling: str) -> Notice:
     """Warn that a group has no curve for a damage state, and say what is exported in its place."""
     message = (
-        f"Group {label!r} has no curve for the damage state {state!r}. {filling} That gives every "
-        "group the same damage states in the exported file, but may understate the damage. Add "
+        f"Group {label!r} has no curve for the damage state {state!r}. {filling} That keeps each "
+        "damage state at the same place in every group, but may understate the damage. Add "
         "data, or merge groups."
     )
     return Notice(code="state_filled_in", message=message)

@@ -1,6 +1,6 @@
 """One fitted fragility curve as a Python object, which works like a distribution of scipy.stats."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -141,14 +141,19 @@ class Curve:
         """
         return np.asarray(self._probabilities(self._probits.members, im))
 
-    def annual_frequency(self, hazard: Any) -> Estimate:
+    def annual_frequency(
+        self, hazard: Any, *, interpolation: Literal["log_log", "smooth"] = "log_log"
+    ) -> Estimate:
         """Integrate the curve over a site's hazard, as a job of the kind `risk` does.
 
-        That job's warnings are raised as `FragilisWarning`.
+        For a lognormal fit it integrates the mean curve, whose dispersion is βC and not βR. That
+        job's warnings are raised as `FragilisWarning`.
 
         Args:
             hazard: The hazard curve, in any form that a spec takes: a file, a DataFrame, or a
                 dataset.
+            interpolation: How the hazard runs between its levels: "log_log" for straight lines on
+                logarithmic axes, or "smooth".
 
         Returns:
             The mean annual frequency of failure, with its interval.
@@ -159,6 +164,7 @@ class Curve:
             '...e-0...'
         """
         spec = {"kind": "risk", "curve": self, "hazard": hazard, "confidence": self.confidence}
+        spec["interpolation"] = interpolation
         frequency: Estimate = self._job._run_next(spec).result.annual_frequency
         return frequency
 

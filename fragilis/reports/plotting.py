@@ -61,7 +61,7 @@ def plot_curve(
 
     if _im_of(ax) is None:
         _FIRST_CURVES[ax] = curve.im, [line]
-        ax.set_xlabel(ax.get_xlabel() or _literal(marks.label(curve.im)))
+        ax.set_xlabel(ax.get_xlabel() or as_literal(marks.label(curve.im)))
         ax.set_ylabel(ax.get_ylabel() or marks.PROBABILITY)
     ax.legend()
     return ax
@@ -99,10 +99,10 @@ def _mark_observed_shares(curve: "Curve", ax: "Axes", factor: float, colour: Any
 def _default_label(curve: "Curve") -> str:
     """Name a curve for the legend, after its job if that has a name."""
     job_name = curve._job.name
-    label = _literal(f"{job_name}: {curve.name}" if job_name else curve.name)
+    label = as_literal(f"{job_name}: {curve.name}" if job_name else curve.name)
     return f" {label}" if label.startswith("_") else label  # which a legend would leave out
 
 
-def _literal(text: str) -> str:
+def as_literal(text: str) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return text.replace("$", r"\$")

@@ -15,6 +15,7 @@ from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.completed_job import choose_table
 from fragilis.reports.curve import Curve
 from fragilis.reports.formats import INCORE_ZIP_ENDING, Format, format_of
+from fragilis.reports.plotting import as_literal
 from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.writer import Columns, to_dataframe
 
@@ -77,7 +78,8 @@ class Exportable(ABC):
 
         Args:
             ax: The axes to draw on. By default they are matplotlib's current ones.
-            **style: The options of `Curve.plot`, for every curve.
+            **style: The options of `Curve.plot`, for every curve. With several curves, a `label`
+                is put before each one's name.
 
         Returns:
             The axes.
@@ -91,10 +93,12 @@ class Exportable(ABC):
         pairs = zip(curve_set.names, curve_set.curves, strict=True)
         # A curve with no finite fit cannot be drawn. If none can, the first one's error says why.
         fitted = [name for name, curve in pairs if curve.probit is not None] or curve_set.names[:1]
-        first, *others = (self.curve(name) for name in fitted)
-        ax = first.plot(ax, **style)
-        for curve in others:
-            curve.plot(ax, **style)
+        label = style.get("label")
+        for name in fitted:
+            if label and len(fitted) > 1:
+                style["label"] = f"{label}: {as_literal(name)}"
+            ax = self.curve(name).plot(ax, **style)
+        assert ax
         return ax
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from fragilis._util.arrays import Floats
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.hazard import Hazard, HazardBins, SmoothHazard
-from fragilis.risk.shapes import normal_scores
+from fragilis.risk.shapes import Fitted, normal_scores
 from fragilis.schema import Estimate, Model, Quantity
 from fragilis.surrogates.resampling import percentile_interval
 
@@ -161,6 +161,10 @@ def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> F
     lower, upper = _pooled_interval(joint_samples, branches.weights, scores.size, confidence)
 
     levels, rates = branches.bins(breaks)
+    if isinstance(curve.shape, Fitted) and curve.shape.curve.median_bounds:
+        # The counts of failures do not support this fit, so its samples are too sure of it.
+        least, most = curve.shape.band(levels) @ rates
+        lower, upper = min(lower, float(least)), max(upper, float(most))
     contributions = curve.shape.mean(levels) * rates
     warnings = _warn_of_hazard_ends(curve, branches, mean)
     warnings += _warn_of_coarse_hazard(curve, branches, breaks, mean)

@@ -182,7 +182,8 @@ class Fitted:
         """The probits of the mean curve at the nodes of the grid."""
         curve = self.curve
         if curve.is_lognormal and curve.capacity:  # its `probit` is the best fit, and not the mean
-            return (curve.grid - math.log(curve.capacity.median.value)) / curve.capacity.beta_c
+            mean = (curve.grid - math.log(curve.capacity.median.value)) / curve.capacity.beta_c
+            return mean if curve.crossing_shift is None else mean + curve.crossing_shift
         assert curve.probit is not None
         return curve.probit
 
@@ -200,6 +201,10 @@ class Fitted:
         strongest_first = np.argsort(members[:, median_node], kind="stable")
         ranks = np.minimum((ndtr(scores) * len(members)).astype(int), len(members) - 1)
         return self._probabilities(members[strongest_first[ranks]], levels)
+
+    def band(self, levels: Floats) -> Floats:
+        """Interpolate the two edges of the curve's own band, as (2, levels)."""
+        return self._probabilities(np.array([self.curve.lower, self.curve.upper]), levels)
 
     def probits_at(self, level: float, confidence: float) -> list[float]:
         """Interpolate the probits of the mean curve and of the band's two edges at one level."""

@@ -105,3 +105,40 @@ def test_a_study_says_where_its_curve_is_held_level():
     assert "levels off at a probability of 0.99" in message(resurrected, "curve_levels_off")
     assert resurrected.curves[0].probability[-1] > 0.98
     assert resurrected.curves[0].median.value == pytest.approx(0.4, rel=0.15)
+
+
+def own_frequency(probability):
+    """Under the hazard HAZARD, by quadrature."""
+    levels = np.geomspace(0.02, 20, 4000)
+    rates = 1e-3 * (levels / 0.2) ** -2.5
+    return -np.trapezoid(probability(levels), rates) + probability(20) * rates[-1]
+
+
+HAZARD = pd.DataFrame({"PGA (g)": [0.02, 20], "annual_rate": [10**-0.5, 1e-8]})
+
+
+def test_the_risk_of_a_curve_that_was_kept_from_crossing_is_that_of_the_moved_curve():
+    counts = {"light": [0, 0, 10, 25, 38, 40, 40], "heavy": [0, 0, 8, 14, 20, 25, 33]}
+    table = {"PGA (g)": [0.1, 0.2, 0.4, 0.6, 0.9, 1.3, 2], "n": [40] * 7, **counts}
+    spec = {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n"}
+    job = fragilis.run(spec | {"failures": list(counts)})
+    light, heavy = (job.curve(name).annual_frequency(HAZARD).value for name in counts)
+    assert heavy == pytest.approx(own_frequency(job.curve("heavy")), rel=0.05)
+    assert heavy < light
+
+
+def test_without_failures_the_frequencys_interval_follows_the_band():
+    curve = fit(linear(100).rename(columns={"PGA": "PGA (g)"}), [0.08]).curve()
+    assert curve.median is None
+    most = own_frequency(lambda levels: curve.band(levels)[1])
+    assert curve.annual_frequency(HAZARD).upper == pytest.approx(most, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::fragilis.FragilisWarning")
+def test_a_lognormal_leaves_out_a_plants_floor_and_says_so():
+    tank = {"median": 0.8, "beta": 0.2, "beta_u": 0.2, "im": "PGA", "unit": "g"}
+    tree = {"gates": {"top": {"or": ["tank", "operator"]}}}
+    job = fragilis.run({"kind": "system", "tree": tree, "events": {"tank": tank, "operator": 0.03}})
+    assert [w.severity for w in job.result.warnings if w.code == "not_lognormal"] == ["doubt"]
+    with pytest.warns(FragilisWarning, match="times its annual frequency"):
+        job.export("nrml", form="lognormal")

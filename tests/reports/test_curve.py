@@ -81,6 +81,11 @@ def test_jobs_share_axes_in_the_first_ones_unit_and_names_stay_text():
     ax.clear()
     assert on_velocity.curve(2).plot(ax, band=False).get_xlabel().startswith("PGV")
     assert not ax.collections
+    ax.clear()
+    assert on_velocity.plot(ax, label="Tower").get_legend_handles_labels()[1] == [
+        "Tower: 2",
+        "Tower: 4",
+    ]
 
 
 def test_without_matplotlib_the_error_names_the_extra(job, monkeypatch):

@@ -214,7 +214,7 @@ def _end_state_curves(
                 "some are missing."
             )
             warnings.append(curve_notice(name, code="no_capacity", message=message))
-        else:
+        if curve.capacity:
             warnings += warn_if_not_lognormal(name, curve, curve.capacity.beta_c)
     return CurveSet(
         im=model.im or Quantity(name="IM"),
