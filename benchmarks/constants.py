@@ -92,10 +92,15 @@ def chosen(tables, without):
         names = ("spread", "runs", "truth", "level", "weight", "case")
         rest = (used[name].to_numpy() for name in names)
         points[rows] = (used[[0, 1, 2, 3]].to_numpy().T, step, *rest)
+    # The score is nearly flat in the three weights, so the shipped curve keeps those that it has.
+    held = () if without else astuple(blend.CONSTANTS)[:3]
     best = minimize(
-        loss, astuple(START), (points,), "Nelder-Mead", options={"xatol": 0.005, "fatol": 1e-4}
+        lambda free: loss([*held, *free], points),
+        astuple(START)[len(held) :],
+        method="Nelder-Mead",
+        options={"xatol": 0.005, "fatol": 1e-4},
     )
-    return BlendConstants(*np.abs(best.x).round(2).tolist())
+    return BlendConstants(*held, *np.abs(best.x).round(2).tolist())
 
 
 def tested(number, evidence, constants):

@@ -28,18 +28,18 @@ class BlendConstants:
     """
 
     # These are the weights of the reference fits at 150 runs, beside 1 for the ensemble.
-    logistic: float = 0.31
-    cloud: float = 0.23
-    local: float = 0.78
+    logistic: float = 0.27
+    cloud: float = 0.21
+    local: float = 0.79
 
     # These are the factors on the five parts of the error, in the order of eq. 5.
-    bootstrap: float = 0.69
-    disagreement: float = 0.51
-    runs: float = 0.76
-    rare_outcomes: float = 0.17
+    bootstrap: float = 0.71
+    disagreement: float = 0.45
+    runs: float = 0.67
+    rare_outcomes: float = 0.08
     tails: float = 0.04
 
-    step: float = 2.63
+    step: float = 1.78
     """The gain in ln likelihood at which a step is as likely as none."""
 
 
@@ -150,7 +150,7 @@ def unseen_error(
 
     With the default constants, the disagreement d and m nearby runs, it is
 
-        u² = (0.51 d)² + 0.76²/(1 + m) + 0.17²/(0.3 + m · Φ(−|z|)) + (0.04 z)²
+        u² = (0.45 d)² + 0.67²/(1 + m) + 0.08²/(0.3 + m · Φ(−|z|)) + (0.04 z)²
 
     The two terms in m are multiplied by `unexplained_share`.
     """
