@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 import fragilis
+from fragilis.risk.shapes import MAX_BETA
 
 LOGNORMAL_DRAWS = 100
 # The slope of ln demand on ln IM, the scatter about it, and the share of that which PGV explains.
@@ -20,7 +21,7 @@ def judge_quote(case, job, hazard, frequency):
     curve = job.result.curves[0]
     if not (curve.median and frequency):
         return {}
-    lognormal = {"median": curve.median.value, "beta": curve.beta.value}
+    lognormal = {"median": curve.median.value, "beta": min(curve.beta.value, MAX_BETA)}
     quoted = fragilis.run({"kind": "risk", "curve": lognormal, "hazard": hazard}).result
     is_close = abs(quoted.annual_frequency.value / frequency.value - 1) <= 0.25
     is_warned = any(warning.code == "not_lognormal" for warning in job.result.warnings)
