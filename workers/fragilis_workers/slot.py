@@ -43,6 +43,8 @@ class Host(Protocol):
     db: Database
     settings: Settings
     stopping: threading.Event
+    task_ended: threading.Event
+    """Set by a slot, so that the supervisor queues whatever was waiting for its task."""
     database_turn: threading.Semaphore
     """Held while a slot uses the database, so that a few connections serve all the slots."""
 
@@ -231,7 +233,8 @@ class Slot:
 
         A job that has started keeps its result.
         """
-        if lease.number != tasks.MAIN or lease.finished_stages:
+        has_quota = lease.has_own_quota or self._host.settings.max_project_bytes is not None
+        if lease.number != tasks.MAIN or lease.finished_stages or not has_quota:
             return None
 
         def check() -> None:
@@ -312,7 +315,7 @@ class Slot:
         return Ending(f"lost its process ({error.code})", write)
 
     def _record(self, assignment: Assignment, ending: Ending) -> None:
-        """Write how a task has ended, and queue whatever was waiting for it."""
+        """Write how a task has ended, so that whatever was waiting for it can be queued."""
         lease = assignment.lease
         try:
             was_held = self._with_database(ending.write)
@@ -322,7 +325,7 @@ class Slot:
         subject = f"part {lease.number} of job" if lease.part else "job"
         words = ending.words if was_held else "was stopped"
         _log.info("%s %s %s in %.3g s", subject, lease.job_id, words, assignment.seconds)
-        self._host.announce(self._with_database(partial(tasks.release_waiting, self._host.db)))
+        self._host.task_ended.set()
 
     def _with_database(self, action: Callable[[], Any], *, while_disk_is_full: bool = False) -> Any:
         """Repeat an action until the database takes it: an outage must not cost a computation.

@@ -21,7 +21,7 @@ from fragilis_app import child_processes
 from fragilis_app.settings import Settings
 from fragilis_app.store.database import Database, cause_of
 from fragilis_app.store.models import new_id
-from fragilis_app.store.queue import leases, turns, workers
+from fragilis_app.store.queue import leases, tasks, turns, workers
 from fragilis_workers import compute  # noqa: F401 - so that each slot's process starts with it
 from fragilis_workers.slot import Ending, Slot
 
@@ -64,6 +64,7 @@ class Supervisor:
         self.db = Database(settings.database, connections=min(slot_count, 2))
         self.database_turn = threading.Semaphore(min(slot_count, 2))
         self.stopping = threading.Event()
+        self.task_ended = threading.Event()
         self._id = new_id()
         self._announce = announce
         self._woken = threading.Event()
@@ -150,6 +151,9 @@ class Supervisor:
         self._woken.clear()
         if self.stopping.is_set():
             return
+        if self.task_ended.is_set():  # one look serves all the tasks that have ended since the last
+            self.task_ended.clear()
+            self.announce(tasks.release_waiting(self.db))
         free = [slot for slot in self._slots if slot.is_free]
         is_blocked = self._is_blocked()
         if is_blocked and self._spare.is_free:

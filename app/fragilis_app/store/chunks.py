@@ -64,7 +64,9 @@ def stored_bytes(chunks: Iterable[Chunk]) -> int:
 def write(session: Session, table: type[ChunkRow], owner: str, chunks: Sequence[Chunk]) -> None:
     """Store chunks under the id of the dataset or the job that owns them."""
     if chunks:
-        session.execute(insert(table), [{"owner": owner, **vars(chunk)} for chunk in chunks])
+        session.flush()  # the owner's row must come first
+        rows = [{"owner": owner, **vars(chunk)} for chunk in chunks]
+        session.connection().execute(insert(table), rows)
 
 
 def read(

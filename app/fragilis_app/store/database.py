@@ -15,9 +15,11 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import (
     URL,
+    BigInteger,
     ColumnElement,
     Connection,
     Double,
+    bindparam,
     func,
     literal_column,
     make_url,
@@ -57,6 +59,9 @@ def cause_of(error: BaseException) -> object:
     return getattr(error, "orig", None) or error
 
 
+_LOCK = select(func.pg_advisory_xact_lock(bindparam("key", type_=BigInteger)))
+_SQLITE_CLOCK = literal_column("((julianday('now') - 2440587.5) * 86400.0)", Double)
+_POSTGRESQL_CLOCK = literal_column("extract(epoch from clock_timestamp())::float8", Double)
 Written = TypeVar("Written")
 
 
@@ -80,6 +85,10 @@ class Database:
         else:
             self.engine = postgres.open_engine(self._url, connections, patient=patient)
         self._writer = self.engine.execution_options(writing=True)
+        # In PostgreSQL each statement sees the newest data, even within a transaction. So a reader
+        # gains nothing from one, and would pay two more round trips for it.
+        autocommit = {} if self.embedded else {"isolation_level": "AUTOCOMMIT"}
+        self._reader = self.engine.execution_options(**autocommit)
 
     @property
     def clock(self) -> ColumnElement[float]:
@@ -87,13 +96,11 @@ class Database:
 
         Workers' leases on tasks expire by it, so their own clocks need not agree.
         """
-        if self.embedded:
-            return literal_column("((julianday('now') - 2440587.5) * 86400.0)", Double)
-        return literal_column("extract(epoch from clock_timestamp())::float8", Double)
+        return _SQLITE_CLOCK if self.embedded else _POSTGRESQL_CLOCK
 
     def reading(self) -> Session:
         """Open a session that only reads."""
-        return Session(self.engine)
+        return Session(self._reader)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Session]:
@@ -101,7 +108,7 @@ class Database:
         load_budget.lift()
         with Session(self._writer, expire_on_commit=False) as session, session.begin():
             if not (self.embedded or self._patient):
-                session.execute(postgres.LIMIT_TRANSACTION)
+                session.connection().execute(postgres.LIMIT_TRANSACTION)
             yield session
 
     @contextlib.contextmanager
@@ -115,13 +122,13 @@ class Database:
                 yield session
             return
         load_budget.lift()
-        with Session(self.engine.execution_options(isolation_level="AUTOCOMMIT")) as session:
+        with Session(self._reader) as session:
             yield session
 
     def lock(self, session: Session, name: str) -> None:
         """Hold a named lock until the transaction ends. SQLite has only one writer anyway."""
         if not self.embedded:
-            session.execute(select(func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
+            session.connection().execute(_LOCK, {"key": zlib.crc32(name.encode())})
 
     def upsert(
         self,

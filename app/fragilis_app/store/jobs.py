@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, bindparam, select
 from sqlalchemy.orm import Session
 
 from fragilis.schema import Model, Text
@@ -134,14 +134,20 @@ def get(scope: Scope, job_id: str) -> Job:
         return describe(session, [row])[0]
 
 
+# It is built once, since a request that waits for a job runs it many times a second.
+_STATE = select(*(getattr(JobRow, name) for name in State._fields)).where(
+    JobRow.id == bindparam("job"), JobRow.project == bindparam("project")
+)
+
+
 def state(scope: Scope, job_id: str, *, with_progress: bool = False) -> State:
     """Read a job's status, and with `with_progress` how far it has come.
 
     The progress costs a second query, and is otherwise given as 0.
     """
-    query = select(*(getattr(JobRow, name) for name in State._fields))
+    job = {"job": job_id if is_id(job_id) else "", "project": scope.project}
     with scope.db.reading() as session:
-        row = session.execute(query.where(*_in_project(scope, job_id))).first()
+        row = session.connection().execute(_STATE, job).first()
         if row is None:
             raise _not_found(session, scope, job_id)
         current = State(*row)

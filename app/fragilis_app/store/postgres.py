@@ -5,6 +5,7 @@ for it. While a statement is slow, a second connection therefore asks whether th
 """
 
 import math
+import selectors
 import threading
 import time
 from collections.abc import Generator
@@ -12,6 +13,7 @@ from typing import Any
 
 import psycopg
 from sqlalchemy import URL, Engine, create_engine, event, text
+from sqlalchemy.exc import DisconnectionError
 
 SLOW_SECONDS = 2.0
 """How long a statement may wait before the server is asked whether it still answers."""
@@ -89,6 +91,17 @@ class _WatchedConnection(psycopg.Connection[Any]):
             self.pgconn.finish()  # it is in the middle of a statement, and cannot be used again
             raise
 
+    def was_hung_up_on(self) -> bool:
+        """Tell whether the server has closed this idle connection, without sending it anything.
+
+        A server writes to an idle connection only to say goodbye, as when it restarts.
+        """
+        if self.closed:
+            return True
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.fileno(), selectors.EVENT_READ)
+            return bool(selector.select(0))
+
     def _watch(self, exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
         """Relay the events of an exchange with PostgreSQL, and give up if the server is frozen.
 
@@ -124,7 +137,6 @@ def open_engine(url: URL, connections: int, *, patient: bool) -> Engine:
     """
     engine = create_engine(
         url.set(drivername="postgresql+psycopg"),
-        pool_pre_ping=True,
         pool_size=connections,
         max_overflow=2 * connections,
         pool_timeout=POOL_WAIT_SECONDS,
@@ -142,6 +154,11 @@ def open_engine(url: URL, connections: int, *, patient: bool) -> Engine:
         connection.liveness = liveness
         connection.max_seconds = math.inf if patient else MAX_STATEMENT_SECONDS
         return connection
+
+    @event.listens_for(engine, "checkout")
+    def replace_if_closed(connection: _WatchedConnection, *_: object) -> None:
+        if connection.was_hung_up_on():
+            raise DisconnectionError
 
     @event.listens_for(engine, "before_cursor_execute", named=True)
     def choose_format(cursor: Any, context: Any, **_: object) -> None:

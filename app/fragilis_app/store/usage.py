@@ -1,6 +1,6 @@
 """What each project stores, and its quota."""
 
-from sqlalchemy import delete, func, select, union
+from sqlalchemy import bindparam, delete, func, select, union
 from sqlalchemy.orm import Session
 
 from fragilis.errors import LimitError
@@ -47,9 +47,12 @@ def _holdings(session: Session, project: str) -> dict[str, Holding]:
     return holdings
 
 
+_OWN_QUOTA = select(QuotaRow.size).where(QuotaRow.project == bindparam("project"))
+
+
 def _quota(session: Session, project: str, default: int | None) -> int | None:
     """Return the project's own quota in bytes, or else the server's default."""
-    own_quota = session.scalar(select(QuotaRow.size).where(QuotaRow.project == project))
+    own_quota = session.connection().scalar(_OWN_QUOTA, {"project": project})
     return default if own_quota is None else own_quota
 
 

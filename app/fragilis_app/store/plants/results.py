@@ -12,8 +12,10 @@ from fragilis_app.store.lineage import Node
 from fragilis_app.store.models import JobChunkRow, QuantificationRow, now
 
 
-def record(session: Session, job_id: str) -> None:
+def record(session: Session, job_id: str, kind: str) -> None:
     """Copy a job's figures to its plant, if it has one, in the transaction in which it succeeds."""
+    if kind != "system":
+        return
     query = select(QuantificationRow).where(QuantificationRow.job_id == job_id)
     row = session.scalar(query.with_for_update())
     if row is None:

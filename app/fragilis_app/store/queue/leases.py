@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, case, delete, func, insert, select, tuple_, update
+from sqlalchemy import ColumnElement, bindparam, case, delete, func, insert, select, tuple_, update
 from sqlalchemy.orm import Session, aliased
 
 from fragilis import stored
@@ -57,6 +57,8 @@ class Lease:
     """The stages whose parts have all been computed, so that their values are in the store."""
     seconds_spent: float
     """How long the job's earlier tasks have computed."""
+    has_own_quota: bool
+    """Whether the job's project has a quota of storage other than the server's default."""
 
     @property
     def key(self) -> tuple[str, int, str]:
@@ -74,6 +76,22 @@ class Split:
     """With `start`, the span of the job's progress that the stage stands for."""
     work: float
     """The whole job's estimated seconds of one core."""
+
+
+# Every job runs these. SQLAlchemy takes longer to build a statement than PostgreSQL does to run it.
+_END_TASK = (
+    delete(TaskRow)
+    .where(TaskRow.job_id == bindparam("job"), TaskRow.number == bindparam("task"))
+    .where(TaskRow.lease == bindparam("token"))
+    .returning(TaskRow.number)
+)
+_MARK_SUCCEEDED = (
+    update(JobRow)
+    .where(JobRow.id == bindparam("job"))
+    .values(status="succeeded", progress=1.0, parts_done=JobRow.parts_total)
+    .values(stored_bytes=bindparam("size"), finished_at=bindparam("moment"))
+)
+_ADD_ARTIFACTS = insert(ArtifactRow)
 
 
 def _is_held(lease: Lease) -> tuple[ColumnElement[bool], ...]:
@@ -129,12 +147,12 @@ def renew(db: Database, progress: Mapping[Lease, float], seconds: float) -> None
     fractions = [
         ((TaskRow.job_id == lease.job_id) & (TaskRow.number == lease.number), fraction)
         for lease, fraction in progress.items()
+        if fraction
     ]
-    statement = (
-        update(TaskRow)
-        .where(tuple_(TaskRow.job_id, TaskRow.number).in_(unlocked))
-        .values(lease_expires=db.clock + seconds, progress=case(*fractions, else_=TaskRow.progress))
-    )
+    statement = update(TaskRow).where(tuple_(TaskRow.job_id, TaskRow.number).in_(unlocked))
+    statement = statement.values(lease_expires=db.clock + seconds)
+    if fractions:
+        statement = statement.values(progress=case(*fractions, else_=TaskRow.progress))
     with db.autocommitting() as session:
         session.execute(statement, execution_options=UNSYNCHRONIZED)
 
@@ -149,31 +167,24 @@ def succeed(
     size = chunks.stored_bytes(artifacts)
     db.check_disk(size + (chunks.stored_bytes(dataset.chunks) if dataset else 0))
     with db.writing() as session:
-        ending = delete(TaskRow).where(*_is_held(lease)).returning(TaskRow.number)
-        if session.scalar(ending, execution_options=UNSYNCHRONIZED) is None:
+        connection = session.connection()
+        task = {"job": lease.job_id, "task": lease.number, "token": lease.token}
+        if connection.scalar(_END_TASK, task) is None:
             return False
         if lease.finished_stages:
             tasks.clear_away(session, lease.job_id)
-        _update_job(
-            session,
-            lease.job_id,
-            status="succeeded",
-            progress=1.0,
-            parts_done=JobRow.parts_total,
-            stored_bytes=size,
-            finished_at=now(),
-        )
+        connection.execute(_MARK_SUCCEEDED, {"job": lease.job_id, "size": size, "moment": now()})
         formats = [
             {"job_id": lease.job_id, "name": name, "format": stored.FORMAT}
             for name in {chunk.name for chunk in artifacts}
         ]
-        session.execute(insert(ArtifactRow), formats)
+        connection.execute(_ADD_ARTIFACTS, formats)
         chunks.write(session, JobChunkRow, lease.job_id, artifacts)
         if dataset:
             dataset.write(session, Scope(db, lease.project, lease.author))
             job, made = Node("job", lease.job_id), Node("dataset", lease.job_id)
             lineage.record(session, lease.project, job, [made], is_output=True)
-        plant_results.record(session, lease.job_id)
+        plant_results.record(session, lease.job_id, lease.kind)
         timings.record(session, "run", [(lease.project, lease.kind, lease.started_at)])
     return True
 

@@ -123,7 +123,7 @@ def release_waiting(db: Database) -> list[str]:
     queued: list[str] = []
     while True:
         with db.reading() as session:  # most calls end here, without a write
-            if session.scalar(_DUE.limit(1)) is None:
+            if session.connection().scalar(_ANY_DUE) is None:
                 return queued
         with db.writing() as session:
             due = session.scalars(_DUE.with_for_update(skip_locked=True, of=TaskRow)).all()
@@ -154,6 +154,7 @@ _DUE = select(TaskRow).where(
     | (TaskRow.status == "awaiting_jobs")
     & (~_has_input_that_is(ACTIVE) | _has_input_that_is(_NO_RESULT))
 )
+_ANY_DUE = _DUE.with_only_columns(TaskRow.job_id).limit(1)
 
 
 def _release(session: Session, task: TaskRow) -> bool:

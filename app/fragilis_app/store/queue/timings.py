@@ -22,6 +22,7 @@ Measure = Literal["queue", "run"]
 BOUNDS = (0.05, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, 7200.0, 1e300)
 """The upper ends of the buckets, in seconds. The last stands for infinity."""
 _BUCKET = ("project", "measure", "kind", "bound")
+_INSERT = insert(TimingRow)
 
 
 @dataclass
@@ -48,7 +49,7 @@ def record(
         bucket = {"project": project, "measure": measure, "kind": kind, "bound": bound}
         rows.append(bucket | {"entry": new_id(), "jobs": 1, "seconds": seconds})
     if rows:
-        session.execute(insert(TimingRow), rows)
+        session.connection().execute(_INSERT, rows)
 
 
 def add_up(db: Database) -> None:

@@ -8,17 +8,30 @@ import secrets
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Row, exists, func, select, tuple_, update
+from sqlalchemy import (
+    ColumnElement,
+    Executable,
+    Row,
+    bindparam,
+    exists,
+    func,
+    select,
+    tuple_,
+    update,
+)
 from sqlalchemy.orm import Session, aliased
 
 from fragilis.analyses.registry import VERSION
 from fragilis_app.store.database import Database
-from fragilis_app.store.models import JobRow, ServerRow, TaskRow, TurnRow, now
+from fragilis_app.store.models import JobRow, QuotaRow, ServerRow, TaskRow, TurnRow, now
 from fragilis_app.store.queue import timings
 from fragilis_app.store.queue.leases import Lease, Part
-from fragilis_app.store.queue.tasks import MAIN, UNSYNCHRONIZED
+from fragilis_app.store.queue.tasks import MAIN
+
+_Row = Row[*tuple[Any, ...]]
 
 
 class _User(NamedTuple):
@@ -31,7 +44,7 @@ class _User(NamedTuple):
 class _Turns:
     """The users who have a task queued, and when each of them and each project last had a turn."""
 
-    def __init__(self, rows: Sequence[Row[*tuple[Any, ...]]]) -> None:
+    def __init__(self, rows: Sequence[_Row]) -> None:
         self.of_user = {_User(row.project, row.author): row.of_user or 0 for row in rows}
         self._of_project = {row.project: row.of_project or 0 for row in rows}
         self._first_job = {_User(row.project, row.author): row.first_job for row in rows}
@@ -92,23 +105,19 @@ def claim(
         quick_only: Whether to take only jobs that are estimated to be quick, for a spare slot.
     """
     with db.reading() as session:  # most polls end here, without a write
-        turns = _Turns(session.execute(_WAITING_USERS[quick_only]).all())
+        turns = _Turns(session.connection().execute(_WAITING_USERS[quick_only]).all())
     if not turns.of_user:
         return []
     had_last_turn = {user for user, turn in turns.of_user.items() if turn == turns.latest > 0}
-    values = {
-        "status": "running",
-        "worker": worker,
-        "lease": secrets.token_hex(16),
-        "lease_expires": db.clock + seconds,
-        "attempts": TaskRow.attempts + 1,
-    }
-    tasks: list[TaskRow] = []
+    taking = _taking(db.clock, quick_only=quick_only)
+    terms = {"taker": worker, "token": secrets.token_hex(16), "duration": seconds}
+    tasks: list[_Row] = []
     served: list[_User] = []
     with db.writing() as session:
         while turns.of_user and len(tasks) < count:
             for user, wanted in Counter(turns.deal(count - len(tasks))).items():
-                taken = _take_tasks(session, user, wanted, values, quick_only)
+                whose = {"in_project": user.project, "of_author": user.author, "wanted": wanted}
+                taken = session.connection().execute(taking, terms | whose).all()
                 tasks += taken
                 served += [user] if taken else []
                 if len(taken) < wanted:
@@ -119,28 +128,47 @@ def claim(
     return leases
 
 
-def _take_tasks(
-    session: Session, user: _User, count: int, values: dict[str, Any], quick_only: bool
-) -> Sequence[TaskRow]:
-    """Claim the first `count` of a user's queued tasks by setting `values`, and return them."""
+@cache  # SQLAlchemy takes longer to build it than PostgreSQL does to run it
+def _taking(clock: ColumnElement[float], *, quick_only: bool) -> Executable:
+    """Make the statement that claims the first of one user's queued tasks, and returns them."""
     queued = aliased(TaskRow)
     first = (
         select(queued.job_id, queued.number)
-        .where(queued.status == "queued", queued.project == user.project)
-        .where(queued.author == user.author, *([queued.is_quick] if quick_only else []))
+        .where(queued.status == "queued", queued.project == bindparam("in_project"))
+        .where(queued.author == bindparam("of_author"), *([queued.is_quick] if quick_only else []))
         .order_by(queued.number, queued.job_id)
-        .limit(count)
+        .limit(bindparam("wanted"))
         .with_for_update(skip_locked=True)
         .cte("first")
-        # PostgreSQL might otherwise run it more than once, and take more than `count`.
+        # PostgreSQL might otherwise run it more than once, and take more than are wanted.
         .prefix_with("MATERIALIZED")
     )
     taking = update(TaskRow).where(tuple_(TaskRow.job_id, TaskRow.number).in_(select(first)))
-    taking = taking.values(values).returning(TaskRow)
-    return session.scalars(taking, execution_options=UNSYNCHRONIZED).all()
+    return taking.values(
+        status="running",
+        worker=bindparam("taker"),
+        lease=bindparam("token"),
+        lease_expires=clock + bindparam("duration"),
+        attempts=TaskRow.attempts + 1,
+    ).returning(TaskRow)
 
 
-def _start(session: Session, tasks: list[TaskRow]) -> list[Lease]:
+_ATTEMPTS = select(TaskRow.attempts).where(TaskRow.job_id == JobRow.id, TaskRow.number == MAIN)
+_HAS_OWN_QUOTA = exists().where(QuotaRow.project == JobRow.project).label("has_own_quota")
+_START_JOBS = (
+    update(JobRow)
+    .where(JobRow.id.in_(bindparam("jobs", expanding=True)))
+    .values(status="running", attempts=_ATTEMPTS.scalar_subquery())
+    .values(
+        started_at=func.coalesce(
+            JobRow.started_at, bindparam("moment", type_=JobRow.started_at.type)
+        )
+    )
+    .returning(JobRow, _HAS_OWN_QUOTA)
+)
+
+
+def _start(session: Session, tasks: list[_Row]) -> list[Lease]:
     """Mark the jobs of these newly taken tasks as running, and make their leases."""
     started_at = now()
     jobs = _start_jobs(session, [t.job_id for t in tasks if t.number == MAIN], started_at)
@@ -148,28 +176,21 @@ def _start(session: Session, tasks: list[TaskRow]) -> list[Lease]:
     timings.record(session, "queue", [(j.project, j.kind, j.queued_at) for j in first_starts])
     of_parts = {task.job_id for task in tasks} - jobs.keys()
     if of_parts:
-        query = select(JobRow).where(JobRow.id.in_(of_parts))
-        jobs |= {job.id: job for job in session.scalars(query)}
+        query = select(JobRow, _HAS_OWN_QUOTA).where(JobRow.id.in_(of_parts))
+        jobs |= {job.id: job for job in session.connection().execute(query)}
     tasks = sorted(tasks, key=lambda task: (task.number, task.job_id))
     return [_lease(session, task, jobs[task.job_id]) for task in tasks]
 
 
-def _start_jobs(session: Session, job_ids: list[str], moment: datetime) -> dict[str, JobRow]:
+def _start_jobs(session: Session, job_ids: list[str], moment: datetime) -> dict[str, _Row]:
     """Set jobs whose main task has been taken to running, and return them by id."""
     if not job_ids:
         return {}
-    attempts = select(TaskRow.attempts).where(TaskRow.job_id == JobRow.id, TaskRow.number == MAIN)
-    starting = update(JobRow).where(JobRow.id.in_(job_ids))
-    starting = starting.values(
-        status="running",
-        attempts=attempts.scalar_subquery(),
-        started_at=func.coalesce(JobRow.started_at, moment),
-    )
-    rows = session.scalars(starting.returning(JobRow), execution_options=UNSYNCHRONIZED)
+    rows = session.connection().execute(_START_JOBS, {"jobs": job_ids, "moment": moment})
     return {job.id: job for job in rows}
 
 
-def _lease(session: Session, task: TaskRow, job: JobRow) -> Lease:
+def _lease(session: Session, task: _Row, job: _Row) -> Lease:
     """Make the `Lease` for a task that was just claimed: all that a worker needs to run it."""
     split_stages: set[int] = set()
     seconds_spent = 0.0
@@ -196,6 +217,7 @@ def _lease(session: Session, task: TaskRow, job: JobRow) -> Lease:
         part=part,
         finished_stages=frozenset(split_stages),
         seconds_spent=seconds_spent,
+        has_own_quota=bool(job.has_own_quota),
     )
 
 
