@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis.curves.binary_regression import regress_binary
+from fragilis.curves.local_probit import fit_local_probits
 from fragilis.curves.runs import Runs
 from fragilis.surrogates.scatter import gaussian_kernel
 
@@ -25,7 +25,6 @@ _BIN_WIDTH = 0.05
 _MIN_NEIGHBOURS = 8  # a kernel widens until so many runs lie within `_NEIGHBOUR_WIDTHS`
 _NEIGHBOUR_WIDTHS = 1.5
 _SMOOTH_SHARE = 0.03  # of each outcome, which keeps the fit finite where no run fails
-_RIDGE = np.array([1e-4, 3e-3])  # on the intercept and the slope
 _MAX_VARIANCE = 1.0
 
 _MAX_COMPARED_RUNS = 1000
@@ -111,17 +110,10 @@ def _regress_outcomes(
     failures = np.array([np.bincount(bins, weights * each) for each in outcomes])
 
     kernels = gaussian_kernel((centres - nodes[:, None]) / widths, 1.0)
-    fit = regress_binary(
-        np.vstack([np.ones(centres.size), centres]),
-        np.vstack([kernels * each for each in failures]),
-        np.vstack([kernels * (totals - each) for each in failures]),
-        "probit",
-        _RIDGE,
-    )
-    at_nodes = np.tile(np.column_stack([np.ones(nodes.size), nodes]), (len(outcomes), 1))
-    probits = (fit.coefficients * at_nodes).sum(axis=1)
-    variances = np.einsum("fi,fij,fj->f", at_nodes, np.linalg.inv(fit.information), at_nodes)
-    return probits.reshape(-1, nodes.size), variances.reshape(-1, nodes.size)
+    probits, variances = np.empty((2, len(outcomes), nodes.size))
+    for k, each in enumerate(failures):
+        fit_local_probits(centres, each, totals - each, nodes, kernels, probits[k], variances[k])
+    return probits, variances
 
 
 def _squashed_margins(runs: Runs, thresholds: Floats) -> Floats:

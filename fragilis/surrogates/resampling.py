@@ -58,7 +58,14 @@ def percentiles(members: Floats, shares: Sequence[float]) -> Floats:
     They use Weibull's plotting positions, so that a new member falls below each with just that
     probability.
     """
-    return np.asarray(np.quantile(members, shares, axis=0, method="weibull"))
+    # numpy sorts with vector instructions, and several times as fast as `quantile` selects.
+    ordered = np.sort(members, axis=0)
+    last = len(ordered) - 1
+    positions = np.clip(np.asarray(shares) * (last + 2) - 1, 0, last)
+    ranks = positions.astype(int)
+    below, above = ordered[ranks], ordered[np.minimum(ranks + 1, last)]
+    fractions = (positions - ranks).reshape(-1, *[1] * (ordered.ndim - 1))
+    return np.asarray(below + (above - below) * fractions)
 
 
 def percentile_interval(members: Floats, confidence: float) -> Floats:
