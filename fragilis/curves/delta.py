@@ -293,7 +293,7 @@ def _assumption_warnings(details: DeltaDetails, not_lognormal: list[str]) -> lis
     warnings = []
     if not_lognormal:
         message = (
-            f"These features are not lognormal: {join_names(map(repr, not_lognormal))}. Each was "
+            f"These IMs are not lognormal: {join_names(map(repr, not_lognormal))}. Each was "
             "sampled from its own observed distribution, through a Gaussian copula."
         )
         warnings.append(Notice(code="not_lognormal_features", message=message))

@@ -307,8 +307,8 @@ def _note_fits_on_all_rows(
     for fit, threshold in zip(fits, thresholds, strict=True):
         if fit.envelopes and fit.fitted_on != fit_on:
             message = (
-                f"At the threshold {threshold:g}, the {fit_on} rows give no finite fit for the "
-                "networks' mean or for most of the networks, so all rows were used instead."
+                f"At the threshold {threshold:g}, no lognormal curve fits the demands that the "
+                f"networks predict for the {fit_on} rows, so all rows were used instead."
             )
             notes.append(Notice(code="fitted_on_all_rows", message=message))
     return notes

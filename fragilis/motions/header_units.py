@@ -176,7 +176,7 @@ def _length_symbol(unit: str) -> str:
 def _unclear_scale(words: str) -> InputError:
     """Make the error for a multiplier that may or may not have been applied to the values."""
     return InputError(
-        f"The text {shorten(words.strip())!r} leaves the size of the values open. Write their "
-        "unit in its place, such as g, 0.001 g or cm/s2.",
+        f"The text {shorten(words.strip())!r} does not make the accelerations' unit clear. Write "
+        "their unit in its place, such as g, 0.001 g or cm/s2.",
         code="unclear_scale",
     )

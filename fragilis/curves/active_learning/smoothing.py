@@ -80,7 +80,10 @@ class LocalRegression:
         )
 
     def logit_changes(self, changes: Floats) -> Floats:
-        """Carry changes of probability, (candidates, terms), to the logits, (nodes, terms)."""
+        """Compute how changes in the candidates' probabilities move the smoothed curve's logits.
+
+        The changes are given as (candidates, terms), and the answer is (nodes, terms).
+        """
         bin_count = self.influence.shape[1]
         by_bin = np.array([np.bincount(self.bins, term, bin_count) for term in changes.T])
         return self.influence @ by_bin.T

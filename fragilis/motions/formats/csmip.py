@@ -93,6 +93,6 @@ def _resample_film(times: Floats, values: Floats) -> Floats:
     """Interpolate the unevenly spaced points of digitised film at equal time steps."""
     # Steps of a second or more, on average, would mean that the times were misread.
     if times.size < 2 or (np.diff(times) < 0).any() or not 0 < times[-1] - times[0] < times.size:
-        raise fields.damaged_record("The times do not rise by small steps.")
+        raise fields.damaged_record("The record's times do not increase steadily.")
     even_times = np.arange(times[0], times[-1] + 1e-9, _FILM_TIME_STEP)
     return np.asarray(np.interp(even_times, times, values))
