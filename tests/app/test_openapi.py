@@ -21,7 +21,7 @@ def test_a_kind_is_described_as_its_examples_use_it(embedded, schemas, kind):
     for example in analysis.examples.values():
         table_id = example.get(schema.get("x-table-field"))
         columns = embedded.get(f"/v1/datasets/{table_id}").json()["columns"] if table_id else []
-        column_names = [column["name"] for column in columns]
+        column_names = [column["name"] for column in columns] + list(example.get("derive", ()))
         for name, value in example.items():
             field = schema["properties"][name]
             if field.get("format") == "dataset" and isinstance(value, str):

@@ -85,9 +85,13 @@ def serve(
             app.state.service.closing.set()
             super().handle_exit(sig, frame)
 
-    # Idle connections outlast a proxy's, or it would reuse one just as it is closed.
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, timeout_graceful_shutdown=10, timeout_keep_alive=75
+        app,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=10,
+        timeout_keep_alive=75,  # longer than a proxy's, or it would reuse a connection as it closes
+        h11_max_incomplete_event_size=2**21,  # an address may list thousands of levels
     )
     with contextlib.suppress(KeyboardInterrupt):
         Server(config).run([listener])

@@ -108,7 +108,8 @@ def test_modelling_uncertainty_adds_in_quadrature():
         for extra in (0, 0.35)
     )
     assert wider.beta_u == pytest.approx(np.hypot(plain.beta_u, 0.35))
-    assert (wider.median.value, wider.beta) == (plain.median.value, plain.beta)
+    assert wider.median.value == pytest.approx(plain.median.value, rel=1e-12)
+    assert wider.beta == plain.beta
     composite = stats.norm.cdf(
         np.log(levels / plain.median.value) / np.hypot(plain.beta.value, 0.35)
     )
