@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 import fragilis
-from fragilis.risk.shapes import MAX_BETA
 
 LOGNORMAL_DRAWS = 100
+MAX_BETA = 5  # the most that a `risk` job takes
 # The slope of ln demand on ln IM, the scatter about it, and the share of that which PGV explains.
 LOGNORMALS = [(1.0, 0.35, 0.7), (1.0, 0.35, 0.0), (1.3, 0.25, 0.5), (0.8, 0.5, 0.5)]
 
