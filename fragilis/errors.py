@@ -99,7 +99,8 @@ class FragilisWarning(UserWarning):
         >>> import warnings
         >>> with warnings.catch_warnings(record=True, action="always") as raised:
         ...     job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[900])
-        >>> "no_failures" in [each.message.code for each in raised]
+        >>> ours = [each.message for each in raised if each.category is fragilis.FragilisWarning]
+        >>> "no_failures" in [warning.code for warning in ours]
         True
     """
 
