@@ -16,11 +16,12 @@ from fragilis.tables.formats import array_files
 from fragilis.tables.layouts.joining import join_side_by_side, stack_parts
 from fragilis.tables.layouts.matrices import unroll_matrices
 from fragilis.tables.layouts.matrix_headings import looks_like_levels
-from fragilis.tables.layouts.pairs import is_im_name, looks_paired, unroll_pairs
+from fragilis.tables.layouts.pairs import looks_paired, unroll_pairs
 from fragilis.tables.layouts.parts import Part, levels_in_names
 from fragilis.tables.options import MATRIX_LAYOUTS, Layout, TableLimits, TableOptions
 from fragilis.tables.parsing.columns import finish_table
 from fragilis.tables.reader import UNUSED_BY_ARRAYS, decompress, read_sheets, read_table_file
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Table
 
 _EXTENSION = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})?(\.gz)?$")
@@ -212,13 +213,13 @@ def _detect_layout(table: Table) -> Layout | None:
         return "records_in_rows"
 
     are_numbered = len({name_stem(name) for name in names[1:]}) == 1
-    if len(names) < 5 or not are_numbered or is_im_name(names[1]):
+    if len(names) < 5 or not are_numbered or vocabulary.is_im_name(names[1]):
         return None
     # Demands grow from step to step, so the direction in which they grow is that of the steps.
     first = table.columns[0]
     if _mostly_rises(values[:, 1:], axis=0) and np.all(first.values[1:] > first.values[:-1]):
         return "records_in_columns"
-    if _mostly_rises(values[:, 1:], axis=1) and not is_im_name(first.name):
+    if _mostly_rises(values[:, 1:], axis=1) and not vocabulary.is_im_name(first.name):
         return "records_in_rows"
     return None
 

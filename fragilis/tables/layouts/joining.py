@@ -20,12 +20,8 @@ from fragilis.tables.layouts.parts import (
     unit_warnings,
 )
 from fragilis.tables.options import MATRIX_LAYOUTS
-from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
-
-_KEY_COLUMN_NAME = re.compile(
-    rf"{RECORD_COLUMN_NAME.pattern}|(earthquake|eq|event|run|building|file)?(id|name|no)?"
-)
 
 _RowKey = tuple[str, ...]
 """What one row holds in each of the key columns."""
@@ -232,8 +228,8 @@ def _find_key_columns(left: Table, right: Table) -> list[_ColumnPair]:
         if name in right_columns
     ]
     keys = (
-        [pair for pair in shared if _is_named_like(pair.left, RECORD_COLUMN_NAME)]
-        or [pair for pair in shared if _is_named_like(pair.left, _KEY_COLUMN_NAME)]
+        [pair for pair in shared if vocabulary.RECORD.names(pair.left.name)]
+        or [pair for pair in shared if vocabulary.JOIN_KEY.names(pair.left.name)]
         or [pair for pair in shared if not pair.left.numeric and len(set(pair.left.labels())) > 1]
         or _find_key_by_content(left, right)
     )
@@ -254,7 +250,7 @@ def _find_key_by_content(left: Table, right: Table) -> list[_ColumnPair]:
         return [
             column
             for column in table.columns
-            if _is_named_like(column, _KEY_COLUMN_NAME) or not column.numeric
+            if vocabulary.JOIN_KEY.names(column.name) or not column.numeric
         ]
 
     for left_column in candidates(left):
@@ -264,12 +260,6 @@ def _find_key_by_content(left: Table, right: Table) -> list[_ColumnPair]:
             if 2 * len(shared_labels) > len(labels) > 2:
                 return [_ColumnPair(left_column, right_column)]
     return []
-
-
-def _is_named_like(column: Column, pattern: re.Pattern[str]) -> bool:
-    """Tell whether a column's name, without case and punctuation, fits a pattern."""
-    letters = re.sub(r"\W", "", normalize_name(column.name))
-    return bool(letters and pattern.fullmatch(letters))
 
 
 def _row_keys(key_columns: list[Column]) -> list[_RowKey]:

@@ -4,28 +4,19 @@ People head a matrix in every way, or not at all. So its top line and its first 
 a heading or data, and a warning says when that had to be guessed.
 """
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import join_names, normalize_name
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.tables.layouts.pairs import is_im_name
 from fragilis.tables.layouts.parts import Part, concatenate_columns, levels_in_names, unit_warnings
-from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
 from fragilis.tables.parsing.columns import is_row_counter
-from fragilis.tables.parsing.side_notes import SUMMARY_WORD
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column
 
-_STEP_COLUMN_NAME = re.compile(r"step|stripe|no|n|id|index|#")
-_FRACTILE_NAME = re.compile(
-    r"(ida[ _]?)?\d\d?([.,]\d+)? ?(%|th)( ?ile)?|[pq]_?(0?5|10|16|25|50|75|84|90|95)"
-    r"|.*(fractile|percentile|quantile).*|(mean|median|mu|μ) ?[-+±] ?\d? ?(sd|std|sigma|σ)",
-    re.IGNORECASE,
-)
 _MAX_SAMPLE_SIZE = 200
 _MIN_STEPS = 3
 _MIN_SCALE_RATIO = 3
@@ -158,16 +149,16 @@ def _drop_summaries(part: Part, records_in_rows: bool, warnings: list[Notice]) -
 def _summary_names(names: list[str], *, are_records: bool) -> list[str]:
     """Return the row or column labels that name a statistic, such as "mean", unless all do."""
     # Only among the records is `16%` a fractile: a stripe may be named by its chance in 50 years.
-    fractiles = list(filter(_FRACTILE_NAME.fullmatch, names)) if are_records else []
+    fractiles = list(filter(vocabulary.is_fractile_name, names)) if are_records else []
     if 2 * len(fractiles) >= len(names):
         fractiles = []  # fractiles are few, so `P1` to `P30` are records
-    summaries = [name for name in names if SUMMARY_WORD.fullmatch(name) or name in fractiles]
+    summaries = [name for name in names if vocabulary.SUMMARY.names(name) or name in fractiles]
     return summaries if len(summaries) < len(names) else []
 
 
 def _move_levels_first(columns: list[Column]) -> list[Column]:
     """Move the column of levels, which may stand last, to the front, if just one is named so."""
-    im_columns = [column for column in columns if is_im_name(column.name)]
+    im_columns = [column for column in columns if vocabulary.is_im_name(column.name)]
     if len(im_columns) != 1:
         return columns
     [levels] = im_columns
@@ -224,8 +215,7 @@ def _has_side_heading(
         warnings: The list to which a warning is added if only the values show it.
     """
     first = columns[0]
-    corner_word = re.sub(r"[^\w#]", "", normalize_name(corner))
-    if _STEP_COLUMN_NAME.fullmatch(corner_word) or not first.numeric or _is_counter(first.values):
+    if vocabulary.STEP.names(corner) or not first.numeric or _is_counter(first.values):
         return True
     if records_in_rows:
         only_others_are_levels = (
@@ -233,8 +223,8 @@ def _has_side_heading(
             and levels_in_names(top) is None
             and levels_in_names(top[1:]) is not None
         )
-        return only_others_are_levels or bool(RECORD_COLUMN_NAME.fullmatch(corner_word))
-    if is_im_name(corner) and not is_im_name(columns[1].name):
+        return only_others_are_levels or vocabulary.RECORD.names(corner)
+    if vocabulary.is_im_name(corner) and not vocabulary.is_im_name(columns[1].name):
         return True
     if not looks_like_levels(first.values, _to_array(columns[1:]).T):
         return False
@@ -282,6 +272,6 @@ def _levels_in_side(side: Column | None, corner: str) -> Column | None:
         return None
     if not side.numeric:
         return levels_in_names(side.labels())
-    if _STEP_COLUMN_NAME.fullmatch(normalize_name(corner)):
+    if vocabulary.STEP.names(corner):
         return None
     return replace(side, name="level", header="level", alias=side.name)

@@ -8,7 +8,6 @@ import numpy as np
 
 from fragilis._util.text import join_names, name_stem
 from fragilis.errors import InputError
-from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import (
     Part,
@@ -18,6 +17,7 @@ from fragilis.tables.layouts.parts import (
     unit_warnings,
 )
 from fragilis.tables.parsing.columns import is_row_counter
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
 _NAME_TOKEN = re.compile(r"[^\W\d_]+|\d+|.")  # a word, a number or any other one character
@@ -38,12 +38,6 @@ class _PairNames(NamedTuple):
     def stems(self) -> tuple[str, str]:
         """The names of a pair's two columns without case and numbers, such as ("sa", "drift")."""
         return name_stem(self.first), name_stem(self.second)
-
-
-def is_im_name(name: str) -> bool:
-    """Tell whether a name is that of an IM, or a general word for one such as `level`."""
-    measure = IntensityMeasure.parse(name)
-    return measure.kind is not None or (measure.is_placeholder and name.lower() != "x")
 
 
 def looks_paired(table: Table) -> bool:
@@ -153,8 +147,8 @@ def _first_is_im(
     firsts: list[Column], seconds: list[Column], names: _PairNames
 ) -> tuple[bool, list[Notice]]:
     """Decide whether the first column of each pair is the IM, with a warning if that is a guess."""
-    if is_im_name(names.first) != is_im_name(names.second):
-        return is_im_name(names.first), []
+    if vocabulary.is_im_name(names.first) != vocabulary.is_im_name(names.second):
+        return vocabulary.is_im_name(names.first), []
     first_is_in_g = firsts[0].unit == "g"
     second_is_in_g = seconds[0].unit == "g"
     if first_is_in_g != second_is_in_g:

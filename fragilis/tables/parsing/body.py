@@ -14,7 +14,7 @@ from fragilis.tables.parsing.column_types import Cells
 from fragilis.tables.parsing.columns import RawTable, clean_text
 from fragilis.tables.parsing.header import Row, Structure, is_comment, is_rule, strip_comment_marker
 from fragilis.tables.parsing.numbers import format_number, is_number, is_word
-from fragilis.tables.parsing.side_notes import SUMMARY_WORD
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Reading
 
 MAX_SKIPPED_LISTED = 50
@@ -156,7 +156,7 @@ def _results_below_gap(body: Body, structure: Structure, is_filled: Bools) -> li
         first_row = body.row(below[0])
         if _is_data_row(first_row, structure):
             continue
-        if sum(map(is_full, below)) < 2 and any(map(SUMMARY_WORD.fullmatch, first_row)):
+        if sum(map(is_full, below)) < 2 and any(map(vocabulary.SUMMARY.names, first_row)):
             return below
     return []
 
@@ -190,7 +190,7 @@ def _notes_at_end(body: Body, structure: Structure, is_data: Bools) -> Iterator[
     for index in map(int, np.flatnonzero(is_data)[::-1]):
         row = body.row(index)
         first_filled = next(filter(None, row), "")
-        if _is_data_row(row, structure) and not SUMMARY_WORD.fullmatch(first_filled):
+        if _is_data_row(row, structure) and not vocabulary.SUMMARY.names(first_filled):
             return
         yield index
 

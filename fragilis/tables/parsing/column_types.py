@@ -1,6 +1,5 @@
 """Deciding whether a column holds numbers or text, and parsing its cells accordingly."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import normalize_name
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.escaping import unescape
@@ -22,19 +20,12 @@ from fragilis.tables.parsing.numbers import (
     parse_number,
 )
 from fragilis.tables.parsing.numeric_names import clashing_spellings, may_be_names
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column
 
 Cells = NDArray[Any]
 """A column's raw cells: an array of floats, or of objects that are floats or text. NaN is blank."""
 
-RECORD_COLUMN_NAME = re.compile(
-    r"(eq|gm)?(record|rec|rsn|gm|(ground)?motion)(id|name|no|num|number|file)?"
-)
-"""The normalised names of a column that says which ground motion each run used."""
-
-_DAMAGE_GRADE_WORD = re.compile(
-    "slight|light|minor|moderate|major|heavy|severe|extensive|collapse", re.IGNORECASE
-)
 _MISSING_WORDS_THAT_MAY_BE_NAMES = {"NA", "Na", "None", "NONE", "Null", "NULL"}
 _MAX_CLASSES = 20
 
@@ -166,7 +157,7 @@ def _missing_words(column: Column, texts: dict[int, str]) -> set[str]:
     distinct = set(texts.values())
     missing = set(filter(is_missing, distinct))
     nones = {text for text in missing if text.lower() == "none"}
-    if nones and any(map(_DAMAGE_GRADE_WORD.match, distinct)):
+    if nones and any(map(vocabulary.DAMAGED_GRADE.starts, distinct)):
         missing -= nones  # beside `slight`, it is the lowest grade of damage
     possible_names = missing & _MISSING_WORDS_THAT_MAY_BE_NAMES
     if possible_names and _na_is_a_name(column, texts, distinct - missing):
@@ -185,6 +176,6 @@ def _na_is_a_name(column: Column, texts: dict[int, str], other_texts: set[str]) 
     counts = Counter(texts.values())
     most_repeats = max(counts[text] for text in other_texts)
     has_many_names = len(other_texts) > (_MAX_CLASSES if most_repeats > 1 else 1)
-    if not (has_many_names or RECORD_COLUMN_NAME.fullmatch(normalize_name(column.name))):
+    if not (has_many_names or vocabulary.RECORD.names(column.name)):
         return False
     return all(counts[word] <= most_repeats for word in _MISSING_WORDS_THAT_MAY_BE_NAMES)

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import join_names, normalize_name, pluralize, shorten
+from fragilis._util.text import join_names, pluralize, shorten
 from fragilis.errors import InputError
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import parse_unit, split_header
 from fragilis.notices import Notice
 from fragilis.tables.escaping import unescape
 from fragilis.tables.options import DecimalMark
-from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME, Cells, parse_column
+from fragilis.tables.parsing.column_types import Cells, parse_column
 from fragilis.tables.parsing.numbers import detect_decimal_mark
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Reading, Table
 
 _INVISIBLE_CHARACTERS = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\0"))
@@ -238,7 +239,7 @@ def _rename_repeats(columns: list[Column]) -> tuple[list[Column], list[str]]:
 
 def _has_merged_record_names(column: Column) -> bool:
     """Tell whether a column names each record once, above blanks, as merged cells leave it."""
-    if not RECORD_COLUMN_NAME.fullmatch(normalize_name(column.name)):
+    if not vocabulary.RECORD.names(column.name):
         return False
     blank = column.blank
     if blank[0] or blank.mean() < 0.5:

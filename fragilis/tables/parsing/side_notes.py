@@ -1,20 +1,12 @@
 """Finding what people write beside a table: a few results, or the points of a fitted curve."""
 
-import re
 from itertools import pairwise
 
 from fragilis._util.text import name_stem, shorten
 from fragilis.notices import Notice
 from fragilis.tables.parsing.header import Row, filled_columns, filled_width
 from fragilis.tables.parsing.numbers import is_number, is_word, parse_number
-
-SUMMARY_WORD = re.compile(
-    r"((grand |sub)?totals?|sum(me)?|(geo(metric)?[ -]?)?mean|average|avg|mittelwert|moyenne|median"
-    r"|min(imum)?|max(imum)?|st(d|andard)?\.? ?(dev(iation)?)?|sd|sigma|beta|dispersion|cov|count"
-    r"|variance|theta|mu|[θβμσ])(?: ?[.:=])?",
-    re.IGNORECASE,
-)
-"""The label of a total or a statistic, which is a result and not a run."""
+from fragilis.tables.roles import vocabulary
 
 _MIN_RUNS = 3
 _MIN_CURVE_POINTS = 3
@@ -50,7 +42,7 @@ def _are_side_notes(left: list[Row], right: list[Row]) -> bool:
         return False
     number_rows = [row for row in right if any(map(is_number, row))]
     words = _words_in(right)
-    if 2 * len(number_rows) <= run_count and any(map(SUMMARY_WORD.fullmatch, words)):
+    if 2 * len(number_rows) <= run_count and any(map(vocabulary.SUMMARY.names, words)):
         return True
     # The same names again would head more data, such as a second record's.
     stems_on_left = {name_stem(cell) for row in left for cell in row}

@@ -1,13 +1,11 @@
 """Finding, from a table's content, the runs that share a ground-motion record."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import normalize_name
 from fragilis.curves.sample_diagnostics import (
     group_codes,
     intraclass_correlation,
@@ -15,13 +13,12 @@ from fragilis.curves.sample_diagnostics import (
     reversal_share,
 )
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
 AMPLITUDE_IMS = ("PGA", "PGV", "PGD", "CAV", "SI", "SA", "SV", "SD", "AvgSA", "ASA")
 """The kinds of IM that are proportional to a record's scale factor."""
 
-_EARTHQUAKE_COLUMN_NAME = re.compile(r"(earthquake|eq|event)(id|name|no|num|number)?")
 _MAX_RECORDS_PER_RUN = 0.6  # with more distinct labels than this, they hardly repeat
 _MIN_RECORDS_TO_TRUST_NAME = 5
 _MIN_RUNS_PER_STRIPE = 3
@@ -146,10 +143,9 @@ def _is_named_for_records(candidate: RepeatedRecords, log_im: Floats) -> bool:
     count = candidate.records.max() + 1
     if candidate.column is None or count < _MIN_RECORDS_TO_TRUST_NAME:
         return False
-    name = re.sub(r"[\W#]", "", normalize_name(candidate.column))
-    if RECORD_COLUMN_NAME.fullmatch(name):
+    if vocabulary.RECORD.names(candidate.column):
         return True
-    is_earthquake = bool(_EARTHQUAKE_COLUMN_NAME.fullmatch(name))
+    is_earthquake = vocabulary.EARTHQUAKE.names(candidate.column)
     return is_earthquake and bool(group_codes(candidate.records, log_im).max() + 1 == count)
 
 

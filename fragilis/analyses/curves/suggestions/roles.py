@@ -12,9 +12,9 @@ from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.damage.spec import MAX_GRADES
 from fragilis.curves.sample_diagnostics import normal_scores
 from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.layouts.pairs import is_im_name
-from fragilis.tables.parsing.column_types import RECORD_COLUMN_NAME
 from fragilis.tables.parsing.columns import is_row_counter
+from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.vocabulary import is_im_name
 from fragilis.tables.table import Column
 
 Fields = dict[str, Any]
@@ -260,7 +260,7 @@ class ColumnProfile:
         """Whether the column is named for records, earthquakes, or each row's source file."""
         name = "".join(self.words)
         return bool(
-            RECORD_COLUMN_NAME.fullmatch(name) or _EARTHQUAKE.fullmatch(name) or name == "source"
+            vocabulary.RECORD.names(name) or _EARTHQUAKE.fullmatch(name) or name == "source"
         )
 
     def correlation(self, im: "ColumnProfile") -> float:
