@@ -12,7 +12,15 @@ from pydantic import Field, model_validator
 from fragilis._util.json_coercion import Request
 from fragilis.analyses.datasets import Datasets, WithExtraTables
 from fragilis.analyses.references import CurveReference, Resource, map_references
-from fragilis.analyses.shaping import Derive, Shaping, Where, derive_and_filter, derive_for_library
+from fragilis.analyses.shaping import (
+    Derive,
+    Recode,
+    Shaping,
+    Where,
+    derive_and_filter,
+    derive_for_library,
+    recode_columns,
+)
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import InputError
@@ -83,6 +91,9 @@ class TableSpec(Spec):
     """New columns, each computed from an expression, such as {"drift": "max(abs(`1-PID-*`))"}."""
     where: Where | None = None
     """The rows to keep, such as {"class": 1, "site": ["A", "B"], "PGA": {"min": 0.05}}."""
+    recode: Recode | None = None
+    """Values to read as others, in each of some columns, such as {"class": {"Masonry": "masonry"}}.
+    It is done before `derive` and `where`."""
 
     table_field: ClassVar[str] = "dataset"
     """The name of the field that holds the table's id."""
@@ -90,7 +101,7 @@ class TableSpec(Spec):
     @model_validator(mode="after")
     def _check_has_a_table(self) -> Self:
         """Refuse `derive` or `where` in a spec whose table is optional and was left out."""
-        if (self.derive or self.where) and not getattr(self, self.table_field):
+        if (self.derive or self.where or self.recode) and not getattr(self, self.table_field):
             raise InputError(
                 "`derive` and `where` need a table, since they add columns to it and filter its "
                 f"rows. Give `{self.table_field}`.",
@@ -101,7 +112,7 @@ class TableSpec(Spec):
 
     def with_table(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
         """Return a copy of the spec that reads the given table, and the datasets to run it on."""
-        changes = {self.table_field: _OWN_TABLE, "derive": None, "where": None}
+        changes = {self.table_field: _OWN_TABLE, "derive": None, "where": None, "recode": None}
         return self.model_copy(update=changes), WithExtraTables(datasets, {_OWN_TABLE: table})
 
 
@@ -110,10 +121,10 @@ def apply_shaping(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]
 
     This is done once, before any kind of analysis reads the table.
     """
-    if not isinstance(spec, TableSpec) or not (spec.derive or spec.where):
+    if not isinstance(spec, TableSpec) or not (spec.derive or spec.where or spec.recode):
         return spec, datasets
     table = datasets.table(getattr(spec, spec.table_field))
-    shaped_table = derive_and_filter(table, spec.derive, spec.where)
+    shaped_table = derive_and_filter(recode_columns(table, spec.recode), spec.derive, spec.where)
     plain_spec, shaped_datasets = spec.with_table(shaped_table, datasets)
     library_id = getattr(spec, "library", None)
     if spec.derive and library_id:

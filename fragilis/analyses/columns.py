@@ -14,6 +14,7 @@ from fragilis.tables.table import Table
 
 _MAX_MAGNITUDE = 1e30
 """No measured value is larger than this, or if it is positive, smaller than its inverse."""
+_COUNT_ROUNDING = 1e-6  # a share times its total may give 56.00000000000001
 _MAX_COUNT = 1e12
 _Several = Annotated[list[Text], Field(min_length=1, max_length=10)]
 Names = Annotated[Text | _Several, validate_as_given_form(_Several, Text)]
@@ -113,7 +114,9 @@ def read_counts(table: Table, name: str) -> Floats:
             code="not_a_count",
             column=name,
         )
-    bad = np.flatnonzero((values != values.clip(0, _MAX_COUNT).round()) & ~np.isnan(values))
+    counts = values.clip(0, _MAX_COUNT).round()
+    is_whole = np.isclose(values, counts, rtol=0, atol=_COUNT_ROUNDING, equal_nan=True)
+    bad = np.flatnonzero(~is_whole)
     if bad.size:
         raise InputError(
             f"The column {name!r} must count runs, but is {values[bad[0]]:g} in "
@@ -121,7 +124,7 @@ def read_counts(table: Table, name: str) -> Floats:
             code="not_a_count",
             column=name,
         )
-    return values
+    return counts
 
 
 def as_name_list(given: str | list[str] | None) -> list[str]:

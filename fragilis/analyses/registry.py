@@ -143,10 +143,11 @@ def execute(
     with _naming_the_field(spec):
         shaped_spec, shaped_datasets = apply_shaping(spec, datasets)
     by = as_name_list(getattr(spec, "by", None)) or None
-    if isinstance(spec, TableSpec) and (spec.derive or spec.where or by):
+    if isinstance(spec, TableSpec) and (spec.derive or spec.where or spec.recode or by):
         provenance.shaping = Shaping(
             derive=spec.derive,
             where=spec.where,
+            recode=spec.recode,
             by=by,
             rows=len(datasets.table(getattr(spec, spec.table_field))),
             kept=len(shaped_datasets.table(getattr(shaped_spec, spec.table_field))),

@@ -78,6 +78,9 @@ _Expression = Annotated[
     str, Field(min_length=1, max_length=expressions.MAX_LENGTH), AfterValidator(check_storable)
 ]
 Derive = Annotated[dict[Text, _Expression], Field(min_length=1, max_length=50)]
+_Label = Annotated[str, Field(max_length=500), AfterValidator(check_storable)]
+_NewLabels = Annotated[dict[_Label, Text], Field(min_length=1, max_length=1000)]
+Recode = Annotated[dict[Text, _NewLabels], Field(min_length=1, max_length=50)]
 
 
 class Shaping(Model):
@@ -85,6 +88,7 @@ class Shaping(Model):
 
     derive: dict[str, str] | None
     where: Where | None
+    recode: dict[str, dict[str, str]] | None = None
     by: list[str] | None = None
     rows: int
     kept: int
@@ -92,6 +96,9 @@ class Shaping(Model):
     def steps(self) -> list[str]:
         """Describe in words each column that was derived, and each filter of the rows."""
         steps = [f"Derived {name} = {text}" for name, text in (self.derive or {}).items()]
+        for name, new_labels in (self.recode or {}).items():
+            changes = join_names(f"{old!r} as {new!r}" for old, new in new_labels.items())
+            steps.insert(0, f"In {name}, read {changes}")
         if self.where:
             conditions = " and ".join(
                 f"{name} is {_describe_condition(wanted)}" for name, wanted in self.where.items()
@@ -111,6 +118,42 @@ def _describe_condition(wanted: Condition) -> str:
         )
     values = wanted if isinstance(wanted, list) else [wanted]
     return " or ".join(format_number(v) if isinstance(v, float) else str(v) for v in values)
+
+
+def recode_columns(table: Table, recode: Recode | None) -> Table:
+    """Replace some of the values in some columns, and warn of a value that no cell has."""
+    for name, new_labels in (recode or {}).items():
+        try:
+            column = table.column(name)
+        except InputError as error:
+            raise error_in("`recode`", error, field="recode") from error
+        labels = column.names()
+        cells = column.cells()
+        for row, label in enumerate(labels):
+            if label in new_labels:
+                number = parse_number(new_labels[label], ".")
+                cells[row] = new_labels[label] if number is None else number
+        new = Table.from_rows([column.header], [[cell] for cell in cells]).columns[0]
+        spellings = {row: text for row, text in column.spellings.items() if text not in new_labels}
+        is_numeric = 2 * len(new.words) <= np.count_nonzero(~new.blank)
+        recoded = replace(
+            column,
+            values=new.values,
+            words=new.words,
+            numeric=bool(is_numeric),
+            spellings=spellings,
+        )
+        warnings = list(table.warnings)
+        absent = sorted(new_labels.keys() - set(labels))
+        if absent:
+            message = (
+                f"`recode` replaces {join_names(map(repr, absent))}, but {column.name!r} is never "
+                f"that. It has {_describe_values(column)}. Check the spelling."
+            )
+            warnings.append(Notice(code="value_absent", message=message, column=column.name))
+        columns = [recoded if each is column else each for each in table.columns]
+        table = replace(table, columns=columns, warnings=warnings)
+    return table
 
 
 def derive_and_filter(table: Table, derive: Derive | None, where: Where | None) -> Table:

@@ -1,6 +1,5 @@
 """The command `fragilis fit`."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis.errors import InputError
+from fragilis_app.cli.asking import ask, is_at_terminal, print_assumptions
 from fragilis_app.cli.run import AsJson, Extra, Outputs, parse_set_options, run_and_show
 
 _FILE = "Reading the file"
@@ -52,15 +52,25 @@ def _reading_options(context: typer.Context) -> dict[str, Any]:
     return {name: context.params.get(name) for name in _READING}
 
 
-def _wanted_kinds(typed: dict[str, Any], fields: dict[str, Any]) -> list[str] | None:
-    """Return the kinds of job that suit the options which the user typed, or None if all do."""
-    if "kind" in fields:
-        return [fields["kind"]]
-    if any(typed.get(name) for name in ("method", "feature", "library", "members")):
-        return ["fragility"]
-    if typed.get("demand") or fields.get("demand") or typed.get("threshold"):
-        return ["fragility", "ida"]
-    return None
+def _given_fields(typed: dict[str, Any]) -> dict[str, Any]:
+    """Gather the fields of the spec from the options that were typed."""
+    record = list(typed.get("record") or ())
+    given = {
+        "im": typed.get("im"),
+        "demand": typed.get("demand"),
+        "thresholds": parse_thresholds([text for text in typed.get("threshold") or () if text]),
+        "method": typed.get("method"),
+        "features": list(typed.get("feature") or ()),
+        "library": typed.get("library") and Path(typed["library"]),
+        "record": record[0] if len(record) == 1 else record,
+        "by": list(typed.get("by") or ()),
+        "levels": list(typed.get("level") or ()),
+        "members": typed.get("members"),
+        "confidence": typed.get("confidence"),
+        "seed": typed.get("seed"),
+    }
+    chosen = {name: value for name, value in given.items() if value not in (None, "", [])}
+    return chosen | parse_set_options(typed.get("extra"))
 
 
 def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
@@ -70,34 +80,30 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     three default to empty, and `fit` fills them in from it.
     """
     typed = context.params
-    fields = parse_set_options(typed.get("extra"))
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
     from fragilis._util.text import join_names
-    from fragilis.analyses.curves.suggestions.specs import likeliest_refusal, suggest
+    from fragilis.analyses.curves.suggestions.completion import complete_spec, refuse_unsuited
     from fragilis.local import read_table
 
     table = read_table(files, **_reading_options(context))
-    named = {role: str(typed.get(role) or fields.get(role) or "") for role in ("im", "demand")}
-    kinds = _wanted_kinds(typed, fields)
-    suggestions = [] if "derive" in fields else suggest(table, **named)  # it knows no new column
-    suited = [each for each in suggestions if kinds is None or each.spec["kind"] in kinds]
-    if suited or "kind" in fields:
-        context.meta["start"] = table, suited[0] if suited else None
+    given = _given_fields(typed)
+    completion = complete_spec(table, given, ask if is_at_terminal() else None)
+    if completion or "kind" in given:
+        context.meta["start"] = table, completion
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
         return files
-    for warning in table.warnings:
-        if warning.code == "layout_evident":
-            options = " or ".join(f"--layout {layout}" for layout in warning.choices or ())
-            raise InputError(
-                f"{warning.message} Here that is {options}.",
-                code="layout_needed",
-                field=warning.field,
-                choices=warning.choices,
-            )
-    nearest = None if suggestions else likeliest_refusal(table, **named)
-    if nearest:
-        raise InputError(nearest.reason, code="no_job_suits")
+    refusal = refuse_unsuited(table, given)
+    if refusal and refusal.code == "layout_needed":
+        options = " or ".join(f"--layout {layout}" for layout in refusal.choices or ())
+        raise InputError(
+            f"{refusal} Here that is {options}.",
+            code="layout_needed",
+            field=refusal.field,
+            choices=refusal.choices,
+        )
+    if refusal:
+        raise refusal
     names = join_names((repr(column.name) for column in table.columns), 20)
     typer.echo(_NO_JOB.format(names), err=True)
     return files
@@ -170,46 +176,14 @@ def fit(
     """Fit fragility curves to a file, with no server.
 
     What you leave out is taken from the job that suits the table, which is printed. That may be
-    of the kind ida, stripes or damage; --set kind=... chooses one.
+    of the kind ida, stripes or damage; --set kind=... chooses one. Where the table can be read in
+    several ways, a terminal asks you which is right, and a script gets a warning.
     """
-    given = {
-        "im": im,
-        "demand": demand,
-        "thresholds": parse_thresholds([text for text in threshold if text]),
-        "method": method,
-        "features": feature,
-        "library": library,
-        "record": record[0] if record and len(record) == 1 else record,
-        "by": by,
-        "levels": level,
-        "members": members,
-        "confidence": confidence,
-        "seed": seed,
-    }
-    chosen = {name: value for name, value in given.items() if value not in (None, "", [])}
-    chosen |= parse_set_options(extra)
-    table, suggestion = context.meta.get("start", (None, None))
+    table, completion = context.meta.get("start", (None, None))
     source = {"file": file if len(file) > 1 else file[0], "type": "table"}
     dataset = source | _reading_options(context) if table is None else table
-    spec = {"kind": "fragility", "dataset": dataset}
-    if suggestion:
-        # A column that the user has given a role keeps it, whatever the suggestion says.
-        with_a_role = [*(record or ()), chosen.get("collapse"), chosen.get("unconverged")]
-        assumed = {
-            name: value
-            for name, value in suggestion.spec.items()
-            if name not in chosen and value not in with_a_role
-        }
-        if assumed:
-            _print_assumptions(suggestion.reason, assumed)
-        spec |= assumed
-    run_and_show(spec | chosen, None, as_json, outputs or [])
-
-
-def _print_assumptions(reason: str, assumed: dict[str, Any]) -> None:
-    """Tell the user which fields were taken from the suggested job, and why."""
-    typer.echo(f"The table looks like {reason}: {json.dumps(assumed)}", err=True)
-    if "thresholds" in assumed:
-        typer.echo(
-            "That threshold is only the median demand; give yours with --threshold.", err=True
-        )
+    spec = {"kind": "fragility", "dataset": dataset} | _given_fields(context.params)
+    if completion:
+        print_assumptions(completion)
+        spec = {"dataset": dataset} | completion.spec
+    run_and_show(spec, None, as_json, outputs or [])

@@ -10,11 +10,15 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 
+from fragilis._util.text import join_names
 from fragilis.analyses import registry
+from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.curves.suggestions.completion import complete_spec, refuse_unsuited
 from fragilis.errors import FragilisError, InputError
 from fragilis.motions.zips import MAX_FILES, File
 from fragilis.reports.formats import Format
 from fragilis.schema import Text
+from fragilis.tables.table import Table
 from fragilis_app.body_limit import check_depth
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import jobs as job_routes
@@ -24,6 +28,7 @@ from fragilis_app.routes.results import AnyResult
 from fragilis_app.routes.uploads import UploadOptions
 from fragilis_app.service import Creator, CurrentService, Service
 from fragilis_app.store import removal
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.jobs import Job
 from fragilis_app.store.models import ACTIVE
 from fragilis_app.store.removal import Deletion
@@ -128,7 +133,7 @@ async def _spec_in(form: FormData, max_depth: int) -> dict[str, Any]:
             code="invalid_value",
             field="spec",
         )
-    return {"kind": "fragility", **spec, **fields}
+    return spec | fields
 
 
 async def _table_files_in(form: FormData) -> list[File]:
@@ -149,7 +154,7 @@ async def _table_files_in(form: FormData) -> list[File]:
 
 def _table_field(fields: dict[str, Any]) -> str:
     """Return the spec's field that the form's table goes in, and refuse misplaced fields."""
-    spec_type = registry.analysis_of(fields["kind"]).spec
+    spec_type = registry.analysis_of(fields.get("kind", "fragility")).spec
     table_field: str | None = getattr(spec_type, "table_field", None)
     if table_field is None:
         raise InputError(
@@ -175,6 +180,41 @@ def _table_field(fields: dict[str, Any]) -> str:
     return table_field
 
 
+def _is_whole(fields: dict[str, Any], table_field: str) -> bool:
+    """Say whether a form has all that its job needs, and refuse a fault that no guess would mend."""
+    try:
+        registry.parse({"kind": "fragility", **fields, table_field: "to come"})
+    except InputError as error:
+        kind = registry.analysis_of(fields.get("kind", "fragility"))
+        may_be_another_kind = error.code == "unknown_field" and "kind" not in fields
+        if issubclass(kind.spec, CurveSpec) and (
+            error.code == "missing_field" or may_be_another_kind
+        ):
+            return False
+        raise
+    return True
+
+
+def _complete(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
+    """Fill in a form's fields from the job that suits its table, or say why none does."""
+    completion = complete_spec(table, fields)
+    if completion:
+        return completion.spec
+    refusal = refuse_unsuited(table, fields)
+    if refusal:
+        raise refusal
+    if fields.keys() - {"thresholds"} - CurveSpec.model_fields.keys() or "kind" in fields:
+        return fields  # whose own refusal names the field that is missing or unknown
+    names = join_names((repr(column.name) for column in table.columns), 20)
+    raise InputError(
+        f"No job is evident from the columns {names}. For a row for each run, give `im`, `demand` "
+        "and `thresholds`. For other tables give `kind` as stripes, damage or ida, with its fields.",
+        code="no_job_suits",
+        field="im",
+        other_fields=["demand", "thresholds", "kind"],
+    )
+
+
 def _store_and_submit(
     service: Service,
     caller: Scope,
@@ -189,7 +229,9 @@ def _store_and_submit(
     uploader = replace(caller, idempotency_key=table_key)
     dataset, is_new = uploads.store(uploader, files, options, service.settings)
     try:
-        spec = registry.parse(fields | {table_field: dataset.id})
+        if not _is_whole(fields, table_field):
+            fields = _complete(StoredInputs(caller).table(dataset.id), fields)
+        spec = registry.parse({"kind": "fragility", **fields, table_field: dataset.id})
         return job_routes.submit(service, caller, [spec], options)[0]
     except FragilisError:
         if is_new:
@@ -208,6 +250,8 @@ async def fit_table(
     """Store a table, run a job on it, and answer with the result. `Location` names the job.
 
     The form holds the table and the spec's fields. How to read the table goes in the address.
+    Fields that are needed and left out are taken from the job that suits the table. A guess that
+    is not certain is the warning `guessed`.
     """
     settings = service.settings
     if options.table and not options.format:
@@ -224,7 +268,7 @@ async def fit_table(
         files = await _table_files_in(form)
         fields = await _spec_in(form, settings.max_json_depth)
     table_field = _table_field(fields)
-    registry.parse(fields | {table_field: "to come"})  # before a large table is read in vain
+    _is_whole(fields, table_field)  # which refuses a bad field before a table is read in vain
     job = await run_in_threadpool(
         _store_and_submit, service, caller, files, options, fields, table_field
     )

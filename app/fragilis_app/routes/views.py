@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request
-from pydantic import ValidationError, computed_field
+from pydantic import Field, ValidationError, computed_field
 
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
@@ -13,11 +13,11 @@ from fragilis.analyses.curves.cloud_chart import cloud_chart
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.study.rounds import merge_runs_as_csv
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.analyses.curves.suggestions.specs import likeliest_refusal
+from fragilis.analyses.curves.suggestions.specs import Suggestion, likeliest_refusal, suggest
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard_chart
 from fragilis.analyses.risk.equipment import is_equipment
-from fragilis.analyses.shaping import derive_and_filter
+from fragilis.analyses.shaping import derive_and_filter, recode_columns
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
@@ -112,6 +112,8 @@ class DatasetView(Model):
     charts: dict[str, ChartSpec]
     looks_like: Literal["equipment", "hazard"] | None
     """What a table seems to hold, if that is not runs."""
+    suggestions: list[Suggestion] = Field(default_factory=list)
+    """The jobs that suit a table. They are made anew for one that an earlier release stored."""
     draft: dict[str, Any] | None = None
     """Where no job is suggested, the likeliest spec. Its preview says why it is refused."""
 
@@ -237,9 +239,12 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
         rows = _first_rows(as_table(content), "", MAX_LISTED_ROWS)
         charts = _chart_specs(_dataset_charts(content))
         return DatasetView(tables=[rows], charts=charts, looks_like=None)
-    has_suggestions = bool(datasets.get(caller, id).suggestions)
-    likeliest_job = None if has_suggestions else likeliest_refusal(content)
+    suggestions = datasets.get(caller, id).suggestions
+    if not any(each.certain or each.questions for each in suggestions):
+        suggestions = suggest(content)
+    likeliest_job = None if suggestions else likeliest_refusal(content)
     return DatasetView(
+        suggestions=suggestions,
         draft=likeliest_job.spec if likeliest_job else None,
         tables=[_first_rows(content, ""), list_columns(content)],
         charts={},
@@ -296,7 +301,9 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
     try:
         draft = TableDraft.model_validate(table_fields)
         whole_table = inputs.table(draft.dataset)
-        table = derive_and_filter(whole_table, draft.derive, draft.where)
+        table = derive_and_filter(
+            recode_columns(whole_table, draft.recode), draft.derive, draft.where
+        )
         if draft.derive or draft.where:
             title = f"{len(table):,} of {len(whole_table):,} rows are used"
             shown.table = _first_rows(table, title)

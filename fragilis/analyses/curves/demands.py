@@ -15,24 +15,27 @@ from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import governing_rows, warn_of_parts_in_record
 from fragilis.analyses.curves.checks.status_flags import (
-    Status,
     find_collapse_words,
-    parse_status_word,
     read_flag,
     read_status_flags,
+)
+from fragilis.analyses.curves.checks.stopped_runs import warn_of_gap
+from fragilis.analyses.curves.checks.unused_columns import (
     warn_of_unused_flags,
+    warn_of_unused_parts,
 )
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.thresholds import Fails, Thresholds
+from fragilis.analyses.curves.thresholds import DamageThresholds, Fails, Thresholds
 from fragilis.analyses.references import ColumnField
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Positive, Text
+from fragilis.tables.roles.statuses import Status, parse_status_word
 from fragilis.tables.table import Table
 
 UnconvergedAs = Literal["collapse", "missing", "measured"]
 
-_TREATMENTS: dict[UnconvergedAs, str] = {
+TREATMENTS: dict[UnconvergedAs, str] = {
     "collapse": "They count as collapses.",
     "missing": "They were left out, which understates failure if they were collapsing.",
     "measured": "They count at the demands that they reached, which may be below their true peaks.",
@@ -137,14 +140,39 @@ def read_runs(
             collapsed = collapsed[~at_origin]
     demands = oriented_demands(table, demand, spec.fails, collapsed)
 
-    flagged = read_status_flags(table, spec.collapse, spec.unconverged)
-    warnings = warn_of_unused_flags(table, flagged, demands, thresholds, spec.fails)
+    warnings = _warn_of_misread_demands(spec, table, im, demand, record, thresholds, demands)
     warnings += warn_of_parts_in_record(table, record)
     table = replace(table, warnings=table.warnings + warnings)
     if not spec.worst_of:
         return table, demands
     rows = governing_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
     return table.take(rows), demands[rows]
+
+
+def _warn_of_misread_demands(
+    spec: RunsSpec,
+    table: Table,
+    im: str,
+    demand: str,
+    record: list[str],
+    thresholds: Thresholds,
+    demands: Floats,
+) -> list[Notice]:
+    """Warn if other columns, or a gap in the demands, show failures that the demands hide."""
+    limits = DamageThresholds.from_spec(thresholds, spec.fails, demands).values
+    used = columns.check_distinct_roles(
+        table, im=im, demand=demand, record=record or None, **spec.roles()
+    )
+    levels = table.column(im).values
+    records = columns.number_records(table, record)[0] if record else None
+    flagged = read_status_flags(table, spec.collapse, spec.unconverged)
+    accounted_for = flagged | (demands > limits.max())
+    warnings = warn_of_unused_flags(table, levels, demands, records, used, accounted_for)
+    if spec.fails != "below":
+        column = table.column(demand)
+        warnings += warn_of_gap(column.name, levels, demands, float(limits.max()))
+        warnings += warn_of_unused_parts(table, table.column(im), column, demands, limits)
+    return warnings
 
 
 def apply_nonconvergence_policy(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
@@ -160,7 +188,7 @@ def apply_nonconvergence_policy(spec: DemandSpec, table: Table) -> tuple[Table, 
         rows = np.flatnonzero(unconverged)
         message = (
             f"{pluralize(rows.size, 'run')} of {len(table):,} did not converge: "
-            f"{table.describe_rows(rows)}. {_TREATMENTS[spec.unconverged_as or 'collapse']} Try "
+            f"{table.describe_rows(rows)}. {TREATMENTS[spec.unconverged_as or 'collapse']} Try "
             "another value of `unconverged_as` to see how much that matters."
         )
         warning = Notice(code="unconverged_runs", message=message, field="unconverged_as")

@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from fragilis.analyses.base import Confidence, Result, TableSpec
-from fragilis.analyses.columns import Names
+from fragilis.analyses.columns import Names, as_name_list
 from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
 from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
 from fragilis.curves.failure_counts import Bin, GoodnessOfFit
 from fragilis.notices import GroupValues
-from fragilis.schema import Model, Number, Text
+from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.display import Figure, Listing, Wording
+from fragilis.tables.table import Table
 from fragilis.tables.writer import Columns
 
+MAX_GUESS_LENGTH = 2000
+_Guess = Annotated[str, Field(max_length=MAX_GUESS_LENGTH), AfterValidator(check_storable)]
 _LEGEND = (
     "The median is the level at which the curve reaches 50%, and βU is its uncertainty. βR is the "
     "dispersion of the lognormal through the median that best fits the curve from 2% to 50%. "
@@ -42,11 +45,22 @@ class CurveSpec(TableSpec):
     by: Annotated[Names | None, ColumnField] = None
     """A column, or several, that divides the rows into groups, such as building classes. Each group
     gets its own set of curves."""
+    confirmed: Annotated[Names | None, ColumnField] = None
+    """Columns that you have looked at, and that are rightly used or left unused. No warning then
+    asks whether one is a flag, a structure or the like."""
+    guessed: Annotated[dict[Text, _Guess], Field(max_length=20)] | None = None
+    """For each field that was guessed and not chosen, what is in doubt. Each becomes a warning.
+    `fragilis fit` and `POST /v1/fit` fill it in; take it out once you have checked the fields."""
 
     @property
     def im_column(self) -> str:
         """The name of the IM's column: the spec's `im`, or for some IDAs its `capacity`."""
         return str(getattr(self, "im", None) or getattr(self, "capacity", None))
+
+
+def confirmed_columns(spec: CurveSpec, table: Table) -> set[str]:
+    """Return the table's own names for a spec's `confirmed`, and refuse one that it lacks."""
+    return {table.column(name).name for name in as_name_list(spec.confirmed)}
 
 
 class FittedCurve(CurveValues):

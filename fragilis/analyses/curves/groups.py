@@ -14,12 +14,14 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
-from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult
+from fragilis.analyses.curves.checks.unused_columns import without_confirmed
+from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult, confirmed_columns
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.curve_set import CurveSet, Group, group_label, log_spaced_levels
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import GroupValues, Notice
 from fragilis.runtime import Runtime
+from fragilis.tables.roles.namesakes import describe_respellings, find_respellings
 from fragilis.tables.table import Column, Table
 
 SpecT = TypeVar("SpecT", bound=CurveSpec)
@@ -68,6 +70,7 @@ def for_each_group(
         return share(spec, datasets.table(spec.dataset))
 
     def check(spec: SpecT, datasets: Datasets) -> object:
+        confirmed_columns(spec, datasets.table(spec.dataset))
         if not spec.by:
             return kind.check(spec, datasets)
         return _check_groups(kind, shared(spec, datasets), datasets)
@@ -193,6 +196,8 @@ def _split_into_groups(
             rows_by_key.setdefault(key, []).append(row)
     _check_group_count(len(rows_by_key), list(by), len(table))
     warnings += [_note_numbers_as_names(column) for column in by.values() if column.spellings]
+    misspelt = [warning for column in by.values() for warning in _warn_of_respellings(column)]
+    warnings += without_confirmed(misspelt, confirmed_columns(spec, table))
 
     without_warnings = replace(table, warnings=[])
     groups = []
@@ -242,6 +247,26 @@ def _note_numbers_as_names(column: Column) -> Notice:
         "way."
     )
     return Notice(code="numbers_as_names", message=message, column=column.name)
+
+
+def _warn_of_respellings(column: Column) -> list[Notice]:
+    """Warn of classes whose names differ only in how they were typed."""
+    respellings = find_respellings(column)
+    if not respellings:
+        return []
+    message = (
+        f"The column {column.name!r} has {describe_respellings(respellings)}, which differ only in "
+        "how they were typed. Each was fitted as a group of its own, without the other's rows. If "
+        f"they are one class, join them with `recode`. If not, add {column.name!r} to `confirmed`."
+    )
+    warning = Notice(
+        code="groups_alike",
+        message=message,
+        column=column.name,
+        field="recode",
+        other_fields=["confirmed"],
+    )
+    return [warning]
 
 
 def _job_of_one_group(spec: SpecT, table: Table, datasets: Datasets) -> tuple[SpecT, Datasets]:

@@ -20,6 +20,7 @@ from fragilis.analyses.curves.checks.diverged_demands import replace_padding_zer
 from fragilis.analyses.curves.checks.run_assumptions import (
     RunSample,
     check_one_track_per_record,
+    warn_of_pooled_structures,
     warn_of_records_stopping_short,
 )
 from fragilis.analyses.curves.demands import RunsSpec, check_collapse_above_applies, read_runs
@@ -197,6 +198,7 @@ def _read_steps(
     )
     warnings += padding_warnings
     warnings += check_one_track_per_record(sample, records, record)
+    warnings += warn_of_pooled_structures(sample, records)
     warnings += warn_of_records_stopping_short(sample, records, thresholds.values.max())
     warnings += _warn_of_failures_at_first_step(records, levels, demands, thresholds)
     return _IdaData(

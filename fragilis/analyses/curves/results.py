@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from fragilis.analyses.base import Context
-from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve
+from fragilis.analyses.curves.checks.unused_columns import without_confirmed
+from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve, confirmed_columns
 from fragilis.analyses.curves.states import StateFit, warn_about_curve
 from fragilis.curves.crossings import remove_crossings
 from fragilis.curves.curve import ProbitCurve
@@ -44,6 +45,8 @@ def build_curve_result(
     Returns:
         The fields that the result of every kind of curves has, and the curves to store.
     """
+    confirmed = confirmed_columns(spec, context.datasets.table(spec.dataset))
+    warnings = _warn_of_guesses(spec) + without_confirmed(warnings, confirmed)
     widened = _add_modelling_uncertainty(spec, context, states)
     uncrossed = remove_crossings(widened) if nested else widened
     curves = [_finish_curve(state, curve) for state, curve in zip(states, uncrossed, strict=True)]
@@ -98,6 +101,22 @@ def _finish_curve(state: StateFit, curve: ProbitCurve) -> ProbitCurve:
     if curve.capacity is None:
         return curve
     return curve.with_median_read_off().with_confidence_curves()
+
+
+def _warn_of_guesses(spec: CurveSpec) -> list[Notice]:
+    """Warn of each field of a spec that was guessed from its table."""
+    warnings = []
+    for field, doubt in (spec.guessed or {}).items():
+        if field == "thresholds":
+            message = f"{doubt} That curve is of no damage state of yours. Give `thresholds`."
+            warnings.append(Notice(code="threshold_assumed", message=message, field=field))
+        else:
+            message = (
+                f"The job rests on a guess. {doubt} If the guess is wrong, so are the curves. "
+                f"Give `{field}` yourself, or answer the questions of the table's suggestion."
+            )
+            warnings.append(Notice(code="guessed", message=message, field=field))
+    return warnings
 
 
 def _warn_if_moved(

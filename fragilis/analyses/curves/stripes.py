@@ -12,6 +12,7 @@ from pydantic import model_validator
 from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.curves import charts
@@ -19,6 +20,12 @@ from fragilis.analyses.curves.checks.stripe_counts import (
     refuse_counts_of_survivors,
     warn_of_falling_counts,
 )
+from fragilis.analyses.curves.checks.unused_columns import (
+    find_unconverged_counts,
+    warn_of_factors,
+    warn_of_unconverged_counts,
+)
+from fragilis.analyses.curves.demands import TREATMENTS, check_unconverged_is_named
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec
 from fragilis.analyses.curves.groups import for_each_group
 from fragilis.analyses.curves.results import build_curve_result
@@ -32,6 +39,7 @@ from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Text
 from fragilis.tables.display import Figure
+from fragilis.tables.roles.factors import Responses
 from fragilis.tables.table import Table
 
 _MIN_LOG_IM_RANGE = 1e-6
@@ -56,6 +64,12 @@ class StripesSpec(CurveSpec):
     probability: Annotated[columns.Names | None, ColumnField] = None
     """The column, or columns, of probabilities of failure through which to draw a lognormal curve.
     Such a curve has no confidence intervals."""
+    unconverged: Annotated[Text | None, ColumnField] = None
+    """The column of the number of runs that did not converge. They are among the `trials`, but not
+    among the `failures`."""
+    unconverged_as: Literal["collapse", "missing"] | None = None
+    """What the runs that did not converge count as: a `collapse` (the default), which fails every
+    damage state, or `missing` as if they had never been made."""
 
     @model_validator(mode="after")
     def _check_counts_or_probabilities(self) -> Self:
@@ -64,6 +78,9 @@ class StripesSpec(CurveSpec):
         counts = {"trials": self.trials, "failures": self.failures}
         given = [name for name, value in counts.items() if value]
         missing = [name for name, value in counts.items() if not value]
+        check_unconverged_is_named(self.unconverged, self.unconverged_as)
+        if self.unconverged:
+            given.append("unconverged")
         if self.probability and given:
             raise InputError(
                 advice, code="conflicting_fields", field="probability", other_fields=given
@@ -136,13 +153,25 @@ def _read_counts(
     spec: StripesSpec, table: Table
 ) -> tuple[Floats, dict[str, FailureCounts], list[Notice]]:
     """Read the usable stripes' levels, each curve's counts by its column, and any warnings."""
-    columns.check_distinct_roles(
-        table, im=spec.im, trials=spec.trials, failures=spec.failures, probability=spec.probability
+    named_columns = columns.check_distinct_roles(
+        table,
+        im=spec.im,
+        trials=spec.trials,
+        failures=spec.failures,
+        probability=spec.probability,
+        unconverged=spec.unconverged,
     )
     read = columns.read_counts if spec.failures else _read_probabilities
     names = columns.as_name_list(spec.failures or spec.probability)
     failures = {table.column(name).name: read(table, name) for name in names}
     trials = columns.read_counts(table, spec.trials) if spec.trials else np.ones(len(table))
+    count_warnings = []
+    if spec.trials:
+        unused = find_unconverged_counts(table, spec.im, trials, named_columns)
+        count_warnings = warn_of_unconverged_counts(unused, "Name it as `unconverged`.")
+    if spec.unconverged:
+        trials, failures, notices = _count_unconverged(spec, table, trials, failures)
+        count_warnings += notices
 
     # Many tables start at the origin, through which every curve goes.
     has_no_failures = np.all([values == 0 for values in failures.values()], axis=0)
@@ -172,11 +201,46 @@ def _read_counts(
             field="im",
             column=spec.im,
         )
+    shares = np.sum(list(failures.values()), axis=0)[used] / trials[used]
+    responses = Responses(table, np.flatnonzero(used), log_levels, shares)
+    warnings += warn_of_factors(responses, named_columns, are_runs=False)
     counts = {
         name: FailureCounts.from_outcomes(log_levels, values[used], trials[used])
         for name, values in failures.items()
     }
-    return levels[used], counts, warnings
+    return levels[used], counts, warnings + count_warnings
+
+
+def _count_unconverged(
+    spec: StripesSpec, table: Table, trials: Floats, failures: dict[str, Floats]
+) -> tuple[Floats, dict[str, Floats], list[Notice]]:
+    """Add the unconverged runs to every column of failures, or take them from the trials."""
+    name = table.column(spec.unconverged or "").name
+    unconverged = np.nan_to_num(columns.read_counts(table, name))
+    too_many = np.any([values + unconverged > trials for values in failures.values()], axis=0)
+    if too_many.any():
+        raise InputError(
+            f"The failures and the unconverged runs in {name!r} add up to more than the trials in "
+            f"{table.describe_rows(np.flatnonzero(too_many))}. If the failures include those runs "
+            "already, leave out `unconverged`. If the trials do not, add them with `derive`.",
+            code="more_failures_than_trials",
+            field="unconverged",
+            other_fields=["trials", "derive"],
+            column=name,
+        )
+    policy = spec.unconverged_as or "collapse"
+    if policy == "missing":
+        trials = trials - unconverged
+    else:
+        failures = {column: values + unconverged for column, values in failures.items()}
+    if not unconverged.any():
+        return trials, failures, []
+    message = (
+        f"{pluralize(int(unconverged.sum()), 'run')} did not converge, according to {name!r}. "
+        f"{TREATMENTS[policy]} Try another value of `unconverged_as` to see how much that matters."
+    )
+    warning = Notice(code="unconverged_runs", message=message, field="unconverged_as", column=name)
+    return trials, failures, [warning]
 
 
 def _read_probabilities(table: Table, name: str) -> Floats:

@@ -1,20 +1,16 @@
 """Finding the record that each run of a table used, and the factor by which it was scaled."""
 
-import re
-
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import join_names, normalize_name, pluralize
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.errors import InputError
 from fragilis.motions.records import Record, match_record_names
 from fragilis.notices import Notice
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Table
 
-# Both patterns are for a column's normalised name.
-_POSSIBLE_SCALE = re.compile(r"scal[ei]|multiplier|^(gm|eq)?sf$|^(amp(litude)?)?factor$")
-_CERTAIN_SCALE = re.compile(r"(gm|record)?scal(e|ing)(factor)?")
 _MAX_NAMES_LISTED = 20
 
 
@@ -85,12 +81,12 @@ def read_scale_factors(
     if scale:
         return columns.read_intensities(runs, scale), []
     named_like_scales = [
-        column for column in runs.columns if _POSSIBLE_SCALE.search(normalize_name(column.name))
+        column for column in runs.columns if vocabulary.POSSIBLE_SCALE_FACTOR.names(column.name)
     ]
     possible = [
         column.name for column in named_like_scales if column.numeric and np.any(column.values != 1)
     ]
-    certain = [name for name in possible if _CERTAIN_SCALE.fullmatch(normalize_name(name))]
+    certain = [name for name in possible if vocabulary.SCALE_FACTOR.names(name)]
     if len(certain) == 1:
         name = certain[0]
         message = f"Each run's record was scaled by its factor in the column {name!r}."

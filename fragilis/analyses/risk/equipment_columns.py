@@ -6,41 +6,23 @@ from fragilis._util.text import join_names, normalize_name
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure, qualified_name
 from fragilis.schema import Quantity
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
-# These patterns are for headers in lower case and without punctuation.
-_BETA = r"(?:beta|β|ß|b)"
-_NAME_PATTERNS = (
-    r"(?:component|equipment|ssc|item)?name",
-    r"component|equipment|ssc|item",
-    r"(?:component|equipment|ssc|item)?(?:id|tag)",
+_CAPACITY_WORD = re.compile(
+    rf"(?i)(?<![^\W_])(?:(?P<median>{vocabulary.MEDIAN_CAPACITY.pattern})"
+    rf"|{vocabulary.HCLPF.pattern})(?![^\W_])"
 )
-"""The headers of the component's name. If a list has several, the first here counts."""
-_ROLE_PATTERNS = {
-    "beta": rf"{_BETA}(?:r|rand(?:om(?:ness)?)?)|randomness|aleatory",
-    "beta_u": rf"{_BETA}(?:u|unc(?:ertainty)?)|uncertainty|epistemic",
-    "beta_c": rf"{_BETA}(?:c|comp(?:osite)?|total)|composite",
-    "group": r"(?:correlation|fragility|seismic)?group(?:name|id)?",
-    "correlation": r"(?:group)?corr(?:el(?:ation)?)?(?:coef\w*|factor)?|rho|ρ",
-    "event": r"(?:basic|pra|psa)?events?(?:name|id)?|be",
-    "im": r"imt?|intensitymeasure|(?:ground)?motion(?:parameter|measure)|gmp",
-    "unit": r"units?",
-}
-_MAY_MATTER = r"beta|β|median|hclpf|group|event|corr(?!os|id)|motion|sigma|dispersion"
-"""A column that has one of these words and no role is refused, since it may be misspelt."""
-_ONLY_DESCRIBES = r"descr|label|note|source|basis"
-
-_CAPACITY_WORD = re.compile(r"(?i)(?<![^\W_])(?:(?P<median>median|a_?m)|hclpf)(?![^\W_])")
 
 
 def find_columns(table: Table) -> dict[str, Column]:
     """Find the column of an equipment list for each role, such as "name", "median" or "hclpf"."""
-    keys = [re.sub(r"\W", "", normalize_name(column.name)) for column in table.columns]
-    has_beta_u = any(re.fullmatch(_ROLE_PATTERNS["beta_u"], key) for key in keys)
-    name_column = _find_name_column(table.columns, keys)
+    beta_u = vocabulary.EQUIPMENT_FIELDS["beta_u"]
+    has_beta_u = any(beta_u.names(column.name) for column in table.columns)
+    name_column = _find_name_column(table.columns)
     columns = {} if name_column is None else {"name": name_column}
-    for key, column in zip(keys, table.columns, strict=True):
-        role = _role_of(column, key, has_beta_u=has_beta_u)
+    for column in table.columns:
+        role = _role_of(column, has_beta_u=has_beta_u)
         if role in columns:
             raise InputError(
                 f"The columns {columns[role].header!r} and {column.header!r} both give the "
@@ -50,7 +32,7 @@ def find_columns(table: Table) -> dict[str, Column]:
             )
         if role:
             columns[role] = column
-        elif re.search(_MAY_MATTER, key) and not re.search(_ONLY_DESCRIBES, key):
+        elif _may_be_misspelt(column.name):
             raise InputError(
                 f"The column {column.header!r} is not understood. Call it `median`, `HCLPF`, "
                 "`beta_r`, `beta_u`, `beta_c`, `group`, `correlation` or `event`, or take it out.",
@@ -67,26 +49,31 @@ def find_columns(table: Table) -> dict[str, Column]:
     return columns
 
 
-def _find_name_column(columns: list[Column], keys: list[str]) -> Column | None:
-    """Find the column that best names the components. `keys` are the simplified headers."""
-    for pattern in _NAME_PATTERNS:
-        for key, column in zip(keys, columns, strict=True):
-            if re.fullmatch(pattern, key):
+def _may_be_misspelt(name: str) -> bool:
+    """Say whether a header without a role speaks of a fragility, and does not only describe it."""
+    only_describes = vocabulary.DESCRIPTION.occurs_in(name)
+    return vocabulary.FRAGILITY_PARAMETER.occurs_in(name) and not only_describes
+
+
+def _find_name_column(columns: list[Column]) -> Column | None:
+    """Find the column that best names the components."""
+    for term in vocabulary.COMPONENT_NAMES:
+        for column in columns:
+            if term.names(column.name):
                 return column
     return None
 
 
-def _role_of(column: Column, key: str, *, has_beta_u: bool) -> str | None:
-    """Tell what a column of an equipment list holds, such as "median", unless it is the name.
-
-    `key` is its simplified header.
-    """
-    if key in ("beta", "β") and has_beta_u:  # with no βU beside it, it may as well be βC
+def _role_of(column: Column, *, has_beta_u: bool) -> str | None:
+    """Tell what a column of an equipment list holds, such as "median", unless it is the name."""
+    # With no βU beside it, a bare β may as well be βC.
+    if vocabulary.BARE_BETA.names(column.name) and has_beta_u:
         return "beta"
     capacity = _CAPACITY_WORD.search(column.name)
     if capacity:
         return "median" if capacity["median"] else "hclpf"
-    return next((role for role, words in _ROLE_PATTERNS.items() if re.fullmatch(words, key)), None)
+    terms = vocabulary.EQUIPMENT_FIELDS.items()
+    return next((role for role, term in terms if term.names(column.name)), None)
 
 
 def im_in_header(column: Column) -> Quantity | None:

@@ -37,17 +37,92 @@ class Term:
         return bool(self._compiled.match(header_key(header)))
 
 
-_ID = "(id|no|nr|num|number|name|index|tag)?"
+_ID = "(id|no|nr|num|number|name|index|level|tag)?"
 _NUMBER_OF = "(n|no|num|number|count)(of)?"
 
 # What tells rows apart.
 RECORD = Term("(eq|gm)?(record|rec|rsn|gm|(ground)?motion)(id|name|no|num|number|file)?")
-EARTHQUAKE = Term(f"(earthquake|quake|eq|event){_ID}")
+EARTHQUAKE = Term("(earthquake|quake|eq|event)(id|name|no|num|number)?")
 JOIN_KEY = Term(RECORD.pattern, "(earthquake|eq|event|run|building|file)?(id|name|no)?")
 STEP = Term("step|stripe|no|n|id|index")
+SOURCE = Term("source")
+LEVEL = Term(f"(level|lvl|lev){_ID}")
+PART = Term(
+    f"(stor(e?y|ie)s?|floor|dir(ection|ec)?|axis|dof|loc(ation)?|node|ele(m|ment)?|pier|bent){_ID}",
+    f"(bay|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_ID}",
+)
+STRUCTURE = Term(
+    f".*(model|sample|reali[sz]ation|building|structure|bridge|specimen|archetype|class){_ID}",
+    f".*(typology|variant|design|case|seed|sim(ulation)?|soil|site|station){_ID}",
+)
+CLASS = Term("class|typology|taxonomy|type|archetype")
+NOT_A_MEASUREMENT = Term("uncertainty|error|err|sigma|std|tau|phi|id|no|index|step|scale|seed|rsn")
 
 # The shaking.
 IM = Term("pg[avd]|p?sa|sat|avgsa|im|iml|intensity|mmi", "depth|wind|gust|surge|inundation")
+SOURCE_PARAMETER = Term("mag(nitude)?|mw?|dist(ance)?|r(jb|rup|epi|hypo)|vs|epsilon|mechanism")
+MOTION = Term("acc(el(eration)?)?|vel(ocity)?|shaking")
+MACROSEISMIC = Term("mmi|mcs|msk|ems(98)?")
+LOGARITHM = Term("log|ln")
+NATURAL_LOGARITHM = Term("ln|loge")
+DECIMAL_LOGARITHM = Term("log10")
+SCALE_FACTOR = Term("(gm|record)?scal(e|ing)(factor)?")
+POSSIBLE_SCALE_FACTOR = Term(".*(scal[ei]|multiplier).*|(gm|eq)?sf|(amp(litude)?)?factor")
+
+# The response.
+DRIFT = Term("drift|idr|sdr|pid")
+DEMAND = Term(
+    ".*drifts?|.*idr|.*[ip]sdr|pid|disp(l|lacement)?|strain|ductility|edp|demand|rotation|pfa",
+    "curvature|settlement|stress|shear|moment|response|accel(eration)?|dcr|fs|fos|safety",
+)
+MARGIN = Term("fs|fos|safety|margin|capacity|reserve")
+RESIDUAL = Term("res(id(ual)?)?|ridr?")
+CAPACITY = Term("capacity|collapse")
+HEIGHT = Term("top|roof|floor|stor(e?y)")
+PLACE_OR_EXTREME = Term(
+    HEIGHT.pattern,
+    "[xynsewfl]|ns|ew|dir(ection)?|long(itudinal)?|trans(v|verse)?",
+    "st|nd|rd|th|gf|ground|first|second|third|level",
+    "max|min|peak|pos|neg",
+)
+
+# How a run ended.
+_SOLVER = "(analysis|run|solver|solution|numerical)"
+COLLAPSED = Term("collaps(e|ed|es|o)|instability|kollaps|colapso")
+STOOD = Term("stable|surviv(ed|al)|stood")
+DIVERGED = Term(
+    "diverged?|divergence|aborted|crashed|failedtoconverge",
+    f"({_SOLVER}|convergence)(fail(ed|ures?)?|errors?)",
+)
+CONVERGED = Term("conv(erged?|ergence|ergent)?|success(ful)?|finished|completed")
+FAILED = Term("fail(ed|ure)?")
+NEGATION = Term("no[nt]?|un")
+BEFORE_STATUS = Term(f"(is|has|did|flag)?({_SOLVER}|global|structural|building|sidesway|dynamic)?")
+AFTER_STATUS = Term("(flag(ged)?|ind(icator|ex)?|status|state|occurred|case|bool|tag|yn|[xy])?")
+STATUS = Term(
+    f"{_SOLVER}?(status|state|outcome|result|flag|note|remark|comment|ok)s?",
+    f"{_SOLVER}?(exit|return|error)codes?",
+)
+ORDINARY_RUN = Term("ok|okay|fine|done|complete|normal|elastic")
+
+# Counts and shares.
+COUNTING = Term("n|no|num|number|of|count|cases|runs|records|analyses")
+COUNT = Term("count|qty|quantity")
+TRIALS = Term(
+    "n|num(ber)?|runs|trials|total|analyses|records|gms?|motions|test(s|ed)|sims",
+    "buildings|bldgs|surveyed|inspected",
+)
+TOTAL = Term(
+    _NUMBER_OF,
+    f"({_NUMBER_OF}|total)?(total|trials|tests|tested|runs|items|specimens|buildings|bldgs|units)",
+)
+FAILURES = Term(
+    f"({_NUMBER_OF})?(fail(ed|ures?|s)?|collapse[sd])(count)?", f"{_NUMBER_OF}(collapse|damaged?)"
+)
+SURVIVAL = Term("(has|is)?(surviv(ed|als?|es)|pass(ed|es)?|ok|safe|intact|undamaged|stood)")
+NOT_A_COUNT = Term("stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
+SHARE = Term("percent(age)?|pct|rate|share")
+PROBABILITY = Term("p|pf|pc|poe|prob(ability)?|fragility|fraction|cdf")
 
 # Damage.
 GRADE_LADDER = (
@@ -58,7 +133,34 @@ GRADE_LADDER = (
     *("complete", "fail", "failed", "collapse", "collapsed", "destroyed"),
 )
 """The usual words for grades of damage, from the lowest to the highest."""
+GRADE_OR_ANSWER = Term("no|ok|none")
+GRADE = Term("ds|dg|dl|damaged?|grade|fail(ed|ure|s)?|collapsed?|outcome|surviv(ed|al)")
+NUMBERED_GRADE = Term(r"(d|ls)\d")
+FAILURE = Term("damaged?|fail(ed|ure)?|collapsed?")
+FIRST_DAMAGED_GRADE = Term("(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate")
 DAMAGED_GRADE = Term("slight|light|minor|moderate|major|heavy|severe|extensive|collapse")
+
+# The columns of an equipment list.
+_BETA = "(beta|β|ss|b)"  # a German ß, which stands in for β, is "ss" in lower case
+_COMPONENT = "(component|equipment|ssc|item)"
+COMPONENT_NAMES = (Term(f"{_COMPONENT}?name"), Term(_COMPONENT), Term(f"{_COMPONENT}?(id|tag)"))
+"""The headers of a component's name. If a list has several, the first here counts."""
+EQUIPMENT_FIELDS = {
+    "beta": Term(f"{_BETA}(r|rand(om(ness)?)?)|randomness|aleatory"),
+    "beta_u": Term(f"{_BETA}(u|unc(ertainty)?)|uncertainty|epistemic"),
+    "beta_c": Term(f"{_BETA}(c|comp(osite)?|total)|composite"),
+    "group": Term("(correlation|fragility|seismic)?group(name|id)?"),
+    "correlation": Term(r"(group)?corr(el(ation)?)?(coef\w*|factor)?|rho|ρ"),
+    "event": Term("(basic|pra|psa)?events?(name|id)?|be"),
+    "im": Term("imt?|intensitymeasure|(ground)?motion(parameter|measure)|gmp"),
+    "unit": Term("units?"),
+}
+"""The headers of each of a component's other fields."""
+BARE_BETA = Term("beta|β")
+MEDIAN_CAPACITY = Term("median|a_?m")
+HCLPF = Term("hclpf")
+FRAGILITY_PARAMETER = Term("beta|β|median|hclpf|group|event|corr(?!os|id)|motion|sigma|dispersion")
+DESCRIPTION = Term("descr|label|note|source|basis")
 
 # Results that stand among the data.
 SUMMARY = Term(

@@ -10,8 +10,8 @@ import numpy as np
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import pluralize
 from fragilis.analyses.curves.thresholds import MAX_GRADE_VALUES, DamageThresholds
-from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.notices import Notice
+from fragilis.tables.roles.statistics import group_codes
 from fragilis.tables.table import Column, Table
 
 # A demand has blown up if it is ten times the highest threshold, and lies above the line of the

@@ -3,40 +3,20 @@
 A storey, a direction, a pier or the like is called a *part* here.
 """
 
-import re
-
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import join_names, normalize_name
+from fragilis._util.text import join_names
 from fragilis.analyses import columns
-from fragilis.analyses.curves.checks.repeated_records import label_codes
-from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.errors import InputError
 from fragilis.notices import Notice
+from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.profile import is_named_part
+from fragilis.tables.roles.statistics import group_codes, label_codes
 from fragilis.tables.table import Table
 
-_ID_SUFFIX = r"(id|no|nr|num|number|name|index|level|tag)?"
-_PART_COLUMN_NAME = re.compile(
-    r"(stor(e?y|ie)s?|floor|dir(ection|ec)?|axis|dof|loc(ation)?|node|ele(m|ment)?|pier|bent|bay"
-    rf"|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_ID_SUFFIX}"
-)
-_STRUCTURE_COLUMN_NAME = re.compile(
-    r".*(model|sample|reali[sz]ation|building|structure|bridge|specimen|archetype|class|typology"
-    rf"|variant|design|case|seed|sim(ulation)?|soil|site|station){_ID_SUFFIX}"
-)
 _MIN_PARTS_PER_RUN = 1.5  # on average
 _MIN_SHARE_OF_EQUAL_RUNS = 0.8  # with one number of rows, since every run has every part
-
-
-def is_part_name(name: str) -> bool:
-    """Say whether a column's name is that of a storey, a direction or another part."""
-    return bool(_PART_COLUMN_NAME.fullmatch(_without_punctuation(name)))
-
-
-def _without_punctuation(name: str) -> str:
-    """Reduce a column's name to its letters and digits, in lower case."""
-    return re.sub(r"\W", "", normalize_name(name))
 
 
 def governing_rows(
@@ -94,7 +74,7 @@ def find_part_columns(table: Table, rows: Ints, runs: Ints, named_columns: set[s
     """
     names = []
     for column in table.columns:
-        if column.name in named_columns or not is_part_name(column.name):
+        if column.name in named_columns or not is_named_part(column):
             continue
         part_count = group_codes(runs, label_codes(column, rows)).max() + 1
         if part_count >= _MIN_PARTS_PER_RUN * (runs.max() + 1):
@@ -155,7 +135,7 @@ def _infer_parts(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) 
             continue
         labels = label_codes(column, rows)
         split_count = group_codes(runs, labels).max() + 1
-        names_structures = _STRUCTURE_COLUMN_NAME.fullmatch(_without_punctuation(column.name))
+        names_structures = vocabulary.STRUCTURE.names(column.name)
         if names_structures and split_count > run_count:
             return None
         if split_count == rows.size and labels.max() < rows_per_run.max():
@@ -172,7 +152,7 @@ def warn_of_parts_in_record(table: Table, record: list[str]) -> list[Notice]:
     parts = [
         column.name
         for column in record_columns
-        if is_part_name(column.name) and len(set(column.labels())) > 1
+        if is_named_part(column) and len(set(column.labels())) > 1
     ]
     if not parts or len(parts) == len(record_columns):
         return []
@@ -193,11 +173,12 @@ def _pooled_parts_warning(seen: str, parts: list[str]) -> Notice:
         f"{seen} The curve is that of one of them picked at random, which is unconservative for a "
         f"structure that fails when any of them does. To use the worst, set `worst_of` to "
         f"{part_names}. Otherwise keep one with `where`, or fit each with `by`. If each is really "
-        "a structure of its own, rename its column to 'model'."
+        "a structure of its own, add its column to `confirmed`."
     )
     return Notice(
         code="parts_pooled",
         message=message,
+        column=parts[0] if parts else None,
         field="worst_of",
         choices=parts if len(parts) == 1 else None,  # several are needed together, not as choices
         other_fields=["where", "by"],

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis.curves.sample_diagnostics import (
+from fragilis.measures.intensity_measure import IntensityMeasure
+from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.statistics import (
     group_codes,
     intraclass_correlation,
     isotonic_residuals,
+    label_codes,
     reversal_share,
 )
-from fragilis.measures.intensity_measure import IntensityMeasure
-from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
 AMPLITUDE_IMS = ("PGA", "PGV", "PGD", "CAV", "SI", "SA", "SV", "SD", "AvgSA", "ASA")
@@ -43,16 +44,6 @@ class RepeatedRecords:
     """What shows the records, for a message, such as "the column 'file'"."""
     column: str | None = None
     """The column that names the records, if one does."""
-
-
-def label_codes(column: Column, rows: Ints) -> Ints:
-    """Give each distinct value of a column, in the given rows, an integer code from 0.
-
-    A blank is one of them.
-    """
-    if not column.words:
-        return group_codes(np.nan_to_num(column.values[rows], nan=-np.inf))
-    return np.unique(np.array(column.labels(), dtype=object)[rows], return_inverse=True)[1]
 
 
 def find_repeated_records(

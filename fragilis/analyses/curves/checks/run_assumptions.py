@@ -12,19 +12,23 @@ import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, name_stem, pluralize
-from fragilis.analyses.curves.checks.governing_demand import is_part_name, warn_of_pooled_parts
-from fragilis.analyses.curves.checks.repeated_records import find_repeated_records, label_codes
+from fragilis.analyses.curves.checks.governing_demand import warn_of_pooled_parts
+from fragilis.analyses.curves.checks.repeated_records import find_repeated_records
+from fragilis.analyses.curves.checks.unused_columns import warn_of_factors
 from fragilis.analyses.curves.thresholds import MAX_GRADE_VALUES
-from fragilis.curves.sample_diagnostics import (
-    group_codes,
-    intraclass_correlation,
-    normal_scores,
-    reversal_share,
-    survivor_bias,
-    trend_score,
-)
+from fragilis.curves.survivor_bias import survivor_bias
 from fragilis.errors import InputError
 from fragilis.notices import Notice
+from fragilis.tables.roles.factors import Responses
+from fragilis.tables.roles.profile import is_named_part
+from fragilis.tables.roles.statistics import (
+    group_codes,
+    intraclass_correlation,
+    label_codes,
+    normal_scores,
+    reversal_share,
+    trend_score,
+)
 from fragilis.tables.table import Column, Table
 
 MIN_RECORDS = 5
@@ -95,9 +99,10 @@ def check_independent_runs(
     if records is None:
         records, notes = _infer_records(sample)
         warnings += notes
-    warnings += warn_of_pooled_parts(
+    pooled_parts = warn_of_pooled_parts(
         sample.table, sample.rows, sample.log_im, sample.demand, records, sample.named_columns
     )
+    warnings += pooled_parts or warn_of_pooled_structures(sample, records)
     if records is None:
         return None, warnings + _warn_of_thinning_stripes(sample, thresholds)
 
@@ -108,6 +113,15 @@ def check_independent_runs(
     if stopping_warnings and _stops_at_high_demands(sample, tracks):
         warnings += stopping_warnings
     return records, warnings
+
+
+def warn_of_pooled_structures(sample: RunSample, records: Ints | None) -> list[Notice]:
+    """Warn of unused columns that divide the runs in a way that changes the answer."""
+    responses = Responses(sample.table, sample.rows, sample.log_im, sample.demand, records)
+    flags = {warning.column for warning in sample.table.warnings if warning.code == "flag_unused"}
+    return warn_of_factors(
+        responses, sample.named_columns | set(filter(None, flags)), are_runs=True
+    )
 
 
 def check_one_track_per_record(sample: RunSample, records: Ints, record: list[str]) -> list[Notice]:
@@ -125,7 +139,8 @@ def check_one_track_per_record(sample: RunSample, records: Ints, record: list[st
     if structure_columns or has_clashes:
         seen = "has several runs at one level" if has_clashes else "zigzags between several curves"
         record_example = _quote_for_json([*(structure_columns or ["model"]), *record])
-        part_example = _quote_for_json(list(filter(is_part_name, structure_columns)) or ["storey"])
+        parts = [name for name in structure_columns if is_named_part(sample.table.column(name))]
+        part_example = _quote_for_json(parts or ["storey"])
         raise InputError(
             f"A record {seen}. If it shook several structures, name all the columns that tell the "
             f'curves apart, as in "record": [{record_example}]. For the worst of several storeys '

@@ -2,57 +2,21 @@
 
 import contextlib
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis._util.text import join_names, normalize_name, pluralize
-from fragilis.analyses.curves.thresholds import DamageThresholds, Fails, Thresholds
+from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
 from fragilis.notices import Notice
+from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.statuses import Event, Status, parse_status_word
 from fragilis.tables.table import Column, Table
 
-Event = Literal["collapse", "unconverged", "failure"]
-"""What may befall a run. The first two are also the spec's fields for their flags. "failure" is a
-word that does not say whether the structure or the solver failed."""
-
-
-class Status(NamedTuple):
-    """What a word says of a run. "Converged" says that the event "unconverged" did not happen."""
-
-    event: Event
-    happened: bool
-
-
-_SOLVER = "(analysis|run|solver|solution|numerical)"
-_WORDS_BY_STATUS = {
-    Status("collapse", happened=True): "collaps(e|ed|es|o)|instability|kollaps|colapso",
-    Status("collapse", happened=False): "stable|surviv(ed|al)|stood",
-    Status("unconverged", happened=True): (
-        f"diverged?|divergence|aborted|crashed|({_SOLVER}|convergence)(fail(ed|ure)?|error)"
-        "|failedtoconverge"
-    ),
-    Status("unconverged", happened=False): "conv(erged?|ergence)?|success(ful)?|finished|completed",
-    Status("failure", happened=True): "fail(ed|ure)?",
-}
-_PREFIX = rf"(is|has|did|flag)?({_SOLVER}|global|structural|building|sidesway|dynamic)?"
-_NEGATION = r"(?P<negation>no[nt]?|un)?"
-_SUFFIX = r"(flag(ged)?|ind(icator|ex)?|status|state|occurred|case|bool|tag|yn|[xy])?"
-_STATUS_PATTERNS = {
-    status: re.compile(f"{_PREFIX}{_NEGATION}(?:{words}){_SUFFIX}")
-    for status, words in _WORDS_BY_STATUS.items()
-}
-_STATUS_COLUMN_NAME = re.compile(
-    rf"{_SOLVER}?(status|state|outcome|result|flag|note|remark|comment|ok"
-    "|(exit|return|error)code)s?"
-)
-"""The names of columns that may hold a run's status, without saying which."""
-_ORDINARY_RUN_WORDS = ("ok", "okay", "fine", "done", "complete", "normal", "elastic", "-")
 _MAX_DISTINCT_STATUSES = 10
 _PARTICIPLES = {"collapse": "collapsed", "unconverged": "unconverged", "failure": "failed"}
 
@@ -67,19 +31,6 @@ class Flag:
     """Whether each run had the event."""
     spec_fields: dict[str, Any]
     """The fields that make a spec use the flag. There are none if its values are not understood."""
-
-
-def parse_status_word(text: str) -> Status | None:
-    """Tell whether a word, such as "NonConverged", says that a run collapsed or did not converge.
-
-    The word may be a column's name or a cell. One that says neither gives None.
-    """
-    letters = re.sub(r"[\W\d]", "", normalize_name(text))
-    for status, pattern in _STATUS_PATTERNS.items():
-        match = pattern.fullmatch(letters)
-        if match:
-            return Status(status.event, not status.happened) if match["negation"] else status
-    return None
 
 
 def find_collapse_words(demand: Column) -> Bools:
@@ -133,7 +84,7 @@ def _parse_statuses(words: set[str]) -> dict[str, Status] | None:
         return None
     statuses = {}
     for word in words:
-        if normalize_name(word) in _ORDINARY_RUN_WORDS:
+        if word == "-" or vocabulary.ORDINARY_RUN.names(word):
             continue
         status = parse_status_word(word)
         if status is None:
@@ -164,7 +115,7 @@ def _flags_in_column(table: Table, column: Column) -> Iterator[Flag]:
     Only a column that is named for such an event, or for a status, has any.
     """
     status = parse_status_word(column.name)
-    if not status and not _STATUS_COLUMN_NAME.fullmatch(normalize_name(column.name)):
+    if not status and not vocabulary.STATUS.names(column.name):
         return
     numbers = np.unique(column.values[~np.isnan(column.values)])
     are_few_and_whole = 1 < numbers.size <= _MAX_DISTINCT_STATUSES and np.all(
@@ -233,26 +184,26 @@ def _yes_or_no_flag(column: Column, status: Status, says_yes: Bools) -> Flag:
     return Flag(column.name, status.event, ~says_yes & ~column.blank, spec_fields)
 
 
-def warn_of_unused_flags(
-    table: Table, flagged: Bools, demand: Floats, thresholds: Thresholds, fails: Fails
-) -> list[Notice]:
-    """Warn of each column that marks collapsed or unconverged runs, but that the job does not use.
+def find_unused_flags(table: Table, accounted_for: Bools) -> list[Flag]:
+    """Find the columns named as flags that mark runs which do not count as failing already."""
+    return [
+        flag
+        for flag in find_flags(table)
+        if np.any(flag.rows & ~accounted_for)
+        and not (flag.event == "failure" and _restates_a_column(table, flag))
+    ]
 
-    A column gets a warning only if using it would change some run's outcome.
+
+def warn_of_named_flags(table: Table, accounted_for: Bools) -> list[Notice]:
+    """Warn of each column that is named as a flag, if using it would change some run's outcome.
 
     Args:
-        flagged: The rows that are marked by the flags which the job does use.
-        demand: The demand in each row, growing with damage.
+        accounted_for: The rows that the job's own flags mark, or that exceed every threshold.
     """
-    highest_threshold = DamageThresholds.from_spec(thresholds, fails, demand).values.max()
-    accounted_for = flagged | (demand > highest_threshold)
-    warnings = []
-    for flag in find_flags(table):
-        ignored_rows = np.flatnonzero(flag.rows & ~accounted_for)
-        if not ignored_rows.size or (flag.event == "failure" and _restates_a_column(table, flag)):
-            continue
-        warnings.append(_warn_of_unused_flag(table, flag, ignored_rows))
-    return warnings
+    return [
+        _warn_of_unused_flag(table, flag, np.flatnonzero(flag.rows & ~accounted_for))
+        for flag in find_unused_flags(table, accounted_for)
+    ]
 
 
 def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice:
@@ -292,11 +243,13 @@ def _restates_a_column(table: Table, flag: Flag) -> bool:
 
     A column called "failed" often does.
     """
-    for column in table.columns:
-        if np.unique(column.values).size <= 2:
-            continue
-        flagged = column.values[flag.rows]
-        others = column.values[~flag.rows]
-        if flagged.min() >= others.max() or flagged.max() <= others.min():
-            return True
-    return False
+    return any(restates(flag.rows, column.values) for column in table.columns)
+
+
+def restates(marked: Bools, values: Floats) -> bool:
+    """Say whether some marked rows are just those in which a measurement passes some value."""
+    if np.unique(values).size <= 2 or marked.all() or not marked.any():
+        return False
+    inside = values[marked]
+    outside = values[~marked]
+    return bool(inside.min() >= outside.max() or inside.max() <= outside.min())

@@ -13,11 +13,9 @@ from fragilis.analyses.curves.damage.spec import MAX_GRADES
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.parsing.numbers import format_number, is_missing
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
-_SURVIVAL_NAME = re.compile(
-    r"(has|is)?(surviv(ed|al|es)|pass(ed)?|ok|safe|intact|undamaged|stood)\W*"
-)
 _MIN_ODD_STEP = 10  # times the usual step between grades, as from 4 to 99
 
 
@@ -41,7 +39,7 @@ def rank_grades(table: Table, name: str, order: list[str | float] | None) -> Ran
     column = table.column(name)
     if order is not None:
         return _rank_labels(table, column, order)
-    if _SURVIVAL_NAME.fullmatch(normalize_name(column.name)):
+    if vocabulary.SURVIVAL.names(column.name):
         raise InputError(
             f"The column {column.name!r} seems to flag survival, but a higher grade is taken as "
             'worse damage. List its values from the undamaged one up, as in "order": [1, 0] or '

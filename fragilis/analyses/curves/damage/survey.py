@@ -7,12 +7,18 @@ import numpy as np
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.unused_columns import (
+    find_unconverged_counts,
+    warn_of_factors,
+    warn_of_unconverged_counts,
+)
 from fragilis.analyses.curves.damage.grades import rank_grades, warn_of_odd_grades
 from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.analyses.curves.damage.tallies import check_tallies
 from fragilis.curves.damage_grades import GradeCounts
 from fragilis.errors import InputError
 from fragilis.notices import Notice
+from fragilis.tables.roles.factors import Responses
 from fragilis.tables.table import Table
 
 
@@ -81,6 +87,17 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
         raise InputError(
             f"No row has both a damage grade and a value of {spec.im!r} above 0. Add observations.",
             code="too_few_runs",
+        )
+    if spec.grade and not spec.count:
+        rows = np.flatnonzero(observed[0])
+        used = {table.column(name).name for name in (spec.im, spec.grade)}
+        responses = Responses(table, rows, im[rows], ranks[0, rows])
+        warnings += warn_of_factors(responses, used, are_runs=False)
+    elif not spec.grade:
+        unused = find_unconverged_counts(table, spec.im, counts.sum(axis=0), names)
+        warnings += warn_of_unconverged_counts(
+            [each for each in unused if each.counts_unconverged],
+            "Add them to the highest grade with `derive`, and the column to `confirmed`.",
         )
     levels = np.broadcast_to(im, observed.shape)[observed]
     return Survey(

@@ -4,30 +4,17 @@ A *tally* is a table whose rows each count many items. Its counts may be taken f
 unused, or fall short of their total.
 """
 
-import re
-
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import normalize_name
 from fragilis.analyses import columns
 from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.parsing.columns import is_row_counter
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
-_NUMBER_OF = "(n|no|num|number|count)(of)?"
-_ITEMS = "(total|trials|tests|tested|runs|items|specimens|buildings|bldgs|units)"
-_FAILURES_NAME = re.compile(
-    rf"({_NUMBER_OF})?(fail(ed|ures?|s)?|collapse[sd])(count)?|{_NUMBER_OF}(collapse|damaged?)"
-)
-_TOTAL_NAME = re.compile(rf"{_NUMBER_OF}|({_NUMBER_OF}|total)?{_ITEMS}")
-_COUNT_NAME = re.compile(r"count|qty|quantity")
-_FIRST_DAMAGED_GRADE = re.compile(
-    r"(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate"
-)
-_NOT_A_COUNT_WORD = re.compile(r"stor(e?y|ie)|floor|year|age|class|type|zone|site|id$|index")
 _MIN_ROWS_PER_LEVEL = 1.5  # in a tally with a row for each grade at each level
 _MAX_COUNT = 1e12
 
@@ -42,7 +29,7 @@ def names_damaged_grade(name: str) -> bool:
 
     If the lowest grade has such a name, the undamaged items are missing from the table.
     """
-    return bool(_FIRST_DAMAGED_GRADE.fullmatch(normalize_name(name)))
+    return vocabulary.FIRST_DAMAGED_GRADE.names(name)
 
 
 def looks_like_total(column: Column, tallied: Floats, im: Floats) -> bool:
@@ -75,10 +62,10 @@ def find_count_column(table: Table, im: str, grade: str, by: str | None = None) 
     ]
     if not candidates:
         return None
-    named = [column for column in candidates if _is_named(_COUNT_NAME, column)]
+    named = [column for column in candidates if vocabulary.COUNT.names(column.name)]
     rows_have_ids = any(is_row_counter(column.values) for column in table.columns)
     if not rows_have_ids:  # with an id, each row is one item
-        named += [column for column in candidates if _is_named(_TOTAL_NAME, column)]
+        named += [column for column in candidates if vocabulary.TOTAL.names(column.name)]
     if named:
         return named[0]
 
@@ -89,7 +76,7 @@ def find_count_column(table: Table, im: str, grade: str, by: str | None = None) 
         return None
     for column in candidates:
         varies_within_level = len(set(zip(levels, column.values, strict=True))) > level_count
-        if varies_within_level and not _NOT_A_COUNT_WORD.search(normalize_name(column.name)):
+        if varies_within_level and not vocabulary.NOT_A_COUNT.occurs_in(column.name):
             return column
     return None
 
@@ -103,23 +90,18 @@ def _could_count_items(column: Column) -> bool:
     return bool(is_whole and values.max() > 1 and not is_row_counter(values))
 
 
-def _is_named(pattern: re.Pattern[str], column: Column) -> bool:
-    """Say whether a column's whole name matches a pattern, whatever its case and punctuation."""
-    return bool(pattern.fullmatch(re.sub(r"\W", "", normalize_name(column.name))))
-
-
 def check_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
     """Check how a damage survey's counts of items are read.
 
     Warn of counts that the spec may misread, and refuse those that it certainly does.
     """
     counts = [table.column(name) for name in columns.as_name_list(spec.count)]
-    totals = [each for each in table.columns if each.numeric and _is_named(_TOTAL_NAME, each)]
+    totals = [each for each in table.columns if each.numeric and vocabulary.TOTAL.names(each.name)]
     if not spec.grade:
         return _warn_of_missing_undamaged(table, spec.im, counts, totals)
 
     grade = table.column(spec.grade)
-    may_count_failures = not spec.order and _is_named(_FAILURES_NAME, grade)
+    may_count_failures = not spec.order and vocabulary.FAILURES.names(grade.name)
     if may_count_failures:
         return _check_failure_counts(table, spec.im, grade, counts or totals)
     unused = None if counts else find_count_column(table, spec.im, spec.grade)

@@ -13,6 +13,7 @@ from fragilis.analyses.curves.checks.diverged_demands import (
     replace_padding_zeros,
 )
 from fragilis.analyses.curves.checks.run_assumptions import RunSample, check_independent_runs
+from fragilis.analyses.curves.checks.unused_columns import without_confirmed
 from fragilis.analyses.curves.demands import read_runs
 from fragilis.analyses.curves.fragility.features import choose_features
 from fragilis.analyses.curves.fragility.library import read_library
@@ -22,11 +23,11 @@ from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.copula import Copula
 from fragilis.curves.runs import Library, Runs
-from fragilis.curves.sample_diagnostics import group_codes
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.reliability.variables import correlation_matrix
 from fragilis.schema import Quantity
+from fragilis.tables.roles.statistics import group_codes
 from fragilis.tables.table import Column, Table
 
 _MIN_RELATIVE_WEIGHT = 1e-30  # a run this much lighter than the heaviest counts as weightless
@@ -250,6 +251,8 @@ def _check_sample(
     )
     named_records = runs.records if spec.record else None
     records, warnings = check_independent_runs(sample, named_records, thresholds.values)
+    inputs = {table.column(name).name for name in spec.features or ()}
+    warnings = without_confirmed(warnings, inputs)  # a surrogate's input is meant to vary
     if records is not None and not spec.record:
         runs = replace(runs, records=records)
         check_enough_runs(spec, runs, len(table))

@@ -11,7 +11,8 @@ from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.diverged_demands import find_diverged_demands
-from fragilis.analyses.curves.checks.status_flags import read_status_flags, warn_of_unused_flags
+from fragilis.analyses.curves.checks.status_flags import read_status_flags
+from fragilis.analyses.curves.checks.unused_columns import warn_of_unused_flags
 from fragilis.analyses.curves.demands import apply_nonconvergence_policy, oriented_demands
 from fragilis.analyses.curves.study.pool import Pool, read_record_names, read_scales
 from fragilis.analyses.curves.study.spec import StudySpec
@@ -83,6 +84,7 @@ def read_tried_runs(
     names, scales = _read_names_and_scales(spec, table, candidates)
     demand, warnings = _read_demands(spec, table)
     matches = _match_with_candidates(names, scales, pool, candidates)
+    warnings += _warn_of_flags(spec, table, _rough_log_levels(pool, matches), demand)
     own_features = _read_own_features(table, pool, matches.names, matches.pool_rows < 0)
     rows = _rows_of_distinct_runs(table, matches.names, matches.scales, demand)
 
@@ -149,10 +151,33 @@ def _read_demands(spec: StudySpec, table: Table) -> tuple[Floats, list[Notice]]:
     demand = np.full(len(table), np.nan)
     demand[kept_rows] = oriented_demands(kept, spec.demand, spec.fails, collapsed)
 
+    return demand, [warning for warning in kept.warnings if warning.code != "stray_text"]
+
+
+def _rough_log_levels(pool: Pool, matches: _Matches) -> Floats:
+    """Return ln of each run's IM, or of its scale factor if the pool's IMs are not computed yet."""
+    log_scales = np.log(matches.scales)
+    if not pool.values.size:
+        return log_scales
+    rows = matches.pool_rows
+    log_levels = pool.values[rows, 0] + log_scales - np.log(pool.scales[rows])
+    return np.where(rows >= 0, log_levels, np.nan)
+
+
+def _warn_of_flags(spec: StudySpec, table: Table, levels: Floats, demand: Floats) -> list[Notice]:
+    """Warn of unused columns that may mark collapsed or unconverged runs.
+
+    Args:
+        levels: Anything that rises with each row's IM, or NaN where that is not known.
+    """
+    thresholds = DamageThresholds.from_spec(spec.thresholds, spec.fails, demand)
     flagged = read_status_flags(table, spec.collapse, spec.unconverged)
-    warnings = [warning for warning in kept.warnings if warning.code != "stray_text"]
-    warnings += warn_of_unused_flags(table, flagged, demand, spec.thresholds, spec.fails)
-    return demand, warnings
+    accounted_for = flagged | (demand > thresholds.values.max())
+    roles = [spec.demand, spec.scale_column, spec.collapse, spec.unconverged]
+    roles += columns.as_name_list(spec.record)
+    used = {column.name for name in roles if name for column in table.find_columns(name)}
+    finished_levels = np.where(np.isnan(demand), np.nan, levels)
+    return warn_of_unused_flags(table, finished_levels, demand, None, used, accounted_for)
 
 
 def _match_with_candidates(

@@ -1,33 +1,34 @@
 """The specs that suit a table of runs, with an IM and a demand in each row."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from fnmatch import fnmatchcase
-from typing import NamedTuple
 
 import numpy as np
 
-from fragilis._util.arrays import Floats, Ints
+from fragilis._util.arrays import Ints
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import find_part_columns
-from fragilis.analyses.curves.checks.repeated_records import find_repeated_records, label_codes
+from fragilis.analyses.curves.checks.repeated_records import find_repeated_records
 from fragilis.analyses.curves.checks.run_assumptions import RunSample, split_into_tracks
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
-from fragilis.analyses.curves.suggestions.roles import (
-    MIN_CORRELATION,
-    ColumnProfile,
+from fragilis.analyses.curves.suggestions.intensities import im_fields
+from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
+from fragilis.analyses.curves.suggestions.peaks import choose_im_and_peak
+from fragilis.analyses.curves.suggestions.proposals import (
     Fields,
+    OpenPoint,
     Reading,
     one_or_list,
-    with_derived,
+    with_changes,
 )
-from fragilis.curves.sample_diagnostics import group_codes, reversal_share, trend_score
+from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.inference import Inference
+from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
+from fragilis.tables.roles.statistics import group_codes, label_codes, reversal_share, trend_score
 from fragilis.tables.table import Column, Table
 
 _MIN_RUNS = 3
 _MIN_RUNS_TO_JUDGE_LAYOUT = 10
-_MIN_SHARE_OF_BEST_CORRELATION = 0.75  # for an IM to be preferred because it comes first
 _MAX_LOG_IM = 60
 _MIN_FLAG_TREND_SCORE = -2  # standard errors
 
@@ -36,21 +37,8 @@ _MIN_STEPS_PER_TRACK = 4
 _MAX_REVERSAL_SHARE = 0.2
 
 
-class _Demand(NamedTuple):
-    """The demand that a suggested spec uses."""
-
-    profile: ColumnProfile
-    """Its column, or one of the columns that it is derived from."""
-    name: str
-    derive: dict[str, str]
-    values: Floats
-
-
 def readings_of_runs(
-    table: Table,
-    ims: list[ColumnProfile],
-    demands: list[ColumnProfile],
-    profiles: list[ColumnProfile],
+    inference: Inference, ims: list[ColumnProfile], demands: list[ColumnProfile]
 ) -> Iterator[Reading]:
     """Yield possible job specs for a table with a row for each run.
 
@@ -59,18 +47,13 @@ def readings_of_runs(
     Args:
         ims: The columns that may be the IM.
         demands: The columns that may be the demand.
-        profiles: All the table's columns.
     """
-    im, demand_profile = _choose_im_and_demand(ims, demands)
-    if not demand_profile.numbers.size:
-        return
-    demand = _peak_demand(demand_profile, demands, profiles)
+    table = inference.sample
+    im, demand, points = choose_im_and_peak(inference, ims, demands)
     rows = np.flatnonzero((demand.values > 1e-30) & ((im.column.values > 0) | im.is_logarithm))
-    finite_demands = demand.values[rows][np.isfinite(demand.values[rows])]
-    if rows.size < _MIN_RUNS or not finite_demands.size:
+    if rows.size < _MIN_RUNS or not np.isfinite(demand.values[rows]).any():
         return
-    spec = with_derived(im.im_fields() | {"demand": demand.name}, demand.derive)
-    spec["thresholds"] = [float(f"{np.median(finite_demands):.2g}")]
+    spec = with_changes(im_fields(im), demand.fields())
 
     im_column = im.column
     if im.is_logarithm:
@@ -79,8 +62,7 @@ def readings_of_runs(
         )
     flagged = np.zeros(len(table), dtype=bool)
     for flag in _choose_flags(table, im_column):
-        derive = spec.get("derive", {}) | flag.spec_fields.get("derive", {})
-        spec |= flag.spec_fields | ({"derive": derive} if derive else {})
+        spec = with_changes(spec, flag.spec_fields)
         flagged |= flag.rows
 
     demand_column = demand.profile.column
@@ -95,105 +77,114 @@ def readings_of_runs(
     rows = rows[np.isfinite(im_column.values[rows])]
     oriented = 1 / demand.values[rows] if falls_with_damage else demand.values[rows]
     oriented = np.where(flagged[rows], np.inf, oriented)
-    record = _find_record_column(table, profiles, im)
+    record = _find_record_column(inference, im)
     named_columns = {im.name, demand.profile.name, *columns.as_name_list(record)}
     sample = RunSample(table, rows, im_column, demand_column, oriented, named_columns)
-    yield from _readings_by_layout(spec, sample, record)
+    for reading in _readings_by_layout(inference, spec, sample, record):
+        yield reading._replace(open_points=[*points, *reading.open_points])
 
 
-def _readings_by_layout(spec: Fields, sample: RunSample, record: str | None) -> Iterator[Reading]:
+def _readings_by_layout(
+    inference: Inference, spec: Fields, sample: RunSample, record: str | None
+) -> Iterator[Reading]:
     """Yield completed versions of a suggested spec, to suit a table's records and storeys."""
     table = sample.table
     rows = sample.rows
     variants = [spec]
+    points = []
     if rows.size >= _MIN_RUNS_TO_JUDGE_LAYOUT:
         if not record:
             repeats = find_repeated_records(
                 table, rows, sample.im, sample.demand, sample.named_columns
             )
             record = repeats.column if repeats else None
+            points += _ask_about_record(inference, record)
         record_columns = [record] if record else []
         records = (
             columns.number_records(table, [record])[0][rows] if record else np.zeros_like(rows)
         )
         runs = group_codes(records, sample.log_im)
-        parts = find_part_columns(table, rows, runs, set(record_columns))
+        parts = find_part_columns(table, rows, runs, {sample.im.name, *record_columns})
         if parts:
             variants.insert(0, spec | {"worst_of": one_or_list(parts)})
+            points += _ask_about_levels(inference, sample, parts)
         if record:
-            yield from _readings_as_ida(spec, sample, records, record, parts)
+            for reading in _readings_as_ida(inference, spec, sample, records, record, parts):
+                yield reading._replace(open_points=[*points, *reading.open_points])
 
     specs = []
     for variant in variants:
         fragility = {"kind": "fragility", **variant} | ({"record": record} if record else {})
         specs += [fragility, fragility | {"method": "cloud"}]
-    yield Reading("one row for each run", specs)
+    yield Reading("one row for each run", specs, points)
+
+
+def _ask_about_record(inference: Inference, record: str | None) -> list[OpenPoint]:
+    """Ask whether a column names the records, if only its content says so."""
+    if record is None or "name" in inference.evidence(record, "record"):
+        return []
+    choices: list[tuple[str, Fields]] = [
+        ("Yes", {"record": record}),
+        ("No, structures: fit each", {"record": None, "by": record}),
+    ]
+    text = f"Does {inference.profiles[record].show()} name the ground motions?"
+    return [OpenPoint(text, choices, "record", record)]
+
+
+def _ask_about_levels(inference: Inference, sample: RunSample, parts: list[str]) -> list[OpenPoint]:
+    """Ask whether a `Level` is a storey, if the demand grows with it as it would with shaking."""
+    demand = ColumnProfile(sample.demand_column)
+    points = []
+    for name in filter(vocabulary.LEVEL.names, parts):
+        level = inference.profiles[name]
+        if demand.correlation(level) > MIN_CORRELATION:
+            others = [each for each in parts if each != name]
+            as_im = {"im": name, "worst_of": one_or_list(others) if others else None}
+            choices = [
+                ("A storey: the worst governs", {"worst_of": one_or_list(parts)}),
+                ("The level of shaking", as_im),
+            ]
+            points.append(OpenPoint(f"What is {level.show()}?", choices, "worst_of", name))
+    return points
 
 
 def _readings_as_ida(
-    spec: Fields, sample: RunSample, records: Ints, record: str, parts: list[str]
+    inference: Inference,
+    spec: Fields,
+    sample: RunSample,
+    records: Ints,
+    record: str,
+    parts: list[str],
 ) -> Iterator[Reading]:
     """Yield a suggested `ida` spec, if each record's demand rises through several IM levels.
 
     Args:
         records: A number for each run's record.
         record: The column that names the records.
-        parts: The columns of storeys or directions. The worst of them is tried first.
+        parts: The columns of storeys or directions, of which the worst governs.
     """
-    tracks, structure_columns = split_into_tracks(sample, records)
+    tracks, splitting_columns = split_into_tracks(sample, records)
     step_count = group_codes(tracks, sample.log_im).max() + 1
     if step_count < _MIN_STEPS_PER_TRACK * (tracks.max() + 1):
         return
     if reversal_share(tracks, sample.log_im, sample.demand) >= _MAX_REVERSAL_SHARE:
         return
-    specs = []
+    structures = [name for name in splitting_columns if name not in parts]
+    ida = {"kind": "ida", **spec, "record": one_or_list([*structures, record])}
     if parts:
-        not_parts = [name for name in structure_columns if name not in parts]
-        worst = {"worst_of": one_or_list(parts), "record": one_or_list([*not_parts, record])}
-        specs.append({"kind": "ida", **spec, **worst})
-    specs.append({"kind": "ida", **spec, "record": one_or_list([*structure_columns, record])})
-    yield Reading("records scaled step by step", specs)
-
-
-def _choose_im_and_demand(
-    ims: list[ColumnProfile], demands: list[ColumnProfile]
-) -> tuple[ColumnProfile, ColumnProfile]:
-    """Choose the demand that follows the IM best, preferring a peak drift, and then its IM.
-
-    People put their own IM first, so the first is taken that does nearly as well as any.
-    """
-    drifts = [each for each in demands if each.is_drift]
-    peak_drifts = [each for each in drifts if not each.is_residual]
-    demand = max(peak_drifts or drifts or demands, key=lambda each: abs(each.correlation(ims[0])))
-    correlations = [abs(demand.correlation(im)) for im in ims]
-    good_enough = _MIN_SHARE_OF_BEST_CORRELATION * max(correlations)
-    index = next(k for k, correlation in enumerate(correlations) if correlation >= good_enough)
-    return ims[index], demand
-
-
-def _peak_demand(
-    demand: ColumnProfile, demands: list[ColumnProfile], profiles: list[ColumnProfile]
-) -> _Demand:
-    """Work out how a suggested spec gets the peak demand from the table's columns.
-
-    It takes the absolute value, and the largest if storeys or directions have columns of their own.
-    """
-    values = np.abs(demand.column.values)
-    siblings = [each for each in demands if each.quantity_key == demand.quantity_key]
-    for sibling in siblings:
-        if columns.find_negative_code(sibling.column.values) is not None:
-            return _Demand(sibling, sibling.name, {}, values)  # which is refused, and says why
-    if len(siblings) == 1 and demand.numbers[0] >= 0:
-        return _Demand(demand, demand.name, {}, values)
-    if len(siblings) == 1:
-        return _Demand(demand, demand.name, {demand.name: f"abs(`{demand.name}`)"}, values)
-
-    pattern = re.sub(r"\d+", "*", demand.name)
-    matching = [each for each in profiles if fnmatchcase(each.name.casefold(), pattern.casefold())]
-    names = [pattern] if len(matching) == len(siblings) else [each.name for each in siblings]
-    peaks = ", ".join(f"abs(`{name}`)" for name in names)
-    values = np.max([np.abs(each.column.values) for each in siblings], axis=0)
-    return _Demand(demand, "peak", {"peak": f"max({peaks})"}, values)
+        ida["worst_of"] = one_or_list(parts)
+    points = []
+    if structures:
+        worst = one_or_list([*parts, *structures])
+        choices: list[tuple[str, Fields]] = [
+            (MIXTURE_LABEL, {"record": ida["record"], "confirmed": structures}),
+            (PARTS_LABEL, {"record": record, "worst_of": worst}),
+            ("Structures or classes: fit each", {"record": record, "by": one_or_list(structures)}),
+        ]
+        shown = " and ".join(inference.profiles[name].show() for name in structures)
+        text = f"What do the values of {shown} stand for?"
+        points.append(OpenPoint(text, choices, "by", structures[0]))
+    yield Reading("records scaled step by step", [ida], points)
 
 
 def _choose_flags(table: Table, im: Column) -> list[Flag]:
@@ -209,18 +200,17 @@ def _choose_flags(table: Table, im: Column) -> list[Flag]:
     return list(by_event.values())
 
 
-def _find_record_column(
-    table: Table, profiles: list[ColumnProfile], im: ColumnProfile
-) -> str | None:
+def _find_record_column(inference: Inference, im: ColumnProfile) -> str | None:
     """Find a column that is named for records, and whose values repeat.
 
     A stacked table's `source` is taken only if no other is, and if its files are not the stripes.
     """
+    table = inference.sample
     named = [
-        each for each in profiles if each.is_record and 1 < each.distinct_count <= len(table) / 2
+        each for name, each in inference.profiles.items() if inference.is_settled(name, "record")
     ]
-    for profile in sorted(named, key=lambda each: each.name == "source"):
-        if profile.name != "source":
+    for profile in sorted(named, key=lambda each: vocabulary.SOURCE.names(each.name)):
+        if not vocabulary.SOURCE.names(profile.name):
             return profile.name
         files = label_codes(profile.column, np.arange(len(table)))
         step_count = group_codes(files, np.nan_to_num(im.column.values)).max() + 1

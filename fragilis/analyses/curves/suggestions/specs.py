@@ -1,36 +1,38 @@
-"""Suggesting the specs that suit a table, the likeliest first."""
+"""Suggesting the specs that suit a table, the likeliest first, each with what it leaves open."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple, cast
 
-import numpy as np
+from pydantic import Field
 
-from fragilis._util.text import normalize_name
 from fragilis.analyses import registry
-from fragilis.analyses.curves.damage.grades import order_by_number
-from fragilis.analyses.curves.damage.tallies import find_count_column
-from fragilis.analyses.curves.suggestions.counts import readings_of_counts
-from fragilis.analyses.curves.suggestions.roles import (
-    GRADE_WORDS,
-    MIN_CORRELATION,
-    ColumnProfile,
+from fragilis.analyses.base import apply_shaping
+from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.curves.suggestions.leftovers import ask_about_leftovers, ask_about_spellings
+from fragilis.analyses.curves.suggestions.proposals import (
+    MAX_CHOICES,
+    Choice,
     Fields,
+    OpenPoint,
+    Question,
     Reading,
+    names_in,
+    with_changes,
+    without_nulls,
 )
-from fragilis.analyses.curves.suggestions.runs import readings_of_runs
+from fragilis.analyses.curves.suggestions.readings import find_readings
 from fragilis.analyses.datasets import InMemoryDatasets
 from fragilis.errors import InputError
 from fragilis.schema import Model
+from fragilis.tables.roles.inference import MAX_COLUMNS, Inference, Role, infer
 from fragilis.tables.table import Table
 
-# A larger table is judged by a part of it.
-_MAX_ROWS = 5_000
-_MAX_COLUMNS = 200
-_MAX_CELLS = 300_000
-_STRETCHES = 10
-
-_MAX_IMS = 8
+_ROLES_THAT_STEER: tuple[Role, ...] = ("im", "demand", "grade")
+_FIELDS_WITH_ROLES = (
+    *("im", "demand", "record", "by", "worst_of", "collapse", "unconverged", "censored"),
+    *("count", "trials", "failures", "features", "weight", "confirmed"),
+)
 
 
 class Suggestion(Model):
@@ -39,36 +41,97 @@ class Suggestion(Model):
     reason: str
     spec: Fields
     """The job's spec. Any `thresholds` in it are only the median demand, so put your own there."""
+    certain: bool = False
+    """Whether the names and the content of the columns agree on every role, and no other reading
+    is plausible. It is false for a dataset that a release before 1.2.0 stored."""
+    questions: list[Question] = Field(default_factory=list)
+    """What must be settled before the spec is run, if it is not certain."""
 
 
-def suggest(table: Table, im: str | None = None, demand: str | None = None) -> list[Suggestion]:
-    """Suggest specs that would be accepted for a table. Each lacks only its `dataset`.
+class Proposal(NamedTuple):
+    """An accepted spec, with the points that it leaves open."""
+
+    reason: str
+    spec: Fields
+    open_points: list[OpenPoint]
+
+
+def suggest(table: Table) -> list[Suggestion]:
+    """Suggest specs that would be accepted for a table. Each lacks only its `dataset`."""
+    return [
+        Suggestion(
+            reason=proposal.reason,
+            spec=proposal.spec,
+            certain=not proposal.open_points,
+            questions=[as_question(point) for point in proposal.open_points],
+        )
+        for proposal in propose(table, {})
+    ]
+
+
+def as_question(point: OpenPoint) -> Question:
+    """Put an open point in the form in which users see it."""
+    choices = [Choice(label=label, spec=fields) for label, fields in point.choices]
+    return Question(text=point.text, choices=choices)
+
+
+def propose(table: Table, given: Fields) -> Iterator[Proposal]:
+    """Yield the specs that would be accepted for a table, the likeliest first.
 
     Args:
-        im: The column of the IM, if the user has named it.
-        demand: The column of the demand, if the user has named it.
+        given: The fields that the user has given, about which nothing is asked.
     """
-    suggestions = []
-    for reading, sample in _readings_of_sample(table, im, demand):
-        accepted = next((spec for spec in reading.specs if not _refusal(spec, sample)), None)
-        if accepted is not None:
-            suggestions.append(Suggestion(reason=reading.reason, spec=accepted))
-    return suggestions
+    inference = _infer(table, given)
+    for reading in _readings(inference):
+        sample = _narrowed(inference)
+        spec = next((each for each in reading.specs if not _refusal(each, sample)), None)
+        if spec is None:
+            continue
+        points = [*reading.open_points, *_ask_about_content(spec, given, table, sample)]
+        points = [point for point in points if not _is_settled(point, given, table)]
+        points = [_with_accepted_choices(point, spec, sample) for point in points]
+        yield Proposal(reading.reason, spec, points)
 
 
-def likeliest_refusal(
-    table: Table, im: str | None = None, demand: str | None = None
-) -> Suggestion | None:
+def likeliest_refusal(table: Table, given: Fields | None = None) -> Suggestion | None:
     """Find the spec that best suits a table but would be refused, with the error as its `reason`.
 
     It tells the user what to put right if `suggest` finds nothing.
     """
-    for reading, sample in _readings_of_sample(table, im, demand):
+    inference = _infer(table, given or {})
+    for reading in _readings(inference):
         for spec in reading.specs:
-            cause = _refusal(spec, sample)
+            cause = _refusal(spec, _narrowed(inference))
             if cause:
                 return Suggestion(reason=cause, spec=spec)
     return None
+
+
+def _infer(table: Table, given: Fields) -> Inference:
+    """Return a table's inference, with the columns that the user has named."""
+    named = {role: given.get(role) for role in _ROLES_THAT_STEER}
+    return infer(table).with_stated(
+        {role: name for role, name in named.items() if name and isinstance(name, str)}
+    )
+
+
+def _readings(inference: Inference) -> Iterator[Reading]:
+    """Yield a table's readings. One that evidently needs a `layout` must first be read again."""
+    if all(warning.code != "layout_evident" for warning in inference.sample.warnings):
+        yield from find_readings(inference)
+
+
+def _narrowed(inference: Inference) -> Table:
+    """Return the sample of a table without those of its many columns that no reading looks at."""
+    sample = inference.sample
+    if len(sample.columns) <= MAX_COLUMNS:
+        return sample
+    kept = [
+        column
+        for k, column in enumerate(sample.columns)
+        if k < MAX_COLUMNS or column.name in inference.stated.values()
+    ]
+    return replace(sample, columns=kept)
 
 
 def _refusal(spec: Fields, table: Table) -> str | None:
@@ -81,152 +144,50 @@ def _refusal(spec: Fields, table: Table) -> str | None:
     return None
 
 
-def _readings_of_sample(
-    table: Table, im: str | None, demand: str | None
-) -> Iterator[tuple[Reading, Table]]:
-    """Yield each spec that might suit a table, with the rows of the table by which it was judged.
-
-    A table that evidently needs a `layout` has none, since it must first be read again.
-    """
-    if any(warning.code == "layout_evident" for warning in table.warnings):
-        return
-    im = im and table.column(im).name
-    demand = demand and table.column(demand).name
-    kept_columns = [
-        column
-        for k, column in enumerate(table.columns)
-        if k < _MAX_COLUMNS or column.name in (im, demand)
-    ]
-    sample = replace(table, columns=kept_columns)
-    max_rows = min(_MAX_ROWS, _MAX_CELLS // len(kept_columns))
-    if len(sample) > max_rows:  # it is sampled in stretches, which keep a record's runs together
-        length = max_rows // _STRETCHES
-        starts = np.linspace(0, len(sample) - length, _STRETCHES).astype(int)
-        sample = sample.take(np.unique(starts[:, None] + np.arange(length)))
-    for reading in _readings(sample, im, demand):
-        yield reading, sample
+def shape(spec: CurveSpec, table: Table) -> Table:
+    """Return a table as a spec's kind gets it, with its new columns and only the rows it keeps."""
+    shaped, datasets = apply_shaping(spec, InMemoryDatasets({("dataset", spec.dataset): table}))
+    return datasets.table(shaped.dataset)
 
 
-def _readings(table: Table, im_name: str | None, demand_name: str | None) -> Iterator[Reading]:
-    """Yield the specs that might suit a table, read as counts, runs, grades or capacities."""
-    profiles = [ColumnProfile(column) for column in table.columns]
-    ims = _possible_ims(profiles, im_name, demand_name)
-    if ims and demand_name:
-        named_demand = [each for each in profiles if each.name == demand_name]
-        yield from readings_of_runs(table, ims, named_demand, profiles)
-        return
-    others = [each for each in profiles if not each.im_score and all(each is not im for im in ims)]
-    of_counts = list(readings_of_counts(table, ims[0], others)) if ims else []
-    if of_counts:
-        yield from of_counts
-        return
-
-    grades = [each for each in others if each.is_grade]
-    demands = [
-        each for each in others if each.is_measured and not each.is_discrete and each.is_demand
-    ]
-    if ims and not (demands or grades):  # no name shows the response, so it is what follows the IM
-        measured = [each for each in others if each.is_measured]
-        related = [each for each in measured if each.correlation(ims[0]) > MIN_CORRELATION]
-        demands = [each for each in related if not each.is_count]
-        grades = [] if demands else [each for each in related if each.is_discrete]
-    if ims and demands:
-        ims = _apply_scale_factor(ims, demands[0], profiles)
-        yield from readings_of_runs(table, ims, demands, profiles)
-    if ims and grades:
-        yield _reading_of_grades(table, ims, grades, others)
-    if not (demands or grades):
-        capacities = [each.name for each in profiles if each.is_capacity]
-        if capacities:
-            spec = {"kind": "ida", "capacity": capacities[0]}
-            yield Reading("the IM at which each record failed", [spec])
-
-
-def _possible_ims(
-    profiles: list[ColumnProfile], im_name: str | None, demand_name: str | None
-) -> list[ColumnProfile]:
-    """List the columns that may be the IM: the one that the user named, or the likeliest ones."""
-    named = [each for each in profiles if each.name == im_name]
-    if named:
-        return named
-    best_score = max((each.im_score for each in profiles), default=0)
-    if best_score:
-        ims = [each for each in profiles if each.im_score == best_score][:_MAX_IMS]
-    else:
-        ims = _guess_unnamed_im(profiles)
-    return [each for each in ims if each.name != demand_name]
-
-
-def _guess_unnamed_im(profiles: list[ColumnProfile]) -> list[ColumnProfile]:
-    """Take as the IM the column that a named response follows most closely, or else the first.
-
-    Among many columns, such as a design's parameters, the response must follow it closely. The list
-    has that one column, or none.
-    """
-    usable = [
-        each
-        for each in profiles
-        if each.is_measured and each.numbers[0] >= 0 and each.distinct_count > 2
-    ]
-    usable = [
-        each for each in usable if not (each.is_grade or each.is_demand or each.is_probability)
-    ]
-    responses = [each for each in profiles if each.is_demand or each.is_grade]
-    if not responses:
-        return usable[:1]
-    response = next((each for each in responses if each.is_drift), responses[0])
-    closeness = {each.name: response.correlation(each) for each in usable}
-    if response.may_fall_with_damage:
-        closeness = {name: abs(correlation) for name, correlation in closeness.items()}
-    if len(usable) > _MAX_IMS:
-        usable = [each for each in usable if closeness[each.name] > 2 * MIN_CORRELATION]
-    return sorted(usable, key=lambda each: -closeness[each.name])[:1]
-
-
-def _apply_scale_factor(
-    ims: list[ColumnProfile], demand: ColumnProfile, profiles: list[ColumnProfile]
-) -> list[ColumnProfile]:
-    """Multiply a lone IM by a column of scale factors, if the demand follows the product better.
-
-    A table may give the IM of the unscaled record, beside the factor at which it was run.
-    """
-    im = ims[0]
-    factors = [each for each in profiles if each.is_scale_factor]
-    im_repeats = 2 * im.distinct_count <= demand.column.values.size
-    if len(ims) > 1 or im.is_logarithm or not factors or not im_repeats:
-        return ims
-    with np.errstate(all="ignore"):
-        product = replace(im.column, values=im.column.values * factors[0].column.values)
-    scaled = ColumnProfile(product, f"`{im.name}` * `{factors[0].name}`")
-    return (
-        [scaled] if demand.correlation(scaled) > demand.correlation(im) + MIN_CORRELATION else ims
+def _ask_about_content(spec: Fields, given: Fields, table: Table, sample: Table) -> list[OpenPoint]:
+    """Ask what a spec's unused columns are, and whether its classes are spelt in several ways."""
+    whole = without_nulls(
+        spec | {name: given[name] for name in _FIELDS_THAT_STEER if name in given}
     )
+    is_usable = whole != spec and not _refusal(whole, sample)
+    fields = whole if is_usable else spec
+    parsed = cast(CurveSpec, registry.parse(fields | {"dataset": "table"}))
+    has_thresholds = is_usable and "thresholds" in given
+    points = list(
+        ask_about_spellings(
+            table, [name for name in names_in(fields.get("by")) if table.find_columns(name)]
+        )
+    )
+    try:
+        points += ask_about_leftovers(parsed, shape(parsed, sample), has_thresholds=has_thresholds)
+    except InputError as error:  # one group of rows was accepted, but another has a fault
+        points.append(OpenPoint(f"{error} Go on without mending it?", [("Yes", {})], "dataset"))
+    return points
 
 
-def _reading_of_grades(
-    table: Table, ims: list[ColumnProfile], grades: list[ColumnProfile], others: list[ColumnProfile]
-) -> Reading:
-    """Suggest a `damage` spec, with the IM and the column of damage grades that agree best."""
-    pairs = [(im, grade) for im in ims for grade in grades]
-    im, grade = max(pairs, key=lambda pair: abs(pair[1].correlation(pair[0])))
-    spec = {"kind": "damage", **im.im_fields(), "grade": grade.name}
-    class_name = next((each.name for each in others if each.is_class), None)
-    if class_name is not None:
-        spec["by"] = class_name
-    count = find_count_column(table, im.name, grade.name, class_name)
-    if count:
-        spec["count"] = count.name
-    with_orders = [spec | {"order": order} for order in _possible_orders(grade)]
-    return Reading("observed grades of damage", [spec, *with_orders])
+def _is_settled(point: OpenPoint, given: Fields, table: Table) -> bool:
+    """Say whether the user's own fields already answer a question."""
+    if point.column is None:
+        confirms = point.choices[0][1].get("confirmed") if point.field == "collapse_above" else None
+        return point.field in given or bool(
+            confirms and set(confirms) <= set(names_in(given.get("confirmed")))
+        )
+    fields = ("confirmed",) if point.field == "recode" else _FIELDS_WITH_ROLES
+    named = [name for field in fields for name in names_in(given.get(field))]
+    return any(each.name == point.column for name in named for each in table.find_columns(name))
 
 
-def _possible_orders(grade: ColumnProfile) -> list[list[Any]]:
-    """List the values of `order` to try for damage grades that cannot be ranked without one."""
-    if grade.labels and set(map(normalize_name, grade.labels)) <= set(GRADE_WORDS):
-        return [sorted(grade.labels, key=lambda label: GRADE_WORDS.index(normalize_name(label)))]
-    if grade.distinct_count != 2 or order_by_number(grade.labels):
-        return []
-    outcomes = grade.labels or grade.numbers.tolist()
-    if grade.flags_failure and not grade.labels:
-        return [outcomes]
-    return [outcomes[::-1], outcomes]  # it may flag survival
+def _with_accepted_choices(point: OpenPoint, spec: Fields, sample: Table) -> OpenPoint:
+    """Keep the answers that give an accepted spec, each with the spec's own derived columns."""
+    choices = []
+    for k, (label, fields) in enumerate(point.choices[:MAX_CHOICES]):
+        changed = with_changes(spec, fields)
+        if k == 0 or not _refusal(without_nulls(changed), sample):
+            choices.append((label, {name: changed[name] for name in fields}))
+    return point._replace(choices=choices)

@@ -1,0 +1,135 @@
+"""Filling in the fields that a user left out, from the job that suits the table."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fragilis._util.text import join_names
+from fragilis.analyses import registry
+from fragilis.analyses.base import TableSpec
+from fragilis.analyses.curves.fields import MAX_GUESS_LENGTH, CurveSpec
+from fragilis.analyses.curves.suggestions.proposals import (
+    Choice,
+    Fields,
+    OpenPoint,
+    Question,
+    names_in,
+    with_changes,
+    without_nulls,
+)
+from fragilis.analyses.curves.suggestions.specs import (
+    Proposal,
+    as_question,
+    likeliest_refusal,
+    propose,
+    shape,
+)
+from fragilis.errors import InputError
+from fragilis.tables.table import Table
+from fragilis.validation import validate
+
+_SHAPING_FIELDS = TableSpec.model_fields.keys() - {"kind", "name", "seed"}
+
+
+class Completion(NamedTuple):
+    """A whole spec but for its `dataset`, and where its fields came from."""
+
+    spec: Fields
+    reason: str
+    """What the table was taken to hold."""
+    assumed: Fields
+    """The fields that came from the suggestion."""
+    answered: Fields
+    """The fields that came from the user's answers."""
+
+
+def complete_spec(
+    table: Table, given: Fields, ask: Callable[[Question], Choice] | None = None
+) -> Completion | None:
+    """Add to a user's fields those of the likeliest job that they suit, or return None if none does.
+
+    Args:
+        given: The fields that the user gave, all of which are kept.
+        ask: Puts a question to the user. Without it, what stays open goes into the spec's
+            `guessed`, and so becomes a warning of its result.
+    """
+    answered: Fields = {}
+    asked: set[str] = set()
+    while True:
+        stated = with_changes(answered, given)
+        proposal = _likeliest_proposal(table, stated)
+        if proposal is None:
+            return None
+        points = [point for point in proposal.open_points if point.text not in asked]
+        if ask is None or not points:
+            break
+        asked.add(points[0].text)
+        answer = dict(ask(as_question(points[0])).spec)
+        answer.pop("thresholds", None)  # they are only the median demand, which is found anew
+        answered = with_changes(answered, answer)
+
+    assumed = _fields_left_to(proposal, stated)
+    guessed = _describe_guesses(points, assumed)
+    spec = without_nulls(with_changes(stated, assumed)) | ({"guessed": guessed} if guessed else {})
+    return Completion(spec, proposal.reason, assumed, answered)
+
+
+def refuse_unsuited(table: Table, given: Fields) -> InputError | None:
+    """Make the error that says what stands in the way of the likeliest job, if anything does."""
+    for warning in table.warnings:
+        if warning.code == "layout_evident":
+            return InputError(
+                warning.message, code="layout_needed", field=warning.field, choices=warning.choices
+            )
+    shaped = _shape_as_given(table, given)
+    nearest = None if next(propose(shaped, given), None) else likeliest_refusal(shaped, given)
+    return InputError(nearest.reason, code="no_job_suits") if nearest else None
+
+
+def _shape_as_given(table: Table, given: Fields) -> Table:
+    """Apply the user's own derived columns and filters, so that the suggestion knows of them."""
+    shaping = {name: value for name, value in given.items() if name in _SHAPING_FIELDS}
+    return shape(validate(CurveSpec, shaping | {"kind": "fragility", "dataset": "table"}), table)
+
+
+def _likeliest_proposal(table: Table, given: Fields) -> Proposal | None:
+    """Find the first proposal whose kind has all the fields that the user gave."""
+    for proposal in propose(_shape_as_given(table, given), given):
+        kind = proposal.spec["kind"]
+        has_fields = (
+            without_nulls(given).keys() <= registry.analysis_of(kind).spec.model_fields.keys()
+        )
+        needs_steps = "capacity" in proposal.spec and given.keys() & {"im", "demand", "thresholds"}
+        if has_fields and given.get("kind", kind) == kind and not needs_steps:
+            return proposal
+    return None
+
+
+def _fields_left_to(proposal: Proposal, stated: Fields) -> Fields:
+    """Return the fields of a proposal that the user's own do not overrule.
+
+    A column that the user has given a role keeps it, whatever the proposal says.
+    """
+    roles = ("record", "collapse", "unconverged", "worst_of")
+    with_a_role = [name for field in roles for name in names_in(stated.get(field))]
+    return {
+        name: value
+        for name, value in proposal.spec.items()
+        if (name not in stated or name == "derive") and value not in with_a_role
+    }
+
+
+def _describe_guesses(points: list[OpenPoint], assumed: Fields) -> dict[str, str]:
+    """Say, for each field that is in doubt, what was taken and what else it could be."""
+    guessed: dict[str, str] = {}
+    for point in points:
+        taken, *rivals = (label for label, _ in point.choices)
+        text = f"{point.text} The answer that was taken is: {taken}."
+        if rivals:
+            text += f" It could also be: {'; or '.join(rivals[:3])}."
+        guessed[point.field] = f"{guessed.get(point.field, '')} {text}".strip()[:MAX_GUESS_LENGTH]
+    if "thresholds" in assumed:
+        threshold = join_names(assumed["thresholds"])
+        guessed["thresholds"] = (
+            f"No threshold was given, so the median demand, {threshold}, was used."
+        )
+    return guessed

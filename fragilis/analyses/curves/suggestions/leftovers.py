@@ -1,0 +1,184 @@
+"""Asking about what a suggested spec leaves unused, as the checks before a fit would warn of it.
+
+These questions go by the columns' content, so that no header can turn them off.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import shorten
+from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.status_flags import (
+    Flag,
+    find_flags,
+    find_unused_flags,
+    read_status_flags,
+)
+from fragilis.analyses.curves.checks.stopped_runs import find_gap
+from fragilis.analyses.curves.checks.unused_columns import as_flag, find_unnamed_flags
+from fragilis.analyses.curves.damage.grades import rank_grades
+from fragilis.analyses.curves.damage.spec import DamageSpec
+from fragilis.analyses.curves.demands import RunsSpec, oriented_demands
+from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.curves.stripes import StripesSpec
+from fragilis.analyses.curves.suggestions.proposals import Fields, OpenPoint, one_or_list
+from fragilis.analyses.curves.thresholds import DamageThresholds
+from fragilis.tables.roles.factors import Factor, Responses, find_factors
+from fragilis.tables.roles.inference import infer
+from fragilis.tables.roles.namesakes import describe_respellings, find_respellings
+from fragilis.tables.table import Table
+
+MIXTURE_LABEL = "One mixture: pool all the rows"
+PARTS_LABEL = "Storeys or directions of one structure: the worst governs"
+_MAX_COLUMNS_ASKED_ABOUT = 3
+
+
+def ask_about_leftovers(spec: CurveSpec, table: Table, *, has_thresholds: bool) -> list[OpenPoint]:
+    """List what is open about the columns of a table that an accepted spec does not use.
+
+    Args:
+        table: The table, with the spec's derived columns.
+        has_thresholds: Whether the spec's thresholds are the user's. If not, they may be any.
+    """
+    if isinstance(spec, RunsSpec) and getattr(spec, "demand", None):
+        return list(_ask_about_runs(spec, table, has_thresholds))
+    if isinstance(spec, DamageSpec) and spec.grade and not spec.count:
+        ranks = rank_grades(table, spec.grade, spec.order).ranks
+        used = {spec.im, spec.grade}
+        return _ask_about_factors(spec, table, ranks, None, used)
+    if isinstance(spec, StripesSpec):
+        names = columns.as_name_list(spec.failures or spec.probability)
+        trials = np.maximum(table.numbers(spec.trials), 1) if spec.trials else 1
+        shares = np.sum([table.numbers(name) for name in names], axis=0) / trials
+        used = {spec.im, *names, *filter(None, (spec.trials, spec.unconverged))}
+        return _ask_about_factors(spec, table, shares, None, used)
+    return []
+
+
+def ask_about_spellings(table: Table, by: list[str]) -> Iterator[OpenPoint]:
+    """Ask whether classes that differ only in how they were typed are the same."""
+    for name in by:
+        respellings = find_respellings(table.column(name))
+        if not respellings:
+            continue
+        choices: list[tuple[str, Fields]] = [
+            ("No: fit each apart", {"confirmed": [name]}),
+            ("Yes: join them", {"recode": {name: respellings}}),
+        ]
+        text = f"In {name!r}, are {describe_respellings(respellings)} one class?"
+        yield OpenPoint(text, choices, "recode", name, needs_confirming=True)
+
+
+def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Iterator[OpenPoint]:
+    """Ask about the possible flags and factors of a table of runs, and a gap in its demands."""
+    fields = dict(spec)
+    record = columns.as_name_list(fields["record"])
+    used = columns.check_distinct_roles(
+        table, im=fields["im"], demand=fields["demand"], record=record or None, **spec.roles()
+    )
+    levels = table.column(fields["im"]).values
+    flagged = read_status_flags(table, spec.collapse, spec.unconverged)
+    flagged |= table.column(fields["demand"]).values > (spec.collapse_above or np.inf)
+    demand = oriented_demands(table, fields["demand"], spec.fails, flagged)
+    records = columns.number_records(table, record)[0] if record else None
+    highest = np.finfo(float).max
+    if has_thresholds:
+        highest = DamageThresholds.from_spec(fields["thresholds"], spec.fails, demand).values.max()
+
+    accounted_for = flagged | (demand > highest)
+    flags = find_unused_flags(table, accounted_for)
+    marks = find_unnamed_flags(table, levels, demand, records, used)
+    flags += [as_flag(mark) for mark in marks if np.any(mark.rows & ~accounted_for)]
+    for flag in flags[:_MAX_COLUMNS_ASKED_ABOUT]:
+        yield _ask_about_flag(spec, table, flag)
+
+    used |= {flag.column for flag in find_flags(table)} | {mark.column.name for mark in marks}
+    yield from _ask_about_factors(spec, table, demand, records, used)
+
+    gap = None if spec.fails == "below" else find_gap(levels, demand)
+    if gap and highest >= gap.high:
+        choices: list[tuple[str, Fields]] = [
+            ("No: they are true peaks", {"confirmed": [fields["demand"]]}),
+            ("Yes: count them as collapses", {"collapse_above": gap.middle}),
+        ]
+        text = f"{gap.describe(fields['demand'])} Did those runs collapse?"
+        yield OpenPoint(
+            text,
+            choices,
+            "collapse_above",
+            table.column(fields["demand"]).name,
+            needs_confirming=True,
+        )
+
+
+def _ask_about_flag(spec: RunsSpec, table: Table, flag: Flag) -> OpenPoint:
+    """Ask what became of the runs that a column marks."""
+    name = flag.column
+    labels = np.array(table.column(name).labels())
+    marked = sorted(set(labels[flag.rows].tolist()))
+
+    def flagged_as(word: str) -> Fields:
+        values = sorted(set(labels.tolist()))
+        return {"recode": {name: {each: word if each in marked else "ok" for each in values}}}
+
+    choices: list[tuple[str, Fields]] = [("Nothing: their demands stand", {"confirmed": [name]})]
+    if not spec.collapse:
+        choices.append(("They collapsed", flagged_as("collapsed") | {"collapse": name}))
+    if not spec.unconverged:
+        unconverged = flagged_as("diverged") | {"unconverged": name}
+        left_out = unconverged | {"unconverged_as": "missing"}
+        choices.append(("They did not converge: count them as collapses", unconverged))
+        choices.append(("They did not converge: leave them out", left_out))
+    if not spec.by:
+        choices.append(("Nothing, but they are of another structure: fit each", {"by": name}))
+    values = " or ".join(repr(shorten(each)) if each else "blank" for each in marked[:3])
+    text = f"{name!r} is {values} in {flag.rows.mean():.0%} of the runs. What happened to them?"
+    return OpenPoint(text, choices, "unconverged", name)
+
+
+def _ask_about_factors(
+    spec: CurveSpec, table: Table, damage: Floats, records: Ints | None, used: set[str]
+) -> list[OpenPoint]:
+    """Ask what the columns are that divide the rows in a way that changes the answer."""
+    by = columns.as_name_list(spec.by)
+    levels = table.column(spec.im_column).values
+    rows = np.flatnonzero(np.isfinite(levels) & ~np.isnan(damage))
+    responses = Responses(
+        table,
+        rows,
+        levels[rows],
+        damage[rows],
+        records=None if records is None else records[rows],
+        groups=columns.number_records(table, by)[0][rows] if by else None,
+    )
+    factors = find_factors(responses, used | {*by, *columns.as_name_list(spec.confirmed)})
+    return [_ask_about_factor(spec, table, factors[:_MAX_COLUMNS_ASKED_ABOUT])] if factors else []
+
+
+def _ask_about_factor(spec: CurveSpec, table: Table, factors: list[Factor]) -> OpenPoint:
+    """Ask one question about all the factors, since the answers for each would change one field."""
+    profiles = infer(table).profiles
+    by = columns.as_name_list(spec.by)
+    names = [each.column for each in factors]
+    record = factors[0].record if isinstance(spec, RunsSpec) else None
+    known: Fields = {"record": record} if record else {}
+    choices: list[tuple[str, Fields]] = [(MIXTURE_LABEL, {"confirmed": names})]
+    crossed = [each.column for each in factors if each.is_crossed]
+    if crossed and isinstance(spec, RunsSpec):
+        parts = one_or_list([*columns.as_name_list(spec.worst_of), *crossed])
+        choices.append((PARTS_LABEL, known | {"worst_of": parts}))
+    for name in names:
+        others = [each for each in names if each != name]
+        fields = (
+            known | {"by": one_or_list([*by, name])} | ({"confirmed": others} if others else {})
+        )
+        which = f" {name!r}" if others else ""
+        choices.append((f"Structures or classes: fit each{which}", fields))
+    if len(names) > 1:
+        label = "Structures or classes: fit each combination"
+        choices.append((label, known | {"by": [*by, *names]}))
+    seen = f"{profiles[record].show()} seems to name the records. " if record else ""
+    shown = " and ".join(profiles[name].show() for name in names)
+    return OpenPoint(f"{seen}What do the values of {shown} stand for?", choices, "by", names[0])
