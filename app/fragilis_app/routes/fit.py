@@ -181,7 +181,7 @@ def _table_field(fields: dict[str, Any]) -> str:
 
 
 def _is_whole(fields: dict[str, Any], table_field: str) -> bool:
-    """Say whether a form has all that its job needs, and refuse a fault that no guess would mend."""
+    """Say whether a form has all that its job needs. Refuse a fault that no guess would mend."""
     try:
         registry.parse({"kind": "fragility", **fields, table_field: "to come"})
     except InputError as error:
@@ -208,7 +208,7 @@ def _complete(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
     names = join_names((repr(column.name) for column in table.columns), 20)
     raise InputError(
         f"No job is evident from the columns {names}. For a row for each run, give `im`, `demand` "
-        "and `thresholds`. For other tables give `kind` as stripes, damage or ida, with its fields.",
+        "and `thresholds`. Otherwise give `kind` as stripes, damage or ida, with its fields.",
         code="no_job_suits",
         field="im",
         other_fields=["demand", "thresholds", "kind"],

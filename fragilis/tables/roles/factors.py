@@ -165,9 +165,10 @@ def _divide_alike(first: Ints, second: Ints) -> bool:
 
 
 def _is_a_measurement(profile: ColumnProfile) -> bool:
-    """Say whether a column's few values are those of a rounded quantity, or describe the records."""
+    """Say whether a column's few values are a rounded quantity, or describe the shaking."""
     is_rounded = not (profile.labels or profile.is_count) and profile.distinct_count > _MAX_VARIANTS
-    return is_rounded or vocabulary.SOURCE_PARAMETER.is_word_of(profile.name)
+    terms = (vocabulary.SOURCE_PARAMETER, vocabulary.UNCERTAINTY)
+    return is_rounded or any(term.is_word_of(profile.name) for term in terms)
 
 
 def _is_an_outcome(codes: Ints, responses: Responses, residuals: Floats) -> bool:

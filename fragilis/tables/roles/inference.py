@@ -3,14 +3,16 @@
 import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
+from fragilis._util.arrays import Ints
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.profile import ColumnProfile, is_named_part
 from fragilis.tables.roles.statuses import parse_status_word
-from fragilis.tables.table import Table
+from fragilis.tables.table import Column, Table
 
 Role = Literal[
     "im",
@@ -37,6 +39,7 @@ MAX_STATUSES = 4
 _MAX_ROWS = 5_000
 _MAX_CELLS = 300_000
 _STRETCHES = 10
+_RARE_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,24 @@ def _sample_rows(table: Table) -> Table:
         return replace(table)  # the table itself would be kept alive by its own inference
     length = max_rows // _STRETCHES
     starts = np.linspace(0, len(table) - length, _STRETCHES).astype(int)
-    return table.take(np.unique(starts[:, None] + np.arange(length)))
+    rows = np.unique(starts[:, None] + np.arange(length))
+    rare = [_rows_with_unseen_values(column, rows) for column in table.columns[:MAX_COLUMNS]]
+    return table.take(np.unique(np.concatenate([rows, *rare])))
+
+
+def _rows_with_unseen_values(column: Column, sampled: Ints) -> Ints:
+    """Find a few rows in which a possible flag has a value that the sampled rows lack.
+
+    A handful of unconverged runs among many thousands would otherwise go unseen.
+    """
+    seen = column.take(sampled)
+    numbers = np.unique(seen.values)
+    words = set(seen.words.values())
+    if numbers.size + len(words) > MAX_STATUSES:
+        return sampled[:0]
+    unseen = np.flatnonzero(~np.isin(column.values, numbers) & ~np.isnan(column.values))
+    unseen_words = (row for row, word in column.words.items() if word not in words)
+    return np.array([*unseen[:_RARE_ROWS], *islice(unseen_words, _RARE_ROWS)], dtype=int)
 
 
 def _possible_roles(profile: ColumnProfile) -> dict[Role, set[Evidence]]:

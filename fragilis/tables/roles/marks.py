@@ -37,6 +37,7 @@ def find_marks(
     rows = np.flatnonzero(~np.isnan(levels))
     if not rows.size:
         return
+    stripes = group_codes(levels[rows])
     for profile in infer(table).columns_that_fit("flag"):
         if profile.name in used:
             continue
@@ -44,15 +45,16 @@ def find_marks(
         codes = label_codes(column, rows)
         if not 0 < codes.max() < MAX_STATUSES:
             continue
-        if codes.max() > 1 and _is_set_by(group_codes(levels[rows]), codes):
+        if codes.max() > 1 and _is_set_by(stripes, codes):
             continue  # it numbers the stripes
-        if records is not None and _describes_the_input(records[rows], levels[rows], codes):
+        if records is not None and _describes_the_input(records[rows], stripes, codes):
             continue
-        scores = [trend_score(levels[rows], 1.0 * (codes == k)) for k in range(codes.max() + 1)]
+        scores = [trend_score(stripes, (codes == k).astype(int)) for k in range(codes.max() + 1)]
         if max(scores) > _MIN_TREND_SCORE:
             first_row = rows[codes == np.argmax(scores)][:1]
             label = column.take(first_row).labels()[0]
-            yield Mark(column, label, np.array(column.labels()) == label)
+            all_codes = label_codes(column, np.arange(len(table)))
+            yield Mark(column, label, all_codes == all_codes[first_row])
 
 
 def _is_set_by(groups: Ints, codes: Ints) -> bool:
@@ -62,7 +64,7 @@ def _is_set_by(groups: Ints, codes: Ints) -> bool:
     return bool(have_several_rows and group_codes(groups, codes).max() + 1 == group_count)
 
 
-def _describes_the_input(records: Ints, levels: Floats, codes: Ints) -> bool:
+def _describes_the_input(records: Ints, stripes: Ints, codes: Ints) -> bool:
     """Say whether a column was known before the runs: a record's property, or a structure's name.
 
     A structure's name differs among the rows that one record has at one level, and no two of those
@@ -70,6 +72,6 @@ def _describes_the_input(records: Ints, levels: Floats, codes: Ints) -> bool:
     """
     if _is_set_by(group_codes(records), codes):
         return True
-    runs = group_codes(records, levels)
+    runs = group_codes(records, stripes)
     is_unique_in_run = group_codes(runs, codes).max() + 1 == runs.size
     return bool(is_unique_in_run and runs.size >= _MIN_ROWS_PER_RUN * (runs.max() + 1))

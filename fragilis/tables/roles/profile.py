@@ -112,7 +112,7 @@ class ColumnProfile:
     @property
     def is_drift(self) -> bool:
         """Whether the column's name is that of a drift."""
-        return vocabulary.DRIFT.occurs_in(self.name)
+        return vocabulary.DRIFT.occurs_in("".join(header_words(self.name)))
 
     @property
     def is_residual(self) -> bool:
@@ -169,8 +169,10 @@ class ColumnProfile:
     def is_grade(self) -> bool:
         """Whether the column holds each item's damage grade, judging by its name or its words."""
         labels = set(map(normalize_name, self.labels))
-        has_grade_words = labels <= set(vocabulary.GRADE_LADDER) and not all(
-            map(vocabulary.GRADE_OR_ANSWER.names, labels)
+        has_grade_words = (
+            not self.column.numeric
+            and labels <= set(vocabulary.GRADE_LADDER)
+            and not all(map(vocabulary.GRADE_OR_ANSWER.names, labels))
         )
         return self.is_discrete and (vocabulary.GRADE.is_word_of(self.name) or has_grade_words)
 

@@ -10,24 +10,36 @@ from scipy.special import fdtrc, ndtri
 from fragilis._util.arrays import Floats, Ints
 from fragilis.tables.table import Column
 
+_MAX_SPREAD = 8  # of integers, in times their number, up to which a table of them beats a sort
+
 
 def group_codes(*keys: Floats | Ints) -> Ints:
     """Number the rows' groups from 0, so that rows share a number if they agree in every key."""
-    codes = np.unique(keys[0], return_inverse=True)[1]
+    codes = _ranks(keys[0])
     for key in keys[1:]:
-        values, key_codes = np.unique(key, return_inverse=True)
-        codes = np.unique(codes * values.size + key_codes, return_inverse=True)[1]
+        key_codes = _ranks(key)
+        codes = _ranks(codes * (key_codes.max(initial=0) + 1) + key_codes)
     return codes
 
 
-def normal_scores(values: Floats) -> Floats:
+def _ranks(key: Floats | Ints) -> Ints:
+    """Number a key's distinct values from 0, in rising order. Small integers need no sorting."""
+    if key.dtype.kind == "i" and key.size and 0 <= key.min() <= key.max() < _MAX_SPREAD * key.size:
+        is_taken = np.zeros(int(key.max()) + 1, dtype=bool)
+        is_taken[key] = True
+        return np.asarray(is_taken.cumsum()[key] - 1)
+    return np.unique(key, return_inverse=True)[1]
+
+
+def normal_scores(values: Floats | Ints) -> Floats:
     """Replace each value with the standard normal quantile of its rank. Ties share one score."""
-    _, value_codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    value_codes = _ranks(values)
+    counts = np.bincount(value_codes)
     middle_ranks = counts.cumsum() - counts / 2
     return np.asarray(ndtri(middle_ranks / values.size)[value_codes])
 
 
-def trend_score(log_im: Floats, demand: Floats) -> float:
+def trend_score(log_im: Floats | Ints, demand: Floats | Ints) -> float:
     """Return the rank correlation of demand and IM, in standard errors of unrelated runs."""
     im_scores = normal_scores(log_im)
     demand_scores = normal_scores(demand)

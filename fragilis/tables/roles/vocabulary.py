@@ -56,7 +56,8 @@ STRUCTURE = Term(
     f".*(typology|variant|design|case|seed|sim(ulation)?|soil|site|station){_ID}",
 )
 CLASS = Term("class|typology|taxonomy|type|archetype")
-NOT_A_MEASUREMENT = Term("uncertainty|error|err|sigma|std|tau|phi|id|no|index|step|scale|seed|rsn")
+UNCERTAINTY = Term("uncertainty|sigma|std|tau|phi")
+NOT_A_MEASUREMENT = Term(UNCERTAINTY.pattern, "error|err|id|no|index|step|scale|seed|rsn")
 
 # The shaking.
 IM = Term("pg[avd]|p?sa|sat|avgsa|im|iml|intensity|mmi", "depth|wind|gust|surge|inundation")

@@ -6,14 +6,15 @@ from typing import NamedTuple
 from fragilis._util.text import join_names
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
-from fragilis.analyses.curves.fields import MAX_GUESS_LENGTH, CurveSpec
+from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.suggestions.proposals import (
     Choice,
     Fields,
-    OpenPoint,
     Question,
+    describe_guesses,
     names_in,
     with_changes,
+    with_guesses,
     without_nulls,
 )
 from fragilis.analyses.curves.suggestions.specs import (
@@ -45,7 +46,7 @@ class Completion(NamedTuple):
 def complete_spec(
     table: Table, given: Fields, ask: Callable[[Question], Choice] | None = None
 ) -> Completion | None:
-    """Add to a user's fields those of the likeliest job that they suit, or return None if none does.
+    """Add to a user's fields those of the likeliest job that they suit, if there is one.
 
     Args:
         given: The fields that the user gave, all of which are kept.
@@ -62,14 +63,24 @@ def complete_spec(
         points = [point for point in proposal.open_points if point.text not in asked]
         if ask is None or not points:
             break
-        asked.add(points[0].text)
-        answer = dict(ask(as_question(points[0])).spec)
-        answer.pop("thresholds", None)  # they are only the median demand, which is found anew
-        answered = with_changes(answered, answer)
+        for point in points:
+            asked.add(point.text)
+            question = as_question(point)
+            choice = ask(question)
+            # An answer's threshold is only the median demand, which is found anew.
+            fields = {k: v for k, v in choice.spec.items() if k not in ("thresholds", "guessed")}
+            answered = with_changes(answered, fields)
+            if choice != question.choices[0]:
+                break  # the other questions were about a spec that has now changed
 
     assumed = _fields_left_to(proposal, stated)
-    guessed = _describe_guesses(points, assumed)
-    spec = without_nulls(with_changes(stated, assumed)) | ({"guessed": guessed} if guessed else {})
+    guessed = describe_guesses(points)
+    if "thresholds" in assumed:
+        threshold = join_names(assumed["thresholds"])
+        guessed["thresholds"] = (
+            f"No threshold was given, so the median demand, {threshold}, was used."
+        )
+    spec = with_guesses(without_nulls(with_changes(stated, assumed)), guessed)
     return Completion(spec, proposal.reason, assumed, answered)
 
 
@@ -99,7 +110,8 @@ def _likeliest_proposal(table: Table, given: Fields) -> Proposal | None:
             without_nulls(given).keys() <= registry.analysis_of(kind).spec.model_fields.keys()
         )
         needs_steps = "capacity" in proposal.spec and given.keys() & {"im", "demand", "thresholds"}
-        if has_fields and given.get("kind", kind) == kind and not needs_steps:
+        redefines = proposal.spec.get("derive", {}).keys() & (given.get("derive") or {}).keys()
+        if has_fields and given.get("kind", kind) == kind and not (needs_steps or redefines):
             return proposal
     return None
 
@@ -116,20 +128,3 @@ def _fields_left_to(proposal: Proposal, stated: Fields) -> Fields:
         for name, value in proposal.spec.items()
         if (name not in stated or name == "derive") and value not in with_a_role
     }
-
-
-def _describe_guesses(points: list[OpenPoint], assumed: Fields) -> dict[str, str]:
-    """Say, for each field that is in doubt, what was taken and what else it could be."""
-    guessed: dict[str, str] = {}
-    for point in points:
-        taken, *rivals = (label for label, _ in point.choices)
-        text = f"{point.text} The answer that was taken is: {taken}."
-        if rivals:
-            text += f" It could also be: {'; or '.join(rivals[:3])}."
-        guessed[point.field] = f"{guessed.get(point.field, '')} {text}".strip()[:MAX_GUESS_LENGTH]
-    if "thresholds" in assumed:
-        threshold = join_names(assumed["thresholds"])
-        guessed["thresholds"] = (
-            f"No threshold was given, so the median demand, {threshold}, was used."
-        )
-    return guessed

@@ -9,7 +9,7 @@ from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.damage.grades import order_by_number
 from fragilis.analyses.curves.damage.tallies import looks_like_total, names_damaged_grade
 from fragilis.analyses.curves.suggestions.intensities import ask_about_im, im_fields
-from fragilis.analyses.curves.suggestions.proposals import Fields, OpenPoint, Reading, with_derived
+from fragilis.analyses.curves.suggestions.proposals import Choices, Fields, OpenPoint, Reading, with_derived
 from fragilis.analyses.curves.suggestions.stripes import (
     find_totals,
     readings_of_stripes,
@@ -59,7 +59,7 @@ def _ask_about_other_columns(
     """Ask about the unconverged runs of a table of counts, and about any classes that it pools."""
     levels = np.nan_to_num(im.column.values)
     for each in others:
-        unused: list[tuple[str, Fields]] = [("No", {"confirmed": [each.name]})]
+        unused: Choices = [("No", {"confirmed": [each.name]})]
         if each.counts_unconverged and each.numbers[-1] > 0:
             added = {"derive": {worst.name: f"`{worst.name}` + `{each.name}`"}}
             choices = [*unused, ("Yes", added | {"confirmed": [each.name]})]

@@ -9,7 +9,7 @@ from fragilis._util.text import normalize_name
 from fragilis.analyses.curves.damage.grades import order_by_number
 from fragilis.analyses.curves.damage.tallies import find_count_column
 from fragilis.analyses.curves.suggestions.intensities import ask_about_im, im_fields
-from fragilis.analyses.curves.suggestions.proposals import Fields, OpenPoint, Reading
+from fragilis.analyses.curves.suggestions.proposals import Choices, Fields, OpenPoint, Reading
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.inference import Inference
 from fragilis.tables.roles.profile import ColumnProfile
@@ -91,7 +91,7 @@ def _ask_about_count(count: ColumnProfile) -> list[OpenPoint]:
     """Ask whether a column counts the items of each row, unless its name says so."""
     if count.is_trials or vocabulary.COUNT.is_word_of(count.name):
         return []
-    choices: list[tuple[str, Fields]] = [
+    choices: Choices = [
         ("Yes", {"count": count.name}),
         ("No: each row is one item", {"count": None, "confirmed": [count.name]}),
     ]
@@ -117,7 +117,7 @@ def readings_of_capacities(profiles: list[ColumnProfile]) -> Iterator[Reading]:
 
 def _ask_about_censoring(flag: ColumnProfile) -> OpenPoint:
     """Ask what a column with two values says of the capacities beside it."""
-    choices: list[tuple[str, Fields]] = [("Nothing that matters", {"confirmed": [flag.name]})]
+    choices: Choices = [("Nothing that matters", {"confirmed": [flag.name]})]
     values = sorted(set(flag.column.labels()) - {""})
     for value in values:
         recode = {flag.name: {each: "yes" if each == value else "no" for each in values}}

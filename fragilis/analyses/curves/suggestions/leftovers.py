@@ -23,7 +23,7 @@ from fragilis.analyses.curves.damage.spec import DamageSpec
 from fragilis.analyses.curves.demands import RunsSpec, oriented_demands
 from fragilis.analyses.curves.fields import CurveSpec
 from fragilis.analyses.curves.stripes import StripesSpec
-from fragilis.analyses.curves.suggestions.proposals import Fields, OpenPoint, one_or_list
+from fragilis.analyses.curves.suggestions.proposals import Choices, Fields, OpenPoint, one_or_list
 from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.tables.roles.factors import Factor, Responses, find_factors
 from fragilis.tables.roles.inference import infer
@@ -63,7 +63,7 @@ def ask_about_spellings(table: Table, by: list[str]) -> Iterator[OpenPoint]:
         respellings = find_respellings(table.column(name))
         if not respellings:
             continue
-        choices: list[tuple[str, Fields]] = [
+        choices: Choices = [
             ("No: fit each apart", {"confirmed": [name]}),
             ("Yes: join them", {"recode": {name: respellings}}),
         ]
@@ -99,7 +99,7 @@ def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Itera
 
     gap = None if spec.fails == "below" else find_gap(levels, demand)
     if gap and highest >= gap.high:
-        choices: list[tuple[str, Fields]] = [
+        choices: Choices = [
             ("No: they are true peaks", {"confirmed": [fields["demand"]]}),
             ("Yes: count them as collapses", {"collapse_above": gap.middle}),
         ]
@@ -123,7 +123,7 @@ def _ask_about_flag(spec: RunsSpec, table: Table, flag: Flag) -> OpenPoint:
         values = sorted(set(labels.tolist()))
         return {"recode": {name: {each: word if each in marked else "ok" for each in values}}}
 
-    choices: list[tuple[str, Fields]] = [("Nothing: their demands stand", {"confirmed": [name]})]
+    choices: Choices = [("Nothing: their demands stand", {"confirmed": [name]})]
     if not spec.collapse:
         choices.append(("They collapsed", flagged_as("collapsed") | {"collapse": name}))
     if not spec.unconverged:
@@ -164,7 +164,7 @@ def _ask_about_factor(spec: CurveSpec, table: Table, factors: list[Factor]) -> O
     names = [each.column for each in factors]
     record = factors[0].record if isinstance(spec, RunsSpec) else None
     known: Fields = {"record": record} if record else {}
-    choices: list[tuple[str, Fields]] = [(MIXTURE_LABEL, {"confirmed": names})]
+    choices: Choices = [(MIXTURE_LABEL, {"confirmed": names})]
     crossed = [each.column for each in factors if each.is_crossed]
     if crossed and isinstance(spec, RunsSpec):
         parts = one_or_list([*columns.as_name_list(spec.worst_of), *crossed])

@@ -200,7 +200,7 @@ def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) ->
 
 
 def _demand_choice(peak: Peak, im: ColumnProfile) -> tuple[str, Fields]:
-    """Make the answer that takes a demand, which fails below a threshold if it falls with the IM."""
+    """Make the answer that takes a demand. One that falls with the IM fails below a threshold."""
     profile = peak.profile
     falls = profile.may_fall_with_damage and profile.correlation(im) < -MIN_CORRELATION
     fields = peak.fields() | {"fails": "below" if falls else "above"}

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from fragilis.analyses.curves.fields import MAX_GUESS_LENGTH
 from fragilis.schema import Model
 
 Fields = dict[str, Any]
 """The fields of a spec, or some of them."""
+Choices = list[tuple[str, Fields]]
+"""The answers to a question, each as its label and the fields that it changes."""
 
 MAX_CHOICES = 8
+_MAX_RIVALS_NAMED = 3
 _MERGED_BY_NAME = ("derive", "recode")
 
 
@@ -54,6 +58,23 @@ class Reading(NamedTuple):
     specs: list[Fields]
     """The specs that would fit it. The first that is not refused is suggested."""
     open_points: Sequence[OpenPoint] = ()
+
+
+def describe_guesses(points: Sequence[OpenPoint]) -> dict[str, str]:
+    """Say, for each field that is in doubt, what was taken and what else it could be."""
+    guessed: dict[str, str] = {}
+    for point in points:
+        taken, *rivals = (label for label, _ in point.choices)
+        text = f"{point.text} The answer that was taken is “{taken}”."
+        if rivals:
+            text += f" It could also be “{'” or “'.join(rivals[:_MAX_RIVALS_NAMED])}”."
+        guessed[point.field] = f"{guessed.get(point.field, '')} {text}".strip()[:MAX_GUESS_LENGTH]
+    return guessed
+
+
+def with_guesses(spec: Fields, guessed: dict[str, str]) -> Fields:
+    """Return a spec that records what was guessed in it, if anything was."""
+    return spec | {"guessed": guessed} if guessed else spec
 
 
 def with_changes(spec: Fields, changes: Fields) -> Fields:

@@ -78,7 +78,7 @@ def _readings_of_responses(
     grades: list[ColumnProfile],
     others: list[ColumnProfile],
 ) -> Iterator[Reading]:
-    """Yield the readings of a table with any demands as runs, and then with any grades as damage."""
+    """Yield the readings of a table's demands as runs, and then of its grades as damage."""
     if demands:
         ims = apply_scale_factor(ims, demands[0], others)
         yield from readings_of_runs(inference, ims, demands)

@@ -15,6 +15,7 @@ from fragilis.analyses.curves.suggestions.intensities import im_fields
 from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
 from fragilis.analyses.curves.suggestions.peaks import choose_im_and_peak
 from fragilis.analyses.curves.suggestions.proposals import (
+    Choices,
     Fields,
     OpenPoint,
     Reading,
@@ -123,7 +124,7 @@ def _ask_about_record(inference: Inference, record: str | None) -> list[OpenPoin
     """Ask whether a column names the records, if only its content says so."""
     if record is None or "name" in inference.evidence(record, "record"):
         return []
-    choices: list[tuple[str, Fields]] = [
+    choices: Choices = [
         ("Yes", {"record": record}),
         ("No, structures: fit each", {"record": None, "by": record}),
     ]
@@ -140,7 +141,7 @@ def _ask_about_levels(inference: Inference, sample: RunSample, parts: list[str])
         if demand.correlation(level) > MIN_CORRELATION:
             others = [each for each in parts if each != name]
             as_im = {"im": name, "worst_of": one_or_list(others) if others else None}
-            choices = [
+            choices: Choices = [
                 ("A storey: the worst governs", {"worst_of": one_or_list(parts)}),
                 ("The level of shaking", as_im),
             ]
@@ -176,7 +177,7 @@ def _readings_as_ida(
     points = []
     if structures:
         worst = one_or_list([*parts, *structures])
-        choices: list[tuple[str, Fields]] = [
+        choices: Choices = [
             (MIXTURE_LABEL, {"record": ida["record"], "confirmed": structures}),
             (PARTS_LABEL, {"record": record, "worst_of": worst}),
             ("Structures or classes: fit each", {"record": record, "by": one_or_list(structures)}),

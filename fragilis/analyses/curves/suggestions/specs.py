@@ -1,7 +1,9 @@
 """Suggesting the specs that suit a table, the likeliest first, each with what it leaves open."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import NamedTuple, cast
 
 from pydantic import Field
@@ -17,8 +19,10 @@ from fragilis.analyses.curves.suggestions.proposals import (
     OpenPoint,
     Question,
     Reading,
+    describe_guesses,
     names_in,
     with_changes,
+    with_guesses,
     without_nulls,
 )
 from fragilis.analyses.curves.suggestions.readings import find_readings
@@ -28,11 +32,14 @@ from fragilis.schema import Model
 from fragilis.tables.roles.inference import MAX_COLUMNS, Inference, Role, infer
 from fragilis.tables.table import Table
 
+_MAX_COLUMNS_CHECKED = 12
 _ROLES_THAT_STEER: tuple[Role, ...] = ("im", "demand", "grade")
 _FIELDS_WITH_ROLES = (
-    *("im", "demand", "record", "by", "worst_of", "collapse", "unconverged", "censored"),
-    *("count", "trials", "failures", "features", "weight", "confirmed"),
+    *("im", "demand", "grade", "record", "by", "worst_of", "collapse", "unconverged", "censored"),
+    *("count", "trials", "failures", "probability", "features", "weight", "confirmed"),
 )
+_FIELDS_THAT_STEER = (*_FIELDS_WITH_ROLES, "thresholds", "fails", "collapse_above", "order")
+"""The user's fields that decide which columns are left over, and whether they matter."""
 
 
 class Suggestion(Model):
@@ -40,7 +47,8 @@ class Suggestion(Model):
 
     reason: str
     spec: Fields
-    """The job's spec. Any `thresholds` in it are only the median demand, so put your own there."""
+    """The job's spec. Any `thresholds` in it are only the median demand, so put your own there.
+    If it is not certain, its `guessed` makes the result say so. Each answer takes that out."""
     certain: bool = False
     """Whether the names and the content of the columns agree on every role, and no other reading
     is plausible. It is false for a dataset that a release before 1.2.0 stored."""
@@ -61,7 +69,7 @@ def suggest(table: Table) -> list[Suggestion]:
     return [
         Suggestion(
             reason=proposal.reason,
-            spec=proposal.spec,
+            spec=with_guesses(proposal.spec, describe_guesses(proposal.open_points)),
             certain=not proposal.open_points,
             questions=[as_question(point) for point in proposal.open_points],
         )
@@ -71,7 +79,9 @@ def suggest(table: Table) -> list[Suggestion]:
 
 def as_question(point: OpenPoint) -> Question:
     """Put an open point in the form in which users see it."""
-    choices = [Choice(label=label, spec=fields) for label, fields in point.choices]
+    choices = [
+        Choice(label=label, spec=fields | {"guessed": None}) for label, fields in point.choices
+    ]
     return Question(text=point.text, choices=choices)
 
 
@@ -144,6 +154,23 @@ def _refusal(spec: Fields, table: Table) -> str | None:
     return None
 
 
+def _without_unused(table: Table, spec: Fields) -> Table:
+    """Keep only those of a wide table's columns that a spec may use, which are quicker to check."""
+    expressions = " ".join((spec.get("derive") or {}).values())
+    if len(table.columns) <= _MAX_COLUMNS_CHECKED:
+        return table
+    named = {name for value in spec.values() for name in names_in(value)}
+    patterns = [each.casefold() for each in re.findall("`([^`]+)`", expressions)]
+    kept = [
+        column
+        for column in table.columns
+        if column.name in named
+        or f"`{column.name}`" in expressions
+        or any(fnmatchcase(column.name.casefold(), pattern) for pattern in patterns)
+    ]
+    return replace(table, columns=kept) if kept else table
+
+
 def shape(spec: CurveSpec, table: Table) -> Table:
     """Return a table as a spec's kind gets it, with its new columns and only the rows it keeps."""
     shaped, datasets = apply_shaping(spec, InMemoryDatasets({("dataset", spec.dataset): table}))
@@ -174,11 +201,8 @@ def _ask_about_content(spec: Fields, given: Fields, table: Table, sample: Table)
 def _is_settled(point: OpenPoint, given: Fields, table: Table) -> bool:
     """Say whether the user's own fields already answer a question."""
     if point.column is None:
-        confirms = point.choices[0][1].get("confirmed") if point.field == "collapse_above" else None
-        return point.field in given or bool(
-            confirms and set(confirms) <= set(names_in(given.get("confirmed")))
-        )
-    fields = ("confirmed",) if point.field == "recode" else _FIELDS_WITH_ROLES
+        return point.field in given
+    fields = ("confirmed",) if point.needs_confirming else _FIELDS_WITH_ROLES
     named = [name for field in fields for name in names_in(given.get(field))]
     return any(each.name == point.column for name in named for each in table.find_columns(name))
 
@@ -188,6 +212,6 @@ def _with_accepted_choices(point: OpenPoint, spec: Fields, sample: Table) -> Ope
     choices = []
     for k, (label, fields) in enumerate(point.choices[:MAX_CHOICES]):
         changed = with_changes(spec, fields)
-        if k == 0 or not _refusal(without_nulls(changed), sample):
+        if k == 0 or not _refusal(without_nulls(changed), _without_unused(sample, changed)):
             choices.append((label, {name: changed[name] for name in fields}))
     return point._replace(choices=choices)

@@ -8,6 +8,7 @@ from fragilis._util.arrays import Floats, Ints
 from fragilis.analyses.curves.checks.unused_columns import find_unconverged_counts
 from fragilis.analyses.curves.suggestions.intensities import ask_about_im, im_fields
 from fragilis.analyses.curves.suggestions.proposals import (
+    Choices,
     Fields,
     OpenPoint,
     Reading,
@@ -22,6 +23,7 @@ from fragilis.tables.roles.statistics import group_codes, label_codes, reversal_
 _MAX_STRIPES = 200
 _MAX_STATES = 10
 _MAX_GROUPING_COLUMNS = 3
+_MIN_LEVELS_PER_GROUP = 3
 _COUNT_ROUNDING = 1e-6
 _MAX_FALLING_SHARE = 0.3  # of the steps up in IM, at which an observed share may fall by chance
 
@@ -42,7 +44,7 @@ def shares_as_counts(
     return {
         f"{each.name} count": (
             f"round(`{each.name}` * `{total.name}` / {full_share or each.full_share})"
-        )
+        ).replace(" / 1)", ")")
         for each in shares
     }
 
@@ -101,10 +103,22 @@ def _find_grouping(
     ]
     labels.sort(key=lambda each: (not each.labels, each.distinct_count))
     for each in labels if has_counts and not is_of_runs else []:
-        if len(by) < _MAX_GROUPING_COLUMNS and tells_rows_apart(each, group_codes(groups, levels)):
+        if len(by) == _MAX_GROUPING_COLUMNS or any(each is taken for taken in by):
+            continue
+        if tells_rows_apart(each, group_codes(groups, levels)) or _has_own_levels(each, levels):
             by.append(each)
             groups = group_codes(groups, label_codes(each.column, rows))
     return (by, groups) if group_codes(groups, levels).max() + 1 == rows.size else None
+
+
+def _has_own_levels(profile: ColumnProfile, levels: Floats) -> bool:
+    """Say whether each text in a column has several levels, over a range that the others share."""
+    if not profile.labels:
+        return False
+    codes = label_codes(profile.column, np.arange(levels.size))
+    own_levels = [np.unique(levels[codes == code]) for code in range(codes.max() + 1)]
+    ranges_overlap = max(each[0] for each in own_levels) < min(each[-1] for each in own_levels)
+    return bool(ranges_overlap and min(map(len, own_levels)) >= _MIN_LEVELS_PER_GROUP)
 
 
 def _is_share_of(share: ColumnProfile, total: ColumnProfile) -> bool:
@@ -187,14 +201,14 @@ def _ask_about_levels(
 def _ask_about_counts(
     inference: Inference, role: Role, profiles: list[ColumnProfile], total: ColumnProfile | None
 ) -> list[OpenPoint]:
-    """Ask whether some columns give the failures or their probability, unless their names say so."""
+    """Ask which columns give the failures or their probability, unless their names say so."""
     is_total_named = total is None or inference.is_settled(total.name, "trials")
     if is_total_named and all(inference.is_settled(each.name, role) for each in profiles):
         return []
     names = [each.name for each in profiles]
     among = f", among {total.show()}" if total else ""
     what = "counts the failures" if role == "failures" else "is the probability of failure"
-    choices = [(each.show(), {str(role): each.name}) for each in profiles]
+    choices: Choices = [(each.show(), {role: each.name}) for each in profiles]
     if len(profiles) > 1:
         choices.insert(0, ("Each, for its own damage state", {role: one_or_list(names)}))
     return [OpenPoint(f"Which column {what}{among}?", choices, role)]
@@ -230,7 +244,7 @@ def _readings_of_shares(
     shares: list[ColumnProfile],
     others: list[ColumnProfile],
 ) -> Iterator[Reading]:
-    """Yield `stripes` specs for shares of failures: as counts if they have a total, and as given."""
+    """Yield `stripes` specs for shares of failures: as counts of any total, and as given."""
     if not any(each.is_probability or each.numbers[-1] > each.full_share / 2 for each in shares):
         return
     about_im = _ask_about_levels(inference, im, shares[0])
@@ -242,7 +256,7 @@ def _readings_of_shares(
         about_shares = []
         if points or not totals[0].is_trials:
             text = f"Which column is the share of {totals[0].show()} that failed?"
-            choices = [
+            choices: Choices = [
                 (each.show(), {"failures": name}) for each, name in zip(shares, derive, strict=True)
             ]
             if len(shares) > 1:

@@ -5,6 +5,7 @@ import { allKinds, findKind, kindTitle, PLANT_KIND } from "../server/kinds.js";
 import { linkButton, make } from "../ui/elements.js";
 import { formAddress, plantFormAddress } from "../ui/navigation.js";
 import { tabs } from "../ui/tabs.js";
+import { Answers, askThenBuild } from "./column-questions.js";
 
 /** Tell whether a kind is one of the ways to fit curves to a table's column of the IM. */
 function fitsAgainstIm(kind) {
@@ -21,11 +22,13 @@ function suggestionReason({ reason, spec }) {
 /**
  * Make a tab with a form for each suggested job, and then for each other way to fit a table.
  *
- * @param {object} [draft] Where nothing is suggested, the likeliest spec, to start the user off.
+ * @param {object[]} view.suggestions The suggested jobs, each with its questions.
+ * @param {object} [view.draft] Where nothing is suggested, the likeliest spec, to start the user off.
  * @param {object} snippets The view's `Snippets`, which then follow the open form.
  */
-export function fitTabs(dataset, draft, snippets) {
-  const suggestions = draft ? [{ spec: draft }] : dataset.suggestions;
+export function fitTabs(dataset, view, snippets) {
+  const suggestions = view.draft ? [{ spec: view.draft }] : view.suggestions;
+  const answers = new Answers(dataset);
   const isSuggested = (kind) => suggestions.some(({ spec }) => spec.kind === kind.name);
   const otherKinds = allKinds().filter((kind) => fitsAgainstIm(kind) && !isSuggested(kind));
   const offers = [...suggestions, ...otherKinds.map((kind) => ({ spec: { kind: kind.name } }))];
@@ -39,7 +42,9 @@ export function fitTabs(dataset, draft, snippets) {
       label: ordinal > 1 ? `${kindTitle(spec.kind)} (${ordinal})` : kindTitle(spec.kind),
       build: () => [
         suggestionReason(offer),
-        jobForm(findKind(spec.kind), spec, snippets, { dataset: dataset.id }),
+        askThenBuild(offer, answers, (answered) =>
+          jobForm(findKind(spec.kind), answered, snippets, { dataset: dataset.id }),
+        ),
       ],
     };
   });

@@ -99,7 +99,7 @@ export async function datasetView({ id }) {
     rereading.questions,
     noticeList(rereading.otherNotices),
     readingCard(dataset, firstRows, rereading.allOptions),
-    mayWrite() && (isRuns ? fitTabs(dataset, view.draft, snippets) : usesCard(dataset, content)),
+    mayWrite() && (isRuns ? fitTabs(dataset, view, snippets) : usesCard(dataset, content)),
     chartCards.length > 0 && make("div.grid", {}, chartCards),
     isRuns && table(columnSummary),
     storageCard(dataset, mayWrite() && isRuns && row("Use it in:", useLinks(dataset, content))),
