@@ -89,6 +89,7 @@ class Shaping(Model):
     derive: dict[str, str] | None
     where: Where | None
     recode: dict[str, dict[str, str]] | None = None
+    """The values that were read as others, by column."""
     by: list[str] | None = None
     rows: int
     kept: int

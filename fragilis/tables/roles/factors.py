@@ -29,6 +29,7 @@ _MAX_DIRECTIONS = 3
 _MAX_VARIANTS = 6  # of a structure, where a fractional number such as a period tells them apart
 _MAX_P_VALUE = 1e-4
 _MIN_VARIANCE_SHARE = 0.1  # of the scatter about the trend, which a factor must explain
+_MIN_SHARE_OF_AN_INPUT = 0.03  # the same, where a name or a grid shows that the column is no result
 _MAX_TREND_SCORE = 3.0  # standard errors
 
 
@@ -61,13 +62,17 @@ class Factor:
     """The column that seems to name the records, if they were not known and a grid shows them."""
 
 
-def find_factors(responses: Responses, used: Collection[str]) -> list[Factor]:
+def find_factors(
+    responses: Responses, used: Collection[str], *, names_suffice: bool = False
+) -> list[Factor]:
     """Find the unused columns that repeat each run, or whose values differ clearly in damage.
 
     Of several columns that divide the runs in the same way, only the first is returned.
 
     Args:
         used: The names of the columns that have another role.
+        names_suffice: Whether a column that is named for structures counts even if their damage
+            is not seen to differ.
     """
     codes_by_name = _label_columns(responses, used)
     if not codes_by_name:
@@ -80,17 +85,27 @@ def find_factors(responses: Responses, used: Collection[str]) -> list[Factor]:
     runs = _number_runs(responses, stripes, records)
     residuals = _residuals(responses)
 
+    inference = infer(responses.table)
     factors: list[Factor] = []
     for name, codes in codes_by_name.items():
         if any(_divide_alike(codes, codes_by_name[each.column]) for each in factors):
             continue
         count = int(codes.max()) + 1
         is_crossed = runs is not None and _repeats_runs(runs, codes, responses.damage)
-        may_be_parts = count <= _MAX_DIRECTIONS or not vocabulary.STRUCTURE.names(name)
-        is_measurement = _is_a_measurement(infer(responses.table).profiles[name])
-        if not is_crossed and (is_measurement or _is_an_outcome(codes, responses, residuals)):
+        may_be_parts = count <= _MAX_DIRECTIONS or not vocabulary.SAMPLE.names(name)
+        is_named = inference.is_settled(name, "structure")
+        is_input = is_crossed or is_named
+        if not is_input and (
+            _is_a_measurement(inference.profiles[name])
+            or _is_an_outcome(codes, responses, residuals)
+        ):
             continue
-        if (is_crossed and may_be_parts) or _shifts_damage(codes, residuals, records):
+        min_share = _MIN_SHARE_OF_AN_INPUT if is_input else _MIN_VARIANCE_SHARE
+        if (
+            (is_crossed and may_be_parts)
+            or (is_named and names_suffice)
+            or _variance_share(codes, residuals, records) > min_share
+        ):
             factors.append(Factor(name, count, is_crossed, record))
     return factors
 
@@ -188,8 +203,8 @@ def _is_an_outcome(codes: Ints, responses: Responses, residuals: Floats) -> bool
     return bool(score > max(_MAX_TREND_SCORE, MIN_CORRELATION * np.sqrt(codes.size)))
 
 
-def _shifts_damage(codes: Ints, residuals: Floats, records: Ints | None) -> bool:
-    """Test whether the damage at a given level differs clearly among a column's values.
+def _variance_share(codes: Ints, residuals: Floats, records: Ints | None) -> float:
+    """Return the share of the scatter about the trend that a column explains, or 0 if chance may.
 
     The runs of one record with one value are alike, so they count once, by their mean.
     """
@@ -198,6 +213,6 @@ def _shifts_damage(codes: Ints, residuals: Floats, records: Ints | None) -> bool
         residuals = np.bincount(cells, residuals) / np.bincount(cells)
         codes = codes[np.unique(cells, return_index=True)[1]]
     if codes.size < 2 * (codes.max() + 1):
-        return False
+        return 0.0
     variance_share, p_value = intraclass_correlation(residuals, codes)
-    return p_value < _MAX_P_VALUE and variance_share > _MIN_VARIANCE_SHARE
+    return variance_share if p_value < _MAX_P_VALUE else 0.0

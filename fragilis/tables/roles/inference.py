@@ -140,7 +140,7 @@ def _roles_by_name(profile: ColumnProfile) -> list[Role]:
         "demand": profile.is_demand,
         "record": profile.is_record,
         "part": is_named_part(profile.column),
-        "structure": profile.is_class or vocabulary.STRUCTURE.names(name),
+        "structure": profile.is_structure,
         "flag": parse_status_word(name) is not None or vocabulary.STATUS.names(name),
         "grade": profile.is_grade,
         "trials": profile.is_trials,

@@ -217,6 +217,11 @@ class ColumnProfile:
         )
 
     @property
+    def is_structure(self) -> bool:
+        """Whether the column is named for structures or their classes, and not for the site's."""
+        return vocabulary.STRUCTURE.names(self.name) and not vocabulary.SITE.is_word_of(self.name)
+
+    @property
     def is_capacity(self) -> bool:
         """Whether the column holds the IM at which each record failed."""
         return self.is_measured and not self.is_count and vocabulary.CAPACITY.is_word_of(self.name)

@@ -25,9 +25,9 @@ def group_codes(*keys: Floats | Ints) -> Ints:
 def _ranks(key: Floats | Ints) -> Ints:
     """Number a key's distinct values from 0, in rising order. Small integers need no sorting."""
     if key.dtype.kind == "i" and key.size and 0 <= key.min() <= key.max() < _MAX_SPREAD * key.size:
-        is_taken = np.zeros(int(key.max()) + 1, dtype=bool)
-        is_taken[key] = True
-        return np.asarray(is_taken.cumsum()[key] - 1)
+        integers = np.asarray(key, dtype=int)
+        is_taken = np.bincount(integers) > 0
+        return np.asarray(is_taken.cumsum()[integers] - 1)
     return np.unique(key, return_inverse=True)[1]
 
 

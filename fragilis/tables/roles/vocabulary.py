@@ -51,10 +51,15 @@ PART = Term(
     f"(stor(e?y|ie)s?|floor|dir(ection|ec)?|axis|dof|loc(ation)?|node|ele(m|ment)?|pier|bent){_ID}",
     f"(bay|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_ID}",
 )
+SITE = Term("soil|site|station|ground")
 STRUCTURE = Term(
-    f".*(model|sample|reali[sz]ation|building|structure|bridge|specimen|archetype|class){_ID}",
-    f".*(typology|variant|design|case|seed|sim(ulation)?|soil|site|station){_ID}",
+    f".*(model|building|bldg|structure|frame|bridge|archetype|class|typology|variant|design){_ID}"
 )
+SAMPLE = Term(
+    STRUCTURE.pattern,
+    f".*(sample|reali[sz]ation|specimen|case|seed|sim(ulation)?|soil|site|station){_ID}",
+)
+"""Whatever makes a row a draw of its own, and not a storey or a direction of another row's run."""
 CLASS = Term("class|typology|taxonomy|type|archetype")
 UNCERTAINTY = Term("uncertainty|sigma|std|tau|phi")
 NOT_A_MEASUREMENT = Term(UNCERTAINTY.pattern, "error|err|id|no|index|step|scale|seed|rsn")

@@ -135,7 +135,7 @@ def _infer_parts(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) 
             continue
         labels = label_codes(column, rows)
         split_count = group_codes(runs, labels).max() + 1
-        names_structures = vocabulary.STRUCTURE.names(column.name)
+        names_structures = vocabulary.SAMPLE.names(column.name)
         if names_structures and split_count > run_count:
             return None
         if split_count == rows.size and labels.max() < rows_per_run.max():

@@ -9,7 +9,13 @@ from fragilis._util.text import name_stem, normalize_name
 from fragilis.analyses.curves.damage.grades import order_by_number
 from fragilis.analyses.curves.damage.tallies import looks_like_total, names_damaged_grade
 from fragilis.analyses.curves.suggestions.intensities import ask_about_im, im_fields
-from fragilis.analyses.curves.suggestions.proposals import Choices, Fields, OpenPoint, Reading, with_derived
+from fragilis.analyses.curves.suggestions.proposals import (
+    Choices,
+    Fields,
+    OpenPoint,
+    Reading,
+    with_derived,
+)
 from fragilis.analyses.curves.suggestions.stripes import (
     find_totals,
     readings_of_stripes,

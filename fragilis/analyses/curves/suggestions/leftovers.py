@@ -153,7 +153,8 @@ def _ask_about_factors(
         records=None if records is None else records[rows],
         groups=columns.number_records(table, by)[0][rows] if by else None,
     )
-    factors = find_factors(responses, used | {*by, *columns.as_name_list(spec.confirmed)})
+    explained = used | {*by, *columns.as_name_list(spec.confirmed)}
+    factors = find_factors(responses, explained, names_suffice=True)
     return [_ask_about_factor(spec, table, factors[:_MAX_COLUMNS_ASKED_ABOUT])] if factors else []
 
 

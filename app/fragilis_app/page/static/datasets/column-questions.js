@@ -3,7 +3,10 @@
 import { fill, make } from "../ui/elements.js";
 
 /** The answer that leaves the suggested fields for the user to change in the form. */
-const OWN_FIELDS = { label: "None of these: I will set the fields myself", spec: { guessed: null } };
+const OWN_FIELDS = {
+  label: "None of these: I will set the fields myself",
+  spec: { guessed: null },
+};
 
 let questionCount = 0;
 

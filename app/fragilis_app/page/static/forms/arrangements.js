@@ -46,6 +46,8 @@ export const TUPLE_LABELS = {
 export const MAPPING_LABELS = {
   events: ["Basic event", "Probability, true or false"],
   end_states: ["End state", "Its sequences"],
+  guessed: ["Field", "What is in doubt"],
+  recode: ["Column", "Read as"],
   stronger: ["Component", "Factor"],
   tags: ["Tag", "Value"],
 };
