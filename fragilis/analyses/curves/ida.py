@@ -23,6 +23,7 @@ from fragilis.analyses.curves.checks.run_assumptions import (
     warn_of_pooled_structures,
     warn_of_records_stopping_short,
 )
+from fragilis.analyses.curves.checks.unused_columns import warn_of_factors
 from fragilis.analyses.curves.demands import RunsSpec, check_collapse_above_applies, read_runs
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.groups import for_each_group
@@ -35,6 +36,7 @@ from fragilis.curves.ida import MIN_REACHED, Capacities
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity, Text
+from fragilis.tables.roles.factors import Responses
 from fragilis.tables.table import Table
 
 _ADVISED_RECORDS = 10
@@ -130,7 +132,7 @@ def _prepare_data(spec: IdaSpec, datasets: Datasets) -> _IdaData:
 
 def _read_capacities(table: Table, capacity: str, censored: str | None) -> _IdaData:
     """Read a table with one row for each record, from the columns with these names."""
-    columns.check_distinct_roles(table, capacity=capacity, censored=censored)
+    named_columns = columns.check_distinct_roles(table, capacity=capacity, censored=censored)
     infinite = np.flatnonzero(table.numbers(capacity) == np.inf)
     if infinite.size:
         raise InputError(
@@ -148,6 +150,9 @@ def _read_capacities(table: Table, capacity: str, censored: str | None) -> _IdaD
     _check_record_count(int(used.sum()))
     is_censored = table.flags(censored) if censored else np.zeros(len(table), dtype=bool)
     capacities = Capacities(np.log(levels[used]), is_censored[used])
+    warnings += warn_of_factors(
+        Responses.of_capacities(table, levels), named_columns, are_runs=False
+    )
     return _IdaData(
         im=column.as_im,
         demand=None,

@@ -201,14 +201,28 @@ def _read_counts(
             field="im",
             column=spec.im,
         )
-    shares = np.sum(list(failures.values()), axis=0)[used] / trials[used]
-    responses = Responses(table, np.flatnonzero(used), log_levels, shares)
-    warnings += warn_of_factors(responses, named_columns, are_runs=False)
+    warnings += warn_of_factors(stripe_responses(spec, table), named_columns, are_runs=False)
     counts = {
         name: FailureCounts.from_outcomes(log_levels, values[used], trials[used])
         for name, values in failures.items()
     }
     return levels[used], counts, warnings + count_warnings
+
+
+def stripe_responses(spec: StripesSpec, table: Table) -> Responses:
+    """Return the runs that a table of stripes counts, or else its rows with their probabilities."""
+    names = columns.as_name_list(spec.failures or spec.probability)
+    levels = table.numbers(spec.im)
+    failures = np.mean([table.numbers(name) for name in names], axis=0)
+    trials = table.numbers(spec.trials) if spec.trials else np.ones(len(table))
+    is_usable = np.isfinite([levels, failures, trials]).all(axis=0)
+    if not spec.trials:
+        rows = np.flatnonzero(is_usable)
+        return Responses(table, rows, levels[rows], failures[rows])
+    counts = np.where(is_usable, [trials - failures, failures], 0).clip(0)
+    return Responses.of_counts(
+        table, levels, np.arange(2.0)[:, None] + np.zeros(len(table)), counts
+    )
 
 
 def _count_unconverged(

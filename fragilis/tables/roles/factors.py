@@ -23,6 +23,7 @@ from fragilis.tables.table import Table
 
 _MIN_RUNS = 10
 _MIN_RECORDS = 5
+_MAX_ITEMS = 10_000
 _MIN_ROWS_PER_RUN = 1.5  # on average, for a column to tell apart the rows of one run
 _MIN_GRID_SHARE = 0.9  # of the cells of a grid of records and stripes, which must be filled
 _MAX_DIRECTIONS = 3
@@ -47,6 +48,27 @@ class Responses:
     """A number for each run's record, if the records are known."""
     groups: Ints | None = None
     """A number for each run's group, if groups of runs are fitted apart."""
+
+    @classmethod
+    def of_counts(cls, table: Table, levels: Floats, ranks: Floats, counts: Floats) -> "Responses":
+        """Make a run of each item that a table counts, or of a share of them if they are many.
+
+        Args:
+            levels: The IM in each row.
+            ranks: The grade of each entry, as (entries, rows).
+            counts: The number of items in each entry, in the same shape.
+        """
+        share = min(1, max(_MAX_ITEMS, np.count_nonzero(counts)) / max(counts.sum(), 1))
+        repeats = (share * counts).round().astype(int).ravel()
+        entries = np.repeat(np.arange(repeats.size), repeats)
+        rows = entries % len(table)
+        return cls(table, rows, levels[rows], ranks.ravel()[entries])
+
+    @classmethod
+    def of_capacities(cls, table: Table, capacities: Floats) -> "Responses":
+        """Take the level at which each row failed as its damage, at one and the same shaking."""
+        rows = np.flatnonzero(np.isfinite(capacities))
+        return cls(table, rows, np.zeros(rows.size), -capacities[rows])
 
 
 @dataclass(frozen=True)

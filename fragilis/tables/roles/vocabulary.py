@@ -53,7 +53,8 @@ PART = Term(
 )
 SITE = Term("soil|site|station|ground")
 STRUCTURE = Term(
-    f".*(model|building|bldg|structure|frame|bridge|archetype|class|typology|variant|design){_ID}"
+    f".*(model|building|bldg|structure|frame|bridge|archetype|class|typology|variant|design){_ID}",
+    "taxonomy|(building|structur(e|al)|construction|frame|wall|bridge)?type",
 )
 SAMPLE = Term(
     STRUCTURE.pattern,
@@ -143,7 +144,9 @@ GRADE_OR_ANSWER = Term("no|ok|none")
 GRADE = Term("ds|dg|dl|damaged?|grade|fail(ed|ure|s)?|collapsed?|outcome|surviv(ed|al)")
 NUMBERED_GRADE = Term(r"(d|ls)\d")
 FAILURE = Term("damaged?|fail(ed|ure)?|collapsed?")
-FIRST_DAMAGED_GRADE = Term("(ds?|dg|dl|grade|damage(state|grade)?)1|slight|light|minor|moderate")
+_GRADE_PREFIX = "(ds?|dg|dl|grade|damage(state|grade)?)"
+UNDAMAGED_GRADE = Term(f"{_GRADE_PREFIX}0|none|no(damage)?|green", SURVIVAL.pattern)
+FIRST_DAMAGED_GRADE = Term(f"{_GRADE_PREFIX}1|slight|light|minor|moderate")
 DAMAGED_GRADE = Term("slight|light|minor|moderate|major|heavy|severe|extensive|collapse")
 
 # The columns of an equipment list.

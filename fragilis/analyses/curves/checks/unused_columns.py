@@ -26,10 +26,13 @@ from fragilis.tables.table import Column, Table
 
 _ENDED_BY_CONFIRMING = (
     *("flag_unused", "parts_pooled", "structures_pooled", "part_unused"),
-    *("unconverged_unused", "count_unused", "demands_jump", "groups_alike"),
+    *("unconverged_unused", "count_unused", "items_left_out", "demands_jump", "groups_alike"),
 )
 _MAX_FACTORS_REPORTED = 3
 _MAX_STRIPES_MARKED = 3
+_MAX_MEDIAN_RATIO = 2
+_MAX_SPREAD_RATIO = 1.5
+_MIN_LOOKALIKE_CORRELATION = 0.6
 
 
 def without_confirmed(warnings: list[Notice], confirmed: Collection[str]) -> list[Notice]:
@@ -104,9 +107,10 @@ def _warn_of_unnamed_flags(table: Table, marks: list[Mark], accounted_for: Bools
             continue
         name = mark.column.name
         value = repr(shorten(mark.label)) if mark.label else "blank"
+        when = "more often as the shaking grows" if mark.has_trend else "in some runs of a record"
         message = (
-            f"The job does not use the column {name!r}, which is {value} more often as the shaking "
-            f"grows. It is so in {pluralize(rows.size, 'run')} whose demand does not exceed every "
+            f"The job does not use the column {name!r}, which is {value} {when}. "
+            f"It is so in {pluralize(rows.size, 'run')} whose demand does not exceed every "
             f"threshold: {table.describe_rows(rows)}. If those collapsed or did not converge, the "
             "curves are unconservative. Write 'collapsed' or 'diverged' there and 'ok' elsewhere, "
             "as `recode` can, and name the column as `collapse` or `unconverged`. If it means "
@@ -167,6 +171,42 @@ def _warn_of_factor(factor: Factor, are_runs: bool) -> Notice:
     )
 
 
+def find_lookalikes(table: Table, demand: str, used: Collection[str]) -> list[ColumnProfile]:
+    """Find the columns whose names say nothing, and whose values are like those of a named demand.
+
+    They follow it closely, are about as large, and in some runs are larger.
+    """
+    profiles = infer(table).profiles
+    own = profiles[demand]
+    if not own.is_demand or own.is_discrete:
+        return []
+    peaks = np.abs(own.column.values)
+    found = []
+    for name, each in profiles.items():
+        is_named = each.is_demand or each.im_score or each.is_residual or name in used
+        if is_named or not each.is_measured or each.is_count:
+            continue
+        if (
+            each.column.unit in (None, own.column.unit)
+            and _have_like_sizes(peaks, np.abs(each.column.values))
+            and each.correlation(own.with_values(peaks)) > _MIN_LOOKALIKE_CORRELATION
+        ):
+            found.append(each)
+    return found
+
+
+def _have_like_sizes(peaks: Floats, others: Floats) -> bool:
+    """Say whether two columns have like medians and spreads, and the second is ever larger."""
+    is_measured = (peaks > 0) & (others > 0) & np.isfinite(peaks) & np.isfinite(others)
+    if not np.any(others[is_measured] > peaks[is_measured]):
+        return False
+    logs = np.log([peaks[is_measured], others[is_measured]])
+    low, median, high = np.percentile(logs, [25, 50, 75], axis=1)
+    spreads = high - low
+    has_like_spread = spreads.max() < _MAX_SPREAD_RATIO * spreads.min()
+    return bool(has_like_spread and np.ptp(median) < np.log(_MAX_MEDIAN_RATIO))
+
+
 def warn_of_unused_parts(
     table: Table, im: Column, demand_column: Column, demand: Floats, thresholds: Floats
 ) -> list[Notice]:
@@ -181,15 +221,14 @@ def warn_of_unused_parts(
     used = profiles[demand_column.name]
     if not used.is_demand or find_pairs(list(profiles), im.name, used.name):
         return []
+    namesakes = [
+        each
+        for each in profiles.values()
+        if each is not used and each.quantity_key == used.quantity_key and each.is_measured
+    ]
     failing = np.zeros(len(table), dtype=bool)
     names = []
-    for name, profile in profiles.items():
-        if (
-            name == used.name
-            or not profile.is_measured
-            or profile.quantity_key != used.quantity_key
-        ):
-            continue
+    for name in (each.name for each in namesakes + find_lookalikes(table, used.name, {im.name})):
         peaks = np.abs(table.column(name).values)
         fails_only_there = (peaks > thresholds[:, None]) & (demand <= thresholds[:, None])
         if fails_only_there.any():

@@ -33,6 +33,8 @@ class Survey:
     """Each grade's number in the table, if the grades are ordered by their numbers."""
     supported_range: tuple[float, float]
     """The range of the IM that the observations span."""
+    items: Responses
+    """The items one by one, among which unused columns may tell classes apart."""
     warnings: list[Notice]
 
 
@@ -57,7 +59,7 @@ def share_grades(spec: DamageSpec, table: Table) -> DamageSpec:
 
 def read_survey(spec: DamageSpec, table: Table) -> Survey:
     """Read the observations, from a column of grades or from a column of counts for each grade."""
-    columns.check_distinct_roles(table, im=spec.im, grade=spec.grade, count=spec.count)
+    used = columns.check_distinct_roles(table, im=spec.im, grade=spec.grade, count=spec.count)
     unshaken = table.numbers(spec.im) == 0
     im = columns.read_intensities(table, spec.im, among=~unshaken)
     count_columns = {
@@ -88,15 +90,11 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
             f"No row has both a damage grade and a value of {spec.im!r} above 0. Add observations.",
             code="too_few_runs",
         )
-    if spec.grade and not spec.count:
-        rows = np.flatnonzero(observed[0])
-        used = {table.column(name).name for name in (spec.im, spec.grade)}
-        responses = Responses(table, rows, im[rows], ranks[0, rows])
-        warnings += warn_of_factors(responses, used, are_runs=False)
-    elif not spec.grade:
-        unused = find_unconverged_counts(table, spec.im, counts.sum(axis=0), names)
+    items = Responses.of_counts(table, im, ranks, np.where(observed, counts, 0))
+    warnings += warn_of_factors(items, used, are_runs=False)
+    if not spec.grade:
         warnings += warn_of_unconverged_counts(
-            [each for each in unused if each.counts_unconverged],
+            find_unconverged_counts(table, spec.im, counts.sum(axis=0), used),
             "Add them to the highest grade with `derive`, and the column to `confirmed`.",
         )
     levels = np.broadcast_to(im, observed.shape)[observed]
@@ -105,6 +103,7 @@ def read_survey(spec: DamageSpec, table: Table) -> Survey:
         names=names,
         values=values,
         supported_range=(float(levels.min()), float(levels.max())),
+        items=items,
         warnings=warnings + warn_of_odd_grades(values),
     )
 

@@ -13,6 +13,7 @@ from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.statuses import Status, parse_counted_status
 from fragilis.tables.table import Column, Table
 
 _MIN_ROWS_PER_LEVEL = 1.5  # in a tally with a row for each grade at each level
@@ -30,6 +31,12 @@ def names_damaged_grade(name: str) -> bool:
     If the lowest grade has such a name, the undamaged items are missing from the table.
     """
     return vocabulary.FIRST_DAMAGED_GRADE.names(name)
+
+
+def names_undamaged_grade(name: str) -> bool:
+    """Say whether a grade's name, such as "DS0" or "not collapsed", means no damage."""
+    has_stood = parse_counted_status(name) == Status("collapse", happened=False)
+    return has_stood or vocabulary.UNDAMAGED_GRADE.names(name)
 
 
 def looks_like_total(column: Column, tallied: Floats, im: Floats) -> bool:
@@ -135,7 +142,7 @@ def _warn_of_missing_undamaged(
     levels = table.numbers(im)
     starts_damaged = names_damaged_grade(counts[0].name)
     totals = list(named_totals)
-    if starts_damaged:
+    if not names_undamaged_grade(counts[0].name):
         totals += [column for column in table.columns if looks_like_total(column, tallied, levels)]
     totals = [total for total in totals if all(total is not count for count in counts)]
 

@@ -1,4 +1,4 @@
-"""The specs that suit a table of counts or shares: of each grade of damage."""
+"""The specs that suit a table with the count or the share of each grade of damage."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from fragilis._util.arrays import Floats
 from fragilis._util.text import name_stem, normalize_name
+from fragilis.analyses.curves.checks.unused_columns import find_unconverged_counts
 from fragilis.analyses.curves.damage.grades import order_by_number
-from fragilis.analyses.curves.damage.tallies import looks_like_total, names_damaged_grade
+from fragilis.analyses.curves.damage.tallies import (
+    looks_like_total,
+    names_damaged_grade,
+    names_undamaged_grade,
+)
 from fragilis.analyses.curves.suggestions.intensities import ask_about_im, im_fields
 from fragilis.analyses.curves.suggestions.proposals import (
     Choices,
@@ -20,7 +25,6 @@ from fragilis.analyses.curves.suggestions.stripes import (
     find_totals,
     readings_of_stripes,
     shares_as_counts,
-    tells_rows_apart,
 )
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.inference import Inference
@@ -28,6 +32,7 @@ from fragilis.tables.roles.profile import ColumnProfile
 from fragilis.tables.roles.statuses import Status, parse_counted_status
 
 _ROUNDING = 0.03  # of shares that should add up to 1
+_MAX_TOTAL_RATIO = 10  # of a total without such a name to the grades' sum, which rules out a year
 
 
 def readings_of_counts(
@@ -39,6 +44,7 @@ def readings_of_counts(
     """
     grades = _find_grade_columns(others)
     spec = None
+    full_share = None
     if len(grades) > 1:
         full_share = _full_share_of_grades(grades, others)
         if full_share:
@@ -55,27 +61,65 @@ def readings_of_counts(
     if not names_damaged_grade(grades[0].name):
         mean_grade /= np.maximum(values.sum(axis=0), 1e-30)
     points = ask_about_im(inference, im, grades[-1].with_values(mean_grade))
-    points += _ask_about_other_columns(im, grades[-1], others)
+    if not full_share:
+        points += _ask_about_unconverged(inference, im, grades)
+        points += _ask_about_totals(spec, grades, others)
     yield Reading(reason, [spec], points)
 
 
-def _ask_about_other_columns(
-    im: ColumnProfile, worst: ColumnProfile, others: list[ColumnProfile]
+def _ask_about_unconverged(
+    inference: Inference, im: ColumnProfile, grades: list[ColumnProfile]
 ) -> Iterator[OpenPoint]:
-    """Ask about the unconverged runs of a table of counts, and about any classes that it pools."""
-    levels = np.nan_to_num(im.column.values)
-    for each in others:
-        unused: Choices = [("No", {"confirmed": [each.name]})]
-        if each.counts_unconverged and each.numbers[-1] > 0:
-            added = {"derive": {worst.name: f"`{worst.name}` + `{each.name}`"}}
-            choices = [*unused, ("Yes", added | {"confirmed": [each.name]})]
-            text = f"Should the runs in {each.show()} be added to {worst.name!r}?"
-            yield OpenPoint(text, choices, "derive", each.name)
-        elif each.is_class or (each.is_discrete and each.labels and tells_rows_apart(each, levels)):
-            choices = [*unused, ("Yes", {"by": each.name})]
-            yield OpenPoint(
-                f"Should each {each.show()} get its own curves?", choices, "by", each.name
-            )
+    """Ask whether a column that may count unconverged runs belongs with the highest grade."""
+    worst = grades[-1].name
+    used = {im.name, *(each.name for each in grades)}
+    tallied = _grade_values(grades).sum(axis=0)
+    for each in find_unconverged_counts(inference.sample, im.name, tallied, used):
+        unused: Fields = {"confirmed": [each.name]}
+        added = unused | {"derive": {worst: f"`{worst}` + `{each.name}`"}}
+        text = f"Should the runs in {each.show()} be added to {worst!r}?"
+        yield OpenPoint(text, [("No", unused), ("Yes", added)], "derive", each.name)
+
+
+def _ask_about_totals(
+    spec: Fields, grades: list[ColumnProfile], others: list[ColumnProfile]
+) -> Iterator[OpenPoint]:
+    """Ask whether a column that is never below the grades' sum counts undamaged items as well."""
+    names = [each.name for each in grades]
+    tallied = _grade_values(grades).sum(axis=0)
+    taken = spec.get("derive", {}).get("undamaged")
+    for total in others:
+        rest = total.column.values - tallied
+        if total.name in names or not total.is_count or (rest < 0).any() or not (rest > 0).any():
+            continue
+        difference = _difference(total, grades)
+        as_is: Fields = {"count": names, "confirmed": [total.name]}
+        counts = ["undamaged", *names]
+        if names_undamaged_grade(names[0]):
+            difference = _difference(total, grades[1:])
+            counts = ["undamaged", *names[1:]]
+        choices: Choices = [
+            ("No: fit the grades as they are", as_is),
+            (
+                "Yes",
+                {"count": counts, "derive": {"undamaged": difference}, "confirmed": [total.name]},
+            ),
+        ]
+        if taken == difference and not total.is_trials:
+            choices.reverse()
+        elif taken or not (total.is_trials or rest.max() <= _MAX_TOTAL_RATIO * tallied.max()):
+            continue
+        text = (
+            f"The grades add up to less than {total.show()}. Is that the number of all items, and "
+            "are the rest undamaged?"
+        )
+        yield OpenPoint(text, choices, "count", total.name)
+        return
+
+
+def _difference(total: ColumnProfile, grades: list[ColumnProfile]) -> str:
+    """Write the expression for the items of a total that are in none of some grades."""
+    return " - ".join(f"`{each.name}`" for each in (total, *grades))
 
 
 def _find_grade_columns(others: list[ColumnProfile]) -> list[ColumnProfile]:
@@ -178,15 +222,14 @@ def _spec_of_grade_counts(
     names = [each.name for each in grades]
     counts = _grade_values(grades)
     tallied = counts.sum(axis=0)
-    starts_damaged = names_damaged_grade(names[0])
+    may_lack_undamaged = not (_are_cumulative(counts) or names_undamaged_grade(names[0]))
     possible_totals = [each for each in others if each.is_count and each.name not in names]
-    for total in [] if _are_cumulative(counts) else possible_totals:
+    for total in possible_totals if may_lack_undamaged else []:
         rest = total.column.values - tallied
         is_named_total = total.is_trials and (rest > 0).any() and not (rest < 0).any()
-        if is_named_total or (
-            starts_damaged and looks_like_total(total.column, tallied, im.column.values)
-        ):
-            undamaged = " - ".join(f"`{name}`" for name in (total.name, *names))
-            return _damage_spec(im, ["undamaged", *names], {"undamaged": undamaged})
+        if is_named_total or looks_like_total(total.column, tallied, im.column.values):
+            return _damage_spec(
+                im, ["undamaged", *names], {"undamaged": _difference(total, grades)}
+            )
     lowest_grows_fewer = grades[0].correlation(im) < 0
     return _damage_spec(im, names, {}) if lowest_grows_fewer else None

@@ -19,6 +19,7 @@ from fragilis.tables.roles.statistics import (
     label_codes,
     normal_scores,
 )
+from fragilis.tables.table import Column
 
 _MIN_VARIANCE_SHARE = 0.2  # of the capacities' scatter, which their damage states must explain
 _MIN_STATES_PER_SPECIMEN = 1.5
@@ -37,14 +38,15 @@ def reading_of_grades(
     class_name = next((each.name for each in others if each.is_class), None)
     if class_name is not None:
         spec["by"] = class_name
-    points = ask_about_im(inference, im, _ranked(grade))
+    count = find_count_column(inference.sample, im.name, grade.name, class_name)
+    response = _mean_at_each_level(_ranked(grade), im, count) if count else _ranked(grade)
+    points = ask_about_im(inference, im, response)
     is_alone = "grade" in inference.stated or len(grades) == 1
     if not (is_alone and inference.is_settled(grade.name, "grade")):
         ordered = sorted(grades, key=lambda each: each is not grade)
         choices = [(each.show(), _grade_fields(each, im)) for each in ordered]
         points.append(OpenPoint("Which column is the damage, or the outcome?", choices, "grade"))
 
-    count = find_count_column(inference.sample, im.name, grade.name, class_name)
     if count:
         spec["count"] = count.name
         points += _ask_about_count(inference.profiles[count.name])
@@ -62,6 +64,14 @@ def _ranked(grade: ColumnProfile) -> ColumnProfile:
     return grade.with_values(
         np.array([rank_by_label.get(label, np.nan) for label in grade.column.labels()])
     )
+
+
+def _mean_at_each_level(ranks: ColumnProfile, im: ColumnProfile, count: Column) -> ColumnProfile:
+    """Give each row of a tally the mean grade of all the items at its level."""
+    levels = group_codes(np.nan_to_num(im.column.values))
+    counts = np.where(np.isfinite(ranks.column.values), np.nan_to_num(count.values, posinf=0), 0)
+    sums = np.bincount(levels, counts * np.nan_to_num(ranks.column.values, posinf=0, neginf=0))
+    return ranks.with_values((sums / np.maximum(np.bincount(levels, counts), 1))[levels])
 
 
 def _grade_fields(grade: ColumnProfile, im: ColumnProfile) -> Fields:

@@ -4,11 +4,11 @@ These questions go by the columns' content, so that no header can turn them off.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import shorten
+from fragilis._util.text import join_names, shorten
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.status_flags import (
     Flag,
@@ -17,12 +17,16 @@ from fragilis.analyses.curves.checks.status_flags import (
     read_status_flags,
 )
 from fragilis.analyses.curves.checks.stopped_runs import find_gap
-from fragilis.analyses.curves.checks.unused_columns import as_flag, find_unnamed_flags
-from fragilis.analyses.curves.damage.grades import rank_grades
+from fragilis.analyses.curves.checks.unused_columns import (
+    as_flag,
+    find_lookalikes,
+    find_unnamed_flags,
+)
 from fragilis.analyses.curves.damage.spec import DamageSpec
+from fragilis.analyses.curves.damage.survey import read_survey
 from fragilis.analyses.curves.demands import RunsSpec, oriented_demands
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.stripes import StripesSpec
+from fragilis.analyses.curves.stripes import StripesSpec, stripe_responses
 from fragilis.analyses.curves.suggestions.proposals import Choices, Fields, OpenPoint, one_or_list
 from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.tables.roles.factors import Factor, Responses, find_factors
@@ -44,17 +48,17 @@ def ask_about_leftovers(spec: CurveSpec, table: Table, *, has_thresholds: bool) 
     """
     if isinstance(spec, RunsSpec) and getattr(spec, "demand", None):
         return list(_ask_about_runs(spec, table, has_thresholds))
-    if isinstance(spec, DamageSpec) and spec.grade and not spec.count:
-        ranks = rank_grades(table, spec.grade, spec.order).ranks
-        used = {spec.im, spec.grade}
-        return _ask_about_factors(spec, table, ranks, None, used)
-    if isinstance(spec, StripesSpec):
-        names = columns.as_name_list(spec.failures or spec.probability)
-        trials = np.maximum(table.numbers(spec.trials), 1) if spec.trials else 1
-        shares = np.sum([table.numbers(name) for name in names], axis=0) / trials
-        used = {spec.im, *names, *filter(None, (spec.trials, spec.unconverged))}
-        return _ask_about_factors(spec, table, shares, None, used)
-    return []
+    if isinstance(spec, DamageSpec):
+        responses = read_survey(spec, table).items
+        fields = [spec.im, spec.grade, spec.count]
+    elif isinstance(spec, StripesSpec):
+        responses = stripe_responses(spec, table)
+        fields = [spec.im, spec.failures, spec.probability, spec.trials, spec.unconverged]
+    else:
+        responses = Responses.of_capacities(table, table.numbers(spec.im_column))
+        fields = [spec.im_column, getattr(spec, "censored", None)]
+    used = {table.column(name).name for field in fields for name in columns.as_name_list(field)}
+    return _ask_about_factors(spec, responses, used)
 
 
 def ask_about_spellings(table: Table, by: list[str]) -> Iterator[OpenPoint]:
@@ -95,7 +99,12 @@ def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Itera
         yield _ask_about_flag(spec, table, flag)
 
     used |= {flag.column for flag in find_flags(table)} | {mark.column.name for mark in marks}
-    yield from _ask_about_factors(spec, table, demand, records, used)
+    rows = np.flatnonzero(np.isfinite(levels) & ~np.isnan(demand))
+    records = None if records is None else records[rows]
+    responses = Responses(table, rows, levels[rows], demand[rows], records)
+    yield from _ask_about_factors(spec, responses, used)
+    if spec.fails != "below":
+        yield from _ask_about_lookalikes(table, fields["demand"], used)
 
     gap = None if spec.fails == "below" else find_gap(levels, demand)
     if gap and highest >= gap.high:
@@ -111,6 +120,25 @@ def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Itera
             table.column(fields["demand"]).name,
             needs_confirming=True,
         )
+
+
+def _ask_about_lookalikes(table: Table, demand: str, used: set[str]) -> Iterator[OpenPoint]:
+    """Ask whether columns with unknown names hold the demand at other storeys or directions."""
+    name = table.column(demand).name
+    others = find_lookalikes(table, name, used)
+    if not others:
+        return
+    largest = ", ".join(f"abs(`{each}`)" for each in (name, *(each.name for each in others)))
+    choices: Choices = [
+        (f"No: fit {name!r} alone", {"confirmed": [name]}),
+        (
+            "Yes: the largest governs",
+            {"derive": {"largest": f"max({largest})"}, "demand": "largest"},
+        ),
+    ]
+    shown = join_names((each.show() for each in others), _MAX_COLUMNS_ASKED_ABOUT)
+    text = f"The values of {shown} resemble {name!r}. Are they other storeys or directions?"
+    yield OpenPoint(text, choices, "derive", name, needs_confirming=True)
 
 
 def _ask_about_flag(spec: RunsSpec, table: Table, flag: Flag) -> OpenPoint:
@@ -138,21 +166,12 @@ def _ask_about_flag(spec: RunsSpec, table: Table, flag: Flag) -> OpenPoint:
     return OpenPoint(text, choices, "unconverged", name)
 
 
-def _ask_about_factors(
-    spec: CurveSpec, table: Table, damage: Floats, records: Ints | None, used: set[str]
-) -> list[OpenPoint]:
+def _ask_about_factors(spec: CurveSpec, responses: Responses, used: set[str]) -> list[OpenPoint]:
     """Ask what the columns are that divide the rows in a way that changes the answer."""
+    table = responses.table
     by = columns.as_name_list(spec.by)
-    levels = table.column(spec.im_column).values
-    rows = np.flatnonzero(np.isfinite(levels) & ~np.isnan(damage))
-    responses = Responses(
-        table,
-        rows,
-        levels[rows],
-        damage[rows],
-        records=None if records is None else records[rows],
-        groups=columns.number_records(table, by)[0][rows] if by else None,
-    )
+    if by:
+        responses = replace(responses, groups=columns.number_records(table, by)[0][responses.rows])
     explained = used | {*by, *columns.as_name_list(spec.confirmed)}
     factors = find_factors(responses, explained, names_suffice=True)
     return [_ask_about_factor(spec, table, factors[:_MAX_COLUMNS_ASKED_ABOUT])] if factors else []

@@ -17,6 +17,7 @@ from fragilis.analyses.curves.suggestions.proposals import (
     with_changes,
     with_derived,
 )
+from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.inference import Inference
 from fragilis.tables.roles.namesakes import find_pairs
 from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
@@ -177,8 +178,8 @@ def _ask_about_demand(
 def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) -> list[OpenPoint]:
     """Ask whether the columns of which the largest is taken are parts of one structure.
 
-    Words such as "roof" and "X" say so, and so do whole numbers after a drift. The numbers that a
-    matrix's columns get in reading say nothing, and a decimal number is no storey.
+    Words such as "roof" and "X" say so, and so do a drift's numbers 1, 2, 3 and so on. The numbers
+    that a matrix's columns get in reading say nothing, and nor do those after "building".
     """
     names = [each.name for each in peak.sources]
     if len(names) == 1:
@@ -187,7 +188,8 @@ def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) ->
     are_storeys = (
         peak.profile.is_drift
         and inference.sample.reading.format not in _FORMATS_WITH_MATRICES
-        and not any(map(_DECIMAL_NUMBER.search, names))
+        and not any(map(vocabulary.STRUCTURE.is_word_of, names))
+        and _are_numbered_as_storeys(names)
     )
     if are_storeys or not are_only_numbered:
         return []
@@ -197,6 +199,14 @@ def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) ->
         choices.append((f"No: fit {label} alone", fields))
     text = f"Are {join_names(map(repr, names), 4)} storeys or directions of one structure?"
     return [OpenPoint(text, choices, "demand")]
+
+
+def _are_numbered_as_storeys(names: list[str]) -> bool:
+    """Say whether the numbers in some names are whole, and go up from 0 or 1 without a gap."""
+    if any(map(_DECIMAL_NUMBER.search, names)):
+        return False
+    numbers = {int(digits) for name in names for digits in re.findall("[0-9]+", name)} - {0}
+    return max(numbers, default=0) == len(numbers)
 
 
 def _demand_choice(peak: Peak, im: ColumnProfile) -> tuple[str, Fields]:

@@ -49,7 +49,7 @@ def shares_as_counts(
     }
 
 
-def tells_rows_apart(profile: ColumnProfile, keys: Floats | Ints) -> bool:
+def _tells_rows_apart(profile: ColumnProfile, keys: Floats | Ints) -> bool:
     """Say whether a column differs among some rows that have the same key, such as a level."""
     codes = label_codes(profile.column, np.arange(keys.size))
     return bool(group_codes(keys, codes).max() > group_codes(keys).max())
@@ -105,7 +105,7 @@ def _find_grouping(
     for each in labels if has_counts and not is_of_runs else []:
         if len(by) == _MAX_GROUPING_COLUMNS or any(each is taken for taken in by):
             continue
-        if tells_rows_apart(each, group_codes(groups, levels)) or _has_own_levels(each, levels):
+        if _tells_rows_apart(each, group_codes(groups, levels)) or _has_own_levels(each, levels):
             by.append(each)
             groups = group_codes(groups, label_codes(each.column, rows))
     return (by, groups) if group_codes(groups, levels).max() + 1 == rows.size else None
@@ -171,6 +171,8 @@ def _readings_of_failures(
         return
     response = (failures or survivals)[0].share_of(trials)
     points = _ask_about_levels(inference, im, response) + points
+    if failures:
+        points += _ask_about_trials(total, find_totals(counts), failures, survivals)
 
     used = {im.name, total.name, *(each.name for each in failures + survivals)}
     unconverged = find_unconverged_counts(inference.sample, im.name, trials, used)
@@ -184,6 +186,25 @@ def _readings_of_failures(
             spec["unconverged"] = profile.name
         points.append(_ask_about_unconverged(profile, spec, is_taken=is_taken))
     yield Reading("counts of failures at each level", [spec], points)
+
+
+def _ask_about_trials(
+    total: ColumnProfile,
+    totals: list[ColumnProfile],
+    failures: list[ColumnProfile],
+    survivals: list[ColumnProfile],
+) -> list[OpenPoint]:
+    """Ask which column is the number of runs, if another named so could hold the failures too."""
+    trials = total.column.values
+    rivals = [
+        each
+        for each in totals
+        if np.any(each.column.values != trials)
+        and all(each is not part for part in failures + survivals)
+        and not any(np.any(part.column.values > each.column.values) for part in failures)
+    ]
+    choices = [(each.show(), {"trials": each.name}) for each in (total, *rivals)]
+    return [OpenPoint("Which column is the number of runs?", choices, "trials")] if rivals else []
 
 
 def _ask_about_levels(
