@@ -58,7 +58,8 @@ class Responses:
             ranks: The grade of each entry, as (entries, rows).
             counts: The number of items in each entry, in the same shape.
         """
-        share = min(1, max(_MAX_ITEMS, np.count_nonzero(counts)) / max(counts.sum(), 1))
+        max_items = max(_MAX_ITEMS, int(np.count_nonzero(counts)))
+        share = min(1.0, max_items / max(float(counts.sum()), 1.0))
         repeats = (share * counts).round().astype(int).ravel()
         entries = np.repeat(np.arange(repeats.size), repeats)
         rows = entries % len(table)

@@ -9,7 +9,8 @@ from playwright.sync_api import expect
 
 import fragilis
 from fragilis import examples
-from tests.app.page.browsing import check_view, choose, downloaded, field, press, ran, upload
+from tests.app.page.browsing import IMAGE, check_view, choose, downloaded, field, press, ran, upload
+from tests.app.test_owners import FAULTS
 
 RUNS = pd.read_csv(io.BytesIO(examples.content("example")))
 
@@ -101,3 +102,22 @@ def test_more_runs_are_planned_for_the_group_that_is_shown(page, embedded):
     press(page, "model=A")
     press(page, "Plan more runs")
     expect(page.locator("pre").first).to_contain_text('"where":{"model":"A"}')
+
+
+def test_a_doubtful_column_is_asked_about_before_the_form_opens_and_only_once(page, embedded):
+    content = (FAULTS / "unknown_flag_name.csv").read_text()
+    content = content.replace("RunDone", IMAGE).replace("False", "").encode()
+    choose(page, "runs.csv", content)
+    question = page.get_by_role("group", name="is blank in 35% of the runs")
+    expect(question).to_contain_text(IMAGE)
+    expect(page.get_by_role("button", name="Run", exact=True)).to_have_count(0)
+    check_view(page)
+    question.get_by_label("count them as collapses").check()
+    expect(page.locator(".preview .chart svg")).to_contain_text("Fragility")
+
+    choose(page, "the same.csv", content)
+    expect(question.get_by_label("count them as collapses")).to_be_checked()
+    press(page, "Run")
+    result = ran(page, embedded)
+    assert result["curves"][0]["median"]["value"] == pytest.approx(0.730, rel=2e-3)
+    assert "guessed" not in [warning["code"] for warning in result["warnings"]]

@@ -47,10 +47,14 @@ export const MAPPING_LABELS = {
   events: ["Basic event", "Probability, true or false"],
   end_states: ["End state", "Its sequences"],
   guessed: ["Field", "What is in doubt"],
-  recode: ["Column", "Read as"],
+  recode: ["Column", "Its values"],
+  recoded: ["Value", "Read it as"],
   stronger: ["Component", "Factor"],
   tags: ["Tag", "Value"],
 };
+
+/** The name that chooses the control and the labels of one value of such an object. */
+export const MAPPED_VALUE_NAMES = { events: "event", recode: "recoded" };
 
 /** The fields that hold names from the form's tree, each with the sort of name that it takes. */
 export const TREE_NAME_FIELDS = {

@@ -17,6 +17,7 @@ import { choiceLabel, fieldHelp, fieldLabel, toTitle } from "../ui/words.js";
 import {
   DISTRIBUTION_FIELDS,
   EXCLUSIVE_FIELDS,
+  MAPPED_VALUE_NAMES,
   MAPPING_LABELS,
   TREE_NAME_FIELDS,
   TUPLE_LABELS,
@@ -175,7 +176,7 @@ function tupleControl(schema, items, { form, name }) {
 function mappingControl(schema, entries, { form, name }) {
   const [keyLabel, valueLabel] = MAPPING_LABELS[name] ?? ["Name", "Value"];
   const holdsEvents = name === "events";
-  const valueSlot = { form, name: holdsEvents ? "event" : name, isRequired: true };
+  const valueSlot = { form, name: MAPPED_VALUE_NAMES[name] ?? name, isRequired: true };
   return namedRows(entries ?? {}, (startKey, startValue) => {
     const key = holdsEvents ? treeNamePicker("events", startKey, form) : suggestingInput(startKey);
     const value = makeControl(schema.additionalProperties, startValue, valueSlot);
@@ -185,6 +186,7 @@ function mappingControl(schema, entries, { form, name }) {
       read() {
         if (key.read()) return [key.read(), value.read() ?? null];
         if (value.read() === undefined) return undefined;
+        if (name === "recoded") return ["", value.read()]; // which stands for a blank cell
         throw new InputMistake("A row has no name. Give it one, or remove the row.", key.element);
       },
     };
