@@ -476,7 +476,7 @@ def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dic
 
     Returns:
         Specs for `run`, the likeliest first. Their `thresholds` are only the median demand, so put
-        your own there.
+        your own there. One that is not certain says why in `guessed`, and its result warns of that.
 
     Example:
         >>> stripes = b"PGA,runs,collapses\\n0.2,20,1\\n0.4,20,8\\n0.8,20,17\\n"

@@ -6,7 +6,6 @@ The expected figures were computed apart from Fragilis, by probit fits unless th
 import json
 import shlex
 import unicodedata
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -40,7 +39,9 @@ CASES = [
     Case("stripe_numbers.csv", ["'column_1'", "The largest", WORST], probit(0.015), [4.17]),
     Case("panel_tests.csv", ["'edp_value'"], {}, [0.00597, 0.0110, 0.0222]),
     Case("shares_by_grade.csv", ["Yes"], {}, [0.157, 0.259, 0.411, 0.654]),
-    Case("unknown_flag_name.csv", ["They did not converge: count"], {"thresholds": [0.017]}, [0.73]),
+    Case(
+        "unknown_flag_name.csv", ["They did not converge: count"], {"thresholds": [0.017]}, [0.73]
+    ),
     Case("stopped_past_limit.csv", ["Yes"], probit(0.1), [1.50]),
     Case("outcome_flag.csv", ["'state'"], {}, [23.97]),
     Case("sd_as_demand.csv", ["'Sdmax_m'"], {"thresholds": [0.1]}, [0.321]),
@@ -90,19 +91,19 @@ def result_in(ended):
 
 @pytest.fixture
 def terminal(monkeypatch):
-    monkeypatch.setattr("fragilis_app.cli.fit.is_at_terminal", lambda: True)
+    monkeypatch.setattr("fragilis_app.cli.asking.is_at_terminal", lambda: True)
 
 
 @pytest.fixture
 def answering(terminal, monkeypatch):
-    """The answers that a person at the terminal has ready, which are taken off as they are given."""
+    """The answers that a person at the terminal has ready. Each is taken off once given."""
     answers = []
 
     def ask(question):
         answer = answers.pop(0)
         return next(each for each in question.choices if each.label.startswith(answer))
 
-    monkeypatch.setattr("fragilis_app.cli.fit.ask", ask)
+    monkeypatch.setattr("fragilis_app.cli.asking.ask", ask)
     return answers
 
 

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis.errors import InputError
-from fragilis_app.cli.asking import ask, is_at_terminal, print_assumptions
+from fragilis_app.cli import asking
 from fragilis_app.cli.run import AsJson, Extra, Outputs, parse_set_options, run_and_show
 
 _FILE = "Reading the file"
@@ -88,7 +88,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
 
     table = read_table(files, **_reading_options(context))
     given = _given_fields(typed)
-    completion = complete_spec(table, given, ask if is_at_terminal() else None)
+    completion = complete_spec(table, given, asking.ask if asking.is_at_terminal() else None)
     if completion or "kind" in given:
         context.meta["start"] = table, completion
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
@@ -184,6 +184,6 @@ def fit(
     dataset = source | _reading_options(context) if table is None else table
     spec = {"kind": "fragility", "dataset": dataset} | _given_fields(context.params)
     if completion:
-        print_assumptions(completion)
+        asking.print_assumptions(completion)
         spec = {"dataset": dataset} | completion.spec
     run_and_show(spec, None, as_json, outputs or [])

@@ -1,4 +1,4 @@
-"""A certain suggestion is right, most right ones are certain, and no header makes a wrong one so."""
+"""A certain suggestion is right, whatever the headers, and most right ones are certain."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -60,7 +60,9 @@ def hiding_tables():
         (grades[0].assign(zork=UNCONVERGED), "unconverged_unused"),
         (pd.concat([grades[0].assign(zork="a"), grades[1].assign(zork="b")]), "structures_pooled"),
         (
-            pd.DataFrame({"Sa collapse": rng.lognormal(0, 0.3, 60) * strengths, "zork": [*"ABC"] * 20}),
+            pd.DataFrame(
+                {"Sa collapse": rng.lognormal(0, 0.3, 60) * strengths, "zork": [*"ABC"] * 20}
+            ),
             "structures_pooled",
         ),
     ]

@@ -40,7 +40,7 @@ class Peak(NamedTuple):
 
     def fields(self) -> Fields:
         """Return the fields that make this a spec's demand, with its median as the threshold."""
-        finite = self.values[np.isfinite(self.values) & (self.values > 1e-30)]
+        finite = self.values[(self.values > 1e-30) & (self.values < 1e30)]
         median = float(f"{np.median(finite):.2g}") if finite.size else 1.0
         return with_derived({"demand": self.name}, self.derive) | {"thresholds": [median]}
 
