@@ -301,7 +301,7 @@ def read_table(source: Source | Paths | Columnar, **options: Any) -> Table:
         source: A file, several files, a folder, the bytes of a file, a DataFrame, or a dict of
             arrays.
         **options: What the file leaves open: `sheet`, `decimal`, `separator`, `encoding`,
-            `header_row`, `layout` and `levels`.
+            `header_row`, `layout`, `levels`, `pattern`, `columns` and `reduce`.
 
     Returns:
         The table, with its `columns` and the `warnings` of its reading.
@@ -314,10 +314,12 @@ def read_table(source: Source | Paths | Columnar, **options: Any) -> Table:
     checked = validate(TableOptions, options)
     if isinstance(source, Mapping):
         source = as_frame(source)
+    if isinstance(source, pd.DataFrame) and checked.flattens:
+        source = to_csv(cells_by_header(read_table_file(source)))
     if isinstance(source, pd.DataFrame):
         part = Part("demand", read_table_file(source, checked))
         return apply_layout([part], checked, TableLimits())
-    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source)
+    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source, options)
     return sources.read_table(files, checked, TableLimits())
 
 
@@ -360,7 +362,7 @@ def read_dataset(
             return table
         source = to_csv(cells_by_header(table))
     checked = validate(sources.SourceOptions, options)
-    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source)
+    files = [("", source)] if isinstance(source, bytes) else sources.load_files(source, options)
     return sources.read_dataset(files, checked)
 
 

@@ -34,12 +34,17 @@ from fragilis.motions.reader import (
     read_records,
 )
 from fragilis.motions.records import Records
-from fragilis.motions.zips import File, checksum_files, is_zip_of_files, unpack_zips
+from fragilis.motions.zips import File, checksum_files, is_zip_of_files, list_unpacked, unpack_zips
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.layouts.assembly import assemble_table, part_name, warn_of_evident_layout
+from fragilis.tables.layouts.flattening.advice import (
+    error_with_flattening_advice,
+    with_flattening_advice,
+)
+from fragilis.tables.layouts.flattening.long_table import flatten_files
 from fragilis.tables.options import ReadOptions, TableLimits, TableOptions
 from fragilis.tables.reader import GZIP_SIGNATURE, decompress, load_bytes, read_table_file
 from fragilis.tables.table import Table
@@ -132,8 +137,22 @@ def read_dataset(
 def read_table(files: list[File], options: TableOptions, limits: TableLimits) -> Table:
     """Read files as one table, whatever else they might be taken for."""
     limits.check_bytes(sum(len(data) for _, data in files))
-    table = assemble_table(unpack_zips(files, limits), options, limits)
+    if options.flattens:
+        table = flatten_files(list_unpacked(files, limits), options, limits)
+    elif options.layout:
+        table = assemble_table(unpack_zips(files, limits), options, limits)
+    else:
+        table = _assemble_or_advise(unpack_zips(files, limits), options, limits)
     return replace(table, sha256=checksum_files(files))
+
+
+def _assemble_or_advise(files: list[File], options: TableOptions, limits: TableLimits) -> Table:
+    """Read files without a layout, and propose the layout `long` if they need it."""
+    try:
+        table = assemble_table(files, options, limits)
+    except InputError as error:
+        raise error_with_flattening_advice(error, files, options, limits) from None
+    return with_flattening_advice(table, files, options, limits)
 
 
 def _refuse_bundles(files: list[File]) -> None:
@@ -171,13 +190,39 @@ def check_readable(given: object, field: str) -> Paths | pd.DataFrame | bytes:
     )
 
 
-def load_files(paths: Paths) -> list[File]:
-    """Load the files at some paths. A folder stands for the files in it, in order of name."""
+def load_files(paths: Paths, options: Mapping[str, Any] | None = None) -> list[File]:
+    """Load the files at some paths. A folder stands for the files in it, in order of name.
+
+    If the upload's options ask for the layout `long`, or a folder has nothing but folders, the
+    files at every depth count, and each is named by its path from the folder that holds them all.
+    """
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    stated = options or {}
+    keeps_folders = stated.get("layout") == "long" or stated.get("pattern") or stated.get("reduce")
+    files = _files_at(given, "*")
+    if not files or keeps_folders:
+        files = _files_at(given, "**/*")
+    elif len({file.name for file in files}) == len(set(files)):
+        return [(file.name, load_bytes(file, TableLimits())) for file in files]
+
+    # The name of the folder that holds them all is kept, since a pattern may start with it.
+    whole_paths = [Path(os.path.abspath(file)) for file in files]
+    folders = [Path(os.path.abspath(path if path.is_dir() else path.parent)) for path in given]
+    top = Path(*os.path.commonprefix([folder.parts for folder in folders]))
+    is_one_file = len(given) == 1 and not given[0].is_dir()
+    start = top if is_one_file else top.parent
+    return [
+        (whole.relative_to(start).as_posix(), load_bytes(file, TableLimits()))
+        for file, whole in zip(files, whole_paths, strict=True)
+    ]
+
+
+def _files_at(paths: list[Path], glob: str) -> list[Path]:
+    """List some files, with those that a glob finds in each folder in place of that folder."""
     files = []
-    for path in given:
-        files += sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
-    return [(file.name, load_bytes(file, TableLimits())) for file in files]
+    for path in paths:
+        files += sorted(filter(Path.is_file, path.glob(glob))) if path.is_dir() else [path]
+    return files
 
 
 def _check_options_fit(options: SourceOptions, dataset_type: DatasetType) -> None:
@@ -217,6 +262,8 @@ def _read_any_type(files: list[File], options: SourceOptions, limits: TableLimit
     Formats that identify themselves, such as XML and JSON, are tried first, and then those that
     only hold numbers.
     """
+    if options.flattens and options.type in (None, "table"):
+        return read_table(files, options, limits)
     if options.type in (None, "fault_tree"):
         tree = _read_fault_tree(files, limits)
         if tree is not None:
@@ -316,14 +363,14 @@ def _requested_type(options: SourceOptions) -> DatasetType | None:
         return "hazard"
     if options.sensors:
         return "records"
-    return "table" if options.layout else None
+    return "table" if options.layout or options.columns else None
 
 
 def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits) -> Content:
     """Read files of numbers as a table, as accelerograms, as a hazard curve or as curves."""
     requested = _requested_type(options)
     has_several = len(files) != 1 or is_zip_of_files(files[0][1])
-    if requested == "table" and (has_several or options.layout):
+    if requested == "table" and (has_several or options.layout or options.columns):
         return read_table(files, options, limits)
     if requested is None and has_several and not (options.unit or options.dt or options.order):
         return _read_records_or_tables(files, options, limits)
@@ -338,10 +385,12 @@ def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits
     [(path, data)] = files
     try:
         table = read_table_file(data, options, limits, part_name(path))
-    except InputError:
+    except InputError as error:
         if requested is None:
             _ask_if_accelerogram(files[0], options, limits)
-        raise
+        if requested not in (None, "table"):
+            raise
+        raise error_with_flattening_advice(error, files, options, limits) from None
     if requested in (None, "hazard"):
         hazard_table = _reread_with_hazard_header(table, data, options, limits)
         if requested == "hazard" or hazards.is_hazard(hazard_table):
@@ -350,7 +399,7 @@ def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits
         return read_pelicun(table)
     if requested is None and _may_hold_series(table):
         _ask_if_accelerogram(files[0], options, limits)
-    return warn_of_evident_layout(table)
+    return with_flattening_advice(warn_of_evident_layout(table), files, options, limits)
 
 
 def _may_hold_series(table: Table) -> bool:
@@ -420,11 +469,13 @@ def _read_records_or_tables(
         return read_records(files, options, limits)
     except LimitError:
         raise
-    except InputError:
+    except InputError as error:
         unpacked = unpack_zips(files, limits)
-        if not _look_like_tables(unpacked, options, limits):
+        if any(holds_records(data) for _, data in unpacked[:_MAX_FILES_SAMPLED]):
             raise
-    return assemble_table(unpacked, options, limits)
+        if not _look_like_tables(unpacked, options, limits):
+            raise error_with_flattening_advice(error, unpacked, options, limits) from None
+    return _assemble_or_advise(unpacked, options, limits)
 
 
 def _look_like_tables(files: list[File], options: SourceOptions, limits: TableLimits) -> bool:

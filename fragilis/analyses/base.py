@@ -15,11 +15,13 @@ from fragilis.analyses.references import CurveReference, Resource, map_reference
 from fragilis.analyses.shaping import (
     Derive,
     Recode,
+    Extract,
     Shaping,
     Where,
     derive_and_filter,
     derive_for_library,
     recode_columns,
+    extract_fields,
 )
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
@@ -87,6 +89,9 @@ class Spec(Request):
 class TableSpec(Spec):
     """The fields of a kind that reads a table. The kind gets the table with these applied."""
 
+    extract: Extract | None = None
+    """Patterns that take new columns out of columns of names, such as {"Case": "{record}-{Sa} *"}.
+    Rows that do not match are left out and counted."""
     derive: Derive | None = None
     """New columns, each computed from an expression, such as {"drift": "max(abs(`1-PID-*`))"}."""
     where: Where | None = None
@@ -100,31 +105,41 @@ class TableSpec(Spec):
 
     @model_validator(mode="after")
     def _check_has_a_table(self) -> Self:
-        """Refuse `derive` or `where` in a spec whose table is optional and was left out."""
-        if (self.derive or self.where or self.recode) and not getattr(self, self.table_field):
+        """Refuse a spec that shapes its table, if that table is optional and was left out."""
+        if self.shapes_table and not getattr(self, self.table_field):
             raise InputError(
-                "`derive` and `where` need a table, since they add columns to it and filter its "
-                f"rows. Give `{self.table_field}`.",
+                "`extract`, `derive` and `where` need a table, since they add columns to it and "
+                f"filter its rows. Give `{self.table_field}`.",
                 code="missing_field",
                 field=self.table_field,
             )
         return self
 
+    @property
+    def shapes_table(self) -> bool:
+        """Whether the spec adds columns to its table or filters its rows."""
+        return bool(self.extract or self.recode or self.derive or self.where)
+
+    def shaped(self, table: Table) -> Table:
+        """Apply `extract`, `recode`, `derive` and `where` to a table, in that order."""
+        recoded = recode_columns(extract_fields(table, self.extract), self.recode)
+        return derive_and_filter(recoded, self.derive, self.where)
+
     def with_table(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
         """Return a copy of the spec that reads the given table, and the datasets to run it on."""
-        changes = {self.table_field: _OWN_TABLE, "derive": None, "where": None, "recode": None}
+        changes = {self.table_field: _OWN_TABLE} | dict.fromkeys(("extract", "recode", "derive", "where"))
         return self.model_copy(update=changes), WithExtraTables(datasets, {_OWN_TABLE: table})
 
 
 def apply_shaping(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]:
-    """Apply a spec's `derive` (new columns) and `where` (row filter) to its table.
+    """Apply a spec's `extract` and `derive` (new columns) and `where` (row filter) to its table.
 
     This is done once, before any kind of analysis reads the table.
     """
-    if not isinstance(spec, TableSpec) or not (spec.derive or spec.where or spec.recode):
+    if not isinstance(spec, TableSpec) or not spec.shapes_table:
         return spec, datasets
     table = datasets.table(getattr(spec, spec.table_field))
-    shaped_table = derive_and_filter(recode_columns(table, spec.recode), spec.derive, spec.where)
+    shaped_table = spec.shaped(table)
     plain_spec, shaped_datasets = spec.with_table(shaped_table, datasets)
     library_id = getattr(spec, "library", None)
     if spec.derive and library_id:

@@ -143,8 +143,9 @@ def execute(
     with _naming_the_field(spec):
         shaped_spec, shaped_datasets = apply_shaping(spec, datasets)
     by = as_name_list(getattr(spec, "by", None)) or None
-    if isinstance(spec, TableSpec) and (spec.derive or spec.where or spec.recode or by):
+    if isinstance(spec, TableSpec) and (spec.shapes_table or by):
         provenance.shaping = Shaping(
+            extract=spec.extract,
             derive=spec.derive,
             where=spec.where,
             recode=spec.recode,

@@ -103,7 +103,7 @@ class Client(PublishedThings):
         if isinstance(source, bytes):
             body: dict[str, Any] = {"content": source}
         else:
-            body = {"files": [("file", file) for file in sources.load_files(source)]}
+            body = {"files": [("file", file) for file in sources.load_files(source, options)]}
         params = as_query(options)
         reply = self._connection.create("/v1/datasets", idempotency_key, params=params, **body)
         return Dataset(self, reply.json())

@@ -5,12 +5,14 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
+from functools import partial
 
 from fragilis.errors import InputError, LimitError
 from fragilis.tables.formats.array_files import detect_format
 from fragilis.tables.formats.workbook import ZIP_SIGNATURE
 from fragilis.tables.options import TableLimits
 from fragilis.tables.parsing.columns import clean_text
+from fragilis.tables.reader import LazyFile
 
 File = tuple[str, bytes]
 """A file's name or path, and its content."""
@@ -40,31 +42,40 @@ def is_zip_of_files(data: bytes) -> bool:
 
 def unpack_zips(files: list[File], limits: TableLimits) -> list[File]:
     """Replace each zip by the files in it. The limits hold for all levels of zips together."""
+    return [(path, load()) for path, load in list_unpacked(files, limits)]
+
+
+def list_unpacked(files: list[File], limits: TableLimits) -> list[LazyFile]:
+    """List the files and those in their zips, each of which is unpacked only when it is asked for."""
     total_bytes = 0
     file_count = 0
 
-    def unpack(path: str, data: bytes, depth: int) -> Iterator[File]:
+    def unpack(path: str, data: bytes, depth: int) -> Iterator[LazyFile]:
         """Yield a file itself or, if it is a zip, all the files in it."""
         nonlocal total_bytes, file_count
         if not (data.startswith(ZIP_SIGNATURE) and is_zip_of_files(data)):
-            yield clean_text(path)[-_MAX_PATH_LENGTH:], data
+            yield _clean_path(path), lambda: data
             return
         if depth == _MAX_ZIP_DEPTH:
             raise LimitError(f"The zips lie over {_MAX_ZIP_DEPTH} deep in each other. Unpack them.")
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
-            total_bytes += sum(entry.file_size for entry in entries)
-            file_count += len(entries)
-            limits.check_unpacked(total_bytes)
-            if file_count > MAX_FILES:
-                raise LimitError(
-                    f"The zip has more than the limit of {MAX_FILES:,} files. Split it."
-                )
-            for entry in entries:
-                inner_path = f"{path}/{entry.filename}" if depth else entry.filename
-                yield from unpack(inner_path, _extract(archive, entry), depth + 1)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
+        total_bytes += sum(entry.file_size for entry in entries)
+        file_count += len(entries)
+        limits.check_unpacked(total_bytes)
+        if file_count > MAX_FILES:
+            raise LimitError(
+                f"The zip has {file_count:,} files, more than the limit of {MAX_FILES:,}. Split it."
+            )
+        for entry in entries:
+            inner_path = f"{path}/{entry.filename}" if depth else entry.filename
+            load = partial(_extract, archive, entry, entry.file_size + 1)
+            if _extract(archive, entry, len(ZIP_SIGNATURE)) == ZIP_SIGNATURE:
+                yield from unpack(inner_path, load(), depth + 1)
+            else:
+                yield _clean_path(inner_path), load
 
-    unpacked: list[File] = []
+    unpacked: list[LazyFile] = []
     for path, data in files:
         unpacked += unpack(path, data, depth=0)
     return unpacked
@@ -77,11 +88,16 @@ def read_entries(data: bytes, limits: TableLimits) -> dict[str, bytes]:
     return dict(unpack_zips([("", data)], limits))
 
 
-def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
-    """Read one file of a zip, and never more than the size that it declares."""
+def _clean_path(path: str) -> str:
+    """Make a path fit to be stored and shown."""
+    return clean_text(path)[-_MAX_PATH_LENGTH:]
+
+
+def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, size: int) -> bytes:
+    """Read one file of a zip, and never more than `size` bytes of it."""
     try:
         with archive.open(entry) as file:
-            return file.read(entry.file_size + 1)
+            return file.read(size)
     except (zipfile.BadZipFile, RuntimeError, EOFError, OSError, ValueError, zlib.error) as error:
         raise InputError(
             "The zip is damaged or has a password. Make it again, without one.", code="damaged_file"

@@ -117,7 +117,8 @@ def study(
         runs_left = runs - (0 if ended is None else len(ended))
         fields = spec | {"batch": max(min(max(batch, parallel), runs_left), 0)}
         if ended is None:
-            fields |= {"derive": None, "where": None, "recode": None}  # they need a table of runs
+            # These need a table of runs.
+            fields |= dict.fromkeys(("extract", "recode", "derive", "where"))
         else:  # the cells are taken as they are, so that a record named 007 stays no number
             table = Table.from_rows(list(ended.columns), ended.to_numpy().tolist())
             fields["runs"] = replace(table, warnings=warnings)

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from fragilis.errors import InputError, LimitError
-from fragilis.schema import Model, Text
+from fragilis.schema import Model, Text, check_storable
 
 DecimalMark = Literal[".", ","]
-Layout = Literal["stacked", "records_in_rows", "records_in_columns", "pairs"]
+Layout = Literal["stacked", "records_in_rows", "records_in_columns", "pairs", "long"]
+Reduction = Literal["max_abs", "max", "min", "last"]
 MATRIX_LAYOUTS = ("records_in_rows", "records_in_columns")
 DECIMAL_CHOICES = ("point", "comma")
 MIB = 2**20
@@ -60,15 +61,62 @@ class TableOptions(ReadOptions):
     layout: Layout | None = None
     """How the files are arranged, if they do not have one row for each run. `stacked` is a file or
     a sheet for each record or stripe. `records_in_rows` and `records_in_columns` are matrices.
-    `pairs` is an IM column and a demand column for each record."""
+    `pairs` is an IM column and a demand column for each record. `long` flattens a solver's raw
+    output: folders, sheets, blocks, nested JSON, structs and lists in cells."""
     levels: Annotated[str, Field(max_length=20_000)] | None = None
     """The IM at each step of matrices that do not state it, such as 0.2,0.4,0.8."""
+    pattern: Text | None = None
+    """Takes columns from each path of the layout `long`, such as `{record}/Sa_{Sa}/drift.out`.
+    A `*` matches anything. Paths that do not match are skipped and counted."""
+    columns: Annotated[str, Field(max_length=20_000), AfterValidator(check_storable)] | None = None
+    """The names of the columns of files without a header, such as time,drift."""
+    reduce: Reduction | None = None
+    """Makes one row of each path of the layout `long`, with this statistic of each numeric column.
+    `max_abs` is the largest absolute value."""
 
-    @field_validator("levels", mode="before")
+    @field_validator("levels", "columns", mode="before")
     @classmethod
-    def _join_levels(cls, levels: object) -> object:
-        """Accept the option `levels` as a list of numbers, by joining them with commas."""
-        return ",".join(map(str, levels)) if isinstance(levels, list | tuple) else levels
+    def _join_list(cls, given: object) -> object:
+        """Accept the options `levels` and `columns` as lists, by joining them with commas."""
+        return ",".join(map(str, given)) if isinstance(given, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _check_flattening(self) -> Self:
+        """Refuse options for raw output beside a layout that would ignore them."""
+        unused = [name for name in ("pattern", "reduce") if getattr(self, name)]
+        if self.layout in (None, "long"):
+            unused = []
+        elif self.columns and self.layout != "stacked":
+            unused.append("columns")
+        if unused:
+            raise InputError(
+                f"The layout {self.layout} would ignore `{unused[0]}`. Set `layout` to long, or "
+                f"leave `{unused[0]}` out.",
+                code="conflicting_fields",
+                field="layout",
+                choices=["long"],
+                other_fields=unused,
+            )
+        if not all(self.column_names):
+            raise InputError(
+                "The option `columns` has an empty name. Give a name for each column, between "
+                "commas, such as time,drift.",
+                code="invalid_value",
+                field="columns",
+            )
+        return self
+
+    @property
+    def flattens(self) -> bool:
+        """Whether the layout is `long`, which `pattern` and `reduce` imply."""
+        return bool(self.layout == "long" or self.pattern or self.reduce)
+
+    @property
+    def column_names(self) -> list[str]:
+        """The names in `columns`, or an empty list if it was not given."""
+        if self.columns is None:
+            return []
+        return [name.strip() for name in re.split(r",(?![^,()\[\]]*[)\]])", self.columns)]
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

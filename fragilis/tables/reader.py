@@ -6,6 +6,7 @@ import io
 import os
 import re
 import zlib
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,8 @@ from fragilis.tables.table import Table
 
 Source = bytes | str | os.PathLike[str] | pd.DataFrame
 """A file's content, its path, or a DataFrame."""
+LazyFile = tuple[str, Callable[[], bytes]]
+"""A file's path, and a function that gives its content, so that only one is held at a time."""
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 _PICKLE_SIGNATURES = (b"\x80\x04\x95", b"\x80\x05\x95", b"\x80\x03c", b"\x80\x02c")
@@ -34,6 +37,7 @@ _MARKUP_START = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 _UNUSED_BY_WORKBOOKS = ("separator", "encoding")
 _UNUSED_BY_FRAMES = ("sheet", "separator", "encoding", "header_row")
+UNUSED_BY_JSON = ("sheet", "separator", "header_row")
 UNUSED_BY_ARRAYS = (*_UNUSED_BY_FRAMES, "decimal")
 
 
@@ -102,6 +106,12 @@ def decompress(data: bytes, limits: TableLimits) -> bytes:
     return unpacked.getvalue()
 
 
+def find_json(text: bytes) -> str | None:
+    """Return the JSON document of a text in UTF-8, or None if it holds none."""
+    preamble = _BEFORE_JSON.match(text)
+    return text[preamble.end() :].decode().rstrip().removesuffix("```") if preamble else None
+
+
 def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_name: str) -> Table:
     """Choose a reader by the file's first bytes, and read the table with it."""
     data = decompress(data, limits)
@@ -138,10 +148,9 @@ def _read_text(data: bytes, options: ReadOptions, limits: TableLimits) -> Table:
             code="unsupported_file_format",
         )
 
-    preamble = _BEFORE_JSON.match(text.data)
-    if preamble:
-        options.refuse_unused("JSON", ("sheet", "separator", "header_row"))
-        document = text.data[preamble.end() :].decode().rstrip().removesuffix("```")
+    document = find_json(text.data)
+    if document is not None:
+        options.refuse_unused("JSON", UNUSED_BY_JSON)
         raw, name = read_json(document, limits)
     else:
         options.refuse_unused("a text file", ("sheet",))

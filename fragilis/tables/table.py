@@ -17,11 +17,12 @@ from fragilis.measures.intensity_measure import qualified_name
 from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.schema import Model, Quantity
-from fragilis.tables.options import Layout
+from fragilis.tables.options import Layout, Reduction
 from fragilis.tables.parsing.numbers import format_number
 
 Cell = float | str | None
 """A number, a text, or None for a blank."""
+Format = Literal["text", "workbook", "json", "frame", "numpy", "matlab", "hdf5", "parquet"]
 
 _FLAG_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
@@ -32,7 +33,7 @@ _FLAG_WORDS = {
 class Reading(Model):
     """How a file was read."""
 
-    format: Literal["text", "workbook", "json", "frame", "numpy", "matlab", "hdf5", "parquet"]
+    format: Format
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -42,6 +43,12 @@ class Reading(Model):
     units_row: int | None = None
     skipped: list[str] = Field(default_factory=list)
     layout: Layout | None = None
+    pattern: str | None = None
+    """The pattern that took columns from the paths."""
+    columns: str | None = None
+    """The names that were given to the columns of files without a header."""
+    reduce: Reduction | None = None
+    """The statistic that made one row of each path."""
     parts: list[str] | None = None
     """The files, sheets or arrays that the table was made of, if there were several."""
     skipped_texts: SkipJsonSchema[list[str]] = Field(default_factory=list, exclude=True)
@@ -204,7 +211,7 @@ class Table:
         if word[0] + word[-1] in ("[]", "()", "{}"):
             raise InputError(
                 f"Column {column.name!r} holds lists, not single numbers: {example}. Make a "
-                "column with one number for each run, such as the largest of the list.",
+                "column with one number for each run, or read the file again with `layout` set to long.",
                 code="column_not_numeric",
                 column=column.name,
             )

@@ -1,6 +1,7 @@
 """The command `fragilis fit`."""
 
 from pathlib import Path
+from shlex import quote
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +12,18 @@ from fragilis_app.cli import asking
 from fragilis_app.cli.run import AsJson, Extra, Outputs, parse_set_options, run_and_show
 
 _FILE = "Reading the file"
-_READING = ("sheet", "decimal", "separator", "encoding", "header_row", "layout", "levels")
+_READING = (
+    "sheet",
+    "decimal",
+    "separator",
+    "encoding",
+    "header_row",
+    "layout",
+    "levels",
+    "pattern",
+    "columns",
+    "reduce",
+)
 _UNLESS = " It may be left out if the table suggests it."
 _NO_JOB = (
     "No job is evident from the columns {}. For a row for each run, name them with the options "
@@ -95,7 +107,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         return files
     refusal = refuse_unsuited(table, given)
     if refusal and refusal.code == "layout_needed":
-        options = " or ".join(f"--layout {layout}" for layout in refusal.choices or ())
+        options = " or ".join(f"--{refusal.field} {quote(each)}" for each in refusal.choices or ())
         raise InputError(
             f"{refusal} Here that is {options}.",
             code="layout_needed",
@@ -165,12 +177,25 @@ def fit(
     layout: Annotated[
         str | None,
         Option(
-            help="stacked, records_in_rows, records_in_columns or pairs.", rich_help_panel=_FILE
+            help="stacked, records_in_rows, records_in_columns, pairs or long.",
+            rich_help_panel=_FILE,
         ),
     ] = None,
     levels: Annotated[
         str | None,
         Option(help="The IM levels of a matrix's steps, as 0.2,0.4.", rich_help_panel=_FILE),
+    ] = None,
+    pattern: Annotated[
+        str | None,
+        Option(help="Takes columns from paths: {record}/Sa_{Sa}/drift.out.", rich_help_panel=_FILE),
+    ] = None,
+    columns: Annotated[
+        str | None,
+        Option(help="Names for files without a header, as time,drift.", rich_help_panel=_FILE),
+    ] = None,
+    reduce: Annotated[
+        str | None,
+        Option(help="One row for each path: max_abs, max, min or last.", rich_help_panel=_FILE),
     ] = None,
 ) -> None:
     """Fit fragility curves to a file, with no server.

@@ -17,7 +17,6 @@ from fragilis.analyses.curves.suggestions.specs import Suggestion, likeliest_ref
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard_chart
 from fragilis.analyses.risk.equipment import is_equipment
-from fragilis.analyses.shaping import derive_and_filter, recode_columns
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
@@ -128,7 +127,7 @@ class Preview(Model):
     """What the page shows beside a form while it is being filled in."""
 
     table: Listing | None = None
-    """The first rows, as `derive` and `where` leave them."""
+    """The first rows, as `extract`, `derive` and `where` leave them."""
     job: JobView | None = None
     cloud: ChartSpec | None = None
     """A chart of the runs alone, where there is no job."""
@@ -301,10 +300,8 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
     try:
         draft = TableDraft.model_validate(table_fields)
         whole_table = inputs.table(draft.dataset)
-        table = derive_and_filter(
-            recode_columns(whole_table, draft.recode), draft.derive, draft.where
-        )
-        if draft.derive or draft.where:
+        table = draft.shaped(whole_table)
+        if draft.shapes_table:
             title = f"{len(table):,} of {len(whole_table):,} rows are used"
             shown.table = _first_rows(table, title)
         im = str(fields.get("im"))

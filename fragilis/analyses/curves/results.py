@@ -148,7 +148,11 @@ def _item_key(spec: CurveSpec, context: Context, demand: Quantity | None) -> str
     failure make another item. Its curves are then not damage states of the same structure.
     """
     shaping = context.provenance.shaping
-    key = shaping.model_dump(include={"derive", "where"}, exclude_none=True) if shaping else {}
+    key = (
+        shaping.model_dump(include={"extract", "derive", "where"}, exclude_none=True)
+        if shaping
+        else {}
+    )
     derived_headers = list(key.get("derive", ()))
     is_demand_derived = demand and Table.from_rows(derived_headers, []).find_columns(demand.name)
     if not is_demand_derived:

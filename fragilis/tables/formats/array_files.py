@@ -182,8 +182,28 @@ def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: Table
     return Arrays(variables, shown_format, skipped, warnings)
 
 
-def _load_in_subprocess(
+def read_nested_arrays(
     data: bytes, array_format: ArrayFormat, limits: TableLimits
+) -> tuple[NamedArrays, list[str]]:
+    """Read every array of a file under a path such as `frames/1/drift`, and name those it cannot."""
+    if array_format == "numpy":
+        stored = _load_numpy(data, "value", limits)
+        unread: list[str] = []
+    else:
+        stored, unread = _load_in_subprocess(data, array_format, limits, nested=True)
+    arrays = []
+    for path, values in _split_structured(stored, separator="/"):
+        if values.dtype.kind in _NUMBER_AND_TEXT_KINDS:
+            arrays.append((path, values))
+        else:
+            unread.append(path)
+    if not arrays:
+        raise InputError(f"The file holds no array. {_MATLAB_ADVICE}", code="no_numbers")
+    return arrays, list(map(clean_text, unread))
+
+
+def _load_in_subprocess(
+    data: bytes, array_format: ArrayFormat, limits: TableLimits, *, nested: bool = False
 ) -> tuple[NamedArrays, list[str]]:
     """Have `array_process` read a file. Return its arrays, and the names that it could not read."""
     if array_format == "parquet" and not PathFinder.find_spec("pyarrow"):
@@ -194,20 +214,22 @@ def _load_in_subprocess(
     failure = (
         f"The file is damaged, or does not hold arrays. {_MATLAB_ADVICE} You can also send CSV."
     )
-    output = run_reader("array_process.py", [array_format, limits.max_cells], data, failure)
+    output = run_reader("array_process.py", [array_format, limits.max_cells, nested], data, failure)
     first_line, _, npz = output.partition(b"\n")
     contents = json.loads(first_line)
     limits.check_cells(contents.get("cells", 0))
+    if nested:  # an array is then no column
+        limits = limits.model_copy(update={"max_columns": limits.max_rows})
     arrays = [values for _, values in _load_numpy(npz, "", limits)] if contents["names"] else []
     return list(zip(contents["names"], arrays, strict=True)), contents["unread"]
 
 
-def _split_structured(arrays: NamedArrays) -> NamedArrays:
+def _split_structured(arrays: NamedArrays, separator: str = ".") -> NamedArrays:
     """Replace each structured array by its fields, which are named `array.field`."""
     plain = []
     for label, values in arrays:
         for field in values.dtype.names or [""]:
-            plain.append((f"{label}.{field}", values[field]) if field else (label, values))
+            plain.append((label + separator + field, values[field]) if field else (label, values))
     return plain
 
 

@@ -17,6 +17,7 @@ import numpy as np
 
 _MAX_MEMORY_BYTES = 6 * 2**30
 _MAX_DEPTH = 6
+_MAX_TREE_DEPTH = 20
 
 Variables = Iterator[tuple[str, Any]]
 """Each variable's name with its array, or with None if it holds what no table can."""
@@ -58,16 +59,49 @@ def _join_cell_array(cells: list[Any]) -> Any:
     return matrix
 
 
-def _read_matlab(data: bytes, budget: _CellBudget) -> Variables:
+def _read_matlab(data: bytes, budget: _CellBudget, nested: bool) -> Variables:
     """Yield the variables of a MATLAB file in the format from before version 7.3."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatlabOpaque, loadmat, varmats_from_mat, whosmat
 
-    file: Any = io.BytesIO(data)  # scipy's stubs know only paths
-    for _, shape, _ in whosmat(file):
-        budget.spend(shape)
-    for name, value in loadmat(file).items():
-        if not name.startswith("__"):
-            yield from _walk_matlab_value(name, value, depth=0)
+    walk = _walk_matlab_tree if nested else _walk_matlab_value
+    variables: Any = varmats_from_mat(io.BytesIO(data))  # scipy's stubs know only paths
+    for _, file in variables:
+        with contextlib.suppress(TypeError):  # an object, such as a string, declares no shape
+            for _, shape, _ in whosmat(file):
+                budget.spend(shape)
+        for name, value in loadmat(file).items():
+            if isinstance(value, MatlabOpaque) and "s0" in (value.dtype.names or ()):
+                yield value["s0"].item().decode("latin-1"), None
+            elif not name.startswith("__"):
+                yield from walk(name, value, depth=0)
+
+
+def _walk_matlab_tree(path: str, value: Any, depth: int) -> Variables:
+    """Yield a variable or all that it holds, under paths such as `frames/1/drift`."""
+    if type(value) is not np.ndarray or depth > _MAX_TREE_DEPTH:
+        yield path, None
+    elif value.dtype.names:
+        for number, struct in enumerate(value.ravel(), 1):
+            place = _element_path(path, value.shape, number)
+            for field in value.dtype.names:
+                yield from _walk_matlab_tree(f"{place}/{field}", struct[field], depth + 1)
+    elif value.dtype == object:
+        cells = [cell if type(cell) is np.ndarray else None for cell in value.ravel()]
+        joined = _join_cell_array(cells) if np.squeeze(value).ndim < 2 else None
+        if joined is not None:
+            yield path, joined
+            return
+        for number, cell in enumerate(cells, 1):
+            yield from _walk_matlab_tree(_element_path(path, value.shape, number), cell, depth + 1)
+    else:
+        yield path, value
+
+
+def _element_path(path: str, shape: tuple[int, ...], number: int) -> str:
+    """Write the path of an array's element, with a step from 1 for each dimension that counts."""
+    places = np.unravel_index(number - 1, shape)
+    steps = [str(place + 1) for place, size in zip(places, shape, strict=True) if size > 1]
+    return "/".join([path, *steps])
 
 
 def _walk_matlab_value(name: str, value: Any, depth: int) -> Variables:
@@ -85,14 +119,16 @@ def _walk_matlab_value(name: str, value: Any, depth: int) -> Variables:
         yield name, value
 
 
-def _read_hdf5(data: bytes, budget: _CellBudget) -> Variables:
+def _read_hdf5(data: bytes, budget: _CellBudget, nested: bool) -> Variables:
     """Yield the datasets of an HDF5 file, which is also the format of MATLAB 7.3."""
     import h5py
 
     def read_dataset(node: Any, depth: int) -> Any:
         """Return a node's array, or None if it has none that is safe and can be a column."""
         # External and virtual storage would read other files of this machine.
-        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.shape:
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+            return None
+        if node.shape is None or not (node.shape or nested):
             return None
         if "MATLAB_object_decode" in node.attrs or depth > _MAX_DEPTH:
             return None
@@ -100,8 +136,8 @@ def _read_hdf5(data: bytes, budget: _CellBudget) -> Variables:
             return np.empty(0)
         budget.spend(node.shape)
         if h5py.check_string_dtype(node.dtype):
-            return node.asstr(errors="replace")[()].astype(str)
-        values = node[()]
+            return np.asarray(node.asstr(errors="replace")[()]).astype(str)
+        values = np.asarray(node[()])
         if data.startswith(b"MATLAB"):
             values = values.T  # MATLAB writes by column
         if h5py.check_ref_dtype(node.dtype):
@@ -125,8 +161,47 @@ def _read_hdf5(data: bytes, budget: _CellBudget) -> Variables:
             else:
                 yield prefix + name, read_dataset(node, depth=0)
 
+    def walk_tree(node: Any, path: str, depth: int) -> Variables:
+        """Yield a node's array or all that it holds, under paths such as `frames/1/drift`."""
+        budget.spend((1,))  # groups may hold each other
+        if depth > _MAX_TREE_DEPTH or node is None:
+            yield path, None
+        elif isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
+            for name in node:
+                if not name.startswith("#"):
+                    yield from walk_member(node, name, path, depth + 1)
+        else:
+            values = read_dataset(node, depth=0)
+            if values is None and holds_references(node):
+                for place, element in elements(node, path):
+                    yield from walk_tree(element, place, depth + 1)
+            else:
+                yield path, values
+
+    def walk_member(group: Any, name: str, path: str, depth: int) -> Variables:
+        """Yield what one member of a group holds. A struct array has a reference for each struct."""
+        is_own = isinstance(group.get(name, getlink=True), h5py.HardLink)
+        node = group[name] if is_own else None
+        if holds_references(node) and "MATLAB_class" not in node.attrs:
+            for place, element in elements(node, path):
+                yield from walk_tree(element, f"{place}/{name}", depth)
+        else:
+            yield from walk_tree(node, f"{path}/{name}".lstrip("/"), depth)
+
+    def holds_references(node: Any) -> bool:
+        """Tell whether a node is an array of references that lies in the file itself."""
+        is_inside = isinstance(node, h5py.Dataset) and not node.external and not node.is_virtual
+        return bool(is_inside and node.shape and h5py.check_ref_dtype(node.dtype))
+
+    def elements(node: Any, path: str) -> Iterator[tuple[str, Any]]:
+        """Yield the path and the node of each element of an array of references."""
+        budget.spend(node.shape)
+        references = node[()].T
+        for number, reference in enumerate(references.ravel(), 1):
+            yield _element_path(path, references.shape, number), file[reference]
+
     with h5py.File(io.BytesIO(data)) as file:
-        yield from walk_group(file, "", depth=0)
+        yield from walk_tree(file, "", depth=0) if nested else walk_group(file, "", depth=0)
 
 
 def _read_parquet(data: bytes, budget: _CellBudget) -> Variables:
@@ -149,20 +224,25 @@ def _read_parquet(data: bytes, budget: _CellBudget) -> Variables:
             yield name, np.array(["" if cell is None else str(cell) for cell in column.to_pylist()])
 
 
-def _convert(file_format: str, max_cells: int) -> None:
+def _convert(file_format: str, max_cells: int, nested: bool) -> None:
     """Read a MATLAB, HDF5 or Parquet file from standard input, and print its arrays.
 
     The output is one line of JSON, and then an npz of the arrays.
 
     The JSON has the `names` of those arrays, in their order, and the names of the `unread`
-    variables. If the file is above the limit, it has only the count of `cells` so far.
+    variables. If the file is above the limit, it has only the count of `cells` so far. With
+    `nested`, each name is a path, and each struct of an array has its own.
     """
-    read = {"matlab": _read_matlab, "hdf5": _read_hdf5, "parquet": _read_parquet}[file_format]
+    data = sys.stdin.buffer.read()
     budget = _CellBudget(max_cells)
+    if file_format == "parquet":
+        variables = _read_parquet(data, budget)
+    else:
+        variables = (_read_matlab if file_format == "matlab" else _read_hdf5)(data, budget, nested)
     contents: dict[str, Any] = {"names": [], "unread": []}
     arrays = []
     try:
-        for name, values in read(sys.stdin.buffer.read(), budget):
+        for name, values in variables:
             if values is None or values.dtype.hasobject:
                 contents["unread"].append(name)
             else:

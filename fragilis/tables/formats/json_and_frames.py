@@ -81,7 +81,7 @@ def read_json(text: str, limits: TableLimits) -> tuple[RawTable, str | None]:
         The table, and the name that the document gives it, if any.
     """
     try:
-        table, name, units = _unwrap(_parse_document(text))
+        table, name, units = _unwrap(parse_document(text))
         columns = _to_columns(table, limits)
         cells = [to_cells(values) for values in columns.values()]
     except RecursionError as error:
@@ -92,6 +92,16 @@ def read_json(text: str, limits: TableLimits) -> tuple[RawTable, str | None]:
     unit_cells = [units.get(header) or "" for header in columns]
     raw = RawTable(list(columns), unit_cells, cells, Reading(format="json"), [])
     return raw, clean_text(name)[:_MAX_NAME_LENGTH] if name else None
+
+
+def is_plain_table(document: Any) -> bool:
+    """Tell whether JSON has a form that only one table has: ours, pandas' or a list of rows."""
+    if isinstance(document, dict):
+        return "columns" in document and document.keys() <= {*_KEYS_BESIDE_COLUMNS, "data"}
+    return all(
+        isinstance(row, list) and not any(isinstance(cell, dict | list) for cell in row)
+        for row in document
+    )
 
 
 def _to_cell(value: Any) -> float | str:
@@ -122,7 +132,7 @@ def _unit_in_attrs(frame: pd.DataFrame, header: str) -> str:
     return ", ".join(parts)
 
 
-def _parse_document(text: str) -> Any:
+def parse_document(text: str) -> Any:
     """Parse one JSON document, or several on lines of their own as a list."""
     decoder = json.JSONDecoder(object_pairs_hook=_to_unique_dict, parse_constant=_refuse_constant)
     text = text.strip()

@@ -38,7 +38,7 @@ def split_head(lines: list[str], separator: str) -> list[Row]:
 
     Where blanks separate the cells, a column's name may itself hold blanks.
     """
-    rows = [_split_line(line, separator) for line in lines]
+    rows = [split_line(line, separator) for line in lines]
     if separator != BLANK:
         return rows
     width = usual_width(rows)
@@ -89,7 +89,7 @@ def is_unsplit(cell: str) -> bool:
     return not is_number(cell) and all(is_number(piece) for piece in pieces if piece)
 
 
-def _split_line(line: str, separator: str) -> Row:
+def split_line(line: str, separator: str) -> Row:
     """Split one line into cleaned cells, keeping what is in quotes together."""
     if separator == BLANK:
         cells = list(map(_unquote, _BLANK_SEPARATED_CELL.findall(line)))
@@ -107,7 +107,7 @@ def _unquote(cell: str) -> str:
 
 def _split_names(line: str, width: int) -> Row:
     """Split the header of blank-separated data in whichever way gives `width` names."""
-    tokens = _split_line(line, BLANK)
+    tokens = split_line(line, BLANK)
     with_units: Row = []
     for token in tokens:
         follows_name = bool(with_units) and not is_unit(with_units[-1] or "?")
@@ -116,7 +116,7 @@ def _split_names(line: str, width: int) -> Row:
         else:
             with_units.append(token)
     by_wide_gaps = [clean_text(name) for name in re.split(r" {2,}|\s*\t\s*", line.strip())]
-    by_commas = _split_line(line, ",")
+    by_commas = split_line(line, ",")
     for names in (with_units, by_wide_gaps, by_commas, tokens):
         if len(names) == width:
             return names
@@ -135,7 +135,7 @@ def _score_separator(
 
     Return None if it splits too few of them.
     """
-    rows = [_split_line(line, separator) for line in sample]
+    rows = [split_line(line, separator) for line in sample]
     rows = [row for row in rows if any(map(is_number, row))]
     if separator != BLANK:
         rows = [row for row in rows if len(row) > 1]
@@ -196,7 +196,7 @@ def _tabs_only_align(lines: list[str]) -> bool:
     filled_counts = set()
     widths = set()
     for line in lines:
-        row = _split_line(line, "\t")
+        row = split_line(line, "\t")
         filled_count = sum(map(bool, row))
         if filled_count > 1:
             filled_counts.add(filled_count)

@@ -62,7 +62,7 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Raw
         code="sheet_chosen",
         message=(
             f"The sheet {sheet!r} was read, out of {sheets}. To read another, give its name as "
-            "`sheet`. If there is one for each record or stripe, set `layout` to stacked."
+            "`sheet`. If there is one for each record or stripe, set `layout` to stacked or long."
         ),
         field="sheet",
         choices=book.sheets,

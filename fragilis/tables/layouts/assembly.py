@@ -17,7 +17,13 @@ from fragilis.tables.layouts.joining import join_side_by_side, stack_parts
 from fragilis.tables.layouts.matrices import unroll_matrices
 from fragilis.tables.layouts.matrix_headings import looks_like_levels
 from fragilis.tables.layouts.pairs import looks_paired, unroll_pairs
-from fragilis.tables.layouts.parts import Part, levels_in_names
+from fragilis.tables.layouts.parts import (
+    DOCUMENT_FILE,
+    HIDDEN_FILE,
+    Part,
+    levels_in_names,
+    name_columns,
+)
 from fragilis.tables.options import MATRIX_LAYOUTS, Layout, TableLimits, TableOptions
 from fragilis.tables.parsing.columns import finish_table
 from fragilis.tables.reader import UNUSED_BY_ARRAYS, decompress, read_sheets, read_table_file
@@ -25,10 +31,6 @@ from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Table
 
 _EXTENSION = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{0,6})?(\.gz)?$")
-_HIDDEN_FILE = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$)")
-_DOCUMENT_FILE = re.compile(
-    r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g|docx?|py|m|tcl)$", re.IGNORECASE
-)
 _MAX_ROWS_FOR_LAYOUT = 200
 _MIN_RISES_PER_FALL = 4
 _LAYOUT_DESCRIPTIONS = {
@@ -50,9 +52,9 @@ def assemble_table(
     """
     documents = []
     if len(files) > 1:
-        files = [(path, data) for path, data in files if not _HIDDEN_FILE.search(path)]
+        files = [(path, data) for path, data in files if not HIDDEN_FILE.search(path)]
     if len(files) > 1:
-        documents = [path for path, _ in files if _DOCUMENT_FILE.search(path)]
+        documents = [path for path, _ in files if DOCUMENT_FILE.search(path)]
         files = [(path, data) for path, data in files if path not in documents]
     if not files:
         raise InputError(
@@ -72,6 +74,7 @@ def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) 
 
     The option `layout` says how. Without it, they are joined side by side.
     """
+    parts = [name_columns(part, options.column_names) for part in parts]
     if options.layout is None and len(parts) == 1:
         return warn_of_evident_layout(parts[0].table)
     if options.layout in MATRIX_LAYOUTS:

@@ -17,6 +17,7 @@ from fragilis.tables.layouts.parts import (
     levels_in_names,
     rename_column,
     table_from_parts,
+    take_or_blank,
     unit_warnings,
 )
 from fragilis.tables.options import MATRIX_LAYOUTS
@@ -83,6 +84,35 @@ def stack_parts(parts: list[Part]) -> Table:
         columns.append(concatenate_columns(stack))
         warnings += unit_warnings(stack, sources)
     return table_from_parts(parts, columns, warnings)
+
+
+def stack_unlike_parts(parts: list[Part]) -> tuple[list[Column], list[Notice]]:
+    """Put the columns of tables one under another, with blanks where a table lacks a column."""
+    stacks: dict[str, dict[int, Column]] = {}
+    for k, part in enumerate(parts):
+        for name, column in _columns_by_name(part.table).items():
+            stacks.setdefault(name, {})[k] = column
+    part_of_row = np.repeat(np.arange(len(parts)), [len(part.table) for part in parts])
+    columns = []
+    warnings = []
+    gaps = []
+    for stack in stacks.values():
+        column = concatenate_columns(list(stack.values()))
+        warnings += unit_warnings(list(stack.values()), [parts[k].name for k in stack])
+        if len(stack) < len(parts):
+            has_column = np.isin(part_of_row, list(stack))
+            column = take_or_blank(column, np.where(has_column, np.cumsum(has_column) - 1, -1))
+            lacking = parts[part_of_row[has_column.argmin()]].name
+            count = pluralize(len(parts) - len(stack), "path")
+            gaps.append(f"{column.name!r} at {count} such as {lacking!r}")
+        columns.append(column)
+    if gaps:
+        message = (
+            f"The paths differ in their columns, so some cells are blank: {join_names(gaps, 3)}. "
+            "If they hold different quantities, those are now mixed. Keep one kind with `pattern`."
+        )
+        warnings.append(Notice(code="columns_differ", message=message, field="pattern"))
+    return columns, warnings
 
 
 def join_side_by_side(parts: list[Part]) -> Table:

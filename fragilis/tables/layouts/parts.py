@@ -6,13 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Ints
-from fragilis._util.text import join_names
+from fragilis._util.text import join_names, pluralize
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.tables.parsing.body import MAX_SKIPPED_LISTED
+from fragilis.tables.parsing.columns import finish_table, unfilled_column
 from fragilis.tables.parsing.numbers import parse_number
 from fragilis.tables.table import Column, Table
+
+HIDDEN_FILE = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$)")
+DOCUMENT_FILE = re.compile(
+    r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g|docx?|py|m|tcl)$", re.IGNORECASE
+)
 
 _RATIO_UNITS = ("rad", "m/m", "mm/mm", "in/in")
 _NUMBER_IN_NAME = re.compile(r"\d+(?:[.,p]\d+)?")
@@ -41,6 +47,42 @@ def rename_column(column: Column, header: str) -> Column:
     """Give a column a new header. It keeps its unit, unless the new header has one."""
     name, unit = split_header(header)
     return replace(column, name=name, header=header, unit=unit or column.unit, alias=None)
+
+
+def name_columns(part: Part, headers: list[str]) -> Part:
+    """Give the names of the option `columns`, if there are any, to a table without a header."""
+    if not headers:
+        return part
+    table = part.table
+    subject = repr(part.name)
+    if not part.lacks_header:
+        raise InputError(
+            f"The option `columns` is for files without a header, but {subject} has one: "
+            f"{join_names(repr(column.header) for column in table.columns)}. Leave `columns` out.",
+            code="unused_field",
+            field="columns",
+        )
+    if len(headers) != len(table.columns):
+        raise InputError(
+            f"The option `columns` has {pluralize(len(headers), 'name')}, but {subject} has "
+            f"{pluralize(len(table.columns), 'column')}. Give one name for each column, and leave "
+            "out files of other kinds with `pattern`.",
+            code="parts_differ",
+            field="columns",
+            other_fields=["pattern"],
+        )
+    columns = [
+        replace(unfilled_column(header), values=old.values, words=old.words, numeric=old.numeric)
+        for header, old in zip(headers, table.columns, strict=True)
+    ]
+    warnings = [each for each in table.warnings if each.code not in _WARNINGS_SETTLED_BY_LAYOUT]
+    return Part(part.name, finish_table(replace(table, columns=columns, warnings=warnings)))
+
+
+def take_or_blank(column: Column, rows: Ints) -> Column:
+    """Return a column of the given rows, with a blank wherever the row is -1."""
+    with_blank = replace(column, values=np.append(column.values, np.nan))
+    return with_blank.take(rows)
 
 
 def label_column(name: str, labels: list[str], label_indices: Ints) -> Column:

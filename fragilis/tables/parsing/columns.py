@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -178,6 +179,12 @@ def _clean_header(raw_header: str) -> str:
             code="column_name_too_long",
         )
     return header
+
+
+@lru_cache(4096)
+def unfilled_column(header: str) -> Column:
+    """Make a column with the name and the unit that a header gives, and no cells."""
+    return _empty_column(0, _clean_header(header), "", "")
 
 
 def _empty_column(index: int, header: str, unit_cell: str, alias: str) -> Column:
