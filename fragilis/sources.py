@@ -21,7 +21,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from fragilis._util.lazy import LazyImports
-from fragilis._util.text import join_names
+from fragilis._util.text import count_shared_start, join_names
 from fragilis.errors import InputError, LimitError
 from fragilis.exchange import hazards, markup
 from fragilis.exchange.incore import read_incore
@@ -42,6 +42,7 @@ from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.layouts.assembly import assemble_table, part_name, warn_of_evident_layout
 from fragilis.tables.layouts.flattening.advice import (
     error_with_flattening_advice,
+    with_extraction_advice,
     with_flattening_advice,
 )
 from fragilis.tables.layouts.flattening.long_table import flatten_files
@@ -138,7 +139,7 @@ def read_table(files: list[File], options: TableOptions, limits: TableLimits) ->
     """Read files as one table, whatever else they might be taken for."""
     limits.check_bytes(sum(len(data) for _, data in files))
     if options.flattens:
-        table = flatten_files(list_unpacked(files, limits), options, limits)
+        table = with_extraction_advice(flatten_files(list_unpacked(files, limits), options, limits))
     elif options.layout:
         table = assemble_table(unpack_zips(files, limits), options, limits)
     else:
@@ -206,15 +207,20 @@ def load_files(paths: Paths, options: Mapping[str, Any] | None = None) -> list[F
         return [(file.name, load_bytes(file, TableLimits())) for file in files]
 
     # The name of the folder that holds them all is kept, since a pattern may start with it.
-    whole_paths = [Path(os.path.abspath(file)) for file in files]
-    folders = [Path(os.path.abspath(path if path.is_dir() else path.parent)) for path in given]
-    top = Path(*os.path.commonprefix([folder.parts for folder in folders]))
+    whole_paths = list(map(_absolute, files))
+    folders = [_absolute(path if path.is_dir() else path.parent).parts for path in given]
+    top = Path(*folders[0][: count_shared_start(folders)])
     is_one_file = len(given) == 1 and not given[0].is_dir()
     start = top if is_one_file else top.parent
     return [
         (whole.relative_to(start).as_posix(), load_bytes(file, TableLimits()))
         for file, whole in zip(files, whole_paths, strict=True)
     ]
+
+
+def _absolute(path: Path) -> Path:
+    """Make a path absolute and without `..`, but keep the names of any links in it."""
+    return Path(os.path.normpath(path.absolute()))
 
 
 def _files_at(paths: list[Path], glob: str) -> list[Path]:

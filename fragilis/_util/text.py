@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
 """The ASCII character for each of the full-width forms that East Asian keyboards type."""
@@ -32,6 +32,16 @@ def normalize_name(name: str) -> str:
 def name_stem(name: str) -> str:
     """Return what numbered names share: `Sa`, `Sa_2` and `Sa.3` all give `sa`."""
     return re.sub(r"[\d.]", "", normalize_name(name))
+
+
+def count_shared_start(sequences: Iterable[Sequence[str]]) -> int:
+    """Count the first items that all sequences share, such as the folders of some paths."""
+    count = 0
+    for items in zip(*sequences, strict=False):
+        if len(set(items)) > 1:
+            break
+        count += 1
+    return count
 
 
 def join_names(items: Iterable[object], most: int = 8) -> str:

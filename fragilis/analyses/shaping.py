@@ -1,4 +1,4 @@
-"""Extracted and derived columns, and filters: the one step between a dataset's table and any kind."""
+"""New columns and filters: the one step between a dataset's table and any kind."""
 
 import contextlib
 import re

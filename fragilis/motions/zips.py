@@ -46,7 +46,7 @@ def unpack_zips(files: list[File], limits: TableLimits) -> list[File]:
 
 
 def list_unpacked(files: list[File], limits: TableLimits) -> list[LazyFile]:
-    """List the files and those in their zips, each of which is unpacked only when it is asked for."""
+    """List the files and those in their zips, each unpacked only when it is asked for."""
     total_bytes = 0
     file_count = 0
 

@@ -35,7 +35,7 @@ _PDF_SIGNATURE = b"%PDF"
 _BEFORE_JSON = re.compile(rb'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[\]{])')
 _MARKUP_START = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
-_UNUSED_BY_WORKBOOKS = ("separator", "encoding")
+UNUSED_BY_WORKBOOKS = ("separator", "encoding")
 _UNUSED_BY_FRAMES = ("sheet", "separator", "encoding", "header_row")
 UNUSED_BY_JSON = ("sheet", "separator", "header_row")
 UNUSED_BY_ARRAYS = (*_UNUSED_BY_FRAMES, "decimal")
@@ -73,7 +73,7 @@ def read_sheets(data: bytes, options: ReadOptions, limits: TableLimits) -> dict[
     """Read every table of a workbook, by sheet name. Any other kind of file gives no tables."""
     if not data.startswith(WORKBOOK_SIGNATURES):
         return {}
-    options.refuse_unused("a workbook", _UNUSED_BY_WORKBOOKS)
+    options.refuse_unused("a workbook", UNUSED_BY_WORKBOOKS)
     return read_every_sheet(data, options, limits)
 
 
@@ -120,7 +120,7 @@ def _read_bytes(data: bytes, options: ReadOptions, limits: TableLimits, array_na
         options.refuse_unused("arrays", UNUSED_BY_ARRAYS)
         return array_files.read_arrays(data, array_format, array_name, limits).to_table(limits)
     if data.startswith(WORKBOOK_SIGNATURES):
-        options.refuse_unused("a workbook", _UNUSED_BY_WORKBOOKS)
+        options.refuse_unused("a workbook", UNUSED_BY_WORKBOOKS)
         return build_table(read_workbook(data, options, limits), options.decimal_mark)
     if data.startswith(_PICKLE_SIGNATURES):
         raise InputError(

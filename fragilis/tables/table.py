@@ -211,7 +211,8 @@ class Table:
         if word[0] + word[-1] in ("[]", "()", "{}"):
             raise InputError(
                 f"Column {column.name!r} holds lists, not single numbers: {example}. Make a "
-                "column with one number for each run, or read the file again with `layout` set to long.",
+                "column with one number for each run, or read the file again with `layout` set "
+                "to long.",
                 code="column_not_numeric",
                 column=column.name,
             )

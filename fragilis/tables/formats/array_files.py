@@ -185,7 +185,7 @@ def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: Table
 def read_nested_arrays(
     data: bytes, array_format: ArrayFormat, limits: TableLimits
 ) -> tuple[NamedArrays, list[str]]:
-    """Read every array of a file under a path such as `frames/1/drift`, and name those it cannot."""
+    """Read a file's arrays under paths such as `frames/1/drift`, and name the unreadable ones."""
     if array_format == "numpy":
         stored = _load_numpy(data, "value", limits)
         unread: list[str] = []

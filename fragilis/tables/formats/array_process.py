@@ -179,9 +179,9 @@ def _read_hdf5(data: bytes, budget: _CellBudget, nested: bool) -> Variables:
                 yield path, values
 
     def walk_member(group: Any, name: str, path: str, depth: int) -> Variables:
-        """Yield what one member of a group holds. A struct array has a reference for each struct."""
+        """Yield what a group's member holds. A struct array has a reference for each struct."""
         is_own = isinstance(group.get(name, getlink=True), h5py.HardLink)
-        node = group[name] if is_own else None
+        node: Any = group[name] if is_own else None
         if holds_references(node) and "MATLAB_class" not in node.attrs:
             for place, element in elements(node, path):
                 yield from walk_tree(element, f"{place}/{name}", depth)

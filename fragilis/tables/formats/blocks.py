@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fragilis.measures.units import is_unit
 from fragilis.tables.formats.separators import BLANK, SEPARATORS, find_separator, split_line
 from fragilis.tables.options import ReadOptions
 from fragilis.tables.parsing.header import MAX_HEAD_ROWS, Row, is_comment, strip_comment_marker
@@ -108,7 +109,9 @@ def _titles_and_header(heading: list[str], separator: str) -> tuple[list[str], l
     header = []
     for number, line in enumerate(heading, 1):
         row = [cell for cell in split_line(line, separator) if cell]
-        if _is_title(row, separator) or (is_comment(row) and number < len(heading)):
+        is_units = bool(header) and all(map(is_unit, row))
+        is_remark = is_comment(row) and number < len(heading)
+        if not is_units and (is_remark or _is_title(row, separator)):
             titles.append(strip_comment_marker(" ".join(row)))
         else:
             header.append(line)

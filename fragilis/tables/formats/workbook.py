@@ -3,7 +3,9 @@
 import io
 import json
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -74,18 +76,24 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Raw
 def read_every_sheet(data: bytes, options: ReadOptions, limits: TableLimits) -> dict[str, Table]:
     """Read each visible sheet that holds numbers, or only the one that the options name."""
     book = _load_workbook(data, options.sheet, limits, read_all=True)
-    tables = {}
-    for sheet in book.rows:
-        try:
-            tables[sheet] = build_table(_read_sheet(book, sheet, options), options.decimal_mark)
-        except InputError as error:
-            raise error_in(f"Sheet {sheet!r}", error) from error
+    tables = {sheet: _sheet_table(book, sheet, options) for sheet in book.rows}
     skipped = [repr(sheet) for sheet in book.filled_sheets if sheet not in tables]
     if skipped:
         message = f"These sheets hold no table of numbers, and were skipped: {join_names(skipped)}."
         for table in tables.values():
             table.warnings.append(Notice(code="sheets_skipped", message=message))
     return tables
+
+
+def list_sheets(
+    data: bytes, options: ReadOptions, limits: TableLimits
+) -> dict[str, Callable[[], Table] | None]:
+    """Return a function that reads each sheet, or None for one that is hidden or has no numbers."""
+    book = _load_workbook(data, options.sheet, limits, read_all=True)
+    return {
+        sheet: partial(_sheet_table, book, sheet, options) if sheet in book.rows else None
+        for sheet in (book.sheets if options.sheet is None else book.rows)
+    }
 
 
 def read_sheet_rows(data: bytes, limits: TableLimits) -> dict[str, SheetRows]:
@@ -129,6 +137,14 @@ def _load_workbook(
     return _Workbook(
         reply["sheets"], reply["filled"], reply["rows"], reply["merged"], reply["percent"]
     )
+
+
+def _sheet_table(book: _Workbook, sheet: str, options: ReadOptions) -> Table:
+    """Read one of several sheets as a table, and name it in any error."""
+    try:
+        return build_table(_read_sheet(book, sheet, options), options.decimal_mark)
+    except InputError as error:
+        raise error_in(f"Sheet {sheet!r}", error) from error
 
 
 def _read_sheet(book: _Workbook, sheet: str, options: ReadOptions) -> RawTable:

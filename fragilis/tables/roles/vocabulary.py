@@ -189,6 +189,11 @@ def is_fractile_name(name: str) -> bool:
     return bool(_FRACTILE.fullmatch(name))
 
 
+def is_record_name(name: str) -> bool:
+    """Say whether a name is a word for a record or an earthquake."""
+    return RECORD.names(name) or EARTHQUAKE.names(name)
+
+
 def is_im_name(name: str) -> bool:
     """Say whether a name is that of an IM, or a general word for one such as `level`."""
     measure = IntensityMeasure.parse(name)

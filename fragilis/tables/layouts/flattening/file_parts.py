@@ -12,7 +12,7 @@ from fragilis.tables.formats import array_files, recorders
 from fragilis.tables.formats.blocks import split_blocks
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.json_and_frames import is_plain_table, parse_document
-from fragilis.tables.formats.workbook import WORKBOOK_SIGNATURES
+from fragilis.tables.formats.workbook import WORKBOOK_SIGNATURES, list_sheets
 from fragilis.tables.layouts.flattening.findings import Findings
 from fragilis.tables.layouts.flattening.leaves import Unroller, find_leaves
 from fragilis.tables.layouts.flattening.trees import (
@@ -28,8 +28,8 @@ from fragilis.tables.parsing.columns import RawTable, build_table
 from fragilis.tables.reader import (
     UNUSED_BY_ARRAYS,
     UNUSED_BY_JSON,
+    UNUSED_BY_WORKBOOKS,
     find_json,
-    read_sheets,
     read_table_file,
 )
 from fragilis.tables.table import Column, Format, Reading, Table
@@ -81,13 +81,11 @@ class FileReader:
         elif array_format:
             yield from self._read_whole("", data)
         elif data.startswith(WORKBOOK_SIGNATURES):
-            for sheet, table in read_sheets(data, self.options, self.limits).items():
-                if self._takes(sheet):
-                    yield Part(sheet, table)
+            yield from self._read_workbook(data)
         elif self._has_no_options() and recorders.is_recorder_file(data):
             yield from self._read_recorder(data)
         else:
-            yield from self._read_text(data)
+            yield from self._read_text(self._without_unended_line(data))
 
     def _has_no_options(self) -> bool:
         """Tell whether the user has left it to the reader to find how the text is written."""
@@ -110,6 +108,25 @@ class FileReader:
         """Read a file or a block as the one table that it is."""
         if self._takes(inner_path):
             yield Part(inner_path, read_table_file(data, self.options, self.limits))
+
+    def _read_workbook(self, data: bytes) -> Iterator[Part]:
+        """Read each wanted sheet, and note those that are hidden or have no numbers."""
+        self.options.refuse_unused("a workbook", UNUSED_BY_WORKBOOKS)
+        for sheet, read in list_sheets(data, self.options, self.limits).items():
+            if not self._takes(sheet):
+                continue
+            if read is None:
+                self.findings.unread_sheets.append(join_path(self.path, sheet))
+            else:
+                yield Part(sheet, read())
+
+    def _without_unended_line(self, data: bytes) -> bytes:
+        """Remove the last line of a history with a header, if it alone lacks a line break."""
+        is_suspect = self.options.reduce and data[-1:] in b"+-.0123456789eE" and b"\n" in data
+        if not (is_suspect and self.is_wanted("") and self.should_end_line()):
+            return data
+        self.findings.cut_off.append(self.path)
+        return data[: data.rfind(b"\n") + 1]
 
     def _read_recorder(self, data: bytes) -> Iterator[Part]:
         """Read a file that starts with bare numbers, without a last line that is cut off."""
@@ -181,8 +198,7 @@ class FileReader:
             with_keys = find_leaves(tree, keys_in_path=True)
             leaves = with_keys if any(self.is_wanted(leaf.path) for leaf in with_keys) else leaves
         check_path_count(len(leaves))
-        numbers_rows = self.options.reduce is None
-        unroller = Unroller(self.path, self.limits, self.findings, numbers_rows)
+        unroller = Unroller(self.path, self.limits, self.findings, self.options.reduce)
         cell_count = 0
         for leaf in leaves:
             if not self._takes(leaf.path):

@@ -15,6 +15,7 @@ class Findings:
     unmatched: list[str] = field(default_factory=list)
     not_data: list[str] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
+    unread_sheets: list[str] = field(default_factory=list)
     empty: list[str] = field(default_factory=list)
     cut_off: list[str] = field(default_factory=list)
     ended_early: list[str] = field(default_factory=list)
@@ -23,6 +24,7 @@ class Findings:
     guessed_axes: list[str] = field(default_factory=list)
     with_gaps: list[str] = field(default_factory=list)
     varying_text: list[str] = field(default_factory=list)
+    merged_runs: list[str] = field(default_factory=list)
 
     def warnings(self) -> list[Notice]:
         """Make one warning of each kind of finding, with its count and a few examples."""
@@ -55,6 +57,12 @@ _MESSAGES = {
         "The pattern does not match {count} that could not be read either: {examples}. If any "
         "holds runs, the curves lack them. Upload one alone to see what is wrong with it.",
     ),
+    "unread_sheets": (
+        "sheets_skipped",
+        "sheet",
+        "The table leaves out {count} that the workbook hides, or in which it has no numbers: "
+        "{examples}. If any should hold runs, the curves lack them. Check those sheets.",
+    ),
     "empty": (
         "empty_paths",
         "path",
@@ -71,7 +79,7 @@ _MESSAGES = {
         "output_cut_off",
         "path",
         "The output ends earlier than that of like runs at {count}: {examples}. The solver may "
-        "have stopped before the peak, so those demands may be too low. Check how those runs ended.",
+        "have stopped before the peak, so those demands may be too low. Check how they ended.",
     ),
     "misfits": (
         "arrays_skipped",
@@ -98,8 +106,15 @@ _MESSAGES = {
         "Some values are blank or NaN at {count}: {examples}. The statistic is that of the other "
         "values, which is too low if the solver diverged there. Check how those runs ended.",
     ),
+    "merged_runs": (
+        "runs_merged",
+        "path",
+        "The record or the IM changes from row to row at {count}, so `reduce` has merged several "
+        "runs into one: {examples}. The curves would be wrong. Leave `reduce` out, and give the "
+        "job `worst_of` or `derive` instead.",
+    ),
     "varying_text": (
-        "text_not_reduced",
+        "runs_merged",
         "path",
         "A column of text changes from row to row at {count}, so `reduce` left it blank: "
         "{examples}. If it tells runs apart, they were merged into one. Leave `reduce` out then.",

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.tables.formats.array_files import describe_array
 from fragilis.tables.layouts.flattening.findings import Findings
+from fragilis.tables.layouts.flattening.reduction import reduce_values
 from fragilis.tables.layouts.flattening.trees import Tree, join_path
-from fragilis.tables.options import TableLimits
+from fragilis.tables.options import Reduction, TableLimits
 from fragilis.tables.parsing.column_types import Cells
 from fragilis.tables.parsing.numbers import is_number
 
@@ -91,8 +92,8 @@ class Unroller:
     file_path: str
     limits: TableLimits
     findings: Findings
-    numbers_rows: bool
-    """Whether to add columns that number the items of lists and the rows of matrices."""
+    reduction: Reduction | None
+    """The statistic that will make one row of each leaf, whose items then need not pair up."""
     _used_keys: set[str] = field(default_factory=set)
     _misfits: list[tuple[str, str, tuple[int, ...]]] = field(default_factory=list)
     """The key, the path and the shape of each of the leaves' own lists that did not fit."""
@@ -100,6 +101,7 @@ class Unroller:
 
     def columns_of(self, leaf: Leaf) -> _Arrays:
         """Give a leaf a row for each cell of its largest array, and repeat the rest to fit."""
+        leaf = self._reduced_if_uneven(leaf)
         shape = self._common_shape(leaf)
         self.limits.check_shape(math.prod(shape), len(leaf.own) + len(leaf.inherited))
         fitted: _Arrays = {}
@@ -140,6 +142,18 @@ class Unroller:
         paths = [path for _, path, _ in self._misfits]
         self.findings.misfits += [join_path(self.file_path, path) for path in unused + paths]
 
+    def _reduced_if_uneven(self, leaf: Leaf) -> Leaf:
+        """Reduce a leaf's lists of numbers one by one, if that is asked for and they differ."""
+        lists = {key: a for key, a in leaf.own.items() if a.ndim == 1 and a.dtype != object}
+        if self.reduction is None or len({array.size for array in lists.values()}) < 2:
+            return leaf
+        path = join_path(self.file_path, leaf.path)
+        self.findings.uneven_lists.append(path)
+        if any(np.isnan(array).any() for array in lists.values()):
+            self.findings.with_gaps.append(path)
+        reduced = {key: np.array(reduce_values(a, self.reduction)) for key, a in lists.items()}
+        return replace(leaf, own=leaf.own | reduced)
+
     def _common_shape(self, leaf: Leaf) -> tuple[int, ...]:
         """Return the shape that most of a leaf's arrays with the most dimensions have."""
         most_dimensions = max((array.ndim for array in leaf.own.values()), default=0)
@@ -151,7 +165,7 @@ class Unroller:
         return ranked[0][0] if ranked else ()
 
     def _align(self, array: Cells, shape: tuple[int, ...], path: str) -> Cells | None:
-        """Give an array the dimensions along which it runs in a shape, or None if there are none."""
+        """Give an array the dimensions along which it runs in a shape, or return None."""
         if array.shape in (shape, ()):
             return array
         if array.ndim > 1:
@@ -171,7 +185,7 @@ class Unroller:
 
     def _row_numbers(self, fitted: _Arrays, shape: tuple[int, ...]) -> _Arrays:
         """Number the places along each dimension that no list of its own labels."""
-        if not self.numbers_rows or not shape:
+        if self.reduction or not shape:
             return {}
         if len(shape) == 1:
             is_only_list = sum(cells.ndim for cells in fitted.values()) == 1
@@ -189,6 +203,8 @@ def _uneven_lists(fault: str, arrays: list[str]) -> InputError:
     """Make the error for lists that should be the columns of one table but differ in length."""
     return InputError(
         f"The lists differ in length, so their values cannot be paired: {fault}, such as "
-        f"{join_names(arrays, 4)}. Give them one length, with null or NaN in the gaps.",
+        f"{join_names(arrays, 4)}. Give them one length, with null or NaN in the gaps, or set "
+        "`reduce` to take one number from each.",
         code="uneven_rows",
+        field="reduce",
     )

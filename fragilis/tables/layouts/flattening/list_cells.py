@@ -22,7 +22,7 @@ _BRACKETS = ("[]", "()", "{}")
 
 
 def parse_list(cell: str) -> list[float] | None:
-    """Read a cell as a list of numbers, as Python, NumPy, MATLAB or JSON writes it, if it is one."""
+    """Read a list of numbers as Python, NumPy, MATLAB or JSON writes it, or return None."""
     text = _NUMPY_WRAPPER.sub(r"\1", cell) if cell.endswith((")", "]")) else cell
     if text[:1] + text[-1:] not in _BRACKETS:
         return None
@@ -49,7 +49,7 @@ def holds_lists(column: Column) -> bool:
 def open_lists(
     table: Table, path: str, reduction: Reduction | None, limits: TableLimits, findings: Findings
 ) -> Table:
-    """Give each item of a table's lists a row, or with `reduction` put its statistic in each cell."""
+    """Give each item of a table's lists a row, or replace each list by its statistic."""
     lists = {k: _read_lists(table, c) for k, c in enumerate(table.columns) if holds_lists(c)}
     lengths = {k: np.array([cell.size for cell in cells]) for k, cells in lists.items()}
     for k, counts in lengths.items():
@@ -77,7 +77,7 @@ def open_lists(
         for k, cells in lists.items()
     }
     columns = _with_values(table.take(rows).columns, values)
-    columns.insert(min(lists), Column(ITEM_COLUMN, None, ITEM_COLUMN, items))
+    columns.insert(min(lists), Column(ITEM_COLUMN, None, ITEM_COLUMN, items.astype(float)))
     return Table(columns, table.reading, table.warnings)
 
 

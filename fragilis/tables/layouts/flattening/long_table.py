@@ -1,6 +1,5 @@
 """Making the long table: reading each wanted path, reducing it, and stacking them all."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fragilis._util.text import join_names, normalize_name, pluralize
+from fragilis._util.text import count_shared_start, join_names, normalize_name, pluralize
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import Notice
 from fragilis.tables.layouts.flattening.file_parts import FileReader, check_path_count
@@ -69,7 +68,7 @@ class _Flattener:
             raise self._nothing_read()
         if self.pattern is None and self.options.reduce is None:
             parts = join_lookups(parts)
-        if self.options.reduce is None:
+        if self.options.reduce is None and self.options.columns is None:
             parts = [replace(part, table=unroll_record_columns(part.table)) for part in parts]
 
         paths = [part.name for part in parts]
@@ -97,7 +96,7 @@ class _Flattener:
     @cached_property
     def _common_folders(self) -> int:
         """The number of folders that hold all of the files, which a pattern may leave out."""
-        return len(os.path.commonprefix([path.split("/")[:-1] for path, _ in self._data_files]))
+        return count_shared_start(path.split("/")[:-1] for path, _ in self._data_files)
 
     @cached_property
     def _most_end_lines(self) -> bool:
@@ -145,7 +144,7 @@ class _Flattener:
         return parts
 
     def _read_or_skip(self, path: str, load: Callable[[], bytes]) -> list[Part]:
-        """Read one file. If it is faulty, the upload is refused unless the pattern leaves it out."""
+        """Read one file. A fault in it refuses the upload, unless the pattern leaves it out."""
         if len(self._data_files) == 1:
             return self._read_file(path, "", load)
         if self.pattern and not self._match(path) and not self._may_match_inside(path):
@@ -227,8 +226,9 @@ class _Flattener:
         if not all(path in self.extents for path in paths):
             return
         extents = [self.extents[path] for path in paths]
-        labellings = [field.names() for field in fields]
-        labellings = labellings or [[path.partition("/")[0] for path in paths]]
+        labellings = {field.name: field.names() for field in fields}
+        folders = [path.split("/")[: self._common_folders + 1][-1] for path in paths]
+        labellings = labellings or {"folder": folders}
         early = {paths[k] for k in find_early_ends(extents, labellings)}
         self.findings.ended_early += sorted(early - set(self.findings.cut_off))
 
@@ -260,11 +260,12 @@ class _Flattener:
         return notes
 
     def _nothing_read(self) -> InputError:
-        """Make the error for an upload in which the pattern matches nothing, or nothing has data."""
+        """Make the error for a pattern that matches nothing, or for an upload without data."""
         skipped = [path or self.files[0][0] for path in self.findings.unmatched]
         skipped += self.findings.unreadable
-        if self.findings.empty or not skipped:
-            empty = self.findings.empty or [path for path, _ in self.files]
+        empty = self.findings.empty + self.findings.unread_sheets
+        if empty or not skipped:
+            empty = empty or [path for path, _ in self.files]
             return InputError(
                 f"There are no numbers at any of the {pluralize(len(empty), 'path')} that were "
                 f"read: {join_names(map(repr, empty), 3)}. Check that the solver has written them.",

@@ -16,7 +16,7 @@ from fragilis.tables.layouts.parts import (
     take_or_blank,
     unit_warnings,
 )
-from fragilis.tables.roles.vocabulary import EARTHQUAKE, RECORD, is_im_name
+from fragilis.tables.roles.vocabulary import is_im_name, is_record_name
 from fragilis.tables.table import Column, Table
 
 _MIN_RECORD_COLUMNS = 5
@@ -56,23 +56,18 @@ def join_lookups(parts: list[Part]) -> list[Part]:
 def unroll_record_columns(table: Table) -> Table:
     """Give each cell a row, if a table has a column for each record, such as `GM1` to `GM40`."""
     family = _numbered_columns(table)
-    if len(family) < _MIN_RECORD_COLUMNS:
+    if len(family) < _MIN_RECORD_COLUMNS or len({column.unit for column in family}) > 1:
         return table
     stem = name_stem(family[0].name)
     is_abbreviation = 0 < len(stem) <= _MAX_ABBREVIATION_LENGTH and not is_im_name(stem)
-    if _names_records(stem):
+    if is_record_name(stem):
         return _unroll(table, family, "record")
     return _unroll(table, family, "column") if is_abbreviation else table
 
 
-def _names_records(name: str) -> bool:
-    """Tell whether a name is a word for a record or an earthquake."""
-    return RECORD.names(name) or EARTHQUAKE.names(name)
-
-
 def _numbered_columns(table: Table) -> list[Column]:
     """Return the last columns if they differ only in a number, and no column names the records."""
-    if any(_names_records(column.name) for column in table.columns):
+    if any(is_record_name(column.name) for column in table.columns):
         return []
     stem = name_stem(table.columns[-1].name)
     family = []
@@ -94,8 +89,8 @@ def _unroll(table: Table, family: list[Column], label: str) -> Table:
         rename_column(concatenate_columns(family), "value"),
     ]
     message = (
-        f"The {len(family):,} columns from {names[0]!r} to {names[-1]!r} were put one under another "
-        f"as 'value', and the column {label!r} names them."
+        f"The {len(family):,} columns from {names[0]!r} to {names[-1]!r} were put one under "
+        f"another as 'value', and the column {label!r} names them."
     )
     note = Notice(code="columns_unrolled", message=message)
     return Table(columns, table.reading, [*table.warnings, *unit_warnings(family, names), note])
@@ -125,7 +120,7 @@ def _join_by_key(table: Table, lookup: Part) -> Table | None:
 
 
 def _join_to_columns(table: Table, lookup: Part) -> Table | None:
-    """Join a table with a row for each record to one with a column for each, by name or by order."""
+    """Join a row for each record to a table with a column for each, by name or by order."""
     numeric = {column.name: column for column in table.columns if column.numeric}
     for key in lookup.table.columns:
         labels = key.names()

@@ -1,27 +1,35 @@
-"""Proposing patterns from the paths of an upload."""
+"""Proposing patterns from the paths of an upload, or from the names in a column."""
 
-import os
 import re
 from collections import defaultdict
+from dataclasses import dataclass, field
 
+from fragilis._util.text import count_shared_start
 from fragilis.errors import InputError
 from fragilis.tables.patterns import Pattern
-from fragilis.tables.roles.vocabulary import EARTHQUAKE, RECORD, is_im_name
+from fragilis.tables.roles.vocabulary import STEP, is_im_name, is_record_name
 
 _TOKEN = re.compile(r"\d+(?:[.,p]\d+)?|[^\W\d_]+|.", re.DOTALL)
+_AROUND_LAST_FRACTION = re.compile(r"(.*\D|)(\d+[.,p]\d+)(.*)", re.DOTALL)
+_LAST_WORD = re.compile(r"([^\W\d_]+)[^\w{}]*_?$")
+_UNIT_AFTER_NUMBER = re.compile(r"(?<=\0) ?g(?![^\W_])")
 _NUMBER = "0"
 """What stands for any number in the shape of a name."""
 _MAX_PROPOSALS = 8
 _MIN_RECORDS = 4
 """Fewer different words than this in the names of files or sheets are taken for quantities."""
-_MAX_PATHS_CHECKED = 200
+_MAX_ABBREVIATION_LENGTH = 2
+_MAX_NAME_LENGTH = 400
+_MAX_NAMES_CHECKED = 200
+_MIN_SHARE_WITH_LEVEL = 0.5
 
 
 def propose_patterns(paths: list[str]) -> list[str]:
     """Propose patterns that tell the paths apart by their fields, the likeliest first."""
     by_depth = defaultdict(list)
     for path in paths:
-        by_depth[path.count("/")].append(path)
+        if len(path) <= _MAX_NAME_LENGTH:
+            by_depth[path.count("/")].append(path)
     usual = max(by_depth.values(), key=len, default=[])
     by_last_step = defaultdict(list)
     for path in usual:
@@ -31,8 +39,25 @@ def propose_patterns(paths: list[str]) -> list[str]:
     has_folders = len({path.rpartition("/")[0] for path in usual}) > 1
     are_quantities = has_folders or len(families) < _MIN_RECORDS
     groups = [*families[:_MAX_PROPOSALS], usual] if are_quantities else [usual]
+    if _differ_in_last_fraction([path.rpartition("/")[2] for path in usual]):
+        groups.insert(0, usual)
     proposals = (_pattern_of(group) for group in groups if len(group) > 1)
     return list(dict.fromkeys(filter(None, proposals)))
+
+
+def propose_for_names(names: list[str]) -> str | None:
+    """Propose a pattern for different names, such as load cases, if most of them hold a level."""
+    short = [name for name in names if len(name) <= _MAX_NAME_LENGTH and "/" not in name]
+    with_level = list(filter(_AROUND_LAST_FRACTION.fullmatch, short))
+    if len(with_level) <= max(_MIN_SHARE_WITH_LEVEL * len(names), 1):
+        return None
+    pattern = _pattern_of(with_level)
+    return pattern if pattern and has_level(pattern) else None
+
+
+def has_level(pattern: str) -> bool:
+    """Tell whether one of a proposed pattern's fields is named for an IM."""
+    return any(map(is_im_name, Pattern.parse(pattern, "pattern").headers))
 
 
 def _shape(name: str) -> list[str]:
@@ -40,57 +65,103 @@ def _shape(name: str) -> list[str]:
     return [_NUMBER if token[0].isdigit() else token for token in _TOKEN.findall(name)]
 
 
+def _differ_in_last_fraction(names: list[str]) -> bool:
+    """Tell whether the names are all alike after a number with decimals, and differ before it."""
+    splits = [split for name in names if (split := _AROUND_LAST_FRACTION.fullmatch(name))]
+    starts = {tuple(_shape(split[1])) for split in splits}
+    ends = {tuple(_shape(split[3])) for split in splits}
+    return len(splits) == len(names) and len(ends) == 1 and len(starts) > 2
+
+
 def _pattern_of(paths: list[str]) -> str | None:
-    """Write the pattern of paths of one depth, or return None if it would not match them."""
-    taken: list[str] = []
+    """Write the pattern of paths of one depth, or return None if it would give nothing of use."""
+    writer = _PatternWriter()
     steps = zip(*(path.split("/") for path in paths), strict=True)
-    text = "/".join(_pattern_of_step(sorted(set(names)), taken) for names in steps)
+    text = "/".join(writer.write_step(sorted(set(names))) for names in steps)
+    only_counts = all(re.fullmatch(r"[^{]*|\{number[_\d]*\}", step) for step in text.split("/"))
     try:
         pattern = Pattern.parse(text, "pattern")
     except InputError:
         return None
-    return text if taken and all(map(pattern.match, paths[:_MAX_PATHS_CHECKED])) else None
+    return None if only_counts or not all(map(pattern.match, paths[:_MAX_NAMES_CHECKED])) else text
 
 
-def _pattern_of_step(names: list[str], taken: list[str]) -> str:
-    """Write the pattern of one folder's or file's names, and add its fields to those `taken`."""
-    tokens = [_TOKEN.findall(name) for name in names]
-    shapes = [_shape(name) for name in names]
-    if all(shape == shapes[0] for shape in shapes):
-        return _with_number_fields(tokens, taken)
+@dataclass
+class _PatternWriter:
+    """The writer of one pattern, which gives each of its fields a name of its own."""
 
-    shortest = min(map(len, shapes))
-    end_count = min(len(os.path.commonprefix([shape[::-1] for shape in shapes])), shortest - 1)
-    ends = [row[len(row) - end_count :] for row in tokens]
-    while ends[0] and ends[0][0].isalnum():  # the field's own last word or number
-        ends = [row[1:] for row in ends]
-    field = _new_field("record" if len(names) >= _MIN_RECORDS or not taken else "name", taken)
-    return field + _with_number_fields(ends, taken)
+    taken: list[str] = field(default_factory=list)
+
+    def write_step(self, names: list[str]) -> str:
+        """Write the pattern of one folder's or file's names. A level's field takes in its g."""
+        return _UNIT_AFTER_NUMBER.sub("", self._write(names)).replace("\0", "")
+
+    def _write(self, names: list[str]) -> str:
+        """Write the pattern of some names, with a null character after each level's field."""
+        tokens = [_TOKEN.findall(name) for name in names]
+        shapes = [_shape(name) for name in names]
+        if all(shape == shapes[0] for shape in shapes):
+            return self._with_number_fields("", tokens)
+        splits = [split for name in names if (split := _AROUND_LAST_FRACTION.fullmatch(name))]
+        if len(splits) == len(names) and len({split[2] for split in splits}) > 1:
+            text = self._write(sorted({split[1] for split in splits}))
+            text = self._with_number_fields(text, [[split[2]] for split in splits])
+            return text + self._write(sorted({split[3] for split in splits}))
+
+        shortest = min(map(len, shapes))
+        end_count = max(min(count_shared_start(shape[::-1] for shape in shapes), shortest - 1), 0)
+        while end_count and shapes[0][-end_count].isalnum():  # the field's own last word or number
+            end_count -= 1
+        start_count = max(min(count_shared_start(tokens), shortest - end_count - 1), 0)
+        while start_count and tokens[0][start_count - 1].isalnum():
+            start_count -= 1
+        middles = {tuple(row[start_count : len(row) - end_count]) for row in tokens}
+        text = self._with_number_fields("", [row[:start_count] for row in tokens])
+        is_first = not self.taken and not start_count and not text
+        has_many = len(middles) >= _MIN_RECORDS or (is_first and len(middles) == len(names))
+        is_record = (has_many or is_record_name(_last_word(text))) and "record" not in self.taken
+        text += self._new_field("record" if is_record else "name")
+        return self._with_number_fields(text, [row[len(row) - end_count :] for row in tokens])
+
+    def _with_number_fields(self, text: str, tokens: list[list[str]]) -> str:
+        """Continue a pattern with names of one shape, and a field for each number that changes."""
+        for alternatives in zip(*tokens, strict=True):
+            word = _last_word(text)
+            count = len(set(alternatives))
+            are_whole = all(map(str.isdigit, alternatives))
+            is_abbreviation = text == word and 0 < len(word) <= _MAX_ABBREVIATION_LENGTH
+            if count == 1:
+                text += "*" if alternatives[0] in "{}" else alternatives[0]
+            elif is_record_name(word) and are_whole:
+                text += self._new_field("record")
+            elif is_im_name(word):
+                text += self._new_field(word) + "\0"
+            elif not are_whole:
+                text += self._new_field(word if _names_a_scale(word) else "level") + "\0"
+            elif is_abbreviation and count >= _MIN_RECORDS and not self.taken:
+                text = self._new_field("record")
+            else:
+                text += self._new_field(word if _names_a_place(word) else "number")
+        return text
+
+    def _new_field(self, name: str) -> str:
+        """Write a field, numbered if its name is taken."""
+        self.taken.append(name)
+        count = self.taken.count(name)
+        return f"{{{name}}}" if count == 1 else f"{{{name}_{count}}}"
 
 
-def _with_number_fields(tokens: list[list[str]], taken: list[str]) -> str:
-    """Write names of one shape as their fixed text, with a field for each number that changes."""
-    text = ""
-    word = ""
-    for alternatives in zip(*tokens, strict=True):
-        first = alternatives[0]
-        if len(set(alternatives)) == 1:
-            text += "*" if first in "{}" else first
-            word = first if first.isalpha() else word
-            continue
-        if RECORD.names(word) or EARTHQUAKE.names(word):
-            name = "record"
-        elif is_im_name(word) or not all(map(str.isdigit, alternatives)):
-            name = word or "level"
-        else:
-            name = "number"
-        text += _new_field(name, taken)
-        word = ""
-    return text
+def _last_word(text: str) -> str:
+    """Return the word with which a pattern ends so far, without the signs after it."""
+    word = _LAST_WORD.search(text)
+    return word[1] if word else ""
 
 
-def _new_field(name: str, taken: list[str]) -> str:
-    """Write a field, numbered if its name is among those `taken`, to which it is added."""
-    taken.append(name)
-    count = taken.count(name)
-    return f"{{{name}}}" if count == 1 else f"{{{name}_{count}}}"
+def _names_a_scale(word: str) -> bool:
+    """Tell whether a word says that the number after it is a scale factor, and so no IM."""
+    return word.lower() in ("sf", "scale", "factor")
+
+
+def _names_a_place(word: str) -> bool:
+    """Tell whether a word says what the number after it counts, such as storeys or stripes."""
+    return STEP.names(word)

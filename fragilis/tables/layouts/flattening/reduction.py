@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from fragilis._util.arrays import Floats
 from fragilis.tables.layouts.flattening.findings import Findings
 from fragilis.tables.options import Reduction
+from fragilis.tables.roles.vocabulary import is_im_name, is_record_name
 from fragilis.tables.table import Column, Table
 
 _MIN_SHARE_OF_EXTENT = 0.99
+_MIN_SHARE_OF_LONGEST = 0.9
 _MIN_SHARE_COMPLETE = 0.6
 _MAX_ENVELOPE_ROWS = 3
 
@@ -32,9 +36,22 @@ def reduce_table(table: Table, path: str, reduction: Reduction, findings: Findin
     columns = [_reduce_column(column, reduction) for column in table.columns]
     if any(column.numeric and column.blank.any() for column in table.columns):
         findings.with_gaps.append(path)
-    if any(not c.numeric and len(set(c.words.values())) > 1 for c in table.columns):
+    if any(map(_tells_runs_apart, table.columns)):
+        findings.merged_runs.append(path)
+    elif any(not c.numeric and len(set(c.words.values())) > 1 for c in table.columns):
         findings.varying_text.append(path)
     return Table(columns, table.reading, table.warnings)
+
+
+def _tells_runs_apart(column: Column) -> bool:
+    """Tell whether a column is named for a record or an IM, and has several values."""
+    return _labels_runs(column.name) and len(set(column.labels()) - {""}) > 1
+
+
+@lru_cache(4096)  # thousands of files have the same columns
+def _labels_runs(name: str) -> bool:
+    """Tell whether a name is that of a record or an IM. A `level` may be a storey."""
+    return is_record_name(name) or (is_im_name(name) and name.lower() != "level")
 
 
 def _reduce_column(column: Column, reduction: Reduction) -> Column:
@@ -58,25 +75,34 @@ def measure_extent(table: Table) -> float:
     return float(times.size)
 
 
-def find_early_ends(extents: list[float], labellings: list[list[str]]) -> list[int]:
-    """Find the runs whose output is shorter than that of like runs, where most go equally far.
+def find_early_ends(extents: list[float], labellings: dict[str, list[str]]) -> list[int]:
+    """Find the runs whose output is shorter than that of like runs.
 
     Args:
         extents: How far each run's output goes.
-        labellings: Ways to tell which runs are alike, such as the record of each. The one that
-            leaves the fewest runs short counts, since records differ in their durations.
+        labellings: Ways to tell which runs are alike, by name, such as the record of each. Records
+            differ in their durations, so the way that leaves the fewest runs short counts. Unless
+            it is by record, most runs must then be complete.
     """
     candidates = []
-    for labels in [[""] * len(extents), *labellings]:
-        longest: defaultdict[str, float] = defaultdict(float)
+    for name, labels in {"": [""] * len(extents), **labellings}.items():
+        extents_by_label = defaultdict(list)
         for label, extent in zip(labels, extents, strict=True):
-            longest[label] = max(longest[label], extent)
-        short = [
-            k
-            for k, label in enumerate(labels)
-            if extents[k] < _MIN_SHARE_OF_EXTENT * longest[label]
-        ]
-        has_company = 2 * len(longest) <= len(labels)
-        if has_company and len(short) <= (1 - _MIN_SHARE_COMPLETE) * len(labels):
+            extents_by_label[label].append(extent)
+        if 2 * len(extents_by_label) > len(labels):
+            continue
+        full = {label: _full_extent(alike) for label, alike in extents_by_label.items()}
+        shares = [extent / full[label] for label, extent in zip(labels, extents, strict=True)]
+        short = [k for k, share in enumerate(shares) if share < _MIN_SHARE_OF_EXTENT]
+        if is_record_name(name) or len(short) <= (1 - _MIN_SHARE_COMPLETE) * len(labels):
             candidates.append(short)
     return min(candidates, key=len, default=[])
+
+
+def _full_extent(extents: list[float]) -> float:
+    """Return how far a complete run goes, past which a diverging one may have taken a few steps."""
+    longest = max(extents)
+    for longer, shorter in pairwise(sorted(extents, reverse=True)):
+        if shorter >= max(_MIN_SHARE_OF_EXTENT * longer, _MIN_SHARE_OF_LONGEST * longest):
+            return longer
+    return longest
