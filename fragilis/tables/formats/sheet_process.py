@@ -22,6 +22,10 @@ _MAX_ROWS_COUNTED = 200
 _MAX_NUMBERS_COUNTED = 20
 """A sheet with this many numbers has a table's worth. A cover sheet has only a few."""
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}  # ECMA-376, 18.8.30: 0% and 0.00%
+_MAX_HEAD_ROWS = 1100
+_PERCENT_WORD = re.compile("[%％]|percent|pct", re.IGNORECASE)
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 _CellPositions = list[tuple[int, int]]
 """The row and the column of each of some cells, from 0."""
@@ -44,6 +48,7 @@ def _read_workbook(
         `shape` of the sheet and the count of `cells`. If there are no cells, it is whether the
         wanted sheet was `found`. Otherwise it is the names of the `filled` sheets and, for each
         sheet that was read, its `rows`, its `merged` ranges and the cells shown in `percent`.
+        That last is None if the formats could not be read.
     """
     data = sys.stdin.buffer.read()
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -78,12 +83,14 @@ def _read_workbook(
         return {"sheets": names, "found": bool(candidates)}
 
     chosen = sheets_with_numbers or [best_sheet]
+    rows_by_sheet = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in chosen}
+    in_percent = [name for name, rows in rows_by_sheet.items() if _mentions_percent(rows)]
     return {
         "sheets": names,
         "filled": filled_names,
-        "rows": {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in chosen},
+        "rows": rows_by_sheet,
         "merged": {sheet.name: sheet.merged_cell_ranges or [] for sheet in chosen},
-        "percent": _percent_cells_if_xlsx(data, [sheet.name for sheet in chosen]),
+        "percent": _percent_cells(data, in_percent) if in_percent else {},
     }
 
 
@@ -97,17 +104,81 @@ def _candidate_sheets(worksheets: list[SheetMetadata], wanted: str | None) -> li
     return by_name or by_position
 
 
-def _percent_cells_if_xlsx(data: bytes, sheets: list[str]) -> dict[str, _CellPositions]:
-    """Find the cells that are shown as percentages, or none if the file is not an xlsx."""
-    try:
-        return _percent_cells(zipfile.ZipFile(io.BytesIO(data)), sheets)
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError):
-        return {}
+def _mentions_percent(rows: list[list[Any]]) -> bool:
+    """Tell whether any text near the top of a sheet could be a header in percent."""
+    texts = (cell for row in rows[:_MAX_HEAD_ROWS] for cell in row if isinstance(cell, str))
+    return any(map(_PERCENT_WORD.search, texts))
 
 
-def _percent_cells(xlsx: zipfile.ZipFile, sheets: list[str]) -> dict[str, _CellPositions]:
-    """Find each sheet's percentage cells in the XML itself, since the reader gives no formats."""
-    styles = _percent_styles(xlsx)
+def _percent_cells(data: bytes, sheets: list[str]) -> dict[str, _CellPositions] | None:
+    """Find the cells that are shown as percentages, since the reader gives no formats."""
+    with contextlib.suppress(Exception):  # a damaged file can raise any error in these parsers
+        if not data.startswith(b"PK"):
+            return _percent_cells_of_xls(data, sheets)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if "content.xml" in archive.namelist():
+            return _percent_cells_of_ods(archive.open("content.xml"), sheets)
+        return _percent_cells_of_xlsx(archive, sheets)
+    return None
+
+
+def _is_percent_format(code: str) -> bool:
+    """Tell whether a number format multiplies by 100. A quoted or escaped % is only printed."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", code)
+
+
+def _percent_cells_of_xls(data: bytes, sheets: list[str]) -> dict[str, _CellPositions]:
+    """Find each sheet's percentage cells in the binary format of Excel 97."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=sys.stderr)
+    formats = {key for key, f in book.format_map.items() if _is_percent_format(f.format_str or "")}
+    styles = {index for index, style in enumerate(book.xf_list) if style.format_key in formats}
+    return {
+        sheet.name: [
+            (row, column)
+            for row in range(sheet.nrows)
+            for column in range(sheet.row_len(row))
+            if sheet.cell_xf_index(row, column) in styles
+        ]
+        for sheet in map(book.sheet_by_name, sheets)
+    }
+
+
+def _percent_cells_of_ods(content: IO[bytes], sheets: list[str]) -> dict[str, _CellPositions]:
+    """Find each sheet's percentage cells in OpenDocument, where equal cells are written once."""
+    cells: dict[str, _CellPositions] = {}
+    positions: _CellPositions = []
+    row = 0
+    for _, element in iterparse(content):
+        if element.tag == f"{_ODS_TABLE}table-row":
+            height = int(element.get(f"{_ODS_TABLE}number-rows-repeated", 1))
+            columns = _percent_columns_of_ods(element)
+            positions += [(r, column) for column in columns for r in range(row, row + height)]
+            row += height
+            element.clear()
+        elif element.tag == f"{_ODS_TABLE}table":
+            cells[element.get(f"{_ODS_TABLE}name", "")] = positions
+            positions = []
+            row = 0
+    return {name: cells[name] for name in sheets}
+
+
+def _percent_columns_of_ods(row: Any) -> list[int]:
+    """Return the columns in which one row of an OpenDocument sheet has percentages."""
+    columns: list[int] = []
+    column = 0
+    for cell in row:
+        width = int(cell.get(f"{_ODS_TABLE}number-columns-repeated", 1))
+        if cell.get(f"{_ODS_OFFICE}value-type") == "percentage":
+            columns += range(column, column + width)
+        column += width
+    return columns
+
+
+def _percent_cells_of_xlsx(xlsx: zipfile.ZipFile, sheets: list[str]) -> dict[str, _CellPositions]:
+    """Find each sheet's percentage cells by their styles in the XML."""
+    styles = _percent_styles(xlsx) if "xl/styles.xml" in xlsx.namelist() else set()
     if not styles:
         return {}
     path_by_id = {
@@ -129,8 +200,7 @@ def _percent_styles(xlsx: zipfile.ZipFile) -> set[str]:
     styles = fromstring(xlsx.read("xl/styles.xml"))
     formats = set(_BUILT_IN_PERCENT_FORMATS)
     for custom in styles.iterfind("{*}numFmts/*"):
-        # A % that is quoted or escaped is only printed, and does not scale the number.
-        if "%" in re.sub(r'"[^"]*"|\\.', "", custom.get("formatCode", "")):
+        if _is_percent_format(custom.get("formatCode", "")):
             formats.add(custom.get("numFmtId", ""))
     cell_styles = enumerate(styles.iterfind("{*}cellXfs/*"))
     return {str(index) for index, style in cell_styles if style.get("numFmtId") in formats}

@@ -48,8 +48,8 @@ class _Workbook:
     rows: dict[str, SheetRows]
     merged_ranges: dict[str, list[list[list[int]]]]
     """The (row, column) of the first and of the last cell of each merged range."""
-    percent_cells: dict[str, list[list[int]]]
-    """The (row, column) of each cell that is shown as a percentage."""
+    percent_cells: dict[str, list[list[int]]] | None
+    """The (row, column) of each cell that is shown as a percentage, or None if that is unknown."""
 
 
 def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> RawTable:
@@ -156,7 +156,8 @@ def _read_sheet(book: _Workbook, sheet: str, options: ReadOptions) -> RawTable:
     width = len(head[0])
     structure = find_structure(head, options.header_row, allow_comments=False)
     start = structure.body_start
-    warnings += _scale_percent_cells(rows, book.percent_cells.get(sheet, []), head[:start])
+    percent_cells = None if book.percent_cells is None else book.percent_cells.get(sheet, [])
+    warnings += _scale_percent_cells(rows, percent_cells, head[:start])
     warnings += _fill_merged_cells(rows, book.merged_ranges[sheet], start, width)
 
     body_rows = rows[start:]
@@ -198,7 +199,7 @@ def _fill_merged_cells(
 
 
 def _scale_percent_cells(
-    rows: SheetRows, percent_cells: list[list[int]], above_body: list[Row]
+    rows: SheetRows, percent_cells: list[list[int]] | None, above_body: list[Row]
 ) -> list[Notice]:
     """Make each percentage under a header in % the number that it shows, in place.
 
@@ -209,9 +210,16 @@ def _scale_percent_cells(
         for column, text in enumerate(header_row):
             if "%" in (parse_unit(text), split_header(text)[1]):
                 percent_headers[column] = text
+    if percent_cells is None and percent_headers:
+        message = (
+            f"The formats of the cells under {join_names(map(repr, percent_headers.values()))} "
+            "could not be read. Any that shows 2.3% was read as 0.023, which is 100 times too "
+            "small for that header. Check the values, or save the workbook as xlsx or CSV."
+        )
+        return [Notice(code="percent_formats_unread", message=message)]
 
     scaled_headers = []
-    for row, column in percent_cells:
+    for row, column in percent_cells or ():
         if column not in percent_headers or not len(above_body) <= row < len(rows):
             continue
         if type(rows[row][column]) in (int, float):

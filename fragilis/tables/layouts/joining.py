@@ -227,11 +227,12 @@ def _align_rows(
             raise InputError(
                 f"The files cannot be joined: {left_name} has {pluralize(len(left), 'row')} and "
                 f"{right_name} has {len(right):,}, and they share no column of records. Add one "
-                "to each, or set `layout`: to stacked for a file for each record or stripe, or "
-                "to records_in_rows or records_in_columns for matrices.",
+                "to each, or set `layout`: to stacked for a file for each record or stripe, "
+                "to records_in_rows or records_in_columns for matrices, or to long if one has a "
+                "column for each row of the other.",
                 code="layout_needed",
                 field="layout",
-                choices=["stacked", *MATRIX_LAYOUTS],
+                choices=["stacked", *MATRIX_LAYOUTS, "long"],
             )
         return left, right
 

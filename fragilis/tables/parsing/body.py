@@ -13,7 +13,8 @@ from fragilis.notices import Notice
 from fragilis.tables.parsing.column_types import Cells
 from fragilis.tables.parsing.columns import RawTable, clean_text
 from fragilis.tables.parsing.header import Row, Structure, is_comment, is_rule, strip_comment_marker
-from fragilis.tables.parsing.numbers import format_number, is_number, is_word
+from fragilis.tables.parsing.numbers import format_number, is_number, is_prose, is_word
+from fragilis.tables.parsing.percent_header import may_start_with_percent
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Reading
 
@@ -125,6 +126,7 @@ def _raw_table(
         warnings=warnings,
         lines=np.flatnonzero(is_data) + structure.body_start + 1,
         aliases=aliases,
+        starts_with_percent=may_start_with_percent(head, structure, reading.separator),
     )
 
 
@@ -223,17 +225,17 @@ def _is_data_row(row: Row, structure: Structure) -> bool:
     cells = [row[k] for k in numeric_columns if row[k]]
     if not cells:
         return False
-    stray_words = sum(map(is_word, cells))
-    words_to_right = sum(map(is_word, row[numeric_columns[-1] + 1 :]))
+    stray_words = sum(map(is_prose, cells))
+    words_to_right = sum(map(is_prose, row[numeric_columns[-1] + 1 :]))
     labels = row[: numeric_columns[0]]
     if stray_words == 1 and len(cells) > 2 and labels and all(labels):
         return True  # a labelled row of numbers with one stray word, which a job will refuse
 
     is_half_words = 2 * (stray_words + words_to_right) >= len(cells) + words_to_right
-    if is_word(cells[0]) and is_half_words:
+    if is_prose(cells[0]) and is_half_words:
         return False
-    is_prose = stray_words and words_to_right and is_word(row[0])
-    return not is_prose
+    is_sentence = stray_words and words_to_right and is_word(row[0])
+    return not is_sentence
 
 
 def _list_skipped(skipped: dict[int, _SkippedLine], empty_rows: int) -> list[str]:

@@ -18,6 +18,7 @@ from fragilis.tables.parsing.numbers import (
     is_missing,
     is_number,
     parse_number,
+    split_unit,
 )
 from fragilis.tables.parsing.numeric_names import clashing_spellings, may_be_names
 from fragilis.tables.roles import vocabulary
@@ -28,6 +29,31 @@ Cells = NDArray[Any]
 
 _MISSING_WORDS_THAT_MAY_BE_NAMES = {"NA", "Na", "None", "NONE", "Null", "NULL"}
 _MAX_CLASSES = 20
+
+
+def take_units_off_cells(
+    column: Column, cells: Cells, texts: dict[int, str]
+) -> tuple[Column, dict[int, str]]:
+    """Leave only the number in cells such as `0.3 g`, where their unit is the header's.
+
+    A header that states no unit takes the one that all of its cells have, unless they name classes.
+
+    Returns:
+        The column, and its cells of text by row.
+    """
+    quantities = {text: split for text in set(texts.values()) if (split := split_unit(text))}
+    if not quantities:
+        return column, texts
+    units = {unit for _, unit in quantities.values()}
+    if column.unit is None and len(units) == 1:
+        filled = [text for text in texts.values() if not is_missing(text)]
+        has_bare_numbers = any(cell == cell for cell in np.delete(cells, list(texts)))  # not NaN
+        are_all = not has_bare_numbers and all(text in quantities for text in filled)
+        is_measured = vocabulary.is_im_name(column.name) or 2 * len(quantities) > len(filled)
+        if are_all and is_measured and not vocabulary.is_record_name(column.name):
+            column = replace(column, unit=next(iter(units)))
+    numbers = {text: number for text, (number, unit) in quantities.items() if unit == column.unit}
+    return column, {row: numbers.get(text, text) for row, text in texts.items()}
 
 
 def parse_column(

@@ -16,8 +16,10 @@ from fragilis.measures.units import parse_unit, split_header
 from fragilis.notices import Notice
 from fragilis.tables.escaping import unescape
 from fragilis.tables.options import DecimalMark
-from fragilis.tables.parsing.column_types import Cells, parse_column
-from fragilis.tables.parsing.numbers import detect_decimal_mark
+from fragilis.tables.parsing.column_types import Cells, parse_column, take_units_off_cells
+from fragilis.tables.parsing.fractions import read_fractions
+from fragilis.tables.parsing.numbers import detect_decimal_mark, split_unit
+from fragilis.tables.parsing.percent_header import settle_percent_header
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Reading, Table
 
@@ -41,6 +43,8 @@ class RawTable:
     """The line of the file that each row came from, counted from 1."""
     aliases: list[str] | None = None
     """If the header has two rows, the names in the lower one."""
+    starts_with_percent: bool = False
+    """Whether the first header had a % before it, which may be its unit or a comment marker."""
 
 
 def clean_text(text: str) -> str:
@@ -69,20 +73,31 @@ def build_table(raw: RawTable, given_mark: DecimalMark | None) -> Table:
             code="empty_table",
         )
     texts = [_text_cells(cells) for cells in raw.cells]
+    empty_columns = []
+    aliases = _number_repeats([split_header(alias)[0] for alias in raw.aliases or ()])
+    headers = list(map(_clean_header, raw.headers))
+    for k, (header, unit_cell) in enumerate(zip(headers, raw.units, strict=True)):
+        column = _empty_column(k, header, unit_cell, alias=aliases[k] if aliases else "")
+        column, texts[k] = take_units_off_cells(column, raw.cells[k], texts[k])
+        empty_columns.append(column)
     marks = [given_mark or detect_decimal_mark(dict.fromkeys(text.values())) for text in texts]
     table_mark = _table_decimal_mark(raw, marks)
-    aliases = _number_repeats([split_header(alias)[0] for alias in raw.aliases or ()])
 
     warnings = list(raw.warnings)
     skipped = list(raw.reading.skipped)
     columns: list[Column] = []
-    for k, (raw_header, unit_cell) in enumerate(zip(raw.headers, raw.units, strict=True)):
-        header = _clean_header(raw_header)
-        column = _empty_column(k, header, unit_cell, alias=aliases[k] if aliases else "")
+    for k, (header, empty_column) in enumerate(zip(headers, empty_columns, strict=True)):
         column, column_warnings = parse_column(
-            column, raw.cells[k], texts[k], marks[k] or table_mark, mark_is_given=bool(given_mark)
+            empty_column,
+            raw.cells[k],
+            texts[k],
+            marks[k] or table_mark,
+            mark_is_given=bool(given_mark),
         )
         warnings += column_warnings
+        if k == 0 and raw.starts_with_percent:
+            column, column_warnings = settle_percent_header(column)
+            warnings += column_warnings
         if column.numeric and marks[k] and marks[k] != table_mark:
             message = (
                 f"Column {column.name!r} was read with {marks[k]!r} as its decimal mark, unlike "
@@ -97,6 +112,8 @@ def build_table(raw: RawTable, given_mark: DecimalMark | None) -> Table:
         else:
             columns.append(column)
 
+    columns, fraction_notes = read_fractions(columns)
+    warnings += fraction_notes
     if not any(column.numeric and not np.isnan(column.values).all() for column in columns):
         raise InputError(
             "The file has no column of numbers. A table needs one row for each run and one "
@@ -265,8 +282,11 @@ def _stray_text_warning(table: Table, column: Column) -> Notice:
     """Make the warning for a column that has a few words among its numbers."""
     words = join_names((repr(shorten(word)) for word in column.words.values()), 3)
     rows = table.describe_rows(list(column.words))
+    remedy = "Write a number there or, for a collapse, inf or 'collapse'."
+    if split_unit(next(iter(column.words.values()))):
+        remedy = "A unit in a cell must be the one that the header states. Make them agree."
     message = (
         f"Column {column.name!r} is numeric, except for {pluralize(len(column.words), 'cell')}: "
-        f"{words} in {rows}. Write a number there or, for a collapse, inf or 'collapse'."
+        f"{words} in {rows}. {remedy}"
     )
     return Notice(code="stray_text", message=message, column=column.name)

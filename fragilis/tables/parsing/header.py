@@ -1,7 +1,7 @@
 """Finding the header and the first row of data among the top rows of a file or a sheet."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
@@ -9,7 +9,13 @@ from typing import NamedTuple
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.measures.units import is_unit, split_header
-from fragilis.tables.parsing.numbers import is_missing, is_number, is_word
+from fragilis.tables.parsing.numbers import (
+    is_missing,
+    is_number,
+    is_word,
+    split_fraction,
+    split_unit,
+)
 
 Row = list[str]
 """The trimmed text of each cell of a line."""
@@ -23,6 +29,7 @@ _MIN_NUMERIC_FRACTION = 0.7
 """A row of data has a number or a missing value in this fraction of the numeric columns."""
 
 _COMMENT_MARKER = re.compile(r"(?:#+|%+|//+|!+)\s*")
+_MAY_BE_COMPOUND = re.compile(r"[-+−]?[\d.,]++(?![eE][-+]?\d+$).")
 _RULE = re.compile(r"[-=_+|:* ]*[-=_*]{3}[-=_+|:* ]*")
 
 
@@ -117,7 +124,7 @@ def find_structure(
         header_row: The user's option: the header's line from 1, 0 for no header, or None to search.
         allow_comments: Whether a line may be a comment, as it cannot in a sheet.
     """
-    head = _study_head(rows, allow_comments)
+    head = _study_head(_with_plain_numbers(rows), allow_comments)
     if header_row is not None and header_row > len(rows):
         raise InputError(
             f"The option `header_row` is {header_row}, but the file has only {len(rows)} lines. "
@@ -146,6 +153,28 @@ def find_structure(
     if start < len(rows) and is_rule(rows[start]):
         start += 1
     return Structure(header, units, start, head.numeric_columns, head.has_comments, upper)
+
+
+def _with_plain_numbers(rows: list[Row]) -> list[Row]:
+    """Write data such as `0.3 g` and `12/40` as numbers, so that their rows pass for no header.
+
+    They are data where they fill most of a column, or where a header above them has their unit.
+    """
+    rows_by_column = defaultdict(list)
+    for index, row in enumerate(rows):
+        for k, cell in enumerate(row):
+            if _MAY_BE_COMPOUND.match(cell) and (split_fraction(cell) or split_unit(cell)):
+                rows_by_column[k].append(index)
+    plain = [list(row) for row in rows] if rows_by_column else rows
+    for k, indices in rows_by_column.items():
+        cells = [row[k] if k < len(row) else "" for row in rows]
+        is_most = 2 * len(indices) > sum(map(bool, cells))
+        units = {split_header(cell)[1] for cell in cells[: indices[0]] if is_word(cell)}
+        for index in indices:
+            quantity = split_unit(cells[index])
+            if is_most or (quantity and quantity[1] in units):
+                plain[index][k] = quantity[0] if quantity else "0.5"
+    return plain
 
 
 def _study_head(rows: list[Row], allow_comments: bool) -> _Head:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import islice
 
 from fragilis._util.text import FULL_WIDTH
+from fragilis.measures.units import known_unit
 from fragilis.tables.options import DecimalMark
 
 MISSING_WORDS = frozenset(
@@ -15,6 +16,10 @@ MISSING_WORDS = frozenset(
     | {"nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
 _INFINITY_WORDS = frozenset({"inf", "infinity", "∞", "1.#inf"})
+_FRACTION = re.compile(
+    r"(0|[1-9]\d{0,8}) ?(?:/| of | out of ) ?([1-9]\d{0,8}(?:\.\d{1,9})?)", re.ASCII
+)
+_NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(\s?)([^\W\d_].{0,11}|%g)")
 _MAX_CELLS_FOR_MARK = 500
 _TO_ASCII = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "’": "'"} | dict.fromkeys("\xa0\u202f\u2009", " ") | FULL_WIDTH
@@ -71,6 +76,30 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Tell whether a cell holds text: neither a number nor a missing value."""
     return not is_missing(cell) and not is_number(cell)
+
+
+def split_fraction(cell: str) -> tuple[float, float] | None:
+    """Return the numerator and the denominator of a cell such as `12/40` or `12 of 40`."""
+    match = _FRACTION.fullmatch(cell)
+    return (float(match[1]), float(match[2])) if match else None
+
+
+def split_unit(cell: str) -> tuple[str, str] | None:
+    """Return the number, as text, and the unit of a cell such as `0.3 g`, or None for any other.
+
+    Names such as `2S` and `1N` are no quantities, and neither is a number with a % sign.
+    """
+    match = _NUMBER_AND_UNIT.fullmatch(cell)
+    unit = known_unit(match[3]) if match else None
+    if not match or not unit or unit == "%" or not is_number(match[1]):
+        return None
+    is_name = len(match[3]) == 1 and match[3].isupper() and match[1].isdigit() and not match[2]
+    return None if is_name else (match[1], unit)
+
+
+def is_prose(cell: str) -> bool:
+    """Tell whether a cell holds text that is neither a fraction nor a number with its unit."""
+    return is_word(cell) and not split_fraction(cell) and not split_unit(cell)
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +51,7 @@ def with_flattening_advice(
     elif not is_text and has_skipped and _is_nested(files, options, limits):
         seen = "The file holds nested results, of which only some were read."
     else:
-        return with_extraction_advice(table)
+        return with_extraction_advice(_with_advice_on_sheets(table))
     message = f"{seen} {_SET_LONG}"
     warning = Notice(code="layout_evident", message=message, field="layout", choices=["long"])
     return replace(table, warnings=[*table.warnings, warning])
@@ -85,6 +84,23 @@ def with_extraction_advice(table: Table) -> Table:
     return table
 
 
+def _with_advice_on_sheets(table: Table) -> Table:
+    """Propose a pattern for a workbook's sheets, if one was chosen of several with like names."""
+    sheets = table.reading.sheets or []
+    is_chosen = any(warning.code == "sheet_chosen" for warning in table.warnings)
+    is_numbered = is_chosen and any(map(str.isdigit, table.reading.sheet or ""))
+    proposals = propose_patterns(sheets) if is_numbered else []
+    proposals = [text for text in proposals if not text.lower().startswith("sheet{")]
+    if not proposals:
+        return table
+    message = (
+        "The sheets are numbered, as those of stripes or records are. To put them one under "
+        f"another, set `pattern`, such as to `{proposals[0]}`, and name its fields as you wish."
+    )
+    note = Notice(code="pattern_proposed", message=message, field="pattern", choices=proposals)
+    return replace(table, warnings=[*table.warnings, note])
+
+
 def error_with_flattening_advice(
     error: InputError, files: _Files, options: ReadOptions, limits: TableLimits
 ) -> InputError:
@@ -92,7 +108,7 @@ def error_with_flattening_advice(
     if isinstance(error, LimitError):
         return error
     advice = _advice_on_paths(files)
-    if advice and error.field:  # they may also be accelerograms, or suit another layout
+    if advice and error.field and not _are_in_folders(files):  # they may also be accelerograms
         return InputError(
             f"{error} {advice['message']}",
             code=error.code,
@@ -114,14 +130,12 @@ def _advice_on_paths(files: _Files) -> dict[str, Any]:
 
     They do if files of one name lie in many folders, or if they hold a level and more besides.
     """
-    paths = [path.replace("\\", "/") for path, _ in files if not HIDDEN_FILE.search(path)]
+    paths = _data_paths(files)
     proposals = propose_patterns(paths)
     if not proposals:
         return {}
-    name_counts = Counter(path.rpartition("/")[2] for path in set(paths))
     has_levels = proposals[0].count("{") > 1 and has_level(proposals[0])
-    is_in_folders = 2 * len(name_counts) <= len(paths)
-    if not is_in_folders and not (has_levels and len(paths) >= _MIN_FILES_WITH_LEVELS):
+    if not _are_in_folders(files) and not (has_levels and len(paths) >= _MIN_FILES_WITH_LEVELS):
         return {}
     message = (
         f"The paths of the {len(paths):,} files look like those of a solver's output. To get a "
@@ -134,6 +148,17 @@ def _advice_on_paths(files: _Files) -> dict[str, Any]:
         "choices": proposals,
         "other_fields": ["columns", "reduce"],
     }
+
+
+def _data_paths(files: _Files) -> list[str]:
+    """List the files' paths, without those that an operating system has added."""
+    return [path.replace("\\", "/") for path, _ in files if not HIDDEN_FILE.search(path)]
+
+
+def _are_in_folders(files: _Files) -> bool:
+    """Tell whether the same few names of files come again in many folders."""
+    paths = _data_paths(files)
+    return 2 * len({path.rpartition("/")[2] for path in paths}) <= len(paths)
 
 
 def _is_one_small_file(files: _Files) -> bool:
