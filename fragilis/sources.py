@@ -37,6 +37,7 @@ from fragilis.motions.records import Records
 from fragilis.motions.zips import File, checksum_files, is_zip_of_files, list_unpacked, unpack_zips
 from fragilis.risk.catalogue import Catalogue
 from fragilis.risk.hazard import Hazard
+from fragilis.risk.tabulated import read_tabulated_curves
 from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.layouts.assembly import assemble_table, part_name, warn_of_evident_layout
@@ -403,6 +404,8 @@ def _read_tabular(files: list[File], options: SourceOptions, limits: TableLimits
             return _table_to_hazard(hazard_table, data, options)
     if requested != "table" and is_pelicun(table):
         return read_pelicun(table)
+    if requested == "curves":
+        return read_tabulated_curves(table)
     if requested is None and _may_hold_series(table):
         _ask_if_accelerogram(files[0], options, limits)
     return with_flattening_advice(warn_of_evident_layout(table), files, options, limits)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 from fragilis.analyses.references import Resource
 from fragilis.errors import FragilisError, InputError
 from fragilis.notices import Notice
+from fragilis.risk.tabulated import read_tabulated_curves
 from fragilis.sources import DatasetType, dataset_type_name
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _HOW_TO_GET: dict[DatasetType, str] = {
     "records": "Upload it with the `type` records, and with its `unit`.",
     "hazard": "Upload it with the `type` hazard.",
     "fault_tree": "Upload Open-PSA XML, or write the tree in the job.",
-    "curves": "Upload an NRML, pelicun or IN-CORE file.",
+    "curves": "Upload an NRML, pelicun or IN-CORE file, or a table of levels and probabilities.",
 }
 
 
@@ -71,7 +72,17 @@ class Datasets(ABC):
         return cast("FaultTree", self._dataset_of_type(reference, "fault_tree"))
 
     def catalogue(self, reference: str) -> Catalogue:
-        """Return the dataset with this id, which must hold another tool's fragility curves."""
+        """Return the dataset with this id, which must hold or tabulate fragility curves."""
+        content = self.dataset(reference)
+        if dataset_type_name(content) == "table":
+            try:
+                return read_tabulated_curves(cast("Table", content))
+            except InputError as error:
+                raise InputError(
+                    f"That dataset is of the type table, and is no tabulated curve. {error} To fit "
+                    "a curve to runs, run a job and give it as `job`.",
+                    code="wrong_dataset_type",
+                ) from error
         return cast("Catalogue", self._dataset_of_type(reference, "curves"))
 
     def _dataset_of_type(self, reference: str, wanted: DatasetType) -> Content:

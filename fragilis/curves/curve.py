@@ -58,6 +58,8 @@ class ProbitCurve:
     """The curves that the true one stays below with each of the `CONFIDENCES`, as (3, nodes)."""
     crossing_shift: Floats | None = None
     """What was added to a lognormal's `probit` to keep it from crossing another curve."""
+    corners: Floats | None = None
+    """The nodes at which a tabulated curve has its points, and may be as steep as a step."""
 
     @classmethod
     def _from_versions(
@@ -163,6 +165,7 @@ class ProbitCurve:
             grid=self.grid + math.log(factor),
             capacity=capacity,
             tail_below=scale(self.tail_below),
+            corners=None if self.corners is None else self.corners + math.log(factor),
             read_off={name: scale(level) for name, level in self.read_off.items()},
         )
 

@@ -82,7 +82,8 @@ def _convert_fitted(curve: Fragility, fitted: ProbitCurve, form: Form) -> Lognor
             field="form",
         )
     log_low, log_high = np.log(curve.supported_range or (1, 1))
-    return _fewest_points(probability, np.exp(np.linspace(log_low - 12, log_high + 12, 6000)))
+    levels = np.exp(np.linspace(log_low - 12, log_high + 12, 6000))
+    return _fewest_points(probability, np.union1d(levels, curve.shape.breaks))
 
 
 def _beta_at_median(probability: _ProbabilityFunction, median: float) -> float:

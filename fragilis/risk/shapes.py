@@ -174,8 +174,8 @@ class Fitted:
 
     @property
     def breaks(self) -> list[float]:
-        """The levels at which the curve may jump, of which it has none."""
-        return []
+        """The levels at which the curve may jump, which only a tabulated one has."""
+        return [] if self.curve.corners is None else np.exp(self.curve.corners).tolist()
 
     @cached_property
     def _mean_probits(self) -> Floats:

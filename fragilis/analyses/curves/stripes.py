@@ -32,9 +32,10 @@ from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import ColumnField
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.failure_counts import Bin, FailureCounts
 from fragilis.curves.likelihood import fit_likelihood
-from fragilis.curves.probability_points import fit_points
+from fragilis.curves.probability_points import fit_points, tabulate_points
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Text
@@ -127,10 +128,11 @@ def _prepare_stripes(spec: StripesSpec, datasets: Datasets) -> _Stripes:
         if spec.trials:
             refuse_counts_of_survivors(column_counts, spec.trials)
             warnings += warn_of_falling_counts(column_counts, name)
-        elif not fit_points(column_counts.log_im, column_counts.failures / column_counts.trials):
+        elif not _curve_through(column_counts):
             raise InputError(
                 f"No lognormal curve goes through {name!r}. It needs probabilities that rise with "
-                "the IM, at least two of them between 0 and 1.",
+                "the IM, at least two of them between 0 and 1. To join points that never fall by "
+                "straight lines instead, upload the table with the `type` curves.",
                 code="points_give_no_curve",
                 field="probability",
                 column=name,
@@ -283,7 +285,7 @@ def _fit_counts(name: str, counts: FailureCounts, confidence: float) -> StateFit
 def _fit_probabilities(name: str, counts: FailureCounts, modelling_uncertainty: float) -> StateFit:
     """Draw a lognormal curve through probabilities. Only modelling uncertainty gives it a band."""
     given = counts.failures / counts.trials
-    curve = fit_points(counts.log_im, given)
+    curve = _curve_through(counts)
     assert curve  # `_prepare_stripes` has refused points that give none
     fitted = ndtr(curve.confidence_probits(counts.log_im)[1])
     has_intervals = bool(modelling_uncertainty)
@@ -301,9 +303,30 @@ def _fit_probabilities(name: str, counts: FailureCounts, modelling_uncertainty: 
         failures=0,
         observed=points,
         goodness_of_fit=None,
-        warnings=_warn_about_points(name, given, fitted, has_intervals),
+        warnings=_note_tabulated(name, curve)
+        + _warn_about_points(name, given, fitted, has_intervals),
         has_intervals=has_intervals,
     )
+
+
+def _curve_through(counts: FailureCounts) -> ProbitCurve | None:
+    """Fit a lognormal to given probabilities or, if none fits and no level repeats, join them."""
+    given = counts.failures / counts.trials
+    curve = fit_points(counts.log_im, given)
+    if curve is None and np.all(counts.trials == 1):
+        return tabulate_points(counts.log_im, given)
+    return curve
+
+
+def _note_tabulated(name: str, curve: ProbitCurve) -> list[Notice]:
+    """Say that a curve joins its points, if it does."""
+    if curve.corners is None:
+        return []
+    message = (
+        "No lognormal curve fits these probabilities, so they were joined by straight lines. The "
+        "curve keeps its last value beyond them, and βR only says how steep it is."
+    )
+    return [curve_notice(name, code="curve_tabulated", message=message)]
 
 
 def _warn_about_points(
@@ -324,7 +347,8 @@ def _warn_about_points(
     if gap > _MAX_GAP:
         message = (
             f"The lognormal curve misses one of the given probabilities by {gap:.2f}. Compare it "
-            "with the points in the chart."
+            "with the points in the chart. To use the points as they are, upload the table with "
+            "the `type` curves."
         )
         warnings.append(curve_notice(name, code="poor_fit", message=message))
     if not given.min() <= 0.5 <= given.max():
@@ -367,7 +391,8 @@ _COUNTS_METHOD = MethodText(
 _PROBABILITIES_METHOD = MethodText(
     "A fragility curve through points",
     "A lognormal curve is fitted to the given probabilities by a probit regression on ln IM, in "
-    "which every point has the same weight.",
+    "which every point has the same weight. If none fits, as for a step, the points are joined by "
+    "straight lines.",
     (citations.KENNEDY,),
 )
 _EXAMPLE = {"kind": "stripes", "dataset": "example-stripes", "im": "PGA"}

@@ -125,7 +125,7 @@ def test_a_lognormal_through_points_has_no_interval():
     [
         ([1, 9, 40, 70, 95], {}, "not_a_probability", "is 9 in .*For percentages"),
         ([0.9, 0.7, 0.4, 0.2, 0.1], {}, "points_give_no_curve", "that rise"),
-        ([0, 0, 0.5, 1, 1], {}, "points_give_no_curve", "two of them between"),
+        ([0.5, 1, 1, 1, 1], {}, "points_give_no_curve", "two of them between"),
         (
             [0, 0.2, 0.5, 0.8, 1],
             {"trials": "p"},

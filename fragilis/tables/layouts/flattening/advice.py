@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from fragilis._util.text import name_stem
 from fragilis.errors import InputError, LimitError
 from fragilis.notices import Notice
 from fragilis.tables.formats.blocks import split_blocks
@@ -177,7 +178,13 @@ def _has_blocks(files: _Files, options: ReadOptions, *, only_top: bool) -> bool:
     if only_top:
         text = "\n".join(text.split("\n", MAX_HEAD_ROWS)[:MAX_HEAD_ROWS])
     blocks = [block for block in split_blocks(text, options) if len(block.rows) > 1]
-    return len({(block.title, *block.header) for block in blocks if block.header}) > 1
+    blocks = [block for block in blocks if block.header]
+    if len({tuple(block.header) for block in blocks}) > 1:
+        return True
+    # Unlike remarks among the rows, the titles of blocks start alike.
+    titles = {block.title for block in blocks}
+    are_alike = len({name_stem(title.partition(" ")[0]) for title in titles}) == 1
+    return len(titles) > 1 and (are_alike or not only_top)
 
 
 def _is_nested(files: _Files, options: ReadOptions, limits: TableLimits) -> bool:
