@@ -109,6 +109,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.starting
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.raw_output
 	$(BIN)/python -m benchmarks.inference
 	$(BIN)/python -m benchmarks.evidence speed
 	$(BIN)/python -m benchmarks.reliability

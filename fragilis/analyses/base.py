@@ -11,17 +11,16 @@ from pydantic import Field, model_validator
 
 from fragilis._util.json_coercion import Request
 from fragilis.analyses.datasets import Datasets, WithExtraTables
+from fragilis.analyses.extraction import Extract, extract_fields
 from fragilis.analyses.references import CurveReference, Resource, map_references
 from fragilis.analyses.shaping import (
     Derive,
     Recode,
-    Extract,
     Shaping,
     Where,
     derive_and_filter,
     derive_for_library,
     recode_columns,
-    extract_fields,
 )
 from fragilis.charts.chart import Chart
 from fragilis.curves.curve_set import CurveSet, group_label
@@ -127,7 +126,9 @@ class TableSpec(Spec):
 
     def with_table(self, table: Table, datasets: Datasets) -> tuple[Self, Datasets]:
         """Return a copy of the spec that reads the given table, and the datasets to run it on."""
-        changes = {self.table_field: _OWN_TABLE} | dict.fromkeys(("extract", "recode", "derive", "where"))
+        changes = {self.table_field: _OWN_TABLE} | dict.fromkeys(
+            ("extract", "recode", "derive", "where")
+        )
         return self.model_copy(update=changes), WithExtraTables(datasets, {_OWN_TABLE: table})
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from fragilis._util.arrays import Bools, Floats
-from fragilis._util.text import join_names, normalize_name, pluralize, shorten
+from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.definition import Definition
 from fragilis.measures.units import split_header
@@ -21,7 +21,6 @@ from fragilis.notices import Notice
 from fragilis.reliability import expressions
 from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.parsing.numbers import format_number, parse_number
-from fragilis.tables.patterns import Pattern, field_columns
 from fragilis.tables.table import Column, Table
 
 _ROUNDING = 1e-9  # 0.30000000000000004 is the stripe 0.3
@@ -82,7 +81,6 @@ Derive = Annotated[dict[Text, _Expression], Field(min_length=1, max_length=50)]
 _Label = Annotated[str, Field(max_length=500), AfterValidator(check_storable)]
 _NewLabels = Annotated[dict[_Label, Text], Field(min_length=1, max_length=1000)]
 Recode = Annotated[dict[Text, _NewLabels], Field(min_length=1, max_length=50)]
-Extract = Annotated[dict[Text, Text], Field(min_length=1, max_length=20)]
 
 
 class Shaping(Model):
@@ -160,60 +158,6 @@ def recode_columns(table: Table, recode: Recode | None) -> Table:
         columns = [recoded if each is column else each for each in table.columns]
         table = replace(table, columns=columns, warnings=warnings)
     return table
-
-
-def extract_fields(table: Table, extract: Extract | None) -> Table:
-    """Add the columns that patterns take out of columns of names, and keep the rows that match."""
-    for name, text in (extract or {}).items():
-        try:
-            table = _extract_from(table, table.column(name), Pattern.parse(text, "extract"))
-        except InputError as error:
-            raise error_in(f"The pattern for {name!r}", error, field="extract") from error
-    return table
-
-
-def _extract_from(table: Table, column: Column, pattern: Pattern) -> Table:
-    """Apply a pattern to one column. A field may replace that column, but no other."""
-    cells = column.names()
-    tried = {
-        cell: pattern.match(cell) or pattern.match(cell, fields_hold_slashes=True)
-        for cell in dict.fromkeys(cells)
-    }
-    matches = {cell: match for cell, match in tried.items() if match}
-    unmatched = join_names((repr(shorten(cell)) for cell in tried if cell not in matches), 4)
-    if not matches:
-        raise InputError(
-            f"{pattern.text!r} matches none of the {pluralize(len(cells), 'cell')}, which hold "
-            f"{unmatched}. It must match a whole cell, in the same letter case.",
-            code="pattern_matches_nothing",
-            column=column.name,
-        )
-    fields, warnings = field_columns(pattern, list(matches), list(matches.values()), "extract")
-    new_names = {normalize_name(field.name) for field in fields}
-    for other in table.columns:
-        if other is not column and normalize_name(other.name) in new_names:
-            raise InputError(
-                f"The table has a column {other.name!r} already. Give the field another name.",
-                code="name_already_taken",
-                column=other.name,
-            )
-
-    place_by_cell = {cell: place for place, cell in enumerate(matches)}
-    places = np.array([place_by_cell.get(cell, -1) for cell in cells])
-    skipped = np.flatnonzero(places < 0)
-    if skipped.size:
-        message = (
-            f"The pattern {pattern.text!r} does not match {column.name!r} in {skipped.size:,} of "
-            f"{pluralize(len(cells), 'row')}, which were left out: {unmatched}. If any of those "
-            "is a run, the result lacks it. Change `extract` to take it in."
-        )
-        warnings.append(
-            Notice(code="rows_unmatched", message=message, column=column.name, field="extract")
-        )
-    kept = table.take(np.flatnonzero(places >= 0))
-    columns = [each for each in kept.columns if normalize_name(each.name) not in new_names]
-    columns += [field.take(places[places >= 0]) for field in fields]
-    return replace(kept, columns=columns, warnings=table.warnings + warnings)
 
 
 def derive_and_filter(table: Table, derive: Derive | None, where: Where | None) -> Table:

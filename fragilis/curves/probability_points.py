@@ -13,7 +13,8 @@ from fragilis.curves.lognormal import ProbitLines
 
 _ANY_CONFIDENCE = 0.9  # the curve has no band, so the value has no effect
 _FRACTIONS_OF_SEGMENT = ndtr(np.linspace(-5.5, 5.5, 221))
-_LOG_OFFSETS = np.linspace(-2.5, 2.5, 251)  # nodes on which modelling uncertainty can spread a step
+_LOG_OFFSETS = np.outer([-1, 1], np.geomspace(1e-3, 4, 120)).ravel()
+"""The nodes around a step, on which modelling uncertainty can spread it."""
 
 
 def fit_points(log_im: Floats, probabilities: Floats) -> ProbitCurve | None:

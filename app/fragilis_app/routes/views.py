@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request
 from pydantic import Field, ValidationError, computed_field
+from starlette.concurrency import run_in_threadpool
 
+from fragilis._util.text import pluralize
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.charts import overlay_chart
@@ -22,6 +24,7 @@ from fragilis.curves.curve_set import CurveSet, group_label
 from fragilis.errors import FragilisError, InputError, LimitError
 from fragilis.exchange.hazards import may_be_hazard
 from fragilis.motions.records import Records
+from fragilis.motions.zips import File
 from fragilis.notices import Notice
 from fragilis.reports.completed_job import CompletedJob
 from fragilis.reports.report import list_columns
@@ -29,16 +32,18 @@ from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Model, Quantity, Text
-from fragilis.sources import as_table, read_table
+from fragilis.sources import SourceOptions, as_table, read_dataset, read_table
 from fragilis.tables.display import Listing, format_table
-from fragilis.tables.options import TableOptions
+from fragilis.tables.options import TableLimits, TableOptions
 from fragilis.tables.table import Table
 from fragilis.tables.writer import cells_by_header
 from fragilis.validation import input_error
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.problems import Problem, status_of
+from fragilis_app.routes import uploads
 from fragilis_app.routes.results import load_completed_job
 from fragilis_app.routes.team import Identity, who_am_i
+from fragilis_app.routes.uploads import UploadOptions
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.datasets import Dataset
@@ -111,10 +116,27 @@ class DatasetView(Model):
     charts: dict[str, ChartSpec]
     looks_like: Literal["equipment", "hazard"] | None
     """What a table seems to hold, if that is not runs."""
+    has_original: bool
+    """Whether it was uploaded, so that its files can be downloaded and read again."""
     suggestions: list[Suggestion] = Field(default_factory=list)
     """The jobs that suit a table. They are made anew for one that an earlier release stored."""
     draft: dict[str, Any] | None = None
     """Where no job is suggested, the likeliest spec. Its preview says why it is refused."""
+
+
+class ReadingDraft(SourceOptions):
+    """The options of an upload that the user is still choosing."""
+
+    dataset: Text | None = None
+    """The dataset whose files are read, if none are sent."""
+
+
+class ReadingPreview(Model):
+    """What the page shows below an upload's options while they are being chosen."""
+
+    table: Listing | None = None
+    warnings: list[Notice] = Field(default_factory=list)
+    problem: Problem | None = None
 
 
 class TableDraft(TableSpec):
@@ -234,10 +256,11 @@ def _guess_content(table: Table) -> Literal["equipment", "hazard"] | None:
 def dataset_view(id: str, caller: Caller) -> DatasetView:
     """Give what the page shows of a dataset."""
     content = StoredInputs(caller).dataset(id)
+    has_original = datasets.has_original(caller, id)
     if not isinstance(content, Table):
         rows = _first_rows(as_table(content), "", MAX_LISTED_ROWS)
         charts = _chart_specs(_dataset_charts(content))
-        return DatasetView(tables=[rows], charts=charts, looks_like=None)
+        return DatasetView(tables=[rows], charts=charts, looks_like=None, has_original=has_original)
     suggestions = datasets.get(caller, id).suggestions
     if not any(each.certain or each.questions for each in suggestions):
         suggestions = suggest(content)
@@ -248,7 +271,38 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
         tables=[_first_rows(content, ""), list_columns(content)],
         charts={},
         looks_like=_guess_content(content),
+        has_original=has_original,
     )
+
+
+@router.post("/reading")
+@heavy
+async def reading_preview(
+    request: Request,
+    service: CurrentService,
+    caller: Caller,
+    options: Annotated[ReadingDraft, Query()],
+) -> ReadingPreview:
+    """Show the rows that some options would give, from the files sent or from a dataset's own.
+
+    Nothing is stored. What is wrong with the files is part of the answer, and not an error.
+    """
+    if options.dataset:
+        files = await run_in_threadpool(datasets.original_files, caller, options.dataset)
+    else:
+        files, _ = await uploads.receive(request, UploadOptions())
+    return await run_in_threadpool(_preview_reading, files, options, service.settings.table_limits)
+
+
+def _preview_reading(files: list[File], draft: ReadingDraft, limits: TableLimits) -> ReadingPreview:
+    """Read some files, and give their first rows or else the problem."""
+    try:
+        content = read_dataset(files, draft, limits)
+    except FragilisError as error:
+        return ReadingPreview(problem=Problem.from_error(status_of(error), error))
+    table = as_table(content)
+    title = f"These options give {pluralize(len(table), 'row')}"
+    return ReadingPreview(table=_first_rows(table, title), warnings=content.warnings)
 
 
 @router.get("/datasets/{id}/values")

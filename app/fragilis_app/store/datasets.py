@@ -340,6 +340,13 @@ def relabel(scope: Scope, dataset_id: str, wanted: Labels) -> Dataset:
         return _with_jobs(session, scope, [row])[0]
 
 
+def has_original(scope: Scope, dataset_id: str) -> bool:
+    """Tell whether a dataset was uploaded, and so has files that can be read again."""
+    query = select(DatasetChunkRow.position).join(DatasetRow).where(*_in_project(scope, dataset_id))
+    with scope.db.reading() as session:
+        return session.scalar(query.where(DatasetChunkRow.name == "file").limit(1)) is not None
+
+
 def original_files(scope: Scope, dataset_id: str) -> list[File]:
     """Read the names and the bytes of an upload's files, as they were sent."""
     if dataset_id in examples.NAMES:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fragilis.measures.units import is_unit
 from fragilis.tables.parsing.columns import clean_text
 from fragilis.tables.parsing.header import Row, filled_width, is_comment, strip_comment_marker
-from fragilis.tables.parsing.numbers import is_number, is_word
+from fragilis.tables.parsing.numbers import is_number, is_value, is_word
 
 BLANK = " "
 """As a separator, this stands for any run of spaces and tabs."""
@@ -56,7 +56,7 @@ def usual_width(rows: list[Row]) -> int:
 
     Rows of one or two cells count for less, since settings above a table are that narrow.
     """
-    number_rows = [row for row in rows if any(map(is_number, row)) and not is_comment(row)]
+    number_rows = [row for row in rows if any(map(is_value, row)) and not is_comment(row)]
     counts = Counter(map(filled_width, number_rows))
     return max(counts, key=lambda width: (counts[width] * min(width, 3), width), default=0)
 
@@ -136,7 +136,7 @@ def _score_separator(
     Return None if it splits too few of them.
     """
     rows = [split_line(line, separator) for line in sample]
-    rows = [row for row in rows if any(map(is_number, row))]
+    rows = [row for row in rows if any(map(is_value, row))]
     if separator != BLANK:
         rows = [row for row in rows if len(row) > 1]
     if not rows or 3 * len(rows) < len(sample):

@@ -97,9 +97,14 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     return None if is_name else (match[1], unit)
 
 
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, a fraction, or a number with its unit."""
+    return is_number(cell) or bool(split_fraction(cell) or split_unit(cell))
+
+
 def is_prose(cell: str) -> bool:
-    """Tell whether a cell holds text that is neither a fraction nor a number with its unit."""
-    return is_word(cell) and not split_fraction(cell) and not split_unit(cell)
+    """Tell whether a cell holds text that is no value of any kind."""
+    return not is_missing(cell) and not is_value(cell)
 
 
 def is_ambiguous(cell: str) -> bool:

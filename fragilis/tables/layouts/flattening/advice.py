@@ -20,7 +20,7 @@ from fragilis.tables.layouts.flattening.proposals import (
 from fragilis.tables.layouts.parts import HIDDEN_FILE
 from fragilis.tables.options import MIB, ReadOptions, TableLimits, TableOptions
 from fragilis.tables.parsing.header import MAX_HEAD_ROWS
-from fragilis.tables.roles.vocabulary import is_im_name
+from fragilis.tables.roles.vocabulary import DEMAND, LEVEL, is_im_name, is_record_name
 from fragilis.tables.table import Table
 
 _Files = list[tuple[str, bytes]]
@@ -31,6 +31,11 @@ _MIN_FILES_WITH_LEVELS = 4
 _CODES_OF_SKIPPED_DATA = ("lines_skipped", "stray_text", "arrays_skipped")
 _CODES_OF_UNSUITED_FILES = ("json_not_a_table", "no_numbers", "uneven_rows", "layout_needed")
 _SET_LONG = "To flatten it into one table, set `layout` to long."
+_LONG_OPTIONS: dict[str, Any] = {
+    "field": "layout",
+    "choices": ["long"],
+    "other_fields": ["pattern", "reduce"],
+}
 
 
 def with_flattening_advice(
@@ -54,8 +59,23 @@ def with_flattening_advice(
     else:
         return with_extraction_advice(_with_advice_on_sheets(table))
     message = f"{seen} {_SET_LONG}"
-    warning = Notice(code="layout_evident", message=message, field="layout", choices=["long"])
+    if lists:
+        message += " For the largest of each list, set `reduce` to max_abs."
+    if _is_usable(table, lists):
+        warning = Notice(code="layout_possible", message=message, **_LONG_OPTIONS)
+    else:
+        warning = Notice(code="layout_evident", message=message, **_LONG_OPTIONS)
     return replace(table, warnings=[*table.warnings, warning])
+
+
+def _is_usable(table: Table, lists: list[str]) -> bool:
+    """Tell whether a table has an IM and a response as it is, beside what is left unflattened."""
+    numeric = [column for column in table.columns if column.numeric]
+    names = [column.name for column in numeric if not is_record_name(column.name)]
+    ims = [name for name in names if is_im_name(name) and not LEVEL.names(name)]
+    others = [name for name in names if not is_im_name(name)]
+    demand_is_listed = any(map(DEMAND.occurs_in, lists)) and not any(map(DEMAND.occurs_in, others))
+    return bool(ims and others) and not demand_is_listed and not any(c.words for c in numeric)
 
 
 def with_extraction_advice(table: Table) -> Table:
@@ -123,7 +143,7 @@ def error_with_flattening_advice(
     if error.code not in _CODES_OF_UNSUITED_FILES or not _is_nested(files, options, limits):
         return error
     message = f"The file holds nested results or several blocks, and not one table. {_SET_LONG}"
-    return InputError(message, code="layout_needed", field="layout", choices=["long"])
+    return InputError(message, code="layout_needed", **_LONG_OPTIONS)
 
 
 def _advice_on_paths(files: _Files) -> dict[str, Any]:

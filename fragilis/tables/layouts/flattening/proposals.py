@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from fragilis._util.text import count_shared_start
 from fragilis.errors import InputError
 from fragilis.tables.patterns import Pattern
-from fragilis.tables.roles.vocabulary import STEP, is_im_name, is_record_name
+from fragilis.tables.roles.vocabulary import (
+    PART,
+    POSSIBLE_SCALE_FACTOR,
+    STEP,
+    STRUCTURE,
+    is_im_name,
+    is_record_name,
+)
 
 _TOKEN = re.compile(r"\d+(?:[.,p]\d+)?|[^\W\d_]+|.", re.DOTALL)
 _AROUND_LAST_FRACTION = re.compile(r"(.*\D|)(\d+[.,p]\d+)(.*)", re.DOTALL)
@@ -137,7 +144,9 @@ class _PatternWriter:
             elif is_im_name(word):
                 text += self._new_field(word) + "\0"
             elif not are_whole:
-                text += self._new_field(word if _names_a_scale(word) else "level") + "\0"
+                text += (
+                    self._new_field(word if POSSIBLE_SCALE_FACTOR.names(word) else "level") + "\0"
+                )
             elif is_abbreviation and count >= _MIN_RECORDS and not self.taken:
                 text = self._new_field("record")
             else:
@@ -157,11 +166,6 @@ def _last_word(text: str) -> str:
     return word[1] if word else ""
 
 
-def _names_a_scale(word: str) -> bool:
-    """Tell whether a word says that the number after it is a scale factor, and so no IM."""
-    return word.lower() in ("sf", "scale", "factor")
-
-
 def _names_a_place(word: str) -> bool:
     """Tell whether a word says what the number after it counts, such as storeys or stripes."""
-    return STEP.names(word)
+    return any(term.names(word) for term in (STEP, PART, STRUCTURE))

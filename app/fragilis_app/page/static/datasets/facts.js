@@ -2,7 +2,7 @@
 
 import { formatQuantity } from "../ui/format.js";
 import { figureList } from "../ui/tables.js";
-import { toWords } from "../ui/words.js";
+import { choiceLabel, toWords } from "../ui/words.js";
 
 const MAX_TOP_GATES = 5;
 /** What a dataset's `rows` counts, by the dataset's type. */
@@ -22,6 +22,8 @@ export function datasetFacts(dataset) {
     [ROW_LABELS[dataset.type] ?? "Rows"]: dataset.rows.toLocaleString(),
     Columns: dataset.type === "table" ? dataset.columns.length : null,
     Layout: reading.layout && toWords(reading.layout),
+    Pattern: reading.pattern,
+    "Each path reduced to": reading.reduce && choiceLabel(reading.reduce),
     "Files or sheets": reading.parts?.length,
     Sheet: reading.sheet,
     Separator: SEPARATOR_NAMES[reading.separator] ?? reading.separator,

@@ -1,12 +1,14 @@
-/** @file Reading a dataset's files in another way, which works while this tab still has them. */
+/** @file Reading the files of a stored dataset in another way. */
 
 import { namedFields, optionsPanel, question, questionBox } from "../forms/questions.js";
-import { readingOptions, Uploader, uploadsByDataset } from "../forms/uploader.js";
+import { StoredFiles } from "../forms/upload-sources.js";
+import { optionsByDataset, readingOptions, Uploader } from "../forms/uploader.js";
 import { request } from "../server/requests.js";
+import { mayWrite } from "../server/session.js";
 import { button, clear, foldedCard, make, row } from "../ui/elements.js";
 
 /** The options that make one table of files or sheets, and so suit no other type of dataset. */
-const LAYOUT_OPTIONS = ["layout", "levels"];
+const LAYOUT_OPTIONS = ["layout", "levels", "pattern", "columns", "reduce"];
 const TABLE_OPTIONS = [
   ...LAYOUT_OPTIONS,
   "sheet",
@@ -18,14 +20,24 @@ const TABLE_OPTIONS = [
 ];
 const MAY_BE_HAZARD = "This may be a hazard curve, and not a table of runs.";
 
-/** Go on to the dataset of a new reading, and delete that of the old one unless a job has used it. */
+/** Go on to a new reading's dataset. Delete the old one, if this tab made it and no job used it. */
 async function replaceDataset(oldId, newId) {
   const old = await request(`v1/datasets/${oldId}`);
-  if (old.jobs.length === 0) await request(`v1/datasets/${oldId}`, { method: "DELETE" });
+  const isSpare = optionsByDataset.has(oldId) && old.jobs.length === 0;
+  if (isSpare) await request(`v1/datasets/${oldId}`, { method: "DELETE" });
   location.replace(`#/datasets/${newId}`);
 }
 
-/** Make the parts for a dataset whose files this tab does not have, so that nothing can be asked. */
+/** Return the options with which a dataset was read, as far as this tab or the server knows them. */
+function optionsOf(dataset) {
+  if (optionsByDataset.has(dataset.id)) return optionsByDataset.get(dataset.id);
+  const { layout, pattern, columns, reduce, sheet, sheets } = dataset.reading ?? {};
+  const isChosenSheet = sheets?.length > 1 && !dataset.warnings.some(({ field }) => field === "sheet");
+  const known = { layout, pattern, columns, reduce, sheet: isChosenSheet ? sheet : null };
+  return Object.fromEntries(Object.entries(known).filter(([, value]) => value != null));
+}
+
+/** Make the parts for a dataset that cannot be read again, so that nothing can be asked. */
 function partsWithoutFiles(dataset, looksLikeHazard) {
   const advice = make("p", {}, "If so, upload it again, at the field for the hazard in a form.");
   const hint = looksLikeHazard && questionBox(MAY_BE_HAZARD, "status", advice);
@@ -38,17 +50,19 @@ function partsWithoutFiles(dataset, looksLikeHazard) {
  * @returns {object} The `questions`, one for each warning that an option would settle; the
  *   `otherNotices`, which no option would; and `allOptions`, a card that is there only with files.
  */
-export function rereadingParts(dataset, looksLikeHazard) {
-  if (!uploadsByDataset.has(dataset.id)) return partsWithoutFiles(dataset, looksLikeHazard);
-  const { files, options } = uploadsByDataset.get(dataset.id);
+export function rereadingParts(dataset, view) {
+  const looksLikeHazard = view.looks_like === "hazard";
+  if (!view.has_original || !mayWrite()) return partsWithoutFiles(dataset, looksLikeHazard);
+  const options = optionsOf(dataset);
   const uploader = new Uploader((newDataset) => replaceDataset(dataset.id, newDataset.id));
-  uploader.files = files;
+  uploader.source = new StoredFiles(dataset);
 
   const names =
     dataset.type === "table" ? TABLE_OPTIONS : Object.keys(readingOptions(LAYOUT_OPTIONS));
   const settings = {
     schemas: readingOptions(),
     values: options,
+    source: uploader.source,
     onSend: (answers) => uploader.send(answers),
   };
   const canBeSettled = (notice) => namedFields(notice).some((name) => names.includes(name));
@@ -65,7 +79,7 @@ export function rereadingParts(dataset, looksLikeHazard) {
     });
     questions.prepend(questionBox(MAY_BE_HAZARD, "status", row(readAsHazard)));
   }
-  const panel = optionsPanel({ ...settings, names, buttonLabel: "Read it with these options" });
+  const panel = optionsPanel({ ...settings, names, startsFolded: true, buttonLabel: "Read it with these options" });
   return {
     questions: [questions, uploader.feedback],
     otherNotices: dataset.warnings.filter((notice) => !canBeSettled(notice)),

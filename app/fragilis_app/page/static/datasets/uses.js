@@ -12,6 +12,12 @@ function fitsAgainstIm(kind) {
   return kind.fitsCurvesToTable && "im" in kind.schema.properties;
 }
 
+/** Return the field `extract` as the upload has proposed it, or no field if it has not. */
+function proposedExtraction(dataset) {
+  const proposal = dataset.warnings.find((notice) => notice.field === "extract");
+  return proposal ? { extract: { [proposal.column]: proposal.choices[0] } } : {};
+}
+
 /** Say why a job is suggested, if it is. */
 function suggestionReason({ reason, spec }) {
   if (!reason) return null;
@@ -31,7 +37,8 @@ export function fitTabs(dataset, view, snippets) {
   const answers = new Answers(dataset);
   const isSuggested = (kind) => suggestions.some(({ spec }) => spec.kind === kind.name);
   const otherKinds = allKinds().filter((kind) => fitsAgainstIm(kind) && !isSuggested(kind));
-  const offers = [...suggestions, ...otherKinds.map((kind) => ({ spec: { kind: kind.name } }))];
+  const blankOffers = otherKinds.map((kind) => ({ spec: { kind: kind.name, ...proposedExtraction(dataset) } }));
+  const offers = [...suggestions, ...blankOffers];
 
   const pages = offers.map((offer, index) => {
     const { spec } = offer;

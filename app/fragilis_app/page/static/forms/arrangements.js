@@ -46,6 +46,7 @@ export const TUPLE_LABELS = {
 export const MAPPING_LABELS = {
   events: ["Basic event", "Probability, true or false"],
   end_states: ["End state", "Its sequences"],
+  extract: ["Column of names", "Pattern, as {record}-{Sa} *"],
   guessed: ["Field", "What is in doubt"],
   recode: ["Column", "Its values"],
   recoded: ["Value", "Read it as"],

@@ -5,6 +5,7 @@ import { formatQuantity } from "../ui/format.js";
 
 /** A header such as "drift (%)" or "drift [%]". What starts with a digit is not a unit: Sa(1.0). */
 const HEADER = /^(?<name>.*?)(?:\s*[([](?<unit>[^\d()[\]][^()[\]]*)[)\]])?$/s;
+const PATTERN_FIELD = /\{([^{}]+)\}/g;
 
 /** Fetch a table's columns. Submitting says what is wrong, so a failure here just gives none. */
 async function fetchColumns(tableId) {
@@ -20,7 +21,7 @@ async function fetchColumns(tableId) {
 export class FormContext {
   /** The controls of the form's own fields, by name. */
   controls = new Map();
-  /** The columns of the form's table, with those that the form derives. */
+  /** The columns of the form's table, with those that the form extracts or derives. */
   columns = [];
   #tableField;
   #fixedFields;
@@ -67,8 +68,10 @@ export class FormContext {
       this.#columnsByTable.set(tableId, fetchColumns(tableId));
     }
     const stored = (await this.#columnsByTable.get(tableId)) ?? [];
-    const derivedHeaders = Object.keys(this.peek("derive") ?? {});
-    const derived = derivedHeaders.map((header) => HEADER.exec(header).groups);
+    const patterns = Object.values(this.peek("extract") ?? {}).join(" ");
+    const extractedHeaders = [...patterns.matchAll(PATTERN_FIELD)].map((match) => match[1].trim());
+    const newHeaders = new Set([...extractedHeaders, ...Object.keys(this.peek("derive") ?? {})]);
+    const derived = [...newHeaders].map((header) => HEADER.exec(header).groups);
     const isReplaced = (column) => derived.some(({ name }) => name === column.name);
     this.columns = [...stored.filter((column) => !isReplaced(column)), ...derived];
     for (const watcher of this.#watchers) watcher();

@@ -12,7 +12,7 @@ import { clearWrongFields, findWrongField, markWrongField } from "./field-errors
 import { InputMistake } from "./inputs.js";
 
 /** The fields that prepare the table, which have a section of their own. */
-const SHAPING_FIELDS = ["derive", "where", "by", "recode"];
+const SHAPING_FIELDS = ["extract", "derive", "where", "by", "recode"];
 
 /** Make a section of a form that shows only its title until it is open. */
 function foldedSection(title, content, isOpen = false) {

@@ -13,6 +13,10 @@ import { renderMarkup } from "../ui/markup.js";
 import { fieldHelp, fieldLabel } from "../ui/words.js";
 import { readFields } from "./collections.js";
 import { scalarInput, suggestingInput } from "./inputs.js";
+import { rowsPreview } from "./rows-preview.js";
+
+/** The options that flatten raw output, whose effect is hard to foresee without seeing the rows. */
+const FLATTENING_OPTIONS = ["pattern", "reduce"];
 
 /** List the fields that a problem or a warning names, the main one first. */
 export function namedFields(cause) {
@@ -43,10 +47,13 @@ function optionControl(name, schema, value, suggestions) {
  * @param {string[]} settings.names The options to ask for.
  * @param {object} settings.values The options that are given so far, which are shown as well.
  * @param {object} [settings.suggestions] The texts to suggest for some options, by name.
+ * @param {object} [settings.source] An upload's files. The rows that they would give are shown.
+ * @param {boolean} [settings.startsFolded] Whether those rows wait for the first change.
  * @param {string} settings.buttonLabel
  * @param {function} settings.onSend Takes the options, as the user has left them.
  */
-export function optionsPanel({ schemas, names, values, suggestions = {}, buttonLabel, onSend }) {
+export function optionsPanel(settings) {
+  const { schemas, names, values, suggestions = {}, source, buttonLabel, onSend } = settings;
   const controls = new Map();
   for (const name of new Set([...names, ...Object.keys(values)])) {
     if (Object.hasOwn(schemas, name)) {
@@ -56,10 +63,13 @@ export function optionsPanel({ schemas, names, values, suggestions = {}, buttonL
   const box = alertBox();
   const send = reportingTo(box, () => onSend(readFields(controls)));
   const fields = [...controls.values()].map((control) => control.element);
+  const flattens = source && FLATTENING_OPTIONS.some((name) => controls.has(name));
+  const preview = flattens ? rowsPreview(source, () => readFields(controls)) : null;
   const panel = make(
     "div.stack.tight",
     {},
     make("div.grid.medium", {}, fields),
+    preview?.element,
     box,
     row(make("button.primary", { type: "button", onclick: send }, buttonLabel)),
   );
@@ -68,6 +78,8 @@ export function optionsPanel({ schemas, names, values, suggestions = {}, buttonL
   });
   // An option is no field of any form around it.
   panel.addEventListener("change", (event) => event.stopPropagation());
+  panel.addEventListener("change", () => preview?.renew());
+  if (!settings.startsFolded) preview?.renew();
   return panel;
 }
 
@@ -79,7 +91,8 @@ export function questionBox(message, role, ...answers) {
 /**
  * Show a message, with fields for those of the options that its cause names.
  *
- * @param {object} [cause] The problem or the warning. A lone item in its `choices` is proposed.
+ * @param {object} [cause] The problem or the warning. A lone item in its `choices` is proposed,
+ *   and so is the first of several patterns.
  * @param {object} settings The `schemas`, `values`, `buttonLabel` and `onSend` of `optionsPanel`.
  * @param {string} [settings.role] How urgently a screen reader reads the message.
  */
@@ -87,7 +100,8 @@ export function question(message, cause, { role = "alert", ...settings }) {
   const names = namedFields(cause).filter((name) => Object.hasOwn(settings.schemas, name));
   if (names.length === 0) return questionBox(message, role);
   const values = { ...settings.values };
-  if (cause.choices?.length === 1) values[cause.field] = cause.choices[0];
+  const isProposed = cause.choices?.length === 1 || (cause.field === "pattern" && cause.choices);
+  if (isProposed) values[cause.field] = cause.choices[0];
   const suggestions = { [cause.field]: cause.choices };
   return questionBox(message, role, optionsPanel({ ...settings, names, values, suggestions }));
 }

@@ -1,32 +1,23 @@
 /** @file Uploading files, and answering what the server asks about how to read them. */
 
 import { queryParameters } from "../server/openapi.js";
-import { queryString, request } from "../server/requests.js";
 import { clear, fill, make } from "../ui/elements.js";
 import { reloadView } from "../ui/navigation.js";
 import { question } from "./questions.js";
+import { ChosenFiles, filesOfDrop, filesOfInput } from "./upload-sources.js";
 
-/** The `files` and the `options` of each dataset that this tab has uploaded, by the dataset's id. */
-export const uploadsByDataset = new Map();
+/** The options of each dataset that this tab has uploaded, by the dataset's id. */
+export const optionsByDataset = new Map();
 
 /** Return the schemas of the options that say how to read an upload, by name, except for some. */
 export function readingOptions(exceptNames = []) {
   return queryParameters("/v1/datasets", "post", ["name", "tag", ...exceptNames]);
 }
 
-/** Upload files as one dataset, and keep them so that they can be read in another way. */
-async function storeFiles(files, options) {
-  const body = new FormData();
-  for (const file of files) body.append("file", file);
-  const dataset = await request(`v1/datasets${queryString(options)}`, { body });
-  uploadsByDataset.set(dataset.id, { files, options });
-  return dataset;
-}
-
 /** One place at which the user uploads files. */
 export class Uploader {
-  /** The files that the user chose last. */
-  files = [];
+  /** The files to read: those that the user chose last, or a stored dataset's. */
+  source = null;
   /** Where the progress, a refusal or a question is shown. */
   feedback = make("div");
   #onStored;
@@ -40,11 +31,12 @@ export class Uploader {
 
   /** Upload the chosen files with these options. */
   async send(options = {}) {
-    const subject = this.files.length > 1 ? `${this.files.length} files` : this.files[0].name;
-    fill(this.feedback, make("p.soft", { role: "status" }, `Reading ${subject}…`));
+    fill(this.feedback, make("p.soft", { role: "status" }, `Reading ${this.source.name}…`));
     let dataset;
     try {
-      dataset = await storeFiles(this.files, { ...options, ...this.#fixedOptions });
+      const allOptions = { ...options, ...this.#fixedOptions };
+      dataset = await this.source.store(allOptions);
+      optionsByDataset.set(dataset.id, allOptions);
       await this.#onStored(dataset);
       clear(this.feedback);
     } catch (error) {
@@ -59,6 +51,7 @@ export class Uploader {
     const asked = question(message, problem, {
       schemas: readingOptions(Object.keys(this.#fixedOptions)),
       values: options,
+      source: this.source,
       buttonLabel: "Read it again",
       onSend: (answers) => this.send(answers),
     });
@@ -71,6 +64,13 @@ export class Uploader {
     return this.#fileTarget("label.button", text);
   }
 
+  /** Make a small button that uploads a folder, with all the folders in it. */
+  folderButton(text) {
+    const target = this.#fileTarget("label.button", text);
+    target.querySelector("input").webkitdirectory = true;
+    return target;
+  }
+
   /** Make a large area on which to drop files. */
   dropZone(text, hint) {
     return this.#fileTarget("label.drop", text, make("small", {}, hint));
@@ -79,7 +79,7 @@ export class Uploader {
   /** Upload the files that the user has just chosen or dropped, if there are any. */
   #choose(files) {
     if (files.length === 0) return;
-    this.files = [...files];
+    this.source = new ChosenFiles(files);
     this.send();
   }
 
@@ -88,7 +88,7 @@ export class Uploader {
     const input = make("input.unseen", { type: "file", multiple: true });
     input.addEventListener("change", (event) => {
       event.stopPropagation(); // no field of a form around it has changed yet
-      this.#choose(input.files);
+      this.#choose(filesOfInput(input.files));
       input.value = ""; // so that the same file can be chosen again
     });
     const target = make(tag, {}, content, input);
@@ -97,10 +97,10 @@ export class Uploader {
       target.classList.add("over");
     });
     target.addEventListener("dragleave", () => target.classList.remove("over"));
-    target.addEventListener("drop", (event) => {
+    target.addEventListener("drop", async (event) => {
       event.preventDefault();
       target.classList.remove("over");
-      this.#choose(event.dataTransfer.files);
+      this.#choose(await filesOfDrop(event.dataTransfer));
     });
     return target;
   }

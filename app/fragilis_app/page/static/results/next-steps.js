@@ -13,6 +13,7 @@ const FIELDS_KEPT_IN_A_STUDY = [
   "im",
   "demand",
   "thresholds",
+  "extract",
   "derive",
   "fails",
   "collapse",

@@ -61,13 +61,16 @@ function usesCard(dataset, content) {
 }
 
 /** Make the last card, which downloads or deletes the dataset. It starts with any `extraRow`. */
-function storageCard(dataset, extraRow) {
+function storageCard(dataset, hasOriginal, extraRow) {
   const path = `v1/datasets/${dataset.id}`;
   const box = alertBox();
   const formats = dataset.type === "records" ? ["csv", "zip"] : ["csv", "xlsx"];
   const downloadButtons = formats.map((format) =>
     actionButton(format, box, () => download(`${path}/data?format=${format}`)),
   );
+  if (hasOriginal) {
+    downloadButtons.push(actionButton("original", box, () => download(`${path}/original`)));
+  }
   const deleteButton = actionButton("Delete", box, async () => {
     if (!confirm("Delete this dataset?")) return;
     await request(path, { method: "DELETE" });
@@ -88,7 +91,7 @@ export async function datasetView({ id }) {
   const [firstRows, columnSummary] = view.tables;
   const content = view.looks_like === "equipment" ? "equipment" : dataset.type;
   const isRuns = content === "table";
-  const rereading = rereadingParts(dataset, view.looks_like === "hazard");
+  const rereading = rereadingParts(dataset, view);
   const chartCards = Object.values(view.charts).map((spec) => card(chart(spec)));
   const snippets = new Snippets(
     curlCommand(`${path}/data?format=csv`),
@@ -102,7 +105,7 @@ export async function datasetView({ id }) {
     mayWrite() && (isRuns ? fitTabs(dataset, view, snippets) : usesCard(dataset, content)),
     chartCards.length > 0 && make("div.grid", {}, chartCards),
     isRuns && table(columnSummary),
-    storageCard(dataset, mayWrite() && isRuns && row("Use it in:", useLinks(dataset, content))),
+    storageCard(dataset, view.has_original, mayWrite() && isRuns && row("Use it in:", useLinks(dataset, content))),
     !isBuiltIn(dataset) && nameAndTagsCard(path, dataset),
     snippets.element,
   ];

@@ -3,7 +3,7 @@
 import { optionsPanel } from "../forms/questions.js";
 import { readingOptions, Uploader } from "../forms/uploader.js";
 import { mayWrite } from "../server/session.js";
-import { emptyState, foldedCard, heading, link, make, separated } from "../ui/elements.js";
+import { emptyState, foldedCard, heading, link, make, row, separated } from "../ui/elements.js";
 import { goTo } from "../ui/navigation.js";
 import { curlCommand, snippetCard } from "../ui/snippets.js";
 
@@ -31,7 +31,7 @@ function allOptionsCard(uploader) {
     values: {},
     buttonLabel: "Read it with these options",
     onSend(options) {
-      if (uploader.files.length === 0) throw new Error("Choose a file first.");
+      if (!uploader.source) throw new Error("Choose a file first.");
       return uploader.send(options);
     },
   });
@@ -59,6 +59,7 @@ export function uploadView() {
     title,
     uploader.dropZone("Drop a file here, or choose one", formats),
     uploader.feedback,
+    row("A solver's raw output, with a folder for each run:", uploader.folderButton("Choose a folder")),
     examplesSentence(),
     allOptionsCard(uploader),
     snippetCard(command, 'dataset = client.upload("runs.csv")'),
