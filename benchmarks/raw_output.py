@@ -4,6 +4,7 @@ The one argument is the number of files, which is 5,000 by default.
 """
 
 import io
+import os
 import sys
 import tempfile
 import zipfile
@@ -18,11 +19,16 @@ from fragilis.tables.options import MIB, TableLimits
 ROWS = 4000
 STRIPES = 10
 DISTINCT_HISTORIES = 50
-ARCHIVE = Path(tempfile.gettempdir(), "fragilis-raw-output.zip")
+ARCHIVE = "RAW_OUTPUT_ZIP"
+"""The environment variable by which a new process, whose memory is measured, finds the zip."""
 OPTIONS = sources.SourceOptions(
     pattern="{record}/Sa_{Sa}/drift.out", columns="time,drift", reduce="max_abs"
 )
 LIMITS = TableLimits(max_bytes=1024 * MIB, max_unpacked_bytes=2048 * MIB)
+
+
+def archive_path():
+    return Path(os.environ[ARCHIVE])
 
 
 def write_files(folder, count):
@@ -34,7 +40,7 @@ def write_files(folder, count):
         np.savetxt(text, np.c_[np.arange(1, ROWS + 1) / 100, rng.normal(0, 0.003, ROWS)], "%.6g")
         histories.append(text.getvalue())
     paths = []
-    with zipfile.ZipFile(ARCHIVE, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(archive_path(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for k in range(count):
             name = f"GM{k // STRIPES}/Sa_{(k % STRIPES + 1) / 10}/drift.out"
             content = histories[k % DISTINCT_HISTORIES]
@@ -46,7 +52,7 @@ def write_files(folder, count):
 
 
 def reduce_zip():
-    table = sources.read_dataset([(ARCHIVE.name, ARCHIVE.read_bytes())], OPTIONS, LIMITS)
+    table = sources.read_dataset([("output.zip", archive_path().read_bytes())], OPTIONS, LIMITS)
     assert not table.warnings
     return table.numbers("drift")
 
@@ -60,20 +66,19 @@ def peak(file):
 
 
 def load_from_zip():
-    with zipfile.ZipFile(ARCHIVE) as archive:
+    with zipfile.ZipFile(archive_path()) as archive:
         return [peak(archive.open(name)) for name in archive.namelist()]
 
 
-def measure(count):
-    with tempfile.TemporaryDirectory() as folder:
-        paths = write_files(folder, count)
-        seconds, peaks = race(
-            3, ours=reduce_zip, files=lambda: list(map(peak, paths)), zipped=load_from_zip
-        )
+def measure(folder, count):
+    paths = write_files(folder, count)
+    seconds, peaks = race(
+        3, ours=reduce_zip, files=lambda: list(map(peak, paths)), zipped=load_from_zip
+    )
     assert np.array_equal(peaks["ours"], peaks["files"])
     return {
         "files": f"{count:,}",
-        "zip (MB)": round(ARCHIVE.stat().st_size / 1e6),
+        "zip (MB)": round(archive_path().stat().st_size / 1e6),
         "ours (s)": seconds["ours"],
         "ours / loadtxt on the unpacked files": seconds["ours"] / seconds["files"],
         "ours / loadtxt from the zip": seconds["ours"] / seconds["zipped"],
@@ -82,10 +87,9 @@ def measure(count):
 
 
 def main():
-    try:
-        show("Raw solver output", [measure(int(sys.argv[1]) if sys.argv[1:] else 5000)])
-    finally:
-        ARCHIVE.unlink(missing_ok=True)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ[ARCHIVE] = str(Path(folder, "output.zip"))
+        show("Raw solver output", [measure(folder, int(sys.argv[1]) if sys.argv[1:] else 5000)])
 
 
 if __name__ == "__main__":

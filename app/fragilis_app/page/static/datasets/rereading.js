@@ -32,7 +32,8 @@ async function replaceDataset(oldId, newId) {
 function optionsOf(dataset) {
   if (optionsByDataset.has(dataset.id)) return optionsByDataset.get(dataset.id);
   const { layout, pattern, columns, reduce, sheet, sheets } = dataset.reading ?? {};
-  const isChosenSheet = sheets?.length > 1 && !dataset.warnings.some(({ field }) => field === "sheet");
+  const isChosenSheet =
+    sheets?.length > 1 && !dataset.warnings.some(({ field }) => field === "sheet");
   const known = { layout, pattern, columns, reduce, sheet: isChosenSheet ? sheet : null };
   return Object.fromEntries(Object.entries(known).filter(([, value]) => value != null));
 }
@@ -79,7 +80,12 @@ export function rereadingParts(dataset, view) {
     });
     questions.prepend(questionBox(MAY_BE_HAZARD, "status", row(readAsHazard)));
   }
-  const panel = optionsPanel({ ...settings, names, startsFolded: true, buttonLabel: "Read it with these options" });
+  const panel = optionsPanel({
+    ...settings,
+    names,
+    startsFolded: true,
+    buttonLabel: "Read it with these options",
+  });
   return {
     questions: [questions, uploader.feedback],
     otherNotices: dataset.warnings.filter((notice) => !canBeSettled(notice)),

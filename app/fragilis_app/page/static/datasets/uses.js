@@ -37,7 +37,9 @@ export function fitTabs(dataset, view, snippets) {
   const answers = new Answers(dataset);
   const isSuggested = (kind) => suggestions.some(({ spec }) => spec.kind === kind.name);
   const otherKinds = allKinds().filter((kind) => fitsAgainstIm(kind) && !isSuggested(kind));
-  const blankOffers = otherKinds.map((kind) => ({ spec: { kind: kind.name, ...proposedExtraction(dataset) } }));
+  const blankOffers = otherKinds.map((kind) => ({
+    spec: { kind: kind.name, ...proposedExtraction(dataset) },
+  }));
   const offers = [...suggestions, ...blankOffers];
 
   const pages = offers.map((offer, index) => {

@@ -105,7 +105,11 @@ export async function datasetView({ id }) {
     mayWrite() && (isRuns ? fitTabs(dataset, view, snippets) : usesCard(dataset, content)),
     chartCards.length > 0 && make("div.grid", {}, chartCards),
     isRuns && table(columnSummary),
-    storageCard(dataset, view.has_original, mayWrite() && isRuns && row("Use it in:", useLinks(dataset, content))),
+    storageCard(
+      dataset,
+      view.has_original,
+      mayWrite() && isRuns && row("Use it in:", useLinks(dataset, content)),
+    ),
     !isBuiltIn(dataset) && nameAndTagsCard(path, dataset),
     snippets.element,
   ];

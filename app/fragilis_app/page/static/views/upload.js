@@ -59,7 +59,10 @@ export function uploadView() {
     title,
     uploader.dropZone("Drop a file here, or choose one", formats),
     uploader.feedback,
-    row("A solver's raw output, with a folder for each run:", uploader.folderButton("Choose a folder")),
+    row(
+      "A solver's raw output, with a folder for each run:",
+      uploader.folderButton("Choose a folder"),
+    ),
     examplesSentence(),
     allOptionsCard(uploader),
     snippetCard(command, 'dataset = client.upload("runs.csv")'),

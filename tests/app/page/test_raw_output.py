@@ -1,0 +1,39 @@
+from playwright.sync_api import expect
+
+from tests.app.page.browsing import check_view, downloaded, press, spec_of, upload
+from tests.app.test_raw_output import ENVELOPES, FILES
+
+
+def test_a_proposed_pattern_shows_its_rows_and_is_read_in_a_later_visit(page, embedded):
+    content = (FILES / "envelopes_in_folders.zip").read_bytes()
+    page.goto(f"/#/datasets/{embedded.upload(content, name='tower')['id']}")
+    question = page.locator(".question").first
+    expect(question.get_by_label("Pattern of the paths")).to_have_value(ENVELOPES["pattern"])
+    expect(question.locator(".rows-preview")).to_contain_text("270 rows")
+    question.get_by_label("Names of the columns").fill("time,drift")
+    question.get_by_label("Reduce each path to").select_option("max_abs")
+    expect(question.locator(".rows-preview")).to_contain_text("90 rows")
+    check_view(page)
+    press(page, "Read it again")
+    expect(page.locator(".figures").first).to_contain_text(ENVELOPES["pattern"])
+    expect(page.locator("h1")).to_have_text("tower")
+    assert downloaded(page, "original") == content
+
+
+def test_a_folder_keeps_its_paths(page, tmp_path):
+    for name in ("Kobe/Sa_0.2", "Kobe/Sa_0.4", "Loma/Sa_0.2", "Loma/Sa_0.4"):
+        (tmp_path / "out" / name).mkdir(parents=True)
+        (tmp_path / "out" / name / "drift.out").write_text("0.002\n0.003\n0.004\n")
+    page.goto("/")
+    page.get_by_label("Choose a folder").set_input_files(tmp_path / "out")
+    pattern = page.locator(".question").first.get_by_label("Pattern of the paths")
+    expect(pattern).to_have_value("out/{record}/Sa_{Sa}/drift.out")
+
+
+def test_the_form_starts_with_the_proposed_extraction(page):
+    page.goto("/")
+    upload(page, FILES / "level_in_case_name.csv")
+    expect(page.locator(".preview")).to_contain_text("576 of 579 rows")
+    page.get_by_label("Intensity measure").first.select_option("level")
+    expect(page.locator("pre").first).to_contain_text('"level"')
+    assert spec_of(page)["extract"] == {"Case": "{record}-{level} {name}"}
