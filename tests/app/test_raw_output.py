@@ -130,12 +130,15 @@ def test_a_sheet_for_each_quantity_and_stripe(fit):
     assert "'resid_1'" in skipped["message"]
 
 
-def test_the_arrays_beside_a_matlab_string_are_read(fit):
-    spec = {"method": "cloud", "im": "PGA", "demand": "drift", "thresholds": [0.004]}
-    result = fit(["matlab_with_one_string.mat"], {}, spec)
-    assert result["rows"] == 4
-    [skipped] = [each for each in result["warnings"] if each["code"] == "arrays_skipped"]
+def test_the_arrays_beside_a_matlab_string_are_read(embedded):
+    names = ["matlab_with_one_string.mat"]
+    dataset = upload(embedded, names, {}).json()
+    assert [column["name"] for column in dataset["columns"]] == ["PGA", "drift"]
+    [skipped] = dataset["warnings"]
+    assert skipped["code"] == "arrays_skipped"
     assert "'note'" in skipped["message"]
+    spec = {"method": "cloud", "im": "PGA", "demand": "drift", "thresholds": [0.004]}
+    assert "has 4 runs" in str(fit_command(names, {}, spec).exception)  # too few for a curve
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_a_unit_that_the_header_does_not_state_is_not_guessed_at(header):
     ("text", "first", "codes"),
     [
         ("% collapsed,Sa\n5,0.2\n40,0.4\n", ("collapsed", "%"), ["percent_header"]),
-        ("%Drift PGA\n0.5 0.2\n1.5 0.4\n", ("Drift", "%"), ["percent_header"]),
+        ("%Drift;PGA\n0,5;0,2\n1,5;0,4\n", ("Drift", "%"), ["percent_header"]),
         ("% drift,PGA\n0.005,0.2\n0.015,0.4\n", ("drift", None), ["percent_header"]),
         ("% PGA,drift\n0.2,0.5\n1.4,1.5\n", ("PGA", None), []),
         ("% drift PGA\n0.5 0.2\n1.5 0.4\n", ("drift", None), []),

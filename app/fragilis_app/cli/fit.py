@@ -94,7 +94,7 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     typed = context.params
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
-    from fragilis._util.text import join_names
+    from fragilis._util.text import join_names, printable
     from fragilis.analyses.curves.suggestions.completion import complete_spec, refuse_unsuited
     from fragilis.local import read_table
 
@@ -105,6 +105,9 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         context.meta["start"] = table, completion
         context.default_map = {"im": "", "demand": "", "threshold": [""]}
         return files
+    for warning in table.warnings:
+        if warning.code == "pattern_proposed" and warning.field not in given:
+            typer.echo(printable(warning.message), err=True)
     refusal = refuse_unsuited(table, given)
     if refusal and refusal.code == "layout_needed":
         options = " or ".join(f"--{refusal.field} {quote(each)}" for each in refusal.choices or ())

@@ -1,6 +1,5 @@
 """Telling whether the % with which a header's line starts is a unit or a comment marker."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +13,14 @@ _MIN_ROWS_OF_HISTORY = 20
 
 
 def may_start_with_percent(head: list[Row], structure: Structure, separator: str | None) -> bool:
-    """Tell whether the header starts with a lone %, in a file where no other line does."""
-    if structure.header_row is None or not structure.has_comments:
+    """Tell whether the header starts with a lone %, in a file where no other line does.
+
+    Between blanks it is always a comment marker, as MATLAB's `load` takes it.
+    """
+    if structure.header_row is None or not structure.has_comments or separator == "blank":
         return False
     marked = [k for k, row in enumerate(head) if row and row[0].startswith("%")]
-    # Between blanks, a % that stands apart is no part of a name.
-    start = r"%[^\s%]" if separator == "blank" else r"%(?!%)"
-    return marked == [structure.header_row] and bool(re.match(start, head[marked[0]][0]))
+    return marked == [structure.header_row] and not head[marked[0]][0].startswith("%%")
 
 
 def settle_percent_header(column: Column) -> tuple[Column, list[Notice]]:

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.app.page.browsing import check_view, downloaded, press, spec_of, upload
+from tests.app.page.browsing import check_view, downloaded, field, press, upload
 from tests.app.test_raw_output import ENVELOPES, FILES
 
 
@@ -33,7 +33,5 @@ def test_a_folder_keeps_its_paths(page, tmp_path):
 def test_the_form_starts_with_the_proposed_extraction(page):
     page.goto("/")
     upload(page, FILES / "level_in_case_name.csv")
-    expect(page.locator(".preview")).to_contain_text("576 of 579 rows")
-    page.get_by_label("Intensity measure").first.select_option("level")
-    expect(page.locator("pre").first).to_contain_text('"level"')
-    assert spec_of(page)["extract"] == {"Case": "{record}-{level} {name}"}
+    expect(page.locator("main")).to_contain_text("With that pattern, 576 of 579 rows")
+    expect(field(page, "im").locator("option[value=level]")).to_have_count(1)

@@ -6,16 +6,11 @@ import { linkButton, make } from "../ui/elements.js";
 import { formAddress, plantFormAddress } from "../ui/navigation.js";
 import { tabs } from "../ui/tabs.js";
 import { Answers, askThenBuild } from "./column-questions.js";
+import { proposedExtraction } from "./extraction.js";
 
 /** Tell whether a kind is one of the ways to fit curves to a table's column of the IM. */
 function fitsAgainstIm(kind) {
   return kind.fitsCurvesToTable && "im" in kind.schema.properties;
-}
-
-/** Return the field `extract` as the upload has proposed it, or no field if it has not. */
-function proposedExtraction(dataset) {
-  const proposal = dataset.warnings.find((notice) => notice.field === "extract");
-  return proposal ? { extract: { [proposal.column]: proposal.choices[0] } } : {};
 }
 
 /** Say why a job is suggested, if it is. */

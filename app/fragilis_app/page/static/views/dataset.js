@@ -1,5 +1,6 @@
 /** @file The view of one dataset: how it was read, and what can be done with it. */
 
+import { extractedRows } from "../datasets/extraction.js";
 import { datasetFacts } from "../datasets/facts.js";
 import { rereadingParts } from "../datasets/rereading.js";
 import { fitTabs, useLinks } from "../datasets/uses.js";
@@ -101,6 +102,7 @@ export async function datasetView({ id }) {
     datasetHeading(dataset),
     rereading.questions,
     noticeList(rereading.otherNotices),
+    mayWrite() && (await extractedRows(dataset)),
     readingCard(dataset, firstRows, rereading.allOptions),
     mayWrite() && (isRuns ? fitTabs(dataset, view, snippets) : usesCard(dataset, content)),
     chartCards.length > 0 && make("div.grid", {}, chartCards),
