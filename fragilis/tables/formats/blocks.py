@@ -106,7 +106,7 @@ def _is_title(row: Row, separator: str) -> bool:
 def _titles_and_header(heading: list[str], separator: str) -> tuple[list[str], list[str]]:
     """Part the lines above a block's data into the texts of its titles and its header's lines."""
     titles = []
-    header = []
+    header: list[str] = []
     for number, line in enumerate(heading, 1):
         row = [cell for cell in split_line(line, separator) if cell]
         is_units = bool(header) and all(map(is_unit, row))
