@@ -157,9 +157,12 @@ def test_blocks_are_named_by_their_titles():
     assert (cells(table)["Sa"], cells(table)["shear"]) == ([1.5, 1.5, 2.5, 2.5], [1.5, 3, 2.5, 5])
 
 
-def test_a_table_of_runs_with_a_spare_list_is_still_a_table_of_runs():
+def test_a_table_of_runs_stays_one_beside_a_spare_list_or_block():
     table = fragilis.read_table(b'PGA,drift,periods\n0.2,0.01,"[1, 2]"\n0.4,0.02,"[1, 2]"\n')
-    assert list(messages(table)) == ["layout_possible"]
+    assert not table.warnings
+    runs = "".join(f"GM{k},0.{k},0.0{k}\n" for k in range(1, 9))
+    table = fragilis.read_table(f"mode,period\n1,0.9\n2,0.3\n\nrecord,PGA,drift\n{runs}".encode())
+    assert (len(table), list(messages(table))) == (8, ["lines_skipped", "layout_possible"])
 
 
 def test_hidden_sheets_and_merged_runs_are_named():

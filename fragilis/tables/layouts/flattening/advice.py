@@ -50,7 +50,8 @@ def with_flattening_advice(
     has_skipped = any(warning.code in _CODES_OF_SKIPPED_DATA for warning in table.warnings)
     is_text = table.reading.format == "text"
     may_have_blocks = is_text and (has_skipped or table.reading.skipped)
-    if lists:
+    is_usable = _is_usable(table, lists)
+    if lists and not is_usable:
         seen = f"The cells of {lists[0]!r} hold lists, which no job can use as they are."
     elif may_have_blocks and _has_blocks(files, options, only_top=not has_skipped):
         seen = "The file holds several blocks, which were not all read, or were read as one."
@@ -59,9 +60,9 @@ def with_flattening_advice(
     else:
         return with_extraction_advice(_with_advice_on_sheets(table))
     message = f"{seen} {_SET_LONG}"
-    if lists:
+    if lists and not is_usable:
         message += " For the largest of each list, set `reduce` to max_abs."
-    if _is_usable(table, lists):
+    if is_usable:
         warning = Notice(code="layout_possible", message=message, **_LONG_OPTIONS)
     else:
         warning = Notice(code="layout_evident", message=message, **_LONG_OPTIONS)
