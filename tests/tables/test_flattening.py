@@ -146,6 +146,11 @@ def test_lists_of_unequal_length_are_refused_unless_each_is_reduced():
         fragilis.read_table(in_cells, layout="long")
 
 
+def test_a_first_row_with_only_a_list_is_no_row_of_units():
+    table = fragilis.read_table(b'record,Sa,drift\nA,,"[1, 2]"\nB,0.4,"[3, 4]"\n', reduce="max")
+    assert (cells(table)["Sa"], cells(table)["drift"]) == ([None, 0.4], [2, 4])
+
+
 def test_blocks_are_named_by_their_titles():
     blocks = [
         f"Sa = {level} g\nrecord,shear\n,kN\nA,{level}\nB,{2 * level}\n\n" for level in (1.5, 2.5)

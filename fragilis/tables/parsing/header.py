@@ -30,6 +30,7 @@ _MIN_NUMERIC_FRACTION = 0.7
 
 _COMMENT_MARKER = re.compile(r"(?:#+|%+|//+|!+)\s*")
 _MAY_BE_COMPOUND = re.compile(r"[-+−]?[\d.,]++(?![eE][-+]?\d+$).")
+_LIST_OF_NUMBERS = re.compile(r"[(\[] *-?[\d.]+(?:[eE][-+]?\d+)?[,; ]+-?[\d.]")
 _RULE = re.compile(r"[-=_+|:* ]*[-=_*]{3}[-=_+|:* ]*")
 
 
@@ -358,8 +359,9 @@ def _is_units_row(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     units = [cell for cell in cells if is_unit(cell)]
     has_numbers = any(is_number(cell) and cell != "1" for cell in cells)  # 1 means "no unit"
+    has_lists = any(map(_LIST_OF_NUMBERS.match, cells))
     states_a_unit = any(not is_missing(cell) for cell in units)
-    return states_a_unit and not has_numbers and 2 * len(units) >= len(cells)
+    return states_a_unit and not (has_numbers or has_lists) and 2 * len(units) >= len(cells)
 
 
 def _starts_two_row_header(head: _Head, k: int) -> bool:

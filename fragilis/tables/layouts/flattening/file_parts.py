@@ -1,5 +1,6 @@
 """Reading one file of any format as small tables, each with its path inside the file."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,7 @@ from fragilis.tables.reader import (
 from fragilis.tables.table import Column, Format, Reading, Table
 
 MAX_PATHS = 50_000
+_EMPTY_LINE = re.compile(rb"\n[ \t\r]*\n")
 _CODES_OF_NO_DATA = ("empty_table", "no_numbers")
 
 Wanted = Callable[[str], bool]
@@ -134,6 +136,9 @@ class FileReader:
         if self.is_wanted(""):
             should_end_line = not data.endswith(b"\n") and self.should_end_line()
             whole_lines = recorders.without_cut_line(data, should_end_line=should_end_line)
+        elif not _EMPTY_LINE.search(data):  # then it has no blocks that could be wanted
+            self.findings.unmatched.append(self.path)
+            return
         if whole_lines and len(whole_lines) < len(data):
             self.findings.cut_off.append(self.path or "the file")
         numbers = recorders.read_numbers(whole_lines, self.limits) if whole_lines else None
