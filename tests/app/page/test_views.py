@@ -21,6 +21,7 @@ def test_from_a_spreadsheet_to_a_curve_to_the_plant(page, embedded):
     choose(page, f"{IMAGE}.csv", runs.to_csv(sep=";", decimal=",", index=False).encode())
     expect(page.locator("h1")).to_have_text(f"{IMAGE}.csv")
     expect(page.locator(".figures")).to_contain_text("semicolon")
+    page.get_by_role("group", name="Which column is the peak demand?").get_by_label(IMAGE).check()
     page.get_by_label("Damage state").fill("=1+1")
     page.get_by_label("Threshold", exact=True).fill("2,5")
     press(page, "Run")
