@@ -45,6 +45,7 @@ CASES = [
     Case("stopped_past_limit.csv", ["Yes"], probit(0.1), [1.50]),
     Case("outcome_flag.csv", ["'state'"], {}, [23.97]),
     Case("sd_as_demand.csv", ["'Sdmax_m'"], {"thresholds": [0.1]}, [0.321]),
+    Case("step_levee.csv", ["'Stage'"], {}, [56.5]),
     Case("stripes_named_acceleration.csv", [], {}, [0.918]),
 ]
 each_case = pytest.mark.parametrize("case", CASES, ids=[case.file for case in CASES])
@@ -61,9 +62,12 @@ def codes(result):
     return {warning["code"] for warning in result["warnings"]}
 
 
+def upload(server, path):
+    return server.post("/v1/datasets", files={"file": (path.name, path.read_bytes())}).json()
+
+
 def first_suggestion(server, path):
-    dataset = server.post("/v1/datasets", files={"file": (path.name, path.read_bytes())})
-    return dataset.json()["suggestions"][0]
+    return upload(server, path)["suggestions"][0]
 
 
 def answered(suggestion, answers):
@@ -205,3 +209,47 @@ def test_a_class_that_is_typed_in_two_ways_is_asked_about(embedded, answering, t
         assert [group["error"] for group in result["groups"]] == [None, None]
     named = {"kind": "damage", "im": "PGA", "grade": "grade", "by": "class"}
     assert "groups_alike" in codes(post_fit(embedded, path, named).json())
+
+
+def test_a_cell_may_repeat_its_headers_unit(embedded, tmp_path):
+    plain = tmp_path / "plain.csv"
+    plain.write_bytes(examples.content("example-survey"))
+    with_unit = tmp_path / "with_unit.csv"
+    with_unit.write_text(plain.read_text().replace(",0.202,", ",0.202 g,"))
+    assert with_unit.read_text() != plain.read_text()
+    assert first_suggestion(embedded, with_unit)["certain"]
+    expected = result_in(fit(plain, {"seed": 1}))["curves"]
+    assert post_fit(embedded, with_unit, {"seed": 1}).json()["curves"] == expected
+    assert result_in(fit(with_unit, {"seed": 1}))["curves"] == expected
+
+
+def annual_frequency(result):
+    return result["annual_frequency"]["value"]
+
+
+def run_command(spec):
+    return result_in(CliRunner().invoke(app, ["run", json.dumps(spec), "--json"]))
+
+
+def test_an_equipment_lists_cell_may_repeat_its_headers_unit(embedded, tmp_path):
+    path = tmp_path / "equipment.csv"
+    spec = {"kind": "system", "tree": {"gates": {"top": {"or": ["tank"]}}}, "seed": 1}
+    spec |= {"hazard": "example-hazard"}
+    path.write_text("name,median PGA (g),beta_r,beta_u\ntank,0.3,0.25,0.35\n")
+    expected = annual_frequency(run_command(spec | {"equipment": str(path)}))
+    path.write_text(path.read_text().replace("0.3,", "0.3 g,"))
+    over_http = result_of(embedded, spec | {"equipment": upload(embedded, path)["id"]})
+    assert annual_frequency(over_http) == pytest.approx(expected)
+    assert annual_frequency(run_command(spec | {"equipment": str(path)})) == expected
+
+
+def test_a_levee_fails_as_often_as_its_step_is_passed(embedded, tmp_path):
+    levee = FAULTS / "step_levee.csv"
+    stages = tmp_path / "stages.csv"
+    stages.write_text("Stage (m),annual rate of exceedance\n50,0.1\n56.4995,0.002\n62,0.00001\n")
+    hazard = embedded.post("/v1/datasets?im=Stage", content=stages.read_bytes()).json()["id"]
+    uploaded = {"curve": {"dataset": upload(embedded, levee)["id"]}, "hazard": hazard}
+    local = {"curve": {"dataset": str(levee)}, "hazard": {"file": str(stages), "im": "Stage"}}
+    risk = {"kind": "risk"}
+    for result in (result_of(embedded, risk | uploaded), run_command(risk | local)):
+        assert annual_frequency(result) == pytest.approx(0.002, rel=1e-3)

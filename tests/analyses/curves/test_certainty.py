@@ -59,7 +59,6 @@ PUBLIC = {
 }
 NEWLY_RIGHT = {
     "stripes_named_acceleration.csv": {"im": "Acceleration", "failures": "n_collapses"},
-    "step_levee.csv": {"im": "Stage", "probability": "Probability of failure"},
 }
 
 

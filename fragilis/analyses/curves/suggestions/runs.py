@@ -9,7 +9,7 @@ from fragilis._util.arrays import Ints
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import find_part_columns
 from fragilis.analyses.curves.checks.repeated_records import find_repeated_records
-from fragilis.analyses.curves.checks.run_assumptions import RunSample, split_into_tracks
+from fragilis.analyses.curves.checks.run_assumptions import MIN_RECORDS, RunSample, split_into_tracks
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
 from fragilis.analyses.curves.suggestions.intensities import im_fields
 from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
@@ -204,7 +204,8 @@ def _choose_flags(table: Table, im: Column) -> list[Flag]:
 def _find_record_column(inference: Inference, im: ColumnProfile) -> str | None:
     """Find a column that is named for records, and whose values repeat.
 
-    A stacked table's `source` is taken only if no other is, and if its files are not the stripes.
+    A stacked table's `source` is taken only if no other is, and if its files are not the stripes
+    or a few structures.
     """
     table = inference.sample
     named = [
@@ -215,6 +216,6 @@ def _find_record_column(inference: Inference, im: ColumnProfile) -> str | None:
             return profile.name
         files = label_codes(profile.column, np.arange(len(table)))
         step_count = group_codes(files, np.nan_to_num(im.column.values)).max() + 1
-        if step_count > profile.distinct_count:
+        if step_count > profile.distinct_count >= MIN_RECORDS:
             return profile.name
     return None

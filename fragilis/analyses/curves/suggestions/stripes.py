@@ -295,12 +295,15 @@ def _could_be_share(
     """Say whether a column could be the share that fails at each level.
 
     It must rise with the IM. Unless it is named as a probability, it must never fall in a group.
+    One that holds only 0 and 1 must be named so and never fall, and is then a step.
     """
-    if not profile.is_measured or profile.is_count or profile.is_demand:
+    if not profile.is_measured or profile.is_demand:
         return False
     if profile.numbers[0] < 0 or profile.numbers[-1] > profile.full_share:
         return False
     falling_share = reversal_share(groups, levels, profile.column.values)
+    if profile.is_count:
+        return profile.is_probability and not falling_share
     rises_in_groups = groups.any() and falling_share < _MAX_FALLING_SHARE
     if not (profile.correlation(im) > MIN_CORRELATION or rises_in_groups):
         return False
