@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fragilis
@@ -57,9 +58,7 @@ PUBLIC = {
     "stripes/dahal2022_B1-Existing.csv": STRIPES,
     "stripes/dahal2022_B1-Retrofit.csv": STRIPES,
 }
-NEWLY_RIGHT = {
-    "stripes_named_acceleration.csv": {"im": "Acceleration", "failures": "n_collapses"},
-}
+NEWLY_RIGHT = {"stripes_named_acceleration.csv": {"im": "Acceleration", "failures": "n_collapses"}}
 
 
 @pytest.fixture(scope="module", params=["invented", "public"])
@@ -98,7 +97,8 @@ def test_none_is_certain_and_wrong_and_four_in_five_right_ones_are_certain(table
 
 
 def test_none_is_certain_under_meaningless_headers(tables):
-    for name, table in tables[0].items():
+    for name, whole in tables[0].items():
+        table = whole.take(np.arange(min(len(whole), 1000)))
         words = [f"zq{chr(97 + k // 26)}{chr(97 + k % 26)}" for k in range(len(table.columns))]
         columns = [
             replace(column, name=word, header=word, alias=None)

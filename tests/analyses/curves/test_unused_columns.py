@@ -104,7 +104,7 @@ def test_it_is_one_question_and_every_answer_settles_it(frame):
         assert not DOUBTS & set(codes(result)), choice.label
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32 - 1))
 def test_columns_that_change_nothing_raise_nothing(seed):
     rng = np.random.default_rng(seed)

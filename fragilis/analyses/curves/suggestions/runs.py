@@ -9,7 +9,11 @@ from fragilis._util.arrays import Ints
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.governing_demand import find_part_columns
 from fragilis.analyses.curves.checks.repeated_records import find_repeated_records
-from fragilis.analyses.curves.checks.run_assumptions import MIN_RECORDS, RunSample, split_into_tracks
+from fragilis.analyses.curves.checks.run_assumptions import (
+    MIN_RECORDS,
+    RunSample,
+    split_into_tracks,
+)
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
 from fragilis.analyses.curves.suggestions.intensities import im_fields
 from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
