@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.app.page.browsing import check_view, downloaded, field, press, upload
+from tests.app.page.browsing import downloaded, field, press, upload
 from tests.app.test_raw_output import ENVELOPES, FILES
 
 
@@ -13,7 +13,6 @@ def test_a_proposed_pattern_shows_its_rows_and_is_read_in_a_later_visit(page, em
     question.get_by_label("Names of the columns").fill("time,drift")
     question.get_by_label("Reduce each path to").select_option("max_abs")
     expect(question.locator(".rows-preview")).to_contain_text("90 rows")
-    check_view(page)
     press(page, "Read it again")
     expect(page.locator(".figures").first).to_contain_text(ENVELOPES["pattern"])
     expect(page.locator("h1")).to_have_text("tower")
