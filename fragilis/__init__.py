@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from fragilis.charts.chart import Chart
     from fragilis.local import Run, fit, load, read_dataset, read_table, run, suggest
     from fragilis.reports.curve import Curve
-    from fragilis.solver_loop.journal import Trial
     from fragilis.solver_loop.rounds import study
+    from fragilis.solver_loop.trial import Stopped, Trial
 
 __all__ = [
     "Chart",
@@ -23,6 +23,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Run",
+    "Stopped",
     "Trial",
     "fit",
     "load",
@@ -34,7 +35,8 @@ __all__ = [
 ]
 _ELSEWHERE = {
     "Curve": "reports.curve",
-    "Trial": "solver_loop.journal",
+    "Stopped": "solver_loop.trial",
+    "Trial": "solver_loop.trial",
     "study": "solver_loop.rounds",
 }
 

@@ -12,11 +12,12 @@ import pandas as pd
 from fragilis import examples, sources
 from fragilis._util.options import without_none
 from fragilis.analyses import registry
-from fragilis.analyses.base import ResultT
+from fragilis.analyses.base import ResultT, Spec
 from fragilis.analyses.datasets import InMemoryDatasets
 from fragilis.analyses.references import (
     Resource,
     is_bundle_path,
+    is_question_of_im,
     is_spec,
     map_references,
     source_and_options,
@@ -30,6 +31,7 @@ from fragilis.notices import raise_warnings
 from fragilis.reports.bundle import outputs_of, read_bundle
 from fragilis.reports.completed_job import CompletedJob, ExportOptions, no_job_behind
 from fragilis.reports.formats import EXTENSIONS, Format
+from fragilis.reports.study_curves import is_study_folder, read_study_curves
 from fragilis.reports.saving import Exportable
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import Model
@@ -198,12 +200,13 @@ class Run(Exportable, Generic[ResultT]):
         return run(spec)
 
 
-class _GivenObjects(InMemoryDatasets):
+class GivenObjects(InMemoryDatasets):
     """The files, tables and jobs that a spec has in place of ids. Each is kept under its path."""
 
-    def __init__(self, kind: object, threads: int | None) -> None:
+    def __init__(self, spec: Mapping[str, Any], threads: int | None) -> None:
         super().__init__()
-        self._kind = kind
+        self._kind = spec.get("kind")
+        self._im = spec.get("im")
         self._threads = threads
         self._jobs: dict[str, Callable[[], CompletedJob]] = {}
         self.file_names: dict[str, str] = {}
@@ -217,6 +220,9 @@ class _GivenObjects(InMemoryDatasets):
             given = run_quietly(given, threads=self._threads)
         elif is_bundle_path(given):
             given = _open_bundle(given)
+        elif resource == "curves" and is_study_folder(given):
+            self.objects[resource, path] = read_study_curves(Path(given))
+            return path
         loaded: object
         if isinstance(given, Run):
             self._jobs[path] = lambda: given._completed
@@ -232,7 +238,8 @@ class _GivenObjects(InMemoryDatasets):
         if loaded is None:
             raise InputError(
                 f"`{path}` must be a job that {_WHAT_THE_JOB_MUST_DO[resource]}. Give what `run` "
-                "returned for it, its spec, or its `.fragilis` file.",
+                "returned for it, its spec, its `.fragilis` file, or a study's folder. A result's "
+                "JSON is not enough, since it lacks the samples of its curves.",
                 code="output_missing",
                 field=path.partition(".")[0],
             )
@@ -253,7 +260,12 @@ class _GivenObjects(InMemoryDatasets):
             has_options = isinstance(given, Mapping) and len(given) > 1
             if source in examples.NAMES and not has_options and not Path(source).exists():
                 return examples.dataset(str(source))
-        return read_dataset(source, **options)
+        try:
+            return read_dataset(source, **options)
+        except InputError as error:
+            if not is_question_of_im(error, self._im):
+                raise
+        return read_dataset(source, **options | {"im": self._im})
 
 
 def _open_bundle(source: str | os.PathLike[str] | bytes) -> Run[Any]:
@@ -401,9 +413,20 @@ def run_quietly(
     progress: Callable[[float], None] | None = None,
 ) -> Run[Any]:
     """Run a job as `run` does, for a caller that shows the result's warnings in its own way."""
-    given = _GivenObjects(spec.get("kind"), threads)
+    given = GivenObjects(spec, threads)
     spec_type = registry.analysis_of(spec.get("kind")).spec
     parsed = registry.parse(map_references(spec_type, spec, given.load))
+    return run_loaded(parsed, given, threads=threads, progress=progress)
+
+
+def run_loaded(
+    parsed: Spec,
+    given: GivenObjects,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Run[Any]:
+    """Run a job whose inputs have been loaded already, as each round of a study does."""
     runtime = Runtime(max(threads or available_cores(), 1), progress or (lambda fraction: None))
     outcome = registry.execute(parsed, given, runtime)
     given.objects.update({(name, ""): artifact for name, artifact in outcome.artifacts().items()})

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeGuard, get_args, get_origi
 
 from pydantic import Field, model_validator
 
-from fragilis.errors import InputError
+from fragilis.errors import FragilisError, InputError
 from fragilis.risk.fragility import Factor
 from fragilis.schema import Count, Model, Number, Positive, Text
 from fragilis.sources import check_readable, is_dict_of_columns
@@ -125,6 +125,11 @@ def source_and_options(kind: object, path: str, given: Any) -> tuple[Any, dict[s
     options = dict(given) if has_options else {"file": given}
     source = check_readable(options.pop("file"), path)
     return source, _with_implied_type(kind, path, options)
+
+
+def is_question_of_im(error: FragilisError, im: object) -> bool:
+    """Tell whether reading a file only failed for having several IMs, of which a spec names one."""
+    return error.code == "im_needed" and bool(error.choices) and isinstance(im, str)
 
 
 def is_bundle_path(given: object) -> TypeGuard[str | os.PathLike[str]]:

@@ -171,14 +171,14 @@ def _record_provenance(spec: Spec, datasets: Datasets) -> Provenance:
     provenance = Provenance(version=VERSION, seed=with_seed(spec).seed or 0, inputs={})
     for resource, load in loaders.items():
         for field, reference in spec.references(resource).items():
-            provenance.inputs[field] = _checksum(load(reference))
+            provenance.inputs[field] = checksum(load(reference))
     components = {(c.component, c.version or 0) for c in spec.curves() if c.component}
     for name, number in sorted(components):
         provenance.components.setdefault(name, []).append(number)
     return provenance
 
 
-def _checksum(loaded: object) -> str:
+def checksum(loaded: object) -> str:
     """Return the SHA-256 of the file that an input came from, or else of its stored form."""
     return getattr(loaded, "sha256", None) or hashlib.sha256(stored.dump(loaded)).hexdigest()
 

@@ -52,6 +52,9 @@ class CurveValues(Model):
     """
 
     name: str
+    demand: str | None = None
+    """The demand that the threshold is a value of. In a study of several, it is `any` for a curve
+    that any of them can reach."""
     threshold: float | None
     probability: list[float | None]
     lower: list[float]
@@ -107,6 +110,8 @@ class Group:
     """The range of the IM that its runs span."""
     nested: bool
     """Whether its curves are damage states of one item."""
+    demand: Quantity | None = None
+    """Its own demand, if the groups are the demands of a study."""
 
     @property
     def label(self) -> str:
@@ -151,15 +156,14 @@ class CurveSet:
         return log_spaced_levels(*self.supported_range)
 
     def identifying_fields(self, index: int) -> dict[str, Any]:
-        """Return the fields of a result that say which curve this is: its name, and any group."""
-        if not self.groups:
-            return {"name": self.names[index]}
-        group = self.groups[index]
-        return {
-            "name": self.names[index],
-            "group": group.values,
-            "supported_range": group.supported_range,
-        }
+        """Return the fields of a result that say which curve this is: its name, demand and group."""
+        demand = self.demand if self.thresholds[index] is not None else None
+        fields: dict[str, Any] = {"name": self.names[index]}
+        if self.groups:
+            group = self.groups[index]
+            demand = group.demand or demand
+            fields |= {"group": group.values, "supported_range": group.supported_range}
+        return fields | {"demand": demand.name if demand else None}
 
     def with_subjects_restored(self) -> "CurveSet":
         """Return the same curves, with `curve` and `group` on warnings of an earlier release."""
@@ -185,6 +189,7 @@ class CurveSet:
         """Return one group's curves and their warnings, as a set without groups."""
         return replace(
             self,
+            demand=group.demand or self.demand,
             supported_range=group.supported_range,
             names=[self.names[k] for k in indices],
             thresholds=[self.thresholds[k] for k in indices],

@@ -10,15 +10,17 @@ import subprocess
 import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
-from fragilis.solver_loop.journal import Trial
+from fragilis.solver_loop.trial import Trial
 from fragilis.tables.parsing.numbers import parse_number
 
 _PLACEHOLDER = re.compile(r"\{(file|dt|points|record|scale|folder|output)\}")
+_NO_ANSWERS = ("", "none", "null", "nan")
 _OUTPUT_FILE = "output.txt"
 _MAX_QUOTED_ERROR = 200  # characters
 
@@ -27,7 +29,7 @@ class Command:
     """A solver that starts a program for each run. No shell sees its arguments.
 
     The program answers on the last line that it prints, or in the file `{output}` if its arguments
-    name that. The answer is a number, or a JSON object of numbers.
+    name that. The answer is a number, a JSON object of values, or `null` if the run did not finish.
 
     Args:
         words: The program and its arguments, with placeholders such as `{file}` and `{dt}`. Without
@@ -49,7 +51,14 @@ class Command:
         self._lock = threading.Lock()  # so that no program starts while `stop` ends the others
         self._stopped = False
 
-    def __call__(self, trial: Trial) -> float | Mapping[str, float]:
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the lock behind when the command is sent to another process."""
+        return self.__dict__ | {"_lock": None, "_running_pids": set()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.Lock())
+
+    def __call__(self, trial: Trial) -> float | Mapping[str, Any] | None:
         """Make one run, and return its demand or its demands by name."""
         stdout = trial.folder / "stdout.txt"
         stderr = trial.folder / "stderr.txt"
@@ -140,7 +149,7 @@ def _kill_with_children(pid: int) -> None:
                 process.kill()
 
 
-def _read_output_file(path: Path) -> float | Mapping[str, float]:
+def _read_output_file(path: Path) -> float | Mapping[str, Any] | None:
     """Read the answer in a file: a JSON object on any number of lines, or else its last line."""
     if not path.exists():
         raise InputError(
@@ -157,8 +166,10 @@ def _last_line(output: bytes) -> str:
     return output.decode(errors="replace").strip().rpartition("\n")[2].strip()
 
 
-def _parse_answer(line: str) -> float | Mapping[str, float]:
+def _parse_answer(line: str) -> float | Mapping[str, Any] | None:
     """Parse a number or a JSON object. A number with a comma is refused, since it is ambiguous."""
+    if line.lower() in _NO_ANSWERS:
+        return None
     number = parse_number(line, ".")
     if number is not None and "," not in line:
         return number

@@ -13,7 +13,6 @@ from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.charts import overlay_chart
 from fragilis.analyses.curves.cloud_chart import cloud_chart
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.study.rounds import merge_runs_as_csv
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.suggestions.specs import Suggestion, likeliest_refusal, suggest
 from fragilis.analyses.motions.charts import of_records

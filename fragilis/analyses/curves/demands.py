@@ -29,12 +29,13 @@ from fragilis.analyses.curves.thresholds import DamageThresholds, Fails, Thresho
 from fragilis.analyses.references import ColumnField
 from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.schema import Positive, Text
+from fragilis.schema import Model, Positive, Text
 from fragilis.tables.roles.statuses import Status, parse_status_word
 from fragilis.tables.table import Table
 
 UnconvergedAs = Literal["collapse", "missing", "measured"]
 
+_MIN_RUNS_TO_SEE_REVERSAL = 8  # a study may be told of a few runs, all unconverged
 TREATMENTS: dict[UnconvergedAs, str] = {
     "collapse": "They count as collapses.",
     "missing": "They were left out, which understates failure if they were collapsing.",
@@ -43,8 +44,8 @@ TREATMENTS: dict[UnconvergedAs, str] = {
 """What a warning says was done with the runs that did not converge."""
 
 
-class DemandSpec(CurveSpec):
-    """The fields of a kind that compares each run's demand with thresholds."""
+class FailureFields(Model):
+    """The fields that say when a run's demand is a failure, and which runs did not converge."""
 
     fails: Fails = "above"
     """Whether a run fails when its demand is `above` the threshold, `at_or_above` it, or `below`
@@ -58,14 +59,18 @@ class DemandSpec(CurveSpec):
     @model_validator(mode="after")
     def _resolve_unconverged_as(self) -> Self:
         """Count unconverged runs as collapses, unless the spec says otherwise."""
-        check_unconverged_is_named(self.unconverged, self.unconverged_as)
+        _check_unconverged_is_named(self.unconverged, self.unconverged_as)
         if self.unconverged:
             self.unconverged_as = self.unconverged_as or "collapse"
         return self
 
 
-class RunsSpec(DemandSpec):
-    """The fields of a kind that fits curves to a whole table of runs."""
+class DemandSpec(FailureFields, CurveSpec):
+    """The fields of a kind that compares each run's demand with thresholds."""
+
+
+class RunFields(FailureFields):
+    """The fields for reading a table of runs, which a fit and a study share."""
 
     collapse: Annotated[Text | None, ColumnField] = None
     """A column that flags the runs that collapsed."""
@@ -85,7 +90,11 @@ class RunsSpec(DemandSpec):
         return {"collapse": collapse, "unconverged": self.unconverged, "worst_of": self.worst_of}
 
 
-def check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
+class RunsSpec(RunFields, DemandSpec):
+    """The fields of a kind that fits curves to a whole table of runs."""
+
+
+def _check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
     """Refuse a spec that says what unconverged runs count as, but not which runs they are."""
     if unconverged_as and not unconverged:
         raise InputError(
@@ -175,7 +184,7 @@ def _warn_of_misread_demands(
     return warnings
 
 
-def apply_nonconvergence_policy(spec: DemandSpec, table: Table) -> tuple[Table, Bools]:
+def apply_nonconvergence_policy(spec: FailureFields, table: Table) -> tuple[Table, Bools]:
     """Treat the runs that did not converge as `unconverged_as` says, and warn of them.
 
     Returns:
@@ -211,7 +220,7 @@ def _read_unconverged(table: Table, name: str) -> Bools:
             column=name,
         )
     unconverged = read_flag(table, name, "unconverged")
-    if unconverged.all():
+    if unconverged.all() and len(table) >= _MIN_RUNS_TO_SEE_REVERSAL:
         raise InputError(
             f"The column {name!r} flags all {len(table):,} runs as unconverged. It must be 0, "
             "false or blank for the runs that converged.",

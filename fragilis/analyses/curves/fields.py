@@ -30,10 +30,9 @@ _LEGEND = (
 )
 
 
-class CurveSpec(TableSpec):
-    """The fields of every kind that fits fragility curves to a table."""
+class CurveFields(TableSpec):
+    """The fields of every kind that gives fragility curves, a study included."""
 
-    dataset: Annotated[Text, DatasetField]
     levels: Levels | None = None
     """The levels of the IM at which the curves are reported. By default there are 50, over the
     range of the data."""
@@ -42,12 +41,18 @@ class CurveSpec(TableSpec):
     modelling_uncertainty: Annotated[Number, Field(ge=0, le=2)] = 0.0
     """A logarithmic standard deviation of the median, which is added to βU in quadrature. It stands
     for the error of the structural model itself, which the data cannot show."""
-    by: Annotated[Names | None, ColumnField] = None
-    """A column, or several, that divides the rows into groups, such as building classes. Each group
-    gets its own set of curves."""
     confirmed: Annotated[Names | None, ColumnField] = None
     """Columns that you have looked at, and that are rightly used or left unused. No warning then
     asks whether one is a flag, a structure or the like."""
+
+
+class CurveSpec(CurveFields):
+    """The fields of every kind that fits fragility curves to a table."""
+
+    dataset: Annotated[Text, DatasetField]
+    by: Annotated[Names | None, ColumnField] = None
+    """A column, or several, that divides the rows into groups, such as building classes. Each group
+    gets its own set of curves."""
     guessed: Annotated[dict[Text, _Guess], Field(max_length=20)] | None = None
     """For each field that was guessed and not chosen, what is in doubt. Each becomes a warning.
     `fragilis fit` and `POST /v1/fit` fill it in; take it out once you have checked the fields."""
@@ -58,7 +63,7 @@ class CurveSpec(TableSpec):
         return str(getattr(self, "im", None) or getattr(self, "capacity", None))
 
 
-def confirmed_columns(spec: CurveSpec, table: Table) -> set[str]:
+def confirmed_columns(spec: CurveFields, table: Table) -> set[str]:
     """Return the table's own names for a spec's `confirmed`, and refuse one that it lacks."""
     return {table.column(name).name for name in as_name_list(spec.confirmed)}
 

@@ -16,8 +16,9 @@ from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.checks.unused_columns import without_confirmed
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult, confirmed_columns
+from fragilis.analyses.curves.joined_groups import GroupFit, about_group, join_curve_sets, joined_fields
 from fragilis.analyses.datasets import Datasets
-from fragilis.curves.curve_set import CurveSet, Group, group_label, log_spaced_levels
+from fragilis.curves.curve_set import CurveSet, group_label, log_spaced_levels
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import GroupValues, Notice
 from fragilis.runtime import Runtime
@@ -37,14 +38,6 @@ class _GroupRows(NamedTuple):
 
     values: GroupValues
     table: Table
-
-
-class _GroupFit(NamedTuple):
-    """A group, and what the kind made of its rows."""
-
-    values: GroupValues
-    result: CurveResult
-    curve_set: CurveSet
 
 
 class _GroupRefusal(NamedTuple):
@@ -130,7 +123,7 @@ def _run_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -
             continue
         result, curve_set = answer
         results.append(result)
-        fits.append(_GroupFit(values, result, curve_set))
+        fits.append(GroupFit(values, result, curve_set))
         details = result.model_dump(mode="json", include=set(kind.result.per_group_fields))
         summaries.append(GroupResult(group=values, rows=result.rows, details=details))
     if not fits:
@@ -138,8 +131,8 @@ def _run_groups(kind: Analysis[SpecT, ResultT], spec: SpecT, context: Context) -
     _check_result_size(sum(len(result.curves) for result in results), len(results[0].levels))
 
     warnings += map(_warn_of_refused_group, refusals)
-    curve_set = _join_curve_sets(fits, warnings)
-    fields = kind.result.per_group_fields | _joined_fields(fits, curve_set) | {"groups": summaries}
+    curve_set = join_curve_sets(fits, warnings)
+    fields = kind.result.per_group_fields | joined_fields(fits, curve_set) | {"groups": summaries}
     return Outcome(results[0].model_copy(update=fields), curve_set)
 
 
@@ -318,75 +311,6 @@ def _warn_of_refused_group(refusal: _GroupRefusal) -> Notice:
         other_fields=cause.other_fields,
         column=cause.column,
     )
-    return _about_group(warning, refusal.values)
+    return about_group(warning, refusal.values)
 
 
-def _join_curve_sets(fits: list[_GroupFit], job_warnings: list[Notice]) -> CurveSet:
-    """Join the groups' curves into one set, in which each name starts with its group's label."""
-    names = []
-    thresholds = []
-    curves = []
-    groups = []
-    for fit in fits:
-        curve_set = fit.curve_set
-        group = Group(fit.values, curve_set.supported_range, curve_set.is_nested)
-        names += [f"{group.label}: {name}" for name in curve_set.names]
-        thresholds += curve_set.thresholds
-        curves += curve_set.curves
-        groups += [group] * len(curve_set.names)
-    lows, highs = zip(*(group.supported_range for group in groups), strict=True)
-    return replace(
-        fits[0].curve_set,
-        supported_range=(min(lows), max(highs)),
-        names=names,
-        thresholds=thresholds,
-        curves=curves,
-        warnings=job_warnings + _join_warnings(fits),
-        groups=groups,
-    )
-
-
-def _join_warnings(fits: list[_GroupFit]) -> list[Notice]:
-    """List the warnings that every group has, once each, and then each group's own."""
-
-    def identity(warning: Notice) -> tuple[str, str]:
-        return warning.code, warning.message
-
-    of_each_group = [
-        {identity(warning) for warning in fit.curve_set.warnings if not warning.curve}
-        for fit in fits
-    ]
-    shared = set.intersection(*of_each_group)
-    warnings = [warning for warning in fits[0].curve_set.warnings if identity(warning) in shared]
-    for fit in fits:
-        for warning in fit.curve_set.warnings:
-            if identity(warning) not in shared:
-                warnings.append(_about_group(warning, fit.values))
-    return warnings
-
-
-def _joined_fields(fits: list[_GroupFit], curve_set: CurveSet) -> dict[str, Any]:
-    """Return the fields of a result that describe all the separately fitted groups together."""
-    extrapolated, extrapolation_warnings = curve_set.find_extrapolated(fits[0].result.levels)
-    curves = [curve for fit in fits for curve in fit.result.curves]
-    return {
-        "rows": sum(fit.result.rows for fit in fits),
-        "supported_range": curve_set.supported_range,
-        "extrapolated": extrapolated.tolist(),
-        "warnings": curve_set.warnings + extrapolation_warnings,
-        "curves": [
-            curve.model_copy(update=curve_set.identifying_fields(k))
-            for k, curve in enumerate(curves)
-        ],
-    }
-
-
-def _about_group(warning: Notice, group: GroupValues) -> Notice:
-    """Label a warning from one group's fit with that group, to list it among the whole job's."""
-    label = group_label(group)
-    changes = {
-        "message": f"Group {label!r}: {warning.message}",
-        "group": group,
-        "curve": warning.curve and f"{label}: {warning.curve}",
-    }
-    return warning.model_copy(update=changes)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.checks.unused_columns import without_confirmed
-from fragilis.analyses.curves.fields import CurveResult, CurveSpec, FittedCurve, confirmed_columns
+from fragilis.analyses.curves.fields import CurveFields, CurveResult, FittedCurve, confirmed_columns
 from fragilis.analyses.curves.states import StateFit, warn_about_curve
 from fragilis.curves.crossings import remove_crossings
 from fragilis.curves.curve import ProbitCurve
@@ -24,7 +24,7 @@ _MAX_UNREPORTED_SHIFT = 0.005  # in probability, by which a curve is moved so as
 
 
 def build_curve_result(
-    spec: CurveSpec,
+    spec: CurveFields,
     context: Context,
     states: list[StateFit],
     *,
@@ -45,7 +45,8 @@ def build_curve_result(
     Returns:
         The fields that the result of every kind of curves has, and the curves to store.
     """
-    confirmed = confirmed_columns(spec, context.datasets.table(spec.dataset))
+    table = context.datasets.table(getattr(spec, spec.table_field))
+    confirmed = confirmed_columns(spec, table)
     warnings = _warn_of_guesses(spec) + without_confirmed(warnings, confirmed)
     widened = _add_modelling_uncertainty(spec, context, states)
     uncrossed = remove_crossings(widened) if nested else widened
@@ -77,7 +78,7 @@ def build_curve_result(
 
 
 def _add_modelling_uncertainty(
-    spec: CurveSpec, context: Context, states: list[StateFit]
+    spec: CurveFields, context: Context, states: list[StateFit]
 ) -> list[ProbitCurve]:
     """Widen each curve by the spec's modelling uncertainty and by its capacity's own βU."""
     seed = context.rng.integers(2**32)  # one for all: a model's error moves its curves together
@@ -103,10 +104,10 @@ def _finish_curve(state: StateFit, curve: ProbitCurve) -> ProbitCurve:
     return curve.with_median_read_off().with_confidence_curves()
 
 
-def _warn_of_guesses(spec: CurveSpec) -> list[Notice]:
+def _warn_of_guesses(spec: CurveFields) -> list[Notice]:
     """Warn of each field of a spec that was guessed from its table."""
     warnings = []
-    for field, doubt in (spec.guessed or {}).items():
+    for field, doubt in (getattr(spec, "guessed", None) or {}).items():
         if field == "thresholds":
             message = f"{doubt} That curve is of no damage state of yours. Give `thresholds`."
             warnings.append(Notice(code="threshold_assumed", message=message, field=field))
@@ -139,7 +140,7 @@ def _warn_if_moved(
     return []
 
 
-def _item_key(spec: CurveSpec, context: Context, demand: Quantity | None) -> str:
+def _item_key(spec: CurveFields, context: Context, demand: Quantity | None) -> str:
     """Return a text that identifies the structure or component that a job's curves describe.
 
     It is stored as `CurveSet.item`, and tells it from others with the same table and demand.
@@ -163,7 +164,7 @@ def _item_key(spec: CurveSpec, context: Context, demand: Quantity | None) -> str
 
 
 def _report_curves(
-    spec: CurveSpec, context: Context, states: list[StateFit], curve_set: CurveSet
+    spec: CurveFields, context: Context, states: list[StateFit], curve_set: CurveSet
 ) -> CurveResult:
     """Evaluate the curves at the spec's IM levels, and add each one's observed failures and fit."""
     evaluation = curve_set.evaluate(spec.levels or curve_set.default_levels())

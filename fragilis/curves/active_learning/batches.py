@@ -11,6 +11,9 @@ _RANDOM_SHARE = 0.1  # of the sampling probability, so that what the model has w
 _HAZARD_SHARE = 0.75  # of the worth, allotted by contribution to the annual frequency
 _REPEATED_RECORD_FACTOR = 0.25  # on a record that was already run at another scale
 
+_FIRST_RESERVE_BATCH = 10
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 _LEVELS = 15
 _MAX_DISTANCE_FROM_HALF = 0.48  # so the curve's rise runs from 2% to 98%
 _TAIL_LEVEL_WEIGHT = 0.05  # that every level has, to which 1 is added within the rise
@@ -84,6 +87,33 @@ def next_batch(
         chosen = np.r_[chosen, drawn[first_of_each_record]]
         chances[chosen] = 0
     return chosen[np.argsort(x[chosen], kind="stable")]
+
+
+def draw_reserve(
+    x: Floats, records: Ints, tried: Bools, worths: Floats, count: int, rng: np.random.Generator
+) -> Ints:
+    """Draw up to `count` candidates as `next_batch` does, such that the first few are a fair draw.
+
+    They come in batches of growing size, each in an order that keeps spanning the IM.
+    """
+    tried = tried.copy()
+    reserve = np.array([], dtype=int)
+    while reserve.size < count and not tried.all():
+        size = min(max(reserve.size, _FIRST_RESERVE_BATCH), count - reserve.size)
+        batch = next_batch(x, records, tried, worths, size, rng)
+        tried[batch] = True
+        reserve = np.r_[reserve, batch[spanning_order(batch.size, rng.random())]]
+    return reserve
+
+
+def spanning_order(count: int, start: float) -> Ints:
+    """Order the positions in a sorted list so that the first few are spread over all of it.
+
+    Args:
+        start: A number from 0 to 1, which decides the position that comes first.
+    """
+    steps = (start + _GOLDEN_RATIO * np.arange(count)) % 1
+    return np.asarray(np.argsort(np.argsort(steps)))
 
 
 def _systematic_sample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from fragilis._util.arrays import Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
+from fragilis.curves.binary_regression import inverse_mills_ratio
 from fragilis.runtime import chunks
 
 _CONSTANT_VARIANCE = 4.0  # the prior variance of the mean, for targets of unit size
@@ -23,6 +24,12 @@ _SCALAR_HYPERPARAMETERS = 5
 _MAX_SCORE = 5  # how far a hyperparameter may go, in standard deviations of its prior
 _MAX_TUNING_RUNS = 250  # more would hardly move the hyperparameters
 _CELLS_PER_CHUNK = 500_000  # candidates · runs
+
+# A lower bound is first taken as an observation this far above it, with this variance.
+_FIRST_EXCESS = 0.5
+_FIRST_VARIANCE = 0.5
+_MATCHING_STEPS = 6
+_MAX_BOUND_SCORE = 4  # a bound further below its prediction says nothing more
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Points:
     def __len__(self) -> int:
         return self.records.size
 
-    def __getitem__(self, rows: Ints | slice) -> "Points":
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Points":
         return Points(self.x[rows], self.records[rows])
 
 
@@ -107,19 +114,39 @@ class _Kernel:
         return np.asarray(constant + (self.linear * points.x**2) @ self.relevance)
 
 
-def predict_scores(pool: Points, runs: Points, y: Floats) -> tuple[Floats, Floats]:
-    """Fit the process to the runs' y, and return its predictions over their standard deviations.
+class Scores(NamedTuple):
+    """The process's predictions of y, each over its standard deviation."""
 
-    Returns:
-        The score of each candidate in the pool, and that of each run as the other runs predict it
-        (Rasmussen and Williams 2006, eq. 5.12).
+    of_pool: Floats
+    left_out: Floats
+    """Each run's score as the other runs predict it (Rasmussen and Williams 2006, eq. 5.12)."""
+    left_out_sd: Floats
+    """The standard deviation of that prediction, in the unit of y."""
+
+
+class _Observations(NamedTuple):
+    """What each run says of its y, as a normal distribution. It is exact if the variance is 0."""
+
+    mean: Floats
+    variance: Floats
+
+
+def predict_scores(pool: Points, runs: Points, y: Floats, is_lower_bound: Bools) -> Scores:
+    """Fit the process to the runs' y, and predict that of every candidate.
+
+    Args:
+        is_lower_bound: Marks the runs of which it is only known that y is at least that large.
     """
-    y = y / (np.sqrt(np.mean(y**2)) or 1.0)
-    tuning_runs = np.unique(np.linspace(0, y.size - 1, _MAX_TUNING_RUNS).round().astype(int))
-    records_repeat = np.unique(runs.records).size < y.size
-    kernel = _tune_kernel(runs[tuning_runs], y[tuning_runs], records_repeat)
-    inverse, _ = _invert_covariance(kernel.terms(runs, runs).total(), kernel.noise)
-    weights = inverse @ y
+    size = np.sqrt(np.mean(y**2)) or 1.0
+    y = y / size
+    seen = _Observations(y + _FIRST_EXCESS * is_lower_bound, _FIRST_VARIANCE * is_lower_bound)
+    kernel = _tune_kernel(runs, seen)
+    if is_lower_bound.any():
+        seen = _match_lower_bounds(kernel, runs, y, is_lower_bound, seen)
+        kernel = _tune_kernel(runs, seen)
+        seen = _match_lower_bounds(kernel, runs, y, is_lower_bound, seen)
+    inverse, _ = _invert_covariance(kernel.terms(runs, runs).total(), kernel.noise + seen.variance)
+    weights = inverse @ seen.mean
 
     pool_scores = np.empty(len(pool))
     for chunk in chunks(len(pool), _CELLS_PER_CHUNK // y.size):
@@ -128,24 +155,56 @@ def predict_scores(pool: Points, runs: Points, y: Floats) -> tuple[Floats, Float
         variance = np.maximum(kernel.variance(pool[chunk]) - explained, kernel.noise)
         pool_scores[chunk] = covariance @ weights / np.sqrt(variance)
 
+    means, sds = _predict_left_out(inverse, seen, kernel.noise)
+    return Scores(pool_scores, means / sds, sds * size)
+
+
+def _predict_left_out(inverse: Floats, seen: _Observations, noise: float) -> tuple[Floats, Floats]:
+    """Return the mean and the standard deviation of each run's y, given all the other runs."""
     precision = np.diag(inverse)
-    left_out_means = y - weights / precision
-    return pool_scores, left_out_means * np.sqrt(precision)
+    means = seen.mean - inverse @ seen.mean / precision
+    return means, np.sqrt(np.maximum(1 / precision - seen.variance, noise))
 
 
-def _invert_covariance(covariance: Floats, noise: float) -> tuple[Floats, float]:
-    """Add the noise to a covariance, and return its inverse and half its log-determinant."""
+def _match_lower_bounds(
+    kernel: _Kernel, runs: Points, y: Floats, is_lower_bound: Bools, seen: _Observations
+) -> _Observations:
+    """Replace each lower bound by the normal observation that has the same effect.
+
+    This is expectation propagation (Rasmussen and Williams 2006, section 3.6). The other runs'
+    prediction of a run is cut off at its bound. The observation is the one that moves the
+    prediction to the mean and the variance of what remains.
+    """
+    covariance = kernel.terms(runs, runs).total()
+    for _ in range(_MATCHING_STEPS):
+        inverse, _ = _invert_covariance(covariance, kernel.noise + seen.variance)
+        means, sds = _predict_left_out(inverse, seen, kernel.noise)
+        z = ((means - y) / sds).clip(max=_MAX_BOUND_SCORE)
+        shift = inverse_mills_ratio(z)
+        shrinkage = (shift * (shift + z)).clip(max=1)  # of the variance, by the cutting off
+        seen = _Observations(
+            np.where(is_lower_bound, means + sds * shift / shrinkage, y),
+            np.where(is_lower_bound, sds**2 * (1 / shrinkage - 1), 0),
+        )
+    return seen
+
+
+def _invert_covariance(covariance: Floats, noise: Floats) -> tuple[Floats, float]:
+    """Add each run's noise to a covariance, and return its inverse and half its log-determinant."""
     identity = np.eye(len(covariance))
     factor = cho_factor(covariance + noise * identity, check_finite=False)
     half_log_determinant = np.log(np.diag(factor[0])).sum()
     return cho_solve(factor, identity, check_finite=False), half_log_determinant
 
 
-def _tune_kernel(runs: Points, y: Floats, records_repeat: bool) -> _Kernel:
+def _tune_kernel(runs: Points, seen: _Observations) -> _Kernel:
     """Find the most probable hyperparameters, starting from their prior medians."""
+    records_repeat = np.unique(runs.records).size < len(runs)
+    rows = np.unique(np.linspace(0, len(runs) - 1, _MAX_TUNING_RUNS).round().astype(int))
+    seen = _Observations(seen.mean[rows], seen.variance[rows])
     count = _SCALAR_HYPERPARAMETERS + runs.x.shape[1]
     best = minimize(
-        partial(_negative_log_posterior, runs, y, records_repeat),
+        partial(_negative_log_posterior, runs[rows], seen, records_repeat),
         np.zeros(count),
         jac=True,
         bounds=[(-_MAX_SCORE, _MAX_SCORE)] * count,
@@ -155,7 +214,7 @@ def _tune_kernel(runs: Points, y: Floats, records_repeat: bool) -> _Kernel:
 
 
 def _negative_log_posterior(
-    runs: Points, y: Floats, records_repeat: bool, scores: Floats
+    runs: Points, seen: _Observations, records_repeat: bool, scores: Floats
 ) -> tuple[float, Floats]:
     """Return the loss of the hyperparameters at these scores, and its gradient by the scores.
 
@@ -165,9 +224,9 @@ def _negative_log_posterior(
     """
     kernel = _Kernel.from_scores(scores, records_repeat)
     terms = kernel.terms(runs, runs)
-    inverse, half_log_determinant = _invert_covariance(terms.total(), kernel.noise)
-    alpha = inverse @ y
-    loss = float(y @ alpha + scores @ scores) / 2 + half_log_determinant
+    inverse, half_log_determinant = _invert_covariance(terms.total(), kernel.noise + seen.variance)
+    alpha = inverse @ seen.mean
+    loss = float(seen.mean @ alpha + scores @ scores) / 2 + half_log_determinant
 
     x = runs.x
     by_covariance = (inverse - np.outer(alpha, alpha)) / 2

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.active_learning.outcomes import Outcomes
+from fragilis.curves.active_learning.outcomes import Outcomes, StudyData
 from fragilis.curves.binary_regression import regress_binary
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.tails import add_tails
@@ -51,8 +51,8 @@ class LocalRegression:
     """Each candidate's bin."""
 
     @classmethod
-    def fit(cls, x: Floats, probability: Floats) -> "LocalRegression":
-        """Smooth the candidates' probabilities of failure along x."""
+    def fit(cls, x: Floats, probability: Floats, weights: Floats) -> "LocalRegression":
+        """Smooth the candidates' probabilities of failure along x, each with its weight."""
         bins = np.round((x - x.min()) / _BIN_WIDTH).astype(int)
         node_bins = _choose_node_bins(bins)
         u = np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1) / _BINS_PER_WIDTH  # in kernel widths
@@ -60,7 +60,7 @@ class LocalRegression:
         design = u ** np.arange(3)[:, None]
 
         def weighted_windows(values: Floats) -> Floats:
-            by_bin = np.pad(np.bincount(bins, values), _HALF_WINDOW)
+            by_bin = np.pad(np.bincount(bins, weights * values), _HALF_WINDOW)
             return np.asarray(kernel * sliding_window_view(by_bin, kernel.size)[node_bins])
 
         failures = weighted_windows(probability)
@@ -123,20 +123,23 @@ class PoolCurve:
     """The part that would stay, since the pool is itself a sample of records."""
 
     @classmethod
-    def fit(cls, x: Floats, records: Ints, outcomes: Outcomes) -> "PoolCurve":
+    def fit(cls, data: StudyData, outcomes: Outcomes) -> "PoolCurve":
         """Smooth the outcomes, and carry their three errors through to the logits.
 
         After n runs, the covariance is (1 + 15/n)² V_model + V_outcomes + V_pool (eq. 5).
         """
-        smoothed = LocalRegression.fit(x, outcomes.probability)
+        x = data.pool.x[:, 0]
+        records = data.pool.records
+        weights = data.weights
+        smoothed = LocalRegression.fit(x, outcomes.probability, weights)
         widening = 1 + _RUNS_SPENT_ON_TUNING / outcomes.failed.size
-        model_errors = widening * smoothed.logit_changes(outcomes.model_errors)
-        outcome_covariance = smoothed.logit_covariance(outcomes.sd, records)
+        model_errors = widening * smoothed.logit_changes(weights[:, None] * outcomes.model_errors)
+        outcome_covariance = smoothed.logit_covariance(weights * outcomes.sd, records)
         residuals = outcomes.probability - expit(np.interp(x, smoothed.nodes, smoothed.logits))
         return cls(
             smoothed=smoothed,
             run_covariance=model_errors @ model_errors.T + outcome_covariance,
-            pool_covariance=smoothed.logit_covariance(residuals, records),
+            pool_covariance=smoothed.logit_covariance(weights * residuals, records),
         )
 
     def curve(

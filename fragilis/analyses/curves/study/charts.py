@@ -1,7 +1,7 @@
 """The charts of a study."""
 
 from fragilis.analyses.base import Charts, Job
-from fragilis.analyses.curves.charts import curve_charts
+from fragilis.analyses.curves.charts import curve_charts, group_charts
 from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.charts import marks
@@ -15,7 +15,8 @@ def study_charts(job: Job[StudySpec, StudyResult]) -> Charts:
     """List a study's charts: any curves, their band's width so far, and the next batch of runs."""
     charts: Charts = {}
     if job.result.curves:
-        charts = curve_charts(job) | {"width": lambda: _width_chart(job.result, job.spec.width)}
+        charts = group_charts(job) if job.result.curves[0].group else curve_charts(job)
+        charts["width"] = lambda: _width_chart(job.result, job.spec.width)
     return charts | {"next": lambda: _batch_chart(job.result)}
 
 

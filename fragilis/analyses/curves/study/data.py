@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import pluralize
+from fragilis.analyses.curves.study.candidates import Candidates, list_candidates
 from fragilis.analyses.curves.study.pool import Pool, read_pool
-from fragilis.analyses.curves.study.runs import Candidates, TriedRuns, read_tried_runs
+from fragilis.analyses.curves.study.runs import TriedRuns, read_tried_runs
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
-from fragilis.errors import InputError, LimitError, error_in
+from fragilis.errors import InputError, error_in
 from fragilis.measures.matching import level_factor
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 from fragilis.schema import Quantity
 
 MIN_RUNS_FOR_CURVES = 20
-_MIN_CANDIDATES = 30
-_MAX_CANDIDATES = 300_000
 _MIN_LOG_IM_RANGE = 0.05
 
 
@@ -29,8 +27,8 @@ class StudyInputs:
     pool: Pool
     candidates: Candidates
     tried: TriedRuns
-    demand: Quantity | None
-    """The name and unit of the demand, which are known once there are runs."""
+    demands: list[Quantity]
+    """The name of each demand, with its unit once there are runs."""
     hazard: Hazard | None
     """The hazard curve, in the unit of the curves' IM."""
     warnings: list[Notice]
@@ -44,10 +42,10 @@ class StudyInputs:
 def prepare_inputs(spec: StudySpec, datasets: Datasets) -> StudyInputs:
     """Read and check a study's pool of records, its finished runs and its hazard."""
     pool = read_pool(spec, datasets)
-    candidates = _list_candidates(pool, spec.scale_factors())
+    candidates = list_candidates(spec, pool, datasets)
     if not pool.accelerograms:  # the IMs of those are not yet computed
-        check_im_range(pool.scaled_values(*candidates)[:, 0], spec.im)
-    warnings = list(pool.warnings)
+        check_im_range(pool.scaled_values(candidates.pool_rows, candidates.scales)[:, 0], spec.im)
+    warnings = pool.warnings + candidates.warnings
 
     hazard = None
     if spec.hazard:
@@ -56,17 +54,17 @@ def prepare_inputs(spec: StudySpec, datasets: Datasets) -> StudyInputs:
         hazard = replace(hazard, levels=hazard.levels / factor)
         warnings += hazard.warnings + unit_warnings
 
-    tried = TriedRuns.none(len(pool.features))
-    demand = None
+    tried = TriedRuns.none(len(pool.features), len(spec.demand_names))
+    demands = [Quantity(name=name, unit=None) for name in spec.demand_names]
     if spec.runs:
         table = datasets.table(spec.runs)
         try:
             tried, run_warnings = read_tried_runs(spec, table, pool, candidates)
         except InputError as error:
             raise error_in("The table of runs", error) from error
-        demand = table.column(spec.demand).quantity
+        demands = [table.column(name).quantity for name in spec.demand_names]
         warnings += run_warnings
-    return StudyInputs(pool, candidates, tried, demand, hazard, warnings)
+    return StudyInputs(pool, candidates, tried, demands, hazard, warnings)
 
 
 def check_im_range(log_im: Floats, im: str) -> None:
@@ -81,29 +79,3 @@ def check_im_range(log_im: Floats, im: str) -> None:
         )
 
 
-def _list_candidates(pool: Pool, factors: Floats | None) -> Candidates:
-    """List the runs that a study may choose from: each record of the pool at each scale factor.
-
-    Without `factors`, each row keeps its own scale. Too many or too few are refused.
-    """
-    rows = np.arange(len(pool.names))
-    count = rows.size * (1 if factors is None else factors.size)
-    if count > _MAX_CANDIDATES:
-        raise LimitError(
-            f"The study's pool has {count:,} candidates (records times scale factors), which is "
-            f"over the limit of {_MAX_CANDIDATES:,}. Use fewer records or `scales`.",
-            field="pool",
-            other_fields=["scales"],
-        )
-    if count < _MIN_CANDIDATES:
-        raise InputError(
-            f"The study's pool has {pluralize(count, 'candidate')} (records times scale factors), "
-            f"but a study needs {_MIN_CANDIDATES} to choose from. Add records or `scales`, or run "
-            "them all and use the kind 'fragility'.",
-            code="too_few_candidates",
-            field="pool",
-            other_fields=["scales"],
-        )
-    if factors is None:
-        return Candidates(rows, pool.scales)
-    return Candidates(np.repeat(rows, factors.size), np.tile(factors, rows.size))

@@ -81,17 +81,28 @@ def _scale_exponent(feature: str) -> int:
     return _SCALE_EXPONENTS[kind]
 
 
+def record_columns(table: Table, spec: StudySpec) -> list[str]:
+    """Return the columns that name the records: the spec's, or else `record` as a study writes it."""
+    names = columns.as_name_list(spec.record)
+    has_own = all(table.find_columns(name) for name in names)
+    return ["record"] if not has_own and table.find_columns("record") else names
+
+
+def scale_column(table: Table, spec: StudySpec) -> str | None:
+    """Return the column of scale factors: the spec's, or else `scale` as a study writes it."""
+    return next((name for name in (spec.scale_column, "scale") if table.find_columns(name)), None)
+
+
 def read_record_names(table: Table, spec: StudySpec) -> list[str]:
     """Name each row's record by the spec's `record`. The name is empty if any cell is blank."""
-    labels = [table.column(name).labels() for name in columns.as_name_list(spec.record)]
+    labels = [table.column(name).labels() for name in record_columns(table, spec)]
     return [", ".join(cells) if all(cells) else "" for cells in zip(*labels, strict=True)]
 
 
 def read_scales(table: Table, spec: StudySpec) -> Floats | None:
     """Read each row's scale factor, or return None if the table has no such column."""
-    if not table.find_columns(spec.scale_column):
-        return None
-    return columns.read_intensities(table, spec.scale_column)
+    name = scale_column(table, spec)
+    return columns.read_intensities(table, name) if name else None
 
 
 def read_pool(spec: StudySpec, datasets: Datasets) -> Pool:
@@ -114,7 +125,7 @@ def _pool_of_accelerograms(spec: StudySpec, content: Records) -> Pool:
     accelerograms = horizontal_records(content, warnings)
     feature_names = list(dict.fromkeys([spec.im, *(spec.features or _DEFAULT_FEATURES)]))
     features = [Quantity(name=name, unit=find_measure(name).unit) for name in feature_names]
-    if spec.scales:
+    if spec.scales or spec.candidates:
         for name in feature_names:
             _scale_exponent(name)  # refuses a feature that cannot be scaled
     return Pool(
@@ -185,8 +196,8 @@ def _choose_features(
     They are the curves' IM, and the spec's `features` or else the table's other IMs.
     """
     if spec.features:
-        return [im, *_named_features(spec.features, spec.demand, table, im)], []
-    not_features = [im, *table.find_columns(spec.demand)]
+        return [im, *_named_features(spec.features, spec.demand_names, table, im)], []
+    not_features = [im, *(found for name in spec.demand_names for found in table.find_columns(name))]
     usable = []
     unusable = []
     for column in table.columns:
@@ -211,20 +222,21 @@ def _choose_features(
     return [im, *usable], notes
 
 
-def _named_features(names: list[str], demand: str, table: Table, im: Column) -> list[Column]:
+def _named_features(names: list[str], demands: list[str], table: Table, im: Column) -> list[Column]:
     """Find the columns, other than the IM, that the user listed as `features` to predict from.
 
     The demand's own column is refused.
     """
     by_name = {column.name: column for column in map(table.column, names)}
-    if any(column.name in by_name for column in table.find_columns(demand)):
-        raise InputError(
-            f"The column {demand!r} is the demand, so it cannot be a feature (an input from which "
-            "the demand is predicted) too. Take it out of `features`.",
-            code="column_in_two_roles",
-            field="features",
-            column=demand,
-        )
+    for demand in demands:
+        if any(column.name in by_name for column in table.find_columns(demand)):
+            raise InputError(
+                f"The column {demand!r} is the demand, so it cannot be a feature (an input from "
+                "which the demand is predicted) too. Take it out of `features`.",
+                code="column_in_two_roles",
+                field="features",
+                column=demand,
+            )
     for name in by_name:
         columns.read_finite(table, name)  # refuses text and infinite values
     return [column for name, column in by_name.items() if name != im.name]

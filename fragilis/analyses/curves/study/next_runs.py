@@ -1,0 +1,124 @@
+"""Which runs a study asks for next, and how many more it is likely to need."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import pluralize
+from fragilis.analyses.curves.study.features import StudyFeatures
+from fragilis.analyses.curves.study.fits import TargetFit
+from fragilis.analyses.curves.study.result import NextCandidate
+from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.curves.active_learning.batches import candidate_worth, draw_reserve, next_batch
+from fragilis.notices import Notice
+from fragilis.risk.hazard import Hazard
+
+
+class NextRuns(NamedTuple):
+    """The batch that a study asks for, and the runs that it would ask for after those."""
+
+    batch: list[NextCandidate]
+    reserve: list[NextCandidate]
+    warnings: list[Notice]
+
+
+def choose_runs(spec: StudySpec, features: StudyFeatures, fits: list[TargetFit]) -> NextRuns:
+    """Draw the scaled records to analyse next, favouring those that would tell the most."""
+    inputs = features.inputs
+    log_im = features.candidate_log_im
+    standard_im = (log_im - log_im.mean()) / log_im.std()
+    records = features.candidate_records
+    worths = _sum_worths(features, standard_im, fits)
+    is_tried = np.isin(np.arange(worths.size), inputs.tried.candidate_indices)
+    rng = np.random.default_rng([spec.seed or 0, int(is_tried.sum())])
+    batch = next_batch(standard_im, records, is_tried, worths, spec.batch, rng)
+    is_tried[batch] = True
+    reserve = draw_reserve(standard_im, records, is_tried, worths, spec.reserve, rng)
+
+    warnings = []
+    if batch.size < spec.batch:
+        message = (
+            f"The study's pool of scaled records has only {pluralize(batch.size, 'candidate')} "
+            "left to run, so this batch is smaller than was asked for."
+        )
+        warnings.append(Notice(code="pool_used_up", message=message))
+    return NextRuns(_describe(features, batch), _describe(features, reserve), warnings)
+
+
+def _sum_worths(features: StudyFeatures, standard_im: Floats, fits: list[TargetFit]) -> Floats:
+    """Add up each candidate's worth for the curves (eq. 6), with an equal share for each demand.
+
+    A curve of any demand adds nothing, since its parts already draw the runs that it needs.
+    """
+    inputs = features.inputs
+    steering = [fit for fit in fits if not fit.target.parts]
+    curve_counts = Counter(fit.target.group for fit in steering)
+    worths = np.zeros(inputs.candidate_count)
+    for fit in steering:
+        smoothed = fit.pool_curve.smoothed
+        rates = None
+        if inputs.hazard is not None:
+            rates = _annual_rates_at(features.log_im_at(smoothed.nodes), inputs.hazard)
+        worth = candidate_worth(standard_im, fit.outcomes, smoothed, rates)
+        worths += worth / curve_counts[fit.target.group]
+    return worths * inputs.candidates.weights
+
+
+def _describe(features: StudyFeatures, indices: Ints) -> list[NextCandidate]:
+    """Give the record, the scale factor and the IM of some candidates."""
+    candidates = features.inputs.candidates
+    accelerograms = features.pool.accelerograms
+    return [
+        NextCandidate(
+            record=features.pool.names[candidates.pool_rows[k]],
+            scale=candidates.scales[k],
+            level=rounded_level(features.candidate_log_im[k]),
+            dt=accelerograms[candidates.pool_rows[k]].dt if accelerograms else None,
+        )
+        for k in indices
+    ]
+
+
+def rounded_level(log_im: float) -> float:
+    """Turn a logarithm of the IM into the level that a list of runs shows."""
+    return float(f"{math.exp(log_im):.6g}")
+
+
+def _annual_rates_at(nodes: Floats, hazard: Hazard) -> Floats:
+    """Return the annual rate of shaking that falls nearest to each node of a grid in ln IM.
+
+    Shaking below the first node is left out.
+    """
+    levels, rates = hazard.bins(np.array([]))
+    is_covered = np.log(levels) >= nodes[0]
+    midpoints = (nodes[1:] + nodes[:-1]) / 2
+    nearest = np.searchsorted(midpoints, np.log(levels[is_covered]))
+    return np.asarray(np.bincount(nearest, rates[is_covered], nodes.size), dtype=float)
+
+
+def estimate_runs_needed(
+    wanted_width: float, bands: list[tuple[float, float]], run_count: int, candidate_count: int
+) -> tuple[int | None, list[Notice]]:
+    """Estimate how many more runs narrow every band to the wanted width, or warn that none do.
+
+    After n runs a band has the width W, and a share f of its variance is the pool's own. The rest
+    falls as 1/n, so a width W₁ takes n·W²(1 − f) / (W₁² − W²f) runs in all (eq. 7).
+
+    Args:
+        bands: W and f for each curve.
+    """
+    narrowest = max(w * math.sqrt(f) for w, f in bands)
+    if narrowest < wanted_width:
+        growth = max(w * w * (1 - f) / (wanted_width**2 - w * w * f) for w, f in bands)
+        more_runs = math.ceil(run_count * max(growth - 1, 0))
+        if more_runs <= candidate_count - run_count:
+            return more_runs, []
+    message = (
+        f"A confidence band of width {wanted_width:g} would take more runs than are left in the "
+        "study's pool of records. Even if all were run, the limited number of records would leave "
+        f"a width of about {narrowest:.2g}. Add records to the pool, or accept a larger `width`."
+    )
+    return None, [Notice(code="width_out_of_reach", message=message, field="width")]

@@ -1,0 +1,230 @@
+"""Reading a table of results into entries for a study's journal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names, pluralize
+from fragilis.analyses.columns import as_name_list
+from fragilis.analyses.curves.study.candidates import Candidates, is_same_scale, match_runs
+from fragilis.analyses.curves.study.ongoing.journal import Entry, Journal, RunId
+from fragilis.analyses.curves.study.ongoing.run_tables import (
+    meets_filter,
+    missing_demands,
+    table_of_cells,
+    with_derived_columns,
+)
+from fragilis.analyses.curves.study.pool import (
+    Pool,
+    read_record_names,
+    read_scales,
+    record_columns,
+    scale_column,
+)
+from fragilis.analyses.curves.study.run_outcomes import ERROR, OUTCOME, STOPPED, read_outcomes
+from fragilis.analyses.curves.study.runs import (
+    check_identified,
+    missing_scales,
+    read_own_features,
+    rows_of_distinct_runs,
+    take_worst_parts,
+)
+from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.errors import InputError
+from fragilis.measures.units import conversion_factor
+from fragilis.notices import Notice
+from fragilis.tables.table import Cell, Column, Table
+from fragilis.tables.writer import format_header
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What it takes to understand a study's results."""
+
+    spec: StudySpec
+    pool: Pool
+    candidates: Candidates
+    journal: Journal
+
+    def read(self, table: Table, *, is_filtered: bool) -> tuple[list[Entry], list[Notice]]:
+        """Read a table of results as one entry for each run, in the study's own units and names.
+
+        Args:
+            is_filtered: Whether the rows that do not meet `where` are of something else, and so are
+                left out.
+        """
+        spec = self.spec
+        warnings = list(table.warnings)
+        if is_filtered:
+            table = self._without_other_rows(table, warnings)
+        table = self._in_known_units(table, warnings)
+        has_parts = all(table.find_columns(name) for name in as_name_list(spec.worst_of))
+        shaped = with_derived_columns(spec, table)
+        reading = spec.model_copy(
+            update={
+                "worst_of": spec.worst_of if has_parts else None,
+                "confirmed": [n for n in as_name_list(spec.confirmed) if shaped.find_columns(n)],
+            }
+        )
+        names = read_record_names(table, spec)
+        scales = self._read_scales(table, names)
+        check_identified(table, names, scales)
+        outcomes, _ = read_outcomes(reading, shaped)
+        cells = self._cells_by_row(table)
+        rows = np.arange(len(table))
+        if reading.worst_of:
+            rows, outcomes = take_worst_parts(reading, shaped, outcomes)
+            for k, row in enumerate(rows):
+                cells[row] |= self._worst_cells(table, outcomes.as_written[k])
+                cells[row] |= {STOPPED: 1.0} if outcomes.is_stopped[k] else {}
+
+        matches = match_runs([names[row] for row in rows], scales[rows], self.pool, self.candidates)
+        read_own_features(shaped.take(rows), self.pool, matches)  # which refuses an unknown record
+        outcome_names = outcomes.names()
+        entries = [
+            Entry("added", *self._known_id(matches.names[k], matches.scales[k]), cells[rows[k]], outcome_names[k])
+            for k in rows_of_distinct_runs(table.take(rows), matches, outcomes)
+        ]
+        return entries, warnings
+
+    def identify(self, names: Sequence[str], scales: Sequence[float | None]) -> list[RunId]:
+        """Return the runs that a user means. Without a scale factor, the study must have just one."""
+        matches = match_runs(list(names), np.ones(len(names)), self.pool, self.candidates)
+        known = [*self.journal.runs, *self.journal.holds]
+        runs = []
+        for name, scale in zip(matches.names, scales, strict=True):
+            factors = {run.scale for run in known if run.record == name}
+            if scale is None and len(factors) > 1:
+                raise InputError(
+                    f"The study has the record {name!r} at several scale factors. Give `scale`.",
+                    code="run_not_identified",
+                    field="scale",
+                )
+            runs.append(self._known_id(name, scale or next(iter(factors), 1.0)))
+        return runs
+
+    def check_has_demands(self, table: Table) -> list[Notice]:
+        """Refuse a table with none of the study's demands, and warn of other columns that it lacks."""
+        spec = self.spec
+        shaped = with_derived_columns(spec, table)
+
+        def is_missing(name: str) -> bool:
+            return not table.find_columns(name) and bool(shaped.column(name).blank.all())
+
+        says_why = table.find_columns(ERROR) or table.find_columns(OUTCOME)
+        is_derived = any(column.name not in spec.demand_names for column in table.columns[2:])
+        has_only_blanks = spec.derive and is_derived and all(c.blank.all() for c in table.columns[2:])
+        if all(map(is_missing, spec.demand_names)) and not (says_why or has_only_blanks):
+            raise missing_demands(spec, table.columns)
+        wanted = [*spec.demand_names, spec.collapse, spec.unconverged]
+        missing = [name for name in wanted if name and is_missing(name)]
+        if not missing or says_why:
+            return []
+        message = (
+            f"These results have no column {join_names(map(repr, missing))}, which the study reads, "
+            "so it is blank in each of their runs. If that is wrong, send them again with it."
+        )
+        return [Notice(code="column_missing_in_round", message=message, column=missing[0])]
+
+    def _without_other_rows(self, table: Table, warnings: list[Notice]) -> Table:
+        """Leave out the rows that do not meet the study's `where`, and add a note of them."""
+        meets = meets_filter(self.spec, with_derived_columns(self.spec, table), keep_blanks=False)
+        if meets.all():
+            return table
+        if not meets.any():
+            raise InputError(
+                f"None of the {pluralize(len(table), 'row')} meets the study's filter `where`, so "
+                "they seem to be of something else. Send them to their own study, or change the "
+                "filter.",
+                code="no_rows_kept",
+                field="where",
+            )
+        others = np.flatnonzero(~meets)
+        message = (
+            f"Left out {pluralize(others.size, 'row')} that the study's filter `where` does not "
+            f"keep: {table.describe_rows(others)}."
+        )
+        warnings.append(Notice(code="rows_dropped", message=message, field="where"))
+        return table.take(np.flatnonzero(meets))
+
+    def _in_known_units(self, table: Table, warnings: list[Notice]) -> Table:
+        """Give each column the header that the study's earlier runs have, and convert it to suit."""
+        headers = dict.fromkeys(key for run in self.journal.runs.values() for key in run.values)
+        known = table_of_cells([], headers) if headers else None
+        columns = []
+        for column in table.columns:
+            earlier = known.find_columns(column.name) if known else []
+            if earlier and not column.blank.all():
+                column = self._like(column, earlier[0], warnings)
+            else:
+                column = replace(column, header=format_header(column.name, column.unit, column.definition))
+            columns.append(column)
+        return replace(table, columns=columns)
+
+    def _like(self, column: Column, earlier: Column, warnings: list[Notice]) -> Column:
+        """Convert a column to the unit of the earlier runs' column of that name."""
+        expressions = " ".join((self.spec.derive or {}).values())
+        demands = table_of_cells([], self.spec.demand_names)
+        is_demand = demands.find_columns(column.name) or column.name in expressions
+        if is_demand and bool(column.unit) != bool(earlier.unit):
+            raise InputError(
+                f"Only some of the runs state the unit of {column.name!r}, so their demands may "
+                "not be comparable. Give the new runs in the unit of the earlier ones, and with "
+                f"their header, {earlier.header!r}.",
+                code="incompatible_units",
+                column=column.name,
+            )
+        factor = conversion_factor(column.quantity, earlier.quantity)
+        if factor != 1:
+            message = (
+                f"Converted {column.name!r} from {column.unit} to {earlier.unit}, which is the unit "
+                "of the study's earlier runs."
+            )
+            warnings.append(Notice(code="unit_converted", message=message, column=column.name))
+        values = column.values * factor
+        return replace(column, header=earlier.header, unit=earlier.unit, values=values)
+
+    def _read_scales(self, table: Table, names: list[str]) -> Floats:
+        """Read each run's scale factor. A table may leave them out if each can only be 1."""
+        scales = read_scales(table, self.spec)
+        are_all_one = bool(np.all(self.candidates.scales == 1))
+        if scales is None and not are_all_one:
+            raise missing_scales(self.spec, table)
+        if scales is None:
+            return np.ones(len(names))
+        return np.nan_to_num(scales, nan=1.0) if are_all_one else scales
+
+    def _cells_by_row(self, table: Table) -> list[dict[str, Cell]]:
+        """List each row's cells that are not blank, but for its record and its scale factor."""
+        identity = [*record_columns(table, self.spec), scale_column(table, self.spec)]
+        skipped = {table.column(name).name for name in identity if name}
+        rows: list[dict[str, Cell]] = [{} for _ in range(len(table))]
+        for column in table.columns:
+            if column.name in skipped:
+                continue
+            # The journal's own table needs these two names.
+            is_taken = column.name.lower() in ("record", "scale")
+            header = f"other {column.header}" if is_taken else column.header
+            for cells, cell in zip(rows, column.cells(), strict=True):
+                if cell is not None:
+                    cells[header] = cell
+        return rows
+
+    def _worst_cells(self, table: Table, worst: Floats) -> dict[str, Cell]:
+        """Return the cells of a run's later demands, each of which is worst in a row of its own."""
+        pairs = zip(self.spec.demand_names[1:], worst[1:].tolist(), strict=True)
+        return {
+            column.header: None if np.isnan(value) else value
+            for name, value in pairs
+            for column in table.find_columns(name)
+        }
+
+    def _known_id(self, record: str, scale: float) -> RunId:
+        """Return a run's id, with the factor that the journal has if it differs only by rounding."""
+        wanted = RunId(record, float(scale))
+        if wanted in self.journal.runs:
+            return wanted
+        known = (run for run in [*self.journal.runs, *self.journal.holds] if run.record == record)
+        return next((run for run in known if is_same_scale(run.scale, scale)), wanted)

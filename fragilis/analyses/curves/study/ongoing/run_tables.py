@@ -1,0 +1,142 @@
+"""Laying a study's journal out as a table, and deriving its demands from the cells that it keeps."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fragilis._util.arrays import Bools
+from fragilis._util.text import join_names, pluralize
+from fragilis.analyses.curves.study.ongoing.journal import Entry
+from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.analyses.shaping import Condition, derive_and_filter, recode_columns
+from fragilis.errors import InputError
+from fragilis.measures.units import split_header
+from fragilis.notices import Notice
+from fragilis.tables.table import Cell, Column, Table
+
+_MIN_RUNS_TO_MISS_DEMAND = 3
+
+
+def table_of_cells(rows: Sequence[Mapping[str, Cell]], first_headers: Iterable[str] = ()) -> Table:
+    """Make a table of rows that each have some of the headers."""
+    headers = list(dict.fromkeys([*first_headers, *(header for row in rows for header in row)]))
+    table = Table.from_rows(headers, [[row.get(header) for header in headers] for row in rows])
+    columns = [
+        replace(column, numeric=bool(2 * len(column.words) <= np.count_nonzero(~column.blank)))
+        for column in table.columns
+    ]
+    return replace(table, columns=columns)
+
+
+def table_as_told(spec: StudySpec, runs: Iterable[Entry]) -> Table:
+    """Lay out the runs' own cells, with a column for each demand that is not derived."""
+    rows = [{"record": run.record, "scale": run.scale, **run.values} for run in runs]
+    told = table_of_cells(rows, ["record", "scale"])
+    derived = Table.from_rows(list(spec.derive or ()), [])
+    demand_headers = []
+    for name in spec.demand_names:
+        found = told.find_columns(name)
+        if found or not derived.find_columns(name):
+            demand_headers.append(found[0].header if found else name)
+    return table_of_cells(rows, ["record", "scale", *demand_headers])
+
+
+def table_for_job(spec: StudySpec, runs: Sequence[Entry]) -> Table:
+    """Lay out the runs as a `study` job reads them, with no need of `derive` or `where`."""
+    told = table_as_told(spec, runs)
+    table = with_derived_columns(spec, told)
+    demands = [table.column(name) for name in spec.demand_names]
+    if all(column.blank.all() for column in demands):
+        _refuse_if_other_values(spec, told)
+    excluded = np.flatnonzero(~meets_filter(spec, table, keep_blanks=True))
+    if not excluded.size:
+        return table
+    message = (
+        f"The filter `where` leaves out {pluralize(excluded.size, 'run')} of the study: "
+        f"{table.describe_rows(excluded)}. They count as unfinished. Withdraw them to have them "
+        "made again."
+    )
+    kept_headers = {"record", "scale"}
+    columns = [
+        column if column.header in kept_headers else _blanked(column, excluded.tolist())
+        for column in table.columns
+    ]
+    warnings = [*table.warnings, Notice(code="rows_dropped", message=message, field="where")]
+    return replace(table, columns=columns, warnings=warnings)
+
+
+def _blanked(column: Column, rows: list[int]) -> Column:
+    """Return a column with some of its cells made blank."""
+    values = column.values.copy()
+    values[rows] = np.nan
+    words = {row: word for row, word in column.words.items() if row not in rows}
+    return replace(column, values=values, words=words)
+
+
+def _refuse_if_other_values(spec: StudySpec, told: Table) -> None:
+    """Refuse runs that all lack the study's demands, although several have other numbers."""
+    others = [column for column in told.columns[2:] if not np.isnan(column.values).all()]
+    with_numbers = np.any([~np.isnan(column.values) for column in others], axis=0)
+    if np.count_nonzero(with_numbers) >= _MIN_RUNS_TO_MISS_DEMAND:
+        raise missing_demands(spec, others)
+
+
+def missing_demands(spec: StudySpec, columns: Sequence[Column]) -> InputError:
+    """Make the error for runs that have these columns, and none of the study's demands."""
+    names = [column.name for column in columns]
+    source = ", nor all the columns that `derive` computes it from" if spec.derive else ""
+    return InputError(
+        f"The runs have no {' or '.join(map(repr, spec.demand_names))}{source}. They have "
+        f"{join_names(map(repr, names), 20)}. Give their demand that name, or change the study's "
+        "`demand`.",
+        code="unknown_column",
+        field="demand",
+        choices=names,
+    )
+
+
+def with_derived_columns(spec: StudySpec, table: Table) -> Table:
+    """Apply `recode` and `derive` as far as a table has their columns, and add any that it lacks.
+
+    A later round often has only the demand, and not the columns that it was derived from at first.
+    So a run keeps its own value where the expression gives none.
+    """
+    recode = {name: new for name, new in (spec.recode or {}).items() if table.find_columns(name)}
+    table = replace(recode_columns(table, recode), warnings=table.warnings)
+    for header, expression in (spec.derive or {}).items():
+        try:
+            derived = derive_and_filter(table, {header: expression}, None)
+        except InputError as error:
+            if error.code != "unknown_column":
+                raise
+            continue
+        column = derived.columns[-1]
+        for own in table.find_columns(split_header(header)[0]):
+            column.values[:] = np.where(np.isnan(column.values), own.values, column.values)
+        table = derived
+    wanted = [*spec.demand_names, spec.collapse, spec.unconverged]
+    missing = dict.fromkeys(name for name in wanted if name and not table.find_columns(name))
+    blanks = [Column(name, None, name, np.full(len(table), np.nan)) for name in missing]
+    return replace(table, columns=[*table.columns, *blanks])
+
+
+def meets_filter(spec: StudySpec, table: Table, *, keep_blanks: bool) -> Bools:
+    """Mark the rows that meet those conditions of `where` for which the table has a column."""
+    meets = np.ones(len(table), dtype=bool)
+    for name, condition in (spec.where or {}).items():
+        for column in table.find_columns(name):
+            if not column.blank.all():
+                meets &= _meets(table, column.name, condition) | (column.blank & keep_blanks)
+    return meets
+
+
+def _meets(table: Table, name: str, condition: Condition) -> Bools:
+    """Mark the rows that meet one condition."""
+    meets = np.zeros(len(table), dtype=bool)
+    try:
+        meets[derive_and_filter(replace(table, rows=None), None, {name: condition}).rows] = True
+    except InputError as error:
+        if error.code != "no_rows_kept":
+            raise
+    return meets

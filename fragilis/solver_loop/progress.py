@@ -1,0 +1,33 @@
+"""What a study says on the terminal as it goes."""
+
+from collections.abc import Callable
+
+from rich.console import Console
+
+from fragilis._util.text import printable
+from fragilis.analyses.curves.study.result import StudyResult
+
+_BAR_LENGTH = 50  # characters, for a band of width 1
+
+
+def speaker(*, is_quiet: bool) -> Callable[[str], None]:
+    """Return a function that prints a line for the user, in which a solver's text stays text."""
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=is_quiet)
+    return lambda line: console.print(printable(line))
+
+
+def progress_line(result: StudyResult) -> str:
+    """Write one line on the study so far: its runs, its band, and its frequencies or medians."""
+    if not result.curves:
+        return f"{result.rows:>4} runs"
+    if result.frequencies:
+        estimates = [each.annual_frequency for each in result.frequencies]
+        texts = [e and f"{e.value:.2e} [{e.lower:.2e}, {e.upper:.2e}]" for e in estimates]
+        label = "annual frequency"
+    else:
+        texts = [curve.median and result.im.show(curve.median.value) for curve in result.curves]
+        label = "median"
+    figures = ", ".join(text or "unknown" for text in texts)
+    width = result.progress[-1].width
+    bar = "#" * round(_BAR_LENGTH * width)
+    return f"{result.rows:>4} runs  band {width:.3f} {bar:<20} {label} {figures}"
