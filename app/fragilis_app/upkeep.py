@@ -10,6 +10,7 @@ from fragilis_app.settings import Settings
 from fragilis_app.store.database import Database, cause_of
 from fragilis_app.store.plants import requantification
 from fragilis_app.store.queue import recovery, tasks, timings
+from fragilis_app.store.studies import rounds
 
 _PERIOD_SECONDS = 1.0
 _MAX_SECONDS_WITHOUT_RECOVERY = 60
@@ -36,7 +37,7 @@ class Upkeep:
         self._seen_expired: set[recovery.TaskKey] = set()
         self._recovered_at = time.monotonic()
         sweep = [self._recover_lost_tasks, self._release_waiting_jobs, self._update_plants]
-        sweep += [lambda: timings.add_up(db), db.keep_reserve]
+        sweep += [self._update_studies, lambda: timings.add_up(db), db.keep_reserve]
         self._threads = [
             threading.Thread(target=self._repeat, args=(steps,), daemon=True)
             for steps in (sweep, [dispatcher.tend, tend_side_processes])
@@ -96,6 +97,10 @@ class Upkeep:
     def _release_waiting_jobs(self) -> None:
         """Queue the waiting jobs whose inputs are ready, in case a worker died before it did so."""
         self._dispatcher.notify(tasks.release_waiting(self._db))
+
+    def _update_studies(self) -> None:
+        """Queue a round for each study that has changed while its last one ran."""
+        self._dispatcher.notify(rounds.catch_up(self._db))
 
     def _update_plants(self) -> None:
         """Queue a job for each plant whose components have changed."""

@@ -1,4 +1,4 @@
-"""The client of one server: its datasets and jobs. `published` adds components and plants."""
+"""The client of one server: its datasets and jobs. Other modules add plants and studies."""
 
 import contextlib
 import os
@@ -23,6 +23,7 @@ from fragilis.analyses.registry import analysis_of
 from fragilis.client.connection import Connection, ServerError, path_segment
 from fragilis.client.published import PublishedThings
 from fragilis.client.resources import Dataset, Job, as_query
+from fragilis.client.studies import NamedStudies
 from fragilis.errors import InputError
 from fragilis.reports.saving import Exportable
 from fragilis.tables.formats.json_and_frames import as_frame
@@ -32,7 +33,7 @@ from fragilis.tables.writer import cells_by_header, to_csv
 _PAGE_SIZE = 1000
 
 
-class Client(PublishedThings):
+class Client(PublishedThings, NamedStudies):
     """A connection to a Fragilis server.
 
     Args:

@@ -112,6 +112,11 @@ class Dispatcher:
         if self._adopted:
             self._say(f"Waiting for {pluralize(len(self._adopted), 'run')} that went on meanwhile.")
 
+    @property
+    def adopted_runs(self) -> list[RunId | None]:
+        """The runs that an earlier sitting has left running."""
+        return [folder.asked() for folder in self._adopted]
+
     def run(self, machines: Machines) -> None:
         """Make runs until the study asks for no more."""
         self._to_retry.extend(self._study.lost_runs())

@@ -44,8 +44,12 @@ class _Processes(Executor):
             pool.shutdown(wait, cancel_futures=cancel_futures)
 
 
-def own_machines(solver: Solver, parallel: int, *, processes: bool) -> Machines:
-    """Provide threads or processes for the runs, which end with the study."""
+def choose_machines(
+    solver: Solver, given: Executor | None, parallel: int, batch: int, *, processes: bool = False
+) -> Machines:
+    """Use the user's executor, or else provide threads or processes that end with the study."""
+    if given:
+        return Machines(given, parallel if parallel > 1 else batch)
     if processes:
         _check_can_be_sent(solver)
     executor = _Processes() if processes else ThreadPoolExecutor(parallel)

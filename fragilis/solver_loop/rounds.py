@@ -15,9 +15,9 @@ from fragilis.analyses.references import map_references
 from fragilis.errors import InputError
 from fragilis.local import GivenObjects, Run
 from fragilis.notices import raise_warnings
-from fragilis.solver_loop.dispatcher import Dispatcher, Machines
+from fragilis.solver_loop.dispatcher import Dispatcher
 from fragilis.solver_loop.folder_study import FolderStudy, Goal
-from fragilis.solver_loop.machines import own_machines
+from fragilis.solver_loop.machines import choose_machines
 from fragilis.solver_loop.progress import speaker
 from fragilis.solver_loop.run_folders import RunFolders, locked
 from fragilis.solver_loop.trial import Solver
@@ -131,10 +131,7 @@ def study(
         dispatcher = Dispatcher(kept, solver, RunFolders(path), retries=retries, say=say)
         dispatcher.recover()
         kept.resume(dispatcher.fingerprint)
-        if executor:
-            dispatcher.run(Machines(executor, parallel if parallel > 1 else batch))
-        else:
-            dispatcher.run(own_machines(solver, parallel, processes=processes))
+        dispatcher.run(choose_machines(solver, executor, parallel, batch, processes=processes))
         job = kept.finish()
     raise_warnings(job.result.warnings)
     return job

@@ -66,7 +66,7 @@ class SlurmExecutor(Executor):
             raise InputError(
                 "Runs on SLURM need the package submitit. Install it with "
                 "pip install 'fragilis[cluster]'.",
-                code="package_missing",
+                code="submitit_not_installed",
             ) from error
         if not (shutil.which("sbatch") and shutil.which("srun")):
             raise InputError(

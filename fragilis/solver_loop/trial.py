@@ -1,6 +1,5 @@
 """One run of a study's solver: what the solver is given, and what its answer is taken for."""
 
-import json
 import math
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -11,12 +10,12 @@ from typing import Any
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, shorten
 from fragilis.analyses.curves.study.ongoing.handouts import as_solver_input
+from fragilis.analyses.curves.study.ongoing.run_tables import as_cell, as_text
 from fragilis.analyses.curves.study.run_outcomes import STOPPED
 from fragilis.errors import InputError
 from fragilis.solver_loop.run_folders import Ending, RunFolder
 from fragilis.tables.table import Cell, Table
 
-_MAX_TEXT_LENGTH = 500  # characters, of a value or an error that is kept with a run
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def run_trial(
 def lost_run(record: str, scale: float, error: BaseException) -> Ending:
     """Describe a run that ended with an error."""
     text = str(error) if isinstance(error, InputError) else repr(error)
-    return Ending(record, scale, {}, _as_text(text))
+    return Ending(record, scale, {}, as_text(text))
 
 
 def _as_values(answer: object, demands: Sequence[str]) -> dict[str, Cell]:
@@ -115,9 +114,9 @@ def _as_values(answer: object, demands: Sequence[str]) -> dict[str, Cell]:
     if isinstance(answer, Stopped):
         return _as_values(answer.demands, demands) | {STOPPED: 1.0}
     if hasattr(answer, "items"):
-        values = {_as_text(str(name)): _as_cell(value) for name, value in answer.items()}
+        values = {as_text(str(name)): as_cell(value) for name, value in answer.items()}
     else:
-        values = {demands[0]: _as_cell(answer)}
+        values = {demands[0]: as_cell(answer)}
         if len(demands) > 1 and values[demands[0]] not in (None, math.inf):
             raise InputError(
                 f"The solver gave one value, but the study follows {join_names(map(repr, demands))}. "
@@ -135,19 +134,3 @@ def _as_values(answer: object, demands: Sequence[str]) -> dict[str, Cell]:
     return values
 
 
-def _as_cell(value: Any) -> Cell:
-    """Turn one of a solver's values into a number if it is one, and otherwise into text."""
-    if value is None:
-        return None
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        text = value if isinstance(value, str) else json.dumps(value, default=str, skipkeys=True)
-        return _as_text(text) or None
-    return None if math.isnan(number) else number
-
-
-def _as_text(text: str) -> str:
-    """Make a text fit a cell: one line of moderate length, which any store takes."""
-    line = " ".join(text.replace("\0", " ").split())
-    return line.encode(errors="replace").decode()[:_MAX_TEXT_LENGTH]

@@ -23,6 +23,9 @@ from fragilis_app.routes import (
     results,
     sign_in,
     storage,
+    studies,
+    study_holds,
+    study_runs,
     team,
     views,
 )
@@ -32,6 +35,7 @@ def include(app: FastAPI) -> None:
     """Add every route to an application, in the order in which its documentation lists them."""
     for module in (
         *(datasets, jobs, fit, bundles, results, components, plants, earthquake, project_metrics),
+        *(study_holds, study_runs, studies),
         *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):
         app.include_router(module.router)

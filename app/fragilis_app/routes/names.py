@@ -1,4 +1,4 @@
-"""The names of components and plants, which stand in paths and may hold slashes."""
+"""The names of components, plants and studies, which stand in paths and may hold slashes."""
 
 import re
 from typing import Annotated
@@ -26,7 +26,7 @@ def check_reachable(name: str, *routes: str) -> None:
     """Refuse a name that would lead to another route when it stands in a URL.
 
     Args:
-        name: The name of a component or a plant.
+        name: The name of a component, a plant or a study.
         *routes: The last parts of the other paths under that name, such as "versions".
     """
     is_a_route = re.search(rf"/(?:{'|'.join(routes)})$|/export/[^/]+$", name)

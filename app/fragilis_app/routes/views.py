@@ -163,12 +163,6 @@ class Overlay(Model):
     names: list[str]
 
 
-class MoreRuns(Model):
-    """The uploaded table that holds a study's latest runs."""
-
-    dataset: Text
-
-
 def _chart_specs(charts: dict[str, Chart]) -> dict[str, ChartSpec]:
     """Return each chart as Vega-Lite, by its name."""
     return {name: chart.spec for name, chart in charts.items()}
@@ -216,7 +210,7 @@ def make_job_view(job: CompletedJob) -> JobView:
         notes=chart_failures,
         im=getattr(job.result, "im", None),
         curves=curves,
-        has_annual_frequency=getattr(job.result, "annual_frequency", None) is not None,
+        has_annual_frequency=any(getattr(job.result, name, None) for name in ("annual_frequency", "frequencies")),
         runs_needed=getattr(job.result, "runs_needed", None),
     )
 
@@ -368,26 +362,6 @@ def preview(fields: dict[str, Any], caller: Caller) -> Preview:
     except FragilisError as error:
         shown.problem = Problem.from_error(status_of(error), error)
     return shown
-
-
-@router.post("/jobs/{id}/runs")
-@heavy
-def more_runs(id: str, more: MoreRuns, service: CurrentService, caller: Caller) -> Dataset:
-    """Store a study's runs so far and its latest runs as one table."""
-    spec = load_completed_job(caller, id).spec
-    if not isinstance(spec, StudySpec):
-        raise InputError(
-            "This job is not a study (an analysis that chooses its runs in rounds), so runs "
-            "cannot be added to it.",
-            code="output_missing",
-        )
-    inputs = StoredInputs(caller)
-    added = inputs.table(more.dataset)
-    files = [("runs.csv", merge_runs_as_csv(spec, inputs, added))]
-    table = read_table(files, TableOptions(), service.settings.table_limits)
-    table = replace(table, warnings=table.warnings + added.warnings)
-    name = f"{len(table)} runs of a study"
-    return datasets.create(caller, table, files, name, {}, service.settings.max_project_bytes)
 
 
 @router.get("/overlay")

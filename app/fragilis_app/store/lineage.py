@@ -1,7 +1,7 @@
 """The one record of what rests on what.
 
-A job rests on the datasets and the jobs that its spec names, and so does each version of a
-component or a plant. Deleting, pruning, dry runs and waiting jobs all ask this module.
+A job rests on the datasets and the jobs that its spec names, and so does a study, and each
+version of a component or a plant. Deleting, pruning, dry runs and waiting jobs all ask this module.
 """
 
 from collections import defaultdict
@@ -22,14 +22,16 @@ from fragilis_app.store.models import (
     DependencyRow,
     JobRow,
     PlantRow,
+    StudyRow,
     ThingType,
 )
 
-_TABLES: dict[ThingType, type[JobRow | DatasetRow | ComponentRow | PlantRow]] = {
+_TABLES: dict[ThingType, type[JobRow | DatasetRow | ComponentRow | PlantRow | StudyRow]] = {
     "job": JobRow,
     "dataset": DatasetRow,
     "component": ComponentRow,
     "plant": PlantRow,
+    "study": StudyRow,
 }
 _TYPE_OF_RESOURCE: dict[Resource, ThingType] = {
     "dataset": "dataset",
@@ -51,7 +53,7 @@ class NamedThing(Model):
 
     type: ThingType | Literal["token"]
     id: str
-    """The id of a job, a dataset or a token, or the name of a component or a plant."""
+    """The id of a job, a dataset or a token, or the name of a component, a plant or a study."""
     name: str | None
     """Its name. Null for a job or a dataset that was given none."""
 
@@ -250,7 +252,7 @@ def in_service(session: Session, project: str) -> set[Node]:
     """Return the jobs and datasets that published figures depend on, which pruning must keep.
 
     Those are what any version of a component or a plant names, the jobs of each plant's history
-    that succeeded, and the newest successful `system` job of each name.
+    that succeeded, each study's inputs and last result, and the newest successful `system` job of each name.
     """
     named = select(DependencyRow.used_type, DependencyRow.used_id).where(
         DependencyRow.project == project, DependencyRow.user_type != "job"

@@ -29,7 +29,7 @@ TaskStatus = Literal["awaiting_jobs", "awaiting_parts", "queued", "running", "do
 Role = Literal["reader", "analyst", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
 """The roles in order. Each may do all that those before it may."""
-ThingType = Literal["job", "dataset", "component", "plant"]
+ThingType = Literal["job", "dataset", "component", "plant", "study"]
 """The types of the things that a project stores, and that may rest on each other."""
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]{1,100}$")]
 """The name of a project or a token."""
@@ -214,7 +214,7 @@ class DependencyRow(Base):
     __table_args__ = (Index(None, "project", "used_id"),)
 
     user_id: Mapped[str] = mapped_column(String(32), primary_key=True)
-    """The id of a job, or of the row of one version of a component or a plant."""
+    """The id of a job, of a study, or of the row of one version of a component or a plant."""
     used_type: Mapped[ThingType] = mapped_column(primary_key=True)
     used_id: Mapped[str] = mapped_column(primary_key=True)
     user_type: Mapped[ThingType]
@@ -295,6 +295,53 @@ class QuantificationRow(Owned):
     components: Mapped[str]
     compared: Mapped[str]
     """The components whose earlier version the job tries too, and then each one's effect."""
+    figures: Mapped[str | None]
+    """The result's leading figures. Null until the job succeeds."""
+
+
+class StudyRow(Owned):
+    """A named study. Its author and time are those of the last change to its fields."""
+
+    __tablename__ = "studies"
+    __table_args__ = (UniqueConstraint("project", "name"),)
+
+    name: Mapped[str]
+    version: Mapped[int]
+    """The number of times that its fields have been saved."""
+    spec: Mapped[str]
+    work: Mapped[float]
+    revision: Mapped[int]
+    """The number of changes to its fields or its runs."""
+    queued_revision: Mapped[int]
+    """The revision for which its last round was queued."""
+
+
+class StudyEntryRow(Base):
+    """One entry of a study's journal."""
+
+    __tablename__ = "study_entries"
+
+    study_id: Mapped[str] = mapped_column(
+        ForeignKey("studies.id", ondelete="CASCADE"), primary_key=True
+    )
+    position: Mapped[int] = mapped_column(primary_key=True)
+    entry: Mapped[str]
+
+
+class StudyRoundRow(Owned):
+    """One job of a study's history, with the study as it stood. It outlives the job."""
+
+    __tablename__ = "study_rounds"
+    __table_args__ = (Index(None, "study_id", "id"),)
+
+    study_id: Mapped[str] = mapped_column(ForeignKey("studies.id", ondelete="CASCADE"))
+    job_id: Mapped[str] = mapped_column(String(32), unique=True)
+    version: Mapped[int]
+    revision: Mapped[int]
+    entries: Mapped[int]
+    """The length of the journal."""
+    runs: Mapped[int]
+    spec: Mapped[str]
     figures: Mapped[str | None]
     """The result's leading figures. Null until the job succeeds."""
 

@@ -78,6 +78,7 @@ def remove(scope: Scope, wanted: Deletion) -> Removed:
             if node not in doomed:
                 raise lineage.not_found(session, scope.project, node)
         _refuse_if_a_plant_needs(session, scope, doomed)
+        _refuse_if_a_study_needs(session, scope, doomed)
         users = _jobs_using_datasets(session, scope, doomed)
         if users:
             _refuse_unless_users_may_go(session, scope, users, wanted.with_jobs)
@@ -164,6 +165,19 @@ def _refuse_if_a_plant_needs(session: Session, scope: Scope, doomed: _Sizes) -> 
                 f"The plant {plant.name!r} rests on "
                 f"{_titles(session, scope, needed & doomed.keys())}. First change the plant so "
                 "that it no longer uses that, or delete the plant.",
+                code="in_use",
+            )
+
+
+def _refuse_if_a_study_needs(session: Session, scope: Scope, doomed: _Sizes) -> None:
+    """Refuse to delete what a study names, or the job behind its figures."""
+    for edge in lineage.edges_to(session, scope.project, doomed):
+        if edge.user_type == "study":
+            study = _titles(session, scope, [Node("study", edge.user_id)])
+            needed = _titles(session, scope, [Node(edge.used_type, edge.used_id)])
+            raise ConflictError(
+                f"You cannot delete {needed}, since {study} rests on it. First change the study so "
+                "that it no longer uses that, or delete the study.",
                 code="in_use",
             )
 

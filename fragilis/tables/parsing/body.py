@@ -1,5 +1,6 @@
 """Telling the rows of data from the notes, totals and repeated headers among and below them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from fragilis.tables.table import Reading
 
 MAX_SKIPPED_LISTED = 50
 _MAX_RESULT_ROWS = 30
+_LABELS_COMPARED = 30
 
 
 @dataclass(frozen=True)
@@ -189,12 +191,35 @@ def _notes_among_data(
 
 def _notes_at_end(body: Body, structure: Structure, is_data: Bools) -> Iterator[int]:
     """Yield the notes and totals that follow the last row of data, from the bottom up."""
-    for index in map(int, np.flatnonzero(is_data)[::-1]):
-        row = body.row(index)
+    indices: list[int] = np.flatnonzero(is_data).tolist()
+    notes = []
+    while indices:
+        row = body.row(indices[-1])
         first_filled = next(filter(None, row), "")
         if _is_data_row(row, structure) and not vocabulary.SUMMARY.names(first_filled):
-            return
-        yield index
+            break
+        notes.append(indices.pop())
+    above = indices[-_LABELS_COMPARED:]
+    label_forms = {_label_form(body.row(index)[0]) for index in above} if notes else set()
+    while notes and _is_run_without_values(body.row(notes[-1]), structure, label_forms):
+        notes.pop()
+    yield from notes
+
+
+def _label_form(label: str) -> str:
+    """Reduce a label to how it starts, so that R24 and R109 have one form."""
+    return re.sub(r"(\D*)\d.*", r"\g<1>0", label)
+
+
+def _is_run_without_values(row: Row, structure: Structure, label_forms: set[str]) -> bool:
+    """Tell whether a row with no numbers is labelled as the runs above it are, unlike a note."""
+    if 0 in structure.numeric_columns or any(row[k] for k in structure.numeric_columns):
+        return False
+    label = row[0]
+    is_like_a_code = any(map(str.isdigit, label)) and not any(map(str.isspace, label))
+    has_coded_runs = any(form.endswith("0") for form in label_forms)
+    is_like_the_runs = _label_form(label) in label_forms or (is_like_a_code and has_coded_runs)
+    return bool(label) and is_like_the_runs and not vocabulary.SUMMARY.names(label)
 
 
 def _suspect_rows(body: Body, structure: Structure) -> list[int]:

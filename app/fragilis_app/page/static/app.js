@@ -13,6 +13,8 @@ import { datasetsView, jobsView } from "./views/lists.js";
 import { plantView } from "./views/plant.js";
 import { plantFormView } from "./views/plant-form.js";
 import { finishSignIn, signInView } from "./views/sign-in.js";
+import { studyView } from "./views/study.js";
+import { studyFormView } from "./views/study-form.js";
 import { teamView } from "./views/team.js";
 import { uploadView } from "./views/upload.js";
 
@@ -31,6 +33,8 @@ const VIEWS = new Map([
   ["compare", compareView],
   ["run", analysesView],
   ["run/", analysisView],
+  ["study", studyView],
+  ["plan", studyFormView],
   ["plant", plantView],
   ["define", plantFormView],
   ["components", componentsView],

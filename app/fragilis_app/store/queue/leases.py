@@ -21,6 +21,7 @@ from fragilis_app.store.datasets import Draft
 from fragilis_app.store.lineage import Node
 from fragilis_app.store.models import ArtifactRow, JobChunkRow, JobRow, TaskRow, now
 from fragilis_app.store.plants import results as plant_results
+from fragilis_app.store.studies import results as study_results
 from fragilis_app.store.queue import tasks, timings
 from fragilis_app.store.queue.tasks import MAIN, UNSYNCHRONIZED
 from fragilis_app.store.scope import Scope
@@ -185,6 +186,7 @@ def succeed(
             job, made = Node("job", lease.job_id), Node("dataset", lease.job_id)
             lineage.record(session, lease.project, job, [made], is_output=True)
         plant_results.record(session, lease.job_id, lease.kind)
+        study_results.record(session, lease.job_id, lease.kind)
         timings.record(session, "run", [(lease.project, lease.kind, lease.started_at)])
     return True
 

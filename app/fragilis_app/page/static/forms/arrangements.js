@@ -45,6 +45,7 @@ export const TUPLE_LABELS = {
 /** The labels of a mapping's keys and of its values, by the mapping's field. */
 export const MAPPING_LABELS = {
   events: ["Basic event", "Probability, true or false"],
+  demands: ["Demand", "Its thresholds"],
   end_states: ["End state", "Its sequences"],
   extract: ["Column of names", "Pattern, as {record}-{Sa} *"],
   guessed: ["Field", "What is in doubt"],

@@ -23,6 +23,8 @@ export class FormContext {
   controls = new Map();
   /** The columns of the form's table, with those that the form extracts or derives. */
   columns = [];
+  /** Whether the form can be sent without a table. */
+  isTableOptional = false;
   #tableField;
   #fixedFields;
   #watchers = [];

@@ -80,7 +80,9 @@ function markedControl(schema, value, slot) {
   if (schema.format === "curves" || schema.format === "surrogate") {
     return jobPicker(value, schema.format);
   }
-  return schema["x-column"] ? columnControl(variants, value, slot.form) : undefined;
+  // A study may have no table of runs yet, and its columns must then be typed.
+  const hasTable = !slot.form?.isTableOptional;
+  return schema["x-column"] && hasTable ? columnControl(variants, value, slot.form) : undefined;
 }
 
 /** Make the control that was written for one field, or none if the field has no such control. */
@@ -92,6 +94,8 @@ function purposeMadeControl(schema, value, { form, name, owner, readSibling }) {
       return rowFiltersControl(value, form);
     case "gates":
       return gatesControl(value);
+    case "demands": // of a study, whose items are each demand's thresholds
+      return variantsOf(schema).length > 1 ? thresholdsControl(value, form) : undefined;
     case "thresholds": // but not where they are only a list of numbers
       return variantsOf(schema).length > 1 ? thresholdsControl(value, form) : undefined;
     case "top":

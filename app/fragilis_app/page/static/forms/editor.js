@@ -57,6 +57,7 @@ class Editor {
 
     const names = Object.keys(schema.properties).filter(isShown);
     const context = new FormContext(tableField, fixedFields);
+    context.isTableOptional = Boolean(this.#settings.isTableOptional);
     context.controls = fieldControls(schema, names, shownValues, context, { showsHelp: true });
     this.#context = context;
     const sections = this.#fieldSections(names, shownValues);
@@ -174,6 +175,7 @@ class Editor {
  *   that are required, or that `start` changes, follow them.
  * @param {object} [settings.fixedFields] Values that are sent, but not shown.
  * @param {string} [settings.tableField] The field whose table gives the columns to choose from.
+ * @param {boolean} [settings.isTableOptional] Whether columns are typed, since it may be missing.
  * @param {string} settings.submitLabel
  * @param {function} settings.onSubmit Takes the fields, and sends them to the server.
  * @param {function} [settings.onChange] Takes the fields, if they can be read, and any mistake.

@@ -2,31 +2,23 @@
 
 import { datasetPicker } from "../forms/pickers.js";
 import { withoutNulls } from "../server/jobs.js";
+import { findKind } from "../server/kinds.js";
 import { namedPath, request } from "../server/requests.js";
 import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
 import { fill, make, row, titledCard } from "../ui/elements.js";
 import { field, menuOptions } from "../ui/fields.js";
 import { formAddress, goTo } from "../ui/navigation.js";
 
-/** The fields that mean the same in a fit to a cloud of runs and in a study. */
-const FIELDS_KEPT_IN_A_STUDY = [
-  "im",
-  "demand",
-  "thresholds",
-  "extract",
-  "derive",
-  "fails",
-  "collapse",
-  "collapse_above",
-  "unconverged",
-  "unconverged_as",
-];
+/** The fields that a fit and a study both have, but that mean something else in each. */
+const FIELDS_NOT_KEPT = ["kind", "runs", "pool", "seed"];
 
 /** Write the spec of a study that adds to the runs of a `fragility` job, or of one of its groups. */
 function studySpec(job, group) {
   const fit = withoutNulls(job.spec);
   const study = { kind: "study", runs: fit.dataset, pool: fit.library };
-  for (const name of FIELDS_KEPT_IN_A_STUDY) study[name] = fit[name];
+  for (const name of Object.keys(findKind("study").schema.properties)) {
+    if (!FIELDS_NOT_KEPT.includes(name)) study[name] = fit[name];
+  }
   study.where = group ? { ...fit.where, ...group } : fit.where;
   return study;
 }

@@ -12,7 +12,7 @@ import { curveTabs } from "./curve-tabs.js";
 import { Exporter } from "./exports.js";
 import { leadingFiguresKey } from "./leading-figures.js";
 import { nextSteps } from "./next-steps.js";
-import { studyRoundCard } from "./study-round.js";
+import { studyOfJobCard } from "./study-of-job.js";
 
 const PICTURE_FORMATS = ["svg", "png", "pdf", "vega"];
 /** A table with no more columns than this fits beside a lone chart. */
@@ -81,10 +81,10 @@ function exportButtons(job, view, exporter) {
   return buttons;
 }
 
-/** Make the section that only a study has: its next round, and how its band has narrowed. */
-async function studySection(job, view, exporter) {
-  const round = await studyRoundCard(job, view, exporter);
-  return make("div.grid", {}, round, view.charts.width && chartCard(view, "width", exporter));
+/** Make the section that only a study has: how to go on, and how its band has narrowed. */
+function studySection(job, view, exporter, nextRunsCard = studyOfJobCard(job)) {
+  const widthCard = view.charts.width && chartCard(view, "width", exporter);
+  return make("div.grid", {}, nextRunsCard, widthCard);
 }
 
 /** Make the section that only a plant's job has: its event tree and its fault trees. */
@@ -103,9 +103,10 @@ function shapingCard(steps) {
  *
  * @param {object} view The server's `JobView`.
  * @param {object} actions The `buttons` that act on the job itself, and the `box` for their errors.
+ *   A named study gives its own `studyCard` and `exportPath` too.
  */
 export async function resultSections(job, view, actions) {
-  const exporter = new Exporter(`v1/jobs/${job.id}`);
+  const exporter = new Exporter(actions.exportPath ?? `v1/jobs/${job.id}`);
   const hasCurves = view.curves.length > 0;
   const parts = hasCurves
     ? partsWithCurves(job, view, exporter)
@@ -116,7 +117,7 @@ export async function resultSections(job, view, actions) {
     // A plant's annual frequency matters more than its curve, and so comes before it.
     view.has_annual_frequency && figures,
     parts.lead,
-    job.kind === "study" && (await studySection(job, view, exporter)),
+    job.kind === "study" && studySection(job, view, exporter, actions.studyCard),
     !view.has_annual_frequency && figures,
     parts.charts,
     row(exportButtons(job, view, exporter), actions.buttons),

@@ -42,7 +42,7 @@ export function queryString(fields) {
   return text && `?${text}`;
 }
 
-/** Return the path of the component or the plant with this name. */
+/** Return the path of the component, the plant or the study with this name. */
 export function namedPath(collection, name) {
   // A browser would resolve such a name away, and the request would go elsewhere.
   if (/^\/|\/$|^\.+$/.test(name)) {
@@ -52,8 +52,8 @@ export function namedPath(collection, name) {
 }
 
 /** Send a request once, with the user's token and project. Throw a `Refusal` if it fails. */
-async function sendOnce(path, { body, method = body ? "POST" : "GET" } = {}) {
-  const headers = {};
+async function sendOnce(path, { body, method = body ? "POST" : "GET", conditions } = {}) {
+  const headers = { ...conditions };
   if (token.get()) headers.Authorization = `Bearer ${token.get()}`;
   if (project.get()) headers["Fragilis-Project"] = encodeURIComponent(project.get());
   const isJson = body && !(body instanceof FormData);
@@ -97,7 +97,7 @@ let renewalUnderWay = null;
  *
  * @param {string} path It has no leading slash, since a proxy may serve the page under a path.
  * @param {object} [options] The `body`, as an object or `FormData`, and the `method`. By default
- *   that is POST with a body, and GET without.
+ *   that is POST with a body, and GET without. `conditions` are headers such as `If-Match`.
  */
 export async function send(path, options) {
   try {

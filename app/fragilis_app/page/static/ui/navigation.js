@@ -14,7 +14,19 @@ export function reloadView() {
 
 /** Return the address of a job's form, filled in with this spec. */
 export function formAddress(spec) {
+  // On the page a study always has a name, under which its runs are kept from round to round.
+  if (spec.kind === "study") return studyFormAddress({ spec });
   return `#/run/${spec.kind}${queryString({ spec: JSON.stringify(spec) })}`;
+}
+
+/** Return the address of a study. */
+export function studyAddress(name) {
+  return `#/study${queryString({ study: name })}`;
+}
+
+/** Return the address of the form of a stored `study`, or of a new one that starts from a `spec`. */
+export function studyFormAddress({ study, spec } = {}) {
+  return `#/plan${queryString({ study, spec: spec && JSON.stringify(spec) })}`;
 }
 
 /** Return the address of a plant's dashboard. */

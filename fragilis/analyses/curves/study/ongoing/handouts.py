@@ -20,10 +20,14 @@ from fragilis.tables.writer import to_csv
 _MAX_NAME_IN_FILE = 60  # characters
 
 
+def safe_name(text: str) -> str:
+    """Write a user's text in letters that are safe in the name of a file anywhere."""
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", text)[:_MAX_NAME_IN_FILE]
+
+
 def file_stem(run: RunId) -> str:
-    """Name a file or a folder after a run, in letters that are safe anywhere."""
-    safe_name = re.sub(r"[^A-Za-z0-9_.-]", "_", run.record)[:_MAX_NAME_IN_FILE]
-    return f"{safe_name}_x{run.scale:g}"
+    """Name a file or a folder after a run."""
+    return f"{safe_name(run.record)}_x{run.scale:g}"
 
 
 def scaled_accelerogram(pool: Records, run: RunId) -> tuple[float, Floats]:

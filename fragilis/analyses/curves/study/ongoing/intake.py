@@ -8,9 +8,10 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.columns import as_name_list
-from fragilis.analyses.curves.study.candidates import Candidates, is_same_scale, match_runs
+from fragilis.analyses.curves.study.candidates import Candidates, is_same_scale, match_runs, unknown_records
 from fragilis.analyses.curves.study.ongoing.journal import Entry, Journal, RunId
 from fragilis.analyses.curves.study.ongoing.run_tables import (
+    apply_derive,
     meets_filter,
     missing_demands,
     table_of_cells,
@@ -23,7 +24,7 @@ from fragilis.analyses.curves.study.pool import (
     record_columns,
     scale_column,
 )
-from fragilis.analyses.curves.study.run_outcomes import ERROR, OUTCOME, STOPPED, read_outcomes
+from fragilis.analyses.curves.study.run_outcomes import ERROR, STOPPED, read_outcomes
 from fragilis.analyses.curves.study.runs import (
     check_identified,
     missing_scales,
@@ -37,6 +38,10 @@ from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 from fragilis.tables.writer import format_header
+
+
+NamedRun = tuple[str, float | None]
+"""A record and a scale factor as a user gives them, who may leave the factor out."""
 
 
 @dataclass(frozen=True)
@@ -89,12 +94,22 @@ class Intake:
         ]
         return entries, warnings
 
-    def identify(self, names: Sequence[str], scales: Sequence[float | None]) -> list[RunId]:
+    def identify(self, named: Sequence[NamedRun]) -> list[RunId]:
         """Return the runs that a user means. Without a scale factor, the study must have just one."""
-        matches = match_runs(list(names), np.ones(len(names)), self.pool, self.candidates)
+        names = [name for name, _ in named]
+        scales = [scale for _, scale in named]
+        matches = match_runs(names, np.array([s or 1.0 for s in scales]), self.pool, self.candidates)
         known = [*self.journal.runs, *self.journal.holds]
+        recorded = {run.record for run in known}
+        unknown = [
+            name
+            for name, row in zip(matches.names, matches.pool_rows, strict=True)
+            if row < 0 and name not in recorded
+        ]
+        if unknown:
+            raise unknown_records(unknown, self.pool, "look them up in the study's list of runs")
         runs = []
-        for name, scale in zip(matches.names, scales, strict=True):
+        for name, scale, matched in zip(matches.names, scales, matches.scales, strict=True):
             factors = {run.scale for run in known if run.record == name}
             if scale is None and len(factors) > 1:
                 raise InputError(
@@ -102,21 +117,19 @@ class Intake:
                     code="run_not_identified",
                     field="scale",
                 )
-            runs.append(self._known_id(name, scale or next(iter(factors), 1.0)))
+            runs.append(self._known_id(name, matched if scale else next(iter(factors), 1.0)))
         return runs
 
     def check_has_demands(self, table: Table) -> list[Notice]:
         """Refuse a table with none of the study's demands, and warn of other columns that it lacks."""
         spec = self.spec
-        shaped = with_derived_columns(spec, table)
+        shaped = apply_derive(spec, table)
 
         def is_missing(name: str) -> bool:
-            return not table.find_columns(name) and bool(shaped.column(name).blank.all())
+            return not shaped.find_columns(name)
 
-        says_why = table.find_columns(ERROR) or table.find_columns(OUTCOME)
-        is_derived = any(column.name not in spec.demand_names for column in table.columns[2:])
-        has_only_blanks = spec.derive and is_derived and all(c.blank.all() for c in table.columns[2:])
-        if all(map(is_missing, spec.demand_names)) and not (says_why or has_only_blanks):
+        says_why = any(column.words for column in table.find_columns(ERROR))
+        if all(map(is_missing, spec.demand_names)) and not says_why:
             raise missing_demands(spec, table.columns)
         wanted = [*spec.demand_names, spec.collapse, spec.unconverged]
         missing = [name for name in wanted if name and is_missing(name)]

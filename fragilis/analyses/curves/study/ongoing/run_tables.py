@@ -1,7 +1,10 @@
 """Laying a study's journal out as a table, and deriving its demands from the cells that it keeps."""
 
+import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +19,30 @@ from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 
 _MIN_RUNS_TO_MISS_DEMAND = 3
+_MAX_TEXT_LENGTH = 500  # characters, of a value or an error that is kept with a run
+
+
+def as_cell(value: Any) -> Cell:
+    """Turn a value from a solver or from JSON into a number if it is one, and otherwise into text."""
+    if value is None:
+        return None
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        text = value if isinstance(value, str) else json.dumps(value, default=str, skipkeys=True)
+        return as_text(text) or None
+    return None if math.isnan(number) else number
+
+
+def as_text(text: str) -> str:
+    """Make a text fit a cell: one line of moderate length, which any store takes."""
+    line = " ".join(text.replace("\0", " ").split())
+    return line.encode(errors="replace").decode()[:_MAX_TEXT_LENGTH]
+
+
+def as_json_cell(cell: Cell) -> Cell:
+    """Write infinity as text, since JSON has no such number. `as_cell` reads it back."""
+    return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell
 
 
 def table_of_cells(rows: Sequence[Mapping[str, Cell]], first_headers: Iterable[str] = ()) -> Table:
@@ -96,8 +123,8 @@ def missing_demands(spec: StudySpec, columns: Sequence[Column]) -> InputError:
     )
 
 
-def with_derived_columns(spec: StudySpec, table: Table) -> Table:
-    """Apply `recode` and `derive` as far as a table has their columns, and add any that it lacks.
+def apply_derive(spec: StudySpec, table: Table) -> Table:
+    """Apply `recode` and `derive` as far as a table has their columns.
 
     A later round often has only the demand, and not the columns that it was derived from at first.
     So a run keeps its own value where the expression gives none.
@@ -115,6 +142,12 @@ def with_derived_columns(spec: StudySpec, table: Table) -> Table:
         for own in table.find_columns(split_header(header)[0]):
             column.values[:] = np.where(np.isnan(column.values), own.values, column.values)
         table = derived
+    return table
+
+
+def with_derived_columns(spec: StudySpec, table: Table) -> Table:
+    """Give a table all the columns that the study reads: derived if they can be, or else blank."""
+    table = apply_derive(spec, table)
     wanted = [*spec.demand_names, spec.collapse, spec.unconverged]
     missing = dict.fromkeys(name for name in wanted if name and not table.find_columns(name))
     blanks = [Column(name, None, name, np.full(len(table), np.nan)) for name in missing]
