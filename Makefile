@@ -15,7 +15,7 @@ export FRAGILIS_REFERENCE_DATA ?= $(abspath ../shared/data)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: run up test slow coverage quick kernels lint format soak limits image released oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
+.PHONY: run up test slow coverage quick kernels lint format soak limits image released slurm oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
 
 run: .venv/installed
 	$(BIN)/fragilis serve --demo
@@ -62,9 +62,9 @@ format: .venv/installed-dev $(BIOME)
 	$(BIN)/ruff format .
 	$(BIOME) check --write
 
-# Too long for every change: 500 jobs under faults, a table of 100 MB, the Docker image, and the
-# released clients and examples.
-soak limits image released: .venv/installed-dev
+# Too long for every change: 500 jobs under faults, a table of 100 MB, the Docker image, the
+# released clients and examples, and a study on a real SLURM.
+soak limits image released slurm: .venv/installed-dev
 	FRAGILIS_REQUIRE_SERVICES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -s tests/long/check_$@.py
 
 # The main job, the server and the manual on the lowest version of each dependency that is allowed.
@@ -129,6 +129,8 @@ calibration: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.constants
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.study
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.stopped_runs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.several_demands
 
 # The figures and the numbers of docs/papers.
 papers: .venv/installed

@@ -66,7 +66,9 @@ def trial(case, stops, seed):
         if len(rows) >= RUNS:
             break
         for run in result.next:
-            rows.append((run.record, *solve(table.drift[run.record], collapse_drift, STOPS[stops], rng)))
+            rows.append(
+                (run.record, *solve(table.drift[run.record], collapse_drift, STOPS[stops], rng))
+            )
     frequency = result.frequencies[0]
     annual = frequency.annual_frequency
     return {

@@ -31,8 +31,8 @@ from fragilis.notices import raise_warnings
 from fragilis.reports.bundle import outputs_of, read_bundle
 from fragilis.reports.completed_job import CompletedJob, ExportOptions, no_job_behind
 from fragilis.reports.formats import EXTENSIONS, Format
-from fragilis.reports.study_curves import is_study_folder, read_study_curves
 from fragilis.reports.saving import Exportable
+from fragilis.reports.study_curves import is_study_folder, read_study_curves
 from fragilis.runtime import Runtime, available_cores
 from fragilis.schema import Model
 from fragilis.sources import Content, DatasetType, Paths

@@ -69,7 +69,8 @@ class NamedStudies(ABC):
 
         Example:
             >>> fields = {"pool": "example-library", "im": "PGA", "demand": "ductility"}
-            >>> client.define_study("tower", fields | {"thresholds": [4], "runs": "example"})["runs"]
+            >>> fields |= {"thresholds": [4], "runs": "example"}
+            >>> client.define_study("tower", fields)["runs"]
             240
         """
         body = map_references(StudyDefinition, spec, partial(self._id_of, kind="study"))

@@ -156,7 +156,7 @@ class CurveSet:
         return log_spaced_levels(*self.supported_range)
 
     def identifying_fields(self, index: int) -> dict[str, Any]:
-        """Return the fields of a result that say which curve this is: its name, demand and group."""
+        """Return the fields of a result that say which curve this is: name, demand and group."""
         demand = self.demand if self.thresholds[index] is not None else None
         fields: dict[str, Any] = {"name": self.names[index]}
         if self.groups:

@@ -14,7 +14,7 @@ CURVES_FILE = "curves.json"
 
 def is_study_folder(given: object) -> TypeGuard[str | os.PathLike[str]]:
     """Tell whether a field that takes a job's id holds the path of a study's folder instead."""
-    return isinstance(given, str | os.PathLike) and os.path.isfile(Path(given) / "pool.sha256")
+    return isinstance(given, str | os.PathLike) and any(Path(given).glob("pool.sha256"))
 
 
 def read_study_curves(folder: Path) -> CurveSet:

@@ -215,7 +215,9 @@ class Dispatcher:
         """Tell the study how a run ended. With no word from its solver, it was lost."""
         ending = folder.ending() or ending
         if ending is None:
-            ending = lost_run(*run, error) if error else Ending(*run, {}, "It was ended from outside.")
+            ending = (
+                lost_run(*run, error) if error else Ending(*run, {}, "It was ended from outside.")
+            )
         self._tell(ending, folder)
         if ending.is_lost:
             self._say(f"{folder.path.name} was lost: {ending.error}")
@@ -237,7 +239,9 @@ class Dispatcher:
         try:
             self._study.tell(ending)
         except InputError as error:
-            raise error_in(f"The answer in {str(folder.path)!r} is kept, but cannot be used", error) from error
+            raise error_in(
+                f"The answer in {str(folder.path)!r} is kept, but cannot be used", error
+            ) from error
         folder.close()
 
     def _wind_up(self, machines: Machines) -> None:

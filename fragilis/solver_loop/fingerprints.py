@@ -37,10 +37,10 @@ def _bound_settings(solver: object) -> list[object]:
     logs and counters, which change as the solver runs.
     """
     if isinstance(solver, partial):
-        bound = {"": solver.func, **dict(enumerate(solver.args)), **solver.keywords}
+        bound = [*enumerate([solver.func, *solver.args]), *sorted(solver.keywords.items())]
         return [
             (name, solver_fingerprint(value) if callable(value) else _ADDRESS.sub("", repr(value)))
-            for name, value in bound.items()
+            for name, value in bound
             if not isinstance(value, list | set)
         ]
     if inspect.isfunction(solver):

@@ -69,6 +69,8 @@ class FolderStudy:
         self._study = OngoingStudy(definition, _read_journal(folder / _JOURNAL_FILE), inputs)
         self._saved_count = len(self._study.journal.entries)
         self._runs_file = RunsFile(folder)
+        if not self._saved_count:
+            self._runs_file.forget_what_was_written()
         self._warnings: list[Notice] = []
         self._is_resumed = False
         self._told_now: set[RunId] = set()
@@ -113,7 +115,7 @@ class FolderStudy:
         )
         if of_others:
             message = (
-                f"The solver has changed since it made {pluralize(of_others, 'run')} in the folder, "
+                f"The solver has changed since it made {pluralize(of_others, 'run')} here, "
                 "and such runs still count. If it would now give other demands, start again in a "
                 "new folder."
             )
@@ -162,7 +164,9 @@ class FolderStudy:
             tolerated: How many runs, ended or under way, the last round need not have known of.
         """
         journal = self._study.journal
-        news = [run for run, entry in journal.runs.items() if self._known_to_round.get(run) != entry]
+        news = [
+            run for run, entry in journal.runs.items() if self._known_to_round.get(run) != entry
+        ]
         news += self._known_to_round.keys() - journal.runs.keys()
         is_behind = news and len(news) + len(journal.holds) > tolerated
         if self._round is not None and not is_behind and batch is None:

@@ -8,8 +8,6 @@ import contextlib
 from collections.abc import Collection
 from pathlib import Path
 
-
-
 from fragilis._util.text import join_names
 from fragilis.analyses.curves.study.ongoing.journal import RunId, has_same_values
 from fragilis.analyses.curves.study.ongoing.run_tables import table_as_told, table_of_cells
@@ -32,6 +30,10 @@ class RunsFile:
         self._path = folder / "runs.csv"
         self._copy = folder / ".runs.as-written.csv"
 
+    def forget_what_was_written(self) -> None:
+        """Have all of the file's rows count as edits, for a study that has no journal."""
+        self._copy.unlink(missing_ok=True)
+
     @property
     def is_edited(self) -> bool:
         """Whether the file differs from what was last written to it."""
@@ -40,6 +42,8 @@ class RunsFile:
 
     def write(self, study: OngoingStudy) -> None:
         """Write the study's runs. A spreadsheet that has the file locked only puts that off."""
+        if not study.journal.runs and not self._copy.exists():
+            return
         content = _as_csv(study)
         if content != _read_if_there(self._path):
             with contextlib.suppress(PermissionError):
@@ -72,12 +76,16 @@ class RunsFile:
         table = _parse(self._path.read_bytes())
         warnings = intake.check_has_demands(table)
         edited, reading_warnings = intake.read(table, is_filtered=False)
+        if not written:  # nor did its file say which runs were lost
+            before |= {run.run: run for run in edited if run.run in before and not run.values}
         changed = [
             {"record": run.record, "scale": run.scale, **run.values}
             for run in edited
             if run.run not in before or not has_same_values(run, before[run.run])
         ]
-        missing = [run for run in before.keys() - {run.run for run in edited} if run in study.journal.runs]
+        missing = [
+            run for run in before.keys() - {run.run for run in edited} if run in study.journal.runs
+        ]
         withdrawn = sorted(set(missing) - set(recent))
 
         backup = self._path.with_name(f"runs.before-edit-{len(study.journal.entries)}.csv")

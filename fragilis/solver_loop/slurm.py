@@ -121,7 +121,7 @@ class SlurmExecutor(Executor):
 
 
 def _missing_from_queue(job_ids: set[str]) -> set[str]:
-    """Return those of some jobs that SLURM no longer lists. If it does not answer, there are none."""
+    """Return those of some jobs that SLURM no longer lists, or none if it does not answer."""
     listed = _ask_slurm("squeue", "--noheader", "--format=%i", f"--user={os.getuid()}")
     return set() if listed is None else job_ids - set(listed.split())
 

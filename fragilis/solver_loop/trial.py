@@ -17,7 +17,6 @@ from fragilis.solver_loop.run_folders import Ending, RunFolder
 from fragilis.tables.table import Cell, Table
 
 
-
 @dataclass(frozen=True)
 class Trial:
     """One run that a study asks its solver to make.
@@ -119,7 +118,7 @@ def _as_values(answer: object, demands: Sequence[str]) -> dict[str, Cell]:
         values = {demands[0]: as_cell(answer)}
         if len(demands) > 1 and values[demands[0]] not in (None, math.inf):
             raise InputError(
-                f"The solver gave one value, but the study follows {join_names(map(repr, demands))}. "
+                f"The solver gave one value for the demands {join_names(map(repr, demands))}. "
                 "Make it give each of them by name.",
                 code="solver_failed",
             )
@@ -132,5 +131,3 @@ def _as_values(answer: object, demands: Sequence[str]) -> dict[str, Cell]:
                 code="solver_failed",
             )
     return values
-
-

@@ -38,8 +38,7 @@ _SERVER_PATIENCE_SECONDS = 600  # so that the runs go on through a restart
 def study(
     context: Context,
     pool: Annotated[
-        str | None,
-        Argument(help="Accelerograms, as a folder or a zip; or a table of their IMs."),
+        str | None, Argument(help="Accelerograms, as a folder or a zip; or a table of their IMs.")
     ] = None,
     command: Annotated[
         list[str] | None, Argument(help="After --: your solver, and its arguments.")
@@ -60,13 +59,14 @@ def study(
     folder: Annotated[Path, Option(help="Where the runs are kept.")] = Path("study"),
     demand: Annotated[
         list[str] | None,
-        Option(help="What your solver's answer is called. Repeat for several.", show_default="demand"),
+        Option(
+            help="What your solver's answer is called. Repeat for several.", show_default="demand"
+        ),
     ] = None,
     runs: Annotated[int, Option(min=0, help="Stop after so many, earlier ones included.")] = 100,
     width: Annotated[float | None, Option(help="Stop once the band is so narrow.")] = None,
     precision: Annotated[
-        float | None,
-        Option(help="Stop once the annual frequency's bounds are within this factor."),
+        float | None, Option(help="Stop once the annual frequency's bounds are within this factor.")
     ] = None,
     batch: Annotated[int, Option(help="Runs between two choices.")] = 10,
     parallel: Annotated[int, Option(min=1, help="Runs at once.")] = 1,
@@ -75,7 +75,8 @@ def study(
         tuple[float, float] | None, Option(metavar="MIN MAX", help="The range of scale factors.")
     ] = None,
     hazard: Annotated[
-        Path | None, Option(help="Give the annual frequency, and spend the runs where it is decided.")
+        Path | None,
+        Option(help="Give the annual frequency, and spend the runs where it is decided."),
     ] = None,
     timeout: Annotated[float | None, Option(help="Seconds for one run.", min=0.001)] = None,
     extra: Extra = None,
@@ -93,7 +94,9 @@ def study(
     memory: Annotated[
         str | None, Option(help="For one run, such as 8G.", rich_help_panel=_CLUSTER)
     ] = None,
-    cpus: Annotated[int | None, Option(min=1, help="For one run.", rich_help_panel=_CLUSTER)] = None,
+    cpus: Annotated[
+        int | None, Option(min=1, help="For one run.", rich_help_panel=_CLUSTER)
+    ] = None,
     account: Annotated[str | None, Option(help="To charge.", rich_help_panel=_CLUSTER)] = None,
     name: Annotated[str | None, Option(help="The study's name.", rich_help_panel=_SERVER)] = None,
     server: Annotated[
@@ -226,7 +229,9 @@ def _work_on_server(
     from fragilis.solver_loop.server_study import work_on
 
     if not server:
-        raise InputError("Give the address of the study's server as --server.", code="missing_field")
+        raise InputError(
+            "Give the address of the study's server as --server.", code="missing_field"
+        )
     with Client(server, patience=5) as client:
         client.study(name)  # so that a wrong address or name is refused at once
     with (

@@ -65,7 +65,9 @@ def no_result_yet(error: str | None) -> ConflictError:
     """Make the error for a study whose job has yet to give a result."""
     if error:
         return ConflictError(f"The study has no result. {error}", code="job_without_result")
-    return ConflictError("The study has no result yet. Wait for its job to end.", code="job_not_ended")
+    return ConflictError(
+        "The study has no result yet. Wait for its job to end.", code="job_not_ended"
+    )
 
 
 @router.get("")
@@ -87,7 +89,9 @@ def _describe_for_report(study: Study) -> str:
     state = "OUT OF DATE: it has changed since this result" if study.stale else "up to date"
     runs = pluralize(study.runs, "run")
     sentences = [f"The study {study.name}, version {study.version}, with {runs}, {state}."]
-    sentences += [f"Derived {name} = {text}." for name, text in study.spec.get("derive", {}).items()]
+    sentences += [
+        f"Derived {name} = {text}." for name, text in study.spec.get("derive", {}).items()
+    ]
     sentences += [
         f"Its `{name}` is {study.spec[name]}."
         for name in ("recode", "where", "worst_of")
@@ -130,7 +134,7 @@ def define_study(
     caller: Editor,
     option: Annotated[DryRunOption, Query()],
 ) -> Study:
-    """Create a study or change its fields, which keeps its runs. A table in `runs` is added to them.
+    """Create a study or change its fields, which keeps its runs and adds any that `runs` has.
 
     The warnings of reading that table lead those of the answer.
     """

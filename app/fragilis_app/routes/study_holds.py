@@ -1,4 +1,4 @@
-"""/v1/studies/{name}/next: taking a study's next runs, which are then held for whoever took them."""
+"""/v1/studies/{name}/next: taking a study's next runs, which are then held for their taker."""
 
 from datetime import datetime, timedelta
 from typing import Annotated, Literal
@@ -237,7 +237,9 @@ def list_held_runs(
     runs = [hold.run for hold in holds]
     stem = f"{name} - runs to make"
     if wanted.format == "zip":
-        return download(handouts.records_as_zip(study, _records_of(caller, study), runs), "zip", stem)
+        return download(
+            handouts.records_as_zip(study, _records_of(caller, study), runs), "zip", stem
+        )
     return spreadsheet({"runs": handouts.list_to_fill_in(study, runs)}, wanted.format, stem)
 
 
@@ -267,4 +269,6 @@ def get_scaled_record(
     pool = _records_of(caller, study_state.open_study(caller, name))
     dt, acceleration = handouts.scaled_accelerogram(pool, run)
     headers = attachment(f"{handouts.file_stem(run)}.txt") | {TIME_STEP_HEADER: repr(dt)}
-    return Response(handouts.as_solver_input(acceleration), headers=headers, media_type="text/plain")
+    return Response(
+        handouts.as_solver_input(acceleration), headers=headers, media_type="text/plain"
+    )

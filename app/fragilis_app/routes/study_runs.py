@@ -8,11 +8,7 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from fragilis._util.json_coercion import Request as Fields
-from fragilis.analyses.curves.study.ongoing.run_tables import (
-    as_cell,
-    table_as_told,
-    table_of_cells,
-)
+from fragilis.analyses.curves.study.ongoing.run_tables import as_cell, table_as_told, table_of_cells
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Model, Positive, Text

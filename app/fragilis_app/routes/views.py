@@ -1,6 +1,5 @@
 """The routes under /page give the web page what it shows. They are no part of the public API."""
 
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request
@@ -13,7 +12,6 @@ from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.charts import overlay_chart
 from fragilis.analyses.curves.cloud_chart import cloud_chart
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.suggestions.specs import Suggestion, likeliest_refusal, suggest
 from fragilis.analyses.motions.charts import of_records
 from fragilis.analyses.risk.charts import hazard_chart
@@ -45,7 +43,6 @@ from fragilis_app.routes.team import Identity, who_am_i
 from fragilis_app.routes.uploads import UploadOptions
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs
-from fragilis_app.store.datasets import Dataset
 from fragilis_app.store.inputs import StoredInputs
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
@@ -210,7 +207,9 @@ def make_job_view(job: CompletedJob) -> JobView:
         notes=chart_failures,
         im=getattr(job.result, "im", None),
         curves=curves,
-        has_annual_frequency=any(getattr(job.result, name, None) for name in ("annual_frequency", "frequencies")),
+        has_annual_frequency=any(
+            getattr(job.result, name, None) for name in ("annual_frequency", "frequencies")
+        ),
         runs_needed=getattr(job.result, "runs_needed", None),
     )
 

@@ -252,7 +252,8 @@ def in_service(session: Session, project: str) -> set[Node]:
     """Return the jobs and datasets that published figures depend on, which pruning must keep.
 
     Those are what any version of a component or a plant names, the jobs of each plant's history
-    that succeeded, each study's inputs and last result, and the newest successful `system` job of each name.
+    that succeeded, each study's inputs and last result, and the newest successful `system` job of
+    each name.
     """
     named = select(DependencyRow.used_type, DependencyRow.used_id).where(
         DependencyRow.project == project, DependencyRow.user_type != "job"

@@ -59,7 +59,7 @@ class FailureFields(Model):
     @model_validator(mode="after")
     def _resolve_unconverged_as(self) -> Self:
         """Count unconverged runs as collapses, unless the spec says otherwise."""
-        _check_unconverged_is_named(self.unconverged, self.unconverged_as)
+        check_unconverged_is_named(self.unconverged, self.unconverged_as)
         if self.unconverged:
             self.unconverged_as = self.unconverged_as or "collapse"
         return self
@@ -94,7 +94,7 @@ class RunsSpec(RunFields, DemandSpec):
     """The fields of a kind that fits curves to a whole table of runs."""
 
 
-def _check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
+def check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
     """Refuse a spec that says what unconverged runs count as, but not which runs they are."""
     if unconverged_as and not unconverged:
         raise InputError(

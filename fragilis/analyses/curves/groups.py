@@ -16,7 +16,12 @@ from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.checks.unused_columns import without_confirmed
 from fragilis.analyses.curves.fields import CurveResult, CurveSpec, GroupResult, confirmed_columns
-from fragilis.analyses.curves.joined_groups import GroupFit, about_group, join_curve_sets, joined_fields
+from fragilis.analyses.curves.joined_groups import (
+    GroupFit,
+    about_group,
+    join_curve_sets,
+    joined_fields,
+)
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.curve_set import CurveSet, group_label, log_spaced_levels
 from fragilis.errors import InputError, LimitError, error_in
@@ -312,5 +317,3 @@ def _warn_of_refused_group(refusal: _GroupRefusal) -> Notice:
         column=cause.column,
     )
     return about_group(warning, refusal.values)
-
-

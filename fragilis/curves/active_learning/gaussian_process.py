@@ -139,7 +139,9 @@ def predict_scores(pool: Points, runs: Points, y: Floats, is_lower_bound: Bools)
     """
     size = np.sqrt(np.mean(y**2)) or 1.0
     y = y / size
-    seen = _Observations(y + _FIRST_EXCESS * is_lower_bound, _FIRST_VARIANCE * is_lower_bound)
+    seen = _Observations(
+        y + _FIRST_EXCESS * is_lower_bound, np.where(is_lower_bound, _FIRST_VARIANCE, 0.0)
+    )
     kernel = _tune_kernel(runs, seen)
     if is_lower_bound.any():
         seen = _match_lower_bounds(kernel, runs, y, is_lower_bound, seen)

@@ -151,14 +151,14 @@ def predict_outcomes(
 
 
 def exceedance_of_runs(log_demand: Floats, threshold: float, beta: float) -> Floats:
-    """Return the probability that each demand passes a capacity. Only a collapse passes infinity."""
+    """Return each demand's probability of passing a capacity. Only a collapse passes infinity."""
     if np.isinf(threshold):
         return np.isposinf(log_demand).astype(float)
     return np.nan_to_num(exceedance_probability(log_demand, np.log(threshold), beta))
 
 
 class _Margins(NamedTuple):
-    """How far each run's demand is above a threshold, as y = asinh((ln D − ln t) / 0.5σ) (eq. 1)."""
+    """How far each demand is above a threshold, as y = asinh((ln D − ln t) / 0.5σ) (eq. 1)."""
 
     squashed: Floats
     log_origin: float
@@ -191,7 +191,12 @@ class _Margins(NamedTuple):
 
 
 def _fit_correction(
-    data: StudyData, margins: _Margins, terms: Floats, sds: Floats, exceeded: Floats, capacity: tuple[float, float]
+    data: StudyData,
+    margins: _Margins,
+    terms: Floats,
+    sds: Floats,
+    exceeded: Floats,
+    capacity: tuple[float, float],
 ) -> tuple[BinaryFit, Floats]:
     """Fit the regression of eq. 3, and return it with each run's outcome.
 

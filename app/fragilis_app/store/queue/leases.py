@@ -21,10 +21,10 @@ from fragilis_app.store.datasets import Draft
 from fragilis_app.store.lineage import Node
 from fragilis_app.store.models import ArtifactRow, JobChunkRow, JobRow, TaskRow, now
 from fragilis_app.store.plants import results as plant_results
-from fragilis_app.store.studies import results as study_results
 from fragilis_app.store.queue import tasks, timings
 from fragilis_app.store.queue.tasks import MAIN, UNSYNCHRONIZED
 from fragilis_app.store.scope import Scope
+from fragilis_app.store.studies import results as study_results
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,7 @@ from sqlalchemy.orm import Session
 from fragilis.analyses import registry
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.intake import NamedRun
-from fragilis.analyses.curves.study.ongoing.journal import (
-    CHANGES_RUNS,
-    Entry,
-    Journal,
-    RunId,
-    Told,
-)
+from fragilis.analyses.curves.study.ongoing.journal import CHANGES_RUNS, Entry, Journal, RunId, Told
 from fragilis.analyses.curves.study.ongoing.study import OngoingStudy, Taker
 from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.datasets import WithExtraTables

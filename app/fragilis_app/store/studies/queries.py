@@ -14,7 +14,9 @@ from fragilis_app.store.models import JobRow, StudyEntryRow, StudyRoundRow, Stud
 
 def find(session: Session, project: str, name: str) -> StudyRow | None:
     """Read a study, or give None if none has that name."""
-    return session.scalar(select(StudyRow).where(StudyRow.project == project, StudyRow.name == name))
+    return session.scalar(
+        select(StudyRow).where(StudyRow.project == project, StudyRow.name == name)
+    )
 
 
 def named(session: Session, project: str, name: str) -> StudyRow:
@@ -59,7 +61,9 @@ def job_state(session: Session, row: StudyRoundRow) -> tuple[str, str | None]:
     """Return the status of a round's job, and the reason if it gave no result."""
     if row.figures:
         return "succeeded", None
-    job = session.execute(select(JobRow.status, JobRow.error).where(JobRow.id == row.job_id)).first()
+    job = session.execute(
+        select(JobRow.status, JobRow.error).where(JobRow.id == row.job_id)
+    ).first()
     if job is None:
         return "failed", "Its job gave no result, and has been deleted. Save the study again."
     if job.status == "cancelled":

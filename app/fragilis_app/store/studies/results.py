@@ -20,9 +20,13 @@ def record(session: Session, job_id: str, kind: str) -> None:
     row = session.scalar(query.with_for_update())
     if row is None:
         return
-    result = json.loads(chunks.decompress_whole(chunks.read(session, JobChunkRow, job_id, "result")))
+    result = json.loads(
+        chunks.decompress_whole(chunks.read(session, JobChunkRow, job_id, "result"))
+    )
     figures = {name: result[name] for name in ("im", "frequencies", "runs_needed", "warnings")}
-    figures["curves"] = [{name: curve[name] for name in _CURVE_FIELDS} for curve in result["curves"]]
+    figures["curves"] = [
+        {name: curve[name] for name in _CURVE_FIELDS} for curve in result["curves"]
+    ]
     row.figures = json.dumps(figures)
 
     later = select(StudyRoundRow.id).where(

@@ -11,8 +11,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
-from fragilis.analyses.curves.study.ongoing.run_tables import as_json_cell
 from fragilis.analyses.curves.study.ongoing.journal import CHANGES_RUNS, Action, Entry
+from fragilis.analyses.curves.study.ongoing.run_tables import as_json_cell
 from fragilis.analyses.curves.study.ongoing.study import OngoingStudy
 from fragilis.analyses.curves.study.result import Frequency
 from fragilis.analyses.curves.study.run_outcomes import RunOutcome
@@ -46,7 +46,7 @@ class _Figures(Model):
     frequencies: list[Frequency] | None = None
     """With a hazard, the annual frequency of each curve."""
     runs_needed: int | None = None
-    """Roughly how many more runs it takes. It is 0 once the study has its `width` or `precision`."""
+    """Roughly how many more runs it takes. It is 0 once the `width` or `precision` is reached."""
     warnings: list[Notice] = Field(default_factory=list)
 
 
@@ -87,7 +87,7 @@ class ToldRun(Model):
     outcome: RunOutcome | None
     """How the run ended: `finished`, `collapsed`, `stopped`, `unfinished` or `lost`."""
     values: dict[str, float | str]
-    """Its demands and whatever else was told of it, by their headers. Infinity is the text `inf`."""
+    """Its demands and whatever else was told of it, by header. Infinity is the text `inf`."""
     by: str | None
     """Who told it."""
     at: datetime
@@ -120,7 +120,9 @@ class StudyRound(_Figures):
 
 def run_fields(entry: Entry) -> dict[str, Any]:
     """Return the fields of a `ToldRun`, in which infinity is text since JSON has none."""
-    values = {header: as_json_cell(cell) for header, cell in entry.values.items() if cell is not None}
+    values = {
+        header: as_json_cell(cell) for header, cell in entry.values.items() if cell is not None
+    }
     fields = {name: getattr(entry, name) for name in ("record", "scale", "outcome", "by", "at")}
     return fields | {"values": values}
 

@@ -271,7 +271,9 @@ def _estimate_work(spec: StudySpec, datasets: Datasets, inputs: StudyInputs) -> 
     runs = len(inputs.tried.names)
     prediction = _SECONDS_PER_MULTIPLICATION * runs**2 * (runs + inputs.candidate_count)
     per_threshold = _SECONDS_PER_THRESHOLD + prediction
-    curves = spec.collapse_curve + sum(len(each or ()) for each in spec.thresholds_by_demand.values())
+    curves = spec.collapse_curve + sum(
+        len(each or ()) for each in spec.thresholds_by_demand.values()
+    )
     return _SECONDS_PER_ACCELERATION * accelerations + curves * per_threshold
 
 

@@ -149,10 +149,10 @@ def match_runs(names: list[str], scales: Floats, pool: Pool, candidates: Candida
     names = list(names)
     scales = scales.copy()
     pool_rows, candidate_indices = np.full((2, len(names)), -1)
-    for run, name in enumerate(spell_as(names, list(rows_by_name))):
-        if name is None:
+    for run, spelling in enumerate(spell_as(names, list(rows_by_name))):
+        if spelling is None:
             continue
-        names[run] = name
+        name = names[run] = spelling
         pool_rows[run] = _nearest(rows_by_name[name], pool.scales, scales[run])
         if name in candidates_by_name:
             nearest = _nearest(candidates_by_name[name], candidates.scales, scales[run])

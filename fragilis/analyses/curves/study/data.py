@@ -77,5 +77,3 @@ def check_im_range(log_im: Floats, im: str) -> None:
             code="single_im_level",
             field="scales",
         )
-
-

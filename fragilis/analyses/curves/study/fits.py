@@ -61,7 +61,9 @@ def fit_targets(targets: list[Target]) -> list[TargetFit]:
         if fit.target.parts:
             parts = np.array([fits[k].logits for k in fit.target.parts])
             total = logit(expit(parts).sum(axis=0).clip(1e-300, 1))
-            fits[position] = fit.with_logits(np.maximum(np.minimum(fit.logits, total), parts.max(0)))
+            fits[position] = fit.with_logits(
+                np.maximum(np.minimum(fit.logits, total), parts.max(0))
+            )
         elif fit.target.is_collapse and fit.target.group == ANY_DEMAND:
             fits[position] = fit.with_logits(np.min([each.logits for each in fits], axis=0))
     return fits

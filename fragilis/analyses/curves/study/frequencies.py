@@ -44,7 +44,7 @@ def list_frequencies(
         ends = [_integrate(each, name, hazard) for each in either_way] if either_way else [own] * 2
         survived, collapsed = (end.annual.value if end else None for end in ends)
         if own:
-            # Each is a fit of its own, and with few open runs chance could put it on the wrong side.
+            # Each is a fit of its own, which with few open runs could fall on the wrong side.
             survived = None if survived is None else min(survived, own.annual.value)
             collapsed = None if collapsed is None else max(collapsed, own.annual.value)
             warnings += [curve_notice(name, **_fields_of(warning)) for warning in own.warnings]

@@ -82,7 +82,7 @@ def _scale_exponent(feature: str) -> int:
 
 
 def record_columns(table: Table, spec: StudySpec) -> list[str]:
-    """Return the columns that name the records: the spec's, or else `record` as a study writes it."""
+    """Return the columns that name the records: the spec's, or else a study's own `record`."""
     names = columns.as_name_list(spec.record)
     has_own = all(table.find_columns(name) for name in names)
     return ["record"] if not has_own and table.find_columns("record") else names
@@ -197,7 +197,10 @@ def _choose_features(
     """
     if spec.features:
         return [im, *_named_features(spec.features, spec.demand_names, table, im)], []
-    not_features = [im, *(found for name in spec.demand_names for found in table.find_columns(name))]
+    not_features = [
+        im,
+        *(found for name in spec.demand_names for found in table.find_columns(name)),
+    ]
     usable = []
     unusable = []
     for column in table.columns:

@@ -103,12 +103,16 @@ class StudyResult(CurveResult):
             f"Annual frequency of {each.curve}": each.annual_frequency
             for each in self.frequencies or ()
         }
-        return frequencies | super().figures() | {
-            "Candidates": self.candidates,
-            "Width of the band": self.progress[-1].width if self.progress else None,
-            "More runs for the wanted width": self.runs_needed,
-            "Features": ", ".join(self.features),
-        }
+        return (
+            frequencies
+            | super().figures()
+            | {
+                "Candidates": self.candidates,
+                "Width of the band": self.progress[-1].width if self.progress else None,
+                "More runs for the wanted width": self.runs_needed,
+                "Features": ", ".join(self.features),
+            }
+        )
 
     def listings(self, most_rows: int) -> list[Listing]:
         """Return the tables of any curves, and last the runs to make next."""
@@ -116,7 +120,9 @@ class StudyResult(CurveResult):
         has_open_runs = any(run.outcome not in ("finished", "collapsed") for run in self.runs)
         if self.frequencies and has_open_runs:
             frequencies = self.tables()["frequencies"]
-            listings.insert(0, format_table("Annual frequency", frequencies, most_rows, self.wording))
+            listings.insert(
+                0, format_table("Annual frequency", frequencies, most_rows, self.wording)
+            )
         if self.next:
             max_rows = max(most_rows, _MIN_BATCH_ROWS_SHOWN)
             listings.append(format_table("Run next", self.tables()["next"], max_rows, self.wording))
@@ -129,8 +135,8 @@ class StudyResult(CurveResult):
         """
         batch: Columns = {"record": [], "scale": []}
         if self.next:
-            batch = models_to_columns(self.next, level=self.im.unit)
-            del batch["dt"]
+            columns = models_to_columns(self.next, level=self.im.unit)
+            batch = {header: cells for header, cells in columns.items() if header != "dt"}
         own = {"next": batch} | ({"runs": self._runs_table()} if self.runs else {})
         if not self.curves:
             return own | Result.tables(self)

@@ -176,12 +176,12 @@ def _find_other_collapses(
             f"therefore count as collapses: {table.describe_rows(rows)}."
         )
         remedy = "If that column is no demand, name it in `confirmed`."
-        fields = {"column": column.name, "field": "confirmed"}
+        name = column.name
         if _are_milder(first_demand[is_infinite], first_demand[~is_infinite]):
             message = f"{seen} But their demands are smaller than the other runs'. {remedy}"
-            warnings.append(Notice(code="collapses_doubtful", message=message, **fields))
+            warnings.append(Notice(code="collapses_doubtful", message=message, column=name))
         else:
-            warnings.append(Notice(code="collapses", message=f"{seen} {remedy}", **fields))
+            warnings.append(Notice(code="collapses", message=f"{seen} {remedy}", column=name))
     return is_collapse, warnings
 
 

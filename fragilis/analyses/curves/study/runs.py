@@ -33,7 +33,7 @@ _DEMAND_TOLERANCE = 1e-3  # relative, between two results of one run
 
 @dataclass(frozen=True)
 class TriedRuns:
-    """The runs that have been tried, however they ended. The first fields are those of `Matches`."""
+    """The runs that have been tried, however they ended. It starts with the fields of `Matches`."""
 
     names: list[str]
     scales: Floats

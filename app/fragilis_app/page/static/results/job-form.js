@@ -27,6 +27,7 @@ export function jobForm(kind, start, snippets, fixedFields = {}) {
     firstFields: mainFields(kind),
     fixedFields,
     tableField: kind.tableField,
+    isTableOptional: !kind.schema.required?.includes(kind.tableField),
     submitLabel: "Run",
     onSubmit: submitJob,
     onChange(spec, mistake) {

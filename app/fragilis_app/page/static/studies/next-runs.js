@@ -95,7 +95,9 @@ export function nextRunsCard(study, ownRuns) {
     noticesOfLastChange.set(study.name, { warnings });
     reloadView();
   });
-  const goal = study.spec.precision ? "The annual frequency is as precise" : "The band is as narrow";
+  const goal = study.spec.precision
+    ? "The annual frequency is as precise"
+    : "The band is as narrow";
   return titledCard(
     "The next runs",
     study.runs_needed === 0 && make("p", {}, `${goal} as you wanted, so you may stop here.`),

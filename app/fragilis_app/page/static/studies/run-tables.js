@@ -41,7 +41,9 @@ export function heldTable(study, heldRuns, box) {
     ];
   });
   const headers = ["Record", "Scale", "Held by", "Until", "Action"];
-  return rows.length > 0 && table({ title: "Runs under way", headers, numeric: [false, true], rows });
+  return (
+    rows.length > 0 && table({ title: "Runs under way", headers, numeric: [false, true], rows })
+  );
 }
 
 /** Choose the headers of the values to show: the demands first, and then whatever else was told. */
@@ -49,7 +51,10 @@ function valueHeaders(study, runs) {
   const demands = Object.keys(study.spec.demands ?? { [study.spec.demand]: null });
   const all = [...new Set(runs.flatMap((run) => Object.keys(run.values)))];
   const leads = (header) => header === "error" || demands.some((name) => header.startsWith(name));
-  return [...all.filter(leads), ...all.filter((header) => !leads(header))].slice(0, MAX_VALUE_COLUMNS);
+  return [...all.filter(leads), ...all.filter((header) => !leads(header))].slice(
+    0,
+    MAX_VALUE_COLUMNS,
+  );
 }
 
 /** Make the table of a study's runs, the newest first, and the button that downloads them. */
@@ -58,14 +63,16 @@ export function runsTable(study, runs, box) {
   const shown = valueHeaders(study, runs);
   const cell = (value) => (typeof value === "string" ? value : formatNumber(value));
   const question = "Withdraw this run? The study may then ask for it again.";
-  const rows = runs.toReversed().map((run) => [
-    run.record,
-    String(run.scale),
-    run.outcome,
-    ...shown.map((header) => cell(run.values[header])),
-    run.by ?? "-",
-    removalButton("Withdraw", study, "runs", run, question, box),
-  ]);
+  const rows = runs
+    .toReversed()
+    .map((run) => [
+      run.record,
+      String(run.scale),
+      run.outcome,
+      ...shown.map((header) => cell(run.values[header])),
+      run.by ?? "-",
+      removalButton("Withdraw", study, "runs", run, question, box),
+    ]);
   const counts = Object.entries(study.outcomes).map(([outcome, count]) => `${count} ${outcome}`);
   const path = `${namedPath("studies", study.name)}/runs?format=csv`;
   return [

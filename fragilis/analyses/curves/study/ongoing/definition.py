@@ -11,7 +11,7 @@ from fragilis.errors import InputError
 class StudyDefinition(StudySpec):
     """A study that keeps its own runs, which has the fields of a `study` job.
 
-    `runs` adds a table to them. `derive`, `where` and `worst_of` apply to each table of results that
+    `runs` adds a table to them. `derive`, `where` and `worst_of` apply to any table of results that
     has their columns.
     """
 

@@ -1,4 +1,4 @@
-"""What somebody who has taken a study's runs is given: a list to fill in, and the scaled records."""
+"""What the taker of a study's runs is given: a list to fill in, and the scaled records."""
 
 import io
 import re
@@ -44,7 +44,7 @@ def as_solver_input(acceleration: Floats) -> bytes:
 
 
 def list_to_fill_in(study: OngoingStudy, runs: Sequence[RunId]) -> dict[str, list[Cell]]:
-    """Lay out some runs with a blank column for each demand, under the header that it has so far."""
+    """Lay out some runs with a blank column for each demand, under the header it has so far."""
     spec = study.definition
     told = table_as_told(spec, study.journal.runs.values())
     names = [*spec.demand_names, spec.collapse, spec.unconverged, STOPPED]
@@ -59,7 +59,7 @@ def list_to_fill_in(study: OngoingStudy, runs: Sequence[RunId]) -> dict[str, lis
 
 
 def records_as_zip(study: OngoingStudy, pool: Records, runs: Sequence[RunId]) -> bytes:
-    """Zip each run's scaled record, with `runs.csv`, which lists the files and is to be filled in."""
+    """Zip each run's scaled record with `runs.csv`, a list of the files that is to be filled in."""
     names: list[Cell] = [f"{number:03}_{file_stem(run)}.txt" for number, run in enumerate(runs, 1)]
     scaled = [scaled_accelerogram(pool, run) for run in runs]
     listed = list_to_fill_in(study, runs)

@@ -8,7 +8,12 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.columns import as_name_list
-from fragilis.analyses.curves.study.candidates import Candidates, is_same_scale, match_runs, unknown_records
+from fragilis.analyses.curves.study.candidates import (
+    Candidates,
+    is_same_scale,
+    match_runs,
+    unknown_records,
+)
 from fragilis.analyses.curves.study.ongoing.journal import Entry, Journal, RunId
 from fragilis.analyses.curves.study.ongoing.run_tables import (
     apply_derive,
@@ -38,7 +43,6 @@ from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 from fragilis.tables.writer import format_header
-
 
 NamedRun = tuple[str, float | None]
 """A record and a scale factor as a user gives them, who may leave the factor out."""
@@ -89,16 +93,23 @@ class Intake:
         read_own_features(shaped.take(rows), self.pool, matches)  # which refuses an unknown record
         outcome_names = outcomes.names()
         entries = [
-            Entry("added", *self._known_id(matches.names[k], matches.scales[k]), cells[rows[k]], outcome_names[k])
+            Entry(
+                "added",
+                *self._known_id(matches.names[k], matches.scales[k]),
+                cells[rows[k]],
+                outcome_names[k],
+            )
             for k in rows_of_distinct_runs(table.take(rows), matches, outcomes)
         ]
         return entries, warnings
 
     def identify(self, named: Sequence[NamedRun]) -> list[RunId]:
-        """Return the runs that a user means. Without a scale factor, the study must have just one."""
+        """Return the runs that a user means. A record that is at one scale only needs no factor."""
         names = [name for name, _ in named]
         scales = [scale for _, scale in named]
-        matches = match_runs(names, np.array([s or 1.0 for s in scales]), self.pool, self.candidates)
+        matches = match_runs(
+            names, np.array([s or 1.0 for s in scales]), self.pool, self.candidates
+        )
         known = [*self.journal.runs, *self.journal.holds]
         recorded = {run.record for run in known}
         unknown = [
@@ -121,7 +132,7 @@ class Intake:
         return runs
 
     def check_has_demands(self, table: Table) -> list[Notice]:
-        """Refuse a table with none of the study's demands, and warn of other columns that it lacks."""
+        """Refuse a table with none of the study's demands, and warn of other missing columns."""
         spec = self.spec
         shaped = apply_derive(spec, table)
 
@@ -136,7 +147,7 @@ class Intake:
         if not missing or says_why:
             return []
         message = (
-            f"These results have no column {join_names(map(repr, missing))}, which the study reads, "
+            f"These results have no column {join_names(map(repr, missing))}. The study reads it, "
             "so it is blank in each of their runs. If that is wrong, send them again with it."
         )
         return [Notice(code="column_missing_in_round", message=message, column=missing[0])]
@@ -163,16 +174,18 @@ class Intake:
         return table.take(np.flatnonzero(meets))
 
     def _in_known_units(self, table: Table, warnings: list[Notice]) -> Table:
-        """Give each column the header that the study's earlier runs have, and convert it to suit."""
+        """Give each column the header and the unit that it has in the study's earlier runs."""
         headers = dict.fromkeys(key for run in self.journal.runs.values() for key in run.values)
-        known = table_of_cells([], headers) if headers else None
+        known = table_of_cells([], headers)
         columns = []
         for column in table.columns:
-            earlier = known.find_columns(column.name) if known else []
+            earlier = known.find_columns(column.name)
             if earlier and not column.blank.all():
                 column = self._like(column, earlier[0], warnings)
             else:
-                column = replace(column, header=format_header(column.name, column.unit, column.definition))
+                column = replace(
+                    column, header=format_header(column.name, column.unit, column.definition)
+                )
             columns.append(column)
         return replace(table, columns=columns)
 
@@ -192,7 +205,7 @@ class Intake:
         factor = conversion_factor(column.quantity, earlier.quantity)
         if factor != 1:
             message = (
-                f"Converted {column.name!r} from {column.unit} to {earlier.unit}, which is the unit "
+                f"Converted {column.name!r} from {column.unit} to {earlier.unit}, the unit "
                 "of the study's earlier runs."
             )
             warnings.append(Notice(code="unit_converted", message=message, column=column.name))
@@ -235,7 +248,7 @@ class Intake:
         }
 
     def _known_id(self, record: str, scale: float) -> RunId:
-        """Return a run's id, with the factor that the journal has if it differs only by rounding."""
+        """Return a run's id, with the journal's own factor if that differs only by rounding."""
         wanted = RunId(record, float(scale))
         if wanted in self.journal.runs:
             return wanted

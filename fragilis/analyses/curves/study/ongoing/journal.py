@@ -207,7 +207,7 @@ class Journal:
 
 
 def _reconcile(old: Entry, new: Entry, overwrite: bool) -> Entry | None:
-    """Choose what stands of two results of one run, or return None if they contradict each other."""
+    """Choose what stands of two results of one run, or return None if they are in conflict."""
     if new.outcome == "lost":
         return new if old.outcome == "lost" and not has_same_values(old, new) else old
     if overwrite:

@@ -1,4 +1,4 @@
-"""Laying a study's journal out as a table, and deriving its demands from the cells that it keeps."""
+"""Laying a study's journal out as a table, and deriving its demands from the cells it keeps."""
 
 import json
 import math
@@ -23,7 +23,7 @@ _MAX_TEXT_LENGTH = 500  # characters, of a value or an error that is kept with a
 
 
 def as_cell(value: Any) -> Cell:
-    """Turn a value from a solver or from JSON into a number if it is one, and otherwise into text."""
+    """Turn a value from a solver or from JSON into a number if it is one, or else into text."""
     if value is None:
         return None
     try:

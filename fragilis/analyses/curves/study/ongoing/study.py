@@ -61,8 +61,11 @@ class OngoingStudy:
         if not self.journal.runs:
             return StudySpec(**fields), None
         table = table_for_job(self.definition, list(self.journal.runs.values()))
-        confirmed = [name for name in as_name_list(fields.get("confirmed")) if table.find_columns(name)]
-        return StudySpec(**fields | {"runs": runs_id, "confirmed": confirmed or None}), table
+        confirmed = [
+            name for name in as_name_list(fields.get("confirmed")) if table.find_columns(name)
+        ]
+        fields |= {"runs": runs_id, "confirmed": confirmed or None}
+        return StudySpec(**fields), table
 
     def ask(
         self, result: StudyResult, count: int, taker: Taker, *, up_to: int | None = None

@@ -1,0 +1,175 @@
+"""A study's stopped runs, its several demands, its curve of collapse and its annual frequencies."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import fragilis
+from fragilis import InputError
+from tests.analyses.curves.test_study import POOL, RUNS, SPEC, TABLE, step
+from tests.populations import LEVELS, LINEAR_BETA, codes, holds, linear_truth, message
+
+HAZARD = pd.DataFrame({"PGA": [0.05, 5], "annual_rate": [1e-2, 1e-7]})
+MANY = TABLE[["record", "drift"]][:200]
+COLLAPSING = MANY.assign(drift=MANY.drift.mask(MANY.drift > 0.015, np.inf))
+NOISE = np.random.default_rng(5).normal(size=len(TABLE))
+BOTH = TABLE[["record", "drift"]].assign(pfa=TABLE.CAV * np.exp(0.2 * NOISE))[:200]
+ONLY_DEMANDS = {"demand": None, "thresholds": None}
+
+
+def true_frequency(threshold):
+    """The closed form for a lognormal curve under the hazard's power law."""
+    median = threshold / 0.02
+    return 1e-2 * (median / 0.05) ** -2.5 * np.exp((2.5 * LINEAR_BETA) ** 2 / 2)
+
+
+def with_stops(runs, collapse_drift):
+    """The solver gives up on 45% of the runs that pass half the collapse drift, soon after that."""
+    rng = np.random.default_rng(0)
+    stopped = (runs.drift > collapse_drift / 2) & (rng.random(len(runs)) < 0.45)
+    reached = collapse_drift / 2 * rng.uniform(0.98, 1, len(runs))
+    return runs.assign(drift=runs.drift.mask(stopped, reached), stopped=stopped)
+
+
+def test_stopped_runs_are_evidence_between_survivals_and_collapses():
+    fields = {"thresholds": None, "collapse_curve": True, "hazard": HAZARD}
+    (finished,) = step(COLLAPSING, **fields).frequencies
+    result = step(with_stops(COLLAPSING, 0.015), **fields)
+    (stopped,) = result.frequencies
+    assert holds(stopped.annual_frequency, true_frequency(0.015))
+    assert stopped.annual_frequency.value == pytest.approx(finished.annual_frequency.value, 0.15)
+    assert stopped.if_unfinished_survived < 0.75 * finished.annual_frequency.value
+    assert stopped.if_unfinished_collapsed > 1.5 * finished.annual_frequency.value
+    assert finished.if_unfinished_survived == finished.annual_frequency.value
+    assert "stopped_runs" in codes(result)
+    assert next(iter(result.figures())) == "Annual frequency of collapse"
+
+
+@pytest.mark.parametrize("threshold", [0.007, {"median": 0.012, "beta": 0.3}], ids=str)
+def test_stopped_runs_leave_other_curves_where_they_were(threshold):
+    fields = {"thresholds": [threshold], "levels": LEVELS}
+    finished, stopped = (step(r, **fields).curves[0] for r in (MANY, with_stops(MANY, 0.015)))
+    assert stopped.probability == pytest.approx(finished.probability, abs=0.04)
+
+
+def test_any_threshold_that_only_collapses_pass_gives_the_curve_of_collapse():
+    collapse = step(COLLAPSING, thresholds=None, collapse_curve=True).curves[0]
+    assert (collapse.name, collapse.threshold) == ("collapse", None)
+    assert holds(collapse.median, 0.75)
+    for threshold in (0.1, 1, 10):
+        assert step(COLLAPSING, thresholds=[threshold]).curves[0].median == collapse.median
+
+
+def test_a_collapse_in_a_demand_that_is_not_followed_fails_the_others():
+    runs = BOTH.assign(drift=COLLAPSING.drift)
+    fields = {"demand": "pfa", "thresholds": [0.8]}
+    as_collapses = step(BOTH.assign(pfa=BOTH.pfa.mask(np.isinf(runs.drift), np.inf)), **fields)
+    assert step(runs, **fields).curves == as_collapses.curves
+    assert step(runs, confirmed="drift", **fields).curves == step(BOTH, **fields).curves
+    times = COLLAPSING.assign(collapse_time=np.where(np.isinf(COLLAPSING.drift), 9.0, np.inf))
+    assert "collapses_doubtful" in codes(step(times))
+
+
+def test_unfinished_runs_may_count_as_collapses():
+    blanks = COLLAPSING.replace(np.inf, np.nan)
+    result = step(blanks, unfinished_as="collapse", hazard=HAZARD)
+    assert result.curves == step(COLLAPSING, hazard=HAZARD).curves
+    assert (
+        result.frequencies[0].if_unfinished_survived < result.frequencies[0].annual_frequency.value
+    )
+    assert "overstates failure" in message(result, "unfinished_runs")
+
+
+def test_several_demands_have_their_own_curves_and_one_for_any_of_them():
+    demands = {"drift": {"light": 0.005, "severe": 0.01}, "pfa": {"severe": 0.6}}
+    spec = SPEC | ONLY_DEMANDS | {"runs": BOTH, "demands": demands, "levels": LEVELS}
+    job = fragilis.run(spec | {"hazard": HAZARD})
+    light, drift, pfa, either = job.result.curves
+    assert [curve.demand for curve in job.result.curves] == ["drift", "drift", "pfa", "any"]
+    assert either.name == "demand=any: severe"
+    of_drift = linear_truth(LEVELS, 0.01)
+    of_pfa = stats.norm.cdf(np.log(np.array(LEVELS) / 0.6) / np.hypot(0.5, 0.2))
+    assert drift.probability == pytest.approx(of_drift, abs=0.07)
+    assert pfa.probability == pytest.approx(of_pfa, abs=0.07)
+    assert either.probability == pytest.approx(1 - (1 - of_drift) * (1 - of_pfa), abs=0.07)
+    assert np.all(either.probability >= np.maximum(drift.probability, pfa.probability) - 1e-9)
+    risk = {"kind": "risk", "curve": {"job": job, "curve": light.name}, "hazard": HAZARD}
+    assert fragilis.run(risk).result.annual_frequency == job.result.frequencies[0].annual_frequency
+    assert b"demand=pfa: severe" in job.export("report")
+
+
+def test_demands_that_always_fail_together_are_not_counted_twice():
+    demands = {"drift": {"severe": 0.01}, "twice": {"severe": 0.02}}
+    runs = COLLAPSING.assign(twice=2 * COLLAPSING.drift)
+    fields = ONLY_DEMANDS | {"demands": demands, "collapse_curve": True, "levels": LEVELS}
+    drift, _, either, collapse = step(runs, **fields).curves
+    assert either.probability == pytest.approx(drift.probability, abs=0.01)
+    assert collapse.name == "collapse"
+    assert np.all(np.array(collapse.probability) <= drift.probability)
+
+
+def test_the_table_of_runs_reads_back_as_the_same_study():
+    runs = with_stops(COLLAPSING, 0.015)[:60].assign(error=None)
+    runs.loc[:1, ["drift", "stopped"]] = np.nan, False
+    runs.loc[0, "error"] = "no licence"
+    job = fragilis.run(SPEC | {"runs": runs})
+    exported = job.export("csv", table="runs")
+    assert len(set(pd.read_csv(io.BytesIO(exported)).outcome)) == 5
+    again = step(exported)
+    assert (again.curves, again.runs) == (job.result.curves, job.result.runs)
+
+
+def test_weighted_candidates_stand_for_another_population():
+    """Weights that shift the mean of the shape by one shift ln drift by 0.3."""
+    shape = np.log(TABLE.PGV / TABLE.PGA) / 0.5
+    candidates = TABLE[["record"]].assign(scale=1, weight=np.exp(shape - 0.5))
+    curve = step(MANY, candidates=candidates).curves[0]
+    assert curve.median.value == pytest.approx(0.5 * np.exp(-0.3), rel=0.07)
+    asked = step(candidates=candidates[:50].assign(scale=2.5)).next
+    assert {(run.record in set(TABLE.record[:50]), run.scale) for run in asked} == {(True, 2.5)}
+
+
+def test_each_demand_is_the_worst_of_its_own_storey():
+    lower = BOTH[:40].assign(storey=1, pfa=BOTH.pfa / 2)
+    upper = BOTH[:40].assign(storey=2, drift=BOTH.drift / 2)
+    fields = ONLY_DEMANDS | {"demands": {"drift": [0.01], "pfa": [0.6]}}
+    by_storey = step(pd.concat([lower, upper]), worst_of="storey", **fields)
+    assert by_storey.curves == step(BOTH[:40], **fields).curves
+
+
+@pytest.mark.parametrize("factor", [100, 1 / 9.81])
+def test_a_round_in_another_unit_is_named(factor):
+    runs = RUNS.assign(drift=RUNS.drift * np.where(RUNS.index >= 30, factor, 1))
+    assert "'R3" in message(step(runs), "runs_in_other_unit")
+    assert "runs_in_other_unit" not in codes(step(MANY))
+
+
+def test_the_first_few_of_the_reserve_span_the_pool():
+    result = step(reserve=100)
+    assert len({run.record for run in result.next + result.reserve}) == 110
+    ranks = np.searchsorted(np.sort(TABLE.PGA), [run.level for run in result.reserve[:3]])
+    assert np.ptp(ranks) > len(POOL) / 3
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"thresholds": None}, "at least one curve"),
+        ({"demand": None}, "name of the demand"),
+        ({"demands": {"a": [1]}}, "only one of the two"),
+        (ONLY_DEMANDS | {"demands": {"any": [1], "b": [1]}}, "all the demands together"),
+        (ONLY_DEMANDS | {"demands": {"a": [1], "b": [1]}, "collapse_above": 2}, "which one"),
+        ({"thresholds": {"collapse": 1}, "collapse_curve": True}, "Rename the threshold"),
+        ({"precision": 2}, "needs a hazard"),
+        ({"candidates": TABLE[["record"]].assign(scale=1), "scales": [1]}, "Leave out `scales`"),
+        ({"candidates": TABLE[["PGA"]].assign(record="Q", scale=1)}, "no record 'Q'"),
+        ({"candidates": TABLE[["PGA"]].assign(record="R1", scale=1)}, "several rows"),
+    ],
+    ids=range(10),
+)
+def test_bad_input_names_its_cause(fields, words):
+    with pytest.raises(InputError, match=words):
+        step(**fields)
