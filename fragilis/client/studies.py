@@ -70,7 +70,7 @@ class NamedStudies(ABC):
         Example:
             >>> fields = {"pool": "example-library", "im": "PGA", "demand": "ductility"}
             >>> fields |= {"thresholds": [4], "runs": "example"}
-            >>> client.define_study("tower", fields)["runs"]
+            >>> client.define_study("mast", fields)["runs"]
             240
         """
         body = map_references(StudyDefinition, spec, partial(self._id_of, kind="study"))
@@ -164,3 +164,27 @@ class NamedStudies(ABC):
         reply = self._connection.send("POST", f"{study_path(name)}/runs", params=params, **request)
         _raise_warnings_of(reply.json())
         return dict(reply.json())
+
+    def withdraw_runs(
+        self, name: str, runs: Sequence[Mapping[str, Any]], *, dry_run: bool = False
+    ) -> int:
+        """Take some runs out of a study, which may then ask for them again.
+
+        Args:
+            name: The study's name.
+            runs: Each run's `record`, and its `scale` if the study has that record at several.
+            dry_run: Whether only to check the request.
+
+        Returns:
+            The number of runs that the study has left.
+
+        Example:
+            >>> fields = {"pool": "example-library", "im": "PGA", "demand": "ductility"}
+            >>> _ = client.define_study("pier", fields | {"thresholds": [4], "runs": "example"})
+            >>> client.withdraw_runs("pier", [{"record": "GM0001"}])
+            239
+        """
+        items = [{"record": run.get("record"), "scale": run.get("scale")} for run in runs]
+        path = f"{study_path(name)}/runs"
+        reply = self._connection.change("DELETE", path, body={"items": items}, dry_run=dry_run)
+        return int(reply.json()["runs"])
