@@ -67,7 +67,9 @@ def in_slots(name, seed, shortest):
 
     def solver(trial):
         start = time.monotonic()
-        time.sleep(shortest * np.random.default_rng([seed, int(trial.folder.name[:4])]).uniform(1, 10))
+        time.sleep(
+            shortest * np.random.default_rng([seed, int(trial.folder.name[:4])]).uniform(1, 10)
+        )
         spans.append((start, time.monotonic()))
         return table[fields["demand"]][trial.record]
 
@@ -102,8 +104,14 @@ def main():
     with ProcessPoolExecutor() as pool:
         if "demands" in given.parts:
             trials = [(building, seed) for building in PAIRS for seed in seeds]
-            rows = [row for both in pool.map(together_and_alone, *zip(*trials, strict=True)) for row in both]
-            show_errors("RMS error: 70 runs on both demands, and 50 on one", rows, "together", "alone")
+            rows = [
+                row
+                for both in pool.map(together_and_alone, *zip(*trials, strict=True))
+                for row in both
+            ]
+            show_errors(
+                "RMS error: 70 runs on both demands, and 50 on one", rows, "together", "alone"
+            )
         if "errors" in given.parts:
             trials = [(name, seed, 0.03) for name in drifts for seed in seeds]
             rows = list(pool.map(in_slots, *zip(*trials, strict=True)))

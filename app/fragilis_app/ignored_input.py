@@ -57,8 +57,8 @@ class DeclaredInput:
             )
         if not self._takes_body and (await request.body()).strip() not in _EMPTY_BODIES:
             raise InputError(
-                "This address of the API takes no body, and would ignore the one that was sent. "
-                f"Give its options in the address. {_NOTHING_CHANGED}",
+                "This endpoint takes no request body, and would ignore the one that was sent. "
+                f"Give its options as query parameters in the URL. {_NOTHING_CHANGED}",
                 code="unused_field",
             )
 

@@ -31,7 +31,11 @@ def fit_logistic_parts(x: Floats, runs: Runs, weights: Floats) -> LogisticParts:
 
 
 def _fit_logistic(x: Floats, happened: Bools, weights: Floats) -> Floats | None:
-    """Return the coefficients, (versions, 1 + features), or None if the event never happened."""
+    """Fit a ridge-penalised logistic regression for each row of `weights`.
+
+    `x` is (features, runs). The coefficients are returned as (rows, 1 + features), with the
+    intercept first, or as None if the event never happened.
+    """
     if not happened.any():
         return None
     # The other IMs enter by what the curve's IM leaves of them, so that their prior draws the

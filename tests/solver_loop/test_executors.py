@@ -87,7 +87,11 @@ def reporting(trial):
 
 
 def test_a_dask_cluster_makes_the_runs(tmp_path):
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": tmp_path,
+    }
     with (
         LocalCluster(n_workers=1, threads_per_worker=3, **settings) as cluster,
         Client(cluster) as client,

@@ -144,8 +144,8 @@ def study(
     _refuse_given(context, ("server", "hours"), "is for a study on a server. Add its --name.")
     if not (pool and im):
         raise InputError(
-            "A study needs a pool of records and --im, or else the --name of one on a server. See "
-            "fragilis study --help.",
+            "To start a study, give the file or folder of its records and --im. To work on a study "
+            "that is on a server, give its --name. See fragilis study --help.",
             code="missing_field",
         )
     import fragilis

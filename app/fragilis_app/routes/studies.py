@@ -94,7 +94,7 @@ def _describe_for_report(study: Study) -> str:
     ]
     sentences += [
         f"Its `{name}` is {study.spec[name]}."
-        for name in ("recode", "where", "worst_of")
+        for name in ("extract", "recode", "where", "worst_of")
         if name in study.spec
     ]
     return " ".join(sentences)

@@ -29,9 +29,9 @@ from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Model, Quantity, Text
-from fragilis.sources import SourceOptions, as_table, read_dataset, read_table
+from fragilis.sources import SourceOptions, as_table, read_dataset
 from fragilis.tables.display import Listing, format_table
-from fragilis.tables.options import TableLimits, TableOptions
+from fragilis.tables.options import TableLimits
 from fragilis.tables.table import Table
 from fragilis.tables.writer import cells_by_header
 from fragilis.validation import input_error

@@ -113,8 +113,8 @@ def _warn_of_guesses(spec: CurveFields) -> list[Notice]:
             warnings.append(Notice(code="threshold_assumed", message=message, field=field))
         else:
             message = (
-                f"The job rests on a guess. {doubt} If the guess is wrong, so are the curves. "
-                f"Give `{field}` yourself, or answer the questions of the table's suggestion."
+                f"Fragilis had to guess how to read your table. {doubt} If the guess is wrong, so "
+                f"are the curves. Set `{field}` yourself. The web page and a terminal ask for it."
             )
             warnings.append(Notice(code="guessed", message=message, field=field))
     return warnings

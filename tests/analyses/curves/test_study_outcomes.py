@@ -161,7 +161,7 @@ def test_the_first_few_of_the_reserve_span_the_pool():
         ({"demand": None}, "name of the demand"),
         ({"demands": {"a": [1]}}, "only one of the two"),
         (ONLY_DEMANDS | {"demands": {"any": [1], "b": [1]}}, "all the demands together"),
-        (ONLY_DEMANDS | {"demands": {"a": [1], "b": [1]}, "collapse_above": 2}, "which one"),
+        (ONLY_DEMANDS | {"demands": {"a": [1], "b": [1]}, "collapse_above": 2}, "only one demand"),
         ({"thresholds": {"collapse": 1}, "collapse_curve": True}, "Rename the threshold"),
         ({"precision": 2}, "needs a hazard"),
         ({"candidates": TABLE[["record"]].assign(scale=1), "scales": [1]}, "Leave out `scales`"),

@@ -158,8 +158,8 @@ class StudySpec(RunFields, CurveFields):
         check_collapse_above_applies(self.collapse_above, self.fails)
         if self.collapse_above and len(self.demand_names) > 1:
             raise InputError(
-                "With several demands, it is not clear which one `collapse_above` is a value of. "
-                "Give inf as the demand of a run that collapsed, or name a `collapse` column.",
+                "`collapse_above` works with only one demand. Leave it out, and mark the runs that "
+                "collapsed with inf as a demand, or with a `collapse` column.",
                 code="conflicting_fields",
                 field="collapse_above",
             )

@@ -38,11 +38,15 @@ from fragilis.analyses.curves.study.runs import (
     take_worst_parts,
 )
 from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.analyses.extraction import extract_fields
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion_factor
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 from fragilis.tables.writer import format_header
+
+_FIELDS_GIVEN_INSTEAD = ("unknown_column", "pattern_matches_nothing", "name_already_taken")
+"""The codes with which `extract` refuses a table that needs no extracting."""
 
 NamedRun = tuple[str, float | None]
 """A record and a scale factor as a user gives them, who may leave the factor out."""
@@ -65,6 +69,7 @@ class Intake:
                 left out.
         """
         spec = self.spec
+        table = self._with_extracted_fields(table)
         warnings = list(table.warnings)
         if is_filtered:
             table = self._without_other_rows(table, warnings)
@@ -134,7 +139,7 @@ class Intake:
     def check_has_demands(self, table: Table) -> list[Notice]:
         """Refuse a table with none of the study's demands, and warn of other missing columns."""
         spec = self.spec
-        shaped = apply_derive(spec, table)
+        shaped = apply_derive(spec, self._with_extracted_fields(table))
 
         def is_missing(name: str) -> bool:
             return not shaped.find_columns(name)
@@ -151,6 +156,16 @@ class Intake:
             "so it is blank in each of their runs. If that is wrong, send them again with it."
         )
         return [Notice(code="column_missing_in_round", message=message, column=missing[0])]
+
+    def _with_extracted_fields(self, table: Table) -> Table:
+        """Apply `extract`, unless the table gives the fields themselves, as a later round may."""
+        for name, pattern in (self.spec.extract or {}).items():
+            try:
+                table = extract_fields(table, {name: pattern})
+            except InputError as error:
+                if error.code not in _FIELDS_GIVEN_INSTEAD:
+                    raise
+        return table
 
     def _without_other_rows(self, table: Table, warnings: list[Notice]) -> Table:
         """Leave out the rows that do not meet the study's `where`, and add a note of them."""

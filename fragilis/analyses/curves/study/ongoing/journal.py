@@ -111,7 +111,7 @@ class Journal:
 
     @property
     def holds(self) -> dict[RunId, Entry]:
-        """The runs that somebody has taken and not yet told of, unless the time has run out."""
+        """The runs that somebody has taken and that have no result yet, but for expired holds."""
         now = datetime.now(UTC)
         return {run: hold for run, hold in self._holds.items() if (hold.until or now) >= now}
 

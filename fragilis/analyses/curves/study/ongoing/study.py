@@ -20,7 +20,7 @@ from fragilis.curves.active_learning.batches import spanning_order
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Table
 
-_APPLIED_TO_THE_TABLE = ("derive", "where", "recode", "worst_of")
+_APPLIED_TO_THE_TABLE = ("extract", "derive", "where", "recode", "worst_of")
 
 
 class Taker(NamedTuple):
