@@ -1,7 +1,7 @@
 """What a study says of its runs: how each sort was counted, and which look wrong."""
 
 import numpy as np
-from scipy.stats import siegelslopes
+import scipy  # loads a subpackage at its first use
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize, shorten
@@ -182,7 +182,7 @@ def warn_of_other_unit(
     if rows.size < _MIN_RUNS_FOR_LINE or not np.ptp(log_im[rows][:_MAX_RUNS_FOR_LINE]):
         return []
     first = rows[:_MAX_RUNS_FOR_LINE]
-    slope = siegelslopes(log_demand[first], log_im[first]).slope
+    slope = scipy.stats.siegelslopes(log_demand[first], log_im[first]).slope
     residuals = log_demand[rows] - slope * log_im[rows]
     # The scatter between neighbours is that within a round, whatever each round's unit.
     deviation = _DEVIATION_PER_MAD * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)
