@@ -5,7 +5,9 @@ import hashlib
 import json
 import os
 import re
+import shlex
 import shutil
+import signal
 import subprocess
 import threading
 from collections.abc import Mapping, Sequence
@@ -51,6 +53,9 @@ class Command:
         self._lock = threading.Lock()  # so that no program starts while `stop` ends the others
         self._stopped = False
 
+    def __str__(self) -> str:
+        return shlex.join(self._words)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave the lock behind when the command is sent to another process."""
         return self.__dict__ | {"_lock": None, "_running_pids": set()}
@@ -67,10 +72,11 @@ class Command:
             raise KeyboardInterrupt
         if exit_code:
             last_error = _last_line(stderr.read_bytes())[:_MAX_QUOTED_ERROR]
-            raise InputError(
-                f"The solver ended with the exit code {exit_code}, saying {last_error!r}.",
-                code="solver_failed",
-            )
+            how = f"ended with the exit code {exit_code}"
+            if exit_code < 0:
+                how = f"was ended by a signal ({signal.strsignal(-exit_code)})"
+            saying = f", saying {last_error!r}" if last_error else ""
+            raise InputError(f"The solver {how}{saying}.", code="solver_failed")
         if any("{output}" in word for word in self._words):
             return _read_output_file(trial.folder / _OUTPUT_FILE)
         return _parse_answer(_last_line(stdout.read_bytes()))

@@ -1,6 +1,7 @@
 """Keeping an executor busy with a study's runs: as one ends, the next is asked for."""
 
 import contextlib
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -9,14 +10,16 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import pluralize
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.curves.study.ongoing.journal import RunId
+from fragilis.analyses.curves.study.ongoing.run_tables import table_of_cells
 from fragilis.errors import FragilisError, InputError, error_in
 from fragilis.solver_loop.fingerprints import solver_fingerprint
 from fragilis.solver_loop.run_folders import Ending, RunFolder, RunFolders
 from fragilis.solver_loop.trial import Solver, Trial, lost_run, run_trial
 
 _MAX_FAILURES_IN_A_ROW = 10  # after so many, the solver is surely broken or has no licence
+_MAX_ANSWERS_WITHOUT_DEMAND = 3
 _POLL_SECONDS = 0.5
 
 
@@ -26,6 +29,10 @@ class Study(Protocol):
     @property
     def demand_names(self) -> Sequence[str]:
         """The names of the demands that the study follows."""
+
+    @property
+    def derived_names(self) -> Sequence[str]:
+        """The names of the columns that it computes from the solver's values."""
 
     def take_next(self, count: int) -> list[RunId]:
         """Take up to so many new runs. There are none once the study has enough."""
@@ -89,6 +96,8 @@ class Dispatcher:
         self._is_retry: set[RunId] = set()
         self._failures: list[tuple[Ending, RunFolder]] = []
         """The new runs that gave no demand, since the last one that did."""
+        self._answers_without = dict.fromkeys(set(study.demand_names) - set(study.derived_names), 0)
+        """For each demand that the solver has yet to give, the number of answers that lacked it."""
 
     def recover(self) -> None:
         """Collect the runs that ended after the last sitting did, and adopt those that go on."""
@@ -226,10 +235,28 @@ class Dispatcher:
         is_blank = not any(isinstance(value, float) for value in ending.values.values())
         if not is_blank:
             self._failures.clear()
+            self._check_gives_each_demand(ending, folder)
         elif self._tries[run] == 1 and run not in self._is_retry:
             self._failures.append((ending, folder))
         if is_blank and not ending.is_lost:
             self._say(f"{folder.path.name} did not finish.")
+
+    def _check_gives_each_demand(self, ending: Ending, folder: RunFolder) -> None:
+        """Stop the study if the solver's first few answers all lack one of its demands."""
+        given = table_of_cells([ending.values])
+        for name in list(self._answers_without):
+            if given.find_columns(name):
+                del self._answers_without[name]
+            elif math.inf not in ending.values.values():  # a collapse needs no other demand
+                self._answers_without[name] += 1
+        for name, count in self._answers_without.items():
+            if count >= _MAX_ANSWERS_WITHOUT_DEMAND:
+                raise InputError(
+                    f"The solver's first {count} answers have no {name!r}. They have "
+                    f"{join_names(map(repr, ending.values), 20)}, as in {str(folder.path)!r}. The "
+                    "runs are kept. Give the study the demand's name, or correct the solver.",
+                    code="solver_failed",
+                )
 
     def _tell(self, ending: Ending, folder: RunFolder) -> None:
         """Keep a run's ending in its folder until the study has it."""

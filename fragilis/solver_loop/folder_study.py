@@ -28,6 +28,7 @@ from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.curves.study.spec import MAX_BATCH
 from fragilis.errors import InputError
 from fragilis.local import GivenObjects, Run
+from fragilis.measures.units import split_header
 from fragilis.motions.records import Records
 from fragilis.notices import Notice
 from fragilis.reports.study_curves import CURVES_FILE
@@ -78,6 +79,7 @@ class FolderStudy:
         self._round: Run[StudyResult] | None = None
         self._known_to_round: dict[RunId, Entry] = {}
         self.demand_names = definition.demand_names
+        self.derived_names = [split_header(header)[0] for header in definition.derive or ()]
 
     def claim_for_pool(self, checksum: str) -> None:
         """Mark the folder as belonging to this pool, and refuse one that has another pool's runs.
@@ -115,9 +117,9 @@ class FolderStudy:
         )
         if of_others:
             message = (
-                f"The solver has changed since it made {pluralize(of_others, 'run')} here, "
-                "and such runs still count. If it would now give other demands, start again in a "
-                "new folder."
+                "The solver, or a file that its command names, has changed since it made "
+                f"{pluralize(of_others, 'run')} here. Those runs still count. If it would now give "
+                "other demands, start again in a new folder."
             )
             self._warn([Notice(code="solver_changed", message=message)])
 
@@ -240,7 +242,7 @@ class FolderStudy:
         pool = self._inputs.dataset(self._study.definition.pool)
         return scaled_accelerogram(pool, run) if isinstance(pool, Records) else None
 
-    def finish(self) -> Run[StudyResult]:
+    def finish(self, solver_name: str) -> Run[StudyResult]:
         """Compute the last round, on all the runs, and leave its curves in the folder."""
         self._synchronise()
         if self._unreadable_edit:
@@ -253,7 +255,8 @@ class FolderStudy:
         job = self._current_round(tolerated=0, batch=min(self._study.definition.batch, runs_left))
         if job.result.curves:
             write_atomically(self._folder / CURVES_FILE, stored.dump(job._curve_set()))
-        return job
+        origin = f"The runs are kept in {self._folder}. The solver was last {solver_name}."
+        return Run(replace(job._completed, origin=origin))
 
 
 def _read_journal(path: Path) -> Journal:

@@ -132,7 +132,7 @@ def study(
         dispatcher.recover()
         kept.resume(dispatcher.fingerprint)
         dispatcher.run(choose_machines(solver, executor, parallel, batch, processes=processes))
-        job = kept.finish()
+        job = kept.finish(getattr(solver, "__qualname__", None) or str(solver))
     raise_warnings(job.result.warnings)
     return job
 

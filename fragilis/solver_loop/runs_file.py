@@ -74,8 +74,8 @@ class RunsFile:
             earlier, _ = intake.read(_parse(written or _as_csv(study)), is_filtered=False)
             before = {run.run: run for run in earlier}
         table = _parse(self._path.read_bytes())
-        warnings = intake.check_has_demands(table)
-        edited, reading_warnings = intake.read(table, is_filtered=False)
+        intake.missing_columns(table)  # which refuses a file without the demand
+        edited, warnings = intake.read(table, is_filtered=False)
         if not written:  # nor did its file say which runs were lost
             before |= {run.run: run for run in edited if run.run in before and not run.values}
         changed = [
@@ -92,7 +92,9 @@ class RunsFile:
         old_content = _as_csv(study)
         changes: dict[str, list[RunId]] = {}
         if changed:
-            told, _ = study.tell(table_of_cells(changed), by=_EDITOR, overwrite=True)
+            headers = [header for run in before.values() for header in run.values]
+            rows = table_of_cells(changed, headers)  # so that a cell that was cleared is blank
+            told, _ = study.tell(rows, by=_EDITOR, overwrite=True)
             changes = {"Added": told.added, "Corrected": told.corrected}
         study.journal.withdraw(withdrawn, _EDITOR)
         changes["Withdrew"] = withdrawn
@@ -109,7 +111,7 @@ class RunsFile:
         if sentences:
             message = " ".join(["The file runs.csv was edited.", *sentences])
             warnings.append(Notice(code="runs_edited", message=message))
-        return warnings + reading_warnings
+        return warnings
 
 
 def _as_csv(study: OngoingStudy) -> bytes:

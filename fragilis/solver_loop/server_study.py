@@ -5,7 +5,7 @@ import hashlib
 import io
 import itertools
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses.curves.study.ongoing.handouts import safe_name
 from fragilis.analyses.curves.study.ongoing.journal import RunId
+from fragilis.analyses.curves.study.ongoing.run_tables import table_of_cells
 from fragilis.client import Client
 from fragilis.client.connection import ServerError
 from fragilis.client.studies import as_item, study_path
 from fragilis.errors import InputError
+from fragilis.measures.units import split_header
 from fragilis.solver_loop.dispatcher import Dispatcher
 from fragilis.solver_loop.machines import choose_machines
 from fragilis.solver_loop.progress import speaker
@@ -56,6 +58,7 @@ class ServerStudy:
         self._say = say
         spec = client.study(name)["spec"]
         self.demand_names = list(spec.get("demands") or [spec["demand"]])
+        self.derived_names = [split_header(header)[0] for header in spec.get("derive", ())]
         self._has_records = client.dataset(spec["pool"]).type == "records"
 
     def _take(self, **wanted: Any) -> list[RunId]:
@@ -95,8 +98,8 @@ class ServerStudy:
     def tell(self, ending: Ending) -> None:
         """Send how a run ended. If somebody has entered other values for it, those stand."""
         item = as_item(ending.cells())
-        if not ending.values:
-            item = dict.fromkeys(self.demand_names) | item
+        given = table_of_cells([item])
+        item |= {name: None for name in self.demand_names if not given.find_columns(name)}
         request: dict[str, Any] = {"body": {"items": [item]}, "params": {"holder": self._holder}}
         try:
             reply = self._connection.send("POST", f"{self._path}/runs", **request).json()
@@ -155,32 +158,42 @@ def work_on(
     Each result waits in its run's folder until the server has it, so an outage loses none.
     """
     say = speaker(is_quiet=False)
-    with _own_folder(folder, str(client._connection.address), name) as (path, holder):
+
+    def resume(path: Path) -> Dispatcher:
+        """Send what an earlier process has left in a folder, and free the runs that it dropped."""
+        place = hashlib.sha256(str(path).encode()).hexdigest()[:4]
+        holder = f"{socket.gethostname()} {place}"
         study = ServerStudy(client, name, holder=holder, runs=runs, hours=hours, say=say)
         dispatcher = Dispatcher(study, solver, RunFolders(path), retries=retries, say=say)
         dispatcher.recover()
         study.hand_back([run for run in study.held_here() if run not in dispatcher.adopted_runs])
+        return dispatcher
+
+    address = str(client._connection.address).rstrip("/")
+    checksum = hashlib.sha256(f"{address} {name}".encode()).hexdigest()[:8]
+    stem = f"{safe_name(name)}-{checksum}"
+    with contextlib.ExitStack() as stack:
+        # Several processes may work from one place, and each takes the first free number.
+        paths = (folder.absolute() / f"{stem}-{number}" for number in itertools.count(1))
+        own = next(path for path in paths if _try_lock(stack, path))
+        for path in set(folder.absolute().glob(f"{stem}-*")) - {own}:
+            with contextlib.ExitStack() as briefly:
+                if _try_lock(briefly, path):
+                    resume(path)
+        dispatcher = resume(own)
         batch = client.study(name)["spec"]["batch"]
         dispatcher.run(choose_machines(solver, executor, parallel, batch))
+    held = client.study(name)["held"]
+    if held:
+        say(f"The study still awaits {pluralize(held, 'run')} that others hold.")
 
 
-@contextlib.contextmanager
-def _own_folder(folder: Path, address: str, name: str) -> Iterator[tuple[Path, str]]:
-    """Lock a folder for this process's runs of one study, and give it with the holder's name.
-
-    Several processes may work on one study from one place. Each takes the first free number, so
-    that one which is started again finds what it has left.
-    """
-    checksum = hashlib.sha256(f"{address.rstrip('/')} {name}".encode()).hexdigest()[:8]
-    for number in itertools.count(1):
-        path = folder.absolute() / f"{safe_name(name)}-{checksum}-{number}"
-        with contextlib.ExitStack() as stack:
-            try:
-                stack.enter_context(locked(path))
-            except InputError as error:
-                if error.code != "folder_in_use":
-                    raise
-                continue
-            place = hashlib.sha256(str(path).encode()).hexdigest()[:4]
-            yield path, f"{socket.gethostname()} {place}"
-            return
+def _try_lock(stack: contextlib.ExitStack, folder: Path) -> bool:
+    """Lock a folder until the stack closes, unless another process has it."""
+    try:
+        stack.enter_context(locked(folder))
+    except InputError as error:
+        if error.code != "folder_in_use":
+            raise
+        return False
+    return True

@@ -218,8 +218,8 @@ class Table:
             )
         raise InputError(
             f"Column {column.name!r} has text in {pluralize(len(column.words), 'cell')}: "
-            f"{example}. Write a number there, or 'inf' for a collapse. A blank cell leaves its "
-            "row out.",
+            f"{example}. Write a number there, or 'inf' for a collapse. Leave the cell blank if "
+            "the run has no value.",
             code="column_not_numeric",
             column=column.name,
         )

@@ -90,7 +90,8 @@ def test_a_job_gives_what_the_edited_table_would_and_says_what_was_done():
     signed = frame.assign(ductility=frame.ductility * np.resize([1, -1], len(frame)))
     shaping = {"derive": {"peak": "abs(ductility)"}, "where": {"PGA": {"min": 0.2}}}
     job = fragilis.fit(signed, demand="peak", **shaping, **FIT)
-    edited = fragilis.fit(frame[frame.PGA >= 0.2], demand="ductility", **FIT).result
+    by_hand = frame[frame.PGA >= 0.2].rename(columns={"ductility": "peak"})
+    edited = fragilis.fit(by_hand, demand="peak", **FIT).result
     assert job.result.curves == edited.curves
     done = job.result.provenance.shaping
     assert (done.derive, done.rows, done.kept) == (shaping["derive"], len(frame), edited.rows)

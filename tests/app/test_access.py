@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.app.test_datasets import problem
-from tests.app.test_jobs import RUNS, SPEC
+from tests.app.test_jobs import RUNS, SPEC, STUDY
 from tests.services import FRAGILIS, Server, environment
 
 OPEN = {("get", "/healthz"), ("get", "/readyz")}
@@ -29,6 +29,8 @@ def team(cluster, tmp_path_factory):
         ).raise_for_status()
         plant = {"tree": {"gates": {"top": "a"}}, "events": {"a": PUMP}}
         server.put("/v1/plants/pump?wait=60", json=plant).raise_for_status()
+        server.put("/v1/studies/pump", json=STUDY).raise_for_status()
+        server.get("/v1/studies/pump?wait=60")
         yield server
 
 
@@ -74,7 +76,7 @@ def test_every_route_is_guarded(team):
 
 
 def test_another_projects_things_are_in_no_list_and_no_spec(team):
-    for kind in ("datasets", "jobs", "components", "plants"):
+    for kind in ("datasets", "jobs", "components", "plants", "studies"):
         assert team.get(f"/v1/{kind}", headers=team.stranger).json()["items"] == []
         assert team.get(f"/v1/{kind}").json()["items"][-1]["created_by"] == "admin"
     shaking = team.post("/v1/evaluate", json={"ims": {"PGA": 1}}, headers=team.stranger)

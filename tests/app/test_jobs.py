@@ -20,6 +20,7 @@ from tests.motions.samples import WAVE, at2
 from tests.services import eventually
 
 RUNS = examples.content("example")
+STUDY = {"pool": "example-library", "im": "PGA", "demand": "ductility", "thresholds": [4]}
 SPEC = {
     "kind": "fragility",
     "dataset": "example",
@@ -228,6 +229,7 @@ def test_a_dataset_outlives_no_job_that_used_it(server):
 
 def test_every_request_body_has_an_example_that_runs(server):
     job = server.submit(EXAMPLES["Fragility curves"], wait=60)
+    server.put("/v1/studies/pump", json=STUDY).raise_for_status()
     tried, dataset_id = 0, server.upload(RUNS)["id"]
     for path, operations in server.get("/openapi.json").json()["paths"].items():
         method = next((verb for verb in ("put", "patch") if verb in operations), "post")

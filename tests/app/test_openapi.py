@@ -54,7 +54,10 @@ def test_a_field_says_which_datasets_it_takes(schemas, place, types):
 @pytest.mark.parametrize(
     ("owner", "names"),
     [
-        ("IdaSpec", "by confirmed unconverged collapse worst_of record im demand capacity censored"),
+        (
+            "IdaSpec",
+            "by confirmed unconverged collapse worst_of record im demand capacity censored",
+        ),
         ("SelectionSpec", "demand candidates magnitude distance"),
         ("LearningCurveSpec", "inputs output"),
         ("SensitivitySpec", "output"),

@@ -123,8 +123,9 @@ def test_runs_count_once_and_change_only_when_asked_to(server):
         ([{"record": "GM0463", "ductility": d} for d in (1, 2)], "two demands"),
         (b"record,ductility (%)\nGM0463,1\n", "unit of 'ductility'"),
         ([], "items"),
+        ([{"record": "GM0463", "ductility": True}], "text"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_results_that_cannot_be_used_are_named_and_change_nothing(embedded, runs, words, with_runs):
     refusal = with_runs.tell(runs)
@@ -210,6 +211,31 @@ def test_held_records_come_as_the_solver_gets_them_with_a_list_to_fill_in(embedd
     assert embedded.delete(study.path).status_code == 204
     assert embedded.get(study.path).status_code == 404
     assert embedded.delete(f"/v1/datasets/{records}", params={"with_jobs": True}).is_success
+
+
+def test_correcting_one_demand_leaves_the_others(embedded):
+    demands = {"drift": [1], "pfa": [1]}
+    study = Study(embedded, demand=None, thresholds=None, demands=demands)
+    study.ok(study.tell(b"record,drift (%),pfa,mode\nGM0463,1.5,0.7,sway\n"))
+    reply = study.ok(study.tell(b"record,drift (-)\nGM0463,0.02\n", replace=True))
+    assert [warning["code"] for warning in reply["warnings"]] == ["unit_converted"]
+    assert study.get("/runs")["items"][0]["values"] == {"drift [%]": 2, "pfa": 0.7, "mode": "sway"}
+    reply = study.ok(study.tell([{"record": "GM0291", "pfa": 0.4}]))
+    assert [warning["code"] for warning in reply["warnings"]] == ["column_missing_in_round"]
+
+
+def test_a_derived_demand_can_be_corrected_by_itself(embedded):
+    study = Study(embedded, derive={"ductility": "max(`d_*`)"})
+    study.ok(study.tell(b"record,d_1,d_2\nGM0463,1,2\n"))
+    study.ok(study.tell(b"record,ductility\nGM0463,5\n", replace=True))
+    assert study.result()["runs"][0]["demands"] == {"ductility": 5}
+
+
+def test_a_rounded_scale_factor_is_named(embedded):
+    study = Study(embedded, scales=[0.616, 1.74])
+    (run,) = study.take(count=1)
+    reply = study.tell([{"record": run["record"], "scale": round(run["scale"], 1), "ductility": 1}])
+    assert [warning["code"] for warning in study.ok(reply)["warnings"]] == ["scale_not_as_asked"]
 
 
 SOLVER = """

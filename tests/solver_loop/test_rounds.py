@@ -239,3 +239,12 @@ def test_a_command_is_another_solver_once_its_script_has_changed(tmp_path):
     first, same = (Command([sys.executable, str(script)]).fingerprint for _ in range(2))
     script.write_text("print(2)")
     assert first == same != Command([sys.executable, str(script)]).fingerprint
+
+
+def test_a_misnamed_second_demand_stops_it_early(tmp_path):
+    def solver(trial):
+        return {"drift": solve(trial), "cabinet_g": 30 * solve(trial)}
+
+    fields = {"thresholds": None, "demands": {"drift": [0.01], "cabinet": [0.3]}}
+    with pytest.raises(InputError, match=r"first 3 answers have no 'cabinet'.*'cabinet_g'"):
+        study(solver, tmp_path, **fields)

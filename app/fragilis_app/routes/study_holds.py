@@ -1,7 +1,7 @@
 """/v1/studies/{name}/next: taking a study's next runs, which are then held for their taker."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Body, Query, Request, Response
@@ -32,6 +32,7 @@ from fragilis_app.store.scope import Scope
 from fragilis_app.store.studies import changes, study_state
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"], route_class=Route)
+_EXAMPLES: dict[str, Any] = {"Ten runs for a day": {"value": {"count": 10, "hours": 24}}}
 TIME_STEP_HEADER = "Fragilis-Time-Step"
 
 
@@ -192,7 +193,7 @@ async def take_runs(
     request: Request,
     caller: Creator,
     waiting: Annotated[AwaitingChoice, Query()],
-    wanted: Annotated[Taking | None, Body()] = None,
+    wanted: Annotated[Taking | None, Body(openapi_examples=_EXAMPLES)] = None,
 ) -> HeldRuns:
     """Take a study's next runs. They are held for you, so two callers never get the same."""
     wanted = wanted or Taking()
@@ -245,12 +246,16 @@ def list_held_runs(
 
 @router.delete("/{name:name}/next")
 def hand_back_runs(
-    name: Name, caller: Caller, wanted: Annotated[HandingBack | None, Body()] = None
+    name: Name,
+    caller: Caller,
+    in_address: Annotated[Holder, Query()],
+    wanted: Annotated[HandingBack | None, Body()] = None,
 ) -> HandedBack:
     """Hand back some runs that are held, so that others may take them."""
     wanted = wanted or HandingBack()
     runs = None if wanted.items is None else as_named_runs(wanted.items)
-    released = changes.hand_back(caller, name, runs, holder_name(caller, wanted.holder))
+    holder = holder_name(caller, wanted.holder or in_address.holder)
+    released = changes.hand_back(caller, name, runs, holder)
     return HandedBack(items=[RunName(**run._asdict()) for run in released])
 
 

@@ -8,13 +8,19 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from fragilis._util.json_coercion import Request as Fields
-from fragilis.analyses.curves.study.ongoing.run_tables import as_cell, table_as_told, table_of_cells
+from fragilis.analyses.curves.study.ongoing.run_tables import (
+    as_cell,
+    as_text,
+    table_as_told,
+    table_of_cells,
+)
+from fragilis.analyses.curves.study.run_outcomes import STOPPED
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Model, Positive, Text
 from fragilis.sources import read_table
 from fragilis.tables.options import TableOptions
-from fragilis.tables.table import Table
+from fragilis.tables.table import Cell, Table
 from fragilis.validation import validate
 from fragilis_app.body_limit import check_depth
 from fragilis_app.offload.route import Route, heavy
@@ -135,14 +141,15 @@ def _table_of_json(body: bytes, caller: Scope, options: Telling, settings: Setti
             code="missing_field",
             field="items",
         )
-    rows = [
-        {
-            name: value if name == "record" and isinstance(value, str) else as_cell(value)
-            for name, value in item.items()
-        }
-        for item in given.items
-    ]
+    rows = [{name: _cell_of(name, value) for name, value in item.items()} for item in given.items]
     return table_of_cells(rows, ["record"])
+
+
+def _cell_of(name: str, value: Any) -> Cell:
+    """Turn a value of JSON into a cell. A record's name stays text, and true is no demand."""
+    if name == "record" and isinstance(value, str):
+        return as_text(value)
+    return json.dumps(value) if isinstance(value, bool) and name != STOPPED else as_cell(value)
 
 
 @router.post(

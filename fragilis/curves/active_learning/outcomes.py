@@ -93,6 +93,8 @@ class Outcomes:
     """How each probability moves with each independent error of eq. 3, as (candidates, terms)."""
     failed: Floats
     """The outcome of each run that has a demand: 0 or 1, or else its probability of failure."""
+    exceeded: Floats
+    """The same, but for a run that stopped it is that of the demand which the run had reached."""
 
 
 def predict_outcomes(
@@ -147,7 +149,7 @@ def predict_outcomes(
         shared = by_coefficients @ (by_outcome @ shifts)
         shared[already_run] = shifts[in_pool]
         errors = np.column_stack([by_coefficients @ np.linalg.cholesky(covariance + own), shared])
-    return Outcomes(probability, sd, errors, failed)
+    return Outcomes(probability, sd, errors, failed, exceeded)
 
 
 def exceedance_of_runs(log_demand: Floats, threshold: float, beta: float) -> Floats:

@@ -14,7 +14,6 @@ from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
 from fragilis.curves.active_learning.outcomes import Outcomes, StudyData
 from fragilis.curves.binary_regression import regress_binary
-from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.tails import add_tails
 
 KERNEL_WIDTH = 0.35
@@ -142,10 +141,10 @@ class PoolCurve:
             pool_covariance=smoothed.logit_covariance(weights * residuals, records),
         )
 
-    def curve(
-        self, core: Floats, weakest_failure: float, confidence: float, rng: np.random.Generator
-    ) -> ProbitCurve:
-        """Draw the members in mirrored pairs, and make the curve with its tails.
+    def versions(
+        self, core: Floats, weakest_failure: float, rng: np.random.Generator
+    ) -> tuple[Floats, float | None]:
+        """Draw the members in mirrored pairs, and return them after the curve, as `add_tails` does.
 
         Args:
             core: The nodes, as ln IM.
@@ -158,9 +157,7 @@ class PoolCurve:
         mirrored = np.stack([draws, -draws], axis=1).reshape(_MEMBERS, -1)
         logits = self.smoothed.logits + np.vstack([0 * core, mirrored])
 
-        probits, tail_below = add_tails(core, grids.probit(expit(logits)), weakest_failure)
-        grid = grids.extend_grid(core)
-        return ProbitCurve.of_any_shape(grid, probits, core, confidence, tail_below)
+        return add_tails(core, grids.probit(expit(logits)), weakest_failure)
 
     def band_width(self, score: float) -> tuple[float, float]:
         """Measure the band where the curve is 5, 25, 50, 75 and 95%.

@@ -173,3 +173,23 @@ def test_the_first_few_of_the_reserve_span_the_pool():
 def test_bad_input_names_its_cause(fields, words):
     with pytest.raises(InputError, match=words):
         step(**fields)
+
+
+@pytest.mark.parametrize("start", range(0, 150, 30))
+def test_any_demand_is_never_rarer_than_one_of_them(start):
+    demands = {"drift": {"severe": 0.015}, "pfa": {"severe": 1.3}}
+    result = step(BOTH[start : start + 30], **ONLY_DEMANDS, demands=demands, hazard=HAZARD)
+    *parts, either = (each.annual_frequency.value for each in result.frequencies)
+    assert max(parts) <= either * (1 + 1e-9) <= 1.01 * sum(parts)
+
+
+def test_a_stopped_run_is_no_collapse_that_was_seen():
+    runs = RUNS.assign(stopped=RUNS.drift == RUNS.drift.max())
+    result = step(runs, thresholds=None, collapse_curve=True, hazard=HAZARD)
+    assert (result.curves[0].failures, "no_failures" in codes(result)) == (0, True)
+    assert result.frequencies[0].annual_frequency.lower == pytest.approx(0, abs=1e-9)
+
+
+def test_one_run_in_another_unit_is_named():
+    runs = RUNS.assign(drift=RUNS.drift * np.where(RUNS.index == 7, 100, 1))
+    assert "'R7'" in message(step(runs, thresholds=[0.1]), "runs_in_other_unit")

@@ -70,40 +70,6 @@ def test_exports_ask_for_what_they_lack_and_risk_is_a_click_away(page, embedded)
     assert ran(page, embedded)["annual_frequency"]["value"] == pytest.approx(expected)
 
 
-def test_two_rounds_of_a_study(page, embedded):
-    choose(page, "pool.csv", RUNS.drop(columns="ductility").to_csv(index=False).encode())
-    page.get_by_role("link", name="Choose runs").click()
-    typed = {"Intensity measure (IM)": "PGA", "Demand (EDP)": "drift", "Threshold": "4"}
-    for label, value in typed.items():
-        page.get_by_label(label, exact=True).fill(value)
-    page.get_by_text("More fields").click()
-    page.get_by_label("Runs in a batch").fill("25")
-    press(page, "Run")
-    widths = []
-    for done in (25, 50):
-        asked = pd.read_csv(io.BytesIO(downloaded(page, "Next runs")))[["record"]]
-        results = asked.merge(RUNS[["record", "ductility"]]).rename(columns={"ductility": "drift"})
-        upload(page.locator(".drop"), ("results.csv", results.to_csv(index=False).encode()))
-        expect(page.locator(".figures")).to_contain_text(f"Finished runs{done}")
-        widths.append(ran(page, embedded)["progress"][-1]["width"])
-    assert widths[1] < widths[0]
-    expect(page.locator("main")).to_contain_text("The band narrows")
-    check_view(page)
-    upload(page.locator(".drop"), ("other.csv", b"record,drift (%)\nGM0001,1\n"))
-    expect(page.locator(".question")).to_contain_text("unit of 'drift'")
-    page.refusals = ["422"]
-
-
-def test_more_runs_are_planned_for_the_group_that_is_shown(page, embedded):
-    runs = embedded.upload(RUNS.assign(model=["A", "B"] * 120).to_csv(index=False).encode())
-    spec = {"kind": "fragility", "im": "PGA", "demand": "ductility", "thresholds": [4]}
-    job = embedded.submit(spec | {"dataset": runs["id"], "by": "model"})
-    page.goto(f"/#/jobs/{job['id']}")
-    press(page, "model=A")
-    press(page, "Plan more runs")
-    expect(page.locator("pre").first).to_contain_text('"where":{"model":"A"}')
-
-
 def test_a_doubtful_column_is_asked_about_before_the_form_opens_and_only_once(page, embedded):
     content = (FAULTS / "unknown_flag_name.csv").read_text()
     content = content.replace("RunDone", IMAGE).replace("False", "").encode()

@@ -94,18 +94,14 @@ def _tell(
     study: OngoingStudy, table: Table, by: str | None, *, overwrite: bool
 ) -> tuple[Told, list[Notice]]:
     """Enter a user's table of results in a study's journal."""
-    warnings = study.intake().check_has_demands(table)
     try:
-        told, reading_warnings = study.tell(
-            table, by=by, source=table.sha256, overwrite=overwrite, is_filtered=True
-        )
+        return study.tell(table, by=by, source=table.sha256, overwrite=overwrite, is_from_user=True)
     except InputError as error:
         if error.code != "run_differs":
             raise
         raise ConflictError(
             str(error), code=error.code, field=error.field, choices=error.choices
         ) from error
-    return told, reading_warnings + warnings
 
 
 def define(

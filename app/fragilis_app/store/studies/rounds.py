@@ -40,7 +40,7 @@ def queue_if_due(session: Session, scope: Scope, row: StudyRow, study: OngoingSt
     runs_id = new_id()
     spec, table = study.next_round(runs_id, MAX_BATCH)
     title = f"{shorten(row.name)}: {pluralize(len(study.journal.runs), 'run')}"
-    tags = {"study": row.name}
+    tags = {"round_of": row.name}
     if table:
         datasets.draft_under_id(runs_id, table, title, tags).write(session, scope)
     spec.name = title

@@ -79,9 +79,12 @@ def _round_without_curves(
     run_count = _fewest_runs(targets)
     fits = fit_targets(targets) if run_count >= _MIN_RUNS_TO_CHOOSE else []
     next_runs = choose_runs(spec, features, fits)
+    fewest = min(targets, key=lambda target: target.data.has_demand.sum())
+    with_demand = f" with a value of {fewest.group!r}" if run_count < _count_runs(targets) else ""
     message = (
         f"Curves are fitted once {MIN_RUNS_FOR_CURVES} runs have finished, and only {run_count} "
-        "have finished so far. Analyse the records that the result lists as the next runs."
+        f"have finished{with_demand} so far. Analyse the records that the result lists as the next "
+        "runs."
     )
     result = StudyResult(
         kind="study",

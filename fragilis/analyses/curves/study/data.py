@@ -50,7 +50,12 @@ def prepare_inputs(spec: StudySpec, datasets: Datasets) -> StudyInputs:
     hazard = None
     if spec.hazard:
         hazard = datasets.hazard(spec.hazard)
-        factor, unit_warnings = level_factor(pool.im, hazard.im, "the pool")
+        try:
+            factor, unit_warnings = level_factor(pool.im, hazard.im, "the pool")
+        except InputError as error:
+            raise error_in(
+                "The study's hazard does not suit its IM", error, field="hazard"
+            ) from error
         hazard = replace(hazard, levels=hazard.levels / factor)
         warnings += hazard.warnings + unit_warnings
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, logit
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.joined_groups import GroupFit, join_curve_sets, joined_fields
@@ -19,9 +19,11 @@ from fragilis.analyses.curves.study.targets import Target
 from fragilis.curves import grids
 from fragilis.curves.active_learning.outcomes import Outcomes, predict_outcomes
 from fragilis.curves.active_learning.smoothing import PoolCurve
+from fragilis.curves.active_learning.unions import bound_below_all, bound_union
+from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.failure_counts import FailureCounts
-from fragilis.notices import Notice
+from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity
 
 
@@ -44,29 +46,10 @@ class TargetFit:
         """The smoothed curve at its nodes, which all of a study's curves share."""
         return self.pool_curve.smoothed.logits
 
-    def with_logits(self, logits: Floats) -> "TargetFit":
-        """Return the fit with its curve moved, and with the same uncertainty."""
-        smoothed = replace(self.pool_curve.smoothed, logits=logits)
-        return replace(self, pool_curve=replace(self.pool_curve, smoothed=smoothed))
-
 
 def fit_targets(targets: list[Target]) -> list[TargetFit]:
-    """Fit each curve, and hold those that span several demands within what the others allow.
-
-    A curve of any demand lies between the highest of its parts and their sum. Collapse is no
-    likelier than any damage state.
-    """
-    fits = [TargetFit.of(target) for target in targets]
-    for position, fit in enumerate(fits):
-        if fit.target.parts:
-            parts = np.array([fits[k].logits for k in fit.target.parts])
-            total = logit(expit(parts).sum(axis=0).clip(1e-300, 1))
-            fits[position] = fit.with_logits(
-                np.maximum(np.minimum(fit.logits, total), parts.max(0))
-            )
-        elif fit.target.is_collapse and fit.target.group == ANY_DEMAND:
-            fits[position] = fit.with_logits(np.min([each.logits for each in fits], axis=0))
-    return fits
+    """Fit each of a study's curves."""
+    return [TargetFit.of(target) for target in targets]
 
 
 def report_curves(
@@ -83,7 +66,8 @@ def report_curves(
     inputs = features.inputs
     demands = dict(zip(spec.demand_names, inputs.demands, strict=True))
     beta_us = [_capacity_beta_u_on_im(fit, features) for fit in fits]
-    groups = []
+    curves = _draw_curves(fits, features, spec.confidence, context.rng)
+    groups: list[GroupFit] = []
     for group in dict.fromkeys(fit.target.group for fit in fits):
         members = [fit for fit in fits if fit.target.group == group]
         states = []
@@ -91,7 +75,8 @@ def report_curves(
         for position, fit in enumerate(fits):
             if fit.target.group == group:
                 beta_u = max(beta_us[k] for k in fit.target.parts or [position])
-                states.append(_state_fit(fit, features, beta_u, spec.confidence, context.rng))
+                states.append(_state_fit(fit, curves[position], features, beta_u, spec.confidence))
+                group_warnings += _warn_of_doubted_parts(fit.target, groups)
                 group_warnings += _warn_if_level(fit, features)
         result, curve_set = build_curve_result(
             spec,
@@ -145,22 +130,43 @@ def _join_demands(groups: list[GroupFit]) -> tuple[CurveResult, CurveSet]:
     return groups[0].result.model_copy(update=fields), curve_set
 
 
+def _draw_curves(
+    fits: list[TargetFit], features: StudyFeatures, confidence: float, rng: np.random.Generator
+) -> list[ProbitCurve]:
+    """Make each fit's curve, and hold those that span several demands within what the others allow.
+
+    A curve of any demand lies between the highest of its parts and their sum. Collapse is no
+    likelier than any damage state. That is done last, since the tails decide an annual frequency.
+    """
+    nodes = features.log_im_at(fits[0].pool_curve.smoothed.nodes)
+    grid = grids.extend_grid(nodes)
+    versions: list[Floats] = []
+    curves = []
+    for fit in fits:
+        run_log_im = features.run_log_im[fit.target.data.has_demand]
+        weakest_failure = run_log_im[fit.outcomes.failed > 0.5].min(initial=np.inf)
+        probits, tail_below = fit.pool_curve.versions(nodes, weakest_failure, rng)
+        if fit.target.parts:
+            probits = bound_union(probits, [versions[k] for k in fit.target.parts])
+        elif fit.target.is_collapse and fit.target.group == ANY_DEMAND:
+            probits = bound_below_all(probits, versions)
+        versions.append(probits)
+        curves.append(ProbitCurve.of_any_shape(grid, probits, nodes, confidence, tail_below))
+    return curves
+
+
 def _state_fit(
-    fit: TargetFit,
-    features: StudyFeatures,
-    beta_u: float,
-    confidence: float,
-    rng: np.random.Generator,
+    fit: TargetFit, curve: ProbitCurve, features: StudyFeatures, beta_u: float, confidence: float
 ) -> StateFit:
-    """Turn the fit of one target into a fragility curve with its band."""
-    nodes = features.log_im_at(fit.pool_curve.smoothed.nodes)
-    run_log_im = features.run_log_im[fit.target.data.has_demand]
-    failed = fit.outcomes.failed > 0.5
-    weakest_failure = run_log_im[failed].min(initial=np.inf)
-    curve = fit.pool_curve.curve(nodes, weakest_failure, confidence, rng)
-    if curve.capacity is None or failed.all() or not failed.any():
+    """Bundle one target's curve with its counts. A stopped run fails only by what it reached."""
+    data = fit.target.data
+    failed = fit.outcomes.exceeded > 0.5
+    is_known = failed | ~data.is_stopped[data.has_demand]
+    if curve.capacity is None or failed[is_known].all() or not failed.any():
         # The runs were chosen to be the likeliest exceptions, so their counts bound the pool's.
-        counts = FailureCounts.from_outcomes(run_log_im, failed)
+        counted = is_known if is_known.any() else ~is_known
+        run_log_im = features.run_log_im[data.has_demand]
+        counts = FailureCounts.from_outcomes(run_log_im[counted], failed[counted])
         curve = curve.with_bounds(counts.bounding_band(confidence))
     return StateFit(
         fit.target.name,
@@ -172,6 +178,22 @@ def _state_fit(
         goodness_of_fit=None,
         beta_u=beta_u,
     )
+
+
+def _warn_of_doubted_parts(target: Target, groups: list[GroupFit]) -> list[Notice]:
+    """Warn that a curve of any demand rests on a demand's own curve that has a doubt."""
+    doubted = [
+        repr(group.values["demand"])
+        for group in (groups if target.parts else ())
+        if any(w.curve == target.name and w.severity == "doubt" for w in group.curve_set.warnings)
+    ]
+    if not doubted:
+        return []
+    message = (
+        f"It includes the curve of {join_names(doubted)}, which has warnings of its own. Those "
+        "apply here too."
+    )
+    return [curve_notice(target.name, code="part_in_doubt", message=message)]
 
 
 def _warn_if_level(fit: TargetFit, features: StudyFeatures) -> list[Notice]:

@@ -123,6 +123,8 @@ class StudyResult(CurveResult):
             listings.insert(
                 0, format_table("Annual frequency", frequencies, most_rows, self.wording)
             )
+        if has_open_runs:
+            listings.append(self._list_open_runs())
         if self.next:
             max_rows = max(most_rows, _MIN_BATCH_ROWS_SHOWN)
             listings.append(format_table("Run next", self.tables()["next"], max_rows, self.wording))
@@ -143,6 +145,16 @@ class StudyResult(CurveResult):
         if self.frequencies:
             own["frequencies"] = self._frequencies_table()
         return super().tables() | own | {"progress": models_to_columns(self.progress)}
+
+    def _list_open_runs(self) -> Listing:
+        """List the runs that stopped, did not finish or were lost."""
+        rows = [
+            k for k, run in enumerate(self.runs) if run.outcome not in ("finished", "collapsed")
+        ]
+        columns = {header: [cells[k] for k in rows] for header, cells in self._runs_table().items()}
+        return format_table(
+            "Runs that did not finish", columns, _MIN_BATCH_ROWS_SHOWN, self.wording
+        )
 
     def _frequencies_table(self) -> Columns:
         """Lay out the annual frequencies, with a row for each curve."""

@@ -20,6 +20,9 @@ _HIGH_DEMAND_QUANTILE = 0.9  # which stands in for the highest threshold, where 
 _MIN_RUNS_IN_OTHER_UNIT = 4
 _MIN_UNIT_FACTOR = 5
 _MIN_UNIT_DEVIATIONS = 3.5
+_MIN_STRAY_FACTOR = 30  # from the line, for one run alone
+_MIN_STRAY_DEVIATIONS = 5
+_MIN_STRAY_GAP = 4  # the factor between its demand and the nearest other one
 _MIN_RUNS_FOR_LINE = 12
 _MAX_RUNS_FOR_LINE = 300
 _DEVIATION_PER_MAD = 1.4826
@@ -188,6 +191,9 @@ def warn_of_other_unit(
     deviation = _DEVIATION_PER_MAD * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)
     residuals -= np.median(residuals[: _MIN_RUNS_FOR_LINE - 1])
     limit = max(np.log(_MIN_UNIT_FACTOR), _MIN_UNIT_DEVIATIONS * deviation)
+    stray = _warn_of_stray_run(
+        name, [records[row] for row in rows], log_demand[rows], residuals, deviation
+    )
     sides = np.sign(residuals) * (np.abs(residuals) > limit)
     stretches = np.split(np.arange(rows.size), np.flatnonzero(np.diff(sides)) + 1)
     longest = max(stretches, key=lambda stretch: stretch.size * abs(sides[stretch[0]]))
@@ -195,7 +201,7 @@ def warn_of_other_unit(
     # Runs near collapse lie far above the line too, but they do not lie on a line of their own.
     is_parallel = offsets.std() < max(2 * deviation, 0.1)
     if not sides[longest[0]] or longest.size < _MIN_RUNS_IN_OTHER_UNIT or not is_parallel:
-        return []
+        return stray
     message = (
         f"In {longest.size} runs in a row, the demand {name!r} is about "
         f"{np.exp(np.median(offsets)):.2g} times what the first runs gave at the same shaking. "
@@ -204,3 +210,22 @@ def warn_of_other_unit(
         "withdraw them."
     )
     return [Notice(code="runs_in_other_unit", message=message, column=name)]
+
+
+def _warn_of_stray_run(
+    name: str, records: list[str], log_demand: Floats, residuals: Floats, deviation: float
+) -> list[Notice]:
+    """Warn of a largest or smallest demand that is far from all others, and far off their line."""
+    order = np.argsort(log_demand)
+    limit = max(np.log(_MIN_STRAY_FACTOR), _MIN_STRAY_DEVIATIONS * deviation)
+    for extreme, neighbour in (order[:-3:-1], order[:2]):
+        gap = abs(log_demand[extreme] - log_demand[neighbour])
+        if gap > np.log(_MIN_STRAY_GAP) and abs(residuals[extreme]) > limit:
+            message = (
+                f"The run of {records[extreme]!r} has a {name!r} of "
+                f"{np.exp(log_demand[extreme]):.3g}, which is {np.exp(residuals[extreme]):.2g} "
+                "times what other runs gave at the same shaking. If it is in another unit, the "
+                "curves are wrong. Check that run, and correct or withdraw it if need be."
+            )
+            return [Notice(code="runs_in_other_unit", message=message, column=name)]
+    return []

@@ -76,10 +76,9 @@ class StudySpec(RunFields, CurveFields):
     """Several demands, each with its thresholds, in place of `demand` and `thresholds`. Thresholds
     that have one name in several demands also give a curve for reaching any of them."""
     collapse_curve: bool = False
-    """Whether to add the curve `collapse`, which needs no threshold."""
+    """Whether to add the curve of collapse, which needs no threshold."""
     unfinished_as: Literal["model", "collapse"] = "model"
-    """What a run with a blank demand counts as: what the `model` predicts for it, or a
-    `collapse`."""
+    """What a run with a blank demand counts as: what the model predicts for it, or a collapse."""
     batch: Annotated[Count, Field(ge=0, le=MAX_BATCH)] = 10
     """How many runs to ask for next."""
     reserve: Annotated[Count, Field(ge=0, le=MAX_BATCH)] = 0

@@ -10,7 +10,7 @@ import { basicEventsOf } from "./gates.js";
 import { announceChange, menuInput, suggestingInput } from "./inputs.js";
 import { Uploader } from "./uploader.js";
 
-const MAX_LISTED = 200;
+const MAX_LISTED = 1000;
 
 /** The request for the names in each stored tree, by the tree's id. A dataset never changes. */
 const namesByTree = new Map();
@@ -33,7 +33,8 @@ export function datasetPicker(id, types) {
   /** Offer the datasets that the project has now, and perhaps choose one of them. */
   async function offerDatasets(chosenId) {
     const lists = types.map((type) => fetchItems("v1/datasets", { type, limit: MAX_LISTED }));
-    const datasets = (await Promise.all(lists)).flat();
+    // The tables of a study's rounds would crowd out what the user has uploaded.
+    const datasets = (await Promise.all(lists)).flat().filter(({ tags }) => !tags.round_of);
     const labelOf = (dataset) => `${datasetName(dataset)} · ${formatTime(dataset.created_at)}`;
     const choices = datasets.map((dataset) => [dataset.id, labelOf(dataset)]);
     menu.offer(choices, chosenId);

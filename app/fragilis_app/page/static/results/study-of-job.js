@@ -7,7 +7,7 @@ import { studyAddress, studyFormAddress } from "../ui/navigation.js";
 
 /** Make the card of a `study` job. Results go to a named study, and never to one of its rounds. */
 export function studyOfJobCard(job) {
-  const name = job.tags.study;
+  const name = job.tags.round_of;
   if (name) {
     const text = `This is one round of the study “${name}”, which may have more runs by now.`;
     const open = linkButton(studyAddress(name), "Open the study");

@@ -63,9 +63,8 @@ export function runsTable(study, runs, box) {
   const shown = valueHeaders(study, runs);
   const cell = (value) => (typeof value === "string" ? value : formatNumber(value));
   const question = "Withdraw this run? The study may then ask for it again.";
-  const rows = runs
-    .toReversed()
-    .map((run) => [
+  const rows = runs.map((run, index) => [
+      index + 1,
       run.record,
       String(run.scale),
       run.outcome,
@@ -78,9 +77,9 @@ export function runsTable(study, runs, box) {
   return [
     table({
       title: `Runs: ${counts.join(", ")}`,
-      headers: ["Record", "Scale", "Outcome", ...shown, "Added by", "Action"],
-      numeric: [false, true, false, ...shown.map((header) => header !== "error")],
-      rows,
+      headers: ["Row", "Record", "Scale", "Outcome", ...shown, "Added by", "Action"],
+      numeric: [true, false, true, false, ...shown.map((header) => header !== "error")],
+      rows: rows.toReversed(),
       note: "To correct a run, drop a file with its new values above.",
     }),
     row(actionButton("All runs, as CSV", box, () => download(path))),

@@ -95,7 +95,7 @@ async function resultParts(study, studyCard) {
   ]);
   // The runs that a round lists are not held for anyone, so only those that are taken are shown.
   const { next: _, ...charts } = view.charts;
-  const tables = view.tables.filter(({ headers }) => headers[0] !== "Record");
+  const tables = view.tables.filter(({ headers }) => headers[0] !== "Record"); // the study's own tables follow
   const exportPath = namedPath("studies", study.name);
   return resultSections(job, { ...view, charts, tables }, { studyCard, exportPath });
 }

@@ -40,11 +40,12 @@ from fragilis.analyses.curves.study.runs import (
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.extraction import extract_fields
 from fragilis.errors import InputError
-from fragilis.measures.units import conversion_factor
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 from fragilis.tables.writer import format_header
 
+_ROUNDING = 0.11  # relative, which is half the step between the factors of a range
 _FIELDS_GIVEN_INSTEAD = ("unknown_column", "pattern_matches_nothing", "name_already_taken")
 """The codes with which `extract` refuses a table that needs no extracting."""
 
@@ -106,7 +107,7 @@ class Intake:
             )
             for k in rows_of_distinct_runs(table.take(rows), matches, outcomes)
         ]
-        return entries, warnings
+        return entries, warnings + self._warn_of_rounded_scales(entries)
 
     def identify(self, named: Sequence[NamedRun]) -> list[RunId]:
         """Return the runs that a user means. A record that is at one scale only needs no factor."""
@@ -136,26 +137,70 @@ class Intake:
             runs.append(self._known_id(name, matched if scale else next(iter(factors), 1.0)))
         return runs
 
-    def check_has_demands(self, table: Table) -> list[Notice]:
-        """Refuse a table with none of the study's demands, and warn of other missing columns."""
+    def missing_columns(self, table: Table) -> list[str]:
+        """List what the study reads and a table lacks. Refuse a table with none of its demands."""
         spec = self.spec
         shaped = apply_derive(spec, self._with_extracted_fields(table))
-
-        def is_missing(name: str) -> bool:
-            return not shaped.find_columns(name)
-
-        says_why = any(column.words for column in table.find_columns(ERROR))
-        if all(map(is_missing, spec.demand_names)) and not says_why:
-            raise missing_demands(spec, table.columns)
         wanted = [*spec.demand_names, spec.collapse, spec.unconverged]
-        missing = [name for name in wanted if name and is_missing(name)]
-        if not missing or says_why:
+        missing = [name for name in wanted if name and not shaped.find_columns(name)]
+        says_why = any(column.words for column in table.find_columns(ERROR))
+        if set(spec.demand_names) <= set(missing) and not says_why:
+            raise missing_demands(spec, table.columns)
+        return missing
+
+    def with_earlier_values(self, results: list[Entry], table: Table) -> list[Entry]:
+        """Give each result of a finished run its earlier cells in the columns that the table lacks.
+
+        So correcting one demand leaves the others as they were.
+        """
+        shaped = apply_derive(self.spec, table)
+        derived_names = [split_header(header)[0] for header in self.spec.derive or ()]
+        gives_derived_itself = any(
+            column is own
+            for name in derived_names
+            for column in shaped.find_columns(name)
+            for own in table.find_columns(name)
+        )
+        rows = []
+        for result in results:
+            old = self.journal.runs.get(result.run)
+            is_kept = old and old.outcome in ("finished", "collapsed") and result.outcome != "lost"
+            earlier = {
+                header: cell
+                for header, cell in (old.values.items() if old and is_kept else ())
+                if not table.find_columns(split_header(header)[0])
+                # The columns that it was derived from would overrule a demand that is now given.
+                and (not gives_derived_itself or split_header(header)[0] in self.spec.demand_names)
+            }
+            rows.append(earlier)
+        if not any(rows):
+            return results
+        merged = [
+            {"record": result.record, "scale": result.scale, **earlier, **result.values}
+            for result, earlier in zip(results, rows, strict=True)
+        ]
+        return self.read(table_of_cells(merged), is_filtered=False)[0]
+
+    def _warn_of_rounded_scales(self, results: list[Entry]) -> list[Notice]:
+        """Warn of results that are nearly, but not quite, of runs that are held."""
+        told = {result.run for result in results}
+        held = self.journal.holds.keys() - told
+        near = [
+            f"{result.run} for {hold.scale:g}"
+            for result in results
+            if result.run not in self.journal.holds and result.run not in self.journal.runs
+            for hold in held
+            if hold.record == result.record and abs(result.scale / hold.scale - 1) < _ROUNDING
+        ]
+        if not near:
             return []
         message = (
-            f"These results have no column {join_names(map(repr, missing))}. The study reads it, "
-            "so it is blank in each of their runs. If that is wrong, send them again with it."
+            "Some scale factors differ a little from those that were handed out: "
+            f"{join_names(near, 4)}. "
+            "They count as other runs, and the ones that were handed out are still held. If the "
+            "factors were only rounded, withdraw these runs and send them with the exact factors."
         )
-        return [Notice(code="column_missing_in_round", message=message, column=missing[0])]
+        return [Notice(code="scale_not_as_asked", message=message)]
 
     def _with_extracted_fields(self, table: Table) -> Table:
         """Apply `extract`, unless the table gives the fields themselves, as a later round may."""
@@ -209,18 +254,21 @@ class Intake:
         expressions = " ".join((self.spec.derive or {}).values())
         demands = table_of_cells([], self.spec.demand_names)
         is_demand = demands.find_columns(column.name) or column.name in expressions
-        if is_demand and bool(column.unit) != bool(earlier.unit):
+        says_it_is_a_ratio = column.unit is None and column.header != column.name
+        is_ratio_for_percent = says_it_is_a_ratio and earlier.unit == "%"
+        if is_demand and bool(column.unit) != bool(earlier.unit) and not is_ratio_for_percent:
             raise InputError(
                 f"Only some of the runs state the unit of {column.name!r}, so their demands may "
-                "not be comparable. Give the new runs in the unit of the earlier ones, and with "
-                f"their header, {earlier.header!r}.",
+                "not be comparable. Give the new ones in the unit of the earlier ones, and call "
+                f"their column, or the solver's value, {earlier.header!r}.",
                 code="incompatible_units",
                 column=column.name,
             )
         factor = conversion_factor(column.quantity, earlier.quantity)
+        factor = 100 if is_ratio_for_percent else factor
         if factor != 1:
             message = (
-                f"Converted {column.name!r} from {column.unit} to {earlier.unit}, the unit "
+                f"Converted {column.name!r} to {earlier.unit}, which is the unit "
                 "of the study's earlier runs."
             )
             warnings.append(Notice(code="unit_converted", message=message, column=column.name))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
+from fragilis._util.text import join_names
 from fragilis.analyses.columns import as_name_list
 from fragilis.analyses.curves.study.candidates import list_candidates
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
@@ -105,7 +106,7 @@ class OngoingStudy:
         by: str | None = None,
         source: str | None = None,
         overwrite: bool = False,
-        is_filtered: bool = False,
+        is_from_user: bool = False,
     ) -> tuple[Told, list[Notice]]:
         """Enter a table of results, all or none. What no round could be run on is refused.
 
@@ -113,10 +114,13 @@ class OngoingStudy:
             by: Who tells them.
             source: The checksum of the solver or the file that they come from.
             overwrite: Whether they may replace other values of the same runs.
-            is_filtered: Whether the rows that do not meet `where` are left out.
+            is_from_user: Whether it is a user's own table. That must have a demand, and its rows
+                that do not meet `where` are left out.
         """
         intake = self.intake()
-        results, warnings = intake.read(table, is_filtered=is_filtered)
+        missing = intake.missing_columns(table) if is_from_user else []
+        results, warnings = intake.read(table, is_filtered=is_from_user)
+        results = intake.with_earlier_values(results, table)
         results = [replace(result, by=by, source=source) for result in results]
         draft = OngoingStudy(self.definition, Journal(self.journal.entries), self._datasets)
         told = draft.journal.tell(results, overwrite=overwrite)
@@ -124,6 +128,13 @@ class OngoingStudy:
         if runs:
             read_tried_runs(spec, runs, intake.pool, intake.candidates)
         self.journal = draft.journal
+        new_runs = [self.journal.runs[run] for run in told.added]
+        if missing and any(run.outcome in ("finished", "stopped") for run in new_runs):
+            message = (
+                f"These results have no column {join_names(map(repr, missing))}. The study reads "
+                "it, so it is blank in their new runs. If they have it, send them again with it."
+            )
+            warnings.append(Notice(code="column_missing_in_round", message=message))
         return told, warnings
 
 
