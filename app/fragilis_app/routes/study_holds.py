@@ -21,6 +21,7 @@ from fragilis.notices import Notice
 from fragilis.schema import Count, Model, Number, Positive, Text
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, attachment, download, spreadsheet
+from fragilis_app.routes.dry_runs import DryRunOption
 from fragilis_app.routes.names import Name
 from fragilis_app.routes.results import load_completed_job
 from fragilis_app.routes.studies import no_result_yet, wait_for_round
@@ -52,6 +53,10 @@ class Holder(Model):
 
     holder: Text | None = None
     """A name for you or your machine, which colleagues see after that of your token."""
+
+
+class ChangingRuns(DryRunOption, Holder):
+    """The options of a request that changes a study's runs or holds."""
 
 
 class Taking(Fields, Holder):
@@ -112,6 +117,7 @@ class HandedBack(Model):
     """The runs that are free again."""
 
     items: list[RunName]
+    dry_run: bool
 
 
 class HoldListing(Holder):
@@ -248,15 +254,15 @@ def list_held_runs(
 def hand_back_runs(
     name: Name,
     caller: Caller,
-    in_address: Annotated[Holder, Query()],
+    options: Annotated[ChangingRuns, Query()],
     wanted: Annotated[HandingBack | None, Body()] = None,
 ) -> HandedBack:
     """Hand back some runs that are held, so that others may take them."""
     wanted = wanted or HandingBack()
     runs = None if wanted.items is None else as_named_runs(wanted.items)
-    holder = holder_name(caller, wanted.holder or in_address.holder)
-    released = changes.hand_back(caller, name, runs, holder)
-    return HandedBack(items=[RunName(**run._asdict()) for run in released])
+    holder = holder_name(caller, wanted.holder or options.holder)
+    released = changes.hand_back(options.applied_to(caller), name, runs, holder)
+    return HandedBack(items=[RunName(**run._asdict()) for run in released], dry_run=options.dry_run)
 
 
 @router.get(

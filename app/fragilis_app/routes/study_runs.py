@@ -26,9 +26,14 @@ from fragilis_app.body_limit import check_depth
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes import uploads
 from fragilis_app.routes.downloads import FILES, spreadsheet
-from fragilis_app.routes.dry_runs import DryRunOption
 from fragilis_app.routes.names import Name
-from fragilis_app.routes.study_holds import Holder, RunName, RunNames, as_named_runs, holder_name
+from fragilis_app.routes.study_holds import (
+    ChangingRuns,
+    RunName,
+    RunNames,
+    as_named_runs,
+    holder_name,
+)
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.settings import Settings
 from fragilis_app.store.inputs import StoredInputs
@@ -49,7 +54,7 @@ _BODY_FORMS = {
 }
 
 
-class Telling(DryRunOption, Holder):
+class Telling(ChangingRuns):
     """The options of a request that adds runs."""
 
     replace: bool = False
@@ -99,7 +104,7 @@ class ToldRuns(Model):
     items: list[ToldRun]
 
 
-class Withdrawing(DryRunOption, Holder):
+class Withdrawing(ChangingRuns):
     """The options of a request that withdraws runs. One run can be named here, without a body."""
 
     record: Text | None = None

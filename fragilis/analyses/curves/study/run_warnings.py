@@ -23,6 +23,7 @@ _MIN_UNIT_DEVIATIONS = 3.5
 _MIN_STRAY_FACTOR = 30  # from the line, for one run alone
 _MIN_STRAY_DEVIATIONS = 5
 _MIN_STRAY_GAP = 4  # the factor between its demand and the nearest other one
+_MAX_DEVIATION = 0.9  # of ln demand, past which runs scatter too widely to tell, as in rocking
 _MIN_RUNS_FOR_LINE = 12
 _MAX_RUNS_FOR_LINE = 300
 _DEVIATION_PER_MAD = 1.4826
@@ -189,6 +190,8 @@ def warn_of_other_unit(
     residuals = log_demand[rows] - slope * log_im[rows]
     # The scatter between neighbours is that within a round, whatever each round's unit.
     deviation = _DEVIATION_PER_MAD * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)
+    if deviation > _MAX_DEVIATION:
+        return []
     residuals -= np.median(residuals[: _MIN_RUNS_FOR_LINE - 1])
     limit = max(np.log(_MIN_UNIT_FACTOR), _MIN_UNIT_DEVIATIONS * deviation)
     stray = _warn_of_stray_run(
