@@ -483,7 +483,9 @@ def _read_records_or_tables(
         if any(holds_records(data) for _, data in unpacked[:_MAX_FILES_SAMPLED]):
             raise
         if not _look_like_tables(unpacked, options, limits):
-            raise error_with_flattening_advice(error, unpacked, options, limits) from None
+            raise error_with_flattening_advice(
+                error, unpacked, options, limits, as_records=True
+            ) from None
     return _assemble_or_advise(unpacked, options, limits)
 
 

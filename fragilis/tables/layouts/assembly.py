@@ -6,13 +6,15 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
+import pandas as pd
 
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, name_stem
-from fragilis.errors import InputError, error_in
+from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
 from fragilis.tables.formats import array_files
+from fragilis.tables.formats.encoding import to_utf8
 from fragilis.tables.layouts.joining import join_side_by_side, stack_parts
 from fragilis.tables.layouts.matrices import unroll_matrices
 from fragilis.tables.layouts.matrix_headings import looks_like_levels
@@ -23,7 +25,9 @@ from fragilis.tables.layouts.parts import (
     Part,
     levels_in_names,
     name_columns,
+    rename_column,
 )
+from fragilis.tables.layouts.quantity_rows import describe_quantity_rows, has_quantities_in_rows
 from fragilis.tables.options import MATRIX_LAYOUTS, Layout, TableLimits, TableOptions
 from fragilis.tables.parsing.columns import finish_table
 from fragilis.tables.reader import UNUSED_BY_ARRAYS, decompress, read_sheets, read_table_file
@@ -37,6 +41,7 @@ _LAYOUT_DESCRIPTIONS = {
     "pairs": "an IM column and a demand column for each record",
     "records_in_rows": "a matrix with a row for each record and a column for each level",
     "records_in_columns": "a matrix with a column for each record",
+    "long": "a row for each quantity and a column for each record",
 }
 
 
@@ -77,6 +82,24 @@ def apply_layout(parts: list[Part], options: TableOptions, limits: TableLimits) 
     parts = [name_columns(part, options.column_names) for part in parts]
     if options.layout is None and len(parts) == 1:
         return warn_of_evident_layout(parts[0].table)
+    if not all(map(has_quantities_in_rows, parts)):
+        return _combine(parts, options, limits)
+    advice = describe_quantity_rows(parts[0])
+    try:
+        table = _combine(parts, options, limits)
+    except LimitError:
+        raise
+    except InputError as error:
+        raise InputError(advice, code="layout_needed", field="layout", choices=["long"]) from error
+    if options.layout in MATRIX_LAYOUTS:  # which warn of the labels that they leave out
+        return table
+    warning = Notice(code="layout_evident", message=advice, field="layout", choices=["long"])
+    others = [each for each in table.warnings if each.code != "names_clash"]
+    return replace(table, warnings=[warning, *others])
+
+
+def _combine(parts: list[Part], options: TableOptions, limits: TableLimits) -> Table:
+    """Make one table of several, as the option `layout` says."""
     if options.layout in MATRIX_LAYOUTS:
         table = unroll_matrices(
             parts,
@@ -103,7 +126,7 @@ def part_name(path: str) -> str:
 
 def warn_of_evident_layout(table: Table) -> Table:
     """Add a warning that proposes a layout, if the table plainly lacks a row for each run."""
-    layout = _detect_layout(table)
+    layout = "long" if has_quantities_in_rows(Part("", table)) else _detect_layout(table)
     if layout is None:
         return table
     message = (
@@ -136,17 +159,52 @@ def _read_all_parts(
     names = _part_names([path for path, _ in files])
     parts = []
     cell_count = 0
+    without_numbers = []
     for name, (path, data) in zip(names, files, strict=True):
         try:
             file_parts = _read_parts(name, data, options, limits, is_only_file=is_only_file)
         except InputError as error:
             if is_only_file:
                 raise
-            raise error_in(f"File {path!r}", error) from error
+            refusal = error_in(f"File {path!r}", error)
+            if error.code != "no_numbers" or options.layout:
+                raise refusal from error
+            without_numbers.append((name, data, refusal))
+            continue
         parts += file_parts
         cell_count += sum(len(part.table) * len(part.table.columns) for part in file_parts)
         limits.check_cells(cell_count)
+
+    row_count = len(parts[0].table) if parts else 0
+    for name, data, refusal in without_numbers:
+        table = _read_column_of_words(decompress(data, limits), row_count, options, limits)
+        if table is None:
+            raise refusal
+        parts.append(Part(name, table))
     return parts
+
+
+def _read_column_of_words(
+    data: bytes, row_count: int, options: TableOptions, limits: TableLimits
+) -> Table | None:
+    """Read a file with a word for each row of the other files, such as flags or records' names.
+
+    One line more than that is its header. Any other file gives None.
+    """
+    try:
+        text = to_utf8(data, options.encoding).data.decode().rstrip()
+    except InputError:
+        return None
+    if not row_count or text.count("\n") + 1 - row_count not in (0, 1):
+        return None
+    words = [line.strip().strip('"') for line in text.split("\n")]
+    has_header = len(words) > row_count
+    # A table needs a column of numbers, so it is lent one.
+    frame = pd.DataFrame({"words": words[has_header:], "n": np.ones(row_count)})
+    table = read_table_file(frame, None, limits)
+    column = rename_column(table.columns[0], (has_header and words[0]) or "column_1")
+    unnamed = Notice(code="no_header", message="No header was found.")
+    return replace(table, columns=[column], warnings=[] if has_header else [unnamed])
 
 
 def _read_parts(

@@ -24,6 +24,8 @@ from fragilis.tables.options import MATRIX_LAYOUTS
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.table import Column, Table
 
+_MAX_CLASHES_LISTED = 3
+
 _RowKey = tuple[str, ...]
 """What one row holds in each of the key columns."""
 
@@ -133,6 +135,7 @@ def join_side_by_side(parts: list[Part]) -> Table:
         earlier_names = join_names((repr(part.name) for part in parts[:k]), 3)
         joined, table = _align_rows(joined, tables[k], earlier_names, repr(parts[k].name), warnings)
         joined = _add_columns(joined, table, parts[k].name, warnings)
+    warnings = _with_few_clashes(warnings)
     if _look_stacked(parts):
         message = (
             "The files look like one for each record or stripe, but were joined side by side. To "
@@ -142,6 +145,20 @@ def join_side_by_side(parts: list[Part]) -> Table:
             Notice(code="layout_evident", message=message, field="layout", choices=["stacked"])
         )
     return table_from_parts(parts, joined.columns, warnings)
+
+
+def _with_few_clashes(warnings: list[Notice]) -> list[Notice]:
+    """Keep the first few warnings of renamed columns, and count the rest in one."""
+    further = [each for each in warnings if each.code == "names_clash"][_MAX_CLASHES_LISTED:]
+    if len(further) < 2:
+        return warnings
+    renamed = [each.column for each in further]
+    message = (
+        f"Another {len(further):,} columns differ between the files and were renamed likewise, "
+        f"such as {renamed[0]!r}. If the files hold different runs, set `layout` to stacked."
+    )
+    kept = [each for each in warnings if each.column not in renamed]
+    return [*kept, Notice(code="names_clash", message=message)]
 
 
 def _columns_by_name(table: Table) -> dict[str, Column]:
@@ -161,10 +178,15 @@ def _check_same_columns(first: Part, other: Part) -> None:
         return
     all_columns = first_columns | other_columns
     names = join_names(repr(all_columns[key].name) for key in unshared)
+    difference = f"only one of {first.name!r} and {other.name!r} has {names}"
+    if len(first_columns) != len(other_columns):
+        difference = (
+            f"{first.name!r} has {len(first_columns)} and {other.name!r} has "
+            f"{len(other_columns)}, and only one of them has {names}"
+        )
     raise InputError(
-        f"Files or sheets can be stacked only if they have the same columns, but {first.name!r} "
-        f"has {len(first_columns)} and {other.name!r} has {len(other.table.columns)}, and only "
-        f"one of them has {names}. Give the columns the same names in each.",
+        f"Files or sheets can be stacked only if they have the same columns, but {difference}. "
+        "Give the columns the same names in each.",
         code="parts_differ",
     )
 

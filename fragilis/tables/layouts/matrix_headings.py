@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fragilis._util.arrays import Floats
-from fragilis._util.text import join_names
+from fragilis._util.text import join_names, name_stem
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import Part, concatenate_columns, levels_in_names, unit_warnings
@@ -79,7 +79,22 @@ def read_matrix(
     cells = concatenate_columns(columns)
     warnings += unit_warnings(columns, [column.name for column in columns])
     shape = (len(columns), columns[0].values.size)
-    return Matrix(part.name, cells, shape, records=top, levels=_levels_in_side(side, corner))
+    levels = _levels_in_side(side, corner)
+    if side is not None and not side.numeric and levels is None:
+        warnings += _warn_of_unused_labels(part.name, side.labels())
+    return Matrix(part.name, cells, shape, records=top, levels=levels)
+
+
+def _warn_of_unused_labels(name: str, labels: list[str]) -> list[Notice]:
+    """Warn that rows were taken for steps, unless their labels only count, as `step 1` does."""
+    if len(set(map(name_stem, labels))) == 1 and not vocabulary.DEMAND.is_word_of(labels[0]):
+        return []
+    message = (
+        f"The rows of {name!r} were taken for steps of intensity, and their labels were left out: "
+        f"{join_names(map(repr, labels), 4)}. If those are different quantities or storeys, the "
+        "curves are wrong. Set `layout` to long then, and leave out `levels`."
+    )
+    return [Notice(code="heading_guessed", message=message, field="layout", choices=["long"])]
 
 
 def looks_like_levels(first: Floats, others: Floats) -> bool:

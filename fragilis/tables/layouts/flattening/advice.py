@@ -42,6 +42,8 @@ def with_flattening_advice(
     table: Table, files: _Files, options: ReadOptions, limits: TableLimits
 ) -> Table:
     """Add a warning to a table that was read from files which the layout `long` would suit."""
+    if any(each.code == "layout_evident" and each.choices == ["long"] for each in table.warnings):
+        return table
     advice = _advice_on_paths(files)
     if advice:
         warning = Notice(code="layout_evident", **advice)
@@ -124,23 +126,34 @@ def _with_advice_on_sheets(table: Table) -> Table:
 
 
 def error_with_flattening_advice(
-    error: InputError, files: _Files, options: ReadOptions, limits: TableLimits
+    error: InputError,
+    files: _Files,
+    options: ReadOptions,
+    limits: TableLimits,
+    *,
+    as_records: bool = False,
 ) -> InputError:
-    """Return the error of a failed reading, or one that proposes options which would succeed."""
-    if isinstance(error, LimitError):
+    """Return the error of a failed reading, or one that proposes options which would succeed.
+
+    Args:
+        as_records: Whether the files were tried as accelerograms, only because no type was given.
+    """
+    if isinstance(error, LimitError) or error.choices == ["long"]:
         return error
     advice = _advice_on_paths(files)
     if advice and error.field and not _are_in_folders(files):  # they may also be accelerograms
         return InputError(
-            f"{error} {advice['message']}",
+            f"{advice['message']} If they are not: {error}",
             code=error.code,
             field=error.field,
             choices=error.choices,
             other_fields=[*(error.other_fields or ()), "pattern", *advice["other_fields"]],
         )
     if advice:
-        message = f"{advice.pop('message')} As they stand, they cannot be read: {error}"
-        return InputError(message, code="layout_needed", **advice)
+        cause = "If they are accelerograms instead, set `type` to records."
+        if not as_records:
+            cause = f"As they stand, they cannot be read: {error}"
+        return InputError(f"{advice.pop('message')} {cause}", code="layout_needed", **advice)
     if error.code not in _CODES_OF_UNSUITED_FILES or not _is_nested(files, options, limits):
         return error
     message = f"The file holds nested results or several blocks, and not one table. {_SET_LONG}"

@@ -85,7 +85,7 @@ class FileReader:
         elif data.startswith(WORKBOOK_SIGNATURES):
             yield from self._read_workbook(data)
         elif self._has_no_options() and recorders.is_recorder_file(data):
-            yield from self._read_recorder(data)
+            yield from self._read_recorder(recorders.with_whole_line_of_inf(data))
         else:
             yield from self._read_text(self._without_unended_line(data))
 

@@ -10,12 +10,14 @@ import numpy as np
 from fragilis._util.text import count_shared_start, join_names, normalize_name, pluralize
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.notices import Notice
+from fragilis.tables.formats.recorders import count_lines_of_inf
 from fragilis.tables.layouts.flattening.file_parts import FileReader, check_path_count
 from fragilis.tables.layouts.flattening.findings import Findings
 from fragilis.tables.layouts.flattening.list_cells import holds_lists, open_lists
 from fragilis.tables.layouts.flattening.lookups import join_lookups, unroll_record_columns
 from fragilis.tables.layouts.flattening.proposals import propose_patterns
 from fragilis.tables.layouts.flattening.reduction import (
+    collapsed_like,
     find_early_ends,
     measure_extent,
     reduce_table,
@@ -30,10 +32,16 @@ from fragilis.tables.layouts.parts import (
     name_columns,
     table_from_parts,
 )
+from fragilis.tables.layouts.quantity_rows import (
+    has_quantities_in_rows,
+    turn_upright,
+    without_repeated_fields,
+)
 from fragilis.tables.options import TableLimits, TableOptions
 from fragilis.tables.parsing.columns import finish_table
 from fragilis.tables.patterns import Match, Pattern, field_columns
 from fragilis.tables.reader import LazyFile, decompress
+from fragilis.tables.roles.vocabulary import is_im_name
 from fragilis.tables.table import Column, Table
 
 _UNNAMED_FILE = "table"
@@ -44,6 +52,15 @@ def flatten_files(files: list[LazyFile], options: TableOptions, limits: TableLim
     """Read the files of an upload as one long table, whose column `source` has each row's path."""
     files = [(path.replace("\\", "/") or _UNNAMED_FILE, load) for path, load in files]
     return _Flattener(files, options, limits).flatten()
+
+
+def _tell_runs_apart(columns: list[Column]) -> bool:
+    """Tell whether a record and an IM are among some columns, and no two rows share both."""
+    records = [column for column in columns if column.name == "record"]
+    ims = [column for column in columns if is_im_name(column.name)]
+    if not (records and ims):
+        return False
+    return len(set(zip(records[0].labels(), ims[0].labels(), strict=True))) == ims[0].values.size
 
 
 @dataclass
@@ -60,12 +77,14 @@ class _Flattener:
         self.findings = Findings()
         self.extents: dict[str, float] = {}
         self.matches: dict[str, Match | None] = {}
+        self.collapsed: set[str] = set()
 
     def flatten(self) -> Table:
         """Read every file, and make the table."""
         parts = self._read_files()
-        if not parts:
+        if len(parts) == len(self.collapsed):
             raise self._nothing_read()
+        parts = self._with_columns_for_collapses(parts)
         if self.pattern is None and self.options.reduce is None:
             parts = join_lookups(parts)
         if self.options.reduce is None and self.options.columns is None:
@@ -79,10 +98,11 @@ class _Flattener:
         self.limits.check_shape(sum(sizes), len(labels) + len(names))
         part_of_row = np.repeat(np.arange(len(parts)), sizes)
         stacked, stacking_warnings = stack_unlike_parts(parts)
-        columns = [column.take(part_of_row) for column in labels] + stacked
+        source, *taken = (column.take(part_of_row) for column in labels)
+        columns = [source, *without_repeated_fields(taken, stacked), *stacked]
 
         self._note_early_ends(paths, fields)
-        warnings += stacking_warnings + self.findings.warnings() + self._advice(parts)
+        warnings += stacking_warnings + self.findings.warnings() + self._advice(parts, stacked)
         table = table_from_parts(parts, columns, warnings)
         stated = self.options.model_dump(include={"pattern", "columns", "reduce"})
         reading = table.reading.model_copy(update={"layout": "long", **stated})
@@ -172,6 +192,12 @@ class _Flattener:
 
     def _read_file(self, path: str, prefix: str, load: Callable[[], bytes]) -> list[Part]:
         """Read one file's wanted tables, and name each by its whole path, which `prefix` starts."""
+        data = decompress(load(), self.limits)
+        inf_count = count_lines_of_inf(data) if prefix and self._is_wanted(path, "") else 0
+        if inf_count:
+            self.collapsed.add(path)
+            rows = [[np.inf]] * (1 if self.options.reduce else inf_count)
+            return [Part(path, Table.from_rows(["value"], rows))]
         reader = FileReader(
             prefix,
             self.options,
@@ -181,17 +207,31 @@ class _Flattener:
             should_end_line=lambda: self._most_end_lines,
         )
         parts = []
-        for part in join_lookups(reader.read(decompress(load(), self.limits))):
+        for part in join_lookups(reader.read(data)):
             whole_path = join_path(prefix, part.name) or path
             if self.pattern:
                 self.matches[whole_path] = self._match_inside(path, part.name)
             parts.append(self._shape_part(replace(part, name=whole_path)))
         return parts
 
+    def _with_columns_for_collapses(self, parts: list[Part]) -> list[Part]:
+        """Give each file of only inf the columns of a file of its name, or else of the first."""
+        others = [part for part in parts if part.name not in self.collapsed]
+        by_file_name = {part.name.rpartition("/")[2]: part for part in others}
+        filled = []
+        for part in parts:
+            if part.name in self.collapsed:
+                model = by_file_name.get(part.name.rpartition("/")[2], others[0])
+                table = collapsed_like(model.table, len(part.table))
+                filled.append(Part(part.name, table, is_array=model.lacks_header))
+            else:
+                filled.append(part)
+        return filled
+
     def _shape_part(self, part: Part) -> Part:
         """Name a table's columns, open its lists and reduce it, as the options say."""
         part = name_columns(part, self.options.column_names)
-        table = part.table
+        table = turn_upright(part.table) if has_quantities_in_rows(part) else part.table
         reduction = self.options.reduce
         if any(map(holds_lists, table.columns)):
             table = open_lists(table, part.name, reduction, self.limits, self.findings)
@@ -223,19 +263,22 @@ class _Flattener:
 
     def _note_early_ends(self, paths: list[str], fields: list[Column]) -> None:
         """Note the reduced runs whose output ends early, unless they are known to be cut off."""
+        written = np.flatnonzero([path not in self.collapsed for path in paths])
+        paths = [paths[k] for k in written]
         if not all(path in self.extents for path in paths):
             return
         extents = [self.extents[path] for path in paths]
-        labellings = {field.name: field.names() for field in fields}
+        labellings = {field.name: field.take(written).names() for field in fields}
         folders = [path.split("/")[: self._common_folders + 1][-1] for path in paths]
         labellings = labellings or {"folder": folders}
         early = {paths[k] for k in find_early_ends(extents, labellings)}
         self.findings.ended_early += sorted(early - set(self.findings.cut_off))
 
-    def _advice(self, parts: list[Part]) -> list[Notice]:
+    def _advice(self, parts: list[Part], columns: list[Column]) -> list[Notice]:
         """Propose a pattern if there is none, and names for columns that lack them."""
         notes = []
-        proposals = [] if self.pattern else propose_patterns([part.name for part in parts])
+        is_complete = self.pattern or _tell_runs_apart(columns)
+        proposals = [] if is_complete else propose_patterns([part.name for part in parts])
         if proposals:
             message = (
                 f"The {len(parts):,} paths in `source` hold values that are not yet columns. To "
@@ -264,7 +307,7 @@ class _Flattener:
         skipped = [path or self.files[0][0] for path in self.findings.unmatched]
         skipped += self.findings.unreadable
         empty = self.findings.empty + self.findings.unread_sheets
-        if empty or not skipped:
+        if empty or self.collapsed or not skipped:
             empty = empty or [path for path, _ in self.files]
             return InputError(
                 f"There are no numbers at any of the {pluralize(len(empty), 'path')} that were "

@@ -1,5 +1,6 @@
 """Proposing patterns from the paths of an upload, or from the names in a column."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 from fragilis._util.text import count_shared_start
 from fragilis.errors import InputError
 from fragilis.tables.patterns import Pattern
+from fragilis.tables.roles.tokens import header_words
 from fragilis.tables.roles.vocabulary import (
     PART,
     POSSIBLE_SCALE_FACTOR,
@@ -82,9 +84,12 @@ def _differ_in_last_fraction(names: list[str]) -> bool:
 
 def _pattern_of(paths: list[str]) -> str | None:
     """Write the pattern of paths of one depth, or return None if it would give nothing of use."""
-    writer = _PatternWriter()
-    steps = zip(*(path.split("/") for path in paths), strict=True)
-    text = "/".join(writer.write_step(sorted(set(names))) for names in steps)
+    split_paths = (path.split("/") for path in paths)
+    steps = [sorted(set(names)) for names in zip(*split_paths, strict=True)]
+    # Which field names the records shows only once all of them have been seen.
+    draft = _PatternWriter()
+    draft.write_path(steps)
+    text = _PatternWriter(record_place=draft.likeliest_record()).write_path(steps)
     only_counts = all(re.fullmatch(r"[^{]*|\{number[_\d]*\}", step) for step in text.split("/"))
     try:
         pattern = Pattern.parse(text, "pattern")
@@ -97,9 +102,28 @@ def _pattern_of(paths: list[str]) -> str | None:
 class _PatternWriter:
     """The writer of one pattern, which gives each of its fields a name of its own."""
 
+    record_place: int | None = None
+    """The place among the fields of the one that names the records."""
     taken: list[str] = field(default_factory=list)
+    claims: dict[int, float] = field(default_factory=dict)
+    """By place, how many values each field has that may name the records. It is infinite for one
+    whose names say that it does."""
 
-    def write_step(self, names: list[str]) -> str:
+    def write_path(self, steps: list[list[str]]) -> str:
+        """Write the pattern of whole paths, from the different names at each of their steps."""
+        return "/".join(map(self._write_step, steps))
+
+    def likeliest_record(self) -> int | None:
+        """Return the place of the field with the most values, or of the innermost of several."""
+        return max(reversed(self.claims), key=self.claims.__getitem__, default=None)
+
+    def _claims_record(self, strength: float) -> bool:
+        """Note that the next field may name the records, and tell whether it is the one."""
+        if strength:
+            self.claims[len(self.taken)] = strength
+        return len(self.taken) == self.record_place
+
+    def _write_step(self, names: list[str]) -> str:
         """Write the pattern of one folder's or file's names. A level's field takes in its g."""
         return _UNIT_AFTER_NUMBER.sub("", self._write(names)).replace("\0", "")
 
@@ -126,8 +150,14 @@ class _PatternWriter:
         text = self._with_number_fields("", [row[:start_count] for row in tokens])
         is_first = not self.taken and not start_count and not text
         has_many = len(middles) >= _MIN_RECORDS or (is_first and len(middles) == len(names))
-        is_record = (has_many or is_record_name(_last_word(text))) and "record" not in self.taken
-        text += self._new_field("record" if is_record else "name")
+        shared_words = [_last_word(text), *_shared_words(["".join(row) for row in middles])]
+        if any(map(is_record_name, shared_words)):
+            name = "record" if self._claims_record(math.inf) else "name"
+        elif any(map(STRUCTURE.names, shared_words)):
+            name = "structure"
+        else:
+            name = "record" if self._claims_record(has_many * len(middles)) else "name"
+        text += self._new_field(name)
         return self._with_number_fields(text, [row[len(row) - end_count :] for row in tokens])
 
     def _with_number_fields(self, text: str, tokens: list[list[str]]) -> str:
@@ -137,9 +167,13 @@ class _PatternWriter:
             count = len(set(alternatives))
             are_whole = all(map(str.isdigit, alternatives))
             is_abbreviation = text == word and 0 < len(word) <= _MAX_ABBREVIATION_LENGTH
+            # Inside a run's folder, such numbers are those of storeys or nodes.
+            is_inside_run = any(map(is_im_name, self.taken)) and self.claims
+            may_be_record = is_abbreviation and count >= _MIN_RECORDS and not is_inside_run
             if count == 1:
                 text += "*" if alternatives[0] in "{}" else alternatives[0]
             elif is_record_name(word) and are_whole:
+                self._claims_record(math.inf)
                 text += self._new_field("record")
             elif is_im_name(word):
                 text += self._new_field(word) + "\0"
@@ -147,7 +181,7 @@ class _PatternWriter:
                 text += (
                     self._new_field(word if POSSIBLE_SCALE_FACTOR.names(word) else "level") + "\0"
                 )
-            elif is_abbreviation and count >= _MIN_RECORDS and not self.taken:
+            elif may_be_record and self._claims_record(count):
                 text = self._new_field("record")
             else:
                 text += self._new_field(word if _names_a_place(word) else "number")
@@ -164,6 +198,11 @@ def _last_word(text: str) -> str:
     """Return the word with which a pattern ends so far, without the signs after it."""
     word = _LAST_WORD.search(text)
     return word[1] if word else ""
+
+
+def _shared_words(names: list[str]) -> set[str]:
+    """Return the words that all of some names have, as `FrameA` and `FrameB` have "frame"."""
+    return set.intersection(*(set(header_words(name)) for name in names))
 
 
 def _names_a_place(word: str) -> bool:

@@ -43,6 +43,16 @@ def reduce_table(table: Table, path: str, reduction: Reduction, findings: Findin
     return Table(columns, table.reading, table.warnings)
 
 
+def collapsed_like(model: Table, row_count: int) -> Table:
+    """Make rows of inf with another table's columns. Records, IMs and texts are left blank."""
+    columns = []
+    for column in model.columns:
+        is_response = column.numeric and not _labels_runs(column.name)
+        values = np.full(row_count, np.inf if is_response else np.nan)
+        columns.append(replace(column, values=values, words={}, spellings={}))
+    return Table(columns, model.reading, [])
+
+
 def _tells_runs_apart(column: Column) -> bool:
     """Tell whether a column is named for a record or an IM, and has several values."""
     return _labels_runs(column.name) and len(set(column.labels()) - {""}) > 1
