@@ -26,8 +26,9 @@ _READING = (
 )
 _UNLESS = " It may be left out if the table suggests it."
 _NO_JOB = (
-    "No job is evident from the columns {}. For a row for each run, name them with the options "
-    "below. For other tables give --set kind=stripes, damage or ida, and its fields with --set."
+    "No job is evident from the columns {}. {} For a row for each run, give --im, --demand and "
+    "--threshold. For other tables give --set kind=stripes, damage or ida, and its fields with "
+    "--set."
 )
 
 
@@ -95,7 +96,11 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
         return files
     from fragilis._util.text import join_names, printable
-    from fragilis.analyses.curves.suggestions.completion import complete_spec, refuse_unsuited
+    from fragilis.analyses.curves.suggestions.completion import (
+        complete_spec,
+        describe_candidates,
+        refuse_unsuited,
+    )
     from fragilis.local import read_table
 
     table = read_table(files, **_reading_options(context))
@@ -119,8 +124,9 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         )
     if refusal:
         raise refusal
-    names = join_names((repr(column.name) for column in table.columns), 20)
-    typer.echo(_NO_JOB.format(names), err=True)
+    if not (typed.get("im") and typed.get("demand")):
+        names = join_names((repr(column.name) for column in table.columns), 20)
+        context.fail(printable(_NO_JOB.format(names, describe_candidates(table))))
     return files
 
 

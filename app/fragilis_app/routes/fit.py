@@ -13,7 +13,11 @@ from starlette.datastructures import FormData, UploadFile
 from fragilis._util.text import join_names
 from fragilis.analyses import registry
 from fragilis.analyses.curves.fields import CurveSpec
-from fragilis.analyses.curves.suggestions.completion import complete_spec, refuse_unsuited
+from fragilis.analyses.curves.suggestions.completion import (
+    complete_spec,
+    describe_candidates,
+    refuse_unsuited,
+)
 from fragilis.errors import FragilisError, InputError
 from fragilis.motions.zips import MAX_FILES, File
 from fragilis.reports.formats import Format
@@ -207,8 +211,9 @@ def _complete(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
         return fields  # whose own refusal names the field that is missing or unknown
     names = join_names((repr(column.name) for column in table.columns), 20)
     raise InputError(
-        f"No job is evident from the columns {names}. For a row for each run, give `im`, `demand` "
-        "and `thresholds`. Otherwise give `kind` as stripes, damage or ida, with its fields.",
+        f"No job is evident from the columns {names}. {describe_candidates(table)} For a row for "
+        "each run, give `im`, `demand` and `thresholds`. Otherwise give `kind` as stripes, damage "
+        "or ida, with its fields.",
         code="no_job_suits",
         field="im",
         other_fields=["demand", "thresholds", "kind"],

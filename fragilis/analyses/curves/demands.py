@@ -13,6 +13,7 @@ from pydantic import model_validator
 from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.few_records import warn_of_doubtful_records
 from fragilis.analyses.curves.checks.governing_demand import governing_rows, warn_of_parts_in_record
 from fragilis.analyses.curves.checks.status_flags import (
     find_collapse_words,
@@ -177,6 +178,7 @@ def _warn_of_misread_demands(
     flagged = read_status_flags(table, spec.collapse, spec.unconverged)
     accounted_for = flagged | (demands > limits.max())
     warnings = warn_of_unused_flags(table, levels, demands, records, used, accounted_for)
+    warnings += warn_of_doubtful_records(table, record, levels, used)
     if spec.fails != "below":
         column = table.column(demand)
         warnings += warn_of_gap(column.name, levels, demands, float(limits.max()))

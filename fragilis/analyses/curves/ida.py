@@ -16,6 +16,7 @@ from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Charts, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves import charts
+from fragilis.analyses.curves.checks.censoring import warn_of_unused_censoring
 from fragilis.analyses.curves.checks.diverged_demands import replace_padding_zeros
 from fragilis.analyses.curves.checks.run_assumptions import (
     RunSample,
@@ -150,6 +151,8 @@ def _read_capacities(table: Table, capacity: str, censored: str | None) -> _IdaD
     _check_record_count(int(used.sum()))
     is_censored = table.flags(censored) if censored else np.zeros(len(table), dtype=bool)
     capacities = Capacities(np.log(levels[used]), is_censored[used])
+    if not censored:
+        warnings += warn_of_unused_censoring(table, levels, named_columns)
     warnings += warn_of_factors(
         Responses.of_capacities(table, levels), named_columns, are_runs=False
     )

@@ -46,6 +46,7 @@ from fragilis.tables.table import Table
 _MIN_LOG_IM_RANGE = 1e-6
 _MAX_GAP = 0.05  # in probability, between a given point and the lognormal
 _MAX_POINTS_LISTED = 50
+_MIN_SHARE = 1e-4  # which is no count of 0 with a rounding error
 
 
 class StripesSpec(CurveSpec):
@@ -165,6 +166,8 @@ def _read_counts(
     )
     read = columns.read_counts if spec.failures else _read_probabilities
     names = columns.as_name_list(spec.failures or spec.probability)
+    for name in names if spec.trials else []:
+        _refuse_shares(table, name, spec.trials or "")
     failures = {table.column(name).name: read(table, name) for name in names}
     trials = columns.read_counts(table, spec.trials) if spec.trials else np.ones(len(table))
     count_warnings = []
@@ -209,6 +212,25 @@ def _read_counts(
         for name, values in failures.items()
     }
     return levels[used], counts, warnings + count_warnings
+
+
+def _refuse_shares(table: Table, name: str, trials: str) -> None:
+    """Refuse fractions as counts of failures, and say how to use them."""
+    values = table.numbers(name)
+    fractions = np.flatnonzero((values > _MIN_SHARE) & (values < 1 - _MIN_SHARE))
+    if fractions.size and np.nanmax(values) <= 1 and table.column(name).unit != "%":
+        raise InputError(
+            f"The column {name!r} must count runs in whole numbers, but is "
+            f"{values[fractions[0]]:g} in "
+            f"{table.describe_rows(fractions)}. If it is the share that failed, set `failures` to "
+            f'a count that you derive, as with "derive": {{"failed": "round(`{name}` * '
+            f'`{trials}`)"}}. Or give it as `probability`, without `trials`, for a curve that has '
+            "no confidence band.",
+            code="not_a_count",
+            field="failures",
+            other_fields=["derive", "probability"],
+            column=name,
+        )
 
 
 def stripe_responses(spec: StripesSpec, table: Table) -> Responses:

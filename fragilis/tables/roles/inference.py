@@ -54,6 +54,8 @@ class Inference:
     """For each column, the roles that its name or its content allows."""
     stated: Mapping[Role, str] = field(default_factory=dict)
     """The column that the user has named for each of some roles."""
+    assigned: frozenset[str] = frozenset()
+    """The columns to which the user has given any role."""
 
     def with_stated(self, stated: Mapping[Role, str]) -> "Inference":
         """Add the columns that the user has named, and refuse a name that fits none."""

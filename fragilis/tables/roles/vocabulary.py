@@ -85,6 +85,7 @@ DEMAND = Term(
 MARGIN = Term("fs|fos|safety|margin|capacity|reserve")
 RESIDUAL = Term("res(id(ual)?)?|ridr?")
 CAPACITY = Term("capacity|collapse")
+CENSORED = Term("(right)?censor(ed|ing)?")
 HEIGHT = Term("top|roof|floor|stor(e?y)")
 PLACE_OR_EXTREME = Term(
     HEIGHT.pattern,

@@ -2,7 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -10,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis._util.text import join_names, pluralize
+from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.inference import infer
+from fragilis.tables.roles.profile import ColumnProfile
+from fragilis.tables.roles.statistics import label_codes
 from fragilis.tables.roles.statuses import Event, Status, parse_status_word
 from fragilis.tables.table import Column, Table
 
@@ -31,6 +35,8 @@ class Flag:
     """Whether each run had the event."""
     spec_fields: dict[str, Any]
     """The fields that make a spec use the flag. There are none if its values are not understood."""
+    words: tuple[str, ...] = ()
+    """The words that mark the runs, if it is not known what they mean."""
 
 
 def find_collapse_words(demand: Column) -> Bools:
@@ -50,12 +56,12 @@ def read_flag(table: Table, name: str, event: Event) -> Bools:
     """
     try:
         return table.flags(name)
-    except InputError:
+    except InputError as error:
         labels = table.column(name).labels()
         words = set(labels) - {""}
         statuses = _parse_statuses(words)
         if statuses is None:
-            raise
+            raise _with_recoding_advice(error, table.column(name), event) from None
     if Status("failure", happened=True) in statuses.values():
         raise InputError(
             f"The column {name!r} says that some runs failed, but not whether the structure or the "
@@ -73,6 +79,28 @@ def read_flag(table: Table, name: str, event: Event) -> Bools:
             column=name,
         )
     return np.array([label in event_words for label in labels])
+
+
+def _with_recoding_advice(error: InputError, column: Column, event: Event) -> InputError:
+    """Add to the refusal of a flag's values how `recode` would make them understood."""
+    labels = set(column.labels()) - {""}
+    if len(labels) > _MAX_DISTINCT_STATUSES:
+        return error
+    marked = _unusual_words(column) or [max(labels)]
+    recode = json.dumps(_recoding(column, marked, event), ensure_ascii=False)
+    return InputError(
+        f'{error} Or say what its values mean with `recode`, as in "recode": {recode}.',
+        code=error.code,
+        column=column.name,
+        other_fields=["recode"],
+    )
+
+
+def _recoding(column: Column, marked: Collection[str], event: Event) -> dict[str, dict[str, str]]:
+    """Write the `recode` that makes a column a flag of the runs with some of its values."""
+    word = "collapsed" if event == "collapse" else "diverged"
+    labels = sorted(set(column.labels()) - {""})
+    return {column.name: {label: word if label in marked else "ok" for label in labels}}
 
 
 def _parse_statuses(words: set[str]) -> dict[str, Status] | None:
@@ -112,10 +140,13 @@ def find_flags(table: Table) -> list[Flag]:
 def _flags_in_column(table: Table, column: Column) -> Iterator[Flag]:
     """Yield each way in which one column marks runs as collapsed or unconverged.
 
-    Only a column that is named for such an event, or for a status, has any.
+    A column that is named neither for such an event nor for a status has one only if its own two
+    words oppose each other, as "complete" and "incomplete" do.
     """
     status = parse_status_word(column.name)
     if not status and not vocabulary.STATUS.names(column.name):
+        if _has_opposite_words(column):
+            yield from _flags_of_unusual_words(column)
         return
     numbers = np.unique(column.values[~np.isnan(column.values)])
     are_few_and_whole = 1 < numbers.size <= _MAX_DISTINCT_STATUSES and np.all(
@@ -127,11 +158,61 @@ def _flags_in_column(table: Table, column: Column) -> Iterator[Flag]:
     try:
         says_yes = table.flags(column.name)
     except InputError:
-        yield from _ambiguous_flags(column, numbers)
-        yield from _word_flags(table, column)
+        flags = [*_ambiguous_flags(column, numbers), *_word_flags(table, column)]
+        yield from flags or _flags_of_unusual_words(column)
         return
     if status:
         yield _yes_or_no_flag(column, status, says_yes)
+
+
+def _says_all_went_well(word: str) -> bool:
+    """Say whether a cell says that its run neither collapsed nor failed to converge."""
+    status = parse_status_word(word)
+    return vocabulary.ORDINARY_RUN.names(word) or bool(status and not status.happened)
+
+
+def _has_opposite_words(column: Column) -> bool:
+    """Say whether a column has two words: that a run went well, and that it did not."""
+    words = set() if column.numeric else set(column.words.values())
+    if len(words) != 2:
+        return False
+    bad, good = sorted(words, key=_says_all_went_well)
+    if _says_all_went_well(bad) or not _says_all_went_well(good):
+        return False
+    is_denial = normalize_name(bad).endswith(normalize_name(good))
+    return is_denial or parse_status_word(bad) == Status("unconverged", happened=True)
+
+
+def _unusual_words(column: Column) -> list[str]:
+    """List a column's words but those that say that all went well, or else the rarer of two."""
+    counts = Counter(() if column.numeric else column.words.values())
+    if len(counts) > _MAX_DISTINCT_STATUSES:
+        return []
+    unusual = sorted(word for word in counts if word != "-" and not _says_all_went_well(word))
+    if len(unusual) < len(counts):
+        return unusual
+    return [min(unusual, key=counts.__getitem__)] if len(unusual) == 2 else []
+
+
+def _flags_of_unusual_words(column: Column) -> Iterator[Flag]:
+    """Yield the runs that a column of statuses marks with words whose meaning is not known."""
+    words = _unusual_words(column)
+    if words and not ColumnProfile(column).is_grade:
+        rows = np.isin(column.labels(), words)
+        yield Flag(column.name, "failure", rows, {}, tuple(words))
+
+
+def flag_columns(table: Table) -> set[str]:
+    """Name the columns that are flags, and those that only say more about the runs they mark."""
+    names = set()
+    for flag in find_flags(table):
+        names.add(flag.column)
+        for profile in infer(table).columns_that_fit("structure"):
+            codes = label_codes(table.column(profile.name), np.arange(len(table)))
+            usual = np.unique(codes[~flag.rows])
+            if usual.size == 1 and usual[0] not in codes[flag.rows]:
+                names.add(profile.name)
+    return names
 
 
 def _return_code_flag(column: Column, status: Status | None) -> Flag:
@@ -214,7 +295,20 @@ def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice
     field = next((name for name in flag.spec_fields if name != "derive"), None)
     choices = None
     other_fields = None
-    if field is None:
+    marks = f"marks as {_PARTICIPLES[flag.event]}"
+    if flag.words:
+        marks = f"is {join_names(map(repr, flag.words), 3)} in"
+        fields = {
+            "recode": _recoding(table.column(flag.column), flag.words, "unconverged"),
+            "unconverged": flag.column,
+        }
+        remedy = (
+            f"If they did not converge, give {json.dumps(fields, ensure_ascii=False)[1:-1]}. If "
+            "the column means something else, a fit takes it in `confirmed`."
+        )
+        field = "unconverged"
+        other_fields = ["collapse", "recode", "confirmed"]
+    elif field is None:
         remedy = "Write inf as their demand."
     elif "derive" in flag.spec_fields:
         remedy = f"Give {json.dumps(flag.spec_fields, ensure_ascii=False)[1:-1]}."
@@ -223,8 +317,8 @@ def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice
         remedy = f"Set `{field}` to {flag.column!r}."
         choices = [flag.column]
     message = (
-        f"The job does not use the column {flag.column!r}, which marks as "
-        f"{_PARTICIPLES[flag.event]} {pluralize(ignored_rows.size, 'run')} whose demand does not "
+        f"The job does not use the column {flag.column!r}, which {marks} "
+        f"{pluralize(ignored_rows.size, 'run')} whose demand does not "
         f"exceed every threshold: {table.describe_rows(ignored_rows)}. If that is only the demand "
         f"at which they stopped, the curves are unconservative. {remedy}"
     )
@@ -241,9 +335,15 @@ def _warn_of_unused_flag(table: Table, flag: Flag, ignored_rows: Ints) -> Notice
 def _restates_a_column(table: Table, flag: Flag) -> bool:
     """Say whether a flag merely marks the rows where another column passes some threshold.
 
-    A column called "failed" often does.
+    A column called "failed" often does. Unknown words that go with a low count of steps or an
+    early end do not, since that is just how a run that stopped would look.
     """
-    return any(restates(flag.rows, column.values) for column in table.columns)
+    columns = table.columns
+    if flag.words:
+        if _has_opposite_words(table.column(flag.column)):
+            return False
+        columns = [column for column in columns if ColumnProfile(column).is_demand]
+    return any(restates(flag.rows, column.values) for column in columns)
 
 
 def restates(marked: Bools, values: Floats) -> bool:

@@ -12,7 +12,7 @@ from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize, shorten
 from fragilis.analyses.curves.checks.status_flags import (
     Flag,
-    find_flags,
+    flag_columns,
     restates,
     warn_of_named_flags,
 )
@@ -52,7 +52,7 @@ def find_unnamed_flags(
     The arrays have a value for each row, and `used` names the columns that have another role.
     """
     profiles = infer(table).profiles
-    explained = {flag.column for flag in find_flags(table)} | set(used)
+    explained = flag_columns(table) | set(used)
     explained |= {
         name
         for name, each in profiles.items()
@@ -139,8 +139,7 @@ def warn_of_factors(responses: Responses, used: Collection[str], *, are_runs: bo
         used: The names of the columns that have a role.
         are_runs: Whether the rows are runs, of which `worst_of` can take the worst.
     """
-    flags = {flag.column for flag in find_flags(responses.table)}
-    factors = find_factors(responses, {*used, *flags})
+    factors = find_factors(responses, {*used, *flag_columns(responses.table)})
     return [_warn_of_factor(factor, are_runs) for factor in factors[:_MAX_FACTORS_REPORTED]]
 
 

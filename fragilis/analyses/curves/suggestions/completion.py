@@ -25,9 +25,12 @@ from fragilis.analyses.curves.suggestions.specs import (
     shape,
 )
 from fragilis.errors import InputError
+from fragilis.tables.roles.inference import infer
+from fragilis.tables.roles.profile import ColumnProfile
 from fragilis.tables.table import Table
 from fragilis.validation import validate
 
+_MAX_CANDIDATES = 4
 _SHAPING_FIELDS = TableSpec.model_fields.keys() - {"kind", "name", "seed"}
 
 
@@ -94,6 +97,26 @@ def refuse_unsuited(table: Table, given: Fields) -> InputError | None:
     shaped = _shape_as_given(table, given)
     nearest = None if next(propose(shaped, given), None) else likeliest_refusal(shaped, given)
     return InputError(nearest.reason, code="no_job_suits") if nearest else None
+
+
+def describe_candidates(table: Table) -> str:
+    """Say which columns could be the IM and the demand of a table that suggests no job."""
+    measured = [each for each in infer(table).profiles.values() if each.is_measured]
+    if len(measured) < 2:
+        return "A fit needs an IM and a response, but fewer than two columns hold measured numbers."
+    ims = [each for each in measured if each.im_score] or measured
+    demands = [each for each in measured if each.is_demand]
+    demands = demands or [each for each in measured if not each.im_score]
+    if not demands:
+        return f"The IM could be {_list_columns(ims)}, but no other column holds a response."
+    return (
+        f"The IM could be {_list_columns(ims)}, and the demand could be {_list_columns(demands)}."
+    )
+
+
+def _list_columns(profiles: list[ColumnProfile]) -> str:
+    """Name the first few of some columns as alternatives."""
+    return " or ".join(repr(each.name) for each in profiles[:_MAX_CANDIDATES])
 
 
 def _shape_as_given(table: Table, given: Fields) -> Table:

@@ -109,34 +109,6 @@ def _ask_about_count(count: ColumnProfile) -> list[OpenPoint]:
     return [OpenPoint(text, choices, "count")]
 
 
-def readings_of_capacities(profiles: list[ColumnProfile]) -> Iterator[Reading]:
-    """Yield an `ida` spec for a table that is headed as the IM at which each record failed."""
-    capacities = [each for each in profiles if each.is_capacity]
-    if not capacities:
-        return
-    first = capacities[0]
-    points = []
-    if len(capacities) > 1 or not first.im_score:
-        choices = [(each.show(), {"capacity": each.name}) for each in capacities]
-        text = "Which column is the intensity at which each record failed?"
-        points.append(OpenPoint(text, choices, "capacity"))
-    points += [_ask_about_censoring(each) for each in profiles if each.distinct_count == 2]
-    spec = {"kind": "ida", "capacity": first.name}
-    yield Reading("the IM at which each record failed", [spec], points)
-
-
-def _ask_about_censoring(flag: ColumnProfile) -> OpenPoint:
-    """Ask what a column with two values says of the capacities beside it."""
-    choices: Choices = [("Nothing that matters", {"confirmed": [flag.name]})]
-    values = sorted(set(flag.column.labels()) - {""})
-    for value in values:
-        recode = {flag.name: {each: "yes" if each == value else "no" for each in values}}
-        label = f"Where it is {value!r}, the record had not yet failed"
-        choices.append((label, {"censored": flag.name, "recode": recode}))
-    choices.append(("It tells two structures apart: fit each", {"by": flag.name}))
-    return OpenPoint(f"What does {flag.show()} say?", choices, "censored", flag.name)
-
-
 def readings_of_tests(inference: Inference, demands: list[ColumnProfile]) -> Iterator[Reading]:
     """Yield an `ida` spec for tests that give the demand at which each specimen reached each state.
 

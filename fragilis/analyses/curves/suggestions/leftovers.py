@@ -12,8 +12,8 @@ from fragilis._util.text import join_names, shorten
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.status_flags import (
     Flag,
-    find_flags,
     find_unused_flags,
+    flag_columns,
     read_status_flags,
 )
 from fragilis.analyses.curves.checks.stopped_runs import find_gap
@@ -98,7 +98,7 @@ def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Itera
     for flag in flags[:_MAX_COLUMNS_ASKED_ABOUT]:
         yield _ask_about_flag(spec, table, flag)
 
-    used |= {flag.column for flag in find_flags(table)} | {mark.column.name for mark in marks}
+    used |= flag_columns(table) | {mark.column.name for mark in marks}
     rows = np.flatnonzero(np.isfinite(levels) & ~np.isnan(demand))
     records = None if records is None else records[rows]
     responses = Responses(table, rows, levels[rows], demand[rows], records)

@@ -58,6 +58,8 @@ class Reading(NamedTuple):
     specs: list[Fields]
     """The specs that would fit it. The first that is not refused is suggested."""
     open_points: Sequence[OpenPoint] = ()
+    is_fallback: bool = False
+    """Whether it counts only if no likelier reading is accepted, or the user gave thresholds."""
 
 
 def describe_guesses(points: Sequence[OpenPoint]) -> dict[str, str]:

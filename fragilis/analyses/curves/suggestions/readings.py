@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
+from fragilis.analyses.curves.checks.censoring import is_named_for_censoring
+from fragilis.analyses.curves.suggestions.capacities import readings_of_capacities
 from fragilis.analyses.curves.suggestions.counts import readings_of_counts
-from fragilis.analyses.curves.suggestions.grades import (
-    reading_of_grades,
-    readings_of_capacities,
-    readings_of_tests,
-)
+from fragilis.analyses.curves.suggestions.grades import reading_of_grades, readings_of_tests
 from fragilis.analyses.curves.suggestions.intensities import apply_scale_factor, possible_ims
-from fragilis.analyses.curves.suggestions.proposals import Reading
+from fragilis.analyses.curves.suggestions.proposals import OpenPoint, Reading, names_in
 from fragilis.analyses.curves.suggestions.runs import readings_of_runs
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.roles.inference import MAX_COLUMNS, Inference
@@ -28,15 +26,21 @@ def find_readings(inference: Inference) -> Iterator[Reading]:
     if ims and "grade" in stated:
         yield reading_of_grades(inference, ims, stated["grade"], others)
         return
-    of_counts = _readings_of_counts(inference, ims, profiles)
-    if of_counts:
-        yield from of_counts
-        return
-
     grades = [each for each in others if each.is_grade]
     demands = [
         each for each in others if each.is_measured and not each.is_discrete and each.is_demand
     ]
+    is_censored = not demands and any(map(is_named_for_censoring, profiles))
+    of_capacities = list(readings_of_capacities(profiles, ims)) if is_censored else []
+    if of_capacities:
+        yield from of_capacities
+        return
+    of_counts = _readings_of_counts(inference, ims, profiles)
+    if of_counts:
+        yield from of_counts
+        yield from _readings_beside_shares(inference, ims, demands, of_counts[-1])
+        return
+
     if demands and "im" not in stated and not any(each.im_score for each in ims):
         yield from readings_of_tests(inference, demands)
     if ims and (demands or grades):
@@ -44,7 +48,27 @@ def find_readings(inference: Inference) -> Iterator[Reading]:
     elif ims:
         yield from _readings_without_names(inference, ims, others)
     if not (demands or grades):
-        yield from readings_of_capacities(profiles)
+        # A lone IM beside the records' names may be the level at which each of them failed.
+        is_alone = len(ims) == 1 and all(
+            each.is_discrete or not each.is_measured for each in others
+        )
+        has_records = any(each.is_record for each in others)
+        for reading in readings_of_capacities(profiles, ims if is_alone and has_records else []):
+            is_named = inference.profiles[reading.specs[0]["capacity"]].is_capacity
+            yield reading._replace(is_fallback=not is_named)
+
+
+def _readings_beside_shares(
+    inference: Inference, ims: list[ColumnProfile], demands: list[ColumnProfile], last: Reading
+) -> Iterator[Reading]:
+    """Yield the readings as runs of a table that has a named demand beside its seeming shares."""
+    shares = names_in(last.specs[0].get("probability"))
+    if not (ims and demands and shares):
+        return
+    text = f"Is each row one run, so that {shares[0]!r} is no probability of failure?"
+    point = OpenPoint(text, [("Yes", {})], "kind")
+    for reading in readings_of_runs(inference, ims, demands):
+        yield reading._replace(open_points=[point, *reading.open_points], is_fallback=True)
 
 
 def _others(profiles: list[ColumnProfile], ims: list[ColumnProfile]) -> list[ColumnProfile]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fragilis._util.arrays import Ints
+from fragilis._util.arrays import Bools, Ints
 from fragilis.analyses import columns
+from fragilis.analyses.curves.checks.few_records import find_likelier_record
 from fragilis.analyses.curves.checks.governing_demand import find_part_columns
 from fragilis.analyses.curves.checks.repeated_records import find_repeated_records
 from fragilis.analyses.curves.checks.run_assumptions import (
@@ -17,15 +18,17 @@ from fragilis.analyses.curves.checks.run_assumptions import (
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
 from fragilis.analyses.curves.suggestions.intensities import im_fields
 from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
-from fragilis.analyses.curves.suggestions.peaks import choose_im_and_peak
+from fragilis.analyses.curves.suggestions.peaks import Peak, choose_im_and_peak
 from fragilis.analyses.curves.suggestions.proposals import (
     Choices,
     Fields,
     OpenPoint,
     Reading,
+    names_in,
     one_or_list,
     with_changes,
 )
+from fragilis.curves.ida import MIN_REACHED
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.inference import Inference
 from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
@@ -36,6 +39,7 @@ _MIN_RUNS = 3
 _MIN_RUNS_TO_JUDGE_LAYOUT = 10
 _MAX_LOG_IM = 60
 _MIN_FLAG_TREND_SCORE = -2  # standard errors
+_MIN_BLANK_TREND_SCORE = 2
 
 # A table is an IDA if its tracks have this many levels on average, and their demands seldom fall.
 _MIN_STEPS_PER_TRACK = 4
@@ -84,9 +88,71 @@ def readings_of_runs(
     oriented = np.where(flagged[rows], np.inf, oriented)
     record = _find_record_column(inference, im)
     named_columns = {im.name, demand.profile.name, *columns.as_name_list(record)}
+    if not falls_with_damage:
+        points += _ask_about_blanks(demand, im_column, flagged)
+    likelier = record and find_likelier_record(table, record, im_column.values, named_columns)
+    exchange: Choices = []
+    if record and likelier and not inference.assigned & {record, likelier}:
+        if inference.profiles[likelier].is_record:  # and the few are earthquakes, for instance
+            named_columns ^= {record, likelier}
+            record = likelier
+        elif inference.profiles[record].distinct_count < MIN_REACHED:
+            points.append(_ask_which_are_records(inference, record, likelier))
+            spec["by"] = record
+            record = likelier
+            named_columns.add(likelier)
+        else:
+            label = f"The ground motions, and each {record!r} is a structure: fit each"
+            exchange = [(label, {"record": likelier, "by": record})]
     sample = RunSample(table, rows, im_column, demand_column, oriented, named_columns)
     for reading in _readings_by_layout(inference, spec, sample, record):
-        yield reading._replace(open_points=[*points, *reading.open_points])
+        own_points = [
+            point._replace(choices=[*point.choices, *exchange])
+            if point.column == likelier
+            else point
+            for point in reading.open_points
+        ]
+        yield reading._replace(open_points=[*points, *own_points])
+
+
+def _ask_about_blanks(demand: Peak, im: Column, flagged: Bools) -> list[OpenPoint]:
+    """Ask whether runs without a demand collapsed, if they gather at the stronger shaking."""
+    blanks = {each.name: each.column.blank & ~flagged for each in demand.sources}
+    has_level = np.isfinite(im.values)
+    is_blank = np.any(list(blanks.values()), axis=0)[has_level]
+    if trend_score(im.values[has_level], is_blank.astype(int)) < _MIN_BLANK_TREND_SCORE:
+        return []
+    recode = {name: {"": "inf"} for name, rows in blanks.items() if rows.any()}
+    choices: Choices = [
+        ("They were not run: leave them out", {}),
+        ("They collapsed", {"recode": recode}),
+    ]
+    text = (
+        f"The demand is blank or NaN in {is_blank.mean():.0%} of the runs, more often as the "
+        "shaking grows. What happened to them?"
+    )
+    return [OpenPoint(text, choices, "recode")]
+
+
+def _ask_which_are_records(inference: Inference, few: str, many: str) -> OpenPoint:
+    """Ask which of two crossed columns names the records, if the one named so has few values."""
+    choices: Choices = [
+        (f"{many!r}, and each {few!r} is a structure: fit each", {"record": many, "by": few}),
+        (
+            f"{many!r}, and each {few!r} is a storey or a direction: the worst governs",
+            {"record": many, "by": None, "worst_of": few},
+        ),
+        (
+            f"{few!r}, and each {many!r} is a storey or a direction: the worst governs",
+            {"record": few, "by": None, "worst_of": many},
+        ),
+        (MIXTURE_LABEL, {"record": [few, many], "by": None, "confirmed": [few, many]}),
+    ]
+    text = (
+        f"Each of the few values of {inference.profiles[few].show()} was run with every value of "
+        f"{inference.profiles[many].show()}. Which names the ground motions?"
+    )
+    return OpenPoint(text, choices, "record")
 
 
 def _readings_by_layout(
@@ -104,10 +170,10 @@ def _readings_by_layout(
             )
             record = repeats.column if repeats else None
             points += _ask_about_record(inference, record)
-        record_columns = [record] if record else []
-        records = (
-            columns.number_records(table, [record])[0][rows] if record else np.zeros_like(rows)
-        )
+        record_columns = [record, *names_in(spec.get("by"))] if record else []
+        records = np.zeros_like(rows)
+        if record:
+            records = columns.number_records(table, record_columns)[0][rows]
         runs = group_codes(records, sample.log_im)
         parts = find_part_columns(table, rows, runs, {sample.im.name, *record_columns})
         if parts:

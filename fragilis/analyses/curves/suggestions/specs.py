@@ -82,7 +82,11 @@ def as_question(point: OpenPoint) -> Question:
     choices = [
         Choice(label=label, spec=fields | {"guessed": None}) for label, fields in point.choices
     ]
-    return Question(text=point.text, choices=choices)
+    if len(choices) > 1:
+        return Question(text=point.text, choices=choices)
+    remedy = "mend the table" if point.field == "dataset" else f"set `{point.field}` yourself"
+    text = f"{point.text} No other answer fits. If this one is wrong, {remedy}."
+    return Question(text=text, choices=choices)
 
 
 def propose(table: Table, given: Fields) -> Iterator[Proposal]:
@@ -92,7 +96,10 @@ def propose(table: Table, given: Fields) -> Iterator[Proposal]:
         given: The fields that the user has given, about which nothing is asked.
     """
     inference = _infer(table, given)
+    has_likelier = False
     for reading in _readings(inference):
+        if reading.is_fallback and has_likelier and "thresholds" not in given:
+            return
         sample = _narrowed(inference)
         spec = next((each for each in reading.specs if not _refusal(each, sample)), None)
         if spec is None:
@@ -100,6 +107,7 @@ def propose(table: Table, given: Fields) -> Iterator[Proposal]:
         points = [*reading.open_points, *_ask_about_content(spec, given, table, sample)]
         points = [point for point in points if not _is_settled(point, given, table)]
         points = [_with_accepted_choices(point, spec, sample) for point in points]
+        has_likelier = has_likelier or not reading.is_fallback
         yield Proposal(reading.reason, spec, points)
 
 
@@ -120,9 +128,12 @@ def likeliest_refusal(table: Table, given: Fields | None = None) -> Suggestion |
 def _infer(table: Table, given: Fields) -> Inference:
     """Return a table's inference, with the columns that the user has named."""
     named = {role: given.get(role) for role in _ROLES_THAT_STEER}
-    return infer(table).with_stated(
+    inference = infer(table).with_stated(
         {role: name for role, name in named.items() if name and isinstance(name, str)}
     )
+    names = [name for field in _FIELDS_WITH_ROLES for name in names_in(given.get(field))]
+    assigned = frozenset(column.name for name in names for column in table.find_columns(name))
+    return replace(inference, assigned=assigned)
 
 
 def _readings(inference: Inference) -> Iterator[Reading]:

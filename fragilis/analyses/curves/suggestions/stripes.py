@@ -25,6 +25,8 @@ _MAX_STATES = 10
 _MAX_GROUPING_COLUMNS = 3
 _MIN_LEVELS_PER_GROUP = 3
 _COUNT_ROUNDING = 1e-6
+_MAX_DECIMALS = 10
+_MAX_CHANCE = 1e-4
 _MAX_FALLING_SHARE = 0.3  # of the steps up in IM, at which an observed share may fall by chance
 
 
@@ -58,12 +60,62 @@ def _tells_rows_apart(profile: ColumnProfile, keys: Floats | Ints) -> bool:
 def readings_of_stripes(
     inference: Inference, im: ColumnProfile, others: list[ColumnProfile]
 ) -> Iterator[Reading]:
-    """Yield possible `stripes` specs for a table that has each IM level once in each group."""
+    """Yield possible `stripes` specs for a table with a row for each stripe, or for each place."""
     levels = np.nan_to_num(im.column.values)
     grouping = _find_grouping(levels, others)
-    if grouping is None or im.numbers.size > _MAX_STRIPES:
+    readings = []
+    if grouping is not None and im.numbers.size <= _MAX_STRIPES:
+        readings = list(_readings_of_groups(inference, im, others, *grouping))
+    yield from readings or _readings_of_survey(inference, im, others)
+
+
+def _readings_of_survey(
+    inference: Inference, im: ColumnProfile, others: list[ColumnProfile]
+) -> Iterator[Reading]:
+    """Yield `stripes` specs for places that each have a number of items, and a share that failed.
+
+    Such shares scatter widely and levels may repeat, so it is the total that shows what they are.
+    """
+    if any(each.is_record for each in others):
         return
-    by, groups = grouping
+    totals = [
+        each for each in find_totals(others) if not vocabulary.NOT_A_COUNT.occurs_in(each.name)
+    ]
+    shares = [
+        each
+        for each in others
+        if _is_within_shares(each)
+        and not each.is_count
+        and each.correlation(im) > MIN_CORRELATION
+        and (totals or any(_is_share_of(each, total) for total in others))
+    ]
+    named = [each for each in shares if _is_named_as_share(each)]
+    if named or not any(each.is_demand for each in others):
+        base = {"kind": "stripes", **im_fields(im)}
+        yield from _readings_of_shares(inference, base, im, (named or shares)[:_MAX_STATES], others)
+
+
+def _is_named_as_share(profile: ColumnProfile) -> bool:
+    """Say whether a column is named as a share or a probability."""
+    return profile.is_probability or vocabulary.SHARE.is_word_of(profile.name)
+
+
+def _is_within_shares(profile: ColumnProfile) -> bool:
+    """Say whether a column that is not named as a demand lies between none and all."""
+    if not profile.is_measured or profile.is_demand:
+        return False
+    return bool(profile.numbers[0] >= 0 and profile.numbers[-1] <= profile.full_share)
+
+
+def _readings_of_groups(
+    inference: Inference,
+    im: ColumnProfile,
+    others: list[ColumnProfile],
+    by: list[ColumnProfile],
+    groups: Ints,
+) -> Iterator[Reading]:
+    """Yield the `stripes` specs for a table whose groups each have a level once."""
+    levels = np.nan_to_num(im.column.values)
     names = [each.name for each in by]
     base: Fields = {"kind": "stripes", **im_fields(im)} | ({"by": one_or_list(names)} if by else {})
     others = [each for each in others if each.name not in names]
@@ -127,8 +179,17 @@ def _is_share_of(share: ColumnProfile, total: ColumnProfile) -> bool:
         return False
     if share.numbers[0] < 0 or share.numbers[-1] > 1 or total.numbers[0] < 2:
         return False
-    counts = share.column.values * total.column.values
-    return bool(np.allclose(counts, counts.round(), rtol=0, atol=_COUNT_ROUNDING))
+    is_inside = (share.column.values > 0) & (share.column.values < 1) & (total.column.values > 0)
+    shares = share.column.values[is_inside]
+    totals = total.column.values[is_inside]
+    errors = np.abs(shares * totals - (shares * totals).round())
+    if np.all(errors <= _COUNT_ROUNDING):
+        return bool(errors.size)
+    # Rounded shares give whole numbers only nearly, which chance must be unlikely to do.
+    decimals = next((k for k in range(1, _MAX_DECIMALS) if np.all(shares.round(k) == shares)), 0)
+    slack = totals * 0.5 * 10.0**-decimals + _COUNT_ROUNDING
+    chance = np.prod(np.minimum(2 * slack, 1))
+    return bool(total.numbers.size > 1 and np.all(errors <= slack) and chance < _MAX_CHANCE)
 
 
 def _readings_of_failures(
@@ -266,11 +327,19 @@ def _readings_of_shares(
     others: list[ColumnProfile],
 ) -> Iterator[Reading]:
     """Yield `stripes` specs for shares of failures: as counts of any total, and as given."""
-    if not any(each.is_probability or each.numbers[-1] > each.full_share / 2 for each in shares):
+    if not shares:
+        return
+    totals = find_totals(others) or [each for each in others if _is_share_of(shares[0], each)]
+    is_evident = bool(totals) and (
+        _is_named_as_share(shares[0]) or _is_share_of(shares[0], totals[0])
+    )
+    if not is_evident and not any(
+        each.is_probability or each.numbers[-1] > each.full_share / 2 for each in shares
+    ):
         return
     about_im = _ask_about_levels(inference, im, shares[0])
     points = _ask_about_counts(inference, "probability", shares, None)
-    totals = find_totals(others) or [each for each in others if _is_share_of(shares[0], each)]
+    totals.sort(key=lambda each: not _is_share_of(shares[0], each))
     if totals:
         derive = shares_as_counts(shares, totals[0], None)
         spec = base | {"trials": totals[0].name, "failures": one_or_list(list(derive))}
@@ -283,10 +352,21 @@ def _readings_of_shares(
             if len(shares) > 1:
                 choices.insert(0, ("Each, for its own damage state", {"failures": list(derive)}))
             about_shares.append(OpenPoint(text, choices, "failures"))
+        if len(totals) > 1 and not _is_share_of(shares[0], totals[0]):
+            about_shares.append(_ask_about_total(shares, totals))
         reason = "shares of failures at each level"
         yield Reading(reason, [with_derived(spec, derive)], about_im + about_shares)
     names = one_or_list([each.name for each in shares])
     yield Reading("probabilities at each level", [base | {"probability": names}], about_im + points)
+
+
+def _ask_about_total(shares: list[ColumnProfile], totals: list[ColumnProfile]) -> OpenPoint:
+    """Ask which of several totals some shares are of."""
+    choices = [
+        (each.show(), {"trials": each.name, "derive": shares_as_counts(shares, each, None)})
+        for each in totals
+    ]
+    return OpenPoint(f"Of which number is {shares[0].show()} a share?", choices, "trials")
 
 
 def _could_be_share(
@@ -297,14 +377,13 @@ def _could_be_share(
     It must rise with the IM. Unless it is named as a probability, it must never fall in a group.
     One that holds only 0 and 1 must be named so and never fall, and is then a step.
     """
-    if not profile.is_measured or profile.is_demand:
-        return False
-    if profile.numbers[0] < 0 or profile.numbers[-1] > profile.full_share:
+    if not _is_within_shares(profile):
         return False
     falling_share = reversal_share(groups, levels, profile.column.values)
     if profile.is_count:
         return profile.is_probability and not falling_share
-    rises_in_groups = groups.any() and falling_share < _MAX_FALLING_SHARE
+    rising_share = reversal_share(groups, levels, -profile.column.values)
+    rises_in_groups = groups.any() and falling_share < min(_MAX_FALLING_SHARE, rising_share / 2)
     if not (profile.correlation(im) > MIN_CORRELATION or rises_in_groups):
         return False
     return profile.is_probability or not falling_share
