@@ -81,13 +81,14 @@ def _readings_of_survey(
     totals = [
         each for each in find_totals(others) if not vocabulary.NOT_A_COUNT.occurs_in(each.name)
     ]
+    counts = [each for each in others if each.is_count and each.numbers[0] > 1]
     shares = [
         each
         for each in others
         if _is_within_shares(each)
         and not each.is_count
+        and (totals or any(_is_share_of(each, total) for total in counts))
         and each.correlation(im) > MIN_CORRELATION
-        and (totals or any(_is_share_of(each, total) for total in others))
     ]
     named = [each for each in shares if _is_named_as_share(each)]
     if named or not any(each.is_demand for each in others):
