@@ -64,14 +64,14 @@ export function runsTable(study, runs, box) {
   const cell = (value) => (typeof value === "string" ? value : formatNumber(value));
   const question = "Withdraw this run? The study may then ask for it again.";
   const rows = runs.map((run, index) => [
-      index + 1,
-      run.record,
-      String(run.scale),
-      run.outcome,
-      ...shown.map((header) => cell(run.values[header])),
-      run.by ?? "-",
-      removalButton("Withdraw", study, "runs", run, question, box),
-    ]);
+    index + 1,
+    run.record,
+    String(run.scale),
+    run.outcome,
+    ...shown.map((header) => cell(run.values[header])),
+    run.by ?? "-",
+    removalButton("Withdraw", study, "runs", run, question, box),
+  ]);
   const counts = Object.entries(study.outcomes).map(([outcome, count]) => `${count} ${outcome}`);
   const path = `${namedPath("studies", study.name)}/runs?format=csv`;
   return [
