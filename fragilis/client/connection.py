@@ -1,6 +1,7 @@
 """Requests to a server, repeated where that is safe."""
 
 import os
+import re
 import string
 import time
 import uuid
@@ -135,7 +136,8 @@ class Connection:
 
     def create(self, path: str, key: str | None, **request: Any) -> httpx.Response:
         """POST under an idempotency key, the caller's or a new one, so that it can be repeated."""
-        headers = {"Idempotency-Key": quote(key or uuid.uuid4().hex, safe=string.punctuation + " ")}
+        text = quote(str(key or uuid.uuid4().hex), safe=string.punctuation + " ")
+        headers = {"Idempotency-Key": re.sub("^ | $", "%20", text)}  # HTTP has no outer spaces
         return self.send("POST", path, headers=headers, **request)
 
     def change(
@@ -181,8 +183,18 @@ def path_segment(text: str) -> str:
 
 
 def affected_by(reply: httpx.Response) -> Affected:
-    """Return what the reply to a dry run says that the request would affect."""
-    return list(reply.json()["affected"])
+    """Return what the reply to a dry run says that the request would affect.
+
+    For a deletion of jobs or datasets, `deleted` says whether each would go, or only lose an input.
+    """
+    outcome = reply.json()
+    if "jobs" not in outcome:
+        return list(outcome["affected"])
+    doomed = {"job": outcome["jobs"], "dataset": outcome["datasets"]}
+    return [
+        thing | {"deleted": thing["id"] in doomed.get(thing["type"], ())}
+        for thing in outcome["affected"]
+    ]
 
 
 def _to_json(body: Any) -> bytes:

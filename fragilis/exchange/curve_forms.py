@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names, pluralize
@@ -73,7 +73,8 @@ def _convert_fitted(curve: Fragility, fitted: ProbitCurve, form: Form) -> Lognor
             if np.abs(lognormal.mean(levels) - probability(levels)).max() < _LOGNORMAL_TOLERANCE:
                 return lognormal
         if form == "lognormal":
-            return Lognormal(median, capacity.beta_c)
+            betas = (capacity.beta.value, capacity.beta_c)
+            return Lognormal(median, _nearer_beta(grid, probits, median, betas))
     if form == "lognormal":
         raise InputError(
             f"The curve {curve.name!r} has no median and β, so it cannot be written as a "
@@ -84,6 +85,16 @@ def _convert_fitted(curve: Fragility, fitted: ProbitCurve, form: Form) -> Lognor
     log_low, log_high = np.log(curve.supported_range or (1, 1))
     levels = np.exp(np.linspace(log_low - 12, log_high + 12, 6000))
     return _fewest_points(probability, np.union1d(levels, curve.shape.breaks))
+
+
+def _nearer_beta(grid: Floats, probits: Floats, median: float, betas: tuple[float, float]) -> float:
+    """Choose the dispersion whose lognormal lies nearer to a curve from 2% to 50%.
+
+    That is βR, which is fitted to that part, unless a modelling uncertainty has widened the curve.
+    """
+    targets = np.linspace(ndtri(0.02), 0, 50)
+    log_levels = np.interp(targets, np.maximum.accumulate(probits), grid) - math.log(median)
+    return min(betas, key=lambda beta: float(np.sum((log_levels / beta - targets) ** 2)))
 
 
 def _beta_at_median(probability: _ProbabilityFunction, median: float) -> float:

@@ -8,6 +8,8 @@ from scipy import stats
 import fragilis
 from fragilis import FragilisWarning
 from fragilis.curves.lognormal import ProbitLines
+from fragilis.exchange.curve_forms import to_export_form
+from fragilis.risk.fragility import fragility_from_curve_set
 from tests.populations import codes, fit, linear, message
 
 GRID = np.linspace(-6, 6, 2401)
@@ -142,3 +144,10 @@ def test_a_lognormal_leaves_out_a_plants_floor_and_says_so():
     assert [w.severity for w in job.result.warnings if w.code == "not_lognormal"] == ["doubt"]
     with pytest.warns(FragilisWarning, match="times its annual frequency"):
         job.export("nrml", form="lognormal")
+
+
+@pytest.mark.parametrize(("extra", "field"), [(0, "beta"), (0.4, "beta_c")])
+def test_a_lognormal_export_has_the_dispersion_that_suits_the_curve(extra, field):
+    job = fit(linear(30), modelling_uncertainty=extra)
+    exported = to_export_form(fragility_from_curve_set(job._curve_set(), None), "lognormal")
+    assert exported.beta == float(getattr(job.result.curves[0], field))

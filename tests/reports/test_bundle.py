@@ -18,6 +18,7 @@ from fragilis.tables.options import TableLimits
 from fragilis_app import cli
 from tests.app.test_datasets import problem
 from tests.app.test_jobs import SPEC
+from tests.populations import linear
 from tests.refusals import accepts_at_least, may_be_refused, refused
 
 HISTORIES = {"kind": "simulation", "structure": {"type": "oscillator"}, "size": 60}
@@ -154,3 +155,10 @@ def test_an_edited_bundle_opens_or_is_refused(content, data):
     files[name] = files[name][:place] + patch + files[name][place + 1 :]
     with may_be_refused():
         assert fragilis.load(zipped(files)).export("csv")
+
+
+def test_a_job_keeps_its_data_when_the_frame_is_edited_afterwards():
+    frame = linear(60)
+    job = fragilis.fit(frame, im="PGA", demand="drift", thresholds=[0.01], method="cloud")
+    frame.loc[:, "drift"] *= 2
+    assert fragilis.run(fragilis.load(job.export("bundle")).spec).result == job.result

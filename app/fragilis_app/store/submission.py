@@ -17,7 +17,7 @@ from fragilis.analyses.base import Spec
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import Resource, map_references
 from fragilis.errors import FragilisError, InputError, LimitError, error_in
-from fragilis_app.errors import BusyError, ConflictError
+from fragilis_app.errors import BusyError, ConflictError, NotFoundError
 from fragilis_app.settings import Settings
 from fragilis_app.store import datasets, idempotency, jobs, labels, lineage, usage
 from fragilis_app.store.database import id_batches
@@ -143,6 +143,13 @@ def _prepare_batch(
             spec = _resolve_positions(spec, batch_ids)
             job = _prepare(scope, spec, named_jobs, inputs, settings, tags)
         except FragilisError as error:
+            rests_on_earlier = any(id_ in earlier.values() for _, id_ in spec.all_references())
+            if rests_on_earlier and isinstance(error, NotFoundError):
+                raise ConflictError(
+                    "This batch was already sent with this Idempotency-Key, and a dataset that it "
+                    "made has been deleted since. Use a new key to run the whole batch again.",
+                    code="input_deleted",
+                ) from error
             if len(specs) == 1:
                 raise
             raise error_in(f"Job {position + 1} of the batch (jobs.{position})", error) from error

@@ -66,7 +66,8 @@ def read_frame(frame: pd.DataFrame, limits: TableLimits) -> RawTable:
     cells = []
     for _, series in frame.items():
         if series.dtype.kind in "fiu":
-            cells.append(series.to_numpy(dtype=float, na_value=np.nan))
+            # A copy, or the user's later edits would change the data of a finished job.
+            cells.append(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
         else:
             cells.append(to_cells(series.tolist()))
     headers = list(map(str, frame))
