@@ -42,9 +42,10 @@ def warn_if_not_lognormal(name: str, curve: ProbitCurve, beta: float) -> list[No
         return []
 
     factors = " to ".join(dict.fromkeys(f"{ratio:.2g}" for ratio in (min(ratios), max(ratios))))
+    effect = "about" if factors == "1" else f"{factors} times"
     sentences = [
         "The curve is not lognormal. Under a typical hazard, the lognormal with its median and a β "
-        f"of {beta:.2g} gives {factors} times its annual frequency of failure."
+        f"of {beta:.2g} gives {effect} its annual frequency of failure."
     ]
     if gap > _MAX_GAP_OUTSIDE_BAND:
         sentences.append(f"The two differ by up to {gap:.2f} in probability.")

@@ -232,11 +232,12 @@ class Dispatcher:
             self._say(f"{folder.path.name} was lost: {ending.error}")
             if self._tries[run] <= self._retries:
                 self._to_retry.append(run)
-        is_blank = not any(isinstance(value, float) for value in ending.values.values())
-        if not is_blank:
+        numbers = [value for value in ending.values.values() if isinstance(value, float)]
+        is_blank = not numbers
+        if numbers and math.inf not in numbers:  # a collapse does not show that the solver is sound
             self._failures.clear()
             self._check_gives_each_demand(ending, folder)
-        elif self._tries[run] == 1 and run not in self._is_retry:
+        elif is_blank and self._tries[run] == 1 and run not in self._is_retry:
             self._failures.append((ending, folder))
         if is_blank and not ending.is_lost:
             self._say(f"{folder.path.name} did not finish.")
@@ -247,7 +248,7 @@ class Dispatcher:
         for name in list(self._answers_without):
             if given.find_columns(name):
                 del self._answers_without[name]
-            elif math.inf not in ending.values.values():  # a collapse needs no other demand
+            else:
                 self._answers_without[name] += 1
         for name, count in self._answers_without.items():
             if count >= _MAX_ANSWERS_WITHOUT_DEMAND:

@@ -27,7 +27,10 @@ def progress_line(result: StudyResult) -> str:
     else:
         texts = [curve.median and result.im.show(curve.median.value) for curve in result.curves]
         label = "median"
-    figures = ", ".join(text or "unknown" for text in texts)
+    figures = ", ".join(
+        f"{curve.name}: {text or 'unknown'}" if len(texts) > 1 else text or "unknown"
+        for curve, text in zip(result.curves, texts, strict=True)
+    )
     width = result.progress[-1].width
     bar = "#" * round(_BAR_LENGTH * width)
     return f"{result.rows:>4} runs  band {width:.3f} {bar:<20} {label} {figures}"

@@ -24,7 +24,7 @@ Cell = float | str | None
 """A number, a text, or None for a blank."""
 Format = Literal["text", "workbook", "json", "frame", "numpy", "matlab", "hdf5", "parquet"]
 
-_FLAG_WORDS = {
+FLAG_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
     **dict.fromkeys(("0", "-1", "false", "f", "no", "n", "falsch", "faux"), False),
 }
@@ -234,14 +234,14 @@ class Table:
         column = self.column(name)
         labels = [label.lower() for label in column.labels()]
         for row, label in enumerate(labels):
-            if label and label not in _FLAG_WORDS:
+            if label and label not in FLAG_WORDS:
                 raise InputError(
                     f"Column {name!r} must say yes or no, but {self.describe_rows([row])} holds "
                     f"{shorten(label)!r}. Use 1 and 0, 1 and -1, true and false, or yes and no.",
                     code="column_not_yes_or_no",
                     column=column.name,
                 )
-        return np.array([_FLAG_WORDS.get(label, False) for label in labels])
+        return np.array([FLAG_WORDS.get(label, False) for label in labels])
 
     def describe_rows(self, rows: Ints | list[int]) -> str:
         """Write rows so that the user can find them: "rows 3, 7 (lines 4, 8 of the file)"."""

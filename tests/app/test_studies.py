@@ -227,8 +227,24 @@ def test_correcting_one_demand_leaves_the_others(embedded):
 def test_a_derived_demand_can_be_corrected_by_itself(embedded):
     study = Study(embedded, derive={"ductility": "max(`d_*`)"})
     study.ok(study.tell(b"record,d_1,d_2\nGM0463,1,2\n"))
-    study.ok(study.tell(b"record,ductility\nGM0463,5\n", replace=True))
-    assert study.result()["runs"][0]["demands"] == {"ductility": 5}
+    for correction, value in ((b"ductility\nGM0463,5", 5), (b"d_1,d_2,ductility\nGM0463,1,2,7", 7)):
+        assert study.tell(b"record," + correction).status_code == 409
+        study.ok(study.tell(b"record," + correction, replace=True))
+        assert study.result()["runs"][0]["demands"] == {"ductility": value}
+    assert "derived_overruled" in [warning["code"] for warning in study.get()["warnings"]]
+
+
+def test_derive_replaces_a_column_of_the_first_runs_as_in_a_job(embedded):
+    first = embedded.upload(b"record,ductility,u\nGM0463,99,4\n")["id"]
+    study = Study(embedded, derive={"ductility": "u / 2"}, runs=first)
+    assert study.result()["runs"][0]["demands"] == {"ductility": 2}
+
+
+def test_a_run_that_ends_below_where_it_had_stopped_is_doubted(embedded):
+    study = Study(embedded)
+    study.ok(study.tell([{"record": "GM0463", "ductility": 5, "stopped": True}]))
+    reply = study.ok(study.tell([{"record": "GM0463", "ductility": 1}]))
+    assert [warning["code"] for warning in reply["warnings"]] == ["demand_below_stop"]
 
 
 def test_a_rounded_scale_factor_is_named(embedded):

@@ -172,7 +172,11 @@ def _take(caller: Scope, name: str, wanted: Taking, job_id: str | None) -> HeldR
     definition = study_state.definition_of(caller, name)
     if job_id is None:
         holds = changes.take_named(caller, name, as_named_runs(wanted.items or []), taker)
-        return HeldRuns(items=_describe(caller, name, definition.pool, holds))
+        taken = HeldRuns(items=_describe(caller, name, definition.pool, holds))
+        if len(holds) < len(wanted.items or []):
+            message = "Some of these runs are held by somebody or have ended, and were not given."
+            taken.warnings.append(Notice(code="runs_not_free", message=message))
+        return taken
     result = load_completed_job(caller, job_id).result
     assert isinstance(result, StudyResult)
     count = wanted.count or definition.batch

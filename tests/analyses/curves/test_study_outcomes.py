@@ -193,3 +193,19 @@ def test_a_stopped_run_is_no_collapse_that_was_seen():
 def test_one_run_in_another_unit_is_named():
     runs = RUNS.assign(drift=RUNS.drift * np.where(RUNS.index == 7, 100, 1))
     assert "'R7'" in message(step(runs, thresholds=[0.1]), "runs_in_other_unit")
+
+
+def test_an_odd_word_in_the_column_of_stops_changes_no_other_run():
+    flags = [1, "no convergence", "no", 0, *[None] * 36]
+    result = step(RUNS.assign(stopped=flags))
+    assert [run.outcome for run in result.runs[:5]] == ["stopped"] * 2 + ["finished"] * 3
+    assert "'no convergence'" in message(result, "stopped_unclear")
+    assert step(RUNS.assign(stopped=flags), confirmed="stopped").curves == step(RUNS).curves
+
+
+def test_weights_are_never_ignored_in_silence():
+    candidates = TABLE[["record"]].assign(scale=1, weights=TABLE.PGV / TABLE.PGA)
+    assert (
+        step(RUNS, candidates=candidates).curves[0].median.value < step(RUNS).curves[0].median.value
+    )
+    assert "pool_weights_unused" in codes(step(pool=TABLE.assign(weight=2)))

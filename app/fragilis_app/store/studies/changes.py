@@ -11,6 +11,7 @@ from fragilis.analyses import registry
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.intake import NamedRun
 from fragilis.analyses.curves.study.ongoing.journal import CHANGES_RUNS, Entry, Journal, RunId, Told
+from fragilis.analyses.curves.study.ongoing.run_tables import with_derive_overruling
 from fragilis.analyses.curves.study.ongoing.study import OngoingStudy, Taker
 from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.datasets import WithExtraTables
@@ -152,7 +153,8 @@ def _add_first_runs(study: OngoingStudy, table: Table, scope: Scope) -> list[Not
     if table.sha256 and any(entry.source == table.sha256 for entry in study.journal.entries):
         return []
     try:
-        return _tell(study, table, scope.actor, overwrite=False)[1]
+        as_in_a_job = with_derive_overruling(study.definition, table)
+        return _tell(study, as_in_a_job, scope.actor, overwrite=False)[1]
     except InputError as error:
         raise error_in("The table of runs", error) from error
 

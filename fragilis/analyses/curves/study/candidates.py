@@ -8,8 +8,7 @@ import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis._util.text import join_names, pluralize
-from fragilis.analyses import columns
-from fragilis.analyses.curves.study.pool import Pool, read_record_names, read_scales
+from fragilis.analyses.curves.study.pool import Pool, read_record_names, read_scales, weight_column
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError, LimitError, error_in
@@ -98,14 +97,12 @@ def _read_candidates(spec: StudySpec, table: Table, pool: Pool) -> Candidates:
     scales = read_scales(table, spec)
     if scales is None:
         scales = table.numbers(spec.scale_column)  # which says that the column is missing
-    weights = np.ones(len(table))
-    if table.find_columns("weight"):
-        weights = columns.read_intensities(table, "weight")
-    blank = np.flatnonzero(np.isnan(scales * weights) | (np.array(names) == ""))
+    weights = _read_weights(table)
+    blank = np.flatnonzero(np.isnan(scales) | (np.array(names) == ""))
     if blank.size:
         raise InputError(
-            f"A record, a scale factor or a weight is blank in {table.describe_rows(blank)}. Fill "
-            "in those cells.",
+            f"A record or its scale factor is blank in {table.describe_rows(blank)}. Fill in those "
+            "cells.",
             code="run_not_identified",
         )
     matches = match_runs(names, scales, pool, _rows_of(pool))
@@ -121,6 +118,21 @@ def _read_candidates(spec: StudySpec, table: Table, pool: Pool) -> Candidates:
             code="repeated_candidate",
         )
     return Candidates(matches.pool_rows, matches.scales, weights / weights.mean(), table.warnings)
+
+
+def _read_weights(table: Table) -> Floats:
+    """Read each candidate's weight, which is 1 if the table has no column of weights."""
+    name = weight_column(table)
+    weights = table.numbers(name) if name else np.ones(len(table))
+    bad = np.flatnonzero(~((weights > 0) & np.isfinite(weights)))
+    if bad.size:
+        raise InputError(
+            f"The weight is not a positive number in {table.describe_rows(bad)}. Give each "
+            "candidate one, and leave out the rows of those that are not to count.",
+            code="value_not_positive",
+            column=name,
+        )
+    return weights
 
 
 def unknown_records(names: list[str], pool: Pool, remedy: str) -> InputError:

@@ -93,6 +93,11 @@ def scale_column(table: Table, spec: StudySpec) -> str | None:
     return next((name for name in (spec.scale_column, "scale") if table.find_columns(name)), None)
 
 
+def weight_column(table: Table) -> str | None:
+    """Return the first column whose name says that it holds weights."""
+    return next((each.name for each in table.columns if "weight" in each.name.lower()), None)
+
+
 def read_record_names(table: Table, spec: StudySpec) -> list[str]:
     """Name each row's record by the spec's `record`. The name is empty if any cell is blank."""
     labels = [table.column(name).labels() for name in record_columns(table, spec)]
@@ -161,6 +166,13 @@ def _pool_of_table(spec: StudySpec, table: Table) -> Pool:
         is_incomplete |= np.isnan(column.values)
 
     warnings = table.warnings + feature_notes
+    weights = weight_column(table)
+    if weights and not spec.candidates:
+        message = (
+            f"The pool's column {weights!r} is not used, so all its records count equally. To "
+            "weight them, give a table of `record`, `scale` and `weight` as `candidates`."
+        )
+        warnings.append(Notice(code="pool_weights_unused", message=message, field="candidates"))
     if is_incomplete.any():
         blank_rows = table.describe_rows(np.flatnonzero(is_incomplete))
         message = (

@@ -1,6 +1,5 @@
 """How each run in a study's table ended, and the demands that it gave."""
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
@@ -8,16 +7,15 @@ from typing import Literal, get_args
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis._util.text import pluralize
+from fragilis._util.text import pluralize, shorten
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.status_flags import read_status_flags
 from fragilis.analyses.curves.demands import apply_nonconvergence_policy, oriented_demands
 from fragilis.analyses.curves.fields import confirmed_columns
 from fragilis.analyses.curves.study.pool import record_columns, scale_column
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.errors import InputError
 from fragilis.notices import Notice
-from fragilis.tables.table import Table
+from fragilis.tables.table import FLAG_WORDS, Table
 
 RunOutcome = Literal["finished", "collapsed", "stopped", "unfinished", "lost"]
 """How a run ended. One that stopped gave up with its largest demands so far, an unfinished one gave
@@ -77,10 +75,8 @@ class RunOutcomes:
 def columns_with_roles(spec: StudySpec, table: Table) -> set[str]:
     """Return the names of the columns of a table of runs that the study reads."""
     roles = [*spec.demand_names, *record_columns(table, spec), *columns.as_name_list(spec.worst_of)]
-    others = [scale_column(table, spec), spec.collapse, spec.unconverged, ERROR]
-    if _stopped_flags(table) is not None:
-        others.append(STOPPED)
-    if _outcome_words(table) is not None:
+    others = [scale_column(table, spec), spec.collapse, spec.unconverged, ERROR, STOPPED]
+    if set(_outcome_words(table)) <= {"", *get_args(RunOutcome)}:
         others.append(OUTCOME)
     roles += filter(None, others)
     return {column.name for name in roles for column in table.find_columns(name)}
@@ -94,9 +90,7 @@ def read_outcomes(spec: StudySpec, table: Table) -> tuple[RunOutcomes, list[Noti
     # Without `rows`, those of the table that is kept are numbered as this table has them.
     kept, is_collapse = apply_nonconvergence_policy(spec, replace(table, rows=None))
     kept_rows = np.arange(len(table)) if kept.rows is None else kept.rows
-    words = _outcome_words(table)
-    if words is None:
-        words = np.full(len(table), "")
+    words = np.array(_outcome_words(table))
     is_collapse = is_collapse | read_status_flags(kept, spec.collapse, None)
     is_collapse |= words[kept_rows] == "collapsed"
     is_collapse |= kept.column(spec.demand_names[0]).values > (spec.collapse_above or math.inf)
@@ -108,8 +102,8 @@ def read_outcomes(spec: StudySpec, table: Table) -> tuple[RunOutcomes, list[Noti
     by_other_columns, other_warnings = _find_other_collapses(spec, table, demands)
     demands[by_other_columns] = np.inf
 
-    stopped_flags = _stopped_flags(table)
-    is_stopped = (words == "stopped") | (False if stopped_flags is None else stopped_flags)
+    is_stopped, stopped_warnings = _read_stopped(spec, table)
+    is_stopped |= words == "stopped"
     # A run that stopped before it moved says no more than one that gave nothing.
     demands[is_stopped[:, None] & (demands == 0)] = np.nan
     is_blank = np.isnan(demands).all(axis=1)
@@ -125,24 +119,36 @@ def read_outcomes(spec: StudySpec, table: Table) -> tuple[RunOutcomes, list[Noti
         errors=errors,
     )
     warnings = [warning for warning in kept.warnings if warning.code != "stray_text"]
-    return outcomes, warnings + other_warnings
+    return outcomes, warnings + other_warnings + stopped_warnings
 
 
-def _stopped_flags(table: Table) -> Bools | None:
-    """Read the column `stopped`, if the table has one that says yes or no."""
-    if table.find_columns(STOPPED):
-        with contextlib.suppress(InputError):  # such as the time at which each run stopped
-            return table.flags(STOPPED)
-    return None
+def _read_stopped(spec: StudySpec, table: Table) -> tuple[Bools, list[Notice]]:
+    """Read the column `stopped`, in which anything but a blank or a no marks a run that stopped.
+
+    Each cell is read by itself, so that an odd one changes no other run.
+    """
+    found = table.find_columns(STOPPED)
+    if not found or found[0].name in confirmed_columns(spec, table):
+        return np.zeros(len(table), dtype=bool), []
+    labels = found[0].labels()
+    meanings = [FLAG_WORDS.get(label.lower()) if label else False for label in labels]
+    is_stopped = np.array([meaning is not False for meaning in meanings], dtype=bool)
+    unclear = [row for row, meaning in enumerate(meanings) if meaning is None]
+    if not unclear:
+        return is_stopped, []
+    message = (
+        f"The column {found[0].name!r} holds {shorten(labels[unclear[0]])!r} and the like in "
+        f"{table.describe_rows(unclear)}. Those runs count as having stopped early. Write 1 for a "
+        "run that did, and 0 for one that finished. If the column means something else, name it in "
+        "`confirmed`."
+    )
+    return is_stopped, [Notice(code="stopped_unclear", message=message, column=found[0].name)]
 
 
-def _outcome_words(table: Table) -> np.ndarray | None:
-    """Read the column `outcome`, if the table has one that holds only the five outcomes."""
-    for column in table.find_columns(OUTCOME):
-        words = [label.lower() for label in column.labels()]
-        if set(words) <= {"", *get_args(RunOutcome)}:
-            return np.array(words)
-    return None
+def _outcome_words(table: Table) -> list[str]:
+    """Read the column `outcome` in lower case. Without one, each word is empty."""
+    found = table.find_columns(OUTCOME)
+    return [label.lower() for label in found[0].labels()] if found else [""] * len(table)
 
 
 def _read_errors(table: Table) -> list[str | None]:

@@ -102,7 +102,9 @@ export function historyTable(rounds) {
     const estimates = hasFrequencies
       ? (round.frequencies ?? []).map((each) => each.annual_frequency)
       : round.curves.map((curve) => curve.median);
-    const figures = estimates.map((estimate) => formatEstimate(estimate ?? {})).join(", ");
+    const figures = estimates
+      .map((estimate, index) => `${round.curves[index].name}: ${formatEstimate(estimate ?? {})}`)
+      .join("; ");
     return [
       link(`#/jobs/${round.job}`, formatTime(round.created_at)),
       round.runs,

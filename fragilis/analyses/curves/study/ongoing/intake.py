@@ -153,14 +153,6 @@ class Intake:
 
         So correcting one demand leaves the others as they were.
         """
-        shaped = apply_derive(self.spec, table)
-        derived_names = [split_header(header)[0] for header in self.spec.derive or ()]
-        gives_derived_itself = any(
-            column is own
-            for name in derived_names
-            for column in shaped.find_columns(name)
-            for own in table.find_columns(name)
-        )
         rows = []
         for result in results:
             old = self.journal.runs.get(result.run)
@@ -169,8 +161,6 @@ class Intake:
                 header: cell
                 for header, cell in (old.values.items() if old and is_kept else ())
                 if not table.find_columns(split_header(header)[0])
-                # The columns that it was derived from would overrule a demand that is now given.
-                and (not gives_derived_itself or split_header(header)[0] in self.spec.demand_names)
             }
             rows.append(earlier)
         if not any(rows):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fragilis._util.arrays import Bools
+from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.curves.study.ongoing.journal import Entry
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.shaping import Condition, derive_and_filter, recode_columns
 from fragilis.errors import InputError
-from fragilis.measures.units import split_header
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Column, Table
 
@@ -93,6 +93,12 @@ def table_for_job(spec: StudySpec, runs: Sequence[Entry]) -> Table:
     return replace(table, columns=columns, warnings=warnings)
 
 
+def read_demands(spec: StudySpec, runs: Sequence[Entry]) -> Floats:
+    """Return some runs' demands as they are given or derived, as (runs, demands)."""
+    table = with_derived_columns(spec, table_as_told(spec, runs))
+    return np.column_stack([table.column(name).values for name in spec.demand_names])
+
+
 def _blanked(column: Column, rows: list[int]) -> Column:
     """Return a column with some of its cells made blank."""
     values = column.values.copy()
@@ -127,21 +133,64 @@ def apply_derive(spec: StudySpec, table: Table) -> Table:
     """Apply `recode` and `derive` as far as a table has their columns.
 
     A later round often has only the demand, and not the columns that it was derived from at first.
-    So a run keeps its own value where the expression gives none.
+    And a user corrects a derived demand by typing it. So a run's own value of a derived column
+    stands, unless the expression is computed from that very column.
     """
     recode = {name: new for name, new in (spec.recode or {}).items() if table.find_columns(name)}
     table = replace(recode_columns(table, recode), warnings=table.warnings)
     for header, expression in (spec.derive or {}).items():
-        try:
-            derived = derive_and_filter(table, {header: expression}, None)
-        except InputError as error:
-            if error.code != "unknown_column":
-                raise
-            continue
-        column = derived.columns[-1]
-        for own in table.find_columns(split_header(header)[0]):
-            column.values[:] = np.where(np.isnan(column.values), own.values, column.values)
-        table = derived
+        own = table.find_columns(split_header(header)[0])
+        derived = _derive_if_possible(without_columns(table, own), header, expression)
+        if derived is None:
+            table = _derive_if_possible(table, header, expression) or table
+        else:
+            table = _with_own_values(derived, own[0]) if own else derived
+    return table
+
+
+def without_columns(table: Table, unwanted: Sequence[Column]) -> Table:
+    """Return a table without some of its columns."""
+    names = {column.name for column in unwanted}
+    return replace(table, columns=[column for column in table.columns if column.name not in names])
+
+
+def _derive_if_possible(table: Table, header: str, expression: str) -> Table | None:
+    """Add a derived column to a table, or return None if that lacks a column of the expression."""
+    try:
+        return derive_and_filter(table, {header: expression}, None)
+    except InputError as error:
+        if error.code != "unknown_column":
+            raise
+        return None
+
+
+def _with_own_values(derived: Table, own: Column) -> Table:
+    """Put the runs' own values into a table's last, derived column, and warn of a clash."""
+    column = derived.columns[-1]
+    own_values = own.values * conversion_factor(own.quantity, column.quantity)
+    has_both = ~own.blank & ~np.isnan(column.values)
+    differing = np.flatnonzero(has_both & ~np.isclose(own_values, column.values, rtol=1e-3, atol=0))
+    warnings = list(derived.warnings)
+    if differing.size:
+        message = (
+            f"{pluralize(differing.size, 'run')} gave a {column.name!r} that differs from what "
+            f"`derive` computes: {derived.describe_rows(differing)}. Their own values are used. To "
+            "use the derived ones, leave those cells blank."
+        )
+        warnings.append(Notice(code="derived_overruled", message=message, column=column.name))
+    values = np.where(own.blank, column.values, own_values)
+    columns = [*derived.columns[:-1], replace(column, values=values, words=own.words)]
+    return replace(derived, columns=columns, warnings=warnings)
+
+
+def with_derive_overruling(spec: StudySpec, table: Table) -> Table:
+    """Rename the columns that `derive` would replace in a job, so that it does in the study too."""
+    for header, expression in (spec.derive or {}).items():
+        own = table.find_columns(split_header(header)[0])
+        others = without_columns(table, own)
+        if own and _derive_if_possible(others, header, expression):
+            renamed = replace(own[0], name=f"given {own[0].name}", header=f"given {own[0].header}")
+            table = replace(table, columns=[*others.columns, renamed])
     return table
 
 

@@ -5,22 +5,26 @@ from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from fragilis._util.text import join_names
 from fragilis.analyses.columns import as_name_list
 from fragilis.analyses.curves.study.candidates import list_candidates
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.intake import Intake
 from fragilis.analyses.curves.study.ongoing.journal import Entry, Journal, RunId, Told
-from fragilis.analyses.curves.study.ongoing.run_tables import table_for_job
+from fragilis.analyses.curves.study.ongoing.run_tables import read_demands, table_for_job
 from fragilis.analyses.curves.study.pool import read_pool
 from fragilis.analyses.curves.study.result import NextCandidate, StudyResult
 from fragilis.analyses.curves.study.runs import read_tried_runs
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.active_learning.batches import spanning_order
+from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Table
 
+_ENDED = ("finished", "collapsed")
 _APPLIED_TO_THE_TABLE = ("extract", "derive", "where", "recode", "worst_of")
 
 
@@ -127,8 +131,10 @@ class OngoingStudy:
         spec, runs = draft.next_round("runs", 0)
         if runs:
             read_tried_runs(spec, runs, intake.pool, intake.candidates)
+        warnings += self._compare_demands(draft.journal, told.corrected, overwrite=overwrite)
+        was_open = [run for run in told.corrected if self.journal.runs[run].outcome not in _ENDED]
         self.journal = draft.journal
-        new_runs = [self.journal.runs[run] for run in told.added]
+        new_runs = [self.journal.runs[run] for run in told.added + was_open]
         if missing and any(run.outcome in ("finished", "stopped") for run in new_runs):
             message = (
                 f"These results have no column {join_names(map(repr, missing))}. The study reads "
@@ -136,6 +142,38 @@ class OngoingStudy:
             )
             warnings.append(Notice(code="column_missing_in_round", message=message))
         return told, warnings
+
+    def _compare_demands(self, new: Journal, runs: list[RunId], *, overwrite: bool) -> list[Notice]:
+        """Check the demands of some corrected runs against those that they had.
+
+        The journal compares cells, and so does not see a change to a demand that was derived.
+        """
+        if not runs:
+            return []
+        before, after = (
+            read_demands(self.definition, [journal.runs[run] for run in runs])
+            for journal in (self.journal, new)
+        )
+        outcomes = np.array([self.journal.runs[run].outcome for run in runs])
+        differs = ~np.isclose(before, after, rtol=1e-3, atol=0) & ~np.isnan(before)
+        changed = [runs[k] for k in np.flatnonzero(differs.any(axis=1) & np.isin(outcomes, _ENDED))]
+        if changed and not overwrite:
+            raise InputError(
+                f"The study already has other demands for {join_names(changed, 5)}. Nothing was "
+                "changed. If the new values are the right ones, send them again with `replace`.",
+                code="run_differs",
+                field="replace",
+                choices=["true"],
+            )
+        is_less = (after > before if self.definition.fails == "below" else after < before) & differs
+        fallen = [runs[k] for k in np.flatnonzero(is_less.any(axis=1) & (outcomes == "stopped"))]
+        if not fallen:
+            return []
+        message = (
+            f"The new demands of {join_names(fallen, 5)} are milder than those that they had "
+            "reached when they stopped. The new ones now stand. Check that they are of those runs."
+        )
+        return [Notice(code="demand_below_stop", message=message)]
 
 
 def _in_order_of_asking(result: StudyResult) -> Iterator[NextCandidate]:
