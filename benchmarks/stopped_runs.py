@@ -84,7 +84,7 @@ def trial(case, stops, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=40)
+    parser.add_argument("--repeats", type=int, default=25)
     parser.add_argument("--stops", nargs="+", choices=STOPS, default=list(STOPS))
     given = parser.parse_args()
     trials = [(c, s, seed) for s in given.stops for c in CASES for seed in range(given.repeats)]

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
 import gc
+import os
 import sys
 import warnings
 
@@ -48,12 +49,27 @@ def _before_any_command() -> None:
     warnings.simplefilter("ignore", FragilisWarning)  # each command prints them with its result
 
 
+def _keep_only_command(names: list[str]) -> None:
+    """Spare Typer building the options of every command, if the one that is wanted is known."""
+    wanted = [
+        each
+        for each in app.registered_commands
+        if [getattr(each.callback, "__name__", "")] == names
+    ]
+    if wanted:
+        app.registered_commands = wanted
+        app.registered_groups = []
+
+
 def main() -> None:
     """Run the command line, and print an error that the user can put right without a traceback."""
     # Imports make many objects and no garbage. Searching them took a seventh of a `fragilis fit`.
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000 if sys.argv[1:2] == ["serve"] else 1_000_000)
+    # Pydantic would otherwise read every installed package's metadata, in search of plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Where pyarrow is installed pandas loads it, for a fifth more time. Parquet is read apart.
     sys.modules.setdefault("pyarrow", None)  # type: ignore[arg-type]
+    _keep_only_command(sys.argv[1:2])
     try:
         app()
     except FragilisError as error:

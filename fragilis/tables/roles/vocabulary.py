@@ -6,6 +6,7 @@ checked whatever it is called.
 """
 
 import re
+from functools import cached_property
 
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.tables.roles.tokens import header_key, header_words
@@ -17,7 +18,11 @@ class Term:
     def __init__(self, *synonyms: str) -> None:
         """Gather the synonyms, each of which is a regular expression."""
         self.pattern = f"(?:{'|'.join(synonyms)})"
-        self._compiled = re.compile(self.pattern)
+
+    @cached_property
+    def _compiled(self) -> re.Pattern[str]:
+        """The pattern, which is compiled at its first use since a command needs only a few."""
+        return re.compile(self.pattern)
 
     def names(self, header: str) -> bool:
         """Say whether the whole of a header is one of the synonyms, however it is spelt."""
