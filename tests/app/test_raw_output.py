@@ -180,3 +180,13 @@ def test_an_upload_is_downloaded_previewed_and_read_again(embedded):
     assert again["reading"].items() >= ENVELOPES.items()
     refusal = embedded.post(f"{path}/reread", params={"pattern": "{record"})
     assert (refusal.status_code, refusal.json()["code"]) == (422, "invalid_pattern")
+
+
+def test_files_that_are_not_stored_are_previewed(embedded):
+    files = [
+        ("file", (f"{record}/Sa_{level}/drift.out", b"1 0.002\n2 -0.003\n"))
+        for record in ("Kobe", "Loma")
+        for level in (0.2, 0.4)
+    ]
+    answer = embedded.post("/page/reading", params=ENVELOPES, files=files).raise_for_status()
+    assert len(answer.json()["table"]["rows"]) == 4

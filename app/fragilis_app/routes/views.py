@@ -267,7 +267,7 @@ def dataset_view(id: str, caller: Caller) -> DatasetView:
     )
 
 
-@router.post("/reading")
+@router.post("/reading", openapi_extra={"requestBody": {"content": {"multipart/form-data": {}}}})
 @heavy
 async def reading_preview(
     request: Request,
