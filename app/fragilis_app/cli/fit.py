@@ -89,8 +89,8 @@ def _given_fields(typed: dict[str, Any]) -> dict[str, Any]:
 def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     """Work out a job that suits the table, if `--im`, `--demand` or `--threshold` is missing.
 
-    typer calls this once the options that were typed are known. If the table suggests a job, the
-    three default to empty, and `fit` fills them in from it.
+    typer calls this once the options that were typed are known. If the table suggests a job,
+    `fit` fills the three in from it.
     """
     typed = context.params
     if all(typed.get(name) for name in ("im", "demand", "threshold")):
@@ -108,7 +108,6 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     completion = complete_spec(table, given, asking.ask if asking.is_at_terminal() else None)
     if completion or "kind" in given:
         context.meta["start"] = table, completion
-        context.default_map = {"im": "", "demand": "", "threshold": [""]}
         return files
     for warning in table.warnings:
         if warning.code == "pattern_proposed" and warning.field not in given:
@@ -116,6 +115,8 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
     refusal = refuse_unsuited(table, given)
     if refusal and refusal.code == "layout_needed":
         options = " or ".join(f"--{refusal.field} {quote(each)}" for each in refusal.choices or ())
+        if refusal.field == "pattern":
+            options += ", with --reduce max_abs"
         raise InputError(
             f"{refusal} Here that is {options}.",
             code="layout_needed",
@@ -124,10 +125,11 @@ def _suggest(context: typer.Context, files: list[Path]) -> list[Path]:
         )
     if refusal:
         raise refusal
+    message = "Missing option '--threshold'."
     if not (typed.get("im") and typed.get("demand")):
         names = join_names((repr(column.name) for column in table.columns), 20)
-        context.fail(printable(_NO_JOB.format(names, describe_candidates(table))))
-    return files
+        message = printable(_NO_JOB.format(names, describe_candidates(table)))
+    return context.fail(message)
 
 
 def fit(
@@ -135,15 +137,15 @@ def fit(
     file: Annotated[
         list[Path], Argument(help="A table, or the files that make one.", callback=_suggest)
     ],
-    im: Annotated[str, Option(help="The column of the intensity measure." + _UNLESS)],
-    demand: Annotated[str, Option(help="The column of the peak demand." + _UNLESS)],
+    im: Annotated[str | None, Option(help="The column of the intensity measure." + _UNLESS)] = None,
+    demand: Annotated[str | None, Option(help="The column of the peak demand." + _UNLESS)] = None,
     threshold: Annotated[
-        list[str],
+        list[str] | None,
         Option(
             help="VALUE or NAME=VALUE. Repeat for more curves. For an uncertain capacity, VALUE is "
             "MEDIAN:BETA or MEDIAN:BETA:BETA_U." + _UNLESS
         ),
-    ],
+    ] = None,
     method: Annotated[
         str | None,
         Option(help="ensemble, envelope, delta, cloud or likelihood.", show_default="ensemble"),
