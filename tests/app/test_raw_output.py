@@ -156,7 +156,9 @@ def test_the_arrays_beside_a_matlab_string_are_read(embedded):
 )
 def test_without_options_nothing_runs_and_the_options_are_proposed(embedded, names, field, choice):
     answer = upload(embedded, names, {}).json()
-    assert not answer.get("suggestions")
+    suggestions = answer.get("suggestions") or []
+    assert bool(suggestions) == (field == "extract")
+    assert not any(each["certain"] for each in suggestions)
     causes = answer.get("warnings", [answer])
     assert any(each.get("field") == field and choice in each["choices"] for each in causes)
     ended = fit_command(names, {}, {})
@@ -190,3 +192,9 @@ def test_files_that_are_not_stored_are_previewed(embedded):
     ]
     answer = embedded.post("/page/reading", params=ENVELOPES, files=files).raise_for_status()
     assert len(answer.json()["table"]["rows"]) == 4
+
+
+def test_a_fit_in_one_request_names_the_extraction_that_it_lacks(embedded):
+    files = {"file": (FILES / "level_in_case_name.csv").read_bytes()}
+    refusal = embedded.post("/v1/fit", files=files, data={"thresholds": "[0.02]"}).json()
+    assert (refusal["code"], refusal["field"]) == ("no_job_suits", "extract")

@@ -210,6 +210,15 @@ def _complete(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
     if fields.keys() - {"thresholds"} - CurveSpec.model_fields.keys() or "kind" in fields:
         return fields  # whose own refusal names the field that is missing or unknown
     names = join_names((repr(column.name) for column in table.columns), 20)
+    for warning in table.warnings:
+        if warning.code == "pattern_proposed" and warning.field not in fields:
+            raise InputError(
+                f"No job is evident from the columns {names}. {warning.message}",
+                code="no_job_suits",
+                field=warning.field,
+                column=warning.column,
+                choices=warning.choices,
+            )
     raise InputError(
         f"No job is evident from the columns {names}. {describe_candidates(table)} For a row for "
         "each run, give `im`, `demand` and `thresholds`. Otherwise give `kind` as stripes, damage "

@@ -14,7 +14,11 @@ from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.few_records import warn_of_doubtful_records
-from fragilis.analyses.curves.checks.governing_demand import governing_rows, warn_of_parts_in_record
+from fragilis.analyses.curves.checks.governing_demand import (
+    governing_rows,
+    warn_of_missing_parts,
+    warn_of_parts_in_record,
+)
 from fragilis.analyses.curves.checks.status_flags import (
     find_collapse_words,
     read_flag,
@@ -155,8 +159,12 @@ def read_runs(
     table = replace(table, warnings=table.warnings + warnings)
     if not spec.worst_of:
         return table, demands
-    rows = governing_rows(table, columns.as_name_list(spec.worst_of), [*record, im], demands)
-    return table.take(rows), demands[rows]
+    parts = [table.column(name).name for name in columns.as_name_list(spec.worst_of)]
+    rows = governing_rows(table, parts, [*record, im], demands)
+    limit = float(DamageThresholds.from_spec(thresholds, spec.fails, demands).values.max())
+    warnings = [each for each in table.warnings if each.code != "histories_not_reduced"]
+    warnings += warn_of_missing_parts(table, parts, record, im, demands, limit)
+    return replace(table, warnings=warnings).take(rows), demands[rows]
 
 
 def _warn_of_misread_demands(

@@ -11,7 +11,7 @@ import numpy as np
 from fragilis._util.arrays import Floats, Ints
 from fragilis.tables.roles import vocabulary
 from fragilis.tables.roles.inference import MAX_LABELS, infer
-from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
+from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile, is_named_part
 from fragilis.tables.roles.statistics import (
     group_codes,
     intraclass_correlation,
@@ -22,7 +22,8 @@ from fragilis.tables.roles.statistics import (
 from fragilis.tables.table import Table
 
 _MIN_RUNS = 10
-_MIN_RECORDS = 5
+MIN_RECORDS = 5
+"""The fewest values that a column must have to be taken for the records."""
 _MAX_ITEMS = 10_000
 _MIN_ROWS_PER_RUN = 1.5  # on average, for a column to tell apart the rows of one run
 _MIN_GRID_SHARE = 0.9  # of the cells of a grid of records and stripes, which must be filled
@@ -111,7 +112,7 @@ def find_factors(
     inference = infer(responses.table)
     factors: list[Factor] = []
     for name, codes in codes_by_name.items():
-        if any(_divide_alike(codes, codes_by_name[each.column]) for each in factors):
+        if any(divide_alike(codes, codes_by_name[each.column]) for each in factors):
             continue
         count = int(codes.max()) + 1
         is_crossed = runs is not None and _repeats_runs(runs, codes, responses.damage)
@@ -139,12 +140,22 @@ def _label_columns(responses: Responses, used: Collection[str]) -> dict[str, Int
         return {}
     codes_by_name = {}
     for profile in infer(responses.table).columns_that_fit("structure"):
-        if profile.name in used or profile.im_score == 2 or profile.is_record:
+        if profile.im_score == 2 or profile.is_record:
             continue
         codes = label_codes(responses.table.column(profile.name), responses.rows)
         if 0 < codes.max() < min(MAX_LABELS, codes.size / 2):
             codes_by_name[profile.name] = codes
-    return codes_by_name
+    # A storey's height says nothing that the storey does not.
+    parts = [
+        codes
+        for name, codes in codes_by_name.items()
+        if name in used and is_named_part(responses.table.column(name))
+    ]
+    return {
+        name: codes
+        for name, codes in codes_by_name.items()
+        if name not in used and not any(divide_alike(codes, each) for each in parts)
+    }
 
 
 def _find_record_of_grid(stripes: Ints, codes_by_name: dict[str, Ints]) -> str | None:
@@ -154,7 +165,7 @@ def _find_record_of_grid(stripes: Ints, codes_by_name: dict[str, Ints]) -> str |
     """
     name = max(codes_by_name, key=lambda name: codes_by_name[name].max())
     records = codes_by_name[name]
-    if records.max() + 1 < _MIN_RECORDS:
+    if records.max() + 1 < MIN_RECORDS:
         return None
     rows_per_cell = np.bincount(group_codes(stripes, records))
     cells_by_size = np.bincount(rows_per_cell)
@@ -197,7 +208,7 @@ def _residuals(responses: Responses) -> Floats:
     return residuals
 
 
-def _divide_alike(first: Ints, second: Ints) -> bool:
+def divide_alike(first: Ints, second: Ints) -> bool:
     """Say whether two columns put the same rows together."""
     return bool(group_codes(first, second).max() == first.max() == second.max())
 

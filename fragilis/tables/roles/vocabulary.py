@@ -56,6 +56,8 @@ PART = Term(
     f"(stor(e?y|ie)s?|floor|dir(ection|ec)?|axis|dof|loc(ation)?|node|ele(m|ment)?|pier|bent){_ID}",
     f"(bay|geschoss|richtung|piso|piano|[ée]tage|direcci[oó]n|direzione){_ID}",
 )
+DIRECTION = Term("[xy]|ns|ew")
+TIME = Term("t|(pseudo)?times?")
 SITE = Term("soil|site|station|ground")
 STRUCTURE = Term(
     f".*(model|building|bldg|structure|frame|bridge|archetype|class|typology|variant|design){_ID}",

@@ -6,12 +6,12 @@ A storey, a direction, a pier or the like is called a *part* here.
 import numpy as np
 
 from fragilis._util.arrays import Floats, Ints
-from fragilis._util.text import join_names
+from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.roles import vocabulary
-from fragilis.tables.roles.profile import is_named_part
+from fragilis.tables.roles.profile import ColumnProfile, is_named_part
 from fragilis.tables.roles.statistics import group_codes, label_codes
 from fragilis.tables.table import Table
 
@@ -61,6 +61,48 @@ def governing_rows(
     order = np.lexsort((severity, runs))
     is_last_of_run = np.r_[np.diff(runs[order]) > 0, True]
     return np.sort(order[is_last_of_run])
+
+
+def warn_of_missing_parts(
+    table: Table, part_columns: list[str], record: list[str], im: str, demand: Floats, limit: float
+) -> list[Notice]:
+    """Warn of runs that have fewer storeys or directions than others, and so may seem to survive.
+
+    Structures that `record` tells apart may differ in their parts, and are each judged alone.
+
+    Args:
+        demand: The demand in each row of the table, growing with damage.
+        limit: The highest threshold. A run that exceeds it has failed whatever it lacks.
+    """
+    runs, blanks = columns.number_records(table, [*record, im])
+    rows = np.flatnonzero(~np.logical_or.reduce(list(blanks.values())))
+    if not rows.size:
+        return []
+    _, first, runs, counts = np.unique(
+        runs[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    others = [name for name in record if not ColumnProfile(table.column(name)).is_record]
+    structures = np.zeros_like(counts)
+    if 0 < len(others) < len(record):
+        structures = columns.number_records(table, others)[0][rows[first]]
+    full_counts = np.zeros(structures.max() + 1, dtype=int)
+    np.maximum.at(full_counts, structures, counts)
+    is_decided = np.bincount(runs, ~(demand[rows] <= limit)) > 0  # a blank leaves its run out
+    short = np.flatnonzero((counts < full_counts[structures]) & ~is_decided)
+    if not short.size:
+        return []
+    name = table.column(part_columns[0]).name
+    example = short[first[short].argmin()]
+    message = (
+        f"Some values of {' and '.join(map(repr, part_columns))} are missing in "
+        f"{pluralize(short.size, 'run')} of {counts.size:,} whose demand does not exceed every "
+        f"threshold: {table.describe_rows(np.sort(rows[first[short]]))}. The first has "
+        f"{pluralize(int(counts[example]), 'row')} where others have "
+        f"{full_counts[structures[example]]:,}. The worst of the rest was taken, so the curves are "
+        "unconservative if a missing one governs. Add the missing rows. If those runs rightly "
+        f"have fewer, add {name!r} to `confirmed`."
+    )
+    return [Notice(code="parts_missing", message=message, column=name, field="confirmed")]
 
 
 def find_part_columns(table: Table, rows: Ints, runs: Ints, named_columns: set[str]) -> list[str]:

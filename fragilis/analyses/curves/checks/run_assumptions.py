@@ -20,6 +20,7 @@ from fragilis.curves.survivor_bias import survivor_bias
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.roles.factors import Responses
+from fragilis.tables.roles.path_factors import SOURCE
 from fragilis.tables.roles.profile import is_named_part
 from fragilis.tables.roles.statistics import (
     group_codes,
@@ -110,7 +111,9 @@ def check_independent_runs(
     tracks, _ = split_into_tracks(sample, records)
     _refuse_survivor_bias(sample, tracks, thresholds)
     stopping_warnings = warn_of_records_stopping_short(sample, tracks, thresholds.max())
-    if stopping_warnings and _stops_at_high_demands(sample, tracks):
+    # Where the runs that failed were not written, scaled records end early and none fails.
+    none_fails = sample.demand.max() < thresholds.max() and np.median(np.bincount(tracks)) > 1
+    if stopping_warnings and (none_fails or _stops_at_high_demands(sample, tracks)):
         warnings += stopping_warnings
     return records, warnings
 
@@ -202,6 +205,7 @@ def split_into_tracks(sample: RunSample, records: Ints) -> tuple[Ints, list[str]
     tracks = group_codes(records)
     used_names = []
     spare_columns = [each for each in sample.table.columns if each.name not in sample.named_columns]
+    spare_columns.sort(key=lambda each: each.name == SOURCE)  # another column says more than a path
     while disorder := _disorder(tracks, log_im, sample.demand):
         splits = {
             column.name: group_codes(tracks, label_codes(column, sample.rows))

@@ -4,6 +4,7 @@ A column that would change the answer is a warning, whatever its header says. A 
 lists the columns that its user has looked at, and so ends those warnings.
 """
 
+import json
 from collections.abc import Collection
 
 import numpy as np
@@ -21,11 +22,12 @@ from fragilis.tables.roles.factors import Factor, Responses, find_factors
 from fragilis.tables.roles.inference import infer
 from fragilis.tables.roles.marks import Mark, find_marks
 from fragilis.tables.roles.namesakes import find_pairs
+from fragilis.tables.roles.path_factors import SOURCE, PathFactor, find_path_factor
 from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
 from fragilis.tables.table import Column, Table
 
 _ENDED_BY_CONFIRMING = (
-    *("flag_unused", "parts_pooled", "structures_pooled", "part_unused"),
+    *("flag_unused", "parts_pooled", "structures_pooled", "part_unused", "parts_missing"),
     *("unconverged_unused", "count_unused", "items_left_out", "demands_jump", "groups_alike"),
 )
 _MAX_FACTORS_REPORTED = 3
@@ -140,7 +142,33 @@ def warn_of_factors(responses: Responses, used: Collection[str], *, are_runs: bo
         are_runs: Whether the rows are runs, of which `worst_of` can take the worst.
     """
     factors = find_factors(responses, {*used, *flag_columns(responses.table)})
-    return [_warn_of_factor(factor, are_runs) for factor in factors[:_MAX_FACTORS_REPORTED]]
+    warnings = [_warn_of_factor(factor, are_runs) for factor in factors[:_MAX_FACTORS_REPORTED]]
+    in_paths = find_path_factor(responses, used)
+    return [*warnings, _warn_of_path_factor(in_paths, are_runs)] if in_paths else warnings
+
+
+def _warn_of_path_factor(factor: PathFactor, are_runs: bool) -> Notice:
+    """Make the warning that the rows of paths such as `frameA/1` and `frameB/1` were pooled."""
+    remedy = f"set `by` to {SOURCE!r}"
+    if factor.pattern:
+        extract = json.dumps({SOURCE: factor.pattern_with("structure")})
+        remedy = f"set `extract` to `{extract}` and `by` to 'structure'"
+    may_be_parts = are_runs and factor.is_crossed
+    if_parts = " If they are storeys or directions, use `worst_of` for `by`." * may_be_parts
+    message = (
+        f"The paths in {factor.shown} divide the rows as several structures would. They were "
+        "pooled, so the curves are those of one picked at random, and are unconservative for the "
+        f"weakest. To fit each, {remedy}.{if_parts} If you want their mixture, add {SOURCE!r} to "
+        "`confirmed`."
+    )
+    return Notice(
+        code="structures_pooled",
+        message=message,
+        column=SOURCE,
+        field="extract" if factor.pattern else "by",
+        choices=[factor.pattern_with("structure") if factor.pattern else SOURCE],
+        other_fields=["by", "confirmed"] if factor.pattern else ["confirmed"],
+    )
 
 
 def _warn_of_factor(factor: Factor, are_runs: bool) -> Notice:

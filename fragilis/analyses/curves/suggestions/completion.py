@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fragilis._util.text import join_names
+from fragilis._util.text import join_names, name_stem
 from fragilis.analyses import registry
 from fragilis.analyses.base import TableSpec
 from fragilis.analyses.curves.fields import CurveSpec
+from fragilis.analyses.curves.suggestions.peaks import FORMATS_WITH_MATRICES
 from fragilis.analyses.curves.suggestions.proposals import (
     Choice,
     Fields,
     Question,
     describe_guesses,
     names_in,
+    one_or_list,
     with_changes,
     with_guesses,
     without_nulls,
@@ -22,6 +24,7 @@ from fragilis.analyses.curves.suggestions.specs import (
     as_question,
     likeliest_refusal,
     propose,
+    propose_with_extraction,
     shape,
 )
 from fragilis.errors import InputError
@@ -60,7 +63,7 @@ def complete_spec(
     asked: set[str] = set()
     while True:
         stated = with_changes(answered, given)
-        proposal = _likeliest_proposal(table, stated)
+        proposal = _likeliest_proposal(table, stated, may_extract=ask is not None)
         if proposal is None:
             return None
         points = [point for point in proposal.open_points if point.text not in asked]
@@ -96,11 +99,30 @@ def refuse_unsuited(table: Table, given: Fields) -> InputError | None:
             )
     shaped = _shape_as_given(table, given)
     nearest = None if next(propose(shaped, given), None) else likeliest_refusal(shaped, given)
-    return InputError(nearest.reason, code="no_job_suits") if nearest else None
+    if nearest is None:
+        return None
+    return InputError(nearest.reason + _advise_on_matrices(table), code="no_job_suits")
+
+
+def _advise_on_matrices(table: Table) -> str:
+    """Write a further sentence if a file's matrices became numbered columns, or else nothing."""
+    stems = [name_stem(column.name) for column in table.columns]
+    has_matrices = table.reading.format in FORMATS_WITH_MATRICES and len(set(stems)) < len(stems)
+    if not has_matrices or table.reading.layout:
+        return ""
+    return (
+        " If the file's matrices or structs hold records by steps, set `layout` to long, or to "
+        "records_in_rows or records_in_columns."
+    )
 
 
 def describe_candidates(table: Table) -> str:
     """Say which columns could be the IM and the demand of a table that suggests no job."""
+    return _name_candidates(table) + _advise_on_matrices(table)
+
+
+def _name_candidates(table: Table) -> str:
+    """Name the columns that could be the IM and the demand."""
     measured = [each for each in infer(table).profiles.values() if each.is_measured]
     if len(measured) < 2:
         return "A fit needs an IM and a response, but fewer than two columns hold measured numbers."
@@ -125,9 +147,15 @@ def _shape_as_given(table: Table, given: Fields) -> Table:
     return shape(validate(CurveSpec, shaping | {"kind": "fragility", "dataset": "table"}), table)
 
 
-def _likeliest_proposal(table: Table, given: Fields) -> Proposal | None:
-    """Find the first proposal whose kind has all the fields that the user gave."""
-    for proposal in propose(_shape_as_given(table, given), given):
+def _likeliest_proposal(table: Table, given: Fields, *, may_extract: bool) -> Proposal | None:
+    """Find the first proposal whose kind has all the fields that the user gave.
+
+    Args:
+        may_extract: Whether a proposed `extract` counts, which it does only if someone checks it.
+    """
+    shaped = _shape_as_given(table, given)
+    proposals = propose_with_extraction if may_extract else propose
+    for proposal in proposals(shaped, given):
         kind = proposal.spec["kind"]
         has_fields = (
             without_nulls(given).keys() <= registry.analysis_of(kind).spec.model_fields.keys()
@@ -146,8 +174,11 @@ def _fields_left_to(proposal: Proposal, stated: Fields) -> Fields:
     """
     roles = ("record", "collapse", "unconverged", "worst_of")
     with_a_role = [name for field in roles for name in names_in(stated.get(field))]
-    return {
+    left = {
         name: value
         for name, value in proposal.spec.items()
         if (name not in stated or name == "derive") and value not in with_a_role
     }
+    if free := [name for name in names_in(left.get("record")) if name not in with_a_role]:
+        left["record"] = one_or_list(free)
+    return left

@@ -118,6 +118,8 @@ def ask_about_im(
     rivals.sort(key=lambda each: (-each.im_score, -abs(response.correlation(each))))
     if im.is_numbering and not vocabulary.MACROSEISMIC.is_word_of(im.name):
         seen = f"{im.show()} may only number the stripes, and the median would be such a number."
+    elif _holds_scale_factors(inference, im):
+        seen = f"{im.show()} seems to hold scale factors, and the median would be such a factor."
     elif not inference.is_settled(im.name, "im"):
         seen = "No column is named as an intensity measure."
     elif abs(response.correlation(im)) <= MIN_CORRELATION:
@@ -130,6 +132,14 @@ def ask_about_im(
     if swapped:
         choices.insert(1, (f"{response.show()}, with {im.name!r} as the demand", swapped))
     return [OpenPoint(f"{seen} {_WHICH}", choices, "im"), *_ask_about_base(im)]
+
+
+def _holds_scale_factors(inference: Inference, im: ColumnProfile) -> bool:
+    """Say whether a column is named for scale factors, or was read from names such as `SF_1.5`."""
+    source = inference.profiles.get("source")
+    if im.name != "level" or im.column.unit or source is None or not source.labels:
+        return im.is_scale_factor
+    return all(map(vocabulary.POSSIBLE_SCALE_FACTOR.is_word_of, source.labels))
 
 
 def _ask_about_base(im: ColumnProfile) -> list[OpenPoint]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, shorten
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.status_flags import (
@@ -32,11 +33,27 @@ from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.tables.roles.factors import Factor, Responses, find_factors
 from fragilis.tables.roles.inference import infer
 from fragilis.tables.roles.namesakes import describe_respellings, find_respellings
+from fragilis.tables.roles.path_factors import SOURCE, PathFactor, find_path_factor
+from fragilis.tables.roles.profile import is_named_part
+from fragilis.tables.roles.statistics import trend_score
 from fragilis.tables.table import Table
 
 MIXTURE_LABEL = "One mixture: pool all the rows"
 PARTS_LABEL = "Storeys or directions of one structure: the worst governs"
 _MAX_COLUMNS_ASKED_ABOUT = 3
+_MAX_FACTORS_ASKED_ABOUT = 6
+_MIN_TREND_SCORE = 2  # standard errors
+
+
+def gather_at_strong_shaking(marked: Bools, levels: Floats) -> bool:
+    """Say whether some of the rows grow clearly more common with the IM."""
+    has_level = np.isfinite(levels)
+    return bool(trend_score(levels[has_level], marked[has_level].astype(int)) >= _MIN_TREND_SCORE)
+
+
+def label_each_with_worst(structure: str, parts: list[str]) -> str:
+    """Write the answer that one column names structures, and the others their parts."""
+    return f"Fit each {structure!r}, with the worst of {join_names(map(repr, parts))}"
 
 
 def ask_about_leftovers(spec: CurveSpec, table: Table, *, has_thresholds: bool) -> list[OpenPoint]:
@@ -92,6 +109,8 @@ def _ask_about_runs(spec: RunsSpec, table: Table, has_thresholds: bool) -> Itera
         highest = DamageThresholds.from_spec(fields["thresholds"], spec.fails, demand).values.max()
 
     accounted_for = flagged | (demand > highest)
+    if spec.fails != "below" and gather_at_strong_shaking(np.isnan(demand), levels):
+        accounted_for |= np.isnan(demand)  # those runs have a question of their own
     flags = find_unused_flags(table, accounted_for)
     marks = find_unnamed_flags(table, levels, demand, records, used)
     flags += [as_flag(mark) for mark in marks if np.any(mark.rows & ~accounted_for)]
@@ -174,7 +193,30 @@ def _ask_about_factors(spec: CurveSpec, responses: Responses, used: set[str]) ->
         responses = replace(responses, groups=columns.number_records(table, by)[0][responses.rows])
     explained = used | {*by, *columns.as_name_list(spec.confirmed)}
     factors = find_factors(responses, explained, names_suffice=True)
-    return [_ask_about_factor(spec, table, factors[:_MAX_COLUMNS_ASKED_ABOUT])] if factors else []
+    points = [_ask_about_factor(spec, table, factors[:_MAX_FACTORS_ASKED_ABOUT])] if factors else []
+    is_settled = SOURCE in (*by, *columns.as_name_list(spec.confirmed))
+    in_paths = None if is_settled else find_path_factor(responses, used)
+    return [_ask_about_paths(spec, in_paths), *points] if in_paths else points
+
+
+def _ask_about_paths(spec: CurveSpec, factor: PathFactor) -> OpenPoint:
+    """Ask what a piece of the paths stands for, which no column holds."""
+
+    def taken_as(field: str, name: str) -> Fields:
+        earlier = columns.as_name_list(getattr(spec, field))
+        fields: Fields = {field: one_or_list([*earlier, name if factor.pattern else SOURCE])}
+        if factor.pattern:
+            fields["extract"] = {SOURCE: factor.pattern_with(name)}
+        if factor.record and isinstance(spec, RunsSpec):
+            fields["record"] = one_or_list(factor.record)
+        return fields
+
+    choices: Choices = [(MIXTURE_LABEL, {"confirmed": [SOURCE]})]
+    if factor.is_crossed and isinstance(spec, RunsSpec):
+        choices.append((PARTS_LABEL, taken_as("worst_of", "part")))
+    choices.append(("Structures or classes: fit each", taken_as("by", "structure")))
+    text = f"What do the names in the paths of {factor.shown} stand for?"
+    return OpenPoint(text, choices, "by", SOURCE, needs_confirming=True)
 
 
 def _ask_about_factor(spec: CurveSpec, table: Table, factors: list[Factor]) -> OpenPoint:
@@ -186,19 +228,24 @@ def _ask_about_factor(spec: CurveSpec, table: Table, factors: list[Factor]) -> O
     known: Fields = {"record": record} if record else {}
     choices: Choices = [(MIXTURE_LABEL, {"confirmed": names})]
     crossed = [each.column for each in factors if each.is_crossed]
+    structures = [name for name in names if not is_named_part(table.column(name))] or names
     if crossed and isinstance(spec, RunsSpec):
-        parts = one_or_list([*columns.as_name_list(spec.worst_of), *crossed])
-        choices.append((PARTS_LABEL, known | {"worst_of": parts}))
-    for name in names:
-        others = [each for each in names if each != name]
-        fields = (
-            known | {"by": one_or_list([*by, name])} | ({"confirmed": others} if others else {})
-        )
-        which = f" {name!r}" if others else ""
-        choices.append((f"Structures or classes: fit each{which}", fields))
+        worst_of = columns.as_name_list(spec.worst_of)
+        kept: Fields = {"by": spec.by} if by else {}
+        parts: Fields = {"worst_of": one_or_list([*worst_of, *crossed])}
+        choices.append((PARTS_LABEL, known | kept | parts))
+        for name in structures:
+            if others := [each for each in crossed if each != name]:
+                parts = {"worst_of": one_or_list([*worst_of, *others])}
+                fields = known | {"by": one_or_list([*by, name])} | parts
+                choices.append((label_each_with_worst(name, others), fields))
     if len(names) > 1:
         label = "Structures or classes: fit each combination"
         choices.append((label, known | {"by": [*by, *names]}))
+    for name in structures:
+        which = f" {name!r}" if len(names) > 1 else ""
+        fields = known | {"by": one_or_list([*by, name])}
+        choices.append((f"Structures or classes: fit each{which}", fields))
     seen = f"{profiles[record].show()} seems to name the records. " if record else ""
     shown = " and ".join(profiles[name].show() for name in names)
     return OpenPoint(f"{seen}What do the values of {shown} stand for?", choices, "by", names[0])

@@ -23,7 +23,8 @@ from fragilis.tables.roles.namesakes import find_pairs
 from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
 
 _MIN_SHARE_OF_BEST_CORRELATION = 0.75  # for an IM to be preferred because it comes first
-_FORMATS_WITH_MATRICES = ("matlab", "numpy", "hdf5")
+_MIN_SHARE_TO_GOVERN = 0.9  # of the runs
+FORMATS_WITH_MATRICES = ("matlab", "numpy", "hdf5")
 _DECIMAL_NUMBER = re.compile(r"\d[.,p]\d")
 
 
@@ -187,9 +188,10 @@ def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) ->
     are_only_numbered = len(set(map(name_stem, names))) == 1
     are_storeys = (
         peak.profile.is_drift
-        and inference.sample.reading.format not in _FORMATS_WITH_MATRICES
+        and inference.sample.reading.format not in FORMATS_WITH_MATRICES
         and not any(map(vocabulary.STRUCTURE.is_word_of, names))
         and _are_numbered_as_storeys(names)
+        and not _one_of_two_governs(peak)
     )
     if are_storeys or not are_only_numbered:
         return []
@@ -199,6 +201,18 @@ def _ask_about_namesakes(inference: Inference, im: ColumnProfile, peak: Peak) ->
         choices.append((f"No: fit {label} alone", fields))
     text = f"Are {join_names(map(repr, names), 4)} storeys or directions of one structure?"
     return [OpenPoint(text, choices, "demand")]
+
+
+def _one_of_two_governs(peak: Peak) -> bool:
+    """Say whether one of two columns is nearly always the larger, as a weaker structure's is.
+
+    A word such as "storey" in their names settles the matter.
+    """
+    if len(peak.sources) != 2 or vocabulary.PART.is_word_of(peak.profile.name):
+        return False
+    first, second = (np.abs(each.column.values) for each in peak.sources)
+    wins = np.count_nonzero(first > second), np.count_nonzero(second > first)
+    return bool(max(wins) > _MIN_SHARE_TO_GOVERN * sum(wins))
 
 
 def _are_numbered_as_storeys(names: list[str]) -> bool:

@@ -13,7 +13,7 @@ Choices = list[tuple[str, Fields]]
 
 MAX_CHOICES = 8
 _MAX_RIVALS_NAMED = 3
-_MERGED_BY_NAME = ("derive", "recode")
+_MERGED_BY_NAME = ("extract", "derive", "recode")
 
 
 class Choice(Model):
@@ -23,7 +23,7 @@ class Choice(Model):
     """The answer, in words."""
     spec: Fields
     """The fields of the suggested spec that the answer changes. A null takes a field out. What it
-    has in `derive`, `recode` and `confirmed` adds to what other answers have there."""
+    has in `extract`, `derive`, `recode` and `confirmed` adds to what other answers have there."""
 
 
 class Question(Model):

@@ -10,6 +10,7 @@ from fragilis.analyses.curves.suggestions.intensities import apply_scale_factor,
 from fragilis.analyses.curves.suggestions.proposals import OpenPoint, Reading, names_in
 from fragilis.analyses.curves.suggestions.runs import readings_of_runs
 from fragilis.measures.intensity_measure import IntensityMeasure
+from fragilis.tables.layouts.flattening.proposals import has_level
 from fragilis.tables.roles.inference import MAX_COLUMNS, Inference
 from fragilis.tables.roles.profile import MIN_CORRELATION, ColumnProfile
 
@@ -42,6 +43,8 @@ def find_readings(inference: Inference) -> Iterator[Reading]:
         return
 
     if demands and "im" not in stated and not any(each.im_score for each in ims):
+        if _levels_are_in_names(inference):
+            return
         yield from readings_of_tests(inference, demands)
     if ims and (demands or grades):
         yield from _readings_of_responses(inference, ims, demands, grades, others)
@@ -56,6 +59,14 @@ def find_readings(inference: Inference) -> Iterator[Reading]:
         for reading in readings_of_capacities(profiles, ims if is_alone and has_records else []):
             is_named = inference.profiles[reading.specs[0]["capacity"]].is_capacity
             yield reading._replace(is_fallback=not is_named)
+
+
+def _levels_are_in_names(inference: Inference) -> bool:
+    """Say whether the paths or the names in a column hold an IM, which a pattern must take out."""
+    return any(
+        note.code == "pattern_proposed" and note.choices and has_level(note.choices[0])
+        for note in inference.sample.warnings
+    )
 
 
 def _readings_beside_shares(

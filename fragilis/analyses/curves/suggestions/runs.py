@@ -17,7 +17,12 @@ from fragilis.analyses.curves.checks.run_assumptions import (
 )
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
 from fragilis.analyses.curves.suggestions.intensities import im_fields
-from fragilis.analyses.curves.suggestions.leftovers import MIXTURE_LABEL, PARTS_LABEL
+from fragilis.analyses.curves.suggestions.leftovers import (
+    MIXTURE_LABEL,
+    PARTS_LABEL,
+    gather_at_strong_shaking,
+    label_each_with_worst,
+)
 from fragilis.analyses.curves.suggestions.peaks import Peak, choose_im_and_peak
 from fragilis.analyses.curves.suggestions.proposals import (
     Choices,
@@ -39,7 +44,6 @@ _MIN_RUNS = 3
 _MIN_RUNS_TO_JUDGE_LAYOUT = 10
 _MAX_LOG_IM = 60
 _MIN_FLAG_TREND_SCORE = -2  # standard errors
-_MIN_BLANK_TREND_SCORE = 2
 
 # A table is an IDA if its tracks have this many levels on average, and their demands seldom fall.
 _MIN_STEPS_PER_TRACK = 4
@@ -118,9 +122,8 @@ def readings_of_runs(
 def _ask_about_blanks(demand: Peak, im: Column, flagged: Bools) -> list[OpenPoint]:
     """Ask whether runs without a demand collapsed, if they gather at the stronger shaking."""
     blanks = {each.name: each.column.blank & ~flagged for each in demand.sources}
-    has_level = np.isfinite(im.values)
-    is_blank = np.any(list(blanks.values()), axis=0)[has_level]
-    if trend_score(im.values[has_level], is_blank.astype(int)) < _MIN_BLANK_TREND_SCORE:
+    is_blank = np.any(list(blanks.values()), axis=0)
+    if not gather_at_strong_shaking(is_blank, im.values):
         return []
     recode = {name: {"": "inf"} for name, rows in blanks.items() if rows.any()}
     choices: Choices = [
@@ -252,9 +255,14 @@ def _readings_as_ida(
             (PARTS_LABEL, {"record": record, "worst_of": worst}),
             ("Structures or classes: fit each", {"record": record, "by": one_or_list(structures)}),
         ]
+        for name in structures:
+            if others := [each for each in structures if each != name]:
+                fields = {"record": record, "by": name, "worst_of": one_or_list([*parts, *others])}
+                choices.append((label_each_with_worst(name, others), fields))
+        unsettled = [name for name in structures if name not in inference.assigned] or structures
         shown = " and ".join(inference.profiles[name].show() for name in structures)
         text = f"What do the values of {shown} stand for?"
-        points.append(OpenPoint(text, choices, "by", structures[0]))
+        points.append(OpenPoint(text, choices, "by", unsettled[0]))
     yield Reading("records scaled step by step", [ida], points)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import chain
 from typing import NamedTuple, cast
 
 from pydantic import Field
@@ -27,12 +28,14 @@ from fragilis.analyses.curves.suggestions.proposals import (
 )
 from fragilis.analyses.curves.suggestions.readings import find_readings
 from fragilis.analyses.datasets import InMemoryDatasets
+from fragilis.analyses.extraction import extract_fields
 from fragilis.errors import InputError
 from fragilis.schema import Model
 from fragilis.tables.roles.inference import MAX_COLUMNS, Inference, Role, infer
 from fragilis.tables.table import Table
 
 _MAX_COLUMNS_CHECKED = 12
+_REGROUPING = {"by", "worst_of"}
 _ROLES_THAT_STEER: tuple[Role, ...] = ("im", "demand", "grade")
 _FIELDS_WITH_ROLES = (
     *("im", "demand", "grade", "record", "by", "worst_of", "collapse", "unconverged", "censored"),
@@ -73,7 +76,37 @@ def suggest(table: Table) -> list[Suggestion]:
             certain=not proposal.open_points,
             questions=[as_question(point) for point in proposal.open_points],
         )
-        for proposal in propose(table, {})
+        for proposal in propose_with_extraction(table, {})
+    ]
+
+
+def propose_with_extraction(table: Table, given: Fields) -> Iterator[Proposal]:
+    """Yield the specs for a table as it is or, if there are none, with the proposed `extract`."""
+    proposals = propose(table, given)
+    likeliest = next(proposals, None)
+    yield from chain([likeliest], proposals) if likeliest else _propose_extracting(table, given)
+
+
+def _propose_extracting(table: Table, given: Fields) -> list[Proposal]:
+    """List the specs for a table whose levels are in a column of names, such as load cases.
+
+    Each first asks whether the pattern that the upload has proposed reads the names rightly.
+    """
+    note = next((each for each in table.warnings if each.field == "extract"), None)
+    if not (note and note.code == "pattern_proposed" and note.column and note.choices):
+        return []
+    extract = {note.column: note.choices[0]}
+    try:
+        extracted = extract_fields(table, extract)
+    except InputError:
+        return []
+    profiles = infer(extracted).profiles
+    shown = " and ".join(profiles[name].show() for name in profiles if not table.find_columns(name))
+    text = f"Do the names in {note.column!r} hold {shown}?"
+    point = OpenPoint(text, [("Yes", {"extract": extract})], "extract")
+    return [
+        Proposal(reason, spec | {"extract": extract}, [point, *points])
+        for reason, spec, points in propose(extracted, given)
     ]
 
 
@@ -171,6 +204,7 @@ def _without_unused(table: Table, spec: Fields) -> Table:
     if len(table.columns) <= _MAX_COLUMNS_CHECKED:
         return table
     named = {name for value in spec.values() for name in names_in(value)}
+    named.update(spec.get("extract") or ())
     patterns = [each.casefold() for each in re.findall("`([^`]+)`", expressions)]
     kept = [
         column
@@ -222,7 +256,12 @@ def _with_accepted_choices(point: OpenPoint, spec: Fields, sample: Table) -> Ope
     """Keep the answers that give an accepted spec, each with the spec's own derived columns."""
     choices = []
     for k, (label, fields) in enumerate(point.choices[:MAX_CHOICES]):
-        changed = with_changes(spec, fields)
-        if k == 0 or not _refusal(without_nulls(changed), _without_unused(sample, changed)):
-            choices.append((label, {name: changed[name] for name in fields}))
+        variants = [fields]
+        if spec["kind"] == "fragility" and "method" not in spec and fields.keys() & _REGROUPING:
+            variants.append(fields | {"method": "cloud"})  # which needs fewer runs and records
+        for variant in variants:
+            changed = with_changes(spec, variant)
+            if k == 0 or not _refusal(without_nulls(changed), _without_unused(sample, changed)):
+                choices.append((label, {name: changed[name] for name in variant}))
+                break
     return point._replace(choices=choices)

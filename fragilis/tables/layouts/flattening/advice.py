@@ -91,6 +91,8 @@ def with_extraction_advice(table: Table) -> Table:
         names = list(dict.fromkeys(column.words.values()))[:_MAX_NAMES_STUDIED]
         pattern = propose_for_names(names)
         if pattern:
+            if table.find_columns("direction"):
+                pattern = pattern.replace("{direction}", "{case_direction}")
             extract = json.dumps({column.name: pattern}, ensure_ascii=False)
             message = (
                 f"The names in {column.name!r} seem to hold levels, which are not yet a column. To "

@@ -18,6 +18,8 @@ from fragilis.tables.layouts.flattening.trees import Tree, join_path
 from fragilis.tables.options import Reduction, TableLimits
 from fragilis.tables.parsing.column_types import Cells
 from fragilis.tables.parsing.numbers import is_number
+from fragilis.tables.roles.tokens import header_words
+from fragilis.tables.roles.vocabulary import DEMAND, PLACE_OR_EXTREME
 
 ITEM_COLUMN = "item"
 """The name of the column that numbers the items of a list."""
@@ -81,8 +83,16 @@ def _arrays_and_children(node: Tree) -> tuple[_Arrays, dict[str, Tree]]:
         is_group = len(node) > 1 and len(columns) == len(child) and not re.search(r"\d", name)
         if child and is_group and is_unlike_others:
             del children[name]
-            arrays |= {f"{name}.{k}" if k in arrays else k: cells for k, cells in columns.items()}
+            arrays |= {
+                f"{name}.{key}" if key in arrays or _is_place_of(key, name) else key: cells
+                for key, cells in columns.items()
+            }
     return arrays, children
+
+
+def _is_place_of(key: str, group: str) -> bool:
+    """Tell whether a key only says where a demand was taken, as the `X` of a `drift` does."""
+    return DEMAND.is_word_of(group) and all(map(PLACE_OR_EXTREME.names, header_words(key)))
 
 
 @dataclass

@@ -19,6 +19,7 @@ from fragilis.tables.layouts.flattening.proposals import propose_patterns
 from fragilis.tables.layouts.flattening.reduction import (
     collapsed_like,
     find_early_ends,
+    is_history,
     measure_extent,
     reduce_table,
 )
@@ -61,6 +62,12 @@ def _tell_runs_apart(columns: list[Column]) -> bool:
     if not (records and ims):
         return False
     return len(set(zip(records[0].labels(), ims[0].labels(), strict=True))) == ims[0].values.size
+
+
+def _are_histories(parts: list[Part]) -> bool:
+    """Tell whether most of a sample of several paths hold one run each, instant by instant."""
+    sample = parts[:: len(parts) // _MAX_FILES_SAMPLED + 1]
+    return len(parts) > 1 and 2 * sum(is_history(part.table) for part in sample) > len(sample)
 
 
 @dataclass
@@ -292,6 +299,20 @@ class _Flattener:
                     field="pattern",
                     choices=proposals,
                     other_fields=["columns", "reduce"],
+                )
+            )
+        if self.options.reduce is None and _are_histories(parts):
+            message = (
+                f"The {len(parts):,} paths seem each to hold a history in time. A job would take "
+                "every instant for a run, so its median would be far too high. To get the peak of "
+                "each, set `reduce` to max_abs."
+            )
+            notes.append(
+                Notice(
+                    code="histories_not_reduced",
+                    message=message,
+                    field="reduce",
+                    choices=["max_abs"],
                 )
             )
         if any(part.lacks_header for part in parts):

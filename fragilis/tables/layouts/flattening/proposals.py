@@ -10,20 +10,30 @@ from fragilis.errors import InputError
 from fragilis.tables.patterns import Pattern
 from fragilis.tables.roles.tokens import header_words
 from fragilis.tables.roles.vocabulary import (
+    DEMAND,
+    DIRECTION,
+    DRIFT,
     PART,
     POSSIBLE_SCALE_FACTOR,
+    RESIDUAL,
     STEP,
     STRUCTURE,
     is_im_name,
     is_record_name,
 )
 
-_TOKEN = re.compile(r"\d+(?:[.,p]\d+)?|[^\W\d_]+|.", re.DOTALL)
+_TOKEN = re.compile(
+    r"\d+(?:[.,p]\d+)?|[^\W\d_]*[a-z](?=(?:[XY]|NS|EW)(?![^\W\d_]))"
+    r"|(?i:drift|disp)(?=[xy](?![^\W\d_]))|[^\W\d_]+|.",
+    re.DOTALL,
+)
 _AROUND_LAST_FRACTION = re.compile(r"(.*\D|)(\d+[.,p]\d+)(.*)", re.DOTALL)
 _LAST_WORD = re.compile(r"([^\W\d_]+)[^\w{}]*_?$")
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=\0) ?g(?![^\W_])")
 _NUMBER = "0"
 """What stands for any number in the shape of a name."""
+_DIRECTION = "x"
+"""What stands for any direction there."""
 _MAX_PROPOSALS = 8
 _MIN_RECORDS = 4
 """Fewer different words than this in the names of files or sheets are taken for quantities."""
@@ -40,18 +50,44 @@ def propose_patterns(paths: list[str]) -> list[str]:
         if len(path) <= _MAX_NAME_LENGTH:
             by_depth[path.count("/")].append(path)
     usual = max(by_depth.values(), key=len, default=[])
-    by_last_step = defaultdict(list)
-    for path in usual:
-        by_last_step[tuple(_shape(path.rpartition("/")[2]))].append(path)
-
-    families = sorted(by_last_step.values(), key=len, reverse=True)
-    has_folders = len({path.rpartition("/")[0] for path in usual}) > 1
-    are_quantities = has_folders or len(families) < _MIN_RECORDS
-    groups = [*families[:_MAX_PROPOSALS], usual] if are_quantities else [usual]
-    if _differ_in_last_fraction([path.rpartition("/")[2] for path in usual]):
+    families = _families(usual, joins_directions=True)
+    folders = {path.rpartition("/")[0] for path in usual}
+    names = [path.rpartition("/")[2] for path in usual]
+    groups = [usual]
+    if len(folders) > 1 or len(families) < _MIN_RECORDS:  # the names may be those of quantities
+        one_way = [
+            each for each in _families(usual, joins_directions=False) if each not in families
+        ]
+        groups = [*[*families, *one_way][:_MAX_PROPOSALS], usual]
+    if _differ_in_last_fraction(names) or _end_in_records(folders, set(names), len(families)):
         groups.insert(0, usual)
     proposals = (_pattern_of(group) for group in groups if len(group) > 1)
     return list(dict.fromkeys(filter(None, proposals)))
+
+
+def _families(paths: list[str], *, joins_directions: bool) -> list[list[str]]:
+    """Group paths by the shape of their last step: the most first, and of equals a peak drift."""
+    by_last_step = defaultdict(list)
+    for path in sorted(paths):
+        name = path.rpartition("/")[2]
+        directions = () if joins_directions else filter(DIRECTION.names, _TOKEN.findall(name))
+        by_last_step[*_shape(name), *directions].append(path)
+
+    def rank(family: list[str]) -> tuple[int, bool, bool]:
+        name = family[0].rpartition("/")[2]
+        return -len(family), RESIDUAL.is_word_of(name), not DRIFT.occurs_in(name)
+
+    return sorted(by_last_step.values(), key=rank)
+
+
+def _end_in_records(folders: set[str], names: set[str], family_count: int) -> bool:
+    """Tell whether the last steps of paths name the records, and not the quantities of one run."""
+    folder_count = len({tuple(_shape(folder)) for folder in folders})
+    return (
+        family_count >= max(_MIN_RECORDS, folder_count + 1)
+        and not any(map(DEMAND.is_word_of, names))
+        and not any(is_record_name(word) for folder in folders for word in header_words(folder))
+    )
 
 
 def propose_for_names(names: list[str]) -> str | None:
@@ -61,7 +97,9 @@ def propose_for_names(names: list[str]) -> str | None:
     if len(with_level) <= max(_MIN_SHARE_WITH_LEVEL * len(names), 1):
         return None
     pattern = _pattern_of(with_level)
-    return pattern if pattern and has_level(pattern) else None
+    headers = Pattern.parse(pattern, "pattern").headers if pattern else []
+    has_steps = any(is_im_name(each) or POSSIBLE_SCALE_FACTOR.names(each) for each in headers)
+    return pattern if has_steps else None
 
 
 def has_level(pattern: str) -> bool:
@@ -70,8 +108,11 @@ def has_level(pattern: str) -> bool:
 
 
 def _shape(name: str) -> list[str]:
-    """Split a name into its words and signs, with one stand-in for each number."""
-    return [_NUMBER if token[0].isdigit() else token for token in _TOKEN.findall(name)]
+    """Split a name into its words and signs, with a stand-in for each number and direction."""
+    return [
+        _NUMBER if token[0].isdigit() else _DIRECTION if DIRECTION.names(token) else token
+        for token in _TOKEN.findall(name)
+    ]
 
 
 def _differ_in_last_fraction(names: list[str]) -> bool:
@@ -172,6 +213,8 @@ class _PatternWriter:
             may_be_record = is_abbreviation and count >= _MIN_RECORDS and not is_inside_run
             if count == 1:
                 text += "*" if alternatives[0] in "{}" else alternatives[0]
+            elif DIRECTION.names(alternatives[0]):
+                text += self._new_field("structure" if STRUCTURE.names(word) else "direction")
             elif is_record_name(word) and are_whole:
                 self._claims_record(math.inf)
                 text += self._new_field("record")

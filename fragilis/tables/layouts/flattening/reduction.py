@@ -10,13 +10,15 @@ import numpy as np
 from fragilis._util.arrays import Floats
 from fragilis.tables.layouts.flattening.findings import Findings
 from fragilis.tables.options import Reduction
-from fragilis.tables.roles.vocabulary import is_im_name, is_record_name
+from fragilis.tables.roles.vocabulary import TIME, is_im_name, is_record_name
 from fragilis.tables.table import Column, Table
 
 _MIN_SHARE_OF_EXTENT = 0.99
 _MIN_SHARE_OF_LONGEST = 0.9
 _MIN_SHARE_COMPLETE = 0.6
 _MAX_ENVELOPE_ROWS = 3
+_MIN_INSTANTS = 20
+_MIN_SWINGS = 4
 
 
 def reduce_values(values: Floats, reduction: Reduction) -> float:
@@ -116,3 +118,19 @@ def _full_extent(extents: list[float]) -> float:
         if shorter >= max(_MIN_SHARE_OF_EXTENT * longer, _MIN_SHARE_OF_LONGEST * longest):
             return longer
     return longest
+
+
+def is_history(table: Table) -> bool:
+    """Tell whether a table's rows are instants: a time rises, or a response swings smoothly."""
+    if len(table) < _MIN_INSTANTS or any(_tells_runs_apart(each) for each in table.columns):
+        return False
+    for column in table.columns:
+        values = column.values[np.isfinite(column.values)]
+        if values.size < _MIN_INSTANTS:
+            continue
+        if TIME.names(column.name) and np.all(np.diff(values) > 0):
+            return True
+        # Signed peaks change their sign at every other row.
+        if _MIN_SWINGS <= np.count_nonzero(np.diff(values > 0)) < values.size / 4:
+            return True
+    return False

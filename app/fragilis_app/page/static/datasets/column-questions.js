@@ -45,7 +45,7 @@ export class Answers {
 /** Return a spec with an answer's fields in it. A null takes a field out. */
 function withChanges(spec, changes) {
   const changed = { ...spec, ...changes };
-  for (const name of ["derive", "recode"]) {
+  for (const name of ["extract", "derive", "recode"]) {
     if (changes[name]) changed[name] = { ...spec[name], ...changes[name] };
   }
   if (changes.confirmed) {

@@ -18,6 +18,9 @@ import { rowsPreview } from "./rows-preview.js";
 /** The options that flatten raw output, whose effect is hard to foresee without seeing the rows. */
 const FLATTENING_OPTIONS = ["pattern", "reduce"];
 
+/** The codes with which a pattern is proposed for a solver's files, which each need their peak. */
+const SOLVER_OUTPUT_CODES = ["layout_evident", "layout_needed"];
+
 /** List the fields that a problem or a warning names, the main one first. */
 export function namedFields(cause) {
   return [cause?.field, ...(cause?.other_fields ?? [])].filter(Boolean);
@@ -102,6 +105,9 @@ export function question(message, cause, { role = "alert", ...settings }) {
   const values = { ...settings.values };
   const isProposed = cause.choices?.length === 1 || (cause.field === "pattern" && cause.choices);
   if (isProposed) values[cause.field] = cause.choices[0];
+  if (cause.field === "pattern" && SOLVER_OUTPUT_CODES.includes(cause.code)) {
+    if (names.includes("reduce")) values.reduce ??= "max_abs";
+  }
   const suggestions = { [cause.field]: cause.choices };
   return questionBox(message, role, optionsPanel({ ...settings, names, values, suggestions }));
 }
