@@ -22,10 +22,11 @@ def progress_line(result: StudyResult) -> str:
         return f"{result.rows:>4} runs"
     if result.frequencies:
         estimates = [each.annual_frequency for each in result.frequencies]
-        texts = [e and f"{e.value:.2e} [{e.lower:.2e}, {e.upper:.2e}]" for e in estimates]
+        texts = [f"{e.value:.2e} [{e.lower:.2e}, {e.upper:.2e}]" if e else None for e in estimates]
         label = "annual frequency"
     else:
-        texts = [curve.median and result.im.show(curve.median.value) for curve in result.curves]
+        medians = [curve.median for curve in result.curves]
+        texts = [result.im.show(median.value) if median else None for median in medians]
         label = "median"
     figures = ", ".join(
         f"{curve.name}: {text or 'unknown'}" if len(texts) > 1 else text or "unknown"
