@@ -35,6 +35,17 @@ def _faults(server, postgres):
         process.kill()
         process.start()
 
+    def restart_api():
+        """As a service manager does: it refuses to start while its database is away."""
+        restart(server.api)
+
+        def answers():
+            if server.api.popen.poll() is not None:
+                server.api.start()
+            return server.get("/healthz").is_success
+
+        eventually(answers, 180)
+
     def exclusively(fault, *arguments, lock=threading.Lock()):  # noqa: B008
         with lock:  # PostgreSQL cannot be frozen while it is down
             fault(*arguments)
@@ -51,7 +62,7 @@ def _faults(server, postgres):
         signal_each(process.children(chance.choice(["worker", "queue"]))[:1], signal.SIGSTOP)
 
     chance = random.Random(1)
-    api = {"the API": (partial(restart, server.api), 200)}
+    api = {"the API": (restart_api, 200)}
     if not postgres:
         return api | {
             "children": (partial(kill_children, server.api), 100),

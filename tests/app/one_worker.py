@@ -14,6 +14,7 @@ class _Host:
         self.db = None
         self.settings = Settings(threads=1)
         self.stopping = threading.Event()
+        self.task_ended = threading.Event()
         self.database_turn = threading.Semaphore()
         self.slot = Slot(self, is_spare=False)
 

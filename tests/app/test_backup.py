@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from tests.app.test_jobs import RUNS, SPEC
+from tests.app.test_jobs import RUNS, SPEC, STUDY
 from tests.services import FRAGILIS, Server, environment
 
 TERMINATED_MIDWAY = """
@@ -31,6 +31,7 @@ def test_an_embedded_store_moves_into_postgresql_and_back(postgres, tmp_path):
     def state(server):
         listed = ("datasets", "jobs", "components", "audit", "tokens")
         contents = (f"jobs/{job['id']}/result", f"datasets/{dataset['id']}/data")
+        contents += ("studies/tower", "studies/tower/runs", "studies/tower/history")
         replies = [server.get(f"/v1/{path}", headers=token) for path in (*listed, *contents)]
         replies.append(
             server.post(f"/v1/jobs/{job['id']}/evaluate", json={"levels": [0.3]}, headers=token)
@@ -42,8 +43,10 @@ def test_an_embedded_store_moves_into_postgresql_and_back(postgres, tmp_path):
         dataset = first.upload(RUNS, name="tour β")
         job = first.submit(SPEC | {"dataset": dataset["id"]}, wait=60)
         first.put("/v1/components/tower", json={"curve": {"job": job["id"], "curve": "4"}})
+        first.put("/v1/studies/tower", json=STUDY | {"runs": dataset["id"], "pool": "example"})
+        assert not first.get("/v1/studies/tower?wait=100").json()["stale"]
         before = state(first)
-        assert "1 datasets, 1 jobs, 1 components, 1 tokens" in first.command(
+        assert "2 datasets, 2 jobs, 1 components, 1 tokens" in first.command(
             "backup", tmp_path / "a"
         )
 

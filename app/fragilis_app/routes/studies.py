@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, Query, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
@@ -59,6 +59,17 @@ async def wait_for_round(
             return state
         await asyncio.sleep(min(max(waited / 10, 0.05), 0.5, seconds - waited))
         await request.state.check_again()
+
+
+def _check_study_exists(name: Name, caller: Caller) -> None:
+    """Refuse a request about a study that the project lacks, before its options are looked at."""
+    study_state.definition_of(caller, name)
+
+
+def router_under_study() -> APIRouter:
+    """Make a router for the paths that go on after a study's name."""
+    checks = [Depends(_check_study_exists)]
+    return APIRouter(prefix=router.prefix, tags=router.tags, route_class=Route, dependencies=checks)
 
 
 def no_result_yet(error: str | None) -> ConflictError:

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 from urllib.parse import quote, urlencode
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import Body, Query, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
@@ -19,12 +19,12 @@ from fragilis.errors import InputError
 from fragilis.motions.records import Records
 from fragilis.notices import Notice
 from fragilis.schema import Count, Model, Number, Positive, Text
-from fragilis_app.offload.route import Route, heavy
+from fragilis_app.offload.route import heavy
 from fragilis_app.routes.downloads import FILES, attachment, download, spreadsheet
 from fragilis_app.routes.dry_runs import DryRunOption
 from fragilis_app.routes.names import Name
 from fragilis_app.routes.results import load_completed_job
-from fragilis_app.routes.studies import no_result_yet, wait_for_round
+from fragilis_app.routes.studies import no_result_yet, router_under_study, wait_for_round
 from fragilis_app.service import Caller, Creator
 from fragilis_app.store import datasets
 from fragilis_app.store.inputs import StoredInputs
@@ -32,7 +32,7 @@ from fragilis_app.store.models import now
 from fragilis_app.store.scope import Scope
 from fragilis_app.store.studies import changes, study_state
 
-router = APIRouter(prefix="/v1/studies", tags=["studies"], route_class=Route)
+router = router_under_study()
 _EXAMPLES: dict[str, Any] = {"Ten runs for a day": {"value": {"count": 10, "hours": 24}}}
 TIME_STEP_HEADER = "Fragilis-Time-Step"
 

@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import Body, Query, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
@@ -23,10 +23,11 @@ from fragilis.tables.options import TableOptions
 from fragilis.tables.table import Cell, Table
 from fragilis.validation import validate
 from fragilis_app.body_limit import check_depth
-from fragilis_app.offload.route import Route, heavy
+from fragilis_app.offload.route import heavy
 from fragilis_app.routes import uploads
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.routes.names import Name
+from fragilis_app.routes.studies import router_under_study
 from fragilis_app.routes.study_holds import (
     ChangingRuns,
     RunName,
@@ -41,7 +42,7 @@ from fragilis_app.store.scope import Scope
 from fragilis_app.store.studies import changes, study_state
 from fragilis_app.store.studies.study_state import ToldRun
 
-router = APIRouter(prefix="/v1/studies", tags=["studies"], route_class=Route)
+router = router_under_study()
 _MAX_VALUES_OF_A_RUN = 1000
 _EXAMPLE = {"items": [{"record": "GM0463", "scale": 1, "ductility": 2.4}]}
 _FILE = {"type": "string", "format": "binary"}
