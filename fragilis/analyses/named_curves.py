@@ -16,6 +16,7 @@ from fragilis.risk.fragility import (
     fragility_from_curve_set,
 )
 from fragilis.risk.shapes import Lognormal
+from fragilis.risk.spectral_shape import SpectralShape, apply_spectral_shape
 from fragilis.schema import Quantity
 
 
@@ -72,7 +73,13 @@ def _from_separation_of_variables(reference_level: float, factors: list[Factor])
     return Fragility("lognormal", None, shape, factors=factors)
 
 
-def convert_to_im(curve: Fragility, im: Quantity) -> tuple[Fragility, list[Notice]]:
-    """Convert a curve to the unit of `im`, and return it with all warnings, old and new."""
+def convert_to_im(
+    curve: Fragility, im: Quantity, spectral_shape: SpectralShape | None = None
+) -> tuple[Fragility, list[Notice]]:
+    """Convert a curve to the unit of `im`, and return it with all warnings, old and new.
+
+    A curve on another IM is refused, unless `spectral_shape` has a ratio for that IM.
+    """
+    curve, notes = apply_spectral_shape(curve, im, spectral_shape)
     factor, warnings = level_factor(curve.im, im, "the curve")
-    return curve.scaled(factor, im), warnings + curve.warnings
+    return curve.scaled(factor, im), notes + warnings + curve.warnings

@@ -178,7 +178,7 @@ class Fitted:
         return [] if self.curve.corners is None else np.exp(self.curve.corners).tolist()
 
     @cached_property
-    def _mean_probits(self) -> Floats:
+    def mean_probits(self) -> Floats:
         """The probits of the mean curve at the nodes of the grid."""
         curve = self.curve
         if curve.is_lognormal and curve.capacity:  # its `probit` is the best fit, and not the mean
@@ -189,7 +189,7 @@ class Fitted:
 
     def mean(self, levels: Floats) -> Floats:
         """Interpolate the mean probability of failure at each level."""
-        return self._probabilities(self._mean_probits, levels)
+        return self._probabilities(self.mean_probits, levels)
 
     def samples(self, levels: Floats, scores: Floats) -> Floats:
         """Pick one of the job's epistemic samples for each normal score, as (scores, levels).
@@ -219,7 +219,7 @@ class Fitted:
         fraction = min(max(fraction, 0), 1)
         return [
             probits.item(left) + fraction * (probits.item(right) - probits.item(left))
-            for probits in (self._mean_probits, *edges)
+            for probits in (self.mean_probits, *edges)
         ]
 
     def scaled(self, factor: float) -> "Fitted":

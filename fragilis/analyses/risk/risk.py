@@ -21,6 +21,7 @@ from fragilis.risk.intervals import (
     interval_rates,
     risk_by_interval,
 )
+from fragilis.risk.spectral_shape import SpectralShape, check_spectral_shape
 from fragilis.schema import Estimate, Model, Positive, Quantity
 from fragilis.tables.display import Figure, Wording
 from fragilis.tables.writer import Columns
@@ -38,6 +39,9 @@ class RiskSpec(FrequencySpec):
     return_periods: Annotated[list[Positive], Field(max_length=100)] | None = None
     """The return periods, in years, at which to give the shaking and the probability of failure.
     By default they are those of 475, 2,475, 10,000 and 100,000 that the hazard reaches."""
+    spectral_shape: SpectralShape | None = None
+    """For a curve on another intensity measure than the hazard's, the ratio of the two, such as
+    {"SA(0.2)": {"ratio": 2.1, "beta": 0.2}}."""
 
     def curves(self) -> list[CurveReference]:
         """List the one curve that the spec names."""
@@ -111,7 +115,8 @@ def _load_inputs(spec: RiskSpec, datasets: Datasets) -> _Inputs:
     """Load a risk job's fragility curve and hazard, and refuse them if they do not fit together."""
     branches, hazard_warnings = load_hazard(spec.hazard, datasets, spec.interpolation)
     curve = named_curves.resolve_curve(spec.curve, datasets)
-    curve, curve_warnings = named_curves.convert_to_im(curve, branches.im)
+    hazard_warnings += check_spectral_shape(spec.spectral_shape, [curve], branches.im)
+    curve, curve_warnings = named_curves.convert_to_im(curve, branches.im, spec.spectral_shape)
     if spec.intervals:
         interval_rates(spec.intervals, branches)  # which refuses edges beyond the hazard
     return _Inputs(curve, branches, curve_warnings + hazard_warnings)
