@@ -13,7 +13,7 @@ from fragilis import examples, sources
 from fragilis._util.options import without_none
 from fragilis.analyses import registry
 from fragilis.analyses.base import ResultT, Spec
-from fragilis.analyses.datasets import InMemoryDatasets
+from fragilis.analyses.datasets import EarlierJob, InMemoryDatasets
 from fragilis.analyses.references import (
     Resource,
     is_bundle_path,
@@ -56,6 +56,7 @@ _WHAT_THE_JOB_MUST_DO: dict[Resource, str] = {
     "dataset": "makes a dataset",
     "surrogate": "trains a surrogate",
     "curves": "gives curves",
+    "job": "has succeeded",
 }
 
 
@@ -191,6 +192,13 @@ class Run(Exportable, Generic[ResultT]):
         """Return what the job has made besides its result: any dataset, curves and surrogate."""
         return outputs_of(self._completed)
 
+    def _as_input(self, resource: Resource) -> object:
+        """Return what a later job wants of this one, or None if it gives no such thing."""
+        job = self._completed
+        if resource == "job":
+            return EarlierJob.of(job.spec, job.result, job.datasets)
+        return self._outputs().get(resource)
+
     def _curve_set(self) -> CurveSet:
         """Return the job's curves."""
         return self._completed.datasets.curves(self._completed.id)
@@ -223,10 +231,12 @@ class GivenObjects(InMemoryDatasets):
         elif resource == "curves" and is_study_folder(given):
             self.objects[resource, path] = read_study_curves(Path(given))
             return path
+        if resource == "job" and isinstance(given, Exportable) and not isinstance(given, Run):
+            given = _open_bundle(given.export("bundle"))
         loaded: object
         if isinstance(given, Run):
             self._jobs[path] = lambda: given._completed
-            loaded = given._outputs().get(resource)
+            loaded = given._as_input(resource)
         elif isinstance(given, Exportable):  # it is on a server, and only what is needed is fetched
             fetch = cache(lambda: _open_bundle(given.export("bundle"))._completed)
             self._jobs[path] = fetch

@@ -1,6 +1,7 @@
 """The array types used throughout. In a stored model each is an .npy file in base64: no pickle."""
 
 import base64
+import hashlib
 import io
 from typing import Annotated, Any
 
@@ -31,3 +32,8 @@ _AS_NPY = GetPydanticSchema(
 Floats = Annotated[NDArray[np.float64], _AS_NPY]
 Ints = Annotated[NDArray[np.int64], _AS_NPY]
 Bools = Annotated[NDArray[np.bool_], _AS_NPY]
+
+
+def array_checksum(*arrays: NDArray[Any]) -> str:
+    """Return a text that tells these arrays' values from any others."""
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

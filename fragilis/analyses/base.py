@@ -76,7 +76,7 @@ class Spec(Request):
         map_references(type(self), self.model_dump(), note)
         return found
 
-    def curves(self) -> list[CurveReference]:
+    def curve_references(self) -> list[CurveReference]:
         """List the spec's references to existing fragility curves.
 
         Those that name a published component get its current version written in when the job is

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize
+from fragilis.curves.record_influence import record_keys
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.schema import Text, validate_as_given_form
@@ -142,6 +143,14 @@ def number_records(table: Table, names: list[str]) -> tuple[Ints, dict[str, Bool
     codes = [np.unique(cells, return_inverse=True)[1] for cells in labels.values()]
     records = np.unique(codes, axis=1, return_inverse=True)[1]
     return records, {name: cells == "" for name, cells in labels.items()}
+
+
+def identify_records(table: Table, names: list[str], rows: Ints) -> Ints:
+    """Give the record of each of some rows the number that its name has in any job."""
+    cells = [table.column(name).take(rows).names() for name in names]
+    labels = [", ".join(parts) for parts in zip(*cells, strict=True)]
+    distinct, label_of_row = np.unique(labels, return_inverse=True)
+    return record_keys(distinct)[label_of_row]
 
 
 def check_distinct_roles(table: Table, **roles: str | list[str] | None) -> set[str]:

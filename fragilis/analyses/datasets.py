@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 from fragilis.analyses.references import Resource
 from fragilis.errors import FragilisError, InputError
 from fragilis.notices import Notice
 from fragilis.risk.tabulated import read_tabulated_curves
+from fragilis.schema import Model
 from fragilis.sources import DatasetType, dataset_type_name
 
 if TYPE_CHECKING:
@@ -33,6 +35,29 @@ _HOW_TO_GET: dict[DatasetType, str] = {
 }
 
 
+@dataclass(frozen=True)
+class EarlierJob:
+    """A job that has succeeded, for a later one that looks into how it was computed."""
+
+    spec: dict[str, Any]
+    """Its fields, as JSON holds them."""
+    result: bytes
+    """The JSON of its result."""
+    datasets: Datasets
+    """Where to find what its spec names."""
+
+    @classmethod
+    def of(cls, spec: Model, result: Model, datasets: Datasets) -> EarlierJob:
+        """Make one from a spec and a result that this process holds."""
+        fields = spec.model_dump(mode="json", exclude_none=True)
+        return cls(fields, result.model_dump_json().encode(), datasets)
+
+    @property
+    def sha256(self) -> str:
+        """The checksum of its result, which includes those of its own inputs."""
+        return hashlib.sha256(self.result).hexdigest()
+
+
 class Datasets(ABC):
     """The things that a spec can refer to, by their ids."""
 
@@ -47,6 +72,10 @@ class Datasets(ABC):
     @abstractmethod
     def curves(self, reference: str) -> CurveSet:
         """Return the curves of the job with this id."""
+
+    @abstractmethod
+    def job(self, reference: str) -> EarlierJob:
+        """Return the job with this id."""
 
     @abstractmethod
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
@@ -116,6 +145,10 @@ class InMemoryDatasets(Datasets):
         """Return the curves that are held under this id."""
         return cast("CurveSet", self._get("curves", reference))
 
+    def job(self, reference: str) -> EarlierJob:
+        """Return the job that is held under this id."""
+        return cast("EarlierJob", self._get("job", reference))
+
     def _get(self, resource: Resource, reference: str) -> object:
         """Return the dataset, curves or surrogate with this id, or raise an error if it is missing.
 
@@ -164,6 +197,10 @@ class WithExtraTables(Datasets):
         The request is passed on unchanged to the datasets that this object wraps.
         """
         return self._others.curves(reference)
+
+    def job(self, reference: str) -> EarlierJob:
+        """Look up the job with this id, in the datasets that this object wraps."""
+        return self._others.job(reference)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
         """Look up the version number and the fragility curve of a published component.

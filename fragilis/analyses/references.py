@@ -11,8 +11,8 @@ from fragilis.risk.fragility import Factor
 from fragilis.schema import Count, Model, Number, Positive, Text
 from fragilis.sources import check_readable, is_dict_of_columns
 
-Resource = Literal["dataset", "surrogate", "curves"]
-"""What a spec may want of an id: a dataset, or a job's surrogate or curves."""
+Resource = Literal["dataset", "surrogate", "curves", "job"]
+"""What a spec may want of an id: a dataset, a job's surrogate or curves, or a job as a whole."""
 
 
 def _dataset_marker(*types: str, **extensions: str) -> Any:
@@ -42,6 +42,8 @@ SurrogateField = Field(json_schema_extra={"format": "surrogate"})
 """Marks a field as the id of a job that has trained a surrogate."""
 CurvesField = Field(json_schema_extra={"format": "curves"})
 """Marks a field as the id of a job that gives curves."""
+RiskJobField = Field(json_schema_extra={"format": "job", "x-kinds": ["risk", "loss", "system"]})
+"""Marks a field as the id of a job that gives an annual frequency or an annual loss."""
 ColumnField = Field(json_schema_extra={"x-column": True})
 """Marks a field as the name of a column of the spec's table, or of several. A form then offers only
 that table's columns, so a field that is filled in before the table exists is not marked."""

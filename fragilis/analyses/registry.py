@@ -111,7 +111,7 @@ def with_seed(spec: Spec) -> Spec:
 
 def fix_component_versions(spec: Spec, datasets: Datasets) -> None:
     """Write each component's version into the spec, so that the job uses what is current now."""
-    for curve in spec.curves():
+    for curve in spec.curve_references():
         if curve.component:
             curve.version = datasets.component(curve.component, curve.version)[0]
 
@@ -167,12 +167,13 @@ def _record_provenance(spec: Spec, datasets: Datasets) -> Provenance:
         "dataset": datasets.dataset,
         "surrogate": datasets.surrogate,
         "curves": datasets.curves,
+        "job": datasets.job,
     }
     provenance = Provenance(version=VERSION, seed=with_seed(spec).seed or 0, inputs={})
     for resource, load in loaders.items():
         for field, reference in spec.references(resource).items():
             provenance.inputs[field] = checksum(load(reference))
-    components = {(c.component, c.version or 0) for c in spec.curves() if c.component}
+    components = {(c.component, c.version or 0) for c in spec.curve_references() if c.component}
     for name, number in sorted(components):
         provenance.components.setdefault(name, []).append(number)
     return provenance

@@ -15,6 +15,7 @@ from fragilis.curves.lognormal import (
     estimate_from_logs,
     even_normal_scores,
 )
+from fragilis.curves.record_influence import RecordInfluence
 from fragilis.schema import Bounds
 from fragilis.surrogates.resampling import percentiles
 
@@ -60,6 +61,8 @@ class ProbitCurve:
     """What was added to a lognormal's `probit` to keep it from crossing another curve."""
     corners: Floats | None = None
     """The nodes at which a tabulated curve has its points, and may be as steep as a step."""
+    influence: RecordInfluence | None = None
+    """How each record moves the curve, if its runs tell the records apart."""
 
     @classmethod
     def _from_versions(
@@ -165,6 +168,7 @@ class ProbitCurve:
             grid=self.grid + math.log(factor),
             capacity=capacity,
             tail_below=scale(self.tail_below),
+            influence=self.influence and self.influence.scaled(factor),
             corners=None if self.corners is None else self.corners + math.log(factor),
             read_off={name: scale(level) for name, level in self.read_off.items()},
         )
@@ -240,6 +244,7 @@ class ProbitCurve:
             upper=np.maximum(upper, mean),
             members=np.array(members),
             confident=np.array([low, middle, high]),
+            influence=self.influence and replace(self.influence, is_whole=False),
             capacity=capacity and replace(capacity, beta_u=math.hypot(capacity.beta_u, beta_m)),
         )
         return widened.with_median_read_off()

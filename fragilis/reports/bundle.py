@@ -18,7 +18,7 @@ from pydantic import Field
 from fragilis import stored
 from fragilis.analyses import registry
 from fragilis.analyses.base import Job, Result, Spec
-from fragilis.analyses.datasets import InMemoryDatasets
+from fragilis.analyses.datasets import EarlierJob, InMemoryDatasets
 from fragilis.analyses.named_curves import resolve_curve
 from fragilis.analyses.references import CurveReference, Resource, map_references
 from fragilis.curves.curve_set import CurveSet
@@ -109,7 +109,7 @@ class _Writer:
     def _add_inputs(self, job: "CompletedJob") -> dict[str, Any]:
         """Add a job's inputs to the bundle, and return its spec with their ids there."""
         spec = job.spec.model_copy(deep=True, update={"seed": job.result.provenance.seed})
-        components = self._add_components(job, spec.curves())
+        components = self._add_components(job, spec.curve_references())
 
         def add(resource: Resource, _path: str, reference: str) -> str:
             if reference == components:
@@ -240,7 +240,7 @@ def _read_job(
     for resource, reference in spec.all_references():
         if reference in not_yet_read or (resource, reference) not in contents.objects:
             raise ValueError(f"it lacks {reference}, which {entry.id} rests on")
-    if any(curve.component for curve in spec.curves()):
+    if any(curve.component for curve in spec.curve_references()):
         raise ValueError(f"it lacks the components that {entry.id} rests on")
     result_type = registry.ANALYSES[spec.kind].result
     result: Result = result_type.model_validate_json(files[f"{entry.id}/result.json"])
@@ -251,6 +251,7 @@ def _read_job(
                 model.evaluate(model.default_levels())
             contents.objects[name, entry.id] = model
     result.tables()
+    contents.objects["job", entry.id] = EarlierJob.of(spec, result, contents)
     return Job(entry.id, spec, result, contents)
 
 

@@ -1,6 +1,5 @@
 """One fragility curve of any origin, with what is known about it: its IM, range and source."""
 
-import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
@@ -9,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from fragilis._util.arrays import array_checksum
 from fragilis._util.text import join_names, normalize_name
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
@@ -156,7 +156,7 @@ def fragility_from_curve_set(curve_set: CurveSet, name: str | None) -> Fragility
 
 def _checksum(curve: ProbitCurve) -> str:
     """Compute a text that tells a fitted curve from any other."""
-    return hashlib.sha256(curve.lower.tobytes()).hexdigest()
+    return array_checksum(curve.lower)
 
 
 def _origin(curve_set: CurveSet, index: int) -> Origin:

@@ -81,6 +81,10 @@ class _Supervisor:
         """Have the supervising process read a job's stored curves or surrogate, as `name` says."""
         return list(self._read(Read("artifact", (job_id, name))))
 
+    def read_spec(self, job_id: str) -> dict[str, Any]:
+        """Have the supervising process read the fields of a job that has succeeded."""
+        return dict(self._read(Read("spec", (job_id,))))
+
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
         """Have the supervising process read a published component's version number and curve."""
         number, curve = self._read(Read("component", (name, version)))

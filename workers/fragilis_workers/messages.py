@@ -24,7 +24,7 @@ class Progress:
 class Read:
     """A request for something stored. The answer is that thing, or a `FragilisError`."""
 
-    what: Literal["dataset", "artifact", "component", "stage"]
+    what: Literal["dataset", "artifact", "spec", "component", "stage"]
     arguments: tuple[Any, ...]
 
 

@@ -273,6 +273,7 @@ class Slot:
         readers: dict[str, Callable[..., Any]] = {
             "dataset": reader.read_dataset,
             "artifact": reader.read_artifact,
+            "spec": reader.read_spec,
             "component": reader.read_component,
         }
         return readers[request.what](*request.arguments)

@@ -5,10 +5,10 @@ process that computes does the second, so that it needs no connection of its own
 """
 
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 from fragilis import examples, stored
-from fragilis.analyses.datasets import Datasets, warn_if_collapses_missing
+from fragilis.analyses.datasets import Datasets, EarlierJob, warn_if_collapses_missing
 from fragilis.curves.curve_set import CurveSet
 from fragilis.risk.fragility import Fragility
 from fragilis.sources import Content
@@ -29,6 +29,9 @@ class Reader(Protocol):
     def read_artifact(self, job_id: str, name: str) -> list[Chunk]:
         """Read the stored curves or surrogate model of a job. `name` says which."""
 
+    def read_spec(self, job_id: str) -> dict[str, Any]:
+        """Read the fields and the name of a job that has succeeded."""
+
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
         """Read a published component's version number and curve, by default the current ones."""
 
@@ -46,6 +49,11 @@ class StoreReader:
     def read_artifact(self, job_id: str, name: str) -> list[Chunk]:
         """Read a job's stored curves or surrogate model from the database. `name` says which."""
         return jobs.read_artifact(self._scope, job_id, name)
+
+    def read_spec(self, job_id: str) -> dict[str, Any]:
+        """Read the fields and the name of a job that has succeeded from the database."""
+        job = jobs.get_succeeded(self._scope, job_id)
+        return job.spec | {"name": job.name}
 
     def read_component(self, name: str, version: int | None) -> tuple[int, bytes]:
         """Read a published component's version number and curve, by default the current ones."""
@@ -75,6 +83,11 @@ class StoredInputs(Datasets):
     def curves(self, reference: str) -> CurveSet:
         """Return the curves of the job with this id."""
         return self._curves(reference)
+
+    def job(self, reference: str) -> EarlierJob:
+        """Return the job with this id, whose own inputs are in the same project."""
+        result = self._load_artifact(reference, "result")
+        return EarlierJob(self._reader.read_spec(reference), result, self)
 
     def component(self, name: str, version: int | None) -> tuple[int, Fragility]:
         """Return a published component's version number and curve, by default the current ones."""

@@ -37,6 +37,7 @@ _TYPE_OF_RESOURCE: dict[Resource, ThingType] = {
     "dataset": "dataset",
     "surrogate": "job",
     "curves": "job",
+    "job": "job",
 }
 _ADDRESSED_BY_ID: tuple[ThingType, ...] = ("job", "dataset")
 

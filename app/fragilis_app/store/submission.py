@@ -111,7 +111,9 @@ def _recall(
         then = registry.parse(json.loads(session.get_one(JobRow, entry.created_id).spec))
         wanted = specs[entry.position].model_copy(deep=True)
         wanted.seed = then.seed if wanted.seed is None else wanted.seed
-        for curve, curve_then in zip(wanted.curves(), then.curves(), strict=False):
+        for curve, curve_then in zip(
+            wanted.curve_references(), then.curve_references(), strict=False
+        ):
             curve.version = curve.version or curve_then.version
         if wanted.model_dump() != then.model_dump():
             raise idempotency.key_reused()
@@ -247,7 +249,7 @@ def _refuse_if_ended(job: JobRow) -> None:
 
 def _check_gives(job: JobRow, resource: Resource) -> None:
     """Refuse an input job whose kind never makes the needed curves, surrogate or dataset."""
-    if resource not in registry.ANALYSES[job.kind].outputs:
+    if resource != "job" and resource not in registry.ANALYSES[job.kind].outputs:
         raise InputError(
             f"This needs {_OUTPUT_NAMES[resource]} from a job of the kind `{job.kind}`, which "
             "gives none. Name another job.",

@@ -4,7 +4,7 @@ A record's *capacity* is the level of the IM at which it first fails.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal, Self
 
@@ -34,6 +34,7 @@ from fragilis.analyses.curves.thresholds import DamageThresholds, Thresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import ColumnField
 from fragilis.curves.ida import MIN_REACHED, Capacities
+from fragilis.curves.record_influence import influence_on_capacities
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity, Text
@@ -121,6 +122,8 @@ class _IdaData:
     capacities_at: Callable[[float, float], Capacities]
     """Gives the records' capacities, from a threshold and that threshold's βR."""
     warnings: list[Notice]
+    record_keys: Ints | None = None
+    """What identifies each record in any job, in the order of the capacities, if it has a name."""
 
 
 def _prepare_data(spec: IdaSpec, datasets: Datasets) -> _IdaData:
@@ -209,6 +212,7 @@ def _read_steps(
     warnings += warn_of_pooled_structures(sample, records)
     warnings += warn_of_records_stopping_short(sample, records, thresholds.values.max())
     warnings += _warn_of_failures_at_first_step(records, levels, demands, thresholds)
+    first_steps = np.unique(records, return_index=True)[1]
     return _IdaData(
         im=sample.im.as_im,
         demand=sample.demand_column.quantity,
@@ -216,6 +220,7 @@ def _read_steps(
         thresholds=thresholds,
         capacities_at=partial(Capacities.from_runs, records, levels, demands),
         warnings=warnings,
+        record_keys=columns.identify_records(table, record, rows[first_steps]),
     )
 
 
@@ -291,8 +296,19 @@ def _fit_states(data: _IdaData, confidence: float) -> list[StateFit]:
         beta = thresholds.betas[k]
         beta_u = _capacity_beta_u_on_im(data, value, beta, thresholds.beta_us[k])
         capacities = data.capacities_at(value, beta)
-        states.append(_fit_state(name, thresholds.given[k], capacities, confidence, beta_u))
+        state = _fit_state(name, thresholds.given[k], capacities, confidence, beta_u)
+        states.append(_with_influence(state, capacities, data.record_keys))
     return states
+
+
+def _with_influence(state: StateFit, capacities: Capacities, keys: Ints | None) -> StateFit:
+    """Add each record's influence to a fit. A censored capacity is too low, but keeps its rank."""
+    if keys is None:
+        return state
+    influence = influence_on_capacities(np.tile(keys, capacities.copies), capacities.log_im)
+    if influence and capacities.censored.any():
+        influence = replace(influence, is_whole=False)
+    return replace(state, curve=replace(state.curve, influence=influence))
 
 
 def _fit_state(

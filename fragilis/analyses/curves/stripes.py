@@ -3,7 +3,7 @@
 Counts of failures at a few intensities are fitted by maximum likelihood (Baker 2015).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import ndtr
 
-from fragilis._util.arrays import Floats
+from fragilis._util.arrays import Floats, array_checksum
 from fragilis._util.text import pluralize
 from fragilis.analyses import citations, columns
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
@@ -34,8 +34,15 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import ColumnField
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.failure_counts import Bin, FailureCounts
+from fragilis.curves.grids import interpolate
 from fragilis.curves.likelihood import fit_likelihood
 from fragilis.curves.probability_points import fit_points, tabulate_points
+from fragilis.curves.record_influence import (
+    MAX_RECORDS,
+    RecordInfluence,
+    influence_on_outcomes,
+    record_keys,
+)
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Text
@@ -298,10 +305,30 @@ def _read_probabilities(table: Table, name: str) -> Floats:
     return probabilities
 
 
-def _fit_counts(name: str, counts: FailureCounts, confidence: float) -> StateFit:
-    """Fit a lognormal curve to counts of failures, by maximum likelihood."""
+def _fit_counts(name: str, counts: FailureCounts, confidence: float, runs_id: str) -> StateFit:
+    """Fit a lognormal curve to counts of failures, by maximum likelihood.
+
+    Args:
+        runs_id: A text that two curves share only if they are damage states of the same runs.
+    """
     curve = fit_likelihood(counts.log_im, counts.failures, counts.trials, confidence)
+    curve = replace(curve, influence=_influence_of_runs(curve, counts, runs_id))
     return StateFit.from_counts(name, None, curve, counts, confidence)
+
+
+def _influence_of_runs(
+    curve: ProbitCurve, counts: FailureCounts, runs_id: str
+) -> RecordInfluence | None:
+    """Compute each run's influence on a curve, with a stripe's runs numbered from the worst."""
+    trials = counts.trials.round().astype(int)
+    if curve.probit is None or trials.sum() > MAX_RECORDS:
+        return None
+    ranks = np.concatenate([np.arange(count) for count in trials])
+    failed = (ranks < np.repeat(counts.failures, trials)).astype(float)
+    log_im = np.repeat(counts.log_im, trials)
+    keys = record_keys(f"\0{runs_id} {run}" for run in range(ranks.size))
+    probits = interpolate(curve.grid, curve.probit, log_im)
+    return influence_on_outcomes(keys, log_im, failed, np.ones(ranks.size), probits)
 
 
 def _fit_probabilities(name: str, counts: FailureCounts, modelling_uncertainty: float) -> StateFit:
@@ -388,7 +415,9 @@ def _run(spec: StripesSpec, context: Context) -> Outcome[StripesResult]:
     states = []
     for name, counts in stripes.counts.items():
         if spec.failures:
-            states.append(_fit_counts(name, counts, spec.confidence))
+            of_same_runs = stripes.counts.values() if stripes.nested else [counts]
+            runs_id = array_checksum(stripes.levels, *(each.failures for each in of_same_runs))
+            states.append(_fit_counts(name, counts, spec.confidence, runs_id))
         else:
             states.append(_fit_probabilities(name, counts, spec.modelling_uncertainty))
     result, curve_set = build_curve_result(

@@ -43,7 +43,7 @@ class RiskSpec(FrequencySpec):
     """For a curve on another intensity measure than the hazard's, the ratio of the two, such as
     {"SA(0.2)": {"ratio": 2.1, "beta": 0.2}}."""
 
-    def curves(self) -> list[CurveReference]:
+    def curve_references(self) -> list[CurveReference]:
         """List the one curve that the spec names."""
         return [self.curve]
 

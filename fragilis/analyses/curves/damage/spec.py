@@ -52,6 +52,6 @@ class DamageSpec(CurveSpec):
             raise InputError(advice, code="conflicting_fields", field=field, other_fields=["count"])
         return self
 
-    def curves(self) -> list[CurveReference]:
+    def curve_references(self) -> list[CurveReference]:
         """List the existing curves that the spec names: the prior, if there is one."""
         return [self.prior] if self.prior else []

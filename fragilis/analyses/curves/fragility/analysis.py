@@ -9,6 +9,7 @@ from fragilis.analyses.base import Analysis, Charts, Context, Job, Outcome
 from fragilis.analyses.curves import charts
 from fragilis.analyses.curves.fragility.data import prepare_data
 from fragilis.analyses.curves.fragility.descriptions import METHOD_TEXTS
+from fragilis.analyses.curves.fragility.influence import with_influence
 from fragilis.analyses.curves.fragility.methods import METHODS, FitTask
 from fragilis.analyses.curves.fragility.result import (
     FragilityCurve,
@@ -90,8 +91,9 @@ def _state_fit(task: FitTask, fit: Fit[Model | None], index: int) -> StateFit:
     thresholds = task.data.thresholds
     confidence = task.spec.confidence
     counts = FailureCounts.from_outcomes(runs.log_im, task.failed[index])
+    curve = with_influence(task, fit.curves[index], index)
     state = StateFit.from_counts(
-        thresholds.names[index], thresholds.given[index], fit.curves[index], counts, confidence
+        thresholds.names[index], thresholds.given[index], curve, counts, confidence
     )
     if runs.weights is not None:
         observed = weighted_bins(runs.log_im, task.failed[index], runs.weights, confidence)

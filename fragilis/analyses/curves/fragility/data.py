@@ -22,6 +22,7 @@ from fragilis.analyses.curves.fragility.spec import NETWORK_METHODS, FragilitySp
 from fragilis.analyses.curves.thresholds import DamageThresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.curves.copula import Copula
+from fragilis.curves.record_influence import MAX_RECORDS, keys_from_levels
 from fragilis.curves.runs import Library, Runs
 from fragilis.errors import InputError
 from fragilis.notices import Notice
@@ -49,6 +50,8 @@ class FragilityData:
     censored_above: float | None
     """The demand above which a cloud fit censors: the spec's, or else a cap that the runs show."""
     warnings: list[Notice]
+    record_keys: Ints | None
+    """What identifies each run's record in any job. It is None if the records are too many."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ def prepare_data(spec: FragilitySpec, datasets: Datasets) -> FragilityData:
         record = columns.as_name_list(spec.record)
         library, library_warnings = read_library(library_table, features, runs.features, record)
         warnings += library_warnings
+    keys = _identify_records(spec, table, runs)
     if table.rows is not None:  # results name rows as the uploaded table has them
         runs = replace(runs, rows=table.rows[runs.rows])
     return FragilityData(
@@ -118,7 +122,17 @@ def prepare_data(spec: FragilitySpec, datasets: Datasets) -> FragilityData:
         feature_distribution=_stated_distribution(spec, table, runs),
         censored_above=censored_above,
         warnings=warnings,
+        record_keys=keys,
     )
+
+
+def _identify_records(spec: FragilitySpec, table: Table, runs: Runs) -> Ints | None:
+    """Identify each run's record by its name or, if the spec has no `record`, by its IM."""
+    if np.unique(runs.records).size > MAX_RECORDS:
+        return None
+    if not spec.record:
+        return keys_from_levels(runs.log_im)
+    return columns.identify_records(table, columns.as_name_list(spec.record), runs.rows)
 
 
 def _read_columns(spec: FragilitySpec, uploaded: Table) -> _RunColumns:

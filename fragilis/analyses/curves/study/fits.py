@@ -13,6 +13,7 @@ from fragilis.analyses.curves.joined_groups import GroupFit, join_curve_sets, jo
 from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.curves.study.features import StudyFeatures
+from fragilis.analyses.curves.study.influence import with_influence
 from fragilis.analyses.curves.study.plateau import warn_of_plateau
 from fragilis.analyses.curves.study.spec import ANY_DEMAND, COLLAPSE_CURVE, StudySpec
 from fragilis.analyses.curves.study.targets import Target
@@ -171,7 +172,7 @@ def _state_fit(
     return StateFit(
         fit.target.name,
         fit.target.given,
-        curve,
+        with_influence(curve, features, fit.outcomes.probability),
         runs=failed.size,
         failures=int(failed.sum()),
         observed=[],  # the runs are no fair sample, so their shares of failures would mislead

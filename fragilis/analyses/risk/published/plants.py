@@ -66,7 +66,7 @@ class PlantDefinition(Model):
     @property
     def named_components(self) -> set[str]:
         """The components that the spec names without a version."""
-        curves = self.spec.curves()
+        curves = self.spec.curve_references()
         return {curve.component for curve in curves if curve.component and not curve.version}
 
     @property
@@ -77,13 +77,13 @@ class PlantDefinition(Model):
     @property
     def pinned_components(self) -> set[str]:
         """The components that the spec names with a version."""
-        curves = self.spec.curves()
+        curves = self.spec.curve_references()
         return {curve.component for curve in curves if curve.component and curve.version}
 
     def job_spec(self, versions: Mapping[str, int]) -> SystemSpec:
         """Make the spec of the job that has these versions of the followed components."""
         spec = self.spec.model_copy(deep=True)
-        for curve in spec.curves():
+        for curve in spec.curve_references():
             if curve.component and not curve.version:
                 curve.version = versions.get(curve.component)
         for name, row in self.rows.items():
@@ -105,7 +105,9 @@ class PlantDefinition(Model):
             before: The version of each component in the plant's last result.
             now: The version of each in the job that is being made.
         """
-        earlier_curves = {curve.component: curve for curve in self.job_spec(before).curves()}
+        earlier_curves = {
+            curve.component: curve for curve in self.job_spec(before).curve_references()
+        }
         curves = {}
         for name in sorted(now.keys() - self.pinned_components):
             if before.get(name) != now[name]:

@@ -169,6 +169,6 @@ class SystemSpec(FrequencySpec):
             )
         return self
 
-    def curves(self) -> list[CurveReference]:
+    def curve_references(self) -> list[CurveReference]:
         """List the fragility curves that the spec gives to basic events in `events`."""
         return [event for event in self.events.values() if isinstance(event, CurveReference)]
