@@ -33,9 +33,7 @@ def show(plant):
 
 def main(address="http://127.0.0.1:8000"):
     with Client(address) as client:
-        hazard, equipment = client.upload(PLANT["hazard"]), client.upload(PLANT["equipment"])
-        client.publish_equipment(equipment, hazard=hazard)
-        client.publish_plant("unit-1", PLANT | {"hazard": hazard, "equipment": equipment})
+        client.publish_plant("unit-1", PLANT)
         print(f"GET {address}/v1/plants/unit-1")
         show(client.plant("unit-1", wait=120))
 
@@ -45,10 +43,12 @@ def main(address="http://127.0.0.1:8000"):
         print("The tank is refitted from 200 runs")
         fit = {"kind": "fragility", "im": "PGA", "demand": "ductility", "thresholds": [7]}
         job = client.run(fit | {"dataset": table(0.35), "seed": 1}, progress=False)
-        client.publish("tank", {"job": job}, hazard=hazard)
+        client.publish(
+            "tank", {"job": job}, plant="unit-1", reason="Analysed in place of generic data"
+        )
         show(client.plant("unit-1", wait=120))
 
-        (plant,) = (p for p in client.evaluate({"PGA": 0.5}).plants if p.name == "unit-1")
+        (plant,) = client.evaluate({"PGA": 0.5}, plant="unit-1").plants
         print(f"After 0.5 g: {plant.probability:.3f} [{plant.lower:.3f}, {plant.upper:.3f}]")
 
 

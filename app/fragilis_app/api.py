@@ -17,6 +17,7 @@ from fragilis_app.dispatch import Dispatcher, EmbeddedWorker
 from fragilis_app.offload.pool import SideProcesses
 from fragilis_app.oidc.provider import Provider
 from fragilis_app.openapi.document import complete_document
+from fragilis_app.plant_addresses import PlantAddresses
 from fragilis_app.proxy_prefix import ProxyPrefix
 from fragilis_app.request_log import RequestLog
 from fragilis_app.routes import page
@@ -102,6 +103,7 @@ def create_app(settings: Settings, *, public: bool) -> FastAPI:
 def _add_middleware(app: FastAPI, service: Service, *, needs_tokens: bool) -> None:
     """Add what every request passes through. The last that is added is the first to see it."""
     settings = service.settings
+    app.add_middleware(PlantAddresses)
     app.add_middleware(BodyLimit, settings=settings)
     app.add_middleware(Access, service=service, needs_tokens=needs_tokens)
     if settings.origins:

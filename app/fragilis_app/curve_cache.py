@@ -16,6 +16,8 @@ from fragilis.curves.curve_set import CurveSet
 from fragilis.risk.fragility import Fragility
 from fragilis_app.store import components, jobs
 from fragilis_app.store.components import Component
+from fragilis_app.store.plants import exposure
+from fragilis_app.store.plants.exposure import ExposedPlant
 from fragilis_app.store.scope import Scope
 
 MAX_JOB_CURVES_BYTES = 256 * 2**20
@@ -33,6 +35,7 @@ class CurveCache:
 
     def __init__(self) -> None:
         self._components: dict[str, dict[str, tuple[Component, Fragility]]] = defaultdict(dict)
+        self._plants: dict[str, dict[str, ExposedPlant]] = defaultdict(dict)
         self._of_jobs = RRCache[tuple[str, str], _Sized](
             MAX_JOB_CURVES_BYTES, getsizeof=lambda entry: entry.size
         )
@@ -43,6 +46,12 @@ class CurveCache:
         current = components.load_current(scope, self._components[scope.project])
         self._components[scope.project] = current
         return sorted(current.values(), key=lambda pair: pair[0].name)
+
+    def plants_components(self, scope: Scope) -> list[ExposedPlant]:
+        """Return the components in force of each plant, in the order of the plants' names."""
+        current = exposure.load_current(scope, self._plants[scope.project])
+        self._plants[scope.project] = current
+        return list(current.values())
 
     def curves_of_job(self, scope: Scope, job_id: str) -> CurveSet:
         """Return a job's curves. When the cache is full, entries drawn at random make room."""

@@ -373,3 +373,6 @@ class Analysis(Generic[SpecT, ResultT]):
     """Tells into how many parts `Runtime.spread` can at most divide that work."""
     records: "Callable[[Job[SpecT, ResultT]], Records] | None" = None
     """Gives the accelerograms that a job hands out, as the format `zip`."""
+    appendix: Callable[[Job[SpecT, ResultT]], dict[str, Columns]] | None = None
+    """Gives tables of the job's inputs, from which a reviewer can recompute its result. The report
+    and the workbook have them in full."""

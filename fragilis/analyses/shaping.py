@@ -104,13 +104,16 @@ class Shaping(Model):
             steps.insert(0, f"In {name}, read {changes}")
         steps[:0] = [f"Split {name} as {text}" for name, text in (self.extract or {}).items()]
         if self.where:
-            conditions = " and ".join(
-                f"{name} is {_describe_condition(wanted)}" for name, wanted in self.where.items()
-            )
+            conditions = describe_conditions(self.where)
             steps.append(f"Kept {self.kept:,} of {self.rows:,} rows: {conditions}")
         if self.by:
             steps.append(f"Fitted each group of {', '.join(self.by)}")
         return steps
+
+
+def describe_conditions(where: Where) -> str:
+    """Write a filter in words, such as "site is A or B and PGA is at least 0.1"."""
+    return " and ".join(f"{name} is {_describe_condition(each)}" for name, each in where.items())
 
 
 def _describe_condition(wanted: Condition) -> str:

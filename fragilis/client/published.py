@@ -3,20 +3,59 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
+import httpx
 import pandas as pd
 
+from fragilis._util.options import without_none
 from fragilis.analyses.references import CurveReference, Resource, map_references
 from fragilis.analyses.registry import analysis_of
 from fragilis.analyses.risk.published.earthquake import Failures
 from fragilis.client.connection import Affected, Connection, affected_by, parse_reply, path_segment
 from fragilis.client.resources import Job
+from fragilis.notices import Notice, raise_warnings
+from fragilis.reports.formats import Format
 
 if TYPE_CHECKING:
     from fragilis.client.server import Client
 
 _MAX_WAIT_IN_A_REQUEST = 60  # seconds
+
+
+def _components_path(plant: str | None) -> str:
+    """Return the address of a plant's own components or, without a plant, of the library's."""
+    return "/v1/components" if plant is None else f"/v1/plants/{path_segment(plant)}/components"
+
+
+def _as_text(time: datetime | str | None) -> str | None:
+    """Write a time for a request. As everywhere in Python, a `datetime` without a zone is local."""
+    return time.astimezone().isoformat() if isinstance(time, datetime) else time
+
+
+def _warn_of_plants_not_changed(components: list[dict[str, Any]]) -> None:
+    """Raise a Python warning for each newly published component that some plants have not taken."""
+    warnings = [warning for component in components for warning in component["warnings"]]
+    raise_warnings(
+        Notice(code="plants_not_changed", message=warning["message"])
+        for warning in warnings
+        if warning["code"] == "plants_not_changed"
+    )
+
+
+class _PlantJob(Job):
+    """The job of a plant's result, which is exported from the plant's address."""
+
+    def __init__(self, job: Job, plant: str, as_of: str | None) -> None:
+        super().__init__(job._client, job._fields)
+        self._export_path = f"/v1/plants/{path_segment(plant)}/export"
+        self._as_of = without_none(as_of=as_of)
+
+    def _fetch_export(self, format: Format, params: dict[str, Any]) -> httpx.Response:
+        """Ask the server for the plant's export in one format."""
+        path = f"{self._export_path}/{path_segment(format)}"
+        return self._client._connection.send("GET", path, params=params | self._as_of)
 
 
 class PublishedThings(ABC):
@@ -56,6 +95,8 @@ class PublishedThings(ABC):
         *,
         tags: Mapping[str, str] | None = None,
         hazard: Any = None,
+        plant: str | None = None,
+        reason: str | None = None,
         if_match: str | None = None,
         overwrite: bool = True,
         dry_run: bool = False,
@@ -65,8 +106,11 @@ class PublishedThings(ABC):
         Args:
             name: The component's name.
             curve: Its curve, as a `risk` job takes one.
-            tags: Tags to find it by.
-            hazard: A hazard curve, to list its annual frequency too.
+            tags: Tags to find it by. Without them, it keeps those that it has.
+            hazard: A hazard curve, to list its annual frequency too. Without one, it keeps its own.
+            plant: The plant whose own component is to be refitted. No other plant then changes.
+                Without it, the component is the library's.
+            reason: Why it is changed, for the history of the plants that use it.
             if_match: The `etag` that `component` gave. If somebody has changed the component since,
                 the request is refused.
             overwrite: Whether a component of that name may exist already.
@@ -82,18 +126,22 @@ class PublishedThings(ABC):
             1
         """
         curve = map_references(CurveReference, curve, self._id_of)
-        body = {"curve": curve, "tags": tags or {}, "hazard": self._hazard_id(hazard)}
-        path = f"/v1/components/{path_segment(name)}"
+        body = without_none(curve=curve, tags=tags, hazard=self._hazard_id(hazard), reason=reason)
+        path = f"{_components_path(plant)}/{path_segment(name)}"
         reply = self._connection.change(
             "PUT", path, body=body, dry_run=dry_run, if_match=if_match, overwrite=overwrite
         )
-        return affected_by(reply) if dry_run else int(reply.json()["version"])
+        if dry_run:
+            return affected_by(reply)
+        _warn_of_plants_not_changed([reply.json()])
+        return int(reply.json()["version"])
 
-    def component(self, name: str) -> dict[str, Any]:
+    def component(self, name: str, *, plant: str | None = None) -> dict[str, Any]:
         """Read the current version of a component.
 
         Args:
             name: The component's name.
+            plant: The plant that owns it. Without it, the component is the library's.
 
         Returns:
             Its figures, with its `etag` for `if_match`.
@@ -105,11 +153,14 @@ class PublishedThings(ABC):
             >>> client.publish("valve", curve | {"median": 1.2}, if_match=etag)
             2
         """
-        reply = self._connection.send("GET", f"/v1/components/{path_segment(name)}")
+        reply = self._connection.send("GET", f"{_components_path(plant)}/{path_segment(name)}")
         return dict(reply.json(), etag=reply.headers.get("ETag"))
 
-    def components(self) -> pd.DataFrame:
-        """List the project's components.
+    def components(self, *, plant: str | None = None) -> pd.DataFrame:
+        """List the components of the project's library, or those of one plant.
+
+        Args:
+            plant: The plant whose own components are wanted.
 
         Returns:
             A row for the current version of each, in the order of their names.
@@ -119,7 +170,7 @@ class PublishedThings(ABC):
             >>> "fan" in list(client.components()["name"])
             True
         """
-        return pd.DataFrame(self._connection.send("GET", "/v1/components").json()["items"])
+        return pd.DataFrame(self._connection.send("GET", _components_path(plant)).json()["items"])
 
     def retire(
         self, name: str, *, if_match: str | None = None, dry_run: bool = False
@@ -142,6 +193,26 @@ class PublishedThings(ABC):
         reply = self._connection.change("DELETE", path, dry_run=dry_run, if_match=if_match)
         return affected_by(reply) if dry_run else None
 
+    def put_back(
+        self, name: str, *, plant: str, reason: str | None = None, if_match: str | None = None
+    ) -> None:
+        """Take the refit of a plant's component away, so that its row is in force again.
+
+        Args:
+            name: The component's name.
+            plant: The plant that owns it.
+            reason: Why, for the plant's history.
+            if_match: The `etag` that `component` gave, to refuse if it has changed since.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant)
+            >>> _ = client.publish("pump A", {"median": 1.5, "beta": 0.3}, plant="unit 1")
+            >>> client.put_back("pump A", plant="unit 1")
+        """
+        path = f"{_components_path(plant)}/{path_segment(name)}"
+        params = without_none(reason=reason)
+        self._connection.change("DELETE", path, dry_run=False, if_match=if_match, params=params)
+
     @overload
     def publish_equipment(
         self, equipment: Any, *, dry_run: Literal[True], **options: Any
@@ -153,7 +224,7 @@ class PublishedThings(ABC):
     def publish_equipment(
         self, equipment: Any, *, hazard: Any = None, dry_run: bool = False, **options: Any
     ) -> dict[str, int] | Affected:
-        """Publish every row of an equipment list as a component.
+        """Publish every row of an equipment list as a component of the library.
 
         If one row fails, none is.
 
@@ -172,12 +243,13 @@ class PublishedThings(ABC):
             2
         """
         dataset = self._id_of("dataset", "equipment", equipment)
-        body = {"equipment": dataset, "hazard": self._hazard_id(hazard), **options}
+        body = without_none(equipment=dataset, hazard=self._hazard_id(hazard)) | options
         if dry_run:
             return affected_by(
                 self._connection.change("POST", "/v1/components", body=body, dry_run=True)
             )
         items = self._connection.create("/v1/components", None, body=body).json()["items"]
+        _warn_of_plants_not_changed(items)
         return {component["name"]: component["version"] for component in items}
 
     @overload
@@ -201,7 +273,7 @@ class PublishedThings(ABC):
 
         Args:
             name: The plant's name.
-            spec: The fields of a `system` job.
+            spec: The fields of a `system` job, and any `reason` for the change.
             if_match: The `etag` that `plant` gave. If somebody has changed the plant since, the
                 request is refused.
             overwrite: Whether a plant of that name may exist already.
@@ -222,12 +294,15 @@ class PublishedThings(ABC):
         )
         return affected_by(reply) if dry_run else self.job(reply.json()["job"])
 
-    def plant(self, name: str, *, wait: float = 0) -> dict[str, Any]:
+    def plant(
+        self, name: str, *, wait: float = 0, as_of: datetime | str | None = None
+    ) -> dict[str, Any]:
         """Read a plant's current risk.
 
         Args:
             name: The plant's name.
             wait: The most seconds to wait for figures that are being recalculated.
+            as_of: A time, to read the plant as it stood then. Text without a zone is in UTC.
 
         Returns:
             Its figures, whether they are `stale`, and its `etag` for `if_match`.
@@ -242,6 +317,7 @@ class PublishedThings(ABC):
         while True:
             seconds_left = max(deadline - time.monotonic(), 0)
             params = {"wait": min(seconds_left, _MAX_WAIT_IN_A_REQUEST)}
+            params |= without_none(as_of=_as_text(as_of))
             reply = self._connection.send("GET", path, params=params)
             plant = dict(reply.json(), etag=reply.headers.get("ETag"))
             if not plant["stale"] or plant["error"] or seconds_left <= _MAX_WAIT_IN_A_REQUEST:
@@ -260,21 +336,90 @@ class PublishedThings(ABC):
         """
         return list(self._connection.send("GET", "/v1/plants").json()["items"])
 
-    def plant_history(self, name: str) -> list[dict[str, Any]]:
+    def plant_history(
+        self, name: str, *, since: datetime | str | None = None, until: datetime | str | None = None
+    ) -> list[dict[str, Any]]:
         """List how a plant's risk came to be what it is.
 
         Args:
             name: The plant's name.
+            since: The earliest time of an entry.
+            until: The latest time of an entry.
 
         Returns:
-            Each of its jobs, the newest first, with its figures and what had changed.
+            Each of its results, the newest first, with who changed what, why, and to what effect.
 
         Example:
             >>> job = client.publish_plant("unit 1", plant)
             >>> client.plant_history("unit 1")[0]["job"] == job.id
             True
         """
-        return self._list_all(f"/v1/plants/{path_segment(name)}/history", {})
+        times = without_none(since=_as_text(since), until=_as_text(until))
+        return self._list_all(f"/v1/plants/{path_segment(name)}/history", times)
+
+    def revert_plant(
+        self,
+        name: str,
+        as_of: datetime | str,
+        *,
+        reason: str | None = None,
+        if_match: str | None = None,
+    ) -> Job:
+        """Make a new version of a plant that equals its state at some time, components and all.
+
+        Args:
+            name: The plant's name.
+            as_of: The time, such as the `created_at` of an entry of its history.
+            reason: Why, for its history.
+            if_match: The `etag` that `plant` gave, to refuse if it has changed since.
+
+        Returns:
+            The job that quantifies the new version.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant)
+            >>> first = client.plant_history("unit 1")[-1]
+            >>> client.revert_plant("unit 1", first["created_at"]).wait().status
+            'succeeded'
+        """
+        path = f"/v1/plants/{path_segment(name)}/revert"
+        body = without_none(as_of=_as_text(as_of), reason=reason)
+        reply = self._connection.change("POST", path, body=body, dry_run=False, if_match=if_match)
+        return self.job(reply.json()["job"])
+
+    def rename_plant(self, name: str, new_name: str, *, reason: str | None = None) -> None:
+        """Give a plant another name. Its components and its history go with it.
+
+        Args:
+            name: The plant's name.
+            new_name: A name that no plant has.
+            reason: Why, for its history.
+
+        Example:
+            >>> _ = client.publish_plant("draft", plant)
+            >>> client.rename_plant("draft", "unit 2")
+        """
+        body = without_none(name=new_name, reason=reason)
+        self._connection.change(
+            "PATCH", f"/v1/plants/{path_segment(name)}", body=body, dry_run=False
+        )
+
+    def plant_job(self, name: str, *, as_of: datetime | str | None = None) -> Job:
+        """Fetch the job of a plant's result, whose report also has its sources and history.
+
+        Args:
+            name: The plant's name.
+            as_of: A time, for the plant as it stood then.
+
+        Returns:
+            The job of the figures that are in force.
+
+        Example:
+            >>> _ = client.publish_plant("unit 1", plant).wait()
+            >>> client.plant_job("unit 1").save("unit-1.xlsx")
+        """
+        job = self.job(self.plant(name, as_of=as_of)["job"])
+        return _PlantJob(job, name, _as_text(as_of))
 
     def delete_plant(
         self, name: str, *, if_match: str | None = None, dry_run: bool = False
@@ -302,7 +447,8 @@ class PublishedThings(ABC):
 
         Args:
             plant: The plant's name.
-            **case: The change: `stronger`, `out_of_service` or `curves`.
+            **case: The change: `stronger`, `out_of_service`, `curves`, `events`, `equipment` or
+                `hazard`. With `hours`, the result has its ICCDP.
 
         Returns:
             The job, whose `result.what_if` compares the case with the plant as it is.
@@ -323,7 +469,7 @@ class PublishedThings(ABC):
 
         Args:
             ims: The shaking that was recorded, by intensity measure.
-            **options: `units`, and `tags` or `components` to choose some components.
+            **options: `units`, and `plant`, `tags` or `components` to choose some components.
 
         Returns:
             The probability that each of the `components`, and each of the `plants`, has failed.

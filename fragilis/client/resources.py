@@ -421,10 +421,14 @@ class Job(Exportable):
 
     def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
         """Return the job's export in one format, with its warnings."""
-        reply = self._send("GET", f"/export/{path_segment(format)}", params=without_none(**options))
+        reply = self._fetch_export(format, without_none(**options))
         warnings = read_warnings_header(reply.headers.get(WARNINGS_HEADER))
         is_zip = reply.headers.get("Content-Type") == "application/zip"
         return ExportedFile(reply.content, warnings, is_zip and format not in ("zip", "bundle"))
+
+    def _fetch_export(self, format: Format, params: dict[str, Any]) -> httpx.Response:
+        """Ask the server for the job's export in one format."""
+        return self._send("GET", f"/export/{path_segment(format)}", params=params)
 
     def _tables(self) -> Mapping[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""

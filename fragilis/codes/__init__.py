@@ -12,6 +12,9 @@ from typing import Literal, cast
 Severity = Literal["note", "doubt"]
 """A note says what was done with the input. A doubt says that the answer may be wrong."""
 
+RETIRED = ("rows_replaced",)
+"""The codes that only results of earlier releases have."""
+
 Entry = dict[str, str]
 """The `meaning`, the `remedy` and the `topic` of a code, and for a warning its `severity`."""
 

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,67 @@ MAX_PARTIAL_CORRELATION = 0.99
 """The highest correlation under 1 that is allowed. Closer to 1, it would take too many states."""
 _FACTOR_RADIUS = 7.5
 """How far from zero the factors are integrated."""
+_MAX_PAIR_CORRELATION = 0.9
+"""Up to this correlation, a few Gauss points give a pair's joint probability far into the tails."""
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(12)
+_MAX_PROBIT = 38
+_MIN_EXPONENT = -700  # below it, an exponential underflows and is slow
 _MIN_VARIANCE = 1e-12
 _NEGLIGIBLE = 1e-12
 _ROUNDING = 1e-9
+
+
+def factor_grid(correlation: float, event_count: int, coarseness: float = 1) -> Floats:
+    """Make a grid of values of the normal factor that equally correlated events share.
+
+    Its points are close enough for the trapezoid rule to converge fast. With a `coarseness` of 2
+    they are twice as far apart, and reach less far.
+    """
+    # An event's probability rises over about this range of the factor, and that of many events
+    # together over a narrower one.
+    width = math.sqrt((1 - correlation) / correlation)
+    step = min(0.5, 0.9 * width / event_count**0.35)
+    return np.arange(-9 / coarseness**0.6, 7 / coarseness**0.6, step * coarseness)
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedPair:
+    """Two correlated events that are neighbours in the diagram. Its states are their outcomes."""
+
+    first: int
+    """The index of its first event in the diagram."""
+    last: int
+    correlation: float
+    state_count = 4
+
+    def states(self, probabilities: Floats, events: list[int] | None = None) -> States:
+        """Yield the probability of each way in which the two events can occur or not.
+
+        Args:
+            probabilities: The probabilities of both events, as (2, columns).
+            events: Not needed here, since the two are alike.
+        """
+        one, other = probabilities
+        both = np.minimum(one, other)
+        if self.correlation < 1:
+            both = np.minimum(both, one * other + self._covariance(probabilities))
+        neither = np.maximum((1 - one) - (other - both), 0)
+        weights = (neither, other - both, one - both, both)
+        for weight, outcome in zip(weights, product((0.0, 1.0), repeat=2), strict=True):
+            yield weight, np.repeat(outcome, one.size).reshape(2, -1)
+
+    def _covariance(self, probabilities: Floats) -> Floats:
+        """Compute by how much the probability of both events exceeds the product of theirs.
+
+        With h and k their probits, Sheppard's formula gives it as the integral of
+        exp(−(h² + k² − 2hk sin θ)/(2 cos² θ))/(2π), for θ from 0 to the correlation's arcsine.
+        """
+        h, k = ndtri(probabilities).clip(-_MAX_PROBIT, _MAX_PROBIT)
+        half_range = math.asin(self.correlation) / 2
+        sines = np.sin(half_range * (_GAUSS_POINTS[:, None] + 1))
+        exponents = (h * k * sines - (h * h + k * k) / 2) / (1 - sines**2)
+        integrand = np.exp(np.maximum(exponents, _MIN_EXPONENT))
+        return np.asarray(_GAUSS_WEIGHTS @ integrand * half_range / (2 * math.pi))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +103,8 @@ class OneFactorGroup:
 
     @property
     def _factor_values(self) -> Floats:
-        """The grid of values of the normal factor that the correlated events share.
-
-        Its points are close enough for the trapezoid rule to converge fast.
-        """
-        # An event's probability rises over about this range of the factor, and that of many
-        # events together over a narrower one.
-        width = math.sqrt((1 - self.correlation) / self.correlation)
-        step = min(0.5, 0.9 * width / (self.last - self.first + 1) ** 0.35)
-        return np.arange(-9, 7, step)
+        """The grid of values of the normal factor that the correlated events share."""
+        return factor_grid(self.correlation, self.last - self.first + 1)
 
     @property
     def state_count(self) -> int:
@@ -183,7 +234,7 @@ class MultiFactorGroup:
             yield weight, ndtr(limits - shift)
 
 
-FactorGroup = OneFactorGroup | MultiFactorGroup
+FactorGroup = CorrelatedPair | OneFactorGroup | MultiFactorGroup
 
 
 class Correlations(NamedTuple):
@@ -218,7 +269,9 @@ def factor_group(first: int, correlations: Correlations, max_states: int) -> Fac
     if pairs.max() < _NEGLIGIBLE:
         return None
     if pairs.min() > 1 - _ROUNDING:
-        return OneFactorGroup(first, last, 1.0)
+        return (CorrelatedPair if pairs.size == 1 else OneFactorGroup)(first, last, 1.0)
+    if pairs.size == 1 and pairs[0] <= _MAX_PAIR_CORRELATION:
+        return CorrelatedPair(first, last, float(pairs[0]))
     if np.ptp(pairs) < _NEGLIGIBLE and pairs[0] <= MAX_PARTIAL_CORRELATION + _NEGLIGIBLE:
         return OneFactorGroup(first, last, float(pairs[0]))
 

@@ -122,23 +122,25 @@ def _conditional_risks(
     """
     probabilities = basis.probabilities
     event_count = len(probabilities)
-    risks = np.zeros((2, event_count + len(groups)))
-    conditional = solver.conditional_probabilities(probabilities, runtime.stage(0, 0.2))
-    for part in chunks(event_count, _EVENTS_PER_CHUNK):
-        risks[:, part] = basis.to_risk(conditional[:, part])
+    conditional = solver.conditional_probabilities(probabilities, runtime.stage(0, 0.5))
+    parts = chunks(conditional.shape[1], _EVENTS_PER_CHUNK)
+    from_one_pass = np.hstack([basis.to_risk(conditional[:, part]) for part in parts])
+    risks = np.hstack([from_one_pass[:, :event_count], np.zeros((2, len(groups)))])
 
-    # That pass does not hold for correlated events or for groups, so each is solved on its own.
-    events_by_column = {
-        k: [k] for group in solver.groups for k in range(group.first, group.last + 1)
+    # That pass has the solver's own groups. Any other is solved on its own.
+    names = solver.diagram.events
+    row_of_group = {
+        frozenset(names[group.first : group.last + 1]): row
+        for row, group in enumerate(solver.groups, event_count)
     }
-    index_of = {name: k for k, name in enumerate(solver.diagram.events)}
-    for column, names in enumerate(groups, event_count):
-        events_by_column[column] = [index_of[name] for name in names]
-    count = len(events_by_column)
-    for done, (column, events) in enumerate(events_by_column.items()):
+    for done, group in enumerate(groups):
+        column = event_count + done
+        if frozenset(group) in row_of_group:
+            risks[:, column] = from_one_pass[:, row_of_group[frozenset(group)]]
+            continue
         never_and_always = np.repeat(probabilities[:, None], 2, axis=1)
-        never_and_always[events] = [[0], [1]]
-        stage = runtime.stage(0.2, 1).stage(done / count, (done + 1) / count)
+        never_and_always[[names.index(name) for name in group]] = [[0], [1]]
+        stage = runtime.stage(0.5, 1).stage(done / len(groups), (done + 1) / len(groups))
         top = solver.root_probabilities(never_and_always.reshape(event_count, -1), stage)[0]
         risks[:, column] = basis.to_risk(top.reshape(2, -1))
     return risks
@@ -154,7 +156,7 @@ def rank_cut_sets(
     diagram = solver.diagram
     probabilities = basis.probabilities
     # The search ranks sets by a product at one level. Where that is not their risk, it finds more.
-    ranks_exactly = probabilities.shape[1] == 1 and not solver.groups
+    ranks_exactly = probabilities.shape[1] == 1 and solver.are_events_independent
     wanted = count if ranks_exactly else _CANDIDATES_PER_CUT_SET * count
     searches = [
         find_likeliest_cut_sets(diagram, int(diagram.roots[0]), probabilities[:, level], wanted)

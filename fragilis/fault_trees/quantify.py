@@ -11,6 +11,7 @@ It subtracts no numbers of like size, so small results keep all their digits.
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -162,12 +163,49 @@ def _sweep_down(
             entering[event[low_node], column] += reached * (1.0 - p) * values[low_node, column]
 
 
+@kernel
+def _add_weighted_rows(sums: Floats, values: Floats, rows: Ints, weights: Floats) -> None:
+    """Add some rows of `values` to `sums`, with each column times its weight."""
+    for k in range(rows.size):
+        row = rows[k]
+        for column in range(weights.size):
+            sums[k, column] += weights[column] * values[row, column]
+
+
 def _column_chunks(column_count: int, row_count: int) -> list[slice]:
     """Split columns into passes that fit the processor's cache and fill its vectorised loop."""
     width = max(_CELLS_PER_PASS // row_count, _MIN_COLUMNS_PER_PASS)
     if width > _COLUMNS_PER_VECTOR_LOOP:
         width -= width % _COLUMNS_PER_VECTOR_LOOP
     return chunks(column_count, width)
+
+
+class _DownwardSums(NamedTuple):
+    """What `_sweep_down` reads and adds to, in the order of its arguments."""
+
+    values: Floats
+    last_event: int
+    reach: Floats
+    entering: Floats
+    conditional: Floats
+
+    def sweep(
+        self, diagram: Diagram, start: int, stop: int, probabilities: Floats, first_event: int
+    ) -> None:
+        """Add to the sums what the diagram's nodes `start` to `stop` hand down."""
+        values, last_event, reach, entering, conditional = self
+        _sweep_down(
+            *diagram.arrays,
+            values,
+            last_event,
+            reach,
+            entering,
+            conditional,
+            start,
+            stop,
+            probabilities,
+            first_event,
+        )
 
 
 @dataclass(frozen=True)
@@ -180,6 +218,11 @@ class DiagramSolver:
 
     diagram: Diagram
     groups: list[FactorGroup]
+
+    @property
+    def are_events_independent(self) -> bool:
+        """Whether the probability of several events is the product of theirs."""
+        return not self.groups
 
     @property
     def visits_per_column(self) -> int:
@@ -209,22 +252,25 @@ class DiagramSolver:
         Each column of `probabilities` is one set of the events' probabilities, such as at one IM
         level.
         """
-        rows = self._reused_rows
-        row_count = int(rows.max()) + 1
-        root_rows = rows[self.diagram.roots]
         parts = runtime.map(
-            lambda part: self._node_values(probabilities[:, part], rows, row_count)[root_rows],
-            _column_chunks(probabilities.shape[1], row_count),
+            lambda part: self._root_values(probabilities[:, part]),
+            _column_chunks(probabilities.shape[1], int(self._reused_rows.max()) + 1),
         )
         return np.hstack(parts).clip(0, 1)
+
+    def _root_values(self, probabilities: Floats) -> Floats:
+        """Compute the probability of each root, for as many columns as fit in one pass."""
+        rows = self._reused_rows
+        values = self._node_values(probabilities, rows, int(rows.max()) + 1)
+        return np.asarray(values[rows[self.diagram.roots]])
 
     def conditional_probabilities(self, probabilities: Floats, runtime: Runtime) -> Floats:
         """Compute the top event's probability if each event in turn never or always occurs.
 
-        One pass gives all of them, but the rows of correlated events mean nothing.
+        One pass gives all of them, and the same for each of `groups` as a whole.
 
         Returns:
-            An array of the shape (2, events, columns), with "never" first.
+            An array of the shape (2, events + groups, columns), with "never" first.
         """
         parts = runtime.map(
             lambda part: self._conditional_in_one_pass(probabilities[:, part]),
@@ -268,7 +314,7 @@ class DiagramSolver:
             mean_values = np.zeros((stop - start, column_count))
             for weight, in_state in group.states(probabilities[group.first : group.last + 1]):
                 sweep(start, stop, in_state, group.first)
-                mean_values += weight * values[group_rows]
+                _add_weighted_rows(mean_values, values, group_rows, np.full(column_count, weight))
             values[group_rows] = mean_values
             next_node = stop
         sweep(next_node, diagram.node_count, probabilities, 0)
@@ -285,7 +331,7 @@ class DiagramSolver:
         values = self._node_values(probabilities, np.arange(diagram.node_count), diagram.node_count)
         reach = np.zeros_like(values)
         entering = np.zeros((event_count + 1, column_count))
-        conditional = np.zeros((2, event_count, column_count))
+        conditional = np.zeros((2, event_count + len(self.groups), column_count))
         is_tested = np.isin(np.arange(event_count), diagram.event)
 
         for head, first, last in diagram.parts:
@@ -294,19 +340,15 @@ class DiagramSolver:
             reach[root] = 1
             entering[-1] = 0
             entering[diagram.event[root]] = values[root]
-            sweep = partial(
-                _sweep_down, *diagram.arrays, values, last, reach, entering, conditional
-            )
+            sums = _DownwardSums(values, last, reach, entering, conditional)
+            sweep = partial(sums.sweep, diagram)
 
             bottom, swept_to = diagram.node_range(first, last)
             groups = [] if is_module else self.groups  # no module holds a correlated event
             for group in sorted(groups, key=lambda group: group.first):
                 start, stop = diagram.node_range(group.first, group.last)
                 sweep(stop, swept_to, probabilities, 0)
-                arriving = reach[start:stop].copy()
-                for weight, in_state in group.states(probabilities[group.first : group.last + 1]):
-                    reach[start:stop] = weight * arriving
-                    sweep(start, stop, in_state, group.first)
+                self._sweep_down_group(group, probabilities, sums)
                 swept_to = start
             sweep(bottom, swept_to, probabilities, 0)
 
@@ -315,3 +357,33 @@ class DiagramSolver:
             if is_module:  # so far these are the module's probabilities, and not the top's
                 of_part[:] = of_part * conditional[1, head] + (1 - of_part) * conditional[0, head]
         return conditional.clip(0, 1)
+
+    def _sweep_down_group(
+        self, group: FactorGroup, probabilities: Floats, sums: _DownwardSums
+    ) -> None:
+        """Continue the downward pass through the nodes of a group, once in each of its states."""
+        values, last_event, reach, entering, conditional = sums
+        arrays = self.diagram.arrays
+        start, stop = self.diagram.node_range(group.first, group.last)
+        sweep_up = partial(_sweep_up, *arrays, np.arange(len(values)), values, start, stop)
+        own_probabilities = probabilities[group.first : group.last + 1]
+        mean_values = values[start:stop].copy()
+        arriving = reach[start:stop].copy()
+
+        # The paths from above that pass an event by are the same in every state.
+        passing_group = entering[group.last + 1 : last_event + 1].sum(axis=0) + entering[-1]
+        for k in range(group.first, group.last + 1):
+            conditional[:, k] += passing_group + entering[k + 1 : group.last + 1].sum(axis=0)
+        group_row = len(probabilities) + self.groups.index(group)
+        for outcome in (0, 1):
+            sweep_up(np.full_like(own_probabilities, outcome), group.first)
+            through_group = (arriving * values[start:stop]).sum(axis=0)
+            conditional[outcome, group_row] = passing_group + through_group
+
+        for weight, in_state in group.states(own_probabilities):
+            sweep_up(in_state, group.first)
+            reach[start:stop] = weight * arriving
+            state_sums = sums._replace(entering=np.zeros_like(entering))
+            state_sums.sweep(self.diagram, start, stop, in_state, group.first)
+            entering += state_sums.entering
+        values[start:stop] = mean_values

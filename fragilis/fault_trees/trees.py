@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePosixPath as PurePath
 from typing import Literal
 
 from fragilis._util.text import join_names, pluralize, shorten
@@ -149,9 +150,11 @@ class FaultTree:
     """The descriptions that the model gives to its gates and events, by name."""
     members: list[str] = field(default_factory=list)
     """The basic events of common-cause groups. Each is held as an OR gate over its causes."""
+    models: dict[str, "FaultTree"] = field(default_factory=dict)
+    """If an upload holds several separate models, each by its file's name. The rest is empty."""
 
     def __post_init__(self) -> None:
-        if not self.gates and not self.event_trees:
+        if not (self.gates or self.event_trees or self.models):
             raise InputError(
                 "The fault tree has no gates. Send the file that defines them too.",
                 code="definition_missing",
@@ -159,6 +162,29 @@ class FaultTree:
         if len(self.events) > MAX_NAMES:
             raise LimitError(f"The fault tree has more than {MAX_NAMES:,} events. Split it.")
         list(walk_below(self.gates, self.gates))  # the walk refuses gates that form a loop
+
+    def choose_model(self, name: str | None) -> "FaultTree":
+        """Return the one of several models that a file's name stands for, or the only one."""
+        if not self.models:
+            if name is None:
+                return self
+            raise InputError(
+                "`model` chooses among several models, but the tree holds only one. Leave it out.",
+                code="unused_field",
+                field="model",
+            )
+        if name is None:
+            raise InputError(
+                f"The upload holds {len(self.models)} separate models. Set `model` to one of "
+                f"{join_names(map(repr, self.models))}.",
+                code="model_needed",
+                field="model",
+                choices=self.models,
+            )
+        alike = [each for each in self.models if name in (PurePath(each).name, PurePath(each).stem)]
+        if name not in self.models and len(alike) != 1:
+            raise unknown_name("model", name, self.models, field="model")
+        return self.models[name if name in self.models else alike[0]]
 
     def named_gates(self) -> list[str]:
         """List the gates that the user defined, without those that were made up in reading."""
@@ -216,6 +242,11 @@ class FaultTree:
 
     def summary(self) -> Table:
         """Return a table of every name in the model, with its role and any label."""
+        if self.models:
+            models = [
+                (name, "model", join_names(each.tops())) for name, each in self.models.items()
+            ]
+            return Table.from_rows(["name", "role", "tops"], models)
         tops = set(self.tops())
         rows = [(name, "top gate" if name in tops else "gate") for name in self.named_gates()]
         rows += [(name, "basic event") for name in (*self.events, *self.members)]

@@ -53,12 +53,29 @@ class CompletedJob(Job[Spec, Result]):
     """Gives the job that an id in the spec stands for, or that made the dataset with that id."""
     lost: Sequence[str] = ()
     """What a message calls each of its inputs that has been deleted since it ran."""
+    more_tables: Callable[[], dict[str, Columns]] = dict
+    """Gives further tables for its appendix, such as the history of its plant."""
 
     def tables(self) -> dict[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
         return job_tables(
             self.result, self.spec.name, lambda: cells_by_header(self.datasets.table(self.id))
         )
+
+    def appendix(self) -> dict[str, Columns]:
+        """Return the tables from which a reviewer can recompute the result, if its kind has any."""
+        make_tables = ANALYSES[self.spec.kind].appendix
+        try:
+            tables = make_tables(self) if make_tables else {}
+        except FragilisError as error:  # an input has been deleted
+            tables = {"inputs": {"note": [f"The inputs cannot be listed. {error}"]}}
+        return tables | self.more_tables()
+
+    def _tables_to_export(self, name: str | None, *, wants_all: bool) -> dict[str, Columns]:
+        """Return the result's tables, and those of the appendix too if they may be wanted."""
+        tables = self.tables()
+        needs_appendix = name not in tables if name else wants_all
+        return tables | self.appendix() if needs_appendix else tables
 
     def summary(self, most_rows: int) -> Summary:
         """Summarise the result for people, with at most this many rows of each table."""
@@ -116,10 +133,14 @@ class CompletedJob(Job[Spec, Result]):
         match format:
             case "csv":
                 _refuse_unused(options, format, "table")
-                return to_csv(choose_table(self.tables(), options.table))
+                return to_csv(
+                    choose_table(
+                        self._tables_to_export(options.table, wants_all=False), options.table
+                    )
+                )
             case "xlsx":
                 _refuse_unused(options, format, "table")
-                tables = self.tables()
+                tables = self._tables_to_export(options.table, wants_all=True)
                 if options.table:
                     tables = {options.table: choose_table(tables, options.table)}
                 return to_xlsx(tables)
@@ -137,7 +158,13 @@ class CompletedJob(Job[Spec, Result]):
                 charts, notes = self.charts()
                 summary = self.summary(_MAX_REPORT_ROWS)
                 return render_report(
-                    self, summary, charts, notes=notes, origin=self.origin, name_of=self.name_of
+                    self,
+                    summary,
+                    charts,
+                    notes=notes,
+                    origin=self.origin,
+                    name_of=self.name_of,
+                    appendix=self.appendix(),
                 )
 
     def _records_as_zip(self) -> bytes:

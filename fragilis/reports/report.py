@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
@@ -19,11 +20,13 @@ from fragilis.sources import Content, as_table, dataset_type_name
 from fragilis.tables.display import Listing, Wording, format_table
 from fragilis.tables.summary import summarise_column
 from fragilis.tables.table import Table
+from fragilis.tables.writer import Columns
 
 if TYPE_CHECKING:
     from jinja2 import Template
 
 _MAX_COLUMNS = 60
+_MAX_APPENDIX_ROWS = 10_000
 _ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
 _LISTED_IF_ANY = ("missing", "infinite", "text")
 
@@ -86,6 +89,12 @@ def _inline_svg(chart: Chart, number: int) -> Markup:
     return Markup(re.sub(r'( id="|="url\(#)(?=[^<>]*>)', rf"\1chart{number}-", svg))
 
 
+def _appendix_listing(name: str, columns: Columns, result: Result) -> Listing:
+    """Lay out one table of the appendix, with all its rows and with six digits."""
+    wording = replace(result.wording, exact=tuple(header.partition(" [")[0] for header in columns))
+    return format_table(wording.title(name), columns, _MAX_APPENDIX_ROWS, wording)
+
+
 def render_report(
     job: Job[Spec, Result],
     summary: Summary,
@@ -94,6 +103,7 @@ def render_report(
     notes: list[str],
     origin: str,
     name_of: Callable[[str], str | None],
+    appendix: Mapping[str, Columns],
 ) -> bytes:
     """Write a job's report as one HTML file.
 
@@ -104,6 +114,7 @@ def render_report(
         notes: A sentence for each chart that could not be drawn.
         origin: Where and when the job ran.
         name_of: Gives the name of a dataset, from its id.
+        appendix: The tables from which the result can be recomputed, by name.
     """
     spec = job.spec
     result = job.result
@@ -118,9 +129,11 @@ def render_report(
         pictures=[_inline_svg(chart, k) for k, chart in enumerate(charts.values())],
         notes=notes,
         inputs=_describe_inputs(job, name_of),
+        appendix=[_appendix_listing(name, columns, result) for name, columns in appendix.items()],
         settings={
             field: setting if isinstance(setting, str) else json.dumps(setting, ensure_ascii=False)
             for field, setting in settings.items()
+            if setting not in ([], {})
         },
     )
     return page.encode()

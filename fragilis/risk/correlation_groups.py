@@ -17,6 +17,9 @@ from fragilis.fault_trees.dependence import Correlations, correlation_matrix
 from fragilis.risk.fragility import Fragility
 
 _MAX_LINKED_EVENTS = 200
+_MAX_WIDE_GROUPS = 2  # each multiplies the work by about 15
+_MAX_WIDE_CORRELATION = 0.9
+_MIN_WIDE_EVENTS = 20
 _ROUNDING = 1e-9
 _DISPERSIONS = ("covariance", "covariance in βR", "covariance in βU")
 """What messages call the total, the random and the epistemic part."""
@@ -43,6 +46,60 @@ class CorrelatedEvents:
     """The correlations of their capacities once their medians are known."""
     epistemic: Correlations
     """The correlations of their medians."""
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """All correlations of a plant's events, in the form in which they are solved."""
+
+    correlated: list[CorrelatedEvents]
+    """The sets of events that depend on each other."""
+    wide: list[tuple[list[str], float]]
+    """The wide groups, each with its correlation. The tree is solved at each value of their
+    factors."""
+    neighbours: list[CorrelatedEvents]
+    """The sets that are still correlated then, and must stay together in the diagram."""
+
+    @classmethod
+    def of(cls, correlated: list[CorrelatedEvents]) -> "Dependence":
+        """Take the factors of the widest groups out of some sets of correlated events."""
+        wide: list[tuple[list[str], float]] = []
+        inner_sets = {}
+        for each in sorted(correlated, key=lambda each: -len(each.events)):
+            split = _split_wide_group(each) if len(wide) < _MAX_WIDE_GROUPS else None
+            if split:
+                correlation, inner_sets[each.events[0]] = split
+                wide.append((each.events, correlation))
+        neighbours = [
+            part for each in correlated for part in inner_sets.get(each.events[0], [each])
+        ]
+        return cls(correlated, wide, neighbours)
+
+
+def _split_wide_group(correlated: CorrelatedEvents) -> tuple[float, list[CorrelatedEvents]] | None:
+    """Find a correlation ρ that all pairs of a set have, and the inner groups that have more.
+
+    Given the factor behind ρ, an inner group's correlation r becomes (r − ρ)/(1 − ρ). Return None
+    for a set of another form, and for one that is as well solved as a whole.
+    """
+    matrix = correlated.total.matrix
+    least = float(matrix.min())
+    if not (0 < least <= _MAX_WIDE_CORRELATION and np.allclose(matrix, correlated.random.matrix)):
+        return None
+    residual = (matrix - least) / (1 - least)
+    inner_sets = []
+    for rows in dict.fromkeys(tuple(np.flatnonzero(row > _ROUNDING)) for row in residual):
+        block = residual[np.ix_(rows, rows)]
+        pairs = block[np.triu_indices(len(rows), 1)]
+        if pairs.size and np.ptp(pairs) > _ROUNDING:
+            return None
+        if pairs.size:
+            inner = Correlations(block, np.full((len(rows), 1), pairs[0] ** 0.5))
+            names = [correlated.events[row] for row in rows]
+            inner_sets.append(CorrelatedEvents(names, inner, inner, inner))
+    if not inner_sets and len(matrix) < _MIN_WIDE_EVENTS:
+        return None
+    return least, inner_sets
 
 
 def correlate_like_items(events: list[str], epistemic_share: float) -> CorrelatedEvents:

@@ -18,14 +18,20 @@ from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.lognormal import Capacity, ProbitLines
 from fragilis.fault_trees.dependence import Correlations, factor_group
 from fragilis.fault_trees.diagram import Diagram
+from fragilis.fault_trees.outer_factors import OuterFactor, OuterFactorSolver
 from fragilis.fault_trees.quantify import DiagramSolver
-from fragilis.risk.correlation_groups import CorrelatedEvents
+from fragilis.risk.correlation_groups import Dependence
 from fragilis.risk.fragility import Fragility
+from fragilis.risk.non_seismic import UncertainProbability
 from fragilis.risk.shapes import normal_scores
 from fragilis.runtime import Runtime, chunks
 from fragilis.surrogates.resampling import percentile_interval
 
+Scores = dict[str, Floats]
+"""By event, the standard normal score that picks its curve in each epistemic sample."""
+
 GRID_NODES = 160
+_NODES_PER_SAMPLED_NODE = 5
 _SCANNED_LOG_LEVELS = np.arange(-70, 70, 0.02)  # over all that a median may be
 _MAX_LOG_REACH = 6
 """How far in ln IM the close nodes reach beyond the middle of the outermost curve."""
@@ -51,6 +57,13 @@ def to_levels(grid: Floats) -> Floats:
     return np.exp(np.clip(grid, -690, 690))
 
 
+def is_uncertain(event: Fragility | float) -> bool:
+    """Tell whether an event's curve or probability differs between epistemic samples."""
+    if isinstance(event, Fragility):
+        return event.sample_count > 1
+    return isinstance(event, UncertainProbability)
+
+
 @dataclass(frozen=True)
 class Plant:
     """A plant's logic, with a fragility curve or a fixed probability for each event."""
@@ -58,38 +71,55 @@ class Plant:
     diagram: Diagram
     events: Sequence[Fragility | float]
     """The curve or the probability of each event, in the diagram's order."""
-    correlated: Sequence[CorrelatedEvents] = ()
+    dependence: Dependence
 
     @cached_property
     def mean_solver(self) -> DiagramSolver:
         """The fault-tree solver to use when every basic event is at its mean fragility curve."""
-        return self._make_solver([each.total for each in self.correlated], _MAX_STATES_FOR_MEAN)
+        correlations = [each.total for each in self.dependence.neighbours]
+        return self._make_solver(correlations, _MAX_STATES_FOR_MEAN, coarseness=1)
 
     @cached_property
     def importance_solver(self) -> DiagramSolver:
         """A faster, rougher fault-tree solver, for the many solutions that importances take."""
-        correlations = [each.total for each in self.correlated]
-        return self._make_solver(correlations, _MAX_STATES_FOR_IMPORTANCES)
+        correlations = [each.total for each in self.dependence.neighbours]
+        return self._make_solver(correlations, _MAX_STATES_FOR_IMPORTANCES, coarseness=2)
 
     @cached_property
     def sample_solver(self) -> DiagramSolver:
         """The fault-tree solver to use in one epistemic sample, where the medians are known."""
-        return self._make_solver([each.random for each in self.correlated], _MAX_STATES_FOR_SAMPLES)
+        correlations = [each.random for each in self.dependence.neighbours]
+        return self._make_solver(correlations, _MAX_STATES_FOR_SAMPLES, coarseness=2.5)
 
-    def _make_solver(self, correlations: list[Correlations], max_states: int) -> DiagramSolver:
-        """Make a fault-tree solver, with these correlations for each set of correlated events."""
+    def _make_solver(
+        self, correlations: list[Correlations], max_states: int, coarseness: float
+    ) -> DiagramSolver:
+        """Make a fault-tree solver, with these correlations for each set of neighbouring events."""
+        index_of = {name: k for k, name in enumerate(self.diagram.events)}
         groups = []
-        for correlated, its_correlations in zip(self.correlated, correlations, strict=True):
-            first = self.diagram.events.index(correlated.events[0])
-            group = factor_group(first, its_correlations, max_states)
+        for each, its_correlations in zip(self.dependence.neighbours, correlations, strict=True):
+            group = factor_group(index_of[each.events[0]], its_correlations, max_states)
             if group is not None:
                 groups.append(group)
+        factors = [
+            OuterFactor([index_of[name] for name in names], correlation)
+            for names, correlation in self.dependence.wide
+        ]
+        if factors:
+            return OuterFactorSolver(self.diagram, groups, factors, coarseness)
         return DiagramSolver(self.diagram, groups)
 
     @property
     def curves(self) -> list[Fragility]:
         """The curves of the events that have one."""
         return [event for event in self.events if isinstance(event, Fragility)]
+
+    @property
+    def breaks(self) -> Floats:
+        """The levels at which an event's curve may jump or have a corner."""
+        return np.unique(
+            [level for curve in self.curves for level in curve.shape.breaks if level > 0]
+        )
 
     def event_probabilities(self, levels: Floats) -> Floats:
         """Compute each event's mean probability at each level, as (events, levels)."""
@@ -116,8 +146,7 @@ class Plant:
                 fine = step / 2**halvings
                 nodes.append(np.arange(math.floor(start / fine), stop / fine + 1) * fine)
 
-        breaks = [level for curve in self.curves for level in curve.shape.breaks]
-        jumps = np.unique([math.log(level) for level in breaks if level > 0])
+        jumps = np.log(self.breaks)
         jumps = jumps[:: jumps.size // node_count + 1]
         nodes += [jumps, jumps + 1e-6]
         return grids.extend_grid(np.unique(np.concatenate(nodes).round(9)))
@@ -130,14 +159,18 @@ class Plant:
         probabilities = self.event_probabilities(to_levels(grid))
         return self.mean_solver.root_probabilities(probabilities, runtime)
 
-    def solve_samples(
-        self, grid: Floats, count: int, rng: np.random.Generator, runtime: Runtime
-    ) -> Floats:
+    def sampled_nodes(self, grid: Floats) -> Floats:
+        """Choose the nodes at which the epistemic samples are solved: fewer, with wide groups."""
+        if not self.dependence.wide:
+            return grid
+        return np.union1d(grid[::_NODES_PER_SAMPLED_NODE], grid[-1:])
+
+    def solve_samples(self, grid: Floats, scores: Scores, runtime: Runtime) -> Floats:
         """Compute each end state's and sequence's probability on an IM grid, in epistemic samples.
 
         The result has the shape (roots, samples, nodes).
         """
-        scores = self._draw_scores(count, rng)
+        count = len(next(iter(scores.values())))
         levels = to_levels(grid)
         event_count = len(self.events)
         parts = []
@@ -146,6 +179,8 @@ class Plant:
             for k, (name, event) in enumerate(zip(self.diagram.events, self.events, strict=True)):
                 if isinstance(event, Fragility):
                     probabilities[k] = event.shape.samples(levels, scores[name][part])
+                elif isinstance(event, UncertainProbability):
+                    probabilities[k] = event.samples(scores[name][part])[:, None]
                 else:
                     probabilities[k] = event
             stage = runtime.stage(part.start / count, part.stop / count)
@@ -154,29 +189,54 @@ class Plant:
             parts.append(solved.reshape(len(solved), -1, grid.size))
         return np.concatenate(parts, axis=1)
 
-    def _draw_scores(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Draw a standard normal for each event in each epistemic sample, as a Latin hypercube.
+    def sample_probits(
+        self, grid: Floats, means: Floats, scores: Scores, runtime: Runtime
+    ) -> Floats:
+        """Compute the probits of the epistemic samples on a grid, as (roots, samples, nodes).
 
-        It picks the version of the event's curve in that sample.
+        Between the `sampled_nodes`, a sample's distance from the mean curve is interpolated.
+        """
+        nodes = self.sampled_nodes(grid)
+        probits = to_probits(self.solve_samples(nodes, scores, runtime))
+        if nodes.size == grid.size:
+            return probits
+        mean_probits = to_probits(means)[:, None]
+        distances = probits - mean_probits[..., np.isin(grid, nodes)]
+        interpolated = mean_probits + grids.interpolate(nodes, distances, grid)
+        return np.asarray(interpolated.clip(-grids.CERTAIN_PROBIT, _MAX_PROBIT))
+
+    @cached_property
+    def scored_events(self) -> list[str]:
+        """The events that get a score in each sample, in an order that is not the diagram's."""
+        events = zip(self.diagram.events, self.events, strict=True)
+        names = {
+            name for name, event in events if isinstance(event, Fragility | UncertainProbability)
+        }
+        names.update(name for each in self.dependence.correlated for name in each.events)
+        return sorted(names)
+
+    def draw_scores(self, count: int, rng: np.random.Generator) -> Scores:
+        """Draw a standard normal for each event in each epistemic sample, as a Latin hypercube.
 
         Correlated events keep their scores, but in the order of the ranks of correlated ones.
         """
-        events = zip(self.diagram.events, self.events, strict=True)
-        uncertain = {name for name, event in events if isinstance(event, Fragility)}
-        uncertain.update(name for correlated in self.correlated for name in correlated.events)
-        names = sorted(uncertain)  # so that the draws do not depend on the diagram's order
         sorted_scores = normal_scores(count)
-        shuffled = rng.permuted(np.tile(sorted_scores, (len(names), 1)), axis=1)
-        scores = dict(zip(names, shuffled, strict=True))
+        shuffled = rng.permuted(np.tile(sorted_scores, (len(self.scored_events), 1)), axis=1)
+        scores = self.correlate_scores(shuffled)
+        for correlated in self.dependence.correlated:
+            for name in correlated.events:
+                scores[name] = sorted_scores[scores[name].round(9).argsort(kind="stable").argsort()]
+        return scores
 
-        for correlated in self.correlated:
+    def correlate_scores(self, independent: Floats) -> Scores:
+        """Give independent scores, as (scored events, samples), their epistemic correlations."""
+        scores = dict(zip(self.scored_events, independent, strict=True))
+        for correlated in self.dependence.correlated:
             eigenvalues, eigenvectors = np.linalg.eigh(correlated.epistemic.matrix)
             roots = np.sqrt(eigenvalues * (eigenvalues > 1e-9))
             matrix_root = (eigenvectors * roots) @ eigenvectors.T
-            independent = np.array([scores[name] for name in correlated.events])
-            mixed = (matrix_root @ independent).round(9)
-            ranks = mixed.argsort(axis=1, kind="stable").argsort(axis=1)
-            scores.update(zip(correlated.events, sorted_scores[ranks], strict=True))
+            mixed = matrix_root @ np.array([scores[name] for name in correlated.events])
+            scores.update(zip(correlated.events, mixed, strict=True))
         return scores
 
 
@@ -188,7 +248,9 @@ def _rising_span(curve: Fragility) -> tuple[float, float]:
     return _SCANNED_LOG_LEVELS[ends.min() - 1], _SCANNED_LOG_LEVELS[ends.max()]
 
 
-def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) -> ProbitCurve:
+def plant_curve(
+    grid: Floats, mean: Floats, sample_probits: Floats, confidence: float
+) -> ProbitCurve:
     """Make the fragility curve of a plant's end state or sequence, with its band and figures.
 
     A plant's curve is seldom lognormal, so its median and its HCLPFs are read off it.
@@ -196,11 +258,10 @@ def plant_curve(grid: Floats, mean: Floats, samples: Floats, confidence: float) 
     Args:
         grid: The nodes, in ln IM.
         mean: The mean probability at each node.
-        samples: The probabilities of the epistemic samples, as (samples, nodes).
+        sample_probits: The probits of the epistemic samples, as (samples, nodes).
         confidence: The confidence of the band.
     """
     mean_probits = to_probits(mean)
-    sample_probits = to_probits(samples)
     lower, upper = percentile_interval(sample_probits, confidence)
     curve = ProbitCurve(
         grid=grid,

@@ -42,6 +42,12 @@ def cells_by_header(table: Table, rows: slice = slice(None)) -> Columns:
     }
 
 
+def rows_to_columns(rows: Sequence[Mapping[str, Cell]]) -> dict[str, list[Cell]]:
+    """Turn rows of cells by header into columns. A cell that a row lacks is blank."""
+    headers = dict.fromkeys(header for row in rows for header in row)
+    return {header: [row.get(header) for row in rows] for header in headers}
+
+
 def to_dataframe(columns: Columns) -> pd.DataFrame:
     """Make a DataFrame whose columns have bare names.
 

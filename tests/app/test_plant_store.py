@@ -14,8 +14,7 @@ from fragilis_app.store import components, datasets, jobs, submission
 from fragilis_app.store.database import Database
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.jobs import JobFilter
-from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import plant_state, requantification, versions
+from fragilis_app.store.plants import history, plant_state, requantification, versions
 from fragilis_app.store.removal import Deletion, Pruning, prune, remove
 from fragilis_app.store.scope import Scope
 from tests.app.one_worker import claim, run_next, run_task
@@ -36,7 +35,7 @@ def frequency(*medians):
 
 
 def refit(scope, name, median, im="PGA"):
-    publish(scope, name, curve={"median": median, "beta": 0.4, "im": im, "unit": "g"})
+    return publish(scope, name, curve={"median": median, "beta": 0.4, "im": im, "unit": "g"})
 
 
 def store(scope, text):
@@ -45,7 +44,7 @@ def store(scope, text):
 
 
 def put(scope, name="unit", **fields):
-    return versions.publish(scope, name, PlantSpec(**PLANT | fields), Settings())[1]
+    return versions.publish(scope, name, PlantSpec(**PLANT | fields), Settings()).standing.job_id
 
 
 def settle(db):
@@ -107,19 +106,22 @@ def test_many_publications_make_one_job_which_says_what_moved_the_risk(
     assert (plant.job, plant.stale) == (third, False)
     assert plant.ratio == pytest.approx(frequency(1.5) / frequency(1.2), rel=2e-3)
     assert plant.changes[0].effect == pytest.approx(frequency(1.5) - frequency(1.2), rel=0.01)
-    history = plant_state.history(scope, "unit", Paging()).items
-    assert [entry.job for entry in history] == [third, second, first]
+    assert [entry.job for entry in history.all_entries(scope, "unit")] == [third, second, first]
     assert len(jobs.search(scope, JobFilter(tag=["plant:unit"])).items) == 3
 
 
 def test_a_failed_cancelled_or_late_job_never_replaces_the_result(db, scope, hazard):
-    first = put(scope, hazard=hazard)
+    groups = [{"events": ["a", "b"], "common": {"beta": 0.2}}]
+    first = put(scope, hazard=hazard, groups=groups)
     work(db)
-    refit(scope, "tank", 2, im="SA(1.0)")
+    with pytest.raises(InputError, match=r"'unit' follows.*cannot be read at levels of 'PGA'"):
+        refit(scope, "tank", 2, im="SA(1.0)")
+    assert not plant_state.get(scope, "unit").stale
+    publish(scope, "tank", curve={"median": 2, "beta": 0.1, "im": "PGA", "unit": "g"})
     requantification.catch_up(db), work(db)
     plant = plant_state.get(scope, "unit")
     assert (plant.job, plant.stale, requantification.catch_up(db)) == (first, True, [])
-    assert "cannot be read at levels of 'PGA'" in plant.error
+    assert "A shared part cannot exceed the whole" in plant.error
 
     refit(scope, "tank", 2)
     (cancelled,) = requantification.catch_up(db)
@@ -127,7 +129,7 @@ def test_a_failed_cancelled_or_late_job_never_replaces_the_result(db, scope, haz
     assert "cancelled" in plant_state.get(scope, "unit").error
     submission.retry(scope, cancelled, Settings())
     late = claim(db)
-    newest = put(scope, hazard=hazard, years=1)
+    newest = put(scope, hazard=hazard, groups=groups, years=1)
     work(db)
     run_task(db, late)
     assert jobs.get(scope, cancelled).status == "succeeded"
@@ -150,44 +152,47 @@ def test_a_row_is_followed_once_it_is_published_and_a_named_version_is_not(db, s
     plant = plant_state.get(scope, "unit")
     assert plant.annual_frequency.value == pytest.approx(frequency(1.1), rel=2e-3)
     assert [(change.name, change.from_version) for change in plant.changes] == [("valve", None)]
-    assert [warning.code for warning in plant.warnings] == ["rows_replaced"]
+    assert [warning.code for warning in plant.warnings] == []
     for name in ("valve", "tank"):
         with pytest.raises(ConflictError, match=f"'{name}' is used by the plant 'unit'"):
             components.retire(scope, name)
 
 
-def test_one_equipment_list_never_overrules_another(db, scope, hazard):
+def test_the_library_reaches_rows_only_where_it_is_clear_which_is_meant(db, scope, hazard):
     header = "name,median PGA (g),beta_r,beta_u,event\nfan,0.5,0.4,0,b\n"
     lists = {median: store(scope, f"{header}valve,{median},0.4,0,a\n") for median in (0.9, 0.6)}
 
     def publish_list(median):
-        wanted = ListPublication(equipment=lists[median])
         inputs = StoredInputs(scope)
-        components.publish_changed(scope, build_listed_components(wanted, inputs), inputs.used, "")
+        listed = build_listed_components(ListPublication(equipment=lists[median]), inputs)
+        return components.publish_changed(scope, listed, inputs.used, "").items[1]
 
-    def check(name, median, *codes):
+    def check(**medians):
         settle(db)
-        plant = plant_state.get(scope, name)
-        assert plant.annual_frequency.value == pytest.approx(frequency(median), rel=2e-3)
-        assert [warning.code for warning in plant.warnings] == list(codes)
+        plants = plant_state.list_plants(scope)
+        found = {plant.name: plant.annual_frequency.value for plant in plants}
+        expected = {name: frequency(median) for name, median in medians.items()}
+        assert found == pytest.approx(expected, rel=2e-3)
 
-    publish_list(0.9), refit(scope, "valve", 1.1)
-    for name, median in (("strong", 0.9), ("weak", 0.6)):
-        put(scope, name, hazard=hazard, equipment=lists[median], events={})
-    check("strong", 1.1, "rows_replaced"), check("weak", 0.6, "lists_differ")
-    publish_list(0.9)
-    check("strong", 1.1, "rows_replaced")
-    publish_list(0.6)
-    check("strong", 0.9, "lists_differ"), check("weak", 0.6)
+    for name in ("one", "twin"):
+        put(scope, name, hazard=hazard, equipment=lists[0.9], events={})
+    assert refit(scope, "valve", 1.1).warnings == []
+    assert publish_list(0.9).warnings == []  # which says nothing new about the rows
+    check(one=1.1, twin=1.1)
+    put(scope, "weak", hazard=hazard, equipment=lists[0.6], events={})
+    for published in (publish_list(0.6), refit(scope, "valve", 2)):
+        assert [warning.code for warning in published.warnings] == ["plants_not_changed"]
+    check(one=1.1, twin=1.1, weak=0.6)
 
 
-def test_one_refit_for_two_plants_different_rows_is_doubted(db, scope, hazard):
-    for median in (0.9, 0.6):
-        rows = f"name,median PGA (g),beta_r,beta_u,event\nfan,0.5,0.4,0,b\nCST,{median},0.4,0,a\n"
-        put(scope, f"unit {median}", hazard=hazard, equipment=store(scope, rows), events={})
-    settle(db), refit(scope, "CST", 1.1), settle(db)
-    for plant in plant_state.list_plants(scope):
-        assert [warning.code for warning in plant.warnings] == ["rows_replaced", "name_shared"]
+def test_a_new_row_goes_before_an_older_curve_of_the_library_and_says_so(db, scope, hazard):
+    rows = store(
+        scope, "name,median PGA (g),beta_r,beta_u,event\ntank,0.5,0.4,0,b\nfan,0.4,0.4,0,a\n"
+    )
+    put(scope, hazard=hazard, equipment=rows, events={}), work(db)
+    plant = plant_state.get(scope, "unit")
+    assert plant.annual_frequency.value == pytest.approx(frequency(0.5), rel=2e-3)
+    assert [warning.code for warning in plant.warnings] == ["library_not_used"]
 
 
 def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
@@ -204,7 +209,7 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
         with pytest.raises(ConflictError, match="The plant 'unit' rests on"):
             remove(scope, Deletion(**wanted))
     remove(scope, Deletion(jobs=[first]))
-    oldest = plant_state.history(scope, "unit", Paging()).items[-1]
+    oldest = history.all_entries(scope, "unit")[-1]
     assert oldest.annual_frequency.value == pytest.approx(frequency(0.8), rel=2e-3)
     versions.remove(scope, "unit")
     components.retire(scope, "pump")
@@ -214,9 +219,9 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
 def test_a_store_from_before_plants_takes_one(url):
     db = Database(url)
     db.migrate("0004")
+    db.migrate()
     scope = Scope(db)
     refit(scope, "pump", 0.8), refit(scope, "tank", 0.7)
-    db.migrate()
     put(scope), work(db)
     assert plant_state.get(scope, "unit").median == pytest.approx(0.8, rel=1e-3)
     db.engine.dispose()

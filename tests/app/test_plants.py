@@ -49,12 +49,12 @@ def test_a_plant_follows_its_components_at_one_address(server, tidy):
     first = server.get(address, params={"wait": 60}).json()
     assert (first["job"], first["stale"]) == (stored["job"], False)
     assert first["annual_frequency"] == server.result({"id": first["job"]})["annual_frequency"]
-    assert repr(NAME) in problem(server.delete("/v1/components/tank"), 409)
 
     case = server.post(f"{address}/what-if", json={"stronger": {"tank": 2}}).json()
     supposed = server.result(case)["what_if"][0]["annual_frequency"]
     curve = {"median": 2.4, "beta": 0.3, "beta_u": 0.4, "im": "PGA", "unit": "g"}
     server.put("/v1/components/tank", json={"curve": curve}).raise_for_status()
+    assert repr(NAME) in problem(server.delete("/v1/components/tank"), 409)
     meanwhile = server.get(address).json()
     assert (meanwhile["stale"], meanwhile["annual_frequency"]) == (True, first["annual_frequency"])
     fresh = server.get(address, params={"wait": 60}).json()
@@ -75,11 +75,13 @@ def test_a_plant_follows_its_components_at_one_address(server, tidy):
     exported = server.get(f"{address}/export/csv?table=importances")
     assert (exported.headers["Fragilis-Stale"], "'=pump" in exported.text) == ("false", True)
     gauges = {
-        (sample.name, sample.labels.get("plant") or sample.labels["component"]): sample.value
+        (sample.name, sample.labels.get("component") or sample.labels["plant"]): sample.value
         for family in text_string_to_metric_families(server.get("/v1/metrics").text)
         for sample in family.samples
     }
     assert gauges["fragilis_plant_annual_frequency", NAME] == fresh["annual_frequency"]["value"]
+    assert gauges["fragilis_plant_end_state_hclpf", NAME] == fresh["hclpf"]
+    assert gauges["fragilis_plant_component_median", "tank"] == 2.4
     assert gauges["fragilis_component_hclpf", "tank"] == pytest.approx(
         2.4 / math.exp(1.645 * 0.7), 1e-3
     )

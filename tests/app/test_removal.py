@@ -50,7 +50,7 @@ def run(scope, spec):
 def publish(scope, name, **fields):
     inputs = StoredInputs(scope)
     about, curve = build_component(Publication(**fields), inputs)
-    components.publish(scope, name, about, curve, inputs.used)
+    return components.publish(scope, name, about, curve, inputs.used)
 
 
 def age(db, days):

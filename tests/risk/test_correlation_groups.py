@@ -56,7 +56,7 @@ def test_a_pair_within_a_wider_group_has_the_larger_correlation():
         {"events": list("ab"), "correlation": 0.8},
     ]
     spread = np.hypot([0.25, 0.25, 0.3], [0.3, 0.3, 0.4])
-    for pair, warned in ((0.8, set()), (1, {"groups_sampled"})):
+    for pair, warned in ((0.8, set()), (1, set())):
         groups[1]["correlation"] = pair
         result = solve(ALL, EVENTS, groups=groups, levels=[0.4, 0.8], members=20)
         pair = min(pair, 1 - 1e-8)

@@ -17,6 +17,8 @@ from fragilis_app.routes import (
     health,
     jobs,
     page,
+    plant_components,
+    plant_exports,
     plant_views,
     plants,
     project_metrics,
@@ -34,7 +36,8 @@ from fragilis_app.routes import (
 def include(app: FastAPI) -> None:
     """Add every route to an application, in the order in which its documentation lists them."""
     for module in (
-        *(datasets, jobs, fit, bundles, results, components, plants, earthquake, project_metrics),
+        *(datasets, jobs, fit, bundles, results, components),
+        *(plant_components, plant_exports, plants, earthquake, project_metrics),
         *(study_holds, study_runs, studies),
         *(storage, team, codes, health, page, views, plant_views, sign_in),
     ):

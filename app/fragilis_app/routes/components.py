@@ -1,5 +1,6 @@
 """/v1/components: curves under names that outlive their jobs."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Literal
 
@@ -39,7 +40,7 @@ _PUMP = {
     "hazard": "example-hazard",
 }
 _LIST = {"equipment": "example-equipment", "hazard": "example-hazard"}
-_NOT_IN_A_SPREADSHEET = ("tags", "source", "warnings", "current", "lost", "affected")
+_NOT_IN_A_SPREADSHEET = ("tags", "source", "warnings", "current", "lost", "affected", "reason")
 
 
 class ListOptions(Model):
@@ -72,9 +73,9 @@ def check_tags(tags: list[str]) -> None:
         )
 
 
-def has_tags(component: Component, tags: list[str]) -> bool:
-    """Tell whether a component has all of these tags, each of which is given as KEY:VALUE."""
-    return not tags or {f"{key}:{value}" for key, value in component.tags.items()} >= set(tags)
+def has_tags(own: Mapping[str, str], tags: list[str]) -> bool:
+    """Tell whether a component's `own` tags include all of these, given as KEY:VALUE."""
+    return not tags or {f"{key}:{value}" for key, value in own.items()} >= set(tags)
 
 
 async def current_components(service: Service, caller: Scope) -> list[tuple[Component, Fragility]]:
@@ -94,7 +95,7 @@ def publish_component(
     """Put a new version of a component in force. It keeps its own copy of the curve."""
     check_reachable(name, "versions")
     inputs = StoredInputs(caller)
-    about, curve = build_component(wanted, inputs)
+    about, curve = build_component(wanted, inputs, components.read_current(caller, name).get(name))
     component = components.publish(option.applied_to(caller), name, about, curve, inputs.used)
     if not option.dry_run:
         response.headers["ETag"] = entity_tag(component)
@@ -110,7 +111,7 @@ def publish_equipment(
 ) -> PublishedList:
     """Publish every row of an equipment list, or none. An unchanged row keeps its version."""
     inputs = StoredInputs(caller)
-    listed = build_listed_components(wanted, inputs)
+    listed = build_listed_components(wanted, inputs, components.read_current(caller))
     for name in listed:
         check_reachable(name, "versions")
     request = idempotency.fingerprint("equipment", wanted.model_dump(exclude_defaults=True))
@@ -124,15 +125,15 @@ async def list_components(
     """List the current version of each component, by name, all on one page."""
     check_tags(wanted.tag)
     current = await current_components(service, caller)
-    items = [component for component, _ in current if has_tags(component, wanted.tag)]
+    items = [component for component, _ in current if has_tags(component.tags, wanted.tag)]
     if wanted.format == "json":
         text = await run_in_threadpool(Page[Component](items=items, next=None).model_dump_json)
         return Response(text, media_type="application/json")
-    table = await run_in_threadpool(_as_columns, items)
+    table = await run_in_threadpool(as_columns, items)
     return await run_in_threadpool(spreadsheet, {"components": table}, wanted.format, "components")
 
 
-def _as_columns(items: list[Component]) -> dict[str, list[Cell]]:
+def as_columns(items: Sequence[Component]) -> dict[str, list[Cell]]:
     """Lay components out as a table, with their warnings' codes and a column for each tag."""
     rows = [component.model_dump(mode="json") for component in items]
     columns: dict[str, list[Cell]] = {

@@ -1,13 +1,15 @@
 """/v1/evaluate: what probably failed in the shaking that has just been recorded."""
 
 import difflib
-from functools import partial
+from collections import defaultdict
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from fragilis._util.text import shorten
+from fragilis.analyses.references import CurveReference
+from fragilis.analyses.risk.equipment import is_same_capacity
 from fragilis.analyses.risk.published.earthquake import (
     ExposedItem,
     Failures,
@@ -24,13 +26,14 @@ from fragilis_app.routes import components
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.service import Service
 from fragilis_app.store.components import Component
-from fragilis_app.store.plants import plant_state
+from fragilis_app.store.plants import plant_state, queries
+from fragilis_app.store.plants.exposure import ExposedPlant
 from fragilis_app.store.scope import Scope
 
 router = APIRouter(prefix="/v1/evaluate", tags=["components"], route_class=Route)
 _MAX_COMPONENTS_AT_ONCE = 200
 """More than these are evaluated off the event loop."""
-_NOT_IMS = ("format", "unit", "tag", "component")
+_NOT_IMS = ("format", "unit", "tag", "component", "plant")
 """The query parameters that do not name an intensity measure."""
 
 
@@ -49,38 +52,78 @@ def _exposed_plants(service: Service, caller: Scope) -> list[ExposedItem]:
     return exposed
 
 
-def _exposed_components(
-    current: list[tuple[Component, Fragility]], shaking: Shaking, tags: list[str]
+def _all_components(
+    library: list[tuple[Component, Fragility]], plants: list[ExposedPlant]
 ) -> list[ExposedItem]:
-    """Choose the components to evaluate after an earthquake, by the wanted tags and names."""
-    wanted_tags = (shaking.tags or {}).items()
-    chosen = {
-        component.name: (component, curve)
-        for component, curve in current
-        if wanted_tags <= component.tags.items() and components.has_tags(component, tags)
-    }
-    names = list(chosen if shaking.components is None else dict.fromkeys(shaking.components))
+    """List the library's components, and then those of each plant that are not the library's.
+
+    A plant that has not been changed since release 1.1.0 adds none, as in that release.
+    """
     exposed = []
-    for name in names:
-        if name not in chosen:
-            cause = unknown_name("matching component", name, chosen)
-            raise NotFoundError(str(cause), field="components", choices=cause.choices)
-        component, curve = chosen[name]
-        about = {"name": name, "version": component.version, "tags": component.tags}
+    for component, curve in library:
+        about = {"name": component.name, "version": component.version, "tags": component.tags}
         exposed.append(
             ExposedItem(component.im, component.unit, component.confidence, curve, about)
         )
+    by_name = {component.name: component for component, _ in library}
+    for plant in plants:
+        if not plant.is_migrated:
+            exposed += [
+                item
+                for curve, item in plant.components
+                if not _is_listed(curve, by_name.get(item.fields["name"]))
+            ]
     return exposed
 
 
+def _is_listed(curve: CurveReference, namesake: Component | None) -> bool:
+    """Tell whether a plant's component has the curve of the library's component of its name."""
+    if namesake is None:
+        return False
+    if curve.component:
+        return (curve.component, curve.version) == (namesake.name, namesake.version)
+    return is_same_capacity(curve, CurveReference.model_validate(namesake.source["curve"]))
+
+
+def _choose(exposed: list[ExposedItem], shaking: Shaking, tags: list[str]) -> list[ExposedItem]:
+    """Choose the components to evaluate after an earthquake, by the wanted tags and names."""
+    wanted_tags = (shaking.tags or {}).items()
+    chosen = [
+        item
+        for item in exposed
+        if wanted_tags <= item.fields["tags"].items()
+        and components.has_tags(item.fields["tags"], tags)
+    ]
+    if shaking.components is None:
+        return chosen
+    by_name = defaultdict(list)
+    for item in chosen:
+        by_name[item.fields["name"]].append(item)
+    for name in shaking.components:
+        if name not in by_name:
+            cause = unknown_name("matching component", name, by_name)
+            raise NotFoundError(str(cause), field="components", choices=cause.choices)
+    return [item for name in dict.fromkeys(shaking.components) for item in by_name[name]]
+
+
 async def _evaluate(request: Request, shaking: Shaking, tags: list[str]) -> Failures:
-    """Compute the probability of failure of each matching component, and of every plant."""
+    """Compute the probability of failure of each matching component, and of each plant."""
     service: Service = request.app.state.service
     caller: Scope = request.state.scope
-    current = await components.current_components(service, caller)
-    exposed = _exposed_components(current, shaking, tags)
-    read_plants = partial(_exposed_plants, service, caller)
-    plants = await service.read_cache.get(("plants", caller.project), read_plants)
+
+    def read_plants() -> tuple[list[ExposedItem], list[ExposedPlant]]:
+        return _exposed_plants(service, caller), service.curve_cache.plants_components(caller)
+
+    plants, owners = await service.read_cache.get(("plants", caller.project), read_plants)
+    if shaking.plant is None:
+        exposed = _all_components(await components.current_components(service, caller), owners)
+    else:
+        owner = next((each for each in owners if each.name == shaking.plant), None)
+        if owner is None:
+            raise queries.not_found(shaking.plant)
+        plants = [plant for plant in plants if plant.fields["name"] == shaking.plant]
+        exposed = [item for _, item in owner.components]
+    exposed = _choose(exposed, shaking, tags)
     if len(exposed) > _MAX_COMPONENTS_AT_ONCE:
         return await run_in_threadpool(evaluate_failures, exposed, plants, shaking)
     return evaluate_failures(exposed, plants, shaking)
@@ -115,6 +158,9 @@ async def evaluate_by_address(
     component: Annotated[
         list[Text] | None, Query(description="Evaluate only this component. Repeat it for several.")
     ] = None,
+    plant: Annotated[
+        Text | None, Query(description="Evaluate only this plant and its own components.")
+    ] = None,
     format: Literal["json", "csv", "xlsx"] = "json",
 ) -> Failures | Response:
     """Do the same as the POST, for a tool that can only fetch an address."""
@@ -136,7 +182,9 @@ async def evaluate_by_address(
             code="missing_field",
         )
     units = unit and dict.fromkeys(ims, unit)
-    shaking = validate(Shaking, {"ims": ims, "units": units, "components": component})
+    shaking = validate(
+        Shaking, {"ims": ims, "units": units, "components": component, "plant": plant}
+    )
     components.check_tags(tag or [])
     result = await _evaluate(request, shaking, tag or [])
     if format == "json":

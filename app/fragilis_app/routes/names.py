@@ -8,11 +8,18 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from fragilis.errors import InputError
 
+HIDDEN_SLASH = "\ufdd0"
+"""What stands for a slash in a name that would otherwise match another route."""
+
 
 class _NameInPath(PathConvertor):
     """The part of a path that is a name: anything that neither starts nor ends with a slash."""
 
     regex = r"[^/](?:[\s\S]*[^/])?"
+
+    def convert(self, value: str) -> str:
+        """Return the name, with any slash that was hidden from the router."""
+        return value.replace(HIDDEN_SLASH, "/")
 
 
 register_url_convertor("name", _NameInPath())

@@ -16,7 +16,7 @@ from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import jobs
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import plant_state
+from fragilis_app.store.plants import history
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
 _MAX_NAMES = 10_000
@@ -38,18 +38,19 @@ async def components_view(service: CurrentService, caller: Caller) -> list[dict[
 @heavy
 def history_view(plant: Text, caller: Caller) -> dict[str, Any]:
     """Draw a plant's annual frequency over its latest results."""
-    entries = reversed(plant_state.history(caller, plant, Paging(limit=_HISTORY_ENTRIES)).items)
+    entries = reversed(history.list_entries(caller, plant, Paging(limit=_HISTORY_ENTRIES)).items)
     return charts.history_chart([e.annual_frequency for e in entries if e.annual_frequency]).spec
 
 
 @router.get("/datasets/{id}/names")
 @heavy
-def names_view(id: str, caller: Caller) -> dict[str, list[str]]:
+def names_view(id: str, caller: Caller, model: Text | None = None) -> dict[str, list[str]]:
     """List the names in a fault tree or an event tree, for a form to choose from."""
-    tree = StoredInputs(caller).tree(id)
+    upload = StoredInputs(caller).tree(id)
+    tree = upload.models.get(model or "", upload)
     steps = (step for steps in tree.event_trees.values() for step in steps)
     sequences = list(dict.fromkeys(step.sequence for step in steps if step.sequence))
-    names = {"events": sorted(tree.events), "sequences": sequences}
+    names = {"events": sorted(tree.events), "sequences": sequences, "models": list(upload.models)}
     names |= {"event_trees": list(tree.event_trees), "tops": [*tree.tops(), *sequences]}
     return {role: listed[:_MAX_NAMES] for role, listed in names.items()}
 

@@ -10,14 +10,15 @@ from sqlalchemy.orm import Session, undefer
 
 from fragilis import stored
 from fragilis._util.text import join_names, shorten
-from fragilis.analyses.risk.published.components import PublishedComponent
+from fragilis.analyses.risk.published.components import Built, PublishedComponent
 from fragilis.risk.fragility import Fragility
 from fragilis_app.errors import ConflictError, NotFoundError
 from fragilis_app.store import idempotency, lineage, load_budget
 from fragilis_app.store.database import id_batches
 from fragilis_app.store.lineage import NamedThing, Node
-from fragilis_app.store.models import ComponentRow, PlantComponentRow, PlantRow
+from fragilis_app.store.models import ComponentRow
 from fragilis_app.store.pages import Page
+from fragilis_app.store.plants import library_links
 from fragilis_app.store.scope import Scope
 
 
@@ -79,24 +80,30 @@ def _find(session: Session, scope: Scope, name: str, version: int | None) -> Com
     return session.scalar(select(ComponentRow).where(*_named(scope, name), which))
 
 
-def _plants_following(session: Session, scope: Scope, names: Collection[str]) -> list[NamedThing]:
-    """List the plants that are recalculated when one of these components changes."""
-    query = select(PlantRow.name, PlantComponentRow.name).join(PlantComponentRow)
-    query = query.where(PlantRow.project == scope.project, PlantRow.current)
-    rows = session.execute(query.where(PlantComponentRow.seen.is_not(None)))
-    plants = sorted({plant for plant, component in rows if component in names})
-    return [NamedThing(type="plant", id=plant, name=plant) for plant in plants]
-
-
-def _affected_by(session: Session, scope: Scope, names: Collection[str]) -> list[NamedThing] | None:
-    """In a dry run, list what would change: these components and the plants that use them.
-
-    Otherwise give None.
-    """
+def _affected_by(
+    scope: Scope, names: Collection[str], plants: Collection[str]
+) -> list[NamedThing] | None:
+    """In a dry run, list what would change: these components and plants. Otherwise give None."""
     if not scope.dry_run:
         return None
     changed = [NamedThing(type="component", id=name, name=name) for name in names]
-    return changed + _plants_following(session, scope, names)
+    return changed + [NamedThing(type="plant", id=name, name=name) for name in plants]
+
+
+def current_versions(session: Session, project: str) -> dict[str, int]:
+    """Read the number of each component's current version, by name."""
+    query = select(ComponentRow.name, ComponentRow.version)
+    return dict(
+        session.execute(query.where(ComponentRow.project == project, ComponentRow.current)).all()
+    )
+
+
+def read_current(scope: Scope, name: str | None = None) -> dict[str, Component]:
+    """Read the current version of every component, or of the one with this name, by name."""
+    query = select(ComponentRow).where(ComponentRow.project == scope.project, ComponentRow.current)
+    with scope.db.reading() as session:
+        rows = session.scalars(query.where(ComponentRow.name == name) if name else query)
+        return {row.name: _to_model(row) for row in rows}
 
 
 def publish(
@@ -110,15 +117,26 @@ def publish(
         scope.precondition.check(f"component {name!r}", _find(session, scope, name, None))
         lineage.check_inputs_exist(session, scope.project, sources)
         component = _to_model(_add_version(session, scope, name, about, content, sources))
-        component.affected = _affected_by(session, scope, [name])
+        passed_on = library_links.pass_on(
+            session, scope, {name: (component.version, Built(about, curve))}
+        )
+        component.warnings += passed_on.notices[name]
+        component.affected = _affected_by(scope, [name], passed_on.plants)
         return component
 
 
+def store_refit(
+    session: Session, scope: Scope, name: str, built: Built, sources: Collection[Node]
+) -> int:
+    """Keep a copy of a plant's refit, outside the library's list, and return its version."""
+    lineage.check_inputs_exist(session, scope.project, sources)
+    row = _add_version(session, scope, name, built.about, stored.dump(built.curve), sources)
+    row.current = False
+    return row.version
+
+
 def publish_changed(
-    scope: Scope,
-    listed: Mapping[str, tuple[PublishedComponent, Fragility]],
-    sources: Collection[Node],
-    fingerprint: str,
+    scope: Scope, listed: Mapping[str, Built], sources: Collection[Node], fingerprint: str
 ) -> PublishedList:
     """Publish the rows of an equipment list that have changed, all or none.
 
@@ -148,8 +166,13 @@ def publish_changed(
                 rows.append(histories[name][-1])
         scope.audit(session, "publish component", *changed)
         idempotency.remember(session, scope, fingerprint, dict(enumerate(row.id for row in rows)))
-        affected = _affected_by(session, scope, changed)
-        return PublishedList(items=_with_losses(session, rows), next=None, affected=affected)
+        items = {item.name: item for item in _with_losses(session, rows)}
+        new_versions = {name: (items[name].version, listed[name]) for name in changed}
+        passed_on = library_links.pass_on(session, scope, new_versions)
+        for name, notices in passed_on.notices.items():
+            items[name].warnings += notices
+        affected = _affected_by(scope, changed, passed_on.plants)
+        return PublishedList(items=list(items.values()), next=None, affected=affected)
 
 
 def _histories(
@@ -278,9 +301,7 @@ def retire(scope: Scope, name: str) -> None:
         scope.precondition.check(f"component {name!r}", row)
         if row is None:
             raise _not_found(name)
-        users = select(PlantRow.name).join(PlantComponentRow).where(PlantComponentRow.name == name)
-        users = users.where(PlantRow.project == scope.project, PlantRow.current)
-        plants = sorted(session.scalars(users))
+        plants = library_links.plants_using(session, scope.project, name)
         if plants:
             raise ConflictError(
                 f"The component {name!r} is used by the plant {join_names(map(repr, plants))}. "

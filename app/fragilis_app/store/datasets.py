@@ -50,6 +50,8 @@ class _Description(Model):
     """The fractiles that a hazard curve has beside its mean, from 0 to 1."""
     tops: list[str] | None = None
     """A fault tree's top gates, or a model's event trees."""
+    models: list[str] | None = None
+    """If the upload holds several separate models, the names by which `model` chooses one."""
     curves: list[str] | None = None
     """The names by which a spec takes a curve from it."""
     warnings: list[Notice]
@@ -138,6 +140,7 @@ def _describe(content: Content) -> _Description:
         description.fractiles = [fractile.share for fractile in content.fractiles]
     elif isinstance(content, FaultTree):
         description.tops = content.tops()
+        description.models = list(content.models) or None
     elif isinstance(content, Catalogue):
         description.curves = content.names()
     return description

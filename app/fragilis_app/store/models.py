@@ -243,7 +243,11 @@ class IdempotencyRow(Base):
 
 
 class ComponentRow(Owned):
-    """One version of a component, with its own copy of the curve."""
+    """One version of a component, with its own copy of the curve.
+
+    A plant's refit is kept here too, as "plant//component". It is never current, so the library
+    does not list it.
+    """
 
     __tablename__ = "components"
     __table_args__ = (UniqueConstraint("project", "name", "version"),)
@@ -266,37 +270,63 @@ class PlantRow(Owned):
     version: Mapped[int]
     current: Mapped[bool]
     spec: Mapped[str]
-    equipment: Mapped[str]
-    """Each row of its list that a component may replace, with its event and its curve."""
     work: Mapped[float]
 
 
-class PlantComponentRow(Base):
-    """A component that one version of a plant names, or may take in place of a row."""
+class PlantStateRow(Owned):
+    """A plant as it stood after one change, with the job that quantified it and its figures.
 
-    __tablename__ = "plant_components"
+    States are only ever added. Each version of a plant has one, and gets another whenever the
+    library changes one of its components.
+    """
 
-    plant_id: Mapped[str] = mapped_column(
-        ForeignKey("plants.id", ondelete="CASCADE"), primary_key=True
+    __tablename__ = "plant_states"
+    __table_args__ = (
+        UniqueConstraint("plant_key", "number"),
+        Index(None, "plant_key", "created_at"),
+        Index(None, "plant_id", "number"),
+        Index(None, "is_due"),
     )
-    name: Mapped[str] = mapped_column(primary_key=True)
-    seen: Mapped[int | None]
-    """Its last version when the plant's last job was queued. Null if the plant names a version."""
-
-
-class QuantificationRow(Owned):
-    """One job of a plant's history. It outlives the job."""
-
-    __tablename__ = "quantifications"
-    __table_args__ = (Index(None, "plant_id", "id"),)
 
     plant_id: Mapped[str] = mapped_column(ForeignKey("plants.id", ondelete="CASCADE"))
-    job_id: Mapped[str] = mapped_column(String(32), unique=True)
+    plant_key: Mapped[str] = mapped_column(String(32))
+    """What all states of one plant share, whatever it is called: the id of its first version."""
+    number: Mapped[int]
+    name: Mapped[str]
+    """What the plant was called then."""
+    action: Mapped[str]
+    reason: Mapped[str | None]
+    component_ids: Mapped[str]
+    """The id of the `PlantComponentRow` that is in force, by the component's name."""
     components: Mapped[str]
+    """The number of each of those versions, or of the library's version that it takes."""
+    im: Mapped[str | None]
+    """The intensity measure that the plant's curves are put on, if it has curves."""
+    notices: Mapped[str]
+    """What the author of the change is to be told about it."""
+    is_migrated: Mapped[bool] = mapped_column(default=False)
+    """Whether its version was stored by release 1.1.0."""
+    is_due: Mapped[bool] = mapped_column(default=False)
+    """Whether it waits for the sweep to queue a job."""
+    job_id: Mapped[str | None] = mapped_column(String(32), unique=True)
+    """Null while it is due, and for good if a later state's job took its change in."""
     compared: Mapped[str]
-    """The components whose earlier version the job tries too, and then each one's effect."""
+    """The changes that the job also tries undoing, and then each one's effect."""
     figures: Mapped[str | None]
-    """The result's leading figures. Null until the job succeeds."""
+    """The result's leading figures. Null until the job succeeds. They outlive the job."""
+
+
+class PlantComponentRow(Owned):
+    """One version of a plant's own component. A refit's curve is in a `ComponentRow`."""
+
+    __tablename__ = "plant_component_versions"
+    __table_args__ = (UniqueConstraint("plant_key", "name", "version"),)
+
+    plant_key: Mapped[str] = mapped_column(String(32))
+    name: Mapped[str]
+    version: Mapped[int]
+    content: Mapped[str]
+    reason: Mapped[str | None]
 
 
 class StudyRow(Owned):

@@ -157,8 +157,9 @@ def _refuse_if_a_plant_needs(session: Session, scope: Scope, doomed: _Sizes) -> 
     edges = lineage.edges_from(session, [plant.id for plant in plants])
     for plant in plants:
         needed = {Node(e.used_type, e.used_id) for e in edges[plant.id] if not e.is_output}
-        result = plant_queries.last_result(session, plant)
-        if result:
+        state = plant_queries.latest_state(session, plant)
+        result = state and plant_queries.last_result(session, state)
+        if result and result.job_id:
             needed.add(Node("job", result.job_id))
         if needed & doomed.keys():
             raise ConflictError(

@@ -3,15 +3,17 @@
 See "The equipment list" in docs/plants.md.
 """
 
+import contextlib
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from fragilis._util.text import join_names, normalize_name, shorten
 from fragilis.analyses import named_curves
 from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.equipment_columns import find_columns, im_in_header
+from fragilis.analyses.shaping import Where, derive_and_filter
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
@@ -22,6 +24,7 @@ from fragilis.validation import validate
 
 MAX_ROWS = 5_000
 _MAX_NAME_LENGTH = 200
+_MAX_TAGS = 20
 _MAX_PARTIAL_CORRELATION = 0.99
 _MAX_DISAGREEMENT = 0.05
 _NUMERIC_ROLES = ("median", "hclpf", "beta", "beta_u", "beta_c", "correlation")
@@ -41,6 +44,10 @@ class EquipmentItem:
     place: str
     """Where its row is, for messages."""
     warnings: list[Notice]
+    correlation: float | None = None
+    """The correlation within its group."""
+    tags: dict[str, str] = field(default_factory=dict)
+    """Its cells in the columns that only describe it, such as its building, by column."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,9 @@ class Equipment:
     """An equipment list that has been read."""
 
     items: list[EquipmentItem]
-    correlations: dict[str, float]
-    """The correlation within each group, by the group's name."""
+    table: Table
+    other_rows: "Equipment | None" = None
+    """Those of the items that a what-if case has taken from another list."""
 
 
 def is_equipment(table: Table) -> bool:
@@ -66,6 +74,28 @@ def read_equipment(table: Table) -> Equipment:
         return _read_list(table)
     except InputError as error:
         raise error_in("The equipment list", error, field="equipment") from error
+
+
+def pick_rows(equipment: Equipment, where: Where) -> tuple[list[str], list[Notice]]:
+    """Return the names of the rows that meet some conditions, with warnings of likely slips."""
+    kept = derive_and_filter(replace(equipment.table, warnings=[]), None, where)
+    names = [label.strip() for label in find_columns(kept)["name"].labels()]
+    if equipment.other_rows:
+        taken = {item.name for item in equipment.other_rows.items}
+        names = [name for name in names if name not in taken]
+        with contextlib.suppress(InputError):  # the other list may have no such rows
+            names += [name for name in pick_rows(equipment.other_rows, where)[0] if name in taken]
+    listed = {item.name for item in equipment.items}
+    names = [name for name in names if name in listed]
+    return names, [warning.passed_on("A correlation group") for warning in kept.warnings]
+
+
+def is_same_capacity(before: CurveReference, after: CurveReference) -> bool:
+    """Tell whether two references give one curve. Naming an IM or a unit is no difference."""
+    ignored = {
+        name for name in ("im", "unit") if None in (getattr(before, name), getattr(after, name))
+    }
+    return before.model_dump(exclude=ignored) == after.model_dump(exclude=ignored)
 
 
 def im_fields(im: Quantity | None) -> dict[str, str | None]:
@@ -88,6 +118,9 @@ def _read_list(table: Table) -> Equipment:
     }
     texts = {role: column.labels() for role, column in columns.items()}
     numbers = {role: _numbers(table, columns[role]) for role in _NUMERIC_ROLES if role in columns}
+    used_names = {column.name for column in columns.values()}
+    other_columns = [column for column in table.columns if column.name not in used_names]
+    other_texts = {column.name: column.labels() for column in other_columns[:_MAX_TAGS]}
     table_warnings = _warnings_of_reading(table)
 
     items = []
@@ -115,15 +148,16 @@ def _read_list(table: Table) -> Equipment:
             if correlation is not None:
                 stated_correlations[group].add(correlation)
         events = _split_events(cells.get("event", "")) or [name]
-        items.append(
-            EquipmentItem(name, curve, events, group, place, table_warnings + row_warnings)
-        )
+        tags = {key: labels[row].strip() for key, labels in other_texts.items() if labels[row]}
+        warnings = table_warnings + row_warnings
+        items.append(EquipmentItem(name, curve, events, group, place, warnings, tags=tags))
 
     _check_names_differ(items)
     correlations = {
         group: _group_correlation(group, stated) for group, stated in stated_correlations.items()
     }
-    return Equipment(items, correlations)
+    items = [replace(item, correlation=correlations.get(item.group or "")) for item in items]
+    return Equipment(items, table)
 
 
 def _invalid(message: str) -> InputError:

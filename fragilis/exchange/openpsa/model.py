@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element
 
 from fragilis._util.text import join_names
 from fragilis.errors import InputError, error_in
@@ -45,7 +46,7 @@ class _Values:
 
 
 def read_openpsa(files: list[tuple[str, bytes]], model_indices: list[int]) -> FaultTree:
-    """Read the files of an upload as one model.
+    """Read the files of an upload as one model or, if they define the same names, as several.
 
     Args:
         files: The name and the content of each file.
@@ -53,7 +54,30 @@ def read_openpsa(files: list[tuple[str, bytes]], model_indices: list[int]) -> Fa
     """
     documents = Documents(files, model_indices)
     file_names = [name for name, _ in files]
-    definitions = Definitions([(file_names[k], root) for k, root in documents.roots.items()])
+    roots = [(file_names[k], root) for k, root in documents.roots.items()]
+    used_files = {*model_indices, *documents.included}
+    notes = _note_skipped_files([name for k, name in enumerate(file_names) if k not in used_files])
+    try:
+        return _read_model(roots, notes)
+    except InputError as error:
+        if error.code != "defined_twice" or len(dict(roots)) < max(len(roots), 2):
+            raise
+        try:
+            models = {name: _read_model([(name, root)], []) for name, root in roots}
+        except InputError:  # so they are parts of one model after all
+            raise error from None
+    message = (
+        f"The upload holds {len(models)} files that define some of the same names, so each is "
+        f"taken as a model of its own: {join_names(map(repr, models))}. A job or a plant chooses "
+        "one with `model`."
+    )
+    several = Notice(code="several_models", message=message, field="model", choices=list(models))
+    return FaultTree({}, {}, {}, {}, None, [several, *notes], models=models)
+
+
+def _read_model(roots: list[tuple[str, Element]], notes: list[Notice]) -> FaultTree:
+    """Read some documents, each with its file's name, as one model that also has these notes."""
+    definitions = Definitions(roots)
     formulas = FormulaReader(definitions)
     values = _read_definitions(definitions, formulas)
 
@@ -66,11 +90,10 @@ def read_openpsa(files: list[tuple[str, bytes]], model_indices: list[int]) -> Fa
     _check_sequences_are_defined(event_trees, formulas)
 
     events = values.events | formulas.undefined_events
-    used_files = {*model_indices, *documents.included}
     warnings = [
         *_warn_of_rival_names(formulas),
         *_note_loose_ends(formulas, tree_reader),
-        *_note_skipped_files([name for k, name in enumerate(file_names) if k not in used_files]),
+        *notes,
         *_note_missing_probabilities(events),
     ]
     return FaultTree(

@@ -1,47 +1,24 @@
-"""What a plant's risk is now, whether that is up to date, and how it came to be."""
+"""What a plant's risk is now or was at some time, and whether those figures are up to date."""
 
+import contextlib
 import json
 from datetime import datetime
 
 from pydantic import Field
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.published.plants import Change, PlantFigures
-from fragilis_app.errors import ConflictError
+from fragilis.notices import Notice
+from fragilis_app.errors import ConflictError, NotFoundError
+from fragilis_app.store import lineage
 from fragilis_app.store.lineage import NamedThing
-from fragilis_app.store.models import ACTIVE, ComponentRow, PlantRow, QuantificationRow
-from fragilis_app.store.pages import Page, Paging, read_page
-from fragilis_app.store.plants import name_conflicts, queries
+from fragilis_app.store.models import ACTIVE, PlantRow, PlantStateRow
+from fragilis_app.store.plants import history, library_links, queries, states
+from fragilis_app.store.plants.history import Quantified
+from fragilis_app.store.plants.saving import Saved
 from fragilis_app.store.scope import Scope
 
-_MIN_FREQUENCY = 1e-300
-"""Below this an annual frequency counts as zero, and has no ratio to another."""
 
-
-class _Quantified(PlantFigures):
-    """A plant's figures from one job, and what had changed since the job before."""
-
-    name: str
-    version: int
-    job: str
-    components: dict[str, int] = Field(default_factory=dict)
-    """The version that the job used of each component that the plant follows."""
-    changes: list[Change] = Field(default_factory=list)
-    """What had changed since the result before, the largest effect first."""
-    ratio: float | None = None
-    """The annual frequency, divided by that of the result before."""
-    error: str | None = None
-
-
-class Quantification(_Quantified):
-    """One job of a plant's history."""
-
-    status: str
-    created_at: datetime
-
-
-class Plant(_Quantified):
+class Plant(Quantified):
     """A plant and its risk.
 
     The figures are those of `job`, which is the last that succeeded, or else the one that is
@@ -59,136 +36,101 @@ class Plant(_Quantified):
     """Only in a dry run: the plant, which would get this version. Its job was not queued."""
 
 
-def _history_entry(session: Session, row: QuantificationRow) -> Quantification:
-    """Make the entry of a plant's history for one job, compared with the result before it."""
-    plant = session.get_one(PlantRow, row.plant_id)
-    status, error = queries.job_state(session, row)
-    entry = Quantification(
-        **json.loads(row.figures or "{}"),
-        name=plant.name,
-        version=plant.version,
-        job=row.job_id,
-        components=json.loads(row.components),
-        status=status,
-        error=error,
-        created_at=row.created_at,
-    )
-    before = queries.last_result(session, plant, QuantificationRow.id < row.id)
-    if before is None:
-        return entry
-    entry.changes = _changes(row, plant, before, session.get_one(PlantRow, before.plant_id))
-    frequency = entry.annual_frequency
-    frequency_before = PlantFigures(**json.loads(before.figures or "")).annual_frequency
-    if frequency and frequency_before:
-        if frequency_before.value > _MIN_FREQUENCY:
-            entry.ratio = frequency.value / frequency_before.value
-        if len(entry.changes) == 1:
-            entry.changes[0].effect = frequency.value - frequency_before.value
-    entry.changes.sort(key=lambda change: -abs(change.effect or 0))
-    return entry
-
-
-def _changes(
-    row: QuantificationRow, plant: PlantRow, before: QuantificationRow, plant_before: PlantRow
-) -> list[Change]:
-    """List what differs between two jobs of a plant: its own fields, and its components."""
-    changes = []
-    if plant.id != plant_before.id:
-        new = json.loads(plant.spec)
-        old = json.loads(plant_before.spec)
-        changes.append(
-            Change(
-                of="plant",
-                name=plant.name,
-                from_version=plant_before.version,
-                to_version=plant.version,
-                fields=[field for field in new | old if new.get(field) != old.get(field)],
-            )
-        )
-    versions_before = json.loads(before.components)
-    rows_before = json.loads(plant_before.equipment)
-    compared = json.loads(row.compared)
-    for name, version in json.loads(row.components).items():
-        old_version = versions_before.get(name)
-        # One that the plant did not name before is part of the plant's own change.
-        if old_version != version and (old_version or name in rows_before):
-            case = compared.get(name, {})
-            changes.append(
-                Change(
-                    of="component",
-                    name=name,
-                    from_version=old_version,
-                    to_version=version,
-                    effect=case.get("effect") if case.get("version") == old_version else None,
-                )
-            )
-    return changes
-
-
-def _describe(session: Session, row: PlantRow) -> Plant | None:
-    """Make the API model of a plant's current version, with its latest figures.
-
-    Give None if it was deleted just now.
-    """
-    # In this order, a job that is queued meanwhile cannot hide that the plant was behind.
-    unseen = queries.unseen_components(ComponentRow.id).where(PlantRow.id == row.id)
-    is_behind = session.scalar(unseen.limit(1)) is not None
-    latest = queries.latest_quantification(session, row)
-    if latest is None:
-        return None
-    in_force = latest if latest.figures else queries.last_result(session, row) or latest
+def describe(session: Session, state: PlantStateRow) -> Plant:
+    """Make the API model of a plant in one of its states, with the latest figures up to then."""
+    version = session.get(PlantRow, state.plant_id)
+    latest = queries.last_with_job(session, state)
+    if version is None or latest is None:  # it was deleted just now
+        raise queries.not_found(state.name)
+    in_force = latest if latest.figures else queries.last_result(session, state) or latest
+    is_behind = latest.id != state.id
     status, error = queries.job_state(session, latest)
-    fields = _history_entry(session, in_force).model_dump(exclude={"status", "created_at"})
-    fields |= {
-        "version": row.version,
+    entry = history.entry_of(session, in_force)
+    fields = {name: getattr(entry, name) for name in Quantified.model_fields} | {
+        "name": version.name,
+        "version": version.version,
         "stale": is_behind or not latest.figures,
         "pending_job": None if latest.figures else latest.job_id,
         "error": None if is_behind or status in ACTIVE else error,
+        "warnings": [
+            *_warn_of_lost_fits(session, state),
+            *states.NOTICES.validate_json(state.notices),
+            *entry.warnings,
+        ],
     }
-    has_replaced_rows = any(warning["code"] == "rows_replaced" for warning in fields["warnings"])
-    fields["warnings"] += name_conflicts.warn_of_other_lists(session, row, latest)
-    if has_replaced_rows:
-        fields["warnings"] += name_conflicts.warn_of_shared_names(session, row, latest)
-    return row.as_model(Plant, **fields)
+    return version.as_model(Plant, **fields)
 
 
-def pending_plant(row: PlantRow, job_id: str) -> Plant:
+def _warn_of_lost_fits(session: Session, state: PlantStateRow) -> list[Notice]:
+    """Warn of each component in force whose curve came from a job or a file that is now deleted."""
+    lost_by_row = lineage.lost_by_user(session, state.project, "component")
+    if not lost_by_row:
+        return []
+    components = states.load(session, state).content.components
+    stored = library_links.rows_of(
+        session, state.project, (each.curve for each in components.values())
+    )
+    warnings = []
+    for name, component in components.items():
+        row = stored.get((component.curve.component, component.curve.version))
+        if row and row.id in lost_by_row:
+            source = json.loads(row.description)["source"]["curve"]
+            source_id = source.get("job") or source.get("dataset")
+            warnings += warn_of_lost_fit(
+                name, [each for each in lost_by_row[row.id] if each.id == source_id]
+            )
+    return warnings
+
+
+def warn_of_lost_fit(component: str, lost: list[NamedThing]) -> list[Notice]:
+    """Warn that the source of a component's curve has been deleted, if any has."""
+    if not lost:
+        return []
+    message = (
+        f"The curve of the component {component!r} came from {lineage.join_titles(lost)}, which "
+        "someone has deleted since. Its figures stand, but they can no longer be traced to their "
+        "runs. Fit it again, and put the new curve in force."
+    )
+    return [Notice(code="input_lost", message=message)]
+
+
+def pending_plant(saved: Saved) -> Plant:
     """Make the API model of a plant's version that was just stored, and has no figures yet."""
-    return row.as_model(Plant, job=job_id, pending_job=job_id, stale=True)
+    state = saved.standing.state
+    return saved.standing.version.as_model(
+        Plant,
+        job=state.job_id,
+        pending_job=state.job_id,
+        stale=True,
+        components=json.loads(state.components),
+        changes=saved.changes,
+        reason=state.reason,
+        warnings=states.NOTICES.validate_json(state.notices),
+    )
 
 
-def get(scope: Scope, name: str) -> Plant:
-    """Read the named plant, with the figures of its latest successful job."""
+def get(scope: Scope, name: str, as_of: datetime | None = None) -> Plant:
+    """Read the named plant as it stands, or stood at some time, with its latest figures then."""
     with scope.db.reading() as session:
-        plant = _describe(session, queries.current(session, scope.project, name))
-    return plant or get(scope, name)
+        return describe(session, states.state_in_force(session, scope.project, name, as_of))
 
 
 def list_plants(scope: Scope) -> list[Plant]:
     """Read all of the project's plants, in the order of their names."""
+    plants = []
     with scope.db.reading() as session:
-        plants = [_describe(session, row) for row in queries.current_plants(session, scope.project)]
-    return sorted(filter(None, plants), key=lambda plant: plant.name)
+        for state in states.current_states(session, scope.project):
+            with contextlib.suppress(NotFoundError):  # it was deleted just now
+                plants.append(describe(session, state))
+    return plants
 
 
-def get_quantified(scope: Scope, name: str) -> Plant:
+def get_quantified(scope: Scope, name: str, as_of: datetime | None = None) -> Plant:
     """Read a plant, and refuse one that has no figures yet."""
-    plant = get(scope, name)
+    plant = get(scope, name, as_of)
     if plant.quantified_at is None:
         raise ConflictError(
             f"The plant has no result yet. {plant.error or 'Wait for its job to end.'}",
             code="job_not_ended",
         )
     return plant
-
-
-def history(scope: Scope, name: str, paging: Paging) -> Page[Quantification]:
-    """List a plant's jobs, the newest first, each with what had changed."""
-    versions = select(PlantRow.id).where(*queries.named(scope.project, name))
-    of_plant = QuantificationRow.plant_id.in_(versions)
-    with scope.db.reading() as session:
-        queries.current(session, scope.project, name)
-        rows, cursor = read_page(
-            session, QuantificationRow, paging, QuantificationRow.components, of_plant
-        )
-        return Page(items=[_history_entry(session, row) for row in rows], next=cursor)

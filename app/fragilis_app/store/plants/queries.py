@@ -1,6 +1,5 @@
 """The queries on a plant's rows that the other modules share."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,15 +7,8 @@ from sqlalchemy import ColumnElement, Select, select
 from sqlalchemy.orm import Session
 
 from fragilis._util.text import shorten
-from fragilis.analyses.risk.published.plants import PlantDefinition
 from fragilis_app.errors import NotFoundError
-from fragilis_app.store.models import (
-    ComponentRow,
-    JobRow,
-    PlantComponentRow,
-    PlantRow,
-    QuantificationRow,
-)
+from fragilis_app.store.models import JobRow, PlantRow, PlantStateRow
 
 
 def named(project: str, name: str) -> list[ColumnElement[bool]]:
@@ -33,11 +25,15 @@ def current(session: Session, project: str, name: str) -> PlantRow:
     """Read a plant's current version, and refuse a name that no plant has."""
     row = find_current(session, project, name)
     if row is None:
-        raise NotFoundError(
-            f"There is no plant {shorten(name)!r} in this project. Look it up in the list of "
-            "plants."
-        )
+        raise not_found(name)
     return row
+
+
+def not_found(name: str) -> NotFoundError:
+    """Make the error for a plant that the project does not have."""
+    return NotFoundError(
+        f"There is no plant {shorten(name)!r} in this project. Look it up in the list of plants."
+    )
 
 
 def current_plants(session: Session, project: str) -> Sequence[PlantRow]:
@@ -46,55 +42,38 @@ def current_plants(session: Session, project: str) -> Sequence[PlantRow]:
     return session.scalars(query).all()
 
 
-def definition(row: PlantRow) -> PlantDefinition:
-    """Parse the spec and the equipment rows that are stored in a plant version's database row."""
-    return PlantDefinition(spec=json.loads(row.spec), rows=json.loads(row.equipment))
+def latest_state(session: Session, version: PlantRow) -> PlantStateRow | None:
+    """Read the newest state of one version of a plant, or None if it was deleted just now."""
+    query = select(PlantStateRow).where(PlantStateRow.plant_id == version.id)
+    return session.scalar(query.order_by(PlantStateRow.number.desc()).limit(1))
 
 
-def unseen_components(*columns: Any) -> Select[*tuple[Any, ...]]:
-    """Make a query over the component versions that are newer than their plant's last job used.
-
-    It selects the given `columns`, and finds the plants that need recalculating.
-    """
-    is_newer_version = (
-        (ComponentRow.project == PlantRow.project)
-        & (ComponentRow.name == PlantComponentRow.name)
-        & (ComponentRow.version > PlantComponentRow.seen)
-    )
+def states_up_to(state: PlantStateRow, *conditions: Any) -> Select[PlantStateRow]:
+    """Make the query for a plant's states from this one backwards that meet some conditions."""
     return (
-        select(*columns)
-        .select_from(PlantRow)
-        .join(PlantComponentRow, PlantComponentRow.plant_id == PlantRow.id)
-        .join(ComponentRow, is_newer_version)
-        .where(PlantRow.current)
+        select(PlantStateRow)
+        .where(PlantStateRow.plant_key == state.plant_key, PlantStateRow.number <= state.number)
+        .where(*conditions)
+        .order_by(PlantStateRow.number.desc())
     )
 
 
-def quantifications(plant: PlantRow) -> Select[QuantificationRow]:
-    """Make the query for the jobs that quantified any version of a plant, the newest version first.
+def last_result(session: Session, state: PlantStateRow, *conditions: Any) -> PlantStateRow | None:
+    """Read the newest state, up to this one, whose job has succeeded.
 
-    In that order, a job that ends late never replaces the figures of a later version.
+    It goes by the order of the states, so a job that ends late never replaces later figures.
     """
-    return (
-        select(QuantificationRow)
-        .join(PlantRow)
-        .where(*named(plant.project, plant.name))
-        .order_by(PlantRow.version.desc(), QuantificationRow.id.desc())
-    )
-
-
-def latest_quantification(session: Session, plant: PlantRow) -> QuantificationRow | None:
-    """Read the plant's newest job, whether or not it has succeeded."""
-    return session.scalar(quantifications(plant).limit(1))
-
-
-def last_result(session: Session, plant: PlantRow, *conditions: Any) -> QuantificationRow | None:
-    """Read the plant's newest job that succeeded and that meets the conditions."""
-    query = quantifications(plant).where(QuantificationRow.figures.is_not(None), *conditions)
+    query = states_up_to(state, PlantStateRow.figures.is_not(None), *conditions)
     return session.scalar(query.limit(1))
 
 
-def job_state(session: Session, row: QuantificationRow) -> tuple[str, str | None]:
+def last_with_job(session: Session, state: PlantStateRow, *conditions: Any) -> PlantStateRow | None:
+    """Read the newest state, up to this one, for which a job was queued."""
+    query = states_up_to(state, PlantStateRow.job_id.is_not(None), *conditions)
+    return session.scalar(query.limit(1))
+
+
+def job_state(session: Session, row: PlantStateRow) -> tuple[str, str | None]:
     """Return the status of a job that quantifies a plant, and the reason if it gave no result."""
     if row.figures:
         return "succeeded", None

@@ -1,30 +1,28 @@
-"""Queueing a plant's job: at once for a new version, and by the sweep when components change.
+"""Queueing a plant's job: at once for a new version, and by the sweep when the library changes.
 
-Publishing a component writes nothing about plants. The sweep sees from the versions that a plant
-is behind, so no crash can lose a change, and a burst of them makes one job.
+A change in the library only marks the plant's new state as due. The sweep finds that in the store,
+so no crash can lose a change, and a burst of them makes one job.
 """
 
 import json
 import logging
-from collections.abc import Mapping
 from datetime import timedelta
+from typing import NamedTuple
 
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
-from fragilis.analyses.risk.published.plants import PlantDefinition
+from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.risk.published.changes import THE_PLANT, cases_undoing_changes
+from fragilis.analyses.risk.published.ownership import PlantContent
+from fragilis.analyses.risk.system.spec import WhatIf
 from fragilis.errors import FragilisError
 from fragilis_app.store import submission
 from fragilis_app.store.database import Database
-from fragilis_app.store.models import (
-    ACTIVE,
-    ComponentRow,
-    PlantComponentRow,
-    PlantRow,
-    QuantificationRow,
-    now,
-)
-from fragilis_app.store.plants import queries
+from fragilis_app.store.inputs import StoredInputs
+from fragilis_app.store.models import ACTIVE, PlantStateRow, now
+from fragilis_app.store.plants import queries, states
+from fragilis_app.store.plants.states import Standing
 from fragilis_app.store.scope import Scope
 
 QUIET = timedelta(seconds=1)
@@ -34,120 +32,98 @@ MAX_WAIT = timedelta(seconds=30)
 _log = logging.getLogger(__name__)
 
 
-def versions_of(
-    session: Session, project: str, definition: PlantDefinition
-) -> tuple[dict[str, int], dict[str, int]]:
-    """Look up the current versions of the published components that a plant uses.
+class Comparison(NamedTuple):
+    """The what-if cases by which a job finds the effect of each change since an earlier state."""
 
-    Returns:
-        The versions that its job is to use, and the last versions, retired or not, both by name.
+    cases: dict[str, WhatIf]
+    earlier_ids: dict[str, str]
+    """The id of the version that each component, and the plant, had in that state."""
+
+
+def plan_comparison(
+    scope: Scope, before: PlantStateRow | None, content: PlantContent, inputs: Datasets
+) -> Comparison:
+    """Make the cases that compare a plant's content with its last result up to a state.
+
+    A job that has yet to end counts as a result.
     """
-    last = select(ComponentRow.name, func.max(ComponentRow.version).label("version"))
-    last = last.where(ComponentRow.project == project).group_by(ComponentRow.name)
-    names = definition.followed_components
-    latest = {name: version for name, version in session.execute(last) if name in names}
-    in_use = select(ComponentRow.name).where(ComponentRow.project == project, ComponentRow.current)
-    current = latest.keys() & set(session.scalars(in_use))
-    current -= _published_by_other_lists(session, project, definition)
-    return {name: latest[name] for name in sorted(current)}, latest
+    with scope.db.reading() as session:
+        state = before and queries.last_with_job(session, before)
+        if state and queries.job_state(session, state)[0] not in ACTIVE:
+            state = queries.last_result(session, state)
+        if state is None:
+            return Comparison({}, {})
+        earlier = states.load(session, state)
+    try:
+        cases = cases_undoing_changes(earlier.content, content, inputs)
+    except FragilisError:  # the job will meet the same fault, and report it
+        cases = {}
+    return Comparison(cases, json.loads(state.component_ids) | {THE_PLANT: state.plant_id})
 
 
-def _published_by_other_lists(
-    session: Session, project: str, definition: PlantDefinition
-) -> set[str]:
-    """Find the plant's equipment rows for which another list has published different figures.
-
-    That list may be an older one or another plant's, so neither they nor their refits take the
-    row's place.
-    """
-    rows = definition.rows.keys() - definition.named_components
-    if not rows:
-        return set()
-    query = select(ComponentRow.name, ComponentRow.description)
-    query = query.where(ComponentRow.project == project, ComponentRow.name.in_(rows))
-    listed = {}
-    for name, description in session.execute(query.order_by(ComponentRow.version)):
-        source = json.loads(description)["source"]
-        if "equipment" in source:
-            listed[name] = source["curve"]
-    return {name for name, curve in listed.items() if not definition.rows[name].is_listed_as(curve)}
-
-
-def queue(
-    session: Session,
-    scope: Scope,
-    plant: PlantRow,
-    definition: PlantDefinition,
-    versions: Mapping[str, int],
-) -> str:
-    """Queue a plant's job with these versions of its components, and return the job's id.
-
-    The caller holds the project's lock.
-    """
-    spec = definition.job_spec(versions)
-    compared = {}
-    spec.name = spec.name or plant.name
-    previous = queries.last_result(session, plant)
-    if previous and previous.plant_id == plant.id and spec.hazard:
-        before = json.loads(previous.components)
-        cases = definition.cases_undoing_changes(before, versions)
-        if cases:
-            spec.what_if = [*(spec.what_if or ()), *cases.values()]
-            compared = {name: {"version": before.get(name)} for name in cases}
-    job = submission.new_job(scope, spec, plant.work, {"plant": plant.name})
+def queue(session: Session, scope: Scope, standing: Standing, comparison: Comparison) -> str:
+    """Queue the job of a plant's newest state, and return its id. The caller holds the lock."""
+    name = standing.version.name
+    spec = standing.content.job_spec()
+    spec.name = spec.name or name
+    if comparison.cases:
+        spec.what_if = [*(spec.what_if or ()), *comparison.cases.values()]
+    job = submission.new_job(scope, spec, standing.version.work, {"plant": name})
     submission.add(session, scope, [job])
-    session.add(
-        QuantificationRow(
-            **scope.new_row_fields(),
-            plant_id=plant.id,
-            job_id=job.row.id,
-            components=json.dumps(versions),
-            compared=json.dumps(compared),
-        )
-    )
+
+    state = standing.state
+    state.job_id = job.row.id
+    compared = {each: {"from": comparison.earlier_ids.get(each)} for each in comparison.cases}
+    state.compared = json.dumps(compared)
+    waiting = PlantStateRow.plant_key == state.plant_key, PlantStateRow.is_due
+    session.execute(update(PlantStateRow).where(*waiting).values(is_due=False))
     return job.row.id
 
 
 def catch_up(db: Database) -> list[str]:
-    """Queue a job for each plant whose components have changed, and return the jobs' ids."""
-    published = ComponentRow.created_at
-    behind = queries.unseen_components(PlantRow.id, func.min(published), func.max(published))
-    due = []
+    """Queue a job for each plant that the library has changed, and return the jobs' ids."""
+    changed_at = PlantStateRow.created_at
+    waiting = select(PlantStateRow.plant_id, func.min(changed_at), func.max(changed_at))
+    waiting = waiting.where(PlantStateRow.is_due).group_by(PlantStateRow.plant_id)
     with db.reading() as session:
-        for plant_id, first, last in session.execute(behind.group_by(PlantRow.id)).all():
-            has_waited = now() - last >= QUIET or now() - first >= MAX_WAIT
-            plant = session.get(PlantRow, plant_id) if has_waited else None
-            if plant and not _is_busy(session, plant):
-                due.append(plant)
+        due = [
+            version_id
+            for version_id, first, last in session.execute(waiting)
+            if now() - last >= QUIET or now() - first >= MAX_WAIT
+        ]
     queued = []
-    for plant in due:
+    for version_id in due:
         try:
-            queued += _queue_if_behind(Scope(db, plant.project, plant.created_by), plant)
+            queued += _queue_if_due(db, version_id)
         except FragilisError as error:  # one plant must not hold up the others
-            _log.warning("plant %s cannot be queued: %s", plant.id, error)
+            _log.warning("plant %s cannot be queued: %s", version_id, error)
     return queued
 
 
-def _is_busy(session: Session, plant: PlantRow) -> bool:
-    """Tell whether the plant's newest job has yet to end."""
-    latest = queries.latest_quantification(session, plant)
-    return latest is not None and queries.job_state(session, latest)[0] in ACTIVE
+def _due_state(session: Session, version_id: str) -> PlantStateRow | None:
+    """Read a version's newest state, if it needs a job and the plant's last job has ended."""
+    query = select(PlantStateRow).where(PlantStateRow.plant_id == version_id, PlantStateRow.is_due)
+    state = session.scalar(query.order_by(PlantStateRow.number.desc()).limit(1))
+    previous = state and queries.last_with_job(session, state)
+    is_busy = previous and queries.job_state(session, previous)[0] in ACTIVE
+    return None if is_busy else state
 
 
-def _queue_if_behind(scope: Scope, plant: PlantRow) -> list[str]:
-    """Queue a job that recalculates a plant whose components have changed, and return its id.
+def _queue_if_due(db: Database, version_id: str) -> list[str]:
+    """Queue the job of a plant that the library has changed, and return its id.
 
     Nothing is queued if another server has just done so.
     """
-    with scope.db.writing() as session:
-        scope.lock_project(session)
-        still_behind = (
-            queries.unseen_components(PlantRow.id).where(PlantRow.id == plant.id).limit(1)
-        )
-        if not session.scalar(still_behind) or _is_busy(session, plant):
+    with db.reading() as session:
+        state = _due_state(session, version_id)
+        if state is None:
             return []
-        definition = queries.definition(plant)
-        versions, latest = versions_of(session, plant.project, definition)
-        seen = [{"plant_id": plant.id, "name": name, "seen": last} for name, last in latest.items()]
-        session.execute(update(PlantComponentRow), seen)
-        return [queue(session, scope, plant, definition, versions)]
+        planned = states.load(session, state)
+    scope = Scope(db, state.project, planned.version.created_by)
+    comparison = plan_comparison(scope, state, planned.content, StoredInputs(scope))
+    with db.writing() as session:
+        scope.lock_project(session)
+        newest = _due_state(session, version_id)
+        if newest is None:
+            return []
+        return [queue(session, scope, states.load(session, newest), comparison)]

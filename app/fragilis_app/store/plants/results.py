@@ -9,14 +9,14 @@ from fragilis.analyses.risk.published.plants import PlantFigures
 from fragilis.analyses.risk.system.result import SystemResult
 from fragilis_app.store import chunks, lineage
 from fragilis_app.store.lineage import Node
-from fragilis_app.store.models import JobChunkRow, QuantificationRow, now
+from fragilis_app.store.models import JobChunkRow, PlantStateRow, now
 
 
 def record(session: Session, job_id: str, kind: str) -> None:
     """Copy a job's figures to its plant, if it has one, in the transaction in which it succeeds."""
     if kind != "system":
         return
-    query = select(QuantificationRow).where(QuantificationRow.job_id == job_id)
+    query = select(PlantStateRow).where(PlantStateRow.job_id == job_id)
     row = session.scalar(query.with_for_update())
     if row is None:
         return

@@ -22,7 +22,7 @@ from fragilis.tables.writer import Columns
 
 _TABLE_COLUMNS = (
     *("type", "name", "probability", "lower", "upper", "im", "unit", "level", "version"),
-    *("extrapolated", "stale"),
+    *("extrapolated", "stale", "plant"),
 )
 
 _Level = Annotated[Number, Field(ge=0, le=1e30)]
@@ -42,6 +42,8 @@ class Shaking(Request):
     """Evaluate only the components that have all of these tags."""
     components: list[Text] | None = None
     """Evaluate only the components with these names."""
+    plant: Text | None = None
+    """Evaluate only this plant and its own components."""
 
 
 class _FailureProbability(Model):
@@ -62,6 +64,8 @@ class ComponentFailure(_FailureProbability):
     """The probability that a component has failed."""
 
     tags: dict[str, str]
+    plant: str | None = None
+    """The plant that owns it. It is null for a component of the library."""
 
 
 class PlantFailure(_FailureProbability):
@@ -82,7 +86,7 @@ class Failures(Model):
     items: list[ComponentFailure]
     """The components, with the likeliest to have failed first."""
     plants: list[PlantFailure] = Field(default_factory=list)
-    """Every plant that has a curve, whichever components were asked for."""
+    """Every plant that has a curve, or only `plant`, whichever components were asked for."""
     warnings: list[Notice]
 
     def tables(self) -> dict[str, Columns]:
@@ -108,6 +112,8 @@ class ExposedItem(NamedTuple):
     curve: Fragility
     fields: dict[str, Any]
     """Its `name`, and the other fields of its row that do not depend on the shaking."""
+    substitute: "ExposedItem | None" = None
+    """The same item on its plant's IM, by the spectral shape, for when its own was not recorded."""
 
 
 def evaluate_failures(
@@ -176,7 +182,9 @@ class _Recording:
         An item is a component or a plant.
         """
         rows = []
-        for item in items:
+        for given in items:
+            is_recorded = _parse_im(given.im, None)[0] in self._levels
+            item = given if is_recorded else given.substitute or given
             level = self._level_for(item)
             if level is None:
                 continue

@@ -7,5 +7,6 @@ Start with `analysis`, which runs these steps on a `spec`:
    that `shared_sources` finds.
 3. `solution` solves it, and `what_if` solves it again for each case, to give the `result`.
 
-`drawing` gives the web page a part of the tree with its probabilities.
+`drawing` gives the web page a part of the tree with its probabilities, and `appendix` gives a
+reviewer the tables from which to recompute the result.
 """

@@ -1,5 +1,7 @@
 """Checking and running a `system` job."""
 
+from typing import Any
+
 import numpy as np
 
 from fragilis._util.arrays import Floats
@@ -7,6 +9,8 @@ from fragilis._util.text import join_names
 from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.references import CurveReference
+from fragilis.analyses.risk.system.appendix import system_appendix
 from fragilis.analyses.risk.system.assignments import assign_events
 from fragilis.analyses.risk.system.charts import system_charts
 from fragilis.analyses.risk.system.outcomes import Outcomes
@@ -25,12 +29,11 @@ from fragilis.fault_trees.dependence import MultiFactorGroup
 from fragilis.fault_trees.importance import CutSet, rank_cut_sets, rank_importances
 from fragilis.notices import Notice
 from fragilis.risk.plant import GRID_NODES, Plant
-from fragilis.schema import Estimate
 
 _ROUNDING = 1e-6
 
 
-def _load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
+def load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
     """Build the model of the plant as the spec gives it, before any what-if changes."""
     assignments = assign_events(spec, datasets)
     return Baseline(spec, assignments, build_plant_model(spec, assignments, datasets), datasets)
@@ -38,12 +41,12 @@ def _load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
 
 def _check(spec: SystemSpec, datasets: Datasets) -> PlantModel:
     """Build the model of the plant and of each what-if case, to refuse any that is faulty."""
-    baseline = _load_baseline(spec, datasets)
+    baseline = load_baseline(spec, datasets)
     check_sample_size(spec, baseline.model)
     for case in spec.what_if or ():
         # A case's components get fixed versions too, but are no part of the plant's provenance.
-        for curve in case.curves.values():
-            if curve.component:
+        for curve in (*case.curves.values(), *case.events.values()):
+            if isinstance(curve, CurveReference) and curve.component:
                 curve.version, _ = datasets.component(curve.component, curve.version)
         apply_what_if(case, baseline)
     return baseline.model
@@ -52,14 +55,14 @@ def _check(spec: SystemSpec, datasets: Datasets) -> PlantModel:
 def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
     """Solve the plant, find what drives its risk, and compare the what-if cases with it."""
     runtime = context.runtime
-    baseline = _load_baseline(spec, context.datasets)
+    baseline = load_baseline(spec, context.datasets)
     model = baseline.model
     builder = PlantBuilder(evaluations=spec.members * GRID_NODES if model.im else 1)
     plant = builder.build(model, runtime)
     if model.im:
         solution = solve_with_curves(spec, model, plant, context)
     else:
-        solution = solve_without_curves(model, plant, runtime)
+        solution = solve_without_curves(spec, model, plant, context)
 
     solver = plant.importance_solver
     importances = rank_importances(solver, solution.basis, model.groups, runtime.stage(0.6, 0.85))
@@ -84,6 +87,8 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
         warnings.append(Notice(code="cut_sets_incomplete", message=message))
 
     end_states, sequences = _outcome_values(model.outcomes, solution.figures)
+    for end_state, curve in zip(end_states, solution.result_fields.get("curves", ()), strict=False):
+        end_state.hclpf = curve.hclpf
     result = SystemResult(
         kind=spec.kind,
         top=model.outcomes.top,
@@ -107,7 +112,7 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
 
 
 def _outcome_values(
-    outcomes: Outcomes, figures: list[dict[str, Estimate]]
+    outcomes: Outcomes, figures: list[dict[str, Any]]
 ) -> tuple[list[EndState], list[SequenceValues]]:
     """Pair each end state and each sequence with its computed figures, and return the two lists.
 
@@ -119,7 +124,12 @@ def _outcome_values(
         for name, its_figures in zip(outcomes.end_states, figures[:count], strict=True)
     ]
     sequences = [
-        SequenceValues(name=sequence.name, end_state=sequence.end_state, **its_figures)
+        SequenceValues(
+            name=sequence.name,
+            end_state=next(iter(sequence.end_states), ""),
+            end_states=sequence.end_states,
+            **its_figures,
+        )
         for sequence, its_figures in zip(outcomes.sequences, figures[count:], strict=True)
     ]
     return end_states, sequences
@@ -128,10 +138,10 @@ def _outcome_values(
 def _warn_of_overlapping_sequences(outcomes: Outcomes, means: Floats) -> list[Notice]:
     """Warn of end states whose sequences sum to more than they do. `means` is (roots, levels)."""
     count = len(outcomes.end_states)
-    sequence_states = np.array([each.end_state for each in outcomes.sequences], dtype=object)
     names = []
     for end_state, mean in zip(outcomes.end_states, means[:count], strict=True):
-        sum_of_sequences = means[count:][sequence_states == end_state].sum(axis=0)
+        leads_there = np.array([end_state in each.end_states for each in outcomes.sequences], bool)
+        sum_of_sequences = means[count:][leads_there].sum(axis=0)
         if np.any(sum_of_sequences > mean * (1 + _ROUNDING) + 1e-15):
             names.append(repr(end_state))
     if not names:
@@ -248,4 +258,5 @@ ANALYSIS = Analysis(
     method=lambda spec: _METHOD,
     examples={"A plant's risk": _EXAMPLE},
     work=_estimate_work,
+    appendix=system_appendix,
 )

@@ -5,20 +5,36 @@ its label or the name of its row. Here each goes by its name in the tree.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fragilis._util.text import join_names, normalize_name
-from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
-from fragilis.analyses.risk.equipment import Equipment, EquipmentItem, read_equipment
-from fragilis.analyses.risk.system.spec import EventGroup, SystemSpec
+from fragilis.analyses.risk.equipment import Equipment, EquipmentItem, pick_rows, read_equipment
+from fragilis.analyses.risk.system.spec import Common, EventGroup, SystemSpec
+from fragilis.analyses.shaping import Where, describe_conditions
 from fragilis.errors import InputError, error_in
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.notices import Notice
+from fragilis.risk.non_seismic import RandomFailure, SteppedProbability
+from fragilis.validation import unknown_name
 
-Setting = bool | float | CurveReference
+Setting = bool | float | CurveReference | SteppedProbability | RandomFailure
+OWNER_MARK = "//"
+"""What stands between a plant's name and a component's, in the name of a stored refit. No name of
+a user's has it."""
 _MAX_ROWS_NAMED = 20
+
+
+class ResolvedGroup(NamedTuple):
+    """A correlation group, with the names that its events have in the tree."""
+
+    name: str
+    events: list[str]
+    correlation: float | None
+    common: Common | None = None
 
 
 @dataclass
@@ -26,14 +42,20 @@ class Assignments:
     """A tree, with what a job says of its events."""
 
     tree: FaultTree
+    equipment: Equipment | None = None
     settings: dict[str, Setting] = field(default_factory=dict)
     """What takes the place of the tree's own value, by event."""
     items: dict[str, EquipmentItem] = field(default_factory=dict)
     """The rows of the equipment list, by the first event that each stands for."""
     aliases: dict[str, str] = field(default_factory=dict)
     """The first event of a row, by each of its further events. Those occur just when it does."""
-    groups: list[EventGroup] = field(default_factory=list)
+    groups: list[ResolvedGroup] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def event_of_row(self) -> dict[str, str]:
+        """The first event of each row of the equipment list, by the row's name."""
+        return {item.name: event for event, item in self.items.items()}
 
     def events_meant_by(self, name: str) -> list[str]:
         """Find the basic events that a name in a what-if case stands for.
@@ -57,7 +79,8 @@ class Assignments:
     def _belongs_to(self, event: str, name: str) -> bool:
         """Tell whether a basic event takes its curve from the component or equipment row `name`."""
         setting = self.settings[event]
-        if isinstance(setting, CurveReference) and setting.component == name:
+        component = setting.component if isinstance(setting, CurveReference) else None
+        if component and component.split(OWNER_MARK, 1)[-1] == name:
             return True
         return event in self.items and self.items[event].name == name
 
@@ -76,25 +99,40 @@ class Assignments:
         return events if len(events) == 1 else []
 
 
-def assign_events(spec: SystemSpec, datasets: Datasets) -> Assignments:
-    """Load a job's tree, and match its equipment list, its `events` and its `groups` to it."""
-    tree = datasets.tree(spec.tree) if isinstance(spec.tree, str) else spec.tree.to_fault_tree()
+def assign_events(
+    spec: SystemSpec, datasets: Datasets, equipment: Equipment | None = None
+) -> Assignments:
+    """Load a job's tree, and match its equipment list, its `events` and its `groups` to it.
+
+    Args:
+        spec: The job.
+        datasets: Where its tree and its equipment list are.
+        equipment: The equipment list to use in place of the job's own.
+    """
+    tree = load_tree(spec, datasets)
     overrides = _settings_by_event(spec, tree)
-    assignments = Assignments(tree)
-    if spec.equipment:
-        _add_equipment(assignments, read_equipment(datasets.table(spec.equipment)))
-        assignments.warnings += _note_replaced_rows(assignments.items, overrides, datasets)
+    if equipment is None and spec.equipment:
+        equipment = read_equipment(datasets.table(spec.equipment))
+    assignments = Assignments(tree, equipment)
+    if equipment:
+        _add_equipment(assignments, equipment)
+    _add_refits(assignments, spec.refits or {})
     assignments.settings |= overrides
     for event in overrides:  # with a setting of its own, an event no longer follows its row
         assignments.aliases.pop(event, None)
 
-    event_of_row = {item.name: event for event, item in assignments.items.items()}
     for group in spec.groups:
         try:
-            assignments.groups.append(_resolve_group(group, assignments, event_of_row))
+            assignments.groups.append(_resolve_group(group, assignments))
         except InputError as error:
             raise error_in("`groups`", error, field="groups") from error
     return assignments
+
+
+def load_tree(spec: SystemSpec, datasets: Datasets) -> FaultTree:
+    """Load a job's logic, which is in its spec or in an upload."""
+    tree = datasets.tree(spec.tree) if isinstance(spec.tree, str) else spec.tree.to_fault_tree()
+    return tree.choose_model(spec.model)
 
 
 def _settings_by_event(spec: SystemSpec, tree: FaultTree) -> dict[str, Setting]:
@@ -113,13 +151,13 @@ def _settings_by_event(spec: SystemSpec, tree: FaultTree) -> dict[str, Setting]:
     return settings
 
 
-def _resolve_group(
-    group: EventGroup, assignments: Assignments, event_of_row: dict[str, str]
-) -> EventGroup:
+def _resolve_group(group: EventGroup, assignments: Assignments) -> ResolvedGroup:
     """Return a spec's correlation group with a name, and with the tree's names for its events."""
     tree = assignments.tree
-    events = [event_of_row.get(name) or assignments.event_named(name) for name in group.events]
-    for name, event in zip(group.events, events, strict=True):
+    event_of_row = assignments.event_of_row
+    names = _picked_rows(group.where, assignments) if group.where else group.events or []
+    events = [event_of_row.get(name) or assignments.event_named(name) for name in names]
+    for name, event in zip(names, events, strict=True):
         if events.count(event) > 1:
             raise InputError(
                 f"The event {name!r} is in one correlation group twice. Name it once.",
@@ -133,8 +171,27 @@ def _resolve_group(
                 "correlation group.",
                 code="wrong_kind_of_event",
             )
-    group_name = group.name or " + ".join(group.events)
-    return group.model_copy(update={"events": events, "name": group_name})
+    description = describe_conditions(group.where) if group.where else " + ".join(names)
+    return ResolvedGroup(group.name or description, events, group.correlation, group.common)
+
+
+def _picked_rows(where: Where, assignments: Assignments) -> list[str]:
+    """List the rows of the equipment list that a group's `where` picks, and refuse none."""
+    if assignments.equipment is None:
+        raise InputError(
+            "`where` picks rows of an equipment list, but the job has none. Give `equipment`, or "
+            "name the group's `events`.",
+            code="missing_field",
+        )
+    names, warnings = pick_rows(assignments.equipment, where)
+    assignments.warnings += warnings
+    if len(names) == 1:
+        message = (
+            f"The correlation group of the rows whose {describe_conditions(where)} has only "
+            f"{names[0]!r}, so that component fails independently. Check the group's `where`."
+        )
+        assignments.warnings.append(Notice(code="group_of_one", message=message, field="groups"))
+    return names
 
 
 def _add_equipment(assignments: Assignments, equipment: Equipment) -> None:
@@ -158,15 +215,14 @@ def _add_equipment(assignments: Assignments, equipment: Equipment) -> None:
         assignments.settings[first] = item.curve
         assignments.items[first] = item
         assignments.aliases |= dict.fromkeys(further, first)
-        events_by_group[item.group].append(first)
+        if item.group:
+            events_by_group[item.group].append(first)
 
     groups_of_one = []
-    for name, correlation in equipment.correlations.items():
-        events = events_by_group[name]
+    for name, events in events_by_group.items():
         if len(events) > 1:
-            # A list's group is not validated, since it may be larger than a spec's.
-            group = EventGroup.model_construct(events=events, correlation=correlation, name=name)
-            assignments.groups.append(group)
+            correlation = assignments.items[events[0]].correlation
+            assignments.groups.append(ResolvedGroup(name, events, correlation))
         else:
             groups_of_one.append(repr(name))
     if groups_of_one:
@@ -200,22 +256,10 @@ def _check_rows_match_events(equipment: Equipment, tree: FaultTree) -> None:
         ) from error
 
 
-def _note_replaced_rows(
-    items: dict[str, EquipmentItem], overrides: dict[str, Setting], datasets: Datasets
-) -> list[Notice]:
-    """Note the equipment rows that a published component with a different curve replaces."""
-    replaced = []
-    for event, item in items.items():
-        setting = overrides.get(event)
-        if isinstance(setting, CurveReference) and setting.component:
-            published = named_curves.resolve_curve(setting, datasets)
-            if published.shape != named_curves.lognormal_from_figures(item.curve).shape:
-                replaced.append(repr(item.name))
-    if not replaced:
-        return []
-    message = (
-        f"For {join_names(replaced)}, the fragility curve that is published on the server under "
-        "that name is used in place of the equipment list's row. If the row is newer, publish the "
-        "list again."
-    )
-    return [Notice(code="rows_replaced", message=message)]
+def _add_refits(assignments: Assignments, refits: Mapping[str, CurveReference]) -> None:
+    """Put other curves in the place of some rows of the equipment list."""
+    event_of_row = assignments.event_of_row
+    for name, curve in refits.items():
+        if name not in event_of_row:
+            raise unknown_name("row of the equipment list", name, event_of_row, field="refits")
+        assignments.settings[event_of_row[name]] = curve

@@ -1,6 +1,7 @@
 """What the web page needs to draw a plant's trees: a part at a time, with its probabilities."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, LimitError
 from fragilis.fault_trees.diagram import build_diagram
 from fragilis.fault_trees.trees import Gate, Step, is_named, walk_below
+from fragilis.risk.correlation_groups import Dependence
 from fragilis.risk.fragility import Fragility
 from fragilis.runtime import Runtime
 from fragilis.schema import Model
@@ -154,17 +156,18 @@ def _gate_probabilities(
 ) -> dict[str, float]:
     """Compute gates' exact probabilities at a level, or none at all if that is too much work."""
     below = set(walk_below(model.gates, gates))
-    correlated = [each for each in model.correlated if below.intersection(each.events)]
-    neighbours = [each.events for each in correlated]
+    correlated = [each for each in model.dependence.correlated if below.intersection(each.events)]
+    dependence = Dependence.of(correlated)
+    neighbours = [each.events for each in dependence.neighbours]
     # As roots, all events of those groups are in the diagram, even if no gate here has them.
-    roots = [*gates, *(event for events in neighbours for event in events)]
+    roots = [*gates, *(event for each in correlated for event in each.events)]
     try:
         diagram = build_diagram(
             model.gates, model.constants, roots, neighbours, runtime, _MAX_DIAGRAM_NODES
         )
     except LimitError:
         return {}
-    plant = model.on_diagram(diagram, correlated)
+    plant = replace(model, dependence=dependence).on_diagram(diagram)
     event_probabilities = plant.event_probabilities(np.array([level]))
     probabilities = plant.mean_solver.root_probabilities(event_probabilities, runtime)[:, 0]
     return dict(zip(gates, probabilities.tolist(), strict=False))

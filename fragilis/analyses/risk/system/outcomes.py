@@ -17,8 +17,8 @@ class SequenceOutcome(NamedTuple):
     """One sequence, with the gate that is true when it occurs."""
 
     name: str
-    end_state: str
-    """The end state that it leads to, or an empty text if that was not asked for."""
+    end_states: list[str]
+    """The end states that it leads to, of those that were asked for."""
     gate: str
 
 
@@ -98,7 +98,8 @@ def _add_end_states(
         state: collector.add_inner(Gate("or", sequence_gates))
         for state, sequence_gates in gates_by_state.items()
     }
-    top = _choose_top(spec, "end state", list(gates), list(gates))
+    names = list(gates)
+    top = _choose_top(spec, "end state", names[:1] if spec.end_states else names, names)
     return {top: gates[top]} | gates
 
 
@@ -111,8 +112,11 @@ def _listed_outcomes(spec: SystemSpec, tree: FaultTree, collector: GateCollector
         _check_sequence(sequence, known_names, tree)
         successes = [collector.add_inner(Gate("not", [name])) for name in sequence.succeeded]
         gate = collector.add_inner(Gate("and", sequence.failed + successes))
-        sequences.append(SequenceOutcome(sequence.name, sequence.end_state, gate))
-        gates_by_state[sequence.end_state].append(gate)
+        given = sequence.end_state
+        states = [given] if isinstance(given, str) else list(dict.fromkeys(given))
+        sequences.append(SequenceOutcome(sequence.name, states, gate))
+        for state in states:
+            gates_by_state[state].append(gate)
     return Outcomes(_add_end_states(spec, gates_by_state, collector), sequences)
 
 
@@ -176,24 +180,24 @@ def _event_tree_outcomes(
     """Build the end states and sequences of the model's event tree with this name."""
     added = add_sequence_gates(tree.event_trees[name], collector, evaluator)
     sequences_by_state = _sequences_by_state(spec, tree, name, list(added.gates))
-    state_of: dict[str, str] = {}
+    states_of: dict[str, list[str]] = {sequence: [] for sequence in added.gates}
     gates_by_state = {}
     for state, sequence_names in sequences_by_state.items():
         for sequence in sequence_names:
             if sequence not in added.gates:
                 error = unknown_name("sequence", sequence, added.gates)
                 raise error_in("`end_states`", error, field="end_states")
-            if sequence in state_of:
+            if state in states_of[sequence]:
                 raise InputError(
-                    f"The sequence {sequence!r} is in `end_states` twice. Give it one end state.",
+                    f"The sequence {sequence!r} is twice in the end state {state!r}. Name it once.",
                     code="conflicting_fields",
                     field="end_states",
                 )
-            state_of[sequence] = state
+            states_of[sequence].append(state)
         gates_by_state[state] = [added.gates[sequence] for sequence in sequence_names]
 
     sequences = [
-        SequenceOutcome(sequence, state_of.get(sequence, ""), gate)
+        SequenceOutcome(sequence, states_of[sequence], gate)
         for sequence, gate in added.gates.items()
     ]
     end_states = _add_end_states(spec, gates_by_state, collector)

@@ -22,13 +22,16 @@ from fragilis.notices import Notice
 from fragilis.risk.correlation_groups import (
     CorrelatedEvents,
     CorrelationGroup,
+    Dependence,
     correlate_groups,
     correlate_like_items,
 )
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches
 from fragilis.risk.intervals import interval_rates
+from fragilis.risk.non_seismic import RandomFailure, SteppedProbability, UncertainProbability
 from fragilis.risk.plant import Plant
+from fragilis.risk.spectral_shape import SpectralShape, check_spectral_shape
 from fragilis.schema import Quantity
 
 Events = dict[str, Fragility | float]
@@ -46,7 +49,7 @@ class PlantModel:
     """The other events that the outcomes depend on. All curves are on `im`."""
     groups: dict[str, list[str]]
     """The groups of events that get an importance as a whole, by their names in the result."""
-    correlated: list[CorrelatedEvents]
+    dependence: Dependence
     outcomes: Outcomes
     im: Quantity | None
     """The IM of the curves and of the hazard, or None if no event has a curve."""
@@ -59,13 +62,15 @@ class PlantModel:
         """The curves of the events that have one."""
         return _curves_among(self.events)
 
-    def on_diagram(self, diagram: Diagram, correlated: list[CorrelatedEvents]) -> Plant:
+    def on_diagram(self, diagram: Diagram) -> Plant:
         """Make the solvable `Plant`, with this model's events in a decision diagram's order.
 
-        The diagram must keep the `correlated` events next to each other.
+        The diagram must keep the events of `dependence.neighbours` next to each other.
         """
         # A module gets 0, which is never read: its probability comes from its own diagram.
-        return Plant(diagram, [self.events.get(name, 0.0) for name in diagram.events], correlated)
+        return Plant(
+            diagram, [self.events.get(name, 0.0) for name in diagram.events], self.dependence
+        )
 
 
 class _Axis(NamedTuple):
@@ -76,8 +81,8 @@ class _Axis(NamedTuple):
     warnings: list[Notice]
 
 
-class _Dependence(NamedTuple):
-    """The fields `groups` and `correlated` of a `PlantModel`, and the warnings about them."""
+class _Correlations(NamedTuple):
+    """The named groups and the correlated events of a plant, and the warnings about them."""
 
     groups: dict[str, list[str]]
     correlated: list[CorrelatedEvents]
@@ -123,7 +128,9 @@ def build_plant_model(
     axis = _choose_axis(spec, _curves_among(events), datasets, im)
     warnings += axis.warnings
     if axis.im:
-        converted, curve_warnings = _convert_curves(_curves_among(events), axis.im)
+        curves = _curves_among(events)
+        warnings += check_spectral_shape(spec.spectral_shape, curves.values(), axis.im)
+        converted, curve_warnings = _convert_curves(curves, axis.im, spec.spectral_shape)
         events |= converted
         warnings += curve_warnings
     dependence = _find_dependence(assignments, events)
@@ -133,7 +140,7 @@ def build_plant_model(
         constants=constants,
         events=events,
         groups=dependence.groups,
-        correlated=dependence.correlated,
+        dependence=Dependence.of(dependence.correlated),
         outcomes=outcomes,
         im=axis.im,
         branches=axis.branches,
@@ -174,6 +181,10 @@ def _resolve_events(
             constants[name] = setting
         elif isinstance(setting, CurveReference):
             events[name] = _load_curve(name, setting, assignments, datasets)
+        elif isinstance(setting, SteppedProbability):
+            events[name] = setting.as_curve()
+        elif isinstance(setting, RandomFailure):
+            events[name] = UncertainProbability.of(setting)
         elif setting is not None:
             events[name] = setting
         elif expression:
@@ -266,14 +277,14 @@ def _choose_axis(
 
 
 def _convert_curves(
-    curves: dict[str, Fragility], im: Quantity
+    curves: dict[str, Fragility], im: Quantity, spectral_shape: SpectralShape | None
 ) -> tuple[dict[str, Fragility], list[Notice]]:
     """Put curves on one IM. A warning that many of them have is returned once, with their names."""
     converted = {}
     events_by_warning = defaultdict(list)
     for name, curve in curves.items():
         try:
-            converted[name], curve_warnings = named_curves.convert_to_im(curve, im)
+            converted[name], curve_warnings = named_curves.convert_to_im(curve, im, spectral_shape)
         except InputError as error:
             raise error_in(f"Event {name!r}", error) from error
         for warning in curve_warnings:
@@ -287,7 +298,7 @@ def _convert_curves(
     return converted, warnings
 
 
-def _find_dependence(assignments: Assignments, events: Events) -> _Dependence:
+def _find_dependence(assignments: Assignments, events: Events) -> _Correlations:
     """Work out which basic events are correlated.
 
     Those are the events of the job's groups, and any others whose curves come from the same source.
@@ -316,4 +327,4 @@ def _find_dependence(assignments: Assignments, events: Events) -> _Dependence:
         epistemic_share = curves[names[0]].epistemic_share
         if epistemic_share > 0:
             correlated.append(correlate_like_items(names, epistemic_share))
-    return _Dependence(named_groups, correlated, shared.warnings)
+    return _Correlations(named_groups, correlated, shared.warnings)

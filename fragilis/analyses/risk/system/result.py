@@ -1,6 +1,9 @@
 """The result of a `system` job, and its tables."""
 
+from collections.abc import Sequence
 from typing import Literal
+
+from pydantic import Field
 
 from fragilis.analyses.base import Result, models_to_columns
 from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing, curve_tables
@@ -18,6 +21,14 @@ _HEADINGS = {
     **CURVE_WORDS,
     **SHARED_HEADINGS,
     "cut_sets": "Minimal cut sets",
+    "interval_cut_sets": "Minimal cut sets by hazard interval",
+    "what_if_end_states": "What if, by end state",
+    "created_by": "By",
+    "created_at": "When",
+    "shared_beta": "Shared βR",
+    "shared_beta_u": "Shared βU",
+    "iccdp": "ICCDP",
+    "hours_to_limit": "Hours to the ICCDP's limit",
     "fussell_vesely": "Fussell-Vesely",
     "achievement_worth": "Achievement worth (RAW)",
     "reduction_worth": "Reduction worth (RRW)",
@@ -29,19 +40,27 @@ _LEGEND = (
 )
 
 
-class EndState(Model):
-    """The figures of one end state, such as core damage, or of a fault tree's top gate."""
+class _OutcomeValues(Model):
+    """The figures that an end state and a sequence both have."""
 
     name: str
     probability: Estimate | None = None
     annual_frequency: Estimate | None = None
 
 
-class SequenceValues(EndState):
+class EndState(_OutcomeValues):
+    """The figures of one end state, such as core damage, or of a fault tree's top gate."""
+
+    hclpf: float | None = None
+
+
+class SequenceValues(_OutcomeValues):
     """The figures of one path through the event tree."""
 
     end_state: str
-    """The end state that it leads to. It is empty if that is none of those that were asked for."""
+    """The first end state that it leads to. It is empty if there is none."""
+    end_states: list[str] = Field(default_factory=list)
+    """All of the end states that it leads to."""
 
 
 class IntervalEvent(Model):
@@ -53,18 +72,47 @@ class IntervalEvent(Model):
     """The event's probability at the level of each interval, by its mean curve."""
 
 
-class WhatIfValues(Model):
-    """The mean figures of the top event in one what-if case."""
+class IntervalCutSet(Model):
+    """What one minimal cut set gives in one hazard interval."""
+
+    events: list[str]
+    frequency: float
+    """The annual frequency with which all of them occur, integrated over the interval."""
+
+
+class PlantInterval(HazardInterval):
+    """The risk from the shaking between two levels, and the cut sets that give most of it."""
+
+    exact_frequency: float | None = None
+    """The annual frequency integrated over the interval, which `frequency` approximates."""
+    cut_sets: list[IntervalCutSet] = Field(default_factory=list)
+
+
+class WhatIfEndState(Model):
+    """The mean figures of one end state in one what-if case."""
 
     name: str
     annual_frequency: float | None
     probability: float | None
-    """The probability of the top event, if there is no hazard. With curves, it is that at
-    `importance_level`."""
+    """The probability, if there is no hazard. With curves, it is that at `importance_level`."""
     change: float
     """The case's annual frequency or probability, less that of the plant as it is."""
     ratio: float | None
+    iccdp: float | None = None
+    """With `hours`, the incremental conditional probability: `change` times the case's duration in
+    years. For core damage it is called the ICCDP, and for a large early release the ICLERP."""
+
+
+class WhatIfValues(WhatIfEndState):
+    """The mean figures of the top event in one what-if case, under the case's name."""
+
     hclpf_composite: float | None
+    hours: float | None = None
+    """How long the case lasts."""
+    hours_to_limit: float | None = None
+    """For an outage, how long it may last until its ICCDP reaches `iccdp_limit`."""
+    end_states: list[WhatIfEndState] = Field(default_factory=list)
+    """The same figures for each end state."""
 
 
 class SystemResult(Result):
@@ -98,7 +146,7 @@ class SystemResult(Result):
     """With curves but no hazard, the level at which the cut sets and the importances hold."""
     deaggregation: list[Share] | None = None
     hazard: HazardCurve | None = None
-    intervals: list[HazardInterval] | None = None
+    intervals: list[PlantInterval] | None = None
     interval_events: list[IntervalEvent] | None = None
     """With `intervals`, the probabilities of each event that has a curve."""
     factors: list[CurveFactor] | None = None
@@ -145,11 +193,24 @@ class SystemResult(Result):
     def tables(self) -> dict[str, Columns]:
         """Return the tables that this result has rows for, with any curves first."""
         tables = dict(curve_tables(self._evaluation())) if self.curves else {}
-        for name in ("end_states", "what_if", "sequences", "importances"):
-            if getattr(self, name):
-                tables[name] = models_to_columns(getattr(self, name))
+        tables["end_states"] = _flat_table(self.end_states, optional=["hclpf"])
+        if self.what_if:
+            tables |= _what_if_tables(self.what_if)
+        if self.sequences:
+            all_states = [", ".join(each.end_states) or each.end_state for each in self.sequences]
+            tables["sequences"] = {**_flat_table(self.sequences), "end_state": all_states}
+        if self.importances:
+            tables["importances"] = models_to_columns(self.importances)
         tables["cut_sets"] = _cut_set_table(self.cut_sets)
-        tables |= shared_tables(self.im, self.deaggregation, self.intervals, self.factors)
+        intervals = [
+            HazardInterval.model_validate(each.model_dump()) for each in self.intervals or ()
+        ]
+        tables |= shared_tables(self.im, self.deaggregation, intervals, self.factors)
+        if self.intervals and self.intervals[0].exact_frequency is not None:
+            exact = [interval.exact_frequency for interval in self.intervals]
+            tables["intervals"] = {**tables["intervals"], "exact_frequency": exact}
+        if any(interval.cut_sets for interval in self.intervals or ()):
+            tables["interval_cut_sets"] = _interval_cut_set_table(self.intervals or [])
         if self.intervals and self.interval_events:
             tables["interval_events"] = _interval_event_table(
                 self.intervals, self.interval_events, self.im.unit if self.im else None
@@ -159,6 +220,39 @@ class SystemResult(Result):
     def _evaluation(self) -> Evaluation:
         """Return the end states' curves as an `Evaluation`, the form that fitted curves have."""
         return Evaluation(**{name: getattr(self, name) for name in Evaluation.model_fields})
+
+
+def _flat_table(items: Sequence[Model], optional: Sequence[str] = ()) -> Columns:
+    """Lay models out without their lists of end states, and without empty `optional` columns."""
+    return {
+        header: cells
+        for header, cells in models_to_columns(items).items()
+        if not header.startswith("end_states")
+        and (header not in optional or any(cell is not None for cell in cells))
+    }
+
+
+def _what_if_tables(cases: list[WhatIfValues]) -> dict[str, Columns]:
+    """Lay out the what-if cases for the top event and, if there are several, for each end state."""
+    tables = {"what_if": _flat_table(cases, optional=["iccdp", "hours", "hours_to_limit"])}
+    if len(cases[0].end_states) > 1:
+        end_states = [end_state for case in cases for end_state in case.end_states]
+        columns = dict(_flat_table(end_states, optional=["iccdp"]))
+        case_names = [case.name for case in cases for _ in case.end_states]
+        names: Columns = {"case": case_names, "end_state": columns.pop("name")}
+        tables["what_if_end_states"] = {**names, **columns}
+    return tables
+
+
+def _interval_cut_set_table(intervals: list[PlantInterval]) -> Columns:
+    """Lay out the leading cut sets of each hazard interval, with & between the events of each."""
+    rows = [(interval, cut_set) for interval in intervals for cut_set in interval.cut_sets]
+    return {
+        "from": [interval.from_ for interval, _ in rows],
+        "to": [interval.to for interval, _ in rows],
+        "events": [" & ".join(cut_set.events) for _, cut_set in rows],
+        "frequency": [cut_set.frequency for _, cut_set in rows],
+    }
 
 
 def _cut_set_table(cut_sets: list[CutSet]) -> Columns:
@@ -174,7 +268,7 @@ def _cut_set_table(cut_sets: list[CutSet]) -> Columns:
 
 
 def _interval_event_table(
-    intervals: list[HazardInterval], events: list[IntervalEvent], unit: str | None
+    intervals: Sequence[HazardInterval], events: list[IntervalEvent], unit: str | None
 ) -> Columns:
     """Make a table of each hazard interval's annual rate and basic events' probabilities.
 

@@ -1,6 +1,5 @@
 """Solving a plant: its probabilities or its fragility curves, and their annual frequencies."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.special import ndtr
 from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Context
 from fragilis.analyses.risk.system.plant_model import PlantModel
-from fragilis.analyses.risk.system.result import IntervalEvent
+from fragilis.analyses.risk.system.result import IntervalCutSet, IntervalEvent, PlantInterval
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
 from fragilis.curves.curve import ProbitCurve
@@ -18,16 +17,18 @@ from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.lognormal_stand_in import warn_if_not_lognormal
 from fragilis.errors import LimitError
 from fragilis.fault_trees.diagram import Diagram, build_diagram
-from fragilis.fault_trees.importance import RiskBasis
+from fragilis.fault_trees.importance import RiskBasis, rank_cut_sets
 from fragilis.notices import Notice, curve_notice
 from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches, convolve, warn_of_extrapolated_risk
 from fragilis.risk.hazard import HazardBins
-from fragilis.risk.intervals import interval_levels, risk_by_interval
-from fragilis.risk.plant import GRID_NODES, Plant, plant_curve, to_levels, to_probits
+from fragilis.risk.intervals import HazardInterval, interval_levels, risk_by_interval
+from fragilis.risk.plant import GRID_NODES, Plant, is_uncertain, plant_curve, to_levels, to_probits
+from fragilis.risk.plant_hclpf import with_precise_hclpfs
 from fragilis.risk.shapes import Fitted
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Quantity
+from fragilis.surrogates.resampling import percentile_interval
 
 _MAX_NODE_VISITS = 5e11
 _MAX_SAMPLED_VALUES = 3e7
@@ -35,6 +36,7 @@ _MAX_EXACT_LEVELS = 200
 """If the spec has more `levels`, the curves are interpolated at them rather than solved there."""
 _DEFAULT_LEVEL_COUNT = 50
 _BINS_PER_GRID_STEP = 8
+_NODES_PER_INTERVAL = 12
 _SEARCH_QUANTILES = (0.02, 0.25, 0.6)
 """Cut sets are sought at the levels below which these shares of the annual frequency lie."""
 _MAX_NON_SEISMIC_SHARE = 0.05
@@ -75,7 +77,7 @@ class PlantBuilder:
 
         The first diagram that was built is reused for any model with the same logic.
         """
-        neighbours = [correlated.events for correlated in model.correlated]
+        neighbours = [correlated.events for correlated in model.dependence.neighbours]
         logic = (model.gates, model.constants, model.outcomes.roots, neighbours)
         if self._first_diagram is None:
             diagram = build_diagram(*logic, runtime.stage(0, 0), evaluations=self._evaluations)
@@ -85,15 +87,24 @@ class PlantBuilder:
             diagram = self._first_diagram
         else:  # a what-if case, which needs only the mean curve
             diagram = build_diagram(*logic, runtime.stage(0, 0), evaluations=GRID_NODES)
-        return model.on_diagram(diagram, model.correlated)
+        return model.on_diagram(diagram)
 
 
-def solve_without_curves(model: PlantModel, plant: Plant, runtime: Runtime) -> Solution:
+def solve_without_curves(
+    spec: SystemSpec, model: PlantModel, plant: Plant, context: Context
+) -> Solution:
     """Compute the probability of each end state and sequence, when no event depends on shaking."""
+    runtime = context.runtime
     probabilities = plant.event_probabilities(np.ones(1))
     means = plant.mean_solver.root_probabilities(probabilities, runtime.stage(0, 0.1))
+    lower = upper = means[:, 0]
+    if _sample_count(spec, model) > 1:
+        scores = plant.draw_scores(spec.members, context.rng)
+        samples = plant.solve_samples(np.zeros(1), scores, runtime.stage(0.1, 0.6))
+        lower, upper = percentile_interval(samples[:, :, 0].T, spec.confidence)
     figures = [
-        {"probability": Estimate(value=mean, lower=mean, upper=mean)} for mean in means[:, 0]
+        {"probability": Estimate(value=mean, lower=min(low, mean), upper=max(high, mean))}
+        for mean, low, high in zip(means[:, 0], lower, upper, strict=True)
     ]
     return Solution(figures, means, RiskBasis.at_one_level(probabilities), model.warnings)
 
@@ -103,14 +114,20 @@ def solve_with_curves(
 ) -> Solution:
     """Compute each end state's and sequence's fragility curve and, with a hazard, its frequency."""
     grid = _make_grid(spec, plant)
-    sample_count = _sample_count(spec, plant.curves)
-    _check_work(spec, model, plant, grid.size, sample_count)
+    sample_count = _sample_count(spec, model)
+    _check_work(spec, model, plant, grid, sample_count)
     means = plant.solve_mean(grid, context.runtime.stage(0, 0.02))
-    samples = plant.solve_samples(grid, sample_count, context.rng, context.runtime.stage(0.02, 0.6))
+    scores = plant.draw_scores(sample_count, context.rng)
+    samples = plant.sample_probits(grid, means, scores, context.runtime.stage(0.02, 0.45))
     curves = [
         plant_curve(grid, mean, root_samples, spec.confidence)
         for mean, root_samples in zip(means, samples, strict=True)
     ]
+    if sample_count > 1:
+        count = len(model.outcomes.end_states)
+        curves[:count] = with_precise_hclpfs(
+            plant, curves[:count], context.runtime.stage(0.45, 0.6)
+        )
 
     curve_set = _end_state_curves(model, plant, curves, means, spec.confidence)
     rising_range = _rising_range(grid, means[0])
@@ -135,7 +152,7 @@ def solve_with_curves(
     if not spec.levels:
         # Nobody asked for the default levels, and `risk_extrapolated` says where it matters.
         solution = replace(solution, warnings=curve_set.warnings)
-    return _add_hazard(solution, spec, model, model.branches, plant, curves)
+    return _add_hazard(solution, spec, model, model.branches, plant, curves, context.runtime)
 
 
 def _make_grid(spec: SystemSpec, plant: Plant) -> Floats:
@@ -149,10 +166,9 @@ def _make_grid(spec: SystemSpec, plant: Plant) -> Floats:
     return grid
 
 
-def _sample_count(spec: SystemSpec, curves: Iterable[Fragility]) -> int:
-    """Return the number of epistemic samples of a plant, which is 1 if no curve is uncertain."""
-    is_uncertain = any(curve.sample_count > 1 for curve in curves)
-    return spec.members if is_uncertain else 1
+def _sample_count(spec: SystemSpec, model: PlantModel) -> int:
+    """Return the number of epistemic samples of a plant, which is 1 if no event is uncertain."""
+    return spec.members if any(map(is_uncertain, model.events.values())) else 1
 
 
 def check_sample_size(spec: SystemSpec, model: PlantModel) -> None:
@@ -161,7 +177,7 @@ def check_sample_size(spec: SystemSpec, model: PlantModel) -> None:
     This is the part of the limits that can be checked before the diagram is built.
     """
     root_count = len(model.outcomes.roots)
-    sample_count = _sample_count(spec, model.curves.values())
+    sample_count = _sample_count(spec, model)
     if model.im and root_count * sample_count * GRID_NODES > _MAX_SAMPLED_VALUES:
         raise LimitError(
             f"{root_count:,} sequences and end states, each with {sample_count} epistemic "
@@ -171,13 +187,15 @@ def check_sample_size(spec: SystemSpec, model: PlantModel) -> None:
 
 
 def _check_work(
-    spec: SystemSpec, model: PlantModel, plant: Plant, level_count: int, sample_count: int
+    spec: SystemSpec, model: PlantModel, plant: Plant, grid: Floats, sample_count: int
 ) -> None:
     """Refuse a job that would take too long, or hold too many values."""
-    # The importance of each correlated event, and of each group, takes two solutions of its own.
-    solved_alone = sum(len(each.events) for each in model.correlated) + len(model.groups)
+    level_count = grid.size
+    sampled_share = plant.sampled_nodes(grid).size / level_count
+    # The importance of a group that the solver does not hold as one takes two solutions of its own.
+    solved_alone = max(len(model.groups) - len(plant.importance_solver.groups), 0)
     visits_per_level = (
-        plant.sample_solver.visits_per_column * sample_count
+        plant.sample_solver.visits_per_column * sample_count * sampled_share
         + plant.importance_solver.visits_per_column * (2 * solved_alone + 3)
         + plant.mean_solver.visits_per_column * (1 + len(spec.what_if or ()))
     )
@@ -245,6 +263,7 @@ def _add_hazard(
     branches: HazardBranches,
     plant: Plant,
     curves: list[ProbitCurve],
+    runtime: Runtime,
 ) -> Solution:
     """Add the annual frequency of each end state and sequence to a solution, from the hazard.
 
@@ -266,7 +285,7 @@ def _add_hazard(
         "hazard": branches.mean_for_result(),
     }
 
-    # The importances solve the plant twice for each correlated event, and so get a coarser grid.
+    # The importances hold a curve for each event, and so get a coarser grid.
     coarse_grid = np.unique(np.clip(plant.make_grid(GRID_NODES // 2), *np.log(branches.span)))
     bins = branches.bins(np.exp(coarse_grid))
     contributions = top_shape.mean(bins.levels) * bins.rates
@@ -276,9 +295,15 @@ def _add_hazard(
 
     if spec.intervals:
         levels = interval_levels(spec.intervals)
-        fields["intervals"], interval_warnings = risk_by_interval(
+        intervals, interval_warnings = risk_by_interval(
             spec.intervals, branches, top_shape.mean(levels), top_frequency.annual.value
         )
+        fields["intervals"] = [
+            _with_cut_sets(
+                interval, plant, top_shape, branches, spec.cut_sets, runtime.stage(0.6, 0.6)
+            )
+            for interval in intervals
+        ]
         fields["interval_events"] = _events_by_interval(model, levels)
         warnings += interval_warnings
     return replace(
@@ -289,6 +314,33 @@ def _add_hazard(
         result_fields=fields,
         importance_level=None,
     )
+
+
+def _with_cut_sets(
+    interval: HazardInterval,
+    plant: Plant,
+    top: Fitted,
+    branches: HazardBranches,
+    count: int,
+    runtime: Runtime,
+) -> PlantInterval:
+    """Add to a hazard interval its exact frequency, and its `count` leading cut sets."""
+    edges = np.array([interval.from_, interval.to])
+    levels, rates = branches.bins(np.r_[edges, plant.breaks])
+    is_within = (edges[0] < levels) & (levels < edges[1])
+    bins = HazardBins(levels[is_within], rates[is_within])
+    contributions = top.mean(bins.levels) * bins.rates
+    cut_sets = []
+    if count and contributions.any():
+        nodes = np.union1d(
+            np.geomspace(edges[0], edges[1], _NODES_PER_INTERVAL), plant.breaks.clip(*edges)
+        )
+        basis = _hazard_basis(plant, np.log(nodes), bins, contributions)
+        for cut_set in rank_cut_sets(plant.importance_solver, basis, count, runtime).cut_sets:
+            if cut_set.events:
+                cut_sets.append(IntervalCutSet(events=cut_set.events, frequency=cut_set.risk))
+    added = {"exact_frequency": contributions.sum(), "cut_sets": cut_sets}
+    return PlantInterval.model_validate(interval.model_dump() | added)
 
 
 def _hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: Floats) -> RiskBasis:

@@ -5,22 +5,28 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
-from fragilis.analyses.risk.system.assignments import Assignments, Setting
+from fragilis.analyses.risk.equipment import is_same_capacity, read_equipment
+from fragilis.analyses.risk.inputs import load_hazard
+from fragilis.analyses.risk.system.assignments import Assignments, Setting, assign_events
 from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_model
-from fragilis.analyses.risk.system.result import WhatIfValues
+from fragilis.analyses.risk.system.result import WhatIfEndState, WhatIfValues
 from fragilis.analyses.risk.system.solution import PlantBuilder
 from fragilis.analyses.risk.system.spec import SystemSpec, WhatIf
 from fragilis.curves import grids
 from fragilis.errors import InputError, error_in
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.plant import plant_curve
-from fragilis.risk.shapes import Fitted
+from fragilis.risk.non_seismic import SteppedProbability
+from fragilis.risk.plant import to_probits
 from fragilis.runtime import Runtime
+from fragilis.validation import unknown_name
 
-_UNUSED_CONFIDENCE = 0.9  # a curve needs one, but a case has no band
+DEFAULT_ICCDP_LIMIT = 1e-6
+_HOURS_IN_A_YEAR = 8760
+_MIN_RISK = 1e-300
 
 
 class Baseline(NamedTuple):
@@ -33,11 +39,12 @@ class Baseline(NamedTuple):
 
 
 class _MeanFigures(NamedTuple):
-    """The figures of a plant's top event that come from its mean curve."""
+    """The figures of a plant that come from its mean curves."""
 
-    risk: float
-    """The annual frequency or, without a hazard, the probability."""
+    risks: list[float]
+    """The annual frequency of each end state or, without a hazard, its probability."""
     hclpf_composite: float | None
+    """That of the top event."""
 
 
 def apply_what_if(case: WhatIf, baseline: Baseline) -> PlantModel:
@@ -53,13 +60,25 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
 
     Unlike those of `apply_what_if`, its errors do not name the case.
     """
-    assignments = baseline.assignments
+    spec = baseline.spec
+    assignments = _with_other_list(case, baseline) if case.equipment else baseline.assignments
     im = baseline.model.im
+    for field in ("hazard", "hours"):
+        if getattr(case, field) and not spec.hazard:
+            raise InputError(
+                f"A case with `{field}` is compared by annual frequency, but the plant has no "
+                f"hazard curve. Give the plant a `hazard`, or leave the case's `{field}` out.",
+                code="missing_field",
+            )
     settings: list[tuple[str, Setting]] = []
     for name in case.out_of_service:
         settings += [(event, True) for event in assignments.events_meant_by(name)]
     for name, reference in case.curves.items():
         settings += [(event, reference) for event in assignments.events_meant_by(name)]
+    for name, value in case.events.items():
+        is_event = assignments.tree.has_event(name)
+        events = [assignments.event_named(name)] if is_event else assignments.events_meant_by(name)
+        settings += [(event, value) for event in events]
     factors = []
     for name, factor in case.stronger.items():
         factors += [(event, factor) for event in assignments.events_meant_by(name)]
@@ -72,7 +91,8 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
                 "stronger. Give it one in `curves`.",
                 code="event_without_curve",
             )
-    if case.curves and im is None:
+    adds_curves = any(isinstance(each, CurveReference | SteppedProbability) for _, each in settings)
+    if (adds_curves or case.equipment) and im is None:
         raise InputError(
             "No event of the plant has a fragility curve, so a what-if case that adds one has "
             "nothing to be compared with. Run the case as a job of its own.",
@@ -80,14 +100,44 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
         )
 
     # The case may leave no curve at all, and a hazard or levels would then be refused.
-    spec = baseline.spec.model_copy(update={"hazard": None, "levels": None})
+    spec = spec.model_copy(update={"hazard": None, "levels": None})
+    branches = baseline.model.branches
+    if case.hazard:
+        branches, _ = load_hazard(case.hazard, baseline.datasets, spec.interpolation)
+        im = branches.im
     changed = replace(assignments, settings=assignments.settings | dict(settings))
     model = build_plant_model(spec, changed, baseline.datasets, im)
     for event, factor in factors:
         curve = model.events.get(event)
         if isinstance(curve, Fragility) and im:
             model.events[event] = curve.scaled(factor, im)
-    return replace(model, branches=baseline.model.branches)
+    return replace(model, branches=branches)
+
+
+def _with_other_list(case: WhatIf, baseline: Baseline) -> Assignments:
+    """Match the plant's tree to a case's equipment list, or to some rows of that list."""
+    other = read_equipment(baseline.datasets.table(case.equipment or ""))
+    own = baseline.assignments.equipment
+    own_items = {item.name: item for item in own.items} if own else {}
+    if case.rows:
+        known = own_items | {item.name: item for item in other.items}
+        for name in case.rows:
+            if name not in known:
+                raise unknown_name("row in either equipment list", name, known)
+        items = [item for item in own_items.values() if item.name not in case.rows]
+        taken = replace(other, items=[item for item in other.items if item.name in case.rows])
+        other = replace(own or other, items=items + taken.items, other_rows=taken)
+
+    rows_before = {name: item.curve for name, item in own_items.items()}
+    name_by_events = {tuple(item.events): name for name, item in own_items.items()}
+    refits = baseline.spec.refits or {}
+    kept_refits = {}
+    for item in other.items:
+        name = item.name if item.name in own_items else name_by_events.get(tuple(item.events), "")
+        if name in refits and is_same_capacity(rows_before[name], item.curve):
+            kept_refits[item.name] = refits[name]
+    spec = baseline.spec.model_copy(update={"refits": kept_refits})
+    return assign_events(spec, baseline.datasets, other)
 
 
 def _check_changed_once(events: list[str]) -> None:
@@ -114,44 +164,65 @@ def compare_cases(
     cases = baseline.spec.what_if
     if not cases:
         return []
-    has_hazard = baseline.model.branches is not None
-    base_risk = _mean_figures(baseline.model, level, builder, runtime.stage(0, 0)).risk
+    base_risks = _mean_figures(baseline.model, level, builder, runtime.stage(0, 0)).risks
     rows = []
     for done, case in enumerate(cases):
         stage = runtime.stage(done / len(cases), (done + 1) / len(cases))
-        risk, hclpf = _mean_figures(apply_what_if(case, baseline), level, builder, stage)
-        row = WhatIfValues(
-            name=case.title,
+        figures = _mean_figures(apply_what_if(case, baseline), level, builder, stage)
+        rows.append(_compare(case, figures, base_risks, baseline))
+    return rows
+
+
+def _compare(
+    case: WhatIf, figures: _MeanFigures, base_risks: list[float], baseline: Baseline
+) -> WhatIfValues:
+    """Set one case's figures beside those of the plant as it is, for each end state."""
+    has_hazard = baseline.model.branches is not None
+    names = baseline.model.outcomes.end_states
+    end_states = [
+        WhatIfEndState(
+            name=name,
             annual_frequency=risk if has_hazard else None,
             probability=None if has_hazard else risk,
             change=risk - base_risk,
-            ratio=risk / base_risk if base_risk > 1e-300 else None,
-            hclpf_composite=hclpf,
+            ratio=risk / base_risk if base_risk > _MIN_RISK else None,
+            iccdp=case.hours and (risk - base_risk) * case.hours / _HOURS_IN_A_YEAR,
         )
-        rows.append(row)
-    return rows
+        for name, risk, base_risk in zip(names, figures.risks, base_risks, strict=True)
+    ]
+    top = end_states[0]
+    hours_to_limit = None
+    if has_hazard and (case.hours or case.out_of_service) and top.change > _MIN_RISK:
+        limit = baseline.spec.iccdp_limit or DEFAULT_ICCDP_LIMIT
+        hours_to_limit = limit / top.change * _HOURS_IN_A_YEAR
+    return WhatIfValues(
+        name=case.title,
+        **top.model_dump(exclude={"name"}),
+        hclpf_composite=figures.hclpf_composite,
+        hours=case.hours,
+        hours_to_limit=hours_to_limit,
+        end_states=end_states,
+    )
 
 
 def _mean_figures(
     model: PlantModel, level: float | None, builder: PlantBuilder, runtime: Runtime
 ) -> _MeanFigures:
-    """Solve a plant model for only the mean risk and mean curve of its top event.
+    """Solve a plant model for only the mean risk of each end state.
 
     Without a hazard, it is read at `level`.
     """
     plant = builder.build(model, runtime)
-    bins = model.branches.bins(np.zeros(0)) if model.branches else None
+    count = len(model.outcomes.end_states)
+    bins = model.branches.bins(plant.breaks) if model.branches else None
     if not plant.curves:
         probabilities = plant.event_probabilities(np.ones(1))
-        probability = plant.mean_solver.root_probabilities(probabilities, runtime)[0, 0]
+        means = plant.mean_solver.root_probabilities(probabilities, runtime)[:count, 0]
         rate_of_any_shaking = 1 if bins is None else bins.rates.sum()
-        return _MeanFigures(float(probability * rate_of_any_shaking), None)
+        return _MeanFigures((means * rate_of_any_shaking).tolist(), None)
 
     grid = np.union1d(plant.make_grid(), np.log([level] if level else []))
-    mean = plant.solve_mean(grid, runtime)[0]
-    curve = plant_curve(grid, mean, mean[None], _UNUSED_CONFIDENCE)
-    shape = Fitted(curve, _UNUSED_CONFIDENCE)
-    hclpf = grids.level_reaching(grid, curve.members[0], 0.01)
-    if bins is None:
-        return _MeanFigures(float(shape.mean(np.array([level]))[0]), hclpf)
-    return _MeanFigures(float(shape.mean(bins.levels) @ bins.rates), hclpf)
+    probits = to_probits(plant.solve_mean(grid, runtime)[:count])
+    levels, weights = bins or (np.array([level]), np.ones(1))
+    risks = ndtr(grids.interpolate(grid, probits, np.log(levels))) @ weights
+    return _MeanFigures(risks.tolist(), grids.level_reaching(grid, probits[0], 0.01))

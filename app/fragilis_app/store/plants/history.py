@@ -1,0 +1,257 @@
+"""A plant's history: each of its results, with who changed what before it, why, and to what effect.
+
+The changes are found by comparing two stored states, so they cannot differ from what was computed.
+"""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+
+from pydantic import Field
+from sqlalchemy.orm import Session
+
+from fragilis.analyses import named_curves
+from fragilis.analyses.risk.published.changes import (
+    THE_PLANT,
+    CapacityInForce,
+    Change,
+    component_differences,
+    differing_fields,
+    fields_beside_components,
+)
+from fragilis.analyses.risk.published.ownership import OwnedComponent, find_former_names
+from fragilis.analyses.risk.published.plants import PlantFigures
+from fragilis.analyses.risk.system.result import EndState
+from fragilis.analyses.risk.system.spec import SystemSpec
+from fragilis_app.store.models import ComponentRow, PlantRow, PlantStateRow
+from fragilis_app.store.pages import Page, Paging, read_page
+from fragilis_app.store.plants import library_links, queries, states
+from fragilis_app.store.plants.states import Action
+from fragilis_app.store.scope import Scope
+
+_MIN_FREQUENCY = 1e-300
+"""Below this an annual frequency counts as zero, and has no ratio to another."""
+
+
+class Quantified(PlantFigures):
+    """A plant's figures from one job, and what had changed since the job before."""
+
+    name: str
+    version: int
+    job: str
+    components: dict[str, int] = Field(default_factory=dict)
+    """The version that the job used of each component. For one that is taken from the library, it
+    is the library's."""
+    changes: list[Change] = Field(default_factory=list)
+    """What had changed since the result before, the largest effect first."""
+    ratio: float | None = None
+    """The annual frequency, divided by that of the result before."""
+    reason: str | None = None
+    """Why the plant was last changed, as its author said."""
+    error: str | None = None
+
+
+class Quantification(Quantified):
+    """One entry of a plant's history: a change, and the job that quantified the plant after it."""
+
+    status: str
+    action: Action = "saved"
+    """How the plant was changed."""
+    created_by: str | None = None
+    created_at: datetime
+
+
+def entry_of(session: Session, state: PlantStateRow) -> Quantification:
+    """Make the entry of a plant's history for a state with a job, compared with the one before."""
+    version = _version_of(session, state)
+    status, error = queries.job_state(session, state)
+    entry = state.as_model(
+        Quantification,
+        **json.loads(state.figures or "{}"),
+        version=version.version,
+        job=state.job_id,
+        components=json.loads(state.components),
+        status=status,
+        error=error,
+    )
+    if entry.top and not entry.end_states:  # release 1.1.0 kept only the top's figures
+        top_figures = entry.model_dump(include={"annual_frequency", "probability", "hclpf"})
+        entry.end_states = [EndState(name=entry.top, **top_figures)]
+
+    is_earlier = PlantStateRow.number < state.number
+    before = (queries.last_result if state.figures else queries.last_with_job)(
+        session, state, is_earlier
+    )
+    if before is None:
+        return entry
+    frequency = entry.annual_frequency
+    frequency_before = PlantFigures(**json.loads(before.figures or "{}")).annual_frequency
+    difference = None
+    if frequency and frequency_before:
+        difference = frequency.value - frequency_before.value
+        if frequency_before.value > _MIN_FREQUENCY:
+            entry.ratio = frequency.value / frequency_before.value
+    entry.changes = list_changes(session, before, state, difference)
+    return entry
+
+
+def _version_of(session: Session, state: PlantStateRow) -> PlantRow:
+    """Read the version of the plant that a state belongs to."""
+    version = session.get(PlantRow, state.plant_id)
+    if version is None:  # it was deleted just now
+        raise queries.not_found(state.name)
+    return version
+
+
+def list_changes(
+    session: Session, before: PlantStateRow, after: PlantStateRow, difference: float | None = None
+) -> list[Change]:
+    """List what differs between two states of a plant, the largest effect first.
+
+    `difference` is the later annual frequency less the earlier, if both are known.
+    """
+    changes = _component_changes(session, before, after)
+    sole_causes = list(changes)
+    if before.plant_id != after.plant_id:
+        old = _version_of(session, before)
+        new = _version_of(session, after)
+        own_change = _plant_change(old, new, before, after)
+        if own_change.fields or not changes:
+            changes.append(own_change)
+        specs = [SystemSpec.model_validate_json(version.spec) for version in (old, new)]
+        if fields_beside_components(*specs) or not sole_causes:
+            sole_causes.append(own_change)
+
+    compared = json.loads(after.compared)
+    earlier_ids = json.loads(before.component_ids) | {THE_PLANT: before.plant_id}
+    for change in changes:
+        key = THE_PLANT if change.of == "plant" else change.name
+        if key in compared and compared[key]["from"] == earlier_ids.get(key):
+            change.effect = compared[key].get("effect")
+    if len(sole_causes) == 1:
+        sole_causes[0].effect = difference
+    return sorted(changes, key=lambda change: -abs(change.effect or 0))
+
+
+def _plant_change(
+    old: PlantRow, new: PlantRow, before: PlantStateRow, after: PlantStateRow
+) -> Change:
+    """Describe how a plant's own fields, or its name, differ between two versions."""
+    fields = differing_fields(json.loads(old.spec), json.loads(new.spec))
+    is_renamed = before.name != after.name
+    if is_renamed and "name" not in fields:
+        fields.insert(0, "name")
+    return Change(
+        of="plant",
+        name=after.name,
+        from_version=old.version,
+        to_version=new.version,
+        fields=fields,
+        replaces=before.name if is_renamed else None,
+        created_by=new.created_by,
+        created_at=new.created_at,
+        reason=after.reason,
+    )
+
+
+def _component_changes(
+    session: Session, before: PlantStateRow, after: PlantStateRow
+) -> list[Change]:
+    """List the components that changed, came or went between two states."""
+    old_ids = json.loads(before.component_ids)
+    new_ids = json.loads(after.component_ids)
+    rows = states.read_component_rows(session, set(old_ids.values()) ^ set(new_ids.values()))
+    parsed = {row_id: states.parse_component(row) for row_id, row in rows.items()}
+    old = {name: parsed[row_id] for name, row_id in old_ids.items() if row_id in rows}
+    new = {name: parsed[row_id] for name, row_id in new_ids.items() if row_id in rows}
+    stored = library_links.rows_of(session, after.project, (each.curve for each in parsed.values()))
+    former_names = find_former_names(
+        {name: each.definition for name, each in old.items()},
+        {name: each.definition for name, each in new.items()},
+    )
+    old_numbers = json.loads(before.components)
+    new_numbers = json.loads(after.components)
+
+    changes = []
+    for name in new | old:
+        is_kept = name in old and name in new
+        fields = component_differences(old[name], new[name]) if is_kept else []
+        if is_kept and not fields:
+            continue
+        last_row = rows[new_ids[name] if name in new else old_ids[name]]
+        author = last_row if name in new else after
+        is_new_to_library = is_kept and new[name].origin == "library" != old[name].origin
+        change = Change(
+            of="component",
+            name=name,
+            action="changed" if is_kept else "added" if name in new else "removed",
+            from_version=None if is_new_to_library else old_numbers.get(name),
+            to_version=(new_numbers if name in new else old_numbers).get(name, last_row.version),
+            fields=fields,
+            before=_capacity(old[name], stored) if name in old else None,
+            after=_capacity(new[name], stored) if name in new else None,
+            replaces=former_names.get(name),
+            created_by=author.created_by,
+            created_at=author.created_at,
+            reason=author.reason,
+        )
+        changes.append(change)
+    return changes
+
+
+def _capacity(
+    component: OwnedComponent, stored: Mapping[tuple[str | None, int | None], ComponentRow]
+) -> CapacityInForce:
+    """Find the figures of a component's curve, where that takes no loading of a job's curves."""
+    curve = component.curve
+    figures = {}
+    if (curve.component, curve.version) in stored:
+        figures = json.loads(stored[curve.component, curve.version].description)
+    elif curve.is_lognormal:
+        figures = {**named_curves.lognormal_from_figures(curve).figures(), "unit": curve.unit}
+    return CapacityInForce(
+        origin=component.origin,
+        group=component.definition.group,
+        **{name: figures.get(name) for name in ("median", "beta", "beta_u", "unit")},
+    )
+
+
+def entry(scope: Scope, state: PlantStateRow) -> Quantification:
+    """Read the entry of a plant's history for one of its states that has a job."""
+    with scope.db.reading() as session:
+        return entry_of(session, state)
+
+
+def list_entries(
+    scope: Scope,
+    name: str,
+    paging: Paging,
+    since: datetime | None = None,
+    until: datetime | None = None,
+) -> Page[Quantification]:
+    """List the entries of a plant's history between two times, the newest first."""
+    with scope.db.reading() as session:
+        key = states.state_in_force(session, scope.project, name).plant_key
+        conditions = [PlantStateRow.plant_key == key, PlantStateRow.job_id.is_not(None)]
+        if since:
+            conditions.append(PlantStateRow.created_at >= since)
+        if until:
+            conditions.append(PlantStateRow.created_at <= until)
+        rows, cursor = read_page(
+            session, PlantStateRow, paging, PlantStateRow.component_ids, *conditions
+        )
+        return Page(items=[entry_of(session, row) for row in rows], next=cursor)
+
+
+def all_entries(
+    scope: Scope, name: str, since: datetime | None = None, until: datetime | None = None
+) -> list[Quantification]:
+    """List the entries of a plant's history between two times, however many pages they fill."""
+    entries = []
+    cursor = None
+    while True:
+        page = list_entries(scope, name, Paging(limit=1000, cursor=cursor), since, until)
+        entries += page.items
+        cursor = page.next
+        if cursor is None:
+            return entries

@@ -1,0 +1,165 @@
+"""The tables by which a reviewer traces a plant's figures: its components' sources, its history."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fragilis.analyses.risk.published.changes import CapacityInForce, Change
+from fragilis.errors import FragilisError
+from fragilis.tables.table import Cell
+from fragilis.tables.writer import Columns, rows_to_columns
+from fragilis_app.store import datasets, jobs
+from fragilis_app.store.lineage import NamedThing
+from fragilis_app.store.plants import history, own_components
+from fragilis_app.store.plants.history import Quantification
+from fragilis_app.store.plants.own_components import PlantComponent
+from fragilis_app.store.plants.states import Standing
+from fragilis_app.store.scope import Scope
+
+_TIME = "%Y-%m-%dT%H:%M:%S.%fZ"
+_CHANGE_HEADERS = ("of", "name", "change", "before", "after", "effect")
+_FIT_SETTINGS = ("method", "im", "demand", "failed", "thresholds", "where", "seed")
+
+
+def plant_tables(scope: Scope, standing: Standing, *, is_stale: bool) -> dict[str, Columns]:
+    """Make the tables that a plant's report has beside its job's, as of one of its states."""
+    state = standing.state
+    rows = [row for _, row in sorted(standing.component_rows.items())]
+    components = own_components.describe(scope, standing, rows, with_intervals=False)
+    entries = history.all_entries(scope, standing.version.name, until=state.created_at)
+    about: dict[str, Cell] = {
+        "plant": standing.version.name,
+        "version": float(standing.version.version),
+        "changed at": f"{state.created_at:{_TIME}}",
+        "changed by": state.created_by,
+        "reason": state.reason,
+        "job": state.job_id,
+        "state": "out of date" if is_stale else "up to date",
+    }
+    return {
+        "plant": {"item": list(about), "value": list(about.values())},
+        "components": rows_to_columns(
+            [_component_row(scope, standing, each) for each in components]
+        ),
+        "history": history_table(entries),
+    }
+
+
+def _component_row(scope: Scope, standing: Standing, component: PlantComponent) -> dict[str, Cell]:
+    """Say where one component's curve comes from, and who put it in force, when and why."""
+    return {
+        "name": component.name,
+        "version": float(component.version),
+        "origin": component.origin,
+        "source": _describe_source(scope, standing, component),
+        "created_by": component.created_by,
+        "created_at": f"{component.created_at:{_TIME}}",
+        "reason": component.reason,
+    }
+
+
+def _describe_source(scope: Scope, standing: Standing, component: PlantComponent) -> str:
+    """Trace a component's curve to its row, its typed figures, its file, or its job and runs."""
+    source = component.source
+    curve = source["curve"]
+    if component.lost:
+        text = f"From {component.lost[0].title}, which has been deleted."
+    elif "job" in curve:
+        text = _describe_fit(scope, curve["job"], curve.get("curve"))
+    elif "dataset" in curve:
+        text = f"Read from {_describe_dataset(scope, curve['dataset'])}."
+    elif component.origin == "row" or "equipment" in source:
+        list_id = source.get("equipment") or standing.content.spec.equipment
+        text = f"A row of {_describe_dataset(scope, list_id or '')}."
+    else:
+        text = f"Given as figures: {_describe_fields(curve)}."
+    if component.origin == "library":
+        return f"Version {source['version']} of the library's {source['component']!r}. {text}"
+    return text
+
+
+def _describe_fields(fields: dict[str, Any]) -> str:
+    """Write some fields of a request as "name = value", with commas between them."""
+    return ", ".join(f"{name} = {value}" for name, value in fields.items())
+
+
+def _describe_fit(scope: Scope, job_id: str, curve: str | None) -> str:
+    """Name the job that fitted a curve, with its settings and the runs that it read."""
+    try:
+        job = jobs.get(scope, job_id)
+    except FragilisError as error:
+        return str(error)
+    title = NamedThing(type="job", id=job.id, name=job.name).title
+    settings = {name: job.spec[name] for name in _FIT_SETTINGS if job.spec.get(name) is not None}
+    text = f"{f'The curve {curve!r}' if curve else 'The curve'} of {title}, of the kind {job.kind}"
+    if isinstance(job.spec.get("dataset"), str):
+        text += f", from the runs in {_describe_dataset(scope, job.spec['dataset'])}"
+    return f"{text}. Its settings were {_describe_fields(settings)}."
+
+
+def _describe_dataset(scope: Scope, dataset_id: str) -> str:
+    """Name a dataset, with its rows and its checksum."""
+    try:
+        dataset = datasets.get(scope, dataset_id)
+    except FragilisError:
+        return f"the dataset {dataset_id}, which has been deleted"
+    title = NamedThing(type="dataset", id=dataset.id, name=dataset.name).title
+    return f"{title}, with {dataset.rows:,} rows and the SHA-256 {dataset.sha256}"
+
+
+def history_table(entries: Sequence[Quantification]) -> Columns:
+    """Lay a plant's history out with a row for each change, and one for an entry without any."""
+    end_states = dict.fromkeys(each.name for entry in entries for each in entry.end_states[1:])
+    rows = []
+    for entry in entries:
+        frequencies = {
+            each.name: each.annual_frequency.value
+            for each in entry.end_states
+            if each.annual_frequency
+        }
+        changes: Sequence[Change | None] = entry.changes
+        for change in changes or [None]:
+            row: dict[str, Cell] = {
+                "created_at": f"{entry.created_at:{_TIME}}",
+                "version": float(entry.version),
+                "created_by": (change or entry).created_by,
+                "reason": (change or entry).reason,
+                "action": entry.action,
+                **(_change_cells(change) if change else dict.fromkeys(_CHANGE_HEADERS)),
+                "annual_frequency": frequencies.get(entry.top or ""),
+                **{f"annual_frequency of {name}": frequencies.get(name) for name in end_states},
+                "ratio": entry.ratio,
+                "hclpf": entry.hclpf,
+                "status": entry.status,
+                "job": entry.job,
+            }
+            rows.append(row)
+    return rows_to_columns(rows) or {"created_at": [], "version": []}
+
+
+def _change_cells(change: Change) -> dict[str, Cell]:
+    """Write one change as the cells of a row."""
+    what: str = change.action
+    if change.fields:
+        what += f": {', '.join(change.fields)}"
+    if change.replaces:
+        what += f", in place of {change.replaces}"
+    capacities = map(_describe_capacity, (change.before, change.after))
+    return dict(
+        zip(
+            _CHANGE_HEADERS, (change.of, change.name, what, *capacities, change.effect), strict=True
+        )
+    )
+
+
+def _describe_capacity(capacity: CapacityInForce | None) -> str | None:
+    """Write a capacity as "median 0.9 g, βR 0.25, βU 0.35 (row)"."""
+    if capacity is None:
+        return None
+    parts = []
+    if capacity.median:
+        parts.append(f"median {capacity.median:.4g} {capacity.unit or ''}".rstrip())
+    if capacity.beta:
+        parts.append(f"βR {capacity.beta:.3g}, βU {capacity.beta_u or 0:.3g}")
+    if capacity.group:
+        parts.append(f"group {capacity.group}")
+    return f"{', '.join(parts)} ({capacity.origin})".lstrip()

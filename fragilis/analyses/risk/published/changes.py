@@ -1,0 +1,167 @@
+"""What differs between two states of a plant, and the what-if cases that give each effect."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.risk.published.ownership import (
+    Origin,
+    OwnedComponent,
+    PlantContent,
+    find_former_names,
+)
+from fragilis.analyses.risk.system.analysis import load_baseline
+from fragilis.analyses.risk.system.spec import MAX_WHAT_IFS, Event, SystemSpec, WhatIf
+from fragilis.analyses.risk.system.what_if import apply_what_if
+from fragilis.errors import FragilisError
+from fragilis.schema import Model
+
+THE_PLANT = ""
+"""Among the names of components, what stands for the plant's own fields."""
+
+
+class CapacityInForce(Model):
+    """A component's capacity before or after a change. A figure that it lacks is null."""
+
+    origin: Origin
+    """Where the curve comes from: the component's `row` of the equipment list, the plant's
+    `events`, a `refit` for this plant alone, or the project's `library`."""
+    median: float | None = None
+    beta: float | None = None
+    beta_u: float | None = None
+    unit: str | None = None
+    group: str | None = None
+    """Its correlation group in the equipment list."""
+
+
+class Change(Model):
+    """One thing that has changed since the plant's previous result."""
+
+    of: Literal["plant", "component"]
+    name: str
+    action: Literal["changed", "added", "removed"] = "changed"
+    """Whether it changed, came or went."""
+    from_version: int | None
+    """The version before the change. It is null for a component that came, and for one that has
+    just been taken from the library, whose versions are the library's."""
+    to_version: int
+    """The version after the change. For a component that went, it is its last."""
+    fields: list[str] = Field(default_factory=list)
+    """What differs: the fields of the plant's spec, or a component's `curve`, `events`, `group` or
+    `tags`."""
+    before: CapacityInForce | None = None
+    after: CapacityInForce | None = None
+    replaces: str | None = None
+    """The name under which the plant, or a component for the same basic event, went until then."""
+    effect: float | None = None
+    """The annual frequency, less what it would be without this one change. It is null where that
+    cannot be told apart, as for a new tree that came together with a new list."""
+    created_by: str | None = None
+    created_at: datetime | None = None
+    reason: str | None = None
+    """Why it was changed, as its author said."""
+
+
+def component_differences(before: OwnedComponent, after: OwnedComponent) -> list[str]:
+    """List what differs between two versions of a component, of what bears on the plant."""
+    old = before.definition
+    new = after.definition
+    differs = {"curve": before.curve != after.curve, "events": old.events[0] != new.events[0]}
+    if not (old.is_partial or new.is_partial):
+        differs["events"] = old.events != new.events
+        differs["group"] = (old.group, old.correlation) != (new.group, new.correlation)
+        differs["tags"] = old.tags | before.tags != new.tags | after.tags
+    return [field for field, is_different in differs.items() if is_different]
+
+
+def differing_fields(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    """List the fields in which two stored specs of a plant differ."""
+    old = SystemSpec.model_validate(before)
+    new = SystemSpec.model_validate(after)
+    return [name for name, value in new if value != getattr(old, name)]
+
+
+def fields_beside_components(before: SystemSpec, after: SystemSpec) -> list[str]:
+    """List the fields in which two specs differ, apart from what defines their components."""
+
+    def values(spec: SystemSpec) -> dict[str, Any]:
+        curves = spec.curve_references()
+        others = {key: value for key, value in spec.events.items() if value not in curves}
+        return dict(spec) | {"events": others, "equipment": None, "name": None}
+
+    old = values(before)
+    return [name for name, value in values(after).items() if value != old[name]]
+
+
+def cases_undoing_changes(
+    before: PlantContent, after: PlantContent, datasets: Datasets
+) -> dict[str, WhatIf]:
+    """Make a what-if case for each change, in which it alone has not been made.
+
+    There are none for a single change, whose effect is the whole difference, or for more than the
+    job has room for. A change that cannot be undone by itself has none.
+    """
+    cases = _component_cases(before, after)
+    other_fields = fields_beside_components(before.spec, after.spec)
+    if other_fields == ["hazard"] and before.spec.hazard:
+        cases[THE_PLANT] = WhatIf(name="the hazard as it was", hazard=before.spec.hazard)
+    changed = _changed_names(before, after)
+    room = MAX_WHAT_IFS - len(after.spec.what_if or ())
+    if not after.spec.hazard or len(changed) + bool(other_fields) < 2 or len(cases) > room:
+        return {}
+
+    baseline = load_baseline(after.job_spec(), datasets)
+    possible = {}
+    for name, case in cases.items():
+        try:
+            apply_what_if(case, baseline)
+        except FragilisError:  # such as an old row for an event that the new tree lacks
+            continue
+        possible[name] = case
+    return possible
+
+
+def _changed_names(before: PlantContent, after: PlantContent) -> list[str]:
+    """List the components that changed, came or went."""
+    old = before.components
+    new = after.components
+    return [
+        name
+        for name in {**old, **new}
+        if name not in old or name not in new or component_differences(old[name], new[name])
+    ]
+
+
+def _component_cases(before: PlantContent, after: PlantContent) -> dict[str, WhatIf]:
+    """Make the case that undoes each component's change, where there can be one."""
+    former_names = find_former_names(
+        {name: each.definition for name, each in before.components.items()},
+        {name: each.definition for name, each in after.components.items()},
+    )
+    cases = {}
+    for name in _changed_names(before, after):
+        if name in former_names.values():  # its successor's case undoes both
+            continue
+        old_name = former_names.get(name, name)
+        old = before.components.get(old_name)
+        new = after.components.get(name)
+        title = f"{name} as it was"
+        events: dict[str, Event] = {}
+        if old:
+            definition = old.definition
+            keys = definition.events[:1] if definition.is_row else definition.events
+            events = dict.fromkeys(keys, old.curve)
+        are_rows = all(each.definition.is_row for each in (old, new) if each)
+        if old and new and component_differences(old, new) == ["curve"]:
+            cases[name] = WhatIf(name=title, events=events)
+        elif are_rows and before.spec.equipment:
+            rows = list({name, old_name})
+            cases[name] = WhatIf(
+                name=title, equipment=before.spec.equipment, rows=sorted(rows), events=events
+            )
+        elif old and (new is None or old.definition.events == new.definition.events):
+            cases[name] = WhatIf(name=title, events=events)
+    return cases

@@ -1,0 +1,237 @@
+"""A plant owns its components, and its history is true."""
+
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from examples.dashboard import FILES
+from fragilis import FragilisWarning
+from fragilis.client import Client
+from tests.app.test_datasets import problem
+from tests.app.test_jobs import SPEC
+from tests.app.test_plants import tidy  # noqa: F401
+from tests.workbook_by_hand import annual_frequencies
+
+pytestmark = pytest.mark.usefixtures("tidy")
+LIST = (FILES / "equipment.csv").read_text()
+WEAK_TANK = LIST.replace("storage tank,0.9", "storage tank,0.6")
+REVISED = LIST.replace("containment,Containment wall,3.2", "reactor building,Containment wall,2.5")
+REVISED = REVISED.replace("Battery racks,1.5", "Battery racks,0.8")
+WITH_NEW_ROW = REVISED + "control room ceiling,Ceiling,0.5,,0.3,0.35,,,,OPERATOR\n"
+REFIT = {"curve": {"median": 1.5, "beta": 0.25, "beta_u": 0.35, "im": "PGA", "unit": "g"}}
+AS_LISTED, WITH_WEAK_TANK, REFITTED = (
+    pytest.approx(x, rel=0.005) for x in (2.584e-5, 4.467e-5, 1.81e-5)
+)
+
+
+@pytest.fixture
+def server(embedded):
+    return embedded
+
+
+@pytest.fixture
+def save(server):
+    spec = {
+        "tree": server.upload((FILES / "model.xml").read_bytes())["id"],
+        "hazard": server.upload((FILES / "hazard.csv").read_bytes())["id"],
+        "end_states": {
+            "core damage": ["collapse", "blackout", "overheating"],
+            "collapse": ["collapse"],
+        },
+        "members": 20,
+    }
+
+    def save(name, rows=LIST, **fields):
+        body = spec | {"equipment": server.upload(rows.encode())["id"]} | fields
+        return server.put(f"/v1/plants/{name}?wait=60", json=body).raise_for_status().json()
+
+    return save
+
+
+def read(server, name, **params):
+    return server.get(f"/v1/plants/{name}", params={"wait": 60, **params}).raise_for_status().json()
+
+
+def frequency(server, name, **params):
+    plant = read(server, name, **params)
+    assert not plant["stale"]
+    return plant["annual_frequency"]["value"]
+
+
+def test_a_refit_reaches_one_plant_and_gives_way_to_a_revised_row(server, save):
+    save("north"), save("south", WEAK_TANK)
+    tank = "/v1/plants/north/components/tank"
+    tried = server.put(f"{tank}?dry_run=true", json=REFIT).json()
+    assert (tried["median"], [each["name"] for each in tried["affected"]]) == (
+        1.5,
+        ["tank", "north"],
+    )
+    refitted = server.put(tank, json=REFIT | {"reason": "New anchors"}).json()
+    assert (refitted["version"], refitted["origin"], refitted["tags"]) == (
+        2,
+        "refit",
+        {"description": "Condensate storage tank"},
+    )
+    with Client(str(server.base_url)) as client:
+        with pytest.warns(FragilisWarning, match="'north' has a row of its own named 'tank'"):
+            client.publish_equipment(WEAK_TANK.encode())
+        with pytest.warns(FragilisWarning, match="'north', 'south'.* not changed"):
+            client.publish("tank", REFIT["curve"])
+    assert (frequency(server, "north"), frequency(server, "south")) == (REFITTED, WITH_WEAK_TANK)
+    newest, _ = server.get("/v1/plants/north/history").json()["items"]
+    (change,) = newest["changes"]
+    assert (change["name"], change["reason"], change["before"]["median"]) == (
+        "tank",
+        "New anchors",
+        0.9,
+    )
+    assert change["effect"] == pytest.approx(1.81e-5 - 2.584e-5, rel=0.01)
+
+    assert save("north")["annual_frequency"]["value"] == REFITTED  # the same row is no new word
+    plant = save("north", WEAK_TANK)
+    assert plant["annual_frequency"]["value"] == WITH_WEAK_TANK
+    assert [warning["code"] for warning in plant["warnings"]] == ["refit_displaced"]
+    versions = server.get(f"{tank}/versions").json()["items"]
+    assert [(each["median"], each["current"]) for each in versions] == [
+        (0.6, True),
+        (1.5, False),
+        (0.9, False),
+    ]
+
+    server.put(tank, json={"curve": {"component": "tank"}}).raise_for_status()
+    assert frequency(server, "north") == REFITTED
+    server.put(
+        "/v1/components/tank", json={"curve": REFIT["curve"] | {"median": 0.9}}
+    ).raise_for_status()
+    assert frequency(server, "north") == AS_LISTED  # by its link
+
+
+def test_the_history_has_each_row_that_changed_came_or_went_and_a_way_back(server, save):
+    first = save("north")
+    server.put("/v1/plants/north/components/tank", json=REFIT).raise_for_status()
+    refitted = read(server, "north")
+    then = server.get("/v1/plants/north/history").json()["items"][0]["created_at"]
+    last = save("north", WITH_NEW_ROW, reason="Walkdown")
+    changes = {change["name"]: change for change in last["changes"] if change["of"] == "component"}
+    assert {name: change["action"] for name, change in changes.items()} == {
+        "control room ceiling": "added",
+        "batteries": "changed",
+        "reactor building": "added",
+        "containment": "removed",
+    }
+    assert changes["reactor building"]["replaces"] == "containment"
+    assert {change["reason"] for change in changes.values()} == {"Walkdown"}
+    without_ceiling = save("north", REVISED)["annual_frequency"]["value"]
+    rise = last["annual_frequency"]["value"] - without_ceiling
+    assert changes["control room ceiling"]["effect"] == pytest.approx(rise, rel=1e-3)
+
+    save("north", WITH_NEW_ROW)
+    for query in ("", "&plant=north"):
+        items = server.get(f"/v1/evaluate?PGA=0.5{query}").json()["items"]
+        own = [(each["name"], each["probability"]) for each in items if each["plant"] == "north"]
+        assert own[1] == ("control room ceiling", pytest.approx(0.5))
+        assert (len(own), "containment" in dict(own)) == (11, False)
+
+    past = read(server, "north", as_of=then)
+    assert (past["version"], past["end_states"]) == (2, refitted["end_states"])
+    assert frequency(server, "north", as_of=first["quantified_at"]) == AS_LISTED
+    back = server.post("/v1/plants/north/revert?wait=60", json={"as_of": then}).json()
+    assert (back["version"], back["annual_frequency"]) == (6, refitted["annual_frequency"])
+    assert server.delete("/v1/plants/north/components/tank").status_code == 204
+    assert frequency(server, "north") == AS_LISTED
+    server.patch("/v1/plants/north", json={"name": "unit 1"}).raise_for_status()
+    problem(server.get("/v1/plants/north"), 404)
+    sheet = server.get("/v1/plants/unit 1/history", params={"format": "csv", "since": then})
+    rows = pd.read_csv(io.BytesIO(sheet.content))
+    assert list(rows.version.unique()) == [8, 7, 6, 5, 4, 3, 2]
+    assert rows.change[0] == "changed: name, in place of north"
+
+
+def test_bad_input_is_refused_at_once_and_the_figures_stay(server, save):
+    save("north"), save("south")
+    address = "/v1/plants/north"
+    reply = server.get(address)
+    wrong_im = {"curve": REFIT["curve"] | {"im": "SA(1.0)"}}
+    spec = server.get(f"{address}/versions").json()["items"][0]["spec"]
+    steps = {"OPERATOR": {"steps": {"edges": [0.6, 0.3], "probabilities": [0, 0.1, 1]}}}
+    for method, path, body, status, code in [
+        ("PUT", f"{address}/components/tank", wrong_im, 422, "ims_differ"),
+        ("PUT", "/v1/components/tank", wrong_im, 422, "ims_differ"),
+        ("PUT", f"{address}/components/Switchgear", REFIT, 404, "not_found"),
+        ("PUT", "/v1/components/Switchgear", REFIT, 422, "invalid_name"),
+        ("PUT", address, spec | {"events": steps}, 422, "invalid_value"),
+        (
+            "PUT",
+            address,
+            spec | {"groups": [{"where": {"description": "aux"}}]},
+            422,
+            "no_rows_kept",
+        ),
+        ("POST", f"{address}/revert", {"as_of": "2020-01-01"}, 422, "before_the_plant"),
+        ("DELETE", f"{address}/components/tank", None, 409, "no_refit"),
+        ("PATCH", address, {"name": "south"}, 409, "name_in_use"),
+    ]:
+        problem(server.request(method, path, json=body), status, code)
+    assert server.get(address).json() == reply.json()
+
+    tag = server.get(f"{address}/components/tank").headers["ETag"]
+    for status in (200, 412):
+        changed = server.put(f"{address}/components/tank", json=REFIT, headers={"If-Match": tag})
+        assert changed.status_code == status
+    problem(server.put(address, json=spec, headers={"If-Match": reply.headers["ETag"]}), 412)
+
+
+def test_a_reviewer_recomputes_the_frequency_from_the_workbook_and_finds_the_runs(server, save):
+    save("north")
+    workbook = server.get("/v1/plants/north/export/xlsx")
+    assert 'filename="north-v1.xlsx"' in workbook.headers["Content-Disposition"]
+    assert annual_frequencies(workbook.content)["core damage"] == pytest.approx(2.584e-5, rel=0.01)
+
+    fit = server.submit(
+        SPEC | {"name": "Tank runs", "method": "cloud", "thresholds": [12]}, wait=60
+    )["id"]
+    shown = server.command(
+        "plant",
+        "north",
+        "--refit",
+        f"tank={fit}",
+        "--reason",
+        "Analysed",
+        "--json",
+        "--server",
+        server.base_url,
+    )
+    plant = json.loads(shown)
+    workbook = server.get("/v1/plants/north/export/xlsx").content
+    expected = {each["name"]: each["annual_frequency"]["value"] for each in plant["end_states"]}
+    assert annual_frequencies(workbook) == pytest.approx(expected, rel=0.01)
+    report = server.get("/v1/plants/north/export/report").text
+    assert all(
+        text in report for text in ("Tank runs", "240 rows", "Analysed", "TANK-EQ", "diesels")
+    )
+
+    server.delete(f"/v1/jobs/{fit}").raise_for_status()
+    lost = read(server, "north")["warnings"][0]
+    assert (lost["code"], "'tank'" in lost["message"]) == ("input_lost", True)
+    assert server.get("/v1/plants/north/components/tank").json()["lost"][0]["id"] == fit
+    assert "which has been deleted" in server.get("/v1/plants/north/export/report").text
+
+
+def test_a_plant_whose_name_looks_like_a_components_address_stays_reachable(server, save):
+    save("site/components")
+    assert read(server, "site/components")["name"] == "site/components"
+    assert len(server.get("/v1/plants/site/components/versions").json()["items"]) == 1
+    assert len(server.get("/v1/plants/site/components/components").json()["items"]) == 10
+
+
+def test_a_component_of_the_library_keeps_its_tags_and_its_hazard(server):
+    address = "/v1/components/tank"
+    server.put(address, json=REFIT | {"tags": {"room": "a"}, "hazard": "example-hazard"})
+    alone = server.put(address, json=REFIT).json()
+    listed = server.post("/v1/components", json={"equipment": server.upload(LIST.encode())["id"]})
+    for kept in (alone, listed.json()["items"][7]):
+        assert (kept["tags"], kept["source"]["hazard"]) == ({"room": "a"}, "example-hazard")
+    bare = server.put(address, json=REFIT | {"tags": {}, "hazard": None}).json()
+    assert (bare["tags"], bare["annual_frequency"]) == ({}, None)
