@@ -17,7 +17,7 @@ SAMPLES = 2**18
 
 def read_sheets(content):
     """The sheets, without the units in their headers."""
-    sheets = pd.read_excel(io.BytesIO(content), sheet_name=None)
+    sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, engine="calamine")
     return {
         name: sheet.rename(columns=lambda header: header.split(" [")[0])
         for name, sheet in sheets.items()

@@ -123,8 +123,9 @@ def _conditional_risks(
     probabilities = basis.probabilities
     event_count = len(probabilities)
     conditional = solver.conditional_probabilities(probabilities, runtime.stage(0, 0.5))
-    parts = chunks(conditional.shape[1], _EVENTS_PER_CHUNK)
-    from_one_pass = np.hstack([basis.to_risk(conditional[:, part]) for part in parts])
+    from_one_pass = np.zeros(conditional.shape[:2])
+    for part in chunks(conditional.shape[1], _EVENTS_PER_CHUNK):
+        from_one_pass[:, part] = basis.to_risk(conditional[:, part])
     risks = np.hstack([from_one_pass[:, :event_count], np.zeros((2, len(groups)))])
 
     # That pass has the solver's own groups. Any other is solved on its own.

@@ -40,7 +40,7 @@ def operations(server):
     ids["tokens"] = server.get("/v1/tokens").json()["items"][0]["id"]
     for path, methods in server.get("/openapi.json").json()["paths"].items():
         thing = next((value for kind, value in ids.items() if kind in path), None)
-        url = path.format(id=thing, name="pump", format="nrml")
+        url = path.format(id=thing, name="pump", component="a", format="nrml")
         for method, operation in methods.items():
             content = (
                 operation.get("requestBody", {}).get("content", {}).get("application/json", {})

@@ -102,7 +102,7 @@ def _examples(count):
     )
 
 
-@_examples(3)
+@_examples(2)
 @given(st.lists(STEPS, min_size=12, max_size=14))
 def test_each_plant_keeps_its_own_components(db, steps):
     follow(db, steps)

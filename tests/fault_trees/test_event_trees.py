@@ -152,9 +152,9 @@ def test_loose_ends_that_change_no_number_are_noted():
         (PLAIN, {"end_states": {"damage": ["hoot"]}}, "unknown_name", "Did you mean 'hot'"),
         (
             PLAIN,
-            {"end_states": {"x": ["hot"], "y": ["hot"]}, "top": "x"},
+            {"end_states": {"x": ["hot", "hot"]}},
             "conflicting_fields",
-            "'hot' is in `end_states` twice",
+            "'hot' is twice in the end state 'x'",
         ),
         ("", {"event_tree": "E"}, "unused_field", "has no event tree"),
     ],

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fragilis._util.options import without_none
-from fragilis._util.terminal import printable
+from fragilis._util.text import printable
 from fragilis.errors import FragilisError, InputError
 from fragilis_app.cli.run import Outputs, check_outputs, read_spec, save_outputs, show_and_save
 

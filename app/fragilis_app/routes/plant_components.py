@@ -111,12 +111,12 @@ def refit_plant_component(
 
     No other plant changes. A curve that names a component of the library links to it.
     """
-    standing = own_components.refit(
-        option.applied_to(caller), name, component, wanted, service.settings
-    ).standing
+    saved = own_components.refit(option.applied_to(caller), name, component, wanted, service.settings)
+    standing = saved.standing
     if option.dry_run:
         refitted = own_components.describe_trial(caller, standing, component, wanted)
         refitted.affected = _affected(name, component)
+        refitted.job_spec = saved.trial_spec
         return refitted
     service.dispatcher.notify([standing.job_id])
     row = standing.component_rows[component]

@@ -1,5 +1,6 @@
 """/page/...: what the web page shows of plants and their trees. It is no part of the API."""
 
+from collections import defaultdict
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
@@ -12,16 +13,18 @@ from fragilis.runtime import Runtime
 from fragilis.schema import Text
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import current_components
+from fragilis_app.routes.moments import Moment
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import jobs
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import history
+from fragilis_app.store.plants import history, own_components
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
 _MAX_NAMES = 10_000
 _MAX_DRAWING_SECONDS = 5
 _HISTORY_ENTRIES = 40
+_MAX_END_STATES_DRAWN = 4
 
 
 @router.get("/components")
@@ -34,12 +37,27 @@ async def components_view(service: CurrentService, caller: Caller) -> list[dict[
     return [chart.spec for chart in charts.component_charts(components)]
 
 
+@router.get("/component-versions")
+@heavy
+def component_versions_view(plant: Text, component: Text, caller: Caller) -> dict[str, Any]:
+    """List the versions of a plant's component, with the charts that compare them."""
+    versions = own_components.list_versions(caller, plant, component)
+    by_title = {f"version {each.version}": each for each in versions}
+    return {"items": versions, "charts": [chart.spec for chart in charts.component_charts(by_title)[:1]]}
+
+
 @router.get("/history")
 @heavy
-def history_view(plant: Text, caller: Caller) -> dict[str, Any]:
-    """Draw a plant's annual frequency over its latest results."""
-    entries = reversed(history.list_entries(caller, plant, Paging(limit=_HISTORY_ENTRIES)).items)
-    return charts.history_chart([e.annual_frequency for e in entries if e.annual_frequency]).spec
+def history_view(plant: Text, caller: Caller, until: Moment | None = None) -> list[dict[str, Any]]:
+    """Draw the annual frequency of each of a plant's end states over its latest results."""
+    entries = history.list_entries(caller, plant, Paging(limit=_HISTORY_ENTRIES), until=until).items
+    frequencies = defaultdict(list)
+    for entry in entries:
+        for end_state in entry.end_states:
+            if end_state.annual_frequency:
+                frequencies[end_state.name].insert(0, end_state.annual_frequency)
+    shown = list(frequencies.items())[:_MAX_END_STATES_DRAWN]
+    return [charts.history_chart(name, estimates).spec for name, estimates in shown]
 
 
 @router.get("/datasets/{id}/names")

@@ -49,7 +49,12 @@ def is_id(text: str) -> bool:
 
 def id_batches(ids: Iterable[str]) -> Iterator[list[str]]:
     """Split ids into lists short enough for one SQL statement, and drop malformed ones."""
-    ordered = sorted(filter(is_id, ids))
+    return batches(filter(is_id, ids))
+
+
+def batches(texts: Iterable[str]) -> Iterator[list[str]]:
+    """Split ids or names into lists short enough for one SQL statement."""
+    ordered = sorted(texts)
     for start in range(0, len(ordered), MAX_IDS_IN_A_STATEMENT):
         yield ordered[start : start + MAX_IDS_IN_A_STATEMENT]
 

@@ -113,8 +113,8 @@ def _ranking_chart(title: str, axis_title: str, ranked: list[marks.Part], note: 
     return marks.chart(title, layers, *notes, rows=len(rows))
 
 
-def history_chart(frequencies: Sequence[Estimate]) -> Chart:
-    """Draw a plant's annual frequency in each of its results, which come the oldest first."""
+def history_chart(end_state: str, frequencies: Sequence[Estimate]) -> Chart:
+    """Draw an end state's annual frequency in each of a plant's results, the oldest first."""
     rows = [
         {"result": number, **frequency.model_dump()}
         for number, frequency in enumerate(frequencies, 1)
@@ -135,5 +135,5 @@ def history_chart(frequencies: Sequence[Estimate]) -> Chart:
         y=y | {"field": "lower"},
         y2="upper",
     )
-    note = "Each dot is a mean, and its bar is the interval."
+    note = f"Each dot is the mean for {end_state}, and its bar is the interval."
     return marks.chart("How the risk has moved", [dots, line, intervals], note)

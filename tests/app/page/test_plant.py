@@ -6,8 +6,9 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
-from examples.dashboard import FILES
+from examples.dashboard import FILES, PLANT
 from tests.app.page.browsing import IMAGE, check_view, choose, downloaded, field, press, upload
+from tests.app.test_plant_ownership import WEAK_TANK
 from tests.app.test_plants import tidy  # noqa: F401
 
 
@@ -45,8 +46,6 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     before = tile(page)
     assert before == pytest.approx(embedded.get(address).json()["annual_frequency"]["value"], 0.01)
 
-    press(page, "Put its equipment list in force")
-    expect(page.get_by_role("button", name="Put its equipment list in force")).to_have_count(0)
     page.get_by_label("PGA (g)", exact=True).fill("0.5")
     press(page, "What probably failed?")
     plants = embedded.get("/v1/evaluate?PGA=0.5").json()["plants"]
@@ -62,8 +61,10 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
 
     page.get_by_label("Component or event").fill("diesel A")
     page.get_by_label("Change", exact=True).select_option("out")
+    page.get_by_label("For how many hours").fill("72")
     press(page, "Calculate")
-    expect(page.get_by_role("row", name="diesel A out of service")).to_contain_text("× 1.")
+    outage = page.get_by_role("row", name="diesel A out of service")
+    expect(outage).to_contain_text("× 1.245.08e-8 in 72 h1420 h")
     check_view(page)
 
     page.get_by_role("link", name="Components").click()
@@ -81,11 +82,71 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     expect(page.get_by_role("row", name=IMAGE)).to_contain_text("PGA3")
     page.set_viewport_size({"width": 375, "height": 700})
     page.get_by_role("link", name="Plants").click()
-    version = embedded.get(f"/v1/components/{IMAGE}").json()["version"]
-    expect(page.locator("main")).to_contain_text(f"{IMAGE}, version {version}: -")
+    expect(page.locator("main")).to_contain_text("to 3, βR 0.3, βU 0 (library): -")
     assert tile(page) < before
-    assert b"to version %d, which multiplied the risk by 0." % version in downloaded(page, "Report")
+    assert b", which multiplied the risk by 0." in downloaded(page, "Report")
     check_view(page)
+
+
+@pytest.mark.usefixtures("tidy")
+def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
+    spec = {role: embedded.upload(PLANT[role].read_bytes())["id"] for role in ("tree", "equipment", "hazard")}
+    spec |= {"end_states": PLANT["end_states"] | {"release": ["collapse"]}, "members": 20}
+    spec["events"] = {"OPERATOR": {"mean": 0.002, "error_factor": 3}}
+    spec["groups"] = [{"where": {"description": "Battery racks"}, "correlation": 0.5}]
+    embedded.put("/v1/plants/north?wait=60", json=spec).raise_for_status()
+    page.goto("/#/plant?plant=north")
+    expect(page.locator(".tile", has_text="Annual frequency of release")).to_be_visible()
+    preview, main = page.locator("section.card", has_text="What will change"), page.locator("main")
+
+    def save(*shown, version):
+        for text in shown:
+            expect(preview).to_contain_text(text)
+        press(page, "Save the change")
+        expect(main).to_contain_text(f"Up to date. Version {version},")
+
+    press(page, "Refit tank")
+    page.get_by_label("Median", exact=True).fill("1.5")
+    page.get_by_label("Reason for the change").fill(IMAGE)
+    press(page, "Show what will change")
+    check_view(page)
+    save("tank changes from 0.9 g", "× 0.70", version=2)
+    expect(page.get_by_role("row", name=IMAGE)).to_contain_text("(refit): -7.7")
+    press(page, "Compare tank")
+    expect(page.get_by_role("row", name="2, in force")).to_contain_text("1.5")
+    press(page, "Put back tank")
+    press(page, "Put it back")
+    expect(main).to_contain_text("Up to date. Version 3,")
+    press(page, "Retire tank")
+    press(page, "Show what will change")
+    save("tank is taken out", "× 0.6", version=4)
+    page.locator("tbody time").nth(2).click()
+    press(page, "Go back to this state")
+    save("tank is new, with 1.5 g", version=5)
+    press(page, "Revise the equipment list")
+    upload(field(page, "equipment"), ("weak.csv", WEAK_TANK.encode()))
+    expect(field(page, "equipment").locator("option:checked")).to_contain_text("weak.csv")
+    press(page, "Show what will change")
+    save("(refit) to 0.6 g", "× 2.4", version=6)
+
+    page.get_by_role("link", name="Change", exact=True).click()
+    field(page, "name").locator("input").fill("unit 1")
+    press(page, "Show what will change")
+    expect(preview.locator("div").first).to_have_text("The plant is renamed from north")
+    save(version=7)
+    assert [plant["name"] for plant in embedded.get("/v1/plants").json()["items"]] == ["unit 1"]
+
+    page.set_viewport_size({"width": 700, "height": 900})
+    page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    is_cut = "(each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 1"
+    assert page.locator(".tree, .scroll").evaluate_all(f"(all) => all.filter({is_cut}).length") == 0
+    page.emulate_media(media="screen")
+
+    define(page, "unit 1", tree=PLANT["tree"])
+    press(page, "Save the plant")
+    expect(page.locator(".question")).to_contain_text("There is already a plant unit 1")
+    page.refusals = ["412"]
 
 
 @pytest.mark.usefixtures("tidy")

@@ -175,8 +175,8 @@ def _component_changes(
     changes = []
     for name in new | old:
         is_kept = name in old and name in new
-        fields = component_differences(old[name], new[name]) if is_kept else []
-        if is_kept and not fields:
+        differences = component_differences(old[name], new[name]) if is_kept else []
+        if is_kept and not differences:
             continue
         last_row = rows[new_ids[name] if name in new else old_ids[name]]
         author = last_row if name in new else after
@@ -187,7 +187,7 @@ def _component_changes(
             action="changed" if is_kept else "added" if name in new else "removed",
             from_version=None if is_new_to_library else old_numbers.get(name),
             to_version=(new_numbers if name in new else old_numbers).get(name, last_row.version),
-            fields=fields,
+            differences=differences,
             before=_capacity(old[name], stored) if name in old else None,
             after=_capacity(new[name], stored) if name in new else None,
             replaces=former_names.get(name),

@@ -21,7 +21,7 @@ from fragilis.analyses.risk.published.components import Built
 from fragilis.analyses.risk.published.ownership import OwnedComponent
 from fragilis.errors import InputError, error_in
 from fragilis.notices import Notice
-from fragilis_app.store.database import id_batches
+from fragilis_app.store.database import batches
 from fragilis_app.store.models import ComponentRow
 from fragilis_app.store.plants import states
 from fragilis_app.store.plants.states import Standing
@@ -194,7 +194,7 @@ def warn_of_unused_namesakes(
             if state.name != plant_name:
                 claimed = json.loads(state.components)
                 rows = {name: each for name, each in rows.items() if name not in claimed}
-        for batch in id_batches(rows):
+        for batch in batches(rows):
             for row in session.scalars(query.where(ComponentRow.name.in_(batch))):
                 source = json.loads(row.description)["source"]
                 curve = CurveReference.model_validate(source["curve"])
@@ -220,7 +220,7 @@ def rows_of(
         ComponentRow.project == project,
         ComponentRow.version.in_({version for _, version in wanted}),
     )
-    for batch in id_batches({name for name, _ in wanted}):
+    for batch in batches({name for name, _ in wanted}):
         for row in session.scalars(query.where(ComponentRow.name.in_(batch))):
             if (row.name, row.version) in wanted:
                 rows[row.name, row.version] = row

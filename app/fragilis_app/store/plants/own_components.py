@@ -57,6 +57,8 @@ class PlantComponent(Component):
     """Whether another curve stands in place of the one that the plant defines it by."""
     job: str | None = Field(None, exclude_if=lambda job: job is None)
     """Only in the answer to a refit: the job that recalculates the plant."""
+    job_spec: dict[str, Any] | None = Field(None, exclude_if=lambda spec: spec is None)
+    """Only in a dry run: a job to submit, to see the plant's risk as it would then be."""
 
 
 def find(standing: Standing | None, plant: str, name: str) -> Standing:

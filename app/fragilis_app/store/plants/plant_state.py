@@ -3,6 +3,7 @@
 import contextlib
 import json
 from datetime import datetime
+from typing import Any
 
 from pydantic import Field
 from sqlalchemy.orm import Session
@@ -34,6 +35,8 @@ class Plant(Quantified):
     created_at: datetime
     affected: list[NamedThing] | None = Field(None, exclude_if=lambda things: things is None)
     """Only in a dry run: the plant, which would get this version. Its job was not queued."""
+    job_spec: dict[str, Any] | None = Field(None, exclude_if=lambda spec: spec is None)
+    """Only in a dry run: a job to submit, to see the plant's risk as it would then be."""
 
 
 def describe(session: Session, state: PlantStateRow) -> Plant:
@@ -104,6 +107,7 @@ def pending_plant(saved: Saved) -> Plant:
         stale=True,
         components=json.loads(state.components),
         changes=saved.changes,
+        job_spec=saved.trial_spec,
         reason=state.reason,
         warnings=states.NOTICES.validate_json(state.notices),
     )

@@ -139,8 +139,8 @@ def history_table(entries: Sequence[Quantification]) -> Columns:
 def _change_cells(change: Change) -> dict[str, Cell]:
     """Write one change as the cells of a row."""
     what: str = change.action
-    if change.fields:
-        what += f": {', '.join(change.fields)}"
+    if change.fields or change.differences:
+        what += f": {', '.join(change.fields + change.differences)}"
     if change.replaces:
         what += f", in place of {change.replaces}"
     capacities = map(_describe_capacity, (change.before, change.after))

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import update
 from sqlalchemy.orm import Session
@@ -53,6 +53,8 @@ class Saved(NamedTuple):
 
     standing: Standing
     changes: list[Change]
+    trial_spec: dict[str, Any] | None = None
+    """In a dry run, the spec of a job that gives the plant's figures after the change."""
 
 
 def save(
@@ -119,7 +121,9 @@ def save(
             idempotency.remember(session, scope, fingerprint, {0: standing.state.id})
             scope.audit(session, action, name)
             changes = history.list_changes(session, state, standing.state) if state else []
-            return Saved(standing, changes)
+            spec.seed = standing.content.spec.seed
+            trial_spec = spec.model_dump(mode="json", exclude_none=True) if scope.dry_run else None
+            return Saved(standing, changes, trial_spec)
 
 
 def _find_state(session: Session, scope: Scope, name: str) -> PlantStateRow | None:

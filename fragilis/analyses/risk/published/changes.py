@@ -50,8 +50,9 @@ class Change(Model):
     to_version: int
     """The version after the change. For a component that went, it is its last."""
     fields: list[str] = Field(default_factory=list)
-    """What differs: the fields of the plant's spec, or a component's `curve`, `events`, `group` or
-    `tags`."""
+    """For a change of the plant itself, the fields of its spec that differ."""
+    differences: list[str] = Field(default_factory=list)
+    """For a component that changed, which of its `curve`, `events`, `group` and `tags` differ."""
     before: CapacityInForce | None = None
     after: CapacityInForce | None = None
     replaces: str | None = None

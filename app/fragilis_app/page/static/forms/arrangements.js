@@ -13,6 +13,10 @@ export const EXCLUSIVE_FIELDS = {
     { label: "A component", fields: ["component", "version"] },
     { label: "An imported curve", fields: ["dataset", "curve"] },
   ],
+  EventGroup: [
+    { label: "Its events", fields: ["events", "correlation", "common", "name"] },
+    { label: "Columns of the equipment list", fields: ["where", "correlation", "common", "name"] },
+  ],
   ModelSpec: [
     { label: "An expression", fields: ["expression"] },
     { label: "A surrogate", fields: ["surrogate"] },
@@ -51,6 +55,7 @@ export const MAPPING_LABELS = {
   guessed: ["Field", "What is in doubt"],
   recode: ["Column", "Its values"],
   recoded: ["Value", "Read it as"],
+  refits: ["Row of the equipment list", "Its curve"],
   stronger: ["Component", "Factor"],
   tags: ["Tag", "Value"],
 };
@@ -75,5 +80,7 @@ export const VARIANT_LABELS = {
   boolean: "True or false",
   InlineTree: "Build it here",
   CurveReference: "A fragility curve",
+  SteppedProbability: "Steps by level of shaking",
+  RandomFailure: "A mean and an error factor",
   ScaleRange: "A range",
 };

@@ -39,6 +39,7 @@ import {
   curvePicker,
   datasetPicker,
   jobPicker,
+  modelPicker,
   treeNamePicker,
 } from "./pickers.js";
 import { rowFiltersControl } from "./row-filters.js";
@@ -101,6 +102,8 @@ function purposeMadeControl(schema, value, { form, name, owner, readSibling }) {
     case "top":
     case "event_tree":
       return treeNamePicker(TREE_NAME_FIELDS[name], value, form);
+    case "model": // but not a reliability job's, which is an object
+      return variantsOf(schema).every(isScalar) ? modelPicker(value, form) : undefined;
     case "component":
       return componentPicker(value);
     case "curve":
@@ -209,13 +212,19 @@ function variantLabel(variant, fieldName) {
   return VARIANT_LABELS[variant.type] ?? VARIANT_LABELS[variant.title] ?? variant.title;
 }
 
+/** Tell whether a value has the form of one variant of a union. */
+function follows(value, variant) {
+  if (variantTag(variant)) return variantTag(variant) === value?.type;
+  if (variant.type !== (Array.isArray(value) ? "array" : typeof value)) return false;
+  return !variant.properties || Object.keys(value ?? {}).every((name) => name in variant.properties);
+}
+
 /** Find the variant of a union that a value follows, or that an empty control starts with. */
 function startVariantIndex(variants, value, fieldName) {
-  // A basic event is mostly given a fragility curve, which is its last variant.
-  if (value === undefined) return fieldName === "event" ? variants.length - 1 : 0;
-  const valueType = Array.isArray(value) ? "array" : typeof value;
+  // A basic event is mostly given a fragility curve.
+  const isCurve = ({ title }) => fieldName === "event" && title === "CurveReference";
   const index = variants.findIndex((variant) =>
-    variantTag(variant) ? variantTag(variant) === value?.type : variant.type === valueType,
+    value === undefined ? isCurve(variant) : follows(value, variant),
   );
   return Math.max(index, 0);
 }

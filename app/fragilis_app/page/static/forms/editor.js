@@ -77,12 +77,13 @@ class Editor {
     const others = ordinary.filter((name) => !prominent.has(name));
 
     const hasShaping = SHAPING_FIELDS.some((name) => names.includes(name));
+    const hasMore = others.length > 0 || names.includes("seed");
     const usesShaping = SHAPING_FIELDS.some((name) => name in values);
     return [
       this.#grid(firstFields.includes("name") ? ["name", ...main] : [...main, "name"]),
       hasShaping &&
         foldedSection("Derive, filter and group", this.#grid(SHAPING_FIELDS), usesShaping),
-      foldedSection("More fields", this.#grid([...others, "seed"])),
+      hasMore && foldedSection("More fields", this.#grid([...others, "seed"])),
     ];
   }
 

@@ -12,7 +12,7 @@ import { Uploader } from "./uploader.js";
 
 const MAX_LISTED = 1000;
 
-/** The request for the names in each stored tree, by the tree's id. A dataset never changes. */
+/** The request for the names in each stored tree, by its path. A dataset never changes. */
 const namesByTree = new Map();
 
 /** Fetch the items of a list. Submitting says what is wrong, so a failure here just gives none. */
@@ -114,12 +114,11 @@ export function curvePicker(name, form, readSibling) {
 }
 
 /** List the names of one sort in a tree, which is a dataset's id or is being built in the form. */
-async function listTreeNames(tree, sort) {
+async function listTreeNames({ tree, model }, sort) {
   if (typeof tree === "string") {
-    if (!namesByTree.has(tree)) {
-      namesByTree.set(tree, request(`page/datasets/${encodeURIComponent(tree)}/names`));
-    }
-    const namesBySort = await namesByTree.get(tree);
+    const path = `page/datasets/${encodeURIComponent(tree)}/names${queryString({ model })}`;
+    if (!namesByTree.has(path)) namesByTree.set(path, request(path));
+    const namesBySort = await namesByTree.get(path);
     return namesBySort[sort];
   }
   const gates = tree?.gates ?? {};
@@ -129,6 +128,13 @@ async function listTreeNames(tree, sort) {
 
 /** Make a text that suggests the form's "events", "sequences", "event_trees" or "tops". */
 export function treeNamePicker(sort, name, form) {
-  const loadNames = (tree) => listTreeNames(tree, sort);
-  return offerWhenChanged(suggestingInput(name), form, () => form.peek("tree"), loadNames);
+  const readSource = () => ({ tree: form.peek("tree"), model: form.peek("model") });
+  const loadNames = (source) => listTreeNames(source, sort);
+  return offerWhenChanged(suggestingInput(name), form, readSource, loadNames);
+}
+
+/** Make a menu of the models in the form's tree. It is empty unless the upload holds several. */
+export function modelPicker(name, form) {
+  const loadNames = (tree) => listTreeNames({ tree }, "models");
+  return offerWhenChanged(menuInput(name), form, () => form.peek("tree"), loadNames);
 }

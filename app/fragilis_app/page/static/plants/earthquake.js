@@ -44,11 +44,9 @@ function failureRow(label, failure) {
   ];
 }
 
-/** Show the part of the server's evaluation that concerns these components, and this plant or all. */
-function evaluationParts(evaluation, components, plant) {
-  const plants = evaluation.plants.filter(({ name }) => !plant || name === plant.name);
-  const componentNames = new Set(components.map(({ name }) => name));
-  const items = evaluation.items.filter(({ name }) => componentNames.has(name));
+/** Show the server's evaluation: of one plant with its own components, or else of the library. */
+function evaluationParts({ plants, ...evaluation }, plant) {
+  const items = evaluation.items.filter((item) => plant || !item.plant);
   const rows = [
     ...plants.map((each) => failureRow(make("strong", {}, `${each.name}: ${each.top}`), each)),
     ...items.map((each) => failureRow(each.name, each)),
@@ -62,7 +60,7 @@ function evaluationParts(evaluation, components, plant) {
 /**
  * Make the card, with a field for each IM. It is null if nothing has an IM.
  *
- * @param {object[]} settings.components The components to list.
+ * @param {object[]} settings.components The components whose IMs are asked for.
  * @param {object} [settings.plant] The only plant to list. By default all are listed.
  * @param {URLSearchParams} settings.params The address's parameters, which may give levels.
  * @param {object} settings.snippets The view's `Snippets`, which then show the same request.
@@ -81,12 +79,13 @@ export function earthquakeCard({ components, plant, params, snippets }) {
     if (Object.keys(levels).length === 0) throw new Error("Give the shaking that was recorded.");
     const knownUnits = [...unitOf].filter(([name, unit]) => unit && Object.hasOwn(levels, name));
     const units = Object.fromEntries(knownUnits);
-    const body = { ims: levels, units };
+    const body = { ims: levels, units, plant: plant?.name };
     const evaluation = await request("v1/evaluate", { body });
     keepLevelsInAddress(params, imNames, levels);
-    const script = `failures = client.evaluate(${toPython(levels)}, units=${toPython(units)})`;
+    const ofPlant = plant ? `, plant=${toPython(plant.name)}` : "";
+    const script = `failures = client.evaluate(${toPython(levels)}, units=${toPython(units)}${ofPlant})`;
     snippets.show(curlCommand("v1/evaluate", { body }), script);
-    fill(answer, evaluationParts(evaluation, components, plant));
+    fill(answer, evaluationParts(evaluation, plant));
   });
   if (imNames.some((name) => params.get(name))) evaluate();
 

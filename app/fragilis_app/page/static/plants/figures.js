@@ -1,18 +1,13 @@
-/** @file A plant's figures on its dashboard: the leading ones, the importances and the history. */
+/** @file A plant's figures on its dashboard: the leading ones, and the importances. */
 
 import { HCLPF_MEANING, MEDIAN_MEANING } from "../results/leading-figures.js";
 import { make } from "../ui/elements.js";
 import {
-  formatEstimate,
   formatNumber,
   formatPercent,
   formatRange,
-  formatTime,
 } from "../ui/format.js";
 import { bar, table } from "../ui/tables.js";
-import { toWords } from "../ui/words.js";
-
-const MAX_CHANGES_LISTED = 4;
 
 /** Make the tile of one large figure. */
 function tile(label, figure, note) {
@@ -32,9 +27,21 @@ function levelTile(label, level, unit, meaning) {
   return level == null ? null : tile(label, `${formatNumber(level)} ${unit ?? ""}`, meaning);
 }
 
-/** Make the tiles of those leading figures that a plant has. */
+/** Make the tiles of one of several end states: its annual frequency or probability, and HCLPF. */
+function endStateTiles({ name, annual_frequency: frequency, probability, hclpf }, plant) {
+  const label = frequency ? `Annual frequency of ${name}` : `Probability of ${name}`;
+  return [
+    estimateTile(label, frequency ?? probability, plant.confidence),
+    levelTile(`HCLPF of ${name}`, hclpf, plant.unit, HCLPF_MEANING),
+  ];
+}
+
+/** Make the tiles of those leading figures that a plant has, for each of its end states. */
 export function leadingTiles(plant) {
-  const { top, years, confidence, unit } = plant;
+  const { top, years, confidence, unit, end_states: endStates } = plant;
+  if (endStates.length > 1) {
+    return make("div.grid.tiles", {}, endStates.map((each) => endStateTiles(each, plant)));
+  }
   const probabilityLabel = years ? `Probability in ${years} years` : `Probability of ${top}`;
   return make(
     "div.grid.tiles",
@@ -56,46 +63,5 @@ export function importanceTable(plant) {
     "Component or event",
     "Share of the risk that goes if it never fails (Fussell-Vesely)",
   ];
-  return table({ title: "What drives the risk", headers, rows });
-}
-
-/** Write what one change did to the annual frequency, or nothing if that is not known. */
-function describeEffect(effect) {
-  if (effect == null) return "";
-  if (effect === 0) return ": no change";
-  return `: ${effect > 0 ? "+" : ""}${formatNumber(effect)} a year`;
-}
-
-/** Make the line for one change of the plant itself, or of a component. */
-function changeLine(change) {
-  const subject =
-    change.of === "plant"
-      ? `The plant's ${change.fields.map(toWords).join(", ") || "version"}`
-      : `${change.name}, version ${change.to_version}`;
-  return make("div", {}, subject, describeEffect(change.effect));
-}
-
-/** Make the row for one calculation of a plant. */
-function historyRow(entry) {
-  const { annual_frequency: frequency, ratio, changes } = entry;
-  const unlistedCount = changes.length - MAX_CHANGES_LISTED;
-  return [
-    make("time", {}, formatTime(entry.created_at)),
-    frequency ? formatEstimate(frequency) : (entry.error ?? entry.status),
-    ratio == null ? "" : `× ${formatNumber(ratio)}`,
-    [
-      changes.slice(0, MAX_CHANGES_LISTED).map(changeLine),
-      unlistedCount > 0 && `and ${unlistedCount} more`,
-    ],
-  ];
-}
-
-/** Make the table of a plant's latest calculations, each with the changes that led to it. */
-export function historyTable(entries) {
-  return table({
-    title: "History",
-    headers: ["When", "Annual frequency", "Ratio to before", "What had changed"],
-    numeric: [false, true, true],
-    rows: entries.map(historyRow),
-  });
+  return table({ title: plant.end_states.length > 1 ? `What drives the risk of ${plant.top}` : "What drives the risk", headers, rows });
 }

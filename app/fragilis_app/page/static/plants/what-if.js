@@ -1,7 +1,7 @@
 /** @file The card that gives a plant's risk with one component stronger, or out of service. */
 
 import { numberInput, suggestingInput } from "../forms/inputs.js";
-import { isActive } from "../server/jobs.js";
+import { resultOf } from "../server/plants.js";
 import { namedPath, request } from "../server/requests.js";
 import { alertBox, reportingTo } from "../ui/alerts.js";
 import { fill, link, make } from "../ui/elements.js";
@@ -15,18 +15,18 @@ const CHANGES = [
   ["out", "were out of service"],
 ];
 
-/** Calculate a plant with one change, and return the case's row of the table. */
+/** Calculate a plant with one change, and return the case's rows: one for each end state. */
 async function calculateCase(plant, change) {
-  let job = await request(`${namedPath("plants", plant.name)}/what-if?wait=1`, { body: change });
-  while (isActive(job)) job = await request(`v1/jobs/${job.id}?wait=5`);
-  if (job.status !== "succeeded") throw new Error(job.error ?? "The job was cancelled.");
-  const result = await request(`v1/jobs/${job.id}/result`);
-  const [outcome] = result.what_if;
-  return [
-    link(`#/jobs/${job.id}`, outcome.name),
-    formatNumber(outcome.annual_frequency ?? outcome.probability),
-    `× ${formatNumber(outcome.ratio)}`,
-  ];
+  const job = await request(`${namedPath("plants", plant.name)}/what-if?wait=1`, { body: change });
+  const [outcome] = (await resultOf(job)).what_if;
+  const hasSeveral = outcome.end_states.length > 1;
+  return outcome.end_states.map((endState, index) => [
+    [link(`#/jobs/${job.id}`, outcome.name), hasSeveral && `: ${endState.name}`],
+    formatNumber(endState.annual_frequency ?? endState.probability),
+    `× ${formatNumber(endState.ratio)}`,
+    endState.iccdp == null ? "" : `${formatNumber(endState.iccdp)} in ${outcome.hours} h`,
+    index === 0 && outcome.hours_to_limit != null ? `${formatNumber(outcome.hours_to_limit)} h` : "",
+  ]);
 }
 
 /** Make the card for a plant and the result of its latest job. The plant itself is not changed. */
@@ -36,16 +36,20 @@ export function whatIfCard(plant, result) {
   subject.offer([...new Set([...Object.keys(plant.components), ...eventNames])]);
   const factor = numberInput(START_FACTOR);
   const factorField = field("Factor on its capacity", factor);
+  const hours = numberInput();
+  const hoursField = field("For how many hours", hours);
+  hoursField.hidden = true;
   const changeMenu = select(CHANGES, "stronger");
   changeMenu.addEventListener("change", () => {
     factorField.hidden = changeMenu.value === "out";
+    hoursField.hidden = !(factorField.hidden && plant.annual_frequency);
   });
 
   /** Read the change as the API takes it. */
   function readChange() {
     const name = subject.read();
     if (!name) throw new Error("Name a component or a basic event.");
-    if (changeMenu.value === "out") return { out_of_service: [name] };
+    if (changeMenu.value === "out") return { out_of_service: [name], hours: hours.read() };
     return { stronger: { [name]: factor.read() ?? null } };
   }
 
@@ -55,13 +59,17 @@ export function whatIfCard(plant, result) {
     "Case",
     plant.annual_frequency ? "Annual frequency" : "Probability",
     "Ratio to now",
+    "ICCDP",
+    "Reaches its limit after",
   ];
   const rows = [];
   const onsubmit = reportingTo(box, async () => {
-    rows.unshift(await calculateCase(plant, readChange()));
-    fill(answer, table({ headers, numeric: [false, true, true], rows }));
+    rows.unshift(...await calculateCase(plant, readChange()));
+    const isShown = (_, column) => rows.some((cells) => cells[column]);
+    const numeric = [false, true, true, true, true];
+    fill(answer, table({ headers: headers.filter(isShown), numeric, rows: rows.map((cells) => cells.filter(isShown)) }));
   });
-  const fields = [field("Component or event", subject), field("Change", changeMenu), factorField];
+  const fields = [field("Component or event", subject), field("Change", changeMenu), factorField, hoursField];
   return make(
     "form.card",
     { onsubmit },

@@ -1,13 +1,15 @@
 /** @file The card that takes one of a job's curves on to its risk, a component or a study. */
 
+import { menuInput, suggestingInput } from "../forms/inputs.js";
 import { datasetPicker } from "../forms/pickers.js";
 import { withoutNulls } from "../server/jobs.js";
 import { findKind } from "../server/kinds.js";
-import { namedPath, request } from "../server/requests.js";
+import { publishToLibrary } from "../server/plants.js";
+import { request } from "../server/requests.js";
 import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
 import { fill, make, row, titledCard } from "../ui/elements.js";
 import { field, menuOptions } from "../ui/fields.js";
-import { formAddress, goTo } from "../ui/navigation.js";
+import { formAddress, goTo, plantAddress } from "../ui/navigation.js";
 
 /** The fields that a fit and a study both have, but that mean something else in each. */
 const FIELDS_NOT_KEPT = ["kind", "runs", "pool", "seed"];
@@ -23,22 +25,48 @@ function studySpec(job, group) {
   return study;
 }
 
+/** Make the menu of where a component is kept: the library, or one of the project's plants. */
+function ownerMenu(onChosen) {
+  const menu = menuInput(undefined, "The project's library");
+  let plants = [];
+  menu.element.addEventListener("change", () => onChosen(plants.find(({ name }) => name === menu.read())));
+  return {
+    ...menu,
+    async load() {
+      plants = (await request("v1/plants")).items;
+      menu.offer(plants.map(({ name }) => [name, `The plant ${name}`]));
+    },
+  };
+}
+
 /** Make the form, hidden at first, that puts the curve from `readCurve` in force as a component. */
 function componentForm(startName, readCurve, box) {
-  const name = make("input", { required: true, value: startName });
+  const name = suggestingInput(startName ?? undefined, { required: true });
   const hazard = datasetPicker(undefined, ["hazard"]);
+  const hazardField = field("Hazard curve (optional)", hazard);
+  const owner = ownerMenu((plant) => {
+    hazardField.hidden = Boolean(plant);
+    name.offer(Object.keys(plant?.components ?? {}));
+  });
   const onsubmit = reportingTo(box, async () => {
-    const body = { curve: readCurve(), hazard: hazard.read() };
-    await request(namedPath("components", name.value), { method: "PUT", body });
+    const curve = readCurve();
+    if (owner.read()) {
+      // The plant's dashboard shows what the refit would do, before it is saved.
+      goTo(plantAddress(owner.read(), { refit: name.read(), curve: JSON.stringify(curve) }));
+      return;
+    }
+    await publishToLibrary(name.read(), { curve, hazard: hazard.read() });
     goTo("#/components");
   });
-  return make(
+  const element = make(
     "form.stack.tight",
     { onsubmit, hidden: true },
     field("Name of the component", name),
-    field("Hazard curve (optional)", hazard),
+    field("Whose component", owner),
+    hazardField,
     row(make("button.primary", {}, "Put in force")),
   );
+  return { element, loadPlants: owner.load };
 }
 
 /** Make the card. It has an `element`, and a function `offer` that takes the curves now shown. */
@@ -62,14 +90,15 @@ export function nextSteps(job) {
   const riskButton = actionButton("Annual risk", box, () => {
     goTo(formAddress({ kind: "risk", curve: readCurve() }));
   });
-  const componentButton = actionButton("Use as a component", box, () => {
-    form.hidden = false;
-    form.querySelector("input").focus();
+  const componentButton = actionButton("Use as a component", box, async () => {
+    form.element.hidden = false;
+    form.element.querySelector("input").focus();
+    await form.loadPlants();
   });
   const studyButton = actionButton("Plan more runs", box, () => {
     const { group } = offeredCurves[curveMenu.selectedIndex];
     goTo(formAddress(studySpec(job, group)));
   });
   const buttons = row(riskButton, componentButton, job.kind === "fragility" && studyButton);
-  return { element: titledCard("Next steps", curveField, buttons, form, box), offer };
+  return { element: titledCard("Next steps", curveField, buttons, form.element, box), offer };
 }

@@ -29,9 +29,9 @@ export function studyFormAddress({ study, spec } = {}) {
   return `#/plan${queryString({ study, spec: spec && JSON.stringify(spec) })}`;
 }
 
-/** Return the address of a plant's dashboard. */
-export function plantAddress(name) {
-  return `#/plant${queryString({ plant: name })}`;
+/** Return the address of a plant's dashboard, perhaps with `as_of` or other parameters. */
+export function plantAddress(name, params = {}) {
+  return `#/plant${queryString({ plant: name, ...params })}`;
 }
 
 /** Return the address of the form that defines a plant: a stored `plant`, or a new one's fields. */

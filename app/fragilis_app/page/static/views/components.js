@@ -4,7 +4,7 @@ import { makeEditor } from "../forms/editor.js";
 import { earthquakeCard } from "../plants/earthquake.js";
 import { download } from "../server/downloads.js";
 import { requestBody } from "../server/openapi.js";
-import { putEquipmentInForce } from "../server/plants.js";
+import { publishToLibrary, putEquipmentInForce, takeWarningsOfPublication } from "../server/plants.js";
 import { namedPath, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
@@ -28,7 +28,7 @@ function componentForm() {
     firstFields: ["name", "curve", "hazard"],
     submitLabel: "Put in force",
     async onSubmit({ name, ...body }) {
-      await request(namedPath("components", name), { method: "PUT", body });
+      await publishToLibrary(name, body);
       reloadView();
     },
   });
@@ -59,9 +59,14 @@ function addingCards() {
 }
 
 /** Make the row of one component. Its name leads to the job that fitted its curve, if one did. */
-function componentRow(component) {
+function componentRow(component, box) {
   const jobId = component.source.curve.job;
   const tags = Object.entries(component.tags).map(([key, value]) => `${key}: ${value}`);
+  const retireButton = actionButton("Retire", box, async () => {
+    if (!confirm(`Take ${component.name} off the list? Its versions are kept.`)) return;
+    await request(namedPath("components", component.name), { method: "DELETE" });
+    reloadView();
+  });
   return [
     jobId ? link(`#/jobs/${jobId}`, component.name) : component.name,
     component.version,
@@ -76,12 +81,14 @@ function componentRow(component) {
       upper: component.annual_frequency_upper,
     }),
     tags.join(", "),
+    mayWrite() && make("span.minor", {}, retireButton),
   ];
 }
 
 /** Make the table of the components. */
 function componentTable(components) {
-  return table({
+  const box = alertBox();
+  const listed = table({
     title: "Components",
     headers: [
       "Component",
@@ -93,11 +100,13 @@ function componentTable(components) {
       "HCLPF",
       "Annual frequency",
       "Tags",
+      mayWrite() && "Actions",
     ],
     numeric: [false, true, false, true, true, true, true, true],
-    rows: components.map(componentRow),
+    rows: components.map((component) => componentRow(component, box)),
     showsAllRows: true,
   });
+  return [listed, box];
 }
 
 /** Make the buttons that download the table of the components. */
@@ -133,7 +142,8 @@ export async function componentsView({ params }) {
     withSource(`Component '${name}'`, warnings),
   );
   return [
-    heading("Components", `${formatCount(components.length, "component")} in force`),
+    heading("Components", `${formatCount(components.length, "component")} in force in the project's library. A plant's own are on its dashboard.`),
+    noticeList(takeWarningsOfPublication()),
     adding,
     earthquakeCard({ components, params, snippets }),
     make("div.grid", {}, chartCards),

@@ -54,7 +54,7 @@ function usesCard(dataset, content) {
   const links = useLinks(dataset, content);
   if (content !== "equipment") return titledCard("Use it in", row(links));
   const box = alertBox();
-  const inForceButton = actionButton("Put its rows in force as components", box, async () => {
+  const inForceButton = actionButton("Put its rows in the library", box, async () => {
     await putEquipmentInForce({ equipment: dataset.id });
     goTo("#/components");
   });

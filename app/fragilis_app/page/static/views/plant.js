@@ -1,25 +1,25 @@
 /** @file The view of a plant's dashboard. */
 
 import { earthquakeCard } from "../plants/earthquake.js";
-import { historyTable, importanceTable, leadingTiles } from "../plants/figures.js";
+import { importanceTable, leadingTiles } from "../plants/figures.js";
+import { earlierTimeNotice, historyParts } from "../plants/history.js";
+import { componentParts } from "../plants/own-components.js";
+import { printWhole } from "../plants/printing.js";
 import { statusLine } from "../plants/status.js";
 import { whatIfCard } from "../plants/what-if.js";
 import { Exporter } from "../results/exports.js";
-import { fetchPlantSpec, putEquipmentInForce } from "../server/plants.js";
 import { namedPath, queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { treesCard } from "../trees/trees-card.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
 import { chart } from "../ui/charts.js";
-import { card, emptyState, heading, link, linkButton, make, row } from "../ui/elements.js";
+import { button, card, emptyState, heading, link, linkButton, make, row } from "../ui/elements.js";
 import { select } from "../ui/fields.js";
 import { goTo, plantAddress, plantFormAddress, reloadView } from "../ui/navigation.js";
 import { curlCommand, Snippets, toPython } from "../ui/snippets.js";
 import { isWarning, noticeList } from "../ui/warnings.js";
 
 const MAX_HISTORY_ENTRIES = 10;
-/** The codes of the notices that the plant's equipment list differs from the components in force. */
-const EQUIPMENT_DIFFERS = ["lists_differ", "rows_replaced"];
 
 /** Make the link that starts a new plant, which a reader does not get. */
 function newPlantLink() {
@@ -46,67 +46,55 @@ function titleRow(plant, allPlants, box) {
   return make("div.row.apart", {}, make("h1", {}, plant.name), buttons);
 }
 
-/** Offer to put a plant's equipment list in force, if it has one that is not, or no longer. */
-function equipmentOffer(plant, spec, components, box) {
-  const differs = plant.warnings.some(({ code }) => EQUIPMENT_DIFFERS.includes(code));
-  const isInForce = components.length > 0 && !differs;
-  if (!spec.equipment || isInForce) return null;
-  const inForceButton = actionButton("Put its equipment list in force", box, async () => {
-    const hazard = typeof spec.hazard === "string" ? spec.hazard : undefined;
-    await putEquipmentInForce({ equipment: spec.equipment, hazard });
-    reloadView();
-  });
-  const effect =
-    "Each new or changed row becomes a component. It can then be refitted, and is listed after an earthquake.";
-  return row(inForceButton, make("small", {}, effect));
-}
-
 /** Tell whether a notice stands above the dashboard's cards, and not among the notes below them. */
 function standsOnTop(notice) {
-  // Whoever has just uploaded a list must see at once that components overrule it.
-  return isWarning(notice) || notice.code === "rows_replaced";
+  // Whoever has just revised a list must see at once that it has displaced a refit.
+  return isWarning(notice) || notice.code === "refit_displaced";
 }
 
-/** Fetch all that the dashboard shows of a plant that has been calculated. */
-async function fetchDashboard(plant) {
-  const [view, result, history, historyChart, allComponents, spec] = await Promise.all([
+/** Fetch all that the dashboard shows of a plant that has been calculated, now or at some time. */
+async function fetchDashboard(plant, asOf) {
+  const path = namedPath("plants", plant.name);
+  const [view, result, history, historyCharts, components] = await Promise.all([
     request(`page/jobs/${plant.job}`),
     request(`v1/jobs/${plant.job}/result`),
-    request(`${namedPath("plants", plant.name)}/history?limit=${MAX_HISTORY_ENTRIES}`),
-    plant.annual_frequency && request(`page/history${queryString({ plant: plant.name })}`),
-    request("v1/components"),
-    fetchPlantSpec(plant.name),
+    request(`${path}/history${queryString({ limit: MAX_HISTORY_ENTRIES, until: asOf })}`),
+    request(`page/history${queryString({ plant: plant.name, until: asOf })}`),
+    request(`${path}/components${queryString({ as_of: asOf })}`),
   ]);
-  const isUsed = ({ name }) => Object.hasOwn(result.provenance.components, name);
   return {
     result,
-    spec,
-    history: history.items,
-    components: allComponents.items.filter(isUsed),
-    charts: [view.charts.deaggregation, view.charts.curves, historyChart].filter(Boolean),
+    history,
+    components: components.items,
+    charts: [view.charts.deaggregation, view.charts.curves, ...historyCharts].filter(Boolean),
   };
 }
 
 /** Make the parts of the dashboard that need the plant to have been calculated. */
-async function dashboardParts(plant, params, box) {
-  const { result, spec, history, components, charts } = await fetchDashboard(plant);
+async function dashboardParts(plant, params) {
+  const asOf = params.get("as_of");
+  const { result, history, components, charts } = await fetchDashboard(plant, asOf);
   const path = namedPath("plants", plant.name);
   const exporter = new Exporter(path);
   const snippets = new Snippets(curlCommand(path), `plant = client.plant(${toPython(plant.name)})`);
-  const earthquake = earthquakeCard({ components, plant, params, snippets });
+  const mayChange = mayWrite() && !asOf;
+  const earthquake = !asOf && earthquakeCard({ components, plant, params, snippets });
   const chartCards = charts.map((chartSpec) => card(chart(chartSpec)));
   return [
     leadingTiles(plant),
     noticeList(plant.warnings.filter(standsOnTop)),
-    make("div.grid", {}, earthquake, mayWrite() && whatIfCard(plant, result)),
-    mayWrite() && equipmentOffer(plant, spec, components, box),
+    make("div.grid", {}, earthquake, mayChange && whatIfCard(plant, result)),
     make("div.grid", {}, importanceTable(plant), chartCards),
+    componentParts({ plant, components, mayChange, params }),
     treesCard(plant.job, result),
-    historyTable(history),
+    historyParts(plant, history),
     noticeList(plant.warnings.filter((notice) => !standsOnTop(notice))),
-    row(
-      exporter.button("Report", "report"),
-      exporter.button("Excel", "xlsx"),
+    make(
+      "div.row.screen",
+      {},
+      exporter.button("Report", "report", { as_of: asOf }),
+      exporter.button("Excel", "xlsx", { as_of: asOf }),
+      button("Print", () => window.print()),
       link(`#/jobs/${plant.job}`, "The whole result"),
     ),
     exporter.feedback,
@@ -118,21 +106,18 @@ async function dashboardParts(plant, params, box) {
 export async function plantView({ params, isCurrent }) {
   const { items: allPlants } = await request("v1/plants");
   if (allPlants.length === 0) {
-    const explanation = [
-      "There is no plant yet. A plant is a fault or event tree, its ",
-      link("#/components", "components"),
-      " and a hazard curve.",
-    ];
+    const explanation = "There is no plant yet. A plant is a fault or event tree, an equipment list and a hazard curve.";
     return [heading("Plants"), emptyState(explanation), row(newPlantLink())];
   }
-  const plant = params.has("plant")
-    ? await request(namedPath("plants", params.get("plant")))
-    : allPlants[0];
+  const asOf = params.get("as_of");
+  const name = params.get("plant") ?? allPlants[0].name;
+  const plant = await request(namedPath("plants", name) + queryString({ as_of: asOf }));
   const box = alertBox();
+  printWhole();
   return [
     titleRow(plant, allPlants, box),
     box,
-    statusLine(plant, isCurrent),
-    plant.quantified_at && (await dashboardParts(plant, params, box)),
+    asOf ? earlierTimeNotice(plant, asOf) : statusLine(plant, isCurrent),
+    plant.quantified_at && (await dashboardParts(plant, params)),
   ];
 }

@@ -1,0 +1,60 @@
+/** @file Saying in words what has changed in a plant, or is about to. */
+
+import { make } from "../ui/elements.js";
+import { formatNumber } from "../ui/format.js";
+import { fieldLabel } from "../ui/words.js";
+
+/** Where a component's curve comes from, by its `origin`. */
+export const ORIGIN_LABELS = {
+  row: "equipment list",
+  events: "plant's definition",
+  refit: "refit",
+  library: "library",
+};
+const DIFFERENCE_LABELS = { events: "its basic events", group: "its group", tags: "its other cells" };
+
+/** Write a component's capacity, as "0.9 g, βR 0.25, βU 0.35 (equipment list)". */
+function describeCapacity({ median, unit, beta, beta_u: betaU, origin }) {
+  const figures = [
+    median != null && `${formatNumber(median)} ${unit ?? ""}`.trim(),
+    beta != null && `βR ${formatNumber(beta)}, βU ${formatNumber(betaU ?? 0)}`,
+  ];
+  return `${figures.filter(Boolean).join(", ") || "a curve"} (${ORIGIN_LABELS[origin]})`;
+}
+
+/** Say what happened to a component, without its name. */
+function describeComponentChange({ action, before, after, differences, replaces }) {
+  if (action === "removed") return "is taken out";
+  if (action === "added") {
+    return `${replaces ? `replaces ${replaces}` : "is new"}, with ${describeCapacity(after)}`;
+  }
+  const parts = differences.map((difference) =>
+    difference === "curve"
+      ? `from ${describeCapacity(before)} to ${describeCapacity(after)}`
+      : `in ${DIFFERENCE_LABELS[difference]}`,
+  );
+  return `changes ${parts.join(", and ")}`;
+}
+
+/** Say what happened to the plant's own fields. */
+function describePlantChange({ fields, replaces }) {
+  if (replaces) return `The plant is renamed from ${replaces}`;
+  if (fields.length === 0) return "Nothing changes in the plant";
+  return `The plant's definition changes: ${fields.map(fieldLabel).join(", ")}`;
+}
+
+/** Write what one change did to the annual frequency, or nothing if that is not known. */
+function describeEffect(effect) {
+  if (effect == null) return "";
+  if (effect === 0) return ": no effect";
+  return `: ${effect > 0 ? "+" : ""}${formatNumber(effect)} a year`;
+}
+
+/** Make the line for one change of the plant itself, or of a component. */
+export function changeLine(change) {
+  const text =
+    change.of === "plant"
+      ? describePlantChange(change)
+      : [make("strong", {}, change.name), ` ${describeComponentChange(change)}`];
+  return make("div", {}, text, describeEffect(change.effect));
+}
