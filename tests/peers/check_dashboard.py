@@ -66,7 +66,9 @@ def test_every_panel_has_data_and_follows_a_refit(server, prometheus):
     before = shows_the_plant()
     curve = {"median": 0.5, "beta": 0.3, "beta_u": 0.3, "im": "PGA", "unit": "g"}
     for name in (ODD, "batteries"):
-        server.put(f"/v1/components/{name}", json={"curve": curve, "hazard": "example-hazard"}).raise_for_status()
+        server.put(
+            f"/v1/components/{name}", json={"curve": curve, "hazard": "example-hazard"}
+        ).raise_for_status()
     assert shows_the_plant() > 2 * before
     assert ODD in {series["metric"]["component"] for series in query("fragilis_component_median")}
 

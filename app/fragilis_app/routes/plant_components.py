@@ -111,7 +111,9 @@ def refit_plant_component(
 
     No other plant changes. A curve that names a component of the library links to it.
     """
-    saved = own_components.refit(option.applied_to(caller), name, component, wanted, service.settings)
+    saved = own_components.refit(
+        option.applied_to(caller), name, component, wanted, service.settings
+    )
     standing = saved.standing
     if option.dry_run:
         refitted = own_components.describe_trial(caller, standing, component, wanted)

@@ -10,7 +10,7 @@ from fragilis.analyses.risk.system.drawing import Drawing, draw_tree
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
-from fragilis.schema import Text
+from fragilis.schema import Estimate, Text
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import current_components
 from fragilis_app.routes.moments import Moment
@@ -43,7 +43,10 @@ def component_versions_view(plant: Text, component: Text, caller: Caller) -> dic
     """List the versions of a plant's component, with the charts that compare them."""
     versions = own_components.list_versions(caller, plant, component)
     by_title = {f"version {each.version}": each for each in versions}
-    return {"items": versions, "charts": [chart.spec for chart in charts.component_charts(by_title)[:1]]}
+    return {
+        "items": versions,
+        "charts": [chart.spec for chart in charts.component_charts(by_title)[:1]],
+    }
 
 
 @router.get("/history")
@@ -51,7 +54,7 @@ def component_versions_view(plant: Text, component: Text, caller: Caller) -> dic
 def history_view(plant: Text, caller: Caller, until: Moment | None = None) -> list[dict[str, Any]]:
     """Draw the annual frequency of each of a plant's end states over its latest results."""
     entries = history.list_entries(caller, plant, Paging(limit=_HISTORY_ENTRIES), until=until).items
-    frequencies = defaultdict(list)
+    frequencies: dict[str, list[Estimate]] = defaultdict(list)
     for entry in entries:
         for end_state in entry.end_states:
             if end_state.annual_frequency:

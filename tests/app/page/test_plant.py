@@ -90,7 +90,10 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
 
 @pytest.mark.usefixtures("tidy")
 def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
-    spec = {role: embedded.upload(PLANT[role].read_bytes())["id"] for role in ("tree", "equipment", "hazard")}
+    spec = {
+        role: embedded.upload(PLANT[role].read_bytes())["id"]
+        for role in ("tree", "equipment", "hazard")
+    }
     spec |= {"end_states": PLANT["end_states"] | {"release": ["collapse"]}, "members": 20}
     spec["events"] = {"OPERATOR": {"mean": 0.002, "error_factor": 3}}
     spec["groups"] = [{"where": {"description": "Battery racks"}, "correlation": 0.5}]
@@ -139,7 +142,7 @@ def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
     page.set_viewport_size({"width": 700, "height": 900})
     page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    is_cut = "(each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 1"
+    is_cut = "(e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1"
     assert page.locator(".tree, .scroll").evaluate_all(f"(all) => all.filter({is_cut}).length") == 0
     page.emulate_media(media="screen")
 

@@ -216,7 +216,9 @@ function variantLabel(variant, fieldName) {
 function follows(value, variant) {
   if (variantTag(variant)) return variantTag(variant) === value?.type;
   if (variant.type !== (Array.isArray(value) ? "array" : typeof value)) return false;
-  return !variant.properties || Object.keys(value ?? {}).every((name) => name in variant.properties);
+  return (
+    !variant.properties || Object.keys(value ?? {}).every((name) => name in variant.properties)
+  );
 }
 
 /** Find the variant of a union that a value follows, or that an empty control starts with. */

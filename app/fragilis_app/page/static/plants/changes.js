@@ -11,7 +11,11 @@ export const ORIGIN_LABELS = {
   refit: "refit",
   library: "library",
 };
-const DIFFERENCE_LABELS = { events: "its basic events", group: "its group", tags: "its other cells" };
+const DIFFERENCE_LABELS = {
+  events: "its basic events",
+  group: "its group",
+  tags: "its other cells",
+};
 
 /** Write a component's capacity, as "0.9 g, βR 0.25, βU 0.35 (equipment list)". */
 function describeCapacity({ median, unit, beta, beta_u: betaU, origin }) {

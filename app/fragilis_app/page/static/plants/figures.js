@@ -2,11 +2,7 @@
 
 import { HCLPF_MEANING, MEDIAN_MEANING } from "../results/leading-figures.js";
 import { make } from "../ui/elements.js";
-import {
-  formatNumber,
-  formatPercent,
-  formatRange,
-} from "../ui/format.js";
+import { formatNumber, formatPercent, formatRange } from "../ui/format.js";
 import { bar, table } from "../ui/tables.js";
 
 /** Make the tile of one large figure. */
@@ -40,7 +36,11 @@ function endStateTiles({ name, annual_frequency: frequency, probability, hclpf }
 export function leadingTiles(plant) {
   const { top, years, confidence, unit, end_states: endStates } = plant;
   if (endStates.length > 1) {
-    return make("div.grid.tiles", {}, endStates.map((each) => endStateTiles(each, plant)));
+    return make(
+      "div.grid.tiles",
+      {},
+      endStates.map((each) => endStateTiles(each, plant)),
+    );
   }
   const probabilityLabel = years ? `Probability in ${years} years` : `Probability of ${top}`;
   return make(
@@ -63,5 +63,10 @@ export function importanceTable(plant) {
     "Component or event",
     "Share of the risk that goes if it never fails (Fussell-Vesely)",
   ];
-  return table({ title: plant.end_states.length > 1 ? `What drives the risk of ${plant.top}` : "What drives the risk", headers, rows });
+  return table({
+    title:
+      plant.end_states.length > 1 ? `What drives the risk of ${plant.top}` : "What drives the risk",
+    headers,
+    rows,
+  });
 }

@@ -61,7 +61,14 @@ export function historyParts(plant, page) {
   return [
     table({
       title: "History",
-      headers: ["When", "Version", "Who and why", "What changed, and its effect", plant.annual_frequency ? "Annual frequency" : "Probability", "Ratio"],
+      headers: [
+        "When",
+        "Version",
+        "Who and why",
+        "What changed, and its effect",
+        plant.annual_frequency ? "Annual frequency" : "Probability",
+        "Ratio",
+      ],
       numeric: [false, true, false, false, true, true],
       rows: page.items.map((entry) => historyRow(plant, entry)),
       note: `Choose a time to see the plant as it stood then, or to go back to it.${older}`,
@@ -84,9 +91,9 @@ export function earlierTimeNotice(plant, asOf) {
       body: { as_of: asOf },
       conditions,
       async onSave(save) {
- await save();
- goTo(plantAddress(plant.name));
- },
+        await save();
+        goTo(plantAddress(plant.name));
+      },
     });
   });
   const state = plant.stale ? " Its figures are from before its last change." : "";

@@ -61,7 +61,8 @@ async function refitForm(plant, name, curve) {
   const before = await reply.json();
   const { properties } = requestBody("/v1/components/{name}", "put").schema;
   const { median, beta, beta_u, im, unit } = before;
-  const figures = median && beta ? { median, beta, beta_u, im, unit: unit ?? undefined } : undefined;
+  const figures =
+    median && beta ? { median, beta, beta_u, im, unit: unit ?? undefined } : undefined;
   const listChanges = (after) => [
     { of: "component", name, action: "changed", differences: ["curve"], before, after },
   ];
@@ -86,7 +87,9 @@ function putBackForm(plant, { name }) {
   return changeForm(`Take away the refit of ${name}, and put back what the plant defines it by`, {
     submitLabel: "Put it back",
     async onSubmit({ reason }) {
-      await request(componentPath(plant.name, name) + queryString({ reason }), { method: "DELETE" });
+      await request(componentPath(plant.name, name) + queryString({ reason }), {
+        method: "DELETE",
+      });
       showPlant(plant);
     },
   });
@@ -113,7 +116,10 @@ async function definitionForm(plantName, title, properties, change) {
 function retireForm(plant, { name, events }) {
   const never = Object.fromEntries(events.map((event) => [event, 0]));
   const title = `Retire ${name}, so that it is taken never to fail`;
-  return definitionForm(plant.name, title, {}, (spec) => ({ ...spec, events: { ...spec.events, ...never } }));
+  return definitionForm(plant.name, title, {}, (spec) => ({
+    ...spec,
+    events: { ...spec.events, ...never },
+  }));
 }
 
 /** Make the form that gives the plant a revised equipment list. */
@@ -124,7 +130,9 @@ function revisedListForm(plant) {
 
 /** Make the table and the chart that compare a component's versions. */
 async function comparison(plant, { name }) {
-  const view = await request(`page/component-versions${queryString({ plant: plant.name, component: name })}`);
+  const view = await request(
+    `page/component-versions${queryString({ plant: plant.name, component: name })}`,
+  );
   const rows = view.items.map((version) => [
     version.current ? `${version.version}, in force` : version.version,
     ...figureCells(version),
@@ -133,7 +141,12 @@ async function comparison(plant, { name }) {
   ]);
   const headers = ["Version", ...FIGURE_HEADERS, "When", "Who and why"];
   return [
-    table({ title: `The versions of ${name}`, headers, numeric: [false, ...FIGURES_ARE_NUMERIC], rows }),
+    table({
+      title: `The versions of ${name}`,
+      headers,
+      numeric: [false, ...FIGURES_ARE_NUMERIC],
+      rows,
+    }),
     view.charts.map((spec) => card(chart(spec))),
   ];
 }
@@ -166,13 +179,17 @@ export function componentParts({ plant, components, mayChange, params }) {
       {},
       mayChange && opener("Refit", () => refitForm(plant, name), name),
       opener("Compare", () => comparison(plant, component), name),
-      mayChange && component.has_refit && opener("Put back", () => putBackForm(plant, component), name),
+      mayChange &&
+        component.has_refit &&
+        opener("Put back", () => putBackForm(plant, component), name),
       mayChange && opener("Retire", () => retireForm(plant, component), name),
     );
   }
 
   if (mayChange && params.has("refit")) {
-    opener("Refit", () => refitForm(plant, params.get("refit"), JSON.parse(params.get("curve")))).click();
+    opener("Refit", () =>
+      refitForm(plant, params.get("refit"), JSON.parse(params.get("curve"))),
+    ).click();
   }
   const listed = table({
     title: "Components",
@@ -180,6 +197,7 @@ export function componentParts({ plant, components, mayChange, params }) {
     numeric: [false, ...FIGURES_ARE_NUMERIC],
     rows: components.map((each) => [each.name, ...figureCells(each), buttons(each)]),
   });
-  const revise = mayChange && row(opener("Revise the equipment list", () => revisedListForm(plant)));
+  const revise =
+    mayChange && row(opener("Revise the equipment list", () => revisedListForm(plant)));
   return [components.length > 0 && listed, revise, box, panel];
 }

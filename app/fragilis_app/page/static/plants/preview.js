@@ -19,12 +19,24 @@ function riskTable(plant, result) {
   const rows = result.end_states.map((after) => {
     const now = plant.end_states.find(({ name }) => name === after.name);
     const ratio = riskOf(now) ? `× ${formatNumber(riskOf(after) / riskOf(now))}` : "-";
-    const [risk, riskAfter, hclpf, hclpfAfter] = [riskOf(now), riskOf(after), now?.hclpf, after.hclpf].map(formatNumber);
+    const [risk, riskAfter, hclpf, hclpfAfter] = [
+      riskOf(now),
+      riskOf(after),
+      now?.hclpf,
+      after.hclpf,
+    ].map(formatNumber);
     return [after.name, risk, riskAfter, ratio, hclpf, hclpfAfter];
   });
   const measure = result.annual_frequency ? "Annual frequency" : "Probability";
   return table({
-    headers: ["End state", `${measure} now`, "After the change", "Ratio", "HCLPF now", "HCLPF after"],
+    headers: [
+      "End state",
+      `${measure} now`,
+      "After the change",
+      "Ratio",
+      "HCLPF now",
+      "HCLPF after",
+    ],
     numeric: [false, true, true, true, true, true],
     rows,
     note: plant.stale && "The figures for now are from before the plant's latest change.",
@@ -62,7 +74,11 @@ export async function previewChange(place, { plant, path, listChanges, onSave, .
     await onSave(() => request(path, options), trial);
   });
   save.classList.add("primary");
-  const risk = make("div.stack", { "aria-live": "polite" }, "Calculating the risk after the change…");
+  const risk = make(
+    "div.stack",
+    { "aria-live": "polite" },
+    "Calculating the risk after the change…",
+  );
   const section = make(
     "section.card",
     {},
@@ -71,7 +87,10 @@ export async function previewChange(place, { plant, path, listChanges, onSave, .
     noticeList(trial.warnings),
     risk,
     box,
-    row(save, button("Cancel", () => clear(place))),
+    row(
+      save,
+      button("Cancel", () => clear(place)),
+    ),
   );
   fill(place, section);
   section.scrollIntoView({ block: "nearest" });

@@ -25,7 +25,9 @@ async function calculateCase(plant, change) {
     formatNumber(endState.annual_frequency ?? endState.probability),
     `× ${formatNumber(endState.ratio)}`,
     endState.iccdp == null ? "" : `${formatNumber(endState.iccdp)} in ${outcome.hours} h`,
-    index === 0 && outcome.hours_to_limit != null ? `${formatNumber(outcome.hours_to_limit)} h` : "",
+    index === 0 && outcome.hours_to_limit != null
+      ? `${formatNumber(outcome.hours_to_limit)} h`
+      : "",
   ]);
 }
 
@@ -64,12 +66,24 @@ export function whatIfCard(plant, result) {
   ];
   const rows = [];
   const onsubmit = reportingTo(box, async () => {
-    rows.unshift(...await calculateCase(plant, readChange()));
+    rows.unshift(...(await calculateCase(plant, readChange())));
     const isShown = (_, column) => rows.some((cells) => cells[column]);
     const numeric = [false, true, true, true, true];
-    fill(answer, table({ headers: headers.filter(isShown), numeric, rows: rows.map((cells) => cells.filter(isShown)) }));
+    fill(
+      answer,
+      table({
+        headers: headers.filter(isShown),
+        numeric,
+        rows: rows.map((cells) => cells.filter(isShown)),
+      }),
+    );
   });
-  const fields = [field("Component or event", subject), field("Change", changeMenu), factorField, hoursField];
+  const fields = [
+    field("Component or event", subject),
+    field("Change", changeMenu),
+    factorField,
+    hoursField,
+  ];
   return make(
     "form.card",
     { onsubmit },

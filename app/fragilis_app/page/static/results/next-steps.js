@@ -29,7 +29,9 @@ function studySpec(job, group) {
 function ownerMenu(onChosen) {
   const menu = menuInput(undefined, "The project's library");
   let plants = [];
-  menu.element.addEventListener("change", () => onChosen(plants.find(({ name }) => name === menu.read())));
+  menu.element.addEventListener("change", () =>
+    onChosen(plants.find(({ name }) => name === menu.read())),
+  );
   return {
     ...menu,
     async load() {

@@ -4,7 +4,11 @@ import { makeEditor } from "../forms/editor.js";
 import { earthquakeCard } from "../plants/earthquake.js";
 import { download } from "../server/downloads.js";
 import { requestBody } from "../server/openapi.js";
-import { publishToLibrary, putEquipmentInForce, takeWarningsOfPublication } from "../server/plants.js";
+import {
+  publishToLibrary,
+  putEquipmentInForce,
+  takeWarningsOfPublication,
+} from "../server/plants.js";
 import { namedPath, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
@@ -142,7 +146,10 @@ export async function componentsView({ params }) {
     withSource(`Component '${name}'`, warnings),
   );
   return [
-    heading("Components", `${formatCount(components.length, "component")} in force in the project's library. A plant's own are on its dashboard.`),
+    heading(
+      "Components",
+      `${formatCount(components.length, "component")} in force in the project's library. A plant's own are on its dashboard.`,
+    ),
     noticeList(takeWarningsOfPublication()),
     adding,
     earthquakeCard({ components, params, snippets }),

@@ -21,8 +21,10 @@ function withoutJobFields({ kind: _kind, refits: _refits, ...others }) {
 async function previewVersion(place, { plant, spec, conditions }, { name, ...fields }) {
   const path = namedPath("plants", plant.name);
   const renaming = { method: "PATCH", body: { name, reason: fields.reason } };
-  const renamed = name === plant.name ? [] : (await request(`${path}?dry_run=true`, renaming)).changes;
-  const isSomething = (change) => change.of !== "plant" || change.fields.length > 0 || renamed.length === 0;
+  const renamed =
+    name === plant.name ? [] : (await request(`${path}?dry_run=true`, renaming)).changes;
+  const isSomething = (change) =>
+    change.of !== "plant" || change.fields.length > 0 || renamed.length === 0;
   await previewChange(place, {
     plant,
     path,
@@ -33,7 +35,8 @@ async function previewVersion(place, { plant, spec, conditions }, { name, ...fie
     async onSave(save, { changes }) {
       const isOnlyRenamed = !changes.some(isSomething);
       if (!isOnlyRenamed) await save();
-      if (renamed.length > 0) await request(path, isOnlyRenamed ? { ...renaming, conditions } : renaming);
+      if (renamed.length > 0)
+        await request(path, isOnlyRenamed ? { ...renaming, conditions } : renaming);
       goTo(plantAddress(name));
     },
   });
@@ -55,7 +58,11 @@ function askAboutName(place, fields) {
 async function saveNewPlant(place, fields) {
   const { name, ...body } = fields;
   try {
-    await request(namedPath("plants", name), { method: "PUT", body, conditions: { "If-None-Match": "*" } });
+    await request(namedPath("plants", name), {
+      method: "PUT",
+      body,
+      conditions: { "If-None-Match": "*" },
+    });
   } catch (error) {
     if (error.problem?.code !== "name_in_use") throw error;
     askAboutName(place, fields);
@@ -84,7 +91,8 @@ export async function plantFormView({ params }) {
     firstFields: stored ? [...FIRST_FIELDS, "reason"] : FIRST_FIELDS,
     tableField: "equipment",
     submitLabel: stored ? "Show what will change" : "Save the plant",
-    onSubmit: (fields) => (stored ? previewVersion(place, stored, fields) : saveNewPlant(place, fields)),
+    onSubmit: (fields) =>
+      stored ? previewVersion(place, stored, fields) : saveNewPlant(place, fields),
   });
   return [heading(name ? `Change ${name}` : "A new plant", explanation), withPreview(form, place)];
 }

@@ -106,7 +106,8 @@ async function dashboardParts(plant, params) {
 export async function plantView({ params, isCurrent }) {
   const { items: allPlants } = await request("v1/plants");
   if (allPlants.length === 0) {
-    const explanation = "There is no plant yet. A plant is a fault or event tree, an equipment list and a hazard curve.";
+    const explanation =
+      "There is no plant yet. A plant is a fault or event tree, an equipment list and a hazard curve.";
     return [heading("Plants"), emptyState(explanation), row(newPlantLink())];
   }
   const asOf = params.get("as_of");
