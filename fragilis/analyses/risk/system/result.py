@@ -223,13 +223,13 @@ class SystemResult(Result):
 
 
 def _flat_table(items: Sequence[Model], optional: Sequence[str] = ()) -> Columns:
-    """Lay models out without their lists of end states, and without empty `optional` columns."""
-    return {
-        header: cells
-        for header, cells in models_to_columns(items).items()
-        if not header.startswith("end_states")
-        and (header not in optional or any(cell is not None for cell in cells))
-    }
+    """Lay models out without their lists of end states. `optional` columns come last, if filled."""
+    columns = dict(models_to_columns(items))
+    for header in optional:
+        cells = columns.pop(header)
+        if any(cell is not None for cell in cells):
+            columns[header] = cells
+    return {name: cells for name, cells in columns.items() if not name.startswith("end_states")}
 
 
 def _what_if_tables(cases: list[WhatIfValues]) -> dict[str, Columns]:
