@@ -116,6 +116,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.motions
 	$(BIN)/python -m benchmarks.plants
 	$(BIN)/python -m benchmarks.pools
+	$(BIN)/python -m benchmarks.decisions speed
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.workers
 	$(BIN)/python -m benchmarks.heavy
@@ -131,6 +132,7 @@ calibration: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.study
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.stopped_runs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.several_demands
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.decisions coverage
 
 # The figures and the numbers of docs/papers.
 papers: .venv/installed

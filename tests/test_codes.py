@@ -127,7 +127,7 @@ def test_changing_the_text_of_every_message_changes_nothing_else(monkeypatch):
     doubtful |= {"method": "likelihood", "thresholds": [0.01, 4, 500]}
     grouped = doubtful | {"derive": {"band": "round(2 * PGA)"}, "by": "band"}
     specs = [doubtful, grouped, doubtful | {"demand": "drift"}, grouped | {"by": "soil"}]
-    specs += [next(iter(analysis.examples.values())) for analysis in ANALYSES.values()]
+    specs += [next(iter(each.examples.values())) for each in ANALYSES.values() if each.examples]
     contents = [*files.QUIET.values(), files.ROWS, "a,a\n1,2\n3,4\n", "GM,0.1,0.2\nA,1,2\nB,2,3\n"]
     contents += ["", "a,b\n1,x\n", "PGA;drift\n1,000;2,000\n", '{"a": ']
 

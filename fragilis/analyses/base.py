@@ -34,7 +34,8 @@ from fragilis.tables.table import Cell, Table
 from fragilis.tables.writer import Columns, format_header
 
 if TYPE_CHECKING:
-    from fragilis.motions.records import Records
+    from fragilis.exchange.vulnerability import VulnerabilityFunction
+    from fragilis.motions.records import ListedRecords, Records
     from fragilis.sources import Content
 
 Confidence = Annotated[Number, Field(ge=0.5, le=0.999)]
@@ -371,8 +372,10 @@ class Analysis(Generic[SpecT, ResultT]):
     """Estimates the job's seconds of one core, given also what `check` returned."""
     most_parts: Callable[[SpecT, Datasets, Any], int] = lambda spec, datasets, checked: 1
     """Tells into how many parts `Runtime.spread` can at most divide that work."""
-    records: "Callable[[Job[SpecT, ResultT]], Records] | None" = None
+    records: "Callable[[Job[SpecT, ResultT]], Records | ListedRecords] | None" = None
     """Gives the accelerograms that a job hands out, as the format `zip`."""
     appendix: Callable[[Job[SpecT, ResultT]], dict[str, Columns]] | None = None
     """Gives tables of the job's inputs, from which a reviewer can recompute its result. The report
     and the workbook have them in full."""
+    vulnerability: "Callable[[Job[SpecT, ResultT]], VulnerabilityFunction] | None" = None
+    """Gives a job's vulnerability curve, which is then what the format `nrml` holds."""

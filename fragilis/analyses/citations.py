@@ -25,3 +25,11 @@ GAUCHY = (
     "Gauchy, Feau and Garnier (2021). Adaptive importance sampling for seismic fragility curve "
     "estimation. Preprint."
 )
+PORTER = "Porter, Kiremidjian and LeGrue (2001). Earthquake Spectra 17(2), 291–312."
+BAKER = "Baker (2011). J. Structural Engineering 137(3), 322–331."
+BAKER_JAYARAM = "Baker and Jayaram (2008). Earthquake Spectra 24(1), 299–317."
+JAYARAM = "Jayaram, Lin and Baker (2011). Earthquake Spectra 27(3), 797–815."
+LIN = (
+    "Lin, Haselton and Baker (2013). Earthquake Engineering and Structural Dynamics 42(12), "
+    "1847–1865."
+)

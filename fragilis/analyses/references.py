@@ -79,6 +79,9 @@ def map_references(
         return _map_model(annotation, value, replace, path) if isinstance(value, Mapping) else value
     origin = get_origin(annotation)
     arguments = get_args(annotation)
+    if origin is Annotated:  # a marker on the items of a list
+        for resource in filter(None, map(_marked_resource, arguments[1:])):
+            return replace(resource, ".".join(path), value) if _stands_for_id(value) else value
     if origin is dict and isinstance(value, Mapping):
         return {
             key: map_references(arguments[1], member, replace, (*path, str(key)))
@@ -104,13 +107,19 @@ def _map_model(
         value = fields.get(name)
         if value is None:
             continue
-        extra = field.json_schema_extra
-        resource: Any = extra.get("format") if isinstance(extra, dict) else None
-        if resource in get_args(Resource) and _stands_for_id(value):
+        resource = _marked_resource(field)
+        if resource and _stands_for_id(value):
             fields[name] = replace(resource, ".".join((*path, name)), value)
         else:
             fields[name] = map_references(field.annotation, value, replace, (*path, name))
     return fields
+
+
+def _marked_resource(field: object) -> Resource | None:
+    """Return what a field or a marker says that its id stands for, if it is of an id."""
+    extra = getattr(field, "json_schema_extra", None)
+    resource: Any = extra.get("format") if isinstance(extra, dict) else None
+    return resource if resource in get_args(Resource) else None
 
 
 def is_spec(given: object) -> TypeGuard[Mapping[str, Any]]:
@@ -143,6 +152,8 @@ def _with_implied_type(kind: object, path: str, options: dict[str, Any]) -> dict
     """Add the dataset `type` to a file's reading options, if the spec's field implies one."""
     field = path.partition(".")[0]
     implied = "records" if (kind, field) == ("intensity", "dataset") else field
+    if field == "other_hazards":
+        implied = "hazard"
     return {"type": implied} | options if implied in ("hazard", "records") else options
 
 

@@ -50,7 +50,11 @@ _KINDS = {
     "motions": "motions.motions",
     "simulation": "motions.simulation",
     "design": "motions.design.analysis",
+    "record_selection": "motions.record_selection.analysis",
+    "hazard_consistency": "risk.hazard_consistency",
     "risk": "risk.risk",
+    "loss": "risk.loss.analysis",
+    "comparison": "risk.comparison.analysis",
     "system": "risk.system.analysis",
 }
 ANALYSES: LazyImports[str, Analysis[Any, Any]] = LazyImports(

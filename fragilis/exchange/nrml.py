@@ -27,7 +27,7 @@ from fragilis.risk.shapes import Discrete, Lognormal
 from fragilis.schema import Quantity
 
 _DECLARATION = "<?xml version='1.0' encoding='utf-8'?>"
-_DEFAULT_CATEGORIES = {"assetCategory": "buildings", "lossCategory": "structural"}
+DEFAULT_CATEGORIES = {"assetCategory": "buildings", "lossCategory": "structural"}
 _KNOWN_IMS = "PGA, PGV, PGD, SA(T), AvgSA(T), IA, CAV, RSD595 or RSD575"
 _KINDS_FOR_RISK = ("PGA", "PGV", "SA", "AvgSA")
 _MAX_STATE_NAME_LENGTH = 70
@@ -48,7 +48,7 @@ def read_nrml(root: Element) -> Catalogue:
             code="unsupported_file_format",
         )
     state_names = (required_child(model, "limitStates").text or "").replace(",", " ").split()
-    categories = {key: model.attrib[key] for key in _DEFAULT_CATEGORIES if model.get(key)}
+    categories = {key: model.attrib[key] for key in DEFAULT_CATEGORIES if model.get(key)}
     sets = []
     left_out = []
     for function in model.iter("fragilityFunction"):
@@ -149,33 +149,53 @@ def write_nrml(sets: list[DamageStates], warnings: list[Notice]) -> ExportedFile
             choices=dict.fromkeys(states.id for states in sets),
         )
     state_names = make_distinct([_safe_state_name(name) for name in first.names])
-    categories = {key: first.extras.get(key, value) for key, value in _DEFAULT_CATEGORIES.items()}
-    root = Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
-    model = SubElement(root, "fragilityModel", {"id": "fragilis", **categories})
-    SubElement(model, "description").text = "Exported by Fragilis"
+    categories = {key: first.extras.get(key, value) for key, value in DEFAULT_CATEGORIES.items()}
+    root, model = new_model("fragilityModel", categories)
     SubElement(model, "limitStates").text = " ".join(state_names)
 
-    unusable_ims: dict[str, None] = {}
-    for states in sets:
-        im = im_with_customary_unit(states.im.name)
-        if im.unit is None or IntensityMeasure.parse(im.name).canonical_name is None:
-            raise unknown_im_error("OpenQuake", states.im, _KNOWN_IMS)
-        if IntensityMeasure.parse(im.name).kind not in _KINDS_FOR_RISK:
-            unusable_ims[im.name] = None
+    ims = [im_for_openquake(states.im) for states in sets]
+    for states, im in zip(sets, ims, strict=True):
         shapes = convert_unit(states, im).shapes
-        function = SubElement(model, "fragilityFunction", id=_safe_id(states.id))
+        function = SubElement(model, "fragilityFunction", id=safe_id(states.id))
         lognormals = [shape for shape in shapes if isinstance(shape, Lognormal)]
         if len(lognormals) == len(shapes):
             _write_continuous(function, im.name, state_names, lognormals)
         else:
             _write_discrete(function, im.name, state_names, shapes)
-    if unusable_ims:
-        message = (
-            f"OpenQuake computes the hazard of {join_names(unusable_ims)}, but its risk "
-            "calculations may refuse a fragility on it. For those, fit the curves on PGA, PGV, "
-            "SA(T) or AvgSA(T)."
-        )
-        warnings = [*warnings, Notice(code="im_not_for_tool", message=message)]
+    return finish_document(root, warnings + warn_of_unusable_ims(ims))
+
+
+def im_for_openquake(own: Quantity) -> Quantity:
+    """Return an IM with OpenQuake's name and unit for it, or refuse one that it does not know."""
+    im = im_with_customary_unit(own.name)
+    if im.unit is None or IntensityMeasure.parse(im.name).canonical_name is None:
+        raise unknown_im_error("OpenQuake", own, _KNOWN_IMS)
+    return im
+
+
+def warn_of_unusable_ims(ims: list[Quantity]) -> list[Notice]:
+    """Warn of IMs that OpenQuake knows, but does not take in its risk calculations."""
+    names = dict.fromkeys(im.name for im in ims)
+    unusable = [name for name in names if IntensityMeasure.parse(name).kind not in _KINDS_FOR_RISK]
+    if not unusable:
+        return []
+    message = (
+        f"OpenQuake computes the hazard of {join_names(unusable)}, but its risk calculations may "
+        "refuse a fragility on it. For those, fit the curves on PGA, PGV, SA(T) or AvgSA(T)."
+    )
+    return [Notice(code="im_not_for_tool", message=message)]
+
+
+def new_model(tag: str, categories: dict[str, str]) -> tuple[Element, Element]:
+    """Start a document with one model, and return its root and that model."""
+    root = Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
+    model = SubElement(root, tag, {"id": "fragilis", **categories})
+    SubElement(model, "description").text = "Exported by Fragilis"
+    return root, model
+
+
+def finish_document(root: Element, warnings: list[Notice]) -> ExportedFile:
+    """Write a document, with a comment at its top for each warning."""
     indent(root)
     comments = "".join(map(_as_comment, warnings))
     text = f"{_DECLARATION}\n{comments}{tostring(root, 'unicode')}\n"
@@ -193,7 +213,7 @@ def _safe_state_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_:-]", "_", name)[:_MAX_STATE_NAME_LENGTH]
 
 
-def _safe_id(set_id: str) -> str:
+def safe_id(set_id: str) -> str:
     """Replace the characters that OpenQuake refuses in a function's id."""
     return "".join(
         character if character.isprintable() and character not in "#\"'" else "_"
@@ -236,9 +256,14 @@ def _write_discrete(
     levels = np.unique(np.concatenate([to_points(shape).levels for shape in shapes]))
     function.set("format", "discrete")
     imls = SubElement(function, "imls", imt=im_name, noDamageLimit=_format(levels[0]))
-    imls.text = " ".join(map(_format, levels))
+    imls.text = format_numbers(levels)
     for state, shape in zip(state_names, shapes, strict=True):
-        SubElement(function, "poes", ls=state).text = " ".join(map(_format, shape.mean(levels)))
+        SubElement(function, "poes", ls=state).text = format_numbers(shape.mean(levels))
+
+
+def format_numbers(values: Floats) -> str:
+    """Write a list of numbers, each with all its digits."""
+    return " ".join(map(_format, values))
 
 
 def _format(value: float) -> str:

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from fragilis.errors import InputError
 from fragilis.measures.units import GRAVITY
 from fragilis.notices import Notice
 from fragilis.tables.table import Cell, Table
-from fragilis.tables.writer import to_csv
+from fragilis.tables.writer import Columns, to_csv
 
 _MAX_FILE_NAME_LENGTH = 100
+_LIST_NAME = "list"
 
 
 @dataclass(frozen=True)
@@ -75,18 +76,50 @@ class Records:
             )
         return self.records[index]
 
-    def to_zip(self) -> bytes:
-        """Write a zip with a CSV file for each record, under a name that is safe to unpack."""
+    def scaled(self, choices: list[tuple[str, float]]) -> "Records":
+        """Return some of the records by name, each times a factor that is added to its name."""
+        by_name = {record.name: record for record in self.records}
+        scaled = []
+        for name, scale in choices:
+            record = by_name[name]
+            new_name = name if scale == 1 else f"{name}_x{scale:g}"
+            scaled.append(replace(record, name=new_name, acceleration=scale * record.acceleration))
+        return Records(scaled, [])
+
+    def to_zip(self, listing: Columns | None = None) -> bytes:
+        """Write a zip with a CSV file for each record, under a name that is safe to unpack.
+
+        Args:
+            listing: A table with a row for each record, to add with the names of their files.
+        """
         file = io.BytesIO()
-        taken = set()
+        taken = {_LIST_NAME} if listing else set()
+        file_names = []
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for number, record in enumerate(self.records, 1):
                 stem = re.sub(r"[^\w.-]", "_", record.name)[:_MAX_FILE_NAME_LENGTH].strip(".")
                 if not stem or stem.lower() in taken:
                     stem = f"{stem}_{number}"
                 taken.add(stem.lower())
-                archive.writestr(f"{stem}.csv", to_csv(record.columns()))
+                file_names.append(f"{stem}.csv")
+                archive.writestr(file_names[-1], to_csv(record.columns()))
+            if listing:
+                steps = [record.dt for record in self.records]
+                columns = {**listing, "dt [s]": steps, "file": file_names}
+                archive.writestr(f"{_LIST_NAME}.csv", to_csv(columns))
         return file.getvalue()
+
+
+@dataclass(frozen=True)
+class ListedRecords:
+    """Accelerograms to hand out, with a table that has a row for each."""
+
+    records: Records
+    listing: Columns
+
+    def to_zip(self) -> bytes:
+        """Write a zip with a CSV file for each record, and the table as `list.csv`."""
+        return self.records.to_zip(self.listing)
 
 
 def match_record_names(wanted: list[str], names: list[str]) -> list[int | None]:

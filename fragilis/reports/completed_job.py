@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fragilis._util.text import join_names
 from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, apply_shaping
@@ -11,6 +11,8 @@ from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError, InputError
 from fragilis.exchange.export import CurveOptions, export_curves
 from fragilis.exchange.exported_file import ExportedFile
+from fragilis.exchange.vulnerability import write_vulnerability
+from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
 from fragilis.reports.bundle import write_bundle
 from fragilis.reports.formats import Format
@@ -122,6 +124,13 @@ class CompletedJob(Job[Spec, Result]):
 
     def export(self, format: Format, options: ExportOptions) -> ExportedFile:
         """Write the job as a file of one format, and refuse options that it does not take."""
+        vulnerability = ANALYSES[self.spec.kind].vulnerability
+        if format == "nrml" and vulnerability:
+            _refuse_unused(options, format, "id", "im", "unit")
+            function = vulnerability(self)
+            im = complete_im(function.im, options.im, options.unit) or function.im
+            name = options.id or self.spec.name or "building"
+            return write_vulnerability(replace(function, im=im), name)
         if format == "nrml" or format == "pelicun" or format == "incore":
             _refuse_unused(options, format, *CurveOptions.model_fields)
             curves = self.datasets.curves(self.id)

@@ -6,6 +6,7 @@ Shaking below the hazard's first level is left out, and shaking beyond its last 
 last. See "`risk`" in docs/risk.md.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,6 +103,20 @@ class HazardBranches:
 
 
 @dataclass(frozen=True)
+class Integrand:
+    """What is integrated over a hazard, such as a probability of failure or a mean loss ratio."""
+
+    mean: Callable[[Floats], Floats]
+    """Gives its mean at some levels."""
+    ceiling: float = 1.0
+    """The most that it can be."""
+    figure: str = "annual frequency"
+    """What messages call its integral."""
+    factor: float = 1.0
+    """What its integral is multiplied by to give that figure."""
+
+
+@dataclass(frozen=True)
 class FailureFrequency:
     """The annual frequency of failure, with what it was computed from."""
 
@@ -127,10 +142,10 @@ class FailureFrequency:
         by_branch = -np.expm1(-years * relative * self.branch_means[:, None]).mean(axis=1)
         annual_bounds = np.array([self.annual.lower, self.annual.upper], dtype=float)
         lower, upper = -np.expm1(-years * annual_bounds)
-        return _estimate_around(self.weights @ by_branch, lower, upper)
+        return estimate_around(self.weights @ by_branch, lower, upper)
 
 
-def _estimate_around(mean: float, lower: float, upper: float) -> Estimate:
+def estimate_around(mean: float, lower: float, upper: float) -> Estimate:
     """Make an `Estimate` of a mean, widening its interval if need be so that it holds the mean.
 
     A long tail can pull the mean outside the interval.
@@ -143,8 +158,8 @@ def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> F
 
     The interval comes from the curve's epistemic samples, the hazard's fractiles and its branches.
     """
-    range_edges = _range_edges(branches)
-    breaks = np.r_[curve.shape.breaks, range_edges, curve.supported_range or ()]
+    edges = range_edges(branches)
+    breaks = np.r_[curve.shape.breaks, edges, curve.supported_range or ()]
     scores = normal_scores(curve.sample_count)
     branch_means = []
     curve_samples = []
@@ -166,24 +181,22 @@ def convolve(curve: Fragility, branches: HazardBranches, confidence: float) -> F
         least, most = curve.shape.band(levels) @ rates
         lower, upper = min(lower, float(least)), max(upper, float(most))
     contributions = curve.shape.mean(levels) * rates
-    warnings = _warn_of_hazard_ends(curve, branches, mean)
-    warnings += _warn_of_coarse_hazard(curve, branches, breaks, mean)
-    warnings += _warn_of_extended_fractiles(branches, confidence)
+    warnings = warn_of_hazard(Integrand(curve.shape.mean), branches, breaks, mean, confidence)
     if curve.supported_range and mean:
         warnings += warn_of_extrapolated_risk(
             curve.supported_range, levels, contributions, branches.im, "the curve"
         )
     return FailureFrequency(
-        annual=_estimate_around(mean, lower, upper),
+        annual=estimate_around(mean, lower, upper),
         branch_means=np.array(branch_means),
         samples=np.array(curve_samples),
         weights=branches.weights,
-        deaggregation=_sum_by_range(range_edges, levels, contributions, mean),
+        deaggregation=sum_by_range(edges, levels, contributions, mean),
         warnings=warnings,
     )
 
 
-def _range_edges(branches: HazardBranches) -> Floats:
+def range_edges(branches: HazardBranches) -> Floats:
     """Choose the edges of the IM ranges by which the annual frequency is broken down.
 
     They are the hazard's own levels, if those are few.
@@ -194,9 +207,7 @@ def _range_edges(branches: HazardBranches) -> Floats:
     return np.geomspace(levels[0], levels[-1], _MAX_RANGE_EDGES)
 
 
-def _sum_by_range(
-    edges: Floats, levels: Floats, contributions: Floats, total: float
-) -> list[Share]:
+def sum_by_range(edges: Floats, levels: Floats, contributions: Floats, total: float) -> list[Share]:
     """Sum the hazard bins' shares of the annual frequency in each IM range, and beyond the last."""
     range_of_bin = np.searchsorted(edges, levels, "right").clip(1) - 1
     sums = np.bincount(range_of_bin, contributions, edges.size)
@@ -233,42 +244,63 @@ def _sample_over_fractiles(curve: Fragility, hazard: Hazard, breaks: Floats) -> 
     """Compute equally likely annual frequencies, for the uncertainty of both curve and hazard.
 
     Each epistemic sample of the curve is integrated over each of many hazard fractiles.
-
-    Between the given fractiles and beyond them, ln λ is straight in the fractile's normal score.
     """
     curve_scores = normal_scores(curve.sample_count)
     frequencies = []
     for fractile in hazard.fractile_curves():
         levels, rates = fractile.bins(breaks)
         frequencies.append(curve.shape.samples(levels, curve_scores) @ rates)
+    scores = np.repeat(normal_scores(_FRACTILE_SAMPLES)[:, None], curve_scores.size, axis=1)
+    return interpolate_fractiles(hazard, np.array(frequencies), scores).ravel()
+
+
+def interpolate_fractiles(hazard: Hazard, frequencies: Floats, scores: Floats) -> Floats:
+    """Turn integrals over a hazard's own fractiles into integrals over other fractiles.
+
+    Between the given fractiles and beyond them, ln λ is straight in the fractile's normal score.
+
+    Args:
+        frequencies: The integrals, as (the hazard's fractiles, functions).
+        scores: The normal scores of the wanted fractiles, as (any number, functions).
+    """
     floor = np.maximum(1e-6 * np.max(frequencies, axis=0), 1e-300)
     log_frequencies = np.log(np.maximum(frequencies, floor))
 
     given_scores = ndtri([fractile.share for fractile in hazard.fractiles])
-    wanted_scores = normal_scores(_FRACTILE_SAMPLES)
-    above = np.searchsorted(given_scores, wanted_scores).clip(1, given_scores.size - 1)
+    above = np.searchsorted(given_scores, scores).clip(1, given_scores.size - 1)
     below = above - 1
-    fraction = (wanted_scores - given_scores[below]) / (given_scores[above] - given_scores[below])
-    rise = log_frequencies[above] - log_frequencies[below]
-    log_samples = log_frequencies[below] + fraction[:, None] * rise
-    return np.asarray(np.exp(np.minimum(log_samples, 100)).ravel())
+    fraction = (scores - given_scores[below]) / (given_scores[above] - given_scores[below])
+    start, end = (np.take_along_axis(log_frequencies, side, axis=0) for side in (below, above))
+    return np.asarray(np.exp(np.minimum(start + fraction * (end - start), 100)))
+
+
+def warn_of_hazard(
+    integrand: Integrand, branches: HazardBranches, breaks: Floats, total: float, confidence: float
+) -> list[Notice]:
+    """Warn of whatever in a hazard makes an integral over it, `total`, or its interval unsure."""
+    return [
+        *_warn_of_hazard_ends(integrand, branches, total),
+        *_warn_of_coarse_hazard(integrand, branches, breaks, total),
+        *_warn_of_extended_fractiles(branches, confidence),
+    ]
 
 
 def _warn_of_coarse_hazard(
-    curve: Fragility, branches: HazardBranches, breaks: Floats, frequency: float
+    integrand: Integrand, branches: HazardBranches, breaks: Floats, frequency: float
 ) -> list[Notice]:
     """Warn if a smooth curve through the hazard's points gives another frequency than lines do."""
     if not frequency or isinstance(branches.hazards[0], SmoothHazard):
         return []
     levels, rates = branches.smoothed().bins(breaks)
-    smooth = float(curve.shape.mean(levels) @ rates)
+    smooth = float(integrand.mean(levels) @ rates)
     if abs(smooth - frequency) <= _MAX_SHARE_BY_INTERPOLATION * frequency:
         return []
     message = (
-        "The hazard's levels are far apart, and straight lines between them give an annual "
-        f"frequency of {frequency:.2e}. A smooth curve through them gives {smooth:.2e}, so the "
-        "result depends on the interpolation. Compute the hazard at more levels, or set the "
-        "`interpolation` of a job or a plant to smooth."
+        "The hazard's levels are far apart, and straight lines between them give an "
+        f"{integrand.figure} of {integrand.factor * frequency:.2e}. A smooth curve through them "
+        f"gives {integrand.factor * smooth:.2e}, so the result depends on the interpolation. "
+        "Compute the hazard at more levels, or set the `interpolation` of a job or a plant to "
+        "smooth."
     )
     return [
         Notice(code="coarse_hazard", message=message, field="interpolation", choices=["smooth"])
@@ -298,6 +330,7 @@ def warn_of_extrapolated_risk(
     contributions: Floats,
     im: Quantity,
     subject: str,
+    figure: str = "annual frequency",
 ) -> list[Notice]:
     """Warn if much of an annual frequency comes from levels outside the runs behind a curve.
 
@@ -307,6 +340,7 @@ def warn_of_extrapolated_risk(
         contributions: What each bin adds to the annual frequency.
         im: The IM of the levels.
         subject: The curve, for the middle of a sentence, such as "the curve of event 'tank'".
+        figure: What the contributions sum to.
     """
     low, high = supported_range
     is_outside = (levels < low) | (levels > high)
@@ -314,13 +348,13 @@ def warn_of_extrapolated_risk(
     if share > _MAX_SHARE_EXTRAPOLATED:
         message = (
             f"Shaking outside {low:.4g} to {im.show(high)}, where {subject} is extrapolated, gives "
-            f"{share:.0%} of the annual frequency. Add runs at those levels."
+            f"{share:.0%} of the {figure}. Add runs at those levels."
         )
         return [Notice(code="risk_extrapolated", message=message)]
     return []
 
 
-def _frequency_below(curve: Fragility, hazard: Hazard) -> float:
+def _frequency_below(integrand: Integrand, hazard: Hazard) -> float:
     """Estimate what shaking down to half of the hazard's first level would add to the frequency.
 
     The hazard is continued downwards at its first slope.
@@ -328,16 +362,17 @@ def _frequency_below(curve: Fragility, hazard: Hazard) -> float:
     slope = -np.diff(np.log(hazard.rates[:2]))[0] / np.diff(np.log(hazard.levels[:2]))[0]
     log_steps = np.linspace(0, np.log(2), 41)
     bin_rates = np.diff(hazard.rates[0] * np.exp(min(slope, _MAX_SLOPE_BELOW) * log_steps))
-    return float(curve.shape.mean(hazard.levels[0] * np.exp(-log_steps[1:])) @ bin_rates)
+    return float(integrand.mean(hazard.levels[0] * np.exp(-log_steps[1:])) @ bin_rates)
 
 
 def _warn_of_hazard_ends(
-    curve: Fragility, branches: HazardBranches, frequency: float
+    integrand: Integrand, branches: HazardBranches, frequency: float
 ) -> list[Notice]:
     """Warn if shaking below the hazard's first level, or beyond its last, matters much."""
+    figure = integrand.figure
     if not frequency:
         message = (
-            "The fragility curve is 0 at all of the hazard's levels, so the annual frequency is 0. "
+            f"The fragility curve is 0 at all of the hazard's levels, so the {figure} is 0. "
             "Check the units of both."
         )
         return [Notice(code="no_risk", message=message)]
@@ -345,16 +380,17 @@ def _warn_of_hazard_ends(
     missed_beyond = 0.0  # if all shaking beyond the last level caused failure
     rate_beyond = 0.0
     for hazard, weight in zip(branches.hazards, branches.weights, strict=True):
-        missed_below += weight * _frequency_below(curve, hazard)
-        missed_beyond += weight * hazard.rates[-1] * (1 - curve.shape.mean(hazard.levels[-1:])[0])
-        rate_beyond += weight * hazard.rates[-1]
+        missed_below += weight * _frequency_below(integrand, hazard)
+        shortfall = integrand.ceiling - integrand.mean(hazard.levels[-1:])[0]
+        missed_beyond += weight * hazard.rates[-1] * shortfall
+        rate_beyond += weight * hazard.rates[-1] * integrand.ceiling
 
     first_level, last_level = map(branches.im.show, branches.span)
     warnings = []
     if missed_below > _MAX_SHARE_MISSED * frequency:
         message = (
             f"Shaking weaker than the hazard's first level, {first_level}, is not counted. It "
-            f"could add {missed_below / frequency:.0%} or more to the annual frequency. Extend the "
+            f"could add {missed_below / frequency:.0%} or more to the {figure}. Extend the "
             "hazard curve downwards."
         )
         warnings.append(Notice(code="hazard_starts_high", message=message))
@@ -365,7 +401,7 @@ def _warn_of_hazard_ends(
         counted_beyond = max(rate_beyond - missed_beyond, 0)
         message = (
             f"Shaking beyond the hazard's last level, {last_level}, is counted as if it were at "
-            f"that level. It gives {counted_beyond / frequency:.0%} of the annual frequency, and "
+            f"that level. It gives {counted_beyond / frequency:.0%} of the {figure}, and "
             f"could add up to {missed_beyond / frequency:.0%} more. Extend the hazard curve "
             "upwards."
         )

@@ -202,6 +202,10 @@ class Fitted:
         ranks = np.minimum((ndtr(scores) * len(members)).astype(int), len(members) - 1)
         return self._probabilities(members[strongest_first[ranks]], levels)
 
+    def members_at(self, levels: Floats) -> Floats:
+        """Interpolate all of the job's epistemic samples, as (members, levels)."""
+        return self._probabilities(self.curve.members, levels)
+
     def band(self, levels: Floats) -> Floats:
         """Interpolate the two edges of the curve's own band, as (2, levels)."""
         return self._probabilities(np.array([self.curve.lower, self.curve.upper]), levels)

@@ -12,9 +12,12 @@ import pytest
 
 import fragilis
 from fragilis import examples
+from fragilis.analyses.registry import ANALYSES
+from fragilis.motions.ground_motion_models import predict_spectrum
 from fragilis.reports.formats import EXTENSIONS
 from fragilis.tables.writer import cells_by_header, to_dataframe
 from tests.exchange.samples import uneven_survey
+from tests.risk.hazards import power_law
 
 HERE = Path(__file__).parent
 # The column's header, and for each tool its name for that IM and how many of its units make one.
@@ -84,12 +87,49 @@ def test_their_reader_gives_each_groups_probabilities(tool, case, tmp_path):
                 assert observed == pytest.approx(float(failures[ours.name] > 0), abs=4e-4)
 
 
+@pytest.mark.parametrize("header", ["PGA (g)", "SA(0.5) (m/s2)"])
+def test_openquake_gives_our_mean_loss_ratios(header, tmp_path):
+    [spec] = ANALYSES["loss"].examples.values()
+    spec = spec | {"hazard": power_law(header=header)}
+    fragilis.run(spec).save(tmp_path / "model.xml", id="school")
+    levels = np.geomspace(0.05, 4, 12)  # which lie between those of the file
+    ours = fragilis.run(spec | {"levels": list(levels)}).result.vulnerability
+    im, factor = IMS[header]["nrml"]
+    read = run_reader("nrml", "vulnerability", tmp_path / "model.xml", im, levels * factor)
+    interpolated, sampled = read["school"]
+    print("The largest difference:", np.abs(interpolated - ours.mean).max())
+    assert interpolated == pytest.approx(ours.mean, abs=5e-4)
+    standard_errors = np.multiply(ours.mean, ours.cov) / np.sqrt(2000)
+    assert np.all(np.abs(sampled - ours.mean) < 4 * standard_errors + 5e-4)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("BooreStewartSeyhanAtkinson2014", "BooreEtAl2014"),
+        ("AkkarSandikkayaBommer2014", "AkkarEtAlRjb2014"),
+    ],
+)
+@pytest.mark.parametrize("scenario", [(7, 12, 760), (5.5, 40, 250)])
+def test_openquake_predicts_the_same_spectra(ours, theirs, scenario, tmp_path):
+    periods = [0.01, 0.1, 0.3, 1.0, 3.0]
+    read = run_reader("nrml", "ground_motion", tmp_path / "none", theirs, [*scenario, *periods])
+    spectrum = predict_spectrum(ours, *scenario, "strike_slip").at(np.array(periods))
+    assert np.array([spectrum.log_medians, spectrum.sigmas]) == pytest.approx(
+        read[theirs], abs=5e-3
+    )
+
+
 def read_with(tool, path, header, levels):
     """Return each set's probabilities as the tool computes them, by the set's id."""
     im, factor = IMS[header][tool]
+    return run_reader(tool, tool, path, im, levels * factor)
+
+
+def run_reader(tool, reader, path, im, values):
     python = HERE.parents[1] / ".peers" / tool / "bin/python"
     printed = subprocess.check_output(
-        [python, "-I", HERE / "readers.py", tool, path, im, json.dumps(list(levels * factor))],
+        [python, "-I", HERE / "readers.py", reader, path, im, json.dumps(list(values))],
         env=os.environ | {"NUMBA_DISABLE_JIT": "1", "HOME": str(path.parent)},
     )
     return {name: np.array(curves) for name, curves in json.loads(printed.splitlines()[-1]).items()}

@@ -20,6 +20,43 @@ def nrml(path, im, levels):
     }
 
 
+def vulnerability(path, im, levels):
+    """The mean loss ratios, and the means of ratios that are sampled as a risk calculation does."""
+    import openquake.risklib.read_nrml  # noqa: F401
+    import pandas as pd
+    from openquake.hazardlib.nrml import to_python
+    from openquake.risklib.scientific import MultiEventRNG
+
+    sets = {}
+    for (imt, name), function in to_python(path).items():
+        assert imt == im
+        function.init()
+        events = pd.DataFrame({"eid": range(2000)})
+        rng = MultiEventRNG(1, events.eid.to_numpy())
+        assets = pd.DataFrame({"aid": [0], "val": [1.0]}, index=[0])
+        sampled = [
+            function(assets, events.assign(sid=0, gmv=level), "gmv", rng).loss.sum() / len(events)
+            for level in levels
+        ]
+        sets[name] = [
+            function.interpolate(pd.DataFrame({"gmv": levels, "eid": 0, "sid": 0}), "gmv")["mean"],
+            sampled,
+        ]
+    return sets
+
+
+def ground_motion(path, model, values):
+    """The ln SA and its σ of a strike-slip scenario: its magnitude, distance, Vs30 and periods."""
+    from openquake.hazardlib import valid
+    from openquake.hazardlib.contexts import simple_cmaker
+
+    magnitude, distance, vs30, *periods = values
+    maker = simple_cmaker([valid.gsim(model)], [f"SA({period})" for period in periods])
+    context = maker.new_ctx(1)
+    context.mag, context.rjb, context.vs30, context.rake = magnitude, distance, vs30, 0
+    return {model: maker.get_mean_stds([context])[:2, 0, :, 0]}
+
+
 def pelicun(path, im, levels):
     from pelicun import assessment
 
@@ -75,6 +112,8 @@ def incore_set(curves, im, levels):
 
 if __name__ == "__main__":
     tool, path, im, levels = sys.argv[1:]
-    read = {"nrml": nrml, "pelicun": pelicun, "incore": incore}[tool]
+    read = {each.__name__: each for each in (nrml, vulnerability, ground_motion, pelicun, incore)}[
+        tool
+    ]
     sets = read(path, im, np.array(json.loads(levels)))
     print(json.dumps({name: np.array(curves).tolist() for name, curves in sets.items()}))

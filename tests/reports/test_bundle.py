@@ -50,7 +50,7 @@ def zipped(files):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("kind", ANALYSES)
+@pytest.mark.parametrize("kind", [kind for kind in ANALYSES if ANALYSES[kind].examples])
 def test_every_kind_opens_whole_and_runs_again_to_the_same_numbers(kind):
     job = fragilis.run(next(iter(ANALYSES[kind].examples.values())))
     opened = fragilis.load(job.export("bundle"))

@@ -25,7 +25,7 @@ def risk_charts(
     """
     charts: Charts = {}
     if im and shares:
-        charts["deaggregation"] = partial(_contribution_chart, im, shares)
+        charts["deaggregation"] = partial(contribution_chart, im, shares)
     if im and hazard:
         charts["hazard"] = partial(hazard_chart, im, hazard.levels, hazard.annual_rates)
     return charts
@@ -44,7 +44,9 @@ def hazard_chart(im: Quantity, levels: Iterable[float], rates: Iterable[float]) 
     return marks.chart("Hazard", [line])
 
 
-def _contribution_chart(im: Quantity, shares: Sequence[Share]) -> Chart:
+def contribution_chart(
+    im: Quantity, shares: Sequence[Share], figure: str = "annual frequency"
+) -> Chart:
     """Draw each range of shaking's share of the risk, without the negligible ones at the ends."""
     visible = [k for k, share in enumerate(shares) if share.fraction >= _MIN_FRACTION_SHOWN] or [0]
     rows = [
@@ -58,9 +60,9 @@ def _contribution_chart(im: Quantity, shares: Sequence[Share]) -> Chart:
     bars = layer(
         {"type": "bar", "color": BLUE},
         rows,
-        x=marks.linear("fraction", "Share of the annual frequency", format="~%"),
+        x=marks.linear("fraction", f"Share of the {figure}", format="~%"),
         y=marks.categories(rows) | {"title": marks.label(im)},
-        tooltip=marks.tooltip(name="Shaking", fraction="Share", frequency="Annual frequency"),
+        tooltip=marks.tooltip(name="Shaking", fraction="Share", frequency=figure.capitalize()),
     )
     return marks.chart("Contribution by intensity", [bars], rows=len(rows))
 
@@ -95,6 +97,18 @@ def component_charts(components: Mapping[str, PublishedComponent]) -> list[Chart
         note = "Each dot is a mean, and its line is the interval."
         charts.append(_ranking_chart("Annual frequencies", axis_title, frequencies, note))
     return charts
+
+
+def estimates_chart(title: str, axis_title: str, estimates: Mapping[str, Estimate]) -> Chart:
+    """Draw some positive estimates by name, one below the other, on a logarithmic axis."""
+    rows = [
+        _range_row(name, each.value, each.lower or None, each.upper)
+        for name, each in estimates.items()
+        if each.value > 0
+    ]
+    return _ranking_chart(
+        title, axis_title, rows, "Each dot is a mean, and its line is the interval."
+    )
 
 
 def _range_row(name: str, value: float, lower: float | None, upper: float | None) -> marks.Part:

@@ -136,3 +136,23 @@ def test_nepal(reference):
         for state in ("slight", "W/moderate", "extensive", "complete")
     ]
     assert frequencies == pytest.approx([5.0187e-3, 3.2283e-3, 1.3089e-3, 6.7266e-4], rel=1e-4)
+
+
+def test_all_of_a_jobs_curves_at_once():
+    counts = {"a": [5, 20, 45], "b": [1, 8, 30], "never": 0}
+    table = pd.DataFrame({"PGA (g)": [0.3, 0.6, 1.2], "n": 50, **counts})
+    spec = {"kind": "stripes", "dataset": table, "im": "PGA", "trials": "n"}
+    job = fragilis.run(spec | {"failures": list(counts)})
+    run = fragilis.run({"kind": "risk", "curves": {"job": job}, "hazard": power_law()})
+    alone = [risk(job.curve(name)) for name in "ab"]
+    for row, own in zip(run.result.frequencies, alone, strict=True):
+        assert all(value == getattr(own, name) for name, value in row)
+    assert list(run.to_frame().curve) == ["a", "b"]
+    assert set(run.to_frame("deaggregation").curve) == {"a", "b"}
+    assert not run._completed.charts()[1]
+    subjects = {(warning.code, warning.curve) for warning in run.result.warnings}
+    assert {("curve_left_out", "never"), ("risk_extrapolated", "a")} <= subjects
+    typed = risk(None, curves=[{"median": median, "beta": 0.4} for median in (0.4, 0.8)])
+    assert [row.curve for row in typed.frequencies] == ["1: lognormal", "2: lognormal"]
+    with pytest.raises(InputError, match="either one `curve`"):
+        risk(job.curve("a"), curves={"job": job})

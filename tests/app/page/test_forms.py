@@ -15,6 +15,8 @@ def test_every_kind_runs_from_its_form_on_a_narrow_screen(page, embedded):
     page.goto("/#/run")
     check_view(page)
     for kind, analysis in ANALYSES.items():
+        if not analysis.examples:  # it takes other jobs, and has a test of its own
+            continue
         for k, example in reversed(list(enumerate(analysis.examples.values()))):
             page.goto(f"/#/run/{kind}?example={k}")
             page.wait_for_selector("main:not([aria-busy])")

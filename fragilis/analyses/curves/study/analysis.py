@@ -3,7 +3,6 @@
 The equations' numbers are those of docs/study.md.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -259,13 +258,7 @@ def _scaled_accelerograms(job: Job[StudySpec, StudyResult]) -> Records:
             "out. Export the next runs as CSV.",
             code="output_missing",
         )
-    by_name = {record.name: record for record in pool.records}
-    scaled = []
-    for run in job.result.next:
-        record = by_name[run.record]
-        name = run.record if run.scale == 1 else f"{run.record}_x{run.scale:g}"
-        scaled.append(replace(record, name=name, acceleration=run.scale * record.acceleration))
-    return Records(scaled, [])
+    return pool.scaled([(run.record, run.scale) for run in job.result.next])
 
 
 def _estimate_work(spec: StudySpec, datasets: Datasets, inputs: StudyInputs) -> float:

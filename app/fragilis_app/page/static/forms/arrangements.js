@@ -22,6 +22,10 @@ export const EXCLUSIVE_FIELDS = {
     { label: "A surrogate", fields: ["surrogate"] },
     { label: "A structure", fields: ["structure", "output", "scenario"] },
   ],
+  Target: [
+    { label: "A ground-motion model", fields: ["scenarios", "model", "periods"] },
+    { label: "Its own numbers", fields: ["median", "sigma", "periods"] },
+  ],
   Failure: [
     { label: "At or below", fields: ["below"] },
     { label: "Above", fields: ["above"] },
@@ -56,6 +60,7 @@ export const MAPPING_LABELS = {
   recode: ["Column", "Its values"],
   recoded: ["Value", "Read it as"],
   refits: ["Row of the equipment list", "Its curve"],
+  spectral_shape: ["The curves' IM", "Its ratio to the hazard's"],
   stronger: ["Component", "Factor"],
   tags: ["Tag", "Value"],
 };
@@ -70,6 +75,14 @@ export const TREE_NAME_FIELDS = {
   end_states: "sequences",
   top: "tops",
   event_tree: "event_trees",
+};
+
+/** The labels of the variants of some fields, by their JSON type. */
+export const FIELD_VARIANT_LABELS = {
+  curves: { object: "A job's curves", array: "One by one" },
+  hazard: { array: "Weighted branches" },
+  losses: { number: "A share of the value", object: "With scatter" },
+  target: { object: "One for all levels", array: "One for each level" },
 };
 
 /** The labels of a union's variants, by their JSON type or else by their schema's title. */

@@ -10,6 +10,7 @@
  * - `readSibling`, a function that gives the value of another field of the same object.
  */
 
+import { kindGives } from "../server/kinds.js";
 import { variantsOf } from "../server/openapi.js";
 import { fill, make } from "../ui/elements.js";
 import { field } from "../ui/fields.js";
@@ -17,6 +18,7 @@ import { choiceLabel, fieldHelp, fieldLabel, toTitle } from "../ui/words.js";
 import {
   DISTRIBUTION_FIELDS,
   EXCLUSIVE_FIELDS,
+  FIELD_VARIANT_LABELS,
   MAPPED_VALUE_NAMES,
   MAPPING_LABELS,
   TREE_NAME_FIELDS,
@@ -38,6 +40,7 @@ import {
   componentPicker,
   curvePicker,
   datasetPicker,
+  demandPicker,
   jobPicker,
   modelPicker,
   treeNamePicker,
@@ -79,8 +82,9 @@ function markedControl(schema, value, slot) {
     return datasetPicker(value, schema["x-dataset-types"]);
   }
   if (schema.format === "curves" || schema.format === "surrogate") {
-    return jobPicker(value, schema.format);
+    return jobPicker(value, (kind) => kindGives(kind, schema.format));
   }
+  if (schema["x-kinds"]) return jobPicker(value, (kind) => schema["x-kinds"].includes(kind));
   // A study may have no table of runs yet, and its columns must then be typed.
   const hasTable = !slot.form?.isTableOptional;
   return schema["x-column"] && hasTable ? columnControl(variants, value, slot.form) : undefined;
@@ -106,6 +110,8 @@ function purposeMadeControl(schema, value, { form, name, owner, readSibling }) {
       return variantsOf(schema).every(isScalar) ? modelPicker(value, form) : undefined;
     case "component":
       return componentPicker(value);
+    case "demand":
+      return owner === "JobCurves" ? demandPicker(value, form, readSibling) : undefined;
     case "curve":
       return owner === "CurveReference" ? curvePicker(value, form, readSibling) : undefined;
     default:
@@ -148,10 +154,14 @@ function listControl(schema, items, slot) {
     menu.offer(choices.map((choice) => [choice, choiceLabel(choice)]));
     return chips(items, menu, choiceLabel);
   }
-  if (!itemVariants.every(isScalar)) {
+  if (!itemVariants.every(isScalar) || schema.items["x-dataset-types"]) {
     const startItems = items ?? (slot.isRequired ? [undefined] : []);
     const itemSlot = { ...slot, isRequired: true };
-    return rows(startItems, (item) => makeControl(schema.items, item, itemSlot));
+    return rows(startItems, (item) => {
+      const control = makeControl(schema.items, item ?? undefined, itemSlot);
+      if (control.isGroup || !itemVariants.every(isScalar)) return control;
+      return { ...control, element: field(fieldLabel(slot.name), control, { hidesLabel: true }) };
+    });
   }
   if (Object.hasOwn(TREE_NAME_FIELDS, slot.name)) {
     return chips(items, treeNamePicker(TREE_NAME_FIELDS[slot.name], undefined, slot.form));
@@ -208,7 +218,8 @@ function variantTag(variant) {
 /** Return the label of one variant of a union. */
 function variantLabel(variant, fieldName) {
   if (variantTag(variant)) return toTitle(variantTag(variant));
-  if (fieldName === "hazard" && variant.type === "array") return "Weighted branches";
+  const ownLabel = FIELD_VARIANT_LABELS[fieldName]?.[variant.type];
+  if (ownLabel) return ownLabel;
   return VARIANT_LABELS[variant.type] ?? VARIANT_LABELS[variant.title] ?? variant.title;
 }
 
@@ -306,7 +317,8 @@ function fieldGrid(schema, names, value, form) {
 /** Put the label and the help on the control of one of an object's fields. */
 function labelledField(schema, name, control, showsHelp) {
   // Beside βU, a plain β would be taken for the composite βC.
-  const label = name === "beta" && "beta_u" in schema.properties ? "βR" : fieldLabel(name);
+  const label =
+    name === "beta" && "beta_u" in schema.properties ? "βR" : fieldLabel(name, schema.title);
   const help = fieldHelp(name, schema.properties[name]);
   const element = field(label, control, { help: showsHelp && help });
   if (help && !showsHelp) element.title = help;

@@ -128,7 +128,10 @@ class Editor {
   #findMissingField(fields) {
     for (const [name, control] of this.#context.controls) {
       if (control.isRequired && !(name in fields)) {
-        return new InputMistake(`“${fieldLabel(name)}” is needed.`, control.element);
+        return new InputMistake(
+          `“${fieldLabel(name, this.#settings.schema.title)}” is needed.`,
+          control.element,
+        );
       }
     }
     return undefined;

@@ -1,6 +1,6 @@
 /** @file The controls that choose among what the project has stored. */
 
-import { kindGives, kindTitle } from "../server/kinds.js";
+import { kindTitle } from "../server/kinds.js";
 import { queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { fill, make } from "../ui/elements.js";
@@ -55,12 +55,12 @@ export function datasetPicker(id, types) {
   return { element, read: menu.read };
 }
 
-/** Make a menu of the jobs that have succeeded and give "curves" or a "surrogate". */
-export function jobPicker(id, output) {
+/** Make a menu of the jobs that have succeeded, and whose kind passes `isSuitable`. */
+export function jobPicker(id, isSuitable) {
   const menu = menuInput(id);
   const labelOf = (job) => `${job.name ?? kindTitle(job.kind)} · ${formatTime(job.created_at)}`;
   fetchItems("v1/jobs", { status: "succeeded", limit: MAX_LISTED }).then((jobs) => {
-    const suitable = jobs.filter((job) => kindGives(job.kind, output));
+    const suitable = jobs.filter((job) => isSuitable(job.kind));
     menu.offer(suitable.map((job) => [job.id, labelOf(job)]));
   });
   return menu;
@@ -111,6 +111,15 @@ async function fetchCurveNames({ job, dataset }) {
 export function curvePicker(name, form, readSibling) {
   const readSource = () => ({ job: readSibling("job"), dataset: readSibling("dataset") });
   return offerWhenChanged(menuInput(name), form, readSource, fetchCurveNames);
+}
+
+/** Make a menu of the demands of the job that is chosen beside it. */
+export function demandPicker(name, form, readSibling) {
+  const fetchDemands = async (job) => {
+    const result = job ? await request(`v1/jobs/${encodeURIComponent(job)}/result`) : {};
+    return [...new Set((result.curves ?? []).map((curve) => curve.demand).filter(Boolean))];
+  };
+  return offerWhenChanged(menuInput(name), form, () => readSibling("job"), fetchDemands);
 }
 
 /** List the names of one sort in a tree, which is a dataset's id or is being built in the form. */

@@ -5,10 +5,16 @@ import { submitJob } from "../server/jobs.js";
 import { make } from "../ui/elements.js";
 import { Preview } from "./preview.js";
 
+/** The fields that most users of a kind need, and that its first example does not give. */
+const MORE_MAIN_FIELDS = {
+  comparison: ["before", "after", "cost", "discount_rate", "years"],
+  fragility: ["method"],
+  hazard_consistency: ["candidates"],
+};
+
 /** List the fields to show in the open. What a kind's first example gives is what most users need. */
 function mainFields(kind) {
-  const names = Object.keys(kind.examples[0]?.value ?? {});
-  return kind.name === "fragility" ? [...names, "method"] : names;
+  return [...Object.keys(kind.examples[0]?.value ?? {}), ...(MORE_MAIN_FIELDS[kind.name] ?? [])];
 }
 
 /**

@@ -1,15 +1,16 @@
-/** @file The card that takes one of a job's curves on to its risk, a component or a study. */
+/** @file The card that takes one of a job's curves on to its risk or loss, a component or a study. */
 
 import { menuInput, suggestingInput } from "../forms/inputs.js";
 import { datasetPicker } from "../forms/pickers.js";
 import { withoutNulls } from "../server/jobs.js";
-import { findKind } from "../server/kinds.js";
+import { findKind, PLANT_KIND } from "../server/kinds.js";
 import { publishToLibrary } from "../server/plants.js";
 import { request } from "../server/requests.js";
 import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
 import { fill, make, row, titledCard } from "../ui/elements.js";
 import { field, menuOptions } from "../ui/fields.js";
 import { formAddress, goTo, plantAddress } from "../ui/navigation.js";
+import { followingLinks } from "./following-jobs.js";
 
 /** The fields that a fit and a study both have, but that mean something else in each. */
 const FIELDS_NOT_KEPT = ["kind", "runs", "pool", "seed"];
@@ -39,6 +40,32 @@ function ownerMenu(onChosen) {
       menu.offer(plants.map(({ name }) => [name, `The plant ${name}`]));
     },
   };
+}
+
+/**
+ * Write the start of a `loss` spec: a group for each demand, and the curve of collapse if there is one.
+ *
+ * @param {object} [chosenGroup] For a job with `by`, the group of rows whose curves to take.
+ */
+async function lossSpec(job, chosenGroup) {
+  const result = await request(`v1/jobs/${encodeURIComponent(job.id)}/result`);
+  const spec = { kind: "loss", hazard: job.spec.hazard ?? undefined };
+  const isChosen = (curve) =>
+    job.kind === "study" || JSON.stringify(curve.group) === JSON.stringify(chosenGroup ?? null);
+  const statesByDemand = new Map();
+  for (const curve of result.curves.filter(isChosen)) {
+    const reference = { job: job.id, curve: curve.name };
+    if (curve.name === "collapse" && result.curves.length > 1) spec.collapse = reference;
+    else if (curve.demand !== "any") {
+      statesByDemand.set(curve.demand, [...(statesByDemand.get(curve.demand) ?? []), reference]);
+    }
+  }
+  spec.groups = [...statesByDemand].map(([demand, curves]) => ({
+    name: demand ?? "building",
+    curves,
+    losses: curves.map(() => undefined),
+  }));
+  return spec;
 }
 
 /** Make the form, hidden at first, that puts the curve from `readCurve` in force as a component. */
@@ -79,6 +106,11 @@ export function nextSteps(job) {
   let offeredCurves = [];
   const readCurve = () => ({ job: job.id, curve: curveMenu.value });
   const form = componentForm(job.name, readCurve, box);
+  const allRisksButton = actionButton("Risk of all the curves", box, () => {
+    goTo(
+      formAddress({ kind: "risk", curves: { job: job.id }, hazard: job.spec.hazard ?? undefined }),
+    );
+  });
 
   /** Offer these curves. The choice stays if it can, and is else the last, which is the severest. */
   function offer(curves) {
@@ -87,6 +119,7 @@ export function nextSteps(job) {
     const chosen = names.includes(curveMenu.value) ? curveMenu.value : names.at(-1);
     fill(curveMenu, menuOptions(names, chosen));
     curveField.hidden = curves.length < 2;
+    allRisksButton.hidden = curves.length < 2;
   }
 
   const riskButton = actionButton("Annual risk", box, () => {
@@ -101,6 +134,16 @@ export function nextSteps(job) {
     const { group } = offeredCurves[curveMenu.selectedIndex];
     goTo(formAddress(studySpec(job, group)));
   });
-  const buttons = row(riskButton, componentButton, job.kind === "fragility" && studyButton);
+  const lossButton = actionButton("Annual loss", box, async () => {
+    goTo(formAddress(await lossSpec(job, offeredCurves[curveMenu.selectedIndex].group)));
+  });
+  const buttons = row(
+    riskButton,
+    allRisksButton,
+    job.kind !== PLANT_KIND && lossButton,
+    componentButton,
+    job.kind === "fragility" && studyButton,
+    ...followingLinks(job),
+  );
   return { element: titledCard("Next steps", curveField, buttons, form.element, box), offer };
 }

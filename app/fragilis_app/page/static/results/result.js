@@ -10,6 +10,7 @@ import { figureList, table } from "../ui/tables.js";
 import { isNote, isWarning, noticeList } from "../ui/warnings.js";
 import { curveTabs } from "./curve-tabs.js";
 import { Exporter } from "./exports.js";
+import { followingLinks } from "./following-jobs.js";
 import { leadingFiguresKey } from "./leading-figures.js";
 import { nextSteps } from "./next-steps.js";
 import { studyOfJobCard } from "./study-of-job.js";
@@ -75,6 +76,8 @@ function exportButtons(job, view, exporter) {
       exporter.button("IN-CORE", "incore"),
     );
   }
+  if (job.kind === "loss") buttons.push(exporter.button("OpenQuake", "nrml"));
+  if (job.kind === "record_selection") buttons.push(exporter.button("Scaled records", "zip"));
   if (kindGives(job.kind, "dataset")) {
     buttons.push(linkButton(`#/datasets/${job.id}`, "Open its dataset"));
   }
@@ -119,6 +122,7 @@ export async function resultSections(job, view, actions) {
     parts.lead,
     job.kind === "study" && studySection(job, view, exporter, actions.studyCard),
     !view.has_annual_frequency && figures,
+    !hasCurves && mayWrite() && row(followingLinks(job)),
     parts.charts,
     row(exportButtons(job, view, exporter), actions.buttons),
     actions.box,

@@ -46,11 +46,13 @@ const FIELD_LABELS = {
   levels: "Levels of the IM",
   library: "Library of more records",
   max: "To",
+  max_scale: "Largest scale factor",
   measures: "Intensity measures",
   members: "Epistemic samples",
   min: "From",
   mission_time: "Mission time (h)",
   modelling_uncertainty: "Modelling uncertainty βU",
+  other_hazards: "Hazards on other IMs",
   pattern: "Pattern of the paths",
   period: "Period (s)",
   pool: "Pool of records",
@@ -82,12 +84,26 @@ const FIELD_LABELS = {
   yield_acceleration: "Yield acceleration (g)",
 };
 
+/** The labels of fields that mean something else in one schema, by that schema's title. */
+const OWN_FIELD_LABELS = {
+  ComparisonSpec: { curve: "Curve or end state", years: "Remaining life (years)" },
+  Earthquake: { distance: "Distance (km)", vs30: "Vs30 (m/s)" },
+  LossSpec: { collapse: "Curve of collapse", value: "Replacement value" },
+  RecordSelectionSpec: { count: "Records at each level", levels: "Levels of the IM (g)" },
+  RiskSpec: { curves: "Or several curves" },
+  SpectralRatio: { beta: "β of the ratio" },
+  Target: { median: "Medians (g)", periods: "Periods (s)", sigma: "σ of the logarithms" },
+  UncertainLoss: { cov: "Coefficient of variation" },
+};
+
 /** The labels of the values that a field may take. */
 const CHOICE_LABELS = {
   above: "Above the threshold",
+  AkkarSandikkayaBommer2014: "Akkar, Sandıkkaya and Bommer (2014)",
   asosm: "ASOSM",
   at_or_above: "At or above the threshold",
   below: "Below the threshold",
+  BooreStewartSeyhanAtkinson2014: "Boore, Stewart, Seyhan and Atkinson (2014)",
   cloud: "Cloud regression",
   delta: "Wang's delta method",
   ensemble: "Ensemble of networks",
@@ -148,9 +164,9 @@ function labelIn(labels, name) {
   return Object.hasOwn(labels, name) ? labels[name] : toTitle(String(name));
 }
 
-/** Return the label of a field. */
-export function fieldLabel(name) {
-  return labelIn(FIELD_LABELS, name);
+/** Return the label of a field, which may depend on the title of the schema that has it. */
+export function fieldLabel(name, owner) {
+  return OWN_FIELD_LABELS[owner]?.[name] ?? labelIn(FIELD_LABELS, name);
 }
 
 /** Return the label of one of a field's values. */

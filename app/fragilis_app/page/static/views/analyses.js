@@ -17,7 +17,7 @@ function kindCard(kind) {
 /** Make the view that lists every kind of job. */
 export function analysesView() {
   return [
-    heading("Analyses", "Each form starts with an example that runs as it is."),
+    heading("Analyses", "Most forms start with an example that runs as it is."),
     make("div.grid.medium", {}, allKinds().map(kindCard)),
   ];
 }
@@ -44,7 +44,7 @@ export async function analysisView({ id, params }) {
   const snippets = new Snippets();
   return [
     heading(kind.title, describeForForm(kind.schema.description)),
-    make("p", {}, "Examples: ", separated(exampleLinks, " · ")),
+    exampleLinks.length > 0 && make("p", {}, "Examples: ", separated(exampleLinks, " · ")),
     jobForm(kind, start, snippets),
     snippets.element,
   ];
