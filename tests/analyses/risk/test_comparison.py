@@ -98,6 +98,27 @@ def test_records_that_share_only_their_names_narrow_nothing():
     assert width(result.difference) == pytest.approx(width(result.difference_if_unpaired), rel=0.12)
 
 
+def test_two_plants_share_the_events_that_stay():
+    def plant(pump, seed):
+        events = {"wall": {"median": 1.0, "beta": 0.3, "beta_u": 0.4}}
+        events["pump"] = {"median": pump, "beta": 0.3}
+        tree = {"gates": {"damage": {"or": ["wall", "pump"]}}}
+        return {"kind": "system", "tree": tree, "events": events, "hazard": HAZARD, "seed": seed}
+
+    result = compare(plant(0.6, 1), plant(0.9, 2))
+    edges = np.geomspace(0.01, 30, 2001)
+    levels, rates = np.sqrt(edges[1:] * edges[:-1]), -np.diff(1e-4 * edges**-2.5)
+    change = norm.cdf(np.log(levels / 0.9) / 0.3) - norm.cdf(np.log(levels / 0.6) / 0.3)
+    ends = [
+        norm.sf((np.log(levels) + 0.4 * norm.ppf(share)) / 0.3) * change @ rates
+        for share in (0.05, 0.95)
+    ]
+    assert [result.difference.lower, result.difference.upper] == pytest.approx(ends, rel=0.02)
+    assert (result.probability_better, result.paired) == (1, ["hazard", "curves"])
+    with refused("not_comparable", "no hazard", field="after"):
+        compare(plant(0.6, 1), plant(0.9, 2) | {"hazard": None})
+
+
 def test_two_hazards_are_warned_of_and_two_units_are_not():
     result = compare(risk(0.5), risk(0.5, power_law(2e-4)))
     assert "0.2956 g in 475 years before" in message(result, "hazards_differ")

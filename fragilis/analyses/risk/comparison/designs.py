@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
-from fragilis._util.arrays import Floats
+from fragilis._util.arrays import Floats, array_checksum
 from fragilis._util.text import join_names
 from fragilis.analyses.base import Result
 from fragilis.analyses.datasets import EarlierJob
@@ -13,14 +14,24 @@ from fragilis.analyses.risk import risk
 from fragilis.analyses.risk.loss import inputs as loss_inputs
 from fragilis.analyses.risk.loss.result import LossResult
 from fragilis.analyses.risk.loss.spec import LossSpec
+from fragilis.analyses.risk.system.analysis import load_baseline
+from fragilis.analyses.risk.system.result import SystemResult
+from fragilis.analyses.risk.system.solution import PlantBuilder
+from fragilis.analyses.risk.system.spec import SystemSpec
+from fragilis.curves.grids import interpolate
 from fragilis.errors import InputError
 from fragilis.measures.matching import level_factor
 from fragilis.risk.epistemic import SAMPLE_COUNT, Sampler
+from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches
 from fragilis.risk.hazard import Hazard
+from fragilis.risk.plant import GRID_NODES, Plant, to_probits
+from fragilis.risk.shapes import Fitted
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate
 from fragilis.validation import unknown_name, validate
+
+_MIN_PLANT_SAMPLES = 399
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,8 @@ def open_design(job: EarlierJob, curve: str | None) -> Design:
         return _open_loss(job, curve)
     if kind == "risk":
         return _open_risk(job, curve)
+    if kind == "system":
+        return _open_system(job, curve)
     raise InputError(
         f"It is a job of the kind `{kind}`, and only `risk`, `loss` and `system` jobs can be "
         "compared. Run one of those with its curves first.",
@@ -97,6 +110,61 @@ def _open_risk(job: EarlierJob, curve: str | None) -> Design:
         return sampler.integrate(sampler.curve_samples(sourced), mean, annual.value)
 
     return Design(result, names[position], annual, result.confidence, inputs.branches, sample)
+
+
+def _open_system(job: EarlierJob, end_state: str | None) -> Design:
+    """Open a `system` job, whose figure is the annual frequency of one of its end states."""
+    result = SystemResult.model_validate_json(job.result)
+    spec = validate(SystemSpec, job.spec)
+    model = load_baseline(spec, job.datasets).model
+    names = [each.name for each in result.end_states]
+    if end_state is not None and end_state not in names:
+        raise unknown_name("end state", end_state, names, field="curve")
+    root = names.index(end_state) if end_state else 0
+    annual = result.end_states[root].annual_frequency
+    if annual is None or model.branches is None:
+        raise InputError(
+            "It has no annual frequency, since it has no hazard. Run it with `hazard`.",
+            code="not_comparable",
+        )
+
+    def sample(sampler: Sampler, runtime: Runtime) -> Floats:
+        plant = PlantBuilder(evaluations=sampler.count * GRID_NODES).build(model, runtime)
+        samples, mean = _sample_plant(plant, root, sampler, runtime)
+        return sampler.integrate(samples, mean, annual.value)
+
+    count = max(spec.members, _MIN_PLANT_SAMPLES)
+    return Design(result, names[root], annual, result.confidence, model.branches, sample, count)
+
+
+def _sample_plant(
+    plant: Plant, root: int, sampler: Sampler, runtime: Runtime
+) -> tuple[Floats, Floats]:
+    """Solve a plant again with the sampler's draws, and return one root's samples and its mean.
+
+    An event gets the same draws in both plants if it has the same name and the same curve.
+    """
+    events = dict(zip(plant.diagram.events, plant.events, strict=True))
+    independent = [
+        sampler.scores("curves", f"{name!r} {_identify_event(events[name])}")
+        for name in plant.scored_events
+    ]
+    scores = plant.correlate_scores(np.array(independent))
+    grid = plant.make_grid()
+    means = plant.solve_mean(grid, runtime.stage(0, 0.05))
+    probits = plant.sample_probits(grid, means, scores, runtime.stage(0.05, 1))[root]
+    log_levels = np.log(sampler.cells.levels)
+    samples = ndtr(interpolate(grid, probits, log_levels))
+    return samples, ndtr(interpolate(grid, to_probits(means[root]), log_levels))
+
+
+def _identify_event(event: Fragility | float) -> str:
+    """Return a text that two events share only if they have the same curve or probability."""
+    if not isinstance(event, Fragility):
+        return repr((float(event), getattr(event, "error_factor", None)))
+    if isinstance(event.shape, Fitted):
+        return array_checksum(event.shape.curve.lower)
+    return repr(event.shape)
 
 
 def is_same_hazard(first: HazardBranches, second: HazardBranches) -> bool:
