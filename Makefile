@@ -115,6 +115,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks.reliability
 	$(BIN)/python -m benchmarks.motions
 	$(BIN)/python -m benchmarks.plants
+	$(BIN)/python -m benchmarks.named_plants
 	$(BIN)/python -m benchmarks.pools
 	$(BIN)/python -m benchmarks.decisions speed
 	$(BIN)/python -m benchmarks.service

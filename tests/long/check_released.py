@@ -13,6 +13,7 @@ import pytest
 
 from fragilis.analyses.registry import parse
 from tests.manual import ADDRESS, ROOT, blocks, examples_of
+from tests.promises.test_promises import assert_holds
 from tests.services import FRAGILIS, Server, environment
 
 RELEASES = {"1.0.0": "806ee65", "1.1.0": "b0d1735"}
@@ -29,6 +30,41 @@ for kind, analysis in ANALYSES.items():
         job = client.run(spec, progress=False)
         assert job.result.kind == kind and len(job.to_frame()) and job.chart().spec
 print(len(client.jobs()), len(client.datasets()), client.components())
+"""
+OLD_PLANTS = """
+import json, sys
+from pathlib import Path
+
+import fragilis
+from examples.dashboard import PLANT
+from fragilis.client import Client
+from tests.services import Server
+
+assert "old" in fragilis.__file__
+rows = PLANT["equipment"].read_bytes()
+with Server(Path(sys.argv[1])) as server, Client(str(server.base_url)) as client:
+
+    def refit(**medians):
+        for name, median in medians.items():
+            client.publish(name, {"median": median, "beta": 0.3, "im": "PGA", "unit": "g"})
+
+    def wait():
+        for plant in client.plants():
+            client.plant(plant["name"], wait=100)
+
+    refit(motor=1)
+    client.publish_equipment(rows)
+    client.publish_plant("site/components/north", PLANT)
+    events = dict.fromkeys("ab", {"component": "motor"}) | {"c": {"median": 2, "beta": 0.4}}
+    tree = {"gates": {"top": {"or": ["c", {"and": ["a", "b"]}]}}}
+    client.publish_plant("linked", {"tree": tree, "events": events, "hazard": PLANT["hazard"]})
+    wait(), refit(tank=1.5, batteries=0.8, motor=0.7), wait()
+    client.publish_plant("south", PLANT | {"equipment": rows.replace(b"tank,0.9", b"tank,0.6")})
+    client.publish_plant("site/components/north", PLANT | {"years": 40})
+    wait()
+    histories = {plant["name"]: client.plant_history(plant["name"]) for plant in client.plants()}
+    refit(motor=1.2)  # and the server stops before it has queued that job
+print(json.dumps(histories))
 """
 
 
@@ -110,3 +146,35 @@ def test_the_commands_of_its_manual_run(released, run):
 @pytest.mark.parametrize("script", ["plant", f"plant {ADDRESS}", f"dashboard {ADDRESS}", "wang ."])
 def test_its_example_scripts_run_on_todays_library(released, run, script):
     assert run(SHELL, f"python -m examples.{script}").strip()
+
+
+def test_the_plants_of_a_server_of_1_1_0_keep_their_figures_and_their_history(tmp_path):
+    archive = subprocess.check_output(["git", "archive", RELEASES["1.1.0"]], cwd=ROOT)
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(old := tmp_path / "old", filter="data")
+    folders = os.pathsep.join(str(old / each) for each in ("", "app", "workers", "migrations"))
+    variables = environment() | {"PYTHONPATH": folders, "no_proxy": "*"}
+    command = [sys.executable, "-c", OLD_PLANTS, str(tmp_path / "data")]
+    then = json.loads(subprocess.check_output(command, cwd=old, env=variables))
+
+    with Server(tmp_path / "data") as server:
+        for name, entries in then.items():
+            plant = server.get(f"/v1/plants/{name}?wait=100").json()
+            history = server.get(f"/v1/plants/{name}/history").json()["items"]
+            for now, old_entry in zip(history[::-1], entries[::-1], strict=False):
+                old_changes = {change["name"]: change for change in old_entry.pop("changes")}
+                assert_holds(now, old_entry, name)
+                for change in now["changes"]:
+                    if change["of"] == "component" and change["name"] in old_changes:
+                        assert_holds(change, old_changes[change["name"]], name)
+            is_behind = name == "linked"
+            assert (len(history), plant["stale"]) == (len(entries) + is_behind, False)
+
+            spec = server.get(f"/v1/plants/{name}/versions").json()["items"][0]["spec"]
+            again = server.put(f"/v1/plants/{name}?wait=100", json=spec).json()
+            assert again["annual_frequency"] == plant["annual_frequency"]
+            assert [change["of"] for change in again["changes"]] == ["plant"]
+            first = {"as_of": history[-1]["created_at"]}
+            back = server.post(f"/v1/plants/{name}/revert?wait=100", json=first).json()
+            expected = entries[-1]["annual_frequency"]["value"]
+            assert back["annual_frequency"]["value"] == pytest.approx(expected, rel=1e-6)
