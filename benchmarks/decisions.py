@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import fragilis
-from benchmarks.common import alone, reference_path, show
+from benchmarks.common import alone, reference, reference_path, show
 from fragilis.motions.conditional_spectrum import condition
 from fragilis.motions.ground_motion_models import predict_spectrum
 from tests.populations import holds
@@ -79,7 +79,30 @@ def pairs_row(method, pairs, *, same_records=True, has_fractiles=False):
     }
 
 
-def coverage(pairs=300, *methods):
+def population_rows(pairs):
+    """An oscillator that yields, by the default method. The retrofit raises its capacity."""
+    runs = reference("population.csv.gz").drop(columns="flexible")
+    runs["after"] = runs.stiff * np.random.default_rng(0).lognormal(0, 0.15, len(runs))
+    limits = {"stiff": runs.stiff.quantile(0.6), "after": runs.stiff.quantile(0.7)}
+    edges = np.geomspace(*runs.PGA.quantile([0.02, 0.98]), 61)
+    hazard = power_law(levels=edges)
+    rates = -np.diff(hazard.rates)
+    rates[-1] += hazard.rates[-1]
+    bins = pd.cut(runs.PGA, edges)
+    before, after = ((runs[k] > limit).groupby(bins).mean() @ rates for k, limit in limits.items())
+    held = []
+    for seed in range(pairs):
+        sample = runs.sample(200, random_state=seed)
+        spec = {"kind": "comparison"}
+        for field, (demand, limit) in zip(("before", "after"), limits.items(), strict=True):
+            table = sample.drop(columns=[name for name in limits if name != demand])
+            fit = fragilis.fit(table, im="PGA", demand=demand, thresholds=[limit], seed=len(spec))
+            spec[field] = {"kind": "risk", "curve": {"job": fit}, "hazard": hazard}
+        held.append(holds(fragilis.run(spec).result.difference, after - before))
+    return [{"method": "ensemble", "holds the truth": f"{np.mean(held):.1%}"}]
+
+
+def coverage(pairs=400, *methods):
     warnings.simplefilter("ignore", fragilis.FragilisWarning)
     for method in methods or SIZES:
         cases = [{}, {"has_fractiles": True}, {"same_records": False}]
@@ -87,6 +110,8 @@ def coverage(pairs=300, *methods):
             pairs_row(method, int(pairs), **case) for case in cases[: 3 if method == "cloud" else 1]
         ]
         show(f"The 90% interval of the difference, in {pairs} pairs", rows)
+        if method == "ensemble":
+            show("The same on a yielding oscillator", population_rows(int(pairs)))
 
 
 if __name__ == "__main__":

@@ -237,6 +237,7 @@ class ProbitCurve:
             for member, shift in zip(self.members, member_shifts, strict=True)
         ]
         capacity = self.capacity
+        earlier_share = capacity.beta_u**2 / (capacity.beta_u**2 + beta_m**2) if capacity else 0
         widened = replace(
             self,
             probit=mean,
@@ -244,7 +245,7 @@ class ProbitCurve:
             upper=np.maximum(upper, mean),
             members=np.array(members),
             confident=np.array([low, middle, high]),
-            influence=self.influence and replace(self.influence, is_whole=False),
+            influence=self.influence and self.influence.diluted(earlier_share),
             capacity=capacity and replace(capacity, beta_u=math.hypot(capacity.beta_u, beta_m)),
         )
         return widened.with_median_read_off()

@@ -22,6 +22,8 @@ from fragilis._util.arrays import Floats, Ints
 
 MAX_RECORDS = 5000
 """With more records than this, a curve's statistical error is small, and no influence is kept."""
+APPROXIMATE_SHARE = 0.9
+"""The `share` of a fit that follows the same runs as a straight line does, but is not one."""
 _MAX_PROBIT = 5.0
 
 
@@ -34,12 +36,17 @@ class RecordInfluence:
     pivot: float
     heights: Floats
     slopes: Floats
-    is_whole: bool = True
-    """Whether the records account for all of the curve's uncertainty."""
+    share: float | None = 1.0
+    """The share of the curve's variance that goes with these terms. If it is None, it is the terms'
+    own variance over that of the curve's epistemic samples."""
 
     def at(self, log_im: float) -> Floats:
         """Return each record's term in the error of the curve's probit at one level."""
         return self.heights + self.slopes * (log_im - self.pivot)
+
+    def diluted(self, factor: float) -> "RecordInfluence":
+        """Return the influence on a curve whose earlier variance is only this part of its new."""
+        return replace(self, share=self.share and self.share * factor)
 
     def scaled(self, factor: float) -> "RecordInfluence":
         """Return the same influence for a curve whose levels are multiplied by `factor`."""

@@ -140,11 +140,12 @@ class Sampler:
         if not 0 < records_sd < math.inf:
             return own_scores
 
-        share = max(1 - _SECOND_ORDER / terms.size, 0)
-        if not curve.influence.is_whole:
+        share = curve.influence.share
+        if share is None:
             members = interpolate(curve.grid, curve.members, np.array([log_level]))
             whole_sd = float(np.ptp(percentile_interval(members, ONE_SIGMA_CONFIDENCE))) / 2
-            share = min(share, (records_sd / max(whole_sd, records_sd)) ** 2)
+            share = (records_sd / max(whole_sd, records_sd)) ** 2
+        share = min(share, max(1 - _SECOND_ORDER / terms.size, 0))
         of_records = terms @ self._normals_of(curve.influence.keys) / records_sd
         return np.asarray(math.sqrt(share) * of_records + math.sqrt(1 - share) * own_scores)
 

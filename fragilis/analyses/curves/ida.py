@@ -34,7 +34,7 @@ from fragilis.analyses.curves.thresholds import DamageThresholds, Thresholds
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import ColumnField
 from fragilis.curves.ida import MIN_REACHED, Capacities
-from fragilis.curves.record_influence import influence_on_capacities
+from fragilis.curves.record_influence import APPROXIMATE_SHARE, influence_on_capacities
 from fragilis.errors import InputError
 from fragilis.notices import Notice, curve_notice
 from fragilis.schema import Quantity, Text
@@ -307,7 +307,7 @@ def _with_influence(state: StateFit, capacities: Capacities, keys: Ints | None) 
         return state
     influence = influence_on_capacities(np.tile(keys, capacities.copies), capacities.log_im)
     if influence and capacities.censored.any():
-        influence = replace(influence, is_whole=False)
+        influence = replace(influence, share=APPROXIMATE_SHARE)
     return replace(state, curve=replace(state.curve, influence=influence))
 
 

@@ -24,4 +24,4 @@ def with_influence(curve: ProbitCurve, features: StudyFeatures, failed: Floats) 
     keys = record_keys(features.pool.names)[candidates.pool_rows]
     probits = interpolate(curve.grid, curve.probit, log_im)
     influence = influence_on_outcomes(keys, log_im, failed, candidates.weights, probits)
-    return replace(curve, influence=influence and replace(influence, is_whole=False))
+    return replace(curve, influence=influence and replace(influence, share=None))
