@@ -24,6 +24,7 @@ TARGET = {
     "periods": [0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 1.2],  # from the third mode to twice the first
 }
 LEVELS = [0.05, 0.08, 0.12, 0.18, 0.27, 0.4, 0.6, 0.9, 1.3, 1.9, 2.7]  # of SA(0.6), in g
+SIMULATED_POOL = {"kind": "motions", "magnitude": [5.5, 7.5], "b": 0.01, "size": 1000, "seed": 1}
 
 VALUE, COST = 6_000_000, 120_000
 THRESHOLDS = {
@@ -82,10 +83,9 @@ def annual_loss(design, study):
     return fragilis.run(spec | {"hazard": HAZARD, "value": VALUE})
 
 
-def main(folder="retrofit", solver=shake, pool_size=1000, runs=150, parallel=2):
-    # Your own would be fragilis.read_dataset("records.zip").
-    motions = {"kind": "motions", "magnitude": [5.5, 7.5], "b": 0.01, "size": pool_size, "seed": 1}
-    pool = fragilis.run(motions)
+def main(folder="retrofit", pool=None, solver=shake, runs=150, parallel=2):
+    """`pool` is a zip or a folder of your accelerograms. Without it, some are simulated."""
+    pool = pool or fragilis.run(SIMULATED_POOL)
     selection = fragilis.run(
         {"kind": "record_selection", "pool": pool, "im": "SA(0.6)", "levels": LEVELS, "seed": 1}
         | {"target": TARGET, "max_scale": 10}

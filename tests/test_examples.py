@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+import fragilis
 from examples import ferrario, karimi, retrofit, wang
 from fragilis.motions.spectra import response_spectrum
 
@@ -31,7 +32,8 @@ def test_from_a_site_to_a_decision(tmp_path, capsys):
         drift = 0.012 * first + 0.02 * long * 550 / strengths[0]
         return {"drift": drift if drift < 0.03 else np.inf, "acceleration": (short + first) / 2}
 
-    retrofit.main(tmp_path, solver, pool_size=150, runs=40, parallel=1)
+    pool = fragilis.run(retrofit.SIMULATED_POOL | {"size": 150})
+    retrofit.main(tmp_path, pool, solver, runs=40, parallel=1)
     conclusion = capsys.readouterr().out.splitlines()[-1]
     value, lower, upper = map(float, re.findall(r"-?\d+(?:\.\d+)?", conclusion))
     assert 0 < lower < value < upper

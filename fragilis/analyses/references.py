@@ -87,6 +87,8 @@ def map_references(
             key: map_references(arguments[1], member, replace, (*path, str(key)))
             for key, member in value.items()
         }
+    if origin is list and isinstance(value, str | os.PathLike) and _is_marked(arguments[0]):
+        value = [value]  # as the spec will take it
     if origin is list and isinstance(value, list):
         return [
             map_references(arguments[0], item, replace, (*path, str(position)))
@@ -120,6 +122,11 @@ def _marked_resource(field: object) -> Resource | None:
     extra = getattr(field, "json_schema_extra", None)
     resource: Any = extra.get("format") if isinstance(extra, dict) else None
     return resource if resource in get_args(Resource) else None
+
+
+def _is_marked(annotation: Any) -> bool:
+    """Tell whether a type, such as that of a list's items, is marked as an id."""
+    return get_origin(annotation) is Annotated and any(map(_marked_resource, get_args(annotation)))
 
 
 def is_spec(given: object) -> TypeGuard[Mapping[str, Any]]:

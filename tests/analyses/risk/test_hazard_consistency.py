@@ -54,7 +54,7 @@ def test_accelerograms_give_what_the_table_of_their_ims_does():
 
 def test_bad_input_is_refused():
     with refused("conflicting_fields", "Two of the hazards"):
-        check(other_hazards=["example-site"])
+        check(other_hazards="example-site")
     with refused("unknown_column", "hazard on SA\\(2.0\\)"):
         check(other_hazards=[power_law(header="SA(2.0) (g)")])
     with refused("hazards_miss_records"):

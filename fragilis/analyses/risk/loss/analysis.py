@@ -244,6 +244,6 @@ ANALYSIS = Analysis(
     charts=lambda job: loss_charts(job.result),
     method=lambda spec: _METHOD,
     examples={"Expected annual loss": _EXAMPLE},
-    work=lambda spec, datasets, inputs: 0.05 * len(inputs.building.curves),
+    work=lambda spec, datasets, inputs: 0.04 * len(inputs.building.curves),
     vulnerability=_vulnerability_function,
 )
