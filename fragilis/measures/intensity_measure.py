@@ -51,6 +51,7 @@ _SPECTRAL_ARGUMENTS = re.compile(
 _INELASTIC_DISPLACEMENT = re.compile(
     rf"sd(?P<hysteresis>[ip])\((?P<period>{_NUMBER})s?,(?P<strength>{_NUMBER})g?\)"
 )
+_BUILDING_RESPONSE = re.compile(r"building(?:drift|floor|equipment)\([\d.].*\)")
 _DIGITS_AROUND_UNDERSCORE = re.compile(r"\d_\d")
 _UNSTATED_PERIOD = re.compile(r"(?:\(?t1?\)?)?")
 _PLACEHOLDER_NAME = re.compile(r"im\d*|iml|x|level|intensity(?:measure)?|capacity|groundmotion")
@@ -199,6 +200,9 @@ def _parse_header(header: str) -> IntensityMeasure:
             period=_to_float(inelastic["period"]),
             strength=_to_float(inelastic["strength"]),
         )
+
+    if _BUILDING_RESPONSE.fullmatch(text):
+        return replace(measure, kind="building")
 
     for kind, spellings in _NON_SPECTRAL_SPELLINGS.items():
         match = re.fullmatch(f"(?:{spellings}){_COMPONENT}", letters)

@@ -15,6 +15,7 @@ from fragilis._util.arrays import Floats
 from fragilis.errors import InputError
 from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.measures.units import GRAVITY
+from fragilis.motions.building_measures import BuildingResponse
 from fragilis.motions.spectra import ROTATIONS, response_spectrum, rotd50
 from fragilis.motions.yielding import peak_displacements
 
@@ -29,7 +30,8 @@ _MEAN_PERIOD_BAND = (0.25, 20)  # in Hz
 _MIN_FOURIER_SECONDS = 20  # so that the frequencies are at most 0.05 Hz apart
 _KNOWN_MEASURES = (
     "PGA, PGV, PGD, Ia, CAV, D5-95, SI, Tp, Tm, SA(T), SA(T, 2%), SV(T), SD(T), AvgSA(T), "
-    "AvgSA(T1, T2), ASA(f1, f2), SDi(T, strength) or SDp(T, strength)"
+    "AvgSA(T1, T2), ASA(f1, f2), SDi(T, strength), SDp(T, strength) or a building's response, "
+    "such as building_drift(T, strength, design)"
 )
 
 
@@ -104,6 +106,8 @@ def find_measure(name: str) -> Measure:
         )
     if im.kind in _MEASURES_WITHOUT_ARGUMENTS:
         return _MEASURES_WITHOUT_ARGUMENTS[im.kind]
+    if im.kind == "building":
+        return _building_measure(BuildingResponse.parse(name))
     if im.kind == "RSD" and im.span and im.span[0] < im.span[1]:
         return _duration_measure(start=im.span[0] / 100, end=im.span[1] / 100)
 
@@ -224,6 +228,15 @@ def _inelastic_measure(periods: Floats, strength: float, *, peak_oriented: bool)
         return motion.median_over_directions(in_one_direction)
 
     return Measure("m", None, displacement)
+
+
+def _building_measure(response: BuildingResponse) -> Measure:
+    """Make the measure that is one peak response of a cheap building."""
+
+    def peak(motion: Motion) -> float:
+        return motion.median_over_directions(lambda history: response.peak(history, motion.dt))
+
+    return Measure(response.unit, None, peak)
 
 
 def _spectral_measure(im: IntensityMeasure, periods: Floats) -> Measure:
