@@ -1,5 +1,6 @@
 import os
 import shutil
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,6 +12,10 @@ from tests.services import Postgres, Server, postgres_program
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.register_profile("thorough", deadline=None, database=None, max_examples=5000)
 settings.load_profile("quick")
+
+# No test, and no process that one starts, uses the user's own cache.
+_CACHE = tempfile.TemporaryDirectory()
+os.environ["FRAGILIS_CACHE_DIR"] = _CACHE.name
 
 
 @pytest.hookimpl(tryfirst=True)

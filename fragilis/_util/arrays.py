@@ -32,6 +32,7 @@ _AS_NPY = GetPydanticSchema(
 Floats = Annotated[NDArray[np.float64], _AS_NPY]
 Ints = Annotated[NDArray[np.int64], _AS_NPY]
 Bools = Annotated[NDArray[np.bool_], _AS_NPY]
+Structs = Annotated[NDArray[np.void], _AS_NPY]
 
 
 def array_checksum(*arrays: NDArray[Any]) -> str:

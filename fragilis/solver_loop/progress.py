@@ -18,8 +18,10 @@ def speaker(*, is_quiet: bool) -> Callable[[str], None]:
 
 def progress_line(result: StudyResult) -> str:
     """Write one line on the study so far: its runs, its band, and its frequencies or medians."""
+    shares = ", ".join(f"{each.share:.0%}" for each in result.explained)
+    explained = f"  features explain {shares}" if shares else ""
     if not result.curves:
-        return f"{result.rows:>4} runs"
+        return f"{result.rows:>4} runs{explained}"
     if result.frequencies:
         estimates = [each.annual_frequency for each in result.frequencies]
         texts = [f"{e.value:.2e} [{e.lower:.2e}, {e.upper:.2e}]" if e else None for e in estimates]
@@ -34,4 +36,4 @@ def progress_line(result: StudyResult) -> str:
     )
     width = result.progress[-1].width
     bar = "#" * round(_BAR_LENGTH * width)
-    return f"{result.rows:>4} runs  band {width:.3f} {bar:<20} {label} {figures}"
+    return f"{result.rows:>4} runs  band {width:.3f} {bar:<20} {label} {figures}{explained}"

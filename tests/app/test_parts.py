@@ -52,6 +52,19 @@ def test_split_histories_make_the_same_table(splitting, embedded):
     assert [bool(job["parts"]) for _, job in jobs] == [True, False]
 
 
+def test_a_studys_features_are_split_and_then_kept(splitting, embedded):
+    def first_round(server, **fields):
+        pool = server.submit({"kind": "motions", "size": 100, "seed": 3}, wait=60)["id"]
+        spec = {"kind": "study", "pool": pool, "im": "PGA", "demand": "drift", "thresholds": [1]}
+        job = server.submit(spec | fields, wait=100)
+        return server.result(job)["next"], bool(job["parts"])
+
+    batch, was_split = first_round(splitting)
+    assert was_split
+    assert first_round(splitting, width=0.2) == (batch, False)
+    assert first_round(embedded)[0] == batch
+
+
 def test_a_lost_part_is_run_again_alone(splitting):
     spec = SAMPLES | {"samples": 40_000_000}
     job = splitting.submit(spec)

@@ -9,7 +9,6 @@ from fragilis import examples
 from fragilis.measures.intensity_measure import is_intensity_measure
 from fragilis.measures.units import GRAVITY
 from fragilis.motions.measures import Motion, find_measure
-from fragilis.motions.oscillator_bank import PERIODS, Bank, Oscillator, compute_ladders
 
 RECORD = examples.dataset("example-record").records[0]
 MOTION = Motion(RECORD.acceleration[None], RECORD.dt, 0.05)
@@ -50,16 +49,6 @@ def test_peaks_match_a_plain_loop(word, period, ratio):
 def test_an_oscillator_that_never_yields_gives_the_spectrum():
     assert find_measure("SDp(0.8, 50)").compute(MOTION) == pytest.approx(
         find_measure("SD(0.8)").compute(MOTION), 0.01
-    )
-
-
-@pytest.mark.parametrize("scale", [0.2, 1, 3])
-def test_the_bank_is_near_its_oscillators_at_any_scale(scale):
-    strength = round(find_measure(f"SA({PERIODS[8]})").compute(MOTION) / 3, 3)
-    oscillator, bank = Oscillator(8, strength, True), Bank(compute_ladders(RECORD)[None])
-    peak = np.exp(bank.log_peaks(oscillator, np.array([0]), np.array([scale])))
-    assert peak == pytest.approx(
-        find_measure(oscillator.name).compute_scaled(MOTION, np.array([scale])), 0.1
     )
 
 

@@ -23,7 +23,8 @@ from fragilis.analyses.base import (
 from fragilis.analyses.columns import Names
 from fragilis.analyses.curves.checks.repeated_records import AMPLITUDE_IMS
 from fragilis.analyses.curves.study.candidates import Candidates, list_candidates
-from fragilis.analyses.curves.study.pool import Pool, compute_features, read_pool
+from fragilis.analyses.curves.study.pool import Pool, read_pool
+from fragilis.analyses.curves.study.pool_features import compute_features
 from fragilis.analyses.curves.study.spec import Scales, StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import DatasetField, HazardField, TableOrRecordsField
@@ -220,7 +221,7 @@ def _run(spec: HazardConsistencySpec, context: Context) -> Outcome[HazardConsist
     """Compute the hazard that the candidates imply on each other IM."""
     inputs = _prepare_inputs(spec, context.datasets)
     candidates = inputs.candidates
-    pool = compute_features(inputs.pool, context.runtime, with_oscillators=False)
+    pool = compute_features(inputs.pool, context.runtime, with_bank=False)
     log_ims = pool.scaled_values(candidates.pool_rows, candidates.scales)
     hazard, *others = inputs.hazards
     bands = RecordBands.of(hazard, log_ims[:, 0], candidates.weights)

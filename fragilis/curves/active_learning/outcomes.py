@@ -10,75 +10,36 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis.curves.active_learning.gaussian_process import Points, predict_scores
+from fragilis._util.arrays import Bools, Floats
+from fragilis.curves.active_learning.covariances import FeatureCovariance, GuidedCovariance, Points
+from fragilis.curves.active_learning.gaussian_process import Scores, predict_scores
+from fragilis.curves.active_learning.guide import Guide, GuidedMargins
+from fragilis.curves.active_learning.margins import MarginScale, log_collapse_demand
+from fragilis.curves.active_learning.study_data import StudyData
 from fragilis.curves.binary_regression import BinaryFit, inverse_mills_ratio, regress_binary
 from fragilis.curves.uncertain_capacity import exceedance_probability
 
-_SQUASH_SCALE = 0.5  # standard deviations of ln demand, beyond which a margin counts ever less
 _MAX_PROBIT = 7
-_PAST_LARGEST = 0.05  # in ln demand: where collapse is taken to begin
 
 # The bumps B of eq. 3 are placed in standard deviations of ln IM.
 _BUMP_CENTRES = np.arange(-3, 3.01, 0.6)
 _BUMP_WIDTH = 0.6
 
-# These are the normal priors of eq. 3's b₀, b₁ and each c. Their means leave the score as it is.
-_PRIOR_MEANS = np.r_[0.0, 1.0, np.zeros(_BUMP_CENTRES.size)]
-_PRIOR_SDS = np.r_[0.32, 0.4, np.full(_BUMP_CENTRES.size, 0.32)]
+# These are the normal priors of eq. 3's b₀, b₁ and each c. The process's scores are a little too
+# timid, since runs far from the threshold add to its noise.
+_PRIOR_MEANS = np.r_[0.0, 1.1, np.zeros(_BUMP_CENTRES.size)]
+_PRIOR_SDS = np.r_[0.3, 0.3, np.full(_BUMP_CENTRES.size, 0.38)]
 
+# These are the normal priors of eq. 11's constant, and of its factors on the cheap structures'
+# drift, the duration and the IM.
+_COLLAPSE_PRIOR_MEANS = np.array([0.0, 1.0, 0.3, 0.0])
+_COLLAPSE_PRIOR_SDS = np.array([0.8, 0.4, 0.5, 0.4])
 
 # These are for the runs that stopped.
 _STOPPED_STEPS = 8
 _STOPPED_DOUBT = 0.4  # in the probit of all their probabilities, since it is unknown why they stop
 _QUANTILES = (np.arange(25) + 0.5) / 25
 _MIN_SLOPE = 0.2
-
-
-@dataclass(frozen=True)
-class StudyData:
-    """The pool, and one demand of the runs. The first feature is the curve's IM."""
-
-    pool: Points
-    runs: Points
-    log_demand: Floats
-    """Each run's ln demand. It is +∞ for a collapse, −∞ for a demand of 0, and NaN if unknown."""
-    is_stopped: Bools
-    """Whether each run stopped early, so that its demand is at least the one given."""
-    places: Ints
-    """Each run's index in the pool, or −1 if it is not there."""
-    weights: Floats
-    """What each candidate counts for in the curve. Their mean is 1."""
-
-    def take(self, rows: Bools | slice) -> "StudyData":
-        """Return the study with only some of its runs."""
-        return replace(
-            self,
-            runs=self.runs[rows],
-            log_demand=self.log_demand[rows],
-            is_stopped=self.is_stopped[rows],
-            places=self.places[rows],
-        )
-
-    @property
-    def has_demand(self) -> Bools:
-        """Whether each run says anything of the demand."""
-        return np.asarray(~np.isnan(self.log_demand))
-
-    def with_collapses(self, rows: Bools) -> "StudyData":
-        """Return the study as it would be if these runs had collapsed."""
-        log_demand = np.where(rows, np.inf, self.log_demand)
-        return replace(self, log_demand=log_demand, is_stopped=self.is_stopped & ~rows)
-
-    def with_open_runs_survived(self, threshold: float) -> "StudyData":
-        """Return the study as it would be if no stopped or unfinished run had gone any further.
-
-        An unfinished run is given the median demand of the runs that stayed below the threshold.
-        """
-        below = self.log_demand[self.log_demand < np.log(threshold)]
-        typical = np.median(below) if below.size else -np.inf
-        log_demand = np.where(self.has_demand, self.log_demand, typical)
-        return replace(self, log_demand=log_demand, is_stopped=np.zeros_like(self.is_stopped))
 
 
 @dataclass(frozen=True)
@@ -90,11 +51,28 @@ class Outcomes:
     sd: Floats
     """The standard deviation of each candidate's outcome about that probability."""
     model_errors: Floats
-    """How each probability moves with each independent error of eq. 3, as (candidates, terms)."""
+    """How each probability moves with each independent error of the model: (candidates, terms)."""
     failed: Floats
     """The outcome of each run that has a demand: 0 or 1, or else its probability of failure."""
     exceeded: Floats
     """The same, but for a run that stopped it is that of the demand which the run had reached."""
+    best_output: int | None = None
+    """The output of the cheap structures that matches the demand best, if any were used."""
+
+
+class _Prediction(NamedTuple):
+    """Each candidate's probability of an event, before its own run is looked at."""
+
+    probability: Floats
+    errors: Floats
+    """How it moves with each independent error of the model, as (candidates, terms)."""
+
+    def or_else(self, other: "_Prediction") -> "_Prediction":
+        """Predict this event or another, whose probability is given that this does not happen."""
+        neither = (1 - self.probability) * (1 - other.probability)
+        own_errors = self.errors * (1 - other.probability)[:, None]
+        other_errors = other.errors * (1 - self.probability)[:, None]
+        return _Prediction(1 - neither, np.hstack([own_errors, other_errors]))
 
 
 def predict_outcomes(
@@ -102,10 +80,9 @@ def predict_outcomes(
 ) -> Outcomes:
     """Predict whether each candidate fails.
 
-    The Gaussian process gives each candidate a score g. A probit regression then corrects the
-    scores, by how each run was predicted from all the others (eq. 3):
-
-        p = Φ(b₀ + b₁·g + Σ cₘ·Bₘ(ln IM))
+    With a guide, collapse is predicted apart from the demand of the runs that survive (eq. 11). An
+    acceleration is often small in a run that comes near collapse, so no one scale suits both. A run
+    that stopped may belong to either kind, so with such runs there is one scale after all.
 
     Args:
         threshold: The demand to exceed. If it is infinite, only a collapse fails.
@@ -116,40 +93,113 @@ def predict_outcomes(
         exceeded = exceedance_of_runs(data.log_demand, threshold, beta)
     exceeded = exceeded[data.has_demand]
     data = data.take(data.has_demand)
-    margins = _Margins.of(data, np.log(threshold))
-    scores = predict_scores(data.pool, data.runs, margins.squashed, data.is_stopped)
+    guide = Guide.find(data)
+    capacity = (threshold, beta)
+    if guide and data.is_collapse.any() and not data.is_stopped.any():
+        failed = exceeded
+        prediction = _predict_collapse(guide)
+        if beta or np.log(threshold) < log_collapse_demand(data.log_demand):
+            of_survivors, _ = _predict_exceeding(data, ~data.is_collapse, guide, exceeded, capacity)
+            prediction = prediction.or_else(of_survivors)
+    else:
+        all_runs = np.ones(exceeded.size, dtype=bool)
+        prediction, failed = _predict_exceeding(data, all_runs, guide, exceeded, capacity)
+
+    probability, errors = prediction
+    in_pool = data.places >= 0
+    probability[data.places[in_pool]] = failed[in_pool]
+    sd = np.sqrt(probability * (1 - probability))
+    finished = data.places[in_pool & ~data.is_stopped]
+    sd[finished] = 0  # their outcomes are certain
+    errors[finished] = 0
+    return Outcomes(probability, sd, errors, failed, exceeded, guide.best_output if guide else None)
+
+
+def _predict_collapse(guide: Guide) -> _Prediction:
+    """Predict collapse by a probit regression on the cheap structures' drift (eq. 11)."""
+    data = guide.data
+
+    def terms(scores: Floats, points: Points) -> Floats:
+        durations = guide.source.durations[points.records]
+        return np.array([np.ones(len(points)), scores, durations, points.x[:, 0]])
+
+    of_pool, of_runs = guide.collapse_scores()
+    collapsed = data.is_collapse[None].astype(float)
+    fit = regress_binary(
+        terms(of_runs, data.runs),
+        collapsed,
+        1 - collapsed,
+        "probit",
+        _COLLAPSE_PRIOR_SDS**-2,
+        _COLLAPSE_PRIOR_MEANS,
+    )
+    probability, by_coefficients = _evaluate_probit(fit, terms(of_pool, data.pool))
+    covariance = np.linalg.inv(fit.information[0])
+    return _Prediction(probability, by_coefficients @ np.linalg.cholesky(covariance))
+
+
+def _predict_exceeding(
+    data: StudyData,
+    rows: Bools,
+    guide: Guide | None,
+    exceeded: Floats,
+    capacity: tuple[float, float],
+) -> tuple[_Prediction, Floats]:
+    """Predict from some runs whether each candidate's demand passes the capacity.
+
+    The Gaussian process gives each candidate a score g. A probit regression then corrects the
+    scores, by how each run was predicted from all the others (eq. 3):
+
+        p = Φ(b₀ + b₁·g + Σ cₘ·Bₘ(ln IM))
+
+    Returns:
+        The prediction, and the outcome of each of those runs.
+    """
+    data = replace(data, outputs=None).take(rows)
+    scale = MarginScale.of(data.log_demand, np.log(capacity[0]))
+    scores = _score(data, scale, GuidedMargins(guide, scale, rows) if guide else None)
     run_terms = _correction_terms(scores.left_out, data.runs)
     fit, failed = _fit_correction(
-        data, margins, run_terms, scores.left_out_sd, exceeded, (threshold, beta)
+        data, scale, run_terms, scores.left_out_sd, exceeded[rows], capacity
     )
-
-    pool_terms = _correction_terms(scores.of_pool, data.pool)
-    z = (fit.coefficients[0] @ pool_terms).clip(-_MAX_PROBIT, _MAX_PROBIT)
-    probability = ndtr(z)
-    density = _normal_density(z)
-
+    probability, by_coefficients = _evaluate_probit(
+        fit, _correction_terms(scores.of_pool, data.pool)
+    )
     in_pool = data.places >= 0
     already_run = data.places[in_pool]
-    probability[already_run] = failed[in_pool]
-    density[already_run] = 0
-    sd = np.sqrt(probability * (1 - probability))
-    sd[data.places[in_pool & ~data.is_stopped]] = 0  # the outcome of a finished run is certain
-
+    by_coefficients[already_run] = 0
     covariance = np.linalg.inv(fit.information[0])
-    by_coefficients = (pool_terms * density).T
-    errors = by_coefficients @ np.linalg.cholesky(covariance)
-    if data.is_stopped.any():
-        # Their outcomes were filled in, and each one moves the coefficients.
-        run_z = fit.coefficients[0] @ run_terms
-        slopes = inverse_mills_ratio(run_z) + inverse_mills_ratio(-run_z)
-        by_outcome = covariance @ (run_terms * slopes)
-        variances = data.is_stopped * failed * (1 - failed)
-        own = (by_outcome * variances) @ by_outcome.T
-        shifts = data.is_stopped * _STOPPED_DOUBT * _normal_density(ndtri(failed))
-        shared = by_coefficients @ (by_outcome @ shifts)
-        shared[already_run] = shifts[in_pool]
-        errors = np.column_stack([by_coefficients @ np.linalg.cholesky(covariance + own), shared])
-    return Outcomes(probability, sd, errors, failed, exceeded)
+    if not data.is_stopped.any():
+        return _Prediction(probability, by_coefficients @ np.linalg.cholesky(covariance)), failed
+
+    # The outcomes of the runs that stopped were filled in, and each one moves the coefficients.
+    run_z = fit.coefficients[0] @ run_terms
+    slopes = inverse_mills_ratio(run_z) + inverse_mills_ratio(-run_z)
+    by_outcome = covariance @ (run_terms * slopes)
+    variances = data.is_stopped * failed * (1 - failed)
+    own = (by_outcome * variances) @ by_outcome.T
+    shifts = data.is_stopped * _STOPPED_DOUBT * _normal_density(ndtri(failed))
+    shared = by_coefficients @ (by_outcome @ shifts)
+    shared[already_run] = shifts[in_pool]
+    errors = np.column_stack([by_coefficients @ np.linalg.cholesky(covariance + own), shared])
+    return _Prediction(probability, errors), failed
+
+
+def _score(data: StudyData, scale: MarginScale, guided: GuidedMargins | None) -> Scores:
+    """Predict the margins with the Gaussian process: about a guide (eq. 10), or without (eq. 2)."""
+    y = scale.squash(data.log_demand)
+    size = len(data.pool)
+    if guided:
+        runs = guided.of_runs()
+        return predict_scores(GuidedCovariance, guided.of_pool, size, runs, y, data.is_stopped)
+    pool = data.pool.__getitem__
+    return predict_scores(FeatureCovariance, pool, size, data.runs, y, data.is_stopped)
+
+
+def _evaluate_probit(fit: BinaryFit, terms: Floats) -> tuple[Floats, Floats]:
+    """Return a probit regression's probabilities, and their derivatives as (points, terms)."""
+    z = (fit.coefficients[0] @ terms).clip(-_MAX_PROBIT, _MAX_PROBIT)
+    return ndtr(z), (terms * _normal_density(z)).T
 
 
 def exceedance_of_runs(log_demand: Floats, threshold: float, beta: float) -> Floats:
@@ -159,42 +209,9 @@ def exceedance_of_runs(log_demand: Floats, threshold: float, beta: float) -> Flo
     return np.nan_to_num(exceedance_probability(log_demand, np.log(threshold), beta))
 
 
-class _Margins(NamedTuple):
-    """How far each demand is above a threshold, as y = asinh((ln D − ln t) / 0.5σ) (eq. 1)."""
-
-    squashed: Floats
-    log_origin: float
-    """ln t, at which y is 0."""
-    scale: float
-    """0.5σ, where σ is the standard deviation of ln D."""
-
-    @classmethod
-    def of(cls, data: StudyData, log_threshold: float) -> "_Margins":
-        """Compute the margins. Collapses are put just above all runs, and demands of 0 just below.
-
-        If only collapses exceed the threshold, any threshold up there gives the same failures. The
-        largest demand then takes its place, so that all of them give the same curve.
-        """
-        finite = data.log_demand[np.isfinite(data.log_demand)]
-        log_origin = log_threshold
-        if np.isposinf(data.log_demand).any() or np.isinf(log_threshold):
-            log_origin = min(log_threshold, finite.max() + _PAST_LARGEST if finite.size else 0.0)
-        finite = finite - log_origin
-        sigma = (finite.std() if finite.size else 0.0) or 1.0
-        lowest = finite.min(initial=0) - sigma / 2
-        highest = finite.max(initial=sigma) + sigma / 2
-        margins = (data.log_demand - log_origin).clip(lowest, highest)
-        scale = _SQUASH_SCALE * sigma
-        return cls(np.arcsinh(margins / scale), log_origin, scale)
-
-    def log_demand_at(self, squashed: Floats) -> Floats:
-        """Turn values of y back into ln D."""
-        return np.asarray(self.log_origin + self.scale * np.sinh(squashed.clip(-50, 50)))
-
-
 def _fit_correction(
     data: StudyData,
-    margins: _Margins,
+    scale: MarginScale,
     terms: Floats,
     sds: Floats,
     exceeded: Floats,
@@ -213,14 +230,15 @@ def _fit_correction(
     threshold, beta = capacity
     failed = exceeded.copy()
     stopped = data.is_stopped
+    reached = scale.squash(data.log_demand[stopped])
     coefficients = _PRIOR_MEANS
     for _ in range(_STOPPED_STEPS if stopped.any() else 1):
         z = (coefficients @ terms[:, stopped]).clip(-_MAX_PROBIT, _MAX_PROBIT)
         corrected_sds = sds[stopped] / max(coefficients[1], _MIN_SLOPE)
-        log_reaching = log_ndtr(z - margins.squashed[stopped] / corrected_sds)
+        log_reaching = log_ndtr(z - reached / corrected_sds)
         if beta:
             beyond = -ndtri_exp(log_reaching[:, None] + np.log(_QUANTILES))
-            log_demands = margins.log_demand_at((z[:, None] + beyond) * corrected_sds[:, None])
+            log_demands = scale.log_demand_at((z[:, None] + beyond) * corrected_sds[:, None])
             failed[stopped] = exceedance_probability(log_demands, np.log(threshold), beta).mean(1)
         else:
             failed[stopped] = np.exp(np.minimum(log_ndtr(z) - log_reaching, 0))

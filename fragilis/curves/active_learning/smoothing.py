@@ -12,7 +12,8 @@ from scipy.special import expit
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves import grids
-from fragilis.curves.active_learning.outcomes import Outcomes, StudyData
+from fragilis.curves.active_learning.outcomes import Outcomes
+from fragilis.curves.active_learning.study_data import StudyData
 from fragilis.curves.binary_regression import regress_binary
 from fragilis.curves.tails import add_tails
 
@@ -83,9 +84,12 @@ class LocalRegression:
 
         The changes are given as (candidates, terms), and the answer is (nodes, terms).
         """
+        return self.influence @ self.sum_by_bin(changes)
+
+    def sum_by_bin(self, values: Floats) -> Floats:
+        """Add up values given as (candidates, terms), to (bins, terms)."""
         bin_count = self.influence.shape[1]
-        by_bin = np.array([np.bincount(self.bins, term, bin_count) for term in changes.T])
-        return self.influence @ by_bin.T
+        return np.array([np.bincount(self.bins, term, bin_count) for term in values.T], float).T
 
     def logit_covariance(self, errors: Floats, records: Ints) -> Floats:
         """Return the logits' covariance, for an error of this size in each candidate's probability.

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import ndtr
 
 import fragilis
 from fragilis import InputError
@@ -86,6 +87,30 @@ def test_the_forecast_of_runs_is_near_what_it_takes():
     assert late.progress[0].width > late.progress[-1].width
     assert step(runs, width=0.5).runs_needed == 0
     assert "limited number of records" in message(step(runs, width=0.01), "width_out_of_reach")
+
+
+def test_the_share_explained_is_near_the_true_one_and_a_small_one_is_noted():
+    """Given the IM, the margin is normal, and the features know a share ρ of its variance."""
+    rng = np.random.default_rng(0)
+    x, known, unknown = rng.normal(size=(3, 1500))
+    pool = named(pd.DataFrame({"PGA": np.exp(x / 2), "PGV": np.exp(known)}))
+    for rho in (0, 0.8):
+        drift = 0.01 * np.exp(x / 2 + (np.sqrt(rho) * known + np.sqrt(1 - rho) * unknown) / 2)
+        given_all = ndtr((x + np.sqrt(rho) * known) / np.sqrt(1 - rho))
+        truth = 1 - np.mean(given_all * (1 - given_all)) / np.mean(ndtr(x) * ndtr(-x))
+        result = looped(pool.assign(drift=drift), batches=4)[1]
+        assert result.explained[0].share == pytest.approx(truth, abs=0.12)
+        assert ("features_explain_little" in codes(result)) == (rho == 0)
+    assert step(RUNS[:12]).explained
+    assert step(RUNS, thresholds=[10]).explained == []
+
+
+def test_a_large_pool_is_chosen_from_whole_and_the_reserve_leaves_the_batch_alone():
+    fields = {"runs": RUNS.assign(scale=1), "scales": [1, 1.5, 2, 3], "batch": 30}
+    with_reserve = step(**fields, reserve=200)
+    assert with_reserve.next == step(**fields).next
+    assert len({run.record for run in with_reserve.next}) == 30
+    assert len({(run.record, run.scale) for run in with_reserve.next + with_reserve.reserve}) == 230
 
 
 def test_unfinished_repeated_and_foreign_runs():
@@ -172,9 +197,11 @@ def test_from_accelerograms_it_finds_the_oscillator_and_hands_out_scaled_files()
     asked = fragilis.run(SPEC | fields | {"batch": 60}).to_frame().iloc[:, :2]
     solver = {"kind": "intensity", "dataset": records, "demands": asked}
     runs = fragilis.run(solver | {"measures": [fields["demand"]]})
-    job = fragilis.run(SPEC | fields | {"runs": runs, "thresholds": [0.03]})
-    best = next(name for name in job.result.features if name.startswith(("SDi", "SDp")))
-    assert float(best[4:].split(",")[0]) == pytest.approx(0.5, abs=0.08)
+    job = fragilis.run(SPEC | fields | {"runs": runs, "thresholds": [0.012]})
+    [explained] = job.result.explained
+    assert explained.best_match == job.result.features[-1]
+    assert float(explained.best_match.split("(")[1].split(",")[0]) == pytest.approx(0.5, abs=0.1)
+    assert explained.share > 0.5
     with zipfile.ZipFile(io.BytesIO(job.export("zip"))) as files:
         peaks = [pd.read_csv(files.open(name)).iloc[:, 1].abs().max() for name in files.namelist()]
     assert peaks == pytest.approx([run.level for run in job.result.next], rel=1e-4)

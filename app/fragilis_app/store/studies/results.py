@@ -23,7 +23,8 @@ def record(session: Session, job_id: str, kind: str) -> None:
     result = json.loads(
         chunks.decompress_whole(chunks.read(session, JobChunkRow, job_id, "result"))
     )
-    figures = {name: result[name] for name in ("im", "frequencies", "runs_needed", "warnings")}
+    names = ("im", "frequencies", "explained", "runs_needed", "warnings")
+    figures = {name: result[name] for name in names}
     figures["curves"] = [
         {name: curve[name] for name in _CURVE_FIELDS} for curve in result["curves"]
     ]

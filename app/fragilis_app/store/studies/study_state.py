@@ -14,7 +14,7 @@ from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.journal import CHANGES_RUNS, Action, Entry
 from fragilis.analyses.curves.study.ongoing.run_tables import as_json_cell
 from fragilis.analyses.curves.study.ongoing.study import OngoingStudy
-from fragilis.analyses.curves.study.result import Frequency
+from fragilis.analyses.curves.study.result import Explained, Frequency
 from fragilis.analyses.curves.study.run_outcomes import RunOutcome
 from fragilis.notices import Notice
 from fragilis.schema import Estimate, Model, Quantity
@@ -45,6 +45,8 @@ class _Figures(Model):
     """They are empty until 20 runs have finished."""
     frequencies: list[Frequency] | None = None
     """With a hazard, the annual frequency of each curve."""
+    explained: list[Explained] = Field(default_factory=list)
+    """How much of each demand the features explain, and so how much choosing the runs saves."""
     runs_needed: int | None = None
     """Roughly how many more runs it takes. It is 0 once the `width` or `precision` is reached."""
     warnings: list[Notice] = Field(default_factory=list)

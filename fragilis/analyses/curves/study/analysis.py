@@ -1,6 +1,6 @@
 """The `study` kind: one round of a study, as a pure function of the pool and the runs so far.
 
-The equations' numbers are those of docs/study.md.
+The equations' numbers are those of docs/study-method.md.
 """
 
 from typing import Any
@@ -13,8 +13,9 @@ from fragilis.analyses import citations
 from fragilis.analyses.base import Analysis, Context, Job, MethodText, Outcome
 from fragilis.analyses.curves.study.charts import study_charts
 from fragilis.analyses.curves.study.data import MIN_RUNS_FOR_CURVES, StudyInputs, prepare_inputs
+from fragilis.analyses.curves.study.explained import list_explained, warn_if_little_explained
 from fragilis.analyses.curves.study.features import StudyFeatures
-from fragilis.analyses.curves.study.fits import fit_targets, report_curves
+from fragilis.analyses.curves.study.fits import TargetFit, fit_targets, report_curves
 from fragilis.analyses.curves.study.frequencies import EitherWay, is_precise, list_frequencies
 from fragilis.analyses.curves.study.next_runs import (
     NextRuns,
@@ -22,7 +23,7 @@ from fragilis.analyses.curves.study.next_runs import (
     estimate_runs_needed,
     rounded_level,
 )
-from fragilis.analyses.curves.study.pool import compute_features
+from fragilis.analyses.curves.study.pool_features import RECORDS_PER_CHUNK, compute_features
 from fragilis.analyses.curves.study.result import Progress, StudyResult, StudyRun
 from fragilis.analyses.curves.study.run_warnings import warn_of_other_unit
 from fragilis.analyses.curves.study.spec import StudySpec
@@ -38,7 +39,7 @@ _MIN_RUNS_TO_CHOOSE = 10  # too few for a curve, but better than none for choosi
 _FEATURES_SHARE = 0.8  # of the job's progress
 
 # These are for estimating a job's time.
-_SECONDS_PER_ACCELERATION = 2e-6
+_SECONDS_PER_ACCELERATION = 3e-6
 _SECONDS_PER_THRESHOLD = 0.2
 _SECONDS_PER_MULTIPLICATION = 3e-10
 
@@ -50,7 +51,7 @@ def _run(spec: StudySpec, context: Context) -> Outcome[StudyResult]:
     """
     inputs = prepare_inputs(spec, context.datasets)
     runtime = context.runtime.stage(0, _FEATURES_SHARE)
-    pool = compute_features(inputs.pool, runtime, with_oscillators=not spec.features)
+    pool = compute_features(inputs.pool, runtime, with_bank=not spec.features)
     features = StudyFeatures.build(inputs, pool)
     warnings = inputs.warnings + _warn_of_few_records(features) + _warn_of_units(spec, features)
     as_told = list_targets(spec, features)
@@ -99,7 +100,7 @@ def _round_without_curves(
         progress=[],
         runs_needed=None,
         frequencies=[] if inputs.hazard else None,
-        **_fields_of_any_round(features, targets, next_runs),
+        **_fields_of_any_round(spec, features, targets, fits, next_runs),
     )
     return Outcome(result)
 
@@ -148,7 +149,10 @@ def _round_with_curves(
             has_precision = is_precise(curve_set, failures, inputs.hazard, spec.precision)
     next_runs = NextRuns([], [], []) if has_precision else choose_runs(spec, features, fits)
 
-    fields: dict[str, Any] = dict(common) | _fields_of_any_round(features, targets, next_runs)
+    fields: dict[str, Any] = dict(common) | _fields_of_any_round(
+        spec, features, targets, fits, next_runs
+    )
+    warnings += warn_if_little_explained(fields["explained"], fields["rows"], features)
     fields["warnings"] = common.warnings + warnings + next_runs.warnings
     result = StudyResult(
         **fields,
@@ -190,15 +194,23 @@ def _count_open_runs_either_way(
 
 
 def _fields_of_any_round(
-    features: StudyFeatures, targets: list[Target], next_runs: NextRuns
+    spec: StudySpec,
+    features: StudyFeatures,
+    targets: list[Target],
+    fits: list[TargetFit],
+    next_runs: NextRuns,
 ) -> dict[str, Any]:
     """Return the fields that a study's result has whether or not it has curves."""
+    explained = list_explained(spec, fits, features)
+    names = [feature.name for feature in features.pool.features]
+    names += [each.best_match for each in explained if each.best_match]
     return {
         "rows": _count_runs(targets),
         "candidates": features.inputs.candidate_count,
         "next": next_runs.batch,
         "reserve": next_runs.reserve,
-        "features": list(dict.fromkeys(name for target in targets for name in target.features)),
+        "features": list(dict.fromkeys(names)),
+        "explained": explained,
         "demands": features.inputs.demands,
         "runs": _list_runs(features),
     }
@@ -275,13 +287,14 @@ def _estimate_work(spec: StudySpec, datasets: Datasets, inputs: StudyInputs) -> 
 
 _METHOD = MethodText(
     "Fragility curves from chosen runs",
-    "A Gaussian process predicts from each record's features whether it causes failure. Its "
-    "predictions are corrected by how well it predicted each run from the other runs. The curve is "
-    "a local logistic regression over the whole pool, which uses a record's outcome where that is "
-    "known and its predicted probability elsewhere. A run that stopped counts as having at least "
-    "the demand that it reached. The band covers the model's error, the unknown outcomes and the "
-    "pool's finite size. New runs are drawn where the outcome is least certain and matters most to "
-    "the curve.",
+    "A Gaussian process predicts from each record's features whether it causes failure. For "
+    "accelerograms, it starts from the responses of the cheap buildings and oscillators that match "
+    "the runs best. Its predictions are corrected by how well it predicted each run from the other "
+    "runs. The curve is a local logistic regression over the whole pool, which uses a record's "
+    "outcome where that is known and its predicted probability elsewhere. A run that stopped "
+    "counts as having at least the demand that it reached. The band covers the model's error, the "
+    "unknown outcomes and the pool's finite size. New runs are those that most narrow the curve, "
+    "or with a hazard its annual frequency.",
     (citations.RASMUSSEN, citations.GAUCHY, citations.KENNEDY),
 )
 _EXAMPLE = {
@@ -303,5 +316,6 @@ ANALYSIS = Analysis(
     method=lambda spec: _METHOD,
     examples={"A study: which records to run next": _EXAMPLE},
     work=_estimate_work,
+    most_parts=lambda spec, datasets, inputs: len(inputs.pool.accelerograms) // RECORDS_PER_CHUNK,
     records=_scaled_accelerograms,
 )

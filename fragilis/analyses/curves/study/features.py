@@ -1,20 +1,21 @@
-"""The features of a study's candidates and runs, with the oscillators that explain the demand."""
+"""The features of a study's candidates and runs, with the responses of the cheap structures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fragilis._util.arrays import Bools, Floats, Ints
-from fragilis.analyses.curves.study.data import MIN_RUNS_FOR_CURVES, StudyInputs, check_im_range
+from fragilis.analyses.curves.study.data import StudyInputs, check_im_range
 from fragilis.analyses.curves.study.pool import Pool
-from fragilis.curves.active_learning.gaussian_process import Points
-from fragilis.curves.active_learning.outcomes import StudyData
+from fragilis.curves.active_learning.covariances import Points
+from fragilis.curves.active_learning.study_data import CheapOutputs, StudyData
+from fragilis.motions.response_bank import Bank
+from fragilis.runtime import chunks
 
-_MAX_OSCILLATORS = 3
-_MIN_MEASURED_RUNS = MIN_RUNS_FOR_CURVES // 2  # with a finite demand, to choose oscillators by
-_MIN_GAIN = 12.0  # in n · ln of the residual variance: about 2 ln(oscillators), as chance gives
-_MAX_DEMAND_QUANTILE = 0.95
 _MAX_STANDARD_SCORE = 20  # of a run's feature, which may lie far outside the pool
+_PEAKS_PER_CHUNK = 100_000
+_CACHED_SETS_OF_OUTPUTS = 4  # the thresholds of one demand all ask for the same two
 
 
 @dataclass(frozen=True)
@@ -69,72 +70,77 @@ class StudyFeatures:
         log_im = self.candidate_log_im
         return np.asarray(log_im.mean() + log_im.std() * standardised)
 
-    def for_demand(self, log_demand: Floats, is_stopped: Bools) -> tuple[StudyData, list[str]]:
-        """Standardise the features for one demand of the runs, and return them with their names.
+    @cached_property
+    def bank(self) -> Bank | None:
+        """The cheap structures, with strengths that suit the candidates, if the pool has them."""
+        if self.pool.responses is None:
+            return None
+        return Bank(self.pool.responses, float(np.median(self.inputs.candidates.scales)))
 
-        They are the pool's IMs, and the peaks of any oscillators that the runs show to help.
+    def output_name(self, output: int) -> str | None:
+        """Name one of the cheap structures' outputs as a measure."""
+        return self.bank.name(output) if self.bank else None
+
+    def for_demand(self, log_demand: Floats, is_stopped: Bools, others: Floats) -> StudyData:
+        """Put the standardised features together with one demand of the runs.
+
+        Args:
+            others: ln of the demands that may say more of the structure, as (runs, demands).
         """
-        candidates = self.inputs.candidates
-        tried = self.inputs.tried
-        names = [feature.name for feature in self.pool.features]
-        of_candidates = self.of_candidates
-        of_runs = self.of_runs
-        bank = self.pool.bank
-        if bank and np.count_nonzero(~np.isnan(log_demand)) >= MIN_RUNS_FOR_CURVES:
-            oscillators = bank.oscillators(float(np.median(candidates.scales)))
-            run_peaks = np.array(
-                [bank.log_peaks(each, tried.pool_rows, tried.scales) for each in oscillators]
-            )
-            chosen = _select_oscillators(run_peaks, np.where(is_stopped, np.nan, log_demand))
-            candidate_peaks = [
-                bank.log_peaks(oscillators[k], candidates.pool_rows, candidates.scales)
-                for k in chosen
-            ]
-            names += [oscillators[k].name for k in chosen]
-            of_runs = np.column_stack([of_runs, *run_peaks[chosen]])
-            of_candidates = np.column_stack([of_candidates, *candidate_peaks])
-
-        mean = of_candidates.mean(axis=0)
-        deviation = np.maximum(of_candidates.std(axis=0), 1e-6)
-        run_scores = ((of_runs - mean) / deviation).clip(-_MAX_STANDARD_SCORE, _MAX_STANDARD_SCORE)
-        data = StudyData(
-            pool=Points((of_candidates - mean) / deviation, self.candidate_records),
-            runs=Points(run_scores, self.records[len(of_candidates) :]),
+        mean = self.of_candidates.mean(axis=0)
+        deviation = np.maximum(self.of_candidates.std(axis=0), 1e-6)
+        run_scores = (self.of_runs - mean) / deviation
+        run_records = self.records[len(self.of_candidates) :]
+        outputs = self._outputs
+        if outputs:
+            outputs = replace(outputs, other_demands=np.where(is_stopped[:, None], np.nan, others))
+        return StudyData(
+            pool=Points((self.of_candidates - mean) / deviation, self.candidate_records),
+            runs=Points(run_scores.clip(-_MAX_STANDARD_SCORE, _MAX_STANDARD_SCORE), run_records),
             log_demand=log_demand,
             is_stopped=is_stopped & np.isfinite(log_demand),
-            places=tried.candidate_indices,
-            weights=candidates.weights,
+            places=self.inputs.tried.candidate_indices,
+            weights=self.inputs.candidates.weights,
+            outputs=outputs,
         )
-        return data, names
+
+    @cached_property
+    def _outputs(self) -> CheapOutputs | None:
+        """What the cheap structures do under the runs and the candidates."""
+        bank = self.bank
+        if bank is None:
+            return None
+        candidates = self.inputs.candidates
+        tried = self.inputs.tried
+
+        @lru_cache(_CACHED_SETS_OF_OUTPUTS)
+        def of_pool(outputs: tuple[int, ...]) -> Floats:
+            return _log_peaks(bank, candidates.pool_rows, candidates.scales, np.array(outputs))
+
+        every_output = np.arange(bank.structures.size)
+        return CheapOutputs(
+            of_runs=_log_peaks(bank, tried.pool_rows, tried.scales, every_output),
+            of_pool=of_pool,
+            structures=bank.structures,
+            drifts=bank.drifts,
+            durations=self._durations(),
+            other_demands=np.empty((len(tried.names), 0)),
+        )
+
+    def _durations(self) -> Floats:
+        """Return each record's standardised ln(CAV² / Ia), a duration that no scaling changes."""
+        names = [feature.name for feature in self.pool.features]
+        values = np.vstack([self.of_candidates, self.of_runs])
+        log_durations = 2 * values[:, names.index("CAV")] - values[:, names.index("Ia")]
+        of_pool = log_durations[: len(self.of_candidates)]
+        durations = np.zeros(self.records.max() + 1)
+        durations[self.records] = (log_durations - of_pool.mean()) / max(of_pool.std(), 1e-6)
+        return durations.clip(-_MAX_STANDARD_SCORE, _MAX_STANDARD_SCORE)
 
 
-def _select_oscillators(log_peaks: Floats, log_demand: Floats) -> list[int]:
-    """Choose the oscillator that best explains the demand, then each that gains more than chance.
-
-    This is forward selection by least squares. After each choice, the demand and the other
-    oscillators are replaced by their residuals about the chosen one.
-
-    Args:
-        log_peaks: The logarithms of the oscillators' peak responses, as (oscillators, runs).
-    """
-    is_measured = np.isfinite(log_demand)
-    if is_measured.sum() < _MIN_MEASURED_RUNS:
-        return []
-    # Runs near collapse reach any demand, and must not decide the choice.
-    measured = log_demand[is_measured]
-    target = measured.clip(max=np.quantile(measured, _MAX_DEMAND_QUANTILE))
-    target = target - target.mean()
-    peaks = log_peaks[:, is_measured] - log_peaks[:, is_measured].mean(axis=1, keepdims=True)
-    min_share_explained = -np.expm1(-_MIN_GAIN / target.size)
-
-    chosen: list[int] = []
-    while len(chosen) < _MAX_OSCILLATORS and target @ target > 1e-12:
-        explained = (peaks @ target) ** 2 / (np.sum(peaks * peaks, axis=1) + 1e-9)
-        best = int(explained.argmax())
-        if chosen and explained[best] / (target @ target) < min_share_explained:
-            break
-        chosen.append(best)
-        direction = peaks[best] / (np.linalg.norm(peaks[best]) + 1e-12)
-        peaks = peaks - np.outer(peaks @ direction, direction)
-        target = target - target @ direction * direction
-    return chosen
+def _log_peaks(bank: Bank, records: Ints, scales: Floats, outputs: Ints) -> Floats:
+    """Interpolate outputs under many scaled records, in pieces and in single precision."""
+    peaks = np.empty((records.size, outputs.size), np.float32)
+    for chunk in chunks(records.size, _PEAKS_PER_CHUNK // outputs.size):
+        peaks[chunk] = bank.log_peaks(records[chunk], scales[chunk], outputs)
+    return np.asarray(peaks)

@@ -12,7 +12,7 @@ from fragilis.analyses.curves.study.features import StudyFeatures
 from fragilis.analyses.curves.study.fits import TargetFit
 from fragilis.analyses.curves.study.result import NextCandidate
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.curves.active_learning.batches import candidate_worth, draw_reserve, next_batch
+from fragilis.curves.active_learning.batches import Aim, Choices, choose_by_gain, spread_along_im
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 
@@ -29,14 +29,20 @@ def choose_runs(spec: StudySpec, features: StudyFeatures, fits: list[TargetFit])
     """Draw the scaled records to analyse next, favouring those that would tell the most."""
     inputs = features.inputs
     log_im = features.candidate_log_im
-    standard_im = (log_im - log_im.mean()) / log_im.std()
-    records = features.candidate_records
-    worths = _sum_worths(features, standard_im, fits)
-    is_tried = np.isin(np.arange(worths.size), inputs.tried.candidate_indices)
-    rng = np.random.default_rng([spec.seed or 0, int(is_tried.sum())])
-    batch = next_batch(standard_im, records, is_tried, worths, spec.batch, rng)
-    is_tried[batch] = True
-    reserve = draw_reserve(standard_im, records, is_tried, worths, spec.reserve, rng)
+    choices = Choices(
+        x=(log_im - log_im.mean()) / log_im.std(),
+        records=features.candidate_records,
+        weights=inputs.candidates.weights,
+        is_tried=np.isin(np.arange(log_im.size), inputs.tried.candidate_indices),
+    )
+    rng = np.random.default_rng([spec.seed or 0, int(choices.is_tried.sum())])
+    if fits:
+        aims = _list_aims(features, choices, fits)
+        chosen = choose_by_gain(choices, aims, spec.batch, spec.reserve, rng)
+    else:
+        chosen = spread_along_im(choices, spec.batch, spec.reserve, rng)
+    batch, reserve = np.split(chosen, [spec.batch])
+    batch = batch[np.argsort(log_im[batch], kind="stable")]
 
     warnings = []
     if batch.size < spec.batch:
@@ -48,23 +54,21 @@ def choose_runs(spec: StudySpec, features: StudyFeatures, fits: list[TargetFit])
     return NextRuns(_describe(features, batch), _describe(features, reserve), warnings)
 
 
-def _sum_worths(features: StudyFeatures, standard_im: Floats, fits: list[TargetFit]) -> Floats:
-    """Add up each candidate's worth for the curves (eq. 6), with an equal share for each demand.
+def _list_aims(features: StudyFeatures, choices: Choices, fits: list[TargetFit]) -> list[Aim]:
+    """Say what the next runs should make precise (eq. 6), with an equal share for each demand.
 
     A curve of any demand adds nothing, since its parts already draw the runs that it needs.
     """
-    inputs = features.inputs
+    hazard = features.inputs.hazard
     steering = [fit for fit in fits if not fit.target.parts]
     curve_counts = Counter(fit.target.group for fit in steering)
-    worths = np.zeros(inputs.candidate_count)
+    aims = []
     for fit in steering:
         smoothed = fit.pool_curve.smoothed
-        rates = None
-        if inputs.hazard is not None:
-            rates = _annual_rates_at(features.log_im_at(smoothed.nodes), inputs.hazard)
-        worth = candidate_worth(standard_im, fit.outcomes, smoothed, rates)
-        worths += worth / curve_counts[fit.target.group]
-    return worths * inputs.candidates.weights
+        rates = _annual_rates_at(features.log_im_at(smoothed.nodes), hazard) if hazard else None
+        share = 1 / curve_counts[fit.target.group]
+        aims.append(Aim.of_curve(choices, fit.outcomes, smoothed, rates, share))
+    return aims
 
 
 def _describe(features: StudyFeatures, indices: Ints) -> list[NextCandidate]:

@@ -1,14 +1,11 @@
 """A study's pool, which is a table or accelerograms, and its features at any scale factor."""
 
-import hashlib
 from collections import Counter
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fragilis._util.arrays import Floats, Ints
+from fragilis._util.arrays import Floats, Ints, Structs
 from fragilis._util.text import join_names
 from fragilis.analyses import columns
 from fragilis.analyses.curves.checks.repeated_records import AMPLITUDE_IMS
@@ -16,22 +13,18 @@ from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.datasets import Datasets
 from fragilis.errors import InputError, error_in
 from fragilis.measures.intensity_measure import IntensityMeasure, is_intensity_measure
-from fragilis.motions.measures import Motion, find_measure
-from fragilis.motions.oscillator_bank import Bank, compute_ladders
+from fragilis.motions.measures import find_measure
 from fragilis.motions.pairs import horizontal_records
 from fragilis.motions.records import Record, Records
 from fragilis.notices import Notice
-from fragilis.runtime import Runtime
 from fragilis.schema import Quantity
 from fragilis.tables.table import Column, Table
 
 _DEFAULT_PERIODS = (0.1, 0.2, 0.3, 0.5, 1.0, 1.5, 2.5)
 _DEFAULT_FEATURES = ("PGA", "PGV", "Ia", "CAV", *(f"SA({period})" for period in _DEFAULT_PERIODS))
 _MAX_FEATURES = 30
-_DAMPING = 0.05
 _SCALE_EXPONENTS = dict.fromkeys(AMPLITUDE_IMS, 1) | {"IA": 2, "RSD": 0, "Tm": 0, "Tp": 0}
 """Scaling a record by s scales each kind of IM by s to this power."""
-_CACHED_POOLS = 4
 
 
 @dataclass(frozen=True)
@@ -52,8 +45,8 @@ class Pool:
     warnings: list[Notice]
     accelerograms: list[Record] = field(default_factory=list)
     """Each row's accelerogram. It is empty if the pool is a table."""
-    bank: Bank | None = None
-    """The peak responses of yielding oscillators to the accelerograms, if they were computed."""
+    responses: Structs | None = None
+    """What the bank of cheap structures does under each accelerogram, if that was computed."""
 
     def scaled_values(self, rows: Ints, scales: Floats) -> Floats:
         """Return the IMs of some of the pool's records, each at its own scale factor.
@@ -279,41 +272,3 @@ def _check_rows_differ(names: list[str], scales: Floats, levels: Floats, im: str
             field="scales",
             column=im,
         )
-
-
-def compute_features(pool: Pool, runtime: Runtime, *, with_oscillators: bool) -> Pool:
-    """Compute the features of a pool of accelerograms. A pool that is a table is returned as it is.
-
-    The process keeps them for the study's later rounds, since they take most of a round's time.
-    """
-    if not pool.accelerograms:
-        return pool
-    names = [feature.name for feature in pool.features]
-    measures = [find_measure(name) for name in names]
-
-    def measure(record: Record) -> tuple[list[float], Floats | None]:
-        motion = Motion(record.acceleration[None], record.dt, _DAMPING)
-        ims = [each.compute(motion) for each in measures]
-        return ims, compute_ladders(record) if with_oscillators else None
-
-    computed = _cache_entry((_checksum(pool.accelerograms), str(with_oscillators), *names))
-    if not computed:
-        values, peaks = zip(*runtime.map(measure, pool.accelerograms), strict=True)
-        bank = Bank(np.array(peaks)) if with_oscillators else None
-        computed.update(values=np.log(np.maximum(values, 1e-300)), bank=bank)
-    return replace(pool, **computed)
-
-
-def _checksum(accelerograms: list[Record]) -> str:
-    """Return a checksum of the accelerograms' values and time steps."""
-    digest = hashlib.sha1(usedforsecurity=False)
-    for record in accelerograms:
-        digest.update(np.ascontiguousarray(record.acceleration).data)
-        digest.update(repr((record.dt, record.acceleration.size)).encode())
-    return digest.hexdigest()
-
-
-@lru_cache(_CACHED_POOLS)
-def _cache_entry(key: tuple[str, ...]) -> dict[str, Any]:
-    """Return the dictionary that holds a pool's computed fields. It is empty until it is filled."""
-    return {}

@@ -67,6 +67,18 @@ class Progress(Model):
     curves it is that of the widest."""
 
 
+class Explained(Model):
+    """How well the features predict one demand, and so how much choosing the runs can save."""
+
+    demand: str
+    share: float
+    """Among records of equal intensity, the share of the variance of failing or not that the
+    features explain, from 0 to 1. It is rough before 30 runs."""
+    best_match: str | None = None
+    """For a pool of accelerograms, the response of a cheap structure that follows the demand most
+    closely. An `intensity` job computes it by this name."""
+
+
 class StudyResult(CurveResult):
     """The runs to make next, and the curves so far.
 
@@ -80,6 +92,9 @@ class StudyResult(CurveResult):
     reserve: list[NextCandidate] = Field(default_factory=list)
     """The runs to make after those, in order, if the spec's `reserve` asks for any."""
     features: list[str]
+    explained: list[Explained] = Field(default_factory=list)
+    """How much of each demand the features explain. It is given from ten runs on, once some have
+    failed and some have not."""
     demands: list[Quantity] = Field(default_factory=list)
     """The name and the unit of each demand that the study follows."""
     runs: list[StudyRun] = Field(default_factory=list)
@@ -94,7 +109,7 @@ class StudyResult(CurveResult):
     reached and null until then."""
 
     wording = Wording(CURVE_WORDS, exact=("threshold", "scale"))
-    hidden_tables = ("curves", "progress", "next", "runs", "frequencies")
+    hidden_tables = ("curves", "progress", "next", "runs", "frequencies", "explained")
     rows_label = "Finished runs"
 
     def figures(self) -> dict[str, Figure]:
@@ -112,6 +127,7 @@ class StudyResult(CurveResult):
                 "More runs for the wanted width": self.runs_needed,
                 "Features": ", ".join(self.features),
             }
+            | {f"Share of {each.demand} that they explain": each.share for each in self.explained}
         )
 
     def listings(self, most_rows: int) -> list[Listing]:

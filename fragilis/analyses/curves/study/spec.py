@@ -102,7 +102,7 @@ class StudySpec(RunFields, CurveFields):
     """The column of the scale factors in the pool and in the runs. The default is `scale`."""
     features: Annotated[list[Text], Field(min_length=1, max_length=30)] | None = None
     """What the demand is predicted from. The default is the pool's IMs, and for accelerograms also
-    the peak responses of yielding oscillators."""
+    the peak responses of many cheap buildings and oscillators."""
 
     @model_validator(mode="after")
     def _check_curves_wanted(self) -> Self:

@@ -10,7 +10,8 @@ from fragilis._util.arrays import Bools, Floats
 from fragilis.analyses.curves.study.features import StudyFeatures
 from fragilis.analyses.curves.study.spec import ANY_DEMAND, COLLAPSE_CURVE, StudySpec
 from fragilis.analyses.curves.thresholds import DamageThresholds
-from fragilis.curves.active_learning.outcomes import StudyData, exceedance_of_runs
+from fragilis.curves.active_learning.outcomes import exceedance_of_runs
+from fragilis.curves.active_learning.study_data import StudyData
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,6 @@ class Target:
     group: str
     """The name of its demand, or `any` if several demands can reach it."""
     data: StudyData
-    features: list[str]
     threshold: float
     """What the demand in `data` must exceed. It is infinite for the curve of collapse."""
     given: float | None = None
@@ -64,17 +64,19 @@ def list_targets(spec: StudySpec, features: StudyFeatures) -> list[Target]:
         if not given:
             continue
         log_demand = np.where(tried.is_runaway[:, k], np.inf, log_demands[:, k])
-        data, names = features.for_demand(log_demand, outcomes.is_stopped)
+        data = features.for_demand(log_demand, outcomes.is_stopped, np.delete(log_demands, k, 1))
         limits = DamageThresholds.from_spec(given, spec.fails, np.exp(log_demand[data.has_demand]))
         for each in zip(
             limits.names, limits.values, limits.given, limits.betas, limits.beta_us, strict=True
         ):
-            targets.append(Target(each[0], demand, data, names, *each[1:]))
+            targets.append(Target(each[0], demand, data, *each[1:]))
     targets += [_unite(targets, parts, features) for parts in _namesakes(spec, targets)]
     if spec.collapse_curve:
-        data, names = features.for_demand(_leading_demand(log_demands), outcomes.is_stopped)
+        leading = _leading_demand(log_demands)
+        others = np.delete(log_demands, leading, 1)
+        data = features.for_demand(log_demands[:, leading], outcomes.is_stopped, others)
         group = ANY_DEMAND if len(spec.demand_names) > 1 else spec.demand_names[0]
-        targets.append(Target(COLLAPSE_CURVE, group, data, names, math.inf))
+        targets.append(Target(COLLAPSE_CURVE, group, data, math.inf))
     return targets
 
 
@@ -96,7 +98,7 @@ def _unite(targets: list[Target], parts: tuple[int, ...], features: StudyFeature
     united = [targets[position] for position in parts]
     log_ratios = np.array([each.data.log_demand - np.log(each.threshold) for each in united])
     is_lower_bound = united[0].data.is_stopped | np.isnan(log_ratios).any(axis=0)
-    data, names = features.for_demand(np.fmax.reduce(log_ratios), is_lower_bound)
+    data = features.for_demand(np.fmax.reduce(log_ratios), is_lower_bound, log_ratios.T)
     survivals = [
         1 - exceedance_of_runs(each.data.log_demand, each.threshold, each.beta) for each in united
     ]
@@ -104,7 +106,6 @@ def _unite(targets: list[Target], parts: tuple[int, ...], features: StudyFeature
         united[0].name,
         ANY_DEMAND,
         data,
-        names,
         threshold=1.0,
         beta=max(each.beta for each in united),
         parts=parts,
@@ -112,7 +113,7 @@ def _unite(targets: list[Target], parts: tuple[int, ...], features: StudyFeature
     )
 
 
-def _leading_demand(log_demands: Floats) -> Floats:
+def _leading_demand(log_demands: Floats) -> int:
     """Choose the demand that best shows how near a run came to collapse, from (runs, demands).
 
     That is the one with the widest spread. A drift grows without bound as collapse nears, while an
@@ -120,4 +121,4 @@ def _leading_demand(log_demands: Floats) -> Floats:
     """
     measured = [column[np.isfinite(column)] for column in log_demands.T]
     spreads = [values.std() if values.size else 0.0 for values in measured]
-    return log_demands[:, int(np.argmax(spreads))]
+    return int(np.argmax(spreads))

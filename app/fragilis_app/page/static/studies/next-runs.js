@@ -84,6 +84,18 @@ function ownRunButtons(study, ownRuns, box) {
   );
 }
 
+/** Say how well the features predict each demand, which decides how many runs are saved. */
+function explainedSentence(explained) {
+  if (explained.length === 0) return null;
+  const shares = explained.map(({ demand, share }) => `${Math.round(100 * share)}% for ${demand}`);
+  return make(
+    "p.soft",
+    {},
+    "Among records of equal intensity, the features explain this much of which ones fail: " +
+      `${shares.join(", ")}. The more they explain, the more runs are saved by choosing them.`,
+  );
+}
+
 /** Make the card, from the study and the runs that this browser holds. */
 export function nextRunsCard(study, ownRuns) {
   if (!mayWrite()) return null;
@@ -101,6 +113,7 @@ export function nextRunsCard(study, ownRuns) {
   return titledCard(
     "The next runs",
     study.runs_needed === 0 && make("p", {}, `${goal} as you wanted, so you may stop here.`),
+    explainedSentence(study.explained),
     row(field("1. How many runs will you make?", count), takeButton),
     ownRuns.length > 0
       ? ownRunButtons(study, ownRuns, box)
