@@ -1,6 +1,8 @@
 """A study at the size of a real library of records: reading it, its features, and its steps."""
 
 import io
+import os
+import tempfile
 import time
 import zipfile
 
@@ -9,6 +11,7 @@ import pandas as pd
 
 import fragilis
 from benchmarks.common import alone, race, reference, reference_path, show
+from fragilis.analyses.curves.study import pool_features
 
 LIBRARY = "records/nga_1828.zip"
 FIELDS = {"kind": "study", "im": "PGA", "demand": "drift", "thresholds": [0.005]}
@@ -43,30 +46,17 @@ def growth():
     return [{"pool": name, "seconds": s, "ratio": s / seconds["1×"]} for name, s in seconds.items()]
 
 
-def residuals(repeats=20):
-    """Of a least-squares fit on 60 runs, on the others. Drifts over 0.03 are left out."""
-    pool = fragilis.read_dataset(reference_path("records/gem_200.zip"), unit="g")
-    cloud = reference("clouds/gem_vmtk_cloud.csv").query("max_peak_drift < 0.03")
-    runs = cloud[["record"]].assign(drift=cloud.max_peak_drift)
-    in_file = np.log(cloud.loc[:, "PGA":"D595"].drop(columns=["PGV", "PGD"]))
-
-    def residual(x, seen):
-        design, y = np.c_[np.ones(len(x)), x], np.log(runs.drift.to_numpy())
-        fit = np.linalg.lstsq(design[seen], y[seen])[0]
-        return np.sqrt(np.mean((y - design @ fit)[~seen] ** 2))
-
-    rows = []
-    for seed in range(repeats):
-        seen = np.random.default_rng(seed).permutation(len(runs)) < 60
-        names = fragilis.run(FIELDS | {"pool": pool, "runs": runs[seen]}).result.features
-        picked = [name for name in names if name.startswith("SD")]
-        spec = {"kind": "intensity", "dataset": pool, "demands": runs, "measures": picked}
-        peaks = np.log(fragilis.run(spec).to_frame().iloc[:, -len(picked) :])
-        rows.append(
-            {"oscillators": residual(peaks, seen), "the file's IMs": residual(in_file, seen)}
-        )
-    means = pd.DataFrame(rows).mean()
-    return [{**means, "ratio": means.iloc[0] / means.iloc[1]}]
+def first_steps():
+    """With no features kept, on one thread and on two."""
+    pool = read()
+    seconds = {}
+    for threads in (1, 2):
+        pool_features._in_memory.clear()
+        with tempfile.TemporaryDirectory() as os.environ["FRAGILIS_CACHE_DIR"]:
+            start = time.perf_counter()
+            fragilis.run(FIELDS | {"pool": pool}, threads=threads)
+            seconds[f"{threads} thread"] = time.perf_counter() - start
+    return [seconds | {"speed-up": seconds["1 thread"] / seconds["2 thread"]}]
 
 
 def main():
@@ -76,9 +66,11 @@ def main():
 
     seconds = race(3, time.process_time, ours=read, numpy=with_numpy)[0]
     show("Reading 1,828 records", [seconds | {"ratio": seconds["ours"] / seconds["numpy"]}])
-    show("A study on them", [alone("Read, and three steps", "pools", steps)])
+    with tempfile.TemporaryDirectory() as os.environ["FRAGILIS_CACHE_DIR"]:
+        tasks = ("Read, and three steps", "The same again, in a new process")
+        show("A study on them", [alone(task, "pools", steps) for task in tasks])
+    show("The first step", first_steps())
     show("A step with 150 runs, by the size of the pool's table", growth())
-    show("The residual of ln drift", residuals())
 
 
 if __name__ == "__main__":

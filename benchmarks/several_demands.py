@@ -13,15 +13,13 @@ import numpy as np
 import pandas as pd
 
 import fragilis
+from benchmarks.buildings import library
 from benchmarks.common import show
-from benchmarks.study import problem
+from benchmarks.study_cases import Case, problem
 from fragilis.local import run_quietly
 
 PAIRS = {
-    building: [
-        (f"populations/nga_{building}.csv.gz", "drift", 0.55, "PGA"),
-        (f"populations/nga_{building}.csv.gz", "cabinet", 0.6, "PGA"),
-    ]
+    building: [Case(building, demand, "PGA", 0.6) for demand in ("drift", "cabinet")]
     for building in ("wall", "frame")
 }
 SLOTS = 8
@@ -29,15 +27,15 @@ RUNS_IN_SLOTS = 80
 
 
 def squared_error(job, name, position):
-    _, _, fields, _, truth = problem(name)
-    curve = job.evaluate(fields["levels"]).curves[position]
-    return np.mean((curve.probability - truth) ** 2)
+    known = problem(name)
+    curve = job.evaluate(known.fields["levels"]).curves[position]
+    return np.mean((curve.probability - known.truth) ** 2)
 
 
-def in_whole_batches(names, runs, seed):
+def in_whole_batches(names, runs, seed, pool=None):
     table, ims, *_ = problem(names[0])
-    demands = {name[1]: problem(name)[2]["thresholds"] for name in names}
-    pool = fragilis.read_table(table[["record", *ims]].reset_index(drop=True))
+    demands = {name.demand: problem(name).fields["thresholds"] for name in names}
+    pool = pool or fragilis.read_table(table[["record", *ims]].reset_index(drop=True))
     spec, done = {"kind": "study", "pool": pool, "im": "PGA", "demands": demands, "seed": seed}, []
     while True:
         told = table.loc[done, ["record", *demands]].reset_index(drop=True) if done else None
@@ -49,12 +47,12 @@ def in_whole_batches(names, runs, seed):
 
 def together_and_alone(building, seed):
     names = PAIRS[building]
-    together = in_whole_batches(names, 70, seed)
+    together = in_whole_batches(names, 70, seed, library())
     return [
         {
-            "case": f"{building}, {name[1]}",
+            "case": f"{building}, {name.demand}",
             "together": squared_error(together, name, position),
-            "alone": squared_error(in_whole_batches([name], 50, seed), name, 0),
+            "alone": squared_error(in_whole_batches([name], 50, seed, library()), name, 0),
         }
         for position, name in enumerate(names)
     ]
@@ -81,7 +79,7 @@ def in_slots(name, seed, shortest):
     # After the last run has started, there is nothing left to give a free slot.
     busy = (np.minimum(ends, starts.max()) - starts).sum() / (SLOTS * np.ptp(starts))
     return {
-        "case": ", ".join([name[0].removeprefix("populations/"), name[1]]),
+        "case": f"{name.building}, {name.demand}",
         "busy": busy,
         "as slots free": squared_error(job, name, 0),
         "whole batches": squared_error(in_whole_batches([name], RUNS_IN_SLOTS, seed), name, 0),

@@ -3,18 +3,15 @@
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import race, reference_path, show
+from benchmarks.common import ROOT, extract_release, race, reference_path, show
 from benchmarks.networks import FEATURES
 
-ROOT, RELEASE = Path(__file__).parents[1], "b0d1735"
 FIT = "fit fragilis/examples/example.csv --im PGA --demand ductility --threshold 2 --threshold 4"
 COMMAND = "from fragilis_app.cli import main; main()"
 # It prints the median seconds of the main job, in a process that has run it before.
@@ -66,10 +63,7 @@ def stop(server):
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
-        sources = {"now": ROOT, "release": Path(scratch, "release")}
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(sources["release"], filter="data")
+        sources = {"now": ROOT, "release": extract_release(Path(scratch, "release"))}
         fits = {name: partial(fit, source, scratch) for name, source in sources.items()}
         race(1, **fits)
         timings = {"fragilis fit, kernels cached": race(9, **fits)[0], "The first start": {}}

@@ -7,18 +7,18 @@ regression that shares no code with the study's, under a hazard of slope 2.5.
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 import fragilis
+from benchmarks.buildings import library
 from benchmarks.common import reference, show
-from benchmarks.study import local_curve
+from benchmarks.study_cases import hazard_and_frequency
 from fragilis.local import run_quietly
 
 RUNS = 100
-HAZARD_SLOPE = 2.5
 CASES = [("frame", "PGA"), ("frame", "SA(0.97)"), ("wall", "PGA"), ("wall", "SA(0.25)")]
 STOPS = {
     "never": None,
@@ -34,13 +34,9 @@ def problem(building, im):
     """The table of all runs, the pool, the hazard, and the true annual frequency."""
     table = reference(f"populations/nga_{building}.csv.gz").drop(columns="cabinet")
     x, collapsed = np.log(table[im].to_numpy()), np.isinf(table.drift.to_numpy())
-    edges = np.linspace(x[collapsed].min(), np.quantile(x, 0.995), 60)
-    rates = 1e-2 * np.exp(-HAZARD_SLOPE * (edges - edges[0]))
-    middles = np.r_[(edges[1:] + edges[:-1]) / 2, edges[-1]]
-    curve = np.maximum.accumulate([local_curve(x, collapsed, at) for at in middles])
-    hazard = fragilis.read_dataset(pd.DataFrame({im: np.exp(edges), "annual_rate": rates}), im=im)
+    hazard, frequency = hazard_and_frequency(im, x, collapsed)
     pool = fragilis.read_table(table.drop(columns="drift"))
-    return table.set_index("record"), pool, hazard, curve @ -np.diff(np.r_[rates, 0])
+    return table.set_index("record"), pool, hazard, frequency
 
 
 def solve(drift, collapse_drift, stop_at, rng):
@@ -53,8 +49,9 @@ def solve(drift, collapse_drift, stop_at, rng):
     return rng.uniform(0.2, 1) * drift, True
 
 
-def trial(case, stops, seed):
+def trial(case, stops, seed, from_records):
     table, pool, hazard, truth = problem(*case)
+    pool = library() if from_records else pool
     collapse_drift = table.drift[np.isfinite(table.drift)].max()
     spec = {"kind": "study", "pool": pool, "im": case[1], "demand": "drift", "hazard": hazard}
     spec |= {"collapse_curve": True, "seed": seed}
@@ -86,10 +83,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=25)
     parser.add_argument("--stops", nargs="+", choices=STOPS, default=list(STOPS))
+    parser.add_argument("--records", action="store_true", help="give the pool as accelerograms")
     given = parser.parse_args()
     trials = [(c, s, seed) for s in given.stops for c in CASES for seed in range(given.repeats)]
+    run = partial(trial, from_records=given.records)
     with ProcessPoolExecutor() as pool:
-        draws = pd.DataFrame(pool.map(trial, *zip(*trials, strict=True), chunksize=4))
+        draws = pd.DataFrame(pool.map(run, *zip(*trials, strict=True), chunksize=4))
     for keys in (["stops", "case"], ["stops"]):
         means = draws.groupby(keys, sort=False).mean(numeric_only=True)
         show(f"The collapse frequency after {RUNS} runs", means.reset_index().to_dict("records"))

@@ -1,126 +1,150 @@
-"""How near a study comes to a pool's own curve, beside as many runs drawn at random.
+"""How near studies come to a pool's own curve and annual frequency, beside release 1.1.0.
 
-A column of demands stands in for the solver. The truth is the curve of all the pool's runs, by a
-local quadratic logistic regression that shares no code with the study's.
+It also fits runs drawn at random, to tell how many runs a study saves. `study_cases` has the cases.
+The whole takes about an hour and a half of one core. With `--folder` it can be stopped and resumed.
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
-from scipy.special import expit
 
-import fragilis
-from benchmarks.cases import TARGETS, cases
-from benchmarks.common import reference, show
+from benchmarks.buildings import population
+from benchmarks.common import ROOT, extract_release, show
+from benchmarks.study_cases import CASES
 
-STOPS = (50, 150)
-POOL = 2000
-SHEAR_BUILDINGS = [
-    (f"populations/nga_{building}.csv.gz", demand, quantile, im)
-    for building in ("wall", "frame")
-    for demand, quantile, im in (
-        ("drift", 0.55, "PGA"),
-        ("drift", 0.74, "PGV"),
-        ("cabinet", 0.6, "PGA"),
-    )
+STUDIES = [
+    (version, source, aim)
+    for source in ("records", "table")
+    for aim in ("curve", "frequency")
+    for version in ("now", "release")
 ]
+RANDOM = ("now", "random", "curve")
+BY_NAME = {str(case): case for case in CASES}
 
 
-def local_curve(x, failed, at):
-    offsets = (x - at) / (0.35 * x.std())
-    design, weights = offsets[:, None] ** np.arange(3), np.exp(-(offsets**2) / 2)
+def make_trials(folder, repeats):
+    for case in CASES:
+        population(case.building)
+    with tempfile.TemporaryDirectory() as scratch:
+        sources = {"now": ROOT, "release": Path(scratch, "alone")}
+        sources["release"].mkdir()
+        release = extract_release(Path(scratch, "whole"))
+        (release / "fragilis").rename(sources["release"] / "fragilis")
 
-    def loss(b):
-        eta = design @ b
-        return weights @ (np.logaddexp(0, eta) - failed * eta), weights * (
-            expit(eta) - failed
-        ) @ design
+        def run(version, source, aim):
+            count = max(repeats // 4, 1) if source == "random" else repeats
+            arguments = [folder / f"{version}-{source}-{aim}.jsonl", source, aim, str(count)]
+            paths = {"PYTHONPATH": os.pathsep.join(map(str, [sources[version], ROOT]))}
+            command = [sys.executable, "-P", "-m", "benchmarks.study_trials", *arguments]
+            subprocess.run(command, env=os.environ | paths, check=True)
 
-    return expit(minimize(loss, np.zeros(3), jac=True).x[0])
-
-
-@cache
-def problem(name):
-    """The table, the spec's fields, and the targets that the pool reaches with the truth there."""
-    if isinstance(name, tuple):
-        file, demand, quantile, im = name
-        table = reference(file)
-        threshold = np.quantile(table[demand], quantile, method="lower") * (1 + 1e-9)
-        ims = [column for column in table if column not in ("record", "drift", "cabinet")]
-    else:
-        case = cases()[name]
-        demand, im, threshold, ims = case.demand, case.im, case.threshold, case.ims
-        table = (
-            case.drawn(POOL)
-            .reset_index(drop=True)
-            .assign(record=lambda t: "R" + t.index.astype(str))
-        )
-    table = table.set_index("record", drop=False)
-    x, failed = np.log(table[im].to_numpy()), (table[demand] > threshold).to_numpy()
-    grid = np.linspace(*np.quantile(x, [0.01, 0.99]), 60)
-    curve = np.maximum.accumulate([local_curve(x, failed, at) for at in grid])
-    targets = [target for target in TARGETS if curve[0] < target < curve[-1]]
-    logs = np.interp(targets, curve, grid)
-    fields = {
-        "im": im,
-        "demand": demand,
-        "thresholds": [threshold],
-        "levels": np.exp(logs).tolist(),
-    }
-    return table, ims, fields, targets, np.array([local_curve(x, failed, at) for at in logs])
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            list(threads.map(run, *zip(*STUDIES, RANDOM, strict=True)))
 
 
-def trial(name, seed):
-    table, ims, fields, targets, truth = problem(name)
-    pool = fragilis.read_table(table[["record", *ims]].reset_index(drop=True))
-    spec, done, rows = {"kind": "study", "pool": pool, "seed": seed, **fields}, [], []
-    while len(done) <= STOPS[-1]:
-        runs = table.loc[done, ["record", fields["demand"]]].reset_index(drop=True)
-        batch = 10 if len(done) < STOPS[0] else 25
-        job = fragilis.run(spec | {"runs": runs if done else None, "batch": batch}, threads=1)
-        if len(done) in STOPS:
-            drawn = table.sample(len(done), random_state=seed)[[*ims, fields["demand"]]]
-            random = fragilis.fit(drawn.reset_index(drop=True), seed=seed, threads=1, **fields)
-            curve = job.result.curves[0]
-            figures = {
-                "chosen": (curve.probability - truth) ** 2,
-                "random": (random.result.curves[0].probability - truth) ** 2,
-                "covered": (curve.lower <= truth) & (truth <= curve.upper),
-                "width": np.subtract(curve.upper, curve.lower),
-            }
-            case = (
-                " ".join(map(str, name)).removeprefix("populations/")
-                if isinstance(name, tuple)
-                else name
-            )
-            rows.append(
-                pd.DataFrame({"case": case, "runs": len(done), "target": targets, **figures})
-            )
-        done += [run.record for run in job.result.next]
-    return pd.concat(rows)
+def read_trials(folder):
+    """A row for each stop of each study."""
+    rows = []
+    for path in folder.glob("*.jsonl"):
+        kind = dict(zip(("version", "source", "aim"), path.stem.split("-"), strict=True))
+        for study in map(json.loads, path.read_text().splitlines()):
+            case = BY_NAME[study["case"]]
+            named = {"case": study["case"], "seed": study["seed"], "demand": case.demand}
+            named["cases"] = "left out" if case.is_left_out else "in view"
+            rows += [kind | named | stop for stop in study["stops"]]
+    return pd.DataFrame(rows)
+
+
+def errors_by_case(trials):
+    """The root mean square errors of the probability, and of the logarithm of the frequency."""
+    squares = trials.assign(curve=trials.square, frequency=trials.log_ratio**2)
+    keys = ["version", "source", "aim", "cases", "demand", "case", "runs"]
+    return np.sqrt(squares.groupby(keys)[["curve", "frequency"]].mean())
+
+
+def show_ratios(errors, source, aim):
+    """The error of what the studies aim at, over the release's."""
+    now, release = (errors.loc[version, source, aim][aim] for version in ("now", "release"))
+    by_demand = [each.groupby(["cases", "demand", "runs"]).mean() for each in (now, release)]
+    title = f"From {source}, the error of the {aim}"
+    show_by_runs(title, by_demand[0])
+    show_by_runs(f"{title}, over the release's", by_demand[0] / by_demand[1])
+    show_by_runs(f"{title}, over the release's, by case", (now / release).droplevel([0, 1]))
+
+
+def show_by_runs(title, values):
+    table = values.unstack("runs").add_suffix(" runs")
+    show(title, table.reset_index().to_dict("records"))
+
+
+def show_coverage(studies):
+    levels = studies.explode(["targets", "covered"]).astype({"covered": float})
+    keys = ["source", "aim", "runs"]
+    table = levels.pivot_table("covered", keys, "targets").add_prefix("at ")
+    table["frequency"] = studies.astype({"holds": float}).groupby(keys).holds.mean()
+    by_case = levels.groupby([*keys, "case"]).covered.mean()
+    table["worst case"] = by_case.groupby(keys).min()
+    show("Coverage of the 90% band and interval", table.reset_index().to_dict("records"))
+
+
+def show_forecasts(studies):
+    """Each forecast of the runs for a width of 0.15, over the runs after which the band had it."""
+    rows = []
+    for _, stops in studies[studies.aim == "curve"].groupby(["source", "case", "seed"]):
+        widths = np.minimum.accumulate(stops.width.to_numpy(dtype=float))
+        if not widths[-1] <= 0.15 < widths[0]:
+            continue
+        needed = np.exp(np.interp(-np.log(0.15), -np.log(widths), np.log(stops.runs)))
+        early = stops[(stops.runs < needed) & stops.runs_needed.notna()]
+        ratios = (early.runs + early.runs_needed) / needed
+        rows += [{"runs": n, "ratio": ratio} for n, ratio in zip(early.runs, ratios, strict=True)]
+    table = pd.DataFrame(rows).groupby("runs").ratio.quantile([0.1, 0.5, 0.9]).unstack()
+    title = "The forecast of the runs in all, over those needed: its quantiles"
+    show(title, table.rename(columns=str).reset_index().to_dict("records"))
+
+
+def random_runs_matched(errors):
+    """How many random runs give each study's error, by a power law through the random ones'."""
+    random = errors.loc[RANDOM].curve
+    rows = []
+    for source in ("records", "table"):
+        chosen = errors.loc["now", source, "curve"].curve
+        for (_, demand, case, runs), error in chosen.items():
+            of_case = random.xs(case, level="case").droplevel([0, 1])
+            slope, intercept = np.polyfit(np.log(of_case.index), np.log(of_case), 1)
+            matched = np.exp((np.log(error) - intercept) / min(slope, -0.4))
+            rows.append((source, demand, case, runs, error, matched))
+    return pd.DataFrame(rows, columns=["source", "demand", "case", "runs", "error", "matched"])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=40)
-    parser.add_argument("--others", action="store_true", help="pools from the calibration study")
+    parser.add_argument("--folder", type=Path, help="where the studies' figures are kept")
+    parser.add_argument("--plot", type=Path, default=ROOT / "docs/runs-saved.svg")
     given = parser.parse_args()
-    others = [case.number for case in cases() if "nga" not in case.population]
-    names = others if given.others else SHEAR_BUILDINGS
-    trials = [(name, seed) for name in names for seed in range(given.repeats)]
-    with ProcessPoolExecutor() as pool:
-        draws = pd.concat(pool.map(trial, *zip(*trials, strict=True), chunksize=4))
-    for runs, some in draws.groupby("runs"):
-        errors = np.sqrt(some.groupby("case", sort=False)[["chosen", "random"]].mean())
-        errors.loc["mean"] = errors.mean()
-        show(f"RMS error after {runs} runs", errors.reset_index()[-7:].to_dict("records"))
-        coverage = some.groupby(["target", "case"]).covered.mean().groupby("target").mean()
-        row = {f"at {target:g}": share for target, share in coverage.items()}
-        show("Coverage of the 90% band", [row | {"width": some.width.mean()}])
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (given.folder or Path(scratch)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        if given.repeats:
+            make_trials(folder, given.repeats)
+        trials = read_trials(folder)
+
+    errors = errors_by_case(trials)
+    for version, source, aim in STUDIES:
+        if version == "now":
+            show_ratios(errors, source, aim)
+    studies = trials[(trials.version == "now") & (trials.source != "random")]
+    show_coverage(studies)
+    show_forecasts(studies)
 
 
 if __name__ == "__main__":

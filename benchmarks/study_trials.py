@@ -1,0 +1,97 @@
+"""Running studies of each case with whichever Fragilis is on the path, for `benchmarks.study`.
+
+It uses only what release 1.1.0 has too. Each study adds a line to a file, and a line that is there
+already is not made again.
+"""
+
+import json
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import fragilis
+from benchmarks.buildings import library
+from benchmarks.study_cases import CASES, problem
+
+STOPS = (20, 30, 50, 100)
+RANDOM_SIZES = (50, 100, 200, 400)
+
+
+def judge(job, case, runs):
+    """The errors of a job's curve and annual frequency, and whether its intervals hold."""
+    known = problem(case)
+    curve = job.result.curves[0]
+    figures = {
+        "runs": runs,
+        "square": float(np.mean((curve.probability - known.truth) ** 2)),
+        "covered": ((curve.lower <= known.truth) & (known.truth <= curve.upper)).tolist(),
+        "targets": known.targets,
+        "explained": [each.share for each in getattr(job.result, "explained", [])],
+        "runs_needed": getattr(job.result, "runs_needed", None),
+        "width": job.result.progress[-1].width if hasattr(job.result, "progress") else None,
+    }
+    try:
+        risk = fragilis.run({"kind": "risk", "curve": {"job": job}, "hazard": known.hazard})
+    except fragilis.FragilisError:  # the curve has no fit yet
+        return figures
+    annual = risk.result.annual_frequency
+    figures["log_ratio"] = float(np.log(annual.value / known.frequency))
+    figures["holds"] = bool(annual.lower <= known.frequency <= annual.upper)
+    return figures
+
+
+@cache
+def table_of_ims(case):
+    known = problem(case)
+    return fragilis.read_table(known.table[["record", *known.ims]].reset_index(drop=True))
+
+
+def chosen_runs(case, seed, source, aim):
+    known = problem(case)
+    pool = library() if source == "records" else table_of_ims(case)
+    spec = {"kind": "study", "pool": pool, "seed": seed, **known.fields}
+    if aim == "frequency":
+        spec["hazard"] = known.hazard
+    done, stops = [], []
+    while len(stops) < len(STOPS):
+        runs = known.table.loc[done, ["record", case.demand]].reset_index(drop=True)
+        batch = 10 if len(done) < 50 else 25
+        job = fragilis.run(spec | {"runs": runs if done else None, "batch": batch}, threads=1)
+        if len(done) in STOPS:
+            stops.append(judge(job, case, len(done)))
+        done += [run.record for run in job.result.next]
+    return stops
+
+
+def random_runs(case, seed):
+    known = problem(case)
+    stops = []
+    for size in RANDOM_SIZES:
+        drawn = known.table.sample(size, random_state=seed)[[*known.ims, case.demand]]
+        job = fragilis.fit(drawn.reset_index(drop=True), seed=seed, threads=1, **known.fields)
+        stops.append(judge(job, case, size))
+    return stops
+
+
+def main(file, source, aim, repeats):
+    warnings.simplefilter("ignore")
+    path = Path(file)
+    path.touch()
+    made = {(row["case"], row["seed"]) for row in map(json.loads, path.read_text().splitlines())}
+    # One case of each building and demand is enough for tables.
+    cases = [case for case in CASES if source != "table" or case.is_left_out or case.quantile < 0.7]
+    for seed in range(int(repeats)):
+        for case in cases:
+            if (str(case), seed) in made:
+                continue
+            is_random = source == "random"
+            stops = random_runs(case, seed) if is_random else chosen_runs(case, seed, source, aim)
+            with path.open("a") as lines:
+                print(json.dumps({"case": str(case), "seed": seed, "stops": stops}), file=lines)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
