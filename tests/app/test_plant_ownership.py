@@ -89,7 +89,9 @@ def test_a_refit_reaches_one_plant_and_gives_way_to_a_revised_row(server, save):
     )
     assert change["effect"] == pytest.approx(1.81e-5 - 2.584e-5, rel=0.01)
 
-    assert save("north")["annual_frequency"]["value"] == REFITTED  # the same row is no new word
+    plant = save("north")  # the same list, uploaded again, is no new word
+    assert plant["annual_frequency"]["value"] == REFITTED
+    assert [(change["of"], change["fields"]) for change in plant["changes"]] == [("plant", [])]
     plant = save("north", WEAK_TANK)
     assert plant["annual_frequency"]["value"] == WITH_WEAK_TANK
     assert [warning["code"] for warning in plant["warnings"]] == ["refit_displaced"]
@@ -137,8 +139,10 @@ def test_the_history_has_each_row_that_changed_came_or_went_and_a_way_back(serve
     past = read(server, "north", as_of=then)
     assert (past["version"], past["end_states"]) == (2, refitted["end_states"])
     assert frequency(server, "north", as_of=first["quantified_at"]) == AS_LISTED
-    back = server.post("/v1/plants/north/revert?wait=60", json={"as_of": then}).json()
-    assert (back["version"], back["annual_frequency"]) == (6, refitted["annual_frequency"])
+    once = {"json": {"as_of": then}, "headers": {"Idempotency-Key": "back"}}
+    for _ in range(2):
+        back = server.post("/v1/plants/north/revert?wait=60", **once).json()
+        assert (back["version"], back["annual_frequency"]) == (6, refitted["annual_frequency"])
     assert server.delete("/v1/plants/north/components/tank").status_code == 204
     assert frequency(server, "north") == AS_LISTED
     server.patch("/v1/plants/north", json={"name": "unit 1"}).raise_for_status()

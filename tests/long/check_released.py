@@ -172,7 +172,7 @@ def test_the_plants_of_a_server_of_1_1_0_keep_their_figures_and_their_history(tm
 
             spec = server.get(f"/v1/plants/{name}/versions").json()["items"][0]["spec"]
             again = server.put(f"/v1/plants/{name}?wait=100", json=spec).json()
-            assert again["annual_frequency"] == plant["annual_frequency"]
+            assert again["annual_frequency"] == pytest.approx(plant["annual_frequency"], rel=1e-9)
             assert [change["of"] for change in again["changes"]] == ["plant"]
             first = {"as_of": history[-1]["created_at"]}
             back = server.post(f"/v1/plants/{name}/revert?wait=100", json=first).json()

@@ -56,11 +56,12 @@ def test_a_pair_within_a_wider_group_has_the_larger_correlation():
         {"events": list("ab"), "correlation": 0.8},
     ]
     spread = np.hypot([0.25, 0.25, 0.3], [0.3, 0.3, 0.4])
-    for pair, warned in ((0.8, set()), (1, set())):
+    for wide, pair, warned in ((0.3, 0.8, set()), (0.3, 1, set()), (0.92, 1, {"groups_sampled"})):
+        groups[0]["correlation"] = wide
         groups[1]["correlation"] = pair
         result = solve(ALL, EVENTS, groups=groups, levels=[0.4, 0.8], members=20)
         pair = min(pair, 1 - 1e-8)
-        matrix = np.array([[1, pair, 0.3], [pair, 1, 0.3], [0.3, 0.3, 1]]) * np.outer(
+        matrix = np.array([[1, pair, wide], [pair, 1, wide], [wide, wide, 1]]) * np.outer(
             spread, spread
         )
         exact = all_fail(EVENTS, matrix, result.levels)

@@ -17,6 +17,7 @@ from fragilis._util.text import shorten
 from fragilis.analyses.registry import ANALYSES
 from fragilis.analyses.risk.published.plants import PlantSpec
 from fragilis.analyses.risk.system.spec import WhatIf
+from fragilis.errors import InputError
 from fragilis.schema import Model, Text
 from fragilis.tables.table import Cell
 from fragilis_app.offload.route import Route
@@ -179,7 +180,14 @@ async def rename_plant(
     option: Annotated[DryRunOption, Query()],
 ) -> Plant:
     """Give a plant another name, as a new version. Its components and its history go with it."""
-    check_reachable(wanted.name, *_ROUTES, "components", "components/.+")
+    check_reachable(wanted.name, *_ROUTES)
+    if "components" in wanted.name.split("/")[1:]:
+        raise InputError(
+            f"The name {wanted.name!r} looks like the address of another plant's components. "
+            'Choose one without "/components".',
+            code="invalid_name",
+            field="name",
+        )
     scope = option.applied_to(caller)
     saved = await run_in_threadpool(
         versions.rename, scope, name, wanted.name, wanted.reason, service.settings

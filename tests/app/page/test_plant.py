@@ -139,8 +139,8 @@ def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
     save(version=7)
     assert [plant["name"] for plant in embedded.get("/v1/plants").json()["items"]] == ["unit 1"]
 
-    page.set_viewport_size({"width": 700, "height": 900})
     page.evaluate("() => dispatchEvent(new Event('beforeprint'))")
+    page.set_viewport_size({"width": 700, "height": 900})
     page.emulate_media(media="print")
     is_cut = "(e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1"
     assert page.locator(".tree, .scroll").evaluate_all(f"(all) => all.filter({is_cut}).length") == 0

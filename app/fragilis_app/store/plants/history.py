@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from pydantic import Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from fragilis.analyses import named_curves
@@ -23,12 +24,15 @@ from fragilis.analyses.risk.published.ownership import OwnedComponent, find_form
 from fragilis.analyses.risk.published.plants import PlantFigures
 from fragilis.analyses.risk.system.result import EndState
 from fragilis.analyses.risk.system.spec import SystemSpec
-from fragilis_app.store.models import ComponentRow, PlantRow, PlantStateRow
+from fragilis_app.store.database import is_id
+from fragilis_app.store.models import ComponentRow, DatasetRow, PlantRow, PlantStateRow
 from fragilis_app.store.pages import Page, Paging, read_page
 from fragilis_app.store.plants import library_links, queries, states
 from fragilis_app.store.plants.states import Action
 from fragilis_app.store.scope import Scope
 
+_UPLOADS = ("tree", "equipment", "hazard")
+"""The fields whose files a script may upload anew each time that it saves the plant."""
 _MIN_FREQUENCY = 1e-300
 """Below this an annual frequency counts as zero, and has no ratio to another."""
 
@@ -115,7 +119,7 @@ def list_changes(
     if before.plant_id != after.plant_id:
         old = _version_of(session, before)
         new = _version_of(session, after)
-        own_change = _plant_change(old, new, before, after)
+        own_change = _plant_change(session, old, new, before, after)
         if own_change.fields or not changes:
             changes.append(own_change)
         specs = [SystemSpec.model_validate_json(version.spec) for version in (old, new)]
@@ -134,10 +138,17 @@ def list_changes(
 
 
 def _plant_change(
-    old: PlantRow, new: PlantRow, before: PlantStateRow, after: PlantStateRow
+    session: Session, old: PlantRow, new: PlantRow, before: PlantStateRow, after: PlantStateRow
 ) -> Change:
     """Describe how a plant's own fields, or its name, differ between two versions."""
-    fields = differing_fields(json.loads(old.spec), json.loads(new.spec))
+    old_spec = json.loads(old.spec)
+    new_spec = json.loads(new.spec)
+    fields = [
+        field
+        for field in differing_fields(old_spec, new_spec)
+        if field not in _UPLOADS
+        or not _are_same_upload(session, old_spec.get(field), new_spec.get(field))
+    ]
     is_renamed = before.name != after.name
     if is_renamed and "name" not in fields:
         fields.insert(0, "name")
@@ -152,6 +163,14 @@ def _plant_change(
         created_at=new.created_at,
         reason=after.reason,
     )
+
+
+def _are_same_upload(session: Session, *given: object) -> bool:
+    """Tell whether some fields name datasets of the same files, which were read in the same way."""
+    ids = [each for each in given if isinstance(each, str) and is_id(each)]
+    query = select(DatasetRow.sha256, DatasetRow.description).where(DatasetRow.id.in_(ids))
+    contents = session.execute(query).all()
+    return len(contents) == len(given) and len(set(contents)) == 1
 
 
 def _component_changes(

@@ -15,8 +15,18 @@ from fragilis_app.store.plants.own_components import PlantComponent
 from fragilis_app.store.plants.states import Standing
 from fragilis_app.store.scope import Scope
 
-_TIME = "%Y-%m-%dT%H:%M:%S.%fZ"
+_TIME = "%Y-%m-%d %H:%M:%S.%fZ"
 _CHANGE_HEADERS = ("of", "name", "change", "before", "after", "effect")
+_CHANGES_IN_A_REPORT = (
+    "version",
+    "name",
+    "change",
+    "before",
+    "after",
+    "effect",
+    "created_by",
+    "reason",
+)
 _FIT_SETTINGS = ("method", "im", "demand", "failed", "thresholds", "where", "seed")
 
 
@@ -26,6 +36,7 @@ def plant_tables(scope: Scope, standing: Standing, *, is_stale: bool) -> dict[st
     rows = [row for _, row in sorted(standing.component_rows.items())]
     components = own_components.describe(scope, standing, rows, with_intervals=False)
     entries = history.all_entries(scope, standing.version.name, until=state.created_at)
+    changes = history_table([entry for entry in entries if entry.changes])
     about: dict[str, Cell] = {
         "plant": standing.version.name,
         "version": float(standing.version.version),
@@ -37,27 +48,28 @@ def plant_tables(scope: Scope, standing: Standing, *, is_stale: bool) -> dict[st
     }
     return {
         "plant": {"item": list(about), "value": list(about.values())},
-        "components": rows_to_columns(
-            [_component_row(scope, standing, each) for each in components]
-        ),
-        "history": history_table(entries),
+        "components": rows_to_columns([_component_row(scope, each) for each in components]),
+        "history": _entry_table(entries),
+        "changes": {
+            header: changes[header] for header in _CHANGES_IN_A_REPORT if header in changes
+        },
     }
 
 
-def _component_row(scope: Scope, standing: Standing, component: PlantComponent) -> dict[str, Cell]:
+def _component_row(scope: Scope, component: PlantComponent) -> dict[str, Cell]:
     """Say where one component's curve comes from, and who put it in force, when and why."""
     return {
         "name": component.name,
         "version": float(component.version),
         "origin": component.origin,
-        "source": _describe_source(scope, standing, component),
+        "source": _describe_source(scope, component),
         "created_by": component.created_by,
         "created_at": f"{component.created_at:{_TIME}}",
         "reason": component.reason,
     }
 
 
-def _describe_source(scope: Scope, standing: Standing, component: PlantComponent) -> str:
+def _describe_source(scope: Scope, component: PlantComponent) -> str:
     """Trace a component's curve to its row, its typed figures, its file, or its job and runs."""
     source = component.source
     curve = source["curve"]
@@ -67,9 +79,10 @@ def _describe_source(scope: Scope, standing: Standing, component: PlantComponent
         text = _describe_fit(scope, curve["job"], curve.get("curve"))
     elif "dataset" in curve:
         text = f"Read from {_describe_dataset(scope, curve['dataset'])}."
-    elif component.origin == "row" or "equipment" in source:
-        list_id = source.get("equipment") or standing.content.spec.equipment
-        text = f"A row of {_describe_dataset(scope, list_id or '')}."
+    elif component.origin == "row":
+        text = "Its row of the equipment list."
+    elif "equipment" in source:
+        text = f"A row of {_describe_dataset(scope, source['equipment'])}."
     else:
         text = f"Given as figures: {_describe_fields(curve)}."
     if component.origin == "library":
@@ -106,33 +119,46 @@ def _describe_dataset(scope: Scope, dataset_id: str) -> str:
     return f"{title}, with {dataset.rows:,} rows and the SHA-256 {dataset.sha256}"
 
 
+def _entry_cells(entry: Quantification) -> dict[str, Cell]:
+    """Write when an entry of the history was made, by whom and why, as the cells of a row."""
+    return {
+        "created_at": f"{entry.created_at:{_TIME}}",
+        "version": float(entry.version),
+        "created_by": entry.created_by,
+        "reason": entry.reason,
+        "action": entry.action,
+    }
+
+
+def _frequency_cells(entry: Quantification) -> dict[str, Cell]:
+    """Write the annual frequency of each of an entry's end states, the top's without its name."""
+    cells: dict[str, Cell] = {"annual_frequency": None}
+    for each in entry.end_states:
+        header = (
+            "annual_frequency" if each.name == entry.top else f"annual_frequency of {each.name}"
+        )
+        cells[header] = each.annual_frequency.value if each.annual_frequency else None
+    return cells
+
+
+def _entry_table(entries: Sequence[Quantification]) -> Columns:
+    """Lay a plant's history out with a row for each entry."""
+    return rows_to_columns([_entry_cells(entry) | _frequency_cells(entry) for entry in entries])
+
+
 def history_table(entries: Sequence[Quantification]) -> Columns:
     """Lay a plant's history out with a row for each change, and one for an entry without any."""
-    end_states = dict.fromkeys(each.name for entry in entries for each in entry.end_states[1:])
     rows = []
     for entry in entries:
-        frequencies = {
-            each.name: each.annual_frequency.value
-            for each in entry.end_states
-            if each.annual_frequency
+        figures = _frequency_cells(entry)
+        figures |= {
+            "ratio": entry.ratio,
+            "hclpf": entry.hclpf,
+            "status": entry.status,
+            "job": entry.job,
         }
-        changes: Sequence[Change | None] = entry.changes
-        for change in changes or [None]:
-            row: dict[str, Cell] = {
-                "created_at": f"{entry.created_at:{_TIME}}",
-                "version": float(entry.version),
-                "created_by": (change or entry).created_by,
-                "reason": (change or entry).reason,
-                "action": entry.action,
-                **(_change_cells(change) if change else dict.fromkeys(_CHANGE_HEADERS)),
-                "annual_frequency": frequencies.get(entry.top or ""),
-                **{f"annual_frequency of {name}": frequencies.get(name) for name in end_states},
-                "ratio": entry.ratio,
-                "hclpf": entry.hclpf,
-                "status": entry.status,
-                "job": entry.job,
-            }
-            rows.append(row)
+        for cells in list(map(_change_cells, entry.changes)) or [dict.fromkeys(_CHANGE_HEADERS)]:
+            rows.append(_entry_cells(entry) | cells | figures)
     return rows_to_columns(rows) or {"created_at": [], "version": []}
 
 
@@ -144,11 +170,9 @@ def _change_cells(change: Change) -> dict[str, Cell]:
     if change.replaces:
         what += f", in place of {change.replaces}"
     capacities = map(_describe_capacity, (change.before, change.after))
-    return dict(
-        zip(
-            _CHANGE_HEADERS, (change.of, change.name, what, *capacities, change.effect), strict=True
-        )
-    )
+    cells = (change.of, change.name, what, *capacities, change.effect)
+    authorship: dict[str, Cell] = {"created_by": change.created_by, "reason": change.reason}
+    return dict(zip(_CHANGE_HEADERS, cells, strict=True)) | authorship
 
 
 def _describe_capacity(capacity: CapacityInForce | None) -> str | None:

@@ -21,6 +21,7 @@ from fragilis.tables.writer import Columns, format_header, rows_to_columns
 
 _Row = dict[str, Cell]
 _TABULATED_LEVELS = 80
+_NEGLIGIBLE = 1e-10
 _SEPARATOR = "; "
 _EVENT_HEADERS = (
     "event",
@@ -140,7 +141,7 @@ def _describe_source(event: str, assignments: Assignments) -> str:
     if setting is None:
         return "the model"
     if item and item.curve is setting:
-        return f"the equipment list, {item.place}"
+        return f"the list's {item.place}"
     if not isinstance(setting, CurveReference) or setting.is_lognormal:
         return "given in the request"
     if setting.component and OWNER_MARK in setting.component:
@@ -168,8 +169,12 @@ def _curve_rows(assignments: Assignments, model: PlantModel) -> list[_Row]:
             low, high = model.branches.span if model.branches else (median / 20, median * 20)
             breaks = [level for level in curve.shape.breaks if low < level < high]
             nodes = np.union1d(np.geomspace(low, high, _TABULATED_LEVELS), breaks)
-            levels = nodes.tolist()
-            probabilities = curve.shape.mean(nodes).tolist()
+            means = curve.shape.mean(nodes)
+            # Where the curve is flat at 0 or at 1, one point of each end is enough.
+            start, stop = np.searchsorted(means, [_NEGLIGIBLE, 1 - 1e-6])
+            rising = slice(max(start - 1, 0), stop + 1)
+            levels = nodes[rising].tolist()
+            probabilities = means[rising].tolist()
         rows += [
             {"event": event, "level": level, "probability": probability}
             for level, probability in zip(levels, probabilities, strict=True)

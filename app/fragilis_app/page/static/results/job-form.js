@@ -32,7 +32,8 @@ export function jobForm(kind, start, snippets, fixedFields = {}) {
     start: { ...start, kind: kind.name },
     firstFields: mainFields(kind),
     fixedFields,
-    tableField: kind.tableField,
+    // A plant's groups pick rows of its equipment list by that list's columns.
+    tableField: "equipment" in kind.schema.properties ? "equipment" : kind.tableField,
     isTableOptional: !kind.schema.required?.includes(kind.tableField),
     submitLabel: "Run",
     onSubmit: submitJob,

@@ -19,7 +19,9 @@ function sequenceFigures(name, result) {
     text = ` ${formatNumber(probability.value)}`;
   }
   const outcomeCount = result.end_states.length + (endState === result.top ? 0 : 1);
-  return endState && outcomeCount > 1 ? `${text}, ${endState}` : text;
+  return endState && outcomeCount > 1
+    ? `${text}, ${sequence.end_states.join(", ") || endState}`
+    : text;
 }
 
 /**
