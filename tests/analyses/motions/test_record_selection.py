@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fragilis
+from fragilis.analyses.registry import ANALYSES
 from tests.populations import codes, message
 from tests.refusals import refused
 
@@ -132,3 +133,17 @@ def test_what_makes_a_selection_doubtful():
     assert "0.25 s" in message(
         select(pool=POOL.drop(columns="SA(0.25) (g)")).result, "spectra_interpolated"
     )
+
+
+def test_a_named_study_hands_out_only_the_selected_records(embedded):
+    [example] = ANALYSES["record_selection"].examples.values()
+    job = embedded.submit(example, wait=60)
+    fields = {"pool": "example-library", "candidates": job["id"], "im": "SA(0.6)"}
+    path = "/v1/studies/selected"
+    embedded.put(path, json=fields | {"demand": "drift", "thresholds": [0.01]}).raise_for_status()
+    embedded.get(path, params={"wait": 60}).raise_for_status()
+    handed_out = embedded.post(f"{path}/next", json={"count": 6}).raise_for_status().json()["items"]
+    embedded.delete(path).raise_for_status()
+    levels = embedded.result(job)["selections"]
+    selected = {(one["record"], one["scale"]) for each in levels for one in each["records"]}
+    assert len({(run["record"], run["scale"]) for run in handed_out} & selected) == 6

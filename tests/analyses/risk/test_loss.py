@@ -5,6 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 import fragilis
@@ -53,8 +55,8 @@ def simulated_losses(rng, levels):
     total = np.zeros(levels.size)
     for each in (DRIFT, CEILINGS):
         draw, own = rng.uniform(collapse, 1), np.zeros(levels.size)
-        for curve, given in zip(each["curves"], each["losses"], strict=True):
-            mean, cov = (given["mean"], given["cov"]) if isinstance(given, dict) else (given, 0)
+        for curve, cost in zip(each["curves"], each["losses"], strict=True):
+            mean, cov = (cost["mean"], cost["cov"]) if isinstance(cost, dict) else (cost, 0)
             sigma = math.sqrt(math.log1p(cov**2))
             costs = mean * rng.lognormal(-(sigma**2) / 2, sigma, levels.size)
             own = np.where(draw < norm.cdf(np.log(levels / curve["median"]) / 0.4), costs, own)
@@ -165,3 +167,18 @@ def test_the_export_is_in_openquakes_unit():
     assert levels * 9.80665 == pytest.approx(job.result.vulnerability.levels)
     assert means == pytest.approx(job.result.vulnerability.mean)
     assert np.all(covs**2 <= 1 / means - 1)
+
+
+_STATES = st.lists(st.tuples(st.floats(0.1, 3), st.floats(0.01, 0.3)), min_size=1, max_size=3)
+
+
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(st.lists(_STATES, min_size=1, max_size=3), st.none() | st.floats(0.3, 3))
+def test_the_area_under_the_exceedance_curve_is_the_annual_loss(groups, collapse):
+    specs = [group(str(k), *map(sorted, zip(*each, strict=True))) for k, each in enumerate(groups)]
+    result = loss(*specs, collapse=collapse and {"median": collapse, "beta": 0.6}).result
+    steps = np.diff(result.exceedance.losses, prepend=0)
+    frequencies = np.array(result.exceedance.annual_frequencies)
+    least, most = steps @ frequencies, steps @ np.r_[frequencies[0], frequencies[:-1]]
+    assert 0.98 * least <= result.expected_annual_loss.value <= 1.02 * most
+    assert sum(each.share for each in result.groups) == pytest.approx(1)

@@ -135,6 +135,8 @@ def _loss_fields(before: LossResult, after: LossResult) -> dict[str, Any]:
         change = StateChange(
             group=key[0],
             state=key[1],
+            loss_before=old.loss if old else None,
+            loss_after=new.loss if new else None,
             median_before=old.median if old else None,
             median_after=new.median if new else None,
             frequency_before=old.annual_frequency if old else None,

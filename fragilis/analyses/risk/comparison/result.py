@@ -14,8 +14,8 @@ PERCENTS = list(range(1, 100))
 _HEADINGS = {
     "groups": "Expected annual loss by group",
     "states": "Damage states",
-    "frequency_before": "Annual frequency before",
-    "frequency_after": "Annual frequency after",
+    "frequency_before": "Per year, before",
+    "frequency_after": "Per year, after",
 }
 
 
@@ -36,6 +36,10 @@ class StateChange(Model):
     """The group of components that it is a state of."""
     state: str
     """The name of its curve."""
+    loss_before: float | None
+    """Its mean loss as the building is."""
+    loss_after: float | None
+    """Its mean loss with the change."""
     median_before: float | None
     """Its median as the building is, on the IM of that job's hazard."""
     median_after: float | None
