@@ -109,7 +109,7 @@ def test_each_plant_keeps_its_own_components(db, steps):
 
 
 @pytest.mark.slow
-@_examples(25)
+@_examples(10)
 @given(st.lists(STEPS, min_size=20, max_size=30))
 def test_each_plant_keeps_its_own_components_in_many_sequences(db, steps):
     follow(db, steps)

@@ -183,3 +183,18 @@ def test_a_plants_files_are_known_when_they_are_dropped_on_the_first_view(page):
     page.get_by_role("link", name="A new plant").click()
     expect(field(page, "equipment").locator("option:checked")).to_contain_text("list.csv")
     page.refusals = ["422"]
+
+
+@pytest.mark.usefixtures("tidy")
+def test_a_plant_is_one_of_an_uploads_several_models(page, tmp_path):
+    model = (FILES / "model.xml").read_bytes()
+    with zipfile.ZipFile(tmp_path / "units.zip", "w") as archive:
+        for name in ("north.xml", "south.xml"):
+            archive.writestr(name, model)
+    define(page, "south", tree=tmp_path / "units.zip", equipment=PLANT["equipment"])
+    press(page, "Save the plant")
+    expect(field(page, "model")).to_contain_text("holds 2 separate models")
+    field(page, "model").locator("select").select_option("south.xml")
+    press(page, "Save the plant")
+    expect(page.locator("main")).to_contain_text("Up to date. Version 1")
+    page.refusals = ["422"]
