@@ -1,7 +1,6 @@
-"""Two buildings in OpenSeesPy under the 1,828 records, unlike those of the reference data.
+"""Three buildings in OpenSeesPy under the 1,828 records, unlike those of the reference data.
 
-No constant of the study was chosen with them in view. Each takes a few minutes, and is then kept
-in `.populations`.
+Each takes a minute or two, and is then kept in `.populations`.
 """
 
 import tempfile
@@ -86,7 +85,28 @@ def isolated(ops):
     return {"storeys": [1], "floors": [1, 2, 3, 4, 5], "height": 0.25, "limit": 3.0}
 
 
-BUILDINGS = {"reactor": reactor, "isolated": isolated}
+def tower(ops):
+    """Ten steel storeys of 1.8 s that lean on gravity, with a 3.6 Hz cabinet on the seventh floor.
+
+    The storeys yield smoothly, and collapse at a drift of 8%.
+    """
+    mass = 400.0
+    height = 3.8
+    for k in range(10):
+        share = 1 - (k / 10) ** 2
+        stiffness = 2.6e5 * (0.25 + 0.75 * share)
+        strength = 0.13 * GRAVITY * 10 * mass * (0.2 + 0.8 * share)
+        spring(ops, k + 1, k, mass, "Steel02", strength, stiffness, 0.03, 18.0, 0.925, 0.15)
+        ops.uniaxialMaterial("Elastic", 50 + k, -(10 - k) * mass * GRAVITY / height)  # P-delta
+        ops.element("zeroLength", 50 + k, k, k + 1, "-mat", 50 + k, "-dir", 1)
+    cabinet(ops, floor=7, frequency=3.6, damping=0.02)
+    low, high = 2 * np.pi / 1.9, 2 * np.pi / 0.4
+    ops.rayleigh(2 * 0.025 * low * high / (low + high), 0, 2 * 0.025 / (low + high), 0)
+    storeys = list(range(1, 11))
+    return {"storeys": storeys, "floors": storeys, "height": height, "limit": 0.08}
+
+
+BUILDINGS = {"reactor": reactor, "isolated": isolated, "tower": tower}
 
 
 def analyse(build, record, folder):

@@ -19,6 +19,7 @@ import pandas as pd
 from benchmarks.buildings import population
 from benchmarks.common import ROOT, extract_release, show
 from benchmarks.study_cases import CASES
+from benchmarks.study_trials import FORECAST_SEEDS, STOPS
 
 STUDIES = [
     (version, source, aim)
@@ -96,18 +97,12 @@ def show_coverage(studies):
 
 
 def show_forecasts(studies):
-    """Each forecast of the runs for a width of 0.15, over the runs after which the band had it."""
-    rows = []
-    for _, stops in studies[studies.aim == "curve"].groupby(["source", "case", "seed"]):
-        widths = np.minimum.accumulate(stops.width.to_numpy(dtype=float))
-        if not widths[-1] <= 0.15 < widths[0]:
-            continue
-        needed = np.exp(np.interp(-np.log(0.15), -np.log(widths), np.log(stops.runs)))
-        early = stops[(stops.runs < needed) & stops.runs_needed.notna()]
-        ratios = (early.runs + early.runs_needed) / needed
-        rows += [{"runs": n, "ratio": ratio} for n, ratio in zip(early.runs, ratios, strict=True)]
-    table = pd.DataFrame(rows).groupby("runs").ratio.quantile([0.1, 0.5, 0.9]).unstack()
-    title = "The forecast of the runs in all, over those needed: its quantiles"
+    """What `runs_needed` foretold for the width that each study in fact had after 100 runs."""
+    asked = studies[(studies.aim == "curve") & (studies.seed < FORECAST_SEEDS)]
+    asked = asked[asked.runs < STOPS[-1]]
+    in_all = (asked.runs + asked.runs_needed).fillna(1e9)  # the width was called out of reach
+    table = in_all.groupby(asked.runs).quantile([0.1, 0.25, 0.5, 0.75, 0.9]).unstack()
+    title = "Quantiles of the forecast of the runs in all, which should be 100"
     show(title, table.rename(columns=str).reset_index().to_dict("records"))
 
 

@@ -33,7 +33,7 @@ class Case(NamedTuple):
     @property
     def is_left_out(self):
         """Whether the study's constants were chosen without it."""
-        return self.building in BUILDINGS
+        return self.building in ("reactor", "tower")
 
 
 CASES = [
@@ -47,7 +47,7 @@ CASES = [
     ]
     for im, quantile in [("PGA", 0.6), ("PGA", 0.75), ("PGV", 0.7)]
 ] + [
-    Case(building, demand, "PGV" if (building, demand) == ("isolated", "drift") else "PGA", 0.7)
+    Case(building, demand, "PGV" if building != "reactor" and demand == "drift" else "PGA", 0.7)
     for building in BUILDINGS
     for demand in DEMANDS
 ]

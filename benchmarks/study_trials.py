@@ -17,6 +17,9 @@ from benchmarks.buildings import library
 from benchmarks.study_cases import CASES, problem
 
 STOPS = (20, 30, 50, 100)
+# For tables, one case of each building and demand is enough.
+ONE_OF_EACH = {(case.building, case.demand): case for case in reversed(CASES)}.values()
+FORECAST_SEEDS = 8
 RANDOM_SIZES = (50, 100, 200, 400)
 
 
@@ -30,8 +33,6 @@ def judge(job, case, runs):
         "covered": ((curve.lower <= known.truth) & (known.truth <= curve.upper)).tolist(),
         "targets": known.targets,
         "explained": [each.share for each in getattr(job.result, "explained", [])],
-        "runs_needed": getattr(job.result, "runs_needed", None),
-        "width": job.result.progress[-1].width if hasattr(job.result, "progress") else None,
     }
     try:
         risk = fragilis.run({"kind": "risk", "curve": {"job": job}, "hazard": known.hazard})
@@ -63,6 +64,11 @@ def chosen_runs(case, seed, source, aim):
         if len(done) in STOPS:
             stops.append(judge(job, case, len(done)))
         done += [run.record for run in job.result.next]
+    if aim == "curve" and seed < FORECAST_SEEDS:  # of the runs for the width that came in the end
+        spec["width"] = job.result.progress[-1].width
+        for stop in stops[:-1]:
+            earlier = fragilis.run(spec | {"runs": runs[: stop["runs"]]}, threads=1)
+            stop["runs_needed"] = earlier.result.runs_needed
     return stops
 
 
@@ -81,8 +87,7 @@ def main(file, source, aim, repeats):
     path = Path(file)
     path.touch()
     made = {(row["case"], row["seed"]) for row in map(json.loads, path.read_text().splitlines())}
-    # One case of each building and demand is enough for tables.
-    cases = [case for case in CASES if source != "table" or case.is_left_out or case.quantile < 0.7]
+    cases = [case for case in CASES if source != "table" or case in ONE_OF_EACH]
     for seed in range(int(repeats)):
         for case in cases:
             if (str(case), seed) in made:

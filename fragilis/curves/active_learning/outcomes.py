@@ -31,9 +31,14 @@ _PRIOR_MEANS = np.r_[0.0, 1.1, np.zeros(_BUMP_CENTRES.size)]
 _PRIOR_SDS = np.r_[0.3, 0.3, np.full(_BUMP_CENTRES.size, 0.38)]
 
 # These are the normal priors of eq. 11's constant, and of its factors on the cheap structures'
-# drift, the duration and the IM.
-_COLLAPSE_PRIOR_MEANS = np.array([0.0, 1.0, 0.3, 0.0])
-_COLLAPSE_PRIOR_SDS = np.array([0.8, 0.4, 0.5, 0.4])
+# drift and on the duration. Those on the features and the bumps have a mean of 0.
+_COLLAPSE_PRIOR_MEANS = [0.0, 0.7, 0.5]
+_COLLAPSE_PRIOR_SDS = [0.8, 0.4, 0.5]
+_COLLAPSE_IM_SD = 0.4
+_COLLAPSE_FEATURE_SD = 0.2
+_COLLAPSE_BUMP_SD = 0.3
+
+_UNGUIDED_SHARE = 0.25  # of a score, which guards against a bank with nothing like the structure
 
 # These are for the runs that stopped.
 _STOPPED_STEPS = 8
@@ -121,7 +126,13 @@ def _predict_collapse(guide: Guide) -> _Prediction:
 
     def terms(scores: Floats, points: Points) -> Floats:
         durations = guide.source.durations[points.records]
-        return np.array([np.ones(len(points)), scores, durations, points.x[:, 0]])
+        return np.vstack([np.ones(len(points)), scores, durations, points.x.T, _bumps(points)])
+
+    prior_sds = [*_COLLAPSE_PRIOR_SDS, _COLLAPSE_IM_SD]
+    prior_sds += [_COLLAPSE_FEATURE_SD] * (data.pool.x.shape[1] - 1)
+    prior_sds += [_COLLAPSE_BUMP_SD] * _BUMP_CENTRES.size
+    prior_means = np.zeros(len(prior_sds))
+    prior_means[: len(_COLLAPSE_PRIOR_MEANS)] = _COLLAPSE_PRIOR_MEANS
 
     of_pool, of_runs = guide.collapse_scores()
     collapsed = data.is_collapse[None].astype(float)
@@ -130,8 +141,8 @@ def _predict_collapse(guide: Guide) -> _Prediction:
         collapsed,
         1 - collapsed,
         "probit",
-        _COLLAPSE_PRIOR_SDS**-2,
-        _COLLAPSE_PRIOR_MEANS,
+        np.array(prior_sds) ** -2,
+        prior_means,
     )
     probability, by_coefficients = _evaluate_probit(fit, terms(of_pool, data.pool))
     covariance = np.linalg.inv(fit.information[0])
@@ -186,14 +197,17 @@ def _predict_exceeding(
 
 
 def _score(data: StudyData, scale: MarginScale, guided: GuidedMargins | None) -> Scores:
-    """Predict the margins with the Gaussian process: about a guide (eq. 10), or without (eq. 2)."""
+    """Predict the margins from the features (eq. 2), and mostly about any guide (eq. 10)."""
     y = scale.squash(data.log_demand)
     size = len(data.pool)
-    if guided:
-        runs = guided.of_runs()
-        return predict_scores(GuidedCovariance, guided.of_pool, size, runs, y, data.is_stopped)
     pool = data.pool.__getitem__
-    return predict_scores(FeatureCovariance, pool, size, data.runs, y, data.is_stopped)
+    unguided = predict_scores(FeatureCovariance, pool, size, data.runs, y, data.is_stopped)
+    if not guided:
+        return unguided
+    runs = guided.of_runs()
+    about_guide = predict_scores(GuidedCovariance, guided.of_pool, size, runs, y, data.is_stopped)
+    pairs = zip(about_guide, unguided, strict=True)
+    return Scores(*((1 - _UNGUIDED_SHARE) * a + _UNGUIDED_SHARE * b for a, b in pairs))
 
 
 def _evaluate_probit(fit: BinaryFit, terms: Floats) -> tuple[Floats, Floats]:
@@ -257,6 +271,11 @@ def _normal_density(z: Floats) -> Floats:
 
 def _correction_terms(scores: Floats, points: Points) -> Floats:
     """Return the terms of eq. 3, as (terms, points): 1, the score, and each bump."""
+    return np.vstack([np.ones(len(points)), scores, _bumps(points)])
+
+
+def _bumps(points: Points) -> Floats:
+    """Return the smooth bumps B along ln IM, as (bumps, points)."""
     x = points.x[:, 0].clip(_BUMP_CENTRES[0], _BUMP_CENTRES[-1])
     bumps = np.exp(-(((x - _BUMP_CENTRES[:, None]) / _BUMP_WIDTH) ** 2))
-    return np.vstack([np.ones(x.size), scores, bumps / np.linalg.norm(bumps, axis=0)])
+    return np.asarray(bumps / np.linalg.norm(bumps, axis=0))

@@ -16,6 +16,8 @@ from fragilis.curves.active_learning.batches import Aim, Choices, choose_by_gain
 from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 
+_VARIANCE_POWER = 1.2  # above 1, since each run also improves the choice of the later ones
+
 
 class NextRuns(NamedTuple):
     """The batch that a study asks for, and the runs that it would ask for after those."""
@@ -109,7 +111,7 @@ def estimate_runs_needed(
     """Estimate how many more runs narrow every band to the wanted width, or warn that none do.
 
     After n runs a band has the width W, and a share f of its variance is the pool's own. The rest
-    falls as 1/n, so a width W₁ takes n·W²(1 − f) / (W₁² − W²f) runs in all (eq. 7).
+    falls as n^−1.2, so a width W₁ takes n·[W²(1 − f) / (W₁² − W²f)]^(1/1.2) runs in all (eq. 7).
 
     Args:
         bands: W and f for each curve.
@@ -117,7 +119,7 @@ def estimate_runs_needed(
     narrowest = max(w * math.sqrt(f) for w, f in bands)
     if narrowest < wanted_width:
         growth = max(w * w * (1 - f) / (wanted_width**2 - w * w * f) for w, f in bands)
-        more_runs = math.ceil(run_count * max(growth - 1, 0))
+        more_runs = math.ceil(run_count * max(growth ** (1 / _VARIANCE_POWER) - 1, 0))
         if more_runs <= candidate_count - run_count:
             return more_runs, []
     message = (
