@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from fragilis._util.text import join_names
 from fragilis.analyses.base import Charts, Job, Result, Spec, TableResult, apply_shaping
@@ -23,6 +24,7 @@ from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, cells_by_header, to_csv, to_xlsx
 from fragilis.validation import unknown_name
 
+_MAX_CHARTS = 13
 _MAX_REPORT_ROWS = 50
 
 
@@ -108,14 +110,17 @@ class CompletedJob(Job[Spec, Result]):
         return makers[name or next(iter(makers))]()
 
     def charts(self) -> tuple[dict[str, Chart], list[str]]:
-        """Draw every chart that can be drawn. Return them, and a sentence for each that cannot."""
+        """Draw the first charts. Return them, and a sentence for each that cannot be drawn.
+
+        A job with many groups has more, which `chart` draws one at a time.
+        """
         try:
             makers = self._chart_makers()
         except FragilisError as error:
             return {}, [f"The charts cannot be drawn. {error}"]
         drawn = {}
         notes = []
-        for name, draw in makers.items():
+        for name, draw in islice(makers.items(), _MAX_CHARTS):
             try:
                 drawn[name] = draw()
             except FragilisError as error:
@@ -152,7 +157,7 @@ class CompletedJob(Job[Spec, Result]):
                 tables = self._tables_to_export(options.table, wants_all=True)
                 if options.table:
                     tables = {options.table: choose_table(tables, options.table)}
-                return to_xlsx(tables)
+                return to_xlsx(tables, only_for_people=("summary", "warnings"))
             case "vega" | "svg" | "png" | "pdf":
                 _refuse_unused(options, format, "chart")
                 return self.chart(options.chart).render(format)

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -96,8 +96,12 @@ def check_sheet_rows(rows: int) -> None:
         )
 
 
-def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
-    """Write a workbook with one sheet for each named table."""
+def to_xlsx(sheets: Mapping[str, Columns], only_for_people: Collection[str] = ()) -> bytes:
+    """Write a workbook with one sheet for each named table.
+
+    Args:
+        only_for_people: The sheets that need not read back as data, so that their blanks stay so.
+    """
     import xlsxwriter
 
     for columns in sheets.values():
@@ -106,11 +110,11 @@ def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True})
         for name, columns in sheets.items():
-            _fill_sheet(book.add_worksheet(name), columns, header_format=bold)
+            _fill_sheet(book.add_worksheet(name), columns, bold, name in only_for_people)
     return file.getvalue()
 
 
-def _fill_sheet(sheet: Any, columns: Columns, header_format: Any) -> None:
+def _fill_sheet(sheet: Any, columns: Columns, header_format: Any, keeps_blanks: bool) -> None:
     """Write a table into an XlsxWriter sheet, below a header that stays in view."""
     sheet.freeze_panes(1, 0)
     for k, header in enumerate(columns):
@@ -125,7 +129,7 @@ def _fill_sheet(sheet: Any, columns: Columns, header_format: Any) -> None:
                 sheet.write_string(row_index, k, cell, text_format)
             elif math.isfinite(cell):
                 sheet.write_number(row_index, k, _FullPrecisionFloat(cell))
-            else:
+            elif not (keeps_blanks and math.isnan(cell)):
                 sheet.write_string(row_index, k, format_number(cell) or "NaN")
 
 

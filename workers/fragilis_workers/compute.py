@@ -118,9 +118,10 @@ def _run(lease: Lease, inputs: StoredInputs, supervisor: _Supervisor, settings: 
     artifacts = chunks.compress("result", outcome.result.model_dump_json().encode())
     for name, model in models.items():
         artifacts += chunks.compress(name, stored.dump(model))
-    return Result(
-        artifacts, None if content is None else datasets.draft_of_job(lease.job_id, content)
-    )
+    if content is None:
+        return Result(artifacts, None)
+    name = spec.name or f"{registry.ANALYSES[spec.kind].title}, job …{lease.job_id[-6:]}"
+    return Result(artifacts, datasets.draft_of_job(lease.job_id, content, name))
 
 
 def _outcome(

@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from fragilis import examples, stored
+from fragilis._util.text import shorten
 from fragilis.analyses.curves.suggestions.specs import Suggestion, suggest
 from fragilis.fault_trees.trees import FaultTree
 from fragilis.motions.zips import File
@@ -224,13 +225,12 @@ def create(
         scope: The caller, with the idempotency key if there is one.
         content: What the files were read as.
         files: Their names and bytes.
-        name: Its name. By default, the content's own or that of its one file.
+        name: Its name. By default, the content's own or one made of its files' names.
         tags: Its tags.
         default_quota: The bytes that a project without a quota of its own may store.
         fingerprint: What identifies the request under its idempotency key.
     """
-    only_file = files[0][0] if len(files) == 1 else None
-    name = name or getattr(content, "name", None) or only_file or None
+    name = name or getattr(content, "name", None) or _name_of_files([path for path, _ in files])
     pieces = _compress(content)
     for position, (_, data) in enumerate(files):
         pieces += chunks.compress("file", data, position)
@@ -253,9 +253,21 @@ def create(
     return _to_model(row)
 
 
-def draft_of_job(job_id: str, content: Content) -> Draft:
+def _name_of_files(paths: list[str]) -> str | None:
+    """Name an upload for its one file, for the folder that holds all, or for the first of them."""
+    if not paths or not paths[0]:
+        return None
+    if len(paths) == 1:
+        return paths[0]
+    folders = {path.partition("/")[0] for path in paths}
+    if len(folders) == 1 and all("/" in path for path in paths):
+        return folders.pop() or None
+    return f"{shorten(paths[0])} and {len(paths) - 1} more"
+
+
+def draft_of_job(job_id: str, content: Content, name: str) -> Draft:
     """Prepare for storage the dataset that a job made, which takes the job's id as its own."""
-    return draft_under_id(job_id, content, f"from job {job_id}", {})
+    return draft_under_id(job_id, content, name, {})
 
 
 def draft_under_id(

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from pydantic import Field
 from sqlalchemy import ColumnElement, bindparam, select
 from sqlalchemy.orm import Session
 
 from fragilis.schema import Model, Text
 from fragilis_app.errors import ConflictError, NotFoundError
-from fragilis_app.store import chunks, labels, lineage
+from fragilis_app.store import chunks, labels, lineage, titles
 from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import id_batches, is_id
 from fragilis_app.store.labels import Labels, Search
@@ -36,6 +37,8 @@ class Job(Model):
     id: str
     kind: str
     name: str | None
+    title: str = ""
+    """Its name, or if it has none, a title made of its kind, its columns and its inputs' names."""
     tags: dict[str, str]
     status: Status
     progress: float
@@ -57,6 +60,8 @@ class Job(Model):
     """Its spec, with the defaults and the seed filled in."""
     datasets: list[str]
     """The ids of the datasets that its spec names."""
+    jobs: list[str] = Field(default_factory=list)
+    """The ids of the earlier jobs whose results its spec names."""
     lost: list[NamedThing]
     """Its inputs, or the dataset that it made, which have been deleted since. Its result stands,
     but it cannot be run again without its inputs, and what needs them is left out of exports."""
@@ -87,6 +92,10 @@ def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
     progress = tasks.progress_of(session, [row.id for row in rows if row.status == "running"])
     inputs_of_queued = {e.used_id for row in rows if row.status == "queued" for e in edges[row.id]}
     unfinished = _active_among(session, inputs_of_queued)
+    input_ids = {
+        row.id: sorted({e.used_id for e in edges[row.id] if not e.is_output}) for row in rows
+    }
+    title_by_id = titles.job_titles(session, rows, input_ids)
     jobs = []
     for row in rows:
         inputs = [edge for edge in edges[row.id] if not edge.is_output]
@@ -94,12 +103,14 @@ def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
         awaited = {edge.used_id for edge in inputs if row.status == "queued"} & unfinished
         job = row.as_model(
             Job,
+            title=title_by_id[row.id],
             spec=json.loads(row.spec),
             tags=json.loads(row.tags),
             progress=fraction,
             parts=Parts(done=parts_done, total=row.parts_total) if row.parts_total else None,
             waiting_for=sorted(awaited),
             datasets=sorted(edge.used_id for edge in inputs if edge.used_type == "dataset"),
+            jobs=sorted({edge.used_id for edge in inputs if edge.used_type == "job"}),
             lost=lineage.lost_among(edges[row.id]),
         )
         jobs.append(job)
@@ -169,7 +180,7 @@ def lock(session: Session, scope: Scope, job_id: str) -> JobRow:
 def search(scope: Scope, wanted: JobFilter) -> Page[Job]:
     """List the project's jobs that match, the newest first."""
     conditions = [JobRow.project == scope.project]
-    conditions += labels.search_conditions(JobRow, JobRow.kind, wanted)
+    conditions += labels.search_conditions(JobRow, JobRow.kind, wanted, titles.shown_in_title)
     if wanted.status:
         conditions.append(JobRow.status == wanted.status)
     if wanted.kind:

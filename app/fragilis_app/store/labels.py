@@ -3,12 +3,12 @@
 import json
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
-from sqlalchemy import ColumnElement, func, or_
+from sqlalchemy import ColumnElement, false, func, or_
 from sqlalchemy.orm import InstrumentedAttribute
 
 from fragilis._util.json_coercion import Request
@@ -110,9 +110,10 @@ class Search(Paging):
     """What the jobs or datasets in a list must match."""
 
     q: Text | None = None
-    """Words that must all be in its name, tags, kind or type, in any letter case; or its id."""
+    """Words that must all be in its name or title, its tags, kind, type or author, in any letter
+    case; or its id."""
     author: Text | None = None
-    """The name of whoever made it, as in `created_by`."""
+    """The name of whoever made it, as in `created_by` but in any letter case."""
     tag: Annotated[list[Text], Field(max_length=MAX_TAGS)] = Field(default_factory=list)
     """A tag as KEY:VALUE, or as KEY for any value. Repeat it to ask for all of several."""
     since: Moment | None = None
@@ -142,25 +143,43 @@ def relabel(row: Labelled, labels: Labels) -> None:
         setattr(row, column, value)
 
 
-def _contains(column: InstrumentedAttribute[str], text: str) -> ColumnElement[bool]:
+def contains(
+    column: InstrumentedAttribute[str] | ColumnElement[str], text: str
+) -> ColumnElement[bool]:
     """Make the condition that a column holds exactly this text. SQLite's LIKE ignores case."""
     return func.replace(column, text, "") != column
 
 
 def search_conditions(
-    table: type[Labelled], category: InstrumentedAttribute[str], wanted: Search
+    table: type[Labelled],
+    category: InstrumentedAttribute[str],
+    wanted: Search,
+    is_also_shown: Callable[[str], ColumnElement[bool]] = lambda word: false(),
 ) -> list[ColumnElement[bool]]:
-    """Turn a search into SQL conditions. `category` is the column of the kind or the type."""
+    """Turn a search into SQL conditions.
+
+    Args:
+        category: The column of the kind or the type.
+        is_also_shown: Makes the condition that a list shows a word anywhere else in the row.
+    """
+    author = func.lower(table.created_by)
+    words = (word.strip(",:") or word for word in _fold_case(wanted.q or "").split())
     conditions = [
-        or_(_contains(table.search, word), _contains(category, word), table.id == word)
-        for word in dict.fromkeys(_fold_case(wanted.q or "").split())
+        or_(
+            contains(table.search, word),
+            contains(category, word),
+            contains(author, word),
+            table.id == word,
+            is_also_shown(word),
+        )
+        for word in dict.fromkeys(words)
     ]
     for tag in wanted.tag:
         key, _, value = tag.partition(":")
         line = f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}"
-        conditions.append(_contains(table.tags, line))
+        conditions.append(contains(table.tags, line))
     if wanted.author:
-        conditions.append(table.created_by == wanted.author)
+        conditions.append(author == func.lower(wanted.author))
     if wanted.since:
         conditions.append(table.created_at >= wanted.since)
     if wanted.until:

@@ -22,7 +22,6 @@ from fragilis.measures.units import conversion_factor
 
 _POINTS_PER_CURVE = 100
 _MAX_CURVES_TOGETHER = 7
-_MAX_GROUP_CHARTS = 12
 _MARGIN = 1.1  # the factor by which the axis of the IM reaches beyond the runs
 _MAX_LINEAR_SPAN = 12  # the end of a linear axis, over the lowest median
 _MIN_TAIL_PROBABILITY = 1e-4
@@ -60,7 +59,7 @@ def curve_and_cloud_charts(
 def group_charts(job: Job[Any, CurveResult]) -> Charts:
     """List the charts of a job that fits each group of rows separately, as `by` asks.
 
-    One chart has the first curves together, and the first few groups each get one of their own.
+    One chart has the first curves together, and each group has one of its own.
     """
     observed = {curve.name: curve.observed for curve in job.result.curves}
     labels = list(dict.fromkeys(group_label(curve.group or {}) for curve in job.result.curves))
@@ -81,7 +80,7 @@ def group_charts(job: Job[Any, CurveResult]) -> Charts:
             notes.append(f"The first {_MAX_CURVES_TOGETHER} of {len(observed)} curves are shown.")
         return fragility_chart(replace(curve_set, **first), job.result.levels, [], *notes)
 
-    by_group = {label: partial(draw_group, label) for label in labels[:_MAX_GROUP_CHARTS]}
+    by_group = {label: partial(draw_group, label) for label in labels}
     return {"curves": draw_together, **by_group}
 
 

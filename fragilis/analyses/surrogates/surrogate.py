@@ -32,7 +32,7 @@ from fragilis.surrogates.noise import Noise
 from fragilis.surrogates.regressors import BayesianAverage, DeltaNetwork, Ensemble
 from fragilis.surrogates.surrogate import AnyModel, Metrics, Surrogate
 from fragilis.tables.display import Figure, Wording
-from fragilis.tables.writer import Columns
+from fragilis.tables.writer import Columns, format_header
 
 _MIN_R2_WITHOUT_NOISE = 0.99  # on unseen rows
 _MIN_GOOD_R2 = 0.5
@@ -159,6 +159,7 @@ class SurrogateResult(Result):
             "R² on unseen rows": self.metrics.r2,
             f"RMS error of {output}": self.metrics.rmse,
             "Runs": self.rows,
+            "Inputs": ", ".join(format_header(each.name, each.unit) for each in self.inputs),
         }
 
     def tables(self) -> dict[str, Columns]:

@@ -13,10 +13,10 @@ expect.set_options(timeout=60_000)
 
 
 @contextlib.contextmanager
-def visiting(browser, server):
+def visiting(browser, server, **options):
     """Fails on a console error, a dialog or a request elsewhere. `refusals` are the statuses that
     the test expects the server to answer with, which Chromium logs."""
-    context, faults = browser.new_context(base_url=str(server.base_url)), []
+    context, faults = browser.new_context(base_url=str(server.base_url), **options), []
     page = context.new_page()
     page.set_default_timeout(60_000)
     page.refusals = []

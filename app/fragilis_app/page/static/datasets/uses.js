@@ -2,6 +2,7 @@
 
 import { jobForm } from "../results/job-form.js";
 import { allKinds, findKind, kindTitle, PLANT_KIND } from "../server/kinds.js";
+import { storedText } from "../server/session.js";
 import { linkButton, make } from "../ui/elements.js";
 import { formAddress, plantFormAddress } from "../ui/navigation.js";
 import { tabs } from "../ui/tabs.js";
@@ -52,7 +53,9 @@ export function fitTabs(dataset, view, snippets) {
       ],
     };
   });
-  return tabs("Analysis", pages);
+  const lastTab = storedText(`tab of ${dataset.id}`);
+  const lastIndex = pages.findIndex(({ label }) => label === lastTab.get());
+  return tabs("Analysis", pages, Math.max(lastIndex, 0), ({ label }) => lastTab.set(label));
 }
 
 /**

@@ -9,9 +9,9 @@ export const EXCLUSIVE_FIELDS = {
     { label: "Median and βR", fields: ["median", "beta", "beta_u", "im", "unit"] },
     { label: "HCLPF", fields: ["hclpf", "beta_c", "beta", "im", "unit"] },
     { label: "Separation of variables", fields: ["reference", "factors", "im", "unit"] },
-    { label: "A job's curve", fields: ["job", "curve"] },
+    { label: "A job's curve", fields: ["job", "curve", "im", "unit"] },
     { label: "A component", fields: ["component", "version"] },
-    { label: "An imported curve", fields: ["dataset", "curve"] },
+    { label: "An imported curve", fields: ["dataset", "curve", "im", "unit"] },
   ],
   EventGroup: [
     { label: "Its events", fields: ["events", "correlation", "common", "name"] },

@@ -3,8 +3,8 @@
 import { request } from "../server/requests.js";
 import { formatQuantity } from "../ui/format.js";
 
-/** A header such as "drift (%)" or "drift [%]". What starts with a digit is not a unit: Sa(1.0). */
-const HEADER = /^(?<name>.*?)(?:\s*[([](?<unit>[^\d()[\]][^()[\]]*)[)\]])?$/s;
+/** A header such as "drift (%)" or "drift [%]". A period is not a unit, as in Sa(1.0) or Sa(T1). */
+const HEADER = /^(?<name>.*?)(?:\s*[([](?![Tt]\d*[)\]])(?<unit>[^\d()[\]][^()[\]]*)[)\]])?$/s;
 const PATTERN_FIELD = /\{([^{}]+)\}/g;
 
 /** Fetch a table's columns. Submitting says what is wrong, so a failure here just gives none. */

@@ -2,12 +2,13 @@
 
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
-import { fill, make, row } from "../ui/elements.js";
+import { button, fill, make, row } from "../ui/elements.js";
 import { field } from "../ui/fields.js";
 import { fieldLabel } from "../ui/words.js";
 import { readFields } from "./collections.js";
 import { FormContext } from "./context.js";
 import { fieldControls } from "./controls.js";
+import { Draft } from "./drafts.js";
 import { clearWrongFields, findWrongField, markWrongField } from "./field-errors.js";
 import { InputMistake } from "./inputs.js";
 
@@ -20,7 +21,7 @@ function foldedSection(title, content, isOpen = false) {
 }
 
 /** Tell whether a value says no more than leaving its field out would. */
-function isDefault(value, property) {
+export function isDefault(value, property) {
   const json = JSON.stringify(value);
   return json === JSON.stringify(property.default) || json === "[]" || json === "{}";
 }
@@ -32,6 +33,7 @@ class Editor {
   #settings;
   #context;
   #jsonInput;
+  #draft;
 
   /** Build the form, and follow what the user does in it. */
   constructor(settings) {
@@ -40,9 +42,37 @@ class Editor {
     this.element.addEventListener("submit", submit);
     this.element.addEventListener("change", () => {
       clearWrongFields(this.element);
+      this.#saveDraft();
       this.#update();
     });
-    this.#build(settings.start);
+    this.element.addEventListener("input", () => this.#saveDraft());
+    const { start, fixedFields, submitLabel } = this.#settings;
+    this.#draft = new Draft([submitLabel, fixedFields, start]);
+    if (!this.#restoreDraft()) this.#build(start);
+  }
+
+  /** Keep what the form holds. */
+  #saveDraft() {
+    this.#draft.save(this.#context.controls, this.#settings.start);
+  }
+
+  /** Build the form as the user left it, if they have typed into it before. Return whether so. */
+  #restoreDraft() {
+    const { stored } = this.#draft;
+    if (!stored) return false;
+    try {
+      this.#build(stored.values);
+    } catch {
+      return false; // it is from before an upgrade of the server
+    }
+    this.#draft.restoreTexts(this.#context.controls);
+    const startAgain = () => {
+      this.#draft.forget();
+      this.#build(this.#settings.start);
+    };
+    const note = make("small", {}, "This form holds what you typed into it earlier.");
+    this.element.prepend(row(note, button("Start again", startAgain)));
+    return true;
   }
 
   /** Build all the controls anew, with these values. */
@@ -101,6 +131,7 @@ class Editor {
     const useButton = actionButton("Use this JSON", this.#box, () => {
       try {
         this.#build(JSON.parse(this.#jsonInput.value));
+        this.#saveDraft();
       } catch (error) {
         throw new Error(`This JSON cannot be used: ${error.message}`);
       }
@@ -113,8 +144,18 @@ class Editor {
 
   /** Make the button that submits the form. */
   #submitRow() {
+    // Leaving a field can move the button from under the pointer, between the press and the
+    // release. So the field keeps the focus until the click is complete.
+    const onmousedown = (event) => event.preventDefault();
+    const onclick = (event) => {
+      if (event.detail > 0) event.currentTarget.focus();
+    };
     return row(
-      make("button.primary", { disabled: !mayWrite() }, this.#settings.submitLabel),
+      make(
+        "button.primary",
+        { disabled: !mayWrite(), onmousedown, onclick },
+        this.#settings.submitLabel,
+      ),
       !mayWrite() && make("small", {}, "Your role lets you read, but not run or change anything."),
     );
   }
@@ -162,6 +203,7 @@ class Editor {
       const missing = this.#findMissingField(fields);
       if (missing) throw missing;
       await this.#settings.onSubmit(fields);
+      if (this.#settings.emptiesOnceSent) this.#draft.forget();
     } catch (error) {
       const wrongField = findWrongField(error, this.#context.controls);
       if (!wrongField) throw error;
@@ -180,6 +222,7 @@ class Editor {
  * @param {object} [settings.fixedFields] Values that are sent, but not shown.
  * @param {string} [settings.tableField] The field whose table gives the columns to choose from.
  * @param {boolean} [settings.isTableOptional] Whether columns are typed, since it may be missing.
+ * @param {boolean} [settings.emptiesOnceSent] Whether what was typed is dropped once it is sent.
  * @param {string} settings.submitLabel
  * @param {function} settings.onSubmit Takes the fields, and sends them to the server.
  * @param {function} [settings.onChange] Takes the fields, if they can be read, and any mistake.

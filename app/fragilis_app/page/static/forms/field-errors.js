@@ -1,7 +1,7 @@
 /** @file Marking the field of a form that is wrong. */
 
 import { make } from "../ui/elements.js";
-import { renderMarkup } from "../ui/markup.js";
+import { renderMessage } from "../ui/words.js";
 import { InputMistake } from "./inputs.js";
 import { namedFields } from "./questions.js";
 
@@ -24,7 +24,7 @@ function unfoldAround(element) {
 
 /** Show a message under a field, and take the user there. */
 export function markWrongField(fieldElement, message) {
-  const alert = make("p.alert.at", { role: "alert" }, renderMarkup(message));
+  const alert = make("p.alert.at", { role: "alert" }, renderMessage(message));
   unfoldAround(fieldElement);
   fieldElement.append(alert);
   const input = fieldElement.querySelector("input, select");

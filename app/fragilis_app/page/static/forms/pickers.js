@@ -1,69 +1,126 @@
 /** @file The controls that choose among what the project has stored. */
 
-import { kindTitle } from "../server/kinds.js";
+import { allKinds } from "../server/kinds.js";
 import { queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { fill, make } from "../ui/elements.js";
 import { datasetName, formatTime } from "../ui/format.js";
 import { noticeList } from "../ui/warnings.js";
 import { basicEventsOf } from "./gates.js";
-import { announceChange, menuInput, suggestingInput } from "./inputs.js";
+import { announceChange, InputMistake, menuInput, suggestingInput } from "./inputs.js";
 import { Uploader } from "./uploader.js";
 
-const MAX_LISTED = 1000;
+/** The most of one type or kind in a menu. Older ones are found by a search. */
+const MAX_LISTED = 50;
+/** The ids of the built-in datasets are words, which need no other label. */
+const STORED_ID = /^[0-9a-f]{32}$/;
 
 /** The request for the names in each stored tree, by its path. A dataset never changes. */
 const namesByTree = new Map();
 
 /** Fetch the items of a list. Submitting says what is wrong, so a failure here just gives none. */
-async function fetchItems(path, filters = {}) {
+async function fetchItems(path) {
   try {
-    const page = await request(path + queryString(filters));
+    const page = await request(path);
     return page.items;
   } catch {
     return [];
   }
 }
 
+/**
+ * Make a menu of the newest "datasets" or "jobs", with a search if there are more than it holds.
+ *
+ * @param {object[]} filters Each gives one list. The menu holds the items of them all.
+ * @returns {object} The `menu`, its `searchBox`, and `renew`, which may choose an item by its id.
+ */
+function storedMenu(id, collection, filters) {
+  const menu = menuInput(id);
+  const searchBox = make("input", {
+    type: "search",
+    hidden: true,
+    placeholder: "Search for older ones",
+    "aria-label": "Search for older ones",
+  });
+  let requestCount = 0;
+
+  /** Fetch the lists. Submitting says what is wrong, so a failure here just gives no items. */
+  async function fetchMatching() {
+    const search = { q: searchBox.value.trim(), limit: MAX_LISTED };
+    const fetchPage = (filter) =>
+      request(`v1/${collection}${queryString({ ...filter, ...search })}`).catch(() => ({
+        items: [],
+      }));
+    const pages = await Promise.all(filters.map(fetchPage));
+    if (pages.some((page) => page.next)) searchBox.hidden = false;
+    // The tables of a study's rounds would crowd out what the user has uploaded.
+    const isRoundsTable = ({ tags }) => collection === "datasets" && tags.round_of;
+    const items = pages.flatMap((page) => page.items).filter((item) => !isRoundsTable(item));
+    return items.sort((a, b) => new Date(b.created_at) - new Date(a.created_at));
+  }
+
+  /** Offer what the project has now. What is chosen stays in the menu, however old it is. */
+  async function renew(newId) {
+    requestCount += 1;
+    const count = requestCount;
+    const items = await fetchMatching();
+    const chosen = newId ?? menu.read();
+    if (STORED_ID.test(chosen ?? "") && !items.some((item) => item.id === chosen)) {
+      const item = await request(`v1/${collection}/${chosen}`).catch(() => undefined);
+      if (item) items.unshift(item);
+    }
+    if (count !== requestCount && !newId) return;
+    const labelOf = (item) => `${item.title ?? datasetName(item)} · ${formatTime(item.created_at)}`;
+    const choices = items.map((item) => [item.id, labelOf(item)]);
+    menu.offer(choices, newId);
+  }
+
+  searchBox.addEventListener("input", () => renew());
+  searchBox.addEventListener("change", (event) => event.stopPropagation());
+  searchBox.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") event.preventDefault(); // or it would submit the form
+  });
+  renew();
+  return { menu, searchBox, renew };
+}
+
 /** Make a menu of the datasets of some types, with a button that uploads one more. */
 export function datasetPicker(id, types) {
-  const menu = menuInput(id);
+  const filters = types.map((type) => ({ type }));
+  const { menu, searchBox, renew } = storedMenu(id, "datasets", filters);
   const uploadWarnings = make("div");
-
-  /** Offer the datasets that the project has now, and perhaps choose one of them. */
-  async function offerDatasets(chosenId) {
-    const lists = types.map((type) => fetchItems("v1/datasets", { type, limit: MAX_LISTED }));
-    // The tables of a study's rounds would crowd out what the user has uploaded.
-    const datasets = (await Promise.all(lists)).flat().filter(({ tags }) => !tags.round_of);
-    const labelOf = (dataset) => `${datasetName(dataset)} · ${formatTime(dataset.created_at)}`;
-    const choices = datasets.map((dataset) => [dataset.id, labelOf(dataset)]);
-    menu.offer(choices, chosenId);
-  }
 
   /** Choose a dataset that the user has just uploaded. */
   async function chooseUploaded(dataset) {
-    await offerDatasets(dataset.id);
+    await renew(dataset.id);
+    uploader.dismiss();
     fill(uploadWarnings, noticeList(dataset.warnings));
     announceChange(menu.element);
   }
 
   const mustStateType = types.length === 1 && types[0] !== "table";
   const uploader = new Uploader(chooseUploaded, mustStateType ? { type: types[0] } : {});
-  offerDatasets();
+  menu.element.addEventListener("change", () => uploader.dismiss());
   const line = make("div.line", {}, menu.element, mayWrite() && uploader.button("Upload"));
-  const element = make("div.stack.tight", {}, line, uploader.feedback, uploadWarnings);
-  return { element, read: menu.read };
+  return {
+    element: make("div.stack.tight", {}, line, searchBox, uploader.feedback, uploadWarnings),
+    read() {
+      if (!uploader.isUnsettled) return menu.read();
+      throw new InputMistake(
+        `The upload of ${uploader.source.name} has not been read yet. Answer its question, upload ` +
+          "another file, or choose another dataset from the menu.",
+        menu.element,
+      );
+    },
+  };
 }
 
 /** Make a menu of the jobs that have succeeded, and whose kind passes `isSuitable`. */
 export function jobPicker(id, isSuitable) {
-  const menu = menuInput(id);
-  const labelOf = (job) => `${job.name ?? kindTitle(job.kind)} · ${formatTime(job.created_at)}`;
-  fetchItems("v1/jobs", { status: "succeeded", limit: MAX_LISTED }).then((jobs) => {
-    const suitable = jobs.filter((job) => isSuitable(job.kind));
-    menu.offer(suitable.map((job) => [job.id, labelOf(job)]));
-  });
-  return menu;
+  const kinds = allKinds().filter(({ name }) => isSuitable(name));
+  const filters = kinds.map(({ name }) => ({ kind: name, status: "succeeded" }));
+  const { menu, searchBox } = storedMenu(id, "jobs", filters);
+  return { element: make("div.stack.tight", {}, menu.element, searchBox), read: menu.read };
 }
 
 /** Make a menu of the project's components. */

@@ -9,8 +9,7 @@ import { variantsOf } from "../server/openapi.js";
 import { alertBox, reportingTo } from "../ui/alerts.js";
 import { make, row } from "../ui/elements.js";
 import { field } from "../ui/fields.js";
-import { renderMarkup } from "../ui/markup.js";
-import { fieldHelp, fieldLabel } from "../ui/words.js";
+import { fieldHelp, fieldLabel, renderMessage } from "../ui/words.js";
 import { readFields } from "./collections.js";
 import { scalarInput, suggestingInput } from "./inputs.js";
 import { rowsPreview } from "./rows-preview.js";
@@ -88,7 +87,7 @@ export function optionsPanel(settings) {
 
 /** Show a message in the frame of a question, above whatever answers it. */
 export function questionBox(message, role, ...answers) {
-  return make("div.question", {}, make("p", { role }, renderMarkup(message)), answers);
+  return make("div.question", {}, make("p", { role }, renderMessage(message)), answers);
 }
 
 /**

@@ -1,9 +1,9 @@
 /** @file Showing the rows that an upload's options would give, before anything is stored. */
 
 import { button, fill, make, row } from "../ui/elements.js";
-import { renderMarkup } from "../ui/markup.js";
 import { table } from "../ui/tables.js";
 import { noticeList } from "../ui/warnings.js";
+import { renderMessage } from "../ui/words.js";
 
 /** Larger files are read only when the user asks, and not after every change. */
 const MAX_BYTES_READ_UNASKED = 20 * 2 ** 20;
@@ -25,10 +25,10 @@ export function rowsPreview(source, readOptions) {
     try {
       const shown = await source.preview(readOptions());
       content = shown.problem
-        ? make("p.soft", {}, renderMarkup(shown.problem.detail))
+        ? make("p.soft", {}, renderMessage(shown.problem.detail))
         : [table(shown.table), noticeList(shown.warnings)];
     } catch (error) {
-      content = make("p.soft", {}, renderMarkup(error.message));
+      content = make("p.soft", {}, renderMessage(error.message));
     }
     if (number === requestCount) fill(element, content); // an earlier answer may come later
   }

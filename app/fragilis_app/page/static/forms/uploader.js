@@ -20,6 +20,8 @@ export class Uploader {
   source = null;
   /** Where the progress, a refusal or a question is shown. */
   feedback = make("div");
+  /** Whether the chosen files are still being read, or wait for an answer. */
+  isUnsettled = false;
   #onStored;
   #fixedOptions;
 
@@ -32,18 +34,25 @@ export class Uploader {
   /** Upload the chosen files with these options. */
   async send(options = {}) {
     fill(this.feedback, make("p.soft", { role: "status" }, `Reading ${this.source.name}…`));
+    this.isUnsettled = true;
     let dataset;
     try {
       const allOptions = { ...options, ...this.#fixedOptions };
       dataset = await this.source.store(allOptions);
       optionsByDataset.set(dataset.id, allOptions);
       await this.#onStored(dataset);
-      clear(this.feedback);
+      this.dismiss();
     } catch (error) {
       if (error.status === 401) reloadView();
       // Once the dataset is stored, a refusal's `field` is of a job, and not an option of ours.
       this.#ask(error.message, dataset ? undefined : error.problem, options);
     }
+  }
+
+  /** Take away any refusal or question. */
+  dismiss() {
+    this.isUnsettled = false;
+    clear(this.feedback);
   }
 
   /** Show why an upload has failed, with any options that would settle that. */

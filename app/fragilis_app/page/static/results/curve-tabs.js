@@ -1,5 +1,6 @@
 /** @file A job's charts of curves under tabs, with the figures and warnings that go with each tab. */
 
+import { alertBox } from "../ui/alerts.js";
 import { chart } from "../ui/charts.js";
 import { fill, make } from "../ui/elements.js";
 import { formatCount } from "../ui/format.js";
@@ -38,13 +39,16 @@ function noticesOfOtherGroups(view, group) {
  * @param {string} [options.startChart] The name of the chart to open, if the job has it.
  * @param {function} [options.underChart] Takes a chart's name, and makes what stands under it.
  * @param {function} [options.onChoose] Takes the chosen chart's name, and the curves that it shows.
+ * @param {function} [options.fetchChart] Takes the name of a chart that the view lacks, and gives it.
  * @returns {object} The elements `charts`, `figures`, `warnings` and `notes`, for a view to place.
  */
-export function curveTabs(view, { startChart, underChart, onChoose } = {}) {
+export function curveTabs(view, { startChart, underChart, onChoose, fetchChart } = {}) {
   const figures = make("div");
   const warnings = make("div");
   const notes = make("div");
-  const chartNames = Object.keys(view.charts);
+  // The server sends the charts of the first groups, and the others are fetched when chosen.
+  const laterGroups = fetchChart ? Object.keys(view.groups) : [];
+  const chartNames = [...new Set([...Object.keys(view.charts), ...laterGroups])];
   const hasGroups = Object.keys(view.groups).length > 0;
 
   /** Fill the figures, the warnings and the notes for one tab, and return its chart. */
@@ -64,9 +68,19 @@ export function curveTabs(view, { startChart, underChart, onChoose } = {}) {
     );
     fill(notes, noticeList(notices.filter(isNote)));
     onChoose?.(chartName, curves);
-    const spec = view.charts[chartName];
-    const height = Math.max(spec.height, MIN_CHART_HEIGHT);
-    return [chart({ ...spec, height }), underChart?.(chartName)];
+    return [drawChart(chartName), underChart?.(chartName)];
+  }
+
+  /** Make one of the charts, or a place that will hold it. */
+  function drawChart(chartName) {
+    const draw = (spec) => chart({ ...spec, height: Math.max(spec.height, MIN_CHART_HEIGHT) });
+    if (Object.hasOwn(view.charts, chartName)) return draw(view.charts[chartName]);
+    const place = make("div");
+    fetchChart(chartName).then(
+      (spec) => fill(place, draw(spec)),
+      (error) => fill(place, alertBox(error.message)),
+    );
+    return place;
   }
 
   /** Return the label of a chart's tab. A group's chart is named by the group's label. */

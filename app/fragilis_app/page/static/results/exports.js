@@ -15,10 +15,12 @@ export class Exporter {
   /** Where a failure, a question or a warning is shown. */
   feedback = [this.#box, this.#questionPlace];
   #path;
+  #title;
 
-  /** Take the path of the job or the plant in the API. */
-  constructor(path) {
+  /** Take the path of the job or the plant in the API, and any title for its files. */
+  constructor(path, title) {
     this.#path = path;
+    this.#title = title;
   }
 
   /** Make a button that downloads one format, perhaps of only one `table` or `chart`. */
@@ -30,7 +32,8 @@ export class Exporter {
   async #download(format, options) {
     clear(this.#questionPlace);
     try {
-      const warnings = await download(`${this.#path}/export/${format}${queryString(options)}`);
+      const path = `${this.#path}/export/${format}${queryString(options)}`;
+      const warnings = await download(path, this.#title, options.chart ?? options.table);
       if (warnings.length === 0) return;
       fill(this.#questionPlace, noticeList(withSource("The export", warnings)));
       this.#questionPlace.scrollIntoView({ block: "nearest" });

@@ -23,9 +23,20 @@ function consistencyLink(studySpec) {
   return linkButton(formAddress(spec), FIT_LABEL);
 }
 
+/** Make the links from a surrogate to the kinds that run it many times. */
+function surrogateLinks(job) {
+  const variables = job.spec.inputs.map((name) => ({ name, distribution: "lognormal" }));
+  const fields = { model: { surrogate: job.id }, variables };
+  return [
+    linkButton(formAddress({ kind: "reliability", ...fields }), "Probability of failure"),
+    linkButton(formAddress({ kind: "sensitivity", ...fields }), "Which inputs matter most?"),
+  ];
+}
+
 /** Make the links that a job's kind has, of which there may be none. */
 export function followingLinks(job) {
   if (job.kind === "record_selection") return selectionLinks(job);
+  if (job.kind === "surrogate") return surrogateLinks(job);
   if (job.kind === "study") return [consistencyLink(job.spec)];
   const comparable = findKind("comparison").schema.properties.before["x-kinds"];
   if (!comparable.includes(job.kind) || !job.spec.hazard) return [];

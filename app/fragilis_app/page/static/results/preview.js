@@ -4,8 +4,8 @@ import { request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { chart } from "../ui/charts.js";
 import { card, fill, make } from "../ui/elements.js";
-import { renderMarkup } from "../ui/markup.js";
 import { table } from "../ui/tables.js";
+import { renderMessage } from "../ui/words.js";
 import { curveTabs } from "./curve-tabs.js";
 
 /** Ask the server for the preview of a spec. Any failure becomes the preview's `problem`. */
@@ -78,7 +78,7 @@ export class Preview {
       "p.soft",
       { role: "status" },
       "No curve yet. ",
-      renderMarkup(problem.detail),
+      renderMessage(problem.detail),
     );
     return card(reason, cloud && chart(cloud));
   }

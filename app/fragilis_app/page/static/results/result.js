@@ -1,7 +1,7 @@
 /** @file Laying out the result of a job that has succeeded. */
 
 import { kindGives, PLANT_KIND } from "../server/kinds.js";
-import { request } from "../server/requests.js";
+import { queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { treesCard } from "../trees/trees-card.js";
 import { chart } from "../ui/charts.js";
@@ -41,6 +41,7 @@ function partsWithCurves(job, view, exporter) {
     { ...view, charts: tabbedCharts },
     {
       underChart: (chartName) => pictureButtons(exporter, chartName),
+      fetchChart: (name) => request(`v1/jobs/${job.id}/export/vega${queryString({ chart: name })}`),
       onChoose: (_chartName, curves) => steps?.offer(curves),
     },
   );
@@ -109,7 +110,9 @@ function shapingCard(steps) {
  *   A named study gives its own `studyCard` and `exportPath` too.
  */
 export async function resultSections(job, view, actions) {
-  const exporter = new Exporter(actions.exportPath ?? `v1/jobs/${job.id}`);
+  const exporter = actions.exportPath
+    ? new Exporter(actions.exportPath)
+    : new Exporter(`v1/jobs/${job.id}`, job.title);
   const hasCurves = view.curves.length > 0;
   const parts = hasCurves
     ? partsWithCurves(job, view, exporter)

@@ -1,12 +1,12 @@
 /** @file Telling the user why an action has failed. */
 
 import { button, clear, fill, make } from "./elements.js";
-import { renderMarkup } from "./markup.js";
 import { reloadView } from "./navigation.js";
+import { renderMessage } from "./words.js";
 
 /** Make a box for the message of an error. It is invisible while it is empty. */
 export function alertBox(message) {
-  return make("p.alert", { role: "alert" }, message && renderMarkup(message));
+  return make("p.alert", { role: "alert" }, message && renderMessage(message));
 }
 
 /** Wrap an action as an event's handler, which runs once at a time and shows a failure in the box. */
@@ -21,7 +21,7 @@ export function reportingTo(box, action) {
       await action();
     } catch (error) {
       if (error.status === 401) reloadView(); // which asks the user to sign in
-      fill(box, renderMarkup(error.message));
+      fill(box, renderMessage(error.message));
       box.scrollIntoView({ block: "nearest" });
     } finally {
       isRunning = false;

@@ -21,14 +21,17 @@ export function formatPercent(fraction) {
   return `${Math.round(100 * fraction)}%`;
 }
 
-/** Write the ends of an interval, as "1.2 to 3.4". */
+/** Write the ends of an interval, as "1.2 to 3.4". An end that is missing is open. */
 export function formatRange({ lower, upper }) {
+  if (lower == null) return upper == null ? "no interval" : `under ${formatNumber(upper)}`;
+  if (upper == null) return `over ${formatNumber(lower)}`;
   return `${formatNumber(lower)} to ${formatNumber(upper)}`;
 }
 
 /** Write a value with its interval, as "2 [1.2, 3.4]". */
 export function formatEstimate({ value, lower, upper }) {
   if (value == null) return "-";
+  if (lower == null && upper == null) return formatNumber(value);
   return `${formatNumber(value)} [${formatNumber(lower)}, ${formatNumber(upper)}]`;
 }
 

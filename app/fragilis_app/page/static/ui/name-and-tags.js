@@ -19,7 +19,12 @@ function parseTags(text) {
     const [, key, value] = match;
     return [key.trim(), value.trim()];
   });
-  return Object.fromEntries(pairs);
+  const tags = Object.fromEntries(pairs);
+  const repeated = pairs.find(([key, value]) => tags[key] !== value);
+  if (repeated) {
+    throw new Error(`The tag "${repeated[0]}" has two values. Keep one, or use two keys.`);
+  }
+  return tags;
 }
 
 /** Make the card that renames and tags what is stored at a path. A reader gets none. */

@@ -1,7 +1,7 @@
 /** @file Listing the warnings and the notes that come with a dataset or a result. */
 
 import { make } from "./elements.js";
-import { renderMarkup } from "./markup.js";
+import { renderMessage } from "./words.js";
 
 /** In a longer list, all but the first of each code are folded away. */
 const MAX_UNFOLDED = 5;
@@ -23,7 +23,7 @@ export function withSource(source, notices) {
 
 /** List the messages of some notices. */
 function messageList(notices) {
-  const items = notices.map((notice) => make("li", {}, renderMarkup(notice.message)));
+  const items = notices.map((notice) => make("li", {}, renderMessage(notice.message)));
   return make("ul", {}, items);
 }
 

@@ -1,5 +1,6 @@
 /** @file The API's names in an engineer's words. A name that is missing here is shown as it is. */
 
+import { make } from "./elements.js";
 import { renderMarkup } from "./markup.js";
 
 /** The labels of the fields of specs, and of the options of uploads and exports. */
@@ -70,6 +71,7 @@ const FIELD_LABELS = {
   std: "Standard deviation",
   sticking_displacement: "Sticking displacement (m)",
   storey_stiffness: "Storey stiffness (N/m)",
+  thresholds: "Thresholds",
   top: "Top gate or end state",
   tree: "Fault or event tree",
   trials: "Number of runs",
@@ -183,6 +185,13 @@ export function chartLabel(name) {
 export function describeForForm(description = "") {
   const asLabel = (name) => (Object.hasOwn(FIELD_LABELS, name) ? `“${FIELD_LABELS[name]}”` : name);
   return renderMarkup(description, asLabel).join("").replace(/\s+/g, " ");
+}
+
+/** Turn one of the server's messages into parts for `fill`, which call fields by their labels. */
+export function renderMessage(message) {
+  return renderMarkup(message, (name) =>
+    Object.hasOwn(FIELD_LABELS, name) ? make("q", {}, FIELD_LABELS[name]) : make("code", {}, name),
+  );
 }
 
 /** Return the help for a field, which is empty if it needs none. */

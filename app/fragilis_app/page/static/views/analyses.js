@@ -1,5 +1,6 @@
 /** @file The list of the kinds of job, and the view with the form of one kind. */
 
+import { isDefault } from "../forms/editor.js";
 import { jobForm } from "../results/job-form.js";
 import { withoutNulls } from "../server/jobs.js";
 import { allKinds, findKind } from "../server/kinds.js";
@@ -26,7 +27,9 @@ export function analysesView() {
 async function startSpec(kind, params) {
   if (params.has("from")) {
     const job = await request(`v1/jobs/${encodeURIComponent(params.get("from"))}`);
-    return job.spec;
+    // A stored spec has its defaults filled in, and those of one method are refused with another.
+    const wasSet = ([name, value]) => !isDefault(value, kind.schema.properties[name] ?? {});
+    return Object.fromEntries(Object.entries(job.spec).filter(wasSet));
   }
   if (params.has("spec")) return JSON.parse(params.get("spec"));
   const example = kind.examples[Number(params.get("example"))] ?? kind.examples[0];

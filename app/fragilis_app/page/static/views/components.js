@@ -30,6 +30,7 @@ function componentForm() {
     },
     start: {},
     firstFields: ["name", "curve", "hazard"],
+    emptiesOnceSent: true,
     submitLabel: "Put in force",
     async onSubmit({ name, ...body }) {
       await publishToLibrary(name, body);
@@ -44,6 +45,7 @@ function equipmentForm() {
     schema: requestBody("/v1/components", "post").schema,
     start: {},
     firstFields: ["equipment", "hazard"],
+    emptiesOnceSent: true,
     submitLabel: "Put all in force",
     async onSubmit(fields) {
       await putEquipmentInForce(fields);

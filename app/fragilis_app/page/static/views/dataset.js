@@ -10,6 +10,7 @@ import { queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
 import { chart } from "../ui/charts.js";
+import { deleteIfConfirmed } from "../ui/deletion.js";
 import { card, heading, link, make, row, separated, titledCard } from "../ui/elements.js";
 import { datasetName, formatTime } from "../ui/format.js";
 import { nameAndTagsCard } from "../ui/name-and-tags.js";
@@ -65,17 +66,16 @@ function usesCard(dataset, content) {
 function storageCard(dataset, hasOriginal, extraRow) {
   const path = `v1/datasets/${dataset.id}`;
   const box = alertBox();
+  const fileTitle = `${datasetName(dataset).replace(/\.\w{1,7}$/, "")}, as read`;
   const formats = dataset.type === "records" ? ["csv", "zip"] : ["csv", "xlsx"];
   const downloadButtons = formats.map((format) =>
-    actionButton(format, box, () => download(`${path}/data?format=${format}`)),
+    actionButton(format, box, () => download(`${path}/data?format=${format}`, fileTitle)),
   );
   if (hasOriginal) {
     downloadButtons.push(actionButton("original", box, () => download(`${path}/original`)));
   }
   const deleteButton = actionButton("Delete", box, async () => {
-    if (!confirm("Delete this dataset?")) return;
-    await request(path, { method: "DELETE" });
-    goTo("#/datasets");
+    if (await deleteIfConfirmed("dataset", dataset.id)) goTo("#/datasets");
   });
   return card(
     extraRow,

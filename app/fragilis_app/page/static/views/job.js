@@ -6,26 +6,37 @@ import { kindTitle } from "../server/kinds.js";
 import { pause, queryString, Refusal, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
+import { deleteIfConfirmed } from "../ui/deletion.js";
 import { card, fill, heading, link, linkButton, make, row, separated } from "../ui/elements.js";
-import { formatPercent, formatTime } from "../ui/format.js";
+import { datasetName, formatPercent, formatTime } from "../ui/format.js";
 import { nameAndTagsCard } from "../ui/name-and-tags.js";
 import { goTo, reloadView } from "../ui/navigation.js";
 import { jobSnippetCard } from "../ui/snippets.js";
 
-const MAX_DATASETS_NAMED = 6;
+const MAX_SOURCES_NAMED = 6;
 const RETRY_SECONDS = 2;
 
-/** Make the view's title, with links to the job's datasets. A result knows its method's title. */
-function jobHeading(job, datasets, methodTitle = kindTitle(job.kind)) {
+/** Fetch a link to each of the first datasets and earlier jobs that a job rests on. */
+function sourceLinks(job) {
+  const linkTo = async (collection, id) => {
+    const source = await request(`v1/${collection}/${id}`);
+    return link(`#/${collection}/${id}`, source.title ?? datasetName(source));
+  };
+  const sources = [
+    ...job.jobs.map((id) => ["jobs", id]),
+    ...job.datasets.map((id) => ["datasets", id]),
+  ];
+  return Promise.all(sources.slice(0, MAX_SOURCES_NAMED).map((each) => linkTo(...each)));
+}
+
+/** Make the view's title, with links to the job's sources. A result knows its method's title. */
+function jobHeading(job, links, methodTitle = kindTitle(job.kind)) {
   const details = [
     job.name && methodTitle,
     formatTime(job.created_at),
     job.created_by,
     `seed ${job.spec.seed}`,
   ];
-  const links = datasets.map(({ id, name }) =>
-    link(`#/datasets/${id}`, name ?? "an unnamed dataset"),
-  );
   const sources = links.length > 0 && [" · from ", separated(links, ", ")];
   return heading(job.name ?? methodTitle, details.filter(Boolean).join(" · "), sources);
 }
@@ -39,9 +50,7 @@ function jobActions(job) {
     reloadView();
   });
   const deleteButton = actionButton("Delete", box, async () => {
-    if (!confirm("Delete this job and its result?")) return;
-    await request(`v1/jobs/${job.id}`, { method: "DELETE" });
-    goTo("#/jobs");
+    if (await deleteIfConfirmed("job", job.id)) goTo("#/jobs");
   });
   const changeLink = linkButton(
     `#/run/${job.kind}${queryString({ from: job.id })}`,
@@ -51,7 +60,7 @@ function jobActions(job) {
 }
 
 /** Make the elements of a job that has succeeded, failed or been cancelled. */
-async function endedJobParts(job, datasets) {
+async function endedJobParts(job, sources) {
   const actions = jobActions(job);
   const footer = [
     nameAndTagsCard(`v1/jobs/${job.id}`, job),
@@ -59,16 +68,12 @@ async function endedJobParts(job, datasets) {
   ];
   if (job.status === "succeeded") {
     const view = await request(`page/jobs/${job.id}`);
-    return [
-      jobHeading(job, datasets, view.title),
-      await resultSections(job, view, actions),
-      footer,
-    ];
+    return [jobHeading(job, sources, view.title), await resultSections(job, view, actions), footer];
   }
   const cause = job.error
     ? alertBox(`The job failed: ${job.error}`)
     : make("p", { role: "status" }, "The job was cancelled.");
-  return [jobHeading(job, datasets), card(cause, row(actions.buttons), actions.box), footer];
+  return [jobHeading(job, sources), card(cause, row(actions.buttons), actions.box), footer];
 }
 
 /** Make the card of a job that has yet to end. It can `show` the job, or `showLostContact`. */
@@ -98,21 +103,21 @@ function progressCard(jobId) {
 }
 
 /** Fill a place with a job's progress, and in the end with its result, while the user stays. */
-async function followJob(startJob, datasets, place, isCurrent) {
+async function followJob(startJob, sources, place, isCurrent) {
   let job = startJob;
   const progress = progressCard(job.id);
-  fill(place, jobHeading(job, datasets), progress.element, jobSnippetCard(withoutNulls(job.spec)));
+  fill(place, jobHeading(job, sources), progress.element, jobSnippetCard(withoutNulls(job.spec)));
   while (isCurrent()) {
     try {
       if (!isActive(job)) {
-        fill(place, await endedJobParts(job, datasets));
+        fill(place, await endedJobParts(job, sources));
         return;
       }
       progress.show(job);
       job = await request(`v1/jobs/${job.id}?wait=0.4`);
     } catch (error) {
       if (error instanceof Refusal && !error.isTemporary) {
-        fill(place, jobHeading(job, datasets), alertBox(error.message));
+        fill(place, jobHeading(job, sources), alertBox(error.message));
         return;
       }
       progress.showLostContact(error);
@@ -124,10 +129,9 @@ async function followJob(startJob, datasets, place, isCurrent) {
 /** Make the view of the job with this id. */
 export async function jobView({ id, isCurrent }) {
   const job = await request(`v1/jobs/${id}?wait=0.3`); // a quick job then never shows as running
-  const datasetIds = job.datasets.slice(0, MAX_DATASETS_NAMED);
-  const datasets = await Promise.all(datasetIds.map((each) => request(`v1/datasets/${each}`)));
-  if (!isActive(job)) return endedJobParts(job, datasets);
+  const sources = await sourceLinks(job);
+  if (!isActive(job)) return endedJobParts(job, sources);
   const place = make("div.stack");
-  followJob(job, datasets, place, isCurrent);
+  followJob(job, sources, place, isCurrent);
   return place;
 }

@@ -55,6 +55,25 @@ function filterForm(collection, menuFilter, filters) {
   return form;
 }
 
+/** Turn a time of a day where the user is, in which the list shows its times, into UTC. */
+function localMoment(day, time) {
+  return day && (new Date(`${day}T${time}`).toJSON() ?? day);
+}
+
+/** Say that the list has only the jobs of one dataset, if that is so. */
+async function datasetFilterNote(filters) {
+  if (!filters.dataset) return null;
+  const dataset = await request(`v1/datasets/${encodeURIComponent(filters.dataset)}`);
+  return make(
+    "p",
+    {},
+    "These are only the jobs that used ",
+    link(`#/datasets/${dataset.id}`, datasetName(dataset)),
+    ". ",
+    link(`#/jobs${queryString({ ...filters, dataset: null })}`, "Show those of all datasets"),
+  );
+}
+
 /**
  * Fetch the page of "datasets" or "jobs" that the address asks for.
  *
@@ -64,13 +83,17 @@ async function fetchListPage(collection, menuFilter, params) {
   const filterNames = [menuFilter.name, "dataset", ...COMMON_FILTERS.map(({ name }) => name)];
   const filters = Object.fromEntries(filterNames.map((name) => [name, params.get(name)]));
   const cursor = params.get("cursor");
-  const path = `v1/${collection}${queryString({ ...filters, cursor, limit: PAGE_SIZE })}`;
+  const days = {
+    since: localMoment(filters.since, "00:00:00"),
+    until: localMoment(filters.until, "23:59:59.999"),
+  };
+  const path = `v1/${collection}${queryString({ ...filters, ...days, cursor, limit: PAGE_SIZE })}`;
   const { items, next } = await request(path);
   const olderAddress = `#/${collection}${queryString({ ...filters, cursor: next })}`;
   return {
     items,
     isNarrowed: Boolean(cursor) || Object.values(filters).some(Boolean),
-    filterForm: filterForm(collection, menuFilter, filters),
+    filterForm: [filterForm(collection, menuFilter, filters), await datasetFilterNote(filters)],
     footer: [
       next && make("p", {}, link(olderAddress, "Older")),
       snippetCard(curlCommand(path), `newest = client.${collection}(limit=${PAGE_SIZE})`),
@@ -121,7 +144,7 @@ function comparisonControls() {
     if (job.status !== "succeeded" || !kindGives(job.kind, "curves")) return null;
     const input = make("input", {
       type: "checkbox",
-      "aria-label": `Compare ${job.name ?? job.kind}`,
+      "aria-label": `Compare ${job.title}`,
     });
     input.addEventListener("change", () => {
       if (input.checked) {
@@ -143,7 +166,7 @@ function jobTable(jobs, checkbox) {
     const progress = isActive(job) && ` (${formatPercent(job.progress)})`;
     return [
       checkbox(job),
-      link(`#/jobs/${job.id}`, job.name ?? job.spec.demand ?? toWords(job.kind)),
+      link(`#/jobs/${job.id}`, job.title),
       [kindTitle(job.kind), job.spec.method && ` (${toWords(job.spec.method)})`],
       make(job.error ? "span.failed" : "span", {}, job.status, progress),
       ...originCells(job),

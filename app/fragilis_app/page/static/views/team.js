@@ -24,9 +24,13 @@ function formatUsage({ count, bytes }) {
 }
 
 /** Make the row of one token, with a button that revokes it. */
-function tokenRow(token, box) {
+function tokenRow(token, box, isLastAdmin) {
   const revokeButton = actionButton("Revoke", box, async () => {
-    if (!confirm(`Revoke the token of ${token.name}?`)) return;
+    const caution = isLastAdmin
+      ? " It is the project's last admin token. A new one can then be made only on the server " +
+        "itself, or by an admin who signs in with your organisation."
+      : "";
+    if (!confirm(`Revoke the token of ${token.name}?${caution}`)) return;
     await request(`v1/tokens/${token.id}`, { method: "DELETE" });
     reloadView();
   });
@@ -41,7 +45,12 @@ function tokenRow(token, box) {
 
 /** Make the table of some tokens, or nothing if there are none. */
 function tokenTable(tokens, box) {
-  const rows = tokens.map((token) => tokenRow(token, box));
+  const hasExpired = (token) => token.expires_at && new Date(token.expires_at) < new Date();
+  const admins = tokens.filter(
+    (token) => token.role === "admin" && !token.revoked_at && !hasExpired(token),
+  );
+  const lastAdmin = admins.length === 1 && admins[0];
+  const rows = tokens.map((token) => tokenRow(token, box, token === lastAdmin));
   return rows.length > 0 && table({ headers: ["Name", "Role", "Made", "Expires", "State"], rows });
 }
 
