@@ -128,6 +128,7 @@ manual: .venv/installed-dev
 
 # The figures of docs/validation.md.
 calibration: .venv/installed-dev
+	$(BIN)/pip install --quiet --requirement benchmarks/peers.txt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.constants
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.study

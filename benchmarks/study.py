@@ -19,7 +19,8 @@ import pandas as pd
 from benchmarks.buildings import population
 from benchmarks.common import ROOT, extract_release, show
 from benchmarks.study_cases import CASES
-from benchmarks.study_trials import FORECAST_SEEDS, STOPS
+from benchmarks.study_plot import plot_runs_saved
+from benchmarks.study_trials import FORECAST_SEEDS, ONE_OF_EACH, STOPS
 
 STUDIES = [
     (version, source, aim)
@@ -106,18 +107,31 @@ def show_forecasts(studies):
     show(title, table.rename(columns=str).reset_index().to_dict("records"))
 
 
-def random_runs_matched(errors):
+def errors_by_demand(errors):
+    """Those of the curve, over the cases that were run from a table too."""
+    names = [str(case) for case in ONE_OF_EACH]
+    some = errors.xs("curve", level="aim").query("case in @names", local_dict={"names": names})
+    return some.groupby(["version", "source", "demand", "runs"]).curve.mean()
+
+
+def show_runs_saved(by_demand):
     """How many random runs give each study's error, by a power law through the random ones'."""
-    random = errors.loc[RANDOM].curve
-    rows = []
-    for source in ("records", "table"):
-        chosen = errors.loc["now", source, "curve"].curve
-        for (_, demand, case, runs), error in chosen.items():
-            of_case = random.xs(case, level="case").droplevel([0, 1])
-            slope, intercept = np.polyfit(np.log(of_case.index), np.log(of_case), 1)
-            matched = np.exp((np.log(error) - intercept) / min(slope, -0.4))
-            rows.append((source, demand, case, runs, error, matched))
-    return pd.DataFrame(rows, columns=["source", "demand", "case", "runs", "error", "matched"])
+    chosen = by_demand.loc["now"].drop("random")
+    matched = chosen.copy()
+    for (source, demand, runs), error in chosen.items():
+        random = by_demand.loc["now", "random", demand]
+        slope, intercept = np.polyfit(np.log(random.index), np.log(random), 1)
+        matched[source, demand, runs] = np.exp((np.log(error) - intercept) / slope)
+    show_by_runs("The error of random runs", by_demand.loc["now", "random"])
+    show_by_runs("The error of chosen runs, on the same cases", chosen)
+    show_by_runs("The random runs that give the same error", matched)
+
+
+def show_explained(studies):
+    """The share that the features explained after 50 runs."""
+    some = studies[(studies.aim == "curve") & (studies.runs == 50)]
+    shares = some.assign(share=some.explained.str[0]).groupby(["case", "source"]).share.mean()
+    show("The share explained after 50 runs", shares.unstack().reset_index().to_dict("records"))
 
 
 def main():
@@ -140,6 +154,10 @@ def main():
     studies = trials[(trials.version == "now") & (trials.source != "random")]
     show_coverage(studies)
     show_forecasts(studies)
+    show_explained(studies)
+    by_demand = errors_by_demand(errors)
+    show_runs_saved(by_demand)
+    plot_runs_saved(by_demand, given.plot)
 
 
 if __name__ == "__main__":
