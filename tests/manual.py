@@ -18,6 +18,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from fragilis_app.cli import app
+from tests import manual_reference
 from tests.services import Server
 
 ROOT = Path(__file__).parents[1]
@@ -76,7 +77,12 @@ def drawn(page, folder):
 
 
 def main():
+    from tests import manual_pictures  # which needs the tools of the page's tests
+
     with tempfile.TemporaryDirectory() as scratch, Server(Path(scratch, "data")) as server:
+        for path, text in manual_reference.pages().items():
+            path.write_text(text)
+        manual_pictures.save_pictures(server, ROOT / "docs/tasks")
         for page in PAGES:
             text, folder = page.read_text(), Path(tempfile.mkdtemp(dir=scratch))
             pairs = zip(examples_of(page), outputs(page, server, folder), strict=True)

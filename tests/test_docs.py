@@ -10,7 +10,7 @@ import pytest
 from fragilis.analyses.registry import ANALYSES, parse
 from fragilis_app.manual import site
 from fragilis_app.settings import Settings
-from tests import manual
+from tests import manual, manual_reference
 from tests.manual import ROOT, blocks
 
 PAGES = {path: path.read_text() for path in manual.PAGES}
@@ -41,6 +41,11 @@ def test_examples_run_and_give_what_is_shown(page, embedded, tmp_path):
             NUMBER.sub("", labels(p)).split() for p in (page.with_name(picture.name), picture)
         )
         assert set(shown) == set(fresh), "run make manual"
+
+
+def test_the_reference_pages_are_those_of_the_present_code():
+    for path, fresh in manual_reference.pages().items():
+        assert PAGES[path] == fresh, "run make manual"
 
 
 def test_a_stale_number_is_noticed():
