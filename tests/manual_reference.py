@@ -47,8 +47,8 @@ def table(headers, rows):
 def codes_page():
     text = (
         "# Warnings and errors\n\n"
-        "Every warning and error has a code, which stays the same in each release. Its message adds "
-        "the figures of your own case. A *warning* says that the answer may be wrong, and has the "
+        "Every warning and error has a code, which stays the same in each release. Its message "
+        "adds the figures of your case. A *warning* says that the answer may be wrong, and has the "
         "severity `doubt`. A *note* only says what was done. An *error* stops the job.\n"
     )
     for folder, title in (("warnings", "Warnings and notes"), ("errors", "Errors")):
@@ -175,8 +175,8 @@ def describe(name, public):
 def python_page():
     text = (
         "# The Python interface\n\n"
-        "These are all the public names. Those of `fragilis` compute on your own machine, and those "
-        "of `fragilis.client` on a server. [Curves in Python](../python.md) shows them at work.\n"
+        "These are all the public names. Those of `fragilis` compute on your own machine, and "
+        "those of `fragilis.client` on a server. [Curves in Python](../python.md) uses them.\n"
     )
     for module in (fragilis, client):
         for name in sorted(module.__all__, key=lambda each: (each[0].isupper(), each)):
