@@ -230,6 +230,8 @@ def test_a_dataset_outlives_no_job_that_used_it(server):
 def test_every_request_body_has_an_example_that_runs(server):
     job = server.submit(EXAMPLES["Fragility curves"], wait=60)
     server.put("/v1/studies/pump", json=STUDY).raise_for_status()
+    plant = next(spec for spec in EXAMPLES.values() if spec["kind"] == "system")
+    server.put("/v1/plants/pump", json=plant).raise_for_status()
     tried, dataset_id = 0, server.upload(RUNS)["id"]
     for path, operations in server.get("/openapi.json").json()["paths"].items():
         method = next((verb for verb in ("put", "patch") if verb in operations), "post")
@@ -239,10 +241,13 @@ def test_every_request_body_has_an_example_that_runs(server):
                 body.get("example")
             ]
             for value in values if "form" not in media_type else ():
+                if path.endswith("/revert"):  # the example's time may be before the plant
+                    value = value | {"as_of": datetime.now(UTC).isoformat()}
+                places = {"id": dataset_id if "datasets" in path else job["id"], "name": "pump"}
                 content = json.dumps(value) if "json" in media_type else value
                 reply = server.request(
                     method,
-                    path.format(id=dataset_id if "datasets" in path else job["id"], name="pump"),
+                    path.format(component="tank", **places),
                     content=content,
                     headers={"Content-Type": media_type},
                 )
