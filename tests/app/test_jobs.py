@@ -247,7 +247,7 @@ def test_every_request_body_has_an_example_that_runs(server):
                 content = json.dumps(value) if "json" in media_type else value
                 reply = server.request(
                     method,
-                    path.format(component="tank", **places),
+                    path.format(component="building", **places),
                     content=content,
                     headers={"Content-Type": media_type},
                 )

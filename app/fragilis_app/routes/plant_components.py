@@ -30,7 +30,7 @@ _ComponentName = Annotated[
     Path(
         pattern=r"^[^\x00-\x1f\x7f]{1,1000}$",
         description="The name of one of the plant's components.",
-        openapi_examples={"A name": {"value": "tank"}},
+        openapi_examples={"A name": {"value": "building"}},
     ),
 ]
 
