@@ -157,7 +157,8 @@ class CompletedJob(Job[Spec, Result]):
                 tables = self._tables_to_export(options.table, wants_all=True)
                 if options.table:
                     tables = {options.table: choose_table(tables, options.table)}
-                return to_xlsx(tables, only_for_people=("summary", "warnings"))
+                is_plant = self.spec.kind == "system"  # none of its tables is data for another job
+                return to_xlsx(tables, tables if is_plant else ("summary", "warnings"))
             case "vega" | "svg" | "png" | "pdf":
                 _refuse_unused(options, format, "chart")
                 return self.chart(options.chart).render(format)

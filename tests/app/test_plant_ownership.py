@@ -239,3 +239,107 @@ def test_a_component_of_the_library_keeps_its_tags_and_its_hazard(server):
         assert (kept["tags"], kept["source"]["hazard"]) == ({"room": "a"}, "example-hazard")
     bare = server.put(address, json=REFIT | {"tags": {}, "hazard": None}).json()
     assert (bare["tags"], bare["annual_frequency"]) == ({}, None)
+
+
+SMALL = {
+    "tree": {"gates": {"core": {"or": ["TANK", "RELAY", "OP"]}, "leak": {"or": ["WALL"]}}},
+    "sequences": [
+        {"name": "damage", "failed": ["core"], "succeeded": ["WALL"], "end_state": "damage"},
+        {"name": "open", "failed": ["core", "WALL"], "end_state": ["damage", "release"]},
+    ],
+    "top": "damage",
+    "hazard": "example-hazard",
+    "spectral_shape": {"SA(0.2)": {"ratio": 2, "beta": 0.2}},
+    "groups": [{"where": {"building": "aux"}, "correlation": 0.5}],
+    "events": {"OP": {"steps": {"edges": [0.6], "probabilities": [0, 0.1]}}},
+    "members": 20,
+}
+SMALL_LIST = """name,median,beta_r,beta_u,im,unit,building,event
+tank,1.1,0.25,0.35,PGA,g,aux,TANK
+relay,3,0.3,0.4,SA(0.2),g,aux,RELAY
+wall,2,0.25,0.3,PGA,g,reactor,WALL
+"""
+WEAK = {"median": 1.5, "beta": 0.3, "beta_u": 0.4}
+
+
+@pytest.fixture
+def save_small(server):
+    def save(rows=SMALL_LIST, **events):
+        body = SMALL | {"equipment": server.upload(rows.encode())["id"]}
+        body["events"] = SMALL["events"] | events
+        return server.put("/v1/plants/small?wait=60", json=body).raise_for_status().json()
+
+    return save
+
+
+def refit_small(server, name, **body):
+    server.put(f"/v1/plants/small/components/{name}", json=body).raise_for_status()
+    return read(server, "small")
+
+
+def test_a_component_on_another_im_is_never_read_on_the_hazards_in_silence(server, save_small):
+    first = save_small()
+    job = server.post("/v1/plants/small/what-if?wait=60", json={"curves": {"relay": WEAK}}).json()
+    (case,) = server.get(f"/v1/jobs/{job['id']}/result").json()["what_if"]
+    before = first["annual_frequency"]["value"]
+    assert case["annual_frequency"] - case["change"] == pytest.approx(before, rel=1e-9)
+    refitted = refit_small(server, "relay", curve=WEAK)
+    assert case["annual_frequency"] == pytest.approx(refitted["annual_frequency"]["value"], 2e-3)
+    assert case["ratio"] > 1.5
+    assert [refitted["changes"][0][side]["im"] for side in ("before", "after")] == ["SA(0.2)"] * 2
+
+    spec = server.get("/v1/plants/small/versions").json()["items"][0]["spec"]
+    spec["events"]["RELAY"] = WEAK
+    for path, body, code in [
+        ("plants/small", spec, "missing_field"),
+        ("components/relay", {"curve": WEAK}, "missing_field"),
+        (
+            "plants/small/components/tank",
+            {"curve": WEAK, "tags": {"building": "yard"}},
+            "conflicting_fields",
+        ),
+    ]:
+        problem(server.put(f"/v1/{path}", json=body), 422, code)
+
+    for query, unused in (("", []), ("&SA(0.2)=3", ["SA(0.2)"])):
+        answer = server.get(f"/v1/evaluate?plant=small&PGA=0.2{query}").json()
+        assert answer["plants"][0]["unused_ims"] == unused
+        assert [each["code"] for each in answer["warnings"]] == ["im_not_in_plant"] * len(unused)
+
+    assert "from_history" in problem(server.delete(f"/v1/jobs/{first['job']}"), 409, "in_use")
+    server.post(
+        "/v1/delete", json={"jobs": [first["job"]], "from_history": True}
+    ).raise_for_status()
+
+
+def test_a_retired_component_keeps_its_refit_and_its_history_is_true(server, save_small):
+    save_small()
+    refitted = refit_small(server, "tank", curve=WEAK | {"median": 0.6}, reason="Corroded")
+    retired = save_small(TANK=0)
+    assert "is retired" in problem(server.put("/v1/plants/small/components/tank", json=REFIT), 404)
+    back = save_small()
+    assert back["end_states"] == refitted["end_states"]
+    rise = back["annual_frequency"]["value"] - retired["annual_frequency"]["value"]
+    tank, definition = back["changes"]
+    assert (tank["name"], tank["effect"]) == ("tank", pytest.approx(rise, rel=0.01))
+    assert definition["edits"] == [{"name": "events TANK", "before": "0.0", "after": None}]
+
+    save_small(RELAY=0)
+    revised = SMALL_LIST.replace("relay,3", "relay,1").replace("reactor", "yard")
+    plant = save_small(revised, RELAY=0)
+    assert plant["changes"][0]["edits"] == [
+        {"name": "building", "before": "reactor", "after": "yard"}
+    ]
+    weaker_wall = refit_small(server, "wall", curve=WEAK)
+    for each in (plant, weaker_wall):
+        assert "revised_row_unused" in [warning["code"] for warning in each["warnings"]]
+    releases = [each["end_states"][1]["annual_frequency"]["value"] for each in (plant, weaker_wall)]
+    effects = {"damage": 0, "release": releases[1] - releases[0]}
+    assert weaker_wall["changes"][0]["effects"] == pytest.approx(effects, abs=rise / 1000)
+
+    workbook = io.BytesIO(server.get("/v1/plants/small/export/xlsx").content)
+    sheets = pd.read_excel(workbook, sheet_name=None, engine="calamine", keep_default_na=False)
+    assert not any((sheet == "NaN").any(axis=None) for sheet in sheets.values())
+    components = sheets["components"].set_index("name")
+    assert (components.reason["tank"], components.origin["relay"]) == ("Corroded", "retired")
+    assert sheets["changes"]["effect on release"][0] == pytest.approx(effects["release"])

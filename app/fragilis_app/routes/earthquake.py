@@ -37,18 +37,25 @@ _NOT_IMS = ("format", "unit", "tag", "component", "plant")
 """The query parameters that do not name an intensity measure."""
 
 
-def _exposed_plants(service: Service, caller: Scope) -> list[ExposedItem]:
+def _exposed_plants(
+    service: Service, caller: Scope, owners: list[ExposedPlant]
+) -> list[ExposedItem]:
     """List the plants to evaluate after an earthquake, each with its top event's fragility curve.
 
     A plant that has no curve is left out.
     """
+    other_ims = {
+        owner.name: tuple(dict.fromkeys(item.im for _, item in owner.components if item.substitute))
+        for owner in owners
+    }
     exposed = []
     for plant in plant_state.list_plants(caller):
         if plant.im and plant.confidence:
             curves = service.curve_cache.curves_of_job(caller, plant.job)
             about = plant.model_dump(include={"name", "version", "top", "job", "stale"})
             top_curve = fragility_from_curve_set(curves, curves.names[0])
-            exposed.append(ExposedItem(plant.im, plant.unit, plant.confidence, top_curve, about))
+            item = ExposedItem(plant.im, plant.unit, plant.confidence, top_curve, about)
+            exposed.append(item._replace(other_ims=other_ims.get(plant.name, ())))
     return exposed
 
 
@@ -112,7 +119,8 @@ async def _evaluate(request: Request, shaking: Shaking, tags: list[str]) -> Fail
     caller: Scope = request.state.scope
 
     def read_plants() -> tuple[list[ExposedItem], list[ExposedPlant]]:
-        return _exposed_plants(service, caller), service.curve_cache.plants_components(caller)
+        owners = service.curve_cache.plants_components(caller)
+        return _exposed_plants(service, caller, owners), owners
 
     plants, owners = await service.read_cache.get(("plants", caller.project), read_plants)
     if shaking.plant is None:

@@ -1,15 +1,16 @@
 """/v1/plants/{name}/components: the components that one plant owns."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Path, Query, Response
 
+from fragilis.analyses.risk.published.changes import Change
 from fragilis.analyses.risk.published.components import Publication
 from fragilis.schema import Text
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import ListOptions, as_columns, check_tags, has_tags
 from fragilis_app.routes.downloads import FILES, spreadsheet
-from fragilis_app.routes.dry_runs import DRY_RUN_REPLY, DryRunOption, deletion_reply
+from fragilis_app.routes.dry_runs import DryRunOption, deletion_reply
 from fragilis_app.routes.moments import AsOf
 from fragilis_app.routes.names import Name
 from fragilis_app.service import Caller, CurrentService, Editor
@@ -44,6 +45,14 @@ class PuttingBack(DryRunOption):
 
     reason: Text | None = None
     """Why the refit is taken away. The plant's history shows it."""
+
+
+class TriedPuttingBack(DryRun):
+    """What taking a refit away would do. Nothing was changed."""
+
+    changes: list[Change]
+    job_spec: dict[str, Any] | None
+    """A job to submit, to see the plant's risk as it would then be."""
 
 
 def _affected(plant: str, component: str) -> list[NamedThing]:
@@ -128,7 +137,11 @@ def refit_plant_component(
     return refitted
 
 
-@router.delete("/{component:name}", status_code=204, responses=DRY_RUN_REPLY)
+@router.delete(
+    "/{component:name}",
+    status_code=204,
+    responses={200: {"model": TriedPuttingBack, "description": "What a dry run would change"}},
+)
 def put_back_plant_component(
     name: Name,
     component: _ComponentName,
@@ -142,4 +155,10 @@ def put_back_plant_component(
     )
     if not option.dry_run:
         service.dispatcher.notify([saved.standing.job_id])
-    return deletion_reply(DryRun(dry_run=option.dry_run, affected=_affected(name, component)))
+    tried = TriedPuttingBack(
+        dry_run=option.dry_run,
+        affected=_affected(name, component),
+        changes=saved.changes,
+        job_spec=saved.trial_spec,
+    )
+    return deletion_reply(tried)

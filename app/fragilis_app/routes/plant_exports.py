@@ -66,7 +66,8 @@ def _describe_for_report(plant: Plant, shown: Quantification, is_past: bool) -> 
     if not shown.changes:
         return description
     changes = join_names(dict.fromkeys(change.name for change in shown.changes))
-    effect = f", which multiplied the risk by {shown.ratio:.3g}" if shown.ratio else ""
+    risk = f"the risk of {shown.top}" if len(shown.end_states) > 1 else "the risk"
+    effect = f", which multiplied {risk} by {shown.ratio:.3g}" if shown.ratio else ""
     return f"{description} Changed since its result before: {changes}{effect}."
 
 

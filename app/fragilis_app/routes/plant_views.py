@@ -18,7 +18,7 @@ from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import jobs
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.pages import Paging
-from fragilis_app.store.plants import history, own_components
+from fragilis_app.store.plants import history, own_components, retirement, states
 
 router = APIRouter(prefix="/page", include_in_schema=False, route_class=Route)
 _MAX_NAMES = 10_000
@@ -47,6 +47,14 @@ def component_versions_view(plant: Text, component: Text, caller: Caller) -> dic
         "items": versions,
         "charts": [chart.spec for chart in charts.component_charts(by_title)[:1]],
     }
+
+
+@router.get("/retired")
+@heavy
+def retired_view(plant: Text, caller: Caller, as_of: Moment | None = None) -> list[dict[str, Any]]:
+    """List a plant's retired components, each with the `events` that would bring it back."""
+    retired = retirement.find_retired(caller, states.get(caller, plant, as_of))
+    return [{"name": name, "events": each.events} for name, each in sorted(retired.items())]
 
 
 @router.get("/history")

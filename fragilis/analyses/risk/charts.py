@@ -149,5 +149,5 @@ def history_chart(end_state: str, frequencies: Sequence[Estimate]) -> Chart:
         y=y | {"field": "lower"},
         y2="upper",
     )
-    note = f"Each dot is the mean for {end_state}, and its bar is the interval."
-    return marks.chart("How the risk has moved", [dots, line, intervals], note)
+    note = "Dots: the mean. Bars: its interval."
+    return marks.chart(f"History of {end_state}", [dots, line, intervals], note)

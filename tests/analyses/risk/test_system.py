@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -224,3 +225,32 @@ def test_too_many_samples_of_an_event_tree_are_refused_before_the_job_runs(monke
     registry.check(registry.parse(spec | {"members": 20}), InMemoryDatasets())
     with refused("too_large", "200", field="members"):
         registry.check(registry.parse(spec | {"members": 200}), InMemoryDatasets())
+
+
+def test_fits_on_two_ims_are_two_items_and_the_levels_span_every_end_state():
+    rng = np.random.default_rng(1)
+    pga = np.exp(rng.uniform(-1.5, 1.3, 80))
+    scatter = np.exp(0.3 * rng.normal(size=(2, 80)))
+    runs = pd.DataFrame(
+        {"PGA (g)": pga, "SA(0.2) (g)": 2 * pga * scatter[0], "drift": pga * scatter[1]}
+    )
+
+    def fitted(im, threshold):
+        fields = {"im": im, "demand": "drift", "thresholds": [threshold], "method": "cloud"}
+        return {"job": fragilis.run({"kind": "fragility", "dataset": runs, "seed": 1, **fields})}
+
+    on_pga = fitted("PGA", 0.8)
+    shape = {"spectral_shape": {"SA(0.2)": {"ratio": 2}}, "hazard": "example-hazard", "members": 20}
+    dependence = {"same_runs", "nested_states", "rows_nested", "independent_twins"}
+    for threshold in (0.8, 0.81):
+        events = {"a": on_pga, "b": fitted("SA(0.2)", threshold)}
+        assert codes(solve({"and": ["a", "b"]}, events, **shape)) & dependence == {"same_runs"}
+    rows = b"name,median PGA (g),beta_r,beta_u\na,1,0.3,0.3\nb,1,0.3,0.3\n"
+    refits = {"a": on_pga, "b": fitted("PGA", 0.81)}
+    listed = solve({"and": ["a", "b"]}, {}, equipment=rows, refits=refits, members=20)
+    assert codes(listed) & dependence == {"rows_nested"}
+
+    sequences = [{"name": name, "failed": [name], "end_state": name} for name in "ab"]
+    events = {"a": {"median": 0.3, "beta": 0.2}, "b": {"median": 3, "beta": 0.2}}
+    result = solve({"or": ["a", "b"]}, events, sequences=sequences, top="a")
+    assert [curve.probability[-1] for curve in result.curves] == pytest.approx([1, 1], abs=0.01)

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from examples.dashboard import FILES, PLANT
 from tests.app.page.browsing import IMAGE, check_view, choose, downloaded, field, press, upload
-from tests.app.test_plant_ownership import WEAK_TANK
+from tests.app.test_plant_ownership import SMALL, SMALL_LIST, WEAK_TANK
 from tests.app.test_plants import tidy  # noqa: F401
 
 
@@ -82,7 +82,7 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     expect(page.get_by_role("row", name=IMAGE)).to_contain_text("PGA3")
     page.set_viewport_size({"width": 375, "height": 700})
     page.get_by_role("link", name="Plants").click()
-    expect(page.locator("main")).to_contain_text("to 3, βR 0.3, βU 0 (library): -")
+    expect(page.locator("main")).to_contain_text("to 3, βR 0.3, βU 0 on PGA (library): -")
     assert tile(page) < before
     assert b", which multiplied the risk by 0." in downloaded(page, "Report")
     check_view(page)
@@ -118,11 +118,15 @@ def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
     press(page, "Compare tank")
     expect(page.get_by_role("row", name="2, in force")).to_contain_text("1.5")
     press(page, "Put back tank")
-    press(page, "Put it back")
-    expect(main).to_contain_text("Up to date. Version 3,")
+    press(page, "Show what will change")
+    save("(refit) to 0.9 g", "× 1.4", version=3)
     press(page, "Retire tank")
     press(page, "Show what will change")
     save("tank is taken out", "× 0.6", version=4)
+    expect(main).to_contain_text("a year on core damage, no effect on release")
+    press(page, "Bring back tank")
+    press(page, "Show what will change")
+    expect(preview).to_contain_text("tank is new, with 0.9 g")
     page.locator("tbody time").nth(2).click()
     press(page, "Go back to this state")
     save("tank is new, with 1.5 g", version=5)
@@ -144,6 +148,7 @@ def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
     page.emulate_media(media="print")
     is_cut = "(e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1"
     assert page.locator(".tree, .scroll").evaluate_all(f"(all) => all.filter({is_cut}).length") == 0
+    expect(page.get_by_role("heading", name="What if")).to_be_hidden()
     page.emulate_media(media="screen")
 
     define(page, "unit 1", tree=PLANT["tree"])
@@ -198,3 +203,24 @@ def test_a_plant_is_one_of_an_uploads_several_models(page, tmp_path):
     press(page, "Save the plant")
     expect(page.locator("main")).to_contain_text("Up to date. Version 1")
     page.refusals = ["422"]
+
+
+@pytest.mark.usefixtures("tidy")
+def test_a_plant_is_solved_for_a_recorded_spectrum_and_for_another_end_state(page, embedded):
+    spec = SMALL | {"equipment": embedded.upload(SMALL_LIST.encode())["id"]}
+    embedded.put("/v1/plants/small?wait=60", json=spec).raise_for_status()
+    page.clock.install()
+    page.goto("/#/plant?plant=small&PGA=0.1&SA(0.2)=3")
+    expect(page.locator("main")).to_contain_text("small: damage (without the recorded SA(0.2))")
+    press(page, "Solve the plant with the recorded SA(0.2)")
+    # The relay is at its median, and nothing else fails at that PGA.
+    solved = page.get_by_role("row", name="damage, with the recorded")
+    expect(solved).to_contain_text(re.compile(r"\)0\.50?0?\d"))
+    press(page, "What drives release?")
+    expect(page.get_by_role("row", name=re.compile("^wall.*100"))).to_be_visible()
+    check_view(page)
+
+    embedded.delete("/v1/plants/small").raise_for_status()
+    page.clock.fast_forward(11_000)
+    expect(page.locator("main")).to_contain_text("This plant has been deleted or renamed")
+    page.refusals = ["404"]

@@ -17,8 +17,10 @@ from fragilis.analyses.risk.published.changes import (
     CapacityInForce,
     Change,
     component_differences,
+    component_edits,
     differing_fields,
     fields_beside_components,
+    spec_edits,
 )
 from fragilis.analyses.risk.published.ownership import OwnedComponent, find_former_names
 from fragilis.analyses.risk.published.plants import PlantFigures
@@ -88,15 +90,29 @@ def entry_of(session: Session, state: PlantStateRow) -> Quantification:
     )
     if before is None:
         return entry
-    frequency = entry.annual_frequency
-    frequency_before = PlantFigures(**json.loads(before.figures or "{}")).annual_frequency
+    earlier = PlantFigures(**json.loads(before.figures or "{}"))
+    frequencies_before = _frequencies(earlier)
+    rises = {
+        name: frequency - frequencies_before[name]
+        for name, frequency in _frequencies(entry).items()
+        if name in frequencies_before
+    }
     difference = None
-    if frequency and frequency_before:
-        difference = frequency.value - frequency_before.value
-        if frequency_before.value > _MIN_FREQUENCY:
-            entry.ratio = frequency.value / frequency_before.value
-    entry.changes = list_changes(session, before, state, difference)
+    if entry.annual_frequency and earlier.annual_frequency:
+        difference = entry.annual_frequency.value - earlier.annual_frequency.value
+        if earlier.annual_frequency.value > _MIN_FREQUENCY:
+            entry.ratio = entry.annual_frequency.value / earlier.annual_frequency.value
+    entry.changes = list_changes(session, before, state, difference, rises)
     return entry
+
+
+def _frequencies(figures: PlantFigures) -> dict[str, float]:
+    """Return the annual frequency of each end state that has one, by name."""
+    return {
+        each.name: each.annual_frequency.value
+        for each in figures.end_states
+        if each.annual_frequency
+    }
 
 
 def _version_of(session: Session, state: PlantStateRow) -> PlantRow:
@@ -108,11 +124,16 @@ def _version_of(session: Session, state: PlantStateRow) -> PlantRow:
 
 
 def list_changes(
-    session: Session, before: PlantStateRow, after: PlantStateRow, difference: float | None = None
+    session: Session,
+    before: PlantStateRow,
+    after: PlantStateRow,
+    difference: float | None = None,
+    rises: Mapping[str, float] | None = None,
 ) -> list[Change]:
     """List what differs between two states of a plant, the largest effect first.
 
-    `difference` is the later annual frequency less the earlier, if both are known.
+    `difference` is the later annual frequency less the earlier, if both are known. `rises` has the
+    same for each end state.
     """
     changes = _component_changes(session, before, after)
     sole_causes = list(changes)
@@ -132,8 +153,10 @@ def list_changes(
         key = THE_PLANT if change.of == "plant" else change.name
         if key in compared and compared[key]["from"] == earlier_ids.get(key):
             change.effect = compared[key].get("effect")
+            change.effects = compared[key].get("effects", {})
     if len(sole_causes) == 1:
         sole_causes[0].effect = difference
+        sole_causes[0].effects = dict(rises or {})
     return sorted(changes, key=lambda change: -abs(change.effect or 0))
 
 
@@ -158,6 +181,7 @@ def _plant_change(
         from_version=old.version,
         to_version=new.version,
         fields=fields,
+        edits=spec_edits(old_spec, new_spec, [each for each in fields if each != "name"]),
         replaces=before.name if is_renamed else None,
         created_by=new.created_by,
         created_at=new.created_at,
@@ -207,6 +231,7 @@ def _component_changes(
             from_version=None if is_new_to_library else old_numbers.get(name),
             to_version=(new_numbers if name in new else old_numbers).get(name, last_row.version),
             differences=differences,
+            edits=component_edits(old[name], new[name]) if is_kept else [],
             before=_capacity(old[name], stored) if name in old else None,
             after=_capacity(new[name], stored) if name in new else None,
             replaces=former_names.get(name),
@@ -231,6 +256,7 @@ def _capacity(
     return CapacityInForce(
         origin=component.origin,
         group=component.definition.group,
+        im=curve.im or (None if figures.get("im") == "IM" else figures.get("im")),
         **{name: figures.get(name) for name in ("median", "beta", "beta_u", "unit")},
     )
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -11,11 +11,9 @@ import numpy as np
 from pydantic import Field
 from sqlalchemy import select
 
-from fragilis._util.text import shorten
+from fragilis._util.text import normalize_name, shorten
 from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.references import CurveReference
-from fragilis.analyses.risk.equipment import im_fields
 from fragilis.analyses.risk.inputs import load_hazard
 from fragilis.analyses.risk.published.components import (
     Publication,
@@ -23,7 +21,13 @@ from fragilis.analyses.risk.published.components import (
     build_component,
     frequency_fields,
 )
-from fragilis.analyses.risk.published.ownership import Origin, OwnedComponent, as_defined
+from fragilis.analyses.risk.published.ownership import (
+    Origin,
+    OwnedComponent,
+    PlantContent,
+    as_defined,
+)
+from fragilis.analyses.risk.system.replacements import on_im_of
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
@@ -36,7 +40,7 @@ from fragilis_app.store import lineage
 from fragilis_app.store.components import Component
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.models import PlantComponentRow
-from fragilis_app.store.plants import library_links, plant_state, queries, states
+from fragilis_app.store.plants import library_links, plant_state, queries, retirement, states
 from fragilis_app.store.plants.saving import Proposal, Refit, Saved, save
 from fragilis_app.store.plants.states import Standing
 from fragilis_app.store.scope import Scope
@@ -61,12 +65,19 @@ class PlantComponent(Component):
     """Only in a dry run: a job to submit, to see the plant's risk as it would then be."""
 
 
-def find(standing: Standing | None, plant: str, name: str) -> Standing:
+def find(scope: Scope, standing: Standing | None, plant: str, name: str) -> Standing:
     """Return a plant that has a component of this name, and refuse any other."""
     if standing is None:
         raise queries.not_found(plant)
     names = standing.component_rows
     if name not in names:
+        if name in retirement.find_retired(scope, standing):
+            raise NotFoundError(
+                f"The component {name!r} of the plant {plant!r} is retired: the plant's `events` "
+                "gives its basic event another value. To bring it back, take that value out, or "
+                "press Bring back on the plant's page.",
+                field="component",
+            )
         alike = [each for each in names if each.casefold() == name.casefold()]
         cause = unknown_name(
             f"component of the plant {plant!r} named", shorten(name), alike or names
@@ -82,7 +93,7 @@ def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Se
     """
 
     def propose(before: Standing | None, _inputs: StoredInputs) -> Proposal:
-        standing = find(before, plant, name)
+        standing = find(scope, before, plant, name)
         scope.precondition.check(f"component {name!r}", standing.component_rows[name])
         if wanted.hazard not in (None, standing.content.spec.hazard):
             raise InputError(
@@ -93,9 +104,12 @@ def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Se
             )
         component = standing.content.components[name]
         sources = StoredInputs(scope)
-        reference = _with_im(wanted.curve, component, standing.im, sources)
+        reference = on_im_of(
+            wanted.curve, component.definition.curve, standing.im, StoredInputs(scope)
+        )
         fields: dict[str, Any] = {"replacement": reference, "follows": None}
         if "tags" in wanted.model_fields_set:
+            _check_stays_in_its_groups(name, wanted.tags, standing.content)
             fields["tags"] = wanted.tags
         stored = None
         if reference.component:
@@ -110,29 +124,31 @@ def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Se
     return save(scope, plant, propose, settings, "refit component")
 
 
-def _with_im(
-    reference: CurveReference,
-    component: OwnedComponent,
-    plant_im: Quantity | None,
-    inputs: Datasets,
-) -> CurveReference:
-    """Return a refit's reference, with the IM and the unit of its row if it names no IM."""
-    stated = named_curves.resolve_curve(reference, inputs).im
-    if stated and stated.name != "IM":
-        return reference.model_copy()
-    defined = component.definition.curve
-    fields = im_fields(plant_im)
-    if defined.im:
-        fields = {"im": defined.im, "unit": defined.unit}
-    fields["unit"] = (stated and stated.unit) or defined.unit or fields.get("unit")
-    return reference.model_copy(update=fields)
+def _check_stays_in_its_groups(name: str, tags: Mapping[str, str], content: PlantContent) -> None:
+    """Refuse tags that contradict a cell by which the component's correlation groups are picked."""
+    definition = content.components[name].definition
+    if not definition.is_row:
+        return
+    picking = {normalize_name(key) for group in content.spec.groups for key in group.where or ()}
+    listed = OwnedComponent(definition=definition).all_tags
+    cells = {normalize_name(key): value for key, value in listed.items()}
+    for key, value in tags.items():
+        column = normalize_name(key)
+        if column in picking | {"group"} and cells.get(column) != value:
+            raise InputError(
+                f"The plant's correlation groups go by the column {key!r} of its equipment list, "
+                f"so a tag would not move {name!r} to another. Change that cell in the list, and "
+                "leave the tag out.",
+                code="conflicting_fields",
+                field="tags",
+            )
 
 
 def put_back(scope: Scope, plant: str, name: str, reason: str | None, settings: Settings) -> Saved:
     """Take a component's refit away, so that its row, or what `events` says, is in force again."""
 
     def propose(before: Standing | None, inputs: StoredInputs) -> Proposal:
-        standing = find(before, plant, name)
+        standing = find(scope, before, plant, name)
         scope.precondition.check(f"component {name!r}", standing.component_rows[name])
         component = standing.content.components[name]
         if not _has_refit(component):
@@ -259,7 +275,7 @@ def describe_trial(
     """Make the API model of a refit that was only tried, and whose curve is not stored."""
     row = standing.component_rows[name]
     component = standing.content.components[name]
-    reference = _with_im(wanted.curve, component, standing.im, StoredInputs(scope))
+    reference = on_im_of(wanted.curve, component.definition.curve, standing.im, StoredInputs(scope))
     row.content = component.model_copy(update={"replacement": reference}).model_dump_json()
     return describe(scope, standing, [row], with_intervals=True)[0]
 
@@ -275,7 +291,7 @@ def list_components(
 
 def get(scope: Scope, plant: str, name: str, as_of: datetime | None = None) -> PlantComponent:
     """Read one component of a plant as it stands, or stood at some time."""
-    standing = find(states.get(scope, plant, as_of), plant, name)
+    standing = find(scope, states.get(scope, plant, as_of), plant, name)
     return describe(scope, standing, [standing.component_rows[name]], with_intervals=True)[0]
 
 
@@ -288,5 +304,5 @@ def list_versions(scope: Scope, plant: str, name: str) -> list[PlantComponent]:
     with scope.db.reading() as session:
         rows = session.scalars(query.order_by(PlantComponentRow.version.desc())).all()
     if not rows:
-        find(standing, plant, name)
+        find(scope, standing, plant, name)
     return describe(scope, standing, rows, with_intervals=False)

@@ -1,5 +1,6 @@
 """The tables by which a reviewer traces a plant's figures: its components' sources, its history."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, rows_to_columns
 from fragilis_app.store import datasets, jobs
 from fragilis_app.store.lineage import NamedThing
-from fragilis_app.store.plants import history, own_components
+from fragilis_app.store.plants import history, library_links, own_components, retirement
 from fragilis_app.store.plants.history import Quantification
 from fragilis_app.store.plants.own_components import PlantComponent
 from fragilis_app.store.plants.states import Standing
@@ -48,12 +49,38 @@ def plant_tables(scope: Scope, standing: Standing, *, is_stale: bool) -> dict[st
     }
     return {
         "plant": {"item": list(about), "value": list(about.values())},
-        "components": rows_to_columns([_component_row(scope, each) for each in components]),
+        "components": rows_to_columns(_component_rows(scope, standing, components)),
         "history": _entry_table(entries),
         "changes": {
-            header: changes[header] for header in _CHANGES_IN_A_REPORT if header in changes
+            header: changes[header]
+            for wanted in _CHANGES_IN_A_REPORT
+            for header in changes
+            if wanted in (header, header.partition(" on ")[0])
         },
     }
+
+
+def _component_rows(
+    scope: Scope, standing: Standing, components: Sequence[PlantComponent]
+) -> list[dict[str, Cell]]:
+    """Trace each component in force, and then list those that are retired."""
+    curves = {name: each.curve for name, each in standing.content.components.items()}
+    with scope.db.reading() as session:
+        stored = library_links.rows_of(session, scope.project, curves.values())
+    rows = []
+    for component in components:
+        row = _component_row(scope, component)
+        curve = curves[component.name]
+        refit = stored.get((curve.component, curve.version))
+        if refit and component.origin == "refit":  # a later list or reversion has only kept it
+            row["created_by"] = refit.created_by
+            row["created_at"] = f"{refit.created_at:{_TIME}}"
+            row["reason"] = json.loads(refit.description).get("reason")
+        rows.append(row)
+    source = "The plant's `events` gives its basic event another value."
+    for name in retirement.find_retired(scope, standing):
+        rows.append({"name": name, "origin": "retired", "source": source})
+    return rows
 
 
 def _component_row(scope: Scope, component: PlantComponent) -> dict[str, Cell]:
@@ -157,22 +184,29 @@ def history_table(entries: Sequence[Quantification]) -> Columns:
             "status": entry.status,
             "job": entry.job,
         }
-        for cells in list(map(_change_cells, entry.changes)) or [dict.fromkeys(_CHANGE_HEADERS)]:
+        changes = [_change_cells(change, entry.top) for change in entry.changes]
+        for cells in changes or [dict.fromkeys(_CHANGE_HEADERS)]:
             rows.append(_entry_cells(entry) | cells | figures)
     return rows_to_columns(rows) or {"created_at": [], "version": []}
 
 
-def _change_cells(change: Change) -> dict[str, Cell]:
+def _change_cells(change: Change, top: str | None) -> dict[str, Cell]:
     """Write one change as the cells of a row."""
     what: str = change.action
     if change.fields or change.differences:
         what += f": {', '.join(change.fields + change.differences)}"
     if change.replaces:
         what += f", in place of {change.replaces}"
-    capacities = map(_describe_capacity, (change.before, change.after))
-    cells = (change.of, change.name, what, *capacities, change.effect)
+    before = [_describe_capacity(change.before)]
+    after = [_describe_capacity(change.after)]
+    for edit in change.edits:
+        before.append(f"{edit.name}: {edit.before or 'none'}")
+        after.append(f"{edit.name}: {edit.after or 'none'}")
+    sides = ("; ".join(filter(None, side)) or None for side in (before, after))
+    cells = (change.of, change.name, what, *sides, change.effect)
+    effects = {f"effect on {name}": rise for name, rise in change.effects.items() if name != top}
     authorship: dict[str, Cell] = {"created_by": change.created_by, "reason": change.reason}
-    return dict(zip(_CHANGE_HEADERS, cells, strict=True)) | authorship
+    return dict(zip(_CHANGE_HEADERS, cells, strict=True)) | effects | authorship
 
 
 def _describe_capacity(capacity: CapacityInForce | None) -> str | None:
@@ -184,6 +218,8 @@ def _describe_capacity(capacity: CapacityInForce | None) -> str | None:
         parts.append(f"median {capacity.median:.4g} {capacity.unit or ''}".rstrip())
     if capacity.beta:
         parts.append(f"βR {capacity.beta:.3g}, βU {capacity.beta_u or 0:.3g}")
+    if capacity.im:
+        parts.append(f"on {capacity.im}")
     if capacity.group:
         parts.append(f"group {capacity.group}")
     return f"{', '.join(parts)} ({capacity.origin})".lstrip()

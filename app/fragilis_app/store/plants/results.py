@@ -30,5 +30,6 @@ def record(session: Session, job_id: str, kind: str) -> None:
         # Each has a what-if case in which it alone had not changed. Those cases come last.
         cases = (result.what_if or [])[-len(compared) :]
         for entry, case in zip(compared.values(), cases, strict=True):
-            entry["effect"] = -case.change
+            entry["effect"] = 0 - case.change
+            entry["effects"] = {each.name: 0 - each.change for each in case.end_states}
         row.compared = json.dumps(compared)

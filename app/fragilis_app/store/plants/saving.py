@@ -22,7 +22,7 @@ from fragilis_app.store import components, idempotency, lineage, submission
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.lineage import Node
 from fragilis_app.store.models import PlantRow, PlantStateRow
-from fragilis_app.store.plants import history, queries, requantification, states
+from fragilis_app.store.plants import history, queries, requantification, retirement, states
 from fragilis_app.store.plants.states import Action, Standing
 from fragilis_app.store.scope import Scope
 
@@ -89,7 +89,8 @@ def save(
         proposal = propose(before, inputs)
         spec = proposal.content.job_spec()
         work = submission.check_spec(spec, inputs, settings)
-        im = load_baseline(spec, inputs).model.im
+        baseline = load_baseline(spec, inputs)
+        unused_rows = retirement.warn_of_unused_rows(scope, before, baseline.assignments)
         comparison = requantification.plan_comparison(scope, state, proposal.content, inputs)
         scope.db.check_disk()
 
@@ -114,8 +115,8 @@ def save(
                 content.components,
                 action=proposal.action,
                 reason=proposal.reason,
-                im=im,
-                notices=proposal.notices,
+                im=baseline.model.im,
+                notices=[*proposal.notices, *unused_rows],
             )
             requantification.queue(session, scope, standing, comparison)
             idempotency.remember(session, scope, fingerprint, {0: standing.state.id})

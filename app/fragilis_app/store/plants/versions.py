@@ -24,7 +24,7 @@ from fragilis_app.settings import Settings
 from fragilis_app.store import idempotency, lineage, load_budget
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.models import PlantComponentRow, PlantRow, PlantStateRow
-from fragilis_app.store.plants import library_links, queries, states
+from fragilis_app.store.plants import library_links, queries, retirement, states
 from fragilis_app.store.plants.saving import Proposal, Saved, save
 from fragilis_app.store.plants.states import Standing
 from fragilis_app.store.scope import Scope
@@ -53,11 +53,16 @@ def publish(scope: Scope, name: str, given: PlantSpec, settings: Settings) -> Sa
 
     def propose(before: Standing | None, inputs: StoredInputs) -> Proposal:
         scope.precondition.check(f"plant {name!r}", before.version if before else None)
-        earlier = before.content.components if before else {}
+
+        def library_version(link: str) -> int:
+            return inputs.component(link, None)[0]
+
         definitions = define_components(spec, inputs)
-        revised = revise_components(
-            earlier, definitions, lambda link: inputs.component(link, None)[0]
-        )
+        earlier: dict[str, OwnedComponent] = {}
+        if before:
+            earlier = retirement.last_versions(scope, before, library_version)
+            earlier |= before.content.components
+        revised = revise_components(earlier, definitions, library_version)
         notices = _note_displaced_refits(earlier, revised)
         new_rows = {name: each for name, each in revised.items() if name not in earlier}
         notices += library_links.warn_of_unused_namesakes(scope, name, new_rows)

@@ -1,5 +1,7 @@
 """What differs between two states of a plant, and the what-if cases that give each effect."""
 
+import json
+import textwrap
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal
@@ -7,6 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from fragilis.analyses.datasets import Datasets
+from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.published.ownership import (
     Origin,
     OwnedComponent,
@@ -14,11 +17,13 @@ from fragilis.analyses.risk.published.ownership import (
     find_former_names,
 )
 from fragilis.analyses.risk.system.analysis import load_baseline
+from fragilis.analyses.risk.system.replacements import on_im_of
 from fragilis.analyses.risk.system.spec import MAX_WHAT_IFS, Event, SystemSpec, WhatIf
-from fragilis.analyses.risk.system.what_if import apply_what_if
+from fragilis.analyses.risk.system.what_if import Baseline, apply_what_if
 from fragilis.errors import FragilisError
 from fragilis.schema import Model
 
+_MAX_EDIT_TEXT = 500
 THE_PLANT = ""
 """Among the names of components, what stands for the plant's own fields."""
 
@@ -32,9 +37,20 @@ class CapacityInForce(Model):
     median: float | None = None
     beta: float | None = None
     beta_u: float | None = None
+    im: str | None = None
+    """Its intensity measure. It is null for a curve that names none, and takes the hazard's."""
     unit: str | None = None
     group: str | None = None
     """Its correlation group in the equipment list."""
+
+
+class Edit(Model):
+    """One value of a plant's definition, or one cell of a row, before and after a change."""
+
+    name: str
+    before: str | None
+    """The value as text, or null if there was none."""
+    after: str | None
 
 
 class Change(Model):
@@ -55,11 +71,15 @@ class Change(Model):
     """For a component that changed, which of its `curve`, `events`, `group` and `tags` differ."""
     before: CapacityInForce | None = None
     after: CapacityInForce | None = None
+    edits: list[Edit] = Field(default_factory=list)
+    """The values that differ, apart from a component's curve."""
     replaces: str | None = None
     """The name under which the plant, or a component for the same basic event, went until then."""
     effect: float | None = None
     """The annual frequency, less what it would be without this one change. It is null where that
     cannot be told apart, as for a new tree that came together with a new list."""
+    effects: dict[str, float] = Field(default_factory=dict)
+    """The same for each end state, by its name."""
     created_by: str | None = None
     created_at: datetime | None = None
     reason: str | None = None
@@ -76,6 +96,59 @@ def component_differences(before: OwnedComponent, after: OwnedComponent) -> list
         differs["group"] = (old.group, old.correlation) != (new.group, new.correlation)
         differs["tags"] = old.tags | before.tags != new.tags | after.tags
     return [field for field, is_different in differs.items() if is_different]
+
+
+def _edits(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Edit]:
+    """List the names whose values differ between two mappings."""
+
+    def write(value: Any) -> str | None:
+        is_plain = value is None or isinstance(value, str)
+        return (
+            value
+            if is_plain
+            else textwrap.shorten(json.dumps(value, ensure_ascii=False), _MAX_EDIT_TEXT)
+        )
+
+    return [
+        Edit(name=name, before=write(before.get(name)), after=write(after.get(name)))
+        for name in {**before, **after}
+        if before.get(name) != after.get(name)
+    ]
+
+
+def component_edits(before: OwnedComponent, after: OwnedComponent) -> list[Edit]:
+    """List the cells and the tags in which two versions of a component differ."""
+
+    def cells(component: OwnedComponent) -> dict[str, Any]:
+        definition = component.definition
+        own = {"event": "; ".join(definition.events), "correlation": definition.correlation}
+        return component.all_tags | own
+
+    is_partial = before.definition.is_partial or after.definition.is_partial
+    return [] if is_partial else _edits(cells(before), cells(after))
+
+
+def spec_edits(
+    before: Mapping[str, Any], after: Mapping[str, Any], fields: list[str]
+) -> list[Edit]:
+    """List the values of some fields in two stored specs, with an entry for each key or group."""
+
+    def values(spec: Mapping[str, Any]) -> dict[str, Any]:
+        flat: dict[str, Any] = {}
+        for field in fields:
+            value = spec.get(field)
+            if field in ("groups", "sequences"):
+                value = dict(enumerate(value or (), 1))
+            elif field == "tree" and isinstance(value, dict):
+                flat |= {f"gate {name}": gate for name, gate in value.get("gates", {}).items()}
+                value = {key: part for key, part in value.items() if key != "gates"}
+            if isinstance(value, dict):
+                flat |= {f"{field} {key}": part for key, part in value.items()}
+            else:
+                flat[field] = value
+        return flat
+
+    return _edits(values(before), values(after))
 
 
 def differing_fields(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -108,7 +181,9 @@ def cases_undoing_changes(
     cases = _component_cases(before, after)
     other_fields = fields_beside_components(before.spec, after.spec)
     if other_fields == ["hazard"] and before.spec.hazard:
-        cases[THE_PLANT] = WhatIf(name="the hazard as it was", hazard=before.spec.hazard)
+        cases[THE_PLANT] = WhatIf(
+            name="For the history: without the change of hazard", hazard=before.spec.hazard
+        )
     changed = _changed_names(before, after)
     room = MAX_WHAT_IFS - len(after.spec.what_if or ())
     if not after.spec.hazard or len(changed) + bool(other_fields) < 2 or len(cases) > room:
@@ -118,11 +193,37 @@ def cases_undoing_changes(
     possible = {}
     for name, case in cases.items():
         try:
+            if not _restore_events(case, name, before, after, baseline):
+                continue
             apply_what_if(case, baseline)
         except FragilisError:  # such as an old row for an event that the new tree lacks
             continue
         possible[name] = case
     return possible
+
+
+def _restore_events(
+    case: WhatIf, name: str, before: PlantContent, after: PlantContent, baseline: Baseline
+) -> bool:
+    """Make a case give a component's event just the value that it had, and tell whether it can."""
+    tree = baseline.assignments.tree
+    old = before.components.get(name)
+    new = after.components.get(name)
+    if new and new.definition.is_row and not case.events:  # its row may have been overruled
+        for key, value in before.spec.events.items():
+            if tree.has_event(key) and tree.event_named(key) in new.definition.events:
+                if isinstance(value, CurveReference):  # a refit may have stood in its place
+                    return False
+                case.events[key] = value
+    if old and not new and old.definition.is_row:
+        # A case cannot tie a row's further events to its first again, once `events` has them.
+        given = {tree.event_named(key) for key in after.spec.events}
+        if given.intersection(old.definition.events[1:]):
+            return False
+    for key, value in case.events.items():
+        if isinstance(value, CurveReference):  # it was not on the IM of the row that is there now
+            case.events[key] = on_im_of(value, None, baseline.model.im, baseline.datasets)
+    return True
 
 
 def _changed_names(before: PlantContent, after: PlantContent) -> list[str]:
@@ -149,7 +250,7 @@ def _component_cases(before: PlantContent, after: PlantContent) -> dict[str, Wha
         old_name = former_names.get(name, name)
         old = before.components.get(old_name)
         new = after.components.get(name)
-        title = f"{name} as it was"
+        title = f"For the history: without the change to {name}"
         events: dict[str, Event] = {}
         if old:
             definition = old.definition

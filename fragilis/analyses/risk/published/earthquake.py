@@ -78,6 +78,9 @@ class PlantFailure(_FailureProbability):
     top: str
     job: str
     stale: bool
+    unused_ims: list[str] = Field(default_factory=list)
+    """The recorded IMs that some of its components are on, but that this probability takes from the
+    plant's `spectral_shape` instead."""
 
 
 class Failures(Model):
@@ -114,6 +117,8 @@ class ExposedItem(NamedTuple):
     """Its `name`, and the other fields of its row that do not depend on the shaking."""
     substitute: "ExposedItem | None" = None
     """The same item on its plant's IM, by the spectral shape, for when its own was not recorded."""
+    other_ims: tuple[str, ...] = ()
+    """For a plant, the IMs of its components that its curve takes from the spectral shape."""
 
 
 def evaluate_failures(
@@ -199,7 +204,8 @@ class _Recording:
                 "upper": upper,
                 "extrapolated": bool(span and level and not span[0] <= level <= span[1]),
             }
-            rows.append(item.fields | row)
+            unused = [im for im in item.other_ims if _parse_im(im, None)[0] in self._levels]
+            rows.append(item.fields | row | ({"unused_ims": unused} if unused else {}))
         return rows
 
     def _level_for(self, item: ExposedItem) -> float | None:
@@ -267,6 +273,16 @@ def _warn_of_rows(component_rows: list[_Row], plant_rows: list[_Row]) -> list[No
             f"{join_names(extrapolated)}, so the probability is extrapolated."
         )
         warnings.append(Notice(code="extrapolation", message=message))
+    for row in plant_rows:
+        if "unused_ims" in row:
+            message = (
+                f"The probability of the plant {row['name']!r} does not use the recorded "
+                f"{join_names(row['unused_ims'])}. It is read at the {row['im']} alone, with the "
+                "plant's usual spectral shape, and can be far too low if this earthquake's ratio "
+                "was higher. The components' probabilities do use it. For the plant's, run its job "
+                "with the recorded ratio as `spectral_shape`, and the recorded level in `levels`."
+            )
+            warnings.append(Notice(code="im_not_in_plant", message=message, field="ims"))
     stale = [repr(row["name"]) for row in plant_rows if row["stale"]]
     if stale:
         message = (

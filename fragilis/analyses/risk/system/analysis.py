@@ -74,7 +74,7 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
     if model.labels:
         for cut_set in cut_sets:
             cut_set.labels = [model.labels.get(name, name) for name in cut_set.events]
-    cases = compare_cases(baseline, solution.importance_level, builder, runtime.stage(0.9, 1))
+    cases = compare_cases(baseline, solution, builder, runtime.stage(0.9, 1))
 
     warnings = solution.warnings + _warn_of_overlapping_sequences(model.outcomes, solution.means)
     warnings += _warn_of_sampled_groups(plant)

@@ -130,6 +130,10 @@ def _event_rows(
         names = [str(group["group"]) for group, events in groups if event in events]
         row["groups"] = _SEPARATOR.join(names) or None
         row["source"] = _describe_source(event, assignments)
+        if event in assignments.overruled:
+            row["source"] = (
+                f"{row['source']}, in place of the list's {assignments.items[event].place}"
+            )
         rows.append(row)
     return rows
 
@@ -215,6 +219,7 @@ def _assumption_rows(spec: SystemSpec, model: PlantModel) -> list[_Row]:
     assumptions = {
         "Logic": "Each gate is true if all of its inputs are (and), if any is (or), if its input "
         "is not (not), if one of two is (xor), or if from `least` to `most` of them are (between). "
+        "With no inputs, `and` is always true and `or` never. "
         "It is solved exactly, with no rare-event or cut-set approximation.",
         "Random failures": "An event of the type `probability` has that mean probability in any "
         f"shaking. The model's failure rates act over {spec.mission_time:g} hours, and each of its "

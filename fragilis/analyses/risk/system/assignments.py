@@ -49,6 +49,8 @@ class Assignments:
     """The rows of the equipment list, by the first event that each stands for."""
     aliases: dict[str, str] = field(default_factory=dict)
     """The first event of a row, by each of its further events. Those occur just when it does."""
+    overruled: list[str] = field(default_factory=list)
+    """The first event of each row that `events` overrules."""
     groups: list[ResolvedGroup] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
@@ -56,6 +58,15 @@ class Assignments:
     def event_of_row(self) -> dict[str, str]:
         """The first event of each row of the equipment list, by the row's name."""
         return {item.name: event for event, item in self.items.items()}
+
+    def defining_curve(self, event: str) -> CurveReference | None:
+        """Return the curve of an event's row, or else the one that `events` gives it, if any."""
+        if event in self.items and event not in self.overruled:
+            return self.items[event].curve
+        setting = self.settings.get(event)
+        if isinstance(setting, CurveReference):
+            return setting
+        return self.items[event].curve if event in self.items else None
 
     def events_meant_by(self, name: str) -> list[str]:
         """Find the basic events that a name in a what-if case stands for.
@@ -118,6 +129,7 @@ def assign_events(
         _add_equipment(assignments, equipment)
     _add_refits(assignments, spec.refits or {})
     assignments.settings |= overrides
+    assignments.overruled = [event for event in assignments.items if event in overrides]
     for event in overrides:  # with a setting of its own, an event no longer follows its row
         assignments.aliases.pop(event, None)
 

@@ -12,12 +12,14 @@ from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.inputs import load_hazard
 from fragilis.analyses.risk.system.assignments import Assignments
 from fragilis.analyses.risk.system.outcomes import Outcomes, define_outcomes
+from fragilis.analyses.risk.system.replacements import check_im_is_clear
 from fragilis.analyses.risk.system.shared_sources import find_shared_sources
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError, error_in
 from fragilis.fault_trees.diagram import Diagram
 from fragilis.fault_trees.failure_models import Evaluator
 from fragilis.fault_trees.trees import Gate, GateCollector, walk_below
+from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis.notices import Notice
 from fragilis.risk.correlation_groups import (
     CorrelatedEvents,
@@ -112,6 +114,11 @@ def build_plant_model(
     used_events = [name for name in walk_below(gates, outcomes.roots) if name not in gates]
     constants, events = _resolve_events(used_events, assignments, outcomes, evaluator, datasets)
 
+    for event, item in assignments.items.items():
+        curve = events.get(event)
+        if isinstance(curve, Fragility) and isinstance(assignments.settings[event], CurveReference):
+            check_im_is_clear(curve, item.name, item.curve, spec.spectral_shape)
+
     # By now, an event without a probability has either been given one or been refused.
     warnings = [each for each in tree.warnings if each.code != "events_without_probability"]
     warnings += assignments.warnings
@@ -200,6 +207,9 @@ def _load_curve(
         curve = named_curves.resolve_curve(reference, datasets)
     except InputError as error:
         raise error_in(f"Event {event!r}", error, field="events") from error
+    if curve.origin and curve.im:  # fits on different IMs are neither one curve nor nested states
+        item_on_im = f"{curve.origin.item} on {IntensityMeasure.parse(curve.im.name).key}"
+        curve = replace(curve, origin=replace(curve.origin, item=item_on_im))
     item = assignments.items.get(event)
     if item and item.curve is reference:
         return replace(curve, warnings=curve.warnings + item.warnings)
@@ -317,7 +327,7 @@ def _find_dependence(assignments: Assignments, events: Events) -> _Correlations:
 
     grouped = {name for group in assignments.groups for name in group.events}
     curves = {name: curve for name, curve in _curves_among(events).items() if name not in grouped}
-    shared = find_shared_sources(curves)
+    shared = find_shared_sources(curves, assignments.items)
     for states in shared.nested_states:
         named_groups[f"group {' + '.join(states)}"] = states
         correlation_groups.append(CorrelationGroup(states, correlation=1.0))

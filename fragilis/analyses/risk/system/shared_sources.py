@@ -1,6 +1,7 @@
 """Finding the events whose curves come from one source, and which are therefore not independent."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from fragilis._util.text import join_names
@@ -20,10 +21,11 @@ class SharedSources:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
+def find_shared_sources(curves: dict[str, Fragility], listed: Container[str]) -> SharedSources:
     """Find the basic events whose curves come from the same fit, file or runs.
 
-    Pass only the curves of events that are in no correlation group.
+    Pass only the curves of events that are in no correlation group. `listed` has the events that
+    are rows of an equipment list, and so are more likely to be separate items.
     """
     events_by_item: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
     for event, curve in curves.items():
@@ -51,11 +53,16 @@ def find_shared_sources(curves: dict[str, Fragility]) -> SharedSources:
                 "occurs only with the lighter ones. If they are separate items, put them in one of "
                 "`groups`, with their correlation."
             )
-            shared.warnings.append(Notice(code="nested_states", message=message, field="groups"))
+            if sum(event in listed for event in events) > 1:
+                warning = Notice(code="rows_nested", message=message, field="groups")
+            else:
+                warning = Notice(code="nested_states", message=message, field="groups")
+            shared.warnings.append(warning)
         elif len(events) > 1:
             shared.like_items.append(events)
             message = (
-                f"The events {names} have the same curve. They share its uncertainty βU, but each "
+                f"The events {names} have the same curve, or fits of one damage state to the same "
+                "runs. They share its uncertainty βU, but each "
                 "fails on its own. If they are like components side by side, put them in a "
                 "correlation group in `groups`."
             )

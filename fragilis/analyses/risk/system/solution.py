@@ -131,7 +131,11 @@ def solve_with_curves(
 
     curve_set = _end_state_curves(model, plant, curves, means, spec.confidence)
     rising_range = _rising_range(grid, means[0])
-    default_levels = np.geomspace(*rising_range, _DEFAULT_LEVEL_COUNT)
+    ranges = [
+        _rising_range(grid, mean) for mean in means[: len(curve_set.names)] if np.ptp(mean) > 1e-12
+    ]
+    ends = np.array([rising_range, *ranges])
+    default_levels = np.geomspace(ends.min(), ends.max(), _DEFAULT_LEVEL_COUNT)
     rounded_levels = [float(f"{level:.5g}") for level in default_levels]
     evaluation = curve_set.evaluate(spec.levels or rounded_levels)
     capacity = curves[0].capacity

@@ -13,8 +13,9 @@ from fragilis.analyses.risk.equipment import is_same_capacity, read_equipment
 from fragilis.analyses.risk.inputs import load_hazard
 from fragilis.analyses.risk.system.assignments import Assignments, Setting, assign_events
 from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_model
+from fragilis.analyses.risk.system.replacements import on_im_of
 from fragilis.analyses.risk.system.result import WhatIfEndState, WhatIfValues
-from fragilis.analyses.risk.system.solution import PlantBuilder
+from fragilis.analyses.risk.system.solution import PlantBuilder, Solution
 from fragilis.analyses.risk.system.spec import SystemSpec, WhatIf
 from fragilis.curves import grids
 from fragilis.errors import InputError, error_in
@@ -79,6 +80,12 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
         is_event = assignments.tree.has_event(name)
         events = [assignments.event_named(name)] if is_event else assignments.events_meant_by(name)
         settings += [(event, value) for event in events]
+    settings = [
+        (event, on_im_of(value, assignments.defining_curve(event), im, baseline.datasets))
+        if isinstance(value, CurveReference)
+        else (event, value)
+        for event, value in settings
+    ]
     factors = []
     for name, factor in case.stronger.items():
         factors += [(event, factor) for event in assignments.events_meant_by(name)]
@@ -151,24 +158,35 @@ def _check_changed_once(events: list[str]) -> None:
 
 
 def compare_cases(
-    baseline: Baseline, level: float | None, builder: PlantBuilder, runtime: Runtime
+    baseline: Baseline, solution: Solution, builder: PlantBuilder, runtime: Runtime
 ) -> list[WhatIfValues]:
     """Solve each of a job's what-if cases, and compare it with the plant as it is.
 
     Args:
         baseline: The plant as it is.
-        level: With curves but no hazard, the level at which to compare the probabilities.
+        solution: Its figures.
         builder: The one that built the plant's own diagram.
         runtime: Where to report progress.
     """
     cases = baseline.spec.what_if
     if not cases:
         return []
+    level = solution.importance_level
     base_risks = _mean_figures(baseline.model, level, builder, runtime.stage(0, 0)).risks
+    # The result's own frequencies come from other bins, which can move them by 0.1%. The cases are
+    # scaled to them, so that a case less the plant's frequency is its change.
+    scales = [
+        own["annual_frequency"].value / risk
+        if "annual_frequency" in own and risk > _MIN_RISK
+        else 1
+        for own, risk in zip(solution.figures, base_risks, strict=False)
+    ]
+    base_risks = np.multiply(base_risks, scales).tolist()
     rows = []
     for done, case in enumerate(cases):
         stage = runtime.stage(done / len(cases), (done + 1) / len(cases))
         figures = _mean_figures(apply_what_if(case, baseline), level, builder, stage)
+        figures = figures._replace(risks=np.multiply(figures.risks, scales).tolist())
         rows.append(_compare(case, figures, base_risks, baseline))
     return rows
 

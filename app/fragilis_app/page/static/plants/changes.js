@@ -11,6 +11,7 @@ export const ORIGIN_LABELS = {
   refit: "refit",
   library: "library",
 };
+const UPLOAD_FIELDS = ["tree", "equipment", "hazard"];
 const DIFFERENCE_LABELS = {
   events: "its basic events",
   group: "its group",
@@ -18,12 +19,13 @@ const DIFFERENCE_LABELS = {
 };
 
 /** Write a component's capacity, as "0.9 g, βR 0.25, βU 0.35 (equipment list)". */
-function describeCapacity({ median, unit, beta, beta_u: betaU, origin }) {
+function describeCapacity({ median, im, unit, beta, beta_u: betaU, origin }) {
   const figures = [
     median != null && `${formatNumber(median)} ${unit ?? ""}`.trim(),
     beta != null && `βR ${formatNumber(beta)}, βU ${formatNumber(betaU ?? 0)}`,
   ];
-  return `${figures.filter(Boolean).join(", ") || "a curve"} (${ORIGIN_LABELS[origin]})`;
+  const onIm = im && im !== "IM" ? ` on ${im}` : "";
+  return `${figures.filter(Boolean).join(", ") || "a curve"}${onIm} (${ORIGIN_LABELS[origin]})`;
 }
 
 /** Say what happened to a component, without its name. */
@@ -47,11 +49,27 @@ function describePlantChange({ fields, replaces }) {
   return `The plant's definition changes: ${fields.map(fieldLabel).join(", ")}`;
 }
 
-/** Write what one change did to the annual frequency, or nothing if that is not known. */
-function describeEffect(effect) {
-  if (effect == null) return "";
-  if (effect === 0) return ": no effect";
-  return `: ${effect > 0 ? "+" : ""}${formatNumber(effect)} a year`;
+/** Write a change of an annual frequency. */
+function describeRise(rise) {
+  return rise === 0 ? "no effect" : `${rise > 0 ? "+" : ""}${formatNumber(rise)} a year`;
+}
+
+/** Write what one change did to each end state's annual frequency, as far as that is known. */
+function describeEffect({ effect, effects = {} }) {
+  const known = Object.entries(effects);
+  if (known.length > 1) {
+    return `: ${known.map(([name, rise]) => `${describeRise(rise)} on ${name}`).join(", ")}`;
+  }
+  return effect == null ? "" : `: ${describeRise(effect)}`;
+}
+
+/** Make a line for each value that a change has altered. An upload's id would say nothing. */
+function editLines({ of, edits = [] }) {
+  return edits
+    .filter(({ name }) => of !== "plant" || !UPLOAD_FIELDS.includes(name))
+    .map(({ name, before, after }) =>
+      make("div.soft", {}, `${name}: from ${before ?? "none"} to ${after ?? "none"}`),
+    );
 }
 
 /** Make the line for one change of the plant itself, or of a component. */
@@ -60,5 +78,5 @@ export function changeLine(change) {
     change.of === "plant"
       ? describePlantChange(change)
       : [make("strong", {}, change.name), ` ${describeComponentChange(change)}`];
-  return make("div", {}, text, describeEffect(change.effect));
+  return make("div", {}, text, describeEffect(change), editLines(change));
 }

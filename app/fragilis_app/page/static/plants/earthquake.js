@@ -3,8 +3,10 @@
 import { readFields } from "../forms/collections.js";
 import { numberInput } from "../forms/inputs.js";
 import { queryString, request } from "../server/requests.js";
-import { alertBox, reportingTo } from "../ui/alerts.js";
-import { clear, fill, make } from "../ui/elements.js";
+import { runVariant } from "../server/plants.js";
+import { mayWrite } from "../server/session.js";
+import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
+import { clear, fill, link, make } from "../ui/elements.js";
 import { field } from "../ui/fields.js";
 import { formatProbability, formatQuantity } from "../ui/format.js";
 import { curlCommand, toPython } from "../ui/snippets.js";
@@ -37,8 +39,13 @@ function keepLevelsInAddress(params, imNames, levels) {
 function failureRow(label, failure) {
   const lower = formatProbability(failure.lower);
   const upper = formatProbability(failure.upper);
+  const unused = failure.unused_ims?.join(", ");
   return [
-    [label, failure.extrapolated && " (extrapolated)"],
+    [
+      label,
+      failure.extrapolated && " (extrapolated)",
+      unused && ` (without the recorded ${unused})`,
+    ],
     bar(failure.probability, formatProbability(failure.probability), failure),
     lower === upper ? lower : `${lower} to ${upper}`,
   ];
@@ -55,6 +62,39 @@ function evaluationParts({ plants, ...evaluation }, plant) {
   const notices = evaluation.warnings.filter(({ code }) => !plant || code !== "no_components");
   const headers = ["Plant or component", "Probability of failure", "Interval"];
   return [noticeList(notices), table({ headers, numeric: [false, false, true], rows })];
+}
+
+/**
+ * Make the button that solves a plant with the recorded ratios of its IMs as its spectral shape.
+ *
+ * There is none if the plant's probability has used all that was recorded, or the units differ.
+ */
+function recordedShapeOffer(plant, { plants: [failure], items }) {
+  const unused = failure?.unused_ims ?? [];
+  const recorded = unused.map((im) => items.find((item) => item.im === im));
+  const hasRatio = (item) => item?.level > 0 && failure.level > 0 && item.unit === failure.unit;
+  if (recorded.length === 0 || !recorded.every(hasRatio) || !mayWrite()) return null;
+  const ratios = recorded.map(({ im, level }) => [im, { ratio: level / failure.level, beta: 0 }]);
+  const box = alertBox();
+  const place = make("div", {}, box);
+  const names = unused.join(", ");
+  const solving = actionButton(`Solve the plant with the recorded ${names}`, box, async () => {
+    const { job, result } = await runVariant(plant, "the recorded earthquake", (spec) => ({
+      spectral_shape: { ...spec.spectral_shape, ...Object.fromEntries(ratios) },
+      levels: [failure.level],
+    }));
+    const rows = result.curves.map(({ name, probability, lower, upper }) =>
+      failureRow(link(`#/jobs/${job.id}`, `${name}, with the recorded ${names}`), {
+        probability: probability[0],
+        lower: lower[0],
+        upper: upper[0],
+      }),
+    );
+    const headers = ["End state", "Probability", "Interval"];
+    fill(place, table({ headers, numeric: [false, false, true], rows }));
+  });
+  place.prepend(solving);
+  return place;
 }
 
 /**
@@ -85,7 +125,7 @@ export function earthquakeCard({ components, plant, params, snippets }) {
     const ofPlant = plant ? `, plant=${toPython(plant.name)}` : "";
     const script = `failures = client.evaluate(${toPython(levels)}, units=${toPython(units)}${ofPlant})`;
     snippets.show(curlCommand("v1/evaluate", { body }), script);
-    fill(answer, evaluationParts(evaluation, plant));
+    fill(answer, plant && recordedShapeOffer(plant, evaluation), evaluationParts(evaluation, plant));
   });
   if (imNames.some((name) => params.get(name))) evaluate();
 
@@ -93,7 +133,7 @@ export function earthquakeCard({ components, plant, params, snippets }) {
     field(formatQuantity({ name, unit }), inputs.get(name)),
   );
   return make(
-    "form.card",
+    "form.card.question-form",
     { onsubmit: evaluate },
     make("h2", {}, "After an earthquake"),
     make("div.row.fields", {}, fields, make("button.primary", {}, "What probably failed?")),

@@ -1,9 +1,14 @@
 /** @file A plant's figures on its dashboard: the leading ones, and the importances. */
 
 import { HCLPF_MEANING, MEDIAN_MEANING } from "../results/leading-figures.js";
-import { make } from "../ui/elements.js";
+import { runVariant } from "../server/plants.js";
+import { mayWrite } from "../server/session.js";
+import { actionButton, alertBox } from "../ui/alerts.js";
+import { fill, link, make, row } from "../ui/elements.js";
 import { formatNumber, formatPercent, formatRange } from "../ui/format.js";
 import { bar, table } from "../ui/tables.js";
+
+const MAX_DRIVERS = 10;
 
 /** Make the tile of one large figure. */
 function tile(label, figure, note) {
@@ -54,7 +59,7 @@ export function leadingTiles(plant) {
 }
 
 /** Make the table of the components and events that contribute most to a plant's risk. */
-export function importanceTable(plant) {
+function importanceTable(plant) {
   const rows = plant.drivers.map(({ name, label, fussell_vesely: importance }) => {
     const text = importance == null ? "-" : formatPercent(importance);
     return [label ?? name, bar(Math.max(importance ?? 0, 0), text)];
@@ -69,4 +74,22 @@ export function importanceTable(plant) {
     headers,
     rows,
   });
+}
+
+/** Make the table of what drives the top event, and the buttons that find it for other end states. */
+export function importanceParts(plant) {
+  const box = alertBox();
+  const others = plant.end_states.filter(({ name }) => name !== plant.top);
+  const places = (mayWrite() ? others : []).map(({ name: top }) => {
+    const place = make("div.stack");
+    const asking = actionButton(`What drives ${top}?`, box, async () => {
+      const { job, result } = await runVariant(plant, `what drives ${top}`, () => ({ top }));
+      const drivers = result.importances.slice(0, MAX_DRIVERS);
+      const whole = link(`#/jobs/${job.id}`, `All importances and cut sets of ${top}`);
+      fill(place, importanceTable({ ...plant, top, drivers }), whole);
+    });
+    fill(place, row(asking));
+    return place;
+  });
+  return make("div.stack", {}, importanceTable(plant), places, box);
 }

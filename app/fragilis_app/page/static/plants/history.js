@@ -47,7 +47,11 @@ function historyRow(plant, entry) {
     link(plantAddress(plant.name, { as_of: entry.created_at }), time),
     entry.version,
     authorsAndReasons(entry),
-    entry.changes.length > 0 ? changeList(entry.changes) : "The plant is first saved",
+    make(
+      "div.changes",
+      {},
+      entry.changes.length > 0 ? changeList(entry.changes) : "The plant is first saved",
+    ),
     risks(entry),
     entry.ratio == null ? "" : `× ${formatNumber(entry.ratio)}`,
   ];
@@ -67,7 +71,7 @@ export function historyParts(plant, page) {
         "Who and why",
         "What changed, and its effect",
         plant.annual_frequency ? "Annual frequency" : "Probability",
-        "Ratio",
+        plant.end_states.length > 1 ? `Ratio for ${plant.top}` : "Ratio",
       ],
       numeric: [false, true, false, false, true, true],
       rows: page.items.map((entry) => historyRow(plant, entry)),

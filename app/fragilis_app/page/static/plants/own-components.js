@@ -41,14 +41,14 @@ function figureCells(component) {
 }
 
 /** Make a form with a title, some fields and a reason. `onSubmit` also gets a place for a preview. */
-function changeForm(title, { properties = {}, start = {}, submitLabel, onSubmit }) {
+function changeForm(title, { properties = {}, start = {}, onSubmit }) {
   const { reason } = requestBody("/v1/components/{name}", "put").schema.properties;
   const place = make("div");
   const form = makeEditor({
     schema: { properties: { ...properties, reason }, required: Object.keys(properties) },
     start,
     firstFields: [...Object.keys(properties), "reason"],
-    submitLabel: submitLabel ?? "Show what will change",
+    submitLabel: "Show what will change",
     onSubmit: (fields) => onSubmit(fields, place),
   });
   return [make("h2", {}, title), withPreview(form, place)];
@@ -85,13 +85,13 @@ async function refitForm(plant, name, curve) {
 /** Make the form that takes a component's refit away. */
 function putBackForm(plant, { name }) {
   return changeForm(`Take away the refit of ${name}, and put back what the plant defines it by`, {
-    submitLabel: "Put it back",
-    async onSubmit({ reason }) {
-      await request(componentPath(plant.name, name) + queryString({ reason }), {
+    onSubmit: ({ reason }, place) =>
+      previewChange(place, {
+        plant,
+        path: componentPath(plant.name, name) + queryString({ reason }),
         method: "DELETE",
-      });
-      showPlant(plant);
-    },
+        onSave: (save) => save().then(() => showPlant(plant)),
+      }),
   });
 }
 
@@ -119,6 +119,16 @@ function retireForm(plant, { name, events }) {
   return definitionForm(plant.name, title, {}, (spec) => ({
     ...spec,
     events: { ...spec.events, ...never },
+  }));
+}
+
+/** Make the form that brings a retired component back, with any refit that it had. */
+function bringBackForm(plant, { name, events }) {
+  return definitionForm(plant.name, `Bring ${name} back`, {}, (spec) => ({
+    ...spec,
+    events: Object.fromEntries(
+      Object.entries({ ...spec.events, ...events }).filter(([, value]) => value !== null),
+    ),
   }));
 }
 
@@ -157,7 +167,7 @@ async function comparison(plant, { name }) {
  * @param {boolean} settings.mayChange Whether to offer the buttons that change the plant.
  * @param {URLSearchParams} settings.params The address's, which may ask to `refit` with a `curve`.
  */
-export function componentParts({ plant, components, mayChange, params }) {
+export function componentParts({ plant, components, retired, mayChange, params }) {
   const box = alertBox();
   const panel = make("div.stack.screen", { tabindex: -1 });
 
@@ -195,9 +205,20 @@ export function componentParts({ plant, components, mayChange, params }) {
     title: "Components",
     headers: ["Component", ...FIGURE_HEADERS, make("span.screen", {}, "Actions")],
     numeric: [false, ...FIGURES_ARE_NUMERIC],
-    rows: components.map((each) => [each.name, ...figureCells(each), buttons(each)]),
+    rows: [
+      ...components.map((each) => [each.name, ...figureCells(each), buttons(each)]),
+      ...retired.map((each) => [
+        each.name,
+        ...FIGURE_HEADERS.map((header) => (header === "Source" ? "retired" : "")),
+        make(
+          "div.line.minor",
+          {},
+          mayChange && opener("Bring back", () => bringBackForm(plant, each), each.name),
+        ),
+      ]),
+    ],
   });
   const revise =
     mayChange && row(opener("Revise the equipment list", () => revisedListForm(plant)));
-  return [components.length > 0 && listed, revise, box, panel];
+  return [components.length + retired.length > 0 && listed, revise, box, panel];
 }

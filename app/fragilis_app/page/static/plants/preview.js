@@ -67,7 +67,7 @@ async function showRisk(place, plant, jobSpec) {
  */
 export async function previewChange(place, { plant, path, listChanges, onSave, ...options }) {
   clear(place);
-  const trial = await request(`${path}?dry_run=true`, options);
+  const trial = await request(`${path}${path.includes("?") ? "&" : "?"}dry_run=true`, options);
   const changes = listChanges?.(trial) ?? trial.changes;
   const box = alertBox();
   const save = actionButton("Save the change", box, async () => {
@@ -84,7 +84,7 @@ export async function previewChange(place, { plant, path, listChanges, onSave, .
     {},
     make("h2", {}, "What will change"),
     make("div", {}, changes.map(changeLine)),
-    noticeList(trial.warnings),
+    noticeList(trial.warnings ?? []),
     risk,
     box,
     row(

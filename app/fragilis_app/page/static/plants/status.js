@@ -11,6 +11,7 @@ import { formatTime } from "../ui/format.js";
 import { reloadView } from "../ui/navigation.js";
 
 const POLL_SECONDS = 10;
+const NOT_FOUND = 404;
 
 /** Say how current a plant's figures are. */
 function describeStatus(plant) {
@@ -31,6 +32,11 @@ function describeStatus(plant) {
 
 /** Say why the plant cannot be followed just now. */
 function describeLostContact(error) {
+  if (error.status === NOT_FOUND) {
+    return alertBox(
+      "This plant has been deleted or renamed, so these figures are no longer kept up to date.",
+    );
+  }
   const cause = error.isProviderAway
     ? "The sign-in provider is away"
     : "The server does not answer";

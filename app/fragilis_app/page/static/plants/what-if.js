@@ -85,7 +85,7 @@ export function whatIfCard(plant, result) {
     hoursField,
   ];
   return make(
-    "form.card",
+    "form.card.question-form",
     { onsubmit },
     make("h2", {}, "What if"),
     make("div.row.fields", {}, fields, make("button", {}, "Calculate")),

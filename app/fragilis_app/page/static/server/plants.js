@@ -25,6 +25,14 @@ export async function resultOf(submitted) {
   return request(`v1/jobs/${job.id}/result`);
 }
 
+/** Run the job behind a plant's figures again, with the fields that `change` gives from its spec. */
+export async function runVariant(plant, purpose, change) {
+  const spec = withoutNulls((await request(`v1/jobs/${plant.job}`)).spec);
+  const body = { ...spec, ...change(spec), name: `${plant.name}: ${purpose}`, what_if: null };
+  const job = await request("v1/jobs?wait=1", { body });
+  return { job, result: await resultOf(job) };
+}
+
 /** The warnings of the last publication that plants have not taken it, until they are shown. */
 let unshownWarnings = [];
 

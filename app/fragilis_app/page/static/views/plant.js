@@ -1,7 +1,7 @@
 /** @file The view of a plant's dashboard. */
 
 import { earthquakeCard } from "../plants/earthquake.js";
-import { importanceTable, leadingTiles } from "../plants/figures.js";
+import { importanceParts, leadingTiles } from "../plants/figures.js";
 import { earlierTimeNotice, historyParts } from "../plants/history.js";
 import { componentParts } from "../plants/own-components.js";
 import { printWhole } from "../plants/printing.js";
@@ -55,16 +55,18 @@ function standsOnTop(notice) {
 /** Fetch all that the dashboard shows of a plant that has been calculated, now or at some time. */
 async function fetchDashboard(plant, asOf) {
   const path = namedPath("plants", plant.name);
-  const [view, result, history, historyCharts, components] = await Promise.all([
+  const [view, result, history, historyCharts, components, retired] = await Promise.all([
     request(`page/jobs/${plant.job}`),
     request(`v1/jobs/${plant.job}/result`),
     request(`${path}/history${queryString({ limit: MAX_HISTORY_ENTRIES, until: asOf })}`),
     request(`page/history${queryString({ plant: plant.name, until: asOf })}`),
     request(`${path}/components${queryString({ as_of: asOf })}`),
+    request(`page/retired${queryString({ plant: plant.name, as_of: asOf })}`),
   ]);
   return {
     result,
     history,
+    retired,
     components: components.items,
     charts: [view.charts.deaggregation, view.charts.curves, ...historyCharts].filter(Boolean),
   };
@@ -73,7 +75,7 @@ async function fetchDashboard(plant, asOf) {
 /** Make the parts of the dashboard that need the plant to have been calculated. */
 async function dashboardParts(plant, params) {
   const asOf = params.get("as_of");
-  const { result, history, components, charts } = await fetchDashboard(plant, asOf);
+  const { result, history, components, retired, charts } = await fetchDashboard(plant, asOf);
   const path = namedPath("plants", plant.name);
   const exporter = new Exporter(path);
   const snippets = new Snippets(curlCommand(path), `plant = client.plant(${toPython(plant.name)})`);
@@ -84,8 +86,8 @@ async function dashboardParts(plant, params) {
     leadingTiles(plant),
     noticeList(plant.warnings.filter(standsOnTop)),
     make("div.grid", {}, earthquake, mayChange && whatIfCard(plant, result)),
-    make("div.grid", {}, importanceTable(plant), chartCards),
-    componentParts({ plant, components, mayChange, params }),
+    make("div.grid", {}, importanceParts(plant), chartCards),
+    componentParts({ plant, components, retired, mayChange, params }),
     treesCard(plant.job, result),
     historyParts(plant, history),
     noticeList(plant.warnings.filter((notice) => !standsOnTop(notice))),
