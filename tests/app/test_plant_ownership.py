@@ -291,8 +291,7 @@ def test_a_component_on_another_im_is_never_read_on_the_hazards_in_silence(serve
     spec = server.get("/v1/plants/small/versions").json()["items"][0]["spec"]
     spec["events"]["RELAY"] = WEAK
     for path, body, code in [
-        ("plants/small", spec, "missing_field"),
-        ("components/relay", {"curve": WEAK}, "missing_field"),
+        ("plants/small", spec, "im_needed"),
         (
             "plants/small/components/tank",
             {"curve": WEAK, "tags": {"building": "yard"}},

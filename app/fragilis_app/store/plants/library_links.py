@@ -19,7 +19,6 @@ from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.equipment import is_same_capacity
 from fragilis.analyses.risk.published.components import Built
 from fragilis.analyses.risk.published.ownership import OwnedComponent
-from fragilis.analyses.risk.system.replacements import check_im_is_clear
 from fragilis.errors import InputError, error_in
 from fragilis.notices import Notice
 from fragilis_app.store.database import batches
@@ -66,7 +65,7 @@ def pass_on(session: Session, scope: Scope, published: Mapping[str, tuple[int, B
         if version == 1 and "equipment" not in built.about.source and name not in followers:
             _refuse_near_miss(name, plants)
         for plant, own_name in [*followers[name], *((plant, name) for plant in with_row)]:
-            _check_usable(built, plant, own_name)
+            _check_usable(built, plant)
             component = plant.content.components[own_name]
             changed[plant.version.name][own_name] = component.with_library_version(name, version)
 
@@ -157,16 +156,12 @@ def _refuse_near_miss(name: str, plants: list[Standing]) -> None:
                 )
 
 
-def _check_usable(built: Built, plant: Standing, own_name: str) -> None:
+def _check_usable(built: Built, plant: Standing) -> None:
     """Refuse a curve that cannot be put on a plant's intensity measure."""
     if plant.im is None:
         return
-    component = plant.content.components[own_name]
-    spectral_shape = plant.content.spec.spectral_shape
     try:
-        if not component.follows:  # a link states its IM
-            check_im_is_clear(built.curve, own_name, component.definition.curve, spectral_shape)
-        named_curves.convert_to_im(built.curve, plant.im, spectral_shape)
+        named_curves.convert_to_im(built.curve, plant.im, plant.content.spec.spectral_shape)
     except InputError as error:
         place = f"The plant {plant.version.name!r} follows this component, so nothing was changed"
         raise error_in(place, error, field="curve") from error

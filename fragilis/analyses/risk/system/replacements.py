@@ -43,5 +43,5 @@ def check_im_is_clear(
             f"The curve in place of the row {row_name!r} names no intensity measure. That row is "
             f"on {row.im}, which is not the hazard's, so either could be meant. Give the curve's "
             "`im`.",
-            code="missing_field",
+            code="im_needed",
         )

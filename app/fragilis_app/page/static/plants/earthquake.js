@@ -2,8 +2,8 @@
 
 import { readFields } from "../forms/collections.js";
 import { numberInput } from "../forms/inputs.js";
-import { queryString, request } from "../server/requests.js";
 import { runVariant } from "../server/plants.js";
+import { queryString, request } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox, reportingTo } from "../ui/alerts.js";
 import { clear, fill, link, make } from "../ui/elements.js";
@@ -125,7 +125,11 @@ export function earthquakeCard({ components, plant, params, snippets }) {
     const ofPlant = plant ? `, plant=${toPython(plant.name)}` : "";
     const script = `failures = client.evaluate(${toPython(levels)}, units=${toPython(units)}${ofPlant})`;
     snippets.show(curlCommand("v1/evaluate", { body }), script);
-    fill(answer, plant && recordedShapeOffer(plant, evaluation), evaluationParts(evaluation, plant));
+    fill(
+      answer,
+      plant && recordedShapeOffer(plant, evaluation),
+      evaluationParts(evaluation, plant),
+    );
   });
   if (imNames.some((name) => params.get(name))) evaluate();
 
