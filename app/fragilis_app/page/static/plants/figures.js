@@ -20,7 +20,9 @@ function tile(label, figure, note) {
 function estimateTile(label, estimate, confidence) {
   if (!estimate) return null;
   const interval = `${100 * confidence}% interval: ${formatRange(estimate)}`;
-  return tile(label, formatNumber(estimate.value), interval);
+  // A line would otherwise break at the minus sign of an exponent.
+  const words = interval.split(" ").map((word) => [make("span.unbroken", {}, word), " "]);
+  return tile(label, formatNumber(estimate.value), words);
 }
 
 /** Make the tile of a level of shaking, or nothing if there is no level. */
