@@ -305,10 +305,8 @@ def test_a_component_on_another_im_is_never_read_on_the_hazards_in_silence(serve
         assert answer["plants"][0]["unused_ims"] == unused
         assert [each["code"] for each in answer["warnings"]] == ["im_not_in_plant"] * len(unused)
 
-    assert "from_history" in problem(server.delete(f"/v1/jobs/{first['job']}"), 409, "in_use")
-    server.post(
-        "/v1/delete", json={"jobs": [first["job"]], "from_history": True}
-    ).raise_for_status()
+    asked = server.delete(f"/v1/jobs/{first['job']}", params={"dry_run": True}).json()
+    assert ("plant", "small") in [(each["type"], each["id"]) for each in asked["affected"]]
 
 
 def test_a_retired_component_keeps_its_refit_and_its_history_is_true(server, save_small):

@@ -208,7 +208,7 @@ def test_what_a_plant_rests_on_stays_until_it_goes(db, scope, hazard):
     for wanted in ({"jobs": [second]}, {"datasets": [hazard], "with_jobs": True}):
         with pytest.raises(ConflictError, match="The plant 'unit' rests on"):
             remove(scope, Deletion(**wanted))
-    remove(scope, Deletion(jobs=[first], from_history=True))
+    remove(scope, Deletion(jobs=[first]))
     oldest = history.all_entries(scope, "unit")[-1]
     assert oldest.annual_frequency.value == pytest.approx(frequency(0.8), rel=2e-3)
     versions.remove(scope, "unit")

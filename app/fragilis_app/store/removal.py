@@ -32,8 +32,6 @@ class Deletion(Request):
     datasets: Ids = Field(default_factory=list)
     with_jobs: bool = False
     """Whether to delete the jobs that used those datasets too."""
-    from_history: bool = False
-    """Whether to delete jobs behind a plant's earlier results too, whose reports go with them."""
     dry_run: bool = False
     """Whether only to say what would be deleted."""
 
@@ -80,8 +78,6 @@ def remove(scope: Scope, wanted: Deletion) -> Removed:
             if node not in doomed:
                 raise lineage.not_found(session, scope.project, node)
         _refuse_if_a_plant_needs(session, scope, doomed)
-        if not wanted.from_history:
-            _refuse_if_in_a_history(session, scope, doomed)
         _refuse_if_a_study_needs(session, scope, doomed)
         users = _jobs_using_datasets(session, scope, doomed)
         if users:
@@ -171,22 +167,6 @@ def _refuse_if_a_plant_needs(session: Session, scope: Scope, doomed: _Sizes) -> 
                 f"{_titles(session, scope, needed & doomed.keys())}. First change the plant so "
                 "that it no longer uses that, or delete the plant.",
                 code="in_use",
-            )
-
-
-def _refuse_if_in_a_history(session: Session, scope: Scope, doomed: _Sizes) -> None:
-    """Refuse to delete the job of a plant's earlier result, which someone may have signed."""
-    for edge in lineage.edges_to(session, scope.project, doomed):
-        if edge.user_type == "plant" and edge.is_output:
-            plant = _titles(session, scope, [Node("plant", edge.user_id)])
-            job = _titles(session, scope, [Node(edge.used_type, edge.used_id)])
-            raise ConflictError(
-                f"An earlier result of {plant} is {job}, and its report and its workbook would be "
-                "lost for good. To delete it all the same, send it to /v1/delete with "
-                "`from_history`.",
-                code="in_use",
-                field="from_history",
-                choices=["true"],
             )
 
 
