@@ -163,7 +163,8 @@ def _refuse_bundles(files: list[File]) -> None:
         if is_zip_of_files(data) and BUNDLE_INDEX in zipfile.ZipFile(io.BytesIO(data)).namelist():
             raise InputError(
                 "The file is a bundle: a saved job with its inputs and results, and not one "
-                "dataset. Open it with `fragilis.load`, or import it into a server as a bundle.",
+                "dataset. Open it with `fragilis.load`. To put it on a server, drop it on the "
+                "page's first view, or run `fragilis show FILE --server URL`.",
                 code="file_is_a_bundle",
             )
 

@@ -120,6 +120,14 @@ class Group:
 
 
 @dataclass(frozen=True)
+class SiteHazard:
+    """The hazard curve that a study was given, in the unit of its curves' IM."""
+
+    levels: list[float]
+    rates: list[float]
+
+
+@dataclass(frozen=True)
 class CurveSet:
     """The curves of one job. `names`, `thresholds`, `curves` and `groups` are parallel lists."""
 
@@ -143,6 +151,8 @@ class CurveSet:
     """What tells these curves from others of the same table and demand, such as a filter."""
     groups: list[Group] | None = None
     """Each curve's group, if the job has `by`. Its label then leads the curve's name."""
+    site: SiteHazard | None = None
+    """The hazard of the site for which a study chose its runs, if it was given one."""
 
     @property
     def is_nested(self) -> bool:

@@ -6,6 +6,7 @@ with any `curves.json` and `surrogate.json` for a job. A job's own dataset share
 """
 
 import contextlib
+import hashlib
 import io
 import json
 import zipfile
@@ -87,6 +88,7 @@ class _Writer:
         self._archive = archive
         self._ids: dict[int, tuple[str, object]] = {}
         """By each object's identity, its id in the bundle, and itself so that it stays alive."""
+        self._dataset_ids: dict[tuple[str | None, bytes], str] = {}
         self.datasets: list[_DatasetEntry] = []
         self.jobs: list[_JobEntry] = []
 
@@ -101,21 +103,24 @@ class _Writer:
         self._write(f"{job_id}/result.json", job.result.model_dump_json().encode())
         for name, output in outputs_of(job).items():
             if name == "dataset":
-                self._write_dataset(job_id, output, job.name_of(job.id))
+                name_of_job = job.name or registry.ANALYSES[job.spec.kind].title or None
+                self._write_dataset(job_id, output, job.name_of(job.id) or name_of_job)
             else:
                 self._write(f"{job_id}/{name}.json", stored.dump(output))
         return job_id
 
     def _add_inputs(self, job: "CompletedJob") -> dict[str, Any]:
         """Add a job's inputs to the bundle, and return its spec with their ids there."""
-        spec = job.spec.model_copy(deep=True, update={"seed": job.result.provenance.seed})
+        spec = job.spec.model_copy(
+            deep=True, update={"seed": job.result.provenance.seed, "name": job.name}
+        )
         components = self._add_components(job, spec.curve_references())
 
-        def add(resource: Resource, _path: str, reference: str) -> str:
+        def add(resource: Resource, path: str, reference: str) -> str:
             if reference == components:
                 return reference
             if resource == "dataset":
-                return self._add_dataset(job, reference)
+                return self._add_dataset(job, reference, path)
             return self.add_job(job.job_behind(reference))
 
         fields = spec.model_dump(mode="json", exclude_none=True)
@@ -142,15 +147,20 @@ class _Writer:
         self._write_dataset(dataset_id, Catalogue([], [], components=curves), "components")
         return dataset_id
 
-    def _add_dataset(self, user: "CompletedJob", reference: str) -> str:
+    def _add_dataset(self, user: "CompletedJob", reference: str, field: str) -> str:
         """Add a dataset to the bundle, with the job that made it if all of that still exists."""
         content = user.datasets.dataset(reference)
         with contextlib.suppress(FragilisError):
             return self.add_job(user.job_behind(reference))
         if id(content) not in self._ids:
-            dataset_id = f"dataset-{len(self.datasets) + 1}"
-            self._ids[id(content)] = dataset_id, content
-            self._write_dataset(dataset_id, content, user.name_of(reference))
+            name = user.name_of(reference)
+            # Each job that is given a file reads it anew, so equal datasets are known by content.
+            key = name, hashlib.sha256(stored.dump(content)).digest()
+            if key not in self._dataset_ids:
+                self._dataset_ids[key] = f"dataset-{len(self.datasets) + 1}"
+                default_name = user.name and f"{field} of {user.name}"
+                self._write_dataset(self._dataset_ids[key], content, name or default_name)
+            self._ids[id(content)] = self._dataset_ids[key], content
         return self._ids[id(content)][0]
 
     def _write_dataset(self, dataset_id: str, content: Content, name: str | None) -> None:

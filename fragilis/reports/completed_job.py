@@ -59,6 +59,13 @@ class CompletedJob(Job[Spec, Result]):
     """What a message calls each of its inputs that has been deleted since it ran."""
     more_tables: Callable[[], dict[str, Columns]] = dict
     """Gives further tables for its appendix, such as the history of its plant."""
+    default_name: str | None = None
+    """What reports and bundles call it if its spec has no name, such as a study's folder."""
+
+    @property
+    def name(self) -> str | None:
+        """The name that it was given, or else its default name."""
+        return self.spec.name or self.default_name
 
     def tables(self) -> dict[str, Columns]:
         """Return all of the job's tables, by name, the main one first."""
@@ -172,15 +179,7 @@ class CompletedJob(Job[Spec, Result]):
                 _refuse_unused(options, format)
                 charts, notes = self.charts()
                 summary = self.summary(_MAX_REPORT_ROWS)
-                return render_report(
-                    self,
-                    summary,
-                    charts,
-                    notes=notes,
-                    origin=self.origin,
-                    name_of=self.name_of,
-                    appendix=self.appendix(),
-                )
+                return render_report(self, summary, charts, notes=notes, appendix=self.appendix())
 
     def _records_as_zip(self) -> bytes:
         """Zip the accelerograms that the job offers for download, such as a study's next runs."""

@@ -1,8 +1,7 @@
 """One printable HTML file for a reviewer, which needs nothing outside itself."""
 
-import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -11,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from fragilis._util.text import join_names
-from fragilis.analyses.base import Job, Result, Spec, models_to_columns
+from fragilis.analyses.base import Result, models_to_columns
 from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError
+from fragilis.reports.chain import Chain
 from fragilis.reports.summary import Summary
+from fragilis.risk.hazard import Hazard
 from fragilis.sources import Content, as_table, dataset_type_name
 from fragilis.tables.display import Listing, Wording, format_table
 from fragilis.tables.summary import summarise_column
@@ -24,6 +25,8 @@ from fragilis.tables.writer import Columns
 
 if TYPE_CHECKING:
     from jinja2 import Template
+
+    from fragilis.reports.completed_job import CompletedJob
 
 _MAX_COLUMNS = 60
 _MAX_APPENDIX_ROWS = 10_000
@@ -54,6 +57,8 @@ def _dataset_facts(content: Content, name: str | None) -> dict[str, str | None]:
         "Type": dataset_type_name(content),
         "Rows": f"{len(as_table(content)):,}",
     }
+    if isinstance(content, Hazard):
+        facts["Site"] = content.site
     if isinstance(content, Table):
         facts["Layout"] = content.reading.layout
         facts["Sheet"] = content.reading.sheet
@@ -62,11 +67,11 @@ def _dataset_facts(content: Content, name: str | None) -> dict[str, str | None]:
     return facts
 
 
-def _describe_inputs(
-    job: Job[Spec, Result], name_of: Callable[[str], str | None]
-) -> list[dict[str, Any]]:
+def _describe_inputs(job: "CompletedJob", chain: Chain) -> list[dict[str, Any]]:
     """Describe each of a job's inputs for the template, also one that has been deleted since."""
     dataset_ids = job.spec.references("dataset")
+    job_ids = job.spec.references("job") | job.spec.references("curves")
+    job_ids |= job.spec.references("surrogate")
     inputs = []
     for field, sha256 in job.result.provenance.inputs.items():
         facts: dict[str, str | None] = {}
@@ -74,10 +79,12 @@ def _describe_inputs(
         if field in dataset_ids:
             try:
                 content = job.datasets.dataset(dataset_ids[field])
-                facts = _dataset_facts(content, name_of(dataset_ids[field]))
+                facts = _dataset_facts(content, job.name_of(dataset_ids[field]))
                 columns = list_columns(content)
             except FragilisError as error:
                 facts = {"Not available": str(error)}
+        elif field in job_ids:
+            facts = {"From": chain.label(job, job_ids[field])}
         known = {label: fact for label, fact in facts.items() if fact} | {"SHA-256": sha256}
         inputs.append({"field": field, "facts": known, "columns": columns})
     return inputs
@@ -96,13 +103,11 @@ def _appendix_listing(name: str, columns: Columns, result: Result) -> Listing:
 
 
 def render_report(
-    job: Job[Spec, Result],
+    job: "CompletedJob",
     summary: Summary,
     charts: Mapping[str, Chart],
     *,
     notes: list[str],
-    origin: str,
-    name_of: Callable[[str], str | None],
     appendix: Mapping[str, Columns],
 ) -> bytes:
     """Write a job's report as one HTML file.
@@ -112,28 +117,23 @@ def render_report(
         summary: Its figures, tables and warnings.
         charts: Its charts, by name.
         notes: A sentence for each chart that could not be drawn.
-        origin: Where and when the job ran.
-        name_of: Gives the name of a dataset, from its id.
         appendix: The tables from which the result can be recomputed, by name.
     """
     spec = job.spec
     result = job.result
-    settings = spec.model_dump(mode="json", exclude_none=True, exclude={"name"})
+    chain = Chain(job)
     page = _template().render(
-        name=spec.name,
-        origin=origin and f" {origin}",
+        name=job.name,
+        origin=job.origin and f" {job.origin}",
         method=ANALYSES[spec.kind].method(spec),
         legend=result.legend(),
         provenance=result.provenance,
         summary=summary,
         pictures=[_inline_svg(chart, k) for k, chart in enumerate(charts.values())],
         notes=notes,
-        inputs=_describe_inputs(job, name_of),
+        inputs=_describe_inputs(job, chain),
         appendix=[_appendix_listing(name, columns, result) for name, columns in appendix.items()],
-        settings={
-            field: setting if isinstance(setting, str) else json.dumps(setting, ensure_ascii=False)
-            for field, setting in settings.items()
-            if setting not in ([], {})
-        },
+        settings=chain.settings(job),
+        earlier_jobs=chain.describe(),
     )
     return page.encode()

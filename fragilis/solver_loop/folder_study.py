@@ -259,7 +259,7 @@ class FolderStudy:
         if job.result.curves:
             write_atomically(self._folder / CURVES_FILE, stored.dump(job._curve_set()))
         origin = f"The runs are kept in {self._folder}. The solver was last {solver_name}."
-        return Run(replace(job._completed, origin=origin))
+        return Run(replace(job._completed, origin=origin, default_name=self._folder.name or None))
 
 
 def _read_journal(path: Path) -> Journal:

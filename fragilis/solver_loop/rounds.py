@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -132,9 +133,18 @@ def study(
         dispatcher.recover()
         kept.resume(dispatcher.fingerprint)
         dispatcher.run(choose_machines(solver, executor, parallel, batch, processes=processes))
-        job = kept.finish(getattr(solver, "__qualname__", None) or str(solver))
+        job = kept.finish(_solver_name(solver))
     raise_warnings(job.result.warnings)
     return job
+
+
+def _solver_name(solver: object) -> str:
+    """Name a solver for people: a function by its name, and a command by its text."""
+    if isinstance(solver, partial):
+        return _solver_name(solver.func)
+    has_own_text = type(solver).__str__ is not object.__str__
+    fallback = str(solver) if has_own_text else type(solver).__qualname__
+    return getattr(solver, "__qualname__", fallback)
 
 
 def _check_arguments(options: dict[str, Any], **counts: int) -> None:

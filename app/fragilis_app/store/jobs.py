@@ -16,7 +16,7 @@ from fragilis_app.store.chunks import Chunk
 from fragilis_app.store.database import id_batches, is_id
 from fragilis_app.store.labels import Labels, Search
 from fragilis_app.store.lineage import NamedThing, Node
-from fragilis_app.store.models import ACTIVE, JobChunkRow, JobRow, Status
+from fragilis_app.store.models import ACTIVE, DependencyRow, JobChunkRow, JobRow, Status
 from fragilis_app.store.pages import Page, read_page
 from fragilis_app.store.queue import tasks
 from fragilis_app.store.scope import Scope
@@ -111,10 +111,17 @@ def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
             waiting_for=sorted(awaited),
             datasets=sorted(edge.used_id for edge in inputs if edge.used_type == "dataset"),
             jobs=sorted({edge.used_id for edge in inputs if edge.used_type == "job"}),
-            lost=lineage.lost_among(edges[row.id]),
+            lost=_list_lost(session, row, edges[row.id]),
         )
         jobs.append(job)
     return jobs
+
+
+def _list_lost(session: Session, row: JobRow, edges: list[DependencyRow]) -> list[NamedThing]:
+    """List a job's deleted inputs. A comparison computes from its two jobs' inputs too."""
+    if row.kind == "comparison":
+        return lineage.lost_behind(session, edges)
+    return lineage.lost_among(edges)
 
 
 def _active_among(session: Session, ids: set[str]) -> set[str]:

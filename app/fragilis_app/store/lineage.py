@@ -165,6 +165,19 @@ def lost_among(edges: Iterable[DependencyRow]) -> list[NamedThing]:
     return [_lost_thing(edge) for edge in edges if edge.is_lost]
 
 
+def lost_behind(session: Session, edges: Iterable[DependencyRow]) -> list[NamedThing]:
+    """List what is deleted among these dependencies and all that they rest on in turn."""
+    lost: dict[str, NamedThing] = {}
+    seen: set[str] = set()
+    pending = list(edges)
+    while pending:
+        lost |= {thing.id: thing for thing in lost_among(pending)}
+        ids = {edge.used_id for edge in pending} - seen
+        seen |= ids
+        pending = [edge for own in edges_from(session, ids).values() for edge in own]
+    return list(lost.values())
+
+
 def lost_by_user(
     session: Session, project: str, user_type: ThingType
 ) -> dict[str, list[NamedThing]]:

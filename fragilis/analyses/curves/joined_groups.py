@@ -3,6 +3,7 @@
 A group is some rows of a table, for the field `by`, or one of the demands of a study.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,8 +20,16 @@ class GroupFit(NamedTuple):
     curve_set: CurveSet
 
 
-def join_curve_sets(fits: list[GroupFit], job_warnings: list[Notice]) -> CurveSet:
-    """Join the groups' curves into one set, in which each name starts with its group's label."""
+def join_curve_sets(
+    fits: list[GroupFit],
+    job_warnings: list[Notice],
+    relabel: Callable[[Notice, GroupValues], Notice] | None = None,
+) -> CurveSet:
+    """Join the groups' curves into one set, in which each name starts with its group's label.
+
+    Args:
+        relabel: Says which group a warning is about, in place of `about_group`.
+    """
     names = []
     thresholds = []
     curves = []
@@ -39,12 +48,14 @@ def join_curve_sets(fits: list[GroupFit], job_warnings: list[Notice]) -> CurveSe
         names=names,
         thresholds=thresholds,
         curves=curves,
-        warnings=job_warnings + _join_warnings(fits),
+        warnings=job_warnings + _join_warnings(fits, relabel or about_group),
         groups=groups,
     )
 
 
-def _join_warnings(fits: list[GroupFit]) -> list[Notice]:
+def _join_warnings(
+    fits: list[GroupFit], relabel: Callable[[Notice, GroupValues], Notice]
+) -> list[Notice]:
     """List the warnings that every group has, once each, and then each group's own."""
 
     def identity(warning: Notice) -> tuple[str, str]:
@@ -59,7 +70,7 @@ def _join_warnings(fits: list[GroupFit]) -> list[Notice]:
     for fit in fits:
         for warning in fit.curve_set.warnings:
             if identity(warning) not in shared:
-                warnings.append(about_group(warning, fit.values))
+                warnings.append(relabel(warning, fit.values))
     return warnings
 
 

@@ -8,18 +8,21 @@ from pydantic import Discriminator, Field, Tag
 
 from fragilis._util.arrays import array_checksum
 from fragilis._util.text import join_names
+from fragilis.analyses.curves.study.spec import ANY_DEMAND, COLLAPSE_CURVE
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.named_curves import convert_to_im, resolve_curve
 from fragilis.analyses.references import CurveReference, CurvesField
+from fragilis.analyses.risk.other_site import warn_of_other_site
 from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError, error_in
 from fragilis.exchange.groups import find_group
 from fragilis.notices import Notice
 from fragilis.risk.epistemic import SourcedCurve
 from fragilis.risk.fragility import Fragility
+from fragilis.risk.frequency import HazardBranches
 from fragilis.risk.shapes import Fitted
 from fragilis.risk.spectral_shape import SpectralShape
-from fragilis.schema import Model, Quantity, Text
+from fragilis.schema import Model, Text
 from fragilis.validation import unknown_name
 
 MAX_CURVES = 200
@@ -98,6 +101,12 @@ def expand_damage_states(curves: CurveList, datasets: Datasets) -> list[CurveRef
             demands = [each.demand.name for each in sets.values() if each.demand]
             field = "demand" if len(set(demands)) == len(sets) else "group"
             choices = demands if field == "demand" else list(sets)
+            if field == "demand":  # a study's collapse alone is no demand's damage
+                choices = [
+                    name
+                    for name, each in zip(demands, sets.values(), strict=True)
+                    if name != ANY_DEMAND or each.names != [COLLAPSE_CURVE]
+                ]
             raise InputError(
                 f"The job has curves for each {field}. Set `{field}` to one of "
                 f"{join_names(map(repr, choices))}.",
@@ -119,7 +128,7 @@ def expand_damage_states(curves: CurveList, datasets: Datasets) -> list[CurveRef
 def load_damage_states(
     references: Sequence[CurveReference],
     datasets: Datasets,
-    im: Quantity,
+    branches: HazardBranches,
     spectral_shape: SpectralShape | None,
 ) -> tuple[list[SourcedCurve], list[Fragility], list[Notice]]:
     """Load the curves of one item, and put them on the hazard's IM.
@@ -137,13 +146,15 @@ def load_damage_states(
         if reference.is_lognormal and len(references) > 1:
             curve = replace(curve, name=f"state {number}")
         try:
-            converted, curve_warnings = convert_to_im(curve, im, spectral_shape)
+            converted, curve_warnings = convert_to_im(curve, branches.im, spectral_shape)
         except InputError as error:
             if len(references) == 1:
                 raise
             raise error_in(f"Curve {curve.name!r}", error) from error
         sourced.append(SourcedCurve(converted, source))
         warnings += curve_warnings
+        if reference.job:
+            warnings += warn_of_other_site(datasets.curves(reference.job), branches)
     return sourced, as_given, warnings
 
 

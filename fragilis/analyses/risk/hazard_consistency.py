@@ -1,5 +1,6 @@
 """The kind `hazard_consistency`: whether a study's records give the site's hazard on other IMs."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
@@ -9,6 +10,7 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from fragilis._util.arrays import Floats, Ints
+from fragilis._util.text import join_names
 from fragilis.analyses import citations
 from fragilis.analyses.base import (
     Analysis,
@@ -116,11 +118,23 @@ class HazardConsistencyResult(Result):
     wording = Wording(_HEADINGS)
     hidden_tables = ("hazards",)
 
+    def _verdict(self) -> str:
+        """Say whether the records fit, with how far that was checked."""
+        if not self.is_consistent:
+            return "no"
+        periods = sorted({each.return_period for each in self.ratios})
+        verdict = f"yes, but checked only at {periods[0]:,.0f} years"
+        if len(periods) > 1:
+            verdict = f"yes, at return periods of {periods[0]:,.0f} to {periods[-1]:,.0f} years"
+        if any(warning.code == "target_missed" for warning in self.warnings):
+            verdict += ". At some levels they miss their target spectrum, as a warning says"
+        return verdict
+
     def figures(self) -> dict[str, Figure]:
         """Return the verdict, and the range of the ratios."""
         ratios = [each.ratio.value for each in self.ratios]
         return {
-            "The records fit the site": "yes" if self.is_consistent else "no",
+            "The records fit the site": self._verdict(),
             "Least ratio": min(ratios),
             "Greatest ratio": max(ratios),
             "Scaled records": self.candidates,
@@ -255,7 +269,7 @@ def _run(spec: HazardConsistencySpec, context: Context) -> Outcome[HazardConsist
         is_consistent=not warnings,
         ratios=ratios,
         hazards=curves,
-        warnings=warnings + inputs.warnings,
+        warnings=warnings + _warn_of_one_period(ratios) + inputs.warnings,
         provenance=context.provenance,
     )
     return Outcome(result)
@@ -326,6 +340,24 @@ def _warn_of_mismatch(im: Quantity, ratios: list[HazardRatio]) -> list[Notice]:
             )
             warnings.append(Notice(code="hazard_inconsistent", message=message, field="candidates"))
     return warnings
+
+
+def _warn_of_one_period(ratios: list[HazardRatio]) -> list[Notice]:
+    """Warn of the IMs that were checked at a single return period."""
+    counts = Counter(each.im for each in ratios)
+    lone = [
+        f"{each.im} only at {each.return_period:,.0f} years"
+        for each in ratios
+        if counts[each.im] == 1
+    ]
+    if not lone:
+        return []
+    message = (
+        f"The records' levels and the hazards span little, so the check covers {join_names(lone)}. "
+        "It says nothing of other shaking, which may decide the annual frequency. Add records at "
+        "lower and higher levels, or extend the hazards."
+    )
+    return [Notice(code="one_return_period", message=message, field="candidates")]
 
 
 def _list_charts(result: HazardConsistencyResult) -> Charts:

@@ -221,7 +221,7 @@ def load_inputs(spec: RiskSpec, datasets: Datasets) -> RiskInputs:
     for number, reference in enumerate(references, 1):
         try:
             [curve], given, own = load_damage_states(
-                [reference], datasets, branches.im, spec.spectral_shape
+                [reference], datasets, branches, spec.spectral_shape
             )
         except InputError as error:
             if error.code == "curve_not_fitted" and isinstance(spec.curves, JobCurves):

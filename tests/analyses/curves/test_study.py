@@ -86,7 +86,9 @@ def test_the_forecast_of_runs_is_near_what_it_takes():
     assert 60 + early.runs_needed == pytest.approx(140, rel=0.4)
     assert late.progress[0].width > late.progress[-1].width
     assert step(runs, width=0.5).runs_needed == 0
-    assert "limited number of records" in message(step(runs, width=0.01), "width_out_of_reach")
+    out_of_reach = message(step(runs, width=0.01), "width_out_of_reach")
+    assert "limited number of records" in out_of_reach
+    assert f"with {len(runs)} more runs it would be about 0." in out_of_reach
 
 
 def test_the_share_explained_is_near_the_true_one_and_a_small_one_is_noted():

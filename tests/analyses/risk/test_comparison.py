@@ -128,6 +128,42 @@ def test_two_hazards_are_warned_of_and_two_units_are_not():
     assert not compare(risk(0.5), risk(0.6, in_gal, im="PGA (g)")).warnings
 
 
+def test_two_loss_models_are_warned_of():
+    frame, ceilings = loss(0.6)["groups"]
+    changes = {
+        "'ceilings' is counted only before": {"groups": [frame]},
+        "'frame' loses 0.5 of the value before, but 0.05 after": {
+            "groups": [frame | {"losses": [0.05]}, ceilings]
+        },
+        "'collapse' is counted only after": {"collapse": {"median": 3, "beta": 0.4}},
+    }
+    for words, change in changes.items():
+        assert words in message(compare(loss(0.3), loss(0.6, **change)), "loss_models_differ")
+
+
+def test_the_report_says_what_was_analysed_and_what_is_gone(embedded):
+    client = Client(str(embedded.base_url))
+    fit = {"kind": "fragility", "dataset": "example", "im": "PGA", "demand": "ductility"}
+    fit = fragilis.run(fit | {"method": "cloud", "thresholds": [3.21], "name": "Frame <A>"})
+    groups = [{"name": "frame", "curves": {"job": fit}, "losses": [0.5]}]
+    before, after = (loss(1, power_law(), groups=groups, name=name) for name in ("Old", "New"))
+    costs = {"cost": 3000, "discount_rate": 0.025, "years": 40}
+    here = fragilis.run({"kind": "comparison", "before": before, "after": after, **costs})
+    job = client.import_bundle(here)
+    for report in (here.export("report").decode(), job.export("report").decode()):
+        for words in ("Job 2: New", "Job 3: Frame &lt;A&gt;", "[3.21]", "0.2956 g in 475 years"):
+            assert words in report
+        assert "over 40 years, discounted at 2.5% a year" in report
+        assert "Median before (g)" in report
+    old, new = (client.job(job.spec[side]).spec for side in ("before", "after"))
+    assert old["hazard"] == new["hazard"]
+
+    fit_id = old["groups"][0]["curves"]["job"]
+    assert embedded.delete(f"/v1/jobs/{fit_id}").is_success
+    assert [each["id"] for each in client.job(job.id).lost] == [fit_id]
+    assert b"input_lost" in job.export("report")
+
+
 def test_what_cannot_be_compared():
     with refused("not_comparable", "`risk` job and `after` a `loss`"):
         compare(risk(0.5), loss(0.5))

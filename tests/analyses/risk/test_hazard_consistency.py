@@ -41,6 +41,11 @@ def test_a_selection_fits_the_site_and_the_scaled_pool_does_not():
     selected = check(candidates=selection).result
     assert (selected.is_consistent, codes(selected)) == (True, set())
     assert len(selected.ratios) == 4
+    assert selected.figures()["The records fit the site"].startswith("yes, at return periods of")
+    narrow = check(candidates=selection | {"levels": [0.3, 0.4, 0.6]}).result
+    period = f"only at {narrow.ratios[0].return_period:,.0f} years"
+    assert period in narrow.figures()["The records fit the site"]
+    assert period in message(narrow, "one_return_period")
     assert "overstated" in message(check(scales=[1, 2, 4]).result, "hazard_inconsistent")
 
 

@@ -113,10 +113,14 @@ def test_branches_and_a_spectral_shape_act_as_in_risk():
 def test_the_demands_of_a_study_and_its_collapse():
     runs = linear(300).assign(record=range(300), floor=lambda t: t.CAV * 2)
     runs.loc[runs.drift > 0.02, "drift"] = np.inf
-    study = fragilis.run(
-        {"kind": "study", "pool": runs[["record", "PGA", "PGV", "CAV"]], "im": "PGA", "batch": 0}
-        | {"runs": runs[["record", "drift", "floor"]][:90], "collapse_curve": True}
-        | {"demands": {"drift": [0.005, 0.01], "floor": [0.9]}}
+    study, other = (
+        fragilis.run(
+            {"kind": "study", "pool": own[["record", "PGA", "PGV", "CAV"]], "im": "PGA"}
+            | {"runs": own[["record", "drift", "floor"]][:count], "collapse_curve": True}
+            | {"demands": {"drift": [0.005, 0.01], "floor": [0.9]}, "batch": 0}
+            | {"hazard": power_law()}
+        )
+        for own, count in ((runs, 90), (runs[runs.PGA.gt(runs.PGA.median())], 25))
     )
     groups = [
         {"name": name, "curves": {"job": study, "demand": name}, "losses": losses}
@@ -127,7 +131,28 @@ def test_the_demands_of_a_study_and_its_collapse():
     alone = risk(study.curve("collapse")).annual_frequency.value
     assert result.groups[-1].expected_annual_loss == pytest.approx(alone, rel=1e-4)
     assert "collapse_not_costed" in codes(loss(*groups).result) - codes(result)
-    with refused("curve_needed", field="demand"):
+    assert not {"designs_mixed", "study_of_other_site"} & codes(result)
+    for collapse in (other.curve("collapse"), {"median": 9, "beta": 0.4}):
+        assert "from elsewhere" in message(loss(*groups, collapse=collapse).result, "designs_mixed")
+    mixed = loss(groups[0], groups[1] | {"curves": {"job": other, "demand": "floor"}}).result
+    assert "'demand=floor: 0.9'" in message(mixed, "designs_mixed")
+    elsewhere = {"kind": "risk", "curve": study.curve("collapse"), "hazard": power_law(3e-4)}
+    for job in (loss(*groups, hazard=power_law(3e-4)), fragilis.run(elsewhere)):
+        assert "another hazard" in message(job.result, "study_of_other_site")
+
+    own_groups = [each | {"curves": each["curves"] | {"job": other}} for each in groups]
+    carried = loss(*own_groups, collapse=other.curve("collapse")).result.warnings
+    of_curves = [each.message for each in other.result.warnings if each.curve and each.group]
+    assert of_curves
+    assert all(each.startswith(("Demand '", "Curve 'collapse'")) for each in of_curves)
+    extrapolated = [each for each in other.result.warnings if each.code == "risk_extrapolated"]
+    assert extrapolated
+    for doubt in extrapolated:
+        start = f"The annual frequency of {doubt.curve!r}"
+        share = doubt.message.partition(" gives ")[2]
+        assert any(w.message.startswith(start) and w.message.endswith(share) for w in carried)
+
+    with refused("curve_needed", field="demand", choices=["drift", "floor"]):
         loss(groups[0] | {"curves": {"job": study}})
     with refused("unknown_name", "'drift'"):
         loss(groups[0] | {"curves": {"job": study, "demand": "drif"}})

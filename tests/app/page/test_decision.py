@@ -1,10 +1,13 @@
 """From a curve to a loss and to a retrofit's return, and from a selection to its check."""
 
+from functools import partial
+
 from playwright.sync_api import expect
 
+import fragilis
 from fragilis import examples
 from fragilis.analyses.registry import ANALYSES
-from tests.app.page.browsing import check_view, downloaded, field, press, ran
+from tests.app.page.browsing import check_view, downloaded, field, press, ran, upload
 
 FIT = {"kind": "fragility", "dataset": "example", "im": "PGA", "demand": "ductility"}
 
@@ -20,10 +23,15 @@ def test_from_curves_to_a_decision(page, embedded):
         page.goto(f"/#/jobs/{fit['id']}")
         press(page, "Annual loss")
         shares = field(page, "losses").get_by_label("Losses", exact=True)
+        expect(field(page, "losses")).to_contain_text(f"state 2, {fit['spec']['thresholds'][1]:g}")
         shares.nth(0).fill("0.1")
         shares.nth(1).fill("0.5")
         field(page, "hazard").get_by_label("Hazard", exact=True).select_option(hazard)
+        page.get_by_label("Replacement value").fill("1,5")
+        press(page, "Run")
+        expect(page.locator(".alert.at")).to_be_visible()
         page.get_by_label("Replacement value").fill("1000000")
+        expect(page.locator(".alert.at")).to_have_count(0)
         press(page, "Run")
         losses.append(ran(page, embedded)["expected_annual_loss"]["value"])
         if fit is fits[0]:
@@ -65,3 +73,23 @@ def test_from_a_selection_to_its_check_and_a_study(page, embedded):
     page.goto(f"/#/jobs/{selection['id']}")
     page.get_by_role("link", name="Plan a study of them").click()
     expect(field(page, "candidates").locator("select").first).to_have_value(selection["id"])
+
+
+def test_an_example_says_so_and_a_studys_bundle_is_imported(page, embedded, tmp_path):
+    page.goto("/#/run/loss")
+    expect(page.get_by_label("Curve of collapse, given by")).to_be_visible()
+    page.get_by_role("link", name="start with an empty form").click()
+    expect(page.get_by_label("Replacement value")).to_have_value("")
+
+    def shake(trial, factor):
+        return factor * int(trial.record) * (1 + int(trial.record) % 4 / 4)
+
+    pool = {"record": list(range(1, 61)), "PGA": [k / 50 for k in range(1, 61)]}
+    fields = {"im": "PGA", "thresholds": [0.6], "runs": 20, "batch": 20, "progress": False}
+    study = fragilis.study(pool, partial(shake, factor=0.02), folder=tmp_path / "built", **fields)
+    page.goto("/#/")
+    upload(page.locator(".drop"), ("study.fragilis", study.export("bundle")))
+    assert ran(page, embedded)["rows"] == 20
+    expect(page.locator("h1")).to_contain_text("built")
+    job = embedded.get(f"/v1/jobs/{page.url.rpartition('/')[2]}").json()
+    assert job["tags"]["imported"].endswith(".shake.")

@@ -3,6 +3,7 @@
 The equations' numbers are those of docs/study-method.md.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from fragilis.analyses.curves.study.run_warnings import warn_of_other_unit
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.study.targets import Target, list_targets
 from fragilis.analyses.datasets import Datasets
+from fragilis.curves.curve_set import SiteHazard
 from fragilis.errors import InputError
 from fragilis.motions.records import Records
 from fragilis.notices import Notice
@@ -144,6 +146,8 @@ def _round_with_curves(
         either_way = _count_open_runs_either_way(spec, context, features, as_told)
         frequencies, frequency_warnings = list_frequencies(curve_set, either_way, inputs.hazard)
         warnings += frequency_warnings
+        site = SiteHazard(inputs.hazard.levels.tolist(), inputs.hazard.rates.tolist())
+        curve_set = replace(curve_set, site=site)
         if spec.precision:
             failures = [curve.failures for curve in common.curves]
             has_precision = is_precise(curve_set, failures, inputs.hazard, spec.precision)

@@ -9,7 +9,12 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import join_names
 from fragilis.analyses.base import Context
 from fragilis.analyses.curves.fields import CurveResult
-from fragilis.analyses.curves.joined_groups import GroupFit, join_curve_sets, joined_fields
+from fragilis.analyses.curves.joined_groups import (
+    GroupFit,
+    about_group,
+    join_curve_sets,
+    joined_fields,
+)
 from fragilis.analyses.curves.results import build_curve_result
 from fragilis.analyses.curves.states import StateFit
 from fragilis.analyses.curves.study.features import StudyFeatures
@@ -24,7 +29,7 @@ from fragilis.curves.active_learning.unions import bound_below_all, bound_union
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.failure_counts import FailureCounts
-from fragilis.notices import Notice, curve_notice
+from fragilis.notices import GroupValues, Notice, curve_notice
 from fragilis.schema import Quantity
 
 
@@ -106,9 +111,18 @@ def _are_nested(targets: list[Target], fits: list[TargetFit]) -> bool:
     )
 
 
+def _about_demand(warning: Notice, group: GroupValues) -> Notice:
+    """Label a warning with its demand. The curve of collapse belongs to none."""
+    demand = group["demand"]
+    subject = f"Demand {demand!r}: "
+    if demand == ANY_DEMAND:
+        subject = "" if warning.curve == COLLAPSE_CURVE else "Any demand: "
+    return about_group(warning, group).model_copy(update={"message": subject + warning.message})
+
+
 def _join_demands(groups: list[GroupFit]) -> tuple[CurveResult, CurveSet]:
     """Join the curves of several demands. Each name starts with its demand, but for `collapse`."""
-    joined = join_curve_sets(groups, [])
+    joined = join_curve_sets(groups, [], _about_demand)
     demands = [group.curve_set.demand for group in groups for _ in group.curve_set.names]
     last = groups[-1].curve_set
     has_collapse = last.names[-1] == COLLAPSE_CURVE and last.thresholds[-1] is None

@@ -127,4 +127,12 @@ def estimate_runs_needed(
         "study's pool of records. Even if all were run, the limited number of records would leave "
         f"a width of about {narrowest:.2g}. Add records to the pool, or accept a larger `width`."
     )
+    more_runs = min(run_count, candidate_count - run_count)
+    if more_runs > 0:
+        left = (run_count / (run_count + more_runs)) ** _VARIANCE_POWER
+        reached = max(w * math.sqrt(f + (1 - f) * left) for w, f in bands)
+        message += (
+            f" The width is now {max(w for w, _ in bands):.2g}, and with {more_runs:,} more runs "
+            f"it would be about {reached:.2g}."
+        )
     return None, [Notice(code="width_out_of_reach", message=message, field="width")]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.analyses.base import Analysis, Context, MethodText, Outcome
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.risk.comparison.charts import comparison_charts
@@ -84,12 +85,13 @@ def _run(spec: ComparisonSpec, context: Context) -> Outcome[ComparisonResult]:
     warnings += _warn_of_other_curves(before, after)
     if isinstance(before.result, LossResult) and isinstance(after.result, LossResult):
         fields |= _loss_fields(before.result, after.result)
+        warnings += _warn_of_loss_models(before.result, after.result)
         warnings += _warn_of_values(spec, before.result, after.result)
     if spec.cost:
         worth = present_worth_factor(spec.discount_rate or 0, spec.years or 0)
         saving = before.estimate.value - after.estimate.value
         benefits = worth * (before_samples - after_samples)
-        fields["cost"] = spec.cost
+        fields |= {"cost": spec.cost, "discount_rate": spec.discount_rate, "years": spec.years}
         fields["benefit"] = estimate(worth * saving, benefits)
         fields["benefit_cost_ratio"] = estimate(worth * saving / spec.cost, benefits / spec.cost)
         fields["probability_pays"] = np.mean(benefits > spec.cost)
@@ -143,7 +145,8 @@ def _loss_fields(before: LossResult, after: LossResult) -> dict[str, Any]:
             frequency_after=new.annual_frequency if new else None,
         )
         states.append(change)
-    return {"figure": "expected annual loss", "groups": groups, "states": states}
+    ims = {"im_before": before.im, "im_after": after.im}
+    return {"figure": "expected annual loss", "groups": groups, "states": states, **ims}
 
 
 def _describe_hazard(branches: HazardBranches) -> str:
@@ -176,6 +179,35 @@ def _warn_of_other_curves(before: Design, after: Design) -> list[Notice]:
         f"{after.curve!r}. Check that these are the same damage state."
     )
     return [Notice(code="compared_curves_differ", message=message)]
+
+
+def _loss_shares(result: LossResult) -> dict[str, str]:
+    """Write each group's losses as shares of the value. Its states' names may change freely."""
+    shares: dict[str, list[str]] = {}
+    for state in result.states:
+        shares.setdefault(state.group, []).append(f"{state.loss / result.value:.6g}")
+    return {group: join_names(own, len(own)) for group, own in shares.items()}
+
+
+def _warn_of_loss_models(before: LossResult, after: LossResult) -> list[Notice]:
+    """Warn if the two jobs do not count the same groups, with the same losses."""
+    old, new = _loss_shares(before), _loss_shares(after)
+    differences = []
+    for group in old | new:
+        if group not in old or group not in new:
+            differences.append(f"{group!r} is counted only {'before' if group in old else 'after'}")
+        elif old[group] != new[group]:
+            differences.append(
+                f"{group!r} loses {old[group]} of the value before, but {new[group]} after"
+            )
+    if not differences:
+        return []
+    message = (
+        f"The two jobs do not count the same losses: {'; '.join(differences)}. That is part of the "
+        "difference, and of any benefit. Unless the change is meant to do this, give both jobs the "
+        "same groups, `losses` and use of `collapse`."
+    )
+    return [Notice(code="loss_models_differ", message=message, field="after")]
 
 
 def _warn_of_values(spec: ComparisonSpec, before: LossResult, after: LossResult) -> list[Notice]:

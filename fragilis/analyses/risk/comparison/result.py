@@ -4,7 +4,7 @@ from typing import Literal
 
 from fragilis.analyses.base import Result, models_to_columns
 from fragilis.risk.epistemic import SourceType
-from fragilis.schema import Estimate, Model
+from fragilis.schema import Estimate, Model, Quantity
 from fragilis.tables.display import Figure, Wording, format_figure
 from fragilis.tables.writer import Columns
 
@@ -80,6 +80,10 @@ class ComparisonResult(Result):
     """The number of records that curves of both jobs were fitted to."""
     cost: float | None = None
     """What the change costs."""
+    discount_rate: float | None = None
+    """The real yearly rate at which the savings were discounted."""
+    years: float | None = None
+    """The number of years over which the savings were counted."""
     benefit: Estimate | None = None
     """Today's worth of the losses that the change saves."""
     benefit_cost_ratio: Estimate | None = None
@@ -90,6 +94,10 @@ class ComparisonResult(Result):
     """For losses, each group's part in the two designs."""
     states: list[StateChange] | None = None
     """For losses, each damage state in the two designs."""
+    im_before: Quantity | None = None
+    """For losses, the IM of the medians as the building is."""
+    im_after: Quantity | None = None
+    """For losses, the IM of the medians with the change."""
 
     wording = Wording(_HEADINGS)
     hidden_tables = ("comparison",)
@@ -102,6 +110,12 @@ class ComparisonResult(Result):
         value, lower, upper = (format_figure(part) for _, part in ratio)
         bounds = f", between {lower} and {upper}" if lower != upper else ""
         return f"The retrofit returns {value} for each unit spent{bounds}."
+
+    def _describe_discounting(self) -> str | None:
+        """Say over how long, and at what rate, the savings were counted."""
+        if self.discount_rate is None or self.years is None:
+            return None
+        return f"over {self.years:g} years, discounted at {100 * self.discount_rate:g}% a year"
 
     def figures(self) -> dict[str, Figure]:
         """Return the conclusion, the figure in both designs, and how they differ."""
@@ -116,6 +130,7 @@ class ComparisonResult(Result):
             "Probability that it pays": self.probability_pays,
             "Benefit": self.benefit,
             "Cost": self.cost,
+            "Savings counted": self._describe_discounting(),
             "Compared": self.curve,
             f"{figure} before": self.before,
             f"{figure} after": self.after,
@@ -137,5 +152,9 @@ class ComparisonResult(Result):
         }
         if self.groups and self.states:
             tables["groups"] = models_to_columns(self.groups)
-            tables["states"] = models_to_columns(self.states)
+            tables["states"] = models_to_columns(
+                self.states,
+                median_before=self.im_before.unit if self.im_before else None,
+                median_after=self.im_after.unit if self.im_after else None,
+            )
         return tables | super().tables()

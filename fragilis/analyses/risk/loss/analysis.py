@@ -57,6 +57,7 @@ def _run(spec: LossSpec, context: Context) -> Outcome[LossResult]:
     warnings = frequency.warn_of_hazard(integrand, branches, breaks, total, spec.confidence)
     warnings += _warn_of_crossings(building, damage, bins, total)
     warnings += _warn_of_extrapolation(building, branches, bins, contributions)
+    warnings += _warn_of_frequencies(building, branches, spec.confidence, warnings)
     result = LossResult(
         kind=spec.kind,
         im=branches.im,
@@ -204,6 +205,20 @@ def _warn_of_extrapolation(
             span, bins.levels, contributions, branches.im, subject, _FIGURE
         )
     return warnings
+
+
+def _warn_of_frequencies(
+    building: Building, branches: HazardBranches, confidence: float, earlier: list[Notice]
+) -> list[Notice]:
+    """Give each fitted state's annual frequency the doubts that a study or `risk` gives it."""
+    said = {warning.message for warning in earlier}
+    return [
+        warning.passed_on(f"The annual frequency of {curve.name!r}")
+        for curve, _ in building.curves
+        if curve.supported_range
+        for warning in frequency.convolve(curve, branches, confidence).warnings
+        if warning.message not in said
+    ]
 
 
 def _vulnerability_function(job: Job[LossSpec, LossResult]) -> VulnerabilityFunction:

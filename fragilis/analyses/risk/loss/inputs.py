@@ -17,6 +17,7 @@ from fragilis.analyses.risk.curve_lists import (
     without_repeats,
 )
 from fragilis.analyses.risk.inputs import load_hazard
+from fragilis.analyses.risk.loss.mixed_designs import warn_of_mixed_designs
 from fragilis.analyses.risk.loss.spec import COLLAPSE, LossGroup, LossSpec
 from fragilis.errors import InputError, error_in
 from fragilis.notices import Notice
@@ -50,14 +51,13 @@ def load_inputs(spec: LossSpec, datasets: Datasets) -> LossInputs:
     warnings: list[Notice] = []
 
     def load(references: list[CurveReference]) -> list[SourcedCurve]:
-        curves, given, own = load_damage_states(
-            references, datasets, branches.im, spec.spectral_shape
-        )
+        curves, given, own = load_damage_states(references, datasets, branches, spec.spectral_shape)
         as_given.extend(given)
         warnings.extend(own)
         return curves
 
     groups = []
+    named: list[tuple[CurveReference, str]] = []
     for group in spec.groups:
         try:
             references, collapse_warnings = _list_states(spec, group, datasets)
@@ -66,6 +66,7 @@ def load_inputs(spec: LossSpec, datasets: Datasets) -> LossInputs:
         except InputError as error:
             raise error_in(f"Group {group.name!r}", error) from error
         warnings += collapse_warnings
+        named += zip(references, (each.curve.name for each in curves), strict=True)
         losses = group.uncertain_losses()
         means = np.array([loss.mean for loss in losses])
         covs = np.array([loss.cov for loss in losses])
@@ -80,6 +81,7 @@ def load_inputs(spec: LossSpec, datasets: Datasets) -> LossInputs:
         collapse = collapse.named(COLLAPSE)
     building = Building(groups, collapse)
     warnings += check_spectral_shape(spec.spectral_shape, as_given, branches.im)
+    warnings = warn_of_mixed_designs(named, spec.collapse, datasets) + warnings
     warnings = _warn_of_losses_over_value(building) + warnings + hazard_warnings
     return LossInputs(building, branches, without_repeats(warnings))
 

@@ -44,6 +44,7 @@ import {
   jobPicker,
   modelPicker,
   treeNamePicker,
+  withStateNames,
 } from "./pickers.js";
 import { rowFiltersControl } from "./row-filters.js";
 import { thresholdsControl } from "./thresholds.js";
@@ -112,6 +113,12 @@ function purposeMadeControl(schema, value, { form, name, owner, readSibling }) {
       return componentPicker(value);
     case "demand":
       return owner === "JobCurves" ? demandPicker(value, form, readSibling) : undefined;
+    case "losses":
+      return withStateNames(
+        generalControl(schema, value, { form, name, isRequired: true }),
+        form,
+        readSibling,
+      );
     case "curve":
       return owner === "CurveReference" ? curvePicker(value, form, readSibling) : undefined;
     default:
@@ -160,7 +167,10 @@ function listControl(schema, items, slot) {
     return rows(startItems, (item) => {
       const control = makeControl(schema.items, item ?? undefined, itemSlot);
       if (control.isGroup || !itemVariants.every(isScalar)) return control;
-      return { ...control, element: field(fieldLabel(slot.name), control, { hidesLabel: true }) };
+      return {
+        ...control,
+        element: field(fieldLabel(slot.name, slot.owner), control, { hidesLabel: true }),
+      };
     });
   }
   if (Object.hasOwn(TREE_NAME_FIELDS, slot.name)) {
@@ -245,7 +255,7 @@ function startVariantIndex(variants, value, fieldName) {
 /** Make the control for a field that may be given in several forms. */
 function unionControl(schema, value, slot) {
   const variants = variantsOf(schema);
-  const label = fieldLabel(slot.name);
+  const label = fieldLabel(slot.name, slot.owner);
 
   /** Make the control of one variant. Where the field may be a dataset, that is its text. */
   function variantControl(variant, startValue) {
@@ -264,7 +274,7 @@ function unionControl(schema, value, slot) {
 }
 
 /** Make the control for an object with fixed fields. */
-function objectControl(schema, value, { form, name }) {
+function objectControl(schema, value, { form, name, owner }) {
   if (schema.title === "Variable") return variableControl(schema, value, form);
   // The job has `events` and `top` too, so the tree need not show its own.
   if (schema.title === "InlineTree") return fieldGrid(schema, ["gates"], value, form);
@@ -274,7 +284,7 @@ function objectControl(schema, value, { form, name }) {
     .map((way) => ({ ...way, build: (start) => fieldGrid(schema, way.fields, start, form) }));
   if (ways.length === 0) return fieldGrid(schema, Object.keys(schema.properties), value, form);
   const startWay = ways.find(({ fields }) => value?.[fields[0]] !== undefined) ?? ways[0];
-  return alternatives(`${fieldLabel(name)}, given by`, ways, startWay, value);
+  return alternatives(`${fieldLabel(name, owner)}, given by`, ways, startWay, value);
 }
 
 /** Make the control for a random variable, whose fields change with its distribution. */

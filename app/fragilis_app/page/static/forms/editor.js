@@ -45,7 +45,11 @@ class Editor {
       this.#saveDraft();
       this.#update();
     });
-    this.element.addEventListener("input", () => this.#saveDraft());
+    this.element.addEventListener("input", () => {
+      // A message that went only on leaving the field would move the button that is being pressed.
+      clearWrongFields(this.element);
+      this.#saveDraft();
+    });
     const { start, fixedFields, submitLabel } = this.#settings;
     this.#draft = new Draft([submitLabel, fixedFields, start]);
     if (!this.#restoreDraft()) this.#build(start);

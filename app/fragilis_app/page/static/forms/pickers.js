@@ -174,9 +174,42 @@ export function curvePicker(name, form, readSibling) {
 export function demandPicker(name, form, readSibling) {
   const fetchDemands = async (job) => {
     const result = job ? await request(`v1/jobs/${encodeURIComponent(job)}/result`) : {};
-    return [...new Set((result.curves ?? []).map((curve) => curve.demand).filter(Boolean))];
+    const states = (result.curves ?? []).filter((curve) => curve.name !== "collapse");
+    return [...new Set(states.map((curve) => curve.demand).filter(Boolean))];
   };
   return offerWhenChanged(menuInput(name), form, () => readSibling("job"), fetchDemands);
+}
+
+/** List the names of a group's damage states, whose curves are a list or else all of a job's. */
+async function listStateNames(curves) {
+  if (Array.isArray(curves)) return curves.map((each) => each.curve ?? each.component);
+  if (!curves?.job) return [];
+  const result = await request(`v1/jobs/${encodeURIComponent(curves.job)}/result`);
+  const isChosen = ({ demand, name }) =>
+    (!curves.demand || demand === curves.demand) &&
+    (!curves.group || name.startsWith(`${curves.group}: `));
+  return result.curves.filter(isChosen).map((curve) => curve.name);
+}
+
+/** Head each row of a group's losses with the damage state that it is for, and return the control. */
+export function withStateNames(control, form, readSibling) {
+  const rowsOf = () => control.element.querySelectorAll(".entry");
+  const offer = (names) => {
+    for (const [index, entry] of rowsOf().entries()) {
+      if (!entry.querySelector(".state")) entry.prepend(make("small.state.wide"));
+      const parts = [`Loss in state ${index + 1}`, names[index]];
+      entry.querySelector(".state").textContent = parts.filter(Boolean).join(", ");
+    }
+  };
+  const readSource = () => {
+    try {
+      return { curves: readSibling("curves"), rowCount: rowsOf().length };
+    } catch {
+      return {}; // a curve holds a mistake, which submitting will point to
+    }
+  };
+  offerWhenChanged({ offer }, form, readSource, ({ curves }) => listStateNames(curves));
+  return control;
 }
 
 /** List the names of one sort in a tree, which is a dataset's id or is being built in the form. */

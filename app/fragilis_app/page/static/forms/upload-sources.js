@@ -23,6 +23,11 @@ export class ChosenFiles {
     return request(`page/reading${queryString(options)}`, { body: this.#form() });
   }
 
+  /** Store the jobs and datasets of the file, which is a bundle, and return its own job. */
+  importBundle() {
+    return request("v1/bundles", { body: this.#form() });
+  }
+
   /** Put the files into the body of a request. */
   #form() {
     const body = new FormData();

@@ -22,6 +22,8 @@ export class Uploader {
   feedback = make("div");
   /** Whether the chosen files are still being read, or wait for an answer. */
   isUnsettled = false;
+  /** What to do with the job of a bundle. Without it, a bundle is refused. */
+  onImported = null;
   #onStored;
   #fixedOptions;
 
@@ -35,6 +37,10 @@ export class Uploader {
   async send(options = {}) {
     fill(this.feedback, make("p.soft", { role: "status" }, `Reading ${this.source.name}…`));
     this.isUnsettled = true;
+    if (this.onImported && /\.fragilis$/i.test(this.source.name)) {
+      await this.#importBundle();
+      return;
+    }
     let dataset;
     try {
       const allOptions = { ...options, ...this.#fixedOptions };
@@ -46,6 +52,17 @@ export class Uploader {
       if (error.status === 401) reloadView();
       // Once the dataset is stored, a refusal's `field` is of a job, and not an option of ours.
       this.#ask(error.message, dataset ? undefined : error.problem, options);
+    }
+  }
+
+  /** Import the chosen file as a bundle. */
+  async #importBundle() {
+    try {
+      this.onImported(await this.source.importBundle());
+      this.dismiss();
+    } catch (error) {
+      if (error.status === 401) reloadView();
+      this.#ask(error.message, undefined, {});
     }
   }
 

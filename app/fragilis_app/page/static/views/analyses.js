@@ -44,10 +44,23 @@ export async function analysisView({ id, params }) {
   const exampleLinks = kind.examples.map((example, index) =>
     link(`#/run/${kind.name}${queryString({ example: index })}`, example.summary),
   );
+  const holdsExample = kind.examples.length > 0 && !params.has("from") && !params.has("spec");
+  const emptyForm = link(
+    `#/run/${kind.name}${queryString({ spec: "{}" })}`,
+    "start with an empty form",
+  );
+  const exampleNote = make(
+    "p.question",
+    {},
+    "This form opens with an example, whose figures are made up. For your own work, replace every one of them, or ",
+    emptyForm,
+    ".",
+  );
   const snippets = new Snippets();
   return [
     heading(kind.title, describeForForm(kind.schema.description)),
     exampleLinks.length > 0 && make("p", {}, "Examples: ", separated(exampleLinks, " · ")),
+    holdsExample && exampleNote,
     jobForm(kind, start, snippets),
     snippets.element,
   ];

@@ -103,7 +103,9 @@ async function fetchListPage(collection, menuFilter, params) {
 
 /** Make the cells with which the row of any dataset or job ends: its tags, author and time. */
 function originCells(item) {
-  return [formatTags(item.tags), item.created_by, make("time", {}, formatTime(item.created_at))];
+  // The tag of an import says at length where the job ran, which its own view shows.
+  const tags = item.tags.imported ? { ...item.tags, imported: "from a bundle" } : item.tags;
+  return [formatTags(tags), item.created_by, make("time", {}, formatTime(item.created_at))];
 }
 
 /** Make the table of some datasets. */

@@ -49,9 +49,10 @@ export function uploadView() {
     return [title, emptyState("Your role lets you read, but not upload. See the ", links, ".")];
   }
   const uploader = new Uploader((dataset) => goTo(`#/datasets/${dataset.id}`));
+  uploader.onImported = (job) => goTo(`#/jobs/${job.id}`);
   const formats =
     "CSV, text, Excel, MATLAB, NumPy or Parquet, as one file or several. " +
-    "Accelerograms, hazard curves and fault trees are read too.";
+    "Accelerograms, hazard curves, fault trees and saved jobs (.fragilis) are read too.";
   const command = curlCommand("v1/datasets", { flags: ["-F file=@runs.csv"] });
   return make(
     "div.stack.narrow",
