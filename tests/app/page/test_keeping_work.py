@@ -63,6 +63,21 @@ def test_a_form_survives_back_a_reload_and_another_tab(page, embedded):
     expect(name).to_have_value("")
 
 
+def test_a_draft_goes_on_top_of_a_colleagues_change_and_never_over_it(page, embedded):
+    study = {"pool": "example-library", "im": "PGA", "demand": "drift", "thresholds": [1]}
+    study |= {"width": 0.2, "batch": 5, "confidence": 0.8}
+    embedded.put("/v1/studies/shared", json=study).raise_for_status()
+    page.goto("/#/plan?study=shared")
+    inputs = {name: field(page, name).locator("input") for name in ("width", "batch", "confidence")}
+    inputs["width"].fill("0.3")
+    inputs["batch"].fill("6")
+    embedded.put("/v1/studies/shared", json=study | {"batch": 7, "confidence": 0.95})
+    page.reload()
+    expect(page.get_by_text("Someone has since changed “Runs in a batch”.")).to_be_visible()
+    assert [each.input_value() for each in inputs.values()] == ["0.3", "7", "0.95"]
+    embedded.delete("/v1/studies/shared").raise_for_status()
+
+
 def test_run_waits_for_an_upload_and_a_refusal_calls_a_field_by_its_label(page):
     page.goto("/#/run/risk")
     upload(field(page, "hazard"), ("hazard.csv", b"0.1,0.01\n0.2,0.002\n0.4,0.0003\n"))

@@ -47,7 +47,11 @@ export function chips(startValues, adder, labelOf = String) {
   return {
     element: make("span.one", {}, adder.element, shown),
     offer: adder.offer,
-    read: () => (values.length > 0 ? [...values] : undefined),
+    read() {
+      // What is still being typed counts too.
+      const all = [...new Set([...values, ...asList(adder.read())])];
+      return all.length > 0 ? all : undefined;
+    },
   };
 }
 

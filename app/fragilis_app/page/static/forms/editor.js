@@ -51,32 +51,37 @@ class Editor {
       this.#saveDraft();
     });
     const { start, fixedFields, submitLabel } = this.#settings;
-    this.#draft = new Draft([submitLabel, fixedFields, start]);
-    if (!this.#restoreDraft()) this.#build(start);
+    this.#build(start);
+    const identity = [submitLabel, fixedFields, settings.editsStored || start];
+    this.#draft = new Draft(identity, this.#context.controls);
+    this.#restoreDraft();
   }
 
   /** Keep what the form holds. */
   #saveDraft() {
-    this.#draft.save(this.#context.controls, this.#settings.start);
+    this.#draft.save(this.#context.controls);
   }
 
-  /** Build the form as the user left it, if they have typed into it before. Return whether so. */
+  /** Build the form as the user left it, if they have typed into it before. */
   #restoreDraft() {
-    const { stored } = this.#draft;
-    if (!stored) return false;
+    const restored = this.#draft.restoreValues();
+    if (!restored) return;
     try {
-      this.#build(stored.values);
+      this.#build(restored.values);
     } catch {
-      return false; // it is from before an upgrade of the server
+      return; // it is from before an upgrade of the server
     }
     this.#draft.restoreTexts(this.#context.controls);
     const startAgain = () => {
       this.#draft.forget();
       this.#build(this.#settings.start);
     };
+    const labels = restored.overtaken.map((name) => `“${fieldLabel(name)}”`).join(", ");
+    const conflict =
+      labels &&
+      alertBox(`Someone has since changed ${labels}. Their change is shown in place of yours.`);
     const note = make("small", {}, "This form holds what you typed into it earlier.");
-    this.element.prepend(row(note, button("Start again", startAgain)));
-    return true;
+    this.element.prepend(make("div", {}, row(note, button("Start again", startAgain)), conflict));
   }
 
   /** Build all the controls anew, with these values. */
@@ -226,6 +231,7 @@ class Editor {
  * @param {object} [settings.fixedFields] Values that are sent, but not shown.
  * @param {string} [settings.tableField] The field whose table gives the columns to choose from.
  * @param {boolean} [settings.isTableOptional] Whether columns are typed, since it may be missing.
+ * @param {boolean} [settings.editsStored] Whether it starts from something that others may change.
  * @param {boolean} [settings.emptiesOnceSent] Whether what was typed is dropped once it is sent.
  * @param {string} settings.submitLabel
  * @param {function} settings.onSubmit Takes the fields, and sends them to the server.

@@ -90,6 +90,7 @@ export async function plantFormView({ params }) {
     start: { ...withoutJobFields(start), name },
     firstFields: stored ? [...FIRST_FIELDS, "reason"] : FIRST_FIELDS,
     tableField: "equipment",
+    editsStored: Boolean(stored),
     submitLabel: stored ? "Show what will change" : "Save the plant",
     onSubmit: (fields) =>
       stored ? previewVersion(place, stored, fields) : saveNewPlant(place, fields),

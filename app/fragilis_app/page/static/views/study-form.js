@@ -55,6 +55,7 @@ export async function studyFormView({ params }) {
       firstFields: FIRST_FIELDS,
       tableField: "runs",
       isTableOptional: true,
+      editsStored: Boolean(name),
       emptiesOnceSent: true,
       submitLabel: "Save the study",
       onSubmit: save,
