@@ -115,13 +115,14 @@ def errors_by_demand(errors):
 
 
 def show_runs_saved(by_demand):
-    """How many random runs give each study's error, by a power law through the random ones'."""
+    """How many random runs give each study's error, by interpolation between the random ones."""
     chosen = by_demand.loc["now"].drop("random")
-    matched = chosen.copy()
+    matched = chosen.astype(object)
     for (source, demand, runs), error in chosen.items():
         random = by_demand.loc["now", "random", demand]
-        slope, intercept = np.polyfit(np.log(random.index), np.log(random), 1)
-        matched[source, demand, runs] = np.exp((np.log(error) - intercept) / slope)
+        log_runs = np.interp(-np.log(error), -np.log(random), np.log(random.index), -1, np.inf)
+        ends = {-1: f"under {random.index[0]}", np.inf: f"over {random.index[-1]}"}
+        matched[source, demand, runs] = ends.get(log_runs, np.exp(log_runs))
     show_by_runs("The error of random runs", by_demand.loc["now", "random"])
     show_by_runs("The error of chosen runs, on the same cases", chosen)
     show_by_runs("The random runs that give the same error", matched)

@@ -11,7 +11,7 @@ from fragilis.analyses.curves.study.result import Explained
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.notices import Notice
 
-_LITTLE = 0.15
+_LITTLE = 0.2  # where the benchmark's studies needed about as many runs as random records did
 _MIN_RUNS_TO_WARN = 30
 _MIN_OF_EACH_OUTCOME = 2  # among the runs, without which nothing shows what tells the two apart
 
