@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
+from fragilis.errors import InputError
 from fragilis.measures.matching import complete_im, level_factor
 from fragilis.notices import Notice
 from fragilis.risk.fragility import (
@@ -83,3 +84,21 @@ def convert_to_im(
     curve, notes = apply_spectral_shape(curve, im, spectral_shape)
     factor, warnings = level_factor(curve.im, im, "the curve")
     return curve.scaled(factor, im), notes + warnings + curve.warnings
+
+
+def convert_by_shape(
+    curve: Fragility, im: Quantity, spectral_shape: SpectralShape | None
+) -> tuple[Fragility, list[Notice]]:
+    """Convert a curve for a job that has the field `spectral_shape`, which a refusal then names."""
+    try:
+        return convert_to_im(curve, im, spectral_shape)
+    except InputError as error:
+        if error.code != "ims_differ" or curve.im is None:
+            raise
+        raise InputError(
+            f"The IM of the curve is {curve.im.name!r}, so it cannot be read at levels of "
+            f"{im.name!r}. Give the ratio of {curve.im.name} to {im.name} at the site in "
+            "`spectral_shape`, or use one IM for both. Only if these are two names for one IM, "
+            "give the curve's `im`.",
+            code="ims_differ",
+        ) from error

@@ -61,10 +61,16 @@ SpectralShape = Annotated[
 
 
 def check_spectral_shape(
-    shape: Mapping[str, SpectralRatio] | None, curves: Iterable[Fragility], im: Quantity
+    shape: Mapping[str, SpectralRatio] | None,
+    curves: Iterable[Fragility],
+    im: Quantity,
+    idle_ims: Iterable[str] = (),
 ) -> list[Notice]:
-    """Refuse a ratio for the hazard's own IM, and warn of ratios that no curve needs."""
-    curve_ims = {curve.im.name for curve in curves if curve.im}
+    """Refuse a ratio for the hazard's own IM, and warn of ratios that no curve needs.
+
+    `idle_ims` are those of curves that are set aside on purpose, whose ratios are no oversight.
+    """
+    curve_ims = {curve.im.name for curve in curves if curve.im}.union(idle_ims)
     unused = []
     for name in shape or ():
         if is_same_im(name, im.name):

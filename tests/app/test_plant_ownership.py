@@ -1,5 +1,6 @@
 """A plant owns its components, and its history is true."""
 
+import hashlib
 import io
 import json
 
@@ -151,6 +152,9 @@ def test_the_history_has_each_row_that_changed_came_or_went_and_a_way_back(serve
     rows = pd.read_csv(io.BytesIO(sheet.content))
     assert list(rows.version.unique()) == [8, 7, 6, 5, 4, 3, 2]
     assert rows.change[0] == "changed: name, in place of north"
+    walkdown = rows[rows.version == 3].set_index("name")
+    assert "containment" not in walkdown.index
+    assert walkdown.before["reactor building"].startswith("median 3.2 g")
 
 
 def test_bad_input_is_refused_at_once_and_the_figures_stay(server, save):
@@ -184,7 +188,13 @@ def test_bad_input_is_refused_at_once_and_the_figures_stay(server, save):
     for status in (200, 412):
         changed = server.put(f"{address}/components/tank", json=REFIT, headers={"If-Match": tag})
         assert changed.status_code == status
+    assert "The component 'tank' has changed" in changed.text
     problem(server.put(address, json=spec, headers={"If-Match": reply.headers["ETag"]}), 412)
+    of_plant = {"If-Match": server.get(address).headers["ETag"]}
+    for status in (200, 412):
+        changed = server.put(f"{address}/components/batteries", json=REFIT, headers=of_plant)
+        assert changed.status_code == status
+    assert "The plant 'north' has changed" in changed.text
 
 
 def test_a_reviewer_recomputes_the_frequency_from_the_workbook_and_finds_the_runs(server, save):
@@ -289,6 +299,9 @@ def test_a_component_on_another_im_is_never_read_on_the_hazards_in_silence(serve
     assert [refitted["changes"][0][side]["im"] for side in ("before", "after")] == ["SA(0.2)"] * 2
 
     spec = server.get("/v1/plants/small/versions").json()["items"][0]["spec"]
+    refused = server.put("/v1/plants/small", json=spec | {"spectral_shape": None})
+    assert "ratio of SA(0.2) to PGA at the site in `spectral_shape`" in problem(refused, 422)
+    assert refused.json()["field"] == "spectral_shape"
     spec["events"]["RELAY"] = WEAK
     for path, body, code in [
         ("plants/small", spec, "im_needed"),
@@ -321,7 +334,10 @@ def test_a_retired_component_keeps_its_refit_and_its_history_is_true(server, sav
     assert (tank["name"], tank["effect"]) == ("tank", pytest.approx(rise, rel=0.01))
     assert definition["edits"] == [{"name": "events TANK", "before": "0.0", "after": None}]
 
-    save_small(RELAY=0)
+    assert (retired["changes"][0]["action"], tank["action"]) == ("retired", "brought_back")
+    assert (tank["before"]["origin"], tank["before"]["median"]) == ("refit", 0.6)
+
+    assert "spectral_ratio_unused" not in [each["code"] for each in save_small(RELAY=0)["warnings"]]
     revised = SMALL_LIST.replace("relay,3", "relay,1").replace("reactor", "yard")
     plant = save_small(revised, RELAY=0)
     assert plant["changes"][0]["edits"] == [
@@ -340,3 +356,9 @@ def test_a_retired_component_keeps_its_refit_and_its_history_is_true(server, sav
     components = sheets["components"].set_index("name")
     assert (components.reason["tank"], components.origin["relay"]) == ("Corroded", "retired")
     assert sheets["changes"]["effect on release"][0] == pytest.approx(effects["release"])
+    changes = sheets["changes"]
+    assert {"retired", "brought back"} <= set(changes.change)
+    listed = changes[changes.change == "changed: equipment"].iloc[0]
+    for cell, rows, median in ((listed.before, SMALL_LIST, 3), (listed.after, revised, 1)):
+        assert f"(SHA-256 {hashlib.sha256(rows.encode()).hexdigest()})" in cell
+        assert f"row relay (not in use): median {median} g" in cell

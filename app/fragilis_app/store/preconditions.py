@@ -1,5 +1,6 @@
 """Entity tags, by which a write makes sure that nobody has changed a thing since it was read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
@@ -38,6 +39,11 @@ class Precondition:
 
     if_match: str | None = None
     if_none_match: str | None = None
+
+    def names_none_of(self, versions: Iterable[Versioned]) -> bool:
+        """Tell whether there is an If-Match header that covers none of these versions."""
+        header = self.if_match
+        return header is not None and not any(_matches(header, each) for each in versions)
 
     def check(self, title: str, current: Versioned | None) -> None:
         """Refuse a change unless the current version meets the If-Match and If-None-Match headers.

@@ -10,7 +10,7 @@ from fragilis._util.arrays import array_checksum
 from fragilis._util.text import join_names
 from fragilis.analyses.curves.study.spec import ANY_DEMAND, COLLAPSE_CURVE
 from fragilis.analyses.datasets import Datasets
-from fragilis.analyses.named_curves import convert_to_im, resolve_curve
+from fragilis.analyses.named_curves import convert_by_shape, resolve_curve
 from fragilis.analyses.references import CurveReference, CurvesField
 from fragilis.analyses.risk.other_site import warn_of_other_site
 from fragilis.curves.curve_set import CurveSet
@@ -146,7 +146,7 @@ def load_damage_states(
         if reference.is_lognormal and len(references) > 1:
             curve = replace(curve, name=f"state {number}")
         try:
-            converted, curve_warnings = convert_to_im(curve, branches.im, spectral_shape)
+            converted, curve_warnings = convert_by_shape(curve, branches.im, spectral_shape)
         except InputError as error:
             if len(references) == 1:
                 raise

@@ -6,6 +6,7 @@ The changes are found by comparing two stored states, so they cannot differ from
 import json
 from collections.abc import Mapping
 from datetime import datetime
+from typing import Literal
 
 from pydantic import Field
 from sqlalchemy import select
@@ -16,8 +17,10 @@ from fragilis.analyses.risk.published.changes import (
     THE_PLANT,
     CapacityInForce,
     Change,
+    Edit,
     component_differences,
     component_edits,
+    describe_capacity,
     differing_fields,
     fields_beside_components,
     spec_edits,
@@ -27,9 +30,15 @@ from fragilis.analyses.risk.published.plants import PlantFigures
 from fragilis.analyses.risk.system.result import EndState
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis_app.store.database import is_id
-from fragilis_app.store.models import ComponentRow, DatasetRow, PlantRow, PlantStateRow
+from fragilis_app.store.models import (
+    ComponentRow,
+    DatasetRow,
+    PlantComponentRow,
+    PlantRow,
+    PlantStateRow,
+)
 from fragilis_app.store.pages import Page, Paging, read_page
-from fragilis_app.store.plants import library_links, queries, states
+from fragilis_app.store.plants import idle_rows, library_links, queries, states
 from fragilis_app.store.plants.states import Action
 from fragilis_app.store.scope import Scope
 
@@ -175,18 +184,80 @@ def _plant_change(
     is_renamed = before.name != after.name
     if is_renamed and "name" not in fields:
         fields.insert(0, "name")
+    edits = spec_edits(old_spec, new_spec, [each for each in fields if each != "name"])
+    for edit in edits:
+        if edit.name in _UPLOADS:
+            edit.before = _describe_upload(session, edit.before)
+            edit.after = _describe_upload(session, edit.after)
+    if "equipment" in fields:
+        edits += _idle_row_edits(session, before, after)
     return Change(
         of="plant",
         name=after.name,
         from_version=old.version,
         to_version=new.version,
         fields=fields,
-        edits=spec_edits(old_spec, new_spec, [each for each in fields if each != "name"]),
+        edits=edits,
         replaces=before.name if is_renamed else None,
         created_by=new.created_by,
         created_at=new.created_at,
         reason=after.reason,
     )
+
+
+def _spec_of(session: Session, state: PlantStateRow) -> SystemSpec:
+    """Read the spec of the version that a state belongs to."""
+    return SystemSpec.model_validate_json(_version_of(session, state).spec)
+
+
+def _describe_upload(session: Session, given: str | None) -> str | None:
+    """Name an upload by its file and its checksum, by which a reviewer knows it."""
+    if given is None or not is_id(given):
+        return given
+    dataset = session.get(DatasetRow, given)
+    if dataset is None:
+        return f"the dataset {given}, which has been deleted"
+    return f"{dataset.name or given} (SHA-256 {dataset.sha256})"
+
+
+def _idle_row_edits(session: Session, before: PlantStateRow, after: PlantStateRow) -> list[Edit]:
+    """List what a revised list changes in the rows that are not in force after it."""
+    spec = _spec_of(session, after)
+    if not spec.events:
+        return []
+    old = idle_rows.read_rows(session, _spec_of(session, before))
+    new = idle_rows.read_rows(session, spec)
+    if old is None or new is None:
+        return []
+    was_in_force = json.loads(before.component_ids)
+    in_force = json.loads(after.component_ids)
+    edits = []
+    for name in new | old:
+        has_own_change = name in was_in_force and name not in new
+        if name in in_force or has_own_change:
+            continue
+        title = f"row {name} (not in use)"
+        first, second = (
+            describe_capacity(_capacity(rows[name], {})) if name in rows else None
+            for rows in (old, new)
+        )
+        if first != second:
+            edits.append(Edit(name=title, before=first, after=second))
+        if name in old and name in new:
+            for edit in component_edits(old[name], new[name]):
+                edits.append(edit.model_copy(update={"name": f"{title} {edit.name}"}))
+    return edits
+
+
+def _last_before(session: Session, state: PlantStateRow, name: str) -> OwnedComponent | None:
+    """Read the last version that a component had up to a state, if it had any."""
+    query = select(PlantComponentRow).where(
+        PlantComponentRow.plant_key == state.plant_key,
+        PlantComponentRow.name == name,
+        PlantComponentRow.created_at <= state.created_at,
+    )
+    row = session.scalar(query.order_by(PlantComponentRow.version.desc()).limit(1))
+    return states.parse_component(row) if row else None
 
 
 def _are_same_upload(session: Session, *given: object) -> bool:
@@ -207,11 +278,28 @@ def _component_changes(
     parsed = {row_id: states.parse_component(row) for row_id, row in rows.items()}
     old = {name: parsed[row_id] for name, row_id in old_ids.items() if row_id in rows}
     new = {name: parsed[row_id] for name, row_id in new_ids.items() if row_id in rows}
-    stored = library_links.rows_of(session, after.project, (each.curve for each in parsed.values()))
     former_names = find_former_names(
         {name: each.definition for name, each in old.items()},
         {name: each.definition for name, each in new.items()},
     )
+    went = {name: old[name] for name in old.keys() - new.keys() - set(former_names.values())}
+    came = {name: new[name] for name in new.keys() - old.keys() - former_names.keys()}
+    actions: dict[str, Literal["added", "removed", "retired", "brought_back"]] = {}
+    actions |= dict.fromkeys(new.keys() - old.keys(), "added")
+    actions |= dict.fromkeys(old.keys() - new.keys(), "removed")
+    earlier = old | {name: old[former] for name, former in former_names.items()}
+    if went:
+        for name in idle_rows.find_retired(session, _spec_of(session, after), went):
+            actions[name] = "retired"
+    if came:
+        for name in idle_rows.find_retired(session, _spec_of(session, before), came):
+            last = _last_before(session, before, name)
+            if last:
+                earlier[name] = last
+            if last or came[name].definition.is_row:
+                actions[name] = "brought_back"
+    curves = [each.curve for each in (*earlier.values(), *new.values())]
+    stored = library_links.rows_of(session, after.project, curves)
     old_numbers = json.loads(before.components)
     new_numbers = json.loads(after.components)
 
@@ -227,12 +315,14 @@ def _component_changes(
         change = Change(
             of="component",
             name=name,
-            action="changed" if is_kept else "added" if name in new else "removed",
+            action=actions.get(name, "changed"),
             from_version=None if is_new_to_library else old_numbers.get(name),
             to_version=(new_numbers if name in new else old_numbers).get(name, last_row.version),
             differences=differences,
-            edits=component_edits(old[name], new[name]) if is_kept else [],
-            before=_capacity(old[name], stored) if name in old else None,
+            edits=component_edits(earlier[name], new[name])
+            if name in earlier and name in new
+            else [],
+            before=_capacity(earlier[name], stored) if name in earlier else None,
             after=_capacity(new[name], stored) if name in new else None,
             replaces=former_names.get(name),
             created_by=author.created_by,

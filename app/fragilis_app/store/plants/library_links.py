@@ -161,7 +161,7 @@ def _check_usable(built: Built, plant: Standing) -> None:
     if plant.im is None:
         return
     try:
-        named_curves.convert_to_im(built.curve, plant.im, plant.content.spec.spectral_shape)
+        named_curves.convert_by_shape(built.curve, plant.im, plant.content.spec.spectral_shape)
     except InputError as error:
         place = f"The plant {plant.version.name!r} follows this component, so nothing was changed"
         raise error_in(place, error, field="curve") from error

@@ -86,6 +86,27 @@ def find(scope: Scope, standing: Standing | None, plant: str, name: str) -> Stan
     return standing
 
 
+def _check_unchanged(scope: Scope, standing: Standing, name: str) -> None:
+    """Check a request's conditions, whose ETag may be the component's or its plant's."""
+    precondition = scope.precondition
+    row = standing.component_rows[name]
+    # The library changes a component without making a new version of the plant.
+    has_followed = (
+        standing.state.action == "followed_library"
+        and standing.content.components[name].origin == "library"
+    )
+    if precondition.names_none_of([row]) and not has_followed:
+        query = select(PlantComponentRow).where(
+            PlantComponentRow.plant_key == row.plant_key, PlantComponentRow.name == name
+        )
+        with scope.db.reading() as session:
+            is_for_plant = precondition.names_none_of(session.scalars(query).all())
+        if is_for_plant:
+            precondition.check(f"plant {standing.version.name!r}", standing.version)
+            return
+    precondition.check(f"component {name!r}", row)
+
+
 def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Settings) -> Saved:
     """Put another curve in force for one component of one plant.
 
@@ -94,7 +115,7 @@ def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Se
 
     def propose(before: Standing | None, _inputs: StoredInputs) -> Proposal:
         standing = find(scope, before, plant, name)
-        scope.precondition.check(f"component {name!r}", standing.component_rows[name])
+        _check_unchanged(scope, standing, name)
         if wanted.hazard not in (None, standing.content.spec.hazard):
             raise InputError(
                 "A plant's component has the plant's hazard, and this is another. Leave `hazard` "
@@ -149,7 +170,7 @@ def put_back(scope: Scope, plant: str, name: str, reason: str | None, settings: 
 
     def propose(before: Standing | None, inputs: StoredInputs) -> Proposal:
         standing = find(scope, before, plant, name)
-        scope.precondition.check(f"component {name!r}", standing.component_rows[name])
+        _check_unchanged(scope, standing, name)
         component = standing.content.components[name]
         if not _has_refit(component):
             raise ConflictError(

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from fragilis.analyses.risk.published.changes import CapacityInForce, Change
+from fragilis.analyses.risk.published.changes import Change, describe_capacity
 from fragilis.errors import FragilisError
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, rows_to_columns
@@ -184,7 +184,12 @@ def history_table(entries: Sequence[Quantification]) -> Columns:
             "status": entry.status,
             "job": entry.job,
         }
-        changes = [_change_cells(change, entry.top) for change in entry.changes]
+        replaced = {change.replaces for change in entry.changes if change.of == "component"}
+        changes = [
+            _change_cells(change, entry.top)
+            for change in entry.changes
+            if not (change.action == "removed" and change.name in replaced)
+        ]
         for cells in changes or [dict.fromkeys(_CHANGE_HEADERS)]:
             rows.append(_entry_cells(entry) | cells | figures)
     return rows_to_columns(rows) or {"created_at": [], "version": []}
@@ -192,13 +197,13 @@ def history_table(entries: Sequence[Quantification]) -> Columns:
 
 def _change_cells(change: Change, top: str | None) -> dict[str, Cell]:
     """Write one change as the cells of a row."""
-    what: str = change.action
+    what = change.action.replace("_", " ")
     if change.fields or change.differences:
         what += f": {', '.join(change.fields + change.differences)}"
     if change.replaces:
         what += f", in place of {change.replaces}"
-    before = [_describe_capacity(change.before)]
-    after = [_describe_capacity(change.after)]
+    before = [describe_capacity(change.before)]
+    after = [describe_capacity(change.after)]
     for edit in change.edits:
         before.append(f"{edit.name}: {edit.before or 'none'}")
         after.append(f"{edit.name}: {edit.after or 'none'}")
@@ -207,19 +212,3 @@ def _change_cells(change: Change, top: str | None) -> dict[str, Cell]:
     effects = {f"effect on {name}": rise for name, rise in change.effects.items() if name != top}
     authorship: dict[str, Cell] = {"created_by": change.created_by, "reason": change.reason}
     return dict(zip(_CHANGE_HEADERS, cells, strict=True)) | effects | authorship
-
-
-def _describe_capacity(capacity: CapacityInForce | None) -> str | None:
-    """Write a capacity as "median 0.9 g, βR 0.25, βU 0.35 (row)"."""
-    if capacity is None:
-        return None
-    parts = []
-    if capacity.median:
-        parts.append(f"median {capacity.median:.4g} {capacity.unit or ''}".rstrip())
-    if capacity.beta:
-        parts.append(f"βR {capacity.beta:.3g}, βU {capacity.beta_u or 0:.3g}")
-    if capacity.im:
-        parts.append(f"on {capacity.im}")
-    if capacity.group:
-        parts.append(f"group {capacity.group}")
-    return f"{', '.join(parts)} ({capacity.origin})".lstrip()

@@ -58,8 +58,9 @@ class Change(Model):
 
     of: Literal["plant", "component"]
     name: str
-    action: Literal["changed", "added", "removed"] = "changed"
-    """Whether it changed, came or went."""
+    action: Literal["changed", "added", "removed", "retired", "brought_back"] = "changed"
+    """Whether it changed, came or went. One that is `retired` has been given another value in
+    `events`, until it is `brought_back`."""
     from_version: int | None
     """The version before the change. It is null for a component that came, and for one that has
     just been taken from the library, whose versions are the library's."""
@@ -70,6 +71,8 @@ class Change(Model):
     differences: list[str] = Field(default_factory=list)
     """For a component that changed, which of its `curve`, `events`, `group` and `tags` differ."""
     before: CapacityInForce | None = None
+    """The capacity until then. For a component that is brought back, it is the last that it had,
+    and for one that `replaces` another, it is the other's."""
     after: CapacityInForce | None = None
     edits: list[Edit] = Field(default_factory=list)
     """The values that differ, apart from a component's curve."""
@@ -84,6 +87,22 @@ class Change(Model):
     created_at: datetime | None = None
     reason: str | None = None
     """Why it was changed, as its author said."""
+
+
+def describe_capacity(capacity: CapacityInForce | None) -> str | None:
+    """Write a capacity as "median 0.9 g, βR 0.25, βU 0.35 (row)"."""
+    if capacity is None:
+        return None
+    parts = []
+    if capacity.median:
+        parts.append(f"median {capacity.median:.4g} {capacity.unit or ''}".rstrip())
+    if capacity.beta:
+        parts.append(f"βR {capacity.beta:.3g}, βU {capacity.beta_u or 0:.3g}")
+    if capacity.im:
+        parts.append(f"on {capacity.im}")
+    if capacity.group:
+        parts.append(f"group {capacity.group}")
+    return f"{', '.join(parts)} ({capacity.origin})".lstrip()
 
 
 def component_differences(before: OwnedComponent, after: OwnedComponent) -> list[str]:

@@ -136,7 +136,10 @@ def build_plant_model(
     warnings += axis.warnings
     if axis.im:
         curves = _curves_among(events)
-        warnings += check_spectral_shape(spec.spectral_shape, curves.values(), axis.im)
+        idle_ims = [assignments.items[event].curve.im for event in assignments.overruled]
+        warnings += check_spectral_shape(
+            spec.spectral_shape, curves.values(), axis.im, filter(None, idle_ims)
+        )
         converted, curve_warnings = _convert_curves(curves, axis.im, spec.spectral_shape)
         events |= converted
         warnings += curve_warnings
@@ -294,9 +297,12 @@ def _convert_curves(
     events_by_warning = defaultdict(list)
     for name, curve in curves.items():
         try:
-            converted[name], curve_warnings = named_curves.convert_to_im(curve, im, spectral_shape)
+            converted[name], curve_warnings = named_curves.convert_by_shape(
+                curve, im, spectral_shape
+            )
         except InputError as error:
-            raise error_in(f"Event {name!r}", error) from error
+            field = "spectral_shape" if error.code == "ims_differ" else None
+            raise error_in(f"Event {name!r}", error, field=field) from error
         for warning in curve_warnings:
             events_by_warning[warning.code, warning.message].append(repr(name))
 

@@ -31,8 +31,13 @@ function describeCapacity({ median, im, unit, beta, beta_u: betaU, origin }) {
 /** Say what happened to a component, without its name. */
 function describeComponentChange({ action, before, after, differences, replaces }) {
   if (action === "removed") return "is taken out";
-  if (action === "added") {
-    return `${replaces ? `replaces ${replaces}` : "is new"}, with ${describeCapacity(after)}`;
+  if (action === "retired") return "is retired, so that its capacity no longer counts";
+  if (action !== "changed") {
+    const arrival = action === "added" ? "is new" : "is brought back";
+    const capacity = describeCapacity(after);
+    const former = before ? describeCapacity(before) : capacity;
+    const displaced = former === capacity ? "" : `, in place of ${former}`;
+    return `${replaces ? `replaces ${replaces}` : arrival}, with ${capacity}${displaced}`;
   }
   const parts = differences.map((difference) =>
     difference === "curve"
@@ -63,7 +68,7 @@ function describeEffect({ effect, effects = {} }) {
   return effect == null ? "" : `: ${describeRise(effect)}`;
 }
 
-/** Make a line for each value that a change has altered. An upload's id would say nothing. */
+/** Make a line for each value that a change has altered. An upload's checksum is for the workbook. */
 function editLines({ of, edits = [] }) {
   return edits
     .filter(({ name }) => of !== "plant" || !UPLOAD_FIELDS.includes(name))
@@ -73,10 +78,18 @@ function editLines({ of, edits = [] }) {
 }
 
 /** Make the line for one change of the plant itself, or of a component. */
-export function changeLine(change) {
+function changeLine(change) {
   const text =
     change.of === "plant"
       ? describePlantChange(change)
       : [make("strong", {}, change.name), ` ${describeComponentChange(change)}`];
   return make("div", {}, text, describeEffect(change), editLines(change));
+}
+
+/** Make the lines for some changes. A component and the one that it replaces share a line. */
+export function changeLines(changes) {
+  const replaced = changes.filter(({ of }) => of === "component").map(({ replaces }) => replaces);
+  return changes
+    .filter(({ action, name }) => action !== "removed" || !replaced.includes(name))
+    .map(changeLine);
 }

@@ -5,22 +5,24 @@ import { fetchDefinition } from "../server/plants.js";
 import { namedPath } from "../server/requests.js";
 import { mayWrite } from "../server/session.js";
 import { actionButton, alertBox } from "../ui/alerts.js";
-import { link, make, row } from "../ui/elements.js";
+import { fill, link, make, row } from "../ui/elements.js";
 import { formatNumber, formatTime } from "../ui/format.js";
 import { goTo, plantAddress } from "../ui/navigation.js";
 import { table } from "../ui/tables.js";
-import { changeLine } from "./changes.js";
+import { changeLines } from "./changes.js";
+import { changeForm } from "./own-components.js";
 import { previewChange } from "./preview.js";
 
 const MAX_CHANGES_UNFOLDED = 5;
 
 /** List an entry's changes, of which many are folded away. */
 function changeList(changes) {
-  const rest = changes.slice(MAX_CHANGES_UNFOLDED);
+  const lines = changeLines(changes);
+  const rest = lines.slice(MAX_CHANGES_UNFOLDED);
   const summary = make("summary", {}, `${rest.length} more`);
   return [
-    changes.slice(0, MAX_CHANGES_UNFOLDED).map(changeLine),
-    rest.length > 0 && make("details", {}, summary, rest.map(changeLine)),
+    lines.slice(0, MAX_CHANGES_UNFOLDED),
+    rest.length > 0 && make("details", {}, summary, rest),
   ];
 }
 
@@ -89,16 +91,18 @@ export function earlierTimeNotice(plant, asOf) {
   const place = make("div");
   const revertButton = actionButton("Go back to this state", box, async () => {
     const { plant: now, conditions } = await fetchDefinition(plant.name);
-    await previewChange(place, {
-      plant: now,
-      path: `${namedPath("plants", plant.name)}/revert`,
-      body: { as_of: asOf },
-      conditions,
-      async onSave(save) {
-        await save();
-        goTo(plantAddress(plant.name));
-      },
-    });
+    const onSubmit = ({ reason }, previewPlace) =>
+      previewChange(previewPlace, {
+        plant: now,
+        path: `${namedPath("plants", plant.name)}/revert`,
+        body: { as_of: asOf, reason },
+        conditions,
+        async onSave(save) {
+          await save();
+          goTo(plantAddress(plant.name));
+        },
+      });
+    fill(place, changeForm(`Go back to version ${plant.version}`, { onSubmit }));
   });
   const state = plant.stale ? " Its figures are from before its last change." : "";
   const text = `This is the plant as it stood at ${formatTime(asOf)}, in version ${plant.version}.${state}`;

@@ -41,7 +41,7 @@ function figureCells(component) {
 }
 
 /** Make a form with a title, some fields and a reason. `onSubmit` also gets a place for a preview. */
-function changeForm(title, { properties = {}, start = {}, onSubmit }) {
+export function changeForm(title, { properties = {}, start = {}, onSubmit }) {
   const { reason } = requestBody("/v1/components/{name}", "put").schema.properties;
   const place = make("div");
   const form = makeEditor({

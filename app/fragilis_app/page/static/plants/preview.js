@@ -7,7 +7,7 @@ import { button, clear, fill, make, row } from "../ui/elements.js";
 import { formatNumber } from "../ui/format.js";
 import { table } from "../ui/tables.js";
 import { noticeList } from "../ui/warnings.js";
-import { changeLine } from "./changes.js";
+import { changeLines } from "./changes.js";
 
 /** Return an end state's annual frequency or, without a hazard, its probability. */
 function riskOf(endState) {
@@ -83,7 +83,7 @@ export async function previewChange(place, { plant, path, listChanges, onSave, .
     "section.card",
     {},
     make("h2", {}, "What will change"),
-    make("div", {}, changes.map(changeLine)),
+    make("div", {}, changeLines(changes)),
     noticeList(trial.warnings ?? []),
     risk,
     box,
