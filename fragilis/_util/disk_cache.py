@@ -4,6 +4,8 @@ The cache is only ever a shortcut: an array that cannot be read or written is co
 """
 
 import contextlib
+import hashlib
+import io
 import os
 import tempfile
 from pathlib import Path
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 _MAX_BYTES = 2 * 1024**3
+_DIGEST_BYTES = 32  # of SHA-256, with which each file ends
 
 
 def _folder() -> Path:
@@ -25,11 +28,14 @@ def load(key: str) -> NDArray[Any] | None:
     """Return the array that was saved under a checksum, if it is still there and whole."""
     path = _folder() / f"{key}.npy"
     try:
-        array: NDArray[Any] = np.load(path, allow_pickle=False)
-    except (OSError, ValueError, EOFError):
+        content = path.read_bytes()
+    except OSError:
+        return None
+    if hashlib.sha256(memoryview(content)[:-_DIGEST_BYTES]).digest() != content[-_DIGEST_BYTES:]:
         return None
     with contextlib.suppress(OSError):
         path.touch()
+    array: NDArray[Any] = np.load(io.BytesIO(content), allow_pickle=False)
     return array
 
 
@@ -41,7 +47,10 @@ def save(key: str, array: NDArray[Any]) -> None:
         # It gets its name once it is whole, so that no other process reads a part of it.
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             written = Path(scratch, "array.npy")
-            np.save(written, array, allow_pickle=False)
+            with written.open("w+b") as file:
+                np.save(file, array, allow_pickle=False)
+                file.seek(0)
+                file.write(hashlib.file_digest(file, "sha256").digest())
             written.replace(folder / f"{key}.npy")
         kept_bytes = 0
         for path in sorted(folder.glob("*.npy"), key=lambda each: -each.stat().st_mtime):

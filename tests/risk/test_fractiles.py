@@ -81,7 +81,7 @@ def test_intervals_and_their_table_for_event_tree_codes():
     run = fragilis.run(spec | {"hazard": power_law(), "intervals": list(edges), "members": 20})
     expected = {"from": edges[:-1], "to": edges[1:], "level": levels, "rate": rates}
     expected |= {"probability": each**2, "frequency": rates * each**2}
-    intervals = pd.DataFrame(run.result.model_dump()["intervals"])
+    intervals = pd.DataFrame(run.result.model_dump()["intervals"])[list(expected)]
     pd.testing.assert_frame_equal(intervals, pd.DataFrame(expected), rtol=1e-6, atol=0)
     table = pd.read_csv(io.BytesIO(run.export("csv", table="interval_events")), index_col="event")
     assert list(table.index) == ["initiating event", "a", "b"]

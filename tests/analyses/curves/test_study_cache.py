@@ -43,8 +43,11 @@ def test_a_second_process_finds_the_features_and_another_pool_does_not():
 def test_a_damaged_or_unwritable_cache_changes_no_answer(folder, monkeypatch):
     first = in_a_new_process()
     [file] = folder.iterdir()
-    file.write_bytes(file.read_bytes()[:-100])
-    assert in_a_new_process() == first
+    whole = file.read_bytes()
+    for damaged in (whole[:-100], whole[:9000] + bytes(8) + whole[9008:]):
+        file.write_bytes(damaged)
+        assert in_a_new_process() == first
+        assert file.read_bytes() == whole
     monkeypatch.setenv("FRAGILIS_CACHE_DIR", str(file))  # which is no folder
     assert in_a_new_process() == first
 

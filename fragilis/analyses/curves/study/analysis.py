@@ -133,7 +133,7 @@ def _round_with_curves(
     fits = fits_by_stage[-1]
     common, curve_set = report_curves(spec, context, features, fits, warnings)
     runs_needed, warnings = estimate_runs_needed(
-        spec.width, bands_by_stage[-1], _count_runs(targets), inputs.candidate_count
+        spec, bands_by_stage[-1], _count_runs(targets), inputs.candidate_count
     )
     if spec.precision:  # the study is then not after a width
         runs_needed, warnings = None, []

@@ -52,4 +52,7 @@ def _width_chart(result: StudyResult, wanted_width: float) -> Chart:
         layer({"type": "rule", "color": GREY}, [{"width": wanted_width}], y=y),
         layer(marks.dots(opacity=1), rows, x=x, y=y, tooltip=tooltip),
     ]
-    return marks.chart("The band narrows", layers, "Grey: the wanted width. Dashed: a forecast.")
+    notes = ["Grey: the wanted width." + (" Dashed: a forecast." if forecast else "")]
+    if result.frequencies:
+        notes.append("The runs aim at the annual frequency, so the band as a whole may not narrow.")
+    return marks.chart("The width of the band", layers, *notes)

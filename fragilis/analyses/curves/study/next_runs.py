@@ -106,7 +106,7 @@ def _annual_rates_at(nodes: Floats, hazard: Hazard) -> Floats:
 
 
 def estimate_runs_needed(
-    wanted_width: float, bands: list[tuple[float, float]], run_count: int, candidate_count: int
+    spec: StudySpec, bands: list[tuple[float, float]], run_count: int, candidate_count: int
 ) -> tuple[int | None, list[Notice]]:
     """Estimate how many more runs narrow every band to the wanted width, or warn that none do.
 
@@ -116,6 +116,7 @@ def estimate_runs_needed(
     Args:
         bands: W and f for each curve.
     """
+    wanted_width = spec.width
     narrowest = max(w * math.sqrt(f) for w, f in bands)
     if narrowest < wanted_width:
         growth = max(w * w * (1 - f) / (wanted_width**2 - w * w * f) for w, f in bands)
@@ -128,7 +129,12 @@ def estimate_runs_needed(
         f"a width of about {narrowest:.2g}. Add records to the pool, or accept a larger `width`."
     )
     more_runs = min(run_count, candidate_count - run_count)
-    if more_runs > 0:
+    if spec.hazard:
+        message += (
+            " With a hazard the runs aim at the annual frequency, so `precision` may be the better "
+            "goal. It ends the study once that frequency's interval is narrow enough."
+        )
+    elif more_runs > 0:
         left = (run_count / (run_count + more_runs)) ** _VARIANCE_POWER
         reached = max(w * math.sqrt(f + (1 - f) * left) for w, f in bands)
         message += (
