@@ -61,6 +61,8 @@ class CompletedJob(Job[Spec, Result]):
     """Gives further tables for its appendix, such as the history of its plant."""
     default_name: str | None = None
     """What reports and bundles call it if its spec has no name, such as a study's folder."""
+    later_doubts: Callable[[], list[Notice]] = list
+    """Gives the warnings that have arisen since it ran, such as that a study has more runs."""
 
     @property
     def name(self) -> str | None:
@@ -95,14 +97,18 @@ class CompletedJob(Job[Spec, Result]):
         except FragilisError:  # the dataset that it made has been deleted, which `charts` says
             tables = self.result.tables()
         summary = summarise(self.result, tables, most_rows)
+        warnings = [*self._warn_of_lost_inputs(), *self.later_doubts(), *summary.warnings]
+        return summary.model_copy(update={"warnings": warnings})
+
+    def _warn_of_lost_inputs(self) -> list[Notice]:
+        """Warn of the inputs that have been deleted since the job ran."""
         if not self.lost:
-            return summary
+            return []
         message = (
             f"This result rests on {join_names(self.lost)}, which someone has deleted since. The "
             "figures stand, but they can no longer be traced to their source or computed again."
         )
-        notice = Notice(code="input_lost", message=message)
-        return summary.model_copy(update={"warnings": [notice, *summary.warnings]})
+        return [Notice(code="input_lost", message=message)]
 
     def _chart_makers(self) -> Charts:
         """Return the function that draws each of the job's charts, by the chart's name."""

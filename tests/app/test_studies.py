@@ -106,10 +106,30 @@ def test_runs_count_once_and_change_only_when_asked_to(server):
     assert [c["action"] for c in changes] == ["added"] * 30 + ["corrected", "added", "withdrawn"]
     assert changes[0]["values"] == {"ductility": runs[0]["ductility"]}
 
+    used = study.get()["job"]
+    risk = {"kind": "risk", "curve": {"job": used}, "hazard": "example-hazard"}
+    risk = server.submit(risk, wait=60)["id"]
+    comparison = server.submit({"kind": "comparison", "before": risk, "after": risk}, wait=60)
+
+    def shown():
+        return study.ok(server.get(f"/page/jobs/{comparison['id']}"))["warnings"]
+
+    assert "study_moved_on" not in [each["code"] for each in shown()]
     study.ok(server.put(study.path, json=FIELDS | {"pool": "example", "thresholds": [2, 3]}))
+    assert "with 30 runs. Its settings have changed" in shown()[0]["message"]
     assert (len(study.result()["curves"]), study.result()["rows"]) == (2, 30)
     assert study.get("/history")["items"][0]["fields"] == {"thresholds": [2, 3], "hazard": None}
     assert study.name in server.get(f"{study.path}/export/report").text
+
+    study.ok(study.tell([{"record": RUNS.record[41], "ductility": 1}]))
+    study.result()
+    assert "It now has 31 runs" in shown()[0]["message"]
+    wanted = {"tag": f"round_of:{study.name}", "earlier_rounds": False}
+    listed = study.ok(server.get("/v1/jobs", params=wanted))["items"]
+    assert [job["id"] for job in listed] == [study.get()["job"]]
+    for rounds in (True, False):
+        tables = server.get("/v1/datasets", params={"tag": wanted["tag"], "rounds": rounds})
+        assert bool(study.ok(tables)["items"]) == rounds
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import datasets, jobs, load_budget
 from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.scope import Scope
+from fragilis_app.store.studies import superseded
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], route_class=Route)
 
@@ -91,6 +92,7 @@ def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
             _describe_origin(job),
             load,
             [thing.title for thing in job.lost],
+            later_doubts=lambda: superseded.warn_of_rounds_behind(caller, job.id),
         )
 
     return load(job_id)

@@ -83,6 +83,8 @@ class DatasetFilter(Search):
     """What the datasets in a list must match."""
 
     type: DatasetType | None = None
+    rounds: bool = True
+    """Whether to list the tables of runs that named studies make for their rounds."""
 
 
 @dataclass(frozen=True)
@@ -333,6 +335,8 @@ def search(scope: Scope, wanted: DatasetFilter) -> Page[Dataset]:
     conditions += labels.search_conditions(DatasetRow, DatasetRow.type, wanted)
     if wanted.type:
         conditions.append(DatasetRow.type == wanted.type)
+    if not wanted.rounds:
+        conditions.append(~labels.has_tag(DatasetRow, "round_of"))
     with scope.db.reading() as session:
         rows, cursor = read_page(session, DatasetRow, wanted, DatasetRow.description, *conditions)
         return Page(items=_with_jobs(session, scope, rows), next=cursor)

@@ -20,6 +20,7 @@ from fragilis_app.store.models import ACTIVE, DependencyRow, JobChunkRow, JobRow
 from fragilis_app.store.pages import Page, read_page
 from fragilis_app.store.queue import tasks
 from fragilis_app.store.scope import Scope
+from fragilis_app.store.studies import superseded
 
 
 class Parts(Model):
@@ -84,6 +85,8 @@ class JobFilter(Search):
     kind: Text | None = None
     dataset: Text | None = None
     """The id of a dataset that they used."""
+    earlier_rounds: bool = True
+    """Whether to list a named study's rounds from before its current result."""
 
 
 def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
@@ -194,6 +197,8 @@ def search(scope: Scope, wanted: JobFilter) -> Page[Job]:
         conditions.append(JobRow.kind == wanted.kind)
     if wanted.dataset:
         conditions.append(JobRow.id.in_(lineage.jobs_using(scope.project, wanted.dataset)))
+    if not wanted.earlier_rounds:
+        conditions.append(JobRow.id.not_in(superseded.job_ids(scope.project)))
     with scope.db.reading() as session:
         rows, cursor = read_page(session, JobRow, wanted, JobRow.spec, *conditions)
         return Page(items=describe(session, rows), next=cursor)

@@ -150,6 +150,12 @@ def contains(
     return func.replace(column, text, "") != column
 
 
+def has_tag(table: type[Labelled], tag: str) -> ColumnElement[bool]:
+    """Make the condition that a row has a tag, which is written as `key` or as `key:value`."""
+    key, _, value = tag.partition(":")
+    return contains(table.tags, f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}")
+
+
 def search_conditions(
     table: type[Labelled],
     category: InstrumentedAttribute[str],
@@ -174,10 +180,7 @@ def search_conditions(
         )
         for word in dict.fromkeys(words)
     ]
-    for tag in wanted.tag:
-        key, _, value = tag.partition(":")
-        line = f"\n{json.dumps(key)}: {json.dumps(value) if value else ''}"
-        conditions.append(contains(table.tags, line))
+    conditions += [has_tag(table, tag) for tag in wanted.tag]
     if wanted.author:
         conditions.append(author == func.lower(wanted.author))
     if wanted.since:

@@ -203,6 +203,8 @@ def test_from_accelerograms_it_finds_the_oscillator_and_hands_out_scaled_files()
     [explained] = job.result.explained
     assert explained.best_match == job.result.features[-1]
     assert float(explained.best_match.split("(")[1].split(",")[0]) == pytest.approx(0.5, abs=0.1)
+    label = f"Best match for {explained.demand}"
+    assert job.result.figures()[label].startswith(f"{explained.best_match}: its period")
     assert explained.share > 0.5
     with zipfile.ZipFile(io.BytesIO(job.export("zip"))) as files:
         peaks = [pd.read_csv(files.open(name)).iloc[:, 1].abs().max() for name in files.namelist()]

@@ -9,6 +9,7 @@ from scipy import stats
 
 import fragilis
 from fragilis import InputError
+from fragilis.tables.display import format_figure
 from tests.analyses.curves.test_study import POOL, RUNS, SPEC, TABLE, step
 from tests.populations import LEVELS, LINEAR_BETA, codes, holds, linear_truth, message
 
@@ -46,6 +47,24 @@ def test_stopped_runs_are_evidence_between_survivals_and_collapses():
     assert finished.if_unfinished_survived == finished.annual_frequency.value
     assert "stopped_runs" in codes(result)
     assert next(iter(result.figures())) == "Annual frequency of collapse"
+    figures = result.figures()
+    counts = [figures[f"{end} runs"] for end in ("Finished", "Collapsed", "Stopped")]
+    assert sum(counts) == 200
+    assert counts[2] == with_stops(COLLAPSING, 0.015).stopped.sum()
+
+
+def test_a_comparisons_report_tells_of_the_stopped_runs_behind_it():
+    runs = with_stops(COLLAPSING, 0.015)
+    study = fragilis.run(SPEC | {"runs": runs, "thresholds": [0.012], "hazard": HAZARD})
+    group = {"name": "frame", "curves": {"job": study}, "losses": [0.5]}
+    loss = fragilis.run({"kind": "loss", "groups": [group], "hazard": HAZARD})
+    comparison = fragilis.run({"kind": "comparison", "before": loss, "after": loss})
+    report = comparison.export("report").decode()
+    count = runs.stopped.sum()
+    assert f"{count} runs stopped early" in report
+    assert f"<dt>Stopped runs</dt><dd>{count}</dd>" in report
+    highest = format_figure(study.result.frequencies[0].if_unfinished_collapsed)
+    assert f"if they survived, {highest} if they collapsed" in report
 
 
 @pytest.mark.parametrize("threshold", [0.007, {"median": 0.012, "beta": 0.3}], ids=str)

@@ -58,6 +58,7 @@ def test_the_benefit_follows_the_hazards_fractiles_and_not_the_curves_that_stay(
     assert result.probability_pays == pytest.approx(pays, abs=0.003)
     assert (result.probability_better, result.paired) == (1, ["hazard", "curves"])
     assert result.difference_if_unpaired.upper > 0
+    assert "retrofit_raises_loss" not in codes(result)
     assert (
         result.conclusion()
         == "The retrofit returns 3.21 for each unit spent, between 1.24 and 6.44."
@@ -155,6 +156,8 @@ def test_the_report_says_what_was_analysed_and_what_is_gone(embedded):
             assert words in report
         assert "over 40 years, discounted at 2.5% a year" in report
         assert "Median before (g)" in report
+        for words in ("from &#39;Old&#39; to &#39;New&#39;", "loss before (Old)", "After (New)"):
+            assert words in report
     old, new = (client.job(job.spec[side]).spec for side in ("before", "after"))
     assert old["hazard"] == new["hazard"]
 
@@ -176,7 +179,7 @@ def test_what_cannot_be_compared():
     with refused("missing_field", field="discount_rate"):
         compare(loss(0.5), loss(0.6), cost=1)
     result = compare(loss(0.5, value=1), loss(0.6), cost=5000, discount_rate=0)
-    assert codes(result) == {"values_differ", "cost_out_of_scale"}
+    assert codes(result) == {"values_differ", "cost_out_of_scale", "retrofit_raises_loss"}
 
 
 def test_one_of_several_curves():

@@ -1,6 +1,7 @@
 """What a `study` job reports."""
 
 import math
+from collections import Counter
 from typing import Literal
 
 from pydantic import Field
@@ -10,11 +11,12 @@ from fragilis.analyses.curves.fields import CurveResult
 from fragilis.analyses.curves.study.run_outcomes import ERROR, OUTCOME, RunOutcome
 from fragilis.analyses.curves.tables import CURVE_WORDS
 from fragilis.schema import Estimate, Model, Quantity
-from fragilis.tables.display import Figure, Listing, Wording, format_table
+from fragilis.tables.display import Figure, Listing, Wording, format_figure, format_table
 from fragilis.tables.table import Cell
 from fragilis.tables.writer import Columns, format_header
 
 _MIN_BATCH_ROWS_SHOWN = 100  # even a short summary must say what to run
+_BEST_MATCH_KEY = "its period in seconds and its strength in g come first"
 
 
 class NextCandidate(Model):
@@ -120,7 +122,8 @@ class StudyResult(CurveResult):
         }
         return (
             frequencies
-            | super().figures()
+            | self._frequencies_either_way()
+            | self._count_by_outcome(super().figures())
             | {
                 "Candidates": self.candidates,
                 "Width of the band": self.progress[-1].width if self.progress else None,
@@ -128,7 +131,34 @@ class StudyResult(CurveResult):
                 "Features": ", ".join(self.features),
             }
             | {f"Share of {each.demand} that they explain": each.share for each in self.explained}
+            | {
+                f"Best match for {each.demand}": f"{each.best_match}: {_BEST_MATCH_KEY}"
+                for each in self.explained
+                if each.best_match
+            }
         )
+
+    def _frequencies_either_way(self) -> dict[str, Figure]:
+        """Give the range of each annual frequency that depends on runs which did not finish."""
+        figures: dict[str, Figure] = {}
+        for each in self.frequencies or ():
+            ends = (each.if_unfinished_survived, each.if_unfinished_collapsed)
+            if ends[0] != ends[1]:
+                low, high = ("unknown" if end is None else format_figure(end) for end in ends)
+                label = f"Annual frequency of {each.curve}, by the runs that did not finish"
+                figures[label] = f"{low} if they survived, {high} if they collapsed"
+        return figures
+
+    def _count_by_outcome(self, figures: dict[str, Figure]) -> dict[str, Figure]:
+        """Replace the count of all runs among these figures by one for each way of ending."""
+        counts = Counter(run.outcome for run in self.runs)
+        counted: dict[str, Figure] = {}
+        for label, figure in figures.items():
+            counted[label] = figure
+            if label == self.rows_label and counts:
+                counted[label] = counts["finished"]
+                counted |= {f"{end.capitalize()} runs": counts[end] for end in sorted(counts)}
+        return counted
 
     def listings(self, most_rows: int) -> list[Listing]:
         """Return the tables of any curves, and last the runs to make next."""

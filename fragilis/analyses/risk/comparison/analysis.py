@@ -95,6 +95,8 @@ def _run(spec: ComparisonSpec, context: Context) -> Outcome[ComparisonResult]:
         fields["benefit"] = estimate(worth * saving, benefits)
         fields["benefit_cost_ratio"] = estimate(worth * saving / spec.cost, benefits / spec.cost)
         fields["probability_pays"] = np.mean(benefits > spec.cost)
+        if saving < -1e-9 * before.estimate.value:
+            warnings.append(_warn_of_higher_loss())
 
     source_types: tuple[SourceType, ...] = ("hazard", "records", "curves")
     shuffled = np.random.default_rng(0).permutation(after_samples)
@@ -103,6 +105,8 @@ def _run(spec: ComparisonSpec, context: Context) -> Outcome[ComparisonResult]:
         kind=spec.kind,
         curve=before.curve if before.curve == after.curve else f"{before.curve} and {after.curve}",
         confidence=spec.confidence,
+        name_before=context.datasets.job(spec.before).spec.get("name"),
+        name_after=context.datasets.job(spec.after).spec.get("name"),
         before=own_estimate(before, before_samples),
         after=own_estimate(after, after_samples),
         difference=estimate(change, differences),
@@ -170,6 +174,15 @@ def _warn_of_two_hazards(before: Design, after: Design) -> Notice:
     return Notice(code="hazards_differ", message=message, field="after")
 
 
+def _warn_of_higher_loss() -> Notice:
+    """Warn that a change which is paid for raises the loss, as it does if the jobs are swapped."""
+    message = (
+        "The expected annual loss is higher after the change than before it, so the benefit is "
+        "negative. Check that `before` is the building as it is, and `after` the retrofitted one."
+    )
+    return Notice(code="retrofit_raises_loss", message=message, field="after")
+
+
 def _warn_of_other_curves(before: Design, after: Design) -> list[Notice]:
     """Note that the two frequencies are those of curves with different names."""
     if before.curve == after.curve:
@@ -231,9 +244,16 @@ def _warn_of_values(spec: ComparisonSpec, before: LossResult, after: LossResult)
 
 
 def _pass_on_doubts(before: Design, after: Design) -> list[Notice]:
-    """Repeat the doubts of the two jobs, and only once those that both have."""
+    """Repeat the doubts of the two jobs, and only once those that both have.
+
+    The note of stopped runs goes with them, since finishing those runs may decide the matter.
+    """
     old, new = (
-        {each.message: each for each in design.result.warnings if each.severity != "note"}
+        {
+            each.message: each
+            for each in design.result.warnings
+            if each.severity != "note" or each.code == "stopped_runs"
+        }
         for design in (before, after)
     )
     warnings = []

@@ -18,7 +18,8 @@ def comparison_charts(job: Job[ComparisonSpec, ComparisonResult]) -> Charts:
     """List the charts of the change, of the two figures, and for losses of the two buildings."""
     result = job.result
     figure = result.figure.capitalize()
-    estimates = {"Before": result.before, "After": result.after}
+    old, new = result.design_labels()
+    estimates = {old: result.before, new: result.after}
     charts: Charts = {
         "change": partial(_change_chart, job.spec, result),
         "designs": partial(estimates_chart, f"{figure} of each design", figure, estimates),
@@ -26,7 +27,7 @@ def comparison_charts(job: Job[ComparisonSpec, ComparisonResult]) -> Charts:
     if result.figure != "expected annual loss":
         return charts
 
-    ids = {"Before": job.spec.before, "After": job.spec.after}
+    ids = {old: job.spec.before, new: job.spec.after}
     losses = {
         name: LossResult.model_validate_json(job.datasets.job(id_).result)
         for name, id_ in ids.items()

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from fragilis._util.text import shorten
 from fragilis.analyses.base import Result, models_to_columns
 from fragilis.risk.epistemic import SourceType
 from fragilis.schema import Estimate, Model, Quantity
@@ -50,6 +51,11 @@ class StateChange(Model):
     """How often in a year it is reached with the change."""
 
 
+def _with_name(label: str, name: str | None) -> str:
+    """Add a design's name to a label, if it has one."""
+    return f"{label} ({shorten(name)})" if name else label
+
+
 class ComparisonResult(Result):
     """How a change moves an annual frequency or an expected annual loss."""
 
@@ -59,6 +65,10 @@ class ComparisonResult(Result):
     curve: str | None
     """The curve or the end state whose annual frequency is compared."""
     confidence: float
+    name_before: str | None = None
+    """The name that the job `before` had when it was compared."""
+    name_after: str | None = None
+    """The name that the job `after` had when it was compared."""
     before: Estimate
     """The figure as the structure is."""
     after: Estimate
@@ -109,7 +119,18 @@ class ComparisonResult(Result):
             return None
         value, lower, upper = (format_figure(part) for _, part in ratio)
         bounds = f", between {lower} and {upper}" if lower != upper else ""
-        return f"The retrofit returns {value} for each unit spent{bounds}."
+        sentence = f"The retrofit returns {value} for each unit spent{bounds}."
+        if not (self.name_before or self.name_after):
+            return sentence
+        old, new = (
+            repr(name) if name else "a job without a name"
+            for name in (self.name_before, self.name_after)
+        )
+        return f"{sentence} That is for the change from {old} to {new}."
+
+    def design_labels(self) -> tuple[str, str]:
+        """Return what the charts call the two designs."""
+        return _with_name("Before", self.name_before), _with_name("After", self.name_after)
 
     def _describe_discounting(self) -> str | None:
         """Say over how long, and at what rate, the savings were counted."""
@@ -132,8 +153,8 @@ class ComparisonResult(Result):
             "Cost": self.cost,
             "Savings counted": self._describe_discounting(),
             "Compared": self.curve,
-            f"{figure} before": self.before,
-            f"{figure} after": self.after,
+            _with_name(f"{figure} before", self.name_before): self.before,
+            _with_name(f"{figure} after", self.name_after): self.after,
             "Difference (after less before)": self.difference,
             "Ratio (after over before)": self.ratio,
             "Probability that it is lower": self.probability_better,

@@ -14,6 +14,7 @@ import { menuOptions, select } from "../ui/fields.js";
 import { choiceLabel } from "../ui/words.js";
 
 const DECIMAL_NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const GROUPED_NUMBER = /^[+-]?[1-9]\d{0,2}([,'\s]\d{3})+(\.\d*)?$/;
 /** A comma parts two numbers only with a space after it, since it could be a decimal comma. */
 const NUMBER_SEPARATOR = /[,;]?\s+|;/;
 
@@ -38,11 +39,23 @@ function isNumber(text) {
   return DECIMAL_NUMBER.test(text) && Number.isFinite(Number(text));
 }
 
+/** Say how to write a text that is not a number. */
+function adviceOnNumber(text) {
+  const percent = text.match(/^(.*?)\s*%$/)?.[1];
+  if (percent && isNumber(percent)) {
+    const share = Number((Number(percent) / 100).toPrecision(12));
+    return `Write ${share} for a share, or ${percent} if the field is in percent.`;
+  }
+  if (!GROUPED_NUMBER.test(text)) return "Write it with a decimal point, such as 0.005.";
+  const plain = text.replace(/[,'\s]/g, "");
+  if (!/^[^,.]*,\d{3}$/.test(text)) return `Write ${plain}, with nothing between the thousands.`;
+  return `Write ${plain}, or ${text.replace(",", ".")} if the comma stands for a decimal point.`;
+}
+
 /** Read a number. A decimal comma is refused and not guessed at, since 1,000 could be either. */
 function parseNumber(text, element) {
   if (isNumber(text)) return Number(text);
-  const message = `"${text}" is not a number. Write it with a decimal point, such as 0.005.`;
-  throw new InputMistake(message, element);
+  throw new InputMistake(`"${text}" is not a number. ${adviceOnNumber(text)}`, element);
 }
 
 /** Make a control for a text. `parse` turns what was typed into the control's value. */

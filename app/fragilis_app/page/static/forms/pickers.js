@@ -53,9 +53,7 @@ function storedMenu(id, collection, filters) {
       }));
     const pages = await Promise.all(filters.map(fetchPage));
     if (pages.some((page) => page.next)) searchBox.hidden = false;
-    // The tables of a study's rounds would crowd out what the user has uploaded.
-    const isRoundsTable = ({ tags }) => collection === "datasets" && tags.round_of;
-    const items = pages.flatMap((page) => page.items).filter((item) => !isRoundsTable(item));
+    const items = pages.flatMap((page) => page.items);
     return items.sort((a, b) => new Date(b.created_at) - new Date(a.created_at));
   }
 
@@ -86,7 +84,8 @@ function storedMenu(id, collection, filters) {
 
 /** Make a menu of the datasets of some types, with a button that uploads one more. */
 export function datasetPicker(id, types) {
-  const filters = types.map((type) => ({ type }));
+  // The tables of a study's rounds would crowd out what the user has uploaded.
+  const filters = types.map((type) => ({ type, rounds: false }));
   const { menu, searchBox, renew } = storedMenu(id, "datasets", filters);
   const uploadWarnings = make("div");
 
@@ -118,7 +117,11 @@ export function datasetPicker(id, types) {
 /** Make a menu of the jobs that have succeeded, and whose kind passes `isSuitable`. */
 export function jobPicker(id, isSuitable) {
   const kinds = allKinds().filter(({ name }) => isSuitable(name));
-  const filters = kinds.map(({ name }) => ({ kind: name, status: "succeeded" }));
+  const filters = kinds.map(({ name }) => ({
+    kind: name,
+    status: "succeeded",
+    earlier_rounds: false,
+  }));
   const { menu, searchBox } = storedMenu(id, "jobs", filters);
   return { element: make("div.stack.tight", {}, menu.element, searchBox), read: menu.read };
 }
