@@ -35,7 +35,7 @@ def test_two_rounds_of_a_study_beside_a_colleague(page, embedded):
         results = asked.assign(drift=RUNS.set_index("record").ductility[asked.record].to_numpy())
         drop(page, results)
         expect(page.locator(".figures")).to_contain_text(f"Finished runs{done}")
-    for text in ("The band narrows", "Added 25 runs", "desk 2", "25 runs added"):
+    for text in ("The width of the band", "Added 25 runs", "desk 2", "25 runs added"):
         expect(page.locator("main")).to_contain_text(text)
     expect(page.locator("main")).not_to_contain_text("Run next")
     check_view(page)
