@@ -235,7 +235,9 @@ class Server(httpx.Client):
         if postgres:
             settings["broker_url"] = self.redis.url
             settings["database_url"] = settings.get("database_url") or postgres.new_database()
-        self.environment = environment(data_dir=folder, **{"workers": 1} | settings)
+        self.environment = environment(
+            data_dir=folder, cache_dir=f"{folder}-cache", **{"workers": 1} | settings
+        )
         command = [*launcher, FRAGILIS, "serve", "--port", str(port)]
         self.api = Process(command, env=self.environment)
         self.workers = [self.new_worker() for _ in range(count)] if postgres else []

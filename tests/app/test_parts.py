@@ -54,7 +54,7 @@ def test_split_histories_make_the_same_table(splitting, embedded):
 
 def test_a_studys_features_are_split_and_then_kept(splitting, embedded):
     def first_round(server, **fields):
-        pool = server.submit({"kind": "motions", "size": 100, "seed": 3}, wait=60)["id"]
+        pool = server.submit({"kind": "motions", "size": 200, "seed": 3}, wait=60)["id"]
         spec = {"kind": "study", "pool": pool, "im": "PGA", "demand": "drift", "thresholds": [1]}
         job = server.submit(spec | fields, wait=100)
         return server.result(job)["next"], bool(job["parts"])

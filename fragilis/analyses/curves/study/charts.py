@@ -42,7 +42,7 @@ def _width_chart(result: StudyResult, wanted_width: float) -> Chart:
     rows = [step.model_dump() for step in result.progress]
     final_runs = result.rows + (result.runs_needed or 0)
     forecast = [rows[-1], {"runs": final_runs, "width": wanted_width}] if result.runs_needed else []
-    x = marks.linear("runs", "Finished runs", [0, 1.05 * final_runs])
+    x = marks.linear("runs", "Runs", [0, 1.05 * final_runs])
     top = 1.1 * max(wanted_width, *(step.width for step in result.progress))
     y = marks.linear("width", f"Mean width of the {100 * result.confidence:g}% band", [0, top])
     tooltip = marks.tooltip(runs="Runs", width="Width")

@@ -1,7 +1,7 @@
 """Which runs a study asks for next, and how many more it is likely to need."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from fragilis.notices import Notice
 from fragilis.risk.hazard import Hazard
 
 _VARIANCE_POWER = 1.2  # above 1, since each run also improves the choice of the later ones
+_SCORE_OF_90_PERCENT = 1.645
+_MIN_DEMAND_SHARE = 0.25  # beside the widest, so that a demand with no failure yet still gets runs
 
 
 class NextRuns(NamedTuple):
@@ -57,20 +59,35 @@ def choose_runs(spec: StudySpec, features: StudyFeatures, fits: list[TargetFit])
 
 
 def _list_aims(features: StudyFeatures, choices: Choices, fits: list[TargetFit]) -> list[Aim]:
-    """Say what the next runs should make precise (eq. 6), with an equal share for each demand.
+    """Say what the next runs should make precise (eq. 6).
 
     A curve of any demand adds nothing, since its parts already draw the runs that it needs.
     """
     hazard = features.inputs.hazard
     steering = [fit for fit in fits if not fit.target.parts]
     curve_counts = Counter(fit.target.group for fit in steering)
+    demand_shares = dict.fromkeys(curve_counts, 1.0) if hazard else _shares_by_width(steering)
     aims = []
     for fit in steering:
         smoothed = fit.pool_curve.smoothed
         rates = _annual_rates_at(features.log_im_at(smoothed.nodes), hazard) if hazard else None
-        share = 1 / curve_counts[fit.target.group]
+        share = demand_shares[fit.target.group] / curve_counts[fit.target.group]
         aims.append(Aim.of_curve(choices, fit.outcomes, smoothed, rates, share))
     return aims
+
+
+def _shares_by_width(fits: list[TargetFit]) -> dict[str, float]:
+    """Give each demand a share in proportion to the width of its widest band.
+
+    With equal shares, a demand that is easy to predict would take most runs, since each of them
+    removes more of the little that is left of its variance.
+    """
+    widths = defaultdict[str, float](float)
+    for fit in fits:
+        width, _ = fit.pool_curve.band_width(_SCORE_OF_90_PERCENT)
+        widths[fit.target.group] = max(widths[fit.target.group], width)
+    widest = max(widths.values()) or 1.0
+    return {demand: max(width / widest, _MIN_DEMAND_SHARE) for demand, width in widths.items()}
 
 
 def _describe(features: StudyFeatures, indices: Ints) -> list[NextCandidate]:
