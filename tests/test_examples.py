@@ -1,5 +1,6 @@
 """The papers' studies run to their end."""
 
+import html
 import re
 
 import numpy as np
@@ -37,4 +38,4 @@ def test_from_a_site_to_a_decision(tmp_path, capsys):
     conclusion = capsys.readouterr().out.splitlines()[-1]
     value, lower, upper = map(float, re.findall(r"-?\d+(?:\.\d+)?", conclusion))
     assert 0 < lower < value < upper
-    assert conclusion in (tmp_path / "report.html").read_text()
+    assert conclusion in html.unescape((tmp_path / "report.html").read_text())
