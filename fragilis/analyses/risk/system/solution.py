@@ -4,12 +4,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats
 from fragilis.analyses.base import Context
 from fragilis.analyses.risk.system.plant_model import PlantModel
-from fragilis.analyses.risk.system.result import IntervalCutSet, IntervalEvent, PlantInterval
+from fragilis.analyses.risk.system.risk_contributions import (
+    events_by_interval,
+    hazard_basis,
+    warn_of_extrapolated_events,
+    warn_of_non_seismic_risk,
+    with_cut_sets,
+)
 from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.curves import grids
 from fragilis.curves.curve import ProbitCurve
@@ -17,13 +22,12 @@ from fragilis.curves.curve_set import CurveSet
 from fragilis.curves.lognormal_stand_in import warn_if_not_lognormal
 from fragilis.errors import LimitError
 from fragilis.fault_trees.diagram import Diagram, build_diagram
-from fragilis.fault_trees.importance import RiskBasis, rank_cut_sets
+from fragilis.fault_trees.importance import RiskBasis
 from fragilis.notices import Notice, curve_notice
 from fragilis.risk.fragility import Fragility
-from fragilis.risk.frequency import HazardBranches, convolve, warn_of_extrapolated_risk
-from fragilis.risk.hazard import HazardBins
-from fragilis.risk.intervals import HazardInterval, interval_levels, risk_by_interval
-from fragilis.risk.plant import GRID_NODES, Plant, is_uncertain, plant_curve, to_levels, to_probits
+from fragilis.risk.frequency import HazardBranches, convolve
+from fragilis.risk.intervals import interval_levels, risk_by_interval
+from fragilis.risk.plant import GRID_NODES, Plant, is_uncertain, plant_curve, to_levels
 from fragilis.risk.plant_hclpf import with_precise_hclpfs
 from fragilis.risk.shapes import Fitted
 from fragilis.runtime import Runtime
@@ -35,11 +39,6 @@ _MAX_SAMPLED_VALUES = 3e7
 _MAX_EXACT_LEVELS = 200
 """If the spec has more `levels`, the curves are interpolated at them rather than solved there."""
 _DEFAULT_LEVEL_COUNT = 50
-_BINS_PER_GRID_STEP = 8
-_NODES_PER_INTERVAL = 12
-_SEARCH_QUANTILES = (0.02, 0.25, 0.6)
-"""Cut sets are sought at the levels below which these shares of the annual frequency lie."""
-_MAX_NON_SEISMIC_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -294,8 +293,8 @@ def _add_hazard(
     bins = branches.bins(np.exp(coarse_grid))
     contributions = top_shape.mean(bins.levels) * bins.rates
     warnings = solution.warnings + top_frequency.warnings
-    warnings += _warn_of_non_seismic_risk(top_shape, bins, contributions)
-    warnings += _warn_of_extrapolated_events(plant, bins, contributions, branches.im)
+    warnings += warn_of_non_seismic_risk(top_shape, bins, contributions)
+    warnings += warn_of_extrapolated_events(plant, bins, contributions, branches.im)
 
     if spec.intervals:
         levels = interval_levels(spec.intervals)
@@ -303,113 +302,18 @@ def _add_hazard(
             spec.intervals, branches, top_shape.mean(levels), top_frequency.annual.value
         )
         fields["intervals"] = [
-            _with_cut_sets(
+            with_cut_sets(
                 interval, plant, top_shape, branches, spec.cut_sets, runtime.stage(0.6, 0.6)
             )
             for interval in intervals
         ]
-        fields["interval_events"] = _events_by_interval(model, levels)
+        fields["interval_events"] = events_by_interval(model, levels)
         warnings += interval_warnings
     return replace(
         solution,
         figures=figures,
-        basis=_hazard_basis(plant, coarse_grid, bins, contributions),
+        basis=hazard_basis(plant, coarse_grid, bins, contributions),
         warnings=warnings,
         result_fields=fields,
         importance_level=None,
     )
-
-
-def _with_cut_sets(
-    interval: HazardInterval,
-    plant: Plant,
-    top: Fitted,
-    branches: HazardBranches,
-    count: int,
-    runtime: Runtime,
-) -> PlantInterval:
-    """Add to a hazard interval its exact frequency, and its `count` leading cut sets."""
-    edges = np.array([interval.from_, interval.to])
-    levels, rates = branches.bins(np.r_[edges, plant.breaks])
-    is_within = (edges[0] < levels) & (levels < edges[1])
-    bins = HazardBins(levels[is_within], rates[is_within])
-    contributions = top.mean(bins.levels) * bins.rates
-    cut_sets = []
-    if count and contributions.any():
-        nodes = np.union1d(
-            np.geomspace(edges[0], edges[1], _NODES_PER_INTERVAL), plant.breaks.clip(*edges)
-        )
-        basis = _hazard_basis(plant, np.log(nodes), bins, contributions)
-        for cut_set in rank_cut_sets(plant.importance_solver, basis, count, runtime).cut_sets:
-            if cut_set.events:
-                cut_sets.append(IntervalCutSet(events=cut_set.events, frequency=cut_set.risk))
-    added = {"exact_frequency": contributions.sum(), "cut_sets": cut_sets}
-    return PlantInterval.model_validate(interval.model_dump() | added)
-
-
-def _hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: Floats) -> RiskBasis:
-    """Make the `RiskBasis` with which importances are measured as annual frequencies.
-
-    It integrates a curve that is known on a grid over the mean hazard.
-
-    Args:
-        plant: The plant.
-        grid: The nodes in ln IM at which it will be solved.
-        bins: The mean hazard.
-        contributions: What each bin adds to the annual frequency of the top.
-    """
-    # The hazard's many bins are gathered into a few between each two nodes.
-    edge_count = _BINS_PER_GRID_STEP * (grid.size - 1) + 1
-    edges = np.interp(np.arange(edge_count) / _BINS_PER_GRID_STEP, np.arange(grid.size), grid)
-    log_levels = np.log(bins.levels)
-    wide_bin = np.searchsorted(edges, log_levels, "right")
-    all_rates = np.bincount(wide_bin, bins.rates)
-    is_used = all_rates > 0
-    rates = all_rates[is_used]
-    centres = np.bincount(wide_bin, bins.rates * log_levels)[is_used] / rates
-
-    def annual_frequency(probabilities: Floats) -> Floats:
-        return np.asarray(ndtr(grids.interpolate(grid, to_probits(probabilities), centres)) @ rates)
-
-    by_level = np.argsort(bins.levels)
-    share_below = np.cumsum(contributions[by_level]) / max(contributions.sum(), 1e-300)
-    search_at = np.interp(_SEARCH_QUANTILES, share_below, np.log(bins.levels[by_level]))
-    search_nodes = sorted({int(np.abs(grid - log_level).argmin()) for log_level in search_at})
-    return RiskBasis(plant.event_probabilities(np.exp(grid)), annual_frequency, search_nodes)
-
-
-def _warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Floats) -> list[Notice]:
-    """Warn if failures that need no shaking give much of the top event's annual frequency."""
-    non_seismic = top.mean(np.array([1e-300]))[0] * bins.rates.sum()
-    total = contributions.sum()
-    if non_seismic > _MAX_NON_SEISMIC_SHARE * total:
-        message = (
-            f"Non-seismic failures alone give {min(non_seismic / total, 1):.0%} of the annual "
-            "frequency, so the result depends on where the hazard curve starts. Combine them in an "
-            "AND gate with the seismic initiating event that calls on those systems."
-        )
-        return [Notice(code="random_failures_dominate", message=message)]
-    return []
-
-
-def _warn_of_extrapolated_events(
-    plant: Plant, bins: HazardBins, contributions: Floats, im: Quantity
-) -> list[Notice]:
-    """Warn of each basic event whose curve is extrapolated at the shaking that drives the risk."""
-    warnings = []
-    for name, event in zip(plant.diagram.events, plant.events, strict=True):
-        if isinstance(event, Fragility) and event.supported_range:
-            warnings += warn_of_extrapolated_risk(
-                event.supported_range, bins.levels, contributions, im, f"the curve of {name!r}"
-            )
-    return warnings
-
-
-def _events_by_interval(model: PlantModel, levels: Floats) -> list[IntervalEvent]:
-    """List each event that has a curve, by name, with its mean probability at these levels."""
-    return [
-        IntervalEvent(
-            name=name, label=model.labels.get(name), probabilities=curve.shape.mean(levels).tolist()
-        )
-        for name, curve in sorted(model.curves.items())
-    ]
