@@ -6,6 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup
 # Biome formats and lints the web page. Each version gets a folder of its own.
 BIOME_VERSION := 2.6.11
 BIOME := .biome/$(BIOME_VERSION)/node_modules/.bin/biome
+CALIBRATE := $(BIN)/python -m benchmarks.calibration --methods
 NEWEST ?= python3.14
 OLDEST_TOOLS := hypothesis matplotlib==3.9 odfpy openpyxl playwright pytest pytest-xdist xlwt
 OLDEST_TESTS := tests/test_docs.py $(addprefix tests/app/test_,jobs.py sign_in.py pipelines.py outages.py)
@@ -129,7 +130,11 @@ manual: .venv/installed-dev
 # The figures of docs/validation.md.
 calibration: .venv/installed-dev
 	$(BIN)/pip install --quiet --requirement benchmarks/peers.txt
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
+	OPENBLAS_NUM_THREADS=1 $(CALIBRATE) ensemble
+	OPENBLAS_NUM_THREADS=1 $(CALIBRATE) cloud likelihood --rows 150 --draws 20
+	OPENBLAS_NUM_THREADS=1 $(CALIBRATE) envelope delta --rows 150 --draws 5
+	OPENBLAS_NUM_THREADS=1 $(CALIBRATE) ensemble --rows 80 --draws 10 --library 1000
+	OPENBLAS_NUM_THREADS=1 $(CALIBRATE) ensemble --rows 80 --draws 10 --library 1000 --ranked 20
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.constants
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.study
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.stopped_runs

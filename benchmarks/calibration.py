@@ -32,11 +32,20 @@ def fitted(case, runs, **options):
     return fragilis.fit(runs, thresholds=[case.threshold], threads=1, **fields | options)
 
 
-def trial(number, method, rows, library, seed):
+def with_ranked_runs(case, runs, library, count, seed):
+    """The runs, and after them those of the library that a fit of them asks for."""
+    job = fitted(case, runs, library=library[case.ims], next_runs=count, seed=seed)
+    return pd.concat([runs, library.iloc[[run.row - 1 for run in job.result.ensemble.next_runs]]])
+
+
+def trial(number, method, rows, library, ranked, seed):
     case = cases()[number]
     drawn = case.drawn(rows + library, seed)
+    runs = drawn[: rows - ranked]
+    if ranked:
+        runs = with_ranked_runs(case, runs, drawn[rows:], ranked, seed)
     options = {"library": drawn[rows:][case.ims], "next_runs": 0} if library else {}
-    job, frequency = fitted(case, drawn[:rows], method=method, seed=seed, **options), None
+    job, frequency = fitted(case, runs, method=method, seed=seed, **options), None
     with suppress(fragilis.InputError):  # a curve with no finite fit has no risk
         spec = {"kind": "risk", "curve": {"job": job}, "hazard": hazard_of(number)}
         frequency = fragilis.run(spec).result.annual_frequency
@@ -67,13 +76,14 @@ def main():
     parser.add_argument("--draws", type=int, help="for each case; by default 20, 40 or 12")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--library", type=int, default=0, help="records in a library")
+    parser.add_argument("--ranked", type=int, default=0, help="rows that `next_runs` chooses")
     given = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         for rows in given.rows:
             table = []
             for method in given.methods:
                 trials = [
-                    (case.number, method, rows, given.library, seed)
+                    (case.number, method, rows, given.library, given.ranked, seed)
                     for case in cases()
                     for seed in range(given.draws or DRAWS.get(rows, 20))
                 ]
