@@ -16,7 +16,7 @@ export FRAGILIS_REFERENCE_DATA ?= $(abspath ../shared/data)
 endif
 
 .DELETE_ON_ERROR:
-.PHONY: run up test slow coverage quick kernels lint format soak limits image released slurm oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
+.PHONY: run up test slow coverage quick kernels lint format soak limits image released installs wine slurm oldest newest peers clients scram dashboard benchmarks manual calibration lock papers
 
 run: .venv/installed
 	$(BIN)/fragilis serve --demo
@@ -64,9 +64,14 @@ format: .venv/installed-dev $(BIOME)
 	$(BIOME) check --write
 
 # Too long for every change: 500 jobs under faults, a table of 100 MB, the Docker image, the
-# released clients and examples, and a study on a real SLURM.
-soak limits image released slurm: .venv/installed-dev
+# released clients and examples, a wheel and a git URL, Windows Python, and a study on a real SLURM.
+soak limits image released installs wine slurm: .venv/installed-dev
 	FRAGILIS_REQUIRE_SERVICES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -s tests/long/check_$@.py
+
+# Unlike pip, uv picks the dependencies by the markers of the system that it installs for.
+wine: $(BIN)/uv
+$(BIN)/uv: | $(BIN)/pip
+	$(INSTALL) uv
 
 # The main job, the server and the manual on the lowest version of each dependency that is allowed.
 oldest:
