@@ -11,7 +11,7 @@ from pydantic import Field
 from fragilis._util.arrays import array_checksum
 from fragilis._util.text import join_names, normalize_name
 from fragilis.curves.curve import ProbitCurve
-from fragilis.curves.curve_set import CurveSet
+from fragilis.curves.curve_set import CurveSet, SiteHazard
 from fragilis.curves.lognormal import Capacity
 from fragilis.errors import InputError
 from fragilis.notices import Notice
@@ -64,6 +64,8 @@ class Fragility:
     origin: Origin | None = None
     factors: list[Factor] = field(default_factory=list)
     """If it was given by separation of variables, the reference level and then its factors."""
+    site: SiteHazard | None = None
+    """If it comes from a study with a hazard, that hazard. Scaling the curve drops it."""
 
     @property
     def sample_count(self) -> int:
@@ -126,7 +128,8 @@ class Fragility:
         span = self.supported_range
         if span:
             span = (span[0] * factor, span[1] * factor)
-        return replace(self, im=im, shape=self.shape.scaled(factor), supported_range=span)
+        shape = self.shape.scaled(factor)
+        return replace(self, im=im, shape=shape, supported_range=span, site=None)
 
 
 def fragility_from_curve_set(curve_set: CurveSet, name: str | None) -> Fragility:
@@ -135,7 +138,8 @@ def fragility_from_curve_set(curve_set: CurveSet, name: str | None) -> Fragility
     index = find_curve(name, curve_set.names, aliases)
     name = curve_set.names[index]
     if curve_set.groups:
-        return fragility_from_curve_set(curve_set.by_group()[curve_set.groups[index].label], name)
+        of_group = curve_set.by_group()[curve_set.groups[index].label]
+        return replace(fragility_from_curve_set(of_group, name), site=curve_set.site)
 
     curve = curve_set.curves[index]
     if curve.probit is None or not len(curve.members):
@@ -151,6 +155,7 @@ def fragility_from_curve_set(curve_set: CurveSet, name: str | None) -> Fragility
         supported_range=curve_set.supported_range if curve_set.from_runs else None,
         warnings=[warning for warning in curve_set.warnings if warning.curve in (None, name)],
         origin=_origin(curve_set, index),
+        site=curve_set.site,
     )
 
 

@@ -152,9 +152,7 @@ def load_damage_states(
                 raise
             raise error_in(f"Curve {curve.name!r}", error) from error
         sourced.append(SourcedCurve(converted, source))
-        warnings += curve_warnings
-        if reference.job:
-            warnings += warn_of_other_site(datasets.curves(reference.job), branches)
+        warnings += curve_warnings + warn_of_other_site(curve, branches)
     return sourced, as_given, warnings
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
 from fragilis.measures.matching import level_factor
 from fragilis.notices import Notice
+from fragilis.risk.fragility import Fragility
 from fragilis.risk.frequency import HazardBranches
 from fragilis.risk.hazard import Hazard
 
@@ -13,17 +13,19 @@ _RETURN_PERIODS = (100, 475, 2475, 10_000)
 _MAX_LEVEL_RATIO = 1.1  # one hazard, read at other levels or smoothed, stays within this
 
 
-def warn_of_other_site(curves: CurveSet, branches: HazardBranches) -> list[Notice]:
-    """Warn if the curves are of a study whose own hazard is clearly not this one."""
-    given = branches.mean() if curves.site else None
-    if curves.site is None or given is None:
+def warn_of_other_site(curve: Fragility, branches: HazardBranches | None) -> list[Notice]:
+    """Warn if a curve, not yet converted, is of a study whose hazard is clearly another one."""
+    if curve.site is None or branches is None:
+        return []
+    given = branches.mean()
+    if given is None:
         return []
     try:
-        factor, _ = level_factor(curves.im, branches.im, "the curve")
+        factor, _ = level_factor(curve.im, branches.im, "the curve")
     except InputError:  # hazards on two IMs cannot be compared
         return []
-    levels = factor * np.array(curves.site.levels)
-    own = Hazard(branches.im, levels, np.array(curves.site.rates), None, [])
+    levels = factor * np.array(curve.site.levels)
+    own = Hazard(branches.im, levels, np.array(curve.site.rates), None, [])
     gaps = []
     for period in _RETURN_PERIODS:
         old, new = own.level_at(1 / period), given.level_at(1 / period)

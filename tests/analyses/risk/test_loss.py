@@ -10,6 +10,10 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import fragilis
+from fragilis import stored
+from fragilis.analyses.datasets import InMemoryDatasets
+from fragilis.analyses.risk.published.components import Publication, build_component
+from fragilis.risk.fragility import Fragility
 from tests.populations import codes, fit, linear, message
 from tests.refusals import refused
 from tests.risk.hazards import closed_form, power_law, risk
@@ -139,6 +143,20 @@ def test_the_demands_of_a_study_and_its_collapse():
     elsewhere = {"kind": "risk", "curve": study.curve("collapse"), "hazard": power_law(3e-4)}
     for job in (loss(*groups, hazard=power_law(3e-4)), fragilis.run(elsewhere)):
         assert "another hazard" in message(job.result, "study_of_other_site")
+    plant = {"kind": "system", "tree": {"gates": {"top": {"or": ["frame"]}}}, "members": 20}
+    plant["events"] = {"frame": study.curve("collapse")}
+    moved = fragilis.run(plant | {"hazard": power_law(3e-4)}).result
+    assert message(moved, "study_of_other_site").startswith("Event 'frame'")
+    cases = [{"stronger": {"frame": 2}}, {"name": "moved", "hazard": power_law(3e-4)}]
+    tried = fragilis.run(plant | {"hazard": power_law(), "what_if": cases}).result
+    [warning] = [each for each in tried.warnings if each.code == "study_of_other_site"]
+    assert warning.message.startswith("What-if case 'moved': Event 'frame'")
+    datasets = InMemoryDatasets({("curves", "study"): study._curve_set()})
+    datasets.objects["dataset", "site"] = power_law(3e-4)
+    publication = Publication(curve={"job": "study", "curve": "collapse"}, hazard="site")
+    about, curve = build_component(publication, datasets)
+    assert "study_of_other_site" in codes(about)
+    assert stored.load(Fragility, stored.dump(curve)).site == study._curve_set().site
 
     own_groups = [each | {"curves": each["curves"] | {"job": other}} for each in groups]
     carried = loss(*own_groups, collapse=other.curve("collapse")).result.warnings

@@ -48,6 +48,30 @@ def test_outages_other_lists_and_intervals_of_the_example_plant():
     assert [interval.exact_frequency, interval.cut_sets[0].frequency] == near([2.946e-6, 1.828e-6])
 
 
+def test_a_what_if_case_has_the_warnings_that_the_plant_lacks():
+    split = {"median": 0.9, "beta_c": 0.4}
+    cases = [
+        {"name": "plain", "out_of_service": ["B"]},
+        {"name": "split", "curves": {"C": split}},
+        {"name": "strong", "stronger": {"A": 100}},
+        {"name": "random", "events": {"A": 0.1, "B": 0.1}},
+        {"name": "never", "events": {"A": False}},
+        {"name": "For the history: strong", "stronger": {"A": 100}},
+    ]
+    tree = {"gates": {"top": {"and": ["A", {"or": ["B", "C"]}]}}}
+    events = {"A": split, "B": split, "C": {"median": 1, "beta": 0.3}}
+    spec = {"kind": "system", "tree": tree, "events": events, "hazard": HAZARD, "members": 20}
+    plain = fragilis.run(spec).result.warnings
+    warnings = fragilis.run(spec | {"what_if": cases}).result.warnings
+    assert warnings[: len(plain)] == plain
+    assert {(each.message.split("'")[1], each.code) for each in warnings[len(plain) :]} == {
+        ("split", "beta_c_split"),
+        ("strong", "hazard_ends_low"),
+        ("random", "random_failures_dominate"),
+        ("random", "hazard_starts_high"),
+    }
+
+
 def test_a_sequence_counts_in_each_of_its_end_states():
     end_states = PLANT["end_states"] | {"release": ["collapse"]}
     result = unit_1(end_states=end_states, members=20)

@@ -19,7 +19,7 @@ from fragilis.analyses.risk.published.ownership import (
 from fragilis.analyses.risk.system.analysis import load_baseline
 from fragilis.analyses.risk.system.replacements import on_im_of
 from fragilis.analyses.risk.system.spec import MAX_WHAT_IFS, Event, SystemSpec, WhatIf
-from fragilis.analyses.risk.system.what_if import Baseline, apply_what_if
+from fragilis.analyses.risk.system.what_if import HISTORY_TITLE, Baseline, apply_what_if
 from fragilis.errors import FragilisError
 from fragilis.schema import Model
 
@@ -201,7 +201,7 @@ def cases_undoing_changes(
     other_fields = fields_beside_components(before.spec, after.spec)
     if other_fields == ["hazard"] and before.spec.hazard:
         cases[THE_PLANT] = WhatIf(
-            name="For the history: without the change of hazard", hazard=before.spec.hazard
+            name=f"{HISTORY_TITLE} without the change of hazard", hazard=before.spec.hazard
         )
     changed = _changed_names(before, after)
     room = MAX_WHAT_IFS - len(after.spec.what_if or ())
@@ -269,7 +269,7 @@ def _component_cases(before: PlantContent, after: PlantContent) -> dict[str, Wha
         old_name = former_names.get(name, name)
         old = before.components.get(old_name)
         new = after.components.get(name)
-        title = f"For the history: without the change to {name}"
+        title = f"{HISTORY_TITLE} without the change to {name}"
         events: dict[str, Event] = {}
         if old:
             definition = old.definition

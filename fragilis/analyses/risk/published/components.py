@@ -13,6 +13,7 @@ from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference, EquipmentField, HazardField
 from fragilis.analyses.risk.equipment import EquipmentItem, im_fields, read_equipment
 from fragilis.analyses.risk.inputs import HazardReference, load_hazard
+from fragilis.analyses.risk.other_site import warn_of_other_site
 from fragilis.errors import FragilisError, InputError, error_in
 from fragilis.measures.matching import complete_im
 from fragilis.notices import Notice
@@ -126,6 +127,7 @@ def _build(publication: Publication, datasets: Datasets) -> Built:
         frequency = convolve(converted, branches, confidence)
         figures |= frequency_fields(frequency.annual)
         warnings = frequency.warnings + curve_warnings + hazard_warnings
+        warnings += warn_of_other_site(curve, branches)
         if lacks_im:
             im = Quantity(name=branches.im.name, unit=im.unit if im else branches.im.unit)
     if im is None or (im.name == "IM" and publication.curve.is_lognormal):

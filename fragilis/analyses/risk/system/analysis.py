@@ -74,7 +74,7 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
     if model.labels:
         for cut_set in cut_sets:
             cut_set.labels = [model.labels.get(name, name) for name in cut_set.events]
-    cases = compare_cases(baseline, solution, builder, runtime.stage(0.9, 1))
+    cases, case_warnings = compare_cases(baseline, solution, builder, runtime.stage(0.9, 1))
 
     warnings = solution.warnings + _warn_of_overlapping_sequences(model.outcomes, solution.means)
     warnings += _warn_of_sampled_groups(plant)
@@ -85,6 +85,7 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
             "other figures are not affected."
         )
         warnings.append(Notice(code="cut_sets_incomplete", message=message))
+    warnings += case_warnings
 
     end_states, sequences = _outcome_values(model.outcomes, solution.figures)
     for end_state, curve in zip(end_states, solution.result_fields.get("curves", ()), strict=False):

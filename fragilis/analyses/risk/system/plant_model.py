@@ -10,6 +10,7 @@ from fragilis.analyses import named_curves
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.inputs import load_hazard
+from fragilis.analyses.risk.other_site import warn_of_other_site
 from fragilis.analyses.risk.system.assignments import Assignments
 from fragilis.analyses.risk.system.outcomes import Outcomes, define_outcomes
 from fragilis.analyses.risk.system.replacements import check_im_is_clear
@@ -58,6 +59,18 @@ class PlantModel:
     branches: HazardBranches | None
     labels: Mapping[str, str]
     warnings: list[Notice]
+    curve_warnings: dict[str, list[Notice]]
+    """The warnings of each event's curve. `warnings` has them too, merged."""
+
+    def warnings_beyond(self, other: "PlantModel") -> list[Notice]:
+        """List the warnings that this model has and another lacks."""
+        known = other.warnings + _merge_curve_warnings(self.curve_warnings)
+        new_by_event = {
+            event: [each for each in warnings if each not in other.curve_warnings.get(event, ())]
+            for event, warnings in self.curve_warnings.items()
+        }
+        of_plant = [warning for warning in self.warnings if warning not in known]
+        return of_plant + _merge_curve_warnings(new_by_event)
 
     @property
     def curves(self) -> dict[str, Fragility]:
@@ -75,7 +88,7 @@ class PlantModel:
         )
 
 
-class _Axis(NamedTuple):
+class Axis(NamedTuple):
     """The IM that a plant's curves are put on, and the hazard that it may come from."""
 
     im: Quantity | None
@@ -92,7 +105,7 @@ class _Correlations(NamedTuple):
 
 
 def build_plant_model(
-    spec: SystemSpec, assignments: Assignments, datasets: Datasets, im: Quantity | None = None
+    spec: SystemSpec, assignments: Assignments, datasets: Datasets, settled: Axis | None = None
 ) -> PlantModel:
     """Assemble a job's fault tree, curves and hazard into a model, and refuse an unsolvable one.
 
@@ -100,7 +113,7 @@ def build_plant_model(
         spec: The job.
         assignments: Its tree, with what it says of the events.
         datasets: Where its curves and its hazard are.
-        im: The IM to put the curves on, if that is settled already.
+        settled: The IM and the hazard to use, for a job that has no hazard of its own.
     """
     tree = assignments.tree
     collector = GateCollector(dict(tree.gates))
@@ -132,8 +145,9 @@ def build_plant_model(
         )
         warnings.append(Notice(code="deviates_at_mean", message=message))
 
-    axis = _choose_axis(spec, _curves_among(events), datasets, im)
+    axis = _choose_axis(spec, _curves_among(events), datasets, settled)
     warnings += axis.warnings
+    curve_warnings: dict[str, list[Notice]] = {}
     if axis.im:
         curves = _curves_among(events)
         idle_ims = [assignments.items[event].curve.im for event in assignments.overruled]
@@ -142,7 +156,9 @@ def build_plant_model(
         )
         converted, curve_warnings = _convert_curves(curves, axis.im, spec.spectral_shape)
         events |= converted
-        warnings += curve_warnings
+        for event, curve in curves.items():
+            curve_warnings[event] += warn_of_other_site(curve, axis.branches)
+        warnings += _merge_curve_warnings(curve_warnings)
     dependence = _find_dependence(assignments, events)
     row_labels = {event: row.name for event, row in assignments.items.items() if row.name != event}
     return PlantModel(
@@ -156,6 +172,7 @@ def build_plant_model(
         branches=axis.branches,
         labels=tree.labels | row_labels,
         warnings=warnings + dependence.warnings,
+        curve_warnings=curve_warnings,
     )
 
 
@@ -264,8 +281,8 @@ def _warn_of_replaced_common_causes(assignments: Assignments, events: Events) ->
 
 
 def _choose_axis(
-    spec: SystemSpec, curves: dict[str, Fragility], datasets: Datasets, settled: Quantity | None
-) -> _Axis:
+    spec: SystemSpec, curves: dict[str, Fragility], datasets: Datasets, settled: Axis | None
+) -> Axis:
     """Choose the IM and unit to which all of a plant's curves are converted.
 
     It is the hazard's, or else `settled`, or else the most complete one that a curve states.
@@ -278,31 +295,40 @@ def _choose_axis(
                     code="unused_field",
                     field=name,
                 )
-        return _Axis(None, None, [])
+        return settled._replace(im=None) if settled else Axis(None, None, [])
     if spec.hazard:
         branches, warnings = load_hazard(spec.hazard, datasets, spec.interpolation)
         if spec.intervals:
             interval_rates(spec.intervals, branches)  # which refuses edges beyond the hazard
-        return _Axis(branches.im, branches, warnings)
+        return Axis(branches.im, branches, warnings)
+    if settled and settled.im:
+        return settled
     stated = [curve.im for curve in curves.values() if curve.im]
     best = min(stated, key=lambda im: (im.name == "IM", not im.unit), default=Quantity(name="IM"))
-    return _Axis(settled or best, None, [])
+    return Axis(best, None, [])
 
 
 def _convert_curves(
     curves: dict[str, Fragility], im: Quantity, spectral_shape: SpectralShape | None
-) -> tuple[dict[str, Fragility], list[Notice]]:
-    """Put curves on one IM. A warning that many of them have is returned once, with their names."""
+) -> tuple[dict[str, Fragility], dict[str, list[Notice]]]:
+    """Put curves on one IM, and return them with the warnings of each."""
     converted = {}
-    events_by_warning = defaultdict(list)
+    warnings = {}
     for name, curve in curves.items():
         try:
-            converted[name], curve_warnings = named_curves.convert_by_shape(
+            converted[name], warnings[name] = named_curves.convert_by_shape(
                 curve, im, spectral_shape
             )
         except InputError as error:
             field = "spectral_shape" if error.code == "ims_differ" else None
             raise error_in(f"Event {name!r}", error, field=field) from error
+    return converted, warnings
+
+
+def _merge_curve_warnings(by_event: dict[str, list[Notice]]) -> list[Notice]:
+    """Give once each warning that some events' curves have, with the names of those events."""
+    events_by_warning = defaultdict(list)
+    for name, curve_warnings in by_event.items():
         for warning in curve_warnings:
             events_by_warning[warning.code, warning.message].append(repr(name))
 
@@ -311,7 +337,7 @@ def _convert_curves(
         subject = "Each of the events" if len(names) > 1 else "Event"
         warning = Notice(code=code, message=message)
         warnings.append(warning.passed_on(f"{subject} {join_names(names)}"))
-    return converted, warnings
+    return warnings
 
 
 def _find_dependence(assignments: Assignments, events: Events) -> _Correlations:

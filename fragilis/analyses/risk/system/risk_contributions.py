@@ -1,5 +1,7 @@
 """Where a plant's annual frequency comes from: which shaking, which events and which cut sets."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -83,9 +85,11 @@ def hazard_basis(plant: Plant, grid: Floats, bins: HazardBins, contributions: Fl
     return RiskBasis(plant.event_probabilities(np.exp(grid)), annual_frequency, search_nodes)
 
 
-def warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Floats) -> list[Notice]:
+def warn_of_non_seismic_risk(
+    top_mean: Callable[[Floats], Floats], bins: HazardBins, contributions: Floats
+) -> list[Notice]:
     """Warn if failures that need no shaking give much of the top event's annual frequency."""
-    non_seismic = top.mean(np.array([1e-300]))[0] * bins.rates.sum()
+    non_seismic = top_mean(np.array([1e-300]))[0] * bins.rates.sum()
     total = contributions.sum()
     if non_seismic > _MAX_NON_SEISMIC_SHARE * total:
         message = (
@@ -99,14 +103,15 @@ def warn_of_non_seismic_risk(top: Fitted, bins: HazardBins, contributions: Float
 
 def warn_of_extrapolated_events(
     plant: Plant, bins: HazardBins, contributions: Floats, im: Quantity
-) -> list[Notice]:
+) -> dict[str, Notice]:
     """Warn of each basic event whose curve is extrapolated at the shaking that drives the risk."""
-    warnings = []
+    warnings = {}
     for name, event in zip(plant.diagram.events, plant.events, strict=True):
         if isinstance(event, Fragility) and event.supported_range:
-            warnings += warn_of_extrapolated_risk(
+            for warning in warn_of_extrapolated_risk(
                 event.supported_range, bins.levels, contributions, im, f"the curve of {name!r}"
-            )
+            ):
+                warnings[name] = warning
     return warnings
 
 

@@ -293,8 +293,8 @@ def _add_hazard(
     bins = branches.bins(np.exp(coarse_grid))
     contributions = top_shape.mean(bins.levels) * bins.rates
     warnings = solution.warnings + top_frequency.warnings
-    warnings += warn_of_non_seismic_risk(top_shape, bins, contributions)
-    warnings += warn_of_extrapolated_events(plant, bins, contributions, branches.im)
+    warnings += warn_of_non_seismic_risk(top_shape.mean, bins, contributions)
+    warnings += warn_of_extrapolated_events(plant, bins, contributions, branches.im).values()
 
     if spec.intervals:
         levels = interval_levels(spec.intervals)

@@ -2,31 +2,43 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from fragilis._util.arrays import Floats
 from fragilis.analyses.datasets import Datasets
 from fragilis.analyses.references import CurveReference
 from fragilis.analyses.risk.equipment import is_same_capacity, read_equipment
 from fragilis.analyses.risk.inputs import load_hazard
 from fragilis.analyses.risk.system.assignments import Assignments, Setting, assign_events
-from fragilis.analyses.risk.system.plant_model import PlantModel, build_plant_model
+from fragilis.analyses.risk.system.plant_model import Axis, PlantModel, build_plant_model
 from fragilis.analyses.risk.system.replacements import on_im_of
 from fragilis.analyses.risk.system.result import WhatIfEndState, WhatIfValues
+from fragilis.analyses.risk.system.risk_contributions import (
+    warn_of_extrapolated_events,
+    warn_of_non_seismic_risk,
+)
 from fragilis.analyses.risk.system.solution import PlantBuilder, Solution
 from fragilis.analyses.risk.system.spec import SystemSpec, WhatIf
 from fragilis.curves import grids
 from fragilis.errors import InputError, error_in
+from fragilis.notices import Notice
 from fragilis.risk.fragility import Fragility
+from fragilis.risk.frequency import Integrand, warn_of_hazard
 from fragilis.risk.non_seismic import SteppedProbability
 from fragilis.risk.plant import to_probits
 from fragilis.runtime import Runtime
 from fragilis.validation import unknown_name
 
 DEFAULT_ICCDP_LIMIT = 1e-6
+HISTORY_TITLE = "For the history:"
+"""How the name of a case starts if it only measures the effect of a change to a named plant. Such a
+case is of the plant's past, so its warnings are not passed on."""
 _HOURS_IN_A_YEAR = 8760
+_MIN_PROBABILITY = 1e-12  # a top event that never passes this cannot occur
 _MIN_RISK = 1e-300
 
 
@@ -46,6 +58,8 @@ class _MeanFigures(NamedTuple):
     """The annual frequency of each end state or, without a hazard, its probability."""
     hclpf_composite: float | None
     """That of the top event."""
+    warnings: dict[tuple[str, str], Notice]
+    """Those of the top event's annual frequency, by their code and any event that they name."""
 
 
 def apply_what_if(case: WhatIf, baseline: Baseline) -> PlantModel:
@@ -108,17 +122,17 @@ def _apply_changes(case: WhatIf, baseline: Baseline) -> PlantModel:
 
     # The case may leave no curve at all, and a hazard or levels would then be refused.
     spec = spec.model_copy(update={"hazard": None, "levels": None})
-    branches = baseline.model.branches
+    axis = Axis(im, baseline.model.branches, [])
     if case.hazard:
-        branches, _ = load_hazard(case.hazard, baseline.datasets, spec.interpolation)
-        im = branches.im
+        branches, warnings = load_hazard(case.hazard, baseline.datasets, spec.interpolation)
+        axis = Axis(branches.im, branches, warnings)
     changed = replace(assignments, settings=assignments.settings | dict(settings))
-    model = build_plant_model(spec, changed, baseline.datasets, im)
+    model = build_plant_model(spec, changed, baseline.datasets, axis)
     for event, factor in factors:
         curve = model.events.get(event)
-        if isinstance(curve, Fragility) and im:
-            model.events[event] = curve.scaled(factor, im)
-    return replace(model, branches=branches)
+        if isinstance(curve, Fragility) and axis.im:
+            model.events[event] = curve.scaled(factor, axis.im)
+    return model
 
 
 def _with_other_list(case: WhatIf, baseline: Baseline) -> Assignments:
@@ -159,7 +173,7 @@ def _check_changed_once(events: list[str]) -> None:
 
 def compare_cases(
     baseline: Baseline, solution: Solution, builder: PlantBuilder, runtime: Runtime
-) -> list[WhatIfValues]:
+) -> tuple[list[WhatIfValues], list[Notice]]:
     """Solve each of a job's what-if cases, and compare it with the plant as it is.
 
     Args:
@@ -167,28 +181,37 @@ def compare_cases(
         solution: Its figures.
         builder: The one that built the plant's own diagram.
         runtime: Where to report progress.
+
+    Returns:
+        The figures of each case, and the warnings that the cases have and the plant lacks.
     """
     cases = baseline.spec.what_if
     if not cases:
-        return []
-    level = solution.importance_level
-    base_risks = _mean_figures(baseline.model, level, builder, runtime.stage(0, 0)).risks
+        return [], []
+    solve = partial(_mean_figures, baseline.spec, solution.importance_level, builder)
+    base = solve(baseline.model, runtime.stage(0, 0))
     # The result's own frequencies come from other bins, which can move them by 0.1%. The cases are
     # scaled to them, so that a case less the plant's frequency is its change.
     scales = [
         own["annual_frequency"].value / risk
         if "annual_frequency" in own and risk > _MIN_RISK
         else 1
-        for own, risk in zip(solution.figures, base_risks, strict=False)
+        for own, risk in zip(solution.figures, base.risks, strict=False)
     ]
-    base_risks = np.multiply(base_risks, scales).tolist()
+    base_risks = np.multiply(base.risks, scales).tolist()
     rows = []
+    warnings = []
     for done, case in enumerate(cases):
         stage = runtime.stage(done / len(cases), (done + 1) / len(cases))
-        figures = _mean_figures(apply_what_if(case, baseline), level, builder, stage)
+        model = apply_what_if(case, baseline)
+        figures = solve(model, stage)
         figures = figures._replace(risks=np.multiply(figures.risks, scales).tolist())
         rows.append(_compare(case, figures, base_risks, baseline))
-    return rows
+        if not case.title.startswith(HISTORY_TITLE):
+            own = model.warnings_beyond(baseline.model)
+            own += [each for key, each in figures.warnings.items() if key not in base.warnings]
+            warnings += [each.passed_on(f"What-if case {case.title!r}") for each in own]
+    return rows, warnings
 
 
 def _compare(
@@ -224,7 +247,11 @@ def _compare(
 
 
 def _mean_figures(
-    model: PlantModel, level: float | None, builder: PlantBuilder, runtime: Runtime
+    spec: SystemSpec,
+    level: float | None,
+    builder: PlantBuilder,
+    model: PlantModel,
+    runtime: Runtime,
 ) -> _MeanFigures:
     """Solve a plant model for only the mean risk of each end state.
 
@@ -237,10 +264,24 @@ def _mean_figures(
         probabilities = plant.event_probabilities(np.ones(1))
         means = plant.mean_solver.root_probabilities(probabilities, runtime)[:count, 0]
         rate_of_any_shaking = 1 if bins is None else bins.rates.sum()
-        return _MeanFigures((means * rate_of_any_shaking).tolist(), None)
+        return _MeanFigures((means * rate_of_any_shaking).tolist(), None, {})
 
     grid = np.union1d(plant.make_grid(), np.log([level] if level else []))
     probits = to_probits(plant.solve_mean(grid, runtime)[:count])
     levels, weights = bins or (np.array([level]), np.ones(1))
     risks = ndtr(grids.interpolate(grid, probits, np.log(levels))) @ weights
-    return _MeanFigures(risks.tolist(), grids.level_reaching(grid, probits[0], 0.01))
+
+    def top_mean(at: Floats) -> Floats:
+        return np.asarray(ndtr(grids.interpolate(grid, probits[0], np.log(at))))
+
+    warnings = {}
+    if model.branches and bins and ndtr(probits[0].max()) > _MIN_PROBABILITY:
+        contributions = top_mean(levels) * weights
+        of_top = warn_of_hazard(
+            Integrand(top_mean), model.branches, plant.breaks, risks[0], spec.confidence
+        )
+        of_top += warn_of_non_seismic_risk(top_mean, bins, contributions)
+        of_events = warn_of_extrapolated_events(plant, bins, contributions, model.branches.im)
+        warnings = {(each.code, ""): each for each in of_top}
+        warnings |= {(each.code, event): each for event, each in of_events.items()}
+    return _MeanFigures(risks.tolist(), grids.level_reaching(grid, probits[0], 0.01), warnings)
