@@ -38,6 +38,8 @@ class UnitAndStep(NamedTuple):
     unit: float | None
     """The size of the unit, in m/s²."""
     dt: float | None
+    needed: frozenset[str] = frozenset()
+    """Which of "unit" and "dt" some file of the upload lacks."""
 
 
 class RecordWarning(NamedTuple):
@@ -239,16 +241,24 @@ def _plausibility_warnings(channel: Channel, peak: float, dt: float) -> list[Rec
 
 
 def _unused_option_warnings(given: UnitAndStep, unit: float, dt: float) -> list[RecordWarning]:
-    """Note where the file's own time step or unit overruled the user's."""
+    """Say where the file's own time step or unit overruled the user's.
+
+    That is only a note if the two differ by rounding, or if the user's is there for other files.
+    """
     warnings = []
-    if given.dt and not math.isclose(dt, given.dt, rel_tol=1e-5):
+    for field, code, what, users, files, figure in (
+        ("dt", "dt_not_used", "time step", given.dt, dt, f"{dt:g} s"),
+        ("unit", "unit_not_used", "unit", given.unit, unit, ""),
+    ):
+        if not users or math.isclose(files, users, rel_tol=1e-5):
+            continue
         message = (
-            "The file states another time step than the one that you gave, and the file's was used."
+            f"The file states another {what} than the one that you gave, and the file's was used."
         )
-        warnings.append(RecordWarning(Notice(code="dt_not_used", message=message), f"{dt:g} s"))
-    if given.unit and not math.isclose(unit, given.unit, rel_tol=1e-5):
-        message = (
-            "The file states another unit than the one that you gave, and the file's was used."
-        )
-        warnings.append(RecordWarning(Notice(code="unit_not_used", message=message)))
+        if field in given.needed or _agree([files, users]):
+            notice = Notice(code=code, message=message, severity="note")
+        else:
+            message += f" If yours is right, correct the file. Otherwise leave `{field}` out."
+            notice = Notice(code=code, message=message, field=field)
+        warnings.append(RecordWarning(notice, figure))
     return warnings

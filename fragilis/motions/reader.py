@@ -1,6 +1,7 @@
 """Reading a set of accelerograms, from files and from zips of them."""
 
 from collections import Counter, defaultdict
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Literal, NamedTuple
@@ -87,9 +88,10 @@ def holds_records(data: bytes) -> bool:
 def read_records(files: list[File], options: RecordOptions, limits: TableLimits) -> Records:
     """Read every accelerogram in an upload. Among several files, the others are skipped."""
     limits.check_bytes(sum(len(data) for _, data in files))
-    given = UnitAndStep(_given_unit_size(options.unit), options.dt)
+    unit = _given_unit_size(options.unit)
     unpacked, listed_steps = take_step_lists(unpack_zips(files, limits), limits)
     record_files, skipped = _read_files(unpacked, options, limits)
+    given = UnitAndStep(unit, options.dt, _options_needed(record_files, listed_steps))
 
     records: list[Record] = []
     record_warnings: list[tuple[str, RecordWarning]] = []
@@ -117,6 +119,17 @@ def read_records(files: list[File], options: RecordOptions, limits: TableLimits)
         merged = _merge_causes("Some files were skipped.", skipped)
         warnings.insert(0, merged.to_warning("files_skipped"))
     return Records(records, warnings, checksum_files(files))
+
+
+def _options_needed(files: list[_RecordFile], with_listed_step: Container[str]) -> frozenset[str]:
+    """Tell which of the options `unit` and `dt` any of the files needs, since it states none."""
+    needed = set()
+    for path, channels in files:
+        if not all(channel.units for channel in channels):
+            needed.add("unit")
+        if path not in with_listed_step and not all(channel.time_steps for channel in channels):
+            needed.add("dt")
+    return frozenset(needed)
 
 
 def looks_like_accelerogram(file: File, options: RecordOptions, limits: TableLimits) -> bool:

@@ -76,6 +76,17 @@ def test_the_files_unit_and_step_are_not_overruled():
     (record,) = dataset.records
     assert (np.abs(in_g(record)).max(), record.dt) == pytest.approx((0.2711, 0.005), rel=1e-4)
     assert codes(dataset) == {"dt_not_used", "unit_not_used"}
+    assert {warning.severity for warning in dataset.warnings} == {"doubt"}
+
+
+def test_an_overruled_option_is_only_a_note_if_it_is_rounded_or_is_for_other_files():
+    def severities(files, **options):
+        return {each.code: each.severity for each in records(files, **options).warnings}
+
+    stated = f"dt = 0.00333\nunits: m/s2\n{ONE}"
+    assert severities(stated, dt=1 / 300) == {"dt_not_used": "note"}
+    mixed = {"a.txt": stated, "b.txt": f"dt = 0.01\n{ONE}"}
+    assert severities(mixed, unit="g", dt=0.01) == {"dt_not_used": "doubt", "unit_not_used": "note"}
 
 
 @pytest.mark.parametrize(
