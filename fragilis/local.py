@@ -158,26 +158,6 @@ class Run(Exportable, Generic[ResultT]):
         """
         return self._completed.chart(name)
 
-    def export(self, format: Format, **options: Any) -> bytes:
-        """Export the job's tables, charts or report, or its curves for another tool.
-
-        Args:
-            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore, zip
-                and bundle.
-            **options: `table` or `chart` to choose one, or the options of another tool's format.
-
-        Returns:
-            The content of the file. A doubt about the export is raised as a `FragilisWarning`.
-
-        Example:
-            >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[4])
-            >>> b"fragilityFunction" in job.export("nrml")
-            True
-        """
-        exported = self._export(format, options)
-        raise_warnings(exported.warnings)
-        return exported.content
-
     def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
         """Return the job's export in one format, with its warnings."""
         if format not in EXTENSIONS:

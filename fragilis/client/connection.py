@@ -19,6 +19,7 @@ from fragilis.schema import LENIENT
 
 Affected = list[dict[str, Any]]
 """What a request would delete, change or take an input from: each `type`, `id` and `name`."""
+MAX_WAIT_IN_A_REQUEST = 60  # seconds
 _Model = TypeVar("_Model", bound=BaseModel)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _TEMPORARY_STATUSES = (502, 503, 504)

@@ -13,15 +13,20 @@ from fragilis._util.options import without_none
 from fragilis.analyses.references import CurveReference, Resource, map_references
 from fragilis.analyses.registry import analysis_of
 from fragilis.analyses.risk.published.earthquake import Failures
-from fragilis.client.connection import Affected, Connection, affected_by, parse_reply, path_segment
+from fragilis.client.connection import (
+    MAX_WAIT_IN_A_REQUEST,
+    Affected,
+    Connection,
+    affected_by,
+    parse_reply,
+    path_segment,
+)
 from fragilis.client.resources import Job
 from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.formats import Format
 
 if TYPE_CHECKING:
     from fragilis.client.server import Client
-
-_MAX_WAIT_IN_A_REQUEST = 60  # seconds
 
 
 def _components_path(plant: str | None) -> str:
@@ -316,11 +321,11 @@ class PublishedThings(ABC):
         path = f"/v1/plants/{path_segment(name)}"
         while True:
             seconds_left = max(deadline - time.monotonic(), 0)
-            params = {"wait": min(seconds_left, _MAX_WAIT_IN_A_REQUEST)}
+            params = {"wait": min(seconds_left, MAX_WAIT_IN_A_REQUEST)}
             params |= without_none(as_of=_as_text(as_of))
             reply = self._connection.send("GET", path, params=params)
             plant = dict(reply.json(), etag=reply.headers.get("ETag"))
-            if not plant["stale"] or plant["error"] or seconds_left <= _MAX_WAIT_IN_A_REQUEST:
+            if not plant["stale"] or plant["error"] or seconds_left <= MAX_WAIT_IN_A_REQUEST:
                 return plant
 
     def plants(self) -> list[dict[str, Any]]:

@@ -400,25 +400,6 @@ class Job(Exportable):
         """
         return Chart(self._send("GET", "/export/vega", params=without_none(chart=name)).json())
 
-    def export(self, format: Format, **options: Any) -> bytes:
-        """Export the job's tables, charts or report, or its curves for another tool.
-
-        Args:
-            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore, zip
-                and bundle.
-            **options: `table` or `chart` to choose one, or the options of another tool's format.
-
-        Returns:
-            The content of the file. A doubt about the export is raised as a `FragilisWarning`.
-
-        Example:
-            >>> b"fragilityFunction" in client.run(spec).export("nrml")
-            True
-        """
-        exported = self._export(format, options)
-        raise_warnings(exported.warnings)
-        return exported.content
-
     def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
         """Return the job's export in one format, with its warnings."""
         reply = self._fetch_export(format, without_none(**options))

@@ -13,14 +13,12 @@ from fragilis._util.options import without_none
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.run_tables import as_cell, as_json_cell
 from fragilis.analyses.references import Resource, map_references
-from fragilis.client.connection import Connection, path_segment
+from fragilis.client.connection import MAX_WAIT_IN_A_REQUEST, Connection, path_segment
 from fragilis.notices import Notice, raise_warnings
 from fragilis.schema import LENIENT
 from fragilis.tables.formats.json_and_frames import as_frame
 from fragilis.tables.reader import read_table_file
 from fragilis.tables.writer import cells_by_header, to_csv
-
-_MAX_WAIT_IN_A_REQUEST = 60  # seconds
 
 
 def study_path(name: str) -> str:
@@ -98,7 +96,7 @@ class NamedStudies(ABC):
         """
         deadline = time.monotonic() + wait
         while True:
-            seconds = min(max(deadline - time.monotonic(), 0), _MAX_WAIT_IN_A_REQUEST)
+            seconds = min(max(deadline - time.monotonic(), 0), MAX_WAIT_IN_A_REQUEST)
             reply = self._connection.send("GET", study_path(name), params={"wait": seconds})
             study = dict(reply.json(), etag=reply.headers.get("ETag"))
             if not study["stale"] or study["error"] or time.monotonic() >= deadline:

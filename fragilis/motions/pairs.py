@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from fragilis._util.text import join_names
+from fragilis._util.text import count_shared_start, join_names
 from fragilis.errors import InputError
 from fragilis.motions.directions import azimuth, is_horizontal, is_vertical, split_record_name
 from fragilis.motions.records import Record, Records
@@ -130,14 +130,6 @@ def _is_skew(pair: list[Record]) -> bool:
     return abs(abs(first - second) - 90) > _MAX_SKEW_DEGREES
 
 
-def _common_prefix(group: list[Record]) -> str:
-    """Return the characters with which the names of all the records start."""
-    prefix = group[0].name
-    while not all(record.name.startswith(prefix) for record in group):
-        prefix = prefix[:-1]
-    return prefix
-
-
 def _group_by_station(horizontals: list[Record]) -> dict[str, list[Record]]:
     """Group records by station, and name each group by the start that their names share.
 
@@ -148,7 +140,10 @@ def _group_by_station(horizontals: list[Record]) -> dict[str, list[Record]]:
     for record in horizontals:
         by_station[record.station].append(record)
     groups = list(by_station.values())
-    sensors = [(_common_prefix(group), _is_in_borehole(group[0])) for group in groups]
+    sensors = []
+    for group in groups:
+        shared_length = count_shared_start(record.name for record in group)
+        sensors.append((group[0].name[:shared_length], _is_in_borehole(group[0])))
     sensor_counts = Counter(sensors)
 
     named: dict[str, list[Record]] = {}

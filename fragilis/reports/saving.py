@@ -35,10 +35,6 @@ class Exportable(ABC):
         """The job's result, with the fields of its JSON as attributes."""
 
     @abstractmethod
-    def export(self, format: Format, **options: Any) -> bytes:
-        """Return the content of the job's export in one format."""
-
-    @abstractmethod
     def _export(self, format: Format, options: Mapping[str, Any]) -> ExportedFile:
         """Return the job's export in one format, with its warnings."""
 
@@ -116,6 +112,26 @@ class Exportable(ABC):
             2
         """
         return to_dataframe(choose_table(self._tables(), table))
+
+    def export(self, format: Format, **options: Any) -> bytes:
+        """Export the job's tables, charts or report, or its curves for another tool.
+
+        Args:
+            format: One of csv, xlsx, vega, svg, png, pdf, report, nrml, pelicun, incore, zip
+                and bundle.
+            **options: `table` or `chart` to choose one, or the options of another tool's format.
+
+        Returns:
+            The content of the file. A warning about the export is raised as a `FragilisWarning`.
+
+        Example:
+            >>> job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[4])
+            >>> b"fragilityFunction" in job.export("nrml")
+            True
+        """
+        exported = self._export(format, options)
+        raise_warnings(exported.warnings)
+        return exported.content
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the job to a file, in the format that the file's ending names.

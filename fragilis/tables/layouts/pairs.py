@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fragilis._util.text import join_names, name_stem
+from fragilis._util.text import count_shared_start, join_names, name_stem
 from fragilis.errors import InputError
 from fragilis.notices import Notice
 from fragilis.tables.layouts.parts import (
@@ -107,8 +107,8 @@ def _column_pairs(table: Table) -> list[_Pair]:
 def _split_names(pair: _Pair) -> _PairNames:
     """Split the names of a record's two columns into what they share and what tells them apart."""
     first, second = (_NAME_TOKEN.findall(column.name) for column in pair)
-    start = _common_prefix_length(first, second)
-    end = _common_prefix_length(first[start:][::-1], second[start:][::-1])
+    start = count_shared_start([first, second])
+    end = count_shared_start([first[start:][::-1], second[start:][::-1]])
 
     def join(tokens: list[str]) -> str:
         """Join tokens, without punctuation at either end."""
@@ -119,12 +119,6 @@ def _split_names(pair: _Pair) -> _PairNames:
         first=join(first[start : len(first) - end]),
         second=join(second[start : len(second) - end]),
     )
-
-
-def _common_prefix_length(first: list[str], second: list[str]) -> int:
-    """Count the tokens with which two names both start."""
-    shorter = min(len(first), len(second))
-    return next((k for k in range(shorter) if first[k] != second[k]), shorter)
 
 
 def _put_in_one_order(
