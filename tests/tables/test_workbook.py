@@ -48,3 +48,12 @@ def test_a_merged_cell_counts_in_each_of_its_rows():
     table = fragilis.read_table(file.getvalue())
     assert table.column("Sa").cells() == [0.2, 0.2, 0.4, 0.4, None]
     assert [warning.code for warning in table.warnings] == ["filled_down"]
+
+
+def test_a_percent_header_holds_for_each_column_that_it_spans():
+    book = openpyxl.Workbook()
+    for row in (["PGA", "Drift (%)"], [None, "X", "Y"], [0.1, 0.01, 0.02], [0.2, 0.03, 0.04]):
+        book.active.append(row)
+    for cell in ("B3", "B4", "C3", "C4"):
+        book.active[cell].number_format = "0.0%"
+    assert cells(saved(book.save)) == {"PGA": [0.1, 0.2], "Drift X": [1, 3], "Drift Y": [2, 4]}

@@ -14,6 +14,7 @@ import sys
 import zipfile
 from typing import IO, Any
 
+import python_calamine
 from defusedxml.ElementTree import fromstring, iterparse
 from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
@@ -56,13 +57,18 @@ def _read_workbook(
     names = [sheet.name for sheet in worksheets]
     candidates = _candidate_sheets(worksheets, wanted)
 
+    has_merged_ranges = not _is_ods(data)  # which the reader does not give for ods
+    # From its version 0.12, the reader must be told whether to load them.
+    must_be_told = hasattr(python_calamine, "MergedCellsNotLoaded")
+    loading = {"load_merged_cells": has_merged_ranges} if must_be_told else {}
+
     filled_names = []
     sheets_with_numbers = []
     best_sheet = None
     best_count = -1
     cells = 0
     for name in candidates:
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, **loading)
         if sheet.end is None:
             continue
         rows = sheet.end[0] + 1
@@ -89,9 +95,14 @@ def _read_workbook(
         "sheets": names,
         "filled": filled_names,
         "rows": rows_by_sheet,
-        "merged": {sheet.name: sheet.merged_cell_ranges or [] for sheet in chosen},
+        "merged": {sheet.name: sheet.merged_cell_ranges for sheet in chosen if has_merged_ranges},
         "percent": _percent_cells(data, in_percent) if in_percent else {},
     }
+
+
+def _is_ods(data: bytes) -> bool:
+    """Tell whether a workbook is in the OpenDocument format."""
+    return data.startswith(b"PK") and "content.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
 
 
 def _candidate_sheets(worksheets: list[SheetMetadata], wanted: str | None) -> list[str]:
@@ -116,7 +127,7 @@ def _percent_cells(data: bytes, sheets: list[str]) -> dict[str, _CellPositions] 
         if not data.startswith(b"PK"):
             return _percent_cells_of_xls(data, sheets)
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if "content.xml" in archive.namelist():
+        if _is_ods(data):
             return _percent_cells_of_ods(archive.open("content.xml"), sheets)
         return _percent_cells_of_xlsx(archive, sheets)
     return None

@@ -157,8 +157,10 @@ def _read_sheet(book: _Workbook, sheet: str, options: ReadOptions) -> RawTable:
     structure = find_structure(head, options.header_row, allow_comments=False)
     start = structure.body_start
     percent_cells = None if book.percent_cells is None else book.percent_cells.get(sheet, [])
-    warnings += _scale_percent_cells(rows, percent_cells, head[:start])
-    warnings += _fill_merged_cells(rows, book.merged_ranges[sheet], start, width)
+    # In a header of two rows, the unit of an upper cell holds for each column that it spans.
+    headings = [*head[:start], structure.headers(head)]
+    warnings += _scale_percent_cells(rows, percent_cells, headings, start)
+    warnings += _fill_merged_cells(rows, book.merged_ranges.get(sheet) or [], start, width)
 
     body_rows = rows[start:]
     columns = [to_cells([row[k] for row in body_rows]) for k in range(width)]
@@ -199,14 +201,14 @@ def _fill_merged_cells(
 
 
 def _scale_percent_cells(
-    rows: SheetRows, percent_cells: list[list[int]] | None, above_body: list[Row]
+    rows: SheetRows, percent_cells: list[list[int]] | None, headings: list[Row], body_start: int
 ) -> list[Notice]:
     """Make each percentage under a header in % the number that it shows, in place.
 
     A cell that shows 2.3% becomes 2.3, though the workbook holds 0.023.
     """
     percent_headers = {}
-    for header_row in above_body:
+    for header_row in headings:
         for column, text in enumerate(header_row):
             if "%" in (parse_unit(text), split_header(text)[1]):
                 percent_headers[column] = text
@@ -220,7 +222,7 @@ def _scale_percent_cells(
 
     scaled_headers = []
     for row, column in percent_cells or ():
-        if column not in percent_headers or not len(above_body) <= row < len(rows):
+        if column not in percent_headers or not body_start <= row < len(rows):
             continue
         if type(rows[row][column]) in (int, float):
             rows[row][column] = float(f"{100 * rows[row][column]:.15g}")
