@@ -98,7 +98,7 @@ class Records:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for number, record in enumerate(self.records, 1):
                 stem = re.sub(r"[^\w.-]", "_", record.name)[:_MAX_FILE_NAME_LENGTH].strip(".")
-                if not stem or stem.lower() in taken:
+                while not stem or stem.lower() in taken:
                     stem = f"{stem}_{number}"
                 taken.add(stem.lower())
                 file_names.append(f"{stem}.csv")

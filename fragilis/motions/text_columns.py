@@ -64,12 +64,16 @@ def read_series(
             "Correct them.",
             code="invalid_record_values",
         )
-    warnings = [
+    return series, value_warnings(table)
+
+
+def value_warnings(table: Table) -> list[Notice]:
+    """Return those of a table's warnings that concern its values."""
+    return [
         warning.model_copy(update={"column": None})  # a set of records has no columns
         for warning in table.warnings
         if warning.code in _WARNINGS_ABOUT_VALUES
     ]
-    return series, warnings
 
 
 def column_direction(column: Column) -> str | None:

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from fragilis._util.arrays import Floats
+from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.motions.channel import Channel, NotAccelerogramError
 from fragilis.motions.header import ACCELERATION, Header, quantity_named_in
@@ -28,6 +29,8 @@ from fragilis.motions.text_sections import (
     read_wrapped_values,
     split_sections,
 )
+from fragilis.motions.word_columns import without_word_columns
+from fragilis.notices import Notice
 from fragilis.tables.options import ReadOptions, TableLimits
 from fragilis.tables.table import Column
 
@@ -53,6 +56,27 @@ def read_text_channels(
         options: What the user said about the text.
         limits: How large its table may be.
     """
+    try:
+        return _read_numeric_text(path, text, order, options, limits)
+    except InputError:
+        numeric = without_word_columns(text, options, limits)
+        if numeric is None:
+            raise
+
+    as_rewritten = ReadOptions(separator="tab", decimal=".", header_row=options.header_row)
+    channels = _read_numeric_text(path, numeric.text, order, as_rewritten, limits)
+    return _with_warnings(channels, numeric.warnings)
+
+
+def _with_warnings(channels: list[Channel], warnings: list[Notice]) -> list[Channel]:
+    """Add the warnings about a whole file to each of its channels."""
+    return [replace(channel, warnings=channel.warnings + warnings) for channel in channels]
+
+
+def _read_numeric_text(
+    path: str, text: str, order: Order | None, options: ReadOptions, limits: TableLimits
+) -> list[Channel]:
+    """Read the accelerograms in a text whose lines of data hold only numbers."""
     sections = split_sections(text, options.header_row)
     worded_lines = sections.header_lines + sections.notes
     header = Header.from_lines(worded_lines)
@@ -69,7 +93,7 @@ def read_text_channels(
         ]
     else:
         channels = _make_channels(path, series, worded_lines, order)
-    return [replace(channel, warnings=channel.warnings + warnings) for channel in channels]
+    return _with_warnings(channels, warnings)
 
 
 def read_bare_channel(path: str, data: bytes) -> Channel | None:
@@ -123,11 +147,14 @@ def _make_channels(
         [line for line in worded_lines if not all(column.header in line for _, column in series)]
     )
     channels = []
+    unnamed = []
     last_refusal = NotAccelerogramError(UNKNOWN_FORMAT)
     for number, one_series in enumerate(series, 1):
         column = one_series.column
         changes_sign = column.values.min() < 0 < column.values.max()  # as a list of peaks does not
         if not (order or (has_telling_name(column) and changes_sign)):
+            if changes_sign and column.name.lower() not in _QUANTITY_BY_SYMBOL:
+                unnamed.append(repr(column.name))
             continue
         try:
             channel = _make_channel(path, one_series, header, is_only_series=False)
@@ -137,6 +164,15 @@ def _make_channels(
         channels.append(replace(channel, label=(channel.direction or str(number)).upper()))
     if not channels:
         raise last_refusal
+    if unnamed:
+        message = (
+            "These columns were skipped, since their names do not say that they hold "
+            f"accelerations: {join_names(unnamed)}. If each is a record, set `order` to columns."
+        )
+        warning = Notice(
+            code="columns_skipped", message=message, field="order", choices=["columns"]
+        )
+        channels = _with_warnings(channels, [warning])
     if len(channels) == 1:
         return [replace(channels[0], label="")]
     return channels

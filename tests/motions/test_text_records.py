@@ -1,5 +1,8 @@
 """Accelerograms as text, and what their headers say."""
 
+import io
+import zipfile
+
 import numpy as np
 import pytest
 
@@ -201,3 +204,62 @@ def test_a_list_of_peaks_among_the_records_is_skipped():
 def test_a_long_quiet_start_does_not_decide_the_decimal_mark():
     text = "0\n-1e-05\n" * 500 + ONE
     assert in_g(records(text, unit="g", dt=0.01).records[0])[-10:] == pytest.approx(SHORT)
+
+
+def with_words(header, row):
+    rows = (row.format(k=k, t=f"{TIME[k]:.3f}", a=a) for k, a in enumerate(SHORT))
+    return "\n".join([header, *rows, ""])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_words("time (s),acc (g),station", "{t},{a},El Centro"),
+        with_words("Units: g\nremark,time,acc", '"fine, no. {k}",{t},{a}'),
+        with_words("time,acc,unit", "{t},{a},g"),
+        with_words("time,flag,acc\ns,-,g", "{t},ok,{a}"),
+        with_words("time;acc (g);flag", "{t};{a};ok").replace(".", ","),
+        with_words("time,acc (g),remark", "{t},{a},").replace("0.3,", "0.3,the peak"),
+    ],
+)
+def test_a_column_of_words_beside_the_times_is_left_out(text):
+    dataset = records(text, type="records")
+    (record,) = dataset.records
+    assert (record.dt, in_g(record)) == (0.005, pytest.approx(SHORT))
+    assert [(each.code, each.severity) for each in dataset.warnings] == [
+        ("columns_skipped", "note")
+    ]
+
+
+def test_a_word_in_every_row_counts_as_the_headers():
+    dataset = records(with_words("time,acc,component,unit", "{t},{a},UP,cm/s2"), unit="g")
+    (record,) = dataset.records
+    assert record.vertical
+    assert record.acceleration == pytest.approx(np.array(SHORT) / 100)
+    assert "unit_not_used" in codes(dataset)
+    with refused("not_an_accelerogram", "holds velocity"):
+        records(with_words("time,value,type", "{t},{a},velocity"), unit="g")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_words("acc (g),name", "{a},GM{k}"),
+        with_words("time,acc (g),name", "{t},{a},Kobe") + with_words("", "{t},{a},Duzce"),
+    ],
+)
+def test_words_that_may_tell_records_apart_are_refused(text):
+    with refused("not_an_accelerogram", "text in 'name'.*remove that text"):
+        records(text, dt=0.005)
+
+
+def test_columns_that_may_be_records_are_not_skipped_in_silence():
+    text = "Units: g\ntime Kobe Northridge Landers\n" + lines(TIME[:10], SHORT, SHORT, SHORT)
+    assert "'Kobe', 'Landers'" in message(records(text, type="records"), "columns_skipped")
+    assert len(records(text, order="columns").records) == 3
+
+
+def test_each_record_of_a_zip_has_a_file_of_its_own():
+    dataset = records(dict.fromkeys(["a.txt", "a_3.txt", "A.txt"], TWO), unit="g")
+    names = zipfile.ZipFile(io.BytesIO(dataset.to_zip())).namelist()
+    assert len({name.lower() for name in names}) == 3
