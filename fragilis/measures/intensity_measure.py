@@ -52,7 +52,8 @@ _INELASTIC_DISPLACEMENT = re.compile(
     rf"sd(?P<hysteresis>[ip])\((?P<period>{_NUMBER})s?,(?P<strength>{_NUMBER})g?\)"
 )
 _BUILDING_RESPONSE = re.compile(r"building(?:drift|floor|equipment)\([\d.].*\)")
-_DIGITS_AROUND_UNDERSCORE = re.compile(r"\d_\d")
+# SA_1_5 may be at 1.5 s, and ShakeMap writes psa10 and psa30 for 1 s and 3 s.
+_LOST_DECIMAL_POINT = re.compile(r"\d_\d|^psa[13]0(?:_|$)", re.IGNORECASE)
 _UNSTATED_PERIOD = re.compile(r"(?:\(?t1?\)?)?")
 _PLACEHOLDER_NAME = re.compile(r"im\d*|iml|x|level|intensity(?:measure)?|capacity|groundmotion")
 
@@ -249,8 +250,8 @@ def _parse_arguments(measure: IntensityMeasure, arguments: str) -> IntensityMeas
     names_a_definition = measure.kind == "AvgSA" and arguments in ("2", "3")
     if not match or names_a_definition:
         return replace(measure, is_ambiguous=True)
-    # SA03 and SA_1_5 may each have lost a decimal point.
-    if re.match(r"0\d", match["first"]) or _DIGITS_AROUND_UNDERSCORE.search(measure.name):
+    # A leading zero, as in SA03, is another sign of a lost decimal point.
+    if re.match(r"0\d", match["first"]) or _LOST_DECIMAL_POINT.search(measure.name):
         return replace(measure, is_ambiguous=True)
 
     first = _argument_value(measure, match["first"], match["first_unit"])

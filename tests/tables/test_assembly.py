@@ -232,3 +232,32 @@ def test_a_matrixs_fractiles_are_no_records(fractile):
     ):
         table = read_table(text(cells), layout=layout)
         assert set(table.column("record").labels()) == {"GM0", "GM1", "GM2", "GM3"}
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["1.00E-01", "2.50E-01", "5.00E-01"],
+        ["Sa=1.0e-1", "Sa=2.5e-1", "Sa=5.0e-1"],
+        [".1g", ".25g", ".5g"],
+        ["Sa_.1", "Sa_.25", "Sa_.5"],
+    ],
+)
+def test_levels_keep_their_exponent_and_a_bare_point(levels):
+    rows = [["record", *levels], *([f"GM{k}", *row] for k, row in enumerate(DRIFTS))]
+    assert runs(upload({"drift.csv": rows}, layout="records_in_rows", header_row=1)) == RUNS
+
+
+def test_a_corner_cell_may_write_its_point_as_p():
+    rows = [["Sa_0p35", *(f"GM{k}" for k in range(5))], ["drift", 0.1, 0.2, 0.3, 0.4, 0.5]]
+    assert upload({"a.csv": rows}, layout="long").numbers("Sa").tolist() == [0.35] * 5
+
+
+@pytest.mark.parametrize(("names", "is_warned"), [("ABCD", False), ("BCDE", True), ("abcd", False)])
+def test_matrices_that_share_only_some_records_are_warned_of(names, is_warned):
+    def matrix(records):
+        rows = ([record, *row] for record, row in zip(records, DRIFTS, strict=True))
+        return [["record", "run a", "run b", "run c"], *rows]
+
+    table = upload({"Sa.csv": matrix("ABCD"), "drift.csv": matrix(names)}, layout="records_in_rows")
+    assert ("heading_guessed" in codes(table)) == is_warned

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import fragilis
+from fragilis.measures.intensity_measure import IntensityMeasure
 from fragilis_app.store import blocks
 from tests.populations import fit, linear
 
@@ -29,3 +30,9 @@ def test_na_is_a_name_among_records_and_a_blank_among_classes():
         table = fragilis.read_table(source)
         assert table.column("record").labels() == ["GM1", "NA", "None", "GM2"]
         assert [table.column(name).blank.sum() for name in ("site", "drift")] == [1, 1]
+
+
+def test_shakemaps_names_are_not_taken_for_periods_of_ten_seconds():
+    names = ("psa03", "psa10", "PSA30", "psa10_g", "PSA(10)", "psa1")
+    periods = [IntensityMeasure.parse(name).period for name in names]
+    assert periods == [None, None, None, None, 10, 1]

@@ -154,3 +154,10 @@ def test_every_table_is_read_as_pandas_reads_it(reference):
         assert not table.warnings
         for name in frame.select_dtypes("number"):
             np.testing.assert_array_equal(table.numbers(name), frame[name])
+
+
+@pytest.mark.parametrize("names", [[0, 1], ["record", 0.5], ["PGA", "NA"]])
+def test_the_names_of_split_json_are_never_a_row(names):
+    read = table(pd.DataFrame(zip(PGA, DRIFT, strict=True), columns=names).to_json(orient="split"))
+    assert [column.name for column in read.columns] == list(map(str, names))
+    assert [column.cells() for column in read.columns] == [PGA, DRIFT]

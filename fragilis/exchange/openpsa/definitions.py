@@ -135,8 +135,7 @@ def _find_all(documents: list[tuple[str, Element]], tag: str) -> list[Element]:
 def _walk_definitions(parent: Element, scope: Scope, *, is_private: bool) -> Iterator[Definition]:
     """Yield the gates, events and other definitions within an Open-PSA element.
 
-    Each inherits `is_private`, unless it states its own role. They are private if it is, unless
-    they say not.
+    Each inherits `is_private`, unless it states its own role.
     """
     if len(scope) > MAX_DEPTH:
         raise LimitError(

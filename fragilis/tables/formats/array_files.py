@@ -139,6 +139,11 @@ def detect_format(data: bytes) -> ArrayFormat | None:
     return None
 
 
+def shown_format(data: bytes, array_format: ArrayFormat) -> ArrayFormat:
+    """Return the format as its user knows it: a file of MATLAB 7.3 is read as HDF5."""
+    return "matlab" if data.startswith(b"MATLAB") else array_format
+
+
 def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: TableLimits) -> Arrays:
     """Read the arrays of a file, setting aside single values and what cannot be a column.
 
@@ -148,11 +153,7 @@ def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: Table
         name: The name for the one array of a .npy file.
         limits: How many cells the arrays may have.
     """
-    if array_format == "numpy":
-        stored = _load_numpy(data, name, limits)
-        unread: list[str] = []
-    else:
-        stored, unread = _load_in_subprocess(data, array_format, limits)
+    stored, unread = _load_arrays(data, array_format, name, limits)
     stored = _split_structured(stored)
     is_parquet = array_format == "parquet"
     if not is_parquet:
@@ -178,19 +179,14 @@ def read_arrays(data: bytes, array_format: ArrayFormat, name: str, limits: Table
         message = unread_message if unread else f"The file holds no array. {_MATLAB_ADVICE}"
         raise InputError(message, code="no_numbers")
     warnings = [Notice(code="arrays_skipped", message=unread_message)] if unread else []
-    shown_format = "matlab" if data.startswith(b"MATLAB") else array_format
-    return Arrays(variables, shown_format, skipped, warnings)
+    return Arrays(variables, shown_format(data, array_format), skipped, warnings)
 
 
 def read_nested_arrays(
     data: bytes, array_format: ArrayFormat, limits: TableLimits
 ) -> tuple[NamedArrays, list[str]]:
     """Read a file's arrays under paths such as `frames/1/drift`, and name the unreadable ones."""
-    if array_format == "numpy":
-        stored = _load_numpy(data, "value", limits)
-        unread: list[str] = []
-    else:
-        stored, unread = _load_in_subprocess(data, array_format, limits, nested=True)
+    stored, unread = _load_arrays(data, array_format, "value", limits, nested=True)
     arrays = []
     for path, values in _split_structured(stored, separator="/"):
         if values.dtype.kind in _NUMBER_AND_TEXT_KINDS:
@@ -202,10 +198,12 @@ def read_nested_arrays(
     return arrays, list(map(clean_text, unread))
 
 
-def _load_in_subprocess(
-    data: bytes, array_format: ArrayFormat, limits: TableLimits, *, nested: bool = False
+def _load_arrays(
+    data: bytes, array_format: ArrayFormat, name: str, limits: TableLimits, *, nested: bool = False
 ) -> tuple[NamedArrays, list[str]]:
-    """Have `array_process` read a file. Return its arrays, and the names that it could not read."""
+    """Return a file's arrays, and the names of those that could not be read."""
+    if array_format == "numpy":
+        return _load_numpy(data, name, limits), []
     if array_format == "parquet" and not PathFinder.find_spec("pyarrow"):
         raise InputError(
             "Reading Parquet needs an optional package. Run pip install 'fragilis[parquet]'.",

@@ -181,10 +181,19 @@ def _unwrap(document: Any) -> _Unwrapped:
     if key == "columns":
         table = pairs_to_mapping(document[key])
     elif isinstance(document.get("columns"), list):  # pandas' "split" form
-        table = [document["columns"], *document[key]]
+        table = _name_split_rows(document["columns"], document[key])
     else:
         table = document[key]
     return _Unwrapped(table, document.get("name"), units)
+
+
+def _name_split_rows(names: list[Any], rows: Any) -> dict[str, list[Any]]:
+    """Return the columns of pandas' "split" form, whose names may be numbers."""
+    if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
+        raise _not_a_table(f"The JSON is not a table with rows of one length. {_USUAL_FORMS}")
+    return _to_unique_dict(
+        [(str(name), values) for name, *values in zip(names, *rows, strict=True)]
+    )
 
 
 def _find_table_key(document: dict[str, Any]) -> str | None:

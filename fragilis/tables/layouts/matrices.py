@@ -1,5 +1,7 @@
 """Turning matrices of records by steps or stripes into a table with one row for each run."""
 
+from itertools import combinations
+
 import numpy as np
 
 from fragilis._util.arrays import Floats
@@ -47,6 +49,7 @@ def unroll_matrices(
     record_of_run, step_of_run = np.divmod(np.arange(record_count * step_count), step_count)
 
     records = _record_column(matrices, record_count)
+    warnings += _warn_of_unlike_records(matrices)
     columns = [records.take(record_of_run), Column("step", None, "step", step_of_run + 1.0)]
     levels = _level_column(matrices, given_levels, step_count)
     if levels:
@@ -126,6 +129,25 @@ def _record_column(matrices: list[Matrix], record_count: int) -> Column:
     if names and all(names) and len(set(names)) == record_count:
         return label_column("record", names, np.arange(record_count))
     return Column("record", None, "record", np.arange(1.0, record_count + 1))
+
+
+def _warn_of_unlike_records(matrices: list[Matrix]) -> list[Notice]:
+    """Warn of matrices that share some of their records' names, but not all.
+
+    Those that share none, such as `Sa_1` and `drift_1`, only name the records in different ways.
+    """
+    named = [(matrix.name, matrix.records) for matrix in matrices if matrix.records]
+    for (name, records), (other_name, others) in combinations(named, 2):
+        unlike = [pair for pair in zip(records, others, strict=True) if pair[0] != pair[1]]
+        if unlike and not set(records).isdisjoint(others):
+            record, other = unlike[0]
+            message = (
+                f"The matrices were paired by the order of their records, but {name!r} has "
+                f"{record!r} where {other_name!r} has {other!r}. If those are different records, "
+                "the runs are wrong. Give each matrix the same records in the same order."
+            )
+            return [Notice(code="heading_guessed", message=message)]
+    return []
 
 
 def _level_column(

@@ -21,7 +21,7 @@ DOCUMENT_FILE = re.compile(
 )
 
 _RATIO_UNITS = ("rad", "m/m", "mm/mm", "in/in")
-_NUMBER_IN_NAME = re.compile(r"\d+(?:[.,p]\d+)?")
+_NUMBER_IN_NAME = re.compile(r"(?:\d+(?:[.,p]\d+)?|(?<![^\s=:(_])\.\d+)(?:[eE][-+]\d+)?")
 # A layout gives the columns new names, and stray text is looked for again in the whole table.
 _WARNINGS_SETTLED_BY_LAYOUT = ("no_header", "repeated_names", "stray_text")
 _MAX_WARNINGS_OF_PARTS = 50

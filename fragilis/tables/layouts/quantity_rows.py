@@ -16,7 +16,7 @@ from fragilis.tables.table import Column, Table
 
 _MIN_RECORDS = 5
 _MAX_QUANTITIES = 200
-_STATED_VALUE = re.compile(r"(.+?)\s*[=:_ ]\s*(\d+(?:[.,]\d+)?)\s*([^\W\d][\w/²^]*)?")
+_STATED_VALUE = re.compile(r"(.+?)\s*[=:_ ]\s*(\d+(?:[.,p]\d+)?)\s*([^\W\d][\w/²^]*)?")
 
 
 def has_quantities_in_rows(part: Part) -> bool:
@@ -62,7 +62,7 @@ def _stated_level(side: Column) -> Column | None:
     if not stated or not vocabulary.is_im_name(unfilled_column(stated[1]).name):
         return None
     column = unfilled_column(f"{stated[1]} ({stated[3]})" if stated[3] else stated[1])
-    level = parse_number(stated[2].replace(",", "."), ".")
+    level = parse_number(re.sub("[,p]", ".", stated[2]), ".")
     return replace(column, values=np.array([level], dtype=float))
 
 

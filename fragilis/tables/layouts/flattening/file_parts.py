@@ -187,7 +187,7 @@ class FileReader:
         self.options.refuse_unused("arrays", UNUSED_BY_ARRAYS)
         arrays, unread = array_files.read_nested_arrays(data, array_format, self.limits)
         self.findings.misfits.extend(join_path(self.path, name) for name in unread)
-        shown_format = "matlab" if data.startswith(b"MATLAB") else array_format
+        shown_format = array_files.shown_format(data, array_format)
         [(_, first), *others] = arrays
         if not others and first.ndim == 2 and min(first.shape) > 1 and first.dtype.kind in "fiu":
             self.limits.check_shape(*first.shape)
