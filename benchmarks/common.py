@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import time
+import warnings
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -14,6 +15,9 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "b0d1735"  # 1.1.0
+
+# Thousands of results' warnings would bury the tables. They stay in the results, to be counted.
+warnings.simplefilter("ignore", UserWarning)
 
 
 def extract_release(folder):

@@ -5,7 +5,6 @@ Run `python -m benchmarks.decisions speed`, or `coverage` with a number of pairs
 
 import sys
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -103,7 +102,6 @@ def population_rows(pairs):
 
 
 def coverage(pairs=400, *methods):
-    warnings.simplefilter("ignore", fragilis.FragilisWarning)
     for method in methods or SIZES:
         cases = [{}, {"has_fractiles": True}, {"same_records": False}]
         rows = [

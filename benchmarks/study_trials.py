@@ -6,7 +6,6 @@ already is not made again.
 
 import json
 import sys
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -83,7 +82,6 @@ def random_runs(case, seed):
 
 
 def main(file, source, aim, repeats):
-    warnings.simplefilter("ignore")
     path = Path(file)
     path.touch()
     made = {(row["case"], row["seed"]) for row in map(json.loads, path.read_text().splitlines())}

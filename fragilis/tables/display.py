@@ -10,6 +10,8 @@ from fragilis.tables.writer import Columns
 Figure = Estimate | float | int | str | None
 """One value of a result's summary."""
 
+_MIN_WITHOUT_EXPONENT = 0.001  # so that annual frequencies are all written alike, as on the page
+
 
 class Listing(Model):
     """A table whose cells are already text, ready for the page, a report or a terminal."""
@@ -55,6 +57,8 @@ def format_figure(figure: Figure) -> str:
         return figure
     if figure is None:
         return "-"
+    if 0 < abs(figure) < _MIN_WITHOUT_EXPONENT:
+        return f"{figure:.2e}"
     return f"{figure:,.0f}" if 1000 <= abs(figure) < 1e9 else f"{figure:.3g}"
 
 

@@ -78,8 +78,7 @@ def check_view(page):
     # A chart is one picture to a screen reader, and its thousands of marks are slow to check.
     run = "axe.run({exclude: ['.chart > *']}, {resultTypes: ['violations']})"
     violations = page.evaluate(f"() => {run}.then((found) => found.violations)")
-    serious = [v for v in violations if v["impact"] in ("serious", "critical")]
-    assert not serious, [(v["id"], v["nodes"][0]["html"][:300]) for v in serious]
+    assert not violations, [(v["id"], v["nodes"][0]["html"][:300]) for v in violations]
     assert (
         page.evaluate("() => document.documentElement.scrollWidth") == page.viewport_size["width"]
     )

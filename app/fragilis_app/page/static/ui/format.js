@@ -5,7 +5,10 @@ const MIN_WITHOUT_EXPONENT = 0.001;
 /** Write a number to three significant digits, or a dash if there is none. */
 export function formatNumber(value) {
   if (value == null) return "-";
-  if (value !== 0 && Math.abs(value) < MIN_WITHOUT_EXPONENT) return value.toExponential(2);
+  if (value !== 0 && Math.abs(value) < MIN_WITHOUT_EXPONENT) {
+    // The server's tables, which stand beside these numbers, give an exponent two digits.
+    return value.toExponential(2).replace(/e-(\d)$/, "e-0$1");
+  }
   return String(Number(value.toPrecision(3)));
 }
 
