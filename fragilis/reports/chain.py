@@ -37,7 +37,7 @@ def _describe_dataset(user: "CompletedJob", reference: str) -> str:
     if isinstance(content, Hazard):
         level = content.level_at(1 / _QUOTED_RETURN_PERIOD)
         im = content.im
-        facts = [f"site {content.site}"] if content.site else []
+        facts = [f"site or curve {content.site!r}"] if content.site else []
         facts += [
             f"{im.name} of {im.show(level)} in {_QUOTED_RETURN_PERIOD} years" if level else im.name
         ]

@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 _MAX_COLUMNS = 60
 _MAX_APPENDIX_ROWS = 10_000
+# These are in characters of a printed table.
+_PAGE_WIDTH = 108
+_CELL_MARGIN = 2
+_LONGEST_WORD = 20
 _ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
 _LISTED_IF_ANY = ("missing", "infinite", "text")
 
@@ -40,6 +44,7 @@ def _template() -> "Template":
     from jinja2 import Environment, StrictUndefined  # most commands write no report
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters |= {"mark_names": _mark_names, "split_wide": _split_wide}
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
 
 
@@ -58,13 +63,56 @@ def _dataset_facts(content: Content, name: str | None) -> dict[str, str | None]:
         "Rows": f"{len(as_table(content)):,}",
     }
     if isinstance(content, Hazard):
-        facts["Site"] = content.site
+        facts["Site or curve"] = content.site
     if isinstance(content, Table):
         facts["Layout"] = content.reading.layout
         facts["Sheet"] = content.reading.sheet
         facts["Made of"] = join_names(content.reading.parts or ())
         facts["Skipped"] = "; ".join(content.reading.skipped)
     return facts
+
+
+def _input_title(field: str) -> str:
+    """Turn the path of a field into a heading: `other_hazards.0` gives "Other hazards, 1"."""
+    steps = [str(int(step) + 1) if step.isdecimal() else step for step in field.split(".")]
+    return Wording().title(steps[0]) + "".join(f", {step}" for step in steps[1:])
+
+
+def _mark_names(message: str) -> Markup:
+    """Set the names of fields, which a message has between backticks, as code."""
+    pieces = re.split(r"`([^`]+)`", message)
+    as_code = Markup("<code>{}</code>").format
+    return Markup().join(as_code(piece) if k % 2 else piece for k, piece in enumerate(pieces))
+
+
+def _column_width(listing: Listing, column: int) -> int:
+    """Return the characters that a column needs. Text wraps between words, and numbers never."""
+    cells = [row[column] for row in listing.rows]
+    if not listing.numeric[column]:
+        cells = [word[:_LONGEST_WORD] for cell in cells for word in cell.split()]
+    return max(map(len, [*listing.headers[column].split(), *cells]), default=0) + _CELL_MARGIN
+
+
+def _split_wide(listing: Listing) -> list[Listing]:
+    """Divide a table that is too wide for a page into several, each with its first column."""
+    widths = [_column_width(listing, column) for column in range(len(listing.headers))]
+    if sum(widths) <= _PAGE_WIDTH:
+        return [listing]
+    groups = [[0]]
+    for column, width in list(enumerate(widths))[1:]:
+        if len(groups[-1]) > 1 and width + sum(widths[k] for k in groups[-1]) > _PAGE_WIDTH:
+            groups.append([0])
+        groups[-1].append(column)
+    return [
+        Listing(
+            title=listing.title if group is groups[0] else f"{listing.title}, continued",
+            headers=[listing.headers[k] for k in group],
+            numeric=[listing.numeric[k] for k in group],
+            rows=[[row[k] for k in group] for row in listing.rows],
+            note=listing.note if group is groups[-1] else "",
+        )
+        for group in groups
+    ]
 
 
 def _describe_inputs(job: "CompletedJob", chain: Chain) -> list[dict[str, Any]]:
@@ -86,14 +134,17 @@ def _describe_inputs(job: "CompletedJob", chain: Chain) -> list[dict[str, Any]]:
         elif field in job_ids:
             facts = {"From": chain.label(job, job_ids[field])}
         known = {label: fact for label, fact in facts.items() if fact} | {"SHA-256": sha256}
-        inputs.append({"field": field, "facts": known, "columns": columns})
+        inputs.append({"title": _input_title(field), "facts": known, "columns": columns})
     return inputs
 
 
 def _inline_svg(chart: Chart, number: int) -> Markup:
     """Render a chart for the page, with ids that no other chart has. Vega escapes its text."""
     svg = chart.render("svg").decode()
-    return Markup(re.sub(r'( id="|="url\(#)(?=[^<>]*>)', rf"\1chart{number}-", svg))
+    drawing = Markup(re.sub(r'( id="|="url\(#)(?=[^<>]*>)', rf"\1chart{number}-", svg))
+    # A screen reader gets the chart's description, and not its thousands of marks.
+    labelled = Markup('<div class="chart" role="img" aria-label="{}">{}</div>')
+    return labelled.format(chart.spec["description"], drawing)
 
 
 def _appendix_listing(name: str, columns: Columns, result: Result) -> Listing:

@@ -43,7 +43,8 @@ def test_every_example_has_charts_and_a_report_that_stands_alone(title):
     assert set(re.findall(r"url\(#(.*?)\)", html.decode())) <= set(ids)
     assert not re.search(rb"\bNaN\b|undefined", html)
     assert {*job.result.provenance.inputs.values()} <= {*report.text}
-    assert all(warning.message in "".join(report.text) for warning in job.result.warnings)
+    text = "".join(report.text)
+    assert all(warning.message.replace("`", "") in text for warning in job.result.warnings)
     assert "summary" in openpyxl.load_workbook(io.BytesIO(job.export("xlsx"))).sheetnames
 
 

@@ -28,7 +28,7 @@ from fragilis.reports.report import list_columns
 from fragilis.reports.summary import Summary
 from fragilis.risk.hazard import Hazard
 from fragilis.runtime import Runtime
-from fragilis.schema import Estimate, Model, Quantity, Text
+from fragilis.schema import Bounds, Estimate, Model, Quantity, Text
 from fragilis.sources import SourceOptions, as_table, read_dataset
 from fragilis.tables.display import Listing, format_table
 from fragilis.tables.options import TableLimits
@@ -70,6 +70,7 @@ class LeadingFigures(Model):
 
     name: str
     median: Estimate | None
+    median_bounds: Bounds | None
     beta: Estimate | None
     hclpf: float | None
     group: dict[str, Any] | None

@@ -12,7 +12,7 @@ from fragilis._util.text import join_names, shorten
 from fragilis.analyses.registry import ANALYSES
 from fragilis_app.store import labels
 from fragilis_app.store.database import id_batches
-from fragilis_app.store.models import DatasetRow, DependencyRow, JobRow
+from fragilis_app.store.models import DatasetRow, DependencyRow, JobRow, PlantRow, PlantStateRow
 
 _SUBJECT_FIELDS = ("demand", "demands", "output", "failures", "grade", "top")
 _MAX_SOURCES = 2
@@ -29,10 +29,26 @@ def job_titles(
     unnamed = [row for row in rows if row.name is None]
     sources = _source_names(session, {each for row in unnamed for each in inputs[row.id]})
     titles = {row.id: row.name for row in rows if row.name is not None}
+    titles |= _plant_titles(session, [row.id for row in rows if row.kind == "system"])
     for row in unnamed:
         title = _kind_and_subject(row.kind, json.loads(row.spec))
         named = [sources[each] for each in inputs[row.id] if each in sources]
         titles[row.id] = f"{title}, from {join_names(named, _MAX_SOURCES)}" if named else title
+    return titles
+
+
+def _plant_titles(session: Session, job_ids: list[str]) -> dict[str, str]:
+    """Add the version to the titles of a plant's own jobs, which all bear the plant's name."""
+    titles = {}
+    for batch in id_batches(job_ids):
+        of_plants = (
+            select(JobRow.id, PlantRow.name, PlantRow.version)
+            .join(PlantStateRow, PlantStateRow.job_id == JobRow.id)
+            .join(PlantRow, PlantRow.id == PlantStateRow.plant_id)
+            .where(JobRow.id.in_(batch), JobRow.name == PlantRow.name)
+        )
+        for id_, name, version in session.execute(of_plants):
+            titles[id_] = f"{name}, version {version}"
     return titles
 
 

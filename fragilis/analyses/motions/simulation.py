@@ -42,7 +42,7 @@ _OUTPUTS_PER_HISTORY = 8  # up to so many, making the motion takes longer than t
 
 
 class SimulationSpec(Spec):
-    """Shake a structure with `size` simulated motions, or once with each of some `records`."""
+    """Shake a structure with simulated ground motions, or once with each of your records."""
 
     kind: Literal["simulation"]
     structure: Structure

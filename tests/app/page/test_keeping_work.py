@@ -110,6 +110,7 @@ def test_an_unnamed_job_is_known_by_its_file_and_columns(page, embedded):
     risk = embedded.submit(spec, wait=60)
     page.goto(f"/#/jobs/{risk['id']}")
     page.get_by_role("link", name=title).click()
+    expect(page.locator("h1")).to_have_text(title)
     with page.expect_download() as started:
         press(page, "svg")
     assert started.value.suggested_filename == f"{title.replace(':', ' -')} - curves.svg"
@@ -189,4 +190,4 @@ def test_deleting_says_what_goes_with_it_and_what_loses_an_input(browser, embedd
 def test_the_tutorial_gives_the_figures_that_it_quotes(page):
     of_curve, of_risk = follow_tutorial(page)
     assert re.search(r"0\.4[78]\d? g.*0\.2[67]\d? g", of_curve, re.S)
-    assert re.search(r"gives 1\d% of the annual frequency.*0\.0001", of_risk, re.S)
+    assert re.search(r"gives 1\d% of the annual frequency.*1\.0\de-04", of_risk, re.S)

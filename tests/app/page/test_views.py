@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 from playwright.sync_api import expect
 
-from fragilis.analyses.registry import VERSION
+from fragilis.analyses.registry import ANALYSES, VERSION
 from tests.app.page.browsing import IMAGE, check_view, choose, downloaded, press, visiting
 from tests.app.test_jobs import LONG, RUNS, SPEC
 from tests.services import Server
@@ -111,17 +111,30 @@ def test_jobs_are_overlaid_and_the_snippets_run(page, embedded):
 def test_a_dataset_is_renamed_and_tagged(page, embedded):
     dataset = embedded.upload(RUNS, tag="site:a")["id"]
     page.goto(f"/#/datasets/{dataset}")
+    expect(page.locator("h1")).to_have_text(f"Table of record, PGA, …, ductility (…{dataset[-6:]})")
     page.get_by_text("Name and tags").click()
     page.locator("details.card").get_by_label("Name", exact=True).fill(IMAGE)
     expect(page.get_by_label("Tags")).to_have_value("site:a")
     page.get_by_label("Tags").fill("site")
     press(page, "Save")
     expect(page.get_by_role("alert")).to_contain_text("KEY:VALUE")
+    page.get_by_label("Tags").fill("site:a\nsite:b")
+    press(page, "Save")
+    expect(page.get_by_role("alert")).to_contain_text("two values")
     page.get_by_label("Tags").fill("site: b, north\n\nat:12:30")
     press(page, "Save")
     expect(page.locator("h1")).to_have_text(IMAGE)
     tags = embedded.get(f"/v1/datasets/{dataset}").json()["tags"]
     assert tags == {"site": "b, north", "at": "12:30"}
+
+
+def test_a_warning_calls_a_kind_by_its_title_and_an_open_interval_says_so(page, embedded):
+    [example] = ANALYSES["hazard_consistency"].examples.values()
+    page.goto(f"/#/jobs/{embedded.submit(example, wait=60)['id']}")
+    expect(page.locator(".warnings q")).to_have_text("Records for a site")
+    unfailing = embedded.submit(SPEC | {"method": "likelihood", "thresholds": [1000]}, wait=60)
+    page.goto(f"/#/jobs/{unfailing['id']}")
+    expect(page.locator(".leading")).to_contain_text(re.compile(r"over 0\.\d+"))
 
 
 def test_the_page_forbids_what_it_does_not_need(embedded):
@@ -163,6 +176,9 @@ def test_signing_in(browser, tmp_path):
         made = {"Authorization": f"Bearer {page.locator('pre').text_content()}"}
         assert server.get("/v1/me", headers=made).json()["name"] == IMAGE
         check_view(page)
+        page.evaluate("() => { window.confirm = (text) => { window.asked = text; }; }")
+        page.get_by_role("row", name="admin").get_by_role("button").click()
+        assert "last admin token" in page.evaluate("() => window.asked")
         page.evaluate("() => { window.confirm = () => true; }")
         page.get_by_role("row", name=IMAGE).get_by_role("button").click()
         expect(page.get_by_role("row", name=IMAGE)).to_contain_text("revoked")

@@ -23,7 +23,7 @@ _TABLE_FIELDS = ("dataset", "output")
 class SensitivitySpec(TableSpec):
     """Sobol indices: how much of an output's variance each variable explains.
 
-    Give `variables` and a `model`. Or give a `dataset` that holds a Saltelli design from the kind
+    Give `variables` and `model`. Or, as `dataset`, give a table that holds a Saltelli design from
     `sample`, in its original order, and name the column of your results as `output`.
     """
 

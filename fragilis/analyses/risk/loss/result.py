@@ -133,7 +133,7 @@ class LossResult(Result):
             }
             listing = format_table(self.wording.title(name), rows, most_rows, self.wording)
             if step > 1:
-                listing.note = f"The table `{name}` of the exports has all {row_count} rows."
+                listing.note = f"The Excel export has all {row_count} rows."
             listings.append(listing)
         return listings
 

@@ -32,7 +32,7 @@ export function datasetFacts(dataset) {
     "Line of column names": reading.header_row,
     "Line of units": reading.units_row,
     "Intensity measure": dataset.im && formatQuantity(dataset.im),
-    Site: dataset.site,
+    "Site or curve": dataset.site,
     "Top gates": dataset.tops?.slice(0, MAX_TOP_GATES).join(", "),
   });
 }

@@ -8,6 +8,7 @@ import { fill, link, make } from "../ui/elements.js";
 import { field, select } from "../ui/fields.js";
 import { formatNumber } from "../ui/format.js";
 import { table } from "../ui/tables.js";
+import { isWarning, noticeList } from "../ui/warnings.js";
 
 const START_FACTOR = 1.5;
 const CHANGES = [
@@ -15,12 +16,13 @@ const CHANGES = [
   ["out", "were out of service"],
 ];
 
-/** Calculate a plant with one change, and return the case's rows: one for each end state. */
+/** Calculate a plant with one change, and return its `warnings` and its `rows`, one for each end state. */
 async function calculateCase(plant, change) {
   const job = await request(`${namedPath("plants", plant.name)}/what-if?wait=1`, { body: change });
-  const [outcome] = (await resultOf(job)).what_if;
+  const { what_if: cases, warnings } = await resultOf(job);
+  const [outcome] = cases;
   const hasSeveral = outcome.end_states.length > 1;
-  return outcome.end_states.map((endState, index) => [
+  const rows = outcome.end_states.map((endState, index) => [
     [link(`#/jobs/${job.id}`, outcome.name), hasSeveral && `: ${endState.name}`],
     formatNumber(endState.annual_frequency ?? endState.probability),
     `× ${formatNumber(endState.ratio)}`,
@@ -29,6 +31,7 @@ async function calculateCase(plant, change) {
       ? `${formatNumber(outcome.hours_to_limit)} h`
       : "",
   ]);
+  return { rows, warnings: warnings.filter(isWarning) };
 }
 
 /** Make the card for a plant and the result of its latest job. The plant itself is not changed. */
@@ -65,8 +68,14 @@ export function whatIfCard(plant, result) {
     "Reaches its limit after",
   ];
   const rows = [];
+  const warnings = [];
+  // The dashboard shows the plant's own warnings already.
+  const shownMessages = new Set(result.warnings.map(({ message }) => message));
   const onsubmit = reportingTo(box, async () => {
-    rows.unshift(...(await calculateCase(plant, readChange())));
+    const calculated = await calculateCase(plant, readChange());
+    rows.unshift(...calculated.rows);
+    warnings.unshift(...calculated.warnings.filter(({ message }) => !shownMessages.has(message)));
+    for (const { message } of warnings) shownMessages.add(message);
     const isShown = (_, column) => rows.some((cells) => cells[column]);
     const numeric = [false, true, true, true, true];
     fill(
@@ -76,6 +85,7 @@ export function whatIfCard(plant, result) {
         numeric,
         rows: rows.map((cells) => cells.filter(isShown)),
       }),
+      noticeList(warnings),
     );
   });
   const fields = [

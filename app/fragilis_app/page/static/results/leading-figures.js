@@ -42,7 +42,7 @@ export function leadingFigures(curves, im, notices) {
     .slice(0, MAX_CURVES)
     .map((curve) => [
       nameCell(curve, notices),
-      figureCell(curve.median?.value, im?.unit, curve.median),
+      figureCell(curve.median?.value, im?.unit, curve.median ?? curve.median_bounds),
       figureCell(curve.beta?.value, null, curve.beta),
       figureCell(curve.hclpf, im?.unit),
     ]);

@@ -9,6 +9,11 @@ export async function loadApiDocument() {
   apiDocument ??= await request("openapi.json");
 }
 
+/** Tell whether the document is there. It is not if the server failed to send it. */
+export function isApiDocumentLoaded() {
+  return apiDocument !== undefined;
+}
+
 /** Return a schema with whatever its `$ref` refers to filled in. */
 export function resolve(schema) {
   if (!schema.$ref) return schema;

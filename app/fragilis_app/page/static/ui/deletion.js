@@ -1,15 +1,21 @@
 /** @file Deleting something, once the user has seen what else that affects. */
 
 import { queryString, request } from "../server/requests.js";
+import { datasetName } from "./format.js";
 
 const MAX_LISTED = 10;
+
+/** Fetch what the lists call a job or a dataset that was given no name. */
+async function defaultName(type, id) {
+  const thing = await request(`v1/${type}s/${id}`);
+  return thing.title ?? datasetName(thing);
+}
 
 /** List some stored things, one to a line. */
 async function describeThings(things) {
   const lines = await Promise.all(
     things.slice(0, MAX_LISTED).map(async ({ type, id, name }) => {
-      const title = name ?? (type === "job" ? (await request(`v1/jobs/${id}`)).title : "unnamed");
-      return `• The ${type} “${title}”`;
+      return `• The ${type} “${name ?? (await defaultName(type, id))}”`;
     }),
   );
   if (things.length > MAX_LISTED) lines.push(`• ${things.length - MAX_LISTED} more`);

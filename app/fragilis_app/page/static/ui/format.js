@@ -59,7 +59,12 @@ export function formatTags(tags, separator = ", ") {
   return written.join(separator);
 }
 
-/** Return a dataset's name, or a word in its place. */
-export function datasetName(dataset) {
-  return dataset.name ?? "unnamed";
+/** Return a dataset's name, or else one made from its columns and the end of its id. */
+export function datasetName({ name, type, columns, id }) {
+  if (name != null) return name;
+  if (type !== "table") return `Unnamed ${type.replace("_", " ")}, …${id.slice(-6)}`;
+  const names = columns.map((column) => column.name);
+  // A table's demand is most often its last column.
+  const shown = names.length > 4 ? [...names.slice(0, 2), "…", names.at(-1)] : names;
+  return `Table of ${shown.join(", ")} (…${id.slice(-6)})`;
 }

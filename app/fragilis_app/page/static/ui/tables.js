@@ -24,7 +24,7 @@ export function table({ title, headers, numeric = [], rows, note, showsAllRows =
   const bodyRows = rows.map((contents) => tableRow("td", contents));
   const whole = make("table", {}, head, make("tbody", {}, bodyRows));
   const scrolls = rows.length > MAX_ROWS_WITHOUT_SCROLLING && !showsAllRows;
-  const scrollHint = scrolls && `Scroll to see all ${rows.length} rows.`;
+  const scrollHint = scrolls && `Scroll to see the ${rows.length} rows that are listed.`;
   const footnote = [note, scrollHint].filter(Boolean).join(" ");
   return card(
     title && make("h2", {}, title),

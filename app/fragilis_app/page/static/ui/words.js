@@ -1,5 +1,7 @@
 /** @file The API's names in an engineer's words. A name that is missing here is shown as it is. */
 
+import { allKinds, findKind } from "../server/kinds.js";
+import { isApiDocumentLoaded } from "../server/openapi.js";
 import { make } from "./elements.js";
 import { renderMarkup } from "./markup.js";
 
@@ -130,6 +132,7 @@ const CHOICE_LABELS = {
 const CHART_LABELS = {
   cloud: "The runs",
   comparison: "Classical fits",
+  deaggregation: "Contribution by intensity",
   next: "Runs to make next",
   tail: "Lower tail",
   width: "Width of the band",
@@ -144,11 +147,19 @@ const FIELD_HELP = {
   curve: "",
   dataset: "",
   decimal: "",
+  derive: "New columns, each computed from the others.",
+  extract:
+    "Takes new columns out of a column of names, by a pattern such as {record}-{Sa} *. Rows that do not match are left out and counted.",
   layout: "",
   method: "",
   name: "",
+  recode:
+    "Reads one value of a column as another, such as Masonry as masonry. It is done before columns are derived and rows filtered.",
   records: "Recorded accelerograms, to use in place of simulated motions.",
+  spectral_shape:
+    "For a curve on another intensity measure than the hazard's: the ratio of that measure to the hazard's.",
   tree: "An Open-PSA model, or gates that you add here.",
+  where: "",
 };
 
 /** Write one of the API's names with spaces, as "fault tree". */
@@ -181,16 +192,24 @@ export function chartLabel(name) {
   return labelIn(CHART_LABELS, name);
 }
 
+/** Return what the page calls the field or the kind of this name, or undefined if it is neither. */
+function nameOnPage(name) {
+  if (Object.hasOwn(FIELD_LABELS, name)) return FIELD_LABELS[name];
+  if (!isApiDocumentLoaded()) return undefined;
+  const isField = allKinds().some((kind) => Object.hasOwn(kind.schema.properties, name));
+  return isField ? toTitle(name) : findKind(name)?.title;
+}
+
 /** Turn a description in the API into text for a form, which calls fields by their labels. */
 export function describeForForm(description = "") {
-  const asLabel = (name) => (Object.hasOwn(FIELD_LABELS, name) ? `“${FIELD_LABELS[name]}”` : name);
+  const asLabel = (name) => (nameOnPage(name) ? `“${nameOnPage(name)}”` : name);
   return renderMarkup(description, asLabel).join("").replace(/\s+/g, " ");
 }
 
 /** Turn one of the server's messages into parts for `fill`, which call fields by their labels. */
 export function renderMessage(message) {
   return renderMarkup(message, (name) =>
-    Object.hasOwn(FIELD_LABELS, name) ? make("q", {}, FIELD_LABELS[name]) : make("code", {}, name),
+    nameOnPage(name) ? make("q", {}, nameOnPage(name)) : make("code", {}, name),
   );
 }
 

@@ -50,7 +50,7 @@ export async function analysisView({ id, params }) {
     "start with an empty form",
   );
   const exampleNote = make(
-    "p.question",
+    "p",
     {},
     "This form opens with an example, whose figures are made up. For your own work, replace every one of them, or ",
     emptyForm,
@@ -60,7 +60,7 @@ export async function analysisView({ id, params }) {
   return [
     heading(kind.title, describeForForm(kind.schema.description)),
     exampleLinks.length > 0 && make("p", {}, "Examples: ", separated(exampleLinks, " · ")),
-    holdsExample && exampleNote,
+    holdsExample && make("div.question", {}, exampleNote),
     jobForm(kind, start, snippets),
     snippets.element,
   ];

@@ -79,7 +79,8 @@ function storageCard(dataset, hasOriginal, extraRow) {
   });
   return card(
     extraRow,
-    row("Download:", downloadButtons, mayWrite() && !isBuiltIn(dataset) && deleteButton),
+    row("Download:", downloadButtons),
+    mayWrite() && !isBuiltIn(dataset) && row(deleteButton),
     box,
     make("p.soft", {}, `Id ${dataset.id} · SHA-256 ${dataset.sha256}`),
   );

@@ -32,13 +32,13 @@ function sourceLinks(job) {
 /** Make the view's title, with links to the job's sources. A result knows its method's title. */
 function jobHeading(job, links, methodTitle = kindTitle(job.kind)) {
   const details = [
-    job.name && methodTitle,
+    methodTitle,
     formatTime(job.created_at),
     job.created_by,
     `seed ${job.spec.seed}`,
   ];
   const sources = links.length > 0 && [" · from ", separated(links, ", ")];
-  return heading(job.name ?? methodTitle, details.filter(Boolean).join(" · "), sources);
+  return heading(job.title, details.filter(Boolean).join(" · "), sources);
 }
 
 /** Make the `buttons` that act on a job that has ended, and the `box` for their errors. */
