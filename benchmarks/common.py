@@ -4,28 +4,17 @@ import os
 import re
 import subprocess
 import sys
-import tarfile
 import time
 import warnings
 from functools import cache
-from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "b0d1735"  # 1.1.0
 
 # Thousands of results' warnings would bury the tables. They stay in the results, to be counted.
 warnings.simplefilter("ignore", UserWarning)
-
-
-def extract_release(folder):
-    """Write the source of release 1.1.0, from this repository's history, into a folder."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return Path(folder)
 
 
 def reference_path(name):

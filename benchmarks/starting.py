@@ -3,15 +3,18 @@
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import ROOT, extract_release, race, reference_path, show
+from benchmarks.common import ROOT, race, reference_path, show
 from benchmarks.networks import FEATURES
 
+RELEASE = "b0d1735"  # 1.1.0
 FIT = "fit fragilis/examples/example.csv --im PGA --demand ductility --threshold 2 --threshold 4"
 COMMAND = "from fragilis_app.cli import main; main()"
 # It prints the median seconds of the main job, in a process that has run it before.
@@ -23,6 +26,14 @@ table = fragilis.read_table(pandas.read_csv(sys.argv[1])[:240])
 fields = dict(im="PGA", demand="stiff", features=sys.argv[2:], thresholds=[1, 2, 3, 5], threads=1)
 print(statistics.median(timeit.repeat(lambda: fragilis.fit(table, **fields), number=1, repeat=21)))
 """
+
+
+def extract_release(folder):
+    """Write the source of release 1.1.0, from this repository's history, into a folder."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return Path(folder)
 
 
 def start(source, kernels, arguments, code=COMMAND):

@@ -1,62 +1,47 @@
-"""How near studies come to a pool's own curve and annual frequency, beside release 1.1.0.
+"""How near studies come to a pool's own curve and annual frequency.
 
 It also fits runs drawn at random, to tell how many runs a study saves. `study_cases` has the cases.
-The whole takes about an hour and a half of one core. With `--folder` it can be stopped and resumed.
+The whole takes about an hour of one core. With `--folder` it can be stopped and resumed.
 """
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.buildings import population
-from benchmarks.common import ROOT, extract_release, show
+from benchmarks.common import ROOT, show
 from benchmarks.study_cases import CASES
 from benchmarks.study_plot import plot_runs_saved
-from benchmarks.study_trials import FORECAST_SEEDS, ONE_OF_EACH, STOPS
+from benchmarks.study_trials import FORECAST_SEEDS, ONE_OF_EACH, STOPS, add_trials
 
-STUDIES = [
-    (version, source, aim)
-    for source in ("records", "table")
-    for aim in ("curve", "frequency")
-    for version in ("now", "release")
-]
-RANDOM = ("now", "random", "curve")
+STUDIES = [(source, aim) for source in ("records", "table") for aim in ("curve", "frequency")]
+RANDOM = ("random", "curve")
 BY_NAME = {str(case): case for case in CASES}
 
 
 def make_trials(folder, repeats):
     for case in CASES:
         population(case.building)
-    with tempfile.TemporaryDirectory() as scratch:
-        sources = {"now": ROOT, "release": Path(scratch, "alone")}
-        sources["release"].mkdir()
-        release = extract_release(Path(scratch, "whole"))
-        (release / "fragilis").rename(sources["release"] / "fragilis")
-
-        def run(version, source, aim):
+    with ProcessPoolExecutor() as pool:
+        started = []
+        for source, aim in [*STUDIES, RANDOM]:
             count = max(repeats // 4, 1) if source == "random" else repeats
-            arguments = [folder / f"{version}-{source}-{aim}.jsonl", source, aim, str(count)]
-            paths = {"PYTHONPATH": os.pathsep.join(map(str, [sources[version], ROOT]))}
-            command = [sys.executable, "-P", "-m", "benchmarks.study_trials", *arguments]
-            subprocess.run(command, env=os.environ | paths, check=True)
-
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            list(threads.map(run, *zip(*STUDIES, RANDOM, strict=True)))
+            path = folder / f"{source}-{aim}.jsonl"
+            started.append(pool.submit(add_trials, path, source, aim, count))
+        for each in started:
+            each.result()
 
 
 def read_trials(folder):
     """A row for each stop of each study."""
     rows = []
     for path in folder.glob("*.jsonl"):
-        kind = dict(zip(("version", "source", "aim"), path.stem.split("-"), strict=True))
+        kind = dict(zip(("source", "aim"), path.stem.split("-"), strict=True))
         for study in map(json.loads, path.read_text().splitlines()):
             case = BY_NAME[study["case"]]
             named = {"case": study["case"], "seed": study["seed"], "demand": case.demand}
@@ -68,18 +53,18 @@ def read_trials(folder):
 def errors_by_case(trials):
     """The root mean square errors of the probability, and of the logarithm of the frequency."""
     squares = trials.assign(curve=trials.square, frequency=trials.log_ratio**2)
-    keys = ["version", "source", "aim", "cases", "demand", "case", "runs"]
+    keys = ["source", "aim", "cases", "demand", "case", "runs"]
     return np.sqrt(squares.groupby(keys)[["curve", "frequency"]].mean())
 
 
-def show_ratios(errors, source, aim):
-    """The error of what the studies aim at, over the release's."""
-    now, release = (errors.loc[version, source, aim][aim] for version in ("now", "release"))
-    by_demand = [each.groupby(["cases", "demand", "runs"]).mean() for each in (now, release)]
+def show_errors(errors, source, aim):
+    """The error of what the studies aim at."""
+    by_case = errors.loc[source, aim][aim]
     title = f"From {source}, the error of the {aim}"
-    show_by_runs(title, by_demand[0])
-    show_by_runs(f"{title}, over the release's", by_demand[0] / by_demand[1])
-    show_by_runs(f"{title}, over the release's, by case", (now / release).droplevel([0, 1]))
+    show_by_runs(title, by_case.groupby(["demand", "runs"]).mean())
+    show_by_runs(f"{title}, by case", by_case.droplevel([0, 1]))
+    by_use = by_case.groupby(["cases", "demand", "runs"]).mean()
+    show_by_runs(f"{title}, by whether the constants were chosen on the building", by_use)
 
 
 def show_by_runs(title, values):
@@ -111,19 +96,19 @@ def errors_by_demand(errors):
     """Those of the curve, over the cases that were run from a table too."""
     names = [str(case) for case in ONE_OF_EACH]
     some = errors.xs("curve", level="aim").query("case in @names", local_dict={"names": names})
-    return some.groupby(["version", "source", "demand", "runs"]).curve.mean()
+    return some.groupby(["source", "demand", "runs"]).curve.mean()
 
 
 def show_runs_saved(by_demand):
     """How many random runs give each study's error, by interpolation between the random ones."""
-    chosen = by_demand.loc["now"].drop("random")
+    chosen = by_demand.drop("random")
     matched = chosen.astype(object)
     for (source, demand, runs), error in chosen.items():
-        random = by_demand.loc["now", "random", demand]
+        random = by_demand.loc["random", demand]
         log_runs = np.interp(-np.log(error), -np.log(random), np.log(random.index), -1, np.inf)
         ends = {-1: f"under {random.index[0]}", np.inf: f"over {random.index[-1]}"}
         matched[source, demand, runs] = ends.get(log_runs, np.exp(log_runs))
-    show_by_runs("The error of random runs", by_demand.loc["now", "random"])
+    show_by_runs("The error of random runs", by_demand.loc["random"])
     show_by_runs("The error of chosen runs, on the same cases", chosen)
     show_by_runs("The random runs that give the same error", matched)
 
@@ -149,10 +134,9 @@ def main():
         trials = read_trials(folder)
 
     errors = errors_by_case(trials)
-    for version, source, aim in STUDIES:
-        if version == "now":
-            show_ratios(errors, source, aim)
-    studies = trials[(trials.version == "now") & (trials.source != "random")]
+    for source, aim in STUDIES:
+        show_errors(errors, source, aim)
+    studies = trials[trials.source != "random"]
     show_coverage(studies)
     show_forecasts(studies)
     show_explained(studies)

@@ -4,19 +4,19 @@ import matplotlib.pyplot as plt
 
 TITLES = {"drift": "Drift", "floor_acceleration": "Floor acceleration", "cabinet": "Equipment"}
 LINES = {
-    ("now", "random"): ("Random runs", "#666666", "s"),
-    ("now", "table"): ("Chosen from a table of IMs", "#e69f00", "^"),
-    ("now", "records"): ("Chosen from accelerograms", "#0072b2", "o"),
+    "random": ("Random runs", "#666666", "s"),
+    "table": ("Chosen from a table of IMs", "#e69f00", "^"),
+    "records": ("Chosen from accelerograms", "#0072b2", "o"),
 }
 
 
 def plot_runs_saved(errors, path):
-    """`errors` is a series, by version, source, demand and runs."""
+    """`errors` is a series, by source, demand and runs."""
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "runs", "font.size": 9}
     figure, all_axes = plt.subplots(1, 3, figsize=(8.5, 3), sharey=True, layout="constrained")
     for axes, (demand, title) in zip(all_axes, TITLES.items(), strict=True):
-        for (version, source), (label, color, marker) in LINES.items():
-            line = errors.loc[version, source, demand]
+        for source, (label, color, marker) in LINES.items():
+            line = errors.loc[source, demand]
             axes.loglog(line.index, line, color=color, marker=marker, label=label)
         axes.set(title=title, xlabel="Runs")
         axes.set_xticks([20, 50, 100, 200, 400], ["20", "50", "100", "200", "400"])

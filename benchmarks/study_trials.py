@@ -1,13 +1,10 @@
-"""Running studies of each case with whichever Fragilis is on the path, for `benchmarks.study`.
+"""Running studies of each case, for `benchmarks.study`.
 
-It uses only what release 1.1.0 has too. Each study adds a line to a file, and a line that is there
-already is not made again.
+Each study adds a line to a file, and a line that is there already is not made again.
 """
 
 import json
-import sys
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -81,12 +78,11 @@ def random_runs(case, seed):
     return stops
 
 
-def main(file, source, aim, repeats):
-    path = Path(file)
+def add_trials(path, source, aim, repeats):
     path.touch()
     made = {(row["case"], row["seed"]) for row in map(json.loads, path.read_text().splitlines())}
     cases = [case for case in CASES if source != "table" or case in ONE_OF_EACH]
-    for seed in range(int(repeats)):
+    for seed in range(repeats):
         for case in cases:
             if (str(case), seed) in made:
                 continue
@@ -94,7 +90,3 @@ def main(file, source, aim, repeats):
             stops = random_runs(case, seed) if is_random else chosen_runs(case, seed, source, aim)
             with path.open("a") as lines:
                 print(json.dumps({"case": str(case), "seed": seed, "stops": stops}), file=lines)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

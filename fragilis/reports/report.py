@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _MAX_COLUMNS = 60
 _MAX_APPENDIX_ROWS = 10_000
 # These are in characters of a printed table.
-_PAGE_WIDTH = 108
+_PAGE_WIDTH = 104
 _CELL_MARGIN = 2
 _LONGEST_WORD = 20
 _ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
