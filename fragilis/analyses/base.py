@@ -108,8 +108,8 @@ class TableSpec(Spec):
         """Refuse a spec that shapes its table, if that table is optional and was left out."""
         if self.shapes_table and not getattr(self, self.table_field):
             raise InputError(
-                "`extract`, `derive` and `where` need a table, since they add columns to it and "
-                f"filter its rows. Give `{self.table_field}`.",
+                "`extract`, `recode`, `derive` and `where` need a table, since they change its "
+                f"columns and filter its rows. Give `{self.table_field}`.",
                 code="missing_field",
                 field=self.table_field,
             )
@@ -134,7 +134,7 @@ class TableSpec(Spec):
 
 
 def apply_shaping(spec: "SpecT", datasets: Datasets) -> tuple["SpecT", Datasets]:
-    """Apply a spec's `extract` and `derive` (new columns) and `where` (row filter) to its table.
+    """Apply a spec's `extract`, `recode`, `derive` and `where` to its table.
 
     This is done once, before any kind of analysis reads the table.
     """

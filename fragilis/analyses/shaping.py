@@ -16,7 +16,7 @@ from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, normalize_name, pluralize
 from fragilis.errors import InputError, LimitError, error_in
 from fragilis.measures.definition import Definition
-from fragilis.measures.units import split_header
+from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
 from fragilis.reliability import expressions
 from fragilis.schema import Model, Number, Text, check_storable
@@ -186,13 +186,27 @@ def derive_and_filter(table: Table, derive: Derive | None, where: Where | None) 
 
 
 def derive_for_library(library: Table, runs: Table, derive: Derive) -> Table:
-    """Add the runs' derived columns to a table of unanalysed records, where it has their inputs."""
+    """Add the runs' derived columns to a table of unanalysed records, where it has their inputs.
+
+    The expressions were written for the runs' units, so the library is first converted to those.
+    """
+    library = replace(library, columns=[_in_unit_of(runs, each) for each in library.columns])
     for header, expression in derive.items():
         name = split_header(header)[0]
         if runs.find_columns(name) or not library.find_columns(name):
             with contextlib.suppress(InputError):  # such as a demand, which no library has
                 library = _add_derived_column(library, header, expression)
     return library
+
+
+def _in_unit_of(table: Table, column: Column) -> Column:
+    """Convert a column to the unit that its namesake has in a table, if that can be done."""
+    namesakes = table.find_columns(column.name)
+    if len(namesakes) == 1 and column.unit and namesakes[0].unit:
+        with contextlib.suppress(InputError):  # it is refused later, if the job uses the column
+            factor = conversion_factor(column.quantity, namesakes[0].quantity)
+            return replace(column, unit=namesakes[0].unit, values=column.values * factor)
+    return column
 
 
 def _expand_name(table: Table, name: str) -> list[str]:

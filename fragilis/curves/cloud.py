@@ -103,7 +103,8 @@ def fit_cloud(
     for threshold, beta, failed in zip(thresholds, capacity_betas, outcomes, strict=True):
         curve = cloud.curve(grid, threshold, beta, confidence)
         if curve.capacity is None:
-            curve = FailureCounts.from_outcomes(runs.log_im, failed).bounding_band(confidence)
+            counts = FailureCounts.from_weighted(runs.log_im, failed * runs.shares, runs.shares)
+            curve = counts.bounding_band(confidence)
         curves.append(curve)
 
     warnings = []

@@ -64,6 +64,15 @@ class FailureCounts:
             failures=np.bincount(level_of_row, failures).astype(float),
         )
 
+    @classmethod
+    def from_weighted(cls, log_im: Floats, failures: Floats, weights: Floats) -> "FailureCounts":
+        """Sum weighted runs by their level, scaled so that they add up to Kish's effective size.
+
+        `failures` holds each run's weight times its outcome.
+        """
+        scale = weights.sum() / (weights @ weights)
+        return cls.from_outcomes(log_im, failures * scale, weights * scale)
+
     @property
     def separated(self) -> bool:
         """Whether one level parts all failures from all survivals, so that no finite fit exists."""

@@ -34,10 +34,8 @@ def fit_likelihood(
         curve = ProbitCurve.lognormal(grids.grid_around(log_im), lines, confidence)
         if curve.capacity:
             return curve
-    # Weights are scaled so that they sum to Kish's effective sample size.
-    scale = trials.sum() / (trials @ trials) if quasi else 1.0
-    counts = FailureCounts.from_outcomes(log_im, failures * scale, trials * scale)
-    return counts.bounding_band(confidence)
+    count = FailureCounts.from_weighted if quasi else FailureCounts.from_outcomes
+    return count(log_im, failures, trials).bounding_band(confidence)
 
 
 def likelihood_lines(

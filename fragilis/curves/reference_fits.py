@@ -88,11 +88,10 @@ def _local_fit(
     """Return the share of the runs near each node that fail there, as (thresholds, nodes)."""
     # The margins are squashed, so that runs far from the threshold do not tilt the local line.
     margins = np.arcsinh((log_demand - np.log(thresholds)[:, None]) / log_demand.std())
-    rank = min(_MIN_NEIGHBOURS, x.size) - 1
     pieces = []
     for chunk in chunks(nodes.size, _CELLS_PER_CHUNK // x.size):
         offsets = x - nodes[chunk, None]
-        min_widths = np.partition(np.abs(offsets), rank, axis=1)[:, [rank]] / _NEIGHBOUR_WIDTHS
+        min_widths = min_kernel_widths(offsets)
         wide = _kernel_shares(offsets, weights, np.maximum(_SLOPE_WIDTH * narrowing, min_widths))
         close = _kernel_shares(offsets, weights, np.maximum(_LOCAL_WIDTH * narrowing, min_widths))
         by_threshold = []
@@ -101,6 +100,12 @@ def _local_fit(
             by_threshold.append(_smoothed_share_above_zero(slid, close))
         pieces.append(by_threshold)
     return np.hstack(pieces)
+
+
+def min_kernel_widths(offsets: Floats) -> Floats:
+    """Return the least width that a kernel may have at each level, as (levels, 1)."""
+    rank = min(_MIN_NEIGHBOURS, offsets.shape[1]) - 1
+    return np.asarray(np.partition(np.abs(offsets), rank, axis=1)[:, [rank]] / _NEIGHBOUR_WIDTHS)
 
 
 def _kernel_shares(offsets: Floats, weights: Floats, widths: Floats) -> Floats:

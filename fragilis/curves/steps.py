@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from fragilis._util.arrays import Floats, Ints
 from fragilis.curves.local_probit import fit_local_probits
+from fragilis.curves.reference_fits import min_kernel_widths
 from fragilis.curves.runs import Runs
 from fragilis.surrogates.scatter import gaussian_kernel
 
@@ -22,8 +23,6 @@ _NARROW_WIDTH = 0.165
 _GAIN_WIDTH = 0.5
 _BIN_WIDTH = 0.05
 
-_MIN_NEIGHBOURS = 8  # a kernel widens until so many runs lie within `_NEIGHBOUR_WIDTHS`
-_NEIGHBOUR_WIDTHS = 1.5
 _SMOOTH_SHARE = 0.03  # of each outcome, which keeps the fit finite where no run fails
 _MAX_VARIANCE = 1.0
 
@@ -66,7 +65,7 @@ def fit_steps(
     smooth_at_runs = np.array([np.interp(x, nodes, probits) for probits in smooth])
     softened = (1 - _SMOOTH_SHARE) * outcomes + _SMOOTH_SHARE * ndtr(smooth_at_runs)
     offsets = x - nodes[:, None]
-    widths = np.maximum(_OUTCOME_WIDTH * narrowing, _min_widths(offsets))
+    widths = np.maximum(_OUTCOME_WIDTH * narrowing, min_kernel_widths(offsets))
     design_effects = _design_effects(gaussian_kernel(offsets / widths, 1.0), runs)
     probits, variances = _regress_outcomes(x, softened, runs.shares, nodes, widths)
     variances = np.minimum(variances * design_effects, _MAX_VARIANCE)
@@ -79,12 +78,6 @@ def fit_steps(
     run_gains *= np.abs(smooth_at_runs[:, compared]) < _MAX_COMPARED_PROBIT
     gains = run_gains @ gaussian_kernel(x[compared, None] - nodes, _GAIN_WIDTH) / design_effects
     return [StepFit(*fields) for fields in zip(gains, probits, variances, strict=True)]
-
-
-def _min_widths(offsets: Floats) -> Floats:
-    """Return the least width that a kernel may have at each level, as (levels, 1)."""
-    rank = min(_MIN_NEIGHBOURS, offsets.shape[1]) - 1
-    return np.asarray(np.partition(np.abs(offsets), rank, axis=1)[:, [rank]] / _NEIGHBOUR_WIDTHS)
 
 
 def _design_effects(kernels: Floats, runs: Runs) -> Floats:
@@ -145,7 +138,7 @@ def _narrow_kernel_gains(
     if not is_other_record.any():
         return np.zeros_like(margins)
     offsets = np.where(is_other_record, x - x[:, None], 1e6)
-    min_widths = _min_widths(offsets)
+    min_widths = min_kernel_widths(offsets)
 
     def shares_within(width: float) -> Floats:
         kernel = weights * gaussian_kernel(offsets / np.maximum(width * narrowing, min_widths), 1.0)

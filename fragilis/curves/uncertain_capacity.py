@@ -23,7 +23,8 @@ _SCORES = np.linspace(-4, 4, 33)
 _PROBABILITIES = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
 
 _MIN_RUNS_OF_EACH_OUTCOME = 2
-_MIN_CLOUD_SLOPE = 0.1
+MIN_CLOUD_SLOPE = 0.1
+"""A flatter cloud is given this slope, which keeps a capacity's βU on the IM finite."""
 
 
 def exceedance_probability(log_demand: Floats, log_threshold: float, beta: float) -> Floats:
@@ -96,7 +97,7 @@ def beta_u_on_im(runs: Runs, threshold: float, beta: float, beta_u: float) -> fl
     slope = 1.0
     if len(measured) > 2 and np.ptp(measured.log_im) > 1e-6:
         slope = float(np.polyfit(measured.log_im, np.log(measured.demand), 1)[0])
-    return beta_u / max(slope, _MIN_CLOUD_SLOPE)
+    return beta_u / max(slope, MIN_CLOUD_SLOPE)
 
 
 def _fit_log_median(runs: Runs, failed: Floats) -> float | None:

@@ -22,7 +22,7 @@ from fragilis._util.text import pluralize
 from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
 from fragilis.analyses.curves.study.ongoing.handouts import scaled_accelerogram
 from fragilis.analyses.curves.study.ongoing.journal import CHANGES_RUNS, Entry, Journal, RunId
-from fragilis.analyses.curves.study.ongoing.run_tables import table_of_cells, with_derive_overruling
+from fragilis.analyses.curves.study.ongoing.run_tables import overrule_solver, table_of_cells
 from fragilis.analyses.curves.study.ongoing.study import OngoingStudy, Taker
 from fragilis.analyses.curves.study.result import StudyResult
 from fragilis.analyses.curves.study.spec import MAX_BATCH
@@ -211,11 +211,10 @@ class FolderStudy:
 
     def tell(self, ending: Ending) -> None:
         """Store how a run ended. If the user has entered other values for it, those stand."""
+        cells, overruled = overrule_solver(self._study.definition.derive, ending.cells())
+        self._warn(overruled)
         try:
-            answer = with_derive_overruling(
-                self._study.definition, table_of_cells([ending.cells()])
-            )
-            _, warnings = self._study.tell(answer, source=ending.solver)
+            _, warnings = self._study.tell(table_of_cells([cells]), source=ending.solver)
         except InputError as error:
             if error.code != "run_differs":
                 raise

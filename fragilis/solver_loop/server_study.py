@@ -16,7 +16,7 @@ from fragilis._util.arrays import Floats
 from fragilis._util.text import pluralize
 from fragilis.analyses.curves.study.ongoing.handouts import safe_name
 from fragilis.analyses.curves.study.ongoing.journal import RunId
-from fragilis.analyses.curves.study.ongoing.run_tables import table_of_cells
+from fragilis.analyses.curves.study.ongoing.run_tables import overrule_solver, table_of_cells
 from fragilis.client import Client
 from fragilis.client.connection import ServerError
 from fragilis.client.studies import as_item, study_path
@@ -58,7 +58,8 @@ class ServerStudy:
         self._say = say
         spec = client.study(name)["spec"]
         self.demand_names = list(spec.get("demands") or [spec["demand"]])
-        self.derived_names = [split_header(header)[0] for header in spec.get("derive", ())]
+        self._derive = spec.get("derive")
+        self.derived_names = [split_header(header)[0] for header in self._derive or ()]
         self._has_records = client.dataset(spec["pool"]).type == "records"
 
     def _take(self, **wanted: Any) -> list[RunId]:
@@ -97,7 +98,10 @@ class ServerStudy:
 
     def tell(self, ending: Ending) -> None:
         """Send how a run ended. If somebody has entered other values for it, those stand."""
-        item = as_item(ending.cells())
+        cells, overruled = overrule_solver(self._derive, ending.cells())
+        for notice in overruled:
+            self._say(f"Warning: {notice.message}")
+        item = as_item(cells)
         given = table_of_cells([item])
         item |= {name: None for name in self.demand_names if not given.find_columns(name)}
         request: dict[str, Any] = {"body": {"items": [item]}, "params": {"holder": self._holder}}

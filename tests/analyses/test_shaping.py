@@ -1,5 +1,7 @@
 """`derive` and `where`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,8 @@ from hypothesis import given, settings
 import fragilis
 from fragilis import InputError, examples
 from fragilis.analyses.shaping import Range, derive_and_filter
-from tests.populations import codes
+from fragilis.notices import Notice
+from tests.populations import codes, fit, linear, message
 from tests.refusals import accepts_at_least, count_refusal
 from tests.reliability.strategies import formulas
 
@@ -104,3 +107,38 @@ def test_a_library_gets_the_derived_im():
     fields = FIT | {"im": "a", "method": "ensemble", "derive": derive, "features": ["a"]}
     result = fragilis.fit("example", demand="mu", library="example-library", **fields).result
     assert "library_differs" not in codes(result)
+
+
+def fit_with_library(library, **fields):
+    runs = linear(60).rename(columns={"PGV": "PGV [m/s]"})
+    fields |= {"derive": {"ratio": "PGV / PGA"}, "features": ["PGA", "ratio"], "members": 20}
+    return fit(runs, library=library, **fields).result
+
+
+def test_a_library_is_converted_to_the_unit_of_the_runs_before_a_column_is_derived():
+    library = linear(300, 3).drop(columns="drift")
+    in_metres = fit_with_library(library.rename(columns={"PGV": "PGV [m/s]"}))
+    converted = library.assign(PGV=100 * library.PGV).rename(columns={"PGV": "PGV [cm/s]"})
+    median = fit_with_library(converted).curves[0].median.value
+    assert median == pytest.approx(in_metres.curves[0].median.value)
+
+
+def test_a_doubt_about_the_library_is_passed_on():
+    library = linear(300, 3).drop(columns="drift")
+    table = fragilis.read_table(library)
+    doubted = replace(table, warnings=[Notice(code="columns_skipped", message="Skipped x.")])
+    assert message(fit_with_library(doubted), "columns_skipped") == "The library: Skipped x."
+
+
+@pytest.mark.parametrize(
+    "shaping",
+    [
+        lambda half: {"recode": {"half": {str(half): "kept"}}, "where": {"half": "kept"}},
+        lambda half: {"derive": {"other": f"abs(half - {half})"}, "where": {"other": 0}},
+    ],
+)
+def test_other_rows_under_the_same_filter_are_another_structure(shaping):
+    runs = linear(100).assign(half=[0, 1] * 50)
+    jobs = [fit(runs, demand="drift", method="cloud", **shaping(half)) for half in (0, 1, 1)]
+    first, second, again = (job._curve_set().item for job in jobs)
+    assert first != second == again

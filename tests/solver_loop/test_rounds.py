@@ -248,3 +248,13 @@ def test_a_misnamed_second_demand_stops_it_early(tmp_path):
     fields = {"thresholds": None, "demands": {"drift": [0.01], "cabinet": [0.3]}}
     with pytest.raises(InputError, match=r"first 3 answers have no 'cabinet'.*'cabinet_g'"):
         study(solver, tmp_path, **fields)
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+def test_derive_replaces_a_solvers_value_and_says_so_if_they_differ(factor, tmp_path):
+    def solver(trial):
+        return {"demand": factor * solve(trial), "u": 4 * solve(trial)}
+
+    result = study(solver, tmp_path, runs=3, derive={"half": "u / 2", "demand": "half / 2"})
+    assert [run.demands["demand"] for run in result.runs] == [DRIFT[r.record] for r in result.runs]
+    assert ("solver_overruled" in codes(result)) == (factor != 1)

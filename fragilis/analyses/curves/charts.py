@@ -42,16 +42,28 @@ def curve_charts(job: Job[Any, CurveResult]) -> Charts:
 
 
 def curve_and_cloud_charts(
-    job: Job[Any, CurveResult], im: str, demand: str, **options: Any
+    job: Job[Any, CurveResult], im: str, demand: str, record: Sequence[str] = ()
 ) -> Charts:
     """List a job's charts of its fragility curves, and its scatter plot of demand against IM.
 
-    `options` are for `cloud_chart`.
+    If `record` names columns, a line joins the runs that agree in them.
     """
+    spec = job.spec
     thresholds = {curve.name: curve.threshold for curve in job.result.curves if curve.threshold}
 
     def draw_cloud() -> Chart:
-        return cloud_chart(job.datasets.table(job.spec.dataset), im, demand, thresholds, **options)
+        return cloud_chart(
+            job.datasets.table(spec.dataset),
+            im,
+            demand,
+            thresholds,
+            record=record,
+            collapse=[
+                spec.collapse,
+                spec.unconverged if spec.unconverged_as == "collapse" else None,
+            ],
+            collapse_above=spec.collapse_above,
+        )
 
     return curve_charts(job) | {"cloud": draw_cloud}
 

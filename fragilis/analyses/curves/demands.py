@@ -163,7 +163,7 @@ def read_runs(
     rows = governing_rows(table, parts, [*record, im], demands)
     limit = float(DamageThresholds.from_spec(thresholds, spec.fails, demands).values.max())
     warnings = [each for each in table.warnings if each.code != "histories_not_reduced"]
-    warnings += warn_of_missing_parts(table, parts, record, im, demands, limit)
+    warnings += warn_of_missing_parts(table, parts, record, im, ~(demands <= limit))
     return replace(table, warnings=warnings).take(rows), demands[rows]
 
 

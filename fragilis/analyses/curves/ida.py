@@ -370,11 +370,8 @@ def _list_charts(job: Job[IdaSpec, IdaResult]) -> Charts:
     spec = job.spec
     if not (spec.im and spec.demand):
         return charts.curve_charts(job)
-    flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
     record = columns.as_name_list(spec.record) + columns.as_name_list(spec.worst_of)
-    return charts.curve_and_cloud_charts(
-        job, spec.im, spec.demand, record=record, collapse=flags, collapse_above=spec.collapse_above
-    )
+    return charts.curve_and_cloud_charts(job, spec.im, spec.demand, record)
 
 
 _METHOD = MethodText(

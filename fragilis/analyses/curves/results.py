@@ -11,6 +11,7 @@ from fragilis.analyses.base import Context
 from fragilis.analyses.curves.checks.unused_columns import without_confirmed
 from fragilis.analyses.curves.fields import CurveFields, CurveResult, FittedCurve, confirmed_columns
 from fragilis.analyses.curves.states import StateFit, warn_about_curve
+from fragilis.analyses.shaping import Shaping
 from fragilis.curves.crossings import remove_crossings
 from fragilis.curves.curve import ProbitCurve
 from fragilis.curves.curve_set import CurveSet
@@ -52,7 +53,6 @@ def build_curve_result(
     uncrossed = remove_crossings(widened) if nested else widened
     curves = [_finish_curve(state, curve) for state, curve in zip(states, uncrossed, strict=True)]
 
-    warnings = list(warnings)
     for state, before, after in zip(states, widened, curves, strict=True):
         if state.warnings is None:
             warnings += warn_about_curve(state, after.read_off.get("hclpf"), im, supported_range)
@@ -149,18 +149,32 @@ def _item_key(spec: CurveFields, context: Context, demand: Quantity | None) -> s
     failure make another item. Its curves are then not damage states of the same structure.
     """
     shaping = context.provenance.shaping
-    key = (
-        shaping.model_dump(include={"extract", "derive", "where"}, exclude_none=True)
-        if shaping
-        else {}
-    )
-    derived_headers = list(key.get("derive", ()))
-    is_demand_derived = demand and Table.from_rows(derived_headers, []).find_columns(demand.name)
-    if not is_demand_derived:
-        key.pop("derive", None)
+    key = _shaping_of_item(shaping, demand) if shaping else {}
     if getattr(spec, "fails", None) == "below":
         key["fails"] = "below"
     return json.dumps(key, sort_keys=True) if key else ""
+
+
+def _shaping_of_item(shaping: Shaping, demand: Quantity | None) -> dict[str, Any]:
+    """Return those of the steps done to a table that decide a job's rows or its demand."""
+    key = shaping.model_dump(include={"extract", "where"}, exclude_none=True)
+    choosing_rows = [*(shaping.where or ()), *(shaping.by or ())]
+    for field, by_header in (("recode", shaping.recode), ("derive", shaping.derive)):
+        steps = {
+            header: step
+            for header, step in (by_header or {}).items()
+            if _is_header_of_any(header, choosing_rows)
+        }
+        if steps:
+            key[field] = steps
+    if demand and any(_is_header_of_any(header, [demand.name]) for header in shaping.derive or ()):
+        key["derive"] = shaping.derive
+    return key
+
+
+def _is_header_of_any(header: str, names: list[str]) -> bool:
+    """Tell whether one of some names would find the column that has this header."""
+    return any(map(Table.from_rows([header], []).find_columns, names))
 
 
 def _report_curves(

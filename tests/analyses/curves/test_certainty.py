@@ -15,8 +15,8 @@ DRIFT = {"im": "PGA", "demand": "drift"}
 STRIPES = {"im": "im", "failures": "n_collapses"}
 PEAK = {"im": "PGA", "demand": "peak"}
 
-# The roles of each table's columns, where release 1.1.0 found them. It misread the other tables of
-# these folders, pooled their structures, or suggested nothing.
+# The right roles of the columns of the tables whose first suggestion must find them. The other
+# tables of these folders are ambiguous, mix structures or suit no job, and none may be certain.
 INVENTED = {
     "damage_grades.csv": {"im": "depth", "grade": "DS"},
     "ida_stops_at_collapse.csv": {"im": "Sa", "demand": "drift"},
@@ -58,12 +58,15 @@ PUBLIC = {
     "stripes/dahal2022_B1-Existing.csv": STRIPES,
     "stripes/dahal2022_B1-Retrofit.csv": STRIPES,
 }
-NEWLY_RIGHT = {"stripes_named_acceleration.csv": {"im": "Acceleration", "failures": "n_collapses"}}
+# This table may get a certain suggestion, but does not count towards the four in five.
+MAY_BE_CERTAIN = {
+    "stripes_named_acceleration.csv": {"im": "Acceleration", "failures": "n_collapses"}
+}
 
 
 @pytest.fixture(scope="module", params=["invented", "public"])
 def tables(request):
-    """Each table by its name, and the right roles of those that release 1.1.0 read rightly."""
+    """Each table by its name, and the right roles of those that must be read rightly."""
     if request.param == "invented":
         folder, right, paths = FAULTS, INVENTED, list(FAULTS.iterdir())
     else:
@@ -89,7 +92,7 @@ def test_none_is_certain_and_wrong_and_four_in_five_right_ones_are_certain(table
         suggestions = suggest(table)
         for each in suggestions:
             assert each.certain == (not each.questions) == ("guessed" not in each.spec), name
-            assert not each.certain or roles(each.spec) == (right | NEWLY_RIGHT).get(name), name
+            assert not each.certain or roles(each.spec) == (right | MAY_BE_CERTAIN).get(name), name
         if name in right:
             assert roles(suggestions[0].spec) == right[name]
             certain |= {name} if suggestions[0].certain else set()

@@ -229,3 +229,11 @@ def test_any_survey_gives_ordered_curves_or_a_reason(seed, rows, beta, count):
         assert np.all(np.diff([curve.upper for curve in curves], axis=0) <= 1e-12)
         assert all(holds(curve.median, curve.median.value) for curve in curves if curve.median)
     assert "grades fall" in cause
+
+
+def test_counts_of_failures_are_refused_as_grades_in_groups_too():
+    table = {"PGA": [0.1, 0.2, 0.4, 0.8] * 2, "n": 10, "failures": [0, 2, 5, 9] * 2}
+    table["class"] = list("aaaabbbb")
+    with pytest.raises(InputError) as refusal:
+        damage(table, grade="failures", count="n", by="class")
+    assert refusal.value.code == "count_given_as_grade"

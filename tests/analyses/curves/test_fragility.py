@@ -147,3 +147,14 @@ def test_it_warns_when_no_lognormal_fits():
     runs = linear(1500)
     runs.loc[::3, "drift"] /= 50
     assert "not_lognormal" in codes(fit(runs, [0.004]).result)
+
+
+def test_a_cloud_without_a_fit_has_the_bounds_of_its_weighted_runs():
+    runs = linear(60).assign(weight=[50, 1, 1] * 20)
+    runs["drift"] = 0.001 * (1 + 0.01 * np.cos(np.arange(60)))  # which the IM does not move
+    fields = {"demand": "drift", "weight": "weight", "levels": [0.3]}
+    cloud, likelihood = (
+        fit(runs, method=method, **fields).result.curves[0] for method in ("cloud", "likelihood")
+    )
+    assert cloud.median is None
+    assert cloud.upper == pytest.approx(likelihood.upper)

@@ -103,6 +103,9 @@ def test_the_share_explained_is_near_the_true_one_and_a_small_one_is_noted():
         result = looped(pool.assign(drift=drift), batches=4)[1]
         assert result.explained[0].share == pytest.approx(truth, abs=0.12)
         assert ("features_explain_little" in codes(result)) == (rho == 0)
+    decided = looped(pool.assign(drift=0.01 * np.exp(x / 2 + unknown / 50)), batches=2)[1]
+    assert decided.explained[0].share < 0.2
+    assert "features_explain_little" not in codes(decided)
     assert step(RUNS[:12]).explained
     assert step(RUNS, thresholds=[10]).explained == []
 

@@ -9,6 +9,10 @@ from scipy import stats
 
 import fragilis
 from fragilis import InputError
+from fragilis.analyses.curves.study.ongoing.definition import StudyDefinition
+from fragilis.analyses.curves.study.ongoing.journal import Journal
+from fragilis.analyses.curves.study.ongoing.study import OngoingStudy
+from fragilis.analyses.datasets import InMemoryDatasets
 from fragilis.tables.display import format_figure
 from tests.analyses.curves.test_study import POOL, RUNS, SPEC, TABLE, step
 from tests.populations import LEVELS, LINEAR_BETA, codes, holds, linear_truth, message
@@ -228,3 +232,30 @@ def test_weights_are_never_ignored_in_silence():
         step(RUNS, candidates=candidates).curves[0].median.value < step(RUNS).curves[0].median.value
     )
     assert "pool_weights_unused" in codes(step(pool=TABLE.assign(weight=2)))
+
+
+def test_a_run_that_lacks_a_storey_is_warned_of_unless_it_has_failed():
+    runs = RUNS.sort_values("drift")
+    lower = runs.assign(storey=1)
+    upper = runs.assign(storey=2, drift=runs.drift / 2)
+    without_mildest = pd.concat([lower, upper[1:]])
+    assert "parts_missing" in codes(step(without_mildest, worst_of="storey"))
+    assert "parts_missing" not in codes(
+        step(without_mildest, worst_of="storey", confirmed="storey")
+    )
+    assert "parts_missing" not in codes(step(pd.concat([lower, upper[:-1]]), worst_of="storey"))
+
+
+def test_a_confirmed_flag_is_not_warned_of_before_there_are_curves():
+    runs = RUNS.sort_values("drift")[:12].assign(collapsed=[1, 0, 0] * 4)
+    assert "flag_unused" in codes(step(runs))
+    assert "flag_unused" not in codes(step(runs, confirmed="collapsed"))
+
+
+def test_where_is_applied_to_new_results_in_the_unit_of_the_earlier_ones():
+    fields = SPEC | {"pool": "pool", "where": {"drift": {"min": 1}}}
+    datasets = InMemoryDatasets({("dataset", "pool"): POOL})
+    study = OngoingStudy(StudyDefinition(**fields), Journal(), datasets)
+    for text in (b"record,drift (mm)\nR0,2\n", b"record,drift (m)\nR1,0.004\nR2,0.0005\n"):
+        study.tell(fragilis.read_table(text), is_from_user=True)
+    assert [run.record for run in study.journal.runs] == ["R0", "R1"]

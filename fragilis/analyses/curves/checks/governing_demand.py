@@ -5,7 +5,7 @@ A storey, a direction, a pier or the like is called a *part* here.
 
 import numpy as np
 
-from fragilis._util.arrays import Floats, Ints
+from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses import columns
 from fragilis.errors import InputError
@@ -64,17 +64,18 @@ def governing_rows(
 
 
 def warn_of_missing_parts(
-    table: Table, part_columns: list[str], record: list[str], im: str, demand: Floats, limit: float
+    table: Table, part_columns: list[str], record: list[str], im: str | None, is_decisive: Bools
 ) -> list[Notice]:
     """Warn of runs that have fewer storeys or directions than others, and so may seem to survive.
 
     Structures that `record` tells apart may differ in their parts, and are each judged alone.
 
     Args:
-        demand: The demand in each row of the table, growing with damage.
-        limit: The highest threshold. A run that exceeds it has failed whatever it lacks.
+        im: The column that tells one record's runs apart, if a record has several.
+        is_decisive: The rows that settle their run whatever it lacks. Such a row exceeds every
+            threshold, or has a blank demand and so leaves its run out.
     """
-    runs, blanks = columns.number_records(table, [*record, im])
+    runs, blanks = columns.number_records(table, [*record, im] if im else record)
     rows = np.flatnonzero(~np.logical_or.reduce(list(blanks.values())))
     if not rows.size:
         return []
@@ -87,7 +88,7 @@ def warn_of_missing_parts(
         structures = columns.number_records(table, others)[0][rows[first]]
     full_counts = np.zeros(structures.max() + 1, dtype=int)
     np.maximum.at(full_counts, structures, counts)
-    is_decided = np.bincount(runs, ~(demand[rows] <= limit)) > 0  # a blank leaves its run out
+    is_decided = np.bincount(runs, is_decisive[rows]) > 0
     short = np.flatnonzero((counts < full_counts[structures]) & ~is_decided)
     if not short.size:
         return []

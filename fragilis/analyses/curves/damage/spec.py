@@ -52,6 +52,11 @@ class DamageSpec(CurveSpec):
             raise InputError(advice, code="conflicting_fields", field=field, other_fields=["count"])
         return self
 
+    @property
+    def _has_own_order(self) -> bool:
+        """Whether the user gave `order`, and so has confirmed that the column holds grades."""
+        return bool(self.order) and self._grade_values is None
+
     def curve_references(self) -> list[CurveReference]:
         """List the existing curves that the spec names: the prior, if there is one."""
         return [self.prior] if self.prior else []

@@ -108,7 +108,7 @@ def check_tallies(spec: DamageSpec, table: Table) -> list[Notice]:
         return _warn_of_missing_undamaged(table, spec.im, counts, totals)
 
     grade = table.column(spec.grade)
-    may_count_failures = not spec.order and vocabulary.FAILURES.names(grade.name)
+    may_count_failures = not spec._has_own_order and vocabulary.FAILURES.names(grade.name)
     if may_count_failures:
         return _check_failure_counts(table, spec.im, grade, counts or totals)
     unused = None if counts else find_count_column(table, spec.im, spec.grade)

@@ -25,13 +25,12 @@ from fragilis.charts.chart import Chart
 from fragilis.curves.cloud import CloudDetails
 from fragilis.curves.failure_counts import FailureCounts, weighted_bins
 from fragilis.curves.fit import Fit
-from fragilis.curves.uncertain_capacity import beta_u_on_im, failure_probabilities
+from fragilis.curves.uncertain_capacity import MIN_CLOUD_SLOPE, beta_u_on_im, failure_probabilities
 from fragilis.runtime import MULTIPLICATIONS_PER_SECOND
 from fragilis.schema import Model
 
 _SURROGATE_WARNING_CODES = ("not_converged", "rows_dropped", "few_rows", "few_records")
 """The warnings that concern the surrogate too, and so are stored with it for later jobs."""
-_MIN_CLOUD_SLOPE = 0.1  # so that a flat cloud does not make a capacity's βU on the IM infinite
 
 # These are for estimating a job's time, before its features and its networks' size are chosen.
 _TYPICAL_FEATURES = 3
@@ -113,7 +112,7 @@ def _capacity_beta_u_on_im(task: FitTask, fit: Fit[Model | None], index: int) ->
     thresholds = task.data.thresholds
     beta_u = thresholds.beta_us[index]
     if isinstance(fit.details, CloudDetails) and fit.curves[index].is_lognormal:
-        return float(beta_u / max(abs(fit.details.slope), _MIN_CLOUD_SLOPE))
+        return float(beta_u / max(abs(fit.details.slope), MIN_CLOUD_SLOPE))
     return beta_u_on_im(task.data.runs, thresholds.values[index], thresholds.betas[index], beta_u)
 
 
@@ -133,11 +132,7 @@ def _estimate_work(spec: FragilitySpec, datasets: Datasets, _: object) -> float:
 
 def _list_charts(job: Job[FragilitySpec, FragilityResult]) -> Charts:
     """List the charts of the curves and the runs, and the comparison with any classical fits."""
-    spec = job.spec
-    flags = [spec.collapse, spec.unconverged if spec.unconverged_as == "collapse" else None]
-    available = charts.curve_and_cloud_charts(
-        job, spec.im, spec.demand, collapse=flags, collapse_above=spec.collapse_above
-    )
+    available = charts.curve_and_cloud_charts(job, job.spec.im, job.spec.demand)
     classical_fits = [_classical_lognormals(curve) for curve in job.result.curves]
 
     def draw_comparison() -> Chart:

@@ -46,7 +46,11 @@ def read_library(
             field="library",
         )
 
-    warnings = []
+    warnings = [
+        warning.passed_on("The library")
+        for warning in table.warnings
+        if warning.severity == "doubt" and warning.code != "stray_text"
+    ]
     if rows.size < len(table):
         blank_rows = table.describe_rows(np.setdiff1d(np.arange(len(table)), rows))
         message = (

@@ -238,10 +238,9 @@ def _bound_unsupported_curves(
     is replaced by the cloud fit's extrapolation, and it has no median, βR or HCLPF.
     """
     runs = task.data.runs
-    weights = runs.shares * len(runs) / np.sum(runs.shares**2)  # they sum to Kish's effective size
     bounded = []
     for curve, cloud_curve, failed in zip(curves, cloud_curves, task.failed, strict=True):
-        counts = FailureCounts.from_outcomes(runs.log_im, failed * weights, weights)
+        counts = FailureCounts.from_weighted(runs.log_im, failed * runs.shares, runs.shares)
         has_both_outcomes = 0.5 < failed.sum() < len(runs) - 0.5
         if not has_both_outcomes:
             curve = cloud_curve.with_bounds(counts.bounding_band(task.spec.confidence))

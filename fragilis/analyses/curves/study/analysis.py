@@ -156,7 +156,9 @@ def _round_with_curves(
     fields: dict[str, Any] = dict(common) | _fields_of_any_round(
         spec, features, targets, fits, next_runs
     )
-    warnings += warn_if_little_explained(fields["explained"], fields["rows"], features)
+    warnings += warn_if_little_explained(
+        fields["explained"], fields["rows"], features, fits, common.curves
+    )
     fields["warnings"] = common.warnings + warnings + next_runs.warnings
     result = StudyResult(
         **fields,

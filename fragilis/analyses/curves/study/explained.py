@@ -1,5 +1,6 @@
 """How much the features tell of which records fail, and so whether choosing runs saves any."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,12 @@ from fragilis.analyses.curves.study.features import StudyFeatures
 from fragilis.analyses.curves.study.fits import TargetFit
 from fragilis.analyses.curves.study.result import Explained
 from fragilis.analyses.curves.study.spec import StudySpec
+from fragilis.curves.curve_set import CurveValues
 from fragilis.notices import Notice
 
 _LITTLE = 0.2  # where the benchmark's studies needed about as many runs as random records did
 _MIN_RUNS_TO_WARN = 30
+_MIN_BETA_TO_WARN = 0.1  # with a steeper curve, the IM leaves the features nothing to explain
 _MIN_OF_EACH_OUTCOME = 2  # among the runs, without which nothing shows what tells the two apart
 
 
@@ -53,11 +56,26 @@ def _outcome_variances(fit: TargetFit) -> tuple[float, float]:
 
 
 def warn_if_little_explained(
-    explained: list[Explained], run_count: int, features: StudyFeatures
+    explained: list[Explained],
+    run_count: int,
+    features: StudyFeatures,
+    fits: list[TargetFit],
+    curves: Sequence[CurveValues],
 ) -> list[Notice]:
-    """Say of each demand that the features hardly explain that choosing runs saves few."""
+    """Say of each demand that the features hardly explain that choosing runs saves few.
+
+    Nothing is said of a demand that the IM alone all but decides.
+
+    Args:
+        curves: The curve of each of `fits`.
+    """
     if run_count < _MIN_RUNS_TO_WARN:
         return []
+    scattered_demands = {
+        fit.target.group
+        for fit, curve in zip(fits, curves, strict=True)
+        if curve.beta and curve.beta.value >= _MIN_BETA_TO_WARN
+    }
     remedy = (
         "The curves and their bands still hold."
         if features.bank
@@ -72,5 +90,5 @@ def warn_if_little_explained(
             f"many runs as if the records were picked at random. {remedy}",
         )
         for each in explained
-        if each.share < _LITTLE
+        if each.share < _LITTLE and each.demand in scattered_demands
     ]

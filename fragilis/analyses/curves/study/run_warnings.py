@@ -5,9 +5,13 @@ import scipy  # loads a subpackage at its first use
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize, shorten
+from fragilis.analyses.columns import as_name_list
 from fragilis.analyses.curves.checks.diverged_demands import find_diverged_demands
+from fragilis.analyses.curves.checks.governing_demand import warn_of_missing_parts
 from fragilis.analyses.curves.checks.status_flags import read_status_flags
-from fragilis.analyses.curves.checks.unused_columns import warn_of_unused_flags
+from fragilis.analyses.curves.checks.unused_columns import warn_of_unused_flags, without_confirmed
+from fragilis.analyses.curves.fields import confirmed_columns
+from fragilis.analyses.curves.study.pool import record_columns, scale_column
 from fragilis.analyses.curves.study.run_outcomes import RunOutcomes, columns_with_roles
 from fragilis.analyses.curves.study.spec import StudySpec
 from fragilis.analyses.curves.thresholds import DamageThresholds
@@ -37,20 +41,37 @@ def warn_of_flags(
     Args:
         levels: Anything that rises with each row's IM, or NaN where that is not known.
     """
-    exceeds_all = outcomes.is_collapse
-    if not spec.collapse_curve:
-        pairs = zip(spec.thresholds_by_demand.values(), outcomes.demands.T, strict=True)
-        exceeds_each = [
-            demand > DamageThresholds.from_spec(given or [], spec.fails, demand).values.max()
-            for given, demand in pairs
-        ]
-        exceeds_all = np.logical_and.reduce(exceeds_each)
     flagged = read_status_flags(table, spec.collapse, spec.unconverged)
-    accounted_for = flagged | exceeds_all | outcomes.is_stopped
+    accounted_for = flagged | _exceeds_all(spec, outcomes) | outcomes.is_stopped
     first_demand = outcomes.demands[:, 0]
     finished_levels = np.where(np.isnan(first_demand), np.nan, levels)
     used = columns_with_roles(spec, table)
-    return warn_of_unused_flags(table, finished_levels, first_demand, None, used, accounted_for)
+    warnings = warn_of_unused_flags(table, finished_levels, first_demand, None, used, accounted_for)
+    return without_confirmed(warnings, confirmed_columns(spec, table))
+
+
+def warn_of_incomplete_runs(spec: StudySpec, table: Table, outcomes: RunOutcomes) -> list[Notice]:
+    """Warn of runs that lack some of the storeys or directions that `worst_of` chooses among."""
+    warnings = warn_of_missing_parts(
+        table,
+        as_name_list(spec.worst_of),
+        record_columns(table, spec),
+        scale_column(table, spec),
+        _exceeds_all(spec, outcomes) | outcomes.is_blank,
+    )
+    return without_confirmed(warnings, confirmed_columns(spec, table))
+
+
+def _exceeds_all(spec: StudySpec, outcomes: RunOutcomes) -> Bools:
+    """Mark the rows that count as failing in every one of the study's curves."""
+    if spec.collapse_curve:
+        return outcomes.is_collapse
+    pairs = zip(spec.thresholds_by_demand.values(), outcomes.demands.T, strict=True)
+    exceeds_each = [
+        demand > DamageThresholds.from_spec(given or [], spec.fails, demand).values.max()
+        for given, demand in pairs
+    ]
+    return np.asarray(np.logical_and.reduce(exceeds_each))
 
 
 def find_runaway_demands(

@@ -67,6 +67,7 @@ def read_tried_runs(
     names, scales = _read_names_and_scales(spec, table, candidates)
     outcomes, warnings = read_outcomes(spec, table)
     if spec.worst_of:
+        warnings += run_warnings.warn_of_incomplete_runs(spec, table, outcomes)
         rows, outcomes = take_worst_parts(spec, table, outcomes)
         table = table.take(rows)
         names = [names[row] for row in rows]

@@ -30,6 +30,7 @@ from fragilis.analyses.curves.study.pool import (
     scale_column,
 )
 from fragilis.analyses.curves.study.run_outcomes import ERROR, STOPPED, read_outcomes
+from fragilis.analyses.curves.study.run_warnings import warn_of_incomplete_runs
 from fragilis.analyses.curves.study.runs import (
     check_identified,
     missing_scales,
@@ -72,9 +73,9 @@ class Intake:
         spec = self.spec
         table = self._with_extracted_fields(table)
         warnings = list(table.warnings)
+        table = self._in_known_units(table, warnings)  # in which `where` is written too
         if is_filtered:
             table = self._without_other_rows(table, warnings)
-        table = self._in_known_units(table, warnings)
         has_parts = all(table.find_columns(name) for name in as_name_list(spec.worst_of))
         shaped = with_derived_columns(spec, table)
         reading = spec.model_copy(
@@ -90,6 +91,7 @@ class Intake:
         cells = self._cells_by_row(table)
         rows = np.arange(len(table))
         if reading.worst_of:
+            warnings += warn_of_incomplete_runs(reading, shaped, outcomes)
             rows, outcomes = take_worst_parts(reading, shaped, outcomes)
             for k, row in enumerate(rows):
                 cells[row] |= self._worst_cells(table, outcomes.as_written[k])

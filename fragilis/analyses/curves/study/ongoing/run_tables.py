@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from fragilis._util.arrays import Bools, Floats
 from fragilis._util.text import join_names, pluralize
 from fragilis.analyses.curves.study.ongoing.journal import Entry
 from fragilis.analyses.curves.study.spec import StudySpec
-from fragilis.analyses.shaping import Condition, derive_and_filter, recode_columns
+from fragilis.analyses.shaping import Condition, Derive, derive_and_filter, recode_columns
 from fragilis.errors import InputError
 from fragilis.measures.units import conversion_factor, split_header
 from fragilis.notices import Notice
@@ -185,13 +185,45 @@ def _with_own_values(derived: Table, own: Column) -> Table:
 
 def with_derive_overruling(spec: StudySpec, table: Table) -> Table:
     """Rename the columns that `derive` would replace in a job, so that it does in the study too."""
-    for header, expression in (spec.derive or {}).items():
-        own = table.find_columns(split_header(header)[0])
-        others = without_columns(table, own)
-        if own and _derive_if_possible(others, header, expression):
-            renamed = replace(own[0], name=f"given {own[0].name}", header=f"given {own[0].header}")
-            table = replace(table, columns=[*others.columns, renamed])
-    return table
+    replaced = [own for own, _ in _find_replaced(spec.derive, table)]
+    renamed = [
+        replace(own, name=f"given {own.name}", header=f"given {own.header}") for own in replaced
+    ]
+    return replace(table, columns=[*without_columns(table, replaced).columns, *renamed])
+
+
+def overrule_solver(
+    derive: Derive | None, answer: Mapping[str, Cell]
+) -> tuple[dict[str, Cell], list[Notice]]:
+    """Rename those of a solver's values that `derive` replaces, and warn of any that differ."""
+    cells = dict(answer)
+    table = table_of_cells([answer])
+    key_of = {column.name: key for column, key in zip(table.columns, answer, strict=True)}
+    warnings = []
+    for own, derived in _find_replaced(derive, table):
+        cells[f"given {own.header}"] = cells.pop(key_of[own.name])
+        if not own.blank.all() and not np.allclose(own.values, derived.values, rtol=1e-3, atol=0):
+            message = (
+                f"The solver gives a {own.name!r} that differs from what `derive` computes. The "
+                f"derived value is used, and the solver's is kept as 'given {own.name}'. To use "
+                f"the solver's, take {derived.name!r} out of `derive` and start a new study."
+            )
+            warnings.append(Notice(code="solver_overruled", message=message, column=own.name))
+    return cells, warnings
+
+
+def _find_replaced(derive: Derive | None, table: Table) -> Iterator[tuple[Column, Column]]:
+    """Yield each column that `derive` computes anew from others, with the column that results."""
+    so_far = table  # with the columns that have been derived, which later expressions may use
+    for header, expression in (derive or {}).items():
+        name = split_header(header)[0]
+        own = table.find_columns(name)
+        others = without_columns(so_far, so_far.find_columns(name))
+        derived = _derive_if_possible(others, header, expression)
+        if own and derived:
+            yield own[0], derived.columns[-1]
+        table = without_columns(table, own)
+        so_far = derived or _derive_if_possible(so_far, header, expression) or so_far
 
 
 def with_derived_columns(spec: StudySpec, table: Table) -> Table:
