@@ -125,8 +125,10 @@ def _check_same_im(im: Quantity, wanted: Quantity, what: str) -> list[Notice]:
             "Use one IM for both or, if these are two names for one IM, give the curve's `im`.",
             code="ims_differ",
         )
+    naming = "is not named" if im.name == "IM" else f"is named {im.name!r}"
     message = (
-        f"The IM of {what} is named {im.name!r}, and is assumed to be {wanted.name!r}. If it is "
-        "another IM, the result is wrong."
+        f"The IM of {what} {naming}, and is assumed to be {wanted.name!r}. If it is another IM, "
+        "the result is wrong. To remove this warning, name the IM in full where it is given, "
+        "such as in the header of a file's column."
     )
     return [Notice(code="im_assumed", message=message)]

@@ -30,10 +30,11 @@ if TYPE_CHECKING:
 
 _MAX_COLUMNS = 60
 _MAX_APPENDIX_ROWS = 10_000
-# These are in characters of a printed table.
-_PAGE_WIDTH = 104
-_CELL_MARGIN = 2
+# These are in widths of a digit in a printed table.
+_PAGE_WIDTH = 96
+_CELL_MARGIN = 1.8
 _LONGEST_WORD = 20
+_HALF_AS_WIDE = " .,[]()-filt"
 _ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
 _LISTED_IF_ANY = ("missing", "infinite", "text")
 
@@ -85,12 +86,14 @@ def _mark_names(message: str) -> Markup:
     return Markup().join(as_code(piece) if k % 2 else piece for k, piece in enumerate(pieces))
 
 
-def _column_width(listing: Listing, column: int) -> int:
-    """Return the characters that a column needs. Text wraps between words, and numbers never."""
+def _column_width(listing: Listing, column: int) -> float:
+    """Return the width that a column needs. Text wraps between words, and numbers never."""
     cells = [row[column] for row in listing.rows]
     if not listing.numeric[column]:
         cells = [word[:_LONGEST_WORD] for cell in cells for word in cell.split()]
-    return max(map(len, [*listing.headers[column].split(), *cells]), default=0) + _CELL_MARGIN
+    texts = [*listing.headers[column].split(), *cells]
+    widths = [len(text) - sum(map(text.count, _HALF_AS_WIDE)) / 2 for text in texts]
+    return max(widths, default=0) + _CELL_MARGIN
 
 
 def _split_wide(listing: Listing) -> list[Listing]:

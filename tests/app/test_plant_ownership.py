@@ -362,3 +362,36 @@ def test_a_retired_component_keeps_its_refit_and_its_history_is_true(server, sav
     for cell, rows, median in ((listed.before, SMALL_LIST, 3), (listed.after, revised, 1)):
         assert f"(SHA-256 {hashlib.sha256(rows.encode()).hexdigest()})" in cell
         assert f"row relay (not in use): median {median} g" in cell
+
+
+@pytest.mark.parametrize(("modelling_uncertainty", "is_warned"), [(0, True), (0.1, False)])
+def test_a_refit_that_drops_the_models_error_says_so(
+    server, save, modelling_uncertainty, is_warned
+):
+    save("north")
+    fit = SPEC | {"thresholds": [10], "method": "cloud"}
+    job = server.submit(fit | {"modelling_uncertainty": modelling_uncertainty}, wait=60)
+    path, body = "/v1/plants/north/components/tank", {"curve": {"job": job["id"]}}
+    replies = [server.put(path, json=body, params={"dry_run": dry}).json() for dry in (True, False)]
+    for reply in (*replies, read(server, "north")):
+        codes = [warning["code"] for warning in reply["warnings"]]
+        assert ("modelling_uncertainty_dropped" in codes) == is_warned
+
+
+def test_a_plants_jobs_are_known_by_their_versions(server, save):
+    jobs = [save("north", rows)["job"] for rows in (LIST, WEAK_TANK)]
+    titles = [server.job({"id": job})["title"] for job in jobs]
+    assert titles == ["north, version 1", "north, version 2"]
+
+
+def test_a_list_without_names_knows_its_components_by_their_events(save):
+    rows = pd.read_csv(io.StringIO(LIST)).drop(columns="name").to_csv(index=False)
+    plant = save("north", rows)
+    assert plant["annual_frequency"]["value"] == AS_LISTED
+    assert "TANK-EQ" in plant["components"]
+
+
+def test_counting_the_safe_sequences_is_the_first_warning_and_no_other_misleads(save):
+    codes = [warning["code"] for warning in save("north", end_states=None)["warnings"]]
+    assert codes[0] == "occurs_unaided"
+    assert not {"hazard_starts_high", "random_failures_dominate"} & set(codes)

@@ -35,3 +35,10 @@ def test_a_column_of_lists_is_explained(reference):
             demand="MaxDrift_X",
             thresholds=[0.01],
         )
+
+
+def test_the_word_collapse_is_no_stray_text():
+    lines = ["PGA,drift", *(f"{k / 7},{k / 9}" for k in range(30)), "5,collapse"]
+    assert table("\n".join(lines)).warnings == []
+    with_slip = table("\n".join([*lines, "6,1.2.3"]))
+    assert "1 cell: '1.2.3'" in message(with_slip, "stray_text")

@@ -128,11 +128,13 @@ def refit_plant_component(
         refitted = own_components.describe_trial(caller, standing, component, wanted)
         refitted.affected = _affected(name, component)
         refitted.job_spec = saved.trial_spec
+        refitted.warnings = [*saved.warnings, *refitted.warnings]
         return refitted
     service.dispatcher.notify([standing.job_id])
     row = standing.component_rows[component]
     (refitted,) = own_components.describe(caller, standing, [row], with_intervals=True)
     refitted.job = standing.job_id
+    refitted.warnings = [*saved.warnings, *refitted.warnings]
     response.headers["ETag"] = entity_tag(refitted)
     return refitted
 

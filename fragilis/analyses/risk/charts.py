@@ -11,6 +11,7 @@ from fragilis.charts.chart import Chart
 from fragilis.charts.marks import BLUE, layer
 from fragilis.risk.frequency import HazardCurve, Share
 from fragilis.schema import Estimate, Quantity
+from fragilis.tables.display import format_figure
 
 _MAX_COMPONENTS = 30
 _MIN_FRACTION_SHOWN = 0.002
@@ -69,7 +70,8 @@ def contribution_chart(
 
 def _range_name(share: Share) -> str:
     """Write a range of shaking for an axis."""
-    return f"{share.lower:.3g} to {share.upper:.3g}" if share.upper else f"over {share.lower:.3g}"
+    lower = format_figure(share.lower)
+    return f"{lower} to {format_figure(share.upper)}" if share.upper else f"over {lower}"
 
 
 def component_charts(components: Mapping[str, PublishedComponent]) -> list[Chart]:

@@ -39,14 +39,26 @@ def find_columns(table: Table) -> dict[str, Column]:
                 code="invalid_equipment_list",
                 column=column.name,
             )
-    if "name" not in columns or columns.keys().isdisjoint({"median", "hclpf"}):
+    if "event" in columns:  # a list without names knows its components by their basic events
+        columns.setdefault("name", columns["event"])
+    _refuse_missing_columns(table, columns)
+    return columns
+
+
+def _refuse_missing_columns(table: Table, columns: dict[str, Column]) -> None:
+    """Refuse a list that has no column of names, or none of capacities."""
+    missing = []
+    if "name" not in columns:
+        missing.append("the components' names, headed 'Name' or 'Component'")
+    if columns.keys().isdisjoint({"median", "hclpf"}):
+        missing.append("the capacities, headed 'Median', 'Am' or 'HCLPF'")
+    if missing:
         headers = join_names(repr(column.header) for column in table.columns)
         raise InputError(
-            f"The list needs the columns `name`, and `median` or `HCLPF`, but has {headers}. "
-            "Rename them.",
+            f"The equipment list needs a column of {', and one of '.join(missing)}. Its columns "
+            f"are {headers}. Rename the one that holds them.",
             code="invalid_equipment_list",
         )
-    return columns
 
 
 def _may_be_misspelt(name: str) -> bool:

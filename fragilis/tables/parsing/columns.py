@@ -21,6 +21,7 @@ from fragilis.tables.parsing.fractions import read_fractions
 from fragilis.tables.parsing.numbers import detect_decimal_mark, split_unit
 from fragilis.tables.parsing.percent_header import settle_percent_header
 from fragilis.tables.roles import vocabulary
+from fragilis.tables.roles.statuses import Status, parse_status_word
 from fragilis.tables.table import Column, Reading, Table
 
 _INVISIBLE_CHARACTERS = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\0"))
@@ -149,8 +150,9 @@ def finish_table(table: Table) -> Table:
             columns[k] = _fill_down(column)
 
     for column in columns:
-        if column.numeric and column.words:
-            warnings.append(_stray_text_warning(table, column))
+        stray_words = _find_stray_words(column)
+        if stray_words:
+            warnings.append(_stray_text_warning(table, replace(column, words=stray_words)))
     return replace(table, columns=columns, warnings=warnings)
 
 
@@ -276,6 +278,15 @@ def _fill_down(column: Column) -> Column:
     """Give each blank cell the value of the nearest filled cell above it."""
     filled_rows = np.where(column.blank, 0, np.arange(column.values.size))
     return column.take(np.maximum.accumulate(filled_rows))
+
+
+def _find_stray_words(column: Column) -> dict[int, str]:
+    """Return the words among a column's numbers by row, but for those that mark a collapse."""
+    if not column.numeric:
+        return {}
+    collapsed = Status("collapse", happened=True)
+    stray = {word for word in set(column.words.values()) if parse_status_word(word) != collapsed}
+    return {row: word for row, word in column.words.items() if word in stray}
 
 
 def _stray_text_warning(table: Table, column: Column) -> Notice:

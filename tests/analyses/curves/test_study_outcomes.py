@@ -170,6 +170,13 @@ def test_a_round_in_another_unit_is_named(factor):
     assert "runs_in_other_unit" not in codes(step(MANY))
 
 
+def test_so_is_a_second_round_that_is_the_larger_and_lies_at_stronger_shaking():
+    rising = MANY.sort_values(by="record", key=TABLE.set_index("record").PGA.loc.__getitem__)
+    first, second = rising[:-35].sample(25, random_state=1), rising[-35:].sample(35, random_state=1)
+    runs = pd.concat([first, second.assign(drift=second.drift / 100)], ignore_index=True)
+    assert "In 35 runs in a row" in message(step(runs), "runs_in_other_unit")
+
+
 def test_the_first_few_of_the_reserve_span_the_pool():
     result = step(reserve=100)
     assert len({run.record for run in result.next + result.reserve}) == 110

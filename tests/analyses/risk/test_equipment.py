@@ -139,12 +139,20 @@ def test_a_lists_headers_give_its_im_and_unit():
         ("1.6,0.6", "0.6,1.6", "invalid_equipment_list", "HCLPF must lie between 0 and its median"),
         ("βU", "beta model", "invalid_equipment_list", "'beta model' is not understood"),
         ("Am (g)", "median factor", "invalid_equipment_list", "'factor' in the header"),
-        ("Component", "Thing", "invalid_equipment_list", "needs the columns `name`"),
     ],
 )
 def test_what_list_is_refused(old, new, code, cause):
     with refused(code, cause):
         solve(FORMULA, {}, equipment=LIST.replace(old, new).encode())
+
+
+@pytest.mark.parametrize(
+    ("rows", "lacking"),
+    [("Thing,Am,βC\na,1,0.4", "the components' names"), ("Name,βC\na,0.4", "the capacities")],
+)
+def test_a_list_is_told_which_column_it_lacks(rows, lacking):
+    with refused("invalid_equipment_list", f"needs a column of {lacking}, headed [^.]*'. Its"):
+        solve(FORMULA, {}, equipment=rows.encode())
 
 
 def test_each_what_if_is_the_plant_with_that_change():

@@ -63,6 +63,46 @@ def test_a_form_survives_back_a_reload_and_another_tab(page, embedded):
     expect(name).to_have_value("")
 
 
+def test_rows_with_a_slip_survive_a_reload_too(page):
+    page.goto("/#/datasets/example")
+    page.get_by_label("Threshold", exact=True).fill("1")
+    for name, value in (("moderate", "2,0"), ("severe", "")):
+        press(page, "Add a threshold")
+        page.get_by_label("Damage state").last.fill(name)
+        page.get_by_label("Threshold", exact=True).last.fill(value)
+    page.reload()
+    expect(page.get_by_label("Damage state").last).to_have_value("severe")
+    typed = [each.input_value() for each in page.get_by_label("Threshold", exact=True).all()]
+    assert typed == ["1", "2,0", ""]
+
+
+def test_a_result_opens_after_what_it_rests_on_was_deleted(page, embedded):
+    _, fit = fitted(embedded, "gone.csv")
+    hazard = embedded.upload(examples.content("example-hazard"))["id"]
+    curve = {"job": fit["id"]}
+    specs = [
+        {"kind": "risk", "curve": curve},
+        {"kind": "loss", "groups": [{"name": "all", "curves": curve, "losses": [0.5]}]},
+        {"kind": "system", "tree": {"gates": {"top": {"or": ["a"]}}}, "events": {"a": curve}},
+    ]
+    jobs = [embedded.submit(spec | {"hazard": hazard}, wait=60) for spec in specs]
+    embedded.delete(f"/v1/jobs/{fit['id']}").raise_for_status()
+    for job in jobs:
+        page.goto(f"/#/jobs/{job['id']}")
+        expect(page.locator("h1")).to_contain_text(job["title"].partition(",")[0])
+        expect(page.locator(".warnings").first).to_contain_text("someone has deleted")
+        assert b"someone has deleted" in downloaded(page, "Report")
+    page.refusals = ["404"] * 3
+
+
+def test_a_menu_tells_the_revisions_of_a_file_apart(page, embedded):
+    for _ in range(2):
+        fitted(embedded, "revised.csv")
+    page.goto("/#/run/fragility")
+    options = field(page, "dataset").locator("option", has_text="revised.csv")
+    expect(options).to_contain_text(["revised.csv (newest)", "revised.csv (older by 1)"])
+
+
 def test_a_draft_goes_on_top_of_a_colleagues_change_and_never_over_it(page, embedded):
     study = {"pool": "example-library", "im": "PGA", "demand": "drift", "thresholds": [1]}
     study |= {"width": 0.2, "batch": 5, "confidence": 0.8}
@@ -177,13 +217,13 @@ def test_deleting_says_what_goes_with_it_and_what_loses_an_input(browser, embedd
     with browser.new_context(base_url=str(embedded.base_url)) as context:
         page = context.new_page()
         page.goto(f"/#/datasets/{dataset['id']}")
-        with page.expect_event("dialog") as asked:
-            press(page, "Delete")
-        gone, _, losing = asked.value.message.partition("lose what they rest on")
-        assert "from doomed.csv" in gone
-        assert "Its risk" in losing
-        asked.value.accept()
+        asked = []
+        page.on("dialog", lambda dialog: (asked.append(dialog.message), dialog.accept()))
+        press(page, "Delete")
         page.wait_for_url("**/#/datasets")
+    gone, _, losing = asked[0].partition("lose what they rest on")
+    assert "from doomed.csv" in gone
+    assert "Its risk" in losing
     assert embedded.get(f"/v1/jobs/{job['id']}").status_code == 404
 
 

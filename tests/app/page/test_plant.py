@@ -20,6 +20,7 @@ def server(embedded):
 def define(page, name, **files):
     page.goto("/#/plant")
     page.get_by_role("link", name="New plant").click()
+    expect(field(page, "name").locator("input")).to_have_value("")
     field(page, "name").locator("input").fill(name)
     for role, file in files.items():
         upload(field(page, role), file)

@@ -20,6 +20,7 @@ from fragilis.analyses.risk.published.components import (
     band_confidence,
     build_component,
     frequency_fields,
+    warn_of_lost_uncertainty,
 )
 from fragilis.analyses.risk.published.ownership import (
     Origin,
@@ -133,14 +134,18 @@ def refit(scope: Scope, plant: str, name: str, wanted: Publication, settings: Se
             _check_stays_in_its_groups(name, wanted.tags, standing.content)
             fields["tags"] = wanted.tags
         stored = None
+        notices = []
         if reference.component:
             fields["follows"] = None if reference.version else reference.component
             reference.version = sources.component(reference.component, reference.version)[0]
         else:
             own = wanted.model_copy(update={"curve": reference, "hazard": None})
             stored = Refit(name, build_component(own, sources), sources.used)
+            notices = warn_of_lost_uncertainty(
+                name, component.definition.curve, reference, StoredInputs(scope)
+            )
         content = standing.content.with_component(name, component.model_copy(update=fields))
-        return Proposal(content, "refitted", wanted.reason, refit=stored)
+        return Proposal(content, "refitted", wanted.reason, refit=stored, notices=notices)
 
     return save(scope, plant, propose, settings, "refit component")
 

@@ -56,6 +56,11 @@ class Saved(NamedTuple):
     trial_spec: dict[str, Any] | None = None
     """In a dry run, the spec of a job that gives the plant's figures after the change."""
 
+    @property
+    def warnings(self) -> list[Notice]:
+        """What is doubtful about the change itself."""
+        return states.NOTICES.validate_json(self.standing.state.notices)
+
 
 def save(
     scope: Scope,

@@ -130,7 +130,10 @@ class StudyResult(CurveResult):
                 "More runs for the wanted width": self.runs_needed,
                 "Features": ", ".join(self.features),
             }
-            | {f"Share of {each.demand} that they explain": each.share for each in self.explained}
+            | {
+                f"Share of the failures in {each.demand} explained": each.share
+                for each in self.explained
+            }
             | {
                 f"Best match for {each.demand}": f"{each.best_match}: {_BEST_MATCH_KEY}"
                 for each in self.explained

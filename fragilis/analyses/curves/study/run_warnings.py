@@ -1,7 +1,6 @@
 """What a study says of its runs: how each sort was counted, and which look wrong."""
 
 import numpy as np
-import scipy  # loads a subpackage at its first use
 
 from fragilis._util.arrays import Bools, Floats, Ints
 from fragilis._util.text import join_names, pluralize, shorten
@@ -29,7 +28,7 @@ _MIN_STRAY_DEVIATIONS = 5
 _MIN_STRAY_GAP = 4  # the factor between its demand and the nearest other one
 _MAX_DEVIATION = 0.9  # of ln demand, past which runs scatter too widely to tell, as in rocking
 _MIN_RUNS_FOR_LINE = 12
-_MAX_RUNS_FOR_LINE = 300
+_MAX_NEIGHBOUR_LAG = 3
 _DEVIATION_PER_MAD = 1.4826
 
 
@@ -200,14 +199,12 @@ def warn_of_other_unit(
 ) -> list[Notice]:
     """Warn if several runs in a row all lie far above the line of the others, or far below it.
 
-    Results come in by rounds, so a round in another unit shows as such a stretch. The line is
-    Siegel's repeated median, which up to half of the runs cannot move.
+    Results come in by rounds, so a round in another unit shows as such a stretch.
     """
     rows = np.flatnonzero(np.isfinite(log_demand))
-    if rows.size < _MIN_RUNS_FOR_LINE or not np.ptp(log_im[rows][:_MAX_RUNS_FOR_LINE]):
+    if rows.size < _MIN_RUNS_FOR_LINE or not np.ptp(log_im[rows]):
         return []
-    first = rows[:_MAX_RUNS_FOR_LINE]
-    slope = scipy.stats.siegelslopes(log_demand[first], log_im[first]).slope
+    slope = _slope_between_neighbours(log_im[rows], log_demand[rows])
     residuals = log_demand[rows] - slope * log_im[rows]
     # The scatter between neighbours is that within a round, whatever each round's unit.
     deviation = _DEVIATION_PER_MAD * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)
@@ -234,6 +231,18 @@ def warn_of_other_unit(
         "withdraw them."
     )
     return [Notice(code="runs_in_other_unit", message=message, column=name)]
+
+
+def _slope_between_neighbours(x: Floats, y: Floats) -> float:
+    """Return the median slope between runs that came close together, weighted by their distance.
+
+    Few such pairs span two rounds, so no round's unit can tilt it, however many runs it has.
+    """
+    lags = range(1, _MAX_NEIGHBOUR_LAG + 1)
+    steps, rises = (np.concatenate([each[lag:] - each[:-lag] for lag in lags]) for each in (x, y))
+    is_apart = steps != 0
+    slopes = rises[is_apart] / steps[is_apart]
+    return float(np.quantile(slopes, 0.5, weights=np.abs(steps[is_apart]), method="inverted_cdf"))
 
 
 def _warn_of_stray_run(

@@ -121,6 +121,8 @@ def _edits(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Edit]:
     """List the names whose values differ between two mappings."""
 
     def write(value: Any) -> str | None:
+        if isinstance(value, list) and value and all(isinstance(each, str) for each in value):
+            return textwrap.shorten(", ".join(value), _MAX_EDIT_TEXT)
         is_plain = value is None or isinstance(value, str)
         return (
             value

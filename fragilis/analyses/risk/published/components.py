@@ -112,6 +112,28 @@ def build_component(
         return built
 
 
+def warn_of_lost_uncertainty(
+    name: str, listed: CurveReference, refit: CurveReference, datasets: Datasets
+) -> list[Notice]:
+    """Warn if a job's curve takes most of a component's βU away, for lack of the model's error."""
+    if not refit.job or not listed.is_lognormal:
+        return []
+    if datasets.job(refit.job).spec.get("modelling_uncertainty") != 0:
+        return []
+    before, after = (
+        named_curves.resolve_curve(each, datasets).figures()["beta_u"] for each in (listed, refit)
+    )
+    if not before or after is None or after > before / 2:
+        return []
+    message = (
+        f"The refit lowers the βU of {name!r} from {before:.2g} to {after:.2g}. The fitted curve's "
+        "βU covers only the sampling error of its runs, and not the error of the structural model, "
+        "so the HCLPF and the plant's interval are too confident. Run the fit again with a "
+        "`modelling_uncertainty`, and refit with that curve."
+    )
+    return [Notice(code="modelling_uncertainty_dropped", message=message)]
+
+
 def _build(publication: Publication, datasets: Datasets) -> Built:
     """Load a component's curve, and compute its figures with the request's own hazard."""
     curve = named_curves.resolve_curve(publication.curve, datasets)

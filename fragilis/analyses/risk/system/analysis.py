@@ -39,6 +39,10 @@ def load_baseline(spec: SystemSpec, datasets: Datasets) -> Baseline:
     return Baseline(spec, assignments, build_plant_model(spec, assignments, datasets), datasets)
 
 
+_FOLLOW_FROM_UNAIDED = ("hazard_starts_high", "random_failures_dominate", "no_capacity")
+"""The warnings whose remedies mislead if the top event occurs even when nothing has failed."""
+
+
 def _check(spec: SystemSpec, datasets: Datasets) -> PlantModel:
     """Build the model of the plant and of each what-if case, to refuse any that is faulty."""
     baseline = load_baseline(spec, datasets)
@@ -78,7 +82,9 @@ def _run(spec: SystemSpec, context: Context) -> Outcome[SystemResult]:
 
     warnings = solution.warnings + _warn_of_overlapping_sequences(model.outcomes, solution.means)
     warnings += _warn_of_sampled_groups(plant)
-    warnings += _warn_of_top_without_failure(model.outcomes, solution.means[0], ranked.cut_sets)
+    unaided = _warn_of_top_without_failure(model.outcomes, solution.means[0], ranked.cut_sets)
+    if unaided:
+        warnings = unaided + [each for each in warnings if each.code not in _FOLLOW_FROM_UNAIDED]
     if spec.cut_sets and not ranked.is_complete:
         message = (
             "The search for minimal cut sets reached its limit, so the list may be incomplete. The "

@@ -4,6 +4,9 @@ import { button, fill, make, row } from "../ui/elements.js";
 import { select } from "../ui/fields.js";
 import { announceChange, InputMistake } from "./inputs.js";
 
+/** The function that sets the number of rows of each list, by the list's element. */
+export const rowResizers = new WeakMap();
+
 /** Turn one value, a list of them or undefined into a list. */
 function asList(value) {
   return value == null ? [] : [value].flat();
@@ -95,6 +98,13 @@ export function rows(startItems, makeControl, addLabel = "Add") {
     return entry;
   }
 
+  rowResizers.set(list, (count) => {
+    while (controls.size < count) addRow();
+    for (const control of [...controls].slice(count)) {
+      controls.delete(control);
+      list.lastChild.remove();
+    }
+  });
   for (const item of startItems) addRow(item);
   return {
     element: make("div.stack.tight", {}, list, row(addButton)),

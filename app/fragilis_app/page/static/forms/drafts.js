@@ -1,6 +1,7 @@
 /** @file Keeping what was typed into a form, through Back, a reload and a change of tab. */
 
 import { project, storedText } from "../server/session.js";
+import { rowResizers } from "./collections.js";
 
 const MAX_DRAFTS = 30;
 /** Pairs of a form's key and its draft, as JSON. The newest is the last. */
@@ -11,24 +12,45 @@ function readDrafts() {
   return new Map(JSON.parse(storedDrafts.get() ?? "[]"));
 }
 
-/** Return the one text input of a field, or nothing if it has several or none. */
-function loneInput(control) {
-  const inputs = control.element?.querySelectorAll("input, select") ?? [];
-  return inputs.length === 1 && inputs[0].type === "text" ? inputs[0] : undefined;
+/** List the parts of a field that the user can change: its lists of rows, menus and inputs. */
+function partsOf(control) {
+  return [...(control.element?.querySelectorAll(".entries, select, input:not([type=file])") ?? [])];
 }
 
-/** Read each control that can be read, and the text of each that holds a mistake. */
+/** Note how one part stands, whether or not that makes sense. */
+function stateOf(part) {
+  if (rowResizers.has(part)) return part.children.length;
+  return part.type === "checkbox" ? part.checked : part.value;
+}
+
+/** Put a field's parts back as they were noted. Each may bring forth those that follow it. */
+function restoreParts(control, states) {
+  for (const [index, state] of states.entries()) {
+    const part = partsOf(control)[index];
+    if (!part || typeof stateOf(part) !== typeof state) return;
+    if (stateOf(part) === state) continue;
+    if (rowResizers.has(part)) rowResizers.get(part)(state);
+    else if (part.type === "checkbox") part.checked = state;
+    else if (!part.options) part.value = state;
+    else if ([...part.options].some(({ value }) => value === state)) {
+      part.value = state;
+      part.dispatchEvent(new Event("change"));
+    }
+  }
+}
+
+/** Read each control that can be read, and note the parts of each that holds a mistake. */
 function readControls(controls) {
   const values = {};
-  const texts = {};
+  const mistaken = {};
   for (const [name, control] of controls) {
     try {
       values[name] = control.read();
     } catch {
-      texts[name] = loneInput(control)?.value;
+      mistaken[name] = partsOf(control).map(stateOf);
     }
   }
-  return { values, texts };
+  return { values, mistaken };
 }
 
 /** Tell whether two values of a field are the same. */
@@ -47,7 +69,7 @@ export class Draft {
     this.#start = readControls(controls).values;
   }
 
-  /** What is stored: the `start`, the `values`, and the `texts` that hold mistakes; or undefined. */
+  /** What is stored: the `start`, the `values`, and the `mistaken` fields; or undefined. */
   get #stored() {
     return readDrafts().get(this.#key);
   }
@@ -73,16 +95,15 @@ export class Draft {
 
   /** Keep what some controls hold. Of one that cannot be read, the last good value stays. */
   save(controls) {
-    const { values, texts } = readControls(controls);
+    const { values, mistaken } = readControls(controls);
     const earlier = this.restoreValues()?.values ?? this.#start;
-    this.#write({ start: this.#start, values: { ...earlier, ...values }, texts });
+    this.#write({ start: this.#start, values: { ...earlier, ...values }, mistaken });
   }
 
-  /** Put the texts that held mistakes back into their controls. */
-  restoreTexts(controls) {
-    for (const [name, text] of Object.entries(this.#stored?.texts ?? {})) {
-      const input = controls.has(name) && loneInput(controls.get(name));
-      if (input) input.value = text;
+  /** Put the fields that held mistakes back as the user left them. */
+  restoreMistaken(controls) {
+    for (const [name, states] of Object.entries(this.#stored?.mistaken ?? {})) {
+      if (controls.has(name)) restoreParts(controls.get(name), states);
     }
   }
 

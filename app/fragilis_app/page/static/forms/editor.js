@@ -71,7 +71,8 @@ class Editor {
     } catch {
       return; // it is from before an upgrade of the server
     }
-    this.#draft.restoreTexts(this.#context.controls);
+    this.#draft.restoreMistaken(this.#context.controls);
+    this.#update();
     const startAgain = () => {
       this.#draft.forget();
       this.#build(this.#settings.start);
@@ -211,8 +212,8 @@ class Editor {
       const fields = this.#read();
       const missing = this.#findMissingField(fields);
       if (missing) throw missing;
-      await this.#settings.onSubmit(fields);
-      if (this.#settings.emptiesOnceSent) this.#draft.forget();
+      const isHeldBack = (await this.#settings.onSubmit(fields)) === false;
+      if (this.#settings.emptiesOnceSent && !isHeldBack) this.#draft.forget();
     } catch (error) {
       const wrongField = findWrongField(error, this.#context.controls);
       if (!wrongField) throw error;
@@ -234,7 +235,8 @@ class Editor {
  * @param {boolean} [settings.editsStored] Whether it starts from something that others may change.
  * @param {boolean} [settings.emptiesOnceSent] Whether what was typed is dropped once it is sent.
  * @param {string} settings.submitLabel
- * @param {function} settings.onSubmit Takes the fields, and sends them to the server.
+ * @param {function} settings.onSubmit Takes the fields, and sends them to the server. It
+ *   returns false if it has asked the user a question instead.
  * @param {function} [settings.onChange] Takes the fields, if they can be read, and any mistake.
  */
 export function makeEditor(settings) {

@@ -18,6 +18,16 @@ const STORED_ID = /^[0-9a-f]{32}$/;
 /** The request for the names in each stored tree, by its path. A dataset never changes. */
 const namesByTree = new Map();
 
+/** Label a job or a dataset in a menu. Revisions under one name may come within a minute. */
+function menuLabel(item, allItems) {
+  const nameOf = (each) => each.title ?? datasetName(each);
+  const namesakes = allItems.filter((each) => nameOf(each) === nameOf(item));
+  const isNewer = (each) => new Date(each.created_at) > new Date(item.created_at);
+  const newerCount = namesakes.filter(isNewer).length;
+  const age = newerCount === 0 ? " (newest)" : ` (older by ${newerCount})`;
+  return `${nameOf(item)}${namesakes.length > 1 ? age : ""} · ${formatTime(item.created_at)}`;
+}
+
 /** Fetch the items of a list. Submitting says what is wrong, so a failure here just gives none. */
 async function fetchItems(path) {
   try {
@@ -68,8 +78,7 @@ function storedMenu(id, collection, filters) {
       if (item) items.unshift(item);
     }
     if (count !== requestCount && !newId) return;
-    const labelOf = (item) => `${item.title ?? datasetName(item)} · ${formatTime(item.created_at)}`;
-    const choices = items.map((item) => [item.id, labelOf(item)]);
+    const choices = items.map((item) => [item.id, menuLabel(item, items)]);
     menu.offer(choices, newId);
   }
 

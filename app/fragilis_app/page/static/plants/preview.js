@@ -47,7 +47,9 @@ function riskTable(plant, result) {
 async function showRisk(place, plant, jobSpec) {
   try {
     const body = { ...jobSpec, name: `${plant.name}: a change before saving`, what_if: null };
-    const result = await resultOf(await request("v1/jobs?wait=1", { body }));
+    const job = await request("v1/jobs?wait=1", { body });
+    const result = await resultOf(job);
+    await request(`v1/jobs/${job.id}`, { method: "DELETE" }); // or previews would crowd the list
     const isNew = ({ message }) => !plant.warnings.some((each) => each.message === message);
     fill(place, riskTable(plant, result), noticeList(result.warnings.filter(isNew)));
   } catch (error) {

@@ -69,7 +69,7 @@ export function runsTable(study, runs, box) {
     String(run.scale),
     run.outcome,
     ...shown.map((header) => cell(run.values[header])),
-    run.by ?? "-",
+    run.by?.includes(holderName()) ? "You" : (run.by ?? "-"),
     removalButton("Withdraw", study, "runs", run, question, box),
   ]);
   const counts = Object.entries(study.outcomes).map(([outcome, count]) => `${count} ${outcome}`);

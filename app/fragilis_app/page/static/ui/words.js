@@ -65,6 +65,7 @@ const FIELD_LABELS = {
   reason: "Reason for the change",
   recode: "Values to read as others",
   reduce: "Reduce each path to",
+  replace: "Replace them with this file's values",
   return_periods: "Return periods (years)",
   runs: "Runs so far",
   scales: "Scale factors",

@@ -19,8 +19,14 @@ const RETRY_SECONDS = 2;
 /** Fetch a link to each of the first datasets and earlier jobs that a job rests on. */
 function sourceLinks(job) {
   const linkTo = async (collection, id) => {
-    const source = await request(`v1/${collection}/${id}`);
-    return link(`#/${collection}/${id}`, source.title ?? datasetName(source));
+    try {
+      const source = await request(`v1/${collection}/${id}`);
+      return link(`#/${collection}/${id}`, source.title ?? datasetName(source));
+    } catch (error) {
+      // The result stands without its source, and its first warning names what was deleted.
+      if (error instanceof Refusal && !error.isTemporary) return "something that was deleted";
+      throw error;
+    }
   };
   const sources = [
     ...job.jobs.map((id) => ["jobs", id]),

@@ -54,7 +54,7 @@ function askAboutName(place, fields) {
   place.scrollIntoView({ block: "nearest" });
 }
 
-/** Store a new plant, and go to its dashboard. */
+/** Store a new plant, and go to its dashboard. Return whether it was stored. */
 async function saveNewPlant(place, fields) {
   const { name, ...body } = fields;
   try {
@@ -66,9 +66,10 @@ async function saveNewPlant(place, fields) {
   } catch (error) {
     if (error.problem?.code !== "name_in_use") throw error;
     askAboutName(place, fields);
-    return;
+    return false;
   }
   goTo(plantAddress(name));
+  return true;
 }
 
 /** Make the form of the address's `plant`, or else of a new plant with the address's fields. */
@@ -91,6 +92,7 @@ export async function plantFormView({ params }) {
     firstFields: stored ? [...FIRST_FIELDS, "reason"] : FIRST_FIELDS,
     tableField: "equipment",
     editsStored: Boolean(stored),
+    emptiesOnceSent: !stored,
     submitLabel: stored ? "Show what will change" : "Save the plant",
     onSubmit: (fields) =>
       stored ? previewVersion(place, stored, fields) : saveNewPlant(place, fields),
