@@ -112,14 +112,13 @@ class LibraryModel:
 
         The reference fits know only the runs' records, so the blend is moved by as much as the
         ensemble is. The library removes part of the sampling error that the IMs explain. Runs that
-        were chosen for their uncertain outcome tell more than random ones, and count for more. Both
-        hold for the fit of a step too, whose variance is a sampling error of the same runs.
+        were chosen for their uncertain outcome tell more than random ones, and count for more.
         """
         _, run_variance = self.analysed.outcome_variances(index, self.nodes, self.count_width)
         total, given_ims = self.candidates.outcome_variances(index, self.nodes, self.count_width)
         worth = np.clip(run_variance / given_ims, 1, _MAX_WORTH_OF_CHOSEN_RUN)
-        unexplained_share = 1 - _LIBRARY_GAIN * (1 - given_ims / total)
-        step_variance = evidence.step.variance * unexplained_share / worth
+        # The smooth model that chose the runs is least right at a step, so they count less there.
+        step_variance = evidence.step.variance / np.sqrt(worth)
 
         probits = self.probits[index]
         over_library = probits[0].clip(-MAX_RESAMPLED_PROBIT, MAX_RESAMPLED_PROBIT)
@@ -129,7 +128,7 @@ class LibraryModel:
             resampled=probits[1:],
             nearby_runs=evidence.nearby_runs * worth,
             library_shift=over_library - over_runs,
-            unexplained_share=unexplained_share,
+            unexplained_share=1 - _LIBRARY_GAIN * (1 - given_ims / total),
             step=replace(evidence.step, variance=step_variance),
         )
 

@@ -34,7 +34,7 @@ _MAX_APPENDIX_ROWS = 10_000
 _PAGE_WIDTH = 96
 _CELL_MARGIN = 1.8
 _LONGEST_WORD = 20
-_HALF_AS_WIDE = " .,[]()-filt"
+_HALF_AS_WIDE = " .,[]()-"
 _ALWAYS_LISTED = ("name", "unit", "min", "median", "max")
 _LISTED_IF_ANY = ("missing", "infinite", "text")
 

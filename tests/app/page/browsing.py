@@ -27,9 +27,8 @@ def visiting(browser, server, **options):
     page.on("request", lambda sent: sent.url.startswith(allowed) or faults.append(sent.url))
     yield page
     context.close()
-    assert [
-        re.sub(r"Failed to load resource.* (\d{3}) .*", r"\1", f) for f in faults
-    ] == page.refusals
+    statuses = [re.sub(r"Failed to load resource.* (\d{3}) .*", r"\1", f) for f in faults]
+    assert statuses == page.refusals, statuses
 
 
 def choose(page, name, content):

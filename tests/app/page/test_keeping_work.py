@@ -92,7 +92,8 @@ def test_a_result_opens_after_what_it_rests_on_was_deleted(page, embedded):
         expect(page.locator("h1")).to_contain_text(job["title"].partition(",")[0])
         expect(page.locator(".warnings").first).to_contain_text("someone has deleted")
         assert b"someone has deleted" in downloaded(page, "Report")
-    page.refusals = ["404"] * 3
+    expect(page.get_by_role("alert").filter(has_text="has been deleted")).to_be_visible()
+    page.refusals = ["404"] * 4  # each job's link to the fit, and the drawing of the tree
 
 
 def test_a_menu_tells_the_revisions_of_a_file_apart(page, embedded):
