@@ -124,3 +124,39 @@ def test_an_operator_sees_workers_and_times_and_runs_a_job_again(server):
     finally:
         command("quota", "default")
     assert server.job(job)["status"] == "cancelled"
+
+
+@pytest.mark.parametrize(
+    ("method", "address", "words"),
+    [
+        ("GET", "jobs?statsu=failed", "Did you mean 'status'?"),
+        ("GET", "jobs?status=failed&status=queued", "given twice"),
+        ("GET", "jobs?until=2027", "2030-01-31"),
+        ("GET", "datasets?since=20270301", "2030-01-31"),
+        ("GET", "plants/x?as_off=2027-03-01", "Did you mean 'as_of'?"),
+        ("GET", "plants/x/versions?as_of=2027-03-01", "as they are now"),
+        ("GET", "metrics?asof=2027-03-01", "as they are now"),
+        ("POST", "evaluate?unit=m/s2", "`units` in the request's body"),
+        ("POST", "evaluate?plant=north", "`plant` in the request's body"),
+    ],
+)
+def test_a_read_never_answers_another_question_than_was_asked(embedded, method, address, words):
+    body = {"ims": {"PGA": 3}} if method == "POST" else None
+    assert words in problem(embedded.request(method, f"/v1/{address}", json=body), 422)
+
+
+def test_a_read_without_parameters_lets_a_cache_buster_pass(embedded):
+    for address in ("usage?_=1", "datasets/example?t=1&nocache=2", "metrics?ts=1"):
+        assert embedded.get(f"/v1/{address}").status_code == 200, address
+    assert embedded.post("/v1/evaluate?_=1", json={"ims": {"PGA": 0.3}}).status_code == 200
+    assert embedded.get("/v1/evaluate?PGA=0.3&tag=a:b&tag=c:d").status_code == 200
+
+
+def test_a_title_keeps_the_name_of_a_deleted_input(server):
+    name = f"Tower {secrets.token_hex(4)}"
+    fit = server.submit(CLOUD | {"name": name, "thresholds": [2]}, wait=60)
+    spec = {"kind": "risk", "curve": {"job": fit["id"]}, "hazard": "example-hazard"}
+    risk = server.submit(spec, wait=60)
+    server.delete(f"/v1/jobs/{fit['id']}").raise_for_status()
+    assert server.job(risk)["title"] == f"Annual risk, from {name}, example-hazard"
+    assert ids(server, "jobs", q=name) == [risk["id"]]

@@ -67,3 +67,19 @@ def test_every_type_has_its_own_title_and_every_field_a_description(embedded):
     assert [name for name, description in fields if not description] == []
     used = {description for _, description in fields}
     assert [name for name, description in glossary().items() if description not in used] == []
+
+
+@pytest.mark.parametrize("address", ["/v1/fit", "/v1/datasets"])
+def test_a_file_that_is_named_but_not_attached_is_not_left_out_in_silence(embedded, address):
+    fields = (FORM if address == "/v1/fit" else {}) | {"file": "more-runs.csv"}
+    assert "file=@" in problem(embedded.post(address, data=fields, files=FILE), 422)
+
+
+def test_a_file_may_be_sent_as_data(embedded):
+    reply = embedded.post("/v1/fit", data=FORM | {"method": "cloud"}, files={"data": FILE["file"]})
+    assert len(reply.raise_for_status().json()["curves"]) == 2
+
+
+def test_an_upload_refuses_an_option_with_two_values(embedded):
+    reply = embedded.post("/v1/datasets", data={"decimal": ["comma", "point"]}, files=FILE)
+    assert "`decimal` is given twice" in problem(reply, 422)

@@ -395,3 +395,9 @@ def test_counting_the_safe_sequences_is_the_first_warning_and_no_other_misleads(
     codes = [warning["code"] for warning in save("north", end_states=None)["warnings"]]
     assert codes[0] == "occurs_unaided"
     assert not {"hazard_starts_high", "random_failures_dominate"} & set(codes)
+
+
+def test_the_history_until_a_day_has_that_days_entries(server, save_small):
+    plant = save_small()
+    history = server.get("/v1/plants/small/history", params={"until": plant["created_at"][:10]})
+    assert plant["job"] in [entry["job"] for entry in history.json()["items"]]

@@ -121,7 +121,7 @@ def _run(lease: Lease, inputs: StoredInputs, supervisor: _Supervisor, settings: 
     if content is None:
         return Result(artifacts, None)
     name = spec.name or f"{registry.ANALYSES[spec.kind].title}, job …{lease.job_id[-6:]}"
-    return Result(artifacts, datasets.draft_of_job(lease.job_id, content, name))
+    return Result(artifacts, datasets.draft_under_id(lease.job_id, content, name, {}))
 
 
 def _outcome(

@@ -58,8 +58,7 @@ class Route(APIRoute):
             service: Service = request.app.state.service
             if service.side_processes is None:  # this is a side process
                 return await answer_here(request, service)
-            if request.state.writes:
-                await declared.refuse_ignored(request)
+            await declared.refuse_ignored(request, writes=request.state.writes)
             if not (is_heavy or _has_large_body(request)):
                 with (
                     contextlib.suppress(load_budget.BudgetExceededError),

@@ -64,7 +64,7 @@ def _all_components(
 ) -> list[ExposedItem]:
     """List the library's components, and then those of each plant that are not the library's.
 
-    A plant that has not been changed since release 1.1.0 adds none, as in that release.
+    A plant whose version release 1.1.0 stored adds none, so that its programs get the same list.
     """
     exposed = []
     for component, curve in library:

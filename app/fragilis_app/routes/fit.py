@@ -144,8 +144,9 @@ async def _table_files_in(form: FormData) -> list[File]:
     """Read the table from the form's parts `file`, or from the text of its field `data`."""
     files = await uploads.files_in(form)
     for part in form.getlist("data"):
-        if isinstance(part, str) and part:
-            files.append(("", part.encode(errors="replace")))
+        content = part.encode(errors="replace") if isinstance(part, str) else await part.read()
+        if content:
+            files.append(("", content))
     if not files:
         raise InputError(
             "The request holds no table. Send a form with the table as the part 'file', or as "

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Body, Path, Query, Response
 from fragilis.analyses.risk.published.changes import Change
 from fragilis.analyses.risk.published.components import Publication
 from fragilis.schema import Text
+from fragilis_app.moments import AsOf
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import ListOptions, as_columns, check_tags, has_tags
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.routes.dry_runs import DryRunOption, deletion_reply
-from fragilis_app.routes.moments import AsOf
 from fragilis_app.routes.names import Name
 from fragilis_app.service import Caller, CurrentService, Editor
 from fragilis_app.store.lineage import NamedThing

@@ -9,9 +9,9 @@ from fragilis._util.text import join_names
 from fragilis.errors import InputError
 from fragilis.reports.completed_job import ExportOptions
 from fragilis.reports.formats import Format
+from fragilis_app.moments import AsOf, EndOfSpan, Moment
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.downloads import FILES, download_export, spreadsheet
-from fragilis_app.routes.moments import AsOf, Moment
 from fragilis_app.routes.names import Name
 from fragilis_app.routes.results import load_completed_job
 from fragilis_app.service import Caller
@@ -28,8 +28,8 @@ class HistoryOptions(Paging):
 
     since: Moment | None = None
     """The earliest time of an entry. One without a zone is in UTC."""
-    until: Moment | None = None
-    """The latest time of an entry."""
+    until: EndOfSpan = None
+    """The latest day or time of an entry. A day counts to its end."""
     format: Literal["json", "csv", "xlsx"] = "json"
     """A spreadsheet has a row for each change, and all of the entries at once."""
 

@@ -11,9 +11,9 @@ from fragilis.analyses.risk.system.spec import SystemSpec
 from fragilis.errors import InputError
 from fragilis.runtime import Runtime
 from fragilis.schema import Estimate, Text
+from fragilis_app.moments import Moment
 from fragilis_app.offload.route import Route, heavy
 from fragilis_app.routes.components import current_components
-from fragilis_app.routes.moments import Moment
 from fragilis_app.service import Caller, CurrentService
 from fragilis_app.store import jobs
 from fragilis_app.store.inputs import StoredInputs

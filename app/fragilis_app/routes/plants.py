@@ -20,11 +20,11 @@ from fragilis.analyses.risk.system.spec import WhatIf
 from fragilis.errors import InputError
 from fragilis.schema import Model, Text
 from fragilis.tables.table import Cell
+from fragilis_app.moments import AsOf, Moment
 from fragilis_app.offload.route import Route
 from fragilis_app.routes import jobs as job_routes
 from fragilis_app.routes.downloads import FILES, spreadsheet
 from fragilis_app.routes.dry_runs import DRY_RUN_REPLY, DryRunOption, single_deletion_reply
-from fragilis_app.routes.moments import AsOf, Moment
 from fragilis_app.routes.names import Name, check_reachable
 from fragilis_app.service import Caller, Creator, CurrentService, Editor, Service
 from fragilis_app.store import idempotency

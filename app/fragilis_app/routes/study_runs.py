@@ -136,7 +136,8 @@ def _table_of_json(body: bytes, caller: Scope, options: Telling, settings: Setti
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"The body is not valid JSON: {error}.", code="malformed_json") from error
+        message = f"The body is not valid JSON: {error}."
+        raise InputError(message, code="malformed_request") from error
     options.replace |= given.replace
     if given.dataset and not given.items:
         return StoredInputs(caller).table(given.dataset)

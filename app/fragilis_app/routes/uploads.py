@@ -12,6 +12,7 @@ from fragilis.schema import Text
 from fragilis.sources import SourceOptions, read_dataset
 from fragilis.tables.parsing.columns import clean_text
 from fragilis.validation import validate
+from fragilis_app.ignored_input import refuse_two_values
 from fragilis_app.settings import Settings
 from fragilis_app.store import datasets, idempotency
 from fragilis_app.store.datasets import Dataset
@@ -31,6 +32,13 @@ class UploadOptions(SourceOptions, Tagging):
 async def files_in(form: FormData) -> list[File]:
     """Read the name and the bytes of each part of a form that is called `file`."""
     parts = [part for part in form.getlist("file") if isinstance(part, UploadFile)]
+    if parts and any(isinstance(part, str) and part for part in form.getlist("file")):
+        raise InputError(
+            "One of the parts named 'file' is text and not a file, so it would be left out. "
+            "Attach each file, as with curl -F file=@runs.csv.",
+            code="invalid_value",
+            field="file",
+        )
     return [
         (clean_text(part.filename or "")[-_MAX_FILE_NAME_LENGTH:], await part.read())
         for part in parts
@@ -50,7 +58,9 @@ async def receive(request: Request, options: UploadOptions) -> tuple[list[File],
                 code="missing_field",
                 field="file",
             )
-        fields = {name: value for name, value in form.items() if name != "file" and value}
+        for name in form.keys() - {"file", "tag"}:
+            refuse_two_values(name, filter(None, form.getlist(name)))
+        fields = {name: value for name, value in form.multi_items() if name != "file" and value}
         fields["tag"] = list(filter(None, form.getlist("tag")))  # type: ignore[assignment]
         return files, merge_options(options, fields)
 

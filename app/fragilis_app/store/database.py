@@ -145,8 +145,7 @@ class Database:
     ) -> None:
         """Insert a row with the values `new`, or update the row that already has this key.
 
-        The update sets `changed` if that is given, and else `new`. If one has that key, set
-        `changed`, or else `new`.
+        The update sets `changed` if that is given, and else `new`.
         """
         insert = sqlite_insert if self.embedded else postgresql_insert
         statement = insert(table).values(**key, **new)

@@ -267,11 +267,6 @@ def _name_of_files(paths: list[str]) -> str | None:
     return f"{shorten(paths[0])} and {len(paths) - 1} more"
 
 
-def draft_of_job(job_id: str, content: Content, name: str) -> Draft:
-    """Prepare for storage the dataset that a job made, which takes the job's id as its own."""
-    return draft_under_id(job_id, content, name, {})
-
-
 def draft_under_id(
     dataset_id: str, content: Content, name: str | None, tags: Mapping[str, str]
 ) -> Draft:

@@ -95,10 +95,7 @@ def describe(session: Session, rows: Sequence[JobRow]) -> list[Job]:
     progress = tasks.progress_of(session, [row.id for row in rows if row.status == "running"])
     inputs_of_queued = {e.used_id for row in rows if row.status == "queued" for e in edges[row.id]}
     unfinished = _active_among(session, inputs_of_queued)
-    input_ids = {
-        row.id: sorted({e.used_id for e in edges[row.id] if not e.is_output}) for row in rows
-    }
-    title_by_id = titles.job_titles(session, rows, input_ids)
+    title_by_id = titles.job_titles(session, rows, edges)
     jobs = []
     for row in rows:
         inputs = [edge for edge in edges[row.id] if not edge.is_output]

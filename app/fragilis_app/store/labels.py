@@ -1,13 +1,11 @@
 """The names and tags of jobs and datasets, and finding them by those, their author and date."""
 
 import json
-import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 from sqlalchemy import ColumnElement, false, func, or_
 from sqlalchemy.orm import InstrumentedAttribute
 
@@ -15,6 +13,7 @@ from fragilis._util.json_coercion import Request
 from fragilis._util.text import shorten
 from fragilis.errors import InputError
 from fragilis.schema import Model, Text
+from fragilis_app.moments import EndOfSpan, Moment
 from fragilis_app.store.models import Labelled
 from fragilis_app.store.pages import Paging
 
@@ -57,27 +56,9 @@ def _refuse_repeated_keys(tags: list[str]) -> list[str]:
     return tags
 
 
-def _extend_day_to_its_end(given: object) -> object:
-    """Turn a bare date into the last moment of that day."""
-    is_day = isinstance(given, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", given)
-    return f"{given}T23:59:59.999999" if is_day else given
-
-
-def _to_utc(moment: datetime) -> datetime:
-    """Convert a time to UTC. One without a zone is taken to be in UTC already."""
-    try:
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    except OverflowError as error:
-        raise InputError(
-            "That date lies outside the years 1 to 9999. Write a date such as 2030-01-31.",
-            code="invalid_value",
-        ) from error
-
-
 Tags = Annotated[
     dict[Text, Text], Field(max_length=MAX_TAGS), AfterValidator(_refuse_colons_in_keys)
 ]
-Moment = Annotated[datetime, AfterValidator(_to_utc)]
 TagList = Annotated[
     list[Annotated[Text, AfterValidator(_check_key_and_value)]],
     Field(max_length=MAX_TAGS),
@@ -118,7 +99,7 @@ class Search(Paging):
     """A tag as KEY:VALUE, or as KEY for any value. Repeat it to ask for all of several."""
     since: Moment | None = None
     """The earliest day or time at which it was made, in UTC unless a zone is given."""
-    until: Annotated[Moment | None, BeforeValidator(_extend_day_to_its_end)] = None
+    until: EndOfSpan = None
     """The latest day or time at which it was made. A day counts to its end."""
 
 

@@ -43,10 +43,6 @@ class Scope:
     idempotency_key: str | None = None
     precondition: Precondition = field(default_factory=Precondition)
 
-    def project_only(self) -> "Scope":
-        """Return a `Scope` for the same project with no user, for data that all users share."""
-        return Scope(self.db, self.project)
-
     def new_row_fields(self) -> dict[str, Any]:
         """Return the id, the project, the author and the time for a new row."""
         return {

@@ -19,20 +19,22 @@ _MAX_SOURCES = 2
 
 
 def job_titles(
-    session: Session, rows: Sequence[JobRow], inputs: Mapping[str, Sequence[str]]
+    session: Session, rows: Sequence[JobRow], edges: Mapping[str, Sequence[DependencyRow]]
 ) -> dict[str, str]:
     """Return each job's name, or else a title such as "Stripes: drift on PGA, from runs.csv".
 
     Args:
-        inputs: The ids of the jobs and datasets that each job's spec names, by the job's id.
+        edges: The dependencies of each job, by the job's id.
     """
     unnamed = [row for row in rows if row.name is None]
-    sources = _source_names(session, {each for row in unnamed for each in inputs[row.id]})
+    inputs = {row.id: [edge for edge in edges[row.id] if not edge.is_output] for row in unnamed}
+    sources = _source_names(session, [edge for own in inputs.values() for edge in own])
     titles = {row.id: row.name for row in rows if row.name is not None}
     titles |= _plant_titles(session, [row.id for row in rows if row.kind == "system"])
     for row in unnamed:
         title = _kind_and_subject(row.kind, json.loads(row.spec))
-        named = [sources[each] for each in inputs[row.id] if each in sources]
+        input_ids = sorted({edge.used_id for edge in inputs[row.id]})
+        named = [sources[each] for each in input_ids if each in sources]
         titles[row.id] = f"{title}, from {join_names(named, _MAX_SOURCES)}" if named else title
     return titles
 
@@ -77,9 +79,11 @@ def _subject(spec: Mapping[str, Any]) -> str:
     return " on ".join(filter(None, [subject, shorten(im) if isinstance(im, str) else ""]))
 
 
-def _source_names(session: Session, ids: set[str]) -> dict[str, str]:
-    """Name some jobs and datasets in a few words each."""
+def _source_names(session: Session, inputs: Sequence[DependencyRow]) -> dict[str, str]:
+    """Name the jobs and datasets that these dependencies point to, even if they are deleted."""
+    ids = {edge.used_id for edge in inputs}
     names = {each: each for each in ids & set(examples.NAMES)}
+    names |= {edge.used_id: shorten(edge.lost_name) for edge in inputs if edge.lost_name}
     for batch in id_batches(ids - names.keys()):
         of_datasets = select(DatasetRow.id, DatasetRow.name).where(DatasetRow.id.in_(batch))
         names |= {id_: shorten(name) for id_, name in session.execute(of_datasets) if name}
@@ -102,7 +106,10 @@ def shown_in_title(word: str) -> ColumnElement[bool]:
         for table in (DatasetRow, JobRow)
     ]
     uses_one = select(DependencyRow.user_id).where(
-        or_(*(DependencyRow.used_id.in_(each.correlate(None)) for each in named_inputs)),
+        or_(
+            *(DependencyRow.used_id.in_(each.correlate(None)) for each in named_inputs),
+            labels.contains(func.lower(DependencyRow.lost_name), word),
+        ),
         ~DependencyRow.is_output,
     )
     in_default_title = or_(

@@ -59,7 +59,7 @@ def _create(table: str, key: dict[str, Any], **others: Any) -> None:
     """Create a table whose columns are all NOT NULL.
 
     `key` gives the types of the primary key's columns by name, and the keyword arguments those of
-    the others. None may be null.
+    the others.
     """
     columns = [sa.Column(name, kind, nullable=False) for name, kind in (key | others).items()]
     op.create_table(table, *columns, sa.PrimaryKeyConstraint(*key, name=f"pk_{table}"))

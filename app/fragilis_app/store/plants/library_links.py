@@ -184,7 +184,7 @@ def warn_of_unused_namesakes(
 ) -> list[Notice]:
     """Warn of new rows under whose names the library has other curves that no other plant claims.
 
-    In release 1.1.0 those took the place of the rows.
+    A program written for release 1.1.0 expects those to take the place of the rows.
     """
     rows = {name: each for name, each in new_components.items() if each.origin == "row"}
     query = select(ComponentRow).where(ComponentRow.project == scope.project, ComponentRow.current)
