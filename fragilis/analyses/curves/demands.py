@@ -98,6 +98,11 @@ class RunFields(FailureFields):
 class RunsSpec(RunFields, DemandSpec):
     """The fields of a kind that fits curves to a whole table of runs."""
 
+    def unsettled(self, warnings: list[Notice]) -> list[Notice]:
+        """Drop the warning of unreduced histories if `worst_of` takes the peak of each."""
+        settled = "histories_not_reduced" if self.worst_of else None
+        return [warning for warning in warnings if warning.code != settled]
+
 
 def check_unconverged_is_named(unconverged: str | None, unconverged_as: str | None) -> None:
     """Refuse a spec that says what unconverged runs count as, but not which runs they are."""
@@ -162,7 +167,7 @@ def read_runs(
     parts = [table.column(name).name for name in columns.as_name_list(spec.worst_of)]
     rows = governing_rows(table, parts, [*record, im], demands)
     limit = float(DamageThresholds.from_spec(thresholds, spec.fails, demands).values.max())
-    warnings = [each for each in table.warnings if each.code != "histories_not_reduced"]
+    warnings = spec.unsettled(table.warnings)
     warnings += warn_of_missing_parts(table, parts, record, im, ~(demands <= limit))
     return replace(table, warnings=warnings).take(rows), demands[rows]
 

@@ -11,7 +11,7 @@ from fragilis.analyses.curves.tables import CURVE_WORDS, add_probability_listing
 from fragilis.analyses.references import ColumnField, DatasetField
 from fragilis.curves.curve_set import CurveValues, Evaluation, Levels
 from fragilis.curves.failure_counts import Bin, GoodnessOfFit
-from fragilis.notices import GroupValues
+from fragilis.notices import GroupValues, Notice
 from fragilis.schema import Model, Number, Text, check_storable
 from fragilis.tables.display import Figure, Listing, Wording
 from fragilis.tables.table import Table
@@ -61,6 +61,10 @@ class CurveSpec(CurveFields):
     def im_column(self) -> str:
         """The name of the IM's column: the spec's `im`, or for some IDAs its `capacity`."""
         return str(getattr(self, "im", None) or getattr(self, "capacity", None))
+
+    def unsettled(self, warnings: list[Notice]) -> list[Notice]:
+        """Return those of a table's warnings that the spec's own fields do not settle."""
+        return list(warnings)
 
 
 def confirmed_columns(spec: CurveFields, table: Table) -> set[str]:

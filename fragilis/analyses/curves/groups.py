@@ -187,6 +187,7 @@ def _split_into_groups(
     by = _grouping_columns(spec, table)
     blanks = {name: column.blank for name, column in by.items()}
     complete, warnings = columns.find_complete_rows(table, blanks, "items")
+    warnings = spec.unsettled(warnings)
 
     rows_by_key: dict[tuple[Any, ...], list[int]] = {}
     for row, key in enumerate(zip(*map(_cells_as_written, by.values()), strict=True)):

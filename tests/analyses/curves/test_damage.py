@@ -237,3 +237,20 @@ def test_counts_of_failures_are_refused_as_grades_in_groups_too():
     with pytest.raises(InputError) as refusal:
         damage(table, grade="failures", count="n", by="class")
     assert refusal.value.code == "count_given_as_grade"
+
+
+@pytest.mark.parametrize(("standing", "failed"), [(1, 2), (0, 3), ("D0", "D1")])
+def test_groups_update_a_prior_on_the_whole_tables_grades(standing, failed):
+    grades = [standing] * 4 + [failed] * 4
+    table = {"PGA": [0.5, 0.6, 0.7, 0.8] * 2, "grade": grades, "class": list("aaaabbbb")}
+    flagged = table | {"grade": [0] * 4 + [1] * 4}
+    job, expected = (damage(each, prior=PRIOR, by="class") for each in (table, flagged))
+    assert figures(job) == figures(expected)
+    strong, weak = job.result.curves
+    assert weak.median.value < PRIOR["median"] < strong.median.value
+
+
+def test_one_prior_is_not_updated_by_another_grade_in_each_group():
+    table = {"PGA": [0.5, 0.8] * 2, "grade": [0, 1, 0, 3], "class": list("aabb")}
+    with refused("wrong_number_of_grades", "3 damage grades"):
+        damage(table, prior=PRIOR, by="class")

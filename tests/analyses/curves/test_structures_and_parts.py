@@ -256,3 +256,17 @@ def test_records_that_end_early_are_warned_of_where_no_run_fails():
     table = table_of([run for run in runs if run[2] < 0.02], "record,Sa,drift")
     spec = IDA | {"kind": "fragility", "method": "cloud"}
     assert "records_stop_short" in fit(table, spec)[1]
+
+
+@pytest.mark.parametrize("by", [None, "frame"])
+@pytest.mark.parametrize("worst_of", [None, "time"])
+def test_worst_of_settles_the_warning_of_histories(tmp_path, by, worst_of):
+    times = np.arange(100) / 10
+    for frame, record, level in product(FRAMES, RECORDS, LEVELS[1:5]):
+        history = {"time": times, "drift": drift(FRAMES[frame], record, level) * np.sin(times) ** 2}
+        pd.DataFrame(history).to_csv(tmp_path / f"{frame}_{record}_{level}.csv", index=False)
+    table = fragilis.read_table(tmp_path, pattern="{frame}_{record}_{Sa}.csv")
+    fields = {"by": by} if by else {"where": {"frame": "bare"}}
+    fields |= {"dataset": table, "kind": "fragility", "method": "cloud", "worst_of": worst_of}
+    codes = {warning.code for warning in fragilis.run(IDA | fields).result.warnings}
+    assert ("histories_not_reduced" in codes) == (not worst_of)

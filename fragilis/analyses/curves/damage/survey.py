@@ -44,7 +44,7 @@ def share_grades(spec: DamageSpec, table: Table) -> DamageSpec:
     When groups of rows are fitted separately, each then has all the grades, even one that none of
     its rows has.
     """
-    if not spec.grade or spec.order or spec.prior:
+    if not spec.grade or spec.order:
         return spec
     try:
         _, names, values = rank_grades(table, spec.grade, None)
