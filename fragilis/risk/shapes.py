@@ -214,7 +214,11 @@ class Fitted:
         """Interpolate the probits of the mean curve and of the band's two edges at one level."""
         edges = [self.curve.lower, self.curve.upper]
         if confidence != self.confidence:
-            edges = list(percentile_interval(self.curve.members, confidence))
+            lower, upper = percentile_interval(self.curve.members, confidence)
+            if self.curve.median_bounds:  # the counts do not support the fit, nor its samples
+                lower = np.minimum(lower, self.curve.lower)
+                upper = np.maximum(upper, self.curve.upper)
+            edges = [lower, upper]
         grid = self.curve.grid
         log_level = math.log(level)
         right = min(max(int(grid.searchsorted(log_level)), 1), grid.size - 1)

@@ -156,3 +156,15 @@ def test_all_of_a_jobs_curves_at_once():
     assert [row.curve for row in typed.frequencies] == ["1: lognormal", "2: lognormal"]
     with pytest.raises(InputError, match="either one `curve`"):
         risk(job.curve("a"), curves={"job": job})
+
+
+@pytest.mark.filterwarnings("ignore::fragilis.errors.FragilisWarning")
+def test_a_curve_that_no_run_supports_keeps_its_wide_band_at_another_confidence():
+    job = fragilis.fit("example", im="PGA", demand="ductility", thresholds=[45], seed=1)
+    assert job.result.curves[0].failures == 0
+    spec = {"kind": "risk", "curve": job.curve(), "hazard": "example-hazard"}
+    own, higher = (
+        fragilis.run(spec | {"confidence": confidence}).result.return_periods[-1].probability
+        for confidence in (0.9, 0.95)
+    )
+    assert (own.lower, own.upper) == (higher.lower, higher.upper) == (0, 1)
