@@ -474,6 +474,12 @@ def fit(
         >>> job.result.curves[0].name
         'severe'
     """
+    if options.get("kind", "fragility") != "fragility":
+        raise InputError(
+            "`fit` runs only jobs of the kind 'fragility'. For another `kind`, use `fragilis.run`.",
+            code="unused_field",
+            field="kind",
+        )
     options |= without_none(
         method=method, record=record, collapse=collapse, features=features, by=by
     )
@@ -500,6 +506,14 @@ def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dic
     """
     from fragilis.analyses.curves.suggestions import specs  # it loads every kind that gives curves
 
+    if isinstance(data, Table) and options:
+        option = next(iter(options))
+        raise InputError(
+            f"The table has been read already, so `{option}` would have no effect. Give it to "
+            "`read_table`, or give the file in place of the table.",
+            code="unused_field",
+            field=option,
+        )
     table = data if isinstance(data, Table) else read_table(data, **options)
     return [suggestion.spec | {"dataset": table} for suggestion in specs.suggest(table)]
 

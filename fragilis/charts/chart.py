@@ -9,9 +9,10 @@ import threading
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from fragilis.errors import FragilisError
+from fragilis.validation import unknown_name
 
 Picture = Literal["vega", "svg", "png", "pdf"]
 """The formats in which a chart can be written."""
@@ -50,6 +51,8 @@ class Chart:
             >>> job.chart().render("svg")[:4]
             b'<svg'
         """
+        if format not in get_args(Picture):
+            raise unknown_name("format", format, get_args(Picture), field="format")
         if format == "vega":
             return json.dumps(self.spec, allow_nan=False).encode()
         return _convert(format, self.spec)

@@ -255,8 +255,8 @@ class SurrogateResponse:
 def _match_variables(joint: JointDistribution, inputs: list[Quantity]) -> list[str]:
     """Return the name of the variable for each input, preferring an exact spelling.
 
-    A variable's name may end with its unit. Every input needs a variable, and every variable an
-    input.
+    A variable's name may end with its unit. Every input needs a variable of its own, and every
+    variable an input.
     """
     variable_by_spelling = {}
     for spell in (normalize_name, str):
@@ -268,7 +268,7 @@ def _match_variables(joint: JointDistribution, inputs: list[Quantity]) -> list[s
     for quantity in inputs:
         exact = variable_by_spelling.get(quantity.name)
         names.append(exact or variable_by_spelling.get(normalize_name(quantity.name), ""))
-    if "" in names or len(names) < len(joint.variables):
+    if sorted(names) != sorted(variable.name for variable in joint.variables):
         input_names = join_names((repr(quantity.name) for quantity in inputs), 30)
         raise InputError(
             f"The variables must be the surrogate's inputs: {input_names}. Give one variable for "

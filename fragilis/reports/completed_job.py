@@ -144,13 +144,13 @@ class CompletedJob(Job[Spec, Result]):
         """Write the job as a file of one format, and refuse options that it does not take."""
         vulnerability = ANALYSES[self.spec.kind].vulnerability
         if format == "nrml" and vulnerability:
-            _refuse_unused(options, format, "id", "im", "unit")
+            refuse_unused_options(options, format, "id", "im", "unit")
             function = vulnerability(self)
             im = complete_im(function.im, options.im, options.unit) or function.im
             name = options.id or self.spec.name or "building"
             return write_vulnerability(replace(function, im=im), name)
         if format == "nrml" or format == "pelicun" or format == "incore":
-            _refuse_unused(options, format, *CurveOptions.model_fields)
+            refuse_unused_options(options, format, *CurveOptions.model_fields)
             curves = self.datasets.curves(self.id)
             return export_curves(curves, format, options, self.spec.name or "curve")
         return ExportedFile(self._write(format, options))
@@ -159,30 +159,30 @@ class CompletedJob(Job[Spec, Result]):
         """Export the job as tables, a chart, a report or another of Fragilis's own formats."""
         match format:
             case "csv":
-                _refuse_unused(options, format, "table")
+                refuse_unused_options(options, format, "table")
                 return to_csv(
                     choose_table(
                         self._tables_to_export(options.table, wants_all=False), options.table
                     )
                 )
             case "xlsx":
-                _refuse_unused(options, format, "table")
+                refuse_unused_options(options, format, "table")
                 tables = self._tables_to_export(options.table, wants_all=True)
                 if options.table:
                     tables = {options.table: choose_table(tables, options.table)}
                 is_plant = self.spec.kind == "system"  # none of its tables is data for another job
                 return to_xlsx(tables, tables if is_plant else ("summary", "warnings"))
             case "vega" | "svg" | "png" | "pdf":
-                _refuse_unused(options, format, "chart")
+                refuse_unused_options(options, format, "chart")
                 return self.chart(options.chart).render(format)
             case "zip":
-                _refuse_unused(options, format)
+                refuse_unused_options(options, format)
                 return self._records_as_zip()
             case "bundle":
-                _refuse_unused(options, format)
+                refuse_unused_options(options, format)
                 return write_bundle(self)
             case _:  # the report
-                _refuse_unused(options, format)
+                refuse_unused_options(options, format)
                 charts, notes = self.charts()
                 summary = self.summary(_MAX_REPORT_ROWS)
                 return render_report(self, summary, charts, notes=notes, appendix=self.appendix())
@@ -242,7 +242,7 @@ def choose_table(tables: Mapping[str, Columns], name: str | None) -> Columns:
     return tables[name or next(iter(tables))]
 
 
-def _refuse_unused(options: ExportOptions, format: Format, *taken: str) -> None:
+def refuse_unused_options(options: ExportOptions, format: str, *taken: str) -> None:
     """Refuse any option that was given and is not among those that the format takes."""
     unused = options.model_dump(exclude_defaults=True).keys() - set(taken)
     if unused:

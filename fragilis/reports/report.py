@@ -15,7 +15,7 @@ from fragilis.analyses.registry import ANALYSES
 from fragilis.charts.chart import Chart
 from fragilis.errors import FragilisError
 from fragilis.reports.chain import Chain
-from fragilis.reports.summary import Summary
+from fragilis.reports.summary import Summary, split_wide
 from fragilis.risk.hazard import Hazard
 from fragilis.sources import Content, as_table, dataset_type_name
 from fragilis.tables.display import Listing, Wording, format_table
@@ -45,7 +45,7 @@ def _template() -> "Template":
     from jinja2 import Environment, StrictUndefined  # most commands write no report
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"mark_names": _mark_names, "split_wide": _split_wide}
+    environment.filters |= {"mark_names": _mark_names, "fit_to_page": _fit_to_page}
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
 
 
@@ -96,26 +96,10 @@ def _column_width(listing: Listing, column: int) -> float:
     return max(widths, default=0) + _CELL_MARGIN
 
 
-def _split_wide(listing: Listing) -> list[Listing]:
+def _fit_to_page(listing: Listing) -> list[Listing]:
     """Divide a table that is too wide for a page into several, each with its first column."""
     widths = [_column_width(listing, column) for column in range(len(listing.headers))]
-    if sum(widths) <= _PAGE_WIDTH:
-        return [listing]
-    groups = [[0]]
-    for column, width in list(enumerate(widths))[1:]:
-        if len(groups[-1]) > 1 and width + sum(widths[k] for k in groups[-1]) > _PAGE_WIDTH:
-            groups.append([0])
-        groups[-1].append(column)
-    return [
-        Listing(
-            title=listing.title if group is groups[0] else f"{listing.title}, continued",
-            headers=[listing.headers[k] for k in group],
-            numeric=[listing.numeric[k] for k in group],
-            rows=[[row[k] for k in group] for row in listing.rows],
-            note=listing.note if group is groups[-1] else "",
-        )
-        for group in groups
-    ]
+    return split_wide(listing, widths, _PAGE_WIDTH)
 
 
 def _describe_inputs(job: "CompletedJob", chain: Chain) -> list[dict[str, Any]]:

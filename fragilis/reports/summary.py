@@ -1,6 +1,6 @@
 """A result as people read it. The page, the report and the terminal all show this."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from fragilis.analyses.base import Result
 from fragilis.notices import Notice
@@ -47,3 +47,29 @@ def summarise(result: Result, tables: Mapping[str, Columns], most_rows: int) -> 
         warnings=sorted(result.warnings, key=lambda warning: warning.severity == "note"),
         steps=shaping.steps() if shaping else [],
     )
+
+
+def split_wide(listing: Listing, widths: Sequence[float], max_width: float) -> list[Listing]:
+    """Divide a table that is too wide into several, each of which starts with its first column.
+
+    Args:
+        widths: The width of each column, in the same unit as `max_width`.
+    """
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        is_full = sum(widths[k] for k in (*groups[-1], column)) > max_width
+        if is_full and len(groups[-1]) > 1:
+            groups.append([0])
+        groups[-1].append(column)
+    if len(groups) == 1:
+        return [listing]
+    return [
+        Listing(
+            title=listing.title if group is groups[0] else f"{listing.title}, continued",
+            headers=[listing.headers[k] for k in group],
+            numeric=[listing.numeric[k] for k in group],
+            rows=[[row[k] for k in group] for row in listing.rows],
+            note=listing.note if group is groups[-1] else "",
+        )
+        for group in groups
+    ]

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from fragilis._util.text import printable
 from fragilis.reports.saving import Exportable
-from fragilis.reports.summary import summarise
+from fragilis.reports.summary import split_wide, summarise
 from fragilis.tables.display import Listing
 
 _MAX_ROWS = 30
@@ -20,32 +20,18 @@ def _plain(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
 
 
-def _split_by_width(listing: Listing, width: int) -> list[list[int]]:
-    """Split a table's columns into groups that each fit the terminal's width.
-
-    The table's first column is repeated at the start of each group.
-    """
-    columns = zip(listing.headers, *listing.rows, strict=True)
-    sizes = [max(map(cell_len, column)) + 2 for column in columns]
-    groups = [[0]]
-    for position in range(1, len(sizes)):
-        is_full = sum(sizes[k] for k in (*groups[-1], position)) > width
-        if is_full and len(groups[-1]) > 1:
-            groups.append([0])
-        groups[-1].append(position)
-    return groups
-
-
 def _print_listing(console: Console, listing: Listing) -> None:
     """Print a table. Columns that do not fit go on below it, so that no number is folded."""
     console.print(Text("\n") + _plain(listing.title, "bold"))
-    for number, positions in enumerate(_split_by_width(listing, console.width)):
+    columns = zip(listing.headers, *listing.rows, strict=True)
+    widths = [max(map(cell_len, column)) + 2 for column in columns]
+    for number, part in enumerate(split_wide(listing, widths, console.width)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-        for k in positions:
-            side: JustifyMethod = "right" if listing.numeric[k] else "left"
-            table.add_column(_plain(listing.headers[k]), justify=side, overflow="fold")
-        for row in listing.rows:
-            table.add_row(*(_plain(row[k]) for k in positions))
+        for header, is_numeric in zip(part.headers, part.numeric, strict=True):
+            side: JustifyMethod = "right" if is_numeric else "left"
+            table.add_column(_plain(header), justify=side, overflow="fold")
+        for row in part.rows:
+            table.add_row(*map(_plain, row))
         if number:
             console.print()
         console.print(table)

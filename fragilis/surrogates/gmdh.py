@@ -20,7 +20,8 @@ from fragilis.surrogates.polynomial import polynomial_terms
 from fragilis.surrogates.regressors import NormalRegressor
 from fragilis.surrogates.resampling import ONE_SIGMA_CONFIDENCE, percentile_interval
 
-_RESAMPLES = 20
+RESAMPLES = 20
+
 _TERMS = 6  # of a quadratic in two values
 _RIDGE = 1e-4  # good neurons are nearly alike, and the plain fit to a pair of them would be wild
 _MIN_NEURONS = 2
@@ -79,7 +80,7 @@ class Gmdh(NormalRegressor):
     def fit(cls, x: Floats, y: Floats, settings: GmdhSettings, rng: np.random.Generator) -> "Gmdh":
         """Grow the model on all the rows, and again on each of 20 bootstrap resamples."""
         layers = _grow_layers(x, y, np.ones(y.size), settings, rng)
-        resamples = rng.multinomial(y.size, np.full(y.size, 1 / y.size), _RESAMPLES).astype(float)
+        resamples = rng.multinomial(y.size, np.full(y.size, 1 / y.size), RESAMPLES).astype(float)
         return cls(layers, [_grow_layers(x, y, counts, settings, rng) for counts in resamples])
 
     def mean(self, x: Floats) -> Floats:

@@ -15,8 +15,8 @@ from fragilis._util.arrays import Floats
 from fragilis.surrogates.regressors import NormalRegressor
 
 MAX_ROWS = 2000
+MAX_TUNING_ROWS = 400
 
-_MAX_TUNING_ROWS = 400
 _JITTER = 1e-8  # on the diagonal of K, so that it can be factored
 _VARIANCE_BOUNDS = (1e-2, 1e4)
 _LENGTH_BOUNDS = (1e-2, 1e3)
@@ -48,7 +48,7 @@ class Kriging(NormalRegressor):
 
         Without `noise` the model interpolates the rows.
         """
-        rows = rng.permutation(y.size)[:_MAX_TUNING_ROWS]
+        rows = rng.permutation(y.size)[:MAX_TUNING_ROWS]
         variance, lengths, nugget = _tune_kernel(x.T[rows], y[rows], noise)
         identity = np.eye(y.size)
         covariance = _covariance(x.T, x.T, lengths, variance) + (nugget + _JITTER) * identity

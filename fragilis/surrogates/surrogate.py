@@ -216,6 +216,7 @@ class Surrogate:
                 f"This surrogate predicts at most {max_rows:,} rows at a time. Send the rows in "
                 "parts."
             )
+        self._check_own_columns(table)
         values = np.array([table.numbers_as(quantity) for quantity in self.inputs])
         for quantity, definition in zip(self.inputs, self.definitions or (), strict=False):
             column = table.column(quantity.name)
@@ -224,6 +225,21 @@ class Surrogate:
         for quantity, input_values in zip(self.inputs, values, strict=True):
             self._check_input(quantity.name, input_values)
         return values
+
+    def _check_own_columns(self, table: Table) -> None:
+        """Refuse a table in which one column would serve two inputs, such as `D` and `d`."""
+        input_of_column: dict[str, str] = {}
+        for quantity in self.inputs:
+            column = table.column(quantity.name).name
+            if column in input_of_column:
+                raise InputError(
+                    f"The surrogate has the inputs {input_of_column[column]!r} and "
+                    f"{quantity.name!r}, but the table has only the column {column!r} for both. "
+                    "Give each input a column of exactly its name.",
+                    code="invalid_surrogate_input",
+                    column=column,
+                )
+            input_of_column[column] = quantity.name
 
     def _check_input(self, name: str, values: Floats) -> None:
         """Refuse an input that is blank or infinite, or has no logarithm where one is needed."""

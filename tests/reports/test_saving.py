@@ -3,6 +3,7 @@
 import hashlib
 import json
 
+import fragilis
 from fragilis import examples
 from fragilis.reports.formats import format_of
 from tests.refusals import refused
@@ -28,3 +29,15 @@ def test_files_are_saved_by_their_endings(tmp_path):
         job.export("csv", chart="cloud")
     with refused("unknown_name", "'gif'"):
         job.export("gif")
+
+
+def test_what_would_be_ignored_is_refused(tmp_path):
+    job = fit()
+    with refused("unused_field", "`table`"):
+        job.save(tmp_path / "a.json", table="figures")
+    with refused("unknown_name", "'jpg'"):
+        job.chart().render("jpg")
+    with refused("unused_field", "`decimal`"):
+        fragilis.suggest(examples.dataset("example"), decimal=",")
+    with refused("unused_field", "`kind`"):
+        fragilis.fit("example", im="PGA", demand="ductility", thresholds=[2], kind="ida")

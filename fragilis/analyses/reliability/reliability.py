@@ -185,10 +185,7 @@ def _build_response(spec: ReliabilitySpec, datasets: Datasets) -> Response:
 
 
 def _list_limit_states(spec: ReliabilitySpec, response: Response) -> list[LimitState]:
-    """Return a limit state for each distinct limit on the output, that of `failure` first.
-
-    That of `failure` is the first.
-    """
+    """Return a limit state for each distinct limit on the output, that of `failure` first."""
     sign = -1 if spec.failure.below is None else 1
     thresholds = dict.fromkeys([spec.failure.limit, *(spec.thresholds or ())])
     return [LimitState(response, sign, threshold) for threshold in thresholds]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fragilis.errors import InputError, LimitError
-from fragilis.surrogates import adam, fitting, kernels, kriging
+from fragilis.surrogates import adam, fitting, gmdh, kernels, kriging
 from fragilis.surrogates.fitting import SurrogateSettings
 from fragilis.surrogates.networks import is_large_network, weight_count
 from fragilis.surrogates.polynomial import polynomial_terms
@@ -16,7 +16,6 @@ _MAX_NUMBERS_HELD = 20_000_000
 _MAX_WORK = 4e13  # multiplications: about an hour of one core
 
 _NETWORKS_PER_DELTA_FIT = 100  # roughly, over its sizes and random starts
-_MAX_KRIGING_SEARCH_ROWS = 400
 
 
 class _Cost(NamedTuple):
@@ -118,15 +117,14 @@ def _kriging_cost(inputs: int, rows: int) -> _Cost:
             "another `method`.",
             field="method",
         )
-    return _Cost(1e3 * inputs * min(rows, _MAX_KRIGING_SEARCH_ROWS) ** 3, rows * inputs)
+    return _Cost(1e3 * inputs * min(rows, kriging.MAX_TUNING_ROWS) ** 3, rows * inputs)
 
 
 def _gmdh_cost(settings: SurrogateSettings, inputs: int, rows: int) -> _Cost:
     """Estimate the cost of GMDH, which fits a quadratic to each pair of a layer's inputs."""
-    resamples = 20
     pairs = (inputs + settings.gmdh.neurons) ** 2 / 2
     work_per_pair = 500 * rows + 1e6
-    return _Cost(resamples * settings.gmdh.layers * pairs * work_per_pair, rows * inputs)
+    return _Cost(gmdh.RESAMPLES * settings.gmdh.layers * pairs * work_per_pair, rows * inputs)
 
 
 def _polynomial_cost(settings: SurrogateSettings, inputs: int, rows: int) -> _Cost:

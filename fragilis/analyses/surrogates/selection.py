@@ -196,10 +196,6 @@ def _read_data(spec: SelectionSpec, datasets: Datasets) -> _SelectionData:
     needed[demand_name] = demand
     blanks = {name: np.isnan(values) for name, values in needed.items()}
     used, warnings = columns.find_complete_rows(table, blanks)
-    if constant:
-        names = join_names(map(repr, constant))
-        message = f"These candidate IMs are constant or empty, and were left out: {names}."
-        warnings.append(Notice(code="feature_dropped", message=message))
     without_logarithm = np.flatnonzero(used & ((demand == 0) | np.isinf(demand)))
     if without_logarithm.size:
         message = (
@@ -216,7 +212,12 @@ def _read_data(spec: SelectionSpec, datasets: Datasets) -> _SelectionData:
             f"Choosing IMs needs at least {_MIN_ROWS} runs, with demands that differ. Add runs.",
             code="too_few_runs" if log_demand.size < _MIN_ROWS else "constant_demand",
         )
-    ims = {name: im[used] for name, im in ims.items() if np.ptp(im[used])}
+    constant += [name for name, im in ims.items() if not np.ptp(im[used])]
+    if constant:
+        names = join_names(map(repr, constant))
+        message = f"These candidate IMs are constant or empty, and were left out: {names}."
+        warnings.append(Notice(code="feature_dropped", message=message))
+    ims = {name: im[used] for name, im in ims.items() if name not in constant}
     if not ims:
         raise InputError(
             "No column is a recognised IM that varies from run to run. List the columns to rank in "

@@ -39,3 +39,14 @@ def test_the_papers_study_runs_at_a_small_size(capsys):
     shares = re.findall(r"is (\S+) in 1,000 histories", printed)
     assert list(map(float, shares)) == pytest.approx([0.22, 0.35], abs=0.05)
     assert "Best: radius" in printed
+
+
+@pytest.mark.parametrize("name", ["distance", "displacement", "T (s)"])
+def test_the_map_does_not_depend_on_a_parameters_name(name):
+    def probabilities(name):
+        model = {"structure": {"type": "oscillator", "period": f"`{name}`"}}
+        spec = {"model": model | {"output": "displacement"}, "failure": {"above": 0.02}}
+        job = run("design", **spec, ranges={name: [0.2, 2]}, size=200, samples=100, steps=3)
+        return [candidate.probability for candidate in job.result.map]
+
+    assert probabilities(name) == probabilities("T") != [0, 0, 0]

@@ -8,6 +8,7 @@ from SALib.sample import sobol as salib_sample
 
 import fragilis
 from tests.populations import codes, holds, message
+from tests.refusals import refused
 from tests.reliability.problems import _PARTS, FIRST, ISHIGAMI, TOTAL, normal, sample, values
 
 
@@ -112,3 +113,10 @@ def test_never_silent_zeros():
             sensitivity(**spec, output="output")
     with pytest.raises(fragilis.InputError, match="output is constant"):
         sensitivity(variables=ISHIGAMI["variables"], model={"expression": "a - a + 1"})
+
+
+def test_no_group_is_overwritten_by_that_of_the_ground_motion():
+    period = {"name": "period", "distribution": "uniform", "min": 0.3, "max": 1}
+    model = {"structure": {"type": "oscillator"}, "output": "displacement"}
+    with refused("invalid_variable_group", "'ground_motion'", field="groups"):
+        sensitivity(variables=[period], groups={"ground_motion": ["period"]}, model=model)

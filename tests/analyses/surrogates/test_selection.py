@@ -59,3 +59,11 @@ def test_efficiency_and_sufficiency():
     assert pga.sufficiency_magnitude < 1e-6
     assert pga.sufficiency_distance > 0.05
     assert (pga.lognormal, ranked["Tp"].lognormal) == (True, False)
+
+
+def test_a_candidate_that_varies_only_in_dropped_rows_is_warned_of():
+    table = planted(0, rows=40).assign(IM0=[2.0] + [1.0] * 39)
+    table.loc[0, "drift"] = np.inf
+    result = selection(table, candidates=["IM0", "IM2"])
+    assert [ranked.name for ranked in result.ranking] == ["IM2"]
+    assert any(each.code == "feature_dropped" and "IM0" in each.message for each in result.warnings)

@@ -9,6 +9,7 @@ import fragilis
 from fragilis import stored
 from fragilis.surrogates.surrogate import Surrogate
 from tests.populations import codes, linear
+from tests.refusals import refused
 from tests.surrogates.training import curved, surrogate
 
 METHODS = ["bootstrap", "bayesian", "delta", "gmdh", "kriging", "quadratic", "linear"]
@@ -134,3 +135,23 @@ def test_priors_follow_bayes_theorem():
 def test_priors_that_mean_nothing_are_refused(options, cause):
     with pytest.raises(fragilis.InputError, match=cause):
         surrogate(curved(40), **options)
+
+
+def test_one_value_never_serves_two_inputs_whose_names_differ_by_case():
+    outer, inner = np.random.default_rng(0).uniform(1, 3, (2, 40))
+    table = pd.DataFrame({"D": outer, "d": inner, "y": outer / inner})
+    spec = {"kind": "surrogate", "dataset": table, "inputs": ["D", "d"], "output": "y"}
+    job = fragilis.run(spec | {"method": "linear"})
+    assert job.predict({"d": [2], "D": [2.5]}).mean == pytest.approx([1.25])
+    with refused("invalid_surrogate_input", "'D' and 'd'"):
+        job.predict({"D": [2.5]})
+
+    def probability(*names):
+        variables = [{"name": n, "distribution": "uniform", "min": 1, "max": 3} for n in names]
+        fields = {"variables": variables, "model": {"surrogate": job}, "failure": {"above": 1.5}}
+        return fragilis.run({"kind": "reliability", "samples": 50_000, "seed": 1, **fields})
+
+    assert probability("d", "D").result.probability.value == pytest.approx(3 / 16, abs=0.01)
+    for names in (["D"], ["D", "depth"]):
+        with refused("variables_do_not_match", "'D'"):
+            probability(*names)

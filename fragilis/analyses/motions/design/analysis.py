@@ -81,7 +81,7 @@ def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
     if feasible:
         safest = min(feasible, key=lambda each: (each.probability, sum(each.constraints)))
         best = search.confirm_design(spec, safest.design, context)
-        warnings = _warn_of_broken_constraint(spec, best)
+        warnings = _warn_of_broken_constraints(spec, best)
         warnings += _warn_of_disagreement(safest, best)
         warnings += _warn_of_range_ends(spec, best)
     else:
@@ -110,29 +110,26 @@ def _run(spec: DesignSpec, context: Context) -> Outcome[DesignResult]:
     return Outcome(result)
 
 
-def _warn_of_broken_constraint(spec: DesignSpec, best: Confirmed) -> list[Notice]:
-    """Warn of the last constraint that the best design breaks in direct simulation, if any."""
-    broken = [
-        (constraint, simulated.value)
-        for constraint, simulated in zip(spec.constraints, best.constraints, strict=True)
-        if simulated.value > constraint.probability
-    ]
-    if not broken:
-        return []
-    constraint, probability = broken[-1]
-    message = (
-        f"In direct simulation of the best design, {constraint.output!r} exceeds its limit with a "
-        f"probability of {probability:.2g}, and only {constraint.probability:g} is allowed. "
-        "Tighten that constraint, or raise `size`, so that the search rests on more simulations."
-    )
-    return [
-        Notice(
+def _warn_of_broken_constraints(spec: DesignSpec, best: Confirmed) -> list[Notice]:
+    """Warn of each constraint that the best design breaks in direct simulation."""
+    warnings = []
+    for constraint, simulated in zip(spec.constraints, best.constraints, strict=True):
+        if simulated.value <= constraint.probability:
+            continue
+        message = (
+            f"In direct simulation of the best design, {constraint.output!r} exceeds its limit "
+            f"with a probability of {simulated.value:.2g}, and only {constraint.probability:g} is "
+            "allowed. Tighten that constraint, or raise `size`, so that the search rests on more "
+            "simulations."
+        )
+        warning = Notice(
             code="constraint_not_confirmed",
             message=message,
             field="constraints",
             other_fields=["size"],
         )
-    ]
+        warnings.append(warning)
+    return warnings
 
 
 def _warn_of_disagreement(mapped: Candidate, best: Confirmed) -> list[Notice]:

@@ -1,5 +1,6 @@
 """The three steps of a design search: training surrogates, mapping, and confirming the best."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 
@@ -99,8 +100,8 @@ def map_designs(
 
     def assess(point: tuple[float, ...]) -> Candidate:
         design = dict(zip(spec.ranges, point, strict=True))
-        fixed_inputs = {name: np.full(MAP_SAMPLES, value) for name, value in design.items()}
-        inputs = sampled_inputs | fixed_inputs
+        # The searched parameters are the simulator's first variables.
+        inputs = sampled_inputs | _name_by_position(np.full(MAP_SAMPLES, value) for value in point)
         outputs = {
             name: _predict_with_scatter(surrogate, inputs, scatter_normals)
             for name, surrogate in surrogates.items()
@@ -139,7 +140,15 @@ def _input_values(simulator: SimulatedResponse, normals: Floats) -> dict[str, Fl
     """Turn standard normals into the structure's variables and those of the ground motion."""
     structure_variables = simulator.joint(normals[:-NORMALS_PER_MOTION])
     motion_variables = simulator.scenario.parameters(normals[-NORMALS_PER_MOTION:])
-    return structure_variables | motion_variables
+    return _name_by_position([*structure_variables.values(), *motion_variables.values()])
+
+
+def _name_by_position(inputs: Iterable[Floats]) -> dict[str, Floats]:
+    """Name the surrogates' inputs by their positions.
+
+    A user's name for a variable may be that of an output, or of a motion's variable, as `kappa` is.
+    """
+    return {f"input_{k}": values for k, values in enumerate(inputs)}
 
 
 def _simulate(simulator: SimulatedResponse, normals: Floats, runtime: Runtime) -> dict[str, Floats]:

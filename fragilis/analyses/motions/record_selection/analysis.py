@@ -159,21 +159,21 @@ def _run(spec: RecordSelectionSpec, context: Context) -> Outcome[RecordSelection
         )
 
     selections = context.runtime.stage(_SPECTRA_SHARE, 1).map(select, range(len(spec.levels)))
-    doubts = _warn_of_misses(selections) + warn_of_model_ranges(spec.targets)
-    doubts += warn_of_epsilons(dict(zip(spec.levels, inputs.epsilons, strict=True)))
-    doubts += _warn_of_sparse_columns(inputs)
+    warnings = _warn_of_misses(selections) + warn_of_model_ranges(spec.targets)
+    warnings += warn_of_epsilons(dict(zip(spec.levels, inputs.epsilons, strict=True)))
+    warnings += _warn_of_sparse_columns(inputs)
     result = RecordSelectionResult(
         kind=spec.kind,
         dataset=context.new_dataset,
         im=Quantity(name=im.name, unit="g"),
         pool_size=len(inputs.pool.names),
         selections=selections,
-        warnings=doubts + inputs.pool.warnings,
+        warnings=warnings + inputs.pool.warnings,
         provenance=context.provenance,
     )
     listed = result.record_list()
     table = Table.from_rows(list(listed), list(zip(*listed.values(), strict=True)))
-    lasting = [doubt.passed_on("The selection of records") for doubt in doubts]
+    lasting = [warning.passed_on("The selection of records") for warning in warnings]
     return Outcome(result, _dataset=replace(table, warnings=lasting))
 
 

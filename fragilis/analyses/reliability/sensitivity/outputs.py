@@ -27,6 +27,7 @@ from fragilis.tables.table import Table
 _MAX_NUMBERS_HELD = 20_000_000
 _MAX_OUTPUT = 1e100
 _TRIAL_POINTS = 4096  # to check a model on
+_MOTION_GROUP = "ground_motion"
 
 # A surrogate's members are evaluated at only the first base points.
 _MAX_MEMBER_OUTPUTS = 4_000_000
@@ -127,9 +128,16 @@ def plan_model_design(spec: SensitivitySpec, datasets: Datasets) -> ModelDesign:
     evaluations = spec.samples * block_size
     response = spec.model.build_response(joint, datasets, evaluations, residual=False)
     if isinstance(response, SimulatedResponse):  # the motion's normals are one more group
+        if _MOTION_GROUP in masks:
+            raise InputError(
+                f"The name {_MOTION_GROUP!r} is taken by the index of the simulated ground motion. "
+                "Rename your variable or group.",
+                code="invalid_variable_group",
+                field="groups" if _MOTION_GROUP in (spec.groups or ()) else "variables",
+            )
         is_of_motion = np.arange(response.dimensions) >= len(joint.random_names)
         masks = {name: np.pad(mask, (0, is_of_motion.sum())) for name, mask in masks.items()}
-        masks["ground_motion"] = is_of_motion
+        masks[_MOTION_GROUP] = is_of_motion
     elif not np.ptp(response.mean(trial_points(response.dimensions, _TRIAL_POINTS))):
         raise _constant_output()
     return ModelDesign(response, masks, spec.samples)
