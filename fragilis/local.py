@@ -27,7 +27,7 @@ from fragilis.curves.curve_set import CurveSet, Evaluation, Levels
 from fragilis.errors import InputError
 from fragilis.exchange.exported_file import ExportedFile
 from fragilis.exchange.hazards import is_hazard
-from fragilis.notices import raise_warnings
+from fragilis.notices import Notice, raise_warnings
 from fragilis.reports.bundle import outputs_of, read_bundle
 from fragilis.reports.completed_job import CompletedJob, ExportOptions, no_job_behind
 from fragilis.reports.formats import EXTENSIONS, Format
@@ -508,12 +508,11 @@ def suggest(data: Source | Paths | Columnar | Table, **options: Any) -> list[dic
 
     if isinstance(data, Table) and options:
         option = next(iter(options))
-        raise InputError(
-            f"The table has been read already, so `{option}` would have no effect. Give it to "
-            "`read_table`, or give the file in place of the table.",
-            code="unused_field",
-            field=option,
+        message = (
+            f"The table has been read already, so `{option}` has no effect. Give it to "
+            "`read_table`, or give the file in place of the table."
         )
+        raise_warnings([Notice(code="option_ignored", message=message, field=option)])
     table = data if isinstance(data, Table) else read_table(data, **options)
     return [suggestion.spec | {"dataset": table} for suggestion in specs.suggest(table)]
 

@@ -98,7 +98,7 @@ def convert_by_shape(
         raise InputError(
             f"The IM of the curve is {curve.im.name!r}, so it cannot be read at levels of "
             f"{im.name!r}. Give the ratio of {curve.im.name} to {im.name} at the site in "
-            "`spectral_shape`, or use one IM for both. Only if these are two names for one IM, "
-            "give the curve's `im`.",
+            "`spectral_shape`, which a plant has in its definition, or use one IM for both. Only "
+            "if these are two names for one IM, give the curve's `im`.",
             code="ims_differ",
         ) from error

@@ -12,13 +12,12 @@ from fragilis.curves.curve_set import CurveSet
 from fragilis.errors import InputError
 from fragilis.exchange.exported_file import ExportedFile, zip_files
 from fragilis.notices import Notice, raise_warnings
-from fragilis.reports.completed_job import ExportOptions, choose_table, refuse_unused_options
+from fragilis.reports.completed_job import choose_table
 from fragilis.reports.curve import Curve
 from fragilis.reports.formats import INCORE_ZIP_ENDING, Format, format_of
 from fragilis.reports.plotting import as_literal
 from fragilis.tables.parsing.numbers import format_number
 from fragilis.tables.writer import Columns, to_dataframe
-from fragilis.validation import validate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,8 +154,15 @@ class Exportable(ABC):
         """Write the job to a file, and return the export's warnings."""
         format = format_of(path)
         if format == "json":
-            refuse_unused_options(validate(ExportOptions, options), format)
-            exported = ExportedFile(self.result.model_dump_json(indent=2).encode())
+            ignored = [
+                Notice(
+                    code="option_ignored",
+                    message=f"A JSON file holds the whole result, so `{option}` has no effect.",
+                    field=option,
+                )
+                for option in options
+            ]
+            exported = ExportedFile(self.result.model_dump_json(indent=2).encode(), ignored)
         else:
             exported = self._export(format, options)
         if format == "incore":

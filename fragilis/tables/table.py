@@ -24,6 +24,9 @@ Cell = float | str | None
 """A number, a text, or None for a blank."""
 Format = Literal["text", "workbook", "json", "frame", "numpy", "matlab", "hdf5", "parquet"]
 
+PAIRED_IM = "im"
+"""The name of the column of levels that the layout `pairs` makes. Its alias is the IM's own."""
+
 FLAG_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
     **dict.fromkeys(("0", "-1", "false", "f", "no", "n", "falsch", "faux"), False),
@@ -95,7 +98,8 @@ class Column:
 
         The name must say all that makes the IM differ from a hazard curve's.
         """
-        return Quantity(name=qualified_name(self.name, self.definition), unit=self.unit)
+        name = self.alias if self.name == PAIRED_IM and self.alias else self.name
+        return Quantity(name=qualified_name(name, self.definition), unit=self.unit)
 
     def take(self, rows: Ints) -> "Column":
         """Return a column of the given rows, which may repeat and be in any order."""

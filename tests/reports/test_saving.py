@@ -31,13 +31,13 @@ def test_files_are_saved_by_their_endings(tmp_path):
         job.export("gif")
 
 
-def test_what_would_be_ignored_is_refused(tmp_path):
+def test_what_would_be_ignored_is_refused_or_warned_of(tmp_path):
     job = fit()
-    with refused("unused_field", "`table`"):
+    with pytest.warns(fragilis.FragilisWarning, match="`table` has no effect"):
         job.save(tmp_path / "a.json", table="figures")
     with refused("unknown_name", "'jpg'"):
         job.chart().render("jpg")
-    with refused("unused_field", "`decimal`"):
+    with pytest.warns(fragilis.FragilisWarning, match="`decimal` has no effect"):
         fragilis.suggest(examples.dataset("example"), decimal=",")
     with refused("unused_field", "`kind`"):
         fragilis.fit("example", im="PGA", demand="ductility", thresholds=[2], kind="ida")

@@ -174,6 +174,7 @@ def test_pairs_in_either_order_and_of_any_length(names, way):
     table = upload({"ida": [header, *rows]}, layout="pairs")
     assert runs(table, "im", "demand") == [run for run in RUNS if run != (0.5, 0.0058)]
     assert table.warnings == []
+    assert table.column("im").as_im.name == "Sa"
 
 
 def test_only_an_evident_layout_is_named():

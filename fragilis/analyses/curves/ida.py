@@ -24,6 +24,7 @@ from fragilis.analyses.curves.checks.run_assumptions import (
     warn_of_pooled_structures,
     warn_of_records_stopping_short,
 )
+from fragilis.analyses.curves.checks.unrelated_steps import warn_of_unrelated_steps
 from fragilis.analyses.curves.checks.unused_columns import warn_of_factors
 from fragilis.analyses.curves.demands import RunsSpec, check_collapse_above_applies, read_runs
 from fragilis.analyses.curves.fields import CurveResult
@@ -209,6 +210,7 @@ def _read_steps(
     )
     warnings += padding_warnings
     warnings += check_one_track_per_record(sample, records, record)
+    warnings += warn_of_unrelated_steps(sample, records)
     warnings += warn_of_pooled_structures(sample, records)
     warnings += warn_of_records_stopping_short(sample, records, thresholds.values.max())
     warnings += _warn_of_failures_at_first_step(records, levels, demands, thresholds)

@@ -59,7 +59,8 @@ _MIN_SHARE = 1e-4  # which is no count of 0 with a rounding error
 class StripesSpec(CurveSpec):
     """Fragility curves from a table with one row for each stripe.
 
-    Give `trials` and `failures`, or `probability`.
+    Give `trials` and `failures`, or `probability`. If your table has a row for each run, with its
+    demand, use `fragility` instead.
     """
 
     kind: Literal["stripes"]

@@ -64,7 +64,8 @@ def read_workbook(data: bytes, options: ReadOptions, limits: TableLimits) -> Raw
         code="sheet_chosen",
         message=(
             f"The sheet {sheet!r} was read, out of {sheets}. To read another, give its name as "
-            "`sheet`. If there is one for each record or stripe, set `layout` to stacked or long."
+            "`sheet`. If there is one for each record or stripe, set `layout` to `stacked`, or to "
+            "`long` for a solver's raw output."
         ),
         field="sheet",
         choices=book.sheets,

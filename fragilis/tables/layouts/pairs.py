@@ -18,7 +18,7 @@ from fragilis.tables.layouts.parts import (
 )
 from fragilis.tables.parsing.columns import is_row_counter
 from fragilis.tables.roles import vocabulary
-from fragilis.tables.table import Column, Table
+from fragilis.tables.table import PAIRED_IM, Column, Table
 
 _NAME_TOKEN = re.compile(r"[^\W\d_]+|\d+|.")  # a word, a number or any other one character
 _NAME_PUNCTUATION = " _-.:,"
@@ -84,14 +84,25 @@ def unroll_pairs(part: Part) -> Table:
     if not all(records) or len(set(records)) < len(records):
         records = [str(k + 1) for k in range(len(pairs))]
     record = label_column("record", records, np.repeat(np.arange(len(pairs)), len(table)))
-    im = replace(concatenate_columns(ims), name="im", header="im", alias=None)
-    demand = replace(concatenate_columns(demands), name="demand", header="demand", alias=None)
+    im_name, demand_name = _stated_names(names, first_is_im=first_is_im)
+    im = replace(concatenate_columns(ims), name=PAIRED_IM, header=PAIRED_IM, alias=im_name)
+    demand = replace(
+        concatenate_columns(demands), name="demand", header="demand", alias=demand_name
+    )
     warnings += unit_warnings(ims, records) + unit_warnings(demands, records)
 
     runs = np.flatnonzero(~(im.blank & demand.blank))  # the shorter records end in blanks
     columns = [column.take(runs) for column in (record, im, demand)]
     lines = None if table.lines is None else np.tile(table.lines, len(pairs))[runs]
     return replace(table_from_parts([part], columns, warnings), lines=lines)
+
+
+def _stated_names(names: list[_PairNames], *, first_is_im: bool) -> tuple[str | None, str | None]:
+    """Return what the file calls the IM and the demand, if every pair says the same."""
+    if len({frozenset((each.first, each.second)) for each in names}) > 1:
+        return None, None
+    im, demand = (names[0].first, names[0].second)[:: 1 if first_is_im else -1]
+    return im if vocabulary.is_im_name(im) else None, demand or None
 
 
 def _column_pairs(table: Table) -> list[_Pair]:

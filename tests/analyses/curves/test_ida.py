@@ -82,3 +82,18 @@ def test_pledgers_ida(reference):
     }
     result = fragilis.run(spec | {"im": "SaT1_g", "demand": "drift_pct", "thresholds": [2]}).result
     assert figures(result.curves[0]) == close(0.28344, 0.3294)
+
+
+@pytest.mark.parametrize("is_scaled", [True, False])
+def test_stripes_whose_records_are_numbered_alike_are_no_ida(is_scaled):
+    rng = np.random.default_rng(3)
+    levels = np.repeat([0.2, 0.4, 0.6, 0.9, 1.3, 1.8], 30)
+    scatter = rng.normal(0, 0.35, 180)
+    if is_scaled:
+        scatter = np.tile(scatter[:30], 6) + rng.normal(0, 0.12, 180)
+    records = [f"EQ{k % 30}" for k in range(180)]
+    runs = pd.DataFrame({"Record": records, "Sa": levels, "drift": 2.5 * levels * np.exp(scatter)})
+    assert fragilis.suggest(runs)[0].spec["kind"] == ("ida" if is_scaled else "fragility")
+    spec = {"kind": "ida", "im": "Sa", "demand": "drift", "record": "Record", "thresholds": [2]}
+    result = fragilis.run(spec | {"dataset": runs}).result
+    assert ("steps_unrelated" in codes(result)) != is_scaled

@@ -46,6 +46,7 @@ def test_from_curves_to_a_decision(page, embedded):
     check_view(page)
     press(page, "Run")
     result = ran(page, embedded)
+    assert [each["state"] for each in result["states"]] == ["2 / 3", "4 / 6"]
     assert result["difference"]["value"] == losses[0] - losses[1]
     expect(page.locator("main")).to_contain_text("for each unit spent, between")
     expect(page.locator("main")).to_contain_text("240 records")

@@ -36,10 +36,12 @@ def test_a_plant_is_defined_watched_and_questioned(page, embedded):
     equipment = (FILES / "equipment.csv").read_bytes().replace(b"\ntank,", f"\n{IMAGE},".encode())
     files = {"tree": FILES / "model.xml", "hazard": FILES / "hazard.csv"}
     define(page, IMAGE, **files, equipment=("list.csv", equipment))
+    press(page, "Save the plant")
+    expect(page.get_by_role("alert").last).to_contain_text("even those that end safely")
     field(page, "end_states").get_by_role("button", name="Add").click()
     page.get_by_label("End state", exact=True).fill("core damage")
-    for sequence in ("collapse", "blackout", "overheating"):
-        page.get_by_label("Its sequences").fill(sequence)
+    for sequences in ("collapse", "blackout, overheating"):
+        page.get_by_label("Its sequences").fill(sequences)
         page.keyboard.press("Enter")
     check_view(page)
     press(page, "Save the plant")
@@ -165,6 +167,7 @@ def test_a_change_is_shown_before_it_is_saved_and_can_be_undone(page, embedded):
 
     define(page, "unit 1", tree=PLANT["tree"])
     press(page, "Save the plant")
+    press(page, "Count every sequence")
     expect(page.locator(".question")).to_contain_text("There is already a plant unit 1")
     page.refusals = ["412"]
 
@@ -178,6 +181,7 @@ def test_a_model_of_hundreds_of_gates_stays_readable(page, reference):
     equipment = "list.csv", b"name,event,median PGA (g),beta_r,beta_u\n" + rows
     define(page, "pwr", tree=("pwr.xml", model), equipment=equipment, hazard=FILES / "hazard.csv")
     press(page, "Save the plant")
+    press(page, "Count every sequence")
     assert tile(page) > 0
     nodes = page.locator(".tree").last.locator(".node")
     expect(nodes.nth(5)).to_be_visible()
@@ -213,6 +217,7 @@ def test_a_plant_is_one_of_an_uploads_several_models(page, tmp_path):
     expect(field(page, "model")).to_contain_text("holds 2 separate models")
     field(page, "model").locator("select").select_option("south.xml")
     press(page, "Save the plant")
+    press(page, "Count every sequence")
     expect(page.locator("main")).to_contain_text("Up to date. Version 1")
     page.refusals = ["422"]
 

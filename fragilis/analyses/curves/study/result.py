@@ -126,7 +126,9 @@ class StudyResult(CurveResult):
             | self._count_by_outcome(super().figures())
             | {
                 "Candidates": self.candidates,
-                "Width of the band": self.progress[-1].width if self.progress else None,
+                "Width of the band, in probability": self.progress[-1].width
+                if self.progress
+                else None,
                 "More runs for the wanted width": self.runs_needed,
                 "Features": ", ".join(self.features),
             }

@@ -16,6 +16,7 @@ from fragilis.analyses.curves.checks.run_assumptions import (
     split_into_tracks,
 )
 from fragilis.analyses.curves.checks.status_flags import Flag, find_flags
+from fragilis.analyses.curves.checks.unrelated_steps import are_steps_unrelated
 from fragilis.analyses.curves.suggestions.intensities import im_fields
 from fragilis.analyses.curves.suggestions.leftovers import (
     MIXTURE_LABEL,
@@ -242,6 +243,8 @@ def _readings_as_ida(
     if step_count < _MIN_STEPS_PER_TRACK * (tracks.max() + 1):
         return
     if reversal_share(tracks, sample.log_im, sample.demand) >= _MAX_REVERSAL_SHARE:
+        return
+    if are_steps_unrelated(sample, tracks):
         return
     structures = [name for name in splitting_columns if name not in parts]
     ida = {"kind": "ida", **spec, "record": one_or_list([*structures, record])}

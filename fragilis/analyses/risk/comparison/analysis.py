@@ -1,5 +1,6 @@
 """Checking and running a `comparison` job."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from fragilis.analyses.risk.comparison.result import (
     StateChange,
 )
 from fragilis.analyses.risk.comparison.spec import ComparisonSpec
-from fragilis.analyses.risk.loss.result import LossResult
+from fragilis.analyses.risk.loss.result import LossResult, StateLoss
 from fragilis.errors import InputError, error_in
 from fragilis.notices import Notice
 from fragilis.risk.epistemic import Sampler, SourceType
@@ -121,8 +122,23 @@ def _run(spec: ComparisonSpec, context: Context) -> Outcome[ComparisonResult]:
     return Outcome(result)
 
 
+def _pair_states(
+    before: LossResult, after: LossResult
+) -> Iterator[tuple[str, StateLoss | None, StateLoss | None]]:
+    """Match each group's states by their names or, if they share no name, by their order."""
+    for group in dict.fromkeys(each.group for each in (*before.states, *after.states)):
+        old, new = (
+            {each.state: each for each in result.states if each.group == group}
+            for result in (before, after)
+        )
+        if len(old) == len(new) and old.keys().isdisjoint(new):
+            yield from ((group, *pair) for pair in zip(old.values(), new.values(), strict=True))
+        else:
+            yield from ((group, old.get(name), new.get(name)) for name in old | new)
+
+
 def _loss_fields(before: LossResult, after: LossResult) -> dict[str, Any]:
-    """Set two buildings' groups and damage states side by side, by their names."""
+    """Set two buildings' groups and damage states side by side."""
     old_losses, new_losses = (
         {group.name: group.expected_annual_loss for group in result.groups}
         for result in (before, after)
@@ -131,16 +147,11 @@ def _loss_fields(before: LossResult, after: LossResult) -> dict[str, Any]:
         GroupChange(name=name, before=old_losses.get(name), after=new_losses.get(name))
         for name in old_losses | new_losses
     ]
-    old_states, new_states = (
-        {(state.group, state.state): state for state in result.states} for result in (before, after)
-    )
     states = []
-    for key in old_states | new_states:
-        old = old_states.get(key)
-        new = new_states.get(key)
+    for group, old, new in _pair_states(before, after):
         change = StateChange(
-            group=key[0],
-            state=key[1],
+            group=group,
+            state=" / ".join(dict.fromkeys(each.state for each in (old, new) if each)),
             loss_before=old.loss if old else None,
             loss_after=new.loss if new else None,
             median_before=old.median if old else None,

@@ -36,7 +36,7 @@ class StateChange(Model):
     group: str
     """The group of components that it is a state of."""
     state: str
-    """The name of its curve."""
+    """The name of its curve. If the designs name it differently, both names are given."""
     loss_before: float | None
     """Its mean loss as the building is."""
     loss_after: float | None

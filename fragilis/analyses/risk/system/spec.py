@@ -182,7 +182,8 @@ class SystemSpec(FrequencySpec):
     initiating event."""
     end_states: Annotated[dict[Text, _SequenceNames], Field(max_length=200)] | None = None
     """For each end state, such as core damage, the event tree's sequences that lead to it. A
-    sequence may lead to several. By default all sequences lead to one end state."""
+    sequence may lead to several. Without it, every sequence counts as a failure, even one that ends
+    safely."""
     top: Text | None = None
     """The gate, the end state or the sequence that the main figures are for. By default it is the
     first of `end_states`."""

@@ -68,7 +68,7 @@ function questionFields(question, answers, onAnswer) {
         onAnswer();
       },
     });
-    return make("label", {}, radio, choice.label);
+    return make("label.check", {}, radio, choice.label);
   });
   return make("fieldset.question", {}, make("legend", {}, question.text), options);
 }

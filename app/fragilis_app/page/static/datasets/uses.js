@@ -6,6 +6,7 @@ import { storedText } from "../server/session.js";
 import { linkButton, make } from "../ui/elements.js";
 import { formAddress, plantFormAddress } from "../ui/navigation.js";
 import { tabs } from "../ui/tabs.js";
+import { describeForForm } from "../ui/words.js";
 import { Answers, askThenBuild } from "./column-questions.js";
 import { proposedExtraction } from "./extraction.js";
 
@@ -14,9 +15,9 @@ function fitsAgainstIm(kind) {
   return kind.fitsCurvesToTable && "im" in kind.schema.properties;
 }
 
-/** Say why a job is suggested, if it is. */
+/** Say why a job is suggested, or else what kind of table it is for. */
 function suggestionReason({ reason, spec }) {
-  if (!reason) return null;
+  if (!reason) return make("p.soft", {}, describeForForm(findKind(spec.kind).schema.description));
   const caution = " The threshold is only the median demand, so put your own in its place.";
   return make("p.soft", {}, `The table seems to hold ${reason}.`, spec.thresholds && caution);
 }

@@ -16,7 +16,7 @@ function asList(value) {
  * Make a control for several values, each shown as a chip that can be removed.
  *
  * @param {object} adder The menu or the text in which the user gives one more value.
- * @param {function} [labelOf] Gives the text of a value's chip.
+ * @param {function} [labelOf] Gives the text of a value's chip. The `adder` may read as a list.
  */
 export function chips(startValues, adder, labelOf = String) {
   const values = asList(startValues);
@@ -36,8 +36,7 @@ export function chips(startValues, adder, labelOf = String) {
   }
 
   input.addEventListener("change", () => {
-    const value = adder.read();
-    if (value !== undefined && !values.includes(value)) values.push(value);
+    values.push(...new Set(asList(adder.read()).filter((value) => !values.includes(value))));
     input.value = "";
     fill(shown, values.map(chip));
   });

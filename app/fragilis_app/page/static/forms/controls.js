@@ -174,7 +174,15 @@ function listControl(schema, items, slot) {
     });
   }
   if (Object.hasOwn(TREE_NAME_FIELDS, slot.name)) {
-    return chips(items, treeNamePicker(TREE_NAME_FIELDS[slot.name], undefined, slot.form));
+    const sort = TREE_NAME_FIELDS[slot.name];
+    const picker = treeNamePicker(sort, undefined, slot.form);
+    // An event may go by its label, which may hold commas. A sequence's name cannot.
+    const readSequences = () =>
+      picker
+        .read()
+        ?.split(/\s*[,;]\s*/)
+        .filter(Boolean);
+    return chips(items, sort === "sequences" ? { ...picker, read: readSequences } : picker);
   }
   const input = scalarInput(itemVariants);
   input.element.placeholder = "Type one, then press Enter";

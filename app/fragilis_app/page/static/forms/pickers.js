@@ -79,7 +79,8 @@ function storedMenu(id, collection, filters) {
     }
     if (count !== requestCount && !newId) return;
     const choices = items.map((item) => [item.id, menuLabel(item, items)]);
-    menu.offer(choices, newId);
+    const offersExample = choices.length === 0 && filters.some(({ type }) => type === "hazard");
+    menu.offer(offersExample ? [["example-hazard", "example-hazard (made up)"]] : choices, newId);
   }
 
   searchBox.addEventListener("input", () => renew());
@@ -225,7 +226,7 @@ export function withStateNames(control, form, readSibling) {
 }
 
 /** List the names of one sort in a tree, which is a dataset's id or is being built in the form. */
-async function listTreeNames({ tree, model }, sort) {
+export async function listTreeNames({ tree, model }, sort) {
   if (typeof tree === "string") {
     const path = `page/datasets/${encodeURIComponent(tree)}/names${queryString({ model })}`;
     if (!namesByTree.has(path)) namesByTree.set(path, request(path));

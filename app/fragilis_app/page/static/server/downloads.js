@@ -32,7 +32,8 @@ export async function download(path, title, part) {
   const reply = await send(path);
   const fileName = fileNameIn(reply.headers.get("Content-Disposition"));
   const [, ownStem, ending] = /^(.*?)((?:\.[a-z]+){0,2})$/s.exec(fileName);
-  const stem = [title?.slice(0, MAX_TITLE_LENGTH) ?? ownStem, part].filter(Boolean).join(" - ");
+  const name = title?.slice(0, MAX_TITLE_LENGTH).replace(/\.zip$/, "") ?? ownStem;
+  const stem = [name, part].filter(Boolean).join(" - ");
   saveFile(await reply.blob(), stem.replaceAll(":", " -") + ending);
   return JSON.parse(reply.headers.get("Fragilis-Warnings") ?? "[]");
 }

@@ -25,6 +25,7 @@ const FIELD_LABELS = {
   demand: "Demand (EDP)",
   derive: "Derived columns",
   dt: "Time step (s)",
+  encoding: "Encoding",
   equipment: "Equipment list",
   events: "Basic events",
   extract: "Columns taken from names",
@@ -46,6 +47,7 @@ const FIELD_LABELS = {
   im: "Intensity measure (IM)",
   interpolation: "Hazard between its points",
   investigation_time: "Investigation time (years)",
+  layout: "Layout",
   levels: "Levels of the IM",
   library: "Library of more records",
   max: "To",
@@ -70,6 +72,8 @@ const FIELD_LABELS = {
   runs: "Runs so far",
   scales: "Scale factors",
   sensors: "Sensors to keep",
+  separator: "Separator",
+  sheet: "Sheet",
   size: "How many",
   std: "Standard deviation",
   sticking_displacement: "Sticking displacement (m)",
@@ -193,9 +197,10 @@ export function chartLabel(name) {
   return labelIn(CHART_LABELS, name);
 }
 
-/** Return what the page calls the field or the kind of this name, or undefined if it is neither. */
+/** Return what the page calls the field, the layout or the kind of this name, if it is one. */
 function nameOnPage(name) {
   if (Object.hasOwn(FIELD_LABELS, name)) return FIELD_LABELS[name];
+  if (["long", "pairs", "stacked"].includes(name)) return CHOICE_LABELS[name];
   if (!isApiDocumentLoaded()) return undefined;
   const isField = allKinds().some((kind) => Object.hasOwn(kind.schema.properties, name));
   return isField ? toTitle(name) : findKind(name)?.title;

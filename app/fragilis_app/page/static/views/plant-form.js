@@ -1,6 +1,7 @@
 /** @file The view with the form that defines a plant, or changes one. */
 
 import { makeEditor } from "../forms/editor.js";
+import { listTreeNames } from "../forms/pickers.js";
 import { previewChange, withPreview } from "../plants/preview.js";
 import { findKind, PLANT_KIND } from "../server/kinds.js";
 import { requestBody } from "../server/openapi.js";
@@ -54,6 +55,26 @@ function askAboutName(place, fields) {
   place.scrollIntoView({ block: "nearest" });
 }
 
+/** Tell whether a plant has an event tree, and does not say which of its sequences are failures. */
+async function lacksEndStates(fields) {
+  if (fields.end_states || fields.top) return false;
+  const sequences = await listTreeNames(fields, "sequences").catch(() => []); // saving says why
+  return sequences.length > 0;
+}
+
+/** Store a new plant, unless it would count the sequences that end safely. Return whether it was. */
+async function checkThenSave(place, fields) {
+  if (!(await lacksEndStates(fields))) return saveNewPlant(place, fields);
+  const box = alertBox();
+  const saveButton = actionButton("Count every sequence", box, () => saveNewPlant(place, fields));
+  const text =
+    "The event tree's sequences would all count as failures, even those that end safely, so " +
+    "nothing was saved. List the sequences of each failure under “End states”, or:";
+  fill(place, make("div.question", { role: "alert" }, text, row(saveButton), box));
+  place.scrollIntoView({ block: "nearest" });
+  return false;
+}
+
 /** Store a new plant, and go to its dashboard. Return whether it was stored. */
 async function saveNewPlant(place, fields) {
   const { name, ...body } = fields;
@@ -95,7 +116,7 @@ export async function plantFormView({ params }) {
     emptiesOnceSent: !stored,
     submitLabel: stored ? "Show what will change" : "Save the plant",
     onSubmit: (fields) =>
-      stored ? previewVersion(place, stored, fields) : saveNewPlant(place, fields),
+      stored ? previewVersion(place, stored, fields) : checkThenSave(place, fields),
   });
   return [heading(name ? `Change ${name}` : "A new plant", explanation), withPreview(form, place)];
 }

@@ -13,7 +13,6 @@ const EXAMPLES = [
   ["example-stripes", "stripes (MSA)"],
   ["example-ida", "an incremental analysis (IDA)"],
   ["example-survey", "a damage survey"],
-  ["example-hazard", "a hazard curve"],
 ];
 
 /** Make the sentence that leads to the built-in datasets. */

@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 from fragilis._util.text import join_names, shorten
 from fragilis.analyses.curves.study.run_outcomes import RunOutcome
 from fragilis.errors import InputError
+from fragilis.tables.display import format_cell
 from fragilis.tables.table import Cell
 
 Action = Literal["added", "corrected", "withdrawn", "held", "released"]
@@ -191,7 +192,7 @@ class Journal:
         new = results[0]
         old = self.runs[new.run]
         differences = [
-            f"{header} is {old.values[header]} there and {value} here"
+            f"{header} is {format_cell(old.values[header])} there and {format_cell(value)} here"
             for header, value in new.values.items()
             if not _is_same_cell(old.values.get(header, value), value)
         ]
