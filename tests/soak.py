@@ -122,7 +122,7 @@ def soak(folder, postgres, count, most_of_each):
                         return
 
         # These outlast the first kills, which therefore meet a running job for certain.
-        specs[:4] = [spec | {"members": 1500, "hidden": 8} for spec in specs[:4]]
+        specs[:4] = [spec | {"members": 5000, "hidden": 8} for spec in specs[:4]]
         with ThreadPoolExecutor(4) as clients, ThreadPoolExecutor(len(faults)) as chaos:
             try:
                 jobs = [submit(spec) for spec in specs[:4]]

@@ -43,7 +43,7 @@ LONG_AND_WHOLE = {
     "samples": 2**18,
     "seed": 1,
 }
-SLOW = LONG_AND_WHOLE | {"samples": 2**12}
+SLOW = LONG_AND_WHOLE | {"samples": 2**14}
 """It runs for a few seconds, whole."""
 EXAMPLES = {
     title: spec for analysis in ANALYSES.values() for title, spec in analysis.examples.items()

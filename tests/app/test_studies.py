@@ -294,9 +294,14 @@ def test_two_command_lines_and_a_person_share_a_study_through_a_restart(tmp_path
         words += ["--runs", "24", "--parallel", "3", "--", sys.executable, "-S", "solver.py"]
         where = {"cwd": tmp_path, "env": environment(), "stdout": subprocess.PIPE}
         by_hand = [run["record"] for run in client.take_runs("tower", 4, holder="page")]
+
+        def count_senders():
+            return len({run["by"] for run in server.get("/v1/studies/tower/runs").json()["items"]})
+
         with subprocess.Popen(words, **where) as first, subprocess.Popen(words, **where) as second:
             try:
-                eventually(lambda: client.study("tower")["runs"] >= 4, 100)
+                # Both must have found the server, since a wrong address is refused at once.
+                eventually(lambda: count_senders() == 2, 100)
                 server.restart()
                 client.add_runs(
                     "tower", RUNS.loc[RUNS.record.isin(by_hand), ["record", "ductility"]]

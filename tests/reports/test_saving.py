@@ -3,6 +3,8 @@
 import hashlib
 import json
 
+import pytest
+
 import fragilis
 from fragilis import examples
 from fragilis.reports.formats import format_of

@@ -161,8 +161,10 @@ class Database:
     def keep_reserve(self) -> None:
         """Hold disk space in reserve, so that SQLite can still delete things on a full disk."""
         if self._reserve:
-            sqlite.checkpoint(self._file)
             self._reserve.restore()
+            # Or the file would grow into the room that was freed for a deletion.
+            if self._reserve.is_held():
+                sqlite.checkpoint(self._file)
 
     def with_reserve(self, write: Callable[[], Written]) -> Written:
         """Make a write, and if the disk is full, free the reserve and make it again.

@@ -55,6 +55,10 @@ class Reserve:
                 self._file.touch(0o600)
                 self._file.write_bytes(os.urandom(size))  # zeros take no room on a compressed disk
 
+    def is_held(self) -> bool:
+        """Tell whether the space is held now, and not freed for a deletion."""
+        return self._held_bytes() > 0
+
     def release(self) -> None:
         """Free the disk space that was held in reserve, so that the database can use it."""
         with contextlib.suppress(OSError):

@@ -93,7 +93,7 @@ def test_stripes_whose_records_are_numbered_alike_are_no_ida(is_scaled):
         scatter = np.tile(scatter[:30], 6) + rng.normal(0, 0.12, 180)
     records = [f"EQ{k % 30}" for k in range(180)]
     runs = pd.DataFrame({"Record": records, "Sa": levels, "drift": 2.5 * levels * np.exp(scatter)})
-    assert fragilis.suggest(runs)[0].spec["kind"] == ("ida" if is_scaled else "fragility")
+    assert fragilis.suggest(runs)[0]["kind"] == ("ida" if is_scaled else "fragility")
     spec = {"kind": "ida", "im": "Sa", "demand": "drift", "record": "Record", "thresholds": [2]}
     result = fragilis.run(spec | {"dataset": runs}).result
     assert ("steps_unrelated" in codes(result)) != is_scaled

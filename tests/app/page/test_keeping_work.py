@@ -122,7 +122,7 @@ def test_a_draft_goes_on_top_of_a_colleagues_change_and_never_over_it(page, embe
 def test_run_waits_for_an_upload_and_a_refusal_calls_a_field_by_its_label(page):
     page.goto("/#/run/risk")
     upload(field(page, "hazard"), ("hazard.csv", b"0.1,0.01\n0.2,0.002\n0.4,0.0003\n"))
-    expect(page.locator(".question")).to_be_visible()
+    expect(page.locator("form .question")).to_be_visible()
     press(page, "Run")
     expect(page.locator(".alert.at")).to_contain_text("hazard.csv has not been read yet")
     page.goto("/#/run/fragility")
