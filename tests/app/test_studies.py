@@ -275,10 +275,13 @@ def test_a_rounded_scale_factor_is_named(embedded):
 
 
 SOLVER = """
-import json, sys, time
+import glob, json, os, sys, time
 with open("made.txt", "a") as log:
     log.write(sys.argv[1] + "\\n")
+open(f"started-{os.getppid()}", "w").close()
 time.sleep(0.05)
+while len(glob.glob("started-*")) < 2:  # so that neither command line makes all the runs
+    time.sleep(0.05)
 print(json.load(open("ductility.json"))[sys.argv[1]])
 """
 
@@ -294,14 +297,9 @@ def test_two_command_lines_and_a_person_share_a_study_through_a_restart(tmp_path
         words += ["--runs", "24", "--parallel", "3", "--", sys.executable, "-S", "solver.py"]
         where = {"cwd": tmp_path, "env": environment(), "stdout": subprocess.PIPE}
         by_hand = [run["record"] for run in client.take_runs("tower", 4, holder="page")]
-
-        def count_senders():
-            return len({run["by"] for run in server.get("/v1/studies/tower/runs").json()["items"]})
-
         with subprocess.Popen(words, **where) as first, subprocess.Popen(words, **where) as second:
             try:
-                # Both must have found the server, since a wrong address is refused at once.
-                eventually(lambda: count_senders() == 2, 100)
+                eventually(lambda: client.study("tower")["runs"] >= 4, 100)
                 server.restart()
                 client.add_runs(
                     "tower", RUNS.loc[RUNS.record.isin(by_hand), ["record", "ductility"]]
