@@ -143,6 +143,7 @@ calibration: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.constants
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.study
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.stopped_runs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.stopped_runs --records --repeats 10 --stops never "anywhere past half"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.several_demands
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.decisions coverage
 

@@ -1,7 +1,7 @@
 """How near studies come to a pool's own curve and annual frequency.
 
 It also fits runs drawn at random, to tell how many runs a study saves. `study_cases` has the cases.
-The whole takes about an hour of one core. With `--folder` it can be stopped and resumed.
+The whole takes about 40 minutes of one core. With `--folder` it can be stopped and resumed.
 """
 
 import argparse
