@@ -82,7 +82,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, Server(Path(scratch, "data")) as server:
         for path, text in manual_reference.pages().items():
             path.write_text(text)
-        manual_pictures.save_pictures(server, ROOT / "docs/tasks")
+        manual_pictures.save_pictures(server, ROOT / "docs")
         for page in PAGES:
             text, folder = page.read_text(), Path(tempfile.mkdtemp(dir=scratch))
             pairs = zip(examples_of(page), outputs(page, server, folder), strict=True)

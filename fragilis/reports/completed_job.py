@@ -61,7 +61,7 @@ class CompletedJob(Job[Spec, Result]):
     """Gives further tables for its appendix, such as the history of its plant."""
     default_name: str | None = None
     """What reports and bundles call it if its spec has no name, such as a study's folder."""
-    later_doubts: Callable[[], list[Notice]] = list
+    later_warnings: Callable[[], list[Notice]] = list
     """Gives the warnings that have arisen since it ran, such as that a study has more runs."""
 
     @property
@@ -97,7 +97,7 @@ class CompletedJob(Job[Spec, Result]):
         except FragilisError:  # the dataset that it made has been deleted, which `charts` says
             tables = self.result.tables()
         summary = summarise(self.result, tables, most_rows)
-        warnings = [*self._warn_of_lost_inputs(), *self.later_doubts(), *summary.warnings]
+        warnings = [*self._warn_of_lost_inputs(), *self.later_warnings(), *summary.warnings]
         return summary.model_copy(update={"warnings": warnings})
 
     def _warn_of_lost_inputs(self) -> list[Notice]:

@@ -92,7 +92,7 @@ def load_completed_job(caller: Scope, job_id: str) -> CompletedJob:
             _describe_origin(job),
             load,
             [thing.title for thing in job.lost],
-            later_doubts=lambda: superseded.warn_of_rounds_behind(caller, job.id),
+            later_warnings=lambda: superseded.warn_of_rounds_behind(caller, job.id),
         )
 
     return load(job_id)
