@@ -62,6 +62,7 @@ def test_the_site_has_every_page_with_its_equations_typeset(embedded):
         page = embedded.get(f"/manual/{name}").raise_for_status().text
         assert f'href="{name}"' in contents
         assert page.count('display="block"') == text.count("$$") // 2
+        assert "<th></th>" not in page, f"{name} has a column that a screen reader cannot name"
         assert not re.search(r"<m[ion]>\\", page), f"{name} has LaTeX that was not understood"
     assert embedded.get("/manual/docs/coverage.svg").headers["content-type"] == "image/svg+xml"
     assert embedded.get("/manual/pyproject.toml").status_code == 404

@@ -149,9 +149,11 @@ def test_a_generated_python_client_runs_and_reads_every_kind(run, server, specs,
     options = ["--path", "openapi.json", "--output-path", "made"]
     variables = os.environ | {"PATH": f"{TOOLS / 'bin'}:{os.environ['PATH']}"}
     made = subprocess.run([*generator, *options], cwd=tmp_path, env=variables, capture_output=True)
-    # It passes over one of the upload's three forms, the raw text/csv.
+    # It passes over one of the three forms in which these take a table, the raw text/csv.
     said = (made.stdout + made.stderr).decode()
-    assert re.findall("WARNING.*", said) == ["WARNING parsing POST /v1/datasets within datasets."]
+    passed_over = re.findall(r"WARNING parsing (\w+ \S+)", said)
+    assert passed_over == ["POST /v1/datasets", "POST /v1/studies/{name}/runs"]
+    assert "Unable to process" not in said
     script = f"""
 import json, os
 from made import AuthenticatedClient, models

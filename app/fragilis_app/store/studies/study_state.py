@@ -57,7 +57,8 @@ class Study(_Figures):
 
     name: str
     version: int
-    spec: dict[str, Any]
+    # Generated clients name its type after this title, and StudySpec is taken.
+    spec: dict[str, Any] = Field(title="Saved fields")
     """Its fields, with the defaults filled in. They can be saved again as they are."""
     runs: int
     """The number of runs that it has, however they ended."""
