@@ -1,7 +1,7 @@
 """Before a release: python -m tests.promises.record
 
 It adds snapshots of this version's API and public names, unless an earlier release's are broken.
-For a stored format that has no store here yet, it makes one. Older ones are never touched.
+It also adds a store, a study's folder and a bundle. Those of older releases are never touched.
 """
 
 import json
@@ -10,9 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fragilis import examples, stored
+from fragilis import examples
 from fragilis.analyses.registry import ANALYSES, VERSION
-from tests.promises import surface
+from tests.promises import kept_files, surface
 from tests.services import Server
 
 HERE = Path(__file__).parent
@@ -34,6 +34,8 @@ _ROWS = {"columns": {"PGA": [0.2, 0.4], "PGV": [0.1, 0.3], "SA(0.3)": [0.3, 0.7]
 
 def _specs(table):
     for kind, analysis in ANALYSES.items():
+        if not analysis.examples:  # it takes other jobs, which `_fill` gives it
+            continue
         first = next(iter(analysis.examples.values())) | _SMALL.get(kind, {})
         first |= _FEW if "levels" in analysis.spec.model_fields else {}
         first |= (
@@ -55,6 +57,21 @@ def _specs(table):
             yield plain | {"method": "bayesian", "members": 3}
 
 
+def _fill_study(server):
+    """Two rounds, with a collapse, a stopped run and a correction."""
+    pool = server.upload(kept_files.TABLE.drop(columns="ductility").to_csv().encode())["id"]
+    fields = {"pool": pool, "im": "PGA", "demand": "ductility", "thresholds": [4]}
+    server.put("/v1/studies/tower", json=fields).raise_for_status()
+    runs = kept_files.TABLE[["ductility"]][:40].assign(stopped=0)
+    runs.iloc[0] = (float("inf"), 0)
+    runs.iloc[1] = (1.0, 1)
+    for table in (runs[:20], runs[20:], runs[2:3].assign(ductility=3.3)):
+        server.post(
+            "/v1/studies/tower/runs?replace=true", content=table.to_csv()
+        ).raise_for_status()
+        server.get("/v1/studies/tower?wait=100").raise_for_status()
+
+
 def _fill(server):
     """The requests whose answers must last."""
     lines = examples.content("example").splitlines(keepends=True)
@@ -74,19 +91,28 @@ def _fill(server):
     system = {"kind": "system", "tree": tree, "events": {"pump": {"component": "c0"}}}
     jobs.append(server.submit(system | _FEW | {"members": 20}, wait=100)["id"])
 
+    risks = [{"kind": "risk", "curve": curve, "hazard": hazard} for curve in curves[:2]]
+    before, after = (server.submit(spec, wait=100)["id"] for spec in risks)
+    comparison = {"kind": "comparison", "before": before, "after": after}
+    jobs.append(server.submit(comparison, wait=100)["id"])
+    _fill_study(server)
+
     files = {"tree": "model.xml", "equipment": "equipment.csv", "hazard": "hazard.csv"}
     plant = {
         field: server.upload((UNIT / name).read_bytes())["id"] for field, name in files.items()
     }
     plant |= {"top": "blackout", "members": 20, "seed": 1, "intervals": [0.1, 0.5, 2], **_FEW}
     server.put("/v1/plants/unit?wait=100", json=plant).raise_for_status()
-    server.put(
-        "/v1/components/grid", json={"curve": curves[1], "hazard": hazard}
-    ).raise_for_status()
+    for name, curve in (("tank", curves[0]), ("grid", {"component": "c1"})):
+        refit = {"curve": curve, "reason": "A walkdown"}
+        server.put(f"/v1/plants/unit/components/{name}", json=refit).raise_for_status()
+        server.get("/v1/plants/unit?wait=100").raise_for_status()
     jobs.append(server.get("/v1/plants/unit?wait=100").json()["job"])
 
     lists = ("jobs?limit=200", "datasets", "components", "plants")
-    lists += ("plants/unit/history", "plants/unit/versions")
+    lists += ("plants/unit/history", "plants/unit/versions", "plants/unit/components")
+    lists += ("plants/unit/components/tank/versions", "studies", "studies/tower/runs")
+    lists += ("studies/tower/history",)
     requests = [(f"/v1/{noun}", None) for noun in lists]
     requests.append(("/v1/evaluate", {"ims": {"PGA": 0.3}}))
     for own in server.get("/v1/datasets").json()["items"]:
@@ -109,8 +135,8 @@ def record_store(stem):
         server.command("backup", backup := Path(folder, "backup.db"))
         # The token opens nothing but this store.
         answers = {"authorization": server.headers["Authorization"], "replies": replies}
-        stem.with_suffix(".db.xz").write_bytes(lzma.compress(backup.read_bytes()))
-        stem.with_suffix(".json.xz").write_bytes(lzma.compress(json.dumps(answers).encode()))
+        Path(f"{stem}.db.xz").write_bytes(lzma.compress(backup.read_bytes()))
+        Path(f"{stem}.json.xz").write_bytes(lzma.compress(json.dumps(answers).encode()))
 
 
 def breaks():
@@ -138,8 +164,8 @@ def main():
     (HERE / f"names-{VERSION}.txt").write_text(
         "".join(f"{own}\n" for own in sorted(surface.names()))
     )
-    if not (stem := HERE / f"format-{stored.FORMAT}").with_suffix(".db.xz").exists():
-        record_store(stem)
+    record_store(HERE / f"store-{VERSION}")
+    kept_files.record(HERE / f"files-{VERSION}.tar.xz")
 
 
 if __name__ == "__main__":

@@ -2,20 +2,24 @@
 
 import json
 import lzma
+import tarfile
 
 import pytest
 from fastapi.testclient import TestClient
 
-from fragilis import stored
+import fragilis
 from fragilis.analyses.registry import ANALYSES
 from fragilis.sources import TYPES
 from fragilis_app.api import create_app
 from fragilis_app.settings import Settings
 from fragilis_app.store.backup import restore
-from tests.promises import record
+from tests.promises import kept_files, record
 from tests.promises.surface import Comparison, lost_names
 
 SNAPSHOT = (record.HERE / "openapi.json").read_text()
+LATER_RELEASES = ["1.2.0"]
+"""The stores of the first two releases are named by their format."""
+STORES = ["format-1", "format-2", *(f"store-{version}" for version in LATER_RELEASES)]
 
 
 def test_nothing_that_was_released_is_broken():
@@ -85,11 +89,10 @@ def assert_holds(now, then, where):
         assert now == (pytest.approx(then, rel=1e-4) if isinstance(then, float) else then), where
 
 
-@pytest.mark.parametrize("format", range(1, stored.FORMAT + 1))
-def test_a_released_store_opens_whole(format, cluster, tmp_path):
+@pytest.mark.parametrize("store", STORES)
+def test_a_released_store_opens_whole(store, cluster, tmp_path):
     content, answers = (
-        lzma.decompress((record.HERE / f"format-{format}.{own}.xz").read_bytes())
-        for own in ("db", "json")
+        lzma.decompress((record.HERE / f"{store}.{own}.xz").read_bytes()) for own in ("db", "json")
     )
     (file := tmp_path / ("backup.db" if cluster else "fragilis.db")).write_bytes(content)
     settings = Settings(
@@ -107,6 +110,35 @@ def test_a_released_store_opens_whole(format, cluster, tmp_path):
             assert client.get(f"/page/jobs/{job['id']}").raise_for_status().json()["notes"] == []
             if job["kind"] == "system":  # which reads its tree, hazard and component anew
                 client.post("/v1/jobs", json=job["spec"]).raise_for_status()
-    if format == 1:
+    if store == "format-1":
         assert len({own["kind"] for own in jobs} & ANALYSES.keys()) == 16
         assert len({own["type"] for own in datasets} & TYPES.keys()) == 5
+
+
+@pytest.mark.parametrize("version", LATER_RELEASES)
+def test_a_released_bundle_opens_and_a_released_folder_goes_on(version, embedded, tmp_path):
+    with tarfile.open(record.HERE / f"files-{version}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    of_study, of_bundle = (
+        json.loads((tmp_path / f"{name}.json").read_text()) for name in ("study", "comparison")
+    )
+    bundle = tmp_path / "comparison.fragilis"
+    opened = fragilis.load(bundle)
+    assert_holds(opened.result.model_dump(mode="json"), of_bundle, "the bundle")
+    assert b"Job 4" in opened.export("report")
+    imported = embedded.post("/v1/bundles", content=bundle.read_bytes()).raise_for_status().json()
+    assert_holds(embedded.result(imported)["difference"], of_bundle["difference"], "the import")
+
+    made = []
+
+    def solver(trial):
+        made.append(trial.record)
+        return 3.0
+
+    result = kept_files.run_study(tmp_path / "study", solver, kept_files.RUNS + 2).result
+    assert len(made) == 2
+    runs = result.model_dump(mode="json")["runs"][: kept_files.RUNS]
+    for now, then in zip(runs, of_study["runs"], strict=True):
+        kept = {name: then[name] for name in ("record", "scale", "outcome", "demands")}
+        assert_holds(now, kept, "the folder")
+    assert {run["outcome"] for run in runs} == {"finished", "collapsed", "stopped", "unfinished"}
