@@ -5,16 +5,12 @@ import re
 import subprocess
 import sys
 import time
-import warnings
 from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 ROOT = Path(__file__).parents[1]
-
-# Thousands of results' warnings would bury the tables. They stay in the results, to be counted.
-warnings.simplefilter("ignore", UserWarning)
 
 
 def reference_path(name):
