@@ -8,8 +8,9 @@ import pytest
 
 from benchmarks.heavy import COLUMNS, ROWS, SPEC, table_at_the_limits
 from fragilis import read_table
-from fragilis_app.store import chunks, datasets
+from fragilis_app.store import chunks
 from fragilis_app.store.database import Database
+from fragilis_app.store.inputs import StoredInputs
 from fragilis_app.store.models import DatasetChunkRow
 from fragilis_app.store.scope import Scope
 from tests.release import released_store
@@ -41,12 +42,12 @@ def assert_serves(server, dataset_id, upload):
 def assert_holds(store, dataset_id, table, upload):
     """Every cell, and the uploaded bytes."""
     db = Database(store["database_url"])
-    columns = datasets.load(Scope(db), dataset_id).columns
+    columns = StoredInputs(Scope(db)).table(dataset_id).columns
     for column, expected in zip(columns, table.columns, strict=True):
         assert column.header == expected.header
         assert np.array_equal(column.values, expected.values)
     with db.reading() as session:
-        ((_, content),) = chunks.read(session, DatasetChunkRow, dataset_id, "file")
+        content = chunks.decompress_whole(chunks.read(session, DatasetChunkRow, dataset_id, "file"))
     assert hashlib.sha256(content).digest() == hashlib.sha256(upload).digest()
     db.engine.dispose()
 
